@@ -1,0 +1,39 @@
+//! `signwright init`
+
+use std::fs;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::{Failure, print};
+
+const FILES: [(&str, &str); 2] = [
+    ("site.toml", include_str!("../../examples/starter/site.toml")),
+    ("scripts/main.lua", include_str!("../../examples/starter/scripts/main.lua")),
+];
+
+#[derive(Args)]
+pub struct Init {
+    /// The folder for the new site. No file in it is overwritten
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+}
+
+impl Init {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let files = FILES.map(|(name, content)| (self.dir.join(name), content));
+        if let Some((path, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
+            return Err(format!("{} exists already; nothing was written", path.display()).into());
+        }
+        for (path, content) in &files {
+            let written =
+                fs::create_dir_all(path.parent().unwrap_or(&self.dir)).and_then(|()| fs::write(path, content));
+            written.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+        }
+        let dir = self.dir.display().to_string();
+        let quote = if dir.contains(' ') { "\"" } else { "" };
+        print(&format!(
+            "Made a site in {dir}. Run it, and edit scripts/main.lua while it runs:\n\n    signwright run {quote}{dir}{quote}\n"
+        ))
+    }
+}

@@ -1,0 +1,114 @@
+//! The command line, a file for each command. Results go to standard output, and everything else to standard error.
+
+mod check;
+mod init;
+mod render;
+mod run;
+mod time;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::engine::{Engine, Output};
+use crate::notice::{Notice, Severity};
+use crate::site::{Folder, Site};
+
+/// A scriptable signage engine: Lua draws and schedules, Signwright drives the signs
+#[derive(Parser)]
+#[command(name = "signwright", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a starter site that runs at once
+    Init(init::Init),
+    /// Run a site, and reload its files when they change
+    Run(run::Run),
+    /// Load and draw everything, without touching a sign
+    Check(check::Check),
+    /// Draw what a sign shows, as text or as an image
+    Render(render::Render),
+}
+
+#[derive(Args)]
+struct SiteArgument {
+    /// The site's folder
+    #[arg(default_value = ".")]
+    site: PathBuf,
+    /// Where `run` keeps its state [default: .signwright in the site]
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+}
+
+impl SiteArgument {
+    fn open(&self) -> Result<(Folder, Site), String> {
+        let folder = Folder::open(&self.site)?;
+        Site::load(&folder).map(|site| (folder, site))
+    }
+}
+
+enum Failure {
+    Message(String),
+    WrongCall(String),
+    /// Its causes have been printed.
+    Reported,
+}
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self::Message(message)
+    }
+}
+
+/// Runs the `signwright` command with the process's arguments.
+///
+/// The exit code is 0 for success, 1 for a failure and 2 for a wrong call.
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Init(command) => command.run(),
+        Command::Run(command) => command.run(),
+        Command::Check(command) => command.run(),
+        Command::Render(command) => command.run(),
+    };
+    if let Err(Failure::Message(message) | Failure::WrongCall(message)) = &outcome {
+        report(&Notice::error(message.clone()));
+    }
+    ExitCode::from(match outcome {
+        Ok(()) => 0,
+        Err(Failure::Message(_) | Failure::Reported) => 1,
+        Err(Failure::WrongCall(_)) => 2,
+    })
+}
+
+fn report(notice: &Notice) {
+    _ = writeln!(io::stderr(), "{notice}");
+}
+
+/// Prints what the engine has to say, and fails if a script is broken or a slide could not be drawn.
+fn report_all(engine: &mut Engine) -> Result<(), Failure> {
+    let mut failed = engine.has_broken_script();
+    for output in engine.take_outputs() {
+        if let Output::Notice(notice) = output {
+            // A script's own `log.error` is no failure; the engine's are the ones that it says once.
+            failed |= notice.severity == Severity::Error && notice.once;
+            report(&notice);
+        }
+    }
+    if failed { Err(Failure::Reported) } else { Ok(()) }
+}
+
+/// A reader that has gone, such as `head`, is no failure.
+fn print(text: &str) -> Result<(), Failure> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the result: {error}").into())
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,35 @@
+//! `signwright run`
+
+use clap::Args;
+
+use super::time::Time;
+use super::{Failure, SiteArgument};
+use crate::service::{self, Options};
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    site: SiteArgument,
+    /// Swap every link for an emulator
+    #[arg(long)]
+    emulate: bool,
+    /// Start the clock at this time, such as 2027-03-28T14:30
+    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
+    start_at: Option<Time>,
+    /// Also log each change of slide
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+impl Run {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let (folder, site) = self.site.open()?;
+        let options = Options {
+            emulate: self.emulate,
+            start_at: self.start_at.map(|time| time.in_zone(&site.zone)),
+            state: self.site.state_dir.unwrap_or_else(|| folder.root().join(".signwright")),
+            verbose: self.verbose,
+        };
+        Ok(service::run(folder, site, &options)?)
+    }
+}

@@ -1,0 +1,136 @@
+//! Colours as scripts name them, and as a sign can show them.
+
+use crate::spelling;
+use crate::value::Value;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Color(pub [u8; 3]);
+
+const NAMES: [(&str, u32); 15] = [
+    ("black", 0x00_0000),
+    ("red", 0xFF_0000),
+    ("green", 0x00_FF00),
+    ("yellow", 0xFF_FF00),
+    ("blue", 0x00_00FF),
+    ("magenta", 0xFF_00FF),
+    ("cyan", 0x00_FFFF),
+    ("white", 0xFF_FFFF),
+    ("amber", 0xFF_BF00),
+    ("orange", 0xFF_8000),
+    ("purple", 0x80_00FF),
+    ("pink", 0xFF_69B4),
+    ("gray", 0x80_8080),
+    ("grey", 0x80_8080),
+    ("off", 0x00_0000),
+];
+
+impl Color {
+    pub const BLACK: Self = Self([0; 3]);
+
+    pub fn read(value: &Value) -> Result<Self, String> {
+        let wrong = || value.expected("a colour name or \"#rrggbb\"");
+        let text = value.text().map_err(|_| wrong())?;
+        let rgb = match text.strip_prefix('#') {
+            Some(hex) if hex.len() == 6 && !hex.starts_with('+') => {
+                u32::from_str_radix(hex, 16).map_err(|_| wrong())?
+            }
+            Some(_) => return Err(wrong()),
+            None => spelling::choose("colour", text, &NAMES)?,
+        };
+        let [_, rgb @ ..] = rgb.to_be_bytes();
+        Ok(Self(rgb))
+    }
+}
+
+/// What one LED shows, as RGB565: the most that any sign takes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Pixel(pub u16);
+
+impl Pixel {
+    pub const OFF: Self = Self(0);
+    pub const RED: Self = Self(0xF800);
+    const GREEN: Self = Self(0x07E0);
+
+    pub fn from_leds(red: bool, green: bool) -> Self {
+        Self((Self::RED.0 * u16::from(red)) | (Self::GREEN.0 * u16::from(green)))
+    }
+
+    pub fn has_red(self) -> bool {
+        self.0 & 0x8000 != 0
+    }
+
+    pub fn has_green(self) -> bool {
+        self.0 & 0x0400 != 0
+    }
+
+    pub fn has_blue(self) -> bool {
+        self.0 & 0x0010 != 0
+    }
+
+    pub fn rgb(self) -> [u8; 3] {
+        [(self.0 >> 11, 31), (self.0 >> 5 & 63, 63), (self.0 & 31, 31)].map(|(level, most)| (level * 255 / most) as u8)
+    }
+
+    /// Its letter in a text picture.
+    pub fn letter(self) -> char {
+        let index = usize::from(self.has_red()) * 4 + usize::from(self.has_green()) * 2 + usize::from(self.has_blue());
+        char::from(b".BGCRMYW"[index])
+    }
+}
+
+/// The colours that a sign has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Palette {
+    /// Its lit pixel counts as red, whatever the LEDs are.
+    Mono,
+    RedGreen,
+}
+
+impl Palette {
+    /// For what a script draws: anything but black stays visible. With no colour given, red.
+    pub fn ink(self, color: Option<Color>) -> Pixel {
+        match (self, color) {
+            (_, Some(Color::BLACK)) => Pixel::OFF,
+            (Self::RedGreen, Some(Color([red, green, _]))) if green > 0 => {
+                let strong = |channel: u8| u16::from(channel) * 2 >= u16::from(red.max(green));
+                Pixel::from_leds(strong(red), strong(green))
+            }
+            _ => Pixel::RED,
+        }
+    }
+
+    /// For an image's pixels: a channel counts from half brightness up.
+    pub fn threshold(self, color: Color) -> Pixel {
+        self.ink(Some(Color(color.0.map(|channel| if channel >= 128 { 255 } else { 0 }))))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mono => "mono",
+            Self::RedGreen => "red-green",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_colour_that_the_sign_lacks_stays_lit() {
+        let names = ["black", "red", "green", "yellow", "blue", "white", "cyan", "orange", "#102000", "#000001"];
+        let shown = |palette: Palette| -> String {
+            names.iter().map(|name| palette.ink(Color::read(&(*name).into()).ok()).letter()).collect()
+        };
+        assert_eq!(shown(Palette::RedGreen), ".RGYRYGYYR");
+        assert_eq!(shown(Palette::Mono), ".RRRRRRRRR");
+    }
+
+    #[test]
+    fn wrong_colours_are_refused() {
+        for text in ["#fff", "#gg0000", "#+12345", "#欢迎"] {
+            assert!(Color::read(&text.into()).is_err(), "{text}");
+        }
+        assert_eq!(Color::read(&"gren".into()).unwrap_err(), "unknown colour \"gren\"; did you mean \"green\"?");
+    }
+}

@@ -1,0 +1,120 @@
+//! A picture in a sign's own colours.
+
+use std::fmt;
+
+use super::{Pixel, Rect};
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Frame {
+    width: usize,
+    height: usize,
+    pixels: Vec<Pixel>,
+}
+
+impl Frame {
+    pub fn new(width: usize, height: usize) -> Self {
+        Self { width, height, pixels: vec![Pixel::OFF; width * height] }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    pub fn bounds(&self) -> Rect {
+        Rect { x: 0, y: 0, width: self.width as i32, height: self.height as i32 }
+    }
+
+    pub fn row(&self, y: usize) -> &[Pixel] {
+        &self.pixels[y * self.width..][..self.width]
+    }
+
+    pub fn row_mut(&mut self, y: usize) -> &mut [Pixel] {
+        &mut self.pixels[y * self.width..][..self.width]
+    }
+
+    /// Copies `other` with its top left corner at (`x`, `y`), dropping what falls outside.
+    pub fn paste(&mut self, other: &Frame, x: i32, y: i32) {
+        let target = Rect { x, y, ..other.bounds() }.intersect(self.bounds());
+        let source = Rect { x: target.x - x, y: target.y - y, ..target };
+        for (to, from) in target.rows().zip(source.rows()) {
+            self.row_mut(to)[target.columns()].copy_from_slice(&other.row(from)[source.columns()]);
+        }
+    }
+
+    /// A copy of `area`, dark where that lies outside.
+    pub fn crop(&self, area: Rect) -> Frame {
+        let mut part = Frame::new(area.width as usize, area.height as usize);
+        part.paste(self, -area.x, -area.y);
+        part
+    }
+
+    /// The smallest rectangle that holds every pixel in which `other` differs.
+    pub fn difference(&self, other: &Frame) -> Option<Rect> {
+        if self.bounds() != other.bounds() {
+            return Some(self.bounds());
+        }
+        let mut found: Option<(usize, usize, usize, usize)> = None;
+        for y in (0..self.height).filter(|y| self.row(*y) != other.row(*y)) {
+            let pairs = || self.row(y).iter().zip(other.row(y));
+            let (first, last) = (pairs().position(|(a, b)| a != b)?, pairs().rposition(|(a, b)| a != b)?);
+            let (left, top, right, _) = found.unwrap_or((first, y, last, y));
+            found = Some((left.min(first), top, right.max(last), y));
+        }
+        found.map(|(left, top, right, bottom)| Rect {
+            x: left as i32,
+            y: top as i32,
+            width: (right - left + 1) as i32,
+            height: (bottom - top + 1) as i32,
+        })
+    }
+
+    #[cfg(test)]
+    pub fn from_picture(picture: &str) -> Self {
+        let rows: Vec<&str> = picture.split_whitespace().collect();
+        let pixel = |letter| Pixel::from_leds("RY".contains(letter), "GY".contains(letter));
+        Self { width: rows[0].len(), height: rows.len(), pixels: rows.concat().chars().map(pixel).collect() }
+    }
+
+    #[cfg(test)]
+    pub fn random(random: &mut fastrand::Rng, width: usize, height: usize, green: bool) -> Self {
+        let pixels = (0..width * height).map(|_| Pixel::from_leds(random.bool(), green && random.bool())).collect();
+        Self { width, height, pixels }
+    }
+}
+
+/// One line of `.BGCRMYW` for each row.
+impl fmt::Display for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (0..self.height).try_for_each(|y| writeln!(f, "{}", self.row(y).iter().map(|p| p.letter()).collect::<String>()))
+    }
+}
+
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\n{self}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_difference_is_the_box_around_all_changes() {
+        let before = Frame::from_picture("R.... ..R.. ..... .....");
+        let after = Frame::from_picture("R.... ..RG. .R... .....");
+        assert_eq!(after.difference(&before), Some(Rect { x: 1, y: 1, width: 3, height: 2 }));
+        assert_eq!(after.difference(&after), None);
+    }
+
+    #[test]
+    fn a_crop_is_dark_outside_the_frame() {
+        let frame = Frame::from_picture("RG YR");
+        assert_eq!(frame.crop(Rect { x: 1, y: -1, width: 2, height: 3 }), Frame::from_picture(".. G. R."));
+        assert_eq!(frame.crop(Rect { x: -9, y: 0, width: 2, height: 1 }), Frame::from_picture(".."));
+    }
+}

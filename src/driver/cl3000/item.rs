@@ -1,0 +1,112 @@
+//! One entry of the programme list, and the card's effects.
+
+use chrono::Weekday;
+
+use crate::draw::Effect;
+use crate::schedule::Weekdays;
+
+/// In the order of their codes.
+pub const EFFECTS: [&str; 26] = [
+    "follow",
+    "random",
+    "cut",
+    "left",
+    "up",
+    "dissolve",
+    "wipe-right",
+    "wipe-down",
+    "wipe-left",
+    "wipe-up",
+    "center-out",
+    "center-to-sides",
+    "sides-to-center",
+    "center-to-top-bottom",
+    "top-bottom-to-center",
+    "down",
+    "right",
+    "blinds-down",
+    "blinds-up",
+    "blinds-right",
+    "blinds-left",
+    "fan",
+    "diamond",
+    "pull-down",
+    "pull-right",
+    "blink",
+];
+
+pub const FOLLOW: u8 = 0;
+pub const DIRECT: u8 = 2;
+pub const MOVE_LEFT: u8 = 3;
+pub const MOVE_UP: u8 = 4;
+pub const FASTEST: u8 = 12;
+pub const STAY_FOR_EVER: u32 = 0xF_FFFF;
+pub const LAST_MINUTE: u32 = 24 * 60 - 1;
+
+/// The card's nearest effect; a plain cut where it has none.
+pub fn effect_code(effect: Effect) -> u8 {
+    let name = match effect.0 {
+        "scroll" => "left",
+        "wipe" => "wipe-right",
+        "snow" => "dissolve",
+        name => name,
+    };
+    EFFECTS.iter().position(|known| *known == name).map_or(DIRECT, |code| code as u8)
+}
+
+/// When an item may play, in minutes since midnight. Whether the card includes the minute `end` is unknown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Hours {
+    pub days: Weekdays,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Hours {
+    pub fn surely_covers(self, day: Weekday, minute: u32) -> bool {
+        self.days.contains(day) && (self.start..self.end).contains(&minute)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Item {
+    pub area: u8,
+    pub group: u16,
+    pub picture: u16,
+    pub entry: u8,
+    pub exit: u8,
+    pub entry_speed: u8,
+    pub exit_speed: u8,
+    /// Seconds.
+    pub stay: u32,
+    pub hours: Option<Hours>,
+}
+
+impl Item {
+    pub const PLAIN: Self = Self {
+        area: 0,
+        group: 0,
+        picture: 0,
+        entry: DIRECT,
+        exit: DIRECT,
+        entry_speed: 0,
+        exit_speed: 0,
+        stay: 0,
+        hours: None,
+    };
+
+    pub fn encode(&self) -> Vec<u8> {
+        let place = u32::from(self.area) | u32::from(self.group) << 6 | u32::from(self.picture) << 16;
+        let effects = u32::from(self.entry) | u32::from(self.exit) << 6;
+        let timing = u32::from(self.entry_speed) | u32::from(self.exit_speed) << 4 | self.stay << 8;
+        let hours = self.hours.map_or(u32::MAX, |Hours { days, start, end }| {
+            (start % 60)
+                | (end % 60) << 6
+                | (start / 60) << 12
+                | (end / 60) << 17
+                | 0b111 << 22
+                | u32::from(days.0) << 25
+        });
+        [place, effects, timing, hours].map(u32::to_le_bytes).concat()
+    }
+}

@@ -1,0 +1,59 @@
+//! Frames as the card's dots: column by column, the top pixel in bit 0, the whole red plane and then the green.
+
+use crate::draw::{Frame, Palette, Pixel, Rect};
+
+const FILE_HEADER: u16 = 12;
+
+/// `area` lies within the frame.
+pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    plane(frame, area, Pixel::has_red, &mut bytes);
+    if palette == Palette::RedGreen {
+        plane(frame, area, Pixel::has_green, &mut bytes);
+    }
+    bytes
+}
+
+fn plane(frame: &Frame, area: Rect, is_lit: impl Fn(Pixel) -> bool, bytes: &mut Vec<u8>) {
+    let (start, stride) = (bytes.len(), area.rows().len().div_ceil(8));
+    bytes.resize(start + stride * area.columns().len(), 0);
+    // Eight rows are gathered side by side first, which the compiler turns into vector code.
+    let mut band = vec![0; area.columns().len()];
+    for (number, top) in area.rows().step_by(8).enumerate() {
+        band.fill(0);
+        for (bit, y) in (top..area.rows().end).take(8).enumerate() {
+            band.iter_mut()
+                .zip(&frame.row(y)[area.columns()])
+                .for_each(|(byte, pixel)| *byte |= u8::from(is_lit(*pixel)) << bit);
+        }
+        bytes[start..].chunks_exact_mut(stride).zip(&band).for_each(|(column, byte)| column[number] = *byte);
+    }
+}
+
+/// A picture file of one or more frames, all of the first one's size.
+pub fn file(frames: &[Frame], palette: Palette) -> Vec<u8> {
+    let (height, width) = frames.first().map_or((0, 0), |frame| (frame.height() as u16, frame.width() as u16));
+    let mut bytes = vec![u8::from(palette == Palette::RedGreen), frames.len() as u8];
+    bytes.extend([height, width, FILE_HEADER, height, width].into_iter().flat_map(u16::to_le_bytes));
+    bytes.extend(frames.iter().flat_map(|frame| dots(frame, frame.bounds(), palette)));
+    bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_is_a_header_and_two_planes_of_columns() {
+        let frame = Frame::from_picture("R. .G .. .. .. .. .. R. .Y");
+        let header = [1, 1, 9, 0, 2, 0, 12, 0, 9, 0, 2, 0];
+        let (red, green) = ([0x81, 0x00, 0x00, 0x01], [0x00, 0x00, 0x02, 0x01]);
+        assert_eq!(file(&[frame], Palette::RedGreen), [&header[..], &red, &green].concat());
+    }
+
+    #[test]
+    fn a_rectangle_counts_from_its_own_corner() {
+        let frame = Frame::from_picture("RRR R.R RR.");
+        assert_eq!(dots(&frame, Rect { x: 1, y: 1, width: 2, height: 2 }, Palette::Mono), [0b10, 0b01]);
+    }
+}

@@ -1,0 +1,105 @@
+//! Who has the screen: the card's own programme, or our realtime pictures.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::command::{Command, Reset};
+use super::pack;
+use super::session::Session;
+use crate::draw::Frame;
+use crate::driver::{Fault, Panel, Port};
+
+/// A short power cut leaves no trace but a wrong picture, so the whole one is sent again this often.
+const REPAINT: Duration = Duration::from_secs(50);
+/// A repaint comes this soon after a refusal, or after a lost packet, which may have been such a cut.
+const SOON: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+enum Owner {
+    #[default]
+    Unknown,
+    Programme,
+    Paused,
+    Realtime(Arc<Frame>),
+    Refused(Arc<Frame>),
+}
+
+pub struct Screen {
+    panel: Panel,
+    owner: Owner,
+    repaint_at: Duration,
+}
+
+impl Screen {
+    pub fn new(panel: Panel) -> Self {
+        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO }
+    }
+
+    pub fn forget(&mut self) {
+        self.owner = Owner::Unknown;
+    }
+
+    pub fn is_realtime(&self) -> bool {
+        matches!(self.owner, Owner::Realtime(_))
+    }
+
+    /// When [`Self::show`] has work to do, even for the same frame.
+    pub fn deadline(&self) -> Option<Duration> {
+        matches!(self.owner, Owner::Realtime(_) | Owner::Refused(_)).then_some(self.repaint_at)
+    }
+
+    pub fn doubt(&mut self, now: Duration) {
+        self.repaint_at = self.repaint_at.min(now + SOON);
+    }
+
+    pub fn pause(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+        if matches!(self.owner, Owner::Unknown | Owner::Programme) {
+            session.order(port, &Command::Pause)?;
+            self.owner = Owner::Paused;
+        }
+        Ok(())
+    }
+
+    /// Continuing alone would leave our last picture up until the current item's stay is over.
+    pub fn play(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+        if !matches!(self.owner, Owner::Programme) {
+            session.order(port, &Command::Continue)?;
+            session.order(port, &Command::Reset(Reset::Flow))?;
+            self.owner = Owner::Programme;
+        }
+        Ok(())
+    }
+
+    /// Sends the rectangle that changed. Returns whether the card shows `frame`.
+    pub fn show(&mut self, frame: &Arc<Frame>, session: &mut Session, port: &mut dyn Port) -> Result<bool, Fault> {
+        let now = port.now().steady;
+        if self.deadline().is_some_and(|deadline| deadline <= now) {
+            self.forget();
+        }
+        self.pause(session, port)?;
+        let area = match &self.owner {
+            Owner::Refused(refused) if refused == frame => return Ok(false),
+            Owner::Realtime(shown) => frame.difference(shown),
+            _ => {
+                self.repaint_at = now + REPAINT;
+                Some(frame.bounds())
+            }
+        };
+        let Some(area) = area else { return Ok(true) };
+        if session.order_all(port, Command::picture(area, &pack::dots(frame, area, self.panel.palette)))? {
+            self.owner = Owner::Realtime(frame.clone());
+        } else {
+            self.owner = Owner::Refused(frame.clone());
+            self.doubt(now);
+        }
+        Ok(self.is_realtime())
+    }
+
+    /// Takes our picture down, since a card with nothing to play might leave it up.
+    pub fn wipe(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+        if self.is_realtime() {
+            self.show(&Arc::new(self.panel.blank()), session, port)?;
+        }
+        Ok(())
+    }
+}

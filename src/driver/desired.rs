@@ -1,0 +1,98 @@
+//! The state that the engine wants a sign to be in.
+
+use std::sync::Arc;
+
+use chrono::{FixedOffset, NaiveDateTime};
+
+use crate::draw::{Frame, Page, Percent};
+use crate::schedule::{DayTable, Moment, Span, Ticket, TimeOfDay};
+use crate::value::Value;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Brightness {
+    Fixed(Percent),
+    Sensor,
+}
+
+impl Brightness {
+    pub const FULL: Self = Self::Fixed(Percent(100));
+
+    pub fn read(value: &Value) -> Result<Self, String> {
+        match value {
+            Value::Text(text) if text.eq_ignore_ascii_case("auto") => Ok(Self::Sensor),
+            _ => Percent::read(value)
+                .map(Self::Fixed)
+                .map_err(|_| value.expected("a percentage from 0 to 100, or \"auto\"")),
+        }
+    }
+
+    /// From 0 to 15, on a sign with 16 levels.
+    pub fn level(self) -> Option<u8> {
+        match self {
+            Self::Fixed(Percent(percent)) => Some((u16::from(percent) * 16).div_ceil(100).saturating_sub(1) as u8),
+            Self::Sensor => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Brightness {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Fixed(Percent(percent)) => write!(f, "{percent}%"),
+            Self::Sensor => f.write_str("auto"),
+        }
+    }
+}
+
+/// The still slides of the coming week, for a sign to keep and play with no host. Spans do not overlap.
+pub type Programme = Vec<(Span, Vec<Page>)>;
+
+/// Each part comes twice: as it is right now, for any sign, and as a plan, for a sign that can follow one alone.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Desired {
+    /// What to show at this moment.
+    pub frame: Arc<Frame>,
+    /// The slide that `frame` is a moment of; `None` on a blank sign.
+    pub page: Option<Page>,
+    /// Set while that slide is an interrupt.
+    pub interrupt: Option<Ticket>,
+    pub programme: Arc<Programme>,
+    /// A sign that plays `programme` shows the right thing now, and need not be sent `frame`.
+    pub in_programme: bool,
+
+    pub brightness: Brightness,
+    pub brightness_table: Arc<DayTable<Brightness>>,
+
+    pub on: bool,
+    /// It is on only because an interrupt wakes it.
+    pub woken: bool,
+    /// Set when, waking aside, `on` follows one span that is the same every day. It may cross midnight.
+    pub daily_power: Option<(TimeOfDay, TimeOfDay)>,
+
+    pub utc_offset: FixedOffset,
+    /// Rises when the host's clock is stepped, so that the sign's clock follows at once.
+    pub clock_steps: u32,
+}
+
+impl Desired {
+    /// The state to leave a sign in: an interrupt that woke it ends with the engine.
+    pub fn at_rest(&self) -> Self {
+        Self { on: self.on && !self.woken, woken: false, ..self.clone() }
+    }
+
+    pub fn wall(&self, now: Moment) -> NaiveDateTime {
+        now.utc.naive_utc() + self.utc_offset
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_percentage_rounds_up_to_a_sixteenth() {
+        let levels =
+            [0, 1, 6, 7, 40, 50, 51, 94, 100].map(|percent| Brightness::Fixed(Percent(percent)).level().unwrap());
+        assert_eq!(levels, [0, 0, 0, 1, 6, 7, 8, 15, 15]);
+    }
+}

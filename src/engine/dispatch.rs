@@ -1,0 +1,192 @@
+//! Runs handlers, and carries out what they ask for. A handler's turn takes effect whole or not at all.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use super::board::Show;
+use super::declarations::Origin;
+use super::staged::Staged;
+use super::timers::Job;
+use super::{Engine, Listener, Output};
+use crate::notice::Notice;
+use crate::schedule::Moment;
+use crate::script::{Action, Argument, Callback, Script, Topic, Turn};
+use crate::value::Value;
+
+/// Events that follow from one another without the time moving on; past this, they are a loop.
+const MOST_EVENTS: usize = 10_000;
+/// Timers, sleeping handlers and listeners of one script.
+const MOST_WAITING: usize = 10_000;
+
+/// An action whose slides can keep their drawings.
+pub type Prepared = Action<Rc<Staged>>;
+
+impl Engine {
+    pub(super) fn run_due(&mut self) {
+        let now = self.world.now();
+        self.deliver_events();
+        while let Some(job) = self.timers.pop_due(now, &self.zone()) {
+            match job {
+                Job::Call(callback, at) => self.call(&callback, &[Argument::Time(at)]),
+                Job::Resume(task) => self.finish(&task.script().clone(), task.resume()),
+            }
+            self.deliver_events();
+        }
+    }
+
+    fn deliver_events(&mut self) {
+        let mut delivered = 0;
+        while let Some((topic, data)) = self.events.pop_front() {
+            let listeners = self.listeners.iter().filter(|listener| listener.topic == topic);
+            for callback in listeners.map(|listener| listener.callback.clone()).collect::<Vec<_>>() {
+                self.call(&callback, &[Argument::Data(&data)]);
+                delivered += 1;
+                if delivered + self.events.len() > 2 * MOST_EVENTS || delivered > MOST_EVENTS {
+                    let (Topic::Event(name) | Topic::StoreKey(name)) = &topic;
+                    let text = format!(
+                        "{}: the handlers of \"{name}\" set each other off without end; stopped",
+                        callback.place()
+                    );
+                    self.world.report(Notice::error(text).once());
+                    return self.events.clear();
+                }
+            }
+        }
+    }
+
+    /// The sign has answered a native call, or cannot be asked.
+    pub fn native_done(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
+        self.advance(now);
+        match (self.natives.remove(&id), result) {
+            (Some((_, Some(callback))), Ok(value)) => self.call(&callback, &[Argument::Data(&value)]),
+            (Some((_, Some(callback))), Err(error)) => {
+                self.call(&callback, &[Argument::Data(&Value::Nil), Argument::Data(&Value::Text(error))])
+            }
+            (Some((place, None)), Err(error)) => self.world.report(Notice::error(format!("{place}: {error}")).once()),
+            _ => {}
+        }
+        self.advance(now);
+    }
+
+    fn call(&mut self, callback: &Callback, arguments: &[Argument]) {
+        self.finish(callback.script(), callback.start(arguments));
+    }
+
+    fn finish(&mut self, script: &Rc<Script>, turn: Turn) {
+        let actions = prepare(script);
+        match turn.and_then(|asleep| self.has_room(script, &actions).map(|()| asleep)) {
+            Ok(asleep) => {
+                let origin = Origin { turn: self.world.next_id(), script: script.path().clone() };
+                self.commit(&origin, actions, self.world.now().utc);
+                if let Some((task, length)) = asleep {
+                    self.timers.put_to_sleep(self.world.next_id(), task, length, self.world.now());
+                }
+            }
+            Err(error) => {
+                self.world.store.borrow_mut().roll_back();
+                self.world.report(Notice::error(error).once());
+            }
+        }
+    }
+
+    fn has_room(&self, script: &Rc<Script>, actions: &[Prepared]) -> Result<(), String> {
+        let new =
+            actions.iter().filter(|action| matches!(action, Action::Timer { .. } | Action::Listen { .. })).count();
+        let listening = self.listeners.iter().filter(|listener| Rc::ptr_eq(listener.callback.script(), script)).count();
+        if new + listening + self.timers.count_of(script) > MOST_WAITING {
+            return Err(format!(
+                "{}: past the limit of {MOST_WAITING} timers and handlers; is one made again and again?",
+                script.path()
+            ));
+        }
+        Ok(())
+    }
+
+    /// Runs a timer's handler up to its first sleep and draws its slides, and then undoes it all.
+    pub(super) fn try_out(&self, callback: &Callback) -> Result<(), String> {
+        let outcome = callback
+            .start(&[Argument::Time(self.world.now().utc)])
+            .and_then(|_| self.draw_all(&prepare(callback.script())));
+        self.world.store.borrow_mut().roll_back();
+        outcome
+    }
+
+    /// Draws every slide that `actions` declare, whatever its window.
+    pub(super) fn draw_all(&self, actions: &[Prepared]) -> Result<(), String> {
+        for action in actions {
+            let (sign, slides) = match action {
+                Action::Playlist { sign, playlist } => (sign, &playlist.slides[..]),
+                Action::Show { sign, interrupt } => (sign, std::slice::from_ref(&interrupt.item)),
+                _ => continue,
+            };
+            let panel = self.board(sign)?.sign().panel;
+            slides.iter().try_for_each(|slide| slide.page(&self.world, panel, Duration::ZERO).map(drop))?;
+        }
+        Ok(())
+    }
+
+    /// Commits the store, and carries out `actions`. Their cron lines first fire later than `cron_after`.
+    pub(super) fn commit(&mut self, origin: &Origin, actions: Vec<Prepared>, cron_after: DateTime<Utc>) {
+        let keys = self.world.store.borrow_mut().commit();
+        for board in self.boards.values_mut().filter(|_| !keys.is_empty()) {
+            board.invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key)));
+        }
+        for action in actions {
+            self.carry_out(origin, action, cron_after);
+        }
+        for topic in keys
+            .into_iter()
+            .map(Topic::StoreKey)
+            .filter(|topic| self.listeners.iter().any(|listener| listener.topic == *topic))
+        {
+            let (Topic::Event(key) | Topic::StoreKey(key)) = &topic;
+            let value = self.world.store.borrow().get(key).clone();
+            self.events.push_back((topic, value));
+        }
+    }
+
+    fn carry_out(&mut self, origin: &Origin, action: Prepared, cron_after: DateTime<Utc>) {
+        let (world, origin) = (&*self.world, origin.clone());
+        // A script whose reload failed may still speak of a sign that site.toml has lost.
+        let mut board = action.sign().and_then(|sign| self.boards.get_mut(sign));
+        board.iter_mut().for_each(|board| board.touch());
+        match (action, board) {
+            (Action::Playlist { playlist, .. }, Some(board)) => {
+                let place = playlist
+                    .slides
+                    .first()
+                    .map_or_else(|| origin.script.to_string(), |slide| slide.slide.place.clone());
+                if let Err(error) = board.declare(origin, playlist, world) {
+                    world.report(Notice::error(format!("{place}: playlist: {error}")).once());
+                }
+            }
+            (Action::Brightness { table, .. }, Some(board)) => board.set_brightness(origin, table),
+            (Action::Power { when, .. }, Some(board)) => board.set_power(origin, when),
+            (Action::Show { interrupt, .. }, Some(board)) => {
+                board.show(interrupt.map(|slide| Show { slide, origin }), world)
+            }
+            (Action::CancelShow { ticket, .. }, Some(board)) => board.cancel(ticket),
+            (Action::Native { sign, call, place, done }, Some(_)) => {
+                let id = world.next_id();
+                self.natives.insert(id, (format!("{place}: native:{}", call.name), done));
+                self.outputs.push(Output::Native { sign, id, call });
+            }
+            (Action::Timer { id, trigger, callback }, _) => {
+                self.timers.add(id, trigger, callback, world.now(), cron_after, &world.zone.borrow())
+            }
+            (Action::Listen { id, topic, callback }, _) => self.listeners.push(Listener { id, topic, callback }),
+            (Action::Cancel { id }, _) => {
+                self.timers.retain(|other, _| other != id);
+                self.listeners.retain(|listener| listener.id != id);
+            }
+            (Action::Emit { name, data }, _) => self.events.push_back((Topic::Event(name), data)),
+            (_, None) => {}
+        }
+    }
+}
+
+pub fn prepare(script: &Script) -> Vec<Prepared> {
+    script.take_actions().into_iter().map(|action| action.map(Staged::new)).collect()
+}

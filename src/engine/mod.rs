@@ -1,0 +1,163 @@
+//! The engine: takes inputs and the time, and gives each sign's desired state and the next deadline.
+//! It has no clock and no link, so every command runs the same engine.
+
+mod board;
+mod declarations;
+mod dispatch;
+mod output;
+mod reload;
+mod rotation;
+mod staged;
+#[cfg(test)]
+mod tests;
+mod timers;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+
+use crate::draw::Frame;
+use crate::notice::Notice;
+use crate::schedule::{FOREVER, Moment, Ticket, Zone};
+use crate::script::{Callback, Topic, World};
+use crate::site::{Fingerprint, Folder, Site, SitePath};
+use crate::spelling;
+use crate::value::Value;
+use board::Board;
+pub use output::{Change, Output};
+use reload::Slot;
+use timers::Timers;
+
+/// The calendar clock counts as stepped when it moves this far against the steady one.
+const STEP: TimeDelta = TimeDelta::milliseconds(500);
+/// A warning or an error that keeps coming is logged this often.
+const REPEAT: Duration = Duration::from_secs(3600);
+const MOST_REMEMBERED: usize = 1000;
+
+struct Listener {
+    id: u64,
+    topic: Topic,
+    callback: Callback,
+}
+
+pub struct Engine {
+    world: Rc<World>,
+    site_file: Fingerprint,
+    scripts: BTreeMap<SitePath, Slot>,
+    boards: BTreeMap<String, Board>,
+    timers: Timers,
+    listeners: Vec<Listener>,
+    events: VecDeque<(Topic, Value)>,
+    /// Native calls under way: where each was made, and who waits for it.
+    natives: BTreeMap<u64, (String, Option<Callback>)>,
+    clock_steps: u32,
+    outputs: Vec<Output>,
+    /// When each recent complaint was last logged.
+    complaints: BTreeMap<String, Duration>,
+}
+
+impl Engine {
+    /// A broken script is reported, and the others run.
+    pub fn start(folder: Folder, site: Site, now: Moment) -> Self {
+        let mut engine = Self {
+            site_file: site.fingerprint,
+            world: Rc::new(World::new(folder, &site, now)),
+            scripts: BTreeMap::new(),
+            boards: site.signs.iter().map(|(name, sign)| (name.clone(), Board::new(sign.clone()))).collect(),
+            timers: Timers::default(),
+            listeners: Vec::new(),
+            events: VecDeque::new(),
+            natives: BTreeMap::new(),
+            clock_steps: 0,
+            outputs: vec![Output::Signs(site.signs)],
+            complaints: BTreeMap::new(),
+        };
+        site.warnings.into_iter().for_each(|warning| engine.world.report(warning));
+        engine.load_all();
+        engine.advance(now);
+        engine
+    }
+
+    pub fn zone(&self) -> Zone {
+        self.world.zone.borrow().clone()
+    }
+
+    /// Does everything that is due at `now`.
+    pub fn advance(&mut self, now: Moment) {
+        let step = now.step_since(self.world.now());
+        self.world.set_now(now);
+        if step.abs() > STEP {
+            self.world.report(Notice::info(format!("the host's clock was stepped by {:+.1} s", step.as_seconds_f64())));
+            self.clock_steps += 1;
+            self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+            self.timers.clock_stepped(step, now, &self.world.zone.borrow());
+        }
+        self.run_due();
+        let any_broken = self.has_broken_script();
+        for board in self.boards.values_mut() {
+            // With a script down, a sign that has been told nothing keeps its stored programme.
+            if board.deadline() <= now.steady && !(any_broken && board.is_untouched()) {
+                board.refresh(&self.world, self.clock_steps, &mut self.outputs);
+            }
+        }
+    }
+
+    /// The steady time at which [`Self::advance`] next has work.
+    pub fn deadline(&self) -> Duration {
+        let any_broken = self.has_broken_script();
+        let boards = self.boards.values().filter(|board| !(any_broken && board.is_untouched())).map(Board::deadline);
+        boards.chain(self.timers.deadline(self.world.now())).min().unwrap_or(FOREVER)
+    }
+
+    /// An interrupt has reached its sign, so its time starts.
+    pub fn delivered(&mut self, sign: &str, ticket: Ticket, now: Moment) {
+        self.advance(now);
+        if let Some(board) = self.boards.get_mut(sign) {
+            board.delivered(ticket, now.steady);
+        }
+        self.advance(now);
+    }
+
+    pub fn take_outputs(&mut self) -> Vec<Output> {
+        let mut notices = self.world.take_notices();
+        let now = self.world.now().steady;
+        if self.complaints.len() > MOST_REMEMBERED {
+            self.complaints.clear();
+        }
+        notices.retain(|notice| {
+            let is_repeat = self.complaints.get(&notice.text).is_some_and(|last| now < *last + REPEAT);
+            if notice.once && !is_repeat {
+                self.complaints.insert(notice.text.clone(), now);
+            }
+            !(notice.once && is_repeat)
+        });
+        notices.into_iter().map(Output::Notice).chain(self.outputs.drain(..)).collect()
+    }
+
+    fn board(&self, sign: &str) -> Result<&Board, String> {
+        self.boards.get(sign).ok_or_else(|| spelling::unknown("sign", sign, self.boards.keys().map(String::as_str)))
+    }
+
+    /// What `sign` shows now, with moving text at its start; or the `slide` of that name, whether it is on or not.
+    pub fn picture(&self, sign: &str, slide: Option<&str>) -> Result<Frame, String> {
+        self.board(sign)?.picture(&self.world, slide)
+    }
+
+    /// Looks for what would go wrong later: runs each timer's handler once without effect, and reviews each sign.
+    /// Returns a line on each sign.
+    pub fn rehearse(&mut self) -> Vec<String> {
+        for callback in self.timers.callbacks() {
+            let earlier = self.world.take_notices();
+            let outcome = self.try_out(&callback);
+            self.world.take_notices();
+            earlier.into_iter().for_each(|notice| self.world.report(notice));
+            if let Err(error) = outcome {
+                self.world.report(Notice::warning(format!("{error} (in a trial run of a timer)")).once());
+            }
+        }
+        let any_broken = self.has_broken_script();
+        self.boards.values().filter(|_| !any_broken).map(|board| board.review(&self.world)).collect()
+    }
+}

@@ -1,0 +1,57 @@
+//! What the engine gives out.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::driver::{Brightness, Desired, NativeCall};
+use crate::notice::Notice;
+use crate::schedule::Ticket;
+use crate::site::Sign;
+use crate::spelling::quoted;
+
+pub enum Output {
+    Notice(Notice),
+    /// The site's signs, at the start and whenever they change.
+    Signs(BTreeMap<String, Arc<Sign>>),
+    Desired(String, Desired),
+    /// `first` marks the state that a sign starts in.
+    Change {
+        sign: String,
+        change: Change,
+        first: bool,
+    },
+    /// To be answered through [`super::Engine::native_done`].
+    Native {
+        sign: String,
+        id: u64,
+        call: NativeCall,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    /// A blank sign has no label.
+    Slide {
+        label: Option<String>,
+        interrupt: Option<Ticket>,
+    },
+    Brightness(Brightness),
+    Power(bool),
+}
+
+impl Change {
+    /// Its line in the log. A playlist's turns, and a sign that starts as usual, are only details.
+    pub fn notice(&self, sign: &str, first: bool) -> Notice {
+        let (text, is_routine) = match self {
+            Self::Slide { label: Some(label), interrupt } => {
+                (format!("showing {}", quoted(label)), interrupt.is_none())
+            }
+            Self::Slide { label: None, .. } => ("blank".into(), true),
+            Self::Brightness(brightness) => {
+                (format!("brightness {brightness}"), first && *brightness == Brightness::FULL)
+            }
+            Self::Power(on) => ((if *on { "on" } else { "off" }).into(), first && *on),
+        };
+        (if is_routine { Notice::detail } else { Notice::info })(format!("{sign}: {text}"))
+    }
+}

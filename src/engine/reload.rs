@@ -1,0 +1,212 @@
+//! Loading scripts, and following changes to the site's files. A new version replaces the old one only if it loads
+//! and its slides draw.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use chrono::{DateTime, TimeDelta, Utc};
+
+use super::board::Board;
+use super::declarations::Origin;
+use super::dispatch::prepare;
+use super::{Engine, Output};
+use crate::notice::Notice;
+use crate::schedule::Moment;
+use crate::script::{Script, Sources};
+use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
+
+#[derive(Default)]
+pub struct Slot {
+    running: Option<Rc<Script>>,
+    /// The latest attempt, if it failed.
+    failed: Option<(String, Sources)>,
+}
+
+impl Slot {
+    fn sources(&self) -> Sources {
+        let failed = self.failed.as_ref().map(|(_, sources)| sources.clone());
+        failed.or_else(|| self.running.as_ref().map(|script| script.sources())).unwrap_or_default()
+    }
+}
+
+/// How site.toml's signs differ from before, as far as scripts can tell.
+#[derive(Default)]
+struct SignChanges {
+    reshaped: BTreeSet<String>,
+    any_added: bool,
+}
+
+impl Engine {
+    pub fn has_broken_script(&self) -> bool {
+        self.scripts.values().any(|slot| slot.failed.is_some())
+    }
+
+    pub fn script_count(&self) -> usize {
+        self.scripts.len()
+    }
+
+    pub(super) fn load_all(&mut self) {
+        let paths = self.world.folder.scripts();
+        if paths.is_empty() {
+            let stray = self
+                .world
+                .folder
+                .names_in("scripts")
+                .into_iter()
+                .find(|name| name.to_lowercase().ends_with(".lua.txt"));
+            let hint = stray.map(|name| format!("; take the .txt off scripts/{name}")).unwrap_or_default();
+            self.world.report(Notice::warning(format!("there is no scripts/*.lua, so the signs stay blank{hint}")));
+        }
+        // A job that is due at the very moment of the start runs.
+        let cron_after = self.world.now().utc - TimeDelta::nanoseconds(1);
+        for path in paths {
+            if let Err(error) = self.load(&path, cron_after) {
+                self.world.report(Notice::error(error));
+            }
+        }
+    }
+
+    fn load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), String> {
+        self.world.images.borrow_mut().strict = true;
+        let loaded = Script::load(&self.world, path).and_then(|script| {
+            let actions = prepare(&script);
+            self.draw_all(&actions).map_err(|error| (error, script.sources())).map(|()| (script, actions))
+        });
+        self.world.images.borrow_mut().strict = false;
+        match loaded {
+            Ok((script, actions)) => {
+                self.unload(path);
+                self.scripts.insert(path.clone(), Slot { running: Some(script), failed: None });
+                self.commit(&Origin { turn: 0, script: path.clone() }, actions, cron_after);
+                Ok(())
+            }
+            Err((error, sources)) => {
+                self.world.store.borrow_mut().roll_back();
+                self.scripts.entry(path.clone()).or_default().failed = Some((error.clone(), sources));
+                Err(error)
+            }
+        }
+    }
+
+    fn unload(&mut self, path: &SitePath) {
+        let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else { return };
+        self.timers.retain(|_, owner| owner.path() != path);
+        self.listeners.retain(|listener| listener.callback.script().path() != path);
+        self.natives.retain(|_, (_, done)| done.as_ref().is_none_or(|done| done.script().path() != path));
+        for sign in script.sources().signs {
+            self.boards.entry(sign).and_modify(|board| board.withdraw(path));
+        }
+    }
+
+    /// Whether a change to `path`, a file or a folder, could matter.
+    pub fn depends_on(&self, path: &SitePath) -> bool {
+        let holds = |file: &SitePath| {
+            file.as_str().strip_prefix(path.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        is_script(path)
+            || [SITE_FILE, "scripts"].contains(&path.as_str())
+            || self.world.images.borrow().paths().any(holds)
+            || self.scripts.values().any(|slot| slot.sources().files.keys().any(holds))
+    }
+
+    /// Compares every file in use with what was loaded, and takes up what differs.
+    pub fn rescan(&mut self, now: Moment) {
+        self.advance(now);
+        let site_changes = self.reload_site();
+        let images = self.world.images.borrow_mut().refresh();
+        let paths = self.world.folder.scripts();
+
+        for gone in self.scripts.keys().filter(|path| !paths.contains(path)).cloned().collect::<Vec<_>>() {
+            self.unload(&gone);
+            self.world.report(Notice::info(format!("{gone}: removed")));
+        }
+        for path in paths {
+            self.reload(&path, site_changes.as_ref(), !images.is_empty());
+        }
+
+        let in_use = |path: &SitePath| {
+            self.boards.values().flat_map(Board::slides).any(|slide| slide.has_read(|reads| reads.files.contains(path)))
+        };
+        for (path, error) in images.iter().filter(|(path, _)| in_use(path)) {
+            self.world.report(match error {
+                Some(error) => Notice::error(format!("{error}; the previous version stays")),
+                None => Notice::info(format!("{path}: reloaded")),
+            });
+        }
+        // A broken script may be waiting for an image that nothing else uses.
+        if !self.has_broken_script() {
+            self.world.images.borrow_mut().retain(in_use);
+        }
+        for board in self.boards.values_mut() {
+            board.invalidate_quietly(|reads| images.iter().any(|(path, _)| reads.files.contains(path)));
+        }
+        self.advance(now);
+    }
+
+    fn reload(&mut self, path: &SitePath, site: Option<&SignChanges>, images_changed: bool) {
+        let slot = self.scripts.get(path);
+        let (was_running, last_error) =
+            slot.map_or((false, None), |slot| (slot.running.is_some(), slot.failed.clone().map(|(error, _)| error)));
+        let sources = slot.map(Slot::sources).unwrap_or_default();
+        let edited = slot.is_none()
+            || sources.files.iter().any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
+        let signs_changed = site
+            .is_some_and(|site| (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped));
+        let may_be_mended = last_error.is_some() && (site.is_some() || images_changed);
+        if !(edited || signs_changed || may_be_mended) {
+            return;
+        }
+        match self.load(path, self.world.now().utc) {
+            Ok(()) => {
+                self.complaints.clear();
+                self.world.report(Notice::info(format!("{path}: {}", if was_running { "reloaded" } else { "loaded" })));
+            }
+            Err(error) if !edited && last_error.as_ref() == Some(&error) => {}
+            Err(error) if was_running => {
+                self.world.report(Notice::error(format!("{error} (the previous version of {path} keeps running)")))
+            }
+            Err(error) => self.world.report(Notice::error(error)),
+        }
+    }
+
+    /// `None` if site.toml is unchanged, or wrong.
+    fn reload_site(&mut self) -> Option<SignChanges> {
+        let fingerprint = Fingerprint::of(&self.world.folder.read(&SitePath::site_file()));
+        if std::mem::replace(&mut self.site_file, fingerprint) == fingerprint {
+            return None;
+        }
+        let kept = |error| {
+            self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
+        };
+        let Site { zone, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
+        warnings.into_iter().for_each(|warning| self.world.report(warning));
+
+        let mut changes = SignChanges::default();
+        changes.reshaped.extend(self.boards.extract_if(.., |name, _| !signs.contains_key(name)).map(|(name, _)| name));
+        for (name, sign) in &mut signs {
+            match self.boards.get_mut(name) {
+                Some(board) if board.sign().source == sign.source => *sign = board.sign().clone(),
+                Some(board) => {
+                    let old = board.sign();
+                    changes
+                        .reshaped
+                        .extend((old.panel != sign.panel || old.family.name != sign.family.name).then(|| name.clone()));
+                    board.reconfigure(Arc::clone(sign));
+                }
+                None => {
+                    changes.any_added = true;
+                    self.boards.insert(name.clone(), Board::new(sign.clone()));
+                }
+            }
+        }
+        if self.world.zone.replace(zone.clone()) != zone {
+            self.timers.reschedule(self.world.now(), &zone);
+            self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+        }
+        self.world.signs.replace(signs.clone());
+        self.outputs.push(Output::Signs(signs));
+        Some(changes)
+    }
+}

@@ -1,0 +1,50 @@
+//! Whose turn it is among the slides in rotation. Slides are known by key, so a turn survives a reload.
+
+use std::time::Duration;
+
+/// A turn that ends later than this does not shorten the next.
+const SLACK: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub struct Rotation {
+    keys: Vec<String>,
+    index: usize,
+    /// When the turn began, moved on by the time that it spent paused.
+    began: Duration,
+    paused_at: Option<Duration>,
+}
+
+impl Rotation {
+    /// Takes the slides now in rotation, and returns the index of the one that is on. That one stays on if it is still
+    /// among them; if not, the next of its old neighbours that is; or else the first.
+    pub fn follow(&mut self, keys: Vec<String>, now: Duration) -> usize {
+        if let Some(paused_at) = self.paused_at.take() {
+            self.began += now - paused_at;
+        }
+        if keys != self.keys {
+            let position = |(ahead, key): (usize, &String)| Some((ahead, keys.iter().position(|other| other == key)?));
+            let survivor = self.keys.iter().skip(self.index).enumerate().find_map(position);
+            if !matches!(survivor, Some((0, _))) {
+                self.began = now;
+            }
+            (self.index, self.keys) = (survivor.map_or(0, |(_, index)| index), keys);
+        }
+        self.index
+    }
+
+    pub fn elapsed(&self, now: Duration) -> Duration {
+        now - self.began
+    }
+
+    /// Ends a turn that was to last `length`.
+    pub fn next(&mut self, length: Duration, now: Duration) {
+        let end = self.began + length;
+        self.began = if now - end < SLACK { end } else { now };
+        self.index = (self.index + 1) % self.keys.len();
+    }
+
+    /// Until the next call of [`Self::follow`].
+    pub fn pause(&mut self, now: Duration) {
+        self.paused_at.get_or_insert(now);
+    }
+}

@@ -1,0 +1,114 @@
+//! A slide together with its last drawing, which is kept until something that it read changes.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use crate::draw::Page;
+use crate::driver::Panel;
+use crate::notice::Notice;
+use crate::schedule::{Moment, Scheduled, Windows};
+use crate::script::{Reads, Slide, World};
+
+/// A slide that failed is tried again after this long, or sooner if something that it read changes.
+const RETRY: Duration = Duration::from_secs(60);
+/// One that ran into the time limit waits all of that, since each try stalls every sign.
+const SLOW: &str = "stopped after running";
+
+struct Drawing {
+    page: Result<Page, String>,
+    /// When the unit of time that it read changes.
+    until: Option<DateTime<Utc>>,
+    /// Its next frame or its next try, on the steady clock.
+    expires: Option<Duration>,
+}
+
+impl Drawing {
+    fn is_fresh(&self, now: Moment) -> bool {
+        self.until.is_none_or(|until| now.utc < until) && self.expires.is_none_or(|expires| now.steady < expires)
+    }
+}
+
+pub struct Staged {
+    pub slide: Slide,
+    /// Its place among the sign's playlists, which stays the same when they are declared again.
+    pub key: RefCell<String>,
+    drawing: RefCell<Option<Drawing>>,
+    reads: RefCell<Reads>,
+    changing: Cell<bool>,
+}
+
+impl Scheduled for Rc<Staged> {
+    fn when(&self) -> &Windows {
+        &self.slide.when
+    }
+}
+
+impl Staged {
+    pub fn new(slide: Slide) -> Rc<Self> {
+        let changing = slide.frame_time.is_some().into();
+        Rc::new(Self { slide, key: RefCell::default(), drawing: None.into(), reads: RefCell::default(), changing })
+    }
+
+    /// Draws it, unless its last drawing still holds.
+    pub fn page(&self, world: &World, panel: Panel, elapsed: Duration) -> Result<Page, String> {
+        let now = world.now();
+        if let Some(drawing) = self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now)) {
+            return drawing.page.clone();
+        }
+        let (page, reads) = self.slide.draw(world, panel, elapsed);
+        let zone = world.zone.borrow();
+        let until = reads.time.map(|unit| zone.reaches(now.utc, unit.next(zone.wall(now.utc))));
+        let (until, expires) = match &page {
+            Ok(_) => (
+                until,
+                self.slide.frame_time.map(|time| {
+                    now.steady + time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64)
+                }),
+            ),
+            Err(error) => (until.filter(|_| !error.contains(SLOW)), Some(now.steady + RETRY)),
+        };
+        self.changing.set(self.changing.get() || reads.time.is_some() || !reads.keys.is_empty());
+        self.reads.replace(reads);
+        self.drawing.replace(Some(Drawing { page: page.clone(), until, expires }));
+        page
+    }
+
+    /// As [`Self::page`], reporting a failure.
+    pub fn page_or_report(&self, world: &World, panel: Panel, elapsed: Duration) -> Option<Page> {
+        self.page(world, panel, elapsed)
+            .map_err(|error| world.report(Notice::error(format!("{error}; the slide is skipped")).once()))
+            .ok()
+    }
+
+    /// Its last drawing, however old.
+    pub fn last_page(&self) -> Option<Page> {
+        self.drawing.borrow().as_ref()?.page.clone().ok()
+    }
+
+    /// It has been seen to depend on the time or the store, or it is an animation.
+    pub fn is_changing(&self) -> bool {
+        self.changing.get()
+    }
+
+    pub fn is_failing(&self, now: Moment) -> bool {
+        self.drawing.borrow().as_ref().is_some_and(|drawing| drawing.page.is_err() && drawing.is_fresh(now))
+    }
+
+    /// The steady time at which its drawing goes stale.
+    pub fn deadline(&self, now: Moment) -> Option<Duration> {
+        let drawing = self.drawing.borrow();
+        let Drawing { until, expires, .. } = drawing.as_ref()?;
+        until.map(|until| now.steady_at(until)).into_iter().chain(*expires).min()
+    }
+
+    pub fn has_read(&self, test: impl Fn(&Reads) -> bool) -> bool {
+        test(&self.reads.borrow())
+    }
+
+    pub fn invalidate(&self) {
+        self.drawing.take();
+    }
+}

@@ -1,0 +1,55 @@
+use crate::rig::Rig;
+
+#[test]
+fn an_endless_loop_is_stopped_wherever_it_hides() {
+    let forever = "local function forever() while true do end end;";
+    let closer = "local _ <close> = setmetatable({}, { __close = forever }); forever()";
+    let hiding_places = [
+        "forever()".to_owned(),
+        "while true do pcall(forever) end".into(),
+        "while true do xpcall(forever, forever) end".into(),
+        "while true do coroutine.resume(coroutine.create(forever)) end".into(),
+        closer.into(),
+        format!("coroutine.wrap(function() {closer} end)()"),
+        format!("after(0, function() {closer} end)"),
+        "hall:playlist { forever }".into(),
+        "error(setmetatable({}, { __tostring = forever }))".into(),
+    ];
+    std::thread::scope(|scope| {
+        for script in &hiding_places {
+            scope.spawn(move || {
+                let log = Rig::new(&format!("{forever}{script}")).run(1.0).log();
+                let stopped = |line: &String| {
+                    line.starts_with("error: scripts/main.lua") && line.contains("stopped after running for 0.9 s")
+                };
+                assert!(log.len() == 1 && stopped(&log[0]), "{script}: {log:?}");
+            });
+        }
+    });
+}
+
+#[test]
+fn other_runaways_are_stopped() {
+    for (script, message) in [
+        ("local s = ('x'):rep(1 << 30)", "stopped at the memory limit of 64 MiB"),
+        ("local function f() return 1 + f() end f()", "stopped at the memory limit of 64 MiB"),
+        ("setmetatable({}, { __gc = print })", "__gc is not available to scripts"),
+        ("for _ = 1, 1e6 do emit('x') end", "past the limit of 10000 requests in one go"),
+        ("on('x', function() emit('x') end) emit('x')", "the handlers of \"x\" set each other off without end"),
+        ("for i = 1, 1000 do print(i) end", "more than 100 log lines in one go"),
+        ("every(0.01, function() hall:playlist { 'x' } end)", "past the limit of 500 playlists"),
+        ("local function f() for _ = 1, 3000 do after(99, f) end end every(1, f)", "past the limit of 10000 timers"),
+    ] {
+        let log = Rig::new(script).run(6.0).log();
+        assert!(log.len() <= 101 && log.last().unwrap().contains(message), "{script}: {log:?}");
+    }
+}
+
+#[test]
+fn scripts_get_no_files_no_shell_and_no_bytecode() {
+    let mut rig = Rig::new(
+        "print(io, debug, package, dofile, loadfile, string.dump, rawget(os, 'execute'), load('\\27Lua', 'x', 'b'))",
+    );
+    let refusal = "attempt to load a binary chunk (mode is 't')";
+    assert_eq!(rig.log(), [format!("scripts/main.lua:1: {}{refusal}", "nil\t".repeat(8))]);
+}

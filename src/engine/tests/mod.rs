@@ -1,0 +1,5 @@
+mod drawing;
+mod guard;
+mod mistakes;
+mod reload;
+mod scheduling;

@@ -1,0 +1,124 @@
+//! UDP. Some cards answer to their own port number rather than to the sender's, so all signs on one port share a
+//! local socket on that same port. Toward loopback an emulator holds the port, and any local one does.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::{Transport, read_some};
+use crate::sync::lock;
+
+/// Datagrams kept for a sign that is not listening; more are dropped.
+const BACKLOG: usize = 16;
+
+/// By local address. A port stays bound for the life of the process.
+static SHARED: Mutex<BTreeMap<SocketAddr, Arc<SharedPort>>> = Mutex::new(BTreeMap::new());
+
+pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
+    let any: IpAddr = if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    if !remote.ip().is_loopback() {
+        // Where another program has the port, a card that answers the sender still works.
+        if let Ok(port) = SharedPort::at(SocketAddr::new(any, remote.port())) {
+            return Ok(Box::new(port.join(remote)));
+        }
+    }
+    let socket = UdpSocket::bind((any, 0))?;
+    socket.connect(remote)?;
+    Ok(Box::new(socket))
+}
+
+impl Transport for UdpSocket {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        UdpSocket::send(self, bytes).map(drop)
+    }
+
+    fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
+        self.set_read_timeout(Some(wait))?;
+        read_some(|buffer| self.recv(buffer), None)
+    }
+}
+
+struct SharedPort {
+    socket: UdpSocket,
+    members: Mutex<BTreeMap<IpAddr, SyncSender<Vec<u8>>>>,
+}
+
+impl SharedPort {
+    fn at(local: SocketAddr) -> io::Result<Arc<Self>> {
+        let mut ports = lock(&SHARED);
+        if let Some(port) = ports.get(&local) {
+            return Ok(port.clone());
+        }
+        let port = Arc::new(Self { socket: UdpSocket::bind(local)?, members: Mutex::default() });
+        let reader = port.clone();
+        std::thread::Builder::new().name(format!("udp {}", local.port())).spawn(move || reader.deliver())?;
+        ports.insert(local, port.clone());
+        Ok(port)
+    }
+
+    fn deliver(&self) {
+        let mut buffer = [0; 2048];
+        loop {
+            match self.socket.recv_from(&mut buffer) {
+                Ok((count, sender)) => {
+                    if let Some(member) = lock(&self.members).get(&sender.ip()) {
+                        _ = member.try_send(buffer[..count].to_vec());
+                    }
+                }
+                // Windows reports an unreachable sign here. The pause keeps a lasting error from spinning.
+                Err(_) => std::thread::sleep(Duration::from_millis(1)),
+            }
+        }
+    }
+
+    fn join(self: Arc<Self>, remote: SocketAddr) -> Member {
+        let (sender, inbox) = sync_channel(BACKLOG);
+        lock(&self.members).insert(remote.ip(), sender);
+        Member { port: self, remote, inbox }
+    }
+}
+
+struct Member {
+    port: Arc<SharedPort>,
+    remote: SocketAddr,
+    inbox: Receiver<Vec<u8>>,
+}
+
+impl Transport for Member {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.port.socket.send_to(bytes, self.remote).map(drop)
+    }
+
+    fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
+        match self.inbox.recv_timeout(wait) {
+            Err(std::sync::mpsc::RecvTimeoutError::Disconnected) => {
+                Err(io::Error::other("another sign has this IP address"))
+            }
+            received => Ok(received.unwrap_or_default()),
+        }
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cards_on_one_port_each_get_their_own_replies() {
+        let host = SharedPort::at("127.0.0.1:0".parse().unwrap()).unwrap();
+        let local = host.socket.local_addr().unwrap();
+        let cards = ["127.0.0.2", "127.0.0.3"].map(|ip| UdpSocket::bind((ip, local.port())).unwrap());
+        let mut members = cards.each_ref().map(|card| host.clone().join(card.local_addr().unwrap()));
+
+        members[0].send(b"ask").unwrap();
+        assert_eq!(cards[0].recv_from(&mut [0; 8]).unwrap(), (3, local));
+        UdpSocket::bind("127.0.0.4:0").unwrap().send_to(b"stranger", local).unwrap();
+        cards[1].send_to(b"second", local).unwrap();
+        cards[0].send_to(b"first", local).unwrap();
+        let replies = members.each_mut().map(|member| member.receive(Duration::from_secs(10)).unwrap());
+        assert_eq!(replies, [b"first".to_vec(), b"second".to_vec()]);
+    }
+}

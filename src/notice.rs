@@ -1,0 +1,72 @@
+//! Log lines as data, so that code which does no I/O can still report.
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    Detail,
+    Info,
+    Warning,
+    Error,
+}
+
+/// One line for the log. Its text starts with its place: a file and line, or a sign.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Notice {
+    pub severity: Severity,
+    pub text: String,
+    /// It may come again and again, and is worth reading once.
+    pub once: bool,
+}
+
+impl Notice {
+    pub fn new(severity: Severity, text: String) -> Self {
+        Self { severity, text, once: false }
+    }
+
+    pub fn once(self) -> Self {
+        Self { once: true, ..self }
+    }
+
+    pub fn detail(text: String) -> Self {
+        Self::new(Severity::Detail, text)
+    }
+
+    pub fn info(text: String) -> Self {
+        Self::new(Severity::Info, text)
+    }
+
+    pub fn warning(text: String) -> Self {
+        Self::new(Severity::Warning, text)
+    }
+
+    pub fn error(text: String) -> Self {
+        Self::new(Severity::Error, text)
+    }
+}
+
+/// Control characters are written as escapes: users' text can neither forge a line nor steer a terminal.
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.severity {
+            Severity::Detail | Severity::Info => "",
+            Severity::Warning => "warning: ",
+            Severity::Error => "error: ",
+        })?;
+        self.text.chars().try_for_each(|c| match c {
+            c if c.is_control() && c != '\t' => write!(f, "{}", c.escape_default()),
+            c => write!(f, "{c}"),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_notice_is_one_inert_line() {
+        let notice = Notice::warning("a\nerror: b\x1b[2J 欢迎".into());
+        assert_eq!(notice.to_string(), "warning: a\\nerror: b\\u{1b}[2J 欢迎");
+    }
+}

@@ -1,0 +1,62 @@
+//! Lengths of time as users write them.
+
+use std::time::Duration;
+
+use crate::value::Value;
+
+/// Stands for "never ends". A century leaves room to add it to any clock.
+pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 86_400);
+
+/// Reads seconds, or text such as `"500ms"` or `"1h30m"`. Lua's `math.huge` gives [`FOREVER`].
+pub fn duration(value: &Value) -> Result<Duration, String> {
+    let seconds = match value {
+        Value::Text(text) => text.trim().parse().ok().or_else(|| seconds_in(&text.trim().to_ascii_lowercase())),
+        _ => value.number().ok(),
+    };
+    seconds
+        .filter(|seconds| *seconds >= 0.0)
+        .map(|seconds| Duration::from_secs_f64(seconds.min(FOREVER.as_secs_f64())))
+        .ok_or_else(|| value.expected("a duration: seconds, or text such as \"500ms\", \"2m\" or \"1h30m\""))
+}
+
+fn seconds_in(mut text: &str) -> Option<f64> {
+    let mut total = None;
+    while !text.is_empty() {
+        let (number, rest) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+        let (unit, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len()));
+        let scale = match unit {
+            "ms" => 0.001,
+            "s" => 1.0,
+            "m" | "min" => 60.0,
+            "h" => 3600.0,
+            "d" => 86_400.0,
+            _ => return None,
+        };
+        *total.get_or_insert(0.0) += number.trim().parse::<f64>().ok().filter(|n| *n >= 0.0)? * scale;
+        text = rest;
+    }
+    total
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_add_up() {
+        for (text, millis) in [("500ms", 500), ("2m", 120_000), ("1h30m", 5_400_000), ("1m 1.5s", 61_500), ("7", 7000)]
+        {
+            assert_eq!(duration(&text.into()), Ok(Duration::from_millis(millis)));
+        }
+        assert_eq!(duration(&Value::Number(f64::INFINITY)), Ok(FOREVER));
+    }
+
+    #[test]
+    fn nonsense_is_refused() {
+        for text in ["", "m", "5x", "1h30", "-2s", "1h-5m", "nan", "五m"] {
+            assert!(duration(&text.into()).is_err(), "{text}");
+        }
+        assert!(duration(&Value::Number(f64::NAN)).is_err());
+        assert!(duration(&Value::Integer(-1)).is_err());
+    }
+}

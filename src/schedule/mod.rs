@@ -1,0 +1,28 @@
+//! When things happen: times, windows, day tables, cron, and whose turn it is. Time is always an argument.
+
+mod cron;
+mod day_table;
+mod days;
+mod duration;
+mod interrupts;
+mod playlist;
+mod time;
+mod week;
+mod window;
+mod zone;
+
+pub use self::cron::Cron;
+pub use day_table::DayTable;
+pub use days::Weekdays;
+pub use duration::{FOREVER, duration};
+pub use interrupts::{Dropped, Interrupt, Interrupts, Ticket};
+pub use playlist::{Playlist, Scheduled, lineup};
+pub use time::{Moment, TimeOfDay, TimeUnit};
+pub use week::{Span, week_plan};
+pub use window::Windows;
+pub use zone::Zone;
+
+#[cfg(test)]
+pub fn wall(text: &str) -> chrono::NaiveDateTime {
+    text.parse().or_else(|_| format!("{text}:00").parse()).unwrap()
+}

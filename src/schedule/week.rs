@@ -1,0 +1,98 @@
+//! Playlists, windows and priorities flattened to a weekly timetable, which is all that a sign can hold.
+
+use chrono::{Datelike, NaiveDate};
+
+use super::{Playlist, Scheduled, TimeOfDay, Weekdays, lineup};
+
+/// A stretch within one day, on some weekdays. It includes `from` and excludes `to`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub days: Weekdays,
+    pub from: TimeOfDay,
+    pub to: TimeOfDay,
+}
+
+impl Span {
+    pub const ALWAYS: Self = Self { days: Weekdays::ALL, from: TimeOfDay::MIDNIGHT, to: TimeOfDay::END };
+}
+
+/// What plays in the seven days from `today`, leaving out slides that `keep` refuses. Spans do not overlap, and
+/// their order does not depend on which weekday today is, so that an unchanged week is an equal plan.
+pub fn week_plan<'a, S: Scheduled>(
+    playlists: &[&'a Playlist<S>],
+    today: NaiveDate,
+    keep: impl Fn(&S) -> bool,
+) -> Vec<(Span, Vec<&'a S>)> {
+    let same = |a: &[&S], b: &[&S]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b));
+    let mut edges: Vec<TimeOfDay> = playlists.iter().flat_map(|playlist| playlist.edges()).collect();
+    edges.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
+    edges.sort();
+    edges.dedup();
+    let mut dates: Vec<NaiveDate> = today.iter_days().take(7).collect();
+    dates.sort_by_key(|date| date.weekday().num_days_from_monday());
+
+    let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
+    for date in dates {
+        let mut day: Vec<(Span, Vec<&S>)> = Vec::new();
+        for pair in edges.windows(2) {
+            let mut slides = lineup(playlists, pair[0].on_day_of(date.into()), |_| true);
+            slides.retain(|slide| keep(slide));
+            match day.last_mut() {
+                Some((span, last)) if same(last, &slides) => span.to = pair[1],
+                _ => day.push((Span { days: Weekdays::only(date.weekday()), from: pair[0], to: pair[1] }, slides)),
+            }
+        }
+        for (span, slides) in day.into_iter().filter(|(_, slides)| !slides.is_empty()) {
+            match plan
+                .iter_mut()
+                .find(|(other, list)| (other.from, other.to) == (span.from, span.to) && same(list, &slides))
+            {
+                Some((other, _)) => other.days.0 |= span.days.0,
+                None => plan.push((span, slides)),
+            }
+        }
+    }
+    plan
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schedule::Windows;
+    use crate::schedule::playlist::tests::playlist;
+
+    fn plan(when: Windows, today: &str, keep: fn(&(&str, Windows)) -> bool) -> Vec<String> {
+        let lists = [playlist(1, when, &["open"]), playlist(0, Windows::always(), &["closed"])];
+        let plan = week_plan(&lists.each_ref(), today.parse().unwrap(), keep);
+        plan.iter().map(|(span, slides)| format!("{} {}-{} {}", span.days, span.from, span.to, slides[0].0)).collect()
+    }
+
+    #[test]
+    fn a_fallback_fills_the_rest_of_the_week_whatever_today_is() {
+        let hours = Windows::of([("days", "mon-fri"), ("from", "08:00"), ("to", "18:00")]);
+        for today in ["2027-01-04", "2027-01-07", "2027-01-10"] {
+            assert_eq!(
+                plan(hours.clone(), today, |_| true),
+                [
+                    "mon,tue,wed,thu,fri 00:00-08:00 closed",
+                    "mon,tue,wed,thu,fri 08:00-18:00 open",
+                    "mon,tue,wed,thu,fri 18:00-24:00 closed",
+                    "sat,sun 00:00-24:00 closed",
+                ]
+            );
+        }
+    }
+
+    #[test]
+    fn a_date_enters_the_plan_in_its_own_week() {
+        let friday = Windows::of([("dates", "2026-12-25")]);
+        assert_eq!(plan(friday.clone(), "2026-12-18", |_| true), ["mon,tue,wed,thu,fri,sat,sun 00:00-24:00 closed"]);
+        assert_eq!(plan(friday, "2026-12-19", |_| true)[1], "fri 00:00-24:00 open");
+    }
+
+    #[test]
+    fn a_slide_left_out_does_not_let_the_fallback_in() {
+        let plan = plan(Windows::of([("from", "08:00")]), "2027-01-04", |slide| slide.0 != "open");
+        assert_eq!(plan, ["mon,tue,wed,thu,fri,sat,sun 00:00-08:00 closed"]);
+    }
+}

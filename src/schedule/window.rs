@@ -1,0 +1,149 @@
+//! Windows: the stretches of wall time in which something applies.
+
+use chrono::{Datelike, NaiveDate, NaiveDateTime};
+
+use super::days::DateRange;
+use super::{TimeOfDay, Weekdays};
+use crate::value::{Fields, Value};
+
+#[derive(Clone, Debug, PartialEq)]
+struct Window {
+    days: Weekdays,
+    from: TimeOfDay,
+    to: TimeOfDay,
+    dates: Option<Vec<DateRange>>,
+    except: Vec<DateRange>,
+}
+
+impl Window {
+    const ALWAYS: Self =
+        Self { days: Weekdays::ALL, from: TimeOfDay::MIDNIGHT, to: TimeOfDay::END, dates: None, except: Vec::new() };
+
+    fn read(value: &Value) -> Result<Self, String> {
+        let fields = Fields::new(value, &[&["days", "from", "to", "dates", "except"]])?;
+        let from = fields.get("from", TimeOfDay::read)?.unwrap_or(TimeOfDay::MIDNIGHT);
+        let to = fields.get("to", TimeOfDay::read)?.filter(|to| *to != TimeOfDay::MIDNIGHT).unwrap_or(TimeOfDay::END);
+        if from == TimeOfDay::END {
+            return Err("from: a window cannot start at \"24:00\"; use \"00:00\"".into());
+        }
+        if from == to {
+            return Err(format!("from and to are both {from}; for the whole day leave both out"));
+        }
+        Ok(Self {
+            days: fields.get("days", Weekdays::read)?.unwrap_or(Weekdays::ALL),
+            from,
+            to,
+            dates: fields.get("dates", DateRange::read_list)?,
+            except: fields.get("except", DateRange::read_list)?.unwrap_or_default(),
+        })
+    }
+
+    fn starts_on(&self, date: NaiveDate) -> bool {
+        let among = |ranges: &Vec<DateRange>| ranges.iter().any(|range| range.contains(date));
+        self.days.contains(date.weekday()) && self.dates.as_ref().is_none_or(among) && !among(&self.except)
+    }
+
+    fn is_open(&self, wall: NaiveDateTime) -> bool {
+        let time = TimeOfDay::of(wall);
+        if time >= self.from {
+            (time < self.to || self.to < self.from) && self.starts_on(wall.date())
+        } else {
+            self.to < self.from && time < self.to && wall.date().pred_opt().is_some_and(|date| self.starts_on(date))
+        }
+    }
+}
+
+/// Open when any of its windows is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Windows(Vec<Window>);
+
+impl Windows {
+    pub const NEVER: Self = Self(Vec::new());
+
+    pub fn always() -> Self {
+        Self(vec![Window::ALWAYS])
+    }
+
+    /// Reads a window or a list of them. An empty table is a window with no limits.
+    pub fn read(value: &Value) -> Result<Self, String> {
+        match value {
+            Value::Map(_) | Value::List(_) if value.one_or_many().is_empty() => Ok(Self::always()),
+            Value::Map(_) | Value::List(_) => {
+                value.one_or_many().iter().map(Window::read).collect::<Result<_, _>>().map(Self)
+            }
+            _ => Err(value.expected("a window such as { from = \"08:00\", to = \"18:00\" }")),
+        }
+    }
+
+    pub fn is_open(&self, wall: NaiveDateTime) -> bool {
+        self.0.iter().any(|window| window.is_open(wall))
+    }
+
+    /// The times of day, besides midnight, at which it can open or close.
+    pub fn edges(&self) -> impl Iterator<Item = TimeOfDay> {
+        self.0.iter().flat_map(|window| [window.from, window.to])
+    }
+
+    /// Its start and end, if it is one stretch that is the same every day.
+    pub fn daily_span(&self) -> Option<(TimeOfDay, TimeOfDay)> {
+        match self.0.as_slice() {
+            [only] if *only == Window { from: only.from, to: only.to, ..Window::ALWAYS } => Some((only.from, only.to)),
+            _ => None,
+        }
+    }
+
+    #[cfg(test)]
+    pub fn of<const N: usize>(fields: [(&str, &str); N]) -> Self {
+        Self::read(&Value::map(fields.map(|(key, text)| (key, text.into())))).unwrap()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schedule::wall;
+
+    fn assert_open(windows: &Windows, cases: &[(&str, bool)]) {
+        for (time, open) in cases {
+            assert_eq!(windows.is_open(wall(time)), *open, "{time}");
+        }
+    }
+
+    // 2026-12-25 is a Friday.
+    #[test]
+    fn it_includes_from_and_excludes_to() {
+        assert_open(
+            &Windows::of([("days", "mon-fri"), ("from", "08:00"), ("to", "18:00")]),
+            &[
+                ("2026-12-25T07:59:59", false),
+                ("2026-12-25T08:00", true),
+                ("2026-12-25T17:59:59", true),
+                ("2026-12-25T18:00", false),
+                ("2026-12-26T12:00", false),
+            ],
+        );
+    }
+
+    #[test]
+    fn a_night_belongs_to_the_day_it_starts_on() {
+        assert_open(
+            &Windows::of([("days", "fri"), ("from", "16:00"), ("to", "01:00"), ("except", "01-01")]),
+            &[
+                ("2026-12-25T00:30", false),
+                ("2026-12-25T23:00", true),
+                ("2026-12-26T00:30", true),
+                ("2026-12-26T01:00", false),
+                ("2026-12-26T16:00", false),
+                ("2027-01-02T00:30", false),
+            ],
+        );
+    }
+
+    #[test]
+    fn only_a_plain_window_is_a_daily_span() {
+        let span = Windows::of([("from", "06:30"), ("to", "23:00")]).daily_span();
+        assert_eq!(span, Some((TimeOfDay::from_minutes(390), TimeOfDay::from_minutes(1380))));
+        assert_eq!(Windows::of([("from", "06:30"), ("days", "mon")]).daily_span(), None);
+        assert_eq!(Windows::of([("from", "06:30"), ("except", "12-25")]).daily_span(), None);
+    }
+}

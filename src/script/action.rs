@@ -1,0 +1,101 @@
+//! What a script asks of the engine.
+
+use std::time::Duration;
+
+use super::{Callback, Slide};
+use crate::driver::{Brightness, NativeCall};
+use crate::schedule::{Cron, DayTable, Interrupt, Playlist, Ticket, Windows};
+use crate::value::Value;
+
+/// `S` is the form that its slides are in.
+pub enum Action<S = Slide> {
+    Playlist {
+        sign: String,
+        playlist: Playlist<S>,
+    },
+    Brightness {
+        sign: String,
+        table: DayTable<Brightness>,
+    },
+    Power {
+        sign: String,
+        when: Windows,
+    },
+    Show {
+        sign: String,
+        interrupt: Box<Interrupt<S>>,
+    },
+    CancelShow {
+        sign: String,
+        ticket: Ticket,
+    },
+    Native {
+        sign: String,
+        call: NativeCall,
+        place: String,
+        done: Option<Callback>,
+    },
+    Timer {
+        id: u64,
+        trigger: Trigger,
+        callback: Callback,
+    },
+    Listen {
+        id: u64,
+        topic: Topic,
+        callback: Callback,
+    },
+    /// Of a timer or a listener.
+    Cancel {
+        id: u64,
+    },
+    Emit {
+        name: String,
+        data: Value,
+    },
+}
+
+impl<S> Action<S> {
+    /// The sign that it is for.
+    pub fn sign(&self) -> Option<&str> {
+        match self {
+            Self::Playlist { sign, .. }
+            | Self::Brightness { sign, .. }
+            | Self::Power { sign, .. }
+            | Self::Show { sign, .. }
+            | Self::CancelShow { sign, .. }
+            | Self::Native { sign, .. } => Some(sign),
+            Self::Timer { .. } | Self::Listen { .. } | Self::Cancel { .. } | Self::Emit { .. } => None,
+        }
+    }
+
+    pub fn map<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
+        match self {
+            Self::Playlist { sign, playlist: Playlist { name, when, priority, slides } } => {
+                let slides = slides.into_iter().map(convert).collect();
+                Action::Playlist { sign, playlist: Playlist { name, when, priority, slides } }
+            }
+            Self::Show { sign, interrupt } => Action::Show { sign, interrupt: Box::new(interrupt.map(convert)) },
+            Self::Brightness { sign, table } => Action::Brightness { sign, table },
+            Self::Power { sign, when } => Action::Power { sign, when },
+            Self::CancelShow { sign, ticket } => Action::CancelShow { sign, ticket },
+            Self::Native { sign, call, place, done } => Action::Native { sign, call, place, done },
+            Self::Timer { id, trigger, callback } => Action::Timer { id, trigger, callback },
+            Self::Listen { id, topic, callback } => Action::Listen { id, topic, callback },
+            Self::Cancel { id } => Action::Cancel { id },
+            Self::Emit { name, data } => Action::Emit { name, data },
+        }
+    }
+}
+
+pub enum Trigger {
+    Cron(Cron),
+    Every(Duration),
+    After(Duration),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Topic {
+    Event(String),
+    StoreKey(String),
+}

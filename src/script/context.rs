@@ -1,0 +1,110 @@
+//! What one script's bindings share.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
+use std::ffi::c_void;
+use std::rc::{Rc, Weak};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Action, Callback, Script, Sources, World};
+use crate::schedule::TimeUnit;
+use crate::site::{Sign, SitePath};
+use crate::spelling;
+
+/// Bounds what one entry into Lua can queue outside its own memory limit.
+const MOST_ACTIONS: usize = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    Idle,
+    Loading,
+    Handling,
+    Drawing,
+}
+
+/// What a drawing looked at, and so what makes it stale.
+#[derive(Clone, Debug, Default)]
+pub struct Reads {
+    pub time: Option<TimeUnit>,
+    pub keys: BTreeSet<String>,
+    pub files: BTreeSet<SitePath>,
+}
+
+pub struct Context {
+    pub world: Rc<World>,
+    pub path: SitePath,
+    script: Weak<Script>,
+    pub phase: Cell<Phase>,
+    pub actions: RefCell<Vec<Action>>,
+    pub reads: RefCell<Reads>,
+    pub sources: RefCell<Sources>,
+    /// Log lines in this entry.
+    pub logged: Cell<usize>,
+    /// The running handler's coroutine, and how long it has asked to sleep.
+    pub handler: Cell<*const c_void>,
+    pub nap: Cell<Option<Duration>>,
+}
+
+impl Context {
+    pub fn new(world: &Rc<World>, path: &SitePath, script: &Weak<Script>) -> Self {
+        Self {
+            world: world.clone(),
+            path: path.clone(),
+            script: script.clone(),
+            phase: Phase::Idle.into(),
+            actions: RefCell::default(),
+            reads: RefCell::default(),
+            sources: RefCell::default(),
+            logged: 0.into(),
+            handler: std::ptr::null::<c_void>().into(),
+            nap: None.into(),
+        }
+    }
+
+    /// Returns the phase to go back to.
+    pub fn begin(&self, phase: Phase) -> Phase {
+        if self.phase.get() == Phase::Idle {
+            self.logged.set(0);
+            self.reads.take();
+        }
+        self.phase.replace(phase)
+    }
+
+    /// A drawing may run at any time and any number of times, so it must not change anything.
+    pub fn may_change(&self) -> Result<(), String> {
+        match self.phase.get() {
+            Phase::Drawing => Err("a draw function can only draw; do this in a handler or at the top level".into()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn act(&self, action: Action) -> Result<(), String> {
+        self.may_change()?;
+        let mut actions = self.actions.borrow_mut();
+        if actions.len() >= MOST_ACTIONS {
+            return Err(format!("past the limit of {MOST_ACTIONS} requests in one go"));
+        }
+        actions.push(action);
+        Ok(())
+    }
+
+    pub fn callback(&self, value: mlua::Value) -> Result<Callback, String> {
+        match (value, self.script.upgrade()) {
+            (mlua::Value::Function(function), Some(script)) => Ok(Callback { function, script }),
+            (other, _) => Err(format!("expected a function, got {}", other.type_name())),
+        }
+    }
+
+    pub fn sign(&self, name: &str) -> Result<Arc<Sign>, String> {
+        let signs = self.world.signs.borrow();
+        let sign = signs.get(name).ok_or_else(|| spelling::unknown("sign", name, signs.keys().map(String::as_str)))?;
+        self.sources.borrow_mut().signs.insert(name.to_owned());
+        Ok(sign.clone())
+    }
+
+    pub fn saw_time(&self, unit: TimeUnit) {
+        let time = &mut self.reads.borrow_mut().time;
+        *time = Some(time.map_or(unit, |finest| finest.min(unit)));
+    }
+}

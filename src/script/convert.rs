@@ -1,0 +1,147 @@
+//! Between Lua's values and plain data.
+
+use std::collections::BTreeMap;
+
+use mlua::{Lua, Table};
+
+use crate::value::Value;
+
+const MOST_DEPTH: usize = 32;
+const MOST_BYTES: usize = 4 << 20;
+
+struct Reader {
+    room: usize,
+    /// Text that is not UTF-8 is an error; otherwise its bad bytes become U+FFFD.
+    exact: bool,
+}
+
+/// For options and for text to show, where a string cut in mid-character is no reason to go dark.
+pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
+    Reader { room: MOST_BYTES, exact: false }.value(value, 0)
+}
+
+/// For values that must come back as they were.
+pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
+    Reader { room: MOST_BYTES, exact: true }.value(value, 0)
+}
+
+/// Reads a positional argument, naming it in an error.
+pub fn argument<T>(
+    name: &str,
+    value: &mlua::Value,
+    read: impl FnOnce(&Value) -> Result<T, String>,
+) -> Result<T, String> {
+    from_lua(value).and_then(|value| read(&value)).map_err(|cause| format!("{name}: {cause}"))
+}
+
+/// As [`argument`], where nil is allowed.
+pub fn optional<T>(
+    name: &str,
+    value: &mlua::Value,
+    read: impl FnOnce(&Value) -> Result<T, String>,
+) -> Result<Option<T>, String> {
+    (!value.is_nil()).then(|| argument(name, value, read)).transpose()
+}
+
+/// A table taken apart, with its values still Lua's.
+pub struct Parts {
+    /// By index. Holes are closed up.
+    pub items: Vec<mlua::Value>,
+    has_holes: bool,
+    pub named: BTreeMap<String, mlua::Value>,
+}
+
+impl Parts {
+    pub fn of(table: &Table) -> Result<Self, String> {
+        let (mut items, mut named) = (Vec::new(), BTreeMap::new());
+        for (count, pair) in table.pairs::<mlua::Value, mlua::Value>().enumerate() {
+            if count > MOST_BYTES / size_of::<Value>() {
+                return Err(too_large());
+            }
+            match pair.map_err(|error| error.to_string())? {
+                (mlua::Value::Integer(index), value) => items.push((index, value)),
+                (mlua::Value::String(key), value) => drop(named.insert(key.to_string_lossy(), value)),
+                (key, _) => return Err(format!("a table's keys must be text, not {}", key.type_name())),
+            }
+        }
+        items.sort_by_key(|(index, _)| *index);
+        let has_holes = items.iter().zip(1..).any(|((index, _), expected)| *index != expected);
+        Ok(Self { items: items.into_iter().map(|(_, value)| value).collect(), has_holes, named })
+    }
+
+    /// The named values as plain data.
+    pub fn options(&self) -> Result<Value, String> {
+        Reader { room: MOST_BYTES, exact: false }.map(&self.named, 0)
+    }
+}
+
+fn too_large() -> String {
+    format!("the value is past the limit of {} MiB", MOST_BYTES >> 20)
+}
+
+impl Reader {
+    fn spend(&mut self, bytes: usize) -> Result<(), String> {
+        self.room = self.room.checked_sub(bytes).ok_or_else(too_large)?;
+        Ok(())
+    }
+
+    fn value(&mut self, value: &mlua::Value, depth: usize) -> Result<Value, String> {
+        self.spend(size_of::<Value>())?;
+        Ok(match value {
+            mlua::Value::Nil => Value::Nil,
+            mlua::Value::Boolean(flag) => Value::Bool(*flag),
+            mlua::Value::Integer(number) => Value::Integer(*number),
+            mlua::Value::Number(number) => Value::Number(*number),
+            mlua::Value::String(text) => {
+                let bytes = text.as_bytes();
+                self.spend(bytes.len())?;
+                match String::from_utf8_lossy(&bytes) {
+                    std::borrow::Cow::Owned(_) if self.exact => return Err("the text is not UTF-8".into()),
+                    text => Value::Text(text.into_owned()),
+                }
+            }
+            mlua::Value::Table(_) if depth == MOST_DEPTH => {
+                return Err(format!("a table holds itself, or nests deeper than {MOST_DEPTH}"));
+            }
+            mlua::Value::Table(table) => match Parts::of(table)? {
+                Parts { items, has_holes: false, named } if named.is_empty() => {
+                    Value::List(items.iter().map(|item| self.value(item, depth + 1)).collect::<Result<_, _>>()?)
+                }
+                Parts { items, named, .. } if items.is_empty() => self.map(&named, depth)?,
+                _ => return Err("a table must be a list from 1 up or have only text keys, such as [\"07:00\"]".into()),
+            },
+            other => return Err(format!("expected plain data, got a {}", other.type_name())),
+        })
+    }
+
+    fn map(&mut self, named: &BTreeMap<String, mlua::Value>, depth: usize) -> Result<Value, String> {
+        let entry = |(key, value): (&String, &mlua::Value)| {
+            self.spend(key.len())?;
+            let value = self
+                .value(value, depth + 1)
+                .map_err(|cause| if depth == 0 { format!("{key}: {cause}") } else { cause })?;
+            Ok((key.clone(), value))
+        };
+        named.iter().map(entry).collect::<Result<_, _>>().map(Value::Map)
+    }
+}
+
+pub fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<mlua::Value> {
+    match value {
+        Value::Nil => Ok(mlua::Value::Nil),
+        Value::Bool(flag) => lua.pack(*flag),
+        Value::Integer(number) => lua.pack(*number),
+        Value::Number(number) => lua.pack(*number),
+        Value::Text(text) => lua.pack(text.as_str()),
+        Value::List(items) => {
+            let table = lua.create_table_with_capacity(items.len(), 0)?;
+            items.iter().zip(1..).try_for_each(|(item, index)| table.raw_set(index, to_lua(lua, item)?))?;
+            lua.pack(table)
+        }
+        Value::Map(map) => {
+            let table = lua.create_table_with_capacity(0, map.len())?;
+            map.iter().try_for_each(|(key, item)| table.raw_set(key.as_str(), to_lua(lua, item)?))?;
+            lua.pack(table)
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The limits on a script's time and memory.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use mlua::{Lua, LuaOptions, StdLib, ffi};
+
+/// For one entry into Lua. All scripts share a thread, so this is also the most that one can delay the others.
+const TIME_LIMIT: Duration = Duration::from_millis(900);
+pub const MEMORY_LIMIT: usize = 64 << 20;
+const TOO_LONG: &std::ffi::CStr = c"stopped after running for 0.9 s; is this an endless loop?";
+const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 1000;
+
+thread_local! {
+    static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+pub fn is_overdue() -> bool {
+    DEADLINE.get().is_some_and(|deadline| Instant::now() > deadline)
+}
+
+/// For bindings that take long for few instructions.
+pub fn check_time() -> Result<(), String> {
+    if is_overdue() { Err(TOO_LONG.to_string_lossy().into_owned()) } else { Ok(()) }
+}
+
+/// Once the time is up, it raises at every instruction, so that `pcall` cannot carry on.
+/// mlua's own hook cannot stop a `__close` that loops.
+unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_Debug) {
+    let overdue = is_overdue();
+    let count = if overdue { 1 } else { INSTRUCTIONS_BETWEEN_CHECKS };
+    // SAFETY: Lua calls a hook with a valid state and free stack slots, and lets a count hook raise an error.
+    // The jump out of this frame skips no destructor.
+    unsafe {
+        // Setting a hook walks the whole call stack.
+        if ffi::lua_gethookcount(state) != count {
+            ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, count);
+        }
+        if overdue {
+            ffi::lua_pushstring(state, TOO_LONG.as_ptr());
+            ffi::lua_error(state);
+        }
+    }
+}
+
+/// With no `io`, `os`, `package` or `debug`. Coroutines inherit the hook.
+pub fn new_state() -> mlua::Result<Lua> {
+    let libraries = StdLib::COROUTINE | StdLib::TABLE | StdLib::STRING | StdLib::UTF8 | StdLib::MATH;
+    let lua = Lua::new_with(libraries, LuaOptions::default())?;
+    lua.set_memory_limit(MEMORY_LIMIT)?;
+    // SAFETY: the state is this Lua's own, and the call leaves its stack alone.
+    unsafe {
+        lua.exec_raw::<()>((), |state| {
+            ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, INSTRUCTIONS_BETWEEN_CHECKS)
+        })?
+    };
+    Ok(lua)
+}
+
+/// An entry within another shares the outer one's time.
+pub fn limited<T>(run: impl FnOnce() -> T) -> T {
+    if DEADLINE.get().is_some() {
+        return run();
+    }
+    DEADLINE.set(Some(Instant::now() + TIME_LIMIT));
+    let outcome = run();
+    DEADLINE.set(None);
+    outcome
+}
+
+/// Stops the clock for work that is the host's and not the script's, such as a read from a slow disk.
+pub fn excused<T>(work: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let outcome = work();
+    DEADLINE.set(DEADLINE.get().map(|deadline| deadline + started.elapsed()));
+    outcome
+}

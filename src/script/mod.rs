@@ -1,0 +1,180 @@
+//! Lua states, and the API that they are given. A script changes nothing itself: each entry into Lua yields a list
+//! of [`Action`]s and a store transaction, which the engine applies only if the entry succeeds.
+
+mod action;
+mod canvas;
+mod context;
+mod convert;
+mod failure;
+mod globals;
+mod guard;
+mod images;
+mod log;
+mod modules;
+mod native;
+mod sign;
+mod slide;
+mod store;
+mod time;
+mod timers;
+mod world;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::{Rc, Weak};
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use mlua::{Function, IntoLuaMulti, Lua, MultiValue, Thread};
+
+pub use action::{Action, Topic, Trigger};
+pub use context::Reads;
+pub use slide::Slide;
+pub use world::World;
+
+use crate::draw::Frame;
+use crate::driver::Panel;
+use crate::site::{Fingerprint, SitePath};
+use crate::value::Value;
+use context::{Context, Phase};
+
+pub struct Script {
+    lua: Lua,
+    context: Rc<Context>,
+}
+
+/// What a script was made from. It is loaded again when any of this changes.
+#[derive(Clone, Default)]
+pub struct Sources {
+    pub files: BTreeMap<SitePath, Fingerprint>,
+    pub signs: BTreeSet<String>,
+    /// It asked for the list of all signs.
+    pub all_signs: bool,
+}
+
+impl Script {
+    /// Runs the file's top level in a fresh state. What it declares waits in [`Self::take_actions`].
+    pub fn load(world: &Rc<World>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
+        let lua = guard::new_state().map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
+        let script = Rc::new_cyclic(|me: &Weak<Self>| Self { lua, context: Rc::new(Context::new(world, path, me)) });
+        let loaded = script.enter(Phase::Loading, None, || {
+            globals::install(&script.lua, &script.context)?;
+            modules::compile_file(&script.lua, &script.context, path)?.call(())
+        });
+        match loaded {
+            Ok(()) => Ok(script),
+            Err(error) => Err((error, script.sources())),
+        }
+    }
+
+    pub fn path(&self) -> &SitePath {
+        &self.context.path
+    }
+
+    pub fn sources(&self) -> Sources {
+        self.context.sources.borrow().clone()
+    }
+
+    pub fn take_actions(&self) -> Vec<Action> {
+        self.context.actions.take()
+    }
+
+    /// The one way into Lua. It owns the limits, and gives errors a place: at worst the first line of `function`.
+    fn enter<T>(
+        &self,
+        phase: Phase,
+        function: Option<&Function>,
+        run: impl FnOnce() -> mlua::Result<T>,
+    ) -> Result<T, String> {
+        let outer = self.context.begin(phase);
+        let outcome = guard::limited(run);
+        self.context.phase.set(outer);
+        outcome.map_err(|error| {
+            // Actions hold this script, so any that stayed would keep it alive for ever.
+            if phase != Phase::Drawing {
+                self.take_actions();
+            }
+            failure::describe(&error, &function.and_then(failure::place_of).unwrap_or_else(|| self.path().to_string()))
+        })
+    }
+}
+
+/// A Lua function, and the state that it needs.
+#[derive(Clone)]
+pub struct Callback {
+    function: Function,
+    script: Rc<Script>,
+}
+
+/// What a handler is called with.
+pub enum Argument<'a> {
+    Time(DateTime<Utc>),
+    Data(&'a Value),
+}
+
+/// A handler that is asleep.
+pub struct Task {
+    thread: Thread,
+    callback: Callback,
+}
+
+/// How a handler's turn ended: `None` when it returned, or else what to resume, and after how long.
+pub type Turn = Result<Option<(Task, Duration)>, String>;
+
+impl Callback {
+    pub fn script(&self) -> &Rc<Script> {
+        &self.script
+    }
+
+    /// Where it is defined.
+    pub fn place(&self) -> String {
+        failure::place_of(&self.function).unwrap_or_else(|| self.script.path().to_string())
+    }
+
+    /// Runs it as a handler, in a coroutine of its own so that it can sleep.
+    pub fn start(&self, arguments: &[Argument]) -> Turn {
+        let Script { lua, context } = &*self.script;
+        self.script.enter(Phase::Handling, Some(&self.function), || {
+            let values = arguments.iter().map(|argument| match argument {
+                Argument::Time(at) => lua.pack(time::Time::new(context, *at)),
+                Argument::Data(value) => convert::to_lua(lua, value),
+            });
+            let values = values.collect::<mlua::Result<MultiValue>>()?;
+            Task { thread: lua.create_thread(self.function.clone())?, callback: self.clone() }.step(values)
+        })
+    }
+
+    fn draw(&self, panel: Panel, elapsed: Duration) -> (Result<Frame, String>, Reads) {
+        let context = &self.script.context;
+        context.reads.take();
+        let (canvas, surface) = canvas::LuaCanvas::new(context, panel);
+        let now = time::Time::new(context, context.world.now().utc);
+        let drawn = self
+            .script
+            .enter(Phase::Drawing, Some(&self.function), || self.function.call((canvas, now, elapsed.as_secs_f64())));
+        let frame = surface.take().unwrap_or_else(|| panel.blank());
+        (drawn.map(|()| frame), context.reads.take())
+    }
+}
+
+impl Task {
+    pub fn script(&self) -> &Rc<Script> {
+        &self.callback.script
+    }
+
+    pub fn resume(self) -> Turn {
+        let callback = self.callback.clone();
+        callback.script.enter(Phase::Handling, Some(&callback.function), || self.step(()))
+    }
+
+    fn step(self, arguments: impl IntoLuaMulti) -> mlua::Result<Option<(Task, Duration)>> {
+        let context = &self.callback.script.context;
+        context.handler.set(self.thread.to_pointer());
+        context.nap.set(None);
+        self.thread.resume::<()>(arguments)?;
+        match (self.thread.is_resumable(), context.nap.take()) {
+            (false, _) => Ok(None),
+            (true, Some(length)) => Ok(Some((self, length))),
+            (true, None) => Err(mlua::Error::runtime("a handler cannot yield; use sleep")),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+-- Runs in each new state before its script. It closes the ways around the time limit, and adds the globals that
+-- are simpler in Lua than in Rust.
+
+---@type { is_overdue: (fun(): boolean), find_module: (fun(name: string): function), plan_sleep: fun(length: any) }
+local host = ...
+
+local error, pcall, rawget, type = error, pcall, rawget, type
+local plain_load, plain_setmetatable, plain_xpcall = load, setmetatable, xpcall
+local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
+
+-- luacheck: globals coroutine dofile load loadfile require setmetatable sleep string warn xpcall
+dofile, loadfile, warn, string.dump = nil, nil, nil, nil
+
+-- Bytecode can corrupt memory, so only text is loaded.
+---@param chunk string|function
+---@param name string?
+---@return function?, string?
+function load(chunk, name, _, ...)
+  return plain_load(chunk, name, "t", ...)
+end
+
+-- The time limit is off inside a finalizer.
+---@param target table
+---@param metatable table?
+---@return table
+function setmetatable(target, metatable)
+  if type(metatable) == "table" and rawget(metatable, "__gc") ~= nil then
+    error("__gc is not available to scripts", 2)
+  end
+  return plain_setmetatable(target, metatable)
+end
+
+-- It is off as well in a message handler that runs for the limit's own error.
+---@param body function
+---@param handler function
+---@return boolean, any ...
+function xpcall(body, handler, ...)
+  return plain_xpcall(body, function(message)
+    if host.is_overdue() then
+      return message
+    end
+    return handler(message)
+  end, ...)
+end
+
+---@param ok boolean
+---@return any ...
+local function pass_on(ok, ...)
+  if not ok then
+    error((...), 0)
+  end
+  return ...
+end
+
+-- And it stays off in a coroutine that died of that error, where a __close could still run. pcall turns it on again.
+---@param body function
+---@return function
+local function protected(body)
+  if type(body) ~= "function" then
+    error("a coroutine needs a function, got " .. type(body), 3)
+  end
+  return function(...)
+    return pass_on(pcall(body, ...))
+  end
+end
+
+---@param body function
+---@return thread
+function coroutine.create(body)
+  return create(protected(body))
+end
+
+---@param body function
+---@return function
+function coroutine.wrap(body)
+  return wrap(protected(body))
+end
+
+---@type table<string, any>, table<string, boolean>
+local modules, loading = {}, {}
+
+---@param name string
+---@return any
+function require(name)
+  if modules[name] == nil then
+    local chunk = host.find_module(name)
+    if loading[name] then
+      error(("module %q requires itself, directly or through another"):format(name), 2)
+    end
+    loading[name] = true
+    local _ <close> = plain_setmetatable({}, { __close = function() loading[name] = nil end })
+    local module = chunk(name)
+    modules[name] = module == nil or module
+  end
+  return modules[name]
+end
+
+---@param length number|string
+function sleep(length)
+  host.plan_sleep(length)
+  yield()
+end

@@ -1,0 +1,222 @@
+//! One sign's thread: feeds its driver the newest state, and reconnects for ever.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
+use std::time::Duration;
+
+use super::Input;
+use super::clock::Clock;
+use super::mailbox::Mailbox;
+use crate::driver::{Desired, Driver, Fault, Port, Step};
+use crate::link::{Bus, Heard, Link};
+use crate::notice::Notice;
+use crate::schedule::{FOREVER, Moment, Ticket};
+use crate::site::Sign;
+use crate::store::RecordFile;
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(250);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+
+pub(super) struct SignTask {
+    pub sign: Arc<Sign>,
+    pub link: Link,
+    pub bus: Arc<Bus>,
+    pub record: Option<RecordFile>,
+    pub mailbox: Arc<Mailbox>,
+    pub inputs: Sender<Input>,
+    pub clock: Clock,
+}
+
+struct Outage {
+    began: Duration,
+    backoff: Duration,
+    /// Its causes so far, each logged once.
+    causes: Vec<std::mem::Discriminant<Fault>>,
+}
+
+/// The task as its driver sees it.
+struct Line {
+    task: SignTask,
+    /// The driver has completed a step since the last fault.
+    connected: bool,
+    /// The last request got a reply.
+    answered: bool,
+    outage: Option<Outage>,
+    /// The interrupt that the engine knows the sign to have.
+    delivered: Option<Ticket>,
+    record_failed: bool,
+}
+
+/// Says that the thread is gone, however it ends.
+struct Departure(Arc<Mailbox>);
+
+impl Drop for Departure {
+    fn drop(&mut self) {
+        self.0.post(|mail| mail.gone = true);
+    }
+}
+
+impl SignTask {
+    /// `predecessors` are the threads that must let go of the link or the record first.
+    pub fn run(self, predecessors: Vec<Arc<Mailbox>>) {
+        let departure = Departure(self.mailbox.clone());
+        predecessors.into_iter().for_each(|mailbox| mailbox.wait(FOREVER, |mail| mail.gone));
+        self.mailbox.wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
+        let mut driver = self.sign.model.driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
+        let mut line =
+            Line { task: self, connected: false, answered: false, outage: None, delivered: None, record_failed: false };
+        if let Some(desired) = departure.0.peek(|mail| mail.desired.take()) {
+            line.serve(driver.as_mut(), desired);
+        }
+        for (id, _) in departure.0.peek(|mail| std::mem::take(&mut mail.calls)) {
+            line.tell(Input::NativeDone { id, result: Err("the sign was stopped first".into()) });
+        }
+    }
+}
+
+impl Line {
+    fn serve(&mut self, driver: &mut dyn Driver, mut desired: Desired) {
+        let mailbox = self.task.mailbox.clone();
+        let mut settled = true;
+        while !mailbox.peek(|mail| mail.stop) {
+            // Native calls go out once the driver is idle, which under a stream of new frames it might never be.
+            let newer = mailbox.peek(|mail| if settled || mail.calls.is_empty() { mail.desired.take() } else { None });
+            desired = newer.unwrap_or(desired);
+            self.delivered.take_if(|ticket| desired.interrupt != Some(*ticket));
+            let outcome = driver.step(&desired, self);
+            settled = !matches!(outcome, Ok(Step::Busy));
+            if let Err(fault) = outcome.and_then(|step| self.follow_up(step, driver, &desired)) {
+                if !self.connected && mailbox.peek(|mail| mail.stop) {
+                    return;
+                }
+                let backoff = self.note_fault(&fault);
+                mailbox.wait(backoff, |mail| mail.stop);
+            }
+        }
+        if self.connected
+            && let Err(fault) = driver.stop(&desired, self)
+        {
+            self.report(Notice::warning(format!(
+                "could not hand back to its stored programme: {}",
+                self.explain(&fault)
+            )));
+        }
+    }
+
+    fn follow_up(&mut self, step: Step, driver: &mut dyn Driver, desired: &Desired) -> Result<(), Fault> {
+        if !std::mem::replace(&mut self.connected, true) {
+            let news = match &self.outage {
+                Some(outage) => {
+                    format!("connected to {} after {} s", self.task.link, (self.now().steady - outage.began).as_secs())
+                }
+                None => format!("connected to {}", self.task.link),
+            };
+            self.report(Notice::info(news));
+        }
+        self.outage = None;
+        let Step::Idle(until) = step else { return Ok(()) };
+        match self.task.mailbox.peek(|mail| mail.calls.pop_front()) {
+            Some((id, call)) => {
+                let outcome = driver.native(&call, desired, self);
+                let result = outcome.as_ref().map_or_else(|fault| Err(self.explain(fault)), Clone::clone);
+                self.tell(Input::NativeDone { id, result });
+                outcome.map(drop)
+            }
+            None => {
+                let wait = until.saturating_sub(self.now().steady);
+                self.task.mailbox.wait(wait, |mail| mail.stop || mail.desired.is_some() || !mail.calls.is_empty());
+                Ok(())
+            }
+        }
+    }
+
+    /// Returns how long to wait before the next try.
+    fn note_fault(&mut self, fault: &Fault) -> Duration {
+        self.connected = false;
+        let mut outage = self.outage.take().unwrap_or(Outage {
+            began: self.now().steady,
+            backoff: Duration::ZERO,
+            causes: Vec::new(),
+        });
+        if !outage.causes.contains(&std::mem::discriminant(fault)) {
+            outage.causes.push(std::mem::discriminant(fault));
+            self.report(Notice::error(format!("{} (still trying)", self.explain(fault))));
+        }
+        let least = if matches!(fault, Fault::Unwilling(_)) { LONGEST_BACKOFF } else { FIRST_BACKOFF };
+        outage.backoff = (outage.backoff * 2).clamp(least, LONGEST_BACKOFF);
+        self.outage.insert(outage).backoff
+    }
+
+    fn explain(&self, fault: &Fault) -> String {
+        let link = &self.task.link;
+        match fault {
+            Fault::Link(error) => link.explain(error),
+            Fault::Unwilling(reason) => reason.clone(),
+            Fault::Silent { tries, heard } => {
+                let station =
+                    self.task.sign.model.station().map(|address| format!("address {address} on ")).unwrap_or_default();
+                let noise = if *heard == Heard::Noise { ", only other bytes" } else { "" };
+                let tries = if *tries == 1 { "1 try".into() } else { format!("{tries} tries") };
+                format!("no reply from {station}{link} after {tries}{noise}; {}", link.advice())
+            }
+        }
+    }
+
+    fn tell(&self, input: Input) {
+        // Nobody listens once the process is ending.
+        _ = self.task.inputs.send(input);
+    }
+
+    /// A sign that is not there has nothing to hand back, so a stop need not wait for its retries.
+    fn check_stop(&self) -> io::Result<()> {
+        if !self.connected && self.task.mailbox.peek(|mail| mail.stop) && !self.answered {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        Ok(())
+    }
+}
+
+impl Port for Line {
+    fn now(&self) -> Moment {
+        self.task.clock.now()
+    }
+
+    fn exchange(
+        &mut self,
+        request: &[u8],
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        self.check_stop()?;
+        let heard = self.task.bus.exchange(request, timeout, listen);
+        self.answered = matches!(heard, Ok(Heard::Reply));
+        heard
+    }
+
+    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
+        self.task.bus.send(request, pause)
+    }
+
+    fn report(&mut self, notice: Notice) {
+        self.tell(Input::Notice(Notice { text: format!("{}: {}", self.task.sign.name, notice.text), ..notice }));
+    }
+
+    fn delivered(&mut self, ticket: Ticket) {
+        if self.delivered.replace(ticket) != Some(ticket) {
+            self.tell(Input::Delivered { sign: self.task.sign.name.clone(), ticket });
+        }
+    }
+
+    fn remember(&mut self, record: &str) {
+        let Some(file) = &self.task.record else { return };
+        let failure = file.save(record).err().map(|error| format!("cannot write {}: {error}", file.path().display()));
+        if !std::mem::replace(&mut self.record_failed, failure.is_some())
+            && let Some(failure) = failure
+        {
+            self.report(Notice::warning(format!(
+                "{failure}; the next start will write the sign's flash again (see --state-dir)"
+            )));
+        }
+    }
+}

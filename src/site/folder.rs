@@ -1,0 +1,201 @@
+//! Reading a site's files, and nothing outside them.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::path::{Path, PathBuf};
+use std::{fmt, fs, io};
+
+use super::{SITE_FILE, text};
+use crate::spelling::{self, quoted};
+
+const MOST_BYTES: u64 = 16 << 20;
+const SCRIPTS: &str = "scripts";
+
+/// A path inside a site, with `/` between its parts and no `.` or `..`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SitePath(String);
+
+impl SitePath {
+    pub fn new(path: &str) -> Result<Self, String> {
+        let outside = || format!("{} is outside the site; give a path within the site's folder", quoted(path));
+        if path.starts_with(['/', '\\']) || path.get(1..2) == Some(":") {
+            return Err(outside());
+        }
+        let mut parts = Vec::new();
+        for part in path.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")) {
+            match part {
+                ".." => drop(parts.pop().ok_or_else(outside)?),
+                _ => parts.push(part),
+            }
+        }
+        if parts.is_empty() { Err(format!("{} names no file", quoted(path))) } else { Ok(Self(parts.join("/"))) }
+    }
+
+    pub fn site_file() -> Self {
+        Self(SITE_FILE.into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for SitePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Whether `path` is `scripts/*.lua`, and not an editor's lock file, backup or resource fork.
+pub fn is_script(path: &SitePath) -> bool {
+    path.0.split_once('/').is_some_and(|(folder, name)| {
+        folder == SCRIPTS
+            && !name.contains('/')
+            && !name.starts_with(['.', '#', '~'])
+            && name.to_lowercase().ends_with(".lua")
+    })
+}
+
+#[derive(Debug)]
+pub enum FileError {
+    Missing(String),
+    Unreadable(String),
+}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Missing(message) | Self::Unreadable(message)) = self;
+        f.write_str(message)
+    }
+}
+
+/// Tells one content of a file from another, and from its absence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fingerprint(Option<u64>);
+
+impl Fingerprint {
+    pub fn of(content: &Result<Vec<u8>, FileError>) -> Self {
+        Self(content.as_ref().ok().map(|bytes| BuildHasherDefault::<DefaultHasher>::default().hash_one(bytes)))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Folder {
+    root: PathBuf,
+}
+
+impl Folder {
+    /// Takes the folder, or the site.toml in it.
+    pub fn open(path: &Path) -> Result<Self, String> {
+        let mut root = path.canonicalize().map_err(|error| format!("{}: {}", path.display(), cause(&error)))?;
+        if root.is_file() && root.ends_with(SITE_FILE) {
+            root.pop();
+        }
+        let folder = Self { root };
+        match folder.read(&SitePath::site_file()) {
+            Err(FileError::Missing(message)) => {
+                Err(format!("{} is not a site ({message}); `signwright init DIR` makes one", path.display()))
+            }
+            _ => Ok(folder),
+        }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn read(&self, path: &SitePath) -> Result<Vec<u8>, FileError> {
+        let unreadable = |cause: &str| FileError::Unreadable(format!("{path}: {cause}"));
+        let failed = |error: io::Error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => {
+                let hint = self.nearest(path).map(|near| format!("; did you mean \"{near}\"?"));
+                FileError::Missing(format!("{path}: no such file{}", hint.unwrap_or_default()))
+            }
+            _ => unreadable(&cause(&error)),
+        };
+        let real = self.root.join(&path.0).canonicalize().map_err(failed)?;
+        // The installer chooses where site.toml lies; scripts choose every other path.
+        if !real.starts_with(&self.root) && path.0 != SITE_FILE {
+            return Err(unreadable("this is a link to a place outside the site"));
+        }
+        match real.metadata().map_err(failed)? {
+            metadata if !metadata.is_file() => Err(unreadable("this is not a file")),
+            metadata if metadata.len() > MOST_BYTES => {
+                Err(unreadable(&format!("the file is past the limit of {} MiB", MOST_BYTES >> 20)))
+            }
+            _ => fs::read(real).map_err(failed),
+        }
+    }
+
+    /// The content of a text file, from what [`Self::read`] gave.
+    pub fn text(path: &SitePath, content: Result<Vec<u8>, FileError>) -> Result<String, String> {
+        text::decode(&path.0, &content.map_err(|error| error.to_string())?)
+    }
+
+    /// The names in one of the site's folders.
+    pub fn names_in(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
+        let mut names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        names.sort();
+        names
+    }
+
+    /// In order of name.
+    pub fn scripts(&self) -> Vec<SitePath> {
+        let paths = self.names_in(SCRIPTS).into_iter().map(|name| SitePath(format!("{SCRIPTS}/{name}")));
+        paths.filter(|path| is_script(path) && !self.root.join(&path.0).is_dir()).collect()
+    }
+
+    /// An existing path that is spelt nearly like `path`.
+    fn nearest(&self, path: &SitePath) -> Option<String> {
+        let mut found: Vec<String> = Vec::new();
+        for part in path.0.split('/') {
+            let names = self.names_in(&found.join("/"));
+            found.push(spelling::nearest(part, &names.iter().map(String::as_str).collect::<Vec<_>>())?.to_owned());
+        }
+        Some(found.join("/")).filter(|near| *near != path.0)
+    }
+}
+
+fn cause(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "no such folder".into(),
+        _ => error.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_stays_inside_the_site() {
+        for path in ["images/a.png", "./images//a.png", "images\\a.png", "x/../images/a.png"] {
+            assert_eq!(SitePath::new(path).unwrap().as_str(), "images/a.png");
+        }
+        for path in ["../a.png", "x/../../a.png", "/a.png", "C:\\a.png", "\\\\host\\a.png"] {
+            assert!(SitePath::new(path).unwrap_err().contains("is outside the site"), "{path}");
+        }
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_link_out_of_the_site_is_refused() {
+        let outer = tempfile::tempdir().unwrap();
+        let site = outer.path().join("site");
+        fs::create_dir(&site).unwrap();
+        fs::write(site.join(SITE_FILE), "").unwrap();
+        fs::write(outer.path().join("private.txt"), "x").unwrap();
+        std::os::unix::fs::symlink("../private.txt", site.join("link.txt")).unwrap();
+        let error = Folder::open(&site).unwrap().read(&SitePath::new("link.txt").unwrap()).unwrap_err();
+        assert_eq!(error.to_string(), "link.txt: this is a link to a place outside the site");
+    }
+
+    #[test]
+    fn editors_files_are_not_scripts() {
+        let is = |name| is_script(&SitePath(format!("scripts/{name}")));
+        assert!(["main.lua", "MAIN.LUA", "大厅.lua"].into_iter().all(is));
+        let litter =
+            [".#main.lua", "#main.lua#", "main.lua~", ".main.lua.swp", "._main.lua", "~$main.lua", "4913", "lib/a.lua"];
+        assert!(!litter.into_iter().any(is));
+    }
+}

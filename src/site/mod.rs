@@ -1,0 +1,128 @@
+//! A site's folder: its files, and site.toml as checked types.
+
+mod document;
+mod folder;
+mod sign;
+mod text;
+mod zone;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
+pub use sign::Sign;
+
+use crate::notice::Notice;
+use crate::schedule::Zone;
+use crate::value::{FieldError, Fields, Value};
+use document::Document;
+
+pub const SITE_FILE: &str = "site.toml";
+
+/// Tables that are reserved for services which this version does not have.
+const RESERVED: &[&str] = &["http", "mqtt"];
+
+pub struct Site {
+    pub zone: Zone,
+    pub signs: BTreeMap<String, Arc<Sign>>,
+    pub warnings: Vec<Notice>,
+    pub fingerprint: Fingerprint,
+}
+
+impl Site {
+    pub fn load(folder: &Folder) -> Result<Self, String> {
+        Self::parse(folder.read(&SitePath::site_file()), &|name| std::env::var(name).ok())
+    }
+
+    pub fn parse(
+        content: Result<Vec<u8>, FileError>,
+        environment: &dyn Fn(&str) -> Option<String>,
+    ) -> Result<Self, String> {
+        let fingerprint = Fingerprint::of(&content);
+        let document = Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
+        let locate = |error: FieldError| document.error(&[&error.key], &error.message);
+        let fields = Fields::new(&document.root, &[&["timezone", "signs"], RESERVED]).map_err(locate)?;
+        let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
+        let tables = fields.get("signs", |value| match value {
+            Value::Map(tables) if !tables.is_empty() => Ok(tables),
+            _ => Err(value.expected("a table for each sign, such as [signs.hall]")),
+        });
+        let tables = tables.map_err(locate)?;
+        let tables = tables.ok_or_else(|| document.error(&[], "there is no sign; add a table such as [signs.hall]"))?;
+
+        let mut in_file_order: Vec<_> = tables.iter().collect();
+        in_file_order.sort_by_cached_key(|(name, _)| document.line(&["signs", name]));
+        let mut signs: BTreeMap<String, Arc<Sign>> = BTreeMap::new();
+        for (name, table) in in_file_order {
+            let sign = Sign::read(name, table)
+                .and_then(|sign| signs.values().try_for_each(|other| sign.can_share_with(other)).map(|()| sign))
+                .map_err(|error| {
+                    document.error(&["signs", name, &error.key], &format!("[signs.{name}] {}", error.message))
+                })?;
+            signs.insert(name.clone(), Arc::new(sign));
+        }
+        let ignored =
+            |key: &&str| document.error(&[key], &format!("[{key}] is ignored: this version has no {key} service"));
+        let warnings = RESERVED.iter().filter(|key| fields.has(key)).map(ignored).map(Notice::warning).collect();
+        Ok(Self { zone: zone.unwrap_or_else(zone::of_host), signs, warnings, fingerprint })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HALL: &str =
+        "[signs.hall]\ndriver = \"cl3000\"\nlink = \"serial:COM4\"\nbaud = 9600\nwidth = 64\nheight = 16\n";
+
+    fn parse(text: &str) -> Result<Site, String> {
+        Site::parse(Ok(text.into()), &|name| (name == "PORT").then(|| "COM7".into()))
+    }
+
+    #[test]
+    fn each_mistake_has_its_line_and_a_way_out() {
+        for (from, to, message) in [
+            ("width", "widht", "5: [signs.hall] unknown option \"widht\"; did you mean \"width\"?"),
+            ("cl3000", "cl300", "2: [signs.hall] driver: unknown driver \"cl300\"; did you mean \"cl3000\"?"),
+            ("driver", "drvier", "2: [signs.hall] unknown option \"drvier\"; did you mean \"driver\"?"),
+            ("64", "0", "5: [signs.hall] width: expected a whole number from 1 to 4096, got 0"),
+            ("64", "\"64\"", "5: [signs.hall] width: expected a whole number from 1 to 4096, got \"64\""),
+            ("height = 16\n", "", "1: [signs.hall] height is missing"),
+            ("baud = 9600\n", "", "1: [signs.hall] baud is missing: set it to the rate that the sign is set to"),
+            ("9600", "300", "4: [signs.hall] baud: expected a whole number from 2400 to 115200, got 300"),
+            ("serial:", "seriel:", "3: [signs.hall] link: unknown kind of link \"seriel\"; did you mean \"serial\"?"),
+            ("COM4", "${PROT}", "3: link: the environment variable PROT is not set"),
+            ("[signs.", "[sign.", "1: unknown option \"sign\"; did you mean \"signs\"?"),
+            ("16\n", "16\ncolors = \"rgb\"", "7: [signs.hall] colors: a cl3000 has mono or red-green, not \"rgb\""),
+            (
+                "[signs",
+                "timezone = \"Europe/Berln\"\n[signs",
+                "1: timezone: unknown time zone \"Europe/Berln\"; did you mean \"Europe/Berlin\"?",
+            ),
+        ] {
+            assert_eq!(parse(&HALL.replace(from, to)).err(), Some(format!("site.toml:{message}")));
+        }
+    }
+
+    #[test]
+    fn a_syntax_error_has_its_line() {
+        assert!(parse(&HALL.replace("\"cl3000\"", "cl3000")).err().unwrap().starts_with("site.toml:2: "));
+    }
+
+    #[test]
+    fn text_reads_the_environment() {
+        let link = |port| parse(&HALL.replace("COM4", port)).unwrap().signs["hall"].link.to_string();
+        assert_eq!(link("${PORT}"), "COM7 at 9600 baud");
+        assert_eq!(link("$${PORT}$"), "${PORT}$ at 9600 baud");
+    }
+
+    #[test]
+    fn signs_on_one_link_need_one_rate_and_two_addresses() {
+        let second = |extra: &str| {
+            parse(&format!("{HALL}{}{extra}", HALL.replace("hall", "door").replace("baud = 9600\n", ""))).err()
+        };
+        assert_eq!(second("baud = 9600\naddress = 1"), None);
+        assert!(second("baud = 9600").unwrap().ends_with("[signs.door] address: hall is address 0 on this link too"));
+        assert!(second("baud = 4800\naddress = 1").unwrap().contains("baud: hall shares this link"));
+    }
+}

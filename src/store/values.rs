@@ -1,0 +1,89 @@
+//! The site's shared values, with one open transaction.
+
+use std::collections::BTreeMap;
+
+use crate::value::Value;
+
+/// Bounds what scripts can keep outside their own memory limit.
+const MOST_BYTES: usize = 32 << 20;
+
+#[derive(Default)]
+pub struct Store {
+    committed: BTreeMap<String, Value>,
+    /// `Nil` deletes.
+    pending: BTreeMap<String, Value>,
+    committed_bytes: usize,
+    /// With what is pending.
+    bytes: usize,
+}
+
+fn weight(key: &str, value: &Value) -> usize {
+    if *value == Value::Nil { 0 } else { key.len() + value.weight() }
+}
+
+impl Store {
+    pub fn get(&self, key: &str) -> &Value {
+        self.pending.get(key).or_else(|| self.committed.get(key)).unwrap_or(&Value::Nil)
+    }
+
+    pub fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
+        let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
+        if bytes > MOST_BYTES {
+            return Err(format!("the store is past its limit of {} MiB", MOST_BYTES >> 20));
+        }
+        self.bytes = bytes;
+        if value == *self.committed.get(key).unwrap_or(&Value::Nil) {
+            self.pending.remove(key);
+        } else {
+            self.pending.insert(key.to_owned(), value);
+        }
+        Ok(())
+    }
+
+    /// Returns the keys whose values changed.
+    pub fn commit(&mut self) -> Vec<String> {
+        self.committed_bytes = self.bytes;
+        let apply = |(key, value): (String, Value)| {
+            match value {
+                Value::Nil => self.committed.remove(&key),
+                value => self.committed.insert(key.clone(), value),
+            };
+            key
+        };
+        std::mem::take(&mut self.pending).into_iter().map(apply).collect()
+    }
+
+    pub fn roll_back(&mut self) {
+        self.pending.clear();
+        self.bytes = self.committed_bytes;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_committed_differences_count() {
+        let mut store = Store::default();
+        store.set("a", "one".into()).unwrap();
+        store.set("b", "two".into()).unwrap();
+        assert_eq!(store.commit(), ["a", "b"]);
+        store.set("a", "lost".into()).unwrap();
+        store.roll_back();
+        store.set("a", "one".into()).unwrap();
+        store.set("b", Value::Nil).unwrap();
+        assert_eq!(store.commit(), ["b"]);
+        assert_eq!((store.get("a"), store.get("b")), (&"one".into(), &Value::Nil));
+    }
+
+    #[test]
+    fn replacing_a_value_frees_its_room() {
+        let mut store = Store::default();
+        let half = || Value::Text("x".repeat(MOST_BYTES / 2));
+        for _ in 0..3 {
+            store.set("a", half()).unwrap();
+        }
+        assert_eq!(store.set("b", half()).unwrap_err(), "the store is past its limit of 32 MiB");
+    }
+}

@@ -1,0 +1,68 @@
+use std::os::unix::fs::symlink;
+
+use nix::sys::signal::Signal::SIGTERM;
+
+use crate::CL3000;
+use crate::support::far_end::FarEnd;
+use crate::support::{Site, wait_for};
+
+const EVERY_SIGN: &str =
+    "for n, s in ipairs(signs()) do s:playlist { function(c, now) bar(n + now.second * 0, 'green')(c) end } end";
+
+#[test]
+fn an_absent_sign_is_retried_while_the_others_run_and_so_is_one_that_is_unplugged() {
+    let (present, site) = (FarEnd::udp(), Site::new("", EVERY_SIGN));
+    let port = site.path("port");
+    site.write(
+        "site.toml",
+        format!("[signs.door]\n{}[signs.hall]\nlink = 'serial:{}'\n{CL3000}", present.attach(CL3000), port.display()),
+    );
+    let engine = site.run(&[]);
+    present.wait_for("G");
+    engine.wait_for_log("check the port's name");
+    for _ in 0..2 {
+        let adapter = FarEnd::pty();
+        adapter.attach(CL3000);
+        symlink(adapter.link.trim_start_matches("serial:"), &port).unwrap();
+        adapter.wait_for("GG");
+        std::fs::remove_file(&port).unwrap();
+        drop(adapter);
+        // An idle sign's absence shows at the next request.
+        site.write(
+            "scripts/poke.lua",
+            "local n = 0; every(0.1, function() n = 1 - n; sign('hall'):brightness(50 + n * 50) end)",
+        );
+    }
+    let log = engine.stop(SIGTERM);
+    assert_eq!(log.matches("hall: connected").count(), 2, "{log}");
+}
+
+#[test]
+fn signs_share_a_bus_with_one_that_is_dead() {
+    let bus = FarEnd::pty();
+    let table = |address| format!("{CL3000}\ntimeout = 0.3\naddress = {address}");
+    let dead = format!("link = '{}'\n{}", bus.link, table(3));
+    let site = Site::new(
+        &format!("{}[signs.a]\n{}[signs.z]\n{dead}", bus.attach(&table(1)), bus.attach(&table(2))),
+        EVERY_SIGN,
+    );
+    let engine = site.run(&[]);
+    bus.wait_for("GG");
+    wait_for("the second sign", || bus.picture(1).starts_with("G."));
+    engine.wait_for_log("error: z: no reply from address 3 on /dev/");
+    assert!(
+        engine
+            .stop(SIGTERM)
+            .contains("at 115200 baud after 3 tries; check the sign's power, the address, the baud rate")
+    );
+}
+
+#[test]
+fn emulate_touches_neither_the_link_nor_the_state() {
+    let card = FarEnd::udp();
+    let site = Site::new(&card.attach(CL3000), "hall:playlist { 'a' }");
+    let engine = site.run(&["--emulate"]);
+    engine.wait_for_log("hall: connected to the emulator");
+    engine.stop(SIGTERM);
+    assert_eq!((card.received().len(), site.path(".signwright").exists()), (0, false));
+}

@@ -1,0 +1,12 @@
+//! The real binary, on real files, ptys and loopback sockets.
+
+#![cfg(unix)]
+
+mod cl3000;
+mod commands;
+mod links;
+mod reload;
+mod support;
+mod terminal;
+
+const CL3000: &str = "driver = 'cl3000'\nwidth = 16\nheight = 8\nbaud = 115200";

@@ -1,0 +1,141 @@
+//! Emulated signs at the far end of a real pty or socket.
+
+use std::io::{ErrorKind, Read, Write};
+use std::net::{TcpListener, UdpSocket};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use serialport::{SerialPort, TTYPort};
+use signwright::Emulator;
+
+use super::wait_for;
+
+const POLL: Duration = Duration::from_millis(10);
+
+#[derive(Default)]
+struct Shared {
+    signs: Mutex<Vec<Emulator>>,
+    received: Mutex<Vec<u8>>,
+    unplugged: AtomicBool,
+}
+
+impl Shared {
+    fn answer(&self, bytes: &[u8]) -> Vec<u8> {
+        self.received.lock().unwrap().extend(bytes);
+        self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes)).collect()
+    }
+
+    fn is_plugged(&self) -> bool {
+        !self.unplugged.load(Ordering::Relaxed)
+    }
+
+    /// Replies go out a few bytes at a time, as on a real line.
+    fn serve(&self, mut stream: impl Read + Write) {
+        let mut buffer = [0; 2048];
+        while self.is_plugged() {
+            match stream.read(&mut buffer) {
+                Ok(count) if count > 0 => {
+                    self.answer(&buffer[..count]).chunks(7).for_each(|piece| _ = stream.write_all(piece))
+                }
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                }
+                _ => return,
+            }
+        }
+    }
+}
+
+pub struct FarEnd {
+    /// The `link` setting that reaches it.
+    pub link: String,
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl FarEnd {
+    fn start(link: String, serve: impl FnOnce(&Shared) + Send + 'static) -> Self {
+        let shared = Arc::new(Shared::default());
+        let served = shared.clone();
+        Self { link, shared, thread: Some(std::thread::spawn(move || serve(&served))) }
+    }
+
+    pub fn pty() -> Self {
+        let (mut master, slave) = TTYPort::pair().unwrap();
+        master.set_timeout(POLL).unwrap();
+        // The master fails whenever no slave is open, so one stays open here.
+        Self::start(format!("serial:{}", slave.name().unwrap()), move |shared| {
+            shared.serve(master);
+            drop(slave);
+        })
+    }
+
+    pub fn udp() -> Self {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        socket.set_read_timeout(Some(POLL)).unwrap();
+        Self::start(format!("udp://{}", socket.local_addr().unwrap()), move |shared| {
+            let mut buffer = [0; 2048];
+            while shared.is_plugged() {
+                if let Ok((count, host)) = socket.recv_from(&mut buffer) {
+                    Some(shared.answer(&buffer[..count]))
+                        .filter(|reply| !reply.is_empty())
+                        .map(|reply| socket.send_to(&reply, host));
+                }
+            }
+        })
+    }
+
+    pub fn tcp() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
+        Self::start(format!("tcp://{}", listener.local_addr().unwrap()), move |shared| {
+            while shared.is_plugged() {
+                match listener.accept() {
+                    Ok((stream, _)) => {
+                        stream
+                            .set_nonblocking(false)
+                            .and(stream.set_nodelay(true))
+                            .and(stream.set_read_timeout(Some(POLL)))
+                            .unwrap();
+                        shared.serve(stream);
+                    }
+                    Err(_) => std::thread::sleep(POLL),
+                }
+            }
+        })
+    }
+
+    /// Connects a sign, and returns its table for site.toml.
+    pub fn attach(&self, settings: &str) -> String {
+        let table = format!("link = '{}'\n{settings}\n", self.link);
+        self.shared.signs.lock().unwrap().push(Emulator::new(&table).unwrap());
+        table
+    }
+
+    pub fn received(&self) -> Vec<u8> {
+        self.shared.received.lock().unwrap().clone()
+    }
+
+    pub fn fact(&self, name: &str) -> String {
+        self.shared.signs.lock().unwrap()[0].fact(name).unwrap()
+    }
+
+    pub fn picture(&self, sign: usize) -> String {
+        self.shared.signs.lock().unwrap()[sign].picture()
+    }
+
+    /// Waits until the lit pixels of the first sign, row after row, are `lit`.
+    #[track_caller]
+    pub fn wait_for(&self, lit: &str) {
+        wait_for(lit, || self.picture(0).replace(['.', '\n'], "") == lit);
+    }
+}
+
+impl Drop for FarEnd {
+    fn drop(&mut self) {
+        self.shared.unplugged.store(true, Ordering::Relaxed);
+        self.thread.take().map(JoinHandle::join);
+    }
+}
