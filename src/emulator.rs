@@ -29,6 +29,7 @@ impl Emulator {
     }
 
     /// Takes any piece of a serial stream, or one whole datagram. Returns the sign's answer, which may be empty.
+    /// Some signs also speak unasked: pass no bytes, now and then, to hear them.
     pub fn receive(&mut self, bytes: &[u8]) -> Vec<u8> {
         self.sign.receive(bytes, self.switched_on.elapsed())
     }

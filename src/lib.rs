@@ -5,6 +5,7 @@
 
 #![warn(missing_docs)]
 
+mod capture;
 mod cli;
 mod draw;
 mod driver;

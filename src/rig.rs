@@ -27,8 +27,11 @@ pub struct Wire {
     now: Moment,
     pub emulator: Box<dyn Emulator>,
     pub tamper: Tamper,
+    /// Replies arrive this many bytes at a time.
+    pub piece: usize,
     pub sent: Vec<Vec<u8>>,
     pub record: Option<String>,
+    unread: Vec<u8>,
     log: Vec<String>,
     delivered: Option<Ticket>,
 }
@@ -44,13 +47,18 @@ impl Port for Wire {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        self.sent.push(request.to_vec());
+        self.sent.extend((!request.is_empty()).then(|| request.to_vec()));
         let reply = (self.tamper)(request, &mut |request| self.emulator.receive(request, self.now.steady));
-        if !reply.is_empty() && listen(&reply) {
-            return Ok(Heard::Reply);
+        self.unread.extend(&reply);
+        let heard_anything = !self.unread.is_empty();
+        while !self.unread.is_empty() {
+            let piece: Vec<u8> = self.unread.drain(..self.piece.min(self.unread.len())).collect();
+            if listen(&piece) {
+                return Ok(Heard::Reply);
+            }
         }
         self.now = self.now.plus(timeout);
-        Ok(if reply.is_empty() { Heard::Nothing } else { Heard::Noise })
+        Ok(if heard_anything { Heard::Noise } else { Heard::Nothing })
     }
 
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
@@ -75,6 +83,7 @@ pub struct Rig {
     pub engine: Engine,
     pub wire: Wire,
     pub faults: usize,
+    pub last_fault: String,
     sign: Arc<Sign>,
     driver: Box<dyn Driver>,
     desired: Option<Desired>,
@@ -100,12 +109,15 @@ impl Rig {
                 now,
                 emulator: sign.model.emulator(),
                 tamper,
+                piece: usize::MAX,
                 sent: Vec::new(),
                 record: None,
+                unread: Vec::new(),
                 log: Vec::new(),
                 delivered: None,
             },
             faults: 0,
+            last_fault: String::new(),
             driver: sign.model.driver(None),
             sign,
             desired: None,
@@ -118,6 +130,11 @@ impl Rig {
     /// `script` has `hall` at hand.
     pub fn of(settings: &str, start: &str, script: &str) -> Self {
         Self::with(settings, start, &[("scripts/main.lua", main_lua(script).as_bytes())])
+    }
+
+    /// For any family: `settings` are its table, less the link.
+    pub fn on(settings: &str, script: &str) -> Self {
+        Self::of(&any_site(settings), NOON, script)
     }
 
     pub fn at(start: &str, script: &str) -> Self {
@@ -230,8 +247,9 @@ impl Rig {
                 }
             }
             Ok(Step::Busy) => {}
-            Err(_) => {
-                (self.faults, self.backoff_until) = (self.faults + 1, self.wire.now.steady + Duration::from_secs(1))
+            Err(fault) => {
+                (self.faults, self.last_fault) = (self.faults + 1, format!("{fault:?}").replace('\\', ""));
+                self.backoff_until = self.wire.now.steady + Duration::from_secs(1);
             }
         }
         self.wire.now.steady
@@ -265,6 +283,10 @@ impl Rig {
     pub fn wanted(&self) -> &Frame {
         &self.desired.as_ref().unwrap().frame
     }
+}
+
+pub fn any_site(settings: &str) -> String {
+    format!("timezone = 'Europe/Berlin'\n[signs.hall]\nlink = 'emulator'\n{settings}")
 }
 
 /// Puts `hall` and `mark` on the first line, so that line numbers are the test's own.

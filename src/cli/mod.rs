@@ -1,9 +1,14 @@
 //! The command line, a file for each command. Results go to standard output, and everything else to standard error.
 
 mod check;
+mod decode;
+mod emulate;
 mod init;
+mod probe;
 mod render;
 mod run;
+mod send;
+mod settings;
 mod time;
 
 use std::io::{self, Write};
@@ -34,6 +39,14 @@ enum Command {
     Check(check::Check),
     /// Draw what a sign shows, as text or as an image
     Render(render::Render),
+    /// List serial ports and BLE signs, or ask a link who is there
+    Probe(probe::Probe),
+    /// Show a text, an image or a test pattern on one sign
+    Send(send::Send),
+    /// Play a sign on a pty, a TCP port or a UDP port
+    Emulate(emulate::Emulate),
+    /// Explain hex or a capture, field by field
+    Decode(decode::Decode),
 }
 
 #[derive(Args)]
@@ -75,6 +88,10 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Render(command) => command.run(),
+        Command::Probe(command) => command.run(),
+        Command::Send(command) => command.run(),
+        Command::Emulate(command) => command.run(),
+        Command::Decode(command) => command.run(),
     };
     if let Err(Failure::Message(message) | Failure::WrongCall(message)) = &outcome {
         report(&Notice::error(message.clone()));

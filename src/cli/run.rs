@@ -16,6 +16,9 @@ pub struct Run {
     /// Start the clock at this time, such as 2027-03-28T14:30
     #[arg(long, value_name = "TIME", value_parser = Time::parse)]
     start_at: Option<Time>,
+    /// Log every frame on every link, field by field
+    #[arg(long)]
+    trace_wire: bool,
     /// Also log each change of slide
     #[arg(short, long)]
     verbose: bool,
@@ -29,6 +32,7 @@ impl Run {
             start_at: self.start_at.map(|time| time.in_zone(&site.zone)),
             state: self.site.state_dir.unwrap_or_else(|| folder.root().join(".signwright")),
             verbose: self.verbose,
+            trace: self.trace_wire,
         };
         Ok(service::run(folder, site, &options)?)
     }

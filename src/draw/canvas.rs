@@ -46,7 +46,7 @@ impl Rect {
 pub struct View {
     pub area: Rect,
     clip: Rect,
-    palette: Palette,
+    pub palette: Palette,
 }
 
 impl View {
@@ -93,7 +93,19 @@ impl<'a> Canvas<'a> {
         Rect { x: clip.x - area.x, y: clip.y - area.y, ..clip }
     }
 
+    /// Where the canvas's left edge lies on its frame.
+    pub fn left(&self) -> i32 {
+        self.view.area.x
+    }
+
+    /// Does nothing on a sign of characters, and nor does [`Self::set`].
     pub fn fill(&mut self, rect: Rect, pixel: Pixel) {
+        if self.view.palette != Palette::Characters {
+            self.overwrite(rect, pixel);
+        }
+    }
+
+    pub fn overwrite(&mut self, rect: Rect, pixel: Pixel) {
         let View { area, clip, .. } = self.view;
         let rect = Rect { x: rect.x + area.x, y: rect.y + area.y, ..rect }.intersect(clip);
         for y in rect.rows() {
@@ -102,15 +114,19 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn set(&mut self, x: i32, y: i32, pixel: Pixel) {
-        let View { area, clip, .. } = self.view;
+        let View { area, clip, palette } = self.view;
         let (x, y) = (x + area.x, y + area.y);
-        if (clip.x..clip.x + clip.width).contains(&x) && (clip.y..clip.y + clip.height).contains(&y) {
+        if (clip.x..clip.x + clip.width).contains(&x)
+            && (clip.y..clip.y + clip.height).contains(&y)
+            && palette != Palette::Characters
+        {
             self.frame.row_mut(y as usize)[x as usize] = pixel;
         }
     }
 
     pub fn clear(&mut self, color: Color) {
-        self.fill(self.visible(), self.palette().ink(Some(color)));
+        let pixel = if self.palette() == Palette::Characters { Pixel::OFF } else { self.palette().ink(Some(color)) };
+        self.overwrite(self.visible(), pixel);
     }
 }
 

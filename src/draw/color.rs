@@ -42,6 +42,9 @@ impl Color {
     }
 }
 
+/// By red * 4 + green * 2 + blue.
+const LETTERS: &str = ".BGCRMYW";
+
 /// What one LED shows, as RGB565: the most that any sign takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Pixel(pub u16);
@@ -53,6 +56,12 @@ impl Pixel {
 
     pub fn from_leds(red: bool, green: bool) -> Self {
         Self((Self::RED.0 * u16::from(red)) | (Self::GREEN.0 * u16::from(green)))
+    }
+
+    /// Drops the low bits.
+    pub fn from_rgb(rgb: [u8; 3]) -> Self {
+        let [red, green, blue] = rgb.map(u16::from);
+        Self((red >> 3) << 11 | (green >> 2) << 5 | blue >> 3)
     }
 
     pub fn has_red(self) -> bool {
@@ -71,10 +80,24 @@ impl Pixel {
         [(self.0 >> 11, 31), (self.0 >> 5 & 63, 63), (self.0 & 31, 31)].map(|(level, most)| (level * 255 / most) as u8)
     }
 
+    pub fn from_letter(letter: char) -> Option<Self> {
+        LETTERS.find(letter).map(|index| Self::from_rgb([4, 2, 1].map(|bit| if index & bit == 0 { 0 } else { 255 })))
+    }
+
+    /// Red * 4 + green * 2 + blue.
+    pub fn index(self) -> usize {
+        usize::from(self.has_red()) * 4 + usize::from(self.has_green()) * 2 + usize::from(self.has_blue())
+    }
+
     /// Its letter in a text picture.
     pub fn letter(self) -> char {
-        let index = usize::from(self.has_red()) * 4 + usize::from(self.has_green()) * 2 + usize::from(self.has_blue());
-        char::from(b".BGCRMYW"[index])
+        char::from(LETTERS.as_bytes()[self.index()])
+    }
+
+    /// Eight pixels as a byte, with the first in bit 7.
+    pub fn bits(group: &[Self; 8], is_lit: impl Fn(Self) -> bool) -> u8 {
+        // The multiplication gathers the low bit of each byte in the top byte.
+        (u64::from_le_bytes(group.map(|pixel| is_lit(pixel).into())).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8
     }
 }
 
@@ -84,30 +107,49 @@ pub enum Palette {
     /// Its lit pixel counts as red, whatever the LEDs are.
     Mono,
     RedGreen,
+    /// Red, green and blue, each on or off.
+    Seven,
+    /// RGB565.
+    Full,
+    /// No pixels at all: a frame's units are character cells, as [`super::cells`] describes.
+    Characters,
 }
 
 impl Palette {
-    /// For what a script draws: anything but black stays visible. With no colour given, red.
+    /// For what a script draws: anything but black stays visible. With no colour given, white or else red.
     pub fn ink(self, color: Option<Color>) -> Pixel {
+        let [red, green, blue] = color.map_or([255, 0, 0], |color| color.0);
+        let strong = |channel: u8, strongest: u8| u16::from(channel) * 2 >= u16::from(strongest);
         match (self, color) {
             (_, Some(Color::BLACK)) => Pixel::OFF,
-            (Self::RedGreen, Some(Color([red, green, _]))) if green > 0 => {
-                let strong = |channel: u8| u16::from(channel) * 2 >= u16::from(red.max(green));
-                Pixel::from_leds(strong(red), strong(green))
+            (Self::Seven | Self::Full, None) => Pixel::from_rgb([255; 3]),
+            (Self::Full, _) => Pixel::from_rgb(
+                [(red, 8), (green, 4), (blue, 8)].map(|(level, least)| if level == 0 { 0 } else { level.max(least) }),
+            ),
+            (Self::Seven, _) => Pixel::from_rgb(
+                [red, green, blue].map(|channel| 255 * u8::from(strong(channel, red.max(green).max(blue)))),
+            ),
+            (Self::RedGreen, _) if green > 0 => {
+                Pixel::from_leds(strong(red, red.max(green)), strong(green, red.max(green)))
             }
             _ => Pixel::RED,
         }
     }
 
-    /// For an image's pixels: a channel counts from half brightness up.
+    /// For an image's pixels. Where a channel is only on or off, it counts from half brightness up.
     pub fn threshold(self, color: Color) -> Pixel {
-        self.ink(Some(Color(color.0.map(|channel| if channel >= 128 { 255 } else { 0 }))))
+        match self {
+            Self::Full => Pixel::from_rgb(color.0),
+            _ => self.ink(Some(Color(color.0.map(|channel| if channel >= 128 { 255 } else { 0 })))),
+        }
     }
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Mono => "mono",
             Self::RedGreen => "red-green",
+            Self::Seven | Self::Full => "rgb",
+            Self::Characters => "text",
         }
     }
 }
@@ -123,6 +165,7 @@ mod tests {
             names.iter().map(|name| palette.ink(Color::read(&(*name).into()).ok()).letter()).collect()
         };
         assert_eq!(shown(Palette::RedGreen), ".RGYRYGYYR");
+        assert_eq!(shown(Palette::Seven), ".RGYBWCYYB");
         assert_eq!(shown(Palette::Mono), ".RRRRRRRRR");
     }
 

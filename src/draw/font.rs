@@ -55,6 +55,11 @@ impl Font {
         FONTS.iter().map(|(_, font)| *font)
     }
 
+    /// Unifont, in cells of 8 or 16 by 16.
+    pub fn widest_ranging() -> Self {
+        FONTS[4].1
+    }
+
     pub fn height(self) -> i32 {
         self.0[0].into()
     }

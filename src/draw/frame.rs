@@ -52,6 +52,23 @@ impl Frame {
         part
     }
 
+    /// Appends one bit for each pixel of `area`: column by column, in whole bytes, with the top pixel in bit 0.
+    pub fn pack_columns(&self, area: Rect, is_lit: impl Fn(Pixel) -> bool, bytes: &mut Vec<u8>) {
+        let (start, stride) = (bytes.len(), area.rows().len().div_ceil(8));
+        bytes.resize(start + stride * area.columns().len(), 0);
+        // Eight rows are gathered side by side first, which the compiler turns into vector code.
+        let mut band = vec![0; area.columns().len()];
+        for (number, top) in area.rows().step_by(8).enumerate() {
+            band.fill(0);
+            for (bit, y) in (top..area.rows().end).take(8).enumerate() {
+                band.iter_mut()
+                    .zip(&self.row(y)[area.columns()])
+                    .for_each(|(byte, pixel)| *byte |= u8::from(is_lit(*pixel)) << bit);
+            }
+            bytes[start..].chunks_exact_mut(stride).zip(&band).for_each(|(column, byte)| column[number] = *byte);
+        }
+    }
+
     /// The smallest rectangle that holds every pixel in which `other` differs.
     pub fn difference(&self, other: &Frame) -> Option<Rect> {
         if self.bounds() != other.bounds() {
@@ -75,13 +92,14 @@ impl Frame {
     #[cfg(test)]
     pub fn from_picture(picture: &str) -> Self {
         let rows: Vec<&str> = picture.split_whitespace().collect();
-        let pixel = |letter| Pixel::from_leds("RY".contains(letter), "GY".contains(letter));
+        let pixel = |letter| Pixel::from_letter(letter).unwrap();
         Self { width: rows[0].len(), height: rows.len(), pixels: rows.concat().chars().map(pixel).collect() }
     }
 
     #[cfg(test)]
-    pub fn random(random: &mut fastrand::Rng, width: usize, height: usize, green: bool) -> Self {
-        let pixels = (0..width * height).map(|_| Pixel::from_leds(random.bool(), green && random.bool())).collect();
+    pub fn random(random: &mut fastrand::Rng, width: usize, height: usize, palette: super::Palette) -> Self {
+        let pixels =
+            (0..width * height).map(|_| palette.threshold(super::Color([(); 3].map(|()| random.u8(..))))).collect();
         Self { width, height, pixels }
     }
 }

@@ -85,12 +85,12 @@ impl Layout {
 }
 
 /// Controls, soft hyphens, zero-width marks and variation selectors: pasted text carries them, and fonts draw them.
-fn is_invisible(c: char) -> bool {
+pub fn is_invisible(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{AD}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FE00}'..='\u{FE0F}' | '\u{FEFF}')
 }
 
-fn may_break(before: char, after: char) -> bool {
+pub fn may_break(before: char, after: char) -> bool {
     let ideographic = |c| matches!(c, '\u{2E80}'..='\u{9FFF}' | '\u{FF00}'..='\u{FF60}');
     let clings = "、。，．！？：；）」』》,.!?:;)".contains(after) || "（「『《(".contains(before);
     before == ' ' || after == ' ' || ((ideographic(before) || ideographic(after)) && !clings)

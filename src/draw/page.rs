@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Frame, Rect};
+use super::{Effect, Frame, Rect};
 use crate::value::Value;
 
 /// Scrolling text rests this long at its start and at its end.
 const REST: Duration = Duration::from_secs(1);
+const SHORTEST_SCREENFUL: Duration = Duration::from_secs(3);
+const LONGEST_SCREENFUL: Duration = Duration::from_secs(6);
 const BLINK_HALF: Duration = Duration::from_millis(400);
 const BLINKS: u32 = 3;
 
@@ -15,21 +17,15 @@ const BLINKS: u32 = 3;
 pub struct Percent(pub u8);
 
 impl Percent {
+    /// On a scale from `low` to `high`, to the nearest step.
+    pub fn between(self, low: u8, high: u8) -> u8 {
+        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50) / 100) as u8
+    }
+
     pub fn read(value: &Value) -> Result<Self, String> {
         let number = value.number().ok().filter(|number| (0.0..=100.0).contains(number));
         number.map(|number| Self(number.round() as u8)).ok_or_else(|| value.expected("a percentage from 0 to 100"))
     }
-}
-
-/// How a slide comes on, by name: one of the common ones, or one that a sign family adds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Effect(pub &'static str);
-
-impl Effect {
-    pub const CUT: Self = Self("cut");
-    pub const SCROLL: Self = Self("scroll");
-    pub const BLINK: Self = Self("blink");
-    pub const COMMON: &[&str] = &["cut", "left", "right", "up", "down", "scroll", "blink", "wipe", "snow", "random"];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +37,8 @@ pub enum Motion {
     Upward,
     /// In at the right of the sign and out at the left.
     Marquee,
+    /// A screenful at a time, from its top to its bottom.
+    Paged,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -51,6 +49,12 @@ pub struct Page {
     pub effect: Effect,
     pub speed: Option<Percent>,
     pub duration: Duration,
+}
+
+pub struct Screenful {
+    pub frame: Frame,
+    pub effect: Effect,
+    pub stay: Duration,
 }
 
 impl Page {
@@ -67,7 +71,7 @@ impl Page {
     fn travel(&self, screen: Rect) -> (u32, Duration) {
         let picture = self.picture.bounds();
         match self.motion {
-            Motion::Still => (0, REST),
+            Motion::Still | Motion::Paged => (0, REST),
             Motion::Sideways => ((picture.width - screen.width).max(0) as u32, REST),
             Motion::Upward => ((picture.height - screen.height).max(0) as u32, REST),
             Motion::Marquee => ((picture.width + screen.width) as u32, Duration::ZERO),
@@ -77,7 +81,52 @@ impl Page {
     /// The time to move from end to end once.
     pub fn pass(&self, screen: Rect) -> Duration {
         let (pixels, rest) = self.travel(screen);
-        self.pace() * pixels + rest * 2
+        match self.motion {
+            Motion::Paged => self.screenful_time(screen) * self.screenful_count(screen),
+            _ => self.pace() * pixels + rest * 2,
+        }
+    }
+
+    fn screenful_count(&self, screen: Rect) -> u32 {
+        let count = match self.motion {
+            Motion::Still => 1,
+            Motion::Sideways => self.picture.width().div_ceil(screen.width as usize),
+            // One more, dark, for the text to leave by.
+            Motion::Marquee => self.picture.width().div_ceil(screen.width as usize) + 1,
+            Motion::Upward | Motion::Paged => self.picture.height().div_ceil(screen.height as usize),
+        };
+        count as u32
+    }
+
+    fn screenful_time(&self, screen: Rect) -> Duration {
+        (self.duration / self.screenful_count(screen)).clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL)
+    }
+
+    /// For a sign that moves text itself: the picture cut to the screen's size, with how each part comes on and how
+    /// long it then stays.
+    pub fn screenfuls(&self, screen: Rect) -> Vec<Screenful> {
+        let count = self.screenful_count(screen);
+        let screenful = |number: u32| {
+            let (first, last) = (number == 0, number + 1 == count);
+            let (across, down) = (
+                Rect { x: number as i32 * screen.width, ..screen },
+                Rect { y: number as i32 * screen.height, ..screen },
+            );
+            let rest = if last {
+                self.length(screen).saturating_sub(self.pass(screen)) + REST
+            } else {
+                REST * u32::from(first)
+            };
+            let (window, onward, stay) = match self.motion {
+                Motion::Still => (across, Effect::CUT, self.duration),
+                Motion::Sideways => (across, Effect::SCROLL, rest),
+                Motion::Marquee => (across, Effect::SCROLL, Duration::ZERO),
+                Motion::Upward => (down, Effect::SCROLL_UP, rest),
+                Motion::Paged => (down, Effect::CUT, self.screenful_time(screen)),
+            };
+            Screenful { frame: self.picture.crop(window), effect: if first { self.effect } else { onward }, stay }
+        };
+        (0..count).map(screenful).collect()
     }
 
     /// Its duration, stretched so that moving text is read to its end.
@@ -85,7 +134,7 @@ impl Page {
         let pass = self.pass(screen);
         match self.motion {
             Motion::Still => self.duration,
-            Motion::Sideways | Motion::Upward => self.duration.max(pass),
+            Motion::Sideways | Motion::Upward | Motion::Paged => self.duration.max(pass),
             Motion::Marquee => pass.mul_f64(self.duration.div_duration_f64(pass).ceil()),
         }
     }
@@ -106,7 +155,7 @@ impl Page {
         let window = match self.motion {
             Motion::Still => return (self.picture.clone(), blink),
             Motion::Sideways => Rect { x: moved, ..screen },
-            Motion::Upward => Rect { y: moved, ..screen },
+            Motion::Upward | Motion::Paged => Rect { y: moved, ..screen },
             Motion::Marquee => Rect { x: moved - screen.width, ..screen },
         };
         (Arc::new(self.picture.crop(window)), blink.into_iter().chain(wait).min())
@@ -115,6 +164,11 @@ impl Page {
     fn progress(&self, screen: Rect, elapsed: Duration) -> (i32, Option<Duration>) {
         let ((pixels, rest), pass) = (self.travel(screen), self.pass(screen));
         let into = Duration::from_nanos((elapsed.as_nanos() % pass.as_nanos()) as u64);
+        if self.motion == Motion::Paged {
+            let each = self.screenful_time(screen);
+            let number = (into.as_nanos() / each.as_nanos()) as u32;
+            return (number as i32 * screen.height, Some(each * (number + 1) - into));
+        }
         let no_time_for_another = elapsed - into + pass > self.length(screen);
         if no_time_for_another && self.motion != Motion::Marquee {
             return (pixels as i32, None);

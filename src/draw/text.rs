@@ -1,5 +1,6 @@
 //! Text on a canvas, and text as a whole slide.
 
+use super::cells::CellText;
 use super::font::{Font, Glyph};
 use super::layout::Layout;
 use super::placement::{Align, Anchor, Placement};
@@ -67,17 +68,39 @@ impl TextStyle {
         })
     }
 
-    /// The width and height that `text` takes on a canvas of `size`.
-    pub fn measure(&self, text: &str, size: (i32, i32)) -> (i32, i32) {
-        let layout = self.lay_out(text, size);
+    /// The width and height that `text` takes on `canvas`.
+    pub fn measure(&self, text: &str, canvas: &Canvas) -> (i32, i32) {
+        if canvas.palette() == Palette::Characters {
+            return self.in_cells(text, canvas.size(), false).size();
+        }
+        let layout = self.lay_out(text, canvas.size());
         (layout.width() * self.scale, layout.height() * self.scale)
     }
 
     /// Returns the characters that no font has, which are drawn as boxes.
     pub fn draw(&self, text: &str, canvas: &mut Canvas) -> Vec<char> {
+        if canvas.palette() == Palette::Characters {
+            return self.in_cells(text, canvas.size(), false).paint(self.placement, canvas);
+        }
         let layout = self.lay_out(text, canvas.size());
         self.paint(&layout, self.placement, canvas);
         layout.missing().collect()
+    }
+
+    fn in_cells(&self, text: &str, size: (i32, i32), wrap: bool) -> CellText {
+        CellText::new(text, self.scale > 1, (wrap || self.wrap == Some(true)).then_some(self.placement.room(size).0))
+    }
+
+    /// Long text wraps, and then pages.
+    fn slide_in_cells(&self, text: &str, (width, height): (i32, i32)) -> TextPicture {
+        let (cells, mut placement) = (self.in_cells(text, (width, height), true), self.placement);
+        let pages = (cells.size().1 as usize).div_ceil(height as usize).max(1);
+        if cells.size().1 > placement.y.room(height) {
+            placement.y = Anchor { at: None, align: Align::Start };
+        }
+        let mut picture = Frame::new(width as usize, pages * height as usize);
+        let missing = cells.paint(placement, &mut Canvas::whole(&mut picture, Palette::Characters));
+        TextPicture { picture, motion: if pages > 1 { Motion::Paged } else { Motion::Still }, missing }
     }
 
     fn lay_out_slide(&self, text: &str, room: (i32, i32), marquee: bool) -> Layout {
@@ -95,6 +118,9 @@ impl TextStyle {
 
     /// Draws a slide of `size`. A `marquee` runs across the sign even if it would fit.
     pub fn slide(&self, text: &str, size: (i32, i32), palette: Palette, marquee: bool) -> Result<TextPicture, String> {
+        if palette == Palette::Characters {
+            return Ok(self.slide_in_cells(text, size));
+        }
         let room = self.room(size);
         let layout = self.lay_out_slide(text, room, marquee);
         let (mut placement, (mut width, mut height)) = (self.placement, size);

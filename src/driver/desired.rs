@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use chrono::{FixedOffset, NaiveDateTime};
+use chrono::{Datelike, FixedOffset, NaiveDateTime};
 
 use crate::draw::{Frame, Page, Percent};
 use crate::schedule::{DayTable, Moment, Span, Ticket, TimeOfDay};
@@ -47,6 +47,14 @@ impl std::fmt::Display for Brightness {
 /// The still slides of the coming week, for a sign to keep and play with no host. Spans do not overlap.
 pub type Programme = Vec<(Span, Vec<Page>)>;
 
+/// What to leave as the sign has it. A script that could not be loaded may have set it in an earlier run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Spared {
+    pub programme: bool,
+    pub brightness: bool,
+    pub power: bool,
+}
+
 /// Each part comes twice: as it is right now, for any sign, and as a plan, for a sign that can follow one alone.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Desired {
@@ -56,6 +64,13 @@ pub struct Desired {
     pub page: Option<Page>,
     /// Set while that slide is an interrupt.
     pub interrupt: Option<Ticket>,
+    /// Rises each time that a slide comes on, and not when it is only drawn again.
+    pub turn: u64,
+    /// The slides in rotation, interrupts and power aside. It is empty while one of them is changing, unless the
+    /// family takes whole playlists.
+    pub lineup: Vec<Page>,
+    /// Rises when a script that uses the sign is loaded.
+    pub revision: u32,
     pub programme: Arc<Programme>,
     /// A sign that plays `programme` shows the right thing now, and need not be sent `frame`.
     pub in_programme: bool,
@@ -69,12 +84,58 @@ pub struct Desired {
     /// Set when, waking aside, `on` follows one span that is the same every day. It may cross midnight.
     pub daily_power: Option<(TimeOfDay, TimeOfDay)>,
 
+    pub spared: Spared,
+
     pub utc_offset: FixedOffset,
     /// Rises when the host's clock is stepped, so that the sign's clock follows at once.
     pub clock_steps: u32,
 }
 
 impl Desired {
+    /// One slide that stays, on a sign that is on.
+    pub fn showing(page: Page, panel: super::Panel, brightness: Brightness, utc_offset: FixedOffset) -> Self {
+        Self {
+            frame: Arc::new(page.poster(panel.bounds())),
+            page: Some(page.clone()),
+            interrupt: None,
+            turn: 0,
+            lineup: vec![page.clone()],
+            revision: 0,
+            programme: Arc::new(vec![(Span::ALWAYS, vec![page])]),
+            in_programme: true,
+            brightness,
+            brightness_table: Arc::new(DayTable::constant(brightness)),
+            on: true,
+            woken: false,
+            daily_power: None,
+            spared: Spared::default(),
+            utc_offset,
+            clock_steps: 0,
+        }
+    }
+
+    /// For a sign that takes whole playlists: the interrupt, or else the slides in rotation.
+    pub fn playlist(&self) -> &[Page] {
+        if self.interrupt.is_some() { self.page.as_slice() } else { &self.lineup }
+    }
+
+    /// The still slides for this time, which is all that may stay up with no host.
+    pub fn still_slides(&self, now: Moment) -> &[Page] {
+        let (wall, time) = (self.wall(now), TimeOfDay::of(self.wall(now)));
+        let open = self
+            .programme
+            .iter()
+            .find(|(span, _)| span.days.contains(wall.weekday()) && (span.from..span.to).contains(&time));
+        open.map_or(&[], |(_, pages)| pages)
+    }
+
+    /// The on and off times in minutes, if a sign's own timer can be trusted with them. What signs do with a span
+    /// that reaches or crosses midnight is unknown.
+    pub fn timer_minutes(&self) -> Option<(u32, u32)> {
+        let (on, off) = self.daily_power.filter(|(on, off)| on < off && *off < TimeOfDay::END)?;
+        on.whole_minutes().zip(off.whole_minutes())
+    }
+
     /// The state to leave a sign in: an interrupt that woke it ends with the engine.
     pub fn at_rest(&self) -> Self {
         Self { on: self.on && !self.woken, woken: false, ..self.clone() }

@@ -1,52 +1,34 @@
 //! Sign families: what each can do, and how it is brought to a desired state.
 
+mod budget;
+mod bytes;
 mod cl3000;
+mod coolledx;
 mod desired;
+mod explain;
+mod family;
+mod lcy;
+mod oled485;
+mod onbon;
+mod reel;
+mod register;
+mod stored;
+#[cfg(test)]
+mod tests;
+mod tries;
 
 use std::io;
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
-pub use desired::{Brightness, Desired, Programme};
+pub use desired::{Brightness, Desired, Programme, Spared};
+pub use explain::Explained;
+pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
 
-use crate::draw::{Effect, Frame, Palette, Rect};
-use crate::link::Heard;
+use crate::draw::{Frame, Page, Palette, Rect, cells};
+use crate::link::{Advertisement, Heard, Medium};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Ticket};
-use crate::spelling;
 use crate::value::{FieldError, Fields, Value};
-
-pub static FAMILIES: &[&Family] = &[&cl3000::FAMILY];
-
-type Configure = fn(Fields, Setup) -> Result<Box<dyn Model>, FieldError>;
-
-/// A family's abilities, as data.
-pub struct Family {
-    pub name: &'static str,
-    /// Its own keys in site.toml.
-    pub options: &'static [&'static str],
-    /// The usual one first.
-    pub palettes: &'static [Palette],
-    pub bauds: RangeInclusive<u32>,
-    pub udp_port: u16,
-    pub timeout: Duration,
-    /// The effects that the sign plays by itself.
-    pub effects: &'static [&'static str],
-    /// The methods of `sign.native`.
-    pub natives: &'static [&'static str],
-    pub configure: Configure,
-}
-
-/// Every family's effects are valid on every sign, so that one script runs on all of them.
-pub fn read_effect(value: &Value) -> Result<Effect, String> {
-    let known = || Effect::COMMON.iter().chain(FAMILIES.iter().flat_map(|family| family.effects)).copied();
-    let name = value.text()?;
-    known().find(|known| known.eq_ignore_ascii_case(name)).map(Effect).ok_or_else(|| {
-        let names: Vec<&str> = known().collect();
-        let is_near = spelling::nearest(name, &names).is_some();
-        spelling::unknown("effect", name, if is_near { names } else { Effect::COMMON.to_vec() })
-    })
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Panel {
@@ -60,8 +42,44 @@ impl Panel {
         Frame::new(self.width.into(), self.height.into())
     }
 
+    /// `frame` as a passer-by sees it, which differs on a sign of characters.
+    pub fn pixels(self, frame: Frame) -> Frame {
+        if self.palette == Palette::Characters { cells::pixels(&frame) } else { frame }
+    }
+
+    /// A rectangle within it, from `left`, `top`, `width` and `height`. By default it reaches the far corner.
+    fn part(self, fields: Fields) -> Result<Rect, FieldError> {
+        let screen = self.bounds();
+        let x = fields.get("left", |value| value.whole(0..=screen.width - 1))?.unwrap_or(0);
+        let y = fields.get("top", |value| value.whole(0..=screen.height - 1))?.unwrap_or(0);
+        let length =
+            |key, room: i32| fields.get(key, |value| value.whole(1..=room)).map(|length| length.unwrap_or(room));
+        Ok(Rect { x, y, width: length("width", screen.width - x)?, height: length("height", screen.height - y)? })
+    }
+
+    fn resized(self, area: Rect) -> Self {
+        Self { width: area.width as u16, height: area.height as u16, ..self }
+    }
+
+    /// Compares with what the sign says of itself.
+    fn confirm(self, (width, height): (u16, u16), palette: Option<Palette>) -> Result<(), Fault> {
+        let reported = Self { width, height, palette: palette.unwrap_or(self.palette) };
+        let differs = || {
+            format!(
+                "the sign reports that it is {reported}, but its settings say {self}; correct width, height and colors"
+            )
+        };
+        if reported == self { Ok(()) } else { Err(Fault::Unwilling(differs())) }
+    }
+
     pub fn bounds(self) -> Rect {
         Rect { x: 0, y: 0, width: self.width.into(), height: self.height.into() }
+    }
+}
+
+impl std::fmt::Display for Panel {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}x{} {}", self.width, self.height, self.palette.name())
     }
 }
 
@@ -69,8 +87,7 @@ impl Panel {
 #[derive(Clone, Copy, Debug)]
 pub struct Setup {
     pub panel: Panel,
-    /// The link keeps packets apart; otherwise it is a stream of bytes.
-    pub datagrams: bool,
+    pub medium: Medium,
     pub timeout: Duration,
     pub tries: u32,
 }
@@ -85,17 +102,58 @@ pub trait Model: Send + Sync {
 
     fn emulator(&self) -> Box<dyn Emulator>;
 
+    /// Asks who is there, with harmless requests only.
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault>;
+
+    /// What would go wrong, or look otherwise than written, with these slides in rotation.
+    fn review(&self, _lineup: &[Page]) -> Vec<Notice> {
+        Vec::new()
+    }
+
+    /// The size to draw the pictures of a native call at.
+    fn native_canvas(&self, _argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
+        Ok(whole)
+    }
+
     /// Finds a wrong call while the script that made it can still be named.
     fn check_native(&self, call: &NativeCall) -> Result<(), String>;
+}
+
+/// What a sign says of itself.
+#[derive(Debug, Default, PartialEq)]
+pub struct Identity {
+    /// Where the model that asked covers more than one family.
+    pub family: Option<&'static str>,
+    pub address: Option<u32>,
+    pub size: Option<(u16, u16)>,
+    pub palette: Option<Palette>,
+    /// Its model and firmware, in words.
+    pub about: String,
 }
 
 /// A call on `sign.native`.
 #[derive(Clone, Debug)]
 pub struct NativeCall {
     pub name: &'static str,
+    /// Wherever the script gave a `picture` or `pictures`, this has `pictures`: a list of indices.
     pub argument: Value,
-    /// Drawn from the argument's `picture` or `pictures`.
-    pub pictures: Vec<Frame>,
+    pub pictures: Vec<Page>,
+}
+
+impl NativeCall {
+    /// The pictures of one of the argument's tables; at least one.
+    fn pictures_in(&self, fields: Fields) -> Result<Vec<&Page>, FieldError> {
+        let page = |index: &Value| self.pictures.get(index.whole(0..=u16::MAX).ok()? as usize);
+        let pages =
+            fields.get("pictures", |list| Ok(list.one_or_many().iter().filter_map(page).collect::<Vec<_>>()))?;
+        pages
+            .filter(|pages| !pages.is_empty())
+            .ok_or_else(|| FieldError::new("picture", "give a slide, or a list of them as pictures"))
+    }
+
+    fn expect_no_argument(&self) -> Result<(), String> {
+        Fields::new(&self.argument, &[]).map(drop).map_err(|_| self.argument.expected("no argument"))
+    }
 }
 
 /// A driver's whole view of the world, so that it runs as well on a simulated clock.
@@ -103,6 +161,7 @@ pub trait Port {
     fn now(&self) -> Moment;
 
     /// Sends `request` and passes what arrives to `listen`, until that returns true or `timeout` is over.
+    /// An empty request only listens.
     fn exchange(
         &mut self,
         request: &[u8],
@@ -112,6 +171,11 @@ pub trait Port {
 
     /// Sends what gets no reply, and gives the sign `pause` to act on it.
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()>;
+
+    /// What the sign broadcast before it was connected, on a radio link.
+    fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
+        Ok(None)
+    }
 
     fn report(&mut self, notice: Notice);
 
@@ -132,6 +196,8 @@ pub enum Fault {
     },
     /// It answers, but will not work with us.
     Unwilling(String),
+    /// It was switched off and on in the middle of a request.
+    Restarted,
 }
 
 impl From<io::Error> for Fault {
@@ -146,6 +212,15 @@ pub enum Step {
     Busy,
     /// The sign is as desired, and needs no attention until this steady time.
     Idle(Duration),
+}
+
+impl Step {
+    fn no_later_than(self, deadline: Duration) -> Self {
+        match self {
+            Self::Busy => Self::Busy,
+            Self::Idle(until) => Self::Idle(until.min(deadline)),
+        }
+    }
 }
 
 /// After a [`Fault`], a driver assumes nothing about what the sign keeps in RAM.
@@ -167,7 +242,7 @@ pub trait Driver: Send {
 
 /// A strict stand-in for a sign. `now` is the time since it was switched on.
 pub trait Emulator: Send {
-    /// Takes bytes from the wire, and gives the sign's answer, if any.
+    /// Takes bytes from the wire, and gives the sign's answer, if any. With no bytes, what it says unasked.
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8>;
 
     fn look(&mut self, now: Duration) -> Look;

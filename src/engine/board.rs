@@ -10,8 +10,8 @@ use super::declarations::{Origin, Playlists, Setting, Slides};
 use super::rotation::Rotation;
 use super::staged::Staged;
 use super::{Change, Output};
-use crate::draw::{Effect, Frame, Page};
-use crate::driver::{Brightness, Desired, Programme};
+use crate::draw::{Frame, Page};
+use crate::driver::{Brightness, Delivery, Desired, Programme, Spared};
 use crate::notice::Notice;
 use crate::schedule::{
     DayTable, Dropped, FOREVER, Interrupt, Interrupts, Ticket, TimeOfDay, Windows, lineup, week_plan,
@@ -33,7 +33,15 @@ struct Scene {
     /// Its time is running.
     running: bool,
     interrupt: Option<Ticket>,
-    in_programme: bool,
+    turn: u64,
+}
+
+/// What holds for all signs alike.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct SiteState {
+    pub clock_steps: u32,
+    /// A script has never loaded, so what it would declare is unknown.
+    pub is_incomplete: bool,
 }
 
 pub struct Board {
@@ -48,6 +56,7 @@ pub struct Board {
     /// The last state given out, and the label of its slide.
     last: Option<(Desired, Option<String>)>,
     touched: bool,
+    revision: u32,
     deadline: Duration,
 }
 
@@ -63,6 +72,7 @@ impl Board {
             programme: None,
             last: None,
             touched: false,
+            revision: 0,
             deadline: Duration::ZERO,
         }
     }
@@ -139,7 +149,7 @@ impl Board {
         self.interrupts.retain(|Interrupt { item: Show { slide, origin }, length, .. }| {
             origin.script != *script || (origin.turn != 0 && !slide.slide.runs_lua() && *length < FOREVER)
         });
-        (self.programme, self.deadline) = (None, Duration::ZERO);
+        (self.programme, self.deadline, self.revision) = (None, Duration::ZERO, self.revision + 1);
     }
 
     pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
@@ -174,17 +184,27 @@ impl Board {
     }
 
     /// Works out the state for now, and gives it out if it differs from the last.
-    pub fn refresh(&mut self, world: &World, clock_steps: u32, outputs: &mut Vec<Output>) {
+    pub fn refresh(
+        &mut self,
+        world: &World,
+        SiteState { clock_steps, is_incomplete }: SiteState,
+        outputs: &mut Vec<Output>,
+    ) {
         let (now, wall, panel) = (world.now(), world.wall(), self.sign.panel);
         if self.playlists.settle(now.steady) {
             self.programme = None;
         }
         let lit = self.power.get().is_none_or(|when| when.is_open(wall));
         let scene = self.interrupt(world, lit).or_else(|| self.rotate(world, wall, lit));
+        let (lineup, is_still) = self.lineup(world, wall, lit);
+        let in_programme = is_still && scene.as_ref().is_some_and(|scene| scene.interrupt.is_none());
         let woken = !lit && scene.as_ref().is_some_and(|scene| scene.interrupt.is_some());
         let visible = scene.as_ref().filter(|_| lit || woken);
         let (frame, movement) = match visible {
-            Some(scene) => scene.page.frame(panel.bounds(), scene.elapsed),
+            Some(scene) if self.sign.family.delivery == Delivery::Frames => {
+                scene.page.frame(panel.bounds(), scene.elapsed)
+            }
+            Some(scene) => (Arc::new(scene.page.poster(panel.bounds())), None),
             None => (Arc::new(panel.blank()), None),
         };
         let table = self.brightness.get().cloned().unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
@@ -192,14 +212,22 @@ impl Board {
             frame,
             page: visible.map(|scene| scene.page.clone()),
             interrupt: scene.as_ref().and_then(|scene| scene.interrupt),
+            turn: scene.as_ref().map_or(0, |scene| scene.turn),
+            lineup: lineup.iter().filter_map(|slide| slide.last_page()).collect(),
+            revision: self.revision,
             programme: self.programme(world, wall.date()),
             // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
-            in_programme: visible.map_or(!lit, |scene| scene.in_programme),
+            in_programme: in_programme || !(lit || woken),
             brightness: table.at(TimeOfDay::of(wall)),
             brightness_table: table,
             on: lit || woken,
             woken,
             daily_power: self.power.get().and_then(Windows::daily_span),
+            spared: Spared {
+                programme: is_incomplete && self.playlists.current().is_empty(),
+                brightness: is_incomplete && self.brightness.get().is_none(),
+                power: is_incomplete && self.power.get().is_none() && !woken,
+            },
             utc_offset: world.zone.borrow().offset(now.utc),
             clock_steps,
         };
@@ -209,8 +237,8 @@ impl Board {
             let waits = turn_left.into_iter().chain(movement.filter(|_| scene.running));
             waits.map(|wait| now.steady + wait).chain(visible.and_then(|scene| scene.slide.deadline(now)))
         });
-        let retries =
-            self.playlists.slides().filter(|slide| slide.is_failing(now)).filter_map(|slide| slide.deadline(now));
+        let failing = self.playlists.slides().filter(|slide| slide.is_failing(now));
+        let retries = failing.chain(lineup.iter().filter(|_| lit)).filter_map(|slide| slide.deadline(now));
         let others = [self.interrupts.deadline(), self.playlists.deadline()].into_iter().flatten();
         self.deadline =
             scene_deadlines.chain(retries).chain(others).fold(self.next_edge(world, &desired), Duration::min);
@@ -246,7 +274,14 @@ impl Board {
             let (slide, ticket) = (interrupt.item.slide.clone(), interrupt.ticket);
             if let Some(page) = slide.page_or_report(world, self.sign.panel, elapsed) {
                 self.rotation.pause(now);
-                return Some(Scene { slide, page, elapsed, running, interrupt: Some(ticket), in_programme: false });
+                return Some(Scene {
+                    slide,
+                    page,
+                    elapsed,
+                    running,
+                    interrupt: Some(ticket),
+                    turn: u64::MAX - ticket.0,
+                });
             }
             self.cancel(ticket);
         }
@@ -266,11 +301,29 @@ impl Board {
                 self.rotation.next(page.length(panel.bounds()), now.steady);
                 continue;
             }
-            let stored = lineup(&self.playlists.settled(), wall, |_| true);
-            let is_stored = |(a, b): (&&Rc<Staged>, &&Rc<Staged>)| Rc::ptr_eq(a, b) && !a.is_changing();
-            let in_programme = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
-            return Some(Scene { slide: slide.clone(), page, elapsed, running: true, interrupt: None, in_programme });
+            return Some(Scene {
+                slide: slide.clone(),
+                page,
+                elapsed,
+                running: true,
+                interrupt: None,
+                turn: self.rotation.turn(),
+            });
         }
+    }
+
+    /// The slides in rotation, drawn, if the sign can use them; and whether they are just its programme's.
+    fn lineup(&self, world: &World, wall: NaiveDateTime, lit: bool) -> (Vec<Rc<Staged>>, bool) {
+        let slides = lineup(&self.playlists.current(), wall, |slide| !slide.is_failing(world.now()));
+        let stored = lineup(&self.playlists.settled(), wall, |_| true);
+        let is_stored = |(a, b): (&&Rc<Staged>, &&Rc<Staged>)| Rc::ptr_eq(a, b) && !a.is_changing();
+        let is_still = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
+        let is_drawn = |slide: &&Rc<Staged>| {
+            (!lit && slide.last_page().is_some())
+                || slide.page_or_report(world, self.sign.panel, Duration::ZERO).is_some()
+        };
+        let wanted = is_still || self.sign.family.delivery == Delivery::Playlists;
+        (slides.into_iter().filter(|_| wanted).filter(is_drawn).cloned().collect(), is_still)
     }
 
     fn programme(&mut self, world: &World, today: NaiveDate) -> Arc<Programme> {
@@ -316,36 +369,10 @@ impl Board {
             }
             None => self.last.as_ref().and_then(|(desired, _)| desired.page.clone()),
         };
-        Ok(page.map_or_else(|| panel.blank(), |page| page.poster(panel.bounds())))
+        Ok(panel.pixels(page.map_or_else(|| panel.blank(), |page| page.poster(panel.bounds()))))
     }
 
-    /// Warns of what will not look as written, and returns a line that sums the sign up.
-    pub fn review(&self, world: &World) -> String {
-        let Sign { name, family, link, panel, .. } = &*self.sign;
-        let playlists = self.playlists.current();
-        for playlist in playlists.iter().filter(|playlist| playlist.slides.iter().any(|slide| slide.is_changing())) {
-            let played = [Effect::CUT, Effect::SCROLL, Effect::BLINK];
-            for slide in
-                playlist.slides.iter().map(|slide| &slide.slide).filter(|slide| !played.contains(&slide.effect))
-            {
-                let text = format!(
-                    "{}: effect \"{}\" is a plain cut in a playlist with changing content",
-                    slide.place, slide.effect.0
-                );
-                world.report(Notice::warning(text).once());
-            }
-        }
-        let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-        let slides = playlists.iter().flat_map(|playlist| &playlist.slides);
-        format!(
-            "{name}: {} {}x{} {} on {link}; {}, {}, {} changing",
-            family.name,
-            panel.width,
-            panel.height,
-            panel.palette.name(),
-            count(playlists.len(), "playlist"),
-            count(slides.clone().count(), "slide"),
-            slides.filter(|slide| slide.is_changing()).count(),
-        )
+    pub fn playlists(&self) -> Vec<&Slides> {
+        self.playlists.current()
     }
 }

@@ -6,6 +6,7 @@ mod declarations;
 mod dispatch;
 mod output;
 mod reload;
+mod review;
 mod rotation;
 mod staged;
 #[cfg(test)]
@@ -25,7 +26,7 @@ use crate::script::{Callback, Topic, World};
 use crate::site::{Fingerprint, Folder, Site, SitePath};
 use crate::spelling;
 use crate::value::Value;
-use board::Board;
+use board::{Board, SiteState};
 pub use output::{Change, Output};
 use reload::Slot;
 use timers::Timers;
@@ -52,7 +53,7 @@ pub struct Engine {
     events: VecDeque<(Topic, Value)>,
     /// Native calls under way: where each was made, and who waits for it.
     natives: BTreeMap<u64, (String, Option<Callback>)>,
-    clock_steps: u32,
+    state: SiteState,
     outputs: Vec<Output>,
     /// When each recent complaint was last logged.
     complaints: BTreeMap<String, Duration>,
@@ -70,7 +71,7 @@ impl Engine {
             listeners: Vec::new(),
             events: VecDeque::new(),
             natives: BTreeMap::new(),
-            clock_steps: 0,
+            state: SiteState::default(),
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
@@ -90,24 +91,30 @@ impl Engine {
         self.world.set_now(now);
         if step.abs() > STEP {
             self.world.report(Notice::info(format!("the host's clock was stepped by {:+.1} s", step.as_seconds_f64())));
-            self.clock_steps += 1;
+            self.state.clock_steps += 1;
             self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
             self.timers.clock_stepped(step, now, &self.world.zone.borrow());
         }
         self.run_due();
-        let any_broken = self.has_broken_script();
+        let is_incomplete = self.has_unloaded_script();
+        if std::mem::replace(&mut self.state.is_incomplete, is_incomplete) != is_incomplete {
+            self.boards.values_mut().for_each(|board| board.invalidate(|_| false));
+        }
         for board in self.boards.values_mut() {
             // With a script down, a sign that has been told nothing keeps its stored programme.
-            if board.deadline() <= now.steady && !(any_broken && board.is_untouched()) {
-                board.refresh(&self.world, self.clock_steps, &mut self.outputs);
+            if board.deadline() <= now.steady && !(is_incomplete && board.is_untouched()) {
+                board.refresh(&self.world, self.state, &mut self.outputs);
             }
         }
     }
 
     /// The steady time at which [`Self::advance`] next has work.
     pub fn deadline(&self) -> Duration {
-        let any_broken = self.has_broken_script();
-        let boards = self.boards.values().filter(|board| !(any_broken && board.is_untouched())).map(Board::deadline);
+        let boards = self
+            .boards
+            .values()
+            .filter(|board| !(self.state.is_incomplete && board.is_untouched()))
+            .map(Board::deadline);
         boards.chain(self.timers.deadline(self.world.now())).min().unwrap_or(FOREVER)
     }
 
@@ -158,6 +165,6 @@ impl Engine {
             }
         }
         let any_broken = self.has_broken_script();
-        self.boards.values().filter(|_| !any_broken).map(|board| board.review(&self.world)).collect()
+        self.boards.values().filter(|_| !any_broken).map(|board| review::review(board, &self.world)).collect()
     }
 }

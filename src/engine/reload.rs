@@ -42,6 +42,10 @@ impl Engine {
         self.scripts.values().any(|slot| slot.failed.is_some())
     }
 
+    pub(super) fn has_unloaded_script(&self) -> bool {
+        self.scripts.values().any(|slot| slot.running.is_none())
+    }
+
     pub fn script_count(&self) -> usize {
         self.scripts.len()
     }

@@ -9,6 +9,7 @@ const SLACK: Duration = Duration::from_secs(1);
 pub struct Rotation {
     keys: Vec<String>,
     index: usize,
+    turn: u64,
     /// When the turn began, moved on by the time that it spent paused.
     began: Duration,
     paused_at: Option<Duration>,
@@ -25,11 +26,16 @@ impl Rotation {
             let position = |(ahead, key): (usize, &String)| Some((ahead, keys.iter().position(|other| other == key)?));
             let survivor = self.keys.iter().skip(self.index).enumerate().find_map(position);
             if !matches!(survivor, Some((0, _))) {
-                self.began = now;
+                (self.began, self.turn) = (now, self.turn + 1);
             }
             (self.index, self.keys) = (survivor.map_or(0, |(_, index)| index), keys);
         }
         self.index
+    }
+
+    /// Rises with each turn.
+    pub fn turn(&self) -> u64 {
+        self.turn
     }
 
     pub fn elapsed(&self, now: Duration) -> Duration {
@@ -40,6 +46,7 @@ impl Rotation {
     pub fn next(&mut self, length: Duration, now: Duration) {
         let end = self.began + length;
         self.began = if now - end < SLACK { end } else { now };
+        self.turn += 1;
         self.index = (self.index + 1) % self.keys.len();
     }
 

@@ -1,11 +1,10 @@
 //! One link and the signs that share it: opened on demand, with one request in flight and turns taken in order.
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Condvar, Mutex};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Transport;
+use super::{Advertisement, Link, Transport};
 use crate::sync::lock;
 
 /// A link that stays silent for this many requests is opened afresh: the connection may be half-open, or the
@@ -13,6 +12,15 @@ use crate::sync::lock;
 const MOST_SILENCES: u32 = 3;
 /// Incoming bytes lengthen the wait by their time on the line, up to this many, so that noise cannot hold the bus.
 const LONGEST_REPLY: usize = 1024;
+
+/// A bus that has been quiet for this long is between two updates.
+const LULL: Duration = Duration::from_millis(25);
+/// The longest that a request gives way, so that busy neighbours cannot keep a sign from coming back.
+const MOST_PATIENCE: Duration = Duration::from_secs(15);
+/// A wait that only takes what has arrived.
+const GLANCE: Duration = Duration::from_millis(1);
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
+const MOST_STALE_READS: usize = 16;
 
 type Opener = Box<dyn Fn() -> io::Result<Box<dyn Transport>> + Send + Sync>;
 
@@ -24,97 +32,164 @@ pub enum Heard {
     Nothing,
 }
 
+pub struct Request<'a> {
+    /// With none, it only listens.
+    pub bytes: &'a [u8],
+    /// It does not count the time that the bytes need on the line.
+    pub timeout: Duration,
+    /// Its sign did not answer last time, so it waits until the others have finished their updates.
+    pub gives_way: bool,
+    /// Asked now and then, while waiting, whether to give up.
+    pub is_abandoned: &'a dyn Fn() -> bool,
+}
+
+impl<'a> Request<'a> {
+    pub fn plain(bytes: &'a [u8], timeout: Duration) -> Self {
+        Self { bytes, timeout, gives_way: false, is_abandoned: &|| false }
+    }
+}
+
 pub struct Bus {
     open: Opener,
     byte_time: Duration,
-    next_turn: AtomicU64,
-    serving: Mutex<u64>,
+    turnaround: Duration,
+    turns: Mutex<Turns>,
     turn_over: Condvar,
     wire: Mutex<Wire>,
+}
+
+#[derive(Default)]
+struct Turns {
+    taken: u64,
+    over: u64,
+    /// When the last turn that did not give way ended.
+    last_busy: Option<Instant>,
 }
 
 #[derive(Default)]
 struct Wire {
     transport: Option<Box<dyn Transport>>,
     silences: u32,
+    last_heard: Option<Instant>,
 }
 
-struct Turn<'a>(&'a Bus);
+struct Turn<'a>(&'a Bus, bool);
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        *lock(&self.0.serving) += 1;
+        let mut turns = lock(&self.0.turns);
+        turns.over += 1;
+        turns.last_busy = if self.1 { turns.last_busy } else { Some(Instant::now()) };
         self.0.turn_over.notify_all();
     }
 }
 
 impl Bus {
-    pub fn new(open: Opener, baud: Option<u32>) -> Self {
-        // 8N1 takes ten bits for a byte.
-        let byte_time = baud.map_or(Duration::ZERO, |baud| Duration::from_secs(10) / baud);
+    pub fn new(open: Opener, link: &Link) -> Self {
+        let byte_time = link.byte_time().unwrap_or_default();
         Self {
             open,
             byte_time,
-            next_turn: 0.into(),
-            serving: 0.into(),
+            turnaround: link.turnaround,
+            turns: Mutex::default(),
             turn_over: Condvar::new(),
             wire: Mutex::default(),
         }
     }
 
-    fn wait_for_turn(&self) -> Turn<'_> {
-        let mine = self.next_turn.fetch_add(1, Ordering::Relaxed);
-        drop(self.turn_over.wait_while(lock(&self.serving), |serving| *serving != mine));
-        Turn(self)
+    pub fn of(link: &Link) -> Self {
+        let opened = link.clone();
+        Self::new(Box::new(move || opened.open()), link)
     }
 
-    /// Sends `request`, then passes what arrives to `listen` until that returns true or the time is up.
-    /// The `timeout` does not count the time that the bytes need on the line.
-    pub fn exchange(
-        &self,
-        request: &[u8],
-        timeout: Duration,
-        listen: &mut dyn FnMut(&[u8]) -> bool,
-    ) -> io::Result<Heard> {
-        self.with_transport(|transport| {
-            let deadline = Instant::now() + self.byte_time * request.len() as u32 + timeout;
-            transport.send(request)?;
+    fn wait_for_turn(&self, gives_way: bool) -> Turn<'_> {
+        let (mut turns, began) = (lock(&self.turns), Instant::now());
+        while gives_way
+            && began.elapsed() < MOST_PATIENCE
+            && (turns.taken > turns.over || turns.last_busy.is_some_and(|at| at.elapsed() < LULL))
+        {
+            turns = self.turn_over.wait_timeout(turns, LULL).unwrap_or_else(PoisonError::into_inner).0;
+        }
+        let mine = turns.taken;
+        turns.taken += 1;
+        drop(self.turn_over.wait_while(turns, |turns| turns.over != mine));
+        Turn(self, gives_way)
+    }
+
+    /// Sends the request, then passes what arrives to `listen` until that returns true or the time is up.
+    pub fn exchange(&self, request: &Request, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
+        self.with_transport(request, |transport| {
+            let deadline = Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
+            if !request.bytes.is_empty() {
+                transport.send(request.bytes)?;
+            }
             let mut received = 0;
             loop {
-                let deadline = deadline + self.byte_time * received.min(LONGEST_REPLY) as u32;
-                let wait = deadline.saturating_duration_since(Instant::now());
-                if wait.is_zero() {
-                    return Ok(if received == 0 { Heard::Nothing } else { Heard::Noise });
-                }
-                let bytes = transport.receive(wait)?;
+                let wait = || {
+                    (deadline + self.byte_time * received.min(LONGEST_REPLY) as u32)
+                        .saturating_duration_since(Instant::now())
+                };
+                let (was_last, bytes) = (wait().is_zero(), transport.receive(wait().clamp(GLANCE, LONGEST_WAIT))?);
                 received += bytes.len();
                 if !bytes.is_empty() && listen(&bytes) {
                     return Ok(Heard::Reply);
+                }
+                if was_last || (request.is_abandoned)() {
+                    return Ok(if received == 0 { Heard::Nothing } else { Heard::Noise });
                 }
             }
         })
     }
 
-    /// Sends what gets no reply, and keeps the line quiet for `pause` after it.
-    pub fn send(&self, request: &[u8], pause: Duration) -> io::Result<()> {
-        let sent = self.with_transport(|transport| {
-            transport.send(request)?;
-            std::thread::sleep(self.byte_time * request.len() as u32 + pause);
+    /// Sends what gets no reply, and keeps the line quiet for the request's timeout after it.
+    pub fn send(&self, request: &Request) -> io::Result<()> {
+        let sent = self.with_transport(request, |transport| {
+            if !request.bytes.is_empty() {
+                transport.send(request.bytes)?;
+            }
+            std::thread::sleep(self.byte_time * request.bytes.len() as u32 + request.timeout);
             Ok(Heard::Reply)
         });
         sent.map(drop)
     }
 
-    fn with_transport(&self, work: impl FnOnce(&mut dyn Transport) -> io::Result<Heard>) -> io::Result<Heard> {
-        let _turn = self.wait_for_turn();
+    pub fn advertisement(&self) -> io::Result<Option<Advertisement>> {
+        self.send(&Request::plain(&[], Duration::ZERO))?;
+        Ok(lock(&self.wire).transport.as_ref().and_then(|transport| transport.advertisement()))
+    }
+
+    fn with_transport(
+        &self,
+        request: &Request,
+        work: impl FnOnce(&mut dyn Transport) -> io::Result<Heard>,
+    ) -> io::Result<Heard> {
+        let _turn = self.wait_for_turn(request.gives_way);
         let mut wire = lock(&self.wire);
         if wire.silences >= MOST_SILENCES {
             *wire = Wire::default();
         }
         let mut transport = wire.transport.take().map_or_else(&self.open, Ok)?;
+        let asks = !request.bytes.is_empty();
+        if asks && wire.silences > 0 {
+            // A late reply must not pass for this request's.
+            for _ in 0..MOST_STALE_READS {
+                if transport.receive(GLANCE)?.is_empty() {
+                    break;
+                }
+            }
+        }
+        if let Some(heard) = wire.last_heard.filter(|_| asks) {
+            std::thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
+        }
         let heard = work(transport.as_mut())?;
-        *wire =
-            Wire { transport: Some(transport), silences: if heard == Heard::Reply { 0 } else { wire.silences + 1 } };
+        let silences = if !asks {
+            wire.silences
+        } else if heard == Heard::Reply {
+            0
+        } else {
+            wire.silences + 1
+        };
+        *wire = Wire { transport: Some(transport), silences, last_heard: (heard != Heard::Nothing).then(Instant::now) };
         Ok(heard)
     }
 }
@@ -122,6 +197,7 @@ impl Bus {
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
+    use std::sync::atomic::{AtomicU64, Ordering};
 
     use super::*;
 
@@ -147,15 +223,48 @@ mod tests {
             counter.fetch_add(1, Ordering::Relaxed);
             Ok(Box::new(Echo(Vec::new())) as Box<dyn Transport>)
         };
-        (Bus::new(Box::new(open), None), opened)
+        (Bus::new(Box::new(open), &Link::EMULATOR), opened)
+    }
+
+    #[test]
+    fn a_request_that_gives_way_lets_those_in_line_go_first() {
+        let ((bus, _), order) = (counting_bus(), Mutex::new(String::new()));
+        let ask = |name: char, gives_way| {
+            let note = &mut |_: &[u8]| (lock(&order).push(name), true).1;
+            bus.exchange(&Request { gives_way, ..Request::plain(b"hi", Duration::from_secs(10)) }, note).unwrap();
+        };
+        std::thread::scope(|scope| {
+            let holder = bus.wait_for_turn(false);
+            scope.spawn(|| ask('d', true));
+            std::thread::sleep(LULL);
+            scope.spawn(|| ask('a', false));
+            while lock(&bus.turns).taken < 2 {
+                std::thread::yield_now();
+            }
+            drop(holder);
+        });
+        assert_eq!(*lock(&order), "ad");
+    }
+
+    #[test]
+    fn a_request_keeps_the_turnaround_after_a_reply() {
+        let bus = Bus { turnaround: Duration::from_millis(30), ..counting_bus().0 };
+        let mut times = Vec::new();
+        for _ in 0..2 {
+            bus.exchange(&Request::plain(b"hi", Duration::from_secs(10)), &mut |_| {
+                (times.push(Instant::now()), true).1
+            })
+            .unwrap();
+        }
+        assert!(times[1] - times[0] >= bus.turnaround);
     }
 
     #[test]
     fn a_broken_or_silent_link_is_opened_again() {
         let (bus, opened) = counting_bus();
-        let opens_after = |request: &str| {
-            let timeout = Duration::from_millis(if request == "mute" { 1 } else { 10_000 });
-            _ = bus.exchange(request.as_bytes(), timeout, &mut |_| true);
+        let opens_after = |text: &str| {
+            let timeout = Duration::from_millis(if text == "mute" { 1 } else { 10_000 });
+            _ = bus.exchange(&Request::plain(text.as_bytes(), timeout), &mut |_| true);
             opened.load(Ordering::Relaxed)
         };
         let requests = ["hi", "break", "hi", "mute", "mute", "hi", "mute", "mute", "mute", "hi"];
@@ -170,7 +279,8 @@ mod tests {
                 let bus = &bus;
                 scope.spawn(move || {
                     for _ in 0..200 {
-                        let heard = bus.exchange(&[sign], Duration::from_secs(10), &mut |bytes| bytes == [sign]);
+                        let heard = bus
+                            .exchange(&Request::plain(&[sign], Duration::from_secs(10)), &mut |bytes| bytes == [sign]);
                         assert_eq!(heard.unwrap(), Heard::Reply);
                     }
                 });

@@ -1,6 +1,8 @@
 //! Moving bytes to and from signs, without knowing what they mean.
 
 mod address;
+#[cfg(feature = "ble")]
+mod ble;
 mod bus;
 mod serial;
 mod tcp;
@@ -10,8 +12,11 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 use std::{fmt, io};
 
-pub use address::Address;
-pub use bus::{Bus, Heard};
+pub use address::{Address, UsualPorts};
+#[cfg(feature = "ble")]
+pub use ble::scan;
+pub use bus::{Bus, Heard, Request};
+pub use serial::ports;
 
 /// How long opening a link, or a write to a peer that has stopped reading, may take.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -22,6 +27,41 @@ pub trait Transport: Send {
 
     /// Some bytes, or one whole datagram. Empty if nothing came within `wait`.
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>>;
+
+    fn advertisement(&self) -> Option<Advertisement> {
+        None
+    }
+}
+
+/// All that a driver needs to know of its link.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Medium {
+    Serial,
+    Stream,
+    /// It keeps packets apart.
+    Datagrams,
+    Radio,
+}
+
+/// Where a BLE sign listens and notifies, by 16-bit UUIDs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Gatt {
+    pub service: u16,
+    pub characteristic: u16,
+    pub longest_write: usize,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Advertisement {
+    pub address: String,
+    pub name: String,
+    /// After the company id.
+    pub maker_data: Vec<u8>,
+}
+
+#[cfg(not(feature = "ble"))]
+pub fn scan(_: Duration) -> io::Result<Vec<Advertisement>> {
+    Err(io::Error::other("this build has no BLE"))
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -29,16 +69,25 @@ pub struct Link {
     pub address: Address,
     /// Of the port, or of the line behind a serial device server.
     pub baud: Option<u32>,
+    /// The quiet between a reply and the next request, for adapters that are slow to turn the line round.
+    pub turnaround: Duration,
 }
 
 impl Link {
-    pub const EMULATOR: Self = Self { address: Address::Emulator, baud: None };
+    pub const EMULATOR: Self = Self { address: Address::Emulator, baud: None, turnaround: Duration::ZERO };
+
+    /// 8N1 takes ten bits for a byte.
+    pub fn byte_time(&self) -> Option<Duration> {
+        self.baud.and_then(|baud| Duration::from_secs(10).checked_div(baud))
+    }
 
     pub fn open(&self) -> io::Result<Box<dyn Transport>> {
         match (&self.address, self.baud) {
             (Address::Serial(port), Some(baud)) => serial::open(port, baud),
             (Address::Tcp(host), _) => tcp::open(&resolve(host)?),
             (Address::Udp(host), _) => udp::open(resolve(host)?[0]),
+            #[cfg(feature = "ble")]
+            (Address::Ble(target, gatt), _) => ble::open(target, *gatt),
             _ => Err(io::ErrorKind::Unsupported.into()),
         }
     }
@@ -47,10 +96,11 @@ impl Link {
     pub fn advice(&self) -> &'static str {
         match self.address {
             Address::Serial(_) => "check the sign's power, the address, the baud rate and the wiring",
-            Address::Tcp(_) => "check the sign's power, the address, and the device server's baud rate and wiring",
+            Address::Tcp(_) => "check the sign's power and address, and any device server's baud rate and wiring",
             Address::Udp(_) => {
                 "check the sign's power, its IP address, port and password, and that no other host holds it"
             }
+            Address::Ble(..) => "move the host closer to the sign",
             Address::Emulator => "the emulator refused the request",
         }
     }
@@ -59,6 +109,9 @@ impl Link {
     pub fn explain(&self, error: &io::Error) -> String {
         let serial = matches!(self.address, Address::Serial(_));
         let advice = match error.kind() {
+            _ if matches!(self.address, Address::Ble(..)) => {
+                "check that Bluetooth is on, and that the sign is on, in range, and not held by a phone"
+            }
             io::ErrorKind::NotFound if serial => "check the port's name, and that the adapter is plugged in",
             io::ErrorKind::PermissionDenied if serial => "add this user to the port's group, usually dialout",
             io::ErrorKind::ConnectionRefused => "nothing listens there; check the host and the port",
@@ -74,8 +127,7 @@ impl fmt::Display for Link {
         match &self.address {
             Address::Emulator => f.write_str("the emulator"),
             Address::Serial(port) => write!(f, "{port} at {} baud", self.baud.unwrap_or_default()),
-            Address::Tcp(host) => write!(f, "tcp://{host}"),
-            Address::Udp(host) => write!(f, "udp://{host}"),
+            other => f.write_str(&other.setting()),
         }
     }
 }

@@ -26,8 +26,29 @@ pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
         }
     }
     let socket = UdpSocket::bind((any, 0))?;
+    if is_broadcast(remote.ip()) {
+        socket.set_broadcast(true)?;
+        return Ok(Box::new(Broadcast(socket, remote)));
+    }
     socket.connect(remote)?;
     Ok(Box::new(socket))
+}
+
+/// For a directly cabled card, which answers from an address of its own. The subnet's mask is not known here.
+fn is_broadcast(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V4(address) if address.octets()[3] == 255)
+}
+
+struct Broadcast(UdpSocket, SocketAddr);
+
+impl Transport for Broadcast {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.send_to(bytes, self.1).map(drop)
+    }
+
+    fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
+        self.0.receive(wait)
+    }
 }
 
 impl Transport for UdpSocket {
@@ -53,6 +74,7 @@ impl SharedPort {
             return Ok(port.clone());
         }
         let port = Arc::new(Self { socket: UdpSocket::bind(local)?, members: Mutex::default() });
+        port.socket.set_broadcast(local.is_ipv4())?;
         let reader = port.clone();
         std::thread::Builder::new().name(format!("udp {}", local.port())).spawn(move || reader.deliver())?;
         ports.insert(local, port.clone());
@@ -64,7 +86,10 @@ impl SharedPort {
         loop {
             match self.socket.recv_from(&mut buffer) {
                 Ok((count, sender)) => {
-                    if let Some(member) = lock(&self.members).get(&sender.ip()) {
+                    let members = lock(&self.members);
+                    let listening_to_all =
+                        || members.iter().find(|(address, _)| is_broadcast(**address)).map(|(_, member)| member);
+                    if let Some(member) = members.get(&sender.ip()).or_else(listening_to_all) {
                         _ = member.try_send(buffer[..count].to_vec());
                     }
                 }
@@ -120,5 +145,9 @@ mod tests {
         cards[0].send_to(b"first", local).unwrap();
         let replies = members.each_mut().map(|member| member.receive(Duration::from_secs(10)).unwrap());
         assert_eq!(replies, [b"first".to_vec(), b"second".to_vec()]);
+
+        let mut cabled = host.clone().join(SocketAddr::from(([127, 255, 255, 255], local.port())));
+        UdpSocket::bind("127.0.0.5:0").unwrap().send_to(b"anyone", local).unwrap();
+        assert_eq!(cabled.receive(Duration::from_secs(10)).unwrap(), b"anyone");
     }
 }

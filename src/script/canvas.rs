@@ -102,17 +102,18 @@ impl UserData for LuaCanvas {
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
                 let (text, style) = text_and_style(&text, &options)?;
-                canvas
-                    .context
-                    .world
-                    .report_missing(canvas.paint(|c| style.draw(&text, c))?, || caller(lua, &canvas.context));
+                canvas.context.world.report_missing(
+                    canvas.paint(|c| style.draw(&text, c))?,
+                    canvas.view.palette,
+                    || caller(lua, &canvas.context),
+                );
                 Ok(())
             })
         });
         methods.add_method("measure", |_, canvas, (text, options): (Any, Any)| {
             raise("measure", || {
                 let (text, style) = text_and_style(&text, &options)?;
-                Ok(style.measure(&text, (canvas.view.area.width, canvas.view.area.height)))
+                canvas.paint(|c| style.measure(&text, c))
             })
         });
         methods.add_method("image", |_, canvas, (path, options): (Any, Any)| {

@@ -1,6 +1,8 @@
 //! Lua's errors as one line that starts with a file and a line number.
 
-use mlua::{Error, Function, Lua};
+use std::ffi::CStr;
+
+use mlua::{Error, Function, IntoLuaMulti, Lua, Thread, ffi};
 
 use super::context::Context;
 use super::{globals, guard};
@@ -45,6 +47,33 @@ pub fn caller(lua: &Lua, context: &Context) -> String {
     frames.flatten().next().unwrap_or_else(|| context.path.to_string())
 }
 
+/// Lua gives no traceback when memory runs out, but a dead coroutine keeps its stack.
+pub fn resume(thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<()> {
+    thread.resume(arguments).map_err(|error| {
+        let frame = |level| {
+            // SAFETY: `thread` keeps its state alive. These calls only fill `info`, which is plain data, and with
+            // "Sl" they neither allocate nor raise.
+            unsafe {
+                let mut info: ffi::lua_Debug = std::mem::zeroed();
+                (ffi::lua_getstack(thread.state(), level, &mut info) != 0
+                    && ffi::lua_getinfo(thread.state(), c"Sl".as_ptr(), &mut info) != 0)
+                    .then(|| place(CStr::from_ptr(info.source).to_str().ok(), usize::try_from(info.currentline).ok()))
+            }
+        };
+        match (&error, (0..100).map_while(frame).flatten().next()) {
+            (Error::MemoryError(_), Some(place)) => Error::runtime(format!("{place}: {}", out_of_memory())),
+            _ => error,
+        }
+    })
+}
+
+fn out_of_memory() -> String {
+    format!(
+        "stopped at the memory limit of {} MiB; does something grow or recurse without end?",
+        guard::MEMORY_LIMIT >> 20
+    )
+}
+
 pub fn describe(error: &Error, fallback_place: &str) -> String {
     let (mut cause, mut trace) = (error, "");
     while let Error::CallbackError { traceback, cause: inner } = cause {
@@ -52,7 +81,7 @@ pub fn describe(error: &Error, fallback_place: &str) -> String {
     }
     let text = match cause {
         Error::RuntimeError(text) | Error::SyntaxError { message: text, .. } => text.clone(),
-        Error::MemoryError(_) => format!("stopped at the memory limit of {} MiB", guard::MEMORY_LIMIT >> 20),
+        Error::MemoryError(_) => out_of_memory(),
         Error::BadArgument { name: Some(name), to, .. } if name == "self" => {
             let method = to.as_deref().and_then(|to| to.rsplit('.').next()).unwrap_or("method");
             format!("{method} is a method: write :{method} with a colon, not a dot")

@@ -56,10 +56,16 @@ impl Script {
     pub fn load(world: &Rc<World>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
         let lua = guard::new_state().map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
         let script = Rc::new_cyclic(|me: &Weak<Self>| Self { lua, context: Rc::new(Context::new(world, path, me)) });
-        let loaded = script.enter(Phase::Loading, None, || {
-            globals::install(&script.lua, &script.context)?;
-            modules::compile_file(&script.lua, &script.context, path)?.call(())
-        });
+        let loaded = script.enter(
+            Phase::Loading,
+            || path.to_string(),
+            || {
+                globals::install(&script.lua, &script.context)?;
+                let thread = script.lua.create_thread(modules::compile_file(&script.lua, &script.context, path)?)?;
+                failure::resume(&thread, ())?;
+                if thread.is_resumable() { Err(mlua::Error::runtime("the top level cannot yield")) } else { Ok(()) }
+            },
+        );
         match loaded {
             Ok(()) => Ok(script),
             Err(error) => Err((error, script.sources())),
@@ -78,11 +84,11 @@ impl Script {
         self.context.actions.take()
     }
 
-    /// The one way into Lua. It owns the limits, and gives errors a place: at worst the first line of `function`.
+    /// The one way into Lua. It owns the limits, and gives errors a place: at worst, the one from `place`.
     fn enter<T>(
         &self,
         phase: Phase,
-        function: Option<&Function>,
+        place: impl FnOnce() -> String,
         run: impl FnOnce() -> mlua::Result<T>,
     ) -> Result<T, String> {
         let outer = self.context.begin(phase);
@@ -93,7 +99,7 @@ impl Script {
             if phase != Phase::Drawing {
                 self.take_actions();
             }
-            failure::describe(&error, &function.and_then(failure::place_of).unwrap_or_else(|| self.path().to_string()))
+            failure::describe(&error, &place())
         })
     }
 }
@@ -133,24 +139,31 @@ impl Callback {
     /// Runs it as a handler, in a coroutine of its own so that it can sleep.
     pub fn start(&self, arguments: &[Argument]) -> Turn {
         let Script { lua, context } = &*self.script;
-        self.script.enter(Phase::Handling, Some(&self.function), || {
-            let values = arguments.iter().map(|argument| match argument {
-                Argument::Time(at) => lua.pack(time::Time::new(context, *at)),
-                Argument::Data(value) => convert::to_lua(lua, value),
-            });
-            let values = values.collect::<mlua::Result<MultiValue>>()?;
-            Task { thread: lua.create_thread(self.function.clone())?, callback: self.clone() }.step(values)
-        })
+        self.script.enter(
+            Phase::Handling,
+            || self.place(),
+            || {
+                let values = arguments.iter().map(|argument| match argument {
+                    Argument::Time(at) => lua.pack(time::Time::new(context, *at)),
+                    Argument::Data(value) => convert::to_lua(lua, value),
+                });
+                let values = values.collect::<mlua::Result<MultiValue>>()?;
+                Task { thread: lua.create_thread(self.function.clone())?, callback: self.clone() }.step(values)
+            },
+        )
     }
 
-    fn draw(&self, panel: Panel, elapsed: Duration) -> (Result<Frame, String>, Reads) {
+    /// `declared` is the place of its slide, for a function that is not the site's own.
+    fn draw(&self, panel: Panel, elapsed: Duration, declared: &str) -> (Result<Frame, String>, Reads) {
         let context = &self.script.context;
         context.reads.take();
         let (canvas, surface) = canvas::LuaCanvas::new(context, panel);
         let now = time::Time::new(context, context.world.now().utc);
-        let drawn = self
-            .script
-            .enter(Phase::Drawing, Some(&self.function), || self.function.call((canvas, now, elapsed.as_secs_f64())));
+        let drawn = self.script.enter(
+            Phase::Drawing,
+            || failure::place_of(&self.function).unwrap_or_else(|| declared.to_owned()),
+            || self.function.call((canvas, now, elapsed.as_secs_f64())),
+        );
         let frame = surface.take().unwrap_or_else(|| panel.blank());
         (drawn.map(|()| frame), context.reads.take())
     }
@@ -163,14 +176,14 @@ impl Task {
 
     pub fn resume(self) -> Turn {
         let callback = self.callback.clone();
-        callback.script.enter(Phase::Handling, Some(&callback.function), || self.step(()))
+        callback.script.enter(Phase::Handling, || callback.place(), || self.step(()))
     }
 
     fn step(self, arguments: impl IntoLuaMulti) -> mlua::Result<Option<(Task, Duration)>> {
         let context = &self.callback.script.context;
         context.handler.set(self.thread.to_pointer());
         context.nap.set(None);
-        self.thread.resume::<()>(arguments)?;
+        failure::resume(&self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
             (false, _) => Ok(None),
             (true, Some(length)) => Ok(Some((self, length))),

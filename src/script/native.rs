@@ -9,13 +9,14 @@ use super::context::Context;
 use super::convert::{Parts, from_lua};
 use super::failure::caller;
 use super::globals::Api;
-use super::{Action, Slide};
-use crate::draw::Frame;
-use crate::driver::{NativeCall, Panel};
+use super::{Action, Slide, guard};
+use crate::driver::NativeCall;
 use crate::site::Sign;
 use crate::value::{Fields, Value};
 
-const MOST_PICTURES: usize = 255;
+const MOST_PICTURES: usize = 2550;
+/// How deep in an argument pictures are looked for.
+const MOST_DEPTH: usize = 3;
 
 pub fn table(api: &Api, sign: &Arc<Sign>) -> mlua::Result<Table> {
     let method = |name: &'static str| {
@@ -44,51 +45,44 @@ fn request(
     }
     let done = arguments.pop_if(|last| last.is_function()).map(|last| context.callback(last)).transpose()?;
     let place = caller(lua, context);
-    let (argument, pictures) = match &arguments[1..] {
-        [] => (Value::Nil, Vec::new()),
-        [mlua::Value::Table(table)]
-            if ["picture", "pictures"].iter().any(|key| table.raw_get::<bool>(*key).unwrap_or(false)) =>
-        {
-            with_pictures(context, Parts::of(table)?, sign.panel, &place)?
-        }
-        [argument] => (from_lua(argument)?, Vec::new()),
+    let mut slides = Vec::new();
+    let argument = match &arguments[1..] {
+        [] => Value::Nil,
+        [argument] => set_aside_pictures(argument, &mut slides, 0)?,
         _ => return Err("expected at most one argument, and then a function".into()),
     };
+    let panel = match Fields::any(&argument) {
+        Ok(fields) if !slides.is_empty() => sign.model.native_canvas(fields, sign.panel)?,
+        _ => sign.panel,
+    };
+    let draw = |slide| Slide::read(context, slide, &place, &[])?.0.draw(&context.world, panel, Duration::ZERO).0;
+    let pictures =
+        slides.iter().map(draw).collect::<Result<_, String>>().map_err(|cause| format!("picture: {cause}"))?;
     let call = NativeCall { name, argument, pictures };
     sign.model.check_native(&call)?;
     context.act(Action::Native { sign: sign.name.clone(), call, place, done })
 }
 
-/// Draws the slides in `picture` or `pictures`: at `width` by `height`, or else to the far corner from `left` and `top`.
-fn with_pictures(
-    context: &Context,
-    mut parts: Parts,
-    panel: Panel,
-    place: &str,
-) -> Result<(Value, Vec<Frame>), String> {
-    let mut slides: Vec<mlua::Value> = parts.named.remove("picture").into_iter().collect();
-    if let Some(list) = parts.named.remove("pictures") {
+/// As plain data, with each `picture` or `pictures` moved to `slides` and replaced by a list of indices.
+fn set_aside_pictures(value: &mlua::Value, slides: &mut Vec<mlua::Value>, depth: usize) -> Result<Value, String> {
+    let Some(table) = value.as_table().filter(|_| depth < MOST_DEPTH) else { return from_lua(value) };
+    let Parts { items, mut named, .. } = Parts::of(table)?;
+    if named.is_empty() || !items.is_empty() {
+        let items = items.iter().map(|item| set_aside_pictures(item, slides, depth + 1)).collect::<Result<_, _>>();
+        return if named.is_empty() { items.map(Value::List) } else { from_lua(value) };
+    }
+    guard::check_time()?;
+    let first = slides.len();
+    slides.extend(named.remove("picture"));
+    if let Some(list) = named.remove("pictures") {
         slides.extend(Parts::of(list.as_table().ok_or("pictures: expected a list of slides")?)?.items);
     }
     if slides.len() > MOST_PICTURES {
-        return Err(format!("pictures: past the limit of {MOST_PICTURES}"));
+        return Err(format!("past the limit of {MOST_PICTURES} pictures"));
     }
-    let options = parts.options()?;
-    let fields = Fields::any(&options)?;
-    let length = |start, key, whole: u16| -> Result<u16, String> {
-        let room = whole - fields.get(start, |value| value.whole(0..=whole - 1))?.unwrap_or(0);
-        Ok(fields.get(key, |value| value.whole(1..=room))?.unwrap_or(room))
-    };
-    let panel =
-        Panel { width: length("left", "width", panel.width)?, height: length("top", "height", panel.height)?, ..panel };
-    let draw = |value: &mlua::Value| {
-        let page = Slide::read(context, value, place, &[])?.0.draw(&context.world, panel, Duration::ZERO).0?;
-        if page.picture.bounds() != panel.bounds() {
-            return Err(format!("the text does not fit in {}x{}", panel.width, panel.height));
-        }
-        Ok(page.poster(panel.bounds()))
-    };
-    let pictures =
-        slides.iter().map(draw).collect::<Result<_, String>>().map_err(|cause| format!("picture: {cause}"))?;
-    Ok((options, pictures))
+    let indices = (first..slides.len()).map(|index| Value::Integer(index as i64)).collect::<Vec<_>>();
+    let pictures = (!indices.is_empty()).then(|| Ok(("pictures".to_owned(), Value::List(indices))));
+    let entry =
+        |(key, value): (String, mlua::Value)| set_aside_pictures(&value, slides, depth + 1).map(|value| (key, value));
+    named.into_iter().map(entry).chain(pictures).collect::<Result<_, _>>().map(Value::Map)
 }

@@ -7,8 +7,9 @@ use super::context::Context;
 use super::convert::{Parts, from_lua};
 use super::timers::read_interval;
 use super::{Callback, Reads, World};
-use crate::draw::{Canvas, Effect, ImageStyle, Motion, Page, Percent, TextStyle};
+use crate::draw::{Canvas, Effect, ImageStyle, Motion, Page, Palette, Percent, TextStyle};
 use crate::driver::{Panel, read_effect};
+use crate::notice::Notice;
 use crate::schedule::Windows;
 use crate::site::SitePath;
 use crate::value::{Fields, Value};
@@ -114,11 +115,15 @@ impl Slide {
             Content::Text(text, style) => {
                 let size = (panel.width.into(), panel.height.into());
                 style.slide(text, size, panel.palette, self.effect == Effect::SCROLL).map_err(here).map(|text| {
-                    world.report_missing(text.missing, || self.place.clone());
+                    world.report_missing(text.missing, panel.palette, || self.place.clone());
                     (text.picture, text.motion)
                 })
             }
             Content::Image(path, style) => {
+                if panel.palette == Palette::Characters {
+                    world
+                        .report(Notice::warning(here(format!("this sign shows only text, so {path} is blank"))).once());
+                }
                 reads.files.insert(path.clone());
                 world.images.borrow_mut().get(path).map_err(here).map(|image| {
                     let mut frame = panel.blank();
@@ -128,7 +133,7 @@ impl Slide {
             }
             Content::Draw(callback) => {
                 let frame;
-                (frame, reads) = callback.draw(panel, elapsed);
+                (frame, reads) = callback.draw(panel, elapsed, &self.place);
                 frame.map(|frame| (frame, Motion::Still))
             }
         };

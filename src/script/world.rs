@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::images::Images;
+use crate::draw::Palette;
 use crate::notice::Notice;
 use crate::schedule::{Moment, Zone};
 use crate::site::{Folder, Sign, Site};
@@ -19,7 +20,7 @@ pub struct World {
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
-    missing_glyphs: RefCell<BTreeSet<char>>,
+    missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
 }
 
 impl World {
@@ -64,14 +65,17 @@ impl World {
     }
 
     /// Warns once for each character.
-    pub(super) fn report_missing(&self, characters: Vec<char>, place: impl FnOnce() -> String) {
-        let new: String = characters.into_iter().filter(|c| self.missing_glyphs.borrow_mut().insert(*c)).collect();
+    pub(super) fn report_missing(&self, characters: Vec<char>, palette: Palette, place: impl FnOnce() -> String) {
+        let in_cells = palette == Palette::Characters;
+        let new: String =
+            characters.into_iter().filter(|c| self.missing_glyphs.borrow_mut().insert((*c, in_cells))).collect();
         if !new.is_empty() {
-            self.report(Notice::warning(format!(
-                "{}: no font has {}; a box is shown",
-                place(),
-                crate::spelling::quoted(&new)
-            )));
+            let (lack, remedy) = if in_cells {
+                ("the sign has no", "it is spelt in ASCII, or shown as ?")
+            } else {
+                ("no font has", "a box is shown")
+            };
+            self.report(Notice::warning(format!("{}: {lack} {}; {remedy}", place(), crate::spelling::quoted(&new))));
         }
     }
 }

@@ -20,6 +20,10 @@ impl Emulated {
         Self { emulator: Arc::new(Mutex::new(emulator)), switched_on: Instant::now(), reply: Vec::new() }
     }
 
+    pub fn answer(&self, bytes: &[u8]) -> Vec<u8> {
+        lock(&self.emulator).receive(bytes, self.switched_on.elapsed())
+    }
+
     pub fn look(&self) -> Look {
         lock(&self.emulator).look(self.switched_on.elapsed())
     }
@@ -27,11 +31,13 @@ impl Emulated {
 
 impl Transport for Emulated {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.reply = lock(&self.emulator).receive(bytes, self.switched_on.elapsed());
+        let reply = self.answer(bytes);
+        self.reply.extend(reply);
         Ok(())
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
+        self.send(&[])?;
         if self.reply.is_empty() {
             std::thread::sleep(wait);
         }

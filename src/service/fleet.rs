@@ -26,6 +26,7 @@ pub struct Fleet {
     clock: Clock,
     inputs: Sender<Input>,
     emulate: bool,
+    trace: bool,
     state: PathBuf,
     members: BTreeMap<String, Member>,
     leaving: Vec<Member>,
@@ -35,7 +36,16 @@ pub struct Fleet {
 impl Fleet {
     pub(super) fn new(clock: Clock, inputs: Sender<Input>, options: &Options) -> Self {
         let (emulate, state) = (options.emulate, options.state.clone());
-        Self { clock, inputs, emulate, state, members: BTreeMap::new(), leaving: Vec::new(), buses: HashMap::new() }
+        Self {
+            clock,
+            inputs,
+            emulate,
+            trace: options.trace,
+            state,
+            members: BTreeMap::new(),
+            leaving: Vec::new(),
+            buses: HashMap::new(),
+        }
     }
 
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>) {
@@ -60,16 +70,18 @@ impl Fleet {
             (self.emulate || sign.link.address == Address::Emulator).then(|| Emulated::new(sign.model.emulator()));
         let (link, bus, record) = match emulated.clone() {
             // An emulator starts empty, so it must not touch the record of the real sign.
-            Some(emulated) => {
-                (Link::EMULATOR, Arc::new(Bus::new(Box::new(move || Ok(Box::new(emulated.clone()))), None)), None)
-            }
+            Some(emulated) => (
+                Link::EMULATOR,
+                Arc::new(Bus::new(Box::new(move || Ok(Box::new(emulated.clone()))), &Link::EMULATOR)),
+                None,
+            ),
             None => (
                 sign.link.clone(),
                 self.bus(&sign.link),
                 Some(RecordFile::new(&self.state, &sign.name, &sign.identity())),
             ),
         };
-        let is_in_the_way = |old: &&Member| old.sign.name == sign.name || old.sign.link.address == sign.link.address;
+        let is_in_the_way = |old: &&Member| old.sign.link.address == sign.link.address;
         let predecessors = self.leaving.iter().filter(is_in_the_way).map(|old| old.mailbox.clone()).collect();
         let mailbox = Arc::new(Mailbox::default());
         let task = SignTask {
@@ -80,6 +92,7 @@ impl Fleet {
             mailbox: mailbox.clone(),
             inputs: self.inputs.clone(),
             clock: self.clock,
+            trace: self.trace,
         };
         if let Err(error) = std::thread::Builder::new().name(sign.name.clone()).spawn(move || task.run(predecessors)) {
             mailbox.post(|mail| mail.gone = true);
@@ -92,8 +105,7 @@ impl Fleet {
 
     fn bus(&mut self, link: &Link) -> Arc<Bus> {
         self.buses.get(link).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let opened = link.clone();
-            let bus = Arc::new(Bus::new(Box::new(move || opened.open()), link.baud));
+            let bus = Arc::new(Bus::of(link));
             self.buses.insert(link.clone(), Arc::downgrade(&bus));
             bus
         })
@@ -115,6 +127,11 @@ impl Fleet {
 
     pub fn emulated(&self) -> impl Iterator<Item = (&str, &Emulated)> {
         self.members.iter().filter_map(|(name, member)| Some((name.as_str(), member.emulated.as_ref()?)))
+    }
+
+    /// Rises as long as a stopped sign still answers.
+    pub fn farewell_replies(&self) -> u64 {
+        self.leaving.iter().map(|member| member.mailbox.peek(|mail| mail.replies)).sum()
     }
 
     /// The stopped signs whose threads have not ended yet.

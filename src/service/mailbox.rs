@@ -14,6 +14,8 @@ pub struct Mail {
     pub desired: Option<Desired>,
     pub calls: VecDeque<(u64, NativeCall)>,
     pub stop: bool,
+    /// Since the stop.
+    pub replies: u64,
     /// The thread has ended, and let go of its link.
     pub gone: bool,
 }

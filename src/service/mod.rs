@@ -1,14 +1,17 @@
 //! The running process: the real clock, the file watcher, a thread for each sign, and the terminal.
 
+mod bench;
 mod clock;
 mod emulated;
 mod fleet;
 mod mailbox;
 mod picture;
+mod serve;
 mod sign_task;
 mod signals;
 mod terminal;
 mod watcher;
+mod wire;
 
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, channel};
@@ -21,8 +24,10 @@ use crate::notice::Notice;
 use crate::schedule::Ticket;
 use crate::site::{Folder, Site};
 use crate::value::Value;
+pub use bench::Bench;
 use clock::Clock;
 use fleet::Fleet;
+pub use serve::{Listen, Serving, serve};
 use terminal::Terminal;
 use watcher::Watcher;
 
@@ -34,6 +39,7 @@ pub struct Options {
     pub start_at: Option<DateTime<Utc>>,
     pub state: PathBuf,
     pub verbose: bool,
+    pub trace: bool,
 }
 
 /// What other threads tell the engine's.
@@ -118,12 +124,18 @@ impl Service {
         notices.iter().for_each(|notice| self.terminal.log(notice));
     }
 
-    /// Gives the signs a few seconds to go back to their programmes. A second signal ends that at once.
+    /// Waits for the signs to go back to their programmes, for as long as they answer. A second signal ends that.
     fn stop(&mut self, inputs: &Receiver<Input>) {
-        const PATIENCE: Duration = Duration::from_secs(8);
+        const SILENCE: Duration = Duration::from_secs(8);
+        // Service managers kill after 90 s.
+        const LONGEST: Duration = Duration::from_secs(80);
         self.fleet.follow(&Default::default());
-        let deadline = self.clock.now().steady + PATIENCE;
+        let (began, mut replies) = (self.clock.now().steady, 0);
+        let mut deadline = began + SILENCE;
         loop {
+            if std::mem::replace(&mut replies, self.fleet.farewell_replies()) != replies {
+                deadline = (self.clock.now().steady + SILENCE).min(began + LONGEST);
+            }
             let busy = self.fleet.still_leaving();
             match inputs.recv_timeout(Duration::from_millis(if busy.is_empty() { 0 } else { 10 })) {
                 Ok(Input::Notice(notice)) => self.terminal.log(&notice),

@@ -8,8 +8,9 @@ use std::time::Duration;
 use super::Input;
 use super::clock::Clock;
 use super::mailbox::Mailbox;
+use super::wire::{MOST_TRACED, explain_fault, trace};
 use crate::driver::{Desired, Driver, Fault, Port, Step};
-use crate::link::{Bus, Heard, Link};
+use crate::link::{Advertisement, Bus, Heard, Link, Request};
 use crate::notice::Notice;
 use crate::schedule::{FOREVER, Moment, Ticket};
 use crate::site::Sign;
@@ -26,6 +27,7 @@ pub(super) struct SignTask {
     pub mailbox: Arc<Mailbox>,
     pub inputs: Sender<Input>,
     pub clock: Clock,
+    pub trace: bool,
 }
 
 struct Outage {
@@ -40,8 +42,10 @@ struct Line {
     task: SignTask,
     /// The driver has completed a step since the last fault.
     connected: bool,
-    /// The last request got a reply.
-    answered: bool,
+    /// The last request that wanted a reply did not get one.
+    unanswered: bool,
+    /// The driver is handing the sign back.
+    leaving: bool,
     outage: Option<Outage>,
     /// The interrupt that the engine knows the sign to have.
     delivered: Option<Ticket>,
@@ -64,8 +68,15 @@ impl SignTask {
         predecessors.into_iter().for_each(|mailbox| mailbox.wait(FOREVER, |mail| mail.gone));
         self.mailbox.wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
         let mut driver = self.sign.model.driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
-        let mut line =
-            Line { task: self, connected: false, answered: false, outage: None, delivered: None, record_failed: false };
+        let mut line = Line {
+            task: self,
+            connected: false,
+            unanswered: false,
+            leaving: false,
+            outage: None,
+            delivered: None,
+            record_failed: false,
+        };
         if let Some(desired) = departure.0.peek(|mail| mail.desired.take()) {
             line.serve(driver.as_mut(), desired);
         }
@@ -87,20 +98,29 @@ impl Line {
             let outcome = driver.step(&desired, self);
             settled = !matches!(outcome, Ok(Step::Busy));
             if let Err(fault) = outcome.and_then(|step| self.follow_up(step, driver, &desired)) {
-                if !self.connected && mailbox.peek(|mail| mail.stop) {
-                    return;
+                if mailbox.peek(|mail| mail.stop) {
+                    break;
                 }
                 let backoff = self.note_fault(&fault);
                 mailbox.wait(backoff, |mail| mail.stop);
             }
         }
-        if self.connected
-            && let Err(fault) = driver.stop(&desired, self)
-        {
-            self.report(Notice::warning(format!(
+        if self.connected {
+            self.leave(driver, &desired);
+        }
+    }
+
+    fn leave(&mut self, driver: &mut dyn Driver, desired: &Desired) {
+        self.leaving = true;
+        match driver.stop(desired, self) {
+            Err(fault) => self.report(Notice::warning(format!(
                 "could not hand back to its stored programme: {}",
                 self.explain(&fault)
-            )));
+            ))),
+            Ok(()) if !desired.at_rest().on => {
+                self.report(Notice::info("it is off, and stays so unless its own timer holds the times".into()))
+            }
+            Ok(()) => {}
         }
     }
 
@@ -149,18 +169,7 @@ impl Line {
     }
 
     fn explain(&self, fault: &Fault) -> String {
-        let link = &self.task.link;
-        match fault {
-            Fault::Link(error) => link.explain(error),
-            Fault::Unwilling(reason) => reason.clone(),
-            Fault::Silent { tries, heard } => {
-                let station =
-                    self.task.sign.model.station().map(|address| format!("address {address} on ")).unwrap_or_default();
-                let noise = if *heard == Heard::Noise { ", only other bytes" } else { "" };
-                let tries = if *tries == 1 { "1 try".into() } else { format!("{tries} tries") };
-                format!("no reply from {station}{link} after {tries}{noise}; {}", link.advice())
-            }
-        }
+        explain_fault(fault, &self.task.sign, &self.task.link)
     }
 
     fn tell(&self, input: Input) {
@@ -168,12 +177,10 @@ impl Line {
         _ = self.task.inputs.send(input);
     }
 
-    /// A sign that is not there has nothing to hand back, so a stop need not wait for its retries.
-    fn check_stop(&self) -> io::Result<()> {
-        if !self.connected && self.task.mailbox.peek(|mail| mail.stop) && !self.answered {
-            return Err(io::ErrorKind::Interrupted.into());
+    fn trace(&mut self, sent: &[u8], received: &[u8]) {
+        if self.task.trace {
+            trace(self.task.sign.family, sent, received).into_iter().for_each(|line| self.report(Notice::info(line)));
         }
-        Ok(())
     }
 }
 
@@ -184,18 +191,37 @@ impl Port for Line {
 
     fn exchange(
         &mut self,
-        request: &[u8],
+        bytes: &[u8],
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        self.check_stop()?;
-        let heard = self.task.bus.exchange(request, timeout, listen);
-        self.answered = matches!(heard, Ok(Heard::Reply));
+        let SignTask { bus, mailbox, trace, .. } = &self.task;
+        // A sign that is not there has nothing to hand back, so a stop need not wait for it.
+        let is_abandoned = || !self.connected && !self.leaving && mailbox.peek(|mail| mail.stop);
+        if is_abandoned() && self.unanswered {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let mut received = Vec::new();
+        let request = Request { bytes, timeout, gives_way: self.unanswered, is_abandoned: &is_abandoned };
+        let heard = bus.exchange(&request, &mut |piece| {
+            received.extend(piece.iter().take(if *trace { MOST_TRACED.saturating_sub(received.len()) } else { 0 }));
+            listen(piece)
+        });
+        if !bytes.is_empty() {
+            self.unanswered = !matches!(heard, Ok(Heard::Reply));
+            mailbox.peek(|mail| mail.replies += u64::from(mail.stop && !self.unanswered));
+        }
+        self.trace(bytes, &received);
         heard
     }
 
-    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
-        self.task.bus.send(request, pause)
+    fn send(&mut self, bytes: &[u8], pause: Duration) -> io::Result<()> {
+        self.trace(bytes, &[]);
+        self.task.bus.send(&Request::plain(bytes, pause))
+    }
+
+    fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
+        self.task.bus.advertisement()
     }
 
     fn report(&mut self, notice: Notice) {

@@ -10,7 +10,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
-pub use sign::Sign;
+pub use sign::{Sign, read_address};
+pub use text::decode as decode_text;
+pub use zone::of_host as host_zone;
 
 use crate::notice::Notice;
 use crate::schedule::Zone;
@@ -101,6 +103,28 @@ mod tests {
             ),
         ] {
             assert_eq!(parse(&HALL.replace(from, to)).err(), Some(format!("site.toml:{message}")));
+        }
+    }
+
+    #[test]
+    fn what_a_family_lacks_is_named() {
+        for (table, message) in [
+            ("driver = 'lcy'\nlink = 'emulator'\nwidth = 44", "width: it is 48 on every lcy, not 44; leave it out"),
+            ("driver = 'lcy'\nlink = 'emulator'\naddress = 1", "address: the driver lcy has no such setting"),
+            ("driver = 'lcy'\nlink = 'udp://localhost:1'", "link: this kind of sign has no UDP"),
+            ("driver = 'bx5q'\nlink = 'serial:COM1'", "link: a bx5q has no serial port"),
+            (
+                "driver = 'bx5q'\nlink = 'emulator'\nwidth = 256\nheight = 128",
+                "one 256x128 rgb page takes 65612 bytes, past the limit of 64512",
+            ),
+            (
+                "driver = 'lcy'\nlink = 'serial:a'\n[signs.b]\ndriver = 'lcy'\nlink = 'serial:a'",
+                "only signs that each have an address can share",
+            ),
+            ("driver = 'lcy'\nlink = 'emulator'\ntimezone = 'UTC'", "move it to the top of the file"),
+        ] {
+            let error = parse(&format!("[signs.a]\n{table}")).err().unwrap();
+            assert!(error.contains(message), "{error}");
         }
     }
 

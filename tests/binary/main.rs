@@ -4,6 +4,8 @@
 
 mod cl3000;
 mod commands;
+mod commissioning;
+mod families;
 mod links;
 mod reload;
 mod support;

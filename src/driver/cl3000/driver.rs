@@ -12,17 +12,17 @@ use super::session::Session;
 use super::state::Capacity;
 use super::{Content, Settings, native};
 use crate::draw::{Frame, Motion, Page};
+use crate::driver::budget::Budget;
+use crate::driver::register::ScreenTakeover;
+use crate::driver::tries::Backoff;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
+use crate::link::Medium;
 use crate::notice::Notice;
 use crate::schedule::{FOREVER, Span};
 use crate::value::Value;
 
 /// How often the card is asked whether it is still there, and as we left it.
 const CHECK: Duration = Duration::from_secs(20);
-/// A refused upload waits this long, and twice as long each time up to an hour, since each try wears the flash.
-const AFTER_REFUSAL: Duration = Duration::from_secs(30);
-/// With `content = "flash"`, the least time between two pictures.
-const FLASH_PACE: Duration = Duration::from_millis(900);
 
 /// A programme, and how far it has got into the card.
 struct Upload {
@@ -30,8 +30,9 @@ struct Upload {
     /// Empty if the programme does not fit.
     plan: Plan,
     progress: Progress,
-    refusals: u32,
-    retry_at: Duration,
+    /// The card keeps the programme that it has.
+    spared: bool,
+    backoff: Backoff,
 }
 
 pub struct Cl3000 {
@@ -47,11 +48,10 @@ pub struct Cl3000 {
     strange_checks: u32,
     just_set_up: bool,
     upload: Option<Upload>,
-    /// With `content = "flash"`: the slide that stands in the card in place of the programme, and since when.
-    stand_in: Option<(Option<Page>, Duration)>,
-    warned_of_wear: bool,
-    /// The content that was desired when a native call took the screen.
-    overridden: Option<(Arc<Programme>, Option<Arc<Frame>>)>,
+    /// With `content = "flash"`: the slide that stands in the card in place of the programme.
+    stand_in: Option<Option<Page>>,
+    budget: Budget,
+    takeover: ScreenTakeover,
 }
 
 impl Cl3000 {
@@ -68,8 +68,8 @@ impl Cl3000 {
             just_set_up: false,
             upload: None,
             stand_in: None,
-            warned_of_wear: false,
-            overridden: None,
+            budget: settings.budget,
+            takeover: ScreenTakeover::default(),
         }
     }
 
@@ -80,7 +80,7 @@ impl Cl3000 {
 
     fn forget_content(&mut self) {
         self.screen.forget();
-        (self.stand_in, self.overridden) = (None, None);
+        (self.stand_in, self.takeover) = Default::default();
         if let Some(upload) = self.upload.as_mut().filter(|upload| upload.progress == Progress::Stored) {
             upload.progress = Progress::Working;
         }
@@ -133,17 +133,15 @@ impl Cl3000 {
             self.check(desired, port)?;
             return Ok(Step::Busy);
         }
-        Ok(match step {
-            Step::Busy => Step::Busy,
-            Step::Idle(until) => Step::Idle(until.min(self.check_at)),
-        })
+        Ok(step.no_later_than(self.check_at))
     }
 
     fn content(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        match &self.overridden {
-            Some(overridden) if *overridden == content_of(desired) => return Ok(Step::Idle(FOREVER)),
-            Some(_) => self.forget_content(),
-            None => {}
+        let was_taken = self.takeover.is_on();
+        if self.takeover.holds(desired) {
+            return Ok(Step::Idle(FOREVER));
+        } else if was_taken {
+            self.forget_content();
         }
         let mut upload = self.take_upload(desired, port);
         let step = self.present(desired, &mut upload, port);
@@ -152,19 +150,28 @@ impl Cl3000 {
     }
 
     fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
-        self.upload.take().filter(|upload| upload.programme == desired.programme).unwrap_or_else(|| {
+        let is_current =
+            |upload: &Upload| upload.programme == desired.programme && upload.spared == desired.spared.programme;
+        self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
+                _ if desired.spared.programme => (Plan::default(), Progress::Stored),
                 Content::Realtime => (Plan::default(), Progress::Stored),
                 _ => (self.plan(&desired.programme, port), Progress::Working),
             };
-            Upload { programme: desired.programme.clone(), plan, progress, refusals: 0, retry_at: Duration::ZERO }
+            Upload {
+                programme: desired.programme.clone(),
+                plan,
+                progress,
+                spared: desired.spared.programme,
+                backoff: Backoff::default(),
+            }
         })
     }
 
     fn plan(&self, programme: &Programme, port: &mut dyn Port) -> Plan {
         Plan::new(programme, self.settings.setup.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
             port.report(Notice::warning(format!(
-                "the playlist cannot be stored in the card, so it plays only while the engine runs: {limit}"
+                "the playlist cannot be stored in the card, which is left empty, so it plays only while the engine runs: {limit}"
             )));
             Plan::default()
         })
@@ -175,7 +182,9 @@ impl Cl3000 {
         let flash_only = self.settings.content == Content::Flash;
         let sure =
             upload.plan.is_sure_at(wall) || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
-        let by_card = desired.in_programme && sure && upload.progress != Progress::Refused;
+        let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
+            || (upload.spared && desired.page.is_none())
+            || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
         if flash_only && !by_card {
             return self.stand_in(desired, upload, port);
         }
@@ -188,15 +197,19 @@ impl Cl3000 {
         {
             port.delivered(ticket);
         }
-        if upload.progress == Progress::Working || (upload.progress == Progress::Refused && upload.retry_at <= now) {
+        if upload.progress == Progress::Working || (upload.progress == Progress::Refused && upload.backoff.until <= now)
+        {
             upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
             upload.note_refusal(now);
+            return Ok(Step::Busy);
+        }
+        if !by_card && self.screen.shuns_realtime(now) && upload.progress == Progress::Stored {
             return Ok(Step::Busy);
         }
         if by_card {
             self.screen.play(&mut self.session, port)?;
         }
-        let retry = (upload.progress == Progress::Refused).then_some(upload.retry_at);
+        let retry = (upload.progress == Progress::Refused).then_some(upload.backoff.until);
         let deadlines = [self.screen.deadline(), retry, upload.plan.settled_for(wall).map(|wait| now + wait)];
         Ok(Step::Idle(deadlines.into_iter().flatten().min().unwrap_or(FOREVER)))
     }
@@ -218,15 +231,12 @@ impl Cl3000 {
     /// Shows changing content with no realtime picture: the current slide becomes a list of its own.
     fn stand_in(&mut self, desired: &Desired, upload: &mut Upload, port: &mut dyn Port) -> Result<Step, Fault> {
         let now = port.now().steady;
-        let ready_at =
-            self.stand_in.as_ref().map_or(Duration::ZERO, |(_, since)| *since + FLASH_PACE).max(upload.retry_at);
-        if self.stand_in.as_ref().is_none_or(|(page, _)| *page != desired.page) {
-            if now < ready_at {
-                return Ok(Step::Idle(ready_at));
+        if self.stand_in.as_ref().is_none_or(|page| *page != desired.page) {
+            if now < upload.backoff.until {
+                return Ok(Step::Idle(upload.backoff.until));
             }
-            if self.stand_in.is_some() && !std::mem::replace(&mut self.warned_of_wear, true) {
-                let wear = "content = \"flash\" writes every change to flash, which lasts about 100,000 writes: 69 days at one a minute";
-                port.report(Notice::warning(wear.into()));
+            if let Err(ready_at) = self.budget.spend(desired, port) {
+                return Ok(Step::Idle(ready_at));
             }
             let plan = self.plan(&alone(desired.page.as_ref(), &desired.frame), port);
             // Whatever happens next, the card's list is no longer the programme's.
@@ -236,7 +246,7 @@ impl Cl3000 {
                 upload.note_refusal(now);
                 return Ok(Step::Busy);
             }
-            self.stand_in = Some((desired.page.clone(), now));
+            self.stand_in = Some(desired.page.clone());
         }
         desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
         Ok(Step::Idle(FOREVER))
@@ -261,7 +271,7 @@ impl Cl3000 {
             self.controls.note_native(command, desired, port.now().steady);
             match command {
                 Command::Reset(Reset::Card) => (self.capacity, self.controls) = (None, Controls::default()),
-                command if native::takes_screen(command) => self.overridden = Some(content_of(desired)),
+                command if native::takes_screen(command) => self.takeover.take(desired),
                 _ => {}
             }
             replies.push(reply);
@@ -270,10 +280,14 @@ impl Cl3000 {
     }
 
     fn leave(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        self.controls.trust_table();
         self.controls.apply(desired, &mut self.session, port)?;
-        if self.overridden.is_none() {
-            self.screen.wipe(&mut self.session, port)?;
+        if !self.takeover.is_on() {
             let upload = self.take_upload(desired, port);
+            if upload.progress != Progress::Stored || !upload.plan.is_sure_at(desired.wall(port.now())) {
+                self.screen.wipe(&mut self.session, port)?;
+            }
+            self.screen.try_again();
             if self.stand_in.is_some() && upload.plan.items.is_empty() {
                 let blank = self.plan(&alone(None, &Arc::new(self.settings.setup.panel.blank())), port);
                 self.store(&blank, &blank, port)?;
@@ -282,7 +296,7 @@ impl Cl3000 {
             }
             self.screen.play(&mut self.session, port)?;
         }
-        if self.settings.setup.datagrams {
+        if self.settings.setup.medium == Medium::Datagrams {
             self.session.order(port, &Command::Reset(Reset::Network))?;
         }
         Ok(())
@@ -292,15 +306,9 @@ impl Cl3000 {
 impl Upload {
     fn note_refusal(&mut self, now: Duration) {
         if self.progress == Progress::Refused {
-            self.retry_at = now + AFTER_REFUSAL * (1 << self.refusals.min(7)).min(120);
-            self.refusals += 1;
+            self.backoff.note_refusal(now);
         }
     }
-}
-
-/// What must change for the engine to take the screen back from a native call.
-fn content_of(desired: &Desired) -> (Arc<Programme>, Option<Arc<Frame>>) {
-    (desired.programme.clone(), (!desired.in_programme && desired.page.is_some()).then(|| desired.frame.clone()))
 }
 
 /// A programme of one slide that stays up; without a slide, of `frame`.

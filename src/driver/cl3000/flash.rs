@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::command::{CHUNK, Command, FIRST_PICTURE};
 use super::item::Item;
-use super::plan::{Plan, digest};
+use super::plan::Plan;
 use super::screen::Screen;
 use super::session::Session;
 use super::state::Capacity;
+use crate::driver::stored::{digest, hex};
 use crate::driver::{Fault, Port};
 
 /// The stored form is described in docs/cl3000.md. Digests are hex text, since TOML has no unsigned 64-bit numbers.
@@ -24,10 +25,6 @@ struct Record {
     list: Option<String>,
     /// By index.
     pictures: BTreeMap<u16, String>,
-}
-
-fn hex(digest: u64) -> String {
-    format!("{digest:016x}")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -37,21 +37,13 @@ pub const EFFECTS: [&str; 26] = [
 
 pub const FOLLOW: u8 = 0;
 pub const DIRECT: u8 = 2;
-pub const MOVE_LEFT: u8 = 3;
-pub const MOVE_UP: u8 = 4;
 pub const FASTEST: u8 = 12;
 pub const STAY_FOR_EVER: u32 = 0xF_FFFF;
 pub const LAST_MINUTE: u32 = 24 * 60 - 1;
 
 /// The card's nearest effect; a plain cut where it has none.
 pub fn effect_code(effect: Effect) -> u8 {
-    let name = match effect.0 {
-        "scroll" => "left",
-        "wipe" => "wipe-right",
-        "snow" => "dissolve",
-        name => name,
-    };
-    EFFECTS.iter().position(|known| *known == name).map_or(DIRECT, |code| code as u8)
+    effect.code_in(&EFFECTS).map_or(DIRECT, |code| code as u8)
 }
 
 /// When an item may play, in minutes since midnight. Whether the card includes the minute `end` is unknown.

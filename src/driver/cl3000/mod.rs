@@ -4,6 +4,7 @@ mod command;
 mod controls;
 mod driver;
 mod emulator;
+mod explain;
 mod flash;
 mod item;
 mod native;
@@ -18,20 +19,32 @@ mod wire;
 
 use std::time::Duration;
 
-use super::{Driver, Emulator, Family, Model, NativeCall, Setup};
+use super::budget::Budget;
+use super::{Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial, Setup};
 use crate::draw::Palette;
+use crate::link::Medium;
 use crate::value::{FieldError, Fields, Value};
 use wire::Framing;
 
 pub static FAMILY: Family = Family {
     name: "cl3000",
-    options: &["address", "password", "udp_crc", "content"],
+    options: &["address", "password", "udp_crc", "content", "flash_budget"],
     palettes: &[Palette::RedGreen, Palette::Mono],
-    bauds: 2400..=115_200,
-    udp_port: 28123,
+    size: None,
+    serial: Some(Serial {
+        bauds: 2400..=115_200,
+        usual: None,
+        likely: &[115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400],
+    }),
+    tcp_port: None,
+    udp_port: Some(28123),
+    radio: None,
+    addresses: Some(0..=254),
     timeout: Duration::from_secs(2),
+    delivery: Delivery::Frames,
     effects: &item::EFFECTS,
     natives: native::NAMES,
+    explain: explain::explain,
     configure,
 };
 
@@ -49,13 +62,18 @@ struct Settings {
     setup: Setup,
     framing: Framing,
     content: Content,
+    budget: Budget,
 }
 
 fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
     let address = fields.get("address", |value| value.whole(0..=255))?.unwrap_or(0);
     let password = fields.get("password", |value| value.text().map_err(|_| "expected text in quotes".into()))?;
     let crc = fields.get("udp_crc", Value::flag)?.unwrap_or(false);
-    let framing = if setup.datagrams { Framing::udp(password.unwrap_or(""), crc) } else { Framing::Serial { address } };
+    let framing = if setup.medium == Medium::Datagrams {
+        Framing::udp(password.unwrap_or(""), crc)
+    } else {
+        Framing::Serial { address }
+    };
     let choices = [("auto", Content::Auto), ("flash", Content::Flash), ("realtime", Content::Realtime)];
     let content = match fields.get("content", |value| value.choice("choice", &choices))?.unwrap_or(Content::Auto) {
         Content::Flash if framing.is_broadcast() => {
@@ -64,7 +82,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError>
         _ if framing.is_broadcast() => Content::Realtime,
         content => content,
     };
-    Ok(Box::new(Settings { setup, framing, content }))
+    Ok(Box::new(Settings { setup, framing, content, budget: Budget::read(fields)? }))
 }
 
 impl Model for Settings {
@@ -81,6 +99,15 @@ impl Model for Settings {
 
     fn emulator(&self) -> Box<dyn Emulator> {
         Box::new(emulator::Card::new(self.setup.panel, self.framing))
+    }
+
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
+        let about = session::Session::new(*self).running_state(port)?.about();
+        Ok(Identity { address: self.station(), about, ..Identity::default() })
+    }
+
+    fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
+        whole.part(argument).map(|area| whole.resized(area))
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {

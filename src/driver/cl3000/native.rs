@@ -1,14 +1,15 @@
 //! `sign.native`: the card's commands, one to one.
 
-use chrono::{Datelike, NaiveDateTime, SubsecRound};
+use chrono::NaiveDateTime;
 
 use super::command::{self, BY_SENSOR, BY_TABLE, CHUNK, Command, Encoding, PowerMode, Reset};
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::{self, RunningState};
-use crate::draw::{Color, Frame, Palette, Rect};
+use crate::draw::{Color, Frame, Motion, Palette};
+use crate::driver::register::{read_clock_time, read_minutes as minutes, whole_minutes};
 use crate::driver::{NativeCall, Panel, read_effect};
-use crate::schedule::{DayTable, TimeOfDay, Weekdays, duration};
+use crate::schedule::{DayTable, Weekdays, duration};
 use crate::spelling;
 use crate::value::{FieldError, Fields, Value};
 
@@ -37,7 +38,7 @@ const AREA: &[&str] = &["left", "top", "width", "height"];
 /// `wall` is the site's time.
 pub fn commands(call: &NativeCall, panel: Panel, wall: NaiveDateTime) -> Result<Vec<Command>, String> {
     let argument = &call.argument;
-    let plain = |command| Fields::new(argument, &[]).map(|_| command).map_err(|_| argument.expected("no argument"));
+    let plain = |command| call.expect_no_argument().map(|()| command);
     let index = |value: &Value| value.whole(0..=command::LAST_PICTURE);
     let command = match call.name {
         "reset" => plain(Command::Reset(Reset::Card))?,
@@ -47,8 +48,7 @@ pub fn commands(call: &NativeCall, panel: Panel, wall: NaiveDateTime) -> Result<
         "read_clock" => plain(Command::ReadClock)?,
         "pause" => plain(Command::Pause)?,
         "resume" => plain(Command::Continue)?,
-        "set_clock" if *argument == Value::Nil => Command::SetClock(wall.round_subsecs(0)),
-        "set_clock" => Command::SetClock(clock(argument)?),
+        "set_clock" => Command::SetClock(read_clock_time(argument, wall)?),
         "power_times" => {
             let fields = Fields::new(argument, &[&["on", "off"]])?;
             Command::PowerTimes { on: fields.need("on", minutes)?, off: fields.need("off", minutes)? }
@@ -60,11 +60,14 @@ pub fn commands(call: &NativeCall, panel: Panel, wall: NaiveDateTime) -> Result<
         }),
         "brightness_table" => brightness_table(argument)?,
         "write_picture" => {
-            let index = Fields::new(argument, &[&["index", "width", "height"]])?.need("index", index)?;
-            if !(1..=255).contains(&call.pictures.len()) {
-                return Err("give a picture, or 1 to 255 pictures".into());
+            let fields = Fields::new(argument, &[&["index", "width", "height", "pictures"]])?;
+            let (index, area) = (fields.need("index", index)?, panel.part(fields)?);
+            let screenfuls = call.pictures_in(fields)?.into_iter().flat_map(|page| page.screenfuls(area));
+            let frames: Vec<Frame> = screenfuls.map(|screenful| screenful.frame).collect();
+            if frames.len() > 255 {
+                return Err(format!("a file holds 255 pictures, not {}", frames.len()));
             }
-            return Ok(Command::write_picture(index, &pack::file(&call.pictures, panel.palette)).collect());
+            return Ok(Command::write_picture(index, &pack::file(&frames, panel.palette)).collect());
         }
         "read_picture" => {
             let fields = Fields::new(argument, &[&["index", "offset", "length"]])?;
@@ -75,10 +78,13 @@ pub fn commands(call: &NativeCall, panel: Panel, wall: NaiveDateTime) -> Result<
         "list" => return list(argument),
         "text" => text(argument, panel)?,
         "picture" => {
-            let area = area(Fields::new(argument, &[AREA])?, panel)?;
-            let [picture] = &call.pictures[..] else { return Err("give one picture".into()) };
-            let picture: Frame = picture.crop(Rect { x: 0, y: 0, ..area });
-            return Ok(Command::picture(area, &pack::dots(&picture, picture.bounds(), panel.palette)).collect());
+            let fields = Fields::new(argument, &[AREA, &["pictures"]])?;
+            let area = panel.part(fields)?;
+            let picture = match call.pictures_in(fields)?[..] {
+                [page] if page.motion == Motion::Still => &page.picture,
+                _ => return Err(format!("give one picture that fits in {}x{}", area.width, area.height)),
+            };
+            return Ok(Command::picture(area, &pack::dots(picture, picture.bounds(), panel.palette)).collect());
         }
         other => return Err(spelling::unknown("command", other, NAMES.iter().copied())),
     };
@@ -112,20 +118,6 @@ pub fn result(commands: &[Command], replies: &[Vec<u8>]) -> Result<Value, String
         _ => Some(Value::Bool(true)),
     };
     value.ok_or_else(|| "the card's reply is missing or makes no sense".into())
-}
-
-fn clock(value: &Value) -> Result<NaiveDateTime, String> {
-    let time = value.text()?.parse::<NaiveDateTime>().ok().filter(|time| state::YEARS.contains(&time.year()));
-    time.ok_or_else(|| value.expected("a time such as \"2027-03-28T14:30:00\", from 2000 to 2099"))
-}
-
-fn whole_minutes(time: TimeOfDay) -> Result<u32, String> {
-    let minutes = time.whole_minutes().filter(|minutes| *minutes <= item::LAST_MINUTE);
-    minutes.ok_or_else(|| format!("the card takes whole minutes from 00:00 to 23:59, not {time}"))
-}
-
-fn minutes(value: &Value) -> Result<u32, String> {
-    whole_minutes(TimeOfDay::read(value)?)
 }
 
 fn brightness_table(value: &Value) -> Result<Command, String> {
@@ -172,15 +164,6 @@ fn list_item(value: &Value) -> Result<Item, FieldError> {
     })
 }
 
-/// A rectangle within the screen; by default all of it, from `left` and `top` on.
-fn area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
-    let screen = panel.bounds();
-    let x = fields.get("left", |value| value.whole(0..=screen.width - 1))?.unwrap_or(0);
-    let y = fields.get("top", |value| value.whole(0..=screen.height - 1))?.unwrap_or(0);
-    let length = |key, room: i32| fields.get(key, |value| value.whole(1..=room)).map(|length| length.unwrap_or(room));
-    Ok(Rect { x, y, width: length("width", screen.width - x)?, height: length("height", screen.height - y)? })
-}
-
 fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
     let fields = Fields::new(value, &[AREA, &["text", "x", "y", "color", "encoding"]])?;
     let charsets =
@@ -194,7 +177,7 @@ fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
             Charset::Ucs2 => Encoding::Ucs2,
             Charset::Gb2312 | Charset::Big5 => Encoding::DoubleByte,
         },
-        area: area(fields, panel)?,
+        area: panel.part(fields)?,
         x: position("x")?,
         y: position("y")?,
         color: u16::from(ink.has_red()) | u16::from(ink.has_green()) << 1,

@@ -7,27 +7,11 @@ const FILE_HEADER: u16 = 12;
 /// `area` lies within the frame.
 pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
     let mut bytes = Vec::new();
-    plane(frame, area, Pixel::has_red, &mut bytes);
+    frame.pack_columns(area, Pixel::has_red, &mut bytes);
     if palette == Palette::RedGreen {
-        plane(frame, area, Pixel::has_green, &mut bytes);
+        frame.pack_columns(area, Pixel::has_green, &mut bytes);
     }
     bytes
-}
-
-fn plane(frame: &Frame, area: Rect, is_lit: impl Fn(Pixel) -> bool, bytes: &mut Vec<u8>) {
-    let (start, stride) = (bytes.len(), area.rows().len().div_ceil(8));
-    bytes.resize(start + stride * area.columns().len(), 0);
-    // Eight rows are gathered side by side first, which the compiler turns into vector code.
-    let mut band = vec![0; area.columns().len()];
-    for (number, top) in area.rows().step_by(8).enumerate() {
-        band.fill(0);
-        for (bit, y) in (top..area.rows().end).take(8).enumerate() {
-            band.iter_mut()
-                .zip(&frame.row(y)[area.columns()])
-                .for_each(|(byte, pixel)| *byte |= u8::from(is_lit(*pixel)) << bit);
-        }
-        bytes[start..].chunks_exact_mut(stride).zip(&band).for_each(|(column, byte)| column[number] = *byte);
-    }
 }
 
 /// A picture file of one or more frames, all of the first one's size.

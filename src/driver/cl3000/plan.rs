@@ -4,24 +4,18 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use chrono::{Datelike, NaiveDateTime, TimeDelta};
-use crc::{CRC_64_XZ, Crc};
 
 use super::command::MOST_ITEMS;
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::Capacity;
-use crate::draw::{Motion, Page, Rect};
+use crate::draw::Page;
+use crate::driver::stored::digest;
 use crate::driver::{Panel, Programme};
 use crate::schedule::{Span, TimeOfDay, TimeUnit};
 
 /// How far the card's clock may lag ours.
 const LAG: TimeDelta = TimeDelta::seconds(3);
-
-/// Names some bytes, in a way that is the same in every version.
-pub fn digest(bytes: &[u8]) -> u64 {
-    static CRC: Crc<u64> = Crc::<u64>::new(&CRC_64_XZ);
-    CRC.checksum(bytes)
-}
 
 #[derive(Default)]
 pub struct Plan {
@@ -47,9 +41,8 @@ impl Plan {
         }
         let Capacity { pictures, picture_bytes } = capacity;
         if let Some(bytes) = plan.files.values().map(Vec::len).find(|bytes| *bytes > picture_bytes) {
-            let size = format!("{}x{} {}", panel.width, panel.height, panel.palette.name());
             return Err(format!(
-                "a {size} picture takes {bytes} bytes and the card allows {picture_bytes}; check the sign's size"
+                "a {panel} picture takes {bytes} bytes and the card allows {picture_bytes}; check the sign's size"
             ));
         }
         if plan.files.len() > pictures {
@@ -58,36 +51,16 @@ impl Plan {
         Ok(plan)
     }
 
-    /// Moving text becomes screenfuls that push each other out.
     fn add(&mut self, page: &Page, hours: Option<Hours>, panel: Panel) {
-        let screen = panel.bounds();
-        let across = page.picture.width().div_ceil(panel.width.into());
-        let (count, onward) = match page.motion {
-            Motion::Still => (1, item::DIRECT),
-            Motion::Sideways => (across, item::MOVE_LEFT),
-            // One more, dark, for the text to leave by.
-            Motion::Marquee => (across + 1, item::MOVE_LEFT),
-            Motion::Upward => (page.picture.height().div_ceil(panel.height.into()), item::MOVE_UP),
-        };
-        for number in 0..count {
-            let window = match page.motion {
-                Motion::Upward => Rect { y: number as i32 * screen.height, ..screen },
-                _ => Rect { x: number as i32 * screen.width, ..screen },
-            };
-            let file = pack::file(&[page.picture.crop(window)], panel.palette);
-            let (first, last) = (number == 0, number + 1 == count);
-            let entry = if first { item::effect_code(page.effect) } else { onward };
+        let screenfuls = page.screenfuls(panel.bounds());
+        for (number, screenful) in screenfuls.iter().enumerate() {
+            let file = pack::file(std::slice::from_ref(&screenful.frame), panel.palette);
+            let entry = item::effect_code(screenful.effect);
             let usual_speed = if entry == item::DIRECT { 0 } else { item::FASTEST / 2 };
-            let speed = page
-                .speed
-                .map_or(usual_speed, |speed| ((u32::from(speed.0) * u32::from(item::FASTEST) + 50) / 100) as u8);
-            let stay = match page.motion {
-                Motion::Still => seconds(page.duration),
-                Motion::Marquee => 0,
-                _ if last => seconds(page.length(screen) - page.pass(screen) + Duration::from_secs(1)),
-                _ => u32::from(first),
-            };
-            let exit = if last { item::DIRECT } else { item::FOLLOW };
+            let speed = page.speed.map_or(usual_speed, |speed| speed.between(0, item::FASTEST));
+            let stay = if screenful.stay.is_zero() { 0 } else { seconds(screenful.stay) };
+            // Each part of moving text is pushed out by the next.
+            let exit = if number + 1 == screenfuls.len() { item::DIRECT } else { item::FOLLOW };
             let item = Item { entry, exit, entry_speed: speed, exit_speed: speed, stay, hours, ..Item::PLAIN };
             self.items.push((digest(&file), item));
             self.files.insert(digest(&file), file);

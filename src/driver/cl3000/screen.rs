@@ -14,6 +14,9 @@ const REPAINT: Duration = Duration::from_secs(50);
 /// A repaint comes this soon after a refusal, or after a lost packet, which may have been such a cut.
 const SOON: Duration = Duration::from_secs(5);
 
+/// A card that refuses this many pictures in a row plays its programme until the next repaint.
+const MOST_REFUSALS: u32 = 8;
+
 #[derive(Default)]
 enum Owner {
     #[default]
@@ -21,18 +24,23 @@ enum Owner {
     Programme,
     Paused,
     Realtime(Arc<Frame>),
+    /// It refused this picture.
     Refused(Arc<Frame>),
+    /// It refused to go back to its programme.
+    Stuck,
 }
 
 pub struct Screen {
     panel: Panel,
     owner: Owner,
     repaint_at: Duration,
+    /// Realtime pictures refused in a row.
+    refusals: u32,
 }
 
 impl Screen {
     pub fn new(panel: Panel) -> Self {
-        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO }
+        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO, refusals: 0 }
     }
 
     pub fn forget(&mut self) {
@@ -45,7 +53,20 @@ impl Screen {
 
     /// When [`Self::show`] has work to do, even for the same frame.
     pub fn deadline(&self) -> Option<Duration> {
-        matches!(self.owner, Owner::Realtime(_) | Owner::Refused(_)).then_some(self.repaint_at)
+        (matches!(self.owner, Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck) || self.refusals >= MOST_REFUSALS)
+            .then_some(self.repaint_at)
+    }
+
+    pub fn shuns_realtime(&mut self, now: Duration) -> bool {
+        if self.refusals >= MOST_REFUSALS && self.repaint_at <= now {
+            self.refusals = MOST_REFUSALS - 1;
+        }
+        self.refusals >= MOST_REFUSALS
+    }
+
+    /// Ends the wait after a refusal.
+    pub fn try_again(&mut self) {
+        self.repaint_at = Duration::ZERO;
     }
 
     pub fn doubt(&mut self, now: Duration) {
@@ -53,7 +74,7 @@ impl Screen {
     }
 
     pub fn pause(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        if matches!(self.owner, Owner::Unknown | Owner::Programme) {
+        if matches!(self.owner, Owner::Unknown | Owner::Programme | Owner::Stuck) {
             session.order(port, &Command::Pause)?;
             self.owner = Owner::Paused;
         }
@@ -62,10 +83,15 @@ impl Screen {
 
     /// Continuing alone would leave our last picture up until the current item's stay is over.
     pub fn play(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        if !matches!(self.owner, Owner::Programme) {
-            session.order(port, &Command::Continue)?;
+        let now = port.now().steady;
+        if matches!(self.owner, Owner::Programme) || (matches!(self.owner, Owner::Stuck) && now < self.repaint_at) {
+            return Ok(());
+        }
+        if session.order(port, &Command::Continue)? {
             session.order(port, &Command::Reset(Reset::Flow))?;
             self.owner = Owner::Programme;
+        } else {
+            (self.owner, self.repaint_at) = (Owner::Stuck, now + SOON);
         }
         Ok(())
     }
@@ -79,6 +105,7 @@ impl Screen {
         self.pause(session, port)?;
         let area = match &self.owner {
             Owner::Refused(refused) if refused == frame => return Ok(false),
+            Owner::Refused(_) => Some(frame.bounds()),
             Owner::Realtime(shown) => frame.difference(shown),
             _ => {
                 self.repaint_at = now + REPAINT;
@@ -87,10 +114,11 @@ impl Screen {
         };
         let Some(area) = area else { return Ok(true) };
         if session.order_all(port, Command::picture(area, &pack::dots(frame, area, self.panel.palette)))? {
-            self.owner = Owner::Realtime(frame.clone());
+            (self.owner, self.refusals) = (Owner::Realtime(frame.clone()), 0);
         } else {
-            self.owner = Owner::Refused(frame.clone());
-            self.doubt(now);
+            (self.owner, self.refusals) = (Owner::Refused(frame.clone()), self.refusals + 1);
+            self.repaint_at =
+                if self.refusals < MOST_REFUSALS { self.repaint_at.min(now + SOON) } else { now + REPAINT };
         }
         Ok(self.is_realtime())
     }

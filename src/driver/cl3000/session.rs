@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::Settings;
 use super::command::Command;
 use super::state::RunningState;
-use super::wire::{Direction, Packet, Reader};
+use super::wire::{Direction, Framing, Packet, Reader};
+use crate::driver::tries::{Refusals, Tries, ask};
 use crate::driver::{Fault, Port};
-use crate::link::Heard;
-use crate::notice::Notice;
 
 /// The time that cards get to act on a broadcast, which they do not answer.
 const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
@@ -16,55 +15,40 @@ const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
 pub struct Session {
     settings: Settings,
     sequence: u8,
-    /// The last request got no reply. Until one does, each gets a single try, which spares a shared bus.
-    absent: bool,
+    tries: Tries,
     /// Set when a request had to be sent again; whoever cares clears it.
     pub stumbled: bool,
-    /// What the card has refused since it last accepted the same, so that each is reported once.
-    refused: Vec<&'static str>,
+    refusals: Refusals,
 }
 
 impl Session {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, sequence: 0, absent: false, stumbled: false, refused: Vec::new() }
+        Self {
+            settings,
+            sequence: 0,
+            tries: Tries::new(settings.setup.tries),
+            stumbled: false,
+            refusals: Refusals::default(),
+        }
     }
 
     /// The reply's data, or `None` where the card answers `FL`, which is final.
     pub fn ask(&mut self, port: &mut dyn Port, command: &Command) -> Result<Option<Vec<u8>>, Fault> {
         let Settings { setup, framing, .. } = self.settings;
         let data = command.encode();
-        let tries = if self.absent { 1 } else { setup.tries };
-        let mut heard = Heard::Nothing;
-        for _ in 0..tries {
+        self.tries.run(|number| {
+            self.stumbled |= number > 0;
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
             let request = framing.encode(Direction::Request, self.sequence, &data);
             if framing.is_broadcast() {
                 port.send(&request, BROADCAST_PAUSE)?;
-                return Ok(Some(Vec::new()));
+                return Ok(Ok(Some(Vec::new())));
             }
-            let (mut reader, mut answer) = (Reader::new(framing, Direction::Reply), None);
-            heard = port.exchange(&request, setup.timeout, &mut |bytes| {
-                answer = reader.feed(bytes).iter().find_map(|packet| self.answer_in(packet, data[0]));
-                answer.is_some()
-            })?;
-            if let Some(answer) = answer {
-                self.absent = false;
-                return Ok(answer);
-            }
-            self.stumbled = true;
-        }
-        self.absent = true;
-        Err(Fault::Silent { tries, heard })
-    }
-
-    fn answer_in(&self, packet: &Packet, letter: u8) -> Option<Option<Vec<u8>>> {
-        // Over UDP the sender's IP address names the card, whatever address it reports.
-        let from_ours = self.settings.setup.datagrams || packet.address == self.settings.framing.address();
-        match packet.data.strip_prefix(&[letter]).filter(|_| from_ours && packet.sequence == self.sequence)? {
-            [b'O', b'K', data @ ..] => Some(Some(data.to_vec())),
-            [b'F', b'L', ..] => Some(None),
-            _ => None,
-        }
+            let mut reader = Reader::new(framing, Direction::Reply);
+            ask(port, &request, setup.timeout, |bytes| {
+                reader.feed(bytes).iter().find_map(|packet| answer_in(packet, framing, self.sequence, data[0]))
+            })
+        })
     }
 
     pub fn running_state(&mut self, port: &mut dyn Port) -> Result<RunningState, Fault> {
@@ -78,17 +62,16 @@ impl Session {
     /// Whether the card accepted `command`. A refusal is reported.
     pub fn order(&mut self, port: &mut dyn Port, command: &Command) -> Result<bool, Fault> {
         let (accepted, purpose) = (self.ask(port, command)?.is_some(), command.purpose());
-        if accepted {
-            self.refused.retain(|other| *other != purpose);
-        } else if !self.refused.contains(&purpose) {
-            self.refused.push(purpose);
-            let advice = match command {
-                Command::Picture { .. } => "; check width, height and colors, or try content = \"flash\"",
-                Command::WritePicture { .. } | Command::List { .. } => "; check width, height and colors",
-                _ => "",
-            };
-            port.report(Notice::error(format!("the card refused to {purpose} (reply FL){advice}")));
-        }
+        let advice = match command {
+            Command::Picture { .. } => "; check width, height and colors, or try content = \"flash\"",
+            Command::WritePicture { .. } | Command::List { .. } => "; check width, height and colors",
+            _ => "",
+        };
+        self.refusals.note(
+            purpose,
+            (!accepted).then(|| format!("the card refused to {purpose} (reply FL){advice}")),
+            port,
+        );
         Ok(accepted)
     }
 
@@ -104,5 +87,15 @@ impl Session {
             }
         }
         Ok(true)
+    }
+}
+
+fn answer_in(packet: &Packet, framing: Framing, sequence: u8, letter: u8) -> Option<Option<Vec<u8>>> {
+    // Over UDP the sender's IP address names the card, whatever address it reports.
+    let from_ours = matches!(framing, Framing::Udp { .. }) || packet.address == framing.address();
+    match packet.data.strip_prefix(&[letter]).filter(|_| from_ours && packet.sequence == sequence)? {
+        [b'O', b'K', data @ ..] => Some(Some(data.to_vec())),
+        [b'F', b'L', ..] => Some(None),
+        _ => None,
     }
 }

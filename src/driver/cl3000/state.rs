@@ -6,7 +6,6 @@ use super::command::{FIRST_PICTURE, LAST_PICTURE, PowerMode};
 use crate::value::Value;
 
 pub const LENGTH: usize = 56;
-pub const YEARS: std::ops::RangeInclusive<i32> = 2000..=2099;
 
 /// Binary, not BCD.
 pub fn encode_clock(time: NaiveDateTime) -> [u8; 8] {
@@ -61,12 +60,21 @@ impl RunningState {
         Capacity { pictures: slots.saturating_sub(FIRST_PICTURE.into()) as usize, picture_bytes: slot as usize }
     }
 
+    fn versions(&self) -> (String, String) {
+        (format!("{:x}.{:x}", self.0[0] >> 4, self.0[0] & 15), format!("{:x}.{:02x}", self.0[2], self.0[3]))
+    }
+
+    pub fn about(&self) -> String {
+        let (hardware, software) = self.versions();
+        format!("hardware {hardware}, software {software}, room for {} pictures", self.capacity().pictures)
+    }
+
     pub fn to_value(&self) -> Value {
         let number = |offset, size| Value::Integer(self.number(offset, size).into());
         let flag = |bit: u8| Value::Bool(self.0[4] >> bit & 1 == 1);
         Value::map([
-            ("hardware", Value::Text(format!("{:x}.{:x}", self.0[0] >> 4, self.0[0] & 15))),
-            ("software", Value::Text(format!("{:x}.{:02x}", self.0[2], self.0[3]))),
+            ("hardware", Value::Text(self.versions().0)),
+            ("software", Value::Text(self.versions().1)),
             ("test_jumper", flag(0)),
             ("screen_on", flag(1)),
             ("has_thermometer", flag(2)),

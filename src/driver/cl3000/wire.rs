@@ -2,9 +2,9 @@
 
 use crc::{CRC_16_XMODEM, Crc};
 
-static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
+pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 
-const HEADER: usize = 16;
+pub const HEADER: usize = 16;
 const NO_PASSWORD: [u8; 4] = [0xFF; 4];
 const BROADCAST: u8 = 0xFF;
 /// No command or reply comes near this, so a longer length is noise.
@@ -17,7 +17,7 @@ pub enum Direction {
 }
 
 impl Direction {
-    fn lead(self) -> &'static [u8; 7] {
+    pub fn lead(self) -> &'static [u8; 7] {
         match self {
             Self::Request => b"\x1B$LYMIN",
             Self::Reply => b"\x1B$lymin",

@@ -31,8 +31,8 @@ fn an_endless_loop_is_stopped_wherever_it_hides() {
 #[test]
 fn other_runaways_are_stopped() {
     for (script, message) in [
-        ("local s = ('x'):rep(1 << 30)", "stopped at the memory limit of 64 MiB"),
-        ("local function f() return 1 + f() end f()", "stopped at the memory limit of 64 MiB"),
+        ("local s = ('x'):rep(1 << 30)", "main.lua:1: stopped at the memory limit of 64 MiB"),
+        ("local function f() return 1 + f() end f()", "main.lua:1: stopped at the memory limit of 64 MiB"),
         ("setmetatable({}, { __gc = print })", "__gc is not available to scripts"),
         ("for _ = 1, 1e6 do emit('x') end", "past the limit of 10000 requests in one go"),
         ("on('x', function() emit('x') end) emit('x')", "the handlers of \"x\" set each other off without end"),

@@ -76,6 +76,10 @@ fn each_mistake_gives_one_message_with_its_line() {
             draw("c:text('a', { align = 'centre' })"),
             "text: align: unknown alignment \"centre\"; did you mean \"center\"?",
         ),
+        (
+            "hall:playlist { require('signwright.clock').digital { color = 'gren' } }".into(),
+            "text: color: unknown colour \"gren\"; did you mean \"green\"?",
+        ),
         (draw("c:text(nil)"), "text: expected text or a number, got nothing"),
         (draw("c:pixel(0 / 0, 0)"), "pixel: x: expected a number, got NaN"),
         (draw("c:rectangle()"), "canvas: unknown name \"rectangle\"; did you mean \"rect\"?"),

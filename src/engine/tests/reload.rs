@@ -127,3 +127,15 @@ fn a_replaced_script_is_freed() {
         assert_eq!(holders(rig.run(2.0)), with_one_script);
     }
 }
+
+#[test]
+fn while_a_script_is_broken_another_ones_message_erases_nothing() {
+    let mut rig = Rig::new(&format!("{GREEN} hall:brightness(50) hall:power {{ from = '06:00', to = '22:00' }}"));
+    rig.edit("hall:playlist {");
+    rig.save("scripts/other.lua", main_lua("after(1, function() hall:show { draw = mark('R'), duration = 1 } end)"));
+    rig.restart();
+    assert_eq!([1.0, 1.0].map(|wait| rig.run(wait).corner()), ["R...", "G..."]);
+    assert_eq!([rig.fact("brightness mode"), rig.fact("power mode"), rig.fact("list writes")], ["7", "auto", "1"]);
+    rig.edit("");
+    assert_eq!([rig.fact("brightness mode"), rig.fact("power mode"), rig.corner()], ["15", "on", "...."]);
+}

@@ -18,13 +18,15 @@ const POLL: Duration = Duration::from_millis(10);
 struct Shared {
     signs: Mutex<Vec<Emulator>>,
     received: Mutex<Vec<u8>>,
+    echoes: AtomicBool,
     unplugged: AtomicBool,
 }
 
 impl Shared {
     fn answer(&self, bytes: &[u8]) -> Vec<u8> {
         self.received.lock().unwrap().extend(bytes);
-        self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes)).collect()
+        let echo = if self.echoes.load(Ordering::Relaxed) { bytes } else { &[] };
+        echo.iter().copied().chain(self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes))).collect()
     }
 
     fn is_plugged(&self) -> bool {
@@ -40,7 +42,9 @@ impl Shared {
                     self.answer(&buffer[..count]).chunks(7).for_each(|piece| _ = stream.write_all(piece))
                 }
                 Err(error)
-                    if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                    if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+                {
+                    _ = stream.write_all(&self.answer(&[]))
                 }
                 _ => return,
             }
@@ -76,7 +80,7 @@ impl FarEnd {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket.set_read_timeout(Some(POLL)).unwrap();
         Self::start(format!("udp://{}", socket.local_addr().unwrap()), move |shared| {
-            let mut buffer = [0; 2048];
+            let mut buffer = vec![0; 1 << 16];
             while shared.is_plugged() {
                 if let Ok((count, host)) = socket.recv_from(&mut buffer) {
                     Some(shared.answer(&buffer[..count]))
@@ -105,6 +109,12 @@ impl FarEnd {
                 }
             }
         })
+    }
+
+    /// As some RS-485 adapters do.
+    pub fn echoing(self) -> Self {
+        self.shared.echoes.store(true, Ordering::Relaxed);
+        self
     }
 
     /// Connects a sign, and returns its table for site.toml.

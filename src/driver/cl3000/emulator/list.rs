@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{Datelike, NaiveDateTime, Timelike};
 
-use super::bytes::{Bytes, Refusal, require};
+use crate::driver::bytes::{Bytes, Refusal, require};
 use crate::driver::cl3000::item::EFFECTS;
 use crate::schedule::Weekdays;
 

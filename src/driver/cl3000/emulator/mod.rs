@@ -1,6 +1,5 @@
 //! A CL3000 in software. It shares the driver's framing, but reads commands and dots with code of its own.
 
-mod bytes;
 mod list;
 mod picture;
 mod player;
@@ -12,9 +11,9 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 
 use super::wire::{Direction, Framing, Packet, Reader};
 use crate::draw::{Canvas, Color, Frame, Rect, TextStyle, View};
+use crate::driver::bytes::{Bytes, Refusal, RefusalLog, require};
 use crate::driver::{Emulator, Look, Panel};
 use crate::value::{Fields, Value};
-use bytes::{Bytes, Refusal, require};
 use list::{Entry, ListUpload};
 use player::Player;
 
@@ -72,8 +71,7 @@ struct Counts {
     pictures: u64,
     lists: u64,
     tables: u64,
-    refusals: u64,
-    last_refusal: Refusal,
+    refusals: RefusalLog,
 }
 
 impl Card {
@@ -139,7 +137,7 @@ impl Card {
         let reply = match outcome {
             Ok(data) => [&[letter, b'O', b'K'][..], &data].concat(),
             Err(refusal) => {
-                (self.counts.refusals, self.counts.last_refusal) = (self.counts.refusals + 1, refusal);
+                self.counts.refusals.note(refusal);
                 vec![letter, b'F', b'L']
             }
         };
@@ -341,7 +339,7 @@ impl Emulator for Card {
         let time = |minutes: u32| format!("{:02}:{:02}", minutes / 60, minutes % 60);
         let periods: Vec<String> =
             self.brightness_table.iter().map(|(from, level)| format!("{}={level}", time(*from))).collect();
-        vec![
+        [
             ("clock", self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string()),
             ("power mode", ["off", "on", "auto"][usize::from(self.ram.power_mode)].into()),
             (
@@ -362,9 +360,10 @@ impl Emulator for Card {
             ("picture writes", self.counts.pictures.to_string()),
             ("list writes", self.counts.lists.to_string()),
             ("table writes", self.counts.tables.to_string()),
-            ("refusals", self.counts.refusals.to_string()),
-            ("last refusal", self.counts.last_refusal.into()),
         ]
+        .into_iter()
+        .chain(self.counts.refusals.facts())
+        .collect()
     }
 
     fn power_cut(&mut self, now: Duration) {

@@ -1,8 +1,8 @@
 //! Dots and picture files, read one pixel at a time.
 
-use super::bytes::{Bytes, Refusal, require};
 use crate::draw::{Frame, Palette, Pixel, Rect};
 use crate::driver::Panel;
+use crate::driver::bytes::{Bytes, Refusal, require};
 
 pub const HEADER: usize = 12;
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 use chrono::NaiveDateTime;
 
 use super::list::Entry;
-use crate::draw::Frame;
+use crate::draw::{Effect, Frame};
+use crate::driver::reel::Entrance;
 use crate::schedule::FOREVER;
 
 /// The least time that an item takes.
@@ -13,35 +14,12 @@ const SHORTEST: Duration = Duration::from_millis(100);
 /// How often a list with nothing to play is looked at again.
 const IDLE: Duration = Duration::from_secs(1);
 
-struct Move {
-    from: Frame,
-    to: Frame,
-    direction: (i32, i32),
-    started: Duration,
-    pace: Duration,
-}
-
-impl Move {
-    fn distance(&self) -> i32 {
-        let screen = self.to.bounds();
-        self.direction.0.abs() * screen.width + self.direction.1.abs() * screen.height
-    }
-
-    /// Returns whether there is more to come.
-    fn paint(&self, now: Duration, screen: &mut Frame) -> bool {
-        let moved = (now.saturating_sub(self.started).div_duration_f64(self.pace) as i32).min(self.distance());
-        let ((x, y), left) = (self.direction, self.distance() - moved);
-        screen.paste(&self.from, x * moved, y * moved);
-        screen.paste(&self.to, -x * left, -y * left);
-        left > 0
-    }
-}
-
 pub struct Player {
     /// The next item, and the next picture in its file.
     next: (usize, usize),
     next_at: Duration,
-    moving: Option<Move>,
+    /// An entrance, from which picture to which, and when it began.
+    moving: Option<(Entrance, Frame, Frame, Duration)>,
 }
 
 impl Player {
@@ -66,9 +44,12 @@ impl Player {
     ) -> bool {
         let mut painted = false;
         loop {
-            if let Some(moving) = self.moving.take() {
-                painted = true;
-                self.moving = moving.paint(now, screen).then_some(moving);
+            if let Some((entrance, from, to, began)) = &self.moving {
+                let elapsed = now.saturating_sub(*began);
+                (*screen, painted) = (entrance.frame(from, to, elapsed), true);
+                if elapsed >= entrance.length(to) {
+                    self.moving = None;
+                }
             }
             if self.next_at > now || list.is_empty() {
                 return painted;
@@ -90,17 +71,10 @@ impl Player {
     }
 
     fn start(&mut self, entry: Entry, to: Frame, screen: &Frame) {
-        let direction = match entry.effect {
-            "left" => (-1, 0),
-            "right" => (1, 0),
-            "up" => (0, -1),
-            "down" => (0, 1),
-            _ => (0, 0),
-        };
         let pace = Duration::from_secs(1) / (10 + 5 * entry.speed as u32);
-        let moving = Move { from: screen.clone(), to, direction, started: self.next_at, pace };
+        let moving = (Entrance::new(Effect(entry.effect), pace), screen.clone(), to, self.next_at);
         let stay = entry.stay.map_or(FOREVER, |seconds| Duration::from_secs(seconds as u64));
-        self.next_at += (pace * moving.distance() as u32 + stay).max(SHORTEST);
+        self.next_at += (moving.0.length(screen) + stay).max(SHORTEST);
         self.moving = Some(moving);
     }
 }

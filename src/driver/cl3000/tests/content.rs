@@ -1,5 +1,5 @@
 use super::{flash_writes, letters, requests};
-use crate::draw::{Frame, write_png};
+use crate::draw::{Frame, Palette, write_png};
 use crate::rig::{NOON, Rig, SMALL, hex, main_lua};
 
 const TWO: &str = "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
@@ -172,7 +172,6 @@ fn flash_can_be_forced() {
     assert_eq!([1.0, 1.0, 1.0, 1.0].map(|wait| rig.run(wait).corner()), [".R..", "..R.", "...R", "R..."]);
     assert_eq!(flash_writes(&mut rig), ["5", "5"]);
     assert!(!letters(&mut rig).contains('I'));
-    assert!(rig.log()[0].contains("writes every change to flash"));
 
     let mut rig = Rig::of(&format!("{SMALL}content = 'flash'"), NOON, &format!("hall:playlist {{ {CLOCK} }}"));
     rig.run(2.0).stop();
@@ -193,7 +192,8 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
     for round in 0..40 {
         let (width, height, green) = (random.usize(1..150), random.usize(1..45), random.bool());
         let (colors, content) = (if green { "red-green" } else { "mono" }, ["auto", "realtime"][round % 2]);
-        let mut frame = Frame::random(&mut random, width, height, green);
+        let palette = if green { Palette::RedGreen } else { Palette::Mono };
+        let mut frame = Frame::random(&mut random, width, height, palette);
         let files = [("scripts/main.lua", script.as_bytes()), ("a.png", &write_png(&frame, 1).unwrap())];
         let mut rig = Rig::with(
             &format!("width = {width}\nheight = {height}\ncolors = '{colors}'\ncontent = '{content}'"),
@@ -203,7 +203,7 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
         for _ in 0..3 {
             assert_eq!(rig.run(0.0).look().frame, frame);
             let (patch_width, patch_height) = (random.usize(1..=width), random.usize(1..=height));
-            let patch = Frame::random(&mut random, patch_width, patch_height, green);
+            let patch = Frame::random(&mut random, patch_width, patch_height, palette);
             frame.paste(&patch, random.i32(0..width as i32), random.i32(0..height as i32));
             rig.save("a.png", write_png(&frame, 1).unwrap());
         }

@@ -37,7 +37,8 @@ fn level_zero_at_midnight_does_not_end_the_table() {
 fn six_periods_fit_and_the_engine_covers_the_hours_before_the_first() {
     let script = "hall:brightness { ['04:00'] = 25, ['08:00'] = 50, ['12:00'] = 75, ['16:00'] = 50, ['20:00'] = 25, ['22:00'] = 5 }";
     assert_eq!(day(script, true), "111144448888cccc88884411");
-    let mut rig = Rig::new(script);
+    let mut rig = Rig::at("2027-01-04T01:00", script);
+    rig.stop();
     assert_eq!(
         [rig.fact("brightness mode"), rig.fact("brightness table")],
         ["table", "04:00=3 08:00=7 12:00=11 16:00=7 20:00=3 22:00=0"]
@@ -105,5 +106,5 @@ fn the_clock_is_set_on_connecting_when_the_offset_changes_daily_and_after_a_step
 fn a_host_with_no_idea_of_the_year_does_not_set_the_clock() {
     let mut rig = Rig::at("1970-01-01T12:00", "hall:power { from = '06:00', to = '23:00' }");
     assert_eq!([rig.fact("clock"), rig.fact("power mode")], ["2000-01-01T00:00:00", "on"]);
-    assert_eq!(rig.log(), ["warning: the card's clock cannot be set to the year 1970; check the host's"]);
+    assert_eq!(rig.log(), ["warning: the sign's clock cannot be set to the year 1970; check the host's"]);
 }

@@ -160,3 +160,32 @@ fn a_card_whose_clock_is_dead_is_set_up_ever_more_rarely() {
     // A day has 4,320 checks, and 13 powers of two lie below that.
     assert_eq!(rig.run(86_400.0).fact("table writes"), "14");
 }
+
+#[test]
+fn a_card_that_refuses_pictures_until_it_is_paused_is_paused_again() {
+    let mut rig = Rig::new("hall:playlist { function(c, now) c:text(now.second) end }");
+    let mut paused = false;
+    rig.wire.tamper = Box::new(move |request, deliver| {
+        paused |= request[16] == b'K';
+        if request[16] == b'I' && !paused { reply(0, request[9], b"IFL") } else { deliver(request) }
+    });
+    assert_eq!(rig.run(7.0).look().frame, *rig.wanted());
+}
+
+#[test]
+fn a_card_that_refuses_every_picture_plays_its_programme() {
+    let mut rig = refusing(b'I', "hall:playlist { function(c, now) c:text(now.second) end, mark('G') }");
+    assert_eq!([rig.run(10.0).corner(), rig.fact("paused")], ["G...", "false"]);
+    assert!(letters(rig.run(600.0)).matches('I').count() < 25);
+}
+
+#[test]
+fn a_refusal_to_continue_is_not_the_last_word() {
+    let mut rig = Rig::new("hall:playlist { mark('G') } hall:show { draw = mark('R'), duration = 2 }");
+    let mut refusals = 0..1;
+    rig.wire.tamper = Box::new(move |request, deliver| match request[16] {
+        b'K' if refusals.next().is_some() => reply(0, request[9], b"KFL"),
+        _ => deliver(request),
+    });
+    assert_eq!([6.0, 1.0].map(|wait| rig.run(wait).corner()), ["R...", "G..."]);
+}

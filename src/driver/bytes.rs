@@ -1,6 +1,6 @@
-//! Strict reading of a command's fields.
+//! For emulators: strict reading of a command, and their refusals.
 
-/// Why the card answers `FL`.
+/// Why an emulator says no.
 pub type Refusal = &'static str;
 
 pub fn require(condition: bool, refusal: Refusal) -> Result<(), Refusal> {
@@ -30,5 +30,19 @@ impl Bytes<'_> {
 
     pub fn end(&self) -> Result<(), Refusal> {
         require(self.0.is_empty(), "the command is too long")
+    }
+}
+
+/// How often an emulator has refused, and why it last did.
+#[derive(Default)]
+pub struct RefusalLog(u64, Refusal);
+
+impl RefusalLog {
+    pub fn note(&mut self, refusal: Refusal) {
+        *self = Self(self.0 + 1, refusal);
+    }
+
+    pub fn facts(&self) -> [(&'static str, String); 2] {
+        [("refusals", self.0.to_string()), ("last refusal", self.1.into())]
     }
 }

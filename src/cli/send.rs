@@ -1,0 +1,148 @@
+//! `signwright send`
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use chrono::Utc;
+use clap::{ArgGroup, Args};
+
+use super::settings::{Settings, any_size};
+use super::{Failure, print, report};
+use crate::draw::{Canvas, Effect, Image, ImageStyle, Page, Palette, Percent, TextStyle, test_pattern};
+use crate::driver::{Brightness, Desired, Panel, read_effect};
+use crate::link::Address;
+use crate::notice::Notice;
+use crate::service::Bench;
+use crate::site::{Sign, host_zone};
+use crate::value::{Fields, Value};
+
+/// A shorter upload gets no progress bar.
+const LONG: Duration = Duration::from_millis(400);
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("content").required(true))]
+pub struct Send {
+    /// As in site.toml. With "emulator", the result is printed
+    #[arg(long)]
+    link: String,
+    #[command(flatten)]
+    settings: Settings,
+    /// The text to show
+    #[arg(long, group = "content")]
+    text: Option<String>,
+    /// The image to show
+    #[arg(long, value_name = "FILE", group = "content")]
+    image: Option<PathBuf>,
+    /// Show a pattern that reveals swapped colours, mirroring and a wrong size
+    #[arg(long, visible_alias = "pattern", group = "content")]
+    test_pattern: bool,
+    /// The text's colour
+    #[arg(long, requires = "text")]
+    color: Option<String>,
+    /// The text's font [default: the largest that fits]
+    #[arg(long, requires = "text")]
+    font: Option<String>,
+    /// How it comes on
+    #[arg(long, default_value = "cut", value_parser = |name: &str| read_effect(&name.into()))]
+    effect: Effect,
+    /// In percent [default: as the sign has it]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(0..=100))]
+    brightness: Option<u8>,
+}
+
+impl Send {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let sign = self.sign()?;
+        let brightness = self.brightness.map_or(Brightness::FULL, |percent| Brightness::Fixed(Percent(percent)));
+        let mut desired =
+            Desired::showing(self.page(sign.panel)?, sign.panel, brightness, host_zone().offset(Utc::now()));
+        desired.spared.brightness = self.brightness.is_none();
+        if sign.link.address == Address::Emulator {
+            return print(&Bench::rehearse(&sign, &desired, self.settings.trace_wire, &report)?.1.frame.to_string());
+        }
+        let total = Bench::rehearse(&sign, &desired, false, &|_| {}).map_or(1, |(bytes, _)| bytes.max(1));
+        let (began, has_bar) = (Instant::now(), io::stderr().is_terminal() && !self.settings.trace_wire);
+        let progress = move |sent: usize| {
+            if has_bar && began.elapsed() > LONG {
+                let percent = (sent * 100 / total).min(100);
+                _ = write!(io::stderr(), "[{:<40}] {percent}%\r", "#".repeat(percent * 2 / 5));
+            }
+        };
+        let outcome =
+            Bench::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report).show(&sign, &desired);
+        if has_bar {
+            _ = write!(io::stderr(), "{:48}\r", "");
+        }
+        outcome?;
+        if self.test_pattern {
+            report(&Notice::info(test_pattern::legend(sign.panel.palette).into()));
+        }
+        print(&format!("sent to {} {} on {}\n", sign.family.name, sign.panel, sign.link))
+    }
+
+    /// Where no size is given, the sign is asked for it.
+    fn sign(&self) -> Result<Sign, Failure> {
+        let (family, table) = (self.settings.driver, self.settings.table(&self.link));
+        if table.has("width") || family.size.is_some() || self.link == "emulator" {
+            return table.sign();
+        }
+        let unsized_sign = table.clone().or_size(any_size(family)).sign()?;
+        let identity = Bench::new(&unsized_sign.link, &report).ask(&unsized_sign)?;
+        if identity.size.is_none() {
+            return Err(Failure::WrongCall("the sign does not report its size; give --width and --height".into()));
+        }
+        table.or_size(identity.size).or("colors", identity.palette.map(Palette::name)).sign()
+    }
+
+    fn page(&self, panel: Panel) -> Result<Page, Failure> {
+        let mut page = Page { effect: self.effect, ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10)) };
+        if let Some(text) = &self.text {
+            let given = [("color", &self.color), ("font", &self.font)]
+                .into_iter()
+                .filter_map(|(key, value)| Some((key.to_owned(), value.as_deref()?.into())));
+            let options = Value::Map(given.collect());
+            let style = Fields::any(&options)
+                .and_then(|fields| TextStyle::read(fields, true))
+                .map_err(|error| Failure::WrongCall(error.message))?;
+            let size = (panel.width.into(), panel.height.into());
+            let drawn = style.slide(
+                &TextStyle::read_text(&text.as_str().into())?,
+                size,
+                panel.palette,
+                self.effect == Effect::SCROLL,
+            )?;
+            if !drawn.missing.is_empty() {
+                report(&Notice::warning(format!(
+                    "the sign cannot show \"{}\" as typed",
+                    drawn.missing.iter().collect::<String>()
+                )));
+            }
+            if drawn.motion == crate::draw::Motion::Paged {
+                return Err(format!(
+                    "the text does not fit in {}x{} characters, and only `run` can turn its pages",
+                    panel.width, panel.height
+                )
+                .into());
+            }
+            return Ok(Page { picture: Arc::new(drawn.picture), motion: drawn.motion, ..page });
+        }
+        let mut canvas = Canvas::whole(Arc::make_mut(&mut page.picture), panel.palette);
+        match &self.image {
+            Some(_) if panel.palette == Palette::Characters => {
+                return Err(Failure::WrongCall("this sign shows only text".into()));
+            }
+            Some(path) => {
+                let image =
+                    std::fs::read(path).map_err(|error| error.to_string()).and_then(|bytes| Image::decode(&bytes));
+                let image = image.map_err(|cause| format!("{}: {cause}", path.display()))?;
+                ImageStyle::read(Fields::any(&Value::Nil).map_err(String::from)?, true)
+                    .map_err(String::from)?
+                    .draw(&image, &mut canvas);
+            }
+            None => test_pattern::draw(&mut canvas)?,
+        }
+        Ok(page)
+    }
+}

@@ -1,0 +1,193 @@
+//! The bodies that fill and delete dynamic areas, and the coding of their pixels.
+
+use super::wire::AREAS;
+use crate::draw::{Frame, Palette, Pixel, Rect};
+
+/// In the order of their codes.
+pub const MODES: [&str; 41] = [
+    "random",
+    "static",
+    "cut",
+    "left",
+    "scroll",
+    "up",
+    "scroll-up",
+    "blink",
+    "snow",
+    "bubbles",
+    "split-out",
+    "sides-in",
+    "interleave-horizontal",
+    "interleave-vertical",
+    "roll-close",
+    "roll-open",
+    "stretch-left",
+    "stretch-right",
+    "stretch-up",
+    "stretch-down",
+    "laser-left",
+    "laser-right",
+    "laser-up",
+    "laser-down",
+    "cross-wipe-horizontal",
+    "cross-wipe-vertical",
+    "scatter-left",
+    "blinds-horizontal",
+    "blinds-vertical",
+    "wipe-left",
+    "wipe-right",
+    "wipe-up",
+    "wipe-down",
+    "sides-to-center",
+    "center-to-sides",
+    "top-bottom-to-center",
+    "center-to-top-bottom",
+    "right",
+    "scroll-right",
+    "down",
+    "scroll-down",
+];
+pub const RUN_MODES: [&str; 5] = ["loop", "hold-last", "expire", "expire-to-last", "once"];
+pub const PLAY_MODES: [&str; 3] = ["with-programmes", "instead", "after-programmes"];
+pub const BORDER_STYLES: [&str; 8] = [
+    "blink",
+    "clockwise",
+    "anticlockwise",
+    "blink-clockwise",
+    "blink-anticlockwise",
+    "red-green-blink",
+    "red-green-rotate",
+    "static",
+];
+
+pub const CUT: u8 = 2;
+pub const LOOP: u8 = 0;
+pub const EXPIRE: u8 = 2;
+pub const INSTEAD: u8 = 1;
+pub const AREA_COUNT: u8 = 4;
+pub const SLOWEST: u8 = 63;
+pub const USUAL_SPEED: u8 = 5;
+pub const TILE_LENGTH: usize = 32;
+/// The bytes of a frame of one page, besides its dots.
+pub const OVERHEAD: usize = 8 + 16 + 9 + 23 + 17 + 3;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Coding {
+    pub palette: Palette,
+    pub green_first: bool,
+}
+
+impl Coding {
+    /// The bytes of a picture that lies at `place` on the screen.
+    pub fn size(self, place: Rect) -> usize {
+        let (groups, rows) = ((place.x as usize % 8 + place.width as usize).div_ceil(8), place.height as usize);
+        match self.palette {
+            Palette::Full => 2 * place.width as usize * rows,
+            Palette::RedGreen => 2 * groups * rows,
+            _ => groups * rows,
+        }
+    }
+
+    /// Row by row. Bytes line up with the screen's columns, not the picture's, whose left edge is at `x`; 0 is lit.
+    pub fn pack(self, frame: &Frame, x: i32) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(self.size(Rect { x, ..frame.bounds() }));
+        let lead = x as usize % 8;
+        let mut padded = vec![Pixel::OFF; (lead + frame.width()).next_multiple_of(8)];
+        for y in 0..frame.height() {
+            if self.palette == Palette::Full {
+                bytes.extend(frame.row(y).iter().flat_map(|pixel| pixel.0.to_le_bytes()));
+                continue;
+            }
+            padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
+            for group in padded.as_chunks::<8>().0 {
+                let (red, green) = (!Pixel::bits(group, Pixel::has_red), !Pixel::bits(group, Pixel::has_green));
+                match (self.palette, self.green_first) {
+                    (Palette::Mono, _) => bytes.push(red),
+                    (_, false) => bytes.extend([red, green]),
+                    (_, true) => bytes.extend([green, red]),
+                }
+            }
+        }
+        bytes
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct AreaPage {
+    pub mode: u8,
+    pub clear: u8,
+    /// Smaller is faster.
+    pub speed: u8,
+    /// In hundredths of a second.
+    pub stay: u16,
+    pub repeat: u8,
+    /// The columns that count in a sideways move.
+    pub valid: u16,
+    pub dots: Vec<u8>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Border {
+    pub style: u8,
+    pub speed: u8,
+    pub step: u8,
+    pub width: u8,
+    /// 32 pixels long and `width` high, coded like a page at x = 0.
+    pub tile: Vec<u8>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Area {
+    pub id: u8,
+    pub run_mode: u8,
+    /// Seconds.
+    pub timeout: u16,
+    /// The card's own programmes that it may play with; `None` for all.
+    pub programmes: Option<Vec<u16>>,
+    pub play: u8,
+    pub place: Rect,
+    pub border: Option<Border>,
+    pub pages: Vec<AreaPage>,
+}
+
+impl Area {
+    pub fn new(id: u8, place: Rect, pages: Vec<AreaPage>) -> Self {
+        Self { id, run_mode: LOOP, timeout: 0, programmes: None, play: INSTEAD, place, border: None, pages }
+    }
+
+    pub fn body(&self) -> Vec<u8> {
+        let words = |words: &[u16]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
+        let related = self.programmes.as_deref().unwrap_or_default();
+        let mut body = vec![1, AREAS, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode];
+        body.extend(words(&[self.timeout]));
+        body.push(self.programmes.is_none().into());
+        body.extend(words(&[&[related.len() as u16], related].concat()));
+        body.extend([self.play, 0, 0, 0, 0, 0x10]);
+        body.extend(words(
+            &[self.place.x, self.place.y, self.place.width, self.place.height].map(|number| number as u16),
+        ));
+        match &self.border {
+            Some(Border { style, speed, step, width, tile }) => {
+                body.extend([1, *style, *speed, *step, *width, 0, 0].iter().chain(tile))
+            }
+            None => body.push(0),
+        }
+        body.extend(words(&[self.pages.len() as u16]));
+        for page in &self.pages {
+            body.extend((13 + page.dots.len() as u32).to_le_bytes());
+            body.extend(
+                [0, page.mode, page.clear, page.speed].into_iter().chain(page.stay.to_le_bytes()).chain([page.repeat]),
+            );
+            body.extend(words(&[page.valid, 0, 0]));
+            body.extend(&page.dots);
+        }
+        let length = (body.len() as u32 - 9).to_le_bytes();
+        body[5..9].copy_from_slice(&length);
+        body
+    }
+}
+
+/// With no ids, all of them.
+pub fn delete(ids: &[u8]) -> Vec<u8> {
+    [&[1, AREAS, 1, 0, 0, if ids.is_empty() { 0xFF } else { ids.len() as u8 }], ids].concat()
+}

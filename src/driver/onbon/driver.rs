@@ -1,0 +1,244 @@
+//! Decides what the card needs next. A card that refuses or ignores control commands still gets its content.
+
+use std::time::Duration;
+
+use super::content::{Slot, Wanted};
+use super::control::{self, Status};
+use super::session::Session;
+use super::wire::{self, CONTROLS};
+use super::{Settings, area, native};
+use crate::draw::Page;
+use crate::driver::register::{ClockSync, Register, ScreenTakeover, Takeovers};
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
+use crate::notice::Notice;
+use crate::value::Value;
+
+/// How often the card is pinged.
+const CHECK: Duration = Duration::from_secs(20);
+/// How soon refused content is offered again.
+const AFTER_REFUSAL: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+struct Controls {
+    clock: ClockSync,
+    clock_is_set: bool,
+    brightness: Register<Vec<u8>>,
+    timer: Register<Vec<u8>>,
+    power: Register<Vec<u8>>,
+    takeovers: Takeovers,
+    /// What a ping reported once these were set.
+    output: Option<(u8, u8)>,
+    /// What they were set for.
+    wanted: Option<(Option<u8>, bool)>,
+}
+
+pub struct Onbon {
+    settings: Settings,
+    session: Session,
+    controls: Controls,
+    slot: Slot,
+    takeover: ScreenTakeover,
+    /// The last playlist, and whether the card can hold it.
+    fit: Option<(Vec<Page>, bool)>,
+    connected: bool,
+    /// Other areas may hold what an earlier host, or a native call, put there.
+    may_have_strays: bool,
+    check_at: Duration,
+    /// Control commands in a row that got no reply. While there are any, only pings are tried.
+    ignored: u32,
+    has_answered_pings: bool,
+}
+
+impl Onbon {
+    pub(super) fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            session: Session::new(settings),
+            controls: Controls::default(),
+            slot: Slot::new(0, settings.setup.panel.bounds()),
+            takeover: ScreenTakeover::default(),
+            fit: None,
+            connected: false,
+            may_have_strays: true,
+            check_at: Duration::ZERO,
+            ignored: 0,
+            has_answered_pings: false,
+        }
+    }
+
+    fn note_ignored(&mut self, now: Duration) {
+        self.ignored += 1;
+        self.check_at = now + Duration::from_secs(1 << self.ignored.min(10));
+        // Whether it is there at all shows with its content.
+        self.slot.due_at = Duration::ZERO;
+    }
+
+    fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        let status = match self.session.ping(port) {
+            // Content would find it just as absent, and would take the bus for longer.
+            Err(fault @ Fault::Silent { .. }) if self.has_answered_pings && !self.connected => return Err(fault),
+            Err(Fault::Silent { .. }) => {
+                self.note_ignored(port.now().steady);
+                return Ok(());
+            }
+            other => other?,
+        };
+        (self.check_at, self.has_answered_pings) = (port.now().steady + CHECK, true);
+        if std::mem::take(&mut self.ignored) > 0 {
+            self.controls = Controls::default();
+        }
+        status.map_or(Ok(()), |status| self.examine(&status))
+    }
+
+    fn examine(&mut self, status: &Status) -> Result<(), Fault> {
+        let (identity, panel) = (status.identity()?, self.settings.setup.panel);
+        if let Some(family) = identity.family.filter(|_| status.device_type() as u8 != self.settings.series()) {
+            return Err(Fault::Unwilling(format!("the card is of the other series: set driver = \"{family}\"")));
+        }
+        panel.confirm(identity.size.unwrap_or_default(), identity.palette)?;
+        // With the sensor, brightness changes by itself.
+        let output =
+            (if matches!(self.controls.wanted, Some((None, _))) { 0 } else { status.output().0 }, status.output().1);
+        if self.controls.wanted.is_some() && self.controls.output.replace(output).is_some_and(|before| before != output)
+        {
+            self.controls = Controls::default();
+            self.slot.forget();
+        }
+        Ok(())
+    }
+
+    fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        let (controls, session) = (&mut self.controls, &mut self.session);
+        if controls.wanted.replace((desired.brightness.level(), desired.on)) != controls.wanted {
+            (controls.output, self.check_at) = (None, self.check_at.min(port.now().steady + Duration::from_secs(3)));
+        }
+        let set = controls
+            .clock
+            .ensure(desired, port, |time, port| session.order("set its clock", &control::clock(time), port))?;
+        controls.clock_is_set = set.unwrap_or(controls.clock_is_set);
+        if !controls.takeovers.holds_brightness(desired, || controls.brightness = Register::default()) {
+            let table = control::brightness_table(&desired.brightness_table).filter(|_| controls.clock_is_set);
+            let body = table.unwrap_or_else(|| control::brightness(desired.brightness.level()));
+            controls.brightness.ensure(body, port, |body, port| session.order("set its brightness", body, port))?;
+        }
+        if !controls.takeovers.holds_power(desired, || (controls.timer, controls.power) = Default::default()) {
+            let span = desired.timer_minutes().filter(|_| controls.clock_is_set && !desired.woken);
+            controls.timer.ensure(control::timer(span.as_slice()), port, |body, port| {
+                session.order("set its timer", body, port)
+            })?;
+            let body = control::body(control::POWER, &[desired.on.into()]);
+            controls.power.ensure(body, port, |body, port| session.order("switch its screen", body, port))?;
+        }
+        Ok(())
+    }
+
+    fn can_hold(&mut self, slides: &[Page], port: &mut dyn Port) -> bool {
+        if self.fit.as_ref().is_none_or(|(last, _)| last != slides) {
+            let fits = self.slot.can_hold(slides, &self.settings);
+            if !fits {
+                let limit = self.settings.max_frame;
+                port.report(Notice::info(format!(
+                    "the playlist does not fit in max_frame ({limit} bytes), so the engine sends a slide at a time"
+                )));
+            }
+            self.fit = Some((slides.to_vec(), fits));
+        }
+        self.fit.as_ref().is_some_and(|(_, fits)| *fits)
+    }
+
+    fn show(&mut self, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
+        if let Some(area) = self.slot.update(wanted, port.now().steady, &self.settings) {
+            if !self.session.order("show its content", &area.body(), port)? {
+                self.slot.due_at = port.now().steady + AFTER_REFUSAL;
+                return Ok(false);
+            }
+            if std::mem::take(&mut self.may_have_strays) {
+                // A card may well refuse to delete what it does not have.
+                _ = self.session.ask(&area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()), port)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.check_at <= port.now().steady {
+            self.check(port)?;
+        }
+        if self.ignored == 0 {
+            match self.set_controls(desired, port) {
+                Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
+                other => other?,
+            }
+        }
+        if self.takeover.holds(desired) {
+            return Ok(Step::Idle(self.check_at));
+        }
+        // A card that cannot be switched off is shown darkness instead.
+        let may_hold =
+            desired.in_programme && (desired.on || (self.ignored == 0 && self.controls.power.held().is_some()));
+        let wanted = match &desired.page {
+            _ if may_hold && self.can_hold(&desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
+            Some(page) => Wanted::Live(page.clone(), desired.turn),
+            None => Wanted::Playlist(Vec::new()),
+        };
+        if self.show(wanted, port)? {
+            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        }
+        if self.ignored == 3 && !self.has_answered_pings {
+            self.ignored += 1;
+            port.report(Notice::warning(
+                "the card ignores control commands, so its brightness, power and clock cannot be set".into(),
+            ));
+        }
+        self.connected = true;
+        Ok(Step::Idle(self.check_at.min(self.slot.due_at)))
+    }
+}
+
+impl Driver for Onbon {
+    fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        self.work(desired, port).inspect_err(|_| {
+            (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+            self.slot.forget();
+        })
+    }
+
+    fn native(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let body = match native::body(call, &self.settings, desired.wall(port.now())) {
+            Ok(body) => body,
+            Err(message) => return Ok(Err(message)),
+        };
+        let answer = self.session.ask(&body, port)?;
+        match (body[1], body[2]) {
+            _ if answer.is_err() => {}
+            (CONTROLS, control::PING | control::CLOCK) => {}
+            (CONTROLS, control::BRIGHTNESS) => self.controls.takeovers.take_brightness(desired),
+            (CONTROLS, _) => self.controls.takeovers.take_power(desired),
+            _ => {
+                self.takeover.take(desired);
+                self.slot.forget();
+                self.may_have_strays = true;
+            }
+        }
+        self.controls.output = None;
+        let value = |data: Vec<u8>| Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value());
+        Ok(answer.map(value).map_err(|code| format!("the card refused: {}", wire::error_name(code))))
+    }
+
+    fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        if self.ignored == 0 {
+            self.set_controls(&desired.at_rest(), port)?;
+        }
+        if self.slot.is_live() {
+            let slides = desired.still_slides(port.now());
+            let slides = if self.slot.can_hold(slides, &self.settings) { slides.to_vec() } else { Vec::new() };
+            self.show(Wanted::Playlist(slides), port)?;
+        }
+        Ok(())
+    }
+}

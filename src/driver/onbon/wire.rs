@@ -1,0 +1,195 @@
+//! Frames: a run of A5, a header and a body with A5, A6, 5A and 5B escaped, and 5A. Integers are little endian.
+//! Dynamic areas go under the manual's header, and control commands under the one that the vendor's libraries use.
+
+use crc::{CRC_16_ARC, Crc};
+
+pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_ARC);
+
+pub const START: u8 = 0xA5;
+pub const END: u8 = 0x5A;
+pub const HOST: u16 = 0x8000;
+/// As an address or a device type, it matches every card.
+pub const ANY: u16 = 0xFFFE;
+pub const SERIES_5E: u8 = 0x54;
+pub const SERIES_5Q: u8 = 0x56;
+pub const AREA_VERSION: u8 = 0xF0;
+pub const CONTROL_VERSION: u8 = 0x05;
+pub const AREA_HEADER: usize = 16;
+pub const CONTROL_HEADER: usize = 27;
+
+pub const ANSWERS: u8 = 0xA0;
+pub const CONTROLS: u8 = 0xA2;
+pub const AREAS: u8 = 0xA7;
+
+pub const BUSY: u16 = 3;
+pub const BAD_CHECKSUM: u16 = 5;
+/// In the order of their codes. The manual names only the first twenty.
+const ERRORS: [&str; 26] = [
+    "no error (ERR_NO)",
+    "unknown command group (ERR_OUTOFGROUP)",
+    "unknown command (ERR_NOCMD)",
+    "the card is busy (ERR_BUSY)",
+    "past the card's memory (ERR_MEMORYVOLUME)",
+    "bad checksum (ERR_CHECKSUM)",
+    "no such file (ERR_FILENOTEXIST)",
+    "flash fault (ERR_FLASH)",
+    "file transfer failed (ERR_FILE_DOWNLOAD)",
+    "wrong file name (ERR_FILE_NAME)",
+    "wrong file type (ERR_FILE_TYPE)",
+    "bad file checksum (ERR_FILE_CRC16)",
+    "no such font (ERR_FONT_NOT_EXIST)",
+    "the firmware is for another card (ERR_FIRMWARE_TYPE)",
+    "wrong date or time (ERR_DATE_TIME_FORMAT)",
+    "the file exists (ERR_FILE_EXIST)",
+    "wrong file block (ERR_FILE_BLOCK_NUM)",
+    "wrong type of card (ERR_CONTROLLER_TYPE)",
+    "screen parameters out of range (ERR_SCREEN_PARA)",
+    "wrong card id (ERR_CONTROLLER_ID)",
+    "wrong password",
+    "wrong old password",
+    "the card has no password",
+    "a password is needed",
+    "clock chip fault",
+    "bad parameter",
+];
+
+pub fn error_name(code: u16) -> String {
+    format!("error {code}, {}", ERRORS.get(usize::from(code)).unwrap_or(&"unknown"))
+}
+
+/// The fields that only the control header has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Control {
+    pub networked: bool,
+    pub sequence: u16,
+    pub password: [u8; 6],
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Packet {
+    pub to: u16,
+    pub from: u16,
+    pub device_type: u16,
+    pub control: Option<Control>,
+    pub body: Vec<u8>,
+}
+
+/// Its name, as sent, and as it should be.
+type Checksum = (&'static str, u16, u16);
+
+impl Packet {
+    pub fn encode(&self) -> Vec<u8> {
+        let [to, from, device_type] = [self.to, self.from, self.device_type].map(u16::to_le_bytes);
+        let mut plain = [to, from].concat();
+        if let Some(Control { networked, sequence, password }) = self.control {
+            plain.extend([
+                CONTROL_VERSION,
+                u8::from(device_type[0] == SERIES_5Q),
+                device_type[0],
+                device_type[1],
+                networked.into(),
+                0,
+            ]);
+            // The meaning of 84 is unknown; 96 says "not encrypted".
+            plain.extend(sequence.to_le_bytes().into_iter().chain([0, 0x84, 0x96, 0]).chain(password));
+            plain.extend([self.body.len() as u16, CRC.checksum(&self.body)].into_iter().flat_map(u16::to_le_bytes));
+            plain.push(xor(&plain));
+            plain.extend(&self.body);
+        } else {
+            plain.extend([AREA_VERSION, 0, device_type[0], device_type[1], 0, 0, 0, 0]);
+            plain.extend((self.body.len() as u32).to_le_bytes());
+            plain.extend(&self.body);
+            plain.extend(CRC.checksum(&plain).to_le_bytes());
+        }
+        let mut frame = Vec::with_capacity(plain.len() + plain.len() / 16 + 9);
+        frame.extend([START; 8]);
+        for run in plain.split_inclusive(|byte| is_special(*byte)) {
+            match run {
+                [plain @ .., last] if is_special(*last) => {
+                    frame.extend(plain);
+                    frame.extend([
+                        if *last >= START { 0xA6 } else { 0x5B },
+                        if matches!(*last, START | END) { 2 } else { 1 },
+                    ]);
+                }
+                _ => frame.extend(run),
+            }
+        }
+        frame.push(END);
+        frame
+    }
+
+    pub fn parse(plain: &[u8]) -> Option<(Self, Vec<Checksum>)> {
+        let word = |at: usize| Some(u16::from_le_bytes(*plain.get(at..)?.first_chunk()?));
+        let (control, body, checksums) = match *plain.get(4)? {
+            AREA_VERSION => {
+                let (covered, crc) = plain.split_last_chunk()?;
+                let length = usize::from(word(12)?) | usize::from(word(14)?) << 16;
+                let body = covered.get(AREA_HEADER..).filter(|body| body.len() == length)?;
+                (None, body, vec![("CRC", u16::from_le_bytes(*crc), CRC.checksum(covered))])
+            }
+            CONTROL_VERSION => {
+                let body = plain.get(CONTROL_HEADER..).filter(|body| word(22) == u16::try_from(body.len()).ok())?;
+                let control =
+                    Control { networked: plain[8] == 1, sequence: word(10)?, password: *plain[16..].first_chunk()? };
+                (
+                    Some(control),
+                    body,
+                    vec![
+                        ("header XOR", plain[26].into(), xor(&plain[..26]).into()),
+                        ("CRC", word(24)?, CRC.checksum(body)),
+                    ],
+                )
+            }
+            _ => return None,
+        };
+        Some((Self { to: word(0)?, from: word(2)?, device_type: word(6)?, control, body: body.to_vec() }, checksums))
+    }
+}
+
+pub fn is_special(byte: u8) -> bool {
+    matches!(byte, START | 0xA6 | END | 0x5B)
+}
+
+fn xor(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, byte| sum ^ byte)
+}
+
+/// Takes what lies between the A5s and the 5A.
+pub fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
+    let (mut plain, mut rest) = (Vec::with_capacity(inner.len()), inner.iter().copied());
+    while let Some(byte) = rest.next() {
+        plain.push(if is_special(byte) { byte + 1 - rest.next().filter(|step| matches!(step, 1 | 2))? } else { byte });
+    }
+    Some(plain)
+}
+
+/// Finds packets among noise and pieces.
+pub struct Reader {
+    /// `None` between frames.
+    inner: Option<Vec<u8>>,
+    most_bytes: usize,
+}
+
+impl Reader {
+    pub fn new(most_bytes: usize) -> Self {
+        Self { inner: None, most_bytes }
+    }
+
+    /// Each with whether its checksums are good.
+    pub fn feed(&mut self, bytes: &[u8]) -> Vec<(Packet, bool)> {
+        let mut packets = Vec::new();
+        for byte in bytes {
+            match (*byte, &mut self.inner) {
+                (START, _) => self.inner = Some(Vec::new()),
+                (END, inner) => packets.extend(inner.take().and_then(|inner| Packet::parse(&unescape(&inner)?))),
+                (byte, Some(inner)) if inner.len() < self.most_bytes => inner.push(byte),
+                _ => self.inner = None,
+            }
+        }
+        packets
+            .into_iter()
+            .map(|(packet, checksums)| (packet, checksums.iter().all(|(_, sent, right)| sent == right)))
+            .collect()
+    }
+}
