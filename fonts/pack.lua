@@ -15,6 +15,26 @@ local function byte(hex)
   return string.char(tonumber(hex, 16))
 end
 
+-- The code point of each GB2312 code, where the font is in that encoding.
+---@type table<integer, integer>?
+local unicode
+if source:find('\nCHARSET_REGISTRY "GB2312') then
+  unicode = {}
+  local codes, scratch = {}, os.tmpname()
+  local file = assert(io.open(scratch, "wb"))
+  for code in source:gmatch("\nENCODING (%d+)") do
+    codes[#codes + 1] = math.tointeger(code)
+    file:write(string.pack(">I2", codes[#codes] | 0x8080))
+  end
+  file:close()
+  local converted, index = assert(io.popen("iconv -f GB2312 -t UTF-8 " .. scratch)):read("a"), 0
+  for _, point in utf8.codes(converted) do
+    index = index + 1
+    unicode[codes[index]] = point
+  end
+  assert(index == #codes and os.remove(scratch))
+end
+
 ---@type PackedGlyph[]
 local glyphs = {}
 for body in source:gmatch("\nSTARTCHAR (.-)\nENDCHAR") do
@@ -24,8 +44,10 @@ for body in source:gmatch("\nSTARTCHAR (.-)\nENDCHAR") do
   assert(body:find(cell, 1, true), "a glyph does not fill its cell: " .. code)
   local rows = body:match("\nBITMAP(.*)"):gsub("%s", ""):gsub("%x%x", byte)
   assert(#rows == (width + 7) // 8 * height)
+  code = unicode and unicode[code] or code
   local control = code < 0x20 or (code >= 0x7F and code < 0xA0)
-  if not control then
+  -- A Chinese font's Greek and Cyrillic are full-width.
+  if not control and not (unicode and code < 0x3000) then
     glyphs[#glyphs + 1] = { code = code, width = width, rows = rows }
   end
 end

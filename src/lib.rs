@@ -18,6 +18,7 @@ mod rig;
 mod schedule;
 mod script;
 mod service;
+mod simulation;
 mod site;
 mod spelling;
 mod store;

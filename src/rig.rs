@@ -9,7 +9,7 @@ use chrono::TimeDelta;
 
 use crate::draw::Frame;
 use crate::driver::{Desired, Driver, Emulator, Look, NativeCall, Port, Step};
-use crate::engine::{Change, Engine, Output};
+use crate::engine::{Change, Engine, Output, Purpose};
 use crate::link::Heard;
 use crate::notice::{Notice, Severity};
 use crate::schedule::{Moment, Ticket, wall};
@@ -104,7 +104,7 @@ impl Rig {
         let tamper: Tamper = Box::new(|request, deliver| deliver(request));
         Self {
             folder,
-            engine: Engine::start(root, site, now),
+            engine: Engine::start(root, site, now, Purpose::Drive),
             wire: Wire {
                 now,
                 emulator: sign.model.emulator(),
@@ -164,7 +164,7 @@ impl Rig {
     /// Kills the engine and starts another. The sign and the record stay.
     pub fn restart(&mut self) {
         let (root, site) = open(&self.folder);
-        self.engine = Engine::start(root, site, self.wire.now);
+        self.engine = Engine::start(root, site, self.wire.now, Purpose::Drive);
         self.driver = self.sign.model.driver(self.wire.record.as_deref());
         (self.backoff_until, self.desired) = (Duration::ZERO, None);
         self.run(0.0);
@@ -280,6 +280,12 @@ impl Rig {
         self.look().frame.row(0)[..4].iter().map(|pixel| pixel.letter()).collect()
     }
 
+    /// What `render` would draw now.
+    pub fn rendered(&self) -> Frame {
+        let (root, site) = open(&self.folder);
+        Engine::start(root, site, self.wire.now, Purpose::Film).picture("hall", None).unwrap()
+    }
+
     pub fn wanted(&self) -> &Frame {
         &self.desired.as_ref().unwrap().frame
     }
@@ -311,7 +317,7 @@ fn open(folder: &tempfile::TempDir) -> (Folder, Site) {
 }
 
 pub fn png(picture: &str) -> Vec<u8> {
-    crate::draw::write_png(&Frame::from_picture(picture), 1).unwrap()
+    crate::draw::Export::PLAIN.png(&Frame::from_picture(picture)).unwrap()
 }
 
 pub fn hex(text: &str) -> Vec<u8> {

@@ -6,7 +6,15 @@
 ---@alias signwright.Data nil|boolean|number|string|table
 ---@alias signwright.Brightness number|"auto"
 ---@alias signwright.Draw fun(c: signwright.Canvas, now: signwright.Time, elapsed: number)
----@alias signwright.Style signwright.Color|{ color?: signwright.Color, fill?: signwright.Color|boolean }
+---@alias signwright.Text string|number|(string|number|{ text: string|number, color?: signwright.Color })[]
+---@alias signwright.Style signwright.Color|signwright.StyleOptions
+---@alias signwright.Sizes integer|(number|string)[] A count, or pixels, "25%", "*" and "2*".
+
+---@class signwright.StyleOptions
+---@field color? signwright.Color
+---@field fill? signwright.Color|boolean
+---@field radius? number of a rectangle's corners
+---@field thickness? number of an arc
 
 ---@class signwright.Window
 ---@field days? string|string[] such as "mon-fri" or "sat,sun"
@@ -26,12 +34,23 @@
 ---@field color? signwright.Color
 ---@field wrap? boolean
 ---@field scale? integer
+---@field size? integer
+---@field ellipsis? boolean
+---@field spacing? integer
+---@field line_spacing? integer
+
+---@class signwright.SymbolOptions: signwright.Placement
+---@field color? signwright.Color
+---@field scale? integer
 
 ---@class signwright.ImageOptions: signwright.Placement
 ---@field fit? "none"|"shrink"|"contain"|"cover"|"stretch"
+---@field dither? "none"|"ordered"|"diffusion"
+---@field threshold? number percent
+---@field invert? boolean
 
 ---@class signwright.Slide: signwright.TextOptions, signwright.ImageOptions
----@field text? string|number
+---@field text? signwright.Text|fun(now: signwright.Time): signwright.Text
 ---@field image? string
 ---@field draw? signwright.Draw
 ---@field name? string
@@ -73,9 +92,14 @@ local Time = {}
 ---@return string
 function Time:format(pattern) end
 
+---@param zone string such as "Asia/Tokyo"
+---@return signwright.Time
+function Time:in_zone(zone) end
+
 ---@class signwright.Canvas
 ---@field width integer
 ---@field height integer
+---@field colors string
 local Canvas = {}
 
 ---@param color? signwright.Color default black
@@ -106,11 +130,11 @@ function Canvas:rect(x, y, width, height, style) end
 ---@param style? signwright.Style
 function Canvas:circle(x, y, radius, style) end
 
----@param text string|number
+---@param text signwright.Text
 ---@param options? signwright.TextOptions
 function Canvas:text(text, options) end
 
----@param text string|number
+---@param text signwright.Text
 ---@param options? signwright.TextOptions
 ---@return integer width, integer height
 function Canvas:measure(text, options) end
@@ -125,6 +149,48 @@ function Canvas:image(path, options) end
 ---@param height number
 ---@return signwright.Canvas
 function Canvas:region(x, y, width, height) end
+
+---@param sizes signwright.Sizes
+---@param options? { gap?: integer, padding?: integer }
+---@return signwright.Canvas ...
+function Canvas:rows(sizes, options) end
+
+---@param sizes signwright.Sizes
+---@param options? { gap?: integer, padding?: integer }
+---@return signwright.Canvas ...
+function Canvas:columns(sizes, options) end
+
+---@param x number
+---@param y number
+---@param radius number
+---@param from number degrees clockwise from the top
+---@param to number
+---@param style? signwright.Style
+function Canvas:arc(x, y, radius, from, to, style) end
+
+---@param points number[][]|number[]
+---@param style? signwright.Style
+function Canvas:polygon(points, style) end
+
+---@param rows string|string[]
+---@param options? signwright.SymbolOptions
+function Canvas:icon(rows, options) end
+
+---@param text string
+---@param options? signwright.SymbolOptions
+function Canvas:qr(text, options) end
+
+---@class signwright.Zone
+---@field width integer
+---@field height integer
+local Zone = {}
+
+---@param playlist signwright.Playlist
+function Zone:playlist(playlist) end
+
+---@param slide signwright.Show|signwright.Draw|string
+---@return signwright.Handle
+function Zone:show(slide) end
 
 ---@class signwright.Sign
 ---@field name string
@@ -141,6 +207,10 @@ function Sign:playlist(playlist) end
 ---@param slide signwright.Show|signwright.Draw|string
 ---@return signwright.Handle
 function Sign:show(slide) end
+
+---@param place { x?: integer, y?: integer, width?: integer, height?: integer }
+---@return signwright.Zone
+function Sign:zone(place) end
 
 ---@param brightness signwright.Brightness|table<string, signwright.Brightness>
 function Sign:brightness(brightness) end

@@ -17,7 +17,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::engine::{Engine, Output};
+use crate::engine::Engine;
 use crate::notice::{Notice, Severity};
 use crate::site::{Folder, Site};
 
@@ -107,17 +107,20 @@ fn report(notice: &Notice) {
     _ = writeln!(io::stderr(), "{notice}");
 }
 
-/// Prints what the engine has to say, and fails if a script is broken or a slide could not be drawn.
-fn report_all(engine: &mut Engine) -> Result<(), Failure> {
-    let mut failed = engine.has_broken_script();
-    for output in engine.take_outputs() {
-        if let Output::Notice(notice) = output {
-            // A script's own `log.error` is no failure; the engine's are the ones that it says once.
-            failed |= notice.severity == Severity::Error && notice.once;
-            report(&notice);
-        }
+/// Whether the engine has reported an error.
+#[derive(Default)]
+struct Health(bool);
+
+impl Health {
+    fn note(&mut self, notice: &Notice) {
+        // A script's own `log.error` is no failure; the engine's are the ones that it says once.
+        self.0 |= notice.severity == Severity::Error && notice.once;
+        report(notice);
     }
-    if failed { Err(Failure::Reported) } else { Ok(()) }
+
+    fn verdict(self, engine: &Engine) -> Result<(), Failure> {
+        if self.0 || engine.has_broken_script() { Err(Failure::Reported) } else { Ok(()) }
+    }
 }
 
 /// A reader that has gone, such as `head`, is no failure.

@@ -10,7 +10,7 @@ use clap::{ArgGroup, Args};
 
 use super::settings::{Settings, any_size};
 use super::{Failure, print, report};
-use crate::draw::{Canvas, Effect, Image, ImageStyle, Page, Palette, Percent, TextStyle, test_pattern};
+use crate::draw::{Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle, test_pattern};
 use crate::driver::{Brightness, Desired, Panel, read_effect};
 use crate::link::Address;
 use crate::notice::Notice;
@@ -56,8 +56,12 @@ impl Send {
     pub(super) fn run(self) -> Result<(), Failure> {
         let sign = self.sign()?;
         let brightness = self.brightness.map_or(Brightness::FULL, |percent| Brightness::Fixed(Percent(percent)));
-        let mut desired =
-            Desired::showing(self.page(sign.panel)?, sign.panel, brightness, host_zone().offset(Utc::now()));
+        let mut desired = Desired::showing(
+            sign.mount.page(self.page(sign.canvas())?),
+            sign.panel,
+            brightness,
+            host_zone().offset(Utc::now()),
+        );
         desired.spared.brightness = self.brightness.is_none();
         if sign.link.address == Address::Emulator {
             return print(&Bench::rehearse(&sign, &desired, self.settings.trace_wire, &report)?.1.frame.to_string());
@@ -97,52 +101,45 @@ impl Send {
     }
 
     fn page(&self, panel: Panel) -> Result<Page, Failure> {
-        let mut page = Page { effect: self.effect, ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10)) };
-        if let Some(text) = &self.text {
-            let given = [("color", &self.color), ("font", &self.font)]
-                .into_iter()
-                .filter_map(|(key, value)| Some((key.to_owned(), value.as_deref()?.into())));
-            let options = Value::Map(given.collect());
-            let style = Fields::any(&options)
-                .and_then(|fields| TextStyle::read(fields, true))
-                .map_err(|error| Failure::WrongCall(error.message))?;
-            let size = (panel.width.into(), panel.height.into());
-            let drawn = style.slide(
-                &TextStyle::read_text(&text.as_str().into())?,
-                size,
-                panel.palette,
-                self.effect == Effect::SCROLL,
-            )?;
-            if !drawn.missing.is_empty() {
-                report(&Notice::warning(format!(
-                    "the sign cannot show \"{}\" as typed",
-                    drawn.missing.iter().collect::<String>()
-                )));
+        let mut blank = Page { effect: self.effect, ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10)) };
+        match (&self.text, &self.image) {
+            (Some(text), _) => {
+                let given = [("color", &self.color), ("font", &self.font)]
+                    .into_iter()
+                    .filter_map(|(key, value)| Some((key, value.as_deref()?.into())));
+                let style = TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::WrongCall)?;
+                let (page, missing) = style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
+                if !missing.is_empty() {
+                    report(&Notice::warning(format!(
+                        "the sign cannot show \"{}\" as typed",
+                        missing.iter().collect::<String>()
+                    )));
+                }
+                if matches!(page.motion, Motion::Film(_)) {
+                    return Err(format!(
+                        "the text does not fit in {}x{} characters, and only `run` can turn its pages",
+                        panel.width, panel.height
+                    )
+                    .into());
+                }
+                Ok(page)
             }
-            if drawn.motion == crate::draw::Motion::Paged {
-                return Err(format!(
-                    "the text does not fit in {}x{} characters, and only `run` can turn its pages",
-                    panel.width, panel.height
-                )
-                .into());
+            (_, Some(_)) if panel.palette == Palette::Characters => {
+                Err(Failure::WrongCall("this sign shows only text".into()))
             }
-            return Ok(Page { picture: Arc::new(drawn.picture), motion: drawn.motion, ..page });
-        }
-        let mut canvas = Canvas::whole(Arc::make_mut(&mut page.picture), panel.palette);
-        match &self.image {
-            Some(_) if panel.palette == Palette::Characters => {
-                return Err(Failure::WrongCall("this sign shows only text".into()));
-            }
-            Some(path) => {
+            (_, Some(path)) => {
+                let style =
+                    Fields::any(&Value::Nil).and_then(|fields| ImageStyle::read(fields, true)).map_err(String::from)?;
                 let image =
                     std::fs::read(path).map_err(|error| error.to_string()).and_then(|bytes| Image::decode(&bytes));
-                let image = image.map_err(|cause| format!("{}: {cause}", path.display()))?;
-                ImageStyle::read(Fields::any(&Value::Nil).map_err(String::from)?, true)
-                    .map_err(String::from)?
-                    .draw(&image, &mut canvas);
+                Ok(image
+                    .and_then(|image| style.slide(&image, blank, panel.palette))
+                    .map_err(|cause| format!("{}: {cause}", path.display()))?)
             }
-            None => test_pattern::draw(&mut canvas)?,
+            (None, None) => {
+                test_pattern::draw(&mut Canvas::whole(Arc::make_mut(&mut blank.picture), panel.palette))?;
+                Ok(blank)
+            }
         }
-        Ok(page)
     }
 }

@@ -13,7 +13,7 @@ pub fn coordinate(value: &Value) -> Result<i32, String> {
     Ok((value.number()?.floor() as i32).clamp(-FAR, FAR))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rect {
     pub x: i32,
     pub y: i32,
@@ -122,6 +122,21 @@ impl<'a> Canvas<'a> {
         {
             self.frame.row_mut(y as usize)[x as usize] = pixel;
         }
+    }
+
+    /// Dark where it is clipped.
+    pub fn get(&self, x: i32, y: i32) -> Pixel {
+        let place =
+            Rect { x: x + self.view.area.x, y: y + self.view.area.y, width: 1, height: 1 }.intersect(self.view.clip);
+        if place.width == 0 { Pixel::OFF } else { self.frame.row(place.y as usize)[place.x as usize] }
+    }
+
+    /// If nothing of `rect` is clipped: the frame's pixels from its corner on, and the length of a row.
+    pub fn unclipped(&mut self, rect: Rect) -> Option<(&mut [Pixel], usize)> {
+        let (place, stride) =
+            (Rect { x: rect.x + self.view.area.x, y: rect.y + self.view.area.y, ..rect }, self.frame.width());
+        (place.width > 0 && place.intersect(self.view.clip) == place)
+            .then(|| (self.frame.pixels_from(place.x as usize, place.y as usize), stride))
     }
 
     pub fn clear(&mut self, color: Color) {

@@ -144,6 +144,15 @@ impl Palette {
         }
     }
 
+    /// An image's colour as levels of the LEDs that it has. Blue goes to red where there is no green to stand for it.
+    pub fn channels(self, [red, green, blue]: [i32; 3]) -> [i32; 3] {
+        match self {
+            Self::Mono => [red.max(green).max(blue), 0, 0],
+            Self::RedGreen => [red.max(blue - green), green, 0],
+            _ => [red, green, blue],
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Mono => "mono",

@@ -36,6 +36,15 @@ impl Frame {
         &mut self.pixels[y * self.width..][..self.width]
     }
 
+    pub fn is_all(&self, pixel: Pixel) -> bool {
+        self.pixels.iter().all(|own| *own == pixel)
+    }
+
+    /// The pixels from (`x`, `y`) to the end.
+    pub fn pixels_from(&mut self, x: usize, y: usize) -> &mut [Pixel] {
+        &mut self.pixels[y * self.width + x..]
+    }
+
     /// Copies `other` with its top left corner at (`x`, `y`), dropping what falls outside.
     pub fn paste(&mut self, other: &Frame, x: i32, y: i32) {
         let target = Rect { x, y, ..other.bounds() }.intersect(self.bounds());

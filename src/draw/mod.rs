@@ -1,24 +1,29 @@
 //! Pixels: frames, colours, shapes, text, images and movement. Knows nothing of Lua, signs or the clock.
 
 mod canvas;
-pub mod cells;
 mod color;
 mod effect;
-mod font;
+mod export;
 mod frame;
 mod image;
-mod layout;
+mod mount;
 mod page;
 mod placement;
 mod shapes;
+mod split;
+mod symbols;
 pub mod test_pattern;
 mod text;
 
-pub use self::image::{Image, ImageStyle, write_gif, write_png};
+pub use self::image::{Image, ImageStyle};
 pub use canvas::{Canvas, Rect, View, coordinate};
 pub use color::{Color, Palette, Pixel};
-pub use effect::Effect;
+pub use effect::{Effect, Way};
+pub use export::{Export, Format};
 pub use frame::Frame;
-pub use page::{Motion, Page, Percent};
+pub use mount::Mount;
+pub use page::{Motion, Page, Percent, position};
 pub use shapes::Style;
-pub use text::TextStyle;
+pub use split::split;
+pub use symbols::{draw_icon, draw_qr};
+pub use text::{FontFile, Text, TextStyle, cells};

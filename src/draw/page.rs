@@ -3,13 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Effect, Frame, Rect};
+use super::{Effect, Frame, Pixel, Rect, Way};
 use crate::value::Value;
 
 /// Scrolling text rests this long at its start and at its end.
 const REST: Duration = Duration::from_secs(1);
+/// For text that is shown a screenful at a time.
 const SHORTEST_SCREENFUL: Duration = Duration::from_secs(3);
 const LONGEST_SCREENFUL: Duration = Duration::from_secs(6);
+/// An animation is repeated to fill its slide, up to this many pictures.
+const MOST_REPEATED: usize = 240;
 const BLINK_HALF: Duration = Duration::from_millis(400);
 const BLINKS: u32 = 3;
 
@@ -17,33 +20,34 @@ const BLINKS: u32 = 3;
 pub struct Percent(pub u8);
 
 impl Percent {
-    /// On a scale from `low` to `high`, to the nearest step.
-    pub fn between(self, low: u8, high: u8) -> u8 {
-        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50) / 100) as u8
-    }
-
     pub fn read(value: &Value) -> Result<Self, String> {
         let number = value.number().ok().filter(|number| (0.0..=100.0).contains(number));
         number.map(|number| Self(number.round() as u8)).ok_or_else(|| value.expected("a percentage from 0 to 100"))
     }
+
+    /// On a scale from `low` to `high`, to the nearest step.
+    pub fn between(self, low: u8, high: u8) -> u8 {
+        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50) / 100) as u8
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A picture, and how long it stays.
+pub type Shot = (Arc<Frame>, Duration);
+
+#[derive(Clone, Debug, PartialEq)]
 pub enum Motion {
     Still,
-    /// From its left end to its right.
-    Sideways,
-    /// From its top to its bottom.
-    Upward,
-    /// In at the right of the sign and out at the left.
-    Marquee,
-    /// A screenful at a time, from its top to its bottom.
-    Paged,
+    /// From one end of the picture to the other. The way is that in which the picture moves.
+    Scroll(Way),
+    /// In at one edge of the sign and out at the other.
+    Marquee(Way),
+    /// Pictures in turn, round and round. The page's own is the first.
+    Film(Arc<[Shot]>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Page {
-    /// The size of the sign, unless it moves.
+    /// The size of the sign, unless it scrolls.
     pub picture: Arc<Frame>,
     pub motion: Motion,
     pub effect: Effect,
@@ -57,9 +61,75 @@ pub struct Screenful {
     pub stay: Duration,
 }
 
+/// Which of `lengths`, played round and round, is on after `elapsed`, and how much of it is left.
+pub fn position(lengths: impl Iterator<Item = Duration> + Clone, elapsed: Duration) -> (usize, Duration) {
+    let mut into = elapsed.as_nanos().checked_rem(lengths.clone().sum::<Duration>().as_nanos()).unwrap_or(0);
+    for (index, length) in lengths.enumerate() {
+        match into.checked_sub(length.as_nanos()) {
+            Some(rest) => into = rest,
+            None => return (index, length - Duration::from_nanos(into as u64)),
+        }
+    }
+    (0, Duration::ZERO)
+}
+
 impl Page {
     pub fn still(picture: Arc<Frame>, duration: Duration) -> Self {
         Self { picture, motion: Motion::Still, effect: Effect::CUT, speed: None, duration }
+    }
+
+    /// With `shots` in place of its picture. Neighbours that look alike become one.
+    pub fn filmed(self, mut shots: Vec<Shot>) -> Self {
+        shots.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
+        let picture = shots.first().map_or(self.picture.clone(), |(frame, _)| frame.clone());
+        Self { picture, motion: if shots.len() > 1 { Motion::Film(shots.into()) } else { Motion::Still }, ..self }
+    }
+
+    /// With `frames` shown one after another, each for long enough to be read.
+    pub fn turning(self, frames: Vec<Frame>) -> Self {
+        let each = (self.duration / frames.len().max(1) as u32).clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL);
+        self.filmed(frames.into_iter().map(|frame| (Arc::new(frame), each)).collect())
+    }
+
+    /// For a link that is too slow for scrolling: screenfuls, cut between words or lines where that is possible.
+    pub fn paged(&self, screen: Rect) -> Self {
+        let Some(way) = self.way() else { return self.clone() };
+        let (length, view) = (way.extent(self.picture.bounds()), way.extent(screen));
+        let slice = |from: i32, to: i32| {
+            self.picture.crop(way.stretch(if way.is_backward() { length - to } else { from }, to - from, screen))
+        };
+        let is_blank: Vec<bool> = (0..length).map(|at| slice(at, at + 1).is_all(Pixel::OFF)).collect();
+        let blank_run = |at: i32| is_blank[at as usize..].iter().take_while(|blank| **blank).count() as i32;
+        let (mut frames, mut start) = (Vec::new(), blank_run(0));
+        while start < length {
+            let cuts = (start + view / 3 + 1..=start + view).filter(|_| start + view < length);
+            // A gap of a quarter of the text's height is a space; a narrower one lies between letters.
+            let end = cuts
+                .max_by_key(|at| blank_run(*at).min(screen.height.min(screen.width) / 4 + 1))
+                .unwrap_or((start + view).min(length));
+            let (part, mut frame) = (slice(start, end), Frame::new(screen.width as usize, screen.height as usize));
+            frame.paste(&part, (screen.width - part.bounds().width) / 2, (screen.height - part.bounds().height) / 2);
+            frames.push(frame);
+            start = end + blank_run(end);
+        }
+        let effect = if self.effect.0.starts_with("scroll") { Effect::CUT } else { self.effect };
+        Self { picture: Arc::new(self.poster(screen)), effect, ..self.clone() }.turning(frames)
+    }
+
+    /// The way in which it scrolls, if it does.
+    pub fn way(&self) -> Option<Way> {
+        match self.motion {
+            Motion::Scroll(way) | Motion::Marquee(way) => Some(way),
+            Motion::Still | Motion::Film(_) => None,
+        }
+    }
+
+    /// For a sign that repeats it by itself: an animation needs only one round.
+    pub fn alone(&self) -> Self {
+        Self {
+            duration: if matches!(self.motion, Motion::Film(_)) { Duration::from_millis(1) } else { self.duration },
+            ..self.clone()
+        }
     }
 
     /// The time for one pixel of movement: 10 pixels a second at speed 0, and 60 at 100.
@@ -69,108 +139,110 @@ impl Page {
 
     /// How many pixels it moves in one pass over a `screen`, and how long it rests at either end.
     fn travel(&self, screen: Rect) -> (u32, Duration) {
-        let picture = self.picture.bounds();
         match self.motion {
-            Motion::Still | Motion::Paged => (0, REST),
-            Motion::Sideways => ((picture.width - screen.width).max(0) as u32, REST),
-            Motion::Upward => ((picture.height - screen.height).max(0) as u32, REST),
-            Motion::Marquee => ((picture.width + screen.width) as u32, Duration::ZERO),
+            Motion::Scroll(way) => ((way.extent(self.picture.bounds()) - way.extent(screen)).max(0) as u32, REST),
+            Motion::Marquee(way) => ((way.extent(self.picture.bounds()) + way.extent(screen)) as u32, Duration::ZERO),
+            Motion::Still | Motion::Film(_) => (0, REST),
         }
     }
 
     /// The time to move from end to end once.
     pub fn pass(&self, screen: Rect) -> Duration {
-        let (pixels, rest) = self.travel(screen);
-        match self.motion {
-            Motion::Paged => self.screenful_time(screen) * self.screenful_count(screen),
-            _ => self.pace() * pixels + rest * 2,
+        match (&self.motion, self.travel(screen)) {
+            (Motion::Film(shots), _) => shots.iter().map(|(_, stay)| *stay).sum(),
+            (_, (pixels, rest)) => self.pace() * pixels + rest * 2,
         }
     }
 
-    fn screenful_count(&self, screen: Rect) -> u32 {
-        let count = match self.motion {
-            Motion::Still => 1,
-            Motion::Sideways => self.picture.width().div_ceil(screen.width as usize),
-            // One more, dark, for the text to leave by.
-            Motion::Marquee => self.picture.width().div_ceil(screen.width as usize) + 1,
-            Motion::Upward | Motion::Paged => self.picture.height().div_ceil(screen.height as usize),
-        };
-        count as u32
-    }
-
-    fn screenful_time(&self, screen: Rect) -> Duration {
-        (self.duration / self.screenful_count(screen)).clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL)
-    }
-
-    /// For a sign that moves text itself: the picture cut to the screen's size, with how each part comes on and how
-    /// long it then stays.
-    pub fn screenfuls(&self, screen: Rect) -> Vec<Screenful> {
-        let count = self.screenful_count(screen);
-        let screenful = |number: u32| {
-            let (first, last) = (number == 0, number + 1 == count);
-            let (across, down) = (
-                Rect { x: number as i32 * screen.width, ..screen },
-                Rect { y: number as i32 * screen.height, ..screen },
-            );
-            let rest = if last {
-                self.length(screen).saturating_sub(self.pass(screen)) + REST
-            } else {
-                REST * u32::from(first)
-            };
-            let (window, onward, stay) = match self.motion {
-                Motion::Still => (across, Effect::CUT, self.duration),
-                Motion::Sideways => (across, Effect::SCROLL, rest),
-                Motion::Marquee => (across, Effect::SCROLL, Duration::ZERO),
-                Motion::Upward => (down, Effect::SCROLL_UP, rest),
-                Motion::Paged => (down, Effect::CUT, self.screenful_time(screen)),
-            };
-            Screenful { frame: self.picture.crop(window), effect: if first { self.effect } else { onward }, stay }
-        };
-        (0..count).map(screenful).collect()
-    }
-
-    /// Its duration, stretched so that moving text is read to its end.
+    /// Its duration, stretched so that it is seen to its end.
     pub fn length(&self, screen: Rect) -> Duration {
         let pass = self.pass(screen);
         match self.motion {
             Motion::Still => self.duration,
-            Motion::Sideways | Motion::Upward | Motion::Paged => self.duration.max(pass),
-            Motion::Marquee => pass.mul_f64(self.duration.div_duration_f64(pass).ceil()),
+            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(pass),
+            Motion::Marquee(_) => pass.mul_f64(self.duration.div_duration_f64(pass).ceil()),
         }
+    }
+
+    /// What a `screen` shows once the picture has moved `moved` pixels from its start.
+    fn window(&self, way: Way, moved: i32, screen: Rect) -> Frame {
+        let last = way.extent(self.picture.bounds()) - way.extent(screen);
+        self.picture.crop(way.stretch(if way.is_backward() { last - moved } else { moved }, way.extent(screen), screen))
     }
 
     /// Its first screenful.
     pub fn poster(&self, screen: Rect) -> Frame {
-        self.picture.crop(screen)
+        self.window(self.way().unwrap_or(Way::Left), 0, screen)
+    }
+
+    /// For a sign that moves things itself: pictures of the screen's size, with how each comes on and how long it
+    /// then stays.
+    pub fn screenfuls(&self, screen: Rect) -> Vec<Screenful> {
+        let effect = |number: usize, onward| if number == 0 { self.effect } else { onward };
+        let way = match &self.motion {
+            Motion::Still => {
+                return vec![Screenful { frame: self.poster(screen), effect: self.effect, stay: self.duration }];
+            }
+            Motion::Film(shots) => {
+                let rounds = (self.duration.div_duration_f64(self.pass(screen)).round() as usize)
+                    .clamp(1, (MOST_REPEATED / shots.len()).max(1));
+                let screenful = |(number, (frame, stay)): (usize, &Shot)| Screenful {
+                    frame: (**frame).clone(),
+                    effect: effect(number, Effect::CUT),
+                    stay: *stay,
+                };
+                return shots.iter().cycle().take(rounds * shots.len()).enumerate().map(screenful).collect();
+            }
+            Motion::Scroll(way) | Motion::Marquee(way) => *way,
+        };
+        // A marquee has one more, dark, for the text to leave by.
+        let is_marquee = matches!(self.motion, Motion::Marquee(_));
+        let count = (way.extent(self.picture.bounds()) as usize).div_ceil(way.extent(screen) as usize)
+            + usize::from(is_marquee);
+        let screenful = |number: usize| {
+            let stay = match number {
+                _ if is_marquee => Duration::ZERO,
+                _ if number + 1 == count => self.length(screen).saturating_sub(self.pass(screen)) + REST,
+                _ => REST * u32::from(number == 0),
+            };
+            let onward = Effect::moving(way, true);
+            Screenful {
+                frame: self.window(way, number as i32 * way.extent(screen), screen),
+                effect: if is_marquee { onward } else { effect(number, onward) },
+                stay,
+            }
+        };
+        (0..count).map(screenful).collect()
     }
 
     /// What a `screen` shows when the page has been on for `elapsed`, and how long until that changes.
     pub fn frame(&self, screen: Rect, elapsed: Duration) -> (Arc<Frame>, Option<Duration>) {
         let half = (elapsed.as_nanos() / BLINK_HALF.as_nanos()).min(u128::from(BLINKS * 2)) as u32;
-        let blink = (self.effect == Effect::BLINK && half < BLINKS * 2).then(|| BLINK_HALF * (half + 1) - elapsed);
+        let blink =
+            (self.effect.common() == Effect::BLINK && half < BLINKS * 2).then(|| BLINK_HALF * (half + 1) - elapsed);
         if blink.is_some() && half % 2 == 1 {
             return (Arc::new(Frame::new(screen.width as usize, screen.height as usize)), blink);
         }
-        let (moved, wait) = self.progress(screen, elapsed);
-        let window = match self.motion {
-            Motion::Still => return (self.picture.clone(), blink),
-            Motion::Sideways => Rect { x: moved, ..screen },
-            Motion::Upward | Motion::Paged => Rect { y: moved, ..screen },
-            Motion::Marquee => Rect { x: moved - screen.width, ..screen },
+        let (frame, wait) = match &self.motion {
+            Motion::Still => (self.picture.clone(), None),
+            Motion::Film(shots) => {
+                let (index, left) = position(shots.iter().map(|(_, stay)| *stay), elapsed);
+                (shots[index].0.clone(), Some(left))
+            }
+            Motion::Scroll(way) | Motion::Marquee(way) => {
+                let (moved, wait) = self.progress(screen, elapsed);
+                let lead_in = if matches!(self.motion, Motion::Marquee(_)) { way.extent(screen) } else { 0 };
+                (Arc::new(self.window(*way, moved - lead_in, screen)), wait)
+            }
         };
-        (Arc::new(self.picture.crop(window)), blink.into_iter().chain(wait).min())
+        (frame, blink.into_iter().chain(wait).min())
     }
 
     fn progress(&self, screen: Rect, elapsed: Duration) -> (i32, Option<Duration>) {
         let ((pixels, rest), pass) = (self.travel(screen), self.pass(screen));
         let into = Duration::from_nanos((elapsed.as_nanos() % pass.as_nanos()) as u64);
-        if self.motion == Motion::Paged {
-            let each = self.screenful_time(screen);
-            let number = (into.as_nanos() / each.as_nanos()) as u32;
-            return (number as i32 * screen.height, Some(each * (number + 1) - into));
-        }
         let no_time_for_another = elapsed - into + pass > self.length(screen);
-        if no_time_for_another && self.motion != Motion::Marquee {
+        if no_time_for_another && matches!(self.motion, Motion::Scroll(_)) {
             return (pixels as i32, None);
         }
         let moved = ((into.saturating_sub(rest).as_nanos() / self.pace().as_nanos()) as u32).min(pixels);
@@ -185,39 +257,71 @@ mod tests {
 
     const SCREEN: Rect = Rect { x: 0, y: 0, width: 2, height: 1 };
 
-    /// Every change on a two-pixel sign, at ten pixels a second.
-    fn film(picture: &str, motion: Motion, effect: Effect, millis: u64) -> String {
-        let picture = Arc::new(Frame::from_picture(picture));
-        let page = Page { picture, motion, effect, speed: Some(Percent(0)), duration: Duration::from_millis(millis) };
+    fn page(picture: &str, motion: Motion, effect: Effect, millis: u64) -> Page {
+        Page {
+            picture: Arc::new(Frame::from_picture(picture)),
+            motion,
+            effect,
+            speed: Some(Percent(0)),
+            duration: Duration::from_millis(millis),
+        }
+    }
+
+    /// Every change on the sign, at ten pixels a second.
+    fn film(page: &Page, screen: Rect) -> String {
         let (mut shots, mut at) = (Vec::new(), Some(Duration::ZERO));
-        while let Some(now) = at.filter(|at| *at < page.length(SCREEN)) {
-            let (frame, wait) = page.frame(SCREEN, now);
+        while let Some(now) = at.filter(|at| *at < page.length(screen)) {
+            let (frame, wait) = page.frame(screen, now);
             shots.push(format!("{}:{}", now.as_millis(), frame.to_string().trim()));
             at = wait.map(|wait| now + wait);
         }
-        format!("{} end:{}", shots.join(" "), page.length(SCREEN).as_millis())
+        format!("{} end:{}", shots.join(" "), page.length(screen).as_millis())
     }
 
     #[test]
     fn a_short_slide_waits_for_its_text_to_end() {
-        assert_eq!(film("RGYR", Motion::Sideways, Effect::CUT, 500), "0:RG 1100:GY 1200:YR end:2200");
+        assert_eq!(
+            film(&page("RGYR", Motion::Scroll(Way::Left), Effect::CUT, 500), SCREEN),
+            "0:RG 1100:GY 1200:YR end:2200"
+        );
+        assert_eq!(
+            film(&page("RGYR", Motion::Scroll(Way::Right), Effect::CUT, 500), SCREEN),
+            "0:YR 1100:GY 1200:RG end:2200"
+        );
     }
 
     #[test]
     fn a_long_slide_repeats_whole_passes_only() {
-        assert_eq!(film("RGY", Motion::Sideways, Effect::CUT, 5000), "0:RG 1100:GY 2100:RG 3200:GY 4200:GY end:5000");
+        assert_eq!(
+            film(&page("RGY", Motion::Scroll(Way::Left), Effect::CUT, 5000), SCREEN),
+            "0:RG 1100:GY 2100:RG 3200:GY 4200:GY end:5000"
+        );
     }
 
     #[test]
     fn a_marquee_enters_and_leaves() {
-        assert_eq!(film("RG", Motion::Marquee, Effect::SCROLL, 100), "0:.. 100:.R 200:RG 300:G. end:400");
+        assert_eq!(
+            film(&page("RG", Motion::Marquee(Way::Left), Effect::SCROLL, 100), SCREEN),
+            "0:.. 100:.R 200:RG 300:G. end:400"
+        );
+        assert_eq!(
+            film(&page("RG", Motion::Marquee(Way::Right), Effect::SCROLL, 100), SCREEN),
+            "0:.. 100:G. 200:RG 300:.R end:400"
+        );
     }
 
     #[test]
     fn blink_goes_dark_three_times_and_stays_lit() {
         assert_eq!(
-            film("RG", Motion::Still, Effect::BLINK, 8000),
+            film(&page("RG", Motion::Still, Effect::BLINK, 8000), SCREEN),
             "0:RG 400:.. 800:RG 1200:.. 1600:RG 2000:.. 2400:RG end:8000"
         );
+    }
+
+    #[test]
+    fn paged_text_is_cut_at_its_gaps_and_loses_nothing() {
+        let screen = Rect { width: 6, ..SCREEN };
+        let long = page("RRRR..GGGGG.YYYYYYYY", Motion::Marquee(Way::Left), Effect::SCROLL, 100);
+        assert_eq!(film(&long.paged(screen), screen), "0:RRRR.. 3000:GGGGG. 6000:YYYYYY 9000:..YY.. end:12000");
     }
 }

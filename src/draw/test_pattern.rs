@@ -1,11 +1,10 @@
 //! A picture that shows at a glance whether a sign's settings are right.
 
-use super::{Canvas, Color, Palette, Rect, Style, TextStyle};
-use crate::value::{Fields, Value};
+use super::{Canvas, Color, Palette, Rect, Style, Text, TextStyle};
+use crate::value::Value;
 
 fn label(canvas: &mut Canvas, text: &str, options: &[(&str, Value)]) -> Result<(), String> {
-    let options = Value::Map(options.iter().map(|(key, value)| ((*key).to_owned(), value.clone())).collect());
-    TextStyle::read(Fields::any(&options)?, false)?.draw(text, canvas);
+    TextStyle::of(options, false)?.draw(&Text::plain(text), canvas);
     Ok(())
 }
 

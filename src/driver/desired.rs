@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use chrono::{Datelike, FixedOffset, NaiveDateTime};
 
-use crate::draw::{Frame, Page, Percent};
+use crate::draw::{Frame, Page, Percent, Rect};
 use crate::schedule::{DayTable, Moment, Span, Ticket, TimeOfDay};
 use crate::value::Value;
 
@@ -47,6 +47,17 @@ impl std::fmt::Display for Brightness {
 /// The still slides of the coming week, for a sign to keep and play with no host. Spans do not overlap.
 pub type Programme = Vec<(Span, Vec<Page>)>;
 
+/// One part of a sign, with the fields that [`Desired`] has for the whole.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Zone {
+    pub place: Rect,
+    pub page: Page,
+    pub turn: u64,
+    pub lineup: Vec<Page>,
+    pub in_programme: bool,
+    pub is_interrupt: bool,
+}
+
 /// What to leave as the sign has it. A script that could not be loaded may have set it in an earlier run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Spared {
@@ -58,7 +69,7 @@ pub struct Spared {
 /// Each part comes twice: as it is right now, for any sign, and as a plan, for a sign that can follow one alone.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Desired {
-    /// What to show at this moment.
+    /// What to show at this moment, for a family that takes frames.
     pub frame: Arc<Frame>,
     /// The slide that `frame` is a moment of; `None` on a blank sign.
     pub page: Option<Page>,
@@ -69,6 +80,8 @@ pub struct Desired {
     /// The slides in rotation, interrupts and power aside. It is empty while one of them is changing, unless the
     /// family takes whole playlists.
     pub lineup: Vec<Page>,
+    /// Where the family can hold them apart, the zones, in place of `page` and `lineup`.
+    pub zones: Vec<Zone>,
     /// Rises when a script that uses the sign is loaded.
     pub revision: u32,
     pub programme: Arc<Programme>,
@@ -100,6 +113,7 @@ impl Desired {
             interrupt: None,
             turn: 0,
             lineup: vec![page.clone()],
+            zones: Vec::new(),
             revision: 0,
             programme: Arc::new(vec![(Span::ALWAYS, vec![page])]),
             in_programme: true,

@@ -32,6 +32,8 @@ pub struct Family {
     pub addresses: Option<RangeInclusive<u32>>,
     pub timeout: Duration,
     pub delivery: Delivery,
+    /// How many zones it can hold apart by itself.
+    pub zones: usize,
     /// The effects that the sign plays by itself.
     pub effects: &'static [&'static str],
     /// The methods of `sign.native`.

@@ -20,7 +20,7 @@ mod tries;
 use std::io;
 use std::time::Duration;
 
-pub use desired::{Brightness, Desired, Programme, Spared};
+pub use desired::{Brightness, Desired, Programme, Spared, Zone};
 pub use explain::Explained;
 pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
 
@@ -57,7 +57,7 @@ impl Panel {
         Ok(Rect { x, y, width: length("width", screen.width - x)?, height: length("height", screen.height - y)? })
     }
 
-    fn resized(self, area: Rect) -> Self {
+    pub fn resized(self, area: Rect) -> Self {
         Self { width: area.width as u16, height: area.height as u16, ..self }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::draw::{Effect, Frame};
+use crate::draw::{Effect, Frame, Way};
 
 /// The least time that a picture takes.
 const SHORTEST: Duration = Duration::from_millis(10);
@@ -10,37 +10,23 @@ const SHORTEST: Duration = Duration::from_millis(10);
 /// How a picture pushes the last one out.
 #[derive(Clone, Copy)]
 pub struct Entrance {
-    direction: (i32, i32),
+    way: Option<Way>,
     /// For each pixel.
     pace: Duration,
 }
 
 impl Entrance {
     pub fn new(effect: Effect, pace: Duration) -> Self {
-        let direction = match effect.common().0 {
-            "left" | "scroll" => (-1, 0),
-            "right" => (1, 0),
-            "up" => (0, -1),
-            "down" => (0, 1),
-            _ => (0, 0),
-        };
-        Self { direction, pace }
-    }
-
-    fn distance(self, screen: &Frame) -> i32 {
-        self.direction.0.abs() * screen.width() as i32 + self.direction.1.abs() * screen.height() as i32
+        Self { way: effect.way(), pace }
     }
 
     pub fn length(self, screen: &Frame) -> Duration {
-        self.pace * self.distance(screen) as u32
+        self.pace * self.way.map_or(0, |way| way.extent(screen.bounds())) as u32
     }
 
     pub fn frame(self, from: &Frame, to: &Frame, elapsed: Duration) -> Frame {
-        let moved = (elapsed.div_duration_f64(self.pace) as i32).min(self.distance(to));
-        let ((x, y), left, mut frame) = (self.direction, self.distance(to) - moved, to.clone());
-        frame.paste(from, x * moved, y * moved);
-        frame.paste(to, -x * left, -y * left);
-        frame
+        let moving = self.way.filter(|_| elapsed < self.length(to));
+        moving.map_or_else(|| to.clone(), |way| way.push(from, to, elapsed.div_duration_f64(self.pace) as i32))
     }
 }
 

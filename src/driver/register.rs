@@ -153,11 +153,14 @@ impl Takeovers {
     }
 }
 
-pub type ScreenTakeover = Takeover<(Arc<Programme>, Option<Page>)>;
+type Screen = (Arc<Programme>, Vec<Page>);
+pub type ScreenTakeover = Takeover<Screen>;
 
 impl ScreenTakeover {
-    fn content(desired: &Desired) -> (Arc<Programme>, Option<Page>) {
-        (desired.programme.clone(), desired.page.clone().filter(|_| !desired.in_programme))
+    fn content(desired: &Desired) -> Screen {
+        let live =
+            desired.page.iter().filter(|_| !desired.in_programme).chain(desired.zones.iter().map(|zone| &zone.page));
+        (desired.programme.clone(), live.cloned().collect())
     }
 
     pub fn take(&mut self, desired: &Desired) {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Explained, FAMILIES};
-use crate::draw::{Frame, write_png};
+use crate::draw::{Export, Frame};
 use crate::rig::{NOON, Rig, any_site, main_lua};
 use crate::site::Site;
 
@@ -23,7 +23,7 @@ const FLASH_ONLY: [(&str, &str); 3] = [
 
 /// How `text` looks as a slide on this sign.
 fn picture(sign: &str, text: &str) -> Frame {
-    Rig::on(sign, &format!("hall:playlist {{ '{text}' }}")).engine.picture("hall", None).unwrap()
+    Rig::on(sign, &format!("hall:playlist {{ '{text}' }}")).rendered()
 }
 
 #[track_caller]
@@ -139,7 +139,7 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
         let mut rig = Rig::with(
             &site,
             NOON,
-            &[("scripts/main.lua", script.as_bytes()), ("a.png", &write_png(&frame, 1).unwrap())],
+            &[("scripts/main.lua", script.as_bytes()), ("a.png", &Export::PLAIN.png(&frame).unwrap())],
         );
         rig.wire.piece = random.usize(1..20);
         assert_eq!((rig.run(1.0).look().frame, rig.fact("refusals")), (frame, "0".into()), "{site}");
@@ -155,7 +155,7 @@ fn random_text_arrives_cell_for_cell() {
             .map(|_| *random.choice(&['a', 'Z', '7', ' ', '欢', '迎', 'Ｗ']).unwrap())
             .collect();
         rig.edit(&format!("hall:playlist {{ {{ text = '{text}', align = 'left' }} }}"));
-        assert_eq!(rig.look().frame, rig.engine.picture("hall", None).unwrap());
+        assert_eq!(rig.look().frame, rig.rendered());
         assert!(text.replace(' ', "").starts_with(&rig.fact("text").replace([' ', '\n'], "")));
     }
     assert_eq!(rig.fact("refusals"), "0");

@@ -78,6 +78,7 @@ impl Playlists {
             ));
         }
         for (number, slide) in playlist.slides.iter().enumerate() {
+            slide.priority.set(playlist.priority);
             slide.key.replace(format!("{} {} {number}", origin.script, twin.unwrap_or(end) - first));
         }
         let settles_at = (origin.turn != 0).then_some(now + SETTLING);

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::board::Show;
 use super::declarations::Origin;
+use super::stage::Show;
 use super::staged::Staged;
+use super::surface::Surface;
 use super::timers::Job;
 use super::{Engine, Listener, Output};
 use crate::notice::Notice;
@@ -116,13 +117,13 @@ impl Engine {
     /// Draws every slide that `actions` declare, whatever its window.
     pub(super) fn draw_all(&self, actions: &[Prepared]) -> Result<(), String> {
         for action in actions {
-            let (sign, slides) = match action {
-                Action::Playlist { sign, playlist } => (sign, &playlist.slides[..]),
-                Action::Show { sign, interrupt } => (sign, std::slice::from_ref(&interrupt.item)),
+            let (sign, zone, slides) = match action {
+                Action::Playlist { sign, zone, playlist } => (sign, zone, &playlist.slides[..]),
+                Action::Show { sign, zone, interrupt } => (sign, zone, std::slice::from_ref(&interrupt.item)),
                 _ => continue,
             };
-            let panel = self.board(sign)?.sign().panel;
-            slides.iter().try_for_each(|slide| slide.page(&self.world, panel, Duration::ZERO).map(drop))?;
+            let surface = Surface::new(self.board(sign)?.sign(), *zone);
+            slides.iter().try_for_each(|slide| slide.page(&self.world, &surface, Duration::ZERO).map(drop))?;
         }
         Ok(())
     }
@@ -153,20 +154,23 @@ impl Engine {
         let mut board = action.sign().and_then(|sign| self.boards.get_mut(sign));
         board.iter_mut().for_each(|board| board.touch());
         match (action, board) {
-            (Action::Playlist { playlist, .. }, Some(board)) => {
+            (Action::Playlist { zone, playlist, .. }, Some(board)) => {
                 let place = playlist
                     .slides
                     .first()
                     .map_or_else(|| origin.script.to_string(), |slide| slide.slide.place.clone());
-                if let Err(error) = board.declare(origin, playlist, world) {
+                if let Err(error) = board.declare(origin, zone, playlist, world) {
                     world.report(Notice::error(format!("{place}: playlist: {error}")).once());
                 }
             }
             (Action::Brightness { table, .. }, Some(board)) => board.set_brightness(origin, table),
             (Action::Power { when, .. }, Some(board)) => board.set_power(origin, when),
-            (Action::Show { interrupt, .. }, Some(board)) => {
-                board.show(interrupt.map(|slide| Show { slide, origin }), world)
-            }
+            (Action::Show { zone, interrupt, .. }, Some(board)) => match board.stage(zone) {
+                Ok(stage) => stage.show(interrupt.map(|slide| Show { slide, origin }), world),
+                Err(error) => {
+                    world.report(Notice::error(format!("{}: show: {error}", interrupt.item.slide.place)).once())
+                }
+            },
             (Action::CancelShow { ticket, .. }, Some(board)) => board.cancel(ticket),
             (Action::Native { sign, call, place, done }, Some(_)) => {
                 let id = world.next_id();

@@ -2,13 +2,17 @@
 //! It has no clock and no link, so every command runs the same engine.
 
 mod board;
+mod compose;
+mod content;
 mod declarations;
 mod dispatch;
 mod output;
 mod reload;
 mod review;
 mod rotation;
+mod stage;
 mod staged;
+mod surface;
 #[cfg(test)]
 mod tests;
 mod timers;
@@ -37,6 +41,14 @@ const STEP: TimeDelta = TimeDelta::milliseconds(500);
 const REPEAT: Duration = Duration::from_secs(3600);
 const MOST_REMEMBERED: usize = 1000;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Gives each sign only what its driver needs.
+    Drive,
+    /// Gives every frame of every sign, and keeps a picture of each for [`Engine::picture`].
+    Film,
+}
+
 struct Listener {
     id: u64,
     topic: Topic,
@@ -61,7 +73,7 @@ pub struct Engine {
 
 impl Engine {
     /// A broken script is reported, and the others run.
-    pub fn start(folder: Folder, site: Site, now: Moment) -> Self {
+    pub fn start(folder: Folder, site: Site, now: Moment, purpose: Purpose) -> Self {
         let mut engine = Self {
             site_file: site.fingerprint,
             world: Rc::new(World::new(folder, &site, now)),
@@ -71,7 +83,7 @@ impl Engine {
             listeners: Vec::new(),
             events: VecDeque::new(),
             natives: BTreeMap::new(),
-            state: SiteState::default(),
+            state: SiteState { is_filmed: purpose == Purpose::Film, ..SiteState::default() },
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
@@ -125,6 +137,11 @@ impl Engine {
             board.delivered(ticket, now.steady);
         }
         self.advance(now);
+    }
+
+    /// A native call will never be answered.
+    pub fn drop_native(&mut self, id: u64) {
+        self.natives.remove(&id);
     }
 
     pub fn take_outputs(&mut self) -> Vec<Output> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::draw::Rect;
 use crate::driver::{Brightness, Desired, NativeCall};
 use crate::notice::Notice;
 use crate::schedule::Ticket;
@@ -32,6 +33,7 @@ pub enum Output {
 pub enum Change {
     /// A blank sign has no label.
     Slide {
+        zone: Option<Rect>,
         label: Option<String>,
         interrupt: Option<Ticket>,
     },
@@ -43,7 +45,7 @@ impl Change {
     /// Its line in the log. A playlist's turns, and a sign that starts as usual, are only details.
     pub fn notice(&self, sign: &str, first: bool) -> Notice {
         let (text, is_routine) = match self {
-            Self::Slide { label: Some(label), interrupt } => {
+            Self::Slide { label: Some(label), interrupt, .. } => {
                 (format!("showing {}", quoted(label)), interrupt.is_none())
             }
             Self::Slide { label: None, .. } => ("blank".into(), true),

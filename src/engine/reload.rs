@@ -72,12 +72,12 @@ impl Engine {
     }
 
     fn load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), String> {
-        self.world.images.borrow_mut().strict = true;
+        self.world.assets.borrow_mut().strict = true;
         let loaded = Script::load(&self.world, path).and_then(|script| {
             let actions = prepare(&script);
             self.draw_all(&actions).map_err(|error| (error, script.sources())).map(|()| (script, actions))
         });
-        self.world.images.borrow_mut().strict = false;
+        self.world.assets.borrow_mut().strict = false;
         match loaded {
             Ok((script, actions)) => {
                 self.unload(path);
@@ -110,7 +110,7 @@ impl Engine {
         };
         is_script(path)
             || [SITE_FILE, "scripts"].contains(&path.as_str())
-            || self.world.images.borrow().paths().any(holds)
+            || self.world.assets.borrow().paths().any(holds)
             || self.scripts.values().any(|slot| slot.sources().files.keys().any(holds))
     }
 
@@ -118,7 +118,7 @@ impl Engine {
     pub fn rescan(&mut self, now: Moment) {
         self.advance(now);
         let site_changes = self.reload_site();
-        let images = self.world.images.borrow_mut().refresh();
+        let assets = self.world.assets.borrow_mut().refresh();
         let paths = self.world.folder.scripts();
 
         for gone in self.scripts.keys().filter(|path| !paths.contains(path)).cloned().collect::<Vec<_>>() {
@@ -126,13 +126,13 @@ impl Engine {
             self.world.report(Notice::info(format!("{gone}: removed")));
         }
         for path in paths {
-            self.reload(&path, site_changes.as_ref(), !images.is_empty());
+            self.reload(&path, site_changes.as_ref(), !assets.is_empty());
         }
 
         let in_use = |path: &SitePath| {
             self.boards.values().flat_map(Board::slides).any(|slide| slide.has_read(|reads| reads.files.contains(path)))
         };
-        for (path, error) in images.iter().filter(|(path, _)| in_use(path)) {
+        for (path, error) in assets.iter().filter(|(path, _)| in_use(path)) {
             self.world.report(match error {
                 Some(error) => Notice::error(format!("{error}; the previous version stays")),
                 None => Notice::info(format!("{path}: reloaded")),
@@ -140,15 +140,15 @@ impl Engine {
         }
         // A broken script may be waiting for an image that nothing else uses.
         if !self.has_broken_script() {
-            self.world.images.borrow_mut().retain(in_use);
+            self.world.assets.borrow_mut().retain(in_use);
         }
         for board in self.boards.values_mut() {
-            board.invalidate_quietly(|reads| images.iter().any(|(path, _)| reads.files.contains(path)));
+            board.invalidate_quietly(|reads| assets.iter().any(|(path, _)| reads.files.contains(path)));
         }
         self.advance(now);
     }
 
-    fn reload(&mut self, path: &SitePath, site: Option<&SignChanges>, images_changed: bool) {
+    fn reload(&mut self, path: &SitePath, site: Option<&SignChanges>, assets_changed: bool) {
         let slot = self.scripts.get(path);
         let (was_running, last_error) =
             slot.map_or((false, None), |slot| (slot.running.is_some(), slot.failed.clone().map(|(error, _)| error)));
@@ -157,7 +157,7 @@ impl Engine {
             || sources.files.iter().any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
         let signs_changed = site
             .is_some_and(|site| (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped));
-        let may_be_mended = last_error.is_some() && (site.is_some() || images_changed);
+        let may_be_mended = last_error.is_some() && (site.is_some() || assets_changed);
         if !(edited || signs_changed || may_be_mended) {
             return;
         }
@@ -183,7 +183,7 @@ impl Engine {
         let kept = |error| {
             self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
         };
-        let Site { zone, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        let Site { zone, locale, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
         self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
         warnings.into_iter().for_each(|warning| self.world.report(warning));
 
@@ -194,9 +194,9 @@ impl Engine {
                 Some(board) if board.sign().source == sign.source => *sign = board.sign().clone(),
                 Some(board) => {
                     let old = board.sign();
-                    changes
-                        .reshaped
-                        .extend((old.panel != sign.panel || old.family.name != sign.family.name).then(|| name.clone()));
+                    changes.reshaped.extend(
+                        (old.canvas() != sign.canvas() || old.family.name != sign.family.name).then(|| name.clone()),
+                    );
                     board.reconfigure(Arc::clone(sign));
                 }
                 None => {
@@ -205,7 +205,7 @@ impl Engine {
                 }
             }
         }
-        if self.world.zone.replace(zone.clone()) != zone {
+        if (self.world.zone.replace(zone.clone()), self.world.locale.replace(locale)) != (zone.clone(), locale) {
             self.timers.reschedule(self.world.now(), &zone);
             self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
         }

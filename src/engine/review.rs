@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::board::Board;
+use super::stage::Stage;
 use crate::draw::{Effect, Page, Palette};
-use crate::driver::Delivery;
 use crate::notice::Notice;
 use crate::schedule::week_plan;
 use crate::script::World;
@@ -12,23 +12,62 @@ use crate::site::Sign;
 
 /// Reports what will not fit or not look as written, and returns a line that sums the sign up.
 pub fn review(board: &Board, world: &World) -> String {
-    let (Sign { name, family, link, panel, model, .. }, playlists) = (&**board.sign(), board.playlists());
-    for playlist in playlists.iter().filter(|_| panel.palette != Palette::Characters) {
-        let by_engine = family.delivery == Delivery::Frames && playlist.slides.iter().any(|slide| slide.is_changing());
-        let played = if by_engine { &["scroll", "blink"] } else { family.effects };
-        for slide in playlist.slides.iter().map(|slide| &slide.slide).filter(|slide| slide.effect != Effect::CUT) {
-            let shown = slide.effect.code_in(played).map_or("cut", |code| played[code]);
-            if shown == "cut" || !(shown == slide.effect.0 || Effect::COMMON.contains(&slide.effect.0)) {
-                let reason = if by_engine { "in a playlist with changing content" } else { "which lacks it" };
-                let text = format!(
-                    "{}: effect \"{}\" is shown as \"{shown}\" on {name}, {reason}",
-                    slide.place, slide.effect.0
-                );
-                world.report(Notice::warning(text).once());
+    let sign = board.sign();
+    let zones = board.stages().count() - 1;
+    for stage in board.stages().filter(|_| sign.panel.palette != Palette::Characters) {
+        review_effects(stage, zones, sign, world);
+    }
+    board.stages().take(1).for_each(|stage| review_limits(stage, sign, world));
+
+    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    let playlists: Vec<_> = board.stages().flat_map(|stage| stage.playlists.current()).collect();
+    let slides = playlists.iter().flat_map(|playlist| &playlist.slides);
+    let changing = slides.clone().filter(|slide| slide.is_changing()).count();
+    let parts = [(zones, "zone"), (playlists.len(), "playlist"), (slides.count(), "slide")]
+        .map(|(number, noun)| count(number, noun));
+    format!(
+        "{}: {} {} on {}; {}, {changing} changing",
+        sign.name,
+        sign.family.name,
+        sign.panel,
+        sign.link,
+        parts[usize::from(zones == 0)..].join(", ")
+    )
+}
+
+fn review_effects(stage: &Stage, zones: usize, sign: &Sign, world: &World) {
+    let surface = &stage.surface;
+    let is_composed = !surface.is_streamed && zones > sign.family.zones;
+    for playlist in stage.playlists.current() {
+        let by_engine = surface.is_streamed && (zones > 0 || playlist.slides.iter().any(|slide| slide.is_changing()));
+        let (played, reason) = match (by_engine, surface.plays_effects) {
+            _ if is_composed => (&[][..], "it cannot keep zones apart"),
+            (true, true) => (Effect::COMMON, "the engine plays only the common effects"),
+            (true, false) => (&["blink"][..], "its link is too slow to animate"),
+            (false, _) => (sign.family.effects, "it lacks that effect"),
+        };
+        for slide in &playlist.slides {
+            let warn = |text: String| {
+                world
+                    .report(Notice::warning(format!("{}: {text} on {}: {reason}", slide.slide.place, sign.name)).once())
+            };
+            let (effect, scrolls) =
+                (slide.slide.effect, slide.page_for_sign().is_some_and(|page| page.way().is_some()));
+            let shown = effect.code_in(played).map_or("cut", |code| played[code]);
+            if scrolls && (is_composed || (by_engine && !surface.scrolls)) {
+                warn("text turns pages instead of scrolling".into());
+            } else if effect.common() != Effect::CUT
+                && effect != Effect::SCROLL
+                && (shown == "cut" || !(shown == effect.0 || effect.common() == effect))
+            {
+                warn(format!("effect \"{}\" is shown as \"{shown}\"", effect.0));
             }
         }
     }
+}
 
+fn review_limits(stage: &Stage, sign: &Sign, world: &World) {
+    let playlists = stage.playlists.current();
     // What plays together this week, and each playlist that does not come up in it.
     let mut lineups: Vec<_> =
         week_plan(&playlists, world.wall().date(), |_| true).into_iter().map(|(_, slides)| slides).collect();
@@ -39,21 +78,11 @@ pub fn review(board: &Board, world: &World) -> String {
     }
     for slides in lineups.iter().filter(|slides| !slides.is_empty()) {
         let pages: Vec<Page> =
-            slides.iter().filter_map(|slide| slide.page(world, *panel, Duration::ZERO).ok()).collect();
-        for notice in model.review(&pages) {
+            slides.iter().filter_map(|slide| slide.page(world, &stage.surface, Duration::ZERO).ok()).collect();
+        for notice in sign.model.review(&pages) {
             world.report(
-                Notice { text: format!("{}: {name}: {}", slides[0].slide.place, notice.text), ..notice }.once(),
+                Notice { text: format!("{}: {}: {}", slides[0].slide.place, sign.name, notice.text), ..notice }.once(),
             );
         }
     }
-
-    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-    let slides = playlists.iter().flat_map(|playlist| &playlist.slides);
-    let changing = slides.clone().filter(|slide| slide.is_changing()).count();
-    format!(
-        "{name}: {} {panel} on {link}; {}, {}, {changing} changing",
-        family.name,
-        count(playlists.len(), "playlist"),
-        count(slides.count(), "slide")
-    )
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::draw::Page;
-use crate::driver::Panel;
+use super::surface::Surface;
+use crate::draw::{Motion, Page};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Reads, Slide, World};
@@ -18,7 +18,10 @@ const RETRY: Duration = Duration::from_secs(60);
 const SLOW: &str = "stopped after running";
 
 struct Drawing {
+    /// As the engine shows it, turned to suit the panel.
     page: Result<Page, String>,
+    /// With its scrolling, where `page` had to give that up.
+    scrolling: Option<Page>,
     /// When the unit of time that it read changes.
     until: Option<DateTime<Utc>>,
     /// Its next frame or its next try, on the steady clock.
@@ -35,6 +38,8 @@ pub struct Staged {
     pub slide: Slide,
     /// Its place among the sign's playlists, which stays the same when they are declared again.
     pub key: RefCell<String>,
+    /// Its playlist's.
+    pub priority: Cell<i32>,
     drawing: RefCell<Option<Drawing>>,
     reads: RefCell<Reads>,
     changing: Cell<bool>,
@@ -49,36 +54,60 @@ impl Scheduled for Rc<Staged> {
 impl Staged {
     pub fn new(slide: Slide) -> Rc<Self> {
         let changing = slide.frame_time.is_some().into();
-        Rc::new(Self { slide, key: RefCell::default(), drawing: None.into(), reads: RefCell::default(), changing })
+        Rc::new(Self {
+            slide,
+            key: RefCell::default(),
+            priority: 0.into(),
+            drawing: None.into(),
+            reads: RefCell::default(),
+            changing,
+        })
     }
 
     /// Draws it, unless its last drawing still holds.
-    pub fn page(&self, world: &World, panel: Panel, elapsed: Duration) -> Result<Page, String> {
+    pub fn page(&self, world: &World, surface: &Surface, elapsed: Duration) -> Result<Page, String> {
         let now = world.now();
         if let Some(drawing) = self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now)) {
             return drawing.page.clone();
         }
-        let (page, reads) = self.slide.draw(world, panel, elapsed);
+        let (page, reads) = self.slide.draw(world, surface.canvas, elapsed);
+        let scrolling = page
+            .as_ref()
+            .ok()
+            .filter(|page| page.way().is_some() && !surface.scrolls)
+            .map(|page| surface.mount.page(page.clone()));
+        let page = page.map(|page| {
+            surface.mount.page(if scrolling.is_some() { page.paged(surface.canvas.bounds()) } else { page })
+        });
+        // A sign that takes frames stores only whole seconds.
+        let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if surface.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
         let zone = world.zone.borrow();
         let until = reads.time.map(|unit| zone.reaches(now.utc, unit.next(zone.wall(now.utc))));
         let (until, expires) = match &page {
-            Ok(_) => (
-                until,
-                self.slide.frame_time.map(|time| {
-                    now.steady + time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64)
-                }),
-            ),
+            Ok(_) => {
+                let tick = self
+                    .slide
+                    .frame_time
+                    .map(|time| time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64));
+                (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait))
+            }
             Err(error) => (until.filter(|_| !error.contains(SLOW)), Some(now.steady + RETRY)),
         };
-        self.changing.set(self.changing.get() || reads.time.is_some() || !reads.keys.is_empty());
+        self.changing.set(
+            self.changing.get()
+                || reads.time.is_some()
+                || !reads.keys.is_empty()
+                || reads.next_frame.is_some()
+                || is_quick,
+        );
         self.reads.replace(reads);
-        self.drawing.replace(Some(Drawing { page: page.clone(), until, expires }));
+        self.drawing.replace(Some(Drawing { page: page.clone(), scrolling, until, expires }));
         page
     }
 
     /// As [`Self::page`], reporting a failure.
-    pub fn page_or_report(&self, world: &World, panel: Panel, elapsed: Duration) -> Option<Page> {
-        self.page(world, panel, elapsed)
+    pub fn page_or_report(&self, world: &World, surface: &Surface, elapsed: Duration) -> Option<Page> {
+        self.page(world, surface, elapsed)
             .map_err(|error| world.report(Notice::error(format!("{error}; the slide is skipped")).once()))
             .ok()
     }
@@ -86,6 +115,11 @@ impl Staged {
     /// Its last drawing, however old.
     pub fn last_page(&self) -> Option<Page> {
         self.drawing.borrow().as_ref()?.page.clone().ok()
+    }
+
+    /// Its last drawing, for a sign that moves it by itself.
+    pub fn page_for_sign(&self) -> Option<Page> {
+        self.drawing.borrow().as_ref()?.scrolling.clone().or_else(|| self.last_page())
     }
 
     /// It has been seen to depend on the time or the store, or it is an animation.

@@ -85,11 +85,11 @@ impl<T> Interrupts<T> {
         self.line.iter().map(|entry| &entry.interrupt.item)
     }
 
-    /// Ends what is over and picks what goes in front. On a sign that is not `lit`, only one that wakes it can.
-    pub fn advance(&mut self, now: Duration, lit: bool) -> Vec<Dropped<T>> {
+    /// Ends what is over and picks what goes in front. Those that fail `can_play` wait.
+    pub fn advance(&mut self, now: Duration, can_play: impl Fn(&Interrupt<T>) -> bool) -> Vec<Dropped<T>> {
         let over = self.line.extract_if(.., |entry| entry.deadline() <= now && (entry.playing || entry.since < now));
         let dropped = over.filter(|entry| !entry.playing).map(|entry| Dropped::Expired(entry.interrupt)).collect();
-        let able = self.line.iter().filter(|entry| lit || entry.interrupt.wake);
+        let able = self.line.iter().filter(|entry| can_play(&entry.interrupt));
         let front = able.min_by_key(|entry| (Reverse(entry.interrupt.priority), !entry.playing));
         self.front = front.map(|entry| entry.interrupt.ticket);
         for entry in self.line.iter_mut().filter(|entry| entry.playing && Some(entry.interrupt.ticket) != self.front) {
@@ -99,10 +99,11 @@ impl<T> Interrupts<T> {
         dropped
     }
 
-    /// The sign has this one, so its time runs.
-    pub fn start(&mut self, ticket: Ticket, now: Duration) {
-        let waiting = self.line.iter_mut().find(|entry| entry.interrupt.ticket == ticket && !entry.playing);
-        if let Some(entry) = waiting.filter(|_| self.front == Some(ticket)) {
+    /// The sign has the one in front, so its time runs.
+    pub fn start(&mut self, now: Duration) {
+        if let Some(entry) =
+            self.line.iter_mut().find(|entry| Some(entry.interrupt.ticket) == self.front && !entry.playing)
+        {
             (entry.since, entry.playing) = (now, true);
         }
     }
@@ -138,11 +139,11 @@ mod tests {
             for (_, interrupt) in calls.extract_if(.., |(time, _)| *time == now) {
                 line.push(interrupt, at(now));
             }
-            line.advance(at(now), lit);
-            let Some((ticket, item)) = line.front(at(now)).map(|(front, ..)| (front.ticket, front.item)) else {
+            line.advance(at(now), |call| lit || call.wake);
+            let Some(item) = line.front(at(now)).map(|(front, ..)| front.item) else {
                 return '.';
             };
-            line.start(ticket, at(now));
+            line.start(at(now));
             item
         };
         (0..10).map(second).collect()
@@ -170,8 +171,8 @@ mod tests {
     fn time_does_not_run_until_the_sign_has_it() {
         let mut line = Interrupts::default();
         line.push(call(1, 'a', 0), at(0));
-        line.advance(at(100), true);
-        line.start(Ticket(1), at(100));
+        line.advance(at(100), |_| true);
+        line.start(at(100));
         assert_eq!(line.deadline(), Some(at(103)));
     }
 
@@ -180,7 +181,7 @@ mod tests {
         let mut line = Interrupts::default();
         let dropped: Vec<_> = (0..=100).filter_map(|n| line.push(call(n, 'a', i32::from(n != 7)), at(0))).collect();
         assert!(matches!(dropped[..], [Dropped::LineFull(Interrupt { ticket: Ticket(7), .. })]));
-        assert_eq!(line.advance(at(299), true).len(), 0);
-        assert_eq!(line.advance(at(300), true).len(), 100);
+        assert_eq!(line.advance(at(299), |_| true).len(), 0);
+        assert_eq!(line.advance(at(300), |_| true).len(), 100);
     }
 }

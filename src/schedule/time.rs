@@ -30,7 +30,6 @@ impl Moment {
         self.utc - earlier.utc - passed
     }
 
-    #[cfg(test)]
     pub fn plus(self, passed: Duration) -> Self {
         Self { utc: self.utc + passed, steady: self.steady + passed }
     }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{Callback, Slide};
+use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, DayTable, Interrupt, Playlist, Ticket, Windows};
 use crate::value::Value;
@@ -11,6 +12,7 @@ use crate::value::Value;
 pub enum Action<S = Slide> {
     Playlist {
         sign: String,
+        zone: Option<Rect>,
         playlist: Playlist<S>,
     },
     Brightness {
@@ -23,6 +25,7 @@ pub enum Action<S = Slide> {
     },
     Show {
         sign: String,
+        zone: Option<Rect>,
         interrupt: Box<Interrupt<S>>,
     },
     CancelShow {
@@ -71,11 +74,13 @@ impl<S> Action<S> {
 
     pub fn map<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
         match self {
-            Self::Playlist { sign, playlist: Playlist { name, when, priority, slides } } => {
+            Self::Playlist { sign, zone, playlist: Playlist { name, when, priority, slides } } => {
                 let slides = slides.into_iter().map(convert).collect();
-                Action::Playlist { sign, playlist: Playlist { name, when, priority, slides } }
+                Action::Playlist { sign, zone, playlist: Playlist { name, when, priority, slides } }
             }
-            Self::Show { sign, interrupt } => Action::Show { sign, interrupt: Box::new(interrupt.map(convert)) },
+            Self::Show { sign, zone, interrupt } => {
+                Action::Show { sign, zone, interrupt: Box::new(interrupt.map(convert)) }
+            }
             Self::Brightness { sign, table } => Action::Brightness { sign, table },
             Self::Power { sign, when } => Action::Power { sign, when },
             Self::CancelShow { sign, ticket } => Action::CancelShow { sign, ticket },

@@ -2,20 +2,26 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::time::Duration;
 
-use mlua::{MetaMethod, UserData, UserDataFields, UserDataMethods};
+use mlua::{MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic};
 
 use super::context::Context;
 use super::convert::{argument, from_lua, optional};
 use super::failure::{caller, no_member, raise};
 use super::guard;
-use crate::draw::{Canvas, Color, Frame, ImageStyle, Rect, Style, TextStyle, View, coordinate};
+use crate::draw::{
+    Canvas, Color, Frame, ImageStyle, Rect, Style, Text, TextStyle, View, coordinate, draw_icon, draw_qr, split,
+};
 use crate::driver::Panel;
 use crate::site::SitePath;
-use crate::value::Fields;
+use crate::value::{Fields, Value};
 
-const MEMBERS: &[&str] =
-    &["width", "height", "clear", "pixel", "line", "rect", "circle", "text", "measure", "image", "region"];
+const MEMBERS: &[&str] = &[
+    "width", "height", "colors", "clear", "pixel", "line", "rect", "circle", "arc", "polygon", "text", "measure",
+    "image", "icon", "qr", "region", "rows", "columns",
+];
+const MOST_POINTS: usize = 1000;
 
 /// Emptied when the draw function returns.
 type Surface = Rc<RefCell<Option<Frame>>>;
@@ -25,14 +31,47 @@ pub struct LuaCanvas {
     context: Rc<Context>,
     surface: Surface,
     view: View,
+    /// How long its slide has been on.
+    elapsed: Duration,
 }
 
 impl LuaCanvas {
-    pub fn new(context: &Rc<Context>, panel: Panel) -> (Self, Surface) {
+    pub fn new(context: &Rc<Context>, panel: Panel, elapsed: Duration) -> (Self, Surface) {
         let frame = panel.blank();
         let view = View::whole(&frame, panel.palette);
         let surface = Rc::new(RefCell::new(Some(frame)));
-        (Self { context: context.clone(), surface: surface.clone(), view }, surface)
+        (Self { context: context.clone(), surface: surface.clone(), view, elapsed }, surface)
+    }
+
+    fn region(&self, part: Rect) -> Self {
+        Self {
+            context: self.context.clone(),
+            surface: self.surface.clone(),
+            view: self.view.region(part),
+            elapsed: self.elapsed,
+        }
+    }
+
+    fn text_and_style(&self, text: &Any, options: &Any) -> Result<(Text, TextStyle), String> {
+        guard::check_time()?;
+        let style = self.context.world.text_style(
+            Fields::new(&from_lua(options)?, &[TextStyle::OPTIONS])?,
+            false,
+            &self.context.reads,
+        )?;
+        Ok((Text::read(&from_lua(text)?)?, style))
+    }
+
+    fn image(&self, path: &Any, options: &Any) -> Result<(), String> {
+        guard::check_time()?;
+        let path = SitePath::new(from_lua(path)?.text()?)?;
+        let style = ImageStyle::read(Fields::new(&from_lua(options)?, &[ImageStyle::OPTIONS])?, false)?;
+        let reads = &mut *self.context.reads.borrow_mut();
+        reads.files.insert(path.clone());
+        let image = self.context.world.assets.borrow_mut().image(&path)?;
+        let (frame, stay) = image.frame_at(self.elapsed);
+        reads.next_frame = reads.next_frame.into_iter().chain(stay).min();
+        self.paint(|c| style.draw(&image, frame, c))
     }
 
     fn paint<T>(&self, paint: impl FnOnce(&mut Canvas) -> T) -> Result<T, String> {
@@ -55,15 +94,24 @@ fn color(value: &Any) -> Result<Option<Color>, String> {
     optional("color", value, Color::read)
 }
 
-fn text_and_style(text: &Any, options: &Any) -> Result<(String, TextStyle), String> {
-    guard::check_time()?;
-    let style = TextStyle::read(Fields::new(&from_lua(options)?, &[TextStyle::OPTIONS])?, false)?;
-    Ok((TextStyle::read_text(&from_lua(text)?)?, style))
+fn style(value: &Any, extra: &[&str]) -> Result<Style, String> {
+    Style::read(&from_lua(value)?, extra)
+}
+
+/// `{ { x, y }, … }` or `{ x, y, x, y, … }`
+fn read_points(value: &Value) -> Result<Vec<(i32, i32)>, String> {
+    let numbers: Vec<i32> =
+        value.one_or_many().iter().flat_map(Value::one_or_many).map(coordinate).collect::<Result<_, _>>()?;
+    match numbers.as_chunks() {
+        (points, []) if points.len() <= MOST_POINTS => Ok(points.iter().map(|[x, y]| (*x, *y)).collect()),
+        _ => Err(format!("expected up to {MOST_POINTS} points, each an x and a y")),
+    }
 }
 
 impl UserData for LuaCanvas {
     fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
         fields.add_field_method_get("width", |_, canvas| Ok(canvas.view.area.width));
+        fields.add_field_method_get("colors", |_, canvas| Ok(canvas.view.palette.name()));
         fields.add_field_method_get("height", |_, canvas| Ok(canvas.view.area.height));
     }
 
@@ -88,20 +136,20 @@ impl UserData for LuaCanvas {
         });
         methods.add_method("rect", |_, canvas, (x, y, width, height, style): (Any, Any, Any, Any, Any)| {
             raise("rect", || {
-                let (rect, style) = (rect(&x, &y, &width, &height)?, Style::read(&from_lua(&style)?)?);
+                let (rect, style) = (rect(&x, &y, &width, &height)?, self::style(&style, &["radius"])?);
                 canvas.paint(|c| c.rect(rect, style))
             })
         });
         methods.add_method("circle", |_, canvas, (x, y, radius, style): (Any, Any, Any, Any)| {
             raise("circle", || {
                 let (centre, radius) = (point(&x, &y)?, argument("radius", &radius, coordinate)?);
-                let style = Style::read(&from_lua(&style)?)?;
+                let style = self::style(&style, &[])?;
                 canvas.paint(|c| c.circle(centre, radius, style))
             })
         });
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
-                let (text, style) = text_and_style(&text, &options)?;
+                let (text, style) = canvas.text_and_style(&text, &options)?;
                 canvas.context.world.report_missing(
                     canvas.paint(|c| style.draw(&text, c))?,
                     canvas.view.palette,
@@ -112,24 +160,57 @@ impl UserData for LuaCanvas {
         });
         methods.add_method("measure", |_, canvas, (text, options): (Any, Any)| {
             raise("measure", || {
-                let (text, style) = text_and_style(&text, &options)?;
+                let (text, style) = canvas.text_and_style(&text, &options)?;
                 canvas.paint(|c| style.measure(&text, c))
             })
         });
+        methods.add_method("arc", |_, canvas, (x, y, radius, from, to, style): (Any, Any, Any, Any, Any, Any)| {
+            raise("arc", || {
+                let (centre, radius) = (point(&x, &y)?, argument("radius", &radius, coordinate)?);
+                let (angles, style) = (
+                    (argument("from", &from, Value::number)?, argument("to", &to, Value::number)?),
+                    self::style(&style, &["thickness"])?,
+                );
+                guard::check_time().and_then(|()| canvas.paint(|c| c.arc(centre, radius, angles, style)))
+            })
+        });
+        methods.add_method("polygon", |_, canvas, (points, style): (Any, Any)| {
+            raise("polygon", || {
+                let (points, style) = (argument("points", &points, read_points)?, self::style(&style, &[])?);
+                guard::check_time().and_then(|()| canvas.paint(|c| c.polygon(&points, style)))
+            })
+        });
         methods.add_method("image", |_, canvas, (path, options): (Any, Any)| {
-            raise("image", || {
-                guard::check_time()?;
-                let path = SitePath::new(from_lua(&path)?.text()?)?;
-                let style = ImageStyle::read(Fields::new(&from_lua(&options)?, &[ImageStyle::OPTIONS])?, false)?;
-                canvas.context.reads.borrow_mut().files.insert(path.clone());
-                let image = canvas.context.world.images.borrow_mut().get(&path)?;
-                canvas.paint(|c| style.draw(&image, c))
+            raise("image", || canvas.image(&path, &options))
+        });
+        methods.add_method("icon", |_, canvas, (rows, options): (Any, Any)| {
+            raise("icon", || {
+                let (rows, options) = (from_lua(&rows)?, from_lua(&options)?);
+                guard::check_time().and_then(|()| canvas.paint(|c| draw_icon(c, &rows, &options))?)
+            })
+        });
+        methods.add_method("qr", |_, canvas, (text, options): (Any, Any)| {
+            raise("qr", || {
+                let (text, options) = (from_lua(&text)?.words()?, from_lua(&options)?);
+                guard::check_time().and_then(|()| canvas.paint(|c| draw_qr(c, &text, &options))?)
             })
         });
         methods.add_method("region", |_, canvas, (x, y, width, height): (Any, Any, Any, Any)| {
-            let view = canvas.view.region(raise("region", || rect(&x, &y, &width, &height))?);
-            Ok(Self { context: canvas.context.clone(), surface: canvas.surface.clone(), view })
+            raise("region", || rect(&x, &y, &width, &height)).map(|part| canvas.region(part))
         });
+        for (name, across) in [("rows", false), ("columns", true)] {
+            methods.add_method(name, move |_, canvas, (sizes, options): (Any, Any)| {
+                let parts = raise(name, || {
+                    split(
+                        (canvas.view.area.width, canvas.view.area.height),
+                        across,
+                        &from_lua(&sizes)?,
+                        &from_lua(&options)?,
+                    )
+                })?;
+                Ok(parts.into_iter().map(|part| canvas.region(part)).collect::<Variadic<_>>())
+            });
+        }
         methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| no_member::<()>("canvas", &key, MEMBERS));
     }
 }

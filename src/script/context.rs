@@ -29,6 +29,8 @@ pub struct Reads {
     pub time: Option<TimeUnit>,
     pub keys: BTreeSet<String>,
     pub files: BTreeSet<SitePath>,
+    /// How soon an animated image in it moves on.
+    pub next_frame: Option<Duration>,
 }
 
 pub struct Context {

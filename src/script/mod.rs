@@ -2,13 +2,13 @@
 //! of [`Action`]s and a store transaction, which the engine applies only if the entry succeeds.
 
 mod action;
+mod assets;
 mod canvas;
 mod context;
 mod convert;
 mod failure;
 mod globals;
 mod guard;
-mod images;
 mod log;
 mod modules;
 mod native;
@@ -31,7 +31,7 @@ pub use context::Reads;
 pub use slide::Slide;
 pub use world::World;
 
-use crate::draw::Frame;
+use crate::draw::{Frame, Text};
 use crate::driver::Panel;
 use crate::site::{Fingerprint, SitePath};
 use crate::value::Value;
@@ -153,19 +153,34 @@ impl Callback {
         )
     }
 
-    /// `declared` is the place of its slide, for a function that is not the site's own.
-    fn draw(&self, panel: Panel, elapsed: Duration, declared: &str) -> (Result<Frame, String>, Reads) {
+    /// Runs it as a drawing, which can only look. `declared` is the place of its slide, for a function that is not the
+    /// site's own.
+    fn look<T>(
+        &self,
+        declared: &str,
+        call: impl FnOnce(&Function, time::Time) -> mlua::Result<T>,
+    ) -> (Result<T, String>, Reads) {
         let context = &self.script.context;
         context.reads.take();
-        let (canvas, surface) = canvas::LuaCanvas::new(context, panel);
-        let now = time::Time::new(context, context.world.now().utc);
-        let drawn = self.script.enter(
-            Phase::Drawing,
-            || failure::place_of(&self.function).unwrap_or_else(|| declared.to_owned()),
-            || self.function.call((canvas, now, elapsed.as_secs_f64())),
-        );
+        let place = || failure::place_of(&self.function).unwrap_or_else(|| declared.to_owned());
+        let outcome = self
+            .script
+            .enter(Phase::Drawing, place, || call(&self.function, time::Time::new(context, context.world.now().utc)));
+        (outcome, context.reads.take())
+    }
+
+    fn draw(&self, panel: Panel, elapsed: Duration, declared: &str) -> (Result<Frame, String>, Reads) {
+        let (canvas, surface) = canvas::LuaCanvas::new(&self.script.context, panel, elapsed);
+        let (drawn, reads) = self.look(declared, |function, now| function.call((canvas, now, elapsed.as_secs_f64())));
         let frame = surface.take().unwrap_or_else(|| panel.blank());
-        (drawn.map(|()| frame), context.reads.take())
+        (drawn.map(|()| frame), reads)
+    }
+
+    fn text(&self, declared: &str) -> (Result<Text, String>, Reads) {
+        self.look(declared, |function, now| {
+            let value = function.call(now)?;
+            failure::raise("text", || Text::read(&convert::from_lua(&value)?))
+        })
     }
 }
 

@@ -11,7 +11,12 @@ use crate::site::{FileError, Fingerprint, Folder, SitePath};
 use crate::spelling;
 
 const LIBRARY: &str = "scripts/lib";
-const BUILT_IN: &[(&str, &str)] = &[("signwright.clock", include_str!("../../scripts/signwright/clock.lua"))];
+
+macro_rules! built_in {
+    ($($name:literal),*) => { &[$((concat!("signwright.", $name), include_str!(concat!("../../scripts/signwright/", $name, ".lua")))),*] };
+}
+
+const BUILT_IN: &[(&str, &str)] = built_in!("board", "chart", "clock", "options", "ticker");
 
 fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
     // As Lua itself does, pass over a "#!" line and keep the line numbers.

@@ -12,13 +12,14 @@ use super::failure::{caller, no_member, raise};
 use super::globals::Api;
 use super::timers::Handle;
 use super::{Action, Slide, native};
+use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
 use crate::schedule::{DayTable, Interrupt, Playlist, Ticket, Windows, duration};
 use crate::site::Sign;
 use crate::value::{Fields, Value};
 
 const MEMBERS: &[&str] =
-    &["name", "width", "height", "colors", "driver", "native", "playlist", "show", "brightness", "power"];
+    &["name", "width", "height", "colors", "driver", "native", "playlist", "show", "zone", "brightness", "power"];
 const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires"];
 const USUAL_EXPIRY: Duration = Duration::from_secs(300);
 const MOST_SLIDES: usize = 2000;
@@ -26,11 +27,16 @@ const MOST_SLIDES: usize = 2000;
 struct LuaSign {
     context: Rc<Context>,
     sign: Arc<Sign>,
+    zone: Option<Rect>,
 }
 
+/// Has only `playlist`, `show` and its size.
+struct LuaZone(LuaSign);
+
 pub fn install(api: &Api) -> mlua::Result<()> {
-    let find =
-        |context: &Rc<Context>, name: &str| context.sign(name).map(|sign| LuaSign { context: context.clone(), sign });
+    let find = |context: &Rc<Context>, name: &str| {
+        context.sign(name).map(|sign| LuaSign { context: context.clone(), sign, zone: None })
+    };
     api.global("sign", move |_, context, name: mlua::Value| find(context, &argument("name", &name, Value::words)?))?;
     api.global("signs", move |_, context, ()| {
         context.sources.borrow_mut().all_signs = true;
@@ -66,7 +72,7 @@ impl LuaSign {
             priority: fields.get("priority", read_priority)?.unwrap_or(0),
             slides: slides.collect::<Result<_, _>>()?,
         };
-        self.context.act(Action::Playlist { sign: self.sign.name.clone(), playlist })
+        self.context.act(Action::Playlist { sign: self.sign.name.clone(), zone: self.zone, playlist })
     }
 
     fn show(&self, lua: &Lua, value: &mlua::Value) -> Result<Handle, String> {
@@ -82,8 +88,30 @@ impl LuaSign {
             length: Duration::ZERO,
             expires: fields.get("expires", duration)?.unwrap_or(USUAL_EXPIRY),
         });
-        self.context.act(Action::Show { sign: self.sign.name.clone(), interrupt })?;
+        self.context.act(Action::Show { sign: self.sign.name.clone(), zone: self.zone, interrupt })?;
         Ok(Handle { context: self.context.clone(), id, sign: Some(self.sign.name.clone()) })
+    }
+
+    fn zone(&self, value: &mlua::Value) -> Result<LuaZone, String> {
+        let (options, whole) = (from_lua(value)?, self.sign.canvas().bounds());
+        let fields = Fields::new(&options, &[&["x", "y", "width", "height"]])?;
+        let (x, y) = (fields.get("x", coordinate)?.unwrap_or(0), fields.get("y", coordinate)?.unwrap_or(0));
+        let zone = Rect {
+            x,
+            y,
+            width: fields.get("width", coordinate)?.unwrap_or(whole.width - x),
+            height: fields.get("height", coordinate)?.unwrap_or(whole.height - y),
+        };
+        if zone.width <= 0 || zone.intersect(whole) != zone {
+            return Err(format!(
+                "{}x{} at {x}, {y} does not lie within {}, which is {}x{}",
+                zone.width, zone.height, self.sign.name, whole.width, whole.height
+            ));
+        }
+        if self.sign.panel.palette == Palette::Characters && x % 2 == 1 {
+            return Err("x: on this sign a zone starts at an even column, as wide characters do".into());
+        }
+        Ok(LuaZone(Self { context: self.context.clone(), sign: self.sign.clone(), zone: Some(zone) }))
     }
 
     fn brightness(&self, value: &mlua::Value) -> Result<(), String> {
@@ -105,8 +133,8 @@ impl LuaSign {
 impl UserData for LuaSign {
     fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
         fields.add_field_method_get("name", |_, this| Ok(this.sign.name.clone()));
-        fields.add_field_method_get("width", |_, this| Ok(this.sign.panel.width));
-        fields.add_field_method_get("height", |_, this| Ok(this.sign.panel.height));
+        fields.add_field_method_get("width", |_, this| Ok(this.sign.canvas().width));
+        fields.add_field_method_get("height", |_, this| Ok(this.sign.canvas().height));
         fields.add_field_method_get("colors", |_, this| Ok(this.sign.panel.palette.name()));
         fields.add_field_method_get("driver", |_, this| Ok(this.sign.family.name));
         fields.add_field_method_get("native", |lua, this| {
@@ -117,6 +145,7 @@ impl UserData for LuaSign {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         methods.add_method("playlist", |lua, this, value| raise("playlist", || this.playlist(lua, &value)));
         methods.add_method("show", |lua, this, value| raise("show", || this.show(lua, &value)));
+        methods.add_method("zone", |_, this, value| raise("zone", || this.zone(&value)));
         methods.add_method("brightness", |_, this, value| raise("brightness", || this.brightness(&value)));
         methods.add_method("power", |_, this, value| raise("power", || this.power(&value)));
         methods.add_meta_method(MetaMethod::ToString, |_, this, ()| Ok(this.sign.name.clone()));
@@ -124,5 +153,20 @@ impl UserData for LuaSign {
             Ok(other.borrow::<Self>().is_ok_and(|other| other.sign.name == this.sign.name))
         });
         methods.add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| no_member::<()>("sign", &key, MEMBERS));
+    }
+}
+
+impl UserData for LuaZone {
+    fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
+        fields.add_field_method_get("width", |_, this| Ok(this.0.zone.map(|zone| zone.width)));
+        fields.add_field_method_get("height", |_, this| Ok(this.0.zone.map(|zone| zone.height)));
+    }
+
+    fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
+        methods.add_method("playlist", |lua, this, value| raise("playlist", || this.0.playlist(lua, &value)));
+        methods.add_method("show", |lua, this, value| raise("show", || this.0.show(lua, &value)));
+        methods.add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| {
+            no_member::<()>("zone", &key, &["width", "height", "playlist", "show"])
+        });
     }
 }

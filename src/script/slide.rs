@@ -1,5 +1,7 @@
 //! A slide as a script declares it, and its drawing.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +9,7 @@ use super::context::Context;
 use super::convert::{Parts, from_lua};
 use super::timers::read_interval;
 use super::{Callback, Reads, World};
-use crate::draw::{Canvas, Effect, ImageStyle, Motion, Page, Palette, Percent, TextStyle};
+use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
 use crate::notice::Notice;
 use crate::schedule::Windows;
@@ -17,8 +19,14 @@ use crate::value::{Fields, Value};
 const OPTIONS: &[&str] = &["text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps"];
 const USUAL_DURATION: Duration = Duration::from_secs(10);
 
+enum Words {
+    Fixed(Text),
+    Made(Callback),
+}
+
 enum Content {
-    Text(String, TextStyle),
+    /// Its options are read at each drawing, since they may name a font file that has changed.
+    Text(Words, Value),
     Image(SitePath, ImageStyle),
     Draw(Callback),
 }
@@ -45,7 +53,7 @@ impl Slide {
         place: &str,
         extra: &[&str],
     ) -> Result<(Self, Value), String> {
-        let (options, draw) = match value {
+        let (options, draw, maker) = match value {
             mlua::Value::Table(table) => {
                 let mut parts = Parts::of(table)?;
                 if !parts.items.is_empty() {
@@ -55,21 +63,27 @@ impl Slide {
                 // A misspelt `draw` must be named as such, before its function is refused as data.
                 let keys = Value::Map(parts.named.keys().map(|key| (key.clone(), Value::Nil)).collect());
                 Fields::new(&keys, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
-                (parts.options()?, draw)
+                let maker = parts.named.get("text").filter(|text| text.is_function()).cloned();
+                maker.iter().for_each(|_| _ = parts.named.remove("text"));
+                (parts.options()?, draw, maker)
             }
-            mlua::Value::Function(_) => (Value::Nil, Some(value.clone())),
-            _ => (Value::map([("text", from_lua(value)?)]), None),
+            mlua::Value::Function(_) => (Value::Nil, Some(value.clone()), None),
+            _ => (Value::map([("text", from_lua(value)?)]), None, None),
         };
         let any = Fields::new(&options, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
         let only = |kind: &str, own: &[&str]| {
             Fields::new(&options, &[OPTIONS, extra, own])
                 .map_err(|error| format!("{} does not apply to {kind}", error.key))
         };
-        let content = match (any.has("text"), any.has("image"), draw) {
-            (true, false, None) => Content::Text(
-                any.need("text", TextStyle::read_text)?,
-                TextStyle::read(only("text", TextStyle::OPTIONS)?, true)?,
-            ),
+        let content = match (any.has("text") || maker.is_some(), any.has("image"), draw) {
+            (true, false, None) => {
+                context.world.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
+                let words = match maker {
+                    Some(maker) => Words::Made(context.callback(maker)?),
+                    None => Words::Fixed(any.need("text", Text::read)?),
+                };
+                Content::Text(words, options.clone())
+            }
             (false, true, None) => {
                 let path = any.need("image", |value| SitePath::new(value.text()?))?;
                 Content::Image(path, ImageStyle::read(only("an image", ImageStyle::OPTIONS)?, true)?)
@@ -81,9 +95,9 @@ impl Slide {
             _ => return Err("a slide needs exactly one of text, image and draw".into()),
         };
         let label = any.get("name", Value::words)?.unwrap_or_else(|| match &content {
-            Content::Text(text, _) => text.clone(),
+            Content::Text(Words::Fixed(text), _) => text.joined(),
             Content::Image(path, _) => path.to_string(),
-            Content::Draw(_) => place.to_owned(),
+            Content::Text(Words::Made(_), _) | Content::Draw(_) => place.to_owned(),
         });
         let frame_time = any.get("fps", |value| {
             let fps = value.number().ok().filter(|fps| (0.01..=100.0).contains(fps));
@@ -104,40 +118,48 @@ impl Slide {
     }
 
     pub fn runs_lua(&self) -> bool {
-        matches!(self.content, Content::Draw(_))
+        matches!(self.content, Content::Draw(_) | Content::Text(Words::Made(_), _))
     }
 
     /// `elapsed` is how long it has been on. What it read counts even where it failed.
     pub fn draw(&self, world: &World, panel: Panel, elapsed: Duration) -> (Result<Page, String>, Reads) {
         let here = |cause: String| format!("{}: {cause}", self.place);
-        let mut reads = Reads::default();
-        let drawn = match &self.content {
-            Content::Text(text, style) => {
-                let size = (panel.width.into(), panel.height.into());
-                style.slide(text, size, panel.palette, self.effect == Effect::SCROLL).map_err(here).map(|text| {
-                    world.report_missing(text.missing, panel.palette, || self.place.clone());
-                    (text.picture, text.motion)
-                })
+        let Self { effect, speed, duration, .. } = *self;
+        let page = |frame: Frame| Page { effect, speed, ..Page::still(Arc::new(frame), duration) };
+        match &self.content {
+            Content::Text(words, options) => {
+                let (text, reads) = match words {
+                    Words::Fixed(text) => (Ok(text.clone()), Reads::default()),
+                    Words::Made(callback) => callback.text(&self.place),
+                };
+                let reads = RefCell::new(reads);
+                let drawn = text.and_then(|text| {
+                    let style = Fields::any(options)
+                        .and_then(|fields| world.text_style(fields, true, &reads))
+                        .map_err(|error| here(error.message))?;
+                    let (page, missing) = style.slide(&text, page(panel.blank()), panel.palette).map_err(here)?;
+                    world.report_missing(missing, panel.palette, || self.place.clone());
+                    Ok(page)
+                });
+                (drawn, reads.take())
             }
             Content::Image(path, style) => {
                 if panel.palette == Palette::Characters {
                     world
                         .report(Notice::warning(here(format!("this sign shows only text, so {path} is blank"))).once());
                 }
-                reads.files.insert(path.clone());
-                world.images.borrow_mut().get(path).map_err(here).map(|image| {
-                    let mut frame = panel.blank();
-                    style.draw(&image, &mut Canvas::whole(&mut frame, panel.palette));
-                    (frame, Motion::Still)
-                })
+                let slide = |image: Rc<Image>| {
+                    style.slide(&image, page(panel.blank()), panel.palette).map_err(|cause| format!("{path}: {cause}"))
+                };
+                (
+                    world.assets.borrow_mut().image(path).and_then(slide).map_err(here),
+                    Reads { files: [path.clone()].into(), ..Reads::default() },
+                )
             }
             Content::Draw(callback) => {
-                let frame;
-                (frame, reads) = callback.draw(panel, elapsed, &self.place);
-                frame.map(|frame| (frame, Motion::Still))
+                let (frame, reads) = callback.draw(panel, elapsed, &self.place);
+                (frame.map(page), reads)
             }
-        };
-        let Self { effect, speed, duration, .. } = *self;
-        (drawn.map(|(picture, motion)| Page { picture: Arc::new(picture), motion, effect, speed, duration }), reads)
+        }
     }
 }

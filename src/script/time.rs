@@ -4,11 +4,11 @@ use std::fmt::Write;
 use std::rc::Rc;
 
 use chrono::format::{Fixed, Item, Numeric, StrftimeItems};
-use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, TimeDelta, Timelike, Utc};
+use chrono::{DateTime, Datelike, FixedOffset, Locale, NaiveDate, TimeDelta, Timelike, Utc};
 use mlua::{MetaMethod, UserData, UserDataMethods};
 
 use super::context::Context;
-use super::convert::{argument, optional, to_lua};
+use super::convert::{argument, from_lua, optional, to_lua};
 use super::failure::{no_member, raise};
 use super::globals::Api;
 use crate::schedule::{TimeUnit, Zone};
@@ -37,16 +37,27 @@ const TIMESTAMPS: std::ops::RangeInclusive<i64> = -62_135_596_800..=253_402_300_
 pub struct Time {
     context: Rc<Context>,
     at: DateTime<Utc>,
+    /// Where it is not the site's.
+    zone: Option<Zone>,
 }
 
 impl Time {
     pub fn new(context: &Rc<Context>, at: DateTime<Utc>) -> Self {
-        Self { context: context.clone(), at }
+        Self { context: context.clone(), at, zone: None }
+    }
+
+    fn zone(&self) -> Zone {
+        self.zone.clone().unwrap_or_else(|| self.context.world.zone.borrow().clone())
+    }
+
+    /// Another zone's hours and days need not start with the site's.
+    fn saw(&self, unit: TimeUnit) {
+        self.context.saw_time(if self.zone.is_some() { unit.min(TimeUnit::Minute) } else { unit });
     }
 
     fn format(&self, pattern: &str) -> Result<String, String> {
-        let (text, unit) = format(pattern, self.at, &self.context.world.zone.borrow())?;
-        unit.into_iter().for_each(|unit| self.context.saw_time(unit));
+        let (text, unit) = format(pattern, self.at, &self.zone(), self.context.world.locale.get())?;
+        unit.into_iter().for_each(|unit| self.saw(unit));
         Ok(text)
     }
 }
@@ -56,30 +67,34 @@ impl UserData for Time {
         methods.add_method("format", |_, time, pattern: mlua::Value| {
             raise("format", || argument("pattern", &pattern, |pattern| time.format(pattern.text()?)))
         });
+        methods.add_method("in_zone", |_, time, name: mlua::Value| {
+            let zone = raise("in_zone", || time.context.world.other_zone(from_lua(&name)?.text()?))?;
+            Ok(Self { context: time.context.clone(), at: time.at, zone: Some(zone) })
+        });
         methods.add_meta_method(MetaMethod::ToString, |_, time, ()| {
             raise("format", || time.format("%Y-%m-%dT%H:%M:%S%:z"))
         });
         methods.add_meta_method(MetaMethod::Index, |_, time, key: mlua::Value| {
             let Some((_, unit, read)) = PARTS.iter().find(|(name, ..)| key.as_string().is_some_and(|key| key == name))
             else {
-                return no_member("time", &key, &[&PARTS.map(|(name, ..)| name)[..], &["format"]].concat());
+                return no_member("time", &key, &[&PARTS.map(|(name, ..)| name)[..], &["format", "in_zone"]].concat());
             };
-            time.context.saw_time(*unit);
-            Ok(read(&time.context.world.zone.borrow().local(time.at)))
+            time.saw(*unit);
+            Ok(read(&time.zone().local(time.at)))
         });
     }
 }
 
 /// The text, and the finest unit in it.
-fn format(pattern: &str, at: DateTime<Utc>, zone: &Zone) -> Result<(String, Option<TimeUnit>), String> {
+fn format(pattern: &str, at: DateTime<Utc>, zone: &Zone, locale: Locale) -> Result<(String, Option<TimeUnit>), String> {
     let wrong = || format!("{} has a % code that strftime does not know; write %% for a percent sign", quoted(pattern));
-    let mut items = StrftimeItems::new(pattern).parse().map_err(|_| wrong())?;
+    let mut items = StrftimeItems::new_with_locale(pattern, locale).parse().map_err(|_| wrong())?;
     let unit = items.iter().filter_map(unit_of).min();
     for item in items.iter_mut().filter(|item| **item == Item::Fixed(Fixed::TimezoneName)) {
         *item = Item::OwnedLiteral(zone.abbreviation(at).into());
     }
     let mut text = String::new();
-    write!(text, "{}", zone.local(at).format_with_items(items.iter())).map_err(|_| wrong())?;
+    write!(text, "{}", zone.local(at).format_localized_with_items(items.iter(), locale)).map_err(|_| wrong())?;
     Ok((text, unit))
 }
 
@@ -108,14 +123,14 @@ fn read_timestamp(value: &Value) -> Result<DateTime<Utc>, String> {
 }
 
 /// `os.date`
-fn date(pattern: &str, at: DateTime<Utc>, zone: &Zone) -> Result<(Value, Option<TimeUnit>), String> {
+fn date(pattern: &str, at: DateTime<Utc>, zone: &Zone, locale: Locale) -> Result<(Value, Option<TimeUnit>), String> {
     if let Some(pattern) = pattern.strip_prefix('!').filter(|rest| !rest.starts_with('!')) {
         // UTC's hours and days need not start with the site's.
-        let (value, unit) = date(pattern, at, &Zone::Bundled(chrono_tz::UTC))?;
+        let (value, unit) = date(pattern, at, &Zone::Bundled(chrono_tz::UTC), locale)?;
         return Ok((value, unit.map(|unit| unit.min(TimeUnit::Minute))));
     }
     if pattern != "*t" {
-        return format(pattern, at, zone).map(|(text, unit)| (Value::Text(text), unit));
+        return format(pattern, at, zone, locale).map(|(text, unit)| (Value::Text(text), unit));
     }
     let (time, number) = (zone.local(at), |part: u32| Value::Integer(part.into()));
     let table = Value::map([
@@ -167,7 +182,8 @@ pub fn install(api: &Api) -> mlua::Result<()> {
         let pattern = optional("format", &pattern, |value| value.text().map(str::to_owned))?;
         let given = optional("time", &given, read_timestamp)?;
         let at = given.unwrap_or(context.world.now().utc);
-        let (value, unit) = date(pattern.as_deref().unwrap_or("%c"), at, &context.world.zone.borrow())?;
+        let (value, unit) =
+            date(pattern.as_deref().unwrap_or("%c"), at, &context.world.zone.borrow(), context.world.locale.get())?;
         unit.into_iter().filter(|_| given.is_none()).for_each(|unit| context.saw_time(unit));
         to_lua(lua, &value).map_err(|error| error.to_string())
     })?;

@@ -4,29 +4,34 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::images::Images;
-use crate::draw::Palette;
+use super::Reads;
+use super::assets::Assets;
+use crate::draw::{Palette, TextStyle};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Zone};
-use crate::site::{Folder, Sign, Site};
+use crate::site::{Folder, Sign, Site, SitePath, named_zone};
 use crate::store::Store;
+use crate::value::{FieldError, Fields};
 
 pub struct World {
     pub folder: Folder,
     pub zone: RefCell<Zone>,
     pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
     pub store: RefCell<Store>,
-    pub images: RefCell<Images>,
+    pub assets: RefCell<Assets>,
+    pub locale: Cell<chrono::Locale>,
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
+    other_zones: RefCell<BTreeMap<String, Zone>>,
     missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
 }
 
 impl World {
     pub fn new(folder: Folder, site: &Site, now: Moment) -> Self {
         Self {
-            images: Images::new(folder.clone()).into(),
+            assets: Assets::new(folder.clone()).into(),
+            locale: site.locale.into(),
             folder,
             zone: site.zone.clone().into(),
             signs: site.signs.clone().into(),
@@ -34,6 +39,7 @@ impl World {
             now: now.into(),
             notices: RefCell::default(),
             last_id: 0.into(),
+            other_zones: RefCell::default(),
             missing_glyphs: RefCell::default(),
         }
     }
@@ -62,6 +68,27 @@ impl World {
     pub fn next_id(&self) -> u64 {
         self.last_id.update(|id| id + 1);
         self.last_id.get()
+    }
+
+    /// Read from the host once.
+    pub(super) fn other_zone(&self, name: &str) -> Result<Zone, String> {
+        let (mut zones, key) = (self.other_zones.borrow_mut(), name.to_lowercase());
+        let zone = zones.get(&key).cloned().map_or_else(|| named_zone(name), Ok)?;
+        Ok(zones.entry(key).or_insert(zone).clone())
+    }
+
+    /// Notes in `reads` the font file that it uses, if any.
+    pub(super) fn text_style(
+        &self,
+        fields: Fields,
+        centred: bool,
+        reads: &RefCell<Reads>,
+    ) -> Result<TextStyle, FieldError> {
+        TextStyle::read(fields, centred, &|path, size| {
+            let path = SitePath::new(path)?;
+            reads.borrow_mut().files.insert(path.clone());
+            self.assets.borrow_mut().font(&path)?.at(size)
+        })
     }
 
     /// Warns once for each character.

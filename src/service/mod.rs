@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::engine::{Engine, Output};
+use crate::engine::{Engine, Output, Purpose};
 use crate::notice::Notice;
 use crate::schedule::Ticket;
 use crate::site::{Folder, Site};
@@ -61,7 +61,7 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
     terminal.log(&Notice::info(format!("running {}; Ctrl-C stops it", folder.root().display())));
-    let engine = Engine::start(folder, site, clock.start());
+    let engine = Engine::start(folder, site, clock.start(), Purpose::Drive);
     let fleet = Fleet::new(clock, sender, options);
     let mut service = Service { engine, fleet, watcher, terminal, clock };
     service.serve(&inputs);

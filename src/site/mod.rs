@@ -2,6 +2,7 @@
 
 mod document;
 mod folder;
+mod locale;
 mod sign;
 mod text;
 mod zone;
@@ -12,7 +13,9 @@ use std::sync::Arc;
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
 pub use sign::{Sign, read_address};
 pub use text::decode as decode_text;
-pub use zone::of_host as host_zone;
+pub use zone::{named as named_zone, of_host as host_zone};
+
+use chrono::Locale;
 
 use crate::notice::Notice;
 use crate::schedule::Zone;
@@ -26,6 +29,7 @@ const RESERVED: &[&str] = &["http", "mqtt"];
 
 pub struct Site {
     pub zone: Zone,
+    pub locale: Locale,
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub warnings: Vec<Notice>,
     pub fingerprint: Fingerprint,
@@ -43,8 +47,9 @@ impl Site {
         let fingerprint = Fingerprint::of(&content);
         let document = Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
         let locate = |error: FieldError| document.error(&[&error.key], &error.message);
-        let fields = Fields::new(&document.root, &[&["timezone", "signs"], RESERVED]).map_err(locate)?;
+        let fields = Fields::new(&document.root, &[&["timezone", "locale", "signs"], RESERVED]).map_err(locate)?;
         let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
+        let locale = fields.get("locale", |value| locale::named(value.text()?)).map_err(locate)?.unwrap_or_default();
         let tables = fields.get("signs", |value| match value {
             Value::Map(tables) if !tables.is_empty() => Ok(tables),
             _ => Err(value.expected("a table for each sign, such as [signs.hall]")),
@@ -66,7 +71,7 @@ impl Site {
         let ignored =
             |key: &&str| document.error(&[key], &format!("[{key}] is ignored: this version has no {key} service"));
         let warnings = RESERVED.iter().filter(|key| fields.has(key)).map(ignored).map(Notice::warning).collect();
-        Ok(Self { zone: zone.unwrap_or_else(zone::of_host), signs, warnings, fingerprint })
+        Ok(Self { zone: zone.unwrap_or_else(zone::of_host), locale, signs, warnings, fingerprint })
     }
 }
 

@@ -2,20 +2,22 @@
 
 use std::time::Duration;
 
-use crate::draw::Palette;
+use crate::draw::{Frame, Mount, Palette};
 use crate::driver::{FAMILIES, Family, Model, Panel, Setup};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
 use crate::spelling::{self, quoted};
 use crate::value::{FieldError, Fields, Value};
 
-const OPTIONS: &[&str] = &["driver", "link", "width", "height", "colors", "baud", "timeout", "retries", "turnaround"];
+const OPTIONS: &[&str] =
+    &["driver", "link", "width", "height", "colors", "baud", "timeout", "retries", "turnaround", "rotate", "mirror"];
 
 pub struct Sign {
     pub name: String,
     pub family: &'static Family,
     pub link: Link,
     pub panel: Panel,
+    pub mount: Mount,
     pub model: Box<dyn Model>,
     /// The table as it was written, to tell whether a reload changed it.
     pub source: Value,
@@ -44,7 +46,26 @@ impl Sign {
             tries: fields.get("retries", |value| value.whole(0..=20))?.unwrap_or(2) + 1,
         };
         let model = (family.configure)(fields, setup)?;
-        Ok(Self { name: name.to_owned(), family, link, panel, model, source: table.clone() })
+        Ok(Self {
+            name: name.to_owned(),
+            family,
+            link,
+            panel,
+            mount: read_mount(fields, panel)?,
+            model,
+            source: table.clone(),
+        })
+    }
+
+    /// Its size as scripts and viewers see it.
+    pub fn canvas(&self) -> Panel {
+        let (width, height) = self.mount.size((self.panel.width, self.panel.height));
+        Panel { width, height, ..self.panel }
+    }
+
+    /// One of its frames, as a viewer sees it.
+    pub fn seen(&self, frame: &Frame) -> Frame {
+        self.panel.pixels(self.mount.seen(frame))
     }
 
     /// One line that changes when this name comes to mean another sign.
@@ -124,6 +145,27 @@ fn read_panel(fields: Fields, family: &Family) -> Result<Panel, FieldError> {
         height: length("height", 1024, family.size.map(|size| size.1))?,
         palette: fields.get("colors", |value| read_palette(value, family))?.unwrap_or(family.palettes[0]),
     })
+}
+
+fn read_mount(fields: Fields, panel: Panel) -> Result<Mount, FieldError> {
+    let turns = |value: &Value| {
+        value
+            .whole(0..=270)
+            .ok()
+            .filter(|degrees: &u16| degrees.is_multiple_of(90))
+            .ok_or_else(|| value.expected("0, 90, 180 or 270"))
+    };
+    let mount = Mount {
+        turns: (fields.get("rotate", turns)?.unwrap_or(0) / 90) as u8,
+        mirror: fields.get("mirror", Value::flag)?.unwrap_or(false),
+    };
+    if panel.palette == Palette::Characters && mount != Mount::default() {
+        return Err(FieldError::new(
+            if mount.mirror { "mirror" } else { "rotate" },
+            "this sign draws its own characters, and cannot turn them",
+        ));
+    }
+    Ok(mount)
 }
 
 fn read_palette(value: &Value, family: &Family) -> Result<Palette, String> {

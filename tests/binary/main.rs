@@ -6,6 +6,7 @@ mod cl3000;
 mod commands;
 mod commissioning;
 mod families;
+mod gallery;
 mod links;
 mod reload;
 mod support;

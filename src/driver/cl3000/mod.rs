@@ -42,6 +42,7 @@ pub static FAMILY: Family = Family {
     addresses: Some(0..=254),
     timeout: Duration::from_secs(2),
     delivery: Delivery::Frames,
+    zones: 0,
     effects: &item::EFFECTS,
     natives: native::NAMES,
     explain: explain::explain,

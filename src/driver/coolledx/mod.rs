@@ -36,6 +36,7 @@ pub static FAMILY: Family = Family {
     // The document's 1 s is sometimes too short.
     timeout: Duration::from_secs(5),
     delivery: Delivery::Playlists,
+    zones: 0,
     effects: &wire::MODES,
     natives: native::NAMES,
     explain: explain::explain,

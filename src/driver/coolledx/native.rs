@@ -2,7 +2,7 @@
 
 use super::upload;
 use super::wire::{ANIMATION, BRIGHTNESS, MIRROR, MODE, MODES, MUSIC, PICTURE, POWER, SPEED, START_UP, TEXT};
-use crate::draw::{Color, Frame, Motion, Palette};
+use crate::draw::{Color, Frame, Motion, Page, Palette};
 use crate::driver::{NativeCall, Panel};
 use crate::schedule::duration;
 use crate::value::{Fields, Value};
@@ -53,11 +53,13 @@ fn content(call: &NativeCall, panel: Panel) -> Result<Order, String> {
     let fields =
         Fields::new(&call.argument, &[&["pictures"], if call.name == "animation" { &["delay"] } else { &[] }])?;
     let pages = call.pictures_in(fields)?;
-    let frames: Vec<&Frame> = pages.iter().map(|page| &*page.picture).collect();
-    let fits = |motion| {
-        motion == Motion::Still || (call.name == "text" && matches!(motion, Motion::Sideways | Motion::Marquee))
-    };
-    if !pages.iter().all(|page| fits(page.motion)) {
+    let frames = pages.iter().flat_map(|page| match &page.motion {
+        Motion::Film(shots) => shots.iter().map(|(frame, _)| &**frame).collect(),
+        _ => vec![&*page.picture],
+    });
+    let frames: Vec<&Frame> = frames.collect();
+    let fits = |page: &&Page| page.way().is_none_or(|way| call.name == "text" && way.is_sideways());
+    if !pages.iter().all(fits) {
         return Err(format!("a picture does not fit in {}x{}", panel.width, panel.height));
     }
     let (kind, payload) = match (call.name, &frames[..]) {

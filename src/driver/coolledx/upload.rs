@@ -9,6 +9,7 @@ use crate::notice::Notice;
 
 pub const STILL: u8 = 1;
 const LEFT: u8 = 2;
+const RIGHT: u8 = 3;
 const TEXT_HEADER: usize = 23 + 2 + 80 + 2;
 const ANIMATION_HEADER: usize = 24 + 1 + 2;
 const MOST_FRAMES: usize = 255;
@@ -94,14 +95,12 @@ fn mode_of(effect: Effect) -> u8 {
 
 /// The sign has one mode for all that it holds. Slides that only cut keep their durations, as an animation.
 pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
-    let modes = pages.iter().map(|page| match page.motion {
-        Motion::Sideways | Motion::Marquee => LEFT,
-        Motion::Upward => mode_of(Effect::SCROLL_UP),
-        Motion::Still | Motion::Paged => mode_of(page.effect),
-    });
-    let modes: Vec<u8> = modes.collect();
-    let scrolls = pages.iter().any(|page| matches!(page.motion, Motion::Sideways | Motion::Marquee));
-    let mode = if scrolls { LEFT } else { modes.iter().copied().find(|mode| *mode != STILL).unwrap_or(STILL) };
+    let ways = || pages.iter().filter_map(Page::way);
+    let scrolling =
+        ways().find(|way| way.is_sideways()).or(ways().next()).map(|way| mode_of(Effect::moving(way, false)));
+    let is_animated = pages.iter().any(|page| matches!(page.motion, Motion::Film(_)));
+    let by_effect = pages.iter().map(|page| mode_of(page.effect)).find(|mode| *mode != STILL && !is_animated);
+    let mode = scrolling.or(by_effect).unwrap_or(STILL);
     let speed = pages.iter().find_map(|page| page.speed).map_or(128, |speed| speed.between(0, 255));
     let mut notices = Vec::new();
     let (kind, payload) = match pages {
@@ -120,7 +119,8 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
 }
 
 fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8> {
-    let mut shots: Vec<_> = pages.iter().flat_map(|page| page.screenfuls(panel.bounds())).collect();
+    let pages = pages.iter().map(|page| if pages.len() == 1 { page.alone() } else { page.clone() });
+    let mut shots: Vec<_> = pages.flat_map(|page| page.screenfuls(panel.bounds())).collect();
     let most = most_frames(panel);
     if shots.len() > most {
         let limit = format!("its limit of {} bytes holds {most}", most_bytes(panel));
@@ -137,7 +137,7 @@ fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8
     // The longest frame that divides every duration; failing that, the shortest with which all fit.
     let common = millis.iter().fold(0, |a, b| greatest_common_divisor(a, *b));
     let exact = (1..=common.min(u16::MAX.into())).rfind(|unit| common % unit == 0).filter(fits);
-    let unit = exact.or_else(|| (100..=u64::from(u16::MAX)).step_by(100).find(fits));
+    let unit = exact.or_else(|| (20..100).step_by(10).chain((100..=u64::from(u16::MAX)).step_by(100)).find(fits));
     if exact.is_none() {
         let unit = unit.unwrap_or(u16::MAX.into()) as f64 / 1000.0;
         notices.push(Notice::warning(format!(
@@ -157,11 +157,11 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
 fn strip(pages: &[Page], mode: u8, panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8> {
     let screen = panel.bounds();
     let gap = if pages.len() > 1 { screen.height } else { 0 };
-    let parts = pages.iter().flat_map(|page| match page.motion {
-        Motion::Sideways | Motion::Marquee if mode == LEFT => {
+    let parts = pages.iter().flat_map(|page| match page.way() {
+        Some(way) if way.is_sideways() && matches!(mode, LEFT | RIGHT) => {
             vec![page.picture.crop(Rect { width: page.picture.bounds().width + gap, ..screen })]
         }
-        _ => page.screenfuls(screen).into_iter().map(|screenful| screenful.frame).collect(),
+        _ => page.alone().screenfuls(screen).into_iter().map(|screenful| screenful.frame).collect(),
     });
     let (mut parts, mut room): (Vec<Frame>, _) =
         (parts.collect(), (most_bytes(panel) - TEXT_HEADER) / column_bytes(panel));

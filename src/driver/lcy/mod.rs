@@ -27,6 +27,7 @@ pub static FAMILY: Family = Family {
     addresses: None,
     timeout: Duration::from_secs(2),
     delivery: Delivery::Playlists,
+    zones: 0,
     effects: &upload::ACTIONS,
     natives: &["handshake", "upload"],
     explain: wire::explain,

@@ -11,7 +11,6 @@ pub const ACTIONS: [&str; 12] =
     ["random", "cut", "scroll", "scroll-right", "left", "right", "up", "down", "wipe", "snow", "blink", "shake"];
 
 const CUT: u8 = 1;
-const SCROLL: u8 = 2;
 const PROGRAMMES: usize = 10;
 const SLOT: usize = 20;
 const MOST_SCREENS: usize = 255;
@@ -52,12 +51,13 @@ fn encode(programmes: &[Programme]) -> Vec<u8> {
 }
 
 fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
-    let screenfuls = page.screenfuls(settings.setup.panel.bounds());
+    // Its shortest stay is a second, so an animation gets one slow round.
+    let screenfuls = page.alone().screenfuls(settings.setup.panel.bounds());
     // One action serves all of a programme's screens.
     let action = screenfuls.last().and_then(|last| last.effect.code_in(&ACTIONS)).map_or(CUT, |code| code as u8);
     let seconds = match page.motion {
-        Motion::Still | Motion::Paged => screenfuls[0].stay.as_secs_f64().round().max(1.0) as usize,
-        _ if action == SCROLL => 1,
+        Motion::Still | Motion::Film(_) => screenfuls[0].stay.as_secs_f64().round().max(1.0) as usize,
+        _ if ACTIONS[usize::from(action)].starts_with("scroll") => 1,
         _ => 2,
     };
     // A longer stay than the badge can count is the same screen again.

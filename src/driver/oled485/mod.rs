@@ -27,6 +27,7 @@ pub static FAMILY: Family = Family {
     addresses: Some(1..=255),
     timeout: Duration::from_secs(1),
     delivery: Delivery::Frames,
+    zones: 0,
     effects: &[],
     natives: &["text", "hanzi", "wide", "picture", "clear"],
     explain: wire::explain,

@@ -123,7 +123,7 @@ fn no_frame_has_its_ending_inside_it() {
             let offset = part.data.iter().position(|byte| *byte == code).unwrap();
             assert!(
                 part.is_safe(address)
-                    && usize::from(part.column) + offset == column.into()
+                    && usize::from(part.column) + offset == usize::from(column)
                     && usize::from(part.column) + part.data.len() <= 16
             );
         }

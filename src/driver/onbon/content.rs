@@ -39,6 +39,10 @@ impl Slot {
         Self { id, place, sent: None, began: Duration::ZERO, next_page: 0, due_at: Duration::ZERO }
     }
 
+    pub fn place(&self) -> Rect {
+        self.place
+    }
+
     pub fn forget(&mut self) {
         self.sent = None;
     }
@@ -65,7 +69,8 @@ impl Slot {
     fn pages(&self, slide: &Page, alone: bool, settings: &Settings) -> Vec<AreaPage> {
         let speed = slide.speed.map_or(USUAL_SPEED, |speed| speed.between(SLOWEST, 1));
         let mut pages = Vec::new();
-        for screenful in slide.screenfuls(Rect { x: 0, y: 0, ..self.place }) {
+        for screenful in if alone { slide.alone() } else { slide.clone() }.screenfuls(Rect { x: 0, y: 0, ..self.place })
+        {
             let copies =
                 if alone { 1 } else { (screenful.stay.div_duration_f64(LONGEST_STAY).ceil() as u32).clamp(1, 200) };
             let effect = |copy| if copy == 0 { screenful.effect } else { Effect::CUT };

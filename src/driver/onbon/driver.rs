@@ -7,7 +7,7 @@ use super::control::{self, Status};
 use super::session::Session;
 use super::wire::{self, CONTROLS};
 use super::{Settings, area, native};
-use crate::draw::Page;
+use crate::draw::{Page, Rect};
 use crate::driver::register::{ClockSync, Register, ScreenTakeover, Takeovers};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::notice::Notice;
@@ -36,10 +36,11 @@ pub struct Onbon {
     settings: Settings,
     session: Session,
     controls: Controls,
-    slot: Slot,
+    /// One for the whole sign, or one for each zone.
+    slots: Vec<Slot>,
     takeover: ScreenTakeover,
-    /// The last playlist, and whether the card can hold it.
-    fit: Option<(Vec<Page>, bool)>,
+    /// The last playlist of each area, and whether the card can hold it.
+    fits: [Option<(Vec<Page>, bool)>; area::AREA_COUNT as usize],
     connected: bool,
     /// Other areas may hold what an earlier host, or a native call, put there.
     may_have_strays: bool,
@@ -55,9 +56,9 @@ impl Onbon {
             settings,
             session: Session::new(settings),
             controls: Controls::default(),
-            slot: Slot::new(0, settings.setup.panel.bounds()),
+            slots: Vec::new(),
             takeover: ScreenTakeover::default(),
-            fit: None,
+            fits: Default::default(),
             connected: false,
             may_have_strays: true,
             check_at: Duration::ZERO,
@@ -70,7 +71,7 @@ impl Onbon {
         self.ignored += 1;
         self.check_at = now + Duration::from_secs(1 << self.ignored.min(10));
         // Whether it is there at all shows with its content.
-        self.slot.due_at = Duration::ZERO;
+        self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
     }
 
     fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
@@ -102,7 +103,7 @@ impl Onbon {
         if self.controls.wanted.is_some() && self.controls.output.replace(output).is_some_and(|before| before != output)
         {
             self.controls = Controls::default();
-            self.slot.forget();
+            self.slots.iter_mut().for_each(Slot::forget);
         }
         Ok(())
     }
@@ -132,32 +133,72 @@ impl Onbon {
         Ok(())
     }
 
-    fn can_hold(&mut self, slides: &[Page], port: &mut dyn Port) -> bool {
-        if self.fit.as_ref().is_none_or(|(last, _)| last != slides) {
-            let fits = self.slot.can_hold(slides, &self.settings);
+    fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
+        if self.fits[id].as_ref().is_none_or(|(last, _)| last != slides) {
+            let fits = self.slots[id].can_hold(slides, &self.settings);
             if !fits {
                 let limit = self.settings.max_frame;
                 port.report(Notice::info(format!(
                     "the playlist does not fit in max_frame ({limit} bytes), so the engine sends a slide at a time"
                 )));
             }
-            self.fit = Some((slides.to_vec(), fits));
+            self.fits[id] = Some((slides.to_vec(), fits));
         }
-        self.fit.as_ref().is_some_and(|(_, fits)| *fits)
+        self.fits[id].as_ref().is_some_and(|(_, fits)| *fits)
     }
 
-    fn show(&mut self, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
-        if let Some(area) = self.slot.update(wanted, port.now().steady, &self.settings) {
-            if !self.session.order("show its content", &area.body(), port)? {
-                self.slot.due_at = port.now().steady + AFTER_REFUSAL;
-                return Ok(false);
-            }
-            if std::mem::take(&mut self.may_have_strays) {
-                // A card may well refuse to delete what it does not have.
-                _ = self.session.ask(&area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()), port)?;
-            }
+    /// Gives the card an area at each of `places`. The others go first, so that none ever overlap.
+    fn lay_out(&mut self, places: &[Rect], port: &mut dyn Port) -> Result<(), Fault> {
+        if !self.slots.iter().map(Slot::place).eq(places.iter().copied()) {
+            self.may_have_strays |= self.slots.len() > 1;
+            (self.slots, self.fits) =
+                ((0..).zip(places).map(|(id, place)| Slot::new(id, *place)).collect(), Default::default());
         }
-        Ok(true)
+        if self.may_have_strays {
+            // A card may well refuse to delete what it does not have.
+            _ = self.session.ask(&area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()), port)?;
+            self.may_have_strays = false;
+        }
+        Ok(())
+    }
+
+    fn show(&mut self, id: usize, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
+        let Some(area) = self.slots[id].update(wanted, port.now().steady, &self.settings) else { return Ok(true) };
+        let accepted = self.session.order("show its content", &area.body(), port)?;
+        if !accepted {
+            self.slots[id].due_at = port.now().steady + AFTER_REFUSAL;
+        }
+        Ok(accepted)
+    }
+
+    fn show_all(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<bool, Fault> {
+        let mut shown = true;
+        if desired.zones.is_empty() {
+            self.lay_out(&[self.settings.setup.panel.bounds()], port)?;
+            // A card that cannot be switched off is shown darkness instead.
+            let may_hold =
+                desired.in_programme && (desired.on || (self.ignored == 0 && self.controls.power.held().is_some()));
+            let wanted = match &desired.page {
+                _ if may_hold && self.can_hold(0, &desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
+                Some(page) => Wanted::Live(page.clone(), desired.turn),
+                None => Wanted::Playlist(Vec::new()),
+            };
+            return self.show(0, wanted, port);
+        }
+        self.lay_out(&desired.zones.iter().map(|zone| zone.place).collect::<Vec<_>>(), port)?;
+        for (id, zone) in desired.zones.iter().enumerate() {
+            let is_held = zone.in_programme && self.can_hold(id, &zone.lineup, port);
+            shown &= self.show(
+                id,
+                if is_held {
+                    Wanted::Playlist(zone.lineup.clone())
+                } else {
+                    Wanted::Live(zone.page.clone(), zone.turn)
+                },
+                port,
+            )?;
+        }
+        Ok(shown)
     }
 
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
@@ -173,15 +214,7 @@ impl Onbon {
         if self.takeover.holds(desired) {
             return Ok(Step::Idle(self.check_at));
         }
-        // A card that cannot be switched off is shown darkness instead.
-        let may_hold =
-            desired.in_programme && (desired.on || (self.ignored == 0 && self.controls.power.held().is_some()));
-        let wanted = match &desired.page {
-            _ if may_hold && self.can_hold(&desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
-            Some(page) => Wanted::Live(page.clone(), desired.turn),
-            None => Wanted::Playlist(Vec::new()),
-        };
-        if self.show(wanted, port)? {
+        if self.show_all(desired, port)? {
             desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
         }
         if self.ignored == 3 && !self.has_answered_pings {
@@ -191,7 +224,7 @@ impl Onbon {
             ));
         }
         self.connected = true;
-        Ok(Step::Idle(self.check_at.min(self.slot.due_at)))
+        Ok(Step::Idle(self.slots.iter().map(|slot| slot.due_at).fold(self.check_at, Duration::min)))
     }
 }
 
@@ -199,7 +232,7 @@ impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         self.work(desired, port).inspect_err(|_| {
             (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
-            self.slot.forget();
+            self.slots.iter_mut().for_each(Slot::forget);
         })
     }
 
@@ -221,7 +254,7 @@ impl Driver for Onbon {
             (CONTROLS, _) => self.controls.takeovers.take_power(desired),
             _ => {
                 self.takeover.take(desired);
-                self.slot.forget();
+                self.slots.iter_mut().for_each(Slot::forget);
                 self.may_have_strays = true;
             }
         }
@@ -234,10 +267,12 @@ impl Driver for Onbon {
         if self.ignored == 0 {
             self.set_controls(&desired.at_rest(), port)?;
         }
-        if self.slot.is_live() {
-            let slides = desired.still_slides(port.now());
-            let slides = if self.slot.can_hold(slides, &self.settings) { slides.to_vec() } else { Vec::new() };
-            self.show(Wanted::Playlist(slides), port)?;
+        for id in 0..self.slots.len() {
+            let slides = desired.zones.get(id).map_or(desired.still_slides(port.now()), |zone| &zone.lineup);
+            if self.slots[id].is_live() {
+                let slides = if self.slots[id].can_hold(slides, &self.settings) { slides.to_vec() } else { Vec::new() };
+                self.show(id, Wanted::Playlist(slides), port)?;
+            }
         }
         Ok(())
     }

@@ -43,6 +43,7 @@ const BOTH: Family = Family {
     addresses: Some(1..=0xFFFD),
     timeout: Duration::from_secs(7),
     delivery: Delivery::Slides,
+    zones: area::AREA_COUNT as usize,
     effects: &area::MODES,
     natives: native::NAMES,
     explain: explain::explain,

@@ -1,5 +1,6 @@
 mod drawing;
 mod guard;
+mod layout;
 mod mistakes;
 mod reload;
 mod scheduling;

@@ -73,7 +73,10 @@ fn an_image_is_redrawn_without_reloading_its_script_and_survives_damage() {
     assert_eq!(rig.run(100.0).corner(), "RG..");
     rig.save("a.png", png("YYY"));
     assert_eq!(rig.corner(), "YYY.");
-    assert_eq!(rig.log(), ["error: a.png: this is not a PNG image; the previous version stays", "a.png: reloaded"]);
+    assert_eq!(
+        rig.log(),
+        ["error: a.png: this is not a PNG, JPEG, BMP, GIF or .jt image; the previous version stays", "a.png: reloaded"]
+    );
 }
 
 #[test]

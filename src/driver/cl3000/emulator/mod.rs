@@ -10,10 +10,10 @@ use std::time::Duration;
 use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 
 use super::wire::{Direction, Framing, Packet, Reader};
-use crate::draw::{Canvas, Color, Frame, Rect, TextStyle, View};
+use crate::draw::{Canvas, Color, Frame, Rect, Text, TextStyle, View};
 use crate::driver::bytes::{Bytes, Refusal, RefusalLog, require};
 use crate::driver::{Emulator, Look, Panel};
-use crate::value::{Fields, Value};
+use crate::value::Value;
 use list::{Entry, ListUpload};
 use player::Player;
 
@@ -309,12 +309,13 @@ impl Card {
             data.0.strip_suffix(end).filter(|bytes| bytes.len() <= 400).ok_or("the text is too long, or has no end")?;
         let color: &str = ["black", "red", "green", "yellow"].get(color).ok_or("no such colour")?;
         let position = |number: usize| Value::Integer(number as i64);
-        let options =
-            Value::map([("font", "8x16".into()), ("color", color.into()), ("x", position(x)), ("y", position(y))]);
-        let style = Fields::new(&options, &[TextStyle::OPTIONS]).and_then(|fields| TextStyle::read(fields, false));
+        let style = TextStyle::of(
+            &[("font", "8x16".into()), ("color", color.into()), ("x", position(x)), ("y", position(y))],
+            false,
+        );
         let view = View::whole(&self.ram.screen, self.panel.palette).region(area);
         let text = encoding.decode_without_bom_handling(bytes).0;
-        style.map_err(|_| "no font")?.draw(&text, &mut Canvas::new(&mut self.ram.screen, view));
+        style.map_err(|_| "no font")?.draw(&Text::plain(&text), &mut Canvas::new(&mut self.ram.screen, view));
         self.ram.realtime = true;
         Ok(())
     }

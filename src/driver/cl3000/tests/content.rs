@@ -1,5 +1,5 @@
 use super::{flash_writes, letters, requests};
-use crate::draw::{Frame, Palette, write_png};
+use crate::draw::{Export, Frame, Palette};
 use crate::rig::{NOON, Rig, SMALL, hex, main_lua};
 
 const TWO: &str = "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
@@ -194,7 +194,7 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
         let (colors, content) = (if green { "red-green" } else { "mono" }, ["auto", "realtime"][round % 2]);
         let palette = if green { Palette::RedGreen } else { Palette::Mono };
         let mut frame = Frame::random(&mut random, width, height, palette);
-        let files = [("scripts/main.lua", script.as_bytes()), ("a.png", &write_png(&frame, 1).unwrap())];
+        let files = [("scripts/main.lua", script.as_bytes()), ("a.png", &Export::PLAIN.png(&frame).unwrap())];
         let mut rig = Rig::with(
             &format!("width = {width}\nheight = {height}\ncolors = '{colors}'\ncontent = '{content}'"),
             NOON,
@@ -205,7 +205,7 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
             let (patch_width, patch_height) = (random.usize(1..=width), random.usize(1..=height));
             let patch = Frame::random(&mut random, patch_width, patch_height, palette);
             frame.paste(&patch, random.i32(0..width as i32), random.i32(0..height as i32));
-            rig.save("a.png", write_png(&frame, 1).unwrap());
+            rig.save("a.png", Export::PLAIN.png(&frame).unwrap());
         }
         assert_eq!(rig.fact("refusals"), "0");
     }

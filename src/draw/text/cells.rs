@@ -5,8 +5,8 @@
 
 use super::font::Font;
 use super::layout::{is_invisible, may_break};
-use super::placement::Placement;
-use super::{Canvas, Frame, Pixel, Rect};
+use crate::draw::placement::Placement;
+use crate::draw::{Canvas, Frame, Pixel, Rect};
 
 const RIGHT_HALF: Pixel = Pixel(0xFFFF);
 /// From an ASCII character to its full-width form.
@@ -86,14 +86,15 @@ pub fn picture(rows: &[Vec<Cell>]) -> Frame {
     let mut frame = Frame::new(rows.first().map_or(0, Vec::len) * CELL.0, rows.len() * CELL.1);
     for (y, row) in rows.iter().enumerate() {
         for (x, glyph) in
-            row.iter().enumerate().filter_map(|(x, cell)| Some((x, Font::widest_ranging().glyph(cell.character()?))))
+            row.iter().enumerate().filter_map(|(x, cell)| Some((x, Font::widest_ranging().glyph(cell.character()?)?)))
         {
-            for line in 0..CELL.1 {
-                let pixels = frame.row_mut(y * CELL.1 + line)[x * CELL.0..].iter_mut().take(glyph.width as usize);
-                pixels.zip(0..).for_each(|(pixel, column)| {
-                    *pixel = Pixel::from_leds(glyph.row(line as i32) << column >> 31 == 1, false)
-                });
-            }
+            glyph.for_each_dot(|column, line| {
+                frame.row_mut(y * CELL.1 + line as usize)[x * CELL.0..]
+                    .iter_mut()
+                    .skip(column as usize)
+                    .take(1)
+                    .for_each(|pixel| *pixel = Pixel::RED)
+            });
         }
     }
     frame

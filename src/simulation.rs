@@ -1,0 +1,45 @@
+//! The engine on a clock of our own, with signs that take everything at once.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+use crate::engine::{Engine, Output, Purpose};
+use crate::schedule::Moment;
+use crate::site::{Folder, Site};
+
+pub struct Simulation {
+    pub engine: Engine,
+    pub now: Moment,
+}
+
+impl Simulation {
+    pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, purpose: Purpose) -> Self {
+        let now = Moment::start(at);
+        Self { engine: Engine::start(folder, site, now, purpose), now }
+    }
+
+    /// Does all that is due up to and including the steady time `end`, and passes on what the engine gives out.
+    pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
+        loop {
+            self.engine.advance(self.now);
+            let outputs = self.engine.take_outputs();
+            let is_settled = outputs.is_empty();
+            for output in outputs {
+                match &output {
+                    Output::Desired(sign, desired) => {
+                        desired.interrupt.into_iter().for_each(|ticket| self.engine.delivered(sign, ticket, self.now))
+                    }
+                    Output::Native { id, .. } => self.engine.drop_native(*id),
+                    _ => {}
+                }
+                observe(self.now, output);
+            }
+            match self.engine.deadline() {
+                _ if !is_settled => {}
+                deadline if deadline > end && self.now.steady >= end => return,
+                deadline => self.now = self.now.plus(deadline.min(end).saturating_sub(self.now.steady)),
+            }
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The pictures of docs/gallery.md are what the code above them draws. `UPDATE_GALLERY=1` writes them anew.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+#[test]
+fn the_gallery_is_up_to_date() {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    let page = fs::read_to_string(docs.join("gallery.md")).unwrap().replace("\r\n", "\n");
+    assert!(page.contains("```lua\n"));
+    for entry in page.split("```lua\n").skip(1) {
+        let (code, rest) = entry.split_once("```\n\n![").unwrap();
+        let words: Vec<&str> = rest.split(['x', ' ', ']', '(', ')']).collect();
+        let path = rest.split(['(', ')']).nth(1).unwrap();
+        let site = tempfile::tempdir().unwrap();
+        let toml = format!(
+            "timezone = 'UTC'\n[signs.hall]\ndriver = '{}'\nlink = 'emulator'\nwidth = {}\nheight = {}\ncolors = '{}'",
+            if words[2] == "rgb" { "bx5q" } else { "cl3000" },
+            words[0],
+            words[1],
+            words[2]
+        );
+        fs::write(site.path().join("site.toml"), toml).unwrap();
+        fs::create_dir(site.path().join("scripts")).unwrap();
+        fs::write(site.path().join("scripts/main.lua"), format!("local hall = sign('hall')\n{code}")).unwrap();
+        let (shown, made) = (docs.join(path), site.path().join(Path::new(path).file_name().unwrap()));
+        let mut render = Command::new(env!("CARGO_BIN_EXE_signwright"));
+        render
+            .arg("render")
+            .arg(site.path())
+            .args(["--at", "2027-01-04T09:41:07", "--led", "--scale", "4", "-o"])
+            .arg(&made);
+        if path.ends_with(".gif") {
+            render.args(["--for", "6s"]);
+        }
+        let output = render.output().unwrap();
+        assert!(
+            output.status.success() && output.stderr.is_empty(),
+            "{path}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        if std::env::var_os("UPDATE_GALLERY").is_some() {
+            fs::copy(&made, &shown).unwrap();
+        }
+        assert!(fs::read(made).unwrap() == fs::read(shown).unwrap(), "{path} is out of date");
+    }
+}
