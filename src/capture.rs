@@ -7,6 +7,8 @@ use pcap_file::pcapng::{Block, PcapNgReader};
 use crate::site::decode_text;
 use crate::spelling::quoted;
 
+const MOST_DUMPED: usize = 16 << 20;
+
 /// Runs of bytes in which frames lie whole.
 pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
     let damaged = |error: &dyn std::fmt::Display| format!("{name}: the capture is damaged: {error}");
@@ -63,12 +65,27 @@ impl Flows {
 }
 
 fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
-    let traced = |line: &str| line.split_once("  bytes  ").map(|(_, hex)| hex.replace("**", "00"));
+    let traced = |line: &str| line.split_once("  bytes  ").map(|(_, hex)| hex.to_owned());
     let is_trace = text.lines().any(|line| traced(line).is_some());
     let mut bytes = Vec::new();
+    // A dump's `*` repeats its last line, up to the next offset.
+    let (mut last_line, mut repeats) = (0, false);
     for (line, number) in text.lines().zip(1..) {
+        if std::mem::replace(&mut repeats, line.trim() == "*" && last_line < bytes.len()) {
+            let offset = line.trim().split([' ', ':']).next().and_then(|first| usize::from_str_radix(first, 16).ok());
+            let offset = offset
+                .filter(|offset| *offset <= MOST_DUMPED)
+                .ok_or(format!("{name}:{number}: expected an offset after *"))?;
+            let (row, missing) = (bytes[last_line..].to_vec(), offset.saturating_sub(bytes.len()));
+            bytes.extend(row.iter().cycle().take(missing));
+        }
+        if repeats {
+            continue;
+        }
+        last_line = bytes.len();
         let line = if is_trace {
-            traced(line).unwrap_or_default()
+            // A frame whose password is masked cannot be read back.
+            traced(line).filter(|hex| !hex.contains("**")).unwrap_or_default()
         } else {
             dumped(line, bytes.len()).unwrap_or(line).to_owned()
         };
@@ -94,10 +111,11 @@ fn dumped(line: &str, offset: usize) -> Option<&str> {
     let (first, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
     let is_marked =
         first.ends_with(':') || rest.starts_with(' ') || (rest.is_empty() && offset > 0 && first.len() >= 7);
+    let is_xxd = first.ends_with(':');
     let first = first.trim_end_matches(':');
     (is_marked && first.len() >= 4 && usize::from_str_radix(first, 16) == Ok(offset)).then_some(())?;
-    // Only xxd groups by four digits, and its text follows two spaces.
-    let gap = if rest.trim_start().find(' ') == Some(4) { "  " } else { "   " };
+    // The text of xxd follows two spaces.
+    let gap = if is_xxd || rest.trim_start().find(' ') == Some(4) { "  " } else { "   " };
     rest.trim_start().split('|').next()?.split(gap).next()
 }
 
@@ -120,6 +138,12 @@ mod tests {
         ] {
             assert_eq!(runs("f", text.as_bytes()), Ok(vec![vec![0x01, 0x58, 0x0A, 0xFF]]), "{text}");
         }
+    }
+
+    #[test]
+    fn a_dump_may_leave_out_repeated_lines() {
+        let dump = b"00000000: ff 00  ..\n*\n00000006: 01 41  .A\n";
+        assert_eq!(runs("f", dump), Ok(vec![vec![0xFF, 0, 0xFF, 0, 0xFF, 0, 1, 0x41]]));
     }
 
     #[test]

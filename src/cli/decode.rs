@@ -36,7 +36,11 @@ fn read(name: &str, source: io::Result<impl Read>) -> Result<Vec<Vec<u8>>, Strin
 
 impl Decode {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let named = self.input.first().map(Path::new).filter(|path| self.input.len() == 1 && path.exists());
+        let named = self
+            .input
+            .first()
+            .map(Path::new)
+            .filter(|path| self.input.len() == 1 && (path.exists() || path.extension().is_some()));
         let runs = match self.file.as_deref().or(named) {
             Some(path) => read(&path.display().to_string(), std::fs::File::open(path))?,
             None if self.input.is_empty() || self.input == ["-"] => read("standard input", Ok(io::stdin()))?,

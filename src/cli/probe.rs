@@ -97,13 +97,19 @@ impl Probe {
         // Every family's likeliest rate comes first. A line has one rate, so the first that answers settles it.
         tries.sort_by_key(|(rank, family, _)| (*rank, family.addresses.is_some()));
         let (mut found, mut settled): (Vec<String>, _) = (Vec::new(), None);
+        let (mut refused, mut last) = (false, String::new());
         for (_, family, baud) in tries {
             if settled.is_some_and(|rate| rate != baud) {
                 continue;
             }
-            let signs = self.ask(family, link, baud)?;
+            let signs = self.ask(family, link, baud, &mut refused)?;
+            // A card that does not say which series it is answers to each.
+            let is_repeat = !signs.is_empty()
+                && std::mem::replace(&mut last, format!("{signs:?}")) == last
+                && signs.iter().all(|sign| sign.family.is_none());
             for identity in signs
                 .iter()
+                .filter(|_| !is_repeat)
                 .filter(|identity| self.driver.is_some() || identity.family.is_none_or(|name| name == family.name))
             {
                 found.push(table(found.len() + 1, family, link, baud, identity));
@@ -114,17 +120,20 @@ impl Probe {
                 break;
             }
         }
-        if found.is_empty() {
-            Err(format!(
-                "no sign answered on {link}; check its power and wiring, or widen --addresses, --baud or --timeout"
-            )
-            .into())
-        } else {
-            Ok(())
+        match (found.is_empty(), refused) {
+            (false, _) => Ok(()),
+            (true, true) => Err(format!("nothing on {link} can be used as it is; see the warnings above").into()),
+            (true, false) => Err(format!("no sign answered on {link}; check its power and wiring, or widen --addresses, --baud or --timeout. A CoolLEDX answers only just after it is switched on").into()),
         }
     }
 
-    fn ask(&self, family: &'static Family, link: &str, baud: Option<u32>) -> Result<Vec<Identity>, Failure> {
+    fn ask(
+        &self,
+        family: &'static Family,
+        link: &str,
+        baud: Option<u32>,
+        refused: &mut bool,
+    ) -> Result<Vec<Identity>, Failure> {
         report(&Notice::info(format!(
             "trying {}{}",
             family.name,
@@ -153,7 +162,10 @@ impl Probe {
                     if matches!(usual.link.address, Address::Udp(_))
                         && error.kind() == std::io::ErrorKind::ConnectionRefused => {}
                 Err(Fault::Link(error)) => return Err(usual.link.explain(&error).into()),
-                Err(Fault::Unwilling(reason)) => report(&Notice::warning(format!("{}: {reason}", family.name))),
+                Err(Fault::Unwilling(reason)) => {
+                    *refused = true;
+                    report(&Notice::warning(format!("{}: {reason}", family.name)));
+                }
                 Err(Fault::Silent { .. } | Fault::Restarted) => {}
             }
         }

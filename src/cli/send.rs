@@ -71,7 +71,7 @@ impl Send {
         let progress = move |sent: usize| {
             if has_bar && began.elapsed() > LONG {
                 let percent = (sent * 100 / total).min(100);
-                _ = write!(io::stderr(), "[{:<40}] {percent}%\r", "#".repeat(percent * 2 / 5));
+                _ = write!(io::stderr(), "[{:<25}] {percent}%\r", "#".repeat(percent / 4));
             }
         };
         let outcome =
@@ -93,7 +93,9 @@ impl Send {
             return table.sign();
         }
         let unsized_sign = table.clone().or_size(any_size(family)).sign()?;
-        let identity = Bench::new(&unsized_sign.link, &report).ask(&unsized_sign)?;
+        let identity = Bench::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
+            format!("{cause}. A sign that is running may not tell its size: give --width and --height")
+        })?;
         if identity.size.is_none() {
             return Err(Failure::WrongCall("the sign does not report its size; give --width and --height".into()));
         }

@@ -37,6 +37,8 @@ pub trait Uploader {
 struct Record {
     /// Absent during an upload.
     content: Option<String>,
+    /// Why the sign that last introduced itself cannot be driven. A running sign does not do so again.
+    objection: Option<String>,
 }
 
 pub struct Stored {
@@ -50,22 +52,44 @@ pub struct Stored {
     reported: Vec<Notice>,
     /// It still holds what it came with, and that is to be spared.
     is_untouched: bool,
+    /// Nothing has yet been sent, or been left unsent on the record's word.
+    is_new: bool,
 }
 
 impl Stored {
     pub fn new(record: Option<&str>, budget: Budget) -> Self {
         let record = record.and_then(|text| toml::from_str(text).ok()).unwrap_or_default();
         let (backoff, refusals, takeover) = Default::default();
-        Self { record, budget, backoff, refusals, takeover, composed: None, reported: Vec::new(), is_untouched: true }
+        Self {
+            record,
+            budget,
+            backoff,
+            refusals,
+            takeover,
+            composed: None,
+            reported: Vec::new(),
+            is_untouched: true,
+            is_new: true,
+        }
     }
 
     pub fn is_known(&self) -> bool {
         self.record.content.is_some()
     }
 
+    pub fn objection(&self) -> Option<&String> {
+        self.record.objection.as_ref()
+    }
+
+    pub fn set_objection(&mut self, objection: Option<String>, port: &mut dyn Port) {
+        if std::mem::replace(&mut self.record.objection, objection) != self.record.objection {
+            port.remember(&toml::to_string(&self.record).unwrap_or_default());
+        }
+    }
+
     /// What the sign holds is no longer known.
     pub fn forget(&mut self, port: &mut dyn Port) {
-        self.takeover = ScreenTakeover::default();
+        (self.takeover, self.backoff.until) = Default::default();
         self.note(None, port);
     }
 
@@ -87,7 +111,13 @@ impl Stored {
         if self.is_untouched || self.takeover.holds(desired) {
             return Ok(Step::Idle(FOREVER));
         }
-        if !self.holds(pages, sign, port) {
+        let holds = self.holds(pages, sign, port);
+        if std::mem::take(&mut self.is_new) && holds {
+            let remedy =
+                "if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
+            port.report(Notice::info(format!("it was given this content before, so none is sent; {remedy}")));
+        }
+        if !holds {
             let allowed = if port.now().steady < self.backoff.until {
                 Err(self.backoff.until)
             } else {

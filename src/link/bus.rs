@@ -64,6 +64,8 @@ struct Turns {
     over: u64,
     /// When the last turn that did not give way ended.
     last_busy: Option<Instant>,
+    /// The last turn taken by a request that gives way. Two are never in line together.
+    yielding: Option<u64>,
 }
 
 #[derive(Default)]
@@ -105,13 +107,15 @@ impl Bus {
     fn wait_for_turn(&self, gives_way: bool) -> Turn<'_> {
         let (mut turns, began) = (lock(&self.turns), Instant::now());
         while gives_way
-            && began.elapsed() < MOST_PATIENCE
-            && (turns.taken > turns.over || turns.last_busy.is_some_and(|at| at.elapsed() < LULL))
+            && (turns.yielding.is_some_and(|turn| turn >= turns.over)
+                || began.elapsed() < MOST_PATIENCE
+                    && (turns.taken > turns.over || turns.last_busy.is_some_and(|at| at.elapsed() < LULL)))
         {
             turns = self.turn_over.wait_timeout(turns, LULL).unwrap_or_else(PoisonError::into_inner).0;
         }
         let mine = turns.taken;
         turns.taken += 1;
+        turns.yielding = if gives_way { Some(mine) } else { turns.yielding };
         drop(self.turn_over.wait_while(turns, |turns| turns.over != mine));
         Turn(self, gives_way)
     }

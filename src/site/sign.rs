@@ -79,6 +79,13 @@ impl Sign {
         if self.name.eq_ignore_ascii_case(name) {
             return Err(FieldError::new("name", format!("it differs from {name} only in letter case")));
         }
+        let device = |sign: &Self| std::fs::canonicalize(sign.link.to_string().strip_prefix("serial:")?).ok();
+        if self.link.address != other.link.address && device(self).is_some() && device(self) == device(other) {
+            return Err(FieldError::new(
+                "link",
+                format!("{name} is on this port under another name; give both the same"),
+            ));
+        }
         if self.link.address != other.link.address || self.link.address == Address::Emulator {
             return Ok(());
         }

@@ -21,8 +21,7 @@ pub struct CoolLed {
     session: Session,
     stored: Stored,
     connected: bool,
-    /// Why the sign that last introduced itself cannot be driven.
-    objection: Option<String>,
+
     listen_at: Duration,
     brightness: Register<[u8; 2]>,
     power: Register<[u8; 2]>,
@@ -36,7 +35,7 @@ impl CoolLed {
             session: Session::new(settings),
             stored: Stored::new(record, settings.budget),
             connected,
-            objection: None,
+
             listen_at,
             brightness,
             power,
@@ -47,7 +46,8 @@ impl CoolLed {
     fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         let Settings { setup, .. } = self.session.settings;
         if !self.session.waiting {
-            let may_ask = self.session.settings.needs_starting() && self.stored.is_known();
+            let may_ask =
+                self.session.settings.needs_starting() && (self.stored.is_known() || self.stored.objection().is_some());
             self.session.listen(if may_ask { FIRST_LISTEN } else { Duration::ZERO }, port)?;
         }
         if self.session.waiting {
@@ -59,12 +59,11 @@ impl CoolLed {
             };
             identity.map(confirm).transpose()
         });
-        // A sign that is running does not introduce itself again.
-        self.objection = match verdict {
-            Err(Fault::Unwilling(reason)) => Some(reason),
-            other => other?.map_or(self.objection.take(), |()| None),
-        };
-        if let Some(reason) = &self.objection {
+        match verdict {
+            Err(Fault::Unwilling(reason)) => self.stored.set_objection(Some(reason), port),
+            other => other?.into_iter().for_each(|()| self.stored.set_objection(None, port)),
+        }
+        if let Some(reason) = self.stored.objection() {
             return Err(Fault::Unwilling(reason.clone()));
         }
         (self.brightness, self.power, self.takeovers) = Default::default();

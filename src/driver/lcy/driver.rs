@@ -39,6 +39,8 @@ impl Session {
             })?;
             match answer {
                 Ok((RESEND, _)) => {}
+                // An adapter's echo is no answer.
+                Err(_) if heard == request => return Ok(Err(Heard::Nothing)),
                 Ok((LOCKED, _)) => {
                     return Err(Fault::Unwilling("the badge wants a password, which this protocol cannot send; remove it with the maker's program".into()));
                 }

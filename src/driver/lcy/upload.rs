@@ -95,7 +95,14 @@ pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<Noti
         ))
     });
     programmes.truncate(PROGRAMMES);
-    (encode(&programmes), limit.into_iter().collect())
+    let longest = MOST_SCREENS as u64 * u64::from(LONGEST_STAY);
+    let too_long = (pages.len() > 1 && pages.iter().any(|page| page.duration.as_secs() > longest)).then(|| {
+        Notice::warning(format!(
+            "the badge holds a slide for at most {} minutes, so a longer one ends early",
+            longest / 60
+        ))
+    });
+    (encode(&programmes), limit.into_iter().chain(too_long).collect())
 }
 
 /// `native:upload { programme, … }`

@@ -191,3 +191,12 @@ impl Area {
 pub fn delete(ids: &[u8]) -> Vec<u8> {
     [&[1, AREAS, 1, 0, 0, if ids.is_empty() { 0xFF } else { ids.len() as u8 }], ids].concat()
 }
+
+/// Of the areas that a request updates or deletes; `None` if it deletes all.
+pub fn lowest_id(body: &[u8]) -> Option<u8> {
+    match body {
+        [_, _, 0, _, _, _, _, _, _, id, ..] => Some(*id),
+        [_, _, 1, _, _, _, ids @ ..] => ids.iter().copied().min(),
+        _ => None,
+    }
+}

@@ -39,6 +39,8 @@ pub struct Onbon {
     /// One for the whole sign, or one for each zone.
     slots: Vec<Slot>,
     takeover: ScreenTakeover,
+    /// While it holds, areas that native calls made beside the engine's are left alone.
+    side_areas: ScreenTakeover,
     /// The last playlist of each area, and whether the card can hold it.
     fits: [Option<(Vec<Page>, bool)>; area::AREA_COUNT as usize],
     connected: bool,
@@ -58,6 +60,7 @@ impl Onbon {
             controls: Controls::default(),
             slots: Vec::new(),
             takeover: ScreenTakeover::default(),
+            side_areas: ScreenTakeover::default(),
             fits: Default::default(),
             connected: false,
             may_have_strays: true,
@@ -214,6 +217,7 @@ impl Onbon {
         if self.takeover.holds(desired) {
             return Ok(Step::Idle(self.check_at));
         }
+        self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
         if self.show_all(desired, port)? {
             desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
         }
@@ -232,6 +236,8 @@ impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         self.work(desired, port).inspect_err(|_| {
             (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+            // The short request that deletes them also finds an absent card out, before a long one takes the bus.
+            (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
             self.slots.iter_mut().for_each(Slot::forget);
         })
     }
@@ -252,6 +258,9 @@ impl Driver for Onbon {
             (CONTROLS, control::PING | control::CLOCK) => {}
             (CONTROLS, control::BRIGHTNESS) => self.controls.takeovers.take_brightness(desired),
             (CONTROLS, _) => self.controls.takeovers.take_power(desired),
+            _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.slots.len()) => {
+                self.side_areas.take(desired)
+            }
             _ => {
                 self.takeover.take(desired);
                 self.slots.iter_mut().for_each(Slot::forget);

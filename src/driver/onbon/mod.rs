@@ -116,8 +116,13 @@ impl Model for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let status = session::Session::new(*self).ping(port)?;
-        status.map_or_else(
+        let answer = session::Session::new(*self).ask(&control::body(control::PING, &[]), port)?;
+        if let Some(refusal) =
+            answer.as_ref().err().map(|code| wire::error_name(*code)).filter(|name| name.contains("password"))
+        {
+            return Err(Fault::Unwilling(format!("the card answered: {refusal}; give its password")));
+        }
+        answer.ok().and_then(|data| control::Status::decode(&data)).map_or_else(
             || Ok(Identity { about: "a card that does not describe itself".into(), ..Identity::default() }),
             |status| status.identity(),
         )

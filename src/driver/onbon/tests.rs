@@ -263,3 +263,10 @@ fn a_wrong_size_series_or_generation_is_named() {
         assert_eq!(rig.fact("updates"), "0");
     }
 }
+
+#[test]
+fn a_native_area_beside_the_engines_leaves_that_refreshed() {
+    let script = "hall:playlist { function(c) c:pixel(0, 0); store.get('k') end } hall.native:area { id = 3, left = 48, width = 16, picture = function(c) c:clear 'green' end }";
+    let frame = Rig::on("driver = 'bx5e'\nwidth = 64\nheight = 16", script).run(72.0).look().frame;
+    assert_eq!([0, 50].map(|x| frame.row(0)[x].letter()), ['R', 'G']);
+}
