@@ -3,10 +3,17 @@ max_line_length = 120
 exclude_files = { "target" }
 
 local site = {
-  read_globals = { "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log" },
+  read_globals = { "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "file", "csv", "json",
+    "http", "mqtt", "console" },
 }
 files["examples"] = site
 files["scripts/signwright"] = site
 
 -- Definitions for the language server: globals and parameters with no bodies.
 files["scripts/types"] = { allow_defined_top = true, unused = false, unused_args = false, ignore = { "131" } }
+
+files["examples/*/tests"] = {
+  read_globals = {
+    "test", "start", "advance", "advance_to", "set_clock", "expect", "expect_picture", "logged", "stub_http",
+  },
+}

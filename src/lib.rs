@@ -11,6 +11,7 @@ mod draw;
 mod driver;
 mod emulator;
 mod engine;
+mod json;
 mod link;
 mod notice;
 #[cfg(test)]

@@ -18,7 +18,7 @@
 
 ---@class signwright.Window
 ---@field days? string|string[] such as "mon-fri" or "sat,sun"
----@field from? string such as "08:00"; included
+---@field from? string such as "08:00" or "sunset-30m"; included
 ---@field to? string excluded
 ---@field dates? string|string[] such as "2027-12-24", "12-24" or "12-24..01-02"
 ---@field except? string|string[] as `dates`
@@ -95,6 +95,10 @@ function Time:format(pattern) end
 ---@param zone string such as "Asia/Tokyo"
 ---@return signwright.Time
 function Time:in_zone(zone) end
+
+---@param when signwright.Window|signwright.Window[]
+---@return boolean
+function Time:within(when) end
 
 ---@class signwright.Canvas
 ---@field width integer
@@ -212,7 +216,7 @@ function Sign:show(slide) end
 ---@return signwright.Zone
 function Sign:zone(place) end
 
----@param brightness signwright.Brightness|table<string, signwright.Brightness>
+---@param brightness signwright.Brightness|table<string, signwright.Brightness|table<string, signwright.Brightness>>
 function Sign:brightness(brightness) end
 
 ---@param when boolean|signwright.Window|signwright.Window[]
@@ -286,3 +290,27 @@ function log.warn(...) end
 
 ---@param ... any
 function log.error(...) end
+
+file = {}
+
+---@param path string
+---@param options? { encoding?: string }
+---@return string? text, string? failure
+function file.read(path, options) end
+
+csv = {}
+
+---@param text string
+---@param options? { separator?: string }
+---@return string[][] rows, integer[] lines
+function csv.parse(text, options) end
+
+json = {}
+
+---@param value signwright.Data
+---@return string
+function json.encode(value) end
+
+---@param text string
+---@return any
+function json.decode(text) end

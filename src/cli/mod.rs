@@ -9,7 +9,8 @@ mod render;
 mod run;
 mod send;
 mod settings;
-mod time;
+mod simulate;
+mod test;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -39,6 +40,10 @@ enum Command {
     Check(check::Check),
     /// Draw what a sign shows, as text or as an image
     Render(render::Render),
+    /// Print what the signs would do over a stretch of time
+    Simulate(simulate::Simulate),
+    /// Run the site's tests/*.lua on a simulated clock
+    Test(test::Test),
     /// List serial ports and BLE signs, or ask a link who is there
     Probe(probe::Probe),
     /// Show a text, an image or a test pattern on one sign
@@ -88,6 +93,8 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Render(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Test(command) => command.run(),
         Command::Probe(command) => command.run(),
         Command::Send(command) => command.run(),
         Command::Emulate(command) => command.run(),

@@ -6,10 +6,10 @@ use std::time::Duration;
 use chrono::Utc;
 use clap::Args;
 
-use super::time::Time;
 use super::{Failure, Health, SiteArgument, print};
 use crate::draw::{Export, Format, Frame};
 use crate::engine::{Output, Purpose};
+use crate::schedule::Time;
 use crate::schedule::duration;
 use crate::simulation::Simulation;
 

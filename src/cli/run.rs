@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::time::Time;
 use super::{Failure, SiteArgument};
+use crate::schedule::Time;
 use crate::service::{self, Options};
 
 #[derive(Args)]

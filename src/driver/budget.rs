@@ -14,7 +14,7 @@ const BURST: u32 = 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
-    per_day: u32,
+    pub per_day: u32,
     /// When the writes so far will have been earned.
     earned_at: Duration,
     /// The interrupt and the revision of the last write.

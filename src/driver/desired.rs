@@ -26,6 +26,13 @@ impl Brightness {
         }
     }
 
+    pub fn to_value(self) -> Value {
+        match self {
+            Self::Fixed(Percent(percent)) => Value::Integer(percent.into()),
+            Self::Sensor => "auto".into(),
+        }
+    }
+
     /// From 0 to 15, on a sign with 16 levels.
     pub fn level(self) -> Option<u8> {
         match self {

@@ -110,6 +110,11 @@ pub trait Model: Send + Sync {
         Vec::new()
     }
 
+    /// Its writes a day, if changing content goes to flash.
+    fn flash_budget(&self) -> Option<u32> {
+        None
+    }
+
     /// The size to draw the pictures of a native call at.
     fn native_canvas(&self, _argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
         Ok(whole)
@@ -249,6 +254,10 @@ pub trait Emulator: Send {
 
     /// What it holds, by name, in words.
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)>;
+
+    fn flash_writes(&self) -> u64 {
+        0
+    }
 
     /// Loses what it keeps in RAM.
     fn power_cut(&mut self, now: Duration);

@@ -16,7 +16,7 @@ use super::{Change, Output};
 use crate::draw::{Frame, Rect};
 use crate::driver::{Brightness, Desired, Programme, Spared};
 use crate::notice::Notice;
-use crate::schedule::{DayTable, Ticket, TimeOfDay, Windows, week_plan};
+use crate::schedule::{DayTable, Ticket, TimeOfDay, WeekTable, Windows, week_plan};
 use crate::script::{Reads, World};
 use crate::site::{Sign, SitePath};
 use crate::spelling::{self, quoted};
@@ -37,7 +37,7 @@ pub struct Board {
     sign: Arc<Sign>,
     /// The whole sign first, under `None`; then its zones, as scripts see them.
     stages: BTreeMap<Option<Rect>, Stage>,
-    brightness: Setting<Arc<DayTable<Brightness>>>,
+    brightness: Setting<Rc<WeekTable<Brightness>>>,
     power: Setting<Windows>,
     /// With the first day of its week; `None` when it must be made again.
     programme: Option<(NaiveDate, Arc<Programme>)>,
@@ -45,6 +45,7 @@ pub struct Board {
     last: Option<(Desired, Vec<Change>)>,
     /// What that state shows, with moving text at its start.
     poster: Option<Frame>,
+    visible: Vec<Rc<Staged>>,
     touched: bool,
     revision: u32,
     deadline: Duration,
@@ -61,6 +62,7 @@ impl Board {
             programme,
             last,
             poster,
+            visible: Vec::new(),
             touched,
             revision,
             deadline,
@@ -73,6 +75,16 @@ impl Board {
 
     pub fn stages(&self) -> impl Iterator<Item = &Stage> {
         self.stages.values()
+    }
+
+    /// Its slides, brightness and power, as last given out.
+    pub fn state(&self) -> &[Change] {
+        self.last.as_ref().map_or(&[], |(_, changes)| changes)
+    }
+
+    /// What its visible slides wrote.
+    pub fn texts(&self) -> Vec<String> {
+        self.visible.iter().flat_map(|slide| slide.texts()).collect()
     }
 
     pub fn deadline(&self) -> Duration {
@@ -125,8 +137,8 @@ impl Board {
         Ok(())
     }
 
-    pub fn set_brightness(&mut self, origin: Origin, table: DayTable<Brightness>) {
-        self.brightness.set(origin, Arc::new(table));
+    pub fn set_brightness(&mut self, origin: Origin, table: WeekTable<Brightness>) {
+        self.brightness.set(origin, Rc::new(table));
     }
 
     pub fn set_power(&mut self, origin: Origin, when: Windows) {
@@ -181,7 +193,11 @@ impl Board {
         }
         let lit = self.power.get().is_none_or(|when| when.is_open(wall));
         let content = Content::of(&mut self.stages, &self.sign, world, lit, site.is_filmed);
-        let table = self.brightness.get().cloned().unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
+        let table = self
+            .brightness
+            .get()
+            .and_then(|table| table.for_sign(wall))
+            .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
         let desired = Desired {
             frame: content.frame,
             page: content.page,
@@ -206,8 +222,8 @@ impl Board {
             utc_offset: world.zone.borrow().offset(now.utc),
             clock_steps: site.clock_steps,
         };
-        self.deadline = content.deadline.min(self.next_edge(world, &desired));
-        self.poster = content.poster;
+        self.deadline = content.deadline.min(self.next_edge(world));
+        (self.poster, self.visible) = (content.poster, content.visible);
 
         let changes =
             [content.slides, vec![Change::Brightness(desired.brightness), Change::Power(desired.on)]].concat();
@@ -218,6 +234,18 @@ impl Board {
             change: change.clone(),
             first: before.is_none(),
         }));
+        // A zone that had only an interrupt is gone with it.
+        for change in before.into_iter().flatten() {
+            if let Change::Slide { zone, label: Some(_), .. } = change
+                && !self.stages.contains_key(zone)
+            {
+                outputs.push(Output::Change {
+                    sign: sign.clone(),
+                    change: Change::Slide { zone: *zone, label: None, interrupt: None },
+                    first: false,
+                });
+            }
+        }
         if self.last.as_ref().is_none_or(|(last, _)| *last != desired) {
             outputs.push(Output::Desired(sign.clone(), desired.clone()));
         }
@@ -225,10 +253,12 @@ impl Board {
     }
 
     /// The steady time at which a window or the brightness table next turns.
-    fn next_edge(&self, world: &World, desired: &Desired) -> Duration {
-        let edges = (self.stages().flat_map(|stage| stage.playlists.current()).flat_map(|playlist| playlist.edges()))
-            .chain(self.power.get().into_iter().flat_map(Windows::edges))
-            .chain(desired.brightness_table.entries().iter().map(|(from, _)| *from));
+    fn next_edge(&self, world: &World) -> Duration {
+        let date = world.wall().date();
+        let edges =
+            (self.stages().flat_map(|stage| stage.playlists.current()).flat_map(|playlist| playlist.edges(date)))
+                .chain(self.power.get().into_iter().flat_map(|when| when.edges(date)))
+                .chain(self.brightness.get().into_iter().flat_map(|table| table.edges(date)));
         world.now().steady_at(world.zone.borrow().reaches(world.now().utc, TimeOfDay::next(edges, world.wall())))
     }
 

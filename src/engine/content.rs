@@ -1,10 +1,12 @@
 //! What a sign's stages add up to, in the form that its family can take.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::stage::{Scene, Stage};
+use super::staged::Staged;
 use super::{Change, compose};
 use crate::draw::{Frame, Page, Rect};
 use crate::driver::{Delivery, Programme, Zone};
@@ -28,6 +30,8 @@ pub struct Content {
     pub poster: Option<Frame>,
     /// What is on, on each stage.
     pub slides: Vec<Change>,
+    /// The slides that can be seen.
+    pub visible: Vec<Rc<Staged>>,
     pub deadline: Duration,
 }
 
@@ -98,17 +102,15 @@ impl Content {
             if zone.is_none() {
                 whole = (lineup.clone(), in_programme);
             }
-            if zone.is_some() || scene.is_some() || !is_zoned {
-                let label = scene.as_ref().map(|scene| scene.slide.slide.label.clone());
-                slides.push(Change::Slide {
-                    zone: *zone,
-                    label,
-                    interrupt: scene.as_ref().and_then(|scene| scene.interrupt),
-                });
-            }
+            let label = scene.as_ref().map(|scene| scene.slide.slide.label.clone());
+            slides.push(Change::Slide {
+                zone: *zone,
+                label,
+                interrupt: scene.as_ref().and_then(|scene| scene.interrupt),
+            });
             let Some(scene) = scene.as_ref().filter(|_| lit || woken) else { continue };
             let (place, screen) = (stage.surface.place, stage.surface.screen());
-            if delivery == Delivery::Frames || is_filmed {
+            if is_filmed || (delivery == Delivery::Frames && world.outline.get().is_none()) {
                 let (part, wait) = stage.frame(scene);
                 deadline = wait.map_or(deadline, |wait| deadline.min(now.steady + wait));
                 match frame.as_mut() {
@@ -145,6 +147,21 @@ impl Content {
             (lineup, page, turn) = (vec![composed.clone()], Some(composed), 0);
         }
         zones.retain(|_| is_native);
-        Self { frame, page, interrupt, turn, lineup, zones, programme, in_programme, woken, poster, slides, deadline }
+        let visible = scenes.into_iter().flatten().filter(|_| lit || woken).map(|scene| scene.slide).collect();
+        Self {
+            visible,
+            frame,
+            page,
+            interrupt,
+            turn,
+            lineup,
+            zones,
+            programme,
+            in_programme,
+            woken,
+            poster,
+            slides,
+            deadline,
+        }
     }
 }

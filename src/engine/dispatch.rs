@@ -13,7 +13,7 @@ use super::timers::Job;
 use super::{Engine, Listener, Output};
 use crate::notice::Notice;
 use crate::schedule::Moment;
-use crate::script::{Action, Argument, Callback, Script, Topic, Turn};
+use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn};
 use crate::value::Value;
 
 /// Events that follow from one another without the time moving on; past this, they are a loop.
@@ -30,19 +30,26 @@ impl Engine {
         self.deliver_events();
         while let Some(job) = self.timers.pop_due(now, &self.zone()) {
             match job {
-                Job::Call(callback, at) => self.call(&callback, &[Argument::Time(at)]),
-                Job::Resume(task) => self.finish(&task.script().clone(), task.resume()),
+                Job::Call(callback, at) => _ = self.call(&callback, &[Argument::Time(at)]),
+                Job::Resume(task) => _ = self.finish(&task.script().clone(), task.resume()),
             }
             self.deliver_events();
         }
     }
 
+    pub(super) fn listening(&self, topic: &Topic) -> Vec<Callback> {
+        self.listeners
+            .iter()
+            .filter(|listener| listener.topic == *topic)
+            .map(|listener| listener.callback.clone())
+            .collect()
+    }
+
     fn deliver_events(&mut self) {
         let mut delivered = 0;
         while let Some((topic, data)) = self.events.pop_front() {
-            let listeners = self.listeners.iter().filter(|listener| listener.topic == topic);
-            for callback in listeners.map(|listener| listener.callback.clone()).collect::<Vec<_>>() {
-                self.call(&callback, &[Argument::Data(&data)]);
+            for callback in self.listening(&topic) {
+                _ = self.call(&callback, &[Argument::Data(&data)]);
                 delivered += 1;
                 if delivered + self.events.len() > 2 * MOST_EVENTS || delivered > MOST_EVENTS {
                     let (Topic::Event(name) | Topic::StoreKey(name)) = &topic;
@@ -61,9 +68,9 @@ impl Engine {
     pub fn native_done(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
         match (self.natives.remove(&id), result) {
-            (Some((_, Some(callback))), Ok(value)) => self.call(&callback, &[Argument::Data(&value)]),
+            (Some((_, Some(callback))), Ok(value)) => _ = self.call(&callback, &[Argument::Data(&value)]),
             (Some((_, Some(callback))), Err(error)) => {
-                self.call(&callback, &[Argument::Data(&Value::Nil), Argument::Data(&Value::Text(error))])
+                _ = self.call(&callback, &[Argument::Data(&Value::Nil), Argument::Data(&Value::Text(error))])
             }
             (Some((place, None)), Err(error)) => self.world.report(Notice::error(format!("{place}: {error}")).once()),
             _ => {}
@@ -71,25 +78,26 @@ impl Engine {
         self.advance(now);
     }
 
-    fn call(&mut self, callback: &Callback, arguments: &[Argument]) {
-        self.finish(callback.script(), callback.start(arguments));
+    /// Gives what the handler returned, if it has. A failure is also logged.
+    pub(super) fn call(&mut self, callback: &Callback, arguments: &[Argument]) -> Result<Value, String> {
+        self.finish(callback.script(), callback.start(arguments))
     }
 
-    fn finish(&mut self, script: &Rc<Script>, turn: Turn) {
+    pub(super) fn finish(&mut self, script: &Rc<Script>, turn: Turn) -> Result<Value, String> {
         let actions = prepare(script);
-        match turn.and_then(|asleep| self.has_room(script, &actions).map(|()| asleep)) {
-            Ok(asleep) => {
-                let origin = Origin { turn: self.world.next_id(), script: script.path().clone() };
-                self.commit(&origin, actions, self.world.now().utc);
-                if let Some((task, length)) = asleep {
-                    self.timers.put_to_sleep(self.world.next_id(), task, length, self.world.now());
-                }
-            }
-            Err(error) => {
-                self.world.store.borrow_mut().roll_back();
-                self.world.report(Notice::error(error).once());
+        let pause = turn.and_then(|pause| self.has_room(script, &actions).map(|()| pause)).inspect_err(|error| {
+            self.world.store.borrow_mut().roll_back();
+            self.world.report(Notice::error(error.clone()).once());
+        })?;
+        let origin = Origin { turn: self.world.next_id(), script: script.path().clone() };
+        self.commit(&origin, actions, self.world.now().utc);
+        match pause {
+            Pause::Done(value) => return Ok(value),
+            Pause::Sleep(task, length) => {
+                self.timers.put_to_sleep(self.world.next_id(), task, length, self.world.now())
             }
         }
+        Ok(Value::Nil)
     }
 
     fn has_room(&self, script: &Rc<Script>, actions: &[Prepared]) -> Result<(), String> {
@@ -105,11 +113,14 @@ impl Engine {
         Ok(())
     }
 
-    /// Runs a timer's handler up to its first sleep and draws its slides, and then undoes it all.
-    pub(super) fn try_out(&self, callback: &Callback) -> Result<(), String> {
-        let outcome = callback
-            .start(&[Argument::Time(self.world.now().utc)])
-            .and_then(|_| self.draw_all(&prepare(callback.script())));
+    /// Runs a timer's handler up to its first sleep and draws its slides, and then undoes it all. Gives the sign of
+    /// each `show`.
+    pub(super) fn try_out(&self, callback: &Callback) -> Result<Vec<String>, String> {
+        let outcome = callback.start(&[Argument::Time(self.world.now().utc)]).and_then(|_| {
+            let actions = prepare(callback.script());
+            let shows = actions.iter().filter(|action| matches!(action, Action::Show { .. }));
+            self.draw_all(&actions).map(|()| shows.filter_map(|action| Some(action.sign()?.to_owned())).collect())
+        });
         self.world.store.borrow_mut().roll_back();
         outcome
     }

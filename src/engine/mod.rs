@@ -7,6 +7,7 @@ mod content;
 mod declarations;
 mod dispatch;
 mod output;
+mod outside;
 mod reload;
 mod review;
 mod rotation;
@@ -16,6 +17,7 @@ mod surface;
 #[cfg(test)]
 mod tests;
 mod timers;
+mod wear;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
@@ -47,6 +49,8 @@ pub enum Purpose {
     Drive,
     /// Gives every frame of every sign, and keeps a picture of each for [`Engine::picture`].
     Film,
+    /// Gives no frames, and draws a slide that reads the clock at most this often.
+    Outline(Duration),
 }
 
 struct Listener {
@@ -83,14 +87,20 @@ impl Engine {
             listeners: Vec::new(),
             events: VecDeque::new(),
             natives: BTreeMap::new(),
-            state: SiteState { is_filmed: purpose == Purpose::Film, ..SiteState::default() },
+            state: SiteState::default(),
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
         site.warnings.into_iter().for_each(|warning| engine.world.report(warning));
+        engine.set_purpose(purpose);
         engine.load_all();
         engine.advance(now);
         engine
+    }
+
+    pub fn set_purpose(&mut self, purpose: Purpose) {
+        self.state.is_filmed = purpose == Purpose::Film;
+        self.world.outline.set(if let Purpose::Outline(rest) = purpose { Some(rest) } else { None });
     }
 
     pub fn zone(&self) -> Zone {
@@ -172,15 +182,20 @@ impl Engine {
     /// Looks for what would go wrong later: runs each timer's handler once without effect, and reviews each sign.
     /// Returns a line on each sign.
     pub fn rehearse(&mut self) -> Vec<String> {
-        for callback in self.timers.callbacks() {
+        let mut shows = BTreeMap::<String, f64>::new();
+        for (callback, a_day) in self.timers.callbacks(self.world.now(), &self.zone()) {
             let earlier = self.world.take_notices();
             let outcome = self.try_out(&callback);
             self.world.take_notices();
             earlier.into_iter().for_each(|notice| self.world.report(notice));
-            if let Err(error) = outcome {
-                self.world.report(Notice::warning(format!("{error} (in a trial run of a timer)")).once());
+            match outcome {
+                Ok(signs) => signs.into_iter().for_each(|sign| *shows.entry(sign).or_default() += a_day),
+                Err(error) => self.world.report(Notice::warning(format!("{error} (in a trial run of a timer)")).once()),
             }
         }
+        self.boards
+            .iter()
+            .for_each(|(name, board)| wear::review(board, shows.get(name).copied().unwrap_or(0.0), &self.world));
         let any_broken = self.has_broken_script();
         self.boards.values().filter(|_| !any_broken).map(|board| review::review(board, &self.world)).collect()
     }

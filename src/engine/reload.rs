@@ -35,11 +35,17 @@ impl Slot {
 struct SignChanges {
     reshaped: BTreeSet<String>,
     any_added: bool,
+    /// Sunrise and sunset fall at other times.
+    moved: bool,
 }
 
 impl Engine {
     pub fn has_broken_script(&self) -> bool {
-        self.scripts.values().any(|slot| slot.failed.is_some())
+        self.load_error().is_some()
+    }
+
+    pub fn load_error(&self) -> Option<String> {
+        self.scripts.values().find_map(|slot| Some(slot.failed.as_ref()?.0.clone()))
     }
 
     pub(super) fn has_unloaded_script(&self) -> bool {
@@ -155,8 +161,9 @@ impl Engine {
         let sources = slot.map(Slot::sources).unwrap_or_default();
         let edited = slot.is_none()
             || sources.files.iter().any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
-        let signs_changed = site
-            .is_some_and(|site| (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped));
+        let signs_changed = site.is_some_and(|site| {
+            site.moved || (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped)
+        });
         let may_be_mended = last_error.is_some() && (site.is_some() || assets_changed);
         if !(edited || signs_changed || may_be_mended) {
             return;
@@ -183,11 +190,11 @@ impl Engine {
         let kept = |error| {
             self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
         };
-        let Site { zone, locale, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        let Site { zone, locale, sky, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
         self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
         warnings.into_iter().for_each(|warning| self.world.report(warning));
 
-        let mut changes = SignChanges::default();
+        let mut changes = SignChanges { moved: self.world.sky.replace(sky.clone()) != sky, ..SignChanges::default() };
         changes.reshaped.extend(self.boards.extract_if(.., |name, _| !signs.contains_key(name)).map(|(name, _)| name));
         for (name, sign) in &mut signs {
             match self.boards.get_mut(name) {

@@ -82,14 +82,15 @@ impl Staged {
         // A sign that takes frames stores only whole seconds.
         let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if surface.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
         let zone = world.zone.borrow();
-        let until = reads.time.map(|unit| zone.reaches(now.utc, unit.next(zone.wall(now.utc))));
+        let rest = world.outline.get().unwrap_or_default();
+        let until = reads.time.map(|unit| zone.reaches(now.utc, unit.next(zone.wall(now.utc))).max(now.utc + rest));
         let (until, expires) = match &page {
             Ok(_) => {
                 let tick = self
                     .slide
                     .frame_time
                     .map(|time| time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64));
-                (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait))
+                (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait.max(rest)))
             }
             Err(error) => (until.filter(|_| !error.contains(SLOW)), Some(now.steady + RETRY)),
         };
@@ -140,6 +141,10 @@ impl Staged {
 
     pub fn has_read(&self, test: impl Fn(&Reads) -> bool) -> bool {
         test(&self.reads.borrow())
+    }
+
+    pub fn texts(&self) -> Vec<String> {
+        self.reads.borrow().texts.clone()
     }
 
     pub fn invalidate(&self) {

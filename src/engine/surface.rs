@@ -25,6 +25,10 @@ pub struct Surface {
     pub plays_effects: bool,
 }
 
+fn bytes(width: i32, height: i32, palette: Palette) -> u32 {
+    (width * height * if palette == Palette::Mono { 1 } else { 2 } / 8 + 60) as u32
+}
+
 impl Surface {
     /// `zone` is as scripts see it.
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
@@ -32,10 +36,10 @@ impl Surface {
         let zone = zone.unwrap_or(whole);
         let (is_streamed, is_pixels) =
             (sign.family.delivery == Delivery::Frames, sign.panel.palette != Palette::Characters);
-        let planes = if sign.panel.palette == Palette::Mono { 1 } else { 2 };
+
         let time = |rows: i32| {
             sign.link.byte_time().filter(|_| is_streamed).unwrap_or_default()
-                * (zone.width * rows * planes / 8 + 60) as u32
+                * bytes(zone.width, rows, sign.panel.palette)
         };
         Self {
             sign: sign.name.clone(),
@@ -46,6 +50,11 @@ impl Surface {
             scrolls: time(zone.height.min(16)) <= SLOWEST_SCROLL,
             plays_effects: is_pixels && time(zone.height) <= SLOWEST_EFFECT,
         }
+    }
+
+    /// Roughly what one whole picture of it takes on a link.
+    pub fn frame_bytes(&self) -> u32 {
+        bytes(self.place.width, self.place.height, self.canvas.palette)
     }
 
     /// Its own bounds, turned as the panel is.

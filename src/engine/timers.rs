@@ -47,11 +47,21 @@ pub enum Job {
     Resume(Task),
 }
 
-/// By id, in order of creation.
 #[derive(Default)]
-pub struct Timers(Vec<(u64, Timer)>);
+pub struct Timers {
+    /// By id, in order of creation.
+    all: Vec<(u64, Timer)>,
+    /// The latest time for which a cron job has run. Jobs that come round within a minute do not count, since this is
+    /// written to disk.
+    pub fired: Option<DateTime<Utc>>,
+}
 
 impl Timers {
+    /// `time`, or where the clock has been set back a little, the time up to which jobs have run.
+    fn not_again(&self, time: DateTime<Utc>) -> DateTime<Utc> {
+        self.fired.filter(|fired| *fired - time <= LARGE_STEP).map_or(time, |fired| fired.max(time))
+    }
+
     /// A cron line first fires later than `cron_after`.
     pub fn add(
         &mut self,
@@ -63,35 +73,46 @@ impl Timers {
         zone: &Zone,
     ) {
         let timer = match trigger {
-            Trigger::Cron(cron) => Timer::Cron { due: cron.next(cron_after, zone), cron, callback },
+            Trigger::Cron(cron) => Timer::Cron { due: cron.next(self.not_again(cron_after), zone), cron, callback },
             Trigger::Every(interval) => Timer::Steady { due: now.steady + interval, repeat: Some(interval), callback },
             Trigger::After(delay) => Timer::Steady { due: now.steady + delay.max(TICK), repeat: None, callback },
         };
-        self.0.push((id, timer));
+        self.all.push((id, timer));
     }
 
     pub fn put_to_sleep(&mut self, id: u64, task: Task, length: Duration, now: Moment) {
-        self.0.push((id, Timer::Asleep { due: now.steady + length.max(TICK), task }));
+        self.all.push((id, Timer::Asleep { due: now.steady + length.max(TICK), task }));
     }
 
     pub fn retain(&mut self, keep: impl Fn(u64, &Rc<Script>) -> bool) {
-        self.0.retain(|(id, timer)| keep(*id, timer.script()));
+        self.all.retain(|(id, timer)| keep(*id, timer.script()));
     }
 
     pub fn count_of(&self, script: &Rc<Script>) -> usize {
-        self.0.iter().filter(|(_, timer)| Rc::ptr_eq(timer.script(), script)).count()
+        self.all.iter().filter(|(_, timer)| Rc::ptr_eq(timer.script(), script)).count()
     }
 
-    pub fn callbacks(&self) -> Vec<Callback> {
+    /// Each handler, with how often it runs in a day of the coming week.
+    pub fn callbacks(&self, now: Moment, zone: &Zone) -> Vec<(Callback, f64)> {
+        const MOST_COUNTED: usize = 2000;
         let callback = |(_, timer): &(u64, Timer)| match timer {
-            Timer::Cron { callback, .. } | Timer::Steady { callback, .. } => Some(callback.clone()),
+            Timer::Cron { callback, cron, due } => {
+                let week = std::iter::successors(*due, |last| cron.next(*last, zone))
+                    .take_while(|at| *at < now.utc + TimeDelta::days(7));
+                let (count, last) = week.take(MOST_COUNTED).fold((0, now.utc), |(count, _), at| (count + 1, at));
+                let days = if count == MOST_COUNTED { (last - now.utc).as_seconds_f64() / 86_400.0 } else { 7.0 };
+                Some((callback.clone(), count as f64 / days))
+            }
+            Timer::Steady { callback, repeat, .. } => {
+                Some((callback.clone(), repeat.map_or(0.0, |interval| 86_400.0 / interval.as_secs_f64())))
+            }
             Timer::Asleep { .. } => None,
         };
-        self.0.iter().filter_map(callback).collect()
+        self.all.iter().filter_map(callback).collect()
     }
 
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
-        let wait = self.0.iter().filter_map(|(_, timer)| timer.wait(now)).min()?;
+        let wait = self.all.iter().filter_map(|(_, timer)| timer.wait(now)).min()?;
         Some(now.steady + Duration::from_nanos(wait.clamp(0, u64::MAX.into()) as u64))
     }
 
@@ -102,9 +123,10 @@ impl Timers {
     }
 
     pub fn reschedule(&mut self, now: Moment, zone: &Zone) {
-        for (_, timer) in &mut self.0 {
+        let after = self.not_again(now.utc);
+        for (_, timer) in &mut self.all {
             if let Timer::Cron { cron, due, .. } = timer {
-                *due = cron.next(now.utc, zone);
+                *due = cron.next(after, zone);
             }
         }
     }
@@ -112,14 +134,16 @@ impl Timers {
     /// The job that has been due for longest.
     pub fn pop_due(&mut self, now: Moment, zone: &Zone) -> Option<Job> {
         loop {
-            let waits = self.0.iter().enumerate().filter_map(|(index, (_, timer))| Some((timer.wait(now)?, index)));
+            let waits = self.all.iter().enumerate().filter_map(|(index, (_, timer))| Some((timer.wait(now)?, index)));
             let (_, index) = waits.filter(|(wait, _)| *wait <= 0).min()?;
-            match &mut self.0[index].1 {
+            match &mut self.all[index].1 {
                 Timer::Cron { cron, due, callback } => {
                     let meant = due.take()?;
                     let missed = now.utc - meant > CATCH_UP;
                     *due = cron.next(if missed { now.utc } else { meant }, zone);
                     if !missed {
+                        self.fired =
+                            if due.is_none_or(|next| next - meant >= CATCH_UP) { Some(meant) } else { self.fired };
                         return Some(Job::Call(callback.clone(), meant));
                     }
                 }
@@ -130,7 +154,7 @@ impl Timers {
                     return Some(Job::Call(callback.clone(), now.utc));
                 }
                 _ => {
-                    return Some(match self.0.remove(index).1 {
+                    return Some(match self.all.remove(index).1 {
                         Timer::Cron { callback, .. } | Timer::Steady { callback, .. } => Job::Call(callback, now.utc),
                         Timer::Asleep { task, .. } => Job::Resume(task),
                     });

@@ -4,10 +4,13 @@ mod cron;
 mod day_table;
 mod days;
 mod duration;
+mod edge;
 mod interrupts;
 mod playlist;
+mod stated;
 mod time;
 mod week;
+mod week_table;
 mod window;
 mod zone;
 
@@ -15,10 +18,13 @@ pub use self::cron::Cron;
 pub use day_table::DayTable;
 pub use days::Weekdays;
 pub use duration::{FOREVER, duration};
+pub use edge::{Edge, Sky};
 pub use interrupts::{Dropped, Interrupt, Interrupts, Ticket};
 pub use playlist::{Playlist, Scheduled, lineup};
+pub use stated::Time;
 pub use time::{Moment, TimeOfDay, TimeUnit};
 pub use week::{Span, week_plan};
+pub use week_table::WeekTable;
 pub use window::Windows;
 pub use zone::Zone;
 

@@ -1,6 +1,6 @@
 //! Which slides are in rotation at a given time.
 
-use chrono::NaiveDateTime;
+use chrono::{NaiveDate, NaiveDateTime};
 
 use super::{TimeOfDay, Windows};
 
@@ -17,8 +17,8 @@ pub struct Playlist<S> {
 }
 
 impl<S: Scheduled> Playlist<S> {
-    pub fn edges(&self) -> impl Iterator<Item = TimeOfDay> {
-        self.when.edges().chain(self.slides.iter().flat_map(|slide| slide.when().edges()))
+    pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
+        self.when.edges(date).chain(self.slides.iter().flat_map(move |slide| slide.when().edges(date)))
     }
 }
 

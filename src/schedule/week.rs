@@ -24,15 +24,15 @@ pub fn week_plan<'a, S: Scheduled>(
     keep: impl Fn(&S) -> bool,
 ) -> Vec<(Span, Vec<&'a S>)> {
     let same = |a: &[&S], b: &[&S]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b));
-    let mut edges: Vec<TimeOfDay> = playlists.iter().flat_map(|playlist| playlist.edges()).collect();
-    edges.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
-    edges.sort();
-    edges.dedup();
     let mut dates: Vec<NaiveDate> = today.iter_days().take(7).collect();
     dates.sort_by_key(|date| date.weekday().num_days_from_monday());
 
     let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
     for date in dates {
+        let mut edges: Vec<TimeOfDay> = playlists.iter().flat_map(|playlist| playlist.edges(date)).collect();
+        edges.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
+        edges.sort();
+        edges.dedup();
         let mut day: Vec<(Span, Vec<&S>)> = Vec::new();
         for pair in edges.windows(2) {
             let mut slides = lineup(playlists, pair[0].on_day_of(date.into()), |_| true);

@@ -1,33 +1,41 @@
 //! Windows: the stretches of wall time in which something applies.
 
+use std::sync::Arc;
+
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
 use super::days::DateRange;
-use super::{TimeOfDay, Weekdays};
+use super::{Edge, Sky, TimeOfDay, Weekdays};
 use crate::value::{Fields, Value};
 
 #[derive(Clone, Debug, PartialEq)]
 struct Window {
     days: Weekdays,
-    from: TimeOfDay,
-    to: TimeOfDay,
+    from: Edge,
+    to: Edge,
     dates: Option<Vec<DateRange>>,
     except: Vec<DateRange>,
 }
 
 impl Window {
-    const ALWAYS: Self =
-        Self { days: Weekdays::ALL, from: TimeOfDay::MIDNIGHT, to: TimeOfDay::END, dates: None, except: Vec::new() };
+    const ALWAYS: Self = Self {
+        days: Weekdays::ALL,
+        from: Edge::Fixed(TimeOfDay::MIDNIGHT),
+        to: Edge::Fixed(TimeOfDay::END),
+        dates: None,
+        except: Vec::new(),
+    };
 
-    fn read(value: &Value) -> Result<Self, String> {
+    fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
         let fields = Fields::new(value, &[&["days", "from", "to", "dates", "except"]])?;
-        let from = fields.get("from", TimeOfDay::read)?.unwrap_or(TimeOfDay::MIDNIGHT);
-        let to = fields.get("to", TimeOfDay::read)?.filter(|to| *to != TimeOfDay::MIDNIGHT).unwrap_or(TimeOfDay::END);
-        if from == TimeOfDay::END {
+        let edge = |key| fields.get(key, |value| Edge::read(value, sky));
+        let from = edge("from")?.unwrap_or(Self::ALWAYS.from);
+        let to = edge("to")?.filter(|to| *to != Self::ALWAYS.from).unwrap_or(Self::ALWAYS.to);
+        if from == Self::ALWAYS.to {
             return Err("from: a window cannot start at \"24:00\"; use \"00:00\"".into());
         }
         if from == to {
-            return Err(format!("from and to are both {from}; for the whole day leave both out"));
+            return Err("from and to are the same time; for the whole day leave both out".into());
         }
         Ok(Self {
             days: fields.get("days", Weekdays::read)?.unwrap_or(Weekdays::ALL),
@@ -44,12 +52,10 @@ impl Window {
     }
 
     fn is_open(&self, wall: NaiveDateTime) -> bool {
-        let time = TimeOfDay::of(wall);
-        if time >= self.from {
-            (time < self.to || self.to < self.from) && self.starts_on(wall.date())
-        } else {
-            self.to < self.from && time < self.to && wall.date().pred_opt().is_some_and(|date| self.starts_on(date))
-        }
+        let (date, time, crosses) = (wall.date(), TimeOfDay::of(wall), self.from.crosses_midnight_to(&self.to));
+        let is_before_end = time < self.to.on(date);
+        (time >= self.from.on(date) && (is_before_end || crosses) && self.starts_on(date))
+            || (crosses && is_before_end && date.pred_opt().is_some_and(|date| self.starts_on(date)))
     }
 }
 
@@ -65,11 +71,11 @@ impl Windows {
     }
 
     /// Reads a window or a list of them. An empty table is a window with no limits.
-    pub fn read(value: &Value) -> Result<Self, String> {
+    pub fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
         match value {
             Value::Map(_) | Value::List(_) if value.one_or_many().is_empty() => Ok(Self::always()),
             Value::Map(_) | Value::List(_) => {
-                value.one_or_many().iter().map(Window::read).collect::<Result<_, _>>().map(Self)
+                value.one_or_many().iter().map(|window| Window::read(window, sky)).collect::<Result<_, _>>().map(Self)
             }
             _ => Err(value.expected("a window such as { from = \"08:00\", to = \"18:00\" }")),
         }
@@ -80,21 +86,23 @@ impl Windows {
     }
 
     /// The times of day, besides midnight, at which it can open or close.
-    pub fn edges(&self) -> impl Iterator<Item = TimeOfDay> {
-        self.0.iter().flat_map(|window| [window.from, window.to])
+    pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
+        self.0.iter().flat_map(move |window| [window.from.on(date), window.to.on(date)])
     }
 
     /// Its start and end, if it is one stretch that is the same every day.
     pub fn daily_span(&self) -> Option<(TimeOfDay, TimeOfDay)> {
         match self.0.as_slice() {
-            [only] if *only == Window { from: only.from, to: only.to, ..Window::ALWAYS } => Some((only.from, only.to)),
+            [only] if *only == Window { from: only.from.clone(), to: only.to.clone(), ..Window::ALWAYS } => {
+                only.from.fixed().zip(only.to.fixed())
+            }
             _ => None,
         }
     }
 
     #[cfg(test)]
     pub fn of<const N: usize>(fields: [(&str, &str); N]) -> Self {
-        Self::read(&Value::map(fields.map(|(key, text)| (key, text.into())))).unwrap()
+        Self::read(&Value::map(fields.map(|(key, text)| (key, text.into()))), None).unwrap()
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Callback, Slide};
 use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
-use crate::schedule::{Cron, DayTable, Interrupt, Playlist, Ticket, Windows};
+use crate::schedule::{Cron, Interrupt, Playlist, Ticket, WeekTable, Windows};
 use crate::value::Value;
 
 /// `S` is the form that its slides are in.
@@ -17,7 +17,7 @@ pub enum Action<S = Slide> {
     },
     Brightness {
         sign: String,
-        table: DayTable<Brightness>,
+        table: WeekTable<Brightness>,
     },
     Power {
         sign: String,

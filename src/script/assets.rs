@@ -1,4 +1,4 @@
-//! The site's images and fonts, decoded once and kept until their files change.
+//! The site's images, fonts and data, decoded once and kept until their files change.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -70,6 +70,7 @@ pub struct Assets {
     folder: Folder,
     images: Shelf<Image>,
     fonts: Shelf<FontFile>,
+    data: Shelf<Vec<u8>>,
     /// A running script keeps the last good version of a broken file. One that is loading must not, or it would
     /// fail only at the next restart.
     pub strict: bool,
@@ -78,7 +79,13 @@ pub struct Assets {
 impl Assets {
     pub fn new(folder: Folder) -> Self {
         let images = Shelf { decode: |bytes| Image::decode(&bytes), entries: BTreeMap::new() };
-        Self { folder, images, fonts: Shelf { decode: FontFile::decode, entries: BTreeMap::new() }, strict: false }
+        Self {
+            folder,
+            images,
+            fonts: Shelf { decode: FontFile::decode, entries: BTreeMap::new() },
+            data: Shelf { decode: Ok, entries: BTreeMap::new() },
+            strict: false,
+        }
     }
 
     pub fn image(&mut self, path: &SitePath) -> Result<Rc<Image>, String> {
@@ -89,17 +96,22 @@ impl Assets {
         self.fonts.get(path, &self.folder, self.strict)
     }
 
+    pub fn bytes(&mut self, path: &SitePath) -> Result<Rc<Vec<u8>>, String> {
+        self.data.get(path, &self.folder, true)
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
-        self.images.entries.keys().chain(self.fonts.entries.keys())
+        self.images.entries.keys().chain(self.fonts.entries.keys()).chain(self.data.entries.keys())
     }
 
     /// Reads every file again, and returns those that changed, each with what is wrong with it now.
     pub fn refresh(&mut self) -> Vec<(SitePath, Option<String>)> {
-        [self.images.refresh(&self.folder), self.fonts.refresh(&self.folder)].concat()
+        [self.images.refresh(&self.folder), self.fonts.refresh(&self.folder), self.data.refresh(&self.folder)].concat()
     }
 
     pub fn retain(&mut self, keep: impl Fn(&SitePath) -> bool) {
         self.images.entries.retain(|path, _| keep(path));
         self.fonts.entries.retain(|path, _| keep(path));
+        self.data.entries.retain(|path, _| keep(path));
     }
 }

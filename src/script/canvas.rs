@@ -150,6 +150,7 @@ impl UserData for LuaCanvas {
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
                 let (text, style) = canvas.text_and_style(&text, &options)?;
+                canvas.context.reads.borrow_mut().note_text(&text);
                 canvas.context.world.report_missing(
                     canvas.paint(|c| style.draw(&text, c))?,
                     canvas.view.palette,

@@ -31,6 +31,14 @@ pub struct Reads {
     pub files: BTreeSet<SitePath>,
     /// How soon an animated image in it moves on.
     pub next_frame: Option<Duration>,
+    /// The first texts that it drew, for a site's tests.
+    pub texts: Vec<String>,
+}
+
+impl Reads {
+    pub fn note_text(&mut self, text: &crate::draw::Text) {
+        self.texts.extend((self.texts.len() < 100).then(|| text.joined()));
+    }
 }
 
 pub struct Context {

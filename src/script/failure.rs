@@ -48,7 +48,7 @@ pub fn caller(lua: &Lua, context: &Context) -> String {
 }
 
 /// Lua gives no traceback when memory runs out, but a dead coroutine keeps its stack.
-pub fn resume(thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<()> {
+pub fn resume(thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<mlua::Value> {
     thread.resume(arguments).map_err(|error| {
         let frame = |level| {
             // SAFETY: `thread` keeps its state alive. These calls only fill `info`, which is plain data, and with
@@ -103,7 +103,7 @@ fn hint(message: &str) -> String {
         Some("io" | "debug" | "package" | "dofile" | "loadfile") => {
             "; scripts have no access to this part of Lua".into()
         }
-        Some("http" | "mqtt" | "json" | "csv" | "file") => "; this version does not have it".into(),
+        Some("http" | "mqtt") => "; this version does not have it".into(),
         Some(name) => spelling::nearest(name, globals::NAMES)
             .map(|near| format!("; did you mean \"{near}\"?"))
             .unwrap_or_default(),

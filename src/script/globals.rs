@@ -6,10 +6,12 @@ use mlua::{FromLuaMulti, Function, IntoLuaMulti, Lua, Table};
 
 use super::context::Context;
 use super::failure::{no_member, raise};
-use super::{guard, log, modules, sign, store, time, timers};
+use super::{files, guard, log, modules, sign, store, time, timers};
 
-pub const NAMES: &[&str] =
-    &["sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "print", "require"];
+pub const NAMES: &[&str] = &[
+    "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "print", "require",
+    "file", "csv", "json",
+];
 
 pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
     let api = Api { lua, context };
@@ -18,6 +20,7 @@ pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
     time::install(&api)?;
     store::install(&api)?;
     log::install(&api)?;
+    files::install(&api)?;
 
     let finder = context.clone();
     let host = lua.create_table_from([

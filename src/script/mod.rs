@@ -7,6 +7,7 @@ mod canvas;
 mod context;
 mod convert;
 mod failure;
+mod files;
 mod globals;
 mod guard;
 mod log;
@@ -28,7 +29,11 @@ use mlua::{Function, IntoLuaMulti, Lua, MultiValue, Thread};
 
 pub use action::{Action, Topic, Trigger};
 pub use context::Reads;
+pub use convert::{from_lua, to_lua};
+pub use guard::new_state;
+pub use modules::{BUILT_IN, compile};
 pub use slide::Slide;
+pub use store::read_name;
 pub use world::World;
 
 use crate::draw::{Frame, Text};
@@ -123,8 +128,14 @@ pub struct Task {
     callback: Callback,
 }
 
-/// How a handler's turn ended: `None` when it returned, or else what to resume, and after how long.
-pub type Turn = Result<Option<(Task, Duration)>, String>;
+/// How a handler's turn ended.
+pub enum Pause {
+    /// With what it returned, if that is plain data.
+    Done(Value),
+    Sleep(Task, Duration),
+}
+
+pub type Turn = Result<Pause, String>;
 
 impl Callback {
     pub fn script(&self) -> &Rc<Script> {
@@ -194,14 +205,14 @@ impl Task {
         callback.script.enter(Phase::Handling, || callback.place(), || self.step(()))
     }
 
-    fn step(self, arguments: impl IntoLuaMulti) -> mlua::Result<Option<(Task, Duration)>> {
+    fn step(self, arguments: impl IntoLuaMulti) -> mlua::Result<Pause> {
         let context = &self.callback.script.context;
         context.handler.set(self.thread.to_pointer());
         context.nap.set(None);
-        failure::resume(&self.thread, arguments)?;
+        let result = failure::resume(&self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
-            (false, _) => Ok(None),
-            (true, Some(length)) => Ok(Some((self, length))),
+            (false, _) => Ok(Pause::Done(from_lua(&result).unwrap_or_default())),
+            (true, Some(length)) => Ok(Pause::Sleep(self, length)),
             (true, None) => Err(mlua::Error::runtime("a handler cannot yield; use sleep")),
         }
     }

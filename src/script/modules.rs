@@ -16,15 +16,16 @@ macro_rules! built_in {
     ($($name:literal),*) => { &[$((concat!("signwright.", $name), include_str!(concat!("../../scripts/signwright/", $name, ".lua")))),*] };
 }
 
-const BUILT_IN: &[(&str, &str)] = built_in!("board", "chart", "clock", "options", "ticker");
+pub const BUILT_IN: &[(&str, &str)] =
+    built_in!("announcements", "board", "cells", "chart", "clock", "options", "ticker");
 
-fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
+pub fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
     // As Lua itself does, pass over a "#!" line and keep the line numbers.
     let source = if source.starts_with("#!") { &source[source.find('\n').unwrap_or(source.len())..] } else { source };
     lua.load(source).set_name(format!("@{name}")).set_mode(ChunkMode::Text).into_function()
 }
 
-fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
+pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
     let content = guard::excused(|| context.world.folder.read(path));
     context.sources.borrow_mut().files.insert(path.clone(), Fingerprint::of(&content));
     content

@@ -14,7 +14,7 @@ use super::timers::Handle;
 use super::{Action, Slide, native};
 use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
-use crate::schedule::{DayTable, Interrupt, Playlist, Ticket, Windows, duration};
+use crate::schedule::{Interrupt, Playlist, Ticket, WeekTable, Windows, duration};
 use crate::site::Sign;
 use crate::value::{Fields, Value};
 
@@ -68,7 +68,7 @@ impl LuaSign {
         });
         let playlist = Playlist {
             name: fields.get("name", Value::words)?,
-            when: fields.get("when", Windows::read)?.unwrap_or_else(Windows::always),
+            when: fields.get("when", |when| self.context.world.windows(when))?.unwrap_or_else(Windows::always),
             priority: fields.get("priority", read_priority)?.unwrap_or(0),
             slides: slides.collect::<Result<_, _>>()?,
         };
@@ -115,7 +115,7 @@ impl LuaSign {
     }
 
     fn brightness(&self, value: &mlua::Value) -> Result<(), String> {
-        let table = DayTable::read(&from_lua(value)?, Brightness::read)?;
+        let table = WeekTable::read(&from_lua(value)?, self.context.world.sky.borrow().as_ref(), Brightness::read)?;
         self.context.act(Action::Brightness { sign: self.sign.name.clone(), table })
     }
 
@@ -123,7 +123,7 @@ impl LuaSign {
         let when = match from_lua(value)? {
             Value::Bool(true) => Windows::always(),
             Value::Bool(false) => Windows::NEVER,
-            value @ (Value::Map(_) | Value::List(_)) => Windows::read(&value)?,
+            value @ (Value::Map(_) | Value::List(_)) => self.context.world.windows(&value)?,
             other => return Err(other.expected("true, false, a window or a list of windows")),
         };
         self.context.act(Action::Power { sign: self.sign.name.clone(), when })

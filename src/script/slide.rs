@@ -107,7 +107,7 @@ impl Slide {
         let slide = Self {
             label,
             place: place.to_owned(),
-            when: any.get("when", Windows::read)?.unwrap_or_else(Windows::always),
+            when: any.get("when", |when| context.world.windows(when))?.unwrap_or_else(Windows::always),
             effect: any.get("effect", read_effect)?.unwrap_or(Effect::CUT),
             frame_time: frame_time.filter(|_| matches!(content, Content::Draw(_))),
             duration: any.get("duration", read_interval)?.unwrap_or(USUAL_DURATION),
@@ -134,6 +134,7 @@ impl Slide {
                 };
                 let reads = RefCell::new(reads);
                 let drawn = text.and_then(|text| {
+                    reads.borrow_mut().note_text(&text);
                     let style = Fields::any(options)
                         .and_then(|fields| world.text_style(fields, true, &reads))
                         .map_err(|error| here(error.message))?;

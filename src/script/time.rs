@@ -67,6 +67,13 @@ impl UserData for Time {
         methods.add_method("format", |_, time, pattern: mlua::Value| {
             raise("format", || argument("pattern", &pattern, |pattern| time.format(pattern.text()?)))
         });
+        methods.add_method("within", |_, time, when: mlua::Value| {
+            let (when, wall) =
+                (raise("within", || time.context.world.windows(&from_lua(&when)?))?, time.zone().wall(time.at));
+            let has_seconds = when.edges(wall.date()).any(|edge| edge.whole_minutes().is_none());
+            time.saw(if has_seconds { TimeUnit::Second } else { TimeUnit::Minute });
+            Ok(when.is_open(wall))
+        });
         methods.add_method("in_zone", |_, time, name: mlua::Value| {
             let zone = raise("in_zone", || time.context.world.other_zone(from_lua(&name)?.text()?))?;
             Ok(Self { context: time.context.clone(), at: time.at, zone: Some(zone) })
@@ -77,7 +84,11 @@ impl UserData for Time {
         methods.add_meta_method(MetaMethod::Index, |_, time, key: mlua::Value| {
             let Some((_, unit, read)) = PARTS.iter().find(|(name, ..)| key.as_string().is_some_and(|key| key == name))
             else {
-                return no_member("time", &key, &[&PARTS.map(|(name, ..)| name)[..], &["format", "in_zone"]].concat());
+                return no_member(
+                    "time",
+                    &key,
+                    &[&PARTS.map(|(name, ..)| name)[..], &["format", "in_zone", "within"]].concat(),
+                );
             };
             time.saw(*unit);
             Ok(read(&time.zone().local(time.at)))

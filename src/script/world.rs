@@ -3,15 +3,16 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Reads;
 use super::assets::Assets;
 use crate::draw::{Palette, TextStyle};
 use crate::notice::Notice;
-use crate::schedule::{Moment, Zone};
+use crate::schedule::{Moment, Sky, Windows, Zone};
 use crate::site::{Folder, Sign, Site, SitePath, named_zone};
 use crate::store::Store;
-use crate::value::{FieldError, Fields};
+use crate::value::{FieldError, Fields, Value};
 
 pub struct World {
     pub folder: Folder,
@@ -20,6 +21,9 @@ pub struct World {
     pub store: RefCell<Store>,
     pub assets: RefCell<Assets>,
     pub locale: Cell<chrono::Locale>,
+    pub sky: RefCell<Option<Arc<Sky>>>,
+    /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
+    pub outline: Cell<Option<Duration>>,
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
@@ -36,6 +40,8 @@ impl World {
             zone: site.zone.clone().into(),
             signs: site.signs.clone().into(),
             store: RefCell::default(),
+            sky: site.sky.clone().into(),
+            outline: Cell::default(),
             now: now.into(),
             notices: RefCell::default(),
             last_id: 0.into(),
@@ -68,6 +74,10 @@ impl World {
     pub fn next_id(&self) -> u64 {
         self.last_id.update(|id| id + 1);
         self.last_id.get()
+    }
+
+    pub(super) fn windows(&self, value: &Value) -> Result<Windows, String> {
+        Windows::read(value, self.sky.borrow().as_ref())
     }
 
     /// Read from the host once.

@@ -2,6 +2,7 @@
 
 mod document;
 mod folder;
+mod legacy;
 mod locale;
 mod sign;
 mod text;
@@ -12,13 +13,13 @@ use std::sync::Arc;
 
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
 pub use sign::{Sign, read_address};
-pub use text::decode as decode_text;
+pub use text::{decode as decode_text, decode_as as decode_text_as, named_encoding};
 pub use zone::{named as named_zone, of_host as host_zone};
 
 use chrono::Locale;
 
 use crate::notice::Notice;
-use crate::schedule::Zone;
+use crate::schedule::{Sky, Zone};
 use crate::value::{FieldError, Fields, Value};
 use document::Document;
 
@@ -30,6 +31,7 @@ const RESERVED: &[&str] = &["http", "mqtt"];
 pub struct Site {
     pub zone: Zone,
     pub locale: Locale,
+    pub sky: Option<Arc<Sky>>,
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub warnings: Vec<Notice>,
     pub fingerprint: Fingerprint,
@@ -47,9 +49,32 @@ impl Site {
         let fingerprint = Fingerprint::of(&content);
         let document = Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
         let locate = |error: FieldError| document.error(&[&error.key], &error.message);
-        let fields = Fields::new(&document.root, &[&["timezone", "locale", "signs"], RESERVED]).map_err(locate)?;
+        let fields =
+            Fields::new(&document.root, &[&["timezone", "locale", "latitude", "longitude", "signs"], RESERVED])
+                .map_err(locate)?;
         let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
         let locale = fields.get("locale", |value| locale::named(value.text()?)).map_err(locate)?.unwrap_or_default();
+        let zone = zone.unwrap_or_else(zone::of_host);
+        let degrees = |key, most: f64| {
+            let read = |value: &Value| {
+                value
+                    .number()
+                    .ok()
+                    .filter(|degrees| degrees.abs() <= most)
+                    .ok_or_else(|| value.expected(&format!("degrees from -{most} to {most}")))
+            };
+            fields.get(key, read).map_err(locate)
+        };
+        let sky = match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
+            (Some(latitude), Some(longitude)) => Some(Arc::new(Sky { latitude, longitude, zone: zone.clone() })),
+            (None, None) => None,
+            (latitude, _) => {
+                return Err(document.error(
+                    &[if latitude.is_some() { "latitude" } else { "longitude" }],
+                    "give both latitude and longitude",
+                ));
+            }
+        };
         let tables = fields.get("signs", |value| match value {
             Value::Map(tables) if !tables.is_empty() => Ok(tables),
             _ => Err(value.expected("a table for each sign, such as [signs.hall]")),
@@ -71,7 +96,7 @@ impl Site {
         let ignored =
             |key: &&str| document.error(&[key], &format!("[{key}] is ignored: this version has no {key} service"));
         let warnings = RESERVED.iter().filter(|key| fields.has(key)).map(ignored).map(Notice::warning).collect();
-        Ok(Self { zone: zone.unwrap_or_else(zone::of_host), locale, signs, warnings, fingerprint })
+        Ok(Self { zone, sky, locale, signs, warnings, fingerprint })
     }
 }
 

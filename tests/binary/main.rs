@@ -8,6 +8,7 @@ mod commissioning;
 mod families;
 mod gallery;
 mod links;
+mod proving;
 mod reload;
 mod support;
 mod terminal;

@@ -111,6 +111,10 @@ impl Model for Settings {
         whole.part(argument).map(|area| whole.resized(area))
     }
 
+    fn flash_budget(&self) -> Option<u32> {
+        (self.content == Content::Flash).then_some(self.budget.per_day)
+    }
+
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
         native::commands(call, self.setup.panel, chrono::NaiveDateTime::default()).map(drop)
     }

@@ -213,6 +213,10 @@ impl Emulator for Sign {
         own.into_iter().chain(self.refusals.facts()).collect()
     }
 
+    fn flash_writes(&self) -> u64 {
+        self.uploads
+    }
+
     fn power_cut(&mut self, now: Duration) {
         *self = Self {
             content: self.content.take(),

@@ -88,6 +88,10 @@ impl Model for Settings {
         upload::compose(lineup, self.setup.panel).1
     }
 
+    fn flash_budget(&self) -> Option<u32> {
+        Some(self.budget.per_day)
+    }
+
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
         native::order(call, self.setup.panel).map(drop)
     }

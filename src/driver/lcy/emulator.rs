@@ -161,6 +161,10 @@ impl Emulator for Badge {
             .collect()
     }
 
+    fn flash_writes(&self) -> u64 {
+        self.writes
+    }
+
     fn power_cut(&mut self, now: Duration) {
         (self.pending, self.upload, self.playing_since) = (Vec::new(), None, now);
     }

@@ -79,6 +79,10 @@ impl Model for Settings {
         upload::compose(lineup, self).1
     }
 
+    fn flash_budget(&self) -> Option<u32> {
+        Some(self.budget.per_day)
+    }
+
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
         if call.name == "upload" { upload::native(call, self).map(drop) } else { call.expect_no_argument() }
     }

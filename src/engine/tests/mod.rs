@@ -1,3 +1,4 @@
+mod calendar;
 mod drawing;
 mod guard;
 mod layout;

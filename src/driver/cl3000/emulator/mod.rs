@@ -367,6 +367,10 @@ impl Emulator for Card {
         .collect()
     }
 
+    fn flash_writes(&self) -> u64 {
+        self.counts.pictures + self.counts.lists + self.counts.tables
+    }
+
     fn power_cut(&mut self, now: Duration) {
         self.ram = Ram::new(self.panel, now);
     }

@@ -1,4 +1,4 @@
-//! TIME on the command line.
+//! A point in time as a person states it.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Utc};
 

@@ -1,5 +1,9 @@
 //! The engine on a clock of our own, with signs that take everything at once.
 
+mod airtime;
+pub mod traffic;
+pub mod trial;
+
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -7,22 +11,38 @@ use chrono::{DateTime, Utc};
 use crate::engine::{Engine, Output, Purpose};
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
+use crate::value::Value;
+pub use airtime::Airtime;
+
+/// Its steady time, its name and its data.
+pub type Event = (Duration, String, Value);
 
 pub struct Simulation {
     pub engine: Engine,
     pub now: Moment,
+    /// The next comes last.
+    events: Vec<Event>,
 }
 
 impl Simulation {
     pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, purpose: Purpose) -> Self {
         let now = Moment::start(at);
-        Self { engine: Engine::start(folder, site, now, purpose), now }
+        Self { engine: Engine::start(folder, site, now, purpose), now, events: Vec::new() }
+    }
+
+    pub fn plan(&mut self, mut events: Vec<Event>) {
+        events.sort_by_key(|(at, ..)| *at);
+        self.events = events.into_iter().rev().collect();
     }
 
     /// Does all that is due up to and including the steady time `end`, and passes on what the engine gives out.
     pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
         loop {
             self.engine.advance(self.now);
+            while let Some((_, name, data)) = self.events.pop_if(|(at, ..)| *at <= self.now.steady) {
+                // A handler's failure is among the outputs.
+                _ = self.engine.emit(&name, data, self.now);
+            }
             let outputs = self.engine.take_outputs();
             let is_settled = outputs.is_empty();
             for output in outputs {
@@ -35,7 +55,7 @@ impl Simulation {
                 }
                 observe(self.now, output);
             }
-            match self.engine.deadline() {
+            match self.events.last().map_or(Duration::MAX, |(at, ..)| *at).min(self.engine.deadline()) {
                 _ if !is_settled => {}
                 deadline if deadline > end && self.now.steady >= end => return,
                 deadline => self.now = self.now.plus(deadline.min(end).saturating_sub(self.now.steady)),

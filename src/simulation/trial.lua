@@ -1,0 +1,116 @@
+-- The globals of a site's tests. It returns the function that runs one file.
+
+---@type fun(name: string, first: any, second: any): any, string?
+local host = ...
+
+-- luacheck: globals advance advance_to dofile emit expect expect_picture load loadfile logged now set_clock sign start
+-- luacheck: globals store stub_http test
+dofile, load, loadfile = nil, nil, nil
+
+local USUAL_START = "2027-01-04T12:00"
+local started, has_checked, results = false, false, {}
+
+---A global that passes its arguments to the engine, which it starts if need be.
+---@param name string
+---@return function
+local function order(name)
+  return function(first, second)
+    local value, failure
+    if not started and name ~= "start" and name ~= "stub" then
+      value, failure = host("start", USUAL_START)
+    end
+    started = started or name ~= "stub"
+    if not failure then
+      value, failure = host(name, first, second)
+    end
+    return failure and error(failure, 2) or value
+  end
+end
+
+start, advance, advance_to, set_clock = order("start"), order("advance"), order("advance_to"), order("set_clock")
+emit, now, logged, stub_http = order("emit"), order("now"), order("log"), order("stub")
+store = { get = order("get"), set = order("set") }
+local look = order("look")
+
+---@param name string
+---@return table
+function sign(name)
+  return setmetatable({ name = name }, {
+    __index = function(_, key)
+      local ok, state = pcall(look, name)
+      if ok and state[key] == nil and key ~= "slide" then
+        error(("a sign has slide, text, picture, brightness and on, but no %s"):format(key), 2)
+      end
+      return (ok and state or error(state, 2))[key]
+    end,
+  })
+end
+
+---@param value any
+---@return string
+local function written(value)
+  if type(value) ~= "table" then
+    local text = type(value) == "string" and ("%q"):format(value):gsub("\\\n", "\\n")
+    return text or tostring(math.type(value) and math.tointeger(value) or value)
+  end
+  local parts = {}
+  for key, item in pairs(value) do
+    parts[#parts + 1] = ("[%s] = %s"):format(written(key), written(item))
+  end
+  table.sort(parts)
+  return "{ " .. table.concat(parts, ", ") .. " }"
+end
+
+---@param actual any
+---@param expected any
+function expect(actual, expected)
+  has_checked = true
+  if written(actual) ~= written(expected) then
+    error(("at %s, expected %s, got %s"):format(now(), written(expected), written(actual)), 2)
+  end
+end
+
+---@param target table
+---@param picture string
+---@param place? { x?: integer, y?: integer }
+function expect_picture(target, picture, place)
+  has_checked = true
+  local x, y, rows, expected, actual = place and place.x or 0, place and place.y or 0, {}, {}, {}
+  for row in target.picture:gmatch("[^\n]+") do
+    rows[#rows + 1] = row
+  end
+  for row in picture:gmatch("%S+") do
+    expected[#expected + 1] = row
+    actual[#expected] = (rows[y + #expected] or ""):sub(x + 1, x + #row)
+  end
+  local wanted, got = table.concat(expected, "\n"), table.concat(actual, "\n")
+  if wanted ~= got or wanted == "" then
+    error(("at %s, the picture of %s differs\nexpected:\n%s\nactual:\n%s"):format(now(), target.name, wanted, got), 2)
+  end
+end
+
+---@param name string
+---@param body function
+local function attempt(name, body)
+  started = false
+  host("reset")
+  local ok, failure = pcall(body)
+  return { name = tostring(name), failure = not ok and tostring(failure) or nil }
+end
+
+---@param name string
+---@param body function
+function test(name, body)
+  results[#results + 1] = attempt(name, body)
+  started, has_checked = false, false
+end
+
+---@param file function
+---@return { name: string, failure: string? }[]
+return function(file)
+  local whole = attempt("the file", file)
+  if whole.failure or has_checked or #results == 0 then
+    results[#results + 1] = whole
+  end
+  return results
+end
