@@ -222,7 +222,7 @@ impl Rig {
                         self.replace_sign();
                     }
                 }
-                Output::Desired(..) => {}
+                Output::Desired(..) | Output::Fetch(..) | Output::Publish(_) => {}
             }
         }
     }

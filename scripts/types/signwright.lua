@@ -251,7 +251,7 @@ function sleep(length) end
 function now() end
 
 ---@param name string
----@param handler fun(data: signwright.Data)
+---@param handler fun(data: signwright.Data): any
 ---@return signwright.Handle
 function on(name, handler) end
 
@@ -314,3 +314,48 @@ function json.encode(value) end
 ---@param text string
 ---@return any
 function json.decode(text) end
+
+---@class signwright.HttpOptions
+---@field headers? table<string, string>
+---@field timeout? signwright.Duration default 10 s
+---@field max_size? integer bytes; default 1 MiB
+
+---@class signwright.HttpReply
+---@field status integer
+---@field ok boolean
+---@field headers table<string, string> with names in lower case
+---@field body string
+
+http = {}
+
+---@param url string
+---@param options? signwright.HttpOptions
+---@return signwright.HttpReply? reply, string? failure
+function http.get(url, options) end
+
+---@param url string
+---@param body signwright.Data a table goes as JSON
+---@param options? signwright.HttpOptions
+---@return signwright.HttpReply? reply, string? failure
+function http.post(url, body, options) end
+
+mqtt = {}
+
+---@param filter string
+---@param handler fun(payload: string, topic: string)
+---@param options? { retained?: boolean }
+---@return signwright.Handle
+function mqtt.subscribe(filter, handler, options) end
+
+---@param topic string
+---@param payload signwright.Data a table goes as JSON
+---@param options? { retain?: boolean }
+function mqtt.publish(topic, payload, options) end
+
+console = {}
+
+---@param button { label: string, event: string, data?: table, fields?: string[], group?: string }
+function console.button(button) end
+
+---@param value { label: string, key: string, group?: string }
+function console.value(value) end

@@ -5,6 +5,7 @@ mod decode;
 mod emulate;
 mod init;
 mod probe;
+mod remote;
 mod render;
 mod run;
 mod send;
@@ -44,6 +45,12 @@ enum Command {
     Simulate(simulate::Simulate),
     /// Run the site's tests/*.lua on a simulated clock
     Test(test::Test),
+    /// Send an event to a running site
+    Emit(remote::Emit),
+    /// Print the state of a running site's signs
+    Status(remote::Status),
+    /// Print proof of play as CSV
+    Plays(remote::Plays),
     /// List serial ports and BLE signs, or ask a link who is there
     Probe(probe::Probe),
     /// Show a text, an image or a test pattern on one sign
@@ -65,6 +72,10 @@ struct SiteArgument {
 }
 
 impl SiteArgument {
+    fn state(&self, folder: &Folder) -> PathBuf {
+        self.state_dir.clone().unwrap_or_else(|| folder.root().join(".signwright"))
+    }
+
     fn open(&self) -> Result<(Folder, Site), String> {
         let folder = Folder::open(&self.site)?;
         Site::load(&folder).map(|site| (folder, site))
@@ -95,6 +106,9 @@ pub fn main() -> ExitCode {
         Command::Render(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Test(command) => command.run(),
+        Command::Emit(command) => command.run(),
+        Command::Status(command) => command.run(),
+        Command::Plays(command) => command.run(),
         Command::Probe(command) => command.run(),
         Command::Send(command) => command.run(),
         Command::Emulate(command) => command.run(),

@@ -30,7 +30,7 @@ impl Run {
         let options = Options {
             emulate: self.emulate,
             start_at: self.start_at.map(|time| time.in_zone(&site.zone)),
-            state: self.site.state_dir.unwrap_or_else(|| folder.root().join(".signwright")),
+            state: self.site.state(&folder),
             verbose: self.verbose,
             trace: self.trace_wire,
         };

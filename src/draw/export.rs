@@ -25,7 +25,6 @@ pub struct Export {
 }
 
 impl Export {
-    #[cfg(test)]
     pub const PLAIN: Self = Self { scale: 1, leds: false };
 
     fn image(self, frame: &Frame) -> RgbImage {

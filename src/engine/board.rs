@@ -137,16 +137,34 @@ impl Board {
         Ok(())
     }
 
-    pub fn set_brightness(&mut self, origin: Origin, table: WeekTable<Brightness>) {
-        self.brightness.set(origin, Rc::new(table));
+    /// `None` takes back what `origin` has set.
+    pub fn set_brightness(&mut self, origin: Origin, table: Option<WeekTable<Brightness>>) {
+        match table {
+            Some(table) => self.brightness.set(origin, Rc::new(table)),
+            None => self.brightness.withdraw(&origin.script),
+        }
     }
 
-    pub fn set_power(&mut self, origin: Origin, when: Windows) {
-        self.power.set(origin, when);
+    pub fn set_power(&mut self, origin: Origin, when: Option<Windows>) {
+        match when {
+            Some(when) => self.power.set(origin, when),
+            None => self.power.withdraw(&origin.script),
+        }
     }
 
     pub fn cancel(&mut self, ticket: Ticket) {
         self.stages.values_mut().for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.ticket != ticket));
+    }
+
+    pub fn cancel_all_of(&mut self, script: &SitePath) {
+        self.stages
+            .values_mut()
+            .for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.item.origin.script != *script));
+    }
+
+    /// What follows on the whole sign, if nothing else comes up.
+    pub fn next_label(&self, world: &World) -> Option<String> {
+        self.stages.get(&None)?.next(world, self.visible.first()).map(|slide| slide.slide.label.clone())
     }
 
     /// The sign has the state that named `ticket`, and with it every interrupt that was in front then.

@@ -13,13 +13,15 @@ use super::timers::Job;
 use super::{Engine, Listener, Output};
 use crate::notice::Notice;
 use crate::schedule::Moment;
-use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn};
+use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn, Wait};
 use crate::value::Value;
 
 /// Events that follow from one another without the time moving on; past this, they are a loop.
 const MOST_EVENTS: usize = 10_000;
 /// Timers, sleeping handlers and listeners of one script.
 const MOST_WAITING: usize = 10_000;
+const MOST_FETCHES: usize = 32;
+const MOST_CONTROLS: usize = 500;
 
 /// An action whose slides can keep their drawings.
 pub type Prepared = Action<Rc<Staged>>;
@@ -31,7 +33,7 @@ impl Engine {
         while let Some(job) = self.timers.pop_due(now, &self.zone()) {
             match job {
                 Job::Call(callback, at) => _ = self.call(&callback, &[Argument::Time(at)]),
-                Job::Resume(task) => _ = self.finish(&task.script().clone(), task.resume()),
+                Job::Resume(task) => _ = self.finish(&task.script().clone(), task.resume(&[])),
             }
             self.deliver_events();
         }
@@ -52,7 +54,7 @@ impl Engine {
                 _ = self.call(&callback, &[Argument::Data(&data)]);
                 delivered += 1;
                 if delivered + self.events.len() > 2 * MOST_EVENTS || delivered > MOST_EVENTS {
-                    let (Topic::Event(name) | Topic::StoreKey(name)) = &topic;
+                    let name = topic.name();
                     let text = format!(
                         "{}: the handlers of \"{name}\" set each other off without end; stopped",
                         callback.place()
@@ -85,22 +87,32 @@ impl Engine {
 
     pub(super) fn finish(&mut self, script: &Rc<Script>, turn: Turn) -> Result<Value, String> {
         let actions = prepare(script);
-        let pause = turn.and_then(|pause| self.has_room(script, &actions).map(|()| pause)).inspect_err(|error| {
-            self.world.store.borrow_mut().roll_back();
-            self.world.report(Notice::error(error.clone()).once());
-        })?;
+        let pause =
+            turn.and_then(|pause| self.has_room(script, &actions, &pause).map(|()| pause)).inspect_err(|error| {
+                self.world.store.borrow_mut().roll_back();
+                self.world.report(Notice::error(error.clone()).once());
+            })?;
         let origin = Origin { turn: self.world.next_id(), script: script.path().clone() };
         self.commit(&origin, actions, self.world.now().utc);
         match pause {
             Pause::Done(value) => return Ok(value),
-            Pause::Sleep(task, length) => {
+            Pause::Waiting(task, Wait::Fetch(fetch)) => {
+                let id = self.world.next_id();
+                self.fetches.insert(id, task);
+                self.outputs.push(Output::Fetch(id, fetch));
+            }
+            Pause::Waiting(task, Wait::Sleep(length)) => {
                 self.timers.put_to_sleep(self.world.next_id(), task, length, self.world.now())
             }
         }
         Ok(Value::Nil)
     }
 
-    fn has_room(&self, script: &Rc<Script>, actions: &[Prepared]) -> Result<(), String> {
+    fn has_room(&self, script: &Rc<Script>, actions: &[Prepared], pause: &Pause) -> Result<(), String> {
+        let fetching = self.fetches.values().filter(|task| Rc::ptr_eq(task.script(), script));
+        if matches!(pause, Pause::Waiting(_, Wait::Fetch(_))) && fetching.count() >= MOST_FETCHES {
+            return Err(format!("{}: past the limit of {MOST_FETCHES} HTTP requests at a time", script.path()));
+        }
         let new =
             actions.iter().filter(|action| matches!(action, Action::Timer { .. } | Action::Listen { .. })).count();
         let listening = self.listeners.iter().filter(|listener| Rc::ptr_eq(listener.callback.script(), script)).count();
@@ -153,8 +165,7 @@ impl Engine {
             .map(Topic::StoreKey)
             .filter(|topic| self.listeners.iter().any(|listener| listener.topic == *topic))
         {
-            let (Topic::Event(key) | Topic::StoreKey(key)) = &topic;
-            let value = self.world.store.borrow().get(key).clone();
+            let value = self.stored(topic.name());
             self.events.push_back((topic, value));
         }
     }
@@ -174,8 +185,8 @@ impl Engine {
                     world.report(Notice::error(format!("{place}: playlist: {error}")).once());
                 }
             }
-            (Action::Brightness { table, .. }, Some(board)) => board.set_brightness(origin, table),
-            (Action::Power { when, .. }, Some(board)) => board.set_power(origin, when),
+            (Action::Brightness { table, .. }, Some(board)) => board.set_brightness(origin, Some(table)),
+            (Action::Power { when, .. }, Some(board)) => board.set_power(origin, Some(when)),
             (Action::Show { zone, interrupt, .. }, Some(board)) => match board.stage(zone) {
                 Ok(stage) => stage.show(interrupt.map(|slide| Show { slide, origin }), world),
                 Err(error) => {
@@ -197,6 +208,12 @@ impl Engine {
                 self.listeners.retain(|listener| listener.id != id);
             }
             (Action::Emit { name, data }, _) => self.events.push_back((Topic::Event(name), data)),
+            (Action::Publish(message), _) => self.outputs.push(Output::Publish(message)),
+            (Action::Control(control), _) if self.controls.len() < MOST_CONTROLS => {
+                self.controls.push((origin.script, control))
+            }
+            (Action::Control(_), _) => world
+                .report(Notice::error(format!("{}: past the limit of {MOST_CONTROLS} controls", origin.script)).once()),
             (_, None) => {}
         }
     }

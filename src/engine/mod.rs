@@ -23,17 +23,19 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
-use chrono::TimeDelta;
+use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::draw::Frame;
 use crate::notice::Notice;
 use crate::schedule::{FOREVER, Moment, Ticket, Zone};
-use crate::script::{Callback, Topic, World};
-use crate::site::{Fingerprint, Folder, Site, SitePath};
+use crate::script::{Callback, Task, Topic, World};
+use crate::site::{Fingerprint, Folder, Services, Site, SitePath};
 use crate::spelling;
+use crate::store::{Memory, Store};
 use crate::value::Value;
 use board::{Board, SiteState};
 pub use output::{Change, Output};
+pub use outside::Order;
 use reload::Slot;
 use timers::Timers;
 
@@ -69,6 +71,12 @@ pub struct Engine {
     events: VecDeque<(Topic, Value)>,
     /// Native calls under way: where each was made, and who waits for it.
     natives: BTreeMap<u64, (String, Option<Callback>)>,
+    /// Handlers that wait for an HTTP reply.
+    fetches: BTreeMap<u64, Task>,
+    controls: Vec<(SitePath, Value)>,
+    /// As they were at the start.
+    services: Services,
+    saved_fired: Option<DateTime<Utc>>,
     state: SiteState,
     outputs: Vec<Output>,
     /// When each recent complaint was last logged.
@@ -78,6 +86,10 @@ pub struct Engine {
 impl Engine {
     /// A broken script is reported, and the others run.
     pub fn start(folder: Folder, site: Site, now: Moment, purpose: Purpose) -> Self {
+        Self::resume(folder, site, now, purpose, Memory::default())
+    }
+
+    pub fn resume(folder: Folder, site: Site, now: Moment, purpose: Purpose, memory: Memory) -> Self {
         let mut engine = Self {
             site_file: site.fingerprint,
             world: Rc::new(World::new(folder, &site, now)),
@@ -87,11 +99,16 @@ impl Engine {
             listeners: Vec::new(),
             events: VecDeque::new(),
             natives: BTreeMap::new(),
+            fetches: BTreeMap::new(),
+            controls: Vec::new(),
+            services: site.services,
+            saved_fired: memory.fired,
             state: SiteState::default(),
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
-        site.warnings.into_iter().for_each(|warning| engine.world.report(warning));
+        engine.world.store.replace(Store::holding(memory.values));
+        engine.timers.fired = memory.fired;
         engine.set_purpose(purpose);
         engine.load_all();
         engine.advance(now);
@@ -152,6 +169,12 @@ impl Engine {
     /// A native call will never be answered.
     pub fn drop_native(&mut self, id: u64) {
         self.natives.remove(&id);
+    }
+
+    /// What must be on disk before the outputs are acted on.
+    pub fn take_unsaved(&mut self) -> Memory {
+        let is_new = std::mem::replace(&mut self.saved_fired, self.timers.fired) != self.timers.fired;
+        Memory { values: self.world.store.borrow_mut().take_unsaved(), fired: self.timers.fired.filter(|_| is_new) }
     }
 
     pub fn take_outputs(&mut self) -> Vec<Output> {

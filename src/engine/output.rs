@@ -7,6 +7,7 @@ use crate::draw::Rect;
 use crate::driver::{Brightness, Desired, NativeCall};
 use crate::notice::Notice;
 use crate::schedule::Ticket;
+use crate::script::{Fetch, Message};
 use crate::site::Sign;
 use crate::spelling::quoted;
 
@@ -27,6 +28,9 @@ pub enum Output {
         id: u64,
         call: NativeCall,
     },
+    /// To be answered through [`super::Engine::fetched`].
+    Fetch(u64, Fetch),
+    Publish(Message),
 }
 
 #[derive(Clone, Debug, PartialEq)]

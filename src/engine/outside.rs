@@ -1,22 +1,124 @@
 //! What callers other than scripts can ask of the engine.
 
+use std::collections::BTreeSet;
+
 use super::declarations::Origin;
+use super::staged::Staged;
 use super::{Change, Engine, Purpose};
-use crate::schedule::Moment;
-use crate::script::{Topic, read_name};
+use crate::driver::Brightness;
+use crate::schedule::{Moment, WeekTable, Windows};
+use crate::script::{Action, Argument, Topic, read_interrupt, read_name};
 use crate::site::SitePath;
 use crate::value::Value;
 
+/// What can be asked of one sign.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    Show,
+    Brightness,
+    Power,
+    /// Undoes the other three.
+    Clear,
+}
+
+impl Order {
+    pub const NAMES: [(&str, Self); 4] =
+        [("show", Self::Show), ("brightness", Self::Brightness), ("power", Self::Power), ("clear", Self::Clear)];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::NAMES.into_iter().find_map(|(known, order)| (known == name).then_some(order))
+    }
+}
+
+fn read_power(value: &Value) -> Result<Windows, String> {
+    let on = value.flag().or_else(|_| value.choice("power", &[("on", true), ("off", false)]));
+    on.map(|on| if on { Windows::always() } else { Windows::NEVER }).map_err(|_| value.expected("true or false"))
+}
+
 impl Engine {
+    /// A brightness or a power of `Nil` hands it back to the scripts.
+    pub fn order(&mut self, sign: &str, order: Order, data: &Value, now: Moment) -> Result<(), String> {
+        self.advance(now);
+        self.board(sign)?;
+        let (origin, given) =
+            (self.outsider(), Some(data).filter(|data| **data != Value::Nil && order != Order::Clear));
+        if order == Order::Show {
+            let show = vec![
+                Action::Show { sign: sign.to_owned(), zone: None, interrupt: read_interrupt(&self.world, data)? }
+                    .map(Staged::new),
+            ];
+            self.draw_all(&show)?;
+            self.commit(&origin, show, now.utc);
+        }
+        if let Some(board) = self.boards.get_mut(sign) {
+            if matches!(order, Order::Brightness | Order::Clear) {
+                board.set_brightness(
+                    origin.clone(),
+                    given.map(|data| WeekTable::read(data, None, Brightness::read)).transpose()?,
+                );
+            }
+            if matches!(order, Order::Power | Order::Clear) {
+                board.set_power(origin.clone(), given.map(read_power).transpose()?);
+            }
+            if order == Order::Clear {
+                board.cancel_all_of(&origin.script);
+            }
+            board.touch();
+        }
+        self.advance(now);
+        Ok(())
+    }
+
+    pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
+        self.advance(now);
+        if let Some(task) = self.fetches.remove(&id) {
+            let values = result.map_or_else(|error| vec![Value::Nil, Value::Text(error)], |reply| vec![reply]);
+            _ = self.finish(&task.script().clone(), task.resume(&values));
+        }
+        self.advance(now);
+    }
+
+    pub fn mqtt_filters(&self) -> BTreeSet<String> {
+        self.listeners
+            .iter()
+            .filter(|listener| matches!(listener.topic, Topic::Mqtt { .. }))
+            .map(|listener| listener.topic.name().to_owned())
+            .collect()
+    }
+
+    pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
+        self.advance(now);
+        let wants = |wanted: &Topic| matches!(wanted, Topic::Mqtt { filter, retained } if (*retained || !is_retained) && (filter == topic || rumqttc::matches(topic, filter)));
+        let callbacks: Vec<_> = self
+            .listeners
+            .iter()
+            .filter(|listener| wants(&listener.topic))
+            .map(|listener| listener.callback.clone())
+            .collect();
+        for callback in callbacks {
+            _ = self.call(&callback, &[Argument::Data(&payload.into()), Argument::Data(&topic.into())]);
+        }
+        self.advance(now);
+    }
+
+    pub fn sign_names(&self) -> Vec<String> {
+        self.boards.keys().cloned().collect()
+    }
+
+    pub fn next_label(&self, sign: &str) -> Option<String> {
+        self.boards.get(sign)?.next_label(&self.world)
+    }
+
+    pub fn controls(&self) -> impl Iterator<Item = &Value> {
+        self.controls.iter().map(|(_, control)| control)
+    }
+
     /// Runs the handlers of an event. Gives what each returned, or the error of one that failed.
     pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Result<Vec<Value>, String> {
         self.advance(now);
         let topic = Topic::Event(read_name(&name.into())?);
-        let results: Vec<_> = self
-            .listening(&topic)
-            .iter()
-            .map(|callback| self.call(callback, &[crate::script::Argument::Data(&data)]))
-            .collect();
+        let results: Vec<_> =
+            self.listening(&topic).iter().map(|callback| self.call(callback, &[Argument::Data(&data)])).collect();
         self.advance(now);
         results.into_iter().collect()
     }
@@ -45,7 +147,7 @@ impl Engine {
             .into_iter()
             .flat_map(|board| board.stages())
             .flat_map(|stage| stage.playlists.slides());
-        slides.map(|slide| slide.slide.label.clone()).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+        slides.map(|slide| slide.slide.label.clone()).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// Draws a sign afresh, and gives its `slide`, `text`, `picture`, `brightness` and `on`.

@@ -41,11 +41,11 @@ struct SignChanges {
 
 impl Engine {
     pub fn has_broken_script(&self) -> bool {
-        self.load_error().is_some()
+        self.load_errors().next().is_some()
     }
 
-    pub fn load_error(&self) -> Option<String> {
-        self.scripts.values().find_map(|slot| Some(slot.failed.as_ref()?.0.clone()))
+    pub fn load_errors(&self) -> impl Iterator<Item = &str> {
+        self.scripts.values().filter_map(|slot| Some(slot.failed.as_ref()?.0.as_str()))
     }
 
     pub(super) fn has_unloaded_script(&self) -> bool {
@@ -101,6 +101,8 @@ impl Engine {
 
     fn unload(&mut self, path: &SitePath) {
         let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else { return };
+        self.fetches.retain(|_, task| task.script().path() != path);
+        self.controls.retain(|(owner, _)| owner != path);
         self.timers.retain(|_, owner| owner.path() != path);
         self.listeners.retain(|listener| listener.callback.script().path() != path);
         self.natives.retain(|_, (_, done)| done.as_ref().is_none_or(|done| done.script().path() != path));
@@ -190,9 +192,13 @@ impl Engine {
         let kept = |error| {
             self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
         };
-        let Site { zone, locale, sky, mut signs, warnings, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        let Site { zone, locale, sky, mut signs, services, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
         self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
-        warnings.into_iter().for_each(|warning| self.world.report(warning));
+        if services != self.services {
+            self.world.report(Notice::warning(format!(
+                "{SITE_FILE}: changes to [http], [mqtt] and [inputs] take effect at the next start"
+            )));
+        }
 
         let mut changes = SignChanges { moved: self.world.sky.replace(sky.clone()) != sky, ..SignChanges::default() };
         changes.reshaped.extend(self.boards.extract_if(.., |name, _| !signs.contains_key(name)).map(|(name, _)| name));

@@ -33,6 +33,10 @@ impl Rotation {
         self.index
     }
 
+    pub fn position(&self) -> usize {
+        self.index
+    }
+
     /// Rises with each turn.
     pub fn turn(&self) -> u64 {
         self.turn

@@ -169,6 +169,14 @@ impl Stage {
         (slides.into_iter().filter(|_| is_still || always).filter(is_drawn).cloned().collect(), is_still)
     }
 
+    pub fn next(&self, world: &World, current: Option<&Rc<Staged>>) -> Option<Rc<Staged>> {
+        let is_current = |slide: &&Rc<Staged>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
+        let slides = lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(world.now()));
+        let after = slides.iter().position(is_current).map_or(self.rotation.position(), |index| index + 1);
+        let waiting = self.interrupts.items().map(|show| &show.slide).find(|slide| !is_current(slide));
+        waiting.or(slides.into_iter().cycle().nth(after)).filter(|slide| !is_current(slide)).cloned()
+    }
+
     /// What `scene` looks like now, with its movement and its effect, and how long until that changes.
     pub fn frame(&mut self, scene: &Scene) -> (Arc<Frame>, Option<Duration>) {
         let (mut frame, mut wait) = scene.page.frame(self.surface.screen(), scene.elapsed);

@@ -16,7 +16,7 @@ pub use address::{Address, UsualPorts};
 #[cfg(feature = "ble")]
 pub use ble::scan;
 pub use bus::{Bus, Heard, Request};
-pub use serial::ports;
+pub use serial::{open as open_serial, ports};
 
 /// How long opening a link, or a write to a peer that has stopped reading, may take.
 const PATIENCE: Duration = Duration::from_secs(3);

@@ -56,6 +56,9 @@ pub enum Action<S = Slide> {
         name: String,
         data: Value,
     },
+    Publish(super::Message),
+    /// A button or a value for the console.
+    Control(Value),
 }
 
 impl<S> Action<S> {
@@ -68,7 +71,12 @@ impl<S> Action<S> {
             | Self::Show { sign, .. }
             | Self::CancelShow { sign, .. }
             | Self::Native { sign, .. } => Some(sign),
-            Self::Timer { .. } | Self::Listen { .. } | Self::Cancel { .. } | Self::Emit { .. } => None,
+            Self::Timer { .. }
+            | Self::Listen { .. }
+            | Self::Cancel { .. }
+            | Self::Emit { .. }
+            | Self::Publish(_)
+            | Self::Control(_) => None,
         }
     }
 
@@ -89,6 +97,8 @@ impl<S> Action<S> {
             Self::Listen { id, topic, callback } => Action::Listen { id, topic, callback },
             Self::Cancel { id } => Action::Cancel { id },
             Self::Emit { name, data } => Action::Emit { name, data },
+            Self::Publish(message) => Action::Publish(message),
+            Self::Control(control) => Action::Control(control),
         }
     }
 }
@@ -103,4 +113,16 @@ pub enum Trigger {
 pub enum Topic {
     Event(String),
     StoreKey(String),
+    /// `retained` lets in what the broker kept from before.
+    Mqtt {
+        filter: String,
+        retained: bool,
+    },
+}
+
+impl Topic {
+    pub fn name(&self) -> &str {
+        let (Self::Event(name) | Self::StoreKey(name) | Self::Mqtt { filter: name, .. }) = self;
+        name
+    }
 }

@@ -23,6 +23,11 @@ pub enum Phase {
     Drawing,
 }
 
+pub enum Wait {
+    Sleep(Duration),
+    Fetch(super::Fetch),
+}
+
 /// What a drawing looked at, and so what makes it stale.
 #[derive(Clone, Debug, Default)]
 pub struct Reads {
@@ -51,9 +56,9 @@ pub struct Context {
     pub sources: RefCell<Sources>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,
-    /// The running handler's coroutine, and how long it has asked to sleep.
+    /// The running handler's coroutine, and what it has asked to wait for.
     pub handler: Cell<*const c_void>,
-    pub nap: Cell<Option<Duration>>,
+    pub nap: Cell<Option<Wait>>,
 }
 
 impl Context {

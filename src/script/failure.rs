@@ -103,7 +103,7 @@ fn hint(message: &str) -> String {
         Some("io" | "debug" | "package" | "dofile" | "loadfile") => {
             "; scripts have no access to this part of Lua".into()
         }
-        Some("http" | "mqtt") => "; this version does not have it".into(),
+
         Some(name) => spelling::nearest(name, globals::NAMES)
             .map(|near| format!("; did you mean \"{near}\"?"))
             .unwrap_or_default(),

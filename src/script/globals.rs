@@ -6,11 +6,11 @@ use mlua::{FromLuaMulti, Function, IntoLuaMulti, Lua, Table};
 
 use super::context::Context;
 use super::failure::{no_member, raise};
-use super::{files, guard, log, modules, sign, store, time, timers};
+use super::{files, guard, log, modules, remote, sign, store, time, timers};
 
 pub const NAMES: &[&str] = &[
     "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "print", "require",
-    "file", "csv", "json",
+    "file", "csv", "json", "http", "mqtt", "console",
 ];
 
 pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
@@ -21,6 +21,9 @@ pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
     store::install(&api)?;
     log::install(&api)?;
     files::install(&api)?;
+    remote::install(&api)?;
+    let [get, post] = remote::fetch_planners(&api)?;
+    lua.globals().set("http", api.library("http", vec![("get", get), ("post", post)])?)?;
 
     let finder = context.clone();
     let host = lua.create_table_from([

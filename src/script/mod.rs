@@ -13,6 +13,7 @@ mod guard;
 mod log;
 mod modules;
 mod native;
+mod remote;
 mod sign;
 mod slide;
 mod store;
@@ -32,6 +33,8 @@ pub use context::Reads;
 pub use convert::{from_lua, to_lua};
 pub use guard::new_state;
 pub use modules::{BUILT_IN, compile};
+pub use remote::{Fetch, Message};
+pub use sign::read_interrupt;
 pub use slide::Slide;
 pub use store::read_name;
 pub use world::World;
@@ -40,6 +43,7 @@ use crate::draw::{Frame, Text};
 use crate::driver::Panel;
 use crate::site::{Fingerprint, SitePath};
 use crate::value::Value;
+pub use context::Wait;
 use context::{Context, Phase};
 
 pub struct Script {
@@ -132,7 +136,7 @@ pub struct Task {
 pub enum Pause {
     /// With what it returned, if that is plain data.
     Done(Value),
-    Sleep(Task, Duration),
+    Waiting(Task, Wait),
 }
 
 pub type Turn = Result<Pause, String>;
@@ -200,9 +204,20 @@ impl Task {
         &self.callback.script
     }
 
-    pub fn resume(self) -> Turn {
+    pub fn resume(self, values: &[Value]) -> Turn {
         let callback = self.callback.clone();
-        callback.script.enter(Phase::Handling, || callback.place(), || self.step(()))
+        callback.script.enter(
+            Phase::Handling,
+            || callback.place(),
+            || {
+                self.step(
+                    values
+                        .iter()
+                        .map(|value| to_lua(&callback.script.lua, value))
+                        .collect::<mlua::Result<MultiValue>>()?,
+                )
+            },
+        )
     }
 
     fn step(self, arguments: impl IntoLuaMulti) -> mlua::Result<Pause> {
@@ -212,7 +227,7 @@ impl Task {
         let result = failure::resume(&self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
             (false, _) => Ok(Pause::Done(from_lua(&result).unwrap_or_default())),
-            (true, Some(length)) => Ok(Pause::Sleep(self, length)),
+            (true, Some(wait)) => Ok(Pause::Waiting(self, wait)),
             (true, None) => Err(mlua::Error::runtime("a handler cannot yield; use sleep")),
         }
     }

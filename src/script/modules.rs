@@ -17,7 +17,7 @@ macro_rules! built_in {
 }
 
 pub const BUILT_IN: &[(&str, &str)] =
-    built_in!("announcements", "board", "cells", "chart", "clock", "options", "ticker");
+    built_in!("announcements", "board", "cells", "chart", "clock", "options", "poll", "queue", "ticker");
 
 pub fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
     // As Lua itself does, pass over a "#!" line and keep the line numbers.

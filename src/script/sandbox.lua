@@ -8,7 +8,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local plain_load, plain_setmetatable, plain_xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine dofile load loadfile require setmetatable sleep string warn xpcall
+-- luacheck: globals coroutine dofile http load loadfile require setmetatable sleep string warn xpcall
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -99,4 +99,12 @@ end
 function sleep(length)
   host.plan_sleep(length)
   yield()
+end
+
+-- Each request is planned by the host, which resumes the handler with the reply.
+for name, plan in pairs(http) do
+  http[name] = function(...)
+    plan(...)
+    return yield()
+  end
 end

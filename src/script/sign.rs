@@ -11,7 +11,7 @@ use super::convert::{Parts, argument, from_lua};
 use super::failure::{caller, no_member, raise};
 use super::globals::Api;
 use super::timers::Handle;
-use super::{Action, Slide, native};
+use super::{Action, Slide, World, native};
 use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
 use crate::schedule::{Interrupt, Playlist, Ticket, WeekTable, Windows, duration};
@@ -48,6 +48,29 @@ fn read_priority(value: &Value) -> Result<i32, String> {
     value.whole(-1_000_000..=1_000_000)
 }
 
+fn interrupt(world: &World, slide: Slide, options: &Value) -> Result<Box<Interrupt<Slide>>, String> {
+    let fields = Fields::any(options)?;
+    Ok(Box::new(Interrupt {
+        item: slide,
+        ticket: Ticket(world.next_id()),
+        id: fields.get("id", Value::words)?,
+        priority: fields.get("priority", read_priority)?.unwrap_or(0),
+        wake: fields.get("wake", Value::flag)?.unwrap_or(false),
+        // Known once it is drawn.
+        length: Duration::ZERO,
+        expires: fields.get("expires", duration)?.unwrap_or(USUAL_EXPIRY),
+    }))
+}
+
+/// A `show` from outside, which can be only text or an image.
+pub fn read_interrupt(world: &World, value: &Value) -> Result<Box<Interrupt<Slide>>, String> {
+    let options = if matches!(value, Value::Map(_)) { value.clone() } else { Value::map([("text", value.clone())]) };
+    if Fields::any(&options)?.has("draw") {
+        return Err("only a script can draw; give text or an image".into());
+    }
+    interrupt(world, Slide::of(world, &options, [None, None], "show", SHOW_OPTIONS)?, &options)
+}
+
 impl LuaSign {
     fn playlist(&self, lua: &Lua, value: &mlua::Value) -> Result<(), String> {
         let mlua::Value::Table(table) = value else { return Err(from_lua(value)?.expected("a table of slides")) };
@@ -77,17 +100,8 @@ impl LuaSign {
 
     fn show(&self, lua: &Lua, value: &mlua::Value) -> Result<Handle, String> {
         let (slide, options) = Slide::read(&self.context, value, &caller(lua, &self.context), SHOW_OPTIONS)?;
-        let (fields, id) = (Fields::any(&options)?, self.context.world.next_id());
-        let interrupt = Box::new(Interrupt {
-            item: slide,
-            ticket: Ticket(id),
-            id: fields.get("id", Value::words)?,
-            priority: fields.get("priority", read_priority)?.unwrap_or(0),
-            wake: fields.get("wake", Value::flag)?.unwrap_or(false),
-            // Known once it is drawn.
-            length: Duration::ZERO,
-            expires: fields.get("expires", duration)?.unwrap_or(USUAL_EXPIRY),
-        });
+        let interrupt = interrupt(&self.context.world, slide, &options)?;
+        let id = interrupt.ticket.0;
         self.context.act(Action::Show { sign: self.sign.name.clone(), zone: self.zone, interrupt })?;
         Ok(Handle { context: self.context.clone(), id, sign: Some(self.sign.name.clone()) })
     }

@@ -70,16 +70,29 @@ impl Slide {
             mlua::Value::Function(_) => (Value::Nil, Some(value.clone()), None),
             _ => (Value::map([("text", from_lua(value)?)]), None, None),
         };
-        let any = Fields::new(&options, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
+        let draw = draw.map(|draw| context.callback(draw).map_err(|cause| format!("draw: {cause}"))).transpose()?;
+        let maker = maker.map(|maker| context.callback(maker)).transpose()?;
+        Self::of(&context.world, &options, [draw, maker], place, extra).map(|slide| (slide, options))
+    }
+
+    /// From plain options, with the functions that were given as `draw` and as `text`.
+    pub(super) fn of(
+        world: &World,
+        options: &Value,
+        [draw, maker]: [Option<Callback>; 2],
+        place: &str,
+        extra: &[&str],
+    ) -> Result<Self, String> {
+        let any = Fields::new(options, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
         let only = |kind: &str, own: &[&str]| {
-            Fields::new(&options, &[OPTIONS, extra, own])
+            Fields::new(options, &[OPTIONS, extra, own])
                 .map_err(|error| format!("{} does not apply to {kind}", error.key))
         };
         let content = match (any.has("text") || maker.is_some(), any.has("image"), draw) {
             (true, false, None) => {
-                context.world.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
+                world.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
                 let words = match maker {
-                    Some(maker) => Words::Made(context.callback(maker)?),
+                    Some(maker) => Words::Made(maker),
                     None => Words::Fixed(any.need("text", Text::read)?),
                 };
                 Content::Text(words, options.clone())
@@ -90,7 +103,7 @@ impl Slide {
             }
             (false, false, Some(draw)) => {
                 only("a draw function", &[])?;
-                Content::Draw(context.callback(draw).map_err(|cause| format!("draw: {cause}"))?)
+                Content::Draw(draw)
             }
             _ => return Err("a slide needs exactly one of text, image and draw".into()),
         };
@@ -104,17 +117,16 @@ impl Slide {
             fps.map(|fps| Duration::from_secs(1).div_f64(fps))
                 .ok_or_else(|| value.expected("0.01 to 100 frames a second"))
         })?;
-        let slide = Self {
+        Ok(Self {
             label,
             place: place.to_owned(),
-            when: any.get("when", |when| context.world.windows(when))?.unwrap_or_else(Windows::always),
+            when: any.get("when", |when| world.windows(when))?.unwrap_or_else(Windows::always),
             effect: any.get("effect", read_effect)?.unwrap_or(Effect::CUT),
             frame_time: frame_time.filter(|_| matches!(content, Content::Draw(_))),
             duration: any.get("duration", read_interval)?.unwrap_or(USUAL_DURATION),
             speed: any.get("speed", Percent::read)?,
             content,
-        };
-        Ok((slide, options))
+        })
     }
 
     pub fn runs_lua(&self) -> bool {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods};
 
-use super::context::{Context, Phase};
+use super::context::{Context, Phase, Wait};
 use super::convert::{argument, data_from_lua};
 use super::failure::{no_member, raise};
 use super::globals::Api;
@@ -89,11 +89,16 @@ pub fn install(api: &Api) -> mlua::Result<()> {
 
 /// The first half of `sleep`, which then yields.
 pub fn plan_sleep(lua: &Lua, context: &Rc<Context>, length: mlua::Value) -> Result<(), String> {
+    plan_wait(lua, context, Wait::Sleep(argument("length", &length, duration)?))
+}
+
+pub fn plan_wait(lua: &Lua, context: &Context, wait: Wait) -> Result<(), String> {
     if context.phase.get() != Phase::Handling || lua.current_thread().to_pointer() != context.handler.get() {
-        return Err(
-            "only a handler can sleep, not the top level, a draw function or a coroutine; try after(0, …)".into()
-        );
+        let verb = if matches!(wait, Wait::Sleep(_)) { "sleep" } else { "wait for a reply" };
+        return Err(format!(
+            "only a handler can {verb}, not the top level, a draw function or a coroutine; try after(0, …)"
+        ));
     }
-    context.nap.set(Some(argument("length", &length, duration)?));
+    context.nap.set(Some(wait));
     Ok(())
 }

@@ -1,38 +1,51 @@
-//! The running process: the real clock, the file watcher, a thread for each sign, and the terminal.
+//! The running process: the real clock, the file watcher, a thread for each sign, the terminal, and the ways in.
 
 mod bench;
+mod broker;
 mod clock;
 mod emulated;
+mod fetch;
 mod fleet;
+mod lines;
 mod mailbox;
+mod monitor;
 mod picture;
 mod serve;
 mod sign_task;
 mod signals;
 mod terminal;
 mod watcher;
+mod web;
 mod wire;
 
 use std::path::PathBuf;
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use crate::engine::{Engine, Output, Purpose};
 use crate::notice::Notice;
-use crate::schedule::Ticket;
+use crate::schedule::{Moment, Ticket};
 use crate::site::{Folder, Site};
+use crate::store::Database;
 use crate::value::Value;
 pub use bench::Bench;
+use broker::Broker;
 use clock::Clock;
 use fleet::Fleet;
+use monitor::Monitor;
 pub use serve::{Listen, Serving, serve};
 use terminal::Terminal;
 use watcher::Watcher;
 
 /// A sleep is on the steady clock, which says nothing when the calendar one is stepped; so none is longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+
+/// Proof of play is written this often, to spare an SD card.
+const BATCH: Duration = Duration::from_secs(60);
+/// How soon a write that failed is tried again.
+const SAVE_AGAIN: Duration = Duration::from_secs(1);
 
 pub struct Options {
     pub emulate: bool,
@@ -48,6 +61,11 @@ enum Input {
     Delivered { sign: String, ticket: Ticket },
     NativeDone { id: u64, result: Result<Value, String> },
     Notice(Notice),
+    Link { sign: String, link: Result<(), String> },
+    Call(web::Call, tokio::sync::oneshot::Sender<web::Reply>),
+    Fetched { id: u64, result: Result<Value, String> },
+    Line { event: String, text: String },
+    Broker(broker::News),
     Rescan,
     Stop,
 }
@@ -58,12 +76,33 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     signals::forward(sender.clone()).map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
     let terminal = Terminal::new(clock, site.zone.clone(), options.verbose);
+    let (database, memory) =
+        Database::open(&options.state, |error| _ = sender.send(Input::Notice(Notice::error(error))))?;
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
     terminal.log(&Notice::info(format!("running {}; Ctrl-C stops it", folder.root().display())));
-    let engine = Engine::start(folder, site, clock.start(), Purpose::Drive);
-    let fleet = Fleet::new(clock, sender, options);
-    let mut service = Service { engine, fleet, watcher, terminal, clock };
+    let services = site.services.clone();
+    let broker = services.mqtt.clone().map(|settings| Broker::start(settings, &folder, sender.clone())).transpose()?;
+    services
+        .http
+        .iter()
+        .for_each(|http| web::start(http.clone(), folder.clone(), options.state.clone(), clock, sender.clone()));
+    services.inputs.iter().for_each(|input| lines::start(input.clone(), sender.clone()));
+    let mut service = Service {
+        engine: Engine::resume(folder, site, clock.start(), Purpose::Drive, memory),
+        fleet: Fleet::new(clock, sender.clone(), options),
+        watcher,
+        terminal,
+        clock,
+        database,
+        broker,
+        sender,
+        monitor: Monitor::default(),
+        secrets: services.secrets(),
+        store_fault: None,
+        batch_at: BATCH,
+        has_dropped_message: false,
+    };
     service.serve(&inputs);
     service.stop(&inputs);
     Ok(())
@@ -75,6 +114,15 @@ struct Service {
     watcher: Watcher,
     terminal: Terminal,
     clock: Clock,
+    database: Database,
+    broker: Option<Broker>,
+    sender: Sender<Input>,
+    monitor: Monitor,
+    secrets: Vec<String>,
+    /// Why the database cannot be written, and when it is next tried.
+    store_fault: Option<(String, Duration)>,
+    batch_at: Duration,
+    has_dropped_message: bool,
 }
 
 impl Service {
@@ -91,9 +139,29 @@ impl Service {
             match input {
                 Ok(Input::Stop) => return,
                 Ok(Input::File(event)) => self.watcher.note(event, |path| self.engine.depends_on(path), now.steady),
-                Ok(Input::Delivered { sign, ticket }) => self.engine.delivered(&sign, ticket, now),
+                Ok(Input::Delivered { sign, ticket }) => {
+                    self.monitor.delivered(&sign, now);
+                    self.engine.delivered(&sign, ticket, now);
+                }
                 Ok(Input::NativeDone { id, result }) => self.engine.native_done(id, result, now),
-                Ok(Input::Notice(notice)) => self.terminal.log(&notice),
+                Ok(Input::Notice(notice)) => self.log(notice),
+                Ok(Input::Link { sign, link }) => {
+                    self.monitor.link(&sign, link, now);
+                    self.publish_state(&sign);
+                }
+                Ok(Input::Call(call, caller)) => _ = caller.send(self.answer(&call, now)),
+                Ok(Input::Fetched { id, result }) => self.engine.fetched(id, result, now),
+                // A handler's failure is among the outputs.
+                Ok(Input::Line { event, text }) => _ = self.engine.emit(&event, Value::Text(text), now),
+                Ok(Input::Broker(news)) => {
+                    let is_connection = matches!(news, broker::News::Connected);
+                    self.broker
+                        .as_mut()
+                        .and_then(|broker| broker.take(news, &mut self.engine, now))
+                        .into_iter()
+                        .for_each(|notice| self.log(notice));
+                    self.engine.sign_names().iter().filter(|_| is_connection).for_each(|sign| self.publish_state(sign));
+                }
                 Ok(Input::Rescan) => self.engine.rescan(now),
                 Err(_) => {}
             }
@@ -104,24 +172,90 @@ impl Service {
         }
     }
 
+    fn masked(&self, text: &str) -> String {
+        // A very short one would garble ordinary words, and give itself away by doing so.
+        self.secrets
+            .iter()
+            .filter(|secret| secret.len() >= 4)
+            .fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+    }
+
+    fn log(&mut self, notice: Notice) {
+        let notice = Notice { text: self.masked(&notice.text), ..notice };
+        self.terminal.log(&notice);
+        self.monitor.note(self.engine.zone().wall(self.clock.now().utc).format("%m-%d %T").to_string(), &notice);
+    }
+
+    /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
+    fn save(&mut self, now: Moment) -> Result<(), String> {
+        self.database.note(self.engine.take_unsaved());
+        if now.steady >= self.batch_at {
+            self.database.note_plays(std::mem::take(&mut self.monitor.plays));
+            self.batch_at = now.steady + BATCH;
+        }
+        if let Some((fault, _)) = self.store_fault.as_ref().filter(|(_, again)| now.steady < *again) {
+            return Err(fault.clone());
+        }
+        let saved = self.database.save();
+        match (
+            std::mem::replace(&mut self.store_fault, saved.clone().err().map(|fault| (fault, now.steady + SAVE_AGAIN))),
+            &saved,
+        ) {
+            (None, Err(fault)) => self.log(Notice::error(format!("{fault}; the signs keep running (still trying)"))),
+            (Some(_), Ok(())) => self.log(Notice::info("the store is on disk again".into())),
+            _ => {}
+        }
+        saved
+    }
+
+    fn publish_state(&mut self, sign: &str) {
+        if let Some((broker, watched)) = self.broker.as_mut().zip(self.monitor.signs.get(sign)) {
+            broker.publish_state(sign, watched.state().to_string());
+        }
+    }
+
     fn pass_on_outputs(&mut self) {
-        let outputs = self.engine.take_outputs();
+        let now = self.clock.now();
+        // No sign shows what a restart would take back.
+        _ = self.save(now);
         // Signs first, since the log may be a slow pipe; and states before native calls, which build on them.
-        let (mut notices, mut natives) = (Vec::new(), Vec::new());
-        for output in outputs {
+        let (mut notices, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+        for output in self.engine.take_outputs() {
             match output {
                 Output::Notice(notice) => notices.push(notice),
-                Output::Change { sign, change, first } => notices.push(change.notice(&sign, first)),
+                Output::Change { sign, change, first } => {
+                    notices.push(change.notice(&sign, first));
+                    self.monitor.change(&sign, change, now);
+                    changed.push(sign);
+                }
                 Output::Signs(signs) => {
                     self.terminal.set_zone(self.engine.zone());
                     self.fleet.follow(&signs);
+                    self.monitor.follow(&signs, now);
                 }
-                Output::Desired(sign, desired) => self.fleet.desire(&sign, desired),
+                Output::Desired(sign, desired) => {
+                    self.fleet.desire(&sign, desired.clone());
+                    self.monitor.desire(&sign, desired, now);
+                }
                 Output::Native { sign, id, call } => natives.push((sign, id, call)),
+                Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
+                Output::Publish(message) => {
+                    let is_lost = !self
+                        .broker
+                        .as_ref()
+                        .is_some_and(|broker| broker.publish(&message.topic, &message.payload, message.retain));
+                    if !std::mem::replace(&mut self.has_dropped_message, is_lost) && is_lost {
+                        notices.push(Notice::warning(
+                            "mqtt.publish: messages are dropped while there is no broker".into(),
+                        ));
+                    }
+                }
             }
         }
         natives.into_iter().for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
-        notices.iter().for_each(|notice| self.terminal.log(notice));
+        notices.into_iter().for_each(|notice| self.log(notice));
+        changed.iter().for_each(|sign| self.publish_state(sign));
+        self.broker.iter_mut().for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
     }
 
     /// Waits for the signs to go back to their programmes, for as long as they answer. A second signal ends that.
@@ -130,6 +264,9 @@ impl Service {
         // Service managers kill after 90 s.
         const LONGEST: Duration = Duration::from_secs(80);
         self.fleet.follow(&Default::default());
+        self.monitor.follow(&Default::default(), self.clock.now());
+        self.batch_at = Duration::ZERO;
+        _ = self.save(self.clock.now());
         let (began, mut replies) = (self.clock.now().steady, 0);
         let mut deadline = began + SILENCE;
         loop {

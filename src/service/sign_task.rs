@@ -133,6 +133,7 @@ impl Line {
                 None => format!("connected to {}", self.task.link),
             };
             self.report(Notice::info(news));
+            self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Ok(()) });
         }
         self.outage = None;
         let Step::Idle(until) = step else { return Ok(()) };
@@ -161,6 +162,7 @@ impl Line {
         });
         if !outage.causes.contains(&std::mem::discriminant(fault)) {
             outage.causes.push(std::mem::discriminant(fault));
+            self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Err(self.explain(fault)) });
             self.report(Notice::error(format!("{} (still trying)", self.explain(fault))));
         }
         let least = if matches!(fault, Fault::Unwilling(_)) { LONGEST_BACKOFF } else { FIRST_BACKOFF };

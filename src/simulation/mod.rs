@@ -14,6 +14,10 @@ use crate::site::{Folder, Site};
 use crate::value::Value;
 pub use airtime::Airtime;
 
+/// A reply takes some time, so that a handler which asks in a loop cannot stop the clock.
+const REPLY_TIME: Duration = Duration::from_millis(10);
+
+pub type Stub = (String, Result<Value, String>);
 /// Its steady time, its name and its data.
 pub type Event = (Duration, String, Value);
 
@@ -22,12 +26,22 @@ pub struct Simulation {
     pub now: Moment,
     /// The next comes last.
     events: Vec<Event>,
+    /// Replies to HTTP requests, by the start of their address. The last that fits counts.
+    pub stubs: Vec<Stub>,
+    /// When each is due, and to which request.
+    replies: Vec<(Duration, u64, Result<Value, String>)>,
 }
 
 impl Simulation {
     pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, purpose: Purpose) -> Self {
         let now = Moment::start(at);
-        Self { engine: Engine::start(folder, site, now, purpose), now, events: Vec::new() }
+        Self {
+            engine: Engine::start(folder, site, now, purpose),
+            now,
+            events: Vec::new(),
+            stubs: Vec::new(),
+            replies: Vec::new(),
+        }
     }
 
     pub fn plan(&mut self, mut events: Vec<Event>) {
@@ -43,6 +57,9 @@ impl Simulation {
                 // A handler's failure is among the outputs.
                 _ = self.engine.emit(&name, data, self.now);
             }
+            for (_, id, reply) in self.replies.extract_if(.., |(at, ..)| *at <= self.now.steady) {
+                self.engine.fetched(id, reply, self.now);
+            }
             let outputs = self.engine.take_outputs();
             let is_settled = outputs.is_empty();
             for output in outputs {
@@ -51,11 +68,21 @@ impl Simulation {
                         desired.interrupt.into_iter().for_each(|ticket| self.engine.delivered(sign, ticket, self.now))
                     }
                     Output::Native { id, .. } => self.engine.drop_native(*id),
+                    Output::Fetch(id, fetch) => self.replies.push((
+                        self.now.steady + REPLY_TIME,
+                        *id,
+                        self.stubs
+                            .iter()
+                            .rfind(|(start, _)| fetch.url.starts_with(start))
+                            .map_or(Err("a simulation has no network".into()), |(_, reply)| reply.clone()),
+                    )),
                     _ => {}
                 }
                 observe(self.now, output);
             }
-            match self.events.last().map_or(Duration::MAX, |(at, ..)| *at).min(self.engine.deadline()) {
+            let planned =
+                self.events.last().map(|(at, ..)| *at).into_iter().chain(self.replies.first().map(|(at, ..)| *at));
+            match planned.fold(self.engine.deadline(), Duration::min) {
                 _ if !is_settled => {}
                 deadline if deadline > end && self.now.steady >= end => return,
                 deadline => self.now = self.now.plus(deadline.min(end).saturating_sub(self.now.steady)),

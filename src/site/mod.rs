@@ -4,6 +4,7 @@ mod document;
 mod folder;
 mod legacy;
 mod locale;
+mod services;
 mod sign;
 mod text;
 mod zone;
@@ -12,28 +13,25 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
+pub use services::{Http, LineInput, Mqtt, Services, Source};
 pub use sign::{Sign, read_address};
 pub use text::{decode as decode_text, decode_as as decode_text_as, named_encoding};
 pub use zone::{named as named_zone, of_host as host_zone};
 
 use chrono::Locale;
 
-use crate::notice::Notice;
 use crate::schedule::{Sky, Zone};
 use crate::value::{FieldError, Fields, Value};
 use document::Document;
 
 pub const SITE_FILE: &str = "site.toml";
 
-/// Tables that are reserved for services which this version does not have.
-const RESERVED: &[&str] = &["http", "mqtt"];
-
 pub struct Site {
     pub zone: Zone,
     pub locale: Locale,
     pub sky: Option<Arc<Sky>>,
     pub signs: BTreeMap<String, Arc<Sign>>,
-    pub warnings: Vec<Notice>,
+    pub services: Services,
     pub fingerprint: Fingerprint,
 }
 
@@ -49,9 +47,11 @@ impl Site {
         let fingerprint = Fingerprint::of(&content);
         let document = Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
         let locate = |error: FieldError| document.error(&[&error.key], &error.message);
-        let fields =
-            Fields::new(&document.root, &[&["timezone", "locale", "latitude", "longitude", "signs"], RESERVED])
-                .map_err(locate)?;
+        let fields = Fields::new(
+            &document.root,
+            &[&["timezone", "locale", "latitude", "longitude", "signs", "http", "mqtt", "inputs"]],
+        )
+        .map_err(locate)?;
         let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
         let locale = fields.get("locale", |value| locale::named(value.text()?)).map_err(locate)?.unwrap_or_default();
         let zone = zone.unwrap_or_else(zone::of_host);
@@ -93,10 +93,26 @@ impl Site {
                 })?;
             signs.insert(name.clone(), Arc::new(sign));
         }
-        let ignored =
-            |key: &&str| document.error(&[key], &format!("[{key}] is ignored: this version has no {key} service"));
-        let warnings = RESERVED.iter().filter(|key| fields.has(key)).map(ignored).map(Notice::warning).collect();
-        Ok(Self { zone, sky, locale, signs, warnings, fingerprint })
+        let within = |path: &[&str], error: FieldError| {
+            document.error(&[path, &[&error.key]].concat(), &format!("[{}] {}", path.join("."), error.message))
+        };
+        let table = |key| fields.get(key, Ok).ok().flatten();
+        let inputs = match table("inputs") {
+            Some(Value::Map(tables)) => tables
+                .iter()
+                .map(|(name, table)| LineInput::read(name, table).map_err(|error| within(&["inputs", name], error)))
+                .collect::<Result<_, _>>()?,
+            Some(_) => {
+                return Err(document.error(&["inputs"], "expected a table for each input, such as [inputs.buttons]"));
+            }
+            None => Vec::new(),
+        };
+        let services = Services {
+            http: table("http").map(Http::read).transpose().map_err(|error| within(&["http"], error))?,
+            mqtt: table("mqtt").map(Mqtt::read).transpose().map_err(|error| within(&["mqtt"], error))?,
+            inputs,
+        };
+        Ok(Self { zone, sky, locale, signs, services, fingerprint })
     }
 }
 

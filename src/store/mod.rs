@@ -1,7 +1,11 @@
 //! What outlives a script: the values that scripts share, and what each sign is known to hold.
 
+mod database;
+mod plays;
 mod record;
 mod values;
 
+pub use database::{Database, Memory, Play};
+pub use plays::plays_as_csv;
 pub use record::RecordFile;
 pub use values::Store;

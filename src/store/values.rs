@@ -1,6 +1,6 @@
 //! The site's shared values, with one open transaction.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::value::Value;
 
@@ -12,6 +12,8 @@ pub struct Store {
     committed: BTreeMap<String, Value>,
     /// `Nil` deletes.
     pending: BTreeMap<String, Value>,
+    /// The keys that have changed since they were last taken for the disk.
+    unsaved: BTreeSet<String>,
     committed_bytes: usize,
     /// With what is pending.
     bytes: usize,
@@ -21,12 +23,34 @@ fn weight(key: &str, value: &Value) -> usize {
     if *value == Value::Nil { 0 } else { key.len() + value.weight() }
 }
 
+/// Whether it would come back from JSON, and could be set again.
+fn is_storable(value: &Value, depth: usize) -> bool {
+    match value {
+        Value::Number(number) => number.is_finite(),
+        Value::List(items) => depth < 32 && items.iter().all(|item| is_storable(item, depth + 1)),
+        Value::Map(map) => depth < 32 && map.values().all(|item| is_storable(item, depth + 1)),
+        _ => true,
+    }
+}
+
 impl Store {
+    pub fn holding(committed: BTreeMap<String, Value>) -> Self {
+        let bytes = committed.iter().map(|(key, value)| weight(key, value)).sum();
+        Self { committed, committed_bytes: bytes, bytes, ..Self::default() }
+    }
+
+    pub fn take_unsaved(&mut self) -> BTreeMap<String, Value> {
+        std::mem::take(&mut self.unsaved).into_iter().map(|key| (key.clone(), self.get(&key).clone())).collect()
+    }
+
     pub fn get(&self, key: &str) -> &Value {
         self.pending.get(key).or_else(|| self.committed.get(key)).unwrap_or(&Value::Nil)
     }
 
     pub fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
+        if !is_storable(&value, 0) {
+            return Err("a stored number must be finite, and tables may nest 32 deep".into());
+        }
         let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
         if bytes > MOST_BYTES {
             return Err(format!("the store is past its limit of {} MiB", MOST_BYTES >> 20));
@@ -43,6 +67,7 @@ impl Store {
     /// Returns the keys whose values changed.
     pub fn commit(&mut self) -> Vec<String> {
         self.committed_bytes = self.bytes;
+        self.unsaved.extend(self.pending.keys().cloned());
         let apply = |(key, value): (String, Value)| {
             match value {
                 Value::Nil => self.committed.remove(&key),

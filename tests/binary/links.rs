@@ -58,11 +58,11 @@ fn signs_share_a_bus_with_one_that_is_dead() {
 }
 
 #[test]
-fn emulate_touches_neither_the_link_nor_the_state() {
+fn emulate_touches_neither_the_link_nor_the_signs_record() {
     let card = FarEnd::udp();
     let site = Site::new(&card.attach(CL3000), "hall:playlist { 'a' }");
     let engine = site.run(&["--emulate"]);
     engine.wait_for_log("hall: connected to the emulator");
     engine.stop(SIGTERM);
-    assert_eq!((card.received().len(), site.path(".signwright").exists()), (0, false));
+    assert_eq!((card.received().len(), site.path(".signwright/signs").exists()), (0, false));
 }

@@ -8,6 +8,8 @@ mod commissioning;
 mod families;
 mod gallery;
 mod links;
+mod live;
+mod outside_tools;
 mod proving;
 mod reload;
 mod support;

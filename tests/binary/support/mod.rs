@@ -2,6 +2,7 @@
 
 pub mod far_end;
 mod process;
+pub mod web;
 
 use std::fs;
 use std::path::PathBuf;

@@ -1,0 +1,154 @@
+//! What is known of each sign and of the log, for the API, and the proof of play that follows from it.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use serde_json::{Value as Json, json};
+
+use crate::draw::{Frame, Rect};
+use crate::driver::{Delivery, Desired};
+use crate::engine::Change;
+use crate::notice::{Notice, Severity};
+use crate::schedule::{Moment, Ticket};
+use crate::site::Sign;
+use crate::store::Play;
+
+const MOST_LINES: usize = 200;
+const LONGEST_LABEL: usize = 200;
+
+struct Showing {
+    label: String,
+    /// An interrupt that the sign has yet to take.
+    awaited: Option<Ticket>,
+    /// Since when the sign has been confirmed to show it.
+    since: Option<Moment>,
+}
+
+pub struct Watched {
+    pub sign: Arc<Sign>,
+    desired: Option<Desired>,
+    /// The fault, while it is out of reach.
+    pub link: Result<(), String>,
+    showing: BTreeMap<Option<Rect>, Showing>,
+}
+
+impl Watched {
+    pub fn is_on(&self) -> bool {
+        self.desired.as_ref().is_some_and(|desired| desired.on)
+    }
+
+    /// What the engine wants of it.
+    pub fn frame(&self) -> Frame {
+        let (Some(desired), panel) = (self.desired.as_ref().filter(|desired| desired.on), self.sign.panel) else {
+            return self.sign.panel.blank();
+        };
+        if self.sign.family.delivery == Delivery::Frames {
+            return (*desired.frame).clone();
+        }
+        let mut frame = desired.page.as_ref().map_or_else(|| panel.blank(), |page| page.poster(panel.bounds()));
+        desired.zones.iter().for_each(|zone| {
+            frame.paste(&zone.page.poster(Rect { x: 0, y: 0, ..zone.place }), zone.place.x, zone.place.y)
+        });
+        frame
+    }
+
+    pub fn state(&self) -> Json {
+        let (sign, labels) =
+            (&self.sign, self.showing.values().map(|showing| showing.label.as_str()).collect::<Vec<_>>());
+        json!({
+            "name": sign.name, "driver": sign.family.name, "width": sign.canvas().width, "height": sign.canvas().height,
+            "colors": sign.panel.palette.name(), "connected": self.link.is_ok(), "fault": self.link.as_ref().err(), "on": self.is_on(),
+            "brightness": self.desired.as_ref().map(|desired| desired.brightness.to_value().to_json()),
+            "slide": (!labels.is_empty()).then(|| labels.join("\n")),
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Monitor {
+    pub signs: BTreeMap<String, Watched>,
+    pub log: VecDeque<Json>,
+    pub errors: u64,
+    /// Finished, and not yet handed to the database.
+    pub plays: Vec<Play>,
+}
+
+impl Monitor {
+    pub fn note(&mut self, time: String, notice: &Notice) {
+        let level = match notice.severity {
+            Severity::Detail => return,
+            Severity::Info => "info",
+            Severity::Warning => "warning",
+            Severity::Error => "error",
+        };
+        self.errors += u64::from(notice.severity == Severity::Error);
+        self.log.push_back(json!({ "time": time, "level": level, "text": notice.text }));
+        self.log.drain(..self.log.len().saturating_sub(MOST_LINES));
+    }
+
+    pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, now: Moment) {
+        let is_gone = |(name, watched): &(&String, &Watched)| {
+            signs.get(*name).is_none_or(|sign| !Arc::ptr_eq(sign, &watched.sign))
+        };
+        for name in self.signs.iter().filter(is_gone).map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+            self.link(&name, Err(String::new()), now);
+            self.signs.remove(&name);
+        }
+        for (name, sign) in signs {
+            self.signs.entry(name.clone()).or_insert_with(|| Watched {
+                sign: sign.clone(),
+                desired: None,
+                link: Err("connecting".into()),
+                showing: BTreeMap::new(),
+            });
+        }
+    }
+
+    /// Applies `change`, and then starts and ends plays to match.
+    fn update(&mut self, name: &str, now: Moment, change: impl FnOnce(&mut Watched) -> Option<Showing>) {
+        let Some(watched) = self.signs.get_mut(name) else { return };
+        let (mut ended, is_seen) = (change(watched), watched.link.is_ok() && watched.is_on());
+        let all = watched
+            .showing
+            .values_mut()
+            .map(|showing| (showing, is_seen))
+            .chain(ended.iter_mut().map(|showing| (showing, false)));
+        for (showing, is_seen) in all {
+            if is_seen && showing.awaited.is_none() {
+                showing.since.get_or_insert(now);
+            } else if let Some(since) = showing.since.take().filter(|since| since.steady < now.steady) {
+                let (slide, milliseconds) = (
+                    showing.label.chars().take(LONGEST_LABEL).collect(),
+                    (now.steady - since.steady).as_millis() as i64,
+                );
+                self.plays.push(Play { sign: name.to_owned(), slide, began: since.utc, milliseconds });
+            }
+        }
+    }
+
+    pub fn change(&mut self, name: &str, change: Change, now: Moment) {
+        let Change::Slide { zone, label, interrupt } = change else { return };
+        self.update(name, now, |watched| match label {
+            Some(label) => watched.showing.insert(zone, Showing { label, awaited: interrupt, since: None }),
+            None => watched.showing.remove(&zone),
+        });
+    }
+
+    pub fn desire(&mut self, name: &str, desired: Desired, now: Moment) {
+        self.update(name, now, |watched| watched.desired.replace(desired).and(None));
+    }
+
+    pub fn link(&mut self, name: &str, link: Result<(), String>, now: Moment) {
+        self.update(name, now, |watched| {
+            watched.link = link;
+            None
+        });
+    }
+
+    pub fn delivered(&mut self, name: &str, now: Moment) {
+        self.update(name, now, |watched| {
+            watched.showing.values_mut().for_each(|showing| showing.awaited = None);
+            None
+        });
+    }
+}

@@ -1,0 +1,164 @@
+//! Tests that need mosquitto or Chromium, which .ci/run installs: `cargo test -- --ignored`.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+
+use crate::support::web::{HTTP, Served, clinic};
+use crate::support::{Running, outcome, wait_for};
+
+fn free_port() -> String {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string()
+}
+
+fn listening(command: &mut Command, port: &str) -> Running {
+    let running = Running::start(command.stdout(Stdio::null()));
+    wait_for("its port", || TcpStream::connect(format!("127.0.0.1:{port}")).is_ok());
+    running
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn mqtt_survives_a_restart_of_the_broker_and_replays_no_call() {
+    let port = free_port();
+    let start_broker = || listening(Command::new("mosquitto").args(["-p", &port]), &port);
+    let client = |tool: &str, arguments: &[&str]| {
+        outcome(Command::new(tool).args(["-h", "127.0.0.1", "-p", &port]).args(arguments)).1
+    };
+    let publish = |topic: &str, payload: &str| client("mosquitto_pub", &["-q", "1", "-r", "-t", topic, "-m", payload]);
+    let has = |topic: &str, part: &str| {
+        wait_for(part, || client("mosquitto_sub", &["-t", topic, "-C", "1", "-W", "1"]).contains(part))
+    };
+    let broker = start_broker();
+    publish("clinic/events/take", "A");
+    let site = clinic(&format!("{HTTP}[mqtt]\nurl = 'mqtt://127.0.0.1:{port}'\nprefix = 'clinic'"));
+    site.write(
+        "scripts/echo.lua",
+        "mqtt.subscribe('in/+', function(text, topic) mqtt.publish('out', { topic, text }, { retain = true }) end)",
+    );
+    let served = Served::start(&site, &[]);
+    has("clinic/status", "online");
+    has("homeassistant/light/clinic_hall/config", "clinic/signs/hall/power");
+    publish("signwright/all/brightness", "30");
+    has("clinic/signs/counter2/state", "\"brightness\":30");
+    assert_eq!(served.ok("GET /api/store/queue.waiting", ""), 0);
+
+    drop(broker);
+    served.running.wait_for_log("(still trying)");
+    let _broker = start_broker();
+    has("clinic/status", "online");
+    publish("clinic/events/take", "A");
+    publish("in/a", "b");
+    has("out", r#"["in/a","b"]"#);
+    assert_eq!(served.ok("GET /api/store/queue.waiting", ""), 1);
+    publish("clinic/signs/hall/show", "Hello");
+    has("clinic/signs/hall/state", "\"slide\":\"Hello\"");
+    drop(served);
+    has("clinic/status", "offline");
+}
+
+/// A WebDriver session.
+struct Browser {
+    port: String,
+    session: String,
+    _driver: Running,
+}
+
+impl Browser {
+    fn call(&self, method: &str, path: &str, body: &Value) -> Value {
+        let (mut stream, body) = (TcpStream::connect(format!("127.0.0.1:{}", self.port)).unwrap(), body.to_string());
+        let head = format!(
+            "{method} /session{}{path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}",
+            self.session,
+            body.len()
+        );
+        stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).unwrap();
+        let (mut reply, mut buffer) = (Vec::new(), [0; 1 << 16]);
+        loop {
+            let count = stream.read(&mut buffer).unwrap();
+            reply.extend(&buffer[..count]);
+            if let Some(Ok(json)) = String::from_utf8_lossy(&reply)
+                .split_once("\r\n\r\n")
+                .map(|(_, json)| serde_json::from_str::<Value>(json))
+            {
+                return json["value"].clone();
+            }
+            assert!(count > 0);
+        }
+    }
+
+    fn run(&self, script: &str) -> Value {
+        self.call("POST", "/execute/sync", &json!({ "script": script, "args": [] }))
+    }
+
+    fn sees(&self, text: &str) {
+        wait_for(text, || self.run("return document.body.innerText").as_str().is_some_and(|page| page.contains(text)));
+    }
+
+    /// The first button with this label.
+    fn press(&self, label: &str) {
+        let script = format!(
+            "const b = [...document.querySelectorAll('button')].find(b => b.textContent == '{label}' && !b.disabled); b?.click(); return !!b"
+        );
+        wait_for(label, || self.run(&script) == true);
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        self.call("DELETE", "", &json!({}));
+    }
+}
+
+/// `SCREENSHOTS=DIR` keeps pictures of the page there.
+#[test]
+#[ignore = "needs chromedriver"]
+fn the_console_runs_a_queue_in_a_browser() {
+    let (site, port) = (clinic(&format!("{HTTP}token = 'open-sesame'")), free_port());
+    let served = Served::start(&site, &["--start-at", "2027-01-04T09:00"]);
+    let mut browser = Browser {
+        _driver: listening(Command::new("chromedriver").arg(format!("--port={port}")), &port),
+        port,
+        session: String::new(),
+    };
+    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
+    let flags: Vec<&str> = flags.split(' ').chain(nix::unistd::geteuid().is_root().then_some("--no-sandbox")).collect();
+    let session = browser.call(
+        "POST",
+        "",
+        &json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags } } } }),
+    );
+    browser.session = format!("/{}", session["sessionId"].as_str().unwrap_or_else(|| panic!("{session}")));
+    browser.call("POST", "/url", &json!({ "url": format!("http://{}/", served.address) }));
+    browser.sees("Enter the site's token");
+    browser.run("document.querySelector('[name=token]').value = 'open-sesame'");
+    ["Open", "Take: Reception", "Take: Blood tests"].into_iter().for_each(|label| browser.press(label));
+    browser.sees("Waiting2");
+    browser.press("Next");
+    browser.sees("Now: A1");
+    for (name, width, height) in [("desk", 1200, 860), ("phone", 390, 1500)] {
+        let metrics = json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
+        browser.call(
+            "POST",
+            "/goog/cdp/execute",
+            &json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": metrics }),
+        );
+        assert_eq!(browser.run("return document.documentElement.scrollWidth <= innerWidth"), true, "{name}");
+        if let Some(folder) = std::env::var_os("SCREENSHOTS") {
+            let png = base64::Engine::decode(
+                &base64::prelude::BASE64_STANDARD,
+                browser.call("GET", "/screenshot", &json!({})).as_str().unwrap(),
+            );
+            fs::write(std::path::Path::new(&folder).join(format!("{name}.png")), png.unwrap()).unwrap();
+        }
+    }
+    browser.run("document.querySelectorAll('[name=text]')[0].value = '<b>x</b>'; document.querySelector('#today summary').click()");
+    browser.press("Show");
+    browser.sees("Now: <b>x</b>");
+    browser.sees("00:00 hall: on");
+    browser.press("Blank");
+    browser.sees("Off");
+}
