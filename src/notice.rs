@@ -28,6 +28,10 @@ impl Notice {
         Self { once: true, ..self }
     }
 
+    pub fn to_json(&self, time: &str) -> serde_json::Value {
+        serde_json::json!({ "time": time, "level": format!("{:?}", self.severity).to_lowercase(), "text": self.text })
+    }
+
     pub fn detail(text: String) -> Self {
         Self::new(Severity::Detail, text)
     }

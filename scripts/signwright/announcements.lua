@@ -7,11 +7,13 @@ local announcements = {}
 
 local COLUMNS = {
   message = "message", text = "message", announcement = "message", notice = "message",
-  days = "days", day = "days", weekdays = "days",
+  days = "days", day = "days", weekday = "days", weekdays = "days",
   time = "times", times = "times", at = "times",
   from = "from", start = "from", starttime = "from",
   to = "to", ["end"] = "to", ["until"] = "to", endtime = "to",
   dates = "dates", date = "dates", except = "except",
+  startdate = "first", fromdate = "first", enddate = "last", todate = "last",
+  note = false, notes = false, comment = false, comments = false, [""] = false,
   colour = "color", color = "color", duration = "duration", seconds = "duration", effect = "effect",
 }
 
@@ -26,7 +28,8 @@ local COLUMNS = {
 ---@param encoding string?
 ---@return table<string, any>[]
 local function records(path, encoding)
-  local rows, lines = csv.parse(assert(file.read(path, { encoding = encoding })))
+  local text = assert(file.read(path, { encoding = encoding }))
+  local rows, lines = csv.parse(text)
   local names, found = nil, {}
   for index, row in ipairs(rows) do
     local record = { line = lines[index] }
@@ -37,12 +40,18 @@ local function records(path, encoding)
         end
         record.overflows = record.overflows or (cell ~= "" and names[column] == nil)
       end
+      record.is_unclosed = index == #rows and table.concat(row):find("\n") and select(2, text:gsub('"', "")) % 2 == 1
       found[#found + 1] = record
     else
-      local header = {}
+      local header, ignored = {}, {}
       for column, cell in ipairs(row) do
-        local name = COLUMNS[cell:lower():gsub("%b()", ""):gsub("%A", "")]
-        header[column], record[name or column] = name or false, true
+        local name = COLUMNS[cell:lower():gsub("%b()", ""):gsub("[%s%p]", "")]
+        ignored[#ignored + 1] = (name == nil or record[name]) and cell or nil
+        header[column] = not record[name] and name or false
+        record[name or column] = true
+      end
+      if record.message and #ignored > 0 then
+        log.warn(("%s:%d: these columns are ignored: %s"):format(path, record.line, table.concat(ignored, ", ")))
       end
       names = record.message and header or nil
     end
@@ -70,9 +79,18 @@ end
 local function declare(target, row, options)
   if row.overflows then
     error("it has more cells than the header; put a message with a comma in quotes", 0)
+  elseif row.is_unclosed then
+    error("a quote is never closed, so it takes in all later rows", 0)
   elseif not row.message then
     error("it has no message", 0)
+  elseif row.times and row.times:find("^%d+,%d+$") then
+    error(("%q could be one time or two; write it with a colon"):format(row.times), 0)
   end
+  if row.first or row.last then
+    local range = (row.first or "1970-01-01") .. " to " .. (row.last or "2999-12-31")
+    row.dates = row.dates and error("it has both dates and a start or end date", 0) or range
+  end
+  cells.check_halves { row.from or "", row.to or "" }
   ---@param from string?
   ---@param to string?
   ---@return signwright.Window
@@ -86,13 +104,19 @@ local function declare(target, row, options)
     return { days = days, dates = only, except = dates(except, options.dates), from = edge(from), to = edge(to) }
   end
   local windows, moments = {}, {}
-  for _, range in ipairs(cells.ranges(row.times or "", "%-")) do
+  local ranges, written = cells.ranges(row.times or "", "%-"), {}
+  for _, range in ipairs(ranges) do
+    table.move(range, 1, #range, #written + 1, written)
+  end
+  cells.check_halves(written)
+  for _, range in ipairs(ranges) do
     table.insert(range[2] and windows or moments, range[2] and window(range[1], range[2]) or cells.time(range[1]))
   end
   if row.from or row.to or not row.times then
     windows[#windows + 1] = window(row.from, row.to)
   end
-  local duration = tonumber(row.duration) or row.duration or options.duration
+  local duration = row.duration and row.duration:gsub("^(%d+):(%d%d):(%d%d)$", "%1h%2m%3s")
+  duration = tonumber(duration) or duration or options.duration
   local slide = { text = row.message, color = row.color, effect = row.effect, duration = duration }
 
   -- Declaring it is what checks it, so a row with only moments is declared and taken away again.
@@ -122,7 +146,7 @@ function announcements.load(target, path, options)
   end
   local rows, texts = records(path, given.encoding), {}
   for _, row in ipairs(rows) do
-    texts[#texts + 1] = (row.dates or "") .. " " .. (row.except or "")
+    texts[#texts + 1] = ("%s %s %s %s"):format(row.dates, row.except, row.first, row.last)
   end
   options = setmetatable({ path = path, dates = given.dates or cells.date_order(texts) }, { __index = given })
   for _, row in ipairs(rows) do

@@ -134,7 +134,8 @@ return function(options)
 
   function actions.call(state, counter, data)
     local prefix, number = tostring(data.ticket):match("^%s*(%a*)%s*0*(%d%d?%d?%d?%d?%d?)%s*$")
-    local service = number and find(options.services, "prefix", prefix ~= "" and prefix or nil)
+    local is_in_range = number and tonumber(number) >= 1 and tonumber(number) <= last
+    local service = is_in_range and find(options.services, "prefix", prefix ~= "" and prefix or nil)
     local ticket = service and service.prefix .. number or error(("%q is not a ticket"):format(data.ticket or ""), 0)
     for name, serving in pairs(state.serving) do
       if serving == ticket then
@@ -159,10 +160,18 @@ return function(options)
     data = type(data) == "table" and data or { service = data }
     local service = find(options.services, "prefix", data.service)
     local prefix, state = (service or error(("there is no service %s"):format(data.service), 0)).prefix, load_state()
-    state.issued[prefix] = (state.issued[prefix] or 0) % last + 1
-    local ticket = prefix .. state.issued[prefix]
-    if take_out(state, ticket) then
-      error(("the queue is full: %s is still waiting"):format(ticket), 0)
+    -- A number that is still waiting is passed over.
+    local line = " " .. table.concat(state.waiting, " ") .. " "
+    local ticket
+    for _ = 1, last do
+      state.issued[prefix] = (state.issued[prefix] or 0) % last + 1
+      if not line:find(" " .. prefix .. state.issued[prefix] .. " ", 1, true) then
+        ticket = prefix .. state.issued[prefix]
+        break
+      end
+    end
+    if not ticket then
+      return { message = "The queue is full" }
     end
     state.waiting[#state.waiting + 1] = ticket
     save(state)

@@ -17,7 +17,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::engine::Engine;
 use crate::notice::{Notice, Severity};
@@ -59,6 +59,8 @@ enum Command {
     Emulate(emulate::Emulate),
     /// Explain hex or a capture, field by field
     Decode(decode::Decode),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -109,6 +111,11 @@ pub fn main() -> ExitCode {
         Command::Emit(command) => command.run(),
         Command::Status(command) => command.run(),
         Command::Plays(command) => command.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "signwright", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
         Command::Probe(command) => command.run(),
         Command::Send(command) => command.run(),
         Command::Emulate(command) => command.run(),

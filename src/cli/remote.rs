@@ -63,6 +63,9 @@ impl Engine {
             .map_err(failed)?;
         let json: Json = serde_json::from_slice(&response.body_mut().read_to_vec().map_err(failed)?)
             .map_err(|_| format!("{base} is not a Signwright engine"))?;
+        if response.status() == 401 && self.url.is_some() {
+            return Err("set SIGNWRIGHT_TOKEN to the site's token".into());
+        }
         if response.status().is_success() {
             Ok(json)
         } else {

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::{Failure, SiteArgument};
 use crate::schedule::Time;
-use crate::service::{self, Options};
+use crate::service::{self, LogFormat, Options};
 
 #[derive(Args)]
 pub struct Run {
@@ -22,6 +22,9 @@ pub struct Run {
     /// Also log each change of slide
     #[arg(short, long)]
     verbose: bool,
+    /// The form of the log
+    #[arg(long, value_name = "FORMAT", value_enum, default_value_t)]
+    log: LogFormat,
 }
 
 impl Run {
@@ -32,6 +35,7 @@ impl Run {
             start_at: self.start_at.map(|time| time.in_zone(&site.zone)),
             state: self.site.state(&folder),
             verbose: self.verbose,
+            log: self.log,
             trace: self.trace_wire,
         };
         Ok(service::run(folder, site, &options)?)

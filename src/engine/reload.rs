@@ -192,7 +192,8 @@ impl Engine {
         let kept = |error| {
             self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
         };
-        let Site { zone, locale, sky, mut signs, services, .. } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        let Site { zone, locale, sky, mut signs, services, limits, .. } =
+            Site::load(&self.world.folder).map_err(kept).ok()?;
         self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
         if services != self.services {
             self.world.report(Notice::warning(format!(
@@ -222,6 +223,7 @@ impl Engine {
             self.timers.reschedule(self.world.now(), &zone);
             self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
         }
+        self.world.limits.set(limits);
         self.world.signs.replace(signs.clone());
         self.outputs.push(Output::Signs(signs));
         Some(changes)

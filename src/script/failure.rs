@@ -70,7 +70,7 @@ pub fn resume(thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<mlu
 fn out_of_memory() -> String {
     format!(
         "stopped at the memory limit of {} MiB; does something grow or recurse without end?",
-        guard::MEMORY_LIMIT >> 20
+        guard::limits().memory >> 20
     )
 }
 
@@ -93,6 +93,11 @@ pub fn describe(error: &Error, fallback_place: &str) -> String {
     if site_place(&message).is_some() {
         return format!("{message}{}", hint(&message));
     }
+    // A line of the sandbox's own says nothing to a script's author.
+    let message = message
+        .strip_prefix("signwright:")
+        .and_then(|rest| rest.split_once(": "))
+        .map_or(&*message, |(_, cause)| cause);
     let place = own_trace.lines().chain(trace.lines()).find_map(|line| site_place(line.trim_start()));
     format!("{}: {message}", place.unwrap_or(fallback_place))
 }

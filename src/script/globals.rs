@@ -28,6 +28,12 @@ pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
     let finder = context.clone();
     let host = lua.create_table_from([
         ("is_overdue", lua.create_function(|_, ()| Ok(guard::is_overdue()))?),
+        (
+            "is_too_slow",
+            lua.create_function(|_, (call, text, pattern, start): (String, mlua::LuaString, mlua::LuaString, i64)| {
+                Ok(super::patterns::is_too_slow(&call, &text.as_bytes(), &pattern.as_bytes(), start))
+            })?,
+        ),
         ("find_module", lua.create_function(move |lua, name| modules::find(lua, &finder, &name))?),
         ("plan_sleep", api.function("sleep", timers::plan_sleep)?),
     ])?;

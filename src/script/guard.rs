@@ -1,18 +1,22 @@
 //! The limits on a script's time and memory.
 
 use std::cell::Cell;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use mlua::{Lua, LuaOptions, StdLib, ffi};
 
-/// For one entry into Lua. All scripts share a thread, so this is also the most that one can delay the others.
-const TIME_LIMIT: Duration = Duration::from_millis(900);
-pub const MEMORY_LIMIT: usize = 64 << 20;
-const TOO_LONG: &std::ffi::CStr = c"stopped after running for 0.9 s; is this an endless loop?";
+use crate::site::Limits;
+
 const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 1000;
 
 thread_local! {
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
+/// Those of the entry that began last.
+static LIMITS: Cell<Limits> = Cell::default();
+}
+
+pub fn limits() -> Limits {
+    LIMITS.get()
 }
 
 pub fn is_overdue() -> bool {
@@ -21,7 +25,11 @@ pub fn is_overdue() -> bool {
 
 /// For bindings that take long for few instructions.
 pub fn check_time() -> Result<(), String> {
-    if is_overdue() { Err(TOO_LONG.to_string_lossy().into_owned()) } else { Ok(()) }
+    if is_overdue() {
+        Err(format!("stopped after running for {} s; is this an endless loop?", limits().time.as_secs_f64()))
+    } else {
+        Ok(())
+    }
 }
 
 /// Once the time is up, it raises at every instruction, so that `pcall` cannot carry on.
@@ -37,7 +45,11 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
             ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, count);
         }
         if overdue {
-            ffi::lua_pushstring(state, TOO_LONG.as_ptr());
+            ffi::lua_pushfstring(
+                state,
+                c"stopped after running for %f s; is this an endless loop?".as_ptr(),
+                limits().time.as_secs_f64(),
+            );
             ffi::lua_error(state);
         }
     }
@@ -47,7 +59,7 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
 pub fn new_state() -> mlua::Result<Lua> {
     let libraries = StdLib::COROUTINE | StdLib::TABLE | StdLib::STRING | StdLib::UTF8 | StdLib::MATH;
     let lua = Lua::new_with(libraries, LuaOptions::default())?;
-    lua.set_memory_limit(MEMORY_LIMIT)?;
+    lua.set_memory_limit(Limits::default().memory)?;
     // SAFETY: the state is this Lua's own, and the call leaves its stack alone.
     unsafe {
         lua.exec_raw::<()>((), |state| {
@@ -58,11 +70,14 @@ pub fn new_state() -> mlua::Result<Lua> {
 }
 
 /// An entry within another shares the outer one's time.
-pub fn limited<T>(run: impl FnOnce() -> T) -> T {
+pub fn limited<T>(lua: &Lua, limits: Limits, run: impl FnOnce() -> T) -> T {
+    // It fails only for a state that is not our own.
+    _ = lua.set_memory_limit(limits.memory);
     if DEADLINE.get().is_some() {
         return run();
     }
-    DEADLINE.set(Some(Instant::now() + TIME_LIMIT));
+    LIMITS.set(limits);
+    DEADLINE.set(Some(Instant::now() + limits.time));
     let outcome = run();
     DEADLINE.set(None);
     outcome

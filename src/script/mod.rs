@@ -13,6 +13,7 @@ mod guard;
 mod log;
 mod modules;
 mod native;
+mod patterns;
 mod remote;
 mod sign;
 mod slide;
@@ -101,7 +102,7 @@ impl Script {
         run: impl FnOnce() -> mlua::Result<T>,
     ) -> Result<T, String> {
         let outer = self.context.begin(phase);
-        let outcome = guard::limited(run);
+        let outcome = guard::limited(&self.lua, self.context.world.limits.get(), run);
         self.context.phase.set(outer);
         outcome.map_err(|error| {
             // Actions hold this script, so any that stayed would keep it alive for ever.

@@ -1,14 +1,19 @@
 -- Runs in each new state before its script. It closes the ways around the time limit, and adds the globals that
 -- are simpler in Lua than in Rust.
 
----@type { is_overdue: (fun(): boolean), find_module: (fun(name: string): function), plan_sleep: fun(length: any) }
+---@class signwright.Host
+---@field is_overdue fun(): boolean
+---@field is_too_slow fun(call: string, text: string, pattern: string, start: integer): boolean
+---@field find_module fun(name: string): function
+---@field plan_sleep fun(length: any)
+---@type signwright.Host
 local host = ...
 
 local error, pcall, rawget, type = error, pcall, rawget, type
 local plain_load, plain_setmetatable, plain_xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine dofile http load loadfile require setmetatable sleep string warn xpcall
+-- luacheck: globals coroutine dofile http load loadfile require setmetatable sleep string table warn xpcall
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -107,4 +112,49 @@ for name, plan in pairs(http) do
     plan(...)
     return yield()
   end
+end
+
+-- The time limit cannot stop a loop inside Lua's own library, so these are sized up first.
+local QUICK, LONGEST_LOOP = 1e6, 1e7
+local gsub, move, rep, tonumber = string.gsub, table.move, string.rep, tonumber
+
+for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
+  local plain = string[name]
+  string[name] = function(...)
+    local text, pattern, start, is_plain = ...
+    if type(text) == "string" and type(pattern) == "string" then
+      local is_slow
+      if name == "find" and is_plain then
+        is_slow = #text * #pattern > 1e10
+      else
+        -- Each repeat can at worst be tried at every position.
+        local _, repeats = gsub(pattern, "[-*+?b1-9]", "%0")
+        is_slow = #pattern * (#text + 2) ^ (repeats + 1) > QUICK
+          and host.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
+      end
+      if is_slow then
+        error(("%s: stopped; this pattern would take too long on %d bytes of text"):format(name, #text), 2)
+      end
+    end
+    return plain(...)
+  end
+end
+
+---@param text string
+---@param count integer
+---@param separator string?
+---@return string
+function string.rep(text, count, separator)
+  return text == "" and (separator or "") == "" and "" or rep(text, count, separator)
+end
+
+---@param source table
+---@param first integer
+---@param last integer
+---@return table
+function table.move(source, first, last, ...)
+  if (tonumber(last) or 0) + 0.0 - (tonumber(first) or 0) > LONGEST_LOOP then
+    error("table.move: past the limit of 10,000,000 items", 2)
+  end
+  return move(source, first, last, ...)
 end

@@ -10,7 +10,7 @@ use super::assets::Assets;
 use crate::draw::{Palette, TextStyle};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Sky, Windows, Zone};
-use crate::site::{Folder, Sign, Site, SitePath, named_zone};
+use crate::site::{Folder, Limits, Sign, Site, SitePath, named_zone};
 use crate::store::Store;
 use crate::value::{FieldError, Fields, Value};
 
@@ -24,6 +24,7 @@ pub struct World {
     pub sky: RefCell<Option<Arc<Sky>>>,
     /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
     pub outline: Cell<Option<Duration>>,
+    pub limits: Cell<Limits>,
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
@@ -42,6 +43,7 @@ impl World {
             store: RefCell::default(),
             sky: site.sky.clone().into(),
             outline: Cell::default(),
+            limits: site.limits.into(),
             now: now.into(),
             notices: RefCell::default(),
             last_id: 0.into(),

@@ -17,6 +17,8 @@ use crate::site::{Folder, Mqtt};
 use crate::value::Value;
 
 const MOST_BYTES: usize = 256 << 10;
+/// A larger packet breaks the connection, so what lies between the two is read and dropped.
+const MOST_READ: usize = 32 << 20;
 const MOST_WAITING: usize = 4096;
 const RETRY: Duration = Duration::from_secs(2);
 /// After each message, so that a flood waits in the broker and not in the engine.
@@ -69,7 +71,7 @@ impl Broker {
         );
         options
             .set_keep_alive(Duration::from_secs(15))
-            .set_max_packet_size(MOST_BYTES, MOST_BYTES)
+            .set_max_packet_size(MOST_READ, MOST_BYTES)
             .set_transport(transport(&settings, folder)?);
         options.set_last_will(LastWill::new(format!("{}/status", settings.prefix), "offline", QoS::AtLeastOnce, true));
         if let Some(username) = &settings.username {
@@ -91,6 +93,10 @@ impl Broker {
         Ok(Self { settings, client, is_up: None, asked: None, filters: BTreeSet::new(), states: BTreeMap::new() })
     }
 
+    pub fn fault(&self) -> Option<&str> {
+        (self.is_up == Some(false)).then_some("mqtt: there is no connection to the broker; see the log")
+    }
+
     /// Whether it could be queued.
     pub fn publish(&self, topic: &str, payload: &str, retain: bool) -> bool {
         self.is_up != Some(false) && self.client.try_publish(topic, QoS::AtLeastOnce, retain, payload).is_ok()
@@ -108,6 +114,11 @@ impl Broker {
             }
             News::Lost(cause) => (self.is_up.replace(false) != Some(false))
                 .then(|| Notice::error(format!("mqtt: {place}: {cause} (still trying)"))),
+            News::Message(message) if message.payload.len() > MOST_BYTES => Some(Notice::warning(format!(
+                "mqtt: {}: dropped a message of more than {} KiB",
+                message.topic,
+                MOST_BYTES >> 10
+            ))),
             News::Message(message) => {
                 engine.mqtt_message(&message.topic, &String::from_utf8_lossy(&message.payload), message.retain, now);
                 self.obey(&message, engine, now)
@@ -130,7 +141,15 @@ impl Broker {
         let (signs, name) = match rest.splitn(3, '/').collect::<Vec<_>>()[..] {
             ["events", _, ..] if message.retain => return Ok(()),
             // A handler's failure is in the log already.
-            ["events", _, ..] => return Ok(_ = engine.emit(&rest["events/".len()..], data, now)),
+            ["events", _, ..] => {
+                let is_unheard =
+                    engine.emit(&rest["events/".len()..], data, now).is_ok_and(|results| results.is_empty());
+                return if is_unheard && message.topic.starts_with(&self.settings.prefix) {
+                    Err("no script handles this event".into())
+                } else {
+                    Ok(())
+                };
+            }
             ["signs", sign, name] => (vec![sign.to_owned()], name),
             [name] => (engine.sign_names(), name),
             _ => return Ok(()),

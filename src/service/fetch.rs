@@ -40,6 +40,7 @@ pub(super) fn start(id: u64, fetch: Fetch, inputs: &Sender<Input>) {
         let result = perform(fetch).map_err(|error| match error {
             // An address may hold a key.
             ureq::Error::BadUri(_) | ureq::Error::Http(_) => "the address or a header is malformed".into(),
+            ureq::Error::Timeout(_) => "timeout: the reply did not come in time".into(),
             error => error.to_string(),
         });
         _ = sender.send(Input::Fetched { id, result });

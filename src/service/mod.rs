@@ -13,6 +13,7 @@ mod picture;
 mod serve;
 mod sign_task;
 mod signals;
+mod supervisor;
 mod terminal;
 mod watcher;
 mod web;
@@ -36,6 +37,7 @@ use clock::Clock;
 use fleet::Fleet;
 use monitor::Monitor;
 pub use serve::{Listen, Serving, serve};
+pub use terminal::LogFormat;
 use terminal::Terminal;
 use watcher::Watcher;
 
@@ -52,6 +54,7 @@ pub struct Options {
     pub start_at: Option<DateTime<Utc>>,
     pub state: PathBuf,
     pub verbose: bool,
+    pub log: LogFormat,
     pub trace: bool,
 }
 
@@ -75,7 +78,7 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     let (sender, inputs) = channel();
     signals::forward(sender.clone()).map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
-    let terminal = Terminal::new(clock, site.zone.clone(), options.verbose);
+    let terminal = Terminal::new(clock, site.zone.clone(), options.verbose).in_format(options.log);
     let (database, memory) =
         Database::open(&options.state, |error| _ = sender.send(Input::Notice(Notice::error(error))))?;
     // Watching starts before reading, so that no save falls between the two.
@@ -127,8 +130,10 @@ struct Service {
 
 impl Service {
     fn serve(&mut self, inputs: &Receiver<Input>) {
+        let mut supervisor = supervisor::Supervisor::default();
         loop {
             self.pass_on_outputs();
+            supervisor.beat(self.clock.now().steady);
             self.terminal.draw(self.fleet.emulated());
             let deadline = [self.watcher.deadline(), self.terminal.deadline()]
                 .into_iter()

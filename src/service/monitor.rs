@@ -75,14 +75,11 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn note(&mut self, time: String, notice: &Notice) {
-        let level = match notice.severity {
-            Severity::Detail => return,
-            Severity::Info => "info",
-            Severity::Warning => "warning",
-            Severity::Error => "error",
-        };
+        if notice.severity == Severity::Detail {
+            return;
+        }
         self.errors += u64::from(notice.severity == Severity::Error);
-        self.log.push_back(json!({ "time": time, "level": level, "text": notice.text }));
+        self.log.push_back(notice.to_json(&time));
         self.log.drain(..self.log.len().saturating_sub(MOST_LINES));
     }
 

@@ -14,7 +14,18 @@ const FRAME_TIME: Duration = Duration::from_millis(40);
 /// Rows that the signs leave to the log.
 const LOG_ROWS: usize = 4;
 
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+pub enum LogFormat {
+    #[default]
+    Text,
+    /// With a priority and no time, as journald takes it
+    Journal,
+    /// An object a line, with time, level and text
+    Json,
+}
+
 pub struct Terminal {
+    format: LogFormat,
     clock: Clock,
     zone: Zone,
     verbose: bool,
@@ -30,7 +41,11 @@ impl Terminal {
             && io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
             && anstyle_query::windows::enable_ansi_colors() != Some(false);
-        Self { clock, zone, verbose, live, shown: Default::default(), next_frame: None }
+        Self { format: LogFormat::Text, clock, zone, verbose, live, shown: Default::default(), next_frame: None }
+    }
+
+    pub fn in_format(self, format: LogFormat) -> Self {
+        Self { format, live: self.live && format == LogFormat::Text, ..self }
     }
 
     pub fn set_zone(&mut self, zone: Zone) {
@@ -46,12 +61,21 @@ impl Terminal {
             return;
         }
         let line = format!("{} {notice}", self.zone.wall(self.clock.now().utc).format("%Y-%m-%d %H:%M:%S"));
-        let color = match notice.severity {
-            Severity::Error => "31",
-            Severity::Warning => "33",
-            Severity::Info | Severity::Detail => "0",
+        let (color, priority) = match notice.severity {
+            Severity::Error => ("31", 3),
+            Severity::Warning => ("33", 4),
+            Severity::Info | Severity::Detail => ("0", 6),
         };
-        if self.live {
+        if self.format == LogFormat::Journal {
+            write(&format!("<{priority}>{notice}\n"));
+        } else if self.format == LogFormat::Json {
+            write(&format!(
+                "{}\n",
+                notice.to_json(
+                    &self.zone.local(self.clock.now().utc).to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
+                )
+            ));
+        } else if self.live {
             write(&format!("{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}", self.to_top(), rows(&self.shown.0)));
         } else {
             write(&format!("{line}\n"));

@@ -84,7 +84,9 @@ function expect_picture(target, picture, place)
     actual[#expected] = (rows[y + #expected] or ""):sub(x + 1, x + #row)
   end
   local wanted, got = table.concat(expected, "\n"), table.concat(actual, "\n")
-  if wanted ~= got or wanted == "" then
+  if #got < #wanted then
+    error(("the picture reaches past the edge of %s, which is %dx%d"):format(target.name, #rows[1], #rows), 2)
+  elseif wanted ~= got or wanted == "" then
     error(("at %s, the picture of %s differs\nexpected:\n%s\nactual:\n%s"):format(now(), target.name, wanted, got), 2)
   end
 end

@@ -24,15 +24,22 @@ pub fn detect(bytes: &[u8]) -> Result<&'static Encoding, Vec<&'static Encoding>>
             .count()
             == runs().count()
     };
+    // A few words are too little for the detector to tell Chinese from Korean, but only Korean has spaces.
+    let is_spaced = bytes.windows(3).any(|three| three[1] == b' ' && !three[0].is_ascii() && !three[2].is_ascii());
+    // Letters that are rare in the West, and common ones in Turkish or on an old Mac.
+    let is_odd =
+        read(WINDOWS_1252).is_none_or(|text| text.contains(['Ð', 'ð', 'Þ', 'þ', 'Ý', 'ý', 'Ž', 'ž', 'Š', 'š', 'Ÿ']));
     // UTF-8 with a few damaged bytes.
     let is_mixed = runs().any(|run| str::from_utf8(run).is_ok()) && !is_gb2312 && guess != GBK;
     if longest >= 4
         && read(GBK).is_some()
-        && (guess == GBK || (is_gb2312 && !guess.is_single_byte() && runs().map(<[u8]>::len).sum::<usize>() < 24))
+        && (guess == GBK
+            || (is_gb2312 && !guess.is_single_byte() && !is_spaced && runs().map(<[u8]>::len).sum::<usize>() < 48))
     {
         Ok(GBK)
     } else if longest <= 3
         && !is_mixed
+        && !is_odd
         && (!is_gb2312 || is_within_words())
         && (!guess.is_single_byte() || read(guess) == read(WINDOWS_1252) || longest == 1 && runs().count() <= 2)
     {

@@ -3,6 +3,7 @@
 mod document;
 mod folder;
 mod legacy;
+mod limits;
 mod locale;
 mod services;
 mod sign;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
+pub use limits::Limits;
 pub use services::{Http, LineInput, Mqtt, Services, Source};
 pub use sign::{Sign, read_address};
 pub use text::{decode as decode_text, decode_as as decode_text_as, named_encoding};
@@ -32,12 +34,19 @@ pub struct Site {
     pub sky: Option<Arc<Sky>>,
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub services: Services,
+    pub limits: Limits,
     pub fingerprint: Fingerprint,
 }
 
 impl Site {
     pub fn load(folder: &Folder) -> Result<Self, String> {
-        Self::parse(folder.read(&SitePath::site_file()), &|name| std::env::var(name).ok())
+        let site = Self::parse(folder.read(&SitePath::site_file()), &|name| std::env::var(name).ok())?;
+        let ca_file = site.services.mqtt.as_ref().and_then(|mqtt| mqtt.ca_file.as_ref());
+        ca_file
+            .map(|path| folder.read(path))
+            .transpose()
+            .map_err(|error| format!("{SITE_FILE}: [mqtt] ca_file: {error}"))?;
+        Ok(site)
     }
 
     pub fn parse(
@@ -49,7 +58,7 @@ impl Site {
         let locate = |error: FieldError| document.error(&[&error.key], &error.message);
         let fields = Fields::new(
             &document.root,
-            &[&["timezone", "locale", "latitude", "longitude", "signs", "http", "mqtt", "inputs"]],
+            &[&["timezone", "locale", "latitude", "longitude", "signs", "http", "mqtt", "inputs", "limits"]],
         )
         .map_err(locate)?;
         let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
@@ -107,12 +116,14 @@ impl Site {
             }
             None => Vec::new(),
         };
+        let limits =
+            Limits::read(table("limits").unwrap_or(&Value::Nil)).map_err(|error| within(&["limits"], error))?;
         let services = Services {
             http: table("http").map(Http::read).transpose().map_err(|error| within(&["http"], error))?,
             mqtt: table("mqtt").map(Mqtt::read).transpose().map_err(|error| within(&["mqtt"], error))?,
             inputs,
         };
-        Ok(Self { zone, sky, locale, signs, services, fingerprint })
+        Ok(Self { zone, sky, locale, signs, services, limits, fingerprint })
     }
 }
 

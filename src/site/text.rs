@@ -27,6 +27,9 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, String> {
 /// Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending. Anything else is in the `legacy`
 /// encoding, or must be plainly GBK or Windows-1252. `setting` tells where to name one.
 pub fn decode_as(name: &str, bytes: &[u8], legacy: Option<&'static Encoding>, setting: &str) -> Result<String, String> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err(format!("{name}: this is a workbook or an archive, not text; save it as CSV"));
+    }
     let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
     if let Err(error) = str::from_utf8(bytes)
         && (encoding, mark) == (UTF_8, 0)
@@ -37,7 +40,7 @@ pub fn decode_as(name: &str, bytes: &[u8], legacy: Option<&'static Encoding>, se
             let choices: Vec<String> =
                 likely.iter().map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase())).collect();
             format!(
-                "{name}:{line}: this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, or {setting} {}",
+                "{name}:{line}: this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, or {setting} {}, or whichever it is in",
                 choices.join(" or ")
             )
         })?;
@@ -100,7 +103,9 @@ mod tests {
     fn a_doubtful_one_is_not_guessed() {
         let polish =
             encoding_rs::WINDOWS_1250.encode("a = 1\nb = 'Zapraszamy, dziękujemy za cierpliwość. Proszę czekać'").0;
-        for bytes in [&b"a = 1\r\nb = '\xBB\xB6'"[..], &polish] {
+        for bytes in
+            [&b"a = 1\r\nb = '\xBB\xB6'"[..], &polish, b"\nHo\xFE geldiniz", b"\n\xC1\xA1\xBD\xC9 \xBD\xC3\xB0\xA3"]
+        {
             let error = decode("f", bytes).unwrap_err();
             assert!(error.starts_with("f:2: this is not UTF-8") && error.contains("encoding = \""), "{error}");
         }

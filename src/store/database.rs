@@ -114,6 +114,9 @@ impl Database {
                 state.display()
             ));
         }
+        if path.metadata().is_ok_and(|file| file.len() == 0) {
+            report(format!("{} has been emptied, so the store starts empty", path.display()));
+        }
         let mut opened = connect(&path);
         if let Err(Unusable::Damaged(cause)) = &opened
             && let Ok(name) = set_aside(state)

@@ -9,7 +9,7 @@ use nix::sys::signal::Signal;
 use serde_json::json;
 
 use crate::support::web::{HTTP, Served, clinic, logged_after};
-use crate::support::{Site, wait_for};
+use crate::support::{Running, Site, signwright, wait_for};
 
 const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight = 16\n";
 
@@ -195,4 +195,29 @@ fn a_poll_keeps_the_last_good_value_with_its_age() {
         stub_http('http://weather', { status = 500 }) advance('10m') expect(sign('hall').text, '21 10') expect(#logged(), 1)");
     let (code, text, _) = site.command(&["test"]);
     assert_eq!(code, 0, "{text}");
+}
+
+#[test]
+fn a_supervisor_hears_that_it_is_ready_and_alive_and_gets_its_own_log() {
+    let site = site("", "log.warn('careful')");
+    let socket = std::os::unix::net::UnixDatagram::bind(site.path("notify")).unwrap();
+    socket.set_read_timeout(Some(std::time::Duration::from_secs(30))).unwrap();
+    for (format, line) in [
+        ("journal", "\n<4>warning: scripts/main.lua:1: careful"),
+        ("json", r#""level":"warning","text":"scripts/main.lua:1: careful""#),
+    ] {
+        let running = Running::start(
+            signwright()
+                .arg("run")
+                .arg(site.path(""))
+                .args(["--log", format])
+                .env("NOTIFY_SOCKET", site.path("notify")),
+        );
+        let mut message = [0; 100];
+        for _ in 0..2 {
+            let count = socket.recv(&mut message).unwrap();
+            assert_eq!(&message[..count], b"READY=1\nWATCHDOG=1\n");
+        }
+        running.wait_for_log(line);
+    }
 }

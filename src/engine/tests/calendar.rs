@@ -167,3 +167,23 @@ fn a_bad_row_is_named_and_the_others_play() {
     rig.save("a.csv", "Message\nNew");
     assert_eq!(rig.timeline(), "100:New");
 }
+
+#[test]
+fn what_could_be_misread_is_reported_instead() {
+    for (csv, part) in [
+        ("Time\na,2:00-4:00 PM", "needs AM or PM"),
+        ("From,To\na,9:00 AM,5:00", "needs AM or PM"),
+        ("Time\na,\"9,15\"", "one time or two"),
+        ("Time\na,0.25", "fraction"),
+        ("Date\na,Dec 24-26", "ambiguous"),
+        ("Date\na,Jan-27", "ambiguous"),
+        ("Date\na,30.02.2027", "not a date"),
+        ("Tme\na,8:00", "ignored: Tme"),
+        ("Time\n\"a,8:00\nb,9:00", "never closed"),
+    ] {
+        let log = announce(format!("Message,{csv}").as_bytes(), "").log();
+        assert!(log.len() == 1 && log[0].contains(part), "{csv}: {log:?}");
+    }
+    let csv = "Message,Time,Dates,Start Date,Duration\nA,8:00-4:00 PM,12-20 to 01-05,,00:00:05\nB,,,24-12-2027,\nC,,,04-01-2027,\nD,,\"Monday, January 4, 2027\",,";
+    assert_eq!(announce(csv.as_bytes(), "").run(25.0).timeline(), "0:A 5:C 15:D 25:A");
+}

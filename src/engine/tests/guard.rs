@@ -53,3 +53,27 @@ fn scripts_get_no_files_no_shell_and_no_bytecode() {
     let refusal = "attempt to load a binary chunk (mode is 't')";
     assert_eq!(rig.log(), [format!("scripts/main.lua:1: {}{refusal}", "nil\t".repeat(8))]);
 }
+
+#[test]
+fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
+    for (call, message) in [
+        ("('a'):rep(5000):find('.-.-.-b')", "find: stopped; this pattern would take too long on 5000 bytes"),
+        ("(' '):rep(200000):gsub('%s+x', '')", "gsub: stopped"),
+        ("table.move({}, 1, math.maxinteger - 1, 1)", "table.move: past the limit"),
+        ("(''):rep(math.maxinteger) error(select(2, ('a=1, '):rep(50000):gsub('(%w+)=(%w+)', '')))", "50000"),
+    ] {
+        let log = Rig::new(&format!("local _ = {call}")).log();
+        assert!(log[0].starts_with("error: scripts/main.lua:1: ") && log[0].contains(message), "{log:?}");
+    }
+}
+
+#[test]
+fn the_limits_can_be_set() {
+    let log = |script| {
+        Rig::of(&format!("{}[limits]\ntime = '50ms'\nmemory = 2", crate::rig::SMALL), crate::rig::NOON, script)
+            .log()
+            .concat()
+    };
+    assert!(log("while true do end").contains("stopped after running for 0.05 s"));
+    assert!(log("local _ = ('x'):rep(3 << 20)").contains("the memory limit of 2 MiB"));
+}

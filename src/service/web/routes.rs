@@ -9,6 +9,7 @@ use crate::draw::{Export, Frame};
 use crate::engine::Order;
 use crate::schedule::Moment;
 use crate::service::Service;
+use crate::service::broker::Broker;
 use crate::service::monitor::Watched;
 use crate::spelling;
 use crate::value::Value;
@@ -85,7 +86,7 @@ impl Service {
         json!({
             "time": self.engine.zone().local(now.utc).to_rfc3339_opts(chrono::SecondsFormat::Secs, false),
             "signs": self.monitor.signs.values().map(with_picture).collect::<Json>(),
-            "errors": self.engine.load_errors().chain(self.store_fault.as_ref().map(|(fault, _)| fault.as_str())).map(|error| self.masked(error)).collect::<Json>(),
+            "errors": self.engine.load_errors().chain(self.store_fault.as_ref().map(|(fault, _)| fault.as_str())).chain(self.broker.as_ref().and_then(Broker::fault)).map(|error| self.masked(error)).collect::<Json>(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.monitor.log,
         })
@@ -115,7 +116,13 @@ impl Service {
 
     fn route(&mut self, call: &Call, now: Moment) -> Result<Reply, Reply> {
         let path: Vec<&str> = call.path.iter().map(String::as_str).collect();
-        let data = || if call.body.is_empty() { Ok(Value::Nil) } else { Value::parse_json(&call.body).map_err(wrong) };
+        let data = || {
+            if call.body.is_empty() {
+                Ok(Value::Nil)
+            } else {
+                Value::parse_json(&call.body).map_err(|cause| wrong(format!("{cause}; text needs double quotes")))
+            }
+        };
         let done = json!({ "ok": true });
         let json = match (call.method.as_str(), &path[..]) {
             ("GET", ["healthz"] | ["api", "timeline"]) => done,
