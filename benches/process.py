@@ -1,11 +1,14 @@
 #!/usr/bin/env python3
 """Measures the release binary from outside, on Linux. docs/performance.md has the method."""
 
+import http.client
+import json
 import resource
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -22,13 +25,21 @@ def usage(pid: int) -> tuple[float, float]:
     return seconds, int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
 
+def write_site(folder: str, toml: str, script: str) -> Path:
+    site = Path(folder)
+    (site / "site.toml").write_text(toml)
+    (site / "scripts").mkdir()
+    (site / "scripts/main.lua").write_text(script)
+    return site
+
+
+def table(name: str, link: str = "emulator") -> str:
+    return f'[signs.{name}]\ndriver = "cl3000"\nlink = "{link}"\nwidth = 128\nheight = 32\n'
+
+
 def clocks(count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        site = Path(folder)
-        sign = 'driver = "cl3000"\nlink = "emulator"\nwidth = 128\nheight = 32\n'
-        (site / "site.toml").write_text("".join(f"[signs.s{number}]\n{sign}" for number in range(count)))
-        (site / "scripts").mkdir()
-        (site / "scripts/main.lua").write_text(CLOCK)
+        site = write_site(folder, "".join(table(f"s{number}") for number in range(count)), CLOCK)
         with subprocess.Popen([BINARY, "run", site], stderr=subprocess.DEVNULL) as engine:
             time.sleep(3)
             before, _ = usage(engine.pid)
@@ -38,19 +49,49 @@ def clocks(count: int) -> None:
     print(f"{count} seconds clocks: {100 * (after - before) / SECONDS:.2f}% of a core, {memory:.1f} MiB")
 
 
-def first_packet() -> None:
-    with tempfile.TemporaryDirectory() as folder, socket.socket(type=socket.SOCK_DGRAM) as card:
-        card.bind(("127.0.0.1", 0))
-        site = Path(folder)
-        link = f"udp://127.0.0.1:{card.getsockname()[1]}"
-        (site / "site.toml").write_text(f'[signs.a]\ndriver = "cl3000"\nlink = "{link}"\nwidth = 128\nheight = 32')
-        (site / "scripts").mkdir()
-        (site / "scripts/main.lua").write_text(CLOCK)
-        began = time.monotonic()
-        with subprocess.Popen([BINARY, "run", site], stderr=subprocess.DEVNULL) as engine:
-            card.recv(2048)
-            print(f"start to the first packet: {1000 * (time.monotonic() - began):.0f} ms")
+def relay(near: socket.socket, far: tuple[str, int], arrivals: list[float]) -> None:
+    """Passes requests to an emulator and its replies back, noting when each request came."""
+    with socket.socket(type=socket.SOCK_DGRAM) as onward:
+        while True:
+            request, engine = near.recvfrom(65536)
+            arrivals.append(time.time())
+            onward.sendto(request, far)
+            near.sendto(onward.recv(65536), engine)
+
+
+def spread(delays: list[float]) -> str:
+    delays = sorted(1000 * delay for delay in delays)
+    return f"median {delays[len(delays) // 2]:.1f} ms, p99 {delays[len(delays) * 99 // 100]:.1f} ms of {len(delays)}"
+
+
+def latencies() -> None:
+    play = [BINARY, "emulate", "--driver", "cl3000", "--width", "128", "--height", "32", "--listen", "udp://127.0.0.1:0"]
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(play, stdout=subprocess.PIPE, text=True) as card:
+        near, arrivals = socket.socket(type=socket.SOCK_DGRAM), []
+        near.bind(("127.0.0.1", 0))
+        far = ("127.0.0.1", int(card.stdout.readline().strip().strip('"').rsplit(":")[-1]))
+        threading.Thread(target=card.stdout.read, daemon=True).start()
+        threading.Thread(target=relay, args=(near, far, arrivals), daemon=True).start()
+        toml = '[http]\nlisten = "127.0.0.1:0"\n' + table("a", f"udp://127.0.0.1:{near.getsockname()[1]}")
+        site, began = write_site(folder, toml, CLOCK), time.time()
+        with subprocess.Popen([BINARY, "run", site], stderr=subprocess.PIPE, text=True) as engine:
+            web = next(line for line in engine.stderr if "console" in line).split("//")[1].strip("/\n")
+            threading.Thread(target=engine.stderr.read, daemon=True).start()
+            time.sleep(3 + 2 * SECONDS)
+            print(f"start to the first packet: {1000 * (arrivals[0] - began):.0f} ms")
+            ticks = {int(at): at % 1 for at in reversed(arrivals) if at > began + 3}
+            print(f"a tick after the true second: {spread(list(ticks.values()))}")
+            client, delays = http.client.HTTPConnection(web), []
+            for number in range(300):
+                arrivals.clear()
+                asked = time.time()
+                client.request("POST", "/api/signs/a/show", json.dumps({"text": number, "id": "x"}).encode())
+                client.getresponse().read()
+                time.sleep(0.02)
+                delays.append(arrivals[0] - asked if arrivals else 0.02)
+            print(f"HTTP show to the first byte: {spread(delays)}")
             engine.kill()
+        card.kill()
 
 
 def year() -> None:
@@ -62,7 +103,7 @@ def year() -> None:
 
 if __name__ == "__main__":
     subprocess.run(["cargo", "build", "--release", "--quiet"], check=True, cwd=ROOT)
-    first_packet()
+    latencies()
     for signs in (1, 100, 1000):
         clocks(signs)
     if "--quick" not in sys.argv:

@@ -278,6 +278,23 @@ mod tests {
     }
 
     #[test]
+    fn format_1_opens_whole() {
+        let state = tempfile::tempdir().unwrap();
+        Connection::open(state.path().join(FILE))
+            .unwrap()
+            .execute_batch(include_str!("../../tests/state-format-1.sql"))
+            .unwrap();
+        let (database, memory) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        assert_eq!(
+            (&memory.values["ticket"], memory.fired.map(|at| at.timestamp())),
+            (&Value::Integer(42), Some(1_799_064_000))
+        );
+        assert_eq!(database.reply("POST /api/events/next k").as_deref(), Some("{\"ok\":true}"));
+        let csv = crate::store::plays_as_csv(state.path(), [None; 2], &crate::schedule::Zone::Bundled(chrono_tz::UTC));
+        assert_eq!(csv.unwrap(), "sign,slide,start,seconds\nhall,Lunch,2027-01-04T12:00:00.000+00:00,1.500\n");
+    }
+
+    #[test]
     fn a_later_format_is_refused_and_left_alone() {
         let state = tempfile::tempdir().unwrap();
         Connection::open(state.path().join(FILE)).unwrap().pragma_update(None, "user_version", 2).unwrap();
