@@ -1,0 +1,101 @@
+//! Where the engine's results go: to disk first, and then to the signs, the broker and the log.
+
+use std::time::Duration;
+
+use super::{Service, fetch};
+use crate::engine::Output;
+use crate::notice::Notice;
+use crate::schedule::Moment;
+
+/// Proof of play is written this often, to spare an SD card.
+pub const BATCH: Duration = Duration::from_secs(60);
+/// How soon a write that failed is tried again.
+const SAVE_AGAIN: Duration = Duration::from_secs(1);
+
+impl Service {
+    pub(super) fn masked(&self, text: &str) -> String {
+        // A very short one would garble ordinary words, and give itself away by doing so.
+        self.secrets
+            .iter()
+            .filter(|secret| secret.len() >= 4)
+            .fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+    }
+
+    pub(super) fn log(&mut self, notice: Notice) {
+        let notice = Notice { text: self.masked(&notice.text), ..notice };
+        self.terminal.log(&notice);
+        self.monitor.note(self.engine.zone().wall(self.clock.now().utc).format("%m-%d %T").to_string(), &notice);
+    }
+
+    /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
+    pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
+        self.database.note(self.engine.take_unsaved());
+        if now.steady >= self.batch_at {
+            self.database.note_plays(std::mem::take(&mut self.monitor.plays));
+            self.batch_at = now.steady + BATCH;
+        }
+        if let Some((fault, _)) = self.store_fault.as_ref().filter(|(_, again)| now.steady < *again) {
+            return Err(fault.clone());
+        }
+        let saved = self.database.save();
+        match (
+            std::mem::replace(&mut self.store_fault, saved.clone().err().map(|fault| (fault, now.steady + SAVE_AGAIN))),
+            &saved,
+        ) {
+            (None, Err(fault)) => self.log(Notice::error(format!("{fault}; the signs keep running (still trying)"))),
+            (Some(_), Ok(())) => self.log(Notice::info("the store is on disk again".into())),
+            _ => {}
+        }
+        saved
+    }
+
+    pub(super) fn publish_state(&mut self, sign: &str) {
+        if let Some((broker, watched)) = self.broker.as_mut().zip(self.monitor.signs.get(sign)) {
+            broker.publish_state(sign, watched.state().to_string());
+        }
+    }
+
+    pub(super) fn pass_on_outputs(&mut self) {
+        let now = self.clock.now();
+        // No sign shows what a restart would take back.
+        _ = self.save(now);
+        // Signs first, since the log may be a slow pipe; and states before native calls, which build on them.
+        let (mut notices, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+        for output in self.engine.take_outputs() {
+            match output {
+                Output::Notice(notice) => notices.push(notice),
+                Output::Change { sign, change, first } => {
+                    notices.push(change.notice(&sign, first));
+                    self.monitor.change(&sign, change, now);
+                    changed.push(sign);
+                }
+                Output::Signs(signs) => {
+                    self.terminal.set_zone(self.engine.zone());
+                    self.fleet.follow(&signs);
+                    self.monitor.follow(&signs, now);
+                }
+                Output::Desired(sign, desired) => {
+                    self.fleet.desire(&sign, desired.clone());
+                    self.monitor.desire(&sign, desired, now);
+                }
+                Output::Native { sign, id, call } => natives.push((sign, id, call)),
+                Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
+                Output::Publish(message) => {
+                    let is_lost = !self
+                        .broker
+                        .as_ref()
+                        .is_some_and(|broker| broker.publish(&message.topic, &message.payload, message.retain));
+                    if !std::mem::replace(&mut self.has_dropped_message, is_lost) && is_lost {
+                        notices.push(Notice::warning(
+                            "mqtt.publish: messages are dropped while there is no broker".into(),
+                        ));
+                    }
+                }
+            }
+        }
+        natives.into_iter().for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
+        notices.into_iter().for_each(|notice| self.log(notice));
+        changed.iter().for_each(|sign| self.publish_state(sign));
+        self.broker.iter_mut().for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
+    }
+}
