@@ -79,6 +79,33 @@ fn another_sign_that_appears_after_an_outage_gets_everything_within_ten_seconds(
 }
 
 #[test]
+fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is_sound() {
+    let script = "hall:brightness(50) hall:playlist { { text = function() return store.get('n', 0) end } }
+                  for n = 1, 9 do after(n * 7, function() store.set('n', n) end) end";
+    for (sign, seed) in SIGNS.into_iter().flat_map(|sign| (0..8).map(move |seed| (sign, seed))) {
+        let (mut rig, mut random, mut late) = (Rig::on(sign, script), fastrand::Rng::with_seed(seed), Vec::new());
+        rig.wire.tamper = Box::new(move |request, deliver| {
+            let (mut request, overdue) = (request.to_vec(), std::mem::take(&mut late));
+            let reply = match random.u8(..20) {
+                _ if request.is_empty() => deliver(&request),
+                0 => Vec::new(),
+                1 => [deliver(&request), deliver(&request)].concat(),
+                2 => std::mem::replace(&mut late, deliver(&request)),
+                3 => {
+                    let at = random.usize(..request.len());
+                    request[at] ^= 1 << random.u8(..8);
+                    deliver(&request)
+                }
+                _ => deliver(&request),
+            };
+            [overdue, reply].concat()
+        });
+        rig.run(70.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+        assert!(rig.run(60.0).look().frame == picture(sign, "9"), "{sign}, seed {seed}: {:?}", rig.log());
+    }
+}
+
+#[test]
 fn echoes_and_noise_before_a_reply_do_no_harm() {
     for sign in SIGNS {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' }");

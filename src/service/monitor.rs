@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
@@ -14,6 +15,8 @@ use crate::site::Sign;
 use crate::store::Play;
 
 const MOST_LINES: usize = 200;
+/// A play that goes on is written in parts of this length, so that a crash cannot lose days of it.
+const LONGEST_PLAY: Duration = Duration::from_secs(900);
 const LONGEST_LABEL: usize = 200;
 
 struct Showing {
@@ -70,7 +73,7 @@ pub struct Monitor {
     pub log: VecDeque<Json>,
     pub errors: u64,
     /// Finished, and not yet handed to the database.
-    pub plays: Vec<Play>,
+    plays: Vec<Play>,
 }
 
 impl Monitor {
@@ -111,16 +114,22 @@ impl Monitor {
             .map(|showing| (showing, is_seen))
             .chain(ended.iter_mut().map(|showing| (showing, false)));
         for (showing, is_seen) in all {
-            if is_seen && showing.awaited.is_none() {
-                showing.since.get_or_insert(now);
-            } else if let Some(since) = showing.since.take().filter(|since| since.steady < now.steady) {
+            let is_playing = is_seen && showing.awaited.is_none();
+            let over = showing.since.take_if(|since| !is_playing || now.steady >= since.steady + LONGEST_PLAY);
+            if let Some(since) = over.filter(|since| since.steady < now.steady) {
                 let (slide, milliseconds) = (
                     showing.label.chars().take(LONGEST_LABEL).collect(),
                     (now.steady - since.steady).as_millis() as i64,
                 );
                 self.plays.push(Play { sign: name.to_owned(), slide, began: since.utc, milliseconds });
             }
+            showing.since = showing.since.or(is_playing.then_some(now));
         }
+    }
+
+    pub fn take_plays(&mut self, now: Moment) -> Vec<Play> {
+        self.signs.keys().cloned().collect::<Vec<_>>().iter().for_each(|name| self.update(name, now, |_| None));
+        std::mem::take(&mut self.plays)
     }
 
     pub fn change(&mut self, name: &str, change: Change, now: Moment) {
@@ -147,5 +156,38 @@ impl Monitor {
             watched.showing.values_mut().for_each(|showing| showing.awaited = None);
             None
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::site::Site;
+
+    #[test]
+    fn only_what_a_sign_has_confirmed_counts_as_played() {
+        let site = Site::parse(Ok("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'".into()), &|_| None).unwrap();
+        let at = |seconds| Moment::start(chrono::DateTime::UNIX_EPOCH).plus(Duration::from_secs(seconds));
+        let slide = |label: &str, interrupt| Change::Slide { zone: None, label: Some(label.into()), interrupt };
+        let (mut monitor, panel) = (Monitor::default(), site.signs["a"].panel);
+        let page = crate::draw::Page::still(panel.blank().into(), Duration::ZERO);
+        monitor.follow(&site.signs, at(0));
+        monitor.desire(
+            "a",
+            Desired::showing(page, panel, crate::driver::Brightness::FULL, site.zone.offset(at(0).utc)),
+            at(0),
+        );
+        monitor.change("a", slide("ad", None), at(0));
+        monitor.link("a", Ok(()), at(2));
+        monitor.link("a", Err("gone".into()), at(10));
+        monitor.link("a", Ok(()), at(20));
+        monitor.change("a", slide("call", Some(Ticket(1))), at(25));
+        monitor.delivered("a", at(27));
+        let plays: Vec<String> = monitor
+            .take_plays(at(1000))
+            .iter()
+            .map(|play| format!("{} {} {}", play.slide, play.began.timestamp(), play.milliseconds))
+            .collect();
+        assert_eq!(plays, ["ad 2 8000", "ad 20 5000", "call 27 973000"]);
     }
 }

@@ -31,7 +31,7 @@ impl Service {
     pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
         self.database.note(self.engine.take_unsaved());
         if now.steady >= self.batch_at {
-            self.database.note_plays(std::mem::take(&mut self.monitor.plays));
+            self.database.note_plays(self.monitor.take_plays(now));
             self.batch_at = now.steady + BATCH;
         }
         if let Some((fault, _)) = self.store_fault.as_ref().filter(|(_, again)| now.steady < *again) {

@@ -127,7 +127,7 @@ impl Service {
         let json = match (call.method.as_str(), &path[..]) {
             ("GET", ["healthz"] | ["api", "timeline"]) => done,
             ("GET", ["api", "plays.csv"]) => {
-                self.database.note_plays(std::mem::take(&mut self.monitor.plays));
+                self.database.note_plays(self.monitor.take_plays(now));
                 done
             }
             ("GET", ["metrics"]) => return Ok(Reply::of("text/plain; version=0.0.4", self.metrics(now))),
