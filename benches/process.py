@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-BINARY = ROOT / "target/release/signwright"
+BINARY = str(ROOT / "target/release/signwright")
 CLOCK = """for _, each in ipairs(signs()) do each:playlist { function(c, now)
   c:text(now:format("%H:%M:%S"), { font = "6x10" }) c:text("欢迎", { y = 16, font = "8x16" }) end } end"""
 SECONDS = 10
@@ -67,7 +67,9 @@ def spread(delays: list[float]) -> str:
 def latencies() -> None:
     play = [BINARY, "emulate", "--driver", "cl3000", "--width", "128", "--height", "32", "--listen", "udp://127.0.0.1:0"]
     with tempfile.TemporaryDirectory() as folder, subprocess.Popen(play, stdout=subprocess.PIPE, text=True) as card:
-        near, arrivals = socket.socket(type=socket.SOCK_DGRAM), []
+        assert card.stdout
+        arrivals: list[float] = []
+        near = socket.socket(type=socket.SOCK_DGRAM)
         near.bind(("127.0.0.1", 0))
         far = ("127.0.0.1", int(card.stdout.readline().strip().strip('"').rsplit(":")[-1]))
         threading.Thread(target=card.stdout.read, daemon=True).start()
@@ -75,6 +77,7 @@ def latencies() -> None:
         toml = '[http]\nlisten = "127.0.0.1:0"\n' + table("a", f"udp://127.0.0.1:{near.getsockname()[1]}")
         site, began = write_site(folder, toml, CLOCK), time.time()
         with subprocess.Popen([BINARY, "run", site], stderr=subprocess.PIPE, text=True) as engine:
+            assert engine.stderr
             web = next(line for line in engine.stderr if "console" in line).split("//")[1].strip("/\n")
             threading.Thread(target=engine.stderr.read, daemon=True).start()
             time.sleep(3 + 2 * SECONDS)

@@ -158,3 +158,15 @@ function table.move(source, first, last, ...)
   end
   return move(source, first, last, ...)
 end
+
+-- These shift every item up to the length, which a __len can make up.
+for _, name in ipairs { "insert", "remove" } do
+  local plain = table[name]
+  table[name] = function(...)
+    local list = ...
+    if type(list) == "table" and #list > LONGEST_LOOP then
+      error(("table.%s: past the limit of 10,000,000 items"):format(name), 2)
+    end
+    return plain(...)
+  end
+end

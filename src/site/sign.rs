@@ -79,7 +79,10 @@ impl Sign {
         if self.name.eq_ignore_ascii_case(name) {
             return Err(FieldError::new("name", format!("it differs from {name} only in letter case")));
         }
-        let device = |sign: &Self| std::fs::canonicalize(sign.link.to_string().strip_prefix("serial:")?).ok();
+        let device = |sign: &Self| match &sign.link.address {
+            Address::Serial(port) => std::fs::canonicalize(port).ok(),
+            _ => None,
+        };
         if self.link.address != other.link.address && device(self).is_some() && device(self) == device(other) {
             return Err(FieldError::new(
                 "link",

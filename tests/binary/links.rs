@@ -66,3 +66,13 @@ fn emulate_touches_neither_the_link_nor_the_signs_record() {
     engine.stop(SIGTERM);
     assert_eq!((card.received().len(), site.path(".signwright/signs").exists()), (0, false));
 }
+
+#[test]
+fn two_names_for_one_port_are_refused() {
+    let site = Site::empty();
+    site.write("port", "");
+    std::os::unix::fs::symlink(site.path("port"), site.path("alias")).unwrap();
+    let table = |name: &str| format!("[signs.{name}]\ndriver = 'lcy'\nlink = 'serial:{}'\n", site.path(name).display());
+    site.write("site.toml", table("port") + &table("alias"));
+    assert!(site.command(&["check"]).2.contains("port is on this port under another name"));
+}

@@ -60,6 +60,10 @@ fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
         ("('a'):rep(5000):find('.-.-.-b')", "find: stopped; this pattern would take too long on 5000 bytes"),
         ("(' '):rep(200000):gsub('%s+x', '')", "gsub: stopped"),
         ("table.move({}, 1, math.maxinteger - 1, 1)", "table.move: past the limit"),
+        (
+            "table.insert(setmetatable({}, { __len = function() return 1 << 53 end }), 1, 1)",
+            "table.insert: past the limit",
+        ),
         ("(''):rep(math.maxinteger) error(select(2, ('a=1, '):rep(50000):gsub('(%w+)=(%w+)', '')))", "50000"),
     ] {
         let log = Rig::new(&format!("local _ = {call}")).log();

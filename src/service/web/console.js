@@ -26,10 +26,12 @@ const words = (value) =>
     : String(value ?? "–");
 
 /** @type {(path: string, body?: unknown) => Promise<any>} */
-async function call(path, body) {
+async function call(path, body = undefined) {
   const headers = { authorization: `Bearer ${localStorage.getItem("token") ?? ""}` };
+  const giveUp = new AbortController();
+  setTimeout(() => giveUp.abort(), 60000);
   const post = body === undefined ? {} : { method: "POST", body: JSON.stringify(body) };
-  const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(60000), ...post });
+  const response = await fetch(`api/${path}`, { headers, signal: giveUp.signal, ...post });
   const reply = await response.json();
   find("#login").hidden = response.status !== 401;
   if (!response.ok) throw new Error(response.status === 401 ? "Enter the site's token" : reply.error);
