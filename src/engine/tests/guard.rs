@@ -66,7 +66,9 @@ fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
         ),
         ("(''):rep(math.maxinteger) error(select(2, ('a=1, '):rep(50000):gsub('(%w+)=(%w+)', '')))", "50000"),
     ] {
-        let log = Rig::new(&format!("local _ = {call}")).log();
+        // In a debug build, counting the steps can itself take the usual time.
+        let settings = format!("{}[limits]\ntime = 30", crate::rig::SMALL);
+        let log = Rig::of(&settings, crate::rig::NOON, &format!("local _ = {call}")).log();
         assert!(log[0].starts_with("error: scripts/main.lua:1: ") && log[0].contains(message), "{log:?}");
     }
 }

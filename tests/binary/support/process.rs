@@ -21,7 +21,9 @@ pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
 }
 
 pub fn signwright() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_signwright"))
+    let mut command = Command::new(env!("CARGO_BIN_EXE_signwright"));
+    command.envs([("NO_PROXY", "127.0.0.1"), ("no_proxy", "127.0.0.1")]);
+    command
 }
 
 /// The exit code, standard output and standard error.
