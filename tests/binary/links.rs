@@ -20,11 +20,13 @@ fn an_absent_sign_is_retried_while_the_others_run_and_so_is_one_that_is_unplugge
     let engine = site.run(&[]);
     present.wait_for("G");
     engine.wait_for_log("check the port's name");
-    for _ in 0..2 {
+    for recoveries in 1..=2 {
         let adapter = FarEnd::pty();
         adapter.attach(CL3000);
         symlink(adapter.link.trim_start_matches("serial:"), &port).unwrap();
         adapter.wait_for("GG");
+        // The sign has the picture before the engine has its reply.
+        crate::support::wait_for("the recovery", || engine.log().matches("hall: connected").count() == recoveries);
         std::fs::remove_file(&port).unwrap();
         drop(adapter);
         // An idle sign's absence shows at the next request.
