@@ -28,6 +28,11 @@ impl Notice {
         Self { once: true, ..self }
     }
 
+    /// A script's own `log.error` is no failure; the engine's errors are the ones that it says once.
+    pub fn is_failure(&self) -> bool {
+        self.severity == Severity::Error && self.once
+    }
+
     pub fn to_json(&self, time: &str) -> serde_json::Value {
         serde_json::json!({ "time": time, "level": format!("{:?}", self.severity).to_lowercase(), "text": self.text })
     }

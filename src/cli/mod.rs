@@ -20,7 +20,7 @@ use std::process::ExitCode;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::engine::Engine;
-use crate::notice::{Notice, Severity};
+use crate::notice::Notice;
 use crate::site::{Folder, Site};
 
 /// A scriptable signage engine: Lua draws and schedules, Signwright drives the signs
@@ -141,8 +141,7 @@ struct Health(bool);
 
 impl Health {
     fn note(&mut self, notice: &Notice) {
-        // A script's own `log.error` is no failure; the engine's are the ones that it says once.
-        self.0 |= notice.severity == Severity::Error && notice.once;
+        self.0 |= notice.is_failure();
         report(notice);
     }
 

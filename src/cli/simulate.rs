@@ -8,7 +8,7 @@ use chrono::{DateTime, FixedOffset, SecondsFormat, TimeDelta, Utc};
 use clap::Args;
 use serde_json::json;
 
-use super::{Failure, SiteArgument, print};
+use super::{Failure, Health, SiteArgument, print};
 use crate::engine::{Change, Output, Purpose};
 use crate::notice::{Notice, Severity};
 use crate::schedule::Time;
@@ -114,7 +114,7 @@ impl Simulate {
         let mut printed = Ok(());
         simulation.run_until(span - Duration::from_nanos(1), &mut |now, output| {
             let is_error = matches!(output, Output::Notice(Notice { severity: Severity::Error, .. }));
-            failed |= is_error && matches!(output, Output::Notice(Notice { once: true, .. }));
+            failed |= matches!(&output, Output::Notice(notice) if notice.is_failure());
             let time = || zone.local(now.utc);
             _ = match &output {
                 _ if self.json => json_line(time(), &output).map_or(Ok(()), |line| writeln!(text, "{line}")),
@@ -138,6 +138,6 @@ impl Simulate {
             text += &summary(&name, airtime, simulation.engine.labels(&name), traffic, span);
         }
         printed.and(print(&text))?;
-        if failed || simulation.engine.has_broken_script() { Err(Failure::Reported) } else { Ok(()) }
+        Health(failed).verdict(&simulation.engine)
     }
 }

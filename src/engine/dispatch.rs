@@ -39,10 +39,10 @@ impl Engine {
         }
     }
 
-    pub(super) fn listening(&self, topic: &Topic) -> Vec<Callback> {
+    pub(super) fn listening(&self, wants: impl Fn(&Topic) -> bool) -> Vec<Callback> {
         self.listeners
             .iter()
-            .filter(|listener| listener.topic == *topic)
+            .filter(|listener| wants(&listener.topic))
             .map(|listener| listener.callback.clone())
             .collect()
     }
@@ -50,7 +50,7 @@ impl Engine {
     fn deliver_events(&mut self) {
         let mut delivered = 0;
         while let Some((topic, data)) = self.events.pop_front() {
-            for callback in self.listening(&topic) {
+            for callback in self.listening(|wanted| *wanted == topic) {
                 _ = self.call(&callback, &[Argument::Data(&data)]);
                 delivered += 1;
                 if delivered + self.events.len() > 2 * MOST_EVENTS || delivered > MOST_EVENTS {

@@ -88,14 +88,13 @@ impl Engine {
 
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         self.advance(now);
-        let wants = |wanted: &Topic| matches!(wanted, Topic::Mqtt { filter, retained } if (*retained || !is_retained) && (filter == topic || rumqttc::matches(topic, filter)));
-        let callbacks: Vec<_> = self
-            .listeners
-            .iter()
-            .filter(|listener| wants(&listener.topic))
-            .map(|listener| listener.callback.clone())
-            .collect();
-        for callback in callbacks {
+        let wants = |wanted: &Topic| match wanted {
+            Topic::Mqtt { filter, retained } => {
+                (*retained || !is_retained) && (filter == topic || rumqttc::matches(topic, filter))
+            }
+            _ => false,
+        };
+        for callback in self.listening(wants) {
             _ = self.call(&callback, &[Argument::Data(&payload.into()), Argument::Data(&topic.into())]);
         }
         self.advance(now);
@@ -117,8 +116,11 @@ impl Engine {
     pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Result<Vec<Value>, String> {
         self.advance(now);
         let topic = Topic::Event(read_name(&name.into())?);
-        let results: Vec<_> =
-            self.listening(&topic).iter().map(|callback| self.call(callback, &[Argument::Data(&data)])).collect();
+        let results: Vec<_> = self
+            .listening(|wanted| *wanted == topic)
+            .iter()
+            .map(|callback| self.call(callback, &[Argument::Data(&data)]))
+            .collect();
         self.advance(now);
         results.into_iter().collect()
     }

@@ -29,11 +29,11 @@ pub(super) fn start(input: LineInput, engine: Sender<Input>) {
     std::thread::spawn(move || {
         let mut is_down = false;
         loop {
-            let ready = |place: String, is_down: &mut bool| {
+            let ready = |place: String| {
                 reader.say(Notice::info, format!("listening on {place}"));
-                *is_down = false;
+                is_down = false;
             };
-            if let Err(error) = reader.listen(|place| ready(place, &mut is_down))
+            if let Err(error) = reader.listen(ready)
                 && !std::mem::replace(&mut is_down, true)
             {
                 reader.say(Notice::error, format!("{error} (still trying)"));

@@ -9,7 +9,7 @@ use mlua::{Function, Lua};
 
 use super::{Simulation, Stub};
 use crate::engine::{Output, Purpose};
-use crate::notice::Severity;
+
 use crate::schedule::{Time, Zone, duration};
 use crate::script::{compile, from_lua, new_state, to_lua};
 use crate::site::{Folder, Site, SitePath};
@@ -97,7 +97,7 @@ impl Trial {
         simulation.run_until(now.steady + length, &mut |_, output| {
             if let Output::Notice(notice) = output {
                 self.log.extend((self.log.len() < 10_000).then(|| Value::Text(notice.to_string())));
-                failure = failure.take().or((notice.severity == Severity::Error && notice.once).then_some(notice.text));
+                failure = failure.take().or(notice.is_failure().then_some(notice.text));
             }
         });
         failure.or(simulation.engine.load_errors().next().map(str::to_owned)).map_or(Ok(result), Err)
