@@ -11,6 +11,9 @@ mod draw;
 mod driver;
 mod emulator;
 mod engine;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod json;
 mod link;
 mod notice;

@@ -11,6 +11,8 @@ mod lcy;
 mod oled485;
 mod onbon;
 mod reel;
+#[cfg(any(test, fuzzing))]
+mod reframe;
 mod register;
 mod stored;
 #[cfg(test)]
@@ -23,6 +25,9 @@ use std::time::Duration;
 pub use desired::{Brightness, Desired, Programme, Spared, Zone};
 pub use explain::Explained;
 pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
+
+#[cfg(any(test, fuzzing))]
+pub use reframe::reframe;
 
 use crate::draw::{Frame, Page, Palette, Rect, cells};
 use crate::link::{Advertisement, Heard, Medium};

@@ -15,7 +15,7 @@ mod session;
 mod state;
 #[cfg(test)]
 mod tests;
-mod wire;
+pub(super) mod wire;
 
 use std::time::Duration;
 

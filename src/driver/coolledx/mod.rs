@@ -9,7 +9,7 @@ mod session;
 #[cfg(test)]
 mod tests;
 mod upload;
-mod wire;
+pub(super) mod wire;
 
 use std::time::Duration;
 

@@ -5,7 +5,7 @@ mod emulator;
 #[cfg(test)]
 mod tests;
 mod upload;
-mod wire;
+pub(super) mod wire;
 
 use std::time::Duration;
 

@@ -4,7 +4,7 @@ mod driver;
 mod emulator;
 #[cfg(test)]
 mod tests;
-mod wire;
+pub(super) mod wire;
 
 use std::time::Duration;
 

@@ -10,7 +10,7 @@ mod native;
 mod session;
 #[cfg(test)]
 mod tests;
-mod wire;
+pub(super) mod wire;
 
 use std::time::Duration;
 
