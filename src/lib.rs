@@ -14,8 +14,12 @@ mod engine;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+#[cfg(test)]
+mod heap;
 mod json;
 mod link;
+#[cfg(test)]
+mod measure;
 mod notice;
 #[cfg(test)]
 mod rig;

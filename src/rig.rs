@@ -14,6 +14,7 @@ use crate::link::Heard;
 use crate::notice::{Notice, Severity};
 use crate::schedule::{Moment, Ticket, wall};
 use crate::site::{Folder, Sign, Site};
+use crate::value::Value;
 
 pub const SITE: &str = "timezone = 'Europe/Berlin'\n[signs.hall]\ndriver = 'cl3000'\nlink = 'emulator'\n";
 pub const SMALL: &str = "width = 64\nheight = 16\n";
@@ -172,6 +173,15 @@ impl Rig {
 
     pub fn stop(&mut self) {
         self.driver.stop(self.desired.as_ref().unwrap(), &mut self.wire).unwrap();
+    }
+
+    pub fn emit(&mut self, name: &str) {
+        self.engine.emit(name, Value::Nil, self.wire.now);
+    }
+
+    /// Hands the sign bytes that the driver is not waiting on.
+    pub fn deliver(&mut self, bytes: &[u8]) {
+        self.wire.emulator.receive(bytes, self.wire.now.steady);
     }
 
     pub fn replace_sign(&mut self) {

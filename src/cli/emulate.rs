@@ -16,6 +16,9 @@ pub struct Emulate {
     /// pty, pty:PATH to give it a fixed name, tcp://HOST:PORT or udp://HOST:PORT. Port 0 takes a free one
     #[arg(long, visible_alias = "link", value_name = "WHERE", default_value = "pty", value_parser = listen)]
     listen: Listen,
+    /// Take orders to misbehave from standard input, such as unplug, lose 20 and mend
+    #[arg(long)]
+    faults: bool,
 }
 
 fn listen(text: &str) -> Result<Listen, String> {
@@ -36,10 +39,8 @@ impl Emulate {
             self.settings.table(if matches!(self.listen, Listen::Udp(_)) { "udp://localhost:1" } else { "emulator" });
         let sign = table.or_size(family.size.or(Some((64, 16)))).sign()?;
         let byte_time = Link { baud: self.settings.baud, ..Link::EMULATOR }.byte_time();
-        let serving = Serving { listen: self.listen, byte_time, trace: self.settings.trace_wire };
-        let is_piped = !io::stdout().is_terminal();
-        let ready = |link: &str| _ = print(&format!("{link}\n"));
-        let changed = |frame: &_| _ = is_piped.then(|| print(&format!("\n{frame}")));
-        Ok(serve(&sign, &serving, ready, changed).map_err(|error| format!("cannot listen there: {error}"))?)
+        let (trace, is_piped) = (self.settings.trace_wire, !io::stdout().is_terminal());
+        let serving = Serving { listen: self.listen, byte_time, trace, takes_orders: self.faults, is_piped };
+        Ok(serve(&sign, &serving, |text| _ = print(text)).map_err(|error| format!("cannot listen there: {error}"))?)
     }
 }

@@ -9,43 +9,76 @@ use crate::value::{FieldError, Fields};
 
 /// Writes a day: just enough for a clock of minutes.
 const USUAL: u32 = 1500;
-/// Writes that may come at any rate, after a quiet time.
-const BURST: u32 = 20;
+
+#[derive(Clone, Copy, Debug)]
+struct Allowance {
+    each: Duration,
+    /// Writes that may come at any rate, after a quiet time.
+    burst: u32,
+    /// When the writes so far will have been earned.
+    earned_at: Duration,
+    reported: bool,
+}
+
+impl Allowance {
+    fn new(per_day: u32, burst: u32) -> Self {
+        Self { each: Duration::from_secs(86_400) / per_day, burst, earned_at: Duration::ZERO, reported: false }
+    }
+
+    fn spend(&mut self, port: &mut dyn Port, complaint: impl FnOnce() -> String) -> Result<(), Duration> {
+        let (now, ready_at) = (port.now().steady, self.earned_at.saturating_sub(self.each * (self.burst - 1)));
+        if now < ready_at {
+            if !std::mem::replace(&mut self.reported, true) {
+                let pace = self.each.as_secs_f64();
+                port.report(Notice::warning(format!("{}, so it is sent every {pace:.0} s", complaint())));
+            }
+            return Err(ready_at);
+        }
+        self.reported &= self.earned_at > now;
+        self.earned_at = self.earned_at.max(now) + self.each;
+        Ok(())
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     pub per_day: u32,
-    /// When the writes so far will have been earned.
-    earned_at: Duration,
+    /// For slides that change.
+    content: Allowance,
+    /// For what is rare unless something has gone wrong: timers' interrupts, saved files and repairs.
+    occasions: Allowance,
     /// The interrupt and the revision of the last write.
     last: Option<(Option<Ticket>, u32)>,
-    reported: bool,
 }
 
 impl Budget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
         let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL);
-        Ok(Self { per_day, earned_at: Duration::ZERO, last: None, reported: false })
+        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(per_day.max(USUAL), 200));
+        Ok(Self { per_day, content, occasions, last: None })
     }
 
-    /// Counts a write, or gives the time at which one is allowed. The start and the end of an interrupt, and a saved
-    /// script, are never held back.
-    pub fn spend(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Duration> {
-        let (now, each) = (port.now().steady, Duration::from_secs(86_400) / self.per_day);
-        let (ready_at, cause) =
-            (self.earned_at.saturating_sub(each * (BURST - 1)), Some((desired.interrupt, desired.revision)));
-        if now < ready_at && cause == self.last {
-            if !std::mem::replace(&mut self.reported, true) {
-                port.report(Notice::warning(format!(
-                    "its content changes faster than its flash_budget of {} writes a day, so it is sent every {:.0} s",
-                    self.per_day,
-                    each.as_secs_f64()
-                )));
-            }
-            return Err(ready_at);
+    /// Counts a write, or gives the time at which one is allowed. A call from outside is never held back, and nor is
+    /// the end of an interrupt.
+    pub fn spend(&mut self, desired: &Desired, is_repair: bool, port: &mut dyn Port) -> Result<(), Duration> {
+        let (cause, per_day) = (Some((desired.interrupt, desired.revision)), self.per_day);
+        let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.interrupt);
+        if is_new && (desired.is_call || desired.interrupt.is_none()) {
+            self.last = cause;
+            return Ok(());
         }
-        self.reported &= self.earned_at > now;
-        (self.earned_at, self.last) = ((self.earned_at.max(now) + each).min(now + each * BURST), cause);
+        if is_repair || cause != self.last {
+            self.spend_on_occasion(port)?;
+        } else {
+            let complaint = || format!("its content changes faster than its flash_budget of {per_day} writes a day");
+            self.content.spend(port, complaint)?;
+        }
+        self.last = cause;
         Ok(())
+    }
+
+    pub fn spend_on_occasion(&mut self, port: &mut dyn Port) -> Result<(), Duration> {
+        let complaint = "timers, saved files or outages replace its content faster than its flash can bear";
+        self.occasions.spend(port, || complaint.into())
     }
 }

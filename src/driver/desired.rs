@@ -82,6 +82,8 @@ pub struct Desired {
     pub page: Option<Page>,
     /// Set while that slide is an interrupt.
     pub interrupt: Option<Ticket>,
+    /// No timer put that interrupt up, so somebody is waiting for it.
+    pub is_call: bool,
     /// Rises each time that a slide comes on, and not when it is only drawn again.
     pub turn: u64,
     /// The slides in rotation, interrupts and power aside. It is empty while one of them is changing, unless the
@@ -118,6 +120,7 @@ impl Desired {
             frame: Arc::new(page.poster(panel.bounds())),
             page: Some(page.clone()),
             interrupt: None,
+            is_call: false,
             turn: 0,
             lineup: vec![page.clone()],
             zones: Vec::new(),

@@ -192,6 +192,9 @@ pub trait Port {
     /// The sign now shows this interrupt.
     fn delivered(&mut self, ticket: Ticket);
 
+    /// The content in the sign's flash is being replaced.
+    fn note_flash_write(&mut self) {}
+
     /// Keeps `record` across restarts.
     fn remember(&mut self, record: &str);
 }
@@ -245,6 +248,9 @@ pub trait Driver: Send {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault>;
+
+    /// The link has broken since the last step, so it assumes no more than after a fault.
+    fn lose_touch(&mut self, port: &mut dyn Port);
 
     /// Leaves the sign fit to run without a host.
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault>;

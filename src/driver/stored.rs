@@ -24,13 +24,22 @@ pub fn hex(digest: u64) -> String {
     format!("{digest:016x}")
 }
 
+/// Why a sign did not take an upload.
+pub struct Refusal {
+    pub text: String,
+    /// A bad link would explain it.
+    pub may_pass: bool,
+}
+
 /// A family's way of making and sending an upload.
 pub trait Uploader {
     /// The bytes that stand for `pages`, and what had to give.
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<Notice>);
 
-    /// The inner error is the sign's refusal.
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), String>, Fault>;
+    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault>;
+
+    /// The sign took some of the last upload, so its flash may have been written.
+    fn was_reached(&self) -> bool;
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -118,15 +127,20 @@ impl Stored {
             port.report(Notice::info(format!("it was given this content before, so none is sent; {remedy}")));
         }
         if !holds {
+            let (unspent, is_repair) = (self.budget, !self.is_known());
             let allowed = if port.now().steady < self.backoff.until {
                 Err(self.backoff.until)
             } else {
-                self.budget.spend(desired, port)
+                self.budget.spend(desired, is_repair, port)
             };
             if let Err(until) = allowed {
                 return Ok(Step::Idle(until));
             }
-            if !self.write(sign, port)? {
+            let written = self.write(sign, port);
+            if !sign.was_reached() {
+                self.budget = unspent;
+            }
+            if !written? {
                 return Ok(Step::Idle(self.backoff.until));
             }
         }
@@ -164,15 +178,20 @@ impl Stored {
     fn write(&mut self, sign: &mut impl Uploader, port: &mut dyn Port) -> Result<bool, Fault> {
         self.note(None, port);
         let Some((_, bytes, name)) = &self.composed else { return Ok(false) };
-        let refusal = sign.upload(bytes, port)?.err();
+        let outcome = sign.upload(bytes, port);
+        if sign.was_reached() {
+            port.note_flash_write();
+        }
+        let refusal = outcome?.err();
         match refusal {
             None => {
                 self.backoff = Backoff::default();
                 self.note(Some(name.clone()), port);
             }
+            Some(Refusal { may_pass: true, .. }) => self.backoff.note_passing_refusal(port.now().steady),
             Some(_) => self.backoff.note_refusal(port.now().steady),
         }
-        self.refusals.note("upload", refusal, port);
+        self.refusals.note("upload", refusal.map(|refusal| refusal.text), port);
         Ok(self.is_known())
     }
 }

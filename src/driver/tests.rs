@@ -1,10 +1,12 @@
 //! What holds for every family.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::{Explained, FAMILIES};
 use crate::draw::{Export, Frame};
-use crate::rig::{NOON, Rig, any_site, main_lua};
+use crate::rig::{NOON, Rig, SMALL, any_site, main_lua, png};
 use crate::site::Site;
 
 const SIGNS: [&str; 6] = [
@@ -244,5 +246,94 @@ fn all_that_a_driver_and_its_sign_say_can_be_explained() {
             reply
         });
         assert_eq!(rig.run(30.0).faults, 0);
+    }
+}
+
+#[test]
+fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
+    let script = |number: u32| format!("hall:playlist {{ '{number}' }} hall:brightness({})", 25 * number);
+    for sign in [SIGNS[0], SIGNS[1], SIGNS[5]] {
+        // Each request of the second version in turn is the one that gets stuck on its way.
+        for stuck in 0..6 {
+            let (mut rig, stray) = (Rig::on(sign, &script(1)), Rc::new(RefCell::new(Vec::new())));
+            let (held, mut count) = (stray.clone(), 0..);
+            rig.run(5.0).wire.tamper = Box::new(move |request, deliver| match count.next() {
+                Some(number) if number == stuck => held.replace(request.to_vec()),
+                _ => deliver(request),
+            });
+            rig.edit(&script(2));
+            rig.edit(&script(3));
+            rig.deliver(&stray.take());
+            assert_eq!(rig.run(10.0).look(), Rig::on(sign, &script(3)).run(5.0).look(), "{sign}, request {stuck}");
+        }
+    }
+}
+
+#[test]
+fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
+    let script = "every(1, function() hall:show { id = 'a', text = now().unix % 9973 } end)
+        on('call', function() hall:show { text = 'call', priority = 1 } end)";
+    for (sign, writes) in FLASH_ONLY {
+        let mut rig = Rig::on(sign, script);
+        // A burst of 200, and then 1,500 a day.
+        let count: u32 = rig.run(3600.5).fact(writes).parse().unwrap();
+        assert!((260..=265).contains(&count), "{sign}: {count}");
+        assert_eq!(rig.log().iter().filter(|line| line.contains("faster than its flash can bear")).count(), 1);
+        rig.emit("call");
+        assert_shows(rig.run(0.2), sign, "call");
+    }
+}
+
+#[test]
+fn an_image_that_is_saved_every_second_is_shown_at_once_and_stored_at_the_budgets_pace() {
+    let (images, script) = (["R.", ".G"].map(png), main_lua("hall:playlist { { image = 'a.png', x = 0, y = 0 } }"));
+    let mut rig = Rig::with(SMALL, NOON, &[("scripts/main.lua", script.as_bytes()), ("a.png", &images[1])]);
+    for second in 0..600 {
+        rig.save("a.png", &images[second % 2]);
+        assert_eq!(rig.run(1.0).corner(), ["R...", ".G.."][second % 2]);
+    }
+    assert!((205..=212).contains(&rig.fact("list writes").parse().unwrap()), "{}", rig.fact("list writes"));
+}
+
+#[test]
+fn an_absent_sign_uses_up_none_of_its_budget() {
+    let mut rig = Rig::on(SIGNS[3], "hall:playlist { 'a' }");
+    rig.wire.tamper = Box::new(|_, _| Vec::new());
+    rig.run(86_400.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+    assert_shows(rig.run(10.0), SIGNS[3], "a");
+}
+
+/// A sign with a clock, a cron job and a stored value, whose link loses a fifth of its packets for an hour a day, is cut
+/// for another, and whose power is cut and script saved once a day.
+#[test]
+#[ignore = "takes minutes"]
+fn thirty_days_of_faults_leave_the_heap_flat() {
+    let script = |day: u32| {
+        format!(
+            "hall:playlist {{ {{ text = function(now) return now:format('%H') end, duration = '20m' }}, {{ text = {day}, duration = '1h' }} }}
+            hall:brightness {{ ['07:00'] = 100, ['20:00'] = 40 }} hall:power {{ from = '05:00', to = '23:00' }}
+            cron('30 * * * *', function() hall:show(store.incr('n')) sleep(90) print('done') end)"
+        )
+    };
+    for sign in SIGNS {
+        // A small panel keeps a month quick.
+        let mut rig = Rig::on(&sign.replace("64", "16").replace("height = 16", "height = 8"), "");
+        let heap: Vec<isize> = (0..30)
+            .map(|day| {
+                rig.edit(&script(day % 3));
+                for (lost, hours) in [(20, 1.0), (100, 1.0), (0, 22.0)] {
+                    let mut random = fastrand::Rng::with_seed(day.into());
+                    rig.wire.tamper = Box::new(
+                        move |request, deliver| if random.u8(..100) < lost { Vec::new() } else { deliver(request) },
+                    );
+                    rig.run(hours * 3600.0).wire.emulator.power_cut(Duration::ZERO);
+                }
+                rig.wire.sent = Vec::new();
+                drop((rig.log(), rig.timeline()));
+                crate::heap::in_use()
+            })
+            .collect();
+        // A day's drawings that wait for Lua's collector are a few kilobytes; one byte kept a request would be 100.
+        assert!(heap[29] - heap[2] < 20_000 && rig.faults > 30, "{sign}: {heap:?}");
     }
 }

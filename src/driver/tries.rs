@@ -6,6 +6,11 @@ use super::{Fault, Port};
 use crate::link::Heard;
 use crate::notice::Notice;
 
+/// How soon after trouble on the link a driver makes sure of its sign.
+pub const SOON: Duration = Duration::from_secs(4);
+/// Refusals that a bad link can cause are taken as such this many times in a row.
+const MOST_PASSING: u32 = 15;
+
 /// One try: the answer, or what was heard instead.
 pub type Attempt<T> = Result<Result<T, Heard>, Fault>;
 
@@ -29,11 +34,26 @@ pub struct Tries {
     most: u32,
     /// The last request got no reply. Until one does, each gets a single try, which spares a shared bus.
     absent: bool,
+    /// A try has failed. A request or a reply may then come late, and undo or stand for a later one.
+    stumbled: bool,
 }
 
 impl Tries {
     pub fn new(most: u32) -> Self {
-        Self { most, absent: false }
+        Self { most, absent: false, stumbled: false }
+    }
+
+    pub fn note_present(&mut self) {
+        self.absent = false;
+    }
+
+    pub fn has_stumbled(&self) -> bool {
+        self.stumbled
+    }
+
+    /// Whether a try has failed since this was last asked.
+    pub fn take_stumble(&mut self) -> bool {
+        std::mem::take(&mut self.stumbled)
     }
 
     /// `attempt` is given the number of its try, from 0.
@@ -45,7 +65,7 @@ impl Tries {
                     self.absent = false;
                     return Ok(answer);
                 }
-                Err(instead) => heard = instead,
+                Err(instead) => (heard, self.stumbled) = (instead, true),
             }
         }
         self.absent = true;
@@ -74,10 +94,17 @@ impl Refusals {
 #[derive(Default)]
 pub struct Backoff {
     refusals: u32,
+    passing: u32,
     pub until: Duration,
 }
 
 impl Backoff {
+    /// For a refusal that a damaged or doubled packet would explain.
+    pub fn note_passing_refusal(&mut self, now: Duration) {
+        self.passing += 1;
+        if self.passing <= MOST_PASSING { self.until = now + SOON } else { self.note_refusal(now) }
+    }
+
     pub fn note_refusal(&mut self, now: Duration) {
         self.until = now + Duration::from_secs(30) * (1 << self.refusals.min(7)).min(120);
         self.refusals += 1;

@@ -39,8 +39,9 @@ pub struct Board {
     stages: BTreeMap<Option<Rect>, Stage>,
     brightness: Setting<Rc<WeekTable<Brightness>>>,
     power: Setting<Windows>,
-    /// With the first day of its week; `None` when it must be made again.
-    programme: Option<(NaiveDate, Arc<Programme>)>,
+    /// With the first day of its week, and how many slides it lacks because they failed; `None` when it must be made
+    /// again.
+    programme: Option<((NaiveDate, usize), Arc<Programme>)>,
     /// The last state given out, and what was said of it.
     last: Option<(Desired, Vec<Change>)>,
     /// What that state shows, with moving text at its start.
@@ -89,6 +90,12 @@ impl Board {
 
     pub fn deadline(&self) -> Duration {
         self.deadline
+    }
+
+    /// A script that draws for it has had its share of the round.
+    pub fn must_wait(&self, world: &World) -> bool {
+        world.round.is_crowded()
+            && self.slides().filter_map(|slide| slide.slide.script()).any(|script| !script.may_draw())
     }
 
     /// No script has told it anything, and it has given out no state.
@@ -220,6 +227,7 @@ impl Board {
             frame: content.frame,
             page: content.page,
             interrupt: content.interrupt,
+            is_call: content.is_call,
             turn: content.turn,
             lineup: content.lineup,
             zones: content.zones,
@@ -282,10 +290,12 @@ impl Board {
 
     /// Of the whole sign's playlists; zones are not stored.
     fn programme(&mut self, world: &World, today: NaiveDate) -> Arc<Programme> {
-        if let Some((_, programme)) = self.programme.as_ref().filter(|(day, _)| *day == today) {
+        let stage = &self.stages[&None];
+        let basis =
+            || (today, stage.playlists.slides().filter(|slide| !slide.is_changing() && slide.has_failed()).count());
+        if let Some((_, programme)) = self.programme.as_ref().filter(|(made_for, _)| *made_for == basis()) {
             return programme.clone();
         }
-        let stage = &self.stages[&None];
         let page = |slide: &Rc<Staged>| {
             (!slide.is_changing()).then(|| slide.page_or_report(world, &stage.surface, Duration::ZERO))?;
             slide.page_for_sign().filter(|_| !slide.is_changing())
@@ -294,7 +304,7 @@ impl Board {
         let programme: Arc<Programme> = Arc::new(
             plan.into_iter().map(|(span, slides)| (span, slides.into_iter().filter_map(page).collect())).collect(),
         );
-        self.programme = Some((today, programme.clone()));
+        self.programme = Some((basis(), programme.clone()));
         programme
     }
 

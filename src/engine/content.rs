@@ -19,6 +19,7 @@ pub struct Content {
     pub frame: Arc<Frame>,
     pub page: Option<Page>,
     pub interrupt: Option<Ticket>,
+    pub is_call: bool,
     pub turn: u64,
     pub lineup: Vec<Page>,
     pub zones: Vec<Zone>,
@@ -147,12 +148,14 @@ impl Content {
             (lineup, page, turn) = (vec![composed.clone()], Some(composed), 0);
         }
         zones.retain(|_| is_native);
+        let is_call = scenes.iter().flatten().any(|scene| scene.is_call);
         let visible = scenes.into_iter().flatten().filter(|_| lit || woken).map(|scene| scene.slide).collect();
         Self {
             visible,
             frame,
             page,
             interrupt,
+            is_call,
             turn,
             lineup,
             zones,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::declarations::Origin;
+use super::events::{Cascade, Delivery};
 use super::stage::Show;
 use super::staged::Staged;
 use super::surface::Surface;
@@ -16,8 +17,6 @@ use crate::schedule::Moment;
 use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn, Wait};
 use crate::value::Value;
 
-/// Events that follow from one another without the time moving on; past this, they are a loop.
-const MOST_EVENTS: usize = 10_000;
 /// Timers, sleeping handlers and listeners of one script.
 const MOST_WAITING: usize = 10_000;
 const MOST_FETCHES: usize = 32;
@@ -27,16 +26,44 @@ const MOST_CONTROLS: usize = 500;
 pub type Prepared = Action<Rc<Staged>>;
 
 impl Engine {
+    /// It breaks off when a script has used up its share, so that the signs are seen to before another does the same.
     pub(super) fn run_due(&mut self) {
         let now = self.world.now();
-        self.deliver_events();
-        while let Some(job) = self.timers.pop_due(now, &self.zone()) {
-            match job {
-                Job::Call(callback, at) => _ = self.call(&callback, &[Argument::Time(at)]),
-                Job::Resume(task) => _ = self.finish(&task.script().clone(), task.resume(&[])),
+        loop {
+            let script = match self.events.pop(&self.listeners) {
+                Some(Ok(delivery)) => self.deliver(&delivery),
+                Some(Err(error)) => {
+                    self.world.report(Notice::error(error).once());
+                    continue;
+                }
+                None => match self.timers.pop_due(now, &self.zone()) {
+                    Some(job) => self.run_job(job),
+                    None => return,
+                },
+            };
+            if !script.may_handle() {
+                return;
             }
-            self.deliver_events();
         }
+    }
+
+    fn run_job(&mut self, job: Job) -> Rc<Script> {
+        let (script, turn) = match job {
+            Job::Call(id, callback, at) => {
+                let turn = callback.start(&[Argument::Time(at)]);
+                self.timers.note_run(id, callback.script().was_stopped(), self.world.now(), &self.zone());
+                (callback.script().clone(), turn)
+            }
+            Job::Resume(task) => (task.script().clone(), task.resume(&[])),
+        };
+        self.finish_in(Cascade::of_timer(), script, turn)
+    }
+
+    fn finish_in(&mut self, cascade: Rc<Cascade>, script: Rc<Script>, turn: Turn) -> Rc<Script> {
+        self.cascade = Some(cascade);
+        _ = self.finish(&script, turn);
+        self.cascade = None;
+        script
     }
 
     pub(super) fn listening(&self, wants: impl Fn(&Topic) -> bool) -> Vec<Callback> {
@@ -47,22 +74,18 @@ impl Engine {
             .collect()
     }
 
-    fn deliver_events(&mut self) {
-        let mut delivered = 0;
-        while let Some((topic, data)) = self.events.pop_front() {
-            for callback in self.listening(|wanted| *wanted == topic) {
-                _ = self.call(&callback, &[Argument::Data(&data)]);
-                delivered += 1;
-                if delivered + self.events.len() > 2 * MOST_EVENTS || delivered > MOST_EVENTS {
-                    let name = topic.name();
-                    let text = format!(
-                        "{}: the handlers of \"{name}\" set each other off without end; stopped",
-                        callback.place()
-                    );
-                    self.world.report(Notice::error(text).once());
-                    return self.events.clear();
-                }
-            }
+    fn deliver(&mut self, delivery: &Delivery) -> Rc<Script> {
+        let (script, turn) =
+            (delivery.callback.script(), delivery.callback.start(&[Argument::Data(&delivery.event.data)]));
+        if script.was_stopped() {
+            delivery.bar();
+        }
+        self.finish_in(delivery.event.cascade.clone(), script.clone(), turn)
+    }
+
+    fn send_event(&mut self, topic: Topic, data: Value, cascade: &Rc<Cascade>, origin: &Origin) {
+        if let Err(error) = self.events.push(topic, data, cascade, &origin.script) {
+            self.world.report(Notice::error(error).once());
         }
     }
 
@@ -157,20 +180,19 @@ impl Engine {
         for board in self.boards.values_mut().filter(|_| !keys.is_empty()) {
             board.invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key)));
         }
+        let cascade = self.cascade.clone().unwrap_or_default();
         for action in actions {
-            self.carry_out(origin, action, cron_after);
+            self.carry_out(origin, action, &cascade, cron_after);
         }
-        for topic in keys
-            .into_iter()
-            .map(Topic::StoreKey)
-            .filter(|topic| self.listeners.iter().any(|listener| listener.topic == *topic))
-        {
-            let value = self.stored(topic.name());
-            self.events.push_back((topic, value));
+        for topic in keys.into_iter().map(Topic::StoreKey) {
+            if self.listeners.iter().any(|listener| listener.topic == topic) {
+                let value = self.stored(topic.name());
+                self.send_event(topic, value, &cascade, origin);
+            }
         }
     }
 
-    fn carry_out(&mut self, origin: &Origin, action: Prepared, cron_after: DateTime<Utc>) {
+    fn carry_out(&mut self, origin: &Origin, action: Prepared, cascade: &Rc<Cascade>, cron_after: DateTime<Utc>) {
         let (world, origin) = (&*self.world, origin.clone());
         // A script whose reload failed may still speak of a sign that site.toml has lost.
         let mut board = action.sign().and_then(|sign| self.boards.get_mut(sign));
@@ -188,7 +210,9 @@ impl Engine {
             (Action::Brightness { table, .. }, Some(board)) => board.set_brightness(origin, Some(table)),
             (Action::Power { when, .. }, Some(board)) => board.set_power(origin, Some(when)),
             (Action::Show { zone, interrupt, .. }, Some(board)) => match board.stage(zone) {
-                Ok(stage) => stage.show(interrupt.map(|slide| Show { slide, origin }), world),
+                Ok(stage) => {
+                    stage.show(interrupt.map(|slide| Show { slide, origin, is_timed: cascade.is_timed }), world)
+                }
                 Err(error) => {
                     world.report(Notice::error(format!("{}: show: {error}", interrupt.item.slide.place)).once())
                 }
@@ -207,7 +231,7 @@ impl Engine {
                 self.timers.retain(|other, _| other != id);
                 self.listeners.retain(|listener| listener.id != id);
             }
-            (Action::Emit { name, data }, _) => self.events.push_back((Topic::Event(name), data)),
+            (Action::Emit { name, data }, _) => self.send_event(Topic::Event(name), data, cascade, &origin),
             (Action::Publish(message), _) => self.outputs.push(Output::Publish(message)),
             (Action::Control(control), _) if self.controls.len() < MOST_CONTROLS => {
                 self.controls.push((origin.script, control))

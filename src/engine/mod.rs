@@ -6,6 +6,7 @@ mod compose;
 mod content;
 mod declarations;
 mod dispatch;
+mod events;
 mod output;
 mod outside;
 mod reload;
@@ -19,7 +20,7 @@ mod tests;
 mod timers;
 mod wear;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -34,8 +35,9 @@ use crate::spelling;
 use crate::store::{Memory, Store};
 use crate::value::Value;
 use board::{Board, SiteState};
+use events::{Cascade, Events};
 pub use output::{Change, Output};
-pub use outside::Order;
+pub use outside::{Errand, Order};
 use reload::Slot;
 use timers::Timers;
 
@@ -68,7 +70,9 @@ pub struct Engine {
     boards: BTreeMap<String, Board>,
     timers: Timers,
     listeners: Vec<Listener>,
-    events: VecDeque<(Topic, Value)>,
+    events: Events,
+    /// Of the timer or the event that is being handled.
+    cascade: Option<Rc<Cascade>>,
     /// Native calls under way: where each was made, and who waits for it.
     natives: BTreeMap<u64, (String, Option<Callback>)>,
     /// Handlers that wait for an HTTP reply.
@@ -78,9 +82,16 @@ pub struct Engine {
     services: Services,
     saved_fired: Option<DateTime<Utc>>,
     state: SiteState,
+    /// Signs may have to wait for a round, so the one that has waited longest goes first.
+    takes_turns: bool,
     outputs: Vec<Output>,
     /// When each recent complaint was last logged.
     complaints: BTreeMap<String, Duration>,
+}
+
+/// With a script down, a sign that has been told nothing keeps its stored programme.
+fn is_active(board: &Board, state: SiteState) -> bool {
+    !(state.is_incomplete && board.is_untouched())
 }
 
 impl Engine {
@@ -97,13 +108,15 @@ impl Engine {
             boards: site.signs.iter().map(|(name, sign)| (name.clone(), Board::new(sign.clone()))).collect(),
             timers: Timers::default(),
             listeners: Vec::new(),
-            events: VecDeque::new(),
+            events: Events::default(),
+            cascade: None,
             natives: BTreeMap::new(),
             fetches: BTreeMap::new(),
             controls: Vec::new(),
             services: site.services,
             saved_fired: memory.fired,
             state: SiteState::default(),
+            takes_turns: false,
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
@@ -139,22 +152,31 @@ impl Engine {
         if std::mem::replace(&mut self.state.is_incomplete, is_incomplete) != is_incomplete {
             self.boards.values_mut().for_each(|board| board.invalidate(|_| false));
         }
-        for board in self.boards.values_mut() {
-            // With a script down, a sign that has been told nothing keeps its stored programme.
-            if board.deadline() <= now.steady && !(is_incomplete && board.is_untouched()) {
-                board.refresh(&self.world, self.state, &mut self.outputs);
-            }
+        let state = self.state;
+        let mut due: Vec<&mut Board> = self
+            .boards
+            .values_mut()
+            .filter(|board| board.deadline() <= now.steady && is_active(board, state))
+            .collect();
+        if self.takes_turns {
+            due.sort_by_key(|board| board.deadline());
+        }
+        for board in due.into_iter().filter(|board| !board.must_wait(&self.world)) {
+            board.refresh(&self.world, state, &mut self.outputs);
         }
     }
 
-    /// The steady time at which [`Self::advance`] next has work.
+    /// The steady time at which [`Self::advance`] next has work in this round.
     pub fn deadline(&self) -> Duration {
-        let boards = self
-            .boards
-            .values()
-            .filter(|board| !(self.state.is_incomplete && board.is_untouched()))
-            .map(Board::deadline);
-        boards.chain(self.timers.deadline(self.world.now())).min().unwrap_or(FOREVER)
+        let boards = self.boards.values().filter(|board| is_active(board, self.state) && !board.must_wait(&self.world));
+        let events = self.events.has_work().then_some(Duration::ZERO);
+        boards.map(Board::deadline).chain(self.timers.deadline(self.world.now())).chain(events).min().unwrap_or(FOREVER)
+    }
+
+    /// Gives every script a new share of the time. It is for a real clock: until the first call, none ever waits.
+    pub fn begin_round(&mut self) {
+        self.takes_turns = true;
+        self.world.round.begin();
     }
 
     /// An interrupt has reached its sign, so its time starts.

@@ -7,7 +7,7 @@ use super::staged::Staged;
 use super::{Change, Engine, Purpose};
 use crate::driver::Brightness;
 use crate::schedule::{Moment, WeekTable, Windows};
-use crate::script::{Action, Argument, Topic, read_interrupt, read_name};
+use crate::script::{Action, Argument, Task, Topic, read_interrupt, read_name};
 use crate::site::SitePath;
 use crate::value::Value;
 
@@ -30,12 +30,48 @@ impl Order {
     }
 }
 
+/// Something from outside that runs handlers.
+pub enum Errand<'a> {
+    Event(&'a str),
+    /// A message on this topic, which may also name an event.
+    Mqtt(&'a str),
+    /// To this request or native call.
+    Reply(u64),
+}
+
+fn matches_filter(topic: &str, filter: &str) -> bool {
+    filter == topic || rumqttc::matches(topic, filter)
+}
+
 fn read_power(value: &Value) -> Result<Windows, String> {
     let on = value.flag().or_else(|_| value.choice("power", &[("on", true), ("off", false)]));
     on.map(|on| if on { Windows::always() } else { Windows::NEVER }).map_err(|_| value.expected("true or false"))
 }
 
 impl Engine {
+    /// Whether `errand` is for a script that has had its share of the round.
+    pub fn must_wait(&self, errand: &Errand) -> bool {
+        let is_for = |topic: &Topic| match (errand, topic) {
+            (Errand::Event(name), Topic::Event(wanted)) => name == wanted,
+            (Errand::Mqtt(topic), Topic::Mqtt { filter, .. }) => matches_filter(topic, filter),
+            (Errand::Mqtt(topic), Topic::Event(wanted)) => {
+                topic.strip_suffix(wanted.as_str()).is_some_and(|start| start.ends_with("/events/"))
+            }
+            _ => false,
+        };
+        match errand {
+            _ if !self.world.round.is_crowded() => false,
+            Errand::Reply(id) => {
+                let caller = || Some(self.natives.get(id)?.1.as_ref()?.script());
+                self.fetches.get(id).map(Task::script).or_else(caller).is_some_and(|script| !script.may_handle())
+            }
+            _ => self
+                .listeners
+                .iter()
+                .any(|listener| !listener.callback.script().may_handle() && is_for(&listener.topic)),
+        }
+    }
+
     /// A brightness or a power of `Nil` hands it back to the scripts.
     pub fn order(&mut self, sign: &str, order: Order, data: &Value, now: Moment) -> Result<(), String> {
         self.advance(now);
@@ -89,9 +125,7 @@ impl Engine {
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         self.advance(now);
         let wants = |wanted: &Topic| match wanted {
-            Topic::Mqtt { filter, retained } => {
-                (*retained || !is_retained) && (filter == topic || rumqttc::matches(topic, filter))
-            }
+            Topic::Mqtt { filter, retained } => (*retained || !is_retained) && matches_filter(topic, filter),
             _ => false,
         };
         for callback in self.listening(wants) {
@@ -112,17 +146,13 @@ impl Engine {
         self.controls.iter().map(|(_, control)| control)
     }
 
-    /// Runs the handlers of an event. Gives what each returned, or the error of one that failed.
-    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Result<Vec<Value>, String> {
+    /// Runs the handlers of an event. Gives what each returned, or its error, which is also logged.
+    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Vec<Result<Value, String>> {
         self.advance(now);
-        let topic = Topic::Event(read_name(&name.into())?);
-        let results: Vec<_> = self
-            .listening(|wanted| *wanted == topic)
-            .iter()
-            .map(|callback| self.call(callback, &[Argument::Data(&data)]))
-            .collect();
+        let handlers = self.listening(|wanted| matches!(wanted, Topic::Event(wanted) if wanted == name));
+        let results = handlers.iter().map(|callback| self.call(callback, &[Argument::Data(&data)])).collect();
         self.advance(now);
-        results.into_iter().collect()
+        results
     }
 
     pub fn stored(&self, key: &str) -> Value {

@@ -102,6 +102,7 @@ impl Engine {
     fn unload(&mut self, path: &SitePath) {
         let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else { return };
         self.fetches.retain(|_, task| task.script().path() != path);
+        self.events.withdraw(path);
         self.controls.retain(|(owner, _)| owner != path);
         self.timers.retain(|_, owner| owner.path() != path);
         self.listeners.retain(|listener| listener.callback.script().path() != path);

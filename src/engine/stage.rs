@@ -21,6 +21,8 @@ const TICK: Duration = Duration::from_millis(40);
 pub struct Show {
     pub slide: Rc<Staged>,
     pub origin: Origin,
+    /// A timer put it up.
+    pub is_timed: bool,
 }
 
 /// The slide that is on.
@@ -31,6 +33,8 @@ pub struct Scene {
     /// Its time is running.
     pub running: bool,
     pub interrupt: Option<Ticket>,
+    /// It is an interrupt that no timer put up.
+    pub is_call: bool,
     pub turn: u64,
 }
 
@@ -79,8 +83,8 @@ impl Stage {
     /// Takes away all that `script` declared. A message that one of its handlers put up plays out, if it can end.
     pub fn withdraw(&mut self, script: &SitePath) {
         self.playlists.withdraw(script);
-        self.interrupts.retain(|Interrupt { item: Show { slide, origin }, length, .. }| {
-            origin.script != *script || (origin.turn != 0 && !slide.slide.runs_lua() && *length < FOREVER)
+        self.interrupts.retain(|Interrupt { item: Show { slide, origin, .. }, length, .. }| {
+            origin.script != *script || (origin.turn != 0 && slide.slide.script().is_none() && *length < FOREVER)
         });
     }
 
@@ -105,7 +109,7 @@ impl Stage {
             let dropped = self.interrupts.advance(now, &can_play);
             self.report_dropped(dropped, world);
             let (interrupt, elapsed, running) = self.interrupts.front(now)?;
-            let (slide, ticket) = (interrupt.item.slide.clone(), interrupt.ticket);
+            let (slide, ticket, is_call) = (interrupt.item.slide.clone(), interrupt.ticket, !interrupt.item.is_timed);
             if let Some(page) = slide.page_or_report(world, &self.surface, elapsed) {
                 self.rotation.pause(now);
                 return Some(Scene {
@@ -114,6 +118,7 @@ impl Stage {
                     elapsed,
                     running,
                     interrupt: Some(ticket),
+                    is_call,
                     turn: u64::MAX - ticket.0,
                 });
             }
@@ -148,6 +153,7 @@ impl Stage {
                     elapsed,
                     running: true,
                     interrupt: None,
+                    is_call: false,
                     turn: self.rotation.turn(),
                 });
             }

@@ -12,10 +12,11 @@ use crate::notice::Notice;
 use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Reads, Slide, World};
 
-/// A slide that failed is tried again after this long, or sooner if something that it read changes.
+/// A slide that failed is tried again after this long, or sooner if something that it read changes. One that ran into
+/// the time limit waits all of it, since each try stalls every sign.
 const RETRY: Duration = Duration::from_secs(60);
-/// One that ran into the time limit waits all of that, since each try stalls every sign.
-const SLOW: &str = "stopped after running";
+/// For one that was not drawn, in case it should stall them as another of its script's just has.
+const AFTER_ANOTHER: Duration = Duration::from_secs(2);
 
 struct Drawing {
     /// As the engine shows it, turned to suit the panel.
@@ -70,6 +71,13 @@ impl Staged {
         if let Some(drawing) = self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now)) {
             return drawing.page.clone();
         }
+        let script = self.slide.script();
+        if script.is_some_and(|script| script.has_stuck_drawing()) {
+            let page = Err(format!("{}: another slide of this script has just been stopped", self.slide.place));
+            let expires = Some(now.steady + AFTER_ANOTHER);
+            self.drawing.replace(Some(Drawing { page: page.clone(), scrolling: None, until: None, expires }));
+            return page;
+        }
         let (page, reads) = self.slide.draw(world, surface.canvas, elapsed);
         let scrolling = page
             .as_ref()
@@ -92,7 +100,7 @@ impl Staged {
                     .map(|time| time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64));
                 (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait.max(rest)))
             }
-            Err(error) => (until.filter(|_| !error.contains(SLOW)), Some(now.steady + RETRY)),
+            Err(_) => (until.filter(|_| !script.is_some_and(|script| script.was_stopped())), Some(now.steady + RETRY)),
         };
         self.changing.set(
             self.changing.get()
@@ -126,6 +134,10 @@ impl Staged {
     /// It has been seen to depend on the time or the store, or it is an animation.
     pub fn is_changing(&self) -> bool {
         self.changing.get()
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.drawing.borrow().as_ref().is_some_and(|drawing| drawing.page.is_err())
     }
 
     pub fn is_failing(&self, now: Moment) -> bool {

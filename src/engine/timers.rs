@@ -1,5 +1,6 @@
 //! Everything that waits for a time: cron lines, intervals, delays and sleeping handlers.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -14,6 +15,8 @@ const CATCH_UP: TimeDelta = TimeDelta::seconds(60);
 const LARGE_STEP: TimeDelta = TimeDelta::hours(3);
 /// A delay of nothing still waits, so that a handler which schedules itself cannot hold the engine.
 const TICK: Duration = Duration::from_millis(1);
+const FIRST_PAUSE: Duration = Duration::from_secs(4);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 
 enum Timer {
     Cron { cron: Cron, due: Option<DateTime<Utc>>, callback: Callback },
@@ -42,8 +45,8 @@ impl Timer {
 }
 
 pub enum Job {
-    /// With the time that it was meant for.
-    Call(Callback, DateTime<Utc>),
+    /// With its timer's id, and the time that it was meant for.
+    Call(u64, Callback, DateTime<Utc>),
     Resume(Task),
 }
 
@@ -51,6 +54,8 @@ pub enum Job {
 pub struct Timers {
     /// By id, in order of creation.
     all: Vec<(u64, Timer)>,
+    /// By id, for those whose last run was stopped.
+    pauses: BTreeMap<u64, Duration>,
     /// The latest time for which a cron job has run. Jobs that come round within a minute do not count, since this is
     /// written to disk.
     pub fired: Option<DateTime<Utc>>,
@@ -86,6 +91,7 @@ impl Timers {
 
     pub fn retain(&mut self, keep: impl Fn(u64, &Rc<Script>) -> bool) {
         self.all.retain(|(id, timer)| keep(*id, timer.script()));
+        self.pauses.retain(|id, _| self.all.iter().any(|(own, _)| own == id));
     }
 
     pub fn count_of(&self, script: &Rc<Script>) -> usize {
@@ -111,8 +117,27 @@ impl Timers {
         self.all.iter().filter_map(callback).collect()
     }
 
+    /// With their indices, those whose scripts have yet to use their share of the round.
+    fn ready(&self) -> impl Iterator<Item = (usize, &Timer)> {
+        self.all.iter().map(|(_, timer)| timer).enumerate().filter(|(_, timer)| timer.script().may_handle())
+    }
+
+    /// One that runs into the time limit stalls every sign, so it pauses, and for twice as long each time in a row.
+    pub fn note_run(&mut self, id: u64, was_stopped: bool, now: Moment, zone: &Zone) {
+        let last_pause = self.pauses.remove(&id);
+        let Some((_, timer)) = self.all.iter_mut().take_while(|_| was_stopped).find(|(own, _)| *own == id) else {
+            return;
+        };
+        let pause = last_pause.map_or(FIRST_PAUSE, |last| (last * 2).min(LONGEST_PAUSE));
+        self.pauses.insert(id, pause);
+        match timer {
+            Timer::Cron { cron, due, .. } => *due = (*due).max(cron.next(now.utc + pause, zone)),
+            Timer::Steady { due, .. } | Timer::Asleep { due, .. } => *due = (*due).max(now.steady + pause),
+        }
+    }
+
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
-        let wait = self.all.iter().filter_map(|(_, timer)| timer.wait(now)).min()?;
+        let wait = self.ready().filter_map(|(_, timer)| timer.wait(now)).min()?;
         Some(now.steady + Duration::from_nanos(wait.clamp(0, u64::MAX.into()) as u64))
     }
 
@@ -134,8 +159,9 @@ impl Timers {
     /// The job that has been due for longest.
     pub fn pop_due(&mut self, now: Moment, zone: &Zone) -> Option<Job> {
         loop {
-            let waits = self.all.iter().enumerate().filter_map(|(index, (_, timer))| Some((timer.wait(now)?, index)));
+            let waits = self.ready().filter_map(|(index, timer)| Some((timer.wait(now)?, index)));
             let (_, index) = waits.filter(|(wait, _)| *wait <= 0).min()?;
+            let id = self.all[index].0;
             match &mut self.all[index].1 {
                 Timer::Cron { cron, due, callback } => {
                     let meant = due.take()?;
@@ -144,18 +170,20 @@ impl Timers {
                     if !missed {
                         self.fired =
                             if due.is_none_or(|next| next - meant >= CATCH_UP) { Some(meant) } else { self.fired };
-                        return Some(Job::Call(callback.clone(), meant));
+                        return Some(Job::Call(id, callback.clone(), meant));
                     }
                 }
                 Timer::Steady { due, repeat: Some(interval), callback } => {
                     // Keeps its beat, and skips the ones that it missed.
                     let late = Duration::from_nanos(((now.steady - *due).as_nanos() % interval.as_nanos()) as u64);
                     *due = now.steady - late + *interval;
-                    return Some(Job::Call(callback.clone(), now.utc));
+                    return Some(Job::Call(id, callback.clone(), now.utc));
                 }
                 _ => {
                     return Some(match self.all.remove(index).1 {
-                        Timer::Cron { callback, .. } | Timer::Steady { callback, .. } => Job::Call(callback, now.utc),
+                        Timer::Cron { callback, .. } | Timer::Steady { callback, .. } => {
+                            Job::Call(id, callback, now.utc)
+                        }
                         Timer::Asleep { task, .. } => Job::Resume(task),
                     });
                 }

@@ -8,11 +8,11 @@ use std::time::Duration;
 use btleplug::api::bleuuid::uuid_from_u16;
 use btleplug::api::{Central, Characteristic, Manager as _, Peripheral as _, ScanFilter, ValueNotification, WriteType};
 use btleplug::platform::{Adapter, Manager, Peripheral};
-use futures_util::{Stream, StreamExt};
+use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Advertisement, Gatt, PATIENCE, Transport};
+use super::{Advertisement, Gatt, MOST_STALE_READS, PATIENCE, Transport};
 use crate::sync::lock;
 
 const SEARCH: Duration = Duration::from_secs(5);
@@ -152,6 +152,14 @@ impl Transport for Ble {
                 _ => Err(btleplug::Error::NotConnected),
             }
         })
+    }
+
+    fn discard(&mut self) -> io::Result<()> {
+        let _runtime = RUNTIME.as_ref().map(Runtime::enter);
+        if let Some(notifications) = &mut self.notifications {
+            _ = notifications.take(MOST_STALE_READS).count().now_or_never();
+        }
+        Ok(())
     }
 
     fn advertisement(&self) -> Option<Advertisement> {

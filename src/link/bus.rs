@@ -1,15 +1,20 @@
 //! One link and the signs that share it: opened on demand, with one request in flight and turns taken in order.
 
 use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use super::{Advertisement, Link, Transport};
+use super::{Advertisement, Link, Medium, Transport};
 use crate::sync::lock;
 
-/// A link that stays silent for this many requests is opened afresh: the connection may be half-open, or the
-/// port's name may now belong to another adapter.
+/// A link that stays silent for this many requests is opened afresh.
 const MOST_SILENCES: u32 = 3;
+/// A connection counts as half-open once the last sign to answer on it has been silent for this long.
+const HALF_OPEN: Duration = Duration::from_secs(4);
+/// One that is only listened to is opened afresh this often, since nothing would show it to be half-open.
+const UNPROVEN: Duration = Duration::from_secs(45);
 /// Incoming bytes lengthen the wait by their time on the line, up to this many, so that noise cannot hold the bus.
 const LONGEST_REPLY: usize = 1024;
 
@@ -20,7 +25,6 @@ const MOST_PATIENCE: Duration = Duration::from_secs(15);
 /// A wait that only takes what has arrived.
 const GLANCE: Duration = Duration::from_millis(1);
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
-const MOST_STALE_READS: usize = 16;
 
 type Opener = Box<dyn Fn() -> io::Result<Box<dyn Transport>> + Send + Sync>;
 
@@ -56,6 +60,8 @@ pub struct Bus {
     turns: Mutex<Turns>,
     turn_over: Condvar,
     wire: Mutex<Wire>,
+    is_stream: bool,
+    breaks: AtomicU64,
 }
 
 #[derive(Default)]
@@ -73,6 +79,12 @@ struct Wire {
     transport: Option<Box<dyn Transport>>,
     silences: u32,
     last_heard: Option<Instant>,
+    /// Each sign has a thread of its own.
+    last_answered: Option<ThreadId>,
+    /// For that sign or, until one has answered, for any.
+    silent_since: Option<Instant>,
+    /// Since when a connection has been listened to with nothing heard.
+    unproven_since: Option<Instant>,
 }
 
 struct Turn<'a>(&'a Bus, bool);
@@ -96,6 +108,8 @@ impl Bus {
             turns: Mutex::default(),
             turn_over: Condvar::new(),
             wire: Mutex::default(),
+            is_stream: link.address.medium() == Medium::Stream,
+            breaks: 0.into(),
         }
     }
 
@@ -125,6 +139,8 @@ impl Bus {
         self.with_transport(request, |transport| {
             let deadline = Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
             if !request.bytes.is_empty() {
+                // A late or a doubled reply must not pass for this request's.
+                transport.discard()?;
                 transport.send(request.bytes)?;
             }
             let mut received = 0;
@@ -169,39 +185,58 @@ impl Bus {
     ) -> io::Result<Heard> {
         let _turn = self.wait_for_turn(request.gives_way);
         let mut wire = lock(&self.wire);
-        if wire.silences >= MOST_SILENCES {
+        let is_half_open = wire.silent_since.is_some_and(|since| since.elapsed() >= HALF_OPEN);
+        let is_unproven =
+            request.bytes.is_empty() && wire.unproven_since.is_some_and(|since| since.elapsed() >= UNPROVEN);
+        if is_half_open && wire.last_answered.is_some() {
+            self.note_break(&mut wire);
+        } else if is_half_open || is_unproven || wire.silences >= MOST_SILENCES {
             *wire = Wire::default();
         }
         let mut transport = wire.transport.take().map_or_else(&self.open, Ok)?;
-        let asks = !request.bytes.is_empty();
-        if asks && wire.silences > 0 {
-            // A late reply must not pass for this request's.
-            for _ in 0..MOST_STALE_READS {
-                if transport.receive(GLANCE)?.is_empty() {
-                    break;
-                }
+        let (asks, began, asker) = (!request.bytes.is_empty(), Instant::now(), thread::current().id());
+        if let Some(heard) = wire.last_heard.filter(|_| asks) {
+            thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
+        }
+        let heard = work(transport.as_mut()).inspect_err(|_| self.note_break(&mut wire))?;
+        (wire.transport, wire.last_heard) = (Some(transport), (heard != Heard::Nothing).then(Instant::now));
+        match heard {
+            Heard::Nothing if self.is_stream && !asks => _ = wire.unproven_since.get_or_insert(began),
+            Heard::Nothing => {}
+            _ => wire.unproven_since = None,
+        }
+        if asks && heard == Heard::Reply {
+            (wire.silences, wire.last_answered, wire.silent_since) = (0, Some(asker), None);
+        } else if asks {
+            wire.silences += 1;
+            if self.is_stream && heard == Heard::Nothing && wire.last_answered.is_none_or(|last| last == asker) {
+                wire.silent_since.get_or_insert(began);
             }
         }
-        if let Some(heard) = wire.last_heard.filter(|_| asks) {
-            std::thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
-        }
-        let heard = work(transport.as_mut())?;
-        let silences = if !asks {
-            wire.silences
-        } else if heard == Heard::Reply {
-            0
-        } else {
-            wire.silences + 1
-        };
-        *wire = Wire { transport: Some(transport), silences, last_heard: (heard != Heard::Nothing).then(Instant::now) };
         Ok(heard)
+    }
+
+    fn note_break(&self, wire: &mut Wire) {
+        *wire = Wire::default();
+        self.breaks.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Rises when the link breaks. What is at its end after that may be other signs, or the same after a power cut.
+    pub fn breaks(&self) -> u64 {
+        self.breaks.load(Ordering::Relaxed)
+    }
+
+    /// Finds a link that has gone while nobody was using it.
+    pub fn watch(&self) -> io::Result<()> {
+        let Ok(mut wire) = self.wire.try_lock() else { return Ok(()) };
+        let outcome = wire.transport.as_mut().map_or(Ok(()), |transport| transport.discard());
+        outcome.inspect_err(|_| self.note_break(&mut wire))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
-    use std::sync::atomic::{AtomicU64, Ordering};
 
     use super::*;
 

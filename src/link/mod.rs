@@ -20,6 +20,7 @@ pub use serial::{open as open_serial, ports};
 
 /// How long opening a link, or a write to a peer that has stopped reading, may take.
 const PATIENCE: Duration = Duration::from_secs(3);
+const MOST_STALE_READS: usize = 64;
 
 /// An open link.
 pub trait Transport: Send {
@@ -27,6 +28,11 @@ pub trait Transport: Send {
 
     /// Some bytes, or one whole datagram. Empty if nothing came within `wait`.
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>>;
+
+    /// Drops what has arrived, without waiting. It fails if the link is known to be gone.
+    fn discard(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 
     fn advertisement(&self) -> Option<Advertisement> {
         None
@@ -148,5 +154,25 @@ fn read_some(read: impl FnOnce(&mut [u8]) -> io::Result<usize>, closed: Option<&
         (Ok(count), _) => Ok(buffer[..count].to_vec()),
         (Err(error), _) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => Ok(Vec::new()),
         (Err(error), _) => Err(error),
+    }
+}
+
+/// Reads from a source that does not block, until it has no more. Endless noise is left to the next read.
+fn drain(mut read: impl FnMut(&mut [u8]) -> io::Result<usize>, closed: Option<&str>) -> io::Result<()> {
+    for _ in 0..MOST_STALE_READS {
+        if read_some(&mut read, closed)?.is_empty() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The system's words for a write that timed out say nothing.
+fn stalled(error: io::Error) -> io::Error {
+    match error.kind() {
+        io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock => {
+            io::Error::new(io::ErrorKind::TimedOut, "the other end has stopped reading")
+        }
+        _ => error,
     }
 }

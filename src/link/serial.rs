@@ -4,14 +4,30 @@ use std::io;
 use std::time::Duration;
 
 use serialport::SerialPortType::UsbPort;
-use serialport::{SerialPort, SerialPortInfo};
+use serialport::{ClearBuffer, SerialPort, SerialPortInfo};
 
-use super::{PATIENCE, Transport, read_some};
+use super::{PATIENCE, Transport, read_some, stalled};
 
 /// One large write ignores the timeout when the peer stalls; small ones do not.
 const WRITE_SIZE: usize = 64;
+const GONE: &str = "the port went away";
 
-struct Serial(Box<dyn SerialPort>);
+struct Serial {
+    port: Box<dyn SerialPort>,
+    path: String,
+    /// What the path led to when it was opened.
+    device: Option<u64>,
+}
+
+#[cfg(unix)]
+fn device(path: &str) -> Option<u64> {
+    std::fs::metadata(path).ok().as_ref().map(std::os::unix::fs::MetadataExt::rdev)
+}
+
+#[cfg(not(unix))]
+fn device(_: &str) -> Option<u64> {
+    None
+}
 
 /// `usb:NUMBER` is looked up each time, since an adapter may come back under another name.
 pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
@@ -19,7 +35,7 @@ pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
         Some(number) => by_serial_number(serialport::available_ports()?, number)?,
         None => port.to_owned(),
     };
-    Ok(Box::new(Serial(serialport::new(path, baud).open()?)))
+    Ok(Box::new(Serial { device: device(&path), port: serialport::new(&path, baud).open()?, path }))
 }
 
 fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<String> {
@@ -56,13 +72,20 @@ pub fn ports() -> io::Result<Vec<(String, String)>> {
 
 impl Transport for Serial {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.set_timeout(PATIENCE)?;
-        bytes.chunks(WRITE_SIZE).try_for_each(|chunk| self.0.write_all(chunk))
+        self.port.set_timeout(PATIENCE)?;
+        let sent = bytes.chunks(WRITE_SIZE).try_for_each(|chunk| self.port.write_all(chunk));
+        // Closing a port waits for what it has yet to send.
+        sent.map_err(stalled).inspect_err(|_| _ = self.port.clear(ClearBuffer::Output))
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
-        self.0.set_timeout(wait)?;
-        read_some(|buffer| self.0.read(buffer), Some("the port went away"))
+        self.port.set_timeout(wait)?;
+        read_some(|buffer| self.port.read(buffer), Some(GONE))
+    }
+
+    fn discard(&mut self) -> io::Result<()> {
+        let is_there = device(&self.path) == self.device && self.port.clear(ClearBuffer::Input).is_ok();
+        if is_there { Ok(()) } else { Err(io::Error::new(io::ErrorKind::BrokenPipe, GONE)) }
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Transport, read_some};
+use super::{Transport, drain, read_some};
 use crate::sync::lock;
 
 /// Datagrams kept for a sign that is not listening; more are dropped.
@@ -49,6 +49,10 @@ impl Transport for Broadcast {
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.0.receive(wait)
     }
+
+    fn discard(&mut self) -> io::Result<()> {
+        self.0.discard()
+    }
 }
 
 impl Transport for UdpSocket {
@@ -59,6 +63,12 @@ impl Transport for UdpSocket {
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.set_read_timeout(Some(wait))?;
         read_some(|buffer| self.recv(buffer), None)
+    }
+
+    fn discard(&mut self) -> io::Result<()> {
+        self.set_nonblocking(true)?;
+        drain(|buffer| self.recv(buffer), None)?;
+        self.set_nonblocking(false)
     }
 }
 
@@ -124,6 +134,11 @@ impl Transport for Member {
             }
             received => Ok(received.unwrap_or_default()),
         }
+    }
+
+    fn discard(&mut self) -> io::Result<()> {
+        self.inbox.try_iter().take(BACKLOG).for_each(drop);
+        Ok(())
     }
 }
 

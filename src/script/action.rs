@@ -80,6 +80,18 @@ impl<S> Action<S> {
         }
     }
 
+    /// Roughly the bytes of data that it carries.
+    pub fn weight(&self) -> usize {
+        match self {
+            Self::Emit { data, .. } | Self::Control(data) => data.weight(),
+            Self::Publish(message) => message.payload.len(),
+            Self::Native { call, .. } => {
+                call.pictures.iter().map(|page| 2 * page.picture.width() * page.picture.height()).sum()
+            }
+            _ => 0,
+        }
+    }
+
     pub fn map<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
         match self {
             Self::Playlist { sign, zone, playlist: Playlist { name, when, priority, slides } } => {

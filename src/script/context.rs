@@ -7,6 +7,7 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::share::Usage;
 use super::{Action, Callback, Script, Sources, World};
 use crate::schedule::TimeUnit;
 use crate::site::{Sign, SitePath};
@@ -54,6 +55,10 @@ pub struct Context {
     pub actions: RefCell<Vec<Action>>,
     pub reads: RefCell<Reads>,
     pub sources: RefCell<Sources>,
+    /// The bytes of data that those actions carry.
+    queued: Cell<usize>,
+    pub usage: Cell<Usage>,
+    pub was_stopped: Cell<bool>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,
     /// The running handler's coroutine, and what it has asked to wait for.
@@ -71,6 +76,9 @@ impl Context {
             actions: RefCell::default(),
             reads: RefCell::default(),
             sources: RefCell::default(),
+            queued: 0.into(),
+            usage: Cell::default(),
+            was_stopped: false.into(),
             logged: 0.into(),
             handler: std::ptr::null::<c_void>().into(),
             nap: None.into(),
@@ -81,6 +89,7 @@ impl Context {
     pub fn begin(&self, phase: Phase) -> Phase {
         if self.phase.get() == Phase::Idle {
             self.logged.set(0);
+            self.queued.set(0);
             self.reads.take();
         }
         self.phase.replace(phase)
@@ -99,6 +108,10 @@ impl Context {
         let mut actions = self.actions.borrow_mut();
         if actions.len() >= MOST_ACTIONS {
             return Err(format!("past the limit of {MOST_ACTIONS} requests in one go"));
+        }
+        self.queued.update(|bytes| bytes + action.weight());
+        if self.queued.get() > self.world.limits.get().memory {
+            return Err(format!("past the limit of {} MiB of data in one go", self.world.limits.get().memory >> 20));
         }
         actions.push(action);
         Ok(())

@@ -1,13 +1,14 @@
 //! The limits on a script's time and memory.
 
 use std::cell::Cell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mlua::{Lua, LuaOptions, StdLib, ffi};
 
 use crate::site::Limits;
 
-const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 1000;
+/// Few, since one instruction can call a library function that works on megabytes.
+const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 50;
 
 thread_local! {
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
@@ -69,18 +70,16 @@ pub fn new_state() -> mlua::Result<Lua> {
     Ok(lua)
 }
 
-/// An entry within another shares the outer one's time.
-pub fn limited<T>(lua: &Lua, limits: Limits, run: impl FnOnce() -> T) -> T {
-    // It fails only for a state that is not our own.
-    _ = lua.set_memory_limit(limits.memory);
+/// Also gives the time that it took. An entry within another shares the outer one's time, and takes none of its own.
+pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     if DEADLINE.get().is_some() {
-        return run();
+        return (run(), Duration::ZERO);
     }
     LIMITS.set(limits);
-    DEADLINE.set(Some(Instant::now() + limits.time));
+    let deadline = Instant::now() + limits.time;
+    DEADLINE.set(Some(deadline));
     let outcome = run();
-    DEADLINE.set(None);
-    outcome
+    (outcome, (Instant::now() + limits.time).saturating_duration_since(DEADLINE.take().unwrap_or(deadline)))
 }
 
 /// Stops the clock for work that is the host's and not the script's, such as a read from a slow disk.

@@ -15,6 +15,7 @@ mod modules;
 mod native;
 mod patterns;
 mod remote;
+mod share;
 mod sign;
 mod slide;
 mod store;
@@ -94,6 +95,29 @@ impl Script {
         self.context.actions.take()
     }
 
+    fn usage(&self) -> share::Usage {
+        self.context.usage.get().in_round(&self.context.world.round)
+    }
+
+    /// Whether its handlers have yet to use their share of the round.
+    pub fn may_handle(&self) -> bool {
+        self.usage().may_handle()
+    }
+
+    pub fn may_draw(&self) -> bool {
+        self.usage().may_draw()
+    }
+
+    /// One of its drawings has run into the time limit in this round.
+    pub fn has_stuck_drawing(&self) -> bool {
+        self.usage().has_stuck_drawing
+    }
+
+    /// Its last entry ran into the time limit.
+    pub fn was_stopped(&self) -> bool {
+        self.context.was_stopped.get()
+    }
+
     /// The one way into Lua. It owns the limits, and gives errors a place: at worst, the one from `place`.
     fn enter<T>(
         &self,
@@ -102,7 +126,13 @@ impl Script {
         run: impl FnOnce() -> mlua::Result<T>,
     ) -> Result<T, String> {
         let outer = self.context.begin(phase);
-        let outcome = guard::limited(&self.lua, self.context.world.limits.get(), run);
+        let (limits, round) = (self.context.world.limits.get(), &self.context.world.round);
+        // It fails only for a state that is not our own.
+        _ = self.lua.set_memory_limit(limits.memory);
+        let (outcome, time) = guard::limited(limits, run);
+        let was_stopped = outcome.is_err() && time >= limits.time;
+        self.context.was_stopped.set(was_stopped);
+        self.context.usage.set(self.usage().with(phase, time, was_stopped, round));
         self.context.phase.set(outer);
         outcome.map_err(|error| {
             // Actions hold this script, so any that stayed would keep it alive for ever.

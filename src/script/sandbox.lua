@@ -170,3 +170,21 @@ for _, name in ipairs { "insert", "remove" } do
     return plain(...)
   end
 end
+
+-- With an order that is written in Lua, a long sort can be stopped.
+local sort = table.sort
+local LONG_LIST = 10000
+
+---@param list table
+---@param order? fun(a: any, b: any): boolean
+function table.sort(list, order)
+  if type(list) ~= "table" or #list < LONG_LIST then
+    return sort(list, order)
+  end
+  return sort(list, function(a, b)
+    if order then
+      return order(a, b)
+    end
+    return a < b
+  end)
+end

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::convert::{Parts, from_lua};
 use super::timers::read_interval;
-use super::{Callback, Reads, World};
+use super::{Callback, Reads, Script, World};
 use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
 use crate::notice::Notice;
@@ -129,8 +129,12 @@ impl Slide {
         })
     }
 
-    pub fn runs_lua(&self) -> bool {
-        matches!(self.content, Content::Draw(_) | Content::Text(Words::Made(_), _))
+    /// The one that draws it, if that takes Lua.
+    pub fn script(&self) -> Option<&Rc<Script>> {
+        match &self.content {
+            Content::Draw(callback) | Content::Text(Words::Made(callback), _) => Some(callback.script()),
+            _ => None,
+        }
     }
 
     /// `elapsed` is how long it has been on. What it read counts even where it failed.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::Reads;
 use super::assets::Assets;
+use super::share::Round;
 use crate::draw::{Palette, TextStyle};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Sky, Windows, Zone};
@@ -25,6 +26,7 @@ pub struct World {
     /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
     pub outline: Cell<Option<Duration>>,
     pub limits: Cell<Limits>,
+    pub round: Round,
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
@@ -44,6 +46,7 @@ impl World {
             sky: site.sky.clone().into(),
             outline: Cell::default(),
             limits: site.limits.into(),
+            round: Round::default(),
             now: now.into(),
             notices: RefCell::default(),
             last_id: 0.into(),

@@ -55,6 +55,10 @@ impl Transport for Metered {
         self.inner.receive(wait)
     }
 
+    fn discard(&mut self) -> io::Result<()> {
+        self.inner.discard()
+    }
+
     fn advertisement(&self) -> Option<Advertisement> {
         self.inner.advertisement()
     }

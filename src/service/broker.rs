@@ -142,8 +142,7 @@ impl Broker {
             ["events", _, ..] if message.retain => return Ok(()),
             // A handler's failure is in the log already.
             ["events", _, ..] => {
-                let is_unheard =
-                    engine.emit(&rest["events/".len()..], data, now).is_ok_and(|results| results.is_empty());
+                let is_unheard = engine.emit(&rest["events/".len()..], data, now).is_empty();
                 return if is_unheard && message.topic.starts_with(&self.settings.prefix) {
                     Err("no script handles this event".into())
                 } else {

@@ -24,6 +24,18 @@ impl Emulated {
         lock(&self.emulator).receive(bytes, self.switched_on.elapsed())
     }
 
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        lock(&self.emulator).facts(self.switched_on.elapsed())
+    }
+
+    pub fn power_cut(&self) {
+        lock(&self.emulator).power_cut(self.switched_on.elapsed());
+    }
+
+    pub fn replace(&self, emulator: Box<dyn Emulator>) {
+        *lock(&self.emulator) = emulator;
+    }
+
     pub fn look(&self) -> Look {
         lock(&self.emulator).look(self.switched_on.elapsed())
     }

@@ -1,7 +1,7 @@
 //! What waits for a sign's thread. It holds one desired state, so a slow link builds no backlog.
 
 use std::collections::VecDeque;
-use std::sync::{Condvar, Mutex};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use crate::driver::{Desired, NativeCall};
@@ -43,7 +43,9 @@ impl Mailbox {
         self.post(|mail| (mail.calls.len() < MOST_CALLS).then(|| mail.calls.push_back((id, call))).is_some())
     }
 
-    pub fn wait(&self, longest: Duration, until: impl Fn(&Mail) -> bool) {
-        drop(self.changed.wait_timeout_while(lock(&self.mail), longest, |mail| !until(mail)));
+    /// Returns whether `until` came true.
+    pub fn wait(&self, longest: Duration, until: impl Fn(&Mail) -> bool) -> bool {
+        let waited = self.changed.wait_timeout_while(lock(&self.mail), longest, |mail| !until(mail));
+        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
 }

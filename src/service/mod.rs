@@ -6,16 +6,20 @@ mod clock;
 mod emulated;
 mod fetch;
 mod fleet;
+mod inbox;
 mod lines;
 mod mailbox;
 mod monitor;
+mod outage;
 mod outputs;
 mod picture;
 mod serve;
 mod sign_task;
 mod signals;
+mod stderr;
 mod supervisor;
 mod terminal;
+mod throttle;
 mod watcher;
 mod web;
 mod wire;
@@ -36,10 +40,13 @@ pub use bench::Bench;
 use broker::Broker;
 use clock::Clock;
 use fleet::Fleet;
+use inbox::Inbox;
 use monitor::Monitor;
 pub use serve::{Listen, Serving, serve};
+use signals::Signal;
 pub use terminal::LogFormat;
 use terminal::Terminal;
+use throttle::Throttle;
 use watcher::Watcher;
 
 /// A sleep is on the steady clock, which says nothing when the calendar one is stepped; so none is longer than this.
@@ -61,6 +68,7 @@ enum Input {
     NativeDone { id: u64, result: Result<Value, String> },
     Notice(Notice),
     Link { sign: String, link: Result<(), String> },
+    FlashWritten(String),
     Call(web::Call, tokio::sync::oneshot::Sender<web::Reply>),
     Fetched { id: u64, result: Result<Value, String> },
     Line { event: String, text: String },
@@ -71,8 +79,15 @@ enum Input {
 
 /// Runs the site until a signal stops it.
 pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> {
+    // Each sign takes a descriptor, and the usual limit is 1,024. If it cannot be raised, the signs past it say so.
+    #[cfg(unix)]
+    let _ = rlimit::increase_nofile_limit(1 << 16);
     let (sender, inputs) = channel();
-    signals::forward(sender.clone()).map_err(|error| format!("cannot catch signals: {error}"))?;
+    let signalled = sender.clone();
+    signals::forward(move |signal| {
+        _ = signalled.send(if signal == Signal::Stop { Input::Stop } else { Input::Rescan })
+    })
+    .map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
     let terminal = Terminal::new(clock, site.zone.clone(), options.verbose).in_format(options.log);
     let (database, memory) =
@@ -97,13 +112,15 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
         broker,
         sender,
         monitor: Monitor::default(),
+        throttle: Throttle::default(),
         secrets: services.secrets(),
         store_fault: None,
         batch_at: outputs::BATCH,
         has_dropped_message: false,
     };
-    service.serve(&inputs);
-    service.stop(&inputs);
+    let mut inbox = Inbox::new(inputs, clock);
+    service.serve(&mut inbox);
+    service.stop(&inbox.channel);
     Ok(())
 }
 
@@ -117,6 +134,7 @@ struct Service {
     broker: Option<Broker>,
     sender: Sender<Input>,
     monitor: Monitor,
+    throttle: Throttle,
     secrets: Vec<String>,
     /// Why the database cannot be written, and when it is next tried.
     store_fault: Option<(String, Duration)>,
@@ -125,46 +143,48 @@ struct Service {
 }
 
 impl Service {
-    fn serve(&mut self, inputs: &Receiver<Input>) {
+    fn serve(&mut self, inbox: &mut Inbox) {
         let mut supervisor = supervisor::Supervisor::default();
+        self.engine.begin_round();
         loop {
             self.pass_on_outputs();
             supervisor.beat(self.clock.now().steady);
             self.terminal.draw(self.fleet.emulated());
-            let deadline = [self.watcher.deadline(), self.terminal.deadline()]
+            let latest = [self.watcher.deadline(), self.terminal.deadline()]
                 .into_iter()
                 .flatten()
-                .fold(self.engine.deadline(), Duration::min);
-            let input = inputs.recv_timeout(deadline.saturating_sub(self.clock.now().steady).min(LONGEST_SLEEP));
+                .fold(self.clock.now().steady + LONGEST_SLEEP, Duration::min);
+            let input = inbox.next(&mut self.engine, latest);
             let now = self.clock.now();
             match input {
-                Ok(Input::Stop) => return,
-                Ok(Input::File(event)) => self.watcher.note(event, |path| self.engine.depends_on(path), now.steady),
-                Ok(Input::Delivered { sign, ticket }) => {
+                Some(Input::Stop) => return,
+                Some(Input::File(event)) => self.watcher.note(event, |path| self.engine.depends_on(path), now.steady),
+                Some(Input::Delivered { sign, ticket }) => {
                     self.monitor.delivered(&sign, now);
                     self.engine.delivered(&sign, ticket, now);
                 }
-                Ok(Input::NativeDone { id, result }) => self.engine.native_done(id, result, now),
-                Ok(Input::Notice(notice)) => self.log(notice),
-                Ok(Input::Link { sign, link }) => {
+                Some(Input::NativeDone { id, result }) => self.engine.native_done(id, result, now),
+                Some(Input::Notice(notice)) => self.log(notice),
+                Some(Input::Link { sign, link }) => {
                     self.monitor.link(&sign, link, now);
                     self.publish_state(&sign);
                 }
-                Ok(Input::Call(call, caller)) => _ = caller.send(self.answer(&call, now)),
-                Ok(Input::Fetched { id, result }) => self.engine.fetched(id, result, now),
+                Some(Input::Call(call, caller)) => _ = caller.send(self.answer(&call, now)),
+                Some(Input::Fetched { id, result }) => self.engine.fetched(id, result, now),
                 // A handler's failure is among the outputs.
-                Ok(Input::Line { event, text }) => _ = self.engine.emit(&event, Value::Text(text), now),
-                Ok(Input::Broker(news)) => {
+                Some(Input::Line { event, text }) => _ = self.engine.emit(&event, Value::Text(text), now),
+                Some(Input::Broker(news)) => {
                     let is_connection = matches!(news, broker::News::Connected);
                     self.broker
                         .as_mut()
                         .and_then(|broker| broker.take(news, &mut self.engine, now))
                         .into_iter()
-                        .for_each(|notice| self.log(notice));
+                        .for_each(|notice| self.log_throttled(notice, now));
                     self.engine.sign_names().iter().filter(|_| is_connection).for_each(|sign| self.publish_state(sign));
                 }
-                Ok(Input::Rescan) => self.engine.rescan(now),
-                Err(_) => {}
+                Some(Input::FlashWritten(sign)) => self.monitor.flash_written(&sign),
+                Some(Input::Rescan) => self.engine.rescan(now),
+                None => {}
             }
             if self.watcher.has_settled(now.steady) {
                 self.engine.rescan(now);

@@ -32,6 +32,8 @@ pub struct Watched {
     desired: Option<Desired>,
     /// The fault, while it is out of reach.
     pub link: Result<(), String>,
+    /// Since the engine started, or its settings changed.
+    pub flash_writes: u64,
     showing: BTreeMap<Option<Rect>, Showing>,
 }
 
@@ -99,6 +101,7 @@ impl Monitor {
                 sign: sign.clone(),
                 desired: None,
                 link: Err("connecting".into()),
+                flash_writes: 0,
                 showing: BTreeMap::new(),
             });
         }
@@ -149,6 +152,10 @@ impl Monitor {
             watched.link = link;
             None
         });
+    }
+
+    pub fn flash_written(&mut self, name: &str) {
+        self.signs.get_mut(name).into_iter().for_each(|watched| watched.flash_writes += 1);
     }
 
     pub fn delivered(&mut self, name: &str, now: Moment) {

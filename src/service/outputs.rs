@@ -27,6 +27,13 @@ impl Service {
         self.monitor.note(self.engine.zone().wall(self.clock.now().utc).format("%m-%d %T").to_string(), &notice);
     }
 
+    /// For what scripts and callers can cause at any rate.
+    pub(super) fn log_throttled(&mut self, notice: Notice, now: Moment) {
+        if let Some(notice) = self.throttle.pass(notice, now.steady) {
+            self.log(notice);
+        }
+    }
+
     /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
     pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
         self.database.note(self.engine.take_unsaved());
@@ -59,7 +66,7 @@ impl Service {
         let now = self.clock.now();
         // No sign shows what a restart would take back.
         _ = self.save(now);
-        // Signs first, since the log may be a slow pipe; and states before native calls, which build on them.
+        // Signs first, and states before native calls, which build on them.
         let (mut notices, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
         for output in self.engine.take_outputs() {
             match output {
@@ -94,7 +101,8 @@ impl Service {
             }
         }
         natives.into_iter().for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
-        notices.into_iter().for_each(|notice| self.log(notice));
+        notices.into_iter().for_each(|notice| self.log_throttled(notice, now));
+        self.throttle.sweep(now.steady).into_iter().for_each(|notice| self.log(notice));
         changed.iter().for_each(|sign| self.publish_state(sign));
         self.broker.iter_mut().for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
     }

@@ -8,16 +8,17 @@ use std::time::Duration;
 use super::Input;
 use super::clock::Clock;
 use super::mailbox::Mailbox;
+use super::outage::Outages;
 use super::wire::{MOST_TRACED, explain_fault, trace};
 use crate::driver::{Desired, Driver, Fault, Port, Step};
-use crate::link::{Advertisement, Bus, Heard, Link, Request};
+use crate::link::{Address, Advertisement, Bus, Heard, Link, Request};
 use crate::notice::Notice;
 use crate::schedule::{FOREVER, Moment, Ticket};
 use crate::site::Sign;
 use crate::store::RecordFile;
 
-const FIRST_BACKOFF: Duration = Duration::from_millis(250);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+/// How often an idle link is looked at. It takes no traffic, and shows an adapter or a connection that has gone.
+const WATCH: Duration = Duration::from_secs(2);
 
 pub(super) struct SignTask {
     pub sign: Arc<Sign>,
@@ -30,13 +31,6 @@ pub(super) struct SignTask {
     pub trace: bool,
 }
 
-struct Outage {
-    began: Duration,
-    backoff: Duration,
-    /// Its causes so far, each logged once.
-    causes: Vec<std::mem::Discriminant<Fault>>,
-}
-
 /// The task as its driver sees it.
 struct Line {
     task: SignTask,
@@ -46,7 +40,11 @@ struct Line {
     unanswered: bool,
     /// The driver is handing the sign back.
     leaving: bool,
-    outage: Option<Outage>,
+    outages: Outages,
+    /// Of the last request that wanted a reply.
+    timeout: Duration,
+    /// The bus's count of breaks, as far as the driver knows of them.
+    breaks: u64,
     /// The interrupt that the engine knows the sign to have.
     delivered: Option<Ticket>,
     record_failed: bool,
@@ -65,15 +63,17 @@ impl SignTask {
     /// `predecessors` are the threads that must let go of the link or the record first.
     pub fn run(self, predecessors: Vec<Arc<Mailbox>>) {
         let departure = Departure(self.mailbox.clone());
-        predecessors.into_iter().for_each(|mailbox| mailbox.wait(FOREVER, |mail| mail.gone));
+        predecessors.into_iter().for_each(|mailbox| _ = mailbox.wait(FOREVER, |mail| mail.gone));
         self.mailbox.wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
         let mut driver = self.sign.model.driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
         let mut line = Line {
+            breaks: self.bus.breaks(),
+            timeout: Duration::ZERO,
             task: self,
             connected: false,
             unanswered: false,
             leaving: false,
-            outage: None,
+            outages: Outages::default(),
             delivered: None,
             record_failed: false,
         };
@@ -95,6 +95,10 @@ impl Line {
             let newer = mailbox.peek(|mail| if settled || mail.calls.is_empty() { mail.desired.take() } else { None });
             desired = newer.unwrap_or(desired);
             self.delivered.take_if(|ticket| desired.interrupt != Some(*ticket));
+            let breaks = self.task.bus.breaks();
+            if std::mem::replace(&mut self.breaks, breaks) != breaks {
+                driver.lose_touch(self);
+            }
             let outcome = driver.step(&desired, self);
             settled = !matches!(outcome, Ok(Step::Busy));
             if let Err(fault) = outcome.and_then(|step| self.follow_up(step, driver, &desired)) {
@@ -125,17 +129,12 @@ impl Line {
     }
 
     fn follow_up(&mut self, step: Step, driver: &mut dyn Driver, desired: &Desired) -> Result<(), Fault> {
+        if let Some(notice) = self.outages.note_success(&self.task.link, self.now().steady) {
+            self.report(notice);
+        }
         if !std::mem::replace(&mut self.connected, true) {
-            let news = match &self.outage {
-                Some(outage) => {
-                    format!("connected to {} after {} s", self.task.link, (self.now().steady - outage.began).as_secs())
-                }
-                None => format!("connected to {}", self.task.link),
-            };
-            self.report(Notice::info(news));
             self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Ok(()) });
         }
-        self.outage = None;
         let Step::Idle(until) = step else { return Ok(()) };
         match self.task.mailbox.peek(|mail| mail.calls.pop_front()) {
             Some((id, call)) => {
@@ -144,10 +143,24 @@ impl Line {
                 self.tell(Input::NativeDone { id, result });
                 outcome.map(drop)
             }
-            None => {
-                let wait = until.saturating_sub(self.now().steady);
-                self.task.mailbox.wait(wait, |mail| mail.stop || mail.desired.is_some() || !mail.calls.is_empty());
-                Ok(())
+            None => self.rest(until),
+        }
+    }
+
+    /// Until there is mail or the link has broken, or at most until that steady time.
+    fn rest(&self, until: Duration) -> Result<(), Fault> {
+        let SignTask { mailbox, bus, link, .. } = &self.task;
+        let is_watched = matches!(link.address, Address::Serial(_) | Address::Tcp(_));
+        loop {
+            let wait = until.saturating_sub(self.now().steady);
+            let part = if is_watched { wait.min(WATCH) } else { wait };
+            if mailbox.wait(part, |mail| mail.stop || mail.desired.is_some() || !mail.calls.is_empty()) || part == wait
+            {
+                return Ok(());
+            }
+            bus.watch()?;
+            if bus.breaks() != self.breaks {
+                return Ok(());
             }
         }
     }
@@ -155,19 +168,15 @@ impl Line {
     /// Returns how long to wait before the next try.
     fn note_fault(&mut self, fault: &Fault) -> Duration {
         self.connected = false;
-        let mut outage = self.outage.take().unwrap_or(Outage {
-            began: self.now().steady,
-            backoff: Duration::ZERO,
-            causes: Vec::new(),
-        });
-        if !outage.causes.contains(&std::mem::discriminant(fault)) {
-            outage.causes.push(std::mem::discriminant(fault));
+        let was_up = !self.outages.is_on();
+        let (is_news, wait) = self.outages.note_fault(fault, self.timeout, self.now().steady);
+        if was_up || is_news {
             self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Err(self.explain(fault)) });
+        }
+        if is_news {
             self.report(Notice::error(format!("{} (still trying)", self.explain(fault))));
         }
-        let least = if matches!(fault, Fault::Unwilling(_)) { LONGEST_BACKOFF } else { FIRST_BACKOFF };
-        outage.backoff = (outage.backoff * 2).clamp(least, LONGEST_BACKOFF);
-        self.outage.insert(outage).backoff
+        wait
     }
 
     fn explain(&self, fault: &Fault) -> String {
@@ -210,7 +219,7 @@ impl Port for Line {
             listen(piece)
         });
         if !bytes.is_empty() {
-            self.unanswered = !matches!(heard, Ok(Heard::Reply));
+            (self.unanswered, self.timeout) = (!matches!(heard, Ok(Heard::Reply)), timeout);
             mailbox.peek(|mail| mail.replies += u64::from(mail.stop && !self.unanswered));
         }
         self.trace(bytes, &received);
@@ -234,6 +243,10 @@ impl Port for Line {
         if self.delivered.replace(ticket) != Some(ticket) {
             self.tell(Input::Delivered { sign: self.task.sign.name.clone(), ticket });
         }
+    }
+
+    fn note_flash_write(&mut self) {
+        self.tell(Input::FlashWritten(self.task.sign.name.clone()));
     }
 
     fn remember(&mut self, record: &str) {

@@ -1,13 +1,17 @@
-//! Ctrl-C and its kin, as inputs.
+//! Ctrl-C and its kin.
 
 use std::io;
-use std::sync::mpsc::Sender;
 
-use super::Input;
+#[derive(PartialEq)]
+pub enum Signal {
+    Stop,
+    #[cfg_attr(not(unix), expect(dead_code))]
+    Reload,
+}
 
 /// A hang-up stops an engine whose terminal has closed. Elsewhere, as under nohup or a service manager, it reloads.
 #[cfg(unix)]
-pub(super) fn forward(sender: Sender<Input>) -> io::Result<()> {
+pub(super) fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
     use io::IsTerminal;
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
@@ -15,13 +19,13 @@ pub(super) fn forward(sender: Sender<Input>) -> io::Result<()> {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let listen = move || {
         for signal in &mut signals {
-            _ = sender.send(if signal == SIGHUP && !in_terminal { Input::Rescan } else { Input::Stop });
+            tell(if signal == SIGHUP && !in_terminal { Signal::Reload } else { Signal::Stop });
         }
     };
     std::thread::Builder::new().name("signals".into()).spawn(listen).map(drop)
 }
 
 #[cfg(not(unix))]
-pub(super) fn forward(sender: Sender<Input>) -> io::Result<()> {
-    ctrlc::set_handler(move || _ = sender.send(Input::Stop)).map_err(io::Error::other)
+pub(super) fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
+    ctrlc::set_handler(move || tell(Signal::Stop)).map_err(io::Error::other)
 }

@@ -1,11 +1,12 @@
 //! The log, on standard error. In a terminal the emulated signs stay live below it, like a progress bar.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use super::clock::Clock;
 use super::emulated::Emulated;
 use super::picture::{self, Cell};
+use super::stderr::Stderr;
 use crate::driver::Look;
 use crate::notice::{Notice, Severity};
 use crate::schedule::Zone;
@@ -25,6 +26,7 @@ pub enum LogFormat {
 }
 
 pub struct Terminal {
+    out: Stderr,
     format: LogFormat,
     clock: Clock,
     zone: Zone,
@@ -41,7 +43,16 @@ impl Terminal {
             && io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
             && anstyle_query::windows::enable_ansi_colors() != Some(false);
-        Self { format: LogFormat::Text, clock, zone, verbose, live, shown: Default::default(), next_frame: None }
+        Self {
+            out: Stderr::start(),
+            format: LogFormat::Text,
+            clock,
+            zone,
+            verbose,
+            live,
+            shown: Default::default(),
+            next_frame: None,
+        }
     }
 
     pub fn in_format(self, format: LogFormat) -> Self {
@@ -60,6 +71,9 @@ impl Terminal {
         if notice.severity == Severity::Detail && !self.verbose {
             return;
         }
+        if let dropped @ 1.. = self.out.take_dropped() {
+            self.log(&Notice::warning(format!("nobody read the log for a while, so {dropped} lines were dropped")));
+        }
         let line = format!("{} {notice}", self.zone.wall(self.clock.now().utc).format("%Y-%m-%d %H:%M:%S"));
         let (color, priority) = match notice.severity {
             Severity::Error => ("31", 3),
@@ -67,19 +81,27 @@ impl Terminal {
             Severity::Info | Severity::Detail => ("0", 6),
         };
         if self.format == LogFormat::Journal {
-            write(&format!("<{priority}>{notice}\n"));
+            self.out.write(&format!("<{priority}>{notice}\n"));
         } else if self.format == LogFormat::Json {
-            write(&format!(
+            self.out.write(&format!(
                 "{}\n",
                 notice.to_json(
                     &self.zone.local(self.clock.now().utc).to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
                 )
             ));
         } else if self.live {
-            write(&format!("{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}", self.to_top(), rows(&self.shown.0)));
+            self.out.write(&format!("{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}", self.to_top(), rows(&self.shown.0)));
         } else {
-            write(&format!("{line}\n"));
+            self.out.write(&format!("{line}\n"));
         }
+    }
+
+    /// As [`Self::log`], once the user has entered a line below the signs.
+    pub fn log_after_typing(&mut self, notice: &Notice) {
+        if self.live && io::stdin().is_terminal() {
+            self.out.write("\x1B[A");
+        }
+        self.log(notice);
     }
 
     /// Moves the cursor to the first of the signs' rows.
@@ -98,16 +120,11 @@ impl Terminal {
         let looks: Vec<(&str, Look)> = signs.take(size.1).map(|(name, sign)| (name, sign.look())).collect();
         self.next_frame = (!looks.is_empty()).then_some(now + FRAME_TIME);
         let fresh = (arrange(&looks, size.0, size.1.saturating_sub(LOG_ROWS)), size);
-        if fresh != self.shown {
-            write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.0)));
+        if fresh != self.shown && !self.out.is_behind() {
+            self.out.write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.0)));
             self.shown = fresh;
         }
     }
-}
-
-/// A log that cannot be written is no reason to let the signs go dark.
-fn write(text: &str) {
-    _ = io::stderr().lock().write_all(text.as_bytes());
 }
 
 /// With line wrap off, so that each is one row however narrow the terminal has become.

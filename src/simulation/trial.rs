@@ -77,7 +77,9 @@ impl Trial {
             "emit" => {
                 result = simulation
                     .engine
-                    .emit(first.text()?, second, now)?
+                    .emit(first.text()?, second, now)
+                    .into_iter()
+                    .collect::<Result<Vec<_>, _>>()?
                     .into_iter()
                     .find(|result| *result != Value::Nil)
                     .unwrap_or_default()

@@ -221,27 +221,3 @@ fn a_supervisor_hears_that_it_is_ready_and_alive_and_gets_its_own_log() {
         running.wait_for_log(line);
     }
 }
-
-#[cfg(target_os = "linux")]
-#[test]
-fn reloads_leave_no_thread_descriptor_or_lua_state_behind() {
-    // Each state holds 2 MiB, so that one left behind at each reload could not be missed.
-    let script = |number: u32| {
-        crate::support::lua(&format!(
-            "ballast = ('x'):rep(2 << 20) store.set('n', {number}) hall:playlist {{ bar(2) }} on('a', print) every(9, print)"
-        ))
-    };
-    let site = site("", "");
-    let served = Served::start(&site, &[]);
-    let after = |reloads: std::ops::Range<u32>| {
-        for number in reloads {
-            site.write("scripts/main.lua", script(number));
-            wait_for("the reload", || served.with("GET /api/store/n", "", "").1 == number.to_string());
-        }
-        let own = |name: &str| format!("/proc/{}/{name}", served.running.child.id());
-        let pages: usize = fs::read_to_string(own("statm")).unwrap().split(' ').nth(1).unwrap().parse().unwrap();
-        [fs::read_dir(own("task")).unwrap().count(), fs::read_dir(own("fd")).unwrap().count(), pages / 256]
-    };
-    let (first, last) = (after(0..10), after(10..60));
-    assert!(last[0] == first[0] && last[1] <= first[1] + 2 && last[2] < first[2] + 20, "{first:?} {last:?}");
-}

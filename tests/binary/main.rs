@@ -5,13 +5,16 @@
 mod cl3000;
 mod commands;
 mod commissioning;
+mod endurance;
 mod families;
+mod faults;
 mod gallery;
 mod links;
 mod live;
 mod outside_tools;
 mod proving;
 mod reload;
+mod runaways;
 mod support;
 mod terminal;
 

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
-use ab_glyph::{Font as _, FontVec, PxScale, ScaleFont};
+use ab_glyph::{Font as _, FontVec, OutlineCurve, OutlinedGlyph, PxScale, Rect, ScaleFont, point};
 
 use super::font::{Bits, Font, Glyph};
 
@@ -85,17 +85,29 @@ impl SiteFont {
 fn rasterise(font: &FontVec, scale: PxScale, character: char) -> Option<Glyph> {
     let id = Some(font.glyph_id(character)).filter(|id| id.0 != 0)?;
     let advance = (font.as_scaled(scale).h_advance(id).round() as i32).clamp(0, MOST_PIXELS);
-    let Some(outline) = font.outline_glyph(id.with_scale(scale)) else {
+    let Some(mut outline) = font.outline(id) else {
         return Some(Glyph { advance, ..Glyph::from_fn(0, 0, 0, |_, _| false) });
     };
+    // A damaged outline can leave the bounds that its font states, and the rasteriser does not allow for that.
+    let points = outline.curves.iter().flat_map(|curve| match *curve {
+        OutlineCurve::Line(a, b) => [a, b, b, b],
+        OutlineCurve::Quad(a, b, c) => [a, b, c, c],
+        OutlineCurve::Cubic(a, b, c, d) => [a, b, c, d],
+    });
+    let ([left, right], [low, high]) = points.fold(([f32::MAX, f32::MIN], [f32::MAX, f32::MIN]), |(across, up), at| {
+        ([across[0].min(at.x), across[1].max(at.x)], [up[0].min(at.y), up[1].max(at.y)])
+    });
+    // With a pixel to spare, for its rounding.
+    let factor = font.as_scaled(scale).scale_factor();
+    let spare = factor.vertical.recip();
+    outline.bounds = Rect { min: point(left - spare, high + spare), max: point(right + spare, low - spare) };
+    let outline = OutlinedGlyph::new(id.with_scale(scale), outline, factor);
     let bounds = outline.px_bounds();
     let [left, top, width, height] =
         [bounds.min.x, -bounds.min.y, bounds.width(), bounds.height()].map(|number| number as i32);
     [left, top, width, height].iter().all(|number| (-MOST_PIXELS..=MOST_PIXELS).contains(number)).then_some(())?;
     let mut lit = vec![false; (width.max(0) * height.max(0)) as usize];
-    // A damaged outline can leave the bounds that its font states, and the rasteriser does not allow for that.
-    let draw = || outline.draw(|x, y, coverage| lit[(y * width as u32 + x) as usize] = coverage >= 0.45);
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(draw)).ok()?;
+    outline.draw(|x, y, coverage| lit[(y * width as u32 + x) as usize] = coverage >= 0.45);
     Some(Glyph { advance, left, ..Glyph::from_fn(width, height, top, |x, y| lit[(y * width + x) as usize]) })
 }
 

@@ -14,7 +14,7 @@ use super::{Content, Settings, native};
 use crate::draw::{Frame, Motion, Page};
 use crate::driver::budget::Budget;
 use crate::driver::register::ScreenTakeover;
-use crate::driver::tries::Backoff;
+use crate::driver::tries::{Backoff, SOON};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
 use crate::link::Medium;
 use crate::notice::Notice;
@@ -33,6 +33,8 @@ struct Upload {
     /// The card keeps the programme that it has.
     spared: bool,
     backoff: Backoff,
+    /// The flash budget has allowed it.
+    is_paid: bool,
 }
 
 pub struct Cl3000 {
@@ -51,6 +53,8 @@ pub struct Cl3000 {
     /// With `content = "flash"`: the slide that stands in the card in place of the programme.
     stand_in: Option<Option<Page>>,
     budget: Budget,
+    /// The budget has kept the last programme out of the card.
+    is_held_back: bool,
     takeover: ScreenTakeover,
 }
 
@@ -69,6 +73,7 @@ impl Cl3000 {
             upload: None,
             stand_in: None,
             budget: settings.budget,
+            is_held_back: false,
             takeover: ScreenTakeover::default(),
         }
     }
@@ -114,9 +119,25 @@ impl Cl3000 {
             self.flash.doubt();
             self.forget_content();
         }
+        let is_settled = |upload: &&mut Upload| upload.progress == Progress::Stored && !upload.plan.items.is_empty();
+        if let Some(upload) = self.upload.as_mut().filter(is_settled).filter(|_| !self.just_set_up)
+            && self.flash.doubt_strays()
+        {
+            upload.progress = Progress::Working;
+        }
         // A second look right after the set-up shows what the card makes of its brightness table.
         self.just_set_up = anew;
-        self.check_at = port.now().steady + if anew { Duration::ZERO } else { CHECK };
+        let wait = if self.flash.has_stray_write
+            && self
+                .upload
+                .as_ref()
+                .is_some_and(|upload| upload.progress != Progress::Refused && !upload.plan.items.is_empty())
+        {
+            SOON
+        } else {
+            CHECK
+        };
+        self.check_at = port.now().steady + if anew { Duration::ZERO } else { wait };
         Ok(())
     }
 
@@ -126,8 +147,9 @@ impl Cl3000 {
         }
         self.controls.apply(desired, &mut self.session, port)?;
         let step = self.content(desired, port)?;
-        if std::mem::take(&mut self.session.stumbled) {
+        if self.session.tries.take_stumble() {
             self.screen.doubt(port.now().steady);
+            self.check_at = self.check_at.min(port.now().steady + SOON);
         }
         if self.check_at <= port.now().steady {
             self.check(desired, port)?;
@@ -164,6 +186,7 @@ impl Cl3000 {
                 progress,
                 spared: desired.spared.programme,
                 backoff: Backoff::default(),
+                is_paid: progress == Progress::Stored,
             }
         })
     }
@@ -188,8 +211,14 @@ impl Cl3000 {
         if flash_only && !by_card {
             return self.stand_in(desired, upload, port);
         }
+        if !upload.is_paid {
+            let allowed = self.budget.spend_on_occasion(port);
+            (upload.is_paid, self.is_held_back) = (allowed.is_ok(), allowed.is_err());
+            if let Err(ready_at) = allowed {
+                return self.hold_back(desired, ready_at, port);
+            }
+        }
         self.stand_in = None;
-
         let realtime = !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
         if realtime
             && self.screen.show(&desired.frame, &mut self.session, port)?
@@ -214,6 +243,17 @@ impl Cl3000 {
         Ok(Step::Idle(deadlines.into_iter().flatten().min().unwrap_or(FOREVER)))
     }
 
+    /// The programme has changed too often to be stored yet.
+    fn hold_back(&mut self, desired: &Desired, until: Duration, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.settings.content == Content::Flash {
+            return Ok(Step::Idle(until));
+        }
+        if self.screen.show(&desired.frame, &mut self.session, port)? {
+            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        }
+        Ok(Step::Idle(until).no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
+    }
+
     fn advance(&mut self, plan: &Plan, spare: &Plan, port: &mut dyn Port) -> Result<Progress, Fault> {
         let capacity = self.capacity.unwrap_or_default();
         self.flash.advance((plan, spare), capacity, &mut self.screen, &mut self.session, port)
@@ -235,7 +275,7 @@ impl Cl3000 {
             if now < upload.backoff.until {
                 return Ok(Step::Idle(upload.backoff.until));
             }
-            if let Err(ready_at) = self.budget.spend(desired, port) {
+            if let Err(ready_at) = self.budget.spend(desired, self.stand_in.is_none(), port) {
                 return Ok(Step::Idle(ready_at));
             }
             let plan = self.plan(&alone(desired.page.as_ref(), &desired.frame), port);
@@ -291,7 +331,9 @@ impl Cl3000 {
             if self.stand_in.is_some() && upload.plan.items.is_empty() {
                 let blank = self.plan(&alone(None, &Arc::new(self.settings.setup.panel.blank())), port);
                 self.store(&blank, &blank, port)?;
-            } else if upload.progress == Progress::Working && (self.stand_in.is_some() || self.flash.is_torn()) {
+            } else if upload.progress == Progress::Working
+                && (self.stand_in.is_some() || self.flash.is_torn() || self.is_held_back)
+            {
                 self.store(&upload.plan, &upload.plan, port)?;
             }
             self.screen.play(&mut self.session, port)?;
@@ -333,6 +375,10 @@ impl Driver for Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
         self.guarded(|card| card.call(call, desired, port))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        self.capacity = None;
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {

@@ -50,18 +50,28 @@ pub struct Flash {
     transfer: Option<Transfer>,
     /// The card does not answer requests to read.
     deaf: bool,
+    /// A write to a picture got no reply, so it may yet arrive and undo a later one.
+    pub has_stray_write: bool,
 }
 
 impl Flash {
     pub fn new(record: Option<&str>) -> Self {
         let record = record.and_then(|text| toml::from_str(text).ok()).unwrap_or_default();
-        Self { record, verified: BTreeSet::new(), transfer: None, deaf: false }
+        Self { record, verified: BTreeSet::new(), transfer: None, deaf: false, has_stray_write: false }
     }
 
     /// The card may have been swapped.
     pub fn doubt(&mut self) {
         self.verified.clear();
         self.transfer = None;
+    }
+
+    /// Whether the pictures are to be read back, because a write went astray.
+    pub fn doubt_strays(&mut self) -> bool {
+        if self.has_stray_write {
+            self.doubt();
+        }
+        std::mem::take(&mut self.has_stray_write)
     }
 
     /// An upload has begun and not ended, so the list may name pictures that are gone.
@@ -130,6 +140,7 @@ impl Flash {
         if !session.order_all(port, Command::list(&items))? {
             return Ok(Progress::Refused);
         }
+        port.note_flash_write();
         self.record.list = list;
         self.save(port);
         Ok(Progress::Stored)
@@ -206,7 +217,10 @@ impl Flash {
             self.record.pictures.remove(&index);
             self.begin_writing(screen, session, port)?;
         }
-        if !session.order(port, &Command::WritePicture { index, offset, bytes: chunk(file, offset).to_vec() })? {
+        let accepted =
+            session.order(port, &Command::WritePicture { index, offset, bytes: chunk(file, offset).to_vec() });
+        self.has_stray_write |= session.tries.has_stumbled();
+        if !accepted? {
             return Ok(Progress::Refused);
         }
         self.chunk_done(transfer, file);

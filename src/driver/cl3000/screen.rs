@@ -7,13 +7,11 @@ use super::command::{Command, Reset};
 use super::pack;
 use super::session::Session;
 use crate::draw::Frame;
+use crate::driver::tries::SOON;
 use crate::driver::{Fault, Panel, Port};
 
 /// A short power cut leaves no trace but a wrong picture, so the whole one is sent again this often.
 const REPAINT: Duration = Duration::from_secs(50);
-/// A repaint comes this soon after a refusal, or after a lost packet, which may have been such a cut.
-const SOON: Duration = Duration::from_secs(5);
-
 /// A card that refuses this many pictures in a row plays its programme until the next repaint.
 const MOST_REFUSALS: u32 = 8;
 
@@ -34,13 +32,15 @@ pub struct Screen {
     panel: Panel,
     owner: Owner,
     repaint_at: Duration,
+    /// When to tell a card that plays its programme once more to do so.
+    confirm_at: Option<Duration>,
     /// Realtime pictures refused in a row.
     refusals: u32,
 }
 
 impl Screen {
     pub fn new(panel: Panel) -> Self {
-        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO, refusals: 0 }
+        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO, confirm_at: None, refusals: 0 }
     }
 
     pub fn forget(&mut self) {
@@ -51,10 +51,11 @@ impl Screen {
         matches!(self.owner, Owner::Realtime(_))
     }
 
-    /// When [`Self::show`] has work to do, even for the same frame.
+    /// When [`Self::show`] or [`Self::play`] has work to do, even for the same frame.
     pub fn deadline(&self) -> Option<Duration> {
         (matches!(self.owner, Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck) || self.refusals >= MOST_REFUSALS)
             .then_some(self.repaint_at)
+            .or(self.confirm_at.filter(|_| matches!(self.owner, Owner::Programme)))
     }
 
     pub fn shuns_realtime(&mut self, now: Duration) -> bool {
@@ -69,8 +70,10 @@ impl Screen {
         self.repaint_at = Duration::ZERO;
     }
 
+    /// A lost packet may have been a short power cut, or may yet arrive and undo a later one.
     pub fn doubt(&mut self, now: Duration) {
         self.repaint_at = self.repaint_at.min(now + SOON);
+        self.confirm_at = Some(now + SOON);
     }
 
     pub fn pause(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
@@ -84,6 +87,9 @@ impl Screen {
     /// Continuing alone would leave our last picture up until the current item's stay is over.
     pub fn play(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
         let now = port.now().steady;
+        if self.confirm_at.take_if(|at| *at <= now).is_some() && matches!(self.owner, Owner::Programme) {
+            session.order(port, &Command::Continue)?;
+        }
         if matches!(self.owner, Owner::Programme) || (matches!(self.owner, Owner::Stuck) && now < self.repaint_at) {
             return Ok(());
         }

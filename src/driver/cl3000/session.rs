@@ -15,29 +15,20 @@ const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
 pub struct Session {
     settings: Settings,
     sequence: u8,
-    tries: Tries,
-    /// Set when a request had to be sent again; whoever cares clears it.
-    pub stumbled: bool,
+    pub tries: Tries,
     refusals: Refusals,
 }
 
 impl Session {
     pub fn new(settings: Settings) -> Self {
-        Self {
-            settings,
-            sequence: 0,
-            tries: Tries::new(settings.setup.tries),
-            stumbled: false,
-            refusals: Refusals::default(),
-        }
+        Self { settings, sequence: 0, tries: Tries::new(settings.setup.tries), refusals: Refusals::default() }
     }
 
     /// The reply's data, or `None` where the card answers `FL`, which is final.
     pub fn ask(&mut self, port: &mut dyn Port, command: &Command) -> Result<Option<Vec<u8>>, Fault> {
         let Settings { setup, framing, .. } = self.settings;
         let data = command.encode();
-        self.tries.run(|number| {
-            self.stumbled |= number > 0;
+        self.tries.run(|_| {
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
             let request = framing.encode(Direction::Request, self.sequence, &data);
             if framing.is_broadcast() {

@@ -76,10 +76,10 @@ impl CoolLed {
         let level =
             if let Brightness::Fixed(percent) = desired.brightness { percent.between(0, 255).max(1) } else { 255 };
         if !self.takeovers.holds_brightness(desired, || self.brightness = Register::default()) {
-            self.brightness.ensure([BRIGHTNESS, level], port, |data, port| self.session.command(data, port))?;
+            self.brightness.ensure([BRIGHTNESS, level], port, |data, port| self.session.setting(*data, port))?;
         }
         if !self.takeovers.holds_power(desired, || self.power = Register::default()) {
-            self.power.ensure([POWER, desired.on.into()], port, |data, port| self.session.command(data, port))?;
+            self.power.ensure([POWER, desired.on.into()], port, |data, port| self.session.setting(*data, port))?;
         }
         Ok(())
     }
@@ -96,6 +96,9 @@ impl CoolLed {
             self.connect(port)?;
         }
         self.set_controls(desired, port)?;
+        while let Some(command) = self.session.repeats.pop_due(port.now().steady) {
+            self.session.command(&command, port)?;
+        }
         Ok(self.stored.follow(desired.playlist(), desired, &mut self.session, port)?.no_later_than(self.listen_at))
     }
 }
@@ -128,10 +131,20 @@ impl Driver for CoolLed {
             }
         }
         let outcome = match order {
-            Order::Command(data) => self.session.command(&data, port).map(|_| Ok(()))?,
-            Order::Upload(kind, payload) => self.session.send_payload(kind, &payload, port)?,
+            Order::Command(data) => {
+                self.session.repeats.forget(&data[..1]);
+                self.session.command(&data, port).map(|_| Ok(()))?
+            }
+            Order::Upload(kind, payload) => {
+                port.note_flash_write();
+                self.session.send_payload(kind, &payload, port)?.map_err(|refusal| refusal.text)
+            }
         };
         Ok(outcome.map(|()| Value::Bool(true)))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        self.connected = false;
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {

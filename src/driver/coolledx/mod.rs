@@ -5,6 +5,7 @@ mod emulator;
 mod explain;
 mod models;
 mod native;
+mod repeats;
 mod session;
 #[cfg(test)]
 mod tests;

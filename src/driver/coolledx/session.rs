@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use super::repeats::Repeats;
 use super::upload::{self, STILL, Upload};
 use super::wire::{
-    self, ANIMATION, BAD_CHECKSUM, MODE, NAME, OTHER_STATUS, PARAMETERS, Reader, SPEED, START_UP, STATUS, WAITING,
+    self, ANIMATION, BAD_CHECKSUM, MODE, NAME, OTHER_STATUS, OUT_OF_TURN, PARAMETERS, Reader, SPEED, START_UP, STATUS,
+    WAITING,
 };
 use super::{Settings, models};
 use crate::draw::Page;
-use crate::driver::stored::Uploader;
+use crate::driver::stored::{Refusal, Uploader};
 use crate::driver::tries::{Attempt, Tries, ask};
 use crate::driver::{Fault, Identity, Port};
 use crate::link::Heard;
@@ -29,6 +31,8 @@ pub struct Session {
     unanswered: Vec<Vec<u8>>,
     /// It has asked to be started since it last was.
     pub waiting: bool,
+    was_reached: bool,
+    pub repeats: Repeats,
 }
 
 impl Session {
@@ -39,6 +43,8 @@ impl Session {
             reader: Reader::default(),
             unanswered: Vec::new(),
             waiting: false,
+            was_reached: false,
+            repeats: Repeats::default(),
         }
     }
 
@@ -134,6 +140,16 @@ impl Session {
         Ok(true)
     }
 
+    /// A command that is sent again later, in case a serial line has lost it. A radio link knows when it has.
+    pub fn setting(&mut self, command: [u8; 2], port: &mut dyn Port) -> Result<bool, Fault> {
+        // Moving text starts again with its mode, which so is repeated only where that cannot be seen, or is needed.
+        let is_harmless = command[0] != MODE || command[1] == STILL || self.tries.take_stumble();
+        if self.settings.needs_starting() && is_harmless {
+            self.repeats.add(command, port.now().steady);
+        }
+        self.command(&command, port)
+    }
+
     /// The status of its ack.
     fn chunk(&mut self, data: &[u8], port: &mut dyn Port) -> Attempt<u8> {
         for _ in 0..=MOST_RESENDS {
@@ -152,18 +168,26 @@ impl Session {
     }
 
     /// After a timeout it starts again from the first chunk.
-    pub fn send_payload(&mut self, kind: u8, payload: &[u8], port: &mut dyn Port) -> Result<Result<(), String>, Fault> {
+    pub fn send_payload(
+        &mut self,
+        kind: u8,
+        payload: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Result<(), Refusal>, Fault> {
+        self.was_reached = false;
+        self.repeats.forget(&[MODE, SPEED]);
         let mut tries = self.tries;
         let outcome = tries.run(|_| {
             for (number, data) in wire::chunks(kind, payload).enumerate() {
                 match self.chunk(&data, port)? {
-                    Ok(0) => {}
+                    Ok(0) => self.was_reached = true,
                     Ok(status) => {
                         let meaning = wire::STATUSES.get(usize::from(status)).unwrap_or(&"unknown");
-                        return Ok(Ok(Err(format!(
-                            "the sign refused chunk {number} of an upload of {} bytes: status {status}, {meaning}",
-                            payload.len()
-                        ))));
+                        let size = payload.len();
+                        let text = format!(
+                            "the sign refused chunk {number} of an upload of {size} bytes: status {status}, {meaning}"
+                        );
+                        return Ok(Ok(Err(Refusal { text, may_pass: matches!(status, OUT_OF_TURN | BAD_CHECKSUM) })));
                     }
                     Err(_) if self.waiting => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),
@@ -182,16 +206,19 @@ impl Uploader for Session {
         (upload.to_bytes(), notices)
     }
 
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), String>, Fault> {
+    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {
         let Some(Upload { kind, mode, speed, payload }) = Upload::from_bytes(bytes) else { return Ok(Ok(())) };
         let outcome = self.send_payload(kind, &payload, port)?;
         // A picture obeys the last mode. An animation obeys neither mode nor speed.
         if outcome.is_ok() && kind != ANIMATION {
-            self.command(&[MODE, mode], port)?;
-            if mode != STILL {
-                self.command(&[SPEED, speed], port)?;
+            for command in [[MODE, mode], [SPEED, speed]].into_iter().take(if mode == STILL { 1 } else { 2 }) {
+                self.setting(command, port)?;
             }
         }
         Ok(outcome)
+    }
+
+    fn was_reached(&self) -> bool {
+        self.was_reached
     }
 }

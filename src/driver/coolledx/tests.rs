@@ -69,7 +69,7 @@ fn undocumented_reports_are_answered_once_even_with_an_echo() {
         unread.extend(request);
         if request.is_empty() { std::mem::take(&mut unread) } else { Vec::new() }
     });
-    assert_eq!(sent(rig.run(10.0)), ["320100", "340900"].map(hex));
+    assert_eq!(sent(rig.run(2.5)), ["320100", "340900"].map(hex));
 }
 
 #[test]
@@ -155,4 +155,14 @@ fn a_size_that_differs_from_the_signs_is_an_error_with_both() {
     rig.wire.emulator = Rig::on(MONO, "").wire.emulator;
     assert!(rig.run(0.5).last_fault.contains("it is 48x12 mono, but its settings say 64x16 rgb"));
     assert_eq!(rig.run(30.0).fact("uploads"), "0");
+}
+
+#[test]
+fn a_lost_command_is_made_good_and_the_repeats_end() {
+    let mut rig = Rig::on(SEVEN, "hall:playlist { 'a' } after(2000, function() hall:brightness(20) end)");
+    rig.run(1999.0).wire.tamper = Box::new(|_, _| Vec::new());
+    rig.wire.sent.clear();
+    rig.run(7.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+    assert_eq!(rig.run(10.0).fact("brightness"), "51");
+    assert_eq!(sent(rig.run(9000.0)), vec![hex("0833"); 7]);
 }

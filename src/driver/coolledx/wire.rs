@@ -38,6 +38,7 @@ pub const STATUSES: [&str; 7] = [
     "wrong chunk number",
     "bad checksum",
 ];
+pub const OUT_OF_TURN: u8 = 5;
 pub const BAD_CHECKSUM: u8 = 6;
 
 pub fn encode(data: &[u8]) -> Vec<u8> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::wire::{self, ABORT, BEGIN, FINISH, GOOD, HANDSHAKE, LOCKED, PACKET, RESEND};
 use super::{Settings, upload};
 use crate::draw::Page;
-use crate::driver::stored::{Stored, Uploader};
+use crate::driver::stored::{Refusal, Stored, Uploader};
 use crate::driver::tries::{Attempt, Tries, ask};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::link::Heard;
@@ -21,11 +21,12 @@ const MOST_HEARD: usize = 512;
 pub struct Session {
     settings: Settings,
     tries: Tries,
+    was_reached: bool,
 }
 
 impl Session {
     pub(super) fn new(settings: Settings) -> Self {
-        Self { settings, tries: Tries::new(settings.setup.tries) }
+        Self { settings, tries: Tries::new(settings.setup.tries), was_reached: false }
     }
 
     /// The data of a good reply, or else the reply's code. A request is sent again as often as the badge asks.
@@ -60,7 +61,7 @@ impl Session {
         };
         match self.tries.run(|_| Self::attempt(self.settings.setup.timeout, &wire::command(HANDSHAKE, 0), 8, port)) {
             Ok(reply) => reply.ok().and_then(|data| data.try_into().ok()).ok_or_else(wrong),
-            Err(Fault::Silent { heard: Heard::Noise, .. }) => Err(wrong()),
+            Err(Fault::Silent { heard: Heard::Noise, .. }) if !self.was_reached => Err(wrong()),
             Err(fault) => Err(fault),
         }
     }
@@ -71,8 +72,13 @@ impl Uploader for Session {
         upload::compose(pages, &self.settings)
     }
 
+    fn was_reached(&self) -> bool {
+        self.was_reached
+    }
+
     /// Packets have no numbers, so after a lost reply only starting again is safe.
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), String>, Fault> {
+    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {
+        self.was_reached = false;
         let packets = bytes.len().div_ceil(PACKET);
         let requests = || {
             let opening = [(wire::command(HANDSHAKE, 0), 8), (wire::command(BEGIN, packets as u16), 0)];
@@ -85,16 +91,15 @@ impl Uploader for Session {
             for (number, (request, extra)) in requests().enumerate() {
                 let place = format!("at packet {} of {packets}", number.saturating_sub(1).min(packets));
                 match Self::attempt(self.settings.setup.timeout, &request, extra, port)? {
-                    Ok(Ok(_)) => {}
+                    Ok(Ok(_)) => self.was_reached |= number > 0,
                     Ok(Err(ABORT)) => {
-                        return Ok(Ok(Err(format!(
-                            "the badge aborted the upload {place}; it may be too large for its memory"
-                        ))));
+                        let text = format!("the badge aborted the upload {place}; it may be too large for its memory");
+                        return Ok(Ok(Err(Refusal { text, may_pass: number > packets + 1 })));
                     }
                     Ok(Err(_)) => {
-                        return Ok(Ok(Err(format!(
-                            "the badge asked for a resend {MOST_RESENDS} times over {place}; check the cable"
-                        ))));
+                        let text =
+                            format!("the badge asked for a resend {MOST_RESENDS} times over {place}; check the cable");
+                        return Ok(Ok(Err(Refusal { text, may_pass: true })));
                     }
                     Err(heard) => return Ok(Err(heard)),
                 }
@@ -131,19 +136,19 @@ impl Lcy {
         let pages = if desired.on { desired.playlist() } else { &[] };
         Ok(self.stored.follow(pages, desired, &mut self.session, port)?.no_later_than(self.check_at))
     }
-
-    /// Badges cannot be told apart, so one that comes back may be another.
-    fn note_fault(&mut self, port: &mut dyn Port) {
-        self.check_at = Duration::ZERO;
-        if self.has_answered {
-            self.stored.forget(port);
-        }
-    }
 }
 
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| self.note_fault(port))
+        self.work(desired, port).inspect_err(|_| self.lose_touch(port))
+    }
+
+    /// Badges cannot be told apart, so one that comes back may be another.
+    fn lose_touch(&mut self, port: &mut dyn Port) {
+        self.check_at = Duration::ZERO;
+        if self.has_answered {
+            self.stored.forget(port);
+        }
     }
 
     fn native(
@@ -170,7 +175,8 @@ impl Driver for Lcy {
             Err(message) => return Ok(Err(message)),
         };
         self.stored.forget(port);
-        let outcome = self.session.upload(&bytes, port)?;
+        let outcome = self.session.upload(&bytes, port)?.map_err(|refusal| refusal.text);
+        port.note_flash_write();
         Ok(outcome.map(|()| self.stored.takeover.take(desired)).map(|()| Value::Bool(true)))
     }
 

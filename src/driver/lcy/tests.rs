@@ -70,7 +70,8 @@ fn resends_are_obeyed_but_bounded_and_an_abort_is_reported() {
     let mut rig = answering(0xEC, [false, true, true].into_iter());
     assert_eq!((rig.run(0.0).corner(), rig.fact("uploads"), rig.log()), ("RR..".into(), "1".into(), vec![]));
     for (code, message, packets) in [
-        (0xEC, "asked for a resend 5 times over at packet 1 of 5", 6),
+        // A bad cable may pass, so that upload is tried again at 4, 8 and 12 s.
+        (0xEC, "asked for a resend 5 times over at packet 1 of 5", 4 * 6),
         (0xEE, "aborted the upload at packet 1 of 5", 1),
     ] {
         let mut rig = answering(code, std::iter::repeat(true));

@@ -6,7 +6,7 @@ use super::wire::{CLEAR, Frame, HANZI, LONGEST_FRAME, NARROW, PICTURE, Request, 
 use super::{COLUMNS, ROWS, Settings};
 use crate::draw::cells::{self, Cell};
 use crate::driver::register::ScreenTakeover;
-use crate::driver::tries::{Refusals, Tries, ask};
+use crate::driver::tries::{Refusals, SOON, Tries, ask};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::schedule::FOREVER;
 use crate::value::{Fields, Value};
@@ -24,13 +24,15 @@ pub struct Oled {
     /// A row is empty while its content is unknown.
     shown: [Vec<Cell>; ROWS],
     rewrite_at: Duration,
+    /// A link that has lost one frame may damage others unseen, so for a while the rewrites come sooner.
+    wary_until: Duration,
     takeover: ScreenTakeover,
 }
 
 impl Oled {
     pub(super) fn new(settings: Settings) -> Self {
-        let (refusals, shown, rewrite_at, takeover) = Default::default();
-        Self { settings, tries: Tries::new(settings.setup.tries), refusals, shown, rewrite_at, takeover }
+        let (refusals, shown, rewrite_at, wary_until, takeover) = Default::default();
+        Self { settings, tries: Tries::new(settings.setup.tries), refusals, shown, rewrite_at, wary_until, takeover }
     }
 
     /// The reply's status.
@@ -203,6 +205,13 @@ impl Driver for Oled {
             (self.shown, self.rewrite_at) = (Default::default(), port.now().steady + REWRITE);
         }
         self.show(&desired.frame, port)?;
+        let now = port.now().steady;
+        if self.tries.take_stumble() {
+            self.wary_until = now + REWRITE;
+        }
+        if now < self.wary_until {
+            self.rewrite_at = self.rewrite_at.min(now + SOON);
+        }
         desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
         Ok(Step::Idle(self.rewrite_at))
     }
@@ -220,6 +229,10 @@ impl Driver for Oled {
             outcome = self.order(&request, port)?.and(outcome);
         }
         Ok(outcome.map(|_| Value::Bool(true)))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        (self.shown, self.takeover) = Default::default();
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {

@@ -9,6 +9,7 @@ use super::wire::{self, CONTROLS};
 use super::{Settings, area, native};
 use crate::draw::{Page, Rect};
 use crate::driver::register::{ClockSync, Register, ScreenTakeover, Takeovers};
+use crate::driver::tries::SOON;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::notice::Notice;
 use crate::value::Value;
@@ -50,6 +51,10 @@ pub struct Onbon {
     /// Control commands in a row that got no reply. While there are any, only pings are tried.
     ignored: u32,
     has_answered_pings: bool,
+    /// A control command got no reply, so it may yet arrive and undo a later one.
+    has_stray_control: bool,
+    /// After any request that got no reply: when to send once more what it may have undone.
+    again_at: Option<Duration>,
 }
 
 impl Onbon {
@@ -67,12 +72,14 @@ impl Onbon {
             check_at: Duration::ZERO,
             ignored: 0,
             has_answered_pings: false,
+            has_stray_control: false,
+            again_at: None,
         }
     }
 
     fn note_ignored(&mut self, now: Duration) {
         self.ignored += 1;
-        self.check_at = now + Duration::from_secs(1 << self.ignored.min(10));
+        self.check_at = now + Duration::from_secs(1 << self.ignored.min(if self.has_answered_pings { 1 } else { 10 }));
         // Whether it is there at all shows with its content.
         self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
     }
@@ -113,8 +120,13 @@ impl Onbon {
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         let (controls, session) = (&mut self.controls, &mut self.session);
+        // A power cut shows only as a change from what a ping reports once these are set. A card that follows its own
+        // tables gets time to do so.
+        let by_itself = controls.wanted.is_some()
+            && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
         if controls.wanted.replace((desired.brightness.level(), desired.on)) != controls.wanted {
-            (controls.output, self.check_at) = (None, self.check_at.min(port.now().steady + Duration::from_secs(3)));
+            let wait = Duration::from_secs(if by_itself { 3 } else { 0 });
+            (controls.output, self.check_at) = (None, self.check_at.min(port.now().steady + wait));
         }
         let set = controls
             .clock
@@ -205,12 +217,23 @@ impl Onbon {
     }
 
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.again_at.take_if(|at| *at <= port.now().steady).is_some() {
+            if std::mem::take(&mut self.has_stray_control) {
+                self.controls =
+                    Controls { takeovers: std::mem::take(&mut self.controls.takeovers), ..Controls::default() };
+            }
+            self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
+            self.check_at = if self.ignored == 0 { Duration::ZERO } else { self.check_at };
+        }
         if self.check_at <= port.now().steady {
             self.check(port)?;
         }
         if self.ignored == 0 {
-            match self.set_controls(desired, port) {
+            let (had_stumbled, outcome) = (self.session.tries.has_stumbled(), self.set_controls(desired, port));
+            self.has_stray_control |= outcome.is_err() || (!had_stumbled && self.session.tries.has_stumbled());
+            match outcome {
                 Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
+
                 other => other?,
             }
         }
@@ -227,19 +250,26 @@ impl Onbon {
                 "the card ignores control commands, so its brightness, power and clock cannot be set".into(),
             ));
         }
+        if self.session.tries.take_stumble() {
+            self.again_at = Some(port.now().steady + SOON);
+        }
         self.connected = true;
-        Ok(Step::Idle(self.slots.iter().map(|slot| slot.due_at).fold(self.check_at, Duration::min)))
+        Ok(Step::Idle(
+            self.slots.iter().map(|slot| slot.due_at).chain(self.again_at).fold(self.check_at, Duration::min),
+        ))
     }
 }
 
 impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| {
-            (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
-            // The short request that deletes them also finds an absent card out, before a long one takes the bus.
-            (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
-            self.slots.iter_mut().for_each(Slot::forget);
-        })
+        self.work(desired, port).inspect_err(|_| self.lose_touch(port))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+        // The short request that deletes them also finds an absent card out, before a long one takes the bus.
+        (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
+        self.slots.iter_mut().for_each(Slot::forget);
     }
 
     fn native(

@@ -22,7 +22,7 @@ pub struct Session {
     /// The card's own, once a ping has told it.
     device_type: u16,
     sequence: u16,
-    tries: Tries,
+    pub tries: Tries,
     refusals: Refusals,
 }
 
@@ -90,7 +90,7 @@ impl Session {
         self.device_type = known;
         let status = answer?.ok().and_then(|data| Status::decode(&data));
         self.device_type = status.as_ref().map_or(ANY, Status::device_type);
-        self.tries = Tries::new(self.settings.setup.tries);
+        self.tries.note_present();
         Ok(status)
     }
 }

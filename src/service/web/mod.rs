@@ -64,6 +64,11 @@ impl Reply {
         Self::of("application/json", format!("{value}\n"))
     }
 
+    /// As it was given before. Only its body is kept, and the only failure that is kept is a handler's.
+    fn recorded(json: String) -> Self {
+        Self { status: if json.starts_with("{\"error\"") { 500 } else { 200 }, ..Self::of("application/json", json) }
+    }
+
     pub fn error(status: u16, message: &str) -> Self {
         Self { status, ..Self::json(&json!({ "error": message })) }
     }

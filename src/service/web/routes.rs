@@ -29,7 +29,7 @@ impl Service {
         }
         let key = key.map(|key| format!("{} /{} {key}", call.method, call.path.join("/")));
         let reply = match key.as_ref().and_then(|key| self.database.reply(key)) {
-            Some(json) => Ok(Reply::of("application/json", json)),
+            Some(json) => Ok(Reply::recorded(json)),
             None => self.route(call, now).inspect(|reply| {
                 key.into_iter()
                     .for_each(|key| self.database.note_reply(key, String::from_utf8_lossy(&reply.body).into_owned()))
@@ -102,13 +102,15 @@ impl Service {
         ] {
             _ = writeln!(text, "# TYPE signwright_{name} {kind}\nsignwright_{name} {value}");
         }
-        for (name, read) in
-            [("connected", (|watched| watched.link.is_ok()) as fn(&Watched) -> bool), ("on", Watched::is_on)]
-        {
-            _ = writeln!(text, "# TYPE signwright_sign_{name} gauge");
+        for (name, kind, read) in [
+            ("connected", "gauge", (|watched| watched.link.is_ok().into()) as fn(&Watched) -> u64),
+            ("on", "gauge", |watched| watched.is_on().into()),
+            ("flash_writes_total", "counter", |watched| watched.flash_writes),
+        ] {
+            _ = writeln!(text, "# TYPE signwright_sign_{name} {kind}");
             // A sign's name has nothing that a label would have to escape.
             self.monitor.signs.iter().for_each(|(sign, watched)| {
-                _ = writeln!(text, "signwright_sign_{name}{{sign=\"{sign}\"}} {}", u8::from(read(watched)))
+                _ = writeln!(text, "signwright_sign_{name}{{sign=\"{sign}\"}} {}", read(watched))
             });
         }
         text
@@ -142,11 +144,20 @@ impl Service {
                 self.engine.order(name, order, &data()?, now).map(|()| done).map_err(wrong)?
             }
             ("POST", ["api", "events", name]) => {
-                let results = self.engine.emit(name, data()?, now).map_err(|error| Reply::error(500, &error))?;
-                if results.is_empty() {
-                    return Err(Reply::error(404, &format!("no script handles the event {}", spelling::quoted(name))));
+                let results = self.engine.emit(name, data()?, now);
+                match results.iter().find_map(|result| result.as_ref().err()) {
+                    None if results.is_empty() => {
+                        return Err(Reply::error(
+                            404,
+                            &format!("no script handles the event {}", spelling::quoted(name)),
+                        ));
+                    }
+                    Some(error) if results.iter().all(Result::is_err) => return Err(Reply::error(500, error)),
+                    // Another handler has taken effect, so a retry must get this reply and run none of them.
+                    Some(error) => return Ok(Reply::error(500, &self.masked(error))),
+                    None => {}
                 }
-                json!({ "ok": true, "result": results.iter().find(|result| **result != Value::Nil).map(Value::to_json) })
+                json!({ "ok": true, "result": results.iter().flatten().find(|result| **result != Value::Nil).map(Value::to_json) })
             }
             ("GET", ["api", "store", key]) => match self.engine.stored(key) {
                 Value::Nil => return Err(Reply::error(404, &format!("the store has no {}", spelling::quoted(key)))),

@@ -5,7 +5,7 @@ use std::net::{TcpListener, UdpSocket};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serialport::{SerialPort, TTYPort};
 use signwright::Emulator;
@@ -18,6 +18,7 @@ const POLL: Duration = Duration::from_millis(10);
 struct Shared {
     signs: Mutex<Vec<Emulator>>,
     received: Mutex<Vec<u8>>,
+    arrivals: Mutex<Vec<Instant>>,
     echoes: AtomicBool,
     unplugged: AtomicBool,
 }
@@ -25,6 +26,7 @@ struct Shared {
 impl Shared {
     fn answer(&self, bytes: &[u8]) -> Vec<u8> {
         self.received.lock().unwrap().extend(bytes);
+        self.arrivals.lock().unwrap().extend((!bytes.is_empty()).then(Instant::now));
         let echo = if self.echoes.load(Ordering::Relaxed) { bytes } else { &[] };
         echo.iter().copied().chain(self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes))).collect()
     }
@@ -126,6 +128,13 @@ impl FarEnd {
 
     pub fn received(&self) -> Vec<u8> {
         self.shared.received.lock().unwrap().clone()
+    }
+
+    /// Between two arrivals, or since the last.
+    #[allow(dead_code, reason = "it is for the benchmark")]
+    pub fn longest_gap(&self) -> Duration {
+        let arrivals = [&self.shared.arrivals.lock().unwrap()[..], &[Instant::now()]].concat();
+        arrivals.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or_default()
     }
 
     pub fn fact(&self, name: &str) -> String {

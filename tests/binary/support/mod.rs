@@ -1,7 +1,10 @@
 //! A site in a temporary folder.
 
 pub mod far_end;
+pub mod outages;
+pub mod played;
 mod process;
+pub mod runaways;
 pub mod web;
 
 use std::fs;

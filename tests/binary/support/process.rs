@@ -49,7 +49,14 @@ impl Running {
         std::thread::spawn(move || {
             BufReader::new(stderr).lines().for_each(|line| *sink.lock().unwrap() += &(line.unwrap() + "\n"))
         });
-        Self { child, log }
+        let mut running = Self::unread(child);
+        running.log = log;
+        running
+    }
+
+    /// Only so that it is killed in the end.
+    pub fn unread(child: Child) -> Self {
+        Self { child, log: Arc::default() }
     }
 
     pub fn log(&self) -> String {

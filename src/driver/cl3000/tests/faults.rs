@@ -187,5 +187,5 @@ fn a_refusal_to_continue_is_not_the_last_word() {
         b'K' if refusals.next().is_some() => reply(0, request[9], b"KFL"),
         _ => deliver(request),
     });
-    assert_eq!([6.0, 1.0].map(|wait| rig.run(wait).corner()), ["R...", "G..."]);
+    assert_eq!([5.0, 1.5].map(|wait| rig.run(wait).corner()), ["R...", "G..."]);
 }

@@ -1,0 +1,164 @@
+//! CL3000 cards on loopback UDP, each with a seconds clock and Chinese text.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, sleep};
+use std::time::{Duration, SystemTime};
+
+use signwright::Emulator;
+use tokio::net::UdpSocket;
+use tokio::runtime::{Builder, Runtime};
+
+use crate::quantile;
+use crate::support::web::{HTTP, Served};
+use crate::support::{Running, Site, wait_for};
+
+const CLOCK: &str = r#"for _, each in ipairs(signs()) do
+  each:playlist { function(c, now)
+    c:text(now:format("%H:%M:%S"), { font = "6x10" })
+    c:text("欢迎光临", { y = 16, font = "8x16" })
+  end }
+end"#;
+
+/// Seconds since 1970.
+fn now() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
+}
+
+/// When a packet of a realtime picture came, and whether it was the picture's last.
+type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
+
+struct Cards {
+    site: Site,
+    arrivals: Vec<Arrivals>,
+    _runtime: Runtime,
+}
+
+impl Cards {
+    fn start(count: usize, tables: &str) -> Self {
+        _ = rlimit::increase_nofile_limit(u64::MAX);
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
+        let (site, mut toml) = (Site::empty(), tables.to_owned());
+        let card = |number: usize| {
+            let socket = runtime.block_on(UdpSocket::bind("127.0.0.1:0")).unwrap();
+            let table = format!(
+                "driver = 'cl3000'\nlink = 'udp://{}'\nwidth = 128\nheight = 32\n",
+                socket.local_addr().unwrap()
+            );
+            toml += &format!("[signs.s{number}]\n{table}");
+            let (mut card, arrivals) = (Emulator::new(&table).unwrap(), Arrivals::default());
+            let noted = arrivals.clone();
+            runtime.spawn(async move {
+                let mut packet = [0; 2048];
+                while let Ok((length, host)) = socket.recv_from(&mut packet).await {
+                    let (at, reply) = (now(), card.receive(&packet[..length]));
+                    if reply.ends_with(b"IOK") {
+                        noted.lock().unwrap().push((at, packet[17] == 1));
+                    }
+                    _ = socket.send_to(&reply, host).await;
+                }
+            });
+            arrivals
+        };
+        let arrivals = (0..count).map(card).collect();
+        site.write("site.toml", toml);
+        site.write("scripts/main.lua", CLOCK);
+        Self { site, arrivals, _runtime: runtime }
+    }
+
+    /// Of one card: the first arrival in each of these seconds that had one, after the second's start.
+    fn ticks(&self, card: usize, seconds: &std::ops::Range<u64>) -> Vec<f64> {
+        let (arrivals, mut seen) = (self.arrivals[card].lock().unwrap(), BTreeSet::new());
+        let is_first = |at: &f64| seconds.contains(&(*at as u64)) && seen.insert(*at as u64);
+        arrivals.iter().map(|(at, _)| *at).filter(is_first).map(f64::fract).collect()
+    }
+}
+
+/// Its processor seconds, and its peak resident MiB.
+fn usage(engine: &Running) -> (f64, f64) {
+    let number = |text: &str| text.split_whitespace().next().unwrap().parse::<f64>().unwrap();
+    let root = format!("/proc/{}", engine.child.id());
+    let tasks = fs::read_dir(format!("{root}/task")).unwrap().flatten();
+    let nanoseconds: f64 =
+        tasks.flat_map(|task| fs::read_to_string(task.path().join("schedstat"))).map(|text| number(&text)).sum();
+    let status = fs::read_to_string(format!("{root}/status")).unwrap();
+    (nanoseconds / 1e9, number(status.split("VmHWM:").nth(1).unwrap()) / 1024.0)
+}
+
+/// The seconds watched, the percentage of a core over them, and the peak MiB.
+fn watch(engine: &Running, seconds: u64) -> (std::ops::Range<u64>, f64, f64) {
+    sleep(Duration::from_secs_f64(1.5 - now().fract()));
+    let (first, (before, _)) = (now() as u64 + 1, usage(engine));
+    sleep(Duration::from_secs(seconds));
+    let (after, memory) = usage(engine);
+    (first..first + seconds, 100.0 * (after - before) / seconds as f64, memory)
+}
+
+pub fn one() {
+    const SECONDS: u64 = 200;
+    let (cards, began) = (Cards::start(1, ""), now());
+    let engine = cards.site.run(&[]);
+    let whole = || cards.arrivals[0].lock().unwrap().iter().find(|(_, is_last)| *is_last).map(|(at, _)| *at);
+    wait_for("a frame", || whole().is_some());
+    println!("| start to the first whole frame | {:.0} ms |", 1000.0 * (whole().unwrap() - began));
+    // Half a second out of step, so that the two do not disturb each other.
+    let sleeper = thread::spawn(|| {
+        let lateness = |_| {
+            sleep(Duration::from_secs_f64(1.0 - (now() + 0.5).fract()));
+            (now() + 0.5).fract()
+        };
+        (0..SECONDS).map(lateness).collect::<Vec<f64>>()
+    });
+    let (seconds, load, memory) = watch(&engine, SECONDS);
+    let (ticks, baseline) = (cards.ticks(0, &seconds), sleeper.join().unwrap());
+    let [early, late] = [&ticks[..50], &ticks[ticks.len() - 50..]].map(|part| 1000.0 * quantile(part, 0.5));
+    println!(
+        "| a tick, p99 of {} | {:.2} ms; a thread that only sleeps {:.2} ms; median of the first 50 {early:.2} ms, of the last {late:.2} ms |",
+        ticks.len(),
+        1000.0 * quantile(&ticks, 0.99),
+        1000.0 * quantile(&baseline, 0.99)
+    );
+    println!("| one sign | {memory:.1} MiB, {load:.3}% of a core |");
+}
+
+pub fn many() {
+    const SECONDS: u64 = 60;
+    for count in [100, 1000] {
+        let cards = Cards::start(count, "");
+        let engine = cards.site.run(&[]);
+        wait_for("every sign", || cards.arrivals.iter().all(|arrivals| !arrivals.lock().unwrap().is_empty()));
+        let (seconds, load, memory) = watch(&engine, SECONDS);
+        let ticks: Vec<f64> = (0..count).flat_map(|card| cards.ticks(card, &seconds)).collect();
+        println!(
+            "| {count} signs | {} ticks missed of {}, the latest after {:.0} ms; {load:.2}% of a core, {memory:.1} MiB |",
+            count * SECONDS as usize - ticks.len(),
+            count * SECONDS as usize,
+            1000.0 * quantile(&ticks, 1.0)
+        );
+    }
+}
+
+pub fn show() {
+    let cards = Cards::start(1, HTTP);
+    let served = Served::start(&cards.site, &[]);
+    served.running.wait_for_log("connected");
+    let (mut shows, mut baseline) = (Vec::new(), Vec::new());
+    for number in 0..1000 {
+        let began = now();
+        served.ok("GET /healthz", "");
+        baseline.push(1000.0 * (now() - began));
+        sleep(Duration::from_millis(10));
+        let began = now();
+        served.ok("POST /api/signs/s0/show", &format!(r#"{{"text":"No. {number}","id":"a"}}"#));
+        let first = || cards.arrivals[0].lock().unwrap().iter().map(|(at, _)| *at).find(|at| *at > began);
+        wait_for("the picture", || first().is_some());
+        shows.push(1000.0 * (first().unwrap() - began));
+        sleep(Duration::from_millis(10));
+    }
+    println!(
+        "| show to the first byte, p99 of 1000 | {:.2} ms; a whole GET /healthz {:.2} ms |",
+        quantile(&shows, 0.99),
+        quantile(&baseline, 0.99)
+    );
+}

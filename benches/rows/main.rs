@@ -1,0 +1,46 @@
+//! `cargo bench [-- ROW...]` measures the release binary from outside, on Linux. docs/performance.md has the method.
+
+#[cfg(target_os = "linux")]
+mod clocks;
+#[cfg(target_os = "linux")]
+mod line;
+#[cfg(target_os = "linux")]
+mod others;
+#[cfg(target_os = "linux")]
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../../tests/binary/support/mod.rs"]
+mod support;
+
+#[cfg(target_os = "linux")]
+fn main() {
+    let rows: [(&str, fn()); _] = [
+        ("inner", others::inner),
+        ("line", line::updates),
+        ("show", clocks::show),
+        ("one", clocks::one),
+        ("many", clocks::many),
+        ("outages", others::outages),
+        ("runaways", others::runaways),
+        ("year", others::year),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for word in &wanted {
+        assert!(rows.iter().any(|(name, _)| name == word), "the rows are {:?}", rows.map(|(name, _)| name));
+    }
+    rows.iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name))
+        .for_each(|(_, run)| run());
+}
+
+#[cfg(not(target_os = "linux"))]
+fn main() {
+    println!("the benchmark needs Linux");
+}
+
+/// The value that `share` of `values` do not exceed.
+#[cfg(target_os = "linux")]
+fn quantile(values: &[f64], share: f64) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[((sorted.len() as f64 * share).ceil() as usize).max(1) - 1]
+}

@@ -1,0 +1,52 @@
+//! The rows that borrow their work from the tests, or from a command.
+
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use crate::support::outages::{self, Slowest};
+use crate::support::runaways::{RUNAWAYS, Runaway};
+use crate::support::{outcome, signwright};
+
+/// Drawing and packing, which src/measure.rs times from the inside.
+pub fn inner() {
+    let line = "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
+    let (code, text, errors) = outcome(Command::new(env!("CARGO")).args(line.split(' ')));
+    assert_eq!(code, 0, "{text}{errors}");
+    text.lines().filter_map(|line| line.find('|').map(|at| &line[at..])).for_each(|row| println!("{row}"));
+}
+
+pub fn outages() {
+    type Outage = fn() -> Slowest;
+    let faults: [(&str, Outage); _] = [
+        ("unplugged, and back with another sign", outages::unplugged),
+        ("half-open", outages::half_open),
+        ("a fifth of the packets harmed", outages::lossy),
+        ("the peer stops reading", outages::stalled),
+        ("killed in an upload", outages::killed),
+        ("an unseen power cut", outages::power_cut),
+    ];
+    for (name, fault) in faults {
+        let (time, sign) = fault();
+        println!("| {name} | right again after {:.1} s at most ({sign}) |", time.as_secs_f64());
+    }
+}
+
+pub fn runaways() {
+    let gaps = RUNAWAYS.map(|(script, _)| {
+        let runaway = Runaway::start(script, "");
+        runaway.set_off();
+        std::thread::sleep(Duration::from_secs(4));
+        // 50 ms of a gap are the time between two of its frames.
+        (runaway.card.longest_gap().saturating_sub(Duration::from_millis(50)), script)
+    });
+    let (gap, script) = gaps.into_iter().max().unwrap_or_default();
+    println!("| {} runaway scripts | another's sign loses {:.2} s at most ({script}) |", gaps.len(), gap.as_secs_f64());
+}
+
+pub fn year() {
+    let (shop, began) = (concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shop"), Instant::now());
+    let (code, ..) =
+        outcome(signwright().args(["simulate", shop, "--from", "2027-01-01", "--to", "2028-01-01", "--summary"]));
+    assert_eq!(code, 0);
+    println!("| a simulated year of the shop | {:.1} s |", began.elapsed().as_secs_f64());
+}

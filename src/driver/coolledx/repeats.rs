@@ -1,0 +1,28 @@
+//! Commands that have no ack, and when to send each again. The sign may keep them in flash, so the repeats end.
+
+use std::time::Duration;
+
+/// In seconds, each after the one before.
+const GAPS: [u64; 6] = [4, 4, 8, 32, 128, 1024];
+
+/// Each command, how often it has been repeated, and when it was last sent.
+#[derive(Default)]
+pub struct Repeats(Vec<([u8; 2], usize, Duration)>);
+
+impl Repeats {
+    pub fn add(&mut self, command: [u8; 2], now: Duration) {
+        self.forget(&command[..1]);
+        self.0.push((command, 0, now));
+    }
+
+    pub fn forget(&mut self, codes: &[u8]) {
+        self.0.retain(|(command, count, _)| !codes.contains(&command[0]) && *count < GAPS.len());
+    }
+
+    pub fn pop_due(&mut self, now: Duration) -> Option<[u8; 2]> {
+        let is_due = |count: usize, sent| GAPS.get(count).is_some_and(|gap| sent + Duration::from_secs(*gap) <= now);
+        let (command, count, sent) = self.0.iter_mut().find(|(_, count, sent)| is_due(*count, *sent))?;
+        (*count, *sent) = (*count + 1, now);
+        Some(*command)
+    }
+}

@@ -1,0 +1,61 @@
+//! A site with a script that runs away when told to, and a sound one with a sign of its own.
+
+use super::Site;
+use super::far_end::FarEnd;
+use super::web::{HTTP, Served};
+
+const STOPPED: &str = "stopped after running";
+
+/// Each runs in a handler, and with it is part of the error.
+pub const RUNAWAYS: [(&str, &str); 17] = [
+    ("forever()", STOPPED),
+    ("while true do pcall(forever) end", STOPPED),
+    ("while true do coroutine.resume(coroutine.create(forever)) end", STOPPED),
+    ("return setmetatable({}, { __index = forever }).x", STOPPED),
+    ("for _ = 1, 20 do every(0.01, forever) end", STOPPED),
+    ("on('x', forever) for _ = 1, 500 do emit('x') end", STOPPED),
+    ("for _ = 1, 20 do sign('other'):playlist { forever } end", STOPPED),
+    ("local s = ('x'):rep(8 << 20) while true do s:upper() end", STOPPED),
+    ("local t = {} for n = 1, 1e5 do t[n] = -n end while true do table.sort(t) end", STOPPED),
+    ("local function f() return 1 + f() end f()", "stopped a"),
+    ("local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end", "stopped a"),
+    ("local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end", "in one go"),
+    ("on('x', function() emit('x') end) emit('x')", "without end"),
+    ("on('x', function() for _ = 1, 1e4 do end emit('x') end) emit('x')", "without end"),
+    ("while true do sign('other'):show('x') end", ""),
+    ("every(0.01, function() for n = 1, 100 do print(n) end end)", "log lines a second"),
+    ("local _ = ('a'):rep(5000):find('.-.-.-b')", "stopped"),
+];
+
+const SOUND: &str = "local hall = sign('hall')
+hall:playlist { { fps = 20, duration = '1h', draw = function(c, _, t) c:pixel(t * 20 // 1 % 16, 0) end } }
+on('call', function(n) hall:show { id = 'call', draw = function(c) c:line(0, 0, n - 1, 0, 'green') end } end)";
+
+pub struct Runaway {
+    /// The sound script's, whose picture changes 20 times a second.
+    pub card: FarEnd,
+    pub served: Served,
+    _site: Site,
+}
+
+impl Runaway {
+    /// `script` is on line 2. It runs when set off.
+    pub fn start(script: &str, tables: &str) -> Self {
+        let card = FarEnd::udp();
+        let hall = card.attach("driver = 'cl3000'\nwidth = 16\nheight = 8");
+        let other = "[signs.other]\ndriver = 'lcy'\nlink = 'emulator'";
+        let site = Site::new(&format!("{hall}{other}\n{HTTP}{tables}"), SOUND);
+        let body = format!("local function forever() while true do end end {script}");
+        site.write(
+            "scripts/bad.lua",
+            format!("local function go()\n{body} end\non('go', function() after(0, go) end)"),
+        );
+        let served = Served::start(&site, &[]);
+        card.wait_for("R");
+        Self { card, served, _site: site }
+    }
+
+    pub fn set_off(&self) {
+        self.served.ok("POST /api/events/go", "");
+    }
+}
