@@ -19,11 +19,11 @@ use crate::schedule::{Moment, Ticket};
 use crate::script::{Action, Script, World};
 use crate::site::{Folder, Site, SitePath};
 
-const BATCHES: usize = 15;
+const BATCHES: usize = 30;
 
-fn median(mut times: Vec<f64>) -> f64 {
-    times.sort_by(f64::total_cmp);
-    times[times.len() / 2]
+/// A busy machine only ever adds time.
+fn best(times: Vec<f64>) -> f64 {
+    times.into_iter().fold(f64::MAX, f64::min)
 }
 
 fn site(settings: &str) -> Site {
@@ -45,7 +45,9 @@ fn drawing_against_pillow() {
     const FRAMES: u32 = 5000;
     let (folder, site) =
         (tempfile::tempdir().unwrap(), site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32"));
-    std::fs::write(folder.path().join("clock.lua"), CLOCK).unwrap();
+    for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
+        std::fs::write(folder.path().join(name), content).unwrap();
+    }
     let world = Rc::new(World::new(Folder::open(folder.path()).unwrap(), &site, Moment::start(DateTime::UNIX_EPOCH)));
     world.round.begin();
     let script = Script::load(&world, &SitePath::new("clock.lua").unwrap()).ok().unwrap();
@@ -70,7 +72,7 @@ fn drawing_against_pillow() {
             (ours, String::from_utf8_lossy(&pillow.stdout).trim().parse::<f64>().unwrap())
         })
         .unzip();
-    let (ours, theirs) = (median(ours), median(theirs));
+    let (ours, theirs) = (best(ours), best(theirs));
     println!("| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |", theirs / ours);
 }
 
@@ -140,7 +142,7 @@ fn packing(settings: &str, screens: usize) -> f64 {
         }
         (began.elapsed() - port.in_emulator).as_secs_f64() * 1e6 / f64::from(UPDATES)
     };
-    let time = median((0..BATCHES).map(batch).collect());
+    let time = best((0..BATCHES).map(batch).collect());
     assert_eq!(port.emulator.look(now.steady).frame, sign.panel.pixels((*states[1].frame).clone()), "{settings}");
     time
 }

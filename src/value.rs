@@ -138,35 +138,47 @@ impl From<FieldError> for String {
 
 /// A table of options whose keys are all known.
 #[derive(Clone, Copy)]
-pub struct Fields<'a>(&'a BTreeMap<String, Value>);
+pub enum Fields<'a> {
+    Map(&'a BTreeMap<String, Value>),
+    /// Quicker to make and to search, where there are few.
+    Few(&'a [(&'a str, Value)]),
+}
 
 impl<'a> Fields<'a> {
     /// With any keys, where they are checked elsewhere. Nothing, or an empty table, counts as no options.
     pub fn any(value: &'a Value) -> Result<Self, FieldError> {
-        static EMPTY: BTreeMap<String, Value> = BTreeMap::new();
         match value {
-            Value::Map(map) => Ok(Self(map)),
-            Value::Nil => Ok(Self(&EMPTY)),
-            Value::List(items) if items.is_empty() => Ok(Self(&EMPTY)),
+            Value::Map(map) => Ok(Self::Map(map)),
+            Value::Nil => Ok(Self::Few(&[])),
+            Value::List(items) if items.is_empty() => Ok(Self::Few(&[])),
             _ => Err(FieldError { key: String::new(), message: value.expected("a table of named options") }),
         }
     }
 
     pub fn new(value: &'a Value, known: &[&[&str]]) -> Result<Self, FieldError> {
-        let Self(map) = Self::any(value)?;
+        let Self::Map(map) = Self::any(value)? else { return Ok(Self::Few(&[])) };
         let names = || known.iter().flat_map(|names| names.iter().copied());
         match map.keys().find(|key| !names().any(|name| name == *key)) {
             Some(key) => Err(FieldError { key: key.clone(), message: spelling::unknown("option", key, names()) }),
-            None => Ok(Self(map)),
+            None => Ok(Self::Map(map)),
+        }
+    }
+
+    #[inline]
+    fn value(self, key: &str) -> Option<&'a Value> {
+        match self {
+            Self::Map(map) => map.get(key),
+            Self::Few(few) => few.iter().find(|(own, _)| *own == key).map(|(_, value)| value),
         }
     }
 
     pub fn has(self, key: &str) -> bool {
-        self.0.contains_key(key)
+        self.value(key).is_some()
     }
 
+    #[inline]
     pub fn get<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<Option<T>, FieldError> {
-        self.0.get(key).map(read).transpose().map_err(|cause| FieldError::new(key, cause))
+        self.value(key).map(read).transpose().map_err(|cause| FieldError::new(key, cause))
     }
 
     pub fn need<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<T, FieldError> {

@@ -7,7 +7,7 @@ mod line;
 #[cfg(target_os = "linux")]
 mod others;
 #[cfg(target_os = "linux")]
-#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
+#[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
 

@@ -10,7 +10,10 @@ use crate::support::{outcome, signwright};
 /// Drawing and packing, which src/measure.rs times from the inside.
 pub fn inner() {
     let line = "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
-    let (code, text, errors) = outcome(Command::new(env!("CARGO")).args(line.split(' ')));
+    // Build scripts watch the variables that the outer cargo has set, and would all run again.
+    let is_ours = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    let inherited = std::env::vars_os().filter(|(name, _)| !is_ours(&name.to_string_lossy()));
+    let (code, text, errors) = outcome(Command::new(env!("CARGO")).env_clear().envs(inherited).args(line.split(' ')));
     assert_eq!(code, 0, "{text}{errors}");
     text.lines().filter_map(|line| line.find('|').map(|at| &line[at..])).for_each(|row| println!("{row}"));
 }

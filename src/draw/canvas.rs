@@ -108,6 +108,11 @@ impl<'a> Canvas<'a> {
     pub fn overwrite(&mut self, rect: Rect, pixel: Pixel) {
         let View { area, clip, .. } = self.view;
         let rect = Rect { x: rect.x + area.x, y: rect.y + area.y, ..rect }.intersect(clip);
+        if rect.width == 1 {
+            let stride = self.frame.width();
+            let column = self.frame.pixels_from(rect.x as usize, rect.y as usize).iter_mut().step_by(stride);
+            return column.take(rect.height as usize).for_each(|own| *own = pixel);
+        }
         for y in rect.rows() {
             self.frame.row_mut(y)[rect.columns()].fill(pixel);
         }

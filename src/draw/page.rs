@@ -156,11 +156,11 @@ impl Page {
 
     /// Its duration, stretched so that it is seen to its end.
     pub fn length(&self, screen: Rect) -> Duration {
-        let pass = self.pass(screen);
+        let pass = || self.pass(screen);
         match self.motion {
             Motion::Still => self.duration,
-            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(pass),
-            Motion::Marquee(_) => pass.mul_f64(self.duration.div_duration_f64(pass).ceil()),
+            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(pass()),
+            Motion::Marquee(_) => pass().mul_f64(self.duration.div_duration_f64(pass()).ceil()),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crc::{CRC_64_XZ, Crc};
+use crc::{CRC_64_XZ, Crc, Table};
 use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
@@ -15,7 +15,7 @@ use crate::schedule::FOREVER;
 
 /// Names some bytes, in a way that is the same in every version.
 pub fn digest(bytes: &[u8]) -> u64 {
-    static CRC: Crc<u64> = Crc::<u64>::new(&CRC_64_XZ);
+    static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_XZ);
     CRC.checksum(bytes)
 }
 

@@ -8,6 +8,7 @@ use std::time::Duration;
 use chrono::NaiveDate;
 
 use super::content::Content;
+use super::cruise::Cruise;
 use super::declarations::{Origin, Setting, Slides};
 use super::stage::Stage;
 use super::staged::Staged;
@@ -47,6 +48,8 @@ pub struct Board {
     /// What that state shows, with moving text at its start.
     poster: Option<Frame>,
     visible: Vec<Rc<Staged>>,
+    /// Anything but the time and an interrupt ends it.
+    cruise: Option<Cruise>,
     touched: bool,
     revision: u32,
     deadline: Duration,
@@ -64,6 +67,7 @@ impl Board {
             last,
             poster,
             visible: Vec::new(),
+            cruise: None,
             touched,
             revision,
             deadline,
@@ -112,6 +116,7 @@ impl Board {
         self.stages.retain(|zone, _| zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone));
         self.stages.iter_mut().for_each(|(zone, stage)| stage.resurface(Surface::new(&sign, *zone)));
         (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
+        self.cruise = None;
     }
 
     pub fn stage(&mut self, zone: Option<Rect>) -> Result<&mut Stage, String> {
@@ -141,11 +146,13 @@ impl Board {
             )));
         }
         self.programme.take_if(|_| at_load);
+        self.cruise = None;
         Ok(())
     }
 
     /// `None` takes back what `origin` has set.
     pub fn set_brightness(&mut self, origin: Origin, table: Option<WeekTable<Brightness>>) {
+        self.cruise = None;
         match table {
             Some(table) => self.brightness.set(origin, Rc::new(table)),
             None => self.brightness.withdraw(&origin.script),
@@ -153,6 +160,7 @@ impl Board {
     }
 
     pub fn set_power(&mut self, origin: Origin, when: Option<Windows>) {
+        self.cruise = None;
         match when {
             Some(when) => self.power.set(origin, when),
             None => self.power.withdraw(&origin.script),
@@ -186,6 +194,7 @@ impl Board {
         self.stages.values_mut().for_each(|stage| stage.withdraw(script));
         self.brightness.withdraw(script);
         self.power.withdraw(script);
+        self.cruise = None;
         (self.programme, self.deadline, self.revision) = (None, Duration::ZERO, self.revision + 1);
     }
 
@@ -196,7 +205,7 @@ impl Board {
     /// Has the slides whose reads pass `is_stale` drawn again, and the state worked out again.
     pub fn invalidate(&mut self, is_stale: impl Fn(&Reads) -> bool) {
         self.invalidate_quietly(is_stale);
-        self.deadline = Duration::ZERO;
+        (self.deadline, self.cruise) = (Duration::ZERO, None);
     }
 
     /// As [`Self::invalidate`], but a sign with no such slide is left asleep.
@@ -205,12 +214,31 @@ impl Board {
         for slide in stale {
             slide.invalidate();
             self.programme.take_if(|_| !slide.is_changing());
-            self.deadline = Duration::ZERO;
+            (self.deadline, self.cruise) = (Duration::ZERO, None);
         }
+    }
+
+    /// Gives out only a change of slide.
+    fn cruise_on(&mut self, world: &World, outputs: &mut Vec<Output>) -> Option<()> {
+        let cruise = self.cruise.as_ref().filter(|_| self.stages.len() == 1 && world.outline.get().is_some())?;
+        let ((scene, deadline), (desired, changes)) =
+            (cruise.step(self.stages.get_mut(&None)?, world)?, self.last.as_mut()?);
+        let Some(Change::Slide { label: Some(label), interrupt, .. }) = changes.first_mut() else { return None };
+        if *label != scene.slide.slide.label || *interrupt != scene.interrupt {
+            label.clone_from(&scene.slide.slide.label);
+            *interrupt = scene.interrupt;
+            outputs.push(Output::Change { sign: self.sign.name.clone(), change: changes[0].clone(), first: false });
+        }
+        // So that the next state with an interrupt counts as new, and is delivered.
+        (desired.interrupt, self.deadline) = (None, deadline);
+        Some(())
     }
 
     /// Works out the state for now, and gives it out if it differs from the last.
     pub fn refresh(&mut self, world: &World, site: SiteState, outputs: &mut Vec<Output>) {
+        if self.cruise_on(world, outputs).is_some() {
+            return;
+        }
         let (now, wall) = (world.now(), world.wall());
         self.stages.retain(|zone, stage| zone.is_none() || stage.slides().next().is_some());
         if self.stages.values_mut().filter_map(|stage| stage.playlists.settle(now.steady).then_some(())).count() > 0 {
@@ -248,7 +276,10 @@ impl Board {
             utc_offset: world.zone.borrow().offset(now.utc),
             clock_steps: site.clock_steps,
         };
-        self.deadline = content.deadline.min(self.next_edge(world));
+        let next_edge = self.next_edge(world);
+        self.deadline = content.deadline.min(next_edge);
+        let may_cruise = world.outline.get().is_some() && self.stages.len() == 1 && !content.woken;
+        self.cruise = may_cruise.then(|| Cruise::new(&self.stages[&None], lit, next_edge, world)).flatten();
         (self.poster, self.visible) = (content.poster, content.visible);
 
         let changes =

@@ -28,7 +28,6 @@ pub type Prepared = Action<Rc<Staged>>;
 impl Engine {
     /// It breaks off when a script has used up its share, so that the signs are seen to before another does the same.
     pub(super) fn run_due(&mut self) {
-        let now = self.world.now();
         loop {
             let script = match self.events.pop(&self.listeners) {
                 Some(Ok(delivery)) => self.deliver(&delivery),
@@ -36,7 +35,7 @@ impl Engine {
                     self.world.report(Notice::error(error).once());
                     continue;
                 }
-                None => match self.timers.pop_due(now, &self.zone()) {
+                None => match self.next_job() {
                     Some(job) => self.run_job(job),
                     None => return,
                 },
@@ -45,6 +44,10 @@ impl Engine {
                 return;
             }
         }
+    }
+
+    fn next_job(&mut self) -> Option<Job> {
+        self.timers.pop_due(self.world.now(), &self.world.zone.borrow())
     }
 
     fn run_job(&mut self, job: Job) -> Rc<Script> {

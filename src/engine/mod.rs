@@ -4,6 +4,7 @@
 mod board;
 mod compose;
 mod content;
+mod cruise;
 mod declarations;
 mod dispatch;
 mod events;
@@ -130,6 +131,7 @@ impl Engine {
 
     pub fn set_purpose(&mut self, purpose: Purpose) {
         self.state.is_filmed = purpose == Purpose::Film;
+        self.world.keeps_texts.set(purpose != Purpose::Drive);
         self.world.outline.set(if let Purpose::Outline(rest) = purpose { Some(rest) } else { None });
     }
 
@@ -153,14 +155,12 @@ impl Engine {
             self.boards.values_mut().for_each(|board| board.invalidate(|_| false));
         }
         let state = self.state;
-        let mut due: Vec<&mut Board> = self
-            .boards
-            .values_mut()
-            .filter(|board| board.deadline() <= now.steady && is_active(board, state))
-            .collect();
-        if self.takes_turns {
-            due.sort_by_key(|board| board.deadline());
+        let due = self.boards.values_mut().filter(|board| board.deadline() <= now.steady && is_active(board, state));
+        if !self.takes_turns {
+            return due.for_each(|board| board.refresh(&self.world, state, &mut self.outputs));
         }
+        let mut due: Vec<&mut Board> = due.collect();
+        due.sort_by_key(|board| board.deadline());
         for board in due.into_iter().filter(|board| !board.must_wait(&self.world)) {
             board.refresh(&self.world, state, &mut self.outputs);
         }
@@ -199,7 +199,14 @@ impl Engine {
         Memory { values: self.world.store.borrow_mut().take_unsaved(), fired: self.timers.fired.filter(|_| is_new) }
     }
 
+    pub fn has_outputs(&self) -> bool {
+        !self.outputs.is_empty() || self.world.has_notices()
+    }
+
     pub fn take_outputs(&mut self) -> Vec<Output> {
+        if !self.world.has_notices() {
+            return std::mem::take(&mut self.outputs);
+        }
         let mut notices = self.world.take_notices();
         let now = self.world.now().steady;
         if self.complaints.len() > MOST_REMEMBERED {

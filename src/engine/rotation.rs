@@ -16,12 +16,10 @@ pub struct Rotation {
 }
 
 impl Rotation {
-    /// Takes the slides now in rotation, and returns the index of the one that is on. That one stays on if it is still
-    /// among them; if not, the next of its old neighbours that is; or else the first.
-    pub fn follow(&mut self, keys: Vec<String>, now: Duration) -> usize {
-        if let Some(paused_at) = self.paused_at.take() {
-            self.began += now - paused_at;
-        }
+    /// Takes the slides now in rotation. The one that is on stays on if it is still among them; if not,
+    /// the next of its old neighbours that is; or else the first.
+    pub fn follow(&mut self, keys: Vec<String>, now: Duration) {
+        self.resume(now);
         if keys != self.keys {
             let position = |(ahead, key): (usize, &String)| Some((ahead, keys.iter().position(|other| other == key)?));
             let survivor = self.keys.iter().skip(self.index).enumerate().find_map(position);
@@ -30,7 +28,16 @@ impl Rotation {
             }
             (self.index, self.keys) = (survivor.map_or(0, |(_, index)| index), keys);
         }
-        self.index
+    }
+
+    pub fn resume(&mut self, now: Duration) {
+        if let Some(paused_at) = self.paused_at.take() {
+            self.began += now - paused_at;
+        }
+    }
+
+    pub fn keys(&self) -> &[String] {
+        &self.keys
     }
 
     pub fn position(&self) -> usize {
@@ -54,7 +61,7 @@ impl Rotation {
         self.index = (self.index + 1) % self.keys.len();
     }
 
-    /// Until the next call of [`Self::follow`].
+    /// Until it resumes, or follows.
     pub fn pause(&mut self, now: Duration) {
         self.paused_at.get_or_insert(now);
     }

@@ -10,7 +10,7 @@ use super::staged::Staged;
 use super::surface::Surface;
 use crate::draw::{Frame, Page};
 use crate::notice::Notice;
-use crate::schedule::{Dropped, FOREVER, Interrupt, Interrupts, Ticket, lineup};
+use crate::schedule::{Dropped, FOREVER, Interrupt, Interrupts, Moment, Ticket, lineup};
 use crate::script::World;
 use crate::site::SitePath;
 use crate::spelling::quoted;
@@ -136,17 +136,36 @@ impl Stage {
         self.interrupt(world, |interrupt| lit || interrupt.wake).or_else(|| self.rotate(world, lit))
     }
 
-    /// A sign that is not `lit` keeps its turns, but is not redrawn.
+    pub fn in_rotation(&self, world: &World) -> Vec<&Rc<Staged>> {
+        lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(world.now()))
+    }
+
     fn rotate(&mut self, world: &World, lit: bool) -> Option<Scene> {
-        let (now, screen) = (world.now(), self.surface.screen());
         loop {
-            let slides = lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(now));
-            let index =
-                self.rotation.follow(slides.iter().map(|slide| slide.key.borrow().clone()).collect(), now.steady);
-            let (slide, elapsed) = (*slides.get(index)?, self.rotation.elapsed(now.steady));
-            let known = slide.last_page().filter(|page| !lit || elapsed >= page.length(screen));
-            let Some(page) = known.or_else(|| slide.page_or_report(world, &self.surface, elapsed)) else { continue };
+            let slides: Vec<Rc<Staged>> = self.in_rotation(world).into_iter().cloned().collect();
+            self.rotation.follow(slides.iter().map(|slide| slide.key.borrow().clone()).collect(), world.now().steady);
+            match self.take_turns(&slides, world, lit) {
+                None if !slides.is_empty() => {}
+                scene => return scene,
+            }
+        }
+    }
+
+    /// The one of `slides` whose turn it is, unless that fails to draw. They are those that the rotation last followed.
+    /// A sign that is not `lit` keeps its turns, but is not redrawn.
+    pub fn take_turns(&mut self, slides: &[Rc<Staged>], world: &World, lit: bool) -> Option<Scene> {
+        let (now, screen) = (world.now().steady, self.surface.screen());
+        self.rotation.resume(now);
+        loop {
+            let (slide, elapsed) = (slides.get(self.rotation.position())?, self.rotation.elapsed(now));
+            if let Some(length) = slide.last_length(screen).filter(|length| elapsed >= *length) {
+                self.rotation.next(length, now);
+                continue;
+            }
+            let known = (!lit).then(|| slide.last_page()).flatten();
+            let page = known.or_else(|| slide.page_or_report(world, &self.surface, elapsed))?;
             if elapsed < page.length(screen) {
+                let turn = self.rotation.turn();
                 return Some(Scene {
                     slide: slide.clone(),
                     page,
@@ -154,17 +173,26 @@ impl Stage {
                     running: true,
                     interrupt: None,
                     is_call: false,
-                    turn: self.rotation.turn(),
+                    turn,
                 });
             }
-            self.rotation.next(page.length(screen), now.steady);
+            self.rotation.next(page.length(screen), now);
         }
+    }
+
+    /// The rotation has been told of just these.
+    pub fn follows(&self, slides: &[Rc<Staged>]) -> bool {
+        self.rotation.keys().iter().cloned().eq(slides.iter().map(|slide| slide.key.borrow().clone()))
+    }
+
+    pub fn turn_end(&self, scene: &Scene, now: Moment) -> Option<Duration> {
+        scene.interrupt.is_none().then(|| now.steady + scene.page.length(self.surface.screen()) - scene.elapsed)
     }
 
     /// The slides in rotation, and whether they are just those of the stored programme. Unless they are, or `always`,
     /// they are not drawn and the list is empty.
     pub fn lineup(&self, world: &World, lit: bool, always: bool) -> (Vec<Rc<Staged>>, bool) {
-        let slides = lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(world.now()));
+        let slides = self.in_rotation(world);
         let stored = lineup(&self.playlists.settled(), world.wall(), |_| true);
         let is_stored = |(a, b): (&&Rc<Staged>, &&Rc<Staged>)| Rc::ptr_eq(a, b) && !a.is_changing();
         let is_still = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
@@ -177,7 +205,7 @@ impl Stage {
 
     pub fn next(&self, world: &World, current: Option<&Rc<Staged>>) -> Option<Rc<Staged>> {
         let is_current = |slide: &&Rc<Staged>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
-        let slides = lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(world.now()));
+        let slides = self.in_rotation(world);
         let after = slides.iter().position(is_current).map_or(self.rotation.position(), |index| index + 1);
         let waiting = self.interrupts.items().map(|show| &show.slide).find(|slide| !is_current(slide));
         waiting.or(slides.into_iter().cycle().nth(after)).filter(|slide| !is_current(slide)).cloned()
@@ -206,9 +234,7 @@ impl Stage {
     /// When a turn or an interrupt ends, or a failed slide is tried again.
     pub fn deadline(&self, scene: Option<&Scene>, world: &World) -> Option<Duration> {
         let now = world.now();
-        let turn_end = scene
-            .filter(|scene| scene.interrupt.is_none())
-            .map(|scene| now.steady + scene.page.length(self.surface.screen()) - scene.elapsed);
+        let turn_end = scene.and_then(|scene| self.turn_end(scene, now));
         let retries =
             self.playlists.slides().filter(|slide| slide.is_failing(now)).filter_map(|slide| slide.deadline(now));
         [turn_end, self.interrupts.deadline(), self.playlists.deadline()].into_iter().flatten().chain(retries).min()

@@ -7,7 +7,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::surface::Surface;
-use crate::draw::{Motion, Page};
+use crate::draw::{Motion, Page, Rect};
 use crate::notice::Notice;
 use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Reads, Slide, World};
@@ -124,6 +124,11 @@ impl Staged {
     /// Its last drawing, however old.
     pub fn last_page(&self) -> Option<Page> {
         self.drawing.borrow().as_ref()?.page.clone().ok()
+    }
+
+    /// How long its last drawing stays on a `screen`.
+    pub fn last_length(&self, screen: Rect) -> Option<Duration> {
+        Some(self.drawing.borrow().as_ref()?.page.as_ref().ok()?.length(screen))
     }
 
     /// Its last drawing, for a sign that moves it by itself.

@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use mlua::{MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic};
+use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic};
 
 use super::context::Context;
 use super::convert::{argument, from_lua, optional};
 use super::failure::{caller, no_member, raise};
 use super::guard;
+use super::options::with_options;
 use crate::draw::{
     Canvas, Color, Frame, ImageStyle, Rect, Style, Text, TextStyle, View, coordinate, draw_icon, draw_qr, split,
 };
@@ -52,14 +53,12 @@ impl LuaCanvas {
         }
     }
 
-    fn text_and_style(&self, text: &Any, options: &Any) -> Result<(Text, TextStyle), String> {
+    fn text_and_style(&self, lua: &Lua, text: &Any, options: &Any) -> Result<(Text, TextStyle), String> {
         guard::check_time()?;
-        let style = self.context.world.text_style(
-            Fields::new(&from_lua(options)?, &[TextStyle::OPTIONS])?,
-            false,
-            &self.context.reads,
-        )?;
-        Ok((Text::read(&from_lua(text)?)?, style))
+        let Context { world, reads, .. } = &*self.context;
+        let style =
+            with_options(lua, options, TextStyle::OPTIONS, |fields| Ok(world.text_style(fields, false, reads)?))?;
+        Ok((Text::from_value(from_lua(text)?)?, style))
     }
 
     fn image(&self, path: &Any, options: &Any) -> Result<(), String> {
@@ -149,8 +148,8 @@ impl UserData for LuaCanvas {
         });
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
-                let (text, style) = canvas.text_and_style(&text, &options)?;
-                canvas.context.reads.borrow_mut().note_text(&text);
+                let (text, style) = canvas.text_and_style(lua, &text, &options)?;
+                canvas.context.world.note_text(&text, &canvas.context.reads);
                 canvas.context.world.report_missing(
                     canvas.paint(|c| style.draw(&text, c))?,
                     canvas.view.palette,
@@ -159,9 +158,9 @@ impl UserData for LuaCanvas {
                 Ok(())
             })
         });
-        methods.add_method("measure", |_, canvas, (text, options): (Any, Any)| {
+        methods.add_method("measure", |lua, canvas, (text, options): (Any, Any)| {
             raise("measure", || {
-                let (text, style) = canvas.text_and_style(&text, &options)?;
+                let (text, style) = canvas.text_and_style(lua, &text, &options)?;
                 canvas.paint(|c| style.measure(&text, c))
             })
         });

@@ -41,12 +41,6 @@ pub struct Reads {
     pub texts: Vec<String>,
 }
 
-impl Reads {
-    pub fn note_text(&mut self, text: &crate::draw::Text) {
-        self.texts.extend((self.texts.len() < 100).then(|| text.joined()));
-    }
-}
-
 pub struct Context {
     pub world: Rc<World>,
     pub path: SitePath,
@@ -119,7 +113,10 @@ impl Context {
 
     pub fn callback(&self, value: mlua::Value) -> Result<Callback, String> {
         match (value, self.script.upgrade()) {
-            (mlua::Value::Function(function), Some(script)) => Ok(Callback { function, script }),
+            (mlua::Value::Function(function), Some(script)) => {
+                let info = function.info();
+                Ok(Callback { takes_time: info.is_vararg || info.num_params > 1, function, script })
+            }
             (other, _) => Err(format!("expected a function, got {}", other.type_name())),
         }
     }

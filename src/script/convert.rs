@@ -16,8 +16,12 @@ struct Reader {
 }
 
 /// For options and for text to show, where a string cut in mid-character is no reason to go dark.
+#[inline]
 pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
-    Reader { room: MOST_BYTES, exact: false }.value(value, 0)
+    match value {
+        mlua::Value::Integer(number) => Ok(Value::Integer(*number)),
+        _ => Reader { room: MOST_BYTES, exact: false }.value(value, 0),
+    }
 }
 
 /// For values that must come back as they were.
@@ -95,9 +99,10 @@ impl Reader {
             mlua::Value::String(text) => {
                 let bytes = text.as_bytes();
                 self.spend(bytes.len())?;
-                match String::from_utf8_lossy(&bytes) {
-                    std::borrow::Cow::Owned(_) if self.exact => return Err("the text is not UTF-8".into()),
-                    text => Value::Text(text.into_owned()),
+                match str::from_utf8(&bytes) {
+                    Ok(text) => text.into(),
+                    Err(_) if self.exact => return Err("the text is not UTF-8".into()),
+                    Err(_) => Value::Text(String::from_utf8_lossy(&bytes).into_owned()),
                 }
             }
             mlua::Value::Table(_) if depth == MOST_DEPTH => {

@@ -13,6 +13,7 @@ mod guard;
 mod log;
 mod modules;
 mod native;
+mod options;
 mod patterns;
 mod remote;
 mod share;
@@ -148,6 +149,8 @@ impl Script {
 #[derive(Clone)]
 pub struct Callback {
     function: Function,
+    /// It has a second parameter. A draw function without one is spared the making of `now`.
+    takes_time: bool,
     script: Rc<Script>,
 }
 
@@ -217,7 +220,9 @@ impl Callback {
 
     fn draw(&self, panel: Panel, elapsed: Duration, declared: &str) -> (Result<Frame, String>, Reads) {
         let (canvas, surface) = canvas::LuaCanvas::new(&self.script.context, panel, elapsed);
-        let (drawn, reads) = self.look(declared, |function, now| function.call((canvas, now, elapsed.as_secs_f64())));
+        let (drawn, reads) = self.look(declared, |function, now| {
+            function.call((canvas, self.takes_time.then_some(now), elapsed.as_secs_f64()))
+        });
         let frame = surface.take().unwrap_or_else(|| panel.blank());
         (drawn.map(|()| frame), reads)
     }

@@ -18,6 +18,7 @@ use crate::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps"];
 const USUAL_DURATION: Duration = Duration::from_secs(10);
+const MOST_KEPT: usize = 16;
 
 enum Words {
     Fixed(Text),
@@ -150,12 +151,23 @@ impl Slide {
                 };
                 let reads = RefCell::new(reads);
                 let drawn = text.and_then(|text| {
-                    reads.borrow_mut().note_text(&text);
+                    world.note_text(&text, &reads);
+                    let is_kept = world.outline.get().is_some() && matches!(words, Words::Fixed(_));
+                    let kept = &mut world.text_pages.borrow_mut();
+                    if let Some((.., page)) =
+                        kept.iter().find(|(own, size, _)| is_kept && own == options && *size == panel)
+                    {
+                        return Ok(page.clone());
+                    }
                     let style = Fields::any(options)
                         .and_then(|fields| world.text_style(fields, true, &reads))
                         .map_err(|error| here(error.message))?;
                     let (page, missing) = style.slide(&text, page(panel.blank()), panel.palette).map_err(here)?;
                     world.report_missing(missing, panel.palette, || self.place.clone());
+                    if is_kept && reads.borrow().files.is_empty() {
+                        kept.insert(0, (options.clone(), panel, page.clone()));
+                        kept.truncate(MOST_KEPT);
+                    }
                     Ok(page)
                 });
                 (drawn, reads.take())

@@ -8,12 +8,15 @@ use std::time::Duration;
 use super::Reads;
 use super::assets::Assets;
 use super::share::Round;
-use crate::draw::{Palette, TextStyle};
+use crate::draw::{Page, Palette, Text, TextStyle};
+use crate::driver::Panel;
 use crate::notice::Notice;
 use crate::schedule::{Moment, Sky, Windows, Zone};
 use crate::site::{Folder, Limits, Sign, Site, SitePath, named_zone};
 use crate::store::Store;
 use crate::value::{FieldError, Fields, Value};
+
+const MOST_TEXTS: usize = 100;
 
 pub struct World {
     pub folder: Folder,
@@ -25,8 +28,12 @@ pub struct World {
     pub sky: RefCell<Option<Arc<Sky>>>,
     /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
     pub outline: Cell<Option<Duration>>,
+    /// Drawings note the texts that they write.
+    pub keeps_texts: Cell<bool>,
     pub limits: Cell<Limits>,
     pub round: Round,
+    /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
+    pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
     now: Cell<Moment>,
     notices: RefCell<Vec<Notice>>,
     last_id: Cell<u64>,
@@ -45,8 +52,10 @@ impl World {
             store: RefCell::default(),
             sky: site.sky.clone().into(),
             outline: Cell::default(),
+            keeps_texts: false.into(),
             limits: site.limits.into(),
             round: Round::default(),
+            text_pages: RefCell::default(),
             now: now.into(),
             notices: RefCell::default(),
             last_id: 0.into(),
@@ -69,6 +78,10 @@ impl World {
 
     pub fn report(&self, notice: Notice) {
         self.notices.borrow_mut().push(notice);
+    }
+
+    pub fn has_notices(&self) -> bool {
+        !self.notices.borrow().is_empty()
     }
 
     pub fn take_notices(&self) -> Vec<Notice> {
@@ -104,6 +117,13 @@ impl World {
             reads.borrow_mut().files.insert(path.clone());
             self.assets.borrow_mut().font(&path)?.at(size)
         })
+    }
+
+    pub(super) fn note_text(&self, text: &Text, reads: &RefCell<Reads>) {
+        let texts = &mut reads.borrow_mut().texts;
+        if self.keeps_texts.get() && texts.len() < MOST_TEXTS {
+            texts.push(text.joined());
+        }
     }
 
     /// Warns once for each character.

@@ -25,7 +25,12 @@ impl Airtime {
         } else if self.showing.is_empty() {
             self.blank += passed;
         } else if !passed.is_zero() {
-            self.showing.values().for_each(|label| *self.slides.entry(label.clone()).or_default() += passed);
+            for label in self.showing.values() {
+                match self.slides.get_mut(label) {
+                    Some(time) => *time += passed,
+                    None => _ = self.slides.insert(label.clone(), passed),
+                }
+            }
         }
     }
 

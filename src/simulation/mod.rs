@@ -60,9 +60,7 @@ impl Simulation {
             for (_, id, reply) in self.replies.extract_if(.., |(at, ..)| *at <= self.now.steady) {
                 self.engine.fetched(id, reply, self.now);
             }
-            let outputs = self.engine.take_outputs();
-            let is_settled = outputs.is_empty();
-            for output in outputs {
+            for output in self.engine.take_outputs() {
                 match &output {
                     Output::Desired(sign, desired) => {
                         desired.interrupt.into_iter().for_each(|ticket| self.engine.delivered(sign, ticket, self.now))
@@ -83,7 +81,7 @@ impl Simulation {
             let planned =
                 self.events.last().map(|(at, ..)| *at).into_iter().chain(self.replies.first().map(|(at, ..)| *at));
             match planned.fold(self.engine.deadline(), Duration::min) {
-                _ if !is_settled => {}
+                _ if self.engine.has_outputs() => {}
                 deadline if deadline > end && self.now.steady >= end => return,
                 deadline => self.now = self.now.plus(deadline.min(end).saturating_sub(self.now.steady)),
             }

@@ -1,6 +1,11 @@
 //! Digits and capitals drawn with strokes, so that they fill any height: for clocks and queue numbers.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
 use super::font::{Font, Glyph};
+
+const MOST_KEPT: usize = 256;
 
 /// Lines through points, each a column (0 left, 1 and 3 a corner in, 2 middle, 4 right) and a row (0 top, 4 middle,
 /// 8 bottom, 2 and 6 between, and the odd ones a corner away from their even neighbour among those three).
@@ -84,7 +89,20 @@ pub fn fitting(text: &str, (room, most_height): (i32, i32)) -> Font {
     Font::Digits(height, width)
 }
 
-pub fn glyph(character: char, height: i32, full_width: i32) -> Option<Glyph> {
+/// A clock needs the same few again and again, so they are kept.
+pub fn glyph(character: char, height: i32, width: i32) -> Option<Glyph> {
+    thread_local! {
+        static KEPT: RefCell<BTreeMap<(char, i32, i32), Option<Glyph>>> = RefCell::default();
+    }
+    KEPT.with_borrow_mut(|kept| {
+        if kept.len() >= MOST_KEPT {
+            kept.clear();
+        }
+        kept.entry((character, height, width)).or_insert_with(|| draw(character, height, width)).clone()
+    })
+}
+
+fn draw(character: char, height: i32, full_width: i32) -> Option<Glyph> {
     let (pen, width) = (thickness(height, full_width), ink_width(character, height, full_width));
     let (right, bottom) = (full_width - pen, height - pen);
     let corner = (right.min(bottom / 2) + 1) / 4;

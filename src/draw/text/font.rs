@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::digits;
 use super::font_file::SiteFont;
+use crate::draw::Pixel;
 
 const HEADER: usize = 4;
 const RUN: usize = 12;
@@ -67,6 +68,32 @@ impl Glyph {
         }
     }
 
+    /// Lights its dots among `pixels`, which start at its corner and have rows of `stride`.
+    #[inline]
+    pub fn stamp(&self, pixels: &mut [Pixel], stride: usize, ink: Pixel) {
+        // For each byte, which of eight pixels it lights.
+        static MASKS: [[u16; 8]; 256] = {
+            let (mut masks, mut at) = ([[0; 8]; 256], 0);
+            while at < 8 * 256 {
+                masks[at / 8][at % 8] = if (at / 8) >> (7 - at % 8) & 1 == 1 { u16::MAX } else { 0 };
+                at += 1;
+            }
+            masks
+        };
+        let (Bits::Static(bytes), ..=8, true) =
+            (&self.bits, self.width, pixels.len() >= stride * self.height as usize + 8)
+        else {
+            return self.for_each_dot(|x, y| pixels[y as usize * stride + x as usize] = ink);
+        };
+        // Eight pixels at a time with no branch, which becomes vector code. Those past its width stay as they are.
+        for (byte, y) in bytes.iter().zip(0..) {
+            if let Some(row) = pixels[y * stride..].first_chunk_mut::<8>() {
+                let (old, mask) = (*row, MASKS[usize::from(*byte)]);
+                *row = std::array::from_fn(|x| Pixel(old[x].0 & !mask[x] | ink.0 & mask[x]));
+            }
+        }
+    }
+
     /// How far its ink reaches above and below the baseline.
     pub fn ink(&self) -> Option<(i32, i32)> {
         let lit = || self.rows().zip(0..).filter(|(row, _)| row.iter().any(|byte| *byte != 0)).map(|(_, y)| y);
@@ -77,15 +104,29 @@ impl Glyph {
 #[derive(Clone, Copy)]
 pub struct Packed(&'static [u8]);
 
+fn number(bytes: &[u8]) -> usize {
+    bytes.iter().rev().fold(0, |sum, byte| sum << 8 | usize::from(*byte))
+}
+
 impl Packed {
     fn height(self) -> i32 {
         self.0[0].into()
     }
 
-    fn glyph(self, character: char) -> Option<Glyph> {
-        let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, byte| sum << 8 | usize::from(*byte));
+    /// The width of its printable ASCII and their bitmaps, if it has them all in one run.
+    pub fn ascii(self) -> Option<(i32, &'static [u8])> {
+        let (runs, bitmaps) = self.parts();
+        let run = runs.first().filter(|run| number(&run[..4]) == 0x20 && number(&run[8..10]) >= 95)?;
+        Some((number(&run[10..]) as i32, &bitmaps[number(&run[4..8])..]))
+    }
+
+    fn parts(self) -> (&'static [[u8; RUN]], &'static [u8]) {
         let (runs, bitmaps) = self.0[HEADER..].split_at(number(&self.0[2..HEADER]) * RUN);
-        let (runs, _) = runs.as_chunks::<RUN>();
+        (runs.as_chunks().0, bitmaps)
+    }
+
+    fn glyph(self, character: char) -> Option<Glyph> {
+        let (runs, bitmaps) = self.parts();
         // ASCII, if the font has it, is the first run.
         let runs = if character.is_ascii() { &runs[..1] } else { runs };
         let run = &runs[runs.partition_point(|run| number(&run[..4]) <= character as usize).checked_sub(1)?];

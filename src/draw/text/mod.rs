@@ -5,6 +5,7 @@ mod digits;
 mod font;
 mod font_file;
 mod layout;
+mod plain;
 mod slide;
 #[cfg(test)]
 mod tests;
@@ -49,6 +50,14 @@ impl Text {
             return Err(format!("the text is longer than the limit of {MOST_CHARACTERS} characters"));
         }
         Ok(Self { spans })
+    }
+
+    /// As [`Self::read`], without a copy of plain text.
+    pub fn from_value(value: Value) -> Result<Self, String> {
+        match value {
+            Value::Text(text) if text.len() <= MOST_CHARACTERS => Ok(Self { spans: vec![(text, None)] }),
+            _ => Self::read(&value),
+        }
     }
 
     pub fn joined(&self) -> String {
@@ -202,6 +211,13 @@ impl TextStyle {
         if canvas.palette() == Palette::Characters {
             return self.in_cells(text, canvas.size(), false).paint(self.placement, canvas);
         }
+        match self.draw_plain_line(text, canvas) {
+            Some(()) => Vec::new(),
+            None => self.draw_laid_out(text, canvas),
+        }
+    }
+
+    fn draw_laid_out(&self, text: &Text, canvas: &mut Canvas) -> Vec<char> {
         let (layout, mut placement) = (self.lay_out(text, canvas.size()), self.placement);
         if layout.right_to_left && !self.is_placed {
             placement.x.align = Align::End;
@@ -242,14 +258,14 @@ impl TextStyle {
     }
 }
 
+#[inline]
 fn paint_glyph(glyph: &Glyph, (left, top): (i32, i32), scale: i32, ink: Pixel, canvas: &mut Canvas) {
     let cell = Rect { x: left, y: top, width: glyph.width * scale, height: glyph.height * scale };
     if cell.intersect(canvas.visible()).width == 0 {
         return;
     }
     match canvas.unclipped(cell).filter(|_| scale == 1) {
-        Some((pixels, stride)) => glyph.for_each_dot(|x, y| pixels[y as usize * stride + x as usize] = ink),
-
+        Some((pixels, stride)) => glyph.stamp(pixels, stride, ink),
         None => glyph.for_each_dot(|x, y| {
             canvas.fill(Rect { x: left + x * scale, y: top + y * scale, width: scale, height: scale }, ink)
         }),

@@ -1,8 +1,8 @@
 //! Packets: a 16-byte header, the data, and on a serial line a CRC of the data alone.
 
-use crc::{CRC_16_XMODEM, Crc};
+use crc::{CRC_16_XMODEM, Crc, Table};
 
-pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
+pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM);
 
 pub const HEADER: usize = 16;
 const NO_PASSWORD: [u8; 4] = [0xFF; 4];

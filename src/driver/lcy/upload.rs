@@ -29,14 +29,18 @@ struct Manner {
 type Programme = (Manner, Vec<Frame>);
 
 /// Two columns at a time, top to bottom, with the first pixel in bit 7.
-fn pack(screen: &Frame) -> impl Iterator<Item = u8> {
-    (0..screen.width()).step_by(2).flat_map(move |x| {
-        (0..screen.height()).step_by(4).map(move |top| {
-            (top..top + 4)
-                .flat_map(|y| &screen.row(y)[x..x + 2])
-                .fold(0, |byte, pixel| byte << 1 | u8::from(*pixel != Pixel::OFF))
-        })
-    })
+fn pack(screen: &Frame, bytes: &mut Vec<u8>) {
+    let (start, stride) = (bytes.len(), screen.height() / 4);
+    bytes.resize(start + stride * screen.width() / 2, 0);
+    for band in 0..stride {
+        let mut gathered = [0; 24];
+        for y in 4 * band..4 * band + 4 {
+            for (byte, pair) in gathered.iter_mut().zip(screen.row(y).as_chunks::<2>().0) {
+                *byte = *byte << 2 | u8::from(pair[0] != Pixel::OFF) << 1 | u8::from(pair[1] != Pixel::OFF);
+            }
+        }
+        bytes[start..].chunks_exact_mut(stride).zip(gathered).for_each(|(columns, byte)| columns[band] = byte);
+    }
 }
 
 fn encode(programmes: &[Programme]) -> Vec<u8> {
@@ -45,7 +49,7 @@ fn encode(programmes: &[Programme]) -> Vec<u8> {
         let fields = [0, 0, 0, 0, 0, 0, 0, 1, *action, *speed, *stay, u8::from(*border), screens.len() as u8, 0, 0, 0];
         let address = (bytes.len() as u32).to_be_bytes();
         bytes[index * SLOT..][..SLOT].copy_from_slice(&[&fields[..], &address].concat());
-        bytes.extend(screens.iter().flat_map(pack));
+        screens.iter().for_each(|screen| pack(screen, &mut bytes));
     }
     bytes
 }
@@ -66,7 +70,7 @@ fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
     let speed = if settings.reverse_speed { FASTEST + 1 - speed } else { speed };
     let manner =
         Manner { action, speed, stay: (seconds / copies).min(LONGEST_STAY.into()) as u8, border: settings.border };
-    (manner, screenfuls.into_iter().flat_map(|screenful| vec![screenful.frame; copies]).collect())
+    (manner, screenfuls.into_iter().flat_map(|screenful| std::iter::repeat_n(screenful.frame, copies)).collect())
 }
 
 /// A programme for each slide; with more than ten slides, neighbours that are shown alike share one.

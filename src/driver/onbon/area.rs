@@ -90,22 +90,27 @@ impl Coding {
 
     /// Row by row. Bytes line up with the screen's columns, not the picture's, whose left edge is at `x`; 0 is lit.
     pub fn pack(self, frame: &Frame, x: i32) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(self.size(Rect { x, ..frame.bounds() }));
-        let lead = x as usize % 8;
+        let (mut bytes, lead) = (vec![0; self.size(Rect { x, ..frame.bounds() })], x as usize % 8);
         let mut padded = vec![Pixel::OFF; (lead + frame.width()).next_multiple_of(8)];
-        for y in 0..frame.height() {
+        let stride = (bytes.len() / frame.height().max(1)).max(1);
+        for (y, row) in bytes.chunks_exact_mut(stride).enumerate() {
             if self.palette == Palette::Full {
-                bytes.extend(frame.row(y).iter().flat_map(|pixel| pixel.0.to_le_bytes()));
+                row.as_chunks_mut()
+                    .0
+                    .iter_mut()
+                    .zip(frame.row(y))
+                    .for_each(|(pair, pixel)| *pair = pixel.0.to_le_bytes());
                 continue;
             }
             padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
-            for group in padded.as_chunks::<8>().0 {
+            let groups = padded.as_chunks::<8>().0;
+            if self.palette == Palette::Mono {
+                row.iter_mut().zip(groups).for_each(|(byte, group)| *byte = !Pixel::bits(group, Pixel::has_red));
+                continue;
+            }
+            for (pair, group) in row.as_chunks_mut().0.iter_mut().zip(groups) {
                 let (red, green) = (!Pixel::bits(group, Pixel::has_red), !Pixel::bits(group, Pixel::has_green));
-                match (self.palette, self.green_first) {
-                    (Palette::Mono, _) => bytes.push(red),
-                    (_, false) => bytes.extend([red, green]),
-                    (_, true) => bytes.extend([green, red]),
-                }
+                *pair = if self.green_first { [green, red] } else { [red, green] };
             }
         }
         bytes

@@ -1,9 +1,9 @@
 //! Frames: a run of A5, a header and a body with A5, A6, 5A and 5B escaped, and 5A. Integers are little endian.
 //! Dynamic areas go under the manual's header, and control commands under the one that the vendor's libraries use.
 
-use crc::{CRC_16_ARC, Crc};
+use crc::{CRC_16_ARC, Crc, Table};
 
-pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_ARC);
+pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_ARC);
 
 pub const START: u8 = 0xA5;
 pub const END: u8 = 0x5A;
@@ -103,17 +103,20 @@ impl Packet {
         }
         let mut frame = Vec::with_capacity(plain.len() + plain.len() / 16 + 9);
         frame.extend([START; 8]);
-        for run in plain.split_inclusive(|byte| is_special(*byte)) {
-            match run {
-                [plain @ .., last] if is_special(*last) => {
-                    frame.extend(plain);
-                    frame.extend([
-                        if *last >= START { 0xA6 } else { 0x5B },
-                        if matches!(*last, START | END) { 2 } else { 1 },
-                    ]);
-                }
-                _ => frame.extend(run),
+        for run in plain.chunks(16) {
+            // Most runs need no escape, and this way of finding that out becomes vector code.
+            if !run.iter().fold(false, |found, byte| found | is_special(*byte)) {
+                frame.extend(run);
+                continue;
             }
+            // With no branch to guess wrong: each byte is written with an escape's second half, which most then lose.
+            let (mut escaped, mut length) = ([0; 33], 0);
+            for &byte in run {
+                let is_mark = u8::from((byte == START) | (byte == END));
+                (escaped[length], escaped[length + 1]) = (byte.wrapping_add(is_mark), 1 + is_mark);
+                length += 1 + usize::from(is_special(byte));
+            }
+            frame.extend(&escaped[..length]);
         }
         frame.push(END);
         frame
@@ -148,7 +151,7 @@ impl Packet {
 }
 
 pub fn is_special(byte: u8) -> bool {
-    matches!(byte, START | 0xA6 | END | 0x5B)
+    (byte.wrapping_sub(START) < 2) | (byte.wrapping_sub(END) < 2)
 }
 
 fn xor(bytes: &[u8]) -> u8 {

@@ -98,3 +98,14 @@ fn wild_numbers_neither_panic_nor_hang() {
     );
     assert_eq!(rig.log(), [""; 0]);
 }
+
+#[test]
+fn a_still_slide_that_failed_goes_back_into_the_stored_programme() {
+    let mut rig = Rig::new(
+        "local is_broken = false
+        hall:playlist { { draw = mark('R'), duration = 5 }, function(c) file.read('a') assert(not is_broken) mark('G')(c) end }
+        after(1, function() is_broken = true end) after(9, function() is_broken = false end)",
+    );
+    rig.run(2.0).save("a", "");
+    assert_eq!([rig.run(30.0).fact("list"), rig.run(60.0).fact("list")].map(|list| list.lines().count()), [1, 2]);
+}

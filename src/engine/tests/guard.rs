@@ -1,4 +1,4 @@
-use crate::rig::Rig;
+use crate::rig::{NOON, Rig, SMALL, main_lua};
 
 #[test]
 fn an_endless_loop_is_stopped_wherever_it_hides() {
@@ -67,19 +67,73 @@ fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
         ("(''):rep(math.maxinteger) error(select(2, ('a=1, '):rep(50000):gsub('(%w+)=(%w+)', '')))", "50000"),
     ] {
         // In a debug build, counting the steps can itself take the usual time.
-        let settings = format!("{}[limits]\ntime = 30", crate::rig::SMALL);
-        let log = Rig::of(&settings, crate::rig::NOON, &format!("local _ = {call}")).log();
+        let settings = format!("{SMALL}[limits]\ntime = 30");
+        let log = Rig::of(&settings, NOON, &format!("local _ = {call}")).log();
         assert!(log[0].starts_with("error: scripts/main.lua:1: ") && log[0].contains(message), "{log:?}");
     }
 }
 
 #[test]
 fn the_limits_can_be_set() {
-    let log = |script| {
-        Rig::of(&format!("{}[limits]\ntime = '50ms'\nmemory = 2", crate::rig::SMALL), crate::rig::NOON, script)
-            .log()
-            .concat()
-    };
+    let log = |script| Rig::of(&format!("{}[limits]\ntime = '50ms'\nmemory = 2", SMALL), NOON, script).log().concat();
     assert!(log("while true do end").contains("stopped after running for 0.05 s"));
     assert!(log("local _ = ('x'):rep(3 << 20)").contains("the memory limit of 2 MiB"));
+}
+
+/// With a short time limit, and in rounds as on a real clock. `other` is a second script.
+fn in_rounds(script: &str, other: &str) -> Rig {
+    let (main, other) =
+        (main_lua(&format!("local function forever() while true do end end {script}")), main_lua(other));
+    let files = [("scripts/main.lua", main.as_bytes()), ("scripts/other.lua", other.as_bytes())];
+    let mut rig = Rig::with(&format!("{SMALL}[limits]\ntime = '300ms'"), NOON, &files);
+    rig.run(0.0).engine.begin_round();
+    rig
+}
+
+#[test]
+fn a_script_that_has_had_its_share_waits_for_the_next_round_and_another_does_not() {
+    let script = "after(1, forever) after(1, function() print('timer') end) on('a', function() print('event') end)";
+    let mut rig = in_rounds(script, "on('a', print) after(2, function() emit('a', 'other') end)");
+    let heard = |rig: &mut Rig| {
+        rig.run(3.0).log().iter().map(|line| line.rsplit(' ').next().unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(heard(&mut rig), ["loop?", "other"]);
+    rig.engine.begin_round();
+    assert_eq!(heard(&mut rig), ["event", "timer"]);
+}
+
+#[test]
+fn one_stuck_slide_in_a_round_is_enough() {
+    let slide = "function() if store.get('stuck') then forever() end end";
+    let mut rig =
+        in_rounds(&format!("hall:playlist {{ {slide},\n{slide} }} after(1, function() store.set('stuck', 1) end)"), "");
+    let log = rig.run(1.5).log();
+    assert!(log.len() == 2 && log[0].contains("stopped after") && log[1].contains("another slide"), "{log:?}");
+}
+
+#[test]
+fn a_timer_that_is_stopped_pauses_for_longer_each_time_until_it_succeeds() {
+    let script = "local runs = 0 every(1, function() runs = runs + 1 print(os.clock()) while runs <= 3 do end end)";
+    let log = Rig::of(&format!("{SMALL}[limits]\ntime = '200ms'"), NOON, script).run(31.0).log();
+    let times: Vec<&str> = log.iter().filter_map(|line| line.strip_prefix("scripts/main.lua:1: ")).collect();
+    assert_eq!(times, ["1", "5", "13", "29", "30", "31"]);
+}
+
+#[test]
+fn a_handler_that_is_stopped_gets_no_more_of_the_same_flood() {
+    let script =
+        "on('a', function(n) print('stuck') while true do end end) on('a', print) for n = 1, 3 do emit('a', n) end";
+    let log = Rig::of(&format!("{SMALL}[limits]\ntime = '200ms'"), NOON, script).run(1.0).log();
+    assert_eq!(
+        log.iter().map(|line| line.rsplit(' ').next().unwrap()).collect::<Vec<_>>(),
+        ["stuck", "loop?", "1", "2", "3"]
+    );
+}
+
+#[test]
+fn events_that_pile_up_are_bounded() {
+    let script = "local big, n = ('x'):rep(1024):rep(3072), 0
+        on('a', function() n = n + 1 for _ = 1, n < 9 and 10 or 0 do emit('a', big) end end) emit('a')";
+    let log = Rig::of(&format!("{SMALL}[limits]\ntime = 30"), NOON, script).log();
+    assert!(log.len() == 1 && log[0].contains("dropped those past 64 MiB"), "{log:?}");
 }

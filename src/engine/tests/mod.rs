@@ -3,5 +3,6 @@ mod drawing;
 mod guard;
 mod layout;
 mod mistakes;
+mod outline;
 mod reload;
 mod scheduling;
