@@ -1,12 +1,13 @@
 std = "lua54"
 max_line_length = 120
-exclude_files = { "target" }
+exclude_files = { "target", "fuzz/target" }
 
 local site = {
   read_globals = { "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "file", "csv", "json",
     "http", "mqtt", "console" },
 }
 files["examples"] = site
+files["fuzz/site"] = site
 files["scripts/signwright"] = site
 
 -- Definitions for the language server: globals and parameters with no bodies.

@@ -1,8 +1,8 @@
 //! The benchmark's rows that need the crate's insides. `cargo bench` runs them in a release build. They check their
 //! results, and only print their times.
 
+use std::cell::Cell;
 use std::hint::black_box;
-use std::io;
 use std::process::Command;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,9 +11,7 @@ use std::time::{Duration, Instant};
 use chrono::{DateTime, FixedOffset};
 
 use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
-use crate::driver::{Brightness, Desired, Emulator, Port, Step};
-use crate::link::Heard;
-use crate::notice::Notice;
+use crate::driver::{Brightness, Desired, Direct, Step};
 use crate::rig::any_site;
 use crate::schedule::{Moment, Ticket};
 use crate::script::{Action, Script, World};
@@ -76,38 +74,6 @@ fn drawing_against_pillow() {
     println!("| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |", theirs / ours);
 }
 
-/// Passes requests to an emulator, and keeps the time that this takes.
-struct Stopwatch {
-    now: Moment,
-    emulator: Box<dyn Emulator>,
-    in_emulator: Duration,
-}
-
-impl Port for Stopwatch {
-    fn now(&self) -> Moment {
-        self.now
-    }
-
-    fn exchange(&mut self, request: &[u8], _: Duration, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
-        let began = Instant::now();
-        let reply = self.emulator.receive(request, self.now.steady);
-        self.in_emulator += began.elapsed();
-        Ok(if listen(&reply) { Heard::Reply } else { Heard::Nothing })
-    }
-
-    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
-        self.exchange(request, pause, &mut |_| false).map(drop)
-    }
-
-    fn report(&mut self, notice: Notice) {
-        assert!(notice.severity < crate::notice::Severity::Warning, "{notice}");
-    }
-
-    fn delivered(&mut self, _: Ticket) {}
-
-    fn remember(&mut self, _: &str) {}
-}
-
 /// The microseconds that a driver takes to bring its sign to a picture in which everything is new.
 fn packing(settings: &str, screens: usize) -> f64 {
     const UPDATES: u32 = 300;
@@ -130,20 +96,25 @@ fn packing(settings: &str, screens: usize) -> f64 {
         Desired { in_programme: false, programme: Arc::default(), is_call: true, ..still }
     });
     let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
-    let mut port = Stopwatch { now, emulator: sign.model.emulator(), in_emulator: Duration::ZERO };
+    let (mut emulator, in_emulator) = (sign.model.emulator(), Cell::new(Duration::ZERO));
+    let answer = |request: &[u8], now| {
+        let (began, reply) = (Instant::now(), emulator.receive(request, now));
+        in_emulator.update(|time| time + began.elapsed());
+        reply
+    };
+    let mut port = Direct { now, answer };
     let (mut driver, mut states, mut tickets) = (sign.model.driver(None), states, (1..).map(Ticket));
     let batch = |_| {
-        port.in_emulator = Duration::ZERO;
         let began = Instant::now();
         for number in 0..UPDATES as usize {
             // As a call, so that the flash budget lets it by.
             states[number % 2].interrupt = tickets.next();
             while driver.step(&states[number % 2], &mut port).unwrap() == Step::Busy {}
         }
-        (began.elapsed() - port.in_emulator).as_secs_f64() * 1e6 / f64::from(UPDATES)
+        (began.elapsed() - in_emulator.take()).as_secs_f64() * 1e6 / f64::from(UPDATES)
     };
     let time = best((0..BATCHES).map(batch).collect());
-    assert_eq!(port.emulator.look(now.steady).frame, sign.panel.pixels((*states[1].frame).clone()), "{settings}");
+    assert_eq!(emulator.look(now.steady).frame, sign.panel.pixels((*states[1].frame).clone()), "{settings}");
     time
 }
 

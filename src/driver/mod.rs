@@ -5,6 +5,7 @@ mod bytes;
 mod cl3000;
 mod coolledx;
 mod desired;
+mod direct;
 mod explain;
 mod family;
 mod lcy;
@@ -23,6 +24,7 @@ use std::io;
 use std::time::Duration;
 
 pub use desired::{Brightness, Desired, Programme, Spared, Zone};
+pub use direct::Direct;
 pub use explain::Explained;
 pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
 

@@ -59,10 +59,10 @@ impl Engine {
             }
             Job::Resume(task) => (task.script().clone(), task.resume(&[])),
         };
-        self.finish_in(Cascade::of_timer(), script, turn)
+        self.finish_in(Cascade::new(true), script, turn)
     }
 
-    fn finish_in(&mut self, cascade: Rc<Cascade>, script: Rc<Script>, turn: Turn) -> Rc<Script> {
+    pub(super) fn finish_in(&mut self, cascade: Rc<Cascade>, script: Rc<Script>, turn: Turn) -> Rc<Script> {
         self.cascade = Some(cascade);
         _ = self.finish(&script, turn);
         self.cascade = None;
@@ -111,7 +111,7 @@ impl Engine {
         self.finish(callback.script(), callback.start(arguments))
     }
 
-    pub(super) fn finish(&mut self, script: &Rc<Script>, turn: Turn) -> Result<Value, String> {
+    fn finish(&mut self, script: &Rc<Script>, turn: Turn) -> Result<Value, String> {
         let actions = prepare(script);
         let pause =
             turn.and_then(|pause| self.has_room(script, &actions, &pause).map(|()| pause)).inspect_err(|error| {
@@ -124,7 +124,7 @@ impl Engine {
             Pause::Done(value) => return Ok(value),
             Pause::Waiting(task, Wait::Fetch(fetch)) => {
                 let id = self.world.next_id();
-                self.fetches.insert(id, task);
+                self.fetches.insert(id, (task, self.cascade.as_ref().is_some_and(|cascade| cascade.is_timed)));
                 self.outputs.push(Output::Fetch(id, fetch));
             }
             Pause::Waiting(task, Wait::Sleep(length)) => {
@@ -135,7 +135,7 @@ impl Engine {
     }
 
     fn has_room(&self, script: &Rc<Script>, actions: &[Prepared], pause: &Pause) -> Result<(), String> {
-        let fetching = self.fetches.values().filter(|task| Rc::ptr_eq(task.script(), script));
+        let fetching = self.fetches.values().filter(|(task, _)| Rc::ptr_eq(task.script(), script));
         if matches!(pause, Pause::Waiting(_, Wait::Fetch(_))) && fetching.count() >= MOST_FETCHES {
             return Err(format!("{}: past the limit of {MOST_FETCHES} HTTP requests at a time", script.path()));
         }

@@ -28,8 +28,8 @@ pub struct Cascade {
 }
 
 impl Cascade {
-    pub fn of_timer() -> Rc<Self> {
-        Rc::new(Self { is_timed: true, ..Self::default() })
+    pub fn new(is_timed: bool) -> Rc<Self> {
+        Rc::new(Self { is_timed, ..Self::default() })
     }
 
     fn is_endless(&self) -> bool {

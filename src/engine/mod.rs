@@ -76,8 +76,8 @@ pub struct Engine {
     cascade: Option<Rc<Cascade>>,
     /// Native calls under way: where each was made, and who waits for it.
     natives: BTreeMap<u64, (String, Option<Callback>)>,
-    /// Handlers that wait for an HTTP reply.
-    fetches: BTreeMap<u64, Task>,
+    /// Handlers that wait for an HTTP reply, and whether a timer began each.
+    fetches: BTreeMap<u64, (Task, bool)>,
     controls: Vec<(SitePath, Value)>,
     /// As they were at the start.
     services: Services,

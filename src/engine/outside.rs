@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::declarations::Origin;
+use super::events::Cascade;
 use super::staged::Staged;
 use super::{Change, Engine, Purpose};
 use crate::driver::Brightness;
 use crate::schedule::{Moment, WeekTable, Windows};
-use crate::script::{Action, Argument, Task, Topic, read_interrupt, read_name};
+use crate::script::{Action, Argument, Topic, read_interrupt, read_name};
 use crate::site::SitePath;
 use crate::value::Value;
 
@@ -63,7 +64,11 @@ impl Engine {
             _ if !self.world.round.is_crowded() => false,
             Errand::Reply(id) => {
                 let caller = || Some(self.natives.get(id)?.1.as_ref()?.script());
-                self.fetches.get(id).map(Task::script).or_else(caller).is_some_and(|script| !script.may_handle())
+                self.fetches
+                    .get(id)
+                    .map(|(task, _)| task.script())
+                    .or_else(caller)
+                    .is_some_and(|script| !script.may_handle())
             }
             _ => self
                 .listeners
@@ -107,9 +112,9 @@ impl Engine {
 
     pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
-        if let Some(task) = self.fetches.remove(&id) {
+        if let Some((task, is_timed)) = self.fetches.remove(&id) {
             let values = result.map_or_else(|error| vec![Value::Nil, Value::Text(error)], |reply| vec![reply]);
-            _ = self.finish(&task.script().clone(), task.resume(&values));
+            self.finish_in(Cascade::new(is_timed), task.script().clone(), task.resume(&values));
         }
         self.advance(now);
     }

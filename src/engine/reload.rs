@@ -101,7 +101,7 @@ impl Engine {
 
     fn unload(&mut self, path: &SitePath) {
         let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else { return };
-        self.fetches.retain(|_, task| task.script().path() != path);
+        self.fetches.retain(|_, (task, _)| task.script().path() != path);
         self.events.withdraw(path);
         self.controls.retain(|(owner, _)| owner != path);
         self.timers.retain(|_, owner| owner.path() != path);

@@ -1,16 +1,14 @@
 //! Bytes from and to signs.
 
-use std::io;
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset};
 
 use crate::draw::{Page, Percent, Pixel};
-use crate::driver::{Brightness, Desired, Emulator, Explained, FAMILIES, Family, Port, Step, reframe};
-use crate::link::Heard;
-use crate::notice::Notice;
-use crate::schedule::{Moment, Ticket};
+use crate::driver::{Brightness, Desired, Direct, Explained, FAMILIES, Family, Step, reframe};
+use crate::schedule::Moment;
 use crate::site::Sign;
 use crate::value::Value;
 
@@ -34,73 +32,39 @@ fn explain(family: &Family, bytes: &[u8]) {
     Explained::with_noise((family.explain)(bytes), bytes.len()).iter().for_each(|frame| drop(frame.lines(bytes)));
 }
 
-/// A real driver and its emulator, with the frames of one of them changed as `edits` say.
-struct Wire<'a> {
-    now: Moment,
-    family: &'static Family,
-    emulator: Box<dyn Emulator>,
-    spoils_replies: bool,
-    edits: &'a [u8],
-}
-
-impl Wire<'_> {
-    /// An edit is a count, and then for each change its kind, its place and a byte.
-    fn spoil(&mut self, bytes: Vec<u8>) -> Vec<u8> {
-        let count = self.edits.split_off_first().map_or(0, |count| usize::from(count % 16).saturating_sub(7));
-        let changes = self.edits.split_off(..3 * count).unwrap_or_default();
-        let edit = |body: &mut Vec<u8>| {
-            for &[kind, place, byte] in changes.as_chunks().0 {
-                let at = usize::from(place) % (body.len() + 1);
-                match kind % 8 {
-                    0 => body.truncate(at),
-                    1 => body.insert(at, byte),
-                    2 => body.resize(body.len() + usize::from(place), byte),
-                    _ => body.iter_mut().skip(at).take(1).for_each(|own| *own = byte),
-                }
+/// Takes an edit from `edits`, and makes it. One is a count, and then for each change its kind, its place and a byte.
+fn spoil(family: &Family, bytes: Vec<u8>, edits: &mut &[u8]) -> Vec<u8> {
+    let count = edits.split_off_first().map_or(0, |count| usize::from(count % 16).saturating_sub(7));
+    let changes = edits.split_off(..3 * count).unwrap_or_default();
+    let edit = |body: &mut Vec<u8>| {
+        for &[kind, place, byte] in changes.as_chunks().0 {
+            let at = usize::from(place) % (body.len() + 1);
+            match kind % 8 {
+                0 => body.truncate(at),
+                1 => body.insert(at, byte),
+                2 => body.resize(body.len() + usize::from(place), byte),
+                _ => body.iter_mut().skip(at).take(1).for_each(|own| *own = byte),
             }
-        };
-        let spoilt = (count > 0).then(|| reframe(self.family, &bytes, edit)).flatten();
-        spoilt.inspect(|bytes| explain(self.family, bytes)).unwrap_or(bytes)
-    }
-}
-
-impl Port for Wire<'_> {
-    fn now(&self) -> Moment {
-        self.now
-    }
-
-    fn exchange(
-        &mut self,
-        bytes: &[u8],
-        timeout: Duration,
-        listen: &mut dyn FnMut(&[u8]) -> bool,
-    ) -> io::Result<Heard> {
-        let request = if self.spoils_replies { bytes.to_vec() } else { self.spoil(bytes.to_vec()) };
-        let reply = self.emulator.receive(&request, self.now.steady);
-        let reply = if self.spoils_replies { self.spoil(reply) } else { reply };
-        if !reply.is_empty() && listen(&reply) {
-            return Ok(Heard::Reply);
         }
-        self.now = self.now.plus(timeout);
-        Ok(Heard::Nothing)
-    }
-
-    fn send(&mut self, bytes: &[u8], pause: Duration) -> io::Result<()> {
-        self.exchange(bytes, pause, &mut |_| false).map(drop)
-    }
-
-    fn report(&mut self, _: Notice) {}
-
-    fn delivered(&mut self, _: Ticket) {}
-
-    fn remember(&mut self, _: &str) {}
+    };
+    let spoilt = (count > 0).then(|| reframe(family, &bytes, edit)).flatten();
+    spoilt.inspect(|bytes| explain(family, bytes)).unwrap_or(bytes)
 }
 
+/// A real driver and its emulator, with the frames of one of them changed as `data` says.
 fn converse(data: &[u8], spoils_replies: bool) {
-    let Some((number, edits)) = data.split_first() else { return };
+    let Some((number, mut edits)) = data.split_first() else { return };
     let sign = sign(*number);
-    let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
-    let mut wire = Wire { now, family: sign.family, emulator: sign.model.emulator(), spoils_replies, edits };
+    let emulator = RefCell::new(sign.model.emulator());
+    let answer = |request: &[u8], now| {
+        let mut emulator = emulator.borrow_mut();
+        if spoils_replies {
+            spoil(sign.family, emulator.receive(request, now), &mut edits)
+        } else {
+            emulator.receive(&spoil(sign.family, request.to_vec(), &mut edits), now)
+        }
+    };
+    let mut wire = Direct { now: Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)), answer };
     _ = sign.model.identify(&mut wire);
     let mut driver = sign.model.driver(None);
     for round in 0..4 {
@@ -115,8 +79,8 @@ fn converse(data: &[u8], spoils_replies: bool) {
         let rests = (0..MOST_STEPS + data.len()).any(|_| !matches!(driver.step(&desired, &mut wire), Ok(Step::Busy)));
         assert!(rests, "the driver spins");
         wire.now = wire.now.plus(Duration::from_secs(30));
-        wire.emulator.look(wire.now.steady);
-        wire.emulator.facts(wire.now.steady);
+        emulator.borrow_mut().look(wire.now.steady);
+        emulator.borrow_mut().facts(wire.now.steady);
         if round == 3 {
             _ = driver.stop(&desired, &mut wire);
         }

@@ -1,17 +1,14 @@
 //! What a site would send, found by running its real drivers against emulators.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use super::Simulation;
-use crate::driver::{Desired, Driver, Emulator, Port, Step};
+use crate::driver::{Desired, Direct, Driver, Emulator, Step};
 use crate::engine::{Output, Purpose};
-use crate::link::Heard;
-use crate::notice::Notice;
-use crate::schedule::{FOREVER, Moment, Ticket};
+use crate::schedule::{FOREVER, Moment};
 use crate::site::{Folder, Site};
 
 /// A longer span is estimated from this much of it.
@@ -25,37 +22,11 @@ pub struct Traffic {
     pub flash_writes: u64,
 }
 
-struct Wire {
-    now: Moment,
-    emulator: Box<dyn Emulator>,
-    bytes: u64,
-}
-
-impl Port for Wire {
-    fn now(&self) -> Moment {
-        self.now
-    }
-
-    fn exchange(&mut self, request: &[u8], _: Duration, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
-        self.bytes += request.len() as u64;
-        let reply = self.emulator.receive(request, self.now.steady);
-        Ok(if !reply.is_empty() && listen(&reply) { Heard::Reply } else { Heard::Nothing })
-    }
-
-    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
-        self.exchange(request, pause, &mut |_| false).map(drop)
-    }
-
-    fn report(&mut self, _: Notice) {}
-
-    fn delivered(&mut self, _: Ticket) {}
-
-    fn remember(&mut self, _: &str) {}
-}
-
 struct Line {
     driver: Box<dyn Driver>,
-    wire: Wire,
+    emulator: Box<dyn Emulator>,
+    now: Moment,
+    bytes: u64,
     desired: Option<Desired>,
     due: Duration,
 }
@@ -64,8 +35,12 @@ impl Line {
     /// Lets the driver do all that it would before `end`.
     fn run_until(&mut self, end: Duration) {
         while let Some(desired) = self.desired.as_ref().filter(|_| self.due < end) {
-            self.wire.now = self.wire.now.plus(self.due.saturating_sub(self.wire.now.steady));
-            self.due = match self.driver.step(desired, &mut self.wire) {
+            self.now = self.now.plus(self.due.saturating_sub(self.now.steady));
+            let answer = |request: &[u8], now| {
+                self.bytes += request.len() as u64;
+                self.emulator.receive(request, now)
+            };
+            self.due = match self.driver.step(desired, &mut Direct { now: self.now, answer }) {
                 Ok(Step::Busy) => self.due,
                 Ok(Step::Idle(until)) => until.max(self.due + Duration::from_millis(1)),
                 Err(_) => self.due + Duration::from_secs(5),
@@ -83,7 +58,9 @@ pub fn measure(
 ) -> BTreeMap<String, Traffic> {
     let line = |sign: &crate::site::Sign| Line {
         driver: sign.model.driver(None),
-        wire: Wire { now: Moment::start(from), emulator: sign.model.emulator(), bytes: 0 },
+        now: Moment::start(from),
+        emulator: sign.model.emulator(),
+        bytes: 0,
         desired: None,
         due: FOREVER,
     };
@@ -101,7 +78,7 @@ pub fn measure(
         });
         let count = |line: &mut Line| {
             line.run_until(end);
-            [line.wire.bytes, line.wire.emulator.flash_writes()]
+            [line.bytes, line.emulator.flash_writes()]
         };
         lines.values_mut().map(count).collect::<Vec<_>>()
     });

@@ -7,6 +7,7 @@ use std::net::{TcpListener, TcpStream, UdpSocket};
 
 use nix::sys::signal::Signal;
 use serde_json::json;
+use serialport::{SerialPort, TTYPort};
 
 use crate::support::web::{HTTP, Served, clinic, logged_after};
 use crate::support::{Running, Site, signwright, wait_for};
@@ -220,4 +221,33 @@ fn a_supervisor_hears_that_it_is_ready_and_alive_and_gets_its_own_log() {
         }
         running.wait_for_log(line);
     }
+}
+
+#[test]
+fn lines_arrive_from_a_serial_port() {
+    let (mut scanner, port) = TTYPort::pair().unwrap();
+    let site = site(
+        &format!("[inputs.scan]\nlink = 'serial:{}'", port.name().unwrap()),
+        "on('scan', function(line) print('got ' .. line) end)",
+    );
+    let running = site.run(&[]);
+    running.wait_for_log("input scan: listening");
+    scanner.write_all(b"4006381\r").unwrap();
+    running.wait_for_log("got 4006381\n");
+}
+
+#[test]
+fn a_flood_of_requests_is_told_to_wait() {
+    let site = site("", "");
+    let served = Served::start(&site, &[]);
+    let (mut stream, count) = (TcpStream::connect(&served.address).unwrap(), 5000);
+    let mut sender = stream.try_clone().unwrap();
+    let requests = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(count)
+        + "GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n";
+    let mut replies = String::new();
+    std::thread::scope(|scope| {
+        scope.spawn(move || sender.write_all(requests.as_bytes()).unwrap());
+        stream.read_to_string(&mut replies).unwrap();
+    });
+    assert!(replies.matches("200 OK").count() >= 1000 && replies.contains("retry-after: 1"));
 }

@@ -1,4 +1,4 @@
-//! Tests that need mosquitto or Chromium, which .ci/run installs: `cargo test -- --ignored`.
+//! Tests that need mosquitto or Chromium, which .ci/run installs: `cargo test --test binary -- --ignored`.
 
 use std::fs;
 use std::io::{Read, Write};

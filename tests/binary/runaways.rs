@@ -1,10 +1,15 @@
 //! Scripts that run away, beside one that does not.
 
+use std::collections::BTreeSet;
 use std::net::UdpSocket;
 
+use nix::sys::signal::Signal::SIGTERM;
+
+use crate::CL3000;
+use crate::support::far_end::FarEnd;
 use crate::support::runaways::{RUNAWAYS, Runaway};
-use crate::support::wait_for;
 use crate::support::web::{HTTP, Served, logged_after};
+use crate::support::{Site, wait_for};
 
 #[test]
 fn each_is_stopped_with_its_place_and_the_other_script_carries_on() {
@@ -35,12 +40,69 @@ fn a_stream_of_lines_for_a_stuck_handler_lets_other_events_by() {
 
 #[test]
 fn a_retry_does_not_repeat_a_handler_whose_neighbour_failed() {
-    let script = "on('a', function() store.incr('n') end) on('a', function() error('no') end) on('b', error)";
-    let site = crate::support::Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), script);
+    let script = "on('a', function() store.incr('n') end) on('a', function() error('no') end)";
+    let site = Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), script);
     let served = Served::start(&site, &[]);
     for _ in 0..2 {
         let (status, reply) = served.with("POST /api/events/a", "Idempotency-Key: k\r\n", "");
         assert!(status == 500 && reply.contains("main.lua:1: no"), "{reply}");
     }
     assert_eq!(served.ok("GET /api/store/n", ""), 1);
+}
+
+#[test]
+fn a_slide_that_fails_half_drawn_never_reaches_the_sign() {
+    let card = FarEnd::udp();
+    let script = "hall:playlist { { duration = 0.1, draw = function(c, now)
+          bar(now.second * 0 + 1, 'green')(c) if store.get('broken') then bar(9, 'red')(c) error('half') end end },
+        { duration = 0.1, draw = bar(2, 'green') } }
+        after(0.3, function() store.set('broken', true) end)";
+    let site = Site::new(&card.attach(CL3000), script);
+    let engine = site.run(&["--trace-wire"]);
+    engine.wait_for_log("main.lua:2: half; the slide is skipped");
+    card.wait_for("GG");
+    // The card is sent the rectangle that changed, which for the red bar would be 9 wide.
+    let log = engine.stop(SIGTERM);
+    let widths: BTreeSet<&str> =
+        log.lines().filter_map(|line| line.split_once(">   width")).map(|(_, width)| width.trim()).collect();
+    assert!(widths.contains("16") && widths.is_subset(&["1", "2", "16"].into()), "{log}");
+}
+
+#[test]
+fn a_script_reaches_no_shell_no_native_module_no_bytecode_and_no_file_outside() {
+    let site = Site::new("driver = 'lcy'\nlink = 'emulator'", "");
+    let outside = tempfile::NamedTempFile::new().unwrap();
+    std::os::unix::fs::symlink(outside.path(), site.path("link.txt")).unwrap();
+    site.write("scripts/lib/native.so", "");
+    for (script, part) in [
+        ("os.execute('true')", "unknown name \"execute\""),
+        ("io.popen('true')", "no access"),
+        ("package.loadlib('scripts/lib/native.so', 'open')", "no access"),
+        ("require('native')", "unknown module"),
+        ("assert(load('\\27Lua'))", "binary chunk"),
+        ("\x1BLua", "binary chunk"),
+        ("file.read('../a')", "outside the site"),
+        ("file.read('link.txt')", "outside the site"),
+    ] {
+        site.write("scripts/main.lua", script);
+        let (code, _, log) = site.command(&["check"]);
+        assert!(code == 1 && log.contains("scripts/main.lua") && log.contains(part), "{script}: {log}");
+    }
+}
+
+#[test]
+fn a_careless_clock_on_flash_is_paced_and_counted_and_a_call_gets_through() {
+    let badge = FarEnd::pty();
+    let script = "hall:playlist { { fps = 20, duration = '1h', draw = function(c, _, t) c:text(t) end } }
+        on('call', function(n) hall:show { id = 'a', duration = '1h', draw = bar(n) } end)";
+    let site = Site::new(&format!("{}{HTTP}", badge.attach("driver = 'lcy'")), script);
+    let served = Served::start(&site, &[]);
+    served.running.wait_for_log("faster than its flash_budget");
+    for number in 1..=30 {
+        served.ok("POST /api/events/call", &number.to_string());
+        badge.wait_for(&"R".repeat(number));
+    }
+    // The first content, a burst of 20, and the calls.
+    assert_eq!(badge.fact("uploads"), "51");
+    wait_for("the count", || served.with("GET /metrics", "", "").1.contains("flash_writes_total{sign=\"hall\"} 51"));
 }
