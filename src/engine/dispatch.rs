@@ -54,7 +54,7 @@ impl Engine {
         let (script, turn) = match job {
             Job::Call(id, callback, at) => {
                 let turn = callback.start(&[Argument::Time(at)]);
-                self.timers.note_run(id, callback.script().was_stopped(), self.world.now(), &self.zone());
+                self.timers.note_run(id, self.world.was_stopped.get(), self.world.now(), &self.zone());
                 (callback.script().clone(), turn)
             }
             Job::Resume(task) => (task.script().clone(), task.resume(&[])),
@@ -80,7 +80,7 @@ impl Engine {
     fn deliver(&mut self, delivery: &Delivery) -> Rc<Script> {
         let (script, turn) =
             (delivery.callback.script(), delivery.callback.start(&[Argument::Data(&delivery.event.data)]));
-        if script.was_stopped() {
+        if self.world.was_stopped.get() {
             delivery.bar();
         }
         self.finish_in(delivery.event.cascade.clone(), script.clone(), turn)

@@ -68,6 +68,9 @@ pub struct Engine {
     world: Rc<World>,
     site_file: Fingerprint,
     scripts: BTreeMap<SitePath, Slot>,
+    /// Scripts that wait to be loaded again, whether each was edited, and when the next may be.
+    stale: BTreeMap<SitePath, bool>,
+    reload_at: Duration,
     boards: BTreeMap<String, Board>,
     timers: Timers,
     listeners: Vec<Listener>,
@@ -106,6 +109,8 @@ impl Engine {
             site_file: site.fingerprint,
             world: Rc::new(World::new(folder, &site, now)),
             scripts: BTreeMap::new(),
+            stale: BTreeMap::new(),
+            reload_at: Duration::ZERO,
             boards: site.signs.iter().map(|(name, sign)| (name.clone(), Board::new(sign.clone()))).collect(),
             timers: Timers::default(),
             listeners: Vec::new(),
@@ -149,6 +154,7 @@ impl Engine {
             self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
             self.timers.clock_stepped(step, now, &self.world.zone.borrow());
         }
+        self.reload_stale();
         self.run_due();
         let is_incomplete = self.has_unloaded_script();
         if std::mem::replace(&mut self.state.is_incomplete, is_incomplete) != is_incomplete {
@@ -170,7 +176,9 @@ impl Engine {
     pub fn deadline(&self) -> Duration {
         let boards = self.boards.values().filter(|board| is_active(board, self.state) && !board.must_wait(&self.world));
         let events = self.events.has_work().then_some(Duration::ZERO);
-        boards.map(Board::deadline).chain(self.timers.deadline(self.world.now())).chain(events).min().unwrap_or(FOREVER)
+        let others =
+            [self.timers.deadline(self.world.now()), events, (!self.stale.is_empty()).then_some(self.reload_at)];
+        boards.map(Board::deadline).chain(others.into_iter().flatten()).min().unwrap_or(FOREVER)
     }
 
     /// Gives every script a new share of the time. It is for a real clock: until the first call, none ever waits.

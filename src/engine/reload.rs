@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
@@ -15,6 +16,8 @@ use crate::notice::Notice;
 use crate::schedule::Moment;
 use crate::script::{Script, Sources};
 use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
+
+const BREATH: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 pub struct Slot {
@@ -134,9 +137,13 @@ impl Engine {
             self.unload(&gone);
             self.world.report(Notice::info(format!("{gone}: removed")));
         }
+        self.stale.retain(|path, _| paths.contains(path));
         for path in paths {
-            self.reload(&path, site_changes.as_ref(), !assets.is_empty());
+            if let Some(is_edited) = self.is_stale(&path, site_changes.as_ref(), !assets.is_empty()) {
+                self.stale.insert(path, is_edited);
+            }
         }
+        self.reload_stale();
 
         let in_use = |path: &SitePath| {
             self.boards.values().flat_map(Board::slides).any(|slide| slide.has_read(|reads| reads.files.contains(path)))
@@ -157,20 +164,37 @@ impl Engine {
         self.advance(now);
     }
 
-    fn reload(&mut self, path: &SitePath, site: Option<&SignChanges>, assets_changed: bool) {
+    /// If it must be loaded again: whether that is because its own files have changed.
+    fn is_stale(&self, path: &SitePath, site: Option<&SignChanges>, assets_changed: bool) -> Option<bool> {
         let slot = self.scripts.get(path);
-        let (was_running, last_error) =
-            slot.map_or((false, None), |slot| (slot.running.is_some(), slot.failed.clone().map(|(error, _)| error)));
         let sources = slot.map(Slot::sources).unwrap_or_default();
         let edited = slot.is_none()
             || sources.files.iter().any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
         let signs_changed = site.is_some_and(|site| {
             site.moved || (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped)
         });
-        let may_be_mended = last_error.is_some() && (site.is_some() || assets_changed);
-        if !(edited || signs_changed || may_be_mended) {
-            return;
+        let may_be_mended = slot.is_some_and(|slot| slot.failed.is_some()) && (site.is_some() || assets_changed);
+        (edited || signs_changed || may_be_mended).then_some(edited)
+    }
+
+    /// A module that loops may be in many scripts, so after one has been stopped the signs get a turn before the next.
+    pub(super) fn reload_stale(&mut self) {
+        while self.reload_at <= self.world.now().steady
+            && let Some((path, is_edited)) = self.stale.pop_first()
+        {
+            self.world.was_stopped.set(false);
+            self.reload(&path, is_edited);
+            if self.world.was_stopped.get() && !self.stale.is_empty() {
+                self.reload_at = self.world.now().steady + self.world.limits.get().time + BREATH;
+            }
         }
+    }
+
+    fn reload(&mut self, path: &SitePath, edited: bool) {
+        let (was_running, last_error) = self
+            .scripts
+            .get(path)
+            .map_or((false, None), |slot| (slot.running.is_some(), slot.failed.clone().map(|(error, _)| error)));
         match self.load(path, self.world.now().utc) {
             Ok(()) => {
                 self.complaints.clear();

@@ -100,7 +100,7 @@ impl Staged {
                     .map(|time| time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64));
                 (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait.max(rest)))
             }
-            Err(_) => (until.filter(|_| !script.is_some_and(|script| script.was_stopped())), Some(now.steady + RETRY)),
+            Err(_) => (until.filter(|_| script.is_none() || !world.was_stopped.get()), Some(now.steady + RETRY)),
         };
         self.changing.set(
             self.changing.get()

@@ -52,7 +52,6 @@ pub struct Context {
     /// The bytes of data that those actions carry.
     queued: Cell<usize>,
     pub usage: Cell<Usage>,
-    pub was_stopped: Cell<bool>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,
     /// The running handler's coroutine, and what it has asked to wait for.
@@ -72,7 +71,7 @@ impl Context {
             sources: RefCell::default(),
             queued: 0.into(),
             usage: Cell::default(),
-            was_stopped: false.into(),
+
             logged: 0.into(),
             handler: std::ptr::null::<c_void>().into(),
             nap: None.into(),

@@ -114,11 +114,6 @@ impl Script {
         self.usage().has_stuck_drawing
     }
 
-    /// Its last entry ran into the time limit.
-    pub fn was_stopped(&self) -> bool {
-        self.context.was_stopped.get()
-    }
-
     /// The one way into Lua. It owns the limits, and gives errors a place: at worst, the one from `place`.
     fn enter<T>(
         &self,
@@ -132,7 +127,7 @@ impl Script {
         _ = self.lua.set_memory_limit(limits.memory);
         let (outcome, time) = guard::limited(limits, run);
         let was_stopped = outcome.is_err() && time >= limits.time;
-        self.context.was_stopped.set(was_stopped);
+        self.context.world.was_stopped.set(was_stopped);
         self.context.usage.set(self.usage().with(phase, time, was_stopped, round));
         self.context.phase.set(outer);
         outcome.map_err(|error| {

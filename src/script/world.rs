@@ -32,6 +32,8 @@ pub struct World {
     pub keeps_texts: Cell<bool>,
     pub limits: Cell<Limits>,
     pub round: Round,
+    /// The last entry into Lua ran into the time limit.
+    pub was_stopped: Cell<bool>,
     /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
     pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
     now: Cell<Moment>,
@@ -55,6 +57,7 @@ impl World {
             keeps_texts: false.into(),
             limits: site.limits.into(),
             round: Round::default(),
+            was_stopped: false.into(),
             text_pages: RefCell::default(),
             now: now.into(),
             notices: RefCell::default(),

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use ab_glyph::{Font as _, FontVec, OutlineCurve, OutlinedGlyph, PxScale, Rect, ScaleFont, point};
+use encoding_rs::UTF_8;
 
 use super::font::{Bits, Font, Glyph};
 
@@ -29,8 +30,10 @@ pub enum FontFile {
 
 impl FontFile {
     pub fn decode(bytes: Vec<u8>) -> Result<Self, String> {
-        if bytes.trim_ascii_start().starts_with(b"STARTFONT") || bytes.starts_with(b"\xEF\xBB\xBFSTARTFONT") {
-            return read_bdf(&String::from_utf8_lossy(&bytes)).map(|font| Self::Bitmaps(Rc::new(font)));
+        // A byte-order mark overrides the encoding.
+        if UTF_8.decode(&bytes[..bytes.len().min(256)]).0.trim_start().starts_with("STARTFONT") {
+            let text = UTF_8.decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n");
+            return read_bdf(&text).map(|font| Self::Bitmaps(Rc::new(font)));
         }
         let font = FontVec::try_from_vec(bytes)
             .ok()

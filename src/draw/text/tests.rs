@@ -171,7 +171,10 @@ fn a_bdf_font_keeps_its_offsets_and_gets_digits_of_one_width() {
                    .R..R.R....
                    .R..RRR..R.
                    .........R.";
-    assert_draws(picture, in_file(BDF.as_bytes(), "10у", None));
+    let utf16: Vec<u8> = format!("\u{FEFF}{BDF}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [BDF.as_bytes(), BDF.replace('\n', "").as_bytes(), &utf16] {
+        assert_draws(picture, in_file(bytes, "10у", None));
+    }
 }
 
 #[test]

@@ -137,3 +137,12 @@ fn events_that_pile_up_are_bounded() {
     let log = Rig::of(&format!("{SMALL}[limits]\ntime = 30"), NOON, script).log();
     assert!(log.len() == 1 && log[0].contains("dropped those past 64 MiB"), "{log:?}");
 }
+
+#[test]
+fn a_module_that_loops_stalls_the_signs_for_one_of_its_scripts_at_a_time() {
+    let files = ["scripts/a.lua", "scripts/b.lua", "scripts/c.lua"].map(|name| (name, &b"require('shared')"[..]));
+    let files = [&files[..], &[("scripts/lib/shared.lua", b"")]].concat();
+    let mut rig = Rig::with(&format!("{SMALL}[limits]\ntime = '100ms'"), NOON, &files);
+    rig.save("scripts/lib/shared.lua", "while true do end");
+    assert_eq!([0.0, 0.35, 0.3, 9.0].map(|wait| rig.run(wait).log().len()), [1, 1, 1, 0]);
+}
