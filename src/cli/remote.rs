@@ -11,6 +11,7 @@ use serde_json::Value as Json;
 use super::{Failure, SiteArgument, print};
 use crate::notice::Notice;
 use crate::schedule::Time;
+use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
 use crate::value::Value;
 
@@ -124,7 +125,8 @@ impl Status {
         let sign = |sign: &Json| match (text(&sign["name"]), sign["on"] == true) {
             (name, _) if sign["connected"] != true => Notice::error(format!("{name}: {}", text(&sign["fault"]))),
             (name, true) => {
-                Notice::info(format!("{name}: on, brightness {}, showing {}", text(&sign["brightness"]), sign["slide"]))
+                let slide = if sign["slide"].is_null() { "nothing".into() } else { sign["slide"].to_string() };
+                Notice::info(format!("{name}: on, brightness {}, showing {slide}", text(&sign["brightness"])))
             }
             (name, false) => Notice::info(format!("{name}: off")),
         };
@@ -156,11 +158,12 @@ pub struct Plays {
 
 impl Plays {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let (folder, site) = self.site.open()?;
+        let folder = Folder::open(&self.site.site)?;
+        let zone = Site::zone_of(&folder)?;
         print(&plays_as_csv(
             &self.site.state(&folder),
-            [self.from, self.to].map(|time| time.map(|time| time.in_zone(&site.zone))),
-            &site.zone,
+            [self.from, self.to].map(|time| time.map(|time| time.in_zone(&zone))),
+            &zone,
         )?)
     }
 }

@@ -71,6 +71,8 @@ pub struct Engine {
     /// Scripts that wait to be loaded again, whether each was edited, and when the next may be.
     stale: BTreeMap<SitePath, bool>,
     reload_at: Duration,
+    /// Why the scripts' folder cannot be read.
+    folder_error: Option<String>,
     boards: BTreeMap<String, Board>,
     timers: Timers,
     listeners: Vec<Listener>,
@@ -111,6 +113,7 @@ impl Engine {
             scripts: BTreeMap::new(),
             stale: BTreeMap::new(),
             reload_at: Duration::ZERO,
+            folder_error: None,
             boards: site.signs.iter().map(|(name, sign)| (name.clone(), Board::new(sign.clone()))).collect(),
             timers: Timers::default(),
             listeners: Vec::new(),

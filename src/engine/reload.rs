@@ -48,19 +48,30 @@ impl Engine {
     }
 
     pub fn load_errors(&self) -> impl Iterator<Item = &str> {
-        self.scripts.values().filter_map(|slot| Some(slot.failed.as_ref()?.0.as_str()))
+        self.scripts
+            .values()
+            .filter_map(|slot| Some(slot.failed.as_ref()?.0.as_str()))
+            .chain(self.folder_error.as_deref())
     }
 
     pub(super) fn has_unloaded_script(&self) -> bool {
         self.scripts.values().any(|slot| slot.running.is_none())
+            || (self.folder_error.is_some() && self.scripts.is_empty())
     }
 
     pub fn script_count(&self) -> usize {
         self.scripts.len()
     }
 
-    pub(super) fn load_all(&mut self) {
+    /// `None` while their folder cannot be read.
+    fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
         let paths = self.world.folder.scripts();
+        let before = std::mem::replace(&mut self.folder_error, paths.clone().err());
+        paths.map_err(|error| before.is_none().then(|| self.world.report(Notice::error(error)))).ok()
+    }
+
+    pub(super) fn load_all(&mut self) {
+        let Some(paths) = self.list_scripts() else { return };
         if paths.is_empty() {
             let stray = self
                 .world
@@ -131,14 +142,13 @@ impl Engine {
         self.advance(now);
         let site_changes = self.reload_site();
         let assets = self.world.assets.borrow_mut().refresh();
-        let paths = self.world.folder.scripts();
-
+        let paths = self.list_scripts().unwrap_or_else(|| self.scripts.keys().cloned().collect());
         for gone in self.scripts.keys().filter(|path| !paths.contains(path)).cloned().collect::<Vec<_>>() {
             self.unload(&gone);
             self.world.report(Notice::info(format!("{gone}: removed")));
         }
         self.stale.retain(|path, _| paths.contains(path));
-        for path in paths {
+        for path in paths.into_iter().filter(|_| self.folder_error.is_none()) {
             if let Some(is_edited) = self.is_stale(&path, site_changes.as_ref(), !assets.is_empty()) {
                 self.stale.insert(path, is_edited);
             }

@@ -99,7 +99,9 @@ pub fn describe(error: &Error, fallback_place: &str) -> String {
         .and_then(|rest| rest.split_once(": "))
         .map_or(&*message, |(_, cause)| cause);
     let place = own_trace.lines().chain(trace.lines()).find_map(|line| site_place(line.trim_start()));
-    format!("{}: {message}", place.unwrap_or(fallback_place))
+    let place = place.unwrap_or(fallback_place);
+    // A file that cannot be read has named itself.
+    format!("{place}: {}", message.strip_prefix(&format!("{place}: ")).unwrap_or(message))
 }
 
 fn hint(message: &str) -> String {

@@ -94,7 +94,8 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
         Database::open(&options.state, |error| _ = sender.send(Input::Notice(Notice::error(error))))?;
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
-    terminal.log(&Notice::info(format!("running {}; Ctrl-C stops it", folder.root().display())));
+    let hint = if options.log == LogFormat::Text { "; Ctrl-C stops it" } else { "" };
+    terminal.log(&Notice::info(format!("running {}{hint}", folder.root().display())));
     let services = site.services.clone();
     let broker = services.mqtt.clone().map(|settings| Broker::start(settings, &folder, sender.clone())).transpose()?;
     services
@@ -183,7 +184,10 @@ impl Service {
                     self.engine.sign_names().iter().filter(|_| is_connection).for_each(|sign| self.publish_state(sign));
                 }
                 Some(Input::FlashWritten(sign)) => self.monitor.flash_written(&sign),
-                Some(Input::Rescan) => self.engine.rescan(now),
+                Some(Input::Rescan) => {
+                    self.watcher.renew();
+                    self.engine.rescan(now);
+                }
                 None => {}
             }
             if self.watcher.has_settled(now.steady) {

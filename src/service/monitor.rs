@@ -100,7 +100,7 @@ impl Monitor {
             self.signs.entry(name.clone()).or_insert_with(|| Watched {
                 sign: sign.clone(),
                 desired: None,
-                link: Err("connecting".into()),
+                link: Err("not connected yet".into()),
                 flash_writes: 0,
                 showing: BTreeMap::new(),
             });

@@ -30,6 +30,8 @@ pub struct Watcher {
     /// When each touched file counts as saved, and whether a writer has it open.
     pending: BTreeMap<PathBuf, (Duration, bool)>,
     burst_began: Duration,
+    /// A folder's permissions may have changed.
+    has_changed_folder: bool,
 }
 
 impl Watcher {
@@ -52,7 +54,21 @@ impl Watcher {
                 );
                 _ = sender.send(Input::Notice(Notice::warning(text)));
             });
-        Self { root, watch: watch.ok(), pending: BTreeMap::new(), burst_began: Duration::ZERO }
+        Self {
+            root,
+            watch: watch.ok(),
+            pending: BTreeMap::new(),
+            burst_began: Duration::ZERO,
+            has_changed_folder: false,
+        }
+    }
+
+    /// Takes up folders that could not be read before, or that have been replaced.
+    pub fn renew(&mut self) {
+        if let Some(watch) = &mut self.watch {
+            // The watches that it has stay as they are.
+            _ = watch.watch(&self.root, RecursiveMode::Recursive);
+        }
     }
 
     pub fn note(&mut self, event: notify::Result<notify::Event>, matters: impl Fn(&SitePath) -> bool, now: Duration) {
@@ -64,6 +80,11 @@ impl Watcher {
             self.pending.insert(self.root.clone(), (now + QUIET, false));
             return;
         };
+        if matches!(event.kind, EventKind::Modify(ModifyKind::Metadata(_)))
+            && event.paths.iter().any(|path| path.is_dir())
+        {
+            self.has_changed_folder = true;
+        }
         let in_site = |path: &Path| SitePath::new(path.strip_prefix(&self.root).ok()?.to_str()?).ok();
         for path in event.paths.iter().filter(|path| in_site(path).is_some_and(|path| matters(&path))) {
             let open = match event.kind {
@@ -92,6 +113,9 @@ impl Watcher {
     pub fn has_settled(&mut self, now: Duration) -> bool {
         let settled = self.deadline().is_some_and(|deadline| deadline <= now);
         if settled {
+            if std::mem::take(&mut self.has_changed_folder) {
+                self.renew();
+            }
             self.pending.clear();
             self.burst_began = now;
         }

@@ -139,10 +139,15 @@ impl Folder {
         names
     }
 
-    /// In order of name.
-    pub fn scripts(&self) -> Vec<SitePath> {
+    /// In order of name. A folder that cannot be read is not an empty one.
+    pub fn scripts(&self) -> Result<Vec<SitePath>, String> {
+        if let Err(error) = fs::read_dir(self.root.join(SCRIPTS))
+            && !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+        {
+            return Err(format!("{SCRIPTS}/: {}", cause(&error)));
+        }
         let paths = self.names_in(SCRIPTS).into_iter().map(|name| SitePath(format!("{SCRIPTS}/{name}")));
-        paths.filter(|path| is_script(path) && !self.root.join(&path.0).is_dir()).collect()
+        Ok(paths.filter(|path| is_script(path) && !self.root.join(&path.0).is_dir()).collect())
     }
 
     /// An existing path that is spelt nearly like `path`.

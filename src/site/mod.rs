@@ -49,6 +49,14 @@ impl Site {
         Ok(site)
     }
 
+    /// Its time zone alone, for which the secrets need not be in the environment.
+    pub fn zone_of(folder: &Folder) -> Result<Zone, String> {
+        let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
+        let document = Document::parse(&text, &|name| Some(std::env::var(name).unwrap_or_default()))?;
+        let zone = Fields::any(&document.root)?.get("timezone", |value| zone::named(value.text()?));
+        Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(zone::of_host))
+    }
+
     pub fn parse(
         content: Result<Vec<u8>, FileError>,
         environment: &dyn Fn(&str) -> Option<String>,

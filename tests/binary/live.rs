@@ -111,6 +111,7 @@ fn the_routes_drive_a_sign_and_name_what_is_wrong() {
         assert!(methods.get("get").is_none() || served.with(&format!("GET {path}"), "", "").0 == 200, "{path}");
     }
     served.running.stop(Signal::SIGTERM);
+    site.write("site.toml", "[http]\ntoken = '${UNSET}'");
     assert!(site.command(&["plays"]).1.starts_with("sign,slide,start,seconds\nhall,"));
 }
 

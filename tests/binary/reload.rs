@@ -3,7 +3,9 @@ use std::io::Write;
 use std::thread::sleep;
 use std::time::Duration;
 
-use nix::sys::signal::Signal::SIGTERM;
+use nix::sys::signal::Signal::{SIGHUP, SIGTERM};
+use nix::sys::signal::kill;
+use nix::unistd::Pid;
 
 use crate::CL3000;
 use crate::support::far_end::FarEnd;
@@ -102,4 +104,17 @@ fn a_port_is_handed_over_when_its_rate_changes() {
     site.write("site.toml", fs::read_to_string(site.path("site.toml")).unwrap().replace("115200", "9600"));
     engine.wait_for_log("at 9600 baud");
     assert!(!engine.stop(SIGTERM).contains("error"));
+}
+
+#[test]
+fn a_hang_up_takes_up_a_folder_that_was_replaced_and_watches_it_from_then_on() {
+    let (card, site, engine) = start();
+    let (root, old) = (site.path("").canonicalize().unwrap(), tempfile::tempdir().unwrap());
+    fs::rename(&root, old.path().join("site")).unwrap();
+    site.write("site.toml", fs::read(old.path().join("site/site.toml")).unwrap());
+    site.write("scripts/main.lua", green(2));
+    kill(Pid::from_raw(engine.child.id() as i32), SIGHUP).unwrap();
+    card.wait_for("GG");
+    site.write("scripts/main.lua", green(3));
+    card.wait_for("GGG");
 }

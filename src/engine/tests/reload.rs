@@ -142,3 +142,21 @@ fn while_a_script_is_broken_another_ones_message_erases_nothing() {
     rig.edit("");
     assert_eq!([rig.fact("brightness mode"), rig.fact("power mode"), rig.corner()], ["15", "on", "...."]);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_folder_of_scripts_that_cannot_be_read_is_not_an_empty_one() {
+    let mut rig = Rig::new("hall:playlist { mark('G') }");
+    let [scripts, away] = ["scripts", "away"].map(|name| rig.folder.path().join(name));
+    std::fs::rename(&scripts, &away).unwrap();
+    // A loop of links stops root as well, which a lack of permission does not.
+    std::os::unix::fs::symlink("scripts", &scripts).unwrap();
+    for act in [Rig::rescan, Rig::restart] {
+        act(&mut rig);
+        assert!(matches!(&rig.run(1.0).log()[..], [only] if only.starts_with("error: scripts/: ")));
+        assert!(rig.corner() == "G..." && rig.engine.has_broken_script());
+    }
+    std::fs::remove_file(&scripts).and_then(|()| std::fs::rename(&away, &scripts)).unwrap();
+    rig.rescan();
+    assert_eq!((rig.log(), rig.engine.has_broken_script()), (vec!["scripts/main.lua: loaded".into()], false));
+}
