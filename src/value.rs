@@ -28,7 +28,14 @@ impl Value {
             + match self {
                 Self::Text(text) => text.len(),
                 Self::List(items) => items.iter().map(Self::weight).sum(),
-                Self::Map(map) => map.iter().map(|(key, value)| size_of::<String>() + key.len() + value.weight()).sum(),
+                // A map takes its room in nodes of 11 entries, however few it has.
+                Self::Map(map) => {
+                    11 * (size_of::<String>() + size_of::<Self>())
+                        + map
+                            .iter()
+                            .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.weight())
+                            .sum::<usize>()
+                }
                 _ => 0,
             }
     }

@@ -47,6 +47,8 @@ pub struct Budget {
     content: Allowance,
     /// For what is rare unless something has gone wrong: timers' interrupts, saved files and repairs.
     occasions: Allowance,
+    /// For slides that events change, which somebody may be waiting for; and the count of those at the last write.
+    answers: (Allowance, u32),
     /// The interrupt and the revision of the last write.
     last: Option<(Option<Ticket>, u32)>,
 }
@@ -55,7 +57,7 @@ impl Budget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
         let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL);
         let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(per_day.max(USUAL), 200));
-        Ok(Self { per_day, content, occasions, last: None })
+        Ok(Self { per_day, content, occasions, answers: (Allowance::new(per_day, 200), 0), last: None })
     }
 
     /// Counts a write, or gives the time at which one is allowed. A call from outside is never held back, and nor is
@@ -71,9 +73,10 @@ impl Budget {
             self.spend_on_occasion(port)?;
         } else {
             let complaint = || format!("its content changes faster than its flash_budget of {per_day} writes a day");
-            self.content.spend(port, complaint)?;
+            let allowance = if desired.answers == self.answers.1 { &mut self.content } else { &mut self.answers.0 };
+            allowance.spend(port, complaint)?;
         }
-        self.last = cause;
+        (self.last, self.answers.1) = (cause, desired.answers);
         Ok(())
     }
 

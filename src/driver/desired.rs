@@ -93,6 +93,8 @@ pub struct Desired {
     pub zones: Vec<Zone>,
     /// Rises when a script that uses the sign is loaded.
     pub revision: u32,
+    /// Rises when the handler of an event from outside changes a stored value that the sign shows, as a queue does.
+    pub answers: u32,
     pub programme: Arc<Programme>,
     /// A sign that plays `programme` shows the right thing now, and need not be sent `frame`.
     pub in_programme: bool,
@@ -125,6 +127,7 @@ impl Desired {
             lineup: vec![page.clone()],
             zones: Vec::new(),
             revision: 0,
+            answers: 0,
             programme: Arc::new(vec![(Span::ALWAYS, vec![page])]),
             in_programme: true,
             brightness,

@@ -16,6 +16,9 @@ const DAY: Duration = Duration::from_secs(86_400);
 const AFTER_REFUSAL: Duration = Duration::from_secs(60);
 /// The site's time has jumped if it moved this far against the steady clock.
 const JUMP: TimeDelta = TimeDelta::seconds(2);
+const LATE: Duration = Duration::from_secs(1);
+/// A link that is always that slow can do no better.
+const MOST_LATE: u32 = 3;
 const YEARS: std::ops::RangeInclusive<i32> = 2000..=2099;
 
 /// One setting on a sign: the last value sent for it, and if that was refused, when.
@@ -61,7 +64,11 @@ impl Reading {
 
 /// Sets a sign's clock at first, daily, and when the site's time jumps.
 #[derive(Default)]
-pub struct ClockSync(Option<Reading>);
+pub struct ClockSync {
+    synced: Option<Reading>,
+    /// Times in a row that it took so long to set that it was wrong by then.
+    late: u32,
+}
 
 impl ClockSync {
     /// If it was time to, whether the clock was set.
@@ -72,7 +79,7 @@ impl ClockSync {
         send: impl FnOnce(NaiveDateTime, &mut dyn Port) -> Result<bool, Fault>,
     ) -> Result<Option<bool>, Fault> {
         let (wall, steady) = (desired.wall(port.now()), port.now().steady);
-        if self.0.is_some_and(|synced| steady < synced.1 + DAY && !synced.differs(wall, steady, JUMP)) {
+        if self.synced.is_some_and(|synced| steady < synced.1 + DAY && !synced.differs(wall, steady, JUMP)) {
             return Ok(None);
         }
         let is_plausible = YEARS.contains(&wall.year());
@@ -83,7 +90,8 @@ impl ClockSync {
             )));
         }
         let set = is_plausible && send(wall.round_subsecs(0), port)?;
-        self.0 = Some(Reading(wall, steady));
+        self.late = if port.now().steady > steady + LATE && self.late < MOST_LATE { self.late + 1 } else { 0 };
+        self.synced = (self.late == 0).then_some(Reading(wall, steady));
         Ok(Some(set))
     }
 }

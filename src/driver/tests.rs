@@ -337,3 +337,29 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
         assert!(heap[29] - heap[2] < 20_000 && rig.faults > 30, "{sign}: {heap:?}");
     }
 }
+
+#[test]
+fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
+    let script =
+        "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = '1', sign = hall } } }";
+    for (sign, writes) in FLASH_ONLY {
+        let mut rig = Rig::on(sign, script);
+        for call in 1..=150 {
+            rig.run(10.0).emit("take");
+            rig.emit("next");
+            assert_eq!(rig.run(0.5).fact(writes), (1 + call).to_string(), "{sign}");
+        }
+    }
+}
+
+#[test]
+fn a_clock_that_took_three_tries_to_set_is_set_again() {
+    for sign in &SIGNS[..2] {
+        let (mut rig, mut count) = (Rig::on(sign, ""), 0..);
+        // The first request asks who is there.
+        rig.wire.tamper = Box::new(
+            move |request, deliver| if matches!(count.next(), Some(1 | 2)) { Vec::new() } else { deliver(request) },
+        );
+        assert_eq!(rig.run(20.0).fact("clock"), "2027-01-04T12:00:20", "{sign}");
+    }
+}

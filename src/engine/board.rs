@@ -52,6 +52,7 @@ pub struct Board {
     cruise: Option<Cruise>,
     touched: bool,
     revision: u32,
+    answers: u32,
     deadline: Duration,
 }
 
@@ -68,6 +69,7 @@ impl Board {
             poster,
             visible: Vec::new(),
             cruise: None,
+            answers: 0,
             touched,
             revision,
             deadline,
@@ -208,14 +210,20 @@ impl Board {
         (self.deadline, self.cruise) = (Duration::ZERO, None);
     }
 
-    /// As [`Self::invalidate`], but a sign with no such slide is left asleep.
-    pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) {
+    /// As [`Self::invalidate`], but a sign with no such slide is left asleep. Returns whether it has one.
+    pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) -> bool {
         let stale: Vec<Rc<Staged>> = self.slides().filter(|slide| slide.has_read(&is_stale)).cloned().collect();
-        for slide in stale {
+        for slide in &stale {
             slide.invalidate();
             self.programme.take_if(|_| !slide.is_changing());
             (self.deadline, self.cruise) = (Duration::ZERO, None);
         }
+        !stale.is_empty()
+    }
+
+    /// An event from outside has had a handler change what it shows.
+    pub fn note_answer(&mut self) {
+        self.answers = self.answers.wrapping_add(1);
     }
 
     /// Gives out only a change of slide.
@@ -260,6 +268,7 @@ impl Board {
             lineup: content.lineup,
             zones: content.zones,
             revision: self.revision,
+            answers: self.answers,
             programme: content.programme.unwrap_or_else(|| self.programme(world, wall.date())),
             // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
             in_programme: content.in_programme || !(lit || content.woken),

@@ -11,6 +11,7 @@ use crate::site::SitePath;
 const SETTLING: Duration = Duration::from_secs(3600);
 /// For one script and one sign.
 const MOST_PLAYLISTS: usize = 500;
+const MOST_SLIDES: usize = 10_000;
 
 /// Who declared something. The greatest wins: the latest handler, or else the last script by name.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,6 +77,11 @@ impl Playlists {
             return Err(format!(
                 "past the limit of {MOST_PLAYLISTS} playlists; give this one a name, so that it replaces itself"
             ));
+        }
+        let others =
+            (first..end).filter(|index| Some(*index) != twin).map(|index| self.0[index].current.playlist.slides.len());
+        if others.sum::<usize>() + playlist.slides.len() > MOST_SLIDES {
+            return Err(format!("past the limit of {MOST_SLIDES} slides on one sign"));
         }
         for (number, slide) in playlist.slides.iter().enumerate() {
             slide.priority.set(playlist.priority);

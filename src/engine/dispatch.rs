@@ -15,6 +15,7 @@ use super::{Engine, Listener, Output};
 use crate::notice::Notice;
 use crate::schedule::Moment;
 use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn, Wait};
+use crate::site::is_script;
 use crate::value::Value;
 
 /// Timers, sleeping handlers and listeners of one script.
@@ -87,7 +88,7 @@ impl Engine {
     }
 
     fn send_event(&mut self, topic: Topic, data: Value, cascade: &Rc<Cascade>, origin: &Origin) {
-        if let Err(error) = self.events.push(topic, data, cascade, &origin.script) {
+        if let Err(error) = self.events.push(topic, data, cascade, &origin.script, &self.listeners) {
             self.world.report(Notice::error(error).once());
         }
     }
@@ -139,13 +140,15 @@ impl Engine {
         if matches!(pause, Pause::Waiting(_, Wait::Fetch(_))) && fetching.count() >= MOST_FETCHES {
             return Err(format!("{}: past the limit of {MOST_FETCHES} HTTP requests at a time", script.path()));
         }
-        let new =
-            actions.iter().filter(|action| matches!(action, Action::Timer { .. } | Action::Listen { .. })).count();
+        let mut new = actions.iter().filter_map(|action| match action {
+            Action::Timer { callback, .. } | Action::Listen { callback, .. } => Some(callback),
+            _ => None,
+        });
         let listening = self.listeners.iter().filter(|listener| Rc::ptr_eq(listener.callback.script(), script)).count();
-        if new + listening + self.timers.count_of(script) > MOST_WAITING {
+        if new.clone().count() + listening + self.timers.count_of(script) > MOST_WAITING {
             return Err(format!(
                 "{}: past the limit of {MOST_WAITING} timers and handlers; is one made again and again?",
-                script.path()
+                new.next_back().map_or_else(|| script.path().to_string(), Callback::place)
             ));
         }
         Ok(())
@@ -179,11 +182,13 @@ impl Engine {
 
     /// Commits the store, and carries out `actions`. Their cron lines first fire later than `cron_after`.
     pub(super) fn commit(&mut self, origin: &Origin, actions: Vec<Prepared>, cron_after: DateTime<Utc>) {
-        let keys = self.world.store.borrow_mut().commit();
+        let (keys, cascade) = (self.world.store.borrow_mut().commit(), self.cascade.clone().unwrap_or_default());
+        let is_answer = !cascade.is_timed && origin.turn != 0 && is_script(&origin.script);
         for board in self.boards.values_mut().filter(|_| !keys.is_empty()) {
-            board.invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key)));
+            if board.invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key))) && is_answer {
+                board.note_answer();
+            }
         }
-        let cascade = self.cascade.clone().unwrap_or_default();
         for action in actions {
             self.carry_out(origin, action, &cascade, cron_after);
         }

@@ -77,10 +77,21 @@ pub struct Events {
 
 impl Events {
     /// The error says what had to be dropped. `script` is the one that sends it.
-    pub fn push(&mut self, topic: Topic, data: Value, cascade: &Rc<Cascade>, script: &SitePath) -> Result<(), String> {
+    pub fn push(
+        &mut self,
+        topic: Topic,
+        data: Value,
+        cascade: &Rc<Cascade>,
+        script: &SitePath,
+        listeners: &[Listener],
+    ) -> Result<(), String> {
         cascade.events.update(|count| count + 1);
         if cascade.is_endless() {
-            return Err(endless(script.as_str(), &topic));
+            let listener = listeners.iter().find(|listener| listener.topic == topic);
+            return Err(endless(
+                &listener.map_or_else(|| script.to_string(), |listener| listener.callback.place()),
+                &topic,
+            ));
         }
         let weight = OVERHEAD + data.weight();
         self.bytes.update(|sum| sum + weight);

@@ -136,7 +136,7 @@ impl Bus {
 
     /// Sends the request, then passes what arrives to `listen` until that returns true or the time is up.
     pub fn exchange(&self, request: &Request, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
-        self.with_transport(request, |transport| {
+        let heard = self.with_transport(request, |transport| {
             let deadline = Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
             if !request.bytes.is_empty() {
                 // A late or a doubled reply must not pass for this request's.
@@ -152,13 +152,14 @@ impl Bus {
                 let (was_last, bytes) = (wait().is_zero(), transport.receive(wait().clamp(GLANCE, LONGEST_WAIT))?);
                 received += bytes.len();
                 if !bytes.is_empty() && listen(&bytes) {
-                    return Ok(Heard::Reply);
+                    return Ok(Some(Heard::Reply));
                 }
                 if was_last || (request.is_abandoned)() {
-                    return Ok(if received == 0 { Heard::Nothing } else { Heard::Noise });
+                    return Ok(Some(if received == 0 { Heard::Nothing } else { Heard::Noise }));
                 }
             }
-        })
+        });
+        heard.map(|heard| heard.unwrap_or(Heard::Nothing))
     }
 
     /// Sends what gets no reply, and keeps the line quiet for the request's timeout after it.
@@ -168,7 +169,7 @@ impl Bus {
                 transport.send(request.bytes)?;
             }
             std::thread::sleep(self.byte_time * request.bytes.len() as u32 + request.timeout);
-            Ok(Heard::Reply)
+            Ok(None)
         });
         sent.map(drop)
     }
@@ -178,11 +179,12 @@ impl Bus {
         Ok(lock(&self.wire).transport.as_ref().and_then(|transport| transport.advertisement()))
     }
 
+    /// `work` gives `None` if it did not listen.
     fn with_transport(
         &self,
         request: &Request,
-        work: impl FnOnce(&mut dyn Transport) -> io::Result<Heard>,
-    ) -> io::Result<Heard> {
+        work: impl FnOnce(&mut dyn Transport) -> io::Result<Option<Heard>>,
+    ) -> io::Result<Option<Heard>> {
         let _turn = self.wait_for_turn(request.gives_way);
         let mut wire = lock(&self.wire);
         let is_half_open = wire.silent_since.is_some_and(|since| since.elapsed() >= HALF_OPEN);
@@ -199,7 +201,8 @@ impl Bus {
             thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
         }
         let heard = work(transport.as_mut()).inspect_err(|_| self.note_break(&mut wire))?;
-        (wire.transport, wire.last_heard) = (Some(transport), (heard != Heard::Nothing).then(Instant::now));
+        (wire.transport, wire.last_heard) = (Some(transport), (heard != Some(Heard::Nothing)).then(Instant::now));
+        let Some(heard) = heard else { return Ok(None) };
         match heard {
             Heard::Nothing if self.is_stream && !asks => _ = wire.unproven_since.get_or_insert(began),
             Heard::Nothing => {}
@@ -213,7 +216,7 @@ impl Bus {
                 wire.silent_since.get_or_insert(began);
             }
         }
-        Ok(heard)
+        Ok(Some(heard))
     }
 
     fn note_break(&self, wire: &mut Wire) {

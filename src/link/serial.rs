@@ -80,7 +80,12 @@ impl Transport for Serial {
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.port.set_timeout(wait)?;
-        read_some(|buffer| self.port.read(buffer), Some(GONE))
+        let bytes = read_some(|buffer| self.port.read(buffer), Some(GONE))?;
+        if bytes.is_empty() && device(&self.path) != self.device {
+            Err(io::Error::new(io::ErrorKind::BrokenPipe, GONE))
+        } else {
+            Ok(bytes)
+        }
     }
 
     fn discard(&mut self) -> io::Result<()> {

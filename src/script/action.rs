@@ -115,6 +115,17 @@ impl<S> Action<S> {
     }
 }
 
+impl Action {
+    /// Of the fixed text in its slides.
+    pub fn characters(&self) -> usize {
+        match self {
+            Self::Playlist { playlist, .. } => playlist.slides.iter().map(Slide::characters).sum(),
+            Self::Show { interrupt, .. } => interrupt.item.characters(),
+            _ => 0,
+        }
+    }
+}
+
 pub enum Trigger {
     Cron(Cron),
     Every(Duration),

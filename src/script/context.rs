@@ -1,7 +1,7 @@
 //! What one script's bindings share.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::c_void;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
@@ -15,6 +15,8 @@ use crate::spelling;
 
 /// Bounds what one entry into Lua can queue outside its own memory limit.
 const MOST_ACTIONS: usize = 10_000;
+/// Roughly what one takes once it is drawn, which happens after the entry and outside its limits.
+const CHARACTER_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
@@ -51,6 +53,8 @@ pub struct Context {
     pub sources: RefCell<Sources>,
     /// The bytes of data that those actions carry.
     queued: Cell<usize>,
+    /// By sign, the characters that their slides have.
+    characters: RefCell<BTreeMap<String, usize>>,
     pub usage: Cell<Usage>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,
@@ -70,6 +74,7 @@ impl Context {
             reads: RefCell::default(),
             sources: RefCell::default(),
             queued: 0.into(),
+            characters: RefCell::default(),
             usage: Cell::default(),
 
             logged: 0.into(),
@@ -83,6 +88,7 @@ impl Context {
         if self.phase.get() == Phase::Idle {
             self.logged.set(0);
             self.queued.set(0);
+            self.characters.take();
             self.reads.take();
         }
         self.phase.replace(phase)
@@ -105,6 +111,15 @@ impl Context {
         self.queued.update(|bytes| bytes + action.weight());
         if self.queued.get() > self.world.limits.get().memory {
             return Err(format!("past the limit of {} MiB of data in one go", self.world.limits.get().memory >> 20));
+        }
+        if let Some(sign) = action.sign() {
+            let (characters, most) =
+                (&mut self.characters.borrow_mut(), self.world.limits.get().memory / CHARACTER_BYTES);
+            let count = characters.entry(sign.to_owned()).or_default();
+            *count += action.characters();
+            if *count > most {
+                return Err(format!("past the limit of {most} characters for one sign in one go"));
+            }
         }
         actions.push(action);
         Ok(())

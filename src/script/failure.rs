@@ -1,8 +1,6 @@
 //! Lua's errors as one line that starts with a file and a line number.
 
-use std::ffi::CStr;
-
-use mlua::{Error, Function, IntoLuaMulti, Lua, Thread, ffi};
+use mlua::{Error, Function, Lua};
 
 use super::context::Context;
 use super::{globals, guard};
@@ -30,7 +28,7 @@ fn site_place(line: &str) -> Option<&str> {
     ((file.starts_with("scripts/") || file.starts_with("...")) && digits > 0).then(|| &line[..file.len() + 1 + digits])
 }
 
-fn place(source: Option<&str>, line: Option<usize>) -> Option<String> {
+pub fn place(source: Option<&str>, line: Option<usize>) -> Option<String> {
     Some(format!("{}:{}", source?.strip_prefix('@').filter(|file| file.starts_with("scripts/"))?, line?))
 }
 
@@ -47,27 +45,7 @@ pub fn caller(lua: &Lua, context: &Context) -> String {
     frames.flatten().next().unwrap_or_else(|| context.path.to_string())
 }
 
-/// Lua gives no traceback when memory runs out, but a dead coroutine keeps its stack.
-pub fn resume(thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<mlua::Value> {
-    thread.resume(arguments).map_err(|error| {
-        let frame = |level| {
-            // SAFETY: `thread` keeps its state alive. These calls only fill `info`, which is plain data, and with
-            // "Sl" they neither allocate nor raise.
-            unsafe {
-                let mut info: ffi::lua_Debug = std::mem::zeroed();
-                (ffi::lua_getstack(thread.state(), level, &mut info) != 0
-                    && ffi::lua_getinfo(thread.state(), c"Sl".as_ptr(), &mut info) != 0)
-                    .then(|| place(CStr::from_ptr(info.source).to_str().ok(), usize::try_from(info.currentline).ok()))
-            }
-        };
-        match (&error, (0..100).map_while(frame).flatten().next()) {
-            (Error::MemoryError(_), Some(place)) => Error::runtime(format!("{place}: {}", out_of_memory())),
-            _ => error,
-        }
-    })
-}
-
-fn out_of_memory() -> String {
+pub fn out_of_memory() -> String {
     format!(
         "stopped at the memory limit of {} MiB; does something grow or recurse without end?",
         guard::limits().memory >> 20

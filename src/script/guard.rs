@@ -12,7 +12,8 @@ const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 50;
 
 thread_local! {
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
-/// Those of the entry that began last.
+    static HAS_TRIPPED: Cell<bool> = const { Cell::new(false) };
+    /// Those of the entry that began last.
 static LIMITS: Cell<Limits> = Cell::default();
 }
 
@@ -24,13 +25,18 @@ pub fn is_overdue() -> bool {
     DEADLINE.get().is_some_and(|deadline| Instant::now() > deadline)
 }
 
+/// The hook has raised its error in the entry that began last.
+pub fn has_tripped() -> bool {
+    HAS_TRIPPED.get()
+}
+
+pub fn out_of_time() -> String {
+    format!("stopped after running for {} s; is this an endless loop?", limits().time.as_secs_f64())
+}
+
 /// For bindings that take long for few instructions.
 pub fn check_time() -> Result<(), String> {
-    if is_overdue() {
-        Err(format!("stopped after running for {} s; is this an endless loop?", limits().time.as_secs_f64()))
-    } else {
-        Ok(())
-    }
+    if is_overdue() { Err(out_of_time()) } else { Ok(()) }
 }
 
 /// Once the time is up, it raises at every instruction, so that `pcall` cannot carry on.
@@ -46,6 +52,7 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
             ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, count);
         }
         if overdue {
+            HAS_TRIPPED.set(true);
             ffi::lua_pushfstring(
                 state,
                 c"stopped after running for %f s; is this an endless loop?".as_ptr(),
@@ -76,6 +83,7 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
         return (run(), Duration::ZERO);
     }
     LIMITS.set(limits);
+    HAS_TRIPPED.set(false);
     let deadline = Instant::now() + limits.time;
     DEADLINE.set(Some(deadline));
     let outcome = run();

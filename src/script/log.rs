@@ -15,9 +15,16 @@ pub fn install(api: &Api) -> mlua::Result<()> {
         api.function("log", move |lua, context, parts: Variadic<mlua::Value>| {
             let line = context.logged.replace(context.logged.get() + 1);
             if line < MOST_LINES {
-                let parts = parts.iter().map(|part| match part {
-                    mlua::Value::String(text) => Ok(text.to_string_lossy()),
-                    other => other.to_string().map_err(|error| error.to_string()),
+                // No more of a part is copied than could be logged.
+                let parts = parts.iter().take(MOST_CHARACTERS).map(|part| match part {
+                    mlua::Value::String(text) => {
+                        let bytes = text.as_bytes();
+                        Ok(String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MOST_CHARACTERS)]).into_owned())
+                    }
+                    other => other
+                        .to_string()
+                        .map(|text| text.chars().take(MOST_CHARACTERS).collect())
+                        .map_err(|error| error.to_string()),
                 });
                 let text: String =
                     parts.collect::<Result<Vec<_>, _>>()?.join("\t").chars().take(MOST_CHARACTERS).collect();

@@ -16,6 +16,7 @@ mod native;
 mod options;
 mod patterns;
 mod remote;
+mod resume;
 mod share;
 mod sign;
 mod slide;
@@ -74,7 +75,7 @@ impl Script {
             || {
                 globals::install(&script.lua, &script.context)?;
                 let thread = script.lua.create_thread(modules::compile_file(&script.lua, &script.context, path)?)?;
-                failure::resume(&thread, ())?;
+                resume::resume(&script.lua, &thread, ())?;
                 if thread.is_resumable() { Err(mlua::Error::runtime("the top level cannot yield")) } else { Ok(()) }
             },
         );
@@ -126,6 +127,10 @@ impl Script {
         // It fails only for a state that is not our own.
         _ = self.lua.set_memory_limit(limits.memory);
         let (outcome, time) = guard::limited(limits, run);
+        // A coroutine can keep the limit's error from its caller.
+        let outcome = outcome.and_then(|value| {
+            if guard::has_tripped() { Err(mlua::Error::runtime(guard::out_of_time())) } else { Ok(value) }
+        });
         let was_stopped = outcome.is_err() && time >= limits.time;
         self.context.world.was_stopped.set(was_stopped);
         self.context.usage.set(self.usage().with(phase, time, was_stopped, round));
@@ -255,7 +260,7 @@ impl Task {
         let context = &self.callback.script.context;
         context.handler.set(self.thread.to_pointer());
         context.nap.set(None);
-        let result = failure::resume(&self.thread, arguments)?;
+        let result = resume::resume(&self.callback.script.lua, &self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
             (false, _) => Ok(Pause::Done(from_lua(&result).unwrap_or_default())),
             (true, Some(wait)) => Ok(Pause::Waiting(self, wait)),

@@ -116,7 +116,7 @@ end
 
 -- The time limit cannot stop a loop inside Lua's own library, so these are sized up first.
 local QUICK, LONGEST_LOOP = 1e6, 1e7
-local gsub, move, rep, tonumber = string.gsub, table.move, string.rep, tonumber
+local concat, gsub, move, rep, tonumber = table.concat, string.gsub, table.move, string.rep, tonumber
 
 for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
   local plain = string[name]
@@ -157,6 +157,18 @@ function table.move(source, first, last, ...)
     error("table.move: past the limit of 10,000,000 items", 2)
   end
   return move(source, first, last, ...)
+end
+
+---@param list table
+---@param separator string?
+---@param first integer?
+---@param last integer?
+---@return string
+function table.concat(list, separator, first, last)
+  if type(list) == "table" and (tonumber(last) or #list) + 0.0 - (tonumber(first) or 1) > LONGEST_LOOP then
+    error("table.concat: past the limit of 10,000,000 items", 2)
+  end
+  return concat(list, separator, first, last)
 end
 
 -- These shift every item up to the length, which a __len can make up.

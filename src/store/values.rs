@@ -52,7 +52,7 @@ impl Store {
             return Err("a stored number must be finite, and tables may nest 32 deep".into());
         }
         let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
-        if bytes > MOST_BYTES {
+        if bytes > MOST_BYTES.max(self.bytes) {
             return Err(format!("the store is past its limit of {} MiB", MOST_BYTES >> 20));
         }
         self.bytes = bytes;

@@ -78,3 +78,17 @@ fn two_names_for_one_port_are_refused() {
     site.write("site.toml", table("port") + &table("alias"));
     assert!(site.command(&["check"]).2.contains("port is on this port under another name"));
 }
+
+#[test]
+fn a_name_that_comes_to_lead_to_another_port_is_followed_though_the_first_is_still_there() {
+    let (first, second, site) = (FarEnd::pty(), FarEnd::pty(), Site::new("", "hall:playlist { bar(2, 'green') }"));
+    let settings = "driver = 'coolledx'\nwidth = 16\nheight = 16";
+    site.write("site.toml", format!("[signs.hall]\nlink = 'serial:{}'\n{settings}", site.path("port").display()));
+    let _engine = site.run(&[]);
+    for sign in [&first, &second] {
+        sign.attach(settings);
+        symlink(sign.link.trim_start_matches("serial:"), site.path("new")).unwrap();
+        std::fs::rename(site.path("new"), site.path("port")).unwrap();
+        sign.wait_for("GG");
+    }
+}

@@ -183,11 +183,12 @@ impl Session {
                     Ok(0) => self.was_reached = true,
                     Ok(status) => {
                         let meaning = wire::STATUSES.get(usize::from(status)).unwrap_or(&"unknown");
+                        // An ack has no checksum, so a status that is not known may be a damaged one.
                         let size = payload.len();
                         let text = format!(
                             "the sign refused chunk {number} of an upload of {size} bytes: status {status}, {meaning}"
                         );
-                        return Ok(Ok(Err(Refusal { text, may_pass: matches!(status, OUT_OF_TURN | BAD_CHECKSUM) })));
+                        return Ok(Ok(Err(Refusal { text, may_pass: status >= OUT_OF_TURN })));
                     }
                     Err(_) if self.waiting => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),

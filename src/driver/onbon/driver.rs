@@ -55,6 +55,9 @@ pub struct Onbon {
     has_stray_control: bool,
     /// After any request that got no reply: when to send once more what it may have undone.
     again_at: Option<Duration>,
+    /// When the clock is next set, in case a power cut has stopped it; unless a native call has set it.
+    clock_at: Duration,
+    is_clock_taken: bool,
 }
 
 impl Onbon {
@@ -74,6 +77,8 @@ impl Onbon {
             has_answered_pings: false,
             has_stray_control: false,
             again_at: None,
+            clock_at: Duration::ZERO,
+            is_clock_taken: false,
         }
     }
 
@@ -95,6 +100,13 @@ impl Onbon {
             other => other?,
         };
         (self.check_at, self.has_answered_pings) = (port.now().steady + CHECK, true);
+        // The clock cannot be read, and setting it wears nothing.
+        if self.clock_at <= port.now().steady
+            && !self.is_clock_taken
+            && (self.controls.clock_is_set || self.clock_at.is_zero())
+        {
+            (self.controls.clock, self.clock_at) = (ClockSync::default(), port.now().steady + 2 * CHECK);
+        }
         if std::mem::take(&mut self.ignored) > 0 {
             self.controls = Controls::default();
         }
@@ -285,7 +297,8 @@ impl Driver for Onbon {
         let answer = self.session.ask(&body, port)?;
         match (body[1], body[2]) {
             _ if answer.is_err() => {}
-            (CONTROLS, control::PING | control::CLOCK) => {}
+            (CONTROLS, control::PING) => {}
+            (CONTROLS, control::CLOCK) => self.is_clock_taken = true,
             (CONTROLS, control::BRIGHTNESS) => self.controls.takeovers.take_brightness(desired),
             (CONTROLS, _) => self.controls.takeovers.take_power(desired),
             _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.slots.len()) => {

@@ -10,6 +10,11 @@ fn an_endless_loop_is_stopped_wherever_it_hides() {
         "while true do xpcall(forever, forever) end".into(),
         "while true do coroutine.resume(coroutine.create(forever)) end".into(),
         closer.into(),
+        // With no call in between, Lua dies in the very frame that has something to close.
+        closer.replace("; forever()", "; while true do end"),
+        format!("after(0, function() {} end)", closer.replace("; forever()", "; while true do end")),
+        closer.replace("; forever()", "; error('x')"),
+        "return coroutine.resume(coroutine.create(forever))".into(),
         format!("coroutine.wrap(function() {closer} end)()"),
         format!("after(0, function() {closer} end)"),
         "hall:playlist { forever }".into(),
@@ -37,10 +42,21 @@ fn other_runaways_are_stopped() {
         ("for _ = 1, 1e6 do emit('x') end", "past the limit of 10000 requests in one go"),
         ("on('x', function() emit('x') end) emit('x')", "the handlers of \"x\" set each other off without end"),
         ("for i = 1, 1000 do print(i) end", "more than 100 log lines in one go"),
+        (
+            "local s = ('x'):rep(4000) for _ = 1, 99 do hall:show(s) end",
+            "main.lua:1: show: past the limit of 262144 char",
+        ),
+        (
+            "local t = {} for n = 1, 2000 do t[n] = { text = n, when = { dates = '2000-01-01' } } end every(1, function() hall:playlist(t) end)",
+            "10000 slides",
+        ),
         ("every(0.01, function() hall:playlist { 'x' } end)", "past the limit of 500 playlists"),
-        ("local function f() for _ = 1, 3000 do after(99, f) end end every(1, f)", "past the limit of 10000 timers"),
+        (
+            "local function f() for _ = 1, 3000 do after(99, f) end end every(1, f)",
+            "main.lua:1: past the limit of 10000 timers",
+        ),
     ] {
-        let log = Rig::new(script).run(6.0).log();
+        let log = Rig::of(&format!("{SMALL}[limits]\ntime = 30"), NOON, script).run(6.0).log();
         assert!(log.len() <= 101 && log.last().unwrap().contains(message), "{script}: {log:?}");
     }
 }
@@ -59,6 +75,7 @@ fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
     for (call, message) in [
         ("('a'):rep(5000):find('.-.-.-b')", "find: stopped; this pattern would take too long on 5000 bytes"),
         ("(' '):rep(200000):gsub('%s+x', '')", "gsub: stopped"),
+        ("table.concat(setmetatable({}, { __index = table.concat }), '', 1, 1 << 40)", "table.concat: past the limit"),
         ("table.move({}, 1, math.maxinteger - 1, 1)", "table.move: past the limit"),
         (
             "table.insert(setmetatable({}, { __len = function() return 1 << 53 end }), 1, 1)",

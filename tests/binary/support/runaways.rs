@@ -7,11 +7,13 @@ use super::web::{HTTP, Served};
 const STOPPED: &str = "stopped after running";
 
 /// Each runs in a handler, and with it is part of the error.
-pub const RUNAWAYS: [(&str, &str); 17] = [
+pub const RUNAWAYS: [(&str, &str); 19] = [
     ("forever()", STOPPED),
     ("while true do pcall(forever) end", STOPPED),
     ("while true do coroutine.resume(coroutine.create(forever)) end", STOPPED),
     ("return setmetatable({}, { __index = forever }).x", STOPPED),
+    ("local _ <close> = setmetatable({}, { __close = forever }) while true do end", STOPPED),
+    ("local s = ('word '):rep(500) for _ = 1, 9000 do sign('other'):show(s) end", "characters"),
     ("for _ = 1, 20 do every(0.01, forever) end", STOPPED),
     ("on('x', forever) for _ = 1, 500 do emit('x') end", STOPPED),
     ("for _ = 1, 20 do sign('other'):playlist { forever } end", STOPPED),
