@@ -96,11 +96,9 @@ impl Terminal {
         }
     }
 
-    /// As [`Self::log`], once the user has entered a line below the signs.
+    /// As [`Self::log`], once typing has moved the cursor. The signs' old rows stay above it.
     pub fn log_after_typing(&mut self, notice: &Notice) {
-        if self.live && io::stdin().is_terminal() {
-            self.out.write("\x1B[A");
-        }
+        self.shown = Default::default();
         self.log(notice);
     }
 
