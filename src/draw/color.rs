@@ -94,10 +94,17 @@ impl Pixel {
         char::from(LETTERS.as_bytes()[self.index()])
     }
 
-    /// Eight pixels as a byte, with the first in bit 7.
-    pub fn bits(group: &[Self; 8], is_lit: impl Fn(Self) -> bool) -> u8 {
-        // The multiplication gathers the low bit of each byte in the top byte.
-        (u64::from_le_bytes(group.map(|pixel| is_lit(pixel).into())).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8
+    /// The red and the green of eight pixels, each as a byte with the first in bit 7.
+    #[inline]
+    pub fn bits(group: &[Self; 8]) -> [u8; 2] {
+        const LANES: u64 = 0x0001_0001_0001_0001;
+        let word = |at: usize| (0..4).fold(0, |word, lane| word | u64::from(group[at + lane].0) << (16 * lane));
+        // Each lane gets two pixels, four apart, and the multiplication gathers them all in the top one.
+        let gather = |bit: u32| {
+            let pairs = (word(0) >> bit & LANES) << 4 | word(4) >> bit & LANES;
+            (pairs.wrapping_mul(0x0008_0004_0002_0001) >> 48) as u8
+        };
+        [gather(Self::RED.0.ilog2()), gather(Self::GREEN.0.ilog2())]
     }
 }
 

@@ -63,18 +63,20 @@ impl Frame {
 
     /// Appends one bit for each pixel of `area`: column by column, in whole bytes, with the top pixel in bit 0.
     pub fn pack_columns(&self, area: Rect, is_lit: impl Fn(Pixel) -> bool, bytes: &mut Vec<u8>) {
+        const BAND: usize = 128;
         let (start, stride) = (bytes.len(), area.rows().len().div_ceil(8));
         bytes.resize(start + stride * area.columns().len(), 0);
         // Eight rows are gathered side by side first, which the compiler turns into vector code.
-        let mut band = vec![0; area.columns().len()];
-        for (number, top) in area.rows().step_by(8).enumerate() {
-            band.fill(0);
-            for (bit, y) in (top..area.rows().end).take(8).enumerate() {
-                band.iter_mut()
-                    .zip(&self.row(y)[area.columns()])
-                    .for_each(|(byte, pixel)| *byte |= u8::from(is_lit(*pixel)) << bit);
+        for (left, bytes) in area.columns().step_by(BAND).zip(bytes[start..].chunks_mut((BAND * stride).max(1))) {
+            let columns = left..area.columns().end.min(left + BAND);
+            for (number, top) in area.rows().step_by(8).enumerate() {
+                let mut band = [0; BAND];
+                for y in (top..area.rows().end.min(top + 8)).rev() {
+                    let row = band.iter_mut().zip(&self.row(y)[columns.clone()]);
+                    row.for_each(|(byte, pixel)| *byte = *byte << 1 | u8::from(is_lit(*pixel)));
+                }
+                bytes.chunks_exact_mut(stride).zip(&band).for_each(|(column, byte)| column[number] = *byte);
             }
-            bytes[start..].chunks_exact_mut(stride).zip(&band).for_each(|(column, byte)| column[number] = *byte);
         }
     }
 

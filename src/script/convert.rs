@@ -127,7 +127,13 @@ impl Reader {
                 .map_err(|cause| if depth == 0 { format!("{key}: {cause}") } else { cause })?;
             Ok((key.clone(), value))
         };
-        named.iter().map(entry).collect::<Result<_, _>>().map(Value::Map)
+        // Collecting would sort them again.
+        let mut map = BTreeMap::new();
+        named
+            .iter()
+            .map(entry)
+            .try_for_each(|entry| entry.map(|(key, value)| drop(map.insert(key, value))))
+            .map(|()| Value::Map(map))
     }
 }
 

@@ -7,6 +7,7 @@ use crate::value::{Fields, Value};
 
 /// Longer text is left to the long way, which holds it to its limit.
 const LONGEST_TEXT: usize = 256;
+const MOST_FEW: usize = 6;
 
 /// Gives `read` the options in `value`, all of which must be `known`, just as `from_lua` and `Fields::new` would.
 pub fn with_options<T>(
@@ -15,16 +16,18 @@ pub fn with_options<T>(
     known: &[&str],
     read: impl FnOnce(Fields) -> Result<T, String>,
 ) -> Result<T, String> {
-    match value.as_table().and_then(|table| flat(lua, table, known)) {
-        Some(few) => read(Fields::Few(&few)),
+    let mut few = [const { ("", Value::Nil) }; MOST_FEW];
+    match value.as_table().and_then(|table| flat(lua, table, known, &mut few)) {
+        Some(count) => read(Fields::Few(&few[..count])),
         None => read(Fields::new(&from_lua(value)?, &[known])?),
     }
 }
 
-/// `None` unless each key is known, and each value is a flag, a number or short text. It reads Lua's stack itself,
-/// since a handle for each key and value would take longer than drawing the text.
-fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str]) -> Option<Vec<(&'a str, Value)>> {
-    let (mut few, mut is_flat) = (Vec::new(), true);
+/// Fills `few`, and says with how many: `None` unless all fit, each key is known, and each value is a flag, a
+/// number or short text.
+/// It reads Lua's stack itself, since a handle for each key and value would take longer than drawing the text.
+fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str], few: &mut [(&'a str, Value)]) -> Option<usize> {
+    let (mut count, mut is_flat) = (0, true);
     // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing changes the table during
     // the walk, and no value is converted in place, so no call here can raise an error.
     let walked = unsafe {
@@ -40,8 +43,8 @@ fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str]) -> Option<Vec<(&'
                     ffi::LUA_TNUMBER => Some(Value::Number(ffi::lua_tonumber(state, -1))),
                     _ => text(state, -1).and_then(|bytes| str::from_utf8(bytes).ok()).map(Value::from),
                 };
-                match name.copied().zip(value) {
-                    Some(option) => few.push(option),
+                match few.get_mut(count).zip(name.copied().zip(value)) {
+                    Some((slot, option)) => (*slot, count) = (option, count + 1),
                     None => is_flat = false,
                 }
                 ffi::lua_pop(state, 1);
@@ -49,7 +52,7 @@ fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str]) -> Option<Vec<(&'
             ffi::lua_settop(state, 0);
         })
     };
-    (walked.is_ok() && is_flat).then_some(few)
+    (walked.is_ok() && is_flat).then_some(count)
 }
 
 /// # Safety
@@ -86,7 +89,11 @@ mod tests {
             let value: mlua::Value = lua.load(source).eval().unwrap();
             let long = from_lua(&value).and_then(|value| read(Fields::new(&value, &[&known])?));
             assert_eq!(with_options(&lua, &value, &known, read), long, "{source}");
-            assert_eq!(flat(&lua, value.as_table().unwrap(), &known).is_some(), is_flat, "{source}");
+            assert_eq!(
+                flat(&lua, value.as_table().unwrap(), &known, &mut [const { ("", Value::Nil) }; 2]).is_some(),
+                is_flat,
+                "{source}"
+            );
         }
     }
 }

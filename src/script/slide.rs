@@ -62,8 +62,10 @@ impl Slide {
                 }
                 let draw = parts.named.remove("draw");
                 // A misspelt `draw` must be named as such, before its function is refused as data.
-                let keys = Value::Map(parts.named.keys().map(|key| (key.clone(), Value::Nil)).collect());
-                Fields::new(&keys, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
+                if parts.named.values().any(mlua::Value::is_function) {
+                    let keys = Value::Map(parts.named.keys().map(|key| (key.clone(), Value::Nil)).collect());
+                    Fields::new(&keys, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
+                }
                 let maker = parts.named.get("text").filter(|text| text.is_function()).cloned();
                 maker.iter().for_each(|_| _ = parts.named.remove("text"));
                 (parts.options()?, draw, maker)

@@ -204,8 +204,7 @@ impl Service {
         const LONGEST: Duration = Duration::from_secs(80);
         self.fleet.follow(&Default::default());
         self.monitor.follow(&Default::default(), self.clock.now());
-        self.batch_at = Duration::ZERO;
-        _ = self.save(self.clock.now());
+        self.save_plays(self.clock.now());
         let (began, mut replies) = (self.clock.now().steady, 0);
         let mut deadline = began + SILENCE;
         loop {

@@ -37,10 +37,6 @@ impl Service {
     /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
     pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
         self.database.note(self.engine.take_unsaved());
-        if now.steady >= self.batch_at {
-            self.database.note_plays(self.monitor.take_plays(now));
-            self.batch_at = now.steady + BATCH;
-        }
         if let Some((fault, _)) = self.store_fault.as_ref().filter(|(_, again)| now.steady < *again) {
             return Err(fault.clone());
         }
@@ -54,6 +50,13 @@ impl Service {
             _ => {}
         }
         saved
+    }
+
+    /// It comes after the signs have been seen to, so that no tick waits for the disk.
+    pub(super) fn save_plays(&mut self, now: Moment) {
+        self.database.note_plays(self.monitor.take_plays(now));
+        self.batch_at = now.steady + BATCH;
+        _ = self.save(now);
     }
 
     pub(super) fn publish_state(&mut self, sign: &str) {
@@ -105,5 +108,8 @@ impl Service {
         self.throttle.sweep(now.steady).into_iter().for_each(|notice| self.log(notice));
         changed.iter().for_each(|sign| self.publish_state(sign));
         self.broker.iter_mut().for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
+        if now.steady >= self.batch_at {
+            self.save_plays(now);
+        }
     }
 }

@@ -105,12 +105,12 @@ impl Coding {
             padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
             let groups = padded.as_chunks::<8>().0;
             if self.palette == Palette::Mono {
-                row.iter_mut().zip(groups).for_each(|(byte, group)| *byte = !Pixel::bits(group, Pixel::has_red));
+                row.iter_mut().zip(groups).for_each(|(byte, group)| *byte = !Pixel::bits(group)[0]);
                 continue;
             }
             for (pair, group) in row.as_chunks_mut().0.iter_mut().zip(groups) {
-                let (red, green) = (!Pixel::bits(group, Pixel::has_red), !Pixel::bits(group, Pixel::has_green));
-                *pair = if self.green_first { [green, red] } else { [red, green] };
+                let [red, green] = Pixel::bits(group);
+                *pair = if self.green_first { [!green, !red] } else { [!red, !green] };
             }
         }
         bytes
@@ -163,7 +163,8 @@ impl Area {
     pub fn body(&self) -> Vec<u8> {
         let words = |words: &[u16]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
         let related = self.programmes.as_deref().unwrap_or_default();
-        let mut body = vec![1, AREAS, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode];
+        let mut body = Vec::with_capacity(self.pages.iter().map(|page| OVERHEAD + page.dots.len()).sum());
+        body.extend([1, AREAS, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode]);
         body.extend(words(&[self.timeout]));
         body.push(self.programmes.is_none().into());
         body.extend(words(&[&[related.len() as u16], related].concat()));

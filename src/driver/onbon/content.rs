@@ -172,8 +172,10 @@ impl Slot {
 fn fitting(pages: &[AreaPage], settings: &Settings) -> usize {
     // Allows for an escape in each of the header's fields that can need one.
     let mut size = area::OVERHEAD - 17 + 16;
+    // Counting in single bytes becomes vector code.
+    let escapes = |run: &[u8]| usize::from(run.iter().map(|byte| u8::from(is_special(*byte))).sum::<u8>());
     let fits = |page: &&AreaPage| {
-        size += 17 + 4 + page.dots.len() + page.dots.iter().filter(|byte| is_special(**byte)).count();
+        size += 17 + 4 + page.dots.len() + page.dots.chunks(255).map(escapes).sum::<usize>();
         size <= settings.max_frame
     };
     pages.iter().take(0xFFF).take_while(fits).count()

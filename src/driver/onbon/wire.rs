@@ -80,7 +80,8 @@ type Checksum = (&'static str, u16, u16);
 impl Packet {
     pub fn encode(&self) -> Vec<u8> {
         let [to, from, device_type] = [self.to, self.from, self.device_type].map(u16::to_le_bytes);
-        let mut plain = [to, from].concat();
+        let mut plain = Vec::with_capacity(CONTROL_HEADER + self.body.len());
+        plain.extend([to, from].as_flattened());
         if let Some(Control { networked, sequence, password }) = self.control {
             plain.extend([
                 CONTROL_VERSION,
