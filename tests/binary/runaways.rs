@@ -7,14 +7,16 @@ use nix::sys::signal::Signal::SIGTERM;
 
 use crate::CL3000;
 use crate::support::far_end::FarEnd;
-use crate::support::runaways::{RUNAWAYS, Runaway};
+use crate::support::runaways::{RUNAWAYS, Runaway, STOPPED};
 use crate::support::web::{HTTP, Served, logged_after};
 use crate::support::{Site, wait_for};
 
 #[test]
 fn each_is_stopped_with_its_place_and_the_other_script_carries_on() {
     for (script, message) in RUNAWAYS {
-        let runaway = Runaway::start(script, "[limits]\ntime = '200ms'");
+        // The other limits must not have to race the one on time.
+        let time = if message == STOPPED { 0.2 } else { 25.0 };
+        let runaway = Runaway::start(script, &format!("[limits]\ntime = {time}"));
         runaway.set_off();
         let is_stopped = |line: &str| line.contains("scripts/bad.lua:2: ") && line.contains(message);
         wait_for(script, || runaway.served.running.log().lines().any(is_stopped));

@@ -92,9 +92,9 @@ fn a_loop_inside_luas_library_is_refused_and_long_plain_work_is_not() {
 
 #[test]
 fn the_limits_can_be_set() {
-    let log = |script| Rig::of(&format!("{}[limits]\ntime = '50ms'\nmemory = 2", SMALL), NOON, script).log().concat();
-    assert!(log("while true do end").contains("stopped after running for 0.05 s"));
-    assert!(log("local _ = ('x'):rep(3 << 20)").contains("the memory limit of 2 MiB"));
+    let log = |limit, script| Rig::of(&format!("{SMALL}[limits]\n{limit}"), NOON, script).log().concat();
+    assert!(log("time = '50ms'", "while true do end").contains("stopped after running for 0.05 s"));
+    assert!(log("memory = 2", "local _ = ('x'):rep(3 << 20)").contains("the memory limit of 2 MiB"));
 }
 
 /// With a short time limit, and in rounds as on a real clock. `other` is a second script.

@@ -4,7 +4,8 @@ use super::Site;
 use super::far_end::FarEnd;
 use super::web::{HTTP, Served};
 
-const STOPPED: &str = "stopped after running";
+pub const STOPPED: &str = "stopped after running";
+const MEMORY: &str = "stopped at the memory limit";
 
 /// Each runs in a handler, and with it is part of the error.
 pub const RUNAWAYS: [(&str, &str); 19] = [
@@ -17,16 +18,16 @@ pub const RUNAWAYS: [(&str, &str); 19] = [
     ("for _ = 1, 20 do every(0.01, forever) end", STOPPED),
     ("on('x', forever) for _ = 1, 500 do emit('x') end", STOPPED),
     ("for _ = 1, 20 do sign('other'):playlist { forever } end", STOPPED),
-    ("local s = ('x'):rep(8 << 20) while true do s:upper() end", STOPPED),
+    ("local s = ('x'):rep(20 << 20) while true do s:upper() end", STOPPED),
     ("local t = {} for n = 1, 1e5 do t[n] = -n end while true do table.sort(t) end", STOPPED),
-    ("local function f() return 1 + f() end f()", "stopped a"),
-    ("local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end", "stopped a"),
-    ("local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end", "in one go"),
+    ("local function f() return 1 + f() end f()", MEMORY),
+    ("local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end", MEMORY),
+    ("local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end", "MiB of data in one go"),
     ("on('x', function() emit('x') end) emit('x')", "without end"),
     ("on('x', function() for _ = 1, 1e4 do end emit('x') end) emit('x')", "without end"),
-    ("while true do sign('other'):show('x') end", ""),
+    ("while true do sign('other'):show('x') end", "10000 requests in one go"),
     ("every(0.01, function() for n = 1, 100 do print(n) end end)", "log lines a second"),
-    ("local _ = ('a'):rep(5000):find('.-.-.-b')", "stopped"),
+    ("local _ = ('a'):rep(5000):find('.-.-.-b')", "would take too long"),
 ];
 
 const SOUND: &str = "local hall = sign('hall')
