@@ -21,6 +21,7 @@ mod link;
 #[cfg(test)]
 mod measure;
 mod notice;
+mod rate;
 #[cfg(test)]
 mod rig;
 mod schedule;

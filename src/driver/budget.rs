@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Desired, Port};
 use crate::notice::Notice;
+use crate::rate::Rate;
 use crate::schedule::Ticket;
 use crate::value::{FieldError, Fields};
 
@@ -12,31 +13,24 @@ const USUAL: u32 = 1500;
 
 #[derive(Clone, Copy, Debug)]
 struct Allowance {
-    each: Duration,
-    /// Writes that may come at any rate, after a quiet time.
-    burst: u32,
-    /// When the writes so far will have been earned.
-    earned_at: Duration,
+    rate: Rate,
     reported: bool,
 }
 
 impl Allowance {
     fn new(per_day: u32, burst: u32) -> Self {
-        Self { each: Duration::from_secs(86_400) / per_day, burst, earned_at: Duration::ZERO, reported: false }
+        Self { rate: Rate::new(per_day, Duration::from_secs(86_400), burst), reported: false }
     }
 
     fn spend(&mut self, port: &mut dyn Port, complaint: impl FnOnce() -> String) -> Result<(), Duration> {
-        let (now, ready_at) = (port.now().steady, self.earned_at.saturating_sub(self.each * (self.burst - 1)));
-        if now < ready_at {
+        let now = port.now().steady;
+        self.reported &= !self.rate.is_rested(now);
+        self.rate.spend(now).inspect_err(|_| {
             if !std::mem::replace(&mut self.reported, true) {
-                let pace = self.each.as_secs_f64();
+                let pace = self.rate.each.as_secs_f64();
                 port.report(Notice::warning(format!("{}, so it is sent every {pace:.0} s", complaint())));
             }
-            return Err(ready_at);
-        }
-        self.reported &= self.earned_at > now;
-        self.earned_at = self.earned_at.max(now) + self.each;
-        Ok(())
+        })
     }
 }
 
@@ -45,7 +39,7 @@ pub struct Budget {
     pub per_day: u32,
     /// For slides that change.
     content: Allowance,
-    /// For what is rare unless something has gone wrong: timers' interrupts, saved files and repairs.
+    /// For what is rare unless something has gone wrong: timers' interrupts, saved files, repairs and native calls.
     occasions: Allowance,
     /// For slides that events change, which somebody may be waiting for; and the count of those at the last write.
     answers: (Allowance, u32),
@@ -78,6 +72,14 @@ impl Budget {
         }
         (self.last, self.answers.1) = (cause, desired.answers);
         Ok(())
+    }
+
+    /// A native upload cannot wait its turn, since what follows it may build on it.
+    pub fn spend_on_native_call(&mut self, now: Duration) -> Result<(), String> {
+        let rate = &mut self.occasions.rate;
+        let pace = rate.each.as_secs_f64();
+        rate.spend(now)
+            .map_err(|_| format!("uploads come faster than the flash can bear; one is allowed every {pace:.0} s"))
     }
 
     pub fn spend_on_occasion(&mut self, port: &mut dyn Port) -> Result<(), Duration> {

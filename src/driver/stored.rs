@@ -102,6 +102,14 @@ impl Stored {
         self.note(None, port);
     }
 
+    /// Makes way for a native call's upload, unless the budget refuses it.
+    pub fn allow_native_upload(&mut self, port: &mut dyn Port) -> Result<(), String> {
+        self.budget.spend_on_native_call(port.now().steady)?;
+        self.forget(port);
+        port.note_flash_write();
+        Ok(())
+    }
+
     fn note(&mut self, content: Option<String>, port: &mut dyn Port) {
         if std::mem::replace(&mut self.record.content, content) != self.record.content {
             port.remember(&toml::to_string(&self.record).unwrap_or_default());

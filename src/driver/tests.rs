@@ -363,3 +363,14 @@ fn a_clock_that_took_three_tries_to_set_is_set_again() {
         assert_eq!(rig.run(20.0).fact("clock"), "2027-01-04T12:00:20", "{sign}");
     }
 }
+
+#[test]
+fn native_uploads_are_held_to_the_budget_too() {
+    for (sign, call) in [(SIGNS[3], "picture { picture = 'a' }"), (SIGNS[4], "upload { { picture = 'a' } }")] {
+        let mut rig = Rig::on(sign, &format!("every(1, function() hall.native:{call} end)"));
+        // A burst of 200, and then 1,500 a day.
+        assert!((209..=211).contains(&rig.run(600.5).fact("uploads").parse().unwrap()), "{}", rig.fact("uploads"));
+        let log = rig.log();
+        assert!(log.len() == 1 && log[0].contains("main.lua:1: native:") && log[0].ends_with("every 58 s"), "{log:?}");
+    }
+}

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::notice::{Notice, Severity};
+use crate::rate::Rate;
+
+const SECOND: Duration = Duration::from_secs(1);
 
 /// Lines a second from one place, and in one burst.
 const RATE: u32 = 20;
@@ -11,10 +14,9 @@ const BURST: u32 = 1000;
 /// While a flood lasts, it is summed up this often.
 const SUMMARY: Duration = Duration::from_secs(60);
 
-#[derive(Default)]
 struct Place {
-    /// When its lines so far will have been earned. Dropped ones count too, so a flood has to stop to be heard again.
-    earned_at: Duration,
+    /// Dropped lines count too, so a flood has to stop to be heard again.
+    rate: Rate,
     dropped: u64,
     /// Set during a flood.
     summary_at: Option<Duration>,
@@ -32,14 +34,13 @@ impl Throttle {
         if notice.severity == Severity::Detail {
             return Some(notice);
         }
-        let (name, each) = (notice.text.split_once(": ").map_or("", |(name, _)| name), Duration::from_secs(1) / RATE);
-        let place = self.places.entry(name.to_owned()).or_default();
-        let limit = now + each * BURST;
-        let is_flood = place.earned_at >= limit;
-        place.earned_at = (place.earned_at.max(now) + each).min(limit + Duration::from_secs(1));
-        if !is_flood {
+        let name = notice.text.split_once(": ").map_or("", |(name, _)| name);
+        let quiet = Place { rate: Rate::new(RATE, SECOND, BURST), dropped: 0, summary_at: None };
+        let place = self.places.entry(name.to_owned()).or_insert(quiet);
+        if place.rate.spend(now).is_ok() {
             return Some(notice);
         }
+        place.rate.penalise(now, SECOND);
         place.dropped += 1;
         let text = format!("{name}: more than {RATE} log lines a second; they are dropped until it calms down");
         place.summary_at.is_none().then(|| {
@@ -51,7 +52,7 @@ impl Throttle {
     /// Forgets the places that are quiet, and sums up the floods that are due for it.
     pub fn sweep(&mut self, now: Duration) -> Vec<Notice> {
         let mut summaries = Vec::new();
-        if now >= self.swept_at + Duration::from_secs(1) {
+        if now >= self.swept_at + SECOND {
             self.swept_at = now;
             self.places.retain(|name, place| {
                 if place.summary_at.take_if(|at| *at <= now).is_some() && place.dropped > 0 {
@@ -59,7 +60,7 @@ impl Throttle {
                     summaries.push(Notice::warning(format!("{name}: dropped {dropped} log lines")));
                     place.summary_at = Some(now + SUMMARY);
                 }
-                place.earned_at > now || place.summary_at.is_some()
+                !place.rate.is_rested(now) || place.summary_at.is_some()
             });
         }
         summaries

@@ -125,10 +125,14 @@ impl Driver for CoolLed {
             Order::Command(data) if data[0] == BRIGHTNESS => self.takeovers.take_brightness(desired),
             Order::Command(data) if data[0] == POWER => self.takeovers.take_power(desired),
             Order::Command(data) if data[0] != MUSIC => {}
-            _ => {
+            Order::Command(_) => {
                 self.stored.forget(port);
                 self.stored.takeover.take(desired);
             }
+            Order::Upload(..) => match self.stored.allow_native_upload(port) {
+                Ok(()) => self.stored.takeover.take(desired),
+                Err(message) => return Ok(Err(message)),
+            },
         }
         let outcome = match order {
             Order::Command(data) => {
@@ -136,7 +140,6 @@ impl Driver for CoolLed {
                 self.session.command(&data, port).map(|_| Ok(()))?
             }
             Order::Upload(kind, payload) => {
-                port.note_flash_write();
                 self.session.send_payload(kind, &payload, port)?.map_err(|refusal| refusal.text)
             }
         };

@@ -170,13 +170,12 @@ impl Driver for Lcy {
                 ("firmware", firmware),
             ])));
         }
-        let bytes = match upload::native(call, &self.session.settings) {
+        let allowed = |bytes| self.stored.allow_native_upload(port).map(|()| bytes);
+        let bytes = match upload::native(call, &self.session.settings).and_then(allowed) {
             Ok(bytes) => bytes,
             Err(message) => return Ok(Err(message)),
         };
-        self.stored.forget(port);
         let outcome = self.session.upload(&bytes, port)?.map_err(|refusal| refusal.text);
-        port.note_flash_write();
         Ok(outcome.map(|()| self.stored.takeover.take(desired)).map(|()| Value::Bool(true)))
     }
 

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
@@ -22,6 +22,7 @@ use tokio::time::timeout;
 use super::Input;
 use super::clock::Clock;
 use crate::notice::Notice;
+use crate::rate::Rate;
 use crate::schedule::Time;
 use crate::site::{Folder, Http, Site};
 use crate::store::plays_as_csv;
@@ -80,8 +81,7 @@ struct Server {
     state: PathBuf,
     clock: Clock,
     engine: Sender<Input>,
-    /// When the requests so far will have been earned.
-    earned_at: Mutex<Instant>,
+    rate: Mutex<Rate>,
     /// One long reply is made at a time.
     worker: Mutex<()>,
 }
@@ -93,7 +93,7 @@ pub(super) fn start(settings: Http, folder: Folder, state: PathBuf, clock: Clock
         state,
         clock,
         engine,
-        earned_at: Instant::now().into(),
+        rate: Rate::new(RATE, Duration::from_secs(1), BURST).into(),
         worker: Mutex::default(),
     });
     let serve = async |server: Arc<Server>| {
@@ -183,12 +183,8 @@ impl Server {
     }
 
     fn check_rate(&self) -> Result<(), Reply> {
-        let (mut earned_at, now, each) = (lock(&self.earned_at), Instant::now(), Duration::from_secs(1) / RATE);
-        if *earned_at > now + each * BURST {
-            return Err(Reply::error(429, &format!("past the limit of {RATE} requests a second")));
-        }
-        *earned_at = earned_at.max(now) + each;
-        Ok(())
+        let allowed = lock(&self.rate).spend(self.clock.now().steady);
+        allowed.map_err(|_| Reply::error(429, &format!("past the limit of {RATE} requests a second")))
     }
 
     async fn ask_engine(&self, call: Call) -> Result<Reply, Reply> {
