@@ -88,8 +88,7 @@ pub struct Engine {
     services: Services,
     saved_fired: Option<DateTime<Utc>>,
     state: SiteState,
-    /// Signs may have to wait for a round, so the one that has waited longest goes first.
-    takes_turns: bool,
+
     outputs: Vec<Output>,
     /// When each recent complaint was last logged.
     complaints: BTreeMap<String, Duration>,
@@ -125,7 +124,7 @@ impl Engine {
             services: site.services,
             saved_fired: memory.fired,
             state: SiteState::default(),
-            takes_turns: false,
+
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };
@@ -165,9 +164,10 @@ impl Engine {
         }
         let state = self.state;
         let due = self.boards.values_mut().filter(|board| board.deadline() <= now.steady && is_active(board, state));
-        if !self.takes_turns {
+        if !self.world.round.has_begun() {
             return due.for_each(|board| board.refresh(&self.world, state, &mut self.outputs));
         }
+        // Signs may have to wait for a round, so the one that has waited longest goes first.
         let mut due: Vec<&mut Board> = due.collect();
         due.sort_by_key(|board| board.deadline());
         for board in due.into_iter().filter(|board| !board.must_wait(&self.world)) {
@@ -186,7 +186,6 @@ impl Engine {
 
     /// Gives every script a new share of the time. It is for a real clock: until the first call, none ever waits.
     pub fn begin_round(&mut self) {
-        self.takes_turns = true;
         self.world.round.begin();
     }
 

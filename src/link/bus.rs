@@ -3,18 +3,13 @@
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
-use std::thread::{self, ThreadId};
+use std::thread;
 use std::time::{Duration, Instant};
 
+use super::silence::{Silence, Verdict};
 use super::{Advertisement, Link, Medium, Transport};
 use crate::sync::lock;
 
-/// A link that stays silent for this many requests is opened afresh.
-const MOST_SILENCES: u32 = 3;
-/// A connection counts as half-open once the last sign to answer on it has been silent for this long.
-const HALF_OPEN: Duration = Duration::from_secs(4);
-/// One that is only listened to is opened afresh this often, since nothing would show it to be half-open.
-const UNPROVEN: Duration = Duration::from_secs(45);
 /// Incoming bytes lengthen the wait by their time on the line, up to this many, so that noise cannot hold the bus.
 const LONGEST_REPLY: usize = 1024;
 
@@ -77,14 +72,8 @@ struct Turns {
 #[derive(Default)]
 struct Wire {
     transport: Option<Box<dyn Transport>>,
-    silences: u32,
     last_heard: Option<Instant>,
-    /// Each sign has a thread of its own.
-    last_answered: Option<ThreadId>,
-    /// For that sign or, until one has answered, for any.
-    silent_since: Option<Instant>,
-    /// Since when a connection has been listened to with nothing heard.
-    unproven_since: Option<Instant>,
+    silence: Silence,
 }
 
 struct Turn<'a>(&'a Bus, bool);
@@ -187,36 +176,20 @@ impl Bus {
     ) -> io::Result<Option<Heard>> {
         let _turn = self.wait_for_turn(request.gives_way);
         let mut wire = lock(&self.wire);
-        let is_half_open = wire.silent_since.is_some_and(|since| since.elapsed() >= HALF_OPEN);
-        let is_unproven =
-            request.bytes.is_empty() && wire.unproven_since.is_some_and(|since| since.elapsed() >= UNPROVEN);
-        if is_half_open && wire.last_answered.is_some() {
-            self.note_break(&mut wire);
-        } else if is_half_open || is_unproven || wire.silences >= MOST_SILENCES {
-            *wire = Wire::default();
+        let asks = !request.bytes.is_empty();
+        match wire.silence.verdict(asks) {
+            Verdict::Keep => {}
+            Verdict::Reopen => *wire = Wire::default(),
+            Verdict::Broken => self.note_break(&mut wire),
         }
         let mut transport = wire.transport.take().map_or_else(&self.open, Ok)?;
-        let (asks, began, asker) = (!request.bytes.is_empty(), Instant::now(), thread::current().id());
+        let began = Instant::now();
         if let Some(heard) = wire.last_heard.filter(|_| asks) {
             thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
         }
         let heard = work(transport.as_mut()).inspect_err(|_| self.note_break(&mut wire))?;
         (wire.transport, wire.last_heard) = (Some(transport), (heard != Some(Heard::Nothing)).then(Instant::now));
-        let Some(heard) = heard else { return Ok(None) };
-        match heard {
-            Heard::Nothing if self.is_stream && !asks => _ = wire.unproven_since.get_or_insert(began),
-            Heard::Nothing => {}
-            _ => wire.unproven_since = None,
-        }
-        if asks && heard == Heard::Reply {
-            (wire.silences, wire.last_answered, wire.silent_since) = (0, Some(asker), None);
-        } else if asks {
-            wire.silences += 1;
-            if self.is_stream && heard == Heard::Nothing && wire.last_answered.is_none_or(|last| last == asker) {
-                wire.silent_since.get_or_insert(began);
-            }
-        }
-        Ok(Some(heard))
+        Ok(heard.inspect(|heard| wire.silence.note(*heard, asks, began, self.is_stream)))
     }
 
     fn note_break(&self, wire: &mut Wire) {

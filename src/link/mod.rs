@@ -5,6 +5,7 @@ mod address;
 mod ble;
 mod bus;
 mod serial;
+mod silence;
 mod tcp;
 mod udp;
 

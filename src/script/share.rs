@@ -23,6 +23,10 @@ impl Round {
         self.is_crowded.set(false);
     }
 
+    pub fn has_begun(&self) -> bool {
+        self.number.get() != 0
+    }
+
     /// Some script has had its share.
     pub fn is_crowded(&self) -> bool {
         self.is_crowded.get()

@@ -134,7 +134,7 @@ impl Slide {
 
     /// Of its text, if that is fixed.
     pub fn characters(&self) -> usize {
-        if let Content::Text(Words::Fixed(text), _) = &self.content { text.joined().chars().count() } else { 0 }
+        if let Content::Text(Words::Fixed(text), _) = &self.content { text.characters() } else { 0 }
     }
 
     /// The one that draws it, if that takes Lua.

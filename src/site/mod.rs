@@ -38,6 +38,11 @@ pub struct Site {
     pub fingerprint: Fingerprint,
 }
 
+fn read_zone(document: &Document) -> Result<Zone, String> {
+    let zone = Fields::any(&document.root)?.get("timezone", |value| zone::named(value.text()?));
+    Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(zone::of_host))
+}
+
 impl Site {
     pub fn load(folder: &Folder) -> Result<Self, String> {
         let site = Self::parse(folder.read(&SitePath::site_file()), &|name| std::env::var(name).ok())?;
@@ -52,9 +57,7 @@ impl Site {
     /// Its time zone alone, for which the secrets need not be in the environment.
     pub fn zone_of(folder: &Folder) -> Result<Zone, String> {
         let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
-        let document = Document::parse(&text, &|name| Some(std::env::var(name).unwrap_or_default()))?;
-        let zone = Fields::any(&document.root)?.get("timezone", |value| zone::named(value.text()?));
-        Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(zone::of_host))
+        read_zone(&Document::parse(&text, &|name| Some(std::env::var(name).unwrap_or_default()))?)
     }
 
     pub fn parse(
@@ -69,9 +72,9 @@ impl Site {
             &[&["timezone", "locale", "latitude", "longitude", "signs", "http", "mqtt", "inputs", "limits"]],
         )
         .map_err(locate)?;
-        let zone = fields.get("timezone", |value| zone::named(value.text()?)).map_err(locate)?;
+        let zone = read_zone(&document)?;
         let locale = fields.get("locale", |value| locale::named(value.text()?)).map_err(locate)?.unwrap_or_default();
-        let zone = zone.unwrap_or_else(zone::of_host);
+
         let degrees = |key, most: f64| {
             let read = |value: &Value| {
                 value

@@ -45,11 +45,11 @@ impl Text {
             }
             _ => value.words().map(|text| (text, None)),
         };
-        let spans: Vec<_> = value.one_or_many().iter().map(span).collect::<Result<_, _>>()?;
-        if spans.iter().flat_map(|(text, _)| text.chars()).nth(MOST_CHARACTERS).is_some() {
+        let text = Self { spans: value.one_or_many().iter().map(span).collect::<Result<_, _>>()? };
+        if text.characters() > MOST_CHARACTERS {
             return Err(format!("the text is longer than the limit of {MOST_CHARACTERS} characters"));
         }
-        Ok(Self { spans })
+        Ok(text)
     }
 
     /// As [`Self::read`], without a copy of plain text.
@@ -58,6 +58,10 @@ impl Text {
             Value::Text(text) if text.len() <= MOST_CHARACTERS => Ok(Self { spans: vec![(text, None)] }),
             _ => Self::read(&value),
         }
+    }
+
+    pub fn characters(&self) -> usize {
+        self.spans.iter().map(|(text, _)| text.chars().count()).sum()
     }
 
     pub fn joined(&self) -> String {
