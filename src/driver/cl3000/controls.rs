@@ -13,6 +13,8 @@ use crate::schedule::{DayTable, Moment, TimeOfDay};
 
 /// A card's clock that is further out than this was not left so by us.
 const ASTRAY: TimeDelta = TimeDelta::seconds(10);
+/// One that is further out than this has drifted, or was set by a request that came late.
+const ADRIFT: TimeDelta = TimeDelta::milliseconds(2500);
 
 #[derive(Default)]
 pub struct Controls {
@@ -45,9 +47,16 @@ impl Controls {
             || (self.has_wrong_level(state, desired, wall) && !is_before_table(desired, wall))
     }
 
-    /// Nobody documents what the card does before a day's first entry, so where the table has no room for one at
-    /// midnight, this watches it.
-    pub fn observe(&mut self, state: &RunningState, desired: &Desired, wall: NaiveDateTime) {
+    /// Mends what needs less than a new set-up.
+    pub fn observe(&mut self, state: &RunningState, desired: &Desired, now: Moment) {
+        let wall = desired.wall(now);
+        let is_near = |time, tolerance| self.told_clock.is_some_and(|told| !told.differs(time, now.steady, tolerance));
+        // A native call may have set another time than the site's.
+        if is_near(wall, ADRIFT) && state.clock().is_some_and(|own| is_near(own, ASTRAY) && !is_near(own, ADRIFT)) {
+            self.clock = ClockSync::default();
+        }
+        // Nobody documents what the card does before a day's first entry, so where the table has no room for one at
+        // midnight, this watches it.
         self.table_starts_late |= is_before_table(desired, wall) && self.has_wrong_level(state, desired, wall);
     }
 

@@ -97,7 +97,7 @@ impl Cl3000 {
         let state = if self.settings.framing.is_broadcast() { None } else { Some(self.session.running_state(port)?) };
         if let Some(state) = &state {
             if !anew {
-                self.controls.observe(state, desired, desired.wall(port.now()));
+                self.controls.observe(state, desired, port.now());
             }
             if anew || !self.just_set_up {
                 self.strange_checks =

@@ -1,11 +1,11 @@
-//! Commands that have no ack, and when to send each again. The sign may keep them in flash, so the repeats end.
+//! Commands that have no ack, and when to send each again. The sign may keep them in flash, so the repeats thin out.
 
 use std::time::Duration;
 
-/// In seconds, each after the one before.
-const GAPS: [u64; 6] = [4, 4, 8, 32, 128, 1024];
+/// In seconds, each after the one before; the last goes on for ever.
+const GAPS: [u64; 7] = [4, 4, 8, 32, 128, 1024, 6 * 3600];
 
-/// Each command, how often it has been repeated, and when it was last sent.
+/// Each command, its next gap, and when it was last sent.
 #[derive(Default)]
 pub struct Repeats(Vec<([u8; 2], usize, Duration)>);
 
@@ -16,13 +16,13 @@ impl Repeats {
     }
 
     pub fn forget(&mut self, codes: &[u8]) {
-        self.0.retain(|(command, count, _)| !codes.contains(&command[0]) && *count < GAPS.len());
+        self.0.retain(|(command, ..)| !codes.contains(&command[0]));
     }
 
     pub fn pop_due(&mut self, now: Duration) -> Option<[u8; 2]> {
-        let is_due = |count: usize, sent| GAPS.get(count).is_some_and(|gap| sent + Duration::from_secs(*gap) <= now);
+        let is_due = |count: usize, sent| sent + Duration::from_secs(GAPS[count]) <= now;
         let (command, count, sent) = self.0.iter_mut().find(|(_, count, sent)| is_due(*count, *sent))?;
-        (*count, *sent) = (*count + 1, now);
+        (*count, *sent) = ((*count + 1).min(GAPS.len() - 1), now);
         Some(*command)
     }
 }

@@ -158,11 +158,12 @@ fn a_size_that_differs_from_the_signs_is_an_error_with_both() {
 }
 
 #[test]
-fn a_lost_command_is_made_good_and_the_repeats_end() {
+fn a_lost_command_is_made_good_and_the_repeats_thin_out() {
     let mut rig = Rig::on(SEVEN, "hall:playlist { 'a' } after(2000, function() hall:brightness(20) end)");
     rig.run(1999.0).wire.tamper = Box::new(|_, _| Vec::new());
     rig.wire.sent.clear();
     rig.run(7.0).wire.tamper = Box::new(|request, deliver| deliver(request));
     assert_eq!(rig.run(10.0).fact("brightness"), "51");
     assert_eq!(sent(rig.run(9000.0)), vec![hex("0833"); 7]);
+    assert_eq!(sent(rig.run(86_400.0)).iter().filter(|command| **command == hex("0833")).count(), 4);
 }

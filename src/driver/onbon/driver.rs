@@ -31,6 +31,8 @@ struct Controls {
     output: Option<(u8, u8)>,
     /// What they were set for.
     wanted: Option<(Option<u8>, bool)>,
+    /// What a ping reported before the card's own table was to change the level.
+    level_before: Option<u8>,
 }
 
 pub struct Onbon {
@@ -100,7 +102,7 @@ impl Onbon {
             other => other?,
         };
         (self.check_at, self.has_answered_pings) = (port.now().steady + CHECK, true);
-        // The clock cannot be read, and setting it wears nothing.
+        // The clock cannot be read, and setting it should wear nothing.
         if self.clock_at <= port.now().steady
             && !self.is_clock_taken
             && (self.controls.clock_is_set || self.clock_at.is_zero())
@@ -122,8 +124,10 @@ impl Onbon {
         // With the sensor, brightness changes by itself.
         let output =
             (if matches!(self.controls.wanted, Some((None, _))) { 0 } else { status.output().0 }, status.output().1);
-        if self.controls.wanted.is_some() && self.controls.output.replace(output).is_some_and(|before| before != output)
-        {
+        let has_lost_table = self.controls.level_before.take() == Some(output.0);
+        let has_changed = self.controls.wanted.is_some()
+            && self.controls.output.replace(output).is_some_and(|before| before != output);
+        if has_lost_table || has_changed {
             self.controls = Controls::default();
             self.slots.iter_mut().for_each(Slot::forget);
         }
@@ -136,7 +140,10 @@ impl Onbon {
         // tables gets time to do so.
         let by_itself = controls.wanted.is_some()
             && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
-        if controls.wanted.replace((desired.brightness.level(), desired.on)) != controls.wanted {
+        let (before, level) = (controls.wanted, desired.brightness.level());
+        if controls.wanted.replace((level, desired.on)) != controls.wanted {
+            let turns = by_itself && desired.on && level.is_some() && before.is_some_and(|(old, _)| old != level);
+            controls.level_before = controls.output.filter(|_| turns).map(|(level, _)| level);
             let wait = Duration::from_secs(if by_itself { 3 } else { 0 });
             (controls.output, self.check_at) = (None, self.check_at.min(port.now().steady + wait));
         }
@@ -146,7 +153,7 @@ impl Onbon {
         controls.clock_is_set = set.unwrap_or(controls.clock_is_set);
         if !controls.takeovers.holds_brightness(desired, || controls.brightness = Register::default()) {
             let table = control::brightness_table(&desired.brightness_table).filter(|_| controls.clock_is_set);
-            let body = table.unwrap_or_else(|| control::brightness(desired.brightness.level()));
+            let body = table.unwrap_or_else(|| control::brightness(level));
             controls.brightness.ensure(body, port, |body, port| session.order("set its brightness", body, port))?;
         }
         if !controls.takeovers.holds_power(desired, || (controls.timer, controls.power) = Default::default()) {

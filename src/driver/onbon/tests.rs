@@ -270,3 +270,17 @@ fn a_native_area_beside_the_engines_leaves_that_refreshed() {
     let frame = Rig::on("driver = 'bx5e'\nwidth = 64\nheight = 16", script).run(72.0).look().frame;
     assert_eq!([0, 50].map(|x| frame.row(0)[x].letter()), ['R', 'G']);
 }
+
+#[test]
+fn a_table_that_a_power_cut_took_unseen_is_sent_again_when_it_fails_to_turn() {
+    for is_cut in [true, false] {
+        let mut rig = Rig::on(DUAL, "hall:brightness { ['07:00'] = 100, ['12:30'] = 40 }");
+        rig.run(60.0).wire.sent.clear();
+        if is_cut {
+            rig.wire.emulator.power_cut(std::time::Duration::from_secs(60));
+        }
+        assert_eq!(rig.run(29.0 * 60.0 + 5.0).look().brightness, 7);
+        let tables = bodies(&mut rig).iter().filter(|body| body[1..3] == [0xA2, control::BRIGHTNESS]).count();
+        assert_eq!(tables, usize::from(is_cut));
+    }
+}

@@ -41,6 +41,7 @@ impl Hall {
         hall.want(1, 25, true);
         hall.engine = Some(hall.site.run(&[]));
         hall.until_right();
+        hall.wait_for_each("", "connected", 1);
         hall
     }
 
@@ -79,7 +80,7 @@ impl Hall {
                     _ => percent * 16 / 100,
                 };
                 let is_on_time = state["facts"]["clock"].as_str().is_none_or(|clock| {
-                    (clock.parse::<NaiveDateTime>().unwrap().and_utc() - Utc::now()).num_seconds().abs() <= 10
+                    (clock.parse::<NaiveDateTime>().unwrap().and_utc() - Utc::now()).num_seconds().abs() <= 3
                 });
                 let is_right = state["picture"] == **picture
                     && state["brightness"] == brightness
@@ -109,6 +110,22 @@ impl Hall {
         }
     }
 
+    /// Each sign's errors and recoveries take turns, and the last is a recovery.
+    fn expect_each_outage_logged_once(&self) {
+        for Played { name, .. } in &self.signs {
+            let (error, recovery) = (format!("error: {name}: "), format!(" {name}: connected"));
+            let story = || -> String {
+                let letter = |line: &str| match line {
+                    _ if line.contains(&recovery) => Some('c'),
+                    _ => (line.contains(&error) && line.ends_with("(still trying)")).then_some('E'),
+                };
+                self.log().lines().filter_map(letter).collect()
+            };
+            super::wait_for(&recovery, || story().ends_with('c'));
+            assert!(!story().contains("EE") && !story().contains("cc"), "{name}: {}", story());
+        }
+    }
+
     /// Returns the log.
     fn stop(mut self) -> String {
         let log = self.engine.take().unwrap().stop(SIGTERM);
@@ -118,27 +135,28 @@ impl Hall {
     }
 }
 
-/// Signs with nothing to do lose their adapters, and come back as other, empty signs. Then the same with work waiting.
+/// Signs with nothing to do lose their adapters, and come back as other, empty signs. Then the same with work waiting,
+/// and again with an order to switch off.
 pub fn unplugged() -> Slowest {
     let names = [PTY, TCP].concat();
     let (mut hall, mut slowest) = (Hall::start(&names, &[]), Slowest::default());
-    for round in 1..=2 {
+    for round in 1..=3 {
         hall.wait_for_each("", "connected", round);
         hall.order("unplug");
         hall.order("swap");
-        if round == 2 {
-            hall.change_during_the_fault(2, 50, true);
+        if round > 1 {
+            hall.change_during_the_fault(2, 50, round == 2);
         }
         hall.wait_for_each("error: ", "cannot use", round);
         sleep(Duration::from_secs(2));
         hall.order("mend");
         slowest = slowest.max(hall.until_right());
     }
-    hall.wait_for_each("", "connected", 3);
+    hall.wait_for_each("", "connected", 4);
     let log = hall.stop();
     for name in names {
         let counts = [format!("error: {name}: "), format!(" {name}: connected")].map(|line| log.matches(&line).count());
-        assert_eq!(counts, [2, 3], "{name}: {log}");
+        assert_eq!(counts, [3, 4], "{name}: {log}");
     }
     slowest
 }
@@ -159,6 +177,7 @@ pub fn half_open() -> Slowest {
     hall.order("half-open");
     hall.want(2, 50, true);
     let slowest = hall.until_right();
+    hall.expect_each_outage_logged_once();
     hall.stop();
     slowest
 }
@@ -187,6 +206,7 @@ pub fn stalled() -> Slowest {
     }
     hall.order("mend");
     let slowest = hall.until_right();
+    hall.expect_each_outage_logged_once();
     hall.stop();
     slowest
 }
