@@ -252,3 +252,13 @@ fn a_flood_of_requests_is_told_to_wait() {
     });
     assert!(replies.matches("200 OK").count() >= 1000 && replies.contains("retry-after: 1"));
 }
+
+#[test]
+fn a_write_that_cannot_be_kept_takes_effect_and_says_so() {
+    let site = Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), "");
+    site.write(".signwright", "a file, where the state's folder should be");
+    let served = Served::start(&site, &[]);
+    let (status, reply) = served.with("PUT /api/store/a", "", "7");
+    assert!(status == 507 && reply.contains("a restart would lose it"), "{reply}");
+    assert_eq!(served.ok("GET /api/store/a", ""), 7);
+}

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use serde_json::{Value, json};
 
 use crate::support::web::{HTTP, Served, clinic};
-use crate::support::{Running, outcome, wait_for};
+use crate::support::{Running, Site, outcome, wait_for};
 
 fn free_port() -> String {
     TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string()
@@ -58,6 +58,42 @@ fn mqtt_survives_a_restart_of_the_broker_and_replays_no_call() {
     has("clinic/signs/hall/state", "\"slide\":\"Hello\"");
     drop(served);
     has("clinic/status", "offline");
+}
+
+#[test]
+#[ignore = "needs mosquitto and openssl"]
+fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_the_log() {
+    let (site, port) = (Site::empty(), free_port());
+    let run = |line: &str| {
+        let (tool, arguments) = line.split_once(' ').unwrap();
+        let (code, _, errors) = outcome(Command::new(tool).args(arguments.split(' ')).current_dir(site.path("")));
+        assert_eq!(code, 0, "{line}: {errors}");
+    };
+    let leaf = "-CA ours.pem -CAkey ours.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+    for (name, extra) in [("ours", "-days 2"), ("theirs", "-days 2"), ("broker", leaf)] {
+        let key = format!("-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key");
+        run(&format!("openssl req -x509 {key} -subj /CN={name} -out {name}.pem {extra}"));
+    }
+    run("mosquitto_passwd -b -c passwords hall open-sesame");
+    // Started by root, it would otherwise become a user who cannot read these files.
+    let files = "certfile broker.pem\nkeyfile broker.key\npassword_file passwords\nuser root";
+    site.write("broker.conf", format!("listener {port} 127.0.0.1\n{files}\n"));
+    let _broker = listening(Command::new("mosquitto").args(["-c", "broker.conf"]).current_dir(site.path("")), &port);
+    site.write("scripts/main.lua", "print('open-sesame')");
+    for (authority, password, line) in [
+        ("theirs", "open-sesame", "certificate"),
+        ("ours", "open-barley", "NotAuthorized"),
+        ("ours", "open-sesame", "mqtt: connected to"),
+    ] {
+        let mqtt = format!("url = 'mqtts://127.0.0.1:{port}'\nca_file = '{authority}.pem'\nusername = 'hall'");
+        site.write(
+            "site.toml",
+            format!("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'\n[mqtt]\n{mqtt}\npassword = '{password}'"),
+        );
+        let engine = site.run(&[]);
+        engine.wait_for_log("mqtt: ");
+        assert!(engine.log().contains(line) && !engine.log().contains(password), "{}", engine.log());
+    }
 }
 
 /// A WebDriver session.
