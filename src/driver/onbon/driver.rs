@@ -145,7 +145,7 @@ impl Onbon {
             let turns = by_itself && desired.on && level.is_some() && before.is_some_and(|(old, _)| old != level);
             controls.level_before = controls.output.filter(|_| turns).map(|(level, _)| level);
             let wait = Duration::from_secs(if by_itself { 3 } else { 0 });
-            (controls.output, self.check_at) = (None, self.check_at.min(port.now().steady + wait));
+            (controls.output, self.check_at) = (None, port.now().steady + wait);
         }
         let set = controls
             .clock
@@ -244,7 +244,9 @@ impl Onbon {
             self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
             self.check_at = if self.ignored == 0 { Duration::ZERO } else { self.check_at };
         }
-        if self.check_at <= port.now().steady {
+        // At a turn of its tables, a ping would take the card's own change for a power cut.
+        let is_turning = self.controls.wanted.is_some_and(|wanted| wanted != (desired.brightness.level(), desired.on));
+        if self.check_at <= port.now().steady && !(is_turning && self.ignored == 0) {
             self.check(port)?;
         }
         if self.ignored == 0 {
