@@ -2,11 +2,18 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::io::{self, IoSliceMut};
+use std::net::SocketAddrV4;
+use std::os::fd::AsRawFd;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, sleep};
 use std::time::{Duration, SystemTime};
 
+use nix::sys::socket::sockopt::ReceiveTimestampns;
+use nix::sys::socket::{ControlMessageOwned, MsgFlags, SockaddrIn, recvmsg, setsockopt};
+use nix::sys::time::TimeSpec;
 use signwright::Emulator;
+use tokio::io::Interest;
 use tokio::net::UdpSocket;
 use tokio::runtime::{Builder, Runtime};
 
@@ -29,6 +36,14 @@ fn now() -> f64 {
 /// When a packet of a realtime picture came, and whether it was the picture's last.
 type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 
+/// With the time at which the kernel took the packet, so that a card's own wake-up is not charged to the engine.
+fn receive(socket: &UdpSocket, packet: &mut [u8]) -> io::Result<(usize, SocketAddrV4, f64)> {
+    let (mut parts, mut space) = ([IoSliceMut::new(packet)], nix::cmsg_space!(TimeSpec));
+    let message = recvmsg::<SockaddrIn>(socket.as_raw_fd(), &mut parts, Some(&mut space), MsgFlags::empty())?;
+    let Some(ControlMessageOwned::ScmTimestampns(at)) = message.cmsgs()?.next() else { panic!("no timestamp") };
+    Ok((message.bytes, message.address.unwrap().into(), Duration::from(at).as_secs_f64()))
+}
+
 struct Cards {
     site: Site,
     arrivals: Vec<Arrivals>,
@@ -42,6 +57,7 @@ impl Cards {
         let (site, mut toml) = (Site::empty(), tables.to_owned());
         let card = |number: usize| {
             let socket = runtime.block_on(UdpSocket::bind("127.0.0.1:0")).unwrap();
+            setsockopt(&socket, ReceiveTimestampns, &true).unwrap();
             let table = format!(
                 "driver = 'cl3000'\nlink = 'udp://{}'\nwidth = 128\nheight = 32\n",
                 socket.local_addr().unwrap()
@@ -51,8 +67,10 @@ impl Cards {
             let noted = arrivals.clone();
             runtime.spawn(async move {
                 let mut packet = [0; 2048];
-                while let Ok((length, host)) = socket.recv_from(&mut packet).await {
-                    let (at, reply) = (now(), card.receive(&packet[..length]));
+                while let Ok((length, host, at)) =
+                    socket.async_io(Interest::READABLE, || receive(&socket, &mut packet)).await
+                {
+                    let reply = card.receive(&packet[..length]);
                     if reply.ends_with(b"IOK") {
                         noted.lock().unwrap().push((at, packet[17] == 1));
                     }

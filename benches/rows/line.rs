@@ -1,6 +1,7 @@
 //! Updates on a serial line, against the time that their bytes and replies need.
 
 use std::io::{Read, Write};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use serialport::{SerialPort, TTYPort};
@@ -10,6 +11,7 @@ use crate::quantile;
 use crate::support::Site;
 use crate::support::web::{HTTP, Served};
 
+const FAST: u32 = 115_200;
 /// An update is over once the line has been idle for this long.
 const QUIET: Duration = Duration::from_millis(250);
 
@@ -19,52 +21,86 @@ const SCRIPT: &str = "on('go', function(n) hall:show { id = 'a', duration = '1h'
   if c.colors == 'text' then c:text(((n % 2 == 0 and 'a' or 'b'):rep(16) .. '\\n'):rep(4)) end
 end } end)";
 
-/// A half-duplex line. Gives the time from the first byte to the last, and the time that the bytes alone need.
-fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> (Duration, Duration) {
-    let (mut buffer, mut began, mut free_at, mut bytes) = ([0; 4096], None, Instant::now(), 0);
+struct Update {
+    /// From its first byte to its last.
+    took: Duration,
+    /// For its bytes alone.
+    needed: Duration,
+    /// Each request, and the length of its reply.
+    turns: Vec<(Vec<u8>, usize)>,
+}
+
+/// A half-duplex line. It never sleeps, since a late wake-up would be charged to the other end.
+fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update {
+    let (mut buffer, mut began, mut free_at) = ([0; 4096], None, Instant::now());
+    let (mut turns, mut request) = (Vec::new(), Vec::new());
     while Instant::now() < free_at + QUIET || began.is_none() {
         let count = line.read(&mut buffer).unwrap_or(0);
         let (arrived, reply) = (Instant::now(), sign.receive(&buffer[..count]));
         if count > 0 {
             began.get_or_insert(arrived);
-            bytes += (count + reply.len()) as u32;
+            request.extend(&buffer[..count]);
             free_at = free_at.max(arrived) + byte_time * (count + reply.len()) as u32;
         }
         if !reply.is_empty() {
-            // A sleep would end late, and charge that to the engine.
             while Instant::now() < free_at {
                 std::hint::spin_loop();
             }
             line.write_all(&reply).unwrap();
+            turns.push((std::mem::take(&mut request), reply.len()));
         }
     }
-    (began.map_or(Duration::ZERO, |began| free_at - began), byte_time * bytes)
+    turns.push((request, 0));
+    let bytes: usize = turns.iter().map(|(request, reply)| request.len() + reply).sum();
+    Update { took: began.map_or(Duration::ZERO, |began| free_at - began), needed: byte_time * bytes as u32, turns }
+}
+
+/// The baseline: the same bytes, from a thread that only writes and reads.
+fn replay(update: &Update, port: &mut TTYPort) {
+    for (request, reply) in &update.turns {
+        port.write_all(request).unwrap();
+        port.read_exact(&mut vec![0; *reply]).unwrap();
+    }
+}
+
+fn line() -> (TTYPort, TTYPort) {
+    let (mut near, mut far) = TTYPort::pair().unwrap();
+    near.set_timeout(Duration::ZERO).and(far.set_timeout(Duration::from_secs(10))).unwrap();
+    (near, far)
+}
+
+fn row(driver: &str, size: &str, baud: u32) -> String {
+    let ((mut near, far), (mut bare_near, mut bare_far)) = (line(), line());
+    let table = format!("driver = '{driver}'\nlink = 'serial:{}'\nbaud = {baud}\n{size}\n", far.name().unwrap());
+    let (mut sign, byte_time) = (Emulator::new(&table).unwrap(), Duration::from_secs(10) / baud);
+    let site = Site::new(&format!("{table}{HTTP}"), SCRIPT);
+    let served = Served::start(&site, &[]);
+    carry(&mut near, &mut sign, byte_time);
+    let (mut ours, mut bare, mut needs) = (Vec::new(), Vec::new(), Vec::new());
+    for number in 0..7 {
+        let update = thread::scope(|scope| {
+            scope.spawn(|| served.ok("POST /api/events/go", &number.to_string()));
+            carry(&mut near, &mut sign, byte_time)
+        });
+        ours.push(update.took.div_duration_f64(update.needed));
+        needs.push(1000.0 * update.needed.as_secs_f64());
+        // On a slower line, wake-ups hardly count.
+        if baud == FAST {
+            let again = thread::scope(|scope| {
+                scope.spawn(|| replay(&update, &mut bare_far));
+                carry(&mut bare_near, &mut sign, byte_time)
+            });
+            bare.push(again.took.div_duration_f64(again.needed));
+        }
+    }
+    assert_eq!(sign.fact("refusals").as_deref(), Some("0"));
+    let bare = if bare.is_empty() { String::new() } else { format!(", a bare loop {:.3}", quantile(&bare, 0.5)) };
+    format!("{:.3} times {:.0} ms at {baud}{bare}", quantile(&ours, 0.5), quantile(&needs, 0.5))
 }
 
 pub fn updates() {
     let size = "width = 128\nheight = 32";
     for (driver, size) in [("cl3000", size), ("bx5e", size), ("coolledx", size), ("lcy", ""), ("oled485", "")] {
-        let figures = [9600, 115_200].map(|baud| {
-            let (mut line, far) = TTYPort::pair().unwrap();
-            line.set_timeout(Duration::from_millis(10)).unwrap();
-            let table =
-                format!("driver = '{driver}'\nlink = 'serial:{}'\nbaud = {baud}\n{size}\n", far.name().unwrap());
-            let (mut sign, byte_time) = (Emulator::new(&table).unwrap(), Duration::from_secs(10) / baud);
-            let site = Site::new(&format!("{table}{HTTP}"), SCRIPT);
-            let served = Served::start(&site, &[]);
-            carry(&mut line, &mut sign, byte_time);
-            let (ratios, needs): (Vec<f64>, Vec<f64>) = (0..7)
-                .map(|number| {
-                    let (took, needed) = std::thread::scope(|scope| {
-                        scope.spawn(|| served.ok("POST /api/events/go", &number.to_string()));
-                        carry(&mut line, &mut sign, byte_time)
-                    });
-                    (took.div_duration_f64(needed), 1000.0 * needed.as_secs_f64())
-                })
-                .unzip();
-            assert_eq!(sign.fact("refusals").as_deref(), Some("0"));
-            format!("{:.3} times {:.0} ms at {baud}", quantile(&ratios, 0.5), quantile(&needs, 0.5))
-        });
-        println!("| an update of {driver} | {} |", figures.join("; "));
+        println!("| an update of {driver} | {}; {} |", row(driver, size, 9600), row(driver, size, FAST));
     }
 }
