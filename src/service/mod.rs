@@ -90,8 +90,9 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     .map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
     let terminal = Terminal::new(clock, site.zone.clone(), options.verbose).in_format(options.log);
+    let reporter = sender.clone();
     let (database, memory) =
-        Database::open(&options.state, |error| _ = sender.send(Input::Notice(Notice::error(error))))?;
+        Database::open(&options.state, move |error| _ = reporter.send(Input::Notice(Notice::error(error))))?;
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
     let hint = if options.log == LogFormat::Text { "; Ctrl-C stops it" } else { "" };

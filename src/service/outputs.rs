@@ -45,7 +45,7 @@ impl Service {
             std::mem::replace(&mut self.store_fault, saved.clone().err().map(|fault| (fault, now.steady + SAVE_AGAIN))),
             &saved,
         ) {
-            (None, Err(fault)) => self.log(Notice::error(format!("{fault}; the signs keep running (still trying)"))),
+            (None, Err(fault)) => self.log(Notice::error(format!("{fault}; the signs keep running"))),
             (Some(_), Ok(())) => self.log(Notice::info("the store is on disk again".into())),
             _ => {}
         }

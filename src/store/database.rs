@@ -1,22 +1,15 @@
 //! state.db: the store's values, the last cron job, replies to repeat, and proof of play.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
+
 use std::path::Path;
 
 use chrono::{DateTime, Utc};
-use rusqlite::{Connection, ErrorCode, OpenFlags, params};
+use rusqlite::{Connection, OpenFlags, params};
 
+use super::file::{FILE, StateFile};
 use crate::value::Value;
 
-const FILE: &str = "state.db";
-const VERSION: u32 = 1;
-const SCHEMA: &str = "
-    CREATE TABLE store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
-    CREATE TABLE marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
-    CREATE TABLE replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
-    CREATE TABLE plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
-";
 const MOST_REPLIES: u32 = 10_000;
 /// By count and not by age, so that a wrong clock cannot erase them.
 const MOST_PLAYS: u32 = 1_000_000;
@@ -44,106 +37,15 @@ struct Unsaved {
 }
 
 pub struct Database {
-    /// Or why there is none.
-    connection: Result<Connection, String>,
+    file: StateFile,
     unsaved: Unsaved,
-    _lock: Option<File>,
-}
-
-enum Unusable {
-    Newer(u32),
-    Damaged(String),
-    Other(String),
-}
-
-impl From<rusqlite::Error> for Unusable {
-    fn from(error: rusqlite::Error) -> Self {
-        match error.sqlite_error_code() {
-            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {
-                Self::Damaged(error.to_string())
-            }
-            Some(_) => Self::Other(error.to_string()),
-        }
-    }
-}
-
-fn connect(path: &Path) -> Result<(Connection, Memory), Unusable> {
-    let connection = Connection::open(path)?;
-    match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
-        0 => connection.execute_batch(&format!("BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT"))?,
-        VERSION => {}
-        newer => return Err(Unusable::Newer(newer)),
-    }
-    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256")?;
-    // Proof of play is too large to check at each start.
-    let verdict: String = connection.query_row("PRAGMA quick_check(store)", [], |row| row.get(0))?;
-    if verdict != "ok" {
-        return Err(Unusable::Damaged(verdict));
-    }
-    let mut memory = Memory::default();
-    for row in
-        connection.prepare("SELECT key, json FROM store")?.query_map([], |row| <(String, String)>::try_from(row))?
-    {
-        let (key, json) = row?;
-        memory.values.insert(key, Value::parse_json(json.as_bytes()).map_err(Unusable::Damaged)?);
-    }
-    let fired: Option<i64> =
-        connection.query_row("SELECT max(unix) FROM marks WHERE name = 'cron'", [], |row| row.get(0))?;
-    memory.fired = fired.and_then(|unix| DateTime::from_timestamp(unix, 0));
-    Ok((connection, memory))
-}
-
-/// Under a name that is not taken, together with its journal.
-fn set_aside(state: &Path) -> std::io::Result<String> {
-    let name = (1..)
-        .map(|number| format!("state.damaged-{number}.db"))
-        .find(|name| !state.join(name).exists())
-        .unwrap_or_default();
-    _ = fs::rename(state.join(format!("{FILE}-wal")), state.join(format!("{name}-wal")));
-    fs::rename(state.join(FILE), state.join(&name)).map(|()| name)
 }
 
 impl Database {
-    /// Fails only where going on would do harm. Any other trouble is passed to `report`, and the site runs.
-    pub fn open(state: &Path, mut report: impl FnMut(String)) -> Result<(Self, Memory), String> {
-        let (path, lock) =
-            (state.join(FILE), fs::create_dir_all(state).and_then(|()| File::create(state.join("lock"))).ok());
-        if let Some(Err(TryLockError::WouldBlock)) = lock.as_ref().map(File::try_lock) {
-            return Err(format!(
-                "another engine is running on {}; stop it, or give this one its own --state-dir",
-                state.display()
-            ));
-        }
-        if path.metadata().is_ok_and(|file| file.len() == 0) {
-            report(format!("{} has been emptied, so the store starts empty", path.display()));
-        }
-        let mut opened = connect(&path);
-        if let Err(Unusable::Damaged(cause)) = &opened
-            && let Ok(name) = set_aside(state)
-        {
-            report(format!(
-                "{} is damaged ({cause}); it is kept as {name}, and the store starts empty",
-                path.display()
-            ));
-            opened = connect(&path);
-        }
-        let (connection, memory) = match opened {
-            Ok((connection, memory)) => (Ok(connection), memory),
-            Err(Unusable::Newer(version)) => {
-                return Err(format!(
-                    "{} has format {version}, from a later Signwright; upgrade this one",
-                    path.display()
-                ));
-            }
-            Err(Unusable::Damaged(cause) | Unusable::Other(cause)) => {
-                report(format!(
-                    "cannot open {} ({cause}); nothing is kept until the engine is restarted (see --state-dir)",
-                    path.display()
-                ));
-                (Err(cause), Memory::default())
-            }
-        };
-        Ok((Self { connection, unsaved: Unsaved::default(), _lock: lock }, memory))
+    /// See [`StateFile::open`].
+    pub fn open(state: &Path, report: impl Fn(String) + 'static) -> Result<(Self, Memory), String> {
+        let (file, memory) = StateFile::open(state, Box::new(report))?;
+        Ok((Self { file, unsaved: Unsaved::default() }, memory))
     }
 
     pub fn note(&mut self, changes: Memory) {
@@ -163,13 +65,8 @@ impl Database {
     }
 
     pub fn reply(&self, key: &str) -> Option<String> {
-        let stored = || {
-            self.connection
-                .as_ref()
-                .ok()?
-                .query_row("SELECT json FROM replies WHERE key = ?", [key], |row| row.get(0))
-                .ok()
-        };
+        let stored =
+            || self.file.reader()?.query_row("SELECT json FROM replies WHERE key = ?", [key], |row| row.get(0)).ok();
         self.unsaved.replies.get(key).cloned().or_else(stored)
     }
 
@@ -209,11 +106,7 @@ impl Database {
             }
             batch.commit()
         };
-        let written = self
-            .connection
-            .as_mut()
-            .map_err(|cause| cause.clone())
-            .and_then(|connection| write(connection).map_err(|error| error.to_string()));
+        let written = self.file.writer().and_then(|connection| write(connection).map_err(|error| error.to_string()));
         written.map(|()| self.unsaved = Unsaved::default()).map_err(|cause| format!("cannot write {FILE}: {cause}"))
     }
 }
@@ -239,10 +132,66 @@ pub fn read_plays(state: &Path, span: [Option<DateTime<Utc>>; 2], mut each: impl
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     fn change(key: &str, value: Value) -> Memory {
         Memory { values: [(key.to_owned(), value)].into(), fired: None }
+    }
+
+    fn keys(state: &Path) -> String {
+        Database::open(state, |error| panic!("{error}")).unwrap().1.values.into_keys().collect()
+    }
+
+    fn put(database: &mut Database, key: &str) -> Result<(), String> {
+        database.note(change(key, Value::Bool(true)));
+        database.save()
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn a_file_that_is_removed_is_written_again_whole_and_one_that_is_replaced_is_left_alone() {
+        for name in ["", FILE] {
+            let site = tempfile::tempdir().unwrap();
+            let (state, (sender, reports)) = (site.path().join("state"), std::sync::mpsc::channel());
+            let (mut database, _) = Database::open(&state, move |text| sender.send(text).unwrap()).unwrap();
+            put(&mut database, "a").unwrap();
+            fs::remove_dir_all(state.join(name)).or_else(|_| fs::remove_file(state.join(name))).unwrap();
+            put(&mut database, "b").and(put(&mut database, "c")).unwrap();
+            assert!(matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.contains("was removed")));
+            assert!(Database::open(&state, drop).err().unwrap().contains("another engine"));
+            drop(database);
+            assert_eq!(keys(&state), "abc");
+
+            let (mut database, _) = Database::open(&state, drop).unwrap();
+            fs::copy(state.join(FILE), state.join("copy"))
+                .and(fs::rename(state.join("copy"), state.join(FILE)))
+                .unwrap();
+            assert!(put(&mut database, "d").unwrap_err().contains("another file has taken its place"));
+        }
+    }
+
+    #[test]
+    fn a_store_that_cannot_be_written_at_the_start_is_read_and_written_later() {
+        let [state, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let (mut database, _) = Database::open(state.path(), drop).unwrap();
+        put(&mut database, "a").unwrap();
+        for name in [FILE, "state.db-wal"] {
+            fs::copy(state.path().join(name), crashed.path().join(name)).unwrap();
+        }
+        drop(database);
+        for state in [state.path(), crashed.path()] {
+            // As on a full disk, the journal's index cannot be made.
+            fs::create_dir(state.join("state.db-shm")).unwrap();
+            assert_eq!(keys(state), "a");
+            let (mut database, memory) = Database::open(state, |error| panic!("{error}")).unwrap();
+            assert!(memory.values.contains_key("a") && put(&mut database, "b").is_err());
+            fs::remove_dir(state.join("state.db-shm")).unwrap();
+            database.save().unwrap();
+            drop(database);
+            assert_eq!(keys(state), "ab");
+        }
     }
 
     #[test]
@@ -267,14 +216,15 @@ mod tests {
         let state = tempfile::tempdir().unwrap();
         let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
         let limit = |database: &Database, pages: u32| {
-            database.connection.as_ref().unwrap().pragma_update(None, "max_page_count", pages).unwrap()
+            database.file.reader().unwrap().pragma_update(None, "max_page_count", pages).unwrap()
         };
         limit(&database, 1);
         database.note(change("a", Value::Text("x".repeat(100_000))));
         assert_eq!(database.save().unwrap_err(), "cannot write state.db: database or disk is full");
         limit(&database, 1000);
         database.save().unwrap();
-        assert!(connect(&state.path().join(FILE)).ok().unwrap().1.values.contains_key("a"));
+        drop(database);
+        assert_eq!(keys(state.path()), "a");
     }
 
     #[test]

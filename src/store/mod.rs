@@ -1,6 +1,7 @@
 //! What outlives a script: the values that scripts share, and what each sign is known to hold.
 
 mod database;
+mod file;
 mod plays;
 mod record;
 mod values;
