@@ -179,8 +179,8 @@ impl Engine {
     pub fn deadline(&self) -> Duration {
         let boards = self.boards.values().filter(|board| is_active(board, self.state) && !board.must_wait(&self.world));
         let events = self.events.has_work().then_some(Duration::ZERO);
-        let others =
-            [self.timers.deadline(self.world.now()), events, (!self.stale.is_empty()).then_some(self.reload_at)];
+        let must_reload = !self.stale.is_empty() || !self.world.leaking.borrow().is_empty();
+        let others = [self.timers.deadline(self.world.now()), events, must_reload.then_some(self.reload_at)];
         boards.map(Board::deadline).chain(others.into_iter().flatten()).min().unwrap_or(FOREVER)
     }
 

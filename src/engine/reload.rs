@@ -189,6 +189,10 @@ impl Engine {
 
     /// A module that loops may be in many scripts, so after one has been stopped the signs get a turn before the next.
     pub(super) fn reload_stale(&mut self) {
+        for path in self.world.leaking.take().into_iter().filter(|path| self.scripts.contains_key(path)) {
+            self.world.report(Notice::warning(format!("{path}: it keeps ever more memory, so it is started afresh")));
+            self.stale.entry(path).or_insert(false);
+        }
         while self.reload_at <= self.world.now().steady
             && let Some((path, is_edited)) = self.stale.pop_first()
         {

@@ -56,6 +56,8 @@ pub struct Context {
     /// By sign, the characters that their slides have.
     characters: RefCell<BTreeMap<String, usize>>,
     pub usage: Cell<Usage>,
+    /// When its top level ended, and the bytes that it held then.
+    pub loaded: Cell<Option<(Duration, usize)>>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,
     /// The running handler's coroutine, and what it has asked to wait for.
@@ -76,6 +78,7 @@ impl Context {
             queued: 0.into(),
             characters: RefCell::default(),
             usage: Cell::default(),
+            loaded: Cell::default(),
 
             logged: 0.into(),
             handler: std::ptr::null::<c_void>().into(),

@@ -50,6 +50,9 @@ use crate::value::Value;
 pub use context::Wait;
 use context::{Context, Phase};
 
+/// A script that leaks is started afresh no more often than this.
+const SHORTEST_LIFE: Duration = Duration::from_secs(60);
+
 pub struct Script {
     lua: Lua,
     context: Rc<Context>,
@@ -80,7 +83,10 @@ impl Script {
             },
         );
         match loaded {
-            Ok(()) => Ok(script),
+            Ok(()) => {
+                script.context.loaded.set(Some((world.now().steady, script.lua.used_memory())));
+                Ok(script)
+            }
             Err(error) => Err((error, script.sources())),
         }
     }
@@ -140,7 +146,21 @@ impl Script {
             if phase != Phase::Drawing {
                 self.take_actions();
             }
-            failure::describe(&error, &place())
+            let message = failure::describe(&error, &place());
+            if message.ends_with(&failure::out_of_memory()) && self.has_leaked(limits.memory) {
+                self.context.world.leaking.borrow_mut().insert(self.path().clone());
+            }
+            message
+        })
+    }
+
+    /// It holds much more than it loaded with, so a fresh state would work again.
+    fn has_leaked(&self, limit: usize) -> bool {
+        let now = self.context.world.now().steady;
+        self.context.loaded.get().is_some_and(|(at, held)| {
+            now >= at + SHORTEST_LIFE
+                && self.lua.gc_collect().is_ok()
+                && self.lua.used_memory() > held + limit.saturating_sub(held) / 4
         })
     }
 }
@@ -262,7 +282,9 @@ impl Task {
         context.nap.set(None);
         let result = resume::resume(&self.callback.script.lua, &self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
-            (false, _) => Ok(Pause::Done(from_lua(&result).unwrap_or_default())),
+            (false, _) => {
+                Ok(Pause::Done(convert::data_from_lua(&result).or_else(|_| from_lua(&result)).unwrap_or_default()))
+            }
             (true, Some(wait)) => Ok(Pause::Waiting(self, wait)),
             (true, None) => Err(mlua::Error::runtime("a handler cannot yield; use sleep")),
         }

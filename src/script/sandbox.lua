@@ -183,14 +183,13 @@ for _, name in ipairs { "insert", "remove" } do
   end
 end
 
--- With an order that is written in Lua, a long sort can be stopped.
-local sort = table.sort
-local LONG_LIST = 10000
+-- With an order that is written in Lua, a long sort can be stopped. Each item may be a text as large as the heap.
+local sort, collectgarbage = table.sort, collectgarbage
 
 ---@param list table
 ---@param order? fun(a: any, b: any): boolean
 function table.sort(list, order)
-  if type(list) ~= "table" or #list < LONG_LIST then
+  if type(list) ~= "table" or #list * collectgarbage("count") < QUICK then
     return sort(list, order)
   end
   return sort(list, function(a, b)

@@ -34,6 +34,8 @@ pub struct World {
     pub round: Round,
     /// The last entry into Lua ran into the time limit.
     pub was_stopped: Cell<bool>,
+    /// Scripts that have run out of memory for good.
+    pub leaking: RefCell<BTreeSet<SitePath>>,
     /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
     pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
     now: Cell<Moment>,
@@ -58,6 +60,7 @@ impl World {
             limits: site.limits.into(),
             round: Round::default(),
             was_stopped: false.into(),
+            leaking: RefCell::default(),
             text_pages: RefCell::default(),
             now: now.into(),
             notices: RefCell::default(),

@@ -25,6 +25,7 @@ mod web;
 mod wire;
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
@@ -51,6 +52,8 @@ use watcher::Watcher;
 
 /// A sleep is on the steady clock, which says nothing when the calendar one is stepped; so none is longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// After a second signal.
+const LAST_WAIT: Duration = Duration::from_secs(3);
 
 pub struct Options {
     pub emulate: bool,
@@ -83,8 +86,14 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     #[cfg(unix)]
     let _ = rlimit::increase_nofile_limit(1 << 16);
     let (sender, inputs) = channel();
-    let signalled = sender.clone();
+    let (signalled, is_stopping) = (sender.clone(), AtomicBool::new(false));
     signals::forward(move |signal| {
+        if signal == Signal::Stop && is_stopping.swap(true, Ordering::Relaxed) {
+            _ = signalled.send(Input::Stop);
+            // The engine's thread may be stuck in a call that nothing can stop.
+            std::thread::sleep(LAST_WAIT);
+            std::process::exit(1);
+        }
         _ = signalled.send(if signal == Signal::Stop { Input::Stop } else { Input::Rescan })
     })
     .map_err(|error| format!("cannot catch signals: {error}"))?;
@@ -216,8 +225,8 @@ impl Service {
             match inputs.recv_timeout(Duration::from_millis(if busy.is_empty() { 0 } else { 10 })) {
                 Ok(Input::Notice(notice)) => self.terminal.log(&notice),
                 Ok(Input::Stop) => break,
-                _ if busy.is_empty() => break,
-                _ if self.clock.now().steady > deadline => {
+                Err(_) if busy.is_empty() => break,
+                _ if !busy.is_empty() && self.clock.now().steady > deadline => {
                     self.terminal.log(&Notice::warning(format!("gave up waiting for {}", busy.join(", "))));
                     break;
                 }

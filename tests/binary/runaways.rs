@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
 
-use nix::sys::signal::Signal::SIGTERM;
+use nix::sys::signal::Signal::{SIGINT, SIGTERM};
 
 use crate::CL3000;
 use crate::support::far_end::FarEnd;
@@ -107,4 +107,13 @@ fn a_careless_clock_on_flash_is_paced_and_counted_and_a_call_gets_through() {
     // The first content, a burst of 20, and the calls.
     assert_eq!(badge.fact("uploads"), "51");
     wait_for("the count", || served.with("GET /metrics", "", "").1.contains("flash_writes_total{sign=\"hall\"} 51"));
+}
+
+#[test]
+fn a_second_signal_ends_an_engine_that_a_script_holds() {
+    let site = Site::new("driver = 'lcy'\nlink = 'emulator'\n[limits]\ntime = 30", "while true do end");
+    let mut engine = site.run(&[]);
+    engine.wait_for_log("running");
+    [SIGTERM, SIGINT].into_iter().for_each(|signal| engine.signal(signal));
+    assert_eq!(engine.child.wait().unwrap().code(), Some(1));
 }

@@ -163,3 +163,16 @@ fn a_module_that_loops_stalls_the_signs_for_one_of_its_scripts_at_a_time() {
     rig.save("scripts/lib/shared.lua", "while true do end");
     assert_eq!([0.0, 0.35, 0.3, 9.0].map(|wait| rig.run(wait).log().len()), [1, 1, 1, 0]);
 }
+
+#[test]
+fn a_script_that_leaks_is_started_afresh_and_one_that_only_asks_for_too_much_is_not() {
+    let log = |handler: &str| {
+        let script = format!("print('loaded') local kept = {{}} every(10, function() {handler} end)");
+        let log = Rig::of(&format!("{SMALL}[limits]\nmemory = 2"), NOON, &script).run(100.0).log();
+        ["memory limit", "started afresh", "1: loaded"]
+            .map(|part| log.iter().filter(|line| line.contains(part)).count())
+    };
+    // The limit is reached within half a minute, and the script stays for a whole one.
+    assert_eq!(log("kept[#kept + 1] = ('x'):rep(1000):rep(600)"), [2, 1, 2]);
+    assert_eq!(log("local all = {} while true do all[#all + 1] = ('x'):rep(9000) end"), [1, 0, 1]);
+}

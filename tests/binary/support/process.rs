@@ -68,9 +68,13 @@ impl Running {
         wait_for(text, || self.log().contains(text));
     }
 
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+    }
+
     /// Expects a clean exit, and returns the log.
     pub fn stop(mut self, signal: Signal) -> String {
-        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+        self.signal(signal);
         wait_for("the exit", || self.child.try_wait().unwrap().is_some());
         assert_eq!(self.child.wait().unwrap().code(), Some(0));
         self.wait_for_log("stopped");

@@ -8,7 +8,7 @@ pub const STOPPED: &str = "stopped after running";
 const MEMORY: &str = "stopped at the memory limit";
 
 /// Each runs in a handler, and with it is part of the error.
-pub const RUNAWAYS: [(&str, &str); 19] = [
+pub const RUNAWAYS: [(&str, &str); 20] = [
     ("forever()", STOPPED),
     ("while true do pcall(forever) end", STOPPED),
     ("while true do coroutine.resume(coroutine.create(forever)) end", STOPPED),
@@ -20,6 +20,7 @@ pub const RUNAWAYS: [(&str, &str); 19] = [
     ("for _ = 1, 20 do sign('other'):playlist { forever } end", STOPPED),
     ("local s = ('x'):rep(20 << 20) while true do s:upper() end", STOPPED),
     ("local t = {} for n = 1, 1e5 do t[n] = -n end while true do table.sort(t) end", STOPPED),
+    ("local s, t = ('x'):rep(1000):rep(9000), {} for n = 1, 9000 do t[n] = s end table.sort(t)", STOPPED),
     ("local function f() return 1 + f() end f()", MEMORY),
     ("local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end", MEMORY),
     ("local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end", "MiB of data in one go"),
