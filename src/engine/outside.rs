@@ -143,6 +143,12 @@ impl Engine {
         self.boards.keys().cloned().collect()
     }
 
+    /// The errors of the slides that are being skipped.
+    pub fn slide_errors(&self) -> BTreeSet<String> {
+        let slides = self.boards.values().flat_map(|board| board.slides());
+        slides.filter_map(|slide| slide.failure(self.world.now())).collect()
+    }
+
     pub fn next_label(&self, sign: &str) -> Option<String> {
         self.boards.get(sign)?.next_label(&self.world)
     }

@@ -149,6 +149,11 @@ impl Staged {
         self.drawing.borrow().as_ref().is_some_and(|drawing| drawing.page.is_err() && drawing.is_fresh(now))
     }
 
+    /// Why it is being skipped.
+    pub fn failure(&self, now: Moment) -> Option<String> {
+        self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now))?.page.clone().err()
+    }
+
     /// The steady time at which its drawing goes stale.
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
         let drawing = self.drawing.borrow();

@@ -14,6 +14,7 @@ use crate::service::monitor::Watched;
 use crate::spelling;
 use crate::value::Value;
 
+const MOST_SLIDE_ERRORS: usize = 20;
 const LONGEST_KEY: usize = 200;
 
 fn wrong(message: String) -> Reply {
@@ -83,10 +84,15 @@ impl Service {
             }
             control
         };
+        let slide_errors = self.engine.slide_errors();
+        let errors = (self.engine.load_errors())
+            .chain(slide_errors.iter().map(String::as_str).take(MOST_SLIDE_ERRORS))
+            .chain(self.store_fault.as_ref().map(|(fault, _)| fault.as_str()))
+            .chain(self.broker.as_ref().and_then(Broker::fault));
         json!({
             "time": self.engine.zone().local(now.utc).to_rfc3339_opts(chrono::SecondsFormat::Secs, false),
             "signs": self.monitor.signs.values().map(with_picture).collect::<Json>(),
-            "errors": self.engine.load_errors().chain(self.store_fault.as_ref().map(|(fault, _)| fault.as_str())).chain(self.broker.as_ref().and_then(Broker::fault)).map(|error| self.masked(error)).collect::<Json>(),
+            "errors": errors.map(|error| self.masked(error)).collect::<Json>(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.monitor.log,
         })
@@ -98,6 +104,7 @@ impl Service {
             ("uptime_seconds", "gauge", now.steady.as_secs()),
             ("errors_total", "counter", self.monitor.errors),
             ("broken_scripts", "gauge", self.engine.load_errors().count() as u64),
+            ("failing_slides", "gauge", self.engine.slide_errors().len() as u64),
             ("store_writable", "gauge", self.store_fault.is_none().into()),
         ] {
             _ = writeln!(text, "# TYPE signwright_{name} {kind}\nsignwright_{name} {value}");
