@@ -54,7 +54,7 @@ end
 ---@field values number[]|fun(now: signwright.Time): number[]?
 ---@field min? number default: the least value
 ---@field max? number default: the greatest value
----@field fill? signwright.Color of the area below the line; default none
+---@field fill? signwright.Color|boolean of the area below the line, or true for the line's; default none
 ---@field label? signwright.Text|fun(now: signwright.Time): signwright.Text
 ---@field color? signwright.Color default green
 ---@field label_color? signwright.Color
@@ -78,10 +78,11 @@ function chart.sparkline(line)
       local along = (index - 1) / math.max(1, #values - 1)
       points[index] = { along * (c.width - 1) + 0.5, (1 - share) * (c.height - 1) + 0.5 }
     end
+    local fill = line.fill == true and (line.color or "green") or line.fill
     for index, to in ipairs(points) do
       local from = points[math.max(1, index - 1)]
-      if line.fill then
-        c:polygon({ from, to, { to[1], c.height }, { from[1], c.height } }, { fill = line.fill })
+      if fill then
+        c:polygon({ from, to, { to[1], c.height }, { from[1], c.height } }, { fill = fill })
       end
     end
     for index, to in ipairs(points) do

@@ -37,10 +37,25 @@ return function(options)
     store.set(options.key, { value = value, minute = this_minute() })
   end
 
-  local was_ok = true
+  -- A clock that is set back would make the last value look fresh.
+  ---@param least integer its age in minutes, by the steady clock
+  ---@return nil
+  local function keep_age(least)
+    local held = store.get(options.key)
+    if held and this_minute() - held.minute < least then
+      store.set(options.key, { value = held.value, minute = this_minute() - least })
+    end
+  end
+
+  local was_ok, fetched_at = true, os.clock()
   ---@return nil
   local function round()
     local ok, failure = pcall(fetch)
+    if ok then
+      fetched_at = os.clock()
+    else
+      keep_age(math.floor((os.clock() - fetched_at) / 60))
+    end
     if ok ~= was_ok then
       local cause = tostring(failure):match("[^\n]*")
       log[ok and "info" or "warn"](("%s: %s"):format(options.key, ok and "back" or cause .. "; the last value stays"))

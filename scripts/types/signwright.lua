@@ -70,7 +70,7 @@
 ---@field priority? integer default 0
 ---@field id? string
 ---@field wake? boolean
----@field expires? signwright.Duration default 5 minutes
+---@field expires? signwright.Duration default 5 minutes, or never for one with no end
 
 ---@class signwright.Handle
 ---@field cancel fun()

@@ -73,7 +73,8 @@ fn hours(length: Duration) -> String {
 }
 
 fn summary(name: &str, airtime: &Airtime, declared: Vec<String>, traffic: Traffic, span: Duration) -> String {
-    let mut text = format!("\n{name}\n");
+    // As in the log, a label stays on its line.
+    let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| Notice::info(quoted(label)).to_string());
     let mut rows: Vec<(Duration, String)> = airtime.slides.iter().map(|(label, time)| (*time, quoted(label))).collect();
     rows.sort_by_key(|(time, _)| std::cmp::Reverse(*time));
     for (time, label) in rows.into_iter().chain([(airtime.blank, "blank".into()), (airtime.off, "off".into())]) {

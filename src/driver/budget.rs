@@ -9,7 +9,7 @@ use crate::schedule::Ticket;
 use crate::value::{FieldError, Fields};
 
 /// Writes a day: just enough for a clock of minutes.
-const USUAL: u32 = 1500;
+pub const USUAL_FLASH_BUDGET: u32 = 1500;
 
 #[derive(Clone, Copy, Debug)]
 struct Allowance {
@@ -49,8 +49,8 @@ pub struct Budget {
 
 impl Budget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
-        let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL);
-        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(per_day.max(USUAL), 200));
+        let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL_FLASH_BUDGET);
+        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(per_day.max(USUAL_FLASH_BUDGET), 200));
         Ok(Self { per_day, content, occasions, answers: (Allowance::new(per_day, 200), 0), last: None })
     }
 

@@ -58,6 +58,10 @@ impl Change {
             }
             Self::Power(on) => ((if *on { "on" } else { "off" }).into(), first && *on),
         };
-        (if is_routine { Notice::detail } else { Notice::info })(format!("{sign}: {text}"))
+        let place = match self {
+            Self::Slide { zone: Some(zone), .. } => format!(" in the zone at {},{}", zone.x, zone.y),
+            _ => String::new(),
+        };
+        (if is_routine { Notice::detail } else { Notice::info })(format!("{sign}: {text}{place}"))
     }
 }

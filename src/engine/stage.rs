@@ -91,7 +91,7 @@ impl Stage {
     fn report_dropped(&self, dropped: impl IntoIterator<Item = Dropped<Show>>, world: &World) {
         for dropped in dropped {
             let (interrupt, reason) = match dropped {
-                Dropped::Expired(interrupt) => (interrupt, "it expired before it could be shown"),
+                Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
                 Dropped::LineFull(interrupt) => (interrupt, "too many are waiting"),
             };
             world.report(Notice::warning(format!(

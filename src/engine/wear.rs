@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::board::Board;
 use super::staged::Staged;
+use crate::driver::USUAL_FLASH_BUDGET;
 use crate::notice::Notice;
 use crate::schedule::TimeUnit;
 use crate::script::World;
@@ -29,6 +30,14 @@ pub fn review(board: &Board, shows: f64, world: &World) {
         busiest.map_or((0.0, String::new()), |(changes, slide)| (changes, format!("{}: ", slide.slide.place)));
     let warn = |text: String| world.report(Notice::warning(text).once());
     if let Some(budget) = sign.model.flash_budget() {
+        if changes > budget.into() {
+            warn(format!(
+                "{place}{}: it changes {changes:.0} times a day, past its flash_budget of {budget}, so the sign will lag by up to {:.0} s",
+                sign.name,
+                DAY / f64::from(budget)
+            ));
+        }
+        let shows = shows.min(budget.max(USUAL_FLASH_BUDGET).into());
         let writes = changes.min(budget.into()) + 2.0 * shows;
         if FLASH_CYCLES / writes < WANTED_DAYS {
             let (place, days) = (if changes > 0.0 { &place } else { "" }, FLASH_CYCLES / writes);

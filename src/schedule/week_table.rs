@@ -60,6 +60,7 @@ impl<T: Copy> WeekTable<T> {
     }
 
     /// What a sign can follow from `wall` on: the whole table if every day is alike, or else only the present value.
+    /// There is none on a day with no entry, nor until the next.
     pub fn for_sign(&self, wall: NaiveDateTime) -> Option<Arc<DayTable<T>>> {
         let latest = |date: NaiveDate| {
             let started = self.on(date).filter(|(time, ..)| time.on_day_of(date.into()) <= wall);
@@ -69,6 +70,7 @@ impl<T: Copy> WeekTable<T> {
         self.daily.clone().or_else(|| {
             std::iter::successors(Some(wall.date()), NaiveDate::pred_opt)
                 .take(8)
+                .take_while(|date| self.on(*date).next().is_some())
                 .find_map(latest)
                 .map(|(.., value)| Arc::new(DayTable::constant(value)))
         })

@@ -7,6 +7,7 @@ use mlua::{Lua, Table};
 use crate::value::Value;
 
 const MOST_DEPTH: usize = 32;
+const MOST_HOLES: i64 = 10_000;
 const MOST_BYTES: usize = 4 << 20;
 
 struct Reader {
@@ -51,7 +52,8 @@ pub fn optional<T>(
 pub struct Parts {
     /// By index. Holes are closed up.
     pub items: Vec<mlua::Value>,
-    has_holes: bool,
+    /// Of those items.
+    indices: Vec<i64>,
     pub named: BTreeMap<String, mlua::Value>,
 }
 
@@ -69,8 +71,8 @@ impl Parts {
             }
         }
         items.sort_by_key(|(index, _)| *index);
-        let has_holes = items.iter().zip(1..).any(|((index, _), expected)| *index != expected);
-        Ok(Self { items: items.into_iter().map(|(_, value)| value).collect(), has_holes, named })
+        let (indices, items) = items.into_iter().unzip();
+        Ok(Self { items, indices, named })
     }
 
     /// The named values as plain data.
@@ -87,6 +89,12 @@ impl Reader {
     fn spend(&mut self, bytes: usize) -> Result<(), String> {
         self.room = self.room.checked_sub(bytes).ok_or_else(too_large)?;
         Ok(())
+    }
+
+    /// Data may have holes, since that is what JSON's nulls become. `indices` are in order.
+    fn is_list(&self, indices: &[i64]) -> bool {
+        let most = indices.len() as i64 + if self.exact { MOST_HOLES } else { 0 };
+        indices.first().zip(indices.last()).is_none_or(|(first, last)| *first >= 1 && *last <= most)
     }
 
     fn value(&mut self, value: &mlua::Value, depth: usize) -> Result<Value, String> {
@@ -109,8 +117,14 @@ impl Reader {
                 return Err(format!("a table holds itself, or nests deeper than {MOST_DEPTH}"));
             }
             mlua::Value::Table(table) => match Parts::of(table)? {
-                Parts { items, has_holes: false, named } if named.is_empty() => {
-                    Value::List(items.iter().map(|item| self.value(item, depth + 1)).collect::<Result<_, _>>()?)
+                Parts { items, indices, named } if named.is_empty() && self.is_list(&indices) => {
+                    let mut list = Vec::with_capacity(items.len());
+                    for (item, index) in items.iter().zip(indices) {
+                        self.spend((index as usize - 1 - list.len()) * size_of::<Value>())?;
+                        list.resize(index as usize - 1, Value::Nil);
+                        list.push(self.value(item, depth + 1)?);
+                    }
+                    Value::List(list)
                 }
                 Parts { items, named, .. } if items.is_empty() => self.map(&named, depth)?,
                 _ => return Err("a table must be a list from 1 up or have only text keys, such as [\"07:00\"]".into()),

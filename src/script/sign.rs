@@ -14,7 +14,7 @@ use super::timers::Handle;
 use super::{Action, Slide, World, native};
 use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
-use crate::schedule::{Interrupt, Playlist, Ticket, WeekTable, Windows, duration};
+use crate::schedule::{FOREVER, Interrupt, Playlist, Ticket, WeekTable, Windows, duration};
 use crate::site::Sign;
 use crate::value::{Fields, Value};
 
@@ -50,6 +50,7 @@ fn read_priority(value: &Value) -> Result<i32, String> {
 
 fn interrupt(world: &World, slide: Slide, options: &Value) -> Result<Box<Interrupt<Slide>>, String> {
     let fields = Fields::any(options)?;
+    let is_standing = slide.duration >= FOREVER;
     Ok(Box::new(Interrupt {
         item: slide,
         ticket: Ticket(world.next_id()),
@@ -58,7 +59,7 @@ fn interrupt(world: &World, slide: Slide, options: &Value) -> Result<Box<Interru
         wake: fields.get("wake", Value::flag)?.unwrap_or(false),
         // Known once it is drawn.
         length: Duration::ZERO,
-        expires: fields.get("expires", duration)?.unwrap_or(USUAL_EXPIRY),
+        expires: fields.get("expires", duration)?.unwrap_or(if is_standing { FOREVER } else { USUAL_EXPIRY }),
     }))
 }
 

@@ -42,7 +42,7 @@ pub struct Slide {
     /// The time between two frames of an animation.
     pub frame_time: Option<Duration>,
     content: Content,
-    duration: Duration,
+    pub duration: Duration,
     speed: Option<Percent>,
 }
 

@@ -194,7 +194,8 @@ fn a_poll_keeps_the_last_good_value_with_its_age() {
         hall:playlist { { text = function() return ('%s %s'):format(t()) end } }",
     );
     site.write("tests/a.lua", "stub_http('http://weather', { json = 21 }) advance(1) expect(sign('hall').text, '21 0')
-        stub_http('http://weather', { status = 500 }) advance('10m') expect(sign('hall').text, '21 10') expect(#logged(), 1)");
+        stub_http('http://weather', { status = 500 }) advance('10m') expect(sign('hall').text, '21 10') expect(#logged(), 1)
+        set_clock('2020-01-01T00:00') advance('10m') expect(tonumber(sign('hall').text:sub(4)) >= 19, true)");
     let (code, text, _) = site.command(&["test"]);
     assert_eq!(code, 0, "{text}");
 }
@@ -261,4 +262,18 @@ fn a_write_that_cannot_be_kept_takes_effect_and_says_so() {
     let (status, reply) = served.with("PUT /api/store/a", "", "7");
     assert!(status == 507 && reply.contains("a restart would lose it"), "{reply}");
     assert_eq!(served.ok("GET /api/store/a", ""), 7);
+}
+
+#[test]
+fn status_names_a_slide_that_is_being_skipped() {
+    let script = "hall:playlist { function() assert(not store.get('broken'), 'no ink') end }";
+    let site = Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), script);
+    let served = Served::start(&site, &[]);
+    served.running.wait_for_log("connected");
+    let status = || site.command(&["status", "--url", &format!("http://{}", served.address)]);
+    served.ok("PUT /api/store/broken", "true");
+    assert!(matches!(status(), (1, text, _) if text.contains("error: scripts/main.lua:1: no ink")));
+    assert!(served.with("GET /metrics", "", "").1.contains("signwright_failing_slides 1"));
+    served.ok("DELETE /api/store/broken", "");
+    assert_eq!(status().0, 0);
 }

@@ -85,6 +85,12 @@ fn check_does_the_arithmetic_of_flash_and_links() {
     );
     assert!(warning(badge, "cron('*/15 * * * *', function() hall:show 'a' end)").contains("at 192 a day"));
     assert_eq!(warning(badge, "cron('@hourly', function() hall:show 'a' end)"), "");
+    // The budget lets 1,500 of a timer's interrupts through.
+    assert!(warning(badge, "every(10, function() hall:show 'a' end)").contains("at 3000 a day"));
+    assert!(
+        warning(&format!("{badge}\nflash_budget = 50"), "hall:playlist { function(c, now) c:text(now.minute) end }")
+            .contains("1440 times a day, past its flash_budget of 50, so the sign will lag by up to 1728 s")
+    );
     let slow = HALL.replace("'emulator'", "'serial:COM4'\nbaud = 9600");
     assert!(warning(&slow, "hall:playlist { { fps = 10, draw = bar(1) } }").contains("it changes 10 times a second"));
 }

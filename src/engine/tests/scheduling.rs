@@ -80,7 +80,7 @@ fn only_wake_lights_a_dark_sign_and_the_rest_expire() {
     assert_eq!(rig.run(30.0).look().brightness, 0);
     assert_eq!(
         rig.log(),
-        ["hall: off", "hall: on", "hall: off", "warning: hall: dropped \"lost\": it expired before it could be shown"]
+        ["hall: off", "hall: on", "hall: off", "warning: hall: dropped \"lost\": it expired while it waited"]
     );
 }
 
@@ -153,4 +153,26 @@ fn os_time_and_date_use_the_sites_clock_and_zone() {
         printed(&mut rig),
         "1814436000\t1814436000\t12 CEST\t10\t5\ttrue\t4\t2028-01-31\t2027-07-01T12:00:00+02:00"
     );
+}
+
+#[test]
+fn a_null_in_a_list_keeps_its_place_through_the_store() {
+    let script = "store.set('a', json.decode('{\"rain\":[null,1,null,3]}')) print(json.encode(store.get('a')))";
+    assert_eq!(Rig::new(script).log(), ["scripts/main.lua:1: {\"rain\":[null,1,null,3]}"]);
+    assert!(Rig::new("store.set('a', { [0] = 1 })").log()[0].contains("a list from 1 up"));
+}
+
+#[test]
+fn an_interrupt_with_no_end_outlasts_the_night() {
+    let mut rig =
+        Rig::new("hall:power { from = '12:00', to = '12:01' } hall:show { draw = mark('G'), duration = math.huge }");
+    assert_eq!(rig.run(86_410.0).corner(), "G...");
+}
+
+#[test]
+fn a_day_that_no_brightness_key_covers_is_at_full() {
+    let level = |day| Rig::at(day, "hall:brightness { ['sat,sun'] = { ['10:00'] = 50 } }").look().brightness;
+    let times = ["2027-01-08T12:00", "2027-01-09T09:00", "2027-01-09T12:00", "2027-01-10T09:00", "2027-01-11T00:00"];
+    assert_eq!(times.map(level), [16, 16, 8, 8, 16]);
+    assert_eq!(Rig::at("2027-01-10T23:59", "hall:brightness { sun = 50 }").run(61.0).look().brightness, 16);
 }
