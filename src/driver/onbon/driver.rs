@@ -5,10 +5,11 @@ use std::time::Duration;
 use super::content::{Slot, Wanted};
 use super::control::{self, Status};
 use super::session::Session;
+use super::upkeep::Upkeep;
 use super::wire::{self, CONTROLS};
 use super::{Settings, area, native};
 use crate::draw::{Page, Rect};
-use crate::driver::register::{ClockSync, Register, ScreenTakeover, Takeovers};
+use crate::driver::register::{ClockSync, ScreenTakeover};
 use crate::driver::tries::SOON;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::notice::Notice;
@@ -19,26 +20,10 @@ const CHECK: Duration = Duration::from_secs(20);
 /// How soon refused content is offered again.
 const AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
-#[derive(Default)]
-struct Controls {
-    clock: ClockSync,
-    clock_is_set: bool,
-    brightness: Register<Vec<u8>>,
-    timer: Register<Vec<u8>>,
-    power: Register<Vec<u8>>,
-    takeovers: Takeovers,
-    /// What a ping reported once these were set.
-    output: Option<(u8, u8)>,
-    /// What they were set for.
-    wanted: Option<(Option<u8>, bool)>,
-    /// What a ping reported before the card's own table was to change the level.
-    level_before: Option<u8>,
-}
-
 pub struct Onbon {
     settings: Settings,
     session: Session,
-    controls: Controls,
+    upkeep: Upkeep,
     /// One for the whole sign, or one for each zone.
     slots: Vec<Slot>,
     takeover: ScreenTakeover,
@@ -67,7 +52,7 @@ impl Onbon {
         Self {
             settings,
             session: Session::new(settings),
-            controls: Controls::default(),
+            upkeep: Upkeep::default(),
             slots: Vec::new(),
             takeover: ScreenTakeover::default(),
             side_areas: ScreenTakeover::default(),
@@ -105,12 +90,12 @@ impl Onbon {
         // The clock cannot be read, and setting it should wear nothing.
         if self.clock_at <= port.now().steady
             && !self.is_clock_taken
-            && (self.controls.clock_is_set || self.clock_at.is_zero())
+            && (self.upkeep.clock_is_set || self.clock_at.is_zero())
         {
-            (self.controls.clock, self.clock_at) = (ClockSync::default(), port.now().steady + 2 * CHECK);
+            (self.upkeep.clock, self.clock_at) = (ClockSync::default(), port.now().steady + 2 * CHECK);
         }
         if std::mem::take(&mut self.ignored) > 0 {
-            self.controls = Controls::default();
+            self.upkeep = Upkeep::default();
         }
         status.map_or(Ok(()), |status| self.examine(&status))
     }
@@ -121,50 +106,18 @@ impl Onbon {
             return Err(Fault::Unwilling(format!("the card is of the other series: set driver = \"{family}\"")));
         }
         panel.confirm(identity.size.unwrap_or_default(), identity.palette)?;
-        // With the sensor, brightness changes by itself.
-        let output =
-            (if matches!(self.controls.wanted, Some((None, _))) { 0 } else { status.output().0 }, status.output().1);
-        let has_lost_table = self.controls.level_before.take() == Some(output.0);
-        let has_changed = self.controls.wanted.is_some()
-            && self.controls.output.replace(output).is_some_and(|before| before != output);
-        if has_lost_table || has_changed {
-            self.controls = Controls::default();
+        if self.upkeep.is_contradicted_by(status) {
+            self.upkeep = Upkeep::default();
             self.slots.iter_mut().for_each(Slot::forget);
         }
         Ok(())
     }
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let (controls, session) = (&mut self.controls, &mut self.session);
-        // A power cut shows only as a change from what a ping reports once these are set. A card that follows its own
-        // tables gets time to do so.
-        let by_itself = controls.wanted.is_some()
-            && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
-        let (before, level) = (controls.wanted, desired.brightness.level());
-        if controls.wanted.replace((level, desired.on)) != controls.wanted {
-            let turns = by_itself && desired.on && level.is_some() && before.is_some_and(|(old, _)| old != level);
-            controls.level_before = controls.output.filter(|_| turns).map(|(level, _)| level);
-            let wait = Duration::from_secs(if by_itself { 3 } else { 0 });
-            (controls.output, self.check_at) = (None, port.now().steady + wait);
+        if let Some(wait) = self.upkeep.note_turn(desired) {
+            self.check_at = port.now().steady + wait;
         }
-        let set = controls
-            .clock
-            .ensure(desired, port, |time, port| session.order("set its clock", &control::clock(time), port))?;
-        controls.clock_is_set = set.unwrap_or(controls.clock_is_set);
-        if !controls.takeovers.holds_brightness(desired, || controls.brightness = Register::default()) {
-            let table = control::brightness_table(&desired.brightness_table).filter(|_| controls.clock_is_set);
-            let body = table.unwrap_or_else(|| control::brightness(level));
-            controls.brightness.ensure(body, port, |body, port| session.order("set its brightness", body, port))?;
-        }
-        if !controls.takeovers.holds_power(desired, || (controls.timer, controls.power) = Default::default()) {
-            let span = desired.timer_minutes().filter(|_| controls.clock_is_set && !desired.woken);
-            controls.timer.ensure(control::timer(span.as_slice()), port, |body, port| {
-                session.order("set its timer", body, port)
-            })?;
-            let body = control::body(control::POWER, &[desired.on.into()]);
-            controls.power.ensure(body, port, |body, port| session.order("switch its screen", body, port))?;
-        }
-        Ok(())
+        self.upkeep.apply(desired, &mut self.session, port)
     }
 
     fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
@@ -210,8 +163,7 @@ impl Onbon {
         if desired.zones.is_empty() {
             self.lay_out(&[self.settings.setup.panel.bounds()], port)?;
             // A card that cannot be switched off is shown darkness instead.
-            let may_hold =
-                desired.in_programme && (desired.on || (self.ignored == 0 && self.controls.power.held().is_some()));
+            let may_hold = desired.in_programme && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
             let wanted = match &desired.page {
                 _ if may_hold && self.can_hold(0, &desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
                 Some(page) => Wanted::Live(page.clone(), desired.turn),
@@ -238,15 +190,12 @@ impl Onbon {
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         if self.again_at.take_if(|at| *at <= port.now().steady).is_some() {
             if std::mem::take(&mut self.has_stray_control) {
-                self.controls =
-                    Controls { takeovers: std::mem::take(&mut self.controls.takeovers), ..Controls::default() };
+                self.upkeep.doubt();
             }
             self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
             self.check_at = if self.ignored == 0 { Duration::ZERO } else { self.check_at };
         }
-        // At a turn of its tables, a ping would take the card's own change for a power cut.
-        let is_turning = self.controls.wanted.is_some_and(|wanted| wanted != (desired.brightness.level(), desired.on));
-        if self.check_at <= port.now().steady && !(is_turning && self.ignored == 0) {
+        if self.check_at <= port.now().steady && !(self.ignored == 0 && self.upkeep.is_turning(desired)) {
             self.check(port)?;
         }
         if self.ignored == 0 {
@@ -287,7 +236,7 @@ impl Driver for Onbon {
     }
 
     fn lose_touch(&mut self, _: &mut dyn Port) {
-        (self.controls, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+        (self.upkeep, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
         // The short request that deletes them also finds an absent card out, before a long one takes the bus.
         (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
         self.slots.iter_mut().for_each(Slot::forget);
@@ -306,10 +255,10 @@ impl Driver for Onbon {
         let answer = self.session.ask(&body, port)?;
         match (body[1], body[2]) {
             _ if answer.is_err() => {}
-            (CONTROLS, control::PING) => {}
-            (CONTROLS, control::CLOCK) => self.is_clock_taken = true,
-            (CONTROLS, control::BRIGHTNESS) => self.controls.takeovers.take_brightness(desired),
-            (CONTROLS, _) => self.controls.takeovers.take_power(desired),
+            (CONTROLS, command) => {
+                self.is_clock_taken |= command == control::CLOCK;
+                self.upkeep.note_native(command, desired);
+            }
             _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.slots.len()) => {
                 self.side_areas.take(desired)
             }
@@ -319,7 +268,7 @@ impl Driver for Onbon {
                 self.may_have_strays = true;
             }
         }
-        self.controls.output = None;
+
         let value = |data: Vec<u8>| Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value());
         Ok(answer.map(value).map_err(|code| format!("the card refused: {}", wire::error_name(code))))
     }

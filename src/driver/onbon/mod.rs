@@ -10,6 +10,7 @@ mod native;
 mod session;
 #[cfg(test)]
 mod tests;
+mod upkeep;
 pub(super) mod wire;
 
 use std::time::Duration;
