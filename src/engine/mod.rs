@@ -88,7 +88,6 @@ pub struct Engine {
     services: Services,
     saved_fired: Option<DateTime<Utc>>,
     state: SiteState,
-
     outputs: Vec<Output>,
     /// When each recent complaint was last logged.
     complaints: BTreeMap<String, Duration>,
@@ -124,7 +123,6 @@ impl Engine {
             services: site.services,
             saved_fired: memory.fired,
             state: SiteState::default(),
-
             outputs: vec![Output::Signs(site.signs)],
             complaints: BTreeMap::new(),
         };

@@ -56,7 +56,7 @@ pub struct Context {
     /// By sign, the characters that their slides have.
     characters: RefCell<BTreeMap<String, usize>>,
     pub usage: Cell<Usage>,
-    /// When its top level ended, and the bytes that it held then.
+    /// When it was loaded or last checked for a leak, and the bytes that it held once loaded.
     pub loaded: Cell<Option<(Duration, usize)>>,
     /// Log lines in this entry.
     pub logged: Cell<usize>,

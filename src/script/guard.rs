@@ -70,7 +70,6 @@ pub fn check_time() -> Result<(), String> {
 /// mlua's own hook cannot stop a `__close` that loops.
 unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_Debug) {
     let overdue = is_overdue();
-
     // SAFETY: Lua calls a hook with a valid state and free stack slots, and lets a count hook raise an error.
     // The jump out of this frame skips no destructor.
     unsafe {

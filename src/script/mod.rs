@@ -51,7 +51,7 @@ pub use context::Wait;
 use context::{Context, Phase};
 
 /// A script that leaks is started afresh no more often than this.
-const SHORTEST_LIFE: Duration = Duration::from_secs(60);
+const LEAK_CHECK: Duration = Duration::from_secs(60);
 
 pub struct Script {
     lua: Lua,
@@ -157,11 +157,10 @@ impl Script {
     /// It holds much more than it loaded with, so a fresh state would work again.
     fn has_leaked(&self, limit: usize) -> bool {
         let now = self.context.world.now().steady;
-        self.context.loaded.get().is_some_and(|(at, held)| {
-            now >= at + SHORTEST_LIFE
-                && self.lua.gc_collect().is_ok()
-                && self.lua.used_memory() > held + limit.saturating_sub(held) / 4
-        })
+        let Some((_, held)) = self.context.loaded.get().filter(|(at, _)| now >= *at + LEAK_CHECK) else { return false };
+        // It lives on if its file no longer loads.
+        self.context.loaded.set(Some((now, held)));
+        self.lua.gc_collect().is_ok() && self.lua.used_memory() > held + limit.saturating_sub(held) / 4
     }
 }
 

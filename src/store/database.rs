@@ -73,7 +73,8 @@ impl Database {
     /// Writes all that has been noted, as one transaction. After a failure it is kept for the next try.
     pub fn save(&mut self) -> Result<(), String> {
         let Unsaved { memory, replies, plays } = &self.unsaved;
-        if memory.values.is_empty() && memory.fired.is_none() && replies.is_empty() && plays.is_empty() {
+        let is_saved = memory.values.is_empty() && memory.fired.is_none() && replies.is_empty() && plays.is_empty();
+        if is_saved && self.file.was_writable() {
             return Ok(());
         }
         let write = |connection: &mut Connection| {

@@ -174,6 +174,10 @@ impl StateFile {
         Ok((Self { folder: state.to_owned(), connection, standing, lock, report }, memory))
     }
 
+    pub fn was_writable(&self) -> bool {
+        matches!(self.standing, Standing::Writable(_))
+    }
+
     pub fn reader(&self) -> Option<&Connection> {
         self.connection.as_ref()
     }

@@ -259,6 +259,7 @@ fn a_write_that_cannot_be_kept_takes_effect_and_says_so() {
     let site = Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), "");
     site.write(".signwright", "a file, where the state's folder should be");
     let served = Served::start(&site, &[]);
+    served.running.wait_for_log("error: cannot write state.db");
     let (status, reply) = served.with("PUT /api/store/a", "", "7");
     assert!(status == 507 && reply.contains("a restart would lose it"), "{reply}");
     assert_eq!(served.ok("GET /api/store/a", ""), 7);
