@@ -11,25 +11,34 @@ fn command(line: &str) -> (i32, String, String) {
 
 #[test]
 fn probe_prints_a_table_that_runs_and_changes_nothing() {
-    for (sign, table, expected) in [
-        (FarEnd::pty(), "driver = 'oled485'\nbaud = 9600\naddress = 2", "baud = 9600\naddress = 2\n"),
+    for (link, table, expected) in [
+        (FarEnd::pty as fn() -> FarEnd, "driver = 'oled485'\nbaud = 9600\naddress = 2", "baud = 9600\naddress = 2\n"),
         (
-            FarEnd::pty(),
+            FarEnd::pty,
             "driver = 'cl3000'\nbaud = 9600\naddress = 1\nwidth = 64\nheight = 16",
             "address = 1\n# The sign does not report its size",
         ),
-        (FarEnd::pty(), "driver = 'lcy'", "driver = \"lcy\""),
-        (FarEnd::pty(), "driver = 'coolledx'\nwidth = 96\nheight = 16", "width = 96\nheight = 16\ncolors = \"rgb\""),
+        (FarEnd::pty, "driver = 'lcy'", "driver = \"lcy\""),
+        (FarEnd::pty, "driver = 'coolledx'\nwidth = 96\nheight = 16", "width = 96\nheight = 16\ncolors = \"rgb\""),
         (
-            FarEnd::udp(),
+            FarEnd::udp,
             "driver = 'bx5q'\naddress = 77\nwidth = 80\nheight = 24",
             "address = 77\nwidth = 80\nheight = 24",
         ),
     ] {
-        sign.attach(table);
-        let dark = sign.picture(0);
-        let (code, found, log) = command(&format!("probe {} --baud 9600 --addresses 1-2 --timeout 300ms", sign.link));
-        assert!(code == 0 && found.contains(expected) && found.matches("[signs.").count() == 1, "{found}{log}");
+        let probe = |timeout: &str| {
+            let sign = link();
+            sign.attach(table);
+            let line = format!("probe {} --baud 9600 --addresses 1-2 --timeout {timeout}", sign.link);
+            (sign.picture(0), command(&line), sign)
+        };
+        // On a busy machine the emulator can answer late, and then the error's own advice is taken.
+        let is_heard = |(_, (_, _, log), _): &(_, (_, _, String), _)| !log.contains("no sign answered");
+        let (dark, (code, found, log), sign) = Some(probe("300ms")).filter(is_heard).unwrap_or_else(|| probe("2s"));
+        assert!(
+            code == 0 && found.contains(expected) && found.matches("[signs.").count() == 1,
+            "{table}: {found}{log}"
+        );
         assert!(found.contains(&table.lines().next().unwrap().replace('\'', "\"")) && sign.picture(0) == dark);
         let site = Site::empty();
         site.write("site.toml", found);

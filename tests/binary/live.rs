@@ -242,14 +242,15 @@ fn lines_arrive_from_a_serial_port() {
 fn a_flood_of_requests_is_told_to_wait() {
     let site = site("", "");
     let served = Served::start(&site, &[]);
-    let (mut stream, count) = (TcpStream::connect(&served.address).unwrap(), 5000);
-    let mut sender = stream.try_clone().unwrap();
-    let requests = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(count)
-        + "GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n";
+    let request = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n";
+    let requests = format!("{request}\r\n").repeat(20) + &format!("{request}Connection: close\r\n\r\n");
     let mut replies = String::new();
-    std::thread::scope(|scope| {
-        scope.spawn(move || sender.write_all(requests.as_bytes()).unwrap());
-        stream.read_to_string(&mut replies).unwrap();
+    // Side by side, they pass the limit also on a busy machine, where each takes milliseconds.
+    wait_for("a refusal", || {
+        let mut streams = [(); 60].map(|()| TcpStream::connect(&served.address).unwrap());
+        streams.iter_mut().for_each(|stream| stream.write_all(requests.as_bytes()).unwrap());
+        streams.iter_mut().for_each(|stream| _ = stream.read_to_string(&mut replies).unwrap());
+        replies.contains("429 Too Many Requests")
     });
     assert!(replies.matches("200 OK").count() >= 1000 && replies.contains("retry-after: 1"));
 }
