@@ -3,6 +3,7 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+use crate::support::far_end::FarEnd;
 use crate::support::outages::{self, Slowest};
 use crate::support::runaways::{RUNAWAYS, Runaway};
 use crate::support::{outcome, signwright};
@@ -34,13 +35,19 @@ pub fn outages() {
     }
 }
 
+/// Between two arrivals, or since the last.
+fn longest_gap(card: &FarEnd) -> Duration {
+    let times: Vec<Instant> = card.arrivals().into_iter().map(|(at, _)| at).chain([Instant::now()]).collect();
+    times.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or_default()
+}
+
 pub fn runaways() {
     let gaps = RUNAWAYS.map(|(script, _)| {
         let runaway = Runaway::start(script, "");
         runaway.set_off();
         std::thread::sleep(Duration::from_secs(4));
         // 50 ms of a gap are the time between two of its frames.
-        (runaway.card.longest_gap().saturating_sub(Duration::from_millis(50)), script)
+        (longest_gap(&runaway.card).saturating_sub(Duration::from_millis(50)), script)
     });
     let (gap, script) = gaps.into_iter().max().unwrap_or_default();
     println!("| {} runaway scripts | another's sign loses {:.2} s at most ({script}) |", gaps.len(), gap.as_secs_f64());

@@ -9,7 +9,12 @@ use crate::schedule::Ticket;
 use crate::value::{FieldError, Fields};
 
 /// Writes a day: just enough for a clock of minutes.
-pub const USUAL_FLASH_BUDGET: u32 = 1500;
+const USUAL: u32 = 1500;
+
+/// The pace for timers' interrupts and the like, on a sign with this `flash_budget`.
+pub fn occasions_a_day(budget: u32) -> u32 {
+    budget.max(USUAL)
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Allowance {
@@ -41,17 +46,19 @@ pub struct Budget {
     content: Allowance,
     /// For what is rare unless something has gone wrong: timers' interrupts, saved files, repairs and native calls.
     occasions: Allowance,
-    /// For slides that events change, which somebody may be waiting for; and the count of those at the last write.
-    answers: (Allowance, u32),
+    /// For slides that events change, which somebody may be waiting for.
+    answers: Allowance,
+    /// The count of those at the last write.
+    answered: u32,
     /// The interrupt and the revision of the last write.
     last: Option<(Option<Ticket>, u32)>,
 }
 
 impl Budget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
-        let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL_FLASH_BUDGET);
-        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(per_day.max(USUAL_FLASH_BUDGET), 200));
-        Ok(Self { per_day, content, occasions, answers: (Allowance::new(per_day, 200), 0), last: None })
+        let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL);
+        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(occasions_a_day(per_day), 200));
+        Ok(Self { per_day, content, occasions, answers: Allowance::new(per_day, 200), answered: 0, last: None })
     }
 
     /// Counts a write, or gives the time at which one is allowed. A call from outside is never held back, and nor is
@@ -67,10 +74,10 @@ impl Budget {
             self.spend_on_occasion(port)?;
         } else {
             let complaint = || format!("its content changes faster than its flash_budget of {per_day} writes a day");
-            let allowance = if desired.answers == self.answers.1 { &mut self.content } else { &mut self.answers.0 };
+            let allowance = if desired.answers == self.answered { &mut self.content } else { &mut self.answers };
             allowance.spend(port, complaint)?;
         }
-        (self.last, self.answers.1) = (cause, desired.answers);
+        (self.last, self.answered) = (cause, desired.answers);
         Ok(())
     }
 

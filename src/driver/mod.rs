@@ -23,7 +23,7 @@ mod tries;
 use std::io;
 use std::time::Duration;
 
-pub use budget::USUAL_FLASH_BUDGET;
+pub use budget::occasions_a_day;
 pub use desired::{Brightness, Desired, Programme, Spared, Zone};
 pub use direct::Direct;
 pub use explain::Explained;

@@ -146,12 +146,14 @@ impl Staged {
     }
 
     pub fn is_failing(&self, now: Moment) -> bool {
-        self.drawing.borrow().as_ref().is_some_and(|drawing| drawing.page.is_err() && drawing.is_fresh(now))
+        self.failure(now).is_some()
     }
 
     /// Why it is being skipped.
     pub fn failure(&self, now: Moment) -> Option<String> {
-        self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now))?.page.clone().err()
+        let drawing = self.drawing.borrow();
+        let drawing = drawing.as_ref()?;
+        drawing.page.as_ref().err().filter(|_| drawing.is_fresh(now)).cloned()
     }
 
     /// The steady time at which its drawing goes stale.

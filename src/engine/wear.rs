@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::board::Board;
 use super::staged::Staged;
-use crate::driver::USUAL_FLASH_BUDGET;
+use crate::driver::occasions_a_day;
 use crate::notice::Notice;
 use crate::schedule::TimeUnit;
 use crate::script::World;
@@ -37,7 +37,7 @@ pub fn review(board: &Board, shows: f64, world: &World) {
                 DAY / f64::from(budget)
             ));
         }
-        let shows = shows.min(budget.max(USUAL_FLASH_BUDGET).into());
+        let shows = shows.min(occasions_a_day(budget).into());
         let writes = changes.min(budget.into()) + 2.0 * shows;
         if FLASH_CYCLES / writes < WANTED_DAYS {
             let (place, days) = (if changes > 0.0 { &place } else { "" }, FLASH_CYCLES / writes);

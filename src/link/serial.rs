@@ -70,6 +70,17 @@ pub fn ports() -> io::Result<Vec<(String, String)>> {
     Ok(serialport::available_ports()?.into_iter().map(describe).collect())
 }
 
+fn gone() -> io::Error {
+    io::Error::new(io::ErrorKind::BrokenPipe, GONE)
+}
+
+impl Serial {
+    /// Its path leads to another device, or to none.
+    fn has_moved(&self) -> bool {
+        device(&self.path) != self.device
+    }
+}
+
 impl Transport for Serial {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.port.set_timeout(PATIENCE)?;
@@ -81,16 +92,11 @@ impl Transport for Serial {
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.port.set_timeout(wait)?;
         let bytes = read_some(|buffer| self.port.read(buffer), Some(GONE))?;
-        if bytes.is_empty() && device(&self.path) != self.device {
-            Err(io::Error::new(io::ErrorKind::BrokenPipe, GONE))
-        } else {
-            Ok(bytes)
-        }
+        if bytes.is_empty() && self.has_moved() { Err(gone()) } else { Ok(bytes) }
     }
 
     fn discard(&mut self) -> io::Result<()> {
-        let is_there = device(&self.path) == self.device && self.port.clear(ClearBuffer::Input).is_ok();
-        if is_there { Ok(()) } else { Err(io::Error::new(io::ErrorKind::BrokenPipe, GONE)) }
+        if self.has_moved() || self.port.clear(ClearBuffer::Input).is_err() { Err(gone()) } else { Ok(()) }
     }
 }
 

@@ -36,12 +36,14 @@ impl Silence {
     /// Before a turn, which either `asks` or only listens.
     pub fn verdict(&self, asks: bool) -> Verdict {
         let has_lasted = |since: Option<Instant>, length| since.is_some_and(|since| since.elapsed() >= length);
-        match has_lasted(self.silent_since, HALF_OPEN) {
-            true if self.last_answered.is_some() => Verdict::Broken,
-            true => Verdict::Reopen,
-            _ if self.unanswered >= MOST_UNANSWERED => Verdict::Reopen,
-            _ if !asks && has_lasted(self.unproven_since, UNPROVEN) => Verdict::Reopen,
-            _ => Verdict::Keep,
+        let is_half_open = has_lasted(self.silent_since, HALF_OPEN);
+        let is_unproven = !asks && has_lasted(self.unproven_since, UNPROVEN);
+        if is_half_open && self.last_answered.is_some() {
+            Verdict::Broken
+        } else if is_half_open || is_unproven || self.unanswered >= MOST_UNANSWERED {
+            Verdict::Reopen
+        } else {
+            Verdict::Keep
         }
     }
 

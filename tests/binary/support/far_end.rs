@@ -17,16 +17,14 @@ const POLL: Duration = Duration::from_millis(10);
 #[derive(Default)]
 struct Shared {
     signs: Mutex<Vec<Emulator>>,
-    received: Mutex<Vec<u8>>,
-    arrivals: Mutex<Vec<Instant>>,
+    arrivals: Mutex<Vec<(Instant, Vec<u8>)>>,
     echoes: AtomicBool,
     unplugged: AtomicBool,
 }
 
 impl Shared {
     fn answer(&self, bytes: &[u8]) -> Vec<u8> {
-        self.received.lock().unwrap().extend(bytes);
-        self.arrivals.lock().unwrap().extend((!bytes.is_empty()).then(Instant::now));
+        self.arrivals.lock().unwrap().extend((!bytes.is_empty()).then(|| (Instant::now(), bytes.to_vec())));
         let echo = if self.echoes.load(Ordering::Relaxed) { bytes } else { &[] };
         echo.iter().copied().chain(self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes))).collect()
     }
@@ -126,15 +124,12 @@ impl FarEnd {
         table
     }
 
-    pub fn received(&self) -> Vec<u8> {
-        self.shared.received.lock().unwrap().clone()
+    pub fn arrivals(&self) -> Vec<(Instant, Vec<u8>)> {
+        self.shared.arrivals.lock().unwrap().clone()
     }
 
-    /// Between two arrivals, or since the last.
-    #[allow(dead_code, reason = "it is for the benchmark")]
-    pub fn longest_gap(&self) -> Duration {
-        let arrivals = [&self.shared.arrivals.lock().unwrap()[..], &[Instant::now()]].concat();
-        arrivals.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or_default()
+    pub fn received(&self) -> Vec<u8> {
+        self.arrivals().into_iter().flat_map(|(_, bytes)| bytes).collect()
     }
 
     pub fn fact(&self, name: &str) -> String {
