@@ -1,6 +1,6 @@
 std = "lua54"
 max_line_length = 120
-exclude_files = { "target", "fuzz/target" }
+exclude_files = { "target", "fuzz/target", "tests/released" }
 
 local site = {
   read_globals = { "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "file", "csv", "json",

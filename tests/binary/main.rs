@@ -13,6 +13,7 @@ mod links;
 mod live;
 mod outside_tools;
 mod proving;
+mod released;
 mod reload;
 mod runaways;
 mod support;

@@ -1,0 +1,17 @@
+local window = sign("window")
+
+test("it welcomes on a weekday, and is closed on Sunday", function()
+  start("2027-01-04T09:00:10")
+  advance(13)
+  expect(window.text, "Welcome 欢迎")
+  start("2027-01-10T09:00:10")
+  advance(13)
+  expect(window.text, "Closed")
+end)
+
+test("it dims at night", function()
+  start("2027-01-04T21:59:59")
+  expect(window.brightness, 60)
+  advance(1)
+  expect(window.brightness, 25)
+end)
