@@ -5,34 +5,24 @@
 
 #![warn(missing_docs)]
 
-mod capture;
+mod base;
 mod cli;
 mod draw;
 mod driver;
-mod emulator;
 mod engine;
-#[cfg(any(test, fuzzing))]
-#[doc(hidden)]
-pub mod fuzz;
-#[cfg(test)]
-mod heap;
-mod json;
 mod link;
-#[cfg(test)]
-mod measure;
-mod notice;
-mod rate;
-#[cfg(test)]
-mod rig;
 mod schedule;
 mod script;
 mod service;
 mod simulation;
 mod site;
-mod spelling;
 mod store;
-mod sync;
-mod value;
+#[cfg(any(test, fuzzing))]
+mod testing;
+mod tools;
 
 pub use cli::main;
-pub use emulator::{Emulator, SettingsError};
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub use testing::fuzz;
+pub use tools::emulate::{Emulator, SettingsError};

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{Failure, print};
-use crate::capture;
 use crate::driver::{Explained, FAMILIES, Family};
+use crate::tools::capture;
 
 const MOST_BYTES: u64 = 16 << 20;
 

@@ -7,7 +7,7 @@ use clap::Args;
 use super::settings::Settings;
 use super::{Failure, print};
 use crate::link::Link;
-use crate::service::{Listen, Serving, serve};
+use crate::tools::emulate::{Listen, Serving, serve};
 
 #[derive(Args)]
 pub struct Emulate {

@@ -19,8 +19,8 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use crate::base::problem::Notice;
 use crate::engine::Engine;
-use crate::notice::Notice;
 use crate::site::{Folder, Site};
 
 /// A scriptable signage engine: Lua draws and schedules, Signwright drives the signs

@@ -7,12 +7,12 @@ use clap::Args;
 
 use super::settings::{Table, any_size, key_and_value};
 use super::{Failure, print, report};
+use crate::base::problem::Notice;
+use crate::base::value::Value;
 use crate::driver::{FAMILIES, Family, Fault, Identity};
 use crate::link::{self, Address};
-use crate::notice::Notice;
-use crate::service::Bench;
 use crate::site::read_address;
-use crate::value::Value;
+use crate::tools::commission::Bench;
 
 const SCAN: Duration = Duration::from_secs(4);
 

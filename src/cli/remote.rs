@@ -9,11 +9,11 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 
 use super::{Failure, SiteArgument, print};
-use crate::notice::Notice;
+use crate::base::problem::Notice;
+use crate::base::value::Value;
 use crate::schedule::Time;
 use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
-use crate::value::Value;
 
 #[derive(Args)]
 struct Engine {
@@ -136,7 +136,7 @@ impl Status {
             .chain(list("errors").iter().map(|error| Notice::error(text(error))))
             .collect();
         print(&if self.json { format!("{status}\n") } else { lines.iter().map(|line| format!("{line}\n")).collect() })?;
-        if lines.iter().any(|line| line.severity == crate::notice::Severity::Error) {
+        if lines.iter().any(|line| line.severity == crate::base::problem::Severity::Error) {
             Err(Failure::Reported)
         } else {
             Ok(())

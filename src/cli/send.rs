@@ -10,13 +10,13 @@ use clap::{ArgGroup, Args};
 
 use super::settings::{Settings, any_size};
 use super::{Failure, print, report};
+use crate::base::problem::Notice;
+use crate::base::value::{Fields, Value};
 use crate::draw::{Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle, test_pattern};
 use crate::driver::{Brightness, Desired, Panel, read_effect};
 use crate::link::Address;
-use crate::notice::Notice;
-use crate::service::Bench;
 use crate::site::{Sign, host_zone};
-use crate::value::{Fields, Value};
+use crate::tools::commission::Bench;
 
 /// A shorter upload gets no progress bar.
 const LONG: Duration = Duration::from_millis(400);

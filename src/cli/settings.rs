@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use clap::Args;
 
 use super::Failure;
+use crate::base::value::Value;
 use crate::driver::Family;
 use crate::site::Sign;
-use crate::value::Value;
 
 #[derive(Args)]
 pub struct Settings {

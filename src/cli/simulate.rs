@@ -9,13 +9,13 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Failure, Health, SiteArgument, print};
+use crate::base::problem::{Notice, Severity};
+use crate::base::spelling::quoted;
+use crate::base::value::Value;
 use crate::engine::{Change, Output, Purpose};
-use crate::notice::{Notice, Severity};
 use crate::schedule::Time;
 use crate::simulation::traffic::{self, Traffic};
 use crate::simulation::{Airtime, Simulation};
-use crate::spelling::quoted;
-use crate::value::Value;
 
 const LONGEST: TimeDelta = TimeDelta::days(3660);
 /// Over the whole span, a slide that reads the time is drawn about this often at most.

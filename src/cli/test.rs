@@ -3,8 +3,8 @@
 use clap::Args;
 
 use super::{Failure, SiteArgument, print};
-use crate::simulation::trial;
 use crate::site::SitePath;
+use crate::tools::site_tests;
 
 #[derive(Args)]
 pub struct Test {
@@ -19,7 +19,7 @@ impl Test {
         let is_test = |name: &String| name.to_lowercase().ends_with(".lua") && !name.starts_with(['.', '#', '~']);
         for name in folder.names_in("tests").into_iter().filter(is_test) {
             let path = SitePath::new(&format!("tests/{name}"))?;
-            for (title, failure) in trial::run(&folder, &path) {
+            for (title, failure) in site_tests::run(&folder, &path) {
                 *(if failure.is_some() { &mut failed } else { &mut passed }) += 1;
                 print(&match failure {
                     Some(failure) => format!("FAILED {path}: {title}\n  {}\n", failure.replace('\n', "\n  ")),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Color, Frame, Palette, Pixel};
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Coordinates stop this far out, which keeps every sum and product in range.
 const FAR: i32 = 1 << 24;

@@ -1,7 +1,7 @@
 //! Colours as scripts name them, and as a sign can show them.
 
-use crate::spelling;
-use crate::value::Value;
+use crate::base::spelling;
+use crate::base::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Color(pub [u8; 3]);

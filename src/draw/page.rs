@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Effect, Frame, Pixel, Rect, Way};
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Scrolling text rests this long at its start and at its end.
 const REST: Duration = Duration::from_secs(1);

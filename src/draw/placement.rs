@@ -1,7 +1,7 @@
 //! Where text or an image goes on a canvas.
 
 use super::coordinate;
-use crate::value::{FieldError, Fields};
+use crate::base::value::{FieldError, Fields};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Align {

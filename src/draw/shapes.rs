@@ -1,7 +1,7 @@
 //! Lines, rectangles, circles, arcs and polygons. Each costs what is visible of it, however far it reaches.
 
 use super::{Canvas, Color, Pixel, Rect, coordinate};
-use crate::value::{Fields, Value};
+use crate::base::value::{Fields, Value};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Style {

@@ -1,7 +1,7 @@
 //! Rows and columns of fixed and flexible sizes.
 
 use super::Rect;
-use crate::value::{Fields, Value};
+use crate::base::value::{Fields, Value};
 
 const MOST_PARTS: usize = 256;
 

@@ -4,7 +4,7 @@ use qrcode::{EcLevel, QrCode};
 
 use super::placement::Placement;
 use super::{Canvas, Color, Pixel, Rect};
-use crate::value::{Fields, Value};
+use crate::base::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["x", "y", "align", "valign", "scale", "color"];
 const MOST_ICON_SIDE: usize = 512;

@@ -1,7 +1,7 @@
 //! A picture that shows at a glance whether a sign's settings are right.
 
 use super::{Canvas, Color, Palette, Rect, Style, Text, TextStyle};
-use crate::value::Value;
+use crate::base::value::Value;
 
 fn label(canvas: &mut Canvas, text: &str, options: &[(&str, Value)]) -> Result<(), String> {
     TextStyle::of(options, false)?.draw(&Text::plain(text), canvas);

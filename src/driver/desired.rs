@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use chrono::{Datelike, FixedOffset, NaiveDateTime};
 
+use crate::base::value::Value;
 use crate::draw::{Frame, Page, Percent, Rect};
 use crate::schedule::{DayTable, Moment, Span, Ticket, TimeOfDay};
-use crate::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Brightness {

@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::{Explained, Identity, Model, Setup, cl3000, coolledx, lcy, oled485, onbon};
+use super::families::{cl3000, coolledx, lcy, oled485, onbon};
+use super::{Explained, Identity, Model, Setup};
+use crate::base::spelling;
+use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
 use crate::link::{Advertisement, Gatt};
-use crate::spelling;
-use crate::value::{FieldError, Fields, Value};
 
 pub static FAMILIES: &[&Family] =
     &[&cl3000::FAMILY, &onbon::BX5E, &onbon::BX5Q, &coolledx::FAMILY, &lcy::FAMILY, &oled485::FAMILY];

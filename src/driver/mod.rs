@@ -1,148 +1,36 @@
 //! Sign families: what each can do, and how it is brought to a desired state.
 
-mod budget;
-mod bytes;
-mod cl3000;
-mod coolledx;
+mod config;
 mod desired;
-mod direct;
-mod explain;
+mod emulate;
+mod families;
 mod family;
-mod lcy;
-mod oled485;
-mod onbon;
-mod reel;
+mod kit;
+mod panel;
 #[cfg(any(test, fuzzing))]
 mod reframe;
-mod register;
-mod stored;
 #[cfg(test)]
 mod tests;
-mod tries;
 
 use std::io;
 use std::time::Duration;
 
-pub use budget::occasions_a_day;
+pub use config::{Identity, Model, Setup};
 pub use desired::{Brightness, Desired, Programme, Spared, Zone};
-pub use direct::Direct;
-pub use explain::Explained;
+pub use emulate::loopback::Direct;
 pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
+pub use kit::explain::Explained;
+pub use kit::flash_budget::occasions_a_day;
+pub use panel::Panel;
 
 #[cfg(any(test, fuzzing))]
 pub use reframe::reframe;
 
-use crate::draw::{Frame, Page, Palette, Rect, cells};
-use crate::link::{Advertisement, Heard, Medium};
-use crate::notice::Notice;
+use crate::base::problem::Notice;
+use crate::base::value::{FieldError, Fields, Value};
+use crate::draw::{Frame, Page};
+use crate::link::{Advertisement, Heard};
 use crate::schedule::{Moment, Ticket};
-use crate::value::{FieldError, Fields, Value};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Panel {
-    pub width: u16,
-    pub height: u16,
-    pub palette: Palette,
-}
-
-impl Panel {
-    pub fn blank(self) -> Frame {
-        Frame::new(self.width.into(), self.height.into())
-    }
-
-    /// `frame` as a passer-by sees it, which differs on a sign of characters.
-    pub fn pixels(self, frame: Frame) -> Frame {
-        if self.palette == Palette::Characters { cells::pixels(&frame) } else { frame }
-    }
-
-    /// A rectangle within it, from `left`, `top`, `width` and `height`. By default it reaches the far corner.
-    fn part(self, fields: Fields) -> Result<Rect, FieldError> {
-        let screen = self.bounds();
-        let x = fields.get("left", |value| value.whole(0..=screen.width - 1))?.unwrap_or(0);
-        let y = fields.get("top", |value| value.whole(0..=screen.height - 1))?.unwrap_or(0);
-        let length =
-            |key, room: i32| fields.get(key, |value| value.whole(1..=room)).map(|length| length.unwrap_or(room));
-        Ok(Rect { x, y, width: length("width", screen.width - x)?, height: length("height", screen.height - y)? })
-    }
-
-    pub fn resized(self, area: Rect) -> Self {
-        Self { width: area.width as u16, height: area.height as u16, ..self }
-    }
-
-    /// Compares with what the sign says of itself.
-    fn confirm(self, (width, height): (u16, u16), palette: Option<Palette>) -> Result<(), Fault> {
-        let reported = Self { width, height, palette: palette.unwrap_or(self.palette) };
-        let differs = || {
-            format!(
-                "the sign reports that it is {reported}, but its settings say {self}; correct width, height and colors"
-            )
-        };
-        if reported == self { Ok(()) } else { Err(Fault::Unwilling(differs())) }
-    }
-
-    pub fn bounds(self) -> Rect {
-        Rect { x: 0, y: 0, width: self.width.into(), height: self.height.into() }
-    }
-}
-
-impl std::fmt::Display for Panel {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}x{} {}", self.width, self.height, self.palette.name())
-    }
-}
-
-/// The settings that all families have.
-#[derive(Clone, Copy, Debug)]
-pub struct Setup {
-    pub panel: Panel,
-    pub medium: Medium,
-    pub timeout: Duration,
-    pub tries: u32,
-}
-
-/// One configured sign of a family.
-pub trait Model: Send + Sync {
-    /// Its address on a shared link, if it can share one.
-    fn station(&self) -> Option<u32>;
-
-    /// `record` is what an earlier driver last passed to [`Port::remember`].
-    fn driver(&self, record: Option<&str>) -> Box<dyn Driver>;
-
-    fn emulator(&self) -> Box<dyn Emulator>;
-
-    /// Asks who is there, with harmless requests only.
-    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault>;
-
-    /// What would go wrong, or look otherwise than written, with these slides in rotation.
-    fn review(&self, _lineup: &[Page]) -> Vec<Notice> {
-        Vec::new()
-    }
-
-    /// Its writes a day, if changing content goes to flash.
-    fn flash_budget(&self) -> Option<u32> {
-        None
-    }
-
-    /// The size to draw the pictures of a native call at.
-    fn native_canvas(&self, _argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
-        Ok(whole)
-    }
-
-    /// Finds a wrong call while the script that made it can still be named.
-    fn check_native(&self, call: &NativeCall) -> Result<(), String>;
-}
-
-/// What a sign says of itself.
-#[derive(Debug, Default, PartialEq)]
-pub struct Identity {
-    /// Where the model that asked covers more than one family.
-    pub family: Option<&'static str>,
-    pub address: Option<u32>,
-    pub size: Option<(u16, u16)>,
-    pub palette: Option<Palette>,
-    /// Its model and firmware, in words.
-    pub about: String,
-}
 
 /// A call on `sign.native`.
 #[derive(Clone, Debug)]

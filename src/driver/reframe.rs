@@ -1,7 +1,8 @@
 //! For fuzzing: changes what a frame carries and mends its checksums, which a fuzzer could not get past by itself.
 
-use super::cl3000::wire::{Direction, Framing};
-use super::{Family, cl3000, coolledx, lcy, oled485, onbon};
+use super::Family;
+use super::families::cl3000::wire::{Direction, Framing};
+use super::families::{cl3000, coolledx, lcy, oled485, onbon};
 
 /// `None` unless `bytes` start with a frame of `family`, as it is sent on a serial line.
 pub fn reframe(family: &Family, bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Option<Vec<u8>> {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::{Explained, FAMILIES};
 use crate::draw::{Export, Frame};
-use crate::rig::{NOON, Rig, SMALL, any_site, main_lua, png};
 use crate::site::Site;
+use crate::testing::rig::{NOON, Rig, SMALL, any_site, main_lua, png};
 
 const SIGNS: [&str; 6] = [
     "driver = 'cl3000'\nwidth = 64\nheight = 16",
@@ -330,7 +330,7 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
                 }
                 rig.wire.sent = Vec::new();
                 drop((rig.log(), rig.timeline()));
-                crate::heap::in_use()
+                crate::testing::heap::in_use()
             })
             .collect();
         // A day's drawings that wait for Lua's collector are a few kilobytes; one byte kept a request would be 100.

@@ -1,25 +1,12 @@
 //! The engine: takes inputs and the time, and gives each sign's desired state and the next deadline.
 //! It has no clock and no link, so every command runs the same engine.
 
-mod board;
-mod compose;
-mod content;
-mod cruise;
-mod declarations;
-mod dispatch;
-mod events;
+mod input;
 mod output;
-mod outside;
-mod reload;
-mod review;
-mod rotation;
-mod stage;
-mod staged;
-mod surface;
+mod scripts;
+pub mod sign;
 #[cfg(test)]
 mod tests;
-mod timers;
-mod wear;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -27,20 +14,21 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
+use crate::base::problem::Notice;
+use crate::base::spelling;
+use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::notice::Notice;
 use crate::schedule::{FOREVER, Moment, Ticket, Zone};
 use crate::script::{Callback, Task, Topic, World};
 use crate::site::{Fingerprint, Folder, Services, Site, SitePath};
-use crate::spelling;
 use crate::store::{Memory, Store};
-use crate::value::Value;
-use board::{Board, SiteState};
-use events::{Cascade, Events};
+use crate::tools::check::{review, wear};
+pub use input::{Errand, Order};
 pub use output::{Change, Output};
-pub use outside::{Errand, Order};
-use reload::Slot;
-use timers::Timers;
+use scripts::events::{Cascade, Events};
+use scripts::reload::Slot;
+use scripts::timers::Timers;
+use sign::state::{Board, SiteState};
 
 /// The calendar clock counts as stepped when it moves this far against the steady one.
 const STEP: TimeDelta = TimeDelta::milliseconds(500);

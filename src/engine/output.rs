@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::base::problem::Notice;
+use crate::base::spelling::quoted;
 use crate::draw::Rect;
 use crate::driver::{Brightness, Desired, NativeCall};
-use crate::notice::Notice;
 use crate::schedule::Ticket;
 use crate::script::{Fetch, Message};
 use crate::site::Sign;
-use crate::spelling::quoted;
 
 pub enum Output {
     Notice(Notice),

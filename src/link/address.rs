@@ -1,7 +1,7 @@
 //! The `link` setting.
 
 use super::{Gatt, Medium};
-use crate::spelling::{self, quoted};
+use crate::base::spelling::{self, quoted};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Address {

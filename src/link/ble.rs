@@ -13,7 +13,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Advertisement, Gatt, MOST_STALE_READS, PATIENCE, Transport};
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 const SEARCH: Duration = Duration::from_secs(5);
 const CONNECTING: Duration = Duration::from_secs(20);

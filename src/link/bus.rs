@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::silence::{Silence, Verdict};
 use super::{Advertisement, Link, Medium, Transport};
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 /// Incoming bytes lengthen the wait by their time on the line, up to this many, so that noise cannot hold the bus.
 const LONGEST_REPLY: usize = 1024;

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{Transport, drain, read_some};
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 /// Datagrams kept for a sign that is not listening; more are dropped.
 const BACKLOG: usize = 16;

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, NaiveDateTime, SubsecRound, TimeDelta, Utc};
 
 use super::Zone;
-use crate::spelling::{self, quoted};
+use crate::base::spelling::{self, quoted};
 
 const SECOND: TimeDelta = TimeDelta::seconds(1);
 

@@ -1,7 +1,7 @@
 //! A value that follows the time of day, the same every day.
 
 use super::TimeOfDay;
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Never empty, and sorted by time. The last entry lasts through midnight until the first.
 #[derive(Clone, Debug, PartialEq)]

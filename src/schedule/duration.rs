@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Stands for "never ends". A century leaves room to add it to any clock.
 pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 86_400);

@@ -4,29 +4,31 @@ mod cron;
 mod day_table;
 mod days;
 mod duration;
-mod edge;
 mod interrupts;
 mod playlist;
-mod stated;
+mod rotation;
+mod stated_time;
+mod sun;
 mod time;
+mod timezone;
 mod week;
 mod week_table;
 mod window;
-mod zone;
 
 pub use self::cron::Cron;
 pub use day_table::DayTable;
 pub use days::Weekdays;
 pub use duration::{FOREVER, duration};
-pub use edge::{Edge, Sky};
 pub use interrupts::{Dropped, Interrupt, Interrupts, Ticket};
 pub use playlist::{Playlist, Scheduled, lineup};
-pub use stated::Time;
+pub use rotation::Rotation;
+pub use stated_time::Time;
+pub use sun::{Edge, Sky};
 pub use time::{Moment, TimeOfDay, TimeUnit};
+pub use timezone::Zone;
 pub use week::{Span, week_plan};
 pub use week_table::WeekTable;
 pub use window::Windows;
-pub use zone::Zone;
 
 #[cfg(test)]
 pub fn wall(text: &str) -> chrono::NaiveDateTime {

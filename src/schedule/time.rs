@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, NaiveDateTime, TimeDelta, Timelike, Utc};
 
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// "Now" on both clocks. Calendars follow `utc`, which can be stepped; durations follow `steady`, which cannot.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
 use super::{DayTable, Edge, Sky, TimeOfDay, Weekdays};
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Each entry lasts until the next one starts, on its own day or a later one.
 pub struct WeekTable<T> {

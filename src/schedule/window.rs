@@ -6,7 +6,7 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
 use super::days::DateRange;
 use super::{Edge, Sky, TimeOfDay, Weekdays};
-use crate::value::{Fields, Value};
+use crate::base::value::{Fields, Value};
 
 #[derive(Clone, Debug, PartialEq)]
 struct Window {

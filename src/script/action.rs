@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::{Callback, Slide};
+use crate::base::value::Value;
 use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, Interrupt, Playlist, Ticket, WeekTable, Windows};
-use crate::value::Value;
 
 /// `S` is the form that its slides are in.
 pub enum Action<S = Slide> {

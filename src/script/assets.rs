@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::guard;
+use super::sandbox::limits;
 use crate::draw::{FontFile, Image};
 use crate::site::{FileError, Fingerprint, Folder, SitePath};
 
@@ -44,7 +44,7 @@ impl<T> Shelf<T> {
         if self.entries.len() >= MOST_ENTRIES {
             self.entries.retain(|_, entry| entry.good.is_some());
         }
-        let read = || guard::excused(|| Entry::new(path, folder.read(path), self.decode, None));
+        let read = || limits::excused(|| Entry::new(path, folder.read(path), self.decode, None));
         let entry = self.entries.entry(path.clone()).or_insert_with(read);
         entry
             .good

@@ -7,11 +7,11 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::share::Usage;
+use super::sandbox::fairness::Usage;
 use super::{Action, Callback, Script, Sources, World};
+use crate::base::spelling;
 use crate::schedule::TimeUnit;
 use crate::site::{Sign, SitePath};
-use crate::spelling;
 
 /// Bounds what one entry into Lua can queue outside its own memory limit.
 const MOST_ACTIONS: usize = 10_000;

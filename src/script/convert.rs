@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mlua::{Lua, Table};
 
-use crate::value::Value;
+use crate::base::value::Value;
 
 const MOST_DEPTH: usize = 32;
 const MOST_HOLES: i64 = 10_000;

@@ -2,28 +2,15 @@
 //! of [`Action`]s and a store transaction, which the engine applies only if the entry succeeds.
 
 mod action;
+mod api;
 mod assets;
-mod canvas;
 mod context;
 mod convert;
-mod failure;
-mod files;
-mod globals;
-mod guard;
-mod log;
+mod error;
+mod host;
 mod modules;
-mod native;
-mod options;
-mod patterns;
-mod remote;
-mod resume;
-mod share;
-mod sign;
+mod sandbox;
 mod slide;
-mod store;
-mod time;
-mod timers;
-mod world;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::{Rc, Weak};
@@ -33,22 +20,24 @@ use chrono::{DateTime, Utc};
 use mlua::{Function, IntoLuaMulti, Lua, MultiValue, Thread};
 
 pub use action::{Action, Topic, Trigger};
+pub use api::remote::{Fetch, Message};
+pub use api::sign::read_interrupt;
+pub use api::store::read_name;
 pub use context::Reads;
 pub use convert::{from_lua, to_lua};
-pub use guard::new_state;
+pub use host::World;
 pub use modules::{BUILT_IN, compile};
-pub use remote::{Fetch, Message};
-pub use sign::read_interrupt;
+pub use sandbox::limits::new_state;
 pub use slide::Slide;
-pub use store::read_name;
-pub use world::World;
 
+use crate::base::value::Value;
 use crate::draw::{Frame, Text};
 use crate::driver::Panel;
 use crate::site::{Fingerprint, SitePath};
-use crate::value::Value;
+use api::{canvas, time};
 pub use context::Wait;
 use context::{Context, Phase};
+use sandbox::{fairness, limits, resume};
 
 /// A script that leaks is started afresh no more often than this.
 const LEAK_CHECK: Duration = Duration::from_secs(60);
@@ -70,13 +59,13 @@ pub struct Sources {
 impl Script {
     /// Runs the file's top level in a fresh state. What it declares waits in [`Self::take_actions`].
     pub fn load(world: &Rc<World>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
-        let lua = guard::new_state().map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
+        let lua = limits::new_state().map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
         let script = Rc::new_cyclic(|me: &Weak<Self>| Self { lua, context: Rc::new(Context::new(world, path, me)) });
         let loaded = script.enter(
             Phase::Loading,
             || path.to_string(),
             || {
-                globals::install(&script.lua, &script.context)?;
+                api::install(&script.lua, &script.context)?;
                 let thread = script.lua.create_thread(modules::compile_file(&script.lua, &script.context, path)?)?;
                 resume::resume(&script.lua, &thread, ())?;
                 if thread.is_resumable() { Err(mlua::Error::runtime("the top level cannot yield")) } else { Ok(()) }
@@ -103,7 +92,7 @@ impl Script {
         self.context.actions.take()
     }
 
-    fn usage(&self) -> share::Usage {
+    fn usage(&self) -> fairness::Usage {
         self.context.usage.get().in_round(&self.context.world.round)
     }
 
@@ -132,10 +121,10 @@ impl Script {
         let (limits, round) = (self.context.world.limits.get(), &self.context.world.round);
         // It fails only for a state that is not our own.
         _ = self.lua.set_memory_limit(limits.memory);
-        let (outcome, time) = guard::limited(limits, run);
+        let (outcome, time) = limits::limited(limits, run);
         // A coroutine can keep the limit's error from its caller.
         let outcome = outcome.and_then(|value| {
-            if guard::has_tripped() { Err(mlua::Error::runtime(guard::out_of_time())) } else { Ok(value) }
+            if limits::has_tripped() { Err(mlua::Error::runtime(limits::out_of_time())) } else { Ok(value) }
         });
         let was_stopped = outcome.is_err() && time >= limits.time;
         self.context.world.was_stopped.set(was_stopped);
@@ -146,8 +135,8 @@ impl Script {
             if phase != Phase::Drawing {
                 self.take_actions();
             }
-            let message = failure::describe(&error, &place());
-            if message.ends_with(&failure::out_of_memory()) && self.has_leaked(limits.memory) {
+            let message = error::describe(&error, &place());
+            if message.ends_with(&error::out_of_memory()) && self.has_leaked(limits.memory) {
                 self.context.world.leaking.borrow_mut().insert(self.path().clone());
             }
             message
@@ -201,7 +190,7 @@ impl Callback {
 
     /// Where it is defined.
     pub fn place(&self) -> String {
-        failure::place_of(&self.function).unwrap_or_else(|| self.script.path().to_string())
+        error::place_of(&self.function).unwrap_or_else(|| self.script.path().to_string())
     }
 
     /// Runs it as a handler, in a coroutine of its own so that it can sleep.
@@ -230,7 +219,7 @@ impl Callback {
     ) -> (Result<T, String>, Reads) {
         let context = &self.script.context;
         context.reads.take();
-        let place = || failure::place_of(&self.function).unwrap_or_else(|| declared.to_owned());
+        let place = || error::place_of(&self.function).unwrap_or_else(|| declared.to_owned());
         let outcome = self
             .script
             .enter(Phase::Drawing, place, || call(&self.function, time::Time::new(context, context.world.now().utc)));
@@ -249,7 +238,7 @@ impl Callback {
     fn text(&self, declared: &str) -> (Result<Text, String>, Reads) {
         self.look(declared, |function, now| {
             let value = function.call(now)?;
-            failure::raise("text", || Text::read(&convert::from_lua(&value)?))
+            error::raise("text", || Text::read(&convert::from_lua(&value)?))
         })
     }
 }

@@ -5,10 +5,10 @@ use mlua::{Function, Lua};
 
 use super::context::Context;
 use super::convert::argument;
-use super::failure::raise;
-use super::guard;
+use super::error::raise;
+use super::sandbox::limits;
+use crate::base::spelling;
 use crate::site::{FileError, Fingerprint, Folder, SitePath};
-use crate::spelling;
 
 const LIBRARY: &str = "scripts/lib";
 
@@ -26,7 +26,7 @@ pub fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
 }
 
 pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
-    let content = guard::excused(|| context.world.folder.read(path));
+    let content = limits::excused(|| context.world.folder.read(path));
     context.sources.borrow_mut().files.insert(path.clone(), Fingerprint::of(&content));
     content
 }

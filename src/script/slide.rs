@@ -5,16 +5,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::api::timers::read_interval;
 use super::context::Context;
 use super::convert::{Parts, from_lua};
-use super::timers::read_interval;
 use super::{Callback, Reads, Script, World};
+use crate::base::problem::Notice;
+use crate::base::value::{Fields, Value};
 use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
-use crate::notice::Notice;
 use crate::schedule::Windows;
 use crate::site::SitePath;
-use crate::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps"];
 const USUAL_DURATION: Duration = Duration::from_secs(10);

@@ -5,10 +5,10 @@ use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
 use super::Input;
-use super::broker::News;
 use super::clock::Clock;
+use super::net::mqtt::News;
+use crate::base::problem::Notice;
 use crate::engine::{Engine, Errand};
-use crate::notice::Notice;
 
 /// A round ends after this long, even if the engine is never idle.
 const LONGEST_ROUND: Duration = Duration::from_secs(1);

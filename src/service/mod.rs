@@ -1,28 +1,14 @@
 //! The running process: the real clock, the file watcher, a thread for each sign, the terminal, and the ways in.
 
-mod bench;
-mod broker;
-mod clock;
-mod emulated;
-mod fetch;
-mod fleet;
+pub mod clock;
 mod inbox;
-mod lines;
-mod mailbox;
-mod monitor;
-mod outage;
+pub mod log;
+mod net;
 mod outputs;
-mod picture;
-mod serve;
-mod sign_task;
-mod signals;
-mod stderr;
-mod supervisor;
-mod terminal;
-mod throttle;
+pub mod process;
+pub mod signs;
+mod status;
 mod watcher;
-mod web;
-mod wire;
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -31,23 +17,23 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use crate::base::problem::Notice;
+use crate::base::value::Value;
 use crate::engine::{Engine, Purpose};
-use crate::notice::Notice;
 use crate::schedule::Ticket;
 use crate::site::{Folder, Site};
 use crate::store::Database;
-use crate::value::Value;
-pub use bench::Bench;
-use broker::Broker;
 use clock::Clock;
-use fleet::Fleet;
 use inbox::Inbox;
-use monitor::Monitor;
-pub use serve::{Listen, Serving, serve};
-use signals::Signal;
-pub use terminal::LogFormat;
-use terminal::Terminal;
-use throttle::Throttle;
+pub use log::terminal::LogFormat;
+use log::terminal::Terminal;
+use log::throttle::Throttle;
+use net::mqtt::Broker;
+use net::{http, line_input, mqtt};
+use process::signals::Signal;
+use process::{signals, supervisor};
+use signs::fleet::Fleet;
+use status::Monitor;
 use watcher::Watcher;
 
 /// A sleep is on the steady clock, which says nothing when the calendar one is stepped; so none is longer than this.
@@ -65,17 +51,17 @@ pub struct Options {
 }
 
 /// What other threads tell the engine's.
-enum Input {
+pub enum Input {
     File(notify::Result<notify::Event>),
     Delivered { sign: String, ticket: Ticket },
     NativeDone { id: u64, result: Result<Value, String> },
     Notice(Notice),
     Link { sign: String, link: Result<(), String> },
     FlashWritten(String),
-    Call(web::Call, tokio::sync::oneshot::Sender<web::Reply>),
+    Call(http::Call, tokio::sync::oneshot::Sender<http::Reply>),
     Fetched { id: u64, result: Result<Value, String> },
     Line { event: String, text: String },
-    Broker(broker::News),
+    Broker(mqtt::News),
     Rescan,
     Stop,
 }
@@ -111,8 +97,8 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     services
         .http
         .iter()
-        .for_each(|http| web::start(http.clone(), folder.clone(), options.state.clone(), clock, sender.clone()));
-    services.inputs.iter().for_each(|input| lines::start(input.clone(), sender.clone()));
+        .for_each(|http| http::start(http.clone(), folder.clone(), options.state.clone(), clock, sender.clone()));
+    services.inputs.iter().for_each(|input| line_input::start(input.clone(), sender.clone()));
     let mut service = Service {
         engine: Engine::resume(folder, site, clock.start(), Purpose::Drive, memory),
         fleet: Fleet::new(clock, sender.clone(), options),
@@ -135,7 +121,7 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     Ok(())
 }
 
-struct Service {
+pub struct Service {
     engine: Engine,
     fleet: Fleet,
     watcher: Watcher,
@@ -185,7 +171,7 @@ impl Service {
                 // A handler's failure is among the outputs.
                 Some(Input::Line { event, text }) => _ = self.engine.emit(&event, Value::Text(text), now),
                 Some(Input::Broker(news)) => {
-                    let is_connection = matches!(news, broker::News::Connected);
+                    let is_connection = matches!(news, mqtt::News::Connected);
                     self.broker
                         .as_mut()
                         .and_then(|broker| broker.take(news, &mut self.engine, now))

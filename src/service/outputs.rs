@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use super::{Service, fetch};
+use super::Service;
+use super::net::fetch;
+use crate::base::problem::Notice;
 use crate::engine::Output;
-use crate::notice::Notice;
 use crate::schedule::Moment;
 
 /// Proof of play is written this often, to spare an SD card.

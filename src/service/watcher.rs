@@ -9,7 +9,7 @@ use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use super::Input;
-use crate::notice::Notice;
+use crate::base::problem::Notice;
 use crate::site::{Folder, SitePath};
 
 /// Linux says when a writer closes a file. Elsewhere only silence tells.

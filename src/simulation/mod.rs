@@ -2,16 +2,15 @@
 
 mod airtime;
 pub mod traffic;
-pub mod trial;
 
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use crate::base::value::Value;
 use crate::engine::{Engine, Output, Purpose};
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
-use crate::value::Value;
 pub use airtime::Airtime;
 
 /// A reply takes some time, so that a handler which asks in a loop cannot stop the clock.

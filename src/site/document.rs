@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use toml::de::{DeTable, DeValue};
 
 use super::SITE_FILE;
-use crate::value::Value;
+use crate::base::value::Value;
 
 pub struct Document {
     pub root: Value,

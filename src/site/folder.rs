@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
-use super::{SITE_FILE, text};
-use crate::spelling::{self, quoted};
+use super::{SITE_FILE, encoding};
+use crate::base::spelling::{self, quoted};
 
 const MOST_BYTES: u64 = 16 << 20;
 const SCRIPTS: &str = "scripts";
@@ -128,7 +128,7 @@ impl Folder {
 
     /// The content of a text file, from what [`Self::read`] gave.
     pub fn text(path: &SitePath, content: Result<Vec<u8>, FileError>) -> Result<String, String> {
-        text::decode(&path.0, &content.map_err(|error| error.to_string())?)
+        encoding::decode(&path.0, &content.map_err(|error| error.to_string())?)
     }
 
     /// The names in one of the site's folders.

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use crate::base::value::{FieldError, Fields, Value};
 use crate::schedule::duration;
-use crate::value::{FieldError, Fields, Value};
 
 #[derive(Clone, Copy)]
 pub struct Limits {

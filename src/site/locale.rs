@@ -2,7 +2,7 @@
 
 use chrono::Locale;
 
-use crate::spelling::quoted;
+use crate::base::spelling::quoted;
 
 /// For languages whose code is not also that of their main country.
 const USUAL: &str =

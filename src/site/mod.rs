@@ -1,29 +1,29 @@
 //! A site's folder: its files, and site.toml as checked types.
 
+mod codepage;
 mod document;
+mod encoding;
 mod folder;
-mod legacy;
 mod limits;
 mod locale;
 mod services;
 mod sign;
-mod text;
-mod zone;
+mod timezone;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use encoding::{decode as decode_text, decode_as as decode_text_as, named_encoding};
 pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
 pub use services::{Http, LineInput, Mqtt, Services, Source};
 pub use sign::{Sign, read_address};
-pub use text::{decode as decode_text, decode_as as decode_text_as, named_encoding};
-pub use zone::{named as named_zone, of_host as host_zone};
+pub use timezone::{named as named_zone, of_host as host_zone};
 
 use chrono::Locale;
 
+use crate::base::value::{FieldError, Fields, Value};
 use crate::schedule::{Sky, Zone};
-use crate::value::{FieldError, Fields, Value};
 use document::Document;
 
 pub const SITE_FILE: &str = "site.toml";
@@ -39,8 +39,8 @@ pub struct Site {
 }
 
 fn read_zone(document: &Document) -> Result<Zone, String> {
-    let zone = Fields::any(&document.root)?.get("timezone", |value| zone::named(value.text()?));
-    Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(zone::of_host))
+    let zone = Fields::any(&document.root)?.get("timezone", |value| timezone::named(value.text()?));
+    Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(timezone::of_host))
 }
 
 impl Site {

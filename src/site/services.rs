@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use ipnet::IpNet;
 use percent_encoding::percent_decode_str;
 
-use crate::value::{FieldError, Fields, Value};
+use crate::base::value::{FieldError, Fields, Value};
 
 const USUAL_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7446);
 

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use crate::base::spelling::{self, quoted};
+use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
 use crate::driver::{FAMILIES, Family, Model, Panel, Setup};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
-use crate::spelling::{self, quoted};
-use crate::value::{FieldError, Fields, Value};
 
 const OPTIONS: &[&str] =
     &["driver", "link", "width", "height", "colors", "baud", "timeout", "retries", "turnaround", "rotate", "mirror"];

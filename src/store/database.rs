@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use rusqlite::{Connection, OpenFlags, params};
 
 use super::file::{FILE, StateFile};
-use crate::value::Value;
+use crate::base::value::Value;
 
 const MOST_REPLIES: u32 = 10_000;
 /// By count and not by age, so that a wrong clock cannot erase them.

@@ -8,7 +8,7 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::Memory;
-use crate::value::Value;
+use crate::base::value::Value;
 
 pub const FILE: &str = "state.db";
 const VERSION: u32 = 1;

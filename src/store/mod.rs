@@ -3,10 +3,8 @@
 mod database;
 mod file;
 mod plays;
-mod record;
 mod values;
 
 pub use database::{Database, Memory, Play};
 pub use plays::plays_as_csv;
-pub use record::RecordFile;
 pub use values::Store;

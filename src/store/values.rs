@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::value::Value;
+use crate::base::value::Value;
 
 /// Bounds what scripts can keep outside their own memory limit.
 const MOST_BYTES: usize = 32 << 20;

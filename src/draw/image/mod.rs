@@ -11,7 +11,7 @@ use image::RgbaImage;
 
 use super::placement::Placement;
 use super::{Canvas, Color, Page, Palette, Rect};
-use crate::value::{FieldError, Fields, Value};
+use crate::base::value::{FieldError, Fields, Value};
 
 /// Shrinking averages at most this many source pixels each way, so that a photograph draws as fast as an icon.
 const MOST_SAMPLES: i64 = 8;

@@ -3,10 +3,10 @@ use std::time::Duration;
 use image::RgbaImage;
 
 use super::{Image, ImageStyle};
+use crate::base::value::{Fields, Value};
 use crate::draw::canvas::assert_draws;
 use crate::draw::{Canvas, Color, Frame, Palette};
-use crate::rig::png;
-use crate::value::{Fields, Value};
+use crate::testing::rig::png;
 
 fn draw(image: &Image, frame: usize, option: (&str, Value)) -> impl FnOnce(&mut Canvas) {
     let style = ImageStyle::read(Fields::any(&Value::map([option])).unwrap(), true).unwrap();

@@ -15,8 +15,8 @@ pub use font_file::FontFile;
 
 use super::placement::{Align, Placement};
 use super::{Canvas, Color, Palette, Pixel, Rect};
-use crate::spelling;
-use crate::value::{FieldError, Fields, Value};
+use crate::base::spelling;
+use crate::base::value::{FieldError, Fields, Value};
 use cells::CellText;
 use font::Glyph;
 use layout::{Layout, Setting};

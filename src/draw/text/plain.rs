@@ -29,8 +29,8 @@ impl TextStyle {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::value::Value;
     use crate::draw::{Frame, Palette};
-    use crate::value::Value;
 
     #[test]
     fn the_short_way_for_a_plain_line_draws_what_a_layout_does() {

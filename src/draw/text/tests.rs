@@ -2,9 +2,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{FontFile, Text, TextStyle};
+use crate::base::value::{Fields, Value};
 use crate::draw::canvas::assert_draws;
 use crate::draw::{Canvas, Frame, Motion, Page, Palette, Way};
-use crate::value::{Fields, Value};
 
 fn write(text: &str, options: &[(&str, Value)]) -> impl FnOnce(&mut Canvas) {
     let (text, style) = (Text::plain(text), TextStyle::of(options, false).unwrap());

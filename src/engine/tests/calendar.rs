@@ -6,10 +6,10 @@ use std::time::Duration;
 use chrono::{Datelike, NaiveDateTime, TimeDelta, Timelike};
 
 use crate::engine::{Change, Output, Purpose};
-use crate::rig::{NOON, Rig, SITE, SMALL, main_lua};
 use crate::schedule::wall;
 use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
+use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua};
 
 /// Each zone with a day shortly before its clocks move.
 const CHANGES: [(&str, &str); 8] = [

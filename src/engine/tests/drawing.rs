@@ -1,5 +1,5 @@
 use crate::draw::Frame;
-use crate::rig::{NOON, Rig, main_lua, png};
+use crate::testing::rig::{NOON, Rig, main_lua, png};
 
 fn redraws(reading: &str, seconds: f64) -> usize {
     let script = format!(

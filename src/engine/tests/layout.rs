@@ -1,7 +1,7 @@
 //! Zones, mounting and effects, judged by what each family's emulator shows.
 
 use crate::draw::Frame;
-use crate::rig::{NOON, Rig};
+use crate::testing::rig::{NOON, Rig};
 
 const FAMILIES: [&str; 5] = [
     "driver = 'cl3000'\nwidth = 64\nheight = 16",

@@ -1,4 +1,4 @@
-use crate::rig::{NOON, Rig, SMALL, main_lua, png};
+use crate::testing::rig::{NOON, Rig, SMALL, main_lua, png};
 
 #[test]
 fn each_mistake_gives_one_message_with_its_line() {

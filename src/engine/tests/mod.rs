@@ -1,8 +1,8 @@
 mod calendar;
 mod drawing;
-mod guard;
 mod layout;
+mod limits;
 mod mistakes;
-mod outline;
 mod reload;
 mod scheduling;
+mod timeline;

@@ -1,6 +1,6 @@
 use std::fs;
 
-use crate::rig::{NOON, Rig, SITE, SMALL, main_lua, png};
+use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua, png};
 
 const GREEN: &str = "hall:playlist { mark('G') }";
 

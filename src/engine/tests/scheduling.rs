@@ -1,4 +1,4 @@
-use crate::rig::{NOON, Rig, SMALL, main_lua};
+use crate::testing::rig::{NOON, Rig, SMALL, main_lua};
 
 #[test]
 fn slides_take_turns_for_their_durations() {

@@ -1,0 +1,8 @@
+//! Small pieces that every other folder uses: plain values, problems, spelling hints and rate limits.
+
+pub mod json;
+pub mod problem;
+pub mod rate;
+pub mod spelling;
+pub mod sync;
+pub mod value;

@@ -1,0 +1,214 @@
+//! Plain data, as it comes from Lua or site.toml, and its conversion to checked types.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use super::spelling::{self, quoted};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Value {
+    #[default]
+    Nil,
+    Bool(bool),
+    Integer(i64),
+    Number(f64),
+    Text(String),
+    List(Vec<Value>),
+    Map(BTreeMap<String, Value>),
+}
+
+impl Value {
+    pub fn map<const N: usize>(entries: [(&str, Value); N]) -> Self {
+        Self::Map(entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect())
+    }
+
+    /// Roughly the bytes that it takes in memory.
+    pub fn weight(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Text(text) => text.len(),
+                Self::List(items) => items.iter().map(Self::weight).sum(),
+                // A map takes its room in nodes of 11 entries, however few it has.
+                Self::Map(map) => {
+                    11 * (size_of::<String>() + size_of::<Self>())
+                        + map
+                            .iter()
+                            .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.weight())
+                            .sum::<usize>()
+                }
+                _ => 0,
+            }
+    }
+
+    /// The message for a value of the wrong kind.
+    pub fn expected(&self, wanted: &str) -> String {
+        let found = match self {
+            Self::Nil => "nothing".into(),
+            Self::Bool(flag) => flag.to_string(),
+            Self::Integer(number) => number.to_string(),
+            Self::Number(number) => format!("{number:?}"),
+            Self::Text(text) => quoted(text),
+            Self::List(_) => "a list".into(),
+            Self::Map(_) => "a table".into(),
+        };
+        format!("expected {wanted}, got {found}")
+    }
+
+    pub fn flag(&self) -> Result<bool, String> {
+        match self {
+            Self::Bool(flag) => Ok(*flag),
+            _ => Err(self.expected("true or false")),
+        }
+    }
+
+    pub fn text(&self) -> Result<&str, String> {
+        match self {
+            Self::Text(text) => Ok(text),
+            _ => Err(self.expected("text in quotes")),
+        }
+    }
+
+    /// Text to show. A whole number has no decimal point, even where Lua's division made it a float.
+    pub fn words(&self) -> Result<String, String> {
+        match self {
+            Self::Text(text) => Ok(text.clone()),
+            Self::Integer(number) => Ok(number.to_string()),
+            Self::Number(number) => Ok(format!("{number:.13e}").parse().unwrap_or(*number).to_string()),
+            _ => Err(self.expected("text or a number")),
+        }
+    }
+
+    pub fn number(&self) -> Result<f64, String> {
+        match self {
+            Self::Integer(number) => Ok(*number as f64),
+            Self::Number(number) if !number.is_nan() => Ok(*number),
+            _ => Err(self.expected("a number")),
+        }
+    }
+
+    pub fn whole<T: Copy + Into<i64> + TryFrom<i64>>(&self, range: RangeInclusive<T>) -> Result<T, String> {
+        let (low, high) = ((*range.start()).into(), (*range.end()).into());
+        let number = match self {
+            Self::Integer(number) => Some(*number),
+            Self::Number(number) if number.fract() == 0.0 => Some(*number as i64),
+            _ => None,
+        };
+        number
+            .filter(|number| (low..=high).contains(number))
+            .and_then(|number| T::try_from(number).ok())
+            .ok_or_else(|| self.expected(&format!("a whole number from {low} to {high}")))
+    }
+
+    pub fn choice<T: Copy>(&self, kind: &str, table: &[(&str, T)]) -> Result<T, String> {
+        spelling::choose(kind, self.text()?, table)
+    }
+
+    /// The items of a list, or this value as the only item.
+    pub fn one_or_many(&self) -> &[Value] {
+        match self {
+            Self::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+}
+
+impl From<i64> for Value {
+    fn from(number: i64) -> Self {
+        Self::Integer(number)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.to_owned())
+    }
+}
+
+/// What is wrong with one key of a table.
+#[derive(Debug)]
+pub struct FieldError {
+    pub key: String,
+    pub message: String,
+}
+
+impl FieldError {
+    pub fn new(key: &str, cause: impl std::fmt::Display) -> Self {
+        Self { key: key.to_owned(), message: format!("{key}: {cause}") }
+    }
+}
+
+impl From<FieldError> for String {
+    fn from(error: FieldError) -> Self {
+        error.message
+    }
+}
+
+/// A table of options whose keys are all known.
+#[derive(Clone, Copy)]
+pub enum Fields<'a> {
+    Map(&'a BTreeMap<String, Value>),
+    /// Quicker to make and to search, where there are few.
+    Few(&'a [(&'a str, Value)]),
+}
+
+impl<'a> Fields<'a> {
+    /// With any keys, where they are checked elsewhere. Nothing, or an empty table, counts as no options.
+    pub fn any(value: &'a Value) -> Result<Self, FieldError> {
+        match value {
+            Value::Map(map) => Ok(Self::Map(map)),
+            Value::Nil => Ok(Self::Few(&[])),
+            Value::List(items) if items.is_empty() => Ok(Self::Few(&[])),
+            _ => Err(FieldError { key: String::new(), message: value.expected("a table of named options") }),
+        }
+    }
+
+    pub fn new(value: &'a Value, known: &[&[&str]]) -> Result<Self, FieldError> {
+        let Self::Map(map) = Self::any(value)? else { return Ok(Self::Few(&[])) };
+        let names = || known.iter().flat_map(|names| names.iter().copied());
+        match map.keys().find(|key| !names().any(|name| name == *key)) {
+            Some(key) => Err(FieldError { key: key.clone(), message: spelling::unknown("option", key, names()) }),
+            None => Ok(Self::Map(map)),
+        }
+    }
+
+    #[inline]
+    fn value(self, key: &str) -> Option<&'a Value> {
+        match self {
+            Self::Map(map) => map.get(key),
+            Self::Few(few) => few.iter().find(|(own, _)| *own == key).map(|(_, value)| value),
+        }
+    }
+
+    pub fn has(self, key: &str) -> bool {
+        self.value(key).is_some()
+    }
+
+    #[inline]
+    pub fn get<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<Option<T>, FieldError> {
+        self.value(key).map(read).transpose().map_err(|cause| FieldError::new(key, cause))
+    }
+
+    pub fn need<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<T, FieldError> {
+        self.get(key, read)?.ok_or_else(|| FieldError { key: key.to_owned(), message: format!("{key} is missing") })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_shown_as_people_write_them() {
+        for (number, shown) in [(21.0, "21"), (21.5, "21.5"), (0.1 + 0.2, "0.3")] {
+            assert_eq!(Value::Number(number).words().unwrap(), shown);
+        }
+    }
+
+    #[test]
+    fn a_whole_number_is_held_to_its_range() {
+        assert_eq!(Value::Number(4.0).whole(0..=9_u8), Ok(4));
+        for wrong in [Value::Number(4.5), Value::Number(f64::NAN), Value::Integer(10), Value::Integer(-1), "4".into()] {
+            assert!(wrong.whole(0..=9_u8).unwrap_err().starts_with("expected a whole number from 0 to 9, got "));
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! A port with no link, on a clock of its own: each request is answered at once by a function.
+
+use std::io;
+use std::time::Duration;
+
+use crate::base::problem::Notice;
+use crate::driver::Port;
+use crate::link::Heard;
+use crate::schedule::{Moment, Ticket};
+
+pub struct Direct<F> {
+    pub now: Moment,
+    /// Takes a request and the steady time.
+    pub answer: F,
+}
+
+impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Direct<F> {
+    fn now(&self) -> Moment {
+        self.now
+    }
+
+    fn exchange(&mut self, request: &[u8], _: Duration, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
+        let reply = (self.answer)(request, self.now.steady);
+        Ok(if !reply.is_empty() && listen(&reply) { Heard::Reply } else { Heard::Nothing })
+    }
+
+    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
+        self.exchange(request, pause, &mut |_| false).map(drop)
+    }
+
+    fn report(&mut self, _: Notice) {}
+
+    fn delivered(&mut self, _: Ticket) {}
+
+    fn remember(&mut self, _: &str) {}
+}

@@ -1,0 +1,387 @@
+//! Decides what the card needs next.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::command::{Command, Reset};
+use super::controls::Controls;
+use super::flash::{Flash, Progress};
+use super::plan::Plan;
+use super::screen::Screen;
+use super::session::Session;
+use super::state::Capacity;
+use super::{Content, Settings, native};
+use crate::base::problem::Notice;
+use crate::base::value::Value;
+use crate::draw::{Frame, Motion, Page};
+use crate::driver::kit::flash_budget::Budget;
+use crate::driver::kit::retry::{Backoff, SOON};
+use crate::driver::kit::sent_value::ScreenTakeover;
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
+use crate::link::Medium;
+use crate::schedule::{FOREVER, Span};
+
+/// How often the card is asked whether it is still there, and as we left it.
+const CHECK: Duration = Duration::from_secs(20);
+
+/// A programme, and how far it has got into the card.
+struct Upload {
+    programme: Arc<Programme>,
+    /// Empty if the programme does not fit.
+    plan: Plan,
+    progress: Progress,
+    /// The card keeps the programme that it has.
+    spared: bool,
+    backoff: Backoff,
+    /// The flash budget has allowed it.
+    is_paid: bool,
+}
+
+pub struct Cl3000 {
+    settings: Settings,
+    session: Session,
+    controls: Controls,
+    screen: Screen,
+    flash: Flash,
+    /// `None` until the card has answered, and after a fault.
+    capacity: Option<Capacity>,
+    check_at: Duration,
+    /// Checks in a row that found the card not as we left it.
+    strange_checks: u32,
+    just_set_up: bool,
+    upload: Option<Upload>,
+    /// With `content = "flash"`: the slide that stands in the card in place of the programme.
+    stand_in: Option<Option<Page>>,
+    budget: Budget,
+    /// The budget has kept the last programme out of the card.
+    is_held_back: bool,
+    takeover: ScreenTakeover,
+}
+
+impl Cl3000 {
+    pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
+        Self {
+            settings,
+            session: Session::new(settings),
+            controls: Controls::default(),
+            screen: Screen::new(settings.setup.panel),
+            flash: Flash::new(record),
+            capacity: None,
+            check_at: Duration::ZERO,
+            strange_checks: 0,
+            just_set_up: false,
+            upload: None,
+            stand_in: None,
+            budget: settings.budget,
+            is_held_back: false,
+            takeover: ScreenTakeover::default(),
+        }
+    }
+
+    /// Runs `work`, and after a fault starts again from the first request.
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
+        work(self).inspect_err(|_| self.capacity = None)
+    }
+
+    fn forget_content(&mut self) {
+        self.screen.forget();
+        (self.stand_in, self.takeover) = Default::default();
+        if let Some(upload) = self.upload.as_mut().filter(|upload| upload.progress == Progress::Stored) {
+            upload.progress = Progress::Working;
+        }
+    }
+
+    /// Reads the running state, and has the card set up again if it was away or is not as we left it.
+    fn check(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        let mut anew = self.capacity.is_none();
+        let state = if self.settings.framing.is_broadcast() { None } else { Some(self.session.running_state(port)?) };
+        if let Some(state) = &state {
+            if !anew {
+                self.controls.observe(state, desired, port.now());
+            }
+            if anew || !self.just_set_up {
+                self.strange_checks =
+                    if self.controls.is_strange(state, desired, port.now()) { self.strange_checks + 1 } else { 0 };
+                // Ever more rarely, so that a card with a dead clock is not worn out by being set up.
+                if self.strange_checks.is_power_of_two() {
+                    port.report(Notice::info(
+                        "the card has lost its clock or its settings; setting it up again".into(),
+                    ));
+                    (self.controls, anew) = (Controls::default(), true);
+                }
+            }
+        }
+        if self.capacity.replace(state.map(|state| state.capacity()).unwrap_or_default()) != self.capacity {
+            self.upload = None;
+        }
+        if anew {
+            self.controls.reconnected();
+            self.flash.doubt();
+            self.forget_content();
+        }
+        let is_settled = |upload: &&mut Upload| upload.progress == Progress::Stored && !upload.plan.items.is_empty();
+        if let Some(upload) = self.upload.as_mut().filter(is_settled).filter(|_| !self.just_set_up)
+            && self.flash.doubt_strays()
+        {
+            upload.progress = Progress::Working;
+        }
+        // A second look right after the set-up shows what the card makes of its brightness table.
+        self.just_set_up = anew;
+        let wait = if self.flash.has_stray_write
+            && self
+                .upload
+                .as_ref()
+                .is_some_and(|upload| upload.progress != Progress::Refused && !upload.plan.items.is_empty())
+        {
+            SOON
+        } else {
+            CHECK
+        };
+        self.check_at = port.now().steady + if anew { Duration::ZERO } else { wait };
+        Ok(())
+    }
+
+    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.capacity.is_none() {
+            self.check(desired, port)?;
+        }
+        self.controls.apply(desired, &mut self.session, port)?;
+        let step = self.content(desired, port)?;
+        if self.session.tries.take_stumble() {
+            self.screen.doubt(port.now().steady);
+            self.check_at = self.check_at.min(port.now().steady + SOON);
+        }
+        if self.check_at <= port.now().steady {
+            self.check(desired, port)?;
+            return Ok(Step::Busy);
+        }
+        Ok(step.no_later_than(self.check_at))
+    }
+
+    fn content(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        let was_taken = self.takeover.is_on();
+        if self.takeover.holds(desired) {
+            return Ok(Step::Idle(FOREVER));
+        } else if was_taken {
+            self.forget_content();
+        }
+        let mut upload = self.take_upload(desired, port);
+        let step = self.present(desired, &mut upload, port);
+        self.upload = Some(upload);
+        step
+    }
+
+    fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
+        let is_current =
+            |upload: &Upload| upload.programme == desired.programme && upload.spared == desired.spared.programme;
+        self.upload.take().filter(is_current).unwrap_or_else(|| {
+            let (plan, progress) = match self.settings.content {
+                _ if desired.spared.programme => (Plan::default(), Progress::Stored),
+                Content::Realtime => (Plan::default(), Progress::Stored),
+                _ => (self.plan(&desired.programme, port), Progress::Working),
+            };
+            Upload {
+                programme: desired.programme.clone(),
+                plan,
+                progress,
+                spared: desired.spared.programme,
+                backoff: Backoff::default(),
+                is_paid: progress == Progress::Stored,
+            }
+        })
+    }
+
+    fn plan(&self, programme: &Programme, port: &mut dyn Port) -> Plan {
+        Plan::new(programme, self.settings.setup.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
+            port.report(Notice::warning(format!(
+                "the playlist cannot be stored in the card, which is left empty, so it plays only while the engine runs: {limit}"
+            )));
+            Plan::default()
+        })
+    }
+
+    fn present(&mut self, desired: &Desired, upload: &mut Upload, port: &mut dyn Port) -> Result<Step, Fault> {
+        let (now, wall) = (port.now().steady, desired.wall(port.now()));
+        let flash_only = self.settings.content == Content::Flash;
+        let sure =
+            upload.plan.is_sure_at(wall) || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
+        let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
+            || (upload.spared && desired.page.is_none())
+            || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
+        if flash_only && !by_card {
+            return self.stand_in(desired, upload, port);
+        }
+        if !upload.is_paid {
+            let allowed = self.budget.spend_on_occasion(port);
+            (upload.is_paid, self.is_held_back) = (allowed.is_ok(), allowed.is_err());
+            if let Err(ready_at) = allowed {
+                return self.hold_back(desired, ready_at, port);
+            }
+        }
+        self.stand_in = None;
+        let realtime = !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
+        if realtime
+            && self.screen.show(&desired.frame, &mut self.session, port)?
+            && let Some(ticket) = desired.interrupt
+        {
+            port.delivered(ticket);
+        }
+        if upload.progress == Progress::Working || (upload.progress == Progress::Refused && upload.backoff.until <= now)
+        {
+            upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
+            upload.note_refusal(now);
+            return Ok(Step::Busy);
+        }
+        if !by_card && self.screen.shuns_realtime(now) && upload.progress == Progress::Stored {
+            return Ok(Step::Busy);
+        }
+        if by_card {
+            self.screen.play(&mut self.session, port)?;
+        }
+        let retry = (upload.progress == Progress::Refused).then_some(upload.backoff.until);
+        let deadlines = [self.screen.deadline(), retry, upload.plan.settled_for(wall).map(|wait| now + wait)];
+        Ok(Step::Idle(deadlines.into_iter().flatten().min().unwrap_or(FOREVER)))
+    }
+
+    /// The programme has changed too often to be stored yet.
+    fn hold_back(&mut self, desired: &Desired, until: Duration, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.settings.content == Content::Flash {
+            return Ok(Step::Idle(until));
+        }
+        if self.screen.show(&desired.frame, &mut self.session, port)? {
+            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        }
+        Ok(Step::Idle(until).no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
+    }
+
+    fn advance(&mut self, plan: &Plan, spare: &Plan, port: &mut dyn Port) -> Result<Progress, Fault> {
+        let capacity = self.capacity.unwrap_or_default();
+        self.flash.advance((plan, spare), capacity, &mut self.screen, &mut self.session, port)
+    }
+
+    /// Stores `plan` whole, and plays it.
+    fn store(&mut self, plan: &Plan, spare: &Plan, port: &mut dyn Port) -> Result<Progress, Fault> {
+        let mut progress = Progress::Working;
+        while progress == Progress::Working {
+            progress = self.advance(plan, spare, port)?;
+        }
+        self.screen.play(&mut self.session, port).map(|()| progress)
+    }
+
+    /// Shows changing content with no realtime picture: the current slide becomes a list of its own.
+    fn stand_in(&mut self, desired: &Desired, upload: &mut Upload, port: &mut dyn Port) -> Result<Step, Fault> {
+        let now = port.now().steady;
+        if self.stand_in.as_ref().is_none_or(|page| *page != desired.page) {
+            if now < upload.backoff.until {
+                return Ok(Step::Idle(upload.backoff.until));
+            }
+            if let Err(ready_at) = self.budget.spend(desired, self.stand_in.is_none(), port) {
+                return Ok(Step::Idle(ready_at));
+            }
+            let plan = self.plan(&alone(desired.page.as_ref(), &desired.frame), port);
+            // Whatever happens next, the card's list is no longer the programme's.
+            upload.progress = Progress::Working;
+            if self.store(&plan, &upload.plan, port)? == Progress::Refused {
+                upload.progress = Progress::Refused;
+                upload.note_refusal(now);
+                return Ok(Step::Busy);
+            }
+            self.stand_in = Some(desired.page.clone());
+        }
+        desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        Ok(Step::Idle(FOREVER))
+    }
+
+    fn call(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let commands = match native::commands(call, self.settings.setup.panel, desired.wall(port.now())) {
+            Ok(commands) => commands,
+            Err(message) => return Ok(Err(message)),
+        };
+        let mut replies = Vec::new();
+        for command in &commands {
+            self.flash.note_native(command, port);
+            let Some(reply) = self.session.ask(port, command)? else {
+                return Ok(Err(format!("the card refused to {} (reply FL)", command.purpose())));
+            };
+            self.controls.note_native(command, desired, port.now().steady);
+            match command {
+                Command::Reset(Reset::Card) => (self.capacity, self.controls) = (None, Controls::default()),
+                command if native::takes_screen(command) => self.takeover.take(desired),
+                _ => {}
+            }
+            replies.push(reply);
+        }
+        Ok(native::result(&commands, &replies))
+    }
+
+    fn leave(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        self.controls.trust_table();
+        self.controls.apply(desired, &mut self.session, port)?;
+        if !self.takeover.is_on() {
+            let upload = self.take_upload(desired, port);
+            if upload.progress != Progress::Stored || !upload.plan.is_sure_at(desired.wall(port.now())) {
+                self.screen.wipe(&mut self.session, port)?;
+            }
+            self.screen.try_again();
+            if self.stand_in.is_some() && upload.plan.items.is_empty() {
+                let blank = self.plan(&alone(None, &Arc::new(self.settings.setup.panel.blank())), port);
+                self.store(&blank, &blank, port)?;
+            } else if upload.progress == Progress::Working
+                && (self.stand_in.is_some() || self.flash.is_torn() || self.is_held_back)
+            {
+                self.store(&upload.plan, &upload.plan, port)?;
+            }
+            self.screen.play(&mut self.session, port)?;
+        }
+        if self.settings.setup.medium == Medium::Datagrams {
+            self.session.order(port, &Command::Reset(Reset::Network))?;
+        }
+        Ok(())
+    }
+}
+
+impl Upload {
+    fn note_refusal(&mut self, now: Duration) {
+        if self.progress == Progress::Refused {
+            self.backoff.note_refusal(now);
+        }
+    }
+}
+
+/// A programme of one slide that stays up; without a slide, of `frame`.
+fn alone(page: Option<&Page>, frame: &Arc<Frame>) -> Programme {
+    let page = match page {
+        Some(page) if page.motion == Motion::Still => Page { duration: FOREVER, ..page.clone() },
+        Some(page) => page.clone(),
+        None => Page::still(frame.clone(), FOREVER),
+    };
+    vec![(Span::ALWAYS, vec![page])]
+}
+
+impl Driver for Cl3000 {
+    fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        self.guarded(|card| card.work(desired, port))
+    }
+
+    fn native(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        self.guarded(|card| card.call(call, desired, port))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        self.capacity = None;
+    }
+
+    fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        self.guarded(|card| card.leave(&desired.at_rest(), port))
+    }
+}

@@ -1,0 +1,123 @@
+//! The Lytec CL3000 card. docs/cl3000.md lists what is inferred about it.
+
+mod command;
+mod controls;
+mod driver;
+mod emulator;
+mod explain;
+mod flash;
+mod item;
+mod native;
+mod pack;
+mod plan;
+mod screen;
+mod session;
+mod state;
+#[cfg(test)]
+mod tests;
+pub mod wire;
+
+use std::time::Duration;
+
+use crate::base::value::{FieldError, Fields, Value};
+use crate::draw::Palette;
+use crate::driver::kit::flash_budget::Budget;
+use crate::driver::{
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial, Setup,
+};
+use crate::link::Medium;
+use wire::Framing;
+
+pub static FAMILY: Family = Family {
+    name: "cl3000",
+    options: &["address", "password", "udp_crc", "content", "flash_budget"],
+    palettes: &[Palette::RedGreen, Palette::Mono],
+    size: None,
+    serial: Some(Serial {
+        bauds: 2400..=115_200,
+        usual: None,
+        likely: &[115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400],
+    }),
+    tcp_port: None,
+    udp_port: Some(28123),
+    radio: None,
+    addresses: Some(0..=254),
+    timeout: Duration::from_secs(2),
+    delivery: Delivery::Frames,
+    zones: 0,
+    effects: &item::EFFECTS,
+    natives: native::NAMES,
+    explain: explain::explain,
+    configure,
+};
+
+/// Where content goes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Content {
+    /// Still playlists to flash, the rest by realtime picture.
+    Auto,
+    Flash,
+    Realtime,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Settings {
+    setup: Setup,
+    framing: Framing,
+    content: Content,
+    budget: Budget,
+}
+
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+    let address = fields.get("address", |value| value.whole(0..=255))?.unwrap_or(0);
+    let password = fields.get("password", |value| value.text().map_err(|_| "expected text in quotes".into()))?;
+    let crc = fields.get("udp_crc", Value::flag)?.unwrap_or(false);
+    let framing = if setup.medium == Medium::Datagrams {
+        Framing::udp(password.unwrap_or(""), crc)
+    } else {
+        Framing::Serial { address }
+    };
+    let choices = [("auto", Content::Auto), ("flash", Content::Flash), ("realtime", Content::Realtime)];
+    let content = match fields.get("content", |value| value.choice("choice", &choices))?.unwrap_or(Content::Auto) {
+        Content::Flash if framing.is_broadcast() => {
+            return Err(FieldError::new("content", "address 255 gets no replies, so flash cannot be written safely"));
+        }
+        _ if framing.is_broadcast() => Content::Realtime,
+        content => content,
+    };
+    Ok(Box::new(Settings { setup, framing, content, budget: Budget::read(fields)? }))
+}
+
+impl Model for Settings {
+    fn station(&self) -> Option<u32> {
+        match self.framing {
+            Framing::Serial { address } => Some(address.into()),
+            Framing::Udp { .. } => None,
+        }
+    }
+
+    fn driver(&self, record: Option<&str>) -> Box<dyn Driver> {
+        Box::new(driver::Cl3000::new(*self, record))
+    }
+
+    fn emulator(&self) -> Box<dyn Emulator> {
+        Box::new(emulator::Card::new(self.setup.panel, self.framing))
+    }
+
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
+        let about = session::Session::new(*self).running_state(port)?.about();
+        Ok(Identity { address: self.station(), about, ..Identity::default() })
+    }
+
+    fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
+        whole.part(argument).map(|area| whole.resized(area))
+    }
+
+    fn flash_budget(&self) -> Option<u32> {
+        (self.content == Content::Flash).then_some(self.budget.per_day)
+    }
+
+    fn check_native(&self, call: &NativeCall) -> Result<(), String> {
+        native::commands(call, self.setup.panel, chrono::NaiveDateTime::default()).map(drop)
+    }
+}

@@ -1,0 +1,157 @@
+//! Starts the sign, and replaces its whole content when that changes.
+
+use std::time::Duration;
+
+use super::Settings;
+use super::native::{self, Order};
+use super::session::Session;
+use super::wire::{BRIGHTNESS, MUSIC, POWER};
+use crate::base::problem::Notice;
+use crate::base::value::Value;
+use crate::driver::kit::flash_uploader::Stored;
+use crate::driver::kit::sent_value::{Register, Takeovers};
+use crate::driver::{Brightness, Desired, Driver, Fault, Identity, NativeCall, Port, Step};
+
+/// How often the link is checked for a sign that asks to be started, or has gone.
+const LISTEN: Duration = Duration::from_secs(1);
+/// How long a sign gets to ask, before the record is believed.
+const FIRST_LISTEN: Duration = Duration::from_millis(1200);
+
+pub struct CoolLed {
+    session: Session,
+    stored: Stored,
+    connected: bool,
+
+    listen_at: Duration,
+    brightness: Register<[u8; 2]>,
+    power: Register<[u8; 2]>,
+    takeovers: Takeovers,
+}
+
+impl CoolLed {
+    pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
+        let (connected, listen_at, brightness, power, takeovers) = Default::default();
+        Self {
+            session: Session::new(settings),
+            stored: Stored::new(record, settings.budget),
+            connected,
+
+            listen_at,
+            brightness,
+            power,
+            takeovers,
+        }
+    }
+
+    fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        let Settings { setup, .. } = self.session.settings;
+        if !self.session.waiting {
+            let may_ask =
+                self.session.settings.needs_starting() && (self.stored.is_known() || self.stored.objection().is_some());
+            self.session.listen(if may_ask { FIRST_LISTEN } else { Duration::ZERO }, port)?;
+        }
+        if self.session.waiting {
+            self.stored.forget(port);
+        }
+        let verdict = self.session.introduce(port).and_then(|identity| {
+            let confirm = |identity: Identity| {
+                setup.panel.confirm(identity.size.unwrap_or((setup.panel.width, setup.panel.height)), identity.palette)
+            };
+            identity.map(confirm).transpose()
+        });
+        match verdict {
+            Err(Fault::Unwilling(reason)) => self.stored.set_objection(Some(reason), port),
+            other => other?.into_iter().for_each(|()| self.stored.set_objection(None, port)),
+        }
+        if let Some(reason) = self.stored.objection() {
+            return Err(Fault::Unwilling(reason.clone()));
+        }
+        (self.brightness, self.power, self.takeovers) = Default::default();
+        self.connected = true;
+        Ok(())
+    }
+
+    fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        // It has no light sensor. Level 0 might be dark, and only power turns a sign off.
+        let level =
+            if let Brightness::Fixed(percent) = desired.brightness { percent.between(0, 255).max(1) } else { 255 };
+        if !self.takeovers.holds_brightness(desired, || self.brightness = Register::default()) {
+            self.brightness.ensure([BRIGHTNESS, level], port, |data, port| self.session.setting(*data, port))?;
+        }
+        if !self.takeovers.holds_power(desired, || self.power = Register::default()) {
+            self.power.ensure([POWER, desired.on.into()], port, |data, port| self.session.setting(*data, port))?;
+        }
+        Ok(())
+    }
+
+    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.connected && self.listen_at <= port.now().steady {
+            self.listen_at = port.now().steady + LISTEN;
+            self.session.listen(Duration::ZERO, port)?;
+        }
+        if self.connected && self.session.waiting {
+            port.report(Notice::info("the sign has been switched off and on; setting it up again".into()));
+        }
+        if !self.connected || self.session.waiting {
+            self.connect(port)?;
+        }
+        self.set_controls(desired, port)?;
+        while let Some(command) = self.session.repeats.pop_due(port.now().steady) {
+            self.session.command(&command, port)?;
+        }
+        Ok(self.stored.follow(desired.playlist(), desired, &mut self.session, port)?.no_later_than(self.listen_at))
+    }
+}
+
+impl Driver for CoolLed {
+    fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        match self.work(desired, port) {
+            Err(Fault::Restarted) => Ok(Step::Busy),
+            outcome => outcome.inspect_err(|_| self.connected = false),
+        }
+    }
+
+    fn native(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let order = match native::order(call, self.session.settings.setup.panel) {
+            Ok(order) => order,
+            Err(message) => return Ok(Err(message)),
+        };
+        match &order {
+            Order::Command(data) if data[0] == BRIGHTNESS => self.takeovers.take_brightness(desired),
+            Order::Command(data) if data[0] == POWER => self.takeovers.take_power(desired),
+            Order::Command(data) if data[0] != MUSIC => {}
+            Order::Command(_) => {
+                self.stored.forget(port);
+                self.stored.takeover.take(desired);
+            }
+            Order::Upload(..) => match self.stored.allow_native_upload(port) {
+                Ok(()) => self.stored.takeover.take(desired),
+                Err(message) => return Ok(Err(message)),
+            },
+        }
+        let outcome = match order {
+            Order::Command(data) => {
+                self.session.repeats.forget(&data[..1]);
+                self.session.command(&data, port).map(|_| Ok(()))?
+            }
+            Order::Upload(kind, payload) => {
+                self.session.send_payload(kind, &payload, port)?.map_err(|refusal| refusal.text)
+            }
+        };
+        Ok(outcome.map(|()| Value::Bool(true)))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        self.connected = false;
+    }
+
+    fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        self.set_controls(&desired.at_rest(), port)?;
+        self.stored.leave(desired.still_slides(port.now()), &mut self.session, port)
+    }
+}

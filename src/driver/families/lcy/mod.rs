@@ -1,0 +1,89 @@
+//! The LCY 48x12 badge. docs/lcy.md lists what is inferred about it.
+
+mod driver;
+mod emulator;
+#[cfg(test)]
+mod tests;
+mod upload;
+pub mod wire;
+
+use std::time::Duration;
+
+use crate::base::problem::Notice;
+use crate::base::value::{FieldError, Fields, Value};
+use crate::draw::{Page, Palette};
+use crate::driver::kit::flash_budget::Budget;
+use crate::driver::{Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup};
+
+pub static FAMILY: Family = Family {
+    name: "lcy",
+    options: &["border", "reverse_speed", "flash_budget"],
+    palettes: &[Palette::Mono],
+    size: Some((48, 12)),
+    serial: Some(Serial { bauds: 1200..=921_600, usual: Some(115_200), likely: &[115_200] }),
+    tcp_port: None,
+    udp_port: None,
+    radio: None,
+    addresses: None,
+    timeout: Duration::from_secs(2),
+    delivery: Delivery::Playlists,
+    zones: 0,
+    effects: &upload::ACTIONS,
+    natives: &["handshake", "upload"],
+    explain: wire::explain,
+    configure,
+};
+
+#[derive(Clone, Copy)]
+struct Settings {
+    setup: Setup,
+    border: bool,
+    /// A smaller number is faster.
+    reverse_speed: bool,
+    budget: Budget,
+}
+
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+    let flag = |key| fields.get(key, Value::flag).map(Option::unwrap_or_default);
+    Ok(Box::new(Settings {
+        setup,
+        border: flag("border")?,
+        reverse_speed: flag("reverse_speed")?,
+        budget: Budget::read(fields)?,
+    }))
+}
+
+impl Model for Settings {
+    fn station(&self) -> Option<u32> {
+        None
+    }
+
+    fn driver(&self, record: Option<&str>) -> Box<dyn Driver> {
+        Box::new(driver::Lcy::new(*self, record))
+    }
+
+    fn emulator(&self) -> Box<dyn Emulator> {
+        Box::<emulator::Badge>::default()
+    }
+
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
+        let [width, height, _, _, major, minor, ..] = driver::Session::new(*self).handshake(port)?;
+        Ok(Identity {
+            size: Some((width.into(), height.into())),
+            about: format!("firmware {major}.{minor}"),
+            ..Identity::default()
+        })
+    }
+
+    fn review(&self, lineup: &[Page]) -> Vec<Notice> {
+        upload::compose(lineup, self).1
+    }
+
+    fn flash_budget(&self) -> Option<u32> {
+        Some(self.budget.per_day)
+    }
+
+    fn check_native(&self, call: &NativeCall) -> Result<(), String> {
+        if call.name == "upload" { upload::native(call, self).map(drop) } else { call.expect_no_argument() }
+    }
+}

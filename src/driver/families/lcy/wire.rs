@@ -1,0 +1,103 @@
+//! Commands between two "LCY", packets of 64 bytes, and replies. Checksums are 16-bit sums, high byte first.
+
+use crate::driver::kit::explain::{Explained, scan};
+
+pub const MARK: &[u8; 3] = b"LCY";
+pub const COMMAND_LENGTH: usize = 13;
+pub const PACKET: usize = 64;
+
+pub const HANDSHAKE: u8 = 0xF2;
+pub const BEGIN: u8 = 0xDD;
+pub const FINISH: u8 = 0x99;
+
+pub const GOOD: u8 = 0xCC;
+pub const RESEND: u8 = 0xEC;
+pub const ABORT: u8 = 0xEE;
+pub const LOCKED: u8 = 0xEB;
+
+pub fn sum(bytes: &[u8]) -> [u8; 2] {
+    bytes.iter().map(|byte| u16::from(*byte)).sum::<u16>().to_be_bytes()
+}
+
+pub fn command(code: u8, packets: u16) -> Vec<u8> {
+    let body = [[code].as_slice(), &packets.to_be_bytes(), &[0, 0]].concat();
+    [&MARK[..], &body, &sum(&body), MARK].concat()
+}
+
+/// A short last one is filled with zeros.
+pub fn packet(data: &[u8]) -> Vec<u8> {
+    let mut packet = data.to_vec();
+    packet.resize(PACKET, 0);
+    packet.extend(sum(data));
+    packet
+}
+
+/// The code of the reply in `heard`, and for a good one the `extra` bytes after it. An adapter's echo of `request`
+/// is passed over, since pixels can spell anything.
+pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)> {
+    let mut at = 0;
+    while let Some(rest) = heard.get(at..).filter(|rest| !rest.is_empty()) {
+        match rest.strip_prefix(MARK) {
+            _ if rest.starts_with(request) => at += request.len(),
+            // So far it may be the echo.
+            _ if request.starts_with(rest) => return None,
+            Some([GOOD, data @ ..]) => return Some((GOOD, data.get(..extra)?.to_vec())),
+            Some([code @ (RESEND | ABORT | LOCKED), ..]) => return Some((*code, Vec::new())),
+            _ => at += 1,
+        }
+    }
+    None
+}
+
+pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+    let number = |pair: &[u8]| usize::from(pair[0]) << 8 | usize::from(pair[1]);
+    // Packets have no mark of their own: they follow a command to begin, or stand alone.
+    let mut packets_left = usize::from(bytes.len() == PACKET + 2 && !bytes.starts_with(MARK) && bytes[PACKET] < 0x40);
+    let mut upload = Vec::new();
+    scan(bytes, |at| {
+        let rest = &bytes[at..];
+        Some(match rest.strip_prefix(MARK) {
+            Some([code @ (HANDSHAKE | BEGIN | FINISH), ..]) if rest.get(10..COMMAND_LENGTH) == Some(MARK) => {
+                let name =
+                    [(HANDSHAKE, "handshake"), (BEGIN, "begin an upload")].iter().find(|(known, _)| known == code);
+                let mut frame = Explained::new(
+                    at..at + COMMAND_LENGTH,
+                    format!("lcy request: {}", name.map_or("end the upload", |(_, name)| name)),
+                );
+                packets_left = if *code == BEGIN { number(&rest[4..]) } else { 0 };
+                if *code == BEGIN {
+                    frame.field("packets", packets_left);
+                }
+                super::upload::explain_directory(&std::mem::take(&mut upload), &mut frame);
+                frame.checksum("sum", number(&rest[8..]), number(&sum(&rest[3..8])));
+                frame
+            }
+            Some([GOOD, data @ ..]) if data.len() >= 8 && !data.starts_with(MARK) && packets_left == 0 => {
+                let mut frame = Explained::new(at..at + 12, "lcy reply: handshake");
+                let names = ["width", "height", "colour", "power mode", "firmware major", "firmware minor"];
+                frame.read(&data[..6], true, |data| data.numbers(&names, 1));
+                frame
+            }
+            Some([code @ (GOOD | RESEND | ABORT | LOCKED), ..]) => {
+                if *code == RESEND {
+                    packets_left += 1;
+                    upload.truncate(upload.len().saturating_sub(PACKET));
+                }
+                let meanings =
+                    [(GOOD, "good"), (RESEND, "send it again"), (ABORT, "abort"), (LOCKED, "a password is needed")];
+                Explained::new(
+                    at..at + 4,
+                    format!("lcy reply: {}", meanings.iter().find(|(known, _)| known == code)?.1),
+                )
+            }
+            _ => {
+                let packet = rest.get(..PACKET + 2).filter(|_| packets_left > 0)?;
+                packets_left -= 1;
+                upload.extend(&packet[..PACKET]);
+                let mut frame = Explained::new(at..at + PACKET + 2, "lcy request: data packet");
+                frame.checksum("sum", number(&packet[PACKET..]), number(&sum(&packet[..PACKET])));
+                frame
+            }
+        })
+    })
+}

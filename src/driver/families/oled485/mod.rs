@@ -1,0 +1,74 @@
+//! The RS-485 OLED board: 16 by 4 character cells. docs/oled485.md lists what is inferred about it.
+
+mod driver;
+mod emulator;
+#[cfg(test)]
+mod tests;
+pub mod wire;
+
+use std::time::Duration;
+
+use crate::base::value::{FieldError, Fields, Value};
+use crate::draw::Palette;
+use crate::driver::{Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup};
+
+const COLUMNS: usize = 16;
+const ROWS: usize = 4;
+
+pub static FAMILY: Family = Family {
+    name: "oled485",
+    options: &["address", "old_firmware"],
+    palettes: &[Palette::Characters],
+    size: Some((COLUMNS as u16, ROWS as u16)),
+    serial: Some(Serial { bauds: 1200..=921_600, usual: None, likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800] }),
+    tcp_port: None,
+    udp_port: None,
+    radio: None,
+    addresses: Some(1..=255),
+    timeout: Duration::from_secs(1),
+    delivery: Delivery::Frames,
+    zones: 0,
+    effects: &[],
+    natives: &["text", "hanzi", "wide", "picture", "clear"],
+    explain: wire::explain,
+    configure,
+};
+
+#[derive(Clone, Copy)]
+struct Settings {
+    setup: Setup,
+    address: u8,
+    /// It answers 1 to everything.
+    old_firmware: bool,
+}
+
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+    let address = fields.get("address", |value| value.whole(1..=255))?.unwrap_or(3);
+    Ok(Box::new(Settings { setup, address, old_firmware: fields.get("old_firmware", Value::flag)?.unwrap_or(false) }))
+}
+
+impl Model for Settings {
+    fn station(&self) -> Option<u32> {
+        Some(self.address.into())
+    }
+
+    fn driver(&self, _: Option<&str>) -> Box<dyn Driver> {
+        Box::new(driver::Oled::new(*self))
+    }
+
+    fn emulator(&self) -> Box<dyn Emulator> {
+        Box::new(emulator::Board::new(self.address, self.old_firmware))
+    }
+
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
+        let about = match driver::Oled::new(*self).ask(&wire::Request::NOTHING, port)? {
+            0 => "a 16x4 character display",
+            _ => "a 16x4 character display that answers 1 to text: add old_firmware = true",
+        };
+        Ok(Identity { address: self.station(), about: about.into(), ..Identity::default() })
+    }
+
+    fn check_native(&self, call: &NativeCall) -> Result<(), String> {
+        driver::native_requests(call).map(drop)
+    }
+}

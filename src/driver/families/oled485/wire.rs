@@ -1,0 +1,109 @@
+//! Frames: 01 'X', address, function, size, two coordinates, data, CRC, CR LF. Integers are big endian.
+
+use std::borrow::Cow;
+
+use crc::{CRC_16_XMODEM, Crc};
+
+use crate::driver::kit::explain::{Explained, scan};
+
+static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
+
+const LEAD: [u8; 2] = [0x01, b'X'];
+pub const END: [u8; 2] = *b"\r\n";
+/// A row of text and two coordinates.
+const MOST_SIZE: usize = 18;
+pub const LONGEST_FRAME: usize = 10 + MOST_SIZE;
+
+pub const NARROW: u8 = 1;
+pub const HANZI: u8 = 2;
+pub const WIDE: u8 = 3;
+pub const PICTURE: u8 = 4;
+pub const CLEAR: u8 = 6;
+
+/// A reply has the same shape, with its status for `column` and no data.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Request {
+    pub function: u8,
+    /// In cells of the function's own width. The document calls this the row, and the next the column.
+    pub column: u8,
+    pub row: u8,
+    pub data: Cow<'static, [u8]>,
+}
+
+impl Request {
+    /// A character of 0 leaves its cell as it was.
+    pub const NOTHING: Self = Self { function: NARROW, column: 0, row: 0, data: Cow::Borrowed(&[0]) };
+
+    pub fn encode(&self, address: u8) -> Vec<u8> {
+        let size = (self.data.len() as u16 + 2).to_be_bytes();
+        let body = [&LEAD[..], &[address, self.function], &size, &[self.column, self.row], &self.data].concat();
+        [&body[..], &CRC.checksum(&body).to_be_bytes(), &END].concat()
+    }
+
+    /// Whether the board, which stops at the first CR LF, would get all of it.
+    pub fn is_safe(&self, address: u8) -> bool {
+        let frame = self.encode(address);
+        !frame[..frame.len() - 1].windows(2).any(|pair| pair == END)
+    }
+}
+
+pub struct Frame {
+    pub address: u8,
+    pub request: Request,
+    pub length: usize,
+    /// As sent, and as it should be.
+    pub crcs: (u16, u16),
+}
+
+impl Frame {
+    /// The frame that `bytes` start with.
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let (&[address, function, high, low, column, row], rest) = bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
+        let size = Some(usize::from(u16::from_be_bytes([high, low]))).filter(|size| (2..=MOST_SIZE).contains(size))?;
+        let (data, rest) = rest.split_at_checked(size - 2)?;
+        let (crc, rest) = rest.split_first_chunk()?;
+        rest.starts_with(&END).then(|| Self {
+            address,
+            request: Request { function, column, row, data: data.to_vec().into() },
+            length: size + 10,
+            crcs: (u16::from_be_bytes(*crc), CRC.checksum(&bytes[..size + 6])),
+        })
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.crcs.0 == self.crcs.1
+    }
+}
+
+pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+    scan(bytes, |at| {
+        let Frame { address, request: Request { function, column, row, data }, length, crcs } =
+            Frame::parse(&bytes[at..])?;
+        let name = ["", "text", "hanzi", "wide text", "built-in picture", "", "clear"].get(usize::from(function));
+        let is_reply = data.is_empty() && (function != CLEAR || column != 0);
+        let name = name.filter(|name| !name.is_empty()).unwrap_or(&"unknown function");
+        let mut frame =
+            Explained::new(at..at + length, format!("oled485 {}: {name}", if is_reply { "reply" } else { "request" }));
+        frame.field("address", address);
+        frame.field("function", function);
+        if is_reply {
+            let meaning = match (function, column) {
+                (NARROW..=WIDE, 0) | (PICTURE | CLEAR, 1) => "done",
+                (NARROW..=WIDE, 1) => "past the right edge, or done on old firmware",
+                (_, 2) => "unknown function",
+                _ => "not expected",
+            };
+            frame.field("status", format!("{column} ({meaning})"));
+        } else {
+            frame.field("column", column);
+            frame.field("row", row);
+            match (function, &data[..]) {
+                (PICTURE, [width, height]) => frame.field("size", format!("{width}x{height}")),
+                (CLEAR, _) => {}
+                _ => frame.field("text", format!("{:?}", encoding_rs::GBK.decode_without_bom_handling(&data).0)),
+            }
+        }
+        frame.checksum("CRC", crcs.0.into(), crcs.1.into());
+        Some(frame)
+    })
+}

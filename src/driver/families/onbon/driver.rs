@@ -1,0 +1,289 @@
+//! Decides what the card needs next. A card that refuses or ignores control commands still gets its content.
+
+use std::time::Duration;
+
+use super::content::{Slot, Wanted};
+use super::control::{self, Status};
+use super::session::Session;
+use super::upkeep::Upkeep;
+use super::wire::{self, CONTROLS};
+use super::{Settings, area, native};
+use crate::base::problem::Notice;
+use crate::base::value::Value;
+use crate::draw::{Page, Rect};
+use crate::driver::kit::retry::SOON;
+use crate::driver::kit::sent_value::{ClockSync, ScreenTakeover};
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
+
+/// How often the card is pinged.
+const CHECK: Duration = Duration::from_secs(20);
+/// How soon refused content is offered again.
+const AFTER_REFUSAL: Duration = Duration::from_secs(10);
+
+pub struct Onbon {
+    settings: Settings,
+    session: Session,
+    upkeep: Upkeep,
+    /// One for the whole sign, or one for each zone.
+    slots: Vec<Slot>,
+    takeover: ScreenTakeover,
+    /// While it holds, areas that native calls made beside the engine's are left alone.
+    side_areas: ScreenTakeover,
+    /// The last playlist of each area, and whether the card can hold it.
+    fits: [Option<(Vec<Page>, bool)>; area::AREA_COUNT as usize],
+    connected: bool,
+    /// Other areas may hold what an earlier host, or a native call, put there.
+    may_have_strays: bool,
+    check_at: Duration,
+    /// Control commands in a row that got no reply. While there are any, only pings are tried.
+    ignored: u32,
+    has_answered_pings: bool,
+    /// A control command got no reply, so it may yet arrive and undo a later one.
+    has_stray_control: bool,
+    /// After any request that got no reply: when to send once more what it may have undone.
+    again_at: Option<Duration>,
+    /// When the clock is next set, in case a power cut has stopped it; unless a native call has set it.
+    clock_at: Duration,
+    is_clock_taken: bool,
+}
+
+impl Onbon {
+    pub(super) fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            session: Session::new(settings),
+            upkeep: Upkeep::default(),
+            slots: Vec::new(),
+            takeover: ScreenTakeover::default(),
+            side_areas: ScreenTakeover::default(),
+            fits: Default::default(),
+            connected: false,
+            may_have_strays: true,
+            check_at: Duration::ZERO,
+            ignored: 0,
+            has_answered_pings: false,
+            has_stray_control: false,
+            again_at: None,
+            clock_at: Duration::ZERO,
+            is_clock_taken: false,
+        }
+    }
+
+    fn note_ignored(&mut self, now: Duration) {
+        self.ignored += 1;
+        self.check_at = now + Duration::from_secs(1 << self.ignored.min(if self.has_answered_pings { 1 } else { 10 }));
+        // Whether it is there at all shows with its content.
+        self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
+    }
+
+    fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        let status = match self.session.ping(port) {
+            // Content would find it just as absent, and would take the bus for longer.
+            Err(fault @ Fault::Silent { .. }) if self.has_answered_pings && !self.connected => return Err(fault),
+            Err(Fault::Silent { .. }) => {
+                self.note_ignored(port.now().steady);
+                return Ok(());
+            }
+            other => other?,
+        };
+        (self.check_at, self.has_answered_pings) = (port.now().steady + CHECK, true);
+        // The clock cannot be read, and setting it should wear nothing.
+        if self.clock_at <= port.now().steady
+            && !self.is_clock_taken
+            && (self.upkeep.clock_is_set || self.clock_at.is_zero())
+        {
+            (self.upkeep.clock, self.clock_at) = (ClockSync::default(), port.now().steady + 2 * CHECK);
+        }
+        if std::mem::take(&mut self.ignored) > 0 {
+            self.upkeep = Upkeep::default();
+        }
+        status.map_or(Ok(()), |status| self.examine(&status))
+    }
+
+    fn examine(&mut self, status: &Status) -> Result<(), Fault> {
+        let (identity, panel) = (status.identity()?, self.settings.setup.panel);
+        if let Some(family) = identity.family.filter(|_| status.device_type() as u8 != self.settings.series()) {
+            return Err(Fault::Unwilling(format!("the card is of the other series: set driver = \"{family}\"")));
+        }
+        panel.confirm(identity.size.unwrap_or_default(), identity.palette)?;
+        if self.upkeep.is_contradicted_by(status) {
+            self.upkeep = Upkeep::default();
+            self.slots.iter_mut().for_each(Slot::forget);
+        }
+        Ok(())
+    }
+
+    fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        if let Some(wait) = self.upkeep.note_turn(desired) {
+            self.check_at = port.now().steady + wait;
+        }
+        self.upkeep.apply(desired, &mut self.session, port)
+    }
+
+    fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
+        if self.fits[id].as_ref().is_none_or(|(last, _)| last != slides) {
+            let fits = self.slots[id].can_hold(slides, &self.settings);
+            if !fits {
+                let limit = self.settings.max_frame;
+                port.report(Notice::info(format!(
+                    "the playlist does not fit in max_frame ({limit} bytes), so the engine sends a slide at a time"
+                )));
+            }
+            self.fits[id] = Some((slides.to_vec(), fits));
+        }
+        self.fits[id].as_ref().is_some_and(|(_, fits)| *fits)
+    }
+
+    /// Gives the card an area at each of `places`. The others go first, so that none ever overlap.
+    fn lay_out(&mut self, places: &[Rect], port: &mut dyn Port) -> Result<(), Fault> {
+        if !self.slots.iter().map(Slot::place).eq(places.iter().copied()) {
+            self.may_have_strays |= self.slots.len() > 1;
+            (self.slots, self.fits) =
+                ((0..).zip(places).map(|(id, place)| Slot::new(id, *place)).collect(), Default::default());
+        }
+        if self.may_have_strays {
+            // A card may well refuse to delete what it does not have.
+            _ = self.session.ask(&area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()), port)?;
+            self.may_have_strays = false;
+        }
+        Ok(())
+    }
+
+    fn show(&mut self, id: usize, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
+        let Some(area) = self.slots[id].update(wanted, port.now().steady, &self.settings) else { return Ok(true) };
+        let accepted = self.session.order("show its content", &area.body(), port)?;
+        if !accepted {
+            self.slots[id].due_at = port.now().steady + AFTER_REFUSAL;
+        }
+        Ok(accepted)
+    }
+
+    fn show_all(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<bool, Fault> {
+        let mut shown = true;
+        if desired.zones.is_empty() {
+            self.lay_out(&[self.settings.setup.panel.bounds()], port)?;
+            // A card that cannot be switched off is shown darkness instead.
+            let may_hold = desired.in_programme && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
+            let wanted = match &desired.page {
+                _ if may_hold && self.can_hold(0, &desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
+                Some(page) => Wanted::Live(page.clone(), desired.turn),
+                None => Wanted::Playlist(Vec::new()),
+            };
+            return self.show(0, wanted, port);
+        }
+        self.lay_out(&desired.zones.iter().map(|zone| zone.place).collect::<Vec<_>>(), port)?;
+        for (id, zone) in desired.zones.iter().enumerate() {
+            let is_held = zone.in_programme && self.can_hold(id, &zone.lineup, port);
+            shown &= self.show(
+                id,
+                if is_held {
+                    Wanted::Playlist(zone.lineup.clone())
+                } else {
+                    Wanted::Live(zone.page.clone(), zone.turn)
+                },
+                port,
+            )?;
+        }
+        Ok(shown)
+    }
+
+    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.again_at.take_if(|at| *at <= port.now().steady).is_some() {
+            if std::mem::take(&mut self.has_stray_control) {
+                self.upkeep.doubt();
+            }
+            self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
+            self.check_at = if self.ignored == 0 { Duration::ZERO } else { self.check_at };
+        }
+        if self.check_at <= port.now().steady && !(self.ignored == 0 && self.upkeep.is_turning(desired)) {
+            self.check(port)?;
+        }
+        if self.ignored == 0 {
+            let (had_stumbled, outcome) = (self.session.tries.has_stumbled(), self.set_controls(desired, port));
+            self.has_stray_control |= outcome.is_err() || (!had_stumbled && self.session.tries.has_stumbled());
+            match outcome {
+                Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
+
+                other => other?,
+            }
+        }
+        if self.takeover.holds(desired) {
+            return Ok(Step::Idle(self.check_at));
+        }
+        self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
+        if self.show_all(desired, port)? {
+            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        }
+        if self.ignored == 3 && !self.has_answered_pings {
+            self.ignored += 1;
+            port.report(Notice::warning(
+                "the card ignores control commands, so its brightness, power and clock cannot be set".into(),
+            ));
+        }
+        if self.session.tries.take_stumble() {
+            self.again_at = Some(port.now().steady + SOON);
+        }
+        self.connected = true;
+        Ok(Step::Idle(
+            self.slots.iter().map(|slot| slot.due_at).chain(self.again_at).fold(self.check_at, Duration::min),
+        ))
+    }
+}
+
+impl Driver for Onbon {
+    fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        self.work(desired, port).inspect_err(|_| self.lose_touch(port))
+    }
+
+    fn lose_touch(&mut self, _: &mut dyn Port) {
+        (self.upkeep, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+        // The short request that deletes them also finds an absent card out, before a long one takes the bus.
+        (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
+        self.slots.iter_mut().for_each(Slot::forget);
+    }
+
+    fn native(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let body = match native::body(call, &self.settings, desired.wall(port.now())) {
+            Ok(body) => body,
+            Err(message) => return Ok(Err(message)),
+        };
+        let answer = self.session.ask(&body, port)?;
+        match (body[1], body[2]) {
+            _ if answer.is_err() => {}
+            (CONTROLS, command) => {
+                self.is_clock_taken |= command == control::CLOCK;
+                self.upkeep.note_native(command, desired);
+            }
+            _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.slots.len()) => {
+                self.side_areas.take(desired)
+            }
+            _ => {
+                self.takeover.take(desired);
+                self.slots.iter_mut().for_each(Slot::forget);
+                self.may_have_strays = true;
+            }
+        }
+
+        let value = |data: Vec<u8>| Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value());
+        Ok(answer.map(value).map_err(|code| format!("the card refused: {}", wire::error_name(code))))
+    }
+
+    fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        if self.ignored == 0 {
+            self.set_controls(&desired.at_rest(), port)?;
+        }
+        for id in 0..self.slots.len() {
+            let slides = desired.zones.get(id).map_or(desired.still_slides(port.now()), |zone| &zone.lineup);
+            if self.slots[id].is_live() {
+                let slides = if self.slots[id].can_hold(slides, &self.settings) { slides.to_vec() } else { Vec::new() };
+                self.show(id, Wanted::Playlist(slides), port)?;
+            }
+        }
+        Ok(())
+    }
+}

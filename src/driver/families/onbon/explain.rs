@@ -1,0 +1,149 @@
+//! Frames in words.
+
+use super::area::{BORDER_STYLES, MODES, PLAY_MODES, RUN_MODES};
+use super::control::{self, Status};
+use super::wire::{self, ANSWERS, AREAS, CONTROLS, END, HOST, Packet, SERIES_5Q, START};
+use crate::driver::kit::explain::{Cursor, Explained, scan};
+
+pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+    scan(bytes, |at| {
+        let start = at + bytes[at..].iter().take(64).take_while(|byte| **byte == START).count();
+        let end =
+            start + (start > at).then(|| bytes[start..].iter().position(|byte| matches!(*byte, START | END)))??;
+        let plain = wire::unescape(&bytes[start..end]).filter(|_| bytes[end] == END)?;
+        let span = at..end + 1 + usize::from(bytes.get(end + 1) == Some(&END));
+        let Some((packet, checksums)) = Packet::parse(&plain) else {
+            let problems = vec!["its header is unknown, or gives another length".into()];
+            return (start - at >= 4).then(|| Explained { problems, ..Explained::new(span, "onbon frame") });
+        };
+        let is_request = packet.from == HOST;
+        let mut frame = Explained::new(
+            span,
+            format!("onbon {}: {}", if is_request { "request" } else { "reply" }, title(&packet.body)),
+        );
+        for (name, number) in [("to", packet.to), ("from", packet.from), ("device type", packet.device_type)] {
+            frame.field(name, format!("{number:04X}{}", if number == wire::ANY { " (any)" } else { "" }));
+        }
+        if let Some(control) = packet.control {
+            frame.field("sequence", control.sequence);
+            if control.password != [0; 6] {
+                let escaped = |count: usize| {
+                    start + count + plain[..count].iter().filter(|byte| wire::is_special(**byte)).count()
+                };
+                frame.secret = escaped(16)..escaped(wire::CONTROL_HEADER);
+                frame.field("password", "masked");
+            }
+        }
+        frame.read(
+            &packet.body,
+            false,
+            |data| if is_request { request(data, packet.device_type) } else { reply(data) },
+        );
+        // The header's XOR would give away part of the password.
+        let hidden = usize::from(!frame.secret.is_empty());
+        checksums
+            .into_iter()
+            .skip(hidden)
+            .for_each(|(name, sent, right)| frame.checksum(name, sent.into(), right.into()));
+        Some(frame)
+    })
+}
+
+fn title(body: &[u8]) -> &'static str {
+    match body.get(1..3).unwrap_or_default() {
+        [ANSWERS, 0] => "ACK",
+        [ANSWERS, 1] => "NACK",
+        [AREAS, 0] => "update a dynamic area",
+        [AREAS, 1] => "delete dynamic areas",
+        [CONTROLS, control::PING | control::PING_REPLY] => "ping",
+        [CONTROLS, control::CLOCK] => "set clock",
+        [CONTROLS, control::POWER] => "screen power",
+        [CONTROLS, control::TIMER] => "timed on and off",
+        [CONTROLS, control::CANCEL_TIMER] => "cancel timed on and off",
+        [CONTROLS, control::BRIGHTNESS] => "brightness",
+        _ => "unknown command",
+    }
+}
+
+fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
+    match (data.named("reply wanted", &["no", "yes"])?, *data.take(4)?.first_chunk()?) {
+        (_, [AREAS, 0]) => area(data, device_type)?,
+        (_, [AREAS, 1]) => {
+            let ids = Some(data.peel(1)?)
+                .filter(|count| *count != 0xFF)
+                .map_or(Some("all".into()), |count| Some(format!("{:?}", data.take(count)?)))?;
+            data.frame.field("areas", ids);
+        }
+        (_, [CONTROLS, control::CLOCK]) => {
+            let [low, high, month, day, hour, minute, second, weekday] = *data.take(8)?.first_chunk()?;
+            data.frame.field(
+                "time",
+                format!(
+                    "{high:02x}{low:02x}-{month:02x}-{day:02x} {hour:02x}:{minute:02x}:{second:02x}, weekday {weekday}"
+                ),
+            );
+        }
+        (_, [CONTROLS, control::POWER]) => _ = data.named("screen", &["off", "on"])?,
+        (_, [CONTROLS, control::TIMER]) => {
+            for _ in 0..data.peel(1)? {
+                let [on_hour, on_minute, off_hour, off_minute] = *data.take(4)?.first_chunk()?;
+                data.frame.field("on, off", format!("{on_hour:02x}:{on_minute:02x}, {off_hour:02x}:{off_minute:02x}"));
+            }
+        }
+        (_, [CONTROLS, control::BRIGHTNESS]) => {
+            data.named("mode", &["fixed", "by half hour", "by the sensor"])?;
+            let levels: String = data.take(48)?.iter().map(|level| format!("{level:X}")).collect();
+            data.frame.field("levels", levels);
+        }
+        _ => {}
+    }
+    Some(())
+}
+
+fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
+    data.number("length", 4)
+        .and(data.number("area", 1))
+        .and(data.named("run mode", &RUN_MODES))
+        .and(data.number("timeout", 2))?;
+    data.named("all programmes", &["no", "yes"])?;
+    (0..data.peel(2)?).try_for_each(|_| data.number("programme", 2).map(drop))?;
+    data.named("play mode", &PLAY_MODES).and(data.take(5)).and(data.numbers(&["x", "y", "width", "height"], 2))?;
+    if data.peel(1)? != 0 {
+        data.named("border", &BORDER_STYLES).and(data.numbers(&["border speed", "border step"], 1))?;
+        let (rows, _) = (data.number("border width", 1)?, data.take(2)?);
+        // The frame does not say how many colours the tile has, so take the size after which the pages add up.
+        let sizes: &[usize] = if device_type as u8 == SERIES_5Q { &[64] } else { &[4, 8, 64] };
+        let size = sizes.iter().map(|size| size * rows).find(|size| data.rest.get(*size..).is_some_and(pages_add_up));
+        data.bulk("border tile", size.unwrap_or(sizes[0] * rows))?;
+    }
+    for number in 1..=data.number("pages", 2)? {
+        let (length, _, mode, clear, speed) =
+            (data.peel(4)?, data.peel(1)?, data.peel(1)?, data.peel(1)?, data.peel(1)?);
+        let (stay, repeats, valid, _) = (data.peel(2)? * 10, data.peel(1)?, data.peel(2)?, data.take(4)?);
+        let (dots, mode) = (data.take(length.checked_sub(13)?)?.len(), MODES.get(mode).unwrap_or(&"unknown mode"));
+        let page = format!(
+            "{mode}, clear {clear}, speed {speed}, stay {stay} ms, repeats {repeats}, valid {valid}, {dots} bytes of dots"
+        );
+        data.frame.field(&format!("page {number}"), page);
+    }
+    Some(())
+}
+
+fn pages_add_up(bytes: &[u8]) -> bool {
+    let walk = || {
+        let (count, mut rest) = bytes.split_first_chunk()?;
+        for _ in 0..u16::from_le_bytes(*count) {
+            let (length, page) = rest.split_first_chunk()?;
+            rest = page.get(u32::from_le_bytes(*length) as usize..)?;
+        }
+        Some(rest.is_empty())
+    };
+    walk() == Some(true)
+}
+
+fn reply(data: &mut Cursor) -> Option<()> {
+    let (_, _, error, length) = (data.take(3)?, data.number("status", 2)?, data.peel(2)?, data.peel(2)?);
+    data.frame.field("result", wire::error_name(error as u16));
+    Status::decode(data.take(length)?).into_iter().for_each(|status| data.frame.values(&status.to_value()));
+    Some(())
+}

@@ -1,0 +1,367 @@
+//! One sign's side of the engine: from what scripts declared, and the time, to its desired state.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::NaiveDate;
+
+use super::cruise::Cruise;
+use super::declarations::{Origin, Setting, Slides};
+use super::desired::Content;
+use super::region::Stage;
+use super::region_spec::Surface;
+use super::slide_cache::Staged;
+use crate::base::problem::Notice;
+use crate::base::spelling::{self, quoted};
+use crate::draw::{Frame, Rect};
+use crate::driver::{Brightness, Desired, Programme, Spared};
+use crate::engine::{Change, Output};
+use crate::schedule::{DayTable, Ticket, TimeOfDay, WeekTable, Windows, week_plan};
+use crate::script::{Reads, World};
+use crate::site::{Sign, SitePath};
+
+const MOST_ZONES: usize = 64;
+
+/// What holds for all signs alike.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct SiteState {
+    pub clock_steps: u32,
+    /// A script has never loaded, so what it would declare is unknown.
+    pub is_incomplete: bool,
+    /// Every sign's frames are wanted with all their movement, even where the sign would move things itself.
+    pub is_filmed: bool,
+}
+
+pub struct Board {
+    sign: Arc<Sign>,
+    /// The whole sign first, under `None`; then its zones, as scripts see them.
+    stages: BTreeMap<Option<Rect>, Stage>,
+    brightness: Setting<Rc<WeekTable<Brightness>>>,
+    power: Setting<Windows>,
+    /// With the first day of its week, and how many slides it lacks because they failed; `None` when it must be made
+    /// again.
+    programme: Option<((NaiveDate, usize), Arc<Programme>)>,
+    /// The last state given out, and what was said of it.
+    last: Option<(Desired, Vec<Change>)>,
+    /// What that state shows, with moving text at its start.
+    poster: Option<Frame>,
+    visible: Vec<Rc<Staged>>,
+    /// Anything but the time and an interrupt ends it.
+    cruise: Option<Cruise>,
+    touched: bool,
+    revision: u32,
+    answers: u32,
+    deadline: Duration,
+}
+
+impl Board {
+    pub fn new(sign: Arc<Sign>) -> Self {
+        let (brightness, power, programme, last, poster, touched, revision, deadline) = Default::default();
+        Self {
+            stages: [(None, Stage::new(Surface::new(&sign, None)))].into(),
+            sign,
+            brightness,
+            power,
+            programme,
+            last,
+            poster,
+            visible: Vec::new(),
+            cruise: None,
+            answers: 0,
+            touched,
+            revision,
+            deadline,
+        }
+    }
+
+    pub fn sign(&self) -> &Arc<Sign> {
+        &self.sign
+    }
+
+    pub fn stages(&self) -> impl Iterator<Item = &Stage> {
+        self.stages.values()
+    }
+
+    /// Its slides, brightness and power, as last given out.
+    pub fn state(&self) -> &[Change] {
+        self.last.as_ref().map_or(&[], |(_, changes)| changes)
+    }
+
+    /// What its visible slides wrote.
+    pub fn texts(&self) -> Vec<String> {
+        self.visible.iter().flat_map(|slide| slide.texts()).collect()
+    }
+
+    pub fn deadline(&self) -> Duration {
+        self.deadline
+    }
+
+    /// A script that draws for it has had its share of the round.
+    pub fn must_wait(&self, world: &World) -> bool {
+        world.round.is_crowded()
+            && self.slides().filter_map(|slide| slide.slide.script()).any(|script| !script.may_draw())
+    }
+
+    /// No script has told it anything, and it has given out no state.
+    pub fn is_untouched(&self) -> bool {
+        !self.touched && self.last.is_none()
+    }
+
+    pub fn touch(&mut self) {
+        (self.touched, self.deadline) = (true, Duration::ZERO);
+    }
+
+    /// The sign's settings have changed, so its new driver needs the state again.
+    pub fn reconfigure(&mut self, sign: Arc<Sign>) {
+        self.stages.retain(|zone, _| zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone));
+        self.stages.iter_mut().for_each(|(zone, stage)| stage.resurface(Surface::new(&sign, *zone)));
+        (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
+        self.cruise = None;
+    }
+
+    pub fn stage(&mut self, zone: Option<Rect>) -> Result<&mut Stage, String> {
+        if zone.is_some_and(|zone| zone.intersect(self.sign.canvas().bounds()) != zone) {
+            return Err(format!("the zone no longer lies on {}", self.sign.name));
+        }
+        if !self.stages.contains_key(&zone) && self.stages.len() > MOST_ZONES {
+            return Err(format!("past the limit of {MOST_ZONES} zones"));
+        }
+        Ok(self.stages.entry(zone).or_insert_with(|| Stage::new(Surface::new(&self.sign, zone))))
+    }
+
+    pub fn declare(
+        &mut self,
+        origin: Origin,
+        zone: Option<Rect>,
+        playlist: Slides,
+        world: &World,
+    ) -> Result<(), String> {
+        let (script, name, at_load) = (origin.script.clone(), playlist.name.clone(), origin.turn == 0);
+        let rival = self.stage(zone)?.playlists.declare(origin, playlist, world.now().steady)?;
+        if let (Some(rival), Some(name), true) = (rival, name, at_load) {
+            world.report(Notice::warning(format!(
+                "{script}: {rival} has a playlist {} on {} too; only one plays",
+                quoted(&name),
+                self.sign.name
+            )));
+        }
+        self.programme.take_if(|_| at_load);
+        self.cruise = None;
+        Ok(())
+    }
+
+    /// `None` takes back what `origin` has set.
+    pub fn set_brightness(&mut self, origin: Origin, table: Option<WeekTable<Brightness>>) {
+        self.cruise = None;
+        match table {
+            Some(table) => self.brightness.set(origin, Rc::new(table)),
+            None => self.brightness.withdraw(&origin.script),
+        }
+    }
+
+    pub fn set_power(&mut self, origin: Origin, when: Option<Windows>) {
+        self.cruise = None;
+        match when {
+            Some(when) => self.power.set(origin, when),
+            None => self.power.withdraw(&origin.script),
+        }
+    }
+
+    pub fn cancel(&mut self, ticket: Ticket) {
+        self.stages.values_mut().for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.ticket != ticket));
+    }
+
+    pub fn cancel_all_of(&mut self, script: &SitePath) {
+        self.stages
+            .values_mut()
+            .for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.item.origin.script != *script));
+    }
+
+    /// What follows on the whole sign, if nothing else comes up.
+    pub fn next_label(&self, world: &World) -> Option<String> {
+        self.stages.get(&None)?.next(world, self.visible.first()).map(|slide| slide.slide.label.clone())
+    }
+
+    /// The sign has the state that named `ticket`, and with it every interrupt that was in front then.
+    pub fn delivered(&mut self, ticket: Ticket, now: Duration) {
+        if self.last.as_ref().is_some_and(|(desired, _)| desired.interrupt == Some(ticket)) {
+            self.stages.values_mut().for_each(|stage| stage.interrupts.start(now));
+            self.deadline = Duration::ZERO;
+        }
+    }
+
+    pub fn withdraw(&mut self, script: &SitePath) {
+        self.stages.values_mut().for_each(|stage| stage.withdraw(script));
+        self.brightness.withdraw(script);
+        self.power.withdraw(script);
+        self.cruise = None;
+        (self.programme, self.deadline, self.revision) = (None, Duration::ZERO, self.revision + 1);
+    }
+
+    pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
+        self.stages.values().flat_map(Stage::slides)
+    }
+
+    /// Has the slides whose reads pass `is_stale` drawn again, and the state worked out again.
+    pub fn invalidate(&mut self, is_stale: impl Fn(&Reads) -> bool) {
+        self.invalidate_quietly(is_stale);
+        (self.deadline, self.cruise) = (Duration::ZERO, None);
+    }
+
+    /// As [`Self::invalidate`], but a sign with no such slide is left asleep. Returns whether it has one.
+    pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) -> bool {
+        let stale: Vec<Rc<Staged>> = self.slides().filter(|slide| slide.has_read(&is_stale)).cloned().collect();
+        for slide in &stale {
+            slide.invalidate();
+            self.programme.take_if(|_| !slide.is_changing());
+            (self.deadline, self.cruise) = (Duration::ZERO, None);
+        }
+        !stale.is_empty()
+    }
+
+    /// An event from outside has had a handler change what it shows.
+    pub fn note_answer(&mut self) {
+        self.answers = self.answers.wrapping_add(1);
+    }
+
+    /// Gives out only a change of slide.
+    fn cruise_on(&mut self, world: &World, outputs: &mut Vec<Output>) -> Option<()> {
+        let cruise = self.cruise.as_ref().filter(|_| self.stages.len() == 1 && world.outline.get().is_some())?;
+        let ((scene, deadline), (desired, changes)) =
+            (cruise.step(self.stages.get_mut(&None)?, world)?, self.last.as_mut()?);
+        let Some(Change::Slide { label: Some(label), interrupt, .. }) = changes.first_mut() else { return None };
+        if *label != scene.slide.slide.label || *interrupt != scene.interrupt {
+            label.clone_from(&scene.slide.slide.label);
+            *interrupt = scene.interrupt;
+            outputs.push(Output::Change { sign: self.sign.name.clone(), change: changes[0].clone(), first: false });
+        }
+        // So that the next state with an interrupt counts as new, and is delivered.
+        (desired.interrupt, self.deadline) = (None, deadline);
+        Some(())
+    }
+
+    /// Works out the state for now, and gives it out if it differs from the last.
+    pub fn refresh(&mut self, world: &World, site: SiteState, outputs: &mut Vec<Output>) {
+        if self.cruise_on(world, outputs).is_some() {
+            return;
+        }
+        let (now, wall) = (world.now(), world.wall());
+        self.stages.retain(|zone, stage| zone.is_none() || stage.slides().next().is_some());
+        if self.stages.values_mut().filter_map(|stage| stage.playlists.settle(now.steady).then_some(())).count() > 0 {
+            self.programme = None;
+        }
+        let lit = self.power.get().is_none_or(|when| when.is_open(wall));
+        let content = Content::of(&mut self.stages, &self.sign, world, lit, site.is_filmed);
+        let table = self
+            .brightness
+            .get()
+            .and_then(|table| table.for_sign(wall))
+            .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
+        let desired = Desired {
+            frame: content.frame,
+            page: content.page,
+            interrupt: content.interrupt,
+            is_call: content.is_call,
+            turn: content.turn,
+            lineup: content.lineup,
+            zones: content.zones,
+            revision: self.revision,
+            answers: self.answers,
+            programme: content.programme.unwrap_or_else(|| self.programme(world, wall.date())),
+            // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
+            in_programme: content.in_programme || !(lit || content.woken),
+            brightness: table.at(TimeOfDay::of(wall)),
+            brightness_table: table,
+            on: lit || content.woken,
+            woken: content.woken,
+            daily_power: self.power.get().and_then(Windows::daily_span),
+            spared: Spared {
+                programme: site.is_incomplete && self.stages().all(|stage| stage.playlists.current().is_empty()),
+                brightness: site.is_incomplete && self.brightness.get().is_none(),
+                power: site.is_incomplete && self.power.get().is_none() && !content.woken,
+            },
+            utc_offset: world.zone.borrow().offset(now.utc),
+            clock_steps: site.clock_steps,
+        };
+        let next_edge = self.next_edge(world);
+        self.deadline = content.deadline.min(next_edge);
+        let may_cruise = world.outline.get().is_some() && self.stages.len() == 1 && !content.woken;
+        self.cruise = may_cruise.then(|| Cruise::new(&self.stages[&None], lit, next_edge, world)).flatten();
+        (self.poster, self.visible) = (content.poster, content.visible);
+
+        let changes =
+            [content.slides, vec![Change::Brightness(desired.brightness), Change::Power(desired.on)]].concat();
+        let (sign, before) = (&self.sign.name, self.last.as_ref().map(|(_, changes)| changes));
+        let news = changes.iter().filter(|change| before.is_none_or(|before| !before.contains(change)));
+        outputs.extend(news.map(|change| Output::Change {
+            sign: sign.clone(),
+            change: change.clone(),
+            first: before.is_none(),
+        }));
+        // A zone that had only an interrupt is gone with it.
+        for change in before.into_iter().flatten() {
+            if let Change::Slide { zone, label: Some(_), .. } = change
+                && !self.stages.contains_key(zone)
+            {
+                outputs.push(Output::Change {
+                    sign: sign.clone(),
+                    change: Change::Slide { zone: *zone, label: None, interrupt: None },
+                    first: false,
+                });
+            }
+        }
+        if self.last.as_ref().is_none_or(|(last, _)| *last != desired) {
+            outputs.push(Output::Desired(sign.clone(), desired.clone()));
+        }
+        self.last = Some((desired, changes));
+    }
+
+    /// The steady time at which a window or the brightness table next turns.
+    fn next_edge(&self, world: &World) -> Duration {
+        let date = world.wall().date();
+        let edges =
+            (self.stages().flat_map(|stage| stage.playlists.current()).flat_map(|playlist| playlist.edges(date)))
+                .chain(self.power.get().into_iter().flat_map(|when| when.edges(date)))
+                .chain(self.brightness.get().into_iter().flat_map(|table| table.edges(date)));
+        world.now().steady_at(world.zone.borrow().reaches(world.now().utc, TimeOfDay::next(edges, world.wall())))
+    }
+
+    /// Of the whole sign's playlists; zones are not stored.
+    fn programme(&mut self, world: &World, today: NaiveDate) -> Arc<Programme> {
+        let stage = &self.stages[&None];
+        let basis =
+            || (today, stage.playlists.slides().filter(|slide| !slide.is_changing() && slide.has_failed()).count());
+        if let Some((_, programme)) = self.programme.as_ref().filter(|(made_for, _)| *made_for == basis()) {
+            return programme.clone();
+        }
+        let page = |slide: &Rc<Staged>| {
+            (!slide.is_changing()).then(|| slide.page_or_report(world, &stage.surface, Duration::ZERO))?;
+            slide.page_for_sign().filter(|_| !slide.is_changing())
+        };
+        let plan = week_plan(&stage.playlists.settled(), today, |slide| page(slide).is_some());
+        let programme: Arc<Programme> = Arc::new(
+            plan.into_iter().map(|(span, slides)| (span, slides.into_iter().filter_map(page).collect())).collect(),
+        );
+        self.programme = Some((basis(), programme.clone()));
+        programme
+    }
+
+    /// As a viewer sees it: what is on now, or the slide with this `label`.
+    pub fn picture(&self, world: &World, label: Option<&str>) -> Result<Frame, String> {
+        let frame = match label {
+            Some(label) => {
+                let found = self
+                    .stages()
+                    .find_map(|stage| Some((stage, stage.slides().find(|slide| slide.slide.label == label)?)));
+                let (stage, slide) = found.ok_or_else(|| {
+                    spelling::unknown("slide", label, self.slides().map(|slide| slide.slide.label.as_str()))
+                })?;
+                slide.page(world, &stage.surface, Duration::ZERO)?.poster(stage.surface.screen())
+            }
+            None => self.poster.clone().unwrap_or_else(|| self.sign.panel.blank()),
+        };
+        Ok(self.sign.seen(&frame))
+    }
+}

@@ -1,0 +1,6 @@
+//! The log on standard error, and the live pictures of emulated signs below it.
+
+pub mod blocks;
+pub mod stderr;
+pub mod terminal;
+pub mod throttle;

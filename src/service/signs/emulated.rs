@@ -1,0 +1,58 @@
+//! An emulator at the far end of a link.
+
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use crate::base::sync::lock;
+use crate::driver::{Emulator, Look};
+use crate::link::Transport;
+
+#[derive(Clone)]
+pub struct Emulated {
+    emulator: Arc<Mutex<Box<dyn Emulator>>>,
+    switched_on: Instant,
+    reply: Vec<u8>,
+}
+
+impl Emulated {
+    pub fn new(emulator: Box<dyn Emulator>) -> Self {
+        Self { emulator: Arc::new(Mutex::new(emulator)), switched_on: Instant::now(), reply: Vec::new() }
+    }
+
+    pub fn answer(&self, bytes: &[u8]) -> Vec<u8> {
+        lock(&self.emulator).receive(bytes, self.switched_on.elapsed())
+    }
+
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        lock(&self.emulator).facts(self.switched_on.elapsed())
+    }
+
+    pub fn power_cut(&self) {
+        lock(&self.emulator).power_cut(self.switched_on.elapsed());
+    }
+
+    pub fn replace(&self, emulator: Box<dyn Emulator>) {
+        *lock(&self.emulator) = emulator;
+    }
+
+    pub fn look(&self) -> Look {
+        lock(&self.emulator).look(self.switched_on.elapsed())
+    }
+}
+
+impl Transport for Emulated {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let reply = self.answer(bytes);
+        self.reply.extend(reply);
+        Ok(())
+    }
+
+    fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
+        self.send(&[])?;
+        if self.reply.is_empty() {
+            std::thread::sleep(wait);
+        }
+        Ok(std::mem::take(&mut self.reply))
+    }
+}

@@ -1,0 +1,146 @@
+//! The benchmark's rows that need the crate's insides. `cargo bench` runs them in a release build. They check their
+//! results, and only print their times.
+
+use std::cell::Cell;
+use std::hint::black_box;
+use std::process::Command;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, FixedOffset};
+
+use super::rig::any_site;
+use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
+use crate::driver::{Brightness, Desired, Direct, Step};
+use crate::schedule::{Moment, Ticket};
+use crate::script::{Action, Script, World};
+use crate::site::{Folder, Site, SitePath};
+
+const BATCHES: usize = 30;
+
+/// A busy machine only ever adds time.
+fn best(times: Vec<f64>) -> f64 {
+    times.into_iter().fold(f64::MAX, f64::min)
+}
+
+fn site(settings: &str) -> Site {
+    Site::parse(Ok(any_site(settings).into()), &|_| None).unwrap()
+}
+
+const CLOCK: &str = r#"
+local n = 0
+sign("hall"):playlist { function(c)
+  n = n + 1
+  c:rect(0, 0, c.width, c.height, "red")
+  c:text(("%02d:%02d:%02d"):format(n // 3600 % 24, n // 60 % 60, n % 60), { x = 4, y = 4, font = "6x10" })
+  c:text(("Frame %06d"):format(n), { x = 4, y = 17, font = "6x10" })
+end }"#;
+
+#[test]
+#[ignore = "a benchmark"]
+fn drawing_against_pillow() {
+    const FRAMES: u32 = 5000;
+    let (folder, site) =
+        (tempfile::tempdir().unwrap(), site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32"));
+    for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
+        std::fs::write(folder.path().join(name), content).unwrap();
+    }
+    let world = Rc::new(World::new(Folder::open(folder.path()).unwrap(), &site, Moment::start(DateTime::UNIX_EPOCH)));
+    world.round.begin();
+    let script = Script::load(&world, &SitePath::new("clock.lua").unwrap()).ok().unwrap();
+    let Some(Action::Playlist { playlist, .. }) = script.take_actions().pop() else { panic!("no playlist") };
+    let draw = || {
+        let frame = playlist.slides[0].draw(&world, site.signs["hall"].panel, Duration::ZERO).0.unwrap().picture;
+        let mut bytes = Vec::new();
+        frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes);
+        bytes
+    };
+    let (first, second) = (draw(), draw());
+    assert!(first.len() == 512 && first[..4] == [0xFF; 4] && first != second);
+    // The two take turns, so that a busy spell of the machine falls on both.
+    let (ours, theirs): (Vec<f64>, Vec<f64>) = (0..BATCHES)
+        .map(|_| {
+            let began = Instant::now();
+            (0..FRAMES).for_each(|_| drop(black_box(draw())));
+            let ours = began.elapsed().as_secs_f64() * 1e6 / f64::from(FRAMES);
+            let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/pillow.py");
+            let pillow = Command::new("python3").arg(script).output().unwrap();
+            assert!(pillow.status.success(), "{}", String::from_utf8_lossy(&pillow.stderr));
+            (ours, String::from_utf8_lossy(&pillow.stdout).trim().parse::<f64>().unwrap())
+        })
+        .unzip();
+    let (ours, theirs) = (best(ours), best(theirs));
+    println!("| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |", theirs / ours);
+}
+
+/// The microseconds that a driver takes to bring its sign to a picture in which everything is new.
+fn packing(settings: &str, screens: usize) -> f64 {
+    const UPDATES: u32 = 300;
+    let (site, mut random) = (site(settings), fastrand::Rng::with_seed(1));
+    let (sign, utc) = (&site.signs["hall"], FixedOffset::east_opt(0).unwrap());
+    let mut page = |letter: &str| {
+        let mut frame = sign.panel.blank();
+        if sign.panel.palette == Palette::Characters {
+            let text = Text::plain(&vec![letter.repeat(16); 4].join("\n"));
+            TextStyle::of(&[], false).unwrap().draw(&text, &mut Canvas::whole(&mut frame, sign.panel.palette));
+        } else {
+            frame = Frame::random(&mut random, frame.width(), frame.height(), sign.panel.palette);
+        }
+        (Arc::new(frame), Duration::from_secs(1))
+    };
+    let states = ["a", "b"].map(|letter| {
+        let page =
+            Page::still(page(letter).0, Duration::from_secs(1)).filmed((0..screens).map(|_| page(letter)).collect());
+        let still = Desired::showing(page, sign.panel, Brightness::FULL, utc);
+        Desired { in_programme: false, programme: Arc::default(), is_call: true, ..still }
+    });
+    let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
+    let (mut emulator, in_emulator) = (sign.model.emulator(), Cell::new(Duration::ZERO));
+    let answer = |request: &[u8], now| {
+        let (began, reply) = (Instant::now(), emulator.receive(request, now));
+        in_emulator.update(|time| time + began.elapsed());
+        reply
+    };
+    let mut port = Direct { now, answer };
+    let (mut driver, mut states, mut tickets) = (sign.model.driver(None), states, (1..).map(Ticket));
+    let batch = |_| {
+        let began = Instant::now();
+        for number in 0..UPDATES as usize {
+            // As a call, so that the flash budget lets it by.
+            states[number % 2].interrupt = tickets.next();
+            while driver.step(&states[number % 2], &mut port).unwrap() == Step::Busy {}
+        }
+        (began.elapsed() - in_emulator.take()).as_secs_f64() * 1e6 / f64::from(UPDATES)
+    };
+    let time = best((0..BATCHES).map(batch).collect());
+    assert_eq!(emulator.look(now.steady).frame, sign.panel.pixels((*states[1].frame).clone()), "{settings}");
+    time
+}
+
+#[test]
+#[ignore = "a benchmark"]
+fn packing_and_framing() {
+    for (driver, colors) in [
+        ("cl3000", "mono"),
+        ("cl3000", "red-green"),
+        ("bx5e", "mono"),
+        ("bx5e", "red-green"),
+        ("coolledx", "mono"),
+        ("coolledx", "rgb"),
+        ("bx5q", "rgb"),
+    ] {
+        let [small, large] = [(128, 32), (640, 64)].map(|(width, height)| {
+            let room = if driver == "bx5q" { "max_frame = 100000" } else { "" };
+            packing(&format!("driver = '{driver}'\ncolors = '{colors}'\nwidth = {width}\nheight = {height}\n{room}"), 1)
+        });
+        println!(
+            "| packing {driver} {colors} | {small:.1} µs; 10 times the pixels take {:.1} times as long |",
+            large / small
+        );
+    }
+    // Seven of its screens have the pixels of one of 128 by 32.
+    let [small, large] = [7, 70].map(|screens| packing("driver = 'lcy'", screens));
+    println!("| packing lcy | {small:.1} µs; 10 times the pixels take {:.1} times as long |", large / small);
+    println!("| packing oled485 | {:.1} µs |", packing("driver = 'oled485'", 1));
+}

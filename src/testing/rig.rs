@@ -1,0 +1,336 @@
+//! For tests: a site with one sign, `hall`, whose engine, driver and emulator run on a simulated clock.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fs, io};
+
+use chrono::TimeDelta;
+
+use crate::base::problem::{Notice, Severity};
+use crate::base::value::Value;
+use crate::draw::Frame;
+use crate::driver::{Desired, Driver, Emulator, Look, NativeCall, Port, Step};
+use crate::engine::{Change, Engine, Output, Purpose};
+use crate::link::Heard;
+use crate::schedule::{Moment, Ticket, wall};
+use crate::site::{Folder, Sign, Site};
+
+pub const SITE: &str = "timezone = 'Europe/Berlin'\n[signs.hall]\ndriver = 'cl3000'\nlink = 'emulator'\n";
+pub const SMALL: &str = "width = 64\nheight = 16\n";
+/// A Monday.
+pub const NOON: &str = "2027-01-04T12:00";
+
+/// Stands between a driver and its emulator: takes a request and a way to deliver it, and gives the reply.
+type Tamper = Box<dyn FnMut(&[u8], &mut dyn FnMut(&[u8]) -> Vec<u8>) -> Vec<u8>>;
+
+pub struct Wire {
+    now: Moment,
+    pub emulator: Box<dyn Emulator>,
+    pub tamper: Tamper,
+    /// Replies arrive this many bytes at a time.
+    pub piece: usize,
+    pub sent: Vec<Vec<u8>>,
+    pub record: Option<String>,
+    unread: Vec<u8>,
+    log: Vec<String>,
+    delivered: Option<Ticket>,
+}
+
+impl Port for Wire {
+    fn now(&self) -> Moment {
+        self.now
+    }
+
+    fn exchange(
+        &mut self,
+        request: &[u8],
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        self.sent.extend((!request.is_empty()).then(|| request.to_vec()));
+        let reply = (self.tamper)(request, &mut |request| self.emulator.receive(request, self.now.steady));
+        self.unread.extend(&reply);
+        let heard_anything = !self.unread.is_empty();
+        while !self.unread.is_empty() {
+            let piece: Vec<u8> = self.unread.drain(..self.piece.min(self.unread.len())).collect();
+            if listen(&piece) {
+                return Ok(Heard::Reply);
+            }
+        }
+        self.now = self.now.plus(timeout);
+        Ok(if heard_anything { Heard::Noise } else { Heard::Nothing })
+    }
+
+    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
+        self.exchange(request, pause, &mut |_| false).map(drop)
+    }
+
+    fn report(&mut self, notice: Notice) {
+        self.log.extend((notice.severity > Severity::Detail).then(|| notice.to_string()));
+    }
+
+    fn delivered(&mut self, ticket: Ticket) {
+        self.delivered = Some(ticket);
+    }
+
+    fn remember(&mut self, record: &str) {
+        self.record = Some(record.to_owned());
+    }
+}
+
+pub struct Rig {
+    pub folder: tempfile::TempDir,
+    pub engine: Engine,
+    pub wire: Wire,
+    pub faults: usize,
+    pub last_fault: String,
+    sign: Arc<Sign>,
+    driver: Box<dyn Driver>,
+    desired: Option<Desired>,
+    natives: VecDeque<(u64, NativeCall)>,
+    backoff_until: Duration,
+    /// What the engine said was on, and when.
+    shown: Vec<(Duration, String)>,
+}
+
+impl Rig {
+    /// Nothing is sent before the first [`Self::run`]. `settings` follow [`SITE`], unless they start with `timezone`.
+    pub fn with(settings: &str, start: &str, files: &[(&str, &[u8])]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let toml = if settings.starts_with("timezone") { settings.to_owned() } else { format!("{SITE}{settings}") };
+        files.iter().chain([&("site.toml", toml.as_bytes())]).for_each(|(name, content)| write(&folder, name, content));
+        let (root, site) = open(&folder);
+        let (now, sign) = (Moment::start(site.zone.instant(wall(start))), site.signs["hall"].clone());
+        let tamper: Tamper = Box::new(|request, deliver| deliver(request));
+        Self {
+            folder,
+            engine: Engine::start(root, site, now, Purpose::Drive),
+            wire: Wire {
+                now,
+                emulator: sign.model.emulator(),
+                tamper,
+                piece: usize::MAX,
+                sent: Vec::new(),
+                record: None,
+                unread: Vec::new(),
+                log: Vec::new(),
+                delivered: None,
+            },
+            faults: 0,
+            last_fault: String::new(),
+            driver: sign.model.driver(None),
+            sign,
+            desired: None,
+            natives: VecDeque::new(),
+            backoff_until: Duration::ZERO,
+            shown: Vec::new(),
+        }
+    }
+
+    /// `script` has `hall` at hand.
+    pub fn of(settings: &str, start: &str, script: &str) -> Self {
+        Self::with(settings, start, &[("scripts/main.lua", main_lua(script).as_bytes())])
+    }
+
+    /// For any family: `settings` are its table, less the link.
+    pub fn on(settings: &str, script: &str) -> Self {
+        Self::of(&any_site(settings), NOON, script)
+    }
+
+    pub fn at(start: &str, script: &str) -> Self {
+        let mut rig = Self::of(SMALL, start, script);
+        rig.run(0.0);
+        rig
+    }
+
+    pub fn new(script: &str) -> Self {
+        Self::at(NOON, script)
+    }
+
+    pub fn save(&mut self, name: &str, content: impl AsRef<[u8]>) {
+        write(&self.folder, name, content.as_ref());
+        self.rescan();
+    }
+
+    pub fn edit(&mut self, script: &str) {
+        self.save("scripts/main.lua", main_lua(script));
+    }
+
+    pub fn rescan(&mut self) {
+        self.engine.rescan(self.wire.now);
+        self.run(0.0);
+    }
+
+    /// Kills the engine and starts another. The sign and the record stay.
+    pub fn restart(&mut self) {
+        let (root, site) = open(&self.folder);
+        self.engine = Engine::start(root, site, self.wire.now, Purpose::Drive);
+        self.driver = self.sign.model.driver(self.wire.record.as_deref());
+        (self.backoff_until, self.desired) = (Duration::ZERO, None);
+        self.run(0.0);
+    }
+
+    pub fn stop(&mut self) {
+        self.driver.stop(self.desired.as_ref().unwrap(), &mut self.wire).unwrap();
+    }
+
+    pub fn emit(&mut self, name: &str) {
+        self.engine.emit(name, Value::Nil, self.wire.now);
+    }
+
+    /// Hands the sign bytes that the driver is not waiting on.
+    pub fn deliver(&mut self, bytes: &[u8]) {
+        self.wire.emulator.receive(bytes, self.wire.now.steady);
+    }
+
+    pub fn replace_sign(&mut self) {
+        self.wire.emulator = self.sign.model.emulator();
+    }
+
+    pub fn step_clock(&mut self, seconds: i64) {
+        self.wire.now.utc += TimeDelta::seconds(seconds);
+        self.run(0.0);
+    }
+
+    /// Lets time pass with no engine.
+    pub fn idle(&mut self, seconds: f64) {
+        self.wire.now = self.wire.now.plus(Duration::from_secs_f64(seconds));
+    }
+
+    pub fn run(&mut self, seconds: f64) -> &mut Self {
+        let end = self.wire.now.steady + Duration::from_secs_f64(seconds);
+        let mut rounds_at_one_time = 0;
+        loop {
+            let before = self.wire.now.steady;
+            self.engine.advance(self.wire.now);
+            self.collect();
+            let next = self.drive().min(self.engine.deadline());
+            if next > end && self.wire.now.steady >= end || self.wire.now.steady > end + Duration::from_secs(60) {
+                return self;
+            }
+            self.wire.now = self.wire.now.plus(next.min(end).saturating_sub(self.wire.now.steady));
+            rounds_at_one_time = if self.wire.now.steady == before { rounds_at_one_time + 1 } else { 0 };
+            assert!(rounds_at_one_time < 5000, "the engine or the driver spins");
+        }
+    }
+
+    fn collect(&mut self) {
+        for output in self.engine.take_outputs() {
+            match output {
+                Output::Notice(notice) => self.wire.report(notice),
+                Output::Change { change: Change::Slide { label, .. }, .. } => {
+                    self.shown.push((self.wire.now.steady, label.unwrap_or("blank".into())));
+                }
+                Output::Change { sign, change, first } => self.wire.report(change.notice(&sign, first)),
+                Output::Desired(sign, desired) if sign == "hall" => self.desired = Some(desired),
+                Output::Native { id, call, .. } => self.natives.push_back((id, call)),
+                Output::Signs(signs) => {
+                    if let Some(sign) = signs.get("hall").filter(|sign| sign.source != self.sign.source) {
+                        self.sign = sign.clone();
+                        self.driver = sign.model.driver(None);
+                        self.replace_sign();
+                    }
+                }
+                Output::Desired(..) | Output::Fetch(..) | Output::Publish(_) => {}
+            }
+        }
+    }
+
+    /// One piece of the driver's work. Returns when it wants to go on.
+    fn drive(&mut self) -> Duration {
+        let Some(desired) = self.desired.clone() else { return Duration::MAX };
+        if self.wire.now.steady < self.backoff_until {
+            return self.backoff_until;
+        }
+        let before = self.engine.deadline();
+        let step = self.driver.step(&desired, &mut self.wire);
+        if let Some(ticket) = self.wire.delivered.take() {
+            self.engine.delivered("hall", ticket, self.wire.now);
+        }
+        match step {
+            Ok(Step::Idle(until)) if self.natives.is_empty() && before == self.engine.deadline() => return until,
+            Ok(Step::Idle(_)) => {
+                if let Some((id, call)) = self.natives.pop_front() {
+                    let result = self.driver.native(&call, &desired, &mut self.wire).unwrap_or(Err("no reply".into()));
+                    self.engine.native_done(id, result, self.wire.now);
+                }
+            }
+            Ok(Step::Busy) => {}
+            Err(fault) => {
+                (self.faults, self.last_fault) = (self.faults + 1, format!("{fault:?}").replace('\\', ""));
+                self.backoff_until = self.wire.now.steady + Duration::from_secs(1);
+            }
+        }
+        self.wire.now.steady
+    }
+
+    /// The log since it was last asked for.
+    pub fn log(&mut self) -> Vec<String> {
+        self.collect();
+        std::mem::take(&mut self.wire.log)
+    }
+
+    /// Each change of slide since it was last asked for, as `seconds:label`.
+    pub fn timeline(&mut self) -> String {
+        let changes = self.shown.drain(..).map(|(at, label)| format!("{}:{label}", at.as_secs_f64()));
+        changes.collect::<Vec<_>>().join(" ")
+    }
+
+    pub fn look(&mut self) -> Look {
+        self.wire.emulator.look(self.wire.now.steady)
+    }
+
+    pub fn fact(&mut self, name: &str) -> String {
+        self.wire.emulator.facts(self.wire.now.steady).into_iter().find(|(known, _)| *known == name).unwrap().1
+    }
+
+    /// The top left corner of the sign, as one line. Tests mark their slides there.
+    pub fn corner(&mut self) -> String {
+        self.look().frame.row(0)[..4].iter().map(|pixel| pixel.letter()).collect()
+    }
+
+    /// What `render` would draw now.
+    pub fn rendered(&self) -> Frame {
+        let (root, site) = open(&self.folder);
+        Engine::start(root, site, self.wire.now, Purpose::Film).picture("hall", None).unwrap()
+    }
+
+    pub fn wanted(&self) -> &Frame {
+        &self.desired.as_ref().unwrap().frame
+    }
+}
+
+pub fn any_site(settings: &str) -> String {
+    format!("timezone = 'Europe/Berlin'\n[signs.hall]\nlink = 'emulator'\n{settings}")
+}
+
+/// Puts `hall` and `mark` on the first line, so that line numbers are the test's own.
+/// `mark("R.GY")` is a draw function that puts those pixels in the corner.
+pub fn main_lua(script: &str) -> String {
+    let colors = "({ R = 'red', G = 'green', Y = 'yellow' })[s:sub(i, i)] or 'black'";
+    format!(
+        "local hall = sign('hall'); local function mark(s) return function(c) for i = 1, #s do c:pixel(i - 1, 0, {colors}) end end end; {script}"
+    )
+}
+
+fn write(folder: &tempfile::TempDir, name: &str, content: &[u8]) {
+    let path = folder.path().join(name);
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(path, content).unwrap();
+}
+
+fn open(folder: &tempfile::TempDir) -> (Folder, Site) {
+    let root = Folder::open(folder.path()).unwrap();
+    let site = Site::load(&root).unwrap();
+    (root, site)
+}
+
+pub fn png(picture: &str) -> Vec<u8> {
+    crate::draw::Export::PLAIN.png(&Frame::from_picture(picture)).unwrap()
+}
+
+pub fn hex(text: &str) -> Vec<u8> {
+    let digits: String = text.split_whitespace().collect();
+    (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()).collect()
+}

@@ -1,0 +1,160 @@
+//! The faults that `emulate --faults` plays on request.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use crate::base::spelling;
+use crate::base::value::Value;
+use crate::schedule::duration;
+
+const USUAL_DELAY: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Harm {
+    Lose,
+    Double,
+    Delay,
+    Corrupt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    Status,
+    PowerCut,
+    Swap,
+    Unplug,
+    HalfOpen,
+    Stall,
+    /// To this percentage of the packets each way, and for a delay, by this much.
+    Harm(Harm, u8, Duration),
+    Mend,
+}
+
+impl Order {
+    pub fn parse(line: &str) -> Result<Self, String> {
+        let harm = |harm| Self::Harm(harm, 100, USUAL_DELAY);
+        let orders = [
+            ("status", Self::Status),
+            ("power-cut", Self::PowerCut),
+            ("swap", Self::Swap),
+            ("unplug", Self::Unplug),
+            ("half-open", Self::HalfOpen),
+            ("stall", Self::Stall),
+            ("lose", harm(Harm::Lose)),
+            ("double", harm(Harm::Double)),
+            ("delay", harm(Harm::Delay)),
+            ("corrupt", harm(Harm::Corrupt)),
+            ("mend", Self::Mend),
+        ];
+        let mut words = line.split_whitespace();
+        let mut order = spelling::choose("order", words.next().unwrap_or("status"), &orders)?;
+        if let Self::Harm(harm, percent, delay) = &mut order {
+            if let Some(word) = words.next() {
+                *percent = Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
+            }
+            if let Some(word) = (*harm == Harm::Delay).then(|| words.next()).flatten() {
+                *delay = duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
+            }
+        }
+        words.next().map_or(Ok(order), |word| Err(format!("{} is a word too many", spelling::quoted(word))))
+    }
+}
+
+pub struct Mischief {
+    /// By [`Harm`].
+    percents: [u8; 4],
+    delay: Duration,
+    /// Seeded, so that a run can be repeated.
+    random: fastrand::Rng,
+    pub is_stalled: bool,
+    /// A connection that was made at another count is dead.
+    pub half_opens: u32,
+}
+
+impl Default for Mischief {
+    fn default() -> Self {
+        let random = fastrand::Rng::with_seed(1);
+        Self { percents: [0; 4], delay: USUAL_DELAY, random, is_stalled: false, half_opens: 0 }
+    }
+}
+
+impl Mischief {
+    pub fn obey(&mut self, order: Order) {
+        match order {
+            Order::HalfOpen => self.half_opens += 1,
+            Order::Stall => self.is_stalled = true,
+            Order::Harm(harm, percent, delay) => {
+                self.percents[harm as usize] = percent;
+                self.delay = if harm == Harm::Delay { delay } else { self.delay };
+            }
+            Order::Mend => (self.percents, self.is_stalled) = ([0; 4], false),
+            Order::Status | Order::PowerCut | Order::Swap | Order::Unplug => {}
+        }
+    }
+
+    fn strikes(&mut self, harm: Harm) -> bool {
+        self.random.u8(..100) < self.percents[harm as usize]
+    }
+}
+
+/// Packets on their way in one direction, each with its sender or its addressee.
+pub struct Transit<T> {
+    packets: VecDeque<(Instant, Vec<u8>, T)>,
+    /// Datagrams overtake a late one; bytes in a stream wait behind it.
+    keeps_order: bool,
+}
+
+impl<T: Copy> Transit<T> {
+    pub fn new(keeps_order: bool) -> Self {
+        Self { packets: VecDeque::new(), keeps_order }
+    }
+
+    pub fn push(&mut self, mut packet: Vec<u8>, peer: T, mischief: &mut Mischief) {
+        if packet.is_empty() || mischief.strikes(Harm::Lose) {
+            return;
+        }
+        if mischief.strikes(Harm::Corrupt) {
+            let at = mischief.random.usize(..packet.len());
+            packet[at] ^= 1 << mischief.random.u8(..8);
+        }
+        let due = Instant::now() + if mischief.strikes(Harm::Delay) { mischief.delay } else { Duration::ZERO };
+        self.packets.extend(mischief.strikes(Harm::Double).then(|| (due, packet.clone(), peer)));
+        self.packets.push_back((due, packet, peer));
+    }
+
+    pub fn pop(&mut self) -> Option<(Vec<u8>, T)> {
+        let (now, reach) = (Instant::now(), if self.keeps_order { 1 } else { usize::MAX });
+        let index = self.packets.iter().take(reach).position(|(due, ..)| *due <= now)?;
+        self.packets.remove(index).map(|(_, packet, peer)| (packet, peer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn arrivals(orders: &[&str], keeps_order: bool) -> Vec<u8> {
+        let (mut mischief, mut transit) = (Mischief::default(), Transit::new(keeps_order));
+        for (order, packet) in orders.iter().zip(1..) {
+            mischief.obey(Order::Mend);
+            mischief.obey(Order::parse(order).unwrap());
+            transit.push(vec![packet], (), &mut mischief);
+        }
+        std::iter::from_fn(|| transit.pop()).flat_map(|(packet, ())| packet).collect()
+    }
+
+    #[test]
+    fn each_harm_does_what_it_says() {
+        let orders = ["lose", "double 100%", "lose 0", "delay 100 1m", "status"];
+        assert_eq!((arrivals(&orders, false), arrivals(&orders, true)), (vec![2, 2, 3, 5], vec![2, 2, 3]));
+        assert_eq!((arrivals(&["corrupt"], true)[0] ^ 1).count_ones(), 1);
+        assert!((150..=180).contains(&arrivals(&["lose 20"; 200], true).len()));
+    }
+
+    #[test]
+    fn a_wrong_order_says_what_is_wrong() {
+        for (line, part) in [("unplg", "did you mean \"unplug\""), ("lose 101", "0 to 100"), ("swap 1", "too many")] {
+            assert!(Order::parse(line).unwrap_err().contains(part), "{line}");
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! An emulator at the end of a real pty or socket, for `emulate`.
+
+mod faults;
+mod library;
+mod server;
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::mpsc::channel;
+use std::time::Duration;
+
+use serde_json::{Value as Json, json};
+
+use crate::base::problem::Notice;
+use crate::base::sync::lock;
+use crate::service::clock::Clock;
+use crate::service::log::terminal::Terminal;
+use crate::service::process::signals;
+use crate::service::signs::emulated::Emulated;
+use crate::site::{Sign, host_zone};
+use faults::Order;
+pub use library::{Emulator, SettingsError};
+use server::{FarEnd, Plug};
+
+/// How often a sign gets to speak unasked, and the picture is looked at.
+const TICK: Duration = Duration::from_millis(40);
+
+#[derive(Clone)]
+pub enum Listen {
+    /// With a name to reach it by.
+    Pty(Option<PathBuf>),
+    Tcp(String),
+    Udp(String),
+}
+
+pub struct Serving {
+    pub listen: Listen,
+    /// Each byte takes this long, both ways.
+    pub byte_time: Option<Duration>,
+    pub trace: bool,
+    /// It reads orders to misbehave from standard input.
+    pub takes_orders: bool,
+    /// A program reads its output, so pictures and answers are printed for one.
+    pub is_piped: bool,
+}
+
+pub enum Event {
+    Traced(String),
+    Order(String),
+    Stop,
+}
+
+struct Stand<'a> {
+    sign: &'a Sign,
+    far_end: FarEnd,
+    listen: Listen,
+    plug: Option<Plug>,
+}
+
+impl Stand<'_> {
+    /// Gives the state after it.
+    fn obey(&mut self, line: &str) -> Result<Json, String> {
+        let (order, emulated) = (Order::parse(line)?, &self.far_end.sign);
+        lock(&self.far_end.mischief).obey(order);
+        match order {
+            Order::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => return Err("only TCP can be half-open".into()),
+            Order::PowerCut => emulated.power_cut(),
+            Order::Swap => emulated.replace(self.sign.model.emulator()),
+            Order::Unplug => self.plug = None,
+            Order::Mend if self.plug.is_none() => {
+                let plug = self.far_end.clone().start(&self.listen);
+                self.plug = Some(plug.map_err(|error| format!("cannot listen again: {error}"))?);
+            }
+            _ => {}
+        }
+        let (look, facts) = (emulated.look(), emulated.facts().into_iter());
+        Ok(json!({
+            "link": self.plug.as_ref().map(|plug| &plug.link),
+            "brightness": look.brightness,
+            "facts": facts.map(|(name, value)| (name, Json::from(value))).collect::<Json>(),
+            "picture": look.frame.to_string(),
+        }))
+    }
+}
+
+/// Runs until a signal. `print` is given the link that reaches the sign, and then pictures and answers.
+pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result<()> {
+    let (sender, events) = channel();
+    let stopper = sender.clone();
+    signals::forward(move |signal| _ = (signal == signals::Signal::Stop).then(|| stopper.send(Event::Stop)))?;
+    let emulated = Emulated::new(sign.model.emulator());
+    let far_end = FarEnd {
+        sign: emulated.clone(),
+        family: sign.family,
+        byte_time: serving.byte_time,
+        log: serving.trace.then(|| sender.clone()),
+        mischief: Default::default(),
+    };
+    let plug = far_end.clone().start(&serving.listen)?;
+    print(&format!("{}\n", plug.link));
+    let mut stand = Stand { sign, far_end, listen: plug.listen.clone(), plug: Some(plug) };
+    if serving.takes_orders {
+        std::thread::spawn(move || {
+            io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(Event::Order(line)).ok())
+        });
+    }
+    let (mut terminal, mut shown) = (Terminal::new(Clock::new(None), host_zone(), false), None);
+    loop {
+        match events.recv_timeout(TICK) {
+            Ok(Event::Stop) => return Ok(()),
+            Ok(Event::Traced(line)) => terminal.log(&Notice::info(line)),
+            Ok(Event::Order(line)) => match stand.obey(&line) {
+                outcome if serving.is_piped => {
+                    print(&format!("{}\n", outcome.unwrap_or_else(|error| json!({ "error": error }))))
+                }
+                Ok(state) => terminal.log_after_typing(&Notice::info(format!("{}: {}", line.trim(), state["facts"]))),
+                Err(error) => terminal.log_after_typing(&Notice::error(error)),
+            },
+            Err(_) => {}
+        }
+        terminal.draw([(sign.family.name, &emulated)].into_iter());
+        if let Some(frame) =
+            serving.is_piped.then(|| emulated.look().frame).filter(|frame| shown.as_ref() != Some(frame))
+        {
+            print(&format!("\n{}", shown.insert(frame)));
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! The pty or the socket behind which `emulate` plays its sign.
+
+use std::io::{self, Read, Write};
+use std::net::{TcpListener, UdpSocket};
+use std::path::PathBuf;
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex, Weak};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use super::faults::{Mischief, Transit};
+use super::{Event, Listen, TICK};
+use crate::base::sync::lock;
+use crate::driver::Family;
+use crate::service::signs::emulated::Emulated;
+use crate::service::signs::trace::trace;
+
+/// A paced line delivers bytes in pieces of about this long.
+const SLICE: Duration = Duration::from_millis(2);
+const ACCEPT_AGAIN: Duration = Duration::from_millis(10);
+
+#[derive(Clone)]
+pub struct FarEnd {
+    pub sign: Emulated,
+    pub family: &'static Family,
+    pub byte_time: Option<Duration>,
+    pub log: Option<Sender<Event>>,
+    pub mischief: Arc<Mutex<Mischief>>,
+}
+
+/// The sign is within reach until this is dropped.
+pub struct Plug {
+    /// The setting that reaches it.
+    pub link: String,
+    /// With the port that it was given.
+    pub listen: Listen,
+    /// The threads hold it weakly, and end when it is gone.
+    life: Option<Arc<()>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Plug {
+    fn new(link: String, listen: Listen, serve: impl FnOnce(Weak<()>) + Send + 'static) -> Self {
+        let life = Arc::new(());
+        let weak = Arc::downgrade(&life);
+        Self { link, listen, life: Some(life), thread: Some(thread::spawn(move || serve(weak))) }
+    }
+}
+
+impl Drop for Plug {
+    fn drop(&mut self) {
+        if let Listen::Pty(Some(name)) = &self.listen {
+            _ = std::fs::remove_file(name);
+        }
+        self.life = None;
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl FarEnd {
+    pub fn start(self, listen: &Listen) -> io::Result<Plug> {
+        match listen {
+            Listen::Pty(name) => self.start_pty(name.as_ref()),
+            Listen::Tcp(address) => {
+                let listener = TcpListener::bind(address)?;
+                listener.set_nonblocking(true)?;
+                let address = listener.local_addr()?.to_string();
+                Ok(Plug::new(format!("tcp://{address}"), Listen::Tcp(address), move |life| {
+                    self.accept(&listener, &life)
+                }))
+            }
+            Listen::Udp(address) => {
+                let socket = UdpSocket::bind(address)?;
+                socket.set_read_timeout(Some(TICK))?;
+                let address = socket.local_addr()?.to_string();
+                Ok(Plug::new(format!("udp://{address}"), Listen::Udp(address), move |life| self.answer(&socket, &life)))
+            }
+        }
+    }
+
+    #[cfg(unix)]
+    fn start_pty(self, name: Option<&PathBuf>) -> io::Result<Plug> {
+        use serialport::SerialPort;
+
+        let (mut master, slave) = serialport::TTYPort::pair()?;
+        master.set_timeout(TICK)?;
+        let path = slave.name().ok_or(io::ErrorKind::NotFound)?;
+        if let Some(name) = name {
+            // Only a link that an earlier emulator left behind is replaced.
+            if name
+                .read_link()
+                .is_ok_and(|old| old.starts_with("/dev/pts") || old.to_string_lossy().starts_with("/dev/ttys"))
+            {
+                std::fs::remove_file(name)?;
+            }
+            std::os::unix::fs::symlink(&path, name)?;
+        }
+        let link = format!("serial:{}", name.map_or(path, |name| name.display().to_string()));
+        Ok(Plug::new(link, Listen::Pty(name.cloned()), move |life| {
+            _ = self.converse(master, &life, None);
+            // The master fails whenever no slave is open, so one has stayed open here.
+            drop(slave);
+        }))
+    }
+
+    #[cfg(not(unix))]
+    fn start_pty(self, _: Option<&PathBuf>) -> io::Result<Plug> {
+        Err(io::Error::other("this system has no ptys; listen on tcp://127.0.0.1:PORT"))
+    }
+
+    fn accept(&self, listener: &TcpListener, life: &Weak<()>) {
+        thread::scope(|scope| {
+            while self.may_read(life) {
+                let Ok((stream, _)) = listener.accept() else {
+                    thread::sleep(ACCEPT_AGAIN);
+                    continue;
+                };
+                let half_opens = lock(&self.mischief).half_opens;
+                scope.spawn(move || {
+                    stream.set_nonblocking(false).and(stream.set_nodelay(true))?;
+                    stream.set_read_timeout(Some(TICK)).and(stream.set_write_timeout(Some(TICK)))?;
+                    self.converse(stream, life, Some(half_opens))
+                });
+            }
+        });
+    }
+
+    /// Waits out a stall. Returns whether it is still plugged in.
+    fn may_read(&self, life: &Weak<()>) -> bool {
+        while life.strong_count() > 0 && lock(&self.mischief).is_stalled {
+            thread::sleep(TICK);
+        }
+        life.strong_count() > 0
+    }
+
+    fn answer(&self, socket: &UdpSocket, life: &Weak<()>) {
+        let (mut buffer, mut requests, mut replies) = (vec![0; 1 << 16], Transit::new(false), Transit::new(false));
+        while self.may_read(life) {
+            if let Ok((count, host)) = socket.recv_from(&mut buffer) {
+                requests.push(buffer[..count].to_vec(), host, &mut lock(&self.mischief));
+            }
+            while let Some((request, host)) = requests.pop() {
+                let reply = self.sign.answer(&request);
+                self.trace(&request, &reply);
+                replies.push(reply, host, &mut lock(&self.mischief));
+            }
+            while let Some((reply, host)) = replies.pop() {
+                _ = socket.send_to(&reply, host);
+            }
+        }
+    }
+
+    /// A connection has the count of `half_opens` at which it was made.
+    fn converse(&self, mut stream: impl Read + Write, life: &Weak<()>, half_opens: Option<u32>) -> io::Result<()> {
+        use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+
+        let (mut buffer, mut untraced) = ([0; 4096], Vec::new());
+        let (mut requests, mut replies) = (Transit::new(true), Transit::new(true));
+        let mut line = PacedLine { byte_time: self.byte_time.unwrap_or_default(), free_at: Instant::now() };
+        let piece =
+            self.byte_time.map_or(buffer.len(), |time| (SLICE.div_duration_f64(time) as usize).clamp(1, buffer.len()));
+        while self.may_read(life) {
+            let asked = Instant::now();
+            let count = match stream.read(&mut buffer[..piece]) {
+                Ok(0) => break,
+                Ok(count) => count,
+                Err(error) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => 0,
+                Err(error) => return Err(error),
+            };
+            if half_opens.is_some_and(|count| count != lock(&self.mischief).half_opens) {
+                continue;
+            }
+            line.carry(count, asked.elapsed() > SLICE / 4);
+            requests.push(buffer[..count].to_vec(), (), &mut lock(&self.mischief));
+            // With nothing to hear, it still gets to speak.
+            let first = requests.pop().unwrap_or_default();
+            for (request, ()) in [first].into_iter().chain(std::iter::from_fn(|| requests.pop())) {
+                let reply = self.sign.answer(&request);
+                untraced.extend(request.iter().filter(|_| self.log.is_some()));
+                if request.is_empty() || !reply.is_empty() || untraced.len() > 1 << 20 {
+                    self.trace(&std::mem::take(&mut untraced), &reply);
+                }
+                replies.push(reply, (), &mut lock(&self.mischief));
+            }
+            while let Some((reply, ())) = replies.pop() {
+                for bytes in reply.chunks(piece) {
+                    line.carry(bytes.len(), false);
+                    // Nobody may be reading a pty.
+                    _ = stream.write_all(bytes);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn trace(&self, request: &[u8], reply: &[u8]) {
+        if let Some(log) = &self.log {
+            trace(self.family, request, reply).into_iter().for_each(|line| _ = log.send(Event::Traced(line)));
+        }
+    }
+}
+
+/// Keeps its own time, so that late wake-ups do not add up.
+struct PacedLine {
+    byte_time: Duration,
+    free_at: Instant,
+}
+
+impl PacedLine {
+    fn carry(&mut self, bytes: usize, was_idle: bool) {
+        if was_idle {
+            self.free_at = Instant::now();
+        }
+        self.free_at += self.byte_time * bytes as u32;
+        std::thread::sleep(self.free_at.saturating_duration_since(Instant::now()));
+    }
+}

@@ -1,0 +1,7 @@
+//! The work behind the commands other than `run`, `simulate` and `render`.
+
+pub mod capture;
+pub mod check;
+pub mod commission;
+pub mod emulate;
+pub mod site_tests;
