@@ -30,7 +30,10 @@ end"#;
 
 /// Seconds since 1970.
 fn now() -> f64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .unwrap_or_default()
+        .as_secs_f64()
 }
 
 /// When a packet of a realtime picture came, and whether it was the picture's last.
@@ -39,9 +42,20 @@ type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 /// With the time at which the kernel took the packet, so that a card's own wake-up is not charged to the engine.
 fn receive(socket: &UdpSocket, packet: &mut [u8]) -> io::Result<(usize, SocketAddrV4, f64)> {
     let (mut parts, mut space) = ([IoSliceMut::new(packet)], nix::cmsg_space!(TimeSpec));
-    let message = recvmsg::<SockaddrIn>(socket.as_raw_fd(), &mut parts, Some(&mut space), MsgFlags::empty())?;
-    let Some(ControlMessageOwned::ScmTimestampns(at)) = message.cmsgs()?.next() else { panic!("no timestamp") };
-    Ok((message.bytes, message.address.unwrap().into(), Duration::from(at).as_secs_f64()))
+    let message = recvmsg::<SockaddrIn>(
+        socket.as_raw_fd(),
+        &mut parts,
+        Some(&mut space),
+        MsgFlags::empty(),
+    )?;
+    let Some(ControlMessageOwned::ScmTimestampns(at)) = message.cmsgs()?.next() else {
+        panic!("no timestamp")
+    };
+    Ok((
+        message.bytes,
+        message.address.unwrap().into(),
+        Duration::from(at).as_secs_f64(),
+    ))
 }
 
 struct Cards {
@@ -53,7 +67,11 @@ struct Cards {
 impl Cards {
     fn start(count: usize, tables: &str) -> Self {
         _ = rlimit::increase_nofile_limit(u64::MAX);
-        let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_io()
+            .build()
+            .unwrap();
         let (site, mut toml) = (Site::empty(), tables.to_owned());
         let card = |number: usize| {
             let socket = runtime.block_on(UdpSocket::bind("127.0.0.1:0")).unwrap();
@@ -67,8 +85,9 @@ impl Cards {
             let noted = arrivals.clone();
             runtime.spawn(async move {
                 let mut packet = [0; 2048];
-                while let Ok((length, host, at)) =
-                    socket.async_io(Interest::READABLE, || receive(&socket, &mut packet)).await
+                while let Ok((length, host, at)) = socket
+                    .async_io(Interest::READABLE, || receive(&socket, &mut packet))
+                    .await
                 {
                     let reply = card.receive(&packet[..length]);
                     if reply.ends_with(b"IOK") {
@@ -82,26 +101,46 @@ impl Cards {
         let arrivals = (0..count).map(card).collect();
         site.write("site.toml", toml);
         site.write("scripts/main.lua", CLOCK);
-        Self { site, arrivals, _runtime: runtime }
+        Self {
+            site,
+            arrivals,
+            _runtime: runtime,
+        }
     }
 
     /// Of one card: the first arrival in each of these seconds that had one, after the second's start.
     fn ticks(&self, card: usize, seconds: &std::ops::Range<u64>) -> Vec<f64> {
         let (arrivals, mut seen) = (self.arrivals[card].lock().unwrap(), BTreeSet::new());
         let is_first = |at: &f64| seconds.contains(&(*at as u64)) && seen.insert(*at as u64);
-        arrivals.iter().map(|(at, _)| *at).filter(is_first).map(f64::fract).collect()
+        arrivals
+            .iter()
+            .map(|(at, _)| *at)
+            .filter(is_first)
+            .map(f64::fract)
+            .collect()
     }
 }
 
 /// Its processor seconds, and its peak resident MiB.
 fn usage(engine: &Running) -> (f64, f64) {
-    let number = |text: &str| text.split_whitespace().next().unwrap().parse::<f64>().unwrap();
+    let number = |text: &str| {
+        text.split_whitespace()
+            .next()
+            .unwrap()
+            .parse::<f64>()
+            .unwrap()
+    };
     let root = format!("/proc/{}", engine.child.id());
     let tasks = fs::read_dir(format!("{root}/task")).unwrap().flatten();
-    let nanoseconds: f64 =
-        tasks.flat_map(|task| fs::read_to_string(task.path().join("schedstat"))).map(|text| number(&text)).sum();
+    let nanoseconds: f64 = tasks
+        .flat_map(|task| fs::read_to_string(task.path().join("schedstat")))
+        .map(|text| number(&text))
+        .sum();
     let status = fs::read_to_string(format!("{root}/status")).unwrap();
-    (nanoseconds / 1e9, number(status.split("VmHWM:").nth(1).unwrap()) / 1024.0)
+    (
+        nanoseconds / 1e9,
+        number(status.split("VmHWM:").nth(1).unwrap()) / 1024.0,
+    )
 }
 
 /// The seconds watched, the percentage of a core over them, and the peak MiB.
@@ -110,16 +149,30 @@ fn watch(engine: &Running, seconds: u64) -> (std::ops::Range<u64>, f64, f64) {
     let (first, (before, _)) = (now() as u64 + 1, usage(engine));
     sleep(Duration::from_secs(seconds));
     let (after, memory) = usage(engine);
-    (first..first + seconds, 100.0 * (after - before) / seconds as f64, memory)
+    (
+        first..first + seconds,
+        100.0 * (after - before) / seconds as f64,
+        memory,
+    )
 }
 
 pub fn one() {
     const SECONDS: u64 = 200;
     let (cards, began) = (Cards::start(1, ""), now());
     let engine = cards.site.run(&[]);
-    let whole = || cards.arrivals[0].lock().unwrap().iter().find(|(_, is_last)| *is_last).map(|(at, _)| *at);
+    let whole = || {
+        cards.arrivals[0]
+            .lock()
+            .unwrap()
+            .iter()
+            .find(|(_, is_last)| *is_last)
+            .map(|(at, _)| *at)
+    };
     wait_for("a frame", || whole().is_some());
-    println!("| start to the first whole frame | {:.0} ms |", 1000.0 * (whole().unwrap() - began));
+    println!(
+        "| start to the first whole frame | {:.0} ms |",
+        1000.0 * (whole().unwrap() - began)
+    );
     // Half a second out of step, so that the two do not disturb each other.
     let sleeper = thread::spawn(|| {
         let lateness = |_| {
@@ -130,7 +183,8 @@ pub fn one() {
     });
     let (seconds, load, memory) = watch(&engine, SECONDS);
     let (ticks, baseline) = (cards.ticks(0, &seconds), sleeper.join().unwrap());
-    let [early, late] = [&ticks[..50], &ticks[ticks.len() - 50..]].map(|part| 1000.0 * quantile(part, 0.5));
+    let [early, late] =
+        [&ticks[..50], &ticks[ticks.len() - 50..]].map(|part| 1000.0 * quantile(part, 0.5));
     println!(
         "| a tick, p99 of {} | {:.2} ms; a thread that only sleeps {:.2} ms; median of the first 50 {early:.2} ms, of the last {late:.2} ms |",
         ticks.len(),
@@ -145,9 +199,16 @@ pub fn many() {
     for count in [100, 1000] {
         let cards = Cards::start(count, "");
         let engine = cards.site.run(&[]);
-        wait_for("every sign", || cards.arrivals.iter().all(|arrivals| !arrivals.lock().unwrap().is_empty()));
+        wait_for("every sign", || {
+            cards
+                .arrivals
+                .iter()
+                .all(|arrivals| !arrivals.lock().unwrap().is_empty())
+        });
         let (seconds, load, memory) = watch(&engine, SECONDS);
-        let ticks: Vec<f64> = (0..count).flat_map(|card| cards.ticks(card, &seconds)).collect();
+        let ticks: Vec<f64> = (0..count)
+            .flat_map(|card| cards.ticks(card, &seconds))
+            .collect();
         println!(
             "| {count} signs | {} ticks missed of {}, the latest after {:.0} ms; {load:.2}% of a core, {memory:.1} MiB |",
             count * SECONDS as usize - ticks.len(),
@@ -168,8 +229,18 @@ pub fn show() {
         baseline.push(1000.0 * (now() - began));
         sleep(Duration::from_millis(10));
         let began = now();
-        served.ok("POST /api/signs/s0/show", &format!(r#"{{"text":"No. {number}","id":"a"}}"#));
-        let first = || cards.arrivals[0].lock().unwrap().iter().map(|(at, _)| *at).find(|at| *at > began);
+        served.ok(
+            "POST /api/signs/s0/show",
+            &format!(r#"{{"text":"No. {number}","id":"a"}}"#),
+        );
+        let first = || {
+            cards.arrivals[0]
+                .lock()
+                .unwrap()
+                .iter()
+                .map(|(at, _)| *at)
+                .find(|at| *at > began)
+        };
         wait_for("the picture", || first().is_some());
         shows.push(1000.0 * (first().unwrap() - began));
         sleep(Duration::from_millis(10));

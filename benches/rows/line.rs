@@ -16,7 +16,8 @@ const FAST: u32 = 115_200;
 const QUIET: Duration = Duration::from_millis(250);
 
 /// Every pixel or cell changes each time.
-const SCRIPT: &str = "on('go', function(n) hall:show { id = 'a', duration = '1h', draw = function(c)
+const SCRIPT: &str =
+    "on('go', function(n) hall:show { id = 'a', duration = '1h', draw = function(c)
   for y = 0, c.height - 1 do for x = (y + n) % 2, c.width - 1, 2 do c:pixel(x, y, 'yellow') end end
   if c.colors == 'text' then c:text(((n % 2 == 0 and 'a' or 'b'):rep(16) .. '\\n'):rep(4)) end
 end } end)";
@@ -51,8 +52,15 @@ fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update
         }
     }
     turns.push((request, 0));
-    let bytes: usize = turns.iter().map(|(request, reply)| request.len() + reply).sum();
-    Update { took: began.map_or(Duration::ZERO, |began| free_at - began), needed: byte_time * bytes as u32, turns }
+    let bytes: usize = turns
+        .iter()
+        .map(|(request, reply)| request.len() + reply)
+        .sum();
+    Update {
+        took: began.map_or(Duration::ZERO, |began| free_at - began),
+        needed: byte_time * bytes as u32,
+        turns,
+    }
 }
 
 /// The baseline: the same bytes, from a thread that only writes and reads.
@@ -65,14 +73,22 @@ fn replay(update: &Update, port: &mut TTYPort) {
 
 fn line() -> (TTYPort, TTYPort) {
     let (mut near, mut far) = TTYPort::pair().unwrap();
-    near.set_timeout(Duration::ZERO).and(far.set_timeout(Duration::from_secs(10))).unwrap();
+    near.set_timeout(Duration::ZERO)
+        .and(far.set_timeout(Duration::from_secs(10)))
+        .unwrap();
     (near, far)
 }
 
 fn row(driver: &str, size: &str, baud: u32) -> String {
     let ((mut near, far), (mut bare_near, mut bare_far)) = (line(), line());
-    let table = format!("driver = '{driver}'\nlink = 'serial:{}'\nbaud = {baud}\n{size}\n", far.name().unwrap());
-    let (mut sign, byte_time) = (Emulator::new(&table).unwrap(), Duration::from_secs(10) / baud);
+    let table = format!(
+        "driver = '{driver}'\nlink = 'serial:{}'\nbaud = {baud}\n{size}\n",
+        far.name().unwrap()
+    );
+    let (mut sign, byte_time) = (
+        Emulator::new(&table).unwrap(),
+        Duration::from_secs(10) / baud,
+    );
     let site = Site::new(&format!("{table}{HTTP}"), SCRIPT);
     let served = Served::start(&site, &[]);
     carry(&mut near, &mut sign, byte_time);
@@ -94,13 +110,31 @@ fn row(driver: &str, size: &str, baud: u32) -> String {
         }
     }
     assert_eq!(sign.fact("refusals").as_deref(), Some("0"));
-    let bare = if bare.is_empty() { String::new() } else { format!(", a bare loop {:.3}", quantile(&bare, 0.5)) };
-    format!("{:.3} times {:.0} ms at {baud}{bare}", quantile(&ours, 0.5), quantile(&needs, 0.5))
+    let bare = if bare.is_empty() {
+        String::new()
+    } else {
+        format!(", a bare loop {:.3}", quantile(&bare, 0.5))
+    };
+    format!(
+        "{:.3} times {:.0} ms at {baud}{bare}",
+        quantile(&ours, 0.5),
+        quantile(&needs, 0.5)
+    )
 }
 
 pub fn updates() {
     let size = "width = 128\nheight = 32";
-    for (driver, size) in [("cl3000", size), ("bx5e", size), ("coolledx", size), ("lcy", ""), ("oled485", "")] {
-        println!("| an update of {driver} | {}; {} |", row(driver, size, 9600), row(driver, size, FAST));
+    for (driver, size) in [
+        ("cl3000", size),
+        ("bx5e", size),
+        ("coolledx", size),
+        ("lcy", ""),
+        ("oled485", ""),
+    ] {
+        println!(
+            "| an update of {driver} | {}; {} |",
+            row(driver, size, 9600),
+            row(driver, size, FAST)
+        );
     }
 }

@@ -23,9 +23,16 @@ fn main() {
         ("runaways", others::runaways),
         ("year", others::year),
     ];
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|word| !word.starts_with('-'))
+        .collect();
     for word in &wanted {
-        assert!(rows.iter().any(|(name, _)| name == word), "the rows are {:?}", rows.map(|(name, _)| name));
+        assert!(
+            rows.iter().any(|(name, _)| name == word),
+            "the rows are {:?}",
+            rows.map(|(name, _)| name)
+        );
     }
     rows.iter()
         .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name))

@@ -10,13 +10,22 @@ use crate::support::{outcome, signwright};
 
 /// Drawing and packing, which src/measure.rs times from the inside.
 pub fn inner() {
-    let line = "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
+    let line =
+        "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
     // Build scripts watch the variables that the outer cargo has set, and would all run again.
-    let is_ours = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    let is_ours =
+        |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
     let inherited = std::env::vars_os().filter(|(name, _)| !is_ours(&name.to_string_lossy()));
-    let (code, text, errors) = outcome(Command::new(env!("CARGO")).env_clear().envs(inherited).args(line.split(' ')));
+    let (code, text, errors) = outcome(
+        Command::new(env!("CARGO"))
+            .env_clear()
+            .envs(inherited)
+            .args(line.split(' ')),
+    );
     assert_eq!(code, 0, "{text}{errors}");
-    text.lines().filter_map(|line| line.find('|').map(|at| &line[at..])).for_each(|row| println!("{row}"));
+    text.lines()
+        .filter_map(|line| line.find('|').map(|at| &line[at..]))
+        .for_each(|row| println!("{row}"));
 }
 
 pub fn outages() {
@@ -31,14 +40,26 @@ pub fn outages() {
     ];
     for (name, fault) in faults {
         let (time, sign) = fault();
-        println!("| {name} | right again after {:.1} s at most ({sign}) |", time.as_secs_f64());
+        println!(
+            "| {name} | right again after {:.1} s at most ({sign}) |",
+            time.as_secs_f64()
+        );
     }
 }
 
 /// Between two arrivals, or since the last.
 fn longest_gap(card: &FarEnd) -> Duration {
-    let times: Vec<Instant> = card.arrivals().into_iter().map(|(at, _)| at).chain([Instant::now()]).collect();
-    times.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or_default()
+    let times: Vec<Instant> = card
+        .arrivals()
+        .into_iter()
+        .map(|(at, _)| at)
+        .chain([Instant::now()])
+        .collect();
+    times
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .max()
+        .unwrap_or_default()
 }
 
 pub fn runaways() {
@@ -47,16 +68,36 @@ pub fn runaways() {
         runaway.set_off();
         std::thread::sleep(Duration::from_secs(4));
         // 50 ms of a gap are the time between two of its frames.
-        (longest_gap(&runaway.card).saturating_sub(Duration::from_millis(50)), script)
+        (
+            longest_gap(&runaway.card).saturating_sub(Duration::from_millis(50)),
+            script,
+        )
     });
     let (gap, script) = gaps.into_iter().max().unwrap_or_default();
-    println!("| {} runaway scripts | another's sign loses {:.2} s at most ({script}) |", gaps.len(), gap.as_secs_f64());
+    println!(
+        "| {} runaway scripts | another's sign loses {:.2} s at most ({script}) |",
+        gaps.len(),
+        gap.as_secs_f64()
+    );
 }
 
 pub fn year() {
-    let (shop, began) = (concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shop"), Instant::now());
-    let (code, ..) =
-        outcome(signwright().args(["simulate", shop, "--from", "2027-01-01", "--to", "2028-01-01", "--summary"]));
+    let (shop, began) = (
+        concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shop"),
+        Instant::now(),
+    );
+    let (code, ..) = outcome(signwright().args([
+        "simulate",
+        shop,
+        "--from",
+        "2027-01-01",
+        "--to",
+        "2028-01-01",
+        "--summary",
+    ]));
     assert_eq!(code, 0);
-    println!("| a simulated year of the shop | {:.1} s |", began.elapsed().as_secs_f64());
+    println!(
+        "| a simulated year of the shop | {:.1} s |",
+        began.elapsed().as_secs_f64()
+    );
 }

@@ -14,13 +14,19 @@ impl Value {
             Self::Number(number) => (*number).into(),
             Self::Text(text) => text.as_str().into(),
             Self::List(items) => items.iter().map(Self::to_json).collect(),
-            Self::Map(map) => Json::Object(map.iter().map(|(key, value)| (key.clone(), value.to_json())).collect()),
+            Self::Map(map) => Json::Object(
+                map.iter()
+                    .map(|(key, value)| (key.clone(), value.to_json()))
+                    .collect(),
+            ),
         }
     }
 
     pub fn parse_json(bytes: &[u8]) -> Result<Self, String> {
         let bytes = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes);
-        serde_json::from_slice(bytes).map(Self::from_json).map_err(|error| format!("this is not JSON: {error}"))
+        serde_json::from_slice(bytes)
+            .map(Self::from_json)
+            .map_err(|error| format!("this is not JSON: {error}"))
     }
 
     /// As JSON if it is that, and otherwise as text.
@@ -36,12 +42,17 @@ impl Value {
         match json {
             Json::Null => Self::Nil,
             Json::Bool(flag) => Self::Bool(flag),
-            Json::Number(number) => {
-                number.as_i64().map_or(Self::Number(number.as_f64().unwrap_or(f64::NAN)), Self::Integer)
-            }
+            Json::Number(number) => number.as_i64().map_or(
+                Self::Number(number.as_f64().unwrap_or(f64::NAN)),
+                Self::Integer,
+            ),
             Json::String(text) => Self::Text(text),
             Json::Array(items) => Self::List(items.into_iter().map(Self::from_json).collect()),
-            Json::Object(map) => Self::Map(map.into_iter().map(|(key, value)| (key, Self::from_json(value))).collect()),
+            Json::Object(map) => Self::Map(
+                map.into_iter()
+                    .map(|(key, value)| (key, Self::from_json(value)))
+                    .collect(),
+            ),
         }
     }
 }

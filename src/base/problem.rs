@@ -21,7 +21,11 @@ pub struct Notice {
 
 impl Notice {
     pub fn new(severity: Severity, text: String) -> Self {
-        Self { severity, text, once: false }
+        Self {
+            severity,
+            text,
+            once: false,
+        }
     }
 
     pub fn once(self) -> Self {

@@ -13,7 +13,11 @@ pub struct Rate {
 
 impl Rate {
     pub fn new(count: u32, period: Duration, burst: u32) -> Self {
-        Self { each: period / count, burst, earned_at: Duration::ZERO }
+        Self {
+            each: period / count,
+            burst,
+            earned_at: Duration::ZERO,
+        }
     }
 
     /// Counts one, or gives the time from which one is allowed.
@@ -43,10 +47,29 @@ mod tests {
 
     #[test]
     fn a_burst_goes_at_once_and_the_rest_at_the_pace() {
-        let (mut rate, at) = (Rate::new(6, Duration::from_secs(60), 3), Duration::from_secs);
-        let outcomes = [0, 0, 0, 0, 9, 10, 10, 100, 100, 100, 100].map(|now| rate.spend(at(now)).err());
+        let (mut rate, at) = (
+            Rate::new(6, Duration::from_secs(60), 3),
+            Duration::from_secs,
+        );
+        let outcomes =
+            [0, 0, 0, 0, 9, 10, 10, 100, 100, 100, 100].map(|now| rate.spend(at(now)).err());
         let (go, wait) = (None, |until| Some(at(until)));
-        assert_eq!(outcomes, [go, go, go, wait(10), wait(10), go, wait(20), go, go, go, wait(110)]);
+        assert_eq!(
+            outcomes,
+            [
+                go,
+                go,
+                go,
+                wait(10),
+                wait(10),
+                go,
+                wait(20),
+                go,
+                go,
+                go,
+                wait(110)
+            ]
+        );
         assert_eq!([129, 130].map(|now| rate.is_rested(at(now))), [false, true]);
     }
 }

@@ -14,9 +14,17 @@ pub fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
         .filter_map(|name| {
             let lower = name.to_lowercase();
             let distance = strsim::damerau_levenshtein(&given, &lower);
-            let (short, long) = if given.len() < lower.len() { (&given, &lower) } else { (&lower, &given) };
-            let typo = distance <= (long.chars().count() / 3).clamp(1, 3).max(usize::from(short.len() > 3) * 2);
-            let part = short.len() >= 3 && (long.starts_with(short.as_str()) || long.ends_with(short.as_str()));
+            let (short, long) = if given.len() < lower.len() {
+                (&given, &lower)
+            } else {
+                (&lower, &given)
+            };
+            let typo = distance
+                <= (long.chars().count() / 3)
+                    .clamp(1, 3)
+                    .max(usize::from(short.len() > 3) * 2);
+            let part = short.len() >= 3
+                && (long.starts_with(short.as_str()) || long.ends_with(short.as_str()));
             (typo || part).then_some((distance, *name))
         })
         .min_by_key(|(distance, _)| *distance)
@@ -57,7 +65,9 @@ mod tests {
 
     #[test]
     fn a_typo_gets_the_nearest_name() {
-        let known = ["color", "font", "align", "valign", "duration", "baud", "width"];
+        let known = [
+            "color", "font", "align", "valign", "duration", "baud", "width",
+        ];
         for (given, meant) in [
             ("colour", "color"),
             ("fnot", "font"),
@@ -72,6 +82,9 @@ mod tests {
 
     #[test]
     fn a_far_name_gets_the_choices() {
-        assert_eq!(unknown("sign", "kitchen", ["hall", "door"]), "unknown sign \"kitchen\"; use one of: hall, door");
+        assert_eq!(
+            unknown("sign", "kitchen", ["hall", "door"]),
+            "unknown sign \"kitchen\"; use one of: hall, door"
+        );
     }
 }

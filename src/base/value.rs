@@ -19,7 +19,12 @@ pub enum Value {
 
 impl Value {
     pub fn map<const N: usize>(entries: [(&str, Value); N]) -> Self {
-        Self::Map(entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect())
+        Self::Map(
+            entries
+                .into_iter()
+                .map(|(key, value)| (key.to_owned(), value))
+                .collect(),
+        )
     }
 
     /// Roughly the bytes that it takes in memory.
@@ -33,7 +38,9 @@ impl Value {
                     11 * (size_of::<String>() + size_of::<Self>())
                         + map
                             .iter()
-                            .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.weight())
+                            .map(|(key, value)| {
+                                2 * size_of::<String>() + key.len() + value.weight()
+                            })
                             .sum::<usize>()
                 }
                 _ => 0,
@@ -73,7 +80,10 @@ impl Value {
         match self {
             Self::Text(text) => Ok(text.clone()),
             Self::Integer(number) => Ok(number.to_string()),
-            Self::Number(number) => Ok(format!("{number:.13e}").parse().unwrap_or(*number).to_string()),
+            Self::Number(number) => Ok(format!("{number:.13e}")
+                .parse()
+                .unwrap_or(*number)
+                .to_string()),
             _ => Err(self.expected("text or a number")),
         }
     }
@@ -86,7 +96,10 @@ impl Value {
         }
     }
 
-    pub fn whole<T: Copy + Into<i64> + TryFrom<i64>>(&self, range: RangeInclusive<T>) -> Result<T, String> {
+    pub fn whole<T: Copy + Into<i64> + TryFrom<i64>>(
+        &self,
+        range: RangeInclusive<T>,
+    ) -> Result<T, String> {
         let (low, high) = ((*range.start()).into(), (*range.end()).into());
         let number = match self {
             Self::Integer(number) => Some(*number),
@@ -133,7 +146,10 @@ pub struct FieldError {
 
 impl FieldError {
     pub fn new(key: &str, cause: impl std::fmt::Display) -> Self {
-        Self { key: key.to_owned(), message: format!("{key}: {cause}") }
+        Self {
+            key: key.to_owned(),
+            message: format!("{key}: {cause}"),
+        }
     }
 }
 
@@ -158,15 +174,23 @@ impl<'a> Fields<'a> {
             Value::Map(map) => Ok(Self::Map(map)),
             Value::Nil => Ok(Self::Few(&[])),
             Value::List(items) if items.is_empty() => Ok(Self::Few(&[])),
-            _ => Err(FieldError { key: String::new(), message: value.expected("a table of named options") }),
+            _ => Err(FieldError {
+                key: String::new(),
+                message: value.expected("a table of named options"),
+            }),
         }
     }
 
     pub fn new(value: &'a Value, known: &[&[&str]]) -> Result<Self, FieldError> {
-        let Self::Map(map) = Self::any(value)? else { return Ok(Self::Few(&[])) };
+        let Self::Map(map) = Self::any(value)? else {
+            return Ok(Self::Few(&[]));
+        };
         let names = || known.iter().flat_map(|names| names.iter().copied());
         match map.keys().find(|key| !names().any(|name| name == *key)) {
-            Some(key) => Err(FieldError { key: key.clone(), message: spelling::unknown("option", key, names()) }),
+            Some(key) => Err(FieldError {
+                key: key.clone(),
+                message: spelling::unknown("option", key, names()),
+            }),
             None => Ok(Self::Map(map)),
         }
     }
@@ -175,7 +199,10 @@ impl<'a> Fields<'a> {
     fn value(self, key: &str) -> Option<&'a Value> {
         match self {
             Self::Map(map) => map.get(key),
-            Self::Few(few) => few.iter().find(|(own, _)| *own == key).map(|(_, value)| value),
+            Self::Few(few) => few
+                .iter()
+                .find(|(own, _)| *own == key)
+                .map(|(_, value)| value),
         }
     }
 
@@ -184,12 +211,26 @@ impl<'a> Fields<'a> {
     }
 
     #[inline]
-    pub fn get<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<Option<T>, FieldError> {
-        self.value(key).map(read).transpose().map_err(|cause| FieldError::new(key, cause))
+    pub fn get<T>(
+        self,
+        key: &str,
+        read: impl FnOnce(&'a Value) -> Result<T, String>,
+    ) -> Result<Option<T>, FieldError> {
+        self.value(key)
+            .map(read)
+            .transpose()
+            .map_err(|cause| FieldError::new(key, cause))
     }
 
-    pub fn need<T>(self, key: &str, read: impl FnOnce(&'a Value) -> Result<T, String>) -> Result<T, FieldError> {
-        self.get(key, read)?.ok_or_else(|| FieldError { key: key.to_owned(), message: format!("{key} is missing") })
+    pub fn need<T>(
+        self,
+        key: &str,
+        read: impl FnOnce(&'a Value) -> Result<T, String>,
+    ) -> Result<T, FieldError> {
+        self.get(key, read)?.ok_or_else(|| FieldError {
+            key: key.to_owned(),
+            message: format!("{key} is missing"),
+        })
     }
 }
 
@@ -207,8 +248,19 @@ mod tests {
     #[test]
     fn a_whole_number_is_held_to_its_range() {
         assert_eq!(Value::Number(4.0).whole(0..=9_u8), Ok(4));
-        for wrong in [Value::Number(4.5), Value::Number(f64::NAN), Value::Integer(10), Value::Integer(-1), "4".into()] {
-            assert!(wrong.whole(0..=9_u8).unwrap_err().starts_with("expected a whole number from 0 to 9, got "));
+        for wrong in [
+            Value::Number(4.5),
+            Value::Number(f64::NAN),
+            Value::Integer(10),
+            Value::Integer(-1),
+            "4".into(),
+        ] {
+            assert!(
+                wrong
+                    .whole(0..=9_u8)
+                    .unwrap_err()
+                    .starts_with("expected a whole number from 0 to 9, got ")
+            );
         }
     }
 }

@@ -26,6 +26,10 @@ impl Check {
         }
         health.verdict(&engine)?;
         let scripts = engine.script_count();
-        print(&format!("{}\nok: {scripts} script{} loaded\n", signs.join("\n"), if scripts == 1 { "" } else { "s" }))
+        print(&format!(
+            "{}\nok: {scripts} script{} loaded\n",
+            signs.join("\n"),
+            if scripts == 1 { "" } else { "s" }
+        ))
     }
 }

@@ -29,34 +29,44 @@ fn read(name: &str, source: io::Result<impl Read>) -> Result<Vec<Vec<u8>>, Strin
         .and_then(|source| source.take(MOST_BYTES + 1).read_to_end(&mut content))
         .map_err(|error| format!("{name}: {error}"))?;
     if content.len() as u64 > MOST_BYTES {
-        return Err(format!("{name}: past the limit of {} MiB", MOST_BYTES >> 20));
+        return Err(format!(
+            "{name}: past the limit of {} MiB",
+            MOST_BYTES >> 20
+        ));
     }
     capture::runs(name, &content)
 }
 
 impl Decode {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let named = self
-            .input
-            .first()
-            .map(Path::new)
-            .filter(|path| self.input.len() == 1 && (path.exists() || path.extension().is_some()));
+        let named =
+            self.input.first().map(Path::new).filter(|path| {
+                self.input.len() == 1 && (path.exists() || path.extension().is_some())
+            });
         let runs = match self.file.as_deref().or(named) {
             Some(path) => read(&path.display().to_string(), std::fs::File::open(path))?,
-            None if self.input.is_empty() || self.input == ["-"] => read("standard input", Ok(io::stdin()))?,
+            None if self.input.is_empty() || self.input == ["-"] => {
+                read("standard input", Ok(io::stdin()))?
+            }
             None => capture::runs("the command line", self.input.join(" ").as_bytes())?,
         };
         let (mut found, mut faulty) = (0, 0);
         for bytes in &runs {
-            let families = FAMILIES.iter().filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
+            let families = FAMILIES
+                .iter()
+                .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
             // A faulty frame is weaker evidence than a sound one.
-            let weight = |frame: &Explained| frame.at.len() * if frame.problems.is_empty() { 4 } else { 1 };
+            let weight =
+                |frame: &Explained| frame.at.len() * if frame.problems.is_empty() { 4 } else { 1 };
             let frames = families
                 .map(|family| (family.explain)(bytes))
                 .max_by_key(|frames| frames.iter().map(weight).sum::<usize>())
                 .unwrap_or_default();
             found += frames.len();
-            faulty += frames.iter().filter(|frame| !frame.problems.is_empty()).count();
+            faulty += frames
+                .iter()
+                .filter(|frame| !frame.problems.is_empty())
+                .count();
             // A network capture holds much else.
             if !frames.is_empty() || runs.len() == 1 {
                 Explained::with_noise(frames, bytes.len())
@@ -65,7 +75,9 @@ impl Decode {
             }
         }
         match (found, faulty) {
-            (0, _) => Err("there is no whole frame of a known sign in it".to_owned().into()),
+            (0, _) => Err("there is no whole frame of a known sign in it"
+                .to_owned()
+                .into()),
             (_, 0) => Ok(()),
             _ => Err(format!("{faulty} of {found} frames are faulty").into()),
         }

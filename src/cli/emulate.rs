@@ -35,12 +35,28 @@ impl Emulate {
     pub(super) fn run(self) -> Result<(), Failure> {
         let family = self.settings.driver;
         // This link is never opened: it only chooses the framing.
-        let table =
-            self.settings.table(if matches!(self.listen, Listen::Udp(_)) { "udp://localhost:1" } else { "emulator" });
+        let table = self
+            .settings
+            .table(if matches!(self.listen, Listen::Udp(_)) {
+                "udp://localhost:1"
+            } else {
+                "emulator"
+            });
         let sign = table.or_size(family.size.or(Some((64, 16)))).sign()?;
-        let byte_time = Link { baud: self.settings.baud, ..Link::EMULATOR }.byte_time();
+        let byte_time = Link {
+            baud: self.settings.baud,
+            ..Link::EMULATOR
+        }
+        .byte_time();
         let (trace, is_piped) = (self.settings.trace_wire, !io::stdout().is_terminal());
-        let serving = Serving { listen: self.listen, byte_time, trace, takes_orders: self.faults, is_piped };
-        Ok(serve(&sign, &serving, |text| _ = print(text)).map_err(|error| format!("cannot listen there: {error}"))?)
+        let serving = Serving {
+            listen: self.listen,
+            byte_time,
+            trace,
+            takes_orders: self.faults,
+            is_piped,
+        };
+        Ok(serve(&sign, &serving, |text| _ = print(text))
+            .map_err(|error| format!("cannot listen there: {error}"))?)
     }
 }

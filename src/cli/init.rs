@@ -9,12 +9,30 @@ use super::{Failure, print};
 use crate::script::BUILT_IN;
 
 const FILES: [(&str, &str); 6] = [
-    ("site.toml", include_str!("../../examples/starter/site.toml")),
-    ("scripts/main.lua", include_str!("../../examples/starter/scripts/main.lua")),
-    ("tests/main.lua", include_str!("../../examples/starter/tests/main.lua")),
-    (".luarc.json", include_str!("../../examples/starter/.luarc.json")),
-    ("types/signwright.lua", include_str!("../../scripts/types/signwright.lua")),
-    ("types/tests.lua", include_str!("../../scripts/types/tests.lua")),
+    (
+        "site.toml",
+        include_str!("../../examples/starter/site.toml"),
+    ),
+    (
+        "scripts/main.lua",
+        include_str!("../../examples/starter/scripts/main.lua"),
+    ),
+    (
+        "tests/main.lua",
+        include_str!("../../examples/starter/tests/main.lua"),
+    ),
+    (
+        ".luarc.json",
+        include_str!("../../examples/starter/.luarc.json"),
+    ),
+    (
+        "types/signwright.lua",
+        include_str!("../../scripts/types/signwright.lua"),
+    ),
+    (
+        "types/tests.lua",
+        include_str!("../../scripts/types/tests.lua"),
+    ),
 ];
 
 #[derive(Args)]
@@ -27,17 +45,27 @@ pub struct Init {
 impl Init {
     pub(super) fn run(self) -> Result<(), Failure> {
         // The built-in modules carry their own annotations.
-        let modules = BUILT_IN
+        let modules = BUILT_IN.iter().map(|(name, source)| {
+            (
+                self.dir
+                    .join(format!("types/{}.lua", name.replace('.', "/"))),
+                *source,
+            )
+        });
+        let files: Vec<_> = FILES
+            .into_iter()
+            .map(|(name, content)| (self.dir.join(name), content))
+            .chain(modules)
+            .collect();
+        if let Some((path, _)) = files
             .iter()
-            .map(|(name, source)| (self.dir.join(format!("types/{}.lua", name.replace('.', "/"))), *source));
-        let files: Vec<_> =
-            FILES.into_iter().map(|(name, content)| (self.dir.join(name), content)).chain(modules).collect();
-        if let Some((path, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
+            .find(|(path, _)| path.symlink_metadata().is_ok())
+        {
             return Err(format!("{} exists already; nothing was written", path.display()).into());
         }
         for (path, content) in &files {
-            let written =
-                fs::create_dir_all(path.parent().unwrap_or(&self.dir)).and_then(|()| fs::write(path, content));
+            let written = fs::create_dir_all(path.parent().unwrap_or(&self.dir))
+                .and_then(|()| fs::write(path, content));
             written.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
         }
         let dir = self.dir.display().to_string();

@@ -75,7 +75,9 @@ struct SiteArgument {
 
 impl SiteArgument {
     fn state(&self, folder: &Folder) -> PathBuf {
-        self.state_dir.clone().unwrap_or_else(|| folder.root().join(".signwright"))
+        self.state_dir
+            .clone()
+            .unwrap_or_else(|| folder.root().join(".signwright"))
     }
 
     fn open(&self) -> Result<(Folder, Site), String> {
@@ -146,7 +148,11 @@ impl Health {
     }
 
     fn verdict(self, engine: &Engine) -> Result<(), Failure> {
-        if self.0 || engine.has_broken_script() { Err(Failure::Reported) } else { Ok(()) }
+        if self.0 || engine.has_broken_script() {
+            Err(Failure::Reported)
+        } else {
+            Ok(())
+        }
     }
 }
 

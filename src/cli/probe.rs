@@ -40,15 +40,33 @@ pub struct Probe {
 }
 
 fn range(text: &str) -> Result<RangeInclusive<u32>, String> {
-    let (first, last) = text.split_once('-').or(text.split_once("..")).unwrap_or((text, text));
-    let range = first.parse::<u16>().ok().zip(last.parse::<u16>().ok()).filter(|(first, last)| first <= last);
-    range.map(|(first, last)| first.into()..=last.into()).ok_or("expected an address, or a range such as 1-32".into())
+    let (first, last) = text
+        .split_once('-')
+        .or(text.split_once(".."))
+        .unwrap_or((text, text));
+    let range = first
+        .parse::<u16>()
+        .ok()
+        .zip(last.parse::<u16>().ok())
+        .filter(|(first, last)| first <= last);
+    range
+        .map(|(first, last)| first.into()..=last.into())
+        .ok_or("expected an address, or a range such as 1-32".into())
 }
 
 /// Its table for site.toml.
-fn table(number: usize, family: &Family, link: &str, baud: Option<u32>, found: &Identity) -> String {
+fn table(
+    number: usize,
+    family: &Family,
+    link: &str,
+    baud: Option<u32>,
+    found: &Identity,
+) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
-    let mut lines = vec![format!("# {}", found.about.replace(char::is_control, " ")), format!("[signs.sign{number}]")];
+    let mut lines = vec![
+        format!("# {}", found.about.replace(char::is_control, " ")),
+        format!("[signs.sign{number}]"),
+    ];
     lines.extend([
         format!("driver = {}", quoted(found.family.unwrap_or(family.name))),
         format!("link = {}", quoted(link)),
@@ -63,36 +81,61 @@ fn table(number: usize, family: &Family, link: &str, baud: Option<u32>, found: &
         Some((width, height)) => lines.push(format!("width = {width}\nheight = {height}")),
         None => lines.push("# The sign does not report its size or colours. Correct these, and try `send --test-pattern`.\nwidth = 64\nheight = 16".into()),
     }
-    lines.extend(found.palette.map(|palette| format!("colors = {}", quoted(palette.name()))));
+    lines.extend(
+        found
+            .palette
+            .map(|palette| format!("colors = {}", quoted(palette.name()))),
+    );
     lines.join("\n") + "\n\n"
 }
 
 impl Probe {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let Some(link) = self.link.as_ref().or(self.link_flag.as_ref()) else { return list() };
-        let chosen = || FAMILIES.iter().filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
+        let Some(link) = self.link.as_ref().or(self.link_flag.as_ref()) else {
+            return list();
+        };
+        let chosen = || {
+            FAMILIES
+                .iter()
+                .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name))
+        };
         let mut tries: Vec<(usize, &Family, Option<u32>)> = Vec::new();
         for family in chosen() {
-            let likely = family.serial.as_ref().map_or(&[][..], |serial| serial.likely);
+            let likely = family
+                .serial
+                .as_ref()
+                .map_or(&[][..], |serial| serial.likely);
             match read_address(link, family) {
                 Ok(Address::Serial(_)) => {
-                    let bauds = if self.baud.is_empty() { likely } else { &self.baud };
-                    let possible = bauds
-                        .iter()
-                        .enumerate()
-                        .filter(|(_, baud)| family.serial.as_ref().is_some_and(|serial| serial.bauds.contains(baud)));
+                    let bauds = if self.baud.is_empty() {
+                        likely
+                    } else {
+                        &self.baud
+                    };
+                    let possible = bauds.iter().enumerate().filter(|(_, baud)| {
+                        family
+                            .serial
+                            .as_ref()
+                            .is_some_and(|serial| serial.bauds.contains(baud))
+                    });
                     tries.extend(possible.map(|(rank, baud)| (rank, *family, Some(*baud))));
                 }
                 Ok(Address::Emulator) => {
-                    return Err(Failure::WrongCall("to probe an emulator, start one with `signwright emulate`".into()));
+                    return Err(Failure::WrongCall(
+                        "to probe an emulator, start one with `signwright emulate`".into(),
+                    ));
                 }
                 Ok(_) => tries.push((0, family, None)),
                 Err(_) => {}
             }
         }
         if tries.is_empty() {
-            let cause = chosen().filter_map(|family| read_address(link, family).err()).max_by_key(String::len);
-            return Err(Failure::WrongCall(cause.unwrap_or("no family runs at that rate".into())));
+            let cause = chosen()
+                .filter_map(|family| read_address(link, family).err())
+                .max_by_key(String::len);
+            return Err(Failure::WrongCall(
+                cause.unwrap_or("no family runs at that rate".into()),
+            ));
         }
         // Every family's likeliest rate comes first. A line has one rate, so the first that answers settles it.
         tries.sort_by_key(|(rank, family, _)| (*rank, family.addresses.is_some()));
@@ -107,11 +150,9 @@ impl Probe {
             let is_repeat = !signs.is_empty()
                 && std::mem::replace(&mut last, format!("{signs:?}")) == last
                 && signs.iter().all(|sign| sign.family.is_none());
-            for identity in signs
-                .iter()
-                .filter(|_| !is_repeat)
-                .filter(|identity| self.driver.is_some() || identity.family.is_none_or(|name| name == family.name))
-            {
+            for identity in signs.iter().filter(|_| !is_repeat).filter(|identity| {
+                self.driver.is_some() || identity.family.is_none_or(|name| name == family.name)
+            }) {
                 found.push(table(found.len() + 1, family, link, baud, identity));
                 print(&found[found.len() - 1])?;
                 settled = Some(baud);
@@ -137,20 +178,30 @@ impl Probe {
         report(&Notice::info(format!(
             "trying {}{}",
             family.name,
-            baud.map(|baud| format!(" at {baud} baud")).unwrap_or_default()
+            baud.map(|baud| format!(" at {baud} baud"))
+                .unwrap_or_default()
         )));
-        let base =
-            Table::new(family, link).or("baud", baud.map(i64::from)).or_size(any_size(family)).or_all(&self.others);
-        let base = base.or("timeout", Some(self.timeout.as_str())).or("retries", Some(0));
+        let base = Table::new(family, link)
+            .or("baud", baud.map(i64::from))
+            .or_size(any_size(family))
+            .or_all(&self.others);
+        let base = base
+            .or("timeout", Some(self.timeout.as_str()))
+            .or("retries", Some(0));
         let usual = base.sign()?;
-        let in_range = self
-            .addresses
-            .clone()
-            .filter(|address| family.addresses.as_ref().is_some_and(|possible| possible.contains(address)));
-        let is_one_card = usual.model.station().is_none() && (baud.is_none() || family.addresses.is_none());
+        let in_range = self.addresses.clone().filter(|address| {
+            family
+                .addresses
+                .as_ref()
+                .is_some_and(|possible| possible.contains(address))
+        });
+        let is_one_card =
+            usual.model.station().is_none() && (baud.is_none() || family.addresses.is_none());
         // A family whose usual setting reaches any card is asked that way last, in case its address is out of range.
-        let addresses =
-            in_range.map(Some).filter(|_| !is_one_card).chain(usual.model.station().is_none().then_some(None));
+        let addresses = in_range
+            .map(Some)
+            .filter(|_| !is_one_card)
+            .chain(usual.model.station().is_none().then_some(None));
         let (mut bench, mut found) = (Bench::new(&usual.link, &report), Vec::new());
         for address in addresses {
             if address.is_none() && !found.is_empty() {
@@ -175,11 +226,15 @@ impl Probe {
 
 fn list() -> Result<(), Failure> {
     let ports = link::ports().unwrap_or_else(|error| {
-        report(&Notice::warning(format!("cannot list serial ports: {error}")));
+        report(&Notice::warning(format!(
+            "cannot list serial ports: {error}"
+        )));
         Vec::new()
     });
-    let lines: String =
-        ports.iter().map(|(link, about)| format!("#   {link}  {about}").trim_end().to_owned() + "\n").collect();
+    let lines: String = ports
+        .iter()
+        .map(|(link, about)| format!("#   {link}  {about}").trim_end().to_owned() + "\n")
+        .collect();
     print(&if ports.is_empty() {
         "# No serial ports.\n\n".into()
     } else {
@@ -190,16 +245,25 @@ fn list() -> Result<(), Failure> {
         Err(error) => return print(&format!("# BLE is not available: {error}\n")),
     };
     let mut count = 0;
-    for (advertisement, family) in
-        around.iter().flat_map(|advertisement| FAMILIES.iter().map(move |family| (advertisement, family)))
+    for (advertisement, family) in around
+        .iter()
+        .flat_map(|advertisement| FAMILIES.iter().map(move |family| (advertisement, family)))
     {
         let link = format!("ble:{}", advertisement.address);
-        match family.radio.as_ref().and_then(|radio| (radio.identify)(advertisement)) {
+        match family
+            .radio
+            .as_ref()
+            .and_then(|radio| (radio.identify)(advertisement))
+        {
             Some(Ok(identity)) => print(&table(count + 1, family, &link, None, &identity))?,
             Some(Err(reason)) => print(&format!("# {link} cannot be used: {reason}\n\n"))?,
             None => continue,
         }
         count += 1;
     }
-    if count == 0 { print("# No BLE signs in range. A sign is invisible while a phone holds it.\n") } else { Ok(()) }
+    if count == 0 {
+        print("# No BLE signs in range. A sign is invisible while a phone holds it.\n")
+    } else {
+        Ok(())
+    }
 }

@@ -23,22 +23,29 @@ struct Engine {
 }
 
 impl Engine {
-    fn call(&self, site: &SiteArgument, path: &str, body: Option<(String, Option<&str>)>) -> Result<Json, String> {
-        let (base, token) = match &self.url {
-            Some(url) => (url.trim_end_matches('/').to_owned(), std::env::var("SIGNWRIGHT_TOKEN").ok()),
-            None => {
-                let mut http = site
-                    .open()?
-                    .1
-                    .services
-                    .http
-                    .ok_or("site.toml has no [http] table, so the engine does not listen")?;
-                if http.listen.ip().is_unspecified() {
-                    http.listen.set_ip(Ipv4Addr::LOCALHOST.into());
+    fn call(
+        &self,
+        site: &SiteArgument,
+        path: &str,
+        body: Option<(String, Option<&str>)>,
+    ) -> Result<Json, String> {
+        let (base, token) =
+            match &self.url {
+                Some(url) => (
+                    url.trim_end_matches('/').to_owned(),
+                    std::env::var("SIGNWRIGHT_TOKEN").ok(),
+                ),
+                None => {
+                    let mut http =
+                        site.open()?.1.services.http.ok_or(
+                            "site.toml has no [http] table, so the engine does not listen",
+                        )?;
+                    if http.listen.ip().is_unspecified() {
+                        http.listen.set_ip(Ipv4Addr::LOCALHOST.into());
+                    }
+                    (format!("http://{}", http.listen), http.token)
                 }
-                (format!("http://{}", http.listen), http.token)
-            }
-        };
+            };
         let agent: ureq::Agent = ureq::Agent::config_builder()
             .timeout_global(Some(Duration::from_secs(15)))
             .http_status_as_error(false)
@@ -46,8 +53,14 @@ impl Engine {
             .build()
             .into();
         let headers = [
-            ("authorization", token.map(|token| format!("Bearer {token}"))),
-            ("idempotency-key", body.as_ref().and_then(|(_, key)| key.map(str::to_owned))),
+            (
+                "authorization",
+                token.map(|token| format!("Bearer {token}")),
+            ),
+            (
+                "idempotency-key",
+                body.as_ref().and_then(|(_, key)| key.map(str::to_owned)),
+            ),
         ];
         let request = ureq::http::Request::builder()
             .method(if body.is_some() { "POST" } else { "GET" })
@@ -55,15 +68,18 @@ impl Engine {
         let request = headers
             .into_iter()
             .filter_map(|(name, value)| Some((name, value?)))
-            .fold(request, |request, (name, value)| request.header(name, value));
+            .fold(request, |request, (name, value)| {
+                request.header(name, value)
+            });
         let failed = |error: ureq::Error| format!("{base}: {error}; is the engine running?");
         let mut response = request
             .body(body.map(|(body, _)| body).unwrap_or_default())
             .map_err(Into::into)
             .and_then(|request| agent.run(request))
             .map_err(failed)?;
-        let json: Json = serde_json::from_slice(&response.body_mut().read_to_vec().map_err(failed)?)
-            .map_err(|_| format!("{base} is not a Signwright engine"))?;
+        let json: Json =
+            serde_json::from_slice(&response.body_mut().read_to_vec().map_err(failed)?)
+                .map_err(|_| format!("{base} is not a Signwright engine"))?;
         if response.status() == 401 && self.url.is_some() {
             return Err("set SIGNWRIGHT_TOKEN to the site's token".into());
         }
@@ -94,15 +110,25 @@ pub struct Emit {
 impl Emit {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (path, data) = (
-            format!("/api/events/{}", utf8_percent_encode(&self.name, NON_ALPHANUMERIC)),
+            format!(
+                "/api/events/{}",
+                utf8_percent_encode(&self.name, NON_ALPHANUMERIC)
+            ),
             Value::json_or_text(self.data.unwrap_or_default().as_bytes()),
         );
         let reply = self.engine.call(
-            &SiteArgument { site: self.site, state_dir: None },
+            &SiteArgument {
+                site: self.site,
+                state_dir: None,
+            },
             &path,
             Some((data.to_json().to_string(), self.key.as_deref())),
         )?;
-        if reply["result"].is_null() { Ok(()) } else { print(&format!("{}\n", reply["result"])) }
+        if reply["result"].is_null() {
+            Ok(())
+        } else {
+            print(&format!("{}\n", reply["result"]))
+        }
     }
 }
 
@@ -121,22 +147,46 @@ impl Status {
     pub(super) fn run(self) -> Result<(), Failure> {
         let status = self.engine.call(&self.site, "/api/status", None)?;
         let list = |key: &str| status[key].as_array().cloned().unwrap_or_default();
-        let text = |value: &Json| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        let text = |value: &Json| {
+            value
+                .as_str()
+                .map_or_else(|| value.to_string(), str::to_owned)
+        };
         let sign = |sign: &Json| match (text(&sign["name"]), sign["on"] == true) {
-            (name, _) if sign["connected"] != true => Notice::error(format!("{name}: {}", text(&sign["fault"]))),
+            (name, _) if sign["connected"] != true => {
+                Notice::error(format!("{name}: {}", text(&sign["fault"])))
+            }
             (name, true) => {
-                let slide = if sign["slide"].is_null() { "nothing".into() } else { sign["slide"].to_string() };
-                Notice::info(format!("{name}: on, brightness {}, showing {slide}", text(&sign["brightness"])))
+                let slide = if sign["slide"].is_null() {
+                    "nothing".into()
+                } else {
+                    sign["slide"].to_string()
+                };
+                Notice::info(format!(
+                    "{name}: on, brightness {}, showing {slide}",
+                    text(&sign["brightness"])
+                ))
             }
             (name, false) => Notice::info(format!("{name}: off")),
         };
         let lines: Vec<Notice> = list("signs")
             .iter()
             .map(sign)
-            .chain(list("errors").iter().map(|error| Notice::error(text(error))))
+            .chain(
+                list("errors")
+                    .iter()
+                    .map(|error| Notice::error(text(error))),
+            )
             .collect();
-        print(&if self.json { format!("{status}\n") } else { lines.iter().map(|line| format!("{line}\n")).collect() })?;
-        if lines.iter().any(|line| line.severity == crate::base::problem::Severity::Error) {
+        print(&if self.json {
+            format!("{status}\n")
+        } else {
+            lines.iter().map(|line| format!("{line}\n")).collect()
+        })?;
+        if lines
+            .iter()
+            .any(|line| line.severity == crate::base::problem::Severity::Error)
+        {
             Err(Failure::Reported)
         } else {
             Ok(())

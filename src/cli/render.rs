@@ -47,7 +47,11 @@ pub struct Render {
 }
 
 fn image_file(text: &str) -> Result<(PathBuf, Format), String> {
-    match text.rsplit_once('.').map(|(_, extension)| extension.to_lowercase()).as_deref() {
+    match text
+        .rsplit_once('.')
+        .map(|(_, extension)| extension.to_lowercase())
+        .as_deref()
+    {
         Some("png") => Ok((text.into(), Format::Png)),
         Some("gif") => Ok((text.into(), Format::Gif)),
         _ => Err("the name must end in .png or .gif".into()),
@@ -71,20 +75,30 @@ impl Render {
             (Some(sign), _) => sign.clone(),
             (None, [only]) => (*only).to_owned(),
             (None, _) => {
-                return Err(Failure::WrongCall(format!("say which sign to draw with --sign: {}", names.join(", "))));
+                return Err(Failure::WrongCall(format!(
+                    "say which sign to draw with --sign: {}",
+                    names.join(", ")
+                )));
             }
         };
-        let (at, sign) =
-            (self.at.map_or_else(Utc::now, |time| time.in_zone(&site.zone)), site.signs.get(&name).cloned());
+        let (at, sign) = (
+            self.at
+                .map_or_else(Utc::now, |time| time.in_zone(&site.zone)),
+            site.signs.get(&name).cloned(),
+        );
         let mut simulation = Simulation::start(folder, site, at, Purpose::Film);
         let still = simulation.engine.picture(&name, self.slide.as_deref());
         // Each frame with its start. One that would be up too briefly gives way to the next.
         let (mut starts, mut health): (Vec<(Frame, Duration)>, _) = (Vec::new(), Health::default());
-        let end = self.length.map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
+        let end = self
+            .length
+            .map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
         simulation.run_until(end, &mut |now, output| match (output, &sign) {
             (Output::Notice(notice), _) => health.note(&notice),
             (Output::Desired(shown, desired), Some(sign))
-                if shown == name && starts.len() * desired.frame.width() * desired.frame.height() < MOST_PIXELS =>
+                if shown == name
+                    && starts.len() * desired.frame.width() * desired.frame.height()
+                        < MOST_PIXELS =>
             {
                 let start = SHORTEST_FRAME * now.steady.div_duration_f64(SHORTEST_FRAME) as u32;
                 starts.pop_if(|(_, last)| *last == start);
@@ -98,8 +112,17 @@ impl Render {
         let still = still?;
         let film: Vec<(Frame, Duration)> = match self.length.filter(|_| !starts.is_empty()) {
             Some(length) => {
-                let ends: Vec<Duration> = starts.iter().skip(1).map(|(_, start)| *start).chain([length]).collect();
-                starts.into_iter().zip(ends).map(|((frame, start), end)| (frame, end - start)).collect()
+                let ends: Vec<Duration> = starts
+                    .iter()
+                    .skip(1)
+                    .map(|(_, start)| *start)
+                    .chain([length])
+                    .collect();
+                starts
+                    .into_iter()
+                    .zip(ends)
+                    .map(|((frame, start), end)| (frame, end - start))
+                    .collect()
             }
             None => vec![(still, Duration::from_secs(1))],
         };
@@ -109,15 +132,21 @@ impl Render {
     }
 
     fn write(&self, film: &[(Frame, Duration)]) -> Result<(), Failure> {
-        let export = Export { scale: self.scale.unwrap_or(if self.led { 5 } else { 1 }), leds: self.led };
+        let export = Export {
+            scale: self.scale.unwrap_or(if self.led { 5 } else { 1 }),
+            leds: self.led,
+        };
         let (path, bytes) = match &self.output {
             Some((path, Format::Png)) => (path, export.png(&film[0].0)?),
             Some((path, Format::Gif)) => (path, export.gif(film)?),
             None if self.length.is_none() => return print(&film[0].0.to_string()),
             None => {
-                return film.iter().try_for_each(|(frame, stay)| print(&format!("# {} ms\n{frame}", stay.as_millis())));
+                return film.iter().try_for_each(|(frame, stay)| {
+                    print(&format!("# {} ms\n{frame}", stay.as_millis()))
+                });
             }
         };
-        Ok(std::fs::write(path, bytes).map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+        Ok(std::fs::write(path, bytes)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?)
     }
 }

@@ -12,7 +12,10 @@ use super::settings::{Settings, any_size};
 use super::{Failure, print, report};
 use crate::base::problem::Notice;
 use crate::base::value::{Fields, Value};
-use crate::draw::{Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle, test_pattern};
+use crate::draw::{
+    Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,
+    test_pattern,
+};
 use crate::driver::{Brightness, Desired, Panel, read_effect};
 use crate::link::Address;
 use crate::site::{Sign, host_zone};
@@ -55,7 +58,9 @@ pub struct Send {
 impl Send {
     pub(super) fn run(self) -> Result<(), Failure> {
         let sign = self.sign()?;
-        let brightness = self.brightness.map_or(Brightness::FULL, |percent| Brightness::Fixed(Percent(percent)));
+        let brightness = self.brightness.map_or(Brightness::FULL, |percent| {
+            Brightness::Fixed(Percent(percent))
+        });
         let mut desired = Desired::showing(
             sign.mount.page(self.page(sign.canvas())?),
             sign.panel,
@@ -64,26 +69,45 @@ impl Send {
         );
         desired.spared.brightness = self.brightness.is_none();
         if sign.link.address == Address::Emulator {
-            return print(&Bench::rehearse(&sign, &desired, self.settings.trace_wire, &report)?.1.frame.to_string());
+            return print(
+                &Bench::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
+                    .1
+                    .frame
+                    .to_string(),
+            );
         }
-        let total = Bench::rehearse(&sign, &desired, false, &|_| {}).map_or(1, |(bytes, _)| bytes.max(1));
-        let (began, has_bar) = (Instant::now(), io::stderr().is_terminal() && !self.settings.trace_wire);
+        let total =
+            Bench::rehearse(&sign, &desired, false, &|_| {}).map_or(1, |(bytes, _)| bytes.max(1));
+        let (began, has_bar) = (
+            Instant::now(),
+            io::stderr().is_terminal() && !self.settings.trace_wire,
+        );
         let progress = move |sent: usize| {
             if has_bar && began.elapsed() > LONG {
                 let percent = (sent * 100 / total).min(100);
-                _ = write!(io::stderr(), "[{:<25}] {percent}%\r", "#".repeat(percent / 4));
+                _ = write!(
+                    io::stderr(),
+                    "[{:<25}] {percent}%\r",
+                    "#".repeat(percent / 4)
+                );
             }
         };
         let outcome =
-            Bench::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report).show(&sign, &desired);
+            Bench::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report)
+                .show(&sign, &desired);
         if has_bar {
             _ = write!(io::stderr(), "{:48}\r", "");
         }
         outcome?;
         if self.test_pattern {
-            report(&Notice::info(test_pattern::legend(sign.panel.palette).into()));
+            report(&Notice::info(
+                test_pattern::legend(sign.panel.palette).into(),
+            ));
         }
-        print(&format!("sent to {} {} on {}\n", sign.family.name, sign.panel, sign.link))
+        print(&format!(
+            "sent to {} {} on {}\n",
+            sign.family.name, sign.panel, sign.link
+        ))
     }
 
     /// Where no size is given, the sign is asked for it.
@@ -97,20 +121,30 @@ impl Send {
             format!("{cause}. A sign that is running may not tell its size: give --width and --height")
         })?;
         if identity.size.is_none() {
-            return Err(Failure::WrongCall("the sign does not report its size; give --width and --height".into()));
+            return Err(Failure::WrongCall(
+                "the sign does not report its size; give --width and --height".into(),
+            ));
         }
-        table.or_size(identity.size).or("colors", identity.palette.map(Palette::name)).sign()
+        table
+            .or_size(identity.size)
+            .or("colors", identity.palette.map(Palette::name))
+            .sign()
     }
 
     fn page(&self, panel: Panel) -> Result<Page, Failure> {
-        let mut blank = Page { effect: self.effect, ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10)) };
+        let mut blank = Page {
+            effect: self.effect,
+            ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10))
+        };
         match (&self.text, &self.image) {
             (Some(text), _) => {
                 let given = [("color", &self.color), ("font", &self.font)]
                     .into_iter()
                     .filter_map(|(key, value)| Some((key, value.as_deref()?.into())));
-                let style = TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::WrongCall)?;
-                let (page, missing) = style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
+                let style =
+                    TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::WrongCall)?;
+                let (page, missing) =
+                    style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
                 if !missing.is_empty() {
                     report(&Notice::warning(format!(
                         "the sign cannot show \"{}\" as typed",
@@ -130,16 +164,21 @@ impl Send {
                 Err(Failure::WrongCall("this sign shows only text".into()))
             }
             (_, Some(path)) => {
-                let style =
-                    Fields::any(&Value::Nil).and_then(|fields| ImageStyle::read(fields, true)).map_err(String::from)?;
-                let image =
-                    std::fs::read(path).map_err(|error| error.to_string()).and_then(|bytes| Image::decode(&bytes));
+                let style = Fields::any(&Value::Nil)
+                    .and_then(|fields| ImageStyle::read(fields, true))
+                    .map_err(String::from)?;
+                let image = std::fs::read(path)
+                    .map_err(|error| error.to_string())
+                    .and_then(|bytes| Image::decode(&bytes));
                 Ok(image
                     .and_then(|image| style.slide(&image, blank, panel.palette))
                     .map_err(|cause| format!("{}: {cause}", path.display()))?)
             }
             (None, None) => {
-                test_pattern::draw(&mut Canvas::whole(Arc::make_mut(&mut blank.picture), panel.palette))?;
+                test_pattern::draw(&mut Canvas::whole(
+                    Arc::make_mut(&mut blank.picture),
+                    panel.palette,
+                ))?;
                 Ok(blank)
             }
         }

@@ -39,8 +39,17 @@ pub struct Settings {
 
 pub fn key_and_value(text: &str) -> Result<(String, Value), String> {
     let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
-    let typed = value.parse().map(Value::Integer).or(value.parse().map(Value::Bool));
-    Ok((key.to_owned(), typed.ok().filter(|_| key != "password").unwrap_or(value.into())))
+    let typed = value
+        .parse()
+        .map(Value::Integer)
+        .or(value.parse().map(Value::Bool));
+    Ok((
+        key.to_owned(),
+        typed
+            .ok()
+            .filter(|_| key != "password")
+            .unwrap_or(value.into()),
+    ))
 }
 
 /// A `[signs.NAME]` table in the making.
@@ -49,7 +58,13 @@ pub struct Table(BTreeMap<String, Value>);
 
 impl Table {
     pub fn new(family: &Family, link: &str) -> Self {
-        Self([("driver".to_owned(), family.name.into()), ("link".to_owned(), link.into())].into())
+        Self(
+            [
+                ("driver".to_owned(), family.name.into()),
+                ("link".to_owned(), link.into()),
+            ]
+            .into(),
+        )
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -58,20 +73,26 @@ impl Table {
 
     /// A key that it has already stays as it is.
     pub fn or(mut self, key: &str, value: Option<impl Into<Value>>) -> Self {
-        value.into_iter().for_each(|value| _ = self.0.entry(key.to_owned()).or_insert(value.into()));
+        value
+            .into_iter()
+            .for_each(|value| _ = self.0.entry(key.to_owned()).or_insert(value.into()));
         self
     }
 
     pub fn or_size(self, size: Option<(u16, u16)>) -> Self {
-        self.or("width", size.map(|size| i64::from(size.0))).or("height", size.map(|size| i64::from(size.1)))
+        self.or("width", size.map(|size| i64::from(size.0)))
+            .or("height", size.map(|size| i64::from(size.1)))
     }
 
     pub fn or_all(self, entries: &[(String, Value)]) -> Self {
-        entries.iter().fold(self, |table, (key, value)| table.or(key, Some(value.clone())))
+        entries.iter().fold(self, |table, (key, value)| {
+            table.or(key, Some(value.clone()))
+        })
     }
 
     pub(super) fn sign(&self) -> Result<Sign, Failure> {
-        Sign::read("sign", &Value::Map(self.0.clone())).map_err(|error| Failure::WrongCall(error.message))
+        Sign::read("sign", &Value::Map(self.0.clone()))
+            .map_err(|error| Failure::WrongCall(error.message))
     }
 }
 
@@ -86,6 +107,9 @@ impl Settings {
             .or("width", self.width)
             .or("height", self.height)
             .or("colors", self.colors.as_deref());
-        table.or("baud", self.baud.map(i64::from)).or("address", self.address).or_all(&self.others)
+        table
+            .or("baud", self.baud.map(i64::from))
+            .or("address", self.address)
+            .or_all(&self.others)
     }
 }

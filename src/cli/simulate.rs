@@ -43,18 +43,34 @@ pub struct Simulate {
 }
 
 fn event(text: &str) -> Result<(Time, String, Value), String> {
-    let (time, rest) = text.split_once('=').ok_or("expected TIME=NAME, or TIME=NAME=DATA")?;
+    let (time, rest) = text
+        .split_once('=')
+        .ok_or("expected TIME=NAME, or TIME=NAME=DATA")?;
     let (name, data) = rest.split_once('=').unwrap_or((rest, ""));
-    Ok((Time::parse(time)?, name.to_owned(), Value::json_or_text(data.as_bytes())))
+    Ok((
+        Time::parse(time)?,
+        name.to_owned(),
+        Value::json_or_text(data.as_bytes()),
+    ))
 }
 
 fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<serde_json::Value> {
     let mut line = match output {
-        Output::Notice(Notice { severity: Severity::Error, text, .. }) => json!({ "kind": "error", "value": text }),
+        Output::Notice(Notice {
+            severity: Severity::Error,
+            text,
+            ..
+        }) => json!({ "kind": "error", "value": text }),
         Output::Notice(notice) => json!({ "kind": "log", "value": notice.text }),
         Output::Change { sign, change, .. } => match change {
-            Change::Slide { zone: None, label, .. } => json!({ "kind": "slide", "sign": sign, "value": label }),
-            Change::Slide { zone: Some(zone), label, .. } => {
+            Change::Slide {
+                zone: None, label, ..
+            } => json!({ "kind": "slide", "sign": sign, "value": label }),
+            Change::Slide {
+                zone: Some(zone),
+                label,
+                ..
+            } => {
                 json!({ "kind": "slide", "sign": sign, "value": label, "zone": [zone.x, zone.y, zone.width, zone.height] })
             }
             Change::Brightness(level) => {
@@ -69,60 +85,135 @@ fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<serde_json:
 }
 
 fn hours(length: Duration) -> String {
-    format!("{}:{:02}:{:02}", length.as_secs() / 3600, length.as_secs() / 60 % 60, length.as_secs() % 60)
+    format!(
+        "{}:{:02}:{:02}",
+        length.as_secs() / 3600,
+        length.as_secs() / 60 % 60,
+        length.as_secs() % 60
+    )
 }
 
-fn summary(name: &str, airtime: &Airtime, declared: Vec<String>, traffic: Traffic, span: Duration) -> String {
+fn summary(
+    name: &str,
+    airtime: &Airtime,
+    declared: Vec<String>,
+    traffic: Traffic,
+    span: Duration,
+) -> String {
     // As in the log, a label stays on its line.
-    let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| Notice::info(quoted(label)).to_string());
-    let mut rows: Vec<(Duration, String)> = airtime.slides.iter().map(|(label, time)| (*time, quoted(label))).collect();
+    let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| {
+        Notice::info(quoted(label)).to_string()
+    });
+    let mut rows: Vec<(Duration, String)> = airtime
+        .slides
+        .iter()
+        .map(|(label, time)| (*time, quoted(label)))
+        .collect();
     rows.sort_by_key(|(time, _)| std::cmp::Reverse(*time));
-    for (time, label) in rows.into_iter().chain([(airtime.blank, "blank".into()), (airtime.off, "off".into())]) {
-        _ = writeln!(text, "  {:>10} {:5.1}%  {label}", hours(time), 100.0 * time.div_duration_f64(span));
+    for (time, label) in rows
+        .into_iter()
+        .chain([(airtime.blank, "blank".into()), (airtime.off, "off".into())])
+    {
+        _ = writeln!(
+            text,
+            "  {:>10} {:5.1}%  {label}",
+            hours(time),
+            100.0 * time.div_duration_f64(span)
+        );
     }
-    for label in declared.iter().filter(|label| !airtime.slides.contains_key(*label)) {
+    for label in declared
+        .iter()
+        .filter(|label| !airtime.slides.contains_key(*label))
+    {
         _ = writeln!(text, "  never plays: {}", quoted(label));
     }
-    let method = if span > traffic::MEASURED { ", estimated from the first day" } else { "" };
-    text + &format!("  {} bytes sent, {} flash writes{method}\n", traffic.bytes, traffic.flash_writes)
+    let method = if span > traffic::MEASURED {
+        ", estimated from the first day"
+    } else {
+        ""
+    };
+    text + &format!(
+        "  {} bytes sent, {} flash writes{method}\n",
+        traffic.bytes, traffic.flash_writes
+    )
 }
 
 impl Simulate {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (folder, site) = self.site.open()?;
-        let (zone, from) = (site.zone.clone(), self.from.map_or_else(Utc::now, |time| time.in_zone(&site.zone)));
-        let to = self.to.map_or(from + TimeDelta::days(1), |time| time.in_zone(&zone));
-        let span = (to - from).to_std().ok().filter(|span| !span.is_zero() && to - from <= LONGEST);
-        let span = span.ok_or(Failure::WrongCall("--to must be after --from, by at most ten years".into()))?;
+        let (zone, from) = (
+            site.zone.clone(),
+            self.from
+                .map_or_else(Utc::now, |time| time.in_zone(&site.zone)),
+        );
+        let to = self
+            .to
+            .map_or(from + TimeDelta::days(1), |time| time.in_zone(&zone));
+        let span = (to - from)
+            .to_std()
+            .ok()
+            .filter(|span| !span.is_zero() && to - from <= LONGEST);
+        let span = span.ok_or(Failure::WrongCall(
+            "--to must be after --from, by at most ten years".into(),
+        ))?;
         let mut events = Vec::new();
         for (time, name, data) in &self.events {
-            let at = (time.in_zone(&zone) - from).to_std().ok().filter(|at| *at < span);
+            let at = (time.in_zone(&zone) - from)
+                .to_std()
+                .ok()
+                .filter(|at| *at < span);
             events.push((
                 at.ok_or_else(|| {
-                    Failure::WrongCall(format!("the event {} lies outside --from and --to", quoted(name)))
+                    Failure::WrongCall(format!(
+                        "the event {} lies outside --from and --to",
+                        quoted(name)
+                    ))
                 })?,
                 name.clone(),
                 data.clone(),
             ));
         }
-        let (again, planned) = ((!self.json).then(|| self.site.open()).transpose()?, events.clone());
-        let measuring =
-            std::thread::spawn(move || again.map(|(folder, site)| traffic::measure(folder, site, from, span, planned)));
+        let (again, planned) = (
+            (!self.json).then(|| self.site.open()).transpose()?,
+            events.clone(),
+        );
+        let measuring = std::thread::spawn(move || {
+            again.map(|(folder, site)| traffic::measure(folder, site, from, span, planned))
+        });
 
-        let mut simulation = Simulation::start(folder, site, from, Purpose::Outline(span / DRAWINGS));
+        let mut simulation =
+            Simulation::start(folder, site, from, Purpose::Outline(span / DRAWINGS));
         simulation.plan(events);
-        let (mut airtimes, mut text, mut failed) = (BTreeMap::<String, Airtime>::new(), String::new(), false);
+        let (mut airtimes, mut text, mut failed) =
+            (BTreeMap::<String, Airtime>::new(), String::new(), false);
         let mut printed = Ok(());
         simulation.run_until(span - Duration::from_nanos(1), &mut |now, output| {
-            let is_error = matches!(output, Output::Notice(Notice { severity: Severity::Error, .. }));
+            let is_error = matches!(
+                output,
+                Output::Notice(Notice {
+                    severity: Severity::Error,
+                    ..
+                })
+            );
             failed |= matches!(&output, Output::Notice(notice) if notice.is_failure());
             let time = || zone.local(now.utc);
             _ = match &output {
-                _ if self.json => json_line(time(), &output).map_or(Ok(()), |line| writeln!(text, "{line}")),
+                _ if self.json => {
+                    json_line(time(), &output).map_or(Ok(()), |line| writeln!(text, "{line}"))
+                }
                 _ if self.summary && !is_error => Ok(()),
                 Output::Notice(notice) => writeln!(text, "{}  {notice}", time().format("%a %F %T")),
-                Output::Change { sign, change, first } => {
-                    writeln!(text, "{}  {}", time().format("%a %F %T"), change.notice(sign, *first))
+                Output::Change {
+                    sign,
+                    change,
+                    first,
+                } => {
+                    writeln!(
+                        text,
+                        "{}  {}",
+                        time().format("%a %F %T"),
+                        change.notice(sign, *first)
+                    )
                 }
                 _ => Ok(()),
             };
@@ -130,13 +221,20 @@ impl Simulate {
                 airtimes.entry(sign).or_default().note(now.steady, change);
             }
             if text.len() > 1 << 16 {
-                printed = std::mem::replace(&mut printed, Ok(())).and(print(&std::mem::take(&mut text)));
+                printed =
+                    std::mem::replace(&mut printed, Ok(())).and(print(&std::mem::take(&mut text)));
             }
         });
         for (name, traffic) in measuring.join().ok().flatten().unwrap_or_default() {
             let airtime = airtimes.entry(name.clone()).or_default();
             airtime.count_until(span);
-            text += &summary(&name, airtime, simulation.engine.labels(&name), traffic, span);
+            text += &summary(
+                &name,
+                airtime,
+                simulation.engine.labels(&name),
+                traffic,
+                span,
+            );
         }
         printed.and(print(&text))?;
         Health(failed).verdict(&simulation.engine)

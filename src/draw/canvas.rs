@@ -27,7 +27,21 @@ impl Rect {
         let (x, y) = (self.x.max(other.x), self.y.max(other.y));
         let width = (self.x + self.width).min(other.x + other.width) - x;
         let height = (self.y + self.height).min(other.y + other.height) - y;
-        if width > 0 && height > 0 { Self { x, y, width, height } } else { Self { x: 0, y: 0, width: 0, height: 0 } }
+        if width > 0 && height > 0 {
+            Self {
+                x,
+                y,
+                width,
+                height,
+            }
+        } else {
+            Self {
+                x: 0,
+                y: 0,
+                width: 0,
+                height: 0,
+            }
+        }
     }
 
     /// For a rectangle that lies within a frame.
@@ -51,7 +65,11 @@ pub struct View {
 
 impl View {
     pub fn whole(frame: &Frame, palette: Palette) -> Self {
-        Self { area: frame.bounds(), clip: frame.bounds(), palette }
+        Self {
+            area: frame.bounds(),
+            clip: frame.bounds(),
+            palette,
+        }
     }
 
     pub fn region(self, part: Rect) -> Self {
@@ -61,7 +79,11 @@ impl View {
             width: part.width.max(0),
             height: part.height.max(0),
         };
-        Self { area, clip: area.intersect(self.clip), ..self }
+        Self {
+            area,
+            clip: area.intersect(self.clip),
+            ..self
+        }
     }
 }
 
@@ -76,7 +98,10 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn whole(frame: &'a mut Frame, palette: Palette) -> Self {
-        Self { view: View::whole(frame, palette), frame }
+        Self {
+            view: View::whole(frame, palette),
+            frame,
+        }
     }
 
     pub fn size(&self) -> (i32, i32) {
@@ -90,7 +115,11 @@ impl<'a> Canvas<'a> {
     /// The part that is not clipped, in the canvas's own coordinates.
     pub fn visible(&self) -> Rect {
         let View { area, clip, .. } = self.view;
-        Rect { x: clip.x - area.x, y: clip.y - area.y, ..clip }
+        Rect {
+            x: clip.x - area.x,
+            y: clip.y - area.y,
+            ..clip
+        }
     }
 
     /// Where the canvas's left edge lies on its frame.
@@ -107,11 +136,22 @@ impl<'a> Canvas<'a> {
 
     pub fn overwrite(&mut self, rect: Rect, pixel: Pixel) {
         let View { area, clip, .. } = self.view;
-        let rect = Rect { x: rect.x + area.x, y: rect.y + area.y, ..rect }.intersect(clip);
+        let rect = Rect {
+            x: rect.x + area.x,
+            y: rect.y + area.y,
+            ..rect
+        }
+        .intersect(clip);
         if rect.width == 1 {
             let stride = self.frame.width();
-            let column = self.frame.pixels_from(rect.x as usize, rect.y as usize).iter_mut().step_by(stride);
-            return column.take(rect.height as usize).for_each(|own| *own = pixel);
+            let column = self
+                .frame
+                .pixels_from(rect.x as usize, rect.y as usize)
+                .iter_mut()
+                .step_by(stride);
+            return column
+                .take(rect.height as usize)
+                .for_each(|own| *own = pixel);
         }
         for y in rect.rows() {
             self.frame.row_mut(y)[rect.columns()].fill(pixel);
@@ -119,7 +159,11 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn set(&mut self, x: i32, y: i32, pixel: Pixel) {
-        let View { area, clip, palette } = self.view;
+        let View {
+            area,
+            clip,
+            palette,
+        } = self.view;
         let (x, y) = (x + area.x, y + area.y);
         if (clip.x..clip.x + clip.width).contains(&x)
             && (clip.y..clip.y + clip.height).contains(&y)
@@ -131,21 +175,44 @@ impl<'a> Canvas<'a> {
 
     /// Dark where it is clipped.
     pub fn get(&self, x: i32, y: i32) -> Pixel {
-        let place =
-            Rect { x: x + self.view.area.x, y: y + self.view.area.y, width: 1, height: 1 }.intersect(self.view.clip);
-        if place.width == 0 { Pixel::OFF } else { self.frame.row(place.y as usize)[place.x as usize] }
+        let place = Rect {
+            x: x + self.view.area.x,
+            y: y + self.view.area.y,
+            width: 1,
+            height: 1,
+        }
+        .intersect(self.view.clip);
+        if place.width == 0 {
+            Pixel::OFF
+        } else {
+            self.frame.row(place.y as usize)[place.x as usize]
+        }
     }
 
     /// If nothing of `rect` is clipped: the frame's pixels from its corner on, and the length of a row.
     pub fn unclipped(&mut self, rect: Rect) -> Option<(&mut [Pixel], usize)> {
-        let (place, stride) =
-            (Rect { x: rect.x + self.view.area.x, y: rect.y + self.view.area.y, ..rect }, self.frame.width());
-        (place.width > 0 && place.intersect(self.view.clip) == place)
-            .then(|| (self.frame.pixels_from(place.x as usize, place.y as usize), stride))
+        let (place, stride) = (
+            Rect {
+                x: rect.x + self.view.area.x,
+                y: rect.y + self.view.area.y,
+                ..rect
+            },
+            self.frame.width(),
+        );
+        (place.width > 0 && place.intersect(self.view.clip) == place).then(|| {
+            (
+                self.frame.pixels_from(place.x as usize, place.y as usize),
+                stride,
+            )
+        })
     }
 
     pub fn clear(&mut self, color: Color) {
-        let pixel = if self.palette() == Palette::Characters { Pixel::OFF } else { self.palette().ink(Some(color)) };
+        let pixel = if self.palette() == Palette::Characters {
+            Pixel::OFF
+        } else {
+            self.palette().ink(Some(color))
+        };
         self.overwrite(self.visible(), pixel);
     }
 }
@@ -165,8 +232,21 @@ mod tests {
     #[test]
     fn a_region_moves_the_origin_and_is_clipped_by_its_parents() {
         let mut frame = Frame::new(6, 4);
-        let outer = View::whole(&frame, Palette::RedGreen).region(Rect { x: 1, y: 1, width: 3, height: 2 });
-        let mut inner = Canvas::new(&mut frame, outer.region(Rect { x: 1, y: -1, width: 9, height: 9 }));
+        let outer = View::whole(&frame, Palette::RedGreen).region(Rect {
+            x: 1,
+            y: 1,
+            width: 3,
+            height: 2,
+        });
+        let mut inner = Canvas::new(
+            &mut frame,
+            outer.region(Rect {
+                x: 1,
+                y: -1,
+                width: 9,
+                height: 9,
+            }),
+        );
         inner.clear(Color([0, 255, 0]));
         inner.set(0, 1, Pixel::RED);
         inner.set(0, 0, Pixel::RED);

@@ -77,16 +77,25 @@ impl Pixel {
     }
 
     pub fn rgb(self) -> [u8; 3] {
-        [(self.0 >> 11, 31), (self.0 >> 5 & 63, 63), (self.0 & 31, 31)].map(|(level, most)| (level * 255 / most) as u8)
+        [
+            (self.0 >> 11, 31),
+            (self.0 >> 5 & 63, 63),
+            (self.0 & 31, 31),
+        ]
+        .map(|(level, most)| (level * 255 / most) as u8)
     }
 
     pub fn from_letter(letter: char) -> Option<Self> {
-        LETTERS.find(letter).map(|index| Self::from_rgb([4, 2, 1].map(|bit| if index & bit == 0 { 0 } else { 255 })))
+        LETTERS.find(letter).map(|index| {
+            Self::from_rgb([4, 2, 1].map(|bit| if index & bit == 0 { 0 } else { 255 }))
+        })
     }
 
     /// Red * 4 + green * 2 + blue.
     pub fn index(self) -> usize {
-        usize::from(self.has_red()) * 4 + usize::from(self.has_green()) * 2 + usize::from(self.has_blue())
+        usize::from(self.has_red()) * 4
+            + usize::from(self.has_green()) * 2
+            + usize::from(self.has_blue())
     }
 
     /// Its letter in a text picture.
@@ -98,7 +107,11 @@ impl Pixel {
     #[inline]
     pub fn bits(group: &[Self; 8]) -> [u8; 2] {
         const LANES: u64 = 0x0001_0001_0001_0001;
-        let word = |at: usize| (0..4).fold(0, |word, lane| word | u64::from(group[at + lane].0) << (16 * lane));
+        let word = |at: usize| {
+            (0..4).fold(0, |word, lane| {
+                word | u64::from(group[at + lane].0) << (16 * lane)
+            })
+        };
         // Each lane gets two pixels, four apart, and the multiplication gathers them all in the top one.
         let gather = |bit: u32| {
             let pairs = (word(0) >> bit & LANES) << 4 | word(4) >> bit & LANES;
@@ -131,10 +144,12 @@ impl Palette {
             (_, Some(Color::BLACK)) => Pixel::OFF,
             (Self::Seven | Self::Full, None) => Pixel::from_rgb([255; 3]),
             (Self::Full, _) => Pixel::from_rgb(
-                [(red, 8), (green, 4), (blue, 8)].map(|(level, least)| if level == 0 { 0 } else { level.max(least) }),
+                [(red, 8), (green, 4), (blue, 8)]
+                    .map(|(level, least)| if level == 0 { 0 } else { level.max(least) }),
             ),
             (Self::Seven, _) => Pixel::from_rgb(
-                [red, green, blue].map(|channel| 255 * u8::from(strong(channel, red.max(green).max(blue)))),
+                [red, green, blue]
+                    .map(|channel| 255 * u8::from(strong(channel, red.max(green).max(blue)))),
             ),
             (Self::RedGreen, _) if green > 0 => {
                 Pixel::from_leds(strong(red, red.max(green)), strong(green, red.max(green)))
@@ -147,7 +162,9 @@ impl Palette {
     pub fn threshold(self, color: Color) -> Pixel {
         match self {
             Self::Full => Pixel::from_rgb(color.0),
-            _ => self.ink(Some(Color(color.0.map(|channel| if channel >= 128 { 255 } else { 0 })))),
+            _ => self.ink(Some(Color(
+                color.0.map(|channel| if channel >= 128 { 255 } else { 0 }),
+            ))),
         }
     }
 
@@ -176,9 +193,15 @@ mod tests {
 
     #[test]
     fn a_colour_that_the_sign_lacks_stays_lit() {
-        let names = ["black", "red", "green", "yellow", "blue", "white", "cyan", "orange", "#102000", "#000001"];
+        let names = [
+            "black", "red", "green", "yellow", "blue", "white", "cyan", "orange", "#102000",
+            "#000001",
+        ];
         let shown = |palette: Palette| -> String {
-            names.iter().map(|name| palette.ink(Color::read(&(*name).into()).ok()).letter()).collect()
+            names
+                .iter()
+                .map(|name| palette.ink(Color::read(&(*name).into()).ok()).letter())
+                .collect()
         };
         assert_eq!(shown(Palette::RedGreen), ".RGYRYGYYR");
         assert_eq!(shown(Palette::Seven), ".RGYBWCYYB");
@@ -190,6 +213,9 @@ mod tests {
         for text in ["#fff", "#gg0000", "#+12345", "#欢迎"] {
             assert!(Color::read(&text.into()).is_err(), "{text}");
         }
-        assert_eq!(Color::read(&"gren".into()).unwrap_err(), "unknown colour \"gren\"; did you mean \"green\"?");
+        assert_eq!(
+            Color::read(&"gren".into()).unwrap_err(),
+            "unknown colour \"gren\"; did you mean \"green\"?"
+        );
     }
 }

@@ -22,15 +22,27 @@ impl Way {
     }
 
     pub fn extent(self, rect: Rect) -> i32 {
-        if self.is_sideways() { rect.width } else { rect.height }
+        if self.is_sideways() {
+            rect.width
+        } else {
+            rect.height
+        }
     }
 
     /// `screen`, moved to `start` and cut to `length` in this direction.
     pub fn stretch(self, start: i32, length: i32, screen: Rect) -> Rect {
         if self.is_sideways() {
-            Rect { x: start, width: length, ..screen }
+            Rect {
+                x: start,
+                width: length,
+                ..screen
+            }
         } else {
-            Rect { y: start, height: length, ..screen }
+            Rect {
+                y: start,
+                height: length,
+                ..screen
+            }
         }
     }
 
@@ -53,7 +65,9 @@ impl Effect {
     pub const CUT: Self = Self("cut");
     pub const SCROLL: Self = Self("scroll");
     pub const BLINK: Self = Self("blink");
-    pub const COMMON: &[&str] = &["cut", "left", "right", "up", "down", "scroll", "blink", "wipe", "snow", "random"];
+    pub const COMMON: &[&str] = &[
+        "cut", "left", "right", "up", "down", "scroll", "blink", "wipe", "snow", "random",
+    ];
 
     /// The common effect that looks most like it. Families name theirs so that this works.
     pub fn common(self) -> Self {
@@ -71,29 +85,45 @@ impl Effect {
     /// With `scrolling`, each picture follows the last with no stay.
     pub fn moving(way: Way, scrolling: bool) -> Self {
         Self(
-            [["left", "scroll"], ["right", "scroll-right"], ["up", "scroll-up"], ["down", "scroll-down"]][way as usize]
-                [usize::from(scrolling)],
+            [
+                ["left", "scroll"],
+                ["right", "scroll-right"],
+                ["up", "scroll-up"],
+                ["down", "scroll-down"],
+            ][way as usize][usize::from(scrolling)],
         )
     }
 
     pub fn way(self) -> Option<Way> {
         [Way::Left, Way::Right, Way::Up, Way::Down]
             .into_iter()
-            .find(|way| [false, true].iter().any(|scrolling| Self::moving(*way, *scrolling) == self.common()))
+            .find(|way| {
+                [false, true]
+                    .iter()
+                    .any(|scrolling| Self::moving(*way, *scrolling) == self.common())
+            })
     }
 
     /// The picture part-way from `from` to `to`, if this effect is a transition. `seed` picks a random one.
     pub fn between(self, from: &Frame, to: &Frame, progress: f64, seed: u64) -> Option<Frame> {
         let scatter = |number: u64| {
-            (number.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 54
+            (number.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 29)
+                .wrapping_mul(0xBF58_476D_1CE4_E5B9)
+                >> 54
         };
         let effect = match self.common().0 {
-            "random" => Self(["left", "right", "up", "down", "wipe", "snow"][scatter(seed) as usize % 6]),
+            "random" => {
+                Self(["left", "right", "up", "down", "wipe", "snow"][scatter(seed) as usize % 6])
+            }
             "scroll" | "cut" | "blink" => return None,
             _ => self.common(),
         };
         if let Some(way) = effect.way() {
-            return Some(way.push(from, to, (f64::from(way.extent(to.bounds())) * progress) as i32));
+            return Some(way.push(
+                from,
+                to,
+                (f64::from(way.extent(to.bounds())) * progress) as i32,
+            ));
         }
         let mut frame = from.clone();
         for (x, y) in (0..to.height()).flat_map(|y| (0..to.width()).map(move |x| (x, y))) {
@@ -118,7 +148,10 @@ impl Effect {
             "snow" => &["dissolve"],
             _ => &[],
         };
-        [self.0, common].iter().chain(kin).find_map(|wanted| names.iter().position(|name| name == wanted))
+        [self.0, common]
+            .iter()
+            .chain(kin)
+            .find_map(|wanted| names.iter().position(|name| name == wanted))
     }
 }
 
@@ -128,7 +161,10 @@ mod tests {
 
     #[test]
     fn a_transition_is_half_done_at_half_time() {
-        let (from, to) = (Frame::from_picture("RRRY RRRR"), Frame::from_picture("YGGG GGG."));
+        let (from, to) = (
+            Frame::from_picture("RRRY RRRR"),
+            Frame::from_picture("YGGG GGG."),
+        );
         for (effect, picture) in [
             ("left", "RYYG RRGG"),
             ("right", "GGRR G.RR"),
@@ -136,7 +172,11 @@ mod tests {
             ("pull-down", "GGG. RRRY"),
             ("fan", "YGRY GGRR"),
         ] {
-            assert_eq!(Effect(effect).between(&from, &to, 0.5, 0), Some(Frame::from_picture(picture)), "{effect}");
+            assert_eq!(
+                Effect(effect).between(&from, &to, 0.5, 0),
+                Some(Frame::from_picture(picture)),
+                "{effect}"
+            );
         }
         let snow = Effect("snow").between(
             &Frame::new(64, 16),

@@ -25,23 +25,36 @@ pub struct Export {
 }
 
 impl Export {
-    pub const PLAIN: Self = Self { scale: 1, leds: false };
+    pub const PLAIN: Self = Self {
+        scale: 1,
+        leds: false,
+    };
 
     fn image(self, frame: &Frame) -> RgbImage {
         let scale = self.scale as i32;
         let off_centre = |at: u32| (2 * (at as i32 % scale) + 2 - scale).pow(2);
-        RgbImage::from_fn(frame.width() as u32 * self.scale, frame.height() as u32 * self.scale, |x, y| {
-            Rgb(match frame.row((y / self.scale) as usize)[(x / self.scale) as usize] {
-                _ if self.leds && off_centre(x) + off_centre(y) > (scale - 1).pow(2) => [0; 3],
-                Pixel::OFF if self.leds => UNLIT_LED,
-                pixel => pixel.rgb(),
-            })
-        })
+        RgbImage::from_fn(
+            frame.width() as u32 * self.scale,
+            frame.height() as u32 * self.scale,
+            |x, y| {
+                Rgb(
+                    match frame.row((y / self.scale) as usize)[(x / self.scale) as usize] {
+                        _ if self.leds && off_centre(x) + off_centre(y) > (scale - 1).pow(2) => {
+                            [0; 3]
+                        }
+                        Pixel::OFF if self.leds => UNLIT_LED,
+                        pixel => pixel.rgb(),
+                    },
+                )
+            },
+        )
     }
 
     pub fn png(self, frame: &Frame) -> Result<Vec<u8>, String> {
         let mut bytes = Cursor::new(Vec::new());
-        self.image(frame).write_to(&mut bytes, ImageFormat::Png).map_err(|error| error.to_string())?;
+        self.image(frame)
+            .write_to(&mut bytes, ImageFormat::Png)
+            .map_err(|error| error.to_string())?;
         Ok(bytes.into_inner())
     }
 

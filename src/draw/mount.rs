@@ -15,7 +15,11 @@ pub struct Mount {
 impl Mount {
     /// The size that a viewer sees, from the panel's, or the other way round.
     pub fn size<T>(self, (width, height): (T, T)) -> (T, T) {
-        if self.turns % 2 == 1 { (height, width) } else { (width, height) }
+        if self.turns % 2 == 1 {
+            (height, width)
+        } else {
+            (width, height)
+        }
     }
 
     /// Where `part` of a picture of this size goes.
@@ -24,19 +28,34 @@ impl Mount {
             part.x = width - part.x - part.width;
         }
         for _ in 0..self.turns {
-            part = Rect { x: height - part.y - part.height, y: part.x, width: part.height, height: part.width };
+            part = Rect {
+                x: height - part.y - part.height,
+                y: part.x,
+                width: part.height,
+                height: part.width,
+            };
             (width, height) = (height, width);
         }
         part
     }
 
     pub fn frame(self, seen: &Frame) -> Frame {
-        let (size, (width, height)) =
-            ((seen.bounds().width, seen.bounds().height), self.size((seen.width(), seen.height())));
+        let (size, (width, height)) = (
+            (seen.bounds().width, seen.bounds().height),
+            self.size((seen.width(), seen.height())),
+        );
         let mut turned = Frame::new(width, height);
         for y in 0..size.1 {
             for (pixel, x) in seen.row(y as usize).iter().zip(0..) {
-                let place = self.rect(Rect { x, y, width: 1, height: 1 }, size);
+                let place = self.rect(
+                    Rect {
+                        x,
+                        y,
+                        width: 1,
+                        height: 1,
+                    },
+                    size,
+                );
                 turned.row_mut(place.y as usize)[place.x as usize] = *pixel;
             }
         }
@@ -46,12 +65,23 @@ impl Mount {
     /// What a viewer sees of a panel's frame.
     pub fn seen(self, frame: &Frame) -> Frame {
         // A mirrored mount is its own undoing.
-        Self { turns: if self.mirror { self.turns } else { (4 - self.turns) % 4 }, ..self }.frame(frame)
+        Self {
+            turns: if self.mirror {
+                self.turns
+            } else {
+                (4 - self.turns) % 4
+            },
+            ..self
+        }
+        .frame(frame)
     }
 
     fn way(self, way: Way) -> Way {
         let clockwise = [Way::Up, Way::Right, Way::Down, Way::Left];
-        let index = clockwise.iter().position(|known| *known == way).unwrap_or(0);
+        let index = clockwise
+            .iter()
+            .position(|known| *known == way)
+            .unwrap_or(0);
         clockwise[(if self.mirror { 4 - index } else { index } + usize::from(self.turns)) % 4]
     }
 
@@ -63,15 +93,22 @@ impl Mount {
             Motion::Still => Motion::Still,
             Motion::Scroll(way) => Motion::Scroll(self.way(*way)),
             Motion::Marquee(way) => Motion::Marquee(self.way(*way)),
-            Motion::Film(shots) => {
-                Motion::Film(shots.iter().map(|(frame, stay)| (Arc::new(self.frame(frame)), *stay)).collect())
-            }
+            Motion::Film(shots) => Motion::Film(
+                shots
+                    .iter()
+                    .map(|(frame, stay)| (Arc::new(self.frame(frame)), *stay))
+                    .collect(),
+            ),
         };
-        let effect = page
-            .effect
-            .way()
-            .map_or(page.effect, |way| Effect::moving(self.way(way), page.effect.0.starts_with("scroll")));
-        Page { picture: Arc::new(self.frame(&page.picture)), motion, effect, ..page }
+        let effect = page.effect.way().map_or(page.effect, |way| {
+            Effect::moving(self.way(way), page.effect.0.starts_with("scroll"))
+        });
+        Page {
+            picture: Arc::new(self.frame(&page.picture)),
+            motion,
+            effect,
+            ..page
+        }
     }
 }
 
@@ -90,7 +127,10 @@ mod tests {
             (1, true, "Y. .G .R", Way::Down),
         ] {
             let mount = Mount { turns, mirror };
-            assert_eq!((mount.frame(&seen), mount.way(Way::Left)), (Frame::from_picture(panel), left_becomes));
+            assert_eq!(
+                (mount.frame(&seen), mount.way(Way::Left)),
+                (Frame::from_picture(panel), left_becomes)
+            );
             assert_eq!(mount.seen(&Frame::from_picture(panel)), seen);
         }
     }

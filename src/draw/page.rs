@@ -21,13 +21,19 @@ pub struct Percent(pub u8);
 
 impl Percent {
     pub fn read(value: &Value) -> Result<Self, String> {
-        let number = value.number().ok().filter(|number| (0.0..=100.0).contains(number));
-        number.map(|number| Self(number.round() as u8)).ok_or_else(|| value.expected("a percentage from 0 to 100"))
+        let number = value
+            .number()
+            .ok()
+            .filter(|number| (0.0..=100.0).contains(number));
+        number
+            .map(|number| Self(number.round() as u8))
+            .ok_or_else(|| value.expected("a percentage from 0 to 100"))
     }
 
     /// On a scale from `low` to `high`, to the nearest step.
     pub fn between(self, low: u8, high: u8) -> u8 {
-        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50) / 100) as u8
+        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50)
+            / 100) as u8
     }
 }
 
@@ -62,8 +68,14 @@ pub struct Screenful {
 }
 
 /// Which of `lengths`, played round and round, is on after `elapsed`, and how much of it is left.
-pub fn position(lengths: impl Iterator<Item = Duration> + Clone, elapsed: Duration) -> (usize, Duration) {
-    let mut into = elapsed.as_nanos().checked_rem(lengths.clone().sum::<Duration>().as_nanos()).unwrap_or(0);
+pub fn position(
+    lengths: impl Iterator<Item = Duration> + Clone,
+    elapsed: Duration,
+) -> (usize, Duration) {
+    let mut into = elapsed
+        .as_nanos()
+        .checked_rem(lengths.clone().sum::<Duration>().as_nanos())
+        .unwrap_or(0);
     for (index, length) in lengths.enumerate() {
         match into.checked_sub(length.as_nanos()) {
             Some(rest) => into = rest,
@@ -75,31 +87,66 @@ pub fn position(lengths: impl Iterator<Item = Duration> + Clone, elapsed: Durati
 
 impl Page {
     pub fn still(picture: Arc<Frame>, duration: Duration) -> Self {
-        Self { picture, motion: Motion::Still, effect: Effect::CUT, speed: None, duration }
+        Self {
+            picture,
+            motion: Motion::Still,
+            effect: Effect::CUT,
+            speed: None,
+            duration,
+        }
     }
 
     /// With `shots` in place of its picture. Neighbours that look alike become one.
     pub fn filmed(self, mut shots: Vec<Shot>) -> Self {
         shots.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
-        let picture = shots.first().map_or(self.picture.clone(), |(frame, _)| frame.clone());
-        Self { picture, motion: if shots.len() > 1 { Motion::Film(shots.into()) } else { Motion::Still }, ..self }
+        let picture = shots
+            .first()
+            .map_or(self.picture.clone(), |(frame, _)| frame.clone());
+        Self {
+            picture,
+            motion: if shots.len() > 1 {
+                Motion::Film(shots.into())
+            } else {
+                Motion::Still
+            },
+            ..self
+        }
     }
 
     /// With `frames` shown one after another, each for long enough to be read.
     pub fn turning(self, frames: Vec<Frame>) -> Self {
-        let each = (self.duration / frames.len().max(1) as u32).clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL);
-        self.filmed(frames.into_iter().map(|frame| (Arc::new(frame), each)).collect())
+        let each = (self.duration / frames.len().max(1) as u32)
+            .clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL);
+        self.filmed(
+            frames
+                .into_iter()
+                .map(|frame| (Arc::new(frame), each))
+                .collect(),
+        )
     }
 
     /// For a link that is too slow for scrolling: screenfuls, cut between words or lines where that is possible.
     pub fn paged(&self, screen: Rect) -> Self {
-        let Some(way) = self.way() else { return self.clone() };
+        let Some(way) = self.way() else {
+            return self.clone();
+        };
         let (length, view) = (way.extent(self.picture.bounds()), way.extent(screen));
         let slice = |from: i32, to: i32| {
-            self.picture.crop(way.stretch(if way.is_backward() { length - to } else { from }, to - from, screen))
+            self.picture.crop(way.stretch(
+                if way.is_backward() { length - to } else { from },
+                to - from,
+                screen,
+            ))
         };
-        let is_blank: Vec<bool> = (0..length).map(|at| slice(at, at + 1).is_all(Pixel::OFF)).collect();
-        let blank_run = |at: i32| is_blank[at as usize..].iter().take_while(|blank| **blank).count() as i32;
+        let is_blank: Vec<bool> = (0..length)
+            .map(|at| slice(at, at + 1).is_all(Pixel::OFF))
+            .collect();
+        let blank_run = |at: i32| {
+            is_blank[at as usize..]
+                .iter()
+                .take_while(|blank| **blank)
+                .count() as i32
+        };
         let (mut frames, mut start) = (Vec::new(), blank_run(0));
         while start < length {
             let cuts = (start + view / 3 + 1..=start + view).filter(|_| start + view < length);
@@ -107,13 +154,29 @@ impl Page {
             let end = cuts
                 .max_by_key(|at| blank_run(*at).min(screen.height.min(screen.width) / 4 + 1))
                 .unwrap_or((start + view).min(length));
-            let (part, mut frame) = (slice(start, end), Frame::new(screen.width as usize, screen.height as usize));
-            frame.paste(&part, (screen.width - part.bounds().width) / 2, (screen.height - part.bounds().height) / 2);
+            let (part, mut frame) = (
+                slice(start, end),
+                Frame::new(screen.width as usize, screen.height as usize),
+            );
+            frame.paste(
+                &part,
+                (screen.width - part.bounds().width) / 2,
+                (screen.height - part.bounds().height) / 2,
+            );
             frames.push(frame);
             start = end + blank_run(end);
         }
-        let effect = if self.effect.0.starts_with("scroll") { Effect::CUT } else { self.effect };
-        Self { picture: Arc::new(self.poster(screen)), effect, ..self.clone() }.turning(frames)
+        let effect = if self.effect.0.starts_with("scroll") {
+            Effect::CUT
+        } else {
+            self.effect
+        };
+        Self {
+            picture: Arc::new(self.poster(screen)),
+            effect,
+            ..self.clone()
+        }
+        .turning(frames)
     }
 
     /// The way in which it scrolls, if it does.
@@ -127,7 +190,11 @@ impl Page {
     /// For a sign that repeats it by itself: an animation needs only one round.
     pub fn alone(&self) -> Self {
         Self {
-            duration: if matches!(self.motion, Motion::Film(_)) { Duration::from_millis(1) } else { self.duration },
+            duration: if matches!(self.motion, Motion::Film(_)) {
+                Duration::from_millis(1)
+            } else {
+                self.duration
+            },
             ..self.clone()
         }
     }
@@ -140,8 +207,14 @@ impl Page {
     /// How many pixels it moves in one pass over a `screen`, and how long it rests at either end.
     fn travel(&self, screen: Rect) -> (u32, Duration) {
         match self.motion {
-            Motion::Scroll(way) => ((way.extent(self.picture.bounds()) - way.extent(screen)).max(0) as u32, REST),
-            Motion::Marquee(way) => ((way.extent(self.picture.bounds()) + way.extent(screen)) as u32, Duration::ZERO),
+            Motion::Scroll(way) => (
+                (way.extent(self.picture.bounds()) - way.extent(screen)).max(0) as u32,
+                REST,
+            ),
+            Motion::Marquee(way) => (
+                (way.extent(self.picture.bounds()) + way.extent(screen)) as u32,
+                Duration::ZERO,
+            ),
             Motion::Still | Motion::Film(_) => (0, REST),
         }
     }
@@ -167,7 +240,15 @@ impl Page {
     /// What a `screen` shows once the picture has moved `moved` pixels from its start.
     fn window(&self, way: Way, moved: i32, screen: Rect) -> Frame {
         let last = way.extent(self.picture.bounds()) - way.extent(screen);
-        self.picture.crop(way.stretch(if way.is_backward() { last - moved } else { moved }, way.extent(screen), screen))
+        self.picture.crop(way.stretch(
+            if way.is_backward() {
+                last - moved
+            } else {
+                moved
+            },
+            way.extent(screen),
+            screen,
+        ))
     }
 
     /// Its first screenful.
@@ -181,7 +262,11 @@ impl Page {
         let effect = |number: usize, onward| if number == 0 { self.effect } else { onward };
         let way = match &self.motion {
             Motion::Still => {
-                return vec![Screenful { frame: self.poster(screen), effect: self.effect, stay: self.duration }];
+                return vec![Screenful {
+                    frame: self.poster(screen),
+                    effect: self.effect,
+                    stay: self.duration,
+                }];
             }
             Motion::Film(shots) => {
                 let rounds = (self.duration.div_duration_f64(self.pass(screen)).round() as usize)
@@ -191,24 +276,37 @@ impl Page {
                     effect: effect(number, Effect::CUT),
                     stay: *stay,
                 };
-                return shots.iter().cycle().take(rounds * shots.len()).enumerate().map(screenful).collect();
+                return shots
+                    .iter()
+                    .cycle()
+                    .take(rounds * shots.len())
+                    .enumerate()
+                    .map(screenful)
+                    .collect();
             }
             Motion::Scroll(way) | Motion::Marquee(way) => *way,
         };
         // A marquee has one more, dark, for the text to leave by.
         let is_marquee = matches!(self.motion, Motion::Marquee(_));
-        let count = (way.extent(self.picture.bounds()) as usize).div_ceil(way.extent(screen) as usize)
+        let count = (way.extent(self.picture.bounds()) as usize)
+            .div_ceil(way.extent(screen) as usize)
             + usize::from(is_marquee);
         let screenful = |number: usize| {
             let stay = match number {
                 _ if is_marquee => Duration::ZERO,
-                _ if number + 1 == count => self.length(screen).saturating_sub(self.pass(screen)) + REST,
+                _ if number + 1 == count => {
+                    self.length(screen).saturating_sub(self.pass(screen)) + REST
+                }
                 _ => REST * u32::from(number == 0),
             };
             let onward = Effect::moving(way, true);
             Screenful {
                 frame: self.window(way, number as i32 * way.extent(screen), screen),
-                effect: if is_marquee { onward } else { effect(number, onward) },
+                effect: if is_marquee {
+                    onward
+                } else {
+                    effect(number, onward)
+                },
                 stay,
             }
         };
@@ -218,10 +316,13 @@ impl Page {
     /// What a `screen` shows when the page has been on for `elapsed`, and how long until that changes.
     pub fn frame(&self, screen: Rect, elapsed: Duration) -> (Arc<Frame>, Option<Duration>) {
         let half = (elapsed.as_nanos() / BLINK_HALF.as_nanos()).min(u128::from(BLINKS * 2)) as u32;
-        let blink =
-            (self.effect.common() == Effect::BLINK && half < BLINKS * 2).then(|| BLINK_HALF * (half + 1) - elapsed);
+        let blink = (self.effect.common() == Effect::BLINK && half < BLINKS * 2)
+            .then(|| BLINK_HALF * (half + 1) - elapsed);
         if blink.is_some() && half % 2 == 1 {
-            return (Arc::new(Frame::new(screen.width as usize, screen.height as usize)), blink);
+            return (
+                Arc::new(Frame::new(screen.width as usize, screen.height as usize)),
+                blink,
+            );
         }
         let (frame, wait) = match &self.motion {
             Motion::Still => (self.picture.clone(), None),
@@ -231,7 +332,11 @@ impl Page {
             }
             Motion::Scroll(way) | Motion::Marquee(way) => {
                 let (moved, wait) = self.progress(screen, elapsed);
-                let lead_in = if matches!(self.motion, Motion::Marquee(_)) { way.extent(screen) } else { 0 };
+                let lead_in = if matches!(self.motion, Motion::Marquee(_)) {
+                    way.extent(screen)
+                } else {
+                    0
+                };
                 (Arc::new(self.window(*way, moved - lead_in, screen)), wait)
             }
         };
@@ -245,8 +350,13 @@ impl Page {
         if no_time_for_another && matches!(self.motion, Motion::Scroll(_)) {
             return (pixels as i32, None);
         }
-        let moved = ((into.saturating_sub(rest).as_nanos() / self.pace().as_nanos()) as u32).min(pixels);
-        let next = if moved == pixels { pass } else { rest + self.pace() * (moved + 1) };
+        let moved =
+            ((into.saturating_sub(rest).as_nanos() / self.pace().as_nanos()) as u32).min(pixels);
+        let next = if moved == pixels {
+            pass
+        } else {
+            rest + self.pace() * (moved + 1)
+        };
         (moved as i32, Some(next - into))
     }
 }
@@ -255,7 +365,12 @@ impl Page {
 mod tests {
     use super::*;
 
-    const SCREEN: Rect = Rect { x: 0, y: 0, width: 2, height: 1 };
+    const SCREEN: Rect = Rect {
+        x: 0,
+        y: 0,
+        width: 2,
+        height: 1,
+    };
 
     fn page(picture: &str, motion: Motion, effect: Effect, millis: u64) -> Page {
         Page {
@@ -275,17 +390,27 @@ mod tests {
             shots.push(format!("{}:{}", now.as_millis(), frame.to_string().trim()));
             at = wait.map(|wait| now + wait);
         }
-        format!("{} end:{}", shots.join(" "), page.length(screen).as_millis())
+        format!(
+            "{} end:{}",
+            shots.join(" "),
+            page.length(screen).as_millis()
+        )
     }
 
     #[test]
     fn a_short_slide_waits_for_its_text_to_end() {
         assert_eq!(
-            film(&page("RGYR", Motion::Scroll(Way::Left), Effect::CUT, 500), SCREEN),
+            film(
+                &page("RGYR", Motion::Scroll(Way::Left), Effect::CUT, 500),
+                SCREEN
+            ),
             "0:RG 1100:GY 1200:YR end:2200"
         );
         assert_eq!(
-            film(&page("RGYR", Motion::Scroll(Way::Right), Effect::CUT, 500), SCREEN),
+            film(
+                &page("RGYR", Motion::Scroll(Way::Right), Effect::CUT, 500),
+                SCREEN
+            ),
             "0:YR 1100:GY 1200:RG end:2200"
         );
     }
@@ -293,7 +418,10 @@ mod tests {
     #[test]
     fn a_long_slide_repeats_whole_passes_only() {
         assert_eq!(
-            film(&page("RGY", Motion::Scroll(Way::Left), Effect::CUT, 5000), SCREEN),
+            film(
+                &page("RGY", Motion::Scroll(Way::Left), Effect::CUT, 5000),
+                SCREEN
+            ),
             "0:RG 1100:GY 2100:RG 3200:GY 4200:GY end:5000"
         );
     }
@@ -301,11 +429,17 @@ mod tests {
     #[test]
     fn a_marquee_enters_and_leaves() {
         assert_eq!(
-            film(&page("RG", Motion::Marquee(Way::Left), Effect::SCROLL, 100), SCREEN),
+            film(
+                &page("RG", Motion::Marquee(Way::Left), Effect::SCROLL, 100),
+                SCREEN
+            ),
             "0:.. 100:.R 200:RG 300:G. end:400"
         );
         assert_eq!(
-            film(&page("RG", Motion::Marquee(Way::Right), Effect::SCROLL, 100), SCREEN),
+            film(
+                &page("RG", Motion::Marquee(Way::Right), Effect::SCROLL, 100),
+                SCREEN
+            ),
             "0:.. 100:G. 200:RG 300:.R end:400"
         );
     }
@@ -321,7 +455,15 @@ mod tests {
     #[test]
     fn paged_text_is_cut_at_its_gaps_and_loses_nothing() {
         let screen = Rect { width: 6, ..SCREEN };
-        let long = page("RRRR..GGGGG.YYYYYYYY", Motion::Marquee(Way::Left), Effect::SCROLL, 100);
-        assert_eq!(film(&long.paged(screen), screen), "0:RRRR.. 3000:GGGGG. 6000:YYYYYY 9000:..YY.. end:12000");
+        let long = page(
+            "RRRR..GGGGG.YYYYYYYY",
+            Motion::Marquee(Way::Left),
+            Effect::SCROLL,
+            100,
+        );
+        assert_eq!(
+            film(&long.paged(screen), screen),
+            "0:RRRR.. 3000:GGGGG. 6000:YYYYYY 9000:..YY.. end:12000"
+        );
     }
 }

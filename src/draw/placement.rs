@@ -52,12 +52,29 @@ impl Placement {
         use Align::{Center, End, Start};
         let anchor = |position, alignment, names: &[(&str, Align)]| {
             let at = fields.get(position, coordinate)?;
-            let usual = if centred && at.is_none() { Center } else { Start };
-            Ok(Anchor { at, align: fields.get(alignment, |value| value.choice("alignment", names))?.unwrap_or(usual) })
+            let usual = if centred && at.is_none() {
+                Center
+            } else {
+                Start
+            };
+            Ok(Anchor {
+                at,
+                align: fields
+                    .get(alignment, |value| value.choice("alignment", names))?
+                    .unwrap_or(usual),
+            })
         };
         Ok(Self {
-            x: anchor("x", "align", &[("left", Start), ("center", Center), ("right", End)])?,
-            y: anchor("y", "valign", &[("top", Start), ("middle", Center), ("bottom", End)])?,
+            x: anchor(
+                "x",
+                "align",
+                &[("left", Start), ("center", Center), ("right", End)],
+            )?,
+            y: anchor(
+                "y",
+                "valign",
+                &[("top", Start), ("middle", Center), ("bottom", End)],
+            )?,
         })
     }
 

@@ -25,7 +25,10 @@ impl Style {
     /// Reads an outline colour, or `{ color =, fill = }` where `fill` is a colour or `true`, and a shape's `extra`.
     pub fn read(value: &Value, extra: &[&str]) -> Result<Self, String> {
         if let Value::Text(_) = value {
-            return Ok(Self { outline: Some(Color::read(value)?), ..Self::default() });
+            return Ok(Self {
+                outline: Some(Color::read(value)?),
+                ..Self::default()
+            });
         }
         let fields = Fields::new(value, &[&["color", "fill"], extra])?;
         let fill = fields.get("fill", |value| match value {
@@ -63,8 +66,15 @@ impl Canvas<'_> {
         let steep = (to.1 - from.1).abs() > (to.0 - from.0).abs();
         let turn = |(x, y)| if steep { (y, x) } else { (x, y) };
         let (start, end) = (turn(from).min(turn(to)), turn(from).max(turn(to)));
-        let (first, count) = if steep { (visible.y, visible.height) } else { (visible.x, visible.width) };
-        let (run, rise) = (i64::from(end.0 - start.0).max(1), i64::from(end.1 - start.1));
+        let (first, count) = if steep {
+            (visible.y, visible.height)
+        } else {
+            (visible.x, visible.width)
+        };
+        let (run, rise) = (
+            i64::from(end.0 - start.0).max(1),
+            i64::from(end.1 - start.1),
+        );
         for along in start.0.max(first)..=end.0.min(first + count - 1) {
             let across = (2 * i64::from(along - start.0) * rise + run).div_euclid(2 * run);
             let (x, y) = turn((along, start.1 + across as i32));
@@ -91,8 +101,16 @@ impl Canvas<'_> {
             self.fill(rect, inside);
         }
         let (top, left) = (Rect { height: 1, ..rect }, Rect { width: 1, ..rect });
-        let (bottom, right) =
-            (Rect { y: rect.y + rect.height - 1, ..top }, Rect { x: rect.x + rect.width - 1, ..left });
+        let (bottom, right) = (
+            Rect {
+                y: rect.y + rect.height - 1,
+                ..top
+            },
+            Rect {
+                x: rect.x + rect.width - 1,
+                ..left
+            },
+        );
         for side in [top, left, bottom, right] {
             self.fill(side.intersect(rect), outline);
         }
@@ -100,22 +118,43 @@ impl Canvas<'_> {
 
     /// The pixels whose centres lie within `radius` and a half of (`x`, `y`): 2 * `radius` + 1 across.
     pub fn circle(&mut self, (x, y): (i32, i32), radius: i32, style: Style) {
-        self.rounded(Rect { x, y, width: 1, height: 1 }, radius, style);
+        self.rounded(
+            Rect {
+                x,
+                y,
+                width: 1,
+                height: 1,
+            },
+            radius,
+            style,
+        );
     }
 
     /// All that lies within `radius` and a half of `core`.
     fn rounded(&mut self, core: Rect, radius: i32, style: Style) {
         let ((outline, inside), visible) = (style.inks(self), self.visible());
         let (right, bottom) = (core.x + core.width - 1, core.y + core.height - 1);
-        for row in (core.y - radius).max(visible.y)..=(bottom + radius).min(visible.y + visible.height - 1) {
+        for row in
+            (core.y - radius).max(visible.y)..=(bottom + radius).min(visible.y + visible.height - 1)
+        {
             let dy = (core.y - row).max(row - bottom).max(0);
-            let (outer, inner) = (reach(radius, dy), reach(radius, dy + 1).min(reach(radius, dy) - 1));
-            let stretch = |from: i32, to: i32| Rect { x: from, y: row, width: to - from + 1, height: 1 };
+            let (outer, inner) = (
+                reach(radius, dy),
+                reach(radius, dy + 1).min(reach(radius, dy) - 1),
+            );
+            let stretch = |from: i32, to: i32| Rect {
+                x: from,
+                y: row,
+                width: to - from + 1,
+                height: 1,
+            };
             if dy == radius {
                 self.fill(stretch(core.x - outer, right + outer), outline);
                 continue;
             }
-            inside.into_iter().for_each(|inside| self.fill(stretch(core.x - inner, right + inner), inside));
+            inside
+                .into_iter()
+                .for_each(|inside| self.fill(stretch(core.x - inner, right + inner), inside));
             self.fill(stretch(core.x - outer, core.x - inner - 1), outline);
             self.fill(stretch(right + inner + 1, right + outer), outline);
         }
@@ -124,9 +163,18 @@ impl Canvas<'_> {
     /// Part of a circle, clockwise from one angle to another, in degrees from the top. Filled, it is a slice of pie.
     pub fn arc(&mut self, (x, y): (i32, i32), radius: i32, (from, to): (f64, f64), style: Style) {
         let (outline, inside) = style.inks(self);
-        let sweep = if to - from >= 360.0 { 360.0 } else { (to - from).rem_euclid(360.0) };
-        let shown = Rect { x: x - radius, y: y - radius, width: 2 * radius + 1, height: 2 * radius + 1 }
-            .intersect(self.visible());
+        let sweep = if to - from >= 360.0 {
+            360.0
+        } else {
+            (to - from).rem_euclid(360.0)
+        };
+        let shown = Rect {
+            x: x - radius,
+            y: y - radius,
+            width: 2 * radius + 1,
+            height: 2 * radius + 1,
+        }
+        .intersect(self.visible());
         for (column, row) in (shown.y..shown.y + shown.height)
             .flat_map(|row| (shown.x..shown.x + shown.width).map(move |column| (column, row)))
         {
@@ -148,17 +196,30 @@ impl Canvas<'_> {
     /// Closed. Where it crosses itself, the inside alternates.
     pub fn polygon(&mut self, points: &[(i32, i32)], style: Style) {
         let ((outline, inside), visible) = (style.inks(self), self.visible());
-        let edges = || points.iter().copied().zip(points.iter().copied().cycle().skip(1));
-        for (row, inside) in (visible.y..visible.y + visible.height).filter_map(|row| Some((row, inside?))) {
+        let edges = || {
+            points
+                .iter()
+                .copied()
+                .zip(points.iter().copied().cycle().skip(1))
+        };
+        for (row, inside) in
+            (visible.y..visible.y + visible.height).filter_map(|row| Some((row, inside?)))
+        {
             let crossing = |((x0, y0), (x1, y1)): ((i32, i32), (i32, i32))| {
-                ((y0 <= row) != (y1 <= row))
-                    .then(|| f64::from(x0) + f64::from(row - y0) * f64::from(x1 - x0) / f64::from(y1 - y0))
+                ((y0 <= row) != (y1 <= row)).then(|| {
+                    f64::from(x0) + f64::from(row - y0) * f64::from(x1 - x0) / f64::from(y1 - y0)
+                })
             };
             let mut crossings: Vec<f64> = edges().filter_map(crossing).collect();
             crossings.sort_by(f64::total_cmp);
             for [from, to] in crossings.as_chunks().0 {
                 self.fill(
-                    Rect { x: from.ceil() as i32, y: row, width: (to.floor() - from.ceil()) as i32 + 1, height: 1 },
+                    Rect {
+                        x: from.ceil() as i32,
+                        y: row,
+                        width: (to.floor() - from.ceil()) as i32 + 1,
+                        height: 1,
+                    },
                     inside,
                 );
             }
@@ -170,7 +231,9 @@ impl Canvas<'_> {
 /// How far the row `dy` from a circle's centre reaches to either side; -1 for a row that the circle misses.
 fn reach(radius: i32, dy: i32) -> i32 {
     let (radius, dy) = (i64::from(radius), i64::from(dy));
-    (radius * radius + radius - dy * dy).checked_isqrt().map_or(-1, |reach| reach as i32)
+    (radius * radius + radius - dy * dy)
+        .checked_isqrt()
+        .map_or(-1, |reach| reach as i32)
 }
 
 #[cfg(test)]
@@ -179,7 +242,11 @@ mod tests {
     use crate::draw::canvas::assert_draws;
 
     fn red_around_green() -> Style {
-        Style::read(&Value::map([("color", "red".into()), ("fill", "green".into())]), &[]).unwrap()
+        Style::read(
+            &Value::map([("color", "red".into()), ("fill", "green".into())]),
+            &[],
+        )
+        .unwrap()
     }
 
     #[test]
@@ -198,9 +265,39 @@ mod tests {
         let picture = ".RRRR.
                        .RGGR.
                        .RRRR.";
-        assert_draws(picture, |c| c.rect(Rect { x: 1, y: 0, width: 4, height: 3 }, red_around_green()));
-        assert_draws("... ...", |c| c.rect(Rect { x: 1, y: 0, width: 0, height: 2 }, Style::default()));
-        assert_draws("... ...", |c| c.rect(Rect { x: 2, y: 1, width: -2, height: -1 }, Style::default()));
+        assert_draws(picture, |c| {
+            c.rect(
+                Rect {
+                    x: 1,
+                    y: 0,
+                    width: 4,
+                    height: 3,
+                },
+                red_around_green(),
+            )
+        });
+        assert_draws("... ...", |c| {
+            c.rect(
+                Rect {
+                    x: 1,
+                    y: 0,
+                    width: 0,
+                    height: 2,
+                },
+                Style::default(),
+            )
+        });
+        assert_draws("... ...", |c| {
+            c.rect(
+                Rect {
+                    x: 2,
+                    y: 1,
+                    width: -2,
+                    height: -1,
+                },
+                Style::default(),
+            )
+        });
     }
 
     #[test]
@@ -226,7 +323,18 @@ mod tests {
                        .RGGGGGR.
                        ..RRRRR..";
         assert_draws(picture, |c| {
-            c.rect(Rect { x: 0, y: 0, width: 9, height: 7 }, Style { radius: 99, ..red_around_green() })
+            c.rect(
+                Rect {
+                    x: 0,
+                    y: 0,
+                    width: 9,
+                    height: 7,
+                },
+                Style {
+                    radius: 99,
+                    ..red_around_green()
+                },
+            )
         });
     }
 
@@ -237,8 +345,12 @@ mod tests {
                        ..GGGGR
                        ...GGGR
                        .......";
-        assert_draws(picture, |c| c.arc((3, 3), 3, (315.0, 90.0), red_around_green()));
-        assert_draws("... ... ...", |c| c.arc((1, 1), 1, (90.0, 90.0), red_around_green()));
+        assert_draws(picture, |c| {
+            c.arc((3, 3), 3, (315.0, 90.0), red_around_green())
+        });
+        assert_draws("... ... ...", |c| {
+            c.arc((1, 1), 1, (90.0, 90.0), red_around_green())
+        });
     }
 
     #[test]
@@ -247,13 +359,17 @@ mod tests {
                        ..RGR..
                        .RGGGR.
                        RRRRRRR";
-        assert_draws(picture, |c| c.polygon(&[(3, 0), (6, 3), (0, 3)], red_around_green()));
+        assert_draws(picture, |c| {
+            c.polygon(&[(3, 0), (6, 3), (0, 3)], red_around_green())
+        });
     }
 
     #[test]
     fn huge_shapes_are_clipped() {
         let far = 1 << 24;
         assert_draws("R.. .R. ..R", |c| c.line((-far, -far), (far, far), None));
-        assert_draws("... RRR GGG", |c| c.circle((1, far), far - 1, red_around_green()));
+        assert_draws("... RRR GGG", |c| {
+            c.circle((1, far), far - 1, red_around_green())
+        });
     }
 }

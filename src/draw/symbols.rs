@@ -17,11 +17,21 @@ fn draw_modules(
     scale: i32,
     module: impl Fn(usize, usize) -> Option<Pixel>,
 ) {
-    let (left, top) =
-        (placement.x.start(columns * scale, canvas.size().0), placement.y.start(rows * scale, canvas.size().1));
+    let (left, top) = (
+        placement.x.start(columns * scale, canvas.size().0),
+        placement.y.start(rows * scale, canvas.size().1),
+    );
     for (x, y) in (0..rows).flat_map(|y| (0..columns).map(move |x| (x, y))) {
         if let Some(pixel) = module(x as usize, y as usize) {
-            canvas.fill(Rect { x: left + x * scale, y: top + y * scale, width: scale, height: scale }, pixel);
+            canvas.fill(
+                Rect {
+                    x: left + x * scale,
+                    y: top + y * scale,
+                    width: scale,
+                    height: scale,
+                },
+                pixel,
+            );
         }
     }
 }
@@ -40,18 +50,32 @@ pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(
     };
     let lines: Vec<&str> = match rows {
         Value::Text(text) => text.split_whitespace().collect(),
-        _ => rows.one_or_many().iter().map(Value::text).collect::<Result<_, _>>()?,
+        _ => rows
+            .one_or_many()
+            .iter()
+            .map(Value::text)
+            .collect::<Result<_, _>>()?,
     };
     let columns = lines.iter().map(|line| line.len()).max().unwrap_or(0);
     if columns.max(lines.len()) > MOST_ICON_SIDE {
-        return Err(format!("the icon is past the limit of {MOST_ICON_SIDE} pixels a side"));
+        return Err(format!(
+            "the icon is past the limit of {MOST_ICON_SIDE} pixels a side"
+        ));
     }
-    let grid: Vec<Vec<Option<Pixel>>> =
-        lines.iter().map(|line| line.chars().map(module).collect()).collect::<Result<_, _>>()?;
-    let scale = fields.get("scale", |value| value.whole(1..=32))?.unwrap_or(1);
-    draw_modules(canvas, Placement::read(fields, false)?, (columns as i32, grid.len() as i32), scale, |x, y| {
-        *grid[y].get(x)?
-    });
+    let grid: Vec<Vec<Option<Pixel>>> = lines
+        .iter()
+        .map(|line| line.chars().map(module).collect())
+        .collect::<Result<_, _>>()?;
+    let scale = fields
+        .get("scale", |value| value.whole(1..=32))?
+        .unwrap_or(1);
+    draw_modules(
+        canvas,
+        Placement::read(fields, false)?,
+        (columns as i32, grid.len() as i32),
+        scale,
+        |x, y| *grid[y].get(x)?,
+    );
     Ok(())
 }
 
@@ -59,11 +83,12 @@ pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(
 pub fn draw_qr(canvas: &mut Canvas, text: &str, options: &Value) -> Result<(), String> {
     let fields = Fields::new(options, &[OPTIONS])?;
     let placement = Placement::read(fields, false)?;
-    let code =
-        QrCode::with_error_correction_level(text, EcLevel::L).map_err(|_| "the text is too long for a QR code")?;
+    let code = QrCode::with_error_correction_level(text, EcLevel::L)
+        .map_err(|_| "the text is too long for a QR code")?;
     let (side, (width, height)) = (code.width() as i32, placement.room(canvas.size()));
-    let scale =
-        fields.get("scale", |value| value.whole(1..=32))?.unwrap_or((width.min(height) / (side + 2)).clamp(1, 32));
+    let scale = fields
+        .get("scale", |value| value.whole(1..=32))?
+        .unwrap_or((width.min(height) / (side + 2)).clamp(1, 32));
     let margin = ((width.min(height) / scale - side) / 2).min(4);
     if margin < 1 {
         return Err(format!(
@@ -71,14 +96,28 @@ pub fn draw_qr(canvas: &mut Canvas, text: &str, options: &Value) -> Result<(), S
             (side + 2) * scale
         ));
     }
-    let (ground, modules) =
-        (canvas.palette().ink(fields.get("color", Color::read)?.or(Some(Color([255; 3])))), code.to_colors());
-    let inner = |at: usize| at.checked_sub(margin as usize).filter(|at| *at < side as usize);
-    let is_dark =
-        |x, y| inner(x).zip(inner(y)).is_some_and(|(x, y)| modules[y * side as usize + x] == qrcode::Color::Dark);
-    draw_modules(canvas, placement, (side + 2 * margin, side + 2 * margin), scale, |x, y| {
-        Some(if is_dark(x, y) { Pixel::OFF } else { ground })
-    });
+    let (ground, modules) = (
+        canvas
+            .palette()
+            .ink(fields.get("color", Color::read)?.or(Some(Color([255; 3])))),
+        code.to_colors(),
+    );
+    let inner = |at: usize| {
+        at.checked_sub(margin as usize)
+            .filter(|at| *at < side as usize)
+    };
+    let is_dark = |x, y| {
+        inner(x)
+            .zip(inner(y))
+            .is_some_and(|(x, y)| modules[y * side as usize + x] == qrcode::Color::Dark)
+    };
+    draw_modules(
+        canvas,
+        placement,
+        (side + 2 * margin, side + 2 * margin),
+        scale,
+        |x, y| Some(if is_dark(x, y) { Pixel::OFF } else { ground }),
+    );
     Ok(())
 }
 
@@ -92,18 +131,43 @@ mod tests {
     fn an_icon_has_its_own_colours_and_is_clear_elsewhere() {
         assert_draws("GYGR GG.G", |canvas| {
             canvas.clear(Color([0, 255, 0]));
-            draw_icon(canvas, &"\n  #.B\n  .K\n".into(), &Value::map([("x", 1.into()), ("color", "yellow".into())]))
-                .unwrap();
+            draw_icon(
+                canvas,
+                &"\n  #.B\n  .K\n".into(),
+                &Value::map([("x", 1.into()), ("color", "yellow".into())]),
+            )
+            .unwrap();
         });
     }
 
     #[test]
     fn a_qr_code_has_its_finder_inside_a_lit_margin_or_says_what_it_needs() {
         let mut frame = Frame::new(23, 23);
-        draw_qr(&mut Canvas::whole(&mut frame, Palette::Mono), "A12", &Value::Nil).unwrap();
+        draw_qr(
+            &mut Canvas::whole(&mut frame, Palette::Mono),
+            "A12",
+            &Value::Nil,
+        )
+        .unwrap();
         let finder = "RRRRRRRRR R.......R R.RRRRR.R R.R...R.R R.R...R.R R.R...R.R R.RRRRR.R R.......R RRRRRRRRR";
-        assert_eq!(frame.crop(Rect { x: 14, y: 0, width: 9, height: 9 }), Frame::from_picture(finder));
-        let error = draw_qr(&mut Canvas::whole(&mut frame, Palette::Mono), &"x".repeat(20), &Value::Nil).unwrap_err();
-        assert_eq!(error, "this code needs 27x27 pixels and has 23x23; shorten the text");
+        assert_eq!(
+            frame.crop(Rect {
+                x: 14,
+                y: 0,
+                width: 9,
+                height: 9
+            }),
+            Frame::from_picture(finder)
+        );
+        let error = draw_qr(
+            &mut Canvas::whole(&mut frame, Palette::Mono),
+            &"x".repeat(20),
+            &Value::Nil,
+        )
+        .unwrap_err();
+        assert_eq!(
+            error,
+            "this code needs 27x27 pixels and has 23x23; shorten the text"
+        );
     }
 }

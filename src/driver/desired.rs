@@ -36,7 +36,9 @@ impl Brightness {
     /// From 0 to 15, on a sign with 16 levels.
     pub fn level(self) -> Option<u8> {
         match self {
-            Self::Fixed(Percent(percent)) => Some((u16::from(percent) * 16).div_ceil(100).saturating_sub(1) as u8),
+            Self::Fixed(Percent(percent)) => {
+                Some((u16::from(percent) * 16).div_ceil(100).saturating_sub(1) as u8)
+            }
             Self::Sensor => None,
         }
     }
@@ -117,7 +119,12 @@ pub struct Desired {
 
 impl Desired {
     /// One slide that stays, on a sign that is on.
-    pub fn showing(page: Page, panel: super::Panel, brightness: Brightness, utc_offset: FixedOffset) -> Self {
+    pub fn showing(
+        page: Page,
+        panel: super::Panel,
+        brightness: Brightness,
+        utc_offset: FixedOffset,
+    ) -> Self {
         Self {
             frame: Arc::new(page.poster(panel.bounds())),
             page: Some(page.clone()),
@@ -143,29 +150,38 @@ impl Desired {
 
     /// For a sign that takes whole playlists: the interrupt, or else the slides in rotation.
     pub fn playlist(&self) -> &[Page] {
-        if self.interrupt.is_some() { self.page.as_slice() } else { &self.lineup }
+        if self.interrupt.is_some() {
+            self.page.as_slice()
+        } else {
+            &self.lineup
+        }
     }
 
     /// The still slides for this time, which is all that may stay up with no host.
     pub fn still_slides(&self, now: Moment) -> &[Page] {
         let (wall, time) = (self.wall(now), TimeOfDay::of(self.wall(now)));
-        let open = self
-            .programme
-            .iter()
-            .find(|(span, _)| span.days.contains(wall.weekday()) && (span.from..span.to).contains(&time));
+        let open = self.programme.iter().find(|(span, _)| {
+            span.days.contains(wall.weekday()) && (span.from..span.to).contains(&time)
+        });
         open.map_or(&[], |(_, pages)| pages)
     }
 
     /// The on and off times in minutes, if a sign's own timer can be trusted with them. What signs do with a span
     /// that reaches or crosses midnight is unknown.
     pub fn timer_minutes(&self) -> Option<(u32, u32)> {
-        let (on, off) = self.daily_power.filter(|(on, off)| on < off && *off < TimeOfDay::END)?;
+        let (on, off) = self
+            .daily_power
+            .filter(|(on, off)| on < off && *off < TimeOfDay::END)?;
         on.whole_minutes().zip(off.whole_minutes())
     }
 
     /// The state to leave a sign in: an interrupt that woke it ends with the engine.
     pub fn at_rest(&self) -> Self {
-        Self { on: self.on && !self.woken, woken: false, ..self.clone() }
+        Self {
+            on: self.on && !self.woken,
+            woken: false,
+            ..self.clone()
+        }
     }
 
     pub fn wall(&self, now: Moment) -> NaiveDateTime {
@@ -179,8 +195,8 @@ mod tests {
 
     #[test]
     fn a_percentage_rounds_up_to_a_sixteenth() {
-        let levels =
-            [0, 1, 6, 7, 40, 50, 51, 94, 100].map(|percent| Brightness::Fixed(Percent(percent)).level().unwrap());
+        let levels = [0, 1, 6, 7, 40, 50, 51, 94, 100]
+            .map(|percent| Brightness::Fixed(Percent(percent)).level().unwrap());
         assert_eq!(levels, [0, 0, 0, 1, 6, 7, 8, 15, 15]);
     }
 }

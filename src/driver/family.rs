@@ -10,8 +10,14 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
 use crate::link::{Advertisement, Gatt};
 
-pub static FAMILIES: &[&Family] =
-    &[&cl3000::FAMILY, &onbon::BX5E, &onbon::BX5Q, &coolledx::FAMILY, &lcy::FAMILY, &oled485::FAMILY];
+pub static FAMILIES: &[&Family] = &[
+    &cl3000::FAMILY,
+    &onbon::BX5E,
+    &onbon::BX5Q,
+    &coolledx::FAMILY,
+    &lcy::FAMILY,
+    &oled485::FAMILY,
+];
 
 type Configure = fn(Fields, Setup) -> Result<Box<dyn Model>, FieldError>;
 
@@ -71,19 +77,42 @@ pub enum Delivery {
 
 impl Family {
     pub fn named(name: &str) -> Result<&'static Self, String> {
-        spelling::choose("driver", name, &FAMILIES.iter().map(|family| (family.name, *family)).collect::<Vec<_>>())
+        spelling::choose(
+            "driver",
+            name,
+            &FAMILIES
+                .iter()
+                .map(|family| (family.name, *family))
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
 /// Every family's effects are valid on every sign, so that one script runs on all of them.
 pub fn read_effect(value: &Value) -> Result<Effect, String> {
-    let known = || Effect::COMMON.iter().chain(FAMILIES.iter().flat_map(|family| family.effects)).copied();
+    let known = || {
+        Effect::COMMON
+            .iter()
+            .chain(FAMILIES.iter().flat_map(|family| family.effects))
+            .copied()
+    };
     let name = value.text()?;
-    known().find(|known| known.eq_ignore_ascii_case(name)).map(Effect).ok_or_else(|| {
-        let names: Vec<&str> = known().collect();
-        let is_near = spelling::nearest(name, &names).is_some();
-        spelling::unknown("effect", name, if is_near { names } else { Effect::COMMON.to_vec() })
-    })
+    known()
+        .find(|known| known.eq_ignore_ascii_case(name))
+        .map(Effect)
+        .ok_or_else(|| {
+            let names: Vec<&str> = known().collect();
+            let is_near = spelling::nearest(name, &names).is_some();
+            spelling::unknown(
+                "effect",
+                name,
+                if is_near {
+                    names
+                } else {
+                    Effect::COMMON.to_vec()
+                },
+            )
+        })
 }
 
 #[cfg(test)]

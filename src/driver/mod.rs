@@ -45,15 +45,22 @@ impl NativeCall {
     /// The pictures of one of the argument's tables; at least one.
     fn pictures_in(&self, fields: Fields) -> Result<Vec<&Page>, FieldError> {
         let page = |index: &Value| self.pictures.get(index.whole(0..=u16::MAX).ok()? as usize);
-        let pages =
-            fields.get("pictures", |list| Ok(list.one_or_many().iter().filter_map(page).collect::<Vec<_>>()))?;
-        pages
-            .filter(|pages| !pages.is_empty())
-            .ok_or_else(|| FieldError::new("picture", "give a slide, or a list of them as pictures"))
+        let pages = fields.get("pictures", |list| {
+            Ok(list
+                .one_or_many()
+                .iter()
+                .filter_map(page)
+                .collect::<Vec<_>>())
+        })?;
+        pages.filter(|pages| !pages.is_empty()).ok_or_else(|| {
+            FieldError::new("picture", "give a slide, or a list of them as pictures")
+        })
     }
 
     fn expect_no_argument(&self) -> Result<(), String> {
-        Fields::new(&self.argument, &[]).map(drop).map_err(|_| self.argument.expected("no argument"))
+        Fields::new(&self.argument, &[])
+            .map(drop)
+            .map_err(|_| self.argument.expected("no argument"))
     }
 }
 

@@ -18,36 +18,73 @@ impl Panel {
 
     /// `frame` as a passer-by sees it, which differs on a sign of characters.
     pub fn pixels(self, frame: Frame) -> Frame {
-        if self.palette == Palette::Characters { cells::pixels(&frame) } else { frame }
+        if self.palette == Palette::Characters {
+            cells::pixels(&frame)
+        } else {
+            frame
+        }
     }
 
     /// A rectangle within it, from `left`, `top`, `width` and `height`. By default it reaches the far corner.
     pub fn part(self, fields: Fields) -> Result<Rect, FieldError> {
         let screen = self.bounds();
-        let x = fields.get("left", |value| value.whole(0..=screen.width - 1))?.unwrap_or(0);
-        let y = fields.get("top", |value| value.whole(0..=screen.height - 1))?.unwrap_or(0);
-        let length =
-            |key, room: i32| fields.get(key, |value| value.whole(1..=room)).map(|length| length.unwrap_or(room));
-        Ok(Rect { x, y, width: length("width", screen.width - x)?, height: length("height", screen.height - y)? })
+        let x = fields
+            .get("left", |value| value.whole(0..=screen.width - 1))?
+            .unwrap_or(0);
+        let y = fields
+            .get("top", |value| value.whole(0..=screen.height - 1))?
+            .unwrap_or(0);
+        let length = |key, room: i32| {
+            fields
+                .get(key, |value| value.whole(1..=room))
+                .map(|length| length.unwrap_or(room))
+        };
+        Ok(Rect {
+            x,
+            y,
+            width: length("width", screen.width - x)?,
+            height: length("height", screen.height - y)?,
+        })
     }
 
     pub fn resized(self, area: Rect) -> Self {
-        Self { width: area.width as u16, height: area.height as u16, ..self }
+        Self {
+            width: area.width as u16,
+            height: area.height as u16,
+            ..self
+        }
     }
 
     /// Compares with what the sign says of itself.
-    pub fn confirm(self, (width, height): (u16, u16), palette: Option<Palette>) -> Result<(), Fault> {
-        let reported = Self { width, height, palette: palette.unwrap_or(self.palette) };
+    pub fn confirm(
+        self,
+        (width, height): (u16, u16),
+        palette: Option<Palette>,
+    ) -> Result<(), Fault> {
+        let reported = Self {
+            width,
+            height,
+            palette: palette.unwrap_or(self.palette),
+        };
         let differs = || {
             format!(
                 "the sign reports that it is {reported}, but its settings say {self}; correct width, height and colors"
             )
         };
-        if reported == self { Ok(()) } else { Err(Fault::Unwilling(differs())) }
+        if reported == self {
+            Ok(())
+        } else {
+            Err(Fault::Unwilling(differs()))
+        }
     }
 
     pub fn bounds(self) -> Rect {
-        Rect { x: 0, y: 0, width: self.width.into(), height: self.height.into() }
+        Rect {
+            x: 0,
+            y: 0,
+            width: self.width.into(),
+            height: self.height.into(),
+        }
     }
 }
 

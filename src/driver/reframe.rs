@@ -13,9 +13,14 @@ pub fn reframe(family: &Family, bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -
     Some(match family.name {
         "cl3000" => {
             let framing = Framing::Serial { address: 0 };
-            let direction =
-                if bytes.starts_with(Direction::Reply.lead()) { Direction::Reply } else { Direction::Request };
-            let packet = cl3000::wire::Reader::new(framing, direction).feed(bytes).pop()?;
+            let direction = if bytes.starts_with(Direction::Reply.lead()) {
+                Direction::Reply
+            } else {
+                Direction::Request
+            };
+            let packet = cl3000::wire::Reader::new(framing, direction)
+                .feed(bytes)
+                .pop()?;
             framing.encode(direction, packet.sequence, &edited(packet.data))
         }
         "coolledx" => {
@@ -37,14 +42,32 @@ pub fn reframe(family: &Family, bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -
         }
         "lcy" => edited(bytes.to_vec()),
         "oled485" => {
-            let oled485::wire::Frame { address, request, .. } = oled485::wire::Frame::parse(bytes)?;
-            let body = edited([&[request.function, request.column, request.row], &*request.data].concat());
+            let oled485::wire::Frame {
+                address, request, ..
+            } = oled485::wire::Frame::parse(bytes)?;
+            let body = edited(
+                [
+                    &[request.function, request.column, request.row],
+                    &*request.data,
+                ]
+                .concat(),
+            );
             let (&[function, column, row], data) = body.split_first_chunk()?;
-            oled485::wire::Request { function, column, row, data: data.to_vec().into() }.encode(address)
+            oled485::wire::Request {
+                function,
+                column,
+                row,
+                data: data.to_vec().into(),
+            }
+            .encode(address)
         }
         _ => {
             let (packet, _) = onbon::wire::Reader::new(usize::MAX).feed(bytes).pop()?;
-            onbon::wire::Packet { body: edited(packet.body), ..packet }.encode()
+            onbon::wire::Packet {
+                body: edited(packet.body),
+                ..packet
+            }
+            .encode()
         }
     })
 }

@@ -20,7 +20,10 @@ const SIGNS: [&str; 6] = [
 const FLASH_ONLY: [(&str, &str); 3] = [
     (SIGNS[3], "uploads"),
     (SIGNS[4], "uploads"),
-    ("driver = 'cl3000'\nwidth = 64\nheight = 16\ncontent = 'flash'", "list writes"),
+    (
+        "driver = 'cl3000'\nwidth = 64\nheight = 16\ncontent = 'flash'",
+        "list writes",
+    ),
 ];
 
 /// How `text` looks as a slide on this sign.
@@ -40,16 +43,28 @@ fn one_script_plays_alike_on_every_sign() {
                   after(20, function() hall:show { text = 'c', duration = 5 } end)";
     for sign in SIGNS {
         let mut rig = Rig::on(sign, script);
-        for (wait, text) in [(2.0, "a"), (5.0, "b"), (5.0, "a"), (10.0, "c"), (5.0, "a"), (40.0, "")] {
+        for (wait, text) in [
+            (2.0, "a"),
+            (5.0, "b"),
+            (5.0, "a"),
+            (10.0, "c"),
+            (5.0, "a"),
+            (40.0, ""),
+        ] {
             assert_shows(rig.run(wait), sign, text);
         }
-        assert_eq!((rig.fact("refusals").as_str(), rig.faults), ("0", 0), "{sign}");
+        assert_eq!(
+            (rig.fact("refusals").as_str(), rig.faults),
+            ("0", 0),
+            "{sign}"
+        );
     }
 }
 
 #[test]
 fn a_clock_keeps_time_and_a_stop_takes_it_down() {
-    let clock = "function(c, now) c:text(now:format('%H:%M'), { align = 'center', valign = 'middle' }) end";
+    let clock =
+        "function(c, now) c:text(now:format('%H:%M'), { align = 'center', valign = 'middle' }) end";
     for sign in SIGNS {
         let mut rig = Rig::on(sign, &format!("hall:playlist {{ {clock} }}"));
         assert_shows(rig.run(121.0), sign, "12:02");
@@ -82,10 +97,18 @@ fn another_sign_that_appears_after_an_outage_gets_everything_within_ten_seconds(
 
 #[test]
 fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is_sound() {
-    let script = "hall:brightness(50) hall:playlist { { text = function() return store.get('n', 0) end } }
+    let script =
+        "hall:brightness(50) hall:playlist { { text = function() return store.get('n', 0) end } }
                   for n = 1, 9 do after(n * 7, function() store.set('n', n) end) end";
-    for (sign, seed) in SIGNS.into_iter().flat_map(|sign| (0..8).map(move |seed| (sign, seed))) {
-        let (mut rig, mut random, mut late) = (Rig::on(sign, script), fastrand::Rng::with_seed(seed), Vec::new());
+    for (sign, seed) in SIGNS
+        .into_iter()
+        .flat_map(|sign| (0..8).map(move |seed| (sign, seed)))
+    {
+        let (mut rig, mut random, mut late) = (
+            Rig::on(sign, script),
+            fastrand::Rng::with_seed(seed),
+            Vec::new(),
+        );
         rig.wire.tamper = Box::new(move |request, deliver| {
             let (mut request, overdue) = (request.to_vec(), std::mem::take(&mut late));
             let reply = match random.u8(..20) {
@@ -103,7 +126,11 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
             [overdue, reply].concat()
         });
         rig.run(70.0).wire.tamper = Box::new(|request, deliver| deliver(request));
-        assert!(rig.run(60.0).look().frame == picture(sign, "9"), "{sign}, seed {seed}: {:?}", rig.log());
+        assert!(
+            rig.run(60.0).look().frame == picture(sign, "9"),
+            "{sign}, seed {seed}: {:?}",
+            rig.log()
+        );
     }
 }
 
@@ -111,8 +138,15 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
 fn echoes_and_noise_before_a_reply_do_no_harm() {
     for sign in SIGNS {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' }");
-        rig.wire.tamper =
-            Box::new(|request, deliver| [b"\x00\xFF", request, b"\x01\xA5L\x1B$\r\n", &deliver(request)].concat());
+        rig.wire.tamper = Box::new(|request, deliver| {
+            [
+                b"\x00\xFF",
+                request,
+                b"\x01\xA5L\x1B$\r\n",
+                &deliver(request),
+            ]
+            .concat()
+        });
         assert_shows(rig.run(3.0), sign, "a");
         assert_eq!((rig.faults, rig.log()), (0, vec![]), "{sign}");
     }
@@ -138,11 +172,16 @@ fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
         );
         assert_shows(rig.run(3601.0), sign, "call");
         // A burst of 20, and then 1,500 a day.
-        assert!((80..=85).contains(&rig.fact(writes).parse().unwrap()), "{sign}: {}", rig.fact(writes));
+        assert!(
+            (80..=85).contains(&rig.fact(writes).parse().unwrap()),
+            "{sign}: {}",
+            rig.fact(writes)
+        );
         assert_eq!(
             rig.log()
                 .iter()
-                .filter(|line| line.contains("flash_budget of 1500 writes a day, so it is sent every 58 s"))
+                .filter(|line| line
+                    .contains("flash_budget of 1500 writes a day, so it is sent every 58 s"))
                 .count(),
             1
         );
@@ -151,7 +190,10 @@ fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
 
 #[test]
 fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
-    let (mut random, script) = (fastrand::Rng::with_seed(6), main_lua("hall:playlist { { image = 'a.png' } }"));
+    let (mut random, script) = (
+        fastrand::Rng::with_seed(6),
+        main_lua("hall:playlist { { image = 'a.png' } }"),
+    );
     let kinds = [
         ("bx5e", "mono"),
         ("bx5e", "red-green"),
@@ -161,17 +203,34 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
         ("lcy", "mono"),
     ];
     for (driver, colors) in kinds.into_iter().cycle().take(60) {
-        let (width, height) = if driver == "lcy" { (48, 12) } else { (random.usize(1..100), random.usize(1..40)) };
-        let site = any_site(&format!("driver = '{driver}'\ncolors = '{colors}'\nwidth = {width}\nheight = {height}"));
-        let palette = Site::parse(Ok(site.clone().into()), &|_| None).unwrap().signs["hall"].panel.palette;
+        let (width, height) = if driver == "lcy" {
+            (48, 12)
+        } else {
+            (random.usize(1..100), random.usize(1..40))
+        };
+        let site = any_site(&format!(
+            "driver = '{driver}'\ncolors = '{colors}'\nwidth = {width}\nheight = {height}"
+        ));
+        let palette = Site::parse(Ok(site.clone().into()), &|_| None)
+            .unwrap()
+            .signs["hall"]
+            .panel
+            .palette;
         let frame = Frame::random(&mut random, width, height, palette);
         let mut rig = Rig::with(
             &site,
             NOON,
-            &[("scripts/main.lua", script.as_bytes()), ("a.png", &Export::PLAIN.png(&frame).unwrap())],
+            &[
+                ("scripts/main.lua", script.as_bytes()),
+                ("a.png", &Export::PLAIN.png(&frame).unwrap()),
+            ],
         );
         rig.wire.piece = random.usize(1..20);
-        assert_eq!((rig.run(1.0).look().frame, rig.fact("refusals")), (frame, "0".into()), "{site}");
+        assert_eq!(
+            (rig.run(1.0).look().frame, rig.fact("refusals")),
+            (frame, "0".into()),
+            "{site}"
+        );
     }
 }
 
@@ -181,11 +240,20 @@ fn random_text_arrives_cell_for_cell() {
     rig.wire.piece = 1;
     for _ in 0..100 {
         let text: String = (0..random.usize(0..40))
-            .map(|_| *random.choice(&['a', 'Z', '7', ' ', '欢', '迎', 'Ｗ']).unwrap())
+            .map(|_| {
+                *random
+                    .choice(&['a', 'Z', '7', ' ', '欢', '迎', 'Ｗ'])
+                    .unwrap()
+            })
             .collect();
-        rig.edit(&format!("hall:playlist {{ {{ text = '{text}', align = 'left' }} }}"));
+        rig.edit(&format!(
+            "hall:playlist {{ {{ text = '{text}', align = 'left' }} }}"
+        ));
         assert_eq!(rig.look().frame, rig.rendered());
-        assert!(text.replace(' ', "").starts_with(&rig.fact("text").replace([' ', '\n'], "")));
+        assert!(
+            text.replace(' ', "")
+                .starts_with(&rig.fact("text").replace([' ', '\n'], ""))
+        );
     }
     assert_eq!(rig.fact("refusals"), "0");
 }
@@ -196,7 +264,11 @@ fn mangle(random: &mut fastrand::Rng, mut bytes: Vec<u8>) -> Vec<u8> {
         match random.u8(0..3) {
             0 => bytes.truncate(at),
             1 => bytes.insert(at.min(bytes.len()), random.u8(..)),
-            _ => bytes.iter_mut().skip(at).take(1).for_each(|byte| *byte = random.u8(..)),
+            _ => bytes
+                .iter_mut()
+                .skip(at)
+                .take(1)
+                .for_each(|byte| *byte = random.u8(..)),
         }
     }
     bytes
@@ -213,8 +285,16 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
             fastrand::Rng::with_seed(seed),
         );
         rig.wire.tamper = Box::new(move |request, deliver| {
-            let request = if random.u8(0..4) == 0 { mangle(&mut random, request.to_vec()) } else { request.to_vec() };
-            let reply = if random.u8(0..4) == 0 { mangle(&mut random, deliver(&request)) } else { deliver(&request) };
+            let request = if random.u8(0..4) == 0 {
+                mangle(&mut random, request.to_vec())
+            } else {
+                request.to_vec()
+            };
+            let reply = if random.u8(0..4) == 0 {
+                mangle(&mut random, deliver(&request))
+            } else {
+                deliver(&request)
+            };
             let both = [&request[..], &reply].concat();
             FAMILIES
                 .iter()
@@ -238,7 +318,11 @@ fn all_that_a_driver_and_its_sign_say_can_be_explained() {
             for bytes in [request, &reply] {
                 let frames = (family.explain)(bytes);
                 assert_eq!(
-                    frames.iter().filter(|frame| frame.problems.is_empty()).map(|frame| frame.at.len()).sum::<usize>(),
+                    frames
+                        .iter()
+                        .filter(|frame| frame.problems.is_empty())
+                        .map(|frame| frame.at.len())
+                        .sum::<usize>(),
                     bytes.len(),
                     "{frames:?}"
                 );
@@ -251,7 +335,12 @@ fn all_that_a_driver_and_its_sign_say_can_be_explained() {
 
 #[test]
 fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
-    let script = |number: u32| format!("hall:playlist {{ '{number}' }} hall:brightness({})", 25 * number);
+    let script = |number: u32| {
+        format!(
+            "hall:playlist {{ '{number}' }} hall:brightness({})",
+            25 * number
+        )
+    };
     for sign in [SIGNS[0], SIGNS[1], SIGNS[5]] {
         // Each request of the second version in turn is the one that gets stuck on its way.
         for stuck in 0..6 {
@@ -264,7 +353,11 @@ fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
             rig.edit(&script(2));
             rig.edit(&script(3));
             rig.deliver(&stray.take());
-            assert_eq!(rig.run(10.0).look(), Rig::on(sign, &script(3)).run(5.0).look(), "{sign}, request {stuck}");
+            assert_eq!(
+                rig.run(10.0).look(),
+                Rig::on(sign, &script(3)).run(5.0).look(),
+                "{sign}, request {stuck}"
+            );
         }
     }
 }
@@ -278,7 +371,13 @@ fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
         // A burst of 200, and then 1,500 a day.
         let count: u32 = rig.run(3600.5).fact(writes).parse().unwrap();
         assert!((260..=265).contains(&count), "{sign}: {count}");
-        assert_eq!(rig.log().iter().filter(|line| line.contains("faster than its flash can bear")).count(), 1);
+        assert_eq!(
+            rig.log()
+                .iter()
+                .filter(|line| line.contains("faster than its flash can bear"))
+                .count(),
+            1
+        );
         rig.emit("call");
         assert_shows(rig.run(0.2), sign, "call");
     }
@@ -286,13 +385,27 @@ fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
 
 #[test]
 fn an_image_that_is_saved_every_second_is_shown_at_once_and_stored_at_the_budgets_pace() {
-    let (images, script) = (["R.", ".G"].map(png), main_lua("hall:playlist { { image = 'a.png', x = 0, y = 0 } }"));
-    let mut rig = Rig::with(SMALL, NOON, &[("scripts/main.lua", script.as_bytes()), ("a.png", &images[1])]);
+    let (images, script) = (
+        ["R.", ".G"].map(png),
+        main_lua("hall:playlist { { image = 'a.png', x = 0, y = 0 } }"),
+    );
+    let mut rig = Rig::with(
+        SMALL,
+        NOON,
+        &[
+            ("scripts/main.lua", script.as_bytes()),
+            ("a.png", &images[1]),
+        ],
+    );
     for second in 0..600 {
         rig.save("a.png", &images[second % 2]);
         assert_eq!(rig.run(1.0).corner(), ["R...", ".G.."][second % 2]);
     }
-    assert!((205..=212).contains(&rig.fact("list writes").parse().unwrap()), "{}", rig.fact("list writes"));
+    assert!(
+        (205..=212).contains(&rig.fact("list writes").parse().unwrap()),
+        "{}",
+        rig.fact("list writes")
+    );
 }
 
 #[test]
@@ -317,16 +430,28 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
     };
     for sign in SIGNS {
         // A small panel keeps a month quick.
-        let mut rig = Rig::on(&sign.replace("64", "16").replace("height = 16", "height = 8"), "");
+        let mut rig = Rig::on(
+            &sign
+                .replace("64", "16")
+                .replace("height = 16", "height = 8"),
+            "",
+        );
         let heap: Vec<isize> = (0..30)
             .map(|day| {
                 rig.edit(&script(day % 3));
                 for (lost, hours) in [(20, 1.0), (100, 1.0), (0, 22.0)] {
                     let mut random = fastrand::Rng::with_seed(day.into());
-                    rig.wire.tamper = Box::new(
-                        move |request, deliver| if random.u8(..100) < lost { Vec::new() } else { deliver(request) },
-                    );
-                    rig.run(hours * 3600.0).wire.emulator.power_cut(Duration::ZERO);
+                    rig.wire.tamper = Box::new(move |request, deliver| {
+                        if random.u8(..100) < lost {
+                            Vec::new()
+                        } else {
+                            deliver(request)
+                        }
+                    });
+                    rig.run(hours * 3600.0)
+                        .wire
+                        .emulator
+                        .power_cut(Duration::ZERO);
                 }
                 rig.wire.sent = Vec::new();
                 drop((rig.log(), rig.timeline()));
@@ -334,14 +459,16 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
             })
             .collect();
         // A day's drawings that wait for Lua's collector are a few kilobytes; one byte kept a request would be 100.
-        assert!(heap[29] - heap[2] < 20_000 && rig.faults > 30, "{sign}: {heap:?}");
+        assert!(
+            heap[29] - heap[2] < 20_000 && rig.faults > 30,
+            "{sign}: {heap:?}"
+        );
     }
 }
 
 #[test]
 fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
-    let script =
-        "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = '1', sign = hall } } }";
+    let script = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = '1', sign = hall } } }";
     for (sign, writes) in FLASH_ONLY {
         let mut rig = Rig::on(sign, script);
         for call in 1..=150 {
@@ -357,20 +484,39 @@ fn a_clock_that_took_three_tries_to_set_is_set_again() {
     for sign in &SIGNS[..2] {
         let (mut rig, mut count) = (Rig::on(sign, ""), 0..);
         // The first request asks who is there.
-        rig.wire.tamper = Box::new(
-            move |request, deliver| if matches!(count.next(), Some(1 | 2)) { Vec::new() } else { deliver(request) },
-        );
+        rig.wire.tamper = Box::new(move |request, deliver| {
+            if matches!(count.next(), Some(1 | 2)) {
+                Vec::new()
+            } else {
+                deliver(request)
+            }
+        });
         assert_eq!(rig.run(20.0).fact("clock"), "2027-01-04T12:00:20", "{sign}");
     }
 }
 
 #[test]
 fn native_uploads_are_held_to_the_budget_too() {
-    for (sign, call) in [(SIGNS[3], "picture { picture = 'a' }"), (SIGNS[4], "upload { { picture = 'a' } }")] {
-        let mut rig = Rig::on(sign, &format!("every(1, function() hall.native:{call} end)"));
+    for (sign, call) in [
+        (SIGNS[3], "picture { picture = 'a' }"),
+        (SIGNS[4], "upload { { picture = 'a' } }"),
+    ] {
+        let mut rig = Rig::on(
+            sign,
+            &format!("every(1, function() hall.native:{call} end)"),
+        );
         // A burst of 200, and then 1,500 a day.
-        assert!((209..=211).contains(&rig.run(600.5).fact("uploads").parse().unwrap()), "{}", rig.fact("uploads"));
+        assert!(
+            (209..=211).contains(&rig.run(600.5).fact("uploads").parse().unwrap()),
+            "{}",
+            rig.fact("uploads")
+        );
         let log = rig.log();
-        assert!(log.len() == 1 && log[0].contains("main.lua:1: native:") && log[0].ends_with("every 58 s"), "{log:?}");
+        assert!(
+            log.len() == 1
+                && log[0].contains("main.lua:1: native:")
+                && log[0].ends_with("every 58 s"),
+            "{log:?}"
+        );
     }
 }

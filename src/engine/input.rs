@@ -23,11 +23,17 @@ pub enum Order {
 }
 
 impl Order {
-    pub const NAMES: [(&str, Self); 4] =
-        [("show", Self::Show), ("brightness", Self::Brightness), ("power", Self::Power), ("clear", Self::Clear)];
+    pub const NAMES: [(&str, Self); 4] = [
+        ("show", Self::Show),
+        ("brightness", Self::Brightness),
+        ("power", Self::Power),
+        ("clear", Self::Clear),
+    ];
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::NAMES.into_iter().find_map(|(known, order)| (known == name).then_some(order))
+        Self::NAMES
+            .into_iter()
+            .find_map(|(known, order)| (known == name).then_some(order))
     }
 }
 
@@ -45,8 +51,17 @@ fn matches_filter(topic: &str, filter: &str) -> bool {
 }
 
 fn read_power(value: &Value) -> Result<Windows, String> {
-    let on = value.flag().or_else(|_| value.choice("power", &[("on", true), ("off", false)]));
-    on.map(|on| if on { Windows::always() } else { Windows::NEVER }).map_err(|_| value.expected("true or false"))
+    let on = value
+        .flag()
+        .or_else(|_| value.choice("power", &[("on", true), ("off", false)]));
+    on.map(|on| {
+        if on {
+            Windows::always()
+        } else {
+            Windows::NEVER
+        }
+    })
+    .map_err(|_| value.expected("true or false"))
 }
 
 impl Engine {
@@ -55,9 +70,9 @@ impl Engine {
         let is_for = |topic: &Topic| match (errand, topic) {
             (Errand::Event(name), Topic::Event(wanted)) => name == wanted,
             (Errand::Mqtt(topic), Topic::Mqtt { filter, .. }) => matches_filter(topic, filter),
-            (Errand::Mqtt(topic), Topic::Event(wanted)) => {
-                topic.strip_suffix(wanted.as_str()).is_some_and(|start| start.ends_with("/events/"))
-            }
+            (Errand::Mqtt(topic), Topic::Event(wanted)) => topic
+                .strip_suffix(wanted.as_str())
+                .is_some_and(|start| start.ends_with("/events/")),
             _ => false,
         };
         match errand {
@@ -70,23 +85,34 @@ impl Engine {
                     .or_else(caller)
                     .is_some_and(|script| !script.may_handle())
             }
-            _ => self
-                .listeners
-                .iter()
-                .any(|listener| !listener.callback.script().may_handle() && is_for(&listener.topic)),
+            _ => self.listeners.iter().any(|listener| {
+                !listener.callback.script().may_handle() && is_for(&listener.topic)
+            }),
         }
     }
 
     /// A brightness or a power of `Nil` hands it back to the scripts.
-    pub fn order(&mut self, sign: &str, order: Order, data: &Value, now: Moment) -> Result<(), String> {
+    pub fn order(
+        &mut self,
+        sign: &str,
+        order: Order,
+        data: &Value,
+        now: Moment,
+    ) -> Result<(), String> {
         self.advance(now);
         self.board(sign)?;
-        let (origin, given) =
-            (self.outsider(), Some(data).filter(|data| **data != Value::Nil && order != Order::Clear));
+        let (origin, given) = (
+            self.outsider(),
+            Some(data).filter(|data| **data != Value::Nil && order != Order::Clear),
+        );
         if order == Order::Show {
             let show = vec![
-                Action::Show { sign: sign.to_owned(), zone: None, interrupt: read_interrupt(&self.world, data)? }
-                    .map(Staged::new),
+                Action::Show {
+                    sign: sign.to_owned(),
+                    zone: None,
+                    interrupt: read_interrupt(&self.world, data)?,
+                }
+                .map(Staged::new),
             ];
             self.draw_all(&show)?;
             self.commit(&origin, show, now.utc);
@@ -95,7 +121,9 @@ impl Engine {
             if matches!(order, Order::Brightness | Order::Clear) {
                 board.set_brightness(
                     origin.clone(),
-                    given.map(|data| WeekTable::read(data, None, Brightness::read)).transpose()?,
+                    given
+                        .map(|data| WeekTable::read(data, None, Brightness::read))
+                        .transpose()?,
                 );
             }
             if matches!(order, Order::Power | Order::Clear) {
@@ -113,8 +141,15 @@ impl Engine {
     pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
         if let Some((task, is_timed)) = self.fetches.remove(&id) {
-            let values = result.map_or_else(|error| vec![Value::Nil, Value::Text(error)], |reply| vec![reply]);
-            self.finish_in(Cascade::new(is_timed), task.script().clone(), task.resume(&values));
+            let values = result.map_or_else(
+                |error| vec![Value::Nil, Value::Text(error)],
+                |reply| vec![reply],
+            );
+            self.finish_in(
+                Cascade::new(is_timed),
+                task.script().clone(),
+                task.resume(&values),
+            );
         }
         self.advance(now);
     }
@@ -130,11 +165,19 @@ impl Engine {
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         self.advance(now);
         let wants = |wanted: &Topic| match wanted {
-            Topic::Mqtt { filter, retained } => (*retained || !is_retained) && matches_filter(topic, filter),
+            Topic::Mqtt { filter, retained } => {
+                (*retained || !is_retained) && matches_filter(topic, filter)
+            }
             _ => false,
         };
         for callback in self.listening(wants) {
-            _ = self.call(&callback, &[Argument::Data(&payload.into()), Argument::Data(&topic.into())]);
+            _ = self.call(
+                &callback,
+                &[
+                    Argument::Data(&payload.into()),
+                    Argument::Data(&topic.into()),
+                ],
+            );
         }
         self.advance(now);
     }
@@ -146,7 +189,9 @@ impl Engine {
     /// The errors of the slides that are being skipped.
     pub fn slide_errors(&self) -> BTreeSet<String> {
         let slides = self.boards.values().flat_map(|board| board.slides());
-        slides.filter_map(|slide| slide.failure(self.world.now())).collect()
+        slides
+            .filter_map(|slide| slide.failure(self.world.now()))
+            .collect()
     }
 
     pub fn next_label(&self, sign: &str) -> Option<String> {
@@ -160,8 +205,12 @@ impl Engine {
     /// Runs the handlers of an event. Gives what each returned, or its error, which is also logged.
     pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Vec<Result<Value, String>> {
         self.advance(now);
-        let handlers = self.listening(|wanted| matches!(wanted, Topic::Event(wanted) if wanted == name));
-        let results = handlers.iter().map(|callback| self.call(callback, &[Argument::Data(&data)])).collect();
+        let handlers =
+            self.listening(|wanted| matches!(wanted, Topic::Event(wanted) if wanted == name));
+        let results = handlers
+            .iter()
+            .map(|callback| self.call(callback, &[Argument::Data(&data)]))
+            .collect();
         self.advance(now);
         results
     }
@@ -172,14 +221,20 @@ impl Engine {
 
     pub fn set_stored(&mut self, key: &str, value: Value, now: Moment) -> Result<(), String> {
         self.advance(now);
-        self.world.store.borrow_mut().set(&read_name(&key.into())?, value)?;
+        self.world
+            .store
+            .borrow_mut()
+            .set(&read_name(&key.into())?, value)?;
         self.commit(&self.outsider(), Vec::new(), now.utc);
         self.advance(now);
         Ok(())
     }
 
     fn outsider(&self) -> Origin {
-        Origin { turn: self.world.next_id(), script: SitePath::site_file() }
+        Origin {
+            turn: self.world.next_id(),
+            script: SitePath::site_file(),
+        }
     }
 
     /// Of the slides in a sign's playlists, each once.
@@ -190,14 +245,20 @@ impl Engine {
             .into_iter()
             .flat_map(|board| board.stages())
             .flat_map(|stage| stage.playlists.slides());
-        slides.map(|slide| slide.slide.label.clone()).collect::<BTreeSet<_>>().into_iter().collect()
+        slides
+            .map(|slide| slide.slide.label.clone())
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect()
     }
 
     /// Draws a sign afresh, and gives its `slide`, `text`, `picture`, `brightness` and `on`.
     pub fn examine(&mut self, sign: &str) -> Result<Value, String> {
         self.board(sign)?;
         self.set_purpose(Purpose::Film);
-        self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+        self.boards
+            .values_mut()
+            .for_each(|board| board.invalidate(|reads| reads.time.is_some()));
         self.advance(self.world.now());
         let board = self.board(sign)?;
         let (mut labels, mut brightness, mut on) = (Vec::new(), Value::Nil, false);
@@ -209,9 +270,19 @@ impl Engine {
             }
         }
         Ok(Value::map([
-            ("slide", if labels.is_empty() { Value::Nil } else { Value::Text(labels.join("\n")) }),
+            (
+                "slide",
+                if labels.is_empty() {
+                    Value::Nil
+                } else {
+                    Value::Text(labels.join("\n"))
+                },
+            ),
             ("text", Value::Text(board.texts().join("\n"))),
-            ("picture", Value::Text(board.picture(&self.world, None)?.to_string())),
+            (
+                "picture",
+                Value::Text(board.picture(&self.world, None)?.to_string()),
+            ),
             ("brightness", brightness),
             ("on", Value::Bool(on)),
         ]))

@@ -92,7 +92,13 @@ impl Engine {
         Self::resume(folder, site, now, purpose, Memory::default())
     }
 
-    pub fn resume(folder: Folder, site: Site, now: Moment, purpose: Purpose, memory: Memory) -> Self {
+    pub fn resume(
+        folder: Folder,
+        site: Site,
+        now: Moment,
+        purpose: Purpose,
+        memory: Memory,
+    ) -> Self {
         let mut engine = Self {
             site_file: site.fingerprint,
             world: Rc::new(World::new(folder, &site, now)),
@@ -100,7 +106,11 @@ impl Engine {
             stale: BTreeMap::new(),
             reload_at: Duration::ZERO,
             folder_error: None,
-            boards: site.signs.iter().map(|(name, sign)| (name.clone(), Board::new(sign.clone()))).collect(),
+            boards: site
+                .signs
+                .iter()
+                .map(|(name, sign)| (name.clone(), Board::new(sign.clone())))
+                .collect(),
             timers: Timers::default(),
             listeners: Vec::new(),
             events: Events::default(),
@@ -125,7 +135,13 @@ impl Engine {
     pub fn set_purpose(&mut self, purpose: Purpose) {
         self.state.is_filmed = purpose == Purpose::Film;
         self.world.keeps_texts.set(purpose != Purpose::Drive);
-        self.world.outline.set(if let Purpose::Outline(rest) = purpose { Some(rest) } else { None });
+        self.world
+            .outline
+            .set(if let Purpose::Outline(rest) = purpose {
+                Some(rest)
+            } else {
+                None
+            });
     }
 
     pub fn zone(&self) -> Zone {
@@ -137,37 +153,62 @@ impl Engine {
         let step = now.step_since(self.world.now());
         self.world.set_now(now);
         if step.abs() > STEP {
-            self.world.report(Notice::info(format!("the host's clock was stepped by {:+.1} s", step.as_seconds_f64())));
+            self.world.report(Notice::info(format!(
+                "the host's clock was stepped by {:+.1} s",
+                step.as_seconds_f64()
+            )));
             self.state.clock_steps += 1;
-            self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
-            self.timers.clock_stepped(step, now, &self.world.zone.borrow());
+            self.boards
+                .values_mut()
+                .for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+            self.timers
+                .clock_stepped(step, now, &self.world.zone.borrow());
         }
         self.reload_stale();
         self.run_due();
         let is_incomplete = self.has_unloaded_script();
         if std::mem::replace(&mut self.state.is_incomplete, is_incomplete) != is_incomplete {
-            self.boards.values_mut().for_each(|board| board.invalidate(|_| false));
+            self.boards
+                .values_mut()
+                .for_each(|board| board.invalidate(|_| false));
         }
         let state = self.state;
-        let due = self.boards.values_mut().filter(|board| board.deadline() <= now.steady && is_active(board, state));
+        let due = self
+            .boards
+            .values_mut()
+            .filter(|board| board.deadline() <= now.steady && is_active(board, state));
         if !self.world.round.has_begun() {
             return due.for_each(|board| board.refresh(&self.world, state, &mut self.outputs));
         }
         // Signs may have to wait for a round, so the one that has waited longest goes first.
         let mut due: Vec<&mut Board> = due.collect();
         due.sort_by_key(|board| board.deadline());
-        for board in due.into_iter().filter(|board| !board.must_wait(&self.world)) {
+        for board in due
+            .into_iter()
+            .filter(|board| !board.must_wait(&self.world))
+        {
             board.refresh(&self.world, state, &mut self.outputs);
         }
     }
 
     /// The steady time at which [`Self::advance`] next has work in this round.
     pub fn deadline(&self) -> Duration {
-        let boards = self.boards.values().filter(|board| is_active(board, self.state) && !board.must_wait(&self.world));
+        let boards = self
+            .boards
+            .values()
+            .filter(|board| is_active(board, self.state) && !board.must_wait(&self.world));
         let events = self.events.has_work().then_some(Duration::ZERO);
         let must_reload = !self.stale.is_empty() || !self.world.leaking.borrow().is_empty();
-        let others = [self.timers.deadline(self.world.now()), events, must_reload.then_some(self.reload_at)];
-        boards.map(Board::deadline).chain(others.into_iter().flatten()).min().unwrap_or(FOREVER)
+        let others = [
+            self.timers.deadline(self.world.now()),
+            events,
+            must_reload.then_some(self.reload_at),
+        ];
+        boards
+            .map(Board::deadline)
+            .chain(others.into_iter().flatten())
+            .min()
+            .unwrap_or(FOREVER)
     }
 
     /// Gives every script a new share of the time. It is for a real clock: until the first call, none ever waits.
@@ -191,8 +232,12 @@ impl Engine {
 
     /// What must be on disk before the outputs are acted on.
     pub fn take_unsaved(&mut self) -> Memory {
-        let is_new = std::mem::replace(&mut self.saved_fired, self.timers.fired) != self.timers.fired;
-        Memory { values: self.world.store.borrow_mut().take_unsaved(), fired: self.timers.fired.filter(|_| is_new) }
+        let is_new =
+            std::mem::replace(&mut self.saved_fired, self.timers.fired) != self.timers.fired;
+        Memory {
+            values: self.world.store.borrow_mut().take_unsaved(),
+            fired: self.timers.fired.filter(|_| is_new),
+        }
     }
 
     pub fn has_outputs(&self) -> bool {
@@ -209,17 +254,26 @@ impl Engine {
             self.complaints.clear();
         }
         notices.retain(|notice| {
-            let is_repeat = self.complaints.get(&notice.text).is_some_and(|last| now < *last + REPEAT);
+            let is_repeat = self
+                .complaints
+                .get(&notice.text)
+                .is_some_and(|last| now < *last + REPEAT);
             if notice.once && !is_repeat {
                 self.complaints.insert(notice.text.clone(), now);
             }
             !(notice.once && is_repeat)
         });
-        notices.into_iter().map(Output::Notice).chain(self.outputs.drain(..)).collect()
+        notices
+            .into_iter()
+            .map(Output::Notice)
+            .chain(self.outputs.drain(..))
+            .collect()
     }
 
     fn board(&self, sign: &str) -> Result<&Board, String> {
-        self.boards.get(sign).ok_or_else(|| spelling::unknown("sign", sign, self.boards.keys().map(String::as_str)))
+        self.boards
+            .get(sign)
+            .ok_or_else(|| spelling::unknown("sign", sign, self.boards.keys().map(String::as_str)))
     }
 
     /// What `sign` shows now, with moving text at its start; or the `slide` of that name, whether it is on or not.
@@ -235,16 +289,26 @@ impl Engine {
             let earlier = self.world.take_notices();
             let outcome = self.try_out(&callback);
             self.world.take_notices();
-            earlier.into_iter().for_each(|notice| self.world.report(notice));
+            earlier
+                .into_iter()
+                .for_each(|notice| self.world.report(notice));
             match outcome {
-                Ok(signs) => signs.into_iter().for_each(|sign| *shows.entry(sign).or_default() += a_day),
-                Err(error) => self.world.report(Notice::warning(format!("{error} (in a trial run of a timer)")).once()),
+                Ok(signs) => signs
+                    .into_iter()
+                    .for_each(|sign| *shows.entry(sign).or_default() += a_day),
+                Err(error) => self
+                    .world
+                    .report(Notice::warning(format!("{error} (in a trial run of a timer)")).once()),
             }
         }
-        self.boards
-            .iter()
-            .for_each(|(name, board)| wear::review(board, shows.get(name).copied().unwrap_or(0.0), &self.world));
+        self.boards.iter().for_each(|(name, board)| {
+            wear::review(board, shows.get(name).copied().unwrap_or(0.0), &self.world)
+        });
         let any_broken = self.has_broken_script();
-        self.boards.values().filter(|_| !any_broken).map(|board| review::review(board, &self.world)).collect()
+        self.boards
+            .values()
+            .filter(|_| !any_broken)
+            .map(|board| review::review(board, &self.world))
+            .collect()
     }
 }

@@ -49,19 +49,28 @@ impl Change {
     /// Its line in the log. A playlist's turns, and a sign that starts as usual, are only details.
     pub fn notice(&self, sign: &str, first: bool) -> Notice {
         let (text, is_routine) = match self {
-            Self::Slide { label: Some(label), interrupt, .. } => {
-                (format!("showing {}", quoted(label)), interrupt.is_none())
-            }
+            Self::Slide {
+                label: Some(label),
+                interrupt,
+                ..
+            } => (format!("showing {}", quoted(label)), interrupt.is_none()),
             Self::Slide { label: None, .. } => ("blank".into(), true),
-            Self::Brightness(brightness) => {
-                (format!("brightness {brightness}"), first && *brightness == Brightness::FULL)
-            }
+            Self::Brightness(brightness) => (
+                format!("brightness {brightness}"),
+                first && *brightness == Brightness::FULL,
+            ),
             Self::Power(on) => ((if *on { "on" } else { "off" }).into(), first && *on),
         };
         let place = match self {
-            Self::Slide { zone: Some(zone), .. } => format!(" in the zone at {},{}", zone.x, zone.y),
+            Self::Slide {
+                zone: Some(zone), ..
+            } => format!(" in the zone at {},{}", zone.x, zone.y),
             _ => String::new(),
         };
-        (if is_routine { Notice::detail } else { Notice::info })(format!("{sign}: {text}{place}"))
+        (if is_routine {
+            Notice::detail
+        } else {
+            Notice::info
+        })(format!("{sign}: {text}{place}"))
     }
 }

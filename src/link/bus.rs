@@ -44,7 +44,12 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     pub fn plain(bytes: &'a [u8], timeout: Duration) -> Self {
-        Self { bytes, timeout, gives_way: false, is_abandoned: &|| false }
+        Self {
+            bytes,
+            timeout,
+            gives_way: false,
+            is_abandoned: &|| false,
+        }
     }
 }
 
@@ -82,7 +87,11 @@ impl Drop for Turn<'_> {
     fn drop(&mut self) {
         let mut turns = lock(&self.0.turns);
         turns.over += 1;
-        turns.last_busy = if self.1 { turns.last_busy } else { Some(Instant::now()) };
+        turns.last_busy = if self.1 {
+            turns.last_busy
+        } else {
+            Some(Instant::now())
+        };
         self.0.turn_over.notify_all();
     }
 }
@@ -112,21 +121,35 @@ impl Bus {
         while gives_way
             && (turns.yielding.is_some_and(|turn| turn >= turns.over)
                 || began.elapsed() < MOST_PATIENCE
-                    && (turns.taken > turns.over || turns.last_busy.is_some_and(|at| at.elapsed() < LULL)))
+                    && (turns.taken > turns.over
+                        || turns.last_busy.is_some_and(|at| at.elapsed() < LULL)))
         {
-            turns = self.turn_over.wait_timeout(turns, LULL).unwrap_or_else(PoisonError::into_inner).0;
+            turns = self
+                .turn_over
+                .wait_timeout(turns, LULL)
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
         }
         let mine = turns.taken;
         turns.taken += 1;
-        turns.yielding = if gives_way { Some(mine) } else { turns.yielding };
+        turns.yielding = if gives_way {
+            Some(mine)
+        } else {
+            turns.yielding
+        };
         drop(self.turn_over.wait_while(turns, |turns| turns.over != mine));
         Turn(self, gives_way)
     }
 
     /// Sends the request, then passes what arrives to `listen` until that returns true or the time is up.
-    pub fn exchange(&self, request: &Request, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
+    pub fn exchange(
+        &self,
+        request: &Request,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
         let heard = self.with_transport(request, |transport| {
-            let deadline = Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
+            let deadline =
+                Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
             if !request.bytes.is_empty() {
                 // A late or a doubled reply must not pass for this request's.
                 transport.discard()?;
@@ -138,13 +161,20 @@ impl Bus {
                     (deadline + self.byte_time * received.min(LONGEST_REPLY) as u32)
                         .saturating_duration_since(Instant::now())
                 };
-                let (was_last, bytes) = (wait().is_zero(), transport.receive(wait().clamp(GLANCE, LONGEST_WAIT))?);
+                let (was_last, bytes) = (
+                    wait().is_zero(),
+                    transport.receive(wait().clamp(GLANCE, LONGEST_WAIT))?,
+                );
                 received += bytes.len();
                 if !bytes.is_empty() && listen(&bytes) {
                     return Ok(Some(Heard::Reply));
                 }
                 if was_last || (request.is_abandoned)() {
-                    return Ok(Some(if received == 0 { Heard::Nothing } else { Heard::Noise }));
+                    return Ok(Some(if received == 0 {
+                        Heard::Nothing
+                    } else {
+                        Heard::Noise
+                    }));
                 }
             }
         });
@@ -165,7 +195,10 @@ impl Bus {
 
     pub fn advertisement(&self) -> io::Result<Option<Advertisement>> {
         self.send(&Request::plain(&[], Duration::ZERO))?;
-        Ok(lock(&self.wire).transport.as_ref().and_then(|transport| transport.advertisement()))
+        Ok(lock(&self.wire)
+            .transport
+            .as_ref()
+            .and_then(|transport| transport.advertisement()))
     }
 
     /// `work` gives `None` if it did not listen.
@@ -188,7 +221,10 @@ impl Bus {
             thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
         }
         let heard = work(transport.as_mut()).inspect_err(|_| self.note_break(&mut wire))?;
-        (wire.transport, wire.last_heard) = (Some(transport), (heard != Some(Heard::Nothing)).then(Instant::now));
+        (wire.transport, wire.last_heard) = (
+            Some(transport),
+            (heard != Some(Heard::Nothing)).then(Instant::now),
+        );
         Ok(heard.inspect(|heard| wire.silence.note(*heard, asks, began, self.is_stream)))
     }
 
@@ -204,8 +240,13 @@ impl Bus {
 
     /// Finds a link that has gone while nobody was using it.
     pub fn watch(&self) -> io::Result<()> {
-        let Ok(mut wire) = self.wire.try_lock() else { return Ok(()) };
-        let outcome = wire.transport.as_mut().map_or(Ok(()), |transport| transport.discard());
+        let Ok(mut wire) = self.wire.try_lock() else {
+            return Ok(());
+        };
+        let outcome = wire
+            .transport
+            .as_mut()
+            .map_or(Ok(()), |transport| transport.discard());
         outcome.inspect_err(|_| self.note_break(&mut wire))
     }
 }
@@ -221,9 +262,17 @@ mod tests {
 
     impl Transport for Echo {
         fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-            self.0 = if bytes == b"mute" { Vec::new() } else { bytes.to_vec() };
+            self.0 = if bytes == b"mute" {
+                Vec::new()
+            } else {
+                bytes.to_vec()
+            };
             std::thread::yield_now();
-            if bytes == b"break" { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(()) }
+            if bytes == b"break" {
+                Err(io::ErrorKind::BrokenPipe.into())
+            } else {
+                Ok(())
+            }
         }
 
         fn receive(&mut self, _: Duration) -> io::Result<Vec<u8>> {
@@ -246,7 +295,14 @@ mod tests {
         let ((bus, _), order) = (counting_bus(), Mutex::new(String::new()));
         let ask = |name: char, gives_way| {
             let note = &mut |_: &[u8]| (lock(&order).push(name), true).1;
-            bus.exchange(&Request { gives_way, ..Request::plain(b"hi", Duration::from_secs(10)) }, note).unwrap();
+            bus.exchange(
+                &Request {
+                    gives_way,
+                    ..Request::plain(b"hi", Duration::from_secs(10))
+                },
+                note,
+            )
+            .unwrap();
         };
         std::thread::scope(|scope| {
             let holder = bus.wait_for_turn(false);
@@ -263,7 +319,10 @@ mod tests {
 
     #[test]
     fn a_request_keeps_the_turnaround_after_a_reply() {
-        let bus = Bus { turnaround: Duration::from_millis(30), ..counting_bus().0 };
+        let bus = Bus {
+            turnaround: Duration::from_millis(30),
+            ..counting_bus().0
+        };
         let mut times = Vec::new();
         for _ in 0..2 {
             bus.exchange(&Request::plain(b"hi", Duration::from_secs(10)), &mut |_| {
@@ -282,7 +341,9 @@ mod tests {
             _ = bus.exchange(&Request::plain(text.as_bytes(), timeout), &mut |_| true);
             opened.load(Ordering::Relaxed)
         };
-        let requests = ["hi", "break", "hi", "mute", "mute", "hi", "mute", "mute", "mute", "hi"];
+        let requests = [
+            "hi", "break", "hi", "mute", "mute", "hi", "mute", "mute", "mute", "hi",
+        ];
         assert_eq!(requests.map(opens_after), [1, 1, 2, 2, 2, 2, 2, 2, 2, 3]);
     }
 
@@ -294,8 +355,10 @@ mod tests {
                 let bus = &bus;
                 scope.spawn(move || {
                     for _ in 0..200 {
-                        let heard = bus
-                            .exchange(&Request::plain(&[sign], Duration::from_secs(10)), &mut |bytes| bytes == [sign]);
+                        let heard = bus.exchange(
+                            &Request::plain(&[sign], Duration::from_secs(10)),
+                            &mut |bytes| bytes == [sign],
+                        );
                         assert_eq!(heard.unwrap(), Heard::Reply);
                     }
                 });

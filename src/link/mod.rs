@@ -81,11 +81,16 @@ pub struct Link {
 }
 
 impl Link {
-    pub const EMULATOR: Self = Self { address: Address::Emulator, baud: None, turnaround: Duration::ZERO };
+    pub const EMULATOR: Self = Self {
+        address: Address::Emulator,
+        baud: None,
+        turnaround: Duration::ZERO,
+    };
 
     /// 8N1 takes ten bits for a byte.
     pub fn byte_time(&self) -> Option<Duration> {
-        self.baud.and_then(|baud| Duration::from_secs(10).checked_div(baud))
+        self.baud
+            .and_then(|baud| Duration::from_secs(10).checked_div(baud))
     }
 
     pub fn open(&self) -> io::Result<Box<dyn Transport>> {
@@ -102,8 +107,12 @@ impl Link {
     /// What to check when nothing answers.
     pub fn advice(&self) -> &'static str {
         match self.address {
-            Address::Serial(_) => "check the sign's power, the address, the baud rate and the wiring",
-            Address::Tcp(_) => "check the sign's power and address, and any device server's baud rate and wiring",
+            Address::Serial(_) => {
+                "check the sign's power, the address, the baud rate and the wiring"
+            }
+            Address::Tcp(_) => {
+                "check the sign's power and address, and any device server's baud rate and wiring"
+            }
             Address::Udp(_) => {
                 "check the sign's power, its IP address, port and password, and that no other host holds it"
             }
@@ -119,10 +128,18 @@ impl Link {
             _ if matches!(self.address, Address::Ble(..)) => {
                 "check that Bluetooth is on, and that the sign is on, in range, and not held by a phone"
             }
-            io::ErrorKind::NotFound if serial => "check the port's name, and that the adapter is plugged in",
-            io::ErrorKind::PermissionDenied if serial => "add this user to the port's group, usually dialout",
-            io::ErrorKind::ConnectionRefused => "nothing listens there; check the host and the port",
-            _ if serial => "check that the adapter is plugged in and that no other program has the port",
+            io::ErrorKind::NotFound if serial => {
+                "check the port's name, and that the adapter is plugged in"
+            }
+            io::ErrorKind::PermissionDenied if serial => {
+                "add this user to the port's group, usually dialout"
+            }
+            io::ErrorKind::ConnectionRefused => {
+                "nothing listens there; check the host and the port"
+            }
+            _ if serial => {
+                "check that the adapter is plugged in and that no other program has the port"
+            }
             _ => "check the host's name or address, and the network",
         };
         format!("cannot use {self}: {error}; {advice}")
@@ -143,23 +160,35 @@ impl fmt::Display for Link {
 fn resolve(host: &str) -> io::Result<Vec<SocketAddr>> {
     let mut addresses: Vec<SocketAddr> = host.to_socket_addrs()?.collect();
     addresses.sort_by_key(SocketAddr::is_ipv6);
-    if addresses.is_empty() { Err(io::ErrorKind::AddrNotAvailable.into()) } else { Ok(addresses) }
+    if addresses.is_empty() {
+        Err(io::ErrorKind::AddrNotAvailable.into())
+    } else {
+        Ok(addresses)
+    }
 }
 
 /// One read from a source whose timeout is already set. `closed` says what a read of nothing means.
-fn read_some(read: impl FnOnce(&mut [u8]) -> io::Result<usize>, closed: Option<&str>) -> io::Result<Vec<u8>> {
+fn read_some(
+    read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
+    closed: Option<&str>,
+) -> io::Result<Vec<u8>> {
     use io::ErrorKind::{BrokenPipe, Interrupted, TimedOut, WouldBlock};
     let mut buffer = [0; 2048];
     match (read(&mut buffer), closed) {
         (Ok(0), Some(closed)) => Err(io::Error::new(BrokenPipe, closed)),
         (Ok(count), _) => Ok(buffer[..count].to_vec()),
-        (Err(error), _) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => Ok(Vec::new()),
+        (Err(error), _) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => {
+            Ok(Vec::new())
+        }
         (Err(error), _) => Err(error),
     }
 }
 
 /// Reads from a source that does not block, until it has no more. Endless noise is left to the next read.
-fn drain(mut read: impl FnMut(&mut [u8]) -> io::Result<usize>, closed: Option<&str>) -> io::Result<()> {
+fn drain(
+    mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
+    closed: Option<&str>,
+) -> io::Result<()> {
     for _ in 0..MOST_STALE_READS {
         if read_some(&mut read, closed)?.is_empty() {
             break;

@@ -21,7 +21,10 @@ struct Serial {
 
 #[cfg(unix)]
 fn device(path: &str) -> Option<u64> {
-    std::fs::metadata(path).ok().as_ref().map(std::os::unix::fs::MetadataExt::rdev)
+    std::fs::metadata(path)
+        .ok()
+        .as_ref()
+        .map(std::os::unix::fs::MetadataExt::rdev)
 }
 
 #[cfg(not(unix))]
@@ -35,7 +38,11 @@ pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
         Some(number) => by_serial_number(serialport::available_ports()?, number)?,
         None => port.to_owned(),
     };
-    Ok(Box::new(Serial { device: device(&path), port: serialport::new(&path, baud).open()?, path }))
+    Ok(Box::new(Serial {
+        device: device(&path),
+        port: serialport::new(&path, baud).open()?,
+        path,
+    }))
 }
 
 fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<String> {
@@ -48,9 +55,15 @@ fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<Stri
         .filter(|name| !name.starts_with("/dev/tty."))
         .collect();
     match &names[..] {
-        [] => Err(io::Error::new(io::ErrorKind::NotFound, "no USB adapter has that serial number")),
+        [] => Err(io::Error::new(
+            io::ErrorKind::NotFound,
+            "no USB adapter has that serial number",
+        )),
         [only] => Ok(only.clone()),
-        _ => Err(io::Error::other(format!("{} all have that serial number; name one by its path", names.join(", ")))),
+        _ => Err(io::Error::other(format!(
+            "{} all have that serial number; name one by its path",
+            names.join(", ")
+        ))),
     }
 }
 
@@ -58,16 +71,25 @@ fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<Stri
 pub fn ports() -> io::Result<Vec<(String, String)>> {
     let describe = |port: SerialPortInfo| match port.port_type {
         UsbPort(usb) => {
-            let words: Vec<String> =
-                [Some(port.port_name.clone()), usb.manufacturer, usb.product].into_iter().flatten().collect();
+            let words: Vec<String> = [Some(port.port_name.clone()), usb.manufacturer, usb.product]
+                .into_iter()
+                .flatten()
+                .collect();
             (
-                format!("serial:{}", usb.serial_number.map_or(port.port_name, |number| format!("usb:{number}"))),
+                format!(
+                    "serial:{}",
+                    usb.serial_number
+                        .map_or(port.port_name, |number| format!("usb:{number}"))
+                ),
                 words.join(" "),
             )
         }
         _ => (format!("serial:{}", port.port_name), String::new()),
     };
-    Ok(serialport::available_ports()?.into_iter().map(describe).collect())
+    Ok(serialport::available_ports()?
+        .into_iter()
+        .map(describe)
+        .collect())
 }
 
 fn gone() -> io::Error {
@@ -84,19 +106,30 @@ impl Serial {
 impl Transport for Serial {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.port.set_timeout(PATIENCE)?;
-        let sent = bytes.chunks(WRITE_SIZE).try_for_each(|chunk| self.port.write_all(chunk));
+        let sent = bytes
+            .chunks(WRITE_SIZE)
+            .try_for_each(|chunk| self.port.write_all(chunk));
         // Closing a port waits for what it has yet to send.
-        sent.map_err(stalled).inspect_err(|_| _ = self.port.clear(ClearBuffer::Output))
+        sent.map_err(stalled)
+            .inspect_err(|_| _ = self.port.clear(ClearBuffer::Output))
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.port.set_timeout(wait)?;
         let bytes = read_some(|buffer| self.port.read(buffer), Some(GONE))?;
-        if bytes.is_empty() && self.has_moved() { Err(gone()) } else { Ok(bytes) }
+        if bytes.is_empty() && self.has_moved() {
+            Err(gone())
+        } else {
+            Ok(bytes)
+        }
     }
 
     fn discard(&mut self) -> io::Result<()> {
-        if self.has_moved() || self.port.clear(ClearBuffer::Input).is_err() { Err(gone()) } else { Ok(()) }
+        if self.has_moved() || self.port.clear(ClearBuffer::Input).is_err() {
+            Err(gone())
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -114,14 +147,30 @@ mod tests {
                 manufacturer: None,
                 product: None,
             };
-            SerialPortInfo { port_name: name.into(), port_type: UsbPort(usb) }
+            SerialPortInfo {
+                port_name: name.into(),
+                port_type: UsbPort(usb),
+            }
         };
         let find = |number| {
-            by_serial_number(vec![port("COM3", "A50285BI"), port("COM4", "0001"), port("COM5", "0001")], number)
-                .map_err(|error| error.to_string())
+            by_serial_number(
+                vec![
+                    port("COM3", "A50285BI"),
+                    port("COM4", "0001"),
+                    port("COM5", "0001"),
+                ],
+                number,
+            )
+            .map_err(|error| error.to_string())
         };
         assert_eq!(find("a50285bi"), Ok("COM3".into()));
-        assert_eq!(find("0001"), Err("COM4, COM5 all have that serial number; name one by its path".into()));
-        assert_eq!(find("X"), Err("no USB adapter has that serial number".into()));
+        assert_eq!(
+            find("0001"),
+            Err("COM4, COM5 all have that serial number; name one by its path".into())
+        );
+        assert_eq!(
+            find("X"),
+            Err("no USB adapter has that serial number".into())
+        );
     }
 }

@@ -35,7 +35,8 @@ pub struct Silence {
 impl Silence {
     /// Before a turn, which either `asks` or only listens.
     pub fn verdict(&self, asks: bool) -> Verdict {
-        let has_lasted = |since: Option<Instant>, length| since.is_some_and(|since| since.elapsed() >= length);
+        let has_lasted =
+            |since: Option<Instant>, length| since.is_some_and(|since| since.elapsed() >= length);
         let is_half_open = has_lasted(self.silent_since, HALF_OPEN);
         let is_unproven = !asks && has_lasted(self.unproven_since, UNPROVEN);
         if is_half_open && self.last_answered.is_some() {
@@ -58,7 +59,10 @@ impl Silence {
             self.silent_since.get_or_insert(began);
         }
         if asks && heard == Heard::Reply {
-            *self = Self { last_answered: Some(asker), ..Self::default() };
+            *self = Self {
+                last_answered: Some(asker),
+                ..Self::default()
+            };
         } else if asks {
             self.unanswered += 1;
         }

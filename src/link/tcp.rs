@@ -19,7 +19,8 @@ pub fn open(addresses: &[SocketAddr]) -> io::Result<Box<dyn Transport>> {
     let stream = outcome?;
     stream.set_nodelay(true)?;
     // A peer that has restarted answers the first probe with a reset.
-    SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE))?;
+    SockRef::from(&stream)
+        .set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
     Ok(Box::new(stream))
 }

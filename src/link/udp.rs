@@ -18,7 +18,11 @@ const BACKLOG: usize = 16;
 static SHARED: Mutex<BTreeMap<SocketAddr, Arc<SharedPort>>> = Mutex::new(BTreeMap::new());
 
 pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
-    let any: IpAddr = if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let any: IpAddr = if remote.is_ipv4() {
+        Ipv4Addr::UNSPECIFIED.into()
+    } else {
+        Ipv6Addr::UNSPECIFIED.into()
+    };
     if !remote.ip().is_loopback() {
         // Where another program has the port, a card that answers the sender still works.
         if let Ok(port) = SharedPort::at(SocketAddr::new(any, remote.port())) {
@@ -83,10 +87,15 @@ impl SharedPort {
         if let Some(port) = ports.get(&local) {
             return Ok(port.clone());
         }
-        let port = Arc::new(Self { socket: UdpSocket::bind(local)?, members: Mutex::default() });
+        let port = Arc::new(Self {
+            socket: UdpSocket::bind(local)?,
+            members: Mutex::default(),
+        });
         port.socket.set_broadcast(local.is_ipv4())?;
         let reader = port.clone();
-        std::thread::Builder::new().name(format!("udp {}", local.port())).spawn(move || reader.deliver())?;
+        std::thread::Builder::new()
+            .name(format!("udp {}", local.port()))
+            .spawn(move || reader.deliver())?;
         ports.insert(local, port.clone());
         Ok(port)
     }
@@ -97,8 +106,12 @@ impl SharedPort {
             match self.socket.recv_from(&mut buffer) {
                 Ok((count, sender)) => {
                     let members = lock(&self.members);
-                    let listening_to_all =
-                        || members.iter().find(|(address, _)| is_broadcast(**address)).map(|(_, member)| member);
+                    let listening_to_all = || {
+                        members
+                            .iter()
+                            .find(|(address, _)| is_broadcast(**address))
+                            .map(|(_, member)| member)
+                    };
                     if let Some(member) = members.get(&sender.ip()).or_else(listening_to_all) {
                         _ = member.try_send(buffer[..count].to_vec());
                     }
@@ -112,7 +125,11 @@ impl SharedPort {
     fn join(self: Arc<Self>, remote: SocketAddr) -> Member {
         let (sender, inbox) = sync_channel(BACKLOG);
         lock(&self.members).insert(remote.ip(), sender);
-        Member { port: self, remote, inbox }
+        Member {
+            port: self,
+            remote,
+            inbox,
+        }
     }
 }
 
@@ -150,19 +167,32 @@ mod tests {
     fn cards_on_one_port_each_get_their_own_replies() {
         let host = SharedPort::at("127.0.0.1:0".parse().unwrap()).unwrap();
         let local = host.socket.local_addr().unwrap();
-        let cards = ["127.0.0.2", "127.0.0.3"].map(|ip| UdpSocket::bind((ip, local.port())).unwrap());
-        let mut members = cards.each_ref().map(|card| host.clone().join(card.local_addr().unwrap()));
+        let cards =
+            ["127.0.0.2", "127.0.0.3"].map(|ip| UdpSocket::bind((ip, local.port())).unwrap());
+        let mut members = cards
+            .each_ref()
+            .map(|card| host.clone().join(card.local_addr().unwrap()));
 
         members[0].send(b"ask").unwrap();
         assert_eq!(cards[0].recv_from(&mut [0; 8]).unwrap(), (3, local));
-        UdpSocket::bind("127.0.0.4:0").unwrap().send_to(b"stranger", local).unwrap();
+        UdpSocket::bind("127.0.0.4:0")
+            .unwrap()
+            .send_to(b"stranger", local)
+            .unwrap();
         cards[1].send_to(b"second", local).unwrap();
         cards[0].send_to(b"first", local).unwrap();
-        let replies = members.each_mut().map(|member| member.receive(Duration::from_secs(10)).unwrap());
+        let replies = members
+            .each_mut()
+            .map(|member| member.receive(Duration::from_secs(10)).unwrap());
         assert_eq!(replies, [b"first".to_vec(), b"second".to_vec()]);
 
-        let mut cabled = host.clone().join(SocketAddr::from(([127, 255, 255, 255], local.port())));
-        UdpSocket::bind("127.0.0.5:0").unwrap().send_to(b"anyone", local).unwrap();
+        let mut cabled = host
+            .clone()
+            .join(SocketAddr::from(([127, 255, 255, 255], local.port())));
+        UdpSocket::bind("127.0.0.5:0")
+            .unwrap()
+            .send_to(b"anyone", local)
+            .unwrap();
         assert_eq!(cabled.receive(Duration::from_secs(10)).unwrap(), b"anyone");
     }
 }

@@ -14,18 +14,31 @@ impl<T: Copy> DayTable<T> {
 
     /// Reads `{ ["07:00"] = a, ["20:00"] = b }`, or one value for the whole day.
     pub fn read(value: &Value, read: impl Fn(&Value) -> Result<T, String>) -> Result<Self, String> {
-        let Value::Map(map) = value else { return read(value).map(Self::constant) };
+        let Value::Map(map) = value else {
+            return read(value).map(Self::constant);
+        };
         let mut entries = Vec::new();
         for (key, value) in map {
             let time = TimeOfDay::read(&key.as_str().into())?;
-            let time = if time == TimeOfDay::END { TimeOfDay::MIDNIGHT } else { time };
+            let time = if time == TimeOfDay::END {
+                TimeOfDay::MIDNIGHT
+            } else {
+                time
+            };
             if entries.iter().any(|(other, _)| *other == time) {
                 return Err(format!("{time} is given twice"));
             }
-            entries.push((time, read(value).map_err(|cause| format!("{key}: {cause}"))?));
+            entries.push((
+                time,
+                read(value).map_err(|cause| format!("{key}: {cause}"))?,
+            ));
         }
         entries.sort_by_key(|(time, _)| *time);
-        if entries.is_empty() { Err("the table is empty".into()) } else { Ok(Self(entries)) }
+        if entries.is_empty() {
+            Err("the table is empty".into())
+        } else {
+            Ok(Self(entries))
+        }
     }
 
     pub fn at(&self, time: TimeOfDay) -> T {
@@ -50,7 +63,8 @@ mod tests {
     #[test]
     fn the_evening_value_lasts_until_morning() {
         let table = table("7:00", "20:00").unwrap();
-        let values = [0, 419, 420, 1199, 1200].map(|minutes| table.at(TimeOfDay::from_minutes(minutes)));
+        let values =
+            [0, 419, 420, 1199, 1200].map(|minutes| table.at(TimeOfDay::from_minutes(minutes)));
         assert_eq!(values, [40, 40, 100, 100, 40]);
     }
 

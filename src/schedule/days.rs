@@ -24,10 +24,18 @@ impl Weekdays {
 
     /// Reads `"mon-fri"`, `"sat,sun"`, `"fri-mon"`, or a list of such.
     pub fn read(value: &Value) -> Result<Self, String> {
-        let day = |name: &str| name.trim().parse::<Weekday>().map_err(|_| spelling::unknown("day", name.trim(), NAMES));
+        let day = |name: &str| {
+            name.trim()
+                .parse::<Weekday>()
+                .map_err(|_| spelling::unknown("day", name.trim(), NAMES))
+        };
         let mut days = 0;
         for item in value.one_or_many() {
-            for range in item.text().map_err(|_| item.expected("days such as \"mon-fri\""))?.split(',') {
+            for range in item
+                .text()
+                .map_err(|_| item.expected("days such as \"mon-fri\""))?
+                .split(',')
+            {
                 let (first, last) = range.split_once(['-', '–']).unwrap_or((range, range));
                 let (mut next, last) = (day(first)?, day(last)?);
                 while next != last {
@@ -37,13 +45,20 @@ impl Weekdays {
                 days |= Self::only(last).0;
             }
         }
-        if days == 0 { Err("the list of days is empty".into()) } else { Ok(Self(days)) }
+        if days == 0 {
+            Err("the list of days is empty".into())
+        } else {
+            Ok(Self(days))
+        }
     }
 }
 
 impl std::fmt::Display for Weekdays {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let names: Vec<&str> = (0..7).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| NAMES[bit]).collect();
+        let names: Vec<&str> = (0..7)
+            .filter(|bit| self.0 >> bit & 1 == 1)
+            .map(|bit| NAMES[bit])
+            .collect();
         f.write_str(&names.join(","))
     }
 }
@@ -59,9 +74,19 @@ pub enum DateRange {
 impl DateRange {
     /// Reads `"2027-12-24"`, `"12-24"`, either kind of range with `..`, or a list of such.
     pub fn read_list(value: &Value) -> Result<Vec<Self>, String> {
-        let wanted = "a date such as \"2027-12-24\" or \"12-24\", or a range such as \"12-24..01-02\"";
-        let read = |item: &Value| item.text().ok().and_then(Self::parse).ok_or_else(|| item.expected(wanted));
-        let ranges: Vec<Self> = value.one_or_many().iter().map(read).collect::<Result<_, _>>()?;
+        let wanted =
+            "a date such as \"2027-12-24\" or \"12-24\", or a range such as \"12-24..01-02\"";
+        let read = |item: &Value| {
+            item.text()
+                .ok()
+                .and_then(Self::parse)
+                .ok_or_else(|| item.expected(wanted))
+        };
+        let ranges: Vec<Self> = value
+            .one_or_many()
+            .iter()
+            .map(read)
+            .collect::<Result<_, _>>()?;
         for range in &ranges {
             if let Self::Once(first, last) = range
                 && first > last
@@ -74,9 +99,15 @@ impl DateRange {
 
     fn parse(text: &str) -> Option<Self> {
         let (first, last) = text.split_once("..").unwrap_or((text, text));
-        let date = |text: &str| text.parse::<NaiveDate>().ok().filter(|date| date.year() >= 1970);
+        let date = |text: &str| {
+            text.parse::<NaiveDate>()
+                .ok()
+                .filter(|date| date.year() >= 1970)
+        };
         // 2000 was a leap year, so "02-29" passes.
-        let yearly = |text: &str| date(&format!("2000-{}", text.trim())).map(|date| (date.month(), date.day()));
+        let yearly = |text: &str| {
+            date(&format!("2000-{}", text.trim())).map(|date| (date.month(), date.day()))
+        };
         match (date(first.trim()), date(last.trim())) {
             (Some(first), Some(last)) => Some(Self::Once(first, last)),
             _ => Some(Self::Yearly(yearly(first)?, yearly(last)?)),
@@ -99,26 +130,42 @@ mod tests {
 
     #[test]
     fn day_ranges_wrap_and_take_any_case() {
-        for (text, days) in
-            [("mon-fri", "mon,tue,wed,thu,fri"), ("FRI-Mon", "mon,fri,sat,sun"), ("Sunday, wed", "wed,sun")]
-        {
+        for (text, days) in [
+            ("mon-fri", "mon,tue,wed,thu,fri"),
+            ("FRI-Mon", "mon,fri,sat,sun"),
+            ("Sunday, wed", "wed,sun"),
+        ] {
             assert_eq!(Weekdays::read(&text.into()).unwrap().to_string(), days);
         }
-        assert_eq!(Weekdays::read(&"mon-fry".into()).unwrap_err(), "unknown day \"fry\"; did you mean \"fri\"?");
+        assert_eq!(
+            Weekdays::read(&"mon-fry".into()).unwrap_err(),
+            "unknown day \"fry\"; did you mean \"fri\"?"
+        );
     }
 
     #[test]
     fn a_yearly_range_crosses_new_year() {
         let range = DateRange::read_list(&"12-24..01-02".into()).unwrap()[0];
-        for (date, inside) in [("2026-12-23", false), ("2026-12-24", true), ("2031-01-02", true), ("2031-01-03", false)]
-        {
+        for (date, inside) in [
+            ("2026-12-23", false),
+            ("2026-12-24", true),
+            ("2031-01-02", true),
+            ("2031-01-03", false),
+        ] {
             assert_eq!(range.contains(date.parse().unwrap()), inside, "{date}");
         }
     }
 
     #[test]
     fn impossible_or_ambiguous_dates_are_refused() {
-        for text in ["2027-02-29", "13-01", "24-12-27", "01/02/2027", "2027-01-05..2027-01-01", "2027-01-01..02-01"] {
+        for text in [
+            "2027-02-29",
+            "13-01",
+            "24-12-27",
+            "01/02/2027",
+            "2027-01-05..2027-01-01",
+            "2027-01-01..02-01",
+        ] {
             assert!(DateRange::read_list(&text.into()).is_err(), "{text}");
         }
     }

@@ -10,20 +10,29 @@ pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// Reads seconds, or text such as `"500ms"` or `"1h30m"`. Lua's `math.huge` gives [`FOREVER`].
 pub fn duration(value: &Value) -> Result<Duration, String> {
     let seconds = match value {
-        Value::Text(text) => text.trim().parse().ok().or_else(|| seconds_in(&text.trim().to_ascii_lowercase())),
+        Value::Text(text) => text
+            .trim()
+            .parse()
+            .ok()
+            .or_else(|| seconds_in(&text.trim().to_ascii_lowercase())),
         _ => value.number().ok(),
     };
     seconds
         .filter(|seconds| *seconds >= 0.0)
         .map(|seconds| Duration::from_secs_f64(seconds.min(FOREVER.as_secs_f64())))
-        .ok_or_else(|| value.expected("a duration: seconds, or text such as \"500ms\", \"2m\" or \"1h30m\""))
+        .ok_or_else(|| {
+            value.expected("a duration: seconds, or text such as \"500ms\", \"2m\" or \"1h30m\"")
+        })
 }
 
 fn seconds_in(mut text: &str) -> Option<f64> {
     let mut total = None;
     while !text.is_empty() {
         let (number, rest) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
-        let (unit, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len()));
+        let (unit, rest) = rest.split_at(
+            rest.find(|c: char| !c.is_ascii_alphabetic())
+                .unwrap_or(rest.len()),
+        );
         let scale = match unit {
             "ms" => 0.001,
             "s" => 1.0,
@@ -32,7 +41,8 @@ fn seconds_in(mut text: &str) -> Option<f64> {
             "d" => 86_400.0,
             _ => return None,
         };
-        *total.get_or_insert(0.0) += number.trim().parse::<f64>().ok().filter(|n| *n >= 0.0)? * scale;
+        *total.get_or_insert(0.0) +=
+            number.trim().parse::<f64>().ok().filter(|n| *n >= 0.0)? * scale;
         text = rest;
     }
     total
@@ -44,8 +54,13 @@ mod tests {
 
     #[test]
     fn units_add_up() {
-        for (text, millis) in [("500ms", 500), ("2m", 120_000), ("1h30m", 5_400_000), ("1m 1.5s", 61_500), ("7", 7000)]
-        {
+        for (text, millis) in [
+            ("500ms", 500),
+            ("2m", 120_000),
+            ("1h30m", 5_400_000),
+            ("1m 1.5s", 61_500),
+            ("7", 7000),
+        ] {
             assert_eq!(duration(&text.into()), Ok(Duration::from_millis(millis)));
         }
         assert_eq!(duration(&Value::Number(f64::INFINITY)), Ok(FOREVER));

@@ -22,8 +22,24 @@ pub struct Interrupt<T> {
 
 impl<T> Interrupt<T> {
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Interrupt<U> {
-        let Self { item, ticket, id, priority, wake, length, expires } = self;
-        Interrupt { item: convert(item), ticket, id, priority, wake, length, expires }
+        let Self {
+            item,
+            ticket,
+            id,
+            priority,
+            wake,
+            length,
+            expires,
+        } = self;
+        Interrupt {
+            item: convert(item),
+            ticket,
+            id,
+            priority,
+            wake,
+            length,
+            expires,
+        }
     }
 }
 
@@ -42,8 +58,15 @@ struct Entry<T> {
 
 impl<T> Entry<T> {
     fn deadline(&self) -> Duration {
-        let Interrupt { length, expires, .. } = self.interrupt;
-        self.since + if self.playing { length.saturating_sub(self.played) } else { expires }
+        let Interrupt {
+            length, expires, ..
+        } = self.interrupt;
+        self.since
+            + if self.playing {
+                length.saturating_sub(self.played)
+            } else {
+                expires
+            }
     }
 }
 
@@ -55,16 +78,26 @@ pub struct Interrupts<T> {
 
 impl<T> Default for Interrupts<T> {
     fn default() -> Self {
-        Self { line: Vec::new(), front: None }
+        Self {
+            line: Vec::new(),
+            front: None,
+        }
     }
 }
 
 impl<T> Interrupts<T> {
     /// One with the id of another takes that one's place in the line.
     pub fn push(&mut self, interrupt: Interrupt<T>, now: Duration) -> Option<Dropped<T>> {
-        let twin =
-            self.line.iter().position(|entry| entry.interrupt.id.is_some() && entry.interrupt.id == interrupt.id);
-        let entry = Entry { interrupt, played: Duration::ZERO, since: now, playing: false };
+        let twin = self
+            .line
+            .iter()
+            .position(|entry| entry.interrupt.id.is_some() && entry.interrupt.id == interrupt.id);
+        let entry = Entry {
+            interrupt,
+            played: Duration::ZERO,
+            since: now,
+            playing: false,
+        };
         match twin {
             Some(index) => self.line[index] = entry,
             None => self.line.push(entry),
@@ -72,7 +105,11 @@ impl<T> Interrupts<T> {
         if self.line.len() <= MOST_WAITING {
             return None;
         }
-        let waiting = self.line.iter().enumerate().filter(|(_, entry)| !entry.playing);
+        let waiting = self
+            .line
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| !entry.playing);
         let (least, _) = waiting.min_by_key(|(_, entry)| entry.interrupt.priority)?;
         Some(Dropped::LineFull(self.line.remove(least).interrupt))
     }
@@ -86,13 +123,26 @@ impl<T> Interrupts<T> {
     }
 
     /// Ends what is over and picks what goes in front. Those that fail `can_play` wait.
-    pub fn advance(&mut self, now: Duration, can_play: impl Fn(&Interrupt<T>) -> bool) -> Vec<Dropped<T>> {
-        let over = self.line.extract_if(.., |entry| entry.deadline() <= now && (entry.playing || entry.since < now));
-        let dropped = over.filter(|entry| !entry.playing).map(|entry| Dropped::Expired(entry.interrupt)).collect();
+    pub fn advance(
+        &mut self,
+        now: Duration,
+        can_play: impl Fn(&Interrupt<T>) -> bool,
+    ) -> Vec<Dropped<T>> {
+        let over = self.line.extract_if(.., |entry| {
+            entry.deadline() <= now && (entry.playing || entry.since < now)
+        });
+        let dropped = over
+            .filter(|entry| !entry.playing)
+            .map(|entry| Dropped::Expired(entry.interrupt))
+            .collect();
         let able = self.line.iter().filter(|entry| can_play(&entry.interrupt));
         let front = able.min_by_key(|entry| (Reverse(entry.interrupt.priority), !entry.playing));
         self.front = front.map(|entry| entry.interrupt.ticket);
-        for entry in self.line.iter_mut().filter(|entry| entry.playing && Some(entry.interrupt.ticket) != self.front) {
+        for entry in self
+            .line
+            .iter_mut()
+            .filter(|entry| entry.playing && Some(entry.interrupt.ticket) != self.front)
+        {
             entry.played += now - entry.since;
             (entry.since, entry.playing) = (now, false);
         }
@@ -101,8 +151,10 @@ impl<T> Interrupts<T> {
 
     /// The sign has the one in front, so its time runs.
     pub fn start(&mut self, now: Duration) {
-        if let Some(entry) =
-            self.line.iter_mut().find(|entry| Some(entry.interrupt.ticket) == self.front && !entry.playing)
+        if let Some(entry) = self
+            .line
+            .iter_mut()
+            .find(|entry| Some(entry.interrupt.ticket) == self.front && !entry.playing)
         {
             (entry.since, entry.playing) = (now, true);
         }
@@ -110,8 +162,15 @@ impl<T> Interrupts<T> {
 
     /// The one to show, how long it has played, and whether its time is running.
     pub fn front(&self, now: Duration) -> Option<(&Interrupt<T>, Duration, bool)> {
-        let entry = self.line.iter().find(|entry| Some(entry.interrupt.ticket) == self.front)?;
-        let running = if entry.playing { now - entry.since } else { Duration::ZERO };
+        let entry = self
+            .line
+            .iter()
+            .find(|entry| Some(entry.interrupt.ticket) == self.front)?;
+        let running = if entry.playing {
+            now - entry.since
+        } else {
+            Duration::ZERO
+        };
         Some((&entry.interrupt, entry.played + running, entry.playing))
     }
 
@@ -129,7 +188,15 @@ mod tests {
     }
 
     fn call(ticket: u64, item: char, priority: i32) -> Interrupt<char> {
-        Interrupt { item, ticket: Ticket(ticket), id: None, priority, wake: false, length: at(3), expires: at(300) }
+        Interrupt {
+            item,
+            ticket: Ticket(ticket),
+            id: None,
+            priority,
+            wake: false,
+            length: at(3),
+            expires: at(300),
+        }
     }
 
     /// What is in front at each second, on a sign that takes everything at once.
@@ -151,19 +218,41 @@ mod tests {
 
     #[test]
     fn equals_queue_and_a_higher_one_cuts_in() {
-        let calls = vec![(0, call(1, 'a', 0)), (0, call(2, 'b', 0)), (1, call(3, 'X', 5))];
+        let calls = vec![
+            (0, call(1, 'a', 0)),
+            (0, call(2, 'b', 0)),
+            (1, call(3, 'X', 5)),
+        ];
         assert_eq!(timeline(calls, true), "aXXXaabbb.");
     }
 
     #[test]
     fn the_same_id_replaces_in_place() {
-        let named = |ticket, item| Interrupt { id: Some("n".into()), ..call(ticket, item, 0) };
-        assert_eq!(timeline(vec![(0, named(1, 'a')), (0, call(2, 'b', 0)), (2, named(3, 'c'))], true), "aacccbbb..");
+        let named = |ticket, item| Interrupt {
+            id: Some("n".into()),
+            ..call(ticket, item, 0)
+        };
+        assert_eq!(
+            timeline(
+                vec![(0, named(1, 'a')), (0, call(2, 'b', 0)), (2, named(3, 'c'))],
+                true
+            ),
+            "aacccbbb.."
+        );
     }
 
     #[test]
     fn a_dark_sign_takes_only_what_wakes_it() {
-        let calls = vec![(0, call(1, 'a', 9)), (1, Interrupt { wake: true, ..call(2, 'w', 0) })];
+        let calls = vec![
+            (0, call(1, 'a', 9)),
+            (
+                1,
+                Interrupt {
+                    wake: true,
+                    ..call(2, 'w', 0)
+                },
+            ),
+        ];
         assert_eq!(timeline(calls, false), ".www......");
     }
 
@@ -179,8 +268,16 @@ mod tests {
     #[test]
     fn what_waits_too_long_or_overflows_is_reported() {
         let mut line = Interrupts::default();
-        let dropped: Vec<_> = (0..=100).filter_map(|n| line.push(call(n, 'a', i32::from(n != 7)), at(0))).collect();
-        assert!(matches!(dropped[..], [Dropped::LineFull(Interrupt { ticket: Ticket(7), .. })]));
+        let dropped: Vec<_> = (0..=100)
+            .filter_map(|n| line.push(call(n, 'a', i32::from(n != 7)), at(0)))
+            .collect();
+        assert!(matches!(
+            dropped[..],
+            [Dropped::LineFull(Interrupt {
+                ticket: Ticket(7),
+                ..
+            })]
+        ));
         assert_eq!(line.advance(at(299), |_| true).len(), 0);
         assert_eq!(line.advance(at(300), |_| true).len(), 100);
     }

@@ -32,5 +32,7 @@ pub use window::Windows;
 
 #[cfg(test)]
 pub fn wall(text: &str) -> chrono::NaiveDateTime {
-    text.parse().or_else(|_| format!("{text}:00").parse()).unwrap()
+    text.parse()
+        .or_else(|_| format!("{text}:00").parse())
+        .unwrap()
 }

@@ -18,7 +18,11 @@ pub struct Playlist<S> {
 
 impl<S: Scheduled> Playlist<S> {
     pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
-        self.when.edges(date).chain(self.slides.iter().flat_map(move |slide| slide.when().edges(date)))
+        self.when.edges(date).chain(
+            self.slides
+                .iter()
+                .flat_map(move |slide| slide.when().edges(date)),
+        )
     }
 }
 
@@ -30,8 +34,15 @@ pub fn lineup<'a, S: Scheduled>(
     usable: impl Fn(&S) -> bool,
 ) -> Vec<&'a S> {
     let mut best = (i32::MIN, Vec::new());
-    for playlist in playlists.iter().filter(|playlist| playlist.when.is_open(wall)) {
-        for slide in playlist.slides.iter().filter(|slide| slide.when().is_open(wall) && usable(slide)) {
+    for playlist in playlists
+        .iter()
+        .filter(|playlist| playlist.when.is_open(wall))
+    {
+        for slide in playlist
+            .slides
+            .iter()
+            .filter(|slide| slide.when().is_open(wall) && usable(slide))
+        {
             if playlist.priority > best.0 {
                 best = (playlist.priority, Vec::new());
             }
@@ -54,17 +65,35 @@ pub mod tests {
         }
     }
 
-    pub fn playlist(priority: i32, when: Windows, names: &[&'static str]) -> Playlist<(&'static str, Windows)> {
-        Playlist { name: None, when, priority, slides: names.iter().map(|name| (*name, Windows::always())).collect() }
+    pub fn playlist(
+        priority: i32,
+        when: Windows,
+        names: &[&'static str],
+    ) -> Playlist<(&'static str, Windows)> {
+        Playlist {
+            name: None,
+            when,
+            priority,
+            slides: names
+                .iter()
+                .map(|name| (*name, Windows::always()))
+                .collect(),
+        }
     }
 
     #[test]
     fn the_highest_open_priority_plays_and_equals_join() {
         let day = || Windows::of([("from", "08:00"), ("to", "18:00")]);
-        let lists =
-            [playlist(1, day(), &["a", "b"]), playlist(-1, Windows::always(), &["z"]), playlist(1, day(), &["c"])];
+        let lists = [
+            playlist(1, day(), &["a", "b"]),
+            playlist(-1, Windows::always(), &["z"]),
+            playlist(1, day(), &["c"]),
+        ];
         let names = |time, usable: fn(&(&str, Windows)) -> bool| {
-            lineup(&lists.each_ref(), wall(time), usable).iter().map(|slide| slide.0).collect::<String>()
+            lineup(&lists.each_ref(), wall(time), usable)
+                .iter()
+                .map(|slide| slide.0)
+                .collect::<String>()
         };
         assert_eq!(names("2027-01-04T12:00", |_| true), "abc");
         assert_eq!(names("2027-01-04T18:00", |_| true), "z");

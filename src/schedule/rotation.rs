@@ -21,8 +21,15 @@ impl Rotation {
     pub fn follow(&mut self, keys: Vec<String>, now: Duration) {
         self.resume(now);
         if keys != self.keys {
-            let position = |(ahead, key): (usize, &String)| Some((ahead, keys.iter().position(|other| other == key)?));
-            let survivor = self.keys.iter().skip(self.index).enumerate().find_map(position);
+            let position = |(ahead, key): (usize, &String)| {
+                Some((ahead, keys.iter().position(|other| other == key)?))
+            };
+            let survivor = self
+                .keys
+                .iter()
+                .skip(self.index)
+                .enumerate()
+                .find_map(position);
             if !matches!(survivor, Some((0, _))) {
                 (self.began, self.turn) = (now, self.turn + 1);
             }

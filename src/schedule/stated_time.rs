@@ -12,12 +12,24 @@ pub enum Time {
 
 impl Time {
     pub fn parse(text: &str) -> Result<Self, String> {
-        let text = text.trim().to_uppercase().replacen(' ', "T", 1).replace('Z', "+00:00");
+        let text = text
+            .trim()
+            .to_uppercase()
+            .replacen(' ', "T", 1)
+            .replace('Z', "+00:00");
         let layouts = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"];
         let instant = |layout: &&str| DateTime::parse_from_str(&text, &format!("{layout}%#z")).ok();
         let wall = |layout: &&str| NaiveDateTime::parse_from_str(&text, layout).ok();
-        let time = (layouts.iter().find_map(instant).map(|at| Self::Instant(at.to_utc()))).or_else(|| {
-            layouts.iter().find_map(wall).or(text.parse::<NaiveDate>().ok().map(Into::into)).map(Self::Wall)
+        let time = (layouts
+            .iter()
+            .find_map(instant)
+            .map(|at| Self::Instant(at.to_utc())))
+        .or_else(|| {
+            layouts
+                .iter()
+                .find_map(wall)
+                .or(text.parse::<NaiveDate>().ok().map(Into::into))
+                .map(Self::Wall)
         });
         let year = |time: &Self| match time {
             Self::Wall(wall) => wall.year(),
@@ -43,10 +55,24 @@ mod tests {
     #[test]
     fn a_time_is_local_unless_it_has_an_offset() {
         let berlin = Zone::Bundled(chrono_tz::Europe::Berlin);
-        for text in ["2027-07-01T02:00", "2027-07-01 02:00:00", "2027-07-01T00:00Z", "2027-06-30T19:00:00-05:00"] {
-            assert_eq!(Time::parse(text).unwrap().in_zone(&berlin), wall("2027-07-01T00:00").and_utc(), "{text}");
+        for text in [
+            "2027-07-01T02:00",
+            "2027-07-01 02:00:00",
+            "2027-07-01T00:00Z",
+            "2027-06-30T19:00:00-05:00",
+        ] {
+            assert_eq!(
+                Time::parse(text).unwrap().in_zone(&berlin),
+                wall("2027-07-01T00:00").and_utc(),
+                "{text}"
+            );
         }
-        for text in ["noon", "2027-02-30T10:00", "27-07-01T02:00", "2027-07-01T25:00"] {
+        for text in [
+            "noon",
+            "2027-02-30T10:00",
+            "27-07-01T02:00",
+            "2027-07-01T25:00",
+        ] {
             assert!(Time::parse(text).is_err(), "{text}");
         }
     }

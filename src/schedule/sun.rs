@@ -25,9 +25,14 @@ impl Sky {
     fn minutes(&self, rising: bool, date: NaiveDate) -> i64 {
         let midnight = date.and_time(chrono::NaiveTime::MIN);
         // Near the date line, the zone's day may be the sun's day before or after.
-        let ahead = f64::from(self.zone.offset(midnight.and_utc()).local_minus_utc()) / 3600.0 - self.longitude / 15.0;
+        let ahead = f64::from(self.zone.offset(midnight.and_utc()).local_minus_utc()) / 3600.0
+            - self.longitude / 15.0;
         let solar_date = date - TimeDelta::days((ahead / 24.0).round() as i64);
-        let event = if rising { SolarEvent::Sunrise } else { SolarEvent::Sunset };
+        let event = if rising {
+            SolarEvent::Sunrise
+        } else {
+            SolarEvent::Sunset
+        };
         let place = Coordinates::new(self.latitude, self.longitude);
         let is_summer = (80..266).contains(&date.ordinal()) == (self.latitude > 0.0);
         match place.and_then(|place| SolarDay::new(place, solar_date).event_time(event)) {
@@ -42,22 +47,36 @@ impl Sky {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Edge {
     Fixed(TimeOfDay),
-    Sun { rising: bool, minutes: i64, sky: Arc<Sky> },
+    Sun {
+        rising: bool,
+        minutes: i64,
+        sky: Arc<Sky>,
+    },
 }
 
 impl Edge {
     /// Reads `"08:00"`, `"sunrise"` or `"sunset-30m"`.
     pub fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
-        let text = value.text().unwrap_or_default().to_lowercase().replace(' ', "");
+        let text = value
+            .text()
+            .unwrap_or_default()
+            .to_lowercase()
+            .replace(' ', "");
         let event = [("sunrise", true), ("sunset", false)]
             .into_iter()
             .find_map(|(name, rising)| Some((rising, text.strip_prefix(name)?)));
-        let Some((rising, offset)) = event else { return TimeOfDay::read(value).map(Self::Fixed) };
+        let Some((rising, offset)) = event else {
+            return TimeOfDay::read(value).map(Self::Fixed);
+        };
         let length = |text: &str| {
             duration(&text.into())
                 .ok()
                 .map(|length| length.as_secs())
-                .filter(|seconds| *seconds <= 12 * 3600 && seconds % 60 == 0 && text.ends_with(char::is_alphabetic))
+                .filter(|seconds| {
+                    *seconds <= 12 * 3600
+                        && seconds % 60 == 0
+                        && text.ends_with(char::is_alphabetic)
+                })
         };
         let seconds = match offset.split_at_checked(1) {
             _ if offset.is_empty() => Some(0),
@@ -65,24 +84,38 @@ impl Edge {
             Some(("-", rest)) => length(rest).map(|seconds| -(seconds as i64)),
             _ => None,
         };
-        let seconds =
-            seconds.ok_or_else(|| value.expected("an offset of whole minutes up to 12 hours, as in \"sunset-30m\""))?;
-        let sky = sky.ok_or("sunrise and sunset need latitude and longitude at the top of site.toml")?;
-        Ok(Self::Sun { rising, minutes: seconds / 60, sky: sky.clone() })
+        let seconds = seconds.ok_or_else(|| {
+            value.expected("an offset of whole minutes up to 12 hours, as in \"sunset-30m\"")
+        })?;
+        let sky =
+            sky.ok_or("sunrise and sunset need latitude and longitude at the top of site.toml")?;
+        Ok(Self::Sun {
+            rising,
+            minutes: seconds / 60,
+            sky: sky.clone(),
+        })
     }
 
     /// It never leaves `date`: a sunset after midnight counts as 24:00.
     pub fn on(&self, date: NaiveDate) -> TimeOfDay {
         match self {
             Self::Fixed(time) => *time,
-            Self::Sun { rising, minutes, sky } => {
-                TimeOfDay::from_minutes((sky.minutes(*rising, date) + minutes).clamp(0, DAY_MINUTES) as u32)
-            }
+            Self::Sun {
+                rising,
+                minutes,
+                sky,
+            } => TimeOfDay::from_minutes(
+                (sky.minutes(*rising, date) + minutes).clamp(0, DAY_MINUTES) as u32,
+            ),
         }
     }
 
     pub fn fixed(&self) -> Option<TimeOfDay> {
-        if let Self::Fixed(time) = self { Some(*time) } else { None }
+        if let Self::Fixed(time) = self {
+            Some(*time)
+        } else {
+            None
+        }
     }
 
     /// Whether a stretch from here to `to` ends on the next day. It is the same all year, so that 16:00 to sunset is
@@ -92,11 +125,22 @@ impl Edge {
             (Self::Fixed(from), Self::Fixed(to)) => to < from,
             (Self::Fixed(from), Self::Sun { rising, .. }) => *rising && *from >= NOON,
             (Self::Sun { rising, .. }, Self::Fixed(to)) => {
-                *to < if *rising { TimeOfDay::from_minutes(4 * 60) } else { NOON }
+                *to < if *rising {
+                    TimeOfDay::from_minutes(4 * 60)
+                } else {
+                    NOON
+                }
             }
-            (Self::Sun { rising, minutes, .. }, Self::Sun { rising: to_rising, minutes: to_minutes, .. }) => {
-                (!to_rising, to_minutes) < (!rising, minutes)
-            }
+            (
+                Self::Sun {
+                    rising, minutes, ..
+                },
+                Self::Sun {
+                    rising: to_rising,
+                    minutes: to_minutes,
+                    ..
+                },
+            ) => (!to_rising, to_minutes) < (!rising, minutes),
         }
     }
 }
@@ -105,9 +149,21 @@ impl Edge {
 mod tests {
     use super::*;
 
-    fn minutes(text: &str, (latitude, longitude, zone): (f64, f64, chrono_tz::Tz), date: &str) -> u32 {
-        let sky = Arc::new(Sky { latitude, longitude, zone: Zone::Bundled(zone) });
-        Edge::read(&text.into(), Some(&sky)).unwrap().on(date.parse().unwrap()).seconds() / 60
+    fn minutes(
+        text: &str,
+        (latitude, longitude, zone): (f64, f64, chrono_tz::Tz),
+        date: &str,
+    ) -> u32 {
+        let sky = Arc::new(Sky {
+            latitude,
+            longitude,
+            zone: Zone::Bundled(zone),
+        });
+        Edge::read(&text.into(), Some(&sky))
+            .unwrap()
+            .on(date.parse().unwrap())
+            .seconds()
+            / 60
     }
 
     #[test]
@@ -120,16 +176,26 @@ mod tests {
             ("sunrise + 1h", "2026-12-21", 544),
             ("sunset-30m", "2026-12-21", 923),
         ] {
-            assert!(minutes(text, london, date).abs_diff(expected) <= 2, "{text} on {date}");
+            assert!(
+                minutes(text, london, date).abs_diff(expected) <= 2,
+                "{text} on {date}"
+            );
         }
         // Apia's zone is a day ahead of its longitude.
-        assert!((330..450).contains(&minutes("sunrise", (-13.8, -171.8, chrono_tz::Pacific::Apia), "2027-03-21")));
+        assert!((330..450).contains(&minutes(
+            "sunrise",
+            (-13.8, -171.8, chrono_tz::Pacific::Apia),
+            "2027-03-21"
+        )));
     }
 
     #[test]
     fn a_polar_day_is_whole_and_a_polar_night_is_empty() {
         let svalbard = (78.2, 15.6, chrono_tz::Europe::Oslo);
         let day = |date| ["sunrise", "sunset"].map(|text| minutes(text, svalbard, date));
-        assert_eq!([day("2027-06-21"), day("2027-12-21")], [[0, 1440], [720, 720]]);
+        assert_eq!(
+            [day("2027-06-21"), day("2027-12-21")],
+            [[0, 1440], [720, 720]]
+        );
     }
 }

@@ -16,7 +16,10 @@ pub struct Moment {
 
 impl Moment {
     pub fn start(utc: DateTime<Utc>) -> Self {
-        Self { utc, steady: Duration::ZERO }
+        Self {
+            utc,
+            steady: Duration::ZERO,
+        }
     }
 
     /// The steady time at which the calendar will reach `utc`, or now if it has.
@@ -26,12 +29,16 @@ impl Moment {
 
     /// How far the calendar clock was stepped between `earlier` and now.
     pub fn step_since(self, earlier: Self) -> TimeDelta {
-        let passed = TimeDelta::from_std(self.steady.saturating_sub(earlier.steady)).unwrap_or_default();
+        let passed =
+            TimeDelta::from_std(self.steady.saturating_sub(earlier.steady)).unwrap_or_default();
         self.utc - earlier.utc - passed
     }
 
     pub fn plus(self, passed: Duration) -> Self {
-        Self { utc: self.utc + passed, steady: self.steady + passed }
+        Self {
+            utc: self.utc + passed,
+            steady: self.steady + passed,
+        }
     }
 }
 
@@ -57,7 +64,10 @@ impl TimeOfDay {
             let parts: Vec<&str> = text.trim().split(':').collect();
             for (index, (part, unit)) in parts.iter().zip([3600, 60, 1]).enumerate() {
                 let width_fits = part.len() == 2 || (index == 0 && part.len() == 1);
-                let number = part.parse::<u32>().ok().filter(|n| *n < 60 && width_fits && !part.starts_with('+'))?;
+                let number = part
+                    .parse::<u32>()
+                    .ok()
+                    .filter(|n| *n < 60 && width_fits && !part.starts_with('+'))?;
                 seconds += number * unit;
             }
             Some(Self(seconds)).filter(|time| (2..=3).contains(&parts.len()) && *time <= Self::END)
@@ -80,7 +90,11 @@ impl TimeOfDay {
 
     /// The first of `edges` after `wall`, or else the coming midnight.
     pub fn next(edges: impl Iterator<Item = Self>, wall: NaiveDateTime) -> NaiveDateTime {
-        edges.filter(|edge| *edge > Self::of(wall)).min().unwrap_or(Self::END).on_day_of(wall)
+        edges
+            .filter(|edge| *edge > Self::of(wall))
+            .min()
+            .unwrap_or(Self::END)
+            .on_day_of(wall)
     }
 }
 
@@ -123,10 +137,25 @@ mod tests {
 
     #[test]
     fn times_of_day_are_read_strictly() {
-        for (text, seconds) in [("8:00", 28_800), ("00:00", 0), ("23:59:59", 86_399), ("24:00", 86_400)] {
+        for (text, seconds) in [
+            ("8:00", 28_800),
+            ("00:00", 0),
+            ("23:59:59", 86_399),
+            ("24:00", 86_400),
+        ] {
             assert_eq!(TimeOfDay::read(&text.into()), Ok(TimeOfDay(seconds)));
         }
-        for text in ["25:00", "24:01", "8", "8:5", "08:60", "8:00:00:00", "", "+8:00", "8:00 pm"] {
+        for text in [
+            "25:00",
+            "24:01",
+            "8",
+            "8:5",
+            "08:60",
+            "8:00:00:00",
+            "",
+            "+8:00",
+            "8:00 pm",
+        ] {
             assert!(TimeOfDay::read(&text.into()).is_err(), "{text}");
         }
     }

@@ -13,7 +13,11 @@ pub struct Span {
 }
 
 impl Span {
-    pub const ALWAYS: Self = Self { days: Weekdays::ALL, from: TimeOfDay::MIDNIGHT, to: TimeOfDay::END };
+    pub const ALWAYS: Self = Self {
+        days: Weekdays::ALL,
+        from: TimeOfDay::MIDNIGHT,
+        to: TimeOfDay::END,
+    };
 }
 
 /// What plays in the seven days from `today`, leaving out slides that `keep` refuses. Spans do not overlap, and
@@ -23,13 +27,18 @@ pub fn week_plan<'a, S: Scheduled>(
     today: NaiveDate,
     keep: impl Fn(&S) -> bool,
 ) -> Vec<(Span, Vec<&'a S>)> {
-    let same = |a: &[&S], b: &[&S]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b));
+    let same = |a: &[&S], b: &[&S]| {
+        a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b))
+    };
     let mut dates: Vec<NaiveDate> = today.iter_days().take(7).collect();
     dates.sort_by_key(|date| date.weekday().num_days_from_monday());
 
     let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
     for date in dates {
-        let mut edges: Vec<TimeOfDay> = playlists.iter().flat_map(|playlist| playlist.edges(date)).collect();
+        let mut edges: Vec<TimeOfDay> = playlists
+            .iter()
+            .flat_map(|playlist| playlist.edges(date))
+            .collect();
         edges.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
         edges.sort();
         edges.dedup();
@@ -39,14 +48,20 @@ pub fn week_plan<'a, S: Scheduled>(
             slides.retain(|slide| keep(slide));
             match day.last_mut() {
                 Some((span, last)) if same(last, &slides) => span.to = pair[1],
-                _ => day.push((Span { days: Weekdays::only(date.weekday()), from: pair[0], to: pair[1] }, slides)),
+                _ => day.push((
+                    Span {
+                        days: Weekdays::only(date.weekday()),
+                        from: pair[0],
+                        to: pair[1],
+                    },
+                    slides,
+                )),
             }
         }
         for (span, slides) in day.into_iter().filter(|(_, slides)| !slides.is_empty()) {
-            match plan
-                .iter_mut()
-                .find(|(other, list)| (other.from, other.to) == (span.from, span.to) && same(list, &slides))
-            {
+            match plan.iter_mut().find(|(other, list)| {
+                (other.from, other.to) == (span.from, span.to) && same(list, &slides)
+            }) {
                 Some((other, _)) => other.days.0 |= span.days.0,
                 None => plan.push((span, slides)),
             }
@@ -62,9 +77,16 @@ mod tests {
     use crate::schedule::playlist::tests::playlist;
 
     fn plan(when: Windows, today: &str, keep: fn(&(&str, Windows)) -> bool) -> Vec<String> {
-        let lists = [playlist(1, when, &["open"]), playlist(0, Windows::always(), &["closed"])];
+        let lists = [
+            playlist(1, when, &["open"]),
+            playlist(0, Windows::always(), &["closed"]),
+        ];
         let plan = week_plan(&lists.each_ref(), today.parse().unwrap(), keep);
-        plan.iter().map(|(span, slides)| format!("{} {}-{} {}", span.days, span.from, span.to, slides[0].0)).collect()
+        plan.iter()
+            .map(|(span, slides)| {
+                format!("{} {}-{} {}", span.days, span.from, span.to, slides[0].0)
+            })
+            .collect()
     }
 
     #[test]
@@ -86,13 +108,21 @@ mod tests {
     #[test]
     fn a_date_enters_the_plan_in_its_own_week() {
         let friday = Windows::of([("dates", "2026-12-25")]);
-        assert_eq!(plan(friday.clone(), "2026-12-18", |_| true), ["mon,tue,wed,thu,fri,sat,sun 00:00-24:00 closed"]);
-        assert_eq!(plan(friday, "2026-12-19", |_| true)[1], "fri 00:00-24:00 open");
+        assert_eq!(
+            plan(friday.clone(), "2026-12-18", |_| true),
+            ["mon,tue,wed,thu,fri,sat,sun 00:00-24:00 closed"]
+        );
+        assert_eq!(
+            plan(friday, "2026-12-19", |_| true)[1],
+            "fri 00:00-24:00 open"
+        );
     }
 
     #[test]
     fn a_slide_left_out_does_not_let_the_fallback_in() {
-        let plan = plan(Windows::of([("from", "08:00")]), "2027-01-04", |slide| slide.0 != "open");
+        let plan = plan(Windows::of([("from", "08:00")]), "2027-01-04", |slide| {
+            slide.0 != "open"
+        });
         assert_eq!(plan, ["mon,tue,wed,thu,fri,sat,sun 00:00-08:00 closed"]);
     }
 }

@@ -22,14 +22,26 @@ impl<T: Copy> WeekTable<T> {
         read: impl Fn(&Value) -> Result<T, String>,
     ) -> Result<Self, String> {
         let is_word = |key: &str| key.trim_start().starts_with(char::is_alphabetic);
-        let is_days = |key: &str| is_word(key) && !["sunr", "suns"].iter().any(|sun| key.to_lowercase().contains(sun));
+        let is_days = |key: &str| {
+            is_word(key)
+                && !["sunr", "suns"]
+                    .iter()
+                    .any(|sun| key.to_lowercase().contains(sun))
+        };
         let map = match value {
             Value::Map(map) if map.keys().any(|key| is_word(key)) => map,
-            _ => return Ok(Self { entries: Vec::new(), daily: Some(Arc::new(DayTable::read(value, read)?)) }),
+            _ => {
+                return Ok(Self {
+                    entries: Vec::new(),
+                    daily: Some(Arc::new(DayTable::read(value, read)?)),
+                });
+            }
         };
         let entry = |days, time: &str, value: &Value| {
             let edge = Edge::read(&time.into(), sky)?;
-            read(value).map(|value| (days, edge, value)).map_err(|cause| format!("{time}: {cause}"))
+            read(value)
+                .map(|value| (days, edge, value))
+                .map_err(|cause| format!("{time}: {cause}"))
         };
         let (mut entries, mut named) = (Vec::new(), 0);
         for (key, value) in map.iter().filter(|(key, _)| is_days(key)) {
@@ -39,9 +51,9 @@ impl<T: Copy> WeekTable<T> {
             }
             named |= days.0;
             match value {
-                Value::Map(times) => {
-                    times.iter().try_for_each(|(time, value)| entry(days, time, value).map(|entry| entries.push(entry)))
-                }
+                Value::Map(times) => times.iter().try_for_each(|(time, value)| {
+                    entry(days, time, value).map(|entry| entries.push(entry))
+                }),
                 _ => entry(days, "00:00", value).map(|entry| entries.push(entry)),
             }
             .map_err(|cause| format!("{key}: {cause}"))?;
@@ -49,7 +61,10 @@ impl<T: Copy> WeekTable<T> {
         for (time, value) in map.iter().filter(|(key, _)| !is_days(key)) {
             entries.push(entry(Weekdays(Weekdays::ALL.0 & !named), time, value)?);
         }
-        Ok(Self { entries, daily: None })
+        Ok(Self {
+            entries,
+            daily: None,
+        })
     }
 
     fn on(&self, date: NaiveDate) -> impl Iterator<Item = (TimeOfDay, &Edge, T)> {
@@ -63,9 +78,13 @@ impl<T: Copy> WeekTable<T> {
     /// There is none on a day with no entry, nor until the next.
     pub fn for_sign(&self, wall: NaiveDateTime) -> Option<Arc<DayTable<T>>> {
         let latest = |date: NaiveDate| {
-            let started = self.on(date).filter(|(time, ..)| time.on_day_of(date.into()) <= wall);
+            let started = self
+                .on(date)
+                .filter(|(time, ..)| time.on_day_of(date.into()) <= wall);
             // In a polar night, sunset follows sunrise at the same moment.
-            started.max_by_key(|(time, edge, _)| (*time, matches!(edge, Edge::Sun { rising: false, .. })))
+            started.max_by_key(|(time, edge, _)| {
+                (*time, matches!(edge, Edge::Sun { rising: false, .. }))
+            })
         };
         self.daily.clone().or_else(|| {
             std::iter::successors(Some(wall.date()), NaiveDate::pred_opt)
@@ -77,8 +96,11 @@ impl<T: Copy> WeekTable<T> {
     }
 
     pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
-        self.on(date)
-            .map(|(time, ..)| time)
-            .chain(self.daily.iter().flat_map(|table| table.entries()).map(|(time, _)| *time))
+        self.on(date).map(|(time, ..)| time).chain(
+            self.daily
+                .iter()
+                .flat_map(|table| table.entries())
+                .map(|(time, _)| *time),
+        )
     }
 }

@@ -30,7 +30,9 @@ impl Window {
         let fields = Fields::new(value, &[&["days", "from", "to", "dates", "except"]])?;
         let edge = |key| fields.get(key, |value| Edge::read(value, sky));
         let from = edge("from")?.unwrap_or(Self::ALWAYS.from);
-        let to = edge("to")?.filter(|to| *to != Self::ALWAYS.from).unwrap_or(Self::ALWAYS.to);
+        let to = edge("to")?
+            .filter(|to| *to != Self::ALWAYS.from)
+            .unwrap_or(Self::ALWAYS.to);
         if from == Self::ALWAYS.to {
             return Err("from: a window cannot start at \"24:00\"; use \"00:00\"".into());
         }
@@ -42,20 +44,30 @@ impl Window {
             from,
             to,
             dates: fields.get("dates", DateRange::read_list)?,
-            except: fields.get("except", DateRange::read_list)?.unwrap_or_default(),
+            except: fields
+                .get("except", DateRange::read_list)?
+                .unwrap_or_default(),
         })
     }
 
     fn starts_on(&self, date: NaiveDate) -> bool {
         let among = |ranges: &Vec<DateRange>| ranges.iter().any(|range| range.contains(date));
-        self.days.contains(date.weekday()) && self.dates.as_ref().is_none_or(among) && !among(&self.except)
+        self.days.contains(date.weekday())
+            && self.dates.as_ref().is_none_or(among)
+            && !among(&self.except)
     }
 
     fn is_open(&self, wall: NaiveDateTime) -> bool {
-        let (date, time, crosses) = (wall.date(), TimeOfDay::of(wall), self.from.crosses_midnight_to(&self.to));
+        let (date, time, crosses) = (
+            wall.date(),
+            TimeOfDay::of(wall),
+            self.from.crosses_midnight_to(&self.to),
+        );
         let is_before_end = time < self.to.on(date);
         (time >= self.from.on(date) && (is_before_end || crosses) && self.starts_on(date))
-            || (crosses && is_before_end && date.pred_opt().is_some_and(|date| self.starts_on(date)))
+            || (crosses
+                && is_before_end
+                && date.pred_opt().is_some_and(|date| self.starts_on(date)))
     }
 }
 
@@ -74,9 +86,12 @@ impl Windows {
     pub fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
         match value {
             Value::Map(_) | Value::List(_) if value.one_or_many().is_empty() => Ok(Self::always()),
-            Value::Map(_) | Value::List(_) => {
-                value.one_or_many().iter().map(|window| Window::read(window, sky)).collect::<Result<_, _>>().map(Self)
-            }
+            Value::Map(_) | Value::List(_) => value
+                .one_or_many()
+                .iter()
+                .map(|window| Window::read(window, sky))
+                .collect::<Result<_, _>>()
+                .map(Self),
             _ => Err(value.expected("a window such as { from = \"08:00\", to = \"18:00\" }")),
         }
     }
@@ -87,13 +102,22 @@ impl Windows {
 
     /// The times of day, besides midnight, at which it can open or close.
     pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
-        self.0.iter().flat_map(move |window| [window.from.on(date), window.to.on(date)])
+        self.0
+            .iter()
+            .flat_map(move |window| [window.from.on(date), window.to.on(date)])
     }
 
     /// Its start and end, if it is one stretch that is the same every day.
     pub fn daily_span(&self) -> Option<(TimeOfDay, TimeOfDay)> {
         match self.0.as_slice() {
-            [only] if *only == Window { from: only.from.clone(), to: only.to.clone(), ..Window::ALWAYS } => {
+            [only]
+                if *only
+                    == Window {
+                        from: only.from.clone(),
+                        to: only.to.clone(),
+                        ..Window::ALWAYS
+                    } =>
+            {
                 only.from.fixed().zip(only.to.fixed())
             }
             _ => None,
@@ -102,7 +126,11 @@ impl Windows {
 
     #[cfg(test)]
     pub fn of<const N: usize>(fields: [(&str, &str); N]) -> Self {
-        Self::read(&Value::map(fields.map(|(key, text)| (key, text.into()))), None).unwrap()
+        Self::read(
+            &Value::map(fields.map(|(key, text)| (key, text.into()))),
+            None,
+        )
+        .unwrap()
     }
 }
 
@@ -135,7 +163,12 @@ mod tests {
     #[test]
     fn a_night_belongs_to_the_day_it_starts_on() {
         assert_open(
-            &Windows::of([("days", "fri"), ("from", "16:00"), ("to", "01:00"), ("except", "01-01")]),
+            &Windows::of([
+                ("days", "fri"),
+                ("from", "16:00"),
+                ("to", "01:00"),
+                ("except", "01-01"),
+            ]),
             &[
                 ("2026-12-25T00:30", false),
                 ("2026-12-25T23:00", true),
@@ -150,8 +183,17 @@ mod tests {
     #[test]
     fn only_a_plain_window_is_a_daily_span() {
         let span = Windows::of([("from", "06:30"), ("to", "23:00")]).daily_span();
-        assert_eq!(span, Some((TimeOfDay::from_minutes(390), TimeOfDay::from_minutes(1380))));
-        assert_eq!(Windows::of([("from", "06:30"), ("days", "mon")]).daily_span(), None);
-        assert_eq!(Windows::of([("from", "06:30"), ("except", "12-25")]).daily_span(), None);
+        assert_eq!(
+            span,
+            Some((TimeOfDay::from_minutes(390), TimeOfDay::from_minutes(1380)))
+        );
+        assert_eq!(
+            Windows::of([("from", "06:30"), ("days", "mon")]).daily_span(),
+            None
+        );
+        assert_eq!(
+            Windows::of([("from", "06:30"), ("except", "12-25")]).daily_span(),
+            None
+        );
     }
 }

@@ -85,28 +85,81 @@ impl<S> Action<S> {
         match self {
             Self::Emit { data, .. } | Self::Control(data) => data.weight(),
             Self::Publish(message) => message.payload.len(),
-            Self::Native { call, .. } => {
-                call.pictures.iter().map(|page| 2 * page.picture.width() * page.picture.height()).sum()
-            }
+            Self::Native { call, .. } => call
+                .pictures
+                .iter()
+                .map(|page| 2 * page.picture.width() * page.picture.height())
+                .sum(),
             _ => 0,
         }
     }
 
     pub fn map<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
         match self {
-            Self::Playlist { sign, zone, playlist: Playlist { name, when, priority, slides } } => {
+            Self::Playlist {
+                sign,
+                zone,
+                playlist:
+                    Playlist {
+                        name,
+                        when,
+                        priority,
+                        slides,
+                    },
+            } => {
                 let slides = slides.into_iter().map(convert).collect();
-                Action::Playlist { sign, zone, playlist: Playlist { name, when, priority, slides } }
+                Action::Playlist {
+                    sign,
+                    zone,
+                    playlist: Playlist {
+                        name,
+                        when,
+                        priority,
+                        slides,
+                    },
+                }
             }
-            Self::Show { sign, zone, interrupt } => {
-                Action::Show { sign, zone, interrupt: Box::new(interrupt.map(convert)) }
-            }
+            Self::Show {
+                sign,
+                zone,
+                interrupt,
+            } => Action::Show {
+                sign,
+                zone,
+                interrupt: Box::new(interrupt.map(convert)),
+            },
             Self::Brightness { sign, table } => Action::Brightness { sign, table },
             Self::Power { sign, when } => Action::Power { sign, when },
             Self::CancelShow { sign, ticket } => Action::CancelShow { sign, ticket },
-            Self::Native { sign, call, place, done } => Action::Native { sign, call, place, done },
-            Self::Timer { id, trigger, callback } => Action::Timer { id, trigger, callback },
-            Self::Listen { id, topic, callback } => Action::Listen { id, topic, callback },
+            Self::Native {
+                sign,
+                call,
+                place,
+                done,
+            } => Action::Native {
+                sign,
+                call,
+                place,
+                done,
+            },
+            Self::Timer {
+                id,
+                trigger,
+                callback,
+            } => Action::Timer {
+                id,
+                trigger,
+                callback,
+            },
+            Self::Listen {
+                id,
+                topic,
+                callback,
+            } => Action::Listen {
+                id,
+                topic,
+                callback,
+            },
             Self::Cancel { id } => Action::Cancel { id },
             Self::Emit { name, data } => Action::Emit { name, data },
             Self::Publish(message) => Action::Publish(message),

@@ -21,14 +21,27 @@ struct Entry<T> {
 }
 
 impl<T> Entry<T> {
-    fn new(path: &SitePath, content: Result<Vec<u8>, FileError>, decode: Decode<T>, earlier: Option<Rc<T>>) -> Self {
+    fn new(
+        path: &SitePath,
+        content: Result<Vec<u8>, FileError>,
+        decode: Decode<T>,
+        earlier: Option<Rc<T>>,
+    ) -> Self {
         let fingerprint = Fingerprint::of(&content);
         match content
             .map_err(|error| error.to_string())
             .and_then(|bytes| decode(bytes).map_err(|cause| format!("{path}: {cause}")))
         {
-            Ok(asset) => Self { fingerprint, good: Some(Rc::new(asset)), error: None },
-            Err(error) => Self { fingerprint, good: earlier, error: Some(error) },
+            Ok(asset) => Self {
+                fingerprint,
+                good: Some(Rc::new(asset)),
+                error: None,
+            },
+            Err(error) => Self {
+                fingerprint,
+                good: earlier,
+                error: Some(error),
+            },
         }
     }
 }
@@ -78,12 +91,21 @@ pub struct Assets {
 
 impl Assets {
     pub fn new(folder: Folder) -> Self {
-        let images = Shelf { decode: |bytes| Image::decode(&bytes), entries: BTreeMap::new() };
+        let images = Shelf {
+            decode: |bytes| Image::decode(&bytes),
+            entries: BTreeMap::new(),
+        };
         Self {
             folder,
             images,
-            fonts: Shelf { decode: FontFile::decode, entries: BTreeMap::new() },
-            data: Shelf { decode: Ok, entries: BTreeMap::new() },
+            fonts: Shelf {
+                decode: FontFile::decode,
+                entries: BTreeMap::new(),
+            },
+            data: Shelf {
+                decode: Ok,
+                entries: BTreeMap::new(),
+            },
             strict: false,
         }
     }
@@ -101,12 +123,21 @@ impl Assets {
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
-        self.images.entries.keys().chain(self.fonts.entries.keys()).chain(self.data.entries.keys())
+        self.images
+            .entries
+            .keys()
+            .chain(self.fonts.entries.keys())
+            .chain(self.data.entries.keys())
     }
 
     /// Reads every file again, and returns those that changed, each with what is wrong with it now.
     pub fn refresh(&mut self) -> Vec<(SitePath, Option<String>)> {
-        [self.images.refresh(&self.folder), self.fonts.refresh(&self.folder), self.data.refresh(&self.folder)].concat()
+        [
+            self.images.refresh(&self.folder),
+            self.fonts.refresh(&self.folder),
+            self.data.refresh(&self.folder),
+        ]
+        .concat()
     }
 
     pub fn retain(&mut self, keep: impl Fn(&SitePath) -> bool) {

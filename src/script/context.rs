@@ -100,7 +100,9 @@ impl Context {
     /// A drawing may run at any time and any number of times, so it must not change anything.
     pub fn may_change(&self) -> Result<(), String> {
         match self.phase.get() {
-            Phase::Drawing => Err("a draw function can only draw; do this in a handler or at the top level".into()),
+            Phase::Drawing => Err(
+                "a draw function can only draw; do this in a handler or at the top level".into(),
+            ),
             _ => Ok(()),
         }
     }
@@ -109,19 +111,28 @@ impl Context {
         self.may_change()?;
         let mut actions = self.actions.borrow_mut();
         if actions.len() >= MOST_ACTIONS {
-            return Err(format!("past the limit of {MOST_ACTIONS} requests in one go"));
+            return Err(format!(
+                "past the limit of {MOST_ACTIONS} requests in one go"
+            ));
         }
         self.queued.update(|bytes| bytes + action.weight());
         if self.queued.get() > self.world.limits.get().memory {
-            return Err(format!("past the limit of {} MiB of data in one go", self.world.limits.get().memory >> 20));
+            return Err(format!(
+                "past the limit of {} MiB of data in one go",
+                self.world.limits.get().memory >> 20
+            ));
         }
         if let Some(sign) = action.sign() {
-            let (characters, most) =
-                (&mut self.characters.borrow_mut(), self.world.limits.get().memory / CHARACTER_BYTES);
+            let (characters, most) = (
+                &mut self.characters.borrow_mut(),
+                self.world.limits.get().memory / CHARACTER_BYTES,
+            );
             let count = characters.entry(sign.to_owned()).or_default();
             *count += action.characters();
             if *count > most {
-                return Err(format!("past the limit of {most} characters for one sign in one go"));
+                return Err(format!(
+                    "past the limit of {most} characters for one sign in one go"
+                ));
             }
         }
         actions.push(action);
@@ -132,7 +143,11 @@ impl Context {
         match (value, self.script.upgrade()) {
             (mlua::Value::Function(function), Some(script)) => {
                 let info = function.info();
-                Ok(Callback { takes_time: info.is_vararg || info.num_params > 1, function, script })
+                Ok(Callback {
+                    takes_time: info.is_vararg || info.num_params > 1,
+                    function,
+                    script,
+                })
             }
             (other, _) => Err(format!("expected a function, got {}", other.type_name())),
         }
@@ -140,7 +155,9 @@ impl Context {
 
     pub fn sign(&self, name: &str) -> Result<Arc<Sign>, String> {
         let signs = self.world.signs.borrow();
-        let sign = signs.get(name).ok_or_else(|| spelling::unknown("sign", name, signs.keys().map(String::as_str)))?;
+        let sign = signs
+            .get(name)
+            .ok_or_else(|| spelling::unknown("sign", name, signs.keys().map(String::as_str)))?;
         self.sources.borrow_mut().signs.insert(name.to_owned());
         Ok(sign.clone())
     }

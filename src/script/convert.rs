@@ -21,13 +21,21 @@ struct Reader {
 pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
     match value {
         mlua::Value::Integer(number) => Ok(Value::Integer(*number)),
-        _ => Reader { room: MOST_BYTES, exact: false }.value(value, 0),
+        _ => Reader {
+            room: MOST_BYTES,
+            exact: false,
+        }
+        .value(value, 0),
     }
 }
 
 /// For values that must come back as they were.
 pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
-    Reader { room: MOST_BYTES, exact: true }.value(value, 0)
+    Reader {
+        room: MOST_BYTES,
+        exact: true,
+    }
+    .value(value, 0)
 }
 
 /// Reads a positional argument, naming it in an error.
@@ -36,7 +44,9 @@ pub fn argument<T>(
     value: &mlua::Value,
     read: impl FnOnce(&Value) -> Result<T, String>,
 ) -> Result<T, String> {
-    from_lua(value).and_then(|value| read(&value)).map_err(|cause| format!("{name}: {cause}"))
+    from_lua(value)
+        .and_then(|value| read(&value))
+        .map_err(|cause| format!("{name}: {cause}"))
 }
 
 /// As [`argument`], where nil is allowed.
@@ -45,7 +55,9 @@ pub fn optional<T>(
     value: &mlua::Value,
     read: impl FnOnce(&Value) -> Result<T, String>,
 ) -> Result<Option<T>, String> {
-    (!value.is_nil()).then(|| argument(name, value, read)).transpose()
+    (!value.is_nil())
+        .then(|| argument(name, value, read))
+        .transpose()
 }
 
 /// A table taken apart, with its values still Lua's.
@@ -66,18 +78,33 @@ impl Parts {
             }
             match pair.map_err(|error| error.to_string())? {
                 (mlua::Value::Integer(index), value) => items.push((index, value)),
-                (mlua::Value::String(key), value) => drop(named.insert(key.to_string_lossy(), value)),
-                (key, _) => return Err(format!("a table's keys must be text, not {}", key.type_name())),
+                (mlua::Value::String(key), value) => {
+                    drop(named.insert(key.to_string_lossy(), value))
+                }
+                (key, _) => {
+                    return Err(format!(
+                        "a table's keys must be text, not {}",
+                        key.type_name()
+                    ));
+                }
             }
         }
         items.sort_by_key(|(index, _)| *index);
         let (indices, items) = items.into_iter().unzip();
-        Ok(Self { items, indices, named })
+        Ok(Self {
+            items,
+            indices,
+            named,
+        })
     }
 
     /// The named values as plain data.
     pub fn options(&self) -> Result<Value, String> {
-        Reader { room: MOST_BYTES, exact: false }.map(&self.named, 0)
+        Reader {
+            room: MOST_BYTES,
+            exact: false,
+        }
+        .map(&self.named, 0)
     }
 }
 
@@ -94,7 +121,10 @@ impl Reader {
     /// Data may have holes, since that is what JSON's nulls become. `indices` are in order.
     fn is_list(&self, indices: &[i64]) -> bool {
         let most = indices.len() as i64 + if self.exact { MOST_HOLES } else { 0 };
-        indices.first().zip(indices.last()).is_none_or(|(first, last)| *first >= 1 && *last <= most)
+        indices
+            .first()
+            .zip(indices.last())
+            .is_none_or(|(first, last)| *first >= 1 && *last <= most)
     }
 
     fn value(&mut self, value: &mlua::Value, depth: usize) -> Result<Value, String> {
@@ -114,10 +144,16 @@ impl Reader {
                 }
             }
             mlua::Value::Table(_) if depth == MOST_DEPTH => {
-                return Err(format!("a table holds itself, or nests deeper than {MOST_DEPTH}"));
+                return Err(format!(
+                    "a table holds itself, or nests deeper than {MOST_DEPTH}"
+                ));
             }
             mlua::Value::Table(table) => match Parts::of(table)? {
-                Parts { items, indices, named } if named.is_empty() && self.is_list(&indices) => {
+                Parts {
+                    items,
+                    indices,
+                    named,
+                } if named.is_empty() && self.is_list(&indices) => {
                     let mut list = Vec::with_capacity(items.len());
                     for (item, index) in items.iter().zip(indices) {
                         self.spend((index as usize - 1 - list.len()) * size_of::<Value>())?;
@@ -127,18 +163,29 @@ impl Reader {
                     Value::List(list)
                 }
                 Parts { items, named, .. } if items.is_empty() => self.map(&named, depth)?,
-                _ => return Err("a table must be a list from 1 up or have only text keys, such as [\"07:00\"]".into()),
+                _ => return Err(
+                    "a table must be a list from 1 up or have only text keys, such as [\"07:00\"]"
+                        .into(),
+                ),
             },
             other => return Err(format!("expected plain data, got a {}", other.type_name())),
         })
     }
 
-    fn map(&mut self, named: &BTreeMap<String, mlua::Value>, depth: usize) -> Result<Value, String> {
+    fn map(
+        &mut self,
+        named: &BTreeMap<String, mlua::Value>,
+        depth: usize,
+    ) -> Result<Value, String> {
         let entry = |(key, value): (&String, &mlua::Value)| {
             self.spend(key.len())?;
-            let value = self
-                .value(value, depth + 1)
-                .map_err(|cause| if depth == 0 { format!("{key}: {cause}") } else { cause })?;
+            let value = self.value(value, depth + 1).map_err(|cause| {
+                if depth == 0 {
+                    format!("{key}: {cause}")
+                } else {
+                    cause
+                }
+            })?;
             Ok((key.clone(), value))
         };
         // Collecting would sort them again.
@@ -160,12 +207,16 @@ pub fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<mlua::Value> {
         Value::Text(text) => lua.pack(text.as_str()),
         Value::List(items) => {
             let table = lua.create_table_with_capacity(items.len(), 0)?;
-            items.iter().zip(1..).try_for_each(|(item, index)| table.raw_set(index, to_lua(lua, item)?))?;
+            items
+                .iter()
+                .zip(1..)
+                .try_for_each(|(item, index)| table.raw_set(index, to_lua(lua, item)?))?;
             lua.pack(table)
         }
         Value::Map(map) => {
             let table = lua.create_table_with_capacity(0, map.len())?;
-            map.iter().try_for_each(|(key, item)| table.raw_set(key.as_str(), to_lua(lua, item)?))?;
+            map.iter()
+                .try_for_each(|(key, item)| table.raw_set(key.as_str(), to_lua(lua, item)?))?;
             lua.pack(table)
         }
     }

@@ -107,7 +107,10 @@ impl World {
     /// Read from the host once.
     pub(super) fn other_zone(&self, name: &str) -> Result<Zone, String> {
         let (mut zones, key) = (self.other_zones.borrow_mut(), name.to_lowercase());
-        let zone = zones.get(&key).cloned().map_or_else(|| named_zone(name), Ok)?;
+        let zone = zones
+            .get(&key)
+            .cloned()
+            .map_or_else(|| named_zone(name), Ok)?;
         Ok(zones.entry(key).or_insert(zone).clone())
     }
 
@@ -133,10 +136,17 @@ impl World {
     }
 
     /// Warns once for each character.
-    pub(super) fn report_missing(&self, characters: Vec<char>, palette: Palette, place: impl FnOnce() -> String) {
+    pub(super) fn report_missing(
+        &self,
+        characters: Vec<char>,
+        palette: Palette,
+        place: impl FnOnce() -> String,
+    ) {
         let in_cells = palette == Palette::Characters;
-        let new: String =
-            characters.into_iter().filter(|c| self.missing_glyphs.borrow_mut().insert((*c, in_cells))).collect();
+        let new: String = characters
+            .into_iter()
+            .filter(|c| self.missing_glyphs.borrow_mut().insert((*c, in_cells)))
+            .collect();
         if !new.is_empty() {
             let (lack, remedy) = if in_cells {
                 ("the sign has no", "it is spelt in ASCII, or shown as ?")

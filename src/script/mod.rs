@@ -59,21 +59,36 @@ pub struct Sources {
 impl Script {
     /// Runs the file's top level in a fresh state. What it declares waits in [`Self::take_actions`].
     pub fn load(world: &Rc<World>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
-        let lua = limits::new_state().map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
-        let script = Rc::new_cyclic(|me: &Weak<Self>| Self { lua, context: Rc::new(Context::new(world, path, me)) });
+        let lua = limits::new_state()
+            .map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
+        let script = Rc::new_cyclic(|me: &Weak<Self>| Self {
+            lua,
+            context: Rc::new(Context::new(world, path, me)),
+        });
         let loaded = script.enter(
             Phase::Loading,
             || path.to_string(),
             || {
                 api::install(&script.lua, &script.context)?;
-                let thread = script.lua.create_thread(modules::compile_file(&script.lua, &script.context, path)?)?;
+                let thread = script.lua.create_thread(modules::compile_file(
+                    &script.lua,
+                    &script.context,
+                    path,
+                )?)?;
                 resume::resume(&script.lua, &thread, ())?;
-                if thread.is_resumable() { Err(mlua::Error::runtime("the top level cannot yield")) } else { Ok(()) }
+                if thread.is_resumable() {
+                    Err(mlua::Error::runtime("the top level cannot yield"))
+                } else {
+                    Ok(())
+                }
             },
         );
         match loaded {
             Ok(()) => {
-                script.context.loaded.set(Some((world.now().steady, script.lua.used_memory())));
+                script
+                    .context
+                    .loaded
+                    .set(Some((world.now().steady, script.lua.used_memory())));
                 Ok(script)
             }
             Err(error) => Err((error, script.sources())),
@@ -124,11 +139,17 @@ impl Script {
         let (outcome, time) = limits::limited(limits, run);
         // A coroutine can keep the limit's error from its caller.
         let outcome = outcome.and_then(|value| {
-            if limits::has_tripped() { Err(mlua::Error::runtime(limits::out_of_time())) } else { Ok(value) }
+            if limits::has_tripped() {
+                Err(mlua::Error::runtime(limits::out_of_time()))
+            } else {
+                Ok(value)
+            }
         });
         let was_stopped = outcome.is_err() && time >= limits.time;
         self.context.world.was_stopped.set(was_stopped);
-        self.context.usage.set(self.usage().with(phase, time, was_stopped, round));
+        self.context
+            .usage
+            .set(self.usage().with(phase, time, was_stopped, round));
         self.context.phase.set(outer);
         outcome.map_err(|error| {
             // Actions hold this script, so any that stayed would keep it alive for ever.
@@ -137,7 +158,11 @@ impl Script {
             }
             let message = error::describe(&error, &place());
             if message.ends_with(&error::out_of_memory()) && self.has_leaked(limits.memory) {
-                self.context.world.leaking.borrow_mut().insert(self.path().clone());
+                self.context
+                    .world
+                    .leaking
+                    .borrow_mut()
+                    .insert(self.path().clone());
             }
             message
         })
@@ -146,10 +171,18 @@ impl Script {
     /// It holds much more than it loaded with, so a fresh state would work again.
     fn has_leaked(&self, limit: usize) -> bool {
         let now = self.context.world.now().steady;
-        let Some((_, held)) = self.context.loaded.get().filter(|(at, _)| now >= *at + LEAK_CHECK) else { return false };
+        let Some((_, held)) = self
+            .context
+            .loaded
+            .get()
+            .filter(|(at, _)| now >= *at + LEAK_CHECK)
+        else {
+            return false;
+        };
         // It lives on if its file no longer loads.
         self.context.loaded.set(Some((now, held)));
-        self.lua.gc_collect().is_ok() && self.lua.used_memory() > held + limit.saturating_sub(held) / 4
+        self.lua.gc_collect().is_ok()
+            && self.lua.used_memory() > held + limit.saturating_sub(held) / 4
     }
 }
 
@@ -205,7 +238,11 @@ impl Callback {
                     Argument::Data(value) => convert::to_lua(lua, value),
                 });
                 let values = values.collect::<mlua::Result<MultiValue>>()?;
-                Task { thread: lua.create_thread(self.function.clone())?, callback: self.clone() }.step(values)
+                Task {
+                    thread: lua.create_thread(self.function.clone())?,
+                    callback: self.clone(),
+                }
+                .step(values)
             },
         )
     }
@@ -220,16 +257,28 @@ impl Callback {
         let context = &self.script.context;
         context.reads.take();
         let place = || error::place_of(&self.function).unwrap_or_else(|| declared.to_owned());
-        let outcome = self
-            .script
-            .enter(Phase::Drawing, place, || call(&self.function, time::Time::new(context, context.world.now().utc)));
+        let outcome = self.script.enter(Phase::Drawing, place, || {
+            call(
+                &self.function,
+                time::Time::new(context, context.world.now().utc),
+            )
+        });
         (outcome, context.reads.take())
     }
 
-    fn draw(&self, panel: Panel, elapsed: Duration, declared: &str) -> (Result<Frame, String>, Reads) {
+    fn draw(
+        &self,
+        panel: Panel,
+        elapsed: Duration,
+        declared: &str,
+    ) -> (Result<Frame, String>, Reads) {
         let (canvas, surface) = canvas::LuaCanvas::new(&self.script.context, panel, elapsed);
         let (drawn, reads) = self.look(declared, |function, now| {
-            function.call((canvas, self.takes_time.then_some(now), elapsed.as_secs_f64()))
+            function.call((
+                canvas,
+                self.takes_time.then_some(now),
+                elapsed.as_secs_f64(),
+            ))
         });
         let frame = surface.take().unwrap_or_else(|| panel.blank());
         (drawn.map(|()| frame), reads)
@@ -270,9 +319,11 @@ impl Task {
         context.nap.set(None);
         let result = resume::resume(&self.callback.script.lua, &self.thread, arguments)?;
         match (self.thread.is_resumable(), context.nap.take()) {
-            (false, _) => {
-                Ok(Pause::Done(convert::data_from_lua(&result).or_else(|_| from_lua(&result)).unwrap_or_default()))
-            }
+            (false, _) => Ok(Pause::Done(
+                convert::data_from_lua(&result)
+                    .or_else(|_| from_lua(&result))
+                    .unwrap_or_default(),
+            )),
             (true, Some(wait)) => Ok(Pause::Waiting(self, wait)),
             (true, None) => Err(mlua::Error::runtime("a handler cannot yield; use sleep")),
         }

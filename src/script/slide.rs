@@ -16,7 +16,9 @@ use crate::driver::{Panel, read_effect};
 use crate::schedule::Windows;
 use crate::site::SitePath;
 
-const OPTIONS: &[&str] = &["text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps"];
+const OPTIONS: &[&str] = &[
+    "text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps",
+];
 const USUAL_DURATION: Duration = Duration::from_secs(10);
 const MOST_KEPT: usize = 16;
 
@@ -63,19 +65,39 @@ impl Slide {
                 let draw = parts.named.remove("draw");
                 // A misspelt `draw` must be named as such, before its function is refused as data.
                 if parts.named.values().any(mlua::Value::is_function) {
-                    let keys = Value::Map(parts.named.keys().map(|key| (key.clone(), Value::Nil)).collect());
-                    Fields::new(&keys, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
+                    let keys = Value::Map(
+                        parts
+                            .named
+                            .keys()
+                            .map(|key| (key.clone(), Value::Nil))
+                            .collect(),
+                    );
+                    Fields::new(
+                        &keys,
+                        &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS],
+                    )?;
                 }
-                let maker = parts.named.get("text").filter(|text| text.is_function()).cloned();
+                let maker = parts
+                    .named
+                    .get("text")
+                    .filter(|text| text.is_function())
+                    .cloned();
                 maker.iter().for_each(|_| _ = parts.named.remove("text"));
                 (parts.options()?, draw, maker)
             }
             mlua::Value::Function(_) => (Value::Nil, Some(value.clone()), None),
             _ => (Value::map([("text", from_lua(value)?)]), None, None),
         };
-        let draw = draw.map(|draw| context.callback(draw).map_err(|cause| format!("draw: {cause}"))).transpose()?;
+        let draw = draw
+            .map(|draw| {
+                context
+                    .callback(draw)
+                    .map_err(|cause| format!("draw: {cause}"))
+            })
+            .transpose()?;
         let maker = maker.map(|maker| context.callback(maker)).transpose()?;
-        Self::of(&context.world, &options, [draw, maker], place, extra).map(|slide| (slide, options))
+        Self::of(&context.world, &options, [draw, maker], place, extra)
+            .map(|slide| (slide, options))
     }
 
     /// From plain options, with the functions that were given as `draw` and as `text`.
@@ -86,7 +108,10 @@ impl Slide {
         place: &str,
         extra: &[&str],
     ) -> Result<Self, String> {
-        let any = Fields::new(options, &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS])?;
+        let any = Fields::new(
+            options,
+            &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS],
+        )?;
         let only = |kind: &str, own: &[&str]| {
             Fields::new(options, &[OPTIONS, extra, own])
                 .map_err(|error| format!("{} does not apply to {kind}", error.key))
@@ -102,7 +127,10 @@ impl Slide {
             }
             (false, true, None) => {
                 let path = any.need("image", |value| SitePath::new(value.text()?))?;
-                Content::Image(path, ImageStyle::read(only("an image", ImageStyle::OPTIONS)?, true)?)
+                Content::Image(
+                    path,
+                    ImageStyle::read(only("an image", ImageStyle::OPTIONS)?, true)?,
+                )
             }
             (false, false, Some(draw)) => {
                 only("a draw function", &[])?;
@@ -110,23 +138,32 @@ impl Slide {
             }
             _ => return Err("a slide needs exactly one of text, image and draw".into()),
         };
-        let label = any.get("name", Value::words)?.unwrap_or_else(|| match &content {
-            Content::Text(Words::Fixed(text), _) => text.joined(),
-            Content::Image(path, _) => path.to_string(),
-            Content::Text(Words::Made(_), _) | Content::Draw(_) => place.to_owned(),
-        });
+        let label = any
+            .get("name", Value::words)?
+            .unwrap_or_else(|| match &content {
+                Content::Text(Words::Fixed(text), _) => text.joined(),
+                Content::Image(path, _) => path.to_string(),
+                Content::Text(Words::Made(_), _) | Content::Draw(_) => place.to_owned(),
+            });
         let frame_time = any.get("fps", |value| {
-            let fps = value.number().ok().filter(|fps| (0.01..=100.0).contains(fps));
+            let fps = value
+                .number()
+                .ok()
+                .filter(|fps| (0.01..=100.0).contains(fps));
             fps.map(|fps| Duration::from_secs(1).div_f64(fps))
                 .ok_or_else(|| value.expected("0.01 to 100 frames a second"))
         })?;
         Ok(Self {
             label,
             place: place.to_owned(),
-            when: any.get("when", |when| world.windows(when))?.unwrap_or_else(Windows::always),
+            when: any
+                .get("when", |when| world.windows(when))?
+                .unwrap_or_else(Windows::always),
             effect: any.get("effect", read_effect)?.unwrap_or(Effect::CUT),
             frame_time: frame_time.filter(|_| matches!(content, Content::Draw(_))),
-            duration: any.get("duration", read_interval)?.unwrap_or(USUAL_DURATION),
+            duration: any
+                .get("duration", read_interval)?
+                .unwrap_or(USUAL_DURATION),
             speed: any.get("speed", Percent::read)?,
             content,
         })
@@ -134,22 +171,42 @@ impl Slide {
 
     /// Of its text, if that is fixed.
     pub fn characters(&self) -> usize {
-        if let Content::Text(Words::Fixed(text), _) = &self.content { text.characters() } else { 0 }
+        if let Content::Text(Words::Fixed(text), _) = &self.content {
+            text.characters()
+        } else {
+            0
+        }
     }
 
     /// The one that draws it, if that takes Lua.
     pub fn script(&self) -> Option<&Rc<Script>> {
         match &self.content {
-            Content::Draw(callback) | Content::Text(Words::Made(callback), _) => Some(callback.script()),
+            Content::Draw(callback) | Content::Text(Words::Made(callback), _) => {
+                Some(callback.script())
+            }
             _ => None,
         }
     }
 
     /// `elapsed` is how long it has been on. What it read counts even where it failed.
-    pub fn draw(&self, world: &World, panel: Panel, elapsed: Duration) -> (Result<Page, String>, Reads) {
+    pub fn draw(
+        &self,
+        world: &World,
+        panel: Panel,
+        elapsed: Duration,
+    ) -> (Result<Page, String>, Reads) {
         let here = |cause: String| format!("{}: {cause}", self.place);
-        let Self { effect, speed, duration, .. } = *self;
-        let page = |frame: Frame| Page { effect, speed, ..Page::still(Arc::new(frame), duration) };
+        let Self {
+            effect,
+            speed,
+            duration,
+            ..
+        } = *self;
+        let page = |frame: Frame| Page {
+            effect,
+            speed,
+            ..Page::still(Arc::new(frame), duration)
+        };
         match &self.content {
             Content::Text(words, options) => {
                 let (text, reads) = match words {
@@ -161,15 +218,18 @@ impl Slide {
                     world.note_text(&text, &reads);
                     let is_kept = world.outline.get().is_some() && matches!(words, Words::Fixed(_));
                     let kept = &mut world.text_pages.borrow_mut();
-                    if let Some((.., page)) =
-                        kept.iter().find(|(own, size, _)| is_kept && own == options && *size == panel)
+                    if let Some((.., page)) = kept
+                        .iter()
+                        .find(|(own, size, _)| is_kept && own == options && *size == panel)
                     {
                         return Ok(page.clone());
                     }
                     let style = Fields::any(options)
                         .and_then(|fields| world.text_style(fields, true, &reads))
                         .map_err(|error| here(error.message))?;
-                    let (page, missing) = style.slide(&text, page(panel.blank()), panel.palette).map_err(here)?;
+                    let (page, missing) = style
+                        .slide(&text, page(panel.blank()), panel.palette)
+                        .map_err(here)?;
                     world.report_missing(missing, panel.palette, || self.place.clone());
                     if is_kept && reads.borrow().files.is_empty() {
                         kept.insert(0, (options.clone(), panel, page.clone()));
@@ -181,15 +241,29 @@ impl Slide {
             }
             Content::Image(path, style) => {
                 if panel.palette == Palette::Characters {
-                    world
-                        .report(Notice::warning(here(format!("this sign shows only text, so {path} is blank"))).once());
+                    world.report(
+                        Notice::warning(here(format!(
+                            "this sign shows only text, so {path} is blank"
+                        )))
+                        .once(),
+                    );
                 }
                 let slide = |image: Rc<Image>| {
-                    style.slide(&image, page(panel.blank()), panel.palette).map_err(|cause| format!("{path}: {cause}"))
+                    style
+                        .slide(&image, page(panel.blank()), panel.palette)
+                        .map_err(|cause| format!("{path}: {cause}"))
                 };
                 (
-                    world.assets.borrow_mut().image(path).and_then(slide).map_err(here),
-                    Reads { files: [path.clone()].into(), ..Reads::default() },
+                    world
+                        .assets
+                        .borrow_mut()
+                        .image(path)
+                        .and_then(slide)
+                        .map_err(here),
+                    Reads {
+                        files: [path.clone()].into(),
+                        ..Reads::default()
+                    },
                 )
             }
             Content::Draw(callback) => {

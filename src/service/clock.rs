@@ -18,7 +18,11 @@ impl Clock {
     pub fn new(start_at: Option<DateTime<Utc>>) -> Self {
         let now = Utc::now();
         let started_at = start_at.unwrap_or(now);
-        Self { started: Instant::now(), started_at, shift: started_at - now }
+        Self {
+            started: Instant::now(),
+            started_at,
+            shift: started_at - now,
+        }
     }
 
     pub fn start(&self) -> Moment {
@@ -26,6 +30,9 @@ impl Clock {
     }
 
     pub fn now(&self) -> Moment {
-        Moment { utc: Utc::now() + self.shift, steady: self.started.elapsed() }
+        Moment {
+            utc: Utc::now() + self.shift,
+            steady: self.started.elapsed(),
+        }
     }
 }

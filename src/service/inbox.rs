@@ -33,11 +33,15 @@ impl Input {
     fn errand(&self) -> Option<(Errand<'_>, usize)> {
         match self {
             Self::Call(call, _) => match &call.path[..] {
-                [_, events, name] if events == "events" => Some((Errand::Event(name), call.body.len())),
+                [_, events, name] if events == "events" => {
+                    Some((Errand::Event(name), call.body.len()))
+                }
                 _ => None,
             },
             Self::Line { event, text } => Some((Errand::Event(event), text.len())),
-            Self::Broker(News::Message(message)) => Some((Errand::Mqtt(&message.topic), message.payload.len())),
+            Self::Broker(News::Message(message)) => {
+                Some((Errand::Mqtt(&message.topic), message.payload.len()))
+            }
             Self::Fetched { id, .. } | Self::NativeDone { id, .. } => Some((Errand::Reply(*id), 0)),
             _ => None,
         }
@@ -79,13 +83,21 @@ impl Inbox {
         }
         self.begin_round(engine);
         let wait = engine.deadline().min(latest).saturating_sub(now);
-        self.due.pop_front().or_else(|| self.channel.recv_timeout(wait).ok())
+        self.due
+            .pop_front()
+            .or_else(|| self.channel.recv_timeout(wait).ok())
     }
 
     fn take_ready(&mut self, engine: &Engine) -> Option<Input> {
         loop {
-            let input = self.due.pop_front().or_else(|| self.channel.try_recv().ok())?;
-            let Some((errand, size)) = input.errand().filter(|(errand, _)| engine.must_wait(errand)) else {
+            let input = self
+                .due
+                .pop_front()
+                .or_else(|| self.channel.try_recv().ok())?;
+            let Some((errand, size)) = input
+                .errand()
+                .filter(|(errand, _)| engine.must_wait(errand))
+            else {
                 return Some(input);
             };
             // Replies are bounded already, and a handler would wait for a dropped one for ever.

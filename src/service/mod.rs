@@ -53,14 +53,29 @@ pub struct Options {
 /// What other threads tell the engine's.
 pub enum Input {
     File(notify::Result<notify::Event>),
-    Delivered { sign: String, ticket: Ticket },
-    NativeDone { id: u64, result: Result<Value, String> },
+    Delivered {
+        sign: String,
+        ticket: Ticket,
+    },
+    NativeDone {
+        id: u64,
+        result: Result<Value, String>,
+    },
     Notice(Notice),
-    Link { sign: String, link: Result<(), String> },
+    Link {
+        sign: String,
+        link: Result<(), String>,
+    },
     FlashWritten(String),
     Call(http::Call, tokio::sync::oneshot::Sender<http::Reply>),
-    Fetched { id: u64, result: Result<Value, String> },
-    Line { event: String, text: String },
+    Fetched {
+        id: u64,
+        result: Result<Value, String>,
+    },
+    Line {
+        event: String,
+        text: String,
+    },
     Broker(mqtt::News),
     Rescan,
     Stop,
@@ -80,25 +95,49 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
             std::thread::sleep(LAST_WAIT);
             std::process::exit(1);
         }
-        _ = signalled.send(if signal == Signal::Stop { Input::Stop } else { Input::Rescan })
+        _ = signalled.send(if signal == Signal::Stop {
+            Input::Stop
+        } else {
+            Input::Rescan
+        })
     })
     .map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
     let terminal = Terminal::new(clock, site.zone.clone(), options.verbose).in_format(options.log);
     let reporter = sender.clone();
-    let (database, memory) =
-        Database::open(&options.state, move |error| _ = reporter.send(Input::Notice(Notice::error(error))))?;
+    let (database, memory) = Database::open(&options.state, move |error| {
+        _ = reporter.send(Input::Notice(Notice::error(error)))
+    })?;
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
-    let hint = if options.log == LogFormat::Text { "; Ctrl-C stops it" } else { "" };
-    terminal.log(&Notice::info(format!("running {}{hint}", folder.root().display())));
+    let hint = if options.log == LogFormat::Text {
+        "; Ctrl-C stops it"
+    } else {
+        ""
+    };
+    terminal.log(&Notice::info(format!(
+        "running {}{hint}",
+        folder.root().display()
+    )));
     let services = site.services.clone();
-    let broker = services.mqtt.clone().map(|settings| Broker::start(settings, &folder, sender.clone())).transpose()?;
+    let broker = services
+        .mqtt
+        .clone()
+        .map(|settings| Broker::start(settings, &folder, sender.clone()))
+        .transpose()?;
+    services.http.iter().for_each(|http| {
+        http::start(
+            http.clone(),
+            folder.clone(),
+            options.state.clone(),
+            clock,
+            sender.clone(),
+        )
+    });
     services
-        .http
+        .inputs
         .iter()
-        .for_each(|http| http::start(http.clone(), folder.clone(), options.state.clone(), clock, sender.clone()));
-    services.inputs.iter().for_each(|input| line_input::start(input.clone(), sender.clone()));
+        .for_each(|input| line_input::start(input.clone(), sender.clone()));
     let mut service = Service {
         engine: Engine::resume(folder, site, clock.start(), Purpose::Drive, memory),
         fleet: Fleet::new(clock, sender.clone(), options),
@@ -155,7 +194,10 @@ impl Service {
             let now = self.clock.now();
             match input {
                 Some(Input::Stop) => return,
-                Some(Input::File(event)) => self.watcher.note(event, |path| self.engine.depends_on(path), now.steady),
+                Some(Input::File(event)) => {
+                    self.watcher
+                        .note(event, |path| self.engine.depends_on(path), now.steady)
+                }
                 Some(Input::Delivered { sign, ticket }) => {
                     self.monitor.delivered(&sign, now);
                     self.engine.delivered(&sign, ticket, now);
@@ -169,7 +211,9 @@ impl Service {
                 Some(Input::Call(call, caller)) => _ = caller.send(self.answer(&call, now)),
                 Some(Input::Fetched { id, result }) => self.engine.fetched(id, result, now),
                 // A handler's failure is among the outputs.
-                Some(Input::Line { event, text }) => _ = self.engine.emit(&event, Value::Text(text), now),
+                Some(Input::Line { event, text }) => {
+                    _ = self.engine.emit(&event, Value::Text(text), now)
+                }
                 Some(Input::Broker(news)) => {
                     let is_connection = matches!(news, mqtt::News::Connected);
                     self.broker
@@ -177,7 +221,11 @@ impl Service {
                         .and_then(|broker| broker.take(news, &mut self.engine, now))
                         .into_iter()
                         .for_each(|notice| self.log_throttled(notice, now));
-                    self.engine.sign_names().iter().filter(|_| is_connection).for_each(|sign| self.publish_state(sign));
+                    self.engine
+                        .sign_names()
+                        .iter()
+                        .filter(|_| is_connection)
+                        .for_each(|sign| self.publish_state(sign));
                 }
                 Some(Input::FlashWritten(sign)) => self.monitor.flash_written(&sign),
                 Some(Input::Rescan) => {
@@ -213,7 +261,10 @@ impl Service {
                 Ok(Input::Stop) => break,
                 Err(_) if busy.is_empty() => break,
                 _ if !busy.is_empty() && self.clock.now().steady > deadline => {
-                    self.terminal.log(&Notice::warning(format!("gave up waiting for {}", busy.join(", "))));
+                    self.terminal.log(&Notice::warning(format!(
+                        "gave up waiting for {}",
+                        busy.join(", ")
+                    )));
                     break;
                 }
                 _ => {}

@@ -23,9 +23,19 @@ impl Service {
     }
 
     pub(super) fn log(&mut self, notice: Notice) {
-        let notice = Notice { text: self.masked(&notice.text), ..notice };
+        let notice = Notice {
+            text: self.masked(&notice.text),
+            ..notice
+        };
         self.terminal.log(&notice);
-        self.monitor.note(self.engine.zone().wall(self.clock.now().utc).format("%m-%d %T").to_string(), &notice);
+        self.monitor.note(
+            self.engine
+                .zone()
+                .wall(self.clock.now().utc)
+                .format("%m-%d %T")
+                .to_string(),
+            &notice,
+        );
     }
 
     /// For what scripts and callers can cause at any rate.
@@ -38,15 +48,27 @@ impl Service {
     /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
     pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
         self.database.note(self.engine.take_unsaved());
-        if let Some((fault, _)) = self.store_fault.as_ref().filter(|(_, again)| now.steady < *again) {
+        if let Some((fault, _)) = self
+            .store_fault
+            .as_ref()
+            .filter(|(_, again)| now.steady < *again)
+        {
             return Err(fault.clone());
         }
         let saved = self.database.save();
         match (
-            std::mem::replace(&mut self.store_fault, saved.clone().err().map(|fault| (fault, now.steady + SAVE_AGAIN))),
+            std::mem::replace(
+                &mut self.store_fault,
+                saved
+                    .clone()
+                    .err()
+                    .map(|fault| (fault, now.steady + SAVE_AGAIN)),
+            ),
             &saved,
         ) {
-            (None, Err(fault)) => self.log(Notice::error(format!("{fault}; the signs keep running"))),
+            (None, Err(fault)) => {
+                self.log(Notice::error(format!("{fault}; the signs keep running")))
+            }
             (Some(_), Ok(())) => self.log(Notice::info("the store is on disk again".into())),
             _ => {}
         }
@@ -75,7 +97,11 @@ impl Service {
         for output in self.engine.take_outputs() {
             match output {
                 Output::Notice(notice) => notices.push(notice),
-                Output::Change { sign, change, first } => {
+                Output::Change {
+                    sign,
+                    change,
+                    first,
+                } => {
                     notices.push(change.notice(&sign, first));
                     self.monitor.change(&sign, change, now);
                     changed.push(sign);
@@ -92,10 +118,9 @@ impl Service {
                 Output::Native { sign, id, call } => natives.push((sign, id, call)),
                 Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
                 Output::Publish(message) => {
-                    let is_lost = !self
-                        .broker
-                        .as_ref()
-                        .is_some_and(|broker| broker.publish(&message.topic, &message.payload, message.retain));
+                    let is_lost = !self.broker.as_ref().is_some_and(|broker| {
+                        broker.publish(&message.topic, &message.payload, message.retain)
+                    });
                     if !std::mem::replace(&mut self.has_dropped_message, is_lost) && is_lost {
                         notices.push(Notice::warning(
                             "mqtt.publish: messages are dropped while there is no broker".into(),
@@ -104,11 +129,20 @@ impl Service {
                 }
             }
         }
-        natives.into_iter().for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
-        notices.into_iter().for_each(|notice| self.log_throttled(notice, now));
-        self.throttle.sweep(now.steady).into_iter().for_each(|notice| self.log(notice));
+        natives
+            .into_iter()
+            .for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
+        notices
+            .into_iter()
+            .for_each(|notice| self.log_throttled(notice, now));
+        self.throttle
+            .sweep(now.steady)
+            .into_iter()
+            .for_each(|notice| self.log(notice));
         changed.iter().for_each(|sign| self.publish_state(sign));
-        self.broker.iter_mut().for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
+        self.broker
+            .iter_mut()
+            .for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
         if now.steady >= self.batch_at {
             self.save_plays(now);
         }

@@ -44,22 +44,41 @@ impl Watched {
 
     /// What the engine wants of it.
     pub fn frame(&self) -> Frame {
-        let (Some(desired), panel) = (self.desired.as_ref().filter(|desired| desired.on), self.sign.panel) else {
+        let (Some(desired), panel) = (
+            self.desired.as_ref().filter(|desired| desired.on),
+            self.sign.panel,
+        ) else {
             return self.sign.panel.blank();
         };
         if self.sign.family.delivery == Delivery::Frames {
             return (*desired.frame).clone();
         }
-        let mut frame = desired.page.as_ref().map_or_else(|| panel.blank(), |page| page.poster(panel.bounds()));
+        let mut frame = desired
+            .page
+            .as_ref()
+            .map_or_else(|| panel.blank(), |page| page.poster(panel.bounds()));
         desired.zones.iter().for_each(|zone| {
-            frame.paste(&zone.page.poster(Rect { x: 0, y: 0, ..zone.place }), zone.place.x, zone.place.y)
+            frame.paste(
+                &zone.page.poster(Rect {
+                    x: 0,
+                    y: 0,
+                    ..zone.place
+                }),
+                zone.place.x,
+                zone.place.y,
+            )
         });
         frame
     }
 
     pub fn state(&self) -> Json {
-        let (sign, labels) =
-            (&self.sign, self.showing.values().map(|showing| showing.label.as_str()).collect::<Vec<_>>());
+        let (sign, labels) = (
+            &self.sign,
+            self.showing
+                .values()
+                .map(|showing| showing.label.as_str())
+                .collect::<Vec<_>>(),
+        );
         json!({
             "name": sign.name, "driver": sign.family.name, "width": sign.canvas().width, "height": sign.canvas().height,
             "colors": sign.panel.palette.name(), "connected": self.link.is_ok(), "fault": self.link.as_ref().err(), "on": self.is_on(),
@@ -90,9 +109,17 @@ impl Monitor {
 
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, now: Moment) {
         let is_gone = |(name, watched): &(&String, &Watched)| {
-            signs.get(*name).is_none_or(|sign| !Arc::ptr_eq(sign, &watched.sign))
+            signs
+                .get(*name)
+                .is_none_or(|sign| !Arc::ptr_eq(sign, &watched.sign))
         };
-        for name in self.signs.iter().filter(is_gone).map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+        for name in self
+            .signs
+            .iter()
+            .filter(is_gone)
+            .map(|(name, _)| name.clone())
+            .collect::<Vec<_>>()
+        {
             self.link(&name, Err(String::new()), now);
             self.signs.remove(&name);
         }
@@ -108,8 +135,15 @@ impl Monitor {
     }
 
     /// Applies `change`, and then starts and ends plays to match.
-    fn update(&mut self, name: &str, now: Moment, change: impl FnOnce(&mut Watched) -> Option<Showing>) {
-        let Some(watched) = self.signs.get_mut(name) else { return };
+    fn update(
+        &mut self,
+        name: &str,
+        now: Moment,
+        change: impl FnOnce(&mut Watched) -> Option<Showing>,
+    ) {
+        let Some(watched) = self.signs.get_mut(name) else {
+            return;
+        };
         let (mut ended, is_seen) = (change(watched), watched.link.is_ok() && watched.is_on());
         let all = watched
             .showing
@@ -118,33 +152,61 @@ impl Monitor {
             .chain(ended.iter_mut().map(|showing| (showing, false)));
         for (showing, is_seen) in all {
             let is_playing = is_seen && showing.awaited.is_none();
-            let over = showing.since.take_if(|since| !is_playing || now.steady >= since.steady + LONGEST_PLAY);
+            let over = showing
+                .since
+                .take_if(|since| !is_playing || now.steady >= since.steady + LONGEST_PLAY);
             if let Some(since) = over.filter(|since| since.steady < now.steady) {
                 let (slide, milliseconds) = (
                     showing.label.chars().take(LONGEST_LABEL).collect(),
                     (now.steady - since.steady).as_millis() as i64,
                 );
-                self.plays.push(Play { sign: name.to_owned(), slide, began: since.utc, milliseconds });
+                self.plays.push(Play {
+                    sign: name.to_owned(),
+                    slide,
+                    began: since.utc,
+                    milliseconds,
+                });
             }
             showing.since = showing.since.or(is_playing.then_some(now));
         }
     }
 
     pub fn take_plays(&mut self, now: Moment) -> Vec<Play> {
-        self.signs.keys().cloned().collect::<Vec<_>>().iter().for_each(|name| self.update(name, now, |_| None));
+        self.signs
+            .keys()
+            .cloned()
+            .collect::<Vec<_>>()
+            .iter()
+            .for_each(|name| self.update(name, now, |_| None));
         std::mem::take(&mut self.plays)
     }
 
     pub fn change(&mut self, name: &str, change: Change, now: Moment) {
-        let Change::Slide { zone, label, interrupt } = change else { return };
+        let Change::Slide {
+            zone,
+            label,
+            interrupt,
+        } = change
+        else {
+            return;
+        };
         self.update(name, now, |watched| match label {
-            Some(label) => watched.showing.insert(zone, Showing { label, awaited: interrupt, since: None }),
+            Some(label) => watched.showing.insert(
+                zone,
+                Showing {
+                    label,
+                    awaited: interrupt,
+                    since: None,
+                },
+            ),
             None => watched.showing.remove(&zone),
         });
     }
 
     pub fn desire(&mut self, name: &str, desired: Desired, now: Moment) {
-        self.update(name, now, |watched| watched.desired.replace(desired).and(None));
+        self.update(name, now, |watched| {
+            watched.desired.replace(desired).and(None)
+        });
     }
 
     pub fn link(&mut self, name: &str, link: Result<(), String>, now: Moment) {
@@ -155,12 +217,18 @@ impl Monitor {
     }
 
     pub fn flash_written(&mut self, name: &str) {
-        self.signs.get_mut(name).into_iter().for_each(|watched| watched.flash_writes += 1);
+        self.signs
+            .get_mut(name)
+            .into_iter()
+            .for_each(|watched| watched.flash_writes += 1);
     }
 
     pub fn delivered(&mut self, name: &str, now: Moment) {
         self.update(name, now, |watched| {
-            watched.showing.values_mut().for_each(|showing| showing.awaited = None);
+            watched
+                .showing
+                .values_mut()
+                .for_each(|showing| showing.awaited = None);
             None
         });
     }
@@ -173,15 +241,30 @@ mod tests {
 
     #[test]
     fn only_what_a_sign_has_confirmed_counts_as_played() {
-        let site = Site::parse(Ok("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'".into()), &|_| None).unwrap();
-        let at = |seconds| Moment::start(chrono::DateTime::UNIX_EPOCH).plus(Duration::from_secs(seconds));
-        let slide = |label: &str, interrupt| Change::Slide { zone: None, label: Some(label.into()), interrupt };
+        let site = Site::parse(
+            Ok("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'".into()),
+            &|_| None,
+        )
+        .unwrap();
+        let at = |seconds| {
+            Moment::start(chrono::DateTime::UNIX_EPOCH).plus(Duration::from_secs(seconds))
+        };
+        let slide = |label: &str, interrupt| Change::Slide {
+            zone: None,
+            label: Some(label.into()),
+            interrupt,
+        };
         let (mut monitor, panel) = (Monitor::default(), site.signs["a"].panel);
         let page = crate::draw::Page::still(panel.blank().into(), Duration::ZERO);
         monitor.follow(&site.signs, at(0));
         monitor.desire(
             "a",
-            Desired::showing(page, panel, crate::driver::Brightness::FULL, site.zone.offset(at(0).utc)),
+            Desired::showing(
+                page,
+                panel,
+                crate::driver::Brightness::FULL,
+                site.zone.offset(at(0).utc),
+            ),
             at(0),
         );
         monitor.change("a", slide("ad", None), at(0));
@@ -193,7 +276,14 @@ mod tests {
         let plays: Vec<String> = monitor
             .take_plays(at(1000))
             .iter()
-            .map(|play| format!("{} {} {}", play.slide, play.began.timestamp(), play.milliseconds))
+            .map(|play| {
+                format!(
+                    "{} {} {}",
+                    play.slide,
+                    play.began.timestamp(),
+                    play.milliseconds
+                )
+            })
             .collect();
         assert_eq!(plays, ["ad 2 8000", "ad 20 5000", "call 27 973000"]);
     }

@@ -39,21 +39,23 @@ impl Watcher {
     pub(super) fn new(folder: &Folder, sender: Sender<Input>) -> Self {
         let (root, events) = (folder.root().to_owned(), sender.clone());
         let forward = move |event: notify::Result<notify::Event>| {
-            let is_read =
-                |kind| matches!(kind, EventKind::Access(access) if access != AccessKind::Close(AccessMode::Write));
+            let is_read = |kind| matches!(kind, EventKind::Access(access) if access != AccessKind::Close(AccessMode::Write));
             if !event.as_ref().is_ok_and(|event| is_read(event.kind)) {
                 _ = events.send(Input::File(event));
             }
         };
-        let watch = RecommendedWatcher::new(forward, notify::Config::default().with_follow_symlinks(false))
-            .and_then(|mut watch| watch.watch(&root, RecursiveMode::Recursive).map(|()| watch))
-            .map_err(|error| {
-                let text = format!(
-                    "cannot watch the site's files ({error}); comparing them every {} s instead",
-                    POLL.as_secs()
-                );
-                _ = sender.send(Input::Notice(Notice::warning(text)));
-            });
+        let watch = RecommendedWatcher::new(
+            forward,
+            notify::Config::default().with_follow_symlinks(false),
+        )
+        .and_then(|mut watch| watch.watch(&root, RecursiveMode::Recursive).map(|()| watch))
+        .map_err(|error| {
+            let text = format!(
+                "cannot watch the site's files ({error}); comparing them every {} s instead",
+                POLL.as_secs()
+            );
+            _ = sender.send(Input::Notice(Notice::warning(text)));
+        });
         Self {
             root,
             watch: watch.ok(),
@@ -71,7 +73,12 @@ impl Watcher {
         }
     }
 
-    pub fn note(&mut self, event: notify::Result<notify::Event>, matters: impl Fn(&SitePath) -> bool, now: Duration) {
+    pub fn note(
+        &mut self,
+        event: notify::Result<notify::Event>,
+        matters: impl Fn(&SitePath) -> bool,
+        now: Duration,
+    ) {
         if self.pending.is_empty() {
             self.burst_began = now;
         }
@@ -85,14 +92,23 @@ impl Watcher {
         {
             self.has_changed_folder = true;
         }
-        let in_site = |path: &Path| SitePath::new(path.strip_prefix(&self.root).ok()?.to_str()?).ok();
-        for path in event.paths.iter().filter(|path| in_site(path).is_some_and(|path| matters(&path))) {
+        let in_site =
+            |path: &Path| SitePath::new(path.strip_prefix(&self.root).ok()?.to_str()?).ok();
+        for path in event
+            .paths
+            .iter()
+            .filter(|path| in_site(path).is_some_and(|path| matters(&path)))
+        {
             let open = match event.kind {
                 EventKind::Modify(ModifyKind::Data(_)) => REPORTS_CLOSE,
-                EventKind::Modify(ModifyKind::Metadata(_)) => self.pending.get(path).is_some_and(|(_, open)| *open),
+                EventKind::Modify(ModifyKind::Metadata(_)) => {
+                    self.pending.get(path).is_some_and(|(_, open)| *open)
+                }
                 _ => false,
             };
-            let has_content = path.metadata().is_ok_and(|metadata| metadata.len() > 0 || metadata.is_dir());
+            let has_content = path
+                .metadata()
+                .is_ok_and(|metadata| metadata.len() > 0 || metadata.is_dir());
             let wait = if open {
                 OPEN
             } else if has_content {
@@ -105,7 +121,11 @@ impl Watcher {
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        let saved = self.pending.values().map(|(at, _)| (*at).min(self.burst_began + LONGEST_BURST)).max();
+        let saved = self
+            .pending
+            .values()
+            .map(|(at, _)| (*at).min(self.burst_began + LONGEST_BURST))
+            .max();
         saved.or(self.watch.is_none().then_some(self.burst_began + POLL))
     }
 

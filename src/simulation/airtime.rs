@@ -37,8 +37,14 @@ impl Airtime {
     pub fn note(&mut self, now: Duration, change: Change) {
         self.count_until(now);
         match change {
-            Change::Slide { zone, label: Some(label), .. } => _ = self.showing.insert(zone, label),
-            Change::Slide { zone, label: None, .. } => _ = self.showing.remove(&zone),
+            Change::Slide {
+                zone,
+                label: Some(label),
+                ..
+            } => _ = self.showing.insert(zone, label),
+            Change::Slide {
+                zone, label: None, ..
+            } => _ = self.showing.remove(&zone),
             Change::Power(on) => self.is_off = !on,
             Change::Brightness(_) => {}
         }

@@ -52,18 +52,23 @@ impl Simulation {
     pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
         loop {
             self.engine.advance(self.now);
-            while let Some((_, name, data)) = self.events.pop_if(|(at, ..)| *at <= self.now.steady) {
+            while let Some((_, name, data)) = self.events.pop_if(|(at, ..)| *at <= self.now.steady)
+            {
                 // A handler's failure is among the outputs.
                 _ = self.engine.emit(&name, data, self.now);
             }
-            for (_, id, reply) in self.replies.extract_if(.., |(at, ..)| *at <= self.now.steady) {
+            for (_, id, reply) in self
+                .replies
+                .extract_if(.., |(at, ..)| *at <= self.now.steady)
+            {
                 self.engine.fetched(id, reply, self.now);
             }
             for output in self.engine.take_outputs() {
                 match &output {
-                    Output::Desired(sign, desired) => {
-                        desired.interrupt.into_iter().for_each(|ticket| self.engine.delivered(sign, ticket, self.now))
-                    }
+                    Output::Desired(sign, desired) => desired
+                        .interrupt
+                        .into_iter()
+                        .for_each(|ticket| self.engine.delivered(sign, ticket, self.now)),
                     Output::Native { id, .. } => self.engine.drop_native(*id),
                     Output::Fetch(id, fetch) => self.replies.push((
                         self.now.steady + REPLY_TIME,
@@ -71,18 +76,28 @@ impl Simulation {
                         self.stubs
                             .iter()
                             .rfind(|(start, _)| fetch.url.starts_with(start))
-                            .map_or(Err("a simulation has no network".into()), |(_, reply)| reply.clone()),
+                            .map_or(Err("a simulation has no network".into()), |(_, reply)| {
+                                reply.clone()
+                            }),
                     )),
                     _ => {}
                 }
                 observe(self.now, output);
             }
-            let planned =
-                self.events.last().map(|(at, ..)| *at).into_iter().chain(self.replies.first().map(|(at, ..)| *at));
+            let planned = self
+                .events
+                .last()
+                .map(|(at, ..)| *at)
+                .into_iter()
+                .chain(self.replies.first().map(|(at, ..)| *at));
             match planned.fold(self.engine.deadline(), Duration::min) {
                 _ if self.engine.has_outputs() => {}
                 deadline if deadline > end && self.now.steady >= end => return,
-                deadline => self.now = self.now.plus(deadline.min(end).saturating_sub(self.now.steady)),
+                deadline => {
+                    self.now = self
+                        .now
+                        .plus(deadline.min(end).saturating_sub(self.now.steady))
+                }
             }
         }
     }

@@ -40,7 +40,13 @@ impl Line {
                 self.bytes += request.len() as u64;
                 self.emulator.receive(request, now)
             };
-            self.due = match self.driver.step(desired, &mut Direct { now: self.now, answer }) {
+            self.due = match self.driver.step(
+                desired,
+                &mut Direct {
+                    now: self.now,
+                    answer,
+                },
+            ) {
                 Ok(Step::Busy) => self.due,
                 Ok(Step::Idle(until)) => until.max(self.due + Duration::from_millis(1)),
                 Err(_) => self.due + Duration::from_secs(5),
@@ -64,7 +70,11 @@ pub fn measure(
         desired: None,
         due: FOREVER,
     };
-    let mut lines: BTreeMap<String, Line> = site.signs.iter().map(|(name, sign)| (name.clone(), line(sign))).collect();
+    let mut lines: BTreeMap<String, Line> = site
+        .signs
+        .iter()
+        .map(|(name, sign)| (name.clone(), line(sign)))
+        .collect();
     let mut simulation = Simulation::start(folder, site, from, Purpose::Drive);
     simulation.plan(events);
     let [first, all] = [span.min(FIRST), span.min(MEASURED)].map(|end| {
@@ -84,8 +94,15 @@ pub fn measure(
     });
     let days = span.div_duration_f64(MEASURED).max(1.0);
     let traffic = |(first, all): (&[u64; 2], &[u64; 2])| {
-        let [bytes, flash_writes] = [0, 1].map(|at| first[at] + ((all[at] - first[at]) as f64 * days) as u64);
-        Traffic { bytes, flash_writes }
+        let [bytes, flash_writes] =
+            [0, 1].map(|at| first[at] + ((all[at] - first[at]) as f64 * days) as u64);
+        Traffic {
+            bytes,
+            flash_writes,
+        }
     };
-    lines.into_keys().zip(first.iter().zip(&all).map(traffic)).collect()
+    lines
+        .into_keys()
+        .zip(first.iter().zip(&all).map(traffic))
+        .collect()
 }

@@ -21,21 +21,42 @@ struct Reader<'a> {
 impl Document {
     pub fn parse(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<Self, String> {
         let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).collect();
-        let mut reader = Reader { line_starts, environment, lines: BTreeMap::new() };
+        let mut reader = Reader {
+            line_starts,
+            environment,
+            lines: BTreeMap::new(),
+        };
         let table = DeTable::parse(text).map_err(|error| {
             let line = reader.line_at(error.span().map_or(0, |span| span.start));
-            let curly = text.lines().nth(line - 1).is_some_and(|line| line.contains(['“', '”', '‘', '’']));
-            let hint = if curly { "; use straight quotes (\"), not curly ones" } else { "" };
-            format!("{SITE_FILE}:{line}: {}{hint}", error.message().trim().replace('\n', ", "))
+            let curly = text
+                .lines()
+                .nth(line - 1)
+                .is_some_and(|line| line.contains(['“', '”', '‘', '’']));
+            let hint = if curly {
+                "; use straight quotes (\"), not curly ones"
+            } else {
+                ""
+            };
+            format!(
+                "{SITE_FILE}:{line}: {}{hint}",
+                error.message().trim().replace('\n', ", ")
+            )
         })?;
         let root = reader.value(&DeValue::Table(table.into_inner()), &[])?;
-        Ok(Self { root, lines: reader.lines })
+        Ok(Self {
+            root,
+            lines: reader.lines,
+        })
     }
 
     /// The line of the key at `path`, or of the nearest table above it.
     pub fn line(&self, path: &[&str]) -> usize {
         let path: Vec<String> = path.iter().map(|key| (*key).to_owned()).collect();
-        (1..=path.len()).rev().find_map(|length| self.lines.get(&path[..length])).copied().unwrap_or(1)
+        (1..=path.len())
+            .rev()
+            .find_map(|length| self.lines.get(&path[..length]))
+            .copied()
+            .unwrap_or(1)
     }
 
     pub fn error(&self, path: &[&str], message: &str) -> String {
@@ -50,24 +71,37 @@ impl Reader<'_> {
 
     fn value(&mut self, value: &DeValue, path: &[String]) -> Result<Value, String> {
         let line = self.lines.get(path).copied().unwrap_or(1);
-        let wrong = |cause: String| format!("{SITE_FILE}:{line}: {}: {cause}", path.last().map_or("", String::as_str));
+        let wrong = |cause: String| {
+            format!(
+                "{SITE_FILE}:{line}: {}: {cause}",
+                path.last().map_or("", String::as_str)
+            )
+        };
         Ok(match value {
             DeValue::String(text) => Value::Text(self.expand(text).map_err(wrong)?),
             DeValue::Integer(number) => Value::Integer(
-                i64::from_str_radix(number.as_str(), number.radix()).map_err(|error| wrong(error.to_string()))?,
+                i64::from_str_radix(number.as_str(), number.radix())
+                    .map_err(|error| wrong(error.to_string()))?,
             ),
             DeValue::Float(number) => Value::Number(number.as_str().parse().unwrap_or(f64::NAN)),
             DeValue::Boolean(flag) => Value::Bool(*flag),
             DeValue::Datetime(time) => Value::Text(time.to_string()),
-            DeValue::Array(items) => {
-                Value::List(items.iter().map(|item| self.value(item.get_ref(), path)).collect::<Result<_, _>>()?)
-            }
+            DeValue::Array(items) => Value::List(
+                items
+                    .iter()
+                    .map(|item| self.value(item.get_ref(), path))
+                    .collect::<Result<_, _>>()?,
+            ),
             DeValue::Table(table) => {
                 let mut map = BTreeMap::new();
                 for (key, item) in table {
                     let path = [path, &[key.get_ref().to_string()]].concat();
-                    self.lines.insert(path.clone(), self.line_at(key.span().start));
-                    map.insert(key.get_ref().to_string(), self.value(item.get_ref(), &path)?);
+                    self.lines
+                        .insert(path.clone(), self.line_at(key.span().start));
+                    map.insert(
+                        key.get_ref().to_string(),
+                        self.value(item.get_ref(), &path)?,
+                    );
                 }
                 Value::Map(map)
             }
@@ -84,11 +118,13 @@ impl Reader<'_> {
                 text = after;
                 continue;
             }
-            let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            let is_name = |name: &str| {
+                !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+            };
             let reference = after.split_once('}').filter(|(name, _)| is_name(name));
             let (name, rest) = reference.ok_or("expected ${NAME}; write $${ for a plain ${")?;
-            expanded +=
-                &(self.environment)(name).ok_or_else(|| format!("the environment variable {name} is not set"))?;
+            expanded += &(self.environment)(name)
+                .ok_or_else(|| format!("the environment variable {name} is not set"))?;
             text = rest;
         }
         Ok(expanded + text)

@@ -6,29 +6,54 @@ use super::codepage;
 use crate::base::spelling::quoted;
 
 pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
-    let label = if name.eq_ignore_ascii_case("cp936") { "gbk" } else { name };
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or_else(|| format!("unknown encoding {}; use one such as \"gbk\" or \"windows-1252\"", quoted(name)))
+    let label = if name.eq_ignore_ascii_case("cp936") {
+        "gbk"
+    } else {
+        name
+    };
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        format!(
+            "unknown encoding {}; use one such as \"gbk\" or \"windows-1252\"",
+            quoted(name)
+        )
+    })
 }
 
 /// For code, which may name its encoding in a comment on one of its first two lines.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<String, String> {
-    let named = bytes.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty()).take(2).find_map(|line| {
-        let comment = str::from_utf8(line).ok()?.strip_prefix(['#', '-'])?.trim_start_matches(['-', ' ']);
-        comment
-            .strip_prefix("encoding")
-            .and_then(|rest| rest.trim_start().strip_prefix([':', '=']))
-            .map(|label| label.trim_matches([' ', '"']))
-    });
-    let encoding = named.map(named_encoding).transpose().map_err(|cause| format!("{name}:1: {cause}"))?;
+    let named = bytes
+        .split(|byte| b"\r\n".contains(byte))
+        .filter(|line| !line.is_empty())
+        .take(2)
+        .find_map(|line| {
+            let comment = str::from_utf8(line)
+                .ok()?
+                .strip_prefix(['#', '-'])?
+                .trim_start_matches(['-', ' ']);
+            comment
+                .strip_prefix("encoding")
+                .and_then(|rest| rest.trim_start().strip_prefix([':', '=']))
+                .map(|label| label.trim_matches([' ', '"']))
+        });
+    let encoding = named
+        .map(named_encoding)
+        .transpose()
+        .map_err(|cause| format!("{name}:1: {cause}"))?;
     decode_as(name, bytes, encoding, "start it with a comment that says")
 }
 
 /// Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending. Anything else is in the `legacy`
 /// encoding, or must be plainly GBK or Windows-1252. `setting` tells where to name one.
-pub fn decode_as(name: &str, bytes: &[u8], legacy: Option<&'static Encoding>, setting: &str) -> Result<String, String> {
+pub fn decode_as(
+    name: &str,
+    bytes: &[u8],
+    legacy: Option<&'static Encoding>,
+    setting: &str,
+) -> Result<String, String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        return Err(format!("{name}: this is a workbook or an archive, not text; save it as CSV"));
+        return Err(format!(
+            "{name}: this is a workbook or an archive, not text; save it as CSV"
+        ));
     }
     let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
     if let Err(error) = str::from_utf8(bytes)
@@ -48,19 +73,31 @@ pub fn decode_as(name: &str, bytes: &[u8], legacy: Option<&'static Encoding>, se
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A');
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    let text = text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     match text.find(|c| c == '\0' || (malformed && c == char::REPLACEMENT_CHARACTER)) {
         None => Ok(text),
         Some(at) => {
             let line = text[..at].matches('\n').count() + 1;
-            Err(format!("{name}:{line}: this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8"))
+            Err(format!(
+                "{name}:{line}: this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8"
+            ))
         }
     }
 }
 
 /// Code is mostly ASCII, so UTF-16 shows as zeros in every second byte.
 fn unmarked(bytes: &[u8]) -> &'static Encoding {
-    let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
+    let zeros = |first| {
+        bytes
+            .iter()
+            .skip(first)
+            .step_by(2)
+            .filter(|byte| **byte == 0)
+            .count()
+    };
     match (zeros(0), zeros(1)) {
         (even, odd) if even.max(odd) * 8 <= bytes.len() => UTF_8,
         (even, odd) if odd > even => UTF_16LE,
@@ -78,8 +115,14 @@ mod tests {
         for mark in ["", "\u{FEFF}"] {
             for ending in ["\n", "\r\n", "\r"] {
                 let text = format!("{mark}{}", clean.replace('\n', ending));
-                let utf16 = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
-                for bytes in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+                let utf16 = |order: fn(u16) -> [u8; 2]| {
+                    text.encode_utf16().flat_map(order).collect::<Vec<u8>>()
+                };
+                for bytes in [
+                    text.clone().into_bytes(),
+                    utf16(u16::to_le_bytes),
+                    utf16(u16::to_be_bytes),
+                ] {
                     assert_eq!(decode("f", &bytes).as_deref(), Ok(clean));
                 }
             }
@@ -89,10 +132,18 @@ mod tests {
     #[test]
     fn a_legacy_code_page_is_read_where_it_is_plain() {
         use encoding_rs::{GBK, WINDOWS_1252};
-        let western = ["Café", "Größe", "Grüße aus München, 5 €", "It’s “open” – à bientôt", "Mañana ¡sí!"];
+        let western = [
+            "Café",
+            "Größe",
+            "Grüße aus München, 5 €",
+            "It’s “open” – à bientôt",
+            "Mañana ¡sí!",
+        ];
         let chinese = ["欢迎", "请到3号窗口", "欢迎光临，今天的午餐是饺子"];
-        for (text, encoding) in
-            western.map(|text| (text, WINDOWS_1252)).into_iter().chain(chinese.map(|text| (text, GBK)))
+        for (text, encoding) in western
+            .map(|text| (text, WINDOWS_1252))
+            .into_iter()
+            .chain(chinese.map(|text| (text, GBK)))
         {
             let line = format!("a = '{text}'\n");
             assert_eq!(decode("f", &encoding.encode(&line).0), Ok(line.clone()));
@@ -101,14 +152,24 @@ mod tests {
 
     #[test]
     fn a_doubtful_one_is_not_guessed() {
-        let polish =
-            encoding_rs::WINDOWS_1250.encode("a = 1\nb = 'Zapraszamy, dziękujemy za cierpliwość. Proszę czekać'").0;
-        for bytes in
-            [&b"a = 1\r\nb = '\xBB\xB6'"[..], &polish, b"\nHo\xFE geldiniz", b"\n\xC1\xA1\xBD\xC9 \xBD\xC3\xB0\xA3"]
-        {
+        let polish = encoding_rs::WINDOWS_1250
+            .encode("a = 1\nb = 'Zapraszamy, dziękujemy za cierpliwość. Proszę czekać'")
+            .0;
+        for bytes in [
+            &b"a = 1\r\nb = '\xBB\xB6'"[..],
+            &polish,
+            b"\nHo\xFE geldiniz",
+            b"\n\xC1\xA1\xBD\xC9 \xBD\xC3\xB0\xA3",
+        ] {
             let error = decode("f", bytes).unwrap_err();
-            assert!(error.starts_with("f:2: this is not UTF-8") && error.contains("encoding = \""), "{error}");
+            assert!(
+                error.starts_with("f:2: this is not UTF-8") && error.contains("encoding = \""),
+                "{error}"
+            );
         }
-        assert_eq!(decode("f", b"-- encoding = \"gbk\"\n\xBB\xB6").unwrap(), "-- encoding = \"gbk\"\n欢");
+        assert_eq!(
+            decode("f", b"-- encoding = \"gbk\"\n\xBB\xB6").unwrap(),
+            "-- encoding = \"gbk\"\n欢"
+        );
     }
 }

@@ -16,18 +16,30 @@ pub struct SitePath(String);
 
 impl SitePath {
     pub fn new(path: &str) -> Result<Self, String> {
-        let outside = || format!("{} is outside the site; give a path within the site's folder", quoted(path));
+        let outside = || {
+            format!(
+                "{} is outside the site; give a path within the site's folder",
+                quoted(path)
+            )
+        };
         if path.starts_with(['/', '\\']) || path.get(1..2) == Some(":") {
             return Err(outside());
         }
         let mut parts = Vec::new();
-        for part in path.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")) {
+        for part in path
+            .split(['/', '\\'])
+            .filter(|part| !matches!(*part, "" | "."))
+        {
             match part {
                 ".." => drop(parts.pop().ok_or_else(outside)?),
                 _ => parts.push(part),
             }
         }
-        if parts.is_empty() { Err(format!("{} names no file", quoted(path))) } else { Ok(Self(parts.join("/"))) }
+        if parts.is_empty() {
+            Err(format!("{} names no file", quoted(path)))
+        } else {
+            Ok(Self(parts.join("/")))
+        }
     }
 
     pub fn site_file() -> Self {
@@ -74,7 +86,12 @@ pub struct Fingerprint(Option<u64>);
 
 impl Fingerprint {
     pub fn of(content: &Result<Vec<u8>, FileError>) -> Self {
-        Self(content.as_ref().ok().map(|bytes| BuildHasherDefault::<DefaultHasher>::default().hash_one(bytes)))
+        Self(
+            content
+                .as_ref()
+                .ok()
+                .map(|bytes| BuildHasherDefault::<DefaultHasher>::default().hash_one(bytes)),
+        )
     }
 }
 
@@ -86,15 +103,18 @@ pub struct Folder {
 impl Folder {
     /// Takes the folder, or the site.toml in it.
     pub fn open(path: &Path) -> Result<Self, String> {
-        let mut root = path.canonicalize().map_err(|error| format!("{}: {}", path.display(), cause(&error)))?;
+        let mut root = path
+            .canonicalize()
+            .map_err(|error| format!("{}: {}", path.display(), cause(&error)))?;
         if root.is_file() && root.ends_with(SITE_FILE) {
             root.pop();
         }
         let folder = Self { root };
         match folder.read(&SitePath::site_file()) {
-            Err(FileError::Missing(message)) => {
-                Err(format!("{} is not a site ({message}); `signwright init DIR` makes one", path.display()))
-            }
+            Err(FileError::Missing(message)) => Err(format!(
+                "{} is not a site ({message}); `signwright init DIR` makes one",
+                path.display()
+            )),
             _ => Ok(folder),
         }
     }
@@ -107,7 +127,9 @@ impl Folder {
         let unreadable = |cause: &str| FileError::Unreadable(format!("{path}: {cause}"));
         let failed = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => {
-                let hint = self.nearest(path).map(|near| format!("; did you mean \"{near}\"?"));
+                let hint = self
+                    .nearest(path)
+                    .map(|near| format!("; did you mean \"{near}\"?"));
                 FileError::Missing(format!("{path}: no such file{}", hint.unwrap_or_default()))
             }
             _ => unreadable(&cause(&error)),
@@ -119,9 +141,10 @@ impl Folder {
         }
         match real.metadata().map_err(failed)? {
             metadata if !metadata.is_file() => Err(unreadable("this is not a file")),
-            metadata if metadata.len() > MOST_BYTES => {
-                Err(unreadable(&format!("the file is past the limit of {} MiB", MOST_BYTES >> 20)))
-            }
+            metadata if metadata.len() > MOST_BYTES => Err(unreadable(&format!(
+                "the file is past the limit of {} MiB",
+                MOST_BYTES >> 20
+            ))),
             _ => fs::read(real).map_err(failed),
         }
     }
@@ -133,8 +156,13 @@ impl Folder {
 
     /// The names in one of the site's folders.
     pub fn names_in(&self, folder: &str) -> Vec<String> {
-        let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
-        let mut names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        let entries = fs::read_dir(self.root.join(folder))
+            .into_iter()
+            .flatten()
+            .flatten();
+        let mut names: Vec<String> = entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .collect();
         names.sort();
         names
     }
@@ -142,12 +170,20 @@ impl Folder {
     /// In order of name. A folder that cannot be read is not an empty one.
     pub fn scripts(&self) -> Result<Vec<SitePath>, String> {
         if let Err(error) = fs::read_dir(self.root.join(SCRIPTS))
-            && !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+            && !matches!(
+                error.kind(),
+                io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+            )
         {
             return Err(format!("{SCRIPTS}/: {}", cause(&error)));
         }
-        let paths = self.names_in(SCRIPTS).into_iter().map(|name| SitePath(format!("{SCRIPTS}/{name}")));
-        Ok(paths.filter(|path| is_script(path) && !self.root.join(&path.0).is_dir()).collect())
+        let paths = self
+            .names_in(SCRIPTS)
+            .into_iter()
+            .map(|name| SitePath(format!("{SCRIPTS}/{name}")));
+        Ok(paths
+            .filter(|path| is_script(path) && !self.root.join(&path.0).is_dir())
+            .collect())
     }
 
     /// An existing path that is spelt nearly like `path`.
@@ -155,7 +191,10 @@ impl Folder {
         let mut found: Vec<String> = Vec::new();
         for part in path.0.split('/') {
             let names = self.names_in(&found.join("/"));
-            found.push(spelling::nearest(part, &names.iter().map(String::as_str).collect::<Vec<_>>())?.to_owned());
+            found.push(
+                spelling::nearest(part, &names.iter().map(String::as_str).collect::<Vec<_>>())?
+                    .to_owned(),
+            );
         }
         Some(found.join("/")).filter(|near| *near != path.0)
     }
@@ -174,11 +213,27 @@ mod tests {
 
     #[test]
     fn a_path_stays_inside_the_site() {
-        for path in ["images/a.png", "./images//a.png", "images\\a.png", "x/../images/a.png"] {
+        for path in [
+            "images/a.png",
+            "./images//a.png",
+            "images\\a.png",
+            "x/../images/a.png",
+        ] {
             assert_eq!(SitePath::new(path).unwrap().as_str(), "images/a.png");
         }
-        for path in ["../a.png", "x/../../a.png", "/a.png", "C:\\a.png", "\\\\host\\a.png"] {
-            assert!(SitePath::new(path).unwrap_err().contains("is outside the site"), "{path}");
+        for path in [
+            "../a.png",
+            "x/../../a.png",
+            "/a.png",
+            "C:\\a.png",
+            "\\\\host\\a.png",
+        ] {
+            assert!(
+                SitePath::new(path)
+                    .unwrap_err()
+                    .contains("is outside the site"),
+                "{path}"
+            );
         }
     }
 
@@ -191,16 +246,30 @@ mod tests {
         fs::write(site.join(SITE_FILE), "").unwrap();
         fs::write(outer.path().join("private.txt"), "x").unwrap();
         std::os::unix::fs::symlink("../private.txt", site.join("link.txt")).unwrap();
-        let error = Folder::open(&site).unwrap().read(&SitePath::new("link.txt").unwrap()).unwrap_err();
-        assert_eq!(error.to_string(), "link.txt: this is a link to a place outside the site");
+        let error = Folder::open(&site)
+            .unwrap()
+            .read(&SitePath::new("link.txt").unwrap())
+            .unwrap_err();
+        assert_eq!(
+            error.to_string(),
+            "link.txt: this is a link to a place outside the site"
+        );
     }
 
     #[test]
     fn editors_files_are_not_scripts() {
         let is = |name| is_script(&SitePath(format!("scripts/{name}")));
         assert!(["main.lua", "MAIN.LUA", "大厅.lua"].into_iter().all(is));
-        let litter =
-            [".#main.lua", "#main.lua#", "main.lua~", ".main.lua.swp", "._main.lua", "~$main.lua", "4913", "lib/a.lua"];
+        let litter = [
+            ".#main.lua",
+            "#main.lua#",
+            "main.lua~",
+            ".main.lua.swp",
+            "._main.lua",
+            "~$main.lua",
+            "4913",
+            "lib/a.lua",
+        ];
         assert!(!litter.into_iter().any(is));
     }
 }

@@ -15,7 +15,10 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { time: Duration::from_millis(900), memory: 64 << 20 }
+        Self {
+            time: Duration::from_millis(900),
+            memory: 64 << 20,
+        }
     }
 }
 

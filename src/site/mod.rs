@@ -40,13 +40,21 @@ pub struct Site {
 
 fn read_zone(document: &Document) -> Result<Zone, String> {
     let zone = Fields::any(&document.root)?.get("timezone", |value| timezone::named(value.text()?));
-    Ok(zone.map_err(|error| document.error(&[&error.key], &error.message))?.unwrap_or_else(timezone::of_host))
+    Ok(zone
+        .map_err(|error| document.error(&[&error.key], &error.message))?
+        .unwrap_or_else(timezone::of_host))
 }
 
 impl Site {
     pub fn load(folder: &Folder) -> Result<Self, String> {
-        let site = Self::parse(folder.read(&SitePath::site_file()), &|name| std::env::var(name).ok())?;
-        let ca_file = site.services.mqtt.as_ref().and_then(|mqtt| mqtt.ca_file.as_ref());
+        let site = Self::parse(folder.read(&SitePath::site_file()), &|name| {
+            std::env::var(name).ok()
+        })?;
+        let ca_file = site
+            .services
+            .mqtt
+            .as_ref()
+            .and_then(|mqtt| mqtt.ca_file.as_ref());
         ca_file
             .map(|path| folder.read(path))
             .transpose()
@@ -57,7 +65,9 @@ impl Site {
     /// Its time zone alone, for which the secrets need not be in the environment.
     pub fn zone_of(folder: &Folder) -> Result<Zone, String> {
         let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
-        read_zone(&Document::parse(&text, &|name| Some(std::env::var(name).unwrap_or_default()))?)
+        read_zone(&Document::parse(&text, &|name| {
+            Some(std::env::var(name).unwrap_or_default())
+        })?)
     }
 
     pub fn parse(
@@ -65,15 +75,29 @@ impl Site {
         environment: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Self, String> {
         let fingerprint = Fingerprint::of(&content);
-        let document = Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
+        let document =
+            Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
         let locate = |error: FieldError| document.error(&[&error.key], &error.message);
         let fields = Fields::new(
             &document.root,
-            &[&["timezone", "locale", "latitude", "longitude", "signs", "http", "mqtt", "inputs", "limits"]],
+            &[&[
+                "timezone",
+                "locale",
+                "latitude",
+                "longitude",
+                "signs",
+                "http",
+                "mqtt",
+                "inputs",
+                "limits",
+            ]],
         )
         .map_err(locate)?;
         let zone = read_zone(&document)?;
-        let locale = fields.get("locale", |value| locale::named(value.text()?)).map_err(locate)?.unwrap_or_default();
+        let locale = fields
+            .get("locale", |value| locale::named(value.text()?))
+            .map_err(locate)?
+            .unwrap_or_default();
 
         let degrees = |key, most: f64| {
             let read = |value: &Value| {
@@ -86,11 +110,19 @@ impl Site {
             fields.get(key, read).map_err(locate)
         };
         let sky = match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
-            (Some(latitude), Some(longitude)) => Some(Arc::new(Sky { latitude, longitude, zone: zone.clone() })),
+            (Some(latitude), Some(longitude)) => Some(Arc::new(Sky {
+                latitude,
+                longitude,
+                zone: zone.clone(),
+            })),
             (None, None) => None,
             (latitude, _) => {
                 return Err(document.error(
-                    &[if latitude.is_some() { "latitude" } else { "longitude" }],
+                    &[if latitude.is_some() {
+                        "latitude"
+                    } else {
+                        "longitude"
+                    }],
                     "give both latitude and longitude",
                 ));
             }
@@ -100,41 +132,73 @@ impl Site {
             _ => Err(value.expected("a table for each sign, such as [signs.hall]")),
         });
         let tables = tables.map_err(locate)?;
-        let tables = tables.ok_or_else(|| document.error(&[], "there is no sign; add a table such as [signs.hall]"))?;
+        let tables = tables.ok_or_else(|| {
+            document.error(&[], "there is no sign; add a table such as [signs.hall]")
+        })?;
 
         let mut in_file_order: Vec<_> = tables.iter().collect();
         in_file_order.sort_by_cached_key(|(name, _)| document.line(&["signs", name]));
         let mut signs: BTreeMap<String, Arc<Sign>> = BTreeMap::new();
         for (name, table) in in_file_order {
             let sign = Sign::read(name, table)
-                .and_then(|sign| signs.values().try_for_each(|other| sign.can_share_with(other)).map(|()| sign))
+                .and_then(|sign| {
+                    signs
+                        .values()
+                        .try_for_each(|other| sign.can_share_with(other))
+                        .map(|()| sign)
+                })
                 .map_err(|error| {
-                    document.error(&["signs", name, &error.key], &format!("[signs.{name}] {}", error.message))
+                    document.error(
+                        &["signs", name, &error.key],
+                        &format!("[signs.{name}] {}", error.message),
+                    )
                 })?;
             signs.insert(name.clone(), Arc::new(sign));
         }
         let within = |path: &[&str], error: FieldError| {
-            document.error(&[path, &[&error.key]].concat(), &format!("[{}] {}", path.join("."), error.message))
+            document.error(
+                &[path, &[&error.key]].concat(),
+                &format!("[{}] {}", path.join("."), error.message),
+            )
         };
         let table = |key| fields.get(key, Ok).ok().flatten();
         let inputs = match table("inputs") {
             Some(Value::Map(tables)) => tables
                 .iter()
-                .map(|(name, table)| LineInput::read(name, table).map_err(|error| within(&["inputs", name], error)))
+                .map(|(name, table)| {
+                    LineInput::read(name, table).map_err(|error| within(&["inputs", name], error))
+                })
                 .collect::<Result<_, _>>()?,
             Some(_) => {
-                return Err(document.error(&["inputs"], "expected a table for each input, such as [inputs.buttons]"));
+                return Err(document.error(
+                    &["inputs"],
+                    "expected a table for each input, such as [inputs.buttons]",
+                ));
             }
             None => Vec::new(),
         };
-        let limits =
-            Limits::read(table("limits").unwrap_or(&Value::Nil)).map_err(|error| within(&["limits"], error))?;
+        let limits = Limits::read(table("limits").unwrap_or(&Value::Nil))
+            .map_err(|error| within(&["limits"], error))?;
         let services = Services {
-            http: table("http").map(Http::read).transpose().map_err(|error| within(&["http"], error))?,
-            mqtt: table("mqtt").map(Mqtt::read).transpose().map_err(|error| within(&["mqtt"], error))?,
+            http: table("http")
+                .map(Http::read)
+                .transpose()
+                .map_err(|error| within(&["http"], error))?,
+            mqtt: table("mqtt")
+                .map(Mqtt::read)
+                .transpose()
+                .map_err(|error| within(&["mqtt"], error))?,
             inputs,
         };
-        Ok(Self { zone, sky, locale, signs, services, limits, fingerprint })
+        Ok(Self {
+            zone,
+            sky,
+            locale,
+            signs,
+            services,
+            limits,
+            fingerprint,
+        })
     }
 }
 
@@ -142,45 +206,105 @@ impl Site {
 mod tests {
     use super::*;
 
-    const HALL: &str =
-        "[signs.hall]\ndriver = \"cl3000\"\nlink = \"serial:COM4\"\nbaud = 9600\nwidth = 64\nheight = 16\n";
+    const HALL: &str = "[signs.hall]\ndriver = \"cl3000\"\nlink = \"serial:COM4\"\nbaud = 9600\nwidth = 64\nheight = 16\n";
 
     fn parse(text: &str) -> Result<Site, String> {
-        Site::parse(Ok(text.into()), &|name| (name == "PORT").then(|| "COM7".into()))
+        Site::parse(Ok(text.into()), &|name| {
+            (name == "PORT").then(|| "COM7".into())
+        })
     }
 
     #[test]
     fn each_mistake_has_its_line_and_a_way_out() {
         for (from, to, message) in [
-            ("width", "widht", "5: [signs.hall] unknown option \"widht\"; did you mean \"width\"?"),
-            ("cl3000", "cl300", "2: [signs.hall] driver: unknown driver \"cl300\"; did you mean \"cl3000\"?"),
-            ("driver", "drvier", "2: [signs.hall] unknown option \"drvier\"; did you mean \"driver\"?"),
-            ("64", "0", "5: [signs.hall] width: expected a whole number from 1 to 4096, got 0"),
-            ("64", "\"64\"", "5: [signs.hall] width: expected a whole number from 1 to 4096, got \"64\""),
+            (
+                "width",
+                "widht",
+                "5: [signs.hall] unknown option \"widht\"; did you mean \"width\"?",
+            ),
+            (
+                "cl3000",
+                "cl300",
+                "2: [signs.hall] driver: unknown driver \"cl300\"; did you mean \"cl3000\"?",
+            ),
+            (
+                "driver",
+                "drvier",
+                "2: [signs.hall] unknown option \"drvier\"; did you mean \"driver\"?",
+            ),
+            (
+                "64",
+                "0",
+                "5: [signs.hall] width: expected a whole number from 1 to 4096, got 0",
+            ),
+            (
+                "64",
+                "\"64\"",
+                "5: [signs.hall] width: expected a whole number from 1 to 4096, got \"64\"",
+            ),
             ("height = 16\n", "", "1: [signs.hall] height is missing"),
-            ("baud = 9600\n", "", "1: [signs.hall] baud is missing: set it to the rate that the sign is set to"),
-            ("9600", "300", "4: [signs.hall] baud: expected a whole number from 2400 to 115200, got 300"),
-            ("serial:", "seriel:", "3: [signs.hall] link: unknown kind of link \"seriel\"; did you mean \"serial\"?"),
-            ("COM4", "${PROT}", "3: link: the environment variable PROT is not set"),
-            ("[signs.", "[sign.", "1: unknown option \"sign\"; did you mean \"signs\"?"),
-            ("16\n", "16\ncolors = \"rgb\"", "7: [signs.hall] colors: a cl3000 has mono or red-green, not \"rgb\""),
+            (
+                "baud = 9600\n",
+                "",
+                "1: [signs.hall] baud is missing: set it to the rate that the sign is set to",
+            ),
+            (
+                "9600",
+                "300",
+                "4: [signs.hall] baud: expected a whole number from 2400 to 115200, got 300",
+            ),
+            (
+                "serial:",
+                "seriel:",
+                "3: [signs.hall] link: unknown kind of link \"seriel\"; did you mean \"serial\"?",
+            ),
+            (
+                "COM4",
+                "${PROT}",
+                "3: link: the environment variable PROT is not set",
+            ),
+            (
+                "[signs.",
+                "[sign.",
+                "1: unknown option \"sign\"; did you mean \"signs\"?",
+            ),
+            (
+                "16\n",
+                "16\ncolors = \"rgb\"",
+                "7: [signs.hall] colors: a cl3000 has mono or red-green, not \"rgb\"",
+            ),
             (
                 "[signs",
                 "timezone = \"Europe/Berln\"\n[signs",
                 "1: timezone: unknown time zone \"Europe/Berln\"; did you mean \"Europe/Berlin\"?",
             ),
         ] {
-            assert_eq!(parse(&HALL.replace(from, to)).err(), Some(format!("site.toml:{message}")));
+            assert_eq!(
+                parse(&HALL.replace(from, to)).err(),
+                Some(format!("site.toml:{message}"))
+            );
         }
     }
 
     #[test]
     fn what_a_family_lacks_is_named() {
         for (table, message) in [
-            ("driver = 'lcy'\nlink = 'emulator'\nwidth = 44", "width: it is 48 on every lcy, not 44; leave it out"),
-            ("driver = 'lcy'\nlink = 'emulator'\naddress = 1", "address: the driver lcy has no such setting"),
-            ("driver = 'lcy'\nlink = 'udp://localhost:1'", "link: this kind of sign has no UDP"),
-            ("driver = 'bx5q'\nlink = 'serial:COM1'", "link: a bx5q has no serial port"),
+            (
+                "driver = 'lcy'\nlink = 'emulator'\nwidth = 44",
+                "width: it is 48 on every lcy, not 44; leave it out",
+            ),
+            (
+                "driver = 'lcy'\nlink = 'emulator'\naddress = 1",
+                "address: the driver lcy has no such setting",
+            ),
+            (
+                "driver = 'lcy'\nlink = 'udp://localhost:1'",
+                "link: this kind of sign has no UDP",
+            ),
+            (
+                "driver = 'bx5q'\nlink = 'serial:COM1'",
+                "link: a bx5q has no serial port",
+            ),
             (
                 "driver = 'bx5q'\nlink = 'emulator'\nwidth = 256\nheight = 128",
                 "one 256x128 rgb page takes 65612 bytes, past the limit of 64512",
@@ -189,7 +313,10 @@ mod tests {
                 "driver = 'lcy'\nlink = 'serial:a'\n[signs.b]\ndriver = 'lcy'\nlink = 'serial:a'",
                 "only signs that each have an address can share",
             ),
-            ("driver = 'lcy'\nlink = 'emulator'\ntimezone = 'UTC'", "move it to the top of the file"),
+            (
+                "driver = 'lcy'\nlink = 'emulator'\ntimezone = 'UTC'",
+                "move it to the top of the file",
+            ),
         ] {
             let error = parse(&format!("[signs.a]\n{table}")).err().unwrap();
             assert!(error.contains(message), "{error}");
@@ -198,12 +325,21 @@ mod tests {
 
     #[test]
     fn a_syntax_error_has_its_line() {
-        assert!(parse(&HALL.replace("\"cl3000\"", "cl3000")).err().unwrap().starts_with("site.toml:2: "));
+        assert!(
+            parse(&HALL.replace("\"cl3000\"", "cl3000"))
+                .err()
+                .unwrap()
+                .starts_with("site.toml:2: ")
+        );
     }
 
     #[test]
     fn text_reads_the_environment() {
-        let link = |port| parse(&HALL.replace("COM4", port)).unwrap().signs["hall"].link.to_string();
+        let link = |port| {
+            parse(&HALL.replace("COM4", port)).unwrap().signs["hall"]
+                .link
+                .to_string()
+        };
         assert_eq!(link("${PORT}"), "COM7 at 9600 baud");
         assert_eq!(link("$${PORT}$"), "${PORT}$ at 9600 baud");
     }
@@ -211,10 +347,22 @@ mod tests {
     #[test]
     fn signs_on_one_link_need_one_rate_and_two_addresses() {
         let second = |extra: &str| {
-            parse(&format!("{HALL}{}{extra}", HALL.replace("hall", "door").replace("baud = 9600\n", ""))).err()
+            parse(&format!(
+                "{HALL}{}{extra}",
+                HALL.replace("hall", "door").replace("baud = 9600\n", "")
+            ))
+            .err()
         };
         assert_eq!(second("baud = 9600\naddress = 1"), None);
-        assert!(second("baud = 9600").unwrap().ends_with("[signs.door] address: hall is address 0 on this link too"));
-        assert!(second("baud = 4800\naddress = 1").unwrap().contains("baud: hall shares this link"));
+        assert!(
+            second("baud = 9600")
+                .unwrap()
+                .ends_with("[signs.door] address: hall is address 0 on this link too")
+        );
+        assert!(
+            second("baud = 4800\naddress = 1")
+                .unwrap()
+                .contains("baud: hall shares this link")
+        );
     }
 }

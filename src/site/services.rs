@@ -20,7 +20,9 @@ impl Services {
     /// What must never be shown.
     pub fn secrets(&self) -> Vec<String> {
         let token = self.http.iter().filter_map(|http| http.token.clone());
-        token.chain(self.mqtt.iter().filter_map(|mqtt| mqtt.password.clone())).collect()
+        token
+            .chain(self.mqtt.iter().filter_map(|mqtt| mqtt.password.clone()))
+            .collect()
     }
 }
 
@@ -34,9 +36,9 @@ fn secret(value: &Value) -> Result<String, String> {
 }
 
 fn socket(text: &str) -> Result<SocketAddr, String> {
-    text.replace("localhost", "127.0.0.1")
-        .parse()
-        .map_err(|_| Value::from(text).expected("an address and a port, such as \"127.0.0.1:7446\""))
+    text.replace("localhost", "127.0.0.1").parse().map_err(|_| {
+        Value::from(text).expected("an address and a port, such as \"127.0.0.1:7446\"")
+    })
 }
 
 #[derive(Clone, PartialEq)]
@@ -48,11 +50,14 @@ pub struct Http {
 impl Http {
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
         let fields = Fields::new(table, &[&["listen", "token"]])?;
-        let listen = fields.get("listen", |value| socket(value.text()?))?.unwrap_or(USUAL_LISTEN.into());
+        let listen = fields
+            .get("listen", |value| socket(value.text()?))?
+            .unwrap_or(USUAL_LISTEN.into());
         match fields.get("token", secret)? {
-            None if !listen.ip().is_loopback() => {
-                Err(FieldError::new("listen", "other hosts can reach this address, so it needs a token"))
-            }
+            None if !listen.ip().is_loopback() => Err(FieldError::new(
+                "listen",
+                "other hosts can reach this address, so it needs a token",
+            )),
             token => Ok(Self { listen, token }),
         }
     }
@@ -75,8 +80,18 @@ pub struct Mqtt {
 
 impl Mqtt {
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
-        let fields =
-            Fields::new(table, &[&["url", "prefix", "all_prefix", "username", "password", "ca_file", "discovery"]])?;
+        let fields = Fields::new(
+            table,
+            &[&[
+                "url",
+                "prefix",
+                "all_prefix",
+                "username",
+                "password",
+                "ca_file",
+                "discovery",
+            ]],
+        )?;
         let (tls, login, host, port) = fields.need("url", |value| {
             let wrong = "expected mqtt://HOST:PORT or mqtts://HOST:PORT";
             let (scheme, rest) = value
@@ -85,18 +100,31 @@ impl Mqtt {
                 .and_then(|url| url.trim_end_matches('/').split_once("://"))
                 .filter(|(scheme, _)| ["mqtt", "mqtts"].contains(scheme))
                 .ok_or(wrong)?;
-            let (login, place) = rest.rsplit_once('@').map_or((None, rest), |(login, place)| (Some(login), place));
+            let (login, place) = rest
+                .rsplit_once('@')
+                .map_or((None, rest), |(login, place)| (Some(login), place));
             let usual = if scheme == "mqtts" { "8883" } else { "1883" };
-            let (host, port) = place.rsplit_once(':').filter(|_| !place.ends_with(']')).unwrap_or((place, usual));
+            let (host, port) = place
+                .rsplit_once(':')
+                .filter(|_| !place.ends_with(']'))
+                .unwrap_or((place, usual));
             Ok((
                 scheme == "mqtts",
                 login,
                 host.to_owned(),
-                port.parse().ok().filter(|_| !host.is_empty()).ok_or(wrong)?,
+                port.parse()
+                    .ok()
+                    .filter(|_| !host.is_empty())
+                    .ok_or(wrong)?,
             ))
         })?;
-        let in_url =
-            |index| Some(percent_decode_str(login?.splitn(2, ':').nth(index)?).decode_utf8_lossy().into_owned());
+        let in_url = |index| {
+            Some(
+                percent_decode_str(login?.splitn(2, ':').nth(index)?)
+                    .decode_utf8_lossy()
+                    .into_owned(),
+            )
+        };
         let topic = |value: &Value| {
             let text = value.text()?.trim_end_matches('/');
             if text.is_empty() || text.contains(['+', '#', '\0']) {
@@ -106,7 +134,11 @@ impl Mqtt {
             }
         };
         let ca_file = fields.get("ca_file", |value| {
-            if tls { super::SitePath::new(value.text()?) } else { Err("it needs an mqtts:// url".into()) }
+            if tls {
+                super::SitePath::new(value.text()?)
+            } else {
+                Err("it needs an mqtts:// url".into())
+            }
         })?;
         let discovery = fields.get("discovery", |value| match value {
             Value::Bool(wanted) => Ok(wanted.then(|| "homeassistant".into())),
@@ -120,7 +152,9 @@ impl Mqtt {
             username: fields.get("username", secret)?.or(in_url(0)),
             password: fields.get("password", secret)?.or(in_url(1)),
             prefix: fields.get("prefix", topic)?.unwrap_or("signwright".into()),
-            all_prefix: fields.get("all_prefix", topic)?.unwrap_or("signwright/all".into()),
+            all_prefix: fields
+                .get("all_prefix", topic)?
+                .unwrap_or("signwright/all".into()),
             discovery: discovery.unwrap_or(Some("homeassistant".into())),
         })
     }
@@ -144,7 +178,9 @@ pub struct LineInput {
 impl LineInput {
     pub(super) fn read(name: &str, table: &Value) -> Result<Self, FieldError> {
         let fields = Fields::new(table, &[&["link", "baud", "event", "allow"]])?;
-        let baud = fields.get("baud", |value| value.whole(50..=4_000_000))?.unwrap_or(9600);
+        let baud = fields
+            .get("baud", |value| value.whole(50..=4_000_000))?
+            .unwrap_or(9600);
         let source = fields.need("link", |value| match value.text()?.split_once(':') {
             Some(("serial", port)) => Ok(Source::Serial(port.to_owned(), baud)),
             Some(("tcp", address)) => socket(address.trim_start_matches('/')).map(Source::Tcp),
@@ -158,24 +194,32 @@ impl LineInput {
                 .or(value.text()?.parse::<IpAddr>().map(IpNet::from))
                 .map_err(|_| value.expected("an address, or a network such as \"192.0.2.0/24\""))
         };
-        let allow: Option<Vec<IpNet>> =
-            fields.get("allow", |value| value.one_or_many().iter().map(network).collect())?;
+        let allow: Option<Vec<IpNet>> = fields.get("allow", |value| {
+            value.one_or_many().iter().map(network).collect()
+        })?;
         if matches!(source, Source::Tcp(at) | Source::Udp(at) if !at.ip().is_loopback())
             && allow.as_ref().is_none_or(Vec::is_empty)
         {
-            return Err(FieldError::new("link", "other hosts can reach this address, so list its senders in allow"));
+            return Err(FieldError::new(
+                "link",
+                "other hosts can reach this address, so list its senders in allow",
+            ));
         }
         Ok(Self {
             name: name.to_owned(),
-            event: fields.get("event", Value::words)?.unwrap_or(name.to_owned()),
+            event: fields
+                .get("event", Value::words)?
+                .unwrap_or(name.to_owned()),
             source,
             allow,
         })
     }
 
     pub fn allows(&self, sender: IpAddr) -> bool {
-        self.allow
-            .as_ref()
-            .is_none_or(|networks| networks.iter().any(|network| network.contains(&sender.to_canonical())))
+        self.allow.as_ref().is_none_or(|networks| {
+            networks
+                .iter()
+                .any(|network| network.contains(&sender.to_canonical()))
+        })
     }
 }

@@ -9,8 +9,19 @@ use crate::driver::{FAMILIES, Family, Model, Panel, Setup};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
 
-const OPTIONS: &[&str] =
-    &["driver", "link", "width", "height", "colors", "baud", "timeout", "retries", "turnaround", "rotate", "mirror"];
+const OPTIONS: &[&str] = &[
+    "driver",
+    "link",
+    "width",
+    "height",
+    "colors",
+    "baud",
+    "timeout",
+    "retries",
+    "turnaround",
+    "rotate",
+    "mirror",
+];
 
 pub struct Sign {
     pub name: String,
@@ -27,23 +38,43 @@ impl Sign {
     pub fn read(name: &str, table: &Value) -> Result<Self, FieldError> {
         let nameable = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
         if name.is_empty() || name.len() > 64 || !name.chars().all(nameable) {
-            return Err(FieldError::new("name", "use up to 64 letters, digits, - and _"));
+            return Err(FieldError::new(
+                "name",
+                "use up to 64 letters, digits, - and _",
+            ));
         }
         if Fields::any(table)?.has("timezone") {
-            return Err(FieldError::new("timezone", "this is the whole site's; move it to the top of the file"));
+            return Err(FieldError::new(
+                "timezone",
+                "this is the whole site's; move it to the top of the file",
+            ));
         }
-        let any_family: Vec<&[&str]> = FAMILIES.iter().map(|family| family.options).chain([OPTIONS]).collect();
-        let family = Fields::new(table, &any_family)?.need("driver", |value| Family::named(value.text()?))?;
-        let foreign =
-            |error: FieldError| FieldError::new(&error.key, format!("the driver {} has no such setting", family.name));
+        let any_family: Vec<&[&str]> = FAMILIES
+            .iter()
+            .map(|family| family.options)
+            .chain([OPTIONS])
+            .collect();
+        let family = Fields::new(table, &any_family)?
+            .need("driver", |value| Family::named(value.text()?))?;
+        let foreign = |error: FieldError| {
+            FieldError::new(
+                &error.key,
+                format!("the driver {} has no such setting", family.name),
+            )
+        };
         let fields = Fields::new(table, &[OPTIONS, family.options]).map_err(foreign)?;
 
         let (link, panel) = (read_link(fields, family)?, read_panel(fields, family)?);
         let setup = Setup {
             panel,
             medium: link.address.medium(),
-            timeout: fields.get("timeout", read_timeout)?.unwrap_or(family.timeout),
-            tries: fields.get("retries", |value| value.whole(0..=20))?.unwrap_or(2) + 1,
+            timeout: fields
+                .get("timeout", read_timeout)?
+                .unwrap_or(family.timeout),
+            tries: fields
+                .get("retries", |value| value.whole(0..=20))?
+                .unwrap_or(2)
+                + 1,
         };
         let model = (family.configure)(fields, setup)?;
         Ok(Self {
@@ -60,7 +91,11 @@ impl Sign {
     /// Its size as scripts and viewers see it.
     pub fn canvas(&self) -> Panel {
         let (width, height) = self.mount.size((self.panel.width, self.panel.height));
-        Panel { width, height, ..self.panel }
+        Panel {
+            width,
+            height,
+            ..self.panel
+        }
     }
 
     /// One of its frames, as a viewer sees it.
@@ -71,19 +106,29 @@ impl Sign {
     /// One line that changes when this name comes to mean another sign.
     pub fn identity(&self) -> String {
         let place = self.link.address.setting().escape_debug().to_string();
-        format!("{} {place} {}", self.family.name, self.model.station().unwrap_or(0))
+        format!(
+            "{} {place} {}",
+            self.family.name,
+            self.model.station().unwrap_or(0)
+        )
     }
 
     pub(super) fn can_share_with(&self, other: &Self) -> Result<(), FieldError> {
         let name = &other.name;
         if self.name.eq_ignore_ascii_case(name) {
-            return Err(FieldError::new("name", format!("it differs from {name} only in letter case")));
+            return Err(FieldError::new(
+                "name",
+                format!("it differs from {name} only in letter case"),
+            ));
         }
         let device = |sign: &Self| match &sign.link.address {
             Address::Serial(port) => std::fs::canonicalize(port).ok(),
             _ => None,
         };
-        if self.link.address != other.link.address && device(self).is_some() && device(self) == device(other) {
+        if self.link.address != other.link.address
+            && device(self).is_some()
+            && device(self) == device(other)
+        {
             return Err(FieldError::new(
                 "link",
                 format!("{name} is on this port under another name; give both the same"),
@@ -93,31 +138,49 @@ impl Sign {
             return Ok(());
         }
         if self.link.baud != other.link.baud {
-            return Err(FieldError::new("baud", format!("{name} shares this link, so both need the same rate")));
+            return Err(FieldError::new(
+                "baud",
+                format!("{name} shares this link, so both need the same rate"),
+            ));
         }
         if self.link.turnaround != other.link.turnaround {
-            return Err(FieldError::new("turnaround", format!("{name} shares this link, so both need the same")));
+            return Err(FieldError::new(
+                "turnaround",
+                format!("{name} shares this link, so both need the same"),
+            ));
         }
         match (self.model.station(), other.model.station()) {
             (Some(mine), Some(theirs)) if mine != theirs => Ok(()),
-            (Some(mine), Some(_)) => {
-                Err(FieldError::new("address", format!("{name} is address {mine} on this link too")))
-            }
+            (Some(mine), Some(_)) => Err(FieldError::new(
+                "address",
+                format!("{name} is address {mine} on this link too"),
+            )),
             _ => Err(FieldError::new(
                 "link",
-                format!("{name} is on this link too; only signs that each have an address can share one"),
+                format!(
+                    "{name} is on this link too; only signs that each have an address can share one"
+                ),
             )),
         }
     }
 }
 
 pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
-    let usual =
-        UsualPorts { tcp: family.tcp_port, udp: family.udp_port, gatt: family.radio.as_ref().map(|radio| radio.gatt) };
+    let usual = UsualPorts {
+        tcp: family.tcp_port,
+        udp: family.udp_port,
+        gatt: family.radio.as_ref().map(|radio| radio.gatt),
+    };
     match (Address::parse(text, usual)?, &family.radio) {
-        (Address::Serial(_), _) if family.serial.is_none() => Err(format!("a {} has no serial port", family.name)),
+        (Address::Serial(_), _) if family.serial.is_none() => {
+            Err(format!("a {} has no serial port", family.name))
+        }
         (Address::Ble(name, gatt), Some(radio)) => {
-            (radio.identify)(&Advertisement { name: name.clone(), ..Advertisement::default() }).transpose()?;
+            (radio.identify)(&Advertisement {
+                name: name.clone(),
+                ..Advertisement::default()
+            })
+            .transpose()?;
             Ok(Address::Ble(name, gatt))
         }
         (address, _) => Ok(address),
@@ -126,12 +189,19 @@ pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
 
 fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
     let address = fields.need("link", |value| read_address(value.text()?, family))?;
-    let bauds = family.serial.as_ref().map_or(1..=u32::MAX, |serial| serial.bauds.clone());
-    let baud =
-        fields.get("baud", |value| value.whole(bauds))?.or(family.serial.as_ref().and_then(|serial| serial.usual));
+    let bauds = family
+        .serial
+        .as_ref()
+        .map_or(1..=u32::MAX, |serial| serial.bauds.clone());
+    let baud = fields
+        .get("baud", |value| value.whole(bauds))?
+        .or(family.serial.as_ref().and_then(|serial| serial.usual));
     if baud.is_none() && matches!(address, Address::Serial(_)) {
         let message = "baud is missing: set it to the rate that the sign is set to".into();
-        return Err(FieldError { key: "baud".into(), message });
+        return Err(FieldError {
+            key: "baud".into(),
+            message,
+        });
     }
     let brief = |value: &Value| {
         Some(duration(value)?)
@@ -139,21 +209,34 @@ fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
             .ok_or_else(|| value.expected("less than a second, such as \"5ms\""))
     };
     let baud = baud.filter(|_| matches!(address, Address::Serial(_) | Address::Tcp(_)));
-    Ok(Link { address, baud, turnaround: fields.get("turnaround", brief)?.unwrap_or_default() })
+    Ok(Link {
+        address,
+        baud,
+        turnaround: fields.get("turnaround", brief)?.unwrap_or_default(),
+    })
 }
 
 fn read_panel(fields: Fields, family: &Family) -> Result<Panel, FieldError> {
-    let length = |key, most, fixed: Option<u16>| match (fixed, fields.get(key, |value| value.whole(1..=most))?) {
-        (Some(fixed), Some(given)) if given != fixed => {
-            Err(FieldError::new(key, format!("it is {fixed} on every {}, not {given}; leave it out", family.name)))
-        }
+    let length = |key, most, fixed: Option<u16>| match (
+        fixed,
+        fields.get(key, |value| value.whole(1..=most))?,
+    ) {
+        (Some(fixed), Some(given)) if given != fixed => Err(FieldError::new(
+            key,
+            format!(
+                "it is {fixed} on every {}, not {given}; leave it out",
+                family.name
+            ),
+        )),
         (Some(fixed), _) => Ok(fixed),
         (None, _) => fields.need(key, |value| value.whole(1..=most)),
     };
     Ok(Panel {
         width: length("width", 4096, family.size.map(|size| size.0))?,
         height: length("height", 1024, family.size.map(|size| size.1))?,
-        palette: fields.get("colors", |value| read_palette(value, family))?.unwrap_or(family.palettes[0]),
+        palette: fields
+            .get("colors", |value| read_palette(value, family))?
+            .unwrap_or(family.palettes[0]),
     })
 }
 
@@ -183,13 +266,22 @@ fn read_palette(value: &Value, family: &Family) -> Result<Palette, String> {
     if family.palettes == [Palette::Characters] && text == Palette::Mono.name() {
         return Ok(Palette::Characters);
     }
-    let mut table: Vec<_> = family.palettes.iter().map(|palette| (palette.name(), *palette)).collect();
+    let mut table: Vec<_> = family
+        .palettes
+        .iter()
+        .map(|palette| (palette.name(), *palette))
+        .collect();
     table.sort_by_key(|(name, _)| *name);
     spelling::choose("colour set", text, &table).map_err(|unknown| {
         let names: Vec<&str> = table.iter().map(|(name, _)| *name).collect();
         match spelling::nearest(text, &names) {
             Some(_) => unknown,
-            None => format!("a {} has {}, not {}", family.name, names.join(" or "), quoted(text)),
+            None => format!(
+                "a {} has {}, not {}",
+                family.name,
+                names.join(" or "),
+                quoted(text)
+            ),
         }
     })
 }

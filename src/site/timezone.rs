@@ -9,15 +9,20 @@ use crate::base::spelling;
 use crate::schedule::Zone;
 
 pub fn named(name: &str) -> Result<Zone, String> {
-    let bundled = TZ_VARIANTS.iter().find(|zone| zone.name().eq_ignore_ascii_case(name));
-    in_database(bundled.map_or(name, |zone| zone.name())).or(bundled.map(|zone| Zone::Bundled(*zone))).ok_or_else(
-        || {
+    let bundled = TZ_VARIANTS
+        .iter()
+        .find(|zone| zone.name().eq_ignore_ascii_case(name));
+    in_database(bundled.map_or(name, |zone| zone.name()))
+        .or(bundled.map(|zone| Zone::Bundled(*zone)))
+        .ok_or_else(|| {
             let names: Vec<&str> = TZ_VARIANTS.iter().map(|zone| zone.name()).collect();
-            let hint =
-                if spelling::nearest(name, &names).is_some() { "" } else { "; use a name such as \"Europe/Berlin\"" };
+            let hint = if spelling::nearest(name, &names).is_some() {
+                ""
+            } else {
+                "; use a name such as \"Europe/Berlin\""
+            };
             spelling::unknown("time zone", name, names) + hint
-        },
-    )
+        })
 }
 
 fn in_database(name: &str) -> Option<Zone> {
@@ -25,13 +30,17 @@ fn in_database(name: &str) -> Option<Zone> {
         return None;
     }
     let database = std::env::var_os("TZDIR").unwrap_or("/usr/share/zoneinfo".into());
-    let rules = tz::TimeZone::from_tz_data(&std::fs::read(Path::new(&database).join(name)).ok()?).ok()?;
+    let rules =
+        tz::TimeZone::from_tz_data(&std::fs::read(Path::new(&database).join(name)).ok()?).ok()?;
     // An old-style file ends with its last listed change.
     let is_open_ended = rules.as_ref().extra_rule().is_some();
     is_open_ended.then(|| Zone::Database(Arc::new(rules)))
 }
 
 pub fn of_host() -> Zone {
-    let name = std::env::var("TZ").ok().or_else(|| iana_time_zone::get_timezone().ok());
-    name.and_then(|name| named(name.trim_start_matches(':')).ok()).unwrap_or(Zone::Host)
+    let name = std::env::var("TZ")
+        .ok()
+        .or_else(|| iana_time_zone::get_timezone().ok());
+    name.and_then(|name| named(name.trim_start_matches(':')).ok())
+        .unwrap_or(Zone::Host)
 }

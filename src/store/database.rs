@@ -45,7 +45,13 @@ impl Database {
     /// See [`StateFile::open`].
     pub fn open(state: &Path, report: impl Fn(String) + 'static) -> Result<(Self, Memory), String> {
         let (file, memory) = StateFile::open(state, Box::new(report))?;
-        Ok((Self { file, unsaved: Unsaved::default() }, memory))
+        Ok((
+            Self {
+                file,
+                unsaved: Unsaved::default(),
+            },
+            memory,
+        ))
     }
 
     pub fn note(&mut self, changes: Memory) {
@@ -65,15 +71,28 @@ impl Database {
     }
 
     pub fn reply(&self, key: &str) -> Option<String> {
-        let stored =
-            || self.file.reader()?.query_row("SELECT json FROM replies WHERE key = ?", [key], |row| row.get(0)).ok();
+        let stored = || {
+            self.file
+                .reader()?
+                .query_row("SELECT json FROM replies WHERE key = ?", [key], |row| {
+                    row.get(0)
+                })
+                .ok()
+        };
         self.unsaved.replies.get(key).cloned().or_else(stored)
     }
 
     /// Writes all that has been noted, as one transaction. After a failure it is kept for the next try.
     pub fn save(&mut self) -> Result<(), String> {
-        let Unsaved { memory, replies, plays } = &self.unsaved;
-        let is_saved = memory.values.is_empty() && memory.fired.is_none() && replies.is_empty() && plays.is_empty();
+        let Unsaved {
+            memory,
+            replies,
+            plays,
+        } = &self.unsaved;
+        let is_saved = memory.values.is_empty()
+            && memory.fired.is_none()
+            && replies.is_empty()
+            && plays.is_empty();
         if is_saved && self.file.was_writable() {
             return Ok(());
         }
@@ -82,22 +101,38 @@ impl Database {
             for (key, value) in &memory.values {
                 match value {
                     Value::Nil => batch.execute("DELETE FROM store WHERE key = ?", [key])?,
-                    _ => batch.execute("REPLACE INTO store VALUES (?, ?)", [key, &value.to_json().to_string()])?,
+                    _ => batch.execute(
+                        "REPLACE INTO store VALUES (?, ?)",
+                        [key, &value.to_json().to_string()],
+                    )?,
                 };
             }
             memory.fired.iter().try_for_each(|at| {
-                batch.execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()]).map(drop)
+                batch
+                    .execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()])
+                    .map(drop)
             })?;
             replies.iter().try_for_each(|(key, json)| {
-                batch.execute("REPLACE INTO replies VALUES (?, ?)", [key, json]).map(drop)
+                batch
+                    .execute("REPLACE INTO replies VALUES (?, ?)", [key, json])
+                    .map(drop)
             })?;
-            for Play { sign, slide, began, milliseconds } in plays {
+            for Play {
+                sign,
+                slide,
+                began,
+                milliseconds,
+            } in plays
+            {
                 batch.execute(
                     "INSERT INTO plays VALUES (?, ?, ?, ?)",
                     params![sign, slide, began.timestamp_millis(), milliseconds],
                 )?;
             }
-            for (table, most, grew) in [("replies", MOST_REPLIES, replies.len()), ("plays", MOST_PLAYS, plays.len())] {
+            for (table, most, grew) in [
+                ("replies", MOST_REPLIES, replies.len()),
+                ("plays", MOST_PLAYS, plays.len()),
+            ] {
                 if grew > 0 {
                     batch.execute(
                         &format!("DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?"),
@@ -107,13 +142,22 @@ impl Database {
             }
             batch.commit()
         };
-        let written = self.file.writer().and_then(|connection| write(connection).map_err(|error| error.to_string()));
-        written.map(|()| self.unsaved = Unsaved::default()).map_err(|cause| format!("cannot write {FILE}: {cause}"))
+        let written = self
+            .file
+            .writer()
+            .and_then(|connection| write(connection).map_err(|error| error.to_string()));
+        written
+            .map(|()| self.unsaved = Unsaved::default())
+            .map_err(|cause| format!("cannot write {FILE}: {cause}"))
     }
 }
 
 /// Passes on the plays that began in `span`, in the order in which they ended. An engine may be running.
-pub fn read_plays(state: &Path, span: [Option<DateTime<Utc>>; 2], mut each: impl FnMut(Play)) -> Result<(), String> {
+pub fn read_plays(
+    state: &Path,
+    span: [Option<DateTime<Utc>>; 2],
+    mut each: impl FnMut(Play),
+) -> Result<(), String> {
     let path = state.join(FILE);
     let mut read = || -> rusqlite::Result<()> {
         let connection = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
@@ -122,9 +166,16 @@ pub fn read_plays(state: &Path, span: [Option<DateTime<Utc>>; 2], mut each: impl
         let mut query = connection.prepare(
             "SELECT sign, slide, began_ms, length_ms FROM plays WHERE began_ms >= ? AND began_ms < ? ORDER BY rowid",
         )?;
-        for row in query.query_map([from, to], |row| <(String, String, i64, i64)>::try_from(row))? {
+        for row in query.query_map([from, to], |row| {
+            <(String, String, i64, i64)>::try_from(row)
+        })? {
             let (sign, slide, began, milliseconds) = row?;
-            each(Play { sign, slide, began: DateTime::from_timestamp_millis(began).unwrap_or_default(), milliseconds });
+            each(Play {
+                sign,
+                slide,
+                began: DateTime::from_timestamp_millis(began).unwrap_or_default(),
+                milliseconds,
+            });
         }
         Ok(())
     };
@@ -138,11 +189,19 @@ mod tests {
     use super::*;
 
     fn change(key: &str, value: Value) -> Memory {
-        Memory { values: [(key.to_owned(), value)].into(), fired: None }
+        Memory {
+            values: [(key.to_owned(), value)].into(),
+            fired: None,
+        }
     }
 
     fn keys(state: &Path) -> String {
-        Database::open(state, |error| panic!("{error}")).unwrap().1.values.into_keys().collect()
+        Database::open(state, |error| panic!("{error}"))
+            .unwrap()
+            .1
+            .values
+            .into_keys()
+            .collect()
     }
 
     fn put(database: &mut Database, key: &str) -> Result<(), String> {
@@ -155,13 +214,26 @@ mod tests {
     fn a_file_that_is_removed_is_written_again_whole_and_one_that_is_replaced_is_left_alone() {
         for name in ["", FILE] {
             let site = tempfile::tempdir().unwrap();
-            let (state, (sender, reports)) = (site.path().join("state"), std::sync::mpsc::channel());
-            let (mut database, _) = Database::open(&state, move |text| sender.send(text).unwrap()).unwrap();
+            let (state, (sender, reports)) =
+                (site.path().join("state"), std::sync::mpsc::channel());
+            let (mut database, _) =
+                Database::open(&state, move |text| sender.send(text).unwrap()).unwrap();
             put(&mut database, "a").unwrap();
-            fs::remove_dir_all(state.join(name)).or_else(|_| fs::remove_file(state.join(name))).unwrap();
-            put(&mut database, "b").and(put(&mut database, "c")).unwrap();
-            assert!(matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.contains("was removed")));
-            assert!(Database::open(&state, drop).err().unwrap().contains("another engine"));
+            fs::remove_dir_all(state.join(name))
+                .or_else(|_| fs::remove_file(state.join(name)))
+                .unwrap();
+            put(&mut database, "b")
+                .and(put(&mut database, "c"))
+                .unwrap();
+            assert!(
+                matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.contains("was removed"))
+            );
+            assert!(
+                Database::open(&state, drop)
+                    .err()
+                    .unwrap()
+                    .contains("another engine")
+            );
             drop(database);
             assert_eq!(keys(&state), "abc");
 
@@ -169,7 +241,11 @@ mod tests {
             fs::copy(state.join(FILE), state.join("copy"))
                 .and(fs::rename(state.join("copy"), state.join(FILE)))
                 .unwrap();
-            assert!(put(&mut database, "d").unwrap_err().contains("another file has taken its place"));
+            assert!(
+                put(&mut database, "d")
+                    .unwrap_err()
+                    .contains("another file has taken its place")
+            );
         }
     }
 
@@ -209,7 +285,13 @@ mod tests {
         database.note(change("a", value.clone()));
         database.save().unwrap();
         drop(database);
-        assert_eq!(Database::open(state.path(), |error| panic!("{error}")).unwrap().1.values["a"], value);
+        assert_eq!(
+            Database::open(state.path(), |error| panic!("{error}"))
+                .unwrap()
+                .1
+                .values["a"],
+            value
+        );
     }
 
     #[test]
@@ -217,11 +299,19 @@ mod tests {
         let state = tempfile::tempdir().unwrap();
         let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
         let limit = |database: &Database, pages: u32| {
-            database.file.reader().unwrap().pragma_update(None, "max_page_count", pages).unwrap()
+            database
+                .file
+                .reader()
+                .unwrap()
+                .pragma_update(None, "max_page_count", pages)
+                .unwrap()
         };
         limit(&database, 1);
         database.note(change("a", Value::Text("x".repeat(100_000))));
-        assert_eq!(database.save().unwrap_err(), "cannot write state.db: database or disk is full");
+        assert_eq!(
+            database.save().unwrap_err(),
+            "cannot write state.db: database or disk is full"
+        );
         limit(&database, 1000);
         database.save().unwrap();
         drop(database);
@@ -237,18 +327,39 @@ mod tests {
             .unwrap();
         let (database, memory) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
         assert_eq!(
-            (&memory.values["ticket"], memory.fired.map(|at| at.timestamp())),
+            (
+                &memory.values["ticket"],
+                memory.fired.map(|at| at.timestamp())
+            ),
             (&Value::Integer(42), Some(1_799_064_000))
         );
-        assert_eq!(database.reply("POST /api/events/next k").as_deref(), Some("{\"ok\":true}"));
-        let csv = crate::store::plays_as_csv(state.path(), [None; 2], &crate::schedule::Zone::Bundled(chrono_tz::UTC));
-        assert_eq!(csv.unwrap(), "sign,slide,start,seconds\nhall,Lunch,2027-01-04T12:00:00.000+00:00,1.500\n");
+        assert_eq!(
+            database.reply("POST /api/events/next k").as_deref(),
+            Some("{\"ok\":true}")
+        );
+        let csv = crate::store::plays_as_csv(
+            state.path(),
+            [None; 2],
+            &crate::schedule::Zone::Bundled(chrono_tz::UTC),
+        );
+        assert_eq!(
+            csv.unwrap(),
+            "sign,slide,start,seconds\nhall,Lunch,2027-01-04T12:00:00.000+00:00,1.500\n"
+        );
     }
 
     #[test]
     fn a_later_format_is_refused_and_left_alone() {
         let state = tempfile::tempdir().unwrap();
-        Connection::open(state.path().join(FILE)).unwrap().pragma_update(None, "user_version", 2).unwrap();
-        assert!(Database::open(state.path(), drop).err().unwrap().contains("has format 2"));
+        Connection::open(state.path().join(FILE))
+            .unwrap()
+            .pragma_update(None, "user_version", 2)
+            .unwrap();
+        assert!(
+            Database::open(state.path(), drop)
+                .err()
+                .unwrap()
+                .contains("has format 2")
+        );
     }
 }

@@ -28,9 +28,8 @@ enum Unusable {
 impl From<rusqlite::Error> for Unusable {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
-            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {
-                Self::Damaged(error.to_string())
-            }
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
+            | None => Self::Damaged(error.to_string()),
             Some(_) => Self::Other(error.to_string()),
         }
     }
@@ -44,19 +43,27 @@ fn read(connection: &Connection) -> Result<Option<Memory>, Unusable> {
         newer => return Err(Unusable::Newer(newer)),
     }
     // Proof of play is too large to check at each start.
-    let verdict: String = connection.query_row("PRAGMA quick_check(store)", [], |row| row.get(0))?;
+    let verdict: String =
+        connection.query_row("PRAGMA quick_check(store)", [], |row| row.get(0))?;
     if verdict != "ok" {
         return Err(Unusable::Damaged(verdict));
     }
     let mut memory = Memory::default();
-    for row in
-        connection.prepare("SELECT key, json FROM store")?.query_map([], |row| <(String, String)>::try_from(row))?
+    for row in connection
+        .prepare("SELECT key, json FROM store")?
+        .query_map([], |row| <(String, String)>::try_from(row))?
     {
         let (key, json) = row?;
-        memory.values.insert(key, Value::parse_json(json.as_bytes()).map_err(Unusable::Damaged)?);
+        memory.values.insert(
+            key,
+            Value::parse_json(json.as_bytes()).map_err(Unusable::Damaged)?,
+        );
     }
-    let fired: Option<i64> =
-        connection.query_row("SELECT max(unix) FROM marks WHERE name = 'cron'", [], |row| row.get(0))?;
+    let fired: Option<i64> = connection.query_row(
+        "SELECT max(unix) FROM marks WHERE name = 'cron'",
+        [],
+        |row| row.get(0),
+    )?;
     memory.fired = fired.and_then(|unix| DateTime::from_timestamp(unix, 0));
     Ok(Some(memory))
 }
@@ -65,9 +72,13 @@ fn connect(path: &Path) -> Result<(Connection, Memory), Unusable> {
     let connection = Connection::open(path)?;
     let memory = read(&connection)?;
     if memory.is_none() {
-        connection.execute_batch(&format!("BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT"))?;
+        connection.execute_batch(&format!(
+            "BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT"
+        ))?;
     }
-    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256")?;
+    connection.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256",
+    )?;
     // What SQLite cannot open for writing it opens for reading, for good and with no word.
     connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK")?;
     Ok((connection, memory.unwrap_or_default()))
@@ -75,12 +86,24 @@ fn connect(path: &Path) -> Result<(Connection, Memory), Unusable> {
 
 /// For a disk that is full or read-only: it makes no file beside the database.
 fn connect_to_read(path: &Path) -> Result<(Connection, Memory), Unusable> {
-    let has_journal = path.with_extension("db-wal").metadata().is_ok_and(|journal| journal.len() > 0);
+    let has_journal = path
+        .with_extension("db-wal")
+        .metadata()
+        .is_ok_and(|journal| journal.len() > 0);
     let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
     // With no locks, the journal's index can be kept in memory.
-    let address = format!("file:{name}?{}", if has_journal { "vfs=unix-none" } else { "immutable=1" });
-    let connection =
-        Connection::open_with_flags(address, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+    let address = format!(
+        "file:{name}?{}",
+        if has_journal {
+            "vfs=unix-none"
+        } else {
+            "immutable=1"
+        }
+    );
+    let connection = Connection::open_with_flags(
+        address,
+        OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
+    )?;
     connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
     read(&connection).map(|memory| (connection, memory.unwrap_or_default()))
 }
@@ -91,7 +114,10 @@ fn set_aside(state: &Path) -> std::io::Result<String> {
         .map(|number| format!("state.damaged-{number}.db"))
         .find(|name| !state.join(name).exists())
         .unwrap_or_default();
-    _ = fs::rename(state.join(format!("{FILE}-wal")), state.join(format!("{name}-wal")));
+    _ = fs::rename(
+        state.join(format!("{FILE}-wal")),
+        state.join(format!("{name}-wal")),
+    );
     fs::rename(state.join(FILE), state.join(&name)).map(|()| name)
 }
 
@@ -111,7 +137,9 @@ fn lock(state: &Path) -> Result<Option<File>, String> {
 /// Tells the file at `path` from another that takes its place, on systems that allow that while it is open.
 fn identity(path: &Path) -> std::io::Result<u64> {
     #[cfg(unix)]
-    return path.metadata().map(|file| std::os::unix::fs::MetadataExt::ino(&file));
+    return path
+        .metadata()
+        .map(|file| std::os::unix::fs::MetadataExt::ino(&file));
     #[cfg(not(unix))]
     return path.metadata().map(|_| 0);
 }
@@ -139,7 +167,10 @@ impl StateFile {
         _ = fs::create_dir_all(state);
         let (path, lock) = (state.join(FILE), lock(state)?);
         if path.metadata().is_ok_and(|file| file.len() == 0) {
-            report(format!("{} has been emptied, so the store starts empty", path.display()));
+            report(format!(
+                "{} has been emptied, so the store starts empty",
+                path.display()
+            ));
         }
         let mut opened = connect(&path);
         if let Err(Unusable::Damaged(cause)) = &opened
@@ -165,13 +196,25 @@ impl StateFile {
             }
             Err(Unusable::Damaged(cause) | Unusable::Other(cause)) => {
                 if !is_absent(&path) {
-                    report(format!("cannot read {} ({cause}), so the store starts empty", path.display()));
+                    report(format!(
+                        "cannot read {} ({cause}), so the store starts empty",
+                        path.display()
+                    ));
                     standing = Standing::Unread(cause);
                 }
                 (None, Memory::default())
             }
         };
-        Ok((Self { folder: state.to_owned(), connection, standing, lock, report }, memory))
+        Ok((
+            Self {
+                folder: state.to_owned(),
+                connection,
+                standing,
+                lock,
+                report,
+            },
+            memory,
+        ))
     }
 
     pub fn was_writable(&self) -> bool {
@@ -187,7 +230,9 @@ impl StateFile {
         let path = self.folder.join(FILE);
         match (&self.standing, identity(&path)) {
             (Standing::Unread(cause), _) => {
-                return Err(format!("it could not be read at the start ({cause}); mend that, and restart the engine"));
+                return Err(format!(
+                    "it could not be read at the start ({cause}); mend that, and restart the engine"
+                ));
             }
             (Standing::Writable(own), Ok(found)) if *own != found => {
                 return Err("another file has taken its place; restart the engine".into());
@@ -204,16 +249,24 @@ impl StateFile {
         self.lock = None;
         self.lock = lock(&self.folder)?;
         if let Some(connection) = self.connection.as_ref().filter(|_| is_absent(path)) {
-            copy(connection, path)
-                .map_err(|error| format!("it has been removed, and cannot be made again: {error}"))?;
-            (self.report)(format!("{} was removed; it has been written again, whole", path.display()));
+            copy(connection, path).map_err(|error| {
+                format!("it has been removed, and cannot be made again: {error}")
+            })?;
+            (self.report)(format!(
+                "{} was removed; it has been written again, whole",
+                path.display()
+            ));
             self.standing = Standing::Waiting;
         }
         let connect = || {
-            connect(path).map(|(connection, _)| connection).map_err(|error| match error {
-                Unusable::Newer(version) => format!("it has format {version}, from a later Signwright"),
-                Unusable::Damaged(cause) | Unusable::Other(cause) => cause,
-            })
+            connect(path)
+                .map(|(connection, _)| connection)
+                .map_err(|error| match error {
+                    Unusable::Newer(version) => {
+                        format!("it has format {version}, from a later Signwright")
+                    }
+                    Unusable::Damaged(cause) | Unusable::Other(cause) => cause,
+                })
         };
         // The old connection serves until a new one can be had, but closing it later would undo the new one's locks.
         drop(connect()?);
@@ -226,7 +279,8 @@ impl StateFile {
 
 fn is_absent(path: &Path) -> bool {
     use std::io::ErrorKind::{NotADirectory, NotFound};
-    path.metadata().is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory))
+    path.metadata()
+        .is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory))
 }
 
 /// A file that has been removed can be read for as long as it is open.
@@ -235,7 +289,10 @@ fn copy(connection: &Connection, path: &Path) -> Result<(), Box<dyn std::error::
     for stale in ["new", "db-wal", "db-shm"] {
         _ = fs::remove_file(path.with_extension(stale));
     }
-    connection.execute("VACUUM INTO ?", [draft.to_str().ok_or("its path is not UTF-8")?])?;
+    connection.execute(
+        "VACUUM INTO ?",
+        [draft.to_str().ok_or("its path is not UTF-8")?],
+    )?;
     File::options().write(true).open(&draft)?.sync_all()?;
     Ok(fs::rename(draft, path)?)
 }

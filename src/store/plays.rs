@@ -9,16 +9,24 @@ use crate::schedule::Zone;
 
 /// A spreadsheet would run text that starts like a formula.
 fn inert(text: &str) -> String {
-    let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
+    let is_formula = text
+        .trim_start_matches(' ')
+        .starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
     format!("{}{text}", if is_formula { "'" } else { "" })
 }
 
-pub fn plays_as_csv(state: &Path, span: [Option<DateTime<Utc>>; 2], zone: &Zone) -> Result<String, String> {
+pub fn plays_as_csv(
+    state: &Path,
+    span: [Option<DateTime<Utc>>; 2],
+    zone: &Zone,
+) -> Result<String, String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     // Writing to memory cannot fail.
     _ = writer.write_record(["sign", "slide", "start", "seconds"]);
     read_plays(state, span, |play| {
-        let start = zone.local(play.began).to_rfc3339_opts(SecondsFormat::Millis, false);
+        let start = zone
+            .local(play.began)
+            .to_rfc3339_opts(SecondsFormat::Millis, false);
         _ = writer.write_record([
             inert(&play.sign),
             inert(&play.slide),

@@ -20,7 +20,11 @@ pub struct Store {
 }
 
 fn weight(key: &str, value: &Value) -> usize {
-    if *value == Value::Nil { 0 } else { key.len() + value.weight() }
+    if *value == Value::Nil {
+        0
+    } else {
+        key.len() + value.weight()
+    }
 }
 
 /// Whether it would come back from JSON, and could be set again.
@@ -35,16 +39,30 @@ fn is_storable(value: &Value, depth: usize) -> bool {
 
 impl Store {
     pub fn holding(committed: BTreeMap<String, Value>) -> Self {
-        let bytes = committed.iter().map(|(key, value)| weight(key, value)).sum();
-        Self { committed, committed_bytes: bytes, bytes, ..Self::default() }
+        let bytes = committed
+            .iter()
+            .map(|(key, value)| weight(key, value))
+            .sum();
+        Self {
+            committed,
+            committed_bytes: bytes,
+            bytes,
+            ..Self::default()
+        }
     }
 
     pub fn take_unsaved(&mut self) -> BTreeMap<String, Value> {
-        std::mem::take(&mut self.unsaved).into_iter().map(|key| (key.clone(), self.get(&key).clone())).collect()
+        std::mem::take(&mut self.unsaved)
+            .into_iter()
+            .map(|key| (key.clone(), self.get(&key).clone()))
+            .collect()
     }
 
     pub fn get(&self, key: &str) -> &Value {
-        self.pending.get(key).or_else(|| self.committed.get(key)).unwrap_or(&Value::Nil)
+        self.pending
+            .get(key)
+            .or_else(|| self.committed.get(key))
+            .unwrap_or(&Value::Nil)
     }
 
     pub fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
@@ -53,7 +71,10 @@ impl Store {
         }
         let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
         if bytes > MOST_BYTES.max(self.bytes) {
-            return Err(format!("the store is past its limit of {} MiB", MOST_BYTES >> 20));
+            return Err(format!(
+                "the store is past its limit of {} MiB",
+                MOST_BYTES >> 20
+            ));
         }
         self.bytes = bytes;
         if value == *self.committed.get(key).unwrap_or(&Value::Nil) {
@@ -75,7 +96,10 @@ impl Store {
             };
             key
         };
-        std::mem::take(&mut self.pending).into_iter().map(apply).collect()
+        std::mem::take(&mut self.pending)
+            .into_iter()
+            .map(apply)
+            .collect()
     }
 
     pub fn roll_back(&mut self) {
@@ -99,7 +123,10 @@ mod tests {
         store.set("a", "one".into()).unwrap();
         store.set("b", Value::Nil).unwrap();
         assert_eq!(store.commit(), ["b"]);
-        assert_eq!((store.get("a"), store.get("b")), (&"one".into(), &Value::Nil));
+        assert_eq!(
+            (store.get("a"), store.get("b")),
+            (&"one".into(), &Value::Nil)
+        );
     }
 
     #[test]
@@ -109,6 +136,9 @@ mod tests {
         for _ in 0..3 {
             store.set("a", half()).unwrap();
         }
-        assert_eq!(store.set("b", half()).unwrap_err(), "the store is past its limit of 32 MiB");
+        assert_eq!(
+            store.set("b", half()).unwrap_err(),
+            "the store is past its limit of 32 MiB"
+        );
     }
 }

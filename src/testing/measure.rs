@@ -41,17 +41,31 @@ end }"#;
 #[ignore = "a benchmark"]
 fn drawing_against_pillow() {
     const FRAMES: u32 = 5000;
-    let (folder, site) =
-        (tempfile::tempdir().unwrap(), site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32"));
+    let (folder, site) = (
+        tempfile::tempdir().unwrap(),
+        site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32"),
+    );
     for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
         std::fs::write(folder.path().join(name), content).unwrap();
     }
-    let world = Rc::new(World::new(Folder::open(folder.path()).unwrap(), &site, Moment::start(DateTime::UNIX_EPOCH)));
+    let world = Rc::new(World::new(
+        Folder::open(folder.path()).unwrap(),
+        &site,
+        Moment::start(DateTime::UNIX_EPOCH),
+    ));
     world.round.begin();
-    let script = Script::load(&world, &SitePath::new("clock.lua").unwrap()).ok().unwrap();
-    let Some(Action::Playlist { playlist, .. }) = script.take_actions().pop() else { panic!("no playlist") };
+    let script = Script::load(&world, &SitePath::new("clock.lua").unwrap())
+        .ok()
+        .unwrap();
+    let Some(Action::Playlist { playlist, .. }) = script.take_actions().pop() else {
+        panic!("no playlist")
+    };
     let draw = || {
-        let frame = playlist.slides[0].draw(&world, site.signs["hall"].panel, Duration::ZERO).0.unwrap().picture;
+        let frame = playlist.slides[0]
+            .draw(&world, site.signs["hall"].panel, Duration::ZERO)
+            .0
+            .unwrap()
+            .picture;
         let mut bytes = Vec::new();
         frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes);
         bytes
@@ -66,12 +80,25 @@ fn drawing_against_pillow() {
             let ours = began.elapsed().as_secs_f64() * 1e6 / f64::from(FRAMES);
             let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/pillow.py");
             let pillow = Command::new("python3").arg(script).output().unwrap();
-            assert!(pillow.status.success(), "{}", String::from_utf8_lossy(&pillow.stderr));
-            (ours, String::from_utf8_lossy(&pillow.stdout).trim().parse::<f64>().unwrap())
+            assert!(
+                pillow.status.success(),
+                "{}",
+                String::from_utf8_lossy(&pillow.stderr)
+            );
+            (
+                ours,
+                String::from_utf8_lossy(&pillow.stdout)
+                    .trim()
+                    .parse::<f64>()
+                    .unwrap(),
+            )
         })
         .unzip();
     let (ours, theirs) = (best(ours), best(theirs));
-    println!("| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |", theirs / ours);
+    println!(
+        "| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |",
+        theirs / ours
+    );
 }
 
 /// The microseconds that a driver takes to bring its sign to a picture in which everything is new.
@@ -83,17 +110,29 @@ fn packing(settings: &str, screens: usize) -> f64 {
         let mut frame = sign.panel.blank();
         if sign.panel.palette == Palette::Characters {
             let text = Text::plain(&vec![letter.repeat(16); 4].join("\n"));
-            TextStyle::of(&[], false).unwrap().draw(&text, &mut Canvas::whole(&mut frame, sign.panel.palette));
+            TextStyle::of(&[], false)
+                .unwrap()
+                .draw(&text, &mut Canvas::whole(&mut frame, sign.panel.palette));
         } else {
-            frame = Frame::random(&mut random, frame.width(), frame.height(), sign.panel.palette);
+            frame = Frame::random(
+                &mut random,
+                frame.width(),
+                frame.height(),
+                sign.panel.palette,
+            );
         }
         (Arc::new(frame), Duration::from_secs(1))
     };
     let states = ["a", "b"].map(|letter| {
-        let page =
-            Page::still(page(letter).0, Duration::from_secs(1)).filmed((0..screens).map(|_| page(letter)).collect());
+        let page = Page::still(page(letter).0, Duration::from_secs(1))
+            .filmed((0..screens).map(|_| page(letter)).collect());
         let still = Desired::showing(page, sign.panel, Brightness::FULL, utc);
-        Desired { in_programme: false, programme: Arc::default(), is_call: true, ..still }
+        Desired {
+            in_programme: false,
+            programme: Arc::default(),
+            is_call: true,
+            ..still
+        }
     });
     let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
     let (mut emulator, in_emulator) = (sign.model.emulator(), Cell::new(Duration::ZERO));
@@ -103,7 +142,8 @@ fn packing(settings: &str, screens: usize) -> f64 {
         reply
     };
     let mut port = Direct { now, answer };
-    let (mut driver, mut states, mut tickets) = (sign.model.driver(None), states, (1..).map(Ticket));
+    let (mut driver, mut states, mut tickets) =
+        (sign.model.driver(None), states, (1..).map(Ticket));
     let batch = |_| {
         let began = Instant::now();
         for number in 0..UPDATES as usize {
@@ -114,7 +154,11 @@ fn packing(settings: &str, screens: usize) -> f64 {
         (began.elapsed() - in_emulator.take()).as_secs_f64() * 1e6 / f64::from(UPDATES)
     };
     let time = best((0..BATCHES).map(batch).collect());
-    assert_eq!(emulator.look(now.steady).frame, sign.panel.pixels((*states[1].frame).clone()), "{settings}");
+    assert_eq!(
+        emulator.look(now.steady).frame,
+        sign.panel.pixels((*states[1].frame).clone()),
+        "{settings}"
+    );
     time
 }
 
@@ -141,6 +185,12 @@ fn packing_and_framing() {
     }
     // Seven of its screens have the pixels of one of 128 by 32.
     let [small, large] = [7, 70].map(|screens| packing("driver = 'lcy'", screens));
-    println!("| packing lcy | {small:.1} µs; 10 times the pixels take {:.1} times as long |", large / small);
-    println!("| packing oled485 | {:.1} µs |", packing("driver = 'oled485'", 1));
+    println!(
+        "| packing lcy | {small:.1} µs; 10 times the pixels take {:.1} times as long |",
+        large / small
+    );
+    println!(
+        "| packing oled485 | {:.1} µs |",
+        packing("driver = 'oled485'", 1)
+    );
 }

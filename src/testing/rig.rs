@@ -16,7 +16,8 @@ use crate::link::Heard;
 use crate::schedule::{Moment, Ticket, wall};
 use crate::site::{Folder, Sign, Site};
 
-pub const SITE: &str = "timezone = 'Europe/Berlin'\n[signs.hall]\ndriver = 'cl3000'\nlink = 'emulator'\n";
+pub const SITE: &str =
+    "timezone = 'Europe/Berlin'\n[signs.hall]\ndriver = 'cl3000'\nlink = 'emulator'\n";
 pub const SMALL: &str = "width = 64\nheight = 16\n";
 /// A Monday.
 pub const NOON: &str = "2027-01-04T12:00";
@@ -48,18 +49,28 @@ impl Port for Wire {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        self.sent.extend((!request.is_empty()).then(|| request.to_vec()));
-        let reply = (self.tamper)(request, &mut |request| self.emulator.receive(request, self.now.steady));
+        self.sent
+            .extend((!request.is_empty()).then(|| request.to_vec()));
+        let reply = (self.tamper)(request, &mut |request| {
+            self.emulator.receive(request, self.now.steady)
+        });
         self.unread.extend(&reply);
         let heard_anything = !self.unread.is_empty();
         while !self.unread.is_empty() {
-            let piece: Vec<u8> = self.unread.drain(..self.piece.min(self.unread.len())).collect();
+            let piece: Vec<u8> = self
+                .unread
+                .drain(..self.piece.min(self.unread.len()))
+                .collect();
             if listen(&piece) {
                 return Ok(Heard::Reply);
             }
         }
         self.now = self.now.plus(timeout);
-        Ok(if heard_anything { Heard::Noise } else { Heard::Nothing })
+        Ok(if heard_anything {
+            Heard::Noise
+        } else {
+            Heard::Nothing
+        })
     }
 
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
@@ -67,7 +78,8 @@ impl Port for Wire {
     }
 
     fn report(&mut self, notice: Notice) {
-        self.log.extend((notice.severity > Severity::Detail).then(|| notice.to_string()));
+        self.log
+            .extend((notice.severity > Severity::Detail).then(|| notice.to_string()));
     }
 
     fn delivered(&mut self, ticket: Ticket) {
@@ -98,10 +110,20 @@ impl Rig {
     /// Nothing is sent before the first [`Self::run`]. `settings` follow [`SITE`], unless they start with `timezone`.
     pub fn with(settings: &str, start: &str, files: &[(&str, &[u8])]) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let toml = if settings.starts_with("timezone") { settings.to_owned() } else { format!("{SITE}{settings}") };
-        files.iter().chain([&("site.toml", toml.as_bytes())]).for_each(|(name, content)| write(&folder, name, content));
+        let toml = if settings.starts_with("timezone") {
+            settings.to_owned()
+        } else {
+            format!("{SITE}{settings}")
+        };
+        files
+            .iter()
+            .chain([&("site.toml", toml.as_bytes())])
+            .for_each(|(name, content)| write(&folder, name, content));
         let (root, site) = open(&folder);
-        let (now, sign) = (Moment::start(site.zone.instant(wall(start))), site.signs["hall"].clone());
+        let (now, sign) = (
+            Moment::start(site.zone.instant(wall(start))),
+            site.signs["hall"].clone(),
+        );
         let tamper: Tamper = Box::new(|request, deliver| deliver(request));
         Self {
             folder,
@@ -130,7 +152,11 @@ impl Rig {
 
     /// `script` has `hall` at hand.
     pub fn of(settings: &str, start: &str, script: &str) -> Self {
-        Self::with(settings, start, &[("scripts/main.lua", main_lua(script).as_bytes())])
+        Self::with(
+            settings,
+            start,
+            &[("scripts/main.lua", main_lua(script).as_bytes())],
+        )
     }
 
     /// For any family: `settings` are its table, less the link.
@@ -172,7 +198,9 @@ impl Rig {
     }
 
     pub fn stop(&mut self) {
-        self.driver.stop(self.desired.as_ref().unwrap(), &mut self.wire).unwrap();
+        self.driver
+            .stop(self.desired.as_ref().unwrap(), &mut self.wire)
+            .unwrap();
     }
 
     pub fn emit(&mut self, name: &str) {
@@ -206,11 +234,20 @@ impl Rig {
             self.engine.advance(self.wire.now);
             self.collect();
             let next = self.drive().min(self.engine.deadline());
-            if next > end && self.wire.now.steady >= end || self.wire.now.steady > end + Duration::from_secs(60) {
+            if next > end && self.wire.now.steady >= end
+                || self.wire.now.steady > end + Duration::from_secs(60)
+            {
                 return self;
             }
-            self.wire.now = self.wire.now.plus(next.min(end).saturating_sub(self.wire.now.steady));
-            rounds_at_one_time = if self.wire.now.steady == before { rounds_at_one_time + 1 } else { 0 };
+            self.wire.now = self
+                .wire
+                .now
+                .plus(next.min(end).saturating_sub(self.wire.now.steady));
+            rounds_at_one_time = if self.wire.now.steady == before {
+                rounds_at_one_time + 1
+            } else {
+                0
+            };
             assert!(rounds_at_one_time < 5000, "the engine or the driver spins");
         }
     }
@@ -219,14 +256,25 @@ impl Rig {
         for output in self.engine.take_outputs() {
             match output {
                 Output::Notice(notice) => self.wire.report(notice),
-                Output::Change { change: Change::Slide { label, .. }, .. } => {
-                    self.shown.push((self.wire.now.steady, label.unwrap_or("blank".into())));
+                Output::Change {
+                    change: Change::Slide { label, .. },
+                    ..
+                } => {
+                    self.shown
+                        .push((self.wire.now.steady, label.unwrap_or("blank".into())));
                 }
-                Output::Change { sign, change, first } => self.wire.report(change.notice(&sign, first)),
+                Output::Change {
+                    sign,
+                    change,
+                    first,
+                } => self.wire.report(change.notice(&sign, first)),
                 Output::Desired(sign, desired) if sign == "hall" => self.desired = Some(desired),
                 Output::Native { id, call, .. } => self.natives.push_back((id, call)),
                 Output::Signs(signs) => {
-                    if let Some(sign) = signs.get("hall").filter(|sign| sign.source != self.sign.source) {
+                    if let Some(sign) = signs
+                        .get("hall")
+                        .filter(|sign| sign.source != self.sign.source)
+                    {
                         self.sign = sign.clone();
                         self.driver = sign.model.driver(None);
                         self.replace_sign();
@@ -239,7 +287,9 @@ impl Rig {
 
     /// One piece of the driver's work. Returns when it wants to go on.
     fn drive(&mut self) -> Duration {
-        let Some(desired) = self.desired.clone() else { return Duration::MAX };
+        let Some(desired) = self.desired.clone() else {
+            return Duration::MAX;
+        };
         if self.wire.now.steady < self.backoff_until {
             return self.backoff_until;
         }
@@ -249,16 +299,24 @@ impl Rig {
             self.engine.delivered("hall", ticket, self.wire.now);
         }
         match step {
-            Ok(Step::Idle(until)) if self.natives.is_empty() && before == self.engine.deadline() => return until,
+            Ok(Step::Idle(until))
+                if self.natives.is_empty() && before == self.engine.deadline() =>
+            {
+                return until;
+            }
             Ok(Step::Idle(_)) => {
                 if let Some((id, call)) = self.natives.pop_front() {
-                    let result = self.driver.native(&call, &desired, &mut self.wire).unwrap_or(Err("no reply".into()));
+                    let result = self
+                        .driver
+                        .native(&call, &desired, &mut self.wire)
+                        .unwrap_or(Err("no reply".into()));
                     self.engine.native_done(id, result, self.wire.now);
                 }
             }
             Ok(Step::Busy) => {}
             Err(fault) => {
-                (self.faults, self.last_fault) = (self.faults + 1, format!("{fault:?}").replace('\\', ""));
+                (self.faults, self.last_fault) =
+                    (self.faults + 1, format!("{fault:?}").replace('\\', ""));
                 self.backoff_until = self.wire.now.steady + Duration::from_secs(1);
             }
         }
@@ -273,7 +331,10 @@ impl Rig {
 
     /// Each change of slide since it was last asked for, as `seconds:label`.
     pub fn timeline(&mut self) -> String {
-        let changes = self.shown.drain(..).map(|(at, label)| format!("{}:{label}", at.as_secs_f64()));
+        let changes = self
+            .shown
+            .drain(..)
+            .map(|(at, label)| format!("{}:{label}", at.as_secs_f64()));
         changes.collect::<Vec<_>>().join(" ")
     }
 
@@ -282,18 +343,29 @@ impl Rig {
     }
 
     pub fn fact(&mut self, name: &str) -> String {
-        self.wire.emulator.facts(self.wire.now.steady).into_iter().find(|(known, _)| *known == name).unwrap().1
+        self.wire
+            .emulator
+            .facts(self.wire.now.steady)
+            .into_iter()
+            .find(|(known, _)| *known == name)
+            .unwrap()
+            .1
     }
 
     /// The top left corner of the sign, as one line. Tests mark their slides there.
     pub fn corner(&mut self) -> String {
-        self.look().frame.row(0)[..4].iter().map(|pixel| pixel.letter()).collect()
+        self.look().frame.row(0)[..4]
+            .iter()
+            .map(|pixel| pixel.letter())
+            .collect()
     }
 
     /// What `render` would draw now.
     pub fn rendered(&self) -> Frame {
         let (root, site) = open(&self.folder);
-        Engine::start(root, site, self.wire.now, Purpose::Film).picture("hall", None).unwrap()
+        Engine::start(root, site, self.wire.now, Purpose::Film)
+            .picture("hall", None)
+            .unwrap()
     }
 
     pub fn wanted(&self) -> &Frame {
@@ -327,10 +399,15 @@ fn open(folder: &tempfile::TempDir) -> (Folder, Site) {
 }
 
 pub fn png(picture: &str) -> Vec<u8> {
-    crate::draw::Export::PLAIN.png(&Frame::from_picture(picture)).unwrap()
+    crate::draw::Export::PLAIN
+        .png(&Frame::from_picture(picture))
+        .unwrap()
 }
 
 pub fn hex(text: &str) -> Vec<u8> {
     let digits: String = text.split_whitespace().collect();
-    (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()).collect()
+    (0..digits.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap())
+        .collect()
 }

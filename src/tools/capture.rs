@@ -11,7 +11,8 @@ const MOST_DUMPED: usize = 16 << 20;
 
 /// Runs of bytes in which frames lie whole.
 pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
-    let damaged = |error: &dyn std::fmt::Display| format!("{name}: the capture is damaged: {error}");
+    let damaged =
+        |error: &dyn std::fmt::Display| format!("{name}: the capture is damaged: {error}");
     let mut flows = Flows::default();
     if let Ok(mut reader) = PcapReader::new(content) {
         while let Some(packet) = reader.next_packet() {
@@ -24,9 +25,12 @@ pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
             }
         }
     } else {
-        let text =
-            decode_text(name, content).ok().filter(|text| text.chars().all(|c| !c.is_control() || c.is_whitespace()));
-        return Ok(vec![text.map_or(Ok(content.to_vec()), |text| from_text(name, &text))?]);
+        let text = decode_text(name, content)
+            .ok()
+            .filter(|text| text.chars().all(|c| !c.is_control() || c.is_whitespace()));
+        return Ok(vec![
+            text.map_or(Ok(content.to_vec()), |text| from_text(name, &text))?,
+        ]);
     }
     Ok(flows.runs.into_iter().map(|(_, bytes)| bytes).collect())
 }
@@ -43,12 +47,20 @@ struct Flows {
 impl Flows {
     fn add(&mut self, packet: &[u8]) {
         // The IP header follows nothing, a loopback header, or one of Linux's two cooked headers.
-        let bare = [0, 4, 16, 20].into_iter().filter_map(|at| SlicedPacket::from_ip(packet.get(at..)?).ok());
-        match SlicedPacket::from_ethernet(packet).into_iter().chain(bare).find_map(|sliced| sliced.transport) {
+        let bare = [0, 4, 16, 20]
+            .into_iter()
+            .filter_map(|at| SlicedPacket::from_ip(packet.get(at..)?).ok());
+        match SlicedPacket::from_ethernet(packet)
+            .into_iter()
+            .chain(bare)
+            .find_map(|sliced| sliced.transport)
+        {
             Some(TransportSlice::Udp(udp)) => self.runs.push((None, udp.payload().to_vec())),
             Some(TransportSlice::Tcp(tcp)) if !tcp.payload().is_empty() => {
                 let at = |sequence| Some((tcp.source_port(), tcp.destination_port(), sequence));
-                let next = at(tcp.sequence_number().wrapping_add(tcp.payload().len() as u32));
+                let next = at(tcp
+                    .sequence_number()
+                    .wrapping_add(tcp.payload().len() as u32));
                 match self.runs.last_mut() {
                     Some((expected, bytes)) if *expected == at(tcp.sequence_number()) => {
                         bytes.extend(tcp.payload());
@@ -72,11 +84,18 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
     let (mut last_line, mut repeats) = (0, false);
     for (line, number) in text.lines().zip(1..) {
         if std::mem::replace(&mut repeats, line.trim() == "*" && last_line < bytes.len()) {
-            let offset = line.trim().split([' ', ':']).next().and_then(|first| usize::from_str_radix(first, 16).ok());
+            let offset = line
+                .trim()
+                .split([' ', ':'])
+                .next()
+                .and_then(|first| usize::from_str_radix(first, 16).ok());
             let offset = offset
                 .filter(|offset| *offset <= MOST_DUMPED)
                 .ok_or(format!("{name}:{number}: expected an offset after *"))?;
-            let (row, missing) = (bytes[last_line..].to_vec(), offset.saturating_sub(bytes.len()));
+            let (row, missing) = (
+                bytes[last_line..].to_vec(),
+                offset.saturating_sub(bytes.len()),
+            );
             bytes.extend(row.iter().cycle().take(missing));
         }
         if repeats {
@@ -85,22 +104,42 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
         last_line = bytes.len();
         let line = if is_trace {
             // A frame whose password is masked cannot be read back.
-            traced(line).filter(|hex| !hex.contains("**")).unwrap_or_default()
+            traced(line)
+                .filter(|hex| !hex.contains("**"))
+                .unwrap_or_default()
         } else {
             dumped(line, bytes.len()).unwrap_or(line).to_owned()
         };
-        let line =
-            line.split("//").next().and_then(|line| line.split('#').next()).unwrap_or_default().replace("\\x", " ");
-        for word in
-            line.split(|c: char| c.is_whitespace() || ",:;+-[]{}()\"'".contains(c)).filter(|word| !word.is_empty())
+        let line = line
+            .split("//")
+            .next()
+            .and_then(|line| line.split('#').next())
+            .unwrap_or_default()
+            .replace("\\x", " ");
+        for word in line
+            .split(|c: char| c.is_whitespace() || ",:;+-[]{}()\"'".contains(c))
+            .filter(|word| !word.is_empty())
         {
-            let digits = word.trim_start_matches("0x").trim_start_matches("0X").trim_end_matches(['h', 'H']);
-            let digits = if digits.len() == 1 { format!("0{digits}") } else { digits.to_owned() };
+            let digits = word
+                .trim_start_matches("0x")
+                .trim_start_matches("0X")
+                .trim_end_matches(['h', 'H']);
+            let digits = if digits.len() == 1 {
+                format!("0{digits}")
+            } else {
+                digits.to_owned()
+            };
             if digits.len() % 2 != 0 || !digits.chars().all(|c| c.is_ascii_hexdigit()) {
-                return Err(format!("{name}:{number}: {} is not hex bytes", quoted(word)));
+                return Err(format!(
+                    "{name}:{number}: {} is not hex bytes",
+                    quoted(word)
+                ));
             }
-            bytes
-                .extend((0..digits.len()).step_by(2).filter_map(|at| u8::from_str_radix(&digits[at..at + 2], 16).ok()));
+            bytes.extend(
+                (0..digits.len())
+                    .step_by(2)
+                    .filter_map(|at| u8::from_str_radix(&digits[at..at + 2], 16).ok()),
+            );
         }
     }
     Ok(bytes)
@@ -109,13 +148,19 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
 /// The hex of a line of xxd, `hexdump -C` or Wireshark, which starts with the `offset` so far and ends with text.
 fn dumped(line: &str, offset: usize) -> Option<&str> {
     let (first, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
-    let is_marked =
-        first.ends_with(':') || rest.starts_with(' ') || (rest.is_empty() && offset > 0 && first.len() >= 7);
+    let is_marked = first.ends_with(':')
+        || rest.starts_with(' ')
+        || (rest.is_empty() && offset > 0 && first.len() >= 7);
     let is_xxd = first.ends_with(':');
     let first = first.trim_end_matches(':');
-    (is_marked && first.len() >= 4 && usize::from_str_radix(first, 16) == Ok(offset)).then_some(())?;
+    (is_marked && first.len() >= 4 && usize::from_str_radix(first, 16) == Ok(offset))
+        .then_some(())?;
     // The text of xxd follows two spaces.
-    let gap = if is_xxd || rest.trim_start().find(' ') == Some(4) { "  " } else { "   " };
+    let gap = if is_xxd || rest.trim_start().find(' ') == Some(4) {
+        "  "
+    } else {
+        "   "
+    };
     rest.trim_start().split('|').next()?.split(gap).next()
 }
 
@@ -136,38 +181,75 @@ mod tests {
             "0000   01 58 0a ff                                       .X..\n",
             "12:00:01 hall: > text\n12:00:01 hall: >   bytes              01 58 0A FF\n12:00:01 hall: >   dots     12 bytes",
         ] {
-            assert_eq!(runs("f", text.as_bytes()), Ok(vec![vec![0x01, 0x58, 0x0A, 0xFF]]), "{text}");
+            assert_eq!(
+                runs("f", text.as_bytes()),
+                Ok(vec![vec![0x01, 0x58, 0x0A, 0xFF]]),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn a_dump_may_leave_out_repeated_lines() {
         let dump = b"00000000: ff 00  ..\n*\n00000006: 01 41  .A\n";
-        assert_eq!(runs("f", dump), Ok(vec![vec![0xFF, 0, 0xFF, 0, 0xFF, 0, 1, 0x41]]));
+        assert_eq!(
+            runs("f", dump),
+            Ok(vec![vec![0xFF, 0, 0xFF, 0, 0xFF, 0, 1, 0x41]])
+        );
     }
 
     #[test]
     fn what_is_not_hex_is_named_and_binary_is_taken_as_it_is() {
-        assert_eq!(runs("f", b"01 02\n03 0g"), Err("f:2: \"0g\" is not hex bytes".into()));
-        assert_eq!(runs("f", b"010"), Err("f:1: \"010\" is not hex bytes".into()));
+        assert_eq!(
+            runs("f", b"01 02\n03 0g"),
+            Err("f:2: \"0g\" is not hex bytes".into())
+        );
+        assert_eq!(
+            runs("f", b"010"),
+            Err("f:1: \"010\" is not hex bytes".into())
+        );
         assert_eq!(runs("f", b"\x01X\x03"), Ok(vec![b"\x01X\x03".to_vec()]));
     }
 
     #[test]
     fn a_pcap_gives_datagrams_and_joined_segments() {
-        let headers = || etherparse::PacketBuilder::ethernet2([1; 6], [2; 6]).ipv4([127, 0, 0, 1], [127, 0, 0, 2], 9);
+        let headers = || {
+            etherparse::PacketBuilder::ethernet2([1; 6], [2; 6]).ipv4(
+                [127, 0, 0, 1],
+                [127, 0, 0, 2],
+                9,
+            )
+        };
         let mut packets = [const { Vec::new() }; 4];
         headers().udp(1, 2).write(&mut packets[0], b"one").unwrap();
-        for (packet, (sequence, data)) in packets[1..].iter_mut().zip([(7, b"tw"), (7, b"tw"), (9, b"o!")]) {
-            headers().tcp(3, 4, sequence, 100).write(packet, data).unwrap();
+        for (packet, (sequence, data)) in
+            packets[1..]
+                .iter_mut()
+                .zip([(7, b"tw"), (7, b"tw"), (9, b"o!")])
+        {
+            headers()
+                .tcp(3, 4, sequence, 100)
+                .write(packet, data)
+                .unwrap();
         }
-        let mut file = crate::testing::rig::hex("D4C3B2A1 0200 0400 00000000 00000000 FFFF0000 01000000");
+        let mut file =
+            crate::testing::rig::hex("D4C3B2A1 0200 0400 00000000 00000000 FFFF0000 01000000");
         for packet in packets {
             file.extend(
-                [0, 0, packet.len() as u32, packet.len() as u32].into_iter().flat_map(u32::to_le_bytes).chain(packet),
+                [0, 0, packet.len() as u32, packet.len() as u32]
+                    .into_iter()
+                    .flat_map(u32::to_le_bytes)
+                    .chain(packet),
             );
         }
-        assert_eq!(runs("f", &file), Ok(vec![b"one".to_vec(), b"two!".to_vec()]));
-        assert!(runs("f", &file[..file.len() - 1]).unwrap_err().contains("the capture is damaged"));
+        assert_eq!(
+            runs("f", &file),
+            Ok(vec![b"one".to_vec(), b"two!".to_vec()])
+        );
+        assert!(
+            runs("f", &file[..file.len() - 1])
+                .unwrap_err()
+                .contains("the capture is damaged")
+        );
     }
 }

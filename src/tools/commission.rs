@@ -39,7 +39,9 @@ struct Metered {
 
 impl Transport for Metered {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let mut pieces = bytes.chunks(self.byte_time.map_or(usize::MAX, |_| PIECE)).peekable();
+        let mut pieces = bytes
+            .chunks(self.byte_time.map_or(usize::MAX, |_| PIECE))
+            .peekable();
         while let Some(piece) = pieces.next() {
             self.inner.send(piece)?;
             if let (Some(byte_time), Some(_)) = (self.byte_time, pieces.peek()) {
@@ -66,7 +68,13 @@ impl Transport for Metered {
 
 impl<'a> Bench<'a> {
     pub fn new(link: &Link, report: &'a dyn Fn(&Notice)) -> Self {
-        Self { bus: Bus::of(link), clock: Clock::new(None), traced: None, report, failed: false }
+        Self {
+            bus: Bus::of(link),
+            clock: Clock::new(None),
+            traced: None,
+            report,
+            failed: false,
+        }
     }
 
     fn metered(
@@ -77,15 +85,30 @@ impl<'a> Bench<'a> {
     ) -> Self {
         let (sent, byte_time) = (Arc::new(AtomicUsize::new(0)), link.byte_time());
         let open = move || {
-            Ok(Box::new(Metered { inner: open()?, byte_time, sent: sent.clone(), progress: progress.clone() })
-                as Box<dyn Transport>)
+            Ok(Box::new(Metered {
+                inner: open()?,
+                byte_time,
+                sent: sent.clone(),
+                progress: progress.clone(),
+            }) as Box<dyn Transport>)
         };
-        Self { bus: Bus::new(Box::new(open), link), ..Self::new(link, report) }
+        Self {
+            bus: Bus::new(Box::new(open), link),
+            ..Self::new(link, report)
+        }
     }
 
-    pub fn with_progress(sign: &'a Sign, traced: bool, progress: Progress, report: &'a dyn Fn(&Notice)) -> Self {
+    pub fn with_progress(
+        sign: &'a Sign,
+        traced: bool,
+        progress: Progress,
+        report: &'a dyn Fn(&Notice),
+    ) -> Self {
         let link = sign.link.clone();
-        Self { traced: traced.then_some(sign), ..Self::metered(move || link.open(), &sign.link, progress, report) }
+        Self {
+            traced: traced.then_some(sign),
+            ..Self::metered(move || link.open(), &sign.link, progress, report)
+        }
     }
 
     /// Sends `desired` to an emulator. Returns how many bytes that took, and the result.
@@ -95,11 +118,23 @@ impl<'a> Bench<'a> {
         traced: bool,
         report: &'a dyn Fn(&Notice),
     ) -> Result<(usize, Look), String> {
-        let (emulated, total) = (Emulated::new(sign.model.emulator()), Arc::new(AtomicUsize::new(0)));
+        let (emulated, total) = (
+            Emulated::new(sign.model.emulator()),
+            Arc::new(AtomicUsize::new(0)),
+        );
         let (far_end, counter) = (emulated.clone(), total.clone());
         let progress = Arc::new(move |sent| counter.store(sent, Ordering::Relaxed));
-        let bench = Self::metered(move || Ok(Box::new(far_end.clone())), &Link::EMULATOR, progress, report);
-        Self { traced: traced.then_some(sign), ..bench }.show(sign, desired)?;
+        let bench = Self::metered(
+            move || Ok(Box::new(far_end.clone())),
+            &Link::EMULATOR,
+            progress,
+            report,
+        );
+        Self {
+            traced: traced.then_some(sign),
+            ..bench
+        }
+        .show(sign, desired)?;
         Ok((total.load(Ordering::Relaxed), emulated.look()))
     }
 
@@ -109,7 +144,8 @@ impl<'a> Bench<'a> {
 
     /// As [`Self::identify`], with the fault in words.
     pub fn ask(&mut self, sign: &Sign) -> Result<Identity, String> {
-        self.identify(sign).map_err(|fault| explain_fault(&fault, sign, &sign.link))
+        self.identify(sign)
+            .map_err(|fault| explain_fault(&fault, sign, &sign.link))
     }
 
     pub fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), String> {
@@ -119,7 +155,11 @@ impl<'a> Bench<'a> {
             driver.stop(desired, self)
         };
         work().map_err(|fault| explain_fault(&fault, sign, &sign.link))?;
-        if self.failed { Err("the sign does not show all of it".into()) } else { Ok(()) }
+        if self.failed {
+            Err("the sign does not show all of it".into())
+        } else {
+            Ok(())
+        }
     }
 
     fn trace(&self, sent: &[u8], received: &[u8]) {
@@ -142,10 +182,16 @@ impl Port for Bench<'_> {
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
         let mut received = Vec::new();
-        let heard = self.bus.exchange(&Request::plain(bytes, timeout), &mut |piece| {
-            received.extend(piece.iter().take(MOST_TRACED.saturating_sub(received.len())));
-            listen(piece)
-        });
+        let heard = self
+            .bus
+            .exchange(&Request::plain(bytes, timeout), &mut |piece| {
+                received.extend(
+                    piece
+                        .iter()
+                        .take(MOST_TRACED.saturating_sub(received.len())),
+                );
+                listen(piece)
+            });
         self.trace(bytes, &received);
         heard
     }

@@ -39,28 +39,43 @@ fn stores_the_shop(card: &FarEnd, settings: &str) {
         "picture 4, in cut/0, out cut/0, 3600 s, sat,sun 12:45-23:59",
     ];
     assert_eq!(card.fact("list"), list.join("\n"));
-    assert_eq!([card.fact("brightness mode"), card.fact("brightness table")], ["table", "00:00=6 07:00=15 20:00=6"]);
-    assert_eq!([card.fact("power mode"), card.fact("power times")], ["auto", "06:30-23:00"]);
+    assert_eq!(
+        [card.fact("brightness mode"), card.fact("brightness table")],
+        ["table", "00:00=6 07:00=15 20:00=6"]
+    );
+    assert_eq!(
+        [card.fact("power mode"), card.fact("power times")],
+        ["auto", "06:30-23:00"]
+    );
     assert!(card.fact("clock").starts_with("2027-07-05T14:00:"));
     let log = engine.stop(SIGTERM);
-    assert!(!log.contains("error") && !log.contains("warning") && !log.contains('\x1B'), "{log}");
-    assert_eq!((card.picture(0).as_str(), card.fact("refusals").as_str()), (PICTURE, "0"));
+    assert!(
+        !log.contains("error") && !log.contains("warning") && !log.contains('\x1B'),
+        "{log}"
+    );
+    assert_eq!(
+        (card.picture(0).as_str(), card.fact("refusals").as_str()),
+        (PICTURE, "0")
+    );
 }
 
 #[test]
 fn over_a_pty() {
     let card = FarEnd::pty();
     stores_the_shop(&card, "address = 7");
-    assert!(
-        card.received().starts_with(b"\x1B$LYMIN\x07\x00\x01\xFF\xFF\xFF\xFF\x08\x00A\x00\x38\x00\x00\x00\x00\x00")
-    );
+    assert!(card.received().starts_with(
+        b"\x1B$LYMIN\x07\x00\x01\xFF\xFF\xFF\xFF\x08\x00A\x00\x38\x00\x00\x00\x00\x00"
+    ));
 }
 
 #[test]
 fn over_udp_with_a_password_and_a_release_at_the_end() {
     let card = FarEnd::udp();
     stores_the_shop(&card, "password = '123456789'");
-    assert!(card.received().ends_with(b"\xC3\x31\x00\x00\x04\x00V\x02\x00\x00"));
+    assert!(
+        card.received()
+            .ends_with(b"\xC3\x31\x00\x00\x04\x00V\x02\x00\x00")
+    );
 }
 
 #[test]
@@ -71,10 +86,18 @@ fn over_a_serial_device_server() {
 #[test]
 fn a_restart_writes_only_what_changed() {
     let card = FarEnd::udp();
-    let site = Site::new(&card.attach(CL3000), "hall:playlist { { draw = bar(1), duration = 3600 }, bar(2) }");
+    let site = Site::new(
+        &card.attach(CL3000),
+        "hall:playlist { { draw = bar(1), duration = 3600 }, bar(2) }",
+    );
     let state = site.path("elsewhere");
     let writes_after_a_run = || {
-        let restarts = || card.received().windows(6).filter(|bytes| bytes == b"\x04\x00V\x00\x00\x00").count();
+        let restarts = || {
+            card.received()
+                .windows(6)
+                .filter(|bytes| bytes == b"\x04\x00V\x00\x00\x00")
+                .count()
+        };
         let before = restarts();
         let engine = site.run(&["--state-dir", state.to_str().unwrap()]);
         wait_for("the programme to start", || restarts() > before);
@@ -83,7 +106,10 @@ fn a_restart_writes_only_what_changed() {
     };
     assert_eq!(writes_after_a_run(), ["2", "1"]);
     assert_eq!(writes_after_a_run(), ["2", "1"]);
-    site.write("scripts/main.lua", lua("hall:playlist { { draw = bar(1), duration = 3600 }, bar(3) }"));
+    site.write(
+        "scripts/main.lua",
+        lua("hall:playlist { { draw = bar(1), duration = 3600 }, bar(3) }"),
+    );
     assert_eq!(writes_after_a_run(), ["3", "2"]);
     assert!(!site.path(".signwright").exists());
 }
@@ -95,25 +121,42 @@ fn a_clock_ticks_with_no_flash_write_and_a_signal_takes_it_down() {
         let script = "hall:playlist { { duration = 3600, draw = function(c, now) bar(now.second % 2 + 1, 'red')(c) end }, bar(3, 'green') }";
         let site = Site::new(&card.attach(CL3000), script);
         let engine = site.run(&[]);
-        ["R", "RR", "R"].into_iter().for_each(|lit| card.wait_for(lit));
+        ["R", "RR", "R"]
+            .into_iter()
+            .for_each(|lit| card.wait_for(lit));
         engine.stop(signal);
         card.wait_for("GGG");
-        assert_eq!([card.fact("picture writes"), card.fact("list writes"), card.fact("paused")], ["1", "1", "false"]);
+        assert_eq!(
+            [
+                card.fact("picture writes"),
+                card.fact("list writes"),
+                card.fact("paused")
+            ],
+            ["1", "1", "false"]
+        );
     }
 }
 
 #[test]
 fn a_native_call_reads_the_card() {
     let card = FarEnd::udp();
-    let site =
-        Site::new(&card.attach(CL3000), "hall.native:read_clock(function(time) print('card says ' .. time) end)");
-    site.run(&["--start-at", "2030-01-02T03:04"]).wait_for_log("card says 2030-01-02T03:04:");
+    let site = Site::new(
+        &card.attach(CL3000),
+        "hall.native:read_clock(function(time) print('card says ' .. time) end)",
+    );
+    site.run(&["--start-at", "2030-01-02T03:04"])
+        .wait_for_log("card says 2030-01-02T03:04:");
 }
 
 #[test]
 fn a_wrong_password_is_named_but_not_shown() {
     let card = FarEnd::udp();
-    let site = Site::new(&card.attach(&format!("{CL3000}\npassword = 'right'")).replace("right", "hunter2"), "");
+    let site = Site::new(
+        &card
+            .attach(&format!("{CL3000}\npassword = 'right'"))
+            .replace("right", "hunter2"),
+        "",
+    );
     let engine = site.run(&[]);
     engine.wait_for_log("check the password");
     assert!(!engine.stop(SIGTERM).contains("hunter2"));

@@ -14,15 +14,33 @@ use crate::support::{Running, Site, lua, wait_for};
 fn holdings(engine: &Running) -> [usize; 3] {
     let own = |name: &str| format!("/proc/{}/{name}", engine.child.id());
     let status = fs::read_to_string(own("status")).unwrap();
-    let resident = status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
-    [fs::read_dir(own("task")).unwrap().count(), fs::read_dir(own("fd")).unwrap().count(), resident]
+    let resident = status
+        .split("VmRSS:")
+        .nth(1)
+        .unwrap()
+        .split_whitespace()
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap();
+    [
+        fs::read_dir(own("task")).unwrap().count(),
+        fs::read_dir(own("fd")).unwrap().count(),
+        resident,
+    ]
 }
 
 /// A thread that has been told to end, or a connection that has been closed, may take a moment to go.
 #[track_caller]
 fn assert_flat(first: [usize; 3], engine: &Running) {
-    wait_for("threads and descriptors to go", || (0..2).all(|kind| holdings(engine)[kind] <= first[kind]));
-    assert!(holdings(engine)[2] < first[2] + 4096, "{first:?}, then {:?}", holdings(engine));
+    wait_for("threads and descriptors to go", || {
+        (0..2).all(|kind| holdings(engine)[kind] <= first[kind])
+    });
+    assert!(
+        holdings(engine)[2] < first[2] + 4096,
+        "{first:?}, then {:?}",
+        holdings(engine)
+    );
 }
 
 #[test]
@@ -37,8 +55,18 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
         );
         // Every tenth has the sign's thread and its connection replaced, and every seventh save is a broken one.
         let table = played.table.replace("cl3000-tcp", "hall");
-        site.write("site.toml", format!("{HTTP}{table}retries = {}", 1 + number / 10 % 2));
-        site.write("scripts/broken.lua", if number.is_multiple_of(7) { "every(1, print) error()" } else { "" });
+        site.write(
+            "site.toml",
+            format!("{HTTP}{table}retries = {}", 1 + number / 10 % 2),
+        );
+        site.write(
+            "scripts/broken.lua",
+            if number.is_multiple_of(7) {
+                "every(1, print) error()"
+            } else {
+                ""
+            },
+        );
         site.write("scripts/main.lua", lua(&script));
     };
     save(0);
@@ -46,11 +74,19 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
     let reload = |number: u32| {
         save(number);
         // A hang-up spares the wait for the files to be quiet.
-        kill(Pid::from_raw(served.running.child.id() as i32), Signal::SIGHUP).unwrap();
-        wait_for("the reload", || served.with("GET /api/store/n", "", "").1 == number.to_string());
+        kill(
+            Pid::from_raw(served.running.child.id() as i32),
+            Signal::SIGHUP,
+        )
+        .unwrap();
+        wait_for("the reload", || {
+            served.with("GET /api/store/n", "", "").1 == number.to_string()
+        });
     };
     (1..=105).for_each(reload);
-    wait_for("the sign", || served.ok("GET /api/signs/hall", "")["connected"] == true);
+    wait_for("the sign", || {
+        served.ok("GET /api/signs/hall", "")["connected"] == true
+    });
     let first = holdings(&served.running);
     (106..=1105).for_each(reload);
     assert_flat(first, &served.running);
@@ -60,18 +96,23 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
 #[ignore = "takes a minute"]
 fn a_hundred_outages_of_each_kind_of_link_leave_nothing_behind() {
     let site = Site::empty();
-    let mut signs = ["cl3000-pty", "bx5e-tcp", "cl3000-udp"].map(|name| Played::start(name, &site.path(""), &[]));
-    let tables = signs.iter().map(|sign| format!("{}timeout = 0.1\n", sign.table)).collect::<String>();
+    let mut signs = ["cl3000-pty", "bx5e-tcp", "cl3000-udp"]
+        .map(|name| Played::start(name, &site.path(""), &[]));
+    let tables = signs
+        .iter()
+        .map(|sign| format!("{}timeout = 0.1\n", sign.table))
+        .collect::<String>();
     site.write("site.toml", format!("{HTTP}{tables}"));
-    let script =
-        "for _, s in ipairs(signs()) do s:playlist { { fps = 20, draw = function(c, _, t) c:text(t) end } } end";
+    let script = "for _, s in ipairs(signs()) do s:playlist { { fps = 20, draw = function(c, _, t) c:text(t) end } } end";
     site.write("scripts/main.lua", script);
     let served = Served::start(&site, &[]);
     let mut cycle = |_| {
         for (order, connected) in [("unplug", false), ("mend", true)] {
             signs.iter_mut().for_each(|sign| drop(sign.obey(order)));
             let states = || served.ok("GET /api/signs", "").as_array().unwrap().clone();
-            wait_for(order, || states().iter().all(|sign| sign["connected"] == connected));
+            wait_for(order, || {
+                states().iter().all(|sign| sign["connected"] == connected)
+            });
         }
     };
     (0..5).for_each(&mut cycle);

@@ -3,17 +3,30 @@ use nix::sys::signal::Signal::SIGTERM;
 use crate::support::far_end::FarEnd;
 use crate::support::{Site, wait_for};
 
-const SCRIPT: &str = "for _, s in ipairs(signs()) do s:playlist { { text = 'Hi ' .. s.name, color = 'green' } } end";
+const SCRIPT: &str =
+    "for _, s in ipairs(signs()) do s:playlist { { text = 'Hi ' .. s.name, color = 'green' } } end";
 
 #[test]
 fn every_family_shows_what_render_does_over_each_of_its_links() {
     let size = "width = 64\nheight = 16";
     let signs = [
-        (FarEnd::pty(), format!("driver = 'bx5e'\nbaud = 57600\n{size}")),
-        (FarEnd::tcp(), format!("driver = 'bx5e'\ncolors = 'mono'\n{size}")),
-        (FarEnd::udp(), format!("driver = 'bx5q'\npassword = 'abc'\n{size}")),
+        (
+            FarEnd::pty(),
+            format!("driver = 'bx5e'\nbaud = 57600\n{size}"),
+        ),
+        (
+            FarEnd::tcp(),
+            format!("driver = 'bx5e'\ncolors = 'mono'\n{size}"),
+        ),
+        (
+            FarEnd::udp(),
+            format!("driver = 'bx5q'\npassword = 'abc'\n{size}"),
+        ),
         (FarEnd::pty(), format!("driver = 'coolledx'\n{size}")),
-        (FarEnd::tcp().echoing(), format!("driver = 'coolledx'\n{size}")),
+        (
+            FarEnd::tcp().echoing(),
+            format!("driver = 'coolledx'\n{size}"),
+        ),
         (FarEnd::pty().echoing(), "driver = 'lcy'".into()),
         (FarEnd::tcp(), "driver = 'oled485'".into()),
     ];
@@ -47,11 +60,20 @@ fn an_echoing_bus_carries_several_families_past_dead_addresses() {
         "driver = 'bx5e'\naddress = 2\nwidth = 32\nheight = 8",
     ];
     let tables = live.map(|table| bus.attach(&format!("{table}\n{line}")));
-    let dead =
-        [4, 5].map(|address| format!("link = '{}'\ndriver = 'oled485'\naddress = {address}\n{line}\n", bus.link));
+    let dead = [4, 5].map(|address| {
+        format!(
+            "link = '{}'\ndriver = 'oled485'\naddress = {address}\n{line}\n",
+            bus.link
+        )
+    });
     site.write(
         "site.toml",
-        tables.iter().chain(&dead).zip(0..).map(|(table, name)| format!("[signs.{name}]\n{table}")).collect::<String>(),
+        tables
+            .iter()
+            .chain(&dead)
+            .zip(0..)
+            .map(|(table, name)| format!("[signs.{name}]\n{table}"))
+            .collect::<String>(),
     );
     site.write("scripts/main.lua", SCRIPT);
     let engine = site.run(&[]);
@@ -67,14 +89,25 @@ fn trace_wire_explains_the_traffic_and_masks_passwords() {
     let (card, onbon) = (FarEnd::udp(), FarEnd::tcp().echoing());
     let size = "width = 16\nheight = 8";
     let tables = [
-        card.attach(&format!("driver = 'cl3000'\npassword = '123456789'\n{size}")),
+        card.attach(&format!(
+            "driver = 'cl3000'\npassword = '123456789'\n{size}"
+        )),
         onbon.attach(&format!("driver = 'bx5e'\npassword = 'secret'\n{size}")),
     ];
     let engine = Site::new(&tables.join("[signs.other]\n"), "hall:brightness(50)");
     let running = engine.run(&["--trace-wire"]);
-    ["hall: > cl3000 request: brightness", "hall: < cl3000 reply: brightness", "other: < onbon reply: ACK"]
-        .into_iter()
-        .for_each(|line| running.wait_for_log(line));
+    [
+        "hall: > cl3000 request: brightness",
+        "hall: < cl3000 reply: brightness",
+        "other: < onbon reply: ACK",
+    ]
+    .into_iter()
+    .for_each(|line| running.wait_for_log(line));
     let log = running.stop(SIGTERM);
-    assert!(log.contains("** ** ** ** 02 00 59 07") && !log.contains("C3 31") && !log.contains("73 65 63"), "{log}");
+    assert!(
+        log.contains("** ** ** ** 02 00 59 07")
+            && !log.contains("C3 31")
+            && !log.contains("73 65 63"),
+        "{log}"
+    );
 }

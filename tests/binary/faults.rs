@@ -45,7 +45,12 @@ fn a_log_that_nobody_reads_does_not_stop_the_signs() {
     let script = "local n = 0 every(0.1, function()
         n = n + 1 for _ = 1, 100 do print(('x'):rep(2000)) end hall:show { id = 'n', draw = bar(math.min(n, 9)) } end)";
     let site = Site::new(&card.attach(CL3000), script);
-    let child = signwright().arg("run").arg(site.path("")).stderr(Stdio::piped()).spawn().unwrap();
+    let child = signwright()
+        .arg("run")
+        .arg(site.path(""))
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let _engine = Running::unread(child);
     card.wait_for(&"R".repeat(9));
 }
@@ -53,10 +58,27 @@ fn a_log_that_nobody_reads_does_not_stop_the_signs() {
 #[test]
 fn emulate_names_a_wrong_order_and_carries_on() {
     let mut command = signwright();
-    command.args(["emulate", "--faults", "--driver", "lcy"]).stdin(Stdio::piped()).stdout(Stdio::piped());
+    command
+        .args(["emulate", "--faults", "--driver", "lcy"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped());
     let mut played = Running::unread(command.spawn().unwrap());
-    played.child.stdin.take().unwrap().write_all(b"half-open\nunplug\n").unwrap();
-    let lines = std::io::BufRead::lines(std::io::BufReader::new(played.child.stdout.take().unwrap()));
-    let answers: Vec<String> = lines.map(Result::unwrap).filter(|line| line.starts_with('{')).take(2).collect();
-    assert!(answers[0] == r#"{"error":"only TCP can be half-open"}"# && answers[1].contains(r#""link":null"#));
+    played
+        .child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(b"half-open\nunplug\n")
+        .unwrap();
+    let lines =
+        std::io::BufRead::lines(std::io::BufReader::new(played.child.stdout.take().unwrap()));
+    let answers: Vec<String> = lines
+        .map(Result::unwrap)
+        .filter(|line| line.starts_with('{'))
+        .take(2)
+        .collect();
+    assert!(
+        answers[0] == r#"{"error":"only TCP can be half-open"}"#
+            && answers[1].contains(r#""link":null"#)
+    );
 }

@@ -7,7 +7,9 @@ use std::process::Command;
 #[test]
 fn the_gallery_is_up_to_date() {
     let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
-    let page = fs::read_to_string(docs.join("gallery.md")).unwrap().replace("\r\n", "\n");
+    let page = fs::read_to_string(docs.join("gallery.md"))
+        .unwrap()
+        .replace("\r\n", "\n");
     assert!(page.contains("```lua\n"));
     for entry in page.split("```lua\n").skip(1) {
         let (code, rest) = entry.split_once("```\n\n![").unwrap();
@@ -23,8 +25,15 @@ fn the_gallery_is_up_to_date() {
         );
         fs::write(site.path().join("site.toml"), toml).unwrap();
         fs::create_dir(site.path().join("scripts")).unwrap();
-        fs::write(site.path().join("scripts/main.lua"), format!("local hall = sign('hall')\n{code}")).unwrap();
-        let (shown, made) = (docs.join(path), site.path().join(Path::new(path).file_name().unwrap()));
+        fs::write(
+            site.path().join("scripts/main.lua"),
+            format!("local hall = sign('hall')\n{code}"),
+        )
+        .unwrap();
+        let (shown, made) = (
+            docs.join(path),
+            site.path().join(Path::new(path).file_name().unwrap()),
+        );
         let mut render = Command::new(env!("CARGO_BIN_EXE_signwright"));
         render
             .arg("render")
@@ -43,6 +52,9 @@ fn the_gallery_is_up_to_date() {
         if std::env::var_os("UPDATE_GALLERY").is_some() {
             fs::copy(&made, &shown).unwrap();
         }
-        assert!(fs::read(made).unwrap() == fs::read(shown).unwrap(), "{path} is out of date");
+        assert!(
+            fs::read(made).unwrap() == fs::read(shown).unwrap(),
+            "{path} is out of date"
+        );
     }
 }

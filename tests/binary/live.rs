@@ -28,14 +28,29 @@ fn the_clinic_loses_no_acknowledged_ticket_and_repeats_none() {
     };
     let called: BTreeSet<String> = std::thread::scope(|scope| {
         let served = &served;
-        let counters =
-            [1, 2].map(|counter| scope.spawn(move || (0..5).map(|_| next(served, counter)).collect::<Vec<_>>()));
-        counters.into_iter().flat_map(|counter| counter.join().unwrap()).collect()
+        let counters = [1, 2].map(|counter| {
+            scope.spawn(move || (0..5).map(|_| next(served, counter)).collect::<Vec<_>>())
+        });
+        counters
+            .into_iter()
+            .flat_map(|counter| counter.join().unwrap())
+            .collect()
     });
-    assert_eq!(called, (1..=10).map(|number| format!("\"B{number}\"")).collect());
-    let retried = |served: &Served| served.with("POST /api/events/next", "Idempotency-Key: k\r\n", "1").1;
+    assert_eq!(
+        called,
+        (1..=10).map(|number| format!("\"B{number}\"")).collect()
+    );
+    let retried = |served: &Served| {
+        served
+            .with("POST /api/events/next", "Idempotency-Key: k\r\n", "1")
+            .1
+    };
     assert!(retried(&served).contains("B11"));
-    assert!(site.command(&["run"]).2.contains("another engine is running"));
+    assert!(
+        site.command(&["run"])
+            .2
+            .contains("another engine is running")
+    );
 
     // Dropping it is a kill -9.
     drop(served);
@@ -43,11 +58,20 @@ fn the_clinic_loses_no_acknowledged_ticket_and_repeats_none() {
     assert!(retried(&served).contains("B11"));
     assert_eq!(next(&served, 2), "\"B12\"");
     let url = format!("http://{}", served.address);
-    assert!(site.command(&["emit", "take", "B", "--url", &url]).1.contains("B21"));
-    wait_for("the status", || site.command(&["status", "--url", &url]).1.contains("counter1: on"));
+    assert!(
+        site.command(&["emit", "take", "B", "--url", &url])
+            .1
+            .contains("B21")
+    );
+    wait_for("the status", || {
+        site.command(&["status", "--url", &url])
+            .1
+            .contains("counter1: on")
+    });
     drop(served);
     assert_eq!(
-        Served::start(&site, &["--start-at", "2027-01-05T07:00"]).ok("POST /api/events/take", "\"B\"")["result"]["ticket"],
+        Served::start(&site, &["--start-at", "2027-01-05T07:00"])
+            .ok("POST /api/events/take", "\"B\"")["result"]["ticket"],
         "B1"
     );
 }
@@ -57,7 +81,13 @@ fn a_restart_with_the_clock_behind_repeats_no_job_but_a_wild_clock_silences_none
     let site = site("", "cron('0 12 * * *', function() store.incr('noon') end)");
     let runs = |at| Served::start(&site, &["--start-at", at]).ok("GET /api/store/noon", "");
     assert_eq!(
-        ["2027-01-04T12:00", "2027-01-04T12:00", "2040-01-04T12:00", "2027-01-05T12:00"].map(runs),
+        [
+            "2027-01-04T12:00",
+            "2027-01-04T12:00",
+            "2040-01-04T12:00",
+            "2027-01-05T12:00"
+        ]
+        .map(runs),
         [1, 1, 2, 3].map(|count| json!(count))
     );
 }
@@ -67,9 +97,16 @@ fn a_damaged_store_is_kept_and_the_site_runs() {
     let site = site("", "store.incr('starts')");
     site.write(".signwright/state.db", "not a database ".repeat(100));
     let served = Served::start(&site, &[]);
-    served.running.wait_for_log("it is kept as state.damaged-1.db");
+    served
+        .running
+        .wait_for_log("it is kept as state.damaged-1.db");
     assert_eq!(served.ok("GET /api/store/starts", ""), 1);
-    assert_eq!(fs::read(site.path(".signwright/state.damaged-1.db")).unwrap().len(), 1500);
+    assert_eq!(
+        fs::read(site.path(".signwright/state.damaged-1.db"))
+            .unwrap()
+            .len(),
+        1500
+    );
 }
 
 #[test]
@@ -80,7 +117,12 @@ fn the_routes_drive_a_sign_and_name_what_is_wrong() {
     );
     let served = Served::start(&site, &[]);
     let shows = |row: &str| {
-        wait_for(row, || served.ok("GET /api/status", "")["signs"][0]["picture"].as_str().unwrap().starts_with(row))
+        wait_for(row, || {
+            served.ok("GET /api/status", "")["signs"][0]["picture"]
+                .as_str()
+                .unwrap()
+                .starts_with(row)
+        })
     };
     served.ok("PUT /api/store/x", "2");
     shows("..R.");
@@ -93,26 +135,59 @@ fn the_routes_drive_a_sign_and_name_what_is_wrong() {
         ("POST /api/events/none", "", 404, "no script handles"),
         ("POST /api/signs/hal/show", "{}", 404, "did you mean"),
         ("POST /api/signs/hall/show", "{", 400, "not JSON"),
-        ("POST /api/signs/hall/show", r#"{"draw":"os.exit()"}"#, 400, "only a script can draw"),
-        ("POST /api/signs/hall/show", r#"{"image":"../a.png"}"#, 400, "outside the site"),
+        (
+            "POST /api/signs/hall/show",
+            r#"{"draw":"os.exit()"}"#,
+            400,
+            "only a script can draw",
+        ),
+        (
+            "POST /api/signs/hall/show",
+            r#"{"image":"../a.png"}"#,
+            400,
+            "outside the site",
+        ),
         ("PUT /api/store/x", &"1".repeat(65_537), 413, "64 KiB"),
         ("GET /api/store/y", "", 404, "the store has no"),
         ("GET /api/events/bad", "", 405, "method"),
     ] {
         let (code, reply) = served.with(line, "", body);
-        assert!(code == status && reply.contains(part), "{line}: {code} {reply}");
+        assert!(
+            code == status && reply.contains(part),
+            "{line}: {code} {reply}"
+        );
     }
     assert_eq!(served.ok("GET /api/store/x", ""), 2);
 
-    served.ok("POST /api/signs/hall/show", r#"{"text":"=1+1","duration":0.3}"#);
-    wait_for("its play", || served.with("GET /api/plays.csv", "", "").1.contains("\nhall,'=1+1,"));
-    for (path, methods) in served.ok("GET /api/openapi.json", "")["paths"].as_object().unwrap() {
-        let path = path.replace("store/{name}", "store/x").replace("{name}", "hall");
-        assert!(methods.get("get").is_none() || served.with(&format!("GET {path}"), "", "").0 == 200, "{path}");
+    served.ok(
+        "POST /api/signs/hall/show",
+        r#"{"text":"=1+1","duration":0.3}"#,
+    );
+    wait_for("its play", || {
+        served
+            .with("GET /api/plays.csv", "", "")
+            .1
+            .contains("\nhall,'=1+1,")
+    });
+    for (path, methods) in served.ok("GET /api/openapi.json", "")["paths"]
+        .as_object()
+        .unwrap()
+    {
+        let path = path
+            .replace("store/{name}", "store/x")
+            .replace("{name}", "hall");
+        assert!(
+            methods.get("get").is_none() || served.with(&format!("GET {path}"), "", "").0 == 200,
+            "{path}"
+        );
     }
     served.running.stop(Signal::SIGTERM);
     site.write("site.toml", "[http]\ntoken = '${UNSET}'");
-    assert!(site.command(&["plays"]).1.starts_with("sign,slide,start,seconds\nhall,"));
+    assert!(
+        site.command(&["plays"])
+            .1
+            .starts_with("sign,slide,start,seconds\nhall,")
+    );
 }
 
 #[test]
@@ -127,29 +202,55 @@ fn other_origins_and_callers_without_the_token_are_refused() {
         "Host: example.org\r\n",
         "Sec-Fetch-Site: cross-site\r\n",
     ];
-    assert_eq!(headers.map(|header| served.with("GET /api/signs", header, "").0), [200, 403, 403, 403, 403]);
+    assert_eq!(
+        headers.map(|header| served.with("GET /api/signs", header, "").0),
+        [200, 403, 403, 403, 403]
+    );
 
     let guarded = site("token = 'hush-hush'", "print(file.read('site.toml'))");
     let served = Served::start(&guarded, &[]);
-    let headers = ["", "Authorization: Bearer hush\r\n", "Authorization: Bearer hush-hush\r\n"];
-    assert_eq!(headers.map(|header| served.with("GET /metrics", header, "").0), [401, 401, 200]);
+    let headers = [
+        "",
+        "Authorization: Bearer hush\r\n",
+        "Authorization: Bearer hush-hush\r\n",
+    ];
+    assert_eq!(
+        headers.map(|header| served.with("GET /metrics", header, "").0),
+        [401, 401, 200]
+    );
     served.running.wait_for_log("token = '***'");
     for (table, part) in [
         ("[http]\nlisten = '0.0.0.0:1'", "needs a token"),
         ("[inputs.a]\nlink = 'udp://0.0.0.0:1'", "senders in allow"),
     ] {
-        assert!(Site::new(&format!("{HALL}{table}"), "").command(&["check"]).2.contains(part));
+        assert!(
+            Site::new(&format!("{HALL}{table}"), "")
+                .command(&["check"])
+                .2
+                .contains(part)
+        );
     }
 }
 
 #[test]
 fn lines_arrive_as_events_from_allowed_senders_only() {
     let inputs = "[inputs.a]\nlink = 'tcp://127.0.0.1:0'\n[inputs.b]\nlink = 'udp://127.0.0.1:0'\nevent = 'a'\n[inputs.c]\nlink = 'udp://127.0.0.1:0'\nevent = 'a'\nallow = ['192.0.2.0/24']";
-    let site = site(inputs, "on('a', function(line) store.set('all', store.get('all', '') .. line .. '|') end)");
+    let site = site(
+        inputs,
+        "on('a', function(line) store.set('all', store.get('all', '') .. line .. '|') end)",
+    );
     let served = Served::start(&site, &[]);
-    let address =
-        |input: &str, kind: &str| logged_after(&served.running, &format!("input {input}: listening on {kind}://"));
-    let has = |lines: &str| wait_for(lines, || served.with("GET /api/store/all", "", "").1 == format!("\"{lines}\""));
+    let address = |input: &str, kind: &str| {
+        logged_after(
+            &served.running,
+            &format!("input {input}: listening on {kind}://"),
+        )
+    };
+    let has = |lines: &str| {
+        wait_for(lines, || {
+            served.with("GET /api/store/all", "", "").1 == format!("\"{lines}\"")
+        })
+    };
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket.send_to(b"stranger", address("c", "udp")).unwrap();
     served.running.wait_for_log("not in allow");
@@ -180,7 +281,9 @@ fn a_request_suspends_only_its_own_handler() {
             stream.read_exact(&mut byte).unwrap();
             request.extend(byte);
         }
-        stream.write_all(b"HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\n{\"b\":5}").unwrap();
+        stream
+            .write_all(b"HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\n{\"b\":5}")
+            .unwrap();
     }
     running.wait_for_log("got\t5\tnil\tthe response body is larger");
     running.wait_for_log("nil\ttimeout");
@@ -204,10 +307,15 @@ fn a_poll_keeps_the_last_good_value_with_its_age() {
 fn a_supervisor_hears_that_it_is_ready_and_alive_and_gets_its_own_log() {
     let site = site("", "log.warn('careful')");
     let socket = std::os::unix::net::UnixDatagram::bind(site.path("notify")).unwrap();
-    socket.set_read_timeout(Some(std::time::Duration::from_secs(30))).unwrap();
+    socket
+        .set_read_timeout(Some(std::time::Duration::from_secs(30)))
+        .unwrap();
     for (format, line) in [
         ("journal", "\n<4>warning: scripts/main.lua:1: careful"),
-        ("json", r#""level":"warning","text":"scripts/main.lua:1: careful""#),
+        (
+            "json",
+            r#""level":"warning","text":"scripts/main.lua:1: careful""#,
+        ),
     ] {
         let running = Running::start(
             signwright()
@@ -243,13 +351,18 @@ fn a_flood_of_requests_is_told_to_wait() {
     let site = site("", "");
     let served = Served::start(&site, &[]);
     let request = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n";
-    let requests = format!("{request}\r\n").repeat(20) + &format!("{request}Connection: close\r\n\r\n");
+    let requests =
+        format!("{request}\r\n").repeat(20) + &format!("{request}Connection: close\r\n\r\n");
     let mut replies = String::new();
     // Side by side, they pass the limit also on a busy machine, where each takes milliseconds.
     wait_for("a refusal", || {
         let mut streams = [(); 60].map(|()| TcpStream::connect(&served.address).unwrap());
-        streams.iter_mut().for_each(|stream| stream.write_all(requests.as_bytes()).unwrap());
-        streams.iter_mut().for_each(|stream| _ = stream.read_to_string(&mut replies).unwrap());
+        streams
+            .iter_mut()
+            .for_each(|stream| stream.write_all(requests.as_bytes()).unwrap());
+        streams
+            .iter_mut()
+            .for_each(|stream| _ = stream.read_to_string(&mut replies).unwrap());
         replies.contains("429 Too Many Requests")
     });
     assert!(replies.matches("200 OK").count() >= 1000 && replies.contains("retry-after: 1"));
@@ -262,20 +375,31 @@ fn a_write_that_cannot_be_kept_takes_effect_and_says_so() {
     let served = Served::start(&site, &[]);
     served.running.wait_for_log("error: cannot write state.db");
     let (status, reply) = served.with("PUT /api/store/a", "", "7");
-    assert!(status == 507 && reply.contains("a restart would lose it"), "{reply}");
+    assert!(
+        status == 507 && reply.contains("a restart would lose it"),
+        "{reply}"
+    );
     assert_eq!(served.ok("GET /api/store/a", ""), 7);
 }
 
 #[test]
 fn status_names_a_slide_that_is_being_skipped() {
     let script = "hall:playlist { function() assert(not store.get('broken'), 'no ink') end }";
-    let site = Site::new(&format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"), script);
+    let site = Site::new(
+        &format!("driver = 'lcy'\nlink = 'emulator'\n{HTTP}"),
+        script,
+    );
     let served = Served::start(&site, &[]);
     served.running.wait_for_log("connected");
     let status = || site.command(&["status", "--url", &format!("http://{}", served.address)]);
     served.ok("PUT /api/store/broken", "true");
     assert!(matches!(status(), (1, text, _) if text.contains("error: scripts/main.lua:1: no ink")));
-    assert!(served.with("GET /metrics", "", "").1.contains("signwright_failing_slides 1"));
+    assert!(
+        served
+            .with("GET /metrics", "", "")
+            .1
+            .contains("signwright_failing_slides 1")
+    );
     served.ok("DELETE /api/store/broken", "");
     assert_eq!(status().0, 0);
 }

@@ -11,12 +11,19 @@ use crate::support::web::{HTTP, Served, clinic};
 use crate::support::{Running, Site, outcome, wait_for};
 
 fn free_port() -> String {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string()
+    TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
+        .to_string()
 }
 
 fn listening(command: &mut Command, port: &str) -> Running {
     let running = Running::start(command.stdout(Stdio::null()));
-    wait_for("its port", || TcpStream::connect(format!("127.0.0.1:{port}")).is_ok());
+    wait_for("its port", || {
+        TcpStream::connect(format!("127.0.0.1:{port}")).is_ok()
+    });
     running
 }
 
@@ -26,22 +33,39 @@ fn mqtt_survives_a_restart_of_the_broker_and_replays_no_call() {
     let port = free_port();
     let start_broker = || listening(Command::new("mosquitto").args(["-p", &port]), &port);
     let client = |tool: &str, arguments: &[&str]| {
-        outcome(Command::new(tool).args(["-h", "127.0.0.1", "-p", &port]).args(arguments)).1
+        outcome(
+            Command::new(tool)
+                .args(["-h", "127.0.0.1", "-p", &port])
+                .args(arguments),
+        )
+        .1
     };
-    let publish = |topic: &str, payload: &str| client("mosquitto_pub", &["-q", "1", "-r", "-t", topic, "-m", payload]);
+    let publish = |topic: &str, payload: &str| {
+        client(
+            "mosquitto_pub",
+            &["-q", "1", "-r", "-t", topic, "-m", payload],
+        )
+    };
     let has = |topic: &str, part: &str| {
-        wait_for(part, || client("mosquitto_sub", &["-t", topic, "-C", "1", "-W", "1"]).contains(part))
+        wait_for(part, || {
+            client("mosquitto_sub", &["-t", topic, "-C", "1", "-W", "1"]).contains(part)
+        })
     };
     let broker = start_broker();
     publish("clinic/events/take", "A");
-    let site = clinic(&format!("{HTTP}[mqtt]\nurl = 'mqtt://127.0.0.1:{port}'\nprefix = 'clinic'"));
+    let site = clinic(&format!(
+        "{HTTP}[mqtt]\nurl = 'mqtt://127.0.0.1:{port}'\nprefix = 'clinic'"
+    ));
     site.write(
         "scripts/echo.lua",
         "mqtt.subscribe('in/+', function(text, topic) mqtt.publish('out', { topic, text }, { retain = true }) end)",
     );
     let served = Served::start(&site, &[]);
     has("clinic/status", "online");
-    has("homeassistant/light/clinic_hall/config", "clinic/signs/hall/power");
+    has(
+        "homeassistant/light/clinic_hall/config",
+        "clinic/signs/hall/power",
+    );
     publish("signwright/all/brightness", "30");
     has("clinic/signs/counter2/state", "\"brightness\":30");
     assert_eq!(served.ok("GET /api/store/queue.waiting", ""), 0);
@@ -66,33 +90,53 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
     let (site, port) = (Site::empty(), free_port());
     let run = |line: &str| {
         let (tool, arguments) = line.split_once(' ').unwrap();
-        let (code, _, errors) = outcome(Command::new(tool).args(arguments.split(' ')).current_dir(site.path("")));
+        let (code, _, errors) = outcome(
+            Command::new(tool)
+                .args(arguments.split(' '))
+                .current_dir(site.path("")),
+        );
         assert_eq!(code, 0, "{line}: {errors}");
     };
     let leaf = "-CA ours.pem -CAkey ours.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
     for (name, extra) in [("ours", "-days 2"), ("theirs", "-days 2"), ("broker", leaf)] {
         let key = format!("-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key");
-        run(&format!("openssl req -x509 {key} -subj /CN={name} -out {name}.pem {extra}"));
+        run(&format!(
+            "openssl req -x509 {key} -subj /CN={name} -out {name}.pem {extra}"
+        ));
     }
     run("mosquitto_passwd -b -c passwords hall open-sesame");
     // Started by root, it would otherwise become a user who cannot read these files.
     let files = "certfile broker.pem\nkeyfile broker.key\npassword_file passwords\nuser root";
-    site.write("broker.conf", format!("listener {port} 127.0.0.1\n{files}\n"));
-    let _broker = listening(Command::new("mosquitto").args(["-c", "broker.conf"]).current_dir(site.path("")), &port);
+    site.write(
+        "broker.conf",
+        format!("listener {port} 127.0.0.1\n{files}\n"),
+    );
+    let _broker = listening(
+        Command::new("mosquitto")
+            .args(["-c", "broker.conf"])
+            .current_dir(site.path("")),
+        &port,
+    );
     site.write("scripts/main.lua", "print('open-sesame')");
     for (authority, password, line) in [
         ("theirs", "open-sesame", "certificate"),
         ("ours", "open-barley", "NotAuthorized"),
         ("ours", "open-sesame", "mqtt: connected to"),
     ] {
-        let mqtt = format!("url = 'mqtts://127.0.0.1:{port}'\nca_file = '{authority}.pem'\nusername = 'hall'");
+        let mqtt = format!(
+            "url = 'mqtts://127.0.0.1:{port}'\nca_file = '{authority}.pem'\nusername = 'hall'"
+        );
         site.write(
             "site.toml",
             format!("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'\n[mqtt]\n{mqtt}\npassword = '{password}'"),
         );
         let engine = site.run(&[]);
         engine.wait_for_log("mqtt: ");
-        assert!(engine.log().contains(line) && !engine.log().contains(password), "{}", engine.log());
+        assert!(
+            engine.log().contains(line) && !engine.log().contains(password),
+            "{}",
+            engine.log()
+        );
     }
 }
 
@@ -105,13 +149,18 @@ struct Browser {
 
 impl Browser {
     fn call(&self, method: &str, path: &str, body: &Value) -> Value {
-        let (mut stream, body) = (TcpStream::connect(format!("127.0.0.1:{}", self.port)).unwrap(), body.to_string());
+        let (mut stream, body) = (
+            TcpStream::connect(format!("127.0.0.1:{}", self.port)).unwrap(),
+            body.to_string(),
+        );
         let head = format!(
             "{method} /session{}{path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}",
             self.session,
             body.len()
         );
-        stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).unwrap();
+        stream
+            .write_all(format!("{head}\r\n\r\n{body}").as_bytes())
+            .unwrap();
         let (mut reply, mut buffer) = (Vec::new(), [0; 1 << 16]);
         loop {
             let count = stream.read(&mut buffer).unwrap();
@@ -127,11 +176,19 @@ impl Browser {
     }
 
     fn run(&self, script: &str) -> Value {
-        self.call("POST", "/execute/sync", &json!({ "script": script, "args": [] }))
+        self.call(
+            "POST",
+            "/execute/sync",
+            &json!({ "script": script, "args": [] }),
+        )
     }
 
     fn sees(&self, text: &str) {
-        wait_for(text, || self.run("return document.body.innerText").as_str().is_some_and(|page| page.contains(text)));
+        wait_for(text, || {
+            self.run("return document.body.innerText")
+                .as_str()
+                .is_some_and(|page| page.contains(text))
+        });
     }
 
     /// The first button with this label.
@@ -156,39 +213,68 @@ fn the_console_runs_a_queue_in_a_browser() {
     let (site, port) = (clinic(&format!("{HTTP}token = 'open-sesame'")), free_port());
     let served = Served::start(&site, &["--start-at", "2027-01-04T09:00"]);
     let mut browser = Browser {
-        _driver: listening(Command::new("chromedriver").arg(format!("--port={port}")), &port),
+        _driver: listening(
+            Command::new("chromedriver").arg(format!("--port={port}")),
+            &port,
+        ),
         port,
         session: String::new(),
     };
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
-    let flags: Vec<&str> = flags.split(' ').chain(nix::unistd::geteuid().is_root().then_some("--no-sandbox")).collect();
+    let flags: Vec<&str> = flags
+        .split(' ')
+        .chain(nix::unistd::geteuid().is_root().then_some("--no-sandbox"))
+        .collect();
     let session = browser.call(
         "POST",
         "",
         &json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags } } } }),
     );
-    browser.session = format!("/{}", session["sessionId"].as_str().unwrap_or_else(|| panic!("{session}")));
-    browser.call("POST", "/url", &json!({ "url": format!("http://{}/", served.address) }));
+    browser.session = format!(
+        "/{}",
+        session["sessionId"]
+            .as_str()
+            .unwrap_or_else(|| panic!("{session}"))
+    );
+    browser.call(
+        "POST",
+        "/url",
+        &json!({ "url": format!("http://{}/", served.address) }),
+    );
     browser.sees("Enter the site's token");
     browser.run("document.querySelector('[name=token]').value = 'open-sesame'");
-    ["Open", "Take: Reception", "Take: Blood tests"].into_iter().for_each(|label| browser.press(label));
+    ["Open", "Take: Reception", "Take: Blood tests"]
+        .into_iter()
+        .for_each(|label| browser.press(label));
     browser.sees("Waiting2");
     browser.press("Next");
     browser.sees("Now: A1");
     for (name, width, height) in [("desk", 1200, 860), ("phone", 390, 1500)] {
-        let metrics = json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
+        let metrics =
+            json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
         browser.call(
             "POST",
             "/goog/cdp/execute",
             &json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": metrics }),
         );
-        assert_eq!(browser.run("return document.documentElement.scrollWidth <= innerWidth"), true, "{name}");
+        assert_eq!(
+            browser.run("return document.documentElement.scrollWidth <= innerWidth"),
+            true,
+            "{name}"
+        );
         if let Some(folder) = std::env::var_os("SCREENSHOTS") {
             let png = base64::Engine::decode(
                 &base64::prelude::BASE64_STANDARD,
-                browser.call("GET", "/screenshot", &json!({})).as_str().unwrap(),
+                browser
+                    .call("GET", "/screenshot", &json!({}))
+                    .as_str()
+                    .unwrap(),
             );
-            fs::write(std::path::Path::new(&folder).join(format!("{name}.png")), png.unwrap()).unwrap();
+            fs::write(
+                std::path::Path::new(&folder).join(format!("{name}.png")),
+                png.unwrap(),
+            )
+            .unwrap();
         }
     }
     browser.run("document.querySelectorAll('[name=text]')[0].value = '<b>x</b>'; document.querySelector('#today summary').click()");

@@ -9,7 +9,9 @@ use crate::support::{Site, outcome, signwright};
 const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 128\nheight = 32";
 
 fn files_in(folder: &str) -> impl Iterator<Item = PathBuf> {
-    fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap().map(|entry| entry.unwrap().path())
+    fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
 }
 
 fn manual() -> Vec<String> {
@@ -36,7 +38,12 @@ fn simulate_gives_the_timeline_across_a_change_of_the_clocks() {
     let (code, json, _) = site.command(&[&span[..], &["--json"]].concat());
     let line = |text: &str| {
         let line: serde_json::Value = serde_json::from_str(text).unwrap();
-        format!("{} {} {}", &line["time"].as_str().unwrap()[11..], line["kind"].as_str().unwrap(), line["value"])
+        format!(
+            "{} {} {}",
+            &line["time"].as_str().unwrap()[11..],
+            line["kind"].as_str().unwrap(),
+            line["value"]
+        )
     };
     let expected = [
         "01:00:00+01:00 slide \"a\"",
@@ -47,22 +54,36 @@ fn simulate_gives_the_timeline_across_a_change_of_the_clocks() {
         "03:00:00+02:00 brightness 50",
         "04:00:00+02:00 power false",
     ];
-    assert_eq!((code, json.lines().map(line).collect::<Vec<_>>()), (0, expected.map(String::from).to_vec()));
+    assert_eq!(
+        (code, json.lines().map(line).collect::<Vec<_>>()),
+        (0, expected.map(String::from).to_vec())
+    );
     let text = site.command(&span).1;
-    for part in ["1:59:00  66.1%  \"a\"", "1:00:00  33.3%  off", "never plays: \"never\"", " flash writes"] {
+    for part in [
+        "1:59:00  66.1%  \"a\"",
+        "1:00:00  33.3%  off",
+        "never plays: \"never\"",
+        " flash writes",
+    ] {
         assert!(text.contains(part), "{part} in {text}");
     }
 }
 
 #[test]
 fn a_failed_test_shows_its_line_and_both_pictures() {
-    let site = Site::new(HALL, "hall:playlist { bar(2, 'red') } on('x', function() error('broken') end)");
+    let site = Site::new(
+        HALL,
+        "hall:playlist { bar(2, 'red') } on('x', function() error('broken') end)",
+    );
     site.write("tests/a.lua", "test('good', function() expect_picture(sign 'hall', 'RR. ...') end)\ntest('bad', function()\nexpect_picture(sign 'hall', 'GG.')\nend)\ntest('throws', function() emit 'x' end)");
     let (code, text, _) = site.command(&["test"]);
     assert_eq!(code, 1);
-    for part in
-        ["tests/a.lua:3: ", "expected:\n  GG.\n  actual:\n  RR.", "scripts/main.lua:1: broken", "1 passed, 2 failed"]
-    {
+    for part in [
+        "tests/a.lua:3: ",
+        "expected:\n  GG.\n  actual:\n  RR.",
+        "scripts/main.lua:1: broken",
+        "1 passed, 2 failed",
+    ] {
         assert!(text.contains(part), "{part} in {text}");
     }
 }
@@ -80,30 +101,50 @@ fn check_does_the_arithmetic_of_flash_and_links() {
     let warning = |settings: &str, script| Site::new(settings, script).command(&["check"]).2;
     let badge = "driver = 'lcy'\nlink = 'emulator'";
     assert!(
-        warning(badge, "hall:playlist { function(c, now) c:text(now.minute) end }")
-            .contains("only 69 days: 100,000 writes at 1440 a day")
+        warning(
+            badge,
+            "hall:playlist { function(c, now) c:text(now.minute) end }"
+        )
+        .contains("only 69 days: 100,000 writes at 1440 a day")
     );
-    assert!(warning(badge, "cron('*/15 * * * *', function() hall:show 'a' end)").contains("at 192 a day"));
-    assert_eq!(warning(badge, "cron('@hourly', function() hall:show 'a' end)"), "");
+    assert!(
+        warning(badge, "cron('*/15 * * * *', function() hall:show 'a' end)")
+            .contains("at 192 a day")
+    );
+    assert_eq!(
+        warning(badge, "cron('@hourly', function() hall:show 'a' end)"),
+        ""
+    );
     // The budget lets 1,500 of a timer's interrupts through.
     assert!(warning(badge, "every(10, function() hall:show 'a' end)").contains("at 3000 a day"));
     assert!(
-        warning(&format!("{badge}\nflash_budget = 50"), "hall:playlist { function(c, now) c:text(now.minute) end }")
-            .contains("1440 times a day, past its flash_budget of 50, so the sign will lag by up to 1728 s")
+        warning(
+            &format!("{badge}\nflash_budget = 50"),
+            "hall:playlist { function(c, now) c:text(now.minute) end }"
+        )
+        .contains(
+            "1440 times a day, past its flash_budget of 50, so the sign will lag by up to 1728 s"
+        )
     );
     let slow = HALL.replace("'emulator'", "'serial:COM4'\nbaud = 9600");
-    assert!(warning(&slow, "hall:playlist { { fps = 10, draw = bar(1) } }").contains("it changes 10 times a second"));
+    assert!(
+        warning(&slow, "hall:playlist { { fps = 10, draw = bar(1) } }")
+            .contains("it changes 10 times a second")
+    );
 }
 
 #[test]
 fn the_manuals_scripts_load() {
-    for code in
-        manual().iter().flat_map(|page| page.split("```lua\n").skip(1)).map(|rest| rest.split("```").next().unwrap())
+    for code in manual()
+        .iter()
+        .flat_map(|page| page.split("```lua\n").skip(1))
+        .map(|rest| rest.split("```").next().unwrap())
     {
         let site = Site::new(&HALL.replace("32", "48"), "");
         site.write(
             "site.toml",
-            "latitude = 50\nlongitude = 8\n".to_owned() + &fs::read_to_string(site.path("site.toml")).unwrap(),
+            "latitude = 50\nlongitude = 8\n".to_owned()
+                + &fs::read_to_string(site.path("site.toml")).unwrap(),
         );
         site.write("notices.csv", "Message\nHello");
         let is_test = code.starts_with("test(");
@@ -132,26 +173,41 @@ fn the_api_its_definitions_and_the_manual_name_the_same_calls() {
         end
         print('@', '', table.concat(names, ', '))
         members('Sign:', hall) members('Zone:', hall:zone {}) members('Time:', now()) hall:playlist { function(c) members('Canvas:', c) end }");
-    let (log, types, manual) =
-        (site.command(&["check"]).2, include_str!("../../scripts/types/signwright.lua"), manual().concat());
+    let (log, types, manual) = (
+        site.command(&["check"]).2,
+        include_str!("../../scripts/types/signwright.lua"),
+        manual().concat(),
+    );
     let lua = "assert collectgarbage error getmetatable ipairs load next pairs pcall print rawequal rawget rawlen rawset require select setmetatable tonumber tostring type xpcall";
     let mut real = BTreeSet::new();
-    for (prefix, names) in log.lines().filter_map(|line| line.split_once("@\t")?.1.split_once('\t')) {
-        let is_field = |name: &str| prefix.ends_with(':') && types.contains(&format!("---@field {name} "));
-        for name in names
-            .split(", ")
-            .filter(|name| !(is_field(name) || prefix.is_empty() && lua.split(' ').any(|own| own == *name)))
-        {
+    for (prefix, names) in log
+        .lines()
+        .filter_map(|line| line.split_once("@\t")?.1.split_once('\t'))
+    {
+        let is_field =
+            |name: &str| prefix.ends_with(':') && types.contains(&format!("---@field {name} "));
+        for name in names.split(", ").filter(|name| {
+            !(is_field(name) || prefix.is_empty() && lua.split(' ').any(|own| own == *name))
+        }) {
             assert!(
-                [" ", "(", "`"]
+                [" ", "(", "`"].iter().any(|end| ["`", ".", ":"]
                     .iter()
-                    .any(|end| ["`", ".", ":"].iter().any(|start| manual.contains(&format!("{start}{name}{end}")))),
+                    .any(|start| manual.contains(&format!("{start}{name}{end}")))),
                 "{prefix}{name} is not in the manual"
             );
             real.insert(format!("{prefix}{name}"));
         }
     }
-    let defined: BTreeSet<String> =
-        types.lines().filter_map(|line| Some(line.strip_prefix("function ")?.split('(').next()?.to_owned())).collect();
+    let defined: BTreeSet<String> = types
+        .lines()
+        .filter_map(|line| {
+            Some(
+                line.strip_prefix("function ")?
+                    .split('(')
+                    .next()?
+                    .to_owned(),
+            )
+        })
+        .collect();
     assert_eq!(real, defined);
 }

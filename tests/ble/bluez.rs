@@ -35,15 +35,28 @@ impl Device {
         match below {
             "" => {
                 let maker_data = HashMap::from([(0xDF7D_u16, value(self.maker_data.clone()))]);
-                let texts = [("Address", self.address), ("AddressType", "public"), ("Name", self.name)]
-                    .map(|(key, text)| (key, value(text.to_owned())));
-                let unset = ["Paired", "Bonded", "Trusted", "Blocked", "LegacyPairing"].map(|key| (key, value(false)));
-                let state = ["Connected", "ServicesResolved"].map(|key| (key, value(self.connected)));
-                map(texts.into_iter().chain(unset).chain(state).chain([("ManufacturerData", value(maker_data))]))
+                let texts = [
+                    ("Address", self.address),
+                    ("AddressType", "public"),
+                    ("Name", self.name),
+                ]
+                .map(|(key, text)| (key, value(text.to_owned())));
+                let unset = ["Paired", "Bonded", "Trusted", "Blocked", "LegacyPairing"]
+                    .map(|key| (key, value(false)));
+                let state =
+                    ["Connected", "ServicesResolved"].map(|key| (key, value(self.connected)));
+                map(texts
+                    .into_iter()
+                    .chain(unset)
+                    .chain(state)
+                    .chain([("ManufacturerData", value(maker_data))]))
             }
             "/service0001" => map([("UUID", uuid("fff0")), ("Primary", value(true))]),
             _ => {
-                let flags = value(vec!["write-without-response".to_owned(), "notify".to_owned()]);
+                let flags = value(vec![
+                    "write-without-response".to_owned(),
+                    "notify".to_owned(),
+                ]);
                 map([("UUID", uuid("fff1")), ("Flags", flags)]
                     .into_iter()
                     .chain(self.mtu.map(|mtu| ("MTU", value(mtu)))))
@@ -72,7 +85,10 @@ impl Device {
                 Vec::<String>::new(),
             )
         };
-        [call.method_return()].into_iter().chain(self.sign.receive(&bytes).chunks(20).map(notify)).collect()
+        [call.method_return()]
+            .into_iter()
+            .chain(self.sign.receive(&bytes).chunks(20).map(notify))
+            .collect()
     }
 }
 
@@ -81,7 +97,10 @@ fn value(value: impl RefArg + 'static) -> Variant<Box<dyn RefArg>> {
 }
 
 fn map(entries: impl IntoIterator<Item = (&'static str, Variant<Box<dyn RefArg>>)>) -> PropMap {
-    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+    entries
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
 }
 
 fn adapter() -> PropMap {
@@ -99,31 +118,64 @@ fn adapter() -> PropMap {
 }
 
 fn answer(call: &Message, devices: &mut [Device]) -> Vec<Message> {
-    let (path, member, done) = (call.path().unwrap().to_string(), call.member().unwrap(), call.method_return());
+    let (path, member, done) = (
+        call.path().unwrap().to_string(),
+        call.member().unwrap(),
+        call.method_return(),
+    );
     if &*member == "GetManagedObjects" {
         let object = |path: String, interface: &str, properties| {
-            (Path::from(path), HashMap::from([(interface.to_owned(), properties)]))
+            (
+                Path::from(path),
+                HashMap::from([(interface.to_owned(), properties)]),
+            )
         };
-        let objects = devices.iter().map(|device| object(device.path(), "org.bluez.Device1", device.properties("")));
-        return vec![done.append1(
-            objects.chain([object(ADAPTER.into(), "org.bluez.Adapter1", adapter())]).collect::<HashMap<_, _>>(),
-        )];
+        let objects = devices
+            .iter()
+            .map(|device| object(device.path(), "org.bluez.Device1", device.properties("")));
+        return vec![
+            done.append1(
+                objects
+                    .chain([object(ADAPTER.into(), "org.bluez.Adapter1", adapter())])
+                    .collect::<HashMap<_, _>>(),
+            ),
+        ];
     }
-    let Some(device) = devices.iter_mut().find(|device| path.starts_with(&device.path())) else { return vec![done] };
+    let Some(device) = devices
+        .iter_mut()
+        .find(|device| path.starts_with(&device.path()))
+    else {
+        return vec![done];
+    };
     let below = &path[device.path().len()..];
     match &*member {
         "GetAll" => return vec![done.append1(device.properties(below))],
         "Get" => {
-            return vec![done.append1(device.properties(below).remove(call.read2::<&str, &str>().unwrap().1).unwrap())];
+            return vec![
+                done.append1(
+                    device
+                        .properties(below)
+                        .remove(call.read2::<&str, &str>().unwrap().1)
+                        .unwrap(),
+                ),
+            ];
         }
         "Introspect" => {
-            let child = [("", "<node name='service0001'/>"), ("/service0001", "<node name='char0002'/>")]
-                .into_iter()
-                .find(|(parent, _)| *parent == below);
-            return vec![done.append1(format!("<node>{}</node>", child.map_or("", |(_, child)| child)))];
+            let child = [
+                ("", "<node name='service0001'/>"),
+                ("/service0001", "<node name='char0002'/>"),
+            ]
+            .into_iter()
+            .find(|(parent, _)| *parent == below);
+            return vec![done.append1(format!(
+                "<node>{}</node>",
+                child.map_or("", |(_, child)| child)
+            ))];
         }
         "WriteValue" => return device.write(call),
-        "Connect" | "Disconnect" => (device.connected, device.notifying) = (&*member == "Connect", false),
+        "Connect" | "Disconnect" => {
+            (device.connected, device.notifying) = (&*member == "Connect", false)
+        }
         "StartNotify" => device.notifying = true,
         other => panic!("the fake has no {other}"),
     }

@@ -42,7 +42,11 @@ fn sample(source: &RgbaImage, at: (i32, i32), size: (i32, i32)) -> ([i32; 3], i3
     for y in sources(at.1, size.1, source.height()) {
         for x in sources(at.0, size.0, source.width()) {
             let [red, green, blue, alpha] = source.get_pixel(x, y).0.map(i32::from);
-            sums = [sums[0] + red * alpha, sums[1] + green * alpha, sums[2] + blue * alpha];
+            sums = [
+                sums[0] + red * alpha,
+                sums[1] + green * alpha,
+                sums[2] + blue * alpha,
+            ];
             (opacity, count) = (opacity + alpha, count + 1);
         }
     }
@@ -76,7 +80,16 @@ pub struct ImageStyle {
 }
 
 impl ImageStyle {
-    pub const OPTIONS: &[&str] = &["x", "y", "align", "valign", "fit", "dither", "threshold", "invert"];
+    pub const OPTIONS: &[&str] = &[
+        "x",
+        "y",
+        "align",
+        "valign",
+        "fit",
+        "dither",
+        "threshold",
+        "invert",
+    ];
 
     pub fn read(fields: Fields, centred: bool) -> Result<Self, FieldError> {
         let fits = [
@@ -92,11 +105,19 @@ impl ImageStyle {
             ("ordered", Dither::Ordered),
             ("diffusion", Dither::Diffusion),
         ];
-        let usual = if fields.has("x") || fields.has("y") { Fit::None } else { Fit::Shrink };
+        let usual = if fields.has("x") || fields.has("y") {
+            Fit::None
+        } else {
+            Fit::Shrink
+        };
         Ok(Self {
             placement: Placement::read(fields, centred)?,
-            fit: fields.get("fit", |value| value.choice("fit", &fits))?.unwrap_or(usual),
-            dither: fields.get("dither", |value| value.choice("dither", &dithers))?.unwrap_or(Dither::None),
+            fit: fields
+                .get("fit", |value| value.choice("fit", &fits))?
+                .unwrap_or(usual),
+            dither: fields
+                .get("dither", |value| value.choice("dither", &dithers))?
+                .unwrap_or(Dither::None),
             threshold: fields
                 .get("threshold", super::Percent::read)?
                 .map_or(128, |percent| percent.between(1, 255).into()),
@@ -131,9 +152,14 @@ impl ImageStyle {
             Fit::Cover => [by_x.max(by_y); 2],
             Fit::Stretch => [by_x, by_y],
         };
-        let [width, height] =
-            [source_x * scale_x, source_y * scale_y].map(|length| length.round().clamp(1.0, 1e8) as i32);
-        Rect { x: self.placement.x.start(width, size.0), y: self.placement.y.start(height, size.1), width, height }
+        let [width, height] = [source_x * scale_x, source_y * scale_y]
+            .map(|length| length.round().clamp(1.0, 1e8) as i32);
+        Rect {
+            x: self.placement.x.start(width, size.0),
+            y: self.placement.y.start(height, size.1),
+            width,
+            height,
+        }
     }
 
     pub fn draw(&self, image: &Image, frame: usize, canvas: &mut Canvas) {
@@ -144,20 +170,34 @@ impl ImageStyle {
         let mut errors = [(); 2].map(|()| vec![[0; 3]; shown.width as usize + 2]);
         for y in shown.y..shown.y + shown.height {
             for (x, column) in (shown.x..shown.x + shown.width).zip(1..) {
-                let (color, opacity) = sample(source, (x - place.x, y - place.y), (place.width, place.height));
-                let (color, behind) =
-                    (color.map(|level| if self.invert { 255 - level } else { level }), canvas.get(x, y).rgb());
+                let (color, opacity) = sample(
+                    source,
+                    (x - place.x, y - place.y),
+                    (place.width, place.height),
+                );
+                let (color, behind) = (
+                    color.map(|level| if self.invert { 255 - level } else { level }),
+                    canvas.get(x, y).rgb(),
+                );
                 // An LED that is only on or off cannot blend, unless it is dithered.
-                let opacity =
-                    if palette == Palette::Full || self.dither != Dither::None { opacity } else { opacity / 128 * 255 };
+                let opacity = if palette == Palette::Full || self.dither != Dither::None {
+                    opacity
+                } else {
+                    opacity / 128 * 255
+                };
                 if opacity == 0 {
                     continue;
                 }
-                let blended = [0, 1, 2].map(|at| (color[at] * opacity + i32::from(behind[at]) * (255 - opacity)) / 255);
+                let blended = [0, 1, 2].map(|at| {
+                    (color[at] * opacity + i32::from(behind[at]) * (255 - opacity)) / 255
+                });
                 let wanted = palette.channels(blended);
                 let wanted = [0, 1, 2].map(|at| wanted[at] + errors[0][column][at] / 16);
-                let bias =
-                    if self.dither == Dither::Ordered { BAYER[y as usize % 4][x as usize % 4] * 16 - 120 } else { 0 };
+                let bias = if self.dither == Dither::Ordered {
+                    BAYER[y as usize % 4][x as usize % 4] * 16 - 120
+                } else {
+                    0
+                };
                 let level = |level: i32| {
                     if palette == Palette::Full {
                         level.clamp(0, 255) as u8
@@ -168,10 +208,15 @@ impl ImageStyle {
                 let levels = wanted.map(level);
                 canvas.set(x, y, palette.threshold(Color(levels)));
                 if self.dither == Dither::Diffusion {
-                    for (row, column, share) in
-                        [(0, column + 1, 7), (1, column - 1, 3), (1, column, 5), (1, column + 1, 1)]
-                    {
-                        (0..3).for_each(|at| errors[row][column][at] += (wanted[at] - i32::from(levels[at])) * share);
+                    for (row, column, share) in [
+                        (0, column + 1, 7),
+                        (1, column - 1, 3),
+                        (1, column, 5),
+                        (1, column + 1, 1),
+                    ] {
+                        (0..3).for_each(|at| {
+                            errors[row][column][at] += (wanted[at] - i32::from(levels[at])) * share
+                        });
                     }
                 }
             }

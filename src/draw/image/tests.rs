@@ -14,11 +14,21 @@ fn draw(image: &Image, frame: usize, option: (&str, Value)) -> impl FnOnce(&mut 
 }
 
 fn file(name: &str) -> Image {
-    Image::decode(&std::fs::read(format!("{}/tests/images/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()).unwrap()
+    Image::decode(
+        &std::fs::read(format!(
+            "{}/tests/images/{name}",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+        .unwrap(),
+    )
+    .unwrap()
 }
 
 fn flat(width: u32, height: u32, rgba: [u8; 4]) -> Image {
-    Image(vec![(RgbaImage::from_pixel(width, height, image::Rgba(rgba)), Duration::from_secs(1))])
+    Image(vec![(
+        RgbaImage::from_pixel(width, height, image::Rgba(rgba)),
+        Duration::from_secs(1),
+    )])
 }
 
 #[test]
@@ -31,15 +41,28 @@ fn each_fit_scales_as_named() {
         ("RRRGGG", "RG", "stretch"),
         ("GY", "RGYR", "none"),
     ] {
-        assert_draws(picture, draw(&Image::decode(&png(source)).unwrap(), 0, ("fit", fit.into())));
+        assert_draws(
+            picture,
+            draw(
+                &Image::decode(&png(source)).unwrap(),
+                0,
+                ("fit", fit.into()),
+            ),
+        );
     }
 }
 
 // tests/images/README.md says what each file holds.
 #[test]
 fn a_jpeg_is_turned_upright_and_a_one_bit_bmp_can_be_inverted() {
-    assert_draws("R G", draw(&file("turned.jpg"), 0, ("fit", "contain".into())));
-    assert_draws("Y.. YY.", draw(&file("logo.bmp"), 0, ("invert", Value::Bool(true))));
+    assert_draws(
+        "R G",
+        draw(&file("turned.jpg"), 0, ("fit", "contain".into())),
+    );
+    assert_draws(
+        "Y.. YY.",
+        draw(&file("logo.bmp"), 0, ("invert", Value::Bool(true))),
+    );
 }
 
 #[test]
@@ -50,7 +73,15 @@ fn a_gif_keeps_its_disposal_transparency_and_delays() {
     }
     let at = |millis| gif.frame_at(Duration::from_millis(millis));
     let left = |millis| Some(Duration::from_millis(millis));
-    assert_eq!([at(0), at(250), at(750), at(1200)], [(0, left(200)), (1, left(450)), (2, left(50)), (0, left(100))]);
+    assert_eq!(
+        [at(0), at(250), at(750), at(1200)],
+        [
+            (0, left(200)),
+            (1, left(450)),
+            (2, left(50)),
+            (0, left(100))
+        ]
+    );
 }
 
 #[test]
@@ -61,7 +92,14 @@ fn a_jt_file_is_planes_or_bytes_column_by_column() {
     assert_draws("R. .G", draw(&animation, 0, ("fit", "none".into())));
     assert_draws(".. .Y", draw(&animation, 1, ("fit", "none".into())));
     let bytes = r#"[{"dataType": 1, "data": {"graffitiType": 2, "pixelWidth": 1, "pixelHeight": 2, "graffitiData": [255, 0, 0, 0, 255, 0]}}]"#;
-    assert_draws("R G", draw(&Image::decode(bytes.as_bytes()).unwrap(), 0, ("fit", "none".into())));
+    assert_draws(
+        "R G",
+        draw(
+            &Image::decode(bytes.as_bytes()).unwrap(),
+            0,
+            ("fit", "none".into()),
+        ),
+    );
     assert!(
         Image::decode(bytes.replace(", 0]", "]").as_bytes())
             .err()
@@ -74,17 +112,34 @@ fn a_jt_file_is_planes_or_bytes_column_by_column() {
 fn dithering_lights_a_share_of_the_pixels() {
     let lit = |level, option| {
         let mut frame = Frame::new(32, 32);
-        draw(&flat(32, 32, [level, level, level, 255]), 0, option)(&mut Canvas::whole(&mut frame, Palette::Mono));
+        draw(&flat(32, 32, [level, level, level, 255]), 0, option)(&mut Canvas::whole(
+            &mut frame,
+            Palette::Mono,
+        ));
         frame.to_string().matches('R').count()
     };
     assert_eq!(
-        [lit(64, ("dither", "none".into())), lit(64, ("threshold", 20.into())), lit(64, ("dither", "ordered".into()))],
+        [
+            lit(64, ("dither", "none".into())),
+            lit(64, ("threshold", 20.into())),
+            lit(64, ("dither", "ordered".into()))
+        ],
         [0, 1024, 256]
     );
     assert!((240..=264).contains(&lit(64, ("dither", "diffusion".into()))));
     for dither in ["ordered", "diffusion"] {
-        assert_eq!([0, 255].map(|level| lit(level, ("dither", dither.into()))), [0, 1024]);
-        assert_draws("RGY. .YGR", draw(&Image::decode(&png("RGY. .YGR")).unwrap(), 0, ("dither", dither.into())));
+        assert_eq!(
+            [0, 255].map(|level| lit(level, ("dither", dither.into()))),
+            [0, 1024]
+        );
+        assert_draws(
+            "RGY. .YGR",
+            draw(
+                &Image::decode(&png("RGY. .YGR")).unwrap(),
+                0,
+                ("dither", dither.into()),
+            ),
+        );
     }
 }
 
@@ -99,7 +154,10 @@ fn alpha_blends_on_a_full_colour_sign_and_is_all_or_nothing_elsewhere() {
     };
     // A quarter of red's 31 steps, and three quarters of green's 63.
     assert_eq!(over_green(64, Palette::Full), 8 << 11 | 47 << 5);
-    assert_eq!([64, 200].map(|alpha| over_green(alpha, Palette::RedGreen)), [0x07E0, 0xF800]);
+    assert_eq!(
+        [64, 200].map(|alpha| over_green(alpha, Palette::RedGreen)),
+        [0x07E0, 0xF800]
+    );
 }
 
 #[test]
@@ -110,6 +168,9 @@ fn what_is_damaged_or_too_large_is_refused() {
         error(b"GIF89a\xFF\xFF\xFF\xFF\x80\0\0\0\0\0\0\0\0,\0\0\0\0\x01\0\x01\0\0\x02\x02D\x01\0;")
             .contains("65535x65535")
     );
-    assert_eq!(error(b"RIFF\0\0\0\0WEBPVP8 "), "this is a WEBP image; save it as PNG");
+    assert_eq!(
+        error(b"RIFF\0\0\0\0WEBPVP8 "),
+        "this is a WEBP image; save it as PNG"
+    );
     assert_eq!(error(b""), "this is not a PNG, JPEG, BMP, GIF or .jt image");
 }

@@ -58,7 +58,9 @@ fn strokes(character: char) -> Option<&'static str> {
 /// Whether `text` is a number, a time or a ticket, such as "A12".
 pub fn suits(text: &str) -> bool {
     let letters = text.chars().filter(char::is_ascii_uppercase).count();
-    text.chars().all(|c| strokes(c).is_some()) && text.contains(|c: char| c.is_ascii_digit()) && letters <= 2
+    text.chars().all(|c| strokes(c).is_some())
+        && text.contains(|c: char| c.is_ascii_digit())
+        && letters <= 2
 }
 
 fn thickness(height: i32, width: i32) -> i32 {
@@ -67,7 +69,11 @@ fn thickness(height: i32, width: i32) -> i32 {
 
 fn ink_width(character: char, height: i32, width: i32) -> i32 {
     // A colon, a point and a space are alike, so that a blinking colon moves nothing.
-    if ":. ".contains(character) { thickness(height, width) } else { width }
+    if ":. ".contains(character) {
+        thickness(height, width)
+    } else {
+        width
+    }
 }
 
 pub fn gap(height: i32, width: i32) -> i32 {
@@ -77,11 +83,16 @@ pub fn gap(height: i32, width: i32) -> i32 {
 /// The largest in which `text` fits the box. Its size depends on how many digits there are, not on which.
 pub fn fitting(text: &str, (room, most_height): (i32, i32)) -> Font {
     let length = |height, width| {
-        text.chars().map(|c| ink_width(c, height, width) + gap(height, width)).sum::<i32>() - gap(height, width)
+        text.chars()
+            .map(|c| ink_width(c, height, width) + gap(height, width))
+            .sum::<i32>()
+            - gap(height, width)
     };
-    let sizes = (5..=most_height.min(256))
-        .rev()
-        .flat_map(|height| (height * 4 / 10..=(height * 6 + 5) / 10).rev().map(move |width| (height, width)));
+    let sizes = (5..=most_height.min(256)).rev().flat_map(|height| {
+        (height * 4 / 10..=(height * 6 + 5) / 10)
+            .rev()
+            .map(move |width| (height, width))
+    });
     let (height, width) = sizes
         .filter(|(_, width)| *width >= 3)
         .find(|(height, width)| length(*height, *width) <= room)
@@ -98,28 +109,54 @@ pub fn glyph(character: char, height: i32, width: i32) -> Option<Glyph> {
         if kept.len() >= MOST_KEPT {
             kept.clear();
         }
-        kept.entry((character, height, width)).or_insert_with(|| draw(character, height, width)).clone()
+        kept.entry((character, height, width))
+            .or_insert_with(|| draw(character, height, width))
+            .clone()
     })
 }
 
 fn draw(character: char, height: i32, full_width: i32) -> Option<Glyph> {
-    let (pen, width) = (thickness(height, full_width), ink_width(character, height, full_width));
+    let (pen, width) = (
+        thickness(height, full_width),
+        ink_width(character, height, full_width),
+    );
     let (right, bottom) = (full_width - pen, height - pen);
     let corner = (right.min(bottom / 2) + 1) / 4;
     let (columns, middle) = ([0, corner, right / 2, right - corner, right], bottom / 2);
-    let rows =
-        [0, corner, bottom / 4, middle - corner, middle, middle + corner, bottom - bottom / 4, bottom - corner, bottom];
-    let point =
-        |text: &str| (columns[usize::from(text.as_bytes()[0] - b'0')], rows[usize::from(text.as_bytes()[1] - b'0')]);
+    let rows = [
+        0,
+        corner,
+        bottom / 4,
+        middle - corner,
+        middle,
+        middle + corner,
+        bottom - bottom / 4,
+        bottom - corner,
+        bottom,
+    ];
+    let point = |text: &str| {
+        (
+            columns[usize::from(text.as_bytes()[0] - b'0')],
+            rows[usize::from(text.as_bytes()[1] - b'0')],
+        )
+    };
     let mut lit = vec![false; (width * height) as usize];
-    for points in strokes(character)?.split('|').map(|stroke| stroke.split_whitespace().map(point).collect::<Vec<_>>())
+    for points in strokes(character)?
+        .split('|')
+        .map(|stroke| stroke.split_whitespace().map(point).collect::<Vec<_>>())
     {
-        for (from, to) in points.iter().zip(points.iter().skip(1).chain(points.last())) {
+        for (from, to) in points
+            .iter()
+            .zip(points.iter().skip(1).chain(points.last()))
+        {
             let steps = (to.0 - from.0).abs().max((to.1 - from.1).abs()).max(1);
             for step in 0..=steps {
-                let along = |from: i32, to: i32| from + ((to - from) * step * 2 + steps).div_euclid(2 * steps);
+                let along = |from: i32, to: i32| {
+                    from + ((to - from) * step * 2 + steps).div_euclid(2 * steps)
+                };
                 let (x, y) = (along(from.0, to.0), along(from.1, to.1));
-                (y..y + pen).for_each(|y| lit[(y * width + x) as usize..][..pen as usize].fill(true));
+                (y..y + pen)
+                    .for_each(|y| lit[(y * width + x) as usize..][..pen as usize].fill(true));
             }
         }
     }

@@ -14,8 +14,17 @@ macro_rules! bundled {
 }
 
 /// Smallest first.
-static NAMED: [(&str, Packed); 9] =
-    bundled!("4x6", "5x7", "6x10", "6x12", "8x16", "8x16-bold", "10x20", "12x24", "16x32");
+static NAMED: [(&str, Packed); 9] = bundled!(
+    "4x6",
+    "5x7",
+    "6x10",
+    "6x12",
+    "8x16",
+    "8x16-bold",
+    "10x20",
+    "12x24",
+    "16x32"
+);
 static ONLY_FALLBACK: [(&str, Packed); 1] = bundled!("cjk-24");
 
 #[derive(Clone)]
@@ -41,9 +50,24 @@ pub struct Glyph {
 
 impl Glyph {
     pub fn from_fn(width: i32, height: i32, top: i32, is_lit: impl Fn(i32, i32) -> bool) -> Self {
-        let byte = |(x, y)| (0..8).fold(0, |byte, bit| byte << 1 | u8::from(x + bit < width && is_lit(x + bit, y)));
-        let bits = (0..height).flat_map(|y| (0..width).step_by(8).map(move |x| (x, y))).map(byte).collect();
-        Self { advance: width, left: 0, top, width, height, scale: 1, bits: Bits::Shared(bits) }
+        let byte = |(x, y)| {
+            (0..8).fold(0, |byte, bit| {
+                byte << 1 | u8::from(x + bit < width && is_lit(x + bit, y))
+            })
+        };
+        let bits = (0..height)
+            .flat_map(|y| (0..width).step_by(8).map(move |x| (x, y)))
+            .map(byte)
+            .collect();
+        Self {
+            advance: width,
+            left: 0,
+            top,
+            width,
+            height,
+            scale: 1,
+            bits: Bits::Shared(bits),
+        }
     }
 
     /// Each row's bytes.
@@ -75,14 +99,20 @@ impl Glyph {
         static MASKS: [[u16; 8]; 256] = {
             let (mut masks, mut at) = ([[0; 8]; 256], 0);
             while at < 8 * 256 {
-                masks[at / 8][at % 8] = if (at / 8) >> (7 - at % 8) & 1 == 1 { u16::MAX } else { 0 };
+                masks[at / 8][at % 8] = if (at / 8) >> (7 - at % 8) & 1 == 1 {
+                    u16::MAX
+                } else {
+                    0
+                };
                 at += 1;
             }
             masks
         };
-        let (Bits::Static(bytes), ..=8, true) =
-            (&self.bits, self.width, pixels.len() >= stride * self.height as usize + 8)
-        else {
+        let (Bits::Static(bytes), ..=8, true) = (
+            &self.bits,
+            self.width,
+            pixels.len() >= stride * self.height as usize + 8,
+        ) else {
             return self.for_each_dot(|x, y| pixels[y as usize * stride + x as usize] = ink);
         };
         // Eight pixels at a time with no branch, which becomes vector code. Those past its width stay as they are.
@@ -96,8 +126,16 @@ impl Glyph {
 
     /// How far its ink reaches above and below the baseline.
     pub fn ink(&self) -> Option<(i32, i32)> {
-        let lit = || self.rows().zip(0..).filter(|(row, _)| row.iter().any(|byte| *byte != 0)).map(|(_, y)| y);
-        Some((self.top - lit().next()? * self.scale, (lit().last()? + 1) * self.scale - self.top))
+        let lit = || {
+            self.rows()
+                .zip(0..)
+                .filter(|(row, _)| row.iter().any(|byte| *byte != 0))
+                .map(|(_, y)| y)
+        };
+        Some((
+            self.top - lit().next()? * self.scale,
+            (lit().last()? + 1) * self.scale - self.top,
+        ))
     }
 }
 
@@ -105,7 +143,10 @@ impl Glyph {
 pub struct Packed(&'static [u8]);
 
 fn number(bytes: &[u8]) -> usize {
-    bytes.iter().rev().fold(0, |sum, byte| sum << 8 | usize::from(*byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |sum, byte| sum << 8 | usize::from(*byte))
 }
 
 impl Packed {
@@ -116,7 +157,9 @@ impl Packed {
     /// The width of its printable ASCII and their bitmaps, if it has them all in one run.
     pub fn ascii(self) -> Option<(i32, &'static [u8])> {
         let (runs, bitmaps) = self.parts();
-        let run = runs.first().filter(|run| number(&run[..4]) == 0x20 && number(&run[8..10]) >= 95)?;
+        let run = runs
+            .first()
+            .filter(|run| number(&run[..4]) == 0x20 && number(&run[8..10]) >= 95)?;
         Some((number(&run[10..]) as i32, &bitmaps[number(&run[4..8])..]))
     }
 
@@ -128,8 +171,14 @@ impl Packed {
     fn glyph(self, character: char) -> Option<Glyph> {
         let (runs, bitmaps) = self.parts();
         // ASCII, if the font has it, is the first run.
-        let runs = if character.is_ascii() { &runs[..1] } else { runs };
-        let run = &runs[runs.partition_point(|run| number(&run[..4]) <= character as usize).checked_sub(1)?];
+        let runs = if character.is_ascii() {
+            &runs[..1]
+        } else {
+            runs
+        };
+        let run = &runs[runs
+            .partition_point(|run| number(&run[..4]) <= character as usize)
+            .checked_sub(1)?];
         let (index, width) = (character as usize - number(&run[..4]), number(&run[10..]));
         let size = width.div_ceil(8) * self.height() as usize;
         (index < number(&run[8..10])).then(|| {
@@ -161,7 +210,10 @@ impl Font {
     }
 
     pub fn bundled(name: &str) -> Option<Self> {
-        NAMED.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, font)| Self::Packed(*font))
+        NAMED
+            .iter()
+            .find(|(known, _)| known.eq_ignore_ascii_case(name))
+            .map(|(_, font)| Self::Packed(*font))
     }
 
     pub fn smallest_first() -> impl DoubleEndedIterator<Item = Self> {
@@ -170,7 +222,9 @@ impl Font {
 
     /// The tallest bundled font within `height`, or else the smallest.
     pub fn tallest_within(height: i32) -> Self {
-        Self::smallest_first().rfind(|font| font.height() <= height).unwrap_or(Self::Packed(NAMED[0].1))
+        Self::smallest_first()
+            .rfind(|font| font.height() <= height)
+            .unwrap_or(Self::Packed(NAMED[0].1))
     }
 
     /// Unifont, in cells of 8 or 16 by 16.
@@ -206,7 +260,10 @@ impl Font {
     }
 
     fn fallback(&self, character: char) -> Option<Glyph> {
-        let candidates = NAMED.iter().chain(&ONLY_FALLBACK).filter_map(|(_, font)| font.glyph(character));
+        let candidates = NAMED
+            .iter()
+            .chain(&ONLY_FALLBACK)
+            .filter_map(|(_, font)| font.glyph(character));
         let room = self.height();
         // An enlarged glyph is coarse, so it must be a good deal larger to win.
         let merit = |glyph: &Glyph| match room / glyph.height {
@@ -229,7 +286,9 @@ impl Font {
         let (width, height) = ((self.height() / 2).max(4) - 1, self.ascent());
         Glyph {
             advance: width + 1,
-            ..Glyph::from_fn(width, height, height, |x, y| x % (width - 1) == 0 || y % (height - 1).max(1) == 0)
+            ..Glyph::from_fn(width, height, height, |x, y| {
+                x % (width - 1) == 0 || y % (height - 1).max(1) == 0
+            })
         }
     }
 }
@@ -247,12 +306,16 @@ mod tests {
         let codes = (0xB0..=0xF7)
             .flat_map(|lead| (0xA1..=0xFE).map(move |trail| [lead, trail]))
             .filter(|code| !matches!(code, [0xD7, 0xFA..=0xFE]));
-        let hanzi: String = codes.map(|code| encoding_rs::GBK.decode(&code).0.into_owned()).collect();
+        let hanzi: String = codes
+            .map(|code| encoding_rs::GBK.decode(&code).0.into_owned())
+            .collect();
         assert_eq!(hanzi.chars().count(), 6763);
         for (name, size) in [("6x12", 12), ("8x16-bold", 16), ("12x24", 24)] {
             let font = Font::bundled(name).unwrap();
             assert!(hanzi.chars().all(|c| {
-                font.glyph(c).is_some_and(|glyph| (glyph.height, glyph.scale) == (size, 1) && glyph.ink().is_some())
+                font.glyph(c).is_some_and(|glyph| {
+                    (glyph.height, glyph.scale) == (size, 1) && glyph.ink().is_some()
+                })
             }));
         }
     }
@@ -265,7 +328,10 @@ mod tests {
                     .chars()
                     .all(|c| font.glyph(c).is_some_and(|glyph| glyph.ink().is_some()))
             );
-            assert!(('0'..='9').all(|c| font.glyph(c).unwrap().advance == font.glyph('0').unwrap().advance));
+            assert!(
+                ('0'..='9')
+                    .all(|c| font.glyph(c).unwrap().advance == font.glyph('0').unwrap().advance)
+            );
         }
     }
 }

@@ -13,12 +13,18 @@ fn write(text: &str, options: &[(&str, Value)]) -> impl FnOnce(&mut Canvas) {
 
 fn slide(text: &str, options: &[(&str, Value)], (width, height): (usize, usize)) -> Page {
     let blank = Page::still(Arc::new(Frame::new(width, height)), Duration::from_secs(1));
-    TextStyle::of(options, true).unwrap().slide(&Text::plain(text), blank, Palette::Mono).unwrap().0
+    TextStyle::of(options, true)
+        .unwrap()
+        .slide(&Text::plain(text), blank, Palette::Mono)
+        .unwrap()
+        .0
 }
 
 /// The width and height of what is lit.
 fn ink(frame: &Frame) -> (i32, i32) {
-    frame.difference(&Frame::new(frame.width(), frame.height())).map_or((0, 0), |lit| (lit.width, lit.height))
+    frame
+        .difference(&Frame::new(frame.width(), frame.height()))
+        .map_or((0, 0), |lit| (lit.width, lit.height))
 }
 
 // Glyph shapes in these pictures are those of misc-fixed's 4x6.bdf.
@@ -54,7 +60,15 @@ fn scale_multiplies_pixels_and_the_edge_clips() {
                    RRRRR.";
     assert_draws(
         picture,
-        write("H", &[("font", "4x6".into()), ("scale", 2.into()), ("x", (-1).into()), ("y", 0.into())]),
+        write(
+            "H",
+            &[
+                ("font", "4x6".into()),
+                ("scale", 2.into()),
+                ("x", (-1).into()),
+                ("y", 0.into()),
+            ],
+        ),
     );
 }
 
@@ -66,11 +80,20 @@ fn spans_have_their_own_colours_and_spacing_lies_between_letters() {
                    R.R....G..
                    R.R...GGG.
                    ..........";
-    let text =
-        Text::read(&Value::List(vec!["H".into(), Value::map([("text", "i".into()), ("color", "green".into())])]))
-            .unwrap();
-    let style =
-        TextStyle::of(&[("font", "4x6".into()), ("spacing", 2.into()), ("align", "right".into())], false).unwrap();
+    let text = Text::read(&Value::List(vec![
+        "H".into(),
+        Value::map([("text", "i".into()), ("color", "green".into())]),
+    ]))
+    .unwrap();
+    let style = TextStyle::of(
+        &[
+            ("font", "4x6".into()),
+            ("spacing", 2.into()),
+            ("align", "right".into()),
+        ],
+        false,
+    )
+    .unwrap();
     assert_draws(picture, |canvas| drop(style.draw(&text, canvas)));
 }
 
@@ -93,12 +116,26 @@ fn full_height_digits_fill_their_box() {
                    R...R...R
                    RRR...RRR";
     assert_draws(picture, write("2:9", &[("font", "digits".into())]));
-    for (size, least) in [((48, 12), 10), ((64, 16), 14), ((128, 32), 30), ((256, 64), 62)] {
+    for (size, least) in [
+        ((48, 12), 10),
+        ((64, 16), 14),
+        ((128, 32), 30),
+        ((256, 64), 62),
+    ] {
         let clocks = ["00:00", "11:11", "23:58"].map(|time| slide(time, &[], size));
         assert!(
-            clocks.iter().all(|page| ink(&page.picture) == ink(&clocks[0].picture) && page.motion == Motion::Still)
+            clocks
+                .iter()
+                .all(|page| ink(&page.picture) == ink(&clocks[0].picture)
+                    && page.motion == Motion::Still)
         );
-        assert_eq!([ink(&clocks[0].picture).1, ink(&slide("A12", &[], size).picture).1], [least; 2]);
+        assert_eq!(
+            [
+                ink(&clocks[0].picture).1,
+                ink(&slide("A12", &[], size).picture).1
+            ],
+            [least; 2]
+        );
     }
 }
 
@@ -106,12 +143,21 @@ fn full_height_digits_fill_their_box() {
 fn the_largest_font_that_fits_is_chosen() {
     let measure = |text, wrap, (width, height)| {
         let style = TextStyle::of(&[("wrap", Value::Bool(wrap))], false).unwrap();
-        style.measure(&Text::plain(text), &Canvas::whole(&mut Frame::new(width, height), Palette::Mono))
+        style.measure(
+            &Text::plain(text),
+            &Canvas::whole(&mut Frame::new(width, height), Palette::Mono),
+        )
     };
     assert_eq!(measure("Welcome!", false, (128, 32)), (8 * 16, 32));
     assert_eq!(measure("Welcome!", false, (256, 64)), (8 * 32, 64));
-    assert_eq!(measure("Fresh bread every morning", false, (128, 32)), (25 * 5, 7));
-    assert_eq!(measure("Fresh bread every morning", true, (128, 32)), (13 * 8, 2 * 16));
+    assert_eq!(
+        measure("Fresh bread every morning", false, (128, 32)),
+        (25 * 5, 7)
+    );
+    assert_eq!(
+        measure("Fresh bread every morning", true, (128, 32)),
+        (13 * 8, 2 * 16)
+    );
     assert_eq!(measure("欢迎光临", false, (128, 32)), (4 * 32, 32));
 }
 
@@ -128,7 +174,9 @@ fn no_sign_clips_tails_accents_or_ideographs() {
             );
             let mut dots = 0;
             for letter in layout.lines.iter().flat_map(|line| &line.letters) {
-                letter.glyph.for_each_dot(|_, _| dots += (letter.glyph.scale * layout.setting.scale).pow(2));
+                letter.glyph.for_each_dot(|_, _| {
+                    dots += (letter.glyph.scale * layout.setting.scale).pow(2)
+                });
             }
             assert_eq!(lit(&page.picture), dots as usize, "{text} on {size:?}");
         }
@@ -143,20 +191,43 @@ fn a_slide_that_does_not_fit_becomes_a_strip() {
     };
     let font = || ("font", "6x10".into());
     assert_eq!(shape("abcdefghij", &[font()]), (Motion::Still, 64, 16));
-    assert_eq!(shape("abcdefghij a", &[font()]), (Motion::Scroll(Way::Left), 72, 16));
-    assert_eq!(shape("abcdefghij a", &[font(), ("wrap", Value::Bool(true))]), (Motion::Scroll(Way::Up), 64, 20));
-    assert_eq!(shape("abcdefghij a", &[font(), ("ellipsis", Value::Bool(true))]), (Motion::Still, 64, 16));
-    assert_eq!(shape("abcdefghij a", &[]), (Motion::Scroll(Way::Left), 12 * 8, 16));
-    assert_eq!(shape("אבגדהוזחטי כ", &[font()]), (Motion::Scroll(Way::Right), 72, 16));
+    assert_eq!(
+        shape("abcdefghij a", &[font()]),
+        (Motion::Scroll(Way::Left), 72, 16)
+    );
+    assert_eq!(
+        shape("abcdefghij a", &[font(), ("wrap", Value::Bool(true))]),
+        (Motion::Scroll(Way::Up), 64, 20)
+    );
+    assert_eq!(
+        shape("abcdefghij a", &[font(), ("ellipsis", Value::Bool(true))]),
+        (Motion::Still, 64, 16)
+    );
+    assert_eq!(
+        shape("abcdefghij a", &[]),
+        (Motion::Scroll(Way::Left), 12 * 8, 16)
+    );
+    assert_eq!(
+        shape("אבגדהוזחטי כ", &[font()]),
+        (Motion::Scroll(Way::Right), 72, 16)
+    );
 }
 
 fn in_file(bytes: &[u8], text: &str, size: Option<i64>) -> impl FnOnce(&mut Canvas) {
     let file = FontFile::decode(bytes.to_vec()).unwrap();
     let options = Value::Map(
-        [("font".into(), "a.font".into())].into_iter().chain(size.map(|size| ("size".into(), size.into()))).collect(),
+        [("font".into(), "a.font".into())]
+            .into_iter()
+            .chain(size.map(|size| ("size".into(), size.into())))
+            .collect(),
     );
-    let (text, style) =
-        (Text::plain(text), TextStyle::read(Fields::any(&options).unwrap(), false, &|_, size| file.at(size)).unwrap());
+    let (text, style) = (
+        Text::plain(text),
+        TextStyle::read(Fields::any(&options).unwrap(), false, &|_, size| {
+            file.at(size)
+        })
+        .unwrap(),
+    );
     move |canvas| drop(style.draw(&text, canvas))
 }
 
@@ -171,7 +242,10 @@ fn a_bdf_font_keeps_its_offsets_and_gets_digits_of_one_width() {
                    .R..R.R....
                    .R..RRR..R.
                    .........R.";
-    let utf16: Vec<u8> = format!("\u{FEFF}{BDF}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = format!("\u{FEFF}{BDF}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     for bytes in [BDF.as_bytes(), BDF.replace('\n', "").as_bytes(), &utf16] {
         assert_draws(picture, in_file(bytes, "10у", None));
     }
@@ -180,10 +254,14 @@ fn a_bdf_font_keeps_its_offsets_and_gets_digits_of_one_width() {
 #[test]
 fn a_pixel_font_in_outlines_is_crisp_at_its_size() {
     // tests/fonts/README.md draws its one glyph.
-    for bytes in
-        [&include_bytes!("../../../tests/fonts/steps.ttf")[..], include_bytes!("../../../tests/fonts/steps.otf")]
-    {
-        assert_draws("R...R... RR..RR.. R.R.R.R. ........", in_file(bytes, "AA", Some(4)));
+    for bytes in [
+        &include_bytes!("../../../tests/fonts/steps.ttf")[..],
+        include_bytes!("../../../tests/fonts/steps.otf"),
+    ] {
+        assert_draws(
+            "R...R... RR..RR.. R.R.R.R. ........",
+            in_file(bytes, "AA", Some(4)),
+        );
     }
 }
 
@@ -197,12 +275,18 @@ fn a_damaged_font_is_an_error_or_draws_without_panic() {
             .starts_with("line 8: BBX is malformed")
     );
     assert!(FontFile::decode(BDF.as_bytes()[..150].into()).is_err());
-    for whole in [BDF.as_bytes(), include_bytes!("../../../tests/fonts/steps.ttf")] {
+    for whole in [
+        BDF.as_bytes(),
+        include_bytes!("../../../tests/fonts/steps.ttf"),
+    ] {
         for _ in 0..500 {
             let mut bytes = whole.to_vec();
             bytes[random.usize(..whole.len())] = [b'-', b'9', 0, 255, 127][random.usize(..5)];
             if FontFile::decode(bytes.clone()).is_ok() {
-                in_file(&bytes, "A10у😀", None)(&mut Canvas::whole(&mut Frame::new(32, 16), Palette::Mono));
+                in_file(&bytes, "A10у😀", None)(&mut Canvas::whole(
+                    &mut Frame::new(32, 16),
+                    Palette::Mono,
+                ));
             }
         }
     }

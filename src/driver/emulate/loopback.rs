@@ -19,9 +19,18 @@ impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Direct<F> {
         self.now
     }
 
-    fn exchange(&mut self, request: &[u8], _: Duration, listen: &mut dyn FnMut(&[u8]) -> bool) -> io::Result<Heard> {
+    fn exchange(
+        &mut self,
+        request: &[u8],
+        _: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
         let reply = (self.answer)(request, self.now.steady);
-        Ok(if !reply.is_empty() && listen(&reply) { Heard::Reply } else { Heard::Nothing })
+        Ok(if !reply.is_empty() && listen(&reply) {
+            Heard::Reply
+        } else {
+            Heard::Nothing
+        })
     }
 
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {

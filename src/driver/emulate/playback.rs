@@ -17,7 +17,10 @@ pub struct Entrance {
 
 impl Entrance {
     pub fn new(effect: Effect, pace: Duration) -> Self {
-        Self { way: effect.way(), pace }
+        Self {
+            way: effect.way(),
+            pace,
+        }
     }
 
     pub fn length(self, screen: &Frame) -> Duration {
@@ -26,7 +29,10 @@ impl Entrance {
 
     pub fn frame(self, from: &Frame, to: &Frame, elapsed: Duration) -> Frame {
         let moving = self.way.filter(|_| elapsed < self.length(to));
-        moving.map_or_else(|| to.clone(), |way| way.push(from, to, elapsed.div_duration_f64(self.pace) as i32))
+        moving.map_or_else(
+            || to.clone(),
+            |way| way.push(from, to, elapsed.div_duration_f64(self.pace) as i32),
+        )
     }
 }
 
@@ -48,9 +54,14 @@ pub fn length(shots: &[Shot]) -> Duration {
 
 /// What is on after `elapsed` of playing `shots` round and round.
 pub fn frame(shots: &[Shot], elapsed: Duration) -> Option<Frame> {
-    let mut into = Duration::from_nanos(elapsed.as_nanos().checked_rem(length(shots).as_nanos())? as u64);
+    let mut into =
+        Duration::from_nanos(elapsed.as_nanos().checked_rem(length(shots).as_nanos())? as u64);
     let dark = Frame::new(shots[0].frame.width(), shots[0].frame.height());
-    let mut before = if into == elapsed { &dark } else { &shots.last()?.frame };
+    let mut before = if into == elapsed {
+        &dark
+    } else {
+        &shots.last()?.frame
+    };
     for shot in shots {
         if into < shot.length() {
             return Some(shot.entrance.frame(before, &shot.frame, into));

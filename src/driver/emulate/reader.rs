@@ -13,7 +13,10 @@ pub struct Bytes<'a>(pub &'a [u8]);
 impl Bytes<'_> {
     fn number(&mut self, size: usize) -> Result<usize, Refusal> {
         let bytes = self.0.split_off(..size).ok_or("the command is cut short")?;
-        Ok(bytes.iter().rev().fold(0, |sum, byte| sum << 8 | usize::from(*byte)))
+        Ok(bytes
+            .iter()
+            .rev()
+            .fold(0, |sum, byte| sum << 8 | usize::from(*byte)))
     }
 
     pub fn byte(&mut self) -> Result<usize, Refusal> {
@@ -43,6 +46,9 @@ impl RefusalLog {
     }
 
     pub fn facts(&self) -> [(&'static str, String); 2] {
-        [("refusals", self.0.to_string()), ("last refusal", self.1.into())]
+        [
+            ("refusals", self.0.to_string()),
+            ("last refusal", self.1.into()),
+        ]
     }
 }

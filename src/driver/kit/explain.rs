@@ -18,7 +18,11 @@ pub struct Explained {
 
 impl Explained {
     pub fn new(at: Range<usize>, title: impl Display) -> Self {
-        Self { at, title: title.to_string(), ..Self::default() }
+        Self {
+            at,
+            title: title.to_string(),
+            ..Self::default()
+        }
     }
 
     pub fn field(&mut self, name: &str, value: impl Display) {
@@ -29,32 +33,69 @@ impl Explained {
     pub fn values(&mut self, table: &Value) {
         let Value::Map(table) = table else { return };
         for (name, value) in table {
-            self.field(name, value.words().or(value.flag().map(|flag| flag.to_string())).unwrap_or_default());
+            self.field(
+                name,
+                value
+                    .words()
+                    .or(value.flag().map(|flag| flag.to_string()))
+                    .unwrap_or_default(),
+            );
         }
     }
 
     pub fn checksum(&mut self, name: &str, found: usize, expected: usize) {
-        self.field(name, format!("{found:02X} ({})", if found == expected { "good" } else { "bad" }));
+        self.field(
+            name,
+            format!(
+                "{found:02X} ({})",
+                if found == expected { "good" } else { "bad" }
+            ),
+        );
         if found != expected {
-            self.problems.push(format!("bad checksum: the {name} is {found:02X}, and should be {expected:02X}"));
+            self.problems.push(format!(
+                "bad checksum: the {name} is {found:02X}, and should be {expected:02X}"
+            ));
         }
     }
 
     /// Explains `data` with `read`, and notes where it is too short or too long for that.
-    pub fn read(&mut self, data: &[u8], big_endian: bool, read: impl FnOnce(&mut Cursor) -> Option<()>) {
-        let mut cursor = Cursor { frame: self, rest: data, big_endian };
+    pub fn read(
+        &mut self,
+        data: &[u8],
+        big_endian: bool,
+        read: impl FnOnce(&mut Cursor) -> Option<()>,
+    ) {
+        let mut cursor = Cursor {
+            frame: self,
+            rest: data,
+            big_endian,
+        };
         match (read(&mut cursor), cursor.rest.len()) {
             (None, _) => self.problems.push("the data ends too soon".into()),
             (_, 0) => {}
-            (_, left) => self.problems.push(format!("{left} bytes of data are left over")),
+            (_, left) => self
+                .problems
+                .push(format!("{left} bytes of data are left over")),
         }
     }
 
     /// Its lines. `bytes` is the run that it was found in.
     pub fn lines(&self, bytes: &[u8]) -> Vec<String> {
-        let byte = |at: usize| if self.secret.contains(&at) { "**".into() } else { format!("{:02X}", bytes[at]) };
-        let raw = ("bytes".to_owned(), self.at.clone().map(byte).collect::<Vec<_>>().join(" "));
-        let fields = [&raw].into_iter().chain(&self.fields).map(|(name, value)| format!("  {name:<18} {value}"));
+        let byte = |at: usize| {
+            if self.secret.contains(&at) {
+                "**".into()
+            } else {
+                format!("{:02X}", bytes[at])
+            }
+        };
+        let raw = (
+            "bytes".to_owned(),
+            self.at.clone().map(byte).collect::<Vec<_>>().join(" "),
+        );
+        let fields = [&raw]
+            .into_iter()
+            .chain(&self.fields)
+            .map(|(name, value)| format!("  {name:<18} {value}"));
         [self.title.clone()]
             .into_iter()
             .chain(fields)
@@ -65,7 +106,8 @@ impl Explained {
     /// `frames`, with the bytes between them marked as noise.
     pub fn with_noise(frames: Vec<Self>, length: usize) -> Vec<Self> {
         let noise = |at: Range<usize>| {
-            (!at.is_empty()).then(|| Self::new(at.clone(), format!("{} bytes that are no frame", at.len())))
+            (!at.is_empty())
+                .then(|| Self::new(at.clone(), format!("{} bytes that are no frame", at.len())))
         };
         let (mut all, mut end) = (Vec::new(), 0);
         for frame in frames {
@@ -102,28 +144,42 @@ impl<'a> Cursor<'a> {
 
     /// A number, with no line of its own.
     pub fn peel(&mut self, size: usize) -> Option<usize> {
-        let (bytes, add) = (self.take(size)?.iter(), |sum: usize, byte: &u8| sum << 8 | usize::from(*byte));
-        Some(if self.big_endian { bytes.fold(0, add) } else { bytes.rev().fold(0, add) })
+        let (bytes, add) = (self.take(size)?.iter(), |sum: usize, byte: &u8| {
+            sum << 8 | usize::from(*byte)
+        });
+        Some(if self.big_endian {
+            bytes.fold(0, add)
+        } else {
+            bytes.rev().fold(0, add)
+        })
     }
 
     pub fn number(&mut self, name: &str, size: usize) -> Option<usize> {
-        self.peel(size).inspect(|number| self.frame.field(name, number))
+        self.peel(size)
+            .inspect(|number| self.frame.field(name, number))
     }
 
     /// Several numbers of one size.
     pub fn numbers(&mut self, names: &[&str], size: usize) -> Option<()> {
-        names.iter().try_for_each(|name| self.number(name, size).map(drop))
+        names
+            .iter()
+            .try_for_each(|name| self.number(name, size).map(drop))
     }
 
     /// A byte that is an index into `meanings`.
     pub fn named(&mut self, name: &str, meanings: &[&str]) -> Option<usize> {
-        self.peel(1)
-            .inspect(|code| self.frame.field(name, format!("{code} ({})", meanings.get(*code).unwrap_or(&"unknown"))))
+        self.peel(1).inspect(|code| {
+            self.frame.field(
+                name,
+                format!("{code} ({})", meanings.get(*code).unwrap_or(&"unknown")),
+            )
+        })
     }
 
     /// Bulk data, by its length alone.
     pub fn bulk(&mut self, name: &str, count: usize) -> Option<()> {
-        self.take(count).map(|_| self.frame.field(name, format!("{count} bytes")))
+        self.take(count)
+            .map(|_| self.frame.field(name, format!("{count} bytes")))
     }
 
     pub fn all(&mut self) -> &'a [u8] {

@@ -24,16 +24,26 @@ struct Allowance {
 
 impl Allowance {
     fn new(per_day: u32, burst: u32) -> Self {
-        Self { rate: Rate::new(per_day, Duration::from_secs(86_400), burst), reported: false }
+        Self {
+            rate: Rate::new(per_day, Duration::from_secs(86_400), burst),
+            reported: false,
+        }
     }
 
-    fn spend(&mut self, port: &mut dyn Port, complaint: impl FnOnce() -> String) -> Result<(), Duration> {
+    fn spend(
+        &mut self,
+        port: &mut dyn Port,
+        complaint: impl FnOnce() -> String,
+    ) -> Result<(), Duration> {
         let now = port.now().steady;
         self.reported &= !self.rate.is_rested(now);
         self.rate.spend(now).inspect_err(|_| {
             if !std::mem::replace(&mut self.reported, true) {
                 let pace = self.rate.each.as_secs_f64();
-                port.report(Notice::warning(format!("{}, so it is sent every {pace:.0} s", complaint())));
+                port.report(Notice::warning(format!(
+                    "{}, so it is sent every {pace:.0} s",
+                    complaint()
+                )));
             }
         })
     }
@@ -56,14 +66,31 @@ pub struct Budget {
 
 impl Budget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
-        let per_day = fields.get("flash_budget", |value| value.whole(1..=1_000_000))?.unwrap_or(USUAL);
-        let (content, occasions) = (Allowance::new(per_day, 20), Allowance::new(occasions_a_day(per_day), 200));
-        Ok(Self { per_day, content, occasions, answers: Allowance::new(per_day, 200), answered: 0, last: None })
+        let per_day = fields
+            .get("flash_budget", |value| value.whole(1..=1_000_000))?
+            .unwrap_or(USUAL);
+        let (content, occasions) = (
+            Allowance::new(per_day, 20),
+            Allowance::new(occasions_a_day(per_day), 200),
+        );
+        Ok(Self {
+            per_day,
+            content,
+            occasions,
+            answers: Allowance::new(per_day, 200),
+            answered: 0,
+            last: None,
+        })
     }
 
     /// Counts a write, or gives the time at which one is allowed. A call from outside is never held back, and nor is
     /// the end of an interrupt.
-    pub fn spend(&mut self, desired: &Desired, is_repair: bool, port: &mut dyn Port) -> Result<(), Duration> {
+    pub fn spend(
+        &mut self,
+        desired: &Desired,
+        is_repair: bool,
+        port: &mut dyn Port,
+    ) -> Result<(), Duration> {
         let (cause, per_day) = (Some((desired.interrupt, desired.revision)), self.per_day);
         let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.interrupt);
         if is_new && (desired.is_call || desired.interrupt.is_none()) {
@@ -73,8 +100,16 @@ impl Budget {
         if is_repair || cause != self.last {
             self.spend_on_occasion(port)?;
         } else {
-            let complaint = || format!("its content changes faster than its flash_budget of {per_day} writes a day");
-            let allowance = if desired.answers == self.answered { &mut self.content } else { &mut self.answers };
+            let complaint = || {
+                format!(
+                    "its content changes faster than its flash_budget of {per_day} writes a day"
+                )
+            };
+            let allowance = if desired.answers == self.answered {
+                &mut self.content
+            } else {
+                &mut self.answers
+            };
             allowance.spend(port, complaint)?;
         }
         (self.last, self.answered) = (cause, desired.answers);
@@ -85,12 +120,14 @@ impl Budget {
     pub fn spend_on_native_call(&mut self, now: Duration) -> Result<(), String> {
         let rate = &mut self.occasions.rate;
         let pace = rate.each.as_secs_f64();
-        rate.spend(now)
-            .map_err(|_| format!("uploads come faster than the flash can bear; one is allowed every {pace:.0} s"))
+        rate.spend(now).map_err(|_| {
+            format!("uploads come faster than the flash can bear; one is allowed every {pace:.0} s")
+        })
     }
 
     pub fn spend_on_occasion(&mut self, port: &mut dyn Port) -> Result<(), Duration> {
-        let complaint = "timers, saved files or outages replace its content faster than its flash can bear";
+        let complaint =
+            "timers, saved files or outages replace its content faster than its flash can bear";
         self.occasions.spend(port, || complaint.into())
     }
 }

@@ -67,7 +67,9 @@ pub struct Stored {
 
 impl Stored {
     pub fn new(record: Option<&str>, budget: Budget) -> Self {
-        let record = record.and_then(|text| toml::from_str(text).ok()).unwrap_or_default();
+        let record = record
+            .and_then(|text| toml::from_str(text).ok())
+            .unwrap_or_default();
         let (backoff, refusals, takeover) = Default::default();
         Self {
             record,
@@ -130,9 +132,10 @@ impl Stored {
         }
         let holds = self.holds(pages, sign, port);
         if std::mem::take(&mut self.is_new) && holds {
-            let remedy =
-                "if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
-            port.report(Notice::info(format!("it was given this content before, so none is sent; {remedy}")));
+            let remedy = "if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
+            port.report(Notice::info(format!(
+                "it was given this content before, so none is sent; {remedy}"
+            )));
         }
         if !holds {
             let (unspent, is_repair) = (self.budget, !self.is_known());
@@ -152,12 +155,20 @@ impl Stored {
                 return Ok(Step::Idle(self.backoff.until));
             }
         }
-        desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        desired
+            .interrupt
+            .into_iter()
+            .for_each(|ticket| port.delivered(ticket));
         Ok(Step::Idle(FOREVER))
     }
 
     /// Brings the sign to `pages` at the end, so that nothing which changes stays up.
-    pub fn leave(&mut self, pages: &[Page], sign: &mut impl Uploader, port: &mut dyn Port) -> Result<(), Fault> {
+    pub fn leave(
+        &mut self,
+        pages: &[Page],
+        sign: &mut impl Uploader,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
         if !self.is_untouched
             && !self.takeover.is_on()
             && !self.holds(pages, sign, port)
@@ -169,7 +180,11 @@ impl Stored {
     }
 
     fn holds(&mut self, pages: &[Page], sign: &impl Uploader, port: &mut dyn Port) -> bool {
-        if self.composed.as_ref().is_none_or(|(last, ..)| last != pages) {
+        if self
+            .composed
+            .as_ref()
+            .is_none_or(|(last, ..)| last != pages)
+        {
             let (bytes, notices) = sign.compose(pages);
             for notice in notices {
                 if !self.reported.contains(&notice) && self.reported.len() < 100 {
@@ -178,14 +193,17 @@ impl Stored {
                 }
             }
             let name = hex(digest(&bytes));
-            (self.composed, self.backoff.until) = (Some((pages.to_vec(), bytes, name)), Duration::ZERO);
+            (self.composed, self.backoff.until) =
+                (Some((pages.to_vec(), bytes, name)), Duration::ZERO);
         }
         self.composed.as_ref().map(|(.., name)| name) == self.record.content.as_ref()
     }
 
     fn write(&mut self, sign: &mut impl Uploader, port: &mut dyn Port) -> Result<bool, Fault> {
         self.note(None, port);
-        let Some((_, bytes, name)) = &self.composed else { return Ok(false) };
+        let Some((_, bytes, name)) = &self.composed else {
+            return Ok(false);
+        };
         let outcome = sign.upload(bytes, port);
         if sign.was_reached() {
             port.note_flash_write();
@@ -196,10 +214,13 @@ impl Stored {
                 self.backoff = Backoff::default();
                 self.note(Some(name.clone()), port);
             }
-            Some(Refusal { may_pass: true, .. }) => self.backoff.note_passing_refusal(port.now().steady),
+            Some(Refusal { may_pass: true, .. }) => {
+                self.backoff.note_passing_refusal(port.now().steady)
+            }
             Some(_) => self.backoff.note_refusal(port.now().steady),
         }
-        self.refusals.note("upload", refusal.map(|refusal| refusal.text), port);
+        self.refusals
+            .note("upload", refusal.map(|refusal| refusal.text), port);
         Ok(self.is_known())
     }
 }

@@ -40,7 +40,11 @@ pub struct Tries {
 
 impl Tries {
     pub fn new(most: u32) -> Self {
-        Self { most, absent: false, stumbled: false }
+        Self {
+            most,
+            absent: false,
+            stumbled: false,
+        }
     }
 
     pub fn note_present(&mut self) {
@@ -102,7 +106,11 @@ impl Backoff {
     /// For a refusal that a damaged or doubled packet would explain.
     pub fn note_passing_refusal(&mut self, now: Duration) {
         self.passing += 1;
-        if self.passing <= MOST_PASSING { self.until = now + SOON } else { self.note_refusal(now) }
+        if self.passing <= MOST_PASSING {
+            self.until = now + SOON
+        } else {
+            self.note_refusal(now)
+        }
     }
 
     pub fn note_refusal(&mut self, now: Duration) {

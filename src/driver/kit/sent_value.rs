@@ -40,7 +40,11 @@ impl<T: PartialEq> Register<T> {
     ) -> Result<bool, Fault> {
         let now = port.now().steady;
         let refused = match self.0.take() {
-            Some((last, refused)) if last == value && refused.is_none_or(|at| now < at + AFTER_REFUSAL) => refused,
+            Some((last, refused))
+                if last == value && refused.is_none_or(|at| now < at + AFTER_REFUSAL) =>
+            {
+                refused
+            }
             _ => (!send(&value, port)?).then_some(now),
         };
         self.0 = Some((value, refused));
@@ -48,7 +52,10 @@ impl<T: PartialEq> Register<T> {
     }
 
     pub fn held(&self) -> Option<&T> {
-        self.0.as_ref().filter(|(_, refused)| refused.is_none()).map(|(value, _)| value)
+        self.0
+            .as_ref()
+            .filter(|(_, refused)| refused.is_none())
+            .map(|(value, _)| value)
     }
 }
 
@@ -79,7 +86,10 @@ impl ClockSync {
         send: impl FnOnce(NaiveDateTime, &mut dyn Port) -> Result<bool, Fault>,
     ) -> Result<Option<bool>, Fault> {
         let (wall, steady) = (desired.wall(port.now()), port.now().steady);
-        if self.synced.is_some_and(|synced| steady < synced.1 + DAY && !synced.differs(wall, steady, JUMP)) {
+        if self
+            .synced
+            .is_some_and(|synced| steady < synced.1 + DAY && !synced.differs(wall, steady, JUMP))
+        {
             return Ok(None);
         }
         let is_plausible = YEARS.contains(&wall.year());
@@ -90,7 +100,11 @@ impl ClockSync {
             )));
         }
         let set = is_plausible && send(wall.round_subsecs(0), port)?;
-        self.late = if port.now().steady > steady + LATE && self.late < MOST_LATE { self.late + 1 } else { 0 };
+        self.late = if port.now().steady > steady + LATE && self.late < MOST_LATE {
+            self.late + 1
+        } else {
+            0
+        };
         self.synced = (self.late == 0).then_some(Reading(wall, steady));
         Ok(Some(set))
     }
@@ -101,7 +115,11 @@ pub fn read_clock_time(value: &Value, wall: NaiveDateTime) -> Result<NaiveDateTi
     if *value == Value::Nil {
         return Ok(wall.round_subsecs(0));
     }
-    let time = value.text()?.parse::<NaiveDateTime>().ok().filter(|time| YEARS.contains(&time.year()));
+    let time = value
+        .text()?
+        .parse::<NaiveDateTime>()
+        .ok()
+        .filter(|time| YEARS.contains(&time.year()));
     time.ok_or_else(|| value.expected("a time such as \"2027-03-28T14:30:00\", from 2000 to 2099"))
 }
 
@@ -152,12 +170,18 @@ impl Takeovers {
     }
 
     pub fn holds_power(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
-        desired.spared.power || self.power.stands(|| (desired.on, desired.daily_power), on_end)
+        desired.spared.power
+            || self
+                .power
+                .stands(|| (desired.on, desired.daily_power), on_end)
     }
 
     pub fn holds_brightness(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
         desired.spared.brightness
-            || self.brightness.stands(|| (desired.brightness, desired.brightness_table.clone()), on_end)
+            || self.brightness.stands(
+                || (desired.brightness, desired.brightness_table.clone()),
+                on_end,
+            )
     }
 }
 
@@ -166,8 +190,11 @@ pub type ScreenTakeover = Takeover<Screen>;
 
 impl ScreenTakeover {
     fn content(desired: &Desired) -> Screen {
-        let live =
-            desired.page.iter().filter(|_| !desired.in_programme).chain(desired.zones.iter().map(|zone| &zone.page));
+        let live = desired
+            .page
+            .iter()
+            .filter(|_| !desired.in_programme)
+            .chain(desired.zones.iter().map(|zone| &zone.page));
         (desired.programme.clone(), live.cloned().collect())
     }
 

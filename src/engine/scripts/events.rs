@@ -29,7 +29,10 @@ pub struct Cascade {
 
 impl Cascade {
     pub fn new(is_timed: bool) -> Rc<Self> {
-        Rc::new(Self { is_timed, ..Self::default() })
+        Rc::new(Self {
+            is_timed,
+            ..Self::default()
+        })
     }
 
     fn is_endless(&self) -> bool {
@@ -95,22 +98,43 @@ impl Events {
         }
         let weight = OVERHEAD + data.weight();
         self.bytes.update(|sum| sum + weight);
-        self.fresh.push_back(Event { topic, data, cascade: cascade.clone(), weight: (weight, self.bytes.clone()) });
+        self.fresh.push_back(Event {
+            topic,
+            data,
+            cascade: cascade.clone(),
+            weight: (weight, self.bytes.clone()),
+        });
         if self.bytes.get() <= MOST_BYTES {
             return Ok(());
         }
-        let slowest = self.waiting.iter().max_by_key(|(_, line)| line.len()).map(|(path, _)| path.clone());
-        if slowest.as_ref().and_then(|path| self.waiting.remove(path)).is_none() {
+        let slowest = self
+            .waiting
+            .iter()
+            .max_by_key(|(_, line)| line.len())
+            .map(|(path, _)| path.clone());
+        if slowest
+            .as_ref()
+            .and_then(|path| self.waiting.remove(path))
+            .is_none()
+        {
             self.fresh.pop_back();
         }
         let script = slowest.as_ref().unwrap_or(script);
-        Err(format!("{script}: events come faster than they are handled; dropped those past {} MiB", MOST_BYTES >> 20))
+        Err(format!(
+            "{script}: events come faster than they are handled; dropped those past {} MiB",
+            MOST_BYTES >> 20
+        ))
     }
 
     fn first_ready(&self) -> Option<&SitePath> {
-        let fronts = self.waiting.iter().filter_map(|(path, line)| Some((path, line.front()?)));
+        let fronts = self
+            .waiting
+            .iter()
+            .filter_map(|(path, line)| Some((path, line.front()?)));
         let ready = fronts.filter(|(_, front)| front.callback.script().may_handle());
-        ready.min_by_key(|(_, front)| front.number).map(|(path, _)| path)
+        ready
+            .min_by_key(|(_, front)| front.number)
+            .map(|(path, _)| path)
     }
 
     pub fn has_work(&self) -> bool {
@@ -130,8 +154,9 @@ impl Events {
                 return Some(Ok(delivery));
             }
             let event = Rc::new(self.fresh.pop_front()?);
-            for Listener { id, callback, .. } in
-                listeners.iter().filter(|listener| !event.cascade.is_endless() && listener.topic == event.topic)
+            for Listener { id, callback, .. } in listeners
+                .iter()
+                .filter(|listener| !event.cascade.is_endless() && listener.topic == event.topic)
             {
                 event.cascade.deliveries.update(|count| count + 1);
                 if event.cascade.is_endless() {
@@ -144,7 +169,10 @@ impl Events {
                     callback: callback.clone(),
                     event: event.clone(),
                 };
-                self.waiting.entry(callback.script().path().clone()).or_default().push_back(delivery);
+                self.waiting
+                    .entry(callback.script().path().clone())
+                    .or_default()
+                    .push_back(delivery);
             }
         }
     }
@@ -155,5 +183,8 @@ impl Events {
 }
 
 fn endless(place: &str, topic: &Topic) -> String {
-    format!("{place}: the handlers of \"{}\" set each other off without end; stopped", topic.name())
+    format!(
+        "{place}: the handlers of \"{}\" set each other off without end; stopped",
+        topic.name()
+    )
 }

@@ -29,7 +29,9 @@ pub struct Slot {
 impl Slot {
     fn sources(&self) -> Sources {
         let failed = self.failed.as_ref().map(|(_, sources)| sources.clone());
-        failed.or_else(|| self.running.as_ref().map(|script| script.sources())).unwrap_or_default()
+        failed
+            .or_else(|| self.running.as_ref().map(|script| script.sources()))
+            .unwrap_or_default()
     }
 }
 
@@ -67,11 +69,19 @@ impl Engine {
     fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
         let paths = self.world.folder.scripts();
         let before = std::mem::replace(&mut self.folder_error, paths.clone().err());
-        paths.map_err(|error| before.is_none().then(|| self.world.report(Notice::error(error)))).ok()
+        paths
+            .map_err(|error| {
+                before
+                    .is_none()
+                    .then(|| self.world.report(Notice::error(error)))
+            })
+            .ok()
     }
 
     pub fn load_all(&mut self) {
-        let Some(paths) = self.list_scripts() else { return };
+        let Some(paths) = self.list_scripts() else {
+            return;
+        };
         if paths.is_empty() {
             let stray = self
                 .world
@@ -79,8 +89,12 @@ impl Engine {
                 .names_in("scripts")
                 .into_iter()
                 .find(|name| name.to_lowercase().ends_with(".lua.txt"));
-            let hint = stray.map(|name| format!("; take the .txt off scripts/{name}")).unwrap_or_default();
-            self.world.report(Notice::warning(format!("there is no scripts/*.lua, so the signs stay blank{hint}")));
+            let hint = stray
+                .map(|name| format!("; take the .txt off scripts/{name}"))
+                .unwrap_or_default();
+            self.world.report(Notice::warning(format!(
+                "there is no scripts/*.lua, so the signs stay blank{hint}"
+            )));
         }
         // A job that is due at the very moment of the start runs.
         let cron_after = self.world.now().utc - TimeDelta::nanoseconds(1);
@@ -95,46 +109,76 @@ impl Engine {
         self.world.assets.borrow_mut().strict = true;
         let loaded = Script::load(&self.world, path).and_then(|script| {
             let actions = prepare(&script);
-            self.draw_all(&actions).map_err(|error| (error, script.sources())).map(|()| (script, actions))
+            self.draw_all(&actions)
+                .map_err(|error| (error, script.sources()))
+                .map(|()| (script, actions))
         });
         self.world.assets.borrow_mut().strict = false;
         match loaded {
             Ok((script, actions)) => {
                 self.unload(path);
-                self.scripts.insert(path.clone(), Slot { running: Some(script), failed: None });
-                self.commit(&Origin { turn: 0, script: path.clone() }, actions, cron_after);
+                self.scripts.insert(
+                    path.clone(),
+                    Slot {
+                        running: Some(script),
+                        failed: None,
+                    },
+                );
+                self.commit(
+                    &Origin {
+                        turn: 0,
+                        script: path.clone(),
+                    },
+                    actions,
+                    cron_after,
+                );
                 Ok(())
             }
             Err((error, sources)) => {
                 self.world.store.borrow_mut().roll_back();
-                self.scripts.entry(path.clone()).or_default().failed = Some((error.clone(), sources));
+                self.scripts.entry(path.clone()).or_default().failed =
+                    Some((error.clone(), sources));
                 Err(error)
             }
         }
     }
 
     fn unload(&mut self, path: &SitePath) {
-        let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else { return };
-        self.fetches.retain(|_, (task, _)| task.script().path() != path);
+        let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else {
+            return;
+        };
+        self.fetches
+            .retain(|_, (task, _)| task.script().path() != path);
         self.events.withdraw(path);
         self.controls.retain(|(owner, _)| owner != path);
         self.timers.retain(|_, owner| owner.path() != path);
-        self.listeners.retain(|listener| listener.callback.script().path() != path);
-        self.natives.retain(|_, (_, done)| done.as_ref().is_none_or(|done| done.script().path() != path));
+        self.listeners
+            .retain(|listener| listener.callback.script().path() != path);
+        self.natives.retain(|_, (_, done)| {
+            done.as_ref()
+                .is_none_or(|done| done.script().path() != path)
+        });
         for sign in script.sources().signs {
-            self.boards.entry(sign).and_modify(|board| board.withdraw(path));
+            self.boards
+                .entry(sign)
+                .and_modify(|board| board.withdraw(path));
         }
     }
 
     /// Whether a change to `path`, a file or a folder, could matter.
     pub fn depends_on(&self, path: &SitePath) -> bool {
         let holds = |file: &SitePath| {
-            file.as_str().strip_prefix(path.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+            file.as_str()
+                .strip_prefix(path.as_str())
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };
         is_script(path)
             || [SITE_FILE, "scripts"].contains(&path.as_str())
             || self.world.assets.borrow().paths().any(holds)
-            || self.scripts.values().any(|slot| slot.sources().files.keys().any(holds))
+            || self
+                .scripts
+                .values()
+                .any(|slot| slot.sources().files.keys().any(holds))
     }
 
     /// Compares every file in use with what was loaded, and takes up what differs.
@@ -142,21 +186,33 @@ impl Engine {
         self.advance(now);
         let site_changes = self.reload_site();
         let assets = self.world.assets.borrow_mut().refresh();
-        let paths = self.list_scripts().unwrap_or_else(|| self.scripts.keys().cloned().collect());
-        for gone in self.scripts.keys().filter(|path| !paths.contains(path)).cloned().collect::<Vec<_>>() {
+        let paths = self
+            .list_scripts()
+            .unwrap_or_else(|| self.scripts.keys().cloned().collect());
+        for gone in self
+            .scripts
+            .keys()
+            .filter(|path| !paths.contains(path))
+            .cloned()
+            .collect::<Vec<_>>()
+        {
             self.unload(&gone);
             self.world.report(Notice::info(format!("{gone}: removed")));
         }
         self.stale.retain(|path, _| paths.contains(path));
         for path in paths.into_iter().filter(|_| self.folder_error.is_none()) {
-            if let Some(is_edited) = self.is_stale(&path, site_changes.as_ref(), !assets.is_empty()) {
+            if let Some(is_edited) = self.is_stale(&path, site_changes.as_ref(), !assets.is_empty())
+            {
                 self.stale.insert(path, is_edited);
             }
         }
         self.reload_stale();
 
         let in_use = |path: &SitePath| {
-            self.boards.values().flat_map(Board::slides).any(|slide| slide.has_read(|reads| reads.files.contains(path)))
+            self.boards
+                .values()
+                .flat_map(Board::slides)
+                .any(|slide| slide.has_read(|reads| reads.files.contains(path)))
         };
         for (path, error) in assets.iter().filter(|(path, _)| in_use(path)) {
             self.world.report(match error {
@@ -169,28 +225,49 @@ impl Engine {
             self.world.assets.borrow_mut().retain(in_use);
         }
         for board in self.boards.values_mut() {
-            board.invalidate_quietly(|reads| assets.iter().any(|(path, _)| reads.files.contains(path)));
+            board.invalidate_quietly(|reads| {
+                assets.iter().any(|(path, _)| reads.files.contains(path))
+            });
         }
         self.advance(now);
     }
 
     /// If it must be loaded again: whether that is because its own files have changed.
-    fn is_stale(&self, path: &SitePath, site: Option<&SignChanges>, assets_changed: bool) -> Option<bool> {
+    fn is_stale(
+        &self,
+        path: &SitePath,
+        site: Option<&SignChanges>,
+        assets_changed: bool,
+    ) -> Option<bool> {
         let slot = self.scripts.get(path);
         let sources = slot.map(Slot::sources).unwrap_or_default();
         let edited = slot.is_none()
-            || sources.files.iter().any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
+            || sources
+                .files
+                .iter()
+                .any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
         let signs_changed = site.is_some_and(|site| {
-            site.moved || (sources.all_signs && site.any_added) || !sources.signs.is_disjoint(&site.reshaped)
+            site.moved
+                || (sources.all_signs && site.any_added)
+                || !sources.signs.is_disjoint(&site.reshaped)
         });
-        let may_be_mended = slot.is_some_and(|slot| slot.failed.is_some()) && (site.is_some() || assets_changed);
+        let may_be_mended =
+            slot.is_some_and(|slot| slot.failed.is_some()) && (site.is_some() || assets_changed);
         (edited || signs_changed || may_be_mended).then_some(edited)
     }
 
     /// A module that loops may be in many scripts, so after one has been stopped the signs get a turn before the next.
     pub fn reload_stale(&mut self) {
-        for path in self.world.leaking.take().into_iter().filter(|path| self.scripts.contains_key(path)) {
-            self.world.report(Notice::warning(format!("{path}: it keeps ever more memory, so it is started afresh")));
+        for path in self
+            .world
+            .leaking
+            .take()
+            .into_iter()
+            .filter(|path| self.scripts.contains_key(path))
+        {
+            self.world.report(Notice::warning(format!(
+                "{path}: it keeps ever more memory, so it is started afresh"
+            )));
             self.stale.entry(path).or_insert(false);
         }
         while self.reload_at <= self.world.now().steady
@@ -205,19 +282,24 @@ impl Engine {
     }
 
     fn reload(&mut self, path: &SitePath, edited: bool) {
-        let (was_running, last_error) = self
-            .scripts
-            .get(path)
-            .map_or((false, None), |slot| (slot.running.is_some(), slot.failed.clone().map(|(error, _)| error)));
+        let (was_running, last_error) = self.scripts.get(path).map_or((false, None), |slot| {
+            (
+                slot.running.is_some(),
+                slot.failed.clone().map(|(error, _)| error),
+            )
+        });
         match self.load(path, self.world.now().utc) {
             Ok(()) => {
                 self.complaints.clear();
-                self.world.report(Notice::info(format!("{path}: {}", if was_running { "reloaded" } else { "loaded" })));
+                self.world.report(Notice::info(format!(
+                    "{path}: {}",
+                    if was_running { "reloaded" } else { "loaded" }
+                )));
             }
             Err(error) if !edited && last_error.as_ref() == Some(&error) => {}
-            Err(error) if was_running => {
-                self.world.report(Notice::error(format!("{error} (the previous version of {path} keeps running)")))
-            }
+            Err(error) if was_running => self.world.report(Notice::error(format!(
+                "{error} (the previous version of {path} keeps running)"
+            ))),
             Err(error) => self.world.report(Notice::error(error)),
         }
     }
@@ -229,26 +311,44 @@ impl Engine {
             return None;
         }
         let kept = |error| {
-            self.world.report(Notice::error(format!("{error} (the previous version of {SITE_FILE} keeps running)")))
+            self.world.report(Notice::error(format!(
+                "{error} (the previous version of {SITE_FILE} keeps running)"
+            )))
         };
-        let Site { zone, locale, sky, mut signs, services, limits, .. } =
-            Site::load(&self.world.folder).map_err(kept).ok()?;
-        self.world.report(Notice::info(format!("{SITE_FILE}: reloaded")));
+        let Site {
+            zone,
+            locale,
+            sky,
+            mut signs,
+            services,
+            limits,
+            ..
+        } = Site::load(&self.world.folder).map_err(kept).ok()?;
+        self.world
+            .report(Notice::info(format!("{SITE_FILE}: reloaded")));
         if services != self.services {
             self.world.report(Notice::warning(format!(
                 "{SITE_FILE}: changes to [http], [mqtt] and [inputs] take effect at the next start"
             )));
         }
 
-        let mut changes = SignChanges { moved: self.world.sky.replace(sky.clone()) != sky, ..SignChanges::default() };
-        changes.reshaped.extend(self.boards.extract_if(.., |name, _| !signs.contains_key(name)).map(|(name, _)| name));
+        let mut changes = SignChanges {
+            moved: self.world.sky.replace(sky.clone()) != sky,
+            ..SignChanges::default()
+        };
+        changes.reshaped.extend(
+            self.boards
+                .extract_if(.., |name, _| !signs.contains_key(name))
+                .map(|(name, _)| name),
+        );
         for (name, sign) in &mut signs {
             match self.boards.get_mut(name) {
                 Some(board) if board.sign().source == sign.source => *sign = board.sign().clone(),
                 Some(board) => {
                     let old = board.sign();
                     changes.reshaped.extend(
-                        (old.canvas() != sign.canvas() || old.family.name != sign.family.name).then(|| name.clone()),
+                        (old.canvas() != sign.canvas() || old.family.name != sign.family.name)
+                            .then(|| name.clone()),
                     );
                     board.reconfigure(Arc::clone(sign));
                 }
@@ -258,9 +358,15 @@ impl Engine {
                 }
             }
         }
-        if (self.world.zone.replace(zone.clone()), self.world.locale.replace(locale)) != (zone.clone(), locale) {
+        if (
+            self.world.zone.replace(zone.clone()),
+            self.world.locale.replace(locale),
+        ) != (zone.clone(), locale)
+        {
             self.timers.reschedule(self.world.now(), &zone);
-            self.boards.values_mut().for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+            self.boards
+                .values_mut()
+                .for_each(|board| board.invalidate(|reads| reads.time.is_some()));
         }
         self.world.limits.set(limits);
         self.world.signs.replace(signs.clone());

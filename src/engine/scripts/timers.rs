@@ -19,9 +19,20 @@ const FIRST_PAUSE: Duration = Duration::from_secs(4);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 
 enum Timer {
-    Cron { cron: Cron, due: Option<DateTime<Utc>>, callback: Callback },
-    Steady { due: Duration, repeat: Option<Duration>, callback: Callback },
-    Asleep { due: Duration, task: Task },
+    Cron {
+        cron: Cron,
+        due: Option<DateTime<Utc>>,
+        callback: Callback,
+    },
+    Steady {
+        due: Duration,
+        repeat: Option<Duration>,
+        callback: Callback,
+    },
+    Asleep {
+        due: Duration,
+        task: Task,
+    },
 }
 
 impl Timer {
@@ -35,8 +46,9 @@ impl Timer {
     /// In nanoseconds from `now`; negative once it has passed.
     fn wait(&self, now: Moment) -> Option<i128> {
         match self {
-            Self::Cron { due, .. } => Some((*due)? - now.utc)
-                .map(|wait| i128::from(wait.num_seconds()) * 1_000_000_000 + i128::from(wait.subsec_nanos())),
+            Self::Cron { due, .. } => Some((*due)? - now.utc).map(|wait| {
+                i128::from(wait.num_seconds()) * 1_000_000_000 + i128::from(wait.subsec_nanos())
+            }),
             Self::Steady { due, .. } | Self::Asleep { due, .. } => {
                 Some(due.as_nanos() as i128 - now.steady.as_nanos() as i128)
             }
@@ -64,7 +76,9 @@ pub struct Timers {
 impl Timers {
     /// `time`, or where the clock has been set back a little, the time up to which jobs have run.
     fn not_again(&self, time: DateTime<Utc>) -> DateTime<Utc> {
-        self.fired.filter(|fired| *fired - time <= LARGE_STEP).map_or(time, |fired| fired.max(time))
+        self.fired
+            .filter(|fired| *fired - time <= LARGE_STEP)
+            .map_or(time, |fired| fired.max(time))
     }
 
     /// A cron line first fires later than `cron_after`.
@@ -78,40 +92,75 @@ impl Timers {
         zone: &Zone,
     ) {
         let timer = match trigger {
-            Trigger::Cron(cron) => Timer::Cron { due: cron.next(self.not_again(cron_after), zone), cron, callback },
-            Trigger::Every(interval) => Timer::Steady { due: now.steady + interval, repeat: Some(interval), callback },
-            Trigger::After(delay) => Timer::Steady { due: now.steady + delay.max(TICK), repeat: None, callback },
+            Trigger::Cron(cron) => Timer::Cron {
+                due: cron.next(self.not_again(cron_after), zone),
+                cron,
+                callback,
+            },
+            Trigger::Every(interval) => Timer::Steady {
+                due: now.steady + interval,
+                repeat: Some(interval),
+                callback,
+            },
+            Trigger::After(delay) => Timer::Steady {
+                due: now.steady + delay.max(TICK),
+                repeat: None,
+                callback,
+            },
         };
         self.all.push((id, timer));
     }
 
     pub fn put_to_sleep(&mut self, id: u64, task: Task, length: Duration, now: Moment) {
-        self.all.push((id, Timer::Asleep { due: now.steady + length.max(TICK), task }));
+        self.all.push((
+            id,
+            Timer::Asleep {
+                due: now.steady + length.max(TICK),
+                task,
+            },
+        ));
     }
 
     pub fn retain(&mut self, keep: impl Fn(u64, &Rc<Script>) -> bool) {
         self.all.retain(|(id, timer)| keep(*id, timer.script()));
-        self.pauses.retain(|id, _| self.all.iter().any(|(own, _)| own == id));
+        self.pauses
+            .retain(|id, _| self.all.iter().any(|(own, _)| own == id));
     }
 
     pub fn count_of(&self, script: &Rc<Script>) -> usize {
-        self.all.iter().filter(|(_, timer)| Rc::ptr_eq(timer.script(), script)).count()
+        self.all
+            .iter()
+            .filter(|(_, timer)| Rc::ptr_eq(timer.script(), script))
+            .count()
     }
 
     /// Each handler, with how often it runs in a day of the coming week.
     pub fn callbacks(&self, now: Moment, zone: &Zone) -> Vec<(Callback, f64)> {
         const MOST_COUNTED: usize = 2000;
         let callback = |(_, timer): &(u64, Timer)| match timer {
-            Timer::Cron { callback, cron, due } => {
+            Timer::Cron {
+                callback,
+                cron,
+                due,
+            } => {
                 let week = std::iter::successors(*due, |last| cron.next(*last, zone))
                     .take_while(|at| *at < now.utc + TimeDelta::days(7));
-                let (count, last) = week.take(MOST_COUNTED).fold((0, now.utc), |(count, _), at| (count + 1, at));
-                let days = if count == MOST_COUNTED { (last - now.utc).as_seconds_f64() / 86_400.0 } else { 7.0 };
+                let (count, last) = week
+                    .take(MOST_COUNTED)
+                    .fold((0, now.utc), |(count, _), at| (count + 1, at));
+                let days = if count == MOST_COUNTED {
+                    (last - now.utc).as_seconds_f64() / 86_400.0
+                } else {
+                    7.0
+                };
                 Some((callback.clone(), count as f64 / days))
             }
-            Timer::Steady { callback, repeat, .. } => {
-                Some((callback.clone(), repeat.map_or(0.0, |interval| 86_400.0 / interval.as_secs_f64())))
-            }
+            Timer::Steady {
+                callback, repeat, ..
+            } => Some((
+                callback.clone(),
+                repeat.map_or(0.0, |interval| 86_400.0 / interval.as_secs_f64()),
+            )),
             Timer::Asleep { .. } => None,
         };
         self.all.iter().filter_map(callback).collect()
@@ -119,25 +168,39 @@ impl Timers {
 
     /// With their indices, those whose scripts have yet to use their share of the round.
     fn ready(&self) -> impl Iterator<Item = (usize, &Timer)> {
-        self.all.iter().map(|(_, timer)| timer).enumerate().filter(|(_, timer)| timer.script().may_handle())
+        self.all
+            .iter()
+            .map(|(_, timer)| timer)
+            .enumerate()
+            .filter(|(_, timer)| timer.script().may_handle())
     }
 
     /// One that runs into the time limit stalls every sign, so it pauses, and for twice as long each time in a row.
     pub fn note_run(&mut self, id: u64, was_stopped: bool, now: Moment, zone: &Zone) {
         let last_pause = self.pauses.remove(&id);
-        let Some((_, timer)) = self.all.iter_mut().take_while(|_| was_stopped).find(|(own, _)| *own == id) else {
+        let Some((_, timer)) = self
+            .all
+            .iter_mut()
+            .take_while(|_| was_stopped)
+            .find(|(own, _)| *own == id)
+        else {
             return;
         };
         let pause = last_pause.map_or(FIRST_PAUSE, |last| (last * 2).min(LONGEST_PAUSE));
         self.pauses.insert(id, pause);
         match timer {
             Timer::Cron { cron, due, .. } => *due = (*due).max(cron.next(now.utc + pause, zone)),
-            Timer::Steady { due, .. } | Timer::Asleep { due, .. } => *due = (*due).max(now.steady + pause),
+            Timer::Steady { due, .. } | Timer::Asleep { due, .. } => {
+                *due = (*due).max(now.steady + pause)
+            }
         }
     }
 
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
-        let wait = self.ready().filter_map(|(_, timer)| timer.wait(now)).min()?;
+        let wait = self
+            .ready()
+            .filter_map(|(_, timer)| timer.wait(now))
+            .min()?;
         Some(now.steady + Duration::from_nanos(wait.clamp(0, u64::MAX.into()) as u64))
     }
 
@@ -159,23 +222,38 @@ impl Timers {
     /// The job that has been due for longest.
     pub fn pop_due(&mut self, now: Moment, zone: &Zone) -> Option<Job> {
         loop {
-            let waits = self.ready().filter_map(|(index, timer)| Some((timer.wait(now)?, index)));
+            let waits = self
+                .ready()
+                .filter_map(|(index, timer)| Some((timer.wait(now)?, index)));
             let (_, index) = waits.filter(|(wait, _)| *wait <= 0).min()?;
             let id = self.all[index].0;
             match &mut self.all[index].1 {
-                Timer::Cron { cron, due, callback } => {
+                Timer::Cron {
+                    cron,
+                    due,
+                    callback,
+                } => {
                     let meant = due.take()?;
                     let missed = now.utc - meant > CATCH_UP;
                     *due = cron.next(if missed { now.utc } else { meant }, zone);
                     if !missed {
-                        self.fired =
-                            if due.is_none_or(|next| next - meant >= CATCH_UP) { Some(meant) } else { self.fired };
+                        self.fired = if due.is_none_or(|next| next - meant >= CATCH_UP) {
+                            Some(meant)
+                        } else {
+                            self.fired
+                        };
                         return Some(Job::Call(id, callback.clone(), meant));
                     }
                 }
-                Timer::Steady { due, repeat: Some(interval), callback } => {
+                Timer::Steady {
+                    due,
+                    repeat: Some(interval),
+                    callback,
+                } => {
                     // Keeps its beat, and skips the ones that it missed.
-                    let late = Duration::from_nanos(((now.steady - *due).as_nanos() % interval.as_nanos()) as u64);
+                    let late = Duration::from_nanos(
+                        ((now.steady - *due).as_nanos() % interval.as_nanos()) as u64,
+                    );
                     *due = now.steady - late + *interval;
                     return Some(Job::Call(id, callback.clone(), now.utc));
                 }

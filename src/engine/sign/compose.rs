@@ -11,19 +11,37 @@ const LONGEST_STAY: Duration = Duration::from_secs(3600);
 /// Each layer is a place and the slides that take turns in it. Text that would scroll turns pages instead.
 pub fn film(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
     let reel = |(place, pages): &(Rect, Vec<Page>)| {
-        let screen = Rect { x: 0, y: 0, ..*place };
-        let pages =
-            pages.iter().map(|page| if pages.len() == 1 { page.paged(screen).alone() } else { page.paged(screen) });
+        let screen = Rect {
+            x: 0,
+            y: 0,
+            ..*place
+        };
+        let pages = pages.iter().map(|page| {
+            if pages.len() == 1 {
+                page.paged(screen).alone()
+            } else {
+                page.paged(screen)
+            }
+        });
         pages
             .flat_map(|page| page.screenfuls(screen))
             .map(|shot| (shot.frame, shot.stay.min(LONGEST_STAY)))
             .collect::<Vec<_>>()
     };
-    let reels: Vec<(Rect, Vec<(Frame, Duration)>)> =
-        layers.iter().map(|layer| (layer.0, reel(layer))).filter(|(_, reel)| !reel.is_empty()).collect();
-    let rounds =
-        reels.iter().filter(|(_, reel)| reel.len() > 1).map(|(_, reel)| reel.iter().map(|(_, stay)| *stay).sum());
-    let (length, mut at, mut shots) = (rounds.max().unwrap_or(LONGEST_STAY), Duration::ZERO, Vec::new());
+    let reels: Vec<(Rect, Vec<(Frame, Duration)>)> = layers
+        .iter()
+        .map(|layer| (layer.0, reel(layer)))
+        .filter(|(_, reel)| !reel.is_empty())
+        .collect();
+    let rounds = reels
+        .iter()
+        .filter(|(_, reel)| reel.len() > 1)
+        .map(|(_, reel)| reel.iter().map(|(_, stay)| *stay).sum());
+    let (length, mut at, mut shots) = (
+        rounds.max().unwrap_or(LONGEST_STAY),
+        Duration::ZERO,
+        Vec::new(),
+    );
     while at < length && shots.len() < MOST_SHOTS {
         let (mut frame, mut stay) = (blank.clone(), length - at);
         for (place, reel) in &reels {

@@ -18,13 +18,13 @@ pub struct Cruise {
 impl Cruise {
     /// `None` while a slide is failing, since it may come back, and while an interrupt has kept the rotation from a change.
     pub fn new(stage: &Stage, lit: bool, next_edge: Duration, world: &World) -> Option<Self> {
-        let until = stage.playlists.deadline().map_or(next_edge, |at| at.min(next_edge));
+        let until = stage
+            .playlists
+            .deadline()
+            .map_or(next_edge, |at| at.min(next_edge));
         let slides: Vec<Rc<Staged>> = stage.in_rotation(world).into_iter().cloned().collect();
-        (stage.follows(&slides) && stage.playlists.slides().all(|slide| !slide.has_failed())).then_some(Self {
-            until,
-            lit,
-            slides,
-        })
+        (stage.follows(&slides) && stage.playlists.slides().all(|slide| !slide.has_failed()))
+            .then_some(Self { until, lit, slides })
     }
 
     /// What is on now, and when to look again; `None` where it takes the long way to tell.
@@ -33,7 +33,9 @@ impl Cruise {
         if now.steady >= self.until || (!self.lit && stage.interrupts.deadline().is_some()) {
             return None;
         }
-        let scene = stage.interrupt(world, |_| true).or_else(|| stage.take_turns(&self.slides, world, self.lit))?;
+        let scene = stage
+            .interrupt(world, |_| true)
+            .or_else(|| stage.take_turns(&self.slides, world, self.lit))?;
         // An outline's signs take everything at once.
         stage.interrupts.start(now.steady);
         let ends = [

@@ -41,7 +41,10 @@ impl<T> Setting<T> {
     }
 
     pub fn get(&self) -> Option<&T> {
-        self.0.iter().max_by_key(|(origin, _)| origin).map(|(_, value)| value)
+        self.0
+            .iter()
+            .max_by_key(|(origin, _)| origin)
+            .map(|(_, value)| value)
     }
 }
 
@@ -66,37 +69,72 @@ pub struct Playlists(Vec<Entry>);
 
 impl Playlists {
     /// Returns the other script, if there is one, that has a playlist of this name.
-    pub fn declare(&mut self, origin: Origin, playlist: Slides, now: Duration) -> Result<Option<SitePath>, String> {
-        let first = self.0.partition_point(|entry| entry.current.origin.script < origin.script);
-        let end = self.0.partition_point(|entry| entry.current.origin.script <= origin.script);
-        let is_namesake = |entry: &Entry| playlist.name.is_some() && entry.current.playlist.name == playlist.name;
+    pub fn declare(
+        &mut self,
+        origin: Origin,
+        playlist: Slides,
+        now: Duration,
+    ) -> Result<Option<SitePath>, String> {
+        let first = self
+            .0
+            .partition_point(|entry| entry.current.origin.script < origin.script);
+        let end = self
+            .0
+            .partition_point(|entry| entry.current.origin.script <= origin.script);
+        let is_namesake =
+            |entry: &Entry| playlist.name.is_some() && entry.current.playlist.name == playlist.name;
         let twin = (first..end).find(|index| is_namesake(&self.0[*index]));
-        let rival = self.0[..first].iter().chain(&self.0[end..]).find(|entry| is_namesake(entry));
+        let rival = self.0[..first]
+            .iter()
+            .chain(&self.0[end..])
+            .find(|entry| is_namesake(entry));
         let rival = rival.map(|entry| entry.current.origin.script.clone());
         if twin.is_none() && end - first >= MOST_PLAYLISTS {
             return Err(format!(
                 "past the limit of {MOST_PLAYLISTS} playlists; give this one a name, so that it replaces itself"
             ));
         }
-        let others =
-            (first..end).filter(|index| Some(*index) != twin).map(|index| self.0[index].current.playlist.slides.len());
+        let others = (first..end)
+            .filter(|index| Some(*index) != twin)
+            .map(|index| self.0[index].current.playlist.slides.len());
         if others.sum::<usize>() + playlist.slides.len() > MOST_SLIDES {
-            return Err(format!("past the limit of {MOST_SLIDES} slides on one sign"));
+            return Err(format!(
+                "past the limit of {MOST_SLIDES} slides on one sign"
+            ));
         }
         for (number, slide) in playlist.slides.iter().enumerate() {
             slide.priority.set(playlist.priority);
-            slide.key.replace(format!("{} {} {number}", origin.script, twin.unwrap_or(end) - first));
+            slide.key.replace(format!(
+                "{} {} {number}",
+                origin.script,
+                twin.unwrap_or(end) - first
+            ));
         }
         let settles_at = (origin.turn != 0).then_some(now + SETTLING);
-        let current = Version { origin, playlist: Rc::new(playlist) };
+        let current = Version {
+            origin,
+            playlist: Rc::new(playlist),
+        };
         let earlier = twin.and_then(|index| self.0.remove(index).settled);
-        let settled = if settles_at.is_none() { Some(current.clone()) } else { earlier };
-        self.0.insert(twin.unwrap_or(end), Entry { current, settled, settles_at });
+        let settled = if settles_at.is_none() {
+            Some(current.clone())
+        } else {
+            earlier
+        };
+        self.0.insert(
+            twin.unwrap_or(end),
+            Entry {
+                current,
+                settled,
+                settles_at,
+            },
+        );
         Ok(rival)
     }
 
     pub fn withdraw(&mut self, script: &SitePath) {
-        self.0.retain(|entry| entry.current.origin.script != *script);
+        self.0
+            .retain(|entry| entry.current.origin.script != *script);
     }
 
     pub fn current(&self) -> Vec<&Slides> {
@@ -104,22 +142,35 @@ impl Playlists {
     }
 
     pub fn settled(&self) -> Vec<&Slides> {
-        unshadowed(self.0.iter().filter_map(|entry| entry.settled.as_ref()).collect())
+        unshadowed(
+            self.0
+                .iter()
+                .filter_map(|entry| entry.settled.as_ref())
+                .collect(),
+        )
     }
 
     /// Every slide that may still be drawn.
     pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
-        let versions = self
-            .0
-            .iter()
-            .flat_map(|entry| entry.settled.iter().filter(|_| entry.settles_at.is_some()).chain([&entry.current]));
+        let versions = self.0.iter().flat_map(|entry| {
+            entry
+                .settled
+                .iter()
+                .filter(|_| entry.settles_at.is_some())
+                .chain([&entry.current])
+        });
         versions.flat_map(|version| &version.playlist.slides)
     }
 
     /// Returns whether any did.
     pub fn settle(&mut self, now: Duration) -> bool {
-        let due = self.0.iter_mut().filter(|entry| entry.settles_at.is_some_and(|at| at <= now));
-        due.map(|entry| (entry.settled, entry.settles_at) = (Some(entry.current.clone()), None)).count() > 0
+        let due = self
+            .0
+            .iter_mut()
+            .filter(|entry| entry.settles_at.is_some_and(|at| at <= now));
+        due.map(|entry| (entry.settled, entry.settles_at) = (Some(entry.current.clone()), None))
+            .count()
+            > 0
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -131,7 +182,14 @@ impl Playlists {
 fn unshadowed(versions: Vec<&Version>) -> Vec<&Slides> {
     let is_shadowed = |version: &Version| {
         let name = &version.playlist.name;
-        name.is_some() && versions.iter().any(|other| other.playlist.name == *name && other.origin > version.origin)
+        name.is_some()
+            && versions
+                .iter()
+                .any(|other| other.playlist.name == *name && other.origin > version.origin)
     };
-    versions.iter().filter(|version| !is_shadowed(version)).map(|version| &*version.playlist).collect()
+    versions
+        .iter()
+        .filter(|version| !is_shadowed(version))
+        .map(|version| &*version.playlist)
+        .collect()
 }

@@ -66,7 +66,9 @@ impl Stage {
     }
 
     pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
-        self.playlists.slides().chain(self.interrupts.items().map(|show| &show.slide))
+        self.playlists
+            .slides()
+            .chain(self.interrupts.items().map(|show| &show.slide))
     }
 
     pub fn show(&mut self, mut interrupt: Interrupt<Show>, world: &World) {
@@ -83,9 +85,16 @@ impl Stage {
     /// Takes away all that `script` declared. A message that one of its handlers put up plays out, if it can end.
     pub fn withdraw(&mut self, script: &SitePath) {
         self.playlists.withdraw(script);
-        self.interrupts.retain(|Interrupt { item: Show { slide, origin, .. }, length, .. }| {
-            origin.script != *script || (origin.turn != 0 && slide.slide.script().is_none() && *length < FOREVER)
-        });
+        self.interrupts.retain(
+            |Interrupt {
+                 item: Show { slide, origin, .. },
+                 length,
+                 ..
+             }| {
+                origin.script != *script
+                    || (origin.turn != 0 && slide.slide.script().is_none() && *length < FOREVER)
+            },
+        );
     }
 
     fn report_dropped(&self, dropped: impl IntoIterator<Item = Dropped<Show>>, world: &World) {
@@ -103,13 +112,21 @@ impl Stage {
     }
 
     /// The interrupt in front among those that `can_play`.
-    pub fn interrupt(&mut self, world: &World, can_play: impl Fn(&Interrupt<Show>) -> bool) -> Option<Scene> {
+    pub fn interrupt(
+        &mut self,
+        world: &World,
+        can_play: impl Fn(&Interrupt<Show>) -> bool,
+    ) -> Option<Scene> {
         let now = world.now().steady;
         loop {
             let dropped = self.interrupts.advance(now, &can_play);
             self.report_dropped(dropped, world);
             let (interrupt, elapsed, running) = self.interrupts.front(now)?;
-            let (slide, ticket, is_call) = (interrupt.item.slide.clone(), interrupt.ticket, !interrupt.item.is_timed);
+            let (slide, ticket, is_call) = (
+                interrupt.item.slide.clone(),
+                interrupt.ticket,
+                !interrupt.item.is_timed,
+            );
             if let Some(page) = slide.page_or_report(world, &self.surface, elapsed) {
                 self.rotation.pause(now);
                 return Some(Scene {
@@ -122,7 +139,8 @@ impl Stage {
                     turn: u64::MAX - ticket.0,
                 });
             }
-            self.interrupts.retain(|interrupt| interrupt.ticket != ticket);
+            self.interrupts
+                .retain(|interrupt| interrupt.ticket != ticket);
         }
     }
 
@@ -133,17 +151,26 @@ impl Stage {
     }
 
     pub fn scene(&mut self, world: &World, lit: bool) -> Option<Scene> {
-        self.interrupt(world, |interrupt| lit || interrupt.wake).or_else(|| self.rotate(world, lit))
+        self.interrupt(world, |interrupt| lit || interrupt.wake)
+            .or_else(|| self.rotate(world, lit))
     }
 
     pub fn in_rotation(&self, world: &World) -> Vec<&Rc<Staged>> {
-        lineup(&self.playlists.current(), world.wall(), |slide| !slide.is_failing(world.now()))
+        lineup(&self.playlists.current(), world.wall(), |slide| {
+            !slide.is_failing(world.now())
+        })
     }
 
     fn rotate(&mut self, world: &World, lit: bool) -> Option<Scene> {
         loop {
             let slides: Vec<Rc<Staged>> = self.in_rotation(world).into_iter().cloned().collect();
-            self.rotation.follow(slides.iter().map(|slide| slide.key.borrow().clone()).collect(), world.now().steady);
+            self.rotation.follow(
+                slides
+                    .iter()
+                    .map(|slide| slide.key.borrow().clone())
+                    .collect(),
+                world.now().steady,
+            );
             match self.take_turns(&slides, world, lit) {
                 None if !slides.is_empty() => {}
                 scene => return scene,
@@ -157,8 +184,14 @@ impl Stage {
         let (now, screen) = (world.now().steady, self.surface.screen());
         self.rotation.resume(now);
         loop {
-            let (slide, elapsed) = (slides.get(self.rotation.position())?, self.rotation.elapsed(now));
-            if let Some(length) = slide.last_length(screen).filter(|length| elapsed >= *length) {
+            let (slide, elapsed) = (
+                slides.get(self.rotation.position())?,
+                self.rotation.elapsed(now),
+            );
+            if let Some(length) = slide
+                .last_length(screen)
+                .filter(|length| elapsed >= *length)
+            {
                 self.rotation.next(length, now);
                 continue;
             }
@@ -182,11 +215,18 @@ impl Stage {
 
     /// The rotation has been told of just these.
     pub fn follows(&self, slides: &[Rc<Staged>]) -> bool {
-        self.rotation.keys().iter().cloned().eq(slides.iter().map(|slide| slide.key.borrow().clone()))
+        self.rotation
+            .keys()
+            .iter()
+            .cloned()
+            .eq(slides.iter().map(|slide| slide.key.borrow().clone()))
     }
 
     pub fn turn_end(&self, scene: &Scene, now: Moment) -> Option<Duration> {
-        scene.interrupt.is_none().then(|| now.steady + scene.page.length(self.surface.screen()) - scene.elapsed)
+        scene
+            .interrupt
+            .is_none()
+            .then(|| now.steady + scene.page.length(self.surface.screen()) - scene.elapsed)
     }
 
     /// The slides in rotation, and whether they are just those of the stored programme. Unless they are, or `always`,
@@ -198,17 +238,38 @@ impl Stage {
         let is_still = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
         let is_drawn = |slide: &&Rc<Staged>| {
             (!lit && slide.last_page().is_some())
-                || slide.page_or_report(world, &self.surface, Duration::ZERO).is_some()
+                || slide
+                    .page_or_report(world, &self.surface, Duration::ZERO)
+                    .is_some()
         };
-        (slides.into_iter().filter(|_| is_still || always).filter(is_drawn).cloned().collect(), is_still)
+        (
+            slides
+                .into_iter()
+                .filter(|_| is_still || always)
+                .filter(is_drawn)
+                .cloned()
+                .collect(),
+            is_still,
+        )
     }
 
     pub fn next(&self, world: &World, current: Option<&Rc<Staged>>) -> Option<Rc<Staged>> {
-        let is_current = |slide: &&Rc<Staged>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
+        let is_current =
+            |slide: &&Rc<Staged>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
         let slides = self.in_rotation(world);
-        let after = slides.iter().position(is_current).map_or(self.rotation.position(), |index| index + 1);
-        let waiting = self.interrupts.items().map(|show| &show.slide).find(|slide| !is_current(slide));
-        waiting.or(slides.into_iter().cycle().nth(after)).filter(|slide| !is_current(slide)).cloned()
+        let after = slides
+            .iter()
+            .position(is_current)
+            .map_or(self.rotation.position(), |index| index + 1);
+        let waiting = self
+            .interrupts
+            .items()
+            .map(|show| &show.slide)
+            .find(|slide| !is_current(slide));
+        waiting
+            .or(slides.into_iter().cycle().nth(after))
+            .filter(|slide| !is_current(slide))
+            .cloned()
     }
 
     /// What `scene` looks like now, with its movement and its effect, and how long until that changes.
@@ -219,10 +280,20 @@ impl Stage {
             Some((_, last, _)) => last,
             None => Arc::new(self.surface.blank()),
         };
-        let length = scene.page.speed.map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
-        let progress = scene.elapsed.div_duration_f64(Duration::from_millis(length).min(scene.page.duration / 2));
+        let length = scene
+            .page
+            .speed
+            .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
+        let progress = scene
+            .elapsed
+            .div_duration_f64(Duration::from_millis(length).min(scene.page.duration / 2));
         if let Some(between) = (self.surface.plays_effects && progress < 1.0)
-            .then(|| scene.page.effect.between(&before, &frame, progress, scene.turn))
+            .then(|| {
+                scene
+                    .page
+                    .effect
+                    .between(&before, &frame, progress, scene.turn)
+            })
             .flatten()
         {
             (frame, wait) = (Arc::new(between), Some(TICK));
@@ -235,8 +306,19 @@ impl Stage {
     pub fn deadline(&self, scene: Option<&Scene>, world: &World) -> Option<Duration> {
         let now = world.now();
         let turn_end = scene.and_then(|scene| self.turn_end(scene, now));
-        let retries =
-            self.playlists.slides().filter(|slide| slide.is_failing(now)).filter_map(|slide| slide.deadline(now));
-        [turn_end, self.interrupts.deadline(), self.playlists.deadline()].into_iter().flatten().chain(retries).min()
+        let retries = self
+            .playlists
+            .slides()
+            .filter(|slide| slide.is_failing(now))
+            .filter_map(|slide| slide.deadline(now));
+        [
+            turn_end,
+            self.interrupts.deadline(),
+            self.playlists.deadline(),
+        ]
+        .into_iter()
+        .flatten()
+        .chain(retries)
+        .min()
     }
 }

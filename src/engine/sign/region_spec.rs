@@ -34,11 +34,16 @@ impl Surface {
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
         let whole = sign.canvas().bounds();
         let zone = zone.unwrap_or(whole);
-        let (is_streamed, is_pixels) =
-            (sign.family.delivery == Delivery::Frames, sign.panel.palette != Palette::Characters);
+        let (is_streamed, is_pixels) = (
+            sign.family.delivery == Delivery::Frames,
+            sign.panel.palette != Palette::Characters,
+        );
 
         let time = |rows: i32| {
-            sign.link.byte_time().filter(|_| is_streamed).unwrap_or_default()
+            sign.link
+                .byte_time()
+                .filter(|_| is_streamed)
+                .unwrap_or_default()
                 * bytes(zone.width, rows, sign.panel.palette)
         };
         Self {
@@ -59,7 +64,11 @@ impl Surface {
 
     /// Its own bounds, turned as the panel is.
     pub fn screen(&self) -> Rect {
-        Rect { x: 0, y: 0, ..self.place }
+        Rect {
+            x: 0,
+            y: 0,
+            ..self.place
+        }
     }
 
     pub fn blank(&self) -> Frame {

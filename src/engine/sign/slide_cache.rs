@@ -31,7 +31,8 @@ struct Drawing {
 
 impl Drawing {
     fn is_fresh(&self, now: Moment) -> bool {
-        self.until.is_none_or(|until| now.utc < until) && self.expires.is_none_or(|expires| now.steady < expires)
+        self.until.is_none_or(|until| now.utc < until)
+            && self.expires.is_none_or(|expires| now.steady < expires)
     }
 }
 
@@ -66,16 +67,34 @@ impl Staged {
     }
 
     /// Draws it, unless its last drawing still holds.
-    pub fn page(&self, world: &World, surface: &Surface, elapsed: Duration) -> Result<Page, String> {
+    pub fn page(
+        &self,
+        world: &World,
+        surface: &Surface,
+        elapsed: Duration,
+    ) -> Result<Page, String> {
         let now = world.now();
-        if let Some(drawing) = self.drawing.borrow().as_ref().filter(|drawing| drawing.is_fresh(now)) {
+        if let Some(drawing) = self
+            .drawing
+            .borrow()
+            .as_ref()
+            .filter(|drawing| drawing.is_fresh(now))
+        {
             return drawing.page.clone();
         }
         let script = self.slide.script();
         if script.is_some_and(|script| script.has_stuck_drawing()) {
-            let page = Err(format!("{}: another slide of this script has just been stopped", self.slide.place));
+            let page = Err(format!(
+                "{}: another slide of this script has just been stopped",
+                self.slide.place
+            ));
             let expires = Some(now.steady + AFTER_ANOTHER);
-            self.drawing.replace(Some(Drawing { page: page.clone(), scrolling: None, until: None, expires }));
+            self.drawing.replace(Some(Drawing {
+                page: page.clone(),
+                scrolling: None,
+                until: None,
+                expires,
+            }));
             return page;
         }
         let (page, reads) = self.slide.draw(world, surface.canvas, elapsed);
@@ -85,22 +104,37 @@ impl Staged {
             .filter(|page| page.way().is_some() && !surface.scrolls)
             .map(|page| surface.mount.page(page.clone()));
         let page = page.map(|page| {
-            surface.mount.page(if scrolling.is_some() { page.paged(surface.canvas.bounds()) } else { page })
+            surface.mount.page(if scrolling.is_some() {
+                page.paged(surface.canvas.bounds())
+            } else {
+                page
+            })
         });
         // A sign that takes frames stores only whole seconds.
         let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if surface.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
         let zone = world.zone.borrow();
         let rest = world.outline.get().unwrap_or_default();
-        let until = reads.time.map(|unit| zone.reaches(now.utc, unit.next(zone.wall(now.utc))).max(now.utc + rest));
+        let until = reads.time.map(|unit| {
+            zone.reaches(now.utc, unit.next(zone.wall(now.utc)))
+                .max(now.utc + rest)
+        });
         let (until, expires) = match &page {
             Ok(_) => {
-                let tick = self
-                    .slide
-                    .frame_time
-                    .map(|time| time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64));
-                (until, tick.into_iter().chain(reads.next_frame).min().map(|wait| now.steady + wait.max(rest)))
+                let tick = self.slide.frame_time.map(|time| {
+                    time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64)
+                });
+                (
+                    until,
+                    tick.into_iter()
+                        .chain(reads.next_frame)
+                        .min()
+                        .map(|wait| now.steady + wait.max(rest)),
+                )
             }
-            Err(_) => (until.filter(|_| script.is_none() || !world.was_stopped.get()), Some(now.steady + RETRY)),
+            Err(_) => (
+                until.filter(|_| script.is_none() || !world.was_stopped.get()),
+                Some(now.steady + RETRY),
+            ),
         };
         self.changing.set(
             self.changing.get()
@@ -110,14 +144,26 @@ impl Staged {
                 || is_quick,
         );
         self.reads.replace(reads);
-        self.drawing.replace(Some(Drawing { page: page.clone(), scrolling, until, expires }));
+        self.drawing.replace(Some(Drawing {
+            page: page.clone(),
+            scrolling,
+            until,
+            expires,
+        }));
         page
     }
 
     /// As [`Self::page`], reporting a failure.
-    pub fn page_or_report(&self, world: &World, surface: &Surface, elapsed: Duration) -> Option<Page> {
+    pub fn page_or_report(
+        &self,
+        world: &World,
+        surface: &Surface,
+        elapsed: Duration,
+    ) -> Option<Page> {
         self.page(world, surface, elapsed)
-            .map_err(|error| world.report(Notice::error(format!("{error}; the slide is skipped")).once()))
+            .map_err(|error| {
+                world.report(Notice::error(format!("{error}; the slide is skipped")).once())
+            })
             .ok()
     }
 
@@ -128,12 +174,25 @@ impl Staged {
 
     /// How long its last drawing stays on a `screen`.
     pub fn last_length(&self, screen: Rect) -> Option<Duration> {
-        Some(self.drawing.borrow().as_ref()?.page.as_ref().ok()?.length(screen))
+        Some(
+            self.drawing
+                .borrow()
+                .as_ref()?
+                .page
+                .as_ref()
+                .ok()?
+                .length(screen),
+        )
     }
 
     /// Its last drawing, for a sign that moves it by itself.
     pub fn page_for_sign(&self) -> Option<Page> {
-        self.drawing.borrow().as_ref()?.scrolling.clone().or_else(|| self.last_page())
+        self.drawing
+            .borrow()
+            .as_ref()?
+            .scrolling
+            .clone()
+            .or_else(|| self.last_page())
     }
 
     /// It has been seen to depend on the time or the store, or it is an animation.
@@ -142,7 +201,10 @@ impl Staged {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.drawing.borrow().as_ref().is_some_and(|drawing| drawing.page.is_err())
+        self.drawing
+            .borrow()
+            .as_ref()
+            .is_some_and(|drawing| drawing.page.is_err())
     }
 
     pub fn is_failing(&self, now: Moment) -> bool {
@@ -153,14 +215,23 @@ impl Staged {
     pub fn failure(&self, now: Moment) -> Option<String> {
         let drawing = self.drawing.borrow();
         let drawing = drawing.as_ref()?;
-        drawing.page.as_ref().err().filter(|_| drawing.is_fresh(now)).cloned()
+        drawing
+            .page
+            .as_ref()
+            .err()
+            .filter(|_| drawing.is_fresh(now))
+            .cloned()
     }
 
     /// The steady time at which its drawing goes stale.
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
         let drawing = self.drawing.borrow();
         let Drawing { until, expires, .. } = drawing.as_ref()?;
-        until.map(|until| now.steady_at(until)).into_iter().chain(*expires).min()
+        until
+            .map(|until| now.steady_at(until))
+            .into_iter()
+            .chain(*expires)
+            .min()
     }
 
     pub fn has_read(&self, test: impl Fn(&Reads) -> bool) -> bool {

@@ -58,7 +58,8 @@ pub struct Board {
 
 impl Board {
     pub fn new(sign: Arc<Sign>) -> Self {
-        let (brightness, power, programme, last, poster, touched, revision, deadline) = Default::default();
+        let (brightness, power, programme, last, poster, touched, revision, deadline) =
+            Default::default();
         Self {
             stages: [(None, Stage::new(Surface::new(&sign, None)))].into(),
             sign,
@@ -91,7 +92,10 @@ impl Board {
 
     /// What its visible slides wrote.
     pub fn texts(&self) -> Vec<String> {
-        self.visible.iter().flat_map(|slide| slide.texts()).collect()
+        self.visible
+            .iter()
+            .flat_map(|slide| slide.texts())
+            .collect()
     }
 
     pub fn deadline(&self) -> Duration {
@@ -101,7 +105,10 @@ impl Board {
     /// A script that draws for it has had its share of the round.
     pub fn must_wait(&self, world: &World) -> bool {
         world.round.is_crowded()
-            && self.slides().filter_map(|slide| slide.slide.script()).any(|script| !script.may_draw())
+            && self
+                .slides()
+                .filter_map(|slide| slide.slide.script())
+                .any(|script| !script.may_draw())
     }
 
     /// No script has told it anything, and it has given out no state.
@@ -115,8 +122,12 @@ impl Board {
 
     /// The sign's settings have changed, so its new driver needs the state again.
     pub fn reconfigure(&mut self, sign: Arc<Sign>) {
-        self.stages.retain(|zone, _| zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone));
-        self.stages.iter_mut().for_each(|(zone, stage)| stage.resurface(Surface::new(&sign, *zone)));
+        self.stages.retain(|zone, _| {
+            zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone)
+        });
+        self.stages
+            .iter_mut()
+            .for_each(|(zone, stage)| stage.resurface(Surface::new(&sign, *zone)));
         (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
         self.cruise = None;
     }
@@ -128,7 +139,10 @@ impl Board {
         if !self.stages.contains_key(&zone) && self.stages.len() > MOST_ZONES {
             return Err(format!("past the limit of {MOST_ZONES} zones"));
         }
-        Ok(self.stages.entry(zone).or_insert_with(|| Stage::new(Surface::new(&self.sign, zone))))
+        Ok(self
+            .stages
+            .entry(zone)
+            .or_insert_with(|| Stage::new(Surface::new(&self.sign, zone))))
     }
 
     pub fn declare(
@@ -138,8 +152,15 @@ impl Board {
         playlist: Slides,
         world: &World,
     ) -> Result<(), String> {
-        let (script, name, at_load) = (origin.script.clone(), playlist.name.clone(), origin.turn == 0);
-        let rival = self.stage(zone)?.playlists.declare(origin, playlist, world.now().steady)?;
+        let (script, name, at_load) = (
+            origin.script.clone(),
+            playlist.name.clone(),
+            origin.turn == 0,
+        );
+        let rival = self
+            .stage(zone)?
+            .playlists
+            .declare(origin, playlist, world.now().steady)?;
         if let (Some(rival), Some(name), true) = (rival, name, at_load) {
             world.report(Notice::warning(format!(
                 "{script}: {rival} has a playlist {} on {} too; only one plays",
@@ -170,30 +191,47 @@ impl Board {
     }
 
     pub fn cancel(&mut self, ticket: Ticket) {
-        self.stages.values_mut().for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.ticket != ticket));
+        self.stages.values_mut().for_each(|stage| {
+            stage
+                .interrupts
+                .retain(|interrupt| interrupt.ticket != ticket)
+        });
     }
 
     pub fn cancel_all_of(&mut self, script: &SitePath) {
-        self.stages
-            .values_mut()
-            .for_each(|stage| stage.interrupts.retain(|interrupt| interrupt.item.origin.script != *script));
+        self.stages.values_mut().for_each(|stage| {
+            stage
+                .interrupts
+                .retain(|interrupt| interrupt.item.origin.script != *script)
+        });
     }
 
     /// What follows on the whole sign, if nothing else comes up.
     pub fn next_label(&self, world: &World) -> Option<String> {
-        self.stages.get(&None)?.next(world, self.visible.first()).map(|slide| slide.slide.label.clone())
+        self.stages
+            .get(&None)?
+            .next(world, self.visible.first())
+            .map(|slide| slide.slide.label.clone())
     }
 
     /// The sign has the state that named `ticket`, and with it every interrupt that was in front then.
     pub fn delivered(&mut self, ticket: Ticket, now: Duration) {
-        if self.last.as_ref().is_some_and(|(desired, _)| desired.interrupt == Some(ticket)) {
-            self.stages.values_mut().for_each(|stage| stage.interrupts.start(now));
+        if self
+            .last
+            .as_ref()
+            .is_some_and(|(desired, _)| desired.interrupt == Some(ticket))
+        {
+            self.stages
+                .values_mut()
+                .for_each(|stage| stage.interrupts.start(now));
             self.deadline = Duration::ZERO;
         }
     }
 
     pub fn withdraw(&mut self, script: &SitePath) {
-        self.stages.values_mut().for_each(|stage| stage.withdraw(script));
+        self.stages
+            .values_mut()
+            .for_each(|stage| stage.withdraw(script));
         self.brightness.withdraw(script);
         self.power.withdraw(script);
         self.cruise = None;
@@ -212,7 +250,11 @@ impl Board {
 
     /// As [`Self::invalidate`], but a sign with no such slide is left asleep. Returns whether it has one.
     pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) -> bool {
-        let stale: Vec<Rc<Staged>> = self.slides().filter(|slide| slide.has_read(&is_stale)).cloned().collect();
+        let stale: Vec<Rc<Staged>> = self
+            .slides()
+            .filter(|slide| slide.has_read(&is_stale))
+            .cloned()
+            .collect();
         for slide in &stale {
             slide.invalidate();
             self.programme.take_if(|_| !slide.is_changing());
@@ -228,14 +270,30 @@ impl Board {
 
     /// Gives out only a change of slide.
     fn cruise_on(&mut self, world: &World, outputs: &mut Vec<Output>) -> Option<()> {
-        let cruise = self.cruise.as_ref().filter(|_| self.stages.len() == 1 && world.outline.get().is_some())?;
-        let ((scene, deadline), (desired, changes)) =
-            (cruise.step(self.stages.get_mut(&None)?, world)?, self.last.as_mut()?);
-        let Some(Change::Slide { label: Some(label), interrupt, .. }) = changes.first_mut() else { return None };
+        let cruise = self
+            .cruise
+            .as_ref()
+            .filter(|_| self.stages.len() == 1 && world.outline.get().is_some())?;
+        let ((scene, deadline), (desired, changes)) = (
+            cruise.step(self.stages.get_mut(&None)?, world)?,
+            self.last.as_mut()?,
+        );
+        let Some(Change::Slide {
+            label: Some(label),
+            interrupt,
+            ..
+        }) = changes.first_mut()
+        else {
+            return None;
+        };
         if *label != scene.slide.slide.label || *interrupt != scene.interrupt {
             label.clone_from(&scene.slide.slide.label);
             *interrupt = scene.interrupt;
-            outputs.push(Output::Change { sign: self.sign.name.clone(), change: changes[0].clone(), first: false });
+            outputs.push(Output::Change {
+                sign: self.sign.name.clone(),
+                change: changes[0].clone(),
+                first: false,
+            });
         }
         // So that the next state with an interrupt counts as new, and is delivered.
         (desired.interrupt, self.deadline) = (None, deadline);
@@ -248,8 +306,15 @@ impl Board {
             return;
         }
         let (now, wall) = (world.now(), world.wall());
-        self.stages.retain(|zone, stage| zone.is_none() || stage.slides().next().is_some());
-        if self.stages.values_mut().filter_map(|stage| stage.playlists.settle(now.steady).then_some(())).count() > 0 {
+        self.stages
+            .retain(|zone, stage| zone.is_none() || stage.slides().next().is_some());
+        if self
+            .stages
+            .values_mut()
+            .filter_map(|stage| stage.playlists.settle(now.steady).then_some(()))
+            .count()
+            > 0
+        {
             self.programme = None;
         }
         let lit = self.power.get().is_none_or(|when| when.is_open(wall));
@@ -269,7 +334,9 @@ impl Board {
             zones: content.zones,
             revision: self.revision,
             answers: self.answers,
-            programme: content.programme.unwrap_or_else(|| self.programme(world, wall.date())),
+            programme: content
+                .programme
+                .unwrap_or_else(|| self.programme(world, wall.date())),
             // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
             in_programme: content.in_programme || !(lit || content.woken),
             brightness: table.at(TimeOfDay::of(wall)),
@@ -278,7 +345,10 @@ impl Board {
             woken: content.woken,
             daily_power: self.power.get().and_then(Windows::daily_span),
             spared: Spared {
-                programme: site.is_incomplete && self.stages().all(|stage| stage.playlists.current().is_empty()),
+                programme: site.is_incomplete
+                    && self
+                        .stages()
+                        .all(|stage| stage.playlists.current().is_empty()),
                 brightness: site.is_incomplete && self.brightness.get().is_none(),
                 power: site.is_incomplete && self.power.get().is_none() && !content.woken,
             },
@@ -288,13 +358,26 @@ impl Board {
         let next_edge = self.next_edge(world);
         self.deadline = content.deadline.min(next_edge);
         let may_cruise = world.outline.get().is_some() && self.stages.len() == 1 && !content.woken;
-        self.cruise = may_cruise.then(|| Cruise::new(&self.stages[&None], lit, next_edge, world)).flatten();
+        self.cruise = may_cruise
+            .then(|| Cruise::new(&self.stages[&None], lit, next_edge, world))
+            .flatten();
         (self.poster, self.visible) = (content.poster, content.visible);
 
-        let changes =
-            [content.slides, vec![Change::Brightness(desired.brightness), Change::Power(desired.on)]].concat();
-        let (sign, before) = (&self.sign.name, self.last.as_ref().map(|(_, changes)| changes));
-        let news = changes.iter().filter(|change| before.is_none_or(|before| !before.contains(change)));
+        let changes = [
+            content.slides,
+            vec![
+                Change::Brightness(desired.brightness),
+                Change::Power(desired.on),
+            ],
+        ]
+        .concat();
+        let (sign, before) = (
+            &self.sign.name,
+            self.last.as_ref().map(|(_, changes)| changes),
+        );
+        let news = changes
+            .iter()
+            .filter(|change| before.is_none_or(|before| !before.contains(change)));
         outputs.extend(news.map(|change| Output::Change {
             sign: sign.clone(),
             change: change.clone(),
@@ -302,12 +385,20 @@ impl Board {
         }));
         // A zone that had only an interrupt is gone with it.
         for change in before.into_iter().flatten() {
-            if let Change::Slide { zone, label: Some(_), .. } = change
+            if let Change::Slide {
+                zone,
+                label: Some(_),
+                ..
+            } = change
                 && !self.stages.contains_key(zone)
             {
                 outputs.push(Output::Change {
                     sign: sign.clone(),
-                    change: Change::Slide { zone: *zone, label: None, interrupt: None },
+                    change: Change::Slide {
+                        zone: *zone,
+                        label: None,
+                        interrupt: None,
+                    },
                     first: false,
                 });
             }
@@ -321,28 +412,62 @@ impl Board {
     /// The steady time at which a window or the brightness table next turns.
     fn next_edge(&self, world: &World) -> Duration {
         let date = world.wall().date();
-        let edges =
-            (self.stages().flat_map(|stage| stage.playlists.current()).flat_map(|playlist| playlist.edges(date)))
-                .chain(self.power.get().into_iter().flat_map(|when| when.edges(date)))
-                .chain(self.brightness.get().into_iter().flat_map(|table| table.edges(date)));
-        world.now().steady_at(world.zone.borrow().reaches(world.now().utc, TimeOfDay::next(edges, world.wall())))
+        let edges = (self
+            .stages()
+            .flat_map(|stage| stage.playlists.current())
+            .flat_map(|playlist| playlist.edges(date)))
+        .chain(
+            self.power
+                .get()
+                .into_iter()
+                .flat_map(|when| when.edges(date)),
+        )
+        .chain(
+            self.brightness
+                .get()
+                .into_iter()
+                .flat_map(|table| table.edges(date)),
+        );
+        world.now().steady_at(
+            world
+                .zone
+                .borrow()
+                .reaches(world.now().utc, TimeOfDay::next(edges, world.wall())),
+        )
     }
 
     /// Of the whole sign's playlists; zones are not stored.
     fn programme(&mut self, world: &World, today: NaiveDate) -> Arc<Programme> {
         let stage = &self.stages[&None];
-        let basis =
-            || (today, stage.playlists.slides().filter(|slide| !slide.is_changing() && slide.has_failed()).count());
-        if let Some((_, programme)) = self.programme.as_ref().filter(|(made_for, _)| *made_for == basis()) {
+        let basis = || {
+            (
+                today,
+                stage
+                    .playlists
+                    .slides()
+                    .filter(|slide| !slide.is_changing() && slide.has_failed())
+                    .count(),
+            )
+        };
+        if let Some((_, programme)) = self
+            .programme
+            .as_ref()
+            .filter(|(made_for, _)| *made_for == basis())
+        {
             return programme.clone();
         }
         let page = |slide: &Rc<Staged>| {
-            (!slide.is_changing()).then(|| slide.page_or_report(world, &stage.surface, Duration::ZERO))?;
+            (!slide.is_changing())
+                .then(|| slide.page_or_report(world, &stage.surface, Duration::ZERO))?;
             slide.page_for_sign().filter(|_| !slide.is_changing())
         };
-        let plan = week_plan(&stage.playlists.settled(), today, |slide| page(slide).is_some());
+        let plan = week_plan(&stage.playlists.settled(), today, |slide| {
+            page(slide).is_some()
+        });
         let programme: Arc<Programme> = Arc::new(
-            plan.into_iter().map(|(span, slides)| (span, slides.into_iter().filter_map(page).collect())).collect(),
+            plan.into_iter()
+                .map(|(span, slides)| (span, slides.into_iter().filter_map(page).collect()))
+                .collect(),
         );
         self.programme = Some((basis(), programme.clone()));
         programme
@@ -352,15 +477,27 @@ impl Board {
     pub fn picture(&self, world: &World, label: Option<&str>) -> Result<Frame, String> {
         let frame = match label {
             Some(label) => {
-                let found = self
-                    .stages()
-                    .find_map(|stage| Some((stage, stage.slides().find(|slide| slide.slide.label == label)?)));
+                let found = self.stages().find_map(|stage| {
+                    Some((
+                        stage,
+                        stage.slides().find(|slide| slide.slide.label == label)?,
+                    ))
+                });
                 let (stage, slide) = found.ok_or_else(|| {
-                    spelling::unknown("slide", label, self.slides().map(|slide| slide.slide.label.as_str()))
+                    spelling::unknown(
+                        "slide",
+                        label,
+                        self.slides().map(|slide| slide.slide.label.as_str()),
+                    )
                 })?;
-                slide.page(world, &stage.surface, Duration::ZERO)?.poster(stage.surface.screen())
+                slide
+                    .page(world, &stage.surface, Duration::ZERO)?
+                    .poster(stage.surface.screen())
             }
-            None => self.poster.clone().unwrap_or_else(|| self.sign.panel.blank()),
+            None => self
+                .poster
+                .clone()
+                .unwrap_or_else(|| self.sign.panel.blank()),
         };
         Ok(self.sign.seen(&frame))
     }

@@ -27,9 +27,15 @@ const CHANGES: [(&str, &str); 8] = [
 fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
     let mut random = fastrand::Rng::with_seed(5);
     for (zone, day) in CHANGES.repeat(5) {
-        let (minute, hour, weekday) =
-            (random.u32(0..4) * 15, random.bool().then(|| random.u32(0..4)), random.u32(0..7));
-        let (from, to) = (random.u32(0..24) * 30 + random.u32(0..2) * 720, random.u32(0..8) * 30 + 15);
+        let (minute, hour, weekday) = (
+            random.u32(0..4) * 15,
+            random.bool().then(|| random.u32(0..4)),
+            random.u32(0..7),
+        );
+        let (from, to) = (
+            random.u32(0..24) * 30 + random.u32(0..2) * 720,
+            random.u32(0..8) * 30 + 15,
+        );
         let script = format!(
             "cron('{minute} {} * * *', function() print('') end) hall:power {{ days = '{}', from = '{}:{:02}', to = '{}:{:02}' }}",
             hour.map_or("*".into(), |hour| hour.to_string()),
@@ -45,20 +51,39 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
             to / 60,
             to % 60
         );
-        let rig = Rig::of(&(SITE.replace("Europe/Berlin", zone) + SMALL), NOON, &script);
+        let rig = Rig::of(
+            &(SITE.replace("Europe/Berlin", zone) + SMALL),
+            NOON,
+            &script,
+        );
         let folder = Folder::open(rig.folder.path()).unwrap();
-        let (site, start) = (Site::load(&folder).unwrap(), wall(&format!("{day}T00:07")).and_utc());
-        let (mut simulation, mut got) =
-            (Simulation::start(folder, site, start, Purpose::Outline(Duration::ZERO)), BTreeSet::new());
-        simulation.run_until(Duration::from_secs(3 * 86_400), &mut |now, output| match output {
-            Output::Notice(_) => assert!(got.insert((now.utc, None))),
-            Output::Change { change: Change::Power(on), .. } => _ = got.insert((now.utc, Some(on))),
-            _ => {}
-        });
+        let (site, start) = (
+            Site::load(&folder).unwrap(),
+            wall(&format!("{day}T00:07")).and_utc(),
+        );
+        let (mut simulation, mut got) = (
+            Simulation::start(folder, site, start, Purpose::Outline(Duration::ZERO)),
+            BTreeSet::new(),
+        );
+        simulation.run_until(
+            Duration::from_secs(3 * 86_400),
+            &mut |now, output| match output {
+                Output::Notice(_) => assert!(got.insert((now.utc, None))),
+                Output::Change {
+                    change: Change::Power(on),
+                    ..
+                } => _ = got.insert((now.utc, Some(on))),
+                _ => {}
+            },
+        );
 
-        let local =
-            |at: chrono::DateTime<chrono::Utc>| at.with_timezone(&zone.parse::<chrono_tz::Tz>().unwrap()).naive_local();
-        let matches = |time: NaiveDateTime| time.minute() == minute && hour.is_none_or(|hour| hour == time.hour());
+        let local = |at: chrono::DateTime<chrono::Utc>| {
+            at.with_timezone(&zone.parse::<chrono_tz::Tz>().unwrap())
+                .naive_local()
+        };
+        let matches = |time: NaiveDateTime| {
+            time.minute() == minute && hour.is_none_or(|hour| hour == time.hour())
+        };
         let (mut expected, mut reached, mut was_on) = (BTreeSet::new(), local(start), None);
         for at in (0..=3 * 1440).map(|minutes| start + TimeDelta::minutes(minutes)) {
             let (time, mut fires) = (local(at), hour.is_none() && matches(local(at)));
@@ -67,7 +92,12 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
                 fires |= hour.is_some() && matches(reached);
             }
             let into_day = time.hour() * 60 + time.minute();
-            let runs = |days_ago| (time - TimeDelta::days(days_ago)).weekday().num_days_from_monday() != weekday;
+            let runs = |days_ago| {
+                (time - TimeDelta::days(days_ago))
+                    .weekday()
+                    .num_days_from_monday()
+                    != weekday
+            };
             let on = if from < to {
                 (from..to).contains(&into_day) && runs(0)
             } else {
@@ -86,7 +116,10 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
 
 fn in_london(start: &str, script: &str) -> Rig {
     let mut rig = Rig::of(
-        &(SITE.replace("'Europe/Berlin'", "'Europe/London'\nlatitude = 51.5\nlongitude = -0.13") + SMALL),
+        &(SITE.replace(
+            "'Europe/Berlin'",
+            "'Europe/London'\nlatitude = 51.5\nlongitude = -0.13",
+        ) + SMALL),
         start,
         script,
     );
@@ -97,20 +130,36 @@ fn in_london(start: &str, script: &str) -> Rig {
 #[test]
 fn brightness_follows_weekdays_and_the_sun_from_the_first_frame() {
     // The sun is up from about 08:05 to 16:10. Level 16 is full.
-    let script = "hall:brightness { sunrise = 100, ['sunset+1h'] = 25, ['sat,sun'] = { ['10:00'] = 50 } }";
-    let times = ["08T07:55", "08T08:15", "08T17:00", "08T17:20", "09T09:59", "09T10:00", "11T07:00", "11T09:00"];
+    let script =
+        "hall:brightness { sunrise = 100, ['sunset+1h'] = 25, ['sat,sun'] = { ['10:00'] = 50 } }";
+    let times = [
+        "08T07:55", "08T08:15", "08T17:00", "08T17:20", "09T09:59", "09T10:00", "11T07:00",
+        "11T09:00",
+    ];
     assert_eq!(
-        times.map(|time| in_london(&format!("2027-01-{time}"), script).look().brightness),
+        times.map(|time| in_london(&format!("2027-01-{time}"), script)
+            .look()
+            .brightness),
         [4, 16, 16, 4, 4, 8, 8, 16]
     );
-    assert_eq!(in_london("2027-01-08T07:55", script).run(1200.0).look().brightness, 16);
+    assert_eq!(
+        in_london("2027-01-08T07:55", script)
+            .run(1200.0)
+            .look()
+            .brightness,
+        16
+    );
 }
 
 #[test]
 fn a_window_by_the_sun_crosses_midnight_only_where_it_is_meant_to() {
-    let is_open =
-        |(time, window)| in_london(time, &format!("print(now():within {{ {window} }})")).log()[0].ends_with("true");
-    let (night, evening) = ("from = 'sunset', to = 'sunrise', days = 'mon'", "from = '17:00', to = 'sunset'");
+    let is_open = |(time, window)| {
+        in_london(time, &format!("print(now():within {{ {window} }})")).log()[0].ends_with("true")
+    };
+    let (night, evening) = (
+        "from = 'sunset', to = 'sunrise', days = 'mon'",
+        "from = '17:00', to = 'sunset'",
+    );
     let cases = [
         ("2027-01-05T07:00", night),
         ("2027-01-05T09:00", night),
@@ -119,7 +168,9 @@ fn a_window_by_the_sun_crosses_midnight_only_where_it_is_meant_to() {
         ("2027-06-05T18:00", evening),
     ];
     assert_eq!(cases.map(is_open), [true, false, false, false, true]);
-    assert!(Rig::new("hall:power { from = 'sunset' }").log()[0].contains("need latitude and longitude"));
+    assert!(
+        Rig::new("hall:power { from = 'sunset' }").log()[0].contains("need latitude and longitude")
+    );
 }
 
 #[test]
@@ -128,12 +179,25 @@ fn a_reload_after_a_step_back_repeats_no_job() {
     let mut rig = Rig::at("2027-01-04T11:59:59", script);
     rig.run(2.0).step_clock(-300);
     rig.edit(&format!("{script} -- saved"));
-    assert_eq!(rig.run(600.0).log().iter().filter(|line| line.ends_with("noon")).count(), 1);
+    assert_eq!(
+        rig.run(600.0)
+            .log()
+            .iter()
+            .filter(|line| line.ends_with("noon"))
+            .count(),
+        1
+    );
 }
 
 fn announce(csv: &[u8], options: &str) -> Rig {
-    let script = main_lua(&format!("require('signwright.announcements').load(hall, 'a.csv', {{ {options} }})"));
-    Rig::with(SMALL, "2027-01-04T13:59", &[("scripts/main.lua", script.as_bytes()), ("a.csv", csv)])
+    let script = main_lua(&format!(
+        "require('signwright.announcements').load(hall, 'a.csv', {{ {options} }})"
+    ));
+    Rig::with(
+        SMALL,
+        "2027-01-04T13:59",
+        &[("scripts/main.lua", script.as_bytes()), ("a.csv", csv)],
+    )
 }
 
 #[test]
@@ -146,7 +210,12 @@ fn a_spreadsheet_plays_the_same_however_it_was_saved() {
     ];
     for csv in saved {
         let mut rig = announce(&csv, "");
-        assert_eq!(rig.run(200.0).timeline(), "0:blank 60:Café 70:blank 120:Open 180:blank", "{:?}", rig.log());
+        assert_eq!(
+            rig.run(200.0).timeline(),
+            "0:blank 60:Café 70:blank 120:Open 180:blank",
+            "{:?}",
+            rig.log()
+        );
     }
 }
 
@@ -162,8 +231,18 @@ fn a_bad_row_is_named_and_the_others_play() {
         "a.csv:7: it has more cells",
     ];
     let log = rig.log();
-    assert!(log.len() == 4 && log.iter().zip(expected).all(|(line, part)| line.contains(part)), "{log:?}");
-    assert_eq!(announce(csv, "dates = 'mdy'").run(15.0).timeline(), "0:B 10:D");
+    assert!(
+        log.len() == 4
+            && log
+                .iter()
+                .zip(expected)
+                .all(|(line, part)| line.contains(part)),
+        "{log:?}"
+    );
+    assert_eq!(
+        announce(csv, "dates = 'mdy'").run(15.0).timeline(),
+        "0:B 10:D"
+    );
     rig.save("a.csv", "Message\nNew");
     assert_eq!(rig.timeline(), "100:New");
 }
@@ -185,5 +264,8 @@ fn what_could_be_misread_is_reported_instead() {
         assert!(log.len() == 1 && log[0].contains(part), "{csv}: {log:?}");
     }
     let csv = "Message,Time,Dates,Start Date,Duration\nA,8:00-4:00 PM,12-20 to 01-05,,00:00:05\nB,,,24-12-2027,\nC,,,04-01-2027,\nD,,\"Monday, January 4, 2027\",,";
-    assert_eq!(announce(csv.as_bytes(), "").run(25.0).timeline(), "0:A 5:C 15:D 25:A");
+    assert_eq!(
+        announce(csv.as_bytes(), "").run(25.0).timeline(),
+        "0:A 5:C 15:D 25:A"
+    );
 }

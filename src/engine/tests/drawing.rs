@@ -6,7 +6,13 @@ fn redraws(reading: &str, seconds: f64) -> usize {
         "hall:playlist {{ {{ duration = math.huge, draw = function(c, now) local _ = {reading}; print('draw') end }} }}
          every(1000, function() store.incr('used'); store.set('same', 1) end) every(10, function() store.incr('other') end)"
     );
-    Rig::new(&script).run(seconds).log().iter().filter(|line| line.ends_with("draw")).count() - 1
+    Rig::new(&script)
+        .run(seconds)
+        .log()
+        .iter()
+        .filter(|line| line.ends_with("draw"))
+        .count()
+        - 1
 }
 
 #[test]
@@ -24,8 +30,12 @@ fn a_draw_runs_again_only_when_what_it_read_changes() {
 
 #[test]
 fn fps_animates_from_the_start_of_the_slide() {
-    let mut rig = Rig::new("hall:playlist { { fps = 4, draw = function(c, _, t) c:pixel(t * 4, 0) end } }");
-    assert_eq!([0.0, 0.25, 0.25, 0.3].map(|wait| rig.run(wait).corner()), ["R...", ".R..", "..R.", "...R"]);
+    let mut rig =
+        Rig::new("hall:playlist { { fps = 4, draw = function(c, _, t) c:pixel(t * 4, 0) end } }");
+    assert_eq!(
+        [0.0, 0.25, 0.25, 0.3].map(|wait| rig.run(wait).corner()),
+        ["R...", ".R..", "..R.", "...R"]
+    );
 }
 
 #[test]
@@ -43,7 +53,10 @@ fn every_canvas_call_draws() {
            right:text('H', { font = '4x6', color = 'black', x = right.width - right:measure('H', { font = '4x6' }) })
          end }",
     );
-    let files = [("scripts/main.lua", script.as_bytes()), ("images/dot.png", &png("YR GY")[..])];
+    let files = [
+        ("scripts/main.lua", script.as_bytes()),
+        ("images/dot.png", &png("YR GY")[..]),
+    ];
     let expected = ".RRRRRRRRRRRRRRR
                     RGG..GGG.GG.G.GR
                     RGG..G.G.GG.G.GR
@@ -52,7 +65,13 @@ fn every_canvas_call_draws() {
                     R.Y..YR..GG.G.GR
                     RY...GY..GGGGGGR
                     RRRRRRRRRRRRRRRR";
-    assert_eq!(Rig::with("width = 16\nheight = 8", NOON, &files).run(0.0).look().frame, Frame::from_picture(expected));
+    assert_eq!(
+        Rig::with("width = 16\nheight = 8", NOON, &files)
+            .run(0.0)
+            .look()
+            .frame,
+        Frame::from_picture(expected)
+    );
 }
 
 #[test]
@@ -63,7 +82,10 @@ fn a_slide_that_starts_to_fail_is_skipped_and_comes_back() {
          after(1, function() store.set('bad', true) end) after(6, function() store.set('bad', nil) end)",
     );
     assert_eq!(rig.run(8.0).timeline(), "0:a 1:b 7:a");
-    assert_eq!(rig.log(), ["error: scripts/main.lua:1: no; the slide is skipped"]);
+    assert_eq!(
+        rig.log(),
+        ["error: scripts/main.lua:1: no; the slide is skipped"]
+    );
 }
 
 #[test]
@@ -77,8 +99,12 @@ fn long_text_holds_its_slide_until_it_has_been_read() {
 
 #[test]
 fn a_missing_glyph_is_reported_once() {
-    let mut rig = Rig::new("hall:playlist { 'a😀', function(c, now) c:text('😀' .. now.second) end }");
-    assert_eq!(rig.run(30.0).log(), ["warning: scripts/main.lua:1: no font has \"😀\"; a box is shown"]);
+    let mut rig =
+        Rig::new("hall:playlist { 'a😀', function(c, now) c:text('😀' .. now.second) end }");
+    assert_eq!(
+        rig.run(30.0).log(),
+        ["warning: scripts/main.lua:1: no font has \"😀\"; a box is shown"]
+    );
 }
 
 #[test]
@@ -107,5 +133,8 @@ fn a_still_slide_that_failed_goes_back_into_the_stored_programme() {
         after(1, function() is_broken = true end) after(9, function() is_broken = false end)",
     );
     rig.run(2.0).save("a", "");
-    assert_eq!([rig.run(30.0).fact("list"), rig.run(60.0).fact("list")].map(|list| list.lines().count()), [1, 2]);
+    assert_eq!(
+        [rig.run(30.0).fact("list"), rig.run(60.0).fact("list")].map(|list| list.lines().count()),
+        [1, 2]
+    );
 }

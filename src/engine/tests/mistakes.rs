@@ -4,10 +4,22 @@ use crate::testing::rig::{NOON, Rig, SMALL, main_lua, png};
 fn each_mistake_gives_one_message_with_its_line() {
     let draw = |body: &str| format!("hall:playlist {{ function(c, now) {body} end }}");
     for (script, message) in [
-        ("sign('hal')".into(), "sign: unknown sign \"hal\"; did you mean \"hall\"?"),
-        ("hall:playlst {}".into(), "sign: unknown name \"playlst\"; did you mean \"playlist\"?"),
-        ("hall.playlist {}".into(), "playlist is a method: write :playlist with a colon, not a dot"),
-        ("hall:playlist { priorty = 1 }".into(), "playlist: unknown option \"priorty\"; did you mean \"priority\"?"),
+        (
+            "sign('hal')".into(),
+            "sign: unknown sign \"hal\"; did you mean \"hall\"?",
+        ),
+        (
+            "hall:playlst {}".into(),
+            "sign: unknown name \"playlst\"; did you mean \"playlist\"?",
+        ),
+        (
+            "hall.playlist {}".into(),
+            "playlist is a method: write :playlist with a colon, not a dot",
+        ),
+        (
+            "hall:playlist { priorty = 1 }".into(),
+            "playlist: unknown option \"priorty\"; did you mean \"priority\"?",
+        ),
         (
             "hall:playlist { text = 'a' }".into(),
             "playlist: each slide needs braces of its own, as in playlist { { text = … } }",
@@ -36,8 +48,14 @@ fn each_mistake_gives_one_message_with_its_line() {
             "hall:show { text = 'a', effect = 'blnk' }".into(),
             "show: effect: unknown effect \"blnk\"; did you mean \"blink\"?",
         ),
-        ("hall:show { text = 'a', duration = 0 }".into(), "show: duration: expected at least 10 ms, got 0"),
-        ("hall:show { image = 'a.png', font = '4x6' }".into(), "show: font does not apply to an image"),
+        (
+            "hall:show { text = 'a', duration = 0 }".into(),
+            "show: duration: expected at least 10 ms, got 0",
+        ),
+        (
+            "hall:show { image = 'a.png', font = '4x6' }".into(),
+            "show: font does not apply to an image",
+        ),
         (
             "hall:show { image = 'image/Logo.png' }".into(),
             "image/Logo.png: no such file; did you mean \"images/logo.png\"?",
@@ -46,17 +64,35 @@ fn each_mistake_gives_one_message_with_its_line() {
             "hall:show { image = '../x.png' }".into(),
             "show: image: \"../x.png\" is outside the site; give a path within the site's folder",
         ),
-        ("hall:show(('x'):rep(4001))".into(), "show: text: the text is longer than the limit of 4000 characters"),
-        ("hall:brightness(101)".into(), "brightness: expected a percentage from 0 to 100, or \"auto\", got 101"),
+        (
+            "hall:show(('x'):rep(4001))".into(),
+            "show: text: the text is longer than the limit of 4000 characters",
+        ),
+        (
+            "hall:brightness(101)".into(),
+            "brightness: expected a percentage from 0 to 100, or \"auto\", got 101",
+        ),
         (
             "hall:brightness { [7] = 50 }".into(),
             "brightness: a table must be a list from 1 up or have only text keys, such as [\"07:00\"]",
         ),
-        ("hall:power('on')".into(), "power: expected true, false, a window or a list of windows, got \"on\""),
-        ("cron('0 25 * * *', print)".into(), "cron: \"0 25 * * *\": the hour must be 0 to 23, not \"25\""),
+        (
+            "hall:power('on')".into(),
+            "power: expected true, false, a window or a list of windows, got \"on\"",
+        ),
+        (
+            "cron('0 25 * * *', print)".into(),
+            "cron: \"0 25 * * *\": the hour must be 0 to 23, not \"25\"",
+        ),
         ("every(1)".into(), "every: expected a function, got nil"),
-        ("evry(1, print)".into(), "attempt to call a nil value (global 'evry'); did you mean \"every\"?"),
-        ("log.warning('x')".into(), "log: unknown name \"warning\"; did you mean \"warn\"?"),
+        (
+            "evry(1, print)".into(),
+            "attempt to call a nil value (global 'evry'); did you mean \"every\"?",
+        ),
+        (
+            "log.warning('x')".into(),
+            "log: unknown name \"warning\"; did you mean \"warn\"?",
+        ),
         (
             "require('hour')".into(),
             "require: unknown module \"hour\"; did you mean \"hours\"? (modules lie in scripts/lib/)",
@@ -65,13 +101,19 @@ fn each_mistake_gives_one_message_with_its_line() {
             "local t = {}; t.t = t; store.set('k', t)".into(),
             "store.set: t: a table holds itself, or nests deeper than 32",
         ),
-        ("print(“a”)".into(), "unexpected symbol near '<\\226>'; use straight quotes (\"), not curly ones"),
+        (
+            "print(“a”)".into(),
+            "unexpected symbol near '<\\226>'; use straight quotes (\"), not curly ones",
+        ),
         ("error('bare', 0)".into(), "bare"),
         (
             "sleep(1)".into(),
             "sleep: only a handler can sleep, not the top level, a draw function or a coroutine; try after(0, …)",
         ),
-        (draw("c:text('a', { font = '6x11' })"), "text: font: unknown font \"6x11\"; did you mean \"6x10\"?"),
+        (
+            draw("c:text('a', { font = '6x11' })"),
+            "text: font: unknown font \"6x11\"; did you mean \"6x10\"?",
+        ),
         (
             draw("c:text('a', { align = 'centre' })"),
             "text: align: unknown alignment \"centre\"; did you mean \"center\"?",
@@ -80,10 +122,22 @@ fn each_mistake_gives_one_message_with_its_line() {
             "hall:playlist { require('signwright.clock').digital { color = 'gren' } }".into(),
             "text: color: unknown colour \"gren\"; did you mean \"green\"?",
         ),
-        (draw("c:text(nil)"), "text: expected text or a number, got nothing"),
-        (draw("c:pixel(0 / 0, 0)"), "pixel: x: expected a number, got NaN"),
-        (draw("c:rectangle()"), "canvas: unknown name \"rectangle\"; did you mean \"rect\"?"),
-        (draw("c:text(now.min)"), "time: unknown name \"min\"; did you mean \"minute\"?"),
+        (
+            draw("c:text(nil)"),
+            "text: expected text or a number, got nothing",
+        ),
+        (
+            draw("c:pixel(0 / 0, 0)"),
+            "pixel: x: expected a number, got NaN",
+        ),
+        (
+            draw("c:rectangle()"),
+            "canvas: unknown name \"rectangle\"; did you mean \"rect\"?",
+        ),
+        (
+            draw("c:text(now.min)"),
+            "time: unknown name \"min\"; did you mean \"minute\"?",
+        ),
         (
             draw("now:format('%Q')"),
             "format: pattern: \"%Q\" has a % code that strftime does not know; write %% for a percent sign",
@@ -94,15 +148,22 @@ fn each_mistake_gives_one_message_with_its_line() {
         ),
     ] {
         let script: String = main_lua(&format!("\n{script}"));
-        let files =
-            [("scripts/main.lua", script.as_bytes()), ("images/logo.png", &png("R")), ("scripts/lib/hours.lua", b"")];
-        assert_eq!(Rig::with(SMALL, NOON, &files).log(), [format!("error: scripts/main.lua:2: {message}")]);
+        let files = [
+            ("scripts/main.lua", script.as_bytes()),
+            ("images/logo.png", &png("R")),
+            ("scripts/lib/hours.lua", b""),
+        ];
+        assert_eq!(
+            Rig::with(SMALL, NOON, &files).log(),
+            [format!("error: scripts/main.lua:2: {message}")]
+        );
     }
 }
 
 #[test]
 fn a_slide_outside_its_window_is_drawn_at_load_too() {
-    let mut rig = Rig::new("hall:playlist { when = { dates = '12-25' }, function() error('hidden') end }");
+    let mut rig =
+        Rig::new("hall:playlist { when = { dates = '12-25' }, function() error('hidden') end }");
     assert_eq!(rig.log(), ["error: scripts/main.lua:1: hidden"]);
 }
 

@@ -10,15 +10,27 @@ const START: &str = "2027-03-28T01:50";
 
 /// Over the hour in which the clocks go forward.
 fn timeline(script: &str, purpose: Purpose) -> Vec<String> {
-    let rig = Rig::of(&any_site("driver = 'bx5e'\nwidth = 32\nheight = 8"), START, script);
+    let rig = Rig::of(
+        &any_site("driver = 'bx5e'\nwidth = 32\nheight = 8"),
+        START,
+        script,
+    );
     let folder = Folder::open(rig.folder.path()).unwrap();
     let site = Site::load(&folder).unwrap();
     let (start, mut lines) = (site.zone.instant(wall(START)), Vec::new());
-    Simulation::start(folder, site, start, purpose).run_until(Duration::from_secs(1500), &mut |now, output| {
-        if let Output::Change { sign, change, first } = output {
-            lines.push(format!("{:?} {}", now.steady, change.notice(&sign, first)));
-        }
-    });
+    Simulation::start(folder, site, start, purpose).run_until(
+        Duration::from_secs(1500),
+        &mut |now, output| {
+            if let Output::Change {
+                sign,
+                change,
+                first,
+            } = output
+            {
+                lines.push(format!("{:?} {}", now.steady, change.notice(&sign, first)));
+            }
+        },
+    );
     lines
 }
 
@@ -40,7 +52,15 @@ fn an_outline_has_the_changes_that_a_sign_would_get() {
     ];
     let mut random = fastrand::Rng::with_seed(5);
     for _ in 0..25 {
-        let script = parts.into_iter().filter(|_| random.bool()).collect::<Vec<_>>().join("\n");
-        assert_eq!(timeline(&script, Purpose::Outline(Duration::ZERO)), timeline(&script, Purpose::Drive), "{script}");
+        let script = parts
+            .into_iter()
+            .filter(|_| random.bool())
+            .collect::<Vec<_>>()
+            .join("\n");
+        assert_eq!(
+            timeline(&script, Purpose::Outline(Duration::ZERO)),
+            timeline(&script, Purpose::Drive),
+            "{script}"
+        );
     }
 }

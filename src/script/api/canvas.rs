@@ -9,7 +9,8 @@ use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic}
 use super::options::with_options;
 use crate::base::value::{Fields, Value};
 use crate::draw::{
-    Canvas, Color, Frame, ImageStyle, Rect, Style, Text, TextStyle, View, coordinate, draw_icon, draw_qr, split,
+    Canvas, Color, Frame, ImageStyle, Rect, Style, Text, TextStyle, View, coordinate, draw_icon,
+    draw_qr, split,
 };
 use crate::driver::Panel;
 use crate::script::context::Context;
@@ -19,8 +20,8 @@ use crate::script::sandbox::limits;
 use crate::site::SitePath;
 
 const MEMBERS: &[&str] = &[
-    "width", "height", "colors", "clear", "pixel", "line", "rect", "circle", "arc", "polygon", "text", "measure",
-    "image", "icon", "qr", "region", "rows", "columns",
+    "width", "height", "colors", "clear", "pixel", "line", "rect", "circle", "arc", "polygon",
+    "text", "measure", "image", "icon", "qr", "region", "rows", "columns",
 ];
 const MOST_POINTS: usize = 1000;
 
@@ -41,7 +42,15 @@ impl LuaCanvas {
         let frame = panel.blank();
         let view = View::whole(&frame, panel.palette);
         let surface = Rc::new(RefCell::new(Some(frame)));
-        (Self { context: context.clone(), surface: surface.clone(), view, elapsed }, surface)
+        (
+            Self {
+                context: context.clone(),
+                surface: surface.clone(),
+                view,
+                elapsed,
+            },
+            surface,
+        )
     }
 
     fn region(&self, part: Rect) -> Self {
@@ -53,18 +62,27 @@ impl LuaCanvas {
         }
     }
 
-    fn text_and_style(&self, lua: &Lua, text: &Any, options: &Any) -> Result<(Text, TextStyle), String> {
+    fn text_and_style(
+        &self,
+        lua: &Lua,
+        text: &Any,
+        options: &Any,
+    ) -> Result<(Text, TextStyle), String> {
         limits::check_time()?;
         let Context { world, reads, .. } = &*self.context;
-        let style =
-            with_options(lua, options, TextStyle::OPTIONS, |fields| Ok(world.text_style(fields, false, reads)?))?;
+        let style = with_options(lua, options, TextStyle::OPTIONS, |fields| {
+            Ok(world.text_style(fields, false, reads)?)
+        })?;
         Ok((Text::from_value(from_lua(text)?)?, style))
     }
 
     fn image(&self, path: &Any, options: &Any) -> Result<(), String> {
         limits::check_time()?;
         let path = SitePath::new(from_lua(path)?.text()?)?;
-        let style = ImageStyle::read(Fields::new(&from_lua(options)?, &[ImageStyle::OPTIONS])?, false)?;
+        let style = ImageStyle::read(
+            Fields::new(&from_lua(options)?, &[ImageStyle::OPTIONS])?,
+            false,
+        )?;
         let reads = &mut *self.context.reads.borrow_mut();
         reads.files.insert(path.clone());
         let image = self.context.world.assets.borrow_mut().image(&path)?;
@@ -75,7 +93,9 @@ impl LuaCanvas {
 
     fn paint<T>(&self, paint: impl FnOnce(&mut Canvas) -> T) -> Result<T, String> {
         let mut surface = self.surface.borrow_mut();
-        let frame = surface.as_mut().ok_or("a canvas works only while its draw function runs")?;
+        let frame = surface
+            .as_mut()
+            .ok_or("a canvas works only while its draw function runs")?;
         Ok(paint(&mut Canvas::new(frame, self.view)))
     }
 }
@@ -86,7 +106,12 @@ fn point(x: &Any, y: &Any) -> Result<(i32, i32), String> {
 
 fn rect(x: &Any, y: &Any, width: &Any, height: &Any) -> Result<Rect, String> {
     let (x, y) = point(x, y)?;
-    Ok(Rect { x, y, width: argument("width", width, coordinate)?, height: argument("height", height, coordinate)? })
+    Ok(Rect {
+        x,
+        y,
+        width: argument("width", width, coordinate)?,
+        height: argument("height", height, coordinate)?,
+    })
 }
 
 fn color(value: &Any) -> Result<Option<Color>, String> {
@@ -99,11 +124,19 @@ fn style(value: &Any, extra: &[&str]) -> Result<Style, String> {
 
 /// `{ { x, y }, … }` or `{ x, y, x, y, … }`
 fn read_points(value: &Value) -> Result<Vec<(i32, i32)>, String> {
-    let numbers: Vec<i32> =
-        value.one_or_many().iter().flat_map(Value::one_or_many).map(coordinate).collect::<Result<_, _>>()?;
+    let numbers: Vec<i32> = value
+        .one_or_many()
+        .iter()
+        .flat_map(Value::one_or_many)
+        .map(coordinate)
+        .collect::<Result<_, _>>()?;
     match numbers.as_chunks() {
-        (points, []) if points.len() <= MOST_POINTS => Ok(points.iter().map(|[x, y]| (*x, *y)).collect()),
-        _ => Err(format!("expected up to {MOST_POINTS} points, each an x and a y")),
+        (points, []) if points.len() <= MOST_POINTS => {
+            Ok(points.iter().map(|[x, y]| (*x, *y)).collect())
+        }
+        _ => Err(format!(
+            "expected up to {MOST_POINTS} points, each an x and a y"
+        )),
     }
 }
 
@@ -127,25 +160,38 @@ impl UserData for LuaCanvas {
                 canvas.paint(|c| c.set(x, y, c.palette().ink(ink)))
             })
         });
-        methods.add_method("line", |_, canvas, (x0, y0, x1, y1, ink): (Any, Any, Any, Any, Any)| {
-            raise("line", || {
-                let (from, to, ink) = (point(&x0, &y0)?, point(&x1, &y1)?, color(&ink)?);
-                canvas.paint(|c| c.line(from, to, ink))
-            })
-        });
-        methods.add_method("rect", |_, canvas, (x, y, width, height, style): (Any, Any, Any, Any, Any)| {
-            raise("rect", || {
-                let (rect, style) = (rect(&x, &y, &width, &height)?, self::style(&style, &["radius"])?);
-                canvas.paint(|c| c.rect(rect, style))
-            })
-        });
-        methods.add_method("circle", |_, canvas, (x, y, radius, style): (Any, Any, Any, Any)| {
-            raise("circle", || {
-                let (centre, radius) = (point(&x, &y)?, argument("radius", &radius, coordinate)?);
-                let style = self::style(&style, &[])?;
-                canvas.paint(|c| c.circle(centre, radius, style))
-            })
-        });
+        methods.add_method(
+            "line",
+            |_, canvas, (x0, y0, x1, y1, ink): (Any, Any, Any, Any, Any)| {
+                raise("line", || {
+                    let (from, to, ink) = (point(&x0, &y0)?, point(&x1, &y1)?, color(&ink)?);
+                    canvas.paint(|c| c.line(from, to, ink))
+                })
+            },
+        );
+        methods.add_method(
+            "rect",
+            |_, canvas, (x, y, width, height, style): (Any, Any, Any, Any, Any)| {
+                raise("rect", || {
+                    let (rect, style) = (
+                        rect(&x, &y, &width, &height)?,
+                        self::style(&style, &["radius"])?,
+                    );
+                    canvas.paint(|c| c.rect(rect, style))
+                })
+            },
+        );
+        methods.add_method(
+            "circle",
+            |_, canvas, (x, y, radius, style): (Any, Any, Any, Any)| {
+                raise("circle", || {
+                    let (centre, radius) =
+                        (point(&x, &y)?, argument("radius", &radius, coordinate)?);
+                    let style = self::style(&style, &[])?;
+                    canvas.paint(|c| c.circle(centre, radius, style))
+                })
+            },
+        );
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
                 let (text, style) = canvas.text_and_style(lua, &text, &options)?;
@@ -164,19 +210,30 @@ impl UserData for LuaCanvas {
                 canvas.paint(|c| style.measure(&text, c))
             })
         });
-        methods.add_method("arc", |_, canvas, (x, y, radius, from, to, style): (Any, Any, Any, Any, Any, Any)| {
-            raise("arc", || {
-                let (centre, radius) = (point(&x, &y)?, argument("radius", &radius, coordinate)?);
-                let (angles, style) = (
-                    (argument("from", &from, Value::number)?, argument("to", &to, Value::number)?),
-                    self::style(&style, &["thickness"])?,
-                );
-                limits::check_time().and_then(|()| canvas.paint(|c| c.arc(centre, radius, angles, style)))
-            })
-        });
+        methods.add_method(
+            "arc",
+            |_, canvas, (x, y, radius, from, to, style): (Any, Any, Any, Any, Any, Any)| {
+                raise("arc", || {
+                    let (centre, radius) =
+                        (point(&x, &y)?, argument("radius", &radius, coordinate)?);
+                    let (angles, style) = (
+                        (
+                            argument("from", &from, Value::number)?,
+                            argument("to", &to, Value::number)?,
+                        ),
+                        self::style(&style, &["thickness"])?,
+                    );
+                    limits::check_time()
+                        .and_then(|()| canvas.paint(|c| c.arc(centre, radius, angles, style)))
+                })
+            },
+        );
         methods.add_method("polygon", |_, canvas, (points, style): (Any, Any)| {
             raise("polygon", || {
-                let (points, style) = (argument("points", &points, read_points)?, self::style(&style, &[])?);
+                let (points, style) = (
+                    argument("points", &points, read_points)?,
+                    self::style(&style, &[])?,
+                );
                 limits::check_time().and_then(|()| canvas.paint(|c| c.polygon(&points, style)))
             })
         });
@@ -186,7 +243,8 @@ impl UserData for LuaCanvas {
         methods.add_method("icon", |_, canvas, (rows, options): (Any, Any)| {
             raise("icon", || {
                 let (rows, options) = (from_lua(&rows)?, from_lua(&options)?);
-                limits::check_time().and_then(|()| canvas.paint(|c| draw_icon(c, &rows, &options))?)
+                limits::check_time()
+                    .and_then(|()| canvas.paint(|c| draw_icon(c, &rows, &options))?)
             })
         });
         methods.add_method("qr", |_, canvas, (text, options): (Any, Any)| {
@@ -195,9 +253,12 @@ impl UserData for LuaCanvas {
                 limits::check_time().and_then(|()| canvas.paint(|c| draw_qr(c, &text, &options))?)
             })
         });
-        methods.add_method("region", |_, canvas, (x, y, width, height): (Any, Any, Any, Any)| {
-            raise("region", || rect(&x, &y, &width, &height)).map(|part| canvas.region(part))
-        });
+        methods.add_method(
+            "region",
+            |_, canvas, (x, y, width, height): (Any, Any, Any, Any)| {
+                raise("region", || rect(&x, &y, &width, &height)).map(|part| canvas.region(part))
+            },
+        );
         for (name, across) in [("rows", false), ("columns", true)] {
             methods.add_method(name, move |_, canvas, (sizes, options): (Any, Any)| {
                 let parts = raise(name, || {
@@ -208,9 +269,14 @@ impl UserData for LuaCanvas {
                         &from_lua(&options)?,
                     )
                 })?;
-                Ok(parts.into_iter().map(|part| canvas.region(part)).collect::<Variadic<_>>())
+                Ok(parts
+                    .into_iter()
+                    .map(|part| canvas.region(part))
+                    .collect::<Variadic<_>>())
             });
         }
-        methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| no_member::<()>("canvas", &key, MEMBERS));
+        methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| {
+            no_member::<()>("canvas", &key, MEMBERS)
+        });
     }
 }

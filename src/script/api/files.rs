@@ -42,16 +42,25 @@ fn read(
 
 /// Each row that is not empty, with its first line.
 fn rows(text: &str, separator: u8) -> Vec<(u64, Vec<String>)> {
-    let mut reader =
-        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes());
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .from_reader(text.as_bytes());
     let row = |record: csv::StringRecord| {
         // A record's position is that of the empty lines before it.
         let skipped = |at: &csv::Position| {
-            text.as_bytes()[at.byte() as usize..].iter().take_while(|byte| **byte == b'\n').count() as u64
+            text.as_bytes()[at.byte() as usize..]
+                .iter()
+                .take_while(|byte| **byte == b'\n')
+                .count() as u64
         };
         (
             record.position().map_or(0, |at| at.line() + skipped(at)),
-            record.iter().map(|cell| cell.trim().to_owned()).collect::<Vec<_>>(),
+            record
+                .iter()
+                .map(|cell| cell.trim().to_owned())
+                .collect::<Vec<_>>(),
         )
     };
     let mut cells = 0;
@@ -73,7 +82,11 @@ fn rows(text: &str, separator: u8) -> Vec<(u64, Vec<String>)> {
 fn separator(text: &str) -> u8 {
     let head = &text[..text.floor_char_boundary(1 << 16)];
     let score = |separator: &u8| {
-        let widths: Vec<usize> = rows(head, *separator).iter().take(50).map(|(_, row)| row.len()).collect();
+        let widths: Vec<usize> = rows(head, *separator)
+            .iter()
+            .take(50)
+            .map(|(_, row)| row.len())
+            .collect();
         // A title may come before the header, but the header is as wide as its rows.
         widths
             .iter()
@@ -82,7 +95,11 @@ fn separator(text: &str) -> u8 {
             .map(|width| widths.iter().filter(|other| *other == width).count() * width)
             .max()
     };
-    SEPARATORS.into_iter().filter(|separator| score(separator).is_some()).max_by_key(score).unwrap_or(b',')
+    SEPARATORS
+        .into_iter()
+        .filter(|separator| score(separator).is_some())
+        .max_by_key(score)
+        .unwrap_or(b',')
 }
 
 fn parse(text: &str, options: Fields) -> Result<(Value, Value), String> {
@@ -102,30 +119,51 @@ fn parse(text: &str, options: Fields) -> Result<(Value, Value), String> {
     }
     let (lines, rows) = rows
         .into_iter()
-        .map(|(line, row)| (Value::Integer(line as i64), Value::List(row.into_iter().map(Value::Text).collect())))
+        .map(|(line, row)| {
+            (
+                Value::Integer(line as i64),
+                Value::List(row.into_iter().map(Value::Text).collect()),
+            )
+        })
         .unzip();
     Ok((Value::List(rows), Value::List(lines)))
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     type Pair = (mlua::Value, mlua::Value);
-    let out = |lua: &mlua::Lua, value: &Value| to_lua(lua, value).map_err(|error| error.to_string());
+    let out =
+        |lua: &mlua::Lua, value: &Value| to_lua(lua, value).map_err(|error| error.to_string());
     let read = api.function("file.read", |_, context, (path, options): Pair| {
-        let (path, options) = (argument("path", &path, |path| SitePath::new(path.text()?))?, from_lua(&options)?);
-        let encoding = Fields::new(&options, &[&["encoding"]])?.get("encoding", |name| named_encoding(name.text()?))?;
-        Ok(read(context, &path, encoding)?.map_or_else(|missing| (None, Some(missing)), |text| (Some(text), None)))
+        let (path, options) = (
+            argument("path", &path, |path| SitePath::new(path.text()?))?,
+            from_lua(&options)?,
+        );
+        let encoding = Fields::new(&options, &[&["encoding"]])?
+            .get("encoding", |name| named_encoding(name.text()?))?;
+        Ok(read(context, &path, encoding)?
+            .map_or_else(|missing| (None, Some(missing)), |text| (Some(text), None)))
     })?;
     let parse = api.function("csv.parse", move |lua, _, (text, options): Pair| {
-        let (rows, lines) = parse(from_lua(&text)?.text()?, Fields::new(&from_lua(&options)?, &[&["separator"]])?)?;
+        let (rows, lines) = parse(
+            from_lua(&text)?.text()?,
+            Fields::new(&from_lua(&options)?, &[&["separator"]])?,
+        )?;
         Ok((out(lua, &rows)?, out(lua, &lines)?))
     })?;
-    let encode =
-        api.function("json.encode", |_, _, value: mlua::Value| Ok(data_from_lua(&value)?.to_json().to_string()))?;
+    let encode = api.function("json.encode", |_, _, value: mlua::Value| {
+        Ok(data_from_lua(&value)?.to_json().to_string())
+    })?;
     let decode = api.function("json.decode", move |lua, _, text: mlua::Value| {
-        out(lua, &Value::parse_json(data_from_lua(&text)?.text()?.as_bytes())?)
+        out(
+            lua,
+            &Value::parse_json(data_from_lua(&text)?.text()?.as_bytes())?,
+        )
     })?;
     let globals = api.lua.globals();
     globals.set("file", api.library("file", vec![("read", read)])?)?;
     globals.set("csv", api.library("csv", vec![("parse", parse)])?)?;
-    globals.set("json", api.library("json", vec![("encode", encode), ("decode", decode)])?)
+    globals.set(
+        "json",
+        api.library("json", vec![("encode", encode), ("decode", decode)])?,
+    )
 }

@@ -19,16 +19,26 @@ pub fn install(api: &Api) -> mlua::Result<()> {
                 let parts = parts.iter().take(MOST_CHARACTERS).map(|part| match part {
                     mlua::Value::String(text) => {
                         let bytes = text.as_bytes();
-                        Ok(String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MOST_CHARACTERS)]).into_owned())
+                        Ok(
+                            String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MOST_CHARACTERS)])
+                                .into_owned(),
+                        )
                     }
                     other => other
                         .to_string()
                         .map(|text| text.chars().take(MOST_CHARACTERS).collect())
                         .map_err(|error| error.to_string()),
                 });
-                let text: String =
-                    parts.collect::<Result<Vec<_>, _>>()?.join("\t").chars().take(MOST_CHARACTERS).collect();
-                context.world.report(Notice::new(severity, format!("{}: {text}", caller(lua, context))));
+                let text: String = parts
+                    .collect::<Result<Vec<_>, _>>()?
+                    .join("\t")
+                    .chars()
+                    .take(MOST_CHARACTERS)
+                    .collect();
+                context.world.report(Notice::new(
+                    severity,
+                    format!("{}: {text}", caller(lua, context)),
+                ));
             } else if line == MOST_LINES {
                 let text = format!(
                     "{}: more than {MOST_LINES} log lines in one go; the rest are dropped",

@@ -21,8 +21,8 @@ use super::modules;
 use super::sandbox::limits;
 
 pub const NAMES: &[&str] = &[
-    "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "print", "require",
-    "file", "csv", "json", "http", "mqtt", "console",
+    "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log",
+    "print", "require", "file", "csv", "json", "http", "mqtt", "console",
 ];
 
 pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
@@ -35,21 +35,46 @@ pub fn install(lua: &Lua, context: &Rc<Context>) -> mlua::Result<()> {
     files::install(&api)?;
     remote::install(&api)?;
     let [get, post] = remote::fetch_planners(&api)?;
-    lua.globals().set("http", api.library("http", vec![("get", get), ("post", post)])?)?;
+    lua.globals().set(
+        "http",
+        api.library("http", vec![("get", get), ("post", post)])?,
+    )?;
 
     let finder = context.clone();
-    let host = lua.create_table_from([
-        ("is_overdue", lua.create_function(|_, ()| Ok(limits::is_overdue()))?),
-        (
-            "is_too_slow",
-            lua.create_function(|_, (call, text, pattern, start): (String, mlua::LuaString, mlua::LuaString, i64)| {
-                Ok(super::sandbox::patterns::is_too_slow(&call, &text.as_bytes(), &pattern.as_bytes(), start))
-            })?,
-        ),
-        ("find_module", lua.create_function(move |lua, name| modules::find(lua, &finder, &name))?),
-        ("plan_sleep", api.function("sleep", timers::plan_sleep)?),
-    ])?;
-    lua.load(include_str!("../sandbox/sandbox.lua")).set_name("=signwright").call(host)
+    let host =
+        lua.create_table_from([
+            (
+                "is_overdue",
+                lua.create_function(|_, ()| Ok(limits::is_overdue()))?,
+            ),
+            (
+                "is_too_slow",
+                lua.create_function(
+                    |_,
+                     (call, text, pattern, start): (
+                        String,
+                        mlua::LuaString,
+                        mlua::LuaString,
+                        i64,
+                    )| {
+                        Ok(super::sandbox::patterns::is_too_slow(
+                            &call,
+                            &text.as_bytes(),
+                            &pattern.as_bytes(),
+                            start,
+                        ))
+                    },
+                )?,
+            ),
+            (
+                "find_module",
+                lua.create_function(move |lua, name| modules::find(lua, &finder, &name))?,
+            ),
+            ("plan_sleep", api.function("sleep", timers::plan_sleep)?),
+        ])?;
+    lua.load(include_str!("../sandbox/sandbox.lua"))
+        .set_name("=signwright")
+        .call(host)
 }
 
 /// Makes bindings that get the script's context and whose errors carry their name.
@@ -65,7 +90,9 @@ impl Api<'_> {
         body: impl Fn(&Lua, &Rc<Context>, A) -> Result<R, String> + 'static,
     ) -> mlua::Result<Function> {
         let context = self.context.clone();
-        self.lua.create_function(move |lua, arguments| raise(name.as_ref(), || body(lua, &context, arguments)))
+        self.lua.create_function(move |lua, arguments| {
+            raise(name.as_ref(), || body(lua, &context, arguments))
+        })
     }
 
     pub fn global<A: FromLuaMulti, R: IntoLuaMulti>(
@@ -77,10 +104,17 @@ impl Api<'_> {
     }
 
     /// A table of functions that names the nearest one when asked for another.
-    pub fn library(&self, name: &'static str, members: Vec<(&'static str, Function)>) -> mlua::Result<Table> {
+    pub fn library(
+        &self,
+        name: &'static str,
+        members: Vec<(&'static str, Function)>,
+    ) -> mlua::Result<Table> {
         let names: Vec<&str> = members.iter().map(|(name, _)| *name).collect();
-        let unknown =
-            self.lua.create_function(move |_, (_, key): (Table, mlua::Value)| no_member::<()>(name, &key, &names))?;
+        let unknown = self
+            .lua
+            .create_function(move |_, (_, key): (Table, mlua::Value)| {
+                no_member::<()>(name, &key, &names)
+            })?;
         let table = self.lua.create_table_from(members)?;
         table.set_metatable(Some(self.lua.create_table_from([("__index", unknown)])?))?;
         Ok(table)

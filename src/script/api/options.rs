@@ -17,7 +17,10 @@ pub fn with_options<T>(
     read: impl FnOnce(Fields) -> Result<T, String>,
 ) -> Result<T, String> {
     let mut few = [const { ("", Value::Nil) }; MOST_FEW];
-    match value.as_table().and_then(|table| flat(lua, table, known, &mut few)) {
+    match value
+        .as_table()
+        .and_then(|table| flat(lua, table, known, &mut few))
+    {
         Some(count) => read(Fields::Few(&few[..count])),
         None => read(Fields::new(&from_lua(value)?, &[known])?),
     }
@@ -26,7 +29,12 @@ pub fn with_options<T>(
 /// Fills `few`, and says with how many: `None` unless all fit, each key is known, and each value is a flag, a
 /// number or short text.
 /// It reads Lua's stack itself, since a handle for each key and value would take longer than drawing the text.
-fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str], few: &mut [(&'a str, Value)]) -> Option<usize> {
+fn flat<'a>(
+    lua: &Lua,
+    table: &mlua::Table,
+    known: &[&'a str],
+    few: &mut [(&'a str, Value)],
+) -> Option<usize> {
     let (mut count, mut is_flat) = (0, true);
     // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing changes the table during
     // the walk, and no value is converted in place, so no call here can raise an error.
@@ -34,14 +42,17 @@ fn flat<'a>(lua: &Lua, table: &mlua::Table, known: &[&'a str], few: &mut [(&'a s
         lua.exec_raw::<()>(table, |state| {
             ffi::lua_pushnil(state);
             while is_flat && ffi::lua_next(state, -2) != 0 {
-                let name = text(state, -2).and_then(|key| known.iter().find(|name| name.as_bytes() == key));
+                let name = text(state, -2)
+                    .and_then(|key| known.iter().find(|name| name.as_bytes() == key));
                 let value = match ffi::lua_type(state, -1) {
                     ffi::LUA_TBOOLEAN => Some(Value::Bool(ffi::lua_toboolean(state, -1) != 0)),
                     ffi::LUA_TNUMBER if ffi::lua_isinteger(state, -1) != 0 => {
                         Some(ffi::lua_tointeger(state, -1).into())
                     }
                     ffi::LUA_TNUMBER => Some(Value::Number(ffi::lua_tonumber(state, -1))),
-                    _ => text(state, -1).and_then(|bytes| str::from_utf8(bytes).ok()).map(Value::from),
+                    _ => text(state, -1)
+                        .and_then(|bytes| str::from_utf8(bytes).ok())
+                        .map(Value::from),
                 };
                 match few.get_mut(count).zip(name.copied().zip(value)) {
                     Some((slot, option)) => (*slot, count) = (option, count + 1),
@@ -61,8 +72,8 @@ unsafe fn text<'a>(state: *mut ffi::lua_State, index: i32) -> Option<&'a [u8]> {
     let mut length = 0;
     // SAFETY: Lua gives a string's own bytes and their number.
     unsafe {
-        let start =
-            (ffi::lua_type(state, index) == ffi::LUA_TSTRING).then(|| ffi::lua_tolstring(state, index, &mut length))?;
+        let start = (ffi::lua_type(state, index) == ffi::LUA_TSTRING)
+            .then(|| ffi::lua_tolstring(state, index, &mut length))?;
         (length <= LONGEST_TEXT).then(|| std::slice::from_raw_parts(start.cast(), length))
     }
 }
@@ -74,7 +85,9 @@ mod tests {
     #[test]
     fn the_short_way_reads_what_the_long_one_does() {
         let (lua, known) = (Lua::new(), ["a", "b"]);
-        let read = |fields: Fields| Ok(known.map(|key| fields.get(key, |value| Ok(value.clone())).unwrap()));
+        let read = |fields: Fields| {
+            Ok(known.map(|key| fields.get(key, |value| Ok(value.clone())).unwrap()))
+        };
         for (source, is_flat) in [
             ("{}", true),
             ("{ a = 1, b = 1.0 }", true),
@@ -90,7 +103,13 @@ mod tests {
             let long = from_lua(&value).and_then(|value| read(Fields::new(&value, &[&known])?));
             assert_eq!(with_options(&lua, &value, &known, read), long, "{source}");
             assert_eq!(
-                flat(&lua, value.as_table().unwrap(), &known, &mut [const { ("", Value::Nil) }; 2]).is_some(),
+                flat(
+                    &lua,
+                    value.as_table().unwrap(),
+                    &known,
+                    &mut [const { ("", Value::Nil) }; 2]
+                )
+                .is_some(),
                 is_flat,
                 "{source}"
             );

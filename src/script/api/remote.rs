@@ -58,19 +58,31 @@ fn plan_fetch(
         .ok_or("expected an address that starts with http:// or https://")?
         .to_owned();
     let headers = fields.get("headers", |value| match value {
-        Value::Map(map) => map.iter().map(|(name, value)| Ok((name.to_lowercase(), value.words()?))).collect(),
-        _ => Fields::any(value).map(|_| Vec::new()).map_err(|_| "expected a table of names and values".into()),
+        Value::Map(map) => map
+            .iter()
+            .map(|(name, value)| Ok((name.to_lowercase(), value.words()?)))
+            .collect(),
+        _ => Fields::any(value)
+            .map(|_| Vec::new())
+            .map_err(|_| "expected a table of names and values".into()),
     })?;
     let mut headers: Vec<(String, String)> = headers.unwrap_or_default();
-    if matches!(body, Some(Value::Map(_) | Value::List(_))) && headers.iter().all(|(name, _)| name != "content-type") {
+    if matches!(body, Some(Value::Map(_) | Value::List(_)))
+        && headers.iter().all(|(name, _)| name != "content-type")
+    {
         headers.push(("content-type".into(), "application/json".into()));
     }
     let fetch = Fetch {
         url,
         body: body.as_ref().map(payload),
         headers,
-        timeout: fields.get("timeout", read_interval)?.unwrap_or(USUAL_TIMEOUT).min(LONGEST_TIMEOUT),
-        most_bytes: fields.get("max_size", |value| value.whole(1..=MOST_BYTES))?.unwrap_or(1 << 20),
+        timeout: fields
+            .get("timeout", read_interval)?
+            .unwrap_or(USUAL_TIMEOUT)
+            .min(LONGEST_TIMEOUT),
+        most_bytes: fields
+            .get("max_size", |value| value.whole(1..=MOST_BYTES))?
+            .unwrap_or(1 << 20),
     };
     plan_wait(lua, context, Wait::Fetch(fetch))
 }
@@ -82,9 +94,12 @@ pub fn fetch_planners(api: &Api) -> mlua::Result<[Function; 2]> {
         api.function("http.get", |lua, context, (url, options): (Any, Any)| {
             plan_fetch(lua, context, &url, None, &options)
         })?,
-        api.function("http.post", |lua, context, (url, body, options): (Any, Any, Any)| {
-            plan_fetch(lua, context, &url, Some(data_from_lua(&body)?), &options)
-        })?,
+        api.function(
+            "http.post",
+            |lua, context, (url, body, options): (Any, Any, Any)| {
+                plan_fetch(lua, context, &url, Some(data_from_lua(&body)?), &options)
+            },
+        )?,
     ])
 }
 
@@ -98,42 +113,75 @@ fn topic(value: &mlua::Value, is_valid: fn(&str) -> bool) -> Result<String, Stri
 }
 
 fn flag(options: &mlua::Value, name: &str) -> Result<bool, String> {
-    Ok(Fields::new(&from_lua(options)?, &[&[name]])?.get(name, Value::flag)?.unwrap_or(false))
+    Ok(Fields::new(&from_lua(options)?, &[&[name]])?
+        .get(name, Value::flag)?
+        .unwrap_or(false))
 }
 
-fn control(context: &Rc<Context>, options: &mlua::Value, target: &str, others: &[&str]) -> Result<(), String> {
+fn control(
+    context: &Rc<Context>,
+    options: &mlua::Value,
+    target: &str,
+    others: &[&str],
+) -> Result<(), String> {
     let control = data_from_lua(options)?;
     let fields = Fields::new(&control, &[&["label", "group", target], others])?;
     fields.need("label", Value::words)?;
     fields.need(target, read_name)?;
     fields.get("group", Value::words)?;
-    fields.get("fields", |names| names.one_or_many().iter().try_for_each(|name| name.text().map(drop)))?;
+    fields.get("fields", |names| {
+        names
+            .one_or_many()
+            .iter()
+            .try_for_each(|name| name.text().map(drop))
+    })?;
     context.act(Action::Control(control))
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     type Three = (mlua::Value, mlua::Value, mlua::Value);
-    let subscribe = api.function("mqtt.subscribe", |_, context, (filter, handler, options): Three| {
-        listen(
-            context,
-            Topic::Mqtt { filter: topic(&filter, rumqttc::valid_filter)?, retained: flag(&options, "retained")? },
-            handler,
-        )
+    let subscribe = api.function(
+        "mqtt.subscribe",
+        |_, context, (filter, handler, options): Three| {
+            listen(
+                context,
+                Topic::Mqtt {
+                    filter: topic(&filter, rumqttc::valid_filter)?,
+                    retained: flag(&options, "retained")?,
+                },
+                handler,
+            )
+        },
+    )?;
+    let publish = api.function(
+        "mqtt.publish",
+        |_, context, (name, data, options): Three| {
+            let message = Message {
+                topic: topic(&name, rumqttc::valid_topic)?,
+                payload: payload(&data_from_lua(&data)?),
+                retain: flag(&options, "retain")?,
+            };
+            if message.payload.len() > MOST_MESSAGE_BYTES {
+                return Err(format!(
+                    "past the limit of {} KiB",
+                    MOST_MESSAGE_BYTES >> 10
+                ));
+            }
+            context.act(Action::Publish(message))
+        },
+    )?;
+    let button = api.function("console.button", |_, context, options| {
+        control(context, &options, "event", &["data", "fields"])
     })?;
-    let publish = api.function("mqtt.publish", |_, context, (name, data, options): Three| {
-        let message = Message {
-            topic: topic(&name, rumqttc::valid_topic)?,
-            payload: payload(&data_from_lua(&data)?),
-            retain: flag(&options, "retain")?,
-        };
-        if message.payload.len() > MOST_MESSAGE_BYTES {
-            return Err(format!("past the limit of {} KiB", MOST_MESSAGE_BYTES >> 10));
-        }
-        context.act(Action::Publish(message))
+    let value = api.function("console.value", |_, context, options| {
+        control(context, &options, "key", &[])
     })?;
-    let button =
-        api.function("console.button", |_, context, options| control(context, &options, "event", &["data", "fields"]))?;
-    let value = api.function("console.value", |_, context, options| control(context, &options, "key", &[]))?;
-    api.lua.globals().set("mqtt", api.library("mqtt", vec![("subscribe", subscribe), ("publish", publish)])?)?;
-    api.lua.globals().set("console", api.library("console", vec![("button", button), ("value", value)])?)
+    api.lua.globals().set(
+        "mqtt",
+        api.library("mqtt", vec![("subscribe", subscribe), ("publish", publish)])?,
+    )?;
+    api.lua.globals().set(
+        "console",
+        api.library("console", vec![("button", button), ("value", value)])?,
+    )
 }

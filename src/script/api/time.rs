@@ -22,12 +22,16 @@ const PARTS: [Part; 10] = [
     ("year", TimeUnit::Day, |time| time.year().into()),
     ("month", TimeUnit::Day, |time| time.month().into()),
     ("day", TimeUnit::Day, |time| time.day().into()),
-    ("weekday", TimeUnit::Day, |time| time.weekday().number_from_monday().into()),
+    ("weekday", TimeUnit::Day, |time| {
+        time.weekday().number_from_monday().into()
+    }),
     ("yearday", TimeUnit::Day, |time| time.ordinal().into()),
     ("hour", TimeUnit::Hour, |time| time.hour().into()),
     ("minute", TimeUnit::Minute, |time| time.minute().into()),
     ("second", TimeUnit::Second, |time| time.second().into()),
-    ("millisecond", TimeUnit::Second, |time| time.timestamp_subsec_millis().into()),
+    ("millisecond", TimeUnit::Second, |time| {
+        time.timestamp_subsec_millis().into()
+    }),
     ("unix", TimeUnit::Second, Local::timestamp),
 ];
 
@@ -43,20 +47,35 @@ pub struct Time {
 
 impl Time {
     pub fn new(context: &Rc<Context>, at: DateTime<Utc>) -> Self {
-        Self { context: context.clone(), at, zone: None }
+        Self {
+            context: context.clone(),
+            at,
+            zone: None,
+        }
     }
 
     fn zone(&self) -> Zone {
-        self.zone.clone().unwrap_or_else(|| self.context.world.zone.borrow().clone())
+        self.zone
+            .clone()
+            .unwrap_or_else(|| self.context.world.zone.borrow().clone())
     }
 
     /// Another zone's hours and days need not start with the site's.
     fn saw(&self, unit: TimeUnit) {
-        self.context.saw_time(if self.zone.is_some() { unit.min(TimeUnit::Minute) } else { unit });
+        self.context.saw_time(if self.zone.is_some() {
+            unit.min(TimeUnit::Minute)
+        } else {
+            unit
+        });
     }
 
     fn format(&self, pattern: &str) -> Result<String, String> {
-        let (text, unit) = format(pattern, self.at, &self.zone(), self.context.world.locale.get())?;
+        let (text, unit) = format(
+            pattern,
+            self.at,
+            &self.zone(),
+            self.context.world.locale.get(),
+        )?;
         unit.into_iter().for_each(|unit| self.saw(unit));
         Ok(text)
     }
@@ -65,29 +84,51 @@ impl Time {
 impl UserData for Time {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         methods.add_method("format", |_, time, pattern: mlua::Value| {
-            raise("format", || argument("pattern", &pattern, |pattern| time.format(pattern.text()?)))
+            raise("format", || {
+                argument("pattern", &pattern, |pattern| time.format(pattern.text()?))
+            })
         });
         methods.add_method("within", |_, time, when: mlua::Value| {
-            let (when, wall) =
-                (raise("within", || time.context.world.windows(&from_lua(&when)?))?, time.zone().wall(time.at));
-            let has_seconds = when.edges(wall.date()).any(|edge| edge.whole_minutes().is_none());
-            time.saw(if has_seconds { TimeUnit::Second } else { TimeUnit::Minute });
+            let (when, wall) = (
+                raise("within", || time.context.world.windows(&from_lua(&when)?))?,
+                time.zone().wall(time.at),
+            );
+            let has_seconds = when
+                .edges(wall.date())
+                .any(|edge| edge.whole_minutes().is_none());
+            time.saw(if has_seconds {
+                TimeUnit::Second
+            } else {
+                TimeUnit::Minute
+            });
             Ok(when.is_open(wall))
         });
         methods.add_method("in_zone", |_, time, name: mlua::Value| {
-            let zone = raise("in_zone", || time.context.world.other_zone(from_lua(&name)?.text()?))?;
-            Ok(Self { context: time.context.clone(), at: time.at, zone: Some(zone) })
+            let zone = raise("in_zone", || {
+                time.context.world.other_zone(from_lua(&name)?.text()?)
+            })?;
+            Ok(Self {
+                context: time.context.clone(),
+                at: time.at,
+                zone: Some(zone),
+            })
         });
         methods.add_meta_method(MetaMethod::ToString, |_, time, ()| {
             raise("format", || time.format("%Y-%m-%dT%H:%M:%S%:z"))
         });
         methods.add_meta_method(MetaMethod::Index, |_, time, key: mlua::Value| {
-            let Some((_, unit, read)) = PARTS.iter().find(|(name, ..)| key.as_string().is_some_and(|key| key == name))
+            let Some((_, unit, read)) = PARTS
+                .iter()
+                .find(|(name, ..)| key.as_string().is_some_and(|key| key == name))
             else {
                 return no_member(
                     "time",
                     &key,
-                    &[&PARTS.map(|(name, ..)| name)[..], &["format", "in_zone", "within"]].concat(),
+                    &[
+                        &PARTS.map(|(name, ..)| name)[..],
+                        &["format", "in_zone", "within"],
+                    ]
+                    .concat(),
                 );
             };
             time.saw(*unit);
@@ -97,26 +138,54 @@ impl UserData for Time {
 }
 
 /// The text, and the finest unit in it.
-fn format(pattern: &str, at: DateTime<Utc>, zone: &Zone, locale: Locale) -> Result<(String, Option<TimeUnit>), String> {
-    let wrong = || format!("{} has a % code that strftime does not know; write %% for a percent sign", quoted(pattern));
-    let mut items = StrftimeItems::new_with_locale(pattern, locale).parse().map_err(|_| wrong())?;
+fn format(
+    pattern: &str,
+    at: DateTime<Utc>,
+    zone: &Zone,
+    locale: Locale,
+) -> Result<(String, Option<TimeUnit>), String> {
+    let wrong = || {
+        format!(
+            "{} has a % code that strftime does not know; write %% for a percent sign",
+            quoted(pattern)
+        )
+    };
+    let mut items = StrftimeItems::new_with_locale(pattern, locale)
+        .parse()
+        .map_err(|_| wrong())?;
     let unit = items.iter().filter_map(unit_of).min();
-    for item in items.iter_mut().filter(|item| **item == Item::Fixed(Fixed::TimezoneName)) {
+    for item in items
+        .iter_mut()
+        .filter(|item| **item == Item::Fixed(Fixed::TimezoneName))
+    {
         *item = Item::OwnedLiteral(zone.abbreviation(at).into());
     }
     let mut text = String::new();
-    write!(text, "{}", zone.local(at).format_localized_with_items(items.iter(), locale)).map_err(|_| wrong())?;
+    write!(
+        text,
+        "{}",
+        zone.local(at)
+            .format_localized_with_items(items.iter(), locale)
+    )
+    .map_err(|_| wrong())?;
     Ok((text, unit))
 }
 
 fn unit_of(item: &Item) -> Option<TimeUnit> {
-    use Fixed::{LongMonthName, LongWeekdayName, LowerAmPm, ShortMonthName, ShortWeekdayName, UpperAmPm};
+    use Fixed::{
+        LongMonthName, LongWeekdayName, LowerAmPm, ShortMonthName, ShortWeekdayName, UpperAmPm,
+    };
     use Fixed::{TimezoneName, TimezoneOffset, TimezoneOffsetColon};
     match item {
-        Item::Numeric(Numeric::Second | Numeric::Nanosecond | Numeric::Timestamp, _) => Some(TimeUnit::Second),
+        Item::Numeric(Numeric::Second | Numeric::Nanosecond | Numeric::Timestamp, _) => {
+            Some(TimeUnit::Second)
+        }
         Item::Numeric(Numeric::Minute, _) => Some(TimeUnit::Minute),
-        Item::Numeric(Numeric::Hour | Numeric::Hour12, _) | Item::Fixed(LowerAmPm | UpperAmPm) => Some(TimeUnit::Hour),
-        Item::Numeric(..) | Item::Fixed(ShortMonthName | LongMonthName | ShortWeekdayName | LongWeekdayName) => {
+        Item::Numeric(Numeric::Hour | Numeric::Hour12, _) | Item::Fixed(LowerAmPm | UpperAmPm) => {
+            Some(TimeUnit::Hour)
+        }
+        Item::Numeric(..)
+        | Item::Fixed(ShortMonthName | LongMonthName | ShortWeekdayName | LongWeekdayName) => {
             Some(TimeUnit::Day)
         }
         // A change of offset ends every unit.
@@ -127,15 +196,24 @@ fn unit_of(item: &Item) -> Option<TimeUnit> {
 }
 
 fn read_timestamp(value: &Value) -> Result<DateTime<Utc>, String> {
-    let seconds = Some(value.number()?.floor() as i64).filter(|seconds| TIMESTAMPS.contains(seconds));
+    let seconds =
+        Some(value.number()?.floor() as i64).filter(|seconds| TIMESTAMPS.contains(seconds));
     seconds
         .and_then(|seconds| DateTime::from_timestamp(seconds, 0))
         .ok_or_else(|| value.expected("a time in the years 1 to 9999"))
 }
 
 /// `os.date`
-fn date(pattern: &str, at: DateTime<Utc>, zone: &Zone, locale: Locale) -> Result<(Value, Option<TimeUnit>), String> {
-    if let Some(pattern) = pattern.strip_prefix('!').filter(|rest| !rest.starts_with('!')) {
+fn date(
+    pattern: &str,
+    at: DateTime<Utc>,
+    zone: &Zone,
+    locale: Locale,
+) -> Result<(Value, Option<TimeUnit>), String> {
+    if let Some(pattern) = pattern
+        .strip_prefix('!')
+        .filter(|rest| !rest.starts_with('!'))
+    {
         // UTC's hours and days need not start with the site's.
         let (value, unit) = date(pattern, at, &Zone::Bundled(chrono_tz::UTC), locale)?;
         return Ok((value, unit.map(|unit| unit.min(TimeUnit::Minute))));
@@ -160,7 +238,12 @@ fn date(pattern: &str, at: DateTime<Utc>, zone: &Zone, locale: Locale) -> Result
 
 /// `os.time` of a table. As in Lua, a field past its range carries into the next.
 fn timestamp(table: &Value, zone: &Zone) -> Result<i64, String> {
-    let fields = Fields::new(table, &[&["year", "month", "day", "hour", "min", "sec", "isdst", "wday", "yday"]])?;
+    let fields = Fields::new(
+        table,
+        &[&[
+            "year", "month", "day", "hour", "min", "sec", "isdst", "wday", "yday",
+        ]],
+    )?;
     let whole = |value: &Value| {
         match value {
             Value::Text(text) => Value::Number(text.trim().parse().unwrap_or(f64::NAN)),
@@ -171,39 +254,69 @@ fn timestamp(table: &Value, zone: &Zone) -> Result<i64, String> {
     };
     let part = |key, default| fields.get(key, whole).map(|part| part.unwrap_or(default));
     let months = fields.need("year", whole)? * 12 + fields.need("month", whole)? - 1;
-    let seconds =
-        ((fields.need("day", whole)? - 1) * 24 + part("hour", 12)?) * 3600 + part("min", 0)? * 60 + part("sec", 0)?;
+    let seconds = ((fields.need("day", whole)? - 1) * 24 + part("hour", 12)?) * 3600
+        + part("min", 0)? * 60
+        + part("sec", 0)?;
     let wall = i32::try_from(months.div_euclid(12))
         .ok()
         .and_then(|year| NaiveDate::from_ymd_opt(year, months.rem_euclid(12) as u32 + 1, 1))
-        .and_then(|first| chrono::NaiveDateTime::from(first).checked_add_signed(TimeDelta::seconds(seconds)))
+        .and_then(|first| {
+            chrono::NaiveDateTime::from(first).checked_add_signed(TimeDelta::seconds(seconds))
+        })
         .filter(|wall| TIMESTAMPS.contains(&wall.and_utc().timestamp()));
-    Ok(zone.instant(wall.ok_or("the date is outside the years 1 to 9999")?).timestamp())
+    Ok(zone
+        .instant(wall.ok_or("the date is outside the years 1 to 9999")?)
+        .timestamp())
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
-    api.global("now", |_, context, ()| Ok(Time::new(context, context.world.now().utc)))?;
+    api.global("now", |_, context, ()| {
+        Ok(Time::new(context, context.world.now().utc))
+    })?;
     let time = api.function("os.time", |_, context, table: mlua::Value| {
-        Ok(optional("date", &table, |table| timestamp(table, &context.world.zone.borrow()))?.unwrap_or_else(|| {
+        Ok(optional("date", &table, |table| {
+            timestamp(table, &context.world.zone.borrow())
+        })?
+        .unwrap_or_else(|| {
             context.saw_time(TimeUnit::Second);
             context.world.now().utc.timestamp()
         }))
     })?;
-    let date = api.function("os.date", |lua, context, (pattern, given): (mlua::Value, mlua::Value)| {
-        let pattern = optional("format", &pattern, |value| value.text().map(str::to_owned))?;
-        let given = optional("time", &given, read_timestamp)?;
-        let at = given.unwrap_or(context.world.now().utc);
-        let (value, unit) =
-            date(pattern.as_deref().unwrap_or("%c"), at, &context.world.zone.borrow(), context.world.locale.get())?;
-        unit.into_iter().filter(|_| given.is_none()).for_each(|unit| context.saw_time(unit));
-        to_lua(lua, &value).map_err(|error| error.to_string())
-    })?;
+    let date = api.function(
+        "os.date",
+        |lua, context, (pattern, given): (mlua::Value, mlua::Value)| {
+            let pattern = optional("format", &pattern, |value| value.text().map(str::to_owned))?;
+            let given = optional("time", &given, read_timestamp)?;
+            let at = given.unwrap_or(context.world.now().utc);
+            let (value, unit) = date(
+                pattern.as_deref().unwrap_or("%c"),
+                at,
+                &context.world.zone.borrow(),
+                context.world.locale.get(),
+            )?;
+            unit.into_iter()
+                .filter(|_| given.is_none())
+                .for_each(|unit| context.saw_time(unit));
+            to_lua(lua, &value).map_err(|error| error.to_string())
+        },
+    )?;
     let clock = api.function("os.clock", |_, context, ()| {
         context.saw_time(TimeUnit::Second);
         Ok(context.world.now().steady.as_secs_f64())
     })?;
-    let difftime = api.function("os.difftime", |_, _, (later, earlier): (f64, f64)| Ok(later - earlier))?;
-    api.lua
-        .globals()
-        .set("os", api.library("os", vec![("time", time), ("date", date), ("clock", clock), ("difftime", difftime)])?)
+    let difftime = api.function("os.difftime", |_, _, (later, earlier): (f64, f64)| {
+        Ok(later - earlier)
+    })?;
+    api.lua.globals().set(
+        "os",
+        api.library(
+            "os",
+            vec![
+                ("time", time),
+                ("date", date),
+                ("clock", clock),
+                ("difftime", difftime),
+            ],
+        )?,
+    )
 }

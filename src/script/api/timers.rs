@@ -19,7 +19,9 @@ use crate::script::{Action, Topic, Trigger};
 const SHORTEST: Duration = Duration::from_millis(10);
 
 pub fn read_interval(value: &Value) -> Result<Duration, String> {
-    Some(duration(value)?).filter(|length| *length >= SHORTEST).ok_or_else(|| value.expected("at least 10 ms"))
+    Some(duration(value)?)
+        .filter(|length| *length >= SHORTEST)
+        .ok_or_else(|| value.expected("at least 10 ms"))
 }
 
 pub struct Handle {
@@ -36,31 +38,48 @@ impl UserData for Handle {
             let (context, id, sign) = (handle.context.clone(), handle.id, handle.sign.clone());
             lua.create_function(move |_, ()| {
                 let action =
-                    sign.clone().map_or(Action::Cancel { id }, |sign| Action::CancelShow { sign, ticket: Ticket(id) });
+                    sign.clone()
+                        .map_or(Action::Cancel { id }, |sign| Action::CancelShow {
+                            sign,
+                            ticket: Ticket(id),
+                        });
                 raise("cancel", || context.act(action))
             })
         });
     }
 
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
-        methods
-            .add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| no_member::<()>("handle", &key, &["cancel"]));
+        methods.add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| {
+            no_member::<()>("handle", &key, &["cancel"])
+        });
     }
 }
 
 fn register(context: &Rc<Context>, action: impl FnOnce(u64) -> Action) -> Result<Handle, String> {
     let id = context.world.next_id();
-    context.act(action(id)).map(|()| Handle { context: context.clone(), id, sign: None })
+    context.act(action(id)).map(|()| Handle {
+        context: context.clone(),
+        id,
+        sign: None,
+    })
 }
 
 fn timer(context: &Rc<Context>, trigger: Trigger, handler: mlua::Value) -> Result<Handle, String> {
     let callback = context.callback(handler)?;
-    register(context, |id| Action::Timer { id, trigger, callback })
+    register(context, |id| Action::Timer {
+        id,
+        trigger,
+        callback,
+    })
 }
 
 pub fn listen(context: &Rc<Context>, topic: Topic, handler: mlua::Value) -> Result<Handle, String> {
     let callback = context.callback(handler)?;
-    register(context, |id| Action::Listen { id, topic, callback })
+    register(context, |id| Action::Listen {
+        id,
+        topic,
+        callback,
+    })
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
@@ -69,32 +88,59 @@ pub fn install(api: &Api) -> mlua::Result<()> {
         let line = argument("schedule", &line, |value| value.text().map(str::to_owned))?;
         timer(
             context,
-            Trigger::Cron(Cron::parse(&line).map_err(|cause| format!("{}: {cause}", quoted(&line)))?),
+            Trigger::Cron(
+                Cron::parse(&line).map_err(|cause| format!("{}: {cause}", quoted(&line)))?,
+            ),
             handler,
         )
     })?;
     api.global("every", |_, context, (interval, handler): Pair| {
-        timer(context, Trigger::Every(argument("interval", &interval, read_interval)?), handler)
+        timer(
+            context,
+            Trigger::Every(argument("interval", &interval, read_interval)?),
+            handler,
+        )
     })?;
     api.global("after", |_, context, (delay, handler): Pair| {
-        timer(context, Trigger::After(argument("delay", &delay, duration)?), handler)
+        timer(
+            context,
+            Trigger::After(argument("delay", &delay, duration)?),
+            handler,
+        )
     })?;
     api.global("on", |_, context, (name, handler): Pair| {
-        listen(context, Topic::Event(argument("name", &name, read_name)?), handler)
+        listen(
+            context,
+            Topic::Event(argument("name", &name, read_name)?),
+            handler,
+        )
     })?;
     api.global("emit", |_, context, (name, data): Pair| {
-        context.act(Action::Emit { name: argument("name", &name, read_name)?, data: data_from_lua(&data)? })
+        context.act(Action::Emit {
+            name: argument("name", &name, read_name)?,
+            data: data_from_lua(&data)?,
+        })
     })
 }
 
 /// The first half of `sleep`, which then yields.
 pub fn plan_sleep(lua: &Lua, context: &Rc<Context>, length: mlua::Value) -> Result<(), String> {
-    plan_wait(lua, context, Wait::Sleep(argument("length", &length, duration)?))
+    plan_wait(
+        lua,
+        context,
+        Wait::Sleep(argument("length", &length, duration)?),
+    )
 }
 
 pub fn plan_wait(lua: &Lua, context: &Context, wait: Wait) -> Result<(), String> {
-    if context.phase.get() != Phase::Handling || lua.current_thread().to_pointer() != context.handler.get() {
-        let verb = if matches!(wait, Wait::Sleep(_)) { "sleep" } else { "wait for a reply" };
+    if context.phase.get() != Phase::Handling
+        || lua.current_thread().to_pointer() != context.handler.get()
+    {
+        let verb = if matches!(wait, Wait::Sleep(_)) {
+            "sleep"
+        } else {
+            "wait for a reply"
+        };
         return Err(format!(
             "only a handler can {verb}, not the top level, a draw function or a coroutine; try after(0, …)"
         ));

@@ -45,18 +45,27 @@ pub struct Usage {
 impl Usage {
     pub fn in_round(self, round: &Round) -> Self {
         let round = round.number.get();
-        if round == self.round && round != 0 { self } else { Self { round, ..Self::default() } }
+        if round == self.round && round != 0 {
+            self
+        } else {
+            Self {
+                round,
+                ..Self::default()
+            }
+        }
     }
 
     pub fn with(mut self, phase: Phase, time: Duration, was_stopped: bool, round: &Round) -> Self {
         match phase {
-            Phase::Drawing => (self.drawing, self.has_stuck_drawing) = (self.drawing + time, was_stopped),
+            Phase::Drawing => {
+                (self.drawing, self.has_stuck_drawing) = (self.drawing + time, was_stopped)
+            }
             Phase::Handling => self.handling += time,
             Phase::Idle | Phase::Loading => {}
         }
-        round
-            .is_crowded
-            .update(|is_crowded| is_crowded || (self.round != 0 && !(self.may_handle() && self.may_draw())));
+        round.is_crowded.update(|is_crowded| {
+            is_crowded || (self.round != 0 && !(self.may_handle() && self.may_draw()))
+        });
         self
     }
 

@@ -28,7 +28,9 @@ thread_local! {
 
 #[cfg(unix)]
 fn processor_time() -> Option<Duration> {
-    rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok()
+    rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime)
+        .try_into()
+        .ok()
 }
 
 #[cfg(not(unix))]
@@ -41,15 +43,21 @@ pub fn limits() -> Limits {
 }
 
 pub fn is_overdue() -> bool {
-    DEADLINE.get().is_some_and(|deadline| Instant::now() > deadline) && !make_up_for_a_stall()
+    DEADLINE
+        .get()
+        .is_some_and(|deadline| Instant::now() > deadline)
+        && !make_up_for_a_stall()
 }
 
 /// Returns whether it has moved the deadline.
 #[cold]
 fn make_up_for_a_stall() -> bool {
-    let used = processor_time().zip(READING.get()).map(|(now, (then, _))| now.saturating_sub(then));
+    let used = processor_time()
+        .zip(READING.get())
+        .map(|(now, (then, _))| now.saturating_sub(then));
     let owed = used.and_then(|used| (limits().time / LEAST_PART).checked_sub(used));
-    owed.inspect(|owed| DEADLINE.set(Some(Instant::now() + *owed))).is_some()
+    owed.inspect(|owed| DEADLINE.set(Some(Instant::now() + *owed)))
+        .is_some()
 }
 
 /// The hook has raised its error in the entry that began last.
@@ -58,12 +66,19 @@ pub fn has_tripped() -> bool {
 }
 
 pub fn out_of_time() -> String {
-    format!("stopped after running for {} s; is this an endless loop?", limits().time.as_secs_f64())
+    format!(
+        "stopped after running for {} s; is this an endless loop?",
+        limits().time.as_secs_f64()
+    )
 }
 
 /// For bindings that take long for few instructions.
 pub fn check_time() -> Result<(), String> {
-    if is_overdue() { Err(out_of_time()) } else { Ok(()) }
+    if is_overdue() {
+        Err(out_of_time())
+    } else {
+        Ok(())
+    }
 }
 
 /// Once the time is up, it raises at every instruction, so that `pcall` cannot carry on.
@@ -96,13 +111,19 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
 
 /// With no `io`, `os`, `package` or `debug`. Coroutines inherit the hook.
 pub fn new_state() -> mlua::Result<Lua> {
-    let libraries = StdLib::COROUTINE | StdLib::TABLE | StdLib::STRING | StdLib::UTF8 | StdLib::MATH;
+    let libraries =
+        StdLib::COROUTINE | StdLib::TABLE | StdLib::STRING | StdLib::UTF8 | StdLib::MATH;
     let lua = Lua::new_with(libraries, LuaOptions::default())?;
     lua.set_memory_limit(Limits::default().memory)?;
     // SAFETY: the state is this Lua's own, and the call leaves its stack alone.
     unsafe {
         lua.exec_raw::<()>((), |state| {
-            ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, INSTRUCTIONS_BETWEEN_CHECKS)
+            ffi::lua_sethook(
+                state,
+                Some(hook),
+                ffi::LUA_MASKCOUNT,
+                INSTRUCTIONS_BETWEEN_CHECKS,
+            )
         })?
     };
     Ok(lua)
@@ -122,7 +143,11 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     let deadline = began + limits.time;
     DEADLINE.set(Some(deadline));
     let outcome = run();
-    (outcome, (Instant::now() + limits.time).saturating_duration_since(DEADLINE.take().unwrap_or(deadline)))
+    (
+        outcome,
+        (Instant::now() + limits.time)
+            .saturating_duration_since(DEADLINE.take().unwrap_or(deadline)),
+    )
 }
 
 /// Stops the clock for work that is the host's and not the script's, such as a read from a slow disk.
@@ -139,7 +164,10 @@ mod tests {
 
     #[test]
     fn time_in_which_the_host_stood_still_stops_no_script() {
-        let limits = Limits { time: Duration::from_millis(200), ..Limits::default() };
+        let limits = Limits {
+            time: Duration::from_millis(200),
+            ..Limits::default()
+        };
         limited(limits, || {
             std::thread::sleep(2 * limits.time);
             let before = processor_time().unwrap();

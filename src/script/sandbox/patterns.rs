@@ -58,7 +58,11 @@ fn is_one_of(byte: u8, item: &[u8]) -> bool {
 impl Search<'_> {
     fn spend(&mut self, steps: usize) -> Result<(), TooSlow> {
         self.steps += steps as u64;
-        if self.steps > MOST_STEPS { Err(TooSlow) } else { Ok(()) }
+        if self.steps > MOST_STEPS {
+            Err(TooSlow)
+        } else {
+            Ok(())
+        }
     }
 
     fn item_end(&self, at: usize) -> usize {
@@ -68,7 +72,11 @@ impl Search<'_> {
             Some(b'[') => {
                 end += usize::from(self.pattern.get(end) == Some(&b'^'));
                 let first = end;
-                while let Some(byte) = self.pattern.get(end).filter(|byte| end == first || **byte != b']') {
+                while let Some(byte) = self
+                    .pattern
+                    .get(end)
+                    .filter(|byte| end == first || **byte != b']')
+                {
                     end += 1 + usize::from(*byte == b'%');
                 }
                 end += 1;
@@ -79,7 +87,12 @@ impl Search<'_> {
     }
 
     /// The end of a match of the pattern from `part` on, at `at` in the text.
-    fn matches(&mut self, mut at: usize, mut part: usize, depth: u32) -> Result<Option<usize>, TooSlow> {
+    fn matches(
+        &mut self,
+        mut at: usize,
+        mut part: usize,
+        depth: u32,
+    ) -> Result<Option<usize>, TooSlow> {
         let (text, pattern) = (self.text, self.pattern);
         if depth >= MOST_DEPTH {
             return Ok(None);
@@ -91,7 +104,11 @@ impl Search<'_> {
                 [] => return Ok(Some(at)),
                 [b'$'] => return Ok((at == text.len()).then_some(at)),
                 [bracket @ (b'(' | b')'), ..] => {
-                    let open = self.captures.iter().rposition(|(_, end)| end.is_none()).filter(|_| bracket == b')');
+                    let open = self
+                        .captures
+                        .iter()
+                        .rposition(|(_, end)| end.is_none())
+                        .filter(|_| bracket == b')');
                     match open {
                         Some(index) => self.captures[index].1 = Some(at),
                         None => self.captures.push((at, None)),
@@ -106,7 +123,11 @@ impl Search<'_> {
                 [b'%', b'b', open, close, ..] if text.get(at) == Some(&open) => {
                     let mut level = 1;
                     let inside = text[at + 1..].iter().position(|byte| {
-                        level += if *byte == close { -1 } else { i64::from(*byte == open) };
+                        level += if *byte == close {
+                            -1
+                        } else {
+                            i64::from(*byte == open)
+                        };
                         level == 0
                     });
                     self.spend(inside.unwrap_or(text.len() - at) / 4)?;
@@ -115,18 +136,32 @@ impl Search<'_> {
                 [b'%', b'b', ..] => return Ok(None),
                 [b'%', b'f', ..] => {
                     let set = &pattern[part + 2..self.item_end(part + 2)];
-                    let has = |at: Option<usize>| is_one_of(at.and_then(|at| text.get(at)).copied().unwrap_or(0), set);
-                    ((!has(at.checked_sub(1)) && has(Some(at))).then_some(0), part + 2 + set.len())
+                    let has = |at: Option<usize>| {
+                        is_one_of(at.and_then(|at| text.get(at)).copied().unwrap_or(0), set)
+                    };
+                    (
+                        (!has(at.checked_sub(1)) && has(Some(at))).then_some(0),
+                        part + 2 + set.len(),
+                    )
                 }
                 [b'%', digit @ b'1'..=b'9', ..] => {
-                    let Some(&(start, Some(stop))) = self.captures.get(usize::from(digit - b'1')) else {
+                    let Some(&(start, Some(stop))) = self.captures.get(usize::from(digit - b'1'))
+                    else {
                         return Ok(None);
                     };
                     self.spend((stop - start) / 32)?;
-                    (text[at..].starts_with(&text[start..stop]).then_some(stop - start), part + 2)
+                    (
+                        text[at..]
+                            .starts_with(&text[start..stop])
+                            .then_some(stop - start),
+                        part + 2,
+                    )
                 }
                 _ => {
-                    let fits = |at: usize| text.get(at).is_some_and(|byte| is_one_of(*byte, &pattern[part..end]));
+                    let fits = |at: usize| {
+                        text.get(at)
+                            .is_some_and(|byte| is_one_of(*byte, &pattern[part..end]))
+                    };
                     let Some(&kind @ (b'?' | b'*' | b'+' | b'-')) = pattern.get(end) else {
                         if !fits(at) {
                             return Ok(None);
@@ -153,7 +188,9 @@ impl Search<'_> {
                         }
                         count = match kind {
                             b'-' => fits(at + taken).then_some(taken + 1),
-                            _ => taken.checked_sub(1).filter(|fewer| kind != b'+' || *fewer > 0),
+                            _ => taken
+                                .checked_sub(1)
+                                .filter(|fewer| kind != b'+' || *fewer > 0),
                         };
                     }
                     return Ok(None);
@@ -166,7 +203,12 @@ impl Search<'_> {
     }
 
     /// The first match from `at` on; or with `all`, the last.
-    fn run(&mut self, mut at: usize, anchored: bool, all: bool) -> Result<Option<(usize, usize)>, TooSlow> {
+    fn run(
+        &mut self,
+        mut at: usize,
+        anchored: bool,
+        all: bool,
+    ) -> Result<Option<(usize, usize)>, TooSlow> {
         let mut found = None;
         while at <= self.text.len() {
             let end = self.matches(at, anchored.into(), 0)?;
@@ -188,7 +230,14 @@ pub fn is_too_slow(call: &str, text: &[u8], pattern: &[u8], start: i64) -> bool 
         (start as usize).saturating_sub(1)
     };
     let anchored = call != "gmatch" && pattern.starts_with(b"^");
-    Search { text, pattern, steps: 0, captures: Vec::new() }.run(at, anchored, call.starts_with('g')).is_err()
+    Search {
+        text,
+        pattern,
+        steps: 0,
+        captures: Vec::new(),
+    }
+    .run(at, anchored, call.starts_with('g'))
+    .is_err()
 }
 
 #[cfg(test)]
@@ -200,23 +249,39 @@ mod tests {
         let (lua, mut random) = (mlua::Lua::new(), fastrand::Rng::with_seed(7));
         let find: mlua::Function = lua.load("return string.find").eval().unwrap();
         let parts = [
-            "a", "b", ".", "%a", "%S", "[ab]", "[^a]", "[]a-c%d]", "*", "+", "-", "?", "(", ")", "()", "%1", "%b()",
-            "%f[a]", "^", "$", "%", "[",
+            "a", "b", ".", "%a", "%S", "[ab]", "[^a]", "[]a-c%d]", "*", "+", "-", "?", "(", ")",
+            "()", "%1", "%b()", "%f[a]", "^", "$", "%", "[",
         ];
         for _ in 0..20_000 {
-            let pattern: String = (0..random.usize(..7)).map(|_| parts[random.usize(..parts.len())]).collect();
-            let text: String =
-                (0..random.usize(..9)).map(|_| random.choice("aab ()1".chars().collect::<Vec<_>>()).unwrap()).collect();
-            let mut search =
-                Search { text: text.as_bytes(), pattern: pattern.as_bytes(), steps: 0, captures: Vec::new() };
+            let pattern: String = (0..random.usize(..7))
+                .map(|_| parts[random.usize(..parts.len())])
+                .collect();
+            let text: String = (0..random.usize(..9))
+                .map(|_| {
+                    random
+                        .choice("aab ()1".chars().collect::<Vec<_>>())
+                        .unwrap()
+                })
+                .collect();
+            let mut search = Search {
+                text: text.as_bytes(),
+                pattern: pattern.as_bytes(),
+                steps: 0,
+                captures: Vec::new(),
+            };
             let ours = search.run(0, pattern.starts_with('^'), false).ok().unwrap();
             // Without a special character Lua searches plainly, and a position is never equal to text.
-            let is_comparable =
-                pattern.contains(|c| "^$*+?.([%-".contains(c)) && !(pattern.contains("()") && pattern.contains("%1"));
-            if let (Ok((first, last)), true) =
-                (find.call::<(Option<usize>, Option<usize>)>((&*text, &*pattern)), is_comparable)
-            {
-                assert_eq!(ours, first.map(|first| first - 1).zip(last), "{pattern:?} in {text:?}");
+            let is_comparable = pattern.contains(|c| "^$*+?.([%-".contains(c))
+                && !(pattern.contains("()") && pattern.contains("%1"));
+            if let (Ok((first, last)), true) = (
+                find.call::<(Option<usize>, Option<usize>)>((&*text, &*pattern)),
+                is_comparable,
+            ) {
+                assert_eq!(
+                    ours,
+                    first.map(|first| first - 1).zip(last),
+                    "{pattern:?} in {text:?}"
+                );
             }
         }
     }

@@ -37,8 +37,13 @@ pub fn resume(lua: &Lua, thread: &Thread, arguments: impl IntoLuaMulti) -> mlua:
     Err(match value {
         _ if matches!(status, ffi::LUA_OK | ffi::LUA_YIELD) => return Ok(value),
         Value::Error(error) => *error,
-        _ if status == ffi::LUA_ERRMEM => Error::runtime(format!("{}\nstack traceback:\n{place}", out_of_memory())),
-        Value::String(text) => Error::runtime(format!("{}\nstack traceback:\n{place}", text.to_string_lossy())),
+        _ if status == ffi::LUA_ERRMEM => {
+            Error::runtime(format!("{}\nstack traceback:\n{place}", out_of_memory()))
+        }
+        Value::String(text) => Error::runtime(format!(
+            "{}\nstack traceback:\n{place}",
+            text.to_string_lossy()
+        )),
         other => Error::runtime(format!("{}\nstack traceback:\n{place}", other.to_string()?)),
     })
 }
@@ -52,8 +57,14 @@ unsafe fn innermost_place(state: *mut ffi::lua_State) -> Option<String> {
         // SAFETY: these calls only fill `info`, which is plain data, and with "Sl" they neither allocate nor raise.
         unsafe {
             let mut info: ffi::lua_Debug = std::mem::zeroed();
-            (ffi::lua_getstack(state, level, &mut info) != 0 && ffi::lua_getinfo(state, c"Sl".as_ptr(), &mut info) != 0)
-                .then(|| place(CStr::from_ptr(info.source).to_str().ok(), usize::try_from(info.currentline).ok()))
+            (ffi::lua_getstack(state, level, &mut info) != 0
+                && ffi::lua_getinfo(state, c"Sl".as_ptr(), &mut info) != 0)
+                .then(|| {
+                    place(
+                        CStr::from_ptr(info.source).to_str().ok(),
+                        usize::try_from(info.currentline).ok(),
+                    )
+                })
         }
     };
     (0..100).map_while(frame).flatten().next()

@@ -6,7 +6,9 @@ use crate::draw::{Frame, Pixel};
 use crate::driver::Look;
 
 /// By which corners are lit: bit 0 top left, 1 top right, 2 bottom left, 3 bottom right.
-const QUADRANTS: [char; 16] = [' ', '▘', '▝', '▀', '▖', '▌', '▞', '▛', '▗', '▚', '▐', '▜', '▄', '▙', '▟', '█'];
+const QUADRANTS: [char; 16] = [
+    ' ', '▘', '▝', '▀', '▖', '▌', '▞', '▛', '▗', '▚', '▐', '▜', '▄', '▙', '▟', '█',
+];
 /// The bit of each of a Braille cell's dots, row by row.
 const BRAILLE: [u32; 8] = [0x01, 0x08, 0x02, 0x10, 0x04, 0x20, 0x40, 0x80];
 /// Unlit LEDs, in the 256-colour table that every terminal has.
@@ -22,7 +24,10 @@ impl Cell {
 
     /// The columns and rows that `frame` takes.
     pub fn extent(self, frame: &Frame) -> (usize, usize) {
-        (frame.width().div_ceil(self.0), frame.height().div_ceil(self.1))
+        (
+            frame.width().div_ceil(self.0),
+            frame.height().div_ceil(self.1),
+        )
     }
 }
 
@@ -32,20 +37,32 @@ fn shade(pixel: Pixel, brightness: u8) -> u8 {
     }
     // The colour cube has six steps. A dimmed sign takes the lower ones, but stays readable.
     let top = 2 + u16::from(brightness) * 3 / 16;
-    let [red, green, blue] = pixel.rgb().map(|channel| (u16::from(channel) * top).div_ceil(255) as u8);
+    let [red, green, blue] = pixel
+        .rgb()
+        .map(|channel| (u16::from(channel) * top).div_ceil(255) as u8);
     16 + red * 36 + green * 6 + blue
 }
 
 /// A character, its colour, and the colour behind it. It can have only those two.
 fn character(pixels: &[Pixel], cell: Cell) -> (char, Pixel, Pixel) {
     let count = |wanted: &&Pixel| pixels.iter().filter(|pixel| pixel == wanted).count();
-    let ink = pixels.iter().filter(|pixel| **pixel != Pixel::OFF).max_by_key(count).copied().unwrap_or_default();
+    let ink = pixels
+        .iter()
+        .filter(|pixel| **pixel != Pixel::OFF)
+        .max_by_key(count)
+        .copied()
+        .unwrap_or_default();
     let lit = |index: &usize| pixels[*index] != Pixel::OFF;
     match cell {
         Cell(1, _) => ('▀', pixels[0], pixels[1]),
-        Cell(_, 2) => (QUADRANTS[(0..4).filter(lit).map(|index| 1 << index).sum::<usize>()], ink, Pixel::OFF),
+        Cell(_, 2) => (
+            QUADRANTS[(0..4).filter(lit).map(|index| 1 << index).sum::<usize>()],
+            ink,
+            Pixel::OFF,
+        ),
         _ => (
-            char::from_u32(0x2800 + (0..8).filter(lit).map(|index| BRAILLE[index]).sum::<u32>()).unwrap_or(' '),
+            char::from_u32(0x2800 + (0..8).filter(lit).map(|index| BRAILLE[index]).sum::<u32>())
+                .unwrap_or(' '),
             ink,
             Pixel::OFF,
         ),
@@ -55,8 +72,12 @@ fn character(pixels: &[Pixel], cell: Cell) -> (char, Pixel, Pixel) {
 /// One string for each row of characters, cut to `columns`.
 pub fn lines(look: &Look, cell: Cell, columns: usize) -> Vec<String> {
     let (frame, (width, height)) = (&look.frame, cell.extent(&look.frame));
-    let pixel =
-        |x: usize, y: usize| (y < frame.height()).then(|| frame.row(y).get(x).copied()).flatten().unwrap_or_default();
+    let pixel = |x: usize, y: usize| {
+        (y < frame.height())
+            .then(|| frame.row(y).get(x).copied())
+            .flatten()
+            .unwrap_or_default()
+    };
     let line = |row: usize| {
         let (mut line, mut colors) = (String::new(), None);
         for column in 0..width.min(columns) {
@@ -80,8 +101,14 @@ mod tests {
     use super::*;
 
     fn draw(picture: &str, cell: usize, brightness: u8) -> String {
-        let look = Look { frame: Frame::from_picture(picture), brightness, source: "" };
-        lines(&look, Cell::ALL[cell], 80).join("\n").replace('\x1B', "")
+        let look = Look {
+            frame: Frame::from_picture(picture),
+            brightness,
+            source: "",
+        };
+        lines(&look, Cell::ALL[cell], 80)
+            .join("\n")
+            .replace('\x1B', "")
     }
 
     // In xterm's table 196 is pure red, 46 pure green and 88 a dark red.

@@ -28,7 +28,9 @@ pub struct Stderr(Arc<Shared>);
 impl Shared {
     fn pump(&self) {
         loop {
-            let waited = self.changed.wait_while(lock(&self.queue), |queue| queue.text.is_empty());
+            let waited = self
+                .changed
+                .wait_while(lock(&self.queue), |queue| queue.text.is_empty());
             let mut queue = waited.unwrap_or_else(PoisonError::into_inner);
             let text = std::mem::take(&mut queue.text);
             queue.is_writing = true;
@@ -61,7 +63,11 @@ impl Stderr {
     /// How many writes were dropped, once there is room to say so.
     pub fn take_dropped(&self) -> u64 {
         let mut queue = lock(&self.0.queue);
-        if queue.text.len() < MOST_BYTES { std::mem::take(&mut queue.dropped) } else { 0 }
+        if queue.text.len() < MOST_BYTES {
+            std::mem::take(&mut queue.dropped)
+        } else {
+            0
+        }
     }
 
     pub fn is_behind(&self) -> bool {
@@ -72,6 +78,10 @@ impl Stderr {
 impl Drop for Stderr {
     fn drop(&mut self) {
         let is_busy = |queue: &mut Queue| queue.is_writing || !queue.text.is_empty();
-        drop(self.0.changed.wait_timeout_while(lock(&self.0.queue), PATIENCE, is_busy));
+        drop(
+            self.0
+                .changed
+                .wait_timeout_while(lock(&self.0.queue), PATIENCE, is_busy),
+        );
     }
 }

@@ -56,7 +56,11 @@ impl Terminal {
     }
 
     pub fn in_format(self, format: LogFormat) -> Self {
-        Self { format, live: self.live && format == LogFormat::Text, ..self }
+        Self {
+            format,
+            live: self.live && format == LogFormat::Text,
+            ..self
+        }
     }
 
     pub fn set_zone(&mut self, zone: Zone) {
@@ -72,9 +76,16 @@ impl Terminal {
             return;
         }
         if let dropped @ 1.. = self.out.take_dropped() {
-            self.log(&Notice::warning(format!("nobody read the log for a while, so {dropped} lines were dropped")));
+            self.log(&Notice::warning(format!(
+                "nobody read the log for a while, so {dropped} lines were dropped"
+            )));
         }
-        let line = format!("{} {notice}", self.zone.wall(self.clock.now().utc).format("%Y-%m-%d %H:%M:%S"));
+        let line = format!(
+            "{} {notice}",
+            self.zone
+                .wall(self.clock.now().utc)
+                .format("%Y-%m-%d %H:%M:%S")
+        );
         let (color, priority) = match notice.severity {
             Severity::Error => ("31", 3),
             Severity::Warning => ("33", 4),
@@ -86,11 +97,18 @@ impl Terminal {
             self.out.write(&format!(
                 "{}\n",
                 notice.to_json(
-                    &self.zone.local(self.clock.now().utc).to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
+                    &self
+                        .zone
+                        .local(self.clock.now().utc)
+                        .to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
                 )
             ));
         } else if self.live {
-            self.out.write(&format!("{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}", self.to_top(), rows(&self.shown.0)));
+            self.out.write(&format!(
+                "{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}",
+                self.to_top(),
+                rows(&self.shown.0)
+            ));
         } else {
             self.out.write(&format!("{line}\n"));
         }
@@ -104,7 +122,11 @@ impl Terminal {
 
     /// Moves the cursor to the first of the signs' rows.
     fn to_top(&self) -> String {
-        if self.shown.0.is_empty() { "\r".into() } else { format!("\r\x1B[{}A", self.shown.0.len()) }
+        if self.shown.0.is_empty() {
+            "\r".into()
+        } else {
+            format!("\r\x1B[{}A", self.shown.0.len())
+        }
     }
 
     pub fn draw<'a>(&mut self, signs: impl Iterator<Item = (&'a str, &'a Emulated)>) {
@@ -113,13 +135,22 @@ impl Terminal {
             return;
         }
         let size = terminal_size::terminal_size_of(io::stderr())
-            .map_or((80, 24), |(width, height)| (width.0.into(), height.0.into()));
+            .map_or((80, 24), |(width, height)| {
+                (width.0.into(), height.0.into())
+            });
         // Each takes two rows at least, so more than this could never be seen.
-        let looks: Vec<(&str, Look)> = signs.take(size.1).map(|(name, sign)| (name, sign.look())).collect();
+        let looks: Vec<(&str, Look)> = signs
+            .take(size.1)
+            .map(|(name, sign)| (name, sign.look()))
+            .collect();
         self.next_frame = (!looks.is_empty()).then_some(now + FRAME_TIME);
-        let fresh = (arrange(&looks, size.0, size.1.saturating_sub(LOG_ROWS)), size);
+        let fresh = (
+            arrange(&looks, size.0, size.1.saturating_sub(LOG_ROWS)),
+            size,
+        );
         if fresh != self.shown && !self.out.is_behind() {
-            self.out.write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.0)));
+            self.out
+                .write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.0)));
             self.shown = fresh;
         }
     }
@@ -127,24 +158,39 @@ impl Terminal {
 
 /// With line wrap off, so that each is one row however narrow the terminal has become.
 fn rows(lines: &[String]) -> String {
-    lines.iter().map(|line| format!("\x1B[?7l\x1B[2K{line}\x1B[?7h\n")).collect()
+    lines
+        .iter()
+        .map(|line| format!("\x1B[?7l\x1B[2K{line}\x1B[?7h\n"))
+        .collect()
 }
 
 /// The signs one below another, in the truest cells that fit.
 fn arrange(looks: &[(&str, Look)], columns: usize, most_rows: usize) -> Vec<String> {
     let attempt = |least: usize| -> Vec<String> {
         let sign = |(name, look): &(&str, Look)| {
-            let fitting = Cell::ALL[least..].iter().find(|cell| cell.extent(&look.frame).0 <= columns);
+            let fitting = Cell::ALL[least..]
+                .iter()
+                .find(|cell| cell.extent(&look.frame).0 <= columns);
             let state = match look.brightness {
                 0 => "off".into(),
                 level => format!("brightness {level}/16, {}", look.source),
             };
-            let caption = format!("\x1B[1m{name}\x1B[0m  {}x{}, {state}", look.frame.width(), look.frame.height());
-            [vec![caption], blocks::lines(look, *fitting.unwrap_or(&Cell::ALL[2]), columns)].concat()
+            let caption = format!(
+                "\x1B[1m{name}\x1B[0m  {}x{}, {state}",
+                look.frame.width(),
+                look.frame.height()
+            );
+            [
+                vec![caption],
+                blocks::lines(look, *fitting.unwrap_or(&Cell::ALL[2]), columns),
+            ]
+            .concat()
         };
         looks.iter().flat_map(sign).collect()
     };
-    let mut lines = Some(attempt(0)).filter(|lines| lines.len() <= most_rows).unwrap_or_else(|| attempt(2));
+    let mut lines = Some(attempt(0))
+        .filter(|lines| lines.len() <= most_rows)
+        .unwrap_or_else(|| attempt(2));
     if lines.len() > most_rows {
         lines.truncate(most_rows.saturating_sub(1));
         lines.push("(make the terminal taller to see the rest)".into());

@@ -35,14 +35,20 @@ impl Throttle {
             return Some(notice);
         }
         let name = notice.text.split_once(": ").map_or("", |(name, _)| name);
-        let quiet = Place { rate: Rate::new(RATE, SECOND, BURST), dropped: 0, summary_at: None };
+        let quiet = Place {
+            rate: Rate::new(RATE, SECOND, BURST),
+            dropped: 0,
+            summary_at: None,
+        };
         let place = self.places.entry(name.to_owned()).or_insert(quiet);
         if place.rate.spend(now).is_ok() {
             return Some(notice);
         }
         place.rate.penalise(now, SECOND);
         place.dropped += 1;
-        let text = format!("{name}: more than {RATE} log lines a second; they are dropped until it calms down");
+        let text = format!(
+            "{name}: more than {RATE} log lines a second; they are dropped until it calms down"
+        );
         place.summary_at.is_none().then(|| {
             place.summary_at = Some(now + SUMMARY);
             Notice::warning(text)
@@ -57,7 +63,9 @@ impl Throttle {
             self.places.retain(|name, place| {
                 if place.summary_at.take_if(|at| *at <= now).is_some() && place.dropped > 0 {
                     let dropped = std::mem::take(&mut place.dropped);
-                    summaries.push(Notice::warning(format!("{name}: dropped {dropped} log lines")));
+                    summaries.push(Notice::warning(format!(
+                        "{name}: dropped {dropped} log lines"
+                    )));
                     place.summary_at = Some(now + SUMMARY);
                 }
                 !place.rate.is_rested(now) || place.summary_at.is_some()
@@ -82,12 +90,25 @@ mod tests {
             }
             log.extend(throttle.sweep(now));
         }
-        let count = |text: &str| log.iter().filter(|notice| notice.text.contains(text)).count();
-        let dropped = log.iter().filter_map(|notice| notice.text.strip_prefix("a.lua:1: dropped ")?.split(' ').next());
+        let count = |text: &str| {
+            log.iter()
+                .filter(|notice| notice.text.contains(text))
+                .count()
+        };
+        let dropped = log.iter().filter_map(|notice| {
+            notice
+                .text
+                .strip_prefix("a.lua:1: dropped ")?
+                .split(' ')
+                .next()
+        });
         let dropped: Vec<usize> = dropped.map(|number| number.parse().unwrap()).collect();
         // The burst takes about two seconds, in which 40 more lines are earned.
         assert!((1040..1045).contains(&count(": x")), "{}", count(": x"));
-        assert_eq!((count(": y"), count("calms down"), dropped.len()), (300, 1, 2));
+        assert_eq!(
+            (count(": y"), count("calms down"), dropped.len()),
+            (300, 1, 2)
+        );
         assert_eq!(count(": x") + dropped.iter().sum::<usize>(), 45_000);
         assert!(!throttle.places.contains_key("a.lua:1"));
     }

@@ -25,7 +25,11 @@ struct Reader {
 }
 
 pub fn start(input: LineInput, engine: Sender<Input>) {
-    let reader = Arc::new(Reader { input, engine, has_refused: false.into() });
+    let reader = Arc::new(Reader {
+        input,
+        engine,
+        has_refused: false.into(),
+    });
     std::thread::spawn(move || {
         let mut is_down = false;
         loop {
@@ -45,7 +49,10 @@ pub fn start(input: LineInput, engine: Sender<Input>) {
 
 impl Reader {
     fn say(&self, kind: fn(String) -> Notice, text: String) {
-        _ = self.engine.send(Input::Notice(kind(format!("input {}: {text}", self.input.name))));
+        _ = self.engine.send(Input::Notice(kind(format!(
+            "input {}: {text}",
+            self.input.name
+        ))));
     }
 
     fn admits(&self, sender: IpAddr) -> bool {
@@ -68,9 +75,10 @@ impl Reader {
             }
             match std::mem::take(line) {
                 whole if whole.is_empty() => continue,
-                whole if whole.len() > LONGEST_LINE => {
-                    self.say(Notice::warning, format!("dropped a line of more than {LONGEST_LINE} bytes"))
-                }
+                whole if whole.len() > LONGEST_LINE => self.say(
+                    Notice::warning,
+                    format!("dropped a line of more than {LONGEST_LINE} bytes"),
+                ),
                 whole => {
                     _ = self.engine.send(Input::Line {
                         event: self.input.event.clone(),
@@ -103,7 +111,10 @@ impl Reader {
                 }
             }
             Source::Tcp(address) => {
-                let (listener, mut open) = (TcpListener::bind(address)?, Vec::<Arc<std::net::TcpStream>>::new());
+                let (listener, mut open) = (
+                    TcpListener::bind(address)?,
+                    Vec::<Arc<std::net::TcpStream>>::new(),
+                );
                 ready(format!("tcp://{}", listener.local_addr()?));
                 loop {
                     let (stream, sender) = listener.accept()?;

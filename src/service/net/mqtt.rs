@@ -45,11 +45,17 @@ pub struct Broker {
 fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, String> {
     Ok(match &settings.ca_file {
         _ if !settings.tls => Transport::tcp(),
-        Some(path) => {
-            Transport::tls(folder.read(path).map_err(|error| format!("[mqtt] ca_file: {error}"))?, None, None)
-        }
+        Some(path) => Transport::tls(
+            folder
+                .read(path)
+                .map_err(|error| format!("[mqtt] ca_file: {error}"))?,
+            None,
+            None,
+        ),
         None => {
-            let roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+            let roots = RootCertStore {
+                roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+            };
             let config = ClientConfig::builder_with_provider(Arc::new(
                 rumqttc::tokio_rustls::rustls::crypto::aws_lc_rs::default_provider(),
             ))
@@ -73,7 +79,12 @@ impl Broker {
             .set_keep_alive(Duration::from_secs(15))
             .set_max_packet_size(MOST_READ, MOST_BYTES)
             .set_transport(transport(&settings, folder)?);
-        options.set_last_will(LastWill::new(format!("{}/status", settings.prefix), "offline", QoS::AtLeastOnce, true));
+        options.set_last_will(LastWill::new(
+            format!("{}/status", settings.prefix),
+            "offline",
+            QoS::AtLeastOnce,
+            true,
+        ));
         if let Some(username) = &settings.username {
             options.set_credentials(username, settings.password.clone().unwrap_or_default());
         }
@@ -82,7 +93,9 @@ impl Broker {
             for event in connection.iter() {
                 let (news, pause) = match event {
                     Ok(Event::Incoming(Packet::ConnAck(_))) => (News::Connected, Duration::ZERO),
-                    Ok(Event::Incoming(Packet::Publish(message))) => (News::Message(message), PAUSE),
+                    Ok(Event::Incoming(Packet::Publish(message))) => {
+                        (News::Message(message), PAUSE)
+                    }
                     Ok(_) => continue,
                     Err(error) => (News::Lost(error.to_string()), RETRY),
                 };
@@ -90,23 +103,36 @@ impl Broker {
                 std::thread::sleep(pause);
             }
         });
-        Ok(Self { settings, client, is_up: None, asked: None, filters: BTreeSet::new(), states: BTreeMap::new() })
+        Ok(Self {
+            settings,
+            client,
+            is_up: None,
+            asked: None,
+            filters: BTreeSet::new(),
+            states: BTreeMap::new(),
+        })
     }
 
     pub fn fault(&self) -> Option<&str> {
-        (self.is_up == Some(false)).then_some("mqtt: there is no connection to the broker; see the log")
+        (self.is_up == Some(false))
+            .then_some("mqtt: there is no connection to the broker; see the log")
     }
 
     /// Whether it could be queued.
     pub fn publish(&self, topic: &str, payload: &str, retain: bool) -> bool {
-        self.is_up != Some(false) && self.client.try_publish(topic, QoS::AtLeastOnce, retain, payload).is_ok()
+        self.is_up != Some(false)
+            && self
+                .client
+                .try_publish(topic, QoS::AtLeastOnce, retain, payload)
+                .is_ok()
     }
 
     pub fn take(&mut self, news: News, engine: &mut Engine, now: Moment) -> Option<Notice> {
         let place = format!("{}:{}", self.settings.host, self.settings.port);
         match news {
             News::Connected => {
-                (self.is_up, self.filters, self.states) = (Some(true), BTreeSet::new(), BTreeMap::new());
+                (self.is_up, self.filters, self.states) =
+                    (Some(true), BTreeSet::new(), BTreeMap::new());
                 self.asked = None;
                 self.subscribe(engine.mqtt_filters());
                 self.publish(&format!("{}/status", self.settings.prefix), "online", true);
@@ -114,13 +140,20 @@ impl Broker {
             }
             News::Lost(cause) => (self.is_up.replace(false) != Some(false))
                 .then(|| Notice::error(format!("mqtt: {place}: {cause} (still trying)"))),
-            News::Message(message) if message.payload.len() > MOST_BYTES => Some(Notice::warning(format!(
-                "mqtt: {}: dropped a message of more than {} KiB",
-                message.topic,
-                MOST_BYTES >> 10
-            ))),
+            News::Message(message) if message.payload.len() > MOST_BYTES => {
+                Some(Notice::warning(format!(
+                    "mqtt: {}: dropped a message of more than {} KiB",
+                    message.topic,
+                    MOST_BYTES >> 10
+                )))
+            }
             News::Message(message) => {
-                engine.mqtt_message(&message.topic, &String::from_utf8_lossy(&message.payload), message.retain, now);
+                engine.mqtt_message(
+                    &message.topic,
+                    &String::from_utf8_lossy(&message.payload),
+                    message.retain,
+                    now,
+                );
                 self.obey(&message, engine, now)
                     .err()
                     .map(|cause| Notice::warning(format!("mqtt: {}: {cause}", message.topic)))
@@ -129,7 +162,12 @@ impl Broker {
     }
 
     fn obey(&self, message: &Publish, engine: &mut Engine, now: Moment) -> Result<(), String> {
-        let rest = |prefix: &String| message.topic.strip_prefix(prefix.as_str())?.strip_prefix('/');
+        let rest = |prefix: &String| {
+            message
+                .topic
+                .strip_prefix(prefix.as_str())?
+                .strip_prefix('/')
+        };
         let Some(rest) = [&self.settings.prefix, &self.settings.all_prefix]
             .into_iter()
             .filter_map(rest)
@@ -161,7 +199,10 @@ impl Broker {
                 } else {
                     data
                 };
-                signs.iter().map(|sign| engine.order(sign, order, &data, now)).fold(Ok(()), Result::and)
+                signs
+                    .iter()
+                    .map(|sign| engine.order(sign, order, &data, now))
+                    .fold(Ok(()), Result::and)
             }
             None => Ok(()),
         }
@@ -169,16 +210,18 @@ impl Broker {
 
     /// Brings the subscriptions to the site's own and `wanted`.
     pub fn subscribe(&mut self, mut wanted: BTreeSet<String>) {
-        if self.is_up != Some(true) || self.asked.replace(wanted.clone()).as_ref() == Some(&wanted) {
+        if self.is_up != Some(true) || self.asked.replace(wanted.clone()).as_ref() == Some(&wanted)
+        {
             return;
         }
         for prefix in [&self.settings.prefix, &self.settings.all_prefix] {
             wanted.insert(format!("{prefix}/events/#"));
-            wanted.extend(
-                Order::NAMES
-                    .iter()
-                    .flat_map(|(name, _)| [format!("{prefix}/{name}"), format!("{prefix}/signs/+/{name}")]),
-            );
+            wanted.extend(Order::NAMES.iter().flat_map(|(name, _)| {
+                [
+                    format!("{prefix}/{name}"),
+                    format!("{prefix}/signs/+/{name}"),
+                ]
+            }));
         }
         // A broker may deliver once for each filter that matches, so none is kept that another covers.
         let is_covered = |filter: &String| {
@@ -190,9 +233,17 @@ impl Broker {
                     )
             })
         };
-        let wanted: BTreeSet<String> = wanted.iter().filter(|filter| !is_covered(filter)).cloned().collect();
-        self.filters.difference(&wanted).for_each(|filter| _ = self.client.try_unsubscribe(filter));
-        wanted.difference(&self.filters).for_each(|filter| _ = self.client.try_subscribe(filter, QoS::AtLeastOnce));
+        let wanted: BTreeSet<String> = wanted
+            .iter()
+            .filter(|filter| !is_covered(filter))
+            .cloned()
+            .collect();
+        self.filters
+            .difference(&wanted)
+            .for_each(|filter| _ = self.client.try_unsubscribe(filter));
+        wanted
+            .difference(&self.filters)
+            .for_each(|filter| _ = self.client.try_subscribe(filter, QoS::AtLeastOnce));
         self.filters = wanted;
     }
 
@@ -200,7 +251,9 @@ impl Broker {
         if self.is_up != Some(true) || self.states.get(sign) == Some(&state) {
             return;
         }
-        let Mqtt { prefix, discovery, .. } = &self.settings;
+        let Mqtt {
+            prefix, discovery, ..
+        } = &self.settings;
         let (base, id) = (
             format!("{prefix}/signs/{sign}"),
             format!("{prefix}_{sign}").replace(|c: char| !c.is_ascii_alphanumeric(), "_"),
@@ -216,8 +269,13 @@ impl Broker {
             for (kind, mut config) in [("light", light), ("notify", notify)] {
                 config["unique_id"] = format!("{id}_{kind}").into();
                 config["availability_topic"] = format!("{prefix}/status").into();
-                config["device"] = json!({ "identifiers": [id], "name": sign, "model": "Signwright" });
-                self.publish(&format!("{root}/{kind}/{id}/config"), &config.to_string(), true);
+                config["device"] =
+                    json!({ "identifiers": [id], "name": sign, "model": "Signwright" });
+                self.publish(
+                    &format!("{root}/{kind}/{id}/config"),
+                    &config.to_string(),
+                    true,
+                );
             }
         }
         self.publish(&format!("{base}/state"), &state, true);

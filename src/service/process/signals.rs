@@ -19,10 +19,17 @@ pub fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let listen = move || {
         for signal in &mut signals {
-            tell(if signal == SIGHUP && !in_terminal { Signal::Reload } else { Signal::Stop });
+            tell(if signal == SIGHUP && !in_terminal {
+                Signal::Reload
+            } else {
+                Signal::Stop
+            });
         }
     };
-    std::thread::Builder::new().name("signals".into()).spawn(listen).map(drop)
+    std::thread::Builder::new()
+        .name("signals".into())
+        .spawn(listen)
+        .map(drop)
 }
 
 #[cfg(not(unix))]

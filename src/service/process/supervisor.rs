@@ -15,7 +15,10 @@ impl Supervisor {
             self.next_beat = now + BEAT;
             // With no supervisor, this does nothing.
             #[cfg(unix)]
-            let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready, sd_notify::NotifyState::Watchdog]);
+            let _ = sd_notify::notify(&[
+                sd_notify::NotifyState::Ready,
+                sd_notify::NotifyState::Watchdog,
+            ]);
         }
     }
 }

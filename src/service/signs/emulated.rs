@@ -17,7 +17,11 @@ pub struct Emulated {
 
 impl Emulated {
     pub fn new(emulator: Box<dyn Emulator>) -> Self {
-        Self { emulator: Arc::new(Mutex::new(emulator)), switched_on: Instant::now(), reply: Vec::new() }
+        Self {
+            emulator: Arc::new(Mutex::new(emulator)),
+            switched_on: Instant::now(),
+            reply: Vec::new(),
+        }
     }
 
     pub fn answer(&self, bytes: &[u8]) -> Vec<u8> {

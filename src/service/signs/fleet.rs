@@ -51,9 +51,15 @@ impl Fleet {
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>) {
         self.still_leaving();
         self.buses.retain(|_, bus| bus.strong_count() > 0);
-        let is_current =
-            |name: &String, member: &Member| signs.get(name).is_some_and(|sign| Arc::ptr_eq(sign, &member.sign));
-        for (_, member) in self.members.extract_if(.., |name, member| !is_current(name, member)) {
+        let is_current = |name: &String, member: &Member| {
+            signs
+                .get(name)
+                .is_some_and(|sign| Arc::ptr_eq(sign, &member.sign))
+        };
+        for (_, member) in self
+            .members
+            .extract_if(.., |name, member| !is_current(name, member))
+        {
             member.mailbox.post(|mail| mail.stop = true);
             self.leaving.push(member);
         }
@@ -66,13 +72,16 @@ impl Fleet {
     }
 
     fn start(&mut self, sign: &Arc<Sign>) -> Member {
-        let emulated =
-            (self.emulate || sign.link.address == Address::Emulator).then(|| Emulated::new(sign.model.emulator()));
+        let emulated = (self.emulate || sign.link.address == Address::Emulator)
+            .then(|| Emulated::new(sign.model.emulator()));
         let (link, bus, record) = match emulated.clone() {
             // An emulator starts empty, so it must not touch the record of the real sign.
             Some(emulated) => (
                 Link::EMULATOR,
-                Arc::new(Bus::new(Box::new(move || Ok(Box::new(emulated.clone()))), &Link::EMULATOR)),
+                Arc::new(Bus::new(
+                    Box::new(move || Ok(Box::new(emulated.clone()))),
+                    &Link::EMULATOR,
+                )),
                 None,
             ),
             None => (
@@ -82,7 +91,12 @@ impl Fleet {
             ),
         };
         let is_in_the_way = |old: &&Member| old.sign.link.address == sign.link.address;
-        let predecessors = self.leaving.iter().filter(is_in_the_way).map(|old| old.mailbox.clone()).collect();
+        let predecessors = self
+            .leaving
+            .iter()
+            .filter(is_in_the_way)
+            .map(|old| old.mailbox.clone())
+            .collect();
         let mailbox = Arc::new(Mailbox::default());
         let task = SignTask {
             sign: sign.clone(),
@@ -94,21 +108,32 @@ impl Fleet {
             clock: self.clock,
             trace: self.trace,
         };
-        if let Err(error) = std::thread::Builder::new().name(sign.name.clone()).spawn(move || task.run(predecessors)) {
+        if let Err(error) = std::thread::Builder::new()
+            .name(sign.name.clone())
+            .spawn(move || task.run(predecessors))
+        {
             mailbox.post(|mail| mail.gone = true);
-            _ = self
-                .inputs
-                .send(Input::Notice(Notice::error(format!("{}: cannot start its thread: {error}", sign.name))));
+            _ = self.inputs.send(Input::Notice(Notice::error(format!(
+                "{}: cannot start its thread: {error}",
+                sign.name
+            ))));
         }
-        Member { sign: sign.clone(), mailbox, emulated }
+        Member {
+            sign: sign.clone(),
+            mailbox,
+            emulated,
+        }
     }
 
     fn bus(&mut self, link: &Link) -> Arc<Bus> {
-        self.buses.get(link).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let bus = Arc::new(Bus::of(link));
-            self.buses.insert(link.clone(), Arc::downgrade(&bus));
-            bus
-        })
+        self.buses
+            .get(link)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                let bus = Arc::new(Bus::of(link));
+                self.buses.insert(link.clone(), Arc::downgrade(&bus));
+                bus
+            })
     }
 
     pub fn desire(&self, sign: &str, desired: Desired) {
@@ -118,25 +143,39 @@ impl Fleet {
     }
 
     pub fn call(&self, sign: &str, id: u64, call: NativeCall) {
-        if !self.members.get(sign).is_some_and(|member| member.mailbox.post_call(id, call)) {
-            _ = self
-                .inputs
-                .send(Input::NativeDone { id, result: Err(format!("too many calls are waiting for {sign}")) });
+        if !self
+            .members
+            .get(sign)
+            .is_some_and(|member| member.mailbox.post_call(id, call))
+        {
+            _ = self.inputs.send(Input::NativeDone {
+                id,
+                result: Err(format!("too many calls are waiting for {sign}")),
+            });
         }
     }
 
     pub fn emulated(&self) -> impl Iterator<Item = (&str, &Emulated)> {
-        self.members.iter().filter_map(|(name, member)| Some((name.as_str(), member.emulated.as_ref()?)))
+        self.members
+            .iter()
+            .filter_map(|(name, member)| Some((name.as_str(), member.emulated.as_ref()?)))
     }
 
     /// Rises as long as a stopped sign still answers.
     pub fn farewell_replies(&self) -> u64 {
-        self.leaving.iter().map(|member| member.mailbox.peek(|mail| mail.replies)).sum()
+        self.leaving
+            .iter()
+            .map(|member| member.mailbox.peek(|mail| mail.replies))
+            .sum()
     }
 
     /// The stopped signs whose threads have not ended yet.
     pub fn still_leaving(&mut self) -> Vec<&str> {
-        self.leaving.retain(|member| !member.mailbox.peek(|mail| mail.gone));
-        self.leaving.iter().map(|member| member.sign.name.as_str()).collect()
+        self.leaving
+            .retain(|member| !member.mailbox.peek(|mail| mail.gone));
+        self.leaving
+            .iter()
+            .map(|member| member.sign.name.as_str())
+            .collect()
     }
 }

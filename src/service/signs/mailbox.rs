@@ -40,12 +40,18 @@ impl Mailbox {
 
     /// Returns false when too many calls are waiting.
     pub fn post_call(&self, id: u64, call: NativeCall) -> bool {
-        self.post(|mail| (mail.calls.len() < MOST_CALLS).then(|| mail.calls.push_back((id, call))).is_some())
+        self.post(|mail| {
+            (mail.calls.len() < MOST_CALLS)
+                .then(|| mail.calls.push_back((id, call)))
+                .is_some()
+        })
     }
 
     /// Returns whether `until` came true.
     pub fn wait(&self, longest: Duration, until: impl Fn(&Mail) -> bool) -> bool {
-        let waited = self.changed.wait_timeout_while(lock(&self.mail), longest, |mail| !until(mail));
+        let waited = self
+            .changed
+            .wait_timeout_while(lock(&self.mail), longest, |mail| !until(mail));
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
 }

@@ -41,7 +41,12 @@ impl Outages {
     }
 
     /// Returns whether to log `fault`, and how long to wait. `timeout` is that of the last request.
-    pub fn note_fault(&mut self, fault: &Fault, timeout: Duration, now: Duration) -> (bool, Duration) {
+    pub fn note_fault(
+        &mut self,
+        fault: &Fault,
+        timeout: Duration,
+        now: Duration,
+    ) -> (bool, Duration) {
         let (cause, is_first) = (discriminant(fault), self.current.is_none());
         self.in_a_row += u32::from(is_first);
         let outage = self.current.get_or_insert(Outage {
@@ -66,7 +71,11 @@ impl Outages {
         let wait = match fault {
             Fault::Unwilling(_) => LONGEST_BACKOFF,
             Fault::Link(_) => outage.backoff.min(LONGEST_REOPENING),
-            _ => outage.backoff.min(LONGEST_CYCLE.saturating_sub(timeout).max(Duration::from_secs(1))),
+            _ => outage.backoff.min(
+                LONGEST_CYCLE
+                    .saturating_sub(timeout)
+                    .max(Duration::from_secs(1)),
+            ),
         };
         (is_news, wait)
     }
@@ -82,15 +91,21 @@ impl Outages {
                 Some(since) if now >= since + CALM => {
                     let unlogged = std::mem::take(&mut self.unlogged);
                     self.in_a_row = 0;
-                    (unlogged > 0)
-                        .then(|| Notice::info(format!("the link is steady again, after {unlogged} brief outages")))
+                    (unlogged > 0).then(|| {
+                        Notice::info(format!(
+                            "the link is steady again, after {unlogged} brief outages"
+                        ))
+                    })
                 }
                 Some(_) => None,
             };
         };
         self.up_since = Some(now);
         if !outage.logged.is_empty() {
-            return Some(Notice::info(format!("connected to {link} after {} s", (now - outage.began).as_secs())));
+            return Some(Notice::info(format!(
+                "connected to {link} after {} s",
+                (now - outage.began).as_secs()
+            )));
         }
         self.unlogged += 1;
         let text = "the link keeps failing; brief outages are only counted from now on";
@@ -110,14 +125,27 @@ mod tests {
         let line = |(event, number): (char, u64)| {
             let now = Duration::from_secs(10 * number);
             let fault = match event {
-                's' => Fault::Silent { tries: 1, heard: Heard::Nothing },
+                's' => Fault::Silent {
+                    tries: 1,
+                    heard: Heard::Nothing,
+                },
                 'l' => Fault::Link(std::io::ErrorKind::BrokenPipe.into()),
                 _ => {
                     let notice = outages.note_success(&"it", now);
-                    return notice.map_or(' ', |notice| if notice.to_string().starts_with('w') { 'W' } else { 'i' });
+                    return notice.map_or(' ', |notice| {
+                        if notice.to_string().starts_with('w') {
+                            'W'
+                        } else {
+                            'i'
+                        }
+                    });
                 }
             };
-            if outages.note_fault(&fault, Duration::ZERO, now).0 { 'E' } else { ' ' }
+            if outages.note_fault(&fault, Duration::ZERO, now).0 {
+                'E'
+            } else {
+                ' '
+            }
         };
         events.chars().zip(0..).map(line).collect()
     }
@@ -132,15 +160,31 @@ mod tests {
     #[test]
     fn a_link_that_keeps_failing_is_summed_up() {
         let calm = ".".repeat(60);
-        assert_eq!(log(&format!(".s.s.s.s.s.ss.{calm}s.")), format!("iEiEiEi W   Ei{}iEi", " ".repeat(59)));
+        assert_eq!(
+            log(&format!(".s.s.s.s.s.ss.{calm}s.")),
+            format!("iEiEiEi W   Ei{}iEi", " ".repeat(59))
+        );
     }
 
     #[test]
     fn a_long_timeout_shortens_the_wait() {
         for (timeout, wait) in [(2, 5), (5, 3), (7, 1), (60, 1)] {
-            let (mut outages, silence) = (Outages::default(), Fault::Silent { tries: 1, heard: Heard::Nothing });
-            let waits = [(); 9].map(|()| outages.note_fault(&silence, Duration::from_secs(timeout), Duration::ZERO).1);
-            assert_eq!((waits[0], waits[8]), (Duration::from_millis(250), Duration::from_secs(wait)));
+            let (mut outages, silence) = (
+                Outages::default(),
+                Fault::Silent {
+                    tries: 1,
+                    heard: Heard::Nothing,
+                },
+            );
+            let waits = [(); 9].map(|()| {
+                outages
+                    .note_fault(&silence, Duration::from_secs(timeout), Duration::ZERO)
+                    .1
+            });
+            assert_eq!(
+                (waits[0], waits[8]),
+                (Duration::from_millis(250), Duration::from_secs(wait))
+            );
         }
     }
 }

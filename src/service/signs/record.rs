@@ -24,7 +24,12 @@ impl RecordFile {
     }
 
     pub fn load(&self) -> Option<String> {
-        Some(fs::read_to_string(&self.path).ok()?.strip_prefix(&self.heading)?.to_owned())
+        Some(
+            fs::read_to_string(&self.path)
+                .ok()?
+                .strip_prefix(&self.heading)?
+                .to_owned(),
+        )
     }
 
     /// Whole or not at all, also across a power cut.
@@ -45,8 +50,18 @@ mod tests {
     #[test]
     fn a_record_is_for_one_sign_only() {
         let state = tempfile::tempdir().unwrap();
-        RecordFile::new(state.path(), "hall", "cl3000 on COM4").save("a = 1\n").unwrap();
-        assert_eq!(RecordFile::new(state.path(), "hall", "cl3000 on COM4").load().as_deref(), Some("a = 1\n"));
-        assert_eq!(RecordFile::new(state.path(), "hall", "cl3000 on COM5").load(), None);
+        RecordFile::new(state.path(), "hall", "cl3000 on COM4")
+            .save("a = 1\n")
+            .unwrap();
+        assert_eq!(
+            RecordFile::new(state.path(), "hall", "cl3000 on COM4")
+                .load()
+                .as_deref(),
+            Some("a = 1\n")
+        );
+        assert_eq!(
+            RecordFile::new(state.path(), "hall", "cl3000 on COM5").load(),
+            None
+        );
     }
 }

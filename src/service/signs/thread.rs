@@ -63,9 +63,15 @@ impl SignTask {
     /// `predecessors` are the threads that must let go of the link or the record first.
     pub fn run(self, predecessors: Vec<Arc<Mailbox>>) {
         let departure = Departure(self.mailbox.clone());
-        predecessors.into_iter().for_each(|mailbox| _ = mailbox.wait(FOREVER, |mail| mail.gone));
-        self.mailbox.wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
-        let mut driver = self.sign.model.driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
+        predecessors
+            .into_iter()
+            .for_each(|mailbox| _ = mailbox.wait(FOREVER, |mail| mail.gone));
+        self.mailbox
+            .wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
+        let mut driver = self
+            .sign
+            .model
+            .driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
         let mut line = Line {
             breaks: self.bus.breaks(),
             timeout: Duration::ZERO,
@@ -81,7 +87,10 @@ impl SignTask {
             line.serve(driver.as_mut(), desired);
         }
         for (id, _) in departure.0.peek(|mail| std::mem::take(&mut mail.calls)) {
-            line.tell(Input::NativeDone { id, result: Err("the sign was stopped first".into()) });
+            line.tell(Input::NativeDone {
+                id,
+                result: Err("the sign was stopped first".into()),
+            });
         }
     }
 }
@@ -92,9 +101,16 @@ impl Line {
         let mut settled = true;
         while !mailbox.peek(|mail| mail.stop) {
             // Native calls go out once the driver is idle, which under a stream of new frames it might never be.
-            let newer = mailbox.peek(|mail| if settled || mail.calls.is_empty() { mail.desired.take() } else { None });
+            let newer = mailbox.peek(|mail| {
+                if settled || mail.calls.is_empty() {
+                    mail.desired.take()
+                } else {
+                    None
+                }
+            });
             desired = newer.unwrap_or(desired);
-            self.delivered.take_if(|ticket| desired.interrupt != Some(*ticket));
+            self.delivered
+                .take_if(|ticket| desired.interrupt != Some(*ticket));
             let breaks = self.task.bus.breaks();
             if std::mem::replace(&mut self.breaks, breaks) != breaks {
                 driver.lose_touch(self);
@@ -121,25 +137,40 @@ impl Line {
                 "could not hand back to its stored programme: {}",
                 self.explain(&fault)
             ))),
-            Ok(()) if !desired.at_rest().on => {
-                self.report(Notice::info("it is off, and stays so unless its own timer holds the times".into()))
-            }
+            Ok(()) if !desired.at_rest().on => self.report(Notice::info(
+                "it is off, and stays so unless its own timer holds the times".into(),
+            )),
             Ok(()) => {}
         }
     }
 
-    fn follow_up(&mut self, step: Step, driver: &mut dyn Driver, desired: &Desired) -> Result<(), Fault> {
-        if let Some(notice) = self.outages.note_success(&self.task.link, self.now().steady) {
+    fn follow_up(
+        &mut self,
+        step: Step,
+        driver: &mut dyn Driver,
+        desired: &Desired,
+    ) -> Result<(), Fault> {
+        if let Some(notice) = self
+            .outages
+            .note_success(&self.task.link, self.now().steady)
+        {
             self.report(notice);
         }
         if !std::mem::replace(&mut self.connected, true) {
-            self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Ok(()) });
+            self.tell(Input::Link {
+                sign: self.task.sign.name.clone(),
+                link: Ok(()),
+            });
         }
-        let Step::Idle(until) = step else { return Ok(()) };
+        let Step::Idle(until) = step else {
+            return Ok(());
+        };
         match self.task.mailbox.peek(|mail| mail.calls.pop_front()) {
             Some((id, call)) => {
                 let outcome = driver.native(&call, desired, self);
-                let result = outcome.as_ref().map_or_else(|fault| Err(self.explain(fault)), Clone::clone);
+                let result = outcome
+                    .as_ref()
+                    .map_or_else(|fault| Err(self.explain(fault)), Clone::clone);
                 self.tell(Input::NativeDone { id, result });
                 outcome.map(drop)
             }
@@ -149,12 +180,16 @@ impl Line {
 
     /// Until there is mail or the link has broken, or at most until that steady time.
     fn rest(&self, until: Duration) -> Result<(), Fault> {
-        let SignTask { mailbox, bus, link, .. } = &self.task;
+        let SignTask {
+            mailbox, bus, link, ..
+        } = &self.task;
         let is_watched = matches!(link.address, Address::Serial(_) | Address::Tcp(_));
         loop {
             let wait = until.saturating_sub(self.now().steady);
             let part = if is_watched { wait.min(WATCH) } else { wait };
-            if mailbox.wait(part, |mail| mail.stop || mail.desired.is_some() || !mail.calls.is_empty()) || part == wait
+            if mailbox.wait(part, |mail| {
+                mail.stop || mail.desired.is_some() || !mail.calls.is_empty()
+            }) || part == wait
             {
                 return Ok(());
             }
@@ -169,12 +204,20 @@ impl Line {
     fn note_fault(&mut self, fault: &Fault) -> Duration {
         self.connected = false;
         let was_up = !self.outages.is_on();
-        let (is_news, wait) = self.outages.note_fault(fault, self.timeout, self.now().steady);
+        let (is_news, wait) = self
+            .outages
+            .note_fault(fault, self.timeout, self.now().steady);
         if was_up || is_news {
-            self.tell(Input::Link { sign: self.task.sign.name.clone(), link: Err(self.explain(fault)) });
+            self.tell(Input::Link {
+                sign: self.task.sign.name.clone(),
+                link: Err(self.explain(fault)),
+            });
         }
         if is_news {
-            self.report(Notice::error(format!("{} (still trying)", self.explain(fault))));
+            self.report(Notice::error(format!(
+                "{} (still trying)",
+                self.explain(fault)
+            )));
         }
         wait
     }
@@ -190,7 +233,9 @@ impl Line {
 
     fn trace(&mut self, sent: &[u8], received: &[u8]) {
         if self.task.trace {
-            trace(self.task.sign.family, sent, received).into_iter().for_each(|line| self.report(Notice::info(line)));
+            trace(self.task.sign.family, sent, received)
+                .into_iter()
+                .for_each(|line| self.report(Notice::info(line)));
         }
     }
 }
@@ -206,16 +251,30 @@ impl Port for Line {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        let SignTask { bus, mailbox, trace, .. } = &self.task;
+        let SignTask {
+            bus,
+            mailbox,
+            trace,
+            ..
+        } = &self.task;
         // A sign that is not there has nothing to hand back, so a stop need not wait for it.
         let is_abandoned = || !self.connected && !self.leaving && mailbox.peek(|mail| mail.stop);
         if is_abandoned() && self.unanswered {
             return Err(io::ErrorKind::Interrupted.into());
         }
         let mut received = Vec::new();
-        let request = Request { bytes, timeout, gives_way: self.unanswered, is_abandoned: &is_abandoned };
+        let request = Request {
+            bytes,
+            timeout,
+            gives_way: self.unanswered,
+            is_abandoned: &is_abandoned,
+        };
         let heard = bus.exchange(&request, &mut |piece| {
-            received.extend(piece.iter().take(if *trace { MOST_TRACED.saturating_sub(received.len()) } else { 0 }));
+            received.extend(piece.iter().take(if *trace {
+                MOST_TRACED.saturating_sub(received.len())
+            } else {
+                0
+            }));
             listen(piece)
         });
         if !bytes.is_empty() {
@@ -236,12 +295,18 @@ impl Port for Line {
     }
 
     fn report(&mut self, notice: Notice) {
-        self.tell(Input::Notice(Notice { text: format!("{}: {}", self.task.sign.name, notice.text), ..notice }));
+        self.tell(Input::Notice(Notice {
+            text: format!("{}: {}", self.task.sign.name, notice.text),
+            ..notice
+        }));
     }
 
     fn delivered(&mut self, ticket: Ticket) {
         if self.delivered.replace(ticket) != Some(ticket) {
-            self.tell(Input::Delivered { sign: self.task.sign.name.clone(), ticket });
+            self.tell(Input::Delivered {
+                sign: self.task.sign.name.clone(),
+                ticket,
+            });
         }
     }
 
@@ -250,8 +315,13 @@ impl Port for Line {
     }
 
     fn remember(&mut self, record: &str) {
-        let Some(file) = &self.task.record else { return };
-        let failure = file.save(record).err().map(|error| format!("cannot write {}: {error}", file.path().display()));
+        let Some(file) = &self.task.record else {
+            return;
+        };
+        let failure = file
+            .save(record)
+            .err()
+            .map(|error| format!("cannot write {}: {error}", file.path().display()));
         if !std::mem::replace(&mut self.record_failed, failure.is_some())
             && let Some(failure) = failure
         {

@@ -13,10 +13,25 @@ pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
         Fault::Unwilling(reason) => reason.clone(),
         Fault::Restarted => "the sign restarted; check its power supply".into(),
         Fault::Silent { tries, heard } => {
-            let station = sign.model.station().map(|address| format!("address {address} on ")).unwrap_or_default();
-            let noise = if *heard == Heard::Noise { ", only other bytes" } else { "" };
-            let tries = if *tries == 1 { "1 try".into() } else { format!("{tries} tries") };
-            format!("no reply from {station}{link} after {tries}{noise}; {}", link.advice())
+            let station = sign
+                .model
+                .station()
+                .map(|address| format!("address {address} on "))
+                .unwrap_or_default();
+            let noise = if *heard == Heard::Noise {
+                ", only other bytes"
+            } else {
+                ""
+            };
+            let tries = if *tries == 1 {
+                "1 try".into()
+            } else {
+                format!("{tries} tries")
+            };
+            format!(
+                "no reply from {station}{link} after {tries}{noise}; {}",
+                link.advice()
+            )
         }
     }
 }
@@ -27,10 +42,21 @@ pub fn trace(family: &Family, to_sign: &[u8], from_sign: &[u8]) -> Vec<String> {
     let (requests, mut replies) = (frames(to_sign), frames(from_sign));
     // What is no frame may be a damaged echo, password and all.
     if requests.iter().any(|request| !request.secret.is_empty()) {
-        replies.iter_mut().filter(|reply| reply.fields.is_empty()).for_each(|reply| reply.secret = reply.at.clone());
+        replies
+            .iter_mut()
+            .filter(|reply| reply.fields.is_empty())
+            .for_each(|reply| reply.secret = reply.at.clone());
     }
     let lines = |frames: Vec<Explained>, bytes: &[u8], arrow: char| -> Vec<String> {
-        frames.iter().flat_map(|frame| frame.lines(bytes)).map(|line| format!("{arrow} {line}")).collect()
+        frames
+            .iter()
+            .flat_map(|frame| frame.lines(bytes))
+            .map(|line| format!("{arrow} {line}"))
+            .collect()
     };
-    [lines(requests, to_sign, '>'), lines(replies, from_sign, '<')].concat()
+    [
+        lines(requests, to_sign, '>'),
+        lines(replies, from_sign, '<'),
+    ]
+    .concat()
 }

@@ -29,12 +29,16 @@ fn sign(number: u8) -> Sign {
 }
 
 fn explain(family: &Family, bytes: &[u8]) {
-    Explained::with_noise((family.explain)(bytes), bytes.len()).iter().for_each(|frame| drop(frame.lines(bytes)));
+    Explained::with_noise((family.explain)(bytes), bytes.len())
+        .iter()
+        .for_each(|frame| drop(frame.lines(bytes)));
 }
 
 /// Takes an edit from `edits`, and makes it. One is a count, and then for each change its kind, its place and a byte.
 fn spoil(family: &Family, bytes: Vec<u8>, edits: &mut &[u8]) -> Vec<u8> {
-    let count = edits.split_off_first().map_or(0, |count| usize::from(count % 16).saturating_sub(7));
+    let count = edits
+        .split_off_first()
+        .map_or(0, |count| usize::from(count % 16).saturating_sub(7));
     let changes = edits.split_off(..3 * count).unwrap_or_default();
     let edit = |body: &mut Vec<u8>| {
         for &[kind, place, byte] in changes.as_chunks().0 {
@@ -48,12 +52,16 @@ fn spoil(family: &Family, bytes: Vec<u8>, edits: &mut &[u8]) -> Vec<u8> {
         }
     };
     let spoilt = (count > 0).then(|| reframe(family, &bytes, edit)).flatten();
-    spoilt.inspect(|bytes| explain(family, bytes)).unwrap_or(bytes)
+    spoilt
+        .inspect(|bytes| explain(family, bytes))
+        .unwrap_or(bytes)
 }
 
 /// A real driver and its emulator, with the frames of one of them changed as `data` says.
 fn converse(data: &[u8], spoils_replies: bool) {
-    let Some((number, mut edits)) = data.split_first() else { return };
+    let Some((number, mut edits)) = data.split_first() else {
+        return;
+    };
     let sign = sign(*number);
     let emulator = RefCell::new(sign.model.emulator());
     let answer = |request: &[u8], now| {
@@ -64,7 +72,10 @@ fn converse(data: &[u8], spoils_replies: bool) {
             emulator.receive(&spoil(sign.family, request.to_vec(), &mut edits), now)
         }
     };
-    let mut wire = Direct { now: Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)), answer };
+    let mut wire = Direct {
+        now: Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
+        answer,
+    };
     _ = sign.model.identify(&mut wire);
     let mut driver = sign.model.driver(None);
     for round in 0..4 {
@@ -74,9 +85,18 @@ fn converse(data: &[u8], spoils_replies: bool) {
         }
         let page = Page::still(Arc::new(frame), Duration::from_secs(5));
         let utc = FixedOffset::east_opt(0).expect("it is in range");
-        let still = Desired::showing(page, sign.panel, Brightness::Fixed(Percent(20 * round as u8)), utc);
-        let desired = Desired { in_programme: round % 2 == 0, ..still };
-        let rests = (0..MOST_STEPS + data.len()).any(|_| !matches!(driver.step(&desired, &mut wire), Ok(Step::Busy)));
+        let still = Desired::showing(
+            page,
+            sign.panel,
+            Brightness::Fixed(Percent(20 * round as u8)),
+            utc,
+        );
+        let desired = Desired {
+            in_programme: round % 2 == 0,
+            ..still
+        };
+        let rests = (0..MOST_STEPS + data.len())
+            .any(|_| !matches!(driver.step(&desired, &mut wire), Ok(Step::Busy)));
         assert!(rests, "the driver spins");
         wire.now = wire.now.plus(Duration::from_secs(30));
         emulator.borrow_mut().look(wire.now.steady);
@@ -99,8 +119,13 @@ pub fn emulators(data: &[u8]) {
 
 /// Every family's framing, on any bytes in two pieces.
 pub fn frames(data: &[u8]) {
-    let Some((&[number, cut], bytes)) = data.split_first_chunk() else { return };
-    let (sign, pieces) = (sign(number), bytes.split_at(usize::from(cut).min(bytes.len())));
+    let Some((&[number, cut], bytes)) = data.split_first_chunk() else {
+        return;
+    };
+    let (sign, pieces) = (
+        sign(number),
+        bytes.split_at(usize::from(cut).min(bytes.len())),
+    );
     explain(sign.family, bytes);
     let mut emulator = sign.model.emulator();
     for piece in [pieces.0, pieces.1] {

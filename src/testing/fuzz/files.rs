@@ -24,27 +24,43 @@ pub fn captures(data: &[u8]) {
 
 /// site.toml, in any encoding.
 pub fn sites(data: &[u8]) {
-    _ = Site::parse(Ok(data.to_vec()), &|name| (name.len() > 2).then(|| name.to_owned()));
+    _ = Site::parse(Ok(data.to_vec()), &|name| {
+        (name.len() > 2).then(|| name.to_owned())
+    });
 }
 
 /// BDF, TTF and OTF, up to drawing with them.
 pub fn fonts(data: &[u8]) {
-    let Ok(font) = FontFile::decode(data.to_vec()).and_then(|file| file.at(None)) else { return };
+    let Ok(font) = FontFile::decode(data.to_vec()).and_then(|file| file.at(None)) else {
+        return;
+    };
     let options = Value::map([("font", "a.bdf".into())]);
-    let style = Fields::any(&options).and_then(|fields| TextStyle::read(fields, true, &|_, _| Ok(font.clone())));
-    _ = style.expect("the options are right").slide(&Text::plain("A0 б\u{301}\n欢"), blank(), Palette::Mono);
+    let style = Fields::any(&options)
+        .and_then(|fields| TextStyle::read(fields, true, &|_, _| Ok(font.clone())));
+    _ = style.expect("the options are right").slide(
+        &Text::plain("A0 б\u{301}\n欢"),
+        blank(),
+        Palette::Mono,
+    );
 }
 
 /// Every kind of image, up to its slide.
 pub fn images(data: &[u8]) {
     let style = Fields::any(&Value::Nil).and_then(|fields| ImageStyle::read(fields, true));
-    _ = Image::decode(data).map(|image| style.expect("there are no options").slide(&image, blank(), Palette::Seven));
+    _ = Image::decode(data).map(|image| {
+        style
+            .expect("there are no options")
+            .slide(&image, blank(), Palette::Seven)
+    });
 }
 
 /// Any text, laid out in pixels and in cells.
 pub fn text(data: &[u8]) {
     let text = Text::plain(&String::from_utf8_lossy(data));
-    let options = [("wrap", Value::Bool(true)), ("ellipsis", Value::Bool(data.len().is_multiple_of(2)))];
+    let options = [
+        ("wrap", Value::Bool(true)),
+        ("ellipsis", Value::Bool(data.len().is_multiple_of(2))),
+    ];
     let style = TextStyle::of(&options, false).expect("the options are right");
     for palette in [Palette::RedGreen, Palette::Characters] {
         style.draw(&text, &mut Canvas::whole(&mut Frame::new(32, 16), palette));
@@ -57,7 +73,8 @@ pub fn text(data: &[u8]) {
 /// What a script does with outside data: text goes to the parsers, a JSON object is a slide, and a JSON list is a
 /// call on the canvas.
 pub fn scripts(data: &[u8]) {
-    let folder = Folder::open(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/site")).expect("it is in the source");
+    let folder = Folder::open(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/site"))
+        .expect("it is in the source");
     let now = Moment::start(DateTime::UNIX_EPOCH);
     let site = Site::load(&folder).expect("the settings are right");
     let mut engine = Engine::start(folder, site, now, Purpose::Film);
@@ -65,6 +82,10 @@ pub fn scripts(data: &[u8]) {
     _ = match Value::json_or_text(data) {
         slide @ Value::Map(_) => engine.emit("slide", slide, now),
         call @ Value::List(_) => engine.emit("call", call, now),
-        _ => engine.emit("text", Value::Text(String::from_utf8_lossy(data).into_owned()), now),
+        _ => engine.emit(
+            "text",
+            Value::Text(String::from_utf8_lossy(data).into_owned()),
+            now,
+        ),
     };
 }

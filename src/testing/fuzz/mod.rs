@@ -35,7 +35,10 @@ mod tests {
         assert_eq!(fs::read_dir(&root).unwrap().count(), targets.len());
         for (name, target) in targets {
             for seed in fs::read_dir(root.join(name)).unwrap() {
-                let (mut bytes, mut random) = (fs::read(seed.unwrap().path()).unwrap(), fastrand::Rng::with_seed(1));
+                let (mut bytes, mut random) = (
+                    fs::read(seed.unwrap().path()).unwrap(),
+                    fastrand::Rng::with_seed(1),
+                );
                 for _ in 0..4 {
                     target(&bytes);
                     let at = random.usize(..bytes.len());

@@ -12,15 +12,21 @@ const ZONE: Zone = Zone::Bundled(chrono_tz::Europe::Berlin);
 
 /// Shortly before each of 2027's changes of the clocks.
 fn moments() -> impl Iterator<Item = DateTime<Utc>> {
-    ["2027-03-28T00:30:00Z", "2027-10-31T00:30:00Z"].into_iter().flat_map(str::parse)
+    ["2027-03-28T00:30:00Z", "2027-10-31T00:30:00Z"]
+        .into_iter()
+        .flat_map(str::parse)
 }
 
 /// A line that is accepted only ever fires in the future.
 pub fn cron(data: &[u8]) {
-    let Ok(cron) = Cron::parse(&String::from_utf8_lossy(data)) else { return };
+    let Ok(cron) = Cron::parse(&String::from_utf8_lossy(data)) else {
+        return;
+    };
     for mut after in moments() {
         for _ in 0..3 {
-            let Some(next) = cron.next(after, &ZONE) else { break };
+            let Some(next) = cron.next(after, &ZONE) else {
+                break;
+            };
             assert!(next > after);
             after = next;
         }
@@ -29,14 +35,29 @@ pub fn cron(data: &[u8]) {
 
 /// Takes JSON or plain text. A window that is accepted stays as it is until its next edge.
 pub fn windows(data: &[u8]) {
-    let (value, sky) = (Value::json_or_text(data), Arc::new(Sky { latitude: 69.6, longitude: 19.0, zone: ZONE }));
+    let (value, sky) = (
+        Value::json_or_text(data),
+        Arc::new(Sky {
+            latitude: 69.6,
+            longitude: 19.0,
+            zone: ZONE,
+        }),
+    );
     _ = duration(&value);
-    _ = value.text().and_then(Time::parse).map(|time| time.in_zone(&ZONE));
-    let (when, table) = (Windows::read(&value, Some(&sky)), WeekTable::read(&value, Some(&sky), Brightness::read));
+    _ = value
+        .text()
+        .and_then(Time::parse)
+        .map(|time| time.in_zone(&ZONE));
+    let (when, table) = (
+        Windows::read(&value, Some(&sky)),
+        WeekTable::read(&value, Some(&sky), Brightness::read),
+    );
     for wall in moments().map(|at| ZONE.wall(at)) {
         if let Ok(when) = &when {
             let edge = TimeOfDay::next(when.edges(wall.date()), wall);
-            assert!(edge > wall && when.is_open(wall) == when.is_open(edge - TimeDelta::seconds(1)));
+            assert!(
+                edge > wall && when.is_open(wall) == when.is_open(edge - TimeDelta::seconds(1))
+            );
         }
         if let Some(day) = table.as_ref().ok().and_then(|table| table.for_sign(wall)) {
             day.at(TimeOfDay::of(wall));

@@ -14,20 +14,32 @@ const FLASH_CYCLES: f64 = 100_000.0;
 const WANTED_DAYS: f64 = 5.0 * 365.0;
 
 fn changes_a_day(slide: &Staged) -> f64 {
-    let units = [(TimeUnit::Second, DAY), (TimeUnit::Minute, 1440.0), (TimeUnit::Hour, 24.0), (TimeUnit::Day, 1.0)];
+    let units = [
+        (TimeUnit::Second, DAY),
+        (TimeUnit::Minute, 1440.0),
+        (TimeUnit::Hour, 24.0),
+        (TimeUnit::Day, 1.0),
+    ];
     let by_clock = units
         .into_iter()
         .find(|(unit, _)| slide.has_read(|reads| reads.time == Some(*unit)))
         .map_or(0.0, |(_, count)| count);
-    slide.slide.frame_time.map_or(by_clock, |time| DAY / time.as_secs_f64())
+    slide
+        .slide
+        .frame_time
+        .map_or(by_clock, |time| DAY / time.as_secs_f64())
 }
 
 /// `shows` is how many interrupts timers put on the sign in a day.
 pub fn review(board: &Board, shows: f64, world: &World) {
     let sign = board.sign();
-    let busiest = board.slides().map(|slide| (changes_a_day(slide), slide)).max_by(|a, b| a.0.total_cmp(&b.0));
-    let (changes, place) =
-        busiest.map_or((0.0, String::new()), |(changes, slide)| (changes, format!("{}: ", slide.slide.place)));
+    let busiest = board
+        .slides()
+        .map(|slide| (changes_a_day(slide), slide))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    let (changes, place) = busiest.map_or((0.0, String::new()), |(changes, slide)| {
+        (changes, format!("{}: ", slide.slide.place))
+    });
     let warn = |text: String| world.report(Notice::warning(text).once());
     if let Some(budget) = sign.model.flash_budget() {
         if changes > budget.into() {
@@ -40,7 +52,10 @@ pub fn review(board: &Board, shows: f64, world: &World) {
         let shows = shows.min(occasions_a_day(budget).into());
         let writes = changes.min(budget.into()) + 2.0 * shows;
         if FLASH_CYCLES / writes < WANTED_DAYS {
-            let (place, days) = (if changes > 0.0 { &place } else { "" }, FLASH_CYCLES / writes);
+            let (place, days) = (
+                if changes > 0.0 { &place } else { "" },
+                FLASH_CYCLES / writes,
+            );
             warn(format!(
                 "{place}{}: its flash may last only {days:.0} days: 100,000 writes at {writes:.0} a day ({:.0} for changing content, and 2 for each of {shows:.0} interrupts); five years allow 54 a day",
                 sign.name,
@@ -53,9 +68,15 @@ pub fn review(board: &Board, shows: f64, world: &World) {
         for slide in stage.slides() {
             // Of a clock, a sign that takes frames gets only the digits that change.
             let is_partial = stage.surface.is_streamed && slide.slide.frame_time.is_none();
-            let (rate, bytes) =
-                (changes_a_day(slide) / DAY, stage.surface.frame_bytes() / if is_partial { 6 } else { 1 });
-            let time = sign.link.byte_time().map_or(Duration::ZERO, |time| time * bytes).as_secs_f64();
+            let (rate, bytes) = (
+                changes_a_day(slide) / DAY,
+                stage.surface.frame_bytes() / if is_partial { 6 } else { 1 },
+            );
+            let time = sign
+                .link
+                .byte_time()
+                .map_or(Duration::ZERO, |time| time * bytes)
+                .as_secs_f64();
             if rate * time > 1.0 {
                 warn(format!(
                     "{}: {}: it changes {rate:.0} times a second, but {bytes} bytes take {time:.2} s on the link, which so carries {:.1}; the rest are dropped",

@@ -50,13 +50,17 @@ impl Order {
         let mut order = spelling::choose("order", words.next().unwrap_or("status"), &orders)?;
         if let Self::Harm(harm, percent, delay) = &mut order {
             if let Some(word) = words.next() {
-                *percent = Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
+                *percent =
+                    Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
             }
             if let Some(word) = (*harm == Harm::Delay).then(|| words.next()).flatten() {
-                *delay = duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
+                *delay =
+                    duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
             }
         }
-        words.next().map_or(Ok(order), |word| Err(format!("{} is a word too many", spelling::quoted(word))))
+        words.next().map_or(Ok(order), |word| {
+            Err(format!("{} is a word too many", spelling::quoted(word)))
+        })
     }
 }
 
@@ -74,7 +78,13 @@ pub struct Mischief {
 impl Default for Mischief {
     fn default() -> Self {
         let random = fastrand::Rng::with_seed(1);
-        Self { percents: [0; 4], delay: USUAL_DELAY, random, is_stalled: false, half_opens: 0 }
+        Self {
+            percents: [0; 4],
+            delay: USUAL_DELAY,
+            random,
+            is_stalled: false,
+            half_opens: 0,
+        }
     }
 }
 
@@ -85,7 +95,11 @@ impl Mischief {
             Order::Stall => self.is_stalled = true,
             Order::Harm(harm, percent, delay) => {
                 self.percents[harm as usize] = percent;
-                self.delay = if harm == Harm::Delay { delay } else { self.delay };
+                self.delay = if harm == Harm::Delay {
+                    delay
+                } else {
+                    self.delay
+                };
             }
             Order::Mend => (self.percents, self.is_stalled) = ([0; 4], false),
             Order::Status | Order::PowerCut | Order::Swap | Order::Unplug => {}
@@ -106,7 +120,10 @@ pub struct Transit<T> {
 
 impl<T: Copy> Transit<T> {
     pub fn new(keeps_order: bool) -> Self {
-        Self { packets: VecDeque::new(), keeps_order }
+        Self {
+            packets: VecDeque::new(),
+            keeps_order,
+        }
     }
 
     pub fn push(&mut self, mut packet: Vec<u8>, peer: T, mischief: &mut Mischief) {
@@ -117,15 +134,33 @@ impl<T: Copy> Transit<T> {
             let at = mischief.random.usize(..packet.len());
             packet[at] ^= 1 << mischief.random.u8(..8);
         }
-        let due = Instant::now() + if mischief.strikes(Harm::Delay) { mischief.delay } else { Duration::ZERO };
-        self.packets.extend(mischief.strikes(Harm::Double).then(|| (due, packet.clone(), peer)));
+        let due = Instant::now()
+            + if mischief.strikes(Harm::Delay) {
+                mischief.delay
+            } else {
+                Duration::ZERO
+            };
+        self.packets.extend(
+            mischief
+                .strikes(Harm::Double)
+                .then(|| (due, packet.clone(), peer)),
+        );
         self.packets.push_back((due, packet, peer));
     }
 
     pub fn pop(&mut self) -> Option<(Vec<u8>, T)> {
-        let (now, reach) = (Instant::now(), if self.keeps_order { 1 } else { usize::MAX });
-        let index = self.packets.iter().take(reach).position(|(due, ..)| *due <= now)?;
-        self.packets.remove(index).map(|(_, packet, peer)| (packet, peer))
+        let (now, reach) = (
+            Instant::now(),
+            if self.keeps_order { 1 } else { usize::MAX },
+        );
+        let index = self
+            .packets
+            .iter()
+            .take(reach)
+            .position(|(due, ..)| *due <= now)?;
+        self.packets
+            .remove(index)
+            .map(|(_, packet, peer)| (packet, peer))
     }
 }
 
@@ -140,20 +175,29 @@ mod tests {
             mischief.obey(Order::parse(order).unwrap());
             transit.push(vec![packet], (), &mut mischief);
         }
-        std::iter::from_fn(|| transit.pop()).flat_map(|(packet, ())| packet).collect()
+        std::iter::from_fn(|| transit.pop())
+            .flat_map(|(packet, ())| packet)
+            .collect()
     }
 
     #[test]
     fn each_harm_does_what_it_says() {
         let orders = ["lose", "double 100%", "lose 0", "delay 100 1m", "status"];
-        assert_eq!((arrivals(&orders, false), arrivals(&orders, true)), (vec![2, 2, 3, 5], vec![2, 2, 3]));
+        assert_eq!(
+            (arrivals(&orders, false), arrivals(&orders, true)),
+            (vec![2, 2, 3, 5], vec![2, 2, 3])
+        );
         assert_eq!((arrivals(&["corrupt"], true)[0] ^ 1).count_ones(), 1);
         assert!((150..=180).contains(&arrivals(&["lose 20"; 200], true).len()));
     }
 
     #[test]
     fn a_wrong_order_says_what_is_wrong() {
-        for (line, part) in [("unplg", "did you mean \"unplug\""), ("lose 101", "0 to 100"), ("swap 1", "too many")] {
+        for (line, part) in [
+            ("unplg", "did you mean \"unplug\""),
+            ("lose 101", "0 to 100"),
+            ("swap 1", "too many"),
+        ] {
             assert!(Order::parse(line).unwrap_err().contains(part), "{line}");
         }
     }

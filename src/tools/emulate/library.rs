@@ -24,8 +24,14 @@ pub struct Emulator {
 impl Emulator {
     /// Takes the keys of one `[signs.NAME]` table, as TOML. The `link` is never opened: it only chooses the framing.
     pub fn new(settings: &str) -> Result<Self, SettingsError> {
-        let site = Site::parse(Ok(format!("[signs.emulator]\n{settings}").into()), &|_| None).map_err(SettingsError)?;
-        Ok(Self { sign: site.signs["emulator"].model.emulator(), switched_on: Instant::now() })
+        let site = Site::parse(Ok(format!("[signs.emulator]\n{settings}").into()), &|_| {
+            None
+        })
+        .map_err(SettingsError)?;
+        Ok(Self {
+            sign: site.signs["emulator"].model.emulator(),
+            switched_on: Instant::now(),
+        })
     }
 
     /// Takes any piece of a serial stream, or one whole datagram. Returns the sign's answer, which may be empty.
@@ -42,7 +48,10 @@ impl Emulator {
     /// Something that it holds, in words. Each family's page in the manual lists the names.
     pub fn fact(&mut self, name: &str) -> Option<String> {
         let facts = self.sign.facts(self.switched_on.elapsed());
-        facts.into_iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+        facts
+            .into_iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, value)| value)
     }
 
     /// Makes it lose what a sign keeps in RAM.
@@ -58,7 +67,10 @@ pub struct SettingsError(String);
 impl fmt::Display for SettingsError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // The file and line are those of a wrapper that the caller never saw.
-        let cause = self.0.split_once(": ").map_or(self.0.as_str(), |(_, cause)| cause);
+        let cause = self
+            .0
+            .split_once(": ")
+            .map_or(self.0.as_str(), |(_, cause)| cause);
         f.write_str(cause.trim_start_matches("[signs.emulator] "))
     }
 }

@@ -63,7 +63,9 @@ impl Stand<'_> {
         let (order, emulated) = (Order::parse(line)?, &self.far_end.sign);
         lock(&self.far_end.mischief).obey(order);
         match order {
-            Order::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => return Err("only TCP can be half-open".into()),
+            Order::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => {
+                return Err("only TCP can be half-open".into());
+            }
             Order::PowerCut => emulated.power_cut(),
             Order::Swap => emulated.replace(self.sign.model.emulator()),
             Order::Unplug => self.plug = None,
@@ -87,7 +89,9 @@ impl Stand<'_> {
 pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result<()> {
     let (sender, events) = channel();
     let stopper = sender.clone();
-    signals::forward(move |signal| _ = (signal == signals::Signal::Stop).then(|| stopper.send(Event::Stop)))?;
+    signals::forward(move |signal| {
+        _ = (signal == signals::Signal::Stop).then(|| stopper.send(Event::Stop))
+    })?;
     let emulated = Emulated::new(sign.model.emulator());
     let far_end = FarEnd {
         sign: emulated.clone(),
@@ -98,10 +102,18 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
     };
     let plug = far_end.clone().start(&serving.listen)?;
     print(&format!("{}\n", plug.link));
-    let mut stand = Stand { sign, far_end, listen: plug.listen.clone(), plug: Some(plug) };
+    let mut stand = Stand {
+        sign,
+        far_end,
+        listen: plug.listen.clone(),
+        plug: Some(plug),
+    };
     if serving.takes_orders {
         std::thread::spawn(move || {
-            io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(Event::Order(line)).ok())
+            io::stdin()
+                .lines()
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(Event::Order(line)).ok())
         });
     }
     let (mut terminal, mut shown) = (Terminal::new(Clock::new(None), host_zone(), false), None);
@@ -110,17 +122,24 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
             Ok(Event::Stop) => return Ok(()),
             Ok(Event::Traced(line)) => terminal.log(&Notice::info(line)),
             Ok(Event::Order(line)) => match stand.obey(&line) {
-                outcome if serving.is_piped => {
-                    print(&format!("{}\n", outcome.unwrap_or_else(|error| json!({ "error": error }))))
-                }
-                Ok(state) => terminal.log_after_typing(&Notice::info(format!("{}: {}", line.trim(), state["facts"]))),
+                outcome if serving.is_piped => print(&format!(
+                    "{}\n",
+                    outcome.unwrap_or_else(|error| json!({ "error": error }))
+                )),
+                Ok(state) => terminal.log_after_typing(&Notice::info(format!(
+                    "{}: {}",
+                    line.trim(),
+                    state["facts"]
+                ))),
                 Err(error) => terminal.log_after_typing(&Notice::error(error)),
             },
             Err(_) => {}
         }
         terminal.draw([(sign.family.name, &emulated)].into_iter());
-        if let Some(frame) =
-            serving.is_piped.then(|| emulated.look().frame).filter(|frame| shown.as_ref() != Some(frame))
+        if let Some(frame) = serving
+            .is_piped
+            .then(|| emulated.look().frame)
+            .filter(|frame| shown.as_ref() != Some(frame))
         {
             print(&format!("\n{}", shown.insert(frame)));
         }

@@ -43,7 +43,12 @@ impl Plug {
     fn new(link: String, listen: Listen, serve: impl FnOnce(Weak<()>) + Send + 'static) -> Self {
         let life = Arc::new(());
         let weak = Arc::downgrade(&life);
-        Self { link, listen, life: Some(life), thread: Some(thread::spawn(move || serve(weak))) }
+        Self {
+            link,
+            listen,
+            life: Some(life),
+            thread: Some(thread::spawn(move || serve(weak))),
+        }
     }
 }
 
@@ -65,15 +70,21 @@ impl FarEnd {
                 let listener = TcpListener::bind(address)?;
                 listener.set_nonblocking(true)?;
                 let address = listener.local_addr()?.to_string();
-                Ok(Plug::new(format!("tcp://{address}"), Listen::Tcp(address), move |life| {
-                    self.accept(&listener, &life)
-                }))
+                Ok(Plug::new(
+                    format!("tcp://{address}"),
+                    Listen::Tcp(address),
+                    move |life| self.accept(&listener, &life),
+                ))
             }
             Listen::Udp(address) => {
                 let socket = UdpSocket::bind(address)?;
                 socket.set_read_timeout(Some(TICK))?;
                 let address = socket.local_addr()?.to_string();
-                Ok(Plug::new(format!("udp://{address}"), Listen::Udp(address), move |life| self.answer(&socket, &life)))
+                Ok(Plug::new(
+                    format!("udp://{address}"),
+                    Listen::Udp(address),
+                    move |life| self.answer(&socket, &life),
+                ))
             }
         }
     }
@@ -87,15 +98,17 @@ impl FarEnd {
         let path = slave.name().ok_or(io::ErrorKind::NotFound)?;
         if let Some(name) = name {
             // Only a link that an earlier emulator left behind is replaced.
-            if name
-                .read_link()
-                .is_ok_and(|old| old.starts_with("/dev/pts") || old.to_string_lossy().starts_with("/dev/ttys"))
-            {
+            if name.read_link().is_ok_and(|old| {
+                old.starts_with("/dev/pts") || old.to_string_lossy().starts_with("/dev/ttys")
+            }) {
                 std::fs::remove_file(name)?;
             }
             std::os::unix::fs::symlink(&path, name)?;
         }
-        let link = format!("serial:{}", name.map_or(path, |name| name.display().to_string()));
+        let link = format!(
+            "serial:{}",
+            name.map_or(path, |name| name.display().to_string())
+        );
         Ok(Plug::new(link, Listen::Pty(name.cloned()), move |life| {
             _ = self.converse(master, &life, None);
             // The master fails whenever no slave is open, so one has stayed open here.
@@ -105,7 +118,9 @@ impl FarEnd {
 
     #[cfg(not(unix))]
     fn start_pty(self, _: Option<&PathBuf>) -> io::Result<Plug> {
-        Err(io::Error::other("this system has no ptys; listen on tcp://127.0.0.1:PORT"))
+        Err(io::Error::other(
+            "this system has no ptys; listen on tcp://127.0.0.1:PORT",
+        ))
     }
 
     fn accept(&self, listener: &TcpListener, life: &Weak<()>) {
@@ -117,8 +132,12 @@ impl FarEnd {
                 };
                 let half_opens = lock(&self.mischief).half_opens;
                 scope.spawn(move || {
-                    stream.set_nonblocking(false).and(stream.set_nodelay(true))?;
-                    stream.set_read_timeout(Some(TICK)).and(stream.set_write_timeout(Some(TICK)))?;
+                    stream
+                        .set_nonblocking(false)
+                        .and(stream.set_nodelay(true))?;
+                    stream
+                        .set_read_timeout(Some(TICK))
+                        .and(stream.set_write_timeout(Some(TICK)))?;
                     self.converse(stream, life, Some(half_opens))
                 });
             }
@@ -134,7 +153,8 @@ impl FarEnd {
     }
 
     fn answer(&self, socket: &UdpSocket, life: &Weak<()>) {
-        let (mut buffer, mut requests, mut replies) = (vec![0; 1 << 16], Transit::new(false), Transit::new(false));
+        let (mut buffer, mut requests, mut replies) =
+            (vec![0; 1 << 16], Transit::new(false), Transit::new(false));
         while self.may_read(life) {
             if let Ok((count, host)) = socket.recv_from(&mut buffer) {
                 requests.push(buffer[..count].to_vec(), host, &mut lock(&self.mischief));
@@ -151,14 +171,23 @@ impl FarEnd {
     }
 
     /// A connection has the count of `half_opens` at which it was made.
-    fn converse(&self, mut stream: impl Read + Write, life: &Weak<()>, half_opens: Option<u32>) -> io::Result<()> {
+    fn converse(
+        &self,
+        mut stream: impl Read + Write,
+        life: &Weak<()>,
+        half_opens: Option<u32>,
+    ) -> io::Result<()> {
         use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
 
         let (mut buffer, mut untraced) = ([0; 4096], Vec::new());
         let (mut requests, mut replies) = (Transit::new(true), Transit::new(true));
-        let mut line = PacedLine { byte_time: self.byte_time.unwrap_or_default(), free_at: Instant::now() };
-        let piece =
-            self.byte_time.map_or(buffer.len(), |time| (SLICE.div_duration_f64(time) as usize).clamp(1, buffer.len()));
+        let mut line = PacedLine {
+            byte_time: self.byte_time.unwrap_or_default(),
+            free_at: Instant::now(),
+        };
+        let piece = self.byte_time.map_or(buffer.len(), |time| {
+            (SLICE.div_duration_f64(time) as usize).clamp(1, buffer.len())
+        });
         while self.may_read(life) {
             let asked = Instant::now();
             let count = match stream.read(&mut buffer[..piece]) {
@@ -174,7 +203,10 @@ impl FarEnd {
             requests.push(buffer[..count].to_vec(), (), &mut lock(&self.mischief));
             // With nothing to hear, it still gets to speak.
             let first = requests.pop().unwrap_or_default();
-            for (request, ()) in [first].into_iter().chain(std::iter::from_fn(|| requests.pop())) {
+            for (request, ()) in [first]
+                .into_iter()
+                .chain(std::iter::from_fn(|| requests.pop()))
+            {
                 let reply = self.sign.answer(&request);
                 untraced.extend(request.iter().filter(|_| self.log.is_some()));
                 if request.is_empty() || !reply.is_empty() || untraced.len() > 1 << 20 {
@@ -195,7 +227,9 @@ impl FarEnd {
 
     fn trace(&self, request: &[u8], reply: &[u8]) {
         if let Some(log) = &self.log {
-            trace(self.family, request, reply).into_iter().for_each(|line| _ = log.send(Event::Traced(line)));
+            trace(self.family, request, reply)
+                .into_iter()
+                .for_each(|line| _ = log.send(Event::Traced(line)));
         }
     }
 }

@@ -34,10 +34,18 @@ fn instant(value: &Value, zone: &Zone) -> Result<DateTime<Utc>, String> {
 }
 
 fn stubbed(reply: Value) -> Result<Result<Value, String>, String> {
-    let reply = if matches!(reply, Value::Text(_)) { Value::map([("body", reply)]) } else { reply };
+    let reply = if matches!(reply, Value::Text(_)) {
+        Value::map([("body", reply)])
+    } else {
+        reply
+    };
     let fields = Fields::new(&reply, &[&["status", "body", "json", "error"]])?;
-    let status = fields.get("status", |value| value.whole(100..=599))?.unwrap_or(200);
-    let body = fields.get("json", |value| Ok(value.to_json().to_string()))?.or(fields.get("body", Value::words)?);
+    let status = fields
+        .get("status", |value| value.whole(100..=599))?
+        .unwrap_or(200);
+    let body = fields
+        .get("json", |value| Ok(value.to_json().to_string()))?
+        .or(fields.get("body", Value::words)?);
     let reply = Value::map([
         ("status", Value::Integer(status)),
         ("ok", Value::Bool(status / 100 == 2)),
@@ -54,24 +62,36 @@ impl Trial {
             return Ok(Value::Nil);
         }
         if name == "stub" {
-            self.stubs.push((first.text()?.to_owned(), stubbed(second)?));
+            self.stubs
+                .push((first.text()?.to_owned(), stubbed(second)?));
             return Ok(Value::Nil);
         }
         if name == "start" {
             let site = Site::load(&self.folder)?;
             let at = instant(&first, &site.zone)?;
-            (self.simulation, self.log) =
-                (Some(Simulation::start(self.folder.clone(), site, at, Purpose::Outline(Duration::ZERO))), Vec::new());
+            (self.simulation, self.log) = (
+                Some(Simulation::start(
+                    self.folder.clone(),
+                    site,
+                    at,
+                    Purpose::Outline(Duration::ZERO),
+                )),
+                Vec::new(),
+            );
         }
-        let simulation = self.simulation.as_mut().ok_or("the engine has not started")?;
+        let simulation = self
+            .simulation
+            .as_mut()
+            .ok_or("the engine has not started")?;
         simulation.stubs.clone_from(&self.stubs);
         let (now, zone, mut length) = (simulation.now, simulation.engine.zone(), Duration::ZERO);
         let mut result = Value::Nil;
         match name {
             "advance" => length = duration(&first)?,
             "advance_to" => {
-                length =
-                    (instant(&first, &zone)? - now.utc).to_std().map_err(|_| "that time has passed; use set_clock")?
+                length = (instant(&first, &zone)? - now.utc)
+                    .to_std()
+                    .map_err(|_| "that time has passed; use set_clock")?
             }
             "set_clock" => simulation.now.utc = instant(&first, &zone)?,
             "emit" => {
@@ -95,35 +115,53 @@ impl Trial {
             return Err("past the limit of ten years".into());
         }
         let mut failure = None;
-        simulation.engine.set_purpose(Purpose::Outline(length / DRAWINGS));
+        simulation
+            .engine
+            .set_purpose(Purpose::Outline(length / DRAWINGS));
         simulation.run_until(now.steady + length, &mut |_, output| {
             if let Output::Notice(notice) = output {
-                self.log.extend((self.log.len() < 10_000).then(|| Value::Text(notice.to_string())));
-                failure = failure.take().or(notice.is_failure().then_some(notice.text));
+                self.log
+                    .extend((self.log.len() < 10_000).then(|| Value::Text(notice.to_string())));
+                failure = failure
+                    .take()
+                    .or(notice.is_failure().then_some(notice.text));
             }
         });
-        failure.or(simulation.engine.load_errors().next().map(str::to_owned)).map_or(Ok(result), Err)
+        failure
+            .or(simulation.engine.load_errors().next().map(str::to_owned))
+            .map_or(Ok(result), Err)
     }
 }
 
 fn run_in(lua: &Lua, folder: &Folder, path: &SitePath) -> mlua::Result<Vec<Outcome>> {
     let source = Folder::text(path, folder.read(path)).map_err(mlua::Error::runtime)?;
-    let trial =
-        Rc::new(RefCell::new(Trial { folder: folder.clone(), simulation: None, log: Vec::new(), stubs: Vec::new() }));
-    let order = lua.create_function(move |lua, (name, first, second): (String, mlua::Value, mlua::Value)| {
-        match from_lua(&first).and_then(|first| trial.borrow_mut().order(&name, first, from_lua(&second)?)) {
+    let trial = Rc::new(RefCell::new(Trial {
+        folder: folder.clone(),
+        simulation: None,
+        log: Vec::new(),
+        stubs: Vec::new(),
+    }));
+    let order = lua.create_function(
+        move |lua, (name, first, second): (String, mlua::Value, mlua::Value)| match from_lua(&first)
+            .and_then(|first| trial.borrow_mut().order(&name, first, from_lua(&second)?))
+        {
             Ok(value) => Ok((to_lua(lua, &value)?, None)),
             Err(message) => Ok((mlua::Value::Nil, Some(message))),
-        }
-    })?;
-    let runner: Function = lua.load(include_str!("globals.lua")).set_name("=signwright").call(order)?;
+        },
+    )?;
+    let runner: Function = lua
+        .load(include_str!("globals.lua"))
+        .set_name("=signwright")
+        .call(order)?;
     let results: Vec<mlua::Table> = runner.call(compile(lua, path.as_str(), &source)?)?;
     results
         .iter()
         .map(|result| {
             Ok((
                 result.get("name")?,
-                result.get::<Option<mlua::LuaString>>("failure")?.map(|text| text.to_string_lossy()),
+                result
+                    .get::<Option<mlua::LuaString>>("failure")?
+                    .map(|text| text.to_string_lossy()),
             ))
         })
         .collect()

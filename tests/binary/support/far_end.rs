@@ -24,9 +24,25 @@ struct Shared {
 
 impl Shared {
     fn answer(&self, bytes: &[u8]) -> Vec<u8> {
-        self.arrivals.lock().unwrap().extend((!bytes.is_empty()).then(|| (Instant::now(), bytes.to_vec())));
-        let echo = if self.echoes.load(Ordering::Relaxed) { bytes } else { &[] };
-        echo.iter().copied().chain(self.signs.lock().unwrap().iter_mut().flat_map(|sign| sign.receive(bytes))).collect()
+        self.arrivals
+            .lock()
+            .unwrap()
+            .extend((!bytes.is_empty()).then(|| (Instant::now(), bytes.to_vec())));
+        let echo = if self.echoes.load(Ordering::Relaxed) {
+            bytes
+        } else {
+            &[]
+        };
+        echo.iter()
+            .copied()
+            .chain(
+                self.signs
+                    .lock()
+                    .unwrap()
+                    .iter_mut()
+                    .flat_map(|sign| sign.receive(bytes)),
+            )
+            .collect()
     }
 
     fn is_plugged(&self) -> bool {
@@ -38,11 +54,15 @@ impl Shared {
         let mut buffer = [0; 2048];
         while self.is_plugged() {
             match stream.read(&mut buffer) {
-                Ok(count) if count > 0 => {
-                    self.answer(&buffer[..count]).chunks(7).for_each(|piece| _ = stream.write_all(piece))
-                }
+                Ok(count) if count > 0 => self
+                    .answer(&buffer[..count])
+                    .chunks(7)
+                    .for_each(|piece| _ = stream.write_all(piece)),
                 Err(error)
-                    if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+                    if matches!(
+                        error.kind(),
+                        ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted
+                    ) =>
                 {
                     _ = stream.write_all(&self.answer(&[]))
                 }
@@ -63,7 +83,11 @@ impl FarEnd {
     fn start(link: String, serve: impl FnOnce(&Shared) + Send + 'static) -> Self {
         let shared = Arc::new(Shared::default());
         let served = shared.clone();
-        Self { link, shared, thread: Some(std::thread::spawn(move || serve(&served))) }
+        Self {
+            link,
+            shared,
+            thread: Some(std::thread::spawn(move || serve(&served))),
+        }
     }
 
     pub fn pty() -> Self {
@@ -79,36 +103,42 @@ impl FarEnd {
     pub fn udp() -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket.set_read_timeout(Some(POLL)).unwrap();
-        Self::start(format!("udp://{}", socket.local_addr().unwrap()), move |shared| {
-            let mut buffer = vec![0; 1 << 16];
-            while shared.is_plugged() {
-                if let Ok((count, host)) = socket.recv_from(&mut buffer) {
-                    Some(shared.answer(&buffer[..count]))
-                        .filter(|reply| !reply.is_empty())
-                        .map(|reply| socket.send_to(&reply, host));
+        Self::start(
+            format!("udp://{}", socket.local_addr().unwrap()),
+            move |shared| {
+                let mut buffer = vec![0; 1 << 16];
+                while shared.is_plugged() {
+                    if let Ok((count, host)) = socket.recv_from(&mut buffer) {
+                        Some(shared.answer(&buffer[..count]))
+                            .filter(|reply| !reply.is_empty())
+                            .map(|reply| socket.send_to(&reply, host));
+                    }
                 }
-            }
-        })
+            },
+        )
     }
 
     pub fn tcp() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         listener.set_nonblocking(true).unwrap();
-        Self::start(format!("tcp://{}", listener.local_addr().unwrap()), move |shared| {
-            while shared.is_plugged() {
-                match listener.accept() {
-                    Ok((stream, _)) => {
-                        stream
-                            .set_nonblocking(false)
-                            .and(stream.set_nodelay(true))
-                            .and(stream.set_read_timeout(Some(POLL)))
-                            .unwrap();
-                        shared.serve(stream);
+        Self::start(
+            format!("tcp://{}", listener.local_addr().unwrap()),
+            move |shared| {
+                while shared.is_plugged() {
+                    match listener.accept() {
+                        Ok((stream, _)) => {
+                            stream
+                                .set_nonblocking(false)
+                                .and(stream.set_nodelay(true))
+                                .and(stream.set_read_timeout(Some(POLL)))
+                                .unwrap();
+                            shared.serve(stream);
+                        }
+                        Err(_) => std::thread::sleep(POLL),
                     }
-                    Err(_) => std::thread::sleep(POLL),
                 }
-            }
-        })
+            },
+        )
     }
 
     /// As some RS-485 adapters do.
@@ -120,7 +150,11 @@ impl FarEnd {
     /// Connects a sign, and returns its table for site.toml.
     pub fn attach(&self, settings: &str) -> String {
         let table = format!("link = '{}'\n{settings}\n", self.link);
-        self.shared.signs.lock().unwrap().push(Emulator::new(&table).unwrap());
+        self.shared
+            .signs
+            .lock()
+            .unwrap()
+            .push(Emulator::new(&table).unwrap());
         table
     }
 
@@ -129,7 +163,10 @@ impl FarEnd {
     }
 
     pub fn received(&self) -> Vec<u8> {
-        self.arrivals().into_iter().flat_map(|(_, bytes)| bytes).collect()
+        self.arrivals()
+            .into_iter()
+            .flat_map(|(_, bytes)| bytes)
+            .collect()
     }
 
     pub fn fact(&self, name: &str) -> String {

@@ -22,7 +22,10 @@ impl Site {
     /// With one sign, `hall`, which `script` has at hand.
     pub fn new(settings: &str, script: &str) -> Self {
         let site = Self::empty();
-        site.write("site.toml", format!("timezone = 'Europe/Berlin'\n[signs.hall]\n{settings}"));
+        site.write(
+            "site.toml",
+            format!("timezone = 'Europe/Berlin'\n[signs.hall]\n{settings}"),
+        );
         site.write("scripts/main.lua", lua(script));
         site
     }

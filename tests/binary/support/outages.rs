@@ -12,8 +12,20 @@ use super::{Running, Site};
 
 /// Only ever reached by a run that fails.
 const PATIENCE: Duration = Duration::from_secs(90);
-const PTY: [&str; 5] = ["cl3000-pty", "bx5e-pty", "coolledx-pty", "lcy-pty", "oled485-pty"];
-const TCP: [&str; 5] = ["cl3000-tcp", "bx5q-tcp", "coolledx-tcp", "lcy-tcp", "oled485-tcp"];
+const PTY: [&str; 5] = [
+    "cl3000-pty",
+    "bx5e-pty",
+    "coolledx-pty",
+    "lcy-pty",
+    "oled485-pty",
+];
+const TCP: [&str; 5] = [
+    "cl3000-tcp",
+    "bx5q-tcp",
+    "coolledx-tcp",
+    "lcy-tcp",
+    "oled485-tcp",
+];
 const UDP: [&str; 2] = ["cl3000-udp", "bx5e-udp"];
 /// Nothing happens to it.
 const WITNESS: &str = "cl3000-tcp-witness";
@@ -33,11 +45,24 @@ struct Hall {
 impl Hall {
     fn start(names: &[&str], flags: &[&str]) -> Self {
         let site = Site::empty();
-        let signs: Vec<Played> = names.iter().map(|name| Played::start(name, &site.path(""), flags)).collect();
+        let signs: Vec<Played> = names
+            .iter()
+            .map(|name| Played::start(name, &site.path(""), flags))
+            .collect();
         let witness = Played::start(WITNESS, &site.path(""), &[]);
-        let tables: String = signs.iter().chain([&witness]).map(|sign| sign.table.as_str()).collect();
+        let tables: String = signs
+            .iter()
+            .chain([&witness])
+            .map(|sign| sign.table.as_str())
+            .collect();
         site.write("site.toml", format!("timezone = 'UTC'\n{tables}"));
-        let mut hall = Self { site, engine: None, signs, witness, wanted: (0, 0, true) };
+        let mut hall = Self {
+            site,
+            engine: None,
+            signs,
+            witness,
+            wanted: (0, 0, true),
+        };
         hall.want(1, 25, true);
         hall.engine = Some(hall.site.run(&[]));
         hall.until_right();
@@ -47,12 +72,17 @@ impl Hall {
 
     fn want(&mut self, text: u32, percent: u64, on: bool) {
         let script = format!("s:playlist {{ 'No {text}' }} s:brightness({percent}) s:power({on})");
-        self.site.write("scripts/main.lua", format!("for _, s in ipairs(signs()) do {script} end"));
+        self.site.write(
+            "scripts/main.lua",
+            format!("for _, s in ipairs(signs()) do {script} end"),
+        );
         self.wanted = (text, percent, on);
     }
 
     fn order(&mut self, order: &str) {
-        self.signs.iter_mut().for_each(|sign| drop(sign.obey(order)));
+        self.signs
+            .iter_mut()
+            .for_each(|sign| drop(sign.obey(order)));
     }
 
     fn log(&self) -> String {
@@ -66,8 +96,12 @@ impl Hall {
     fn until_right_since(&mut self, began: Instant) -> Slowest {
         let (_, percent, on) = self.wanted;
         let picture = |sign: &Played| self.site.command(&["render", "--sign", &sign.name]).1;
-        let mut wrong: Vec<(String, &mut Played)> =
-            self.signs.iter_mut().chain([&mut self.witness]).map(|sign| (picture(sign), sign)).collect();
+        let mut wrong: Vec<(String, &mut Played)> = self
+            .signs
+            .iter_mut()
+            .chain([&mut self.witness])
+            .map(|sign| (picture(sign), sign))
+            .collect();
         let mut slowest = Slowest::default();
         while !wrong.is_empty() {
             wrong.retain_mut(|(picture, sign)| {
@@ -80,13 +114,20 @@ impl Hall {
                     _ => percent * 16 / 100,
                 };
                 let is_on_time = state["facts"]["clock"].as_str().is_none_or(|clock| {
-                    (clock.parse::<NaiveDateTime>().unwrap().and_utc() - Utc::now()).num_seconds().abs() <= 3
+                    (clock.parse::<NaiveDateTime>().unwrap().and_utc() - Utc::now())
+                        .num_seconds()
+                        .abs()
+                        <= 3
                 });
                 let is_right = state["picture"] == **picture
                     && state["brightness"] == brightness
                     && is_on_time
                     && state["facts"]["paused"] != "true";
-                assert!(is_right || began.elapsed() < PATIENCE, "{} is wrong: {state:#}", sign.name);
+                assert!(
+                    is_right || began.elapsed() < PATIENCE,
+                    "{} is wrong: {state:#}",
+                    sign.name
+                );
                 slowest = (began.elapsed(), sign.name.clone());
                 !is_right
             });
@@ -122,7 +163,11 @@ impl Hall {
                 self.log().lines().filter_map(letter).collect()
             };
             super::wait_for(&recovery, || story().ends_with('c'));
-            assert!(!story().contains("EE") && !story().contains("cc"), "{name}: {}", story());
+            assert!(
+                !story().contains("EE") && !story().contains("cc"),
+                "{name}: {}",
+                story()
+            );
         }
     }
 
@@ -130,7 +175,11 @@ impl Hall {
     fn stop(mut self) -> String {
         let log = self.engine.take().unwrap().stop(SIGTERM);
         assert!(!log.contains(&format!("error: {WITNESS}")), "{log}");
-        assert_eq!(log.matches(&format!("{WITNESS}: connected")).count(), 1, "{log}");
+        assert_eq!(
+            log.matches(&format!("{WITNESS}: connected")).count(),
+            1,
+            "{log}"
+        );
         log
     }
 }
@@ -155,7 +204,8 @@ pub fn unplugged() -> Slowest {
     hall.wait_for_each("", "connected", 4);
     let log = hall.stop();
     for name in names {
-        let counts = [format!("error: {name}: "), format!(" {name}: connected")].map(|line| log.matches(&line).count());
+        let counts = [format!("error: {name}: "), format!(" {name}: connected")]
+            .map(|line| log.matches(&line).count());
         assert_eq!(counts, [3, 4], "{name}: {log}");
     }
     slowest
@@ -185,7 +235,9 @@ pub fn half_open() -> Slowest {
 /// A fifth of the packets each way come to harm, while the content, the brightness and the power change.
 pub fn lossy() -> Slowest {
     let mut hall = Hall::start(&[&PTY[..], &TCP, &UDP].concat(), &[]);
-    ["lose 5", "double 5", "delay 5", "corrupt 5"].into_iter().for_each(|order| hall.order(order));
+    ["lose 5", "double 5", "delay 5", "corrupt 5"]
+        .into_iter()
+        .for_each(|order| hall.order(order));
     for text in 2..8 {
         hall.want(text, 25 + 25 * u64::from(text % 3), text != 6);
         sleep(Duration::from_millis(1500));
@@ -218,11 +270,18 @@ pub fn killed() -> Slowest {
     let mut hall = Hall::start(&names, &["--baud", "9600"]);
     let writes = |sign: &mut Played| {
         let facts = sign.obey("status")["facts"].take();
-        facts["uploads"].as_str().or(facts["picture writes"].as_str()).unwrap().to_owned()
+        facts["uploads"]
+            .as_str()
+            .or(facts["picture writes"].as_str())
+            .unwrap()
+            .to_owned()
     };
     let before: Vec<String> = hall.signs.iter_mut().map(writes).collect();
     let long = "local slides = {} for n = 1, 30 do slides[n] = ('Part %d'):format(n) end s:playlist(slides)";
-    hall.site.write("scripts/main.lua", format!("for _, s in ipairs(signs()) do {long} end"));
+    hall.site.write(
+        "scripts/main.lua",
+        format!("for _, s in ipairs(signs()) do {long} end"),
+    );
     for (sign, before) in hall.signs.iter_mut().zip(before) {
         super::wait_for("the upload", || writes(sign) != before);
         sign.obey("stall");
@@ -232,8 +291,15 @@ pub fn killed() -> Slowest {
     hall.order("mend");
     hall.want(1, 25, true);
     for sign in &mut hall.signs {
-        let (state, right) = (sign.obey("status"), hall.site.command(&["render", "--sign", &sign.name]).1);
-        assert!(state["picture"] != right || state["facts"]["paused"] == "true", "{} is not broken", sign.name);
+        let (state, right) = (
+            sign.obey("status"),
+            hall.site.command(&["render", "--sign", &sign.name]).1,
+        );
+        assert!(
+            state["picture"] != right || state["facts"]["paused"] == "true",
+            "{} is not broken",
+            sign.name
+        );
     }
     let began = Instant::now();
     hall.engine = Some(hall.site.run(&[]));

@@ -24,23 +24,56 @@ impl Played {
             kind => format!("{kind}://127.0.0.1:0"),
         };
         // Without its CRC, a CL3000 counts on UDP's own, which cannot see a fault that is played above it.
-        let extra = if name == "cl3000-udp" { Some("udp_crc=true") } else { None };
+        let extra = if name == "cl3000-udp" {
+            Some("udp_crc=true")
+        } else {
+            None
+        };
         let mut command = signwright();
-        command.args(["emulate", "--faults", "--driver", driver, "--listen", &listen]).args(flags);
+        command
+            .args([
+                "emulate", "--faults", "--driver", driver, "--listen", &listen,
+            ])
+            .args(flags);
         command.args(extra.into_iter().flat_map(|setting| ["--set", setting]));
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut output = BufReader::new(child.stdout.take().unwrap()).lines();
-        let mut table = format!("[signs.{name}]\ndriver = '{driver}'\nlink = '{}'\n", output.next().unwrap().unwrap());
-        table += if ["lcy", "oled485"].contains(&driver) { "" } else { "width = 64\nheight = 16\n" };
-        table += if kind.starts_with("pty") { "baud = 115200\n" } else { "" };
+        let mut table = format!(
+            "[signs.{name}]\ndriver = '{driver}'\nlink = '{}'\n",
+            output.next().unwrap().unwrap()
+        );
+        table += if ["lcy", "oled485"].contains(&driver) {
+            ""
+        } else {
+            "width = 64\nheight = 16\n"
+        };
+        table += if kind.starts_with("pty") {
+            "baud = 115200\n"
+        } else {
+            ""
+        };
         table.extend(extra.map(|setting| format!("{setting}\n")));
-        Self { name: name.to_owned(), table, child, output }
+        Self {
+            name: name.to_owned(),
+            table,
+            child,
+            output,
+        }
     }
 
     /// Gives its state after `order`.
     pub fn obey(&mut self, order: &str) -> Json {
         writeln!(self.child.stdin.as_ref().unwrap(), "{order}").unwrap();
-        let line = self.output.by_ref().map(Result::unwrap).find(|line| line.starts_with('{')).unwrap();
+        let line = self
+            .output
+            .by_ref()
+            .map(Result::unwrap)
+            .find(|line| line.starts_with('{'))
+            .unwrap();
         let state: Json = serde_json::from_str(&line).unwrap();
         assert_eq!(state["error"], Json::Null);
         state

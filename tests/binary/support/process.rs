@@ -43,11 +43,20 @@ pub struct Running {
 
 impl Running {
     pub fn start(command: &mut Command) -> Self {
-        let mut child = command.stdin(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-        let (stderr, log) = (child.stderr.take().unwrap(), Arc::new(Mutex::new(String::new())));
+        let mut child = command
+            .stdin(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (stderr, log) = (
+            child.stderr.take().unwrap(),
+            Arc::new(Mutex::new(String::new())),
+        );
         let sink = log.clone();
         std::thread::spawn(move || {
-            BufReader::new(stderr).lines().for_each(|line| *sink.lock().unwrap() += &(line.unwrap() + "\n"))
+            BufReader::new(stderr)
+                .lines()
+                .for_each(|line| *sink.lock().unwrap() += &(line.unwrap() + "\n"))
         });
         let mut running = Self::unread(child);
         running.log = log;
@@ -56,7 +65,10 @@ impl Running {
 
     /// Only so that it is killed in the end.
     pub fn unread(child: Child) -> Self {
-        Self { child, log: Arc::default() }
+        Self {
+            child,
+            log: Arc::default(),
+        }
     }
 
     pub fn log(&self) -> String {

@@ -11,24 +11,63 @@ const MEMORY: &str = "stopped at the memory limit";
 pub const RUNAWAYS: [(&str, &str); 20] = [
     ("forever()", STOPPED),
     ("while true do pcall(forever) end", STOPPED),
-    ("while true do coroutine.resume(coroutine.create(forever)) end", STOPPED),
+    (
+        "while true do coroutine.resume(coroutine.create(forever)) end",
+        STOPPED,
+    ),
     ("return setmetatable({}, { __index = forever }).x", STOPPED),
-    ("local _ <close> = setmetatable({}, { __close = forever }) while true do end", STOPPED),
-    ("local s = ('word '):rep(500) for _ = 1, 9000 do sign('other'):show(s) end", "characters"),
+    (
+        "local _ <close> = setmetatable({}, { __close = forever }) while true do end",
+        STOPPED,
+    ),
+    (
+        "local s = ('word '):rep(500) for _ = 1, 9000 do sign('other'):show(s) end",
+        "characters",
+    ),
     ("for _ = 1, 20 do every(0.01, forever) end", STOPPED),
     ("on('x', forever) for _ = 1, 500 do emit('x') end", STOPPED),
-    ("for _ = 1, 20 do sign('other'):playlist { forever } end", STOPPED),
-    ("local s = ('x'):rep(20 << 20) while true do s:upper() end", STOPPED),
-    ("local t = {} for n = 1, 1e5 do t[n] = -n end while true do table.sort(t) end", STOPPED),
-    ("local s, t = ('x'):rep(1000):rep(9000), {} for n = 1, 9000 do t[n] = s end table.sort(t)", STOPPED),
+    (
+        "for _ = 1, 20 do sign('other'):playlist { forever } end",
+        STOPPED,
+    ),
+    (
+        "local s = ('x'):rep(20 << 20) while true do s:upper() end",
+        STOPPED,
+    ),
+    (
+        "local t = {} for n = 1, 1e5 do t[n] = -n end while true do table.sort(t) end",
+        STOPPED,
+    ),
+    (
+        "local s, t = ('x'):rep(1000):rep(9000), {} for n = 1, 9000 do t[n] = s end table.sort(t)",
+        STOPPED,
+    ),
     ("local function f() return 1 + f() end f()", MEMORY),
-    ("local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end", MEMORY),
-    ("local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end", "MiB of data in one go"),
+    (
+        "local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end",
+        MEMORY,
+    ),
+    (
+        "local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end",
+        "MiB of data in one go",
+    ),
     ("on('x', function() emit('x') end) emit('x')", "without end"),
-    ("on('x', function() for _ = 1, 1e4 do end emit('x') end) emit('x')", "without end"),
-    ("while true do sign('other'):show('x') end", "10000 requests in one go"),
-    ("every(0.01, function() for n = 1, 100 do print(n) end end)", "log lines a second"),
-    ("local _ = ('a'):rep(5000):find('.-.-.-b')", "would take too long"),
+    (
+        "on('x', function() for _ = 1, 1e4 do end emit('x') end) emit('x')",
+        "without end",
+    ),
+    (
+        "while true do sign('other'):show('x') end",
+        "10000 requests in one go",
+    ),
+    (
+        "every(0.01, function() for n = 1, 100 do print(n) end end)",
+        "log lines a second",
+    ),
+    (
+        "local _ = ('a'):rep(5000):find('.-.-.-b')",
+        "would take too long",
+    ),
 ];
 
 const SOUND: &str = "local hall = sign('hall')
@@ -56,7 +95,11 @@ impl Runaway {
         );
         let served = Served::start(&site, &[]);
         card.wait_for("R");
-        Self { card, served, _site: site }
+        Self {
+            card,
+            served,
+            _site: site,
+        }
     }
 
     pub fn set_off(&self) {

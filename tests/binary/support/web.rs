@@ -15,18 +15,34 @@ pub struct Served {
 /// What follows `start` in the log, up to the end of its line.
 pub fn logged_after(running: &Running, start: &str) -> String {
     running.wait_for_log(start);
-    running.log().split(start).nth(1).unwrap().lines().next().unwrap().trim_end_matches('/').to_owned()
+    running
+        .log()
+        .split(start)
+        .nth(1)
+        .unwrap()
+        .lines()
+        .next()
+        .unwrap()
+        .trim_end_matches('/')
+        .to_owned()
 }
 
 impl Served {
     pub fn start(site: &Site, arguments: &[&str]) -> Self {
         let running = site.run(arguments);
-        Self { address: logged_after(&running, "the console is at http://"), running }
+        Self {
+            address: logged_after(&running, "the console is at http://"),
+            running,
+        }
     }
 
     /// `line` is a method and a path. Each of `headers` ends in CRLF.
     pub fn with(&self, line: &str, headers: &str, body: &str) -> (u16, String) {
-        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.address) };
+        let host = if headers.contains("Host:") {
+            String::new()
+        } else {
+            format!("Host: {}\r\n", self.address)
+        };
         let (mut stream, mut reply) = (TcpStream::connect(&self.address).unwrap(), Vec::new());
         let request = format!(
             "{line} HTTP/1.1\r\n{host}{headers}Connection: close\r\nContent-Length: {}\r\n\r\n{body}",
@@ -35,7 +51,15 @@ impl Served {
         stream.write_all(request.as_bytes()).unwrap();
         _ = stream.read_to_end(&mut reply);
         let reply = String::from_utf8_lossy(&reply);
-        (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.trim_end().to_owned())
+        (
+            reply[9..12].parse().unwrap(),
+            reply
+                .split_once("\r\n\r\n")
+                .unwrap()
+                .1
+                .trim_end()
+                .to_owned(),
+        )
     }
 
     #[track_caller]
@@ -51,8 +75,12 @@ pub fn clinic(tables: &str) -> Site {
     let site = Site::empty();
     site.write(
         "site.toml",
-        include_str!("../../../examples/clinic/site.toml").replace("[http]\nlisten = \"127.0.0.1:7446\"", tables),
+        include_str!("../../../examples/clinic/site.toml")
+            .replace("[http]\nlisten = \"127.0.0.1:7446\"", tables),
     );
-    site.write("scripts/main.lua", include_str!("../../../examples/clinic/scripts/main.lua"));
+    site.write(
+        "scripts/main.lua",
+        include_str!("../../../examples/clinic/scripts/main.lua"),
+    );
     site
 }

@@ -36,7 +36,8 @@ pub enum PowerMode {
 
 impl PowerMode {
     /// In the order of their codes.
-    pub const NAMES: [(&str, Self); 3] = [("off", Self::Off), ("on", Self::On), ("auto", Self::Timed)];
+    pub const NAMES: [(&str, Self); 3] =
+        [("off", Self::Off), ("on", Self::On), ("auto", Self::Timed)];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,13 +99,22 @@ pub enum Command {
 impl Command {
     pub fn write_picture(index: u16, file: &[u8]) -> impl Iterator<Item = Self> {
         let chunks = file.chunks(CHUNK).enumerate();
-        chunks.map(move |(number, bytes)| Self::WritePicture { index, offset: number * CHUNK, bytes: bytes.to_vec() })
+        chunks.map(move |(number, bytes)| Self::WritePicture {
+            index,
+            offset: number * CHUNK,
+            bytes: bytes.to_vec(),
+        })
     }
 
     pub fn picture(area: Rect, dots: &[u8]) -> impl Iterator<Item = Self> {
         dots.chunks(CHUNK).enumerate().map(move |(number, bytes)| {
             let offset = number * CHUNK;
-            Self::Picture { area, last: offset + bytes.len() == dots.len(), offset, bytes: bytes.to_vec() }
+            Self::Picture {
+                area,
+                last: offset + bytes.len() == dots.len(),
+                offset,
+                bytes: bytes.to_vec(),
+            }
         })
     }
 
@@ -112,7 +122,12 @@ impl Command {
     pub fn list(items: &[Item]) -> Vec<Self> {
         let mut packets: Vec<(usize, &[Item])> = Vec::new();
         for (block, items) in items.chunks(127).enumerate() {
-            packets.extend(items.chunks(32).enumerate().map(|(part, items)| (block * 128 + part * 32 + 1, items)));
+            packets.extend(
+                items
+                    .chunks(32)
+                    .enumerate()
+                    .map(|(part, items)| (block * 128 + part * 32 + 1, items)),
+            );
         }
         if packets.is_empty() {
             packets.push((1, &[]));
@@ -153,15 +168,21 @@ impl Command {
     pub fn encode(&self) -> Vec<u8> {
         let word = |number: usize| (number as u16).to_le_bytes();
         let long = |number: usize| (number as u32).to_le_bytes();
-        let rect = |area: &Rect| [area.x, area.y, area.width, area.height].map(|number| word(number as usize)).concat();
+        let rect = |area: &Rect| {
+            [area.x, area.y, area.width, area.height]
+                .map(|number| word(number as usize))
+                .concat()
+        };
         match self {
             Self::Reset(kind) => vec![b'V', *kind as u8, 0, 0],
             Self::State => [&[b'A', 0][..], &word(state::LENGTH), &long(0)].concat(),
             Self::SetClock(time) => [&b"C"[..], &encode_clock(*time)].concat(),
             Self::ReadClock => vec![b'E'],
-            Self::PowerTimes { on, off } => {
-                [[b'B', 0, 4, 0], [on % 60, on / 60, off % 60, off / 60].map(|n| n as u8)].concat()
-            }
+            Self::PowerTimes { on, off } => [
+                [b'B', 0, 4, 0],
+                [on % 60, on / 60, off % 60, off / 60].map(|n| n as u8),
+            ]
+            .concat(),
             Self::Pause => vec![b'K', 0, 0, 0],
             Self::Continue => vec![b'K', 1, 0, 0],
             Self::Power(mode) => vec![b'P', *mode as u8],
@@ -170,29 +191,91 @@ impl Command {
                 let mut bytes = vec![b'B', 1, 2 * MOST_PERIODS as u8, 0];
                 for (from, level) in periods {
                     // Level 0 at 00:00 would be zero, which ends the table.
-                    let from = if (*from, *level) == (0, 0) { 1 } else { *from as usize };
-                    bytes.extend(word((from / 60) << 10 | (from % 60) << 4 | usize::from(*level)));
+                    let from = if (*from, *level) == (0, 0) {
+                        1
+                    } else {
+                        *from as usize
+                    };
+                    bytes.extend(word(
+                        (from / 60) << 10 | (from % 60) << 4 | usize::from(*level),
+                    ));
                 }
                 bytes.resize(4 + 2 * MOST_PERIODS, 0);
                 bytes
             }
-            Self::WritePicture { index, offset, bytes } => {
-                [&[b'L', 0][..], &index.to_le_bytes(), &long(*offset), &word(bytes.len()), bytes].concat()
+            Self::WritePicture {
+                index,
+                offset,
+                bytes,
+            } => [
+                &[b'L', 0][..],
+                &index.to_le_bytes(),
+                &long(*offset),
+                &word(bytes.len()),
+                bytes,
+            ]
+            .concat(),
+            Self::ReadPicture {
+                index,
+                offset,
+                length,
+            } => [
+                &[b'M', 0][..],
+                &index.to_le_bytes(),
+                &long(*offset),
+                &word(*length),
+            ]
+            .concat(),
+            Self::List {
+                first,
+                last,
+                slot,
+                items,
+            } => {
+                let flags = items.len() as u8
+                    | (u8::from(*first) * FIRST_PACKET)
+                    | (u8::from(*last) * LAST_PACKET);
+                [b'R', flags]
+                    .into_iter()
+                    .chain(slot.to_le_bytes())
+                    .chain(items.iter().flat_map(Item::encode))
+                    .collect()
             }
-            Self::ReadPicture { index, offset, length } => {
-                [&[b'M', 0][..], &index.to_le_bytes(), &long(*offset), &word(*length)].concat()
-            }
-            Self::List { first, last, slot, items } => {
-                let flags = items.len() as u8 | (u8::from(*first) * FIRST_PACKET) | (u8::from(*last) * LAST_PACKET);
-                [b'R', flags].into_iter().chain(slot.to_le_bytes()).chain(items.iter().flat_map(Item::encode)).collect()
-            }
-            Self::Picture { area, last, offset, bytes } => {
-                [&[b'I', u8::from(*last)][..], &rect(area), &long(*offset), &word(bytes.len()), bytes].concat()
-            }
-            Self::Text { encoding, area, x, y, color, bytes } => {
-                let end: &[u8] = if *encoding == Encoding::Ucs2 { &[0, 0] } else { &[0] };
+            Self::Picture {
+                area,
+                last,
+                offset,
+                bytes,
+            } => [
+                &[b'I', u8::from(*last)][..],
+                &rect(area),
+                &long(*offset),
+                &word(bytes.len()),
+                bytes,
+            ]
+            .concat(),
+            Self::Text {
+                encoding,
+                area,
+                x,
+                y,
+                color,
+                bytes,
+            } => {
+                let end: &[u8] = if *encoding == Encoding::Ucs2 {
+                    &[0, 0]
+                } else {
+                    &[0]
+                };
                 let position = [x, y, color].map(|number| number.to_le_bytes()).concat();
-                [&[b'T', *encoding as u8][..], &rect(area), &position, bytes, end].concat()
+                [
+                    &[b'T', *encoding as u8][..],
+                    &rect(area),
+                    &position,
+                    bytes,
+                    end,
+                ]
+                .concat()
             }
         }
     }

@@ -40,24 +40,35 @@ impl Controls {
     /// Whether `state` is not as we left it: the card has lost power, or is another card.
     pub fn is_strange(&self, state: &RunningState, desired: &Desired, now: Moment) -> bool {
         let wall = desired.wall(now);
-        self.told_power.is_some_and(|mode| state.power_mode() != Some(mode))
-            || self
-                .told_clock
-                .is_some_and(|told| state.clock().is_none_or(|clock| told.differs(clock, now.steady, ASTRAY)))
+        self.told_power
+            .is_some_and(|mode| state.power_mode() != Some(mode))
+            || self.told_clock.is_some_and(|told| {
+                state
+                    .clock()
+                    .is_none_or(|clock| told.differs(clock, now.steady, ASTRAY))
+            })
             || (self.has_wrong_level(state, desired, wall) && !is_before_table(desired, wall))
     }
 
     /// Mends what needs less than a new set-up.
     pub fn observe(&mut self, state: &RunningState, desired: &Desired, now: Moment) {
         let wall = desired.wall(now);
-        let is_near = |time, tolerance| self.told_clock.is_some_and(|told| !told.differs(time, now.steady, tolerance));
+        let is_near = |time, tolerance| {
+            self.told_clock
+                .is_some_and(|told| !told.differs(time, now.steady, tolerance))
+        };
         // A native call may have set another time than the site's.
-        if is_near(wall, ADRIFT) && state.clock().is_some_and(|own| is_near(own, ASTRAY) && !is_near(own, ADRIFT)) {
+        if is_near(wall, ADRIFT)
+            && state
+                .clock()
+                .is_some_and(|own| is_near(own, ASTRAY) && !is_near(own, ADRIFT))
+        {
             self.clock = ClockSync::default();
         }
         // Nobody documents what the card does before a day's first entry, so where the table has no room for one at
         // midnight, this watches it.
-        self.table_starts_late |= is_before_table(desired, wall) && self.has_wrong_level(state, desired, wall);
+        self.table_starts_late |=
+            is_before_table(desired, wall) && self.has_wrong_level(state, desired, wall);
     }
 
     /// With no host, a few hours at a wrong level are better than all day at one.
@@ -65,9 +76,18 @@ impl Controls {
         self.table_starts_late = false;
     }
 
-    fn has_wrong_level(&self, state: &RunningState, desired: &Desired, wall: NaiveDateTime) -> bool {
+    fn has_wrong_level(
+        &self,
+        state: &RunningState,
+        desired: &Desired,
+        wall: NaiveDateTime,
+    ) -> bool {
         let by_table = |time| desired.brightness_table.at(TimeOfDay::of(time)).level();
-        let possible = match self.brightness.held().filter(|_| !self.takeovers.brightness.is_on()) {
+        let possible = match self
+            .brightness
+            .held()
+            .filter(|_| !self.takeovers.brightness.is_on())
+        {
             // The minute after midnight may lie before the table too.
             Some(Command::Brightness(BY_TABLE)) if TimeOfDay::of(wall).seconds() > 70 => {
                 [wall - ASTRAY, wall + ASTRAY].map(by_table)
@@ -82,7 +102,9 @@ impl Controls {
         match command {
             Command::SetClock(time) => self.told_clock = Some(Reading(*time, now)),
             Command::Power(_) | Command::PowerTimes { .. } => self.takeovers.take_power(desired),
-            Command::Brightness(_) | Command::BrightnessTable(_) => self.takeovers.take_brightness(desired),
+            Command::Brightness(_) | Command::BrightnessTable(_) => {
+                self.takeovers.take_brightness(desired)
+            }
             _ => {}
         }
         if let Command::Power(mode) = command {
@@ -90,52 +112,89 @@ impl Controls {
         }
     }
 
-    pub fn apply(&mut self, desired: &Desired, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+    pub fn apply(
+        &mut self,
+        desired: &Desired,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
         self.set_clock(desired, session, port)?;
         self.set_brightness(desired, session, port)?;
         self.set_power(desired, session, port)
     }
 
-    fn set_clock(&mut self, desired: &Desired, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+    fn set_clock(
+        &mut self,
+        desired: &Desired,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
         let (wall, steady) = (desired.wall(port.now()), port.now().steady);
-        if let Some(set) =
-            self.clock.ensure(desired, port, |time, port| session.order(port, &Command::SetClock(time)))?
-        {
+        if let Some(set) = self.clock.ensure(desired, port, |time, port| {
+            session.order(port, &Command::SetClock(time))
+        })? {
             self.told_clock = set.then_some(Reading(wall, steady));
         }
         Ok(())
     }
 
-    fn set_brightness(&mut self, desired: &Desired, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        if self.takeovers.holds_brightness(desired, || (self.table, self.brightness) = Default::default()) {
+    fn set_brightness(
+        &mut self,
+        desired: &Desired,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
+        if self.takeovers.holds_brightness(desired, || {
+            (self.table, self.brightness) = Default::default()
+        }) {
             return Ok(());
         }
         let by_table = match periods(&desired.brightness_table) {
-            Some(periods) => self
-                .table
-                .ensure(Command::BrightnessTable(periods), port, |command, port| session.order(port, command))?,
+            Some(periods) => {
+                self.table
+                    .ensure(Command::BrightnessTable(periods), port, |command, port| {
+                        session.order(port, command)
+                    })?
+            }
             None => false,
         };
-        let too_early = self.table_starts_late && is_before_table(desired, desired.wall(port.now()));
+        let too_early =
+            self.table_starts_late && is_before_table(desired, desired.wall(port.now()));
         let value = if by_table && self.told_clock.is_some() && !too_early {
             BY_TABLE
         } else {
             desired.brightness.level().unwrap_or(BY_SENSOR)
         };
-        self.brightness.ensure(Command::Brightness(value), port, |command, port| session.order(port, command)).map(drop)
+        self.brightness
+            .ensure(Command::Brightness(value), port, |command, port| {
+                session.order(port, command)
+            })
+            .map(drop)
     }
 
-    fn set_power(&mut self, desired: &Desired, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        if self.takeovers.holds_power(desired, || (self.power_times, self.power) = Default::default()) {
+    fn set_power(
+        &mut self,
+        desired: &Desired,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
+        if self.takeovers.holds_power(desired, || {
+            (self.power_times, self.power) = Default::default()
+        }) {
             return Ok(());
         }
         let timed = match desired.timer_minutes() {
-            Some((on, off)) => self
-                .power_times
-                .ensure(Command::PowerTimes { on, off }, port, |command, port| session.order(port, command))?,
+            Some((on, off)) => self.power_times.ensure(
+                Command::PowerTimes { on, off },
+                port,
+                |command, port| session.order(port, command),
+            )?,
             None => false,
         };
-        let mode = match (timed && self.told_clock.is_some() && !desired.woken, desired.on) {
+        let mode = match (
+            timed && self.told_clock.is_some() && !desired.woken,
+            desired.on,
+        ) {
             (true, _) => PowerMode::Timed,
             (false, true) => PowerMode::On,
             (false, false) => PowerMode::Off,
@@ -144,7 +203,9 @@ impl Controls {
         self.told_power = None;
         self.told_power = self
             .power
-            .ensure(Command::Power(mode), port, |command, port| session.order(port, command))?
+            .ensure(Command::Power(mode), port, |command, port| {
+                session.order(port, command)
+            })?
             .then_some(mode);
         Ok(())
     }
@@ -152,7 +213,10 @@ impl Controls {
 
 /// The card's form of `table`, if it needs one and can hold it. It starts at midnight where there is room.
 fn periods(table: &DayTable<Brightness>) -> Option<Vec<(u32, u8)>> {
-    let entries = table.entries().iter().map(|(from, brightness)| from.whole_minutes().zip(brightness.level()));
+    let entries = table
+        .entries()
+        .iter()
+        .map(|(from, brightness)| from.whole_minutes().zip(brightness.level()));
     let mut periods: Vec<(u32, u8)> = entries.collect::<Option<_>>()?;
     let (first, last) = (*periods.first()?, *periods.last()?);
     if !(2..=MOST_PERIODS).contains(&periods.len()) {

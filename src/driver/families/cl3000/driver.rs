@@ -86,7 +86,11 @@ impl Cl3000 {
     fn forget_content(&mut self) {
         self.screen.forget();
         (self.stand_in, self.takeover) = Default::default();
-        if let Some(upload) = self.upload.as_mut().filter(|upload| upload.progress == Progress::Stored) {
+        if let Some(upload) = self
+            .upload
+            .as_mut()
+            .filter(|upload| upload.progress == Progress::Stored)
+        {
             upload.progress = Progress::Working;
         }
     }
@@ -94,14 +98,21 @@ impl Cl3000 {
     /// Reads the running state, and has the card set up again if it was away or is not as we left it.
     fn check(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         let mut anew = self.capacity.is_none();
-        let state = if self.settings.framing.is_broadcast() { None } else { Some(self.session.running_state(port)?) };
+        let state = if self.settings.framing.is_broadcast() {
+            None
+        } else {
+            Some(self.session.running_state(port)?)
+        };
         if let Some(state) = &state {
             if !anew {
                 self.controls.observe(state, desired, port.now());
             }
             if anew || !self.just_set_up {
-                self.strange_checks =
-                    if self.controls.is_strange(state, desired, port.now()) { self.strange_checks + 1 } else { 0 };
+                self.strange_checks = if self.controls.is_strange(state, desired, port.now()) {
+                    self.strange_checks + 1
+                } else {
+                    0
+                };
                 // Ever more rarely, so that a card with a dead clock is not worn out by being set up.
                 if self.strange_checks.is_power_of_two() {
                     port.report(Notice::info(
@@ -111,7 +122,11 @@ impl Cl3000 {
                 }
             }
         }
-        if self.capacity.replace(state.map(|state| state.capacity()).unwrap_or_default()) != self.capacity {
+        if self
+            .capacity
+            .replace(state.map(|state| state.capacity()).unwrap_or_default())
+            != self.capacity
+        {
             self.upload = None;
         }
         if anew {
@@ -119,8 +134,14 @@ impl Cl3000 {
             self.flash.doubt();
             self.forget_content();
         }
-        let is_settled = |upload: &&mut Upload| upload.progress == Progress::Stored && !upload.plan.items.is_empty();
-        if let Some(upload) = self.upload.as_mut().filter(is_settled).filter(|_| !self.just_set_up)
+        let is_settled = |upload: &&mut Upload| {
+            upload.progress == Progress::Stored && !upload.plan.items.is_empty()
+        };
+        if let Some(upload) = self
+            .upload
+            .as_mut()
+            .filter(is_settled)
+            .filter(|_| !self.just_set_up)
             && self.flash.doubt_strays()
         {
             upload.progress = Progress::Working;
@@ -128,11 +149,9 @@ impl Cl3000 {
         // A second look right after the set-up shows what the card makes of its brightness table.
         self.just_set_up = anew;
         let wait = if self.flash.has_stray_write
-            && self
-                .upload
-                .as_ref()
-                .is_some_and(|upload| upload.progress != Progress::Refused && !upload.plan.items.is_empty())
-        {
+            && self.upload.as_ref().is_some_and(|upload| {
+                upload.progress != Progress::Refused && !upload.plan.items.is_empty()
+            }) {
             SOON
         } else {
             CHECK
@@ -172,8 +191,9 @@ impl Cl3000 {
     }
 
     fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
-        let is_current =
-            |upload: &Upload| upload.programme == desired.programme && upload.spared == desired.spared.programme;
+        let is_current = |upload: &Upload| {
+            upload.programme == desired.programme && upload.spared == desired.spared.programme
+        };
         self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
                 _ if desired.spared.programme => (Plan::default(), Progress::Stored),
@@ -200,11 +220,16 @@ impl Cl3000 {
         })
     }
 
-    fn present(&mut self, desired: &Desired, upload: &mut Upload, port: &mut dyn Port) -> Result<Step, Fault> {
+    fn present(
+        &mut self,
+        desired: &Desired,
+        upload: &mut Upload,
+        port: &mut dyn Port,
+    ) -> Result<Step, Fault> {
         let (now, wall) = (port.now().steady, desired.wall(port.now()));
         let flash_only = self.settings.content == Content::Flash;
-        let sure =
-            upload.plan.is_sure_at(wall) || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
+        let sure = upload.plan.is_sure_at(wall)
+            || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
         let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
             || (upload.spared && desired.page.is_none())
             || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
@@ -219,14 +244,16 @@ impl Cl3000 {
             }
         }
         self.stand_in = None;
-        let realtime = !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
+        let realtime =
+            !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
         if realtime
             && self.screen.show(&desired.frame, &mut self.session, port)?
             && let Some(ticket) = desired.interrupt
         {
             port.delivered(ticket);
         }
-        if upload.progress == Progress::Working || (upload.progress == Progress::Refused && upload.backoff.until <= now)
+        if upload.progress == Progress::Working
+            || (upload.progress == Progress::Refused && upload.backoff.until <= now)
         {
             upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
             upload.note_refusal(now);
@@ -239,24 +266,49 @@ impl Cl3000 {
             self.screen.play(&mut self.session, port)?;
         }
         let retry = (upload.progress == Progress::Refused).then_some(upload.backoff.until);
-        let deadlines = [self.screen.deadline(), retry, upload.plan.settled_for(wall).map(|wait| now + wait)];
-        Ok(Step::Idle(deadlines.into_iter().flatten().min().unwrap_or(FOREVER)))
+        let deadlines = [
+            self.screen.deadline(),
+            retry,
+            upload.plan.settled_for(wall).map(|wait| now + wait),
+        ];
+        Ok(Step::Idle(
+            deadlines.into_iter().flatten().min().unwrap_or(FOREVER),
+        ))
     }
 
     /// The programme has changed too often to be stored yet.
-    fn hold_back(&mut self, desired: &Desired, until: Duration, port: &mut dyn Port) -> Result<Step, Fault> {
+    fn hold_back(
+        &mut self,
+        desired: &Desired,
+        until: Duration,
+        port: &mut dyn Port,
+    ) -> Result<Step, Fault> {
         if self.settings.content == Content::Flash {
             return Ok(Step::Idle(until));
         }
         if self.screen.show(&desired.frame, &mut self.session, port)? {
-            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+            desired
+                .interrupt
+                .into_iter()
+                .for_each(|ticket| port.delivered(ticket));
         }
         Ok(Step::Idle(until).no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
     }
 
-    fn advance(&mut self, plan: &Plan, spare: &Plan, port: &mut dyn Port) -> Result<Progress, Fault> {
+    fn advance(
+        &mut self,
+        plan: &Plan,
+        spare: &Plan,
+        port: &mut dyn Port,
+    ) -> Result<Progress, Fault> {
         let capacity = self.capacity.unwrap_or_default();
-        self.flash.advance((plan, spare), capacity, &mut self.screen, &mut self.session, port)
+        self.flash.advance(
+            (plan, spare),
+            capacity,
+            &mut self.screen,
+            &mut self.session,
+            port,
+        )
     }
 
     /// Stores `plan` whole, and plays it.
@@ -269,9 +321,18 @@ impl Cl3000 {
     }
 
     /// Shows changing content with no realtime picture: the current slide becomes a list of its own.
-    fn stand_in(&mut self, desired: &Desired, upload: &mut Upload, port: &mut dyn Port) -> Result<Step, Fault> {
+    fn stand_in(
+        &mut self,
+        desired: &Desired,
+        upload: &mut Upload,
+        port: &mut dyn Port,
+    ) -> Result<Step, Fault> {
         let now = port.now().steady;
-        if self.stand_in.as_ref().is_none_or(|page| *page != desired.page) {
+        if self
+            .stand_in
+            .as_ref()
+            .is_none_or(|page| *page != desired.page)
+        {
             if now < upload.backoff.until {
                 return Ok(Step::Idle(upload.backoff.until));
             }
@@ -288,7 +349,10 @@ impl Cl3000 {
             }
             self.stand_in = Some(desired.page.clone());
         }
-        desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        desired
+            .interrupt
+            .into_iter()
+            .for_each(|ticket| port.delivered(ticket));
         Ok(Step::Idle(FOREVER))
     }
 
@@ -298,19 +362,26 @@ impl Cl3000 {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let commands = match native::commands(call, self.settings.setup.panel, desired.wall(port.now())) {
-            Ok(commands) => commands,
-            Err(message) => return Ok(Err(message)),
-        };
+        let commands =
+            match native::commands(call, self.settings.setup.panel, desired.wall(port.now())) {
+                Ok(commands) => commands,
+                Err(message) => return Ok(Err(message)),
+            };
         let mut replies = Vec::new();
         for command in &commands {
             self.flash.note_native(command, port);
             let Some(reply) = self.session.ask(port, command)? else {
-                return Ok(Err(format!("the card refused to {} (reply FL)", command.purpose())));
+                return Ok(Err(format!(
+                    "the card refused to {} (reply FL)",
+                    command.purpose()
+                )));
             };
-            self.controls.note_native(command, desired, port.now().steady);
+            self.controls
+                .note_native(command, desired, port.now().steady);
             match command {
-                Command::Reset(Reset::Card) => (self.capacity, self.controls) = (None, Controls::default()),
+                Command::Reset(Reset::Card) => {
+                    (self.capacity, self.controls) = (None, Controls::default())
+                }
                 command if native::takes_screen(command) => self.takeover.take(desired),
                 _ => {}
             }
@@ -324,12 +395,17 @@ impl Cl3000 {
         self.controls.apply(desired, &mut self.session, port)?;
         if !self.takeover.is_on() {
             let upload = self.take_upload(desired, port);
-            if upload.progress != Progress::Stored || !upload.plan.is_sure_at(desired.wall(port.now())) {
+            if upload.progress != Progress::Stored
+                || !upload.plan.is_sure_at(desired.wall(port.now()))
+            {
                 self.screen.wipe(&mut self.session, port)?;
             }
             self.screen.try_again();
             if self.stand_in.is_some() && upload.plan.items.is_empty() {
-                let blank = self.plan(&alone(None, &Arc::new(self.settings.setup.panel.blank())), port);
+                let blank = self.plan(
+                    &alone(None, &Arc::new(self.settings.setup.panel.blank())),
+                    port,
+                );
                 self.store(&blank, &blank, port)?;
             } else if upload.progress == Progress::Working
                 && (self.stand_in.is_some() || self.flash.is_torn() || self.is_held_back)
@@ -356,7 +432,10 @@ impl Upload {
 /// A programme of one slide that stays up; without a slide, of `frame`.
 fn alone(page: Option<&Page>, frame: &Arc<Frame>) -> Programme {
     let page = match page {
-        Some(page) if page.motion == Motion::Still => Page { duration: FOREVER, ..page.clone() },
+        Some(page) if page.motion == Motion::Still => Page {
+            duration: FOREVER,
+            ..page.clone()
+        },
         Some(page) => page.clone(),
         None => Page::still(frame.clone(), FOREVER),
     };

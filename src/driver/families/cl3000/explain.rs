@@ -23,7 +23,9 @@ const COMMANDS: [(u8, &str); 13] = [
 
 pub fn explain(bytes: &[u8]) -> Vec<Explained> {
     let starts = |at: usize| {
-        [Direction::Request, Direction::Reply].into_iter().find(|direction| bytes[at..].starts_with(direction.lead()))
+        [Direction::Request, Direction::Reply]
+            .into_iter()
+            .find(|direction| bytes[at..].starts_with(direction.lead()))
     };
     scan(bytes, |at| {
         let (direction, header) = (starts(at)?, bytes[at..].first_chunk::<HEADER>()?);
@@ -31,23 +33,46 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
         let end = wanted_end.min(bytes.len());
         let data = &bytes[at + HEADER..end];
         // Over UDP there may be no CRC.
-        let crc = bytes[end..].first_chunk::<2>().filter(|_| starts(end).is_none());
+        let crc = bytes[end..]
+            .first_chunk::<2>()
+            .filter(|_| starts(end).is_none());
         let command = COMMANDS
             .iter()
             .find(|(letter, _)| data.first() == Some(letter))
             .map_or("unknown command", |(_, name)| name);
-        let side = if direction == Direction::Request { "request" } else { "reply" };
-        let mut frame = Explained::new(at..end + crc.map_or(0, |_| 2), format!("cl3000 {side}: {command}"));
+        let side = if direction == Direction::Request {
+            "request"
+        } else {
+            "reply"
+        };
+        let mut frame = Explained::new(
+            at..end + crc.map_or(0, |_| 2),
+            format!("cl3000 {side}: {command}"),
+        );
         frame.field("address", header[7]);
         frame.field("sequence", header[9]);
         if !matches!(header[10..14], [0, 0, 0, 0] | [0xFF, 0xFF, 0xFF, 0xFF]) {
             frame.secret = at + 10..at + 14;
             frame.field("password", "masked");
         }
-        frame.read(data, false, if direction == Direction::Request { request } else { reply });
+        frame.read(
+            data,
+            false,
+            if direction == Direction::Request {
+                request
+            } else {
+                reply
+            },
+        );
         match crc {
-            Some(crc) => frame.checksum("CRC", u16::from_le_bytes(*crc).into(), CRC.checksum(data).into()),
-            None if wanted_end > end => frame.problems.push(format!("the packet is {} bytes short", wanted_end - end)),
+            Some(crc) => frame.checksum(
+                "CRC",
+                u16::from_le_bytes(*crc).into(),
+                CRC.checksum(data).into(),
+            ),
+            None if wanted_end > end => frame
+                .problems
+                .push(format!("the packet is {} bytes short", wanted_end - end)),
             None => frame.field("CRC", "none, as over UDP"),
         }
         Some(frame)
@@ -56,7 +81,10 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
 
 fn clock(data: &mut Cursor) -> Option<()> {
     let time = state::decode_clock(data.take(8)?);
-    data.frame.field("time", time.map_or("no such time".into(), |time| time.to_string()));
+    data.frame.field(
+        "time",
+        time.map_or("no such time".into(), |time| time.to_string()),
+    );
     Some(())
 }
 
@@ -64,33 +92,65 @@ fn request(data: &mut Cursor) -> Option<()> {
     const AREA: &[&str] = &["left", "top", "width", "height"];
     match data.take(1)?[0] {
         b'V' => data
-            .named("kind", &["restart the programme", "reset the card", "release the network"])
+            .named(
+                "kind",
+                &[
+                    "restart the programme",
+                    "reset the card",
+                    "release the network",
+                ],
+            )
             .and(data.take(2))
             .map(drop),
-        b'K' => data.named("action", &["pause", "continue"]).and(data.take(2)).map(drop),
-        b'P' => data.named("mode", &["off", "on", "by the on and off times"]).map(drop),
-        b'Y' => data.named("brightness", &[&["fixed"; 16][..], &["by the sensor", "by the table"]].concat()).map(drop),
-        b'A' => data.take(1).and(data.number("length", 2)).and(data.number("offset", 4)).map(drop),
+        b'K' => data
+            .named("action", &["pause", "continue"])
+            .and(data.take(2))
+            .map(drop),
+        b'P' => data
+            .named("mode", &["off", "on", "by the on and off times"])
+            .map(drop),
+        b'Y' => data
+            .named(
+                "brightness",
+                &[&["fixed"; 16][..], &["by the sensor", "by the table"]].concat(),
+            )
+            .map(drop),
+        b'A' => data
+            .take(1)
+            .and(data.number("length", 2))
+            .and(data.number("offset", 4))
+            .map(drop),
         b'C' => clock(data),
         b'B' => table(data),
         letter @ (b'L' | b'M') => {
-            data.take(1).and(data.number("picture", 2)).and(data.number("offset", 4))?;
+            data.take(1)
+                .and(data.number("picture", 2))
+                .and(data.number("offset", 4))?;
             let length = data.number("length", 2)?;
-            if letter == b'L' { data.bulk("file data", length) } else { Some(()) }
+            if letter == b'L' {
+                data.bulk("file data", length)
+            } else {
+                Some(())
+            }
         }
         b'R' => list(data),
         b'I' => {
-            data.named("last chunk", &["no", "yes"]).and(data.numbers(AREA, 2)).and(data.number("offset", 4))?;
+            data.named("last chunk", &["no", "yes"])
+                .and(data.numbers(AREA, 2))
+                .and(data.number("offset", 4))?;
             let length = data.number("length", 2)?;
             data.bulk("dots", length)
         }
         b'T' => {
             let encoding = data.named("encoding", &["single byte", "UCS-2", "GB2312 or BIG5"])?;
-            data.numbers(AREA, 2).and(data.numbers(&["x", "y", "colour"], 2))?;
-            let encoding =
-                *[encoding_rs::WINDOWS_1252, encoding_rs::UTF_16LE].get(encoding).unwrap_or(&encoding_rs::GBK);
+            data.numbers(AREA, 2)
+                .and(data.numbers(&["x", "y", "colour"], 2))?;
+            let encoding = *[encoding_rs::WINDOWS_1252, encoding_rs::UTF_16LE]
+                .get(encoding)
+                .unwrap_or(&encoding_rs::GBK);
             let text = encoding.decode_without_bom_handling(data.all()).0;
-            data.frame.field("text", format!("{:?}", text.trim_end_matches('\0')));
+            data.frame
+                .field("text", format!("{:?}", text.trim_end_matches('\0')));
             Some(())
         }
         _ => Some(()),
@@ -98,14 +158,27 @@ fn request(data: &mut Cursor) -> Option<()> {
 }
 
 fn table(data: &mut Cursor) -> Option<()> {
-    let (kind, length, _) = (data.named("table", &["on and off times", "brightness"])?, data.peel(1)?, data.peel(1)?);
-    for (pair, name) in data.take(length)?.as_chunks::<2>().0.iter().zip(["on", "off"].into_iter().cycle()) {
+    let (kind, length, _) = (
+        data.named("table", &["on and off times", "brightness"])?,
+        data.peel(1)?,
+        data.peel(1)?,
+    );
+    for (pair, name) in data
+        .take(length)?
+        .as_chunks::<2>()
+        .0
+        .iter()
+        .zip(["on", "off"].into_iter().cycle())
+    {
         match (kind, u16::from_le_bytes(*pair)) {
-            (0, _) => data.frame.field(name, format!("{:02}:{:02}", pair[1], pair[0])),
-            (_, 0) => break,
-            (_, entry) => data
+            (0, _) => data
                 .frame
-                .field(&format!("from {:02}:{:02}", entry >> 10, entry >> 4 & 63), format!("level {}", entry & 15)),
+                .field(name, format!("{:02}:{:02}", pair[1], pair[0])),
+            (_, 0) => break,
+            (_, entry) => data.frame.field(
+                &format!("from {:02}:{:02}", entry >> 10, entry >> 4 & 63),
+                format!("level {}", entry & 15),
+            ),
         }
     }
     Some(())
@@ -113,11 +186,19 @@ fn table(data: &mut Cursor) -> Option<()> {
 
 fn list(data: &mut Cursor) -> Option<()> {
     let flags = data.peel(1)?;
-    data.frame.field("first, last", format!("{}, {}", flags & 0x80 != 0, flags & 0x40 != 0));
+    data.frame.field(
+        "first, last",
+        format!("{}, {}", flags & 0x80 != 0, flags & 0x40 != 0),
+    );
     data.number("slot", 2)?;
     for number in 1..=flags & 0x3F {
-        let (place, picture, effects, timing, time) =
-            (data.peel(2)?, data.peel(2)?, data.peel(4)?, data.peel(4)?, data.peel(4)?);
+        let (place, picture, effects, timing, time) = (
+            data.peel(2)?,
+            data.peel(2)?,
+            data.peel(4)?,
+            data.peel(4)?,
+            data.peel(4)?,
+        );
         let effect = |code: usize| EFFECTS.get(code & 63).unwrap_or(&"unknown");
         let when = match time {
             0xFFFF_FFFF => "always".into(),
@@ -130,8 +211,10 @@ fn list(data: &mut Cursor) -> Option<()> {
                 time >> 6 & 63
             ),
         };
-        let (entry, exit) =
-            (format!("{}/{}", effect(effects), timing & 15), format!("{}/{}", effect(effects >> 6), timing >> 4 & 15));
+        let (entry, exit) = (
+            format!("{}/{}", effect(effects), timing & 15),
+            format!("{}/{}", effect(effects >> 6), timing >> 4 & 15),
+        );
         let item = format!(
             "picture {picture}, area {}, group {}, in {entry}, out {exit}, stay {} s, {when}",
             place & 3,
@@ -146,7 +229,10 @@ fn list(data: &mut Cursor) -> Option<()> {
 fn reply(data: &mut Cursor) -> Option<()> {
     let (letter, verdict) = (data.take(1)?[0], data.take(2)?);
     data.frame.field("result", verdict.escape_ascii());
-    match (letter, RunningState::decode(data.rest).map(|state| state.to_value())) {
+    match (
+        letter,
+        RunningState::decode(data.rest).map(|state| state.to_value()),
+    ) {
         _ if data.rest.is_empty() => Some(()),
         (b'A', Some(state)) => {
             data.frame.values(&state);

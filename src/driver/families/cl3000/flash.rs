@@ -56,8 +56,16 @@ pub struct Flash {
 
 impl Flash {
     pub fn new(record: Option<&str>) -> Self {
-        let record = record.and_then(|text| toml::from_str(text).ok()).unwrap_or_default();
-        Self { record, verified: BTreeSet::new(), transfer: None, deaf: false, has_stray_write: false }
+        let record = record
+            .and_then(|text| toml::from_str(text).ok())
+            .unwrap_or_default();
+        Self {
+            record,
+            verified: BTreeSet::new(),
+            transfer: None,
+            deaf: false,
+            has_stray_write: false,
+        }
     }
 
     /// The card may have been swapped.
@@ -82,8 +90,12 @@ impl Flash {
     /// A native call is about to write `command`.
     pub fn note_native(&mut self, command: &Command, port: &mut dyn Port) {
         match command {
-            Command::WritePicture { index, offset: 0, .. } => drop(self.record.pictures.remove(index)),
-            Command::List { first: true, .. } => (self.record.list, self.record.owned) = (None, false),
+            Command::WritePicture {
+                index, offset: 0, ..
+            } => drop(self.record.pictures.remove(index)),
+            Command::List { first: true, .. } => {
+                (self.record.list, self.record.owned) = (None, false)
+            }
             _ => return,
         }
         self.save(port);
@@ -97,7 +109,11 @@ impl Flash {
 
     fn index_of(&self, digest: u64) -> Option<u16> {
         let wanted = hex(digest);
-        self.record.pictures.iter().find(|(_, held)| **held == wanted).map(|(index, _)| *index)
+        self.record
+            .pictures
+            .iter()
+            .find(|(_, held)| **held == wanted)
+            .map(|(index, _)| *index)
     }
 
     /// Sends one chunk of a picture, or the list. The pictures of `spare` are kept if there is room.
@@ -110,7 +126,9 @@ impl Flash {
         port: &mut dyn Port,
     ) -> Result<Progress, Fault> {
         let indices = FIRST_PICTURE..FIRST_PICTURE + capacity.pictures as u16;
-        self.record.pictures.retain(|index, _| indices.contains(index));
+        self.record
+            .pictures
+            .retain(|index, _| indices.contains(index));
         let mut items = Vec::new();
         for (digest, item) in &plan.items {
             let recorded = self.index_of(*digest);
@@ -118,21 +136,34 @@ impl Flash {
                 items.push(Item { picture, ..*item });
                 continue;
             }
-            let transfer = self.transfer.take().filter(|transfer| transfer.digest == *digest).or_else(|| {
-                let index = recorded
-                    .or_else(|| self.free(indices.clone(), &[plan, spare]))
-                    .or_else(|| self.free(indices.clone(), &[plan]))?;
-                let writing = recorded.is_none() && self.record.pictures.contains_key(&index);
-                Some(Transfer { digest: *digest, index, offset: 0, writing })
-            });
+            let transfer = self
+                .transfer
+                .take()
+                .filter(|transfer| transfer.digest == *digest)
+                .or_else(|| {
+                    let index = recorded
+                        .or_else(|| self.free(indices.clone(), &[plan, spare]))
+                        .or_else(|| self.free(indices.clone(), &[plan]))?;
+                    let writing = recorded.is_none() && self.record.pictures.contains_key(&index);
+                    Some(Transfer {
+                        digest: *digest,
+                        index,
+                        offset: 0,
+                        writing,
+                    })
+                });
             return match transfer {
-                Some(transfer) if transfer.writing => self.write(transfer, &plan.files[digest], screen, session, port),
+                Some(transfer) if transfer.writing => {
+                    self.write(transfer, &plan.files[digest], screen, session, port)
+                }
                 Some(transfer) => self.compare(transfer, &plan.files[digest], session, port),
                 None => Ok(Progress::Refused),
             };
         }
 
-        let list = Some(hex(digest(&items.iter().flat_map(Item::encode).collect::<Vec<u8>>())));
+        let list = Some(hex(digest(
+            &items.iter().flat_map(Item::encode).collect::<Vec<u8>>(),
+        )));
         if self.record.list == list || (items.is_empty() && !self.record.owned) {
             return Ok(Progress::Stored);
         }
@@ -148,12 +179,25 @@ impl Flash {
 
     /// The first index that holds nothing of `plans`.
     fn free(&self, mut indices: std::ops::Range<u16>, plans: &[&Plan]) -> Option<u16> {
-        let taken: BTreeSet<String> =
-            plans.iter().flat_map(|plan| plan.files.keys()).map(|digest| hex(*digest)).collect();
-        indices.find(|index| self.record.pictures.get(index).is_none_or(|held| !taken.contains(held)))
+        let taken: BTreeSet<String> = plans
+            .iter()
+            .flat_map(|plan| plan.files.keys())
+            .map(|digest| hex(*digest))
+            .collect();
+        indices.find(|index| {
+            self.record
+                .pictures
+                .get(index)
+                .is_none_or(|held| !taken.contains(held))
+        })
     }
 
-    fn begin_writing(&mut self, screen: &mut Screen, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+    fn begin_writing(
+        &mut self,
+        screen: &mut Screen,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
         (self.record.list, self.record.owned) = (None, true);
         self.save(port);
         screen.pause(session, port)
@@ -171,7 +215,14 @@ impl Flash {
         if self.deaf {
             return Ok(None);
         }
-        match session.ask(port, &Command::ReadPicture { index, offset, length: bytes.len() }) {
+        match session.ask(
+            port,
+            &Command::ReadPicture {
+                index,
+                offset,
+                length: bytes.len(),
+            },
+        ) {
             // The reply's layout is not documented, so anything before the data is passed over.
             Ok(Some(reply)) if reply.len() >= bytes.len() => {
                 self.record.readable = true;
@@ -195,11 +246,22 @@ impl Flash {
         session: &mut Session,
         port: &mut dyn Port,
     ) -> Result<Progress, Fault> {
-        let Transfer { digest, index, offset, .. } = transfer;
+        let Transfer {
+            digest,
+            index,
+            offset,
+            ..
+        } = transfer;
         match self.holds(index, offset, chunk(file, offset), session, port)? {
             Some(true) => self.chunk_done(transfer, file),
             None if self.index_of(digest) == Some(index) => drop(self.verified.insert(index)),
-            _ => self.transfer = Some(Transfer { offset: 0, writing: true, ..transfer }),
+            _ => {
+                self.transfer = Some(Transfer {
+                    offset: 0,
+                    writing: true,
+                    ..transfer
+                })
+            }
         }
         Ok(Progress::Working)
     }
@@ -217,8 +279,14 @@ impl Flash {
             self.record.pictures.remove(&index);
             self.begin_writing(screen, session, port)?;
         }
-        let accepted =
-            session.order(port, &Command::WritePicture { index, offset, bytes: chunk(file, offset).to_vec() });
+        let accepted = session.order(
+            port,
+            &Command::WritePicture {
+                index,
+                offset,
+                bytes: chunk(file, offset).to_vec(),
+            },
+        );
         self.has_stray_write |= session.tries.has_stumbled();
         if !accepted? {
             return Ok(Progress::Refused);
@@ -232,9 +300,14 @@ impl Flash {
 
     fn chunk_done(&mut self, transfer: Transfer, file: &[u8]) {
         if transfer.offset + CHUNK < file.len() {
-            self.transfer = Some(Transfer { offset: transfer.offset + CHUNK, ..transfer });
+            self.transfer = Some(Transfer {
+                offset: transfer.offset + CHUNK,
+                ..transfer
+            });
         } else {
-            self.record.pictures.insert(transfer.index, hex(transfer.digest));
+            self.record
+                .pictures
+                .insert(transfer.index, hex(transfer.digest));
             self.verified.insert(transfer.index);
         }
     }

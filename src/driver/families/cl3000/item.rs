@@ -88,7 +88,8 @@ impl Item {
     };
 
     pub fn encode(&self) -> Vec<u8> {
-        let place = u32::from(self.area) | u32::from(self.group) << 6 | u32::from(self.picture) << 16;
+        let place =
+            u32::from(self.area) | u32::from(self.group) << 6 | u32::from(self.picture) << 16;
         let effects = u32::from(self.entry) | u32::from(self.exit) << 6;
         let timing = u32::from(self.entry_speed) | u32::from(self.exit_speed) << 4 | self.stay << 8;
         let hours = self.hours.map_or(u32::MAX, |Hours { days, start, end }| {
@@ -99,6 +100,8 @@ impl Item {
                 | 0b111 << 22
                 | u32::from(days.0) << 25
         });
-        [place, effects, timing, hours].map(u32::to_le_bytes).concat()
+        [place, effects, timing, hours]
+            .map(u32::to_le_bytes)
+            .concat()
     }
 }

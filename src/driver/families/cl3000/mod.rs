@@ -23,7 +23,8 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::kit::flash_budget::Budget;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial, Setup,
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial,
+    Setup,
 };
 use crate::link::Medium;
 use wire::Framing;
@@ -69,23 +70,42 @@ struct Settings {
 }
 
 fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
-    let address = fields.get("address", |value| value.whole(0..=255))?.unwrap_or(0);
-    let password = fields.get("password", |value| value.text().map_err(|_| "expected text in quotes".into()))?;
+    let address = fields
+        .get("address", |value| value.whole(0..=255))?
+        .unwrap_or(0);
+    let password = fields.get("password", |value| {
+        value.text().map_err(|_| "expected text in quotes".into())
+    })?;
     let crc = fields.get("udp_crc", Value::flag)?.unwrap_or(false);
     let framing = if setup.medium == Medium::Datagrams {
         Framing::udp(password.unwrap_or(""), crc)
     } else {
         Framing::Serial { address }
     };
-    let choices = [("auto", Content::Auto), ("flash", Content::Flash), ("realtime", Content::Realtime)];
-    let content = match fields.get("content", |value| value.choice("choice", &choices))?.unwrap_or(Content::Auto) {
+    let choices = [
+        ("auto", Content::Auto),
+        ("flash", Content::Flash),
+        ("realtime", Content::Realtime),
+    ];
+    let content = match fields
+        .get("content", |value| value.choice("choice", &choices))?
+        .unwrap_or(Content::Auto)
+    {
         Content::Flash if framing.is_broadcast() => {
-            return Err(FieldError::new("content", "address 255 gets no replies, so flash cannot be written safely"));
+            return Err(FieldError::new(
+                "content",
+                "address 255 gets no replies, so flash cannot be written safely",
+            ));
         }
         _ if framing.is_broadcast() => Content::Realtime,
         content => content,
     };
-    Ok(Box::new(Settings { setup, framing, content, budget: Budget::read(fields)? }))
+    Ok(Box::new(Settings {
+        setup,
+        framing,
+        content,
+        budget: Budget::read(fields)?,
+    }))
 }
 
 impl Model for Settings {
@@ -106,7 +126,11 @@ impl Model for Settings {
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let about = session::Session::new(*self).running_state(port)?.about();
-        Ok(Identity { address: self.station(), about, ..Identity::default() })
+        Ok(Identity {
+            address: self.station(),
+            about,
+            ..Identity::default()
+        })
     }
 
     fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {

@@ -16,10 +16,20 @@ pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
 
 /// A picture file of one or more frames, all of the first one's size.
 pub fn file(frames: &[Frame], palette: Palette) -> Vec<u8> {
-    let (height, width) = frames.first().map_or((0, 0), |frame| (frame.height() as u16, frame.width() as u16));
+    let (height, width) = frames.first().map_or((0, 0), |frame| {
+        (frame.height() as u16, frame.width() as u16)
+    });
     let mut bytes = vec![u8::from(palette == Palette::RedGreen), frames.len() as u8];
-    bytes.extend([height, width, FILE_HEADER, height, width].into_iter().flat_map(u16::to_le_bytes));
-    bytes.extend(frames.iter().flat_map(|frame| dots(frame, frame.bounds(), palette)));
+    bytes.extend(
+        [height, width, FILE_HEADER, height, width]
+            .into_iter()
+            .flat_map(u16::to_le_bytes),
+    );
+    bytes.extend(
+        frames
+            .iter()
+            .flat_map(|frame| dots(frame, frame.bounds(), palette)),
+    );
     bytes
 }
 
@@ -32,12 +42,27 @@ mod tests {
         let frame = Frame::from_picture("R. .G .. .. .. .. .. R. .Y");
         let header = [1, 1, 9, 0, 2, 0, 12, 0, 9, 0, 2, 0];
         let (red, green) = ([0x81, 0x00, 0x00, 0x01], [0x00, 0x00, 0x02, 0x01]);
-        assert_eq!(file(&[frame], Palette::RedGreen), [&header[..], &red, &green].concat());
+        assert_eq!(
+            file(&[frame], Palette::RedGreen),
+            [&header[..], &red, &green].concat()
+        );
     }
 
     #[test]
     fn a_rectangle_counts_from_its_own_corner() {
         let frame = Frame::from_picture("RRR R.R RR.");
-        assert_eq!(dots(&frame, Rect { x: 1, y: 1, width: 2, height: 2 }, Palette::Mono), [0b10, 0b01]);
+        assert_eq!(
+            dots(
+                &frame,
+                Rect {
+                    x: 1,
+                    y: 1,
+                    width: 2,
+                    height: 2
+                },
+                Palette::Mono
+            ),
+            [0b10, 0b01]
+        );
     }
 }

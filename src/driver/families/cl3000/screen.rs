@@ -40,7 +40,13 @@ pub struct Screen {
 
 impl Screen {
     pub fn new(panel: Panel) -> Self {
-        Self { panel, owner: Owner::Unknown, repaint_at: Duration::ZERO, confirm_at: None, refusals: 0 }
+        Self {
+            panel,
+            owner: Owner::Unknown,
+            repaint_at: Duration::ZERO,
+            confirm_at: None,
+            refusals: 0,
+        }
     }
 
     pub fn forget(&mut self) {
@@ -53,9 +59,14 @@ impl Screen {
 
     /// When [`Self::show`] or [`Self::play`] has work to do, even for the same frame.
     pub fn deadline(&self) -> Option<Duration> {
-        (matches!(self.owner, Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck) || self.refusals >= MOST_REFUSALS)
+        (matches!(
+            self.owner,
+            Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck
+        ) || self.refusals >= MOST_REFUSALS)
             .then_some(self.repaint_at)
-            .or(self.confirm_at.filter(|_| matches!(self.owner, Owner::Programme)))
+            .or(self
+                .confirm_at
+                .filter(|_| matches!(self.owner, Owner::Programme)))
     }
 
     pub fn shuns_realtime(&mut self, now: Duration) -> bool {
@@ -87,10 +98,14 @@ impl Screen {
     /// Continuing alone would leave our last picture up until the current item's stay is over.
     pub fn play(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
         let now = port.now().steady;
-        if self.confirm_at.take_if(|at| *at <= now).is_some() && matches!(self.owner, Owner::Programme) {
+        if self.confirm_at.take_if(|at| *at <= now).is_some()
+            && matches!(self.owner, Owner::Programme)
+        {
             session.order(port, &Command::Continue)?;
         }
-        if matches!(self.owner, Owner::Programme) || (matches!(self.owner, Owner::Stuck) && now < self.repaint_at) {
+        if matches!(self.owner, Owner::Programme)
+            || (matches!(self.owner, Owner::Stuck) && now < self.repaint_at)
+        {
             return Ok(());
         }
         if session.order(port, &Command::Continue)? {
@@ -103,7 +118,12 @@ impl Screen {
     }
 
     /// Sends the rectangle that changed. Returns whether the card shows `frame`.
-    pub fn show(&mut self, frame: &Arc<Frame>, session: &mut Session, port: &mut dyn Port) -> Result<bool, Fault> {
+    pub fn show(
+        &mut self,
+        frame: &Arc<Frame>,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<bool, Fault> {
         let now = port.now().steady;
         if self.deadline().is_some_and(|deadline| deadline <= now) {
             self.forget();
@@ -119,12 +139,18 @@ impl Screen {
             }
         };
         let Some(area) = area else { return Ok(true) };
-        if session.order_all(port, Command::picture(area, &pack::dots(frame, area, self.panel.palette)))? {
+        if session.order_all(
+            port,
+            Command::picture(area, &pack::dots(frame, area, self.panel.palette)),
+        )? {
             (self.owner, self.refusals) = (Owner::Realtime(frame.clone()), 0);
         } else {
             (self.owner, self.refusals) = (Owner::Refused(frame.clone()), self.refusals + 1);
-            self.repaint_at =
-                if self.refusals < MOST_REFUSALS { self.repaint_at.min(now + SOON) } else { now + REPAINT };
+            self.repaint_at = if self.refusals < MOST_REFUSALS {
+                self.repaint_at.min(now + SOON)
+            } else {
+                now + REPAINT
+            };
         }
         Ok(self.is_realtime())
     }

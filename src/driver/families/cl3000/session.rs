@@ -21,11 +21,20 @@ pub struct Session {
 
 impl Session {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, sequence: 0, tries: Tries::new(settings.setup.tries), refusals: Refusals::default() }
+        Self {
+            settings,
+            sequence: 0,
+            tries: Tries::new(settings.setup.tries),
+            refusals: Refusals::default(),
+        }
     }
 
     /// The reply's data, or `None` where the card answers `FL`, which is final.
-    pub fn ask(&mut self, port: &mut dyn Port, command: &Command) -> Result<Option<Vec<u8>>, Fault> {
+    pub fn ask(
+        &mut self,
+        port: &mut dyn Port,
+        command: &Command,
+    ) -> Result<Option<Vec<u8>>, Fault> {
         let Settings { setup, framing, .. } = self.settings;
         let data = command.encode();
         self.tries.run(|_| {
@@ -37,16 +46,25 @@ impl Session {
             }
             let mut reader = Reader::new(framing, Direction::Reply);
             ask(port, &request, setup.timeout, |bytes| {
-                reader.feed(bytes).iter().find_map(|packet| answer_in(packet, framing, self.sequence, data[0]))
+                reader
+                    .feed(bytes)
+                    .iter()
+                    .find_map(|packet| answer_in(packet, framing, self.sequence, data[0]))
             })
         })
     }
 
     pub fn running_state(&mut self, port: &mut dyn Port) -> Result<RunningState, Fault> {
         let refused = "the card refused to give its running state (reply FL); check the password, and that no other host holds it";
-        let reply = self.ask(port, &Command::State)?.ok_or_else(|| Fault::Unwilling(refused.into()))?;
-        let short =
-            || Fault::Unwilling(format!("the card's running state has only {} bytes; is it a CL3000?", reply.len()));
+        let reply = self
+            .ask(port, &Command::State)?
+            .ok_or_else(|| Fault::Unwilling(refused.into()))?;
+        let short = || {
+            Fault::Unwilling(format!(
+                "the card's running state has only {} bytes; is it a CL3000?",
+                reply.len()
+            ))
+        };
         RunningState::decode(&reply).ok_or_else(short)
     }
 
@@ -54,8 +72,12 @@ impl Session {
     pub fn order(&mut self, port: &mut dyn Port, command: &Command) -> Result<bool, Fault> {
         let (accepted, purpose) = (self.ask(port, command)?.is_some(), command.purpose());
         let advice = match command {
-            Command::Picture { .. } => "; check width, height and colors, or try content = \"flash\"",
-            Command::WritePicture { .. } | Command::List { .. } => "; check width, height and colors",
+            Command::Picture { .. } => {
+                "; check width, height and colors, or try content = \"flash\""
+            }
+            Command::WritePicture { .. } | Command::List { .. } => {
+                "; check width, height and colors"
+            }
             _ => "",
         };
         self.refusals.note(
@@ -81,10 +103,19 @@ impl Session {
     }
 }
 
-fn answer_in(packet: &Packet, framing: Framing, sequence: u8, letter: u8) -> Option<Option<Vec<u8>>> {
+fn answer_in(
+    packet: &Packet,
+    framing: Framing,
+    sequence: u8,
+    letter: u8,
+) -> Option<Option<Vec<u8>>> {
     // Over UDP the sender's IP address names the card, whatever address it reports.
     let from_ours = matches!(framing, Framing::Udp { .. }) || packet.address == framing.address();
-    match packet.data.strip_prefix(&[letter]).filter(|_| from_ours && packet.sequence == sequence)? {
+    match packet
+        .data
+        .strip_prefix(&[letter])
+        .filter(|_| from_ours && packet.sequence == sequence)?
+    {
         [b'O', b'K', data @ ..] => Some(Some(data.to_vec())),
         [b'F', b'L', ..] => Some(None),
         _ => None,

@@ -9,8 +9,21 @@ pub const LENGTH: usize = 56;
 
 /// Binary, not BCD.
 pub fn encode_clock(time: NaiveDateTime) -> [u8; 8] {
-    let (weekday, year) = (time.weekday().num_days_from_sunday(), time.year().rem_euclid(100) as u32);
-    [time.second(), time.minute(), time.hour(), time.day(), time.month(), weekday, year, 0].map(|field| field as u8)
+    let (weekday, year) = (
+        time.weekday().num_days_from_sunday(),
+        time.year().rem_euclid(100) as u32,
+    );
+    [
+        time.second(),
+        time.minute(),
+        time.hour(),
+        time.day(),
+        time.month(),
+        weekday,
+        year,
+        0,
+    ]
+    .map(|field| field as u8)
 }
 
 pub fn decode_clock(bytes: &[u8]) -> Option<NaiveDateTime> {
@@ -19,7 +32,9 @@ pub fn decode_clock(bytes: &[u8]) -> Option<NaiveDateTime> {
 }
 
 pub fn clock_value(time: Option<NaiveDateTime>) -> Value {
-    time.map_or(Value::Nil, |time| Value::Text(time.format("%Y-%m-%dT%H:%M:%S").to_string()))
+    time.map_or(Value::Nil, |time| {
+        Value::Text(time.format("%Y-%m-%dT%H:%M:%S").to_string())
+    })
 }
 
 /// The room for pictures.
@@ -38,7 +53,10 @@ impl RunningState {
     }
 
     fn number(&self, offset: usize, size: usize) -> u32 {
-        self.0[offset..offset + size].iter().rev().fold(0, |sum, byte| sum << 8 | u32::from(*byte))
+        self.0[offset..offset + size]
+            .iter()
+            .rev()
+            .fold(0, |sum, byte| sum << 8 | u32::from(*byte))
     }
 
     /// The level that the screen is lit at, from 0 to 15.
@@ -51,22 +69,36 @@ impl RunningState {
     }
 
     pub fn power_mode(&self) -> Option<PowerMode> {
-        PowerMode::NAMES.get(usize::from(self.0[28])).map(|(_, mode)| *mode)
+        PowerMode::NAMES
+            .get(usize::from(self.0[28]))
+            .map(|(_, mode)| *mode)
     }
 
     pub fn capacity(&self) -> Capacity {
         let (space, slot) = (self.number(44, 4), self.number(48, 4));
-        let slots = space.checked_div(slot).unwrap_or(0).min(u32::from(LAST_PICTURE) + 1);
-        Capacity { pictures: slots.saturating_sub(FIRST_PICTURE.into()) as usize, picture_bytes: slot as usize }
+        let slots = space
+            .checked_div(slot)
+            .unwrap_or(0)
+            .min(u32::from(LAST_PICTURE) + 1);
+        Capacity {
+            pictures: slots.saturating_sub(FIRST_PICTURE.into()) as usize,
+            picture_bytes: slot as usize,
+        }
     }
 
     fn versions(&self) -> (String, String) {
-        (format!("{:x}.{:x}", self.0[0] >> 4, self.0[0] & 15), format!("{:x}.{:02x}", self.0[2], self.0[3]))
+        (
+            format!("{:x}.{:x}", self.0[0] >> 4, self.0[0] & 15),
+            format!("{:x}.{:02x}", self.0[2], self.0[3]),
+        )
     }
 
     pub fn about(&self) -> String {
         let (hardware, software) = self.versions();
-        format!("hardware {hardware}, software {software}, room for {} pictures", self.capacity().pictures)
+        format!(
+            "hardware {hardware}, software {software}, room for {} pictures",
+            self.capacity().pictures
+        )
     }
 
     pub fn to_value(&self) -> Value {
@@ -82,12 +114,19 @@ impl RunningState {
             ("brightness", number(5, 1)),
             ("light", number(6, 1)),
             ("humidity", number(7, 1)),
-            ("temperature", Value::Integer((self.number(8, 2) as i16).into())),
+            (
+                "temperature",
+                Value::Integer((self.number(8, 2) as i16).into()),
+            ),
             ("chip_temperature", number(10, 2)),
             ("analog1", number(12, 2)),
             ("analog2", number(14, 2)),
             ("clock", clock_value(self.clock())),
-            ("power_mode", self.power_mode().map_or(Value::Nil, |mode| PowerMode::NAMES[mode as usize].0.into())),
+            (
+                "power_mode",
+                self.power_mode()
+                    .map_or(Value::Nil, |mode| PowerMode::NAMES[mode as usize].0.into()),
+            ),
             ("flash_size", number(40, 4)),
             ("picture_space", number(44, 4)),
             ("picture_size", number(48, 4)),

@@ -39,7 +39,10 @@ pub enum Framing {
 
 impl Framing {
     pub fn udp(password: &str, crc: bool) -> Self {
-        Self::Udp { password: CRC.checksum(password.as_bytes()), crc }
+        Self::Udp {
+            password: CRC.checksum(password.as_bytes()),
+            crc,
+        }
     }
 
     pub fn address(self) -> u8 {
@@ -93,8 +96,18 @@ impl Packet {
         let (&[address, reserved, sequence, a, b, c, d, low, high], rest) =
             bytes.strip_prefix(direction.lead())?.split_first_chunk()?;
         let (data, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        (data.len() <= MOST_DATA)
-            .then(|| (Self { address, reserved, sequence, password: [a, b, c, d], data: data.to_vec() }, rest))
+        (data.len() <= MOST_DATA).then(|| {
+            (
+                Self {
+                    address,
+                    reserved,
+                    sequence,
+                    password: [a, b, c, d],
+                    data: data.to_vec(),
+                },
+                rest,
+            )
+        })
     }
 
     fn crc(&self) -> [u8; 2] {
@@ -111,13 +124,17 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(framing: Framing, direction: Direction) -> Self {
-        Self { direction, datagrams: matches!(framing, Framing::Udp { .. }), pending: Vec::new() }
+        Self {
+            direction,
+            datagrams: matches!(framing, Framing::Udp { .. }),
+            pending: Vec::new(),
+        }
     }
 
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<Packet> {
         if self.datagrams {
-            let whole =
-                Packet::split(bytes, self.direction).filter(|(packet, rest)| rest.is_empty() || *rest == packet.crc());
+            let whole = Packet::split(bytes, self.direction)
+                .filter(|(packet, rest)| rest.is_empty() || *rest == packet.crc());
             return whole.map(|(packet, _)| packet).into_iter().collect();
         }
         self.pending.extend(bytes);
@@ -133,7 +150,8 @@ impl Reader {
                 _ => at += 1,
             }
         }
-        self.pending.drain(..used.max(self.pending.len().saturating_sub(HEADER + MOST_DATA + 2)));
+        self.pending
+            .drain(..used.max(self.pending.len().saturating_sub(HEADER + MOST_DATA + 2)));
         packets
     }
 }
@@ -152,7 +170,13 @@ mod tests {
     fn a_reply_is_found_after_an_echo_noise_and_a_stump_however_it_is_split() {
         let stump = &SERIAL.encode(Direction::Reply, 6, &[0; 500])[..20];
         let echo = SERIAL.encode(Direction::Request, 7, b"E");
-        let stream = [&echo, &b"\x00\x1B$ly"[..], stump, &SERIAL.encode(Direction::Reply, 7, b"YOK")].concat();
+        let stream = [
+            &echo,
+            &b"\x00\x1B$ly"[..],
+            stump,
+            &SERIAL.encode(Direction::Reply, 7, b"YOK"),
+        ]
+        .concat();
         for split in 0..stream.len() {
             let mut reader = Reader::new(SERIAL, Direction::Reply);
             assert_eq!(reader.feed(&stream[..split]), []);
@@ -176,7 +200,10 @@ mod tests {
     fn endless_noise_is_not_kept() {
         let mut reader = Reader::new(SERIAL, Direction::Reply);
         for _ in 0..200 {
-            assert_eq!(reader.feed(b"\x1B$lymin\x03\x00\x01\xFF\xFF\xFF\xFF\xFF\xFF noise"), []);
+            assert_eq!(
+                reader.feed(b"\x1B$lymin\x03\x00\x01\xFF\xFF\xFF\xFF\xFF\xFF noise"),
+                []
+            );
         }
         assert_eq!(reader.pending.len(), HEADER + MOST_DATA + 2);
     }

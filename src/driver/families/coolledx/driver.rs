@@ -46,22 +46,36 @@ impl CoolLed {
     fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         let Settings { setup, .. } = self.session.settings;
         if !self.session.waiting {
-            let may_ask =
-                self.session.settings.needs_starting() && (self.stored.is_known() || self.stored.objection().is_some());
-            self.session.listen(if may_ask { FIRST_LISTEN } else { Duration::ZERO }, port)?;
+            let may_ask = self.session.settings.needs_starting()
+                && (self.stored.is_known() || self.stored.objection().is_some());
+            self.session.listen(
+                if may_ask {
+                    FIRST_LISTEN
+                } else {
+                    Duration::ZERO
+                },
+                port,
+            )?;
         }
         if self.session.waiting {
             self.stored.forget(port);
         }
         let verdict = self.session.introduce(port).and_then(|identity| {
             let confirm = |identity: Identity| {
-                setup.panel.confirm(identity.size.unwrap_or((setup.panel.width, setup.panel.height)), identity.palette)
+                setup.panel.confirm(
+                    identity
+                        .size
+                        .unwrap_or((setup.panel.width, setup.panel.height)),
+                    identity.palette,
+                )
             };
             identity.map(confirm).transpose()
         });
         match verdict {
             Err(Fault::Unwilling(reason)) => self.stored.set_objection(Some(reason), port),
-            other => other?.into_iter().for_each(|()| self.stored.set_objection(None, port)),
+            other => other?
+                .into_iter()
+                .for_each(|()| self.stored.set_objection(None, port)),
         }
         if let Some(reason) = self.stored.objection() {
             return Err(Fault::Unwilling(reason.clone()));
@@ -73,13 +87,28 @@ impl CoolLed {
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         // It has no light sensor. Level 0 might be dark, and only power turns a sign off.
-        let level =
-            if let Brightness::Fixed(percent) = desired.brightness { percent.between(0, 255).max(1) } else { 255 };
-        if !self.takeovers.holds_brightness(desired, || self.brightness = Register::default()) {
-            self.brightness.ensure([BRIGHTNESS, level], port, |data, port| self.session.setting(*data, port))?;
+        let level = if let Brightness::Fixed(percent) = desired.brightness {
+            percent.between(0, 255).max(1)
+        } else {
+            255
+        };
+        if !self
+            .takeovers
+            .holds_brightness(desired, || self.brightness = Register::default())
+        {
+            self.brightness
+                .ensure([BRIGHTNESS, level], port, |data, port| {
+                    self.session.setting(*data, port)
+                })?;
         }
-        if !self.takeovers.holds_power(desired, || self.power = Register::default()) {
-            self.power.ensure([POWER, desired.on.into()], port, |data, port| self.session.setting(*data, port))?;
+        if !self
+            .takeovers
+            .holds_power(desired, || self.power = Register::default())
+        {
+            self.power
+                .ensure([POWER, desired.on.into()], port, |data, port| {
+                    self.session.setting(*data, port)
+                })?;
         }
         Ok(())
     }
@@ -90,7 +119,9 @@ impl CoolLed {
             self.session.listen(Duration::ZERO, port)?;
         }
         if self.connected && self.session.waiting {
-            port.report(Notice::info("the sign has been switched off and on; setting it up again".into()));
+            port.report(Notice::info(
+                "the sign has been switched off and on; setting it up again".into(),
+            ));
         }
         if !self.connected || self.session.waiting {
             self.connect(port)?;
@@ -99,7 +130,10 @@ impl CoolLed {
         while let Some(command) = self.session.repeats.pop_due(port.now().steady) {
             self.session.command(&command, port)?;
         }
-        Ok(self.stored.follow(desired.playlist(), desired, &mut self.session, port)?.no_later_than(self.listen_at))
+        Ok(self
+            .stored
+            .follow(desired.playlist(), desired, &mut self.session, port)?
+            .no_later_than(self.listen_at))
     }
 }
 
@@ -122,7 +156,9 @@ impl Driver for CoolLed {
             Err(message) => return Ok(Err(message)),
         };
         match &order {
-            Order::Command(data) if data[0] == BRIGHTNESS => self.takeovers.take_brightness(desired),
+            Order::Command(data) if data[0] == BRIGHTNESS => {
+                self.takeovers.take_brightness(desired)
+            }
             Order::Command(data) if data[0] == POWER => self.takeovers.take_power(desired),
             Order::Command(data) if data[0] != MUSIC => {}
             Order::Command(_) => {
@@ -139,9 +175,10 @@ impl Driver for CoolLed {
                 self.session.repeats.forget(&data[..1]);
                 self.session.command(&data, port).map(|_| Ok(()))?
             }
-            Order::Upload(kind, payload) => {
-                self.session.send_payload(kind, &payload, port)?.map_err(|refusal| refusal.text)
-            }
+            Order::Upload(kind, payload) => self
+                .session
+                .send_payload(kind, &payload, port)?
+                .map_err(|refusal| refusal.text),
         };
         Ok(outcome.map(|()| Value::Bool(true)))
     }
@@ -152,6 +189,7 @@ impl Driver for CoolLed {
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.set_controls(&desired.at_rest(), port)?;
-        self.stored.leave(desired.still_slides(port.now()), &mut self.session, port)
+        self.stored
+            .leave(desired.still_slides(port.now()), &mut self.session, port)
     }
 }

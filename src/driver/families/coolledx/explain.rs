@@ -1,7 +1,8 @@
 //! Frames in words.
 
 use super::wire::{
-    self, ANIMATION, BRIGHTNESS, MIRROR, MODE, MUSIC, NAME, PARAMETERS, PICTURE, POWER, SPEED, START_UP, STATUS, TEXT,
+    self, ANIMATION, BRIGHTNESS, MIRROR, MODE, MUSIC, NAME, PARAMETERS, PICTURE, POWER, SPEED,
+    START_UP, STATUS, TEXT,
 };
 use crate::driver::kit::explain::{Cursor, Explained, scan};
 
@@ -23,9 +24,12 @@ const KINDS: [(u8, &str); 13] = [
 
 pub fn explain(bytes: &[u8]) -> Vec<Explained> {
     scan(bytes, |at| {
-        let (length, data, size) =
-            wire::unescape(&bytes[at..]).filter(|(length, data, _)| *length <= 1024 && !data.is_empty())?;
-        let kind = KINDS.iter().find(|(code, _)| *code == data[0]).map_or("unknown type", |(_, name)| name);
+        let (length, data, size) = wire::unescape(&bytes[at..])
+            .filter(|(length, data, _)| *length <= 1024 && !data.is_empty())?;
+        let kind = KINDS
+            .iter()
+            .find(|(code, _)| *code == data[0])
+            .map_or("unknown type", |(_, name)| name);
         let part = match data[..] {
             [TEXT..=ANIMATION, _, _, _, _] => " ack",
             [TEXT..=ANIMATION, ..] => " chunk",
@@ -34,7 +38,10 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
         };
         let mut frame = Explained::new(at..at + size, format!("coolledx {kind}{part}"));
         if length != data.len() {
-            frame.problems.push(format!("the length says {length} bytes, and there are {}", data.len()));
+            frame.problems.push(format!(
+                "the length says {length} bytes, and there are {}",
+                data.len()
+            ));
         }
         frame.read(&data, true, fields);
         Some(frame)
@@ -49,10 +56,20 @@ fn fields(data: &mut Cursor) -> Option<()> {
             data.frame.field("heights", format!("{heights:?}"));
             data.frame.field("colours", format!("{colors:?}"));
         }
-        (TEXT..=ANIMATION, 4) => _ = (data.take(1)?, data.number("chunk", 2)?, data.named("status", &wire::STATUSES)?),
+        (TEXT..=ANIMATION, 4) => {
+            _ = (
+                data.take(1)?,
+                data.number("chunk", 2)?,
+                data.named("status", &wire::STATUSES)?,
+            )
+        }
         (TEXT..=ANIMATION, _) => {
-            let (_, _, id, length) =
-                (data.take(1)?, data.number("total bytes", 2)?, data.number("chunk", 2)?, data.peel(1)?);
+            let (_, _, id, length) = (
+                data.take(1)?,
+                data.number("total bytes", 2)?,
+                data.number("chunk", 2)?,
+                data.peel(1)?,
+            );
             let mut rest = length;
             if id == 0 {
                 let before = data.rest.len();
@@ -61,20 +78,33 @@ fn fields(data: &mut Cursor) -> Option<()> {
             }
             data.bulk("dots", rest)?;
             let found = data.peel(1)?;
-            data.frame.checksum("XOR", found, wire::xor(&package[..6 + length]).into());
+            data.frame
+                .checksum("XOR", found, wire::xor(&package[..6 + length]).into());
         }
         (MODE, _) => _ = data.named("mode", &[&["unknown"][..], &wire::MODES].concat())?,
         (POWER | MIRROR, _) => _ = data.named("state", &["off", "on"])?,
         (PARAMETERS, 2..) => {
-            data.number("id", 2).and(data.number("rows", 1)).and(data.number("columns", 2))?;
-            data.named("colours", &["one", "seven", "full"]).and(data.number("firmware", 1))?;
+            data.number("id", 2)
+                .and(data.number("rows", 1))
+                .and(data.number("columns", 2))?;
+            data.named("colours", &["one", "seven", "full"])
+                .and(data.number("firmware", 1))?;
         }
         (NAME, 2..) => {
             let name = data.all().escape_ascii().to_string();
             data.frame.field("name", name);
         }
         (STATUS, 1) => {
-            _ = data.named("report", &["unknown", "unknown", "unknown", "unknown", "waiting to be started"])?
+            _ = data.named(
+                "report",
+                &[
+                    "unknown",
+                    "unknown",
+                    "unknown",
+                    "unknown",
+                    "waiting to be started",
+                ],
+            )?
         }
         _ => (0..package.len()).try_for_each(|_| data.number("value", 1).map(drop))?,
     }
@@ -83,9 +113,16 @@ fn fields(data: &mut Cursor) -> Option<()> {
 
 fn header(kind: u8, data: &mut Cursor) -> Option<()> {
     match kind {
-        TEXT => data.take(23).and(data.number("characters", 2)).and(data.take(80)).and(data.number("data bytes", 2)),
+        TEXT => data
+            .take(23)
+            .and(data.number("characters", 2))
+            .and(data.take(80))
+            .and(data.number("data bytes", 2)),
         PICTURE => data.take(24).and(data.number("data bytes", 2)),
-        _ => data.take(24).and(data.number("frames", 1)).and(data.number("ms a frame", 2)),
+        _ => data
+            .take(24)
+            .and(data.number("frames", 1))
+            .and(data.number("ms a frame", 2)),
     }
     .map(drop)
 }

@@ -19,7 +19,8 @@ use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::Budget;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Radio, Serial, Setup,
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Radio, Serial,
+    Setup,
 };
 use crate::link::{Gatt, Heard, Medium};
 
@@ -28,11 +29,19 @@ pub static FAMILY: Family = Family {
     options: &["flash_budget"],
     palettes: &[Palette::Seven, Palette::Mono],
     size: None,
-    serial: Some(Serial { bauds: 1200..=921_600, usual: Some(38_400), likely: &[38_400] }),
+    serial: Some(Serial {
+        bauds: 1200..=921_600,
+        usual: Some(38_400),
+        likely: &[38_400],
+    }),
     tcp_port: None,
     udp_port: None,
     radio: Some(Radio {
-        gatt: Gatt { service: 0xFFF0, characteristic: 0xFFF1, longest_write: 180 },
+        gatt: Gatt {
+            service: 0xFFF0,
+            characteristic: 0xFFF1,
+            longest_write: 180,
+        },
         identify: models::from_advertisement,
     }),
     addresses: None,
@@ -60,11 +69,17 @@ impl Settings {
 }
 
 fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
-    let settings = Settings { setup, budget: Budget::read(fields)? };
+    let settings = Settings {
+        setup,
+        budget: Budget::read(fields)?,
+    };
     if setup.panel.height > 255 || !upload::fits_one_picture(setup.panel) {
         return Err(FieldError::new(
             "width",
-            format!("no coolledx is {}: one picture would pass its limit", setup.panel),
+            format!(
+                "no coolledx is {}: one picture would pass its limit",
+                setup.panel
+            ),
         ));
     }
     Ok(Box::new(settings))
@@ -84,7 +99,12 @@ impl Model for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        session::Session::new(*self).introduce(port)?.ok_or(Fault::Silent { tries: 1, heard: Heard::Nothing })
+        session::Session::new(*self)
+            .introduce(port)?
+            .ok_or(Fault::Silent {
+                tries: 1,
+                heard: Heard::Nothing,
+            })
     }
 
     fn review(&self, lineup: &[Page]) -> Vec<Notice> {

@@ -8,7 +8,10 @@ const OURS: [&str; 3] = ["CoolLEDX", "CoolLEDA", "CoolLED"];
 const OTHERS: [&str; 4] = ["CoolLEDUX", "CoolLEDM", "CoolLEDU", "CoolLEDS"];
 
 pub fn check_name(name: &str) -> Result<(), String> {
-    match OTHERS.iter().find(|model| name.to_lowercase().starts_with(&model.to_lowercase())) {
+    match OTHERS
+        .iter()
+        .find(|model| name.to_lowercase().starts_with(&model.to_lowercase()))
+    {
         Some(model) => Err(format!(
             "a {model} speaks another protocol: it would connect and show nothing. Supported are {}",
             OURS.join(", ")
@@ -21,17 +24,31 @@ pub fn check_name(name: &str) -> Result<(), String> {
 pub fn from_parameters(name: &str, parameters: &[u8]) -> Result<Identity, String> {
     check_name(name)?;
     let &[rows, high, low, colors, firmware] = parameters else {
-        return Ok(Identity { about: name.to_owned(), ..Identity::default() });
+        return Ok(Identity {
+            about: name.to_owned(),
+            ..Identity::default()
+        });
     };
-    let palette = [Palette::Mono, Palette::Seven].get(usize::from(colors)).copied();
+    let palette = [Palette::Mono, Palette::Seven]
+        .get(usize::from(colors))
+        .copied();
     let palette = palette
         .ok_or("this is a full-colour model, which speaks another protocol: it would connect and show nothing")?;
     let size = Some((u16::from_be_bytes([high, low]), rows.into()));
-    Ok(Identity { size, palette: Some(palette), about: format!("{name}, firmware {firmware}"), ..Identity::default() })
+    Ok(Identity {
+        size,
+        palette: Some(palette),
+        about: format!("{name}, firmware {firmware}"),
+        ..Identity::default()
+    })
 }
 
 /// After the company id come six address bytes and the parameters. A 12x48 sign sends the address alone.
 pub fn from_advertisement(advertisement: &Advertisement) -> Option<Result<Identity, String>> {
     let parameters = advertisement.maker_data.get(6..11).unwrap_or_default();
-    advertisement.name.to_lowercase().starts_with("coolled").then(|| from_parameters(&advertisement.name, parameters))
+    advertisement
+        .name
+        .to_lowercase()
+        .starts_with("coolled")
+        .then(|| from_parameters(&advertisement.name, parameters))
 }

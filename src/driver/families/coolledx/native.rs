@@ -1,14 +1,26 @@
 //! `sign.native`: the sign's commands, one to one.
 
 use super::upload;
-use super::wire::{ANIMATION, BRIGHTNESS, MIRROR, MODE, MODES, MUSIC, PICTURE, POWER, SPEED, START_UP, TEXT};
+use super::wire::{
+    ANIMATION, BRIGHTNESS, MIRROR, MODE, MODES, MUSIC, PICTURE, POWER, SPEED, START_UP, TEXT,
+};
 use crate::base::value::{Fields, Value};
 use crate::draw::{Color, Frame, Motion, Page, Palette};
 use crate::driver::{NativeCall, Panel};
 use crate::schedule::duration;
 
-pub const NAMES: &[&str] =
-    &["start", "mode", "speed", "brightness", "power", "mirror", "music", "text", "picture", "animation"];
+pub const NAMES: &[&str] = &[
+    "start",
+    "mode",
+    "speed",
+    "brightness",
+    "power",
+    "mirror",
+    "music",
+    "text",
+    "picture",
+    "animation",
+];
 
 const BARS: usize = 8;
 
@@ -22,7 +34,10 @@ pub fn order(call: &NativeCall, panel: Panel) -> Result<Order, String> {
     let data = match call.name {
         "start" => call.expect_no_argument().map(|()| vec![START_UP, 1])?,
         "mode" if matches!(argument, Value::Text(_)) => {
-            vec![MODE, argument.choice("mode", &MODES.into_iter().zip(1..).collect::<Vec<_>>())?]
+            vec![
+                MODE,
+                argument.choice("mode", &MODES.into_iter().zip(1..).collect::<Vec<_>>())?,
+            ]
         }
         "mode" => vec![MODE, argument.whole(1..=MODES.len() as u8)?],
         "speed" => vec![SPEED, argument.whole(0..=255)?],
@@ -44,38 +59,74 @@ fn music(argument: &Value, panel: Panel) -> Result<Vec<u8>, String> {
         }
     }
     let fields = Fields::new(argument, &[&["heights", "colors"]])?;
-    let heights = fields.need("heights", |value| bars(value, |height| height.whole(0..=panel.height as u8)))?;
-    let code = |color: &Value| Color::read(color).map(|color| Palette::Seven.ink(Some(color)).index() as u8);
-    Ok([vec![MUSIC], heights, fields.get("colors", |value| bars(value, code))?.unwrap_or(vec![4; BARS])].concat())
+    let heights = fields.need("heights", |value| {
+        bars(value, |height| height.whole(0..=panel.height as u8))
+    })?;
+    let code = |color: &Value| {
+        Color::read(color).map(|color| Palette::Seven.ink(Some(color)).index() as u8)
+    };
+    Ok([
+        vec![MUSIC],
+        heights,
+        fields
+            .get("colors", |value| bars(value, code))?
+            .unwrap_or(vec![4; BARS]),
+    ]
+    .concat())
 }
 
 fn content(call: &NativeCall, panel: Panel) -> Result<Order, String> {
-    let fields =
-        Fields::new(&call.argument, &[&["pictures"], if call.name == "animation" { &["delay"] } else { &[] }])?;
+    let fields = Fields::new(
+        &call.argument,
+        &[
+            &["pictures"],
+            if call.name == "animation" {
+                &["delay"]
+            } else {
+                &[]
+            },
+        ],
+    )?;
     let pages = call.pictures_in(fields)?;
     let frames = pages.iter().flat_map(|page| match &page.motion {
         Motion::Film(shots) => shots.iter().map(|(frame, _)| &**frame).collect(),
         _ => vec![&*page.picture],
     });
     let frames: Vec<&Frame> = frames.collect();
-    let fits = |page: &&Page| page.way().is_none_or(|way| call.name == "text" && way.is_sideways());
+    let fits = |page: &&Page| {
+        page.way()
+            .is_none_or(|way| call.name == "text" && way.is_sideways())
+    };
     if !pages.iter().all(fits) {
-        return Err(format!("a picture does not fit in {}x{}", panel.width, panel.height));
+        return Err(format!(
+            "a picture does not fit in {}x{}",
+            panel.width, panel.height
+        ));
     }
     let (kind, payload) = match (call.name, &frames[..]) {
         ("text", _) => (TEXT, upload::text(&frames, panel.palette)),
         ("picture", [frame]) => (PICTURE, upload::picture(frame, panel.palette)),
         ("picture", _) => return Err("give one picture".into()),
         _ => {
-            let millis =
-                |value: &Value| u16::try_from(duration(value)?.as_millis()).map_err(|_| value.expected("at most 65 s"));
-            (ANIMATION, upload::animation(&frames, fields.get("delay", millis)?.unwrap_or(200), panel.palette))
+            let millis = |value: &Value| {
+                u16::try_from(duration(value)?.as_millis())
+                    .map_err(|_| value.expected("at most 65 s"))
+            };
+            (
+                ANIMATION,
+                upload::animation(
+                    &frames,
+                    fields.get("delay", millis)?.unwrap_or(200),
+                    panel.palette,
+                ),
+            )
         }
     };
     match upload::most_bytes(panel) {
-        most if payload.len() > most => {
-            Err(format!("it takes {} bytes, and the sign's limit is {most}", payload.len()))
-        }
+        most if payload.len() > most => Err(format!(
+            "it takes {} bytes, and the sign's limit is {most}",
+            payload.len()
+        )),
         _ => Ok(Order::Upload(kind, payload)),
     }
 }

@@ -21,7 +21,10 @@ impl Repeats {
 
     pub fn pop_due(&mut self, now: Duration) -> Option<[u8; 2]> {
         let is_due = |count: usize, sent| sent + Duration::from_secs(GAPS[count]) <= now;
-        let (command, count, sent) = self.0.iter_mut().find(|(_, count, sent)| is_due(*count, *sent))?;
+        let (command, count, sent) = self
+            .0
+            .iter_mut()
+            .find(|(_, count, sent)| is_due(*count, *sent))?;
         (*count, *sent) = ((*count + 1).min(GAPS.len() - 1), now);
         Some(*command)
     }

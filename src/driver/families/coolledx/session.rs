@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::repeats::Repeats;
 use super::upload::{self, STILL, Upload};
 use super::wire::{
-    self, ANIMATION, BAD_CHECKSUM, MODE, NAME, OTHER_STATUS, OUT_OF_TURN, PARAMETERS, Reader, SPEED, START_UP, STATUS,
-    WAITING,
+    self, ANIMATION, BAD_CHECKSUM, MODE, NAME, OTHER_STATUS, OUT_OF_TURN, PARAMETERS, Reader,
+    SPEED, START_UP, STATUS, WAITING,
 };
 use super::{Settings, models};
 use crate::base::problem::Notice;
@@ -56,7 +56,11 @@ impl Session {
         port: &mut dyn Port,
         mut find: impl FnMut(&[u8]) -> Option<T>,
     ) -> Attempt<T> {
-        let request = if data.is_empty() { Vec::new() } else { wire::encode(data) };
+        let request = if data.is_empty() {
+            Vec::new()
+        } else {
+            wire::encode(data)
+        };
         ask(port, &request, timeout, |bytes| {
             let mut found = None;
             for frame in self.reader.feed(bytes) {
@@ -71,7 +75,10 @@ impl Session {
                         | [OTHER_STATUS]
                         | [OTHER_STATUS, .., 1..=255]
                 );
-                if is_report && !self.unanswered.contains(&frame) && self.unanswered.len() < MOST_UNANSWERED {
+                if is_report
+                    && !self.unanswered.contains(&frame)
+                    && self.unanswered.len() < MOST_UNANSWERED
+                {
                     self.unanswered.push(frame);
                 }
             }
@@ -81,13 +88,19 @@ impl Session {
 
     /// Hears the sign out for up to `wait`, or until it asks to be started, and answers its reports.
     pub fn listen(&mut self, wait: Duration, port: &mut dyn Port) -> Result<(), Fault> {
-        _ = self.exchange(&[], wait, port, |frame| (frame == [STATUS, WAITING]).then_some(()))?;
+        _ = self.exchange(&[], wait, port, |frame| {
+            (frame == [STATUS, WAITING]).then_some(())
+        })?;
         self.answer_reports(port)
     }
 
     fn answer_reports(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         for report in std::mem::take(&mut self.unanswered) {
-            let echoed = if matches!(report[0], PARAMETERS | NAME) { &report[..1] } else { &report };
+            let echoed = if matches!(report[0], PARAMETERS | NAME) {
+                &report[..1]
+            } else {
+                &report
+            };
             port.send(&wire::encode(&[echoed, &[0]].concat()), Duration::ZERO)?;
         }
         Ok(())
@@ -96,7 +109,9 @@ impl Session {
     /// Starts the sign if its link needs that, and returns what it says of itself, if anything.
     pub fn introduce(&mut self, port: &mut dyn Port) -> Result<Option<Identity>, Fault> {
         if let Some(advertisement) = port.advertisement()? {
-            return models::from_advertisement(&advertisement).transpose().map_err(Fault::Unwilling);
+            return models::from_advertisement(&advertisement)
+                .transpose()
+                .map_err(Fault::Unwilling);
         }
         if !self.settings.needs_starting() {
             return Ok(None);
@@ -108,14 +123,19 @@ impl Session {
                 match frame {
                     [PARAMETERS, _, _, rest @ ..] => parameters = Some(rest.to_vec()),
                     [NAME, text @ ..] if text.len() > 1 => {
-                        name = Some(String::from_utf8_lossy(text).trim_end_matches('\0').to_owned())
+                        name = Some(
+                            String::from_utf8_lossy(text)
+                                .trim_end_matches('\0')
+                                .to_owned(),
+                        )
                     }
                     _ => return None,
                 }
                 Some(())
             })?;
             // A request to be started that crossed ours is stale.
-            self.unanswered.retain(|report| *report != [STATUS, WAITING]);
+            self.unanswered
+                .retain(|report| *report != [STATUS, WAITING]);
             name = name.or_else(|| {
                 self.unanswered
                     .iter()
@@ -129,8 +149,12 @@ impl Session {
         }
         self.waiting = false;
         let is_known = parameters.is_some() || name.is_some();
-        let identity = is_known
-            .then(|| models::from_parameters(name.as_deref().unwrap_or("CoolLEDX"), &parameters.unwrap_or_default()));
+        let identity = is_known.then(|| {
+            models::from_parameters(
+                name.as_deref().unwrap_or("CoolLEDX"),
+                &parameters.unwrap_or_default(),
+            )
+        });
         identity.transpose().map_err(Fault::Unwilling)
     }
 
@@ -153,11 +177,20 @@ impl Session {
     /// The status of its ack.
     fn chunk(&mut self, data: &[u8], port: &mut dyn Port) -> Attempt<u8> {
         for _ in 0..=MOST_RESENDS {
-            let ack = self.exchange(data, self.settings.setup.timeout, port, |frame| match *frame {
-                [kind, _, high, low, status] if kind == data[0] && [high, low] == data[4..6] => Some(Some(status)),
-                [STATUS, WAITING] => Some(None),
-                _ => None,
-            })?;
+            let ack = self.exchange(
+                data,
+                self.settings.setup.timeout,
+                port,
+                |frame| match *frame {
+                    [kind, _, high, low, status]
+                        if kind == data[0] && [high, low] == data[4..6] =>
+                    {
+                        Some(Some(status))
+                    }
+                    [STATUS, WAITING] => Some(None),
+                    _ => None,
+                },
+            )?;
             match ack {
                 Ok(Some(BAD_CHECKSUM)) => {}
                 Ok(status) => return Ok(status.ok_or(Heard::Noise)),
@@ -208,11 +241,22 @@ impl Uploader for Session {
     }
 
     fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {
-        let Some(Upload { kind, mode, speed, payload }) = Upload::from_bytes(bytes) else { return Ok(Ok(())) };
+        let Some(Upload {
+            kind,
+            mode,
+            speed,
+            payload,
+        }) = Upload::from_bytes(bytes)
+        else {
+            return Ok(Ok(()));
+        };
         let outcome = self.send_payload(kind, &payload, port)?;
         // A picture obeys the last mode. An animation obeys neither mode nor speed.
         if outcome.is_ok() && kind != ANIMATION {
-            for command in [[MODE, mode], [SPEED, speed]].into_iter().take(if mode == STILL { 1 } else { 2 }) {
+            for command in [[MODE, mode], [SPEED, speed]]
+                .into_iter()
+                .take(if mode == STILL { 1 } else { 2 })
+            {
                 self.setting(command, port)?;
             }
         }

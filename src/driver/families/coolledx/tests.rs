@@ -24,12 +24,21 @@ fn native_calls_send_the_documents_frames() {
         ("brightness(128)", "01000206088003"),
         ("power(true)", "0100020609020503"),
         ("mirror(false)", "010002060C0003"),
-        (music, "01 00 11 02 05 10 08 0e 10 08 04 02 06 02 06 04 02 06 02 05 06 05 02 07 07 07 03"),
+        (
+            music,
+            "01 00 11 02 05 10 08 0e 10 08 04 02 06 02 06 04 02 06 02 05 06 05 02 07 07 07 03",
+        ),
     ] {
-        let mut rig = Rig::on(SEVEN, &format!("after(1, function() hall.native:{call} end)"));
+        let mut rig = Rig::on(
+            SEVEN,
+            &format!("after(1, function() hall.native:{call} end)"),
+        );
         rig.run(0.0).wire.sent.clear();
         assert_eq!(
-            (&rig.run(1.0).wire.sent[0], &explain::explain(&hex(frame))[0].problems),
+            (
+                &rig.run(1.0).wire.sent[0],
+                &explain::explain(&hex(frame))[0].problems
+            ),
             (&hex(frame), &vec![]),
             "{call}"
         );
@@ -44,18 +53,39 @@ fn a_column_of_twelve_takes_two_bytes_with_the_top_in_bit_7() {
         MONO,
         "hall:playlist { function(c) for x, rows in ipairs { { 1, 3, 10 }, { 1, 4, 5, 8, 9 } } do for _, y in ipairs(rows) do c:pixel(x - 1, y) end end end }",
     );
-    let chunk = sent(rig.run(0.0)).into_iter().find(|data| data[0] == 3).unwrap();
-    let package = [hex("00 007A 0000 7A"), vec![0; 24], hex("0060 5020 4CC0"), vec![0; 92]].concat();
-    assert_eq!(chunk, [&[3][..], &package, &[0x60 ^ 0x50 ^ 0x20 ^ 0x4C ^ 0xC0]].concat());
+    let chunk = sent(rig.run(0.0))
+        .into_iter()
+        .find(|data| data[0] == 3)
+        .unwrap();
+    let package = [
+        hex("00 007A 0000 7A"),
+        vec![0; 24],
+        hex("0060 5020 4CC0"),
+        vec![0; 92],
+    ]
+    .concat();
+    assert_eq!(
+        chunk,
+        [&[3][..], &package, &[0x60 ^ 0x50 ^ 0x20 ^ 0x4C ^ 0xC0]].concat()
+    );
 }
 
 #[test]
 fn the_sign_is_started_and_again_after_a_power_cut() {
     let mut rig = Rig::on(SEVEN, "hall:playlist { mark('RGY') } hall:brightness(50)");
     for _ in 0..2 {
-        let commands: Vec<Vec<u8>> = sent(rig.run(2.0)).into_iter().filter(|data| data[0] != 3).collect();
-        assert_eq!(commands, ["320400", "2301", "3000", "3100", "0880", "0901", "0601"].map(hex));
-        assert_eq!((rig.corner().as_str(), rig.fact("refusals").as_str()), ("RGY.", "0"));
+        let commands: Vec<Vec<u8>> = sent(rig.run(2.0))
+            .into_iter()
+            .filter(|data| data[0] != 3)
+            .collect();
+        assert_eq!(
+            commands,
+            ["320400", "2301", "3000", "3100", "0880", "0901", "0601"].map(hex)
+        );
+        assert_eq!(
+            (rig.corner().as_str(), rig.fact("refusals").as_str()),
+            ("RGY.", "0")
+        );
         rig.wire.emulator.power_cut(Default::default());
     }
 }
@@ -67,7 +97,11 @@ fn undocumented_reports_are_answered_once_even_with_an_echo() {
     let mut unread = [wire::encode(&[0x32, 1]), wire::encode(&[0x34, 9])].concat();
     rig.wire.tamper = Box::new(move |request, _| {
         unread.extend(request);
-        if request.is_empty() { std::mem::take(&mut unread) } else { Vec::new() }
+        if request.is_empty() {
+            std::mem::take(&mut unread)
+        } else {
+            Vec::new()
+        }
     });
     assert_eq!(sent(rig.run(2.5)), ["320100", "340900"].map(hex));
 }
@@ -75,21 +109,44 @@ fn undocumented_reports_are_answered_once_even_with_an_echo() {
 #[test]
 fn a_playlist_is_one_upload() {
     for (slides, content, mode) in [
-        ("{ text = 'a', duration = 6 }, { text = 'b', duration = 4 }", "5 frames of 2000 ms", "left"),
-        ("{ text = 'a', duration = 90 }, { text = 'b', duration = 180 }", "6 frames of 45000 ms", "left"),
+        (
+            "{ text = 'a', duration = 6 }, { text = 'b', duration = 4 }",
+            "5 frames of 2000 ms",
+            "left",
+        ),
+        (
+            "{ text = 'a', duration = 90 }, { text = 'b', duration = 180 }",
+            "6 frames of 45000 ms",
+            "left",
+        ),
         ("{ text = 'a', effect = 'snow' }", "64 columns", "snow"),
-        ("{ text = ('x'):rep(20), font = '6x10' }", "120 columns", "left"),
+        (
+            "{ text = ('x'):rep(20), font = '6x10' }",
+            "120 columns",
+            "left",
+        ),
         ("{ text = 'a', effect = 'up' }, 'b'", "128 columns", "up"),
     ] {
         let mut rig = Rig::on(SEVEN, &format!("hall:playlist {{ {slides} }}"));
-        assert_eq!([rig.run(600.0).fact("content"), rig.fact("mode"), rig.fact("uploads")], [content, mode, "1"]);
+        assert_eq!(
+            [
+                rig.run(600.0).fact("content"),
+                rig.fact("mode"),
+                rig.fact("uploads")
+            ],
+            [content, mode, "1"]
+        );
     }
 }
 
 #[test]
 fn what_does_not_fit_is_named_and_never_sent() {
     for (settings, slides, message) in [
-        (MONO, "{ text = ('x'):rep(300), font = '6x10' }", "1800 columns wide and its limit of 3072 bytes holds 1482"),
+        (
+            MONO,
+            "{ text = ('x'):rep(300), font = '6x10' }",
+            "1800 columns wide and its limit of 3072 bytes holds 1482",
+        ),
         (
             SEVEN,
             "table.unpack((function() local t = {} for n = 1, 80 do t[n] = n end return t end)())",
@@ -104,22 +161,40 @@ fn what_does_not_fit_is_named_and_never_sent() {
         let mut rig = Rig::on(settings, &format!("hall:playlist {{ {slides} }}"));
         rig.engine.rehearse();
         let log = rig.run(0.0).log();
-        assert!(log.len() == 2 && log.iter().all(|line| line.contains(message)), "{log:?}");
+        assert!(
+            log.len() == 2 && log.iter().all(|line| line.contains(message)),
+            "{log:?}"
+        );
         assert_eq!(rig.fact("refusals"), "0");
     }
 }
 
 /// Answers the second chunk with each of `statuses` in turn; `None` is silence. Gives the ids of the chunks sent.
 fn chunk_ids(statuses: &'static [Option<u8>]) -> (Vec<u8>, Vec<String>) {
-    let (mut rig, mut statuses) = (Rig::on(SEVEN, "hall:playlist { mark('R') }"), statuses.iter());
+    let (mut rig, mut statuses) = (
+        Rig::on(SEVEN, "hall:playlist { mark('R') }"),
+        statuses.iter(),
+    );
     rig.wire.tamper = Box::new(move |request, deliver| {
-        let is_second = matches!(Reader::default().feed(request).concat()[..], [3, _, _, _, 0, 1, ..]);
+        let is_second = matches!(
+            Reader::default().feed(request).concat()[..],
+            [3, _, _, _, 0, 1, ..]
+        );
         match is_second.then(|| statuses.next()).flatten() {
-            Some(status) => status.map(|status| wire::encode(&[3, 0, 0, 1, status])).unwrap_or_default(),
+            Some(status) => status
+                .map(|status| wire::encode(&[3, 0, 0, 1, status]))
+                .unwrap_or_default(),
             None => deliver(request),
         }
     });
-    (sent(rig.run(15.5)).iter().filter(|data| data[0] == 3).map(|data| data[5]).collect(), rig.log())
+    (
+        sent(rig.run(15.5))
+            .iter()
+            .filter(|data| data[0] == 3)
+            .map(|data| data[5])
+            .collect(),
+        rig.log(),
+    )
 }
 
 #[test]
@@ -134,18 +209,35 @@ fn a_bad_checksum_resends_a_timeout_restarts_and_another_error_stops() {
 #[test]
 fn advertisements_give_the_size_or_the_reason() {
     let identify = |name: &str, data| {
-        models::from_advertisement(&Advertisement { name: name.into(), maker_data: hex(data), ..Default::default() })
+        models::from_advertisement(&Advertisement {
+            name: name.into(),
+            maker_data: hex(data),
+            ..Default::default()
+        })
     };
-    let seven = identify("CoolLEDX", "ff0000066f82 10 0040 01 06").unwrap().unwrap();
-    assert_eq!((seven.size, seven.palette), (Some((64, 16)), Some(Palette::Seven)));
-    assert_eq!(identify("CoolLED", "4362034affff").unwrap().unwrap().size, None);
+    let seven = identify("CoolLEDX", "ff0000066f82 10 0040 01 06")
+        .unwrap()
+        .unwrap();
+    assert_eq!(
+        (seven.size, seven.palette),
+        (Some((64, 16)), Some(Palette::Seven))
+    );
+    assert_eq!(
+        identify("CoolLED", "4362034affff").unwrap().unwrap().size,
+        None
+    );
     assert!(
         identify("CoolLEDUX", "a84f07000001 10 0090 03 0a")
             .unwrap()
             .unwrap_err()
             .starts_with("a CoolLEDUX speaks another protocol")
     );
-    assert!(identify("CoolLEDX", "ff0000066f82 10 0040 02 06").unwrap().unwrap_err().contains("full-colour"));
+    assert!(
+        identify("CoolLEDX", "ff0000066f82 10 0040 02 06")
+            .unwrap()
+            .unwrap_err()
+            .contains("full-colour")
+    );
     assert!(identify("Headphones", "").is_none());
 }
 
@@ -153,17 +245,30 @@ fn advertisements_give_the_size_or_the_reason() {
 fn a_size_that_differs_from_the_signs_is_an_error_with_both() {
     let mut rig = Rig::on(SEVEN, "");
     rig.wire.emulator = Rig::on(MONO, "").wire.emulator;
-    assert!(rig.run(0.5).last_fault.contains("it is 48x12 mono, but its settings say 64x16 rgb"));
+    assert!(
+        rig.run(0.5)
+            .last_fault
+            .contains("it is 48x12 mono, but its settings say 64x16 rgb")
+    );
     assert_eq!(rig.run(30.0).fact("uploads"), "0");
 }
 
 #[test]
 fn a_lost_command_is_made_good_and_the_repeats_thin_out() {
-    let mut rig = Rig::on(SEVEN, "hall:playlist { 'a' } after(2000, function() hall:brightness(20) end)");
+    let mut rig = Rig::on(
+        SEVEN,
+        "hall:playlist { 'a' } after(2000, function() hall:brightness(20) end)",
+    );
     rig.run(1999.0).wire.tamper = Box::new(|_, _| Vec::new());
     rig.wire.sent.clear();
     rig.run(7.0).wire.tamper = Box::new(|request, deliver| deliver(request));
     assert_eq!(rig.run(10.0).fact("brightness"), "51");
     assert_eq!(sent(rig.run(9000.0)), vec![hex("0833"); 7]);
-    assert_eq!(sent(rig.run(86_400.0)).iter().filter(|command| **command == hex("0833")).count(), 4);
+    assert_eq!(
+        sent(rig.run(86_400.0))
+            .iter()
+            .filter(|command| **command == hex("0833"))
+            .count(),
+        4
+    );
 }

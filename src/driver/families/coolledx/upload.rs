@@ -29,12 +29,14 @@ impl Upload {
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        bytes.split_first_chunk().map(|(&[kind, mode, speed], payload)| Self {
-            kind,
-            mode,
-            speed,
-            payload: payload.to_vec(),
-        })
+        bytes
+            .split_first_chunk()
+            .map(|(&[kind, mode, speed], payload)| Self {
+                kind,
+                mode,
+                speed,
+                payload: payload.to_vec(),
+            })
     }
 }
 
@@ -58,12 +60,20 @@ pub fn fits_one_picture(panel: Panel) -> bool {
 /// Red of all frames, then green, then blue; column by column, with the top pixel in bit 7.
 fn planes(frames: &[&Frame], palette: Palette) -> Vec<u8> {
     let mut bytes = Vec::new();
-    frames.iter().for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes));
+    frames
+        .iter()
+        .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes));
     if palette != Palette::Mono {
-        frames.iter().for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_green, &mut bytes));
-        frames.iter().for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_blue, &mut bytes));
+        frames
+            .iter()
+            .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_green, &mut bytes));
+        frames
+            .iter()
+            .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_blue, &mut bytes));
     }
-    bytes.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+    bytes
+        .iter_mut()
+        .for_each(|byte| *byte = byte.reverse_bits());
     bytes
 }
 
@@ -77,31 +87,60 @@ pub fn picture(frame: &Frame, palette: Palette) -> Vec<u8> {
 
 /// `parts` lie side by side.
 pub fn text(parts: &[&Frame], palette: Palette) -> Vec<u8> {
-    let characters = parts.iter().map(|part| part.width()).sum::<usize>().div_ceil(16) as u16;
-    [&[0; 23][..], &characters.to_be_bytes(), &[0; 80], &with_length(&planes(parts, palette))].concat()
+    let characters = parts
+        .iter()
+        .map(|part| part.width())
+        .sum::<usize>()
+        .div_ceil(16) as u16;
+    [
+        &[0; 23][..],
+        &characters.to_be_bytes(),
+        &[0; 80],
+        &with_length(&planes(parts, palette)),
+    ]
+    .concat()
 }
 
 pub fn animation(frames: &[&Frame], millis: u16, palette: Palette) -> Vec<u8> {
-    [&[0; 24][..], &[frames.len() as u8], &millis.to_be_bytes(), &planes(frames, palette)].concat()
+    [
+        &[0; 24][..],
+        &[frames.len() as u8],
+        &millis.to_be_bytes(),
+        &planes(frames, palette),
+    ]
+    .concat()
 }
 
 pub fn most_frames(panel: Panel) -> usize {
-    ((most_bytes(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width))).min(MOST_FRAMES)
+    ((most_bytes(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width)))
+        .min(MOST_FRAMES)
 }
 
 fn mode_of(effect: Effect) -> u8 {
-    effect.code_in(&MODES).map_or(STILL, |index| index as u8 + 1)
+    effect
+        .code_in(&MODES)
+        .map_or(STILL, |index| index as u8 + 1)
 }
 
 /// The sign has one mode for all that it holds. Slides that only cut keep their durations, as an animation.
 pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
     let ways = || pages.iter().filter_map(Page::way);
-    let scrolling =
-        ways().find(|way| way.is_sideways()).or(ways().next()).map(|way| mode_of(Effect::moving(way, false)));
-    let is_animated = pages.iter().any(|page| matches!(page.motion, Motion::Film(_)));
-    let by_effect = pages.iter().map(|page| mode_of(page.effect)).find(|mode| *mode != STILL && !is_animated);
+    let scrolling = ways()
+        .find(|way| way.is_sideways())
+        .or(ways().next())
+        .map(|way| mode_of(Effect::moving(way, false)));
+    let is_animated = pages
+        .iter()
+        .any(|page| matches!(page.motion, Motion::Film(_)));
+    let by_effect = pages
+        .iter()
+        .map(|page| mode_of(page.effect))
+        .find(|mode| *mode != STILL && !is_animated);
     let mode = scrolling.or(by_effect).unwrap_or(STILL);
-    let speed = pages.iter().find_map(|page| page.speed).map_or(128, |speed| speed.between(0, 255));
+    let speed = pages
+        .iter()
+        .find_map(|page| page.speed)
+        .map_or(128, |speed| speed.between(0, 255));
     let mut notices = Vec::new();
     let (kind, payload) = match pages {
         [] => (PICTURE, picture(&panel.blank(), panel.palette)),
@@ -115,12 +154,28 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
             (TEXT, strip(pages, mode, panel, &mut notices))
         }
     };
-    (Upload { kind, mode, speed, payload }, notices)
+    (
+        Upload {
+            kind,
+            mode,
+            speed,
+            payload,
+        },
+        notices,
+    )
 }
 
 fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8> {
-    let pages = pages.iter().map(|page| if pages.len() == 1 { page.alone() } else { page.clone() });
-    let mut shots: Vec<_> = pages.flat_map(|page| page.screenfuls(panel.bounds())).collect();
+    let pages = pages.iter().map(|page| {
+        if pages.len() == 1 {
+            page.alone()
+        } else {
+            page.clone()
+        }
+    });
+    let mut shots: Vec<_> = pages
+        .flat_map(|page| page.screenfuls(panel.bounds()))
+        .collect();
     let most = most_frames(panel);
     if shots.len() > most {
         let limit = format!("its limit of {} bytes holds {most}", most_bytes(panel));
@@ -130,27 +185,58 @@ fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8
         )));
         shots.truncate(most);
     }
-    let millis: Vec<u64> =
-        shots.iter().map(|shot| shot.stay.min(Duration::from_secs(86_400)).as_millis().max(1) as u64).collect();
-    let copies = |unit: u64| millis.iter().map(move |stay| ((stay + unit / 2) / unit).max(1) as usize);
+    let millis: Vec<u64> = shots
+        .iter()
+        .map(|shot| {
+            shot.stay
+                .min(Duration::from_secs(86_400))
+                .as_millis()
+                .max(1) as u64
+        })
+        .collect();
+    let copies = |unit: u64| {
+        millis
+            .iter()
+            .map(move |stay| ((stay + unit / 2) / unit).max(1) as usize)
+    };
     let fits = |unit: &u64| copies(*unit).sum::<usize>() <= most;
     // The longest frame that divides every duration; failing that, the shortest with which all fit.
     let common = millis.iter().fold(0, |a, b| greatest_common_divisor(a, *b));
-    let exact = (1..=common.min(u16::MAX.into())).rfind(|unit| common % unit == 0).filter(fits);
-    let unit = exact.or_else(|| (20..100).step_by(10).chain((100..=u64::from(u16::MAX)).step_by(100)).find(fits));
+    let exact = (1..=common.min(u16::MAX.into()))
+        .rfind(|unit| common % unit == 0)
+        .filter(fits);
+    let unit = exact.or_else(|| {
+        (20..100)
+            .step_by(10)
+            .chain((100..=u64::from(u16::MAX)).step_by(100))
+            .find(fits)
+    });
     if exact.is_none() {
         let unit = unit.unwrap_or(u16::MAX.into()) as f64 / 1000.0;
         notices.push(Notice::warning(format!(
             "to fit in the sign's {most} frames, durations are rounded to steps of {unit} s"
         )));
     }
-    let counts: Vec<usize> = unit.map_or_else(|| vec![1; shots.len()], |unit| copies(unit).collect());
-    let frames: Vec<&Frame> = shots.iter().zip(counts).flat_map(|(shot, count)| vec![&shot.frame; count]).collect();
-    animation(&frames, unit.map_or(u16::MAX, |unit| unit as u16), panel.palette)
+    let counts: Vec<usize> =
+        unit.map_or_else(|| vec![1; shots.len()], |unit| copies(unit).collect());
+    let frames: Vec<&Frame> = shots
+        .iter()
+        .zip(counts)
+        .flat_map(|(shot, count)| vec![&shot.frame; count])
+        .collect();
+    animation(
+        &frames,
+        unit.map_or(u16::MAX, |unit| unit as u16),
+        panel.palette,
+    )
 }
 
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+    if b == 0 {
+        a
+    } else {
+        greatest_common_divisor(b, a % b)
+    }
 }
 
 /// Text that scrolls keeps its own length; for other modes it is cut into screenfuls.
@@ -159,19 +245,33 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, notices: &mut Vec<Notice>) -> V
     let gap = if pages.len() > 1 { screen.height } else { 0 };
     let parts = pages.iter().flat_map(|page| match page.way() {
         Some(way) if way.is_sideways() && matches!(mode, LEFT | RIGHT) => {
-            vec![page.picture.crop(Rect { width: page.picture.bounds().width + gap, ..screen })]
+            vec![page.picture.crop(Rect {
+                width: page.picture.bounds().width + gap,
+                ..screen
+            })]
         }
-        _ => page.alone().screenfuls(screen).into_iter().map(|screenful| screenful.frame).collect(),
+        _ => page
+            .alone()
+            .screenfuls(screen)
+            .into_iter()
+            .map(|screenful| screenful.frame)
+            .collect(),
     });
-    let (mut parts, mut room): (Vec<Frame>, _) =
-        (parts.collect(), (most_bytes(panel) - TEXT_HEADER) / column_bytes(panel));
+    let (mut parts, mut room): (Vec<Frame>, _) = (
+        parts.collect(),
+        (most_bytes(panel) - TEXT_HEADER) / column_bytes(panel),
+    );
     let width: usize = parts.iter().map(Frame::width).sum();
     if width > room {
         let limit = format!("its limit of {} bytes holds {room}", most_bytes(panel));
-        notices
-            .push(Notice::error(format!("the playlist is {width} columns wide and {limit}, so the end is left out")));
+        notices.push(Notice::error(format!(
+            "the playlist is {width} columns wide and {limit}, so the end is left out"
+        )));
         for part in &mut parts {
-            *part = part.crop(Rect { width: part.width().min(room) as i32, ..screen });
+            *part = part.crop(Rect {
+                width: part.width().min(room) as i32,
+                ..screen
+            });
             room -= part.width();
         }
     }

@@ -27,7 +27,9 @@ pub const OTHER_STATUS: u8 = 0x34;
 pub const WAITING: u8 = 0x04;
 
 /// In the order of their codes, from 1.
-pub const MODES: [&str; 8] = ["cut", "left", "right", "up", "down", "snow", "wipe", "laser"];
+pub const MODES: [&str; 8] = [
+    "cut", "left", "right", "up", "down", "snow", "wipe", "laser",
+];
 /// The statuses of a chunk's ack, from 0.
 pub const STATUSES: [&str; 7] = [
     "done",
@@ -61,8 +63,14 @@ pub fn xor(bytes: &[u8]) -> u8 {
 /// The data of each frame of an upload.
 pub fn chunks(kind: u8, payload: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     payload.chunks(CHUNK).zip(0_u16..).map(move |(bytes, id)| {
-        let package =
-            [&[0][..], &(payload.len() as u16).to_be_bytes(), &id.to_be_bytes(), &[bytes.len() as u8], bytes].concat();
+        let package = [
+            &[0][..],
+            &(payload.len() as u16).to_be_bytes(),
+            &id.to_be_bytes(),
+            &[bytes.len() as u8],
+            bytes,
+        ]
+        .concat();
         [&[kind][..], &package, &[xor(&package)]].concat()
     })
 }
@@ -70,14 +78,24 @@ pub fn chunks(kind: u8, payload: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 /// The length field and the data of the frame that `bytes` start with, and its length on the wire.
 pub fn unescape(bytes: &[u8]) -> Option<(usize, Vec<u8>, usize)> {
     let inner = bytes.strip_prefix(&[START])?;
-    let inner =
-        &inner[..inner.iter().position(|byte| matches!(*byte, START | END)).filter(|end| inner[*end] == END)?];
+    let inner = &inner[..inner
+        .iter()
+        .position(|byte| matches!(*byte, START | END))
+        .filter(|end| inner[*end] == END)?];
     let (mut plain, mut rest) = (Vec::new(), inner.iter());
     while let Some(byte) = rest.next() {
-        plain.push(if *byte == ESCAPE { rest.next()? ^ FLIP } else { *byte });
+        plain.push(if *byte == ESCAPE {
+            rest.next()? ^ FLIP
+        } else {
+            *byte
+        });
     }
     let (length, data) = plain.split_first_chunk()?;
-    Some((u16::from_be_bytes(*length).into(), data.to_vec(), inner.len() + 2))
+    Some((
+        u16::from_be_bytes(*length).into(),
+        data.to_vec(),
+        inner.len() + 2,
+    ))
 }
 
 /// Finds sound frames among noise and pieces.
@@ -95,7 +113,9 @@ impl Reader {
             if *byte == END {
                 let frame = unescape(&std::mem::take(&mut self.0));
                 frames.extend(
-                    frame.filter(|(length, data, _)| *length == data.len() && *length > 0).map(|(_, data, _)| data),
+                    frame
+                        .filter(|(length, data, _)| *length == data.len() && *length > 0)
+                        .map(|(_, data, _)| data),
                 );
             }
         }

@@ -26,11 +26,20 @@ pub struct Session {
 
 impl Session {
     pub(super) fn new(settings: Settings) -> Self {
-        Self { settings, tries: Tries::new(settings.setup.tries), was_reached: false }
+        Self {
+            settings,
+            tries: Tries::new(settings.setup.tries),
+            was_reached: false,
+        }
     }
 
     /// The data of a good reply, or else the reply's code. A request is sent again as often as the badge asks.
-    fn attempt(timeout: Duration, request: &[u8], extra: usize, port: &mut dyn Port) -> Attempt<Result<Vec<u8>, u8>> {
+    fn attempt(
+        timeout: Duration,
+        request: &[u8],
+        extra: usize,
+        port: &mut dyn Port,
+    ) -> Attempt<Result<Vec<u8>, u8>> {
         for _ in 0..=MOST_RESENDS {
             let mut heard = Vec::new();
             let answer = ask(port, request, timeout, |piece| {
@@ -45,7 +54,11 @@ impl Session {
                 Ok((LOCKED, _)) => {
                     return Err(Fault::Unwilling("the badge wants a password, which this protocol cannot send; remove it with the maker's program".into()));
                 }
-                other => return Ok(other.map(|(code, data)| if code == GOOD { Ok(data) } else { Err(code) })),
+                other => {
+                    return Ok(
+                        other.map(|(code, data)| if code == GOOD { Ok(data) } else { Err(code) })
+                    );
+                }
             }
         }
         Ok(Ok(Err(RESEND)))
@@ -59,9 +72,22 @@ impl Session {
                     .into(),
             )
         };
-        match self.tries.run(|_| Self::attempt(self.settings.setup.timeout, &wire::command(HANDSHAKE, 0), 8, port)) {
-            Ok(reply) => reply.ok().and_then(|data| data.try_into().ok()).ok_or_else(wrong),
-            Err(Fault::Silent { heard: Heard::Noise, .. }) if !self.was_reached => Err(wrong()),
+        match self.tries.run(|_| {
+            Self::attempt(
+                self.settings.setup.timeout,
+                &wire::command(HANDSHAKE, 0),
+                8,
+                port,
+            )
+        }) {
+            Ok(reply) => reply
+                .ok()
+                .and_then(|data| data.try_into().ok())
+                .ok_or_else(wrong),
+            Err(Fault::Silent {
+                heard: Heard::Noise,
+                ..
+            }) if !self.was_reached => Err(wrong()),
             Err(fault) => Err(fault),
         }
     }
@@ -81,7 +107,10 @@ impl Uploader for Session {
         self.was_reached = false;
         let packets = bytes.len().div_ceil(PACKET);
         let requests = || {
-            let opening = [(wire::command(HANDSHAKE, 0), 8), (wire::command(BEGIN, packets as u16), 0)];
+            let opening = [
+                (wire::command(HANDSHAKE, 0), 8),
+                (wire::command(BEGIN, packets as u16), 0),
+            ];
             opening
                 .into_iter()
                 .chain(bytes.chunks(PACKET).map(|data| (wire::packet(data), 0)))
@@ -129,18 +158,26 @@ impl Lcy {
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         if self.check_at <= port.now().steady {
             let [width, height, ..] = self.session.handshake(port)?;
-            self.session.settings.setup.panel.confirm((width.into(), height.into()), None)?;
+            self.session
+                .settings
+                .setup
+                .panel
+                .confirm((width.into(), height.into()), None)?;
             (self.check_at, self.has_answered) = (port.now().steady + CHECK, true);
         }
         // It has no power command, so off is a blank programme.
         let pages = if desired.on { desired.playlist() } else { &[] };
-        Ok(self.stored.follow(pages, desired, &mut self.session, port)?.no_later_than(self.check_at))
+        Ok(self
+            .stored
+            .follow(pages, desired, &mut self.session, port)?
+            .no_later_than(self.check_at))
     }
 }
 
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| self.lose_touch(port))
+        self.work(desired, port)
+            .inspect_err(|_| self.lose_touch(port))
     }
 
     /// Badges cannot be told apart, so one that comes back may be another.
@@ -158,7 +195,8 @@ impl Driver for Lcy {
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
         if call.name == "handshake" {
-            let [width, height, color, power_mode, major, minor, ..] = self.session.handshake(port)?;
+            let [width, height, color, power_mode, major, minor, ..] =
+                self.session.handshake(port)?;
             let [width, height, color, power_mode] =
                 [width, height, color, power_mode].map(|byte| Value::Integer(byte.into()));
             let firmware = Value::Text(format!("{major}.{minor}"));
@@ -175,12 +213,21 @@ impl Driver for Lcy {
             Ok(bytes) => bytes,
             Err(message) => return Ok(Err(message)),
         };
-        let outcome = self.session.upload(&bytes, port)?.map_err(|refusal| refusal.text);
-        Ok(outcome.map(|()| self.stored.takeover.take(desired)).map(|()| Value::Bool(true)))
+        let outcome = self
+            .session
+            .upload(&bytes, port)?
+            .map_err(|refusal| refusal.text);
+        Ok(outcome
+            .map(|()| self.stored.takeover.take(desired))
+            .map(|()| Value::Bool(true)))
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let pages = if desired.at_rest().on { desired.still_slides(port.now()) } else { &[] };
+        let pages = if desired.at_rest().on {
+            desired.still_slides(port.now())
+        } else {
+            &[]
+        };
         self.stored.leave(pages, &mut self.session, port)
     }
 }

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::upload::ACTIONS;
-use super::wire::{ABORT, BEGIN, COMMAND_LENGTH, FINISH, GOOD, HANDSHAKE, MARK, PACKET, RESEND, sum};
+use super::wire::{
+    ABORT, BEGIN, COMMAND_LENGTH, FINISH, GOOD, HANDSHAKE, MARK, PACKET, RESEND, sum,
+};
 use crate::draw::{Effect, Frame, Pixel};
 use crate::driver::emulate::playback::{self, Entrance, Shot};
 use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
@@ -34,16 +36,24 @@ impl Badge {
     fn answer(&mut self, now: Duration) -> Option<Vec<u8>> {
         let outcome = match &mut self.upload {
             Some((data, length)) if data.len() < *length => {
-                let (packet, checksum) =
-                    self.pending.split_at_checked(PACKET).filter(|(_, checksum)| checksum.len() == 2)?;
+                let (packet, checksum) = self
+                    .pending
+                    .split_at_checked(PACKET)
+                    .filter(|(_, checksum)| checksum.len() == 2)?;
                 require(checksum == sum(packet), "a bad checksum")
                     .map(|()| data.extend(packet))
                     .map(|()| Vec::new())
                     .map_err(|refusal| (RESEND, refusal))
             }
             _ => {
-                self.pending.drain(..self.pending.len().saturating_sub(COMMAND_LENGTH));
-                let body: [u8; 7] = self.pending.strip_prefix(MARK)?.strip_suffix(MARK)?.try_into().ok()?;
+                self.pending
+                    .drain(..self.pending.len().saturating_sub(COMMAND_LENGTH));
+                let body: [u8; 7] = self
+                    .pending
+                    .strip_prefix(MARK)?
+                    .strip_suffix(MARK)?
+                    .try_into()
+                    .ok()?;
                 self.command(body, now)
             }
         };
@@ -58,14 +68,21 @@ impl Badge {
     }
 
     fn command(&mut self, body: [u8; 7], now: Duration) -> Result<Vec<u8>, (u8, Refusal)> {
-        require(body[5..] == sum(&body[..5]), "a bad checksum").map_err(|refusal| (RESEND, refusal))?;
+        require(body[5..] == sum(&body[..5]), "a bad checksum")
+            .map_err(|refusal| (RESEND, refusal))?;
         match (body, self.upload.take()) {
-            ([HANDSHAKE, 0, 0, 0, 0, ..], _) => return Ok(vec![WIDTH as u8, HEIGHT as u8, 1, 0, 1, 0, 0, 0]),
+            ([HANDSHAKE, 0, 0, 0, 0, ..], _) => {
+                return Ok(vec![WIDTH as u8, HEIGHT as u8, 1, 0, 1, 0, 0, 0]);
+            }
             ([BEGIN, high, low, 0, 0, ..], _) => {
                 let length = usize::from(u16::from_be_bytes([high, low])) * PACKET;
-                require((200..=MEMORY).contains(&length), "the upload is too short or too long")
-                    .map_err(|refusal| (ABORT, refusal))?;
-                (self.upload, self.shots, self.directory) = (Some((Vec::new(), length)), Vec::new(), Vec::new());
+                require(
+                    (200..=MEMORY).contains(&length),
+                    "the upload is too short or too long",
+                )
+                .map_err(|refusal| (ABORT, refusal))?;
+                (self.upload, self.shots, self.directory) =
+                    (Some((Vec::new(), length)), Vec::new(), Vec::new());
                 self.writes += 1;
             }
             ([FINISH, 0, 0, 0, 0, ..], Some((data, _))) => {
@@ -106,15 +123,25 @@ impl Badge {
         else {
             return require(slot == [0xFF; 20], "a malformed programme");
         };
-        let address = Some(u32::from_be_bytes([a, b, c, d]) as usize).filter(|address| *address >= 200);
+        let address =
+            Some(u32::from_be_bytes([a, b, c, d]) as usize).filter(|address| *address >= 200);
         let screens = address
             .and_then(|address| data.get(address..)?.get(..usize::from(count) * SCREEN))
             .ok_or("a programme's screens are missing")?;
         let action = ACTIONS[usize::from(action)];
-        self.directory
-            .push(format!("{action}/{speed}, {stay} s, {count} screens{}", if border == 1 { ", border" } else { "" }));
-        let entrance = Entrance::new(Effect(action), Duration::from_secs(1) / (8 + 2 * u32::from(speed)));
-        let stay = Duration::from_secs(if action.starts_with("scroll") { 0 } else { stay.into() });
+        self.directory.push(format!(
+            "{action}/{speed}, {stay} s, {count} screens{}",
+            if border == 1 { ", border" } else { "" }
+        ));
+        let entrance = Entrance::new(
+            Effect(action),
+            Duration::from_secs(1) / (8 + 2 * u32::from(speed)),
+        );
+        let stay = Duration::from_secs(if action.starts_with("scroll") {
+            0
+        } else {
+            stay.into()
+        });
         self.shots.extend(screens.chunks(SCREEN).map(|screen| Shot {
             frame: unpack(screen, border == 1),
             entrance,
@@ -128,8 +155,12 @@ fn unpack(screen: &[u8], border: bool) -> Frame {
     let mut frame = Frame::new(WIDTH, HEIGHT);
     for y in 0..HEIGHT {
         for (x, pixel) in frame.row_mut(y).iter_mut().enumerate() {
-            let on_border = border && (x % (WIDTH - 1) == 0 || y % (HEIGHT - 1) == 0) && (x + y) % 2 == 0;
-            *pixel = Pixel::from_leds(on_border || screen[x / 2 * 3 + y / 4] & 0x80 >> (y % 4 * 2 + x % 2) != 0, false);
+            let on_border =
+                border && (x % (WIDTH - 1) == 0 || y % (HEIGHT - 1) == 0) && (x + y) % 2 == 0;
+            *pixel = Pixel::from_leds(
+                on_border || screen[x / 2 * 3 + y / 4] & 0x80 >> (y % 4 * 2 + x % 2) != 0,
+                false,
+            );
         }
     }
     frame
@@ -151,14 +182,21 @@ impl Emulator for Badge {
     fn look(&mut self, now: Duration) -> Look {
         let frame = playback::frame(&self.shots, now.saturating_sub(self.playing_since))
             .unwrap_or_else(|| Frame::new(WIDTH, HEIGHT));
-        Look { frame, brightness: 16, source: "programme" }
+        Look {
+            frame,
+            brightness: 16,
+            source: "programme",
+        }
     }
 
     fn facts(&mut self, _: Duration) -> Vec<(&'static str, String)> {
-        [("programmes", self.directory.join("\n")), ("uploads", self.writes.to_string())]
-            .into_iter()
-            .chain(self.refusals.facts())
-            .collect()
+        [
+            ("programmes", self.directory.join("\n")),
+            ("uploads", self.writes.to_string()),
+        ]
+        .into_iter()
+        .chain(self.refusals.facts())
+        .collect()
     }
 
     fn flash_writes(&self) -> u64 {

@@ -13,14 +13,20 @@ use crate::base::problem::Notice;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::Budget;
-use crate::driver::{Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup};
+use crate::driver::{
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup,
+};
 
 pub static FAMILY: Family = Family {
     name: "lcy",
     options: &["border", "reverse_speed", "flash_budget"],
     palettes: &[Palette::Mono],
     size: Some((48, 12)),
-    serial: Some(Serial { bauds: 1200..=921_600, usual: Some(115_200), likely: &[115_200] }),
+    serial: Some(Serial {
+        bauds: 1200..=921_600,
+        usual: Some(115_200),
+        likely: &[115_200],
+    }),
     tcp_port: None,
     udp_port: None,
     radio: None,
@@ -67,7 +73,8 @@ impl Model for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let [width, height, _, _, major, minor, ..] = driver::Session::new(*self).handshake(port)?;
+        let [width, height, _, _, major, minor, ..] =
+            driver::Session::new(*self).handshake(port)?;
         Ok(Identity {
             size: Some((width.into(), height.into())),
             about: format!("firmware {major}.{minor}"),
@@ -84,6 +91,10 @@ impl Model for Settings {
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
-        if call.name == "upload" { upload::native(call, self).map(drop) } else { call.expect_no_argument() }
+        if call.name == "upload" {
+            upload::native(call, self).map(drop)
+        } else {
+            call.expect_no_argument()
+        }
     }
 }

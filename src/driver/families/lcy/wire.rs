@@ -16,7 +16,11 @@ pub const ABORT: u8 = 0xEE;
 pub const LOCKED: u8 = 0xEB;
 
 pub fn sum(bytes: &[u8]) -> [u8; 2] {
-    bytes.iter().map(|byte| u16::from(*byte)).sum::<u16>().to_be_bytes()
+    bytes
+        .iter()
+        .map(|byte| u16::from(*byte))
+        .sum::<u16>()
+        .to_be_bytes()
 }
 
 pub fn command(code: u8, packets: u16) -> Vec<u8> {
@@ -52,19 +56,30 @@ pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)
 pub fn explain(bytes: &[u8]) -> Vec<Explained> {
     let number = |pair: &[u8]| usize::from(pair[0]) << 8 | usize::from(pair[1]);
     // Packets have no mark of their own: they follow a command to begin, or stand alone.
-    let mut packets_left = usize::from(bytes.len() == PACKET + 2 && !bytes.starts_with(MARK) && bytes[PACKET] < 0x40);
+    let mut packets_left =
+        usize::from(bytes.len() == PACKET + 2 && !bytes.starts_with(MARK) && bytes[PACKET] < 0x40);
     let mut upload = Vec::new();
     scan(bytes, |at| {
         let rest = &bytes[at..];
         Some(match rest.strip_prefix(MARK) {
-            Some([code @ (HANDSHAKE | BEGIN | FINISH), ..]) if rest.get(10..COMMAND_LENGTH) == Some(MARK) => {
-                let name =
-                    [(HANDSHAKE, "handshake"), (BEGIN, "begin an upload")].iter().find(|(known, _)| known == code);
+            Some([code @ (HANDSHAKE | BEGIN | FINISH), ..])
+                if rest.get(10..COMMAND_LENGTH) == Some(MARK) =>
+            {
+                let name = [(HANDSHAKE, "handshake"), (BEGIN, "begin an upload")]
+                    .iter()
+                    .find(|(known, _)| known == code);
                 let mut frame = Explained::new(
                     at..at + COMMAND_LENGTH,
-                    format!("lcy request: {}", name.map_or("end the upload", |(_, name)| name)),
+                    format!(
+                        "lcy request: {}",
+                        name.map_or("end the upload", |(_, name)| name)
+                    ),
                 );
-                packets_left = if *code == BEGIN { number(&rest[4..]) } else { 0 };
+                packets_left = if *code == BEGIN {
+                    number(&rest[4..])
+                } else {
+                    0
+                };
                 if *code == BEGIN {
                     frame.field("packets", packets_left);
                 }
@@ -72,9 +87,18 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                 frame.checksum("sum", number(&rest[8..]), number(&sum(&rest[3..8])));
                 frame
             }
-            Some([GOOD, data @ ..]) if data.len() >= 8 && !data.starts_with(MARK) && packets_left == 0 => {
+            Some([GOOD, data @ ..])
+                if data.len() >= 8 && !data.starts_with(MARK) && packets_left == 0 =>
+            {
                 let mut frame = Explained::new(at..at + 12, "lcy reply: handshake");
-                let names = ["width", "height", "colour", "power mode", "firmware major", "firmware minor"];
+                let names = [
+                    "width",
+                    "height",
+                    "colour",
+                    "power mode",
+                    "firmware major",
+                    "firmware minor",
+                ];
                 frame.read(&data[..6], true, |data| data.numbers(&names, 1));
                 frame
             }
@@ -83,11 +107,18 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                     packets_left += 1;
                     upload.truncate(upload.len().saturating_sub(PACKET));
                 }
-                let meanings =
-                    [(GOOD, "good"), (RESEND, "send it again"), (ABORT, "abort"), (LOCKED, "a password is needed")];
+                let meanings = [
+                    (GOOD, "good"),
+                    (RESEND, "send it again"),
+                    (ABORT, "abort"),
+                    (LOCKED, "a password is needed"),
+                ];
                 Explained::new(
                     at..at + 4,
-                    format!("lcy reply: {}", meanings.iter().find(|(known, _)| known == code)?.1),
+                    format!(
+                        "lcy reply: {}",
+                        meanings.iter().find(|(known, _)| known == code)?.1
+                    ),
                 )
             }
             _ => {
@@ -95,7 +126,11 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                 packets_left -= 1;
                 upload.extend(&packet[..PACKET]);
                 let mut frame = Explained::new(at..at + PACKET + 2, "lcy request: data packet");
-                frame.checksum("sum", number(&packet[PACKET..]), number(&sum(&packet[..PACKET])));
+                frame.checksum(
+                    "sum",
+                    number(&packet[PACKET..]),
+                    number(&sum(&packet[..PACKET])),
+                );
                 frame
             }
         })

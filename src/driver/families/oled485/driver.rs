@@ -32,7 +32,15 @@ pub struct Oled {
 impl Oled {
     pub(super) fn new(settings: Settings) -> Self {
         let (refusals, shown, rewrite_at, wary_until, takeover) = Default::default();
-        Self { settings, tries: Tries::new(settings.setup.tries), refusals, shown, rewrite_at, wary_until, takeover }
+        Self {
+            settings,
+            tries: Tries::new(settings.setup.tries),
+            refusals,
+            shown,
+            rewrite_at,
+            wary_until,
+            takeover,
+        }
     }
 
     /// The reply's status.
@@ -47,15 +55,22 @@ impl Oled {
                     .filter_map(|at| Frame::parse(&heard[at..]))
                     .filter(|frame| frame.is_sound() && frame.address == address);
                 // An adapter's echo of a clear has a reply's shape.
-                let mut replies =
-                    frames.map(|frame| frame.request).filter(|reply| reply.data.is_empty() && reply != request);
-                replies.find(|reply| reply.function == request.function).map(|reply| reply.column)
+                let mut replies = frames
+                    .map(|frame| frame.request)
+                    .filter(|reply| reply.data.is_empty() && reply != request);
+                replies
+                    .find(|reply| reply.function == request.function)
+                    .map(|reply| reply.column)
             })
         });
         status.inspect_err(|_| (self.shown, self.takeover) = Default::default())
     }
 
-    fn order(&mut self, request: &Request, port: &mut dyn Port) -> Result<Result<(), String>, Fault> {
+    fn order(
+        &mut self,
+        request: &Request,
+        port: &mut dyn Port,
+    ) -> Result<Result<(), String>, Fault> {
         for part in safe_parts(request.clone(), self.settings.address) {
             match (self.ask(&part, port)?, request.function) {
                 (0, NARROW..=WIDE) | (1, PICTURE | CLEAR) => {}
@@ -67,7 +82,9 @@ impl Oled {
                     ));
                 }
                 (status, function) => {
-                    return Ok(Err(format!("the board refused function {function} (status {status})")));
+                    return Ok(Err(format!(
+                        "the board refused function {function} (status {status})"
+                    )));
                 }
             }
         }
@@ -90,22 +107,36 @@ impl Oled {
 /// A request for each run of changed cells of one kind.
 fn changes(shown: &[Cell], wanted: &[Cell], row: u8) -> Vec<Request> {
     let mut runs: Vec<(Request, usize)> = Vec::new();
-    for (x, cell) in wanted.iter().enumerate().filter(|(x, cell)| shown.get(*x) != Some(cell)) {
+    for (x, cell) in wanted
+        .iter()
+        .enumerate()
+        .filter(|(x, cell)| shown.get(*x) != Some(cell))
+    {
         let (function, data) = match *cell {
             Cell::Narrow(code) => (NARROW, vec![code]),
             Cell::Wide(code) => (WIDE, vec![code]),
-            Cell::Hanzi(character) => (HANZI, cells::hanzi_code(character).unwrap_or_default().into()),
+            Cell::Hanzi(character) => (
+                HANZI,
+                cells::hanzi_code(character).unwrap_or_default().into(),
+            ),
             Cell::RightHalf => continue,
         };
         match runs.last_mut() {
             Some((run, end))
-                if *end == x && run.function == function && (function != WIDE || run.data.len() < MOST_WIDE) =>
+                if *end == x
+                    && run.function == function
+                    && (function != WIDE || run.data.len() < MOST_WIDE) =>
             {
                 run.data.to_mut().extend(data);
                 *end += cell.width();
             }
             _ => runs.push((
-                Request { function, column: (x / cell.width()) as u8, row, data: data.into() },
+                Request {
+                    function,
+                    column: (x / cell.width()) as u8,
+                    row,
+                    data: data.into(),
+                },
                 x + cell.width(),
             )),
         }
@@ -118,26 +149,46 @@ pub(super) fn safe_parts(request: Request, address: u8) -> Vec<Request> {
     if request.is_safe(address) || request.function > WIDE {
         return vec![request];
     }
-    let (size, columns) =
-        (if request.function == HANZI { 2 } else { 1 }, if request.function == NARROW { COLUMNS } else { COLUMNS / 2 });
-    let part = |column, data: Vec<u8>| Request { column, data: data.into(), ..request.clone() };
+    let (size, columns) = (
+        if request.function == HANZI { 2 } else { 1 },
+        if request.function == NARROW {
+            COLUMNS
+        } else {
+            COLUMNS / 2
+        },
+    );
+    let part = |column, data: Vec<u8>| Request {
+        column,
+        data: data.into(),
+        ..request.clone()
+    };
     let (first, rest) = request.data.split_at(size);
     if !rest.is_empty() {
-        return [part(request.column, first.into()), part(request.column + 1, rest.into())]
-            .into_iter()
-            .flat_map(|part| safe_parts(part, address))
-            .collect();
+        return [
+            part(request.column, first.into()),
+            part(request.column + 1, rest.into()),
+        ]
+        .into_iter()
+        .flat_map(|part| safe_parts(part, address))
+        .collect();
     }
     // A single character takes blanks beside it, which change the CRC and nothing else.
     let padded = (1..MOST_WIDE).flat_map(|count| {
         let blanks = vec![0; size * count];
-        let after =
-            (usize::from(request.column) + count < columns).then(|| part(request.column, [first, &blanks].concat()));
-        after
-            .into_iter()
-            .chain(request.column.checked_sub(count as u8).map(|column| part(column, [&blanks, first].concat())))
+        let after = (usize::from(request.column) + count < columns)
+            .then(|| part(request.column, [first, &blanks].concat()));
+        after.into_iter().chain(
+            request
+                .column
+                .checked_sub(count as u8)
+                .map(|column| part(column, [&blanks, first].concat())),
+        )
     });
-    vec![{ padded }.find(|padded| padded.is_safe(address)).unwrap_or(request.clone())]
+    vec![
+        { padded }
+            .find(|padded| padded.is_safe(address))
+            .unwrap_or(request.clone()),
+    ]
 }
 
 pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String> {
@@ -145,13 +196,26 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
         "clear" => {
             call.expect_no_argument()?;
             // A clear seems to light every pixel until the next frame.
-            let space = Request { data: b" ".into(), ..Request::NOTHING };
-            return Ok(vec![Request { function: CLEAR, data: Vec::new().into(), ..Request::NOTHING }, space]);
+            let space = Request {
+                data: b" ".into(),
+                ..Request::NOTHING
+            };
+            return Ok(vec![
+                Request {
+                    function: CLEAR,
+                    data: Vec::new().into(),
+                    ..Request::NOTHING
+                },
+                space,
+            ]);
         }
         "picture" => {
             let fields = Fields::new(&call.argument, &[&["column", "row", "width", "height"]])?;
-            let byte =
-                |key, most, usual| fields.get(key, |value| value.whole(0..=most)).map(|number| number.unwrap_or(usual));
+            let byte = |key, most, usual| {
+                fields
+                    .get(key, |value| value.whole(0..=most))
+                    .map(|number| number.unwrap_or(usual))
+            };
             let data = vec![byte("width", 128, 48)?, byte("height", 64, 48)?].into();
             return Ok(vec![Request {
                 function: PICTURE,
@@ -165,8 +229,12 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
         _ => (WIDE, COLUMNS as u8 / 2),
     };
     let fields = Fields::new(&call.argument, &[&["column", "row", "text"]])?;
-    let column = fields.get("column", |value| value.whole(0..=columns - 1))?.unwrap_or(0);
-    let row = fields.get("row", |value| value.whole(0..=ROWS as u8 - 1))?.unwrap_or(0);
+    let column = fields
+        .get("column", |value| value.whole(0..=columns - 1))?
+        .unwrap_or(0);
+    let row = fields
+        .get("row", |value| value.whole(0..=ROWS as u8 - 1))?
+        .unwrap_or(0);
     let code = |c: char| match (function, c) {
         (HANZI, '\0') => Some(vec![0, 0]),
         (HANZI, _) => cells::hanzi_code(c).map(Vec::from),
@@ -183,7 +251,10 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
         if (1..=room).contains(&codes.len()) {
             Ok(codes)
         } else {
-            Err(format!("expected 1 to {room} characters, got {}", codes.len()))
+            Err(format!(
+                "expected 1 to {room} characters, got {}",
+                codes.len()
+            ))
         }
     })?;
     let most = if function == WIDE { MOST_WIDE } else { COLUMNS };
@@ -212,7 +283,10 @@ impl Driver for Oled {
         if now < self.wary_until {
             self.rewrite_at = self.rewrite_at.min(now + SOON);
         }
-        desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+        desired
+            .interrupt
+            .into_iter()
+            .for_each(|ticket| port.delivered(ticket));
         Ok(Step::Idle(self.rewrite_at))
     }
 
@@ -246,6 +320,9 @@ impl Driver for Oled {
         if self.takeover.is_on() {
             return Ok(());
         }
-        self.show(&slide.map_or(panel.blank(), |page| page.poster(panel.bounds())), port)
+        self.show(
+            &slide.map_or(panel.blank(), |page| page.poster(panel.bounds())),
+            port,
+        )
     }
 }

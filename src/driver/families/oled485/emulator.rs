@@ -25,38 +25,63 @@ pub struct Board {
 
 impl Board {
     pub fn new(address: u8, old_firmware: bool) -> Self {
-        let (pending, picture, all_lit, last_function, cells_written, refusals) = Default::default();
-        Self { address, old_firmware, pending, rows: blank(), picture, all_lit, last_function, cells_written, refusals }
+        let (pending, picture, all_lit, last_function, cells_written, refusals) =
+            Default::default();
+        Self {
+            address,
+            old_firmware,
+            pending,
+            rows: blank(),
+            picture,
+            all_lit,
+            last_function,
+            cells_written,
+            refusals,
+        }
     }
 
     /// `line` is everything up to a CR LF.
     fn answer(&mut self, line: &[u8]) -> Option<Vec<u8>> {
-        let line = &line[line.windows(3).position(|lead| lead == [0x01, b'X', self.address])?..];
+        let line = &line[line
+            .windows(3)
+            .position(|lead| lead == [0x01, b'X', self.address])?..];
         let status = match Frame::parse(line).filter(Frame::is_sound) {
             Some(frame) => {
                 self.last_function = frame.request.function;
-                self.execute(&frame.request).unwrap_or_else(|(status, refusal)| {
-                    self.refusals.note(refusal);
-                    status
-                })
+                self.execute(&frame.request)
+                    .unwrap_or_else(|(status, refusal)| {
+                        self.refusals.note(refusal);
+                        status
+                    })
             }
             // It looks just like success.
             None => {
-                self.refusals.note("a bad CRC, or a frame cut short by CR LF");
+                self.refusals
+                    .note("a bad CRC, or a frame cut short by CR LF");
                 0
             }
         };
         let status = if self.old_firmware { 1 } else { status };
         Some(
-            Request { function: self.last_function, column: status, row: 0, data: Vec::new().into() }
-                .encode(self.address),
+            Request {
+                function: self.last_function,
+                column: status,
+                row: 0,
+                data: Vec::new().into(),
+            }
+            .encode(self.address),
         )
     }
 
     fn execute(&mut self, request: &Request) -> Result<u8, (u8, Refusal)> {
         self.all_lit = request.function == 6;
         match (request.function, &request.data[..]) {
-            (1..=3, _) => return self.write(request).map(|()| 0).map_err(|refusal| (1, refusal)),
+            (1..=3, _) => {
+                return self
+                    .write(request)
+                    .map(|()| 0)
+                    .map_err(|refusal| (1, refusal));
+            }
             (4, &[width, height]) => {
                 self.picture = Some(Rect {
                     x: request.column.into(),
@@ -71,25 +96,47 @@ impl Board {
         Ok(1)
     }
 
-    fn write(&mut self, Request { function, column, row, data }: &Request) -> Result<(), Refusal> {
+    fn write(
+        &mut self,
+        Request {
+            function,
+            column,
+            row,
+            data,
+        }: &Request,
+    ) -> Result<(), Refusal> {
         let cell = |code: &[u8]| match (function, code) {
             (_, [0] | [0, 0]) => Ok(None),
             (1, [code @ 0x20..0x7F]) => Ok(Some(Cell::Narrow(*code))),
             (3, [code @ 0x20..0x7F]) => Ok(Some(Cell::Wide(*code))),
-            (2, [0xB0..=0xF7, 0xA1..=0xFE]) => Ok(encoding_rs::GBK.decode(code).0.chars().next().map(Cell::Hanzi)),
+            (2, [0xB0..=0xF7, 0xA1..=0xFE]) => Ok(encoding_rs::GBK
+                .decode(code)
+                .0
+                .chars()
+                .next()
+                .map(Cell::Hanzi)),
             _ => Err("the board has no such character"),
         };
-        let cells: Vec<Option<Cell>> =
-            data.chunks(if *function == 2 { 2 } else { 1 }).map(cell).collect::<Result<_, _>>()?;
+        let cells: Vec<Option<Cell>> = data
+            .chunks(if *function == 2 { 2 } else { 1 })
+            .map(cell)
+            .collect::<Result<_, _>>()?;
         let width = if *function == 1 { 1 } else { 2 };
         require(
             usize::from(*row) < ROWS && (usize::from(*column) + cells.len()) * width <= COLUMNS,
             "the text passes the edge",
         )?;
-        require(*function != 3 || cells.len() <= 4, "more than 4 wide letters overrun a buffer")?;
-        for (cell, x) in cells.into_iter().zip(usize::from(*column)..).filter_map(|(cell, x)| Some((cell?, x * width)))
+        require(
+            *function != 3 || cells.len() <= 4,
+            "more than 4 wide letters overrun a buffer",
+        )?;
+        for (cell, x) in cells
+            .into_iter()
+            .zip(usize::from(*column)..)
+            .filter_map(|(cell, x)| Some((cell?, x * width)))
         {
-            self.rows[usize::from(*row)][x..x + width].copy_from_slice(&[cell, Cell::RightHalf][..width]);
+            self.rows[usize::from(*row)][x..x + width]
+                .copy_from_slice(&[cell, Cell::RightHalf][..width]);
             self.cells_written += 1;
             self.picture.take_if(|_| (x, *row) == (0, 0));
         }
@@ -105,7 +152,8 @@ impl Emulator for Board {
     fn receive(&mut self, bytes: &[u8], _: Duration) -> Vec<u8> {
         let mut replies = Vec::new();
         for byte in bytes {
-            self.pending.drain(..self.pending.len().saturating_sub(LONGEST_FRAME));
+            self.pending
+                .drain(..self.pending.len().saturating_sub(LONGEST_FRAME));
             self.pending.push(*byte);
             if self.pending.ends_with(&END) {
                 let line = std::mem::take(&mut self.pending);
@@ -119,29 +167,57 @@ impl Emulator for Board {
     fn look(&mut self, _: Duration) -> Look {
         let mut frame = cells::picture(&self.rows);
         let mut canvas = Canvas::whole(&mut frame, Palette::Mono);
-        if let Some(Rect { x, y, width, height }) = self.picture {
-            canvas.circle((x + width / 2, y + height / 2), width.min(height) / 2 - 1, Style::default());
+        if let Some(Rect {
+            x,
+            y,
+            width,
+            height,
+        }) = self.picture
+        {
+            canvas.circle(
+                (x + width / 2, y + height / 2),
+                width.min(height) / 2 - 1,
+                Style::default(),
+            );
         }
         if self.all_lit {
             canvas.clear(Color([255; 3]));
         }
-        Look { frame, brightness: 16, source: "text" }
+        Look {
+            frame,
+            brightness: 16,
+            source: "text",
+        }
     }
 
     fn facts(&mut self, _: Duration) -> Vec<(&'static str, String)> {
         // Half of a wide character, left by a narrow one, shows as a block.
         let line = |row: &Vec<Cell>| -> String {
             let pair = |pair: &[Cell]| match pair {
-                [wide, Cell::RightHalf] if wide.width() == 2 => wide.character().into_iter().collect(),
+                [wide, Cell::RightHalf] if wide.width() == 2 => {
+                    wide.character().into_iter().collect()
+                }
                 _ => pair
                     .iter()
-                    .map(|cell| cell.character().filter(|_| cell.width() == 1).unwrap_or('▒'))
+                    .map(|cell| {
+                        cell.character()
+                            .filter(|_| cell.width() == 1)
+                            .unwrap_or('▒')
+                    })
                     .collect::<String>(),
             };
             row.chunks(2).map(pair).collect()
         };
-        let text = self.rows.iter().map(|row| line(row).trim_end().to_owned()).collect::<Vec<_>>().join("\n");
-        let own = [("text", text.trim_end().to_owned()), ("cells written", self.cells_written.to_string())];
+        let text = self
+            .rows
+            .iter()
+            .map(|row| line(row).trim_end().to_owned())
+            .collect::<Vec<_>>()
+            .join("\n");
+        let own = [
+            ("text", text.trim_end().to_owned()),
+            ("cells written", self.cells_written.to_string()),
+        ];
         own.into_iter().chain(self.refusals.facts()).collect()
     }
 

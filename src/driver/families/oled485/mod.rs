@@ -10,7 +10,9 @@ use std::time::Duration;
 
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
-use crate::driver::{Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup};
+use crate::driver::{
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup,
+};
 
 const COLUMNS: usize = 16;
 const ROWS: usize = 4;
@@ -20,7 +22,11 @@ pub static FAMILY: Family = Family {
     options: &["address", "old_firmware"],
     palettes: &[Palette::Characters],
     size: Some((COLUMNS as u16, ROWS as u16)),
-    serial: Some(Serial { bauds: 1200..=921_600, usual: None, likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800] }),
+    serial: Some(Serial {
+        bauds: 1200..=921_600,
+        usual: None,
+        likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800],
+    }),
     tcp_port: None,
     udp_port: None,
     radio: None,
@@ -43,8 +49,14 @@ struct Settings {
 }
 
 fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
-    let address = fields.get("address", |value| value.whole(1..=255))?.unwrap_or(3);
-    Ok(Box::new(Settings { setup, address, old_firmware: fields.get("old_firmware", Value::flag)?.unwrap_or(false) }))
+    let address = fields
+        .get("address", |value| value.whole(1..=255))?
+        .unwrap_or(3);
+    Ok(Box::new(Settings {
+        setup,
+        address,
+        old_firmware: fields.get("old_firmware", Value::flag)?.unwrap_or(false),
+    }))
 }
 
 impl Model for Settings {
@@ -65,7 +77,11 @@ impl Model for Settings {
             0 => "a 16x4 character display",
             _ => "a 16x4 character display that answers 1 to text: add old_firmware = true",
         };
-        Ok(Identity { address: self.station(), about: about.into(), ..Identity::default() })
+        Ok(Identity {
+            address: self.station(),
+            about: about.into(),
+            ..Identity::default()
+        })
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {

@@ -40,7 +40,16 @@ const EXAMPLES: [(u8, u8, u8, u8, &str, &str); 27] = [
 fn the_makers_frames_are_reproduced_and_explained() {
     for (address, function, column, row, text, frame) in EXAMPLES {
         let data = encoding_rs::GBK.encode(text).0.into_owned().into();
-        assert_eq!(Request { function, column, row, data }.encode(address), hex(frame));
+        assert_eq!(
+            Request {
+                function,
+                column,
+                row,
+                data
+            }
+            .encode(address),
+            hex(frame)
+        );
         assert!(
             matches!(&explain(&hex(frame))[..], [only] if only.problems.is_empty() && only.title.contains("request"))
         );
@@ -56,34 +65,65 @@ fn native_calls_send_the_makers_frames() {
         ("picture {}", 14),
         ("text { row = 3, text = '\\0\\0cd\\0\\0gh' }", 20),
     ] {
-        let mut rig = Rig::on(OLED, &format!("after(1, function() hall.native:{call} end)"));
+        let mut rig = Rig::on(
+            OLED,
+            &format!("after(1, function() hall.native:{call} end)"),
+        );
         rig.run(0.0).wire.sent.clear();
-        assert_eq!(rig.run(1.0).wire.sent[0], hex(EXAMPLES[example].5), "{call}");
-        assert!(rig.look().frame.to_string().contains('.'), "a clear must not leave every pixel lit");
+        assert_eq!(
+            rig.run(1.0).wire.sent[0],
+            hex(EXAMPLES[example].5),
+            "{call}"
+        );
+        assert!(
+            rig.look().frame.to_string().contains('.'),
+            "a clear must not leave every pixel lit"
+        );
     }
 }
 
 fn text_of(slide: &str) -> String {
-    Rig::on(OLED, &format!("hall:playlist {{ {slide} }}")).run(0.0).fact("text")
+    Rig::on(OLED, &format!("hall:playlist {{ {slide} }}"))
+        .run(0.0)
+        .fact("text")
 }
 
 #[test]
 fn wide_characters_start_on_even_columns() {
-    assert_eq!(text_of("function(c) c:text('A12号窗口 go') end"), "A12 号窗口 go");
-    assert_eq!(text_of("function(c) c:region(1, 1, 9, 1):text('请到3') end"), "\n  请到3");
-    assert_eq!(text_of("function(c) c:text('欢迎1', { align = 'right' }) end"), "          欢迎1");
-    assert_eq!(text_of("{ text = 'A04217', scale = 2, valign = 'top' }"), "  Ａ０４２１７");
-    assert_eq!(text_of("function(c) c:text('欢迎'); c:text('x', { x = 1 }); c:rect(0, 0, 9, 3) end"), " x迎");
+    assert_eq!(
+        text_of("function(c) c:text('A12号窗口 go') end"),
+        "A12 号窗口 go"
+    );
+    assert_eq!(
+        text_of("function(c) c:region(1, 1, 9, 1):text('请到3') end"),
+        "\n  请到3"
+    );
+    assert_eq!(
+        text_of("function(c) c:text('欢迎1', { align = 'right' }) end"),
+        "          欢迎1"
+    );
+    assert_eq!(
+        text_of("{ text = 'A04217', scale = 2, valign = 'top' }"),
+        "  Ａ０４２１７"
+    );
+    assert_eq!(
+        text_of("function(c) c:text('欢迎'); c:text('x', { x = 1 }); c:rect(0, 0, 9, 3) end"),
+        " x迎"
+    );
 }
 
 #[test]
 fn what_the_board_lacks_is_spelt_or_a_question_mark_with_one_warning() {
-    let mut rig =
-        Rig::on(OLED, "hall:playlist { function(c, now) c:text('Łódź e\\u{301}，體😀\\n' .. now.second) end }");
+    let mut rig = Rig::on(
+        OLED,
+        "hall:playlist { function(c, now) c:text('Łódź e\\u{301}，體😀\\n' .. now.second) end }",
+    );
     assert_eq!(rig.run(5.0).fact("text"), "Lodz e,??\n5");
     assert_eq!(
         rig.log(),
-        ["warning: scripts/main.lua:1: the sign has no \"Łóź，體😀\"; it is spelt in ASCII, or shown as ?"]
+        [
+            "warning: scripts/main.lua:1: the sign has no \"Łóź，體😀\"; it is spelt in ASCII, or shown as ?"
+        ]
     );
 }
 
@@ -94,7 +134,14 @@ fn long_text_wraps_and_then_pages() {
         "hall:playlist { { text = ('word '):rep(12) .. 'the end', align = 'left', duration = 1 }, 'next' }",
     );
     let pages = [0.0, 3.0, 3.0].map(|wait| rig.run(wait).fact("text"));
-    assert_eq!(pages, [["word word word"; 4].join("\n"), "the end".into(), "\n      next".into()]);
+    assert_eq!(
+        pages,
+        [
+            ["word word word"; 4].join("\n"),
+            "the end".into(),
+            "\n      next".into()
+        ]
+    );
 }
 
 #[test]
@@ -105,19 +152,32 @@ fn only_changed_cells_are_sent_and_shorter_text_leaves_nothing() {
     );
     rig.run(0.0).wire.sent.clear();
     assert_eq!(
-        rig.run(1.0).wire.sent.iter().map(|frame| &frame[3..frame.len() - 4]).collect::<Vec<_>>(),
+        rig.run(1.0)
+            .wire
+            .sent
+            .iter()
+            .map(|frame| &frame[3..frame.len() - 4])
+            .collect::<Vec<_>>(),
         [b"\x01\x00\x04\x05\x0010"]
     );
-    assert_eq!([rig.run(1.0).fact("text"), rig.fact("refusals")], ["No.", "0"]);
+    assert_eq!(
+        [rig.run(1.0).fact("text"), rig.fact("refusals")],
+        ["No.", "0"]
+    );
 }
 
 #[test]
 fn no_frame_has_its_ending_inside_it() {
     let mut unsafe_frames = 0;
-    for (address, column, code) in (1..=255)
-        .flat_map(|address| (0..16).flat_map(move |column| (0x20..0x7F).map(move |code| (address, column, code))))
-    {
-        let request = Request { function: NARROW, column, row: 1, data: vec![code].into() };
+    for (address, column, code) in (1..=255).flat_map(|address| {
+        (0..16).flat_map(move |column| (0x20..0x7F).map(move |code| (address, column, code)))
+    }) {
+        let request = Request {
+            function: NARROW,
+            column,
+            row: 1,
+            data: vec![code].into(),
+        };
         unsafe_frames += usize::from(!request.is_safe(address));
         for part in safe_parts(request, address) {
             let offset = part.data.iter().position(|byte| *byte == code).unwrap();
@@ -137,9 +197,19 @@ fn a_damaged_frame_that_passes_for_drawn_is_mended_within_a_minute() {
     let mut count = 0;
     rig.wire.tamper = Box::new(move |request, deliver| {
         count += 1;
-        deliver(&[&request[..8], &[request[8] ^ u8::from(count == 2)], &request[9..]].concat())
+        deliver(
+            &[
+                &request[..8],
+                &[request[8] ^ u8::from(count == 2)],
+                &request[9..],
+            ]
+            .concat(),
+        )
     });
-    assert_eq!([49.0, 1.0].map(|wait| rig.run(wait).fact("text")), ["", "\nok"]);
+    assert_eq!(
+        [49.0, 1.0].map(|wait| rig.run(wait).fact("text")),
+        ["", "\nok"]
+    );
 }
 
 #[test]
@@ -147,6 +217,11 @@ fn old_firmware_has_a_setting_and_is_named_without_it() {
     let old = format!("{OLED}\nold_firmware = true");
     let mut rig = Rig::on(OLED, "hall:playlist { 'a' }");
     rig.wire.emulator = Rig::on(&old, "").wire.emulator;
-    assert!(matches!(&rig.run(120.0).log()[..], [only] if only.ends_with("set old_firmware = true")));
-    assert_eq!(Rig::on(&old, "hall:playlist { 'a' }").run(120.0).log(), [""; 0]);
+    assert!(
+        matches!(&rig.run(120.0).log()[..], [only] if only.ends_with("set old_firmware = true"))
+    );
+    assert_eq!(
+        Rig::on(&old, "hall:playlist { 'a' }").run(120.0).log(),
+        [""; 0]
+    );
 }

@@ -32,11 +32,23 @@ pub struct Request {
 
 impl Request {
     /// A character of 0 leaves its cell as it was.
-    pub const NOTHING: Self = Self { function: NARROW, column: 0, row: 0, data: Cow::Borrowed(&[0]) };
+    pub const NOTHING: Self = Self {
+        function: NARROW,
+        column: 0,
+        row: 0,
+        data: Cow::Borrowed(&[0]),
+    };
 
     pub fn encode(&self, address: u8) -> Vec<u8> {
         let size = (self.data.len() as u16 + 2).to_be_bytes();
-        let body = [&LEAD[..], &[address, self.function], &size, &[self.column, self.row], &self.data].concat();
+        let body = [
+            &LEAD[..],
+            &[address, self.function],
+            &size,
+            &[self.column, self.row],
+            &self.data,
+        ]
+        .concat();
         [&body[..], &CRC.checksum(&body).to_be_bytes(), &END].concat()
     }
 
@@ -58,13 +70,20 @@ pub struct Frame {
 impl Frame {
     /// The frame that `bytes` start with.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let (&[address, function, high, low, column, row], rest) = bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
-        let size = Some(usize::from(u16::from_be_bytes([high, low]))).filter(|size| (2..=MOST_SIZE).contains(size))?;
+        let (&[address, function, high, low, column, row], rest) =
+            bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
+        let size = Some(usize::from(u16::from_be_bytes([high, low])))
+            .filter(|size| (2..=MOST_SIZE).contains(size))?;
         let (data, rest) = rest.split_at_checked(size - 2)?;
         let (crc, rest) = rest.split_first_chunk()?;
         rest.starts_with(&END).then(|| Self {
             address,
-            request: Request { function, column, row, data: data.to_vec().into() },
+            request: Request {
+                function,
+                column,
+                row,
+                data: data.to_vec().into(),
+            },
             length: size + 10,
             crcs: (u16::from_be_bytes(*crc), CRC.checksum(&bytes[..size + 6])),
         })
@@ -77,13 +96,39 @@ impl Frame {
 
 pub fn explain(bytes: &[u8]) -> Vec<Explained> {
     scan(bytes, |at| {
-        let Frame { address, request: Request { function, column, row, data }, length, crcs } =
-            Frame::parse(&bytes[at..])?;
-        let name = ["", "text", "hanzi", "wide text", "built-in picture", "", "clear"].get(usize::from(function));
+        let Frame {
+            address,
+            request:
+                Request {
+                    function,
+                    column,
+                    row,
+                    data,
+                },
+            length,
+            crcs,
+        } = Frame::parse(&bytes[at..])?;
+        let name = [
+            "",
+            "text",
+            "hanzi",
+            "wide text",
+            "built-in picture",
+            "",
+            "clear",
+        ]
+        .get(usize::from(function));
         let is_reply = data.is_empty() && (function != CLEAR || column != 0);
-        let name = name.filter(|name| !name.is_empty()).unwrap_or(&"unknown function");
-        let mut frame =
-            Explained::new(at..at + length, format!("oled485 {}: {name}", if is_reply { "reply" } else { "request" }));
+        let name = name
+            .filter(|name| !name.is_empty())
+            .unwrap_or(&"unknown function");
+        let mut frame = Explained::new(
+            at..at + length,
+            format!(
+                "oled485 {}: {name}",
+                if is_reply { "reply" } else { "request" }
+            ),
+        );
         frame.field("address", address);
         frame.field("function", function);
         if is_reply {
@@ -100,7 +145,13 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
             match (function, &data[..]) {
                 (PICTURE, [width, height]) => frame.field("size", format!("{width}x{height}")),
                 (CLEAR, _) => {}
-                _ => frame.field("text", format!("{:?}", encoding_rs::GBK.decode_without_bom_handling(&data).0)),
+                _ => frame.field(
+                    "text",
+                    format!(
+                        "{:?}",
+                        encoding_rs::GBK.decode_without_bom_handling(&data).0
+                    ),
+                ),
             }
         }
         frame.checksum("CRC", crcs.0.into(), crcs.1.into());

@@ -80,7 +80,10 @@ pub struct Coding {
 impl Coding {
     /// The bytes of a picture that lies at `place` on the screen.
     pub fn size(self, place: Rect) -> usize {
-        let (groups, rows) = ((place.x as usize % 8 + place.width as usize).div_ceil(8), place.height as usize);
+        let (groups, rows) = (
+            (place.x as usize % 8 + place.width as usize).div_ceil(8),
+            place.height as usize,
+        );
         match self.palette {
             Palette::Full => 2 * place.width as usize * rows,
             Palette::RedGreen => 2 * groups * rows,
@@ -90,7 +93,16 @@ impl Coding {
 
     /// Row by row. Bytes line up with the screen's columns, not the picture's, whose left edge is at `x`; 0 is lit.
     pub fn pack(self, frame: &Frame, x: i32) -> Vec<u8> {
-        let (mut bytes, lead) = (vec![0; self.size(Rect { x, ..frame.bounds() })], x as usize % 8);
+        let (mut bytes, lead) = (
+            vec![
+                0;
+                self.size(Rect {
+                    x,
+                    ..frame.bounds()
+                })
+            ],
+            x as usize % 8,
+        );
         let mut padded = vec![Pixel::OFF; (lead + frame.width()).next_multiple_of(8)];
         let stride = (bytes.len() / frame.height().max(1)).max(1);
         for (y, row) in bytes.chunks_exact_mut(stride).enumerate() {
@@ -105,12 +117,18 @@ impl Coding {
             padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
             let groups = padded.as_chunks::<8>().0;
             if self.palette == Palette::Mono {
-                row.iter_mut().zip(groups).for_each(|(byte, group)| *byte = !Pixel::bits(group)[0]);
+                row.iter_mut()
+                    .zip(groups)
+                    .for_each(|(byte, group)| *byte = !Pixel::bits(group)[0]);
                 continue;
             }
             for (pair, group) in row.as_chunks_mut().0.iter_mut().zip(groups) {
                 let [red, green] = Pixel::bits(group);
-                *pair = if self.green_first { [!green, !red] } else { [!red, !green] };
+                *pair = if self.green_first {
+                    [!green, !red]
+                } else {
+                    [!red, !green]
+                };
             }
         }
         bytes
@@ -157,32 +175,64 @@ pub struct Area {
 
 impl Area {
     pub fn new(id: u8, place: Rect, pages: Vec<AreaPage>) -> Self {
-        Self { id, run_mode: LOOP, timeout: 0, programmes: None, play: INSTEAD, place, border: None, pages }
+        Self {
+            id,
+            run_mode: LOOP,
+            timeout: 0,
+            programmes: None,
+            play: INSTEAD,
+            place,
+            border: None,
+            pages,
+        }
     }
 
     pub fn body(&self) -> Vec<u8> {
-        let words = |words: &[u16]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
+        let words = |words: &[u16]| {
+            words
+                .iter()
+                .flat_map(|word| word.to_le_bytes())
+                .collect::<Vec<u8>>()
+        };
         let related = self.programmes.as_deref().unwrap_or_default();
-        let mut body = Vec::with_capacity(self.pages.iter().map(|page| OVERHEAD + page.dots.len()).sum());
+        let mut body = Vec::with_capacity(
+            self.pages
+                .iter()
+                .map(|page| OVERHEAD + page.dots.len())
+                .sum(),
+        );
         body.extend([1, AREAS, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode]);
         body.extend(words(&[self.timeout]));
         body.push(self.programmes.is_none().into());
         body.extend(words(&[&[related.len() as u16], related].concat()));
         body.extend([self.play, 0, 0, 0, 0, 0x10]);
         body.extend(words(
-            &[self.place.x, self.place.y, self.place.width, self.place.height].map(|number| number as u16),
+            &[
+                self.place.x,
+                self.place.y,
+                self.place.width,
+                self.place.height,
+            ]
+            .map(|number| number as u16),
         ));
         match &self.border {
-            Some(Border { style, speed, step, width, tile }) => {
-                body.extend([1, *style, *speed, *step, *width, 0, 0].iter().chain(tile))
-            }
+            Some(Border {
+                style,
+                speed,
+                step,
+                width,
+                tile,
+            }) => body.extend([1, *style, *speed, *step, *width, 0, 0].iter().chain(tile)),
             None => body.push(0),
         }
         body.extend(words(&[self.pages.len() as u16]));
         for page in &self.pages {
             body.extend((13 + page.dots.len() as u32).to_le_bytes());
             body.extend(
-                [0, page.mode, page.clear, page.speed].into_iter().chain(page.stay.to_le_bytes()).chain([page.repeat]),
+                [0, page.mode, page.clear, page.speed]
+                    .into_iter()
+                    .chain(page.stay.to_le_bytes())
+                    .chain([page.repeat]),
             );
             body.extend(words(&[page.valid, 0, 0]));
             body.extend(&page.dots);
@@ -195,7 +245,22 @@ impl Area {
 
 /// With no ids, all of them.
 pub fn delete(ids: &[u8]) -> Vec<u8> {
-    [&[1, AREAS, 1, 0, 0, if ids.is_empty() { 0xFF } else { ids.len() as u8 }], ids].concat()
+    [
+        &[
+            1,
+            AREAS,
+            1,
+            0,
+            0,
+            if ids.is_empty() {
+                0xFF
+            } else {
+                ids.len() as u8
+            },
+        ],
+        ids,
+    ]
+    .concat()
 }
 
 /// Of the areas that a request updates or deletes; `None` if it deletes all.

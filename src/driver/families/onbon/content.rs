@@ -36,7 +36,14 @@ pub struct Slot {
 
 impl Slot {
     pub fn new(id: u8, place: Rect) -> Self {
-        Self { id, place, sent: None, began: Duration::ZERO, next_page: 0, due_at: Duration::ZERO }
+        Self {
+            id,
+            place,
+            sent: None,
+            began: Duration::ZERO,
+            next_page: 0,
+            due_at: Duration::ZERO,
+        }
     }
 
     pub fn place(&self) -> Rect {
@@ -51,9 +58,18 @@ impl Slot {
         matches!(self.sent, Some(Wanted::Live(..)))
     }
 
-    fn page(&self, frame: &Frame, effect: Effect, speed: u8, stay: Duration, settings: &Settings) -> AreaPage {
-        let (mode, stay) =
-            (effect.code_in(&MODES).map_or(CUT, |code| code as u8), (stay.min(LONGEST_STAY).as_millis() / 10) as u16);
+    fn page(
+        &self,
+        frame: &Frame,
+        effect: Effect,
+        speed: u8,
+        stay: Duration,
+        settings: &Settings,
+    ) -> AreaPage {
+        let (mode, stay) = (
+            effect.code_in(&MODES).map_or(CUT, |code| code as u8),
+            (stay.min(LONGEST_STAY).as_millis() / 10) as u16,
+        );
         AreaPage {
             mode,
             clear: 0,
@@ -67,25 +83,46 @@ impl Slot {
 
     /// A stay that is longer than the card can count is the same picture again, unless the slide is `alone`.
     fn pages(&self, slide: &Page, alone: bool, settings: &Settings) -> Vec<AreaPage> {
-        let speed = slide.speed.map_or(USUAL_SPEED, |speed| speed.between(SLOWEST, 1));
+        let speed = slide
+            .speed
+            .map_or(USUAL_SPEED, |speed| speed.between(SLOWEST, 1));
         let mut pages = Vec::new();
-        for screenful in if alone { slide.alone() } else { slide.clone() }.screenfuls(Rect { x: 0, y: 0, ..self.place })
-        {
-            let copies =
-                if alone { 1 } else { (screenful.stay.div_duration_f64(LONGEST_STAY).ceil() as u32).clamp(1, 200) };
-            let effect = |copy| if copy == 0 { screenful.effect } else { Effect::CUT };
-            pages.extend(
-                (0..copies)
-                    .map(|copy| self.page(&screenful.frame, effect(copy), speed, screenful.stay / copies, settings)),
-            );
+        for screenful in if alone { slide.alone() } else { slide.clone() }.screenfuls(Rect {
+            x: 0,
+            y: 0,
+            ..self.place
+        }) {
+            let copies = if alone {
+                1
+            } else {
+                (screenful.stay.div_duration_f64(LONGEST_STAY).ceil() as u32).clamp(1, 200)
+            };
+            let effect = |copy| {
+                if copy == 0 {
+                    screenful.effect
+                } else {
+                    Effect::CUT
+                }
+            };
+            pages.extend((0..copies).map(|copy| {
+                self.page(
+                    &screenful.frame,
+                    effect(copy),
+                    speed,
+                    screenful.stay / copies,
+                    settings,
+                )
+            }));
         }
         pages
     }
 
     /// Whether the card can hold all of `slides` at once.
     pub fn can_hold(&self, slides: &[Page], settings: &Settings) -> bool {
-        let pages: Vec<AreaPage> =
-            slides.iter().flat_map(|slide| self.pages(slide, slides.len() == 1, settings)).collect();
+        let pages: Vec<AreaPage> = slides
+            .iter()
+            .flat_map(|slide| self.pages(slide, slides.len() == 1, settings))
+            .collect();
         fitting(&pages, settings) == pages.len()
     }
 
@@ -99,10 +136,13 @@ impl Slot {
             Wanted::Playlist(slides) => self.playlist(slides, is_new, now, settings),
             Wanted::Live(slide, turn) => {
                 // Its effect is for its entrance, and not for each time that it is drawn again.
-                let is_on =
-                    matches!(self.sent, Some(Wanted::Live(_, last)) if last == *turn) && slide.motion == Motion::Still;
+                let is_on = matches!(self.sent, Some(Wanted::Live(_, last)) if last == *turn)
+                    && slide.motion == Motion::Still;
                 self.live(
-                    &Page { effect: if is_on { Effect::CUT } else { slide.effect }, ..slide.clone() },
+                    &Page {
+                        effect: if is_on { Effect::CUT } else { slide.effect },
+                        ..slide.clone()
+                    },
                     is_new,
                     now,
                     settings,
@@ -115,18 +155,33 @@ impl Slot {
 
     /// Sending restarts the card at its first page. So that every slide gets its turn, a short playlist is sent again
     /// at the end of a round, and a long one between two slides, starting with the next.
-    fn playlist(&mut self, slides: &[Page], is_new: bool, now: Duration, settings: &Settings) -> Area {
-        let screen = Rect { x: 0, y: 0, ..self.place };
-        let dark = [Page::still(Frame::new(screen.width as usize, screen.height as usize).into(), FOREVER)];
+    fn playlist(
+        &mut self,
+        slides: &[Page],
+        is_new: bool,
+        now: Duration,
+        settings: &Settings,
+    ) -> Area {
+        let screen = Rect {
+            x: 0,
+            y: 0,
+            ..self.place
+        };
+        let dark = [Page::still(
+            Frame::new(screen.width as usize, screen.height as usize).into(),
+            FOREVER,
+        )];
         let slides = if slides.is_empty() { &dark } else { slides };
         if is_new {
             self.began = now;
         }
         let lengths = || slides.iter().map(|slide| slide.length(screen));
         let round: Duration = lengths().sum();
-        let mut into = Duration::from_nanos(((now - self.began).as_nanos() % round.as_nanos()) as u64);
-        let current =
-            lengths().position(|length| into.checked_sub(length).map(|rest| into = rest).is_none()).unwrap_or(0);
+        let mut into =
+            Duration::from_nanos(((now - self.began).as_nanos() % round.as_nanos()) as u64);
+        let current = lengths()
+            .position(|length| into.checked_sub(length).map(|rest| into = rest).is_none())
+            .unwrap_or(0);
         let (first, wait) = if round <= settings.refresh {
             self.began = now;
             (0, round * settings.refresh.div_duration_f64(round) as u32)
@@ -134,8 +189,13 @@ impl Slot {
             let ends = lengths()
                 .cycle()
                 .skip(current)
-                .scan(Duration::ZERO, |end, length| Some(*end + length).inspect(|sum| *end = *sum));
-            let last = ends.map(|end| end - into).take_while(|end| *end <= settings.refresh).last();
+                .scan(Duration::ZERO, |end, length| {
+                    Some(*end + length).inspect(|sum| *end = *sum)
+                });
+            let last = ends
+                .map(|end| end - into)
+                .take_while(|end| *end <= settings.refresh)
+                .last();
             // A slide that was sent again half-way has restarted, so its end must be ours.
             let own_end = Some(slides[current].length(screen) - into)
                 .filter(|end| into > Duration::from_secs(1) && *end <= settings.refresh);
@@ -143,12 +203,22 @@ impl Slot {
         };
         self.due_at = now + wait;
         let order = slides[first..].iter().chain(&slides[..first]);
-        Area::new(self.id, self.place, order.flat_map(|slide| self.pages(slide, slides.len() == 1, settings)).collect())
+        Area::new(
+            self.id,
+            self.place,
+            order
+                .flat_map(|slide| self.pages(slide, slides.len() == 1, settings))
+                .collect(),
+        )
     }
 
     fn live(&mut self, slide: &Page, is_new: bool, now: Duration, settings: &Settings) -> Area {
         let held = Page {
-            duration: if slide.motion == Motion::Still { FOREVER } else { Duration::from_millis(1) },
+            duration: if slide.motion == Motion::Still {
+                FOREVER
+            } else {
+                Duration::from_millis(1)
+            },
             ..slide.clone()
         };
         let all = self.pages(&held, true, settings);
@@ -156,7 +226,12 @@ impl Slot {
         let count = fitting(&all[first..], settings).max(1);
         self.next_page = (first + count) % all.len();
         // Moving text would restart, so it is sent again only after whole passes.
-        let pass = slide.pass(Rect { x: 0, y: 0, ..self.place }) * count as u32 / all.len() as u32;
+        let pass = slide.pass(Rect {
+            x: 0,
+            y: 0,
+            ..self.place
+        }) * count as u32
+            / all.len() as u32;
         let wait = match slide.motion {
             Motion::Still => KEEP_ALIVE,
             _ if count < all.len() => pass,
@@ -164,7 +239,11 @@ impl Slot {
         };
         self.due_at = now + wait;
         let timeout = (wait + LIVE_GRACE).as_secs().min(u16::MAX.into()) as u16;
-        Area { run_mode: EXPIRE, timeout, ..Area::new(self.id, self.place, all[first..first + count].to_vec()) }
+        Area {
+            run_mode: EXPIRE,
+            timeout,
+            ..Area::new(self.id, self.place, all[first..first + count].to_vec())
+        }
     }
 }
 
@@ -173,7 +252,13 @@ fn fitting(pages: &[AreaPage], settings: &Settings) -> usize {
     // Allows for an escape in each of the header's fields that can need one.
     let mut size = area::OVERHEAD - 17 + 16;
     // Counting in single bytes becomes vector code.
-    let escapes = |run: &[u8]| usize::from(run.iter().map(|byte| u8::from(is_special(*byte))).sum::<u8>());
+    let escapes = |run: &[u8]| {
+        usize::from(
+            run.iter()
+                .map(|byte| u8::from(is_special(*byte)))
+                .sum::<u8>(),
+        )
+    };
     let fits = |page: &&AreaPage| {
         size += 17 + 4 + page.dots.len() + page.dots.chunks(255).map(escapes).sum::<usize>();
         size <= settings.max_frame

@@ -21,7 +21,12 @@ const BY_HALF_HOUR: u8 = 1;
 const BY_SENSOR: u8 = 2;
 
 pub fn body(command: u8, data: &[u8]) -> Vec<u8> {
-    [&[1, CONTROLS, command][..], &(data.len() as u16).to_le_bytes(), data].concat()
+    [
+        &[1, CONTROLS, command][..],
+        &(data.len() as u16).to_le_bytes(),
+        data,
+    ]
+    .concat()
 }
 
 fn bcd(number: u32) -> u8 {
@@ -30,32 +35,72 @@ fn bcd(number: u32) -> u8 {
 
 pub fn clock(time: NaiveDateTime) -> Vec<u8> {
     let year = time.year() as u32;
-    let fields = [year % 100, year / 100, time.month(), time.day(), time.hour(), time.minute(), time.second()];
-    body(CLOCK, &[&fields.map(bcd)[..], &[time.weekday().number_from_monday() as u8]].concat())
+    let fields = [
+        year % 100,
+        year / 100,
+        time.month(),
+        time.day(),
+        time.hour(),
+        time.minute(),
+        time.second(),
+    ];
+    body(
+        CLOCK,
+        &[
+            &fields.map(bcd)[..],
+            &[time.weekday().number_from_monday() as u8],
+        ]
+        .concat(),
+    )
 }
 
 /// On and off times in minutes; with none, it cancels the timer.
 pub fn timer(spans: &[(u32, u32)]) -> Vec<u8> {
-    let times = spans.iter().flat_map(|(on, off)| [on / 60, on % 60, off / 60, off % 60].map(bcd));
+    let times = spans
+        .iter()
+        .flat_map(|(on, off)| [on / 60, on % 60, off / 60, off % 60].map(bcd));
     if spans.is_empty() {
         body(CANCEL_TIMER, &[])
     } else {
-        body(TIMER, &[spans.len() as u8].into_iter().chain(times).collect::<Vec<u8>>())
+        body(
+            TIMER,
+            &[spans.len() as u8]
+                .into_iter()
+                .chain(times)
+                .collect::<Vec<u8>>(),
+        )
     }
 }
 
 /// One level, or with `None` the sensor.
 pub fn brightness(level: Option<u8>) -> Vec<u8> {
-    body(BRIGHTNESS, &[&[if level.is_some() { FIXED } else { BY_SENSOR }][..], &[level.unwrap_or(15); 48]].concat())
+    body(
+        BRIGHTNESS,
+        &[
+            &[if level.is_some() { FIXED } else { BY_SENSOR }][..],
+            &[level.unwrap_or(15); 48],
+        ]
+        .concat(),
+    )
 }
 
 /// If `table` turns only on half hours and has a level throughout.
-pub fn half_hours<T: Copy>(table: &DayTable<T>, level: impl Fn(T) -> Option<u8>) -> Option<Vec<u8>> {
+pub fn half_hours<T: Copy>(
+    table: &DayTable<T>,
+    level: impl Fn(T) -> Option<u8>,
+) -> Option<Vec<u8>> {
     let levels = (0..48).map(|half| level(table.at(TimeOfDay::from_minutes(half * 30))));
-    let fits = table.entries().iter().all(|(from, _)| from.seconds().is_multiple_of(1800));
+    let fits = table
+        .entries()
+        .iter()
+        .all(|(from, _)| from.seconds().is_multiple_of(1800));
     Some(body(
         BRIGHTNESS,
-        &[Some(BY_HALF_HOUR)].into_iter().chain(levels).collect::<Option<Vec<u8>>>().filter(|_| fits)?,
+        &[Some(BY_HALF_HOUR)]
+            .into_iter()
+            .chain(levels)
+            .collect::<Option<Vec<u8>>>()
+            .filter(|_| fits)?,
     ))
 }
 
@@ -84,7 +129,11 @@ impl Status {
     }
 
     fn firmware(&self) -> String {
-        self.0[2..10].iter().filter(|byte| byte.is_ascii_graphic()).map(|byte| char::from(*byte)).collect()
+        self.0[2..10]
+            .iter()
+            .filter(|byte| byte.is_ascii_graphic())
+            .map(|byte| char::from(*byte))
+            .collect()
     }
 
     pub fn identity(&self) -> Result<Identity, Fault> {
@@ -104,9 +153,13 @@ impl Status {
                 )));
             }
         };
-        let palette = [(1, Palette::Mono), (3, Palette::RedGreen), (255, Palette::Full)]
-            .into_iter()
-            .find(|(code, _)| *code == self.0[18]);
+        let palette = [
+            (1, Palette::Mono),
+            (3, Palette::RedGreen),
+            (255, Palette::Full),
+        ]
+        .into_iter()
+        .find(|(code, _)| *code == self.0[18]);
         Ok(Identity {
             family: Some(family),
             address: Some(self.word(11).into()),
@@ -117,7 +170,10 @@ impl Status {
     }
 
     pub fn to_value(&self) -> Value {
-        let (byte, word) = (|at: usize| Value::Integer(self.0[at].into()), |at| Value::Integer(self.word(at).into()));
+        let (byte, word) = (
+            |at: usize| Value::Integer(self.0[at].into()),
+            |at| Value::Integer(self.word(at).into()),
+        );
         Value::map([
             ("device_type", word(0)),
             ("firmware", Value::Text(self.firmware())),

@@ -71,15 +71,24 @@ impl Onbon {
 
     fn note_ignored(&mut self, now: Duration) {
         self.ignored += 1;
-        self.check_at = now + Duration::from_secs(1 << self.ignored.min(if self.has_answered_pings { 1 } else { 10 }));
+        self.check_at = now
+            + Duration::from_secs(
+                1 << self
+                    .ignored
+                    .min(if self.has_answered_pings { 1 } else { 10 }),
+            );
         // Whether it is there at all shows with its content.
-        self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
+        self.slots
+            .iter_mut()
+            .for_each(|slot| slot.due_at = Duration::ZERO);
     }
 
     fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         let status = match self.session.ping(port) {
             // Content would find it just as absent, and would take the bus for longer.
-            Err(fault @ Fault::Silent { .. }) if self.has_answered_pings && !self.connected => return Err(fault),
+            Err(fault @ Fault::Silent { .. }) if self.has_answered_pings && !self.connected => {
+                return Err(fault);
+            }
             Err(Fault::Silent { .. }) => {
                 self.note_ignored(port.now().steady);
                 return Ok(());
@@ -92,7 +101,8 @@ impl Onbon {
             && !self.is_clock_taken
             && (self.upkeep.clock_is_set || self.clock_at.is_zero())
         {
-            (self.upkeep.clock, self.clock_at) = (ClockSync::default(), port.now().steady + 2 * CHECK);
+            (self.upkeep.clock, self.clock_at) =
+                (ClockSync::default(), port.now().steady + 2 * CHECK);
         }
         if std::mem::take(&mut self.ignored) > 0 {
             self.upkeep = Upkeep::default();
@@ -102,8 +112,13 @@ impl Onbon {
 
     fn examine(&mut self, status: &Status) -> Result<(), Fault> {
         let (identity, panel) = (status.identity()?, self.settings.setup.panel);
-        if let Some(family) = identity.family.filter(|_| status.device_type() as u8 != self.settings.series()) {
-            return Err(Fault::Unwilling(format!("the card is of the other series: set driver = \"{family}\"")));
+        if let Some(family) = identity
+            .family
+            .filter(|_| status.device_type() as u8 != self.settings.series())
+        {
+            return Err(Fault::Unwilling(format!(
+                "the card is of the other series: set driver = \"{family}\""
+            )));
         }
         panel.confirm(identity.size.unwrap_or_default(), identity.palette)?;
         if self.upkeep.is_contradicted_by(status) {
@@ -121,7 +136,10 @@ impl Onbon {
     }
 
     fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
-        if self.fits[id].as_ref().is_none_or(|(last, _)| last != slides) {
+        if self.fits[id]
+            .as_ref()
+            .is_none_or(|(last, _)| last != slides)
+        {
             let fits = self.slots[id].can_hold(slides, &self.settings);
             if !fits {
                 let limit = self.settings.max_frame;
@@ -136,21 +154,36 @@ impl Onbon {
 
     /// Gives the card an area at each of `places`. The others go first, so that none ever overlap.
     fn lay_out(&mut self, places: &[Rect], port: &mut dyn Port) -> Result<(), Fault> {
-        if !self.slots.iter().map(Slot::place).eq(places.iter().copied()) {
+        if !self
+            .slots
+            .iter()
+            .map(Slot::place)
+            .eq(places.iter().copied())
+        {
             self.may_have_strays |= self.slots.len() > 1;
-            (self.slots, self.fits) =
-                ((0..).zip(places).map(|(id, place)| Slot::new(id, *place)).collect(), Default::default());
+            (self.slots, self.fits) = (
+                (0..)
+                    .zip(places)
+                    .map(|(id, place)| Slot::new(id, *place))
+                    .collect(),
+                Default::default(),
+            );
         }
         if self.may_have_strays {
             // A card may well refuse to delete what it does not have.
-            _ = self.session.ask(&area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()), port)?;
+            _ = self.session.ask(
+                &area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()),
+                port,
+            )?;
             self.may_have_strays = false;
         }
         Ok(())
     }
 
     fn show(&mut self, id: usize, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
-        let Some(area) = self.slots[id].update(wanted, port.now().steady, &self.settings) else { return Ok(true) };
+        let Some(area) = self.slots[id].update(wanted, port.now().steady, &self.settings) else {
+            return Ok(true);
+        };
         let accepted = self.session.order("show its content", &area.body(), port)?;
         if !accepted {
             self.slots[id].due_at = port.now().steady + AFTER_REFUSAL;
@@ -163,15 +196,25 @@ impl Onbon {
         if desired.zones.is_empty() {
             self.lay_out(&[self.settings.setup.panel.bounds()], port)?;
             // A card that cannot be switched off is shown darkness instead.
-            let may_hold = desired.in_programme && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
+            let may_hold = desired.in_programme
+                && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
             let wanted = match &desired.page {
-                _ if may_hold && self.can_hold(0, &desired.lineup, port) => Wanted::Playlist(desired.lineup.clone()),
+                _ if may_hold && self.can_hold(0, &desired.lineup, port) => {
+                    Wanted::Playlist(desired.lineup.clone())
+                }
                 Some(page) => Wanted::Live(page.clone(), desired.turn),
                 None => Wanted::Playlist(Vec::new()),
             };
             return self.show(0, wanted, port);
         }
-        self.lay_out(&desired.zones.iter().map(|zone| zone.place).collect::<Vec<_>>(), port)?;
+        self.lay_out(
+            &desired
+                .zones
+                .iter()
+                .map(|zone| zone.place)
+                .collect::<Vec<_>>(),
+            port,
+        )?;
         for (id, zone) in desired.zones.iter().enumerate() {
             let is_held = zone.in_programme && self.can_hold(id, &zone.lineup, port);
             shown &= self.show(
@@ -188,19 +231,35 @@ impl Onbon {
     }
 
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        if self.again_at.take_if(|at| *at <= port.now().steady).is_some() {
+        if self
+            .again_at
+            .take_if(|at| *at <= port.now().steady)
+            .is_some()
+        {
             if std::mem::take(&mut self.has_stray_control) {
                 self.upkeep.doubt();
             }
-            self.slots.iter_mut().for_each(|slot| slot.due_at = Duration::ZERO);
-            self.check_at = if self.ignored == 0 { Duration::ZERO } else { self.check_at };
+            self.slots
+                .iter_mut()
+                .for_each(|slot| slot.due_at = Duration::ZERO);
+            self.check_at = if self.ignored == 0 {
+                Duration::ZERO
+            } else {
+                self.check_at
+            };
         }
-        if self.check_at <= port.now().steady && !(self.ignored == 0 && self.upkeep.is_turning(desired)) {
+        if self.check_at <= port.now().steady
+            && !(self.ignored == 0 && self.upkeep.is_turning(desired))
+        {
             self.check(port)?;
         }
         if self.ignored == 0 {
-            let (had_stumbled, outcome) = (self.session.tries.has_stumbled(), self.set_controls(desired, port));
-            self.has_stray_control |= outcome.is_err() || (!had_stumbled && self.session.tries.has_stumbled());
+            let (had_stumbled, outcome) = (
+                self.session.tries.has_stumbled(),
+                self.set_controls(desired, port),
+            );
+            self.has_stray_control |=
+                outcome.is_err() || (!had_stumbled && self.session.tries.has_stumbled());
             match outcome {
                 Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
 
@@ -212,7 +271,10 @@ impl Onbon {
         }
         self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
         if self.show_all(desired, port)? {
-            desired.interrupt.into_iter().for_each(|ticket| port.delivered(ticket));
+            desired
+                .interrupt
+                .into_iter()
+                .for_each(|ticket| port.delivered(ticket));
         }
         if self.ignored == 3 && !self.has_answered_pings {
             self.ignored += 1;
@@ -225,18 +287,29 @@ impl Onbon {
         }
         self.connected = true;
         Ok(Step::Idle(
-            self.slots.iter().map(|slot| slot.due_at).chain(self.again_at).fold(self.check_at, Duration::min),
+            self.slots
+                .iter()
+                .map(|slot| slot.due_at)
+                .chain(self.again_at)
+                .fold(self.check_at, Duration::min),
         ))
     }
 }
 
 impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| self.lose_touch(port))
+        self.work(desired, port)
+            .inspect_err(|_| self.lose_touch(port))
     }
 
     fn lose_touch(&mut self, _: &mut dyn Port) {
-        (self.upkeep, self.takeover, self.connected, self.check_at, self.ignored) = Default::default();
+        (
+            self.upkeep,
+            self.takeover,
+            self.connected,
+            self.check_at,
+            self.ignored,
+        ) = Default::default();
         // The short request that deletes them also finds an absent card out, before a long one takes the bus.
         (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
         self.slots.iter_mut().for_each(Slot::forget);
@@ -269,8 +342,12 @@ impl Driver for Onbon {
             }
         }
 
-        let value = |data: Vec<u8>| Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value());
-        Ok(answer.map(value).map_err(|code| format!("the card refused: {}", wire::error_name(code))))
+        let value = |data: Vec<u8>| {
+            Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value())
+        };
+        Ok(answer
+            .map(value)
+            .map_err(|code| format!("the card refused: {}", wire::error_name(code))))
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
@@ -278,9 +355,16 @@ impl Driver for Onbon {
             self.set_controls(&desired.at_rest(), port)?;
         }
         for id in 0..self.slots.len() {
-            let slides = desired.zones.get(id).map_or(desired.still_slides(port.now()), |zone| &zone.lineup);
+            let slides = desired
+                .zones
+                .get(id)
+                .map_or(desired.still_slides(port.now()), |zone| &zone.lineup);
             if self.slots[id].is_live() {
-                let slides = if self.slots[id].can_hold(slides, &self.settings) { slides.to_vec() } else { Vec::new() };
+                let slides = if self.slots[id].can_hold(slides, &self.settings) {
+                    slides.to_vec()
+                } else {
+                    Vec::new()
+                };
                 self.show(id, Wanted::Playlist(slides), port)?;
             }
         }

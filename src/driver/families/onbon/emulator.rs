@@ -32,8 +32,13 @@ struct Area {
 
 impl Area {
     fn frame(&self, now: Duration) -> Option<Frame> {
-        let (elapsed, last) = (now.saturating_sub(self.since), || self.shots.last().map(|shot| shot.frame.clone()));
-        let (expired, ended) = (elapsed >= self.timeout, elapsed >= playback::length(&self.shots));
+        let (elapsed, last) = (now.saturating_sub(self.since), || {
+            self.shots.last().map(|shot| shot.frame.clone())
+        });
+        let (expired, ended) = (
+            elapsed >= self.timeout,
+            elapsed >= playback::length(&self.shots),
+        );
         let page = match self.run_mode {
             1 if ended => last(),
             2 if expired => None,
@@ -42,8 +47,14 @@ impl Area {
             4 if ended => None,
             _ => playback::frame(&self.shots, elapsed),
         }?;
-        let Some(tile) = &self.tile else { return Some(page) };
-        let (width, height, border) = (self.place.width as usize, self.place.height as usize, tile.height());
+        let Some(tile) = &self.tile else {
+            return Some(page);
+        };
+        let (width, height, border) = (
+            self.place.width as usize,
+            self.place.height as usize,
+            tile.height(),
+        );
         let mut frame = Frame::new(width, height);
         for y in 0..height {
             for (x, pixel) in frame.row_mut(y).iter_mut().enumerate() {
@@ -78,7 +89,10 @@ impl Card {
             settings,
             reader: Reader::new(2 * AREA_MEMORY + 1024),
             areas: BTreeMap::new(),
-            clock: (NaiveDate::from_yo_opt(2000, 1).unwrap_or_default().into(), Duration::ZERO),
+            clock: (
+                NaiveDate::from_yo_opt(2000, 1).unwrap_or_default().into(),
+                Duration::ZERO,
+            ),
             brightness: std::array::from_fn(|index| if index == 0 { 0 } else { 15 }),
             timer: Vec::new(),
             forced: (true, Duration::ZERO),
@@ -88,11 +102,19 @@ impl Card {
     }
 
     fn address(&self) -> u16 {
-        if self.settings.address == ANY { 1 } else { self.settings.address }
+        if self.settings.address == ANY {
+            1
+        } else {
+            self.settings.address
+        }
     }
 
     fn device_type(&self) -> u16 {
-        if self.settings.coding.palette == Palette::Full { 0x1156 } else { 0x0254 }
+        if self.settings.coding.palette == Palette::Full {
+            0x1156
+        } else {
+            0x0254
+        }
     }
 
     fn time(&self, now: Duration) -> NaiveDateTime {
@@ -102,12 +124,23 @@ impl Card {
     /// The level, and whether the screen is on.
     fn output(&self, now: Duration) -> (u8, bool) {
         let second = self.time(now).num_seconds_from_midnight();
-        let level = if self.brightness[0] == 2 { DAYLIGHT } else { self.brightness[1 + second as usize / 1800] };
-        let ago = |minute: u32| Duration::from_secs(((second + 86_400 - minute * 60) % 86_400).into());
-        let turns = self.timer.iter().flat_map(|(on, off)| [(ago(*on), true), (ago(*off), false)]);
+        let level = if self.brightness[0] == 2 {
+            DAYLIGHT
+        } else {
+            self.brightness[1 + second as usize / 1800]
+        };
+        let ago =
+            |minute: u32| Duration::from_secs(((second + 86_400 - minute * 60) % 86_400).into());
+        let turns = self
+            .timer
+            .iter()
+            .flat_map(|(on, off)| [(ago(*on), true), (ago(*off), false)]);
         (
             level,
-            turns.filter(|(ago, _)| *ago < now.saturating_sub(self.forced.1)).min().map_or(self.forced.0, |(_, on)| on),
+            turns
+                .filter(|(ago, _)| *ago < now.saturating_sub(self.forced.1))
+                .min()
+                .map_or(self.forced.0, |(_, on)| on),
         )
     }
 
@@ -115,11 +148,16 @@ impl Card {
         [self.address(), ANY].contains(&request.to).then_some(())?;
         let outcome = match (&request.body[..], request.control) {
             _ if !sound => Err((5, "a bad checksum")),
-            _ if ![self.device_type(), ANY].contains(&request.device_type) => Err((17, "another device type")),
-            (_, Some(control)) if control.password != self.settings.password => Err((20, "wrong password")),
-            ([_, 0xA7, 0, _, _, rest @ ..], None) => {
-                self.update(Bytes(rest), now).map(|()| Vec::new()).map_err(|refusal| (25, refusal))
+            _ if ![self.device_type(), ANY].contains(&request.device_type) => {
+                Err((17, "another device type"))
             }
+            (_, Some(control)) if control.password != self.settings.password => {
+                Err((20, "wrong password"))
+            }
+            ([_, 0xA7, 0, _, _, rest @ ..], None) => self
+                .update(Bytes(rest), now)
+                .map(|()| Vec::new())
+                .map_err(|refusal| (25, refusal)),
             ([_, 0xA7, 1, _, _, count, ids @ ..], None) => self.delete(*count, ids),
             ([_, 0xA2, command, low, high, data @ ..], _)
                 if data.len() == usize::from(u16::from_le_bytes([*low, *high])) =>
@@ -137,29 +175,49 @@ impl Card {
                 vec![0, 0xA0, 1, 1, 0, code as u8, 0, 0, 0]
             }
         };
-        let control =
-            request.control.map(|control| Control { sequence: control.sequence | 0x8000, password: [0; 6], ..control });
+        let control = request.control.map(|control| Control {
+            sequence: control.sequence | 0x8000,
+            password: [0; 6],
+            ..control
+        });
         (request.body.first() != Some(&0)).then(|| {
-            Packet { to: request.from, from: self.address(), device_type: self.device_type(), control, body }.encode()
+            Packet {
+                to: request.from,
+                from: self.address(),
+                device_type: self.device_type(),
+                control,
+                body,
+            }
+            .encode()
         })
     }
 
     fn delete(&mut self, count: u8, ids: &[u8]) -> Result<Vec<u8>, Failure> {
-        require(ids.len() == usize::from(count) % 0xFF && ids.iter().all(|id| *id < 4), "wrong areas")
-            .map_err(|refusal| (25, refusal))?;
-        self.areas.retain(|id, _| count != 0xFF && !ids.contains(&(*id as u8)));
+        require(
+            ids.len() == usize::from(count) % 0xFF && ids.iter().all(|id| *id < 4),
+            "wrong areas",
+        )
+        .map_err(|refusal| (25, refusal))?;
+        self.areas
+            .retain(|id, _| count != 0xFF && !ids.contains(&(*id as u8)));
         Ok(Vec::new())
     }
 
     fn control(&mut self, command: u8, data: &[u8], now: Duration) -> Result<Vec<u8>, Failure> {
-        let decimal: Vec<u32> = data.iter().map(|byte| format!("{byte:x}").parse().unwrap_or(u32::MAX >> 8)).collect();
+        let decimal: Vec<u32> = data
+            .iter()
+            .map(|byte| format!("{byte:x}").parse().unwrap_or(u32::MAX >> 8))
+            .collect();
         match (command, &decimal[..]) {
             (0, []) => return Ok(self.status(now)),
             (2, &[low, high, month, day, hour, minute, second, weekday]) => {
                 let date = NaiveDate::from_ymd_opt((high * 100 + low) as i32, month, day)
                     .filter(|date| date.weekday().number_from_monday() == weekday);
-                self.clock =
-                    (date.and_then(|date| date.and_hms_opt(hour, minute, second)).ok_or((14, "no such time"))?, now);
+                self.clock = (
+                    date.and_then(|date| date.and_hms_opt(hour, minute, second))
+                        .ok_or((14, "no such time"))?,
+                    now,
+                );
             }
             (5, [on @ 0..=1]) => self.forced = (*on == 1, now),
             (6, [_, times @ ..])
@@ -167,13 +225,17 @@ impl Card {
                     && times.chunks(2).all(|time| time[0] < 24 && time[1] < 60) =>
             {
                 self.forced = (self.output(now).1, now);
-                self.timer =
-                    times.chunks(4).map(|times| (times[0] * 60 + times[1], times[2] * 60 + times[3])).collect();
+                self.timer = times
+                    .chunks(4)
+                    .map(|times| (times[0] * 60 + times[1], times[2] * 60 + times[3]))
+                    .collect();
             }
             (8, []) => (self.forced, self.timer) = ((self.output(now).1, now), Vec::new()),
             (7, [mode @ 0..=2, ..])
                 if data.len() == 49
-                    && data[1..].iter().all(|level| *level < 16 && (*mode != 0 || *level == data[1])) =>
+                    && data[1..]
+                        .iter()
+                        .all(|level| *level < 16 && (*mode != 0 || *level == data[1])) =>
             {
                 self.brightness.copy_from_slice(data);
             }
@@ -189,24 +251,54 @@ impl Card {
             .iter()
             .find(|(palette, _)| *palette == panel.palette)
             .map_or(255, |(_, code)| *code);
-        let [kind, address, width, height] =
-            [self.device_type(), self.address(), panel.width, panel.height].map(u16::to_le_bytes);
-        [&kind[..], b"EMULATOR", &[1], &address, &[1], &width, &height, &[colors, level, on.into()], &[0; 10]].concat()
+        let [kind, address, width, height] = [
+            self.device_type(),
+            self.address(),
+            panel.width,
+            panel.height,
+        ]
+        .map(u16::to_le_bytes);
+        [
+            &kind[..],
+            b"EMULATOR",
+            &[1],
+            &address,
+            &[1],
+            &width,
+            &height,
+            &[colors, level, on.into()],
+            &[0; 10],
+        ]
+        .concat()
     }
 
     fn picture(&self, data: &mut Bytes, place: Rect) -> Result<Frame, Refusal> {
-        let (coding, mut frame) = (self.settings.coding, Frame::new(place.width as usize, place.height as usize));
-        let (lead, planes) = (place.x as usize % 8, if coding.palette == Palette::Mono { 1 } else { 2 });
+        let (coding, mut frame) = (
+            self.settings.coding,
+            Frame::new(place.width as usize, place.height as usize),
+        );
+        let (lead, planes) = (
+            place.x as usize % 8,
+            if coding.palette == Palette::Mono {
+                1
+            } else {
+                2
+            },
+        );
         let row_bytes = if coding.palette == Palette::Full {
             frame.width() * 2
         } else {
             (lead + frame.width()).div_ceil(8) * planes
         };
         for y in 0..frame.height() {
-            let row = data.0.split_off(..row_bytes).ok_or("a picture is cut short")?;
+            let row = data
+                .0
+                .split_off(..row_bytes)
+                .ok_or("a picture is cut short")?;
             for (x, pixel) in frame.row_mut(y).iter_mut().enumerate() {
                 let lit = |plane: usize| {
-                    plane < planes && row[(lead + x) / 8 * planes + plane] & 0x80 >> ((lead + x) % 8) == 0
+                    plane < planes
+                        && row[(lead + x) / 8 * planes + plane] & 0x80 >> ((lead + x) % 8) == 0
                 };
                 let red = usize::from(coding.green_first && planes == 2);
                 *pixel = match coding.palette {
@@ -219,8 +311,12 @@ impl Card {
     }
 
     fn update(&mut self, mut data: Bytes, now: Duration) -> Result<(), Refusal> {
-        require(data.long()? == data.0.len() && data.0.len() <= AREA_MEMORY, "a wrong length, or too much data")?;
-        let (id, run_mode, timeout, all_programmes) = (data.byte()?, data.byte()?, data.word()?, data.byte()?);
+        require(
+            data.long()? == data.0.len() && data.0.len() <= AREA_MEMORY,
+            "a wrong length, or too much data",
+        )?;
+        let (id, run_mode, timeout, all_programmes) =
+            (data.byte()?, data.byte()?, data.word()?, data.byte()?);
         (0..data.word()?).try_for_each(|_| data.word().map(drop))?;
         let (play, _, kind) = (data.byte()?, data.long()?, data.byte()?);
         require(
@@ -229,45 +325,109 @@ impl Card {
         )?;
         let [x, y, width, height] =
             [data.word()?, data.word()?, data.word()?, data.word()?].map(|number| number as i32);
-        let (place, mut inner, mut tile) = (Rect { x, y, width, height }, Rect { x, y, width, height }, None);
+        let (place, mut inner, mut tile) = (
+            Rect {
+                x,
+                y,
+                width,
+                height,
+            },
+            Rect {
+                x,
+                y,
+                width,
+                height,
+            },
+            None,
+        );
         if data.byte()? != 0 {
-            let (style, _, step, border, _) =
-                (data.byte()?, data.byte()?, data.byte()?, data.byte()? as i32, data.word()?);
+            let (style, _, step, border, _) = (
+                data.byte()?,
+                data.byte()?,
+                data.byte()?,
+                data.byte()? as i32,
+                data.word()?,
+            );
             require(
                 style < 8 && (1..=16).contains(&step) && (1..=8).contains(&border),
                 "a field of the border is out of range",
             )?;
-            tile = Some(self.picture(&mut data, Rect { x: 0, y: 0, width: 32, height: border })?);
-            inner = Rect { x: x + border, y: y + border, width: width - 2 * border, height: height - 2 * border };
+            tile = Some(self.picture(
+                &mut data,
+                Rect {
+                    x: 0,
+                    y: 0,
+                    width: 32,
+                    height: border,
+                },
+            )?);
+            inner = Rect {
+                x: x + border,
+                y: y + border,
+                width: width - 2 * border,
+                height: height - 2 * border,
+            };
         }
         require(
-            inner.width.min(inner.height) > 0 && inner.width as usize * inner.height as usize <= 8 * data.0.len(),
+            inner.width.min(inner.height) > 0
+                && inner.width as usize * inner.height as usize <= 8 * data.0.len(),
             "the area is empty, or its pages are",
         )?;
         let (mut shots, mut pages) = (Vec::new(), Vec::new());
         for _ in 0..data.word()? {
             let length = data.long()?;
             let mut page = Bytes(data.0.split_off(..length).ok_or("a page is cut short")?);
-            let (style, mode, _, speed, stay) =
-                (page.byte()?, page.byte()?, page.byte()?, page.byte()?, page.word()? as u64 * 10);
+            let (style, mode, _, speed, stay) = (
+                page.byte()?,
+                page.byte()?,
+                page.byte()?,
+                page.byte()?,
+                page.word()? as u64 * 10,
+            );
             let (mode, ..) = (
-                *MODES.get(mode).filter(|_| style == 0).ok_or("no such display mode")?,
+                *MODES
+                    .get(mode)
+                    .filter(|_| style == 0)
+                    .ok_or("no such display mode")?,
                 page.byte()?,
                 page.word()?,
                 page.long()?,
             );
-            let entrance = Entrance::new(Effect(mode), Duration::from_millis(15 + 2 * speed as u64));
-            shots.push(Shot { frame: self.picture(&mut page, inner)?, entrance, stay: Duration::from_millis(stay) });
+            let entrance =
+                Entrance::new(Effect(mode), Duration::from_millis(15 + 2 * speed as u64));
+            shots.push(Shot {
+                frame: self.picture(&mut page, inner)?,
+                entrance,
+                stay: Duration::from_millis(stay),
+            });
             pages.push(format!("{mode}/{speed} {stay} ms"));
             page.end()?;
         }
-        require(data.0.is_empty() && !shots.is_empty(), "no pages, or data after them")?;
-        let expiry = if matches!(run_mode, 2 | 3) { format!(" after {timeout} s") } else { String::new() };
-        let summary =
-            format!("{id}: {width}x{height} at {x},{y}, {}{expiry}: {}", RUN_MODES[run_mode], pages.join(", "));
+        require(
+            data.0.is_empty() && !shots.is_empty(),
+            "no pages, or data after them",
+        )?;
+        let expiry = if matches!(run_mode, 2 | 3) {
+            format!(" after {timeout} s")
+        } else {
+            String::new()
+        };
+        let summary = format!(
+            "{id}: {width}x{height} at {x},{y}, {}{expiry}: {}",
+            RUN_MODES[run_mode],
+            pages.join(", ")
+        );
         self.areas.insert(
             id,
-            Area { run_mode, timeout: Duration::from_secs(timeout as u64), place, tile, shots, since: now, summary },
+            Area {
+                run_mode,
+                timeout: Duration::from_secs(timeout as u64),
+                place,
+                tile,
+                shots,
+                since: now,
+                summary,
+            },
         );
         self.updates += 1;
         Ok(())
@@ -287,26 +447,53 @@ impl Emulator for Card {
     fn look(&mut self, now: Duration) -> Look {
         let ((level, on), mut frame) = (self.output(now), self.settings.setup.panel.blank());
         // An area that leaves the screen is acknowledged, and not shown.
-        for area in self
-            .areas
-            .values()
-            .filter(|area| on && area.place.intersect(self.settings.setup.panel.bounds()) == area.place)
-        {
-            area.frame(now).into_iter().for_each(|picture| frame.paste(&picture, area.place.x, area.place.y));
+        for area in self.areas.values().filter(|area| {
+            on && area.place.intersect(self.settings.setup.panel.bounds()) == area.place
+        }) {
+            area.frame(now)
+                .into_iter()
+                .for_each(|picture| frame.paste(&picture, area.place.x, area.place.y));
         }
-        Look { frame, brightness: if on { level + 1 } else { 0 }, source: "dynamic areas" }
+        Look {
+            frame,
+            brightness: if on { level + 1 } else { 0 },
+            source: "dynamic areas",
+        }
     }
 
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)> {
         let time = |minutes: &u32| format!("{:02}:{:02}", minutes / 60, minutes % 60);
         let own = [
-            ("clock", self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string()),
-            ("areas", self.areas.values().map(|area| area.summary.as_str()).collect::<Vec<_>>().join("\n")),
-            ("brightness mode", ["fixed", "table", "sensor"][usize::from(self.brightness[0])].into()),
-            ("brightness table", self.brightness[1..].iter().map(|level| format!("{level:X}")).collect()),
+            (
+                "clock",
+                self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string(),
+            ),
+            (
+                "areas",
+                self.areas
+                    .values()
+                    .map(|area| area.summary.as_str())
+                    .collect::<Vec<_>>()
+                    .join("\n"),
+            ),
+            (
+                "brightness mode",
+                ["fixed", "table", "sensor"][usize::from(self.brightness[0])].into(),
+            ),
+            (
+                "brightness table",
+                self.brightness[1..]
+                    .iter()
+                    .map(|level| format!("{level:X}"))
+                    .collect(),
+            ),
             (
                 "power times",
-                self.timer.iter().map(|(on, off)| format!("{}-{}", time(on), time(off))).collect::<Vec<_>>().join(" "),
+                self.timer
+                    .iter()
+                    .map(|(on, off)| format!("{}-{}", time(on), time(off)))
+                    .collect::<Vec<_>>()
+                    .join(" "),
             ),
             ("updates", self.updates.to_string()),
         ];
@@ -314,6 +501,10 @@ impl Emulator for Card {
     }
 
     fn power_cut(&mut self, _: Duration) {
-        *self = Self { clock: self.clock, updates: self.updates, ..Self::new(self.settings) };
+        *self = Self {
+            clock: self.clock,
+            updates: self.updates,
+            ..Self::new(self.settings)
+        };
     }
 }

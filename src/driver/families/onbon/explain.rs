@@ -7,38 +7,71 @@ use crate::driver::kit::explain::{Cursor, Explained, scan};
 
 pub fn explain(bytes: &[u8]) -> Vec<Explained> {
     scan(bytes, |at| {
-        let start = at + bytes[at..].iter().take(64).take_while(|byte| **byte == START).count();
-        let end =
-            start + (start > at).then(|| bytes[start..].iter().position(|byte| matches!(*byte, START | END)))??;
+        let start = at
+            + bytes[at..]
+                .iter()
+                .take(64)
+                .take_while(|byte| **byte == START)
+                .count();
+        let end = start
+            + (start > at).then(|| {
+                bytes[start..]
+                    .iter()
+                    .position(|byte| matches!(*byte, START | END))
+            })??;
         let plain = wire::unescape(&bytes[start..end]).filter(|_| bytes[end] == END)?;
         let span = at..end + 1 + usize::from(bytes.get(end + 1) == Some(&END));
         let Some((packet, checksums)) = Packet::parse(&plain) else {
             let problems = vec!["its header is unknown, or gives another length".into()];
-            return (start - at >= 4).then(|| Explained { problems, ..Explained::new(span, "onbon frame") });
+            return (start - at >= 4).then(|| Explained {
+                problems,
+                ..Explained::new(span, "onbon frame")
+            });
         };
         let is_request = packet.from == HOST;
         let mut frame = Explained::new(
             span,
-            format!("onbon {}: {}", if is_request { "request" } else { "reply" }, title(&packet.body)),
+            format!(
+                "onbon {}: {}",
+                if is_request { "request" } else { "reply" },
+                title(&packet.body)
+            ),
         );
-        for (name, number) in [("to", packet.to), ("from", packet.from), ("device type", packet.device_type)] {
-            frame.field(name, format!("{number:04X}{}", if number == wire::ANY { " (any)" } else { "" }));
+        for (name, number) in [
+            ("to", packet.to),
+            ("from", packet.from),
+            ("device type", packet.device_type),
+        ] {
+            frame.field(
+                name,
+                format!(
+                    "{number:04X}{}",
+                    if number == wire::ANY { " (any)" } else { "" }
+                ),
+            );
         }
         if let Some(control) = packet.control {
             frame.field("sequence", control.sequence);
             if control.password != [0; 6] {
                 let escaped = |count: usize| {
-                    start + count + plain[..count].iter().filter(|byte| wire::is_special(**byte)).count()
+                    start
+                        + count
+                        + plain[..count]
+                            .iter()
+                            .filter(|byte| wire::is_special(**byte))
+                            .count()
                 };
                 frame.secret = escaped(16)..escaped(wire::CONTROL_HEADER);
                 frame.field("password", "masked");
             }
         }
-        frame.read(
-            &packet.body,
-            false,
-            |data| if is_request { request(data, packet.device_type) } else { reply(data) },
-        );
+        frame.read(&packet.body, false, |data| {
+            if is_request {
+                request(data, packet.device_type)
+            } else {
+                reply(data)
+            }
+        });
         // The header's XOR would give away part of the password.
         let hidden = usize::from(!frame.secret.is_empty());
         checksums
@@ -66,16 +99,22 @@ fn title(body: &[u8]) -> &'static str {
 }
 
 fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
-    match (data.named("reply wanted", &["no", "yes"])?, *data.take(4)?.first_chunk()?) {
+    match (
+        data.named("reply wanted", &["no", "yes"])?,
+        *data.take(4)?.first_chunk()?,
+    ) {
         (_, [AREAS, 0]) => area(data, device_type)?,
         (_, [AREAS, 1]) => {
             let ids = Some(data.peel(1)?)
                 .filter(|count| *count != 0xFF)
-                .map_or(Some("all".into()), |count| Some(format!("{:?}", data.take(count)?)))?;
+                .map_or(Some("all".into()), |count| {
+                    Some(format!("{:?}", data.take(count)?))
+                })?;
             data.frame.field("areas", ids);
         }
         (_, [CONTROLS, control::CLOCK]) => {
-            let [low, high, month, day, hour, minute, second, weekday] = *data.take(8)?.first_chunk()?;
+            let [low, high, month, day, hour, minute, second, weekday] =
+                *data.take(8)?.first_chunk()?;
             data.frame.field(
                 "time",
                 format!(
@@ -87,12 +126,19 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
         (_, [CONTROLS, control::TIMER]) => {
             for _ in 0..data.peel(1)? {
                 let [on_hour, on_minute, off_hour, off_minute] = *data.take(4)?.first_chunk()?;
-                data.frame.field("on, off", format!("{on_hour:02x}:{on_minute:02x}, {off_hour:02x}:{off_minute:02x}"));
+                data.frame.field(
+                    "on, off",
+                    format!("{on_hour:02x}:{on_minute:02x}, {off_hour:02x}:{off_minute:02x}"),
+                );
             }
         }
         (_, [CONTROLS, control::BRIGHTNESS]) => {
             data.named("mode", &["fixed", "by half hour", "by the sensor"])?;
-            let levels: String = data.take(48)?.iter().map(|level| format!("{level:X}")).collect();
+            let levels: String = data
+                .take(48)?
+                .iter()
+                .map(|level| format!("{level:X}"))
+                .collect();
             data.frame.field("levels", levels);
         }
         _ => {}
@@ -107,20 +153,43 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
         .and(data.number("timeout", 2))?;
     data.named("all programmes", &["no", "yes"])?;
     (0..data.peel(2)?).try_for_each(|_| data.number("programme", 2).map(drop))?;
-    data.named("play mode", &PLAY_MODES).and(data.take(5)).and(data.numbers(&["x", "y", "width", "height"], 2))?;
+    data.named("play mode", &PLAY_MODES)
+        .and(data.take(5))
+        .and(data.numbers(&["x", "y", "width", "height"], 2))?;
     if data.peel(1)? != 0 {
-        data.named("border", &BORDER_STYLES).and(data.numbers(&["border speed", "border step"], 1))?;
+        data.named("border", &BORDER_STYLES)
+            .and(data.numbers(&["border speed", "border step"], 1))?;
         let (rows, _) = (data.number("border width", 1)?, data.take(2)?);
         // The frame does not say how many colours the tile has, so take the size after which the pages add up.
-        let sizes: &[usize] = if device_type as u8 == SERIES_5Q { &[64] } else { &[4, 8, 64] };
-        let size = sizes.iter().map(|size| size * rows).find(|size| data.rest.get(*size..).is_some_and(pages_add_up));
+        let sizes: &[usize] = if device_type as u8 == SERIES_5Q {
+            &[64]
+        } else {
+            &[4, 8, 64]
+        };
+        let size = sizes
+            .iter()
+            .map(|size| size * rows)
+            .find(|size| data.rest.get(*size..).is_some_and(pages_add_up));
         data.bulk("border tile", size.unwrap_or(sizes[0] * rows))?;
     }
     for number in 1..=data.number("pages", 2)? {
-        let (length, _, mode, clear, speed) =
-            (data.peel(4)?, data.peel(1)?, data.peel(1)?, data.peel(1)?, data.peel(1)?);
-        let (stay, repeats, valid, _) = (data.peel(2)? * 10, data.peel(1)?, data.peel(2)?, data.take(4)?);
-        let (dots, mode) = (data.take(length.checked_sub(13)?)?.len(), MODES.get(mode).unwrap_or(&"unknown mode"));
+        let (length, _, mode, clear, speed) = (
+            data.peel(4)?,
+            data.peel(1)?,
+            data.peel(1)?,
+            data.peel(1)?,
+            data.peel(1)?,
+        );
+        let (stay, repeats, valid, _) = (
+            data.peel(2)? * 10,
+            data.peel(1)?,
+            data.peel(2)?,
+            data.take(4)?,
+        );
+        let (dots, mode) = (
+            data.take(length.checked_sub(13)?)?.len(),
+            MODES.get(mode).unwrap_or(&"unknown mode"),
+        );
         let page = format!(
             "{mode}, clear {clear}, speed {speed}, stay {stay} ms, repeats {repeats}, valid {valid}, {dots} bytes of dots"
         );
@@ -142,8 +211,15 @@ fn pages_add_up(bytes: &[u8]) -> bool {
 }
 
 fn reply(data: &mut Cursor) -> Option<()> {
-    let (_, _, error, length) = (data.take(3)?, data.number("status", 2)?, data.peel(2)?, data.peel(2)?);
+    let (_, _, error, length) = (
+        data.take(3)?,
+        data.number("status", 2)?,
+        data.peel(2)?,
+        data.peel(2)?,
+    );
     data.frame.field("result", wire::error_name(error as u16));
-    Status::decode(data.take(length)?).into_iter().for_each(|status| data.frame.values(&status.to_value()));
+    Status::decode(data.take(length)?)
+        .into_iter()
+        .for_each(|status| data.frame.values(&status.to_value()));
     Some(())
 }

@@ -18,7 +18,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial, Setup,
+    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial,
+    Setup,
 };
 use crate::link::Medium;
 use crate::schedule::duration;
@@ -28,7 +29,11 @@ pub static BX5E: Family = Family {
     name: "bx5e",
     options: &["address", "password", "swap_colors", "max_frame", "refresh"],
     palettes: &[Palette::RedGreen, Palette::Mono],
-    serial: Some(Serial { bauds: 1200..=921_600, usual: None, likely: &[57_600, 9600] }),
+    serial: Some(Serial {
+        bauds: 1200..=921_600,
+        usual: None,
+        likely: &[57_600, 9600],
+    }),
     ..BOTH
 };
 
@@ -70,36 +75,63 @@ struct Settings {
 impl Settings {
     /// The low byte of the device type.
     fn series(&self) -> u8 {
-        if self.coding.palette == Palette::Full { wire::SERIES_5Q } else { wire::SERIES_5E }
+        if self.coding.palette == Palette::Full {
+            wire::SERIES_5Q
+        } else {
+            wire::SERIES_5E
+        }
     }
 }
 
 fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
     let password = fields.get("password", |value| {
-        let text = value.text().ok().filter(|text| text.len() <= 6).ok_or("expected up to 6 characters in quotes")?;
-        Ok(std::array::from_fn(|index| text.as_bytes().get(index).copied().unwrap_or(0)))
+        let text = value
+            .text()
+            .ok()
+            .filter(|text| text.len() <= 6)
+            .ok_or("expected up to 6 characters in quotes")?;
+        Ok(std::array::from_fn(|index| {
+            text.as_bytes().get(index).copied().unwrap_or(0)
+        }))
     })?;
     let refresh = fields.get("refresh", |value| {
-        Some(duration(value)?).filter(|time| time.as_secs() >= 1).ok_or_else(|| value.expected("at least 1 s"))
+        Some(duration(value)?)
+            .filter(|time| time.as_secs() >= 1)
+            .ok_or_else(|| value.expected("at least 1 s"))
     })?;
-    let max_frame = fields.get("max_frame", |value| value.whole(256..=300_u32 << 10))?.unwrap_or(63 << 10) as usize;
+    let max_frame = fields
+        .get("max_frame", |value| value.whole(256..=300_u32 << 10))?
+        .unwrap_or(63 << 10) as usize;
     let settings = Settings {
         setup,
-        address: fields.get("address", |value| value.whole(0..=wire::ANY))?.unwrap_or(wire::ANY),
+        address: fields
+            .get("address", |value| value.whole(0..=wire::ANY))?
+            .unwrap_or(wire::ANY),
         password: password.unwrap_or_default(),
         coding: Coding {
             palette: setup.panel.palette,
             green_first: fields.get("swap_colors", Value::flag)?.unwrap_or(false),
         },
-        max_frame: if setup.medium == Medium::Datagrams { max_frame.min(LARGEST_DATAGRAM) } else { max_frame },
+        max_frame: if setup.medium == Medium::Datagrams {
+            max_frame.min(LARGEST_DATAGRAM)
+        } else {
+            max_frame
+        },
         refresh: refresh.unwrap_or(Duration::from_secs(55)),
     };
     let least = area::OVERHEAD + settings.coding.size(setup.panel.bounds());
     if least > settings.max_frame {
-        let remedy = if setup.medium == Medium::Datagrams { "use TCP and raise it" } else { "raise it, up to 307200" };
+        let remedy = if setup.medium == Medium::Datagrams {
+            "use TCP and raise it"
+        } else {
+            "raise it, up to 307200"
+        };
         return Err(FieldError::new(
             "max_frame",
-            format!("one {} page takes {least} bytes, past the limit of {}; {remedy}", setup.panel, settings.max_frame),
+            format!(
+                "one {} page takes {least} bytes, past the limit of {}; {remedy}",
+                setup.panel, settings.max_frame
+            ),
         ));
     }
     Ok(Box::new(settings))
@@ -120,15 +152,28 @@ impl Model for Settings {
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let answer = session::Session::new(*self).ask(&control::body(control::PING, &[]), port)?;
-        if let Some(refusal) =
-            answer.as_ref().err().map(|code| wire::error_name(*code)).filter(|name| name.contains("password"))
+        if let Some(refusal) = answer
+            .as_ref()
+            .err()
+            .map(|code| wire::error_name(*code))
+            .filter(|name| name.contains("password"))
         {
-            return Err(Fault::Unwilling(format!("the card answered: {refusal}; give its password")));
+            return Err(Fault::Unwilling(format!(
+                "the card answered: {refusal}; give its password"
+            )));
         }
-        answer.ok().and_then(|data| control::Status::decode(&data)).map_or_else(
-            || Ok(Identity { about: "a card that does not describe itself".into(), ..Identity::default() }),
-            |status| status.identity(),
-        )
+        answer
+            .ok()
+            .and_then(|data| control::Status::decode(&data))
+            .map_or_else(
+                || {
+                    Ok(Identity {
+                        about: "a card that does not describe itself".into(),
+                        ..Identity::default()
+                    })
+                },
+                |status| status.identity(),
+            )
     }
 
     fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {

@@ -2,7 +2,10 @@
 
 use chrono::NaiveDateTime;
 
-use super::area::{self, AREA_COUNT, Area, AreaPage, BORDER_STYLES, Border, MODES, PLAY_MODES, RUN_MODES, TILE_LENGTH};
+use super::area::{
+    self, AREA_COUNT, Area, AreaPage, BORDER_STYLES, Border, MODES, PLAY_MODES, RUN_MODES,
+    TILE_LENGTH,
+};
 use super::{Settings, control};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Color, Frame, Pixel, Rect};
@@ -10,36 +13,71 @@ use crate::driver::kit::sent_value::{read_clock_time, read_minutes};
 use crate::driver::{NativeCall, Panel};
 use crate::schedule::{DayTable, duration};
 
-pub const NAMES: &[&str] = &["ping", "set_clock", "power", "power_times", "brightness", "area", "delete"];
+pub const NAMES: &[&str] = &[
+    "ping",
+    "set_clock",
+    "power",
+    "power_times",
+    "brightness",
+    "area",
+    "delete",
+];
 
-const PAGE_OPTIONS: &[&str] = &["pictures", "mode", "clear", "speed", "stay", "repeats", "valid"];
+const PAGE_OPTIONS: &[&str] = &[
+    "pictures", "mode", "clear", "speed", "stay", "repeats", "valid",
+];
 
-pub(super) fn body(call: &NativeCall, settings: &Settings, wall: NaiveDateTime) -> Result<Vec<u8>, String> {
+pub(super) fn body(
+    call: &NativeCall,
+    settings: &Settings,
+    wall: NaiveDateTime,
+) -> Result<Vec<u8>, String> {
     let argument = &call.argument;
-    let given = if *argument == Value::Nil { &[] } else { argument.one_or_many() };
+    let given = if *argument == Value::Nil {
+        &[]
+    } else {
+        argument.one_or_many()
+    };
     Ok(match call.name {
-        "ping" => call.expect_no_argument().map(|()| control::body(control::PING, &[]))?,
+        "ping" => call
+            .expect_no_argument()
+            .map(|()| control::body(control::PING, &[]))?,
         "set_clock" => control::clock(read_clock_time(argument, wall)?),
         "power" => control::body(control::POWER, &[argument.flag()?.into()]),
         "power_times" if given.len() > 255 => return Err("past the limit of 255 times".into()),
         "power_times" => {
             let span = |entry| {
-                Fields::new(entry, &[&["on", "off"]])
-                    .and_then(|fields| Ok((fields.need("on", read_minutes)?, fields.need("off", read_minutes)?)))
+                Fields::new(entry, &[&["on", "off"]]).and_then(|fields| {
+                    Ok((
+                        fields.need("on", read_minutes)?,
+                        fields.need("off", read_minutes)?,
+                    ))
+                })
             };
             control::timer(&given.iter().map(span).collect::<Result<Vec<_>, _>>()?)
         }
         "brightness" => match argument {
-            Value::Text(_) => control::brightness(argument.choice("brightness", &[("sensor", None)])?),
-            Value::Map(_) => control::half_hours(&DayTable::read(argument, |level| level.whole(0..=15))?, Some)
-                .ok_or("the card's table turns only on half hours")?,
+            Value::Text(_) => {
+                control::brightness(argument.choice("brightness", &[("sensor", None)])?)
+            }
+            Value::Map(_) => control::half_hours(
+                &DayTable::read(argument, |level| level.whole(0..=15))?,
+                Some,
+            )
+            .ok_or("the card's table turns only on half hours")?,
             _ => control::brightness(Some(argument.whole(0..=15)?)),
         },
-        "delete" if given.len() > AREA_COUNT.into() => return Err(argument.expected("up to 4 areas")),
+        "delete" if given.len() > AREA_COUNT.into() => {
+            return Err(argument.expected("up to 4 areas"));
+        }
         "delete" => area::delete(&given.iter().map(read_id).collect::<Result<Vec<_>, _>>()?),
         _ => match read_area(call, settings)?.body() {
             body if body.len() + 27 > settings.max_frame => {
-                return Err(format!("it takes {} bytes, past max_frame ({})", body.len() + 27, settings.max_frame));
+                return Err(format!(
+                    "it takes {} bytes, past max_frame ({})",
+                    body.len() + 27,
+                    settings.max_frame
+                ));
             }
             body => body,
         },
@@ -59,18 +97,40 @@ fn read_code(kind: &'static str, names: &'static [&str]) -> impl Fn(&Value) -> R
 }
 
 fn border_width(border: &Value) -> Result<u8, String> {
-    let fields = Fields::new(border, &[&["style", "speed", "step", "width", "color", "tile"]])?;
+    let fields = Fields::new(
+        border,
+        &[&["style", "speed", "step", "width", "color", "tile"]],
+    )?;
     let rows = fields.get("tile", |tile| {
-        Value::Integer(tile.one_or_many().len() as i64).whole(1..=8).map_err(|_| tile.expected("1 to 8 rows"))
+        Value::Integer(tile.one_or_many().len() as i64)
+            .whole(1..=8)
+            .map_err(|_| tile.expected("1 to 8 rows"))
     })?;
-    Ok(rows.or(fields.get("width", |value| value.whole(1..=8))?).unwrap_or(1))
+    Ok(rows
+        .or(fields.get("width", |value| value.whole(1..=8))?)
+        .unwrap_or(1))
 }
 
 /// The part of the area that its pages cover.
 pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
-    let (Rect { x, y, width, height }, border) =
-        (panel.part(fields)?, fields.get("border", border_width)?.map_or(0, i32::from));
-    let inner = Rect { x: x + border, y: y + border, width: width - 2 * border, height: height - 2 * border };
+    let (
+        Rect {
+            x,
+            y,
+            width,
+            height,
+        },
+        border,
+    ) = (
+        panel.part(fields)?,
+        fields.get("border", border_width)?.map_or(0, i32::from),
+    );
+    let inner = Rect {
+        x: x + border,
+        y: y + border,
+        width: width - 2 * border,
+        height: height - 2 * border,
+    };
     if inner.width.min(inner.height) > 0 {
         Ok(inner)
     } else {
@@ -79,10 +139,18 @@ pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
 }
 
 fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
-    let (fields, width, palette) = (Fields::any(value)?, border_width(value)?, settings.coding.palette);
-    let (mut tile, ink) = (Frame::new(TILE_LENGTH, width.into()), palette.ink(fields.get("color", Color::read)?));
+    let (fields, width, palette) = (
+        Fields::any(value)?,
+        border_width(value)?,
+        settings.coding.palette,
+    );
+    let (mut tile, ink) = (
+        Frame::new(TILE_LENGTH, width.into()),
+        palette.ink(fields.get("color", Color::read)?),
+    );
     let rows = fields.get("tile", |tile| {
-        let letter = |letter| Pixel::from_letter(letter).map(|pixel| palette.threshold(Color(pixel.rgb())));
+        let letter =
+            |letter| Pixel::from_letter(letter).map(|pixel| palette.threshold(Color(pixel.rgb())));
         let row = |row: &Value| {
             row.text()?
                 .chars()
@@ -91,19 +159,33 @@ fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
                 .filter(|row| !row.is_empty())
                 .ok_or(row.expected("letters of .BGCRMYW"))
         };
-        tile.one_or_many().iter().map(row).collect::<Result<Vec<_>, _>>()
+        tile.one_or_many()
+            .iter()
+            .map(row)
+            .collect::<Result<Vec<_>, _>>()
     })?;
     let dashes = [[ink; 4], [Pixel::OFF; 4]].concat();
     for y in 0..tile.height() {
         tile.row_mut(y)
             .iter_mut()
-            .zip(rows.as_ref().map_or(&dashes, |rows| &rows[y]).iter().cycle())
+            .zip(
+                rows.as_ref()
+                    .map_or(&dashes, |rows| &rows[y])
+                    .iter()
+                    .cycle(),
+            )
             .for_each(|(pixel, source)| *pixel = *source);
     }
     Ok(Border {
-        style: fields.get("style", read_code("border style", &BORDER_STYLES))?.unwrap_or(1),
-        speed: fields.get("speed", |value| value.whole(1..=255))?.unwrap_or(1),
-        step: fields.get("step", |value| value.whole(1..=16))?.unwrap_or(1),
+        style: fields
+            .get("style", read_code("border style", &BORDER_STYLES))?
+            .unwrap_or(1),
+        speed: fields
+            .get("speed", |value| value.whole(1..=255))?
+            .unwrap_or(1),
+        step: fields
+            .get("step", |value| value.whole(1..=16))?
+            .unwrap_or(1),
         width,
         tile: settings.coding.pack(&tile, 0),
     })
@@ -116,44 +198,91 @@ fn read_pages(
     width: u16,
     settings: &Settings,
 ) -> Result<Vec<AreaPage>, FieldError> {
-    let stay =
-        |value: &Value| u16::try_from(duration(value)?.as_millis() / 10).map_err(|_| value.expected("at most 655 s"));
+    let stay = |value: &Value| {
+        u16::try_from(duration(value)?.as_millis() / 10)
+            .map_err(|_| value.expected("at most 655 s"))
+    };
     let manner = AreaPage {
-        mode: fields.get("mode", read_code("mode", &MODES))?.unwrap_or(area::CUT),
-        clear: fields.get("clear", |value| value.whole(0..=255))?.unwrap_or(0),
-        speed: fields.get("speed", |value| value.whole(1..=area::SLOWEST))?.unwrap_or(area::USUAL_SPEED),
+        mode: fields
+            .get("mode", read_code("mode", &MODES))?
+            .unwrap_or(area::CUT),
+        clear: fields
+            .get("clear", |value| value.whole(0..=255))?
+            .unwrap_or(0),
+        speed: fields
+            .get("speed", |value| value.whole(1..=area::SLOWEST))?
+            .unwrap_or(area::USUAL_SPEED),
         stay: fields.get("stay", stay)?.unwrap_or(1000),
-        repeat: fields.get("repeats", |value| value.whole(0..=255))?.unwrap_or(1),
-        valid: fields.get("valid", |value| value.whole(0..=width))?.unwrap_or(width),
+        repeat: fields
+            .get("repeats", |value| value.whole(0..=255))?
+            .unwrap_or(1),
+        valid: fields
+            .get("valid", |value| value.whole(0..=width))?
+            .unwrap_or(width),
         dots: Vec::new(),
     };
-    let screenfuls =
-        call.pictures_in(fields)?.into_iter().flat_map(|page| page.screenfuls(Rect { x: 0, y: 0, ..inner }));
+    let screenfuls = call.pictures_in(fields)?.into_iter().flat_map(|page| {
+        page.screenfuls(Rect {
+            x: 0,
+            y: 0,
+            ..inner
+        })
+    });
     Ok(screenfuls
-        .map(|screenful| AreaPage { dots: settings.coding.pack(&screenful.frame, inner.x), ..manner.clone() })
+        .map(|screenful| AreaPage {
+            dots: settings.coding.pack(&screenful.frame, inner.x),
+            ..manner.clone()
+        })
         .collect())
 }
 
 fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError> {
-    let own = ["id", "left", "top", "width", "height", "run", "timeout", "programmes", "play", "border", "pages"];
-    let (fields, panel) = (Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?, settings.setup.panel);
+    let own = [
+        "id",
+        "left",
+        "top",
+        "width",
+        "height",
+        "run",
+        "timeout",
+        "programmes",
+        "play",
+        "border",
+        "pages",
+    ];
+    let (fields, panel) = (
+        Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?,
+        settings.setup.panel,
+    );
     let (place, inner) = (panel.part(fields)?, inner_area(fields, panel)?);
     let read = |fields| read_pages(call, fields, inner, place.width as u16, settings);
     let listed = fields.get("pages", |list| {
-        let pages = list.one_or_many().iter().map(|entry| Ok(read(Fields::new(entry, &[PAGE_OPTIONS])?)?));
+        let pages = list
+            .one_or_many()
+            .iter()
+            .map(|entry| Ok(read(Fields::new(entry, &[PAGE_OPTIONS])?)?));
         Some(pages.collect::<Result<Vec<_>, String>>()?.concat())
             .filter(|pages| !pages.is_empty())
             .ok_or(list.expected("at least one page"))
     })?;
-    let seconds =
-        |value: &Value| u16::try_from(duration(value)?.as_secs()).map_err(|_| value.expected("at most 65535 s"));
+    let seconds = |value: &Value| {
+        u16::try_from(duration(value)?.as_secs()).map_err(|_| value.expected("at most 65535 s"))
+    };
     Ok(Area {
         id: fields.get("id", read_id)?.unwrap_or(0),
-        run_mode: fields.get("run", read_code("run mode", &RUN_MODES))?.unwrap_or(area::LOOP),
+        run_mode: fields
+            .get("run", read_code("run mode", &RUN_MODES))?
+            .unwrap_or(area::LOOP),
         timeout: fields.get("timeout", seconds)?.unwrap_or(60),
-        programmes: fields
-            .get("programmes", |list| list.one_or_many().iter().map(|number| number.whole(0..=999)).collect())?,
-        play: fields.get("play", read_code("play mode", &PLAY_MODES))?.unwrap_or(area::INSTEAD),
+        programmes: fields.get("programmes", |list| {
+            list.one_or_many()
+                .iter()
+                .map(|number| number.whole(0..=999))
+                .collect()
+        })?,
+        play: fields
+            .get("play", read_code("play mode", &PLAY_MODES))?
+            .unwrap_or(area::INSTEAD),
         place,
         border: fields.get("border", |value| read_border(value, settings))?,
         pages: listed.map_or_else(|| read(fields), Ok)?,

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::Settings;
 use super::control::{self, PING, PING_REPLY, Status};
-use super::wire::{self, ANSWERS, ANY, BAD_CHECKSUM, BUSY, CONTROLS, Control, HOST, Packet, Reader};
+use super::wire::{
+    self, ANSWERS, ANY, BAD_CHECKSUM, BUSY, CONTROLS, Control, HOST, Packet, Reader,
+};
 use crate::driver::kit::retry::{Refusals, Tries, ask};
 use crate::driver::{Fault, Port};
 use crate::link::Medium;
@@ -44,11 +46,27 @@ impl Session {
         answer
     }
 
-    fn ask_with(&mut self, tries: &mut Tries, body: &[u8], port: &mut dyn Port) -> Result<Answer, Fault> {
-        let Settings { setup, address, password, .. } = self.settings;
+    fn ask_with(
+        &mut self,
+        tries: &mut Tries,
+        body: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Answer, Fault> {
+        let Settings {
+            setup,
+            address,
+            password,
+            ..
+        } = self.settings;
         let is_control = body[1] == CONTROLS;
-        let (timeout, mut passing) =
-            (if is_control { setup.timeout.min(CONTROL_TIMEOUT) } else { setup.timeout }, None);
+        let (timeout, mut passing) = (
+            if is_control {
+                setup.timeout.min(CONTROL_TIMEOUT)
+            } else {
+                setup.timeout
+            },
+            None,
+        );
         let answer = tries.run(|_| {
             self.sequence = self.sequence % 32_000 + 2;
             let control = is_control.then_some(Control {
@@ -56,13 +74,26 @@ impl Session {
                 sequence: self.sequence,
                 password,
             });
-            let request =
-                Packet { to: address, from: HOST, device_type: self.device_type, control, body: body.to_vec() };
+            let request = Packet {
+                to: address,
+                from: HOST,
+                device_type: self.device_type,
+                control,
+                body: body.to_vec(),
+            };
             let mut reader = Reader::new(LONGEST_REPLY);
             let answer = ask(port, &request.encode(), timeout, |bytes| {
-                reader.feed(bytes).iter().filter(|(_, sound)| *sound).find_map(|(reply, _)| answer_in(reply, &request))
+                reader
+                    .feed(bytes)
+                    .iter()
+                    .filter(|(_, sound)| *sound)
+                    .find_map(|(reply, _)| answer_in(reply, &request))
             })?;
-            passing = answer.clone().ok().and_then(Result::err).filter(|code| [BUSY, BAD_CHECKSUM].contains(code));
+            passing = answer
+                .clone()
+                .ok()
+                .and_then(Result::err)
+                .filter(|code| [BUSY, BAD_CHECKSUM].contains(code));
             if passing.is_none() {
                 return Ok(answer);
             }
@@ -73,7 +104,12 @@ impl Session {
     }
 
     /// Whether the card accepted `body`. A refusal is reported.
-    pub fn order(&mut self, purpose: &'static str, body: &[u8], port: &mut dyn Port) -> Result<bool, Fault> {
+    pub fn order(
+        &mut self,
+        purpose: &'static str,
+        body: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<bool, Fault> {
         let error = self.ask(body, port)?.err();
         self.refusals.note(
             purpose,
@@ -96,17 +132,24 @@ impl Session {
 }
 
 fn answer_in(reply: &Packet, request: &Packet) -> Option<Answer> {
-    let is_ours = reply.to != request.to && (request.to == ANY || [request.to, ANY].contains(&reply.from));
+    let is_ours =
+        reply.to != request.to && (request.to == ANY || [request.to, ANY].contains(&reply.from));
     // Whether a reply adds 8000 to the sequence is inferred, so both forms pass.
-    let in_turn = reply
-        .control
-        .is_none_or(|reply| request.control.is_some_and(|request| reply.sequence & 0x7FFF == request.sequence));
+    let in_turn = reply.control.is_none_or(|reply| {
+        request
+            .control
+            .is_some_and(|request| reply.sequence & 0x7FFF == request.sequence)
+    });
     let (&[_, group, command, status, _, low, high, _, _], data) =
-        reply.body.split_first_chunk().filter(|_| is_ours && in_turn)?;
+        reply
+            .body
+            .split_first_chunk()
+            .filter(|_| is_ours && in_turn)?;
     match (group, command) {
         (ANSWERS, 1) => Some(Err(u16::from_le_bytes([low, high]))),
         _ if group != ANSWERS
-            && (group != request.body[1] || ![request.body[2], request.body[2] | PING_REPLY].contains(&command)) =>
+            && (group != request.body[1]
+                || ![request.body[2], request.body[2] | PING_REPLY].contains(&command)) =>
         {
             None
         }

@@ -7,30 +7,54 @@ const MONO: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16\ncolors = 'mono'";
 const DUAL: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16";
 const SWAPPED: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16\nswap_colors = true";
 const RGB: &str = "driver = 'bx5q'\nwidth = 64\nheight = 16";
-const TWO: &str = "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
+const TWO: &str =
+    "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
 
 fn packet(bytes: &[u8]) -> Option<Packet> {
-    Reader::new(1 << 20).feed(bytes).pop().map(|(packet, _)| packet)
+    Reader::new(1 << 20)
+        .feed(bytes)
+        .pop()
+        .map(|(packet, _)| packet)
 }
 
 fn bodies(rig: &mut Rig) -> Vec<Vec<u8>> {
-    rig.wire.sent.drain(..).filter_map(|bytes| packet(&bytes)).map(|packet| packet.body).collect()
+    rig.wire
+        .sent
+        .drain(..)
+        .filter_map(|bytes| packet(&bytes))
+        .map(|packet| packet.body)
+        .collect()
 }
 
 fn native_body(settings: &str, call: &str) -> Vec<u8> {
-    let dots =
-        "local function dots(t) return function(c) for _, d in ipairs(t) do c:pixel(table.unpack(d)) end end end";
-    let mut rig = Rig::on(settings, &format!("{dots} after(1, function() hall.native:{call} end)"));
+    let dots = "local function dots(t) return function(c) for _, d in ipairs(t) do c:pixel(table.unpack(d)) end end end";
+    let mut rig = Rig::on(
+        settings,
+        &format!("{dots} after(1, function() hall.native:{call} end)"),
+    );
     rig.run(0.0).wire.sent.clear();
-    assert_eq!((rig.run(1.0).log(), rig.fact("refusals")), (vec![], "0".into()), "{call}");
+    assert_eq!(
+        (rig.run(1.0).log(), rig.fact("refusals")),
+        (vec![], "0".into()),
+        "{call}"
+    );
     bodies(&mut rig).remove(0)
 }
 
 #[test]
 fn frames_match_the_manuals_and_the_c_librarys() {
-    let control = Some(Control { networked: false, sequence: 4, password: [0; 6] });
+    let control = Some(Control {
+        networked: false,
+        sequence: 4,
+        password: [0; 6],
+    });
     for (device_type, control, body, wire) in [
-        (ANY, None, control::body(0, &[]), "a5a5a5a5a5a5a5a5feff0080f000feff000000000500000001a2000000c6865a"),
+        (
+            ANY,
+            None,
+            control::body(0, &[]),
+            "a5a5a5a5a5a5a5a5feff0080f000feff000000000500000001a2000000c6865a",
+        ),
         (
             0x0154,
             control,
@@ -49,11 +73,30 @@ fn frames_match_the_manuals_and_the_c_librarys() {
             control::clock(wall("2026-12-21T03:04:27")),
             "a5a5a5a5a5a5a5a5feff00800500540100000400008496000000000000000d0075e55b0201a202080026201221030427015a",
         ),
-        (0x0154, None, area::delete(&[]), "a5a5a5a5a5a5a5a5feff0080f0005401000000000600000001a7010000fffb7e5a"),
-        (0x0154, None, area::delete(&[1]), "a5a5a5a5a5a5a5a5feff0080f0005401000000000700000001a70100000101badf5a"),
+        (
+            0x0154,
+            None,
+            area::delete(&[]),
+            "a5a5a5a5a5a5a5a5feff0080f0005401000000000600000001a7010000fffb7e5a",
+        ),
+        (
+            0x0154,
+            None,
+            area::delete(&[1]),
+            "a5a5a5a5a5a5a5a5feff0080f0005401000000000700000001a70100000101badf5a",
+        ),
     ] {
-        let request = Packet { to: ANY, from: HOST, device_type, control, body };
-        assert_eq!((request.encode(), packet(&hex(wire))), (hex(wire), Some(request)));
+        let request = Packet {
+            to: ANY,
+            from: HOST,
+            device_type,
+            control,
+            body,
+        };
+        assert_eq!(
+            (request.encode(), packet(&hex(wire))),
+            (hex(wire), Some(request))
+        );
         assert!(matches!(&explain::explain(&hex(wire))[..], [only] if only.problems.is_empty()));
     }
 }
@@ -103,14 +146,17 @@ fn areas_match_the_vendors_libraries() {
             "3100000000003c0001000001000000001000000000100002000001001500000000020005c80001000000000000bf7f7f7ffffffeff",
         ),
     ] {
-        assert_eq!(native_body(settings, &format!("area {{ stay = 2, {options} }}"))[5..], hex(body), "{options}");
+        assert_eq!(
+            native_body(settings, &format!("area {{ stay = 2, {options} }}"))[5..],
+            hex(body),
+            "{options}"
+        );
     }
 }
 
 #[test]
 fn every_field_is_reachable() {
-    let page =
-        "{ picture = mark('R'), mode = 'scroll-down', clear = 1, speed = 63, stay = 655, repeats = 2, valid = 3 }";
+    let page = "{ picture = mark('R'), mode = 'scroll-down', clear = 1, speed = 63, stay = 655, repeats = 2, valid = 3 }";
     let area = format!(
         "area {{ id = 3, run = 'once', timeout = 258, programmes = {{ 7, 511 }}, play = 'after-programmes', width = 4, height = 1, pages = {{ {page} }} }}"
     );
@@ -124,8 +170,14 @@ fn every_field_is_reachable() {
             "power_times { { on = '07:30', off = '12:00' }, { on = '13:05', off = '22:15' } }",
             "01A2060900 02 07301200 13052215",
         ),
-        ("set_clock('2024-12-29T13:45:56')", "01A20208002420122913455607"),
-        ("brightness('sensor')", &format!("01A2073100 02 {}", "0F".repeat(48))),
+        (
+            "set_clock('2024-12-29T13:45:56')",
+            "01A20208002420122913455607",
+        ),
+        (
+            "brightness('sensor')",
+            &format!("01A2073100 02 {}", "0F".repeat(48)),
+        ),
         (
             "brightness { ['00:00'] = 0, ['00:30'] = 1, ['01:00'] = 15, ['23:30'] = 7 }",
             &format!("01A2073100 01 0001 {} 07", "0F".repeat(45)),
@@ -156,12 +208,22 @@ fn sending_again_never_robs_a_slide_of_its_turn() {
         let slides = ["R", "G", "Y"]
             .iter()
             .zip(durations)
-            .map(|(letter, seconds)| format!("{{ draw = mark('{letter}'), duration = {seconds} }},"));
-        let mut rig = Rig::on(DUAL, &format!("hall:playlist {{ {} }}", slides.collect::<String>()));
-        let round: String =
-            ["R", "G", "Y"].iter().zip(durations).map(|(letter, seconds)| letter.repeat(seconds)).collect();
+            .map(|(letter, seconds)| {
+                format!("{{ draw = mark('{letter}'), duration = {seconds} }},")
+            });
+        let mut rig = Rig::on(
+            DUAL,
+            &format!("hall:playlist {{ {} }}", slides.collect::<String>()),
+        );
+        let round: String = ["R", "G", "Y"]
+            .iter()
+            .zip(durations)
+            .map(|(letter, seconds)| letter.repeat(seconds))
+            .collect();
         rig.run(0.5);
-        let seen: String = (0..600).map(|_| (rig.corner().remove(0), rig.run(1.0)).0).collect();
+        let seen: String = (0..600)
+            .map(|_| (rig.corner().remove(0), rig.run(1.0)).0)
+            .collect();
         assert_eq!(seen, round.repeat(50)[..600]);
         assert!((11..25).contains(&rig.fact("updates").parse().unwrap()));
     }
@@ -173,9 +235,15 @@ fn live_content_stays_while_the_host_lives_and_goes_when_it_dies() {
         DUAL,
         "hall:playlist { { duration = math.huge, effect = 'blink', draw = function(c, now) mark('G')(c); c:pixel(now.hour, 5) end } }",
     );
-    assert_eq!(rig.run(0.0).fact("areas"), "0: 64x16 at 0,0, expire after 30 s: blink/5 655350 ms");
+    assert_eq!(
+        rig.run(0.0).fact("areas"),
+        "0: 64x16 at 0,0, expire after 30 s: blink/5 655350 ms"
+    );
     assert!((0..300).all(|_| rig.run(1.0).corner() == "G..."));
-    assert!(rig.fact("areas").contains("cut/5"), "the effect is for the entrance only");
+    assert!(
+        rig.fact("areas").contains("cut/5"),
+        "the effect is for the entrance only"
+    );
     rig.idle(30.0);
     assert_eq!(rig.corner(), "....");
 }
@@ -183,9 +251,18 @@ fn live_content_stays_while_the_host_lives_and_goes_when_it_dies() {
 #[test]
 fn a_playlist_past_the_largest_frame_is_stepped_through() {
     let mut rig = Rig::on(&format!("{DUAL}\nmax_frame = 500"), TWO);
-    assert_eq!([0.0, 5.0, 3.0].map(|wait| rig.run(wait).corner()), ["R...", "GG..", "R..."]);
+    assert_eq!(
+        [0.0, 5.0, 3.0].map(|wait| rig.run(wait).corner()),
+        ["R...", "GG..", "R..."]
+    );
     rig.edit("hall:playlist { { text = ('x'):rep(50), font = '6x10' } }");
-    assert!(rig.run(60.0).wire.sent.iter().all(|frame| frame.len() <= 500));
+    assert!(
+        rig.run(60.0)
+            .wire
+            .sent
+            .iter()
+            .all(|frame| frame.len() <= 500)
+    );
 }
 
 #[test]
@@ -198,36 +275,71 @@ fn tables_go_into_the_card_where_they_fit() {
     );
     let table = ["6".repeat(15), "F".repeat(25), "6".repeat(8)].concat();
     assert_eq!(
-        [rig.run(0.0).fact("brightness table"), rig.fact("power times"), rig.fact("clock")],
+        [
+            rig.run(0.0).fact("brightness table"),
+            rig.fact("power times"),
+            rig.fact("clock")
+        ],
         [&table, "06:30-23:00", "2027-01-04T12:00:00"]
     );
-    assert_eq!([9.0, 3.0, 8.0].map(|hours| (rig.idle(hours * 3600.0), rig.look().brightness).1), [7, 0, 16]);
+    assert_eq!(
+        [9.0, 3.0, 8.0].map(|hours| (rig.idle(hours * 3600.0), rig.look().brightness).1),
+        [7, 0, 16]
+    );
 
     let mut rig = Rig::on(
         DUAL,
         "hall:brightness { ['07:00'] = 100, ['12:10'] = 40 } hall:power { from = '12:05', to = '01:00' }",
     );
-    assert_eq!([0.0, 300.0, 300.0].map(|wait| rig.run(wait).look().brightness), [0, 16, 7]);
-    assert_eq!([rig.fact("brightness mode"), rig.fact("power times")], ["fixed", ""]);
+    assert_eq!(
+        [0.0, 300.0, 300.0].map(|wait| rig.run(wait).look().brightness),
+        [0, 16, 7]
+    );
+    assert_eq!(
+        [rig.fact("brightness mode"), rig.fact("power times")],
+        ["fixed", ""]
+    );
 }
 
 #[test]
 fn a_card_that_ignores_or_refuses_control_commands_still_gets_its_content() {
     for refuses in [false, true] {
-        let mut rig = Rig::on(DUAL, "hall:playlist { mark('G') } after(100, function() hall:power(false) end)");
-        rig.wire.tamper =
-            Box::new(move |request, deliver| match packet(request).filter(|request| request.body[1] == 0xA2) {
-                Some(request) if refuses => deliver(&Packet { body: vec![1, 0xA9, 0], ..request }.encode()),
+        let mut rig = Rig::on(
+            DUAL,
+            "hall:playlist { mark('G') } after(100, function() hall:power(false) end)",
+        );
+        rig.wire.tamper = Box::new(move |request, deliver| {
+            match packet(request).filter(|request| request.body[1] == 0xA2) {
+                Some(request) if refuses => deliver(
+                    &Packet {
+                        body: vec![1, 0xA9, 0],
+                        ..request
+                    }
+                    .encode(),
+                ),
                 Some(_) => Vec::new(),
                 None => deliver(request),
-            });
-        assert_eq!([2.0, 100.0].map(|wait| rig.run(wait).corner()), ["G...", "...."]);
+            }
+        });
+        assert_eq!(
+            [2.0, 100.0].map(|wait| rig.run(wait).corner()),
+            ["G...", "...."]
+        );
         let complaint = if refuses {
             "refused to set its clock: error 1, unknown command group (ERR_OUTOFGROUP)"
         } else {
             "ignores control commands"
         };
-        assert_eq!((rig.faults, rig.log().iter().filter(|line| line.contains(complaint)).count()), (0, 1));
+        assert_eq!(
+            (
+                rig.faults,
+                rig.log()
+                    .iter()
+                    .filter(|line| line.contains(complaint))
+                    .count()
+            ),
+            (0, 1)
+        );
     }
 }
 
@@ -237,7 +349,13 @@ fn a_busy_card_is_asked_again() {
     let mut busy = 0..2;
     rig.wire.tamper = Box::new(move |request, deliver| {
         match packet(request).filter(|request| request.body[1] == 0xA7 && busy.next().is_some()) {
-            Some(request) => Packet { to: HOST, from: 1, body: hex("00A001 0100 0300 0000"), ..request }.encode(),
+            Some(request) => Packet {
+                to: HOST,
+                from: 1,
+                body: hex("00A001 0100 0300 0000"),
+                ..request
+            }
+            .encode(),
             None => deliver(request),
         }
     });
@@ -247,7 +365,11 @@ fn a_busy_card_is_asked_again() {
 #[test]
 fn a_wrong_size_series_or_generation_is_named() {
     for (device_type, width, message) in [
-        (0x0254_u16, 96, "the sign reports that it is 96x16 red-green, but its settings say 64x16 red-green"),
+        (
+            0x0254_u16,
+            96,
+            "the sign reports that it is 96x16 red-green, but its settings say 64x16 red-green",
+        ),
         (0x1156, 64, "set driver = \"bx5q\""),
         (0x0174, 64, "(device type 0174) is of the BX-6 generation"),
         (0x0151, 64, "a BX-5A, which has no dynamic areas"),
@@ -259,7 +381,11 @@ fn a_wrong_size_series_or_generation_is_named() {
             reply.body[9 + 14] = width;
             reply.encode()
         });
-        assert!(rig.run(3.0).last_fault.contains(message), "{}", rig.last_fault);
+        assert!(
+            rig.run(3.0).last_fault.contains(message),
+            "{}",
+            rig.last_fault
+        );
         assert_eq!(rig.fact("updates"), "0");
     }
 }
@@ -267,7 +393,10 @@ fn a_wrong_size_series_or_generation_is_named() {
 #[test]
 fn a_native_area_beside_the_engines_leaves_that_refreshed() {
     let script = "hall:playlist { function(c) c:pixel(0, 0); store.get('k') end } hall.native:area { id = 3, left = 48, width = 16, picture = function(c) c:clear 'green' end }";
-    let frame = Rig::on("driver = 'bx5e'\nwidth = 64\nheight = 16", script).run(72.0).look().frame;
+    let frame = Rig::on("driver = 'bx5e'\nwidth = 64\nheight = 16", script)
+        .run(72.0)
+        .look()
+        .frame;
     assert_eq!([0, 50].map(|x| frame.row(0)[x].letter()), ['R', 'G']);
 }
 
@@ -277,10 +406,15 @@ fn a_table_that_a_power_cut_took_unseen_is_sent_again_when_it_fails_to_turn() {
         let mut rig = Rig::on(DUAL, "hall:brightness { ['07:00'] = 100, ['12:30'] = 40 }");
         rig.run(60.0).wire.sent.clear();
         if is_cut {
-            rig.wire.emulator.power_cut(std::time::Duration::from_secs(60));
+            rig.wire
+                .emulator
+                .power_cut(std::time::Duration::from_secs(60));
         }
         assert_eq!(rig.run(29.0 * 60.0 + 5.0).look().brightness, 7);
-        let tables = bodies(&mut rig).iter().filter(|body| body[1..3] == [0xA2, control::BRIGHTNESS]).count();
+        let tables = bodies(&mut rig)
+            .iter()
+            .filter(|body| body[1..3] == [0xA2, control::BRIGHTNESS])
+            .count();
         assert_eq!(tables, usize::from(is_cut));
     }
 }

@@ -33,7 +33,10 @@ fn wanted(desired: &Desired) -> (Option<u8>, bool) {
 impl Upkeep {
     /// All is sent again, except what a native call has taken over.
     pub fn doubt(&mut self) {
-        *self = Self { takeovers: std::mem::take(&mut self.takeovers), ..Self::default() };
+        *self = Self {
+            takeovers: std::mem::take(&mut self.takeovers),
+            ..Self::default()
+        };
     }
 
     pub fn can_switch_off(&self) -> bool {
@@ -52,19 +55,33 @@ impl Upkeep {
         if before == self.wanted {
             return None;
         }
-        let by_itself =
-            before.is_some() && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
-        let must_show = by_itself && on && level.is_some() && before.is_some_and(|(old, _)| old != level);
-        self.level_before = self.output.take().filter(|_| must_show).map(|(level, _)| level);
+        let by_itself = before.is_some()
+            && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
+        let must_show =
+            by_itself && on && level.is_some() && before.is_some_and(|(old, _)| old != level);
+        self.level_before = self
+            .output
+            .take()
+            .filter(|_| must_show)
+            .map(|(level, _)| level);
         Some(if by_itself { TURNING } else { Duration::ZERO })
     }
 
     /// Whether `status` shows that the card has lost what it was told.
     pub fn is_contradicted_by(&mut self, status: &Status) -> bool {
-        let Some((wanted_level, _)) = self.wanted else { return false };
+        let Some((wanted_level, _)) = self.wanted else {
+            return false;
+        };
         // With the sensor, brightness changes by itself.
-        let output = (wanted_level.map_or(0, |_| status.output().0), status.output().1);
-        self.level_before.take() == Some(output.0) || self.output.replace(output).is_some_and(|before| before != output)
+        let output = (
+            wanted_level.map_or(0, |_| status.output().0),
+            status.output().1,
+        );
+        self.level_before.take() == Some(output.0)
+            || self
+                .output
+                .replace(output)
+                .is_some_and(|before| before != output)
     }
 
     /// The card has taken this control `command` from a native call.
@@ -77,22 +94,42 @@ impl Upkeep {
         self.output = None;
     }
 
-    pub fn apply(&mut self, desired: &Desired, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        let set = self
-            .clock
-            .ensure(desired, port, |time, port| session.order("set its clock", &control::clock(time), port))?;
+    pub fn apply(
+        &mut self,
+        desired: &Desired,
+        session: &mut Session,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
+        let set = self.clock.ensure(desired, port, |time, port| {
+            session.order("set its clock", &control::clock(time), port)
+        })?;
         self.clock_is_set = set.unwrap_or(self.clock_is_set);
-        if !self.takeovers.holds_brightness(desired, || self.brightness = Register::default()) {
-            let table = control::brightness_table(&desired.brightness_table).filter(|_| self.clock_is_set);
+        if !self
+            .takeovers
+            .holds_brightness(desired, || self.brightness = Register::default())
+        {
+            let table =
+                control::brightness_table(&desired.brightness_table).filter(|_| self.clock_is_set);
             let body = table.unwrap_or_else(|| control::brightness(desired.brightness.level()));
-            self.brightness.ensure(body, port, |body, port| session.order("set its brightness", body, port))?;
+            self.brightness.ensure(body, port, |body, port| {
+                session.order("set its brightness", body, port)
+            })?;
         }
-        if !self.takeovers.holds_power(desired, || (self.timer, self.power) = Default::default()) {
-            let span = desired.timer_minutes().filter(|_| self.clock_is_set && !desired.woken);
+        if !self
+            .takeovers
+            .holds_power(desired, || (self.timer, self.power) = Default::default())
+        {
+            let span = desired
+                .timer_minutes()
+                .filter(|_| self.clock_is_set && !desired.woken);
             let body = control::timer(span.as_slice());
-            self.timer.ensure(body, port, |body, port| session.order("set its timer", body, port))?;
+            self.timer.ensure(body, port, |body, port| {
+                session.order("set its timer", body, port)
+            })?;
             let body = control::body(control::POWER, &[desired.on.into()]);
-            self.power.ensure(body, port, |body, port| session.order("switch its screen", body, port))?;
+            self.power.ensure(body, port, |body, port| {
+                session.order("switch its screen", body, port)
+            })?;
         }
         Ok(())
     }

@@ -54,7 +54,10 @@ const ERRORS: [&str; 26] = [
 ];
 
 pub fn error_name(code: u16) -> String {
-    format!("error {code}, {}", ERRORS.get(usize::from(code)).unwrap_or(&"unknown"))
+    format!(
+        "error {code}, {}",
+        ERRORS.get(usize::from(code)).unwrap_or(&"unknown")
+    )
 }
 
 /// The fields that only the control header has.
@@ -82,7 +85,12 @@ impl Packet {
         let [to, from, device_type] = [self.to, self.from, self.device_type].map(u16::to_le_bytes);
         let mut plain = Vec::with_capacity(CONTROL_HEADER + self.body.len());
         plain.extend([to, from].as_flattened());
-        if let Some(Control { networked, sequence, password }) = self.control {
+        if let Some(Control {
+            networked,
+            sequence,
+            password,
+        }) = self.control
+        {
             plain.extend([
                 CONTROL_VERSION,
                 u8::from(device_type[0] == SERIES_5Q),
@@ -92,8 +100,18 @@ impl Packet {
                 0,
             ]);
             // The meaning of 84 is unknown; 96 says "not encrypted".
-            plain.extend(sequence.to_le_bytes().into_iter().chain([0, 0x84, 0x96, 0]).chain(password));
-            plain.extend([self.body.len() as u16, CRC.checksum(&self.body)].into_iter().flat_map(u16::to_le_bytes));
+            plain.extend(
+                sequence
+                    .to_le_bytes()
+                    .into_iter()
+                    .chain([0, 0x84, 0x96, 0])
+                    .chain(password),
+            );
+            plain.extend(
+                [self.body.len() as u16, CRC.checksum(&self.body)]
+                    .into_iter()
+                    .flat_map(u16::to_le_bytes),
+            );
             plain.push(xor(&plain));
             plain.extend(&self.body);
         } else {
@@ -106,7 +124,10 @@ impl Packet {
         frame.extend([START; 8]);
         for run in plain.chunks(16) {
             // Most runs need no escape, and this way of finding that out becomes vector code.
-            if !run.iter().fold(false, |found, byte| found | is_special(*byte)) {
+            if !run
+                .iter()
+                .fold(false, |found, byte| found | is_special(*byte))
+            {
                 frame.extend(run);
                 continue;
             }
@@ -129,13 +150,24 @@ impl Packet {
             AREA_VERSION => {
                 let (covered, crc) = plain.split_last_chunk()?;
                 let length = usize::from(word(12)?) | usize::from(word(14)?) << 16;
-                let body = covered.get(AREA_HEADER..).filter(|body| body.len() == length)?;
-                (None, body, vec![("CRC", u16::from_le_bytes(*crc), CRC.checksum(covered))])
+                let body = covered
+                    .get(AREA_HEADER..)
+                    .filter(|body| body.len() == length)?;
+                (
+                    None,
+                    body,
+                    vec![("CRC", u16::from_le_bytes(*crc), CRC.checksum(covered))],
+                )
             }
             CONTROL_VERSION => {
-                let body = plain.get(CONTROL_HEADER..).filter(|body| word(22) == u16::try_from(body.len()).ok())?;
-                let control =
-                    Control { networked: plain[8] == 1, sequence: word(10)?, password: *plain[16..].first_chunk()? };
+                let body = plain
+                    .get(CONTROL_HEADER..)
+                    .filter(|body| word(22) == u16::try_from(body.len()).ok())?;
+                let control = Control {
+                    networked: plain[8] == 1,
+                    sequence: word(10)?,
+                    password: *plain[16..].first_chunk()?,
+                };
                 (
                     Some(control),
                     body,
@@ -147,7 +179,16 @@ impl Packet {
             }
             _ => return None,
         };
-        Some((Self { to: word(0)?, from: word(2)?, device_type: word(6)?, control, body: body.to_vec() }, checksums))
+        Some((
+            Self {
+                to: word(0)?,
+                from: word(2)?,
+                device_type: word(6)?,
+                control,
+                body: body.to_vec(),
+            },
+            checksums,
+        ))
     }
 }
 
@@ -163,7 +204,11 @@ fn xor(bytes: &[u8]) -> u8 {
 pub fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
     let (mut plain, mut rest) = (Vec::with_capacity(inner.len()), inner.iter().copied());
     while let Some(byte) = rest.next() {
-        plain.push(if is_special(byte) { byte + 1 - rest.next().filter(|step| matches!(step, 1 | 2))? } else { byte });
+        plain.push(if is_special(byte) {
+            byte + 1 - rest.next().filter(|step| matches!(step, 1 | 2))?
+        } else {
+            byte
+        });
     }
     Some(plain)
 }
@@ -177,7 +222,10 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(most_bytes: usize) -> Self {
-        Self { inner: None, most_bytes }
+        Self {
+            inner: None,
+            most_bytes,
+        }
     }
 
     /// Each with whether its checksums are good.
@@ -186,14 +234,23 @@ impl Reader {
         for byte in bytes {
             match (*byte, &mut self.inner) {
                 (START, _) => self.inner = Some(Vec::new()),
-                (END, inner) => packets.extend(inner.take().and_then(|inner| Packet::parse(&unescape(&inner)?))),
+                (END, inner) => packets.extend(
+                    inner
+                        .take()
+                        .and_then(|inner| Packet::parse(&unescape(&inner)?)),
+                ),
                 (byte, Some(inner)) if inner.len() < self.most_bytes => inner.push(byte),
                 _ => self.inner = None,
             }
         }
         packets
             .into_iter()
-            .map(|(packet, checksums)| (packet, checksums.iter().all(|(_, sent, right)| sent == right)))
+            .map(|(packet, checksums)| {
+                (
+                    packet,
+                    checksums.iter().all(|(_, sent, right)| sent == right),
+                )
+            })
             .collect()
     }
 }

@@ -36,10 +36,26 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const RETRY: Duration = Duration::from_secs(2);
 const POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'";
 const PAGES: [(&str, &str, &str); 4] = [
-    ("/", "text/html; charset=utf-8", include_str!("../../../../web/console.html")),
-    ("/console.js", "text/javascript; charset=utf-8", include_str!("../../../../web/console.js")),
-    ("/console.css", "text/css; charset=utf-8", include_str!("../../../../web/console.css")),
-    ("/api/openapi.json", "application/json", include_str!("openapi.json")),
+    (
+        "/",
+        "text/html; charset=utf-8",
+        include_str!("../../../../web/console.html"),
+    ),
+    (
+        "/console.js",
+        "text/javascript; charset=utf-8",
+        include_str!("../../../../web/console.js"),
+    ),
+    (
+        "/console.css",
+        "text/css; charset=utf-8",
+        include_str!("../../../../web/console.css"),
+    ),
+    (
+        "/api/openapi.json",
+        "application/json",
+        include_str!("openapi.json"),
+    ),
 ];
 
 /// A request that has been let in.
@@ -58,7 +74,11 @@ pub struct Reply {
 
 impl Reply {
     fn of(kind: &'static str, body: impl Into<Vec<u8>>) -> Self {
-        Self { status: 200, kind, body: body.into() }
+        Self {
+            status: 200,
+            kind,
+            body: body.into(),
+        }
     }
 
     fn json(value: &serde_json::Value) -> Self {
@@ -67,11 +87,21 @@ impl Reply {
 
     /// As it was given before. Only its body is kept, and the only failure that is kept is a handler's.
     fn recorded(json: String) -> Self {
-        Self { status: if json.starts_with("{\"error\"") { 500 } else { 200 }, ..Self::of("application/json", json) }
+        Self {
+            status: if json.starts_with("{\"error\"") {
+                500
+            } else {
+                200
+            },
+            ..Self::of("application/json", json)
+        }
     }
 
     pub fn error(status: u16, message: &str) -> Self {
-        Self { status, ..Self::json(&json!({ "error": message })) }
+        Self {
+            status,
+            ..Self::json(&json!({ "error": message }))
+        }
     }
 }
 
@@ -98,15 +128,26 @@ pub fn start(settings: Http, folder: Folder, state: PathBuf, clock: Clock, engin
     });
     let serve = async |server: Arc<Server>| {
         let listener = tokio::net::TcpListener::bind(server.settings.listen).await?;
-        _ = server
-            .engine
-            .send(Input::Notice(Notice::info(format!("the console is at http://{}/", listener.local_addr()?))));
-        axum::serve(listener, axum::Router::new().fallback(respond).with_state(server)).await
+        _ = server.engine.send(Input::Notice(Notice::info(format!(
+            "the console is at http://{}/",
+            listener.local_addr()?
+        ))));
+        axum::serve(
+            listener,
+            axum::Router::new().fallback(respond).with_state(server),
+        )
+        .await
     };
     std::thread::spawn(move || {
         for attempt in 0_u64.. {
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(2).build();
-            if let (Err(error), 0) = (runtime.and_then(|runtime| runtime.block_on(serve(server.clone()))), attempt) {
+            let runtime = tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .max_blocking_threads(2)
+                .build();
+            if let (Err(error), 0) = (
+                runtime.and_then(|runtime| runtime.block_on(serve(server.clone()))),
+                attempt,
+            ) {
                 _ = server.engine.send(Input::Notice(Notice::error(format!(
                     "http: cannot listen on {}: {error} (still trying)",
                     server.settings.listen
@@ -125,14 +166,17 @@ async fn respond(State(server): State<Arc<Server>>, request: Request) -> Respons
         ("x-content-type-options", "nosniff"),
         ("content-security-policy", POLICY),
     ];
-    let extra = [(401, ("www-authenticate", "Bearer")), (429, ("retry-after", "1"))]
-        .into_iter()
-        .filter(|(status, _)| *status == reply.status)
-        .map(|(_, header)| header);
-    let response = headers
-        .into_iter()
-        .chain(extra)
-        .fold(Response::builder().status(reply.status), |response, (name, value)| response.header(name, value));
+    let extra = [
+        (401, ("www-authenticate", "Bearer")),
+        (429, ("retry-after", "1")),
+    ]
+    .into_iter()
+    .filter(|(status, _)| *status == reply.status)
+    .map(|(_, header)| header);
+    let response = headers.into_iter().chain(extra).fold(
+        Response::builder().status(reply.status),
+        |response, (name, value)| response.header(name, value),
+    );
     response.body(reply.body.into()).unwrap_or_default()
 }
 
@@ -153,15 +197,25 @@ impl Server {
             .filter(|_| !host.ends_with(']'))
             .map_or(host, |(name, _)| name)
             .trim_matches(['[', ']']);
-        let is_local =
-            name.eq_ignore_ascii_case("localhost") || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback());
-        let is_embedded = matches!(header(headers, "sec-fetch-site"), Some("cross-site" | "same-site"))
-            && header(headers, "sec-fetch-dest") != Some("document");
+        let is_local = name.eq_ignore_ascii_case("localhost")
+            || name
+                .parse::<IpAddr>()
+                .is_ok_and(|address| address.is_loopback());
+        let is_embedded = matches!(
+            header(headers, "sec-fetch-site"),
+            Some("cross-site" | "same-site")
+        ) && header(headers, "sec-fetch-dest") != Some("document");
         if !is_local && self.settings.token.is_none() {
-            Err(Reply::error(403, "without a token, the host must be localhost"))
+            Err(Reply::error(
+                403,
+                "without a token, the host must be localhost",
+            ))
         } else if is_embedded
-            || header(headers, "origin")
-                .is_some_and(|origin| origin.split_once("://").is_none_or(|(_, origin)| origin != host))
+            || header(headers, "origin").is_some_and(|origin| {
+                origin
+                    .split_once("://")
+                    .is_none_or(|(_, origin)| origin != host)
+            })
         {
             Err(Reply::error(403, "pages from other origins are refused"))
         } else {
@@ -173,18 +227,23 @@ impl Server {
         let given = header(headers, "authorization")
             .and_then(|value| value.split_once(' '))
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let is_right = |token: &String| given.is_some_and(|(_, given)| given.as_bytes().ct_eq(token.as_bytes()).into());
+        let is_right = |token: &String| {
+            given.is_some_and(|(_, given)| given.as_bytes().ct_eq(token.as_bytes()).into())
+        };
         self.settings
             .token
             .as_ref()
             .is_none_or(is_right)
             .then_some(())
-            .ok_or_else(|| Reply::error(401, "send the site's token, as Authorization: Bearer TOKEN"))
+            .ok_or_else(|| {
+                Reply::error(401, "send the site's token, as Authorization: Bearer TOKEN")
+            })
     }
 
     fn check_rate(&self) -> Result<(), Reply> {
         let allowed = lock(&self.rate).spend(self.clock.now().steady);
-        allowed.map_err(|_| Reply::error(429, &format!("past the limit of {RATE} requests a second")))
+        allowed
+            .map_err(|_| Reply::error(429, &format!("past the limit of {RATE} requests a second")))
     }
 
     async fn ask_engine(&self, call: Call) -> Result<Reply, Reply> {
@@ -199,9 +258,19 @@ impl Server {
 
     async fn answer(self: Arc<Self>, request: Request) -> Result<Reply, Reply> {
         let (head, body) = request.into_parts();
-        let (path, method) = (head.uri.path(), if head.method == "HEAD" { "GET" } else { head.method.as_str() });
+        let (path, method) = (
+            head.uri.path(),
+            if head.method == "HEAD" {
+                "GET"
+            } else {
+                head.method.as_str()
+            },
+        );
         self.check_origin(&head.headers)?;
-        if let Some((_, kind, page)) = PAGES.iter().find(|(known, ..)| *known == path && method == "GET") {
+        if let Some((_, kind, page)) = PAGES
+            .iter()
+            .find(|(known, ..)| *known == path && method == "GET")
+        {
             return Ok(Reply::of(kind, *page));
         }
         if path != "/healthz" {
@@ -215,20 +284,34 @@ impl Server {
             method: method.to_owned(),
             path: path.split('/').skip(1).map(decoded).collect(),
             body: body
-                .map_err(|_| Reply::error(413, &format!("the body is past the limit of {} KiB", MOST_BYTES >> 10)))?
+                .map_err(|_| {
+                    Reply::error(
+                        413,
+                        &format!("the body is past the limit of {} KiB", MOST_BYTES >> 10),
+                    )
+                })?
                 .to_vec(),
             idempotency_key: header(&head.headers, "idempotency-key").map(str::to_owned),
         };
-        let (is_plays, query) = (path == "/api/plays.csv", head.uri.query().unwrap_or_default().to_owned());
+        let (is_plays, query) = (
+            path == "/api/plays.csv",
+            head.uri.query().unwrap_or_default().to_owned(),
+        );
         let reply = self.ask_engine(call).await?;
         if reply.status != 200 || !(is_plays || path == "/api/timeline") {
             return Ok(reply);
         }
         let work = spawn_blocking(move || {
-            let (_turn, site) =
-                (lock(&self.worker), Site::load(&self.folder).map_err(|error| Reply::error(500, &error))?);
+            let (_turn, site) = (
+                lock(&self.worker),
+                Site::load(&self.folder).map_err(|error| Reply::error(500, &error))?,
+            );
             if !is_plays {
-                return Ok(Reply::json(&timeline::today(self.folder.clone(), site, self.clock.now().utc)));
+                return Ok(Reply::json(&timeline::today(
+                    self.folder.clone(),
+                    site,
+                    self.clock.now().utc,
+                )));
             }
             let time = |key: &str| {
                 let text = query.split('&').find_map(|pair| pair.strip_prefix(key));
@@ -237,8 +320,10 @@ impl Server {
                     .map_err(|error| Reply::error(400, &error))
             };
             let csv = plays_as_csv(&self.state, [time("from=")?, time("to=")?], &site.zone);
-            csv.map(|csv| Reply::of("text/csv; charset=utf-8", csv)).map_err(|error| Reply::error(500, &error))
+            csv.map(|csv| Reply::of("text/csv; charset=utf-8", csv))
+                .map_err(|error| Reply::error(500, &error))
         });
-        work.await.map_err(|_| Reply::error(500, "the reply could not be made"))?
+        work.await
+            .map_err(|_| Reply::error(500, "the reply could not be made"))?
     }
 }

@@ -19,16 +19,33 @@ pub fn today(folder: Folder, site: Site, now: DateTime<Utc>) -> Json {
     let date = zone.wall(now).date();
     let [from, to] = [date, date.succ_opt().unwrap_or(date)].map(|date| zone.instant(date.into()));
     let (mut entries, mut seen) = (Vec::new(), HashMap::new());
-    let span = (to - from).to_std().unwrap_or_default().saturating_sub(Duration::from_nanos(1));
-    Simulation::start(folder, site, from, Purpose::Outline(ROUND)).run_until(span, &mut |at, output| {
-        let Output::Change { sign, change, first } = output else { return };
-        let text = change.notice(&sign, first).text;
-        let is_repeat = matches!(change, Change::Slide { .. })
-            && entries.len() < MOST_ENTRIES
-            && seen.insert(text.clone(), at.steady).is_some_and(|last| at.steady - last <= ROUND);
-        if !is_repeat && entries.len() < MOST_ENTRIES {
-            entries.push(json!({ "time": zone.wall(at.utc).format("%H:%M").to_string(), "text": text }));
-        }
-    });
+    let span = (to - from)
+        .to_std()
+        .unwrap_or_default()
+        .saturating_sub(Duration::from_nanos(1));
+    Simulation::start(folder, site, from, Purpose::Outline(ROUND)).run_until(
+        span,
+        &mut |at, output| {
+            let Output::Change {
+                sign,
+                change,
+                first,
+            } = output
+            else {
+                return;
+            };
+            let text = change.notice(&sign, first).text;
+            let is_repeat = matches!(change, Change::Slide { .. })
+                && entries.len() < MOST_ENTRIES
+                && seen
+                    .insert(text.clone(), at.steady)
+                    .is_some_and(|last| at.steady - last <= ROUND);
+            if !is_repeat && entries.len() < MOST_ENTRIES {
+                entries.push(
+                    json!({ "time": zone.wall(at.utc).format("%H:%M").to_string(), "text": text }),
+                );
+            }
+        },
+    );
     entries.into()
 }

@@ -32,13 +32,28 @@ struct Hours {
 
 impl Entry {
     fn read(bytes: &mut Bytes, slots: usize) -> Result<Self, Refusal> {
-        let (flags, picture, effects, timing, time) =
-            (bytes.word()?, bytes.word()?, bytes.long()?, bytes.long()?, bytes.long()?);
-        require(flags & 0b11_1100 == 0 && effects >> 12 == 0 && timing >> 28 == 0, "reserved bits of an item are set")?;
+        let (flags, picture, effects, timing, time) = (
+            bytes.word()?,
+            bytes.word()?,
+            bytes.long()?,
+            bytes.long()?,
+            bytes.long()?,
+        );
+        require(
+            flags & 0b11_1100 == 0 && effects >> 12 == 0 && timing >> 28 == 0,
+            "reserved bits of an item are set",
+        )?;
         require(picture < slots, "no such picture slot")?;
         let effect = |code: usize| EFFECTS.get(code).copied().ok_or("no such effect");
-        let (start, end) = ((time >> 12 & 31, time & 63), (time >> 17 & 31, time >> 6 & 63));
-        let hours = (time != 0xFFFF_FFFF).then_some(Hours { days: Weekdays((time >> 25) as u8), start, end });
+        let (start, end) = (
+            (time >> 12 & 31, time & 63),
+            (time >> 17 & 31, time >> 6 & 63),
+        );
+        let hours = (time != 0xFFFF_FFFF).then_some(Hours {
+            days: Weekdays((time >> 25) as u8),
+            start,
+            end,
+        });
         let is_time = |(hour, minute)| hour < 24 && minute < 60;
         require(
             hours.is_none() || (time >> 22 & 7 == 7 && is_time(start) && is_time(end)),
@@ -60,20 +75,36 @@ impl Entry {
     pub fn is_due(&self, time: NaiveDateTime) -> bool {
         let now = (time.hour() as usize, time.minute() as usize);
         self.plays
-            && self
-                .hours
-                .is_none_or(|hours| hours.days.contains(time.weekday()) && (hours.start..=hours.end).contains(&now))
+            && self.hours.is_none_or(|hours| {
+                hours.days.contains(time.weekday()) && (hours.start..=hours.end).contains(&now)
+            })
     }
 }
 
 impl fmt::Display for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { picture, effect, speed, exit, exit_speed, .. } = self;
-        let stay = self.stay.map_or("for ever".into(), |seconds| format!("{seconds} s"));
-        write!(f, "picture {picture}, in {effect}/{speed}, out {exit}/{exit_speed}, {stay}")?;
+        let Self {
+            picture,
+            effect,
+            speed,
+            exit,
+            exit_speed,
+            ..
+        } = self;
+        let stay = self
+            .stay
+            .map_or("for ever".into(), |seconds| format!("{seconds} s"));
+        write!(
+            f,
+            "picture {picture}, in {effect}/{speed}, out {exit}/{exit_speed}, {stay}"
+        )?;
         match self.hours {
             Some(Hours { days, start, end }) => {
-                write!(f, ", {days} {:02}:{:02}-{:02}:{:02}", start.0, start.1, end.0, end.1)
+                write!(
+                    f,
+                    ", {days} {:02}:{:02}-{:02}:{:02}",
+                    start.0, start.1, end.0, end.1
+                )
             }
             None => Ok(()),
         }
@@ -89,11 +120,19 @@ impl ListUpload {
     pub fn take(&mut self, mut bytes: Bytes, slots: usize) -> Result<Option<Vec<Entry>>, Refusal> {
         let (flags, slot) = (bytes.byte()?, bytes.word()?);
         let (first, last, count) = (flags & 0x80 != 0, flags & 0x40 != 0, flags & 0x3F);
-        require(count <= 32 && slot % 128 != 0 && slot % 128 + count <= 128, "the packet crosses a block of the list")?;
+        require(
+            count <= 32 && slot % 128 != 0 && slot % 128 + count <= 128,
+            "the packet crosses a block of the list",
+        )?;
         let position = slot / 128 * 127 + slot % 128 - 1;
-        require(first == (position == 0) && position <= self.0.len(), "a packet of the list is missing")?;
+        require(
+            first == (position == 0) && position <= self.0.len(),
+            "a packet of the list is missing",
+        )?;
         require(position + count <= 1008, "the list is too long")?;
-        let entries: Vec<Entry> = (0..count).map(|_| Entry::read(&mut bytes, slots)).collect::<Result<_, _>>()?;
+        let entries: Vec<Entry> = (0..count)
+            .map(|_| Entry::read(&mut bytes, slots))
+            .collect::<Result<_, _>>()?;
         bytes.end()?;
         self.0.truncate(position);
         self.0.extend(entries);

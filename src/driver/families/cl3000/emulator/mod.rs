@@ -80,7 +80,10 @@ impl Card {
             panel,
             framing,
             reader: Reader::new(framing, Direction::Request),
-            clock: (NaiveDate::from_yo_opt(2000, 1).unwrap_or_default().into(), Duration::ZERO),
+            clock: (
+                NaiveDate::from_yo_opt(2000, 1).unwrap_or_default().into(),
+                Duration::ZERO,
+            ),
             files: BTreeMap::new(),
             list: Vec::new(),
             power_times: None,
@@ -95,7 +98,8 @@ impl Card {
     }
 
     fn slot_size(&self) -> usize {
-        (picture::HEADER + picture::size(self.panel.bounds(), self.panel.palette)).next_multiple_of(FLASH_PAGE)
+        (picture::HEADER + picture::size(self.panel.bounds(), self.panel.palette))
+            .next_multiple_of(FLASH_PAGE)
     }
 
     fn slots(&self) -> usize {
@@ -106,13 +110,19 @@ impl Card {
     fn output(&self, now: Duration) -> u8 {
         let minute = self.time(now).num_seconds_from_midnight() / 60;
         let is_on = match self.ram.power_mode {
-            2 => self.power_times.is_none_or(|(on, off)| (on..off).contains(&minute)),
+            2 => self
+                .power_times
+                .is_none_or(|(on, off)| (on..off).contains(&minute)),
             mode => mode == 1,
         };
         let level = match self.ram.brightness {
             16 => DAYLIGHT,
             // Before the first entry a real card's level is unknown. Full is the worst that it could be.
-            17 => self.brightness_table.iter().rfind(|(from, _)| *from <= minute).map_or(15, |(_, level)| *level),
+            17 => self
+                .brightness_table
+                .iter()
+                .rfind(|(from, _)| *from <= minute)
+                .map_or(15, |(_, level)| *level),
             level => level,
         };
         if is_on { level + 1 } else { 0 }
@@ -123,16 +133,28 @@ impl Card {
             return;
         }
         let (files, panel, clock) = (&self.files, self.panel, self.clock);
-        let pictures = |index| files.get(&index).and_then(|file| picture::file(file, panel).ok()).unwrap_or_default();
+        let pictures = |index| {
+            files
+                .get(&index)
+                .and_then(|file| picture::file(file, panel).ok())
+                .unwrap_or_default()
+        };
         let time = |at: Duration| clock.0 + at.saturating_sub(clock.1);
-        self.ram.realtime &= !self.ram.player.advance(&self.list, &pictures, &time, now, &mut self.ram.screen);
+        self.ram.realtime &=
+            !self
+                .ram
+                .player
+                .advance(&self.list, &pictures, &time, now, &mut self.ram.screen);
     }
 
     fn answer(&mut self, packet: &Packet, now: Duration) -> Option<Vec<u8>> {
         let mine = packet.address == self.framing.address() || packet.is_broadcast();
         let (&letter, data) = packet.data.split_first().filter(|_| mine)?;
         let outcome = require(packet.reserved == 0, "the reserved byte is not 0")
-            .and(require(packet.password == self.framing.password(Direction::Request), "wrong password"))
+            .and(require(
+                packet.password == self.framing.password(Direction::Request),
+                "wrong password",
+            ))
             .and_then(|()| self.execute(letter, Bytes(data), now));
         let reply = match outcome {
             Ok(data) => [&[letter, b'O', b'K'][..], &data].concat(),
@@ -141,7 +163,10 @@ impl Card {
                 vec![letter, b'F', b'L']
             }
         };
-        (!packet.is_broadcast()).then(|| self.framing.encode(Direction::Reply, packet.sequence, &reply))
+        (!packet.is_broadcast()).then(|| {
+            self.framing
+                .encode(Direction::Reply, packet.sequence, &reply)
+        })
     }
 
     fn execute(&mut self, letter: u8, mut data: Bytes, now: Duration) -> Result<Vec<u8>, Refusal> {
@@ -157,8 +182,14 @@ impl Card {
             (b'P', [mode @ 0..=2]) => self.ram.power_mode = *mode,
             (b'Y', [value @ 0..=17]) => self.ram.brightness = *value,
             (b'C', [second, minute, hour, day, month, weekday, year @ 0..=99, 0]) => {
-                let date = NaiveDate::from_ymd_opt(2000 + i32::from(*year), (*month).into(), (*day).into());
-                let time = date.and_then(|date| date.and_hms_opt((*hour).into(), (*minute).into(), (*second).into()));
+                let date = NaiveDate::from_ymd_opt(
+                    2000 + i32::from(*year),
+                    (*month).into(),
+                    (*day).into(),
+                );
+                let time = date.and_then(|date| {
+                    date.and_hms_opt((*hour).into(), (*minute).into(), (*second).into())
+                });
                 let time = time.ok_or("no such time")?;
                 require(
                     time.weekday().num_days_from_sunday() == u32::from(*weekday),
@@ -176,12 +207,26 @@ impl Card {
                     .ok_or("past the running state")?
                     .to_vec());
             }
-            (b'B', &[0, 4, 0, on_minute @ 0..60, on_hour @ 0..24, off_minute @ 0..60, off_hour @ 0..24]) => {
+            (
+                b'B',
+                &[
+                    0,
+                    4,
+                    0,
+                    on_minute @ 0..60,
+                    on_hour @ 0..24,
+                    off_minute @ 0..60,
+                    off_hour @ 0..24,
+                ],
+            ) => {
                 let minutes = |hour, minute| u32::from(hour) * 60 + u32::from(minute);
-                self.power_times = Some((minutes(on_hour, on_minute), minutes(off_hour, off_minute)));
+                self.power_times =
+                    Some((minutes(on_hour, on_minute), minutes(off_hour, off_minute)));
                 self.counts.tables += 1;
             }
-            (b'B', [1, length @ 0..=12, 0, table @ ..]) if table.len() == usize::from(*length) && length % 2 == 0 => {
+            (b'B', [1, length @ 0..=12, 0, table @ ..])
+                if table.len() == usize::from(*length) && length % 2 == 0 =>
+            {
                 self.set_brightness_table(table)?;
             }
             (b'L', [0, rest @ ..]) => self.write_file(Bytes(rest))?,
@@ -202,7 +247,12 @@ impl Card {
 
     fn clock_bytes(&self, now: Duration) -> Vec<u8> {
         let time = self.time(now);
-        let date = [time.day(), time.month(), time.weekday().num_days_from_sunday(), (time.year() % 100) as u32];
+        let date = [
+            time.day(),
+            time.month(),
+            time.weekday().num_days_from_sunday(),
+            (time.year() % 100) as u32,
+        ];
         [time.second(), time.minute(), time.hour()]
             .into_iter()
             .chain(date)
@@ -214,24 +264,41 @@ impl Card {
     fn running_state(&self, now: Duration) -> Vec<u8> {
         let output = self.output(now);
         // Version 1.0 and 2.00; a thermometer and a clock chip; 45% humidity at 21 degrees.
-        let mut state = vec![0x10, 0, 0x02, 0x00, 0b1100 | u8::from(output > 0) << 1, output, DAYLIGHT, 45, 21];
+        let mut state = vec![
+            0x10,
+            0,
+            0x02,
+            0x00,
+            0b1100 | u8::from(output > 0) << 1,
+            output,
+            DAYLIGHT,
+            45,
+            21,
+        ];
         state.resize(20, 0);
         state.extend(self.clock_bytes(now));
         state.push(self.ram.power_mode);
         state.resize(40, 0);
         state.extend(
-            [FLASH_SIZE, PICTURE_SPACE, self.slot_size()].into_iter().flat_map(|size| (size as u32).to_le_bytes()),
+            [FLASH_SIZE, PICTURE_SPACE, self.slot_size()]
+                .into_iter()
+                .flat_map(|size| (size as u32).to_le_bytes()),
         );
         state.extend([0, 0, 1, 0]);
         state
     }
 
     fn set_brightness_table(&mut self, table: &[u8]) -> Result<(), Refusal> {
-        let words =
-            table.as_chunks().0.iter().map(|pair| u32::from(u16::from_le_bytes(*pair))).take_while(|word| *word != 0);
+        let words = table
+            .as_chunks()
+            .0
+            .iter()
+            .map(|pair| u32::from(u16::from_le_bytes(*pair)))
+            .take_while(|word| *word != 0);
         let periods = words.map(|word| {
             let (hour, minute) = (word >> 10, word >> 4 & 63);
-            require(hour < 24 && minute < 60, "no such time of day").map(|()| (hour * 60 + minute, (word & 15) as u8))
+            require(hour < 24 && minute < 60, "no such time of day")
+                .map(|()| (hour * 60 + minute, (word & 15) as u8))
         });
         self.brightness_table = periods.collect::<Result<_, _>>()?;
         self.counts.tables += 1;
@@ -251,15 +318,25 @@ impl Card {
 
     fn write_file(&mut self, mut data: Bytes) -> Result<(), Refusal> {
         let (index, offset, length) = self.file_range(&mut data)?;
-        require(offset % 512 == 0 && data.0.len() == length, "a misaligned chunk, or a wrong length")?;
-        require(self.ram.paused || !self.list.iter().any(|entry| entry.picture == index), "the picture is playing")?;
+        require(
+            offset % 512 == 0 && data.0.len() == length,
+            "a misaligned chunk, or a wrong length",
+        )?;
+        require(
+            self.ram.paused || !self.list.iter().any(|entry| entry.picture == index),
+            "the picture is playing",
+        )?;
         if offset == 0 {
             picture::header(data.0, self.panel)?;
             self.files.insert(index, Vec::new());
             self.counts.pictures += 1;
         }
         // A chunk may come twice, when its reply was lost.
-        let file = self.files.get_mut(&index).filter(|file| file.len() >= offset).ok_or("a chunk is missing")?;
+        let file = self
+            .files
+            .get_mut(&index)
+            .filter(|file| file.len() >= offset)
+            .ok_or("a chunk is missing")?;
         file.truncate(offset);
         file.extend(data.0);
         Ok(())
@@ -268,27 +345,61 @@ impl Card {
     fn read_file(&self, mut data: Bytes) -> Result<Vec<u8>, Refusal> {
         let (index, offset, length) = self.file_range(&mut data)?;
         data.end()?;
-        let byte = |at| self.files.get(&index).and_then(|file| file.get(at)).copied().unwrap_or(0xFF);
+        let byte = |at| {
+            self.files
+                .get(&index)
+                .and_then(|file| file.get(at))
+                .copied()
+                .unwrap_or(0xFF)
+        };
         Ok((offset..offset + length).map(byte).collect())
     }
 
     fn area(&self, data: &mut Bytes) -> Result<Rect, Refusal> {
         let [x, y, width, height] =
             [data.word()?, data.word()?, data.word()?, data.word()?].map(|number| number as i32);
-        let area = Rect { x, y, width, height };
-        require(width > 0 && area.intersect(self.panel.bounds()) == area, "the rectangle leaves the screen")
-            .map(|()| area)
+        let area = Rect {
+            x,
+            y,
+            width,
+            height,
+        };
+        require(
+            width > 0 && area.intersect(self.panel.bounds()) == area,
+            "the rectangle leaves the screen",
+        )
+        .map(|()| area)
     }
 
     fn realtime_picture(&mut self, mut data: Bytes) -> Result<(), Refusal> {
-        let (last, area, offset, length) = (data.byte()?, self.area(&mut data)?, data.long()?, data.word()?);
-        require(last <= 1 && (1..=512).contains(&length) && data.0.len() == length, "a wrong flag or length")?;
-        let earlier = self.ram.partial.as_ref().filter(|(other, _)| *other == area).map_or(&[][..], |(_, dots)| dots);
+        let (last, area, offset, length) = (
+            data.byte()?,
+            self.area(&mut data)?,
+            data.long()?,
+            data.word()?,
+        );
+        require(
+            last <= 1 && (1..=512).contains(&length) && data.0.len() == length,
+            "a wrong flag or length",
+        )?;
+        let earlier = self
+            .ram
+            .partial
+            .as_ref()
+            .filter(|(other, _)| *other == area)
+            .map_or(&[][..], |(_, dots)| dots);
         let dots = [earlier.get(..offset).ok_or("a chunk is missing")?, data.0].concat();
         let size = picture::size(area, self.panel.palette);
-        require(dots.len() <= size && (last == 1) == (dots.len() == size), "the dots do not fill the rectangle")?;
+        require(
+            dots.len() <= size && (last == 1) == (dots.len() == size),
+            "the dots do not fill the rectangle",
+        )?;
         if last == 1 {
-            self.ram.screen.paste(&picture::unpack(&dots, area, self.panel.palette), area.x, area.y);
+            self.ram.screen.paste(
+                &picture::unpack(&dots, area, self.panel.palette),
+                area.x,
+                area.y,
+            );
             self.ram.realtime = true;
         }
         self.ram.partial = Some((area, dots));
@@ -297,25 +408,43 @@ impl Card {
 
     /// A bundled font stands in for the card's own.
     fn realtime_text(&mut self, mut data: Bytes) -> Result<(), Refusal> {
-        let (encoding, area, x, y, color) =
-            (data.byte()?, self.area(&mut data)?, data.word()?, data.word()?, data.word()?);
+        let (encoding, area, x, y, color) = (
+            data.byte()?,
+            self.area(&mut data)?,
+            data.word()?,
+            data.word()?,
+            data.word()?,
+        );
         let (encoding, end): (_, &[u8]) = match encoding {
             0 => (encoding_rs::WINDOWS_1252, &[0]),
             1 => (encoding_rs::UTF_16LE, &[0, 0]),
             2 => (encoding_rs::GBK, &[0]),
             _ => return Err("no such encoding"),
         };
-        let bytes =
-            data.0.strip_suffix(end).filter(|bytes| bytes.len() <= 400).ok_or("the text is too long, or has no end")?;
-        let color: &str = ["black", "red", "green", "yellow"].get(color).ok_or("no such colour")?;
+        let bytes = data
+            .0
+            .strip_suffix(end)
+            .filter(|bytes| bytes.len() <= 400)
+            .ok_or("the text is too long, or has no end")?;
+        let color: &str = ["black", "red", "green", "yellow"]
+            .get(color)
+            .ok_or("no such colour")?;
         let position = |number: usize| Value::Integer(number as i64);
         let style = TextStyle::of(
-            &[("font", "8x16".into()), ("color", color.into()), ("x", position(x)), ("y", position(y))],
+            &[
+                ("font", "8x16".into()),
+                ("color", color.into()),
+                ("x", position(x)),
+                ("y", position(y)),
+            ],
             false,
         );
         let view = View::whole(&self.ram.screen, self.panel.palette).region(area);
         let text = encoding.decode_without_bom_handling(bytes).0;
-        style.map_err(|_| "no font")?.draw(&Text::plain(&text), &mut Canvas::new(&mut self.ram.screen, view));
+        style.map_err(|_| "no font")?.draw(
+            &Text::plain(&text),
+            &mut Canvas::new(&mut self.ram.screen, view),
+        );
         self.ram.realtime = true;
         Ok(())
     }
@@ -324,7 +453,12 @@ impl Card {
 impl Emulator for Card {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
         self.play(now);
-        self.reader.feed(bytes).iter().filter_map(|packet| self.answer(packet, now)).flatten().collect()
+        self.reader
+            .feed(bytes)
+            .iter()
+            .filter_map(|packet| self.answer(packet, now))
+            .flatten()
+            .collect()
     }
 
     fn look(&mut self, now: Duration) -> Look {
@@ -333,19 +467,38 @@ impl Emulator for Card {
         if brightness == 0 {
             Canvas::whole(&mut frame, self.panel.palette).clear(Color::BLACK);
         }
-        Look { frame, brightness, source: if self.ram.realtime { "realtime" } else { "programme" } }
+        Look {
+            frame,
+            brightness,
+            source: if self.ram.realtime {
+                "realtime"
+            } else {
+                "programme"
+            },
+        }
     }
 
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)> {
         let time = |minutes: u32| format!("{:02}:{:02}", minutes / 60, minutes % 60);
-        let periods: Vec<String> =
-            self.brightness_table.iter().map(|(from, level)| format!("{}={level}", time(*from))).collect();
+        let periods: Vec<String> = self
+            .brightness_table
+            .iter()
+            .map(|(from, level)| format!("{}={level}", time(*from)))
+            .collect();
         [
-            ("clock", self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string()),
-            ("power mode", ["off", "on", "auto"][usize::from(self.ram.power_mode)].into()),
+            (
+                "clock",
+                self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string(),
+            ),
+            (
+                "power mode",
+                ["off", "on", "auto"][usize::from(self.ram.power_mode)].into(),
+            ),
             (
                 "power times",
-                self.power_times.map(|(on, off)| format!("{}-{}", time(on), time(off))).unwrap_or_default(),
+                self.power_times
+                    .map(|(on, off)| format!("{}-{}", time(on), time(off)))
+                    .unwrap_or_default(),
             ),
             (
                 "brightness mode",
@@ -357,7 +510,14 @@ impl Emulator for Card {
             ),
             ("brightness table", periods.join(" ")),
             ("paused", self.ram.paused.to_string()),
-            ("list", self.list.iter().map(Entry::to_string).collect::<Vec<_>>().join("\n")),
+            (
+                "list",
+                self.list
+                    .iter()
+                    .map(Entry::to_string)
+                    .collect::<Vec<_>>()
+                    .join("\n"),
+            ),
             ("picture writes", self.counts.pictures.to_string()),
             ("list writes", self.counts.lists.to_string()),
             ("table writes", self.counts.tables.to_string()),

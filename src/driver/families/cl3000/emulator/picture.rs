@@ -32,19 +32,39 @@ pub fn unpack(dots: &[u8], area: Rect, palette: Palette) -> Frame {
 pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), Refusal> {
     let mut bytes = Bytes(bytes);
     let (kind, count) = (bytes.byte()?, bytes.byte()?);
-    let (first, offset, last) = ((bytes.word()?, bytes.word()?), bytes.word()?, (bytes.word()?, bytes.word()?));
-    require(kind == 0 || (kind == 1 && panel.palette != Palette::Mono), "the screen lacks the file's colours")?;
+    let (first, offset, last) = (
+        (bytes.word()?, bytes.word()?),
+        bytes.word()?,
+        (bytes.word()?, bytes.word()?),
+    );
+    require(
+        kind == 0 || (kind == 1 && panel.palette != Palette::Mono),
+        "the screen lacks the file's colours",
+    )?;
     require(count > 0 && offset == HEADER, "a wrong file header")?;
     require(
         first == (panel.height.into(), panel.width.into()) && last == first,
         "the picture is not the screen's size",
     )?;
-    Ok((count, if kind == 0 { Palette::Mono } else { Palette::RedGreen }))
+    Ok((
+        count,
+        if kind == 0 {
+            Palette::Mono
+        } else {
+            Palette::RedGreen
+        },
+    ))
 }
 
 pub fn file(bytes: &[u8], panel: Panel) -> Result<Vec<Frame>, Refusal> {
     let (count, palette) = header(bytes, panel)?;
     let size = size(panel.bounds(), palette);
-    require(bytes.len() == HEADER + count * size, "the file is incomplete")?;
-    Ok(bytes[HEADER..].chunks(size).map(|dots| unpack(dots, panel.bounds(), palette)).collect())
+    require(
+        bytes.len() == HEADER + count * size,
+        "the file is incomplete",
+    )?;
+    Ok(bytes[HEADER..]
+        .chunks(size)
+        .map(|dots| unpack(dots, panel.bounds(), palette))
+        .collect())
 }

@@ -24,7 +24,11 @@ pub struct Player {
 
 impl Player {
     pub fn new(now: Duration) -> Self {
-        Self { next: (0, 0), next_at: now, moving: None }
+        Self {
+            next: (0, 0),
+            next_at: now,
+            moving: None,
+        }
     }
 
     /// After a pause. What is on the screen stays until the next item is due.
@@ -54,12 +58,20 @@ impl Player {
             if self.next_at > now || list.is_empty() {
                 return painted;
             }
-            let due = (0..list.len()).map(|ahead| (self.next.0 + ahead) % list.len()).find_map(|index| {
-                let mut frames = list[index].is_due(time(self.next_at)).then(|| pictures(list[index].picture))?;
-                let number = if index == self.next.0 { self.next.1 } else { 0 };
-                let next = if number + 1 < frames.len() { (index, number + 1) } else { ((index + 1) % list.len(), 0) };
-                (number < frames.len()).then(|| (list[index], frames.swap_remove(number), next))
-            });
+            let due = (0..list.len())
+                .map(|ahead| (self.next.0 + ahead) % list.len())
+                .find_map(|index| {
+                    let mut frames = list[index]
+                        .is_due(time(self.next_at))
+                        .then(|| pictures(list[index].picture))?;
+                    let number = if index == self.next.0 { self.next.1 } else { 0 };
+                    let next = if number + 1 < frames.len() {
+                        (index, number + 1)
+                    } else {
+                        ((index + 1) % list.len(), 0)
+                    };
+                    (number < frames.len()).then(|| (list[index], frames.swap_remove(number), next))
+                });
             match due {
                 Some((entry, frame, next)) => {
                     self.next = next;
@@ -72,8 +84,15 @@ impl Player {
 
     fn start(&mut self, entry: Entry, to: Frame, screen: &Frame) {
         let pace = Duration::from_secs(1) / (10 + 5 * entry.speed as u32);
-        let moving = (Entrance::new(Effect(entry.effect), pace), screen.clone(), to, self.next_at);
-        let stay = entry.stay.map_or(FOREVER, |seconds| Duration::from_secs(seconds as u64));
+        let moving = (
+            Entrance::new(Effect(entry.effect), pace),
+            screen.clone(),
+            to,
+            self.next_at,
+        );
+        let stay = entry
+            .stay
+            .map_or(FOREVER, |seconds| Duration::from_secs(seconds as u64));
         self.next_at += (moving.0.length(screen) + stay).max(SHORTEST);
         self.moving = Some(moving);
     }

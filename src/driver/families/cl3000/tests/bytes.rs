@@ -10,38 +10,99 @@ const SERIAL: Framing = Framing::Serial { address: 0 };
 
 #[test]
 fn packets_match_those_computed_from_the_vendors_library() {
-    let list = Command::list(&[Item { picture: 4, stay: 5, ..Item::PLAIN }]).remove(0);
-    let area = Rect { x: 0, y: 0, width: 64, height: 32 };
-    let text = Command::Text { encoding: Encoding::DoubleByte, area, x: 0, y: 0, color: 1, bytes: b"Hi".into() };
+    let list = Command::list(&[Item {
+        picture: 4,
+        stay: 5,
+        ..Item::PLAIN
+    }])
+    .remove(0);
+    let area = Rect {
+        x: 0,
+        y: 0,
+        width: 64,
+        height: 32,
+    };
+    let text = Command::Text {
+        encoding: Encoding::DoubleByte,
+        area,
+        x: 0,
+        y: 0,
+        color: 1,
+        bytes: b"Hi".into(),
+    };
     for (framing, command, wire) in [
-        (SERIAL, Command::Brightness(15), "1b244c594d494e000001ffffffff0200590fc845"),
-        (Framing::udp("", false), Command::Brightness(15), "1b244c594d494e000001000000000200590f"),
-        (Framing::udp("123456789", false), Command::Brightness(15), "1b244c594d494e000001c33100000200590f"),
-        (SERIAL, list, "1b244c594d494e000001ffffffff140052c10100000004008200000000050000ffffffff4d71"),
-        (Framing::udp("", false), text, "1b244c594d494e00000100000000130054020000000040002000000000000100486900"),
+        (
+            SERIAL,
+            Command::Brightness(15),
+            "1b244c594d494e000001ffffffff0200590fc845",
+        ),
+        (
+            Framing::udp("", false),
+            Command::Brightness(15),
+            "1b244c594d494e000001000000000200590f",
+        ),
+        (
+            Framing::udp("123456789", false),
+            Command::Brightness(15),
+            "1b244c594d494e000001c33100000200590f",
+        ),
+        (
+            SERIAL,
+            list,
+            "1b244c594d494e000001ffffffff140052c10100000004008200000000050000ffffffff4d71",
+        ),
+        (
+            Framing::udp("", false),
+            text,
+            "1b244c594d494e00000100000000130054020000000040002000000000000100486900",
+        ),
     ] {
-        assert_eq!(framing.encode(Direction::Request, 1, &command.encode()), hex(wire));
+        assert_eq!(
+            framing.encode(Direction::Request, 1, &command.encode()),
+            hex(wire)
+        );
     }
 }
 
 #[test]
 fn a_list_is_cut_at_its_blocks() {
     let heads = |count| {
-        Command::list(&vec![Item::PLAIN; count]).iter().map(|packet| packet.encode()[..4].to_vec()).collect::<Vec<_>>()
+        Command::list(&vec![Item::PLAIN; count])
+            .iter()
+            .map(|packet| packet.encode()[..4].to_vec())
+            .collect::<Vec<_>>()
     };
     assert_eq!(heads(0), [hex("52 C0 0100")]);
     assert_eq!(
         heads(160),
-        ["52 A0 0100", "52 20 2100", "52 20 4100", "52 1F 6100", "52 20 8100", "52 41 A100"].map(hex)
+        [
+            "52 A0 0100",
+            "52 20 2100",
+            "52 20 4100",
+            "52 1F 6100",
+            "52 20 8100",
+            "52 41 A100"
+        ]
+        .map(hex)
     );
 }
 
 fn card() -> Card {
-    Card::new(Panel { width: 8, height: 8, palette: Palette::Mono }, SERIAL)
+    Card::new(
+        Panel {
+            width: 8,
+            height: 8,
+            palette: Palette::Mono,
+        },
+        SERIAL,
+    )
 }
 
 fn verdict(card: &mut Card, data: &[u8]) -> String {
-    let reply = card.receive(&SERIAL.encode(Direction::Request, 9, data), Default::default());
+    let reply = card.receive(
+        &SERIAL.encode(Direction::Request, 9, data),
+        Default::default(),
+    );
     String::from_utf8_lossy(reply.get(17..19).unwrap_or_default()).into()
 }
 
@@ -64,14 +125,33 @@ fn the_emulator_refuses_what_is_malformed() {
             "4C 00 0400 00000000 0C00 0001 0800 0900 0C00 0800 0900",
         ),
         ("4D 00 0400 00000000 0002", "4D 00 0400 00000000 0102"),
-        (&format!("52 C1 0100 {item} FFFFFFFF"), &format!("52 41 0100 {item} FFFFFFFF")),
-        (&format!("52 C1 0100 {item} 0080E43F"), &format!("52 C1 0100 {item} 0080243E")),
-        ("49 01 0700 0000 0100 0800 00000000 0100 FF", "49 01 0800 0000 0100 0800 00000000 0100 FF"),
-        ("49 00 0000 0000 0200 0800 00000000 0100 FF", "49 01 0000 0000 0200 0800 00000000 0100 FF"),
-        ("54 00 0000 0000 0800 0800 0000 0000 0100 41 00", "54 00 0000 0000 0800 0800 0000 0000 0100 41"),
+        (
+            &format!("52 C1 0100 {item} FFFFFFFF"),
+            &format!("52 41 0100 {item} FFFFFFFF"),
+        ),
+        (
+            &format!("52 C1 0100 {item} 0080E43F"),
+            &format!("52 C1 0100 {item} 0080243E"),
+        ),
+        (
+            "49 01 0700 0000 0100 0800 00000000 0100 FF",
+            "49 01 0800 0000 0100 0800 00000000 0100 FF",
+        ),
+        (
+            "49 00 0000 0000 0200 0800 00000000 0100 FF",
+            "49 01 0000 0000 0200 0800 00000000 0100 FF",
+        ),
+        (
+            "54 00 0000 0000 0800 0800 0000 0000 0100 41 00",
+            "54 00 0000 0000 0800 0800 0000 0000 0100 41",
+        ),
         ("45", "5A"),
     ] {
-        assert_eq!([sound, malformed].map(|data| verdict(&mut card(), &hex(data))), ["OK", "FL"], "{malformed}");
+        assert_eq!(
+            [sound, malformed].map(|data| verdict(&mut card(), &hex(data))),
+            ["OK", "FL"],
+            "{malformed}"
+        );
     }
 }
 
@@ -83,7 +163,10 @@ fn the_emulator_is_silent_to_a_bad_crc_another_address_and_a_broadcast() {
     for (bytes, level) in [(corrupt, 16), (request(1), 16), (request(255), 4)] {
         let mut card = card();
         assert_eq!(
-            (card.receive(&bytes, Default::default()).len(), card.look(Default::default()).brightness),
+            (
+                card.receive(&bytes, Default::default()).len(),
+                card.look(Default::default()).brightness
+            ),
             (0, level)
         );
     }
@@ -94,7 +177,10 @@ fn no_request_makes_the_emulator_panic() {
     let (mut random, mut card) = (fastrand::Rng::with_seed(1), card());
     for _ in 0..20_000 {
         let mut data = vec![*random.choice(b"VACEBKPYLMRIT").unwrap()];
-        data.extend((0..random.usize(0..30)).map(|_| [0, 0, 0, 1, 8, 255, random.u8(..)][random.usize(0..7)]));
+        data.extend(
+            (0..random.usize(0..30))
+                .map(|_| [0, 0, 0, 1, 8, 255, random.u8(..)][random.usize(0..7)]),
+        );
         assert!(["OK", "FL"].contains(&verdict(&mut card, &data).as_str()));
     }
 }

@@ -2,13 +2,17 @@ use super::{flash_writes, letters, requests};
 use crate::draw::{Export, Frame, Palette};
 use crate::testing::rig::{NOON, Rig, SMALL, hex, main_lua};
 
-const TWO: &str = "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
+const TWO: &str =
+    "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
 const CLOCK: &str = "{ draw = function(c, now) c:text(now:format('%H:%M:%S'), { font = '6x10', align = 'center', valign = 'middle' }) end }";
 
 #[test]
 fn a_still_playlist_is_stored_and_plays_with_no_host() {
     let mut rig = Rig::new(TWO);
-    assert_eq!(rig.fact("list"), "picture 4, in cut/0, out cut/0, 5 s\npicture 5, in cut/0, out cut/0, 3 s");
+    assert_eq!(
+        rig.fact("list"),
+        "picture 4, in cut/0, out cut/0, 5 s\npicture 5, in cut/0, out cut/0, 3 s"
+    );
     assert_eq!(letters(&mut rig).replace('M', ""), "CYPKLLRKV");
     assert_eq!(letters(rig.run(600.0)), "");
     rig.idle(8.0 * 1000.0 + 4.0);
@@ -53,19 +57,46 @@ fn a_record_in_the_first_format_is_understood() {
 fn each_effect_has_its_code_and_speed_spans_the_cards_range() {
     let script = "hall:playlist { { text = 'a', effect = 'left', speed = 100 }, { text = 'a', effect = 'snow', speed = 0 },
                                   { text = 'a', effect = 'diamond' }, { text = 'a', effect = 'blink', speed = 25, duration = math.huge } }";
-    let list = requests(&mut Rig::new(script)).into_iter().find(|data| data[0] == b'R').unwrap();
-    let items = ["83000000 CC0A0000", "85000000 000A0000", "96000000 660A0000", "99000000 33FFFF0F"];
-    assert_eq!(list, hex(&format!("52 C4 0100 {}", items.map(|item| format!("00000400 {item} FFFFFFFF")).join(""))));
+    let list = requests(&mut Rig::new(script))
+        .into_iter()
+        .find(|data| data[0] == b'R')
+        .unwrap();
+    let items = [
+        "83000000 CC0A0000",
+        "85000000 000A0000",
+        "96000000 660A0000",
+        "99000000 33FFFF0F",
+    ];
+    assert_eq!(
+        list,
+        hex(&format!(
+            "52 C4 0100 {}",
+            items
+                .map(|item| format!("00000400 {item} FFFFFFFF"))
+                .join("")
+        ))
+    );
 }
 
 #[test]
 fn windows_go_into_the_list_and_work_with_no_host() {
     let script = "hall:playlist { when = { days = 'mon-fri', from = '08:30', to = '18:00' }, priority = 1, mark('G') } hall:playlist { mark('R') }";
     let mut rig = Rig::new(script);
-    let list = requests(&mut rig).into_iter().find(|data| data[0] == b'R').unwrap();
+    let list = requests(&mut rig)
+        .into_iter()
+        .find(|data| data[0] == b'R')
+        .unwrap();
     // Minutes 30 and 0, hours 8 and 18, three ones, Monday to Friday.
-    assert_eq!(list[4 + 16 + 12..][..4], (30_u32 | 8 << 12 | 18 << 17 | 7 << 22 | 0b11111 << 25).to_le_bytes());
-    for (hours, corner) in [(0.0, "G..."), (7.0, "R..."), (14.0, "G..."), (4.0 * 24.0, "R...")] {
+    assert_eq!(
+        list[4 + 16 + 12..][..4],
+        (30_u32 | 8 << 12 | 18 << 17 | 7 << 22 | 0b11111 << 25).to_le_bytes()
+    );
+    for (hours, corner) in [
+        (0.0, "G..."),
+        (7.0, "R..."),
+        (14.0, "G..."),
+        (4.0 * 24.0, "R..."),
+    ] {
         rig.idle(hours * 3600.0);
         assert_eq!(rig.corner(), corner);
     }
@@ -76,7 +107,15 @@ fn with_a_host_windows_turn_on_the_second_and_write_nothing() {
     let script = "hall:playlist { when = { from = '12:01', to = '12:03' }, priority = 1, mark('G') } hall:playlist { mark('R') }";
     let mut rig = Rig::new(script);
     for second in 0..300 {
-        assert_eq!(rig.corner(), if (60..180).contains(&second) { "G..." } else { "R..." }, "at {second} s");
+        assert_eq!(
+            rig.corner(),
+            if (60..180).contains(&second) {
+                "G..."
+            } else {
+                "R..."
+            },
+            "at {second} s"
+        );
         rig.run(1.0);
     }
     assert_eq!(rig.look().source, "programme");
@@ -85,9 +124,18 @@ fn with_a_host_windows_turn_on_the_second_and_write_nothing() {
 
 #[test]
 fn long_text_is_stored_as_screenfuls_that_move() {
-    let mut rig = Rig::new("hall:playlist { { text = 'abcdefghijklmnopqrstuvwxyz', font = '6x10', duration = 1 } }");
-    let list = ["4, in cut/0, out follow/0, 1 s", "5, in left/6, out follow/6, 0 s", "6, in left/6, out cut/6, 1 s"];
-    assert_eq!(rig.fact("list"), list.map(|item| format!("picture {item}")).join("\n"));
+    let mut rig = Rig::new(
+        "hall:playlist { { text = 'abcdefghijklmnopqrstuvwxyz', font = '6x10', duration = 1 } }",
+    );
+    let list = [
+        "4, in cut/0, out follow/0, 1 s",
+        "5, in left/6, out follow/6, 0 s",
+        "6, in left/6, out cut/6, 1 s",
+    ];
+    assert_eq!(
+        rig.fact("list"),
+        list.map(|item| format!("picture {item}")).join("\n")
+    );
 }
 
 #[test]
@@ -95,16 +143,27 @@ fn a_playlist_past_the_cards_capacity_is_played_by_the_engine() {
     let mut rig = Rig::of(SMALL, NOON, TWO);
     // Room for five slots of 4096 bytes, of which four are reserved.
     rig.wire.tamper = Box::new(|request, deliver| {
-        super::faults::rewrite(deliver(request), b'A', |data| data[47..51].copy_from_slice(&hex("00500000")))
+        super::faults::rewrite(deliver(request), b'A', |data| {
+            data[47..51].copy_from_slice(&hex("00500000"))
+        })
     });
-    assert_eq!([0.0, 5.0, 3.0].map(|wait| rig.run(wait).corner()), ["R...", "GG..", "R..."]);
+    assert_eq!(
+        [0.0, 5.0, 3.0].map(|wait| rig.run(wait).corner()),
+        ["R...", "GG..", "R..."]
+    );
     assert_eq!(flash_writes(&mut rig), ["0", "0"]);
-    assert!(rig.log()[0].ends_with("plays only while the engine runs: it has 2 pictures and the card has room for 1"));
+    assert!(rig.log()[0].ends_with(
+        "plays only while the engine runs: it has 2 pictures and the card has room for 1"
+    ));
 }
 
 #[test]
 fn a_seconds_clock_sends_under_15_percent_of_a_frame_a_tick_and_writes_no_flash() {
-    let mut rig = Rig::of("width = 128\nheight = 32", NOON, &format!("hall:playlist {{ {CLOCK} }}"));
+    let mut rig = Rig::of(
+        "width = 128\nheight = 32",
+        NOON,
+        &format!("hall:playlist {{ {CLOCK} }}"),
+    );
     rig.run(0.0).wire.sent.clear();
     for _ in 0..600 {
         assert_eq!(rig.run(1.0).look().frame, *rig.wanted());
@@ -117,10 +176,14 @@ fn a_seconds_clock_sends_under_15_percent_of_a_frame_a_tick_and_writes_no_flash(
 
 #[test]
 fn an_interrupt_goes_by_realtime_picture_and_the_programme_resumes() {
-    let mut rig =
-        Rig::new(&format!("{TWO} after(1, function() hall:show {{ draw = mark('YYY'), duration = 20 }} end)"));
+    let mut rig = Rig::new(&format!(
+        "{TWO} after(1, function() hall:show {{ draw = mark('YYY'), duration = 20 }} end)"
+    ));
     rig.wire.sent.clear();
-    assert_eq!([1.0, 19.0, 1.0].map(|wait| rig.run(wait).corner()), ["YYY.", "YYY.", "R..."]);
+    assert_eq!(
+        [1.0, 19.0, 1.0].map(|wait| rig.run(wait).corner()),
+        ["YYY.", "YYY.", "R..."]
+    );
     assert_eq!(letters(&mut rig), "KIKV");
 }
 
@@ -143,7 +206,14 @@ fn a_clean_stop_leaves_the_still_slides_and_no_clock() {
         assert_eq!(rig.run(2.0).look().source, "realtime");
         rig.stop();
         assert_eq!(
-            (rig.look().frame.to_string().replace(['.', '\n'], "").as_str(), rig.fact("paused").as_str()),
+            (
+                rig.look()
+                    .frame
+                    .to_string()
+                    .replace(['.', '\n'], "")
+                    .as_str(),
+                rig.fact("paused").as_str()
+            ),
             (lit, "false")
         );
     }
@@ -153,13 +223,19 @@ fn a_clean_stop_leaves_the_still_slides_and_no_clock() {
 fn a_removed_playlist_leaves_the_card() {
     let mut rig = Rig::new(TWO);
     rig.edit("");
-    assert_eq!((rig.corner().as_str(), rig.fact("list").as_str()), ("....", ""));
+    assert_eq!(
+        (rig.corner().as_str(), rig.fact("list").as_str()),
+        ("....", "")
+    );
 }
 
 #[test]
 fn realtime_can_be_forced() {
     let mut rig = Rig::of(&format!("{SMALL}content = 'realtime'"), NOON, TWO);
-    assert_eq!([0.0, 5.0].map(|wait| rig.run(wait).corner()), ["R...", "GG.."]);
+    assert_eq!(
+        [0.0, 5.0].map(|wait| rig.run(wait).corner()),
+        ["R...", "GG.."]
+    );
     assert!(!letters(&mut rig).contains(['L', 'M', 'R']));
 }
 
@@ -169,11 +245,18 @@ fn flash_can_be_forced() {
         "{TWO} after(1, function() hall:show {{ draw = function(c, now) c:pixel(now.second, 0) end, duration = 3 }} end)"
     );
     let mut rig = Rig::of(&format!("{SMALL}content = 'flash'"), NOON, &script);
-    assert_eq!([1.0, 1.0, 1.0, 1.0].map(|wait| rig.run(wait).corner()), [".R..", "..R.", "...R", "R..."]);
+    assert_eq!(
+        [1.0, 1.0, 1.0, 1.0].map(|wait| rig.run(wait).corner()),
+        [".R..", "..R.", "...R", "R..."]
+    );
     assert_eq!(flash_writes(&mut rig), ["5", "5"]);
     assert!(!letters(&mut rig).contains('I'));
 
-    let mut rig = Rig::of(&format!("{SMALL}content = 'flash'"), NOON, &format!("hall:playlist {{ {CLOCK} }}"));
+    let mut rig = Rig::of(
+        &format!("{SMALL}content = 'flash'"),
+        NOON,
+        &format!("hall:playlist {{ {CLOCK} }}"),
+    );
     rig.run(2.0).stop();
     assert_eq!(rig.look().frame, Frame::new(64, 16));
 }
@@ -182,7 +265,13 @@ fn flash_can_be_forced() {
 fn a_broadcast_waits_for_no_reply() {
     let mut rig = Rig::of(&format!("{SMALL}address = 255"), NOON, TWO);
     assert_eq!((rig.run(1.0).corner().as_str(), rig.faults), ("R...", 0));
-    assert_eq!(requests(&mut rig).iter().map(|data| char::from(data[0])).collect::<String>(), "CYPKI");
+    assert_eq!(
+        requests(&mut rig)
+            .iter()
+            .map(|data| char::from(data[0]))
+            .collect::<String>(),
+        "CYPKI"
+    );
 }
 
 #[test]
@@ -191,12 +280,24 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
     let script = main_lua("hall:playlist { { image = 'a.png' } }");
     for round in 0..40 {
         let (width, height, green) = (random.usize(1..150), random.usize(1..45), random.bool());
-        let (colors, content) = (if green { "red-green" } else { "mono" }, ["auto", "realtime"][round % 2]);
-        let palette = if green { Palette::RedGreen } else { Palette::Mono };
+        let (colors, content) = (
+            if green { "red-green" } else { "mono" },
+            ["auto", "realtime"][round % 2],
+        );
+        let palette = if green {
+            Palette::RedGreen
+        } else {
+            Palette::Mono
+        };
         let mut frame = Frame::random(&mut random, width, height, palette);
-        let files = [("scripts/main.lua", script.as_bytes()), ("a.png", &Export::PLAIN.png(&frame).unwrap())];
+        let files = [
+            ("scripts/main.lua", script.as_bytes()),
+            ("a.png", &Export::PLAIN.png(&frame).unwrap()),
+        ];
         let mut rig = Rig::with(
-            &format!("width = {width}\nheight = {height}\ncolors = '{colors}'\ncontent = '{content}'"),
+            &format!(
+                "width = {width}\nheight = {height}\ncolors = '{colors}'\ncontent = '{content}'"
+            ),
             NOON,
             &files,
         );
@@ -204,7 +305,11 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
             assert_eq!(rig.run(0.0).look().frame, frame);
             let (patch_width, patch_height) = (random.usize(1..=width), random.usize(1..=height));
             let patch = Frame::random(&mut random, patch_width, patch_height, palette);
-            frame.paste(&patch, random.i32(0..width as i32), random.i32(0..height as i32));
+            frame.paste(
+                &patch,
+                random.i32(0..width as i32),
+                random.i32(0..height as i32),
+            );
             rig.save("a.png", Export::PLAIN.png(&frame).unwrap());
         }
         assert_eq!(rig.fact("refusals"), "0");

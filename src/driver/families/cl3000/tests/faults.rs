@@ -2,8 +2,10 @@ use super::{flash_writes, letters};
 use crate::driver::families::cl3000::wire::{Direction, Framing};
 use crate::testing::rig::{NOON, Rig, SMALL};
 
-const STILL: &str = "hall:playlist { mark('RG') } hall:brightness { ['07:00'] = 50, ['20:00'] = 10 }";
-const COUNTER: &str = "hall:playlist { function(c, now) c:text(now.unix % 1000) end } hall:brightness(50)";
+const STILL: &str =
+    "hall:playlist { mark('RG') } hall:brightness { ['07:00'] = 50, ['20:00'] = 10 }";
+const COUNTER: &str =
+    "hall:playlist { function(c, now) c:text(now.unix % 1000) end } hall:brightness(50)";
 
 fn reply(address: u8, sequence: u8, data: &[u8]) -> Vec<u8> {
     Framing::Serial { address }.encode(Direction::Reply, sequence, data)
@@ -32,12 +34,21 @@ fn a_late_or_foreign_reply_is_no_answer_and_each_try_has_a_new_number() {
     let mut rig = Rig::of(SMALL, NOON, STILL);
     let state = [&b"AOK"[..], &[0; 56]].concat();
     rig.wire.tamper = Box::new(move |request, _| {
-        [reply(0, request[9] - 1, &state), reply(1, request[9], &state), reply(0, request[9], b"YOK"), request.to_vec()]
-            .concat()
+        [
+            reply(0, request[9] - 1, &state),
+            reply(1, request[9], &state),
+            reply(0, request[9], b"YOK"),
+            request.to_vec(),
+        ]
+        .concat()
     });
     rig.run(6.5);
     assert_eq!(
-        rig.wire.sent.iter().map(|packet| (packet[9], packet[16])).collect::<Vec<_>>(),
+        rig.wire
+            .sent
+            .iter()
+            .map(|packet| (packet[9], packet[16]))
+            .collect::<Vec<_>>(),
         [(1, b'A'), (2, b'A'), (3, b'A')]
     );
     assert_eq!(rig.faults, 1);
@@ -46,7 +57,13 @@ fn a_late_or_foreign_reply_is_no_answer_and_each_try_has_a_new_number() {
 #[test]
 fn the_sequence_skips_zero() {
     let mut rig = Rig::new(COUNTER);
-    let sequences: Vec<u8> = rig.run(300.0).wire.sent.iter().map(|packet| packet[9]).collect();
+    let sequences: Vec<u8> = rig
+        .run(300.0)
+        .wire
+        .sent
+        .iter()
+        .map(|packet| packet[9])
+        .collect();
     assert_eq!(sequences[253..257], [254, 255, 1, 2]);
 }
 
@@ -54,12 +71,21 @@ fn the_sequence_skips_zero() {
 fn a_refusal_is_reported_once_not_retried_and_worked_around() {
     let mut rig = refusing(b'B', STILL);
     assert_eq!(letters(rig.run(30.0)).matches('B').count(), 1);
-    assert_eq!([rig.run(600.0).fact("brightness mode"), rig.corner()], ["7", "RG.."]);
-    assert_eq!(rig.log()[1..], ["error: the card refused to store its brightness table (reply FL)"]);
+    assert_eq!(
+        [rig.run(600.0).fact("brightness mode"), rig.corner()],
+        ["7", "RG.."]
+    );
+    assert_eq!(
+        rig.log()[1..],
+        ["error: the card refused to store its brightness table (reply FL)"]
+    );
 
     let mut rig = refusing(b'L', STILL);
     assert_eq!(letters(rig.run(29.0)).matches('L').count(), 1);
-    assert_eq!((rig.corner().as_str(), rig.look().source), ("RG..", "realtime"));
+    assert_eq!(
+        (rig.corner().as_str(), rig.look().source),
+        ("RG..", "realtime")
+    );
     assert!(letters(rig.run(86_400.0)).matches('L').count() < 32);
     assert_eq!(rig.faults, 0);
 }
@@ -67,7 +93,13 @@ fn a_refusal_is_reported_once_not_retried_and_worked_around() {
 #[test]
 fn a_card_that_cannot_read_pictures_back_is_trusted_by_the_record() {
     let mut silent = Rig::of(SMALL, NOON, STILL);
-    silent.wire.tamper = Box::new(|request, deliver| if request[16] == b'M' { Vec::new() } else { deliver(request) });
+    silent.wire.tamper = Box::new(|request, deliver| {
+        if request[16] == b'M' {
+            Vec::new()
+        } else {
+            deliver(request)
+        }
+    });
     for mut rig in [silent, refusing(b'M', STILL)] {
         rig.run(10.0).restart();
         assert_eq!(
@@ -81,7 +113,10 @@ fn a_card_that_cannot_read_pictures_back_is_trusted_by_the_record() {
 fn another_card_behind_the_same_link_gets_everything() {
     let mut rig = Rig::new(STILL);
     rig.replace_sign();
-    assert_eq!((rig.run(20.0).corner().as_str(), rig.look().brightness), ("RG..", 8));
+    assert_eq!(
+        (rig.run(20.0).corner().as_str(), rig.look().brightness),
+        ("RG..", 8)
+    );
     rig.replace_sign();
     rig.restart();
     assert_eq!((rig.corner().as_str(), rig.look().brightness), ("RG..", 8));
@@ -90,9 +125,15 @@ fn another_card_behind_the_same_link_gets_everything() {
 #[test]
 fn a_power_cut_that_nobody_saw_is_mended_within_a_minute() {
     let mut rig = Rig::new(COUNTER);
-    rig.run(1.0).wire.emulator.power_cut(std::time::Duration::from_secs(1));
+    rig.run(1.0)
+        .wire
+        .emulator
+        .power_cut(std::time::Duration::from_secs(1));
     let look = rig.run(59.0).look();
-    assert_eq!((&look.frame, look.brightness, rig.fact("paused").as_str()), (&rig.wanted().clone(), 8, "true"));
+    assert_eq!(
+        (&look.frame, look.brightness, rig.fact("paused").as_str()),
+        (&rig.wanted().clone(), 8, "true")
+    );
 }
 
 #[test]
@@ -101,8 +142,9 @@ fn an_upload_cut_off_at_any_packet_is_repaired_by_the_next_start() {
     for cut_after in 0..16 {
         let mut rig = Rig::of(wide, NOON, "hall:playlist { mark('R'), mark('G') }");
         let mut passed = 0..cut_after;
-        rig.run(0.0).wire.tamper =
-            Box::new(move |request, deliver| passed.next().map_or(Vec::new(), |_| deliver(request)));
+        rig.run(0.0).wire.tamper = Box::new(move |request, deliver| {
+            passed.next().map_or(Vec::new(), |_| deliver(request))
+        });
         rig.edit("hall:playlist { mark('YY'), mark('GG'), mark('R') }");
         rig.wire.tamper = Box::new(|request, deliver| deliver(request));
         rig.restart();
@@ -129,9 +171,20 @@ fn a_bad_link_delays_things_but_wears_nothing() {
         _ => deliver(request),
     });
     assert!(rig.run(4.0 * 3600.0 + 25.0).faults > 0);
-    assert_eq!((rig.corner().as_str(), rig.look().brightness, rig.fact("refusals").as_str()), ("RG..", 8, "0"));
+    assert_eq!(
+        (
+            rig.corner().as_str(),
+            rig.look().brightness,
+            rig.fact("refusals").as_str()
+        ),
+        ("RG..", 8, "0")
+    );
     for writes in ["picture writes", "list writes", "table writes"] {
-        assert!(rig.fact(writes).parse::<u32>().unwrap() <= 3, "{writes}: {}", rig.fact(writes));
+        assert!(
+            rig.fact(writes).parse::<u32>().unwrap() <= 3,
+            "{writes}: {}",
+            rig.fact(writes)
+        );
     }
 }
 
@@ -141,13 +194,22 @@ fn no_reply_makes_the_driver_panic_or_spin() {
         let mut rig = Rig::of(
             SMALL,
             NOON,
-            &format!("{STILL} hall.native:state() hall.native:read_clock() hall.native:read_picture {{ index = 4 }}"),
+            &format!(
+                "{STILL} hall.native:state() hall.native:read_clock() hall.native:read_picture {{ index = 4 }}"
+            ),
         );
         let mut random = fastrand::Rng::with_seed(seed);
         rig.wire.tamper = Box::new(move |request, _| {
             let length = [0, 7, 56, 56, 56, 600][random.usize(0..6)];
             let data = (0..length).map(|_| [0, 1, 255, random.u8(..)][random.usize(0..4)]);
-            reply(0, request[9], &[request[16], b'O', b'K'].into_iter().chain(data).collect::<Vec<u8>>())
+            reply(
+                0,
+                request[9],
+                &[request[16], b'O', b'K']
+                    .into_iter()
+                    .chain(data)
+                    .collect::<Vec<u8>>(),
+            )
         });
         assert!(rig.run(100.0).wire.sent.len() < 1000);
     }
@@ -156,7 +218,8 @@ fn no_reply_makes_the_driver_panic_or_spin() {
 #[test]
 fn a_card_whose_clock_is_dead_is_set_up_ever_more_rarely() {
     let mut rig = Rig::of(SMALL, NOON, STILL);
-    rig.wire.tamper = Box::new(|request, deliver| rewrite(deliver(request), b'A', |data| data[23..31].fill(0)));
+    rig.wire.tamper =
+        Box::new(|request, deliver| rewrite(deliver(request), b'A', |data| data[23..31].fill(0)));
     // A day has 4,320 checks, and 13 powers of two lie below that.
     assert_eq!(rig.run(86_400.0).fact("table writes"), "14");
 }
@@ -167,27 +230,41 @@ fn a_card_that_refuses_pictures_until_it_is_paused_is_paused_again() {
     let mut paused = false;
     rig.wire.tamper = Box::new(move |request, deliver| {
         paused |= request[16] == b'K';
-        if request[16] == b'I' && !paused { reply(0, request[9], b"IFL") } else { deliver(request) }
+        if request[16] == b'I' && !paused {
+            reply(0, request[9], b"IFL")
+        } else {
+            deliver(request)
+        }
     });
     assert_eq!(rig.run(7.0).look().frame, *rig.wanted());
 }
 
 #[test]
 fn a_card_that_refuses_every_picture_plays_its_programme() {
-    let mut rig = refusing(b'I', "hall:playlist { function(c, now) c:text(now.second) end, mark('G') }");
-    assert_eq!([rig.run(10.0).corner(), rig.fact("paused")], ["G...", "false"]);
+    let mut rig = refusing(
+        b'I',
+        "hall:playlist { function(c, now) c:text(now.second) end, mark('G') }",
+    );
+    assert_eq!(
+        [rig.run(10.0).corner(), rig.fact("paused")],
+        ["G...", "false"]
+    );
     assert!(letters(rig.run(600.0)).matches('I').count() < 25);
 }
 
 #[test]
 fn a_refusal_to_continue_is_not_the_last_word() {
-    let mut rig = Rig::new("hall:playlist { mark('G') } hall:show { draw = mark('R'), duration = 2 }");
+    let mut rig =
+        Rig::new("hall:playlist { mark('G') } hall:show { draw = mark('R'), duration = 2 }");
     let mut refusals = 0..1;
     rig.wire.tamper = Box::new(move |request, deliver| match request[16] {
         b'K' if refusals.next().is_some() => reply(0, request[9], b"KFL"),
         _ => deliver(request),
     });
-    assert_eq!([5.0, 1.5].map(|wait| rig.run(wait).corner()), ["R...", "G..."]);
+    assert_eq!(
+        [5.0, 1.5].map(|wait| rig.run(wait).corner()),
+        ["R...", "G..."]
+    );
 }
 
 #[test]
@@ -196,5 +273,8 @@ fn a_clock_that_a_late_request_has_set_back_is_set_again() {
     let requests = std::mem::take(&mut rig.run(5.0).wire.sent);
     requests.iter().for_each(|request| rig.deliver(request));
     assert_eq!(rig.fact("clock"), "2027-01-04T12:00:00");
-    assert_eq!((rig.run(20.0).fact("clock"), rig.log()), ("2027-01-04T12:00:25".into(), vec![]));
+    assert_eq!(
+        (rig.run(20.0).fact("clock"), rig.log()),
+        ("2027-01-04T12:00:25".into(), vec![])
+    );
 }

@@ -8,12 +8,20 @@ use crate::testing::rig::Rig;
 
 /// The data of each serial packet sent since the last look.
 fn requests(rig: &mut Rig) -> Vec<Vec<u8>> {
-    rig.wire.sent.drain(..).map(|packet| packet[16..packet.len() - 2].to_vec()).collect()
+    rig.wire
+        .sent
+        .drain(..)
+        .map(|packet| packet[16..packet.len() - 2].to_vec())
+        .collect()
 }
 
 /// Their command letters, without the checks of the running state.
 fn letters(rig: &mut Rig) -> String {
-    requests(rig).iter().map(|data| char::from(data[0])).filter(|letter| *letter != 'A').collect()
+    requests(rig)
+        .iter()
+        .map(|data| char::from(data[0]))
+        .filter(|letter| *letter != 'A')
+        .collect()
 }
 
 fn flash_writes(rig: &mut Rig) -> [String; 2] {

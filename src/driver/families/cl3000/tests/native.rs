@@ -9,16 +9,28 @@ fn each_call_sends_the_documented_bytes() {
         ("release()", "56 02 0000"),
         ("state()", "41 00 3800 00000000"),
         ("set_clock()", "43 01 00 0C 04 01 01 1B 00"),
-        ("set_clock('2031-12-28T23:59:58')", "43 3A 3B 17 1C 0C 00 1F 00"),
+        (
+            "set_clock('2031-12-28T23:59:58')",
+            "43 3A 3B 17 1C 0C 00 1F 00",
+        ),
         ("read_clock()", "45"),
-        ("power_times { on = '06:30', off = '23:05' }", "42 00 04 00 1E 06 05 17"),
+        (
+            "power_times { on = '06:30', off = '23:05' }",
+            "42 00 04 00 1E 06 05 17",
+        ),
         ("power_mode('off')", "50 00"),
         ("pause()", "4B 00 0000"),
         ("resume()", "4B 01 0000"),
         ("brightness(3)", "59 03"),
         ("brightness('table')", "59 11"),
-        ("brightness_table { ['01:02'] = 3 }", "42 01 0C 00 2304 0000 0000 0000 0000 0000"),
-        ("read_picture { index = 260, offset = 512, length = 12 }", "4D 00 0401 00020000 0C00"),
+        (
+            "brightness_table { ['01:02'] = 3 }",
+            "42 01 0C 00 2304 0000 0000 0000 0000 0000",
+        ),
+        (
+            "read_picture { index = 260, offset = 512, length = 12 }",
+            "4D 00 0401 00020000 0C00",
+        ),
         ("list {}", "52 C0 0100"),
         (
             "list { { index = 5, effect = 'fan', exit = 25, speed = 1, exit_speed = 12, stay = '5m', days = 'sun', from = '01:02', to = '03:04', area = 2, group = 1 } }",
@@ -28,8 +40,14 @@ fn each_call_sends_the_documented_bytes() {
             "text { text = 'A欢', color = 'yellow', left = 8, x = 1, y = 2 }",
             "54 02 0800 0000 3800 1000 0100 0200 0300 41 BBB6 00",
         ),
-        ("text { text = 'A欢', encoding = 'ucs2' }", "54 01 0000 0000 4000 1000 0000 0000 0100 4100 226B 0000"),
-        ("text { text = 'é', encoding = 'latin1', color = 'green' }", "54 00 0000 0000 4000 1000 0000 0000 0200 E9 00"),
+        (
+            "text { text = 'A欢', encoding = 'ucs2' }",
+            "54 01 0000 0000 4000 1000 0000 0000 0100 4100 226B 0000",
+        ),
+        (
+            "text { text = 'é', encoding = 'latin1', color = 'green' }",
+            "54 00 0000 0000 4000 1000 0000 0000 0200 E9 00",
+        ),
         (
             "picture { left = 3, top = 4, width = 2, height = 1, picture = mark('GR') }",
             "49 01 0300 0400 0200 0100 00000000 0400 0001 0100",
@@ -38,7 +56,11 @@ fn each_call_sends_the_documented_bytes() {
         let mut rig = Rig::new(&format!("after(1, function() hall.native:{call} end)"));
         rig.wire.sent.clear();
         assert_eq!(requests(rig.run(1.0))[0], hex(data), "{call}");
-        assert_eq!((rig.log(), rig.fact("refusals")), (vec![], "0".into()), "{call}");
+        assert_eq!(
+            (rig.log(), rig.fact("refusals")),
+            (vec![], "0".into()),
+            "{call}"
+        );
     }
 }
 
@@ -70,23 +92,48 @@ fn what_a_native_call_sets_stays_until_the_engine_wants_something_else() {
          after(600, function() hall:show(mark('R')); hall:brightness(50) end)",
     );
     rig.wire.sent.clear();
-    assert_eq!((rig.run(599.0).corner().as_str(), rig.look().brightness, letters(&mut rig).as_str()), ("GYG.", 3, ""));
-    assert_eq!((rig.run(1.0).corner().as_str(), rig.look().brightness), ("R...", 8));
+    assert_eq!(
+        (
+            rig.run(599.0).corner().as_str(),
+            rig.look().brightness,
+            letters(&mut rig).as_str()
+        ),
+        ("GYG.", 3, "")
+    );
+    assert_eq!(
+        (rig.run(1.0).corner().as_str(), rig.look().brightness),
+        ("R...", 8)
+    );
 }
 
 #[test]
 fn what_the_card_cannot_take_is_refused_in_the_script() {
     for (call, message) in [
-        ("text { text = '2^8' }", "text: the card reads '^' as a code and has no escape for it"),
+        (
+            "text { text = '2^8' }",
+            "text: the card reads '^' as a code and has no escape for it",
+        ),
         ("text { text = '😀' }", "text: this encoding has no '😀'"),
-        ("text { text = ('欢'):rep(201) }", "text: it takes 402 bytes, and the card's limit is 400"),
-        ("text { text = 'a', left = 60, width = 5 }", "width: expected a whole number from 1 to 4, got 5"),
+        (
+            "text { text = ('欢'):rep(201) }",
+            "text: it takes 402 bytes, and the card's limit is 400",
+        ),
+        (
+            "text { text = 'a', left = 60, width = 5 }",
+            "width: expected a whole number from 1 to 4, got 5",
+        ),
         ("brightness(16)", "expected a whole number from 0 to 15"),
-        ("list { { index = 4 }, { index = 4, efect = 'fan' } }", "item 2: unknown option \"efect\""),
+        (
+            "list { { index = 4 }, { index = 4, efect = 'fan' } }",
+            "item 2: unknown option \"efect\"",
+        ),
         ("pause(1)", "expected no argument"),
         ("rest()", "did you mean \"reset\"?"),
     ] {
         let log = Rig::new(&format!("hall.native:{call}")).log();
-        assert!(log[0].starts_with("error: scripts/main.lua:1: native") && log[0].contains(message), "{log:?}");
+        assert!(
+            log[0].starts_with("error: scripts/main.lua:1: native") && log[0].contains(message),
+            "{log:?}"
+        );
     }
 }
