@@ -12,14 +12,14 @@ pub enum Severity {
 
 /// One line for the log. Its text starts with its place: a file and line, or a sign.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Notice {
+pub struct LogEntry {
     pub severity: Severity,
     pub text: String,
     /// It may come again and again, and is worth reading once.
     pub once: bool,
 }
 
-impl Notice {
+impl LogEntry {
     pub fn new(severity: Severity, text: String) -> Self {
         Self {
             severity,
@@ -59,7 +59,7 @@ impl Notice {
 }
 
 /// Control characters are written as escapes: users' text can neither forge a line nor steer a terminal.
-impl fmt::Display for Notice {
+impl fmt::Display for LogEntry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.severity {
             Severity::Detail | Severity::Info => "",
@@ -79,7 +79,7 @@ mod tests {
 
     #[test]
     fn a_notice_is_one_inert_line() {
-        let notice = Notice::warning("a\nerror: b\x1b[2J 欢迎".into());
-        assert_eq!(notice.to_string(), "warning: a\\nerror: b\\u{1b}[2J 欢迎");
+        let entry = LogEntry::warning("a\nerror: b\x1b[2J 欢迎".into());
+        assert_eq!(entry.to_string(), "warning: a\\nerror: b\\u{1b}[2J 欢迎");
     }
 }

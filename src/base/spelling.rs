@@ -1,7 +1,7 @@
 //! Messages for a name that is not one of the known ones.
 
 /// How many known names a message lists when none of them is near.
-const MOST_LISTED: usize = 24;
+const MAX_LISTED: usize = 24;
 
 /// The known name that `given` most likely misspells.
 pub fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
@@ -36,7 +36,7 @@ pub fn unknown<'a>(kind: &str, given: &str, known: impl IntoIterator<Item = &'a 
     let known: Vec<&str> = known.into_iter().collect();
     let hint = match nearest(given, &known) {
         Some(name) => format!("; did you mean \"{name}\"?"),
-        None if known.is_empty() || known.len() > MOST_LISTED => String::new(),
+        None if known.is_empty() || known.len() > MAX_LISTED => String::new(),
         None => format!("; use one of: {}", known.join(", ")),
     };
     format!("unknown {kind} {}{hint}", quoted(given))

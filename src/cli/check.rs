@@ -4,7 +4,7 @@ use chrono::Utc;
 use clap::Args;
 
 use super::{Failure, Health, SiteArgument, print};
-use crate::engine::{Engine, Output, Purpose};
+use crate::engine::{Engine, Mode, Output};
 use crate::schedule::Moment;
 
 #[derive(Args)]
@@ -16,12 +16,12 @@ pub struct Check {
 impl Check {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (folder, site) = self.site.open()?;
-        let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Purpose::Drive);
+        let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Mode::Live);
         let signs = engine.rehearse();
         let mut health = Health::default();
         for output in engine.take_outputs() {
-            if let Output::Notice(notice) = output {
-                health.note(&notice);
+            if let Output::Log(entry) = output {
+                health.note(&entry);
             }
         }
         health.verdict(&engine)?;

@@ -9,7 +9,7 @@ use super::{Failure, print};
 use crate::driver::{Explained, FAMILIES, Family};
 use crate::tools::capture;
 
-const MOST_BYTES: u64 = 16 << 20;
+const MAX_BYTES: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Decode {
@@ -26,13 +26,10 @@ pub struct Decode {
 fn read(name: &str, source: io::Result<impl Read>) -> Result<Vec<Vec<u8>>, String> {
     let mut content = Vec::new();
     source
-        .and_then(|source| source.take(MOST_BYTES + 1).read_to_end(&mut content))
+        .and_then(|source| source.take(MAX_BYTES + 1).read_to_end(&mut content))
         .map_err(|error| format!("{name}: {error}"))?;
-    if content.len() as u64 > MOST_BYTES {
-        return Err(format!(
-            "{name}: past the limit of {} MiB",
-            MOST_BYTES >> 20
-        ));
+    if content.len() as u64 > MAX_BYTES {
+        return Err(format!("{name}: past the limit of {} MiB", MAX_BYTES >> 20));
     }
     capture::runs(name, &content)
 }

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::engine::Engine;
 use crate::site::{Folder, Site};
 
@@ -124,7 +124,7 @@ pub fn main() -> ExitCode {
         Command::Decode(command) => command.run(),
     };
     if let Err(Failure::Message(message) | Failure::WrongCall(message)) = &outcome {
-        report(&Notice::error(message.clone()));
+        report(&LogEntry::error(message.clone()));
     }
     ExitCode::from(match outcome {
         Ok(()) => 0,
@@ -133,8 +133,8 @@ pub fn main() -> ExitCode {
     })
 }
 
-fn report(notice: &Notice) {
-    _ = writeln!(io::stderr(), "{notice}");
+fn report(entry: &LogEntry) {
+    _ = writeln!(io::stderr(), "{entry}");
 }
 
 /// Whether the engine has reported an error.
@@ -142,9 +142,9 @@ fn report(notice: &Notice) {
 struct Health(bool);
 
 impl Health {
-    fn note(&mut self, notice: &Notice) {
-        self.0 |= notice.is_failure();
-        report(notice);
+    fn note(&mut self, entry: &LogEntry) {
+        self.0 |= entry.is_failure();
+        report(entry);
     }
 
     fn verdict(self, engine: &Engine) -> Result<(), Failure> {

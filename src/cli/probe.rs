@@ -7,12 +7,12 @@ use clap::Args;
 
 use super::settings::{Table, any_size, key_and_value};
 use super::{Failure, print, report};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::driver::{FAMILIES, Family, Fault, Identity};
 use crate::link::{self, Address};
 use crate::site::read_address;
-use crate::tools::commission::Bench;
+use crate::tools::commission::DirectSession;
 
 const SCAN: Duration = Duration::from_secs(4);
 
@@ -175,7 +175,7 @@ impl Probe {
         baud: Option<u32>,
         refused: &mut bool,
     ) -> Result<Vec<Identity>, Failure> {
-        report(&Notice::info(format!(
+        report(&LogEntry::info(format!(
             "trying {}{}",
             family.name,
             baud.map(|baud| format!(" at {baud} baud"))
@@ -196,13 +196,13 @@ impl Probe {
                 .is_some_and(|possible| possible.contains(address))
         });
         let is_one_card =
-            usual.model.station().is_none() && (baud.is_none() || family.addresses.is_none());
+            usual.config.station().is_none() && (baud.is_none() || family.addresses.is_none());
         // A family whose usual setting reaches any card is asked that way last, in case its address is out of range.
         let addresses = in_range
             .map(Some)
             .filter(|_| !is_one_card)
-            .chain(usual.model.station().is_none().then_some(None));
-        let (mut bench, mut found) = (Bench::new(&usual.link, &report), Vec::new());
+            .chain(usual.config.station().is_none().then_some(None));
+        let (mut bench, mut found) = (DirectSession::new(&usual.link, &report), Vec::new());
         for address in addresses {
             if address.is_none() && !found.is_empty() {
                 break;
@@ -215,7 +215,7 @@ impl Probe {
                 Err(Fault::Link(error)) => return Err(usual.link.explain(&error).into()),
                 Err(Fault::Unwilling(reason)) => {
                     *refused = true;
-                    report(&Notice::warning(format!("{}: {reason}", family.name)));
+                    report(&LogEntry::warning(format!("{}: {reason}", family.name)));
                 }
                 Err(Fault::Silent { .. } | Fault::Restarted) => {}
             }
@@ -226,7 +226,7 @@ impl Probe {
 
 fn list() -> Result<(), Failure> {
     let ports = link::ports().unwrap_or_else(|error| {
-        report(&Notice::warning(format!(
+        report(&LogEntry::warning(format!(
             "cannot list serial ports: {error}"
         )));
         Vec::new()

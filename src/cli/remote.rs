@@ -9,9 +9,9 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 
 use super::{Failure, SiteArgument, print};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
-use crate::schedule::Time;
+use crate::schedule::StatedTime;
 use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
 
@@ -154,7 +154,7 @@ impl Status {
         };
         let sign = |sign: &Json| match (text(&sign["name"]), sign["on"] == true) {
             (name, _) if sign["connected"] != true => {
-                Notice::error(format!("{name}: {}", text(&sign["fault"])))
+                LogEntry::error(format!("{name}: {}", text(&sign["fault"])))
             }
             (name, true) => {
                 let slide = if sign["slide"].is_null() {
@@ -162,20 +162,20 @@ impl Status {
                 } else {
                     sign["slide"].to_string()
                 };
-                Notice::info(format!(
+                LogEntry::info(format!(
                     "{name}: on, brightness {}, showing {slide}",
                     text(&sign["brightness"])
                 ))
             }
-            (name, false) => Notice::info(format!("{name}: off")),
+            (name, false) => LogEntry::info(format!("{name}: off")),
         };
-        let lines: Vec<Notice> = list("signs")
+        let lines: Vec<LogEntry> = list("signs")
             .iter()
             .map(sign)
             .chain(
                 list("errors")
                     .iter()
-                    .map(|error| Notice::error(text(error))),
+                    .map(|error| LogEntry::error(text(error))),
             )
             .collect();
         print(&if self.json {
@@ -199,21 +199,21 @@ pub struct Plays {
     #[command(flatten)]
     site: SiteArgument,
     /// Only what began at this time or later
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    from: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    from: Option<StatedTime>,
     /// Only what began before this time
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    to: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    to: Option<StatedTime>,
 }
 
 impl Plays {
     pub(super) fn run(self) -> Result<(), Failure> {
         let folder = Folder::open(&self.site.site)?;
-        let zone = Site::zone_of(&folder)?;
+        let timezone = Site::timezone_of(&folder)?;
         print(&plays_as_csv(
             &self.site.state(&folder),
-            [self.from, self.to].map(|time| time.map(|time| time.in_zone(&zone))),
-            &zone,
+            [self.from, self.to].map(|time| time.map(|time| time.in_zone(&timezone))),
+            &timezone,
         )?)
     }
 }

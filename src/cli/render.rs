@@ -8,8 +8,8 @@ use clap::Args;
 
 use super::{Failure, Health, SiteArgument, print};
 use crate::draw::{Export, Format, Frame};
-use crate::engine::{Output, Purpose};
-use crate::schedule::Time;
+use crate::engine::{Mode, Output};
+use crate::schedule::StatedTime;
 use crate::schedule::duration;
 use crate::simulation::Simulation;
 
@@ -17,7 +17,7 @@ use crate::simulation::Simulation;
 const SHORTEST_FRAME: Duration = Duration::from_millis(20);
 const LONGEST_FILM: Duration = Duration::from_secs(600);
 /// Of all frames together, before scaling.
-const MOST_PIXELS: usize = 1 << 28;
+const MAX_PIXELS: usize = 1 << 28;
 
 #[derive(Args)]
 pub struct Render {
@@ -27,8 +27,8 @@ pub struct Render {
     #[arg(long, value_name = "NAME")]
     sign: Option<String>,
     /// Draw what an engine started at this time shows first, such as 2027-03-28T14:30 [default: now]
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    at: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    at: Option<StatedTime>,
     /// Draw this long a stretch of time, such as 30s
     #[arg(long = "for", value_name = "DURATION", value_parser = film_length, conflicts_with = "slide")]
     length: Option<Duration>,
@@ -83,10 +83,10 @@ impl Render {
         };
         let (at, sign) = (
             self.at
-                .map_or_else(Utc::now, |time| time.in_zone(&site.zone)),
+                .map_or_else(Utc::now, |time| time.in_zone(&site.timezone)),
             site.signs.get(&name).cloned(),
         );
-        let mut simulation = Simulation::start(folder, site, at, Purpose::Film);
+        let mut simulation = Simulation::start(folder, site, at, Mode::AllFrames);
         let still = simulation.engine.picture(&name, self.slide.as_deref());
         // Each frame with its start. One that would be up too briefly gives way to the next.
         let (mut starts, mut health): (Vec<(Frame, Duration)>, _) = (Vec::new(), Health::default());
@@ -94,11 +94,11 @@ impl Render {
             .length
             .map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
         simulation.run_until(end, &mut |now, output| match (output, &sign) {
-            (Output::Notice(notice), _) => health.note(&notice),
+            (Output::Log(entry), _) => health.note(&entry),
             (Output::Desired(shown, desired), Some(sign))
                 if shown == name
                     && starts.len() * desired.frame.width() * desired.frame.height()
-                        < MOST_PIXELS =>
+                        < MAX_PIXELS =>
             {
                 let start = SHORTEST_FRAME * now.steady.div_duration_f64(SHORTEST_FRAME) as u32;
                 starts.pop_if(|(_, last)| *last == start);

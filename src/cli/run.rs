@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::{Failure, SiteArgument};
-use crate::schedule::Time;
+use crate::schedule::StatedTime;
 use crate::service::{self, LogFormat, Options};
 
 #[derive(Args)]
@@ -14,8 +14,8 @@ pub struct Run {
     #[arg(long)]
     emulate: bool,
     /// Start the clock at this time, such as 2027-03-28T14:30
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    start_at: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    start_at: Option<StatedTime>,
     /// Log every frame on every link, field by field
     #[arg(long)]
     trace_wire: bool,
@@ -32,7 +32,7 @@ impl Run {
         let (folder, site) = self.site.open()?;
         let options = Options {
             emulate: self.emulate,
-            start_at: self.start_at.map(|time| time.in_zone(&site.zone)),
+            start_at: self.start_at.map(|time| time.in_zone(&site.timezone)),
             state: self.site.state(&folder),
             verbose: self.verbose,
             log: self.log,

@@ -10,7 +10,7 @@ use clap::{ArgGroup, Args};
 
 use super::settings::{Settings, any_size};
 use super::{Failure, print, report};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{Fields, Value};
 use crate::draw::{
     Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,
@@ -18,8 +18,8 @@ use crate::draw::{
 };
 use crate::driver::{Brightness, Desired, Panel, read_effect};
 use crate::link::Address;
-use crate::site::{Sign, host_zone};
-use crate::tools::commission::Bench;
+use crate::site::{Sign, host_timezone};
+use crate::tools::commission::DirectSession;
 
 /// A shorter upload gets no progress bar.
 const LONG: Duration = Duration::from_millis(400);
@@ -65,19 +65,19 @@ impl Send {
             sign.mount.page(self.page(sign.canvas())?),
             sign.panel,
             brightness,
-            host_zone().offset(Utc::now()),
+            host_timezone().offset(Utc::now()),
         );
-        desired.spared.brightness = self.brightness.is_none();
+        desired.keep_existing.brightness = self.brightness.is_none();
         if sign.link.address == Address::Emulator {
             return print(
-                &Bench::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
+                &DirectSession::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
                     .1
                     .frame
                     .to_string(),
             );
         }
-        let total =
-            Bench::rehearse(&sign, &desired, false, &|_| {}).map_or(1, |(bytes, _)| bytes.max(1));
+        let total = DirectSession::rehearse(&sign, &desired, false, &|_| {})
+            .map_or(1, |(bytes, _)| bytes.max(1));
         let (began, has_bar) = (
             Instant::now(),
             io::stderr().is_terminal() && !self.settings.trace_wire,
@@ -92,15 +92,19 @@ impl Send {
                 );
             }
         };
-        let outcome =
-            Bench::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report)
-                .show(&sign, &desired);
+        let outcome = DirectSession::with_progress(
+            &sign,
+            self.settings.trace_wire,
+            Arc::new(progress),
+            &report,
+        )
+        .show(&sign, &desired);
         if has_bar {
             _ = write!(io::stderr(), "{:48}\r", "");
         }
         outcome?;
         if self.test_pattern {
-            report(&Notice::info(
+            report(&LogEntry::info(
                 test_pattern::legend(sign.panel.palette).into(),
             ));
         }
@@ -117,7 +121,7 @@ impl Send {
             return table.sign();
         }
         let unsized_sign = table.clone().or_size(any_size(family)).sign()?;
-        let identity = Bench::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
+        let identity = DirectSession::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
             format!("{cause}. A sign that is running may not tell its size: give --width and --height")
         })?;
         if identity.size.is_none() {
@@ -146,7 +150,7 @@ impl Send {
                 let (page, missing) =
                     style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
                 if !missing.is_empty() {
-                    report(&Notice::warning(format!(
+                    report(&LogEntry::warning(format!(
                         "the sign cannot show \"{}\" as typed",
                         missing.iter().collect::<String>()
                     )));

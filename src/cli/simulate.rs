@@ -9,11 +9,11 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Failure, Health, SiteArgument, print};
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
-use crate::engine::{Change, Output, Purpose};
-use crate::schedule::Time;
+use crate::engine::{Change, Mode, Output};
+use crate::schedule::StatedTime;
 use crate::simulation::traffic::{self, Traffic};
 use crate::simulation::{Airtime, Simulation};
 
@@ -26,14 +26,14 @@ pub struct Simulate {
     #[command(flatten)]
     site: SiteArgument,
     /// The start, such as 2027-03-28T00:00 [default: now]
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    from: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    from: Option<StatedTime>,
     /// The end, which is excluded [default: a day after the start]
-    #[arg(long, value_name = "TIME", value_parser = Time::parse)]
-    to: Option<Time>,
+    #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
+    to: Option<StatedTime>,
     /// Emit an event, as in 2027-03-28T09:00=next or 2027-03-28T09:00=call={"desk":2}
     #[arg(long = "event", visible_alias = "emit", value_name = "TIME=NAME[=DATA]", value_parser = event)]
-    events: Vec<(Time, String, Value)>,
+    events: Vec<(StatedTime, String, Value)>,
     /// Print a line of JSON for each change, and no summary
     #[arg(long)]
     json: bool,
@@ -42,13 +42,13 @@ pub struct Simulate {
     summary: bool,
 }
 
-fn event(text: &str) -> Result<(Time, String, Value), String> {
+fn event(text: &str) -> Result<(StatedTime, String, Value), String> {
     let (time, rest) = text
         .split_once('=')
         .ok_or("expected TIME=NAME, or TIME=NAME=DATA")?;
     let (name, data) = rest.split_once('=').unwrap_or((rest, ""));
     Ok((
-        Time::parse(time)?,
+        StatedTime::parse(time)?,
         name.to_owned(),
         Value::json_or_text(data.as_bytes()),
     ))
@@ -56,12 +56,12 @@ fn event(text: &str) -> Result<(Time, String, Value), String> {
 
 fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<serde_json::Value> {
     let mut line = match output {
-        Output::Notice(Notice {
+        Output::Log(LogEntry {
             severity: Severity::Error,
             text,
             ..
         }) => json!({ "kind": "error", "value": text }),
-        Output::Notice(notice) => json!({ "kind": "log", "value": notice.text }),
+        Output::Log(entry) => json!({ "kind": "log", "value": entry.text }),
         Output::Change { sign, change, .. } => match change {
             Change::Slide {
                 zone: None, label, ..
@@ -102,7 +102,7 @@ fn summary(
 ) -> String {
     // As in the log, a label stays on its line.
     let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| {
-        Notice::info(quoted(label)).to_string()
+        LogEntry::info(quoted(label)).to_string()
     });
     let mut rows: Vec<(Duration, String)> = airtime
         .slides
@@ -142,9 +142,9 @@ impl Simulate {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (folder, site) = self.site.open()?;
         let (zone, from) = (
-            site.zone.clone(),
+            site.timezone.clone(),
             self.from
-                .map_or_else(Utc::now, |time| time.in_zone(&site.zone)),
+                .map_or_else(Utc::now, |time| time.in_zone(&site.timezone)),
         );
         let to = self
             .to
@@ -182,7 +182,7 @@ impl Simulate {
         });
 
         let mut simulation =
-            Simulation::start(folder, site, from, Purpose::Outline(span / DRAWINGS));
+            Simulation::start(folder, site, from, Mode::TimelineOnly(span / DRAWINGS));
         simulation.plan(events);
         let (mut airtimes, mut text, mut failed) =
             (BTreeMap::<String, Airtime>::new(), String::new(), false);
@@ -190,19 +190,19 @@ impl Simulate {
         simulation.run_until(span - Duration::from_nanos(1), &mut |now, output| {
             let is_error = matches!(
                 output,
-                Output::Notice(Notice {
+                Output::Log(LogEntry {
                     severity: Severity::Error,
                     ..
                 })
             );
-            failed |= matches!(&output, Output::Notice(notice) if notice.is_failure());
+            failed |= matches!(&output, Output::Log(entry) if entry.is_failure());
             let time = || zone.local(now.utc);
             _ = match &output {
                 _ if self.json => {
                     json_line(time(), &output).map_or(Ok(()), |line| writeln!(text, "{line}"))
                 }
                 _ if self.summary && !is_error => Ok(()),
-                Output::Notice(notice) => writeln!(text, "{}  {notice}", time().format("%a %F %T")),
+                Output::Log(entry) => writeln!(text, "{}  {entry}", time().format("%a %F %T")),
                 Output::Change {
                     sign,
                     change,
@@ -212,7 +212,7 @@ impl Simulate {
                         text,
                         "{}  {}",
                         time().format("%a %F %T"),
-                        change.notice(sign, *first)
+                        change.log_entry(sign, *first)
                     )
                 }
                 _ => Ok(()),

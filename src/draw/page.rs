@@ -12,7 +12,7 @@ const REST: Duration = Duration::from_secs(1);
 const SHORTEST_SCREENFUL: Duration = Duration::from_secs(3);
 const LONGEST_SCREENFUL: Duration = Duration::from_secs(6);
 /// An animation is repeated to fill its slide, up to this many pictures.
-const MOST_REPEATED: usize = 240;
+const MAX_REPEATED: usize = 240;
 const BLINK_HALF: Duration = Duration::from_millis(400);
 const BLINKS: u32 = 3;
 
@@ -38,7 +38,7 @@ impl Percent {
 }
 
 /// A picture, and how long it stays.
-pub type Shot = (Arc<Frame>, Duration);
+pub type TimedFrame = (Arc<Frame>, Duration);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Motion {
@@ -48,7 +48,7 @@ pub enum Motion {
     /// In at one edge of the sign and out at the other.
     Marquee(Way),
     /// Pictures in turn, round and round. The page's own is the first.
-    Film(Arc<[Shot]>),
+    Film(Arc<[TimedFrame]>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -97,7 +97,7 @@ impl Page {
     }
 
     /// With `shots` in place of its picture. Neighbours that look alike become one.
-    pub fn filmed(self, mut shots: Vec<Shot>) -> Self {
+    pub fn filmed(self, mut shots: Vec<TimedFrame>) -> Self {
         shots.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
         let picture = shots
             .first()
@@ -172,7 +172,7 @@ impl Page {
             self.effect
         };
         Self {
-            picture: Arc::new(self.poster(screen)),
+            picture: Arc::new(self.first_frame(screen)),
             effect,
             ..self.clone()
         }
@@ -252,7 +252,7 @@ impl Page {
     }
 
     /// Its first screenful.
-    pub fn poster(&self, screen: Rect) -> Frame {
+    pub fn first_frame(&self, screen: Rect) -> Frame {
         self.window(self.way().unwrap_or(Way::Left), 0, screen)
     }
 
@@ -263,15 +263,15 @@ impl Page {
         let way = match &self.motion {
             Motion::Still => {
                 return vec![Screenful {
-                    frame: self.poster(screen),
+                    frame: self.first_frame(screen),
                     effect: self.effect,
                     stay: self.duration,
                 }];
             }
             Motion::Film(shots) => {
                 let rounds = (self.duration.div_duration_f64(self.pass(screen)).round() as usize)
-                    .clamp(1, (MOST_REPEATED / shots.len()).max(1));
-                let screenful = |(number, (frame, stay)): (usize, &Shot)| Screenful {
+                    .clamp(1, (MAX_REPEATED / shots.len()).max(1));
+                let screenful = |(number, (frame, stay)): (usize, &TimedFrame)| Screenful {
                     frame: (**frame).clone(),
                     effect: effect(number, Effect::CUT),
                     stay: *stay,

@@ -3,7 +3,7 @@
 use super::Rect;
 use crate::base::value::{Fields, Value};
 
-const MOST_PARTS: usize = 256;
+const MAX_PARTS: usize = 256;
 
 enum Size {
     Pixels(i32),
@@ -57,11 +57,11 @@ pub fn split(
         })
     };
     let sizes: Vec<Size> = match sizes {
-        Value::List(sizes) if sizes.len() <= MOST_PARTS => {
+        Value::List(sizes) if sizes.len() <= MAX_PARTS => {
             sizes.iter().map(read).collect::<Result<_, _>>()?
         }
         _ => (0..sizes
-            .whole(1..=MOST_PARTS as u16)
+            .whole(1..=MAX_PARTS as u16)
             .map_err(|_| sizes.expected("up to 256 sizes, or a count"))?)
             .map(|_| Size::Share(1.0))
             .collect(),

@@ -7,7 +7,7 @@ use super::{Canvas, Color, Pixel, Rect};
 use crate::base::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["x", "y", "align", "valign", "scale", "color"];
-const MOST_ICON_SIDE: usize = 512;
+const MAX_ICON_SIDE: usize = 512;
 
 /// Draws a grid of `columns` by `rows`. A module of `None` leaves the canvas as it was.
 fn draw_modules(
@@ -57,9 +57,9 @@ pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(
             .collect::<Result<_, _>>()?,
     };
     let columns = lines.iter().map(|line| line.len()).max().unwrap_or(0);
-    if columns.max(lines.len()) > MOST_ICON_SIDE {
+    if columns.max(lines.len()) > MAX_ICON_SIDE {
         return Err(format!(
-            "the icon is past the limit of {MOST_ICON_SIDE} pixels a side"
+            "the icon is past the limit of {MAX_ICON_SIDE} pixels a side"
         ));
     }
     let grid: Vec<Vec<Option<Pixel>>> = lines

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Driver, Emulator, Fault, NativeCall, Panel, Port};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::link::Medium;
@@ -18,7 +18,7 @@ pub struct Setup {
 }
 
 /// One configured sign of a family.
-pub trait Model: Send + Sync {
+pub trait SignConfig: Send + Sync {
     /// Its address on a shared link, if it can share one.
     fn station(&self) -> Option<u32>;
 
@@ -31,7 +31,7 @@ pub trait Model: Send + Sync {
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault>;
 
     /// What would go wrong, or look otherwise than written, with these slides in rotation.
-    fn review(&self, _lineup: &[Page]) -> Vec<Notice> {
+    fn review(&self, _lineup: &[Page]) -> Vec<LogEntry> {
         Vec::new()
     }
 

@@ -6,7 +6,7 @@ use chrono::{Datelike, FixedOffset, NaiveDateTime};
 
 use crate::base::value::Value;
 use crate::draw::{Frame, Page, Percent, Rect};
-use crate::schedule::{DayTable, Moment, Span, Ticket, TimeOfDay};
+use crate::schedule::{DayTable, Moment, ShowNumber, Span, TimeOfDay};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Brightness {
@@ -58,7 +58,7 @@ pub type Programme = Vec<(Span, Vec<Page>)>;
 
 /// One part of a sign, with the fields that [`Desired`] has for the whole.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Zone {
+pub struct DesiredZone {
     pub place: Rect,
     pub page: Page,
     pub turn: u64,
@@ -69,7 +69,7 @@ pub struct Zone {
 
 /// What to leave as the sign has it. A script that could not be loaded may have set it in an earlier run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Spared {
+pub struct KeepExisting {
     pub programme: bool,
     pub brightness: bool,
     pub power: bool,
@@ -83,20 +83,20 @@ pub struct Desired {
     /// The slide that `frame` is a moment of; `None` on a blank sign.
     pub page: Option<Page>,
     /// Set while that slide is an interrupt.
-    pub interrupt: Option<Ticket>,
+    pub interrupt: Option<ShowNumber>,
     /// No timer put that interrupt up, so somebody is waiting for it.
-    pub is_call: bool,
+    pub is_urgent: bool,
     /// Rises each time that a slide comes on, and not when it is only drawn again.
     pub turn: u64,
     /// The slides in rotation, interrupts and power aside. It is empty while one of them is changing, unless the
     /// family takes whole playlists.
     pub lineup: Vec<Page>,
     /// Where the family can hold them apart, the zones, in place of `page` and `lineup`.
-    pub zones: Vec<Zone>,
+    pub zones: Vec<DesiredZone>,
     /// Rises when a script that uses the sign is loaded.
     pub revision: u32,
     /// Rises when the handler of an event from outside changes a stored value that the sign shows, as a queue does.
-    pub answers: u32,
+    pub external_changes: u32,
     pub programme: Arc<Programme>,
     /// A sign that plays `programme` shows the right thing now, and need not be sent `frame`.
     pub in_programme: bool,
@@ -110,7 +110,7 @@ pub struct Desired {
     /// Set when, waking aside, `on` follows one span that is the same every day. It may cross midnight.
     pub daily_power: Option<(TimeOfDay, TimeOfDay)>,
 
-    pub spared: Spared,
+    pub keep_existing: KeepExisting,
 
     pub utc_offset: FixedOffset,
     /// Rises when the host's clock is stepped, so that the sign's clock follows at once.
@@ -126,15 +126,15 @@ impl Desired {
         utc_offset: FixedOffset,
     ) -> Self {
         Self {
-            frame: Arc::new(page.poster(panel.bounds())),
+            frame: Arc::new(page.first_frame(panel.bounds())),
             page: Some(page.clone()),
             interrupt: None,
-            is_call: false,
+            is_urgent: false,
             turn: 0,
             lineup: vec![page.clone()],
             zones: Vec::new(),
             revision: 0,
-            answers: 0,
+            external_changes: 0,
             programme: Arc::new(vec![(Span::ALWAYS, vec![page])]),
             in_programme: true,
             brightness,
@@ -142,7 +142,7 @@ impl Desired {
             on: true,
             woken: false,
             daily_power: None,
-            spared: Spared::default(),
+            keep_existing: KeepExisting::default(),
             utc_offset,
             clock_steps: 0,
         }

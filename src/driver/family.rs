@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::families::{cl3000, coolledx, lcy, oled485, onbon};
-use super::{Explained, Identity, Model, Setup};
+use super::{Explained, Identity, Setup, SignConfig};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
@@ -19,7 +19,7 @@ pub static FAMILIES: &[&Family] = &[
     &oled485::FAMILY,
 ];
 
-type Configure = fn(Fields, Setup) -> Result<Box<dyn Model>, FieldError>;
+type Configure = fn(Fields, Setup) -> Result<Box<dyn SignConfig>, FieldError>;
 
 pub struct Family {
     pub name: &'static str,
@@ -38,7 +38,7 @@ pub struct Family {
     /// Those that a sign on a bus can have.
     pub addresses: Option<RangeInclusive<u32>>,
     pub timeout: Duration,
-    pub delivery: Delivery,
+    pub content_kind: ContentKind,
     /// How many zones it can hold apart by itself.
     pub zones: usize,
     /// The effects that the sign plays by itself.
@@ -66,7 +66,7 @@ pub struct Radio {
 
 /// How changing content reaches a sign.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Delivery {
+pub enum ContentKind {
     /// A frame at a time, so the engine moves text.
     Frames,
     /// A slide at a time, which the sign brings on and moves.

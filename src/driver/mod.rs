@@ -15,10 +15,10 @@ mod tests;
 use std::io;
 use std::time::Duration;
 
-pub use config::{Identity, Model, Setup};
-pub use desired::{Brightness, Desired, Programme, Spared, Zone};
-pub use emulate::loopback::Direct;
-pub use family::{Delivery, FAMILIES, Family, Radio, Serial, read_effect};
+pub use config::{Identity, Setup, SignConfig};
+pub use desired::{Brightness, Desired, DesiredZone, KeepExisting, Programme};
+pub use emulate::loopback::Loopback;
+pub use family::{ContentKind, FAMILIES, Family, Radio, Serial, read_effect};
 pub use kit::explain::Explained;
 pub use kit::flash_budget::occasions_a_day;
 pub use panel::Panel;
@@ -26,11 +26,11 @@ pub use panel::Panel;
 #[cfg(any(test, fuzzing))]
 pub use reframe::reframe;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Page};
 use crate::link::{Advertisement, Heard};
-use crate::schedule::{Moment, Ticket};
+use crate::schedule::{Moment, ShowNumber};
 
 /// A call on `sign.native`.
 #[derive(Clone, Debug)]
@@ -85,10 +85,10 @@ pub trait Port {
         Ok(None)
     }
 
-    fn report(&mut self, notice: Notice);
+    fn report(&mut self, entry: LogEntry);
 
     /// The sign now shows this interrupt.
-    fn delivered(&mut self, ticket: Ticket);
+    fn delivered(&mut self, show_number: ShowNumber);
 
     /// The content in the sign's flash is being replaced.
     fn note_flash_write(&mut self) {}
@@ -148,7 +148,7 @@ pub trait Driver: Send {
     ) -> Result<Result<Value, String>, Fault>;
 
     /// The link has broken since the last step, so it assumes no more than after a fault.
-    fn lose_touch(&mut self, port: &mut dyn Port);
+    fn reset(&mut self, port: &mut dyn Port);
 
     /// Leaves the sign fit to run without a host.
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault>;

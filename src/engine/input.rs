@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::scripts::events::Cascade;
+use super::scripts::events::EventChain;
 use super::sign::declarations::Origin;
-use super::sign::slide_cache::Staged;
-use super::{Change, Engine, Purpose};
+use super::sign::slide_cache::CachedSlide;
+use super::{Change, Engine, Mode};
 use crate::base::value::Value;
 use crate::driver::Brightness;
 use crate::schedule::{Moment, WeekTable, Windows};
@@ -14,7 +14,7 @@ use crate::site::SitePath;
 
 /// What can be asked of one sign.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Order {
+pub enum SignCommand {
     Show,
     Brightness,
     Power,
@@ -22,7 +22,7 @@ pub enum Order {
     Clear,
 }
 
-impl Order {
+impl SignCommand {
     pub const NAMES: [(&str, Self); 4] = [
         ("show", Self::Show),
         ("brightness", Self::Brightness),
@@ -33,12 +33,12 @@ impl Order {
     pub fn named(name: &str) -> Option<Self> {
         Self::NAMES
             .into_iter()
-            .find_map(|(known, order)| (known == name).then_some(order))
+            .find_map(|(known, command)| (known == name).then_some(command))
     }
 }
 
 /// Something from outside that runs handlers.
-pub enum Errand<'a> {
+pub enum PendingInput<'a> {
     Event(&'a str),
     /// A message on this topic, which may also name an event.
     Mqtt(&'a str),
@@ -65,19 +65,21 @@ fn read_power(value: &Value) -> Result<Windows, String> {
 }
 
 impl Engine {
-    /// Whether `errand` is for a script that has had its share of the round.
-    pub fn must_wait(&self, errand: &Errand) -> bool {
-        let is_for = |topic: &Topic| match (errand, topic) {
-            (Errand::Event(name), Topic::Event(wanted)) => name == wanted,
-            (Errand::Mqtt(topic), Topic::Mqtt { filter, .. }) => matches_filter(topic, filter),
-            (Errand::Mqtt(topic), Topic::Event(wanted)) => topic
+    /// Whether `pending` is for a script that has had its share of the round.
+    pub fn must_wait(&self, pending: &PendingInput) -> bool {
+        let is_for = |topic: &Topic| match (pending, topic) {
+            (PendingInput::Event(name), Topic::Event(wanted)) => name == wanted,
+            (PendingInput::Mqtt(topic), Topic::Mqtt { filter, .. }) => {
+                matches_filter(topic, filter)
+            }
+            (PendingInput::Mqtt(topic), Topic::Event(wanted)) => topic
                 .strip_suffix(wanted.as_str())
                 .is_some_and(|start| start.ends_with("/events/")),
             _ => false,
         };
-        match errand {
-            _ if !self.world.round.is_crowded() => false,
-            Errand::Reply(id) => {
+        match pending {
+            _ if !self.host.round.is_crowded() => false,
+            PendingInput::Reply(id) => {
                 let caller = || Some(self.natives.get(id)?.1.as_ref()?.script());
                 self.fetches
                     .get(id)
@@ -92,47 +94,47 @@ impl Engine {
     }
 
     /// A brightness or a power of `Nil` hands it back to the scripts.
-    pub fn order(
+    pub fn command(
         &mut self,
         sign: &str,
-        order: Order,
+        command: SignCommand,
         data: &Value,
         now: Moment,
     ) -> Result<(), String> {
         self.advance(now);
-        self.board(sign)?;
+        self.sign_state(sign)?;
         let (origin, given) = (
             self.outsider(),
-            Some(data).filter(|data| **data != Value::Nil && order != Order::Clear),
+            Some(data).filter(|data| **data != Value::Nil && command != SignCommand::Clear),
         );
-        if order == Order::Show {
+        if command == SignCommand::Show {
             let show = vec![
                 Action::Show {
                     sign: sign.to_owned(),
                     zone: None,
-                    interrupt: read_interrupt(&self.world, data)?,
+                    interrupt: read_interrupt(&self.host, data)?,
                 }
-                .map(Staged::new),
+                .map(CachedSlide::new),
             ];
             self.draw_all(&show)?;
             self.commit(&origin, show, now.utc);
         }
-        if let Some(board) = self.boards.get_mut(sign) {
-            if matches!(order, Order::Brightness | Order::Clear) {
-                board.set_brightness(
+        if let Some(sign_state) = self.signs.get_mut(sign) {
+            if matches!(command, SignCommand::Brightness | SignCommand::Clear) {
+                sign_state.set_brightness(
                     origin.clone(),
                     given
                         .map(|data| WeekTable::read(data, None, Brightness::read))
                         .transpose()?,
                 );
             }
-            if matches!(order, Order::Power | Order::Clear) {
-                board.set_power(origin.clone(), given.map(read_power).transpose()?);
+            if matches!(command, SignCommand::Power | SignCommand::Clear) {
+                sign_state.set_power(origin.clone(), given.map(read_power).transpose()?);
             }
-            if order == Order::Clear {
-                board.cancel_all_of(&origin.script);
+            if command == SignCommand::Clear {
+                sign_state.cancel_all_of(&origin.script);
             }
-            board.touch();
+            sign_state.touch();
         }
         self.advance(now);
         Ok(())
@@ -146,7 +148,7 @@ impl Engine {
                 |reply| vec![reply],
             );
             self.finish_in(
-                Cascade::new(is_timed),
+                EventChain::new(is_timed),
                 task.script().clone(),
                 task.resume(&values),
             );
@@ -183,19 +185,22 @@ impl Engine {
     }
 
     pub fn sign_names(&self) -> Vec<String> {
-        self.boards.keys().cloned().collect()
+        self.signs.keys().cloned().collect()
     }
 
     /// The errors of the slides that are being skipped.
     pub fn slide_errors(&self) -> BTreeSet<String> {
-        let slides = self.boards.values().flat_map(|board| board.slides());
+        let slides = self
+            .signs
+            .values()
+            .flat_map(|sign_state| sign_state.slides());
         slides
-            .filter_map(|slide| slide.failure(self.world.now()))
+            .filter_map(|slide| slide.failure(self.host.now()))
             .collect()
     }
 
     pub fn next_label(&self, sign: &str) -> Option<String> {
-        self.boards.get(sign)?.next_label(&self.world)
+        self.signs.get(sign)?.next_label(&self.host)
     }
 
     pub fn controls(&self) -> impl Iterator<Item = &Value> {
@@ -216,12 +221,12 @@ impl Engine {
     }
 
     pub fn stored(&self, key: &str) -> Value {
-        self.world.store.borrow().get(key).clone()
+        self.host.store.borrow().get(key).clone()
     }
 
     pub fn set_stored(&mut self, key: &str, value: Value, now: Moment) -> Result<(), String> {
         self.advance(now);
-        self.world
+        self.host
             .store
             .borrow_mut()
             .set(&read_name(&key.into())?, value)?;
@@ -232,7 +237,7 @@ impl Engine {
 
     fn outsider(&self) -> Origin {
         Origin {
-            turn: self.world.next_id(),
+            turn: self.host.next_id(),
             script: SitePath::site_file(),
         }
     }
@@ -240,11 +245,11 @@ impl Engine {
     /// Of the slides in a sign's playlists, each once.
     pub fn labels(&self, sign: &str) -> Vec<String> {
         let slides = self
-            .boards
+            .signs
             .get(sign)
             .into_iter()
-            .flat_map(|board| board.stages())
-            .flat_map(|stage| stage.playlists.slides());
+            .flat_map(|sign_state| sign_state.regions())
+            .flat_map(|region| region.playlists.slides());
         slides
             .map(|slide| slide.slide.label.clone())
             .collect::<BTreeSet<_>>()
@@ -254,15 +259,15 @@ impl Engine {
 
     /// Draws a sign afresh, and gives its `slide`, `text`, `picture`, `brightness` and `on`.
     pub fn examine(&mut self, sign: &str) -> Result<Value, String> {
-        self.board(sign)?;
-        self.set_purpose(Purpose::Film);
-        self.boards
+        self.sign_state(sign)?;
+        self.set_mode(Mode::AllFrames);
+        self.signs
             .values_mut()
-            .for_each(|board| board.invalidate(|reads| reads.time.is_some()));
-        self.advance(self.world.now());
-        let board = self.board(sign)?;
+            .for_each(|sign_state| sign_state.invalidate(|reads| reads.time.is_some()));
+        self.advance(self.host.now());
+        let sign_state = self.sign_state(sign)?;
         let (mut labels, mut brightness, mut on) = (Vec::new(), Value::Nil, false);
-        for change in board.state() {
+        for change in sign_state.state() {
             match change {
                 Change::Slide { label, .. } => labels.extend(label.as_deref()),
                 Change::Brightness(level) => brightness = level.to_value(),
@@ -278,10 +283,10 @@ impl Engine {
                     Value::Text(labels.join("\n"))
                 },
             ),
-            ("text", Value::Text(board.texts().join("\n"))),
+            ("text", Value::Text(sign_state.texts().join("\n"))),
             (
                 "picture",
-                Value::Text(board.picture(&self.world, None)?.to_string()),
+                Value::Text(sign_state.picture(&self.host, None)?.to_string()),
             ),
             ("brightness", brightness),
             ("on", Value::Bool(on)),

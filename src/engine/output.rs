@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::spelling::quoted;
 use crate::draw::Rect;
 use crate::driver::{Brightness, Desired, NativeCall};
-use crate::schedule::Ticket;
+use crate::schedule::ShowNumber;
 use crate::script::{Fetch, Message};
 use crate::site::Sign;
 
 pub enum Output {
-    Notice(Notice),
+    Log(LogEntry),
     /// The site's signs, at the start and whenever they change.
     Signs(BTreeMap<String, Arc<Sign>>),
     Desired(String, Desired),
@@ -39,7 +39,7 @@ pub enum Change {
     Slide {
         zone: Option<Rect>,
         label: Option<String>,
-        interrupt: Option<Ticket>,
+        interrupt: Option<ShowNumber>,
     },
     Brightness(Brightness),
     Power(bool),
@@ -47,7 +47,7 @@ pub enum Change {
 
 impl Change {
     /// Its line in the log. A playlist's turns, and a sign that starts as usual, are only details.
-    pub fn notice(&self, sign: &str, first: bool) -> Notice {
+    pub fn log_entry(&self, sign: &str, first: bool) -> LogEntry {
         let (text, is_routine) = match self {
             Self::Slide {
                 label: Some(label),
@@ -68,9 +68,9 @@ impl Change {
             _ => String::new(),
         };
         (if is_routine {
-            Notice::detail
+            LogEntry::detail
         } else {
-            Notice::info
+            LogEntry::info
         })(format!("{sign}: {text}{place}"))
     }
 }

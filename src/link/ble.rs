@@ -15,7 +15,7 @@ use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Advertisement, Gatt, MOST_STALE_READS, PATIENCE, Transport};
+use super::{Advertisement, Gatt, MAX_STALE_READS, PATIENCE, Transport};
 use crate::base::sync::lock;
 
 const SEARCH: Duration = Duration::from_secs(5);
@@ -224,7 +224,7 @@ impl Transport for Ble {
     fn discard(&mut self) -> io::Result<()> {
         let _runtime = RUNTIME.as_ref().map(Runtime::enter);
         if let Some(notifications) = &mut self.notifications {
-            _ = notifications.take(MOST_STALE_READS).count().now_or_never();
+            _ = notifications.take(MAX_STALE_READS).count().now_or_never();
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ const LONGEST_REPLY: usize = 1024;
 /// A bus that has been quiet for this long is between two updates.
 const LULL: Duration = Duration::from_millis(25);
 /// The longest that a request gives way, so that busy neighbours cannot keep a sign from coming back.
-const MOST_PATIENCE: Duration = Duration::from_secs(15);
+const MAX_PATIENCE: Duration = Duration::from_secs(15);
 /// A wait that only takes what has arrived.
 const GLANCE: Duration = Duration::from_millis(1);
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
@@ -120,7 +120,7 @@ impl Bus {
         let (mut turns, began) = (lock(&self.turns), Instant::now());
         while gives_way
             && (turns.yielding.is_some_and(|turn| turn >= turns.over)
-                || began.elapsed() < MOST_PATIENCE
+                || began.elapsed() < MAX_PATIENCE
                     && (turns.taken > turns.over
                         || turns.last_busy.is_some_and(|at| at.elapsed() < LULL)))
         {

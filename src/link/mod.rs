@@ -21,7 +21,7 @@ pub use serial::{open as open_serial, ports};
 
 /// How long opening a link, or a write to a peer that has stopped reading, may take.
 const PATIENCE: Duration = Duration::from_secs(3);
-const MOST_STALE_READS: usize = 64;
+const MAX_STALE_READS: usize = 64;
 
 /// An open link.
 pub trait Transport: Send {
@@ -189,7 +189,7 @@ fn drain(
     mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
     closed: Option<&str>,
 ) -> io::Result<()> {
-    for _ in 0..MOST_STALE_READS {
+    for _ in 0..MAX_STALE_READS {
         if read_some(&mut read, closed)?.is_empty() {
             break;
         }

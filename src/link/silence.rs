@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::Heard;
 
 /// Requests in a row with no reply, on any link.
-const MOST_UNANSWERED: u32 = 3;
+const MAX_UNANSWERED: u32 = 3;
 /// A connection counts as half-open once the last sign to answer on it has been silent for this long.
 const HALF_OPEN: Duration = Duration::from_secs(4);
 /// One that is only listened to is opened afresh this often, since nothing would show it to be half-open.
@@ -41,7 +41,7 @@ impl Silence {
         let is_unproven = !asks && has_lasted(self.unproven_since, UNPROVEN);
         if is_half_open && self.last_answered.is_some() {
             Verdict::Broken
-        } else if is_half_open || is_unproven || self.unanswered >= MOST_UNANSWERED {
+        } else if is_half_open || is_unproven || self.unanswered >= MAX_UNANSWERED {
             Verdict::Reopen
         } else {
             Verdict::Keep

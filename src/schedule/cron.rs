@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use chrono::{DateTime, NaiveDateTime, SubsecRound, TimeDelta, Utc};
 
-use super::Zone;
+use super::TimeZone;
 use crate::base::spelling::{self, quoted};
 
 const SECOND: TimeDelta = TimeDelta::seconds(1);
@@ -207,23 +207,23 @@ impl Cron {
     }
 
     /// The first firing later than `after`.
-    pub fn next(&self, after: DateTime<Utc>, zone: &Zone) -> Option<DateTime<Utc>> {
+    pub fn next(&self, after: DateTime<Utc>, timezone: &TimeZone) -> Option<DateTime<Utc>> {
         let after = after.trunc_subsecs(0);
         if self.every_hour {
             let mut from = after + SECOND;
             loop {
-                let due =
-                    (self.wall_after(zone.wall(from) - SECOND)? - zone.offset(from)).and_utc();
-                match zone.change_between(from, due) {
+                let due = (self.wall_after(timezone.wall(from) - SECOND)? - timezone.offset(from))
+                    .and_utc();
+                match timezone.change_between(from, due) {
                     Some(change) => from = change,
                     None => return Some(due),
                 }
             }
         }
-        let mut wall = zone.wall(after);
+        let mut wall = timezone.wall(after);
         loop {
             wall = self.wall_after(wall)?;
-            let due = zone.instant(wall);
+            let due = timezone.instant(wall);
             if due > after {
                 return Some(due);
             }
@@ -237,12 +237,17 @@ mod tests {
     use crate::schedule::wall;
 
     fn firings(line: &str, after: &str, count: usize) -> Vec<String> {
-        let zone = Zone::Bundled(chrono_tz::America::New_York);
+        let timezone = TimeZone::Bundled(chrono_tz::America::New_York);
         let cron = Cron::parse(line).unwrap();
-        let first = cron.next(zone.instant(wall(after)), &zone);
-        std::iter::successors(first, |last| cron.next(*last, &zone))
+        let first = cron.next(timezone.instant(wall(after)), &timezone);
+        std::iter::successors(first, |last| cron.next(*last, &timezone))
             .take(count)
-            .map(|time| zone.local(time).format("%a %m-%d %H:%M%:::z").to_string())
+            .map(|time| {
+                timezone
+                    .local(time)
+                    .format("%a %m-%d %H:%M%:::z")
+                    .to_string()
+            })
             .collect()
     }
 

@@ -4,15 +4,15 @@ use std::cmp::Reverse;
 use std::time::Duration;
 
 /// How many interrupts one sign holds.
-const MOST_WAITING: usize = 100;
+const MAX_WAITING: usize = 100;
 
 /// Names one `show` call. Later calls have higher tickets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ticket(pub u64);
+pub struct ShowNumber(pub u64);
 
 pub struct Interrupt<T> {
     pub item: T,
-    pub ticket: Ticket,
+    pub show_number: ShowNumber,
     pub id: Option<String>,
     pub priority: i32,
     pub wake: bool,
@@ -24,7 +24,7 @@ impl<T> Interrupt<T> {
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Interrupt<U> {
         let Self {
             item,
-            ticket,
+            show_number,
             id,
             priority,
             wake,
@@ -33,7 +33,7 @@ impl<T> Interrupt<T> {
         } = self;
         Interrupt {
             item: convert(item),
-            ticket,
+            show_number,
             id,
             priority,
             wake,
@@ -73,7 +73,7 @@ impl<T> Entry<T> {
 /// In order of arrival.
 pub struct Interrupts<T> {
     line: Vec<Entry<T>>,
-    front: Option<Ticket>,
+    front: Option<ShowNumber>,
 }
 
 impl<T> Default for Interrupts<T> {
@@ -102,7 +102,7 @@ impl<T> Interrupts<T> {
             Some(index) => self.line[index] = entry,
             None => self.line.push(entry),
         }
-        if self.line.len() <= MOST_WAITING {
+        if self.line.len() <= MAX_WAITING {
             return None;
         }
         let waiting = self
@@ -137,11 +137,11 @@ impl<T> Interrupts<T> {
             .collect();
         let able = self.line.iter().filter(|entry| can_play(&entry.interrupt));
         let front = able.min_by_key(|entry| (Reverse(entry.interrupt.priority), !entry.playing));
-        self.front = front.map(|entry| entry.interrupt.ticket);
+        self.front = front.map(|entry| entry.interrupt.show_number);
         for entry in self
             .line
             .iter_mut()
-            .filter(|entry| entry.playing && Some(entry.interrupt.ticket) != self.front)
+            .filter(|entry| entry.playing && Some(entry.interrupt.show_number) != self.front)
         {
             entry.played += now - entry.since;
             (entry.since, entry.playing) = (now, false);
@@ -154,7 +154,7 @@ impl<T> Interrupts<T> {
         if let Some(entry) = self
             .line
             .iter_mut()
-            .find(|entry| Some(entry.interrupt.ticket) == self.front && !entry.playing)
+            .find(|entry| Some(entry.interrupt.show_number) == self.front && !entry.playing)
         {
             (entry.since, entry.playing) = (now, true);
         }
@@ -165,7 +165,7 @@ impl<T> Interrupts<T> {
         let entry = self
             .line
             .iter()
-            .find(|entry| Some(entry.interrupt.ticket) == self.front)?;
+            .find(|entry| Some(entry.interrupt.show_number) == self.front)?;
         let running = if entry.playing {
             now - entry.since
         } else {
@@ -187,10 +187,10 @@ mod tests {
         Duration::from_secs(seconds)
     }
 
-    fn call(ticket: u64, item: char, priority: i32) -> Interrupt<char> {
+    fn call(show_number: u64, item: char, priority: i32) -> Interrupt<char> {
         Interrupt {
             item,
-            ticket: Ticket(ticket),
+            show_number: ShowNumber(show_number),
             id: None,
             priority,
             wake: false,
@@ -228,9 +228,9 @@ mod tests {
 
     #[test]
     fn the_same_id_replaces_in_place() {
-        let named = |ticket, item| Interrupt {
+        let named = |show_number, item| Interrupt {
             id: Some("n".into()),
-            ..call(ticket, item, 0)
+            ..call(show_number, item, 0)
         };
         assert_eq!(
             timeline(
@@ -274,7 +274,7 @@ mod tests {
         assert!(matches!(
             dropped[..],
             [Dropped::LineFull(Interrupt {
-                ticket: Ticket(7),
+                show_number: ShowNumber(7),
                 ..
             })]
         ));

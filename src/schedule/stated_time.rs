@@ -2,15 +2,15 @@
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Utc};
 
-use super::Zone;
+use super::TimeZone;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Time {
+pub enum StatedTime {
     Wall(NaiveDateTime),
     Instant(DateTime<Utc>),
 }
 
-impl Time {
+impl StatedTime {
     pub fn parse(text: &str) -> Result<Self, String> {
         let text = text
             .trim()
@@ -39,9 +39,9 @@ impl Time {
             .ok_or_else(|| "expected a time such as 2027-03-28T14:30, or with an offset, 2027-03-28T14:30+02:00".into())
     }
 
-    pub fn in_zone(self, zone: &Zone) -> DateTime<Utc> {
+    pub fn in_zone(self, timezone: &TimeZone) -> DateTime<Utc> {
         match self {
-            Self::Wall(wall) => zone.instant(wall),
+            Self::Wall(wall) => timezone.instant(wall),
             Self::Instant(at) => at,
         }
     }
@@ -54,7 +54,7 @@ mod tests {
 
     #[test]
     fn a_time_is_local_unless_it_has_an_offset() {
-        let berlin = Zone::Bundled(chrono_tz::Europe::Berlin);
+        let berlin = TimeZone::Bundled(chrono_tz::Europe::Berlin);
         for text in [
             "2027-07-01T02:00",
             "2027-07-01 02:00:00",
@@ -62,7 +62,7 @@ mod tests {
             "2027-06-30T19:00:00-05:00",
         ] {
             assert_eq!(
-                Time::parse(text).unwrap().in_zone(&berlin),
+                StatedTime::parse(text).unwrap().in_zone(&berlin),
                 wall("2027-07-01T00:00").and_utc(),
                 "{text}"
             );
@@ -73,7 +73,7 @@ mod tests {
             "27-07-01T02:00",
             "2027-07-01T25:00",
         ] {
-            assert!(Time::parse(text).is_err(), "{text}");
+            assert!(StatedTime::parse(text).is_err(), "{text}");
         }
     }
 }

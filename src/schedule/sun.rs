@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{Datelike, NaiveDate, TimeDelta};
 use sunrise::{Coordinates, SolarDay, SolarEvent};
 
-use super::{TimeOfDay, Zone, duration};
+use super::{TimeOfDay, TimeZone, duration};
 use crate::base::value::Value;
 
 const NOON: TimeOfDay = TimeOfDay::from_minutes(12 * 60);
@@ -13,19 +13,19 @@ const DAY_MINUTES: i64 = 24 * 60;
 
 /// Where a site is.
 #[derive(Debug, PartialEq)]
-pub struct Sky {
+pub struct Location {
     pub latitude: f64,
     pub longitude: f64,
-    pub zone: Zone,
+    pub timezone: TimeZone,
 }
 
-impl Sky {
+impl Location {
     /// Minutes from the start of `date`. A day of midnight sun runs from 00:00 to 24:00, and a polar night has an empty
     /// day at noon.
     fn minutes(&self, rising: bool, date: NaiveDate) -> i64 {
         let midnight = date.and_time(chrono::NaiveTime::MIN);
         // Near the date line, the zone's day may be the sun's day before or after.
-        let ahead = f64::from(self.zone.offset(midnight.and_utc()).local_minus_utc()) / 3600.0
+        let ahead = f64::from(self.timezone.offset(midnight.and_utc()).local_minus_utc()) / 3600.0
             - self.longitude / 15.0;
         let solar_date = date - TimeDelta::days((ahead / 24.0).round() as i64);
         let event = if rising {
@@ -36,7 +36,7 @@ impl Sky {
         let place = Coordinates::new(self.latitude, self.longitude);
         let is_summer = (80..266).contains(&date.ordinal()) == (self.latitude > 0.0);
         match place.and_then(|place| SolarDay::new(place, solar_date).event_time(event)) {
-            Some(at) => ((self.zone.wall(at) - midnight).num_seconds() + 30).div_euclid(60),
+            Some(at) => ((self.timezone.wall(at) - midnight).num_seconds() + 30).div_euclid(60),
             None if !is_summer => DAY_MINUTES / 2,
             None if rising => -DAY_MINUTES,
             None => 2 * DAY_MINUTES,
@@ -50,13 +50,13 @@ pub enum Edge {
     Sun {
         rising: bool,
         minutes: i64,
-        sky: Arc<Sky>,
+        location: Arc<Location>,
     },
 }
 
 impl Edge {
     /// Reads `"08:00"`, `"sunrise"` or `"sunset-30m"`.
-    pub fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
+    pub fn read(value: &Value, location: Option<&Arc<Location>>) -> Result<Self, String> {
         let text = value
             .text()
             .unwrap_or_default()
@@ -87,12 +87,12 @@ impl Edge {
         let seconds = seconds.ok_or_else(|| {
             value.expected("an offset of whole minutes up to 12 hours, as in \"sunset-30m\"")
         })?;
-        let sky =
-            sky.ok_or("sunrise and sunset need latitude and longitude at the top of site.toml")?;
+        let location = location
+            .ok_or("sunrise and sunset need latitude and longitude at the top of site.toml")?;
         Ok(Self::Sun {
             rising,
             minutes: seconds / 60,
-            sky: sky.clone(),
+            location: location.clone(),
         })
     }
 
@@ -103,9 +103,9 @@ impl Edge {
             Self::Sun {
                 rising,
                 minutes,
-                sky,
+                location,
             } => TimeOfDay::from_minutes(
-                (sky.minutes(*rising, date) + minutes).clamp(0, DAY_MINUTES) as u32,
+                (location.minutes(*rising, date) + minutes).clamp(0, DAY_MINUTES) as u32,
             ),
         }
     }
@@ -151,15 +151,15 @@ mod tests {
 
     fn minutes(
         text: &str,
-        (latitude, longitude, zone): (f64, f64, chrono_tz::Tz),
+        (latitude, longitude, timezone): (f64, f64, chrono_tz::Tz),
         date: &str,
     ) -> u32 {
-        let sky = Arc::new(Sky {
+        let location = Arc::new(Location {
             latitude,
             longitude,
-            zone: Zone::Bundled(zone),
+            timezone: TimeZone::Bundled(timezone),
         });
-        Edge::read(&text.into(), Some(&sky))
+        Edge::read(&text.into(), Some(&location))
             .unwrap()
             .on(date.parse().unwrap())
             .seconds()

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use chrono::{DateTime, FixedOffset, Local, NaiveDateTime, Offset, TimeDelta, TimeZone, Utc};
+use chrono::{DateTime, FixedOffset, Local, NaiveDateTime, Offset, TimeDelta, TimeZone as _, Utc};
 use chrono_tz::OffsetName;
 
 const DAY: TimeDelta = TimeDelta::days(1);
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Zone {
+pub enum TimeZone {
     /// From the host's zone database, which its updates keep current.
     Database(Arc<tz::TimeZone>),
     /// From the copy built into the binary.
@@ -17,16 +17,16 @@ pub enum Zone {
     Host,
 }
 
-impl Zone {
+impl TimeZone {
     pub fn offset(&self, at: DateTime<Utc>) -> FixedOffset {
         match self {
-            Self::Database(zone) => {
-                let seconds = zone
+            Self::Database(timezone) => {
+                let seconds = timezone
                     .find_local_time_type(at.timestamp())
                     .map_or(0, |kind| kind.ut_offset());
                 FixedOffset::east_opt(seconds).unwrap_or(Utc.fix())
             }
-            Self::Bundled(zone) => zone.offset_from_utc_datetime(&at.naive_utc()).fix(),
+            Self::Bundled(timezone) => timezone.offset_from_utc_datetime(&at.naive_utc()).fix(),
             Self::Host => Local.offset_from_utc_datetime(&at.naive_utc()),
         }
     }
@@ -34,11 +34,11 @@ impl Zone {
     /// Such as "CEST", or the offset where the zone has no letters.
     pub fn abbreviation(&self, at: DateTime<Utc>) -> String {
         let letters = match self {
-            Self::Database(zone) => zone
+            Self::Database(timezone) => timezone
                 .find_local_time_type(at.timestamp())
                 .ok()
                 .map(|kind| kind.time_zone_designation().to_owned()),
-            Self::Bundled(zone) => zone
+            Self::Bundled(timezone) => timezone
                 .offset_from_utc_datetime(&at.naive_utc())
                 .abbreviation()
                 .map(str::to_owned),
@@ -113,27 +113,27 @@ mod tests {
     use crate::schedule::wall;
 
     // Berlin moves its clocks at 01:00 UTC on the last Sundays of March and October.
-    fn berlin_both_ways() -> [Zone; 2] {
+    fn berlin_both_ways() -> [TimeZone; 2] {
         let rule = tz::TimeZone::from_posix_tz("CET-1CEST,M3.5.0,M10.5.0/3").unwrap();
         [
-            Zone::Bundled(chrono_tz::Europe::Berlin),
-            Zone::Database(Arc::new(rule)),
+            TimeZone::Bundled(chrono_tz::Europe::Berlin),
+            TimeZone::Database(Arc::new(rule)),
         ]
     }
 
     #[test]
     fn a_skipped_time_is_the_jump_and_a_repeated_one_the_first() {
-        for zone in berlin_both_ways() {
+        for timezone in berlin_both_ways() {
             assert_eq!(
-                zone.instant(wall("2027-03-28T02:30")),
+                timezone.instant(wall("2027-03-28T02:30")),
                 wall("2027-03-28T01:00").and_utc()
             );
             assert_eq!(
-                zone.instant(wall("2027-10-31T02:30")),
+                timezone.instant(wall("2027-10-31T02:30")),
                 wall("2027-10-31T00:30").and_utc()
             );
             assert_eq!(
-                zone.instant(wall("2027-10-31T03:00")),
+                timezone.instant(wall("2027-10-31T03:00")),
                 wall("2027-10-31T02:00").and_utc()
             );
         }
@@ -141,14 +141,14 @@ mod tests {
 
     #[test]
     fn a_deadline_stops_at_a_jump() {
-        for zone in berlin_both_ways() {
+        for timezone in berlin_both_ways() {
             let now = wall("2027-03-27T23:30").and_utc();
             assert_eq!(
-                zone.reaches(now, wall("2027-03-28T01:45")),
+                timezone.reaches(now, wall("2027-03-28T01:45")),
                 wall("2027-03-28T00:45").and_utc()
             );
             assert_eq!(
-                zone.reaches(now, wall("2027-03-28T08:00")),
+                timezone.reaches(now, wall("2027-03-28T08:00")),
                 wall("2027-03-28T01:00").and_utc()
             );
         }
@@ -156,20 +156,20 @@ mod tests {
 
     #[test]
     fn summer_time_has_its_own_letters() {
-        for zone in berlin_both_ways() {
+        for timezone in berlin_both_ways() {
             let [winter, summer] =
                 ["2027-01-15T12:00", "2027-07-15T12:00"].map(|text| wall(text).and_utc());
             assert_eq!(
                 (
-                    zone.abbreviation(winter).as_str(),
-                    zone.is_summer_time(winter)
+                    timezone.abbreviation(winter).as_str(),
+                    timezone.is_summer_time(winter)
                 ),
                 ("CET", false)
             );
             assert_eq!(
                 (
-                    zone.abbreviation(summer).as_str(),
-                    zone.is_summer_time(summer)
+                    timezone.abbreviation(summer).as_str(),
+                    timezone.is_summer_time(summer)
                 ),
                 ("CEST", true)
             );

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
-use super::{DayTable, Edge, Sky, TimeOfDay, Weekdays};
+use super::{DayTable, Edge, Location, TimeOfDay, Weekdays};
 use crate::base::value::Value;
 
 /// Each entry lasts until the next one starts, on its own day or a later one.
@@ -18,7 +18,7 @@ impl<T: Copy> WeekTable<T> {
     /// Reads a value, or a table by time. Days as a key give those days a value or a table of their own.
     pub fn read(
         value: &Value,
-        sky: Option<&Arc<Sky>>,
+        location: Option<&Arc<Location>>,
         read: impl Fn(&Value) -> Result<T, String>,
     ) -> Result<Self, String> {
         let is_word = |key: &str| key.trim_start().starts_with(char::is_alphabetic);
@@ -38,7 +38,7 @@ impl<T: Copy> WeekTable<T> {
             }
         };
         let entry = |days, time: &str, value: &Value| {
-            let edge = Edge::read(&time.into(), sky)?;
+            let edge = Edge::read(&time.into(), location)?;
             read(value)
                 .map(|value| (days, edge, value))
                 .map_err(|cause| format!("{time}: {cause}"))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
 use super::days::DateRange;
-use super::{Edge, Sky, TimeOfDay, Weekdays};
+use super::{Edge, Location, TimeOfDay, Weekdays};
 use crate::base::value::{Fields, Value};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,9 +26,9 @@ impl Window {
         except: Vec::new(),
     };
 
-    fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
+    fn read(value: &Value, location: Option<&Arc<Location>>) -> Result<Self, String> {
         let fields = Fields::new(value, &[&["days", "from", "to", "dates", "except"]])?;
-        let edge = |key| fields.get(key, |value| Edge::read(value, sky));
+        let edge = |key| fields.get(key, |value| Edge::read(value, location));
         let from = edge("from")?.unwrap_or(Self::ALWAYS.from);
         let to = edge("to")?
             .filter(|to| *to != Self::ALWAYS.from)
@@ -83,13 +83,13 @@ impl Windows {
     }
 
     /// Reads a window or a list of them. An empty table is a window with no limits.
-    pub fn read(value: &Value, sky: Option<&Arc<Sky>>) -> Result<Self, String> {
+    pub fn read(value: &Value, location: Option<&Arc<Location>>) -> Result<Self, String> {
         match value {
             Value::Map(_) | Value::List(_) if value.one_or_many().is_empty() => Ok(Self::always()),
             Value::Map(_) | Value::List(_) => value
                 .one_or_many()
                 .iter()
-                .map(|window| Window::read(window, sky))
+                .map(|window| Window::read(window, location))
                 .collect::<Result<_, _>>()
                 .map(Self),
             _ => Err(value.expected("a window such as { from = \"08:00\", to = \"18:00\" }")),

@@ -6,7 +6,7 @@ use super::{Callback, Slide};
 use crate::base::value::Value;
 use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
-use crate::schedule::{Cron, Interrupt, Playlist, Ticket, WeekTable, Windows};
+use crate::schedule::{Cron, Interrupt, Playlist, ShowNumber, WeekTable, Windows};
 
 /// `S` is the form that its slides are in.
 pub enum Action<S = Slide> {
@@ -30,7 +30,7 @@ pub enum Action<S = Slide> {
     },
     CancelShow {
         sign: String,
-        ticket: Ticket,
+        show_number: ShowNumber,
     },
     Native {
         sign: String,
@@ -130,7 +130,7 @@ impl<S> Action<S> {
             },
             Self::Brightness { sign, table } => Action::Brightness { sign, table },
             Self::Power { sign, when } => Action::Power { sign, when },
-            Self::CancelShow { sign, ticket } => Action::CancelShow { sign, ticket },
+            Self::CancelShow { sign, show_number } => Action::CancelShow { sign, show_number },
             Self::Native {
                 sign,
                 call,

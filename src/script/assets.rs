@@ -8,7 +8,7 @@ use crate::draw::{FontFile, Image};
 use crate::site::{FileError, Fingerprint, Folder, SitePath};
 
 /// Past this many, the failures are forgotten: a script may try any number of names.
-const MOST_ENTRIES: usize = 4096;
+const MAX_ENTRIES: usize = 4096;
 
 type Decode<T> = fn(Vec<u8>) -> Result<T, String>;
 
@@ -54,7 +54,7 @@ struct Shelf<T> {
 
 impl<T> Shelf<T> {
     fn get(&mut self, path: &SitePath, folder: &Folder, strict: bool) -> Result<Rc<T>, String> {
-        if self.entries.len() >= MOST_ENTRIES {
+        if self.entries.len() >= MAX_ENTRIES {
             self.entries.retain(|_, entry| entry.good.is_some());
         }
         let read = || limits::excused(|| Entry::new(path, folder.read(path), self.decode, None));

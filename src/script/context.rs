@@ -8,13 +8,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::sandbox::fairness::Usage;
-use super::{Action, Callback, Script, Sources, World};
+use super::{Action, Callback, Host, Script, Sources};
 use crate::base::spelling;
 use crate::schedule::TimeUnit;
 use crate::site::{Sign, SitePath};
 
 /// Bounds what one entry into Lua can queue outside its own memory limit.
-const MOST_ACTIONS: usize = 10_000;
+const MAX_ACTIONS: usize = 10_000;
 /// Roughly what one takes once it is drawn, which happens after the entry and outside its limits.
 const CHARACTER_BYTES: usize = 256;
 
@@ -44,7 +44,7 @@ pub struct Reads {
 }
 
 pub struct Context {
-    pub world: Rc<World>,
+    pub host: Rc<Host>,
     pub path: SitePath,
     script: Weak<Script>,
     pub phase: Cell<Phase>,
@@ -66,9 +66,9 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(world: &Rc<World>, path: &SitePath, script: &Weak<Script>) -> Self {
+    pub fn new(host: &Rc<Host>, path: &SitePath, script: &Weak<Script>) -> Self {
         Self {
-            world: world.clone(),
+            host: host.clone(),
             path: path.clone(),
             script: script.clone(),
             phase: Phase::Idle.into(),
@@ -110,22 +110,22 @@ impl Context {
     pub fn act(&self, action: Action) -> Result<(), String> {
         self.may_change()?;
         let mut actions = self.actions.borrow_mut();
-        if actions.len() >= MOST_ACTIONS {
+        if actions.len() >= MAX_ACTIONS {
             return Err(format!(
-                "past the limit of {MOST_ACTIONS} requests in one go"
+                "past the limit of {MAX_ACTIONS} requests in one go"
             ));
         }
         self.queued.update(|bytes| bytes + action.weight());
-        if self.queued.get() > self.world.limits.get().memory {
+        if self.queued.get() > self.host.limits.get().memory {
             return Err(format!(
                 "past the limit of {} MiB of data in one go",
-                self.world.limits.get().memory >> 20
+                self.host.limits.get().memory >> 20
             ));
         }
         if let Some(sign) = action.sign() {
             let (characters, most) = (
                 &mut self.characters.borrow_mut(),
-                self.world.limits.get().memory / CHARACTER_BYTES,
+                self.host.limits.get().memory / CHARACTER_BYTES,
             );
             let count = characters.entry(sign.to_owned()).or_default();
             *count += action.characters();
@@ -154,7 +154,7 @@ impl Context {
     }
 
     pub fn sign(&self, name: &str) -> Result<Arc<Sign>, String> {
-        let signs = self.world.signs.borrow();
+        let signs = self.host.signs.borrow();
         let sign = signs
             .get(name)
             .ok_or_else(|| spelling::unknown("sign", name, signs.keys().map(String::as_str)))?;

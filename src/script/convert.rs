@@ -6,9 +6,9 @@ use mlua::{Lua, Table};
 
 use crate::base::value::Value;
 
-const MOST_DEPTH: usize = 32;
-const MOST_HOLES: i64 = 10_000;
-const MOST_BYTES: usize = 4 << 20;
+const MAX_DEPTH: usize = 32;
+const MAX_HOLES: i64 = 10_000;
+const MAX_BYTES: usize = 4 << 20;
 
 struct Reader {
     room: usize,
@@ -22,7 +22,7 @@ pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
     match value {
         mlua::Value::Integer(number) => Ok(Value::Integer(*number)),
         _ => Reader {
-            room: MOST_BYTES,
+            room: MAX_BYTES,
             exact: false,
         }
         .value(value, 0),
@@ -32,7 +32,7 @@ pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
 /// For values that must come back as they were.
 pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
     Reader {
-        room: MOST_BYTES,
+        room: MAX_BYTES,
         exact: true,
     }
     .value(value, 0)
@@ -73,7 +73,7 @@ impl Parts {
     pub fn of(table: &Table) -> Result<Self, String> {
         let (mut items, mut named) = (Vec::new(), BTreeMap::new());
         for (count, pair) in table.pairs::<mlua::Value, mlua::Value>().enumerate() {
-            if count > MOST_BYTES / size_of::<Value>() {
+            if count > MAX_BYTES / size_of::<Value>() {
                 return Err(too_large());
             }
             match pair.map_err(|error| error.to_string())? {
@@ -101,7 +101,7 @@ impl Parts {
     /// The named values as plain data.
     pub fn options(&self) -> Result<Value, String> {
         Reader {
-            room: MOST_BYTES,
+            room: MAX_BYTES,
             exact: false,
         }
         .map(&self.named, 0)
@@ -109,7 +109,7 @@ impl Parts {
 }
 
 fn too_large() -> String {
-    format!("the value is past the limit of {} MiB", MOST_BYTES >> 20)
+    format!("the value is past the limit of {} MiB", MAX_BYTES >> 20)
 }
 
 impl Reader {
@@ -120,7 +120,7 @@ impl Reader {
 
     /// Data may have holes, since that is what JSON's nulls become. `indices` are in order.
     fn is_list(&self, indices: &[i64]) -> bool {
-        let most = indices.len() as i64 + if self.exact { MOST_HOLES } else { 0 };
+        let most = indices.len() as i64 + if self.exact { MAX_HOLES } else { 0 };
         indices
             .first()
             .zip(indices.last())
@@ -143,9 +143,9 @@ impl Reader {
                     Err(_) => Value::Text(String::from_utf8_lossy(&bytes).into_owned()),
                 }
             }
-            mlua::Value::Table(_) if depth == MOST_DEPTH => {
+            mlua::Value::Table(_) if depth == MAX_DEPTH => {
                 return Err(format!(
-                    "a table holds itself, or nests deeper than {MOST_DEPTH}"
+                    "a table holds itself, or nests deeper than {MAX_DEPTH}"
                 ));
             }
             mlua::Value::Table(table) => match Parts::of(table)? {

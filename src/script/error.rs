@@ -8,7 +8,7 @@ use super::sandbox::limits;
 use crate::base::spelling;
 
 /// The longest message that a script's own `error` call can put in the log.
-const MOST_CHARACTERS: usize = 1000;
+const MAX_CHARACTERS: usize = 1000;
 
 /// The error that a binding raises. `call` is its name, as a script writes it.
 pub fn raise<T>(call: &str, run: impl FnOnce() -> Result<T, String>) -> mlua::Result<T> {
@@ -95,7 +95,7 @@ pub fn describe(error: &Error, fallback_place: &str) -> String {
         other => other.to_string(),
     };
     let (message, own_trace) = text.split_once("\nstack traceback:").unwrap_or((&text, ""));
-    let message: String = message.chars().take(MOST_CHARACTERS).collect();
+    let message: String = message.chars().take(MAX_CHARACTERS).collect();
     if site_place(&message).is_some() {
         return format!("{message}{}", hint(&message));
     }

@@ -8,24 +8,24 @@ use std::time::Duration;
 use super::Reads;
 use super::assets::Assets;
 use super::sandbox::fairness::Round;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette, Text, TextStyle};
 use crate::driver::Panel;
-use crate::schedule::{Moment, Sky, Windows, Zone};
-use crate::site::{Folder, Limits, Sign, Site, SitePath, named_zone};
+use crate::schedule::{Location, Moment, TimeZone, Windows};
+use crate::site::{Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
 
-const MOST_TEXTS: usize = 100;
+const MAX_TEXTS: usize = 100;
 
-pub struct World {
+pub struct Host {
     pub folder: Folder,
-    pub zone: RefCell<Zone>,
+    pub timezone: RefCell<TimeZone>,
     pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
     pub store: RefCell<Store>,
     pub assets: RefCell<Assets>,
     pub locale: Cell<chrono::Locale>,
-    pub sky: RefCell<Option<Arc<Sky>>>,
+    pub location: RefCell<Option<Arc<Location>>>,
     /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
     pub outline: Cell<Option<Duration>>,
     /// Drawings note the texts that they write.
@@ -39,22 +39,22 @@ pub struct World {
     /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
     pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
     now: Cell<Moment>,
-    notices: RefCell<Vec<Notice>>,
+    entries: RefCell<Vec<LogEntry>>,
     last_id: Cell<u64>,
-    other_zones: RefCell<BTreeMap<String, Zone>>,
+    other_timezones: RefCell<BTreeMap<String, TimeZone>>,
     missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
 }
 
-impl World {
+impl Host {
     pub fn new(folder: Folder, site: &Site, now: Moment) -> Self {
         Self {
             assets: Assets::new(folder.clone()).into(),
             locale: site.locale.into(),
             folder,
-            zone: site.zone.clone().into(),
+            timezone: site.timezone.clone().into(),
             signs: site.signs.clone().into(),
             store: RefCell::default(),
-            sky: site.sky.clone().into(),
+            location: site.location.clone().into(),
             outline: Cell::default(),
             keeps_texts: false.into(),
             limits: site.limits.into(),
@@ -63,9 +63,9 @@ impl World {
             leaking: RefCell::default(),
             text_pages: RefCell::default(),
             now: now.into(),
-            notices: RefCell::default(),
+            entries: RefCell::default(),
             last_id: 0.into(),
-            other_zones: RefCell::default(),
+            other_timezones: RefCell::default(),
             missing_glyphs: RefCell::default(),
         }
     }
@@ -75,23 +75,23 @@ impl World {
     }
 
     pub fn wall(&self) -> chrono::NaiveDateTime {
-        self.zone.borrow().wall(self.now().utc)
+        self.timezone.borrow().wall(self.now().utc)
     }
 
     pub fn set_now(&self, now: Moment) {
         self.now.set(now);
     }
 
-    pub fn report(&self, notice: Notice) {
-        self.notices.borrow_mut().push(notice);
+    pub fn report(&self, entry: LogEntry) {
+        self.entries.borrow_mut().push(entry);
     }
 
-    pub fn has_notices(&self) -> bool {
-        !self.notices.borrow().is_empty()
+    pub fn has_log_entries(&self) -> bool {
+        !self.entries.borrow().is_empty()
     }
 
-    pub fn take_notices(&self) -> Vec<Notice> {
-        self.notices.take()
+    pub fn take_log_entries(&self) -> Vec<LogEntry> {
+        self.entries.take()
     }
 
     /// Never 0, and higher than any before.
@@ -101,17 +101,17 @@ impl World {
     }
 
     pub(super) fn windows(&self, value: &Value) -> Result<Windows, String> {
-        Windows::read(value, self.sky.borrow().as_ref())
+        Windows::read(value, self.location.borrow().as_ref())
     }
 
     /// Read from the host once.
-    pub(super) fn other_zone(&self, name: &str) -> Result<Zone, String> {
-        let (mut zones, key) = (self.other_zones.borrow_mut(), name.to_lowercase());
-        let zone = zones
+    pub(super) fn other_timezone(&self, name: &str) -> Result<TimeZone, String> {
+        let (mut timezones, key) = (self.other_timezones.borrow_mut(), name.to_lowercase());
+        let timezone = timezones
             .get(&key)
             .cloned()
-            .map_or_else(|| named_zone(name), Ok)?;
-        Ok(zones.entry(key).or_insert(zone).clone())
+            .map_or_else(|| named_timezone(name), Ok)?;
+        Ok(timezones.entry(key).or_insert(timezone).clone())
     }
 
     /// Notes in `reads` the font file that it uses, if any.
@@ -130,7 +130,7 @@ impl World {
 
     pub(super) fn note_text(&self, text: &Text, reads: &RefCell<Reads>) {
         let texts = &mut reads.borrow_mut().texts;
-        if self.keeps_texts.get() && texts.len() < MOST_TEXTS {
+        if self.keeps_texts.get() && texts.len() < MAX_TEXTS {
             texts.push(text.joined());
         }
     }
@@ -153,7 +153,7 @@ impl World {
             } else {
                 ("no font has", "a box is shown")
             };
-            self.report(Notice::warning(format!(
+            self.report(LogEntry::warning(format!(
                 "{}: {lack} {}; {remedy}",
                 place(),
                 crate::base::spelling::quoted(&new)

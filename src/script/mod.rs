@@ -25,7 +25,7 @@ pub use api::sign::read_interrupt;
 pub use api::store::read_name;
 pub use context::Reads;
 pub use convert::{from_lua, to_lua};
-pub use host::World;
+pub use host::Host;
 pub use modules::{BUILT_IN, compile};
 pub use sandbox::limits::new_state;
 pub use slide::Slide;
@@ -58,12 +58,12 @@ pub struct Sources {
 
 impl Script {
     /// Runs the file's top level in a fresh state. What it declares waits in [`Self::take_actions`].
-    pub fn load(world: &Rc<World>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
+    pub fn load(host: &Rc<Host>, path: &SitePath) -> Result<Rc<Self>, (String, Sources)> {
         let lua = limits::new_state()
             .map_err(|error| (format!("{path}: {error}"), Sources::default()))?;
         let script = Rc::new_cyclic(|me: &Weak<Self>| Self {
             lua,
-            context: Rc::new(Context::new(world, path, me)),
+            context: Rc::new(Context::new(host, path, me)),
         });
         let loaded = script.enter(
             Phase::Loading,
@@ -88,7 +88,7 @@ impl Script {
                 script
                     .context
                     .loaded
-                    .set(Some((world.now().steady, script.lua.used_memory())));
+                    .set(Some((host.now().steady, script.lua.used_memory())));
                 Ok(script)
             }
             Err(error) => Err((error, script.sources())),
@@ -108,7 +108,7 @@ impl Script {
     }
 
     fn usage(&self) -> fairness::Usage {
-        self.context.usage.get().in_round(&self.context.world.round)
+        self.context.usage.get().in_round(&self.context.host.round)
     }
 
     /// Whether its handlers have yet to use their share of the round.
@@ -133,7 +133,7 @@ impl Script {
         run: impl FnOnce() -> mlua::Result<T>,
     ) -> Result<T, String> {
         let outer = self.context.begin(phase);
-        let (limits, round) = (self.context.world.limits.get(), &self.context.world.round);
+        let (limits, round) = (self.context.host.limits.get(), &self.context.host.round);
         // It fails only for a state that is not our own.
         _ = self.lua.set_memory_limit(limits.memory);
         let (outcome, time) = limits::limited(limits, run);
@@ -146,7 +146,7 @@ impl Script {
             }
         });
         let was_stopped = outcome.is_err() && time >= limits.time;
-        self.context.world.was_stopped.set(was_stopped);
+        self.context.host.was_stopped.set(was_stopped);
         self.context
             .usage
             .set(self.usage().with(phase, time, was_stopped, round));
@@ -159,7 +159,7 @@ impl Script {
             let message = error::describe(&error, &place());
             if message.ends_with(&error::out_of_memory()) && self.has_leaked(limits.memory) {
                 self.context
-                    .world
+                    .host
                     .leaking
                     .borrow_mut()
                     .insert(self.path().clone());
@@ -170,7 +170,7 @@ impl Script {
 
     /// It holds much more than it loaded with, so a fresh state would work again.
     fn has_leaked(&self, limit: usize) -> bool {
-        let now = self.context.world.now().steady;
+        let now = self.context.host.now().steady;
         let Some((_, held)) = self
             .context
             .loaded
@@ -234,7 +234,7 @@ impl Callback {
             || self.place(),
             || {
                 let values = arguments.iter().map(|argument| match argument {
-                    Argument::Time(at) => lua.pack(time::Time::new(context, *at)),
+                    Argument::Time(at) => lua.pack(time::LuaTime::new(context, *at)),
                     Argument::Data(value) => convert::to_lua(lua, value),
                 });
                 let values = values.collect::<mlua::Result<MultiValue>>()?;
@@ -252,7 +252,7 @@ impl Callback {
     fn look<T>(
         &self,
         declared: &str,
-        call: impl FnOnce(&Function, time::Time) -> mlua::Result<T>,
+        call: impl FnOnce(&Function, time::LuaTime) -> mlua::Result<T>,
     ) -> (Result<T, String>, Reads) {
         let context = &self.script.context;
         context.reads.take();
@@ -260,7 +260,7 @@ impl Callback {
         let outcome = self.script.enter(Phase::Drawing, place, || {
             call(
                 &self.function,
-                time::Time::new(context, context.world.now().utc),
+                time::LuaTime::new(context, context.host.now().utc),
             )
         });
         (outcome, context.reads.take())
@@ -272,7 +272,7 @@ impl Callback {
         elapsed: Duration,
         declared: &str,
     ) -> (Result<Frame, String>, Reads) {
-        let (canvas, surface) = canvas::LuaCanvas::new(&self.script.context, panel, elapsed);
+        let (canvas, shared_frame) = canvas::LuaCanvas::new(&self.script.context, panel, elapsed);
         let (drawn, reads) = self.look(declared, |function, now| {
             function.call((
                 canvas,
@@ -280,7 +280,7 @@ impl Callback {
                 elapsed.as_secs_f64(),
             ))
         });
-        let frame = surface.take().unwrap_or_else(|| panel.blank());
+        let frame = shared_frame.take().unwrap_or_else(|| panel.blank());
         (drawn.map(|()| frame), reads)
     }
 

@@ -42,7 +42,7 @@ pub fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
 }
 
 pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
-    let content = limits::excused(|| context.world.folder.read(path));
+    let content = limits::excused(|| context.host.folder.read(path));
     context
         .sources
         .borrow_mut()
@@ -86,7 +86,7 @@ pub fn find(lua: &Lua, context: &Context, name: &mlua::Value) -> mlua::Result<Fu
             content => return compile_content(lua, &path, content),
         }
     }
-    let files = context.world.folder.names_in(LIBRARY);
+    let files = context.host.folder.names_in(LIBRARY);
     let known = files
         .iter()
         .filter_map(|file| file.strip_suffix(".lua"))

@@ -8,8 +8,8 @@ use std::time::Duration;
 use super::api::timers::read_interval;
 use super::context::Context;
 use super::convert::{Parts, from_lua};
-use super::{Callback, Reads, Script, World};
-use crate::base::problem::Notice;
+use super::{Callback, Host, Reads, Script};
+use crate::base::problem::LogEntry;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
@@ -19,15 +19,15 @@ use crate::site::SitePath;
 const OPTIONS: &[&str] = &[
     "text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps",
 ];
-const USUAL_DURATION: Duration = Duration::from_secs(10);
-const MOST_KEPT: usize = 16;
+const DEFAULT_DURATION: Duration = Duration::from_secs(10);
+const MAX_KEPT: usize = 16;
 
 enum Words {
     Fixed(Text),
     Made(Callback),
 }
 
-enum Content {
+enum SlideSource {
     /// Its options are read at each drawing, since they may name a font file that has changed.
     Text(Words, Value),
     Image(SitePath, ImageStyle),
@@ -43,7 +43,7 @@ pub struct Slide {
     pub effect: Effect,
     /// The time between two frames of an animation.
     pub frame_time: Option<Duration>,
-    content: Content,
+    source: SlideSource,
     pub duration: Duration,
     speed: Option<Percent>,
 }
@@ -96,13 +96,12 @@ impl Slide {
             })
             .transpose()?;
         let maker = maker.map(|maker| context.callback(maker)).transpose()?;
-        Self::of(&context.world, &options, [draw, maker], place, extra)
-            .map(|slide| (slide, options))
+        Self::of(&context.host, &options, [draw, maker], place, extra).map(|slide| (slide, options))
     }
 
     /// From plain options, with the functions that were given as `draw` and as `text`.
     pub(super) fn of(
-        world: &World,
+        host: &Host,
         options: &Value,
         [draw, maker]: [Option<Callback>; 2],
         place: &str,
@@ -116,34 +115,34 @@ impl Slide {
             Fields::new(options, &[OPTIONS, extra, own])
                 .map_err(|error| format!("{} does not apply to {kind}", error.key))
         };
-        let content = match (any.has("text") || maker.is_some(), any.has("image"), draw) {
+        let source = match (any.has("text") || maker.is_some(), any.has("image"), draw) {
             (true, false, None) => {
-                world.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
+                host.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
                 let words = match maker {
                     Some(maker) => Words::Made(maker),
                     None => Words::Fixed(any.need("text", Text::read)?),
                 };
-                Content::Text(words, options.clone())
+                SlideSource::Text(words, options.clone())
             }
             (false, true, None) => {
                 let path = any.need("image", |value| SitePath::new(value.text()?))?;
-                Content::Image(
+                SlideSource::Image(
                     path,
                     ImageStyle::read(only("an image", ImageStyle::OPTIONS)?, true)?,
                 )
             }
             (false, false, Some(draw)) => {
                 only("a draw function", &[])?;
-                Content::Draw(draw)
+                SlideSource::Draw(draw)
             }
             _ => return Err("a slide needs exactly one of text, image and draw".into()),
         };
         let label = any
             .get("name", Value::words)?
-            .unwrap_or_else(|| match &content {
-                Content::Text(Words::Fixed(text), _) => text.joined(),
-                Content::Image(path, _) => path.to_string(),
-                Content::Text(Words::Made(_), _) | Content::Draw(_) => place.to_owned(),
+            .unwrap_or_else(|| match &source {
+                SlideSource::Text(Words::Fixed(text), _) => text.joined(),
+                SlideSource::Image(path, _) => path.to_string(),
+                SlideSource::Text(Words::Made(_), _) | SlideSource::Draw(_) => place.to_owned(),
             });
         let frame_time = any.get("fps", |value| {
             let fps = value
@@ -157,21 +156,21 @@ impl Slide {
             label,
             place: place.to_owned(),
             when: any
-                .get("when", |when| world.windows(when))?
+                .get("when", |when| host.windows(when))?
                 .unwrap_or_else(Windows::always),
             effect: any.get("effect", read_effect)?.unwrap_or(Effect::CUT),
-            frame_time: frame_time.filter(|_| matches!(content, Content::Draw(_))),
+            frame_time: frame_time.filter(|_| matches!(source, SlideSource::Draw(_))),
             duration: any
                 .get("duration", read_interval)?
-                .unwrap_or(USUAL_DURATION),
+                .unwrap_or(DEFAULT_DURATION),
             speed: any.get("speed", Percent::read)?,
-            content,
+            source,
         })
     }
 
     /// Of its text, if that is fixed.
     pub fn characters(&self) -> usize {
-        if let Content::Text(Words::Fixed(text), _) = &self.content {
+        if let SlideSource::Text(Words::Fixed(text), _) = &self.source {
             text.characters()
         } else {
             0
@@ -180,8 +179,8 @@ impl Slide {
 
     /// The one that draws it, if that takes Lua.
     pub fn script(&self) -> Option<&Rc<Script>> {
-        match &self.content {
-            Content::Draw(callback) | Content::Text(Words::Made(callback), _) => {
+        match &self.source {
+            SlideSource::Draw(callback) | SlideSource::Text(Words::Made(callback), _) => {
                 Some(callback.script())
             }
             _ => None,
@@ -191,7 +190,7 @@ impl Slide {
     /// `elapsed` is how long it has been on. What it read counts even where it failed.
     pub fn draw(
         &self,
-        world: &World,
+        host: &Host,
         panel: Panel,
         elapsed: Duration,
     ) -> (Result<Page, String>, Reads) {
@@ -207,17 +206,17 @@ impl Slide {
             speed,
             ..Page::still(Arc::new(frame), duration)
         };
-        match &self.content {
-            Content::Text(words, options) => {
+        match &self.source {
+            SlideSource::Text(words, options) => {
                 let (text, reads) = match words {
                     Words::Fixed(text) => (Ok(text.clone()), Reads::default()),
                     Words::Made(callback) => callback.text(&self.place),
                 };
                 let reads = RefCell::new(reads);
                 let drawn = text.and_then(|text| {
-                    world.note_text(&text, &reads);
-                    let is_kept = world.outline.get().is_some() && matches!(words, Words::Fixed(_));
-                    let kept = &mut world.text_pages.borrow_mut();
+                    host.note_text(&text, &reads);
+                    let is_kept = host.outline.get().is_some() && matches!(words, Words::Fixed(_));
+                    let kept = &mut host.text_pages.borrow_mut();
                     if let Some((.., page)) = kept
                         .iter()
                         .find(|(own, size, _)| is_kept && own == options && *size == panel)
@@ -225,24 +224,24 @@ impl Slide {
                         return Ok(page.clone());
                     }
                     let style = Fields::any(options)
-                        .and_then(|fields| world.text_style(fields, true, &reads))
+                        .and_then(|fields| host.text_style(fields, true, &reads))
                         .map_err(|error| here(error.message))?;
                     let (page, missing) = style
                         .slide(&text, page(panel.blank()), panel.palette)
                         .map_err(here)?;
-                    world.report_missing(missing, panel.palette, || self.place.clone());
+                    host.report_missing(missing, panel.palette, || self.place.clone());
                     if is_kept && reads.borrow().files.is_empty() {
                         kept.insert(0, (options.clone(), panel, page.clone()));
-                        kept.truncate(MOST_KEPT);
+                        kept.truncate(MAX_KEPT);
                     }
                     Ok(page)
                 });
                 (drawn, reads.take())
             }
-            Content::Image(path, style) => {
+            SlideSource::Image(path, style) => {
                 if panel.palette == Palette::Characters {
-                    world.report(
-                        Notice::warning(here(format!(
+                    host.report(
+                        LogEntry::warning(here(format!(
                             "this sign shows only text, so {path} is blank"
                         )))
                         .once(),
@@ -254,8 +253,7 @@ impl Slide {
                         .map_err(|cause| format!("{path}: {cause}"))
                 };
                 (
-                    world
-                        .assets
+                    host.assets
                         .borrow_mut()
                         .image(path)
                         .and_then(slide)
@@ -266,7 +264,7 @@ impl Slide {
                     },
                 )
             }
-            Content::Draw(callback) => {
+            SlideSource::Draw(callback) => {
                 let (frame, reads) = callback.draw(panel, elapsed, &self.place);
                 (frame.map(page), reads)
             }

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use super::Input;
 use super::clock::Clock;
-use super::net::mqtt::News;
-use crate::base::problem::Notice;
-use crate::engine::{Engine, Errand};
+use super::net::mqtt::MqttEvent;
+use crate::base::problem::LogEntry;
+use crate::engine::{Engine, PendingInput};
 
 /// A round ends after this long, even if the engine is never idle.
 const LONGEST_ROUND: Duration = Duration::from_secs(1);
-const MOST_BYTES: usize = 32 << 20;
+const MAX_BYTES: usize = 32 << 20;
 /// Roughly what an input takes besides its data.
 const OVERHEAD: usize = 1024;
 
@@ -30,19 +30,21 @@ pub(super) struct Inbox {
 
 impl Input {
     /// What it would have scripts do, and the size of its data.
-    fn errand(&self) -> Option<(Errand<'_>, usize)> {
+    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
         match self {
             Self::Call(call, _) => match &call.path[..] {
                 [_, events, name] if events == "events" => {
-                    Some((Errand::Event(name), call.body.len()))
+                    Some((PendingInput::Event(name), call.body.len()))
                 }
                 _ => None,
             },
-            Self::Line { event, text } => Some((Errand::Event(event), text.len())),
-            Self::Broker(News::Message(message)) => {
-                Some((Errand::Mqtt(&message.topic), message.payload.len()))
+            Self::Line { event, text } => Some((PendingInput::Event(event), text.len())),
+            Self::Broker(MqttEvent::Message(message)) => {
+                Some((PendingInput::Mqtt(&message.topic), message.payload.len()))
             }
-            Self::Fetched { id, .. } | Self::NativeDone { id, .. } => Some((Errand::Reply(*id), 0)),
+            Self::Fetched { id, .. } | Self::NativeDone { id, .. } => {
+                Some((PendingInput::Reply(*id), 0))
+            }
             _ => None,
         }
     }
@@ -94,19 +96,19 @@ impl Inbox {
                 .due
                 .pop_front()
                 .or_else(|| self.channel.try_recv().ok())?;
-            let Some((errand, size)) = input
-                .errand()
-                .filter(|(errand, _)| engine.must_wait(errand))
+            let Some((pending, size)) = input
+                .pending()
+                .filter(|(pending, _)| engine.must_wait(pending))
             else {
                 return Some(input);
             };
             // Replies are bounded already, and a handler would wait for a dropped one for ever.
-            if self.held_bytes < MOST_BYTES || matches!(errand, Errand::Reply(_)) {
+            if self.held_bytes < MAX_BYTES || matches!(pending, PendingInput::Reply(_)) {
                 self.held_bytes += OVERHEAD + size;
                 self.held.push_back(input);
             } else if !std::mem::replace(&mut self.is_dropping, true) {
                 let text = "events come faster than a script handles them; the newest are dropped";
-                return Some(Input::Notice(Notice::error(text.into())));
+                return Some(Input::Log(LogEntry::error(text.into())));
             }
         }
     }

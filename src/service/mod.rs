@@ -17,10 +17,10 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
-use crate::engine::{Engine, Purpose};
-use crate::schedule::Ticket;
+use crate::engine::{Engine, Mode};
+use crate::schedule::ShowNumber;
 use crate::site::{Folder, Site};
 use crate::store::Database;
 use clock::Clock;
@@ -55,13 +55,13 @@ pub enum Input {
     File(notify::Result<notify::Event>),
     Delivered {
         sign: String,
-        ticket: Ticket,
+        show_number: ShowNumber,
     },
     NativeDone {
         id: u64,
         result: Result<Value, String>,
     },
-    Notice(Notice),
+    Log(LogEntry),
     Link {
         sign: String,
         link: Result<(), String>,
@@ -76,7 +76,7 @@ pub enum Input {
         event: String,
         text: String,
     },
-    Broker(mqtt::News),
+    Broker(mqtt::MqttEvent),
     Rescan,
     Stop,
 }
@@ -103,10 +103,11 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     })
     .map_err(|error| format!("cannot catch signals: {error}"))?;
     let clock = Clock::new(options.start_at);
-    let terminal = Terminal::new(clock, site.zone.clone(), options.verbose).in_format(options.log);
+    let terminal =
+        Terminal::new(clock, site.timezone.clone(), options.verbose).in_format(options.log);
     let reporter = sender.clone();
     let (database, memory) = Database::open(&options.state, move |error| {
-        _ = reporter.send(Input::Notice(Notice::error(error)))
+        _ = reporter.send(Input::Log(LogEntry::error(error)))
     })?;
     // Watching starts before reading, so that no save falls between the two.
     let watcher = Watcher::new(&folder, sender.clone());
@@ -115,7 +116,7 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
     } else {
         ""
     };
-    terminal.log(&Notice::info(format!(
+    terminal.log(&LogEntry::info(format!(
         "running {}{hint}",
         folder.root().display()
     )));
@@ -139,7 +140,7 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> 
         .iter()
         .for_each(|input| line_input::start(input.clone(), sender.clone()));
     let mut service = Service {
-        engine: Engine::resume(folder, site, clock.start(), Purpose::Drive, memory),
+        engine: Engine::resume(folder, site, clock.start(), Mode::Live, memory),
         fleet: Fleet::new(clock, sender.clone(), options),
         watcher,
         terminal,
@@ -198,12 +199,12 @@ impl Service {
                     self.watcher
                         .note(event, |path| self.engine.depends_on(path), now.steady)
                 }
-                Some(Input::Delivered { sign, ticket }) => {
+                Some(Input::Delivered { sign, show_number }) => {
                     self.monitor.delivered(&sign, now);
-                    self.engine.delivered(&sign, ticket, now);
+                    self.engine.delivered(&sign, show_number, now);
                 }
                 Some(Input::NativeDone { id, result }) => self.engine.native_done(id, result, now),
-                Some(Input::Notice(notice)) => self.log(notice),
+                Some(Input::Log(entry)) => self.log(entry),
                 Some(Input::Link { sign, link }) => {
                     self.monitor.link(&sign, link, now);
                     self.publish_state(&sign);
@@ -215,12 +216,12 @@ impl Service {
                     _ = self.engine.emit(&event, Value::Text(text), now)
                 }
                 Some(Input::Broker(news)) => {
-                    let is_connection = matches!(news, mqtt::News::Connected);
+                    let is_connection = matches!(news, mqtt::MqttEvent::Connected);
                     self.broker
                         .as_mut()
                         .and_then(|broker| broker.take(news, &mut self.engine, now))
                         .into_iter()
-                        .for_each(|notice| self.log_throttled(notice, now));
+                        .for_each(|entry| self.log_throttled(entry, now));
                     self.engine
                         .sign_names()
                         .iter()
@@ -257,11 +258,11 @@ impl Service {
             }
             let busy = self.fleet.still_leaving();
             match inputs.recv_timeout(Duration::from_millis(if busy.is_empty() { 0 } else { 10 })) {
-                Ok(Input::Notice(notice)) => self.terminal.log(&notice),
+                Ok(Input::Log(entry)) => self.terminal.log(&entry),
                 Ok(Input::Stop) => break,
                 Err(_) if busy.is_empty() => break,
                 _ if !busy.is_empty() && self.clock.now().steady > deadline => {
-                    self.terminal.log(&Notice::warning(format!(
+                    self.terminal.log(&LogEntry::warning(format!(
                         "gave up waiting for {}",
                         busy.join(", ")
                     )));
@@ -270,6 +271,6 @@ impl Service {
                 _ => {}
             }
         }
-        self.terminal.log(&Notice::info("stopped".into()));
+        self.terminal.log(&LogEntry::info("stopped".into()));
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Service;
 use super::net::fetch;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::engine::Output;
 use crate::schedule::Moment;
 
@@ -22,26 +22,26 @@ impl Service {
             .fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
     }
 
-    pub(super) fn log(&mut self, notice: Notice) {
-        let notice = Notice {
-            text: self.masked(&notice.text),
-            ..notice
+    pub(super) fn log(&mut self, entry: LogEntry) {
+        let entry = LogEntry {
+            text: self.masked(&entry.text),
+            ..entry
         };
-        self.terminal.log(&notice);
+        self.terminal.log(&entry);
         self.monitor.note(
             self.engine
-                .zone()
+                .timezone()
                 .wall(self.clock.now().utc)
                 .format("%m-%d %T")
                 .to_string(),
-            &notice,
+            &entry,
         );
     }
 
     /// For what scripts and callers can cause at any rate.
-    pub(super) fn log_throttled(&mut self, notice: Notice, now: Moment) {
-        if let Some(notice) = self.throttle.pass(notice, now.steady) {
-            self.log(notice);
+    pub(super) fn log_throttled(&mut self, entry: LogEntry, now: Moment) {
+        if let Some(entry) = self.throttle.pass(entry, now.steady) {
+            self.log(entry);
         }
     }
 
@@ -67,9 +67,9 @@ impl Service {
             &saved,
         ) {
             (None, Err(fault)) => {
-                self.log(Notice::error(format!("{fault}; the signs keep running")))
+                self.log(LogEntry::error(format!("{fault}; the signs keep running")))
             }
-            (Some(_), Ok(())) => self.log(Notice::info("the store is on disk again".into())),
+            (Some(_), Ok(())) => self.log(LogEntry::info("the store is on disk again".into())),
             _ => {}
         }
         saved
@@ -93,21 +93,21 @@ impl Service {
         // No sign shows what a restart would take back.
         _ = self.save(now);
         // Signs first, and states before native calls, which build on them.
-        let (mut notices, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut entries, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
         for output in self.engine.take_outputs() {
             match output {
-                Output::Notice(notice) => notices.push(notice),
+                Output::Log(entry) => entries.push(entry),
                 Output::Change {
                     sign,
                     change,
                     first,
                 } => {
-                    notices.push(change.notice(&sign, first));
+                    entries.push(change.log_entry(&sign, first));
                     self.monitor.change(&sign, change, now);
                     changed.push(sign);
                 }
                 Output::Signs(signs) => {
-                    self.terminal.set_zone(self.engine.zone());
+                    self.terminal.set_timezone(self.engine.timezone());
                     self.fleet.follow(&signs);
                     self.monitor.follow(&signs, now);
                 }
@@ -122,7 +122,7 @@ impl Service {
                         broker.publish(&message.topic, &message.payload, message.retain)
                     });
                     if !std::mem::replace(&mut self.has_dropped_message, is_lost) && is_lost {
-                        notices.push(Notice::warning(
+                        entries.push(LogEntry::warning(
                             "mqtt.publish: messages are dropped while there is no broker".into(),
                         ));
                     }
@@ -132,13 +132,13 @@ impl Service {
         natives
             .into_iter()
             .for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
-        notices
+        entries
             .into_iter()
-            .for_each(|notice| self.log_throttled(notice, now));
+            .for_each(|entry| self.log_throttled(entry, now));
         self.throttle
             .sweep(now.steady)
             .into_iter()
-            .for_each(|notice| self.log(notice));
+            .for_each(|entry| self.log(entry));
         changed.iter().for_each(|sign| self.publish_state(sign));
         self.broker
             .iter_mut()

@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::draw::{Frame, Rect};
-use crate::driver::{Delivery, Desired};
+use crate::driver::{ContentKind, Desired};
 use crate::engine::Change;
-use crate::schedule::{Moment, Ticket};
+use crate::schedule::{Moment, ShowNumber};
 use crate::site::Sign;
 use crate::store::Play;
 
-const MOST_LINES: usize = 200;
+const MAX_LINES: usize = 200;
 /// A play that goes on is written in parts of this length, so that a crash cannot lose days of it.
 const LONGEST_PLAY: Duration = Duration::from_secs(900);
 const LONGEST_LABEL: usize = 200;
@@ -22,7 +22,7 @@ const LONGEST_LABEL: usize = 200;
 struct Showing {
     label: String,
     /// An interrupt that the sign has yet to take.
-    awaited: Option<Ticket>,
+    awaited: Option<ShowNumber>,
     /// Since when the sign has been confirmed to show it.
     since: Option<Moment>,
 }
@@ -50,16 +50,16 @@ impl Watched {
         ) else {
             return self.sign.panel.blank();
         };
-        if self.sign.family.delivery == Delivery::Frames {
+        if self.sign.family.content_kind == ContentKind::Frames {
             return (*desired.frame).clone();
         }
         let mut frame = desired
             .page
             .as_ref()
-            .map_or_else(|| panel.blank(), |page| page.poster(panel.bounds()));
+            .map_or_else(|| panel.blank(), |page| page.first_frame(panel.bounds()));
         desired.zones.iter().for_each(|zone| {
             frame.paste(
-                &zone.page.poster(Rect {
+                &zone.page.first_frame(Rect {
                     x: 0,
                     y: 0,
                     ..zone.place
@@ -98,13 +98,13 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn note(&mut self, time: String, notice: &Notice) {
-        if notice.severity == Severity::Detail {
+    pub fn note(&mut self, time: String, entry: &LogEntry) {
+        if entry.severity == Severity::Detail {
             return;
         }
-        self.errors += u64::from(notice.severity == Severity::Error);
-        self.log.push_back(notice.to_json(&time));
-        self.log.drain(..self.log.len().saturating_sub(MOST_LINES));
+        self.errors += u64::from(entry.severity == Severity::Error);
+        self.log.push_back(entry.to_json(&time));
+        self.log.drain(..self.log.len().saturating_sub(MAX_LINES));
     }
 
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, now: Moment) {
@@ -263,7 +263,7 @@ mod tests {
                 page,
                 panel,
                 crate::driver::Brightness::FULL,
-                site.zone.offset(at(0).utc),
+                site.timezone.offset(at(0).utc),
             ),
             at(0),
         );
@@ -271,7 +271,7 @@ mod tests {
         monitor.link("a", Ok(()), at(2));
         monitor.link("a", Err("gone".into()), at(10));
         monitor.link("a", Ok(()), at(20));
-        monitor.change("a", slide("call", Some(Ticket(1))), at(25));
+        monitor.change("a", slide("call", Some(ShowNumber(1))), at(25));
         monitor.delivered("a", at(27));
         let plays: Vec<String> = monitor
             .take_plays(at(1000))

@@ -9,7 +9,7 @@ use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use super::Input;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::site::{Folder, SitePath};
 
 /// Linux says when a writer closes a file. Elsewhere only silence tells.
@@ -54,7 +54,7 @@ impl Watcher {
                 "cannot watch the site's files ({error}); comparing them every {} s instead",
                 POLL.as_secs()
             );
-            _ = sender.send(Input::Notice(Notice::warning(text)));
+            _ = sender.send(Input::Log(LogEntry::warning(text)));
         });
         Self {
             root,

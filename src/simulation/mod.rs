@@ -8,7 +8,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use crate::base::value::Value;
-use crate::engine::{Engine, Output, Purpose};
+use crate::engine::{Engine, Mode, Output};
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
 pub use airtime::Airtime;
@@ -32,10 +32,10 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, purpose: Purpose) -> Self {
+    pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, mode: Mode) -> Self {
         let now = Moment::start(at);
         Self {
-            engine: Engine::start(folder, site, now, purpose),
+            engine: Engine::start(folder, site, now, mode),
             now,
             events: Vec::new(),
             stubs: Vec::new(),
@@ -68,7 +68,7 @@ impl Simulation {
                     Output::Desired(sign, desired) => desired
                         .interrupt
                         .into_iter()
-                        .for_each(|ticket| self.engine.delivered(sign, ticket, self.now)),
+                        .for_each(|show_number| self.engine.delivered(sign, show_number, self.now)),
                     Output::Native { id, .. } => self.engine.drop_native(*id),
                     Output::Fetch(id, fetch) => self.replies.push((
                         self.now.steady + REPLY_TIME,

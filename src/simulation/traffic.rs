@@ -6,8 +6,8 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::Simulation;
-use crate::driver::{Desired, Direct, Driver, Emulator, Step};
-use crate::engine::{Output, Purpose};
+use crate::driver::{Desired, Driver, Emulator, Loopback, Step};
+use crate::engine::{Mode, Output};
 use crate::schedule::{FOREVER, Moment};
 use crate::site::{Folder, Site};
 
@@ -42,7 +42,7 @@ impl Line {
             };
             self.due = match self.driver.step(
                 desired,
-                &mut Direct {
+                &mut Loopback {
                     now: self.now,
                     answer,
                 },
@@ -63,9 +63,9 @@ pub fn measure(
     events: Vec<super::Event>,
 ) -> BTreeMap<String, Traffic> {
     let line = |sign: &crate::site::Sign| Line {
-        driver: sign.model.driver(None),
+        driver: sign.config.driver(None),
         now: Moment::start(from),
-        emulator: sign.model.emulator(),
+        emulator: sign.config.emulator(),
         bytes: 0,
         desired: None,
         due: FOREVER,
@@ -75,7 +75,7 @@ pub fn measure(
         .iter()
         .map(|(name, sign)| (name.clone(), line(sign)))
         .collect();
-    let mut simulation = Simulation::start(folder, site, from, Purpose::Drive);
+    let mut simulation = Simulation::start(folder, site, from, Mode::Live);
     simulation.plan(events);
     let [first, all] = [span.min(FIRST), span.min(MEASURED)].map(|end| {
         simulation.run_until(end, &mut |now, output| {

@@ -7,7 +7,7 @@ use std::{fmt, fs, io};
 use super::{SITE_FILE, encoding};
 use crate::base::spelling::{self, quoted};
 
-const MOST_BYTES: u64 = 16 << 20;
+const MAX_BYTES: u64 = 16 << 20;
 const SCRIPTS: &str = "scripts";
 
 /// A path inside a site, with `/` between its parts and no `.` or `..`.
@@ -141,9 +141,9 @@ impl Folder {
         }
         match real.metadata().map_err(failed)? {
             metadata if !metadata.is_file() => Err(unreadable("this is not a file")),
-            metadata if metadata.len() > MOST_BYTES => Err(unreadable(&format!(
+            metadata if metadata.len() > MAX_BYTES => Err(unreadable(&format!(
                 "the file is past the limit of {} MiB",
-                MOST_BYTES >> 20
+                MAX_BYTES >> 20
             ))),
             _ => fs::read(real).map_err(failed),
         }

@@ -18,29 +18,30 @@ pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
 pub use services::{Http, LineInput, Mqtt, Services, Source};
 pub use sign::{Sign, read_address};
-pub use timezone::{named as named_zone, of_host as host_zone};
+pub use timezone::{named as named_timezone, of_host as host_timezone};
 
 use chrono::Locale;
 
 use crate::base::value::{FieldError, Fields, Value};
-use crate::schedule::{Sky, Zone};
+use crate::schedule::{Location, TimeZone};
 use document::Document;
 
 pub const SITE_FILE: &str = "site.toml";
 
 pub struct Site {
-    pub zone: Zone,
+    pub timezone: TimeZone,
     pub locale: Locale,
-    pub sky: Option<Arc<Sky>>,
+    pub location: Option<Arc<Location>>,
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub services: Services,
     pub limits: Limits,
     pub fingerprint: Fingerprint,
 }
 
-fn read_zone(document: &Document) -> Result<Zone, String> {
-    let zone = Fields::any(&document.root)?.get("timezone", |value| timezone::named(value.text()?));
-    Ok(zone
+fn read_timezone(document: &Document) -> Result<TimeZone, String> {
+    let timezone =
+        Fields::any(&document.root)?.get("timezone", |value| timezone::named(value.text()?));
+    Ok(timezone
         .map_err(|error| document.error(&[&error.key], &error.message))?
         .unwrap_or_else(timezone::of_host))
 }
@@ -63,9 +64,9 @@ impl Site {
     }
 
     /// Its time zone alone, for which the secrets need not be in the environment.
-    pub fn zone_of(folder: &Folder) -> Result<Zone, String> {
+    pub fn timezone_of(folder: &Folder) -> Result<TimeZone, String> {
         let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
-        read_zone(&Document::parse(&text, &|name| {
+        read_timezone(&Document::parse(&text, &|name| {
             Some(std::env::var(name).unwrap_or_default())
         })?)
     }
@@ -93,7 +94,7 @@ impl Site {
             ]],
         )
         .map_err(locate)?;
-        let zone = read_zone(&document)?;
+        let timezone = read_timezone(&document)?;
         let locale = fields
             .get("locale", |value| locale::named(value.text()?))
             .map_err(locate)?
@@ -109,11 +110,11 @@ impl Site {
             };
             fields.get(key, read).map_err(locate)
         };
-        let sky = match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
-            (Some(latitude), Some(longitude)) => Some(Arc::new(Sky {
+        let location = match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
+            (Some(latitude), Some(longitude)) => Some(Arc::new(Location {
                 latitude,
                 longitude,
-                zone: zone.clone(),
+                timezone: timezone.clone(),
             })),
             (None, None) => None,
             (latitude, _) => {
@@ -191,8 +192,8 @@ impl Site {
             inputs,
         };
         Ok(Self {
-            zone,
-            sky,
+            timezone,
+            location,
             locale,
             signs,
             services,

@@ -7,7 +7,7 @@ use percent_encoding::percent_decode_str;
 
 use crate::base::value::{FieldError, Fields, Value};
 
-const USUAL_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7446);
+const DEFAULT_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7446);
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Services {
@@ -52,7 +52,7 @@ impl Http {
         let fields = Fields::new(table, &[&["listen", "token"]])?;
         let listen = fields
             .get("listen", |value| socket(value.text()?))?
-            .unwrap_or(USUAL_LISTEN.into());
+            .unwrap_or(DEFAULT_LISTEN.into());
         match fields.get("token", secret)? {
             None if !listen.ip().is_loopback() => Err(FieldError::new(
                 "listen",

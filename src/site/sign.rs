@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::base::spelling::{self, quoted};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
-use crate::driver::{FAMILIES, Family, Model, Panel, Setup};
+use crate::driver::{FAMILIES, Family, Panel, Setup, SignConfig};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
 
@@ -29,7 +29,7 @@ pub struct Sign {
     pub link: Link,
     pub panel: Panel,
     pub mount: Mount,
-    pub model: Box<dyn Model>,
+    pub config: Box<dyn SignConfig>,
     /// The table as it was written, to tell whether a reload changed it.
     pub source: Value,
 }
@@ -76,14 +76,14 @@ impl Sign {
                 .unwrap_or(2)
                 + 1,
         };
-        let model = (family.configure)(fields, setup)?;
+        let config = (family.configure)(fields, setup)?;
         Ok(Self {
             name: name.to_owned(),
             family,
             link,
             panel,
             mount: read_mount(fields, panel)?,
-            model,
+            config,
             source: table.clone(),
         })
     }
@@ -109,7 +109,7 @@ impl Sign {
         format!(
             "{} {place} {}",
             self.family.name,
-            self.model.station().unwrap_or(0)
+            self.config.station().unwrap_or(0)
         )
     }
 
@@ -149,7 +149,7 @@ impl Sign {
                 format!("{name} shares this link, so both need the same"),
             ));
         }
-        match (self.model.station(), other.model.station()) {
+        match (self.config.station(), other.config.station()) {
             (Some(mine), Some(theirs)) if mine != theirs => Ok(()),
             (Some(mine), Some(_)) => Err(FieldError::new(
                 "address",

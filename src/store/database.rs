@@ -10,13 +10,13 @@ use rusqlite::{Connection, OpenFlags, params};
 use super::file::{FILE, StateFile};
 use crate::base::value::Value;
 
-const MOST_REPLIES: u32 = 10_000;
+const MAX_REPLIES: u32 = 10_000;
 /// By count and not by age, so that a wrong clock cannot erase them.
-const MOST_PLAYS: u32 = 1_000_000;
+const MAX_PLAYS: u32 = 1_000_000;
 
 /// What the engine keeps across restarts; or, on its way to the database, what has changed of it.
 #[derive(Default)]
-pub struct Memory {
+pub struct SavedState {
     /// `Nil` deletes.
     pub values: BTreeMap<String, Value>,
     pub fired: Option<DateTime<Utc>>,
@@ -31,7 +31,7 @@ pub struct Play {
 
 #[derive(Default)]
 struct Unsaved {
-    memory: Memory,
+    memory: SavedState,
     replies: BTreeMap<String, String>,
     plays: Vec<Play>,
 }
@@ -43,7 +43,10 @@ pub struct Database {
 
 impl Database {
     /// See [`StateFile::open`].
-    pub fn open(state: &Path, report: impl Fn(String) + 'static) -> Result<(Self, Memory), String> {
+    pub fn open(
+        state: &Path,
+        report: impl Fn(String) + 'static,
+    ) -> Result<(Self, SavedState), String> {
         let (file, memory) = StateFile::open(state, Box::new(report))?;
         Ok((
             Self {
@@ -54,18 +57,18 @@ impl Database {
         ))
     }
 
-    pub fn note(&mut self, changes: Memory) {
+    pub fn note(&mut self, changes: SavedState) {
         self.unsaved.memory.values.extend(changes.values);
         self.unsaved.memory.fired = changes.fired.or(self.unsaved.memory.fired);
     }
 
     pub fn note_plays(&mut self, plays: Vec<Play>) {
         self.unsaved.plays.extend(plays);
-        self.unsaved.plays.truncate(MOST_REPLIES as usize);
+        self.unsaved.plays.truncate(MAX_REPLIES as usize);
     }
 
     pub fn note_reply(&mut self, key: String, json: String) {
-        if self.unsaved.replies.len() < MOST_REPLIES as usize {
+        if self.unsaved.replies.len() < MAX_REPLIES as usize {
             self.unsaved.replies.insert(key, json);
         }
     }
@@ -130,8 +133,8 @@ impl Database {
                 )?;
             }
             for (table, most, grew) in [
-                ("replies", MOST_REPLIES, replies.len()),
-                ("plays", MOST_PLAYS, plays.len()),
+                ("replies", MAX_REPLIES, replies.len()),
+                ("plays", MAX_PLAYS, plays.len()),
             ] {
                 if grew > 0 {
                     batch.execute(
@@ -188,8 +191,8 @@ mod tests {
 
     use super::*;
 
-    fn change(key: &str, value: Value) -> Memory {
-        Memory {
+    fn change(key: &str, value: Value) -> SavedState {
+        SavedState {
             values: [(key.to_owned(), value)].into(),
             fired: None,
         }
@@ -340,7 +343,7 @@ mod tests {
         let csv = crate::store::plays_as_csv(
             state.path(),
             [None; 2],
-            &crate::schedule::Zone::Bundled(chrono_tz::UTC),
+            &crate::schedule::TimeZone::Bundled(chrono_tz::UTC),
         );
         assert_eq!(
             csv.unwrap(),

@@ -7,7 +7,7 @@ use chrono::DateTime;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use super::Memory;
+use super::SavedState;
 use crate::base::value::Value;
 
 pub const FILE: &str = "state.db";
@@ -36,7 +36,7 @@ impl From<rusqlite::Error> for Unusable {
 }
 
 /// `None` for a file that has no tables yet.
-fn read(connection: &Connection) -> Result<Option<Memory>, Unusable> {
+fn read(connection: &Connection) -> Result<Option<SavedState>, Unusable> {
     match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
         0 => return Ok(None),
         VERSION => {}
@@ -48,7 +48,7 @@ fn read(connection: &Connection) -> Result<Option<Memory>, Unusable> {
     if verdict != "ok" {
         return Err(Unusable::Damaged(verdict));
     }
-    let mut memory = Memory::default();
+    let mut memory = SavedState::default();
     for row in connection
         .prepare("SELECT key, json FROM store")?
         .query_map([], |row| <(String, String)>::try_from(row))?
@@ -68,7 +68,7 @@ fn read(connection: &Connection) -> Result<Option<Memory>, Unusable> {
     Ok(Some(memory))
 }
 
-fn connect(path: &Path) -> Result<(Connection, Memory), Unusable> {
+fn connect(path: &Path) -> Result<(Connection, SavedState), Unusable> {
     let connection = Connection::open(path)?;
     let memory = read(&connection)?;
     if memory.is_none() {
@@ -85,7 +85,7 @@ fn connect(path: &Path) -> Result<(Connection, Memory), Unusable> {
 }
 
 /// For a disk that is full or read-only: it makes no file beside the database.
-fn connect_to_read(path: &Path) -> Result<(Connection, Memory), Unusable> {
+fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), Unusable> {
     let has_journal = path
         .with_extension("db-wal")
         .metadata()
@@ -163,7 +163,7 @@ pub struct StateFile {
 
 impl StateFile {
     /// Fails only where going on would do harm. Any other trouble is passed to `report`, and the site runs.
-    pub fn open(state: &Path, report: Box<dyn Fn(String)>) -> Result<(Self, Memory), String> {
+    pub fn open(state: &Path, report: Box<dyn Fn(String)>) -> Result<(Self, SavedState), String> {
         _ = fs::create_dir_all(state);
         let (path, lock) = (state.join(FILE), lock(state)?);
         if path.metadata().is_ok_and(|file| file.len() == 0) {
@@ -202,7 +202,7 @@ impl StateFile {
                     ));
                     standing = Standing::Unread(cause);
                 }
-                (None, Memory::default())
+                (None, SavedState::default())
             }
         };
         Ok((

@@ -5,6 +5,6 @@ mod file;
 mod plays;
 mod values;
 
-pub use database::{Database, Memory, Play};
+pub use database::{Database, Play, SavedState};
 pub use plays::plays_as_csv;
 pub use values::Store;

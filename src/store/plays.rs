@@ -5,7 +5,7 @@ use std::path::Path;
 use chrono::{DateTime, SecondsFormat, Utc};
 
 use super::database::read_plays;
-use crate::schedule::Zone;
+use crate::schedule::TimeZone;
 
 /// A spreadsheet would run text that starts like a formula.
 fn inert(text: &str) -> String {
@@ -18,13 +18,13 @@ fn inert(text: &str) -> String {
 pub fn plays_as_csv(
     state: &Path,
     span: [Option<DateTime<Utc>>; 2],
-    zone: &Zone,
+    timezone: &TimeZone,
 ) -> Result<String, String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     // Writing to memory cannot fail.
     _ = writer.write_record(["sign", "slide", "start", "seconds"]);
     read_plays(state, span, |play| {
-        let start = zone
+        let start = timezone
             .local(play.began)
             .to_rfc3339_opts(SecondsFormat::Millis, false);
         _ = writer.write_record([

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::base::value::Value;
 
 /// Bounds what scripts can keep outside their own memory limit.
-const MOST_BYTES: usize = 32 << 20;
+const MAX_BYTES: usize = 32 << 20;
 
 #[derive(Default)]
 pub struct Store {
@@ -70,10 +70,10 @@ impl Store {
             return Err("a stored number must be finite, and tables may nest 32 deep".into());
         }
         let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
-        if bytes > MOST_BYTES.max(self.bytes) {
+        if bytes > MAX_BYTES.max(self.bytes) {
             return Err(format!(
                 "the store is past its limit of {} MiB",
-                MOST_BYTES >> 20
+                MAX_BYTES >> 20
             ));
         }
         self.bytes = bytes;
@@ -132,7 +132,7 @@ mod tests {
     #[test]
     fn replacing_a_value_frees_its_room() {
         let mut store = Store::default();
-        let half = || Value::Text("x".repeat(MOST_BYTES / 2));
+        let half = || Value::Text("x".repeat(MAX_BYTES / 2));
         for _ in 0..3 {
             store.set("a", half()).unwrap();
         }

@@ -12,9 +12,9 @@ use chrono::{DateTime, FixedOffset};
 
 use super::rig::any_site;
 use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
-use crate::driver::{Brightness, Desired, Direct, Step};
-use crate::schedule::{Moment, Ticket};
-use crate::script::{Action, Script, World};
+use crate::driver::{Brightness, Desired, Loopback, Step};
+use crate::schedule::{Moment, ShowNumber};
+use crate::script::{Action, Host, Script};
 use crate::site::{Folder, Site, SitePath};
 
 const BATCHES: usize = 30;
@@ -48,13 +48,13 @@ fn drawing_against_pillow() {
     for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
         std::fs::write(folder.path().join(name), content).unwrap();
     }
-    let world = Rc::new(World::new(
+    let host = Rc::new(Host::new(
         Folder::open(folder.path()).unwrap(),
         &site,
         Moment::start(DateTime::UNIX_EPOCH),
     ));
-    world.round.begin();
-    let script = Script::load(&world, &SitePath::new("clock.lua").unwrap())
+    host.round.begin();
+    let script = Script::load(&host, &SitePath::new("clock.lua").unwrap())
         .ok()
         .unwrap();
     let Some(Action::Playlist { playlist, .. }) = script.take_actions().pop() else {
@@ -62,7 +62,7 @@ fn drawing_against_pillow() {
     };
     let draw = || {
         let frame = playlist.slides[0]
-            .draw(&world, site.signs["hall"].panel, Duration::ZERO)
+            .draw(&host, site.signs["hall"].panel, Duration::ZERO)
             .0
             .unwrap()
             .picture;
@@ -130,20 +130,20 @@ fn packing(settings: &str, screens: usize) -> f64 {
         Desired {
             in_programme: false,
             programme: Arc::default(),
-            is_call: true,
+            is_urgent: true,
             ..still
         }
     });
     let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
-    let (mut emulator, in_emulator) = (sign.model.emulator(), Cell::new(Duration::ZERO));
+    let (mut emulator, in_emulator) = (sign.config.emulator(), Cell::new(Duration::ZERO));
     let answer = |request: &[u8], now| {
         let (began, reply) = (Instant::now(), emulator.receive(request, now));
         in_emulator.update(|time| time + began.elapsed());
         reply
     };
-    let mut port = Direct { now, answer };
+    let mut port = Loopback { now, answer };
     let (mut driver, mut states, mut tickets) =
-        (sign.model.driver(None), states, (1..).map(Ticket));
+        (sign.config.driver(None), states, (1..).map(ShowNumber));
     let batch = |_| {
         let began = Instant::now();
         for number in 0..UPDATES as usize {

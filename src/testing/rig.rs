@@ -7,13 +7,13 @@ use std::{fs, io};
 
 use chrono::TimeDelta;
 
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::driver::{Desired, Driver, Emulator, Look, NativeCall, Port, Step};
-use crate::engine::{Change, Engine, Output, Purpose};
+use crate::engine::{Change, Engine, Mode, Output};
 use crate::link::Heard;
-use crate::schedule::{Moment, Ticket, wall};
+use crate::schedule::{Moment, ShowNumber, wall};
 use crate::site::{Folder, Sign, Site};
 
 pub const SITE: &str =
@@ -35,7 +35,7 @@ pub struct Wire {
     pub record: Option<String>,
     unread: Vec<u8>,
     log: Vec<String>,
-    delivered: Option<Ticket>,
+    delivered: Option<ShowNumber>,
 }
 
 impl Port for Wire {
@@ -77,13 +77,13 @@ impl Port for Wire {
         self.exchange(request, pause, &mut |_| false).map(drop)
     }
 
-    fn report(&mut self, notice: Notice) {
+    fn report(&mut self, entry: LogEntry) {
         self.log
-            .extend((notice.severity > Severity::Detail).then(|| notice.to_string()));
+            .extend((entry.severity > Severity::Detail).then(|| entry.to_string()));
     }
 
-    fn delivered(&mut self, ticket: Ticket) {
-        self.delivered = Some(ticket);
+    fn delivered(&mut self, show_number: ShowNumber) {
+        self.delivered = Some(show_number);
     }
 
     fn remember(&mut self, record: &str) {
@@ -121,16 +121,16 @@ impl Rig {
             .for_each(|(name, content)| write(&folder, name, content));
         let (root, site) = open(&folder);
         let (now, sign) = (
-            Moment::start(site.zone.instant(wall(start))),
+            Moment::start(site.timezone.instant(wall(start))),
             site.signs["hall"].clone(),
         );
         let tamper: Tamper = Box::new(|request, deliver| deliver(request));
         Self {
             folder,
-            engine: Engine::start(root, site, now, Purpose::Drive),
+            engine: Engine::start(root, site, now, Mode::Live),
             wire: Wire {
                 now,
-                emulator: sign.model.emulator(),
+                emulator: sign.config.emulator(),
                 tamper,
                 piece: usize::MAX,
                 sent: Vec::new(),
@@ -141,7 +141,7 @@ impl Rig {
             },
             faults: 0,
             last_fault: String::new(),
-            driver: sign.model.driver(None),
+            driver: sign.config.driver(None),
             sign,
             desired: None,
             natives: VecDeque::new(),
@@ -191,8 +191,8 @@ impl Rig {
     /// Kills the engine and starts another. The sign and the record stay.
     pub fn restart(&mut self) {
         let (root, site) = open(&self.folder);
-        self.engine = Engine::start(root, site, self.wire.now, Purpose::Drive);
-        self.driver = self.sign.model.driver(self.wire.record.as_deref());
+        self.engine = Engine::start(root, site, self.wire.now, Mode::Live);
+        self.driver = self.sign.config.driver(self.wire.record.as_deref());
         (self.backoff_until, self.desired) = (Duration::ZERO, None);
         self.run(0.0);
     }
@@ -213,7 +213,7 @@ impl Rig {
     }
 
     pub fn replace_sign(&mut self) {
-        self.wire.emulator = self.sign.model.emulator();
+        self.wire.emulator = self.sign.config.emulator();
     }
 
     pub fn step_clock(&mut self, seconds: i64) {
@@ -255,7 +255,7 @@ impl Rig {
     fn collect(&mut self) {
         for output in self.engine.take_outputs() {
             match output {
-                Output::Notice(notice) => self.wire.report(notice),
+                Output::Log(entry) => self.wire.report(entry),
                 Output::Change {
                     change: Change::Slide { label, .. },
                     ..
@@ -267,7 +267,7 @@ impl Rig {
                     sign,
                     change,
                     first,
-                } => self.wire.report(change.notice(&sign, first)),
+                } => self.wire.report(change.log_entry(&sign, first)),
                 Output::Desired(sign, desired) if sign == "hall" => self.desired = Some(desired),
                 Output::Native { id, call, .. } => self.natives.push_back((id, call)),
                 Output::Signs(signs) => {
@@ -276,7 +276,7 @@ impl Rig {
                         .filter(|sign| sign.source != self.sign.source)
                     {
                         self.sign = sign.clone();
-                        self.driver = sign.model.driver(None);
+                        self.driver = sign.config.driver(None);
                         self.replace_sign();
                     }
                 }
@@ -295,8 +295,8 @@ impl Rig {
         }
         let before = self.engine.deadline();
         let step = self.driver.step(&desired, &mut self.wire);
-        if let Some(ticket) = self.wire.delivered.take() {
-            self.engine.delivered("hall", ticket, self.wire.now);
+        if let Some(show_number) = self.wire.delivered.take() {
+            self.engine.delivered("hall", show_number, self.wire.now);
         }
         match step {
             Ok(Step::Idle(until))
@@ -363,7 +363,7 @@ impl Rig {
     /// What `render` would draw now.
     pub fn rendered(&self) -> Frame {
         let (root, site) = open(&self.folder);
-        Engine::start(root, site, self.wire.now, Purpose::Film)
+        Engine::start(root, site, self.wire.now, Mode::AllFrames)
             .picture("hall", None)
             .unwrap()
     }

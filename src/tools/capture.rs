@@ -7,7 +7,7 @@ use pcap_file::pcapng::{Block, PcapNgReader};
 use crate::base::spelling::quoted;
 use crate::site::decode_text;
 
-const MOST_DUMPED: usize = 16 << 20;
+const MAX_DUMPED: usize = 16 << 20;
 
 /// Runs of bytes in which frames lie whole.
 pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
@@ -90,7 +90,7 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
                 .next()
                 .and_then(|first| usize::from_str_radix(first, 16).ok());
             let offset = offset
-                .filter(|offset| *offset <= MOST_DUMPED)
+                .filter(|offset| *offset <= MAX_DUMPED)
                 .ok_or(format!("{name}:{number}: expected an offset after *"))?;
             let (row, missing) = (
                 bytes[last_line..].to_vec(),

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::driver::{Desired, Fault, Identity, Look, Port, Step};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
-use crate::schedule::{Moment, Ticket};
+use crate::schedule::{Moment, ShowNumber};
 use crate::service::clock::Clock;
 use crate::service::signs::emulated::Emulated;
-use crate::service::signs::trace::{MOST_TRACED, explain_fault, trace};
+use crate::service::signs::trace::{MAX_TRACED, explain_fault, trace};
 use crate::site::Sign;
 
 /// Progress through a long frame is told after this many bytes.
@@ -20,12 +20,12 @@ const PIECE: usize = 256;
 /// Is told how many bytes have been sent.
 type Progress = Arc<dyn Fn(usize) + Send + Sync>;
 
-pub struct Bench<'a> {
+pub struct DirectSession<'a> {
     bus: Bus,
     clock: Clock,
     /// The sign whose traffic is traced.
     traced: Option<&'a Sign>,
-    report: &'a dyn Fn(&Notice),
+    report: &'a dyn Fn(&LogEntry),
     failed: bool,
 }
 
@@ -66,8 +66,8 @@ impl Transport for Metered {
     }
 }
 
-impl<'a> Bench<'a> {
-    pub fn new(link: &Link, report: &'a dyn Fn(&Notice)) -> Self {
+impl<'a> DirectSession<'a> {
+    pub fn new(link: &Link, report: &'a dyn Fn(&LogEntry)) -> Self {
         Self {
             bus: Bus::of(link),
             clock: Clock::new(None),
@@ -81,7 +81,7 @@ impl<'a> Bench<'a> {
         open: impl Fn() -> io::Result<Box<dyn Transport>> + Send + Sync + 'static,
         link: &Link,
         progress: Progress,
-        report: &'a dyn Fn(&Notice),
+        report: &'a dyn Fn(&LogEntry),
     ) -> Self {
         let (sent, byte_time) = (Arc::new(AtomicUsize::new(0)), link.byte_time());
         let open = move || {
@@ -102,7 +102,7 @@ impl<'a> Bench<'a> {
         sign: &'a Sign,
         traced: bool,
         progress: Progress,
-        report: &'a dyn Fn(&Notice),
+        report: &'a dyn Fn(&LogEntry),
     ) -> Self {
         let link = sign.link.clone();
         Self {
@@ -116,10 +116,10 @@ impl<'a> Bench<'a> {
         sign: &'a Sign,
         desired: &Desired,
         traced: bool,
-        report: &'a dyn Fn(&Notice),
+        report: &'a dyn Fn(&LogEntry),
     ) -> Result<(usize, Look), String> {
         let (emulated, total) = (
-            Emulated::new(sign.model.emulator()),
+            Emulated::new(sign.config.emulator()),
             Arc::new(AtomicUsize::new(0)),
         );
         let (far_end, counter) = (emulated.clone(), total.clone());
@@ -139,7 +139,7 @@ impl<'a> Bench<'a> {
     }
 
     pub fn identify(&mut self, sign: &Sign) -> Result<Identity, Fault> {
-        sign.model.identify(self)
+        sign.config.identify(self)
     }
 
     /// As [`Self::identify`], with the fault in words.
@@ -149,7 +149,7 @@ impl<'a> Bench<'a> {
     }
 
     pub fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), String> {
-        let mut driver = sign.model.driver(None);
+        let mut driver = sign.config.driver(None);
         let mut work = || {
             while driver.step(desired, self)? == Step::Busy {}
             driver.stop(desired, self)
@@ -166,11 +166,11 @@ impl<'a> Bench<'a> {
         self.traced
             .iter()
             .flat_map(|sign| trace(sign.family, sent, received))
-            .for_each(|line| (self.report)(&Notice::info(line)));
+            .for_each(|line| (self.report)(&LogEntry::info(line)));
     }
 }
 
-impl Port for Bench<'_> {
+impl Port for DirectSession<'_> {
     fn now(&self) -> Moment {
         self.clock.now()
     }
@@ -185,11 +185,7 @@ impl Port for Bench<'_> {
         let heard = self
             .bus
             .exchange(&Request::plain(bytes, timeout), &mut |piece| {
-                received.extend(
-                    piece
-                        .iter()
-                        .take(MOST_TRACED.saturating_sub(received.len())),
-                );
+                received.extend(piece.iter().take(MAX_TRACED.saturating_sub(received.len())));
                 listen(piece)
             });
         self.trace(bytes, &received);
@@ -205,13 +201,13 @@ impl Port for Bench<'_> {
         self.bus.advertisement()
     }
 
-    fn report(&mut self, notice: Notice) {
-        self.failed |= notice.severity == Severity::Error;
-        (self.report)(&notice);
+    fn report(&mut self, entry: LogEntry) {
+        self.failed |= entry.severity == Severity::Error;
+        (self.report)(&entry);
     }
 
     // There is no engine to tell, and no state folder.
-    fn delivered(&mut self, _: Ticket) {}
+    fn delivered(&mut self, _: ShowNumber) {}
 
     fn remember(&mut self, _: &str) {}
 }

@@ -13,8 +13,8 @@ use serde::Deserialize;
 use super::Image;
 
 /// Of all frames together. It holds a phone's photograph.
-const MOST_PIXELS: u64 = 16 << 20;
-const MOST_FRAMES: usize = 1000;
+const MAX_PIXELS: u64 = 16 << 20;
+const MAX_FRAMES: usize = 1000;
 
 fn damaged(error: impl std::fmt::Display) -> String {
     format!("the image is damaged: {error}")
@@ -23,12 +23,12 @@ fn damaged(error: impl std::fmt::Display) -> String {
 fn check_size((width, height): (u32, u32), frames: usize) -> Result<(), String> {
     match u64::from(width) * u64::from(height) * frames as u64 {
         0 => Err("the image is empty".into()),
-        _ if frames > MOST_FRAMES => Err(format!(
-            "the image has more than the limit of {MOST_FRAMES} frames"
+        _ if frames > MAX_FRAMES => Err(format!(
+            "the image has more than the limit of {MAX_FRAMES} frames"
         )),
-        1..=MOST_PIXELS => Ok(()),
+        1..=MAX_PIXELS => Ok(()),
         _ => Err(format!(
-            "the image is {width}x{height}, which with its frames passes the limit of {MOST_PIXELS} pixels"
+            "the image is {width}x{height}, which with its frames passes the limit of {MAX_PIXELS} pixels"
         )),
     }
 }

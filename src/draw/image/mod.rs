@@ -14,9 +14,9 @@ use super::{Canvas, Color, Page, Palette, Rect};
 use crate::base::value::{FieldError, Fields, Value};
 
 /// Shrinking averages at most this many source pixels each way, so that a photograph draws as fast as an icon.
-const MOST_SAMPLES: i64 = 8;
+const MAX_SAMPLES: i64 = 8;
 /// Bounds the memory of one animated slide.
-const MOST_FILM_PIXELS: usize = 1 << 24;
+const MAX_FILM_PIXELS: usize = 1 << 24;
 const BAYER: [[i32; 4]; 4] = [[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]];
 
 /// At least one frame, all of one size, each with its delay.
@@ -35,7 +35,7 @@ fn sample(source: &RgbaImage, at: (i32, i32), size: (i32, i32)) -> ([i32; 3], i3
     let sources = |at: i32, scaled: i32, source: u32| {
         let edge = |at: i32| i64::from(at) * i64::from(source) / i64::from(scaled);
         let (first, count) = (edge(at), (edge(at + 1) - edge(at)).max(1));
-        let samples = count.min(MOST_SAMPLES);
+        let samples = count.min(MAX_SAMPLES);
         (0..samples).map(move |index| (first + index * count / samples) as u32)
     };
     let (mut sums, mut opacity, mut count) = ([0; 3], 0, 0);
@@ -127,9 +127,9 @@ impl ImageStyle {
 
     /// Puts `image`, with all its frames, on `blank`: a still page of the slide's size.
     pub fn slide(&self, image: &Image, blank: Page, palette: Palette) -> Result<Page, String> {
-        if image.0.len() * blank.picture.width() * blank.picture.height() > MOST_FILM_PIXELS {
+        if image.0.len() * blank.picture.width() * blank.picture.height() > MAX_FILM_PIXELS {
             return Err(format!(
-                "its {} frames take more than the limit of {MOST_FILM_PIXELS} pixels on this sign",
+                "its {} frames take more than the limit of {MAX_FILM_PIXELS} pixels on this sign",
                 image.0.len()
             ));
         }

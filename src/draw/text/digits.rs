@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::font::{Font, Glyph};
 
-const MOST_KEPT: usize = 256;
+const MAX_KEPT: usize = 256;
 
 /// Lines through points, each a column (0 left, 1 and 3 a corner in, 2 middle, 4 right) and a row (0 top, 4 middle,
 /// 8 bottom, 2 and 6 between, and the odd ones a corner away from their even neighbour among those three).
@@ -106,7 +106,7 @@ pub fn glyph(character: char, height: i32, width: i32) -> Option<Glyph> {
         static KEPT: RefCell<BTreeMap<(char, i32, i32), Option<Glyph>>> = RefCell::default();
     }
     KEPT.with_borrow_mut(|kept| {
-        if kept.len() >= MOST_KEPT {
+        if kept.len() >= MAX_KEPT {
             kept.clear();
         }
         kept.entry((character, height, width))

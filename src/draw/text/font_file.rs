@@ -10,9 +10,9 @@ use encoding_rs::UTF_8;
 use super::font::{Bits, Font, Glyph};
 
 /// In either direction, for a glyph and for a line.
-const MOST_PIXELS: i32 = 512;
-const MOST_SIZES: usize = 16;
-const USUAL_SIZE: i32 = 16;
+const MAX_PIXELS: i32 = 512;
+const MAX_SIZES: usize = 16;
+const DEFAULT_SIZE: i32 = 16;
 
 pub struct SiteFont {
     pub height: i32,
@@ -62,10 +62,10 @@ impl FontFile {
             Self::Bitmaps(font) => return Ok(Font::Site(font.clone())),
             Self::Outlines(font, sizes) => (font, &mut *sizes.borrow_mut()),
         };
-        if sizes.len() > MOST_SIZES {
+        if sizes.len() > MAX_SIZES {
             sizes.clear();
         }
-        let size = size.unwrap_or(USUAL_SIZE);
+        let size = size.unwrap_or(DEFAULT_SIZE);
         let sized = sizes.entry(size).or_insert_with(|| {
             // The library's scale is the line's height, not the em.
             let scale = PxScale::from(
@@ -75,7 +75,7 @@ impl FontFile {
                 font.as_scaled(scale).ascent(),
                 -font.as_scaled(scale).descent(),
             ]
-            .map(|rows| (rows.round() as i32).clamp(0, MOST_PIXELS));
+            .map(|rows| (rows.round() as i32).clamp(0, MAX_PIXELS));
             Rc::new(SiteFont {
                 height: (ascent + descent).max(1),
                 ascent: ascent.max(1),
@@ -121,7 +121,7 @@ impl SiteFont {
 
 fn rasterise(font: &FontVec, scale: PxScale, character: char) -> Option<Glyph> {
     let id = Some(font.glyph_id(character)).filter(|id| id.0 != 0)?;
-    let advance = (font.as_scaled(scale).h_advance(id).round() as i32).clamp(0, MOST_PIXELS);
+    let advance = (font.as_scaled(scale).h_advance(id).round() as i32).clamp(0, MAX_PIXELS);
     let Some(mut outline) = font.outline(id) else {
         return Some(Glyph {
             advance,
@@ -156,7 +156,7 @@ fn rasterise(font: &FontVec, scale: PxScale, character: char) -> Option<Glyph> {
         [bounds.min.x, -bounds.min.y, bounds.width(), bounds.height()].map(|number| number as i32);
     [left, top, width, height]
         .iter()
-        .all(|number| (-MOST_PIXELS..=MOST_PIXELS).contains(number))
+        .all(|number| (-MAX_PIXELS..=MAX_PIXELS).contains(number))
         .then_some(())?;
     let mut lit = vec![false; (width.max(0) * height.max(0)) as usize];
     outline.draw(|x, y, coverage| lit[(y * width as u32 + x) as usize] = coverage >= 0.45);
@@ -178,7 +178,7 @@ fn read_bdf(text: &str) -> Result<SiteFont, String> {
             .unwrap_or((line.trim(), ""));
         let wrong = || {
             format!(
-                "line {number}: {keyword} is malformed, or past the limit of {MOST_PIXELS} pixels"
+                "line {number}: {keyword} is malformed, or past the limit of {MAX_PIXELS} pixels"
             )
         };
         let numbers = |count: usize| {
@@ -191,7 +191,7 @@ fn read_bdf(text: &str) -> Result<SiteFont, String> {
                 .filter(|numbers| {
                     numbers.len() == count
                         && numbers.iter().all(|n| {
-                            keyword == "ENCODING" || (-MOST_PIXELS..=MOST_PIXELS).contains(n)
+                            keyword == "ENCODING" || (-MAX_PIXELS..=MAX_PIXELS).contains(n)
                         })
                 })
                 .ok_or_else(wrong)
@@ -207,14 +207,7 @@ fn read_bdf(text: &str) -> Result<SiteFont, String> {
             "DWIDTH" => advance = Some(numbers(1)?[0]),
             "BBX" => cell = Some(numbers(4)?),
             "BITMAP" => {
-                let Some(
-                    [
-                        width @ 0..=MOST_PIXELS,
-                        height @ 0..=MOST_PIXELS,
-                        left,
-                        below,
-                    ],
-                ) = cell
+                let Some([width @ 0..=MAX_PIXELS, height @ 0..=MAX_PIXELS, left, below]) = cell
                     .take()
                     .or(bounds.clone())
                     .and_then(|cell| <[i32; 4]>::try_from(cell).ok())

@@ -21,7 +21,7 @@ use cells::CellText;
 use font::Glyph;
 use layout::{Layout, Setting};
 
-const MOST_CHARACTERS: usize = 4000;
+const MAX_CHARACTERS: usize = 4000;
 /// A box of this height or more keeps a row clear above and below digits that fill it by themselves.
 const ROOMY: i32 = 12;
 
@@ -57,9 +57,9 @@ impl Text {
                 .map(span)
                 .collect::<Result<_, _>>()?,
         };
-        if text.characters() > MOST_CHARACTERS {
+        if text.characters() > MAX_CHARACTERS {
             return Err(format!(
-                "the text is longer than the limit of {MOST_CHARACTERS} characters"
+                "the text is longer than the limit of {MAX_CHARACTERS} characters"
             ));
         }
         Ok(text)
@@ -68,7 +68,7 @@ impl Text {
     /// As [`Self::read`], without a copy of plain text.
     pub fn from_value(value: Value) -> Result<Self, String> {
         match value {
-            Value::Text(text) if text.len() <= MOST_CHARACTERS => Ok(Self {
+            Value::Text(text) if text.len() <= MAX_CHARACTERS => Ok(Self {
                 spans: vec![(text, None)],
             }),
             _ => Self::read(&value),

@@ -9,7 +9,7 @@ use crate::draw::placement::{Align, Anchor};
 use crate::draw::{Canvas, Effect, Frame, Motion, Page, Palette, Rect, Way};
 
 /// Bounds the memory of one scrolling slide.
-const MOST_STRIP_PIXELS: usize = 1 << 23;
+const MAX_STRIP_PIXELS: usize = 1 << 23;
 /// A slide scrolls rather than shrink below this height, which is hard to read from afar.
 pub const LEGIBLE_HEIGHT: i32 = 10;
 /// Larger scrolling text shows too few letters at a time, and is slow to send.
@@ -62,9 +62,9 @@ impl TextStyle {
         } else {
             Motion::Still
         };
-        if (strip.width as usize).saturating_mul(strip.height as usize) > MOST_STRIP_PIXELS {
+        if (strip.width as usize).saturating_mul(strip.height as usize) > MAX_STRIP_PIXELS {
             return Err(format!(
-                "the text needs {}x{} pixels, past the limit of {MOST_STRIP_PIXELS}",
+                "the text needs {}x{} pixels, past the limit of {MAX_STRIP_PIXELS}",
                 strip.width, strip.height
             ));
         }

@@ -3,18 +3,18 @@
 use std::io;
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::driver::Port;
 use crate::link::Heard;
-use crate::schedule::{Moment, Ticket};
+use crate::schedule::{Moment, ShowNumber};
 
-pub struct Direct<F> {
+pub struct Loopback<F> {
     pub now: Moment,
     /// Takes a request and the steady time.
     pub answer: F,
 }
 
-impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Direct<F> {
+impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Loopback<F> {
     fn now(&self) -> Moment {
         self.now
     }
@@ -37,9 +37,9 @@ impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Direct<F> {
         self.exchange(request, pause, &mut |_| false).map(drop)
     }
 
-    fn report(&mut self, _: Notice) {}
+    fn report(&mut self, _: LogEntry) {}
 
-    fn delivered(&mut self, _: Ticket) {}
+    fn delivered(&mut self, _: ShowNumber) {}
 
     fn remember(&mut self, _: &str) {}
 }

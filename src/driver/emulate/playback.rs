@@ -36,24 +36,24 @@ impl Entrance {
     }
 }
 
-pub struct Shot {
+pub struct Picture {
     pub frame: Frame,
     pub entrance: Entrance,
     pub stay: Duration,
 }
 
-impl Shot {
+impl Picture {
     fn length(&self) -> Duration {
         (self.entrance.length(&self.frame) + self.stay).max(SHORTEST)
     }
 }
 
-pub fn length(shots: &[Shot]) -> Duration {
-    shots.iter().map(Shot::length).sum()
+pub fn length(shots: &[Picture]) -> Duration {
+    shots.iter().map(Picture::length).sum()
 }
 
 /// What is on after `elapsed` of playing `shots` round and round.
-pub fn frame(shots: &[Shot], elapsed: Duration) -> Option<Frame> {
+pub fn frame(shots: &[Picture], elapsed: Duration) -> Option<Frame> {
     let mut into =
         Duration::from_nanos(elapsed.as_nanos().checked_rem(length(shots).as_nanos())? as u64);
     let dark = Frame::new(shots[0].frame.width(), shots[0].frame.height());

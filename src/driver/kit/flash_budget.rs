@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::rate::Rate;
 use crate::base::value::{FieldError, Fields};
 use crate::driver::{Desired, Port};
-use crate::schedule::Ticket;
+use crate::schedule::ShowNumber;
 
 /// Writes a day: just enough for a clock of minutes.
 const USUAL: u32 = 1500;
@@ -40,7 +40,7 @@ impl Allowance {
         self.rate.spend(now).inspect_err(|_| {
             if !std::mem::replace(&mut self.reported, true) {
                 let pace = self.rate.each.as_secs_f64();
-                port.report(Notice::warning(format!(
+                port.report(LogEntry::warning(format!(
                     "{}, so it is sent every {pace:.0} s",
                     complaint()
                 )));
@@ -50,21 +50,21 @@ impl Allowance {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Budget {
+pub struct FlashBudget {
     pub per_day: u32,
     /// For slides that change.
     content: Allowance,
     /// For what is rare unless something has gone wrong: timers' interrupts, saved files, repairs and native calls.
     occasions: Allowance,
     /// For slides that events change, which somebody may be waiting for.
-    answers: Allowance,
+    external_changes: Allowance,
     /// The count of those at the last write.
     answered: u32,
     /// The interrupt and the revision of the last write.
-    last: Option<(Option<Ticket>, u32)>,
+    last: Option<(Option<ShowNumber>, u32)>,
 }
 
-impl Budget {
+impl FlashBudget {
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
         let per_day = fields
             .get("flash_budget", |value| value.whole(1..=1_000_000))?
@@ -77,7 +77,7 @@ impl Budget {
             per_day,
             content,
             occasions,
-            answers: Allowance::new(per_day, 200),
+            external_changes: Allowance::new(per_day, 200),
             answered: 0,
             last: None,
         })
@@ -93,7 +93,7 @@ impl Budget {
     ) -> Result<(), Duration> {
         let (cause, per_day) = (Some((desired.interrupt, desired.revision)), self.per_day);
         let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.interrupt);
-        if is_new && (desired.is_call || desired.interrupt.is_none()) {
+        if is_new && (desired.is_urgent || desired.interrupt.is_none()) {
             self.last = cause;
             return Ok(());
         }
@@ -105,14 +105,14 @@ impl Budget {
                     "its content changes faster than its flash_budget of {per_day} writes a day"
                 )
             };
-            let allowance = if desired.answers == self.answered {
+            let allowance = if desired.external_changes == self.answered {
                 &mut self.content
             } else {
-                &mut self.answers
+                &mut self.external_changes
             };
             allowance.spend(port, complaint)?;
         }
-        (self.last, self.answered) = (cause, desired.answers);
+        (self.last, self.answered) = (cause, desired.external_changes);
         Ok(())
     }
 

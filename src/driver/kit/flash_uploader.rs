@@ -5,10 +5,10 @@ use std::time::Duration;
 use crc::{CRC_64_XZ, Crc, Table};
 use serde::{Deserialize, Serialize};
 
-use super::flash_budget::Budget;
+use super::flash_budget::FlashBudget;
 use super::retry::{Backoff, Refusals};
-use super::sent_value::ScreenTakeover;
-use crate::base::problem::Notice;
+use super::sent_value::ScreenOverride;
+use crate::base::problem::LogEntry;
 use crate::draw::Page;
 use crate::driver::{Desired, Fault, Port, Step};
 use crate::schedule::FOREVER;
@@ -34,7 +34,7 @@ pub struct Refusal {
 /// A family's way of making and sending an upload.
 pub trait Uploader {
     /// The bytes that stand for `pages`, and what had to give.
-    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<Notice>);
+    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>);
 
     fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault>;
 
@@ -50,33 +50,33 @@ struct Record {
     objection: Option<String>,
 }
 
-pub struct Stored {
+pub struct FlashUploader {
     record: Record,
-    budget: Budget,
+    budget: FlashBudget,
     backoff: Backoff,
     refusals: Refusals,
-    pub takeover: ScreenTakeover,
+    pub native_override: ScreenOverride,
     /// The last slides asked for, as bytes.
     composed: Option<(Vec<Page>, Vec<u8>, String)>,
-    reported: Vec<Notice>,
+    reported: Vec<LogEntry>,
     /// It still holds what it came with, and that is to be spared.
     is_untouched: bool,
     /// Nothing has yet been sent, or been left unsent on the record's word.
     is_new: bool,
 }
 
-impl Stored {
-    pub fn new(record: Option<&str>, budget: Budget) -> Self {
+impl FlashUploader {
+    pub fn new(record: Option<&str>, budget: FlashBudget) -> Self {
         let record = record
             .and_then(|text| toml::from_str(text).ok())
             .unwrap_or_default();
-        let (backoff, refusals, takeover) = Default::default();
+        let (backoff, refusals, native_override) = Default::default();
         Self {
             record,
             budget,
             backoff,
             refusals,
-            takeover,
+            native_override,
             composed: None,
             reported: Vec::new(),
             is_untouched: true,
@@ -100,7 +100,7 @@ impl Stored {
 
     /// What the sign holds is no longer known.
     pub fn forget(&mut self, port: &mut dyn Port) {
-        (self.takeover, self.backoff.until) = Default::default();
+        (self.native_override, self.backoff.until) = Default::default();
         self.note(None, port);
     }
 
@@ -126,14 +126,14 @@ impl Stored {
         sign: &mut impl Uploader,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
-        self.is_untouched &= desired.spared.programme && pages.is_empty();
-        if self.is_untouched || self.takeover.holds(desired) {
+        self.is_untouched &= desired.keep_existing.programme && pages.is_empty();
+        if self.is_untouched || self.native_override.holds(desired) {
             return Ok(Step::Idle(FOREVER));
         }
         let holds = self.holds(pages, sign, port);
         if std::mem::take(&mut self.is_new) && holds {
             let remedy = "if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
-            port.report(Notice::info(format!(
+            port.report(LogEntry::info(format!(
                 "it was given this content before, so none is sent; {remedy}"
             )));
         }
@@ -158,7 +158,7 @@ impl Stored {
         desired
             .interrupt
             .into_iter()
-            .for_each(|ticket| port.delivered(ticket));
+            .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(FOREVER))
     }
 
@@ -170,7 +170,7 @@ impl Stored {
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         if !self.is_untouched
-            && !self.takeover.is_on()
+            && !self.native_override.is_on()
             && !self.holds(pages, sign, port)
             && self.backoff.until <= port.now().steady
         {
@@ -185,11 +185,11 @@ impl Stored {
             .as_ref()
             .is_none_or(|(last, ..)| last != pages)
         {
-            let (bytes, notices) = sign.compose(pages);
-            for notice in notices {
-                if !self.reported.contains(&notice) && self.reported.len() < 100 {
-                    self.reported.push(notice.clone());
-                    port.report(notice);
+            let (bytes, entries) = sign.compose(pages);
+            for entry in entries {
+                if !self.reported.contains(&entry) && self.reported.len() < 100 {
+                    self.reported.push(entry.clone());
+                    port.report(entry);
                 }
             }
             let name = hex(digest(&bytes));

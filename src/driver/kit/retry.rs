@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::driver::{Fault, Port};
 use crate::link::Heard;
 
 /// How soon after trouble on the link a driver makes sure of its sign.
 pub const SOON: Duration = Duration::from_secs(4);
 /// Refusals that a bad link can cause are taken as such this many times in a row.
-const MOST_PASSING: u32 = 15;
+const MAX_PASSING: u32 = 15;
 
 /// One try: the answer, or what was heard instead.
 pub type Attempt<T> = Result<Result<T, Heard>, Fault>;
@@ -30,20 +30,20 @@ pub fn ask<T>(
 }
 
 #[derive(Clone, Copy)]
-pub struct Tries {
+pub struct Retry {
     most: u32,
     /// The last request got no reply. Until one does, each gets a single try, which spares a shared bus.
     absent: bool,
     /// A try has failed. A request or a reply may then come late, and undo or stand for a later one.
-    stumbled: bool,
+    had_failure: bool,
 }
 
-impl Tries {
+impl Retry {
     pub fn new(most: u32) -> Self {
         Self {
             most,
             absent: false,
-            stumbled: false,
+            had_failure: false,
         }
     }
 
@@ -51,13 +51,13 @@ impl Tries {
         self.absent = false;
     }
 
-    pub fn has_stumbled(&self) -> bool {
-        self.stumbled
+    pub fn had_failure(&self) -> bool {
+        self.had_failure
     }
 
     /// Whether a try has failed since this was last asked.
-    pub fn take_stumble(&mut self) -> bool {
-        std::mem::take(&mut self.stumbled)
+    pub fn take_failure(&mut self) -> bool {
+        std::mem::take(&mut self.had_failure)
     }
 
     /// `attempt` is given the number of its try, from 0.
@@ -69,7 +69,7 @@ impl Tries {
                     self.absent = false;
                     return Ok(answer);
                 }
-                Err(instead) => (heard, self.stumbled) = (instead, true),
+                Err(instead) => (heard, self.had_failure) = (instead, true),
             }
         }
         self.absent = true;
@@ -88,7 +88,7 @@ impl Refusals {
             Some(_) if self.0.contains(&purpose) => {}
             Some(text) => {
                 self.0.push(purpose);
-                port.report(Notice::error(text));
+                port.report(LogEntry::error(text));
             }
         }
     }
@@ -106,7 +106,7 @@ impl Backoff {
     /// For a refusal that a damaged or doubled packet would explain.
     pub fn note_passing_refusal(&mut self, now: Duration) {
         self.passing += 1;
-        if self.passing <= MOST_PASSING {
+        if self.passing <= MAX_PASSING {
             self.until = now + SOON
         } else {
             self.note_refusal(now)

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{Datelike, NaiveDateTime, SubsecRound, TimeDelta};
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
 use crate::driver::{Brightness, Desired, Fault, Port, Programme};
@@ -18,19 +18,19 @@ const AFTER_REFUSAL: Duration = Duration::from_secs(60);
 const JUMP: TimeDelta = TimeDelta::seconds(2);
 const LATE: Duration = Duration::from_secs(1);
 /// A link that is always that slow can do no better.
-const MOST_LATE: u32 = 3;
+const MAX_LATE: u32 = 3;
 const YEARS: std::ops::RangeInclusive<i32> = 2000..=2099;
 
 /// One setting on a sign: the last value sent for it, and if that was refused, when.
-pub struct Register<T>(Option<(T, Option<Duration>)>);
+pub struct SentValue<T>(Option<(T, Option<Duration>)>);
 
-impl<T> Default for Register<T> {
+impl<T> Default for SentValue<T> {
     fn default() -> Self {
         Self(None)
     }
 }
 
-impl<T: PartialEq> Register<T> {
+impl<T: PartialEq> SentValue<T> {
     /// Whether the sign holds `value`. If need be it goes through `send`, which says whether it was accepted.
     pub fn ensure(
         &mut self,
@@ -94,13 +94,13 @@ impl ClockSync {
         }
         let is_plausible = YEARS.contains(&wall.year());
         if !is_plausible {
-            port.report(Notice::warning(format!(
+            port.report(LogEntry::warning(format!(
                 "the sign's clock cannot be set to the year {}; check the host's",
                 wall.year()
             )));
         }
         let set = is_plausible && send(wall.round_subsecs(0), port)?;
-        self.late = if port.now().steady > steady + LATE && self.late < MOST_LATE {
+        self.late = if port.now().steady > steady + LATE && self.late < MAX_LATE {
             self.late + 1
         } else {
             0
@@ -133,15 +133,15 @@ pub fn read_minutes(value: &Value) -> Result<u32, String> {
 }
 
 /// A native call has set something. That stands until the engine wants something else than it did then.
-pub struct Takeover<T>(Option<T>);
+pub struct NativeOverride<T>(Option<T>);
 
-impl<T> Default for Takeover<T> {
+impl<T> Default for NativeOverride<T> {
     fn default() -> Self {
         Self(None)
     }
 }
 
-impl<T: PartialEq> Takeover<T> {
+impl<T: PartialEq> NativeOverride<T> {
     pub fn is_on(&self) -> bool {
         self.0.is_some()
     }
@@ -155,12 +155,12 @@ impl<T: PartialEq> Takeover<T> {
 }
 
 #[derive(Default)]
-pub struct Takeovers {
-    pub power: Takeover<(bool, Option<(TimeOfDay, TimeOfDay)>)>,
-    pub brightness: Takeover<(Brightness, Arc<DayTable<Brightness>>)>,
+pub struct NativeOverrides {
+    pub power: NativeOverride<(bool, Option<(TimeOfDay, TimeOfDay)>)>,
+    pub brightness: NativeOverride<(Brightness, Arc<DayTable<Brightness>>)>,
 }
 
-impl Takeovers {
+impl NativeOverrides {
     pub fn take_power(&mut self, desired: &Desired) {
         self.power.0 = Some((desired.on, desired.daily_power));
     }
@@ -170,14 +170,14 @@ impl Takeovers {
     }
 
     pub fn holds_power(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
-        desired.spared.power
+        desired.keep_existing.power
             || self
                 .power
                 .stands(|| (desired.on, desired.daily_power), on_end)
     }
 
     pub fn holds_brightness(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
-        desired.spared.brightness
+        desired.keep_existing.brightness
             || self.brightness.stands(
                 || (desired.brightness, desired.brightness_table.clone()),
                 on_end,
@@ -186,9 +186,9 @@ impl Takeovers {
 }
 
 type Screen = (Arc<Programme>, Vec<Page>);
-pub type ScreenTakeover = Takeover<Screen>;
+pub type ScreenOverride = NativeOverride<Screen>;
 
-impl ScreenTakeover {
+impl ScreenOverride {
     fn content(desired: &Desired) -> Screen {
         let live = desired
             .page

@@ -11,14 +11,14 @@ use crate::script::{Callback, Topic};
 use crate::site::SitePath;
 
 /// Of all that follows from one handler; past this, it is a loop.
-const MOST_DELIVERIES: usize = 10_000;
-const MOST_BYTES: usize = 64 << 20;
+const MAX_DELIVERIES: usize = 10_000;
+const MAX_BYTES: usize = 64 << 20;
 /// Roughly what an event takes besides its data.
 const OVERHEAD: usize = 1024;
 
 /// All that follows from one handler.
 #[derive(Default)]
-pub struct Cascade {
+pub struct EventChain {
     /// A timer began it, and nothing from outside.
     pub is_timed: bool,
     events: Cell<usize>,
@@ -27,7 +27,7 @@ pub struct Cascade {
     barred: RefCell<Vec<u64>>,
 }
 
-impl Cascade {
+impl EventChain {
     pub fn new(is_timed: bool) -> Rc<Self> {
         Rc::new(Self {
             is_timed,
@@ -36,14 +36,14 @@ impl Cascade {
     }
 
     fn is_endless(&self) -> bool {
-        self.deliveries.get() > MOST_DELIVERIES || self.events.get() > 2 * MOST_DELIVERIES
+        self.deliveries.get() > MAX_DELIVERIES || self.events.get() > 2 * MAX_DELIVERIES
     }
 }
 
 pub struct Event {
     topic: Topic,
     pub data: Value,
-    pub cascade: Rc<Cascade>,
+    pub chain: Rc<EventChain>,
     /// Its weight, and the sum that it is part of.
     weight: (usize, Rc<Cell<usize>>),
 }
@@ -54,17 +54,17 @@ impl Drop for Event {
     }
 }
 
-pub struct Delivery {
+pub struct QueuedCall {
     number: u64,
     listener: u64,
     pub callback: Callback,
     pub event: Rc<Event>,
 }
 
-impl Delivery {
+impl QueuedCall {
     /// Its handler gets no more of this cascade, since each might take as long.
     pub fn bar(&self) {
-        self.event.cascade.barred.borrow_mut().push(self.listener);
+        self.event.chain.barred.borrow_mut().push(self.listener);
     }
 }
 
@@ -73,7 +73,7 @@ pub struct Events {
     /// Who listens to each is settled when its turn comes.
     fresh: VecDeque<Event>,
     /// No line is empty.
-    waiting: BTreeMap<SitePath, VecDeque<Delivery>>,
+    waiting: BTreeMap<SitePath, VecDeque<QueuedCall>>,
     bytes: Rc<Cell<usize>>,
     last_number: u64,
 }
@@ -84,12 +84,12 @@ impl Events {
         &mut self,
         topic: Topic,
         data: Value,
-        cascade: &Rc<Cascade>,
+        chain: &Rc<EventChain>,
         script: &SitePath,
         listeners: &[Listener],
     ) -> Result<(), String> {
-        cascade.events.update(|count| count + 1);
-        if cascade.is_endless() {
+        chain.events.update(|count| count + 1);
+        if chain.is_endless() {
             let listener = listeners.iter().find(|listener| listener.topic == topic);
             return Err(endless(
                 &listener.map_or_else(|| script.to_string(), |listener| listener.callback.place()),
@@ -101,10 +101,10 @@ impl Events {
         self.fresh.push_back(Event {
             topic,
             data,
-            cascade: cascade.clone(),
+            chain: chain.clone(),
             weight: (weight, self.bytes.clone()),
         });
-        if self.bytes.get() <= MOST_BYTES {
+        if self.bytes.get() <= MAX_BYTES {
             return Ok(());
         }
         let slowest = self
@@ -122,7 +122,7 @@ impl Events {
         let script = slowest.as_ref().unwrap_or(script);
         Err(format!(
             "{script}: events come faster than they are handled; dropped those past {} MiB",
-            MOST_BYTES >> 20
+            MAX_BYTES >> 20
         ))
     }
 
@@ -142,28 +142,28 @@ impl Events {
     }
 
     /// The next that can be made now, or the error of a loop that has been ended.
-    pub fn pop(&mut self, listeners: &[Listener]) -> Option<Result<Delivery, String>> {
+    pub fn pop(&mut self, listeners: &[Listener]) -> Option<Result<QueuedCall, String>> {
         loop {
             if let Some(path) = self.first_ready().cloned() {
-                let delivery = self.waiting.get_mut(&path)?.pop_front()?;
+                let queued = self.waiting.get_mut(&path)?.pop_front()?;
                 self.waiting.retain(|_, line| !line.is_empty());
-                let cascade = &delivery.event.cascade;
-                if cascade.is_endless() || cascade.barred.borrow().contains(&delivery.listener) {
+                let chain = &queued.event.chain;
+                if chain.is_endless() || chain.barred.borrow().contains(&queued.listener) {
                     continue;
                 }
-                return Some(Ok(delivery));
+                return Some(Ok(queued));
             }
             let event = Rc::new(self.fresh.pop_front()?);
             for Listener { id, callback, .. } in listeners
                 .iter()
-                .filter(|listener| !event.cascade.is_endless() && listener.topic == event.topic)
+                .filter(|listener| !event.chain.is_endless() && listener.topic == event.topic)
             {
-                event.cascade.deliveries.update(|count| count + 1);
-                if event.cascade.is_endless() {
+                event.chain.deliveries.update(|count| count + 1);
+                if event.chain.is_endless() {
                     return Some(Err(endless(&callback.place(), &event.topic)));
                 }
                 self.last_number += 1;
-                let delivery = Delivery {
+                let queued = QueuedCall {
                     number: self.last_number,
                     listener: *id,
                     callback: callback.clone(),
@@ -172,7 +172,7 @@ impl Events {
                 self.waiting
                     .entry(callback.script().path().clone())
                     .or_default()
-                    .push_back(delivery);
+                    .push_back(queued);
             }
         }
     }

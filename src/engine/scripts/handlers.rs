@@ -5,35 +5,35 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::events::{Cascade, Delivery};
+use super::events::{EventChain, QueuedCall};
 use super::timers::Job;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::engine::sign::declarations::Origin;
 use crate::engine::sign::region::Show;
-use crate::engine::sign::region_spec::Surface;
-use crate::engine::sign::slide_cache::Staged;
+use crate::engine::sign::region_spec::RegionSpec;
+use crate::engine::sign::slide_cache::CachedSlide;
 use crate::engine::{Engine, Listener, Output};
 use crate::schedule::Moment;
 use crate::script::{Action, Argument, Callback, Pause, Script, Topic, Turn, Wait};
 use crate::site::is_script;
 
 /// Timers, sleeping handlers and listeners of one script.
-const MOST_WAITING: usize = 10_000;
-const MOST_FETCHES: usize = 32;
-const MOST_CONTROLS: usize = 500;
+const MAX_WAITING: usize = 10_000;
+const MAX_FETCHES: usize = 32;
+const MAX_CONTROLS: usize = 500;
 
 /// An action whose slides can keep their drawings.
-pub type Prepared = Action<Rc<Staged>>;
+pub type Prepared = Action<Rc<CachedSlide>>;
 
 impl Engine {
     /// It breaks off when a script has used up its share, so that the signs are seen to before another does the same.
     pub fn run_due(&mut self) {
         loop {
             let script = match self.events.pop(&self.listeners) {
-                Some(Ok(delivery)) => self.deliver(&delivery),
+                Some(Ok(queued)) => self.deliver(&queued),
                 Some(Err(error)) => {
-                    self.world.report(Notice::error(error).once());
+                    self.host.report(LogEntry::error(error).once());
                     continue;
                 }
                 None => match self.next_job() {
@@ -49,7 +49,7 @@ impl Engine {
 
     fn next_job(&mut self) -> Option<Job> {
         self.timers
-            .pop_due(self.world.now(), &self.world.zone.borrow())
+            .pop_due(self.host.now(), &self.host.timezone.borrow())
     }
 
     fn run_job(&mut self, job: Job) -> Rc<Script> {
@@ -58,26 +58,26 @@ impl Engine {
                 let turn = callback.start(&[Argument::Time(at)]);
                 self.timers.note_run(
                     id,
-                    self.world.was_stopped.get(),
-                    self.world.now(),
-                    &self.zone(),
+                    self.host.was_stopped.get(),
+                    self.host.now(),
+                    &self.timezone(),
                 );
                 (callback.script().clone(), turn)
             }
             Job::Resume(task) => (task.script().clone(), task.resume(&[])),
         };
-        self.finish_in(Cascade::new(true), script, turn)
+        self.finish_in(EventChain::new(true), script, turn)
     }
 
     pub fn finish_in(
         &mut self,
-        cascade: Rc<Cascade>,
+        chain: Rc<EventChain>,
         script: Rc<Script>,
         turn: Turn,
     ) -> Rc<Script> {
-        self.cascade = Some(cascade);
+        self.chain = Some(chain);
         _ = self.finish(&script, turn);
-        self.cascade = None;
+        self.chain = None;
         script
     }
 
@@ -89,25 +89,23 @@ impl Engine {
             .collect()
     }
 
-    fn deliver(&mut self, delivery: &Delivery) -> Rc<Script> {
+    fn deliver(&mut self, queued: &QueuedCall) -> Rc<Script> {
         let (script, turn) = (
-            delivery.callback.script(),
-            delivery
-                .callback
-                .start(&[Argument::Data(&delivery.event.data)]),
+            queued.callback.script(),
+            queued.callback.start(&[Argument::Data(&queued.event.data)]),
         );
-        if self.world.was_stopped.get() {
-            delivery.bar();
+        if self.host.was_stopped.get() {
+            queued.bar();
         }
-        self.finish_in(delivery.event.cascade.clone(), script.clone(), turn)
+        self.finish_in(queued.event.chain.clone(), script.clone(), turn)
     }
 
-    fn send_event(&mut self, topic: Topic, data: Value, cascade: &Rc<Cascade>, origin: &Origin) {
+    fn send_event(&mut self, topic: Topic, data: Value, chain: &Rc<EventChain>, origin: &Origin) {
         if let Err(error) = self
             .events
-            .push(topic, data, cascade, &origin.script, &self.listeners)
+            .push(topic, data, chain, &origin.script, &self.listeners)
         {
-            self.world.report(Notice::error(error).once());
+            self.host.report(LogEntry::error(error).once());
         }
     }
 
@@ -128,8 +126,8 @@ impl Engine {
                 )
             }
             (Some((place, None)), Err(error)) => self
-                .world
-                .report(Notice::error(format!("{place}: {error}")).once()),
+                .host
+                .report(LogEntry::error(format!("{place}: {error}")).once()),
             _ => {}
         }
         self.advance(now);
@@ -145,32 +143,30 @@ impl Engine {
         let pause = turn
             .and_then(|pause| self.has_room(script, &actions, &pause).map(|()| pause))
             .inspect_err(|error| {
-                self.world.store.borrow_mut().roll_back();
-                self.world.report(Notice::error(error.clone()).once());
+                self.host.store.borrow_mut().roll_back();
+                self.host.report(LogEntry::error(error.clone()).once());
             })?;
         let origin = Origin {
-            turn: self.world.next_id(),
+            turn: self.host.next_id(),
             script: script.path().clone(),
         };
-        self.commit(&origin, actions, self.world.now().utc);
+        self.commit(&origin, actions, self.host.now().utc);
         match pause {
             Pause::Done(value) => return Ok(value),
             Pause::Waiting(task, Wait::Fetch(fetch)) => {
-                let id = self.world.next_id();
+                let id = self.host.next_id();
                 self.fetches.insert(
                     id,
                     (
                         task,
-                        self.cascade
-                            .as_ref()
-                            .is_some_and(|cascade| cascade.is_timed),
+                        self.chain.as_ref().is_some_and(|chain| chain.is_timed),
                     ),
                 );
                 self.outputs.push(Output::Fetch(id, fetch));
             }
             Pause::Waiting(task, Wait::Sleep(length)) => {
                 self.timers
-                    .put_to_sleep(self.world.next_id(), task, length, self.world.now())
+                    .put_to_sleep(self.host.next_id(), task, length, self.host.now())
             }
         }
         Ok(Value::Nil)
@@ -186,9 +182,9 @@ impl Engine {
             .fetches
             .values()
             .filter(|(task, _)| Rc::ptr_eq(task.script(), script));
-        if matches!(pause, Pause::Waiting(_, Wait::Fetch(_))) && fetching.count() >= MOST_FETCHES {
+        if matches!(pause, Pause::Waiting(_, Wait::Fetch(_))) && fetching.count() >= MAX_FETCHES {
             return Err(format!(
-                "{}: past the limit of {MOST_FETCHES} HTTP requests at a time",
+                "{}: past the limit of {MAX_FETCHES} HTTP requests at a time",
                 script.path()
             ));
         }
@@ -201,9 +197,9 @@ impl Engine {
             .iter()
             .filter(|listener| Rc::ptr_eq(listener.callback.script(), script))
             .count();
-        if new.clone().count() + listening + self.timers.count_of(script) > MOST_WAITING {
+        if new.clone().count() + listening + self.timers.count_of(script) > MAX_WAITING {
             return Err(format!(
-                "{}: past the limit of {MOST_WAITING} timers and handlers; is one made again and again?",
+                "{}: past the limit of {MAX_WAITING} timers and handlers; is one made again and again?",
                 new.next_back()
                     .map_or_else(|| script.path().to_string(), Callback::place)
             ));
@@ -215,7 +211,7 @@ impl Engine {
     /// each `show`.
     pub fn try_out(&self, callback: &Callback) -> Result<Vec<String>, String> {
         let outcome = callback
-            .start(&[Argument::Time(self.world.now().utc)])
+            .start(&[Argument::Time(self.host.now().utc)])
             .and_then(|_| {
                 let actions = prepare(callback.script());
                 let shows = actions
@@ -227,7 +223,7 @@ impl Engine {
                         .collect()
                 })
             });
-        self.world.store.borrow_mut().roll_back();
+        self.host.store.borrow_mut().roll_back();
         outcome
     }
 
@@ -247,30 +243,31 @@ impl Engine {
                 } => (sign, zone, std::slice::from_ref(&interrupt.item)),
                 _ => continue,
             };
-            let surface = Surface::new(self.board(sign)?.sign(), *zone);
-            slides.iter().try_for_each(|slide| {
-                slide.page(&self.world, &surface, Duration::ZERO).map(drop)
-            })?;
+            let spec = RegionSpec::new(self.sign_state(sign)?.sign(), *zone);
+            slides
+                .iter()
+                .try_for_each(|slide| slide.page(&self.host, &spec, Duration::ZERO).map(drop))?;
         }
         Ok(())
     }
 
     /// Commits the store, and carries out `actions`. Their cron lines first fire later than `cron_after`.
     pub fn commit(&mut self, origin: &Origin, actions: Vec<Prepared>, cron_after: DateTime<Utc>) {
-        let (keys, cascade) = (
-            self.world.store.borrow_mut().commit(),
-            self.cascade.clone().unwrap_or_default(),
+        let (keys, chain) = (
+            self.host.store.borrow_mut().commit(),
+            self.chain.clone().unwrap_or_default(),
         );
-        let is_answer = !cascade.is_timed && origin.turn != 0 && is_script(&origin.script);
-        for board in self.boards.values_mut().filter(|_| !keys.is_empty()) {
-            if board.invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key)))
+        let is_answer = !chain.is_timed && origin.turn != 0 && is_script(&origin.script);
+        for sign_state in self.signs.values_mut().filter(|_| !keys.is_empty()) {
+            if sign_state
+                .invalidate_quietly(|reads| keys.iter().any(|key| reads.keys.contains(key)))
                 && is_answer
             {
-                board.note_answer();
+                sign_state.note_external_change();
             }
         }
         for action in actions {
-            self.carry_out(origin, action, &cascade, cron_after);
+            self.carry_out(origin, action, &chain, cron_after);
         }
         for topic in keys.into_iter().map(Topic::StoreKey) {
             if self
@@ -279,7 +276,7 @@ impl Engine {
                 .any(|listener| listener.topic == topic)
             {
                 let value = self.stored(topic.name());
-                self.send_event(topic, value, &cascade, origin);
+                self.send_event(topic, value, &chain, origin);
             }
         }
     }
@@ -288,46 +285,53 @@ impl Engine {
         &mut self,
         origin: &Origin,
         action: Prepared,
-        cascade: &Rc<Cascade>,
+        chain: &Rc<EventChain>,
         cron_after: DateTime<Utc>,
     ) {
-        let (world, origin) = (&*self.world, origin.clone());
+        let (host, origin) = (&*self.host, origin.clone());
         // A script whose reload failed may still speak of a sign that site.toml has lost.
-        let mut board = action.sign().and_then(|sign| self.boards.get_mut(sign));
-        board.iter_mut().for_each(|board| board.touch());
-        match (action, board) {
-            (Action::Playlist { zone, playlist, .. }, Some(board)) => {
+        let mut sign_state = action.sign().and_then(|sign| self.signs.get_mut(sign));
+        sign_state
+            .iter_mut()
+            .for_each(|sign_state| sign_state.touch());
+        match (action, sign_state) {
+            (Action::Playlist { zone, playlist, .. }, Some(sign_state)) => {
                 let place = playlist.slides.first().map_or_else(
                     || origin.script.to_string(),
                     |slide| slide.slide.place.clone(),
                 );
-                if let Err(error) = board.declare(origin, zone, playlist, world) {
-                    world.report(Notice::error(format!("{place}: playlist: {error}")).once());
+                if let Err(error) = sign_state.declare(origin, zone, playlist, host) {
+                    host.report(LogEntry::error(format!("{place}: playlist: {error}")).once());
                 }
             }
-            (Action::Brightness { table, .. }, Some(board)) => {
-                board.set_brightness(origin, Some(table))
+            (Action::Brightness { table, .. }, Some(sign_state)) => {
+                sign_state.set_brightness(origin, Some(table))
             }
-            (Action::Power { when, .. }, Some(board)) => board.set_power(origin, Some(when)),
+            (Action::Power { when, .. }, Some(sign_state)) => {
+                sign_state.set_power(origin, Some(when))
+            }
             (
                 Action::Show {
                     zone, interrupt, ..
                 },
-                Some(board),
-            ) => match board.stage(zone) {
-                Ok(stage) => stage.show(
+                Some(sign_state),
+            ) => match sign_state.region(zone) {
+                Ok(region) => region.show(
                     interrupt.map(|slide| Show {
                         slide,
                         origin,
-                        is_timed: cascade.is_timed,
+                        is_timed: chain.is_timed,
                     }),
-                    world,
+                    host,
                 ),
-                Err(error) => world.report(
-                    Notice::error(format!("{}: show: {error}", interrupt.item.slide.place)).once(),
+                Err(error) => host.report(
+                    LogEntry::error(format!("{}: show: {error}", interrupt.item.slide.place))
+                        .once(),
                 ),
             },
-            (Action::CancelShow { ticket, .. }, Some(board)) => board.cancel(ticket),
+            (Action::CancelShow { show_number, .. }, Some(sign_state)) => {
+                sign_state.cancel(show_number)
+            }
             (
                 Action::Native {
                     sign,
@@ -337,7 +341,7 @@ impl Engine {
                 },
                 Some(_),
             ) => {
-                let id = world.next_id();
+                let id = host.next_id();
                 self.natives
                     .insert(id, (format!("{place}: native:{}", call.name), done));
                 self.outputs.push(Output::Native { sign, id, call });
@@ -353,9 +357,9 @@ impl Engine {
                 id,
                 trigger,
                 callback,
-                world.now(),
+                host.now(),
                 cron_after,
-                &world.zone.borrow(),
+                &host.timezone.borrow(),
             ),
             (
                 Action::Listen {
@@ -374,15 +378,15 @@ impl Engine {
                 self.listeners.retain(|listener| listener.id != id);
             }
             (Action::Emit { name, data }, _) => {
-                self.send_event(Topic::Event(name), data, cascade, &origin)
+                self.send_event(Topic::Event(name), data, chain, &origin)
             }
             (Action::Publish(message), _) => self.outputs.push(Output::Publish(message)),
-            (Action::Control(control), _) if self.controls.len() < MOST_CONTROLS => {
+            (Action::Control(control), _) if self.controls.len() < MAX_CONTROLS => {
                 self.controls.push((origin.script, control))
             }
-            (Action::Control(_), _) => world.report(
-                Notice::error(format!(
-                    "{}: past the limit of {MOST_CONTROLS} controls",
+            (Action::Control(_), _) => host.report(
+                LogEntry::error(format!(
+                    "{}: past the limit of {MAX_CONTROLS} controls",
                     origin.script
                 ))
                 .once(),
@@ -396,6 +400,6 @@ pub fn prepare(script: &Script) -> Vec<Prepared> {
     script
         .take_actions()
         .into_iter()
-        .map(|action| action.map(Staged::new))
+        .map(|action| action.map(CachedSlide::new))
         .collect()
 }

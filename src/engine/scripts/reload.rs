@@ -9,9 +9,9 @@ use std::time::Duration;
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::handlers::prepare;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::engine::sign::declarations::Origin;
-use crate::engine::sign::state::Board;
+use crate::engine::sign::state::SignState;
 use crate::engine::{Engine, Output};
 use crate::schedule::Moment;
 use crate::script::{Script, Sources};
@@ -67,13 +67,13 @@ impl Engine {
 
     /// `None` while their folder cannot be read.
     fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
-        let paths = self.world.folder.scripts();
+        let paths = self.host.folder.scripts();
         let before = std::mem::replace(&mut self.folder_error, paths.clone().err());
         paths
             .map_err(|error| {
                 before
                     .is_none()
-                    .then(|| self.world.report(Notice::error(error)))
+                    .then(|| self.host.report(LogEntry::error(error)))
             })
             .ok()
     }
@@ -84,7 +84,7 @@ impl Engine {
         };
         if paths.is_empty() {
             let stray = self
-                .world
+                .host
                 .folder
                 .names_in("scripts")
                 .into_iter()
@@ -92,28 +92,28 @@ impl Engine {
             let hint = stray
                 .map(|name| format!("; take the .txt off scripts/{name}"))
                 .unwrap_or_default();
-            self.world.report(Notice::warning(format!(
+            self.host.report(LogEntry::warning(format!(
                 "there is no scripts/*.lua, so the signs stay blank{hint}"
             )));
         }
         // A job that is due at the very moment of the start runs.
-        let cron_after = self.world.now().utc - TimeDelta::nanoseconds(1);
+        let cron_after = self.host.now().utc - TimeDelta::nanoseconds(1);
         for path in paths {
             if let Err(error) = self.load(&path, cron_after) {
-                self.world.report(Notice::error(error));
+                self.host.report(LogEntry::error(error));
             }
         }
     }
 
     fn load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), String> {
-        self.world.assets.borrow_mut().strict = true;
-        let loaded = Script::load(&self.world, path).and_then(|script| {
+        self.host.assets.borrow_mut().strict = true;
+        let loaded = Script::load(&self.host, path).and_then(|script| {
             let actions = prepare(&script);
             self.draw_all(&actions)
                 .map_err(|error| (error, script.sources()))
                 .map(|()| (script, actions))
         });
-        self.world.assets.borrow_mut().strict = false;
+        self.host.assets.borrow_mut().strict = false;
         match loaded {
             Ok((script, actions)) => {
                 self.unload(path);
@@ -135,7 +135,7 @@ impl Engine {
                 Ok(())
             }
             Err((error, sources)) => {
-                self.world.store.borrow_mut().roll_back();
+                self.host.store.borrow_mut().roll_back();
                 self.scripts.entry(path.clone()).or_default().failed =
                     Some((error.clone(), sources));
                 Err(error)
@@ -159,9 +159,9 @@ impl Engine {
                 .is_none_or(|done| done.script().path() != path)
         });
         for sign in script.sources().signs {
-            self.boards
+            self.signs
                 .entry(sign)
-                .and_modify(|board| board.withdraw(path));
+                .and_modify(|sign_state| sign_state.withdraw(path));
         }
     }
 
@@ -174,7 +174,7 @@ impl Engine {
         };
         is_script(path)
             || [SITE_FILE, "scripts"].contains(&path.as_str())
-            || self.world.assets.borrow().paths().any(holds)
+            || self.host.assets.borrow().paths().any(holds)
             || self
                 .scripts
                 .values()
@@ -185,7 +185,7 @@ impl Engine {
     pub fn rescan(&mut self, now: Moment) {
         self.advance(now);
         let site_changes = self.reload_site();
-        let assets = self.world.assets.borrow_mut().refresh();
+        let assets = self.host.assets.borrow_mut().refresh();
         let paths = self
             .list_scripts()
             .unwrap_or_else(|| self.scripts.keys().cloned().collect());
@@ -197,7 +197,7 @@ impl Engine {
             .collect::<Vec<_>>()
         {
             self.unload(&gone);
-            self.world.report(Notice::info(format!("{gone}: removed")));
+            self.host.report(LogEntry::info(format!("{gone}: removed")));
         }
         self.stale.retain(|path, _| paths.contains(path));
         for path in paths.into_iter().filter(|_| self.folder_error.is_none()) {
@@ -209,23 +209,23 @@ impl Engine {
         self.reload_stale();
 
         let in_use = |path: &SitePath| {
-            self.boards
+            self.signs
                 .values()
-                .flat_map(Board::slides)
+                .flat_map(SignState::slides)
                 .any(|slide| slide.has_read(|reads| reads.files.contains(path)))
         };
         for (path, error) in assets.iter().filter(|(path, _)| in_use(path)) {
-            self.world.report(match error {
-                Some(error) => Notice::error(format!("{error}; the previous version stays")),
-                None => Notice::info(format!("{path}: reloaded")),
+            self.host.report(match error {
+                Some(error) => LogEntry::error(format!("{error}; the previous version stays")),
+                None => LogEntry::info(format!("{path}: reloaded")),
             });
         }
         // A broken script may be waiting for an image that nothing else uses.
         if !self.has_broken_script() {
-            self.world.assets.borrow_mut().retain(in_use);
+            self.host.assets.borrow_mut().retain(in_use);
         }
-        for board in self.boards.values_mut() {
-            board.invalidate_quietly(|reads| {
+        for sign_state in self.signs.values_mut() {
+            sign_state.invalidate_quietly(|reads| {
                 assets.iter().any(|(path, _)| reads.files.contains(path))
             });
         }
@@ -245,7 +245,7 @@ impl Engine {
             || sources
                 .files
                 .iter()
-                .any(|(file, seen)| Fingerprint::of(&self.world.folder.read(file)) != *seen);
+                .any(|(file, seen)| Fingerprint::of(&self.host.folder.read(file)) != *seen);
         let signs_changed = site.is_some_and(|site| {
             site.moved
                 || (sources.all_signs && site.any_added)
@@ -259,24 +259,24 @@ impl Engine {
     /// A module that loops may be in many scripts, so after one has been stopped the signs get a turn before the next.
     pub fn reload_stale(&mut self) {
         for path in self
-            .world
+            .host
             .leaking
             .take()
             .into_iter()
             .filter(|path| self.scripts.contains_key(path))
         {
-            self.world.report(Notice::warning(format!(
+            self.host.report(LogEntry::warning(format!(
                 "{path}: it keeps ever more memory, so it is started afresh"
             )));
             self.stale.entry(path).or_insert(false);
         }
-        while self.reload_at <= self.world.now().steady
+        while self.reload_at <= self.host.now().steady
             && let Some((path, is_edited)) = self.stale.pop_first()
         {
-            self.world.was_stopped.set(false);
+            self.host.was_stopped.set(false);
             self.reload(&path, is_edited);
-            if self.world.was_stopped.get() && !self.stale.is_empty() {
-                self.reload_at = self.world.now().steady + self.world.limits.get().time + BREATH;
+            if self.host.was_stopped.get() && !self.stale.is_empty() {
+                self.reload_at = self.host.now().steady + self.host.limits.get().time + BREATH;
             }
         }
     }
@@ -288,88 +288,91 @@ impl Engine {
                 slot.failed.clone().map(|(error, _)| error),
             )
         });
-        match self.load(path, self.world.now().utc) {
+        match self.load(path, self.host.now().utc) {
             Ok(()) => {
                 self.complaints.clear();
-                self.world.report(Notice::info(format!(
+                self.host.report(LogEntry::info(format!(
                     "{path}: {}",
                     if was_running { "reloaded" } else { "loaded" }
                 )));
             }
             Err(error) if !edited && last_error.as_ref() == Some(&error) => {}
-            Err(error) if was_running => self.world.report(Notice::error(format!(
+            Err(error) if was_running => self.host.report(LogEntry::error(format!(
                 "{error} (the previous version of {path} keeps running)"
             ))),
-            Err(error) => self.world.report(Notice::error(error)),
+            Err(error) => self.host.report(LogEntry::error(error)),
         }
     }
 
     /// `None` if site.toml is unchanged, or wrong.
     fn reload_site(&mut self) -> Option<SignChanges> {
-        let fingerprint = Fingerprint::of(&self.world.folder.read(&SitePath::site_file()));
+        let fingerprint = Fingerprint::of(&self.host.folder.read(&SitePath::site_file()));
         if std::mem::replace(&mut self.site_file, fingerprint) == fingerprint {
             return None;
         }
         let kept = |error| {
-            self.world.report(Notice::error(format!(
+            self.host.report(LogEntry::error(format!(
                 "{error} (the previous version of {SITE_FILE} keeps running)"
             )))
         };
         let Site {
-            zone,
+            timezone,
             locale,
-            sky,
+            location,
             mut signs,
             services,
             limits,
             ..
-        } = Site::load(&self.world.folder).map_err(kept).ok()?;
-        self.world
-            .report(Notice::info(format!("{SITE_FILE}: reloaded")));
+        } = Site::load(&self.host.folder).map_err(kept).ok()?;
+        self.host
+            .report(LogEntry::info(format!("{SITE_FILE}: reloaded")));
         if services != self.services {
-            self.world.report(Notice::warning(format!(
+            self.host.report(LogEntry::warning(format!(
                 "{SITE_FILE}: changes to [http], [mqtt] and [inputs] take effect at the next start"
             )));
         }
 
         let mut changes = SignChanges {
-            moved: self.world.sky.replace(sky.clone()) != sky,
+            moved: self.host.location.replace(location.clone()) != location,
             ..SignChanges::default()
         };
         changes.reshaped.extend(
-            self.boards
+            self.signs
                 .extract_if(.., |name, _| !signs.contains_key(name))
                 .map(|(name, _)| name),
         );
         for (name, sign) in &mut signs {
-            match self.boards.get_mut(name) {
-                Some(board) if board.sign().source == sign.source => *sign = board.sign().clone(),
-                Some(board) => {
-                    let old = board.sign();
+            match self.signs.get_mut(name) {
+                Some(sign_state) if sign_state.sign().source == sign.source => {
+                    *sign = sign_state.sign().clone()
+                }
+                Some(sign_state) => {
+                    let old = sign_state.sign();
                     changes.reshaped.extend(
                         (old.canvas() != sign.canvas() || old.family.name != sign.family.name)
                             .then(|| name.clone()),
                     );
-                    board.reconfigure(Arc::clone(sign));
+                    sign_state.reconfigure(Arc::clone(sign));
                 }
                 None => {
                     changes.any_added = true;
-                    self.boards.insert(name.clone(), Board::new(sign.clone()));
+                    self.signs
+                        .insert(name.clone(), SignState::new(sign.clone()));
                 }
             }
         }
         if (
-            self.world.zone.replace(zone.clone()),
-            self.world.locale.replace(locale),
-        ) != (zone.clone(), locale)
+            self.host.timezone.replace(timezone.clone()),
+            self.host.locale.replace(locale),
+        ) != (timezone.clone(), locale)
         {
-            self.timers.reschedule(self.world.now(), &zone);
-            self.boards
+            self.timers.reschedule(self.host.now(), &timezone);
+            self.signs
                 .values_mut()
-                .for_each(|board| board.invalidate(|reads| reads.time.is_some()));
+                .for_each(|sign_state| sign_state.invalidate(|reads| reads.time.is_some()));
         }
-        self.world.limits.set(limits);
-        self.world.signs.replace(signs.clone());
+        self.host.limits.set(limits);
+        self.host.signs.replace(signs.clone());
         self.outputs.push(Output::Signs(signs));
         Some(changes)
     }

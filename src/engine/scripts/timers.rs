@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use crate::schedule::{Cron, Moment, Zone};
+use crate::schedule::{Cron, Moment, TimeZone};
 use crate::script::{Callback, Script, Task, Trigger};
 
 /// A cron job that is later than this was missed, by a stall or a step of the clock, and does not run.
@@ -89,11 +89,11 @@ impl Timers {
         callback: Callback,
         now: Moment,
         cron_after: DateTime<Utc>,
-        zone: &Zone,
+        timezone: &TimeZone,
     ) {
         let timer = match trigger {
             Trigger::Cron(cron) => Timer::Cron {
-                due: cron.next(self.not_again(cron_after), zone),
+                due: cron.next(self.not_again(cron_after), timezone),
                 cron,
                 callback,
             },
@@ -135,20 +135,20 @@ impl Timers {
     }
 
     /// Each handler, with how often it runs in a day of the coming week.
-    pub fn callbacks(&self, now: Moment, zone: &Zone) -> Vec<(Callback, f64)> {
-        const MOST_COUNTED: usize = 2000;
+    pub fn callbacks(&self, now: Moment, timezone: &TimeZone) -> Vec<(Callback, f64)> {
+        const MAX_COUNTED: usize = 2000;
         let callback = |(_, timer): &(u64, Timer)| match timer {
             Timer::Cron {
                 callback,
                 cron,
                 due,
             } => {
-                let week = std::iter::successors(*due, |last| cron.next(*last, zone))
+                let week = std::iter::successors(*due, |last| cron.next(*last, timezone))
                     .take_while(|at| *at < now.utc + TimeDelta::days(7));
                 let (count, last) = week
-                    .take(MOST_COUNTED)
+                    .take(MAX_COUNTED)
                     .fold((0, now.utc), |(count, _), at| (count + 1, at));
-                let days = if count == MOST_COUNTED {
+                let days = if count == MAX_COUNTED {
                     (last - now.utc).as_seconds_f64() / 86_400.0
                 } else {
                     7.0
@@ -176,7 +176,7 @@ impl Timers {
     }
 
     /// One that runs into the time limit stalls every sign, so it pauses, and for twice as long each time in a row.
-    pub fn note_run(&mut self, id: u64, was_stopped: bool, now: Moment, zone: &Zone) {
+    pub fn note_run(&mut self, id: u64, was_stopped: bool, now: Moment, timezone: &TimeZone) {
         let last_pause = self.pauses.remove(&id);
         let Some((_, timer)) = self
             .all
@@ -189,7 +189,9 @@ impl Timers {
         let pause = last_pause.map_or(FIRST_PAUSE, |last| (last * 2).min(LONGEST_PAUSE));
         self.pauses.insert(id, pause);
         match timer {
-            Timer::Cron { cron, due, .. } => *due = (*due).max(cron.next(now.utc + pause, zone)),
+            Timer::Cron { cron, due, .. } => {
+                *due = (*due).max(cron.next(now.utc + pause, timezone))
+            }
             Timer::Steady { due, .. } | Timer::Asleep { due, .. } => {
                 *due = (*due).max(now.steady + pause)
             }
@@ -204,23 +206,23 @@ impl Timers {
         Some(now.steady + Duration::from_nanos(wait.clamp(0, u64::MAX.into()) as u64))
     }
 
-    pub fn clock_stepped(&mut self, step: TimeDelta, now: Moment, zone: &Zone) {
+    pub fn clock_stepped(&mut self, step: TimeDelta, now: Moment, timezone: &TimeZone) {
         if step < -LARGE_STEP || step > CATCH_UP {
-            self.reschedule(now, zone);
+            self.reschedule(now, timezone);
         }
     }
 
-    pub fn reschedule(&mut self, now: Moment, zone: &Zone) {
+    pub fn reschedule(&mut self, now: Moment, timezone: &TimeZone) {
         let after = self.not_again(now.utc);
         for (_, timer) in &mut self.all {
             if let Timer::Cron { cron, due, .. } = timer {
-                *due = cron.next(after, zone);
+                *due = cron.next(after, timezone);
             }
         }
     }
 
     /// The job that has been due for longest.
-    pub fn pop_due(&mut self, now: Moment, zone: &Zone) -> Option<Job> {
+    pub fn pop_due(&mut self, now: Moment, timezone: &TimeZone) -> Option<Job> {
         loop {
             let waits = self
                 .ready()
@@ -235,7 +237,7 @@ impl Timers {
                 } => {
                     let meant = due.take()?;
                     let missed = now.utc - meant > CATCH_UP;
-                    *due = cron.next(if missed { now.utc } else { meant }, zone);
+                    *due = cron.next(if missed { now.utc } else { meant }, timezone);
                     if !missed {
                         self.fired = if due.is_none_or(|next| next - meant >= CATCH_UP) {
                             Some(meant)

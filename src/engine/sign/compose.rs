@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::draw::{Frame, Page, Rect, position};
 
-const MOST_SHOTS: usize = 240;
+const MAX_SHOTS: usize = 240;
 const LONGEST_STAY: Duration = Duration::from_secs(3600);
 
 /// Each layer is a place and the slides that take turns in it. Text that would scroll turns pages instead.
@@ -42,7 +42,7 @@ pub fn film(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
         Duration::ZERO,
         Vec::new(),
     );
-    while at < length && shots.len() < MOST_SHOTS {
+    while at < length && shots.len() < MAX_SHOTS {
         let (mut frame, mut stay) = (blank.clone(), length - at);
         for (place, reel) in &reels {
             let (index, left) = position(reel.iter().map(|(_, stay)| *stay), at);

@@ -3,15 +3,15 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::slide_cache::Staged;
+use super::slide_cache::CachedSlide;
 use crate::schedule::Playlist;
 use crate::site::SitePath;
 
 /// A playlist that a handler declares may change at any rate. Only after this long unchanged is it worth flash.
 const SETTLING: Duration = Duration::from_secs(3600);
 /// For one script and one sign.
-const MOST_PLAYLISTS: usize = 500;
-const MOST_SLIDES: usize = 10_000;
+const MAX_PLAYLISTS: usize = 500;
+const MAX_SLIDES: usize = 10_000;
 
 /// Who declared something. The greatest wins: the latest handler, or else the last script by name.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,7 +48,7 @@ impl<T> Setting<T> {
     }
 }
 
-pub type Slides = Playlist<Rc<Staged>>;
+pub type Slides = Playlist<Rc<CachedSlide>>;
 
 #[derive(Clone)]
 struct Version {
@@ -89,18 +89,16 @@ impl Playlists {
             .chain(&self.0[end..])
             .find(|entry| is_namesake(entry));
         let rival = rival.map(|entry| entry.current.origin.script.clone());
-        if twin.is_none() && end - first >= MOST_PLAYLISTS {
+        if twin.is_none() && end - first >= MAX_PLAYLISTS {
             return Err(format!(
-                "past the limit of {MOST_PLAYLISTS} playlists; give this one a name, so that it replaces itself"
+                "past the limit of {MAX_PLAYLISTS} playlists; give this one a name, so that it replaces itself"
             ));
         }
         let others = (first..end)
             .filter(|index| Some(*index) != twin)
             .map(|index| self.0[index].current.playlist.slides.len());
-        if others.sum::<usize>() + playlist.slides.len() > MOST_SLIDES {
-            return Err(format!(
-                "past the limit of {MOST_SLIDES} slides on one sign"
-            ));
+        if others.sum::<usize>() + playlist.slides.len() > MAX_SLIDES {
+            return Err(format!("past the limit of {MAX_SLIDES} slides on one sign"));
         }
         for (number, slide) in playlist.slides.iter().enumerate() {
             slide.priority.set(playlist.priority);
@@ -151,7 +149,7 @@ impl Playlists {
     }
 
     /// Every slide that may still be drawn.
-    pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
+    pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
         let versions = self.0.iter().flat_map(|entry| {
             entry
                 .settled

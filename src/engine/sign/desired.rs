@@ -6,89 +6,89 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::compose;
-use super::region::{Scene, Stage};
-use super::slide_cache::Staged;
+use super::region::{CurrentSlide, Region};
+use super::slide_cache::CachedSlide;
 use crate::draw::{Frame, Page, Rect};
-use crate::driver::{Delivery, Programme, Zone};
+use crate::driver::{ContentKind, DesiredZone, Programme};
 use crate::engine::Change;
-use crate::schedule::{FOREVER, Span, Ticket};
-use crate::script::World;
+use crate::schedule::{FOREVER, ShowNumber, Span};
+use crate::script::Host;
 use crate::site::Sign;
 
 /// Most fields are those of [`crate::driver::Desired`].
 pub struct Content {
     pub frame: Arc<Frame>,
     pub page: Option<Page>,
-    pub interrupt: Option<Ticket>,
-    pub is_call: bool,
+    pub interrupt: Option<ShowNumber>,
+    pub is_urgent: bool,
     pub turn: u64,
     pub lineup: Vec<Page>,
-    pub zones: Vec<Zone>,
+    pub zones: Vec<DesiredZone>,
     /// In place of the week's.
     pub programme: Option<Arc<Programme>>,
     pub in_programme: bool,
     pub woken: bool,
     /// With moving text at its start; only when the engine is being filmed.
-    pub poster: Option<Frame>,
+    pub first_frame: Option<Frame>,
     /// What is on, on each stage.
     pub slides: Vec<Change>,
     /// The slides that can be seen.
-    pub visible: Vec<Rc<Staged>>,
+    pub visible: Vec<Rc<CachedSlide>>,
     pub deadline: Duration,
 }
 
 /// Each stage's scene, with none for a zone that the whole sign's scene covers or outranks.
-fn scenes(
-    stages: &mut BTreeMap<Option<Rect>, Stage>,
-    world: &World,
+fn current_slides(
+    regions: &mut BTreeMap<Option<Rect>, Region>,
+    host: &Host,
     lit: bool,
-) -> Vec<Option<Scene>> {
-    let mut scenes: Vec<Option<Scene>> = Vec::new();
-    for stage in stages.values_mut() {
-        let behind = scenes.first().and_then(Option::as_ref);
-        let scene = if behind.is_some_and(|behind| behind.interrupt.is_some()) {
-            stage.cover(world);
+) -> Vec<Option<CurrentSlide>> {
+    let mut current_slides: Vec<Option<CurrentSlide>> = Vec::new();
+    for region in regions.values_mut() {
+        let behind = current_slides.first().and_then(Option::as_ref);
+        let current = if behind.is_some_and(|behind| behind.interrupt.is_some()) {
+            region.cover(host);
             None
         } else {
-            let shows = |scene: &Scene| {
-                scene.interrupt.is_some()
+            let shows = |current: &CurrentSlide| {
+                current.interrupt.is_some()
                     || behind.is_none_or(|behind| {
-                        scene.slide.priority.get() >= behind.slide.priority.get()
+                        current.slide.priority.get() >= behind.slide.priority.get()
                     })
             };
-            stage.scene(world, lit).filter(shows)
+            region.current(host, lit).filter(shows)
         };
-        scenes.push(scene);
+        current_slides.push(current);
     }
-    scenes
+    current_slides
 }
 
 impl Content {
     pub fn of(
-        stages: &mut BTreeMap<Option<Rect>, Stage>,
+        regions: &mut BTreeMap<Option<Rect>, Region>,
         sign: &Sign,
-        world: &World,
+        host: &Host,
         lit: bool,
-        is_filmed: bool,
+        wants_all_frames: bool,
     ) -> Self {
-        let (now, scenes) = (world.now(), scenes(stages, world, lit));
+        let (now, current_slides) = (host.now(), current_slides(regions, host, lit));
         // Of several, one whose time has yet to start, so that the sign's report of it starts them all.
-        let interrupt = scenes
+        let interrupt = current_slides
             .iter()
             .flatten()
-            .filter_map(|scene| Some((!scene.running, scene.interrupt?)))
+            .filter_map(|current| Some((!current.running, current.interrupt?)))
             .max()
-            .map(|(_, ticket)| ticket);
-        let (woken, is_zoned, delivery) = (
+            .map(|(_, show_number)| show_number);
+        let (woken, is_zoned, content_kind) = (
             !lit && interrupt.is_some(),
-            scenes[1..].iter().any(Option::is_some),
-            sign.family.delivery,
+            current_slides[1..].iter().any(Option::is_some),
+            sign.family.content_kind,
         );
-        let places: Vec<Rect> = stages
+        let places: Vec<Rect> = regions
             .values()
-            .zip(&scenes)
-            .filter(|(_, scene)| scene.is_some())
-            .map(|(stage, _)| stage.surface.place)
+            .zip(&current_slides)
+            .filter(|(_, current)| current.is_some())
+            .map(|(region, _)| region.spec.place)
             .collect();
         let are_apart = places.iter().enumerate().all(|(index, place)| {
             places[..index]
@@ -96,50 +96,57 @@ impl Content {
                 .all(|other| other.intersect(*place).width == 0)
         });
         let is_native = is_zoned && are_apart && places.len() <= sign.family.zones;
-        let is_composed = is_zoned && !is_native && delivery != Delivery::Frames;
+        let is_composed = is_zoned && !is_native && content_kind != ContentKind::Frames;
 
-        let (mut frame, mut poster, mut zones, mut slides, mut deadline) = (
+        let (mut frame, mut first_frame, mut zones, mut slides, mut deadline) = (
             None,
-            is_filmed.then(|| sign.panel.blank()),
+            wants_all_frames.then(|| sign.panel.blank()),
             Vec::new(),
             Vec::new(),
             FOREVER,
         );
         let mut whole = (Vec::new(), false);
-        for ((zone, stage), scene) in stages.iter_mut().zip(&scenes) {
-            let (lineup, is_still) =
-                stage.lineup(world, lit, is_composed || delivery == Delivery::Playlists);
+        for ((zone, region), current) in regions.iter_mut().zip(&current_slides) {
+            let (lineup, is_still) = region.lineup(
+                host,
+                lit,
+                is_composed || content_kind == ContentKind::Playlists,
+            );
             let redraws = lineup
                 .iter()
-                .chain(scene.iter().map(|scene| &scene.slide))
+                .chain(current.iter().map(|current| &current.slide))
                 .filter(|_| lit || woken)
                 .filter_map(|slide| slide.deadline(now));
             deadline = redraws
-                .chain(stage.deadline(scene.as_ref(), world))
+                .chain(region.deadline(current.as_ref(), host))
                 .fold(deadline, Duration::min);
             let lineup: Vec<Page> = lineup
                 .iter()
                 .filter_map(|slide| slide.page_for_sign())
                 .collect();
             let in_programme = is_still
-                && scene
+                && current
                     .as_ref()
-                    .is_some_and(|scene| scene.interrupt.is_none());
+                    .is_some_and(|current| current.interrupt.is_none());
             if zone.is_none() {
                 whole = (lineup.clone(), in_programme);
             }
-            let label = scene.as_ref().map(|scene| scene.slide.slide.label.clone());
+            let label = current
+                .as_ref()
+                .map(|current| current.slide.slide.label.clone());
             slides.push(Change::Slide {
                 zone: *zone,
                 label,
-                interrupt: scene.as_ref().and_then(|scene| scene.interrupt),
+                interrupt: current.as_ref().and_then(|current| current.interrupt),
             });
-            let Some(scene) = scene.as_ref().filter(|_| lit || woken) else {
+            let Some(current) = current.as_ref().filter(|_| lit || woken) else {
                 continue;
             };
-            let (place, screen) = (stage.surface.place, stage.surface.screen());
-            if is_filmed || (delivery == Delivery::Frames && world.outline.get().is_none()) {
-                let (part, wait) = stage.frame(scene);
+            let (place, screen) = (region.spec.place, region.spec.screen());
+            if wants_all_frames
+                || (content_kind == ContentKind::Frames && host.outline.get().is_none())
+            {
+                let (part, wait) = region.frame(current);
                 deadline = wait.map_or(deadline, |wait| deadline.min(now.steady + wait));
                 match frame.as_mut() {
                     None if zone.is_none() => frame = Some(part),
@@ -147,16 +154,16 @@ impl Content {
                         .paste(&part, place.x, place.y),
                 }
             }
-            poster
-                .iter_mut()
-                .for_each(|poster| poster.paste(&scene.page.poster(screen), place.x, place.y));
-            zones.push(Zone {
+            first_frame.iter_mut().for_each(|first_frame| {
+                first_frame.paste(&current.page.first_frame(screen), place.x, place.y)
+            });
+            zones.push(DesiredZone {
                 place,
-                page: scene.page.clone(),
-                turn: scene.turn,
+                page: current.page.clone(),
+                turn: current.turn,
                 lineup,
                 in_programme,
-                is_interrupt: scene.interrupt.is_some(),
+                is_interrupt: current.interrupt.is_some(),
             });
         }
 
@@ -166,7 +173,7 @@ impl Content {
             .map_or((None, 0), |zone| (Some(zone.page.clone()), zone.turn));
         let ((mut lineup, mut in_programme), mut programme) = (whole, None);
         if is_zoned && !zones.is_empty() {
-            let layer = |zone: &Zone| {
+            let layer = |zone: &DesiredZone| {
                 (
                     zone.place,
                     if zone.is_interrupt {
@@ -190,26 +197,29 @@ impl Content {
             (lineup, page, turn) = (vec![composed.clone()], Some(composed), 0);
         }
         zones.retain(|_| is_native);
-        let is_call = scenes.iter().flatten().any(|scene| scene.is_call);
-        let visible = scenes
+        let is_urgent = current_slides
+            .iter()
+            .flatten()
+            .any(|current| current.is_urgent);
+        let visible = current_slides
             .into_iter()
             .flatten()
             .filter(|_| lit || woken)
-            .map(|scene| scene.slide)
+            .map(|current| current.slide)
             .collect();
         Self {
             visible,
             frame,
             page,
             interrupt,
-            is_call,
+            is_urgent,
             turn,
             lineup,
             zones,
             programme,
             in_programme,
             woken,
-            poster,
+            first_frame,
             slides,
             deadline,
         }

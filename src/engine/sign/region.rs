@@ -5,41 +5,41 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::declarations::{Origin, Playlists};
-use super::region_spec::Surface;
-use super::slide_cache::Staged;
-use crate::base::problem::Notice;
+use super::region_spec::RegionSpec;
+use super::slide_cache::CachedSlide;
+use crate::base::problem::LogEntry;
 use crate::base::spelling::quoted;
 use crate::draw::{Frame, Page};
 use crate::schedule::Rotation;
-use crate::schedule::{Dropped, FOREVER, Interrupt, Interrupts, Moment, Ticket, lineup};
-use crate::script::World;
+use crate::schedule::{Dropped, FOREVER, Interrupt, Interrupts, Moment, ShowNumber, lineup};
+use crate::script::Host;
 use crate::site::SitePath;
 
 /// Between two frames of an effect.
 const TICK: Duration = Duration::from_millis(40);
 
 pub struct Show {
-    pub slide: Rc<Staged>,
+    pub slide: Rc<CachedSlide>,
     pub origin: Origin,
     /// A timer put it up.
     pub is_timed: bool,
 }
 
 /// The slide that is on.
-pub struct Scene {
-    pub slide: Rc<Staged>,
+pub struct CurrentSlide {
+    pub slide: Rc<CachedSlide>,
     pub page: Page,
     pub elapsed: Duration,
     /// Its time is running.
     pub running: bool,
-    pub interrupt: Option<Ticket>,
+    pub interrupt: Option<ShowNumber>,
     /// It is an interrupt that no timer put up.
-    pub is_call: bool,
+    pub is_urgent: bool,
     pub turn: u64,
 }
 
-pub struct Stage {
-    pub surface: Surface,
+pub struct Region {
+    pub spec: RegionSpec,
     pub playlists: Playlists,
     pub interrupts: Interrupts<Show>,
     rotation: Rotation,
@@ -47,10 +47,10 @@ pub struct Stage {
     trail: Option<(u64, Arc<Frame>, Arc<Frame>)>,
 }
 
-impl Stage {
-    pub fn new(surface: Surface) -> Self {
+impl Region {
+    pub fn new(spec: RegionSpec) -> Self {
         Self {
-            surface,
+            spec,
             playlists: Playlists::default(),
             interrupts: Interrupts::default(),
             rotation: Rotation::default(),
@@ -58,27 +58,27 @@ impl Stage {
         }
     }
 
-    pub fn resurface(&mut self, surface: Surface) {
-        if std::mem::replace(&mut self.surface, surface) != self.surface {
+    pub fn set_spec(&mut self, spec: RegionSpec) {
+        if std::mem::replace(&mut self.spec, spec) != self.spec {
             self.slides().for_each(|slide| slide.invalidate());
             self.trail = None;
         }
     }
 
-    pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
+    pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
         self.playlists
             .slides()
             .chain(self.interrupts.items().map(|show| &show.slide))
     }
 
-    pub fn show(&mut self, mut interrupt: Interrupt<Show>, world: &World) {
+    pub fn show(&mut self, mut interrupt: Interrupt<Show>, host: &Host) {
         let slide = &interrupt.item.slide;
-        if slide.slide.when.is_open(world.wall())
-            && let Some(page) = slide.page_or_report(world, &self.surface, Duration::ZERO)
+        if slide.slide.when.is_open(host.wall())
+            && let Some(page) = slide.page_or_report(host, &self.spec, Duration::ZERO)
         {
-            interrupt.length = page.length(self.surface.screen());
-            let dropped = self.interrupts.push(interrupt, world.now().steady);
-            self.report_dropped(dropped, world);
+            interrupt.length = page.length(self.spec.screen());
+            let dropped = self.interrupts.push(interrupt, host.now().steady);
+            self.report_dropped(dropped, host);
         }
     }
 
@@ -97,15 +97,15 @@ impl Stage {
         );
     }
 
-    fn report_dropped(&self, dropped: impl IntoIterator<Item = Dropped<Show>>, world: &World) {
+    fn report_dropped(&self, dropped: impl IntoIterator<Item = Dropped<Show>>, host: &Host) {
         for dropped in dropped {
             let (interrupt, reason) = match dropped {
                 Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
                 Dropped::LineFull(interrupt) => (interrupt, "too many are waiting"),
             };
-            world.report(Notice::warning(format!(
+            host.report(LogEntry::warning(format!(
                 "{}: dropped {}: {reason}",
-                self.surface.sign,
+                self.spec.sign,
                 quoted(&interrupt.item.slide.slide.label)
             )));
         }
@@ -114,74 +114,80 @@ impl Stage {
     /// The interrupt in front among those that `can_play`.
     pub fn interrupt(
         &mut self,
-        world: &World,
+        host: &Host,
         can_play: impl Fn(&Interrupt<Show>) -> bool,
-    ) -> Option<Scene> {
-        let now = world.now().steady;
+    ) -> Option<CurrentSlide> {
+        let now = host.now().steady;
         loop {
             let dropped = self.interrupts.advance(now, &can_play);
-            self.report_dropped(dropped, world);
+            self.report_dropped(dropped, host);
             let (interrupt, elapsed, running) = self.interrupts.front(now)?;
-            let (slide, ticket, is_call) = (
+            let (slide, show_number, is_urgent) = (
                 interrupt.item.slide.clone(),
-                interrupt.ticket,
+                interrupt.show_number,
                 !interrupt.item.is_timed,
             );
-            if let Some(page) = slide.page_or_report(world, &self.surface, elapsed) {
+            if let Some(page) = slide.page_or_report(host, &self.spec, elapsed) {
                 self.rotation.pause(now);
-                return Some(Scene {
+                return Some(CurrentSlide {
                     slide,
                     page,
                     elapsed,
                     running,
-                    interrupt: Some(ticket),
-                    is_call,
-                    turn: u64::MAX - ticket.0,
+                    interrupt: Some(show_number),
+                    is_urgent,
+                    turn: u64::MAX - show_number.0,
                 });
             }
             self.interrupts
-                .retain(|interrupt| interrupt.ticket != ticket);
+                .retain(|interrupt| interrupt.show_number != show_number);
         }
     }
 
     /// Something else is in front, so nothing here uses up its time.
-    pub fn cover(&mut self, world: &World) {
-        self.interrupt(world, |_| false);
-        self.rotation.pause(world.now().steady);
+    pub fn cover(&mut self, host: &Host) {
+        self.interrupt(host, |_| false);
+        self.rotation.pause(host.now().steady);
     }
 
-    pub fn scene(&mut self, world: &World, lit: bool) -> Option<Scene> {
-        self.interrupt(world, |interrupt| lit || interrupt.wake)
-            .or_else(|| self.rotate(world, lit))
+    pub fn current(&mut self, host: &Host, lit: bool) -> Option<CurrentSlide> {
+        self.interrupt(host, |interrupt| lit || interrupt.wake)
+            .or_else(|| self.rotate(host, lit))
     }
 
-    pub fn in_rotation(&self, world: &World) -> Vec<&Rc<Staged>> {
-        lineup(&self.playlists.current(), world.wall(), |slide| {
-            !slide.is_failing(world.now())
+    pub fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
+        lineup(&self.playlists.current(), host.wall(), |slide| {
+            !slide.is_failing(host.now())
         })
     }
 
-    fn rotate(&mut self, world: &World, lit: bool) -> Option<Scene> {
+    fn rotate(&mut self, host: &Host, lit: bool) -> Option<CurrentSlide> {
         loop {
-            let slides: Vec<Rc<Staged>> = self.in_rotation(world).into_iter().cloned().collect();
+            let slides: Vec<Rc<CachedSlide>> =
+                self.in_rotation(host).into_iter().cloned().collect();
             self.rotation.follow(
                 slides
                     .iter()
                     .map(|slide| slide.key.borrow().clone())
                     .collect(),
-                world.now().steady,
+                host.now().steady,
             );
-            match self.take_turns(&slides, world, lit) {
+            match self.take_turns(&slides, host, lit) {
                 None if !slides.is_empty() => {}
-                scene => return scene,
+                current => return current,
             }
         }
     }
 
     /// The one of `slides` whose turn it is, unless that fails to draw. They are those that the rotation last followed.
     /// A sign that is not `lit` keeps its turns, but is not redrawn.
-    pub fn take_turns(&mut self, slides: &[Rc<Staged>], world: &World, lit: bool) -> Option<Scene> {
-        let (now, screen) = (world.now().steady, self.surface.screen());
+    pub fn take_turns(
+        &mut self,
+        slides: &[Rc<CachedSlide>],
+        host: &Host,
+        lit: bool,
+    ) -> Option<CurrentSlide> {
+        let (now, screen) = (host.now().steady, self.spec.screen());
         self.rotation.resume(now);
         loop {
             let (slide, elapsed) = (
@@ -196,16 +202,16 @@ impl Stage {
                 continue;
             }
             let known = (!lit).then(|| slide.last_page()).flatten();
-            let page = known.or_else(|| slide.page_or_report(world, &self.surface, elapsed))?;
+            let page = known.or_else(|| slide.page_or_report(host, &self.spec, elapsed))?;
             if elapsed < page.length(screen) {
                 let turn = self.rotation.turn();
-                return Some(Scene {
+                return Some(CurrentSlide {
                     slide: slide.clone(),
                     page,
                     elapsed,
                     running: true,
                     interrupt: None,
-                    is_call: false,
+                    is_urgent: false,
                     turn,
                 });
             }
@@ -214,7 +220,7 @@ impl Stage {
     }
 
     /// The rotation has been told of just these.
-    pub fn follows(&self, slides: &[Rc<Staged>]) -> bool {
+    pub fn follows(&self, slides: &[Rc<CachedSlide>]) -> bool {
         self.rotation
             .keys()
             .iter()
@@ -222,24 +228,25 @@ impl Stage {
             .eq(slides.iter().map(|slide| slide.key.borrow().clone()))
     }
 
-    pub fn turn_end(&self, scene: &Scene, now: Moment) -> Option<Duration> {
-        scene
+    pub fn turn_end(&self, current: &CurrentSlide, now: Moment) -> Option<Duration> {
+        current
             .interrupt
             .is_none()
-            .then(|| now.steady + scene.page.length(self.surface.screen()) - scene.elapsed)
+            .then(|| now.steady + current.page.length(self.spec.screen()) - current.elapsed)
     }
 
     /// The slides in rotation, and whether they are just those of the stored programme. Unless they are, or `always`,
     /// they are not drawn and the list is empty.
-    pub fn lineup(&self, world: &World, lit: bool, always: bool) -> (Vec<Rc<Staged>>, bool) {
-        let slides = self.in_rotation(world);
-        let stored = lineup(&self.playlists.settled(), world.wall(), |_| true);
-        let is_stored = |(a, b): (&&Rc<Staged>, &&Rc<Staged>)| Rc::ptr_eq(a, b) && !a.is_changing();
+    pub fn lineup(&self, host: &Host, lit: bool, always: bool) -> (Vec<Rc<CachedSlide>>, bool) {
+        let slides = self.in_rotation(host);
+        let stored = lineup(&self.playlists.settled(), host.wall(), |_| true);
+        let is_stored =
+            |(a, b): (&&Rc<CachedSlide>, &&Rc<CachedSlide>)| Rc::ptr_eq(a, b) && !a.is_changing();
         let is_still = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
-        let is_drawn = |slide: &&Rc<Staged>| {
+        let is_drawn = |slide: &&Rc<CachedSlide>| {
             (!lit && slide.last_page().is_some())
                 || slide
-                    .page_or_report(world, &self.surface, Duration::ZERO)
+                    .page_or_report(host, &self.spec, Duration::ZERO)
                     .is_some()
         };
         (
@@ -253,10 +260,10 @@ impl Stage {
         )
     }
 
-    pub fn next(&self, world: &World, current: Option<&Rc<Staged>>) -> Option<Rc<Staged>> {
+    pub fn next(&self, host: &Host, current: Option<&Rc<CachedSlide>>) -> Option<Rc<CachedSlide>> {
         let is_current =
-            |slide: &&Rc<Staged>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
-        let slides = self.in_rotation(world);
+            |slide: &&Rc<CachedSlide>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
+        let slides = self.in_rotation(host);
         let after = slides
             .iter()
             .position(is_current)
@@ -272,40 +279,40 @@ impl Stage {
             .cloned()
     }
 
-    /// What `scene` looks like now, with its movement and its effect, and how long until that changes.
-    pub fn frame(&mut self, scene: &Scene) -> (Arc<Frame>, Option<Duration>) {
-        let (mut frame, mut wait) = scene.page.frame(self.surface.screen(), scene.elapsed);
+    /// What `current` looks like now, with its movement and its effect, and how long until that changes.
+    pub fn frame(&mut self, current: &CurrentSlide) -> (Arc<Frame>, Option<Duration>) {
+        let (mut frame, mut wait) = current.page.frame(self.spec.screen(), current.elapsed);
         let before = match self.trail.take() {
-            Some((turn, _, before)) if turn == scene.turn => before,
+            Some((turn, _, before)) if turn == current.turn => before,
             Some((_, last, _)) => last,
-            None => Arc::new(self.surface.blank()),
+            None => Arc::new(self.spec.blank()),
         };
-        let length = scene
+        let length = current
             .page
             .speed
             .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
-        let progress = scene
+        let progress = current
             .elapsed
-            .div_duration_f64(Duration::from_millis(length).min(scene.page.duration / 2));
-        if let Some(between) = (self.surface.plays_effects && progress < 1.0)
+            .div_duration_f64(Duration::from_millis(length).min(current.page.duration / 2));
+        if let Some(between) = (self.spec.plays_effects && progress < 1.0)
             .then(|| {
-                scene
+                current
                     .page
                     .effect
-                    .between(&before, &frame, progress, scene.turn)
+                    .between(&before, &frame, progress, current.turn)
             })
             .flatten()
         {
             (frame, wait) = (Arc::new(between), Some(TICK));
         }
-        self.trail = Some((scene.turn, frame.clone(), before));
-        (frame, wait.filter(|_| scene.running))
+        self.trail = Some((current.turn, frame.clone(), before));
+        (frame, wait.filter(|_| current.running))
     }
 
     /// When a turn or an interrupt ends, or a failed slide is tried again.
-    pub fn deadline(&self, scene: Option<&Scene>, world: &World) -> Option<Duration> {
-        let now = world.now();
-        let turn_end = scene.and_then(|scene| self.turn_end(scene, now));
+    pub fn deadline(&self, current: Option<&CurrentSlide>, host: &Host) -> Option<Duration> {
+        let now = host.now();
+        let turn_end = current.and_then(|current| self.turn_end(current, now));
         let retries = self
             .playlists
             .slides()

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::draw::{Frame, Mount, Palette, Rect};
-use crate::driver::{Delivery, Panel};
+use crate::driver::{ContentKind, Panel};
 use crate::site::Sign;
 
 /// A link that needs longer than this for a line of text gets pages instead of scrolling.
@@ -12,7 +12,7 @@ const SLOWEST_SCROLL: Duration = Duration::from_millis(250);
 const SLOWEST_EFFECT: Duration = Duration::from_millis(150);
 
 #[derive(Clone, PartialEq)]
-pub struct Surface {
+pub struct RegionSpec {
     pub sign: String,
     /// Its size as scripts see it.
     pub canvas: Panel,
@@ -29,13 +29,13 @@ fn bytes(width: i32, height: i32, palette: Palette) -> u32 {
     (width * height * if palette == Palette::Mono { 1 } else { 2 } / 8 + 60) as u32
 }
 
-impl Surface {
+impl RegionSpec {
     /// `zone` is as scripts see it.
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
         let whole = sign.canvas().bounds();
         let zone = zone.unwrap_or(whole);
         let (is_streamed, is_pixels) = (
-            sign.family.delivery == Delivery::Frames,
+            sign.family.content_kind == ContentKind::Frames,
             sign.panel.palette != Palette::Characters,
         );
 

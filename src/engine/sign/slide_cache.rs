@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::region_spec::Surface;
-use crate::base::problem::Notice;
+use super::region_spec::RegionSpec;
+use crate::base::problem::LogEntry;
 use crate::draw::{Motion, Page, Rect};
 use crate::schedule::{Moment, Scheduled, Windows};
-use crate::script::{Reads, Slide, World};
+use crate::script::{Host, Reads, Slide};
 
 /// A slide that failed is tried again after this long, or sooner if something that it read changes. One that ran into
 /// the time limit waits all of it, since each try stalls every sign.
@@ -36,7 +36,7 @@ impl Drawing {
     }
 }
 
-pub struct Staged {
+pub struct CachedSlide {
     pub slide: Slide,
     /// Its place among the sign's playlists, which stays the same when they are declared again.
     pub key: RefCell<String>,
@@ -47,13 +47,13 @@ pub struct Staged {
     changing: Cell<bool>,
 }
 
-impl Scheduled for Rc<Staged> {
+impl Scheduled for Rc<CachedSlide> {
     fn when(&self) -> &Windows {
         &self.slide.when
     }
 }
 
-impl Staged {
+impl CachedSlide {
     pub fn new(slide: Slide) -> Rc<Self> {
         let changing = slide.frame_time.is_some().into();
         Rc::new(Self {
@@ -67,13 +67,8 @@ impl Staged {
     }
 
     /// Draws it, unless its last drawing still holds.
-    pub fn page(
-        &self,
-        world: &World,
-        surface: &Surface,
-        elapsed: Duration,
-    ) -> Result<Page, String> {
-        let now = world.now();
+    pub fn page(&self, host: &Host, spec: &RegionSpec, elapsed: Duration) -> Result<Page, String> {
+        let now = host.now();
         if let Some(drawing) = self
             .drawing
             .borrow()
@@ -97,25 +92,26 @@ impl Staged {
             }));
             return page;
         }
-        let (page, reads) = self.slide.draw(world, surface.canvas, elapsed);
+        let (page, reads) = self.slide.draw(host, spec.canvas, elapsed);
         let scrolling = page
             .as_ref()
             .ok()
-            .filter(|page| page.way().is_some() && !surface.scrolls)
-            .map(|page| surface.mount.page(page.clone()));
+            .filter(|page| page.way().is_some() && !spec.scrolls)
+            .map(|page| spec.mount.page(page.clone()));
         let page = page.map(|page| {
-            surface.mount.page(if scrolling.is_some() {
-                page.paged(surface.canvas.bounds())
+            spec.mount.page(if scrolling.is_some() {
+                page.paged(spec.canvas.bounds())
             } else {
                 page
             })
         });
         // A sign that takes frames stores only whole seconds.
-        let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if surface.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
-        let zone = world.zone.borrow();
-        let rest = world.outline.get().unwrap_or_default();
+        let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if spec.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
+        let timezone = host.timezone.borrow();
+        let rest = host.outline.get().unwrap_or_default();
         let until = reads.time.map(|unit| {
-            zone.reaches(now.utc, unit.next(zone.wall(now.utc)))
+            timezone
+                .reaches(now.utc, unit.next(timezone.wall(now.utc)))
                 .max(now.utc + rest)
         });
         let (until, expires) = match &page {
@@ -132,7 +128,7 @@ impl Staged {
                 )
             }
             Err(_) => (
-                until.filter(|_| script.is_none() || !world.was_stopped.get()),
+                until.filter(|_| script.is_none() || !host.was_stopped.get()),
                 Some(now.steady + RETRY),
             ),
         };
@@ -156,13 +152,13 @@ impl Staged {
     /// As [`Self::page`], reporting a failure.
     pub fn page_or_report(
         &self,
-        world: &World,
-        surface: &Surface,
+        host: &Host,
+        spec: &RegionSpec,
         elapsed: Duration,
     ) -> Option<Page> {
-        self.page(world, surface, elapsed)
+        self.page(host, spec, elapsed)
             .map_err(|error| {
-                world.report(Notice::error(format!("{error}; the slide is skipped")).once())
+                host.report(LogEntry::error(format!("{error}; the slide is skipped")).once())
             })
             .ok()
     }

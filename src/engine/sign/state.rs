@@ -10,19 +10,19 @@ use chrono::NaiveDate;
 use super::cruise::Cruise;
 use super::declarations::{Origin, Setting, Slides};
 use super::desired::Content;
-use super::region::Stage;
-use super::region_spec::Surface;
-use super::slide_cache::Staged;
-use crate::base::problem::Notice;
+use super::region::Region;
+use super::region_spec::RegionSpec;
+use super::slide_cache::CachedSlide;
+use crate::base::problem::LogEntry;
 use crate::base::spelling::{self, quoted};
 use crate::draw::{Frame, Rect};
-use crate::driver::{Brightness, Desired, Programme, Spared};
+use crate::driver::{Brightness, Desired, KeepExisting, Programme};
 use crate::engine::{Change, Output};
-use crate::schedule::{DayTable, Ticket, TimeOfDay, WeekTable, Windows, week_plan};
-use crate::script::{Reads, World};
+use crate::schedule::{DayTable, ShowNumber, TimeOfDay, WeekTable, Windows, week_plan};
+use crate::script::{Host, Reads};
 use crate::site::{Sign, SitePath};
 
-const MOST_ZONES: usize = 64;
+const MAX_ZONES: usize = 64;
 
 /// What holds for all signs alike.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -31,13 +31,13 @@ pub struct SiteState {
     /// A script has never loaded, so what it would declare is unknown.
     pub is_incomplete: bool,
     /// Every sign's frames are wanted with all their movement, even where the sign would move things itself.
-    pub is_filmed: bool,
+    pub wants_all_frames: bool,
 }
 
-pub struct Board {
+pub struct SignState {
     sign: Arc<Sign>,
     /// The whole sign first, under `None`; then its zones, as scripts see them.
-    stages: BTreeMap<Option<Rect>, Stage>,
+    regions: BTreeMap<Option<Rect>, Region>,
     brightness: Setting<Rc<WeekTable<Brightness>>>,
     power: Setting<Windows>,
     /// With the first day of its week, and how many slides it lacks because they failed; `None` when it must be made
@@ -46,31 +46,31 @@ pub struct Board {
     /// The last state given out, and what was said of it.
     last: Option<(Desired, Vec<Change>)>,
     /// What that state shows, with moving text at its start.
-    poster: Option<Frame>,
-    visible: Vec<Rc<Staged>>,
+    first_frame: Option<Frame>,
+    visible: Vec<Rc<CachedSlide>>,
     /// Anything but the time and an interrupt ends it.
     cruise: Option<Cruise>,
     touched: bool,
     revision: u32,
-    answers: u32,
+    external_changes: u32,
     deadline: Duration,
 }
 
-impl Board {
+impl SignState {
     pub fn new(sign: Arc<Sign>) -> Self {
-        let (brightness, power, programme, last, poster, touched, revision, deadline) =
+        let (brightness, power, programme, last, first_frame, touched, revision, deadline) =
             Default::default();
         Self {
-            stages: [(None, Stage::new(Surface::new(&sign, None)))].into(),
+            regions: [(None, Region::new(RegionSpec::new(&sign, None)))].into(),
             sign,
             brightness,
             power,
             programme,
             last,
-            poster,
+            first_frame,
             visible: Vec::new(),
             cruise: None,
-            answers: 0,
+            external_changes: 0,
             touched,
             revision,
             deadline,
@@ -81,8 +81,8 @@ impl Board {
         &self.sign
     }
 
-    pub fn stages(&self) -> impl Iterator<Item = &Stage> {
-        self.stages.values()
+    pub fn regions(&self) -> impl Iterator<Item = &Region> {
+        self.regions.values()
     }
 
     /// Its slides, brightness and power, as last given out.
@@ -103,8 +103,8 @@ impl Board {
     }
 
     /// A script that draws for it has had its share of the round.
-    pub fn must_wait(&self, world: &World) -> bool {
-        world.round.is_crowded()
+    pub fn must_wait(&self, host: &Host) -> bool {
+        host.round.is_crowded()
             && self
                 .slides()
                 .filter_map(|slide| slide.slide.script())
@@ -122,27 +122,27 @@ impl Board {
 
     /// The sign's settings have changed, so its new driver needs the state again.
     pub fn reconfigure(&mut self, sign: Arc<Sign>) {
-        self.stages.retain(|zone, _| {
+        self.regions.retain(|zone, _| {
             zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone)
         });
-        self.stages
+        self.regions
             .iter_mut()
-            .for_each(|(zone, stage)| stage.resurface(Surface::new(&sign, *zone)));
+            .for_each(|(zone, region)| region.set_spec(RegionSpec::new(&sign, *zone)));
         (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
         self.cruise = None;
     }
 
-    pub fn stage(&mut self, zone: Option<Rect>) -> Result<&mut Stage, String> {
+    pub fn region(&mut self, zone: Option<Rect>) -> Result<&mut Region, String> {
         if zone.is_some_and(|zone| zone.intersect(self.sign.canvas().bounds()) != zone) {
             return Err(format!("the zone no longer lies on {}", self.sign.name));
         }
-        if !self.stages.contains_key(&zone) && self.stages.len() > MOST_ZONES {
-            return Err(format!("past the limit of {MOST_ZONES} zones"));
+        if !self.regions.contains_key(&zone) && self.regions.len() > MAX_ZONES {
+            return Err(format!("past the limit of {MAX_ZONES} zones"));
         }
         Ok(self
-            .stages
+            .regions
             .entry(zone)
-            .or_insert_with(|| Stage::new(Surface::new(&self.sign, zone))))
+            .or_insert_with(|| Region::new(RegionSpec::new(&self.sign, zone))))
     }
 
     pub fn declare(
@@ -150,7 +150,7 @@ impl Board {
         origin: Origin,
         zone: Option<Rect>,
         playlist: Slides,
-        world: &World,
+        host: &Host,
     ) -> Result<(), String> {
         let (script, name, at_load) = (
             origin.script.clone(),
@@ -158,11 +158,11 @@ impl Board {
             origin.turn == 0,
         );
         let rival = self
-            .stage(zone)?
+            .region(zone)?
             .playlists
-            .declare(origin, playlist, world.now().steady)?;
+            .declare(origin, playlist, host.now().steady)?;
         if let (Some(rival), Some(name), true) = (rival, name, at_load) {
-            world.report(Notice::warning(format!(
+            host.report(LogEntry::warning(format!(
                 "{script}: {rival} has a playlist {} on {} too; only one plays",
                 quoted(&name),
                 self.sign.name
@@ -190,56 +190,56 @@ impl Board {
         }
     }
 
-    pub fn cancel(&mut self, ticket: Ticket) {
-        self.stages.values_mut().for_each(|stage| {
-            stage
+    pub fn cancel(&mut self, show_number: ShowNumber) {
+        self.regions.values_mut().for_each(|region| {
+            region
                 .interrupts
-                .retain(|interrupt| interrupt.ticket != ticket)
+                .retain(|interrupt| interrupt.show_number != show_number)
         });
     }
 
     pub fn cancel_all_of(&mut self, script: &SitePath) {
-        self.stages.values_mut().for_each(|stage| {
-            stage
+        self.regions.values_mut().for_each(|region| {
+            region
                 .interrupts
                 .retain(|interrupt| interrupt.item.origin.script != *script)
         });
     }
 
     /// What follows on the whole sign, if nothing else comes up.
-    pub fn next_label(&self, world: &World) -> Option<String> {
-        self.stages
+    pub fn next_label(&self, host: &Host) -> Option<String> {
+        self.regions
             .get(&None)?
-            .next(world, self.visible.first())
+            .next(host, self.visible.first())
             .map(|slide| slide.slide.label.clone())
     }
 
-    /// The sign has the state that named `ticket`, and with it every interrupt that was in front then.
-    pub fn delivered(&mut self, ticket: Ticket, now: Duration) {
+    /// The sign has the state that named `show_number`, and with it every interrupt that was in front then.
+    pub fn delivered(&mut self, show_number: ShowNumber, now: Duration) {
         if self
             .last
             .as_ref()
-            .is_some_and(|(desired, _)| desired.interrupt == Some(ticket))
+            .is_some_and(|(desired, _)| desired.interrupt == Some(show_number))
         {
-            self.stages
+            self.regions
                 .values_mut()
-                .for_each(|stage| stage.interrupts.start(now));
+                .for_each(|region| region.interrupts.start(now));
             self.deadline = Duration::ZERO;
         }
     }
 
     pub fn withdraw(&mut self, script: &SitePath) {
-        self.stages
+        self.regions
             .values_mut()
-            .for_each(|stage| stage.withdraw(script));
+            .for_each(|region| region.withdraw(script));
         self.brightness.withdraw(script);
         self.power.withdraw(script);
         self.cruise = None;
         (self.programme, self.deadline, self.revision) = (None, Duration::ZERO, self.revision + 1);
     }
 
-    pub fn slides(&self) -> impl Iterator<Item = &Rc<Staged>> {
-        self.stages.values().flat_map(Stage::slides)
+    pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
+        self.regions.values().flat_map(Region::slides)
     }
 
     /// Has the slides whose reads pass `is_stale` drawn again, and the state worked out again.
@@ -250,7 +250,7 @@ impl Board {
 
     /// As [`Self::invalidate`], but a sign with no such slide is left asleep. Returns whether it has one.
     pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) -> bool {
-        let stale: Vec<Rc<Staged>> = self
+        let stale: Vec<Rc<CachedSlide>> = self
             .slides()
             .filter(|slide| slide.has_read(&is_stale))
             .cloned()
@@ -264,18 +264,18 @@ impl Board {
     }
 
     /// An event from outside has had a handler change what it shows.
-    pub fn note_answer(&mut self) {
-        self.answers = self.answers.wrapping_add(1);
+    pub fn note_external_change(&mut self) {
+        self.external_changes = self.external_changes.wrapping_add(1);
     }
 
     /// Gives out only a change of slide.
-    fn cruise_on(&mut self, world: &World, outputs: &mut Vec<Output>) -> Option<()> {
+    fn cruise_on(&mut self, host: &Host, outputs: &mut Vec<Output>) -> Option<()> {
         let cruise = self
             .cruise
             .as_ref()
-            .filter(|_| self.stages.len() == 1 && world.outline.get().is_some())?;
-        let ((scene, deadline), (desired, changes)) = (
-            cruise.step(self.stages.get_mut(&None)?, world)?,
+            .filter(|_| self.regions.len() == 1 && host.outline.get().is_some())?;
+        let ((current, deadline), (desired, changes)) = (
+            cruise.step(self.regions.get_mut(&None)?, host)?,
             self.last.as_mut()?,
         );
         let Some(Change::Slide {
@@ -286,9 +286,9 @@ impl Board {
         else {
             return None;
         };
-        if *label != scene.slide.slide.label || *interrupt != scene.interrupt {
-            label.clone_from(&scene.slide.slide.label);
-            *interrupt = scene.interrupt;
+        if *label != current.slide.slide.label || *interrupt != current.interrupt {
+            label.clone_from(&current.slide.slide.label);
+            *interrupt = current.interrupt;
             outputs.push(Output::Change {
                 sign: self.sign.name.clone(),
                 change: changes[0].clone(),
@@ -301,24 +301,30 @@ impl Board {
     }
 
     /// Works out the state for now, and gives it out if it differs from the last.
-    pub fn refresh(&mut self, world: &World, site: SiteState, outputs: &mut Vec<Output>) {
-        if self.cruise_on(world, outputs).is_some() {
+    pub fn refresh(&mut self, host: &Host, site: SiteState, outputs: &mut Vec<Output>) {
+        if self.cruise_on(host, outputs).is_some() {
             return;
         }
-        let (now, wall) = (world.now(), world.wall());
-        self.stages
-            .retain(|zone, stage| zone.is_none() || stage.slides().next().is_some());
+        let (now, wall) = (host.now(), host.wall());
+        self.regions
+            .retain(|zone, region| zone.is_none() || region.slides().next().is_some());
         if self
-            .stages
+            .regions
             .values_mut()
-            .filter_map(|stage| stage.playlists.settle(now.steady).then_some(()))
+            .filter_map(|region| region.playlists.settle(now.steady).then_some(()))
             .count()
             > 0
         {
             self.programme = None;
         }
         let lit = self.power.get().is_none_or(|when| when.is_open(wall));
-        let content = Content::of(&mut self.stages, &self.sign, world, lit, site.is_filmed);
+        let content = Content::of(
+            &mut self.regions,
+            &self.sign,
+            host,
+            lit,
+            site.wants_all_frames,
+        );
         let table = self
             .brightness
             .get()
@@ -328,15 +334,15 @@ impl Board {
             frame: content.frame,
             page: content.page,
             interrupt: content.interrupt,
-            is_call: content.is_call,
+            is_urgent: content.is_urgent,
             turn: content.turn,
             lineup: content.lineup,
             zones: content.zones,
             revision: self.revision,
-            answers: self.answers,
+            external_changes: self.external_changes,
             programme: content
                 .programme
-                .unwrap_or_else(|| self.programme(world, wall.date())),
+                .unwrap_or_else(|| self.programme(host, wall.date())),
             // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
             in_programme: content.in_programme || !(lit || content.woken),
             brightness: table.at(TimeOfDay::of(wall)),
@@ -344,24 +350,24 @@ impl Board {
             on: lit || content.woken,
             woken: content.woken,
             daily_power: self.power.get().and_then(Windows::daily_span),
-            spared: Spared {
+            keep_existing: KeepExisting {
                 programme: site.is_incomplete
                     && self
-                        .stages()
-                        .all(|stage| stage.playlists.current().is_empty()),
+                        .regions()
+                        .all(|region| region.playlists.current().is_empty()),
                 brightness: site.is_incomplete && self.brightness.get().is_none(),
                 power: site.is_incomplete && self.power.get().is_none() && !content.woken,
             },
-            utc_offset: world.zone.borrow().offset(now.utc),
+            utc_offset: host.timezone.borrow().offset(now.utc),
             clock_steps: site.clock_steps,
         };
-        let next_edge = self.next_edge(world);
+        let next_edge = self.next_edge(host);
         self.deadline = content.deadline.min(next_edge);
-        let may_cruise = world.outline.get().is_some() && self.stages.len() == 1 && !content.woken;
+        let may_cruise = host.outline.get().is_some() && self.regions.len() == 1 && !content.woken;
         self.cruise = may_cruise
-            .then(|| Cruise::new(&self.stages[&None], lit, next_edge, world))
+            .then(|| Cruise::new(&self.regions[&None], lit, next_edge, host))
             .flatten();
-        (self.poster, self.visible) = (content.poster, content.visible);
+        (self.first_frame, self.visible) = (content.first_frame, content.visible);
 
         let changes = [
             content.slides,
@@ -390,7 +396,7 @@ impl Board {
                 label: Some(_),
                 ..
             } = change
-                && !self.stages.contains_key(zone)
+                && !self.regions.contains_key(zone)
             {
                 outputs.push(Output::Change {
                     sign: sign.clone(),
@@ -410,11 +416,11 @@ impl Board {
     }
 
     /// The steady time at which a window or the brightness table next turns.
-    fn next_edge(&self, world: &World) -> Duration {
-        let date = world.wall().date();
+    fn next_edge(&self, host: &Host) -> Duration {
+        let date = host.wall().date();
         let edges = (self
-            .stages()
-            .flat_map(|stage| stage.playlists.current())
+            .regions()
+            .flat_map(|region| region.playlists.current())
             .flat_map(|playlist| playlist.edges(date)))
         .chain(
             self.power
@@ -428,21 +434,20 @@ impl Board {
                 .into_iter()
                 .flat_map(|table| table.edges(date)),
         );
-        world.now().steady_at(
-            world
-                .zone
+        host.now().steady_at(
+            host.timezone
                 .borrow()
-                .reaches(world.now().utc, TimeOfDay::next(edges, world.wall())),
+                .reaches(host.now().utc, TimeOfDay::next(edges, host.wall())),
         )
     }
 
     /// Of the whole sign's playlists; zones are not stored.
-    fn programme(&mut self, world: &World, today: NaiveDate) -> Arc<Programme> {
-        let stage = &self.stages[&None];
+    fn programme(&mut self, host: &Host, today: NaiveDate) -> Arc<Programme> {
+        let region = &self.regions[&None];
         let basis = || {
             (
                 today,
-                stage
+                region
                     .playlists
                     .slides()
                     .filter(|slide| !slide.is_changing() && slide.has_failed())
@@ -456,12 +461,12 @@ impl Board {
         {
             return programme.clone();
         }
-        let page = |slide: &Rc<Staged>| {
+        let page = |slide: &Rc<CachedSlide>| {
             (!slide.is_changing())
-                .then(|| slide.page_or_report(world, &stage.surface, Duration::ZERO))?;
+                .then(|| slide.page_or_report(host, &region.spec, Duration::ZERO))?;
             slide.page_for_sign().filter(|_| !slide.is_changing())
         };
-        let plan = week_plan(&stage.playlists.settled(), today, |slide| {
+        let plan = week_plan(&region.playlists.settled(), today, |slide| {
             page(slide).is_some()
         });
         let programme: Arc<Programme> = Arc::new(
@@ -474,16 +479,16 @@ impl Board {
     }
 
     /// As a viewer sees it: what is on now, or the slide with this `label`.
-    pub fn picture(&self, world: &World, label: Option<&str>) -> Result<Frame, String> {
+    pub fn picture(&self, host: &Host, label: Option<&str>) -> Result<Frame, String> {
         let frame = match label {
             Some(label) => {
-                let found = self.stages().find_map(|stage| {
+                let found = self.regions().find_map(|region| {
                     Some((
-                        stage,
-                        stage.slides().find(|slide| slide.slide.label == label)?,
+                        region,
+                        region.slides().find(|slide| slide.slide.label == label)?,
                     ))
                 });
-                let (stage, slide) = found.ok_or_else(|| {
+                let (region, slide) = found.ok_or_else(|| {
                     spelling::unknown(
                         "slide",
                         label,
@@ -491,11 +496,11 @@ impl Board {
                     )
                 })?;
                 slide
-                    .page(world, &stage.surface, Duration::ZERO)?
-                    .poster(stage.surface.screen())
+                    .page(host, &region.spec, Duration::ZERO)?
+                    .first_frame(region.spec.screen())
             }
             None => self
-                .poster
+                .first_frame
                 .clone()
                 .unwrap_or_else(|| self.sign.panel.blank()),
         };

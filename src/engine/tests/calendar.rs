@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{Datelike, NaiveDateTime, TimeDelta, Timelike};
 
-use crate::engine::{Change, Output, Purpose};
+use crate::engine::{Change, Mode, Output};
 use crate::schedule::wall;
 use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
@@ -26,7 +26,7 @@ const CHANGES: [(&str, &str); 8] = [
 #[test]
 fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
     let mut random = fastrand::Rng::with_seed(5);
-    for (zone, day) in CHANGES.repeat(5) {
+    for (timezone, day) in CHANGES.repeat(5) {
         let (minute, hour, weekday) = (
             random.u32(0..4) * 15,
             random.bool().then(|| random.u32(0..4)),
@@ -52,7 +52,7 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
             to % 60
         );
         let rig = Rig::of(
-            &(SITE.replace("Europe/Berlin", zone) + SMALL),
+            &(SITE.replace("Europe/Berlin", timezone) + SMALL),
             NOON,
             &script,
         );
@@ -62,13 +62,13 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
             wall(&format!("{day}T00:07")).and_utc(),
         );
         let (mut simulation, mut got) = (
-            Simulation::start(folder, site, start, Purpose::Outline(Duration::ZERO)),
+            Simulation::start(folder, site, start, Mode::TimelineOnly(Duration::ZERO)),
             BTreeSet::new(),
         );
         simulation.run_until(
             Duration::from_secs(3 * 86_400),
             &mut |now, output| match output {
-                Output::Notice(_) => assert!(got.insert((now.utc, None))),
+                Output::Log(_) => assert!(got.insert((now.utc, None))),
                 Output::Change {
                     change: Change::Power(on),
                     ..
@@ -78,7 +78,7 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
         );
 
         let local = |at: chrono::DateTime<chrono::Utc>| {
-            at.with_timezone(&zone.parse::<chrono_tz::Tz>().unwrap())
+            at.with_timezone(&timezone.parse::<chrono_tz::Tz>().unwrap())
                 .naive_local()
         };
         let matches = |time: NaiveDateTime| {
@@ -110,7 +110,7 @@ fn the_scheduler_agrees_with_a_model_that_looks_at_every_minute() {
                     .chain((was_on.replace(on) != Some(on)).then_some((at, Some(on)))),
             );
         }
-        assert_eq!(got, expected, "{zone} {day}: {script}");
+        assert_eq!(got, expected, "{timezone} {day}: {script}");
     }
 }
 

@@ -163,7 +163,7 @@ fn a_reload_keeps_the_turn_and_a_call_in_progress_but_repeats_no_job() {
 fn a_replaced_script_is_freed() {
     let script = "hall:playlist { mark('G') } hall:show(mark('R')) every(1, function() sleep(99) end) on('x', print) hall.native:state(print)";
     let mut rig = Rig::new(script);
-    let holders = |rig: &Rig| std::rc::Rc::strong_count(&rig.engine.world);
+    let holders = |rig: &Rig| std::rc::Rc::strong_count(&rig.engine.host);
     let with_one_script = holders(rig.run(2.0));
     for round in 0..5 {
         rig.edit(&format!("{script} error('{round}')"));

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use crate::engine::{Output, Purpose};
+use crate::engine::{Mode, Output};
 use crate::schedule::wall;
 use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
@@ -9,7 +9,7 @@ use crate::testing::rig::{Rig, any_site};
 const START: &str = "2027-03-28T01:50";
 
 /// Over the hour in which the clocks go forward.
-fn timeline(script: &str, purpose: Purpose) -> Vec<String> {
+fn timeline(script: &str, mode: Mode) -> Vec<String> {
     let rig = Rig::of(
         &any_site("driver = 'bx5e'\nwidth = 32\nheight = 8"),
         START,
@@ -17,8 +17,8 @@ fn timeline(script: &str, purpose: Purpose) -> Vec<String> {
     );
     let folder = Folder::open(rig.folder.path()).unwrap();
     let site = Site::load(&folder).unwrap();
-    let (start, mut lines) = (site.zone.instant(wall(START)), Vec::new());
-    Simulation::start(folder, site, start, purpose).run_until(
+    let (start, mut lines) = (site.timezone.instant(wall(START)), Vec::new());
+    Simulation::start(folder, site, start, mode).run_until(
         Duration::from_secs(1500),
         &mut |now, output| {
             if let Output::Change {
@@ -27,7 +27,11 @@ fn timeline(script: &str, purpose: Purpose) -> Vec<String> {
                 first,
             } = output
             {
-                lines.push(format!("{:?} {}", now.steady, change.notice(&sign, first)));
+                lines.push(format!(
+                    "{:?} {}",
+                    now.steady,
+                    change.log_entry(&sign, first)
+                ));
             }
         },
     );
@@ -58,8 +62,8 @@ fn an_outline_has_the_changes_that_a_sign_would_get() {
             .collect::<Vec<_>>()
             .join("\n");
         assert_eq!(
-            timeline(&script, Purpose::Outline(Duration::ZERO)),
-            timeline(&script, Purpose::Drive),
+            timeline(&script, Mode::TimelineOnly(Duration::ZERO)),
+            timeline(&script, Mode::Live),
             "{script}"
         );
     }

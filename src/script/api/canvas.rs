@@ -23,40 +23,40 @@ const MEMBERS: &[&str] = &[
     "width", "height", "colors", "clear", "pixel", "line", "rect", "circle", "arc", "polygon",
     "text", "measure", "image", "icon", "qr", "region", "rows", "columns",
 ];
-const MOST_POINTS: usize = 1000;
+const MAX_POINTS: usize = 1000;
 
 /// Emptied when the draw function returns.
-type Surface = Rc<RefCell<Option<Frame>>>;
+type SharedFrame = Rc<RefCell<Option<Frame>>>;
 type Any = mlua::Value;
 
 pub struct LuaCanvas {
     context: Rc<Context>,
-    surface: Surface,
+    frame: SharedFrame,
     view: View,
     /// How long its slide has been on.
     elapsed: Duration,
 }
 
 impl LuaCanvas {
-    pub fn new(context: &Rc<Context>, panel: Panel, elapsed: Duration) -> (Self, Surface) {
+    pub fn new(context: &Rc<Context>, panel: Panel, elapsed: Duration) -> (Self, SharedFrame) {
         let frame = panel.blank();
         let view = View::whole(&frame, panel.palette);
-        let surface = Rc::new(RefCell::new(Some(frame)));
+        let frame = Rc::new(RefCell::new(Some(frame)));
         (
             Self {
                 context: context.clone(),
-                surface: surface.clone(),
+                frame: frame.clone(),
                 view,
                 elapsed,
             },
-            surface,
+            frame,
         )
     }
 
     fn region(&self, part: Rect) -> Self {
         Self {
             context: self.context.clone(),
-            surface: self.surface.clone(),
+            frame: self.frame.clone(),
             view: self.view.region(part),
             elapsed: self.elapsed,
         }
@@ -69,9 +69,9 @@ impl LuaCanvas {
         options: &Any,
     ) -> Result<(Text, TextStyle), String> {
         limits::check_time()?;
-        let Context { world, reads, .. } = &*self.context;
+        let Context { host, reads, .. } = &*self.context;
         let style = with_options(lua, options, TextStyle::OPTIONS, |fields| {
-            Ok(world.text_style(fields, false, reads)?)
+            Ok(host.text_style(fields, false, reads)?)
         })?;
         Ok((Text::from_value(from_lua(text)?)?, style))
     }
@@ -85,15 +85,15 @@ impl LuaCanvas {
         )?;
         let reads = &mut *self.context.reads.borrow_mut();
         reads.files.insert(path.clone());
-        let image = self.context.world.assets.borrow_mut().image(&path)?;
+        let image = self.context.host.assets.borrow_mut().image(&path)?;
         let (frame, stay) = image.frame_at(self.elapsed);
         reads.next_frame = reads.next_frame.into_iter().chain(stay).min();
         self.paint(|c| style.draw(&image, frame, c))
     }
 
     fn paint<T>(&self, paint: impl FnOnce(&mut Canvas) -> T) -> Result<T, String> {
-        let mut surface = self.surface.borrow_mut();
-        let frame = surface
+        let mut frame = self.frame.borrow_mut();
+        let frame = frame
             .as_mut()
             .ok_or("a canvas works only while its draw function runs")?;
         Ok(paint(&mut Canvas::new(frame, self.view)))
@@ -131,11 +131,11 @@ fn read_points(value: &Value) -> Result<Vec<(i32, i32)>, String> {
         .map(coordinate)
         .collect::<Result<_, _>>()?;
     match numbers.as_chunks() {
-        (points, []) if points.len() <= MOST_POINTS => {
+        (points, []) if points.len() <= MAX_POINTS => {
             Ok(points.iter().map(|[x, y]| (*x, *y)).collect())
         }
         _ => Err(format!(
-            "expected up to {MOST_POINTS} points, each an x and a y"
+            "expected up to {MAX_POINTS} points, each an x and a y"
         )),
     }
 }
@@ -195,8 +195,8 @@ impl UserData for LuaCanvas {
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
             raise("text", || {
                 let (text, style) = canvas.text_and_style(lua, &text, &options)?;
-                canvas.context.world.note_text(&text, &canvas.context.reads);
-                canvas.context.world.report_missing(
+                canvas.context.host.note_text(&text, &canvas.context.reads);
+                canvas.context.host.report_missing(
                     canvas.paint(|c| style.draw(&text, c))?,
                     canvas.view.palette,
                     || caller(lua, &canvas.context),

@@ -10,7 +10,7 @@ use crate::script::modules;
 use crate::site::{FileError, SitePath, decode_text_as, named_encoding};
 
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
-const MOST_CELLS: usize = 200_000;
+const MAX_CELLS: usize = 200_000;
 const SETTING: &str = "give it the option";
 
 /// The inner error is that there is no such file.
@@ -24,14 +24,14 @@ fn read(
         Phase::Drawing => {
             context.reads.borrow_mut().files.insert(path.clone());
             context
-                .world
+                .host
                 .assets
                 .borrow_mut()
                 .bytes(path)
                 .map(|bytes| bytes.to_vec())
-                .or_else(|_| context.world.folder.read(path))
+                .or_else(|_| context.host.folder.read(path))
         }
-        _ => crate::script::sandbox::limits::excused(|| context.world.folder.read(path)),
+        _ => crate::script::sandbox::limits::excused(|| context.host.folder.read(path)),
     };
     match content {
         Err(FileError::Missing(message)) => Ok(Err(message)),
@@ -67,7 +67,7 @@ fn rows(text: &str, separator: u8) -> Vec<(u64, Vec<String>)> {
     // The row that passes the limit is kept, so that the caller sees it.
     let within_limit = |(_, row): &(u64, Vec<String>)| {
         cells += row.len();
-        cells - row.len() <= MOST_CELLS
+        cells - row.len() <= MAX_CELLS
     };
     reader
         .records()
@@ -114,8 +114,8 @@ fn parse(text: &str, options: Fields) -> Result<(Value, Value), String> {
         _ => (None, text),
     };
     let rows = rows(text, given.or(named).unwrap_or_else(|| separator(text)));
-    if rows.iter().map(|(_, row)| row.len()).sum::<usize>() > MOST_CELLS {
-        return Err(format!("past the limit of {MOST_CELLS} cells"));
+    if rows.iter().map(|(_, row)| row.len()).sum::<usize>() > MAX_CELLS {
+        return Err(format!("past the limit of {MAX_CELLS} cells"));
     }
     let (lines, rows) = rows
         .into_iter()

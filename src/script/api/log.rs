@@ -3,48 +3,48 @@
 use mlua::Variadic;
 
 use super::Api;
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::script::error::caller;
 
 /// For one entry into Lua, so that a loop cannot fill the disk.
-const MOST_LINES: usize = 100;
-const MOST_CHARACTERS: usize = 2000;
+const MAX_LINES: usize = 100;
+const MAX_CHARACTERS: usize = 2000;
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     let writer = |severity| {
         api.function("log", move |lua, context, parts: Variadic<mlua::Value>| {
             let line = context.logged.replace(context.logged.get() + 1);
-            if line < MOST_LINES {
+            if line < MAX_LINES {
                 // No more of a part is copied than could be logged.
-                let parts = parts.iter().take(MOST_CHARACTERS).map(|part| match part {
+                let parts = parts.iter().take(MAX_CHARACTERS).map(|part| match part {
                     mlua::Value::String(text) => {
                         let bytes = text.as_bytes();
                         Ok(
-                            String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MOST_CHARACTERS)])
+                            String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MAX_CHARACTERS)])
                                 .into_owned(),
                         )
                     }
                     other => other
                         .to_string()
-                        .map(|text| text.chars().take(MOST_CHARACTERS).collect())
+                        .map(|text| text.chars().take(MAX_CHARACTERS).collect())
                         .map_err(|error| error.to_string()),
                 });
                 let text: String = parts
                     .collect::<Result<Vec<_>, _>>()?
                     .join("\t")
                     .chars()
-                    .take(MOST_CHARACTERS)
+                    .take(MAX_CHARACTERS)
                     .collect();
-                context.world.report(Notice::new(
+                context.host.report(LogEntry::new(
                     severity,
                     format!("{}: {text}", caller(lua, context)),
                 ));
-            } else if line == MOST_LINES {
+            } else if line == MAX_LINES {
                 let text = format!(
-                    "{}: more than {MOST_LINES} log lines in one go; the rest are dropped",
+                    "{}: more than {MAX_LINES} log lines in one go; the rest are dropped",
                     caller(lua, context)
                 );
-                context.world.report(Notice::warning(text));
+                context.host.report(LogEntry::warning(text));
             }
             Ok(())
         })

@@ -15,9 +15,9 @@ use crate::script::sandbox::limits;
 use crate::script::{Action, Slide};
 use crate::site::Sign;
 
-const MOST_PICTURES: usize = 2550;
+const MAX_PICTURES: usize = 2550;
 /// How deep in an argument pictures are looked for.
-const MOST_DEPTH: usize = 3;
+const MAX_DEPTH: usize = 3;
 
 pub fn table(api: &Api, sign: &Arc<Sign>) -> mlua::Result<Table> {
     let method = |name: &'static str| {
@@ -68,13 +68,13 @@ fn request(
         _ => return Err("expected at most one argument, and then a function".into()),
     };
     let panel = match Fields::any(&argument) {
-        Ok(fields) if !slides.is_empty() => sign.model.native_canvas(fields, sign.panel)?,
+        Ok(fields) if !slides.is_empty() => sign.config.native_canvas(fields, sign.panel)?,
         _ => sign.panel,
     };
     let draw = |slide| {
         Slide::read(context, slide, &place, &[])?
             .0
-            .draw(&context.world, panel, Duration::ZERO)
+            .draw(&context.host, panel, Duration::ZERO)
             .0
     };
     let pictures = slides
@@ -87,7 +87,7 @@ fn request(
         argument,
         pictures,
     };
-    sign.model.check_native(&call)?;
+    sign.config.check_native(&call)?;
     context.act(Action::Native {
         sign: sign.name.clone(),
         call,
@@ -102,7 +102,7 @@ fn set_aside_pictures(
     slides: &mut Vec<mlua::Value>,
     depth: usize,
 ) -> Result<Value, String> {
-    let Some(table) = value.as_table().filter(|_| depth < MOST_DEPTH) else {
+    let Some(table) = value.as_table().filter(|_| depth < MAX_DEPTH) else {
         return from_lua(value);
     };
     let Parts {
@@ -131,8 +131,8 @@ fn set_aside_pictures(
             .items,
         );
     }
-    if slides.len() > MOST_PICTURES {
-        return Err(format!("past the limit of {MOST_PICTURES} pictures"));
+    if slides.len() > MAX_PICTURES {
+        return Err(format!("past the limit of {MAX_PICTURES} pictures"));
     }
     let indices = (first..slides.len())
         .map(|index| Value::Integer(index as i64))

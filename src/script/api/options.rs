@@ -7,7 +7,7 @@ use crate::script::convert::from_lua;
 
 /// Longer text is left to the long way, which holds it to its limit.
 const LONGEST_TEXT: usize = 256;
-const MOST_FEW: usize = 6;
+const MAX_FEW: usize = 6;
 
 /// Gives `read` the options in `value`, all of which must be `known`, just as `from_lua` and `Fields::new` would.
 pub fn with_options<T>(
@@ -16,7 +16,7 @@ pub fn with_options<T>(
     known: &[&str],
     read: impl FnOnce(Fields) -> Result<T, String>,
 ) -> Result<T, String> {
-    let mut few = [const { ("", Value::Nil) }; MOST_FEW];
+    let mut few = [const { ("", Value::Nil) }; MAX_FEW];
     match value
         .as_table()
         .and_then(|table| flat(lua, table, known, &mut few))

@@ -13,10 +13,10 @@ use crate::script::context::{Context, Wait};
 use crate::script::convert::{argument, data_from_lua, from_lua};
 use crate::script::{Action, Topic};
 
-const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(300);
-const MOST_BYTES: u32 = 4 << 20;
-const MOST_MESSAGE_BYTES: usize = 64 << 10;
+const MAX_BYTES: u32 = 4 << 20;
+const MAX_MESSAGE_BYTES: usize = 64 << 10;
 
 pub struct Fetch {
     pub url: String,
@@ -78,10 +78,10 @@ fn plan_fetch(
         headers,
         timeout: fields
             .get("timeout", read_interval)?
-            .unwrap_or(USUAL_TIMEOUT)
+            .unwrap_or(DEFAULT_TIMEOUT)
             .min(LONGEST_TIMEOUT),
         most_bytes: fields
-            .get("max_size", |value| value.whole(1..=MOST_BYTES))?
+            .get("max_size", |value| value.whole(1..=MAX_BYTES))?
             .unwrap_or(1 << 20),
     };
     plan_wait(lua, context, Wait::Fetch(fetch))
@@ -161,11 +161,8 @@ pub fn install(api: &Api) -> mlua::Result<()> {
                 payload: payload(&data_from_lua(&data)?),
                 retain: flag(&options, "retain")?,
             };
-            if message.payload.len() > MOST_MESSAGE_BYTES {
-                return Err(format!(
-                    "past the limit of {} KiB",
-                    MOST_MESSAGE_BYTES >> 10
-                ));
+            if message.payload.len() > MAX_MESSAGE_BYTES {
+                return Err(format!("past the limit of {} KiB", MAX_MESSAGE_BYTES >> 10));
             }
             context.act(Action::Publish(message))
         },

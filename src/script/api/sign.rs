@@ -12,11 +12,11 @@ use super::timers::Handle;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
-use crate::schedule::{FOREVER, Interrupt, Playlist, Ticket, WeekTable, Windows, duration};
+use crate::schedule::{FOREVER, Interrupt, Playlist, ShowNumber, WeekTable, Windows, duration};
 use crate::script::context::Context;
 use crate::script::convert::{Parts, argument, from_lua};
 use crate::script::error::{caller, no_member, raise};
-use crate::script::{Action, Slide, World};
+use crate::script::{Action, Host, Slide};
 use crate::site::Sign;
 
 const MEMBERS: &[&str] = &[
@@ -33,8 +33,8 @@ const MEMBERS: &[&str] = &[
     "power",
 ];
 const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires"];
-const USUAL_EXPIRY: Duration = Duration::from_secs(300);
-const MOST_SLIDES: usize = 2000;
+const DEFAULT_EXPIRY: Duration = Duration::from_secs(300);
+const MAX_SLIDES: usize = 2000;
 
 struct LuaSign {
     context: Rc<Context>,
@@ -59,7 +59,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     api.global("signs", move |_, context, ()| {
         context.sources.borrow_mut().all_signs = true;
         context
-            .world
+            .host
             .signs
             .borrow()
             .keys()
@@ -72,16 +72,12 @@ fn read_priority(value: &Value) -> Result<i32, String> {
     value.whole(-1_000_000..=1_000_000)
 }
 
-fn interrupt(
-    world: &World,
-    slide: Slide,
-    options: &Value,
-) -> Result<Box<Interrupt<Slide>>, String> {
+fn interrupt(host: &Host, slide: Slide, options: &Value) -> Result<Box<Interrupt<Slide>>, String> {
     let fields = Fields::any(options)?;
     let is_standing = slide.duration >= FOREVER;
     Ok(Box::new(Interrupt {
         item: slide,
-        ticket: Ticket(world.next_id()),
+        show_number: ShowNumber(host.next_id()),
         id: fields.get("id", Value::words)?,
         priority: fields.get("priority", read_priority)?.unwrap_or(0),
         wake: fields.get("wake", Value::flag)?.unwrap_or(false),
@@ -90,13 +86,13 @@ fn interrupt(
         expires: fields.get("expires", duration)?.unwrap_or(if is_standing {
             FOREVER
         } else {
-            USUAL_EXPIRY
+            DEFAULT_EXPIRY
         }),
     }))
 }
 
 /// A `show` from outside, which can be only text or an image.
-pub fn read_interrupt(world: &World, value: &Value) -> Result<Box<Interrupt<Slide>>, String> {
+pub fn read_interrupt(host: &Host, value: &Value) -> Result<Box<Interrupt<Slide>>, String> {
     let options = if matches!(value, Value::Map(_)) {
         value.clone()
     } else {
@@ -106,8 +102,8 @@ pub fn read_interrupt(world: &World, value: &Value) -> Result<Box<Interrupt<Slid
         return Err("only a script can draw; give text or an image".into());
     }
     interrupt(
-        world,
-        Slide::of(world, &options, [None, None], "show", SHOW_OPTIONS)?,
+        host,
+        Slide::of(host, &options, [None, None], "show", SHOW_OPTIONS)?,
         &options,
     )
 }
@@ -126,8 +122,8 @@ impl LuaSign {
                 "each slide needs braces of its own, as in playlist {{ {{ {key} = … }} }}"
             ));
         }
-        if parts.items.len() > MOST_SLIDES {
-            return Err(format!("past the limit of {MOST_SLIDES} slides"));
+        if parts.items.len() > MAX_SLIDES {
+            return Err(format!("past the limit of {MAX_SLIDES} slides"));
         }
         let (options, place) = (parts.options()?, caller(lua, &self.context));
         let fields = Fields::new(&options, &[&["name", "when", "priority"]])?;
@@ -146,7 +142,7 @@ impl LuaSign {
         let playlist = Playlist {
             name: fields.get("name", Value::words)?,
             when: fields
-                .get("when", |when| self.context.world.windows(when))?
+                .get("when", |when| self.context.host.windows(when))?
                 .unwrap_or_else(Windows::always),
             priority: fields.get("priority", read_priority)?.unwrap_or(0),
             slides: slides.collect::<Result<_, _>>()?,
@@ -165,8 +161,8 @@ impl LuaSign {
             &caller(lua, &self.context),
             SHOW_OPTIONS,
         )?;
-        let interrupt = interrupt(&self.context.world, slide, &options)?;
-        let id = interrupt.ticket.0;
+        let interrupt = interrupt(&self.context.host, slide, &options)?;
+        let id = interrupt.show_number.0;
         self.context.act(Action::Show {
             sign: self.sign.name.clone(),
             zone: self.zone,
@@ -215,7 +211,7 @@ impl LuaSign {
     fn brightness(&self, value: &mlua::Value) -> Result<(), String> {
         let table = WeekTable::read(
             &from_lua(value)?,
-            self.context.world.sky.borrow().as_ref(),
+            self.context.host.location.borrow().as_ref(),
             Brightness::read,
         )?;
         self.context.act(Action::Brightness {
@@ -228,7 +224,7 @@ impl LuaSign {
         let when = match from_lua(value)? {
             Value::Bool(true) => Windows::always(),
             Value::Bool(false) => Windows::NEVER,
-            value @ (Value::Map(_) | Value::List(_)) => self.context.world.windows(&value)?,
+            value @ (Value::Map(_) | Value::List(_)) => self.context.host.windows(&value)?,
             other => return Err(other.expected("true, false, a window or a list of windows")),
         };
         self.context.act(Action::Power {

@@ -25,7 +25,7 @@ fn key(value: &mlua::Value) -> Result<String, String> {
 
 fn set(context: &Context, key: &str, value: Value) -> Result<(), String> {
     context.may_change()?;
-    context.world.store.borrow_mut().set(key, value)
+    context.host.store.borrow_mut().set(key, value)
 }
 
 fn sum(held: &Value, step: &Value) -> Result<Value, String> {
@@ -48,7 +48,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
         "store.get",
         |lua, context, (name, default): (mlua::Value, mlua::Value)| {
             let key = key(&name)?;
-            let value = to_lua(lua, context.world.store.borrow().get(&key))
+            let value = to_lua(lua, context.host.store.borrow().get(&key))
                 .map_err(|error| error.to_string())?;
             if context.phase.get() == Phase::Drawing {
                 context.reads.borrow_mut().keys.insert(key);
@@ -68,7 +68,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             let key = key(&name)?;
             let step = optional("step", &step, |value| value.number().map(|_| value.clone()))?
                 .unwrap_or(Value::Integer(1));
-            let total = sum(context.world.store.borrow().get(&key), &step)?;
+            let total = sum(context.host.store.borrow().get(&key), &step)?;
             set(context, &key, total.clone())?;
             to_lua(lua, &total).map_err(|error| error.to_string())
         },

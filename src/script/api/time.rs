@@ -10,7 +10,7 @@ use mlua::{MetaMethod, UserData, UserDataMethods};
 use super::Api;
 use crate::base::spelling::quoted;
 use crate::base::value::{Fields, Value};
-use crate::schedule::{TimeUnit, Zone};
+use crate::schedule::{TimeUnit, TimeZone};
 use crate::script::context::Context;
 use crate::script::convert::{argument, from_lua, optional, to_lua};
 use crate::script::error::{no_member, raise};
@@ -38,31 +38,31 @@ const PARTS: [Part; 10] = [
 /// From the year 1 to 9999.
 const TIMESTAMPS: std::ops::RangeInclusive<i64> = -62_135_596_800..=253_402_300_799;
 
-pub struct Time {
+pub struct LuaTime {
     context: Rc<Context>,
     at: DateTime<Utc>,
     /// Where it is not the site's.
-    zone: Option<Zone>,
+    timezone: Option<TimeZone>,
 }
 
-impl Time {
+impl LuaTime {
     pub fn new(context: &Rc<Context>, at: DateTime<Utc>) -> Self {
         Self {
             context: context.clone(),
             at,
-            zone: None,
+            timezone: None,
         }
     }
 
-    fn zone(&self) -> Zone {
-        self.zone
+    fn timezone(&self) -> TimeZone {
+        self.timezone
             .clone()
-            .unwrap_or_else(|| self.context.world.zone.borrow().clone())
+            .unwrap_or_else(|| self.context.host.timezone.borrow().clone())
     }
 
     /// Another zone's hours and days need not start with the site's.
     fn saw(&self, unit: TimeUnit) {
-        self.context.saw_time(if self.zone.is_some() {
+        self.context.saw_time(if self.timezone.is_some() {
             unit.min(TimeUnit::Minute)
         } else {
             unit
@@ -73,15 +73,15 @@ impl Time {
         let (text, unit) = format(
             pattern,
             self.at,
-            &self.zone(),
-            self.context.world.locale.get(),
+            &self.timezone(),
+            self.context.host.locale.get(),
         )?;
         unit.into_iter().for_each(|unit| self.saw(unit));
         Ok(text)
     }
 }
 
-impl UserData for Time {
+impl UserData for LuaTime {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         methods.add_method("format", |_, time, pattern: mlua::Value| {
             raise("format", || {
@@ -90,8 +90,8 @@ impl UserData for Time {
         });
         methods.add_method("within", |_, time, when: mlua::Value| {
             let (when, wall) = (
-                raise("within", || time.context.world.windows(&from_lua(&when)?))?,
-                time.zone().wall(time.at),
+                raise("within", || time.context.host.windows(&from_lua(&when)?))?,
+                time.timezone().wall(time.at),
             );
             let has_seconds = when
                 .edges(wall.date())
@@ -104,13 +104,13 @@ impl UserData for Time {
             Ok(when.is_open(wall))
         });
         methods.add_method("in_zone", |_, time, name: mlua::Value| {
-            let zone = raise("in_zone", || {
-                time.context.world.other_zone(from_lua(&name)?.text()?)
+            let timezone = raise("in_zone", || {
+                time.context.host.other_timezone(from_lua(&name)?.text()?)
             })?;
             Ok(Self {
                 context: time.context.clone(),
                 at: time.at,
-                zone: Some(zone),
+                timezone: Some(timezone),
             })
         });
         methods.add_meta_method(MetaMethod::ToString, |_, time, ()| {
@@ -132,7 +132,7 @@ impl UserData for Time {
                 );
             };
             time.saw(*unit);
-            Ok(read(&time.zone().local(time.at)))
+            Ok(read(&time.timezone().local(time.at)))
         });
     }
 }
@@ -141,7 +141,7 @@ impl UserData for Time {
 fn format(
     pattern: &str,
     at: DateTime<Utc>,
-    zone: &Zone,
+    timezone: &TimeZone,
     locale: Locale,
 ) -> Result<(String, Option<TimeUnit>), String> {
     let wrong = || {
@@ -158,13 +158,14 @@ fn format(
         .iter_mut()
         .filter(|item| **item == Item::Fixed(Fixed::TimezoneName))
     {
-        *item = Item::OwnedLiteral(zone.abbreviation(at).into());
+        *item = Item::OwnedLiteral(timezone.abbreviation(at).into());
     }
     let mut text = String::new();
     write!(
         text,
         "{}",
-        zone.local(at)
+        timezone
+            .local(at)
             .format_localized_with_items(items.iter(), locale)
     )
     .map_err(|_| wrong())?;
@@ -207,7 +208,7 @@ fn read_timestamp(value: &Value) -> Result<DateTime<Utc>, String> {
 fn date(
     pattern: &str,
     at: DateTime<Utc>,
-    zone: &Zone,
+    timezone: &TimeZone,
     locale: Locale,
 ) -> Result<(Value, Option<TimeUnit>), String> {
     if let Some(pattern) = pattern
@@ -215,13 +216,13 @@ fn date(
         .filter(|rest| !rest.starts_with('!'))
     {
         // UTC's hours and days need not start with the site's.
-        let (value, unit) = date(pattern, at, &Zone::Bundled(chrono_tz::UTC), locale)?;
+        let (value, unit) = date(pattern, at, &TimeZone::Bundled(chrono_tz::UTC), locale)?;
         return Ok((value, unit.map(|unit| unit.min(TimeUnit::Minute))));
     }
     if pattern != "*t" {
-        return format(pattern, at, zone, locale).map(|(text, unit)| (Value::Text(text), unit));
+        return format(pattern, at, timezone, locale).map(|(text, unit)| (Value::Text(text), unit));
     }
-    let (time, number) = (zone.local(at), |part: u32| Value::Integer(part.into()));
+    let (time, number) = (timezone.local(at), |part: u32| Value::Integer(part.into()));
     let table = Value::map([
         ("year", Value::Integer(time.year().into())),
         ("month", number(time.month())),
@@ -231,13 +232,13 @@ fn date(
         ("sec", number(time.second())),
         ("wday", number(time.weekday().number_from_sunday())),
         ("yday", number(time.ordinal())),
-        ("isdst", Value::Bool(zone.is_summer_time(at))),
+        ("isdst", Value::Bool(timezone.is_summer_time(at))),
     ]);
     Ok((table, Some(TimeUnit::Second)))
 }
 
 /// `os.time` of a table. As in Lua, a field past its range carries into the next.
-fn timestamp(table: &Value, zone: &Zone) -> Result<i64, String> {
+fn timestamp(table: &Value, timezone: &TimeZone) -> Result<i64, String> {
     let fields = Fields::new(
         table,
         &[&[
@@ -264,22 +265,22 @@ fn timestamp(table: &Value, zone: &Zone) -> Result<i64, String> {
             chrono::NaiveDateTime::from(first).checked_add_signed(TimeDelta::seconds(seconds))
         })
         .filter(|wall| TIMESTAMPS.contains(&wall.and_utc().timestamp()));
-    Ok(zone
+    Ok(timezone
         .instant(wall.ok_or("the date is outside the years 1 to 9999")?)
         .timestamp())
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     api.global("now", |_, context, ()| {
-        Ok(Time::new(context, context.world.now().utc))
+        Ok(LuaTime::new(context, context.host.now().utc))
     })?;
     let time = api.function("os.time", |_, context, table: mlua::Value| {
         Ok(optional("date", &table, |table| {
-            timestamp(table, &context.world.zone.borrow())
+            timestamp(table, &context.host.timezone.borrow())
         })?
         .unwrap_or_else(|| {
             context.saw_time(TimeUnit::Second);
-            context.world.now().utc.timestamp()
+            context.host.now().utc.timestamp()
         }))
     })?;
     let date = api.function(
@@ -287,12 +288,12 @@ pub fn install(api: &Api) -> mlua::Result<()> {
         |lua, context, (pattern, given): (mlua::Value, mlua::Value)| {
             let pattern = optional("format", &pattern, |value| value.text().map(str::to_owned))?;
             let given = optional("time", &given, read_timestamp)?;
-            let at = given.unwrap_or(context.world.now().utc);
+            let at = given.unwrap_or(context.host.now().utc);
             let (value, unit) = date(
                 pattern.as_deref().unwrap_or("%c"),
                 at,
-                &context.world.zone.borrow(),
-                context.world.locale.get(),
+                &context.host.timezone.borrow(),
+                context.host.locale.get(),
             )?;
             unit.into_iter()
                 .filter(|_| given.is_none())
@@ -302,7 +303,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     )?;
     let clock = api.function("os.clock", |_, context, ()| {
         context.saw_time(TimeUnit::Second);
-        Ok(context.world.now().steady.as_secs_f64())
+        Ok(context.host.now().steady.as_secs_f64())
     })?;
     let difftime = api.function("os.difftime", |_, _, (later, earlier): (f64, f64)| {
         Ok(later - earlier)

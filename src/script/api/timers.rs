@@ -9,7 +9,7 @@ use super::Api;
 use super::store::read_name;
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
-use crate::schedule::{Cron, Ticket, duration};
+use crate::schedule::{Cron, ShowNumber, duration};
 use crate::script::context::{Context, Phase, Wait};
 use crate::script::convert::{argument, data_from_lua};
 use crate::script::error::{no_member, raise};
@@ -41,7 +41,7 @@ impl UserData for Handle {
                     sign.clone()
                         .map_or(Action::Cancel { id }, |sign| Action::CancelShow {
                             sign,
-                            ticket: Ticket(id),
+                            show_number: ShowNumber(id),
                         });
                 raise("cancel", || context.act(action))
             })
@@ -56,7 +56,7 @@ impl UserData for Handle {
 }
 
 fn register(context: &Rc<Context>, action: impl FnOnce(u64) -> Action) -> Result<Handle, String> {
-    let id = context.world.next_id();
+    let id = context.host.next_id();
     context.act(action(id)).map(|()| Handle {
         context: context.clone(),
         id,

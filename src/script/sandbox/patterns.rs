@@ -1,9 +1,9 @@
 //! Counts the steps of a Lua pattern before Lua runs it, since the time limit cannot stop Lua's own matcher.
 
 /// About a quarter of a second.
-const MOST_STEPS: u64 = 30_000_000;
+const MAX_STEPS: u64 = 30_000_000;
 /// Lua refuses a deeper match by itself.
-const MOST_DEPTH: u32 = 250;
+const MAX_DEPTH: u32 = 250;
 
 struct TooSlow;
 
@@ -58,7 +58,7 @@ fn is_one_of(byte: u8, item: &[u8]) -> bool {
 impl Search<'_> {
     fn spend(&mut self, steps: usize) -> Result<(), TooSlow> {
         self.steps += steps as u64;
-        if self.steps > MOST_STEPS {
+        if self.steps > MAX_STEPS {
             Err(TooSlow)
         } else {
             Ok(())
@@ -94,7 +94,7 @@ impl Search<'_> {
         depth: u32,
     ) -> Result<Option<usize>, TooSlow> {
         let (text, pattern) = (self.text, self.pattern);
-        if depth >= MOST_DEPTH {
+        if depth >= MAX_DEPTH {
             return Ok(None);
         }
         loop {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::base::sync::lock;
 
-const MOST_BYTES: usize = 4 << 20;
+const MAX_BYTES: usize = 4 << 20;
 /// At the end, the reader gets this long to take the rest.
 const PATIENCE: Duration = Duration::from_secs(2);
 
@@ -52,7 +52,7 @@ impl Stderr {
 
     pub fn write(&self, text: &str) {
         let mut queue = lock(&self.0.queue);
-        if queue.text.len() < MOST_BYTES {
+        if queue.text.len() < MAX_BYTES {
             queue.text += text;
             self.0.changed.notify_all();
         } else {
@@ -63,7 +63,7 @@ impl Stderr {
     /// How many writes were dropped, once there is room to say so.
     pub fn take_dropped(&self) -> u64 {
         let mut queue = lock(&self.0.queue);
-        if queue.text.len() < MOST_BYTES {
+        if queue.text.len() < MAX_BYTES {
             std::mem::take(&mut queue.dropped)
         } else {
             0

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::blocks::{self, Cell};
 use super::stderr::Stderr;
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::driver::Look;
-use crate::schedule::Zone;
+use crate::schedule::TimeZone;
 use crate::service::clock::Clock;
 use crate::service::signs::emulated::Emulated;
 
@@ -29,7 +29,7 @@ pub struct Terminal {
     out: Stderr,
     format: LogFormat,
     clock: Clock,
-    zone: Zone,
+    timezone: TimeZone,
     verbose: bool,
     live: bool,
     /// The rows below the log, and the size of the terminal that they were made for.
@@ -38,7 +38,7 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    pub fn new(clock: Clock, zone: Zone, verbose: bool) -> Self {
+    pub fn new(clock: Clock, timezone: TimeZone, verbose: bool) -> Self {
         let live = io::stdout().is_terminal()
             && io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
@@ -47,7 +47,7 @@ impl Terminal {
             out: Stderr::start(),
             format: LogFormat::Text,
             clock,
-            zone,
+            timezone,
             verbose,
             live,
             shown: Default::default(),
@@ -63,42 +63,42 @@ impl Terminal {
         }
     }
 
-    pub fn set_zone(&mut self, zone: Zone) {
-        self.zone = zone;
+    pub fn set_timezone(&mut self, timezone: TimeZone) {
+        self.timezone = timezone;
     }
 
     pub fn deadline(&self) -> Option<Duration> {
         self.next_frame
     }
 
-    pub fn log(&self, notice: &Notice) {
-        if notice.severity == Severity::Detail && !self.verbose {
+    pub fn log(&self, entry: &LogEntry) {
+        if entry.severity == Severity::Detail && !self.verbose {
             return;
         }
         if let dropped @ 1.. = self.out.take_dropped() {
-            self.log(&Notice::warning(format!(
+            self.log(&LogEntry::warning(format!(
                 "nobody read the log for a while, so {dropped} lines were dropped"
             )));
         }
         let line = format!(
-            "{} {notice}",
-            self.zone
+            "{} {entry}",
+            self.timezone
                 .wall(self.clock.now().utc)
                 .format("%Y-%m-%d %H:%M:%S")
         );
-        let (color, priority) = match notice.severity {
+        let (color, priority) = match entry.severity {
             Severity::Error => ("31", 3),
             Severity::Warning => ("33", 4),
             Severity::Info | Severity::Detail => ("0", 6),
         };
         if self.format == LogFormat::Journal {
-            self.out.write(&format!("<{priority}>{notice}\n"));
+            self.out.write(&format!("<{priority}>{entry}\n"));
         } else if self.format == LogFormat::Json {
             self.out.write(&format!(
                 "{}\n",
-                notice.to_json(
+                entry.to_json(
                     &self
-                        .zone
+                        .timezone
                         .local(self.clock.now().utc)
                         .to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
                 )
@@ -115,9 +115,9 @@ impl Terminal {
     }
 
     /// As [`Self::log`], once typing has moved the cursor. The signs' old rows stay above it.
-    pub fn log_after_typing(&mut self, notice: &Notice) {
+    pub fn log_after_typing(&mut self, entry: &LogEntry) {
         self.shown = Default::default();
-        self.log(notice);
+        self.log(entry);
     }
 
     /// Moves the cursor to the first of the signs' rows.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::base::problem::{Notice, Severity};
+use crate::base::problem::{LogEntry, Severity};
 use crate::base::rate::Rate;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -29,12 +29,12 @@ pub struct Throttle {
 }
 
 impl Throttle {
-    /// `notice`, a warning in its place, or nothing.
-    pub fn pass(&mut self, notice: Notice, now: Duration) -> Option<Notice> {
-        if notice.severity == Severity::Detail {
-            return Some(notice);
+    /// `entry`, a warning in its place, or nothing.
+    pub fn pass(&mut self, entry: LogEntry, now: Duration) -> Option<LogEntry> {
+        if entry.severity == Severity::Detail {
+            return Some(entry);
         }
-        let name = notice.text.split_once(": ").map_or("", |(name, _)| name);
+        let name = entry.text.split_once(": ").map_or("", |(name, _)| name);
         let quiet = Place {
             rate: Rate::new(RATE, SECOND, BURST),
             dropped: 0,
@@ -42,7 +42,7 @@ impl Throttle {
         };
         let place = self.places.entry(name.to_owned()).or_insert(quiet);
         if place.rate.spend(now).is_ok() {
-            return Some(notice);
+            return Some(entry);
         }
         place.rate.penalise(now, SECOND);
         place.dropped += 1;
@@ -51,19 +51,19 @@ impl Throttle {
         );
         place.summary_at.is_none().then(|| {
             place.summary_at = Some(now + SUMMARY);
-            Notice::warning(text)
+            LogEntry::warning(text)
         })
     }
 
     /// Forgets the places that are quiet, and sums up the floods that are due for it.
-    pub fn sweep(&mut self, now: Duration) -> Vec<Notice> {
+    pub fn sweep(&mut self, now: Duration) -> Vec<LogEntry> {
         let mut summaries = Vec::new();
         if now >= self.swept_at + SECOND {
             self.swept_at = now;
             self.places.retain(|name, place| {
                 if place.summary_at.take_if(|at| *at <= now).is_some() && place.dropped > 0 {
                     let dropped = std::mem::take(&mut place.dropped);
-                    summaries.push(Notice::warning(format!(
+                    summaries.push(LogEntry::warning(format!(
                         "{name}: dropped {dropped} log lines"
                     )));
                     place.summary_at = Some(now + SUMMARY);
@@ -86,17 +86,13 @@ mod tests {
             let now = Duration::from_millis(10 * tick);
             let floods = (0..5).filter(|_| tick < 9000).map(|_| "a.lua:1: x");
             for text in floods.chain((tick % 100 == 0).then_some("a.lua:2: y")) {
-                log.extend(throttle.pass(Notice::info(text.into()), now));
+                log.extend(throttle.pass(LogEntry::info(text.into()), now));
             }
             log.extend(throttle.sweep(now));
         }
-        let count = |text: &str| {
-            log.iter()
-                .filter(|notice| notice.text.contains(text))
-                .count()
-        };
-        let dropped = log.iter().filter_map(|notice| {
-            notice
+        let count = |text: &str| log.iter().filter(|entry| entry.text.contains(text)).count();
+        let dropped = log.iter().filter_map(|entry| {
+            entry
                 .text
                 .strip_prefix("a.lua:1: dropped ")?
                 .split(' ')

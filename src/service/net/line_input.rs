@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::link::open_serial;
 use crate::service::Input;
 use crate::site::{LineInput, Source};
 
 const LONGEST_LINE: usize = 4096;
-const MOST_CONNECTIONS: usize = 32;
+const MAX_CONNECTIONS: usize = 32;
 /// After each line, so that a flood waits in the sender and not in the engine.
 const PAUSE: Duration = Duration::from_millis(5);
 const RETRY: Duration = Duration::from_secs(2);
@@ -34,13 +34,13 @@ pub fn start(input: LineInput, engine: Sender<Input>) {
         let mut is_down = false;
         loop {
             let ready = |place: String| {
-                reader.say(Notice::info, format!("listening on {place}"));
+                reader.say(LogEntry::info, format!("listening on {place}"));
                 is_down = false;
             };
             if let Err(error) = reader.listen(ready)
                 && !std::mem::replace(&mut is_down, true)
             {
-                reader.say(Notice::error, format!("{error} (still trying)"));
+                reader.say(LogEntry::error, format!("{error} (still trying)"));
             }
             std::thread::sleep(RETRY);
         }
@@ -48,8 +48,8 @@ pub fn start(input: LineInput, engine: Sender<Input>) {
 }
 
 impl Reader {
-    fn say(&self, kind: fn(String) -> Notice, text: String) {
-        _ = self.engine.send(Input::Notice(kind(format!(
+    fn say(&self, kind: fn(String) -> LogEntry, text: String) {
+        _ = self.engine.send(Input::Log(kind(format!(
             "input {}: {text}",
             self.input.name
         ))));
@@ -59,7 +59,7 @@ impl Reader {
         let allowed = self.input.allows(sender);
         if !allowed && !self.has_refused.swap(true, Ordering::Relaxed) {
             self.say(
-                Notice::warning,
+                LogEntry::warning,
                 format!("ignored {sender}, which is not in allow; others are ignored in silence"),
             );
         }
@@ -76,7 +76,7 @@ impl Reader {
             match std::mem::take(line) {
                 whole if whole.is_empty() => continue,
                 whole if whole.len() > LONGEST_LINE => self.say(
-                    Notice::warning,
+                    LogEntry::warning,
                     format!("dropped a line of more than {LONGEST_LINE} bytes"),
                 ),
                 whole => {
@@ -123,7 +123,7 @@ impl Reader {
                     }
                     // A sender that lost power never closes, so the oldest gives way.
                     open.retain(|stream| Arc::strong_count(stream) > 1);
-                    if open.len() >= MOST_CONNECTIONS {
+                    if open.len() >= MAX_CONNECTIONS {
                         _ = open.remove(0).shutdown(std::net::Shutdown::Both);
                     }
                     let (reader, stream) = (self.clone(), Arc::new(stream));

@@ -9,22 +9,22 @@ use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use rumqttc::{Client, Event, LastWill, MqttOptions, Packet, Publish, QoS, Transport};
 use serde_json::json;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
-use crate::engine::{Engine, Order};
+use crate::engine::{Engine, SignCommand};
 use crate::schedule::Moment;
 use crate::service::Input;
 use crate::site::{Folder, Mqtt};
 
-const MOST_BYTES: usize = 256 << 10;
+const MAX_BYTES: usize = 256 << 10;
 /// A larger packet breaks the connection, so what lies between the two is read and dropped.
-const MOST_READ: usize = 32 << 20;
-const MOST_WAITING: usize = 4096;
+const MAX_READ: usize = 32 << 20;
+const MAX_WAITING: usize = 4096;
 const RETRY: Duration = Duration::from_secs(2);
 /// After each message, so that a flood waits in the broker and not in the engine.
 const PAUSE: Duration = Duration::from_millis(1);
 
-pub enum News {
+pub enum MqttEvent {
     Connected,
     Lost(String),
     Message(Publish),
@@ -77,7 +77,7 @@ impl Broker {
         );
         options
             .set_keep_alive(Duration::from_secs(15))
-            .set_max_packet_size(MOST_READ, MOST_BYTES)
+            .set_max_packet_size(MAX_READ, MAX_BYTES)
             .set_transport(transport(&settings, folder)?);
         options.set_last_will(LastWill::new(
             format!("{}/status", settings.prefix),
@@ -88,16 +88,18 @@ impl Broker {
         if let Some(username) = &settings.username {
             options.set_credentials(username, settings.password.clone().unwrap_or_default());
         }
-        let (client, mut connection) = Client::new(options, MOST_WAITING);
+        let (client, mut connection) = Client::new(options, MAX_WAITING);
         std::thread::spawn(move || {
             for event in connection.iter() {
                 let (news, pause) = match event {
-                    Ok(Event::Incoming(Packet::ConnAck(_))) => (News::Connected, Duration::ZERO),
+                    Ok(Event::Incoming(Packet::ConnAck(_))) => {
+                        (MqttEvent::Connected, Duration::ZERO)
+                    }
                     Ok(Event::Incoming(Packet::Publish(message))) => {
-                        (News::Message(message), PAUSE)
+                        (MqttEvent::Message(message), PAUSE)
                     }
                     Ok(_) => continue,
-                    Err(error) => (News::Lost(error.to_string()), RETRY),
+                    Err(error) => (MqttEvent::Lost(error.to_string()), RETRY),
                 };
                 _ = inputs.send(Input::Broker(news));
                 std::thread::sleep(pause);
@@ -127,27 +129,27 @@ impl Broker {
                 .is_ok()
     }
 
-    pub fn take(&mut self, news: News, engine: &mut Engine, now: Moment) -> Option<Notice> {
+    pub fn take(&mut self, news: MqttEvent, engine: &mut Engine, now: Moment) -> Option<LogEntry> {
         let place = format!("{}:{}", self.settings.host, self.settings.port);
         match news {
-            News::Connected => {
+            MqttEvent::Connected => {
                 (self.is_up, self.filters, self.states) =
                     (Some(true), BTreeSet::new(), BTreeMap::new());
                 self.asked = None;
                 self.subscribe(engine.mqtt_filters());
                 self.publish(&format!("{}/status", self.settings.prefix), "online", true);
-                Some(Notice::info(format!("mqtt: connected to {place}")))
+                Some(LogEntry::info(format!("mqtt: connected to {place}")))
             }
-            News::Lost(cause) => (self.is_up.replace(false) != Some(false))
-                .then(|| Notice::error(format!("mqtt: {place}: {cause} (still trying)"))),
-            News::Message(message) if message.payload.len() > MOST_BYTES => {
-                Some(Notice::warning(format!(
+            MqttEvent::Lost(cause) => (self.is_up.replace(false) != Some(false))
+                .then(|| LogEntry::error(format!("mqtt: {place}: {cause} (still trying)"))),
+            MqttEvent::Message(message) if message.payload.len() > MAX_BYTES => {
+                Some(LogEntry::warning(format!(
                     "mqtt: {}: dropped a message of more than {} KiB",
                     message.topic,
-                    MOST_BYTES >> 10
+                    MAX_BYTES >> 10
                 )))
             }
-            News::Message(message) => {
+            MqttEvent::Message(message) => {
                 engine.mqtt_message(
                     &message.topic,
                     &String::from_utf8_lossy(&message.payload),
@@ -156,7 +158,7 @@ impl Broker {
                 );
                 self.obey(&message, engine, now)
                     .err()
-                    .map(|cause| Notice::warning(format!("mqtt: {}: {cause}", message.topic)))
+                    .map(|cause| LogEntry::warning(format!("mqtt: {}: {cause}", message.topic)))
             }
         }
     }
@@ -191,17 +193,17 @@ impl Broker {
             [name] => (engine.sign_names(), name),
             _ => return Ok(()),
         };
-        match Order::named(name) {
-            Some(Order::Show | Order::Clear) if message.retain => Ok(()),
-            Some(order) => {
-                let data = if order == Order::Show && !matches!(data, Value::Map(_)) {
+        match SignCommand::named(name) {
+            Some(SignCommand::Show | SignCommand::Clear) if message.retain => Ok(()),
+            Some(command) => {
+                let data = if command == SignCommand::Show && !matches!(data, Value::Map(_)) {
                     Value::Text(String::from_utf8_lossy(&message.payload).into_owned())
                 } else {
                     data
                 };
                 signs
                     .iter()
-                    .map(|sign| engine.order(sign, order, &data, now))
+                    .map(|sign| engine.command(sign, command, &data, now))
                     .fold(Ok(()), Result::and)
             }
             None => Ok(()),
@@ -216,7 +218,7 @@ impl Broker {
         }
         for prefix in [&self.settings.prefix, &self.settings.all_prefix] {
             wanted.insert(format!("{prefix}/events/#"));
-            wanted.extend(Order::NAMES.iter().flat_map(|(name, _)| {
+            wanted.extend(SignCommand::NAMES.iter().flat_map(|(name, _)| {
                 [
                     format!("{prefix}/{name}"),
                     format!("{prefix}/signs/+/{name}"),

@@ -9,7 +9,7 @@ use super::emulated::Emulated;
 use super::mailbox::Mailbox;
 use super::record::RecordFile;
 use super::thread::SignTask;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::driver::{Desired, NativeCall};
 use crate::link::{Address, Bus, Link};
 use crate::service::clock::Clock;
@@ -73,7 +73,7 @@ impl Fleet {
 
     fn start(&mut self, sign: &Arc<Sign>) -> Member {
         let emulated = (self.emulate || sign.link.address == Address::Emulator)
-            .then(|| Emulated::new(sign.model.emulator()));
+            .then(|| Emulated::new(sign.config.emulator()));
         let (link, bus, record) = match emulated.clone() {
             // An emulator starts empty, so it must not touch the record of the real sign.
             Some(emulated) => (
@@ -113,7 +113,7 @@ impl Fleet {
             .spawn(move || task.run(predecessors))
         {
             mailbox.post(|mail| mail.gone = true);
-            _ = self.inputs.send(Input::Notice(Notice::error(format!(
+            _ = self.inputs.send(Input::Log(LogEntry::error(format!(
                 "{}: cannot start its thread: {error}",
                 sign.name
             ))));

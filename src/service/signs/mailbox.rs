@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::base::sync::lock;
 use crate::driver::{Desired, NativeCall};
 
-const MOST_CALLS: usize = 4096;
+const MAX_CALLS: usize = 4096;
 
 #[derive(Default)]
 pub struct Mail {
@@ -41,7 +41,7 @@ impl Mailbox {
     /// Returns false when too many calls are waiting.
     pub fn post_call(&self, id: u64, call: NativeCall) -> bool {
         self.post(|mail| {
-            (mail.calls.len() < MOST_CALLS)
+            (mail.calls.len() < MAX_CALLS)
                 .then(|| mail.calls.push_back((id, call)))
                 .is_some()
         })

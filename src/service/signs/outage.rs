@@ -3,7 +3,7 @@
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::driver::Fault;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
@@ -15,7 +15,7 @@ const LONGEST_CYCLE: Duration = Duration::from_secs(8);
 /// Another cause of the same outage is logged once it has lasted this long.
 const LASTING: Duration = Duration::from_secs(30);
 /// After this many outages with no calm between them, brief ones are only counted.
-const MOST_LOGGED: u32 = 3;
+const MAX_LOGGED: u32 = 3;
 const CALM: Duration = Duration::from_secs(600);
 
 struct Outage {
@@ -62,7 +62,7 @@ impl Outages {
         let is_due = match outage.logged[..] {
             // An installer is waiting to hear what is wrong now.
             _ if is_unwilling || self.up_since.is_none() => true,
-            [] => self.in_a_row <= MOST_LOGGED || !is_first,
+            [] => self.in_a_row <= MAX_LOGGED || !is_first,
             _ => now >= outage.cause.1 + LASTING,
         };
         let is_news = is_due && !outage.logged.contains(&cause);
@@ -81,18 +81,22 @@ impl Outages {
     }
 
     /// The sign has just done a step's work over `link`.
-    pub fn note_success(&mut self, link: &impl std::fmt::Display, now: Duration) -> Option<Notice> {
+    pub fn note_success(
+        &mut self,
+        link: &impl std::fmt::Display,
+        now: Duration,
+    ) -> Option<LogEntry> {
         let Some(outage) = self.current.take() else {
             return match self.up_since {
                 None => {
                     self.up_since = Some(now);
-                    Some(Notice::info(format!("connected to {link}")))
+                    Some(LogEntry::info(format!("connected to {link}")))
                 }
                 Some(since) if now >= since + CALM => {
                     let unlogged = std::mem::take(&mut self.unlogged);
                     self.in_a_row = 0;
                     (unlogged > 0).then(|| {
-                        Notice::info(format!(
+                        LogEntry::info(format!(
                             "the link is steady again, after {unlogged} brief outages"
                         ))
                     })
@@ -102,14 +106,14 @@ impl Outages {
         };
         self.up_since = Some(now);
         if !outage.logged.is_empty() {
-            return Some(Notice::info(format!(
+            return Some(LogEntry::info(format!(
                 "connected to {link} after {} s",
                 (now - outage.began).as_secs()
             )));
         }
         self.unlogged += 1;
         let text = "the link keeps failing; brief outages are only counted from now on";
-        (self.unlogged == 1).then(|| Notice::warning(text.into()))
+        (self.unlogged == 1).then(|| LogEntry::warning(text.into()))
     }
 }
 
@@ -131,9 +135,9 @@ mod tests {
                 },
                 'l' => Fault::Link(std::io::ErrorKind::BrokenPipe.into()),
                 _ => {
-                    let notice = outages.note_success(&"it", now);
-                    return notice.map_or(' ', |notice| {
-                        if notice.to_string().starts_with('w') {
+                    let entry = outages.note_success(&"it", now);
+                    return entry.map_or(' ', |entry| {
+                        if entry.to_string().starts_with('w') {
                             'W'
                         } else {
                             'i'

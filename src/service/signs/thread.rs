@@ -8,11 +8,11 @@ use std::time::Duration;
 use super::mailbox::Mailbox;
 use super::outage::Outages;
 use super::record::RecordFile;
-use super::trace::{MOST_TRACED, explain_fault, trace};
-use crate::base::problem::Notice;
+use super::trace::{MAX_TRACED, explain_fault, trace};
+use crate::base::problem::LogEntry;
 use crate::driver::{Desired, Driver, Fault, Port, Step};
 use crate::link::{Address, Advertisement, Bus, Heard, Link, Request};
-use crate::schedule::{FOREVER, Moment, Ticket};
+use crate::schedule::{FOREVER, Moment, ShowNumber};
 use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::Sign;
@@ -46,7 +46,7 @@ struct Line {
     /// The bus's count of breaks, as far as the driver knows of them.
     breaks: u64,
     /// The interrupt that the engine knows the sign to have.
-    delivered: Option<Ticket>,
+    delivered: Option<ShowNumber>,
     record_failed: bool,
 }
 
@@ -70,7 +70,7 @@ impl SignTask {
             .wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
         let mut driver = self
             .sign
-            .model
+            .config
             .driver(self.record.as_ref().and_then(RecordFile::load).as_deref());
         let mut line = Line {
             breaks: self.bus.breaks(),
@@ -110,10 +110,10 @@ impl Line {
             });
             desired = newer.unwrap_or(desired);
             self.delivered
-                .take_if(|ticket| desired.interrupt != Some(*ticket));
+                .take_if(|show_number| desired.interrupt != Some(*show_number));
             let breaks = self.task.bus.breaks();
             if std::mem::replace(&mut self.breaks, breaks) != breaks {
-                driver.lose_touch(self);
+                driver.reset(self);
             }
             let outcome = driver.step(&desired, self);
             settled = !matches!(outcome, Ok(Step::Busy));
@@ -133,11 +133,11 @@ impl Line {
     fn leave(&mut self, driver: &mut dyn Driver, desired: &Desired) {
         self.leaving = true;
         match driver.stop(desired, self) {
-            Err(fault) => self.report(Notice::warning(format!(
+            Err(fault) => self.report(LogEntry::warning(format!(
                 "could not hand back to its stored programme: {}",
                 self.explain(&fault)
             ))),
-            Ok(()) if !desired.at_rest().on => self.report(Notice::info(
+            Ok(()) if !desired.at_rest().on => self.report(LogEntry::info(
                 "it is off, and stays so unless its own timer holds the times".into(),
             )),
             Ok(()) => {}
@@ -150,11 +150,11 @@ impl Line {
         driver: &mut dyn Driver,
         desired: &Desired,
     ) -> Result<(), Fault> {
-        if let Some(notice) = self
+        if let Some(entry) = self
             .outages
             .note_success(&self.task.link, self.now().steady)
         {
-            self.report(notice);
+            self.report(entry);
         }
         if !std::mem::replace(&mut self.connected, true) {
             self.tell(Input::Link {
@@ -214,7 +214,7 @@ impl Line {
             });
         }
         if is_news {
-            self.report(Notice::error(format!(
+            self.report(LogEntry::error(format!(
                 "{} (still trying)",
                 self.explain(fault)
             )));
@@ -235,7 +235,7 @@ impl Line {
         if self.task.trace {
             trace(self.task.sign.family, sent, received)
                 .into_iter()
-                .for_each(|line| self.report(Notice::info(line)));
+                .for_each(|line| self.report(LogEntry::info(line)));
         }
     }
 }
@@ -271,7 +271,7 @@ impl Port for Line {
         };
         let heard = bus.exchange(&request, &mut |piece| {
             received.extend(piece.iter().take(if *trace {
-                MOST_TRACED.saturating_sub(received.len())
+                MAX_TRACED.saturating_sub(received.len())
             } else {
                 0
             }));
@@ -294,18 +294,18 @@ impl Port for Line {
         self.task.bus.advertisement()
     }
 
-    fn report(&mut self, notice: Notice) {
-        self.tell(Input::Notice(Notice {
-            text: format!("{}: {}", self.task.sign.name, notice.text),
-            ..notice
+    fn report(&mut self, entry: LogEntry) {
+        self.tell(Input::Log(LogEntry {
+            text: format!("{}: {}", self.task.sign.name, entry.text),
+            ..entry
         }));
     }
 
-    fn delivered(&mut self, ticket: Ticket) {
-        if self.delivered.replace(ticket) != Some(ticket) {
+    fn delivered(&mut self, show_number: ShowNumber) {
+        if self.delivered.replace(show_number) != Some(show_number) {
             self.tell(Input::Delivered {
                 sign: self.task.sign.name.clone(),
-                ticket,
+                show_number,
             });
         }
     }
@@ -325,7 +325,7 @@ impl Port for Line {
         if !std::mem::replace(&mut self.record_failed, failure.is_some())
             && let Some(failure) = failure
         {
-            self.report(Notice::warning(format!(
+            self.report(LogEntry::warning(format!(
                 "{failure}; the next start will write the sign's flash again (see --state-dir)"
             )));
         }

@@ -5,7 +5,7 @@ use crate::link::{Heard, Link};
 use crate::site::Sign;
 
 /// Of what arrives after one request.
-pub const MOST_TRACED: usize = 8192;
+pub const MAX_TRACED: usize = 8192;
 
 pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
     match fault {
@@ -14,7 +14,7 @@ pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
         Fault::Restarted => "the sign restarted; check its power supply".into(),
         Fault::Silent { tries, heard } => {
             let station = sign
-                .model
+                .config
                 .station()
                 .map(|address| format!("address {address} on "))
                 .unwrap_or_default();

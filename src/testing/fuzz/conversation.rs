@@ -8,12 +8,12 @@ use chrono::{DateTime, FixedOffset};
 
 use crate::base::value::Value;
 use crate::draw::{Page, Percent, Pixel};
-use crate::driver::{Brightness, Desired, Direct, Explained, FAMILIES, Family, Step, reframe};
+use crate::driver::{Brightness, Desired, Explained, FAMILIES, Family, Loopback, Step, reframe};
 use crate::schedule::Moment;
 use crate::site::Sign;
 
 /// A driver that takes more steps than this toward one state would never let its sign rest.
-const MOST_STEPS: usize = 300;
+const MAX_STEPS: usize = 300;
 
 /// Each family, on a link that frames as a serial line does.
 fn sign(number: u8) -> Sign {
@@ -63,7 +63,7 @@ fn converse(data: &[u8], spoils_replies: bool) {
         return;
     };
     let sign = sign(*number);
-    let emulator = RefCell::new(sign.model.emulator());
+    let emulator = RefCell::new(sign.config.emulator());
     let answer = |request: &[u8], now| {
         let mut emulator = emulator.borrow_mut();
         if spoils_replies {
@@ -72,12 +72,12 @@ fn converse(data: &[u8], spoils_replies: bool) {
             emulator.receive(&spoil(sign.family, request.to_vec(), &mut edits), now)
         }
     };
-    let mut wire = Direct {
+    let mut wire = Loopback {
         now: Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
         answer,
     };
-    _ = sign.model.identify(&mut wire);
-    let mut driver = sign.model.driver(None);
+    _ = sign.config.identify(&mut wire);
+    let mut driver = sign.config.driver(None);
     for round in 0..4 {
         let mut frame = sign.panel.blank();
         if sign.family.name != "oled485" {
@@ -95,7 +95,7 @@ fn converse(data: &[u8], spoils_replies: bool) {
             in_programme: round % 2 == 0,
             ..still
         };
-        let rests = (0..MOST_STEPS + data.len())
+        let rests = (0..MAX_STEPS + data.len())
             .any(|_| !matches!(driver.step(&desired, &mut wire), Ok(Step::Busy)));
         assert!(rests, "the driver spins");
         wire.now = wire.now.plus(Duration::from_secs(30));
@@ -127,7 +127,7 @@ pub fn frames(data: &[u8]) {
         bytes.split_at(usize::from(cut).min(bytes.len())),
     );
     explain(sign.family, bytes);
-    let mut emulator = sign.model.emulator();
+    let mut emulator = sign.config.emulator();
     for piece in [pieces.0, pieces.1] {
         emulator.receive(piece, Duration::ZERO);
     }

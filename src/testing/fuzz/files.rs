@@ -8,7 +8,7 @@ use chrono::DateTime;
 
 use crate::base::value::{Fields, Value};
 use crate::draw::{Canvas, FontFile, Frame, Image, ImageStyle, Page, Palette, Text, TextStyle};
-use crate::engine::{Engine, Purpose};
+use crate::engine::{Engine, Mode};
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
 use crate::tools::capture;
@@ -77,7 +77,7 @@ pub fn scripts(data: &[u8]) {
         .expect("it is in the source");
     let now = Moment::start(DateTime::UNIX_EPOCH);
     let site = Site::load(&folder).expect("the settings are right");
-    let mut engine = Engine::start(folder, site, now, Purpose::Film);
+    let mut engine = Engine::start(folder, site, now, Mode::AllFrames);
     assert!(!engine.has_broken_script());
     _ = match Value::json_or_text(data) {
         slide @ Value::Map(_) => engine.emit("slide", slide, now),

@@ -6,9 +6,11 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::base::value::Value;
 use crate::driver::Brightness;
-use crate::schedule::{Cron, Sky, Time, TimeOfDay, WeekTable, Windows, Zone, duration};
+use crate::schedule::{
+    Cron, Location, StatedTime, TimeOfDay, TimeZone, WeekTable, Windows, duration,
+};
 
-const ZONE: Zone = Zone::Bundled(chrono_tz::Europe::Berlin);
+const ZONE: TimeZone = TimeZone::Bundled(chrono_tz::Europe::Berlin);
 
 /// Shortly before each of 2027's changes of the clocks.
 fn moments() -> impl Iterator<Item = DateTime<Utc>> {
@@ -35,22 +37,22 @@ pub fn cron(data: &[u8]) {
 
 /// Takes JSON or plain text. A window that is accepted stays as it is until its next edge.
 pub fn windows(data: &[u8]) {
-    let (value, sky) = (
+    let (value, location) = (
         Value::json_or_text(data),
-        Arc::new(Sky {
+        Arc::new(Location {
             latitude: 69.6,
             longitude: 19.0,
-            zone: ZONE,
+            timezone: ZONE,
         }),
     );
     _ = duration(&value);
     _ = value
         .text()
-        .and_then(Time::parse)
+        .and_then(StatedTime::parse)
         .map(|time| time.in_zone(&ZONE));
     let (when, table) = (
-        Windows::read(&value, Some(&sky)),
-        WeekTable::read(&value, Some(&sky), Brightness::read),
+        Windows::read(&value, Some(&location)),
+        WeekTable::read(&value, Some(&location), Brightness::read),
     );
     for wall in moments().map(|at| ZONE.wall(at)) {
         if let Ok(when) = &when {

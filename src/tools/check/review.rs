@@ -2,35 +2,35 @@
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::draw::{Effect, Page, Palette};
-use crate::engine::sign::region::Stage;
-use crate::engine::sign::state::Board;
+use crate::engine::sign::region::Region;
+use crate::engine::sign::state::SignState;
 use crate::schedule::week_plan;
-use crate::script::World;
+use crate::script::Host;
 use crate::site::Sign;
 
 /// Reports what will not fit or not look as written, and returns a line that sums the sign up.
-pub fn review(board: &Board, world: &World) -> String {
-    let sign = board.sign();
-    let zones = board.stages().count() - 1;
-    for stage in board
-        .stages()
+pub fn review(sign_state: &SignState, host: &Host) -> String {
+    let sign = sign_state.sign();
+    let zones = sign_state.regions().count() - 1;
+    for region in sign_state
+        .regions()
         .filter(|_| sign.panel.palette != Palette::Characters)
     {
-        review_effects(stage, zones, sign, world);
+        review_effects(region, zones, sign, host);
     }
-    board
-        .stages()
+    sign_state
+        .regions()
         .take(1)
-        .for_each(|stage| review_limits(stage, sign, world));
+        .for_each(|region| review_limits(region, sign, host));
 
     let count = |number: usize, noun: &str| {
         format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
     };
-    let playlists: Vec<_> = board
-        .stages()
-        .flat_map(|stage| stage.playlists.current())
+    let playlists: Vec<_> = sign_state
+        .regions()
+        .flat_map(|region| region.playlists.current())
         .collect();
     let slides = playlists.iter().flat_map(|playlist| &playlist.slides);
     let changing = slides.clone().filter(|slide| slide.is_changing()).count();
@@ -50,13 +50,13 @@ pub fn review(board: &Board, world: &World) -> String {
     )
 }
 
-fn review_effects(stage: &Stage, zones: usize, sign: &Sign, world: &World) {
-    let surface = &stage.surface;
-    let is_composed = !surface.is_streamed && zones > sign.family.zones;
-    for playlist in stage.playlists.current() {
-        let by_engine = surface.is_streamed
+fn review_effects(region: &Region, zones: usize, sign: &Sign, host: &Host) {
+    let spec = &region.spec;
+    let is_composed = !spec.is_streamed && zones > sign.family.zones;
+    for playlist in region.playlists.current() {
+        let by_engine = spec.is_streamed
             && (zones > 0 || playlist.slides.iter().any(|slide| slide.is_changing()));
-        let (played, reason) = match (by_engine, surface.plays_effects) {
+        let (played, reason) = match (by_engine, spec.plays_effects) {
             _ if is_composed => (&[][..], "it cannot keep zones apart"),
             (true, true) => (Effect::COMMON, "the engine plays only the common effects"),
             (true, false) => (&["blink"][..], "its link is too slow to animate"),
@@ -64,8 +64,8 @@ fn review_effects(stage: &Stage, zones: usize, sign: &Sign, world: &World) {
         };
         for slide in &playlist.slides {
             let warn = |text: String| {
-                world.report(
-                    Notice::warning(format!(
+                host.report(
+                    LogEntry::warning(format!(
                         "{}: {text} on {}: {reason}",
                         slide.slide.place, sign.name
                     ))
@@ -79,7 +79,7 @@ fn review_effects(stage: &Stage, zones: usize, sign: &Sign, world: &World) {
                     .is_some_and(|page| page.way().is_some()),
             );
             let shown = effect.code_in(played).map_or("cut", |code| played[code]);
-            if scrolls && (is_composed || (by_engine && !surface.scrolls)) {
+            if scrolls && (is_composed || (by_engine && !spec.scrolls)) {
                 warn("text turns pages instead of scrolling".into());
             } else if effect.common() != Effect::CUT
                 && effect != Effect::SCROLL
@@ -91,10 +91,10 @@ fn review_effects(stage: &Stage, zones: usize, sign: &Sign, world: &World) {
     }
 }
 
-fn review_limits(stage: &Stage, sign: &Sign, world: &World) {
-    let playlists = stage.playlists.current();
+fn review_limits(region: &Region, sign: &Sign, host: &Host) {
+    let playlists = region.playlists.current();
     // What plays together this week, and each playlist that does not come up in it.
-    let mut lineups: Vec<_> = week_plan(&playlists, world.wall().date(), |_| true)
+    let mut lineups: Vec<_> = week_plan(&playlists, host.wall().date(), |_| true)
         .into_iter()
         .map(|(_, slides)| slides)
         .collect();
@@ -110,13 +110,13 @@ fn review_limits(stage: &Stage, sign: &Sign, world: &World) {
     for slides in lineups.iter().filter(|slides| !slides.is_empty()) {
         let pages: Vec<Page> = slides
             .iter()
-            .filter_map(|slide| slide.page(world, &stage.surface, Duration::ZERO).ok())
+            .filter_map(|slide| slide.page(host, &region.spec, Duration::ZERO).ok())
             .collect();
-        for notice in sign.model.review(&pages) {
-            world.report(
-                Notice {
-                    text: format!("{}: {}: {}", slides[0].slide.place, sign.name, notice.text),
-                    ..notice
+        for entry in sign.config.review(&pages) {
+            host.report(
+                LogEntry {
+                    text: format!("{}: {}: {}", slides[0].slide.place, sign.name, entry.text),
+                    ..entry
                 }
                 .once(),
             );

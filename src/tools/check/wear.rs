@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::driver::occasions_a_day;
-use crate::engine::sign::slide_cache::Staged;
-use crate::engine::sign::state::Board;
+use crate::engine::sign::slide_cache::CachedSlide;
+use crate::engine::sign::state::SignState;
 use crate::schedule::TimeUnit;
-use crate::script::World;
+use crate::script::Host;
 
 const DAY: f64 = 86_400.0;
 const FLASH_CYCLES: f64 = 100_000.0;
 const WANTED_DAYS: f64 = 5.0 * 365.0;
 
-fn changes_a_day(slide: &Staged) -> f64 {
+fn changes_a_day(slide: &CachedSlide) -> f64 {
     let units = [
         (TimeUnit::Second, DAY),
         (TimeUnit::Minute, 1440.0),
@@ -31,17 +31,17 @@ fn changes_a_day(slide: &Staged) -> f64 {
 }
 
 /// `shows` is how many interrupts timers put on the sign in a day.
-pub fn review(board: &Board, shows: f64, world: &World) {
-    let sign = board.sign();
-    let busiest = board
+pub fn review(sign_state: &SignState, shows: f64, host: &Host) {
+    let sign = sign_state.sign();
+    let busiest = sign_state
         .slides()
         .map(|slide| (changes_a_day(slide), slide))
         .max_by(|a, b| a.0.total_cmp(&b.0));
     let (changes, place) = busiest.map_or((0.0, String::new()), |(changes, slide)| {
         (changes, format!("{}: ", slide.slide.place))
     });
-    let warn = |text: String| world.report(Notice::warning(text).once());
-    if let Some(budget) = sign.model.flash_budget() {
+    let warn = |text: String| host.report(LogEntry::warning(text).once());
+    if let Some(budget) = sign.config.flash_budget() {
         if changes > budget.into() {
             warn(format!(
                 "{place}{}: it changes {changes:.0} times a day, past its flash_budget of {budget}, so the sign will lag by up to {:.0} s",
@@ -64,13 +64,13 @@ pub fn review(board: &Board, shows: f64, world: &World) {
         }
         return;
     }
-    for stage in board.stages() {
-        for slide in stage.slides() {
+    for region in sign_state.regions() {
+        for slide in region.slides() {
             // Of a clock, a sign that takes frames gets only the digits that change.
-            let is_partial = stage.surface.is_streamed && slide.slide.frame_time.is_none();
+            let is_partial = region.spec.is_streamed && slide.slide.frame_time.is_none();
             let (rate, bytes) = (
                 changes_a_day(slide) / DAY,
-                stage.surface.frame_bytes() / if is_partial { 6 } else { 1 },
+                region.spec.frame_bytes() / if is_partial { 6 } else { 1 },
             );
             let time = sign
                 .link

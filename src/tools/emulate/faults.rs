@@ -7,10 +7,10 @@ use crate::base::spelling;
 use crate::base::value::Value;
 use crate::schedule::duration;
 
-const USUAL_DELAY: Duration = Duration::from_secs(3);
+const DEFAULT_DELAY: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Harm {
+pub enum PacketFault {
     Lose,
     Double,
     Delay,
@@ -18,7 +18,7 @@ pub enum Harm {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Order {
+pub enum FaultCommand {
     Status,
     PowerCut,
     Swap,
@@ -26,13 +26,13 @@ pub enum Order {
     HalfOpen,
     Stall,
     /// To this percentage of the packets each way, and for a delay, by this much.
-    Harm(Harm, u8, Duration),
+    PacketFault(PacketFault, u8, Duration),
     Mend,
 }
 
-impl Order {
+impl FaultCommand {
     pub fn parse(line: &str) -> Result<Self, String> {
-        let harm = |harm| Self::Harm(harm, 100, USUAL_DELAY);
+        let harm = |harm| Self::PacketFault(harm, 100, DEFAULT_DELAY);
         let orders = [
             ("status", Self::Status),
             ("power-cut", Self::PowerCut),
@@ -40,20 +40,23 @@ impl Order {
             ("unplug", Self::Unplug),
             ("half-open", Self::HalfOpen),
             ("stall", Self::Stall),
-            ("lose", harm(Harm::Lose)),
-            ("double", harm(Harm::Double)),
-            ("delay", harm(Harm::Delay)),
-            ("corrupt", harm(Harm::Corrupt)),
+            ("lose", harm(PacketFault::Lose)),
+            ("double", harm(PacketFault::Double)),
+            ("delay", harm(PacketFault::Delay)),
+            ("corrupt", harm(PacketFault::Corrupt)),
             ("mend", Self::Mend),
         ];
         let mut words = line.split_whitespace();
         let mut order = spelling::choose("order", words.next().unwrap_or("status"), &orders)?;
-        if let Self::Harm(harm, percent, delay) = &mut order {
+        if let Self::PacketFault(harm, percent, delay) = &mut order {
             if let Some(word) = words.next() {
                 *percent =
                     Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
             }
-            if let Some(word) = (*harm == Harm::Delay).then(|| words.next()).flatten() {
+            if let Some(word) = (*harm == PacketFault::Delay)
+                .then(|| words.next())
+                .flatten()
+            {
                 *delay =
                     duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
             }
@@ -64,8 +67,8 @@ impl Order {
     }
 }
 
-pub struct Mischief {
-    /// By [`Harm`].
+pub struct Faults {
+    /// By [`PacketFault`].
     percents: [u8; 4],
     delay: Duration,
     /// Seeded, so that a run can be repeated.
@@ -75,12 +78,12 @@ pub struct Mischief {
     pub half_opens: u32,
 }
 
-impl Default for Mischief {
+impl Default for Faults {
     fn default() -> Self {
         let random = fastrand::Rng::with_seed(1);
         Self {
             percents: [0; 4],
-            delay: USUAL_DELAY,
+            delay: DEFAULT_DELAY,
             random,
             is_stalled: false,
             half_opens: 0,
@@ -88,25 +91,28 @@ impl Default for Mischief {
     }
 }
 
-impl Mischief {
-    pub fn obey(&mut self, order: Order) {
+impl Faults {
+    pub fn obey(&mut self, order: FaultCommand) {
         match order {
-            Order::HalfOpen => self.half_opens += 1,
-            Order::Stall => self.is_stalled = true,
-            Order::Harm(harm, percent, delay) => {
+            FaultCommand::HalfOpen => self.half_opens += 1,
+            FaultCommand::Stall => self.is_stalled = true,
+            FaultCommand::PacketFault(harm, percent, delay) => {
                 self.percents[harm as usize] = percent;
-                self.delay = if harm == Harm::Delay {
+                self.delay = if harm == PacketFault::Delay {
                     delay
                 } else {
                     self.delay
                 };
             }
-            Order::Mend => (self.percents, self.is_stalled) = ([0; 4], false),
-            Order::Status | Order::PowerCut | Order::Swap | Order::Unplug => {}
+            FaultCommand::Mend => (self.percents, self.is_stalled) = ([0; 4], false),
+            FaultCommand::Status
+            | FaultCommand::PowerCut
+            | FaultCommand::Swap
+            | FaultCommand::Unplug => {}
         }
     }
 
-    fn strikes(&mut self, harm: Harm) -> bool {
+    fn strikes(&mut self, harm: PacketFault) -> bool {
         self.random.u8(..100) < self.percents[harm as usize]
     }
 }
@@ -126,23 +132,23 @@ impl<T: Copy> Transit<T> {
         }
     }
 
-    pub fn push(&mut self, mut packet: Vec<u8>, peer: T, mischief: &mut Mischief) {
-        if packet.is_empty() || mischief.strikes(Harm::Lose) {
+    pub fn push(&mut self, mut packet: Vec<u8>, peer: T, faults: &mut Faults) {
+        if packet.is_empty() || faults.strikes(PacketFault::Lose) {
             return;
         }
-        if mischief.strikes(Harm::Corrupt) {
-            let at = mischief.random.usize(..packet.len());
-            packet[at] ^= 1 << mischief.random.u8(..8);
+        if faults.strikes(PacketFault::Corrupt) {
+            let at = faults.random.usize(..packet.len());
+            packet[at] ^= 1 << faults.random.u8(..8);
         }
         let due = Instant::now()
-            + if mischief.strikes(Harm::Delay) {
-                mischief.delay
+            + if faults.strikes(PacketFault::Delay) {
+                faults.delay
             } else {
                 Duration::ZERO
             };
         self.packets.extend(
-            mischief
-                .strikes(Harm::Double)
+            faults
+                .strikes(PacketFault::Double)
                 .then(|| (due, packet.clone(), peer)),
         );
         self.packets.push_back((due, packet, peer));
@@ -169,11 +175,11 @@ mod tests {
     use super::*;
 
     fn arrivals(orders: &[&str], keeps_order: bool) -> Vec<u8> {
-        let (mut mischief, mut transit) = (Mischief::default(), Transit::new(keeps_order));
+        let (mut faults, mut transit) = (Faults::default(), Transit::new(keeps_order));
         for (order, packet) in orders.iter().zip(1..) {
-            mischief.obey(Order::Mend);
-            mischief.obey(Order::parse(order).unwrap());
-            transit.push(vec![packet], (), &mut mischief);
+            faults.obey(FaultCommand::Mend);
+            faults.obey(FaultCommand::parse(order).unwrap());
+            transit.push(vec![packet], (), &mut faults);
         }
         std::iter::from_fn(|| transit.pop())
             .flat_map(|(packet, ())| packet)
@@ -198,7 +204,10 @@ mod tests {
             ("lose 101", "0 to 100"),
             ("swap 1", "too many"),
         ] {
-            assert!(Order::parse(line).unwrap_err().contains(part), "{line}");
+            assert!(
+                FaultCommand::parse(line).unwrap_err().contains(part),
+                "{line}"
+            );
         }
     }
 }

@@ -29,7 +29,7 @@ impl Emulator {
         })
         .map_err(SettingsError)?;
         Ok(Self {
-            sign: site.signs["emulator"].model.emulator(),
+            sign: site.signs["emulator"].config.emulator(),
             switched_on: Instant::now(),
         })
     }

@@ -11,16 +11,16 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::sync::lock;
 use crate::service::clock::Clock;
 use crate::service::log::terminal::Terminal;
 use crate::service::process::signals;
 use crate::service::signs::emulated::Emulated;
-use crate::site::{Sign, host_zone};
-use faults::Order;
+use crate::site::{Sign, host_timezone};
+use faults::FaultCommand;
 pub use library::{Emulator, SettingsError};
-use server::{FarEnd, Plug};
+use server::{Listener, Server};
 
 /// How often a sign gets to speak unasked, and the picture is looked at.
 const TICK: Duration = Duration::from_millis(40);
@@ -46,31 +46,31 @@ pub struct Serving {
 
 pub enum Event {
     Traced(String),
-    Order(String),
+    FaultCommand(String),
     Stop,
 }
 
 struct Stand<'a> {
     sign: &'a Sign,
-    far_end: FarEnd,
+    server: Server,
     listen: Listen,
-    plug: Option<Plug>,
+    plug: Option<Listener>,
 }
 
 impl Stand<'_> {
     /// Gives the state after it.
     fn obey(&mut self, line: &str) -> Result<Json, String> {
-        let (order, emulated) = (Order::parse(line)?, &self.far_end.sign);
-        lock(&self.far_end.mischief).obey(order);
+        let (order, emulated) = (FaultCommand::parse(line)?, &self.server.sign);
+        lock(&self.server.faults).obey(order);
         match order {
-            Order::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => {
+            FaultCommand::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => {
                 return Err("only TCP can be half-open".into());
             }
-            Order::PowerCut => emulated.power_cut(),
-            Order::Swap => emulated.replace(self.sign.model.emulator()),
-            Order::Unplug => self.plug = None,
-            Order::Mend if self.plug.is_none() => {
-                let plug = self.far_end.clone().start(&self.listen);
+            FaultCommand::PowerCut => emulated.power_cut(),
+            FaultCommand::Swap => emulated.replace(self.sign.config.emulator()),
+            FaultCommand::Unplug => self.plug = None,
+            FaultCommand::Mend if self.plug.is_none() => {
+                let plug = self.server.clone().start(&self.listen);
                 self.plug = Some(plug.map_err(|error| format!("cannot listen again: {error}"))?);
             }
             _ => {}
@@ -92,19 +92,19 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
     signals::forward(move |signal| {
         _ = (signal == signals::Signal::Stop).then(|| stopper.send(Event::Stop))
     })?;
-    let emulated = Emulated::new(sign.model.emulator());
-    let far_end = FarEnd {
+    let emulated = Emulated::new(sign.config.emulator());
+    let server = Server {
         sign: emulated.clone(),
         family: sign.family,
         byte_time: serving.byte_time,
         log: serving.trace.then(|| sender.clone()),
-        mischief: Default::default(),
+        faults: Default::default(),
     };
-    let plug = far_end.clone().start(&serving.listen)?;
+    let plug = server.clone().start(&serving.listen)?;
     print(&format!("{}\n", plug.link));
     let mut stand = Stand {
         sign,
-        far_end,
+        server,
         listen: plug.listen.clone(),
         plug: Some(plug),
     };
@@ -113,25 +113,28 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
             io::stdin()
                 .lines()
                 .map_while(Result::ok)
-                .try_for_each(|line| sender.send(Event::Order(line)).ok())
+                .try_for_each(|line| sender.send(Event::FaultCommand(line)).ok())
         });
     }
-    let (mut terminal, mut shown) = (Terminal::new(Clock::new(None), host_zone(), false), None);
+    let (mut terminal, mut shown) = (
+        Terminal::new(Clock::new(None), host_timezone(), false),
+        None,
+    );
     loop {
         match events.recv_timeout(TICK) {
             Ok(Event::Stop) => return Ok(()),
-            Ok(Event::Traced(line)) => terminal.log(&Notice::info(line)),
-            Ok(Event::Order(line)) => match stand.obey(&line) {
+            Ok(Event::Traced(line)) => terminal.log(&LogEntry::info(line)),
+            Ok(Event::FaultCommand(line)) => match stand.obey(&line) {
                 outcome if serving.is_piped => print(&format!(
                     "{}\n",
                     outcome.unwrap_or_else(|error| json!({ "error": error }))
                 )),
-                Ok(state) => terminal.log_after_typing(&Notice::info(format!(
+                Ok(state) => terminal.log_after_typing(&LogEntry::info(format!(
                     "{}: {}",
                     line.trim(),
                     state["facts"]
                 ))),
-                Err(error) => terminal.log_after_typing(&Notice::error(error)),
+                Err(error) => terminal.log_after_typing(&LogEntry::error(error)),
             },
             Err(_) => {}
         }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use super::faults::{Mischief, Transit};
+use super::faults::{Faults, Transit};
 use super::{Event, Listen, TICK};
 use crate::base::sync::lock;
 use crate::driver::Family;
@@ -20,16 +20,16 @@ const SLICE: Duration = Duration::from_millis(2);
 const ACCEPT_AGAIN: Duration = Duration::from_millis(10);
 
 #[derive(Clone)]
-pub struct FarEnd {
+pub struct Server {
     pub sign: Emulated,
     pub family: &'static Family,
     pub byte_time: Option<Duration>,
     pub log: Option<Sender<Event>>,
-    pub mischief: Arc<Mutex<Mischief>>,
+    pub faults: Arc<Mutex<Faults>>,
 }
 
 /// The sign is within reach until this is dropped.
-pub struct Plug {
+pub struct Listener {
     /// The setting that reaches it.
     pub link: String,
     /// With the port that it was given.
@@ -39,7 +39,7 @@ pub struct Plug {
     thread: Option<JoinHandle<()>>,
 }
 
-impl Plug {
+impl Listener {
     fn new(link: String, listen: Listen, serve: impl FnOnce(Weak<()>) + Send + 'static) -> Self {
         let life = Arc::new(());
         let weak = Arc::downgrade(&life);
@@ -52,7 +52,7 @@ impl Plug {
     }
 }
 
-impl Drop for Plug {
+impl Drop for Listener {
     fn drop(&mut self) {
         if let Listen::Pty(Some(name)) = &self.listen {
             _ = std::fs::remove_file(name);
@@ -62,15 +62,15 @@ impl Drop for Plug {
     }
 }
 
-impl FarEnd {
-    pub fn start(self, listen: &Listen) -> io::Result<Plug> {
+impl Server {
+    pub fn start(self, listen: &Listen) -> io::Result<Listener> {
         match listen {
             Listen::Pty(name) => self.start_pty(name.as_ref()),
             Listen::Tcp(address) => {
                 let listener = TcpListener::bind(address)?;
                 listener.set_nonblocking(true)?;
                 let address = listener.local_addr()?.to_string();
-                Ok(Plug::new(
+                Ok(Listener::new(
                     format!("tcp://{address}"),
                     Listen::Tcp(address),
                     move |life| self.accept(&listener, &life),
@@ -80,7 +80,7 @@ impl FarEnd {
                 let socket = UdpSocket::bind(address)?;
                 socket.set_read_timeout(Some(TICK))?;
                 let address = socket.local_addr()?.to_string();
-                Ok(Plug::new(
+                Ok(Listener::new(
                     format!("udp://{address}"),
                     Listen::Udp(address),
                     move |life| self.answer(&socket, &life),
@@ -90,7 +90,7 @@ impl FarEnd {
     }
 
     #[cfg(unix)]
-    fn start_pty(self, name: Option<&PathBuf>) -> io::Result<Plug> {
+    fn start_pty(self, name: Option<&PathBuf>) -> io::Result<Listener> {
         use serialport::SerialPort;
 
         let (mut master, slave) = serialport::TTYPort::pair()?;
@@ -109,15 +109,19 @@ impl FarEnd {
             "serial:{}",
             name.map_or(path, |name| name.display().to_string())
         );
-        Ok(Plug::new(link, Listen::Pty(name.cloned()), move |life| {
-            _ = self.converse(master, &life, None);
-            // The master fails whenever no slave is open, so one has stayed open here.
-            drop(slave);
-        }))
+        Ok(Listener::new(
+            link,
+            Listen::Pty(name.cloned()),
+            move |life| {
+                _ = self.converse(master, &life, None);
+                // The master fails whenever no slave is open, so one has stayed open here.
+                drop(slave);
+            },
+        ))
     }
 
     #[cfg(not(unix))]
-    fn start_pty(self, _: Option<&PathBuf>) -> io::Result<Plug> {
+    fn start_pty(self, _: Option<&PathBuf>) -> io::Result<Listener> {
         Err(io::Error::other(
             "this system has no ptys; listen on tcp://127.0.0.1:PORT",
         ))
@@ -130,7 +134,7 @@ impl FarEnd {
                     thread::sleep(ACCEPT_AGAIN);
                     continue;
                 };
-                let half_opens = lock(&self.mischief).half_opens;
+                let half_opens = lock(&self.faults).half_opens;
                 scope.spawn(move || {
                     stream
                         .set_nonblocking(false)
@@ -146,7 +150,7 @@ impl FarEnd {
 
     /// Waits out a stall. Returns whether it is still plugged in.
     fn may_read(&self, life: &Weak<()>) -> bool {
-        while life.strong_count() > 0 && lock(&self.mischief).is_stalled {
+        while life.strong_count() > 0 && lock(&self.faults).is_stalled {
             thread::sleep(TICK);
         }
         life.strong_count() > 0
@@ -157,12 +161,12 @@ impl FarEnd {
             (vec![0; 1 << 16], Transit::new(false), Transit::new(false));
         while self.may_read(life) {
             if let Ok((count, host)) = socket.recv_from(&mut buffer) {
-                requests.push(buffer[..count].to_vec(), host, &mut lock(&self.mischief));
+                requests.push(buffer[..count].to_vec(), host, &mut lock(&self.faults));
             }
             while let Some((request, host)) = requests.pop() {
                 let reply = self.sign.answer(&request);
                 self.trace(&request, &reply);
-                replies.push(reply, host, &mut lock(&self.mischief));
+                replies.push(reply, host, &mut lock(&self.faults));
             }
             while let Some((reply, host)) = replies.pop() {
                 _ = socket.send_to(&reply, host);
@@ -196,11 +200,11 @@ impl FarEnd {
                 Err(error) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => 0,
                 Err(error) => return Err(error),
             };
-            if half_opens.is_some_and(|count| count != lock(&self.mischief).half_opens) {
+            if half_opens.is_some_and(|count| count != lock(&self.faults).half_opens) {
                 continue;
             }
             line.carry(count, asked.elapsed() > SLICE / 4);
-            requests.push(buffer[..count].to_vec(), (), &mut lock(&self.mischief));
+            requests.push(buffer[..count].to_vec(), (), &mut lock(&self.faults));
             // With nothing to hear, it still gets to speak.
             let first = requests.pop().unwrap_or_default();
             for (request, ()) in [first]
@@ -212,7 +216,7 @@ impl FarEnd {
                 if request.is_empty() || !reply.is_empty() || untraced.len() > 1 << 20 {
                     self.trace(&std::mem::take(&mut untraced), &reply);
                 }
-                replies.push(reply, (), &mut lock(&self.mischief));
+                replies.push(reply, (), &mut lock(&self.faults));
             }
             while let Some((reply, ())) = replies.pop() {
                 for bytes in reply.chunks(piece) {

@@ -7,11 +7,11 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use mlua::{Function, Lua};
 
-use crate::engine::{Output, Purpose};
+use crate::engine::{Mode, Output};
 use crate::simulation::{Simulation, Stub};
 
 use crate::base::value::{Fields, Value};
-use crate::schedule::{Time, Zone, duration};
+use crate::schedule::{StatedTime, TimeZone, duration};
 use crate::script::{compile, from_lua, new_state, to_lua};
 use crate::site::{Folder, Site, SitePath};
 
@@ -29,8 +29,8 @@ struct Trial {
     stubs: Vec<Stub>,
 }
 
-fn instant(value: &Value, zone: &Zone) -> Result<DateTime<Utc>, String> {
-    Ok(Time::parse(value.text()?)?.in_zone(zone))
+fn instant(value: &Value, timezone: &TimeZone) -> Result<DateTime<Utc>, String> {
+    Ok(StatedTime::parse(value.text()?)?.in_zone(timezone))
 }
 
 fn stubbed(reply: Value) -> Result<Result<Value, String>, String> {
@@ -68,13 +68,13 @@ impl Trial {
         }
         if name == "start" {
             let site = Site::load(&self.folder)?;
-            let at = instant(&first, &site.zone)?;
+            let at = instant(&first, &site.timezone)?;
             (self.simulation, self.log) = (
                 Some(Simulation::start(
                     self.folder.clone(),
                     site,
                     at,
-                    Purpose::Outline(Duration::ZERO),
+                    Mode::TimelineOnly(Duration::ZERO),
                 )),
                 Vec::new(),
             );
@@ -84,16 +84,17 @@ impl Trial {
             .as_mut()
             .ok_or("the engine has not started")?;
         simulation.stubs.clone_from(&self.stubs);
-        let (now, zone, mut length) = (simulation.now, simulation.engine.zone(), Duration::ZERO);
+        let (now, timezone, mut length) =
+            (simulation.now, simulation.engine.timezone(), Duration::ZERO);
         let mut result = Value::Nil;
         match name {
             "advance" => length = duration(&first)?,
             "advance_to" => {
-                length = (instant(&first, &zone)? - now.utc)
+                length = (instant(&first, &timezone)? - now.utc)
                     .to_std()
                     .map_err(|_| "that time has passed; use set_clock")?
             }
-            "set_clock" => simulation.now.utc = instant(&first, &zone)?,
+            "set_clock" => simulation.now.utc = instant(&first, &timezone)?,
             "emit" => {
                 result = simulation
                     .engine
@@ -108,7 +109,11 @@ impl Trial {
             "get" => return Ok(simulation.engine.stored(first.text()?)),
             "look" => return simulation.engine.examine(first.text()?),
             "log" => return Ok(Value::List(self.log.clone())),
-            "now" => return Ok(Value::Text(zone.wall(now.utc).format("%FT%T").to_string())),
+            "now" => {
+                return Ok(Value::Text(
+                    timezone.wall(now.utc).format("%FT%T").to_string(),
+                ));
+            }
             _ => {}
         }
         if length > LONGEST_STEP {
@@ -117,14 +122,12 @@ impl Trial {
         let mut failure = None;
         simulation
             .engine
-            .set_purpose(Purpose::Outline(length / DRAWINGS));
+            .set_mode(Mode::TimelineOnly(length / DRAWINGS));
         simulation.run_until(now.steady + length, &mut |_, output| {
-            if let Output::Notice(notice) = output {
+            if let Output::Log(entry) = output {
                 self.log
-                    .extend((self.log.len() < 10_000).then(|| Value::Text(notice.to_string())));
-                failure = failure
-                    .take()
-                    .or(notice.is_failure().then_some(notice.text));
+                    .extend((self.log.len() < 10_000).then(|| Value::Text(entry.to_string())));
+                failure = failure.take().or(entry.is_failure().then_some(entry.text));
             }
         });
         failure

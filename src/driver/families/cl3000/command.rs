@@ -11,9 +11,9 @@ pub const CHUNK: usize = 512;
 /// Pictures 0 to 3 are backgrounds for the vendor's realtime layouts.
 pub const FIRST_PICTURE: u16 = 4;
 pub const LAST_PICTURE: u16 = 2047;
-pub const MOST_ITEMS: usize = 1008;
-pub const MOST_PERIODS: usize = 6;
-pub const MOST_TEXT: usize = 400;
+pub const MAX_ITEMS: usize = 1008;
+pub const MAX_PERIODS: usize = 6;
+pub const MAX_TEXT: usize = 400;
 pub const FIRST_PACKET: u8 = 0x80;
 pub const LAST_PACKET: u8 = 0x40;
 /// The `Y` values after the 16 fixed levels.
@@ -188,7 +188,7 @@ impl Command {
             Self::Power(mode) => vec![b'P', *mode as u8],
             Self::Brightness(value) => vec![b'Y', *value],
             Self::BrightnessTable(periods) => {
-                let mut bytes = vec![b'B', 1, 2 * MOST_PERIODS as u8, 0];
+                let mut bytes = vec![b'B', 1, 2 * MAX_PERIODS as u8, 0];
                 for (from, level) in periods {
                     // Level 0 at 00:00 would be zero, which ends the table.
                     let from = if (*from, *level) == (0, 0) {
@@ -200,7 +200,7 @@ impl Command {
                         (from / 60) << 10 | (from % 60) << 4 | usize::from(*level),
                     ));
                 }
-                bytes.resize(4 + 2 * MOST_PERIODS, 0);
+                bytes.resize(4 + 2 * MAX_PERIODS, 0);
                 bytes
             }
             Self::WritePicture {

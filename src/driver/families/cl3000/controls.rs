@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use chrono::{NaiveDateTime, TimeDelta};
 
-use super::command::{BY_SENSOR, BY_TABLE, Command, MOST_PERIODS, PowerMode};
+use super::command::{BY_SENSOR, BY_TABLE, Command, MAX_PERIODS, PowerMode};
 use super::session::Session;
 use super::state::RunningState;
-use crate::driver::kit::sent_value::{ClockSync, Reading, Register, Takeovers};
+use crate::driver::kit::sent_value::{ClockSync, NativeOverrides, Reading, SentValue};
 use crate::driver::{Brightness, Desired, Fault, Port};
 use crate::schedule::{DayTable, Moment, TimeOfDay};
 
@@ -18,15 +18,15 @@ const ADRIFT: TimeDelta = TimeDelta::milliseconds(2500);
 
 #[derive(Default)]
 pub struct Controls {
-    power_times: Register<Command>,
-    power: Register<Command>,
-    table: Register<Command>,
-    brightness: Register<Command>,
+    power_times: SentValue<Command>,
+    power: SentValue<Command>,
+    table: SentValue<Command>,
+    brightness: SentValue<Command>,
     clock: ClockSync,
     /// What the card was last told, by us or by a native call.
     told_clock: Option<Reading>,
     told_power: Option<PowerMode>,
-    takeovers: Takeovers,
+    overrides: NativeOverrides,
     /// The card was seen at a wrong level before its table's first entry.
     table_starts_late: bool,
 }
@@ -34,7 +34,7 @@ pub struct Controls {
 impl Controls {
     /// After an outage. The tables stay trusted, since they may live in flash and a bad link must not wear it out.
     pub fn reconnected(&mut self) {
-        (self.power, self.brightness, self.clock, self.takeovers) = Default::default();
+        (self.power, self.brightness, self.clock, self.overrides) = Default::default();
     }
 
     /// Whether `state` is not as we left it: the card has lost power, or is another card.
@@ -86,7 +86,7 @@ impl Controls {
         let possible = match self
             .brightness
             .held()
-            .filter(|_| !self.takeovers.brightness.is_on())
+            .filter(|_| !self.overrides.brightness.is_on())
         {
             // The minute after midnight may lie before the table too.
             Some(Command::Brightness(BY_TABLE)) if TimeOfDay::of(wall).seconds() > 70 => {
@@ -101,9 +101,9 @@ impl Controls {
     pub fn note_native(&mut self, command: &Command, desired: &Desired, now: Duration) {
         match command {
             Command::SetClock(time) => self.told_clock = Some(Reading(*time, now)),
-            Command::Power(_) | Command::PowerTimes { .. } => self.takeovers.take_power(desired),
+            Command::Power(_) | Command::PowerTimes { .. } => self.overrides.take_power(desired),
             Command::Brightness(_) | Command::BrightnessTable(_) => {
-                self.takeovers.take_brightness(desired)
+                self.overrides.take_brightness(desired)
             }
             _ => {}
         }
@@ -144,7 +144,7 @@ impl Controls {
         session: &mut Session,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        if self.takeovers.holds_brightness(desired, || {
+        if self.overrides.holds_brightness(desired, || {
             (self.table, self.brightness) = Default::default()
         }) {
             return Ok(());
@@ -178,7 +178,7 @@ impl Controls {
         session: &mut Session,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        if self.takeovers.holds_power(desired, || {
+        if self.overrides.holds_power(desired, || {
             (self.power_times, self.power) = Default::default()
         }) {
             return Ok(());
@@ -219,10 +219,10 @@ fn periods(table: &DayTable<Brightness>) -> Option<Vec<(u32, u8)>> {
         .map(|(from, brightness)| from.whole_minutes().zip(brightness.level()));
     let mut periods: Vec<(u32, u8)> = entries.collect::<Option<_>>()?;
     let (first, last) = (*periods.first()?, *periods.last()?);
-    if !(2..=MOST_PERIODS).contains(&periods.len()) {
+    if !(2..=MAX_PERIODS).contains(&periods.len()) {
         return None;
     }
-    if first.0 > 1 && periods.len() < MOST_PERIODS {
+    if first.0 > 1 && periods.len() < MAX_PERIODS {
         periods.insert(0, (0, last.1));
     }
     Some(periods)

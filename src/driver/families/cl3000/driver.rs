@@ -11,12 +11,12 @@ use super::screen::Screen;
 use super::session::Session;
 use super::state::Capacity;
 use super::{Content, Settings, native};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Frame, Motion, Page};
-use crate::driver::kit::flash_budget::Budget;
+use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::kit::retry::{Backoff, SOON};
-use crate::driver::kit::sent_value::ScreenTakeover;
+use crate::driver::kit::sent_value::ScreenOverride;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
 use crate::link::Medium;
 use crate::schedule::{FOREVER, Span};
@@ -31,7 +31,7 @@ struct Upload {
     plan: Plan,
     progress: Progress,
     /// The card keeps the programme that it has.
-    spared: bool,
+    keep_existing: bool,
     backoff: Backoff,
     /// The flash budget has allowed it.
     is_paid: bool,
@@ -52,10 +52,10 @@ pub struct Cl3000 {
     upload: Option<Upload>,
     /// With `content = "flash"`: the slide that stands in the card in place of the programme.
     stand_in: Option<Option<Page>>,
-    budget: Budget,
+    budget: FlashBudget,
     /// The budget has kept the last programme out of the card.
     is_held_back: bool,
-    takeover: ScreenTakeover,
+    native_override: ScreenOverride,
 }
 
 impl Cl3000 {
@@ -74,7 +74,7 @@ impl Cl3000 {
             stand_in: None,
             budget: settings.budget,
             is_held_back: false,
-            takeover: ScreenTakeover::default(),
+            native_override: ScreenOverride::default(),
         }
     }
 
@@ -85,7 +85,7 @@ impl Cl3000 {
 
     fn forget_content(&mut self) {
         self.screen.forget();
-        (self.stand_in, self.takeover) = Default::default();
+        (self.stand_in, self.native_override) = Default::default();
         if let Some(upload) = self
             .upload
             .as_mut()
@@ -115,7 +115,7 @@ impl Cl3000 {
                 };
                 // Ever more rarely, so that a card with a dead clock is not worn out by being set up.
                 if self.strange_checks.is_power_of_two() {
-                    port.report(Notice::info(
+                    port.report(LogEntry::info(
                         "the card has lost its clock or its settings; setting it up again".into(),
                     ));
                     (self.controls, anew) = (Controls::default(), true);
@@ -166,7 +166,7 @@ impl Cl3000 {
         }
         self.controls.apply(desired, &mut self.session, port)?;
         let step = self.content(desired, port)?;
-        if self.session.tries.take_stumble() {
+        if self.session.tries.take_failure() {
             self.screen.doubt(port.now().steady);
             self.check_at = self.check_at.min(port.now().steady + SOON);
         }
@@ -178,8 +178,8 @@ impl Cl3000 {
     }
 
     fn content(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        let was_taken = self.takeover.is_on();
-        if self.takeover.holds(desired) {
+        let was_taken = self.native_override.is_on();
+        if self.native_override.holds(desired) {
             return Ok(Step::Idle(FOREVER));
         } else if was_taken {
             self.forget_content();
@@ -192,11 +192,12 @@ impl Cl3000 {
 
     fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
         let is_current = |upload: &Upload| {
-            upload.programme == desired.programme && upload.spared == desired.spared.programme
+            upload.programme == desired.programme
+                && upload.keep_existing == desired.keep_existing.programme
         };
         self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
-                _ if desired.spared.programme => (Plan::default(), Progress::Stored),
+                _ if desired.keep_existing.programme => (Plan::default(), Progress::Stored),
                 Content::Realtime => (Plan::default(), Progress::Stored),
                 _ => (self.plan(&desired.programme, port), Progress::Working),
             };
@@ -204,7 +205,7 @@ impl Cl3000 {
                 programme: desired.programme.clone(),
                 plan,
                 progress,
-                spared: desired.spared.programme,
+                keep_existing: desired.keep_existing.programme,
                 backoff: Backoff::default(),
                 is_paid: progress == Progress::Stored,
             }
@@ -213,7 +214,7 @@ impl Cl3000 {
 
     fn plan(&self, programme: &Programme, port: &mut dyn Port) -> Plan {
         Plan::new(programme, self.settings.setup.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
-            port.report(Notice::warning(format!(
+            port.report(LogEntry::warning(format!(
                 "the playlist cannot be stored in the card, which is left empty, so it plays only while the engine runs: {limit}"
             )));
             Plan::default()
@@ -231,7 +232,7 @@ impl Cl3000 {
         let sure = upload.plan.is_sure_at(wall)
             || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
         let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
-            || (upload.spared && desired.page.is_none())
+            || (upload.keep_existing && desired.page.is_none())
             || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
         if flash_only && !by_card {
             return self.stand_in(desired, upload, port);
@@ -248,9 +249,9 @@ impl Cl3000 {
             !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
         if realtime
             && self.screen.show(&desired.frame, &mut self.session, port)?
-            && let Some(ticket) = desired.interrupt
+            && let Some(show_number) = desired.interrupt
         {
-            port.delivered(ticket);
+            port.delivered(show_number);
         }
         if upload.progress == Progress::Working
             || (upload.progress == Progress::Refused && upload.backoff.until <= now)
@@ -290,7 +291,7 @@ impl Cl3000 {
             desired
                 .interrupt
                 .into_iter()
-                .for_each(|ticket| port.delivered(ticket));
+                .for_each(|show_number| port.delivered(show_number));
         }
         Ok(Step::Idle(until).no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
     }
@@ -352,7 +353,7 @@ impl Cl3000 {
         desired
             .interrupt
             .into_iter()
-            .for_each(|ticket| port.delivered(ticket));
+            .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(FOREVER))
     }
 
@@ -382,7 +383,7 @@ impl Cl3000 {
                 Command::Reset(Reset::Card) => {
                     (self.capacity, self.controls) = (None, Controls::default())
                 }
-                command if native::takes_screen(command) => self.takeover.take(desired),
+                command if native::takes_screen(command) => self.native_override.take(desired),
                 _ => {}
             }
             replies.push(reply);
@@ -393,7 +394,7 @@ impl Cl3000 {
     fn leave(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.controls.trust_table();
         self.controls.apply(desired, &mut self.session, port)?;
-        if !self.takeover.is_on() {
+        if !self.native_override.is_on() {
             let upload = self.take_upload(desired, port);
             if upload.progress != Progress::Stored
                 || !upload.plan.is_sure_at(desired.wall(port.now()))
@@ -456,7 +457,7 @@ impl Driver for Cl3000 {
         self.guarded(|card| card.call(call, desired, port))
     }
 
-    fn lose_touch(&mut self, _: &mut dyn Port) {
+    fn reset(&mut self, _: &mut dyn Port) {
         self.capacity = None;
     }
 

@@ -287,7 +287,7 @@ impl Flash {
                 bytes: chunk(file, offset).to_vec(),
             },
         );
-        self.has_stray_write |= session.tries.has_stumbled();
+        self.has_stray_write |= session.tries.had_failure();
         if !accepted? {
             return Ok(Progress::Refused);
         }

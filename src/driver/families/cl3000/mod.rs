@@ -21,10 +21,10 @@ use std::time::Duration;
 
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
-use crate::driver::kit::flash_budget::Budget;
+use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial,
-    Setup,
+    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port, Serial, Setup,
+    SignConfig,
 };
 use crate::link::Medium;
 use wire::Framing;
@@ -44,7 +44,7 @@ pub static FAMILY: Family = Family {
     radio: None,
     addresses: Some(0..=254),
     timeout: Duration::from_secs(2),
-    delivery: Delivery::Frames,
+    content_kind: ContentKind::Frames,
     zones: 0,
     effects: &item::EFFECTS,
     natives: native::NAMES,
@@ -66,10 +66,10 @@ struct Settings {
     setup: Setup,
     framing: Framing,
     content: Content,
-    budget: Budget,
+    budget: FlashBudget,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
     let address = fields
         .get("address", |value| value.whole(0..=255))?
         .unwrap_or(0);
@@ -104,11 +104,11 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError>
         setup,
         framing,
         content,
-        budget: Budget::read(fields)?,
+        budget: FlashBudget::read(fields)?,
     }))
 }
 
-impl Model for Settings {
+impl SignConfig for Settings {
     fn station(&self) -> Option<u32> {
         match self.framing {
             Framing::Serial { address } => Some(address.into()),

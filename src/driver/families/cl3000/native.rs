@@ -161,10 +161,10 @@ pub fn result(commands: &[Command], replies: &[Vec<u8>]) -> Result<Value, String
 
 fn brightness_table(value: &Value) -> Result<Command, String> {
     let table = DayTable::read(value, |level| level.whole(0..=15))?;
-    if table.entries().len() > command::MOST_PERIODS {
+    if table.entries().len() > command::MAX_PERIODS {
         return Err(format!(
             "the card holds {} periods, not {}",
-            command::MOST_PERIODS,
+            command::MAX_PERIODS,
             table.entries().len()
         ));
     }
@@ -181,10 +181,10 @@ fn list(value: &Value) -> Result<Vec<Command>, String> {
     let Value::List(entries) = value else {
         return Err(value.expected("a list of items"));
     };
-    if entries.len() > command::MOST_ITEMS {
+    if entries.len() > command::MAX_ITEMS {
         return Err(format!(
             "the card holds {} items, not {}",
-            command::MOST_ITEMS,
+            command::MAX_ITEMS,
             entries.len()
         ));
     }
@@ -299,11 +299,11 @@ impl Charset {
                 })?,
             );
         }
-        if bytes.len() > command::MOST_TEXT {
+        if bytes.len() > command::MAX_TEXT {
             return Err(format!(
                 "it takes {} bytes, and the card's limit is {}",
                 bytes.len(),
-                command::MOST_TEXT
+                command::MAX_TEXT
             ));
         }
         Ok(bytes)

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{Datelike, NaiveDateTime, TimeDelta};
 
-use super::command::MOST_ITEMS;
+use super::command::MAX_ITEMS;
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::Capacity;
@@ -42,9 +42,9 @@ impl Plan {
             for page in pages.iter().filter(|_| start < end) {
                 plan.add(page, hours, panel);
             }
-            if plan.items.len() > MOST_ITEMS {
+            if plan.items.len() > MAX_ITEMS {
                 return Err(format!(
-                    "it needs more than the {MOST_ITEMS} list items that a card holds"
+                    "it needs more than the {MAX_ITEMS} list items that a card holds"
                 ));
             }
         }

@@ -13,7 +13,7 @@ use crate::driver::{Fault, Panel, Port};
 /// A short power cut leaves no trace but a wrong picture, so the whole one is sent again this often.
 const REPAINT: Duration = Duration::from_secs(50);
 /// A card that refuses this many pictures in a row plays its programme until the next repaint.
-const MOST_REFUSALS: u32 = 8;
+const MAX_REFUSALS: u32 = 8;
 
 #[derive(Default)]
 enum Owner {
@@ -62,7 +62,7 @@ impl Screen {
         (matches!(
             self.owner,
             Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck
-        ) || self.refusals >= MOST_REFUSALS)
+        ) || self.refusals >= MAX_REFUSALS)
             .then_some(self.repaint_at)
             .or(self
                 .confirm_at
@@ -70,10 +70,10 @@ impl Screen {
     }
 
     pub fn shuns_realtime(&mut self, now: Duration) -> bool {
-        if self.refusals >= MOST_REFUSALS && self.repaint_at <= now {
-            self.refusals = MOST_REFUSALS - 1;
+        if self.refusals >= MAX_REFUSALS && self.repaint_at <= now {
+            self.refusals = MAX_REFUSALS - 1;
         }
-        self.refusals >= MOST_REFUSALS
+        self.refusals >= MAX_REFUSALS
     }
 
     /// Ends the wait after a refusal.
@@ -146,7 +146,7 @@ impl Screen {
             (self.owner, self.refusals) = (Owner::Realtime(frame.clone()), 0);
         } else {
             (self.owner, self.refusals) = (Owner::Refused(frame.clone()), self.refusals + 1);
-            self.repaint_at = if self.refusals < MOST_REFUSALS {
+            self.repaint_at = if self.refusals < MAX_REFUSALS {
                 self.repaint_at.min(now + SOON)
             } else {
                 now + REPAINT

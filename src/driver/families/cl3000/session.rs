@@ -6,7 +6,7 @@ use super::Settings;
 use super::command::Command;
 use super::state::RunningState;
 use super::wire::{Direction, Framing, Packet, Reader};
-use crate::driver::kit::retry::{Refusals, Tries, ask};
+use crate::driver::kit::retry::{Refusals, Retry, ask};
 use crate::driver::{Fault, Port};
 
 /// The time that cards get to act on a broadcast, which they do not answer.
@@ -15,7 +15,7 @@ const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
 pub struct Session {
     settings: Settings,
     sequence: u8,
-    pub tries: Tries,
+    pub tries: Retry,
     refusals: Refusals,
 }
 
@@ -24,7 +24,7 @@ impl Session {
         Self {
             settings,
             sequence: 0,
-            tries: Tries::new(settings.setup.tries),
+            tries: Retry::new(settings.setup.tries),
             refusals: Refusals::default(),
         }
     }

@@ -8,7 +8,7 @@ pub const HEADER: usize = 16;
 const NO_PASSWORD: [u8; 4] = [0xFF; 4];
 const BROADCAST: u8 = 0xFF;
 /// No command or reply comes near this, so a longer length is noise.
-const MOST_DATA: usize = 1024;
+const MAX_DATA: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
@@ -96,7 +96,7 @@ impl Packet {
         let (&[address, reserved, sequence, a, b, c, d, low, high], rest) =
             bytes.strip_prefix(direction.lead())?.split_first_chunk()?;
         let (data, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        (data.len() <= MOST_DATA).then(|| {
+        (data.len() <= MAX_DATA).then(|| {
             (
                 Self {
                     address,
@@ -151,7 +151,7 @@ impl Reader {
             }
         }
         self.pending
-            .drain(..used.max(self.pending.len().saturating_sub(HEADER + MOST_DATA + 2)));
+            .drain(..used.max(self.pending.len().saturating_sub(HEADER + MAX_DATA + 2)));
         packets
     }
 }
@@ -205,6 +205,6 @@ mod tests {
                 []
             );
         }
-        assert_eq!(reader.pending.len(), HEADER + MOST_DATA + 2);
+        assert_eq!(reader.pending.len(), HEADER + MAX_DATA + 2);
     }
 }

@@ -6,10 +6,10 @@ use super::Settings;
 use super::native::{self, Order};
 use super::session::Session;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
-use crate::driver::kit::flash_uploader::Stored;
-use crate::driver::kit::sent_value::{Register, Takeovers};
+use crate::driver::kit::flash_uploader::FlashUploader;
+use crate::driver::kit::sent_value::{NativeOverrides, SentValue};
 use crate::driver::{Brightness, Desired, Driver, Fault, Identity, NativeCall, Port, Step};
 
 /// How often the link is checked for a sign that asks to be started, or has gone.
@@ -19,27 +19,27 @@ const FIRST_LISTEN: Duration = Duration::from_millis(1200);
 
 pub struct CoolLed {
     session: Session,
-    stored: Stored,
+    stored: FlashUploader,
     connected: bool,
 
     listen_at: Duration,
-    brightness: Register<[u8; 2]>,
-    power: Register<[u8; 2]>,
-    takeovers: Takeovers,
+    brightness: SentValue<[u8; 2]>,
+    power: SentValue<[u8; 2]>,
+    overrides: NativeOverrides,
 }
 
 impl CoolLed {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
-        let (connected, listen_at, brightness, power, takeovers) = Default::default();
+        let (connected, listen_at, brightness, power, overrides) = Default::default();
         Self {
             session: Session::new(settings),
-            stored: Stored::new(record, settings.budget),
+            stored: FlashUploader::new(record, settings.budget),
             connected,
 
             listen_at,
             brightness,
             power,
-            takeovers,
+            overrides,
         }
     }
 
@@ -80,7 +80,7 @@ impl CoolLed {
         if let Some(reason) = self.stored.objection() {
             return Err(Fault::Unwilling(reason.clone()));
         }
-        (self.brightness, self.power, self.takeovers) = Default::default();
+        (self.brightness, self.power, self.overrides) = Default::default();
         self.connected = true;
         Ok(())
     }
@@ -93,8 +93,8 @@ impl CoolLed {
             255
         };
         if !self
-            .takeovers
-            .holds_brightness(desired, || self.brightness = Register::default())
+            .overrides
+            .holds_brightness(desired, || self.brightness = SentValue::default())
         {
             self.brightness
                 .ensure([BRIGHTNESS, level], port, |data, port| {
@@ -102,8 +102,8 @@ impl CoolLed {
                 })?;
         }
         if !self
-            .takeovers
-            .holds_power(desired, || self.power = Register::default())
+            .overrides
+            .holds_power(desired, || self.power = SentValue::default())
         {
             self.power
                 .ensure([POWER, desired.on.into()], port, |data, port| {
@@ -119,7 +119,7 @@ impl CoolLed {
             self.session.listen(Duration::ZERO, port)?;
         }
         if self.connected && self.session.waiting {
-            port.report(Notice::info(
+            port.report(LogEntry::info(
                 "the sign has been switched off and on; setting it up again".into(),
             ));
         }
@@ -157,16 +157,16 @@ impl Driver for CoolLed {
         };
         match &order {
             Order::Command(data) if data[0] == BRIGHTNESS => {
-                self.takeovers.take_brightness(desired)
+                self.overrides.take_brightness(desired)
             }
-            Order::Command(data) if data[0] == POWER => self.takeovers.take_power(desired),
+            Order::Command(data) if data[0] == POWER => self.overrides.take_power(desired),
             Order::Command(data) if data[0] != MUSIC => {}
             Order::Command(_) => {
                 self.stored.forget(port);
-                self.stored.takeover.take(desired);
+                self.stored.native_override.take(desired);
             }
             Order::Upload(..) => match self.stored.allow_native_upload(port) {
-                Ok(()) => self.stored.takeover.take(desired),
+                Ok(()) => self.stored.native_override.take(desired),
                 Err(message) => return Ok(Err(message)),
             },
         }
@@ -183,7 +183,7 @@ impl Driver for CoolLed {
         Ok(outcome.map(|()| Value::Bool(true)))
     }
 
-    fn lose_touch(&mut self, _: &mut dyn Port) {
+    fn reset(&mut self, _: &mut dyn Port) {
         self.connected = false;
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::wire::{self, MODES, Reader};
 use crate::draw::{Canvas, Effect, Frame, Palette, Pixel, Rect};
-use crate::driver::emulate::playback::{self, Entrance, Shot};
+use crate::driver::emulate::playback::{self, Entrance, Picture};
 use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
 use crate::driver::{Emulator, Look, Panel};
 
@@ -206,7 +206,7 @@ impl Sign {
         playback::frame(
             &frames
                 .into_iter()
-                .map(|frame| Shot {
+                .map(|frame| Picture {
                     frame,
                     entrance,
                     stay,

@@ -14,13 +14,13 @@ pub mod wire;
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
-use crate::driver::kit::flash_budget::Budget;
+use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Radio, Serial,
-    Setup,
+    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Radio, Serial, Setup,
+    SignConfig,
 };
 use crate::link::{Gatt, Heard, Medium};
 
@@ -47,7 +47,7 @@ pub static FAMILY: Family = Family {
     addresses: None,
     // The document's 1 s is sometimes too short.
     timeout: Duration::from_secs(5),
-    delivery: Delivery::Playlists,
+    content_kind: ContentKind::Playlists,
     zones: 0,
     effects: &wire::MODES,
     natives: native::NAMES,
@@ -58,7 +58,7 @@ pub static FAMILY: Family = Family {
 #[derive(Clone, Copy)]
 struct Settings {
     setup: Setup,
-    budget: Budget,
+    budget: FlashBudget,
 }
 
 impl Settings {
@@ -68,10 +68,10 @@ impl Settings {
     }
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
     let settings = Settings {
         setup,
-        budget: Budget::read(fields)?,
+        budget: FlashBudget::read(fields)?,
     };
     if setup.panel.height > 255 || !upload::fits_one_picture(setup.panel) {
         return Err(FieldError::new(
@@ -85,7 +85,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError>
     Ok(Box::new(settings))
 }
 
-impl Model for Settings {
+impl SignConfig for Settings {
     fn station(&self) -> Option<u32> {
         None
     }
@@ -107,7 +107,7 @@ impl Model for Settings {
             })
     }
 
-    fn review(&self, lineup: &[Page]) -> Vec<Notice> {
+    fn review(&self, lineup: &[Page]) -> Vec<LogEntry> {
         upload::compose(lineup, self.setup.panel).1
     }
 

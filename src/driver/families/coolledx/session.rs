@@ -9,10 +9,10 @@ use super::wire::{
     SPEED, START_UP, STATUS, WAITING,
 };
 use super::{Settings, models};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{Refusal, Uploader};
-use crate::driver::kit::retry::{Attempt, Tries, ask};
+use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Fault, Identity, Port};
 use crate::link::Heard;
 
@@ -20,12 +20,12 @@ use crate::link::Heard;
 const START_UP_WAIT: Duration = Duration::from_millis(400);
 /// For a command that has no ack.
 const PAUSE: Duration = Duration::from_millis(20);
-const MOST_RESENDS: usize = 3;
-const MOST_UNANSWERED: usize = 16;
+const MAX_RESENDS: usize = 3;
+const MAX_UNANSWERED: usize = 16;
 
 pub struct Session {
     pub(super) settings: Settings,
-    tries: Tries,
+    tries: Retry,
     reader: Reader,
     /// What the sign has said unasked.
     unanswered: Vec<Vec<u8>>,
@@ -39,7 +39,7 @@ impl Session {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            tries: Tries::new(settings.setup.tries),
+            tries: Retry::new(settings.setup.tries),
             reader: Reader::default(),
             unanswered: Vec::new(),
             waiting: false,
@@ -77,7 +77,7 @@ impl Session {
                 );
                 if is_report
                     && !self.unanswered.contains(&frame)
-                    && self.unanswered.len() < MOST_UNANSWERED
+                    && self.unanswered.len() < MAX_UNANSWERED
                 {
                     self.unanswered.push(frame);
                 }
@@ -167,7 +167,7 @@ impl Session {
     /// A command that is sent again later, in case a serial line has lost it. A radio link knows when it has.
     pub fn setting(&mut self, command: [u8; 2], port: &mut dyn Port) -> Result<bool, Fault> {
         // Moving text starts again with its mode, which so is repeated only where that cannot be seen, or is needed.
-        let is_harmless = command[0] != MODE || command[1] == STILL || self.tries.take_stumble();
+        let is_harmless = command[0] != MODE || command[1] == STILL || self.tries.take_failure();
         if self.settings.needs_starting() && is_harmless {
             self.repeats.add(command, port.now().steady);
         }
@@ -176,7 +176,7 @@ impl Session {
 
     /// The status of its ack.
     fn chunk(&mut self, data: &[u8], port: &mut dyn Port) -> Attempt<u8> {
-        for _ in 0..=MOST_RESENDS {
+        for _ in 0..=MAX_RESENDS {
             let ack = self.exchange(
                 data,
                 self.settings.setup.timeout,
@@ -235,9 +235,9 @@ impl Session {
 }
 
 impl Uploader for Session {
-    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<Notice>) {
-        let (upload, notices) = upload::compose(pages, self.settings.setup.panel);
-        (upload.to_bytes(), notices)
+    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>) {
+        let (upload, entries) = upload::compose(pages, self.settings.setup.panel);
+        (upload.to_bytes(), entries)
     }
 
     fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::wire::{ANIMATION, MODES, PICTURE, TEXT};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::draw::{Effect, Frame, Motion, Page, Palette, Pixel, Rect};
 use crate::driver::Panel;
 
@@ -12,7 +12,7 @@ const LEFT: u8 = 2;
 const RIGHT: u8 = 3;
 const TEXT_HEADER: usize = 23 + 2 + 80 + 2;
 const ANIMATION_HEADER: usize = 24 + 1 + 2;
-const MOST_FRAMES: usize = 255;
+const MAX_FRAMES: usize = 255;
 
 /// What goes to the sign, and the mode and speed to set after it.
 #[derive(Debug, PartialEq)]
@@ -113,7 +113,7 @@ pub fn animation(frames: &[&Frame], millis: u16, palette: Palette) -> Vec<u8> {
 
 pub fn most_frames(panel: Panel) -> usize {
     ((most_bytes(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width)))
-        .min(MOST_FRAMES)
+        .min(MAX_FRAMES)
 }
 
 fn mode_of(effect: Effect) -> u8 {
@@ -123,7 +123,7 @@ fn mode_of(effect: Effect) -> u8 {
 }
 
 /// The sign has one mode for all that it holds. Slides that only cut keep their durations, as an animation.
-pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
+pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<LogEntry>) {
     let ways = || pages.iter().filter_map(Page::way);
     let scrolling = ways()
         .find(|way| way.is_sideways())
@@ -141,17 +141,17 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
         .iter()
         .find_map(|page| page.speed)
         .map_or(128, |speed| speed.between(0, 255));
-    let mut notices = Vec::new();
+    let mut entries = Vec::new();
     let (kind, payload) = match pages {
         [] => (PICTURE, picture(&panel.blank(), panel.palette)),
         [page] if page.motion == Motion::Still => (PICTURE, picture(&page.picture, panel.palette)),
-        _ if mode == STILL => (ANIMATION, slide_show(pages, panel, &mut notices)),
+        _ if mode == STILL => (ANIMATION, slide_show(pages, panel, &mut entries)),
         _ => {
             if pages.len() > 1 {
                 let name = MODES[usize::from(mode) - 1];
-                notices.push(Notice::warning(format!("the sign has one effect for a whole playlist: every slide moves as \"{name}\", and speed takes the place of durations")));
+                entries.push(LogEntry::warning(format!("the sign has one effect for a whole playlist: every slide moves as \"{name}\", and speed takes the place of durations")));
             }
-            (TEXT, strip(pages, mode, panel, &mut notices))
+            (TEXT, strip(pages, mode, panel, &mut entries))
         }
     };
     (
@@ -161,11 +161,11 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<Notice>) {
             speed,
             payload,
         },
-        notices,
+        entries,
     )
 }
 
-fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8> {
+fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let pages = pages.iter().map(|page| {
         if pages.len() == 1 {
             page.alone()
@@ -179,7 +179,7 @@ fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8
     let most = most_frames(panel);
     if shots.len() > most {
         let limit = format!("its limit of {} bytes holds {most}", most_bytes(panel));
-        notices.push(Notice::error(format!(
+        entries.push(LogEntry::error(format!(
             "the playlist has {} pictures and {limit}, so the last are left out",
             shots.len()
         )));
@@ -213,7 +213,7 @@ fn slide_show(pages: &[Page], panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8
     });
     if exact.is_none() {
         let unit = unit.unwrap_or(u16::MAX.into()) as f64 / 1000.0;
-        notices.push(Notice::warning(format!(
+        entries.push(LogEntry::warning(format!(
             "to fit in the sign's {most} frames, durations are rounded to steps of {unit} s"
         )));
     }
@@ -240,7 +240,7 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
 }
 
 /// Text that scrolls keeps its own length; for other modes it is cut into screenfuls.
-fn strip(pages: &[Page], mode: u8, panel: Panel, notices: &mut Vec<Notice>) -> Vec<u8> {
+fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let screen = panel.bounds();
     let gap = if pages.len() > 1 { screen.height } else { 0 };
     let parts = pages.iter().flat_map(|page| match page.way() {
@@ -264,7 +264,7 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, notices: &mut Vec<Notice>) -> V
     let width: usize = parts.iter().map(Frame::width).sum();
     if width > room {
         let limit = format!("its limit of {} bytes holds {room}", most_bytes(panel));
-        notices.push(Notice::error(format!(
+        entries.push(LogEntry::error(format!(
             "the playlist is {width} columns wide and {limit}, so the end is left out"
         )));
         for part in &mut parts {

@@ -5,7 +5,7 @@ const ESCAPE: u8 = 0x02;
 const END: u8 = 0x03;
 const FLIP: u8 = 0x04;
 /// The sign's own limit.
-const MOST_DATA: usize = 1024;
+const MAX_DATA: usize = 1024;
 pub const CHUNK: usize = 128;
 
 pub const MUSIC: u8 = 0x01;
@@ -106,7 +106,7 @@ impl Reader {
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<Vec<u8>> {
         let mut frames = Vec::new();
         for byte in bytes {
-            if *byte == START || self.0.len() > 2 * MOST_DATA + 6 {
+            if *byte == START || self.0.len() > 2 * MAX_DATA + 6 {
                 self.0.clear();
             }
             self.0.push(*byte);

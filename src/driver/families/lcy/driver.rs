@@ -4,23 +4,23 @@ use std::time::Duration;
 
 use super::wire::{self, ABORT, BEGIN, FINISH, GOOD, HANDSHAKE, LOCKED, PACKET, RESEND};
 use super::{Settings, upload};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
-use crate::driver::kit::flash_uploader::{Refusal, Stored, Uploader};
-use crate::driver::kit::retry::{Attempt, Tries, ask};
+use crate::driver::kit::flash_uploader::{FlashUploader, Refusal, Uploader};
+use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::link::Heard;
 
 /// How often the badge is asked whether it is still there.
 const CHECK: Duration = Duration::from_secs(20);
-const MOST_RESENDS: usize = 5;
+const MAX_RESENDS: usize = 5;
 /// Enough for an echo, some noise and a reply.
-const MOST_HEARD: usize = 512;
+const MAX_HEARD: usize = 512;
 
 pub struct Session {
     settings: Settings,
-    tries: Tries,
+    tries: Retry,
     was_reached: bool,
 }
 
@@ -28,7 +28,7 @@ impl Session {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            tries: Tries::new(settings.setup.tries),
+            tries: Retry::new(settings.setup.tries),
             was_reached: false,
         }
     }
@@ -40,10 +40,10 @@ impl Session {
         extra: usize,
         port: &mut dyn Port,
     ) -> Attempt<Result<Vec<u8>, u8>> {
-        for _ in 0..=MOST_RESENDS {
+        for _ in 0..=MAX_RESENDS {
             let mut heard = Vec::new();
             let answer = ask(port, request, timeout, |piece| {
-                heard.drain(..heard.len().saturating_sub(MOST_HEARD));
+                heard.drain(..heard.len().saturating_sub(MAX_HEARD));
                 heard.extend(piece);
                 wire::reply(&heard, request, extra)
             })?;
@@ -94,7 +94,7 @@ impl Session {
 }
 
 impl Uploader for Session {
-    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<Notice>) {
+    fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>) {
         upload::compose(pages, &self.settings)
     }
 
@@ -127,7 +127,7 @@ impl Uploader for Session {
                     }
                     Ok(Err(_)) => {
                         let text =
-                            format!("the badge asked for a resend {MOST_RESENDS} times over {place}; check the cable");
+                            format!("the badge asked for a resend {MAX_RESENDS} times over {place}; check the cable");
                         return Ok(Ok(Err(Refusal { text, may_pass: true })));
                     }
                     Err(heard) => return Ok(Err(heard)),
@@ -140,7 +140,7 @@ impl Uploader for Session {
 
 pub struct Lcy {
     session: Session,
-    stored: Stored,
+    stored: FlashUploader,
     check_at: Duration,
     has_answered: bool,
 }
@@ -149,7 +149,7 @@ impl Lcy {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
         Self {
             session: Session::new(settings),
-            stored: Stored::new(record, settings.budget),
+            stored: FlashUploader::new(record, settings.budget),
             check_at: Duration::ZERO,
             has_answered: false,
         }
@@ -176,12 +176,11 @@ impl Lcy {
 
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port)
-            .inspect_err(|_| self.lose_touch(port))
+        self.work(desired, port).inspect_err(|_| self.reset(port))
     }
 
     /// Badges cannot be told apart, so one that comes back may be another.
-    fn lose_touch(&mut self, port: &mut dyn Port) {
+    fn reset(&mut self, port: &mut dyn Port) {
         self.check_at = Duration::ZERO;
         if self.has_answered {
             self.stored.forget(port);
@@ -218,7 +217,7 @@ impl Driver for Lcy {
             .upload(&bytes, port)?
             .map_err(|refusal| refusal.text);
         Ok(outcome
-            .map(|()| self.stored.takeover.take(desired))
+            .map(|()| self.stored.native_override.take(desired))
             .map(|()| Value::Bool(true)))
     }
 

@@ -7,7 +7,7 @@ use super::wire::{
     ABORT, BEGIN, COMMAND_LENGTH, FINISH, GOOD, HANDSHAKE, MARK, PACKET, RESEND, sum,
 };
 use crate::draw::{Effect, Frame, Pixel};
-use crate::driver::emulate::playback::{self, Entrance, Shot};
+use crate::driver::emulate::playback::{self, Entrance, Picture};
 use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
 use crate::driver::{Emulator, Look};
 
@@ -25,7 +25,7 @@ pub struct Badge {
     last_byte_at: Duration,
     /// What has come so far, and the length promised.
     upload: Option<(Vec<u8>, usize)>,
-    shots: Vec<Shot>,
+    shots: Vec<Picture>,
     directory: Vec<String>,
     playing_since: Duration,
     writes: u64,
@@ -142,11 +142,12 @@ impl Badge {
         } else {
             stay.into()
         });
-        self.shots.extend(screens.chunks(SCREEN).map(|screen| Shot {
-            frame: unpack(screen, border == 1),
-            entrance,
-            stay,
-        }));
+        self.shots
+            .extend(screens.chunks(SCREEN).map(|screen| Picture {
+                frame: unpack(screen, border == 1),
+                entrance,
+                stay,
+            }));
         Ok(())
     }
 }

@@ -9,12 +9,13 @@ pub mod wire;
 
 use std::time::Duration;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
-use crate::driver::kit::flash_budget::Budget;
+use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup,
+    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Serial, Setup,
+    SignConfig,
 };
 
 pub static FAMILY: Family = Family {
@@ -32,7 +33,7 @@ pub static FAMILY: Family = Family {
     radio: None,
     addresses: None,
     timeout: Duration::from_secs(2),
-    delivery: Delivery::Playlists,
+    content_kind: ContentKind::Playlists,
     zones: 0,
     effects: &upload::ACTIONS,
     natives: &["handshake", "upload"],
@@ -46,20 +47,20 @@ struct Settings {
     border: bool,
     /// A smaller number is faster.
     reverse_speed: bool,
-    budget: Budget,
+    budget: FlashBudget,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
     let flag = |key| fields.get(key, Value::flag).map(Option::unwrap_or_default);
     Ok(Box::new(Settings {
         setup,
         border: flag("border")?,
         reverse_speed: flag("reverse_speed")?,
-        budget: Budget::read(fields)?,
+        budget: FlashBudget::read(fields)?,
     }))
 }
 
-impl Model for Settings {
+impl SignConfig for Settings {
     fn station(&self) -> Option<u32> {
         None
     }
@@ -82,7 +83,7 @@ impl Model for Settings {
         })
     }
 
-    fn review(&self, lineup: &[Page]) -> Vec<Notice> {
+    fn review(&self, lineup: &[Page]) -> Vec<LogEntry> {
         upload::compose(lineup, self).1
     }
 

@@ -1,7 +1,7 @@
 //! An upload: a directory of ten programmes, and then all their screens.
 
 use super::Settings;
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Motion, Page, Pixel};
 use crate::driver::{Explained, NativeCall, read_effect};
@@ -25,7 +25,7 @@ pub const ACTIONS: [&str; 12] = [
 const CUT: u8 = 1;
 const PROGRAMMES: usize = 10;
 const SLOT: usize = 20;
-const MOST_SCREENS: usize = 255;
+const MAX_SCREENS: usize = 255;
 const FASTEST: u8 = 0x20;
 const LONGEST_STAY: u8 = 0x32;
 
@@ -119,7 +119,7 @@ fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
     let copies = if alone {
         1
     } else {
-        seconds.div_ceil(LONGEST_STAY.into()).min(MOST_SCREENS)
+        seconds.div_ceil(LONGEST_STAY.into()).min(MAX_SCREENS)
     };
     let speed = page
         .speed
@@ -145,7 +145,7 @@ fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
 }
 
 /// A programme for each slide; with more than ten slides, neighbours that are shown alike share one.
-pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<Notice>) {
+pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<LogEntry>) {
     let blank = [Page::still(
         settings.setup.panel.blank().into(),
         std::time::Duration::from_secs(1),
@@ -166,12 +166,12 @@ pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<Noti
         .iter()
         .map(|page| programme(page, shown.len() == 1, settings))
     {
-        for screens in screens.chunks(MOST_SCREENS) {
+        for screens in screens.chunks(MAX_SCREENS) {
             match programmes.last_mut() {
                 Some((last, held))
                     if pages.len() > PROGRAMMES
                         && *last == manner
-                        && held.len() + screens.len() <= MOST_SCREENS =>
+                        && held.len() + screens.len() <= MAX_SCREENS =>
                 {
                     held.extend_from_slice(screens);
                 }
@@ -181,16 +181,16 @@ pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<Noti
     }
     let limit = (programmes.len() > PROGRAMMES).then(|| {
         let remedy = "neighbours share one if they have the same effect, speed and duration";
-        Notice::error(format!(
+        LogEntry::error(format!(
             "the playlist needs {} programmes and the badge holds {PROGRAMMES}, so the last are left out; {remedy}",
             programmes.len()
         ))
     });
     programmes.truncate(PROGRAMMES);
-    let longest = MOST_SCREENS as u64 * u64::from(LONGEST_STAY);
+    let longest = MAX_SCREENS as u64 * u64::from(LONGEST_STAY);
     let too_long = (pages.len() > 1 && pages.iter().any(|page| page.duration.as_secs() > longest))
         .then(|| {
-            Notice::warning(format!(
+            LogEntry::warning(format!(
                 "the badge holds a slide for at most {} minutes, so a longer one ends early",
                 longest / 60
             ))
@@ -225,11 +225,11 @@ pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, 
             .into_iter()
             .flat_map(|page| page.screenfuls(settings.setup.panel.bounds()));
         let screens: Vec<Frame> = screenfuls.map(|screenful| screenful.frame).collect();
-        if screens.len() > MOST_SCREENS {
+        if screens.len() > MAX_SCREENS {
             return Err(FieldError::new(
                 "pictures",
                 format!(
-                    "a programme holds {MOST_SCREENS} screens, not {}",
+                    "a programme holds {MAX_SCREENS} screens, not {}",
                     screens.len()
                 ),
             ));

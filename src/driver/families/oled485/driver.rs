@@ -6,8 +6,8 @@ use super::wire::{CLEAR, Frame, HANZI, LONGEST_FRAME, NARROW, PICTURE, Request, 
 use super::{COLUMNS, ROWS, Settings};
 use crate::base::value::{Fields, Value};
 use crate::draw::cells::{self, Cell};
-use crate::driver::kit::retry::{Refusals, SOON, Tries, ask};
-use crate::driver::kit::sent_value::ScreenTakeover;
+use crate::driver::kit::retry::{Refusals, Retry, SOON, ask};
+use crate::driver::kit::sent_value::ScreenOverride;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::schedule::FOREVER;
 
@@ -15,31 +15,31 @@ use crate::schedule::FOREVER;
 /// this often.
 const REWRITE: Duration = Duration::from_secs(50);
 /// More wide letters in one frame overrun a buffer in the board.
-const MOST_WIDE: usize = 4;
+const MAX_WIDE: usize = 4;
 
 pub struct Oled {
     settings: Settings,
-    tries: Tries,
+    tries: Retry,
     refusals: Refusals,
     /// A row is empty while its content is unknown.
     shown: [Vec<Cell>; ROWS],
     rewrite_at: Duration,
     /// A link that has lost one frame may damage others unseen, so for a while the rewrites come sooner.
     wary_until: Duration,
-    takeover: ScreenTakeover,
+    native_override: ScreenOverride,
 }
 
 impl Oled {
     pub(super) fn new(settings: Settings) -> Self {
-        let (refusals, shown, rewrite_at, wary_until, takeover) = Default::default();
+        let (refusals, shown, rewrite_at, wary_until, native_override) = Default::default();
         Self {
             settings,
-            tries: Tries::new(settings.setup.tries),
+            tries: Retry::new(settings.setup.tries),
             refusals,
             shown,
             rewrite_at,
             wary_until,
-            takeover,
+            native_override,
         }
     }
 
@@ -63,7 +63,7 @@ impl Oled {
                     .map(|reply| reply.column)
             })
         });
-        status.inspect_err(|_| (self.shown, self.takeover) = Default::default())
+        status.inspect_err(|_| (self.shown, self.native_override) = Default::default())
     }
 
     fn order(
@@ -125,7 +125,7 @@ fn changes(shown: &[Cell], wanted: &[Cell], row: u8) -> Vec<Request> {
             Some((run, end))
                 if *end == x
                     && run.function == function
-                    && (function != WIDE || run.data.len() < MOST_WIDE) =>
+                    && (function != WIDE || run.data.len() < MAX_WIDE) =>
             {
                 run.data.to_mut().extend(data);
                 *end += cell.width();
@@ -173,7 +173,7 @@ pub(super) fn safe_parts(request: Request, address: u8) -> Vec<Request> {
         .collect();
     }
     // A single character takes blanks beside it, which change the CRC and nothing else.
-    let padded = (1..MOST_WIDE).flat_map(|count| {
+    let padded = (1..MAX_WIDE).flat_map(|count| {
         let blanks = vec![0; size * count];
         let after = (usize::from(request.column) + count < columns)
             .then(|| part(request.column, [first, &blanks].concat()));
@@ -257,7 +257,7 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
             ))
         }
     })?;
-    let most = if function == WIDE { MOST_WIDE } else { COLUMNS };
+    let most = if function == WIDE { MAX_WIDE } else { COLUMNS };
     let request = |(part, codes): (usize, &[Vec<u8>])| Request {
         function,
         column: column + (part * most) as u8,
@@ -269,7 +269,7 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
 
 impl Driver for Oled {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        if self.takeover.holds(desired) {
+        if self.native_override.holds(desired) {
             return Ok(Step::Idle(FOREVER));
         }
         if self.rewrite_at <= port.now().steady || self.shown[0].is_empty() {
@@ -277,7 +277,7 @@ impl Driver for Oled {
         }
         self.show(&desired.frame, port)?;
         let now = port.now().steady;
-        if self.tries.take_stumble() {
+        if self.tries.take_failure() {
             self.wary_until = now + REWRITE;
         }
         if now < self.wary_until {
@@ -286,7 +286,7 @@ impl Driver for Oled {
         desired
             .interrupt
             .into_iter()
-            .for_each(|ticket| port.delivered(ticket));
+            .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(self.rewrite_at))
     }
 
@@ -297,7 +297,7 @@ impl Driver for Oled {
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
         self.shown = Default::default();
-        self.takeover.take(desired);
+        self.native_override.take(desired);
         let mut outcome = native_requests(call).map(Vec::into_iter);
         while let Some(request) = outcome.as_mut().ok().and_then(Iterator::next) {
             outcome = self.order(&request, port)?.and(outcome);
@@ -305,8 +305,8 @@ impl Driver for Oled {
         Ok(outcome.map(|_| Value::Bool(true)))
     }
 
-    fn lose_touch(&mut self, _: &mut dyn Port) {
-        (self.shown, self.takeover) = Default::default();
+    fn reset(&mut self, _: &mut dyn Port) {
+        (self.shown, self.native_override) = Default::default();
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
@@ -317,11 +317,11 @@ impl Driver for Oled {
             .filter(|_| rest.in_programme)
             .or(rest.still_slides(port.now()).first())
             .filter(|_| rest.on);
-        if self.takeover.is_on() {
+        if self.native_override.is_on() {
             return Ok(());
         }
         self.show(
-            &slide.map_or(panel.blank(), |page| page.poster(panel.bounds())),
+            &slide.map_or(panel.blank(), |page| page.first_frame(panel.bounds())),
             port,
         )
     }

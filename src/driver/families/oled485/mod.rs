@@ -11,7 +11,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Port, Serial, Setup,
+    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Serial, Setup,
+    SignConfig,
 };
 
 const COLUMNS: usize = 16;
@@ -32,7 +33,7 @@ pub static FAMILY: Family = Family {
     radio: None,
     addresses: Some(1..=255),
     timeout: Duration::from_secs(1),
-    delivery: Delivery::Frames,
+    content_kind: ContentKind::Frames,
     zones: 0,
     effects: &[],
     natives: &["text", "hanzi", "wide", "picture", "clear"],
@@ -48,7 +49,7 @@ struct Settings {
     old_firmware: bool,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
     let address = fields
         .get("address", |value| value.whole(1..=255))?
         .unwrap_or(3);
@@ -59,7 +60,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError>
     }))
 }
 
-impl Model for Settings {
+impl SignConfig for Settings {
     fn station(&self) -> Option<u32> {
         Some(self.address.into())
     }

@@ -11,8 +11,8 @@ static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 const LEAD: [u8; 2] = [0x01, b'X'];
 pub const END: [u8; 2] = *b"\r\n";
 /// A row of text and two coordinates.
-const MOST_SIZE: usize = 18;
-pub const LONGEST_FRAME: usize = 10 + MOST_SIZE;
+const MAX_SIZE: usize = 18;
+pub const LONGEST_FRAME: usize = 10 + MAX_SIZE;
 
 pub const NARROW: u8 = 1;
 pub const HANZI: u8 = 2;
@@ -73,7 +73,7 @@ impl Frame {
         let (&[address, function, high, low, column, row], rest) =
             bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
         let size = Some(usize::from(u16::from_be_bytes([high, low])))
-            .filter(|size| (2..=MOST_SIZE).contains(size))?;
+            .filter(|size| (2..=MAX_SIZE).contains(size))?;
         let (data, rest) = rest.split_at_checked(size - 2)?;
         let (crc, rest) = rest.split_first_chunk()?;
         rest.starts_with(&END).then(|| Self {

@@ -66,7 +66,7 @@ pub const EXPIRE: u8 = 2;
 pub const INSTEAD: u8 = 1;
 pub const AREA_COUNT: u8 = 4;
 pub const SLOWEST: u8 = 63;
-pub const USUAL_SPEED: u8 = 5;
+pub const DEFAULT_SPEED: u8 = 5;
 pub const TILE_LENGTH: usize = 32;
 /// The bytes of a frame of one page, besides its dots.
 pub const OVERHEAD: usize = 8 + 16 + 9 + 23 + 17 + 3;

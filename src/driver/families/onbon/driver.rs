@@ -8,11 +8,11 @@ use super::session::Session;
 use super::upkeep::Upkeep;
 use super::wire::{self, CONTROLS};
 use super::{Settings, area, native};
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Page, Rect};
 use crate::driver::kit::retry::SOON;
-use crate::driver::kit::sent_value::{ClockSync, ScreenTakeover};
+use crate::driver::kit::sent_value::{ClockSync, ScreenOverride};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 
 /// How often the card is pinged.
@@ -26,9 +26,9 @@ pub struct Onbon {
     upkeep: Upkeep,
     /// One for the whole sign, or one for each zone.
     slots: Vec<Slot>,
-    takeover: ScreenTakeover,
+    native_override: ScreenOverride,
     /// While it holds, areas that native calls made beside the engine's are left alone.
-    side_areas: ScreenTakeover,
+    side_areas: ScreenOverride,
     /// The last playlist of each area, and whether the card can hold it.
     fits: [Option<(Vec<Page>, bool)>; area::AREA_COUNT as usize],
     connected: bool,
@@ -54,8 +54,8 @@ impl Onbon {
             session: Session::new(settings),
             upkeep: Upkeep::default(),
             slots: Vec::new(),
-            takeover: ScreenTakeover::default(),
-            side_areas: ScreenTakeover::default(),
+            native_override: ScreenOverride::default(),
+            side_areas: ScreenOverride::default(),
             fits: Default::default(),
             connected: false,
             may_have_strays: true,
@@ -143,7 +143,7 @@ impl Onbon {
             let fits = self.slots[id].can_hold(slides, &self.settings);
             if !fits {
                 let limit = self.settings.max_frame;
-                port.report(Notice::info(format!(
+                port.report(LogEntry::info(format!(
                     "the playlist does not fit in max_frame ({limit} bytes), so the engine sends a slide at a time"
                 )));
             }
@@ -255,18 +255,18 @@ impl Onbon {
         }
         if self.ignored == 0 {
             let (had_stumbled, outcome) = (
-                self.session.tries.has_stumbled(),
+                self.session.tries.had_failure(),
                 self.set_controls(desired, port),
             );
             self.has_stray_control |=
-                outcome.is_err() || (!had_stumbled && self.session.tries.has_stumbled());
+                outcome.is_err() || (!had_stumbled && self.session.tries.had_failure());
             match outcome {
                 Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
 
                 other => other?,
             }
         }
-        if self.takeover.holds(desired) {
+        if self.native_override.holds(desired) {
             return Ok(Step::Idle(self.check_at));
         }
         self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
@@ -274,15 +274,15 @@ impl Onbon {
             desired
                 .interrupt
                 .into_iter()
-                .for_each(|ticket| port.delivered(ticket));
+                .for_each(|show_number| port.delivered(show_number));
         }
         if self.ignored == 3 && !self.has_answered_pings {
             self.ignored += 1;
-            port.report(Notice::warning(
+            port.report(LogEntry::warning(
                 "the card ignores control commands, so its brightness, power and clock cannot be set".into(),
             ));
         }
-        if self.session.tries.take_stumble() {
+        if self.session.tries.take_failure() {
             self.again_at = Some(port.now().steady + SOON);
         }
         self.connected = true;
@@ -298,20 +298,19 @@ impl Onbon {
 
 impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port)
-            .inspect_err(|_| self.lose_touch(port))
+        self.work(desired, port).inspect_err(|_| self.reset(port))
     }
 
-    fn lose_touch(&mut self, _: &mut dyn Port) {
+    fn reset(&mut self, _: &mut dyn Port) {
         (
             self.upkeep,
-            self.takeover,
+            self.native_override,
             self.connected,
             self.check_at,
             self.ignored,
         ) = Default::default();
         // The short request that deletes them also finds an absent card out, before a long one takes the bus.
-        (self.may_have_strays, self.side_areas) = (true, ScreenTakeover::default());
+        (self.may_have_strays, self.side_areas) = (true, ScreenOverride::default());
         self.slots.iter_mut().for_each(Slot::forget);
     }
 
@@ -336,7 +335,7 @@ impl Driver for Onbon {
                 self.side_areas.take(desired)
             }
             _ => {
-                self.takeover.take(desired);
+                self.native_override.take(desired);
                 self.slots.iter_mut().for_each(Slot::forget);
                 self.may_have_strays = true;
             }

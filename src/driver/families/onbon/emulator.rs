@@ -9,7 +9,7 @@ use super::Settings;
 use super::area::{MODES, RUN_MODES};
 use super::wire::{ANY, Control, Packet, Reader};
 use crate::draw::{Effect, Frame, Palette, Pixel, Rect};
-use crate::driver::emulate::playback::{self, Entrance, Shot};
+use crate::driver::emulate::playback::{self, Entrance, Picture};
 use crate::driver::emulate::reader::{Bytes, Refusal, RefusalLog, require};
 use crate::driver::{Emulator, Look};
 
@@ -25,7 +25,7 @@ struct Area {
     timeout: Duration,
     place: Rect,
     tile: Option<Frame>,
-    shots: Vec<Shot>,
+    shots: Vec<Picture>,
     since: Duration,
     summary: String,
 }
@@ -395,7 +395,7 @@ impl Card {
             );
             let entrance =
                 Entrance::new(Effect(mode), Duration::from_millis(15 + 2 * speed as u64));
-            shots.push(Shot {
+            shots.push(Picture {
                 frame: self.picture(&mut page, inner)?,
                 entrance,
                 stay: Duration::from_millis(stay),

@@ -18,8 +18,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    Delivery, Driver, Emulator, Family, Fault, Identity, Model, NativeCall, Panel, Port, Serial,
-    Setup,
+    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port, Serial, Setup,
+    SignConfig,
 };
 use crate::link::Medium;
 use crate::schedule::duration;
@@ -50,7 +50,7 @@ const BOTH: Family = Family {
     radio: None,
     addresses: Some(1..=0xFFFD),
     timeout: Duration::from_secs(7),
-    delivery: Delivery::Slides,
+    content_kind: ContentKind::Slides,
     zones: area::AREA_COUNT as usize,
     effects: &area::MODES,
     natives: native::NAMES,
@@ -83,7 +83,7 @@ impl Settings {
     }
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError> {
+fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
     let password = fields.get("password", |value| {
         let text = value
             .text()
@@ -137,7 +137,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn Model>, FieldError>
     Ok(Box::new(settings))
 }
 
-impl Model for Settings {
+impl SignConfig for Settings {
     fn station(&self) -> Option<u32> {
         (self.address != wire::ANY).then_some(self.address.into())
     }

@@ -211,7 +211,7 @@ fn read_pages(
             .unwrap_or(0),
         speed: fields
             .get("speed", |value| value.whole(1..=area::SLOWEST))?
-            .unwrap_or(area::USUAL_SPEED),
+            .unwrap_or(area::DEFAULT_SPEED),
         stay: fields.get("stay", stay)?.unwrap_or(1000),
         repeat: fields
             .get("repeats", |value| value.whole(0..=255))?

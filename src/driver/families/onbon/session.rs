@@ -7,7 +7,7 @@ use super::control::{self, PING, PING_REPLY, Status};
 use super::wire::{
     self, ANSWERS, ANY, BAD_CHECKSUM, BUSY, CONTROLS, Control, HOST, Packet, Reader,
 };
-use crate::driver::kit::retry::{Refusals, Tries, ask};
+use crate::driver::kit::retry::{Refusals, Retry, ask};
 use crate::driver::{Fault, Port};
 use crate::link::Medium;
 
@@ -24,7 +24,7 @@ pub struct Session {
     /// The card's own, once a ping has told it.
     device_type: u16,
     sequence: u16,
-    pub tries: Tries,
+    pub tries: Retry,
     refusals: Refusals,
 }
 
@@ -34,7 +34,7 @@ impl Session {
             settings,
             device_type: ANY,
             sequence: 0,
-            tries: Tries::new(settings.setup.tries),
+            tries: Retry::new(settings.setup.tries),
             refusals: Refusals::default(),
         }
     }
@@ -48,7 +48,7 @@ impl Session {
 
     fn ask_with(
         &mut self,
-        tries: &mut Tries,
+        tries: &mut Retry,
         body: &[u8],
         port: &mut dyn Port,
     ) -> Result<Answer, Fault> {
@@ -122,7 +122,7 @@ impl Session {
     /// With one try. Any reply means that the card is there, but not every one describes it.
     pub fn ping(&mut self, port: &mut dyn Port) -> Result<Option<Status>, Fault> {
         let known = std::mem::replace(&mut self.device_type, ANY);
-        let answer = self.ask_with(&mut Tries::new(1), &control::body(PING, &[]), port);
+        let answer = self.ask_with(&mut Retry::new(1), &control::body(PING, &[]), port);
         self.device_type = known;
         let status = answer?.ok().and_then(|data| Status::decode(&data));
         self.device_type = status.as_ref().map_or(ANY, Status::device_type);

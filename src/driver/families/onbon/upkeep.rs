@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::control::{self, Status};
 use super::session::Session;
-use crate::driver::kit::sent_value::{ClockSync, Register, Takeovers};
+use crate::driver::kit::sent_value::{ClockSync, NativeOverrides, SentValue};
 use crate::driver::{Desired, Fault, Port};
 
 /// For a card to follow its own tables, by its own clock.
@@ -14,10 +14,10 @@ const TURNING: Duration = Duration::from_secs(3);
 pub struct Upkeep {
     pub clock: ClockSync,
     pub clock_is_set: bool,
-    brightness: Register<Vec<u8>>,
-    timer: Register<Vec<u8>>,
-    power: Register<Vec<u8>>,
-    takeovers: Takeovers,
+    brightness: SentValue<Vec<u8>>,
+    timer: SentValue<Vec<u8>>,
+    power: SentValue<Vec<u8>>,
+    overrides: NativeOverrides,
     /// The level and the power that these were set for.
     wanted: Option<(Option<u8>, bool)>,
     /// What a ping reported after that. A power cut shows only as a change from it.
@@ -34,7 +34,7 @@ impl Upkeep {
     /// All is sent again, except what a native call has taken over.
     pub fn doubt(&mut self) {
         *self = Self {
-            takeovers: std::mem::take(&mut self.takeovers),
+            overrides: std::mem::take(&mut self.overrides),
             ..Self::default()
         };
     }
@@ -88,8 +88,8 @@ impl Upkeep {
     pub fn note_native(&mut self, command: u8, desired: &Desired) {
         match command {
             control::PING | control::CLOCK => {}
-            control::BRIGHTNESS => self.takeovers.take_brightness(desired),
-            _ => self.takeovers.take_power(desired),
+            control::BRIGHTNESS => self.overrides.take_brightness(desired),
+            _ => self.overrides.take_power(desired),
         }
         self.output = None;
     }
@@ -105,8 +105,8 @@ impl Upkeep {
         })?;
         self.clock_is_set = set.unwrap_or(self.clock_is_set);
         if !self
-            .takeovers
-            .holds_brightness(desired, || self.brightness = Register::default())
+            .overrides
+            .holds_brightness(desired, || self.brightness = SentValue::default())
         {
             let table =
                 control::brightness_table(&desired.brightness_table).filter(|_| self.clock_is_set);
@@ -116,7 +116,7 @@ impl Upkeep {
             })?;
         }
         if !self
-            .takeovers
+            .overrides
             .holds_power(desired, || (self.timer, self.power) = Default::default())
         {
             let span = desired

@@ -19,16 +19,16 @@ use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use crate::base::problem::Notice;
+use crate::base::problem::LogEntry;
 use crate::base::rate::Rate;
 use crate::base::sync::lock;
-use crate::schedule::Time;
+use crate::schedule::StatedTime;
 use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::{Folder, Http, Site};
 use crate::store::plays_as_csv;
 
-const MOST_BYTES: usize = 64 << 10;
+const MAX_BYTES: usize = 64 << 10;
 /// Requests a second, and in one burst.
 const RATE: u32 = 200;
 const BURST: u32 = 1000;
@@ -128,7 +128,7 @@ pub fn start(settings: Http, folder: Folder, state: PathBuf, clock: Clock, engin
     });
     let serve = async |server: Arc<Server>| {
         let listener = tokio::net::TcpListener::bind(server.settings.listen).await?;
-        _ = server.engine.send(Input::Notice(Notice::info(format!(
+        _ = server.engine.send(Input::Log(LogEntry::info(format!(
             "the console is at http://{}/",
             listener.local_addr()?
         ))));
@@ -148,7 +148,7 @@ pub fn start(settings: Http, folder: Folder, state: PathBuf, clock: Clock, engin
                 runtime.and_then(|runtime| runtime.block_on(serve(server.clone()))),
                 attempt,
             ) {
-                _ = server.engine.send(Input::Notice(Notice::error(format!(
+                _ = server.engine.send(Input::Log(LogEntry::error(format!(
                     "http: cannot listen on {}: {error} (still trying)",
                     server.settings.listen
                 ))));
@@ -277,7 +277,7 @@ impl Server {
             self.check_token(&head.headers)?;
         }
         self.check_rate()?;
-        let body = timeout(PATIENCE, axum::body::to_bytes(body, MOST_BYTES))
+        let body = timeout(PATIENCE, axum::body::to_bytes(body, MAX_BYTES))
             .await
             .map_err(|_| Reply::error(408, "the body did not arrive"))?;
         let call = Call {
@@ -287,7 +287,7 @@ impl Server {
                 .map_err(|_| {
                     Reply::error(
                         413,
-                        &format!("the body is past the limit of {} KiB", MOST_BYTES >> 10),
+                        &format!("the body is past the limit of {} KiB", MAX_BYTES >> 10),
                     )
                 })?
                 .to_vec(),
@@ -315,11 +315,13 @@ impl Server {
             }
             let time = |key: &str| {
                 let text = query.split('&').find_map(|pair| pair.strip_prefix(key));
-                text.map(|text| Time::parse(&decoded(text)).map(|time| time.in_zone(&site.zone)))
-                    .transpose()
-                    .map_err(|error| Reply::error(400, &error))
+                text.map(|text| {
+                    StatedTime::parse(&decoded(text)).map(|time| time.in_zone(&site.timezone))
+                })
+                .transpose()
+                .map_err(|error| Reply::error(400, &error))
             };
-            let csv = plays_as_csv(&self.state, [time("from=")?, time("to=")?], &site.zone);
+            let csv = plays_as_csv(&self.state, [time("from=")?, time("to=")?], &site.timezone);
             csv.map(|csv| Reply::of("text/csv; charset=utf-8", csv))
                 .map_err(|error| Reply::error(500, &error))
         });

@@ -8,13 +8,13 @@ use super::{Call, Reply};
 use crate::base::spelling;
 use crate::base::value::Value;
 use crate::draw::{Export, Frame};
-use crate::engine::Order;
+use crate::engine::SignCommand;
 use crate::schedule::Moment;
 use crate::service::Service;
 use crate::service::net::mqtt::Broker;
 use crate::service::status::Watched;
 
-const MOST_SLIDE_ERRORS: usize = 20;
+const MAX_SLIDE_ERRORS: usize = 20;
 const LONGEST_KEY: usize = 200;
 
 fn wrong(message: String) -> Reply {
@@ -105,12 +105,12 @@ impl Service {
                 slide_errors
                     .iter()
                     .map(String::as_str)
-                    .take(MOST_SLIDE_ERRORS),
+                    .take(MAX_SLIDE_ERRORS),
             )
             .chain(self.store_fault.as_ref().map(|(fault, _)| fault.as_str()))
             .chain(self.broker.as_ref().and_then(Broker::fault));
         json!({
-            "time": self.engine.zone().local(now.utc).to_rfc3339_opts(chrono::SecondsFormat::Secs, false),
+            "time": self.engine.timezone().local(now.utc).to_rfc3339_opts(chrono::SecondsFormat::Secs, false),
             "signs": self.monitor.signs.values().map(with_picture).collect::<Json>(),
             "errors": errors.map(|error| self.masked(error)).collect::<Json>(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
@@ -200,10 +200,12 @@ impl Service {
                         .map_err(wrong)?,
                 ));
             }
-            ("POST", ["api", "signs", name, order]) if let Some(order) = Order::named(order) => {
+            ("POST", ["api", "signs", name, command])
+                if let Some(command) = SignCommand::named(command) =>
+            {
                 self.watched(name)?;
                 self.engine
-                    .order(name, order, &data()?, now)
+                    .command(name, command, &data()?, now)
                     .map(|()| done)
                     .map_err(wrong)?
             }
