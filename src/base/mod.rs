@@ -1,6 +1,7 @@
 //! Small pieces that every other folder uses: plain values, problems, spelling hints and rate limits.
 
-pub mod json;
+mod json;
+pub mod log;
 pub mod problem;
 pub mod rate;
 pub mod spelling;

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::engine::Engine;
 use crate::site::{Folder, Site};
 
@@ -143,7 +143,7 @@ struct Health(bool);
 
 impl Health {
     fn note(&mut self, entry: &LogEntry) {
-        self.0 |= entry.is_failure();
+        self.0 |= entry.failure().is_some();
         report(entry);
     }
 

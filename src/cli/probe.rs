@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::settings::{Table, any_size, key_and_value};
 use super::{Failure, print, report};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::driver::{FAMILIES, Family, Fault, Identity};
 use crate::link::{self, Address};

@@ -9,7 +9,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 
 use super::{Failure, SiteArgument, print};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::schedule::StatedTime;
 use crate::site::{Folder, Site};
@@ -185,7 +185,7 @@ impl Status {
         })?;
         if lines
             .iter()
-            .any(|line| line.severity == crate::base::problem::Severity::Error)
+            .any(|line| line.severity() == crate::base::log::Severity::Error)
         {
             Err(Failure::Reported)
         } else {

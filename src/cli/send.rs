@@ -10,7 +10,7 @@ use clap::{ArgGroup, Args};
 
 use super::settings::{Settings, any_size};
 use super::{Failure, print, report};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{Fields, Value};
 use crate::draw::{
     Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,

@@ -9,7 +9,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Failure, Health, SiteArgument, print};
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, escape_controls};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
 use crate::engine::{Change, Mode, Output};
@@ -56,12 +56,10 @@ fn event(text: &str) -> Result<(StatedTime, String, Value), String> {
 
 fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<serde_json::Value> {
     let mut line = match output {
-        Output::Log(LogEntry {
-            severity: Severity::Error,
-            text,
-            ..
-        }) => json!({ "kind": "error", "value": text }),
-        Output::Log(entry) => json!({ "kind": "log", "value": entry.text }),
+        Output::Log(LogEntry::Error(problem)) => {
+            json!({ "kind": "error", "value": problem.to_string() })
+        }
+        Output::Log(entry) => json!({ "kind": "log", "value": entry.text() }),
         Output::Change { sign, change, .. } => match change {
             Change::Slide {
                 zone: None, label, ..
@@ -102,7 +100,7 @@ fn summary(
 ) -> String {
     // As in the log, a label stays on its line.
     let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| {
-        LogEntry::info(quoted(label)).to_string()
+        escape_controls(&quoted(label))
     });
     let mut rows: Vec<(Duration, String)> = airtime
         .slides
@@ -188,14 +186,8 @@ impl Simulate {
             (BTreeMap::<String, Airtime>::new(), String::new(), false);
         let mut printed = Ok(());
         simulation.run_until(span - Duration::from_nanos(1), &mut |now, output| {
-            let is_error = matches!(
-                output,
-                Output::Log(LogEntry {
-                    severity: Severity::Error,
-                    ..
-                })
-            );
-            failed |= matches!(&output, Output::Log(entry) if entry.is_failure());
+            let is_error = matches!(output, Output::Log(LogEntry::Error(_)));
+            failed |= matches!(&output, Output::Log(entry) if entry.failure().is_some());
             let time = || zone.local(now.utc);
             _ = match &output {
                 _ if self.json => {

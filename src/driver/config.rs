@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Driver, Emulator, Fault, NativeCall, Panel, Port};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::link::Medium;

@@ -26,7 +26,7 @@ pub use panel::Panel;
 #[cfg(any(test, fuzzing))]
 pub use reframe::reframe;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Page};
 use crate::link::{Advertisement, Heard};

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::spelling;
 use crate::base::value::Value;
 use crate::draw::Frame;
@@ -246,19 +246,19 @@ impl Engine {
         if self.complaints.len() > MAX_REMEMBERED {
             self.complaints.clear();
         }
-        entries.retain(|entry| {
+        entries.retain(|(entry, once)| {
             let is_repeat = self
                 .complaints
-                .get(&entry.text)
+                .get(&entry.text())
                 .is_some_and(|last| now < *last + REPEAT);
-            if entry.once && !is_repeat {
-                self.complaints.insert(entry.text.clone(), now);
+            if *once && !is_repeat {
+                self.complaints.insert(entry.text(), now);
             }
-            !(entry.once && is_repeat)
+            !(*once && is_repeat)
         });
         entries
             .into_iter()
-            .map(Output::Log)
+            .map(|(entry, _)| Output::Log(entry))
             .chain(self.outputs.drain(..))
             .collect()
     }
@@ -282,16 +282,20 @@ impl Engine {
             let earlier = self.host.take_log_entries();
             let outcome = self.try_out(&callback);
             self.host.take_log_entries();
-            earlier
-                .into_iter()
-                .for_each(|entry| self.host.report(entry));
+            earlier.into_iter().for_each(|(entry, once)| {
+                if once {
+                    self.host.report_once(entry)
+                } else {
+                    self.host.report(entry)
+                }
+            });
             match outcome {
                 Ok(signs) => signs
                     .into_iter()
                     .for_each(|sign| *shows.entry(sign).or_default() += a_day),
-                Err(error) => self.host.report(
-                    LogEntry::warning(format!("{error} (in a trial run of a timer)")).once(),
-                ),
+                Err(error) => self.host.report_once(LogEntry::warning(format!(
+                    "{error} (in a trial run of a timer)"
+                ))),
             }
         }
         self.signs.iter().for_each(|(name, sign_state)| {

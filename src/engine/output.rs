@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::base::spelling::quoted;
 use crate::draw::Rect;
 use crate::driver::{Brightness, Desired, NativeCall};
@@ -67,10 +68,11 @@ impl Change {
             } => format!(" in the zone at {},{}", zone.x, zone.y),
             _ => String::new(),
         };
-        (if is_routine {
-            LogEntry::detail
+        let message = format!("{text}{place}");
+        if is_routine {
+            LogEntry::Detail(Place::sign(sign), message)
         } else {
-            LogEntry::info
-        })(format!("{sign}: {text}{place}"))
+            LogEntry::Info(Place::sign(sign), message)
+        }
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Reads;
 use super::assets::Assets;
 use super::sandbox::fairness::Round;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette, Text, TextStyle};
 use crate::driver::Panel;
@@ -39,7 +39,7 @@ pub struct Host {
     /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
     pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
     now: Cell<Moment>,
-    entries: RefCell<Vec<LogEntry>>,
+    entries: RefCell<Vec<(LogEntry, bool)>>,
     last_id: Cell<u64>,
     other_timezones: RefCell<BTreeMap<String, TimeZone>>,
     missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
@@ -83,14 +83,18 @@ impl Host {
     }
 
     pub fn report(&self, entry: LogEntry) {
-        self.entries.borrow_mut().push(entry);
+        self.entries.borrow_mut().push((entry, false));
+    }
+
+    pub fn report_once(&self, entry: LogEntry) {
+        self.entries.borrow_mut().push((entry, true));
     }
 
     pub fn has_log_entries(&self) -> bool {
         !self.entries.borrow().is_empty()
     }
 
-    pub fn take_log_entries(&self) -> Vec<LogEntry> {
+    pub fn take_log_entries(&self) -> Vec<(LogEntry, bool)> {
         self.entries.take()
     }
 

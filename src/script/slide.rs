@@ -9,7 +9,7 @@ use super::api::timers::read_interval;
 use super::context::Context;
 use super::convert::{Parts, from_lua};
 use super::{Callback, Host, Reads, Script};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
@@ -240,12 +240,9 @@ impl Slide {
             }
             SlideSource::Image(path, style) => {
                 if panel.palette == Palette::Characters {
-                    host.report(
-                        LogEntry::warning(here(format!(
-                            "this sign shows only text, so {path} is blank"
-                        )))
-                        .once(),
-                    );
+                    host.report_once(LogEntry::warning(here(format!(
+                        "this sign shows only text, so {path} is blank"
+                    ))));
                 }
                 let slide = |image: Rc<Image>| {
                     style

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Input;
 use super::clock::Clock;
 use super::net::mqtt::MqttEvent;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::engine::{Engine, PendingInput};
 
 /// A round ends after this long, even if the engine is never idle.

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::engine::{Engine, Mode};
 use crate::schedule::ShowNumber;

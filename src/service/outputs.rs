@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Service;
 use super::net::fetch;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::engine::Output;
 use crate::schedule::Moment;
 
@@ -23,10 +23,7 @@ impl Service {
     }
 
     pub(super) fn log(&mut self, entry: LogEntry) {
-        let entry = LogEntry {
-            text: self.masked(&entry.text),
-            ..entry
-        };
+        let entry = entry.edited(|text| self.masked(text));
         self.terminal.log(&entry);
         self.monitor.note(
             self.engine

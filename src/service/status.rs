@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
 use crate::draw::{Frame, Rect};
 use crate::driver::{ContentKind, Desired};
 use crate::engine::Change;
@@ -99,10 +99,10 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn note(&mut self, time: String, entry: &LogEntry) {
-        if entry.severity == Severity::Detail {
+        if entry.severity() == Severity::Detail {
             return;
         }
-        self.errors += u64::from(entry.severity == Severity::Error);
+        self.errors += u64::from(entry.severity() == Severity::Error);
         self.log.push_back(entry.to_json(&time));
         self.log.drain(..self.log.len().saturating_sub(MAX_LINES));
     }

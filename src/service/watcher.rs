@@ -9,7 +9,7 @@ use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use super::Input;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::site::{Folder, SitePath};
 
 /// Linux says when a writer closes a file. Elsewhere only silence tells.

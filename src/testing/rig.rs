@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use chrono::TimeDelta;
 
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::driver::{Desired, Driver, Emulator, Look, NativeCall, Port, Step};
@@ -79,7 +79,7 @@ impl Port for Wire {
 
     fn report(&mut self, entry: LogEntry) {
         self.log
-            .extend((entry.severity > Severity::Detail).then(|| entry.to_string()));
+            .extend((entry.severity() > Severity::Detail).then(|| entry.to_string()));
     }
 
     fn delivered(&mut self, show_number: ShowNumber) {

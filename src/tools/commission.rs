@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
 use crate::driver::{Desired, Fault, Identity, Look, Port, Step};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
 use crate::schedule::{Moment, ShowNumber};
@@ -202,7 +202,7 @@ impl Port for DirectSession<'_> {
     }
 
     fn report(&mut self, entry: LogEntry) {
-        self.failed |= entry.severity == Severity::Error;
+        self.failed |= entry.severity() == Severity::Error;
         (self.report)(&entry);
     }
 

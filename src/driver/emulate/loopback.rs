@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::driver::Port;
 use crate::link::Heard;
 use crate::schedule::{Moment, ShowNumber};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::rate::Rate;
 use crate::base::value::{FieldError, Fields};
 use crate::driver::{Desired, Port};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::flash_budget::FlashBudget;
 use super::retry::{Backoff, Refusals};
 use super::sent_value::ScreenOverride;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::draw::Page;
 use crate::driver::{Desired, Fault, Port, Step};
 use crate::schedule::FOREVER;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::driver::{Fault, Port};
 use crate::link::Heard;
 

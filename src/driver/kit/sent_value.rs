@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{Datelike, NaiveDateTime, SubsecRound, TimeDelta};
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
 use crate::driver::{Brightness, Desired, Fault, Port, Programme};

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::events::{EventChain, QueuedCall};
 use super::timers::Job;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::engine::sign::declarations::Origin;
 use crate::engine::sign::region::Show;
@@ -33,7 +33,7 @@ impl Engine {
             let script = match self.events.pop(&self.listeners) {
                 Some(Ok(queued)) => self.deliver(&queued),
                 Some(Err(error)) => {
-                    self.host.report(LogEntry::error(error).once());
+                    self.host.report_once(LogEntry::error(error));
                     continue;
                 }
                 None => match self.next_job() {
@@ -105,7 +105,7 @@ impl Engine {
             .events
             .push(topic, data, chain, &origin.script, &self.listeners)
         {
-            self.host.report(LogEntry::error(error).once());
+            self.host.report_once(LogEntry::error(error));
         }
     }
 
@@ -127,7 +127,7 @@ impl Engine {
             }
             (Some((place, None)), Err(error)) => self
                 .host
-                .report(LogEntry::error(format!("{place}: {error}")).once()),
+                .report_once(LogEntry::error(format!("{place}: {error}"))),
             _ => {}
         }
         self.advance(now);
@@ -144,7 +144,7 @@ impl Engine {
             .and_then(|pause| self.has_room(script, &actions, &pause).map(|()| pause))
             .inspect_err(|error| {
                 self.host.store.borrow_mut().roll_back();
-                self.host.report(LogEntry::error(error.clone()).once());
+                self.host.report_once(LogEntry::error(error.clone()));
             })?;
         let origin = Origin {
             turn: self.host.next_id(),
@@ -301,7 +301,7 @@ impl Engine {
                     |slide| slide.slide.place.clone(),
                 );
                 if let Err(error) = sign_state.declare(origin, zone, playlist, host) {
-                    host.report(LogEntry::error(format!("{place}: playlist: {error}")).once());
+                    host.report_once(LogEntry::error(format!("{place}: playlist: {error}")));
                 }
             }
             (Action::Brightness { table, .. }, Some(sign_state)) => {
@@ -324,10 +324,10 @@ impl Engine {
                     }),
                     host,
                 ),
-                Err(error) => host.report(
-                    LogEntry::error(format!("{}: show: {error}", interrupt.item.slide.place))
-                        .once(),
-                ),
+                Err(error) => host.report_once(LogEntry::error(format!(
+                    "{}: show: {error}",
+                    interrupt.item.slide.place
+                ))),
             },
             (Action::CancelShow { show_number, .. }, Some(sign_state)) => {
                 sign_state.cancel(show_number)
@@ -384,13 +384,10 @@ impl Engine {
             (Action::Control(control), _) if self.controls.len() < MAX_CONTROLS => {
                 self.controls.push((origin.script, control))
             }
-            (Action::Control(_), _) => host.report(
-                LogEntry::error(format!(
-                    "{}: past the limit of {MAX_CONTROLS} controls",
-                    origin.script
-                ))
-                .once(),
-            ),
+            (Action::Control(_), _) => host.report_once(LogEntry::error(format!(
+                "{}: past the limit of {MAX_CONTROLS} controls",
+                origin.script
+            ))),
             (_, None) => {}
         }
     }

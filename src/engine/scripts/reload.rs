@@ -9,7 +9,7 @@ use std::time::Duration;
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::handlers::prepare;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::engine::sign::declarations::Origin;
 use crate::engine::sign::state::SignState;
 use crate::engine::{Engine, Output};

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::declarations::{Origin, Playlists};
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::spelling::quoted;
 use crate::draw::{Frame, Page};
 use crate::schedule::Rotation;

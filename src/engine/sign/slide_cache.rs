@@ -7,7 +7,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::region_spec::RegionSpec;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::draw::{Motion, Page, Rect};
 use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Host, Reads, Slide};
@@ -158,7 +158,7 @@ impl CachedSlide {
     ) -> Option<Page> {
         self.page(host, spec, elapsed)
             .map_err(|error| {
-                host.report(LogEntry::error(format!("{error}; the slide is skipped")).once())
+                host.report_once(LogEntry::error(format!("{error}; the slide is skipped")))
             })
             .ok()
     }

@@ -13,7 +13,7 @@ use super::desired::Content;
 use super::region::Region;
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::spelling::{self, quoted};
 use crate::draw::{Frame, Rect};
 use crate::driver::{Brightness, Desired, KeepExisting, Programme};

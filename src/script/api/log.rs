@@ -3,7 +3,8 @@
 use mlua::Variadic;
 
 use super::Api;
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::{Problem, ProblemKind};
 use crate::script::error::caller;
 
 /// For one entry into Lua, so that a loop cannot fill the disk.
@@ -35,10 +36,13 @@ pub fn install(api: &Api) -> mlua::Result<()> {
                     .chars()
                     .take(MAX_CHARACTERS)
                     .collect();
-                context.host.report(LogEntry::new(
-                    severity,
-                    format!("{}: {text}", caller(lua, context)),
-                ));
+                let text = format!("{}: {text}", caller(lua, context));
+                let problem = Problem::unplaced(ProblemKind::Logged, text.clone());
+                context.host.report(match severity {
+                    Severity::Error => LogEntry::Error(problem),
+                    Severity::Warning => LogEntry::Warning(problem),
+                    _ => LogEntry::info(text),
+                });
             } else if line == MAX_LINES {
                 let text = format!(
                     "{}: more than {MAX_LINES} log lines in one go; the rest are dropped",

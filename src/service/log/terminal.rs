@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::blocks::{self, Cell};
 use super::stderr::Stderr;
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
 use crate::driver::Look;
 use crate::schedule::TimeZone;
 use crate::service::clock::Clock;
@@ -72,7 +72,7 @@ impl Terminal {
     }
 
     pub fn log(&self, entry: &LogEntry) {
-        if entry.severity == Severity::Detail && !self.verbose {
+        if entry.severity() == Severity::Detail && !self.verbose {
             return;
         }
         if let dropped @ 1.. = self.out.take_dropped() {
@@ -86,7 +86,7 @@ impl Terminal {
                 .wall(self.clock.now().utc)
                 .format("%Y-%m-%d %H:%M:%S")
         );
-        let (color, priority) = match entry.severity {
+        let (color, priority) = match entry.severity() {
             Severity::Error => ("31", 3),
             Severity::Warning => ("33", 4),
             Severity::Info | Severity::Detail => ("0", 6),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::base::problem::{LogEntry, Severity};
+use crate::base::log::{LogEntry, Severity};
 use crate::base::rate::Rate;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -31,10 +31,11 @@ pub struct Throttle {
 impl Throttle {
     /// `entry`, a warning in its place, or nothing.
     pub fn pass(&mut self, entry: LogEntry, now: Duration) -> Option<LogEntry> {
-        if entry.severity == Severity::Detail {
+        if entry.severity() == Severity::Detail {
             return Some(entry);
         }
-        let name = entry.text.split_once(": ").map_or("", |(name, _)| name);
+        let line = entry.text();
+        let name = line.split_once(": ").map_or("", |(name, _)| name);
         let quiet = Place {
             rate: Rate::new(RATE, SECOND, BURST),
             dropped: 0,
@@ -90,13 +91,20 @@ mod tests {
             }
             log.extend(throttle.sweep(now));
         }
-        let count = |text: &str| log.iter().filter(|entry| entry.text.contains(text)).count();
+        let count = |text: &str| {
+            log.iter()
+                .filter(|entry| entry.text().contains(text))
+                .count()
+        };
         let dropped = log.iter().filter_map(|entry| {
-            entry
-                .text
-                .strip_prefix("a.lua:1: dropped ")?
-                .split(' ')
-                .next()
+            Some(
+                entry
+                    .text()
+                    .strip_prefix("a.lua:1: dropped ")?
+                    .split(' ')
+                    .next()?
+                    .to_owned(),
+            )
         });
         let dropped: Vec<usize> = dropped.map(|number| number.parse().unwrap()).collect();
         // The burst takes about two seconds, in which 40 more lines are earned.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::link::open_serial;
 use crate::service::Input;
 use crate::site::{LineInput, Source};

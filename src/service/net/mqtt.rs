@@ -9,7 +9,7 @@ use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use rumqttc::{Client, Event, LastWill, MqttOptions, Packet, Publish, QoS, Transport};
 use serde_json::json;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::engine::{Engine, SignCommand};
 use crate::schedule::Moment;

@@ -9,7 +9,7 @@ use super::emulated::Emulated;
 use super::mailbox::Mailbox;
 use super::record::RecordFile;
 use super::thread::SignTask;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::driver::{Desired, NativeCall};
 use crate::link::{Address, Bus, Link};
 use crate::service::clock::Clock;

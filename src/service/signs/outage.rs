@@ -3,7 +3,7 @@
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::driver::Fault;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);

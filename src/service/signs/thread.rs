@@ -9,7 +9,8 @@ use super::mailbox::Mailbox;
 use super::outage::Outages;
 use super::record::RecordFile;
 use super::trace::{MAX_TRACED, explain_fault, trace};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::driver::{Desired, Driver, Fault, Port, Step};
 use crate::link::{Address, Advertisement, Bus, Heard, Link, Request};
 use crate::schedule::{FOREVER, Moment, ShowNumber};
@@ -295,10 +296,7 @@ impl Port for Line {
     }
 
     fn report(&mut self, entry: LogEntry) {
-        self.tell(Input::Log(LogEntry {
-            text: format!("{}: {}", self.task.sign.name, entry.text),
-            ..entry
-        }));
+        self.tell(Input::Log(entry.at(Place::sign(&self.task.sign.name))));
     }
 
     fn delivered(&mut self, show_number: ShowNumber) {

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::draw::{Effect, Page, Palette};
 use crate::engine::sign::region::Region;
 use crate::engine::sign::state::SignState;
@@ -64,13 +65,10 @@ fn review_effects(region: &Region, zones: usize, sign: &Sign, host: &Host) {
         };
         for slide in &playlist.slides {
             let warn = |text: String| {
-                host.report(
-                    LogEntry::warning(format!(
-                        "{}: {text} on {}: {reason}",
-                        slide.slide.place, sign.name
-                    ))
-                    .once(),
-                )
+                host.report_once(LogEntry::warning(format!(
+                    "{}: {text} on {}: {reason}",
+                    slide.slide.place, sign.name
+                )))
             };
             let (effect, scrolls) = (
                 slide.slide.effect,
@@ -113,12 +111,10 @@ fn review_limits(region: &Region, sign: &Sign, host: &Host) {
             .filter_map(|slide| slide.page(host, &region.spec, Duration::ZERO).ok())
             .collect();
         for entry in sign.config.review(&pages) {
-            host.report(
-                LogEntry {
-                    text: format!("{}: {}: {}", slides[0].slide.place, sign.name, entry.text),
-                    ..entry
-                }
-                .once(),
+            host.report_once(
+                entry
+                    .at(Place::sign(&sign.name))
+                    .at(Place::file(&slides[0].slide.place)),
             );
         }
     }

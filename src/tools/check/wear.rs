@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::driver::occasions_a_day;
 use crate::engine::sign::slide_cache::CachedSlide;
 use crate::engine::sign::state::SignState;
@@ -40,7 +40,7 @@ pub fn review(sign_state: &SignState, shows: f64, host: &Host) {
     let (changes, place) = busiest.map_or((0.0, String::new()), |(changes, slide)| {
         (changes, format!("{}: ", slide.slide.place))
     });
-    let warn = |text: String| host.report(LogEntry::warning(text).once());
+    let warn = |text: String| host.report_once(LogEntry::warning(text));
     if let Some(budget) = sign.config.flash_budget() {
         if changes > budget.into() {
             warn(format!(

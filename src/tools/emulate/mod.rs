@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::sync::lock;
 use crate::service::clock::Clock;
 use crate::service::log::terminal::Terminal;

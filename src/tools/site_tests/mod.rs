@@ -127,7 +127,7 @@ impl Trial {
             if let Output::Log(entry) = output {
                 self.log
                     .extend((self.log.len() < 10_000).then(|| Value::Text(entry.to_string())));
-                failure = failure.take().or(entry.is_failure().then_some(entry.text));
+                failure = failure.take().or(entry.failure().map(ToString::to_string));
             }
         });
         failure

@@ -11,7 +11,7 @@ use super::screen::Screen;
 use super::session::Session;
 use super::state::Capacity;
 use super::{Content, Settings, native};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Frame, Motion, Page};
 use crate::driver::kit::flash_budget::FlashBudget;

@@ -6,7 +6,7 @@ use super::Settings;
 use super::native::{self, Order};
 use super::session::Session;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::driver::kit::flash_uploader::FlashUploader;
 use crate::driver::kit::sent_value::{NativeOverrides, SentValue};

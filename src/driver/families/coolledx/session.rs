@@ -9,7 +9,7 @@ use super::wire::{
     SPEED, START_UP, STATUS, WAITING,
 };
 use super::{Settings, models};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{Refusal, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};

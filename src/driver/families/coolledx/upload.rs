@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::wire::{ANIMATION, MODES, PICTURE, TEXT};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::draw::{Effect, Frame, Motion, Page, Palette, Pixel, Rect};
 use crate::driver::Panel;
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::wire::{self, ABORT, BEGIN, FINISH, GOOD, HANDSHAKE, LOCKED, PACKET, RESEND};
 use super::{Settings, upload};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{FlashUploader, Refusal, Uploader};

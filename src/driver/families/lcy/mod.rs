@@ -9,7 +9,7 @@ pub mod wire;
 
 use std::time::Duration;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;

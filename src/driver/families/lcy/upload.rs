@@ -1,7 +1,7 @@
 //! An upload: a directory of ten programmes, and then all their screens.
 
 use super::Settings;
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Motion, Page, Pixel};
 use crate::driver::{Explained, NativeCall, read_effect};

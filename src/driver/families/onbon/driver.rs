@@ -8,7 +8,7 @@ use super::session::Session;
 use super::upkeep::Upkeep;
 use super::wire::{self, CONTROLS};
 use super::{Settings, area, native};
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Page, Rect};
 use crate::driver::kit::retry::SOON;

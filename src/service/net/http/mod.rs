@@ -19,7 +19,7 @@ use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use crate::base::problem::LogEntry;
+use crate::base::log::LogEntry;
 use crate::base::rate::Rate;
 use crate::base::sync::lock;
 use crate::schedule::StatedTime;

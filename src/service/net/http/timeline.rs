@@ -35,7 +35,7 @@ pub fn today(folder: Folder, site: Site, now: DateTime<Utc>) -> Json {
             else {
                 return;
             };
-            let text = change.log_entry(&sign, first).text;
+            let text = change.log_entry(&sign, first).text();
             let is_repeat = matches!(change, Change::Slide { .. })
                 && entries.len() < MAX_ENTRIES
                 && seen
