@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{Failure, print};
-use crate::driver::{Explained, FAMILIES, Family};
+use crate::driver::{Explanation, FAMILIES, Family};
 use crate::tools::capture;
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -53,8 +53,9 @@ impl Decode {
                 .iter()
                 .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
             // A faulty frame is weaker evidence than a sound one.
-            let weight =
-                |frame: &Explained| frame.at.len() * if frame.problems.is_empty() { 4 } else { 1 };
+            let weight = |frame: &Explanation| {
+                frame.at.len() * if frame.problems.is_empty() { 4 } else { 1 }
+            };
             let frames = families
                 .map(|family| (family.explain)(bytes))
                 .max_by_key(|frames| frames.iter().map(weight).sum::<usize>())
@@ -66,7 +67,7 @@ impl Decode {
                 .count();
             // A network capture holds much else.
             if !frames.is_empty() || runs.len() == 1 {
-                Explained::with_noise(frames, bytes.len())
+                Explanation::with_noise(frames, bytes.len())
                     .iter()
                     .try_for_each(|frame| print(&(frame.lines(bytes).join("\n") + "\n")))?;
             }

@@ -196,12 +196,12 @@ impl Probe {
                 .is_some_and(|possible| possible.contains(address))
         });
         let is_one_card =
-            usual.config.station().is_none() && (baud.is_none() || family.addresses.is_none());
+            usual.config.bus_address().is_none() && (baud.is_none() || family.addresses.is_none());
         // A family whose usual setting reaches any card is asked that way last, in case its address is out of range.
         let addresses = in_range
             .map(Some)
             .filter(|_| !is_one_card)
-            .chain(usual.config.station().is_none().then_some(None));
+            .chain(usual.config.bus_address().is_none().then_some(None));
         let (mut bench, mut found) = (DirectSession::new(&usual.link, &report), Vec::new());
         for address in addresses {
             if address.is_none() && !found.is_empty() {

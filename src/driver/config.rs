@@ -10,7 +10,7 @@ use crate::link::Medium;
 
 /// The settings that all families have.
 #[derive(Clone, Copy, Debug)]
-pub struct Setup {
+pub struct CommonSettings {
     pub panel: Panel,
     pub medium: Medium,
     pub timeout: Duration,
@@ -20,7 +20,7 @@ pub struct Setup {
 /// One configured sign of a family.
 pub trait SignConfig: Send + Sync {
     /// Its address on a shared link, if it can share one.
-    fn station(&self) -> Option<u32>;
+    fn bus_address(&self) -> Option<u32>;
 
     /// `record` is what an earlier driver last passed to [`Port::remember`].
     fn driver(&self, record: Option<&str>) -> Box<dyn Driver>;

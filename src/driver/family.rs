@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::families::{cl3000, coolledx, lcy, oled485, onbon};
-use super::{Explained, Identity, Setup, SignConfig};
+use super::{CommonSettings, Explanation, Identity, SignConfig};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
@@ -19,7 +19,7 @@ pub static FAMILIES: &[&Family] = &[
     &oled485::FAMILY,
 ];
 
-type Configure = fn(Fields, Setup) -> Result<Box<dyn SignConfig>, FieldError>;
+type Configure = fn(Fields, CommonSettings) -> Result<Box<dyn SignConfig>, FieldError>;
 
 pub struct Family {
     pub name: &'static str,
@@ -46,7 +46,7 @@ pub struct Family {
     /// The methods of `sign.native`.
     pub natives: &'static [&'static str],
     /// Finds its frames in a run of bytes, in either direction.
-    pub explain: fn(&[u8]) -> Vec<Explained>,
+    pub explain: fn(&[u8]) -> Vec<Explanation>,
     pub configure: Configure,
 }
 

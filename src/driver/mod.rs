@@ -15,11 +15,11 @@ mod tests;
 use std::io;
 use std::time::Duration;
 
-pub use config::{Identity, Setup, SignConfig};
+pub use config::{CommonSettings, Identity, SignConfig};
 pub use desired::{Brightness, Desired, DesiredZone, KeepExisting, Programme};
 pub use emulate::loopback::Loopback;
 pub use family::{ContentKind, FAMILIES, Family, Radio, Serial, read_effect};
-pub use kit::explain::Explained;
+pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasions_a_day;
 pub use panel::Panel;
 
@@ -159,7 +159,7 @@ pub trait Emulator: Send {
     /// Takes bytes from the wire, and gives the sign's answer, if any. With no bytes, what it says unasked.
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8>;
 
-    fn look(&mut self, now: Duration) -> Look;
+    fn look(&mut self, now: Duration) -> DisplayState;
 
     /// What it holds, by name, in words.
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)>;
@@ -174,7 +174,7 @@ pub trait Emulator: Send {
 
 /// What a passer-by sees.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Look {
+pub struct DisplayState {
     /// Dark when the screen is off.
     pub frame: Frame,
     /// In sixteenths; 0 when the screen is off.

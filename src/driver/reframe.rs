@@ -32,19 +32,19 @@ pub fn reframe(family: &Family, bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -
             }
             coolledx::wire::encode(&data)
         }
-        "lcy" if bytes.len() == lcy::wire::PACKET + 2 => {
-            let data = edited(bytes[..lcy::wire::PACKET].to_vec());
-            lcy::wire::packet(&data[..data.len().min(lcy::wire::PACKET)])
+        "lcy" if bytes.len() == lcy::wire::PACKET_DATA_SIZE + 2 => {
+            let data = edited(bytes[..lcy::wire::PACKET_DATA_SIZE].to_vec());
+            lcy::wire::packet(&data[..data.len().min(lcy::wire::PACKET_DATA_SIZE)])
         }
-        "lcy" if bytes.len() == lcy::wire::COMMAND_LENGTH => {
+        "lcy" if bytes.len() == lcy::wire::COMMAND_SIZE => {
             let [code, high, low] = *edited(bytes[3..6].to_vec()).first_chunk()?;
             lcy::wire::command(code, u16::from_be_bytes([high, low]))
         }
         "lcy" => edited(bytes.to_vec()),
         "oled485" => {
-            let oled485::wire::Frame {
+            let oled485::wire::Packet {
                 address, request, ..
-            } = oled485::wire::Frame::parse(bytes)?;
+            } = oled485::wire::Packet::parse(bytes)?;
             let body = edited(
                 [
                     &[request.function, request.column, request.row],

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::{Explained, FAMILIES};
+use super::{Explanation, FAMILIES};
 use crate::draw::{Export, Frame};
 use crate::site::Site;
 use crate::testing::rig::{NOON, Rig, SMALL, any_site, main_lua, png};
@@ -298,7 +298,7 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
             let both = [&request[..], &reply].concat();
             FAMILIES
                 .iter()
-                .flat_map(|family| Explained::with_noise((family.explain)(&both), both.len()))
+                .flat_map(|family| Explanation::with_noise((family.explain)(&both), both.len()))
                 .for_each(|frame| drop(frame.lines(&both)));
             reply
         });

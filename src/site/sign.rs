@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::base::spelling::{self, quoted};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
-use crate::driver::{FAMILIES, Family, Panel, Setup, SignConfig};
+use crate::driver::{CommonSettings, FAMILIES, Family, Panel, SignConfig};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
 
@@ -65,7 +65,7 @@ impl Sign {
         let fields = Fields::new(table, &[OPTIONS, family.options]).map_err(foreign)?;
 
         let (link, panel) = (read_link(fields, family)?, read_panel(fields, family)?);
-        let setup = Setup {
+        let common = CommonSettings {
             panel,
             medium: link.address.medium(),
             timeout: fields
@@ -76,7 +76,7 @@ impl Sign {
                 .unwrap_or(2)
                 + 1,
         };
-        let config = (family.configure)(fields, setup)?;
+        let config = (family.configure)(fields, common)?;
         Ok(Self {
             name: name.to_owned(),
             family,
@@ -109,7 +109,7 @@ impl Sign {
         format!(
             "{} {place} {}",
             self.family.name,
-            self.config.station().unwrap_or(0)
+            self.config.bus_address().unwrap_or(0)
         )
     }
 
@@ -149,7 +149,7 @@ impl Sign {
                 format!("{name} shares this link, so both need the same"),
             ));
         }
-        match (self.config.station(), other.config.station()) {
+        match (self.config.bus_address(), other.config.bus_address()) {
             (Some(mine), Some(theirs)) if mine != theirs => Ok(()),
             (Some(mine), Some(_)) => Err(FieldError::new(
                 "address",

@@ -10,7 +10,7 @@ use chrono::TimeDelta;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::driver::{Desired, Driver, Emulator, Look, NativeCall, Port, Step};
+use crate::driver::{Desired, DisplayState, Driver, Emulator, NativeCall, Port, Step};
 use crate::engine::{Change, Engine, Mode, Output};
 use crate::link::Heard;
 use crate::schedule::{Moment, ShowNumber, wall};
@@ -338,7 +338,7 @@ impl Rig {
         changes.collect::<Vec<_>>().join(" ")
     }
 
-    pub fn look(&mut self) -> Look {
+    pub fn look(&mut self) -> DisplayState {
         self.wire.emulator.look(self.wire.now.steady)
     }
 

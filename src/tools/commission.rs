@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
-use crate::driver::{Desired, Fault, Identity, Look, Port, Step};
+use crate::driver::{Desired, DisplayState, Fault, Identity, Port, Step};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
 use crate::schedule::{Moment, ShowNumber};
 use crate::service::clock::Clock;
@@ -117,7 +117,7 @@ impl<'a> DirectSession<'a> {
         desired: &Desired,
         traced: bool,
         report: &'a dyn Fn(&LogEntry),
-    ) -> Result<(usize, Look), String> {
+    ) -> Result<(usize, DisplayState), String> {
         let (emulated, total) = (
             Emulated::new(sign.config.emulator()),
             Arc::new(AtomicUsize::new(0)),

@@ -7,7 +7,7 @@ use crate::base::value::Value;
 
 /// One frame, found in a run of bytes.
 #[derive(Debug, Default)]
-pub struct Explained {
+pub struct Explanation {
     pub at: Range<usize>,
     pub title: String,
     pub fields: Vec<(String, String)>,
@@ -16,7 +16,7 @@ pub struct Explained {
     pub secret: Range<usize>,
 }
 
-impl Explained {
+impl Explanation {
     pub fn new(at: Range<usize>, title: impl Display) -> Self {
         Self {
             at,
@@ -121,7 +121,10 @@ impl Explained {
 }
 
 /// Tries `frame_at` at each position that is not inside a frame that it found.
-pub fn scan(bytes: &[u8], mut frame_at: impl FnMut(usize) -> Option<Explained>) -> Vec<Explained> {
+pub fn scan(
+    bytes: &[u8],
+    mut frame_at: impl FnMut(usize) -> Option<Explanation>,
+) -> Vec<Explanation> {
     let (mut frames, mut at) = (Vec::new(), 0);
     while at < bytes.len() {
         let frame = frame_at(at);
@@ -132,7 +135,7 @@ pub fn scan(bytes: &[u8], mut frame_at: impl FnMut(usize) -> Option<Explained>) 
 }
 
 pub struct Cursor<'a> {
-    pub frame: &'a mut Explained,
+    pub frame: &'a mut Explanation,
     pub rest: &'a [u8],
     big_endian: bool,
 }
@@ -143,7 +146,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A number, with no line of its own.
-    pub fn peel(&mut self, size: usize) -> Option<usize> {
+    pub fn read_number(&mut self, size: usize) -> Option<usize> {
         let (bytes, add) = (self.take(size)?.iter(), |sum: usize, byte: &u8| {
             sum << 8 | usize::from(*byte)
         });
@@ -155,7 +158,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn number(&mut self, name: &str, size: usize) -> Option<usize> {
-        self.peel(size)
+        self.read_number(size)
             .inspect(|number| self.frame.field(name, number))
     }
 
@@ -168,7 +171,7 @@ impl<'a> Cursor<'a> {
 
     /// A byte that is an index into `meanings`.
     pub fn named(&mut self, name: &str, meanings: &[&str]) -> Option<usize> {
-        self.peel(1).inspect(|code| {
+        self.read_number(1).inspect(|code| {
             self.frame.field(
                 name,
                 format!("{code} ({})", meanings.get(*code).unwrap_or(&"unknown")),

@@ -25,7 +25,7 @@ pub fn hex(digest: u64) -> String {
 }
 
 /// Why a sign did not take an upload.
-pub struct Refusal {
+pub struct RefusalReason {
     pub text: String,
     /// A bad link would explain it.
     pub may_pass: bool,
@@ -36,7 +36,11 @@ pub trait Uploader {
     /// The bytes that stand for `pages`, and what had to give.
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>);
 
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault>;
+    fn upload(
+        &mut self,
+        bytes: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Result<(), RefusalReason>, Fault>;
 
     /// The sign took some of the last upload, so its flash may have been written.
     fn was_reached(&self) -> bool;
@@ -214,7 +218,7 @@ impl FlashUploader {
                 self.backoff = Backoff::default();
                 self.note(Some(name.clone()), port);
             }
-            Some(Refusal { may_pass: true, .. }) => {
+            Some(RefusalReason { may_pass: true, .. }) => {
                 self.backoff.note_passing_refusal(port.now().steady)
             }
             Some(_) => self.backoff.note_refusal(port.now().steady),

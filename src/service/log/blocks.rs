@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::draw::{Frame, Pixel};
-use crate::driver::Look;
+use crate::driver::DisplayState;
 
 /// By which corners are lit: bit 0 top left, 1 top right, 2 bottom left, 3 bottom right.
 const QUADRANTS: [char; 16] = [
@@ -70,7 +70,7 @@ fn character(pixels: &[Pixel], cell: Cell) -> (char, Pixel, Pixel) {
 }
 
 /// One string for each row of characters, cut to `columns`.
-pub fn lines(look: &Look, cell: Cell, columns: usize) -> Vec<String> {
+pub fn lines(look: &DisplayState, cell: Cell, columns: usize) -> Vec<String> {
     let (frame, (width, height)) = (&look.frame, cell.extent(&look.frame));
     let pixel = |x: usize, y: usize| {
         (y < frame.height())
@@ -101,7 +101,7 @@ mod tests {
     use super::*;
 
     fn draw(picture: &str, cell: usize, brightness: u8) -> String {
-        let look = Look {
+        let look = DisplayState {
             frame: Frame::from_picture(picture),
             brightness,
             source: "",

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::blocks::{self, Cell};
 use super::stderr::Stderr;
 use crate::base::log::{LogEntry, Severity};
-use crate::driver::Look;
+use crate::driver::DisplayState;
 use crate::schedule::TimeZone;
 use crate::service::clock::Clock;
 use crate::service::signs::emulated::Emulated;
@@ -139,7 +139,7 @@ impl Terminal {
                 (width.0.into(), height.0.into())
             });
         // Each takes two rows at least, so more than this could never be seen.
-        let looks: Vec<(&str, Look)> = signs
+        let looks: Vec<(&str, DisplayState)> = signs
             .take(size.1)
             .map(|(name, sign)| (name, sign.look()))
             .collect();
@@ -165,9 +165,9 @@ fn rows(lines: &[String]) -> String {
 }
 
 /// The signs one below another, in the truest cells that fit.
-fn arrange(looks: &[(&str, Look)], columns: usize, most_rows: usize) -> Vec<String> {
+fn arrange(looks: &[(&str, DisplayState)], columns: usize, most_rows: usize) -> Vec<String> {
     let attempt = |least: usize| -> Vec<String> {
-        let sign = |(name, look): &(&str, Look)| {
+        let sign = |(name, look): &(&str, DisplayState)| {
             let fitting = Cell::ALL[least..]
                 .iter()
                 .find(|cell| cell.extent(&look.frame).0 <= columns);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::base::sync::lock;
-use crate::driver::{Emulator, Look};
+use crate::driver::{DisplayState, Emulator};
 use crate::link::Transport;
 
 #[derive(Clone)]
@@ -40,7 +40,7 @@ impl Emulated {
         *lock(&self.emulator) = emulator;
     }
 
-    pub fn look(&self) -> Look {
+    pub fn look(&self) -> DisplayState {
         lock(&self.emulator).look(self.switched_on.elapsed())
     }
 }

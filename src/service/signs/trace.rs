@@ -1,6 +1,6 @@
 //! What happens on a link, in words.
 
-use crate::driver::{Explained, Family, Fault};
+use crate::driver::{Explanation, Family, Fault};
 use crate::link::{Heard, Link};
 use crate::site::Sign;
 
@@ -13,9 +13,9 @@ pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
         Fault::Unwilling(reason) => reason.clone(),
         Fault::Restarted => "the sign restarted; check its power supply".into(),
         Fault::Silent { tries, heard } => {
-            let station = sign
+            let bus_address = sign
                 .config
-                .station()
+                .bus_address()
                 .map(|address| format!("address {address} on "))
                 .unwrap_or_default();
             let noise = if *heard == Heard::Noise {
@@ -29,7 +29,7 @@ pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
                 format!("{tries} tries")
             };
             format!(
-                "no reply from {station}{link} after {tries}{noise}; {}",
+                "no reply from {bus_address}{link} after {tries}{noise}; {}",
                 link.advice()
             )
         }
@@ -38,7 +38,7 @@ pub fn explain_fault(fault: &Fault, sign: &Sign, link: &Link) -> String {
 
 /// The lines that `decode` would print, after `>` toward the sign and `<` from it.
 pub fn trace(family: &Family, to_sign: &[u8], from_sign: &[u8]) -> Vec<String> {
-    let frames = |bytes: &[u8]| Explained::with_noise((family.explain)(bytes), bytes.len());
+    let frames = |bytes: &[u8]| Explanation::with_noise((family.explain)(bytes), bytes.len());
     let (requests, mut replies) = (frames(to_sign), frames(from_sign));
     // What is no frame may be a damaged echo, password and all.
     if requests.iter().any(|request| !request.secret.is_empty()) {
@@ -47,7 +47,7 @@ pub fn trace(family: &Family, to_sign: &[u8], from_sign: &[u8]) -> Vec<String> {
             .filter(|reply| reply.fields.is_empty())
             .for_each(|reply| reply.secret = reply.at.clone());
     }
-    let lines = |frames: Vec<Explained>, bytes: &[u8], arrow: char| -> Vec<String> {
+    let lines = |frames: Vec<Explanation>, bytes: &[u8], arrow: char| -> Vec<String> {
         frames
             .iter()
             .flat_map(|frame| frame.lines(bytes))

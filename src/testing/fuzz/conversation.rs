@@ -8,7 +8,7 @@ use chrono::{DateTime, FixedOffset};
 
 use crate::base::value::Value;
 use crate::draw::{Page, Percent, Pixel};
-use crate::driver::{Brightness, Desired, Explained, FAMILIES, Family, Loopback, Step, reframe};
+use crate::driver::{Brightness, Desired, Explanation, FAMILIES, Family, Loopback, Step, reframe};
 use crate::schedule::Moment;
 use crate::site::Sign;
 
@@ -29,7 +29,7 @@ fn sign(number: u8) -> Sign {
 }
 
 fn explain(family: &Family, bytes: &[u8]) {
-    Explained::with_noise((family.explain)(bytes), bytes.len())
+    Explanation::with_noise((family.explain)(bytes), bytes.len())
         .iter()
         .for_each(|frame| drop(frame.lines(bytes)));
 }

@@ -7,13 +7,13 @@ use super::state::{self, encode_clock};
 use crate::draw::Rect;
 
 /// The most picture data in one packet.
-pub const CHUNK: usize = 512;
+pub const CHUNK_SIZE: usize = 512;
 /// Pictures 0 to 3 are backgrounds for the vendor's realtime layouts.
 pub const FIRST_PICTURE: u16 = 4;
 pub const LAST_PICTURE: u16 = 2047;
 pub const MAX_ITEMS: usize = 1008;
 pub const MAX_PERIODS: usize = 6;
-pub const MAX_TEXT: usize = 400;
+pub const MAX_TEXT_SIZE: usize = 400;
 pub const FIRST_PACKET: u8 = 0x80;
 pub const LAST_PACKET: u8 = 0x40;
 /// The `Y` values after the 16 fixed levels.
@@ -98,24 +98,26 @@ pub enum Command {
 
 impl Command {
     pub fn write_picture(index: u16, file: &[u8]) -> impl Iterator<Item = Self> {
-        let chunks = file.chunks(CHUNK).enumerate();
+        let chunks = file.chunks(CHUNK_SIZE).enumerate();
         chunks.map(move |(number, bytes)| Self::WritePicture {
             index,
-            offset: number * CHUNK,
+            offset: number * CHUNK_SIZE,
             bytes: bytes.to_vec(),
         })
     }
 
     pub fn picture(area: Rect, dots: &[u8]) -> impl Iterator<Item = Self> {
-        dots.chunks(CHUNK).enumerate().map(move |(number, bytes)| {
-            let offset = number * CHUNK;
-            Self::Picture {
-                area,
-                last: offset + bytes.len() == dots.len(),
-                offset,
-                bytes: bytes.to_vec(),
-            }
-        })
+        dots.chunks(CHUNK_SIZE)
+            .enumerate()
+            .map(move |(number, bytes)| {
+                let offset = number * CHUNK_SIZE;
+                Self::Picture {
+                    area,
+                    last: offset + bytes.len() == dots.len(),
+                    offset,
+                    bytes: bytes.to_vec(),
+                }
+            })
     }
 
     /// The list lies in blocks of 128 slots, of which the first is not ours, and no packet may cross a block.

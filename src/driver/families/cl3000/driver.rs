@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::screen::Screen;
 use super::session::Session;
 use super::state::Capacity;
-use super::{Content, Settings, native};
+use super::{ContentMode, Settings, native};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Frame, Motion, Page};
@@ -64,7 +64,7 @@ impl Cl3000 {
             settings,
             session: Session::new(settings),
             controls: Controls::default(),
-            screen: Screen::new(settings.setup.panel),
+            screen: Screen::new(settings.common.panel),
             flash: Flash::new(record),
             capacity: None,
             check_at: Duration::ZERO,
@@ -198,7 +198,7 @@ impl Cl3000 {
         self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
                 _ if desired.keep_existing.programme => (Plan::default(), Progress::Stored),
-                Content::Realtime => (Plan::default(), Progress::Stored),
+                ContentMode::Realtime => (Plan::default(), Progress::Stored),
                 _ => (self.plan(&desired.programme, port), Progress::Working),
             };
             Upload {
@@ -213,7 +213,7 @@ impl Cl3000 {
     }
 
     fn plan(&self, programme: &Programme, port: &mut dyn Port) -> Plan {
-        Plan::new(programme, self.settings.setup.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
+        Plan::new(programme, self.settings.common.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
             port.report(LogEntry::warning(format!(
                 "the playlist cannot be stored in the card, which is left empty, so it plays only while the engine runs: {limit}"
             )));
@@ -228,7 +228,7 @@ impl Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
         let (now, wall) = (port.now().steady, desired.wall(port.now()));
-        let flash_only = self.settings.content == Content::Flash;
+        let flash_only = self.settings.content == ContentMode::Flash;
         let sure = upload.plan.is_sure_at(wall)
             || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
         let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
@@ -284,7 +284,7 @@ impl Cl3000 {
         until: Duration,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
-        if self.settings.content == Content::Flash {
+        if self.settings.content == ContentMode::Flash {
             return Ok(Step::Idle(until));
         }
         if self.screen.show(&desired.frame, &mut self.session, port)? {
@@ -364,7 +364,7 @@ impl Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
         let commands =
-            match native::commands(call, self.settings.setup.panel, desired.wall(port.now())) {
+            match native::commands(call, self.settings.common.panel, desired.wall(port.now())) {
                 Ok(commands) => commands,
                 Err(message) => return Ok(Err(message)),
             };
@@ -404,7 +404,7 @@ impl Cl3000 {
             self.screen.try_again();
             if self.stand_in.is_some() && upload.plan.items.is_empty() {
                 let blank = self.plan(
-                    &alone(None, &Arc::new(self.settings.setup.panel.blank())),
+                    &alone(None, &Arc::new(self.settings.common.panel.blank())),
                     port,
                 );
                 self.store(&blank, &blank, port)?;
@@ -415,7 +415,7 @@ impl Cl3000 {
             }
             self.screen.play(&mut self.session, port)?;
         }
-        if self.settings.setup.medium == Medium::Datagrams {
+        if self.settings.common.medium == Medium::Datagrams {
             self.session.order(port, &Command::Reset(Reset::Network))?;
         }
         Ok(())

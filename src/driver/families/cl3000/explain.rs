@@ -2,8 +2,8 @@
 
 use super::item::EFFECTS;
 use super::state::{self, RunningState};
-use super::wire::{CRC, Direction, HEADER};
-use crate::driver::kit::explain::{Cursor, Explained, scan};
+use super::wire::{CRC, Direction, HEADER_SIZE};
+use crate::driver::kit::explain::{Cursor, Explanation, scan};
 
 const COMMANDS: [(u8, &str); 13] = [
     (b'V', "reset"),
@@ -21,17 +21,18 @@ const COMMANDS: [(u8, &str); 13] = [
     (b'T', "realtime text"),
 ];
 
-pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     let starts = |at: usize| {
         [Direction::Request, Direction::Reply]
             .into_iter()
             .find(|direction| bytes[at..].starts_with(direction.lead()))
     };
     scan(bytes, |at| {
-        let (direction, header) = (starts(at)?, bytes[at..].first_chunk::<HEADER>()?);
-        let wanted_end = at + HEADER + usize::from(u16::from_le_bytes([header[14], header[15]]));
+        let (direction, header) = (starts(at)?, bytes[at..].first_chunk::<HEADER_SIZE>()?);
+        let wanted_end =
+            at + HEADER_SIZE + usize::from(u16::from_le_bytes([header[14], header[15]]));
         let end = wanted_end.min(bytes.len());
-        let data = &bytes[at + HEADER..end];
+        let data = &bytes[at + HEADER_SIZE..end];
         // Over UDP there may be no CRC.
         let crc = bytes[end..]
             .first_chunk::<2>()
@@ -45,7 +46,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
         } else {
             "reply"
         };
-        let mut frame = Explained::new(
+        let mut frame = Explanation::new(
             at..end + crc.map_or(0, |_| 2),
             format!("cl3000 {side}: {command}"),
         );
@@ -160,8 +161,8 @@ fn request(data: &mut Cursor) -> Option<()> {
 fn table(data: &mut Cursor) -> Option<()> {
     let (kind, length, _) = (
         data.named("table", &["on and off times", "brightness"])?,
-        data.peel(1)?,
-        data.peel(1)?,
+        data.read_number(1)?,
+        data.read_number(1)?,
     );
     for (pair, name) in data
         .take(length)?
@@ -185,7 +186,7 @@ fn table(data: &mut Cursor) -> Option<()> {
 }
 
 fn list(data: &mut Cursor) -> Option<()> {
-    let flags = data.peel(1)?;
+    let flags = data.read_number(1)?;
     data.frame.field(
         "first, last",
         format!("{}, {}", flags & 0x80 != 0, flags & 0x40 != 0),
@@ -193,11 +194,11 @@ fn list(data: &mut Cursor) -> Option<()> {
     data.number("slot", 2)?;
     for number in 1..=flags & 0x3F {
         let (place, picture, effects, timing, time) = (
-            data.peel(2)?,
-            data.peel(2)?,
-            data.peel(4)?,
-            data.peel(4)?,
-            data.peel(4)?,
+            data.read_number(2)?,
+            data.read_number(2)?,
+            data.read_number(4)?,
+            data.read_number(4)?,
+            data.read_number(4)?,
         );
         let effect = |code: usize| EFFECTS.get(code & 63).unwrap_or(&"unknown");
         let when = match time {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::command::{CHUNK, Command, FIRST_PICTURE};
+use super::command::{CHUNK_SIZE, Command, FIRST_PICTURE};
 use super::item::Item;
 use super::plan::Plan;
 use super::screen::Screen;
@@ -299,9 +299,9 @@ impl Flash {
     }
 
     fn chunk_done(&mut self, transfer: Transfer, file: &[u8]) {
-        if transfer.offset + CHUNK < file.len() {
+        if transfer.offset + CHUNK_SIZE < file.len() {
             self.transfer = Some(Transfer {
-                offset: transfer.offset + CHUNK,
+                offset: transfer.offset + CHUNK_SIZE,
                 ..transfer
             });
         } else {
@@ -314,5 +314,5 @@ impl Flash {
 }
 
 fn chunk(file: &[u8], offset: usize) -> &[u8] {
-    &file[offset..file.len().min(offset + CHUNK)]
+    &file[offset..file.len().min(offset + CHUNK_SIZE)]
 }

@@ -37,7 +37,7 @@ pub const EFFECTS: [&str; 26] = [
 
 pub const FOLLOW: u8 = 0;
 pub const DIRECT: u8 = 2;
-pub const FASTEST: u8 = 12;
+pub const MAX_SPEED: u8 = 12;
 pub const STAY_FOR_EVER: u32 = 0xF_FFFF;
 pub const LAST_MINUTE: u32 = 24 * 60 - 1;
 

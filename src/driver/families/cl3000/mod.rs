@@ -23,8 +23,8 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port, Serial, Setup,
-    SignConfig,
+    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel,
+    Port, Serial, SignConfig,
 };
 use crate::link::Medium;
 use wire::Framing;
@@ -54,7 +54,7 @@ pub static FAMILY: Family = Family {
 
 /// Where content goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Content {
+enum ContentMode {
     /// Still playlists to flash, the rest by realtime picture.
     Auto,
     Flash,
@@ -63,13 +63,13 @@ enum Content {
 
 #[derive(Clone, Copy, Debug)]
 struct Settings {
-    setup: Setup,
+    common: CommonSettings,
     framing: Framing,
-    content: Content,
+    content: ContentMode,
     budget: FlashBudget,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
+fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let address = fields
         .get("address", |value| value.whole(0..=255))?
         .unwrap_or(0);
@@ -77,31 +77,31 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
         value.text().map_err(|_| "expected text in quotes".into())
     })?;
     let crc = fields.get("udp_crc", Value::flag)?.unwrap_or(false);
-    let framing = if setup.medium == Medium::Datagrams {
+    let framing = if common.medium == Medium::Datagrams {
         Framing::udp(password.unwrap_or(""), crc)
     } else {
         Framing::Serial { address }
     };
     let choices = [
-        ("auto", Content::Auto),
-        ("flash", Content::Flash),
-        ("realtime", Content::Realtime),
+        ("auto", ContentMode::Auto),
+        ("flash", ContentMode::Flash),
+        ("realtime", ContentMode::Realtime),
     ];
     let content = match fields
         .get("content", |value| value.choice("choice", &choices))?
-        .unwrap_or(Content::Auto)
+        .unwrap_or(ContentMode::Auto)
     {
-        Content::Flash if framing.is_broadcast() => {
+        ContentMode::Flash if framing.is_broadcast() => {
             return Err(FieldError::new(
                 "content",
                 "address 255 gets no replies, so flash cannot be written safely",
             ));
         }
-        _ if framing.is_broadcast() => Content::Realtime,
+        _ if framing.is_broadcast() => ContentMode::Realtime,
         content => content,
     };
     Ok(Box::new(Settings {
-        setup,
+        common,
         framing,
         content,
         budget: FlashBudget::read(fields)?,
@@ -109,7 +109,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
 }
 
 impl SignConfig for Settings {
-    fn station(&self) -> Option<u32> {
+    fn bus_address(&self) -> Option<u32> {
         match self.framing {
             Framing::Serial { address } => Some(address.into()),
             Framing::Udp { .. } => None,
@@ -121,13 +121,16 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::new(emulator::Card::new(self.setup.panel, self.framing))
+        Box::new(emulator::Cl3000Emulator::new(
+            self.common.panel,
+            self.framing,
+        ))
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let about = session::Session::new(*self).running_state(port)?.about();
         Ok(Identity {
-            address: self.station(),
+            address: self.bus_address(),
             about,
             ..Identity::default()
         })
@@ -138,10 +141,10 @@ impl SignConfig for Settings {
     }
 
     fn flash_budget(&self) -> Option<u32> {
-        (self.content == Content::Flash).then_some(self.budget.per_day)
+        (self.content == ContentMode::Flash).then_some(self.budget.per_day)
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
-        native::commands(call, self.setup.panel, chrono::NaiveDateTime::default()).map(drop)
+        native::commands(call, self.common.panel, chrono::NaiveDateTime::default()).map(drop)
     }
 }

@@ -2,7 +2,7 @@
 
 use chrono::NaiveDateTime;
 
-use super::command::{self, BY_SENSOR, BY_TABLE, CHUNK, Command, Encoding, PowerMode, Reset};
+use super::command::{self, BY_SENSOR, BY_TABLE, CHUNK_SIZE, Command, Encoding, PowerMode, Reset};
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::{self, RunningState};
@@ -89,8 +89,8 @@ pub fn commands(
                 .get("offset", |value| value.whole(0..=1_u32 << 24))?
                 .unwrap_or(0) as usize;
             let length = fields
-                .get("length", |value| value.whole(1..=CHUNK as u16))?
-                .map_or(CHUNK, usize::from);
+                .get("length", |value| value.whole(1..=CHUNK_SIZE as u16))?
+                .map_or(CHUNK_SIZE, usize::from);
             Command::ReadPicture {
                 index: fields.need("index", index)?,
                 offset,
@@ -219,7 +219,7 @@ fn list_item(value: &Value) -> Result<Item, FieldError> {
         Value::Text(_) => read_effect(value).map(item::effect_code),
         _ => value.whole(0..=item::EFFECTS.len() as u8 - 1),
     };
-    let speed = |value: &Value| value.whole(0..=item::FASTEST);
+    let speed = |value: &Value| value.whole(0..=item::MAX_SPEED);
     let hours = Hours {
         days: fields.get("days", Weekdays::read)?.unwrap_or(Weekdays::ALL),
         start: fields.get("from", minutes)?.unwrap_or(0),
@@ -299,11 +299,11 @@ impl Charset {
                 })?,
             );
         }
-        if bytes.len() > command::MAX_TEXT {
+        if bytes.len() > command::MAX_TEXT_SIZE {
             return Err(format!(
                 "it takes {} bytes, and the card's limit is {}",
                 bytes.len(),
-                command::MAX_TEXT
+                command::MAX_TEXT_SIZE
             ));
         }
         Ok(bytes)

@@ -2,7 +2,7 @@
 
 use crate::draw::{Frame, Palette, Pixel, Rect};
 
-const FILE_HEADER: u16 = 12;
+const FILE_HEADER_SIZE: u16 = 12;
 
 /// `area` lies within the frame.
 pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
@@ -21,7 +21,7 @@ pub fn file(frames: &[Frame], palette: Palette) -> Vec<u8> {
     });
     let mut bytes = vec![u8::from(palette == Palette::RedGreen), frames.len() as u8];
     bytes.extend(
-        [height, width, FILE_HEADER, height, width]
+        [height, width, FILE_HEADER_SIZE, height, width]
             .into_iter()
             .flat_map(u16::to_le_bytes),
     );

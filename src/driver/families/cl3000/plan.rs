@@ -79,11 +79,11 @@ impl Plan {
             let usual_speed = if entry == item::DIRECT {
                 0
             } else {
-                item::FASTEST / 2
+                item::MAX_SPEED / 2
             };
             let speed = page
                 .speed
-                .map_or(usual_speed, |speed| speed.between(0, item::FASTEST));
+                .map_or(usual_speed, |speed| speed.between(0, item::MAX_SPEED));
             let stay = if screenful.stay.is_zero() {
                 0
             } else {

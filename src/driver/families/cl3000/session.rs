@@ -24,7 +24,7 @@ impl Session {
         Self {
             settings,
             sequence: 0,
-            tries: Retry::new(settings.setup.tries),
+            tries: Retry::new(settings.common.tries),
             refusals: Refusals::default(),
         }
     }
@@ -35,7 +35,9 @@ impl Session {
         port: &mut dyn Port,
         command: &Command,
     ) -> Result<Option<Vec<u8>>, Fault> {
-        let Settings { setup, framing, .. } = self.settings;
+        let Settings {
+            common, framing, ..
+        } = self.settings;
         let data = command.encode();
         self.tries.run(|_| {
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
@@ -45,7 +47,7 @@ impl Session {
                 return Ok(Ok(Some(Vec::new())));
             }
             let mut reader = Reader::new(framing, Direction::Reply);
-            ask(port, &request, setup.timeout, |bytes| {
+            ask(port, &request, common.timeout, |bytes| {
                 reader
                     .feed(bytes)
                     .iter()

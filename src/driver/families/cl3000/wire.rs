@@ -4,11 +4,11 @@ use crc::{CRC_16_XMODEM, Crc, Table};
 
 pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM);
 
-pub const HEADER: usize = 16;
+pub const HEADER_SIZE: usize = 16;
 const NO_PASSWORD: [u8; 4] = [0xFF; 4];
 const BROADCAST: u8 = 0xFF;
 /// No command or reply comes near this, so a longer length is noise.
-const MAX_DATA: usize = 1024;
+const MAX_DATA_SIZE: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
@@ -64,7 +64,7 @@ impl Framing {
     }
 
     pub fn encode(self, direction: Direction, sequence: u8, data: &[u8]) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(HEADER + data.len() + 2);
+        let mut bytes = Vec::with_capacity(HEADER_SIZE + data.len() + 2);
         bytes.extend(direction.lead());
         bytes.extend([self.address(), 0, sequence]);
         bytes.extend(self.password(direction));
@@ -96,7 +96,7 @@ impl Packet {
         let (&[address, reserved, sequence, a, b, c, d, low, high], rest) =
             bytes.strip_prefix(direction.lead())?.split_first_chunk()?;
         let (data, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        (data.len() <= MAX_DATA).then(|| {
+        (data.len() <= MAX_DATA_SIZE).then(|| {
             (
                 Self {
                     address,
@@ -143,15 +143,20 @@ impl Reader {
         while at < self.pending.len() {
             match Packet::split(&self.pending[at..], self.direction) {
                 Some((packet, rest)) if rest.starts_with(&packet.crc()) => {
-                    at += HEADER + packet.data.len() + 2;
+                    at += HEADER_SIZE + packet.data.len() + 2;
                     used = at;
                     packets.push(packet);
                 }
                 _ => at += 1,
             }
         }
-        self.pending
-            .drain(..used.max(self.pending.len().saturating_sub(HEADER + MAX_DATA + 2)));
+        self.pending.drain(
+            ..used.max(
+                self.pending
+                    .len()
+                    .saturating_sub(HEADER_SIZE + MAX_DATA_SIZE + 2),
+            ),
+        );
         packets
     }
 }
@@ -205,6 +210,6 @@ mod tests {
                 []
             );
         }
-        assert_eq!(reader.pending.len(), HEADER + MAX_DATA + 2);
+        assert_eq!(reader.pending.len(), HEADER_SIZE + MAX_DATA_SIZE + 2);
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Settings;
-use super::native::{self, Order};
+use super::native::{self, NativeRequest};
 use super::session::Session;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
 use crate::base::log::LogEntry;
@@ -44,7 +44,7 @@ impl CoolLed {
     }
 
     fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        let Settings { setup, .. } = self.session.settings;
+        let Settings { common, .. } = self.session.settings;
         if !self.session.waiting {
             let may_ask = self.session.settings.needs_starting()
                 && (self.stored.is_known() || self.stored.objection().is_some());
@@ -62,10 +62,10 @@ impl CoolLed {
         }
         let verdict = self.session.introduce(port).and_then(|identity| {
             let confirm = |identity: Identity| {
-                setup.panel.confirm(
+                common.panel.confirm(
                     identity
                         .size
-                        .unwrap_or((setup.panel.width, setup.panel.height)),
+                        .unwrap_or((common.panel.width, common.panel.height)),
                     identity.palette,
                 )
             };
@@ -151,31 +151,31 @@ impl Driver for CoolLed {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let order = match native::order(call, self.session.settings.setup.panel) {
-            Ok(order) => order,
+        let request = match native::request(call, self.session.settings.common.panel) {
+            Ok(request) => request,
             Err(message) => return Ok(Err(message)),
         };
-        match &order {
-            Order::Command(data) if data[0] == BRIGHTNESS => {
+        match &request {
+            NativeRequest::Command(data) if data[0] == BRIGHTNESS => {
                 self.overrides.take_brightness(desired)
             }
-            Order::Command(data) if data[0] == POWER => self.overrides.take_power(desired),
-            Order::Command(data) if data[0] != MUSIC => {}
-            Order::Command(_) => {
+            NativeRequest::Command(data) if data[0] == POWER => self.overrides.take_power(desired),
+            NativeRequest::Command(data) if data[0] != MUSIC => {}
+            NativeRequest::Command(_) => {
                 self.stored.forget(port);
                 self.stored.native_override.take(desired);
             }
-            Order::Upload(..) => match self.stored.allow_native_upload(port) {
+            NativeRequest::Upload(..) => match self.stored.allow_native_upload(port) {
                 Ok(()) => self.stored.native_override.take(desired),
                 Err(message) => return Ok(Err(message)),
             },
         }
-        let outcome = match order {
-            Order::Command(data) => {
+        let outcome = match request {
+            NativeRequest::Command(data) => {
                 self.session.repeats.forget(&data[..1]);
                 self.session.command(&data, port).map(|_| Ok(()))?
             }
-            Order::Upload(kind, payload) => self
+            NativeRequest::Upload(kind, payload) => self
                 .session
                 .send_payload(kind, &payload, port)?
                 .map_err(|refusal| refusal.text),

@@ -5,19 +5,19 @@ use std::time::Duration;
 use super::wire::{self, MODES, Reader};
 use crate::draw::{Canvas, Effect, Frame, Palette, Pixel, Rect};
 use crate::driver::emulate::playback::{self, Entrance, Picture};
-use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
-use crate::driver::{Emulator, Look, Panel};
+use crate::driver::emulate::reader::{RefusalLog, RefusalReason, require};
+use crate::driver::{DisplayState, Emulator, Panel};
 
 /// How often it asks to be started.
 const BEACON: Duration = Duration::from_millis(500);
 
-enum Content {
+enum StoredContent {
     /// Text or a picture.
     Strip(Frame),
     Animation(Vec<Frame>, Duration),
 }
 
-pub struct Sign {
+pub struct CoolLedEmulator {
     panel: Panel,
     needs_starting: bool,
     /// While it waits to be started: when it next says so.
@@ -25,7 +25,7 @@ pub struct Sign {
     reader: Reader,
     /// The type, the length promised, and what has come so far.
     upload: Option<(u8, usize, Vec<u8>)>,
-    content: Option<Content>,
+    content: Option<StoredContent>,
     playing_since: Duration,
     bars: Option<Vec<u8>>,
     mode: u8,
@@ -37,7 +37,7 @@ pub struct Sign {
     refusals: RefusalLog,
 }
 
-impl Sign {
+impl CoolLedEmulator {
     pub fn new(panel: Panel, needs_starting: bool) -> Self {
         Self {
             panel,
@@ -94,7 +94,12 @@ impl Sign {
         Vec::new()
     }
 
-    fn take_chunk(&mut self, kind: u8, package: &[u8], now: Duration) -> Result<(), (u8, Refusal)> {
+    fn take_chunk(
+        &mut self,
+        kind: u8,
+        package: &[u8],
+        now: Duration,
+    ) -> Result<(), (u8, RefusalReason)> {
         let check = |condition, status, refusal| {
             require(condition, refusal).map_err(|refusal| (status, refusal))
         };
@@ -134,17 +139,19 @@ impl Sign {
         Ok(())
     }
 
-    fn read(&self, kind: u8, payload: &[u8]) -> Option<Content> {
+    fn read(&self, kind: u8, payload: &[u8]) -> Option<StoredContent> {
         let (header, planes) = payload.split_at_checked([107, 26, 27][usize::from(kind) - 2])?;
         let last = usize::from(u16::from_be_bytes(*header.last_chunk()?));
         let (strip, screen) = (self.unpack(planes)?, self.panel.bounds());
         match kind {
-            2 => (last == planes.len()).then_some(Content::Strip(strip)),
-            3 => {
-                (last == planes.len() && strip.bounds() == screen).then_some(Content::Strip(strip))
-            }
+            2 => (last == planes.len()).then_some(StoredContent::Strip(strip)),
+            3 => (last == planes.len() && strip.bounds() == screen)
+                .then_some(StoredContent::Strip(strip)),
             _ => (strip.bounds().width == screen.width * i32::from(header[24])).then(|| {
-                Content::Animation(self.screenfuls(&strip), Duration::from_millis(last as u64))
+                StoredContent::Animation(
+                    self.screenfuls(&strip),
+                    Duration::from_millis(last as u64),
+                )
             }),
         }
     }
@@ -185,8 +192,8 @@ impl Sign {
 
     fn picture(&self, now: Duration) -> Option<Frame> {
         let (frames, effect, stay) = match self.content.as_ref()? {
-            Content::Animation(frames, delay) => (frames.clone(), Effect::CUT, *delay),
-            Content::Strip(strip) => {
+            StoredContent::Animation(frames, delay) => (frames.clone(), Effect::CUT, *delay),
+            StoredContent::Strip(strip) => {
                 let stay = if matches!(self.mode, 2 | 3) {
                     Duration::ZERO
                 } else {
@@ -236,7 +243,7 @@ impl Sign {
     }
 }
 
-impl Emulator for Sign {
+impl Emulator for CoolLedEmulator {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
         let mut frames: Vec<Vec<u8>> = self
             .reader
@@ -251,7 +258,7 @@ impl Emulator for Sign {
         frames.iter().flat_map(|data| wire::encode(data)).collect()
     }
 
-    fn look(&mut self, now: Duration) -> Look {
+    fn look(&mut self, now: Duration) -> DisplayState {
         let lit = self.on && self.beacon_at.is_none();
         let frame = self
             .bars
@@ -262,7 +269,7 @@ impl Emulator for Sign {
         (0..frame.height())
             .filter(|_| self.mirror)
             .for_each(|y| frame.row_mut(y).reverse());
-        Look {
+        DisplayState {
             frame,
             brightness: if lit { self.brightness / 16 + 1 } else { 0 },
             source: "upload",
@@ -272,8 +279,8 @@ impl Emulator for Sign {
     fn facts(&mut self, _: Duration) -> Vec<(&'static str, String)> {
         let content = match &self.content {
             None => "nothing".into(),
-            Some(Content::Strip(strip)) => format!("{} columns", strip.width()),
-            Some(Content::Animation(frames, delay)) => {
+            Some(StoredContent::Strip(strip)) => format!("{} columns", strip.width()),
+            Some(StoredContent::Animation(frames, delay)) => {
                 format!("{} frames of {} ms", frames.len(), delay.as_millis())
             }
         };

@@ -4,7 +4,7 @@ use super::wire::{
     self, ANIMATION, BRIGHTNESS, MIRROR, MODE, MUSIC, NAME, PARAMETERS, PICTURE, POWER, SPEED,
     START_UP, STATUS, TEXT,
 };
-use crate::driver::kit::explain::{Cursor, Explained, scan};
+use crate::driver::kit::explain::{Cursor, Explanation, scan};
 
 const KINDS: [(u8, &str); 13] = [
     (MUSIC, "music bars"),
@@ -22,7 +22,7 @@ const KINDS: [(u8, &str); 13] = [
     (STATUS, "status"),
 ];
 
-pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     scan(bytes, |at| {
         let (length, data, size) = wire::unescape(&bytes[at..])
             .filter(|(length, data, _)| *length <= 1024 && !data.is_empty())?;
@@ -36,7 +36,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
             [PARAMETERS | NAME, _] | [STATUS, _, _] => " ack",
             _ => "",
         };
-        let mut frame = Explained::new(at..at + size, format!("coolledx {kind}{part}"));
+        let mut frame = Explanation::new(at..at + size, format!("coolledx {kind}{part}"));
         if length != data.len() {
             frame.problems.push(format!(
                 "the length says {length} bytes, and there are {}",
@@ -68,7 +68,7 @@ fn fields(data: &mut Cursor) -> Option<()> {
                 data.take(1)?,
                 data.number("total bytes", 2)?,
                 data.number("chunk", 2)?,
-                data.peel(1)?,
+                data.read_number(1)?,
             );
             let mut rest = length;
             if id == 0 {
@@ -77,7 +77,7 @@ fn fields(data: &mut Cursor) -> Option<()> {
                 rest = length.checked_sub(before - data.rest.len())?;
             }
             data.bulk("dots", rest)?;
-            let found = data.peel(1)?;
+            let found = data.read_number(1)?;
             data.frame
                 .checksum("XOR", found, wire::xor(&package[..6 + length]).into());
         }

@@ -19,8 +19,8 @@ use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Radio, Serial, Setup,
-    SignConfig,
+    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
+    Radio, Serial, SignConfig,
 };
 use crate::link::{Gatt, Heard, Medium};
 
@@ -57,28 +57,28 @@ pub static FAMILY: Family = Family {
 
 #[derive(Clone, Copy)]
 struct Settings {
-    setup: Setup,
+    common: CommonSettings,
     budget: FlashBudget,
 }
 
 impl Settings {
     /// Over BLE a sign starts by itself.
     fn needs_starting(&self) -> bool {
-        self.setup.medium != Medium::Radio
+        self.common.medium != Medium::Radio
     }
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
+fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let settings = Settings {
-        setup,
+        common,
         budget: FlashBudget::read(fields)?,
     };
-    if setup.panel.height > 255 || !upload::fits_one_picture(setup.panel) {
+    if common.panel.height > 255 || !upload::fits_one_picture(common.panel) {
         return Err(FieldError::new(
             "width",
             format!(
                 "no coolledx is {}: one picture would pass its limit",
-                setup.panel
+                common.panel
             ),
         ));
     }
@@ -86,7 +86,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
 }
 
 impl SignConfig for Settings {
-    fn station(&self) -> Option<u32> {
+    fn bus_address(&self) -> Option<u32> {
         None
     }
 
@@ -95,7 +95,10 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::new(emulator::Sign::new(self.setup.panel, self.needs_starting()))
+        Box::new(emulator::CoolLedEmulator::new(
+            self.common.panel,
+            self.needs_starting(),
+        ))
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
@@ -108,7 +111,7 @@ impl SignConfig for Settings {
     }
 
     fn review(&self, lineup: &[Page]) -> Vec<LogEntry> {
-        upload::compose(lineup, self.setup.panel).1
+        upload::compose(lineup, self.common.panel).1
     }
 
     fn flash_budget(&self) -> Option<u32> {
@@ -116,6 +119,6 @@ impl SignConfig for Settings {
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
-        native::order(call, self.setup.panel).map(drop)
+        native::request(call, self.common.panel).map(drop)
     }
 }

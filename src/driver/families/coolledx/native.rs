@@ -24,12 +24,12 @@ pub const NAMES: &[&str] = &[
 
 const BARS: usize = 8;
 
-pub enum Order {
+pub enum NativeRequest {
     Command(Vec<u8>),
     Upload(u8, Vec<u8>),
 }
 
-pub fn order(call: &NativeCall, panel: Panel) -> Result<Order, String> {
+pub fn request(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     let argument = &call.argument;
     let data = match call.name {
         "start" => call.expect_no_argument().map(|()| vec![START_UP, 1])?,
@@ -47,7 +47,7 @@ pub fn order(call: &NativeCall, panel: Panel) -> Result<Order, String> {
         "music" => music(argument, panel)?,
         _ => return content(call, panel),
     };
-    Ok(Order::Command(data))
+    Ok(NativeRequest::Command(data))
 }
 
 fn music(argument: &Value, panel: Panel) -> Result<Vec<u8>, String> {
@@ -75,7 +75,7 @@ fn music(argument: &Value, panel: Panel) -> Result<Vec<u8>, String> {
     .concat())
 }
 
-fn content(call: &NativeCall, panel: Panel) -> Result<Order, String> {
+fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     let fields = Fields::new(
         &call.argument,
         &[
@@ -122,11 +122,11 @@ fn content(call: &NativeCall, panel: Panel) -> Result<Order, String> {
             )
         }
     };
-    match upload::most_bytes(panel) {
+    match upload::max_upload_size(panel) {
         most if payload.len() > most => Err(format!(
             "it takes {} bytes, and the sign's limit is {most}",
             payload.len()
         )),
-        _ => Ok(Order::Upload(kind, payload)),
+        _ => Ok(NativeRequest::Upload(kind, payload)),
     }
 }

@@ -11,7 +11,7 @@ use super::wire::{
 use super::{Settings, models};
 use crate::base::log::LogEntry;
 use crate::draw::Page;
-use crate::driver::kit::flash_uploader::{Refusal, Uploader};
+use crate::driver::kit::flash_uploader::{RefusalReason, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Fault, Identity, Port};
 use crate::link::Heard;
@@ -39,7 +39,7 @@ impl Session {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            tries: Retry::new(settings.setup.tries),
+            tries: Retry::new(settings.common.tries),
             reader: Reader::default(),
             unanswered: Vec::new(),
             waiting: false,
@@ -179,7 +179,7 @@ impl Session {
         for _ in 0..=MAX_RESENDS {
             let ack = self.exchange(
                 data,
-                self.settings.setup.timeout,
+                self.settings.common.timeout,
                 port,
                 |frame| match *frame {
                     [kind, _, high, low, status]
@@ -206,7 +206,7 @@ impl Session {
         kind: u8,
         payload: &[u8],
         port: &mut dyn Port,
-    ) -> Result<Result<(), Refusal>, Fault> {
+    ) -> Result<Result<(), RefusalReason>, Fault> {
         self.was_reached = false;
         self.repeats.forget(&[MODE, SPEED]);
         let mut tries = self.tries;
@@ -221,7 +221,7 @@ impl Session {
                         let text = format!(
                             "the sign refused chunk {number} of an upload of {size} bytes: status {status}, {meaning}"
                         );
-                        return Ok(Ok(Err(Refusal { text, may_pass: status >= OUT_OF_TURN })));
+                        return Ok(Ok(Err(RefusalReason { text, may_pass: status >= OUT_OF_TURN })));
                     }
                     Err(_) if self.waiting => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),
@@ -236,11 +236,15 @@ impl Session {
 
 impl Uploader for Session {
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>) {
-        let (upload, entries) = upload::compose(pages, self.settings.setup.panel);
+        let (upload, entries) = upload::compose(pages, self.settings.common.panel);
         (upload.to_bytes(), entries)
     }
 
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {
+    fn upload(
+        &mut self,
+        bytes: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Result<(), RefusalReason>, Fault> {
         let Some(Upload {
             kind,
             mode,

@@ -41,7 +41,7 @@ impl Upload {
 }
 
 /// With its header.
-pub fn most_bytes(panel: Panel) -> usize {
+pub fn max_upload_size(panel: Panel) -> usize {
     match (panel.width, panel.height) {
         (_, ..16) => 3 << 10,
         (..64, _) => 10 << 10,
@@ -54,7 +54,7 @@ fn column_bytes(panel: Panel) -> usize {
 }
 
 pub fn fits_one_picture(panel: Panel) -> bool {
-    TEXT_HEADER + column_bytes(panel) * usize::from(panel.width) <= most_bytes(panel)
+    TEXT_HEADER + column_bytes(panel) * usize::from(panel.width) <= max_upload_size(panel)
 }
 
 /// Red of all frames, then green, then blue; column by column, with the top pixel in bit 7.
@@ -111,8 +111,8 @@ pub fn animation(frames: &[&Frame], millis: u16, palette: Palette) -> Vec<u8> {
     .concat()
 }
 
-pub fn most_frames(panel: Panel) -> usize {
-    ((most_bytes(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width)))
+pub fn max_frames(panel: Panel) -> usize {
+    ((max_upload_size(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width)))
         .min(MAX_FRAMES)
 }
 
@@ -176,9 +176,9 @@ fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<
     let mut shots: Vec<_> = pages
         .flat_map(|page| page.screenfuls(panel.bounds()))
         .collect();
-    let most = most_frames(panel);
+    let most = max_frames(panel);
     if shots.len() > most {
-        let limit = format!("its limit of {} bytes holds {most}", most_bytes(panel));
+        let limit = format!("its limit of {} bytes holds {most}", max_upload_size(panel));
         entries.push(LogEntry::error(format!(
             "the playlist has {} pictures and {limit}, so the last are left out",
             shots.len()
@@ -259,11 +259,11 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
     });
     let (mut parts, mut room): (Vec<Frame>, _) = (
         parts.collect(),
-        (most_bytes(panel) - TEXT_HEADER) / column_bytes(panel),
+        (max_upload_size(panel) - TEXT_HEADER) / column_bytes(panel),
     );
     let width: usize = parts.iter().map(Frame::width).sum();
     if width > room {
-        let limit = format!("its limit of {} bytes holds {room}", most_bytes(panel));
+        let limit = format!("its limit of {} bytes holds {room}", max_upload_size(panel));
         entries.push(LogEntry::error(format!(
             "the playlist is {width} columns wide and {limit}, so the end is left out"
         )));

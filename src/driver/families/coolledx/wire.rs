@@ -5,8 +5,8 @@ const ESCAPE: u8 = 0x02;
 const END: u8 = 0x03;
 const FLIP: u8 = 0x04;
 /// The sign's own limit.
-const MAX_DATA: usize = 1024;
-pub const CHUNK: usize = 128;
+const MAX_DATA_SIZE: usize = 1024;
+pub const CHUNK_SIZE: usize = 128;
 
 pub const MUSIC: u8 = 0x01;
 pub const TEXT: u8 = 0x02;
@@ -62,17 +62,20 @@ pub fn xor(bytes: &[u8]) -> u8 {
 
 /// The data of each frame of an upload.
 pub fn chunks(kind: u8, payload: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    payload.chunks(CHUNK).zip(0_u16..).map(move |(bytes, id)| {
-        let package = [
-            &[0][..],
-            &(payload.len() as u16).to_be_bytes(),
-            &id.to_be_bytes(),
-            &[bytes.len() as u8],
-            bytes,
-        ]
-        .concat();
-        [&[kind][..], &package, &[xor(&package)]].concat()
-    })
+    payload
+        .chunks(CHUNK_SIZE)
+        .zip(0_u16..)
+        .map(move |(bytes, id)| {
+            let package = [
+                &[0][..],
+                &(payload.len() as u16).to_be_bytes(),
+                &id.to_be_bytes(),
+                &[bytes.len() as u8],
+                bytes,
+            ]
+            .concat();
+            [&[kind][..], &package, &[xor(&package)]].concat()
+        })
 }
 
 /// The length field and the data of the frame that `bytes` start with, and its length on the wire.
@@ -106,7 +109,7 @@ impl Reader {
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<Vec<u8>> {
         let mut frames = Vec::new();
         for byte in bytes {
-            if *byte == START || self.0.len() > 2 * MAX_DATA + 6 {
+            if *byte == START || self.0.len() > 2 * MAX_DATA_SIZE + 6 {
                 self.0.clear();
             }
             self.0.push(*byte);

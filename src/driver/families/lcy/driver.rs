@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::wire::{self, ABORT, BEGIN, FINISH, GOOD, HANDSHAKE, LOCKED, PACKET, RESEND};
+use super::wire::{self, ABORT, BEGIN, FINISH, GOOD, HANDSHAKE, LOCKED, PACKET_DATA_SIZE, RESEND};
 use super::{Settings, upload};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
-use crate::driver::kit::flash_uploader::{FlashUploader, Refusal, Uploader};
+use crate::driver::kit::flash_uploader::{FlashUploader, RefusalReason, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::link::Heard;
@@ -28,7 +28,7 @@ impl Session {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            tries: Retry::new(settings.setup.tries),
+            tries: Retry::new(settings.common.tries),
             was_reached: false,
         }
     }
@@ -74,7 +74,7 @@ impl Session {
         };
         match self.tries.run(|_| {
             Self::attempt(
-                self.settings.setup.timeout,
+                self.settings.common.timeout,
                 &wire::command(HANDSHAKE, 0),
                 8,
                 port,
@@ -103,9 +103,13 @@ impl Uploader for Session {
     }
 
     /// Packets have no numbers, so after a lost reply only starting again is safe.
-    fn upload(&mut self, bytes: &[u8], port: &mut dyn Port) -> Result<Result<(), Refusal>, Fault> {
+    fn upload(
+        &mut self,
+        bytes: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Result<(), RefusalReason>, Fault> {
         self.was_reached = false;
-        let packets = bytes.len().div_ceil(PACKET);
+        let packets = bytes.len().div_ceil(PACKET_DATA_SIZE);
         let requests = || {
             let opening = [
                 (wire::command(HANDSHAKE, 0), 8),
@@ -113,22 +117,26 @@ impl Uploader for Session {
             ];
             opening
                 .into_iter()
-                .chain(bytes.chunks(PACKET).map(|data| (wire::packet(data), 0)))
+                .chain(
+                    bytes
+                        .chunks(PACKET_DATA_SIZE)
+                        .map(|data| (wire::packet(data), 0)),
+                )
                 .chain([(wire::command(FINISH, 0), 0)])
         };
         self.tries.run(|_| {
             for (number, (request, extra)) in requests().enumerate() {
                 let place = format!("at packet {} of {packets}", number.saturating_sub(1).min(packets));
-                match Self::attempt(self.settings.setup.timeout, &request, extra, port)? {
+                match Self::attempt(self.settings.common.timeout, &request, extra, port)? {
                     Ok(Ok(_)) => self.was_reached |= number > 0,
                     Ok(Err(ABORT)) => {
                         let text = format!("the badge aborted the upload {place}; it may be too large for its memory");
-                        return Ok(Ok(Err(Refusal { text, may_pass: number > packets + 1 })));
+                        return Ok(Ok(Err(RefusalReason { text, may_pass: number > packets + 1 })));
                     }
                     Ok(Err(_)) => {
                         let text =
                             format!("the badge asked for a resend {MAX_RESENDS} times over {place}; check the cable");
-                        return Ok(Ok(Err(Refusal { text, may_pass: true })));
+                        return Ok(Ok(Err(RefusalReason { text, may_pass: true })));
                     }
                     Err(heard) => return Ok(Err(heard)),
                 }
@@ -160,7 +168,7 @@ impl Lcy {
             let [width, height, ..] = self.session.handshake(port)?;
             self.session
                 .settings
-                .setup
+                .common
                 .panel
                 .confirm((width.into(), height.into()), None)?;
             (self.check_at, self.has_answered) = (port.now().steady + CHECK, true);

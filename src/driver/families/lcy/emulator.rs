@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use super::upload::ACTIONS;
 use super::wire::{
-    ABORT, BEGIN, COMMAND_LENGTH, FINISH, GOOD, HANDSHAKE, MARK, PACKET, RESEND, sum,
+    ABORT, BEGIN, COMMAND_SIZE, FINISH, GOOD, HANDSHAKE, MARKER, PACKET_DATA_SIZE, RESEND, sum,
 };
 use crate::draw::{Effect, Frame, Pixel};
 use crate::driver::emulate::playback::{self, Entrance, Picture};
-use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
-use crate::driver::{Emulator, Look};
+use crate::driver::emulate::reader::{RefusalLog, RefusalReason, require};
+use crate::driver::{DisplayState, Emulator};
 
 const WIDTH: usize = 48;
 const HEIGHT: usize = 12;
@@ -20,7 +20,7 @@ const MEMORY: usize = 256 << 10;
 const PATIENCE: Duration = Duration::from_millis(900);
 
 #[derive(Default)]
-pub struct Badge {
+pub struct LcyEmulator {
     pending: Vec<u8>,
     last_byte_at: Duration,
     /// What has come so far, and the length promised.
@@ -32,13 +32,13 @@ pub struct Badge {
     refusals: RefusalLog,
 }
 
-impl Badge {
+impl LcyEmulator {
     fn answer(&mut self, now: Duration) -> Option<Vec<u8>> {
         let outcome = match &mut self.upload {
             Some((data, length)) if data.len() < *length => {
                 let (packet, checksum) = self
                     .pending
-                    .split_at_checked(PACKET)
+                    .split_at_checked(PACKET_DATA_SIZE)
                     .filter(|(_, checksum)| checksum.len() == 2)?;
                 require(checksum == sum(packet), "a bad checksum")
                     .map(|()| data.extend(packet))
@@ -47,11 +47,11 @@ impl Badge {
             }
             _ => {
                 self.pending
-                    .drain(..self.pending.len().saturating_sub(COMMAND_LENGTH));
+                    .drain(..self.pending.len().saturating_sub(COMMAND_SIZE));
                 let body: [u8; 7] = self
                     .pending
-                    .strip_prefix(MARK)?
-                    .strip_suffix(MARK)?
+                    .strip_prefix(MARKER)?
+                    .strip_suffix(MARKER)?
                     .try_into()
                     .ok()?;
                 self.command(body, now)
@@ -59,15 +59,15 @@ impl Badge {
         };
         self.pending.clear();
         Some(match outcome {
-            Ok(data) => [&MARK[..], &[GOOD], &data].concat(),
+            Ok(data) => [&MARKER[..], &[GOOD], &data].concat(),
             Err((code, refusal)) => {
                 self.refusals.note(refusal);
-                [&MARK[..], &[code]].concat()
+                [&MARKER[..], &[code]].concat()
             }
         })
     }
 
-    fn command(&mut self, body: [u8; 7], now: Duration) -> Result<Vec<u8>, (u8, Refusal)> {
+    fn command(&mut self, body: [u8; 7], now: Duration) -> Result<Vec<u8>, (u8, RefusalReason)> {
         require(body[5..] == sum(&body[..5]), "a bad checksum")
             .map_err(|refusal| (RESEND, refusal))?;
         match (body, self.upload.take()) {
@@ -75,7 +75,7 @@ impl Badge {
                 return Ok(vec![WIDTH as u8, HEIGHT as u8, 1, 0, 1, 0, 0, 0]);
             }
             ([BEGIN, high, low, 0, 0, ..], _) => {
-                let length = usize::from(u16::from_be_bytes([high, low])) * PACKET;
+                let length = usize::from(u16::from_be_bytes([high, low])) * PACKET_DATA_SIZE;
                 require(
                     (200..=MEMORY).contains(&length),
                     "the upload is too short or too long",
@@ -97,7 +97,7 @@ impl Badge {
         Ok(Vec::new())
     }
 
-    fn load(&mut self, slot: &[u8], data: &[u8]) -> Result<(), Refusal> {
+    fn load(&mut self, slot: &[u8], data: &[u8]) -> Result<(), RefusalReason> {
         let &[
             0,
             0,
@@ -167,7 +167,7 @@ fn unpack(screen: &[u8], border: bool) -> Frame {
     frame
 }
 
-impl Emulator for Badge {
+impl Emulator for LcyEmulator {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
         if !bytes.is_empty() && now > std::mem::replace(&mut self.last_byte_at, now) + PATIENCE {
             (self.pending, self.upload) = (Vec::new(), None);
@@ -180,10 +180,10 @@ impl Emulator for Badge {
         replies
     }
 
-    fn look(&mut self, now: Duration) -> Look {
+    fn look(&mut self, now: Duration) -> DisplayState {
         let frame = playback::frame(&self.shots, now.saturating_sub(self.playing_since))
             .unwrap_or_else(|| Frame::new(WIDTH, HEIGHT));
-        Look {
+        DisplayState {
             frame,
             brightness: 16,
             source: "programme",

@@ -14,8 +14,8 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Serial, Setup,
-    SignConfig,
+    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
+    Serial, SignConfig,
 };
 
 pub static FAMILY: Family = Family {
@@ -43,17 +43,17 @@ pub static FAMILY: Family = Family {
 
 #[derive(Clone, Copy)]
 struct Settings {
-    setup: Setup,
+    common: CommonSettings,
     border: bool,
     /// A smaller number is faster.
     reverse_speed: bool,
     budget: FlashBudget,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
+fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let flag = |key| fields.get(key, Value::flag).map(Option::unwrap_or_default);
     Ok(Box::new(Settings {
-        setup,
+        common,
         border: flag("border")?,
         reverse_speed: flag("reverse_speed")?,
         budget: FlashBudget::read(fields)?,
@@ -61,7 +61,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
 }
 
 impl SignConfig for Settings {
-    fn station(&self) -> Option<u32> {
+    fn bus_address(&self) -> Option<u32> {
         None
     }
 
@@ -70,7 +70,7 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::<emulator::Badge>::default()
+        Box::<emulator::LcyEmulator>::default()
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {

@@ -4,7 +4,7 @@ use super::Settings;
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Motion, Page, Pixel};
-use crate::driver::{Explained, NativeCall, read_effect};
+use crate::driver::{Explanation, NativeCall, read_effect};
 
 /// In the order of their codes.
 pub const ACTIONS: [&str; 12] = [
@@ -102,7 +102,7 @@ fn encode(programmes: &[Programme]) -> Vec<u8> {
 
 fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
     // Its shortest stay is a second, so an animation gets one slow round.
-    let screenfuls = page.alone().screenfuls(settings.setup.panel.bounds());
+    let screenfuls = page.alone().screenfuls(settings.common.panel.bounds());
     // One action serves all of a programme's screens.
     let action = screenfuls
         .last()
@@ -147,7 +147,7 @@ fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
 /// A programme for each slide; with more than ten slides, neighbours that are shown alike share one.
 pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<LogEntry>) {
     let blank = [Page::still(
-        settings.setup.panel.blank().into(),
+        settings.common.panel.blank().into(),
         std::time::Duration::from_secs(1),
     )];
     let (shown, settings) = if pages.is_empty() {
@@ -223,7 +223,7 @@ pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, 
         let screenfuls = call
             .pictures_in(fields)?
             .into_iter()
-            .flat_map(|page| page.screenfuls(settings.setup.panel.bounds()));
+            .flat_map(|page| page.screenfuls(settings.common.panel.bounds()));
         let screens: Vec<Frame> = screenfuls.map(|screenful| screenful.frame).collect();
         if screens.len() > MAX_SCREENS {
             return Err(FieldError::new(
@@ -248,7 +248,7 @@ pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, 
     ))
 }
 
-pub fn explain_directory(upload: &[u8], frame: &mut Explained) {
+pub fn explain_directory(upload: &[u8], frame: &mut Explanation) {
     let slots = upload
         .as_chunks::<SLOT>()
         .0

@@ -1,10 +1,10 @@
 //! Commands between two "LCY", packets of 64 bytes, and replies. Checksums are 16-bit sums, high byte first.
 
-use crate::driver::kit::explain::{Explained, scan};
+use crate::driver::kit::explain::{Explanation, scan};
 
-pub const MARK: &[u8; 3] = b"LCY";
-pub const COMMAND_LENGTH: usize = 13;
-pub const PACKET: usize = 64;
+pub const MARKER: &[u8; 3] = b"LCY";
+pub const COMMAND_SIZE: usize = 13;
+pub const PACKET_DATA_SIZE: usize = 64;
 
 pub const HANDSHAKE: u8 = 0xF2;
 pub const BEGIN: u8 = 0xDD;
@@ -25,13 +25,13 @@ pub fn sum(bytes: &[u8]) -> [u8; 2] {
 
 pub fn command(code: u8, packets: u16) -> Vec<u8> {
     let body = [[code].as_slice(), &packets.to_be_bytes(), &[0, 0]].concat();
-    [&MARK[..], &body, &sum(&body), MARK].concat()
+    [&MARKER[..], &body, &sum(&body), MARKER].concat()
 }
 
 /// A short last one is filled with zeros.
 pub fn packet(data: &[u8]) -> Vec<u8> {
     let mut packet = data.to_vec();
-    packet.resize(PACKET, 0);
+    packet.resize(PACKET_DATA_SIZE, 0);
     packet.extend(sum(data));
     packet
 }
@@ -41,7 +41,7 @@ pub fn packet(data: &[u8]) -> Vec<u8> {
 pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)> {
     let mut at = 0;
     while let Some(rest) = heard.get(at..).filter(|rest| !rest.is_empty()) {
-        match rest.strip_prefix(MARK) {
+        match rest.strip_prefix(MARKER) {
             _ if rest.starts_with(request) => at += request.len(),
             // So far it may be the echo.
             _ if request.starts_with(rest) => return None,
@@ -53,23 +53,26 @@ pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)
     None
 }
 
-pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     let number = |pair: &[u8]| usize::from(pair[0]) << 8 | usize::from(pair[1]);
     // Packets have no mark of their own: they follow a command to begin, or stand alone.
-    let mut packets_left =
-        usize::from(bytes.len() == PACKET + 2 && !bytes.starts_with(MARK) && bytes[PACKET] < 0x40);
+    let mut packets_left = usize::from(
+        bytes.len() == PACKET_DATA_SIZE + 2
+            && !bytes.starts_with(MARKER)
+            && bytes[PACKET_DATA_SIZE] < 0x40,
+    );
     let mut upload = Vec::new();
     scan(bytes, |at| {
         let rest = &bytes[at..];
-        Some(match rest.strip_prefix(MARK) {
+        Some(match rest.strip_prefix(MARKER) {
             Some([code @ (HANDSHAKE | BEGIN | FINISH), ..])
-                if rest.get(10..COMMAND_LENGTH) == Some(MARK) =>
+                if rest.get(10..COMMAND_SIZE) == Some(MARKER) =>
             {
                 let name = [(HANDSHAKE, "handshake"), (BEGIN, "begin an upload")]
                     .iter()
                     .find(|(known, _)| known == code);
-                let mut frame = Explained::new(
-                    at..at + COMMAND_LENGTH,
+                let mut frame = Explanation::new(
+                    at..at + COMMAND_SIZE,
                     format!(
                         "lcy request: {}",
                         name.map_or("end the upload", |(_, name)| name)
@@ -88,9 +91,9 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                 frame
             }
             Some([GOOD, data @ ..])
-                if data.len() >= 8 && !data.starts_with(MARK) && packets_left == 0 =>
+                if data.len() >= 8 && !data.starts_with(MARKER) && packets_left == 0 =>
             {
-                let mut frame = Explained::new(at..at + 12, "lcy reply: handshake");
+                let mut frame = Explanation::new(at..at + 12, "lcy reply: handshake");
                 let names = [
                     "width",
                     "height",
@@ -105,7 +108,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
             Some([code @ (GOOD | RESEND | ABORT | LOCKED), ..]) => {
                 if *code == RESEND {
                     packets_left += 1;
-                    upload.truncate(upload.len().saturating_sub(PACKET));
+                    upload.truncate(upload.len().saturating_sub(PACKET_DATA_SIZE));
                 }
                 let meanings = [
                     (GOOD, "good"),
@@ -113,7 +116,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                     (ABORT, "abort"),
                     (LOCKED, "a password is needed"),
                 ];
-                Explained::new(
+                Explanation::new(
                     at..at + 4,
                     format!(
                         "lcy reply: {}",
@@ -122,14 +125,17 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                 )
             }
             _ => {
-                let packet = rest.get(..PACKET + 2).filter(|_| packets_left > 0)?;
+                let packet = rest
+                    .get(..PACKET_DATA_SIZE + 2)
+                    .filter(|_| packets_left > 0)?;
                 packets_left -= 1;
-                upload.extend(&packet[..PACKET]);
-                let mut frame = Explained::new(at..at + PACKET + 2, "lcy request: data packet");
+                upload.extend(&packet[..PACKET_DATA_SIZE]);
+                let mut frame =
+                    Explanation::new(at..at + PACKET_DATA_SIZE + 2, "lcy request: data packet");
                 frame.checksum(
                     "sum",
-                    number(&packet[PACKET..]),
-                    number(&sum(&packet[..PACKET])),
+                    number(&packet[PACKET_DATA_SIZE..]),
+                    number(&sum(&packet[..PACKET_DATA_SIZE])),
                 );
                 frame
             }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::wire::{CLEAR, Frame, HANZI, LONGEST_FRAME, NARROW, PICTURE, Request, WIDE};
+use super::wire::{CLEAR, HANZI, MAX_PACKET_SIZE, NARROW, PICTURE, Packet, Request, WIDE};
 use super::{COLUMNS, ROWS, Settings};
 use crate::base::value::{Fields, Value};
 use crate::draw::cells::{self, Cell};
@@ -34,7 +34,7 @@ impl Oled {
         let (refusals, shown, rewrite_at, wary_until, native_override) = Default::default();
         Self {
             settings,
-            tries: Retry::new(settings.setup.tries),
+            tries: Retry::new(settings.common.tries),
             refusals,
             shown,
             rewrite_at,
@@ -48,12 +48,12 @@ impl Oled {
         let (address, bytes) = (self.settings.address, request.encode(self.settings.address));
         let status = self.tries.run(|_| {
             let mut heard = Vec::new();
-            ask(port, &bytes, self.settings.setup.timeout, |piece| {
-                heard.drain(..heard.len().saturating_sub(LONGEST_FRAME));
+            ask(port, &bytes, self.settings.common.timeout, |piece| {
+                heard.drain(..heard.len().saturating_sub(MAX_PACKET_SIZE));
                 heard.extend(piece);
                 let frames = (0..heard.len())
-                    .filter_map(|at| Frame::parse(&heard[at..]))
-                    .filter(|frame| frame.is_sound() && frame.address == address);
+                    .filter_map(|at| Packet::parse(&heard[at..]))
+                    .filter(|frame| frame.has_valid_crc() && frame.address == address);
                 // An adapter's echo of a clear has a reply's shape.
                 let mut replies = frames
                     .map(|frame| frame.request)
@@ -310,7 +310,7 @@ impl Driver for Oled {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let (rest, panel) = (desired.at_rest(), self.settings.setup.panel);
+        let (rest, panel) = (desired.at_rest(), self.settings.common.panel);
         let slide = rest
             .page
             .as_ref()

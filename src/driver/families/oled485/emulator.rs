@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use super::wire::{END, Frame, LONGEST_FRAME, Request};
+use super::wire::{END, MAX_PACKET_SIZE, Packet, Request};
 use super::{COLUMNS, ROWS};
 use crate::draw::cells::{self, Cell};
 use crate::draw::{Canvas, Color, Palette, Rect, Style};
-use crate::driver::emulate::reader::{Refusal, RefusalLog, require};
-use crate::driver::{Emulator, Look};
+use crate::driver::emulate::reader::{RefusalLog, RefusalReason, require};
+use crate::driver::{DisplayState, Emulator};
 
-pub struct Board {
+pub struct OledEmulator {
     address: u8,
     old_firmware: bool,
     pending: Vec<u8>,
@@ -23,7 +23,7 @@ pub struct Board {
     refusals: RefusalLog,
 }
 
-impl Board {
+impl OledEmulator {
     pub fn new(address: u8, old_firmware: bool) -> Self {
         let (pending, picture, all_lit, last_function, cells_written, refusals) =
             Default::default();
@@ -45,7 +45,7 @@ impl Board {
         let line = &line[line
             .windows(3)
             .position(|lead| lead == [0x01, b'X', self.address])?..];
-        let status = match Frame::parse(line).filter(Frame::is_sound) {
+        let status = match Packet::parse(line).filter(Packet::has_valid_crc) {
             Some(frame) => {
                 self.last_function = frame.request.function;
                 self.execute(&frame.request)
@@ -73,7 +73,7 @@ impl Board {
         )
     }
 
-    fn execute(&mut self, request: &Request) -> Result<u8, (u8, Refusal)> {
+    fn execute(&mut self, request: &Request) -> Result<u8, (u8, RefusalReason)> {
         self.all_lit = request.function == 6;
         match (request.function, &request.data[..]) {
             (1..=3, _) => {
@@ -104,7 +104,7 @@ impl Board {
             row,
             data,
         }: &Request,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), RefusalReason> {
         let cell = |code: &[u8]| match (function, code) {
             (_, [0] | [0, 0]) => Ok(None),
             (1, [code @ 0x20..0x7F]) => Ok(Some(Cell::Narrow(*code))),
@@ -148,12 +148,12 @@ fn blank() -> Vec<Vec<Cell>> {
     vec![vec![Cell::SPACE; COLUMNS]; ROWS]
 }
 
-impl Emulator for Board {
+impl Emulator for OledEmulator {
     fn receive(&mut self, bytes: &[u8], _: Duration) -> Vec<u8> {
         let mut replies = Vec::new();
         for byte in bytes {
             self.pending
-                .drain(..self.pending.len().saturating_sub(LONGEST_FRAME));
+                .drain(..self.pending.len().saturating_sub(MAX_PACKET_SIZE));
             self.pending.push(*byte);
             if self.pending.ends_with(&END) {
                 let line = std::mem::take(&mut self.pending);
@@ -164,7 +164,7 @@ impl Emulator for Board {
     }
 
     /// A circle stands in for the built-in picture.
-    fn look(&mut self, _: Duration) -> Look {
+    fn look(&mut self, _: Duration) -> DisplayState {
         let mut frame = cells::picture(&self.rows);
         let mut canvas = Canvas::whole(&mut frame, Palette::Mono);
         if let Some(Rect {
@@ -183,7 +183,7 @@ impl Emulator for Board {
         if self.all_lit {
             canvas.clear(Color([255; 3]));
         }
-        Look {
+        DisplayState {
             frame,
             brightness: 16,
             source: "text",

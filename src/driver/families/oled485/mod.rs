@@ -11,8 +11,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port, Serial, Setup,
-    SignConfig,
+    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
+    Serial, SignConfig,
 };
 
 const COLUMNS: usize = 16;
@@ -43,25 +43,25 @@ pub static FAMILY: Family = Family {
 
 #[derive(Clone, Copy)]
 struct Settings {
-    setup: Setup,
+    common: CommonSettings,
     address: u8,
     /// It answers 1 to everything.
     old_firmware: bool,
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
+fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let address = fields
         .get("address", |value| value.whole(1..=255))?
         .unwrap_or(3);
     Ok(Box::new(Settings {
-        setup,
+        common,
         address,
         old_firmware: fields.get("old_firmware", Value::flag)?.unwrap_or(false),
     }))
 }
 
 impl SignConfig for Settings {
-    fn station(&self) -> Option<u32> {
+    fn bus_address(&self) -> Option<u32> {
         Some(self.address.into())
     }
 
@@ -70,7 +70,7 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::new(emulator::Board::new(self.address, self.old_firmware))
+        Box::new(emulator::OledEmulator::new(self.address, self.old_firmware))
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
@@ -79,7 +79,7 @@ impl SignConfig for Settings {
             _ => "a 16x4 character display that answers 1 to text: add old_firmware = true",
         };
         Ok(Identity {
-            address: self.station(),
+            address: self.bus_address(),
             about: about.into(),
             ..Identity::default()
         })

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crc::{CRC_16_XMODEM, Crc};
 
-use crate::driver::kit::explain::{Explained, scan};
+use crate::driver::kit::explain::{Explanation, scan};
 
 static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 
@@ -12,7 +12,7 @@ const LEAD: [u8; 2] = [0x01, b'X'];
 pub const END: [u8; 2] = *b"\r\n";
 /// A row of text and two coordinates.
 const MAX_SIZE: usize = 18;
-pub const LONGEST_FRAME: usize = 10 + MAX_SIZE;
+pub const MAX_PACKET_SIZE: usize = 10 + MAX_SIZE;
 
 pub const NARROW: u8 = 1;
 pub const HANZI: u8 = 2;
@@ -59,7 +59,7 @@ impl Request {
     }
 }
 
-pub struct Frame {
+pub struct Packet {
     pub address: u8,
     pub request: Request,
     pub length: usize,
@@ -67,7 +67,7 @@ pub struct Frame {
     pub crcs: (u16, u16),
 }
 
-impl Frame {
+impl Packet {
     /// The frame that `bytes` start with.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (&[address, function, high, low, column, row], rest) =
@@ -89,14 +89,14 @@ impl Frame {
         })
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub fn has_valid_crc(&self) -> bool {
         self.crcs.0 == self.crcs.1
     }
 }
 
-pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     scan(bytes, |at| {
-        let Frame {
+        let Packet {
             address,
             request:
                 Request {
@@ -107,7 +107,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                 },
             length,
             crcs,
-        } = Frame::parse(&bytes[at..])?;
+        } = Packet::parse(&bytes[at..])?;
         let name = [
             "",
             "text",
@@ -122,7 +122,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
         let name = name
             .filter(|name| !name.is_empty())
             .unwrap_or(&"unknown function");
-        let mut frame = Explained::new(
+        let mut frame = Explanation::new(
             at..at + length,
             format!(
                 "oled485 {}: {name}",

@@ -1,6 +1,6 @@
 //! The bodies that fill and delete dynamic areas, and the coding of their pixels.
 
-use super::wire::AREAS;
+use super::wire::AREA_GROUP;
 use crate::draw::{Frame, Palette, Pixel, Rect};
 
 /// In the order of their codes.
@@ -65,19 +65,19 @@ pub const LOOP: u8 = 0;
 pub const EXPIRE: u8 = 2;
 pub const INSTEAD: u8 = 1;
 pub const AREA_COUNT: u8 = 4;
-pub const SLOWEST: u8 = 63;
+pub const SLOWEST_SPEED: u8 = 63;
 pub const DEFAULT_SPEED: u8 = 5;
 pub const TILE_LENGTH: usize = 32;
 /// The bytes of a frame of one page, besides its dots.
 pub const OVERHEAD: usize = 8 + 16 + 9 + 23 + 17 + 3;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Coding {
+pub struct PixelFormat {
     pub palette: Palette,
     pub green_first: bool,
 }
 
-impl Coding {
+impl PixelFormat {
     /// The bytes of a picture that lies at `place` on the screen.
     pub fn size(self, place: Rect) -> usize {
         let (groups, rows) = (
@@ -201,7 +201,7 @@ impl Area {
                 .map(|page| OVERHEAD + page.dots.len())
                 .sum(),
         );
-        body.extend([1, AREAS, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode]);
+        body.extend([1, AREA_GROUP, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode]);
         body.extend(words(&[self.timeout]));
         body.push(self.programmes.is_none().into());
         body.extend(words(&[&[related.len() as u16], related].concat()));
@@ -248,7 +248,7 @@ pub fn delete(ids: &[u8]) -> Vec<u8> {
     [
         &[
             1,
-            AREAS,
+            AREA_GROUP,
             1,
             0,
             0,

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::Settings;
-use super::area::{self, Area, AreaPage, CUT, DEFAULT_SPEED, EXPIRE, MODES, SLOWEST};
+use super::area::{self, Area, AreaPage, CUT, DEFAULT_SPEED, EXPIRE, MODES, SLOWEST_SPEED};
 use super::wire::is_special;
 use crate::draw::{Effect, Frame, Motion, Page, Rect};
 use crate::schedule::FOREVER;
@@ -77,7 +77,7 @@ impl Slot {
             stay,
             repeat: 1,
             valid: self.place.width as u16,
-            dots: settings.coding.pack(frame, self.place.x),
+            dots: settings.pixel_format.pack(frame, self.place.x),
         }
     }
 
@@ -85,7 +85,7 @@ impl Slot {
     fn pages(&self, slide: &Page, alone: bool, settings: &Settings) -> Vec<AreaPage> {
         let speed = slide
             .speed
-            .map_or(DEFAULT_SPEED, |speed| speed.between(SLOWEST, 1));
+            .map_or(DEFAULT_SPEED, |speed| speed.between(SLOWEST_SPEED, 1));
         let mut pages = Vec::new();
         for screenful in if alone { slide.alone() } else { slide.clone() }.screenfuls(Rect {
             x: 0,

@@ -2,7 +2,7 @@
 
 use chrono::{Datelike, NaiveDateTime, Timelike};
 
-use super::wire::{CONTROLS, SERIES_5E, SERIES_5Q};
+use super::wire::{CONTROL_GROUP, SERIES_5E, SERIES_5Q};
 use crate::base::value::Value;
 use crate::draw::Palette;
 use crate::driver::{Brightness, Fault, Identity};
@@ -22,7 +22,7 @@ const BY_SENSOR: u8 = 2;
 
 pub fn body(command: u8, data: &[u8]) -> Vec<u8> {
     [
-        &[1, CONTROLS, command][..],
+        &[1, CONTROL_GROUP, command][..],
         &(data.len() as u16).to_le_bytes(),
         data,
     ]
@@ -108,9 +108,9 @@ pub fn brightness_table(table: &DayTable<Brightness>) -> Option<Vec<u8>> {
     half_hours(table, Brightness::level).filter(|_| table.entries().len() > 1)
 }
 
-pub struct Status([u8; 21]);
+pub struct PingReply([u8; 21]);
 
-impl Status {
+impl PingReply {
     pub fn decode(data: &[u8]) -> Option<Self> {
         data.first_chunk().map(|data| Self(*data))
     }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::content::{Slot, Wanted};
-use super::control::{self, Status};
+use super::control::{self, PingReply};
 use super::session::Session;
 use super::upkeep::Upkeep;
-use super::wire::{self, CONTROLS};
+use super::wire::{self, CONTROL_GROUP};
 use super::{Settings, area, native};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
@@ -110,8 +110,8 @@ impl Onbon {
         status.map_or(Ok(()), |status| self.examine(&status))
     }
 
-    fn examine(&mut self, status: &Status) -> Result<(), Fault> {
-        let (identity, panel) = (status.identity()?, self.settings.setup.panel);
+    fn examine(&mut self, status: &PingReply) -> Result<(), Fault> {
+        let (identity, panel) = (status.identity()?, self.settings.common.panel);
         if let Some(family) = identity
             .family
             .filter(|_| status.device_type() as u8 != self.settings.series())
@@ -194,7 +194,7 @@ impl Onbon {
     fn show_all(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<bool, Fault> {
         let mut shown = true;
         if desired.zones.is_empty() {
-            self.lay_out(&[self.settings.setup.panel.bounds()], port)?;
+            self.lay_out(&[self.settings.common.panel.bounds()], port)?;
             // A card that cannot be switched off is shown darkness instead.
             let may_hold = desired.in_programme
                 && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
@@ -327,7 +327,7 @@ impl Driver for Onbon {
         let answer = self.session.ask(&body, port)?;
         match (body[1], body[2]) {
             _ if answer.is_err() => {}
-            (CONTROLS, command) => {
+            (CONTROL_GROUP, command) => {
                 self.is_clock_taken |= command == control::CLOCK;
                 self.upkeep.note_native(command, desired);
             }
@@ -342,7 +342,7 @@ impl Driver for Onbon {
         }
 
         let value = |data: Vec<u8>| {
-            Status::decode(&data).map_or(Value::Bool(true), |status| status.to_value())
+            PingReply::decode(&data).map_or(Value::Bool(true), |status| status.to_value())
         };
         Ok(answer
             .map(value)

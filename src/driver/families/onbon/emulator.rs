@@ -7,18 +7,18 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 
 use super::Settings;
 use super::area::{MODES, RUN_MODES};
-use super::wire::{ANY, Control, Packet, Reader};
+use super::wire::{ANY, ControlHeader, Packet, Reader};
 use crate::draw::{Effect, Frame, Palette, Pixel, Rect};
 use crate::driver::emulate::playback::{self, Entrance, Picture};
-use crate::driver::emulate::reader::{Bytes, Refusal, RefusalLog, require};
-use crate::driver::{Emulator, Look};
+use crate::driver::emulate::reader::{ByteReader, RefusalLog, RefusalReason, require};
+use crate::driver::{DisplayState, Emulator};
 
 const AREA_MEMORY: usize = 300 << 10;
 /// The level that the light sensor asks for.
 const DAYLIGHT: u8 = 11;
 
 /// An error code, and its cause.
-type Failure = (u16, Refusal);
+type Failure = (u16, RefusalReason);
 
 struct Area {
     run_mode: usize,
@@ -67,7 +67,7 @@ impl Area {
     }
 }
 
-pub struct Card {
+pub struct OnbonEmulator {
     settings: Settings,
     reader: Reader,
     areas: BTreeMap<usize, Area>,
@@ -83,7 +83,7 @@ pub struct Card {
     refusals: RefusalLog,
 }
 
-impl Card {
+impl OnbonEmulator {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
@@ -110,7 +110,7 @@ impl Card {
     }
 
     fn device_type(&self) -> u16 {
-        if self.settings.coding.palette == Palette::Full {
+        if self.settings.pixel_format.palette == Palette::Full {
             0x1156
         } else {
             0x0254
@@ -155,7 +155,7 @@ impl Card {
                 Err((20, "wrong password"))
             }
             ([_, 0xA7, 0, _, _, rest @ ..], None) => self
-                .update(Bytes(rest), now)
+                .update(ByteReader(rest), now)
                 .map(|()| Vec::new())
                 .map_err(|refusal| (25, refusal)),
             ([_, 0xA7, 1, _, _, count, ids @ ..], None) => self.delete(*count, ids),
@@ -175,7 +175,7 @@ impl Card {
                 vec![0, 0xA0, 1, 1, 0, code as u8, 0, 0, 0]
             }
         };
-        let control = request.control.map(|control| Control {
+        let control = request.control.map(|control| ControlHeader {
             sequence: control.sequence | 0x8000,
             password: [0; 6],
             ..control
@@ -246,7 +246,7 @@ impl Card {
     }
 
     fn status(&self, now: Duration) -> Vec<u8> {
-        let (panel, (level, on)) = (self.settings.setup.panel, self.output(now));
+        let (panel, (level, on)) = (self.settings.common.panel, self.output(now));
         let colors = [(Palette::Mono, 1), (Palette::RedGreen, 3)]
             .iter()
             .find(|(palette, _)| *palette == panel.palette)
@@ -272,20 +272,20 @@ impl Card {
         .concat()
     }
 
-    fn picture(&self, data: &mut Bytes, place: Rect) -> Result<Frame, Refusal> {
-        let (coding, mut frame) = (
-            self.settings.coding,
+    fn picture(&self, data: &mut ByteReader, place: Rect) -> Result<Frame, RefusalReason> {
+        let (pixel_format, mut frame) = (
+            self.settings.pixel_format,
             Frame::new(place.width as usize, place.height as usize),
         );
         let (lead, planes) = (
             place.x as usize % 8,
-            if coding.palette == Palette::Mono {
+            if pixel_format.palette == Palette::Mono {
                 1
             } else {
                 2
             },
         );
-        let row_bytes = if coding.palette == Palette::Full {
+        let row_bytes = if pixel_format.palette == Palette::Full {
             frame.width() * 2
         } else {
             (lead + frame.width()).div_ceil(8) * planes
@@ -300,8 +300,8 @@ impl Card {
                     plane < planes
                         && row[(lead + x) / 8 * planes + plane] & 0x80 >> ((lead + x) % 8) == 0
                 };
-                let red = usize::from(coding.green_first && planes == 2);
-                *pixel = match coding.palette {
+                let red = usize::from(pixel_format.green_first && planes == 2);
+                *pixel = match pixel_format.palette {
                     Palette::Full => Pixel(u16::from_le_bytes([row[2 * x], row[2 * x + 1]])),
                     _ => Pixel::from_leds(lit(red), lit(1 - red)),
                 };
@@ -310,7 +310,7 @@ impl Card {
         Ok(frame)
     }
 
-    fn update(&mut self, mut data: Bytes, now: Duration) -> Result<(), Refusal> {
+    fn update(&mut self, mut data: ByteReader, now: Duration) -> Result<(), RefusalReason> {
         require(
             data.long()? == data.0.len() && data.0.len() <= AREA_MEMORY,
             "a wrong length, or too much data",
@@ -376,7 +376,7 @@ impl Card {
         let (mut shots, mut pages) = (Vec::new(), Vec::new());
         for _ in 0..data.word()? {
             let length = data.long()?;
-            let mut page = Bytes(data.0.split_off(..length).ok_or("a page is cut short")?);
+            let mut page = ByteReader(data.0.split_off(..length).ok_or("a page is cut short")?);
             let (style, mode, _, speed, stay) = (
                 page.byte()?,
                 page.byte()?,
@@ -434,7 +434,7 @@ impl Card {
     }
 }
 
-impl Emulator for Card {
+impl Emulator for OnbonEmulator {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
         self.reader
             .feed(bytes)
@@ -444,17 +444,17 @@ impl Emulator for Card {
             .collect()
     }
 
-    fn look(&mut self, now: Duration) -> Look {
-        let ((level, on), mut frame) = (self.output(now), self.settings.setup.panel.blank());
+    fn look(&mut self, now: Duration) -> DisplayState {
+        let ((level, on), mut frame) = (self.output(now), self.settings.common.panel.blank());
         // An area that leaves the screen is acknowledged, and not shown.
         for area in self.areas.values().filter(|area| {
-            on && area.place.intersect(self.settings.setup.panel.bounds()) == area.place
+            on && area.place.intersect(self.settings.common.panel.bounds()) == area.place
         }) {
             area.frame(now)
                 .into_iter()
                 .for_each(|picture| frame.paste(&picture, area.place.x, area.place.y));
         }
-        Look {
+        DisplayState {
             frame,
             brightness: if on { level + 1 } else { 0 },
             source: "dynamic areas",

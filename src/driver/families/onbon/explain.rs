@@ -1,11 +1,13 @@
 //! Frames in words.
 
 use super::area::{BORDER_STYLES, MODES, PLAY_MODES, RUN_MODES};
-use super::control::{self, Status};
-use super::wire::{self, ANSWERS, AREAS, CONTROLS, END, HOST, Packet, SERIES_5Q, START};
-use crate::driver::kit::explain::{Cursor, Explained, scan};
+use super::control::{self, PingReply};
+use super::wire::{
+    self, AREA_GROUP, CONTROL_GROUP, END, HOST, Packet, REPLY_GROUP, SERIES_5Q, START,
+};
+use crate::driver::kit::explain::{Cursor, Explanation, scan};
 
-pub fn explain(bytes: &[u8]) -> Vec<Explained> {
+pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     scan(bytes, |at| {
         let start = at
             + bytes[at..]
@@ -23,13 +25,13 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
         let span = at..end + 1 + usize::from(bytes.get(end + 1) == Some(&END));
         let Some((packet, checksums)) = Packet::parse(&plain) else {
             let problems = vec!["its header is unknown, or gives another length".into()];
-            return (start - at >= 4).then(|| Explained {
+            return (start - at >= 4).then(|| Explanation {
                 problems,
-                ..Explained::new(span, "onbon frame")
+                ..Explanation::new(span, "onbon frame")
             });
         };
         let is_request = packet.from == HOST;
-        let mut frame = Explained::new(
+        let mut frame = Explanation::new(
             span,
             format!(
                 "onbon {}: {}",
@@ -61,7 +63,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
                             .filter(|byte| wire::is_special(**byte))
                             .count()
                 };
-                frame.secret = escaped(16)..escaped(wire::CONTROL_HEADER);
+                frame.secret = escaped(16)..escaped(wire::CONTROL_HEADER_SIZE);
                 frame.field("password", "masked");
             }
         }
@@ -84,16 +86,16 @@ pub fn explain(bytes: &[u8]) -> Vec<Explained> {
 
 fn title(body: &[u8]) -> &'static str {
     match body.get(1..3).unwrap_or_default() {
-        [ANSWERS, 0] => "ACK",
-        [ANSWERS, 1] => "NACK",
-        [AREAS, 0] => "update a dynamic area",
-        [AREAS, 1] => "delete dynamic areas",
-        [CONTROLS, control::PING | control::PING_REPLY] => "ping",
-        [CONTROLS, control::CLOCK] => "set clock",
-        [CONTROLS, control::POWER] => "screen power",
-        [CONTROLS, control::TIMER] => "timed on and off",
-        [CONTROLS, control::CANCEL_TIMER] => "cancel timed on and off",
-        [CONTROLS, control::BRIGHTNESS] => "brightness",
+        [REPLY_GROUP, 0] => "ACK",
+        [REPLY_GROUP, 1] => "NACK",
+        [AREA_GROUP, 0] => "update a dynamic area",
+        [AREA_GROUP, 1] => "delete dynamic areas",
+        [CONTROL_GROUP, control::PING | control::PING_REPLY] => "ping",
+        [CONTROL_GROUP, control::CLOCK] => "set clock",
+        [CONTROL_GROUP, control::POWER] => "screen power",
+        [CONTROL_GROUP, control::TIMER] => "timed on and off",
+        [CONTROL_GROUP, control::CANCEL_TIMER] => "cancel timed on and off",
+        [CONTROL_GROUP, control::BRIGHTNESS] => "brightness",
         _ => "unknown command",
     }
 }
@@ -103,16 +105,16 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
         data.named("reply wanted", &["no", "yes"])?,
         *data.take(4)?.first_chunk()?,
     ) {
-        (_, [AREAS, 0]) => area(data, device_type)?,
-        (_, [AREAS, 1]) => {
-            let ids = Some(data.peel(1)?)
+        (_, [AREA_GROUP, 0]) => area(data, device_type)?,
+        (_, [AREA_GROUP, 1]) => {
+            let ids = Some(data.read_number(1)?)
                 .filter(|count| *count != 0xFF)
                 .map_or(Some("all".into()), |count| {
                     Some(format!("{:?}", data.take(count)?))
                 })?;
             data.frame.field("areas", ids);
         }
-        (_, [CONTROLS, control::CLOCK]) => {
+        (_, [CONTROL_GROUP, control::CLOCK]) => {
             let [low, high, month, day, hour, minute, second, weekday] =
                 *data.take(8)?.first_chunk()?;
             data.frame.field(
@@ -122,9 +124,9 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
                 ),
             );
         }
-        (_, [CONTROLS, control::POWER]) => _ = data.named("screen", &["off", "on"])?,
-        (_, [CONTROLS, control::TIMER]) => {
-            for _ in 0..data.peel(1)? {
+        (_, [CONTROL_GROUP, control::POWER]) => _ = data.named("screen", &["off", "on"])?,
+        (_, [CONTROL_GROUP, control::TIMER]) => {
+            for _ in 0..data.read_number(1)? {
                 let [on_hour, on_minute, off_hour, off_minute] = *data.take(4)?.first_chunk()?;
                 data.frame.field(
                     "on, off",
@@ -132,7 +134,7 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
                 );
             }
         }
-        (_, [CONTROLS, control::BRIGHTNESS]) => {
+        (_, [CONTROL_GROUP, control::BRIGHTNESS]) => {
             data.named("mode", &["fixed", "by half hour", "by the sensor"])?;
             let levels: String = data
                 .take(48)?
@@ -152,11 +154,11 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
         .and(data.named("run mode", &RUN_MODES))
         .and(data.number("timeout", 2))?;
     data.named("all programmes", &["no", "yes"])?;
-    (0..data.peel(2)?).try_for_each(|_| data.number("programme", 2).map(drop))?;
+    (0..data.read_number(2)?).try_for_each(|_| data.number("programme", 2).map(drop))?;
     data.named("play mode", &PLAY_MODES)
         .and(data.take(5))
         .and(data.numbers(&["x", "y", "width", "height"], 2))?;
-    if data.peel(1)? != 0 {
+    if data.read_number(1)? != 0 {
         data.named("border", &BORDER_STYLES)
             .and(data.numbers(&["border speed", "border step"], 1))?;
         let (rows, _) = (data.number("border width", 1)?, data.take(2)?);
@@ -174,16 +176,16 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
     }
     for number in 1..=data.number("pages", 2)? {
         let (length, _, mode, clear, speed) = (
-            data.peel(4)?,
-            data.peel(1)?,
-            data.peel(1)?,
-            data.peel(1)?,
-            data.peel(1)?,
+            data.read_number(4)?,
+            data.read_number(1)?,
+            data.read_number(1)?,
+            data.read_number(1)?,
+            data.read_number(1)?,
         );
         let (stay, repeats, valid, _) = (
-            data.peel(2)? * 10,
-            data.peel(1)?,
-            data.peel(2)?,
+            data.read_number(2)? * 10,
+            data.read_number(1)?,
+            data.read_number(2)?,
             data.take(4)?,
         );
         let (dots, mode) = (
@@ -214,11 +216,11 @@ fn reply(data: &mut Cursor) -> Option<()> {
     let (_, _, error, length) = (
         data.take(3)?,
         data.number("status", 2)?,
-        data.peel(2)?,
-        data.peel(2)?,
+        data.read_number(2)?,
+        data.read_number(2)?,
     );
     data.frame.field("result", wire::error_name(error as u16));
-    Status::decode(data.take(length)?)
+    PingReply::decode(data.take(length)?)
         .into_iter()
         .for_each(|status| data.frame.values(&status.to_value()));
     Some(())

@@ -18,12 +18,12 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port, Serial, Setup,
-    SignConfig,
+    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel,
+    Port, Serial, SignConfig,
 };
 use crate::link::Medium;
 use crate::schedule::duration;
-use area::Coding;
+use area::PixelFormat;
 
 pub static BX5E: Family = Family {
     name: "bx5e",
@@ -59,14 +59,14 @@ const BOTH: Family = Family {
 };
 
 /// The most that one UDP datagram carries.
-const LARGEST_DATAGRAM: usize = 65_507;
+const MAX_DATAGRAM_SIZE: usize = 65_507;
 
 #[derive(Clone, Copy)]
 struct Settings {
-    setup: Setup,
+    common: CommonSettings,
     address: u16,
     password: [u8; 6],
-    coding: Coding,
+    pixel_format: PixelFormat,
     /// Bytes on the wire.
     max_frame: usize,
     refresh: Duration,
@@ -75,7 +75,7 @@ struct Settings {
 impl Settings {
     /// The low byte of the device type.
     fn series(&self) -> u8 {
-        if self.coding.palette == Palette::Full {
+        if self.pixel_format.palette == Palette::Full {
             wire::SERIES_5Q
         } else {
             wire::SERIES_5E
@@ -83,7 +83,7 @@ impl Settings {
     }
 }
 
-fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldError> {
+fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let password = fields.get("password", |value| {
         let text = value
             .text()
@@ -103,25 +103,25 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
         .get("max_frame", |value| value.whole(256..=300_u32 << 10))?
         .unwrap_or(63 << 10) as usize;
     let settings = Settings {
-        setup,
+        common,
         address: fields
             .get("address", |value| value.whole(0..=wire::ANY))?
             .unwrap_or(wire::ANY),
         password: password.unwrap_or_default(),
-        coding: Coding {
-            palette: setup.panel.palette,
+        pixel_format: PixelFormat {
+            palette: common.panel.palette,
             green_first: fields.get("swap_colors", Value::flag)?.unwrap_or(false),
         },
-        max_frame: if setup.medium == Medium::Datagrams {
-            max_frame.min(LARGEST_DATAGRAM)
+        max_frame: if common.medium == Medium::Datagrams {
+            max_frame.min(MAX_DATAGRAM_SIZE)
         } else {
             max_frame
         },
         refresh: refresh.unwrap_or(Duration::from_secs(55)),
     };
-    let least = area::OVERHEAD + settings.coding.size(setup.panel.bounds());
+    let least = area::OVERHEAD + settings.pixel_format.size(common.panel.bounds());
     if least > settings.max_frame {
-        let remedy = if setup.medium == Medium::Datagrams {
+        let remedy = if common.medium == Medium::Datagrams {
             "use TCP and raise it"
         } else {
             "raise it, up to 307200"
@@ -130,7 +130,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
             "max_frame",
             format!(
                 "one {} page takes {least} bytes, past the limit of {}; {remedy}",
-                setup.panel, settings.max_frame
+                common.panel, settings.max_frame
             ),
         ));
     }
@@ -138,7 +138,7 @@ fn configure(fields: Fields, setup: Setup) -> Result<Box<dyn SignConfig>, FieldE
 }
 
 impl SignConfig for Settings {
-    fn station(&self) -> Option<u32> {
+    fn bus_address(&self) -> Option<u32> {
         (self.address != wire::ANY).then_some(self.address.into())
     }
 
@@ -147,7 +147,7 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::new(emulator::Card::new(*self))
+        Box::new(emulator::OnbonEmulator::new(*self))
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
@@ -164,7 +164,7 @@ impl SignConfig for Settings {
         }
         answer
             .ok()
-            .and_then(|data| control::Status::decode(&data))
+            .and_then(|data| control::PingReply::decode(&data))
             .map_or_else(
                 || {
                     Ok(Identity {

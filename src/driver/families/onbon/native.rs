@@ -142,7 +142,7 @@ fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
     let (fields, width, palette) = (
         Fields::any(value)?,
         border_width(value)?,
-        settings.coding.palette,
+        settings.pixel_format.palette,
     );
     let (mut tile, ink) = (
         Frame::new(TILE_LENGTH, width.into()),
@@ -187,7 +187,7 @@ fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
             .get("step", |value| value.whole(1..=16))?
             .unwrap_or(1),
         width,
-        tile: settings.coding.pack(&tile, 0),
+        tile: settings.pixel_format.pack(&tile, 0),
     })
 }
 
@@ -210,7 +210,7 @@ fn read_pages(
             .get("clear", |value| value.whole(0..=255))?
             .unwrap_or(0),
         speed: fields
-            .get("speed", |value| value.whole(1..=area::SLOWEST))?
+            .get("speed", |value| value.whole(1..=area::SLOWEST_SPEED))?
             .unwrap_or(area::DEFAULT_SPEED),
         stay: fields.get("stay", stay)?.unwrap_or(1000),
         repeat: fields
@@ -230,7 +230,7 @@ fn read_pages(
     });
     Ok(screenfuls
         .map(|screenful| AreaPage {
-            dots: settings.coding.pack(&screenful.frame, inner.x),
+            dots: settings.pixel_format.pack(&screenful.frame, inner.x),
             ..manner.clone()
         })
         .collect())
@@ -252,7 +252,7 @@ fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError>
     ];
     let (fields, panel) = (
         Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?,
-        settings.setup.panel,
+        settings.common.panel,
     );
     let (place, inner) = (panel.part(fields)?, inner_area(fields, panel)?);
     let read = |fields| read_pages(call, fields, inner, place.width as u16, settings);

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::Settings;
-use super::control::{self, PING, PING_REPLY, Status};
+use super::control::{self, PING, PING_REPLY, PingReply};
 use super::wire::{
-    self, ANSWERS, ANY, BAD_CHECKSUM, BUSY, CONTROLS, Control, HOST, Packet, Reader,
+    self, ANY, BAD_CHECKSUM, BUSY, CONTROL_GROUP, ControlHeader, HOST, Packet, REPLY_GROUP, Reader,
 };
 use crate::driver::kit::retry::{Refusals, Retry, ask};
 use crate::driver::{Fault, Port};
@@ -34,7 +34,7 @@ impl Session {
             settings,
             device_type: ANY,
             sequence: 0,
-            tries: Retry::new(settings.setup.tries),
+            tries: Retry::new(settings.common.tries),
             refusals: Refusals::default(),
         }
     }
@@ -53,24 +53,24 @@ impl Session {
         port: &mut dyn Port,
     ) -> Result<Answer, Fault> {
         let Settings {
-            setup,
+            common,
             address,
             password,
             ..
         } = self.settings;
-        let is_control = body[1] == CONTROLS;
+        let is_control = body[1] == CONTROL_GROUP;
         let (timeout, mut passing) = (
             if is_control {
-                setup.timeout.min(CONTROL_TIMEOUT)
+                common.timeout.min(CONTROL_TIMEOUT)
             } else {
-                setup.timeout
+                common.timeout
             },
             None,
         );
         let answer = tries.run(|_| {
             self.sequence = self.sequence % 32_000 + 2;
-            let control = is_control.then_some(Control {
-                networked: setup.medium != Medium::Serial,
+            let control = is_control.then_some(ControlHeader {
+                networked: common.medium != Medium::Serial,
                 sequence: self.sequence,
                 password,
             });
@@ -120,12 +120,12 @@ impl Session {
     }
 
     /// With one try. Any reply means that the card is there, but not every one describes it.
-    pub fn ping(&mut self, port: &mut dyn Port) -> Result<Option<Status>, Fault> {
+    pub fn ping(&mut self, port: &mut dyn Port) -> Result<Option<PingReply>, Fault> {
         let known = std::mem::replace(&mut self.device_type, ANY);
         let answer = self.ask_with(&mut Retry::new(1), &control::body(PING, &[]), port);
         self.device_type = known;
-        let status = answer?.ok().and_then(|data| Status::decode(&data));
-        self.device_type = status.as_ref().map_or(ANY, Status::device_type);
+        let status = answer?.ok().and_then(|data| PingReply::decode(&data));
+        self.device_type = status.as_ref().map_or(ANY, PingReply::device_type);
         self.tries.note_present();
         Ok(status)
     }
@@ -146,8 +146,8 @@ fn answer_in(reply: &Packet, request: &Packet) -> Option<Answer> {
             .split_first_chunk()
             .filter(|_| is_ours && in_turn)?;
     match (group, command) {
-        (ANSWERS, 1) => Some(Err(u16::from_le_bytes([low, high]))),
-        _ if group != ANSWERS
+        (REPLY_GROUP, 1) => Some(Err(u16::from_le_bytes([low, high]))),
+        _ if group != REPLY_GROUP
             && (group != request.body[1]
                 || ![request.body[2], request.body[2] | PING_REPLY].contains(&command)) =>
         {

@@ -1,4 +1,4 @@
-use super::wire::{ANY, Control, HOST, Packet, Reader};
+use super::wire::{ANY, ControlHeader, HOST, Packet, Reader};
 use super::{area, control, explain};
 use crate::schedule::wall;
 use crate::testing::rig::{Rig, hex};
@@ -43,7 +43,7 @@ fn native_body(settings: &str, call: &str) -> Vec<u8> {
 
 #[test]
 fn frames_match_the_manuals_and_the_c_librarys() {
-    let control = Some(Control {
+    let control = Some(ControlHeader {
         networked: false,
         sequence: 4,
         password: [0; 6],

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::control::{self, Status};
+use super::control::{self, PingReply};
 use super::session::Session;
 use crate::driver::kit::sent_value::{ClockSync, NativeOverrides, SentValue};
 use crate::driver::{Desired, Fault, Port};
@@ -68,7 +68,7 @@ impl Upkeep {
     }
 
     /// Whether `status` shows that the card has lost what it was told.
-    pub fn is_contradicted_by(&mut self, status: &Status) -> bool {
+    pub fn is_contradicted_by(&mut self, status: &PingReply) -> bool {
         let Some((wanted_level, _)) = self.wanted else {
             return false;
         };

@@ -14,12 +14,12 @@ pub const SERIES_5E: u8 = 0x54;
 pub const SERIES_5Q: u8 = 0x56;
 pub const AREA_VERSION: u8 = 0xF0;
 pub const CONTROL_VERSION: u8 = 0x05;
-pub const AREA_HEADER: usize = 16;
-pub const CONTROL_HEADER: usize = 27;
+pub const AREA_HEADER_SIZE: usize = 16;
+pub const CONTROL_HEADER_SIZE: usize = 27;
 
-pub const ANSWERS: u8 = 0xA0;
-pub const CONTROLS: u8 = 0xA2;
-pub const AREAS: u8 = 0xA7;
+pub const REPLY_GROUP: u8 = 0xA0;
+pub const CONTROL_GROUP: u8 = 0xA2;
+pub const AREA_GROUP: u8 = 0xA7;
 
 pub const BUSY: u16 = 3;
 pub const BAD_CHECKSUM: u16 = 5;
@@ -62,7 +62,7 @@ pub fn error_name(code: u16) -> String {
 
 /// The fields that only the control header has.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Control {
+pub struct ControlHeader {
     pub networked: bool,
     pub sequence: u16,
     pub password: [u8; 6],
@@ -73,7 +73,7 @@ pub struct Packet {
     pub to: u16,
     pub from: u16,
     pub device_type: u16,
-    pub control: Option<Control>,
+    pub control: Option<ControlHeader>,
     pub body: Vec<u8>,
 }
 
@@ -83,9 +83,9 @@ type Checksum = (&'static str, u16, u16);
 impl Packet {
     pub fn encode(&self) -> Vec<u8> {
         let [to, from, device_type] = [self.to, self.from, self.device_type].map(u16::to_le_bytes);
-        let mut plain = Vec::with_capacity(CONTROL_HEADER + self.body.len());
+        let mut plain = Vec::with_capacity(CONTROL_HEADER_SIZE + self.body.len());
         plain.extend([to, from].as_flattened());
-        if let Some(Control {
+        if let Some(ControlHeader {
             networked,
             sequence,
             password,
@@ -151,7 +151,7 @@ impl Packet {
                 let (covered, crc) = plain.split_last_chunk()?;
                 let length = usize::from(word(12)?) | usize::from(word(14)?) << 16;
                 let body = covered
-                    .get(AREA_HEADER..)
+                    .get(AREA_HEADER_SIZE..)
                     .filter(|body| body.len() == length)?;
                 (
                     None,
@@ -161,9 +161,9 @@ impl Packet {
             }
             CONTROL_VERSION => {
                 let body = plain
-                    .get(CONTROL_HEADER..)
+                    .get(CONTROL_HEADER_SIZE..)
                     .filter(|body| word(22) == u16::try_from(body.len()).ok())?;
-                let control = Control {
+                let control = ControlHeader {
                     networked: plain[8] == 1,
                     sequence: word(10)?,
                     password: *plain[16..].first_chunk()?,

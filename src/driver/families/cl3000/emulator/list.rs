@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{Datelike, NaiveDateTime, Timelike};
 
-use crate::driver::emulate::reader::{Bytes, Refusal, require};
+use crate::driver::emulate::reader::{ByteReader, RefusalReason, require};
 use crate::driver::families::cl3000::item::EFFECTS;
 use crate::schedule::Weekdays;
 
@@ -31,7 +31,7 @@ struct Hours {
 }
 
 impl Entry {
-    fn read(bytes: &mut Bytes, slots: usize) -> Result<Self, Refusal> {
+    fn read(bytes: &mut ByteReader, slots: usize) -> Result<Self, RefusalReason> {
         let (flags, picture, effects, timing, time) = (
             bytes.word()?,
             bytes.word()?,
@@ -117,7 +117,11 @@ pub struct ListUpload(Vec<Entry>);
 
 impl ListUpload {
     /// Gives the whole list with its last packet. A packet may come twice, when its reply was lost.
-    pub fn take(&mut self, mut bytes: Bytes, slots: usize) -> Result<Option<Vec<Entry>>, Refusal> {
+    pub fn take(
+        &mut self,
+        mut bytes: ByteReader,
+        slots: usize,
+    ) -> Result<Option<Vec<Entry>>, RefusalReason> {
         let (flags, slot) = (bytes.byte()?, bytes.word()?);
         let (first, last, count) = (flags & 0x80 != 0, flags & 0x40 != 0, flags & 0x3F);
         require(

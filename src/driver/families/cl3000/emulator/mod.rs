@@ -12,8 +12,8 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 use super::wire::{Direction, Framing, Packet, Reader};
 use crate::base::value::Value;
 use crate::draw::{Canvas, Color, Frame, Rect, Text, TextStyle, View};
-use crate::driver::emulate::reader::{Bytes, Refusal, RefusalLog, require};
-use crate::driver::{Emulator, Look, Panel};
+use crate::driver::emulate::reader::{ByteReader, RefusalLog, RefusalReason, require};
+use crate::driver::{DisplayState, Emulator, Panel};
 use list::{Entry, ListUpload};
 use player::Player;
 
@@ -24,7 +24,7 @@ const PICTURE_SPACE: usize = FLASH_SIZE / 4 * 3;
 /// The level that the light sensor asks for.
 const DAYLIGHT: u8 = 11;
 
-pub struct Card {
+pub struct Cl3000Emulator {
     panel: Panel,
     framing: Framing,
     reader: Reader,
@@ -74,7 +74,7 @@ struct Counts {
     refusals: RefusalLog,
 }
 
-impl Card {
+impl Cl3000Emulator {
     pub(super) fn new(panel: Panel, framing: Framing) -> Self {
         Self {
             panel,
@@ -98,7 +98,7 @@ impl Card {
     }
 
     fn slot_size(&self) -> usize {
-        (picture::HEADER + picture::size(self.panel.bounds(), self.panel.palette))
+        (picture::HEADER_SIZE + picture::size(self.panel.bounds(), self.panel.palette))
             .next_multiple_of(FLASH_PAGE)
     }
 
@@ -155,7 +155,7 @@ impl Card {
                 packet.password == self.framing.password(Direction::Request),
                 "wrong password",
             ))
-            .and_then(|()| self.execute(letter, Bytes(data), now));
+            .and_then(|()| self.execute(letter, ByteReader(data), now));
         let reply = match outcome {
             Ok(data) => [&[letter, b'O', b'K'][..], &data].concat(),
             Err(refusal) => {
@@ -169,7 +169,12 @@ impl Card {
         })
     }
 
-    fn execute(&mut self, letter: u8, mut data: Bytes, now: Duration) -> Result<Vec<u8>, Refusal> {
+    fn execute(
+        &mut self,
+        letter: u8,
+        mut data: ByteReader,
+        now: Duration,
+    ) -> Result<Vec<u8>, RefusalReason> {
         match (letter, data.0) {
             (b'V', [0, 0, 0]) => self.ram.player = Player::new(now),
             (b'V', [1, 0, 0]) => self.power_cut(now),
@@ -229,8 +234,8 @@ impl Card {
             {
                 self.set_brightness_table(table)?;
             }
-            (b'L', [0, rest @ ..]) => self.write_file(Bytes(rest))?,
-            (b'M', [0, rest @ ..]) => return self.read_file(Bytes(rest)),
+            (b'L', [0, rest @ ..]) => self.write_file(ByteReader(rest))?,
+            (b'M', [0, rest @ ..]) => return self.read_file(ByteReader(rest)),
             (b'R', _) => {
                 let slots = self.slots();
                 if let Some(list) = self.ram.list_upload.take(data, slots)? {
@@ -288,7 +293,7 @@ impl Card {
         state
     }
 
-    fn set_brightness_table(&mut self, table: &[u8]) -> Result<(), Refusal> {
+    fn set_brightness_table(&mut self, table: &[u8]) -> Result<(), RefusalReason> {
         let words = table
             .as_chunks()
             .0
@@ -306,7 +311,7 @@ impl Card {
     }
 
     /// The index, offset and length that `L` and `M` start with.
-    fn file_range(&self, data: &mut Bytes) -> Result<(u16, usize, usize), Refusal> {
+    fn file_range(&self, data: &mut ByteReader) -> Result<(u16, usize, usize), RefusalReason> {
         let (index, offset, length) = (data.word()?, data.long()?, data.word()?);
         require(index < self.slots(), "no such picture slot")?;
         require(
@@ -316,7 +321,7 @@ impl Card {
         Ok((index as u16, offset, length))
     }
 
-    fn write_file(&mut self, mut data: Bytes) -> Result<(), Refusal> {
+    fn write_file(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
         let (index, offset, length) = self.file_range(&mut data)?;
         require(
             offset % 512 == 0 && data.0.len() == length,
@@ -342,7 +347,7 @@ impl Card {
         Ok(())
     }
 
-    fn read_file(&self, mut data: Bytes) -> Result<Vec<u8>, Refusal> {
+    fn read_file(&self, mut data: ByteReader) -> Result<Vec<u8>, RefusalReason> {
         let (index, offset, length) = self.file_range(&mut data)?;
         data.end()?;
         let byte = |at| {
@@ -355,7 +360,7 @@ impl Card {
         Ok((offset..offset + length).map(byte).collect())
     }
 
-    fn area(&self, data: &mut Bytes) -> Result<Rect, Refusal> {
+    fn area(&self, data: &mut ByteReader) -> Result<Rect, RefusalReason> {
         let [x, y, width, height] =
             [data.word()?, data.word()?, data.word()?, data.word()?].map(|number| number as i32);
         let area = Rect {
@@ -371,7 +376,7 @@ impl Card {
         .map(|()| area)
     }
 
-    fn realtime_picture(&mut self, mut data: Bytes) -> Result<(), Refusal> {
+    fn realtime_picture(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
         let (last, area, offset, length) = (
             data.byte()?,
             self.area(&mut data)?,
@@ -407,7 +412,7 @@ impl Card {
     }
 
     /// A bundled font stands in for the card's own.
-    fn realtime_text(&mut self, mut data: Bytes) -> Result<(), Refusal> {
+    fn realtime_text(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
         let (encoding, area, x, y, color) = (
             data.byte()?,
             self.area(&mut data)?,
@@ -450,7 +455,7 @@ impl Card {
     }
 }
 
-impl Emulator for Card {
+impl Emulator for Cl3000Emulator {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
         self.play(now);
         self.reader
@@ -461,13 +466,13 @@ impl Emulator for Card {
             .collect()
     }
 
-    fn look(&mut self, now: Duration) -> Look {
+    fn look(&mut self, now: Duration) -> DisplayState {
         self.play(now);
         let (brightness, mut frame) = (self.output(now), self.ram.screen.clone());
         if brightness == 0 {
             Canvas::whole(&mut frame, self.panel.palette).clear(Color::BLACK);
         }
-        Look {
+        DisplayState {
             frame,
             brightness,
             source: if self.ram.realtime {

@@ -2,9 +2,9 @@
 
 use crate::draw::{Frame, Palette, Pixel, Rect};
 use crate::driver::Panel;
-use crate::driver::emulate::reader::{Bytes, Refusal, require};
+use crate::driver::emulate::reader::{ByteReader, RefusalReason, require};
 
-pub const HEADER: usize = 12;
+pub const HEADER_SIZE: usize = 12;
 
 fn plane_size(area: Rect) -> usize {
     (area.height as usize).div_ceil(8) * area.width as usize
@@ -29,8 +29,8 @@ pub fn unpack(dots: &[u8], area: Rect, palette: Palette) -> Frame {
 }
 
 /// The number of pictures in a file that starts with `bytes`, and their colours.
-pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), Refusal> {
-    let mut bytes = Bytes(bytes);
+pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), RefusalReason> {
+    let mut bytes = ByteReader(bytes);
     let (kind, count) = (bytes.byte()?, bytes.byte()?);
     let (first, offset, last) = (
         (bytes.word()?, bytes.word()?),
@@ -41,7 +41,7 @@ pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), Refusal> {
         kind == 0 || (kind == 1 && panel.palette != Palette::Mono),
         "the screen lacks the file's colours",
     )?;
-    require(count > 0 && offset == HEADER, "a wrong file header")?;
+    require(count > 0 && offset == HEADER_SIZE, "a wrong file header")?;
     require(
         first == (panel.height.into(), panel.width.into()) && last == first,
         "the picture is not the screen's size",
@@ -56,14 +56,14 @@ pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), Refusal> {
     ))
 }
 
-pub fn file(bytes: &[u8], panel: Panel) -> Result<Vec<Frame>, Refusal> {
+pub fn file(bytes: &[u8], panel: Panel) -> Result<Vec<Frame>, RefusalReason> {
     let (count, palette) = header(bytes, panel)?;
     let size = size(panel.bounds(), palette);
     require(
-        bytes.len() == HEADER + count * size,
+        bytes.len() == HEADER_SIZE + count * size,
         "the file is incomplete",
     )?;
-    Ok(bytes[HEADER..]
+    Ok(bytes[HEADER_SIZE..]
         .chunks(size)
         .map(|dots| unpack(dots, panel.bounds(), palette))
         .collect())

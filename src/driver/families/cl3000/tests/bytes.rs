@@ -1,6 +1,6 @@
 use crate::draw::{Palette, Rect};
 use crate::driver::families::cl3000::command::{Command, Encoding};
-use crate::driver::families::cl3000::emulator::Card;
+use crate::driver::families::cl3000::emulator::Cl3000Emulator;
 use crate::driver::families::cl3000::item::Item;
 use crate::driver::families::cl3000::wire::{Direction, Framing};
 use crate::driver::{Emulator, Panel};
@@ -87,8 +87,8 @@ fn a_list_is_cut_at_its_blocks() {
     );
 }
 
-fn card() -> Card {
-    Card::new(
+fn card() -> Cl3000Emulator {
+    Cl3000Emulator::new(
         Panel {
             width: 8,
             height: 8,
@@ -98,7 +98,7 @@ fn card() -> Card {
     )
 }
 
-fn verdict(card: &mut Card, data: &[u8]) -> String {
+fn verdict(card: &mut Cl3000Emulator, data: &[u8]) -> String {
     let reply = card.receive(
         &SERIAL.encode(Direction::Request, 9, data),
         Default::default(),
