@@ -1,34 +1,57 @@
 ---@meta
--- What a site's tests/*.lua have besides sign, emit, now and store. docs/proving.md explains it.
+-- What a site's tests/*.lua can use besides sign, emit, now and store, for a Lua language server.
+-- The manual explains it in docs/proving.md. The engine never runs this file.
 
+-- A language server cannot tell a test from a script, so a sign has the fields of both. `brightness`
+-- is a value in a test and a method in a script, so its type is a number that can also be called.
+
+---@class signwright.CurrentBrightness: number
+---@overload fun(self: signwright.Sign, brightness: signwright.Brightness|signwright.BrightnessTable)
+
+---@class (partial) signwright.Sign
+---@field slide string? In a test, the name of the slide that is on, or nil if the sign is blank.
+---@field text string In a test, all the text that is on the sign, a line for each piece.
+---@field picture string In a test, the sign's pixels, as rows of the letters ".BGCRMYW".
+---@field brightness signwright.CurrentBrightness|function In a test, the percentage, or "auto".
+---@field on boolean In a test, whether the sign is on.
+
+---Runs one test, with a fresh engine and an empty store.
 ---@param name string
 ---@param body fun()
 function test(name, body) end
 
----@param time string such as "2027-01-04T08:00"
+---Starts the engine anew at this time. Without it, a test starts at 2027-01-04T12:00, a Monday.
+---@param time string A time such as "2027-01-04T08:00".
 function start(time) end
 
+---Lets this much time pass.
 ---@param length signwright.Duration
 function advance(length) end
 
----@param time string
+---Lets time pass until `time`.
+---@param time string A time such as "2027-01-04T08:00".
 function advance_to(time) end
 
----@param time string
+---Steps the wall clock, as a time server does. No time passes.
+---@param time string A time such as "2027-01-04T08:00".
 function set_clock(time) end
 
+---Fails the test unless the two values are equal. Tables are compared by their contents.
 ---@param actual any
 ---@param expected any
 function expect(actual, expected) end
 
+---Fails the test unless the sign shows `picture`, with its top left corner at `place`.
 ---@param target signwright.Sign
----@param picture string
+---@param picture string Rows of the letters ".BGCRMYW".
 ---@param place? { x?: integer, y?: integer }
 function expect_picture(target, picture, place) end
 
+---Returns the lines that have been logged since the engine started.
 ---@return string[]
 function logged() end
 
+---Answers every request whose address starts with `url`. Requests to other addresses fail.
 ---@param url string
 ---@param reply string|{ status?: integer, body?: string, json?: any, error?: string }
 function stub_http(url, reply) end
