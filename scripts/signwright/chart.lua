@@ -1,48 +1,52 @@
--- Numbers as pictures. Each gives a draw function.
+-- Draws numbers as a progress bar or as a small line chart.
 
 local options = require("signwright.options")
 
 local chart = {}
 
----Writes `label` above the chart, or beside it on a low sign, and returns the room that is left.
+---Writes `label` above the chart, or beside it on a low sign, and returns the canvas that is left.
 ---@param c signwright.Canvas
 ---@param label signwright.Text?
 ---@param color signwright.Color?
 ---@return signwright.Canvas
-local function labelled(c, label, color)
+local function draw_label(c, label, color)
   if not label then
     return c
   end
-  local words, rest
+  local label_canvas, rest
   if c.height >= 20 or c.colors == "text" then
-    words, rest = c:rows { "*", "*" }
+    label_canvas, rest = c:rows { "*", "*" }
   else
-    words, rest = c:columns({ (c:region(0, 0, c.width // 2, c.height):measure(label)), "*" }, { gap = 1 })
+    local label_width = c:region(0, 0, c.width // 2, c.height):measure(label)
+    label_canvas, rest = c:columns({ label_width, "*" }, { gap = 1 })
   end
-  words:text(label, { valign = "middle", color = color })
+  label_canvas:text(label, { valign = "middle", color = color })
   return rest
 end
 
 ---@class signwright.Progress
 ---@field value number|fun(now: signwright.Time): number?
----@field min? number default 0
----@field max? number default 100
+---@field min? number Default: 0.
+---@field max? number Default: 100.
 ---@field label? signwright.Text|fun(now: signwright.Time): signwright.Text
----@field color? signwright.Color of the bar; default green
----@field label_color? signwright.Color also of the outline
+---@field color? signwright.Color The colour of the bar. Default: green.
+---@field label_color? signwright.Color The colour of the label and of the bar's outline.
 
+---Returns a draw function for a bar that fills as `value` goes from `min` to `max`.
 ---@param bar signwright.Progress
 ---@return signwright.Draw
 function chart.progress(bar)
   bar = options.check("chart.progress", bar, "value min max label color label_color")
+  ---@param c signwright.Canvas
+  ---@param now signwright.Time
   return function(c, now)
     local min, max = bar.min or 0, bar.max or 100
     local share = max > min and ((options.value(bar.value, now) or min) - min) / (max - min) or 0
     share = share > 0 and math.min(share, 1) or 0
-    c = labelled(c, options.value(bar.label, now), bar.label_color)
+    c = draw_label(c, options.value(bar.label, now), bar.label_color)
     if c.colors == "text" then
-      local full = math.floor(share * c.width + 0.5)
-      return c:text(("#"):rep(full) .. ("."):rep(c.width - full))
+      local filled = math.floor(share * c.width + 0.5)
+      return c:text(("#"):rep(filled) .. ("."):rep(c.width - filled))
     end
     c = c:rows(1, { padding = c.height >= 12 and 1 or 0 })
     c:rect(0, 0, c.width, c.height, bar.label_color)
@@ -52,26 +56,31 @@ end
 
 ---@class signwright.Sparkline
 ---@field values number[]|fun(now: signwright.Time): number[]?
----@field min? number default: the least value
----@field max? number default: the greatest value
----@field fill? signwright.Color|boolean of the area below the line, or true for the line's; default none
+---@field min? number Default: the smallest value.
+---@field max? number Default: the largest value.
+---@field fill? signwright.Color|boolean Fills the area below the line. `true` uses the line's colour.
 ---@field label? signwright.Text|fun(now: signwright.Time): signwright.Text
----@field color? signwright.Color default green
+---@field color? signwright.Color The colour of the line. Default: green.
 ---@field label_color? signwright.Color
 
+---Returns a draw function for a line through `values`, from left to right.
 ---@param line signwright.Sparkline
 ---@return signwright.Draw
 function chart.sparkline(line)
   line = options.check("chart.sparkline", line, "values min max fill label color label_color")
+  ---@param c signwright.Canvas
+  ---@param now signwright.Time
   return function(c, now)
-    c = labelled(c, options.value(line.label, now), line.label_color)
+    c = draw_label(c, options.value(line.label, now), line.label_color)
     local all = options.value(line.values, now) or {}
-    -- The newest, with at least a pixel each.
+    -- Each value needs a column of pixels, so only the last `c.width` of them are drawn.
     local values = table.move(all, math.max(1, #all - c.width + 1), #all, 1, {})
     if #values == 0 then
       return
     end
-    local min, max = line.min or math.min(table.unpack(values)), line.max or math.max(table.unpack(values))
+    local min = line.min or math.min(table.unpack(values))
+    local max = line.max or math.max(table.unpack(values))
+    ---@type [number, number][]
     local points = {}
     for index, value in ipairs(values) do
       local share = max > min and math.max(0, math.min(1, (value - min) / (max - min))) or 0.5
@@ -79,14 +88,14 @@ function chart.sparkline(line)
       points[index] = { along * (c.width - 1) + 0.5, (1 - share) * (c.height - 1) + 0.5 }
     end
     local fill = line.fill == true and (line.color or "green") or line.fill
-    for index, to in ipairs(points) do
-      local from = points[math.max(1, index - 1)]
-      if fill then
+    if fill then
+      for index, to in ipairs(points) do
+        local from = points[index - 1] or to
         c:polygon({ from, to, { to[1], c.height }, { from[1], c.height } }, { fill = fill })
       end
     end
     for index, to in ipairs(points) do
-      local from = points[math.max(1, index - 1)]
+      local from = points[index - 1] or to
       c:line(from[1], from[2], to[1], to[2], line.color or "green")
     end
   end

@@ -1,11 +1,18 @@
--- Checks a table of options, as the engine's own calls do.
+-- Helps the other built-in modules to read their options, with the same errors as the engine's calls.
 
 local options = {}
 
+-- A known name is suggested for a misspelt one only if it is at most this many edits away.
+local MAX_EDITS = 2
+-- Only this much of a key is compared, so that a very long key takes no longer.
+local MAX_KEY_LENGTH = 40
+
+---Returns how many bytes must be inserted, removed or replaced to turn `a` into `b`.
 ---@param a string
 ---@param b string
 ---@return integer
-local function distance(a, b)
+local function edit_distance(a, b)
+  ---@type table<integer, integer>
   local row = {}
   for j = 0, #b do
     row[j] = j
@@ -14,18 +21,21 @@ local function distance(a, b)
     local diagonal = row[0]
     row[0] = i
     for j = 1, #b do
+      local above = row[j]
       local cost = a:byte(i) == b:byte(j) and 0 or 1
-      diagonal, row[j] = row[j], math.min(row[j] + 1, row[j - 1] + 1, diagonal + cost)
+      row[j] = math.min(above + 1, row[j - 1] + 1, diagonal + cost)
+      diagonal = above
     end
   end
   return row[#b]
 end
 
----Raises an error for a key that is not in `known`, at the line that called the caller.
----@generic T: table
----@param call string the name to give in the error
+---Returns `given`, or an empty table for nil. Raises an error if it has a key that is not in `known`.
+---List items are allowed. The error points at the script's line that called the module.
+---@generic T
+---@param call string The name of the module's function, for the error.
 ---@param given T?
----@param known string the allowed keys, with spaces between them
+---@param known string The allowed keys, with spaces between them.
 ---@return T
 function options.check(call, given, known)
   given = given or {}
@@ -33,14 +43,16 @@ function options.check(call, given, known)
     error(("%s: expected a table of options, got %s"):format(call, type(given)), 3)
   end
   for key in pairs(given) do
-    local nearest, least = nil, 3
+    local nearest
+    local fewest_edits = MAX_EDITS + 1
     for name in known:gmatch("%S+") do
-      local far = distance(tostring(key):sub(1, 40), name)
-      if far < least then
-        nearest, least = name, far
+      local edits = edit_distance(tostring(key):sub(1, MAX_KEY_LENGTH), name)
+      if edits < fewest_edits then
+        nearest = name
+        fewest_edits = edits
       end
     end
-    if least > 0 and math.type(key) ~= "integer" then
+    if fewest_edits > 0 and math.type(key) ~= "integer" then
       local hint = nearest and ("did you mean %q?"):format(nearest) or "use one of: " .. known:gsub(" ", ", ")
       error(("%s: unknown option %q; %s"):format(call, tostring(key), hint), 3)
     end
@@ -48,7 +60,8 @@ function options.check(call, given, known)
   return given
 end
 
----An option that may be given as a function, so that it can follow the store or the time.
+---Returns an option's current value. An option may be a function, so that it can follow the store or
+---the time; it is then called with `now`.
 ---@param option any
 ---@param now signwright.Time
 ---@return any

@@ -1,34 +1,49 @@
--- A queue of numbered tickets, with a hall board and a sign at each counter. All its state is one stored value, so
--- each event changes it whole or not at all.
+-- A queue of numbered tickets, with a sign in the hall and one at each counter. docs/live.md lists
+-- its events. The whole state is one stored value, so an event changes all of it or none of it.
 
 local board = require("signwright.board")
 local check = require("signwright.options").check
 
-local RECENT, DAY = 4, 86400
+-- The hall's sign lists this many of the latest calls.
+local MAX_RECENT_CALLS = 4
+local SECONDS_PER_DAY = 86400
 
 ---@class signwright.Service
----@field prefix string letters, such as "A"
----@field name? string
+---@field prefix string The letters that its tickets start with, such as "A".
+---@field name? string The name on its button in the console. Default: the prefix.
 
 ---@class signwright.Counter
 ---@field name string
----@field sign? signwright.Sign
----@field services? string[] the prefixes that it serves; default all
+---@field sign? signwright.Sign The sign that shows which ticket it is serving.
+---@field services? string[] The prefixes that it serves. Default: all.
 
 ---@class signwright.Queue
 ---@field services signwright.Service[]
 ---@field counters signwright.Counter[]
----@field hall? signwright.Sign
----@field last? integer the number after which tickets start again at 1; default 999
----@field reset? string the time at which a new day starts; default "00:00"
----@field duration? signwright.Duration of a call on the hall board; default 5 s
----@field counter_word? string default "Counter"
----@field idle? string shown while nobody has been called; default "Welcome"
+---@field hall? signwright.Sign The sign that shows each call, and then the latest calls.
+---@field last? integer The number after which tickets start again at 1. Default: 999.
+---@field reset? string The time at which the queue empties each day. Default: "00:00".
+---@field duration? signwright.Duration How long the hall's sign shows a call. Default: 5 s.
+---@field counter_word? string The word before a counter's name. Default: "Counter".
+---@field idle? string The text in the hall until the first call. Default: "Welcome".
 
----@param items table[]
+---The value of the store key "queue". Sites keep it across releases, so its fields cannot change.
+---@class signwright.QueueState
+---@field day integer The day that the state belongs to, in days since 1970.
+---@field issued table<string, integer> The last number issued for each prefix.
+---@field waiting string[] The tickets that wait, with the next one first.
+---@field serving table<string, string?> The ticket at each counter, by the counter's name.
+---@field recent [string, string][] The ticket and the counter of each recent call, newest first.
+
+---What an event returns to its sender: a ticket, or a message that says why there is none.
+---@alias signwright.QueueReply { ticket?: string, counter?: string, waiting?: integer, message?: string }
+
+---Returns the item whose `key` is `wanted`, in any letter case. If there is only one item, nil finds it too.
+---@generic T: table
+---@param items T[]
 ---@param key string
----@param wanted any may be left out where there is only one
----@return table?
+---@param wanted any
+---@return T?
 local function find(items, key, wanted)
   for _, item in ipairs(items) do
     if (wanted == nil and #items == 1) or item[key]:upper() == tostring(wanted):upper() then
@@ -37,34 +52,98 @@ local function find(items, key, wanted)
   end
 end
 
+---Takes a ticket off the waiting list, if it is there.
+---@param state signwright.QueueState
+---@param ticket string
+local function remove_waiting(state, ticket)
+  for index, waiting in ipairs(state.waiting) do
+    if waiting == ticket then
+      table.remove(state.waiting, index)
+      return
+    end
+  end
+end
+
+---Declares the hall's playlist, which lists the latest calls.
+---@param hall signwright.Sign
+---@param counter_word string
+---@param idle_text string
+local function declare_hall_playlist(hall, counter_word, idle_text)
+  local draw_calls = board.table {
+    columns = { { color = "green" }, { align = "right" } },
+    rows = function()
+      local rows = {}
+      for index, call in ipairs(store.get("queue").recent) do
+        rows[index] = { call[1], counter_word .. " " .. call[2] }
+      end
+      return rows
+    end,
+  }
+
+  ---@param c signwright.Canvas
+  ---@param time signwright.Time
+  local function draw(c, time)
+    if #store.get("queue").recent > 0 then
+      return draw_calls(c, time)
+    end
+    c:text(idle_text, { align = "center", valign = "middle", color = "green" })
+  end
+  hall:playlist { { name = "last calls", draw = draw } }
+end
+
+---Declares a counter's controls in the console, and the playlist of its sign.
+---@param counter signwright.Counter
+---@param counter_word string
+local function declare_counter(counter, counter_word)
+  local title = counter_word .. " " .. counter.name
+  local key = "queue.counter." .. counter.name
+  local data = { counter = counter.name }
+  console.value { group = title, label = "Serving", key = key }
+  for _, label in ipairs { "Next", "Recall", "Skip", "Call" } do
+    local fields = label == "Call" and { "ticket" } or nil
+    console.button { group = title, label = label, event = label:lower(), data = data, fields = fields }
+  end
+  if counter.sign then
+    counter.sign:playlist { { name = title, text = function() return title .. "\n" .. store.get(key, "-") end } }
+  end
+end
+
+---Declares the queue's handlers, playlists and console controls. Call this at a script's top level.
 ---@param options signwright.Queue
 return function(options)
   options = check("queue", options, "services counters hall last reset duration counter_word idle")
   local hour, minute = (options.reset or "00:00"):match("^([0-2]?%d):([0-5]%d)$")
-  if not (hour and options.services and options.counters) then
-    error('queue: it needs services and counters, and reset must be a time such as "04:00"', 2)
+  if not hour or not minute or not options.services or not options.counters then
+    error('queue: services and counters are required, and reset must be a time such as "04:00"', 2)
   end
-  local last, word = options.last or 999, options.counter_word or "Counter"
+  local reset_minutes = hour * 60 + minute
+  local last_number = options.last or 999
+  local counter_word = options.counter_word or "Counter"
   for _, counter in ipairs(options.counters) do
     counter.name = tostring(check("queue: counters", counter, "name sign services").name)
   end
 
-  ---The stored state, or a fresh one on a later day. A box that starts with a stale clock must not lose the queue, so
-  ---an earlier day counts only at the time of the reset.
+  ---Returns the stored state, or an empty one if a new day has begun. A host may start with its clock
+  ---in the past, and must not lose the queue. So an earlier day empties it only at the reset time.
   ---@param is_reset_time boolean?
-  ---@return table
+  ---@return signwright.QueueState
   local function load_state(is_reset_time)
-    local t, state = now(), store.get("queue")
-    local day = os.time { year = t.year, month = t.month, day = t.day, hour = 12 } // DAY
-    day = day - (t.hour * 60 + t.minute < hour * 60 + minute and 1 or 0)
+    local t = now()
+    local day = os.time { year = t.year, month = t.month, day = t.day, hour = 12 } // SECONDS_PER_DAY
+    if t.hour * 60 + t.minute < reset_minutes then
+      day = day - 1
+    end
+    ---@type signwright.QueueState?
+    local state = store.get("queue")
     if state and (day == state.day or (day < state.day and not is_reset_time)) then
       return state
     end
     return { day = day, issued = {}, waiting = {}, serving = {}, recent = {} }
   end
 
-  ---@param state table
-  local function save(state)
+  ---Stores the state, and the values that the console and the counters' signs show.
+  ---@param state signwright.QueueState
+  local function save_state(state)
     store.set("queue", state)
     store.set("queue.waiting", #state.waiting)
     for _, counter in ipairs(options.counters) do
@@ -72,136 +151,145 @@ return function(options)
     end
   end
 
-  ---@param state table
-  ---@param ticket string
-  ---@return string?
-  local function take_out(state, ticket)
-    for index, waiting in ipairs(state.waiting) do
-      if waiting == ticket then
-        return table.remove(state.waiting, index)
-      end
-    end
-  end
-
-  ---@param state table
+  ---Calls a ticket to a counter, and shows the call in the hall.
+  ---@param state signwright.QueueState
   ---@param counter signwright.Counter
-  ---@param ticket string?
-  ---@return table
+  ---@param ticket string
+  ---@return signwright.QueueReply
   local function announce(state, counter, ticket)
     state.serving[counter.name] = ticket
-    if not ticket then
-      return { counter = counter.name, message = "Nobody is waiting" }
-    end
     local recent = { { ticket, counter.name } }
     for _, call in ipairs(state.recent) do
-      recent[#recent + 1] = #recent < RECENT and call[1] ~= ticket and call or nil
+      if #recent < MAX_RECENT_CALLS and call[1] ~= ticket then
+        table.insert(recent, call)
+      end
     end
     state.recent = recent
     if options.hall then
-      local text = { { text = ticket, color = "green" }, { text = ("\n%s %s"):format(word, counter.name) } }
+      local text = { { text = ticket, color = "green" }, { text = ("\n%s %s"):format(counter_word, counter.name) } }
       options.hall:show { text = text, duration = options.duration or 5, wake = true }
     end
     return { counter = counter.name, ticket = ticket }
   end
 
-  ---@param state table
+  ---Calls the first waiting ticket that the counter serves.
+  ---@param state signwright.QueueState
   ---@param counter signwright.Counter
-  ---@return table
+  ---@return signwright.QueueReply
   local function call_next(state, counter)
-    local served = counter.services and " " .. table.concat(counter.services, " ") .. " "
+    local prefixes = counter.services and " " .. table.concat(counter.services, " ") .. " "
     for _, ticket in ipairs(state.waiting) do
-      if not served or served:find(" " .. ticket:match("^%D*") .. " ", 1, true) then
-        return announce(state, counter, take_out(state, ticket))
+      if not prefixes or prefixes:find(" " .. ticket:match("^%D*") .. " ", 1, true) then
+        remove_waiting(state, ticket)
+        return announce(state, counter, ticket)
       end
     end
-    return announce(state, counter, nil)
+    state.serving[counter.name] = nil
+    return { counter = counter.name, message = "Nobody is waiting" }
   end
 
-  ---@type table<string, fun(state: table, counter: signwright.Counter, data: table): table>
-  local actions = { next = call_next }
-
-  function actions.recall(state, counter)
+  ---Calls the counter's current ticket again.
+  ---@param state signwright.QueueState
+  ---@param counter signwright.Counter
+  ---@return signwright.QueueReply
+  local function recall(state, counter)
     local ticket = state.serving[counter.name]
     return ticket and announce(state, counter, ticket) or { message = "Nobody has been called" }
   end
 
-  -- Whoever did not come goes to the back of the line.
-  function actions.skip(state, counter)
-    local absent, result = state.serving[counter.name], call_next(state, counter)
-    state.waiting[#state.waiting + 1] = absent
-    return result
+  ---Calls the next ticket, and puts the current one, whose holder did not come, at the back.
+  ---@param state signwright.QueueState
+  ---@param counter signwright.Counter
+  ---@return signwright.QueueReply
+  local function skip(state, counter)
+    local absent = state.serving[counter.name]
+    local reply = call_next(state, counter)
+    if absent then
+      table.insert(state.waiting, absent)
+    end
+    return reply
   end
 
-  function actions.call(state, counter, data)
-    local prefix, number = tostring(data.ticket):match("^%s*(%a*)%s*0*(%d%d?%d?%d?%d?%d?)%s*$")
-    local is_in_range = number and tonumber(number) >= 1 and tonumber(number) <= last
+  ---Calls the ticket that `data.ticket` names, wherever it is. "a03" means "A3".
+  ---@param state signwright.QueueState
+  ---@param counter signwright.Counter
+  ---@param data { ticket?: string|integer }
+  ---@return signwright.QueueReply
+  local function call_ticket(state, counter, data)
+    local prefix, digits = tostring(data.ticket):match("^%s*(%a*)%s*0*(%d%d?%d?%d?%d?%d?)%s*$")
+    local number = tonumber(digits)
+    local is_in_range = number and number >= 1 and number <= last_number
     local service = is_in_range and find(options.services, "prefix", prefix ~= "" and prefix or nil)
-    local ticket = service and service.prefix .. number or error(("%q is not a ticket"):format(data.ticket or ""), 0)
+    if not service then
+      error(("%q is not a ticket"):format(data.ticket or ""), 0)
+    end
+    local ticket = service.prefix .. digits
     for name, serving in pairs(state.serving) do
       if serving == ticket then
         state.serving[name] = nil
       end
     end
-    take_out(state, ticket)
+    remove_waiting(state, ticket)
     return announce(state, counter, ticket)
   end
 
-  for name, action in pairs(actions) do
+  ---Advances the service's number, and returns the new ticket. A number that is still waiting is not
+  ---issued again, so this returns nil if every number is waiting.
+  ---@param state signwright.QueueState
+  ---@param prefix string
+  ---@return string?
+  local function next_free_ticket(state, prefix)
+    local waiting = " " .. table.concat(state.waiting, " ") .. " "
+    for _ = 1, last_number do
+      state.issued[prefix] = (state.issued[prefix] or 0) % last_number + 1
+      local ticket = prefix .. state.issued[prefix]
+      if not waiting:find(" " .. ticket .. " ", 1, true) then
+        return ticket
+      end
+    end
+  end
+
+  ---@type table<string, fun(state: signwright.QueueState, counter: signwright.Counter, data: table): table>
+  local counter_events = { next = call_next, recall = recall, skip = skip, call = call_ticket }
+  for name, action in pairs(counter_events) do
     on(name, function(data)
       data = type(data) == "table" and data or { counter = data }
-      local counter, state = find(options.counters, "name", data.counter), load_state()
-      local result = action(state, counter or error(("there is no counter %s"):format(data.counter), 0), data)
-      save(state)
-      return result
+      local counter = find(options.counters, "name", data.counter)
+      if not counter then
+        error(("there is no counter %s"):format(data.counter), 0)
+      end
+      local state = load_state()
+      local reply = action(state, counter, data)
+      save_state(state)
+      return reply
     end)
   end
 
   on("take", function(data)
     data = type(data) == "table" and data or { service = data }
     local service = find(options.services, "prefix", data.service)
-    local prefix, state = (service or error(("there is no service %s"):format(data.service), 0)).prefix, load_state()
-    -- A number that is still waiting is passed over.
-    local line = " " .. table.concat(state.waiting, " ") .. " "
-    local ticket
-    for _ = 1, last do
-      state.issued[prefix] = (state.issued[prefix] or 0) % last + 1
-      if not line:find(" " .. prefix .. state.issued[prefix] .. " ", 1, true) then
-        ticket = prefix .. state.issued[prefix]
-        break
-      end
+    if not service then
+      error(("there is no service %s"):format(data.service), 0)
     end
+    local state = load_state()
+    local ticket = next_free_ticket(state, service.prefix)
     if not ticket then
       return { message = "The queue is full" }
     end
-    state.waiting[#state.waiting + 1] = ticket
-    save(state)
+    table.insert(state.waiting, ticket)
+    save_state(state)
     return { ticket = ticket, waiting = #state.waiting }
   end)
 
-  -- At the start, and then each minute, since the clock may be stepped past the time of the reset.
-  save(load_state())
-  every("1m", function() save(load_state()) end)
-  cron(("%d %d * * *"):format(minute, hour), function() save(load_state(true)) end)
+  -- The cron job alone would miss a reset while the engine is stopped, or when the clock is stepped
+  -- past it. So the day is also checked at the start and every minute.
+  save_state(load_state())
+  every("1m", function() save_state(load_state()) end)
+  cron(("%d %d * * *"):format(minute, hour), function() save_state(load_state(true)) end)
 
   if options.hall then
-    local calls = board.table {
-      columns = { { color = "green" }, { align = "right" } },
-      rows = function()
-        local rows = {}
-        for index, call in ipairs(store.get("queue").recent) do
-          rows[index] = { call[1], word .. " " .. call[2] }
-        end
-        return rows
-      end,
-    }
-    options.hall:playlist { { name = "last calls", draw = function(c, time)
-      if #store.get("queue").recent > 0 then
-        return calls(c, time)
-      end
-      c:text(options.idle or "Welcome", { align = "center", valign = "middle", color = "green" })
-    end } }
+    declare_hall_playlist(options.hall, counter_word, options.idle or "Welcome")
   end
-
   console.value { group = "Tickets", label = "Waiting", key = "queue.waiting" }
   for _, service in ipairs(options.services) do
     check("queue: services", service, "prefix name")
@@ -209,14 +297,6 @@ return function(options)
     console.button { group = "Tickets", label = label, event = "take", data = { service = service.prefix } }
   end
   for _, counter in ipairs(options.counters) do
-    local group, key, data = word .. " " .. counter.name, "queue.counter." .. counter.name, { counter = counter.name }
-    console.value { group = group, label = "Serving", key = key }
-    for _, label in ipairs { "Next", "Recall", "Skip", "Call" } do
-      local fields = label == "Call" and { "ticket" } or nil
-      console.button { group = group, label = label, event = label:lower(), data = data, fields = fields }
-    end
-    if counter.sign then
-      counter.sign:playlist { { name = group, text = function() return group .. "\n" .. store.get(key, "-") end } }
-    end
+    declare_counter(counter, counter_word)
   end
 end
