@@ -10,7 +10,7 @@ files["examples"] = site
 files["fuzz/site"] = site
 files["scripts/signwright"] = site
 
--- Definitions for the language server: globals and parameters with no bodies.
+-- The type definitions declare globals, and their functions have no bodies to use the parameters.
 files["scripts/types"] = { allow_defined_top = true, unused = false, unused_args = false, ignore = { "131" } }
 
 files["examples/*/tests"] = {

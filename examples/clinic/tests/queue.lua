@@ -1,6 +1,6 @@
 local hall = sign("hall")
 
-test("each call has its turn, and then the board lists them", function()
+test("the hall's sign shows each call in turn, and then lists them", function()
   expect(emit("take", "A").ticket, "A1")
   expect(emit("take", "B").ticket, "B1")
   expect(emit("next", 2).ticket, "B1")
@@ -13,7 +13,7 @@ test("each call has its turn, and then the board lists them", function()
   expect(sign("counter2").text, "Counter 2\nB1")
 end)
 
-test("a skipped ticket goes to the back, and any can be called", function()
+test("a skipped ticket goes to the back, and any ticket can be called by its number", function()
   for _ = 1, 3 do
     emit("take", "A")
   end
@@ -37,7 +37,7 @@ test("numbers wrap, and start again each morning", function()
   expect({ store.get("queue.waiting"), hall.text }, { 0, "Welcome" })
 end)
 
-test("a number that was called too early is not issued while it waits", function()
+test("a number that was called early and then skipped is not issued while it waits", function()
   emit("take", "A")
   emit("call", { counter = 1, ticket = "A2" })
   emit("skip", 1)

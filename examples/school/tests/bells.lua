@@ -17,7 +17,7 @@ test("no bell rings in the holidays", function()
   expect(corridor.slide, "Happy holidays")
 end)
 
-test("it is dim on a winter evening, and off at the weekend", function()
+test("the sign is dim on a winter evening, and off at the weekend", function()
   start("2027-01-08T17:00")
   expect({ corridor.on, corridor.brightness }, { true, 40 })
   advance_to("2027-01-09T12:00")

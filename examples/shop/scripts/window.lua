@@ -1,4 +1,4 @@
--- Save this file while the engine runs, and the sign follows.
+-- Save this file while the engine runs, and the sign changes at once.
 local clock = require("signwright.clock")
 local hours = require("hours")
 local window = sign("window")
@@ -8,7 +8,7 @@ local time = {
   duration = 8,
   draw = clock.digital { format = "%H:%M:%S", color = "green", date = "%a %-d %b %Y", date_color = "yellow" },
 }
-
+---@type signwright.Slide
 local logo = {
   name = "logo",
   duration = 4,
@@ -40,7 +40,7 @@ window:playlist {
 -- Dim at night.
 window:brightness { ["06:30"] = 100, ["19:00"] = 60, ["22:00"] = 25 }
 
--- Every minute, so that it is soon seen. A real shop might say "*/20 7-17 * * mon-fri".
+-- This runs every minute, so that you soon see it. A real shop might use "*/20 7-17 * * mon-fri".
 cron("* * * * *", function()
   window:show { text = "Fresh bread every morning", color = "yellow", effect = "blink", duration = 5 }
 end)

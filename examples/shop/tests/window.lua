@@ -1,6 +1,6 @@
 local window = sign("window")
 
-test("it welcomes on a weekday, and is closed on Sunday", function()
+test("the sign says Welcome on a weekday, and Closed on Sunday", function()
   start("2027-01-04T09:00:10")
   advance(13)
   expect(window.text, "Welcome 欢迎")
@@ -9,7 +9,7 @@ test("it welcomes on a weekday, and is closed on Sunday", function()
   expect(window.text, "Closed")
 end)
 
-test("it dims at night", function()
+test("the sign dims at night", function()
   start("2027-01-04T21:59:59")
   expect(window.brightness, 60)
   advance(1)

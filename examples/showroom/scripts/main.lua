@@ -1,7 +1,7 @@
--- The same script for every sign, whatever its size, colours and protocol.
+-- One script drives every sign, whatever its size, colours and protocol.
 local clock = require("signwright.clock")
 
--- These keep all content in flash, which a clock would wear out in weeks.
+-- These families keep all content in flash memory, which a clock would wear out in weeks.
 local only_flash = { coolledx = true, lcy = true }
 
 for _, each in ipairs(signs()) do

@@ -1,4 +1,4 @@
--- Save this file while the engine runs, and the sign follows.
+-- Save this file while the engine runs, and the sign changes at once.
 local clock = require("signwright.clock")
 local hall = sign("hall")
 
