@@ -95,15 +95,13 @@ impl Render {
             .map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
         simulation.run_until(end, &mut |now, output| match (output, &sign) {
             (Output::Log(entry), _) => health.note(&entry),
-            (Output::Desired(shown, desired), Some(sign))
-                if shown == name
-                    && starts.len() * desired.frame.width() * desired.frame.height()
-                        < MAX_PIXELS =>
+            (Output::Frame(shown, frame), Some(sign))
+                if shown == name && starts.len() * frame.width() * frame.height() < MAX_PIXELS =>
             {
                 let start = SHORTEST_FRAME * now.steady.div_duration_f64(SHORTEST_FRAME) as u32;
                 starts.pop_if(|(_, last)| *last == start);
                 starts.extend(
-                    Some((sign.seen(&desired.frame), start))
+                    Some((sign.seen(&frame), start))
                         .filter(|(frame, _)| starts.last().is_none_or(|(last, _)| last != frame)),
                 );
             }

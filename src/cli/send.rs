@@ -16,7 +16,7 @@ use crate::draw::{
     Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,
     test_pattern,
 };
-use crate::driver::{Brightness, Desired, Panel, read_effect};
+use crate::driver::{Brightness, Desired, DesiredBrightness, Panel, read_effect};
 use crate::link::Address;
 use crate::site::{Sign, host_timezone};
 use crate::tools::commission::DirectSession;
@@ -63,11 +63,14 @@ impl Send {
         });
         let mut desired = Desired::showing(
             sign.mount.page(self.page(sign.canvas())?),
+            sign.family.content_kind,
             sign.panel,
             brightness,
             host_timezone().offset(Utc::now()),
         );
-        desired.keep_existing.brightness = self.brightness.is_none();
+        if self.brightness.is_none() {
+            desired.brightness = DesiredBrightness::KeepExisting;
+        }
         if sign.link.address == Address::Emulator {
             return print(
                 &DirectSession::rehearse(&sign, &desired, self.settings.trace_wire, &report)?

@@ -1,13 +1,220 @@
 //! The state that the engine wants a sign to be in.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use chrono::{Datelike, FixedOffset, NaiveDateTime};
 
+use super::{ContentKind, DesiredContent, Panel};
 use crate::base::value::Value;
-use crate::draw::{Frame, Page, Percent, Rect};
+use crate::draw::{Page, Percent};
 use crate::schedule::{DayTable, Moment, ShowNumber, Span, TimeOfDay};
 
+/// The state that the engine wants a sign to be in.
+///
+/// Content, brightness and power each come twice: as they are now, which suits any sign, and as a
+/// plan, for a sign that can follow one with no host.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Desired {
+    pub content: DesiredContent,
+    /// Set while `content` shows an interrupt.
+    pub interrupt: Option<DesiredInterrupt>,
+    pub programme: DesiredProgramme,
+    pub brightness: DesiredBrightness,
+    pub power: DesiredPower,
+    pub clock: DesiredClock,
+    pub changes: ChangeCounts,
+}
+
+impl Desired {
+    /// Returns the state of a sign that is on, and shows one slide for ever.
+    pub fn showing(
+        page: Page,
+        kind: ContentKind,
+        panel: Panel,
+        brightness: Brightness,
+        utc_offset: FixedOffset,
+    ) -> Self {
+        Self {
+            content: DesiredContent::showing(page.clone(), kind, panel, true),
+            interrupt: None,
+            programme: DesiredProgramme {
+                spans: Arc::new(vec![(Span::ALWAYS, vec![page])]),
+                keep_existing: false,
+            },
+            brightness: DesiredBrightness::Set {
+                current: brightness,
+                table: Arc::new(DayTable::constant(brightness)),
+            },
+            power: DesiredPower::Set {
+                state: PowerState::On,
+                daily_span: None,
+            },
+            clock: DesiredClock {
+                utc_offset,
+                steps: 0,
+            },
+            changes: ChangeCounts::default(),
+        }
+    }
+
+    /// Returns the number of the interrupt that is on, if there is one.
+    pub fn show_number(&self) -> Option<ShowNumber> {
+        self.interrupt.map(|interrupt| interrupt.show_number)
+    }
+
+    /// Returns the programme's slides for this time. Nothing else may stay up with no host.
+    pub fn still_slides(&self, now: Moment) -> &[Page] {
+        let wall = self.wall(now);
+        let time = TimeOfDay::of(wall);
+        let open = self.programme.spans.iter().find(|(span, _)| {
+            span.days.contains(wall.weekday()) && (span.from..span.to).contains(&time)
+        });
+        open.map_or(&[], |(_, pages)| pages)
+    }
+
+    /// Returns the state to leave a sign in when the engine stops. A sign that is on only for an
+    /// interrupt goes off again.
+    pub fn at_rest(&self) -> Self {
+        let mut desired = self.clone();
+        if let DesiredPower::Set { state, .. } = &mut desired.power
+            && *state == PowerState::Woken
+        {
+            *state = PowerState::Off;
+        }
+        desired
+    }
+
+    /// Returns the site's wall time at `now`.
+    pub fn wall(&self, now: Moment) -> NaiveDateTime {
+        now.utc.naive_utc() + self.clock.utc_offset
+    }
+}
+
+/// The interrupt that a sign should show.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DesiredInterrupt {
+    pub show_number: ShowNumber,
+    /// No timer put the interrupt up, so somebody is waiting for it.
+    pub is_urgent: bool,
+}
+
+/// The still slides of the coming week, for a sign to store and play with no host. The spans do
+/// not overlap.
+pub type Programme = Vec<(Span, Vec<Page>)>;
+
+/// The programme that a sign should store.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DesiredProgramme {
+    pub spans: Arc<Programme>,
+    /// Leave the sign's programme alone. A script that cannot be loaded may have set it in an
+    /// earlier run.
+    pub keep_existing: bool,
+}
+
+/// The brightness that a sign should have.
+#[derive(Clone, Debug, PartialEq)]
+pub enum DesiredBrightness {
+    /// Leave the sign's brightness alone. It is taken to be full.
+    KeepExisting,
+    Set {
+        current: Brightness,
+        /// The brightness through the day, for a sign that can follow a table by itself.
+        table: Arc<DayTable<Brightness>>,
+    },
+}
+
+impl DesiredBrightness {
+    pub fn current(&self) -> Brightness {
+        match self {
+            Self::KeepExisting => Brightness::FULL,
+            Self::Set { current, .. } => *current,
+        }
+    }
+
+    pub fn table(&self) -> &Arc<DayTable<Brightness>> {
+        static ALWAYS_FULL: LazyLock<Arc<DayTable<Brightness>>> =
+            LazyLock::new(|| Arc::new(DayTable::constant(Brightness::FULL)));
+        match self {
+            Self::KeepExisting => &ALWAYS_FULL,
+            Self::Set { table, .. } => table,
+        }
+    }
+}
+
+/// Whether a sign should be on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum DesiredPower {
+    /// Leave the sign's power alone. The sign is taken to be on.
+    KeepExisting,
+    Set {
+        state: PowerState,
+        /// The times at which the sign goes on and off, if it does so once and alike every day.
+        /// The span may cross midnight.
+        daily_span: Option<(TimeOfDay, TimeOfDay)>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PowerState {
+    On,
+    Off,
+    /// The sign is on only because an interrupt wakes it.
+    Woken,
+}
+
+impl DesiredPower {
+    fn state(self) -> PowerState {
+        match self {
+            Self::KeepExisting => PowerState::On,
+            Self::Set { state, .. } => state,
+        }
+    }
+
+    pub fn is_on(self) -> bool {
+        self.state() != PowerState::Off
+    }
+
+    pub fn is_woken(self) -> bool {
+        self.state() == PowerState::Woken
+    }
+
+    pub fn daily_span(self) -> Option<(TimeOfDay, TimeOfDay)> {
+        match self {
+            Self::KeepExisting => None,
+            Self::Set { daily_span, .. } => daily_span,
+        }
+    }
+
+    /// Returns the on and off times in minutes, if a sign's own timer can be trusted with them.
+    /// What signs do with a span that reaches or crosses midnight is unknown.
+    pub fn timer_minutes(self) -> Option<(u32, u32)> {
+        let (on, off) = self
+            .daily_span()
+            .filter(|(on, off)| on < off && *off < TimeOfDay::END)?;
+        on.whole_minutes().zip(off.whole_minutes())
+    }
+}
+
+/// What a driver needs in order to set a sign's clock.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DesiredClock {
+    pub utc_offset: FixedOffset,
+    /// Rises when the host's clock is stepped. That makes the state a new one, so that the driver
+    /// runs and sets the sign's clock at once.
+    pub steps: u32,
+}
+
+/// Counters from which the flash budget tells why the content has changed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ChangeCounts {
+    /// Rises when a script that uses the sign is loaded.
+    pub reloads: u32,
+    /// Rises when the handler of an event from outside changes a stored value that the sign shows,
+    /// as a queue does.
+    pub external: u32,
+}
+
+/// A sign's brightness: a percentage, or whatever its light sensor says.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Brightness {
     Fixed(Percent),
@@ -33,7 +240,7 @@ impl Brightness {
         }
     }
 
-    /// From 0 to 15, on a sign with 16 levels.
+    /// Returns the level from 0 to 15 on a sign with 16 levels, or `None` for the sensor.
     pub fn level(self) -> Option<u8> {
         match self {
             Self::Fixed(Percent(percent)) => {
@@ -50,142 +257,6 @@ impl std::fmt::Display for Brightness {
             Self::Fixed(Percent(percent)) => write!(f, "{percent}%"),
             Self::Sensor => f.write_str("auto"),
         }
-    }
-}
-
-/// The still slides of the coming week, for a sign to keep and play with no host. Spans do not overlap.
-pub type Programme = Vec<(Span, Vec<Page>)>;
-
-/// One part of a sign, with the fields that [`Desired`] has for the whole.
-#[derive(Clone, Debug, PartialEq)]
-pub struct DesiredZone {
-    pub place: Rect,
-    pub page: Page,
-    pub turn: u64,
-    pub lineup: Vec<Page>,
-    pub in_programme: bool,
-    pub is_interrupt: bool,
-}
-
-/// What to leave as the sign has it. A script that could not be loaded may have set it in an earlier run.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct KeepExisting {
-    pub programme: bool,
-    pub brightness: bool,
-    pub power: bool,
-}
-
-/// Each part comes twice: as it is right now, for any sign, and as a plan, for a sign that can follow one alone.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Desired {
-    /// What to show at this moment, for a family that takes frames.
-    pub frame: Arc<Frame>,
-    /// The slide that `frame` is a moment of; `None` on a blank sign.
-    pub page: Option<Page>,
-    /// Set while that slide is an interrupt.
-    pub interrupt: Option<ShowNumber>,
-    /// No timer put that interrupt up, so somebody is waiting for it.
-    pub is_urgent: bool,
-    /// Rises each time that a slide comes on, and not when it is only drawn again.
-    pub turn: u64,
-    /// The slides in rotation, interrupts and power aside. It is empty while one of them is changing, unless the
-    /// family takes whole playlists.
-    pub lineup: Vec<Page>,
-    /// Where the family can hold them apart, the zones, in place of `page` and `lineup`.
-    pub zones: Vec<DesiredZone>,
-    /// Rises when a script that uses the sign is loaded.
-    pub revision: u32,
-    /// Rises when the handler of an event from outside changes a stored value that the sign shows, as a queue does.
-    pub external_changes: u32,
-    pub programme: Arc<Programme>,
-    /// A sign that plays `programme` shows the right thing now, and need not be sent `frame`.
-    pub in_programme: bool,
-
-    pub brightness: Brightness,
-    pub brightness_table: Arc<DayTable<Brightness>>,
-
-    pub on: bool,
-    /// It is on only because an interrupt wakes it.
-    pub woken: bool,
-    /// Set when, waking aside, `on` follows one span that is the same every day. It may cross midnight.
-    pub daily_power: Option<(TimeOfDay, TimeOfDay)>,
-
-    pub keep_existing: KeepExisting,
-
-    pub utc_offset: FixedOffset,
-    /// Rises when the host's clock is stepped, so that the sign's clock follows at once.
-    pub clock_steps: u32,
-}
-
-impl Desired {
-    /// One slide that stays, on a sign that is on.
-    pub fn showing(
-        page: Page,
-        panel: super::Panel,
-        brightness: Brightness,
-        utc_offset: FixedOffset,
-    ) -> Self {
-        Self {
-            frame: Arc::new(page.first_frame(panel.bounds())),
-            page: Some(page.clone()),
-            interrupt: None,
-            is_urgent: false,
-            turn: 0,
-            lineup: vec![page.clone()],
-            zones: Vec::new(),
-            revision: 0,
-            external_changes: 0,
-            programme: Arc::new(vec![(Span::ALWAYS, vec![page])]),
-            in_programme: true,
-            brightness,
-            brightness_table: Arc::new(DayTable::constant(brightness)),
-            on: true,
-            woken: false,
-            daily_power: None,
-            keep_existing: KeepExisting::default(),
-            utc_offset,
-            clock_steps: 0,
-        }
-    }
-
-    /// For a sign that takes whole playlists: the interrupt, or else the slides in rotation.
-    pub fn playlist(&self) -> &[Page] {
-        if self.interrupt.is_some() {
-            self.page.as_slice()
-        } else {
-            &self.lineup
-        }
-    }
-
-    /// The still slides for this time, which is all that may stay up with no host.
-    pub fn still_slides(&self, now: Moment) -> &[Page] {
-        let (wall, time) = (self.wall(now), TimeOfDay::of(self.wall(now)));
-        let open = self.programme.iter().find(|(span, _)| {
-            span.days.contains(wall.weekday()) && (span.from..span.to).contains(&time)
-        });
-        open.map_or(&[], |(_, pages)| pages)
-    }
-
-    /// The on and off times in minutes, if a sign's own timer can be trusted with them. What signs do with a span
-    /// that reaches or crosses midnight is unknown.
-    pub fn timer_minutes(&self) -> Option<(u32, u32)> {
-        let (on, off) = self
-            .daily_power
-            .filter(|(on, off)| on < off && *off < TimeOfDay::END)?;
-        on.whole_minutes().zip(off.whole_minutes())
-    }
-
-    /// The state to leave a sign in: an interrupt that woke it ends with the engine.
-    pub fn at_rest(&self) -> Self {
-        Self {
-            on: self.on && !self.woken,
-            woken: false,
-            ..self.clone()
-        }
-    }
-
-    pub fn wall(&self, now: Moment) -> NaiveDateTime {
-        now.utc.naive_utc() + self.utc_offset
     }
 }
 

@@ -1,6 +1,7 @@
 //! Sign families: what each can do, and how it is brought to a desired state.
 
 mod config;
+mod content;
 mod desired;
 mod emulate;
 mod families;
@@ -16,7 +17,13 @@ use std::io;
 use std::time::Duration;
 
 pub use config::{CommonSettings, Identity, SignConfig};
-pub use desired::{Brightness, Desired, DesiredZone, KeepExisting, Programme};
+pub use content::{
+    DesiredContent, DesiredSlide, FrameContent, PlaylistContent, RegionContent, SlideContent,
+};
+pub use desired::{
+    Brightness, ChangeCounts, Desired, DesiredBrightness, DesiredClock, DesiredInterrupt,
+    DesiredPower, DesiredProgramme, PowerState, Programme,
+};
 pub use emulate::loopback::Loopback;
 pub use family::{ContentKind, FAMILIES, Family, Radio, Serial, read_effect};
 pub use kit::explain::Explanation;

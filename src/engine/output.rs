@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
 use crate::base::spelling::quoted;
-use crate::draw::Rect;
+use crate::draw::{Frame, Rect};
 use crate::driver::{Brightness, Desired, NativeCall};
 use crate::schedule::ShowNumber;
 use crate::script::{Fetch, Message};
@@ -17,6 +17,8 @@ pub enum Output {
     /// The site's signs, at the start and whenever they change.
     Signs(BTreeMap<String, Arc<Sign>>),
     Desired(String, Desired),
+    /// A sign's picture has changed. Only [`super::Mode::AllFrames`] gives these.
+    Frame(String, Arc<Frame>),
     /// `first` marks the state that a sign starts in.
     Change {
         sign: String,

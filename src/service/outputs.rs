@@ -112,6 +112,7 @@ impl Service {
                     self.fleet.desire(&sign, desired.clone());
                     self.monitor.desire(&sign, desired, now);
                 }
+                Output::Frame(..) => {}
                 Output::Native { sign, id, call } => natives.push((sign, id, call)),
                 Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
                 Output::Publish(message) => {

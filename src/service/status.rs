@@ -8,7 +8,7 @@ use serde_json::{Value as Json, json};
 
 use crate::base::log::{LogEntry, Severity};
 use crate::draw::{Frame, Rect};
-use crate::driver::{ContentKind, Desired};
+use crate::driver::Desired;
 use crate::engine::Change;
 use crate::schedule::{Moment, ShowNumber};
 use crate::site::Sign;
@@ -39,36 +39,17 @@ pub struct Watched {
 
 impl Watched {
     pub fn is_on(&self) -> bool {
-        self.desired.as_ref().is_some_and(|desired| desired.on)
+        self.desired
+            .as_ref()
+            .is_some_and(|desired| desired.power.is_on())
     }
 
     /// What the engine wants of it.
     pub fn frame(&self) -> Frame {
-        let (Some(desired), panel) = (
-            self.desired.as_ref().filter(|desired| desired.on),
-            self.sign.panel,
-        ) else {
-            return self.sign.panel.blank();
-        };
-        if self.sign.family.content_kind == ContentKind::Frames {
-            return (*desired.frame).clone();
+        match &self.desired {
+            Some(desired) if desired.power.is_on() => desired.content.picture(self.sign.panel),
+            _ => self.sign.panel.blank(),
         }
-        let mut frame = desired
-            .page
-            .as_ref()
-            .map_or_else(|| panel.blank(), |page| page.first_frame(panel.bounds()));
-        desired.zones.iter().for_each(|zone| {
-            frame.paste(
-                &zone.page.first_frame(Rect {
-                    x: 0,
-                    y: 0,
-                    ..zone.place
-                }),
-                zone.place.x,
-                zone.place.y,
-            )
-        });
-        frame
     }
 
     pub fn state(&self) -> Json {
@@ -82,7 +63,7 @@ impl Watched {
         json!({
             "name": sign.name, "driver": sign.family.name, "width": sign.canvas().width, "height": sign.canvas().height,
             "colors": sign.panel.palette.name(), "connected": self.link.is_ok(), "fault": self.link.as_ref().err(), "on": self.is_on(),
-            "brightness": self.desired.as_ref().map(|desired| desired.brightness.to_value().to_json()),
+            "brightness": self.desired.as_ref().map(|desired| desired.brightness.current().to_value().to_json()),
             "slide": (!labels.is_empty()).then(|| labels.join("\n")),
         })
     }
@@ -261,6 +242,7 @@ mod tests {
             "a",
             Desired::showing(
                 page,
+                site.signs["a"].family.content_kind,
                 panel,
                 crate::driver::Brightness::FULL,
                 site.timezone.offset(at(0).utc),

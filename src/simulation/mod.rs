@@ -66,7 +66,7 @@ impl Simulation {
             for output in self.engine.take_outputs() {
                 match &output {
                     Output::Desired(sign, desired) => desired
-                        .interrupt
+                        .show_number()
                         .into_iter()
                         .for_each(|show_number| self.engine.delivered(sign, show_number, self.now)),
                     Output::Native { id, .. } => self.engine.drop_native(*id),

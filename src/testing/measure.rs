@@ -12,7 +12,9 @@ use chrono::{DateTime, FixedOffset};
 
 use super::rig::any_site;
 use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
-use crate::driver::{Brightness, Desired, Loopback, Step};
+use crate::driver::{
+    Brightness, Desired, DesiredContent, DesiredInterrupt, DesiredProgramme, Loopback, Step,
+};
 use crate::schedule::{Moment, ShowNumber};
 use crate::script::{Action, Host, Script};
 use crate::site::{Folder, Site, SitePath};
@@ -126,12 +128,11 @@ fn packing(settings: &str, screens: usize) -> f64 {
     let states = ["a", "b"].map(|letter| {
         let page = Page::still(page(letter).0, Duration::from_secs(1))
             .filmed((0..screens).map(|_| page(letter)).collect());
-        let still = Desired::showing(page, sign.panel, Brightness::FULL, utc);
+        let kind = sign.family.content_kind;
         Desired {
-            in_programme: false,
-            programme: Arc::default(),
-            is_urgent: true,
-            ..still
+            content: DesiredContent::showing(page.clone(), kind, sign.panel, false),
+            programme: DesiredProgramme::default(),
+            ..Desired::showing(page, kind, sign.panel, Brightness::FULL, utc)
         }
     });
     let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
@@ -148,7 +149,10 @@ fn packing(settings: &str, screens: usize) -> f64 {
         let began = Instant::now();
         for number in 0..UPDATES as usize {
             // As a call, so that the flash budget lets it by.
-            states[number % 2].interrupt = tickets.next();
+            states[number % 2].interrupt = tickets.next().map(|show_number| DesiredInterrupt {
+                show_number,
+                is_urgent: true,
+            });
             while driver.step(&states[number % 2], &mut port).unwrap() == Step::Busy {}
         }
         (began.elapsed() - in_emulator.take()).as_secs_f64() * 1e6 / f64::from(UPDATES)
@@ -156,7 +160,7 @@ fn packing(settings: &str, screens: usize) -> f64 {
     let time = best((0..BATCHES).map(batch).collect());
     assert_eq!(
         emulator.look(now.steady).frame,
-        sign.panel.pixels((*states[1].frame).clone()),
+        sign.panel.pixels(states[1].content.picture(sign.panel)),
         "{settings}"
     );
     time

@@ -280,7 +280,10 @@ impl Rig {
                         self.replace_sign();
                     }
                 }
-                Output::Desired(..) | Output::Fetch(..) | Output::Publish(_) => {}
+                Output::Desired(..)
+                | Output::Frame(..)
+                | Output::Fetch(..)
+                | Output::Publish(_) => {}
             }
         }
     }
@@ -369,7 +372,14 @@ impl Rig {
     }
 
     pub fn wanted(&self) -> &Frame {
-        &self.desired.as_ref().unwrap().frame
+        &self
+            .desired
+            .as_ref()
+            .unwrap()
+            .content
+            .as_frame()
+            .unwrap()
+            .frame
     }
 }
 

@@ -91,9 +91,17 @@ impl FlashBudget {
         is_repair: bool,
         port: &mut dyn Port,
     ) -> Result<(), Duration> {
-        let (cause, per_day) = (Some((desired.interrupt, desired.revision)), self.per_day);
-        let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.interrupt);
-        if is_new && (desired.is_urgent || desired.interrupt.is_none()) {
+        let (cause, per_day) = (
+            Some((desired.show_number(), desired.changes.reloads)),
+            self.per_day,
+        );
+        let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.show_number());
+        if is_new
+            && (desired
+                .interrupt
+                .is_some_and(|interrupt| interrupt.is_urgent)
+                || desired.show_number().is_none())
+        {
             self.last = cause;
             return Ok(());
         }
@@ -105,14 +113,14 @@ impl FlashBudget {
                     "its content changes faster than its flash_budget of {per_day} writes a day"
                 )
             };
-            let allowance = if desired.external_changes == self.answered {
+            let allowance = if desired.changes.external == self.answered {
                 &mut self.content
             } else {
                 &mut self.external_changes
             };
             allowance.spend(port, complaint)?;
         }
-        (self.last, self.answered) = (cause, desired.external_changes);
+        (self.last, self.answered) = (cause, desired.changes.external);
         Ok(())
     }
 

@@ -130,7 +130,7 @@ impl FlashUploader {
         sign: &mut impl Uploader,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
-        self.is_untouched &= desired.keep_existing.programme && pages.is_empty();
+        self.is_untouched &= desired.programme.keep_existing && pages.is_empty();
         if self.is_untouched || self.native_override.holds(desired) {
             return Ok(Step::Idle(FOREVER));
         }
@@ -160,7 +160,7 @@ impl FlashUploader {
             }
         }
         desired
-            .interrupt
+            .show_number()
             .into_iter()
             .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(FOREVER))

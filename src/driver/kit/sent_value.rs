@@ -8,7 +8,7 @@ use chrono::{Datelike, NaiveDateTime, SubsecRound, TimeDelta};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::Page;
-use crate::driver::{Brightness, Desired, Fault, Port, Programme};
+use crate::driver::{Brightness, Desired, DesiredBrightness, DesiredPower, Fault, Port, Programme};
 use crate::schedule::{DayTable, TimeOfDay};
 
 const DAY: Duration = Duration::from_secs(86_400);
@@ -162,24 +162,33 @@ pub struct NativeOverrides {
 
 impl NativeOverrides {
     pub fn take_power(&mut self, desired: &Desired) {
-        self.power.0 = Some((desired.on, desired.daily_power));
+        self.power.0 = Some((desired.power.is_on(), desired.power.daily_span()));
     }
 
     pub fn take_brightness(&mut self, desired: &Desired) {
-        self.brightness.0 = Some((desired.brightness, desired.brightness_table.clone()));
+        self.brightness.0 = Some((
+            desired.brightness.current(),
+            desired.brightness.table().clone(),
+        ));
     }
 
     pub fn holds_power(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
-        desired.keep_existing.power
-            || self
-                .power
-                .stands(|| (desired.on, desired.daily_power), on_end)
+        desired.power == DesiredPower::KeepExisting
+            || self.power.stands(
+                || (desired.power.is_on(), desired.power.daily_span()),
+                on_end,
+            )
     }
 
     pub fn holds_brightness(&mut self, desired: &Desired, on_end: impl FnOnce()) -> bool {
-        desired.keep_existing.brightness
+        desired.brightness == DesiredBrightness::KeepExisting
             || self.brightness.stands(
-                || (desired.brightness, desired.brightness_table.clone()),
+                || {
+                    (
+                        desired.brightness.current(),
+                        desired.brightness.table().clone(),
+                    )
+                },
                 on_end,
             )
     }
@@ -190,12 +199,10 @@ pub type ScreenOverride = NativeOverride<Screen>;
 
 impl ScreenOverride {
     fn content(desired: &Desired) -> Screen {
-        let live = desired
-            .page
-            .iter()
-            .filter(|_| !desired.in_programme)
-            .chain(desired.zones.iter().map(|zone| &zone.page));
-        (desired.programme.clone(), live.cloned().collect())
+        (
+            desired.programme.spans.clone(),
+            desired.content.pages_outside_programme(),
+        )
     }
 
     pub fn take(&mut self, desired: &Desired) {

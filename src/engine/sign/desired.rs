@@ -1,4 +1,4 @@
-//! What a sign's stages add up to, in the form that its family can take.
+//! Works out what a sign's regions show now, and puts it in the form that the sign's family takes.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -9,219 +9,348 @@ use super::compose;
 use super::region::{CurrentSlide, Region};
 use super::slide_cache::CachedSlide;
 use crate::draw::{Frame, Page, Rect};
-use crate::driver::{ContentKind, DesiredZone, Programme};
+use crate::driver::{
+    ContentKind, DesiredContent, DesiredInterrupt, DesiredSlide, FrameContent, Panel,
+    PlaylistContent, PowerState, Programme, RegionContent, SlideContent,
+};
 use crate::engine::Change;
-use crate::schedule::{FOREVER, ShowNumber, Span};
+use crate::schedule::{FOREVER, Span};
 use crate::script::Host;
 use crate::site::Sign;
 
-/// Most fields are those of [`crate::driver::Desired`].
-pub struct Content {
-    pub frame: Arc<Frame>,
-    pub page: Option<Page>,
-    pub interrupt: Option<ShowNumber>,
-    pub is_urgent: bool,
-    pub turn: u64,
-    pub lineup: Vec<Page>,
-    pub zones: Vec<DesiredZone>,
-    /// In place of the week's.
-    pub programme: Option<Arc<Programme>>,
-    pub in_programme: bool,
-    pub woken: bool,
-    /// With moving text at its start; only when the engine is being filmed.
-    pub first_frame: Option<Frame>,
-    /// What is on, on each stage.
-    pub slides: Vec<Change>,
-    /// The slides that can be seen.
-    pub visible: Vec<Rc<CachedSlide>>,
-    pub deadline: Duration,
+/// The whole sign comes first, under `None`, and its zones follow.
+type Regions = BTreeMap<Option<Rect>, Region>;
+
+/// What all of a sign's regions have on at one moment.
+pub struct Snapshot {
+    panel: Panel,
+    kind: ContentKind,
+    zoning: Zoning,
+    /// The whole sign comes first.
+    regions: Vec<RegionSnapshot>,
+    pub interrupt: Option<DesiredInterrupt>,
+    pub power: PowerState,
 }
 
-/// Each stage's scene, with none for a zone that the whole sign's scene covers or outranks.
-fn current_slides(
-    regions: &mut BTreeMap<Option<Rect>, Region>,
-    host: &Host,
-    lit: bool,
-) -> Vec<Option<CurrentSlide>> {
-    let mut current_slides: Vec<Option<CurrentSlide>> = Vec::new();
-    for region in regions.values_mut() {
-        let behind = current_slides.first().and_then(Option::as_ref);
-        let current = if behind.is_some_and(|behind| behind.interrupt.is_some()) {
-            region.cover(host);
-            None
-        } else {
-            let shows = |current: &CurrentSlide| {
-                current.interrupt.is_some()
-                    || behind.is_none_or(|behind| {
-                        current.slide.priority.get() >= behind.slide.priority.get()
-                    })
-            };
-            region.current(host, lit).filter(shows)
-        };
-        current_slides.push(current);
-    }
-    current_slides
+/// How a sign's zones reach it.
+#[derive(Clone, Copy, PartialEq)]
+enum Zoning {
+    /// No zone has a slide on.
+    None,
+    /// The zones are pasted into each frame.
+    Pasted,
+    /// The sign holds the zones apart by itself.
+    Native,
+    /// The zones are composed into one animated slide.
+    Composed,
 }
 
-impl Content {
-    pub fn of(
-        regions: &mut BTreeMap<Option<Rect>, Region>,
+/// What one region has on.
+struct RegionSnapshot {
+    /// The zone as scripts see it, or `None` for the whole sign.
+    zone: Option<Rect>,
+    /// The region's place on the panel.
+    place: Rect,
+    current: Option<CurrentSlide>,
+    /// The current slide with its movement and its effect, if frames are wanted.
+    frame: Option<Arc<Frame>>,
+    /// The slides in rotation. See [`Region::lineup`] for when this is left empty.
+    rotation: Vec<Rc<CachedSlide>>,
+    /// The region shows still slides, and no interrupt.
+    in_programme: bool,
+    /// The steady time at which the region may next look different.
+    deadline: Duration,
+}
+
+impl Snapshot {
+    /// Advances each region to the present, and draws what it has on. `lit` says whether the
+    /// sign's power setting has it on. Unless `wants_frames` is set, [`Self::frame`] is blank.
+    pub fn take(
+        regions: &mut Regions,
         sign: &Sign,
         host: &Host,
         lit: bool,
-        wants_all_frames: bool,
+        wants_frames: bool,
     ) -> Self {
-        let (now, current_slides) = (host.now(), current_slides(regions, host, lit));
-        // Of several, one whose time has yet to start, so that the sign's report of it starts them all.
-        let interrupt = current_slides
-            .iter()
-            .flatten()
-            .filter_map(|current| Some((!current.running, current.interrupt?)))
-            .max()
-            .map(|(_, show_number)| show_number);
-        let (woken, is_zoned, content_kind) = (
-            !lit && interrupt.is_some(),
-            current_slides[1..].iter().any(Option::is_some),
-            sign.family.content_kind,
-        );
-        let places: Vec<Rect> = regions
-            .values()
-            .zip(&current_slides)
-            .filter(|(_, current)| current.is_some())
-            .map(|(region, _)| region.spec.place)
-            .collect();
-        let are_apart = places.iter().enumerate().all(|(index, place)| {
-            places[..index]
-                .iter()
-                .all(|other| other.intersect(*place).width == 0)
-        });
-        let is_native = is_zoned && are_apart && places.len() <= sign.family.zones;
-        let is_composed = is_zoned && !is_native && content_kind != ContentKind::Frames;
+        let current_slides = current_slides(regions, host, lit);
+        let interrupt = interrupt_to_report(&current_slides);
+        let power = match (lit, interrupt) {
+            (true, _) => PowerState::On,
+            (false, Some(_)) => PowerState::Woken,
+            (false, None) => PowerState::Off,
+        };
+        let kind = sign.family.content_kind;
+        let zoning = zoning(regions, &current_slides, sign);
+        let needs_rotation = zoning == Zoning::Composed || kind == ContentKind::Playlists;
 
-        let (mut frame, mut first_frame, mut zones, mut slides, mut deadline) = (
-            None,
-            wants_all_frames.then(|| sign.panel.blank()),
-            Vec::new(),
-            Vec::new(),
-            FOREVER,
-        );
-        let mut whole = (Vec::new(), false);
-        for ((zone, region), current) in regions.iter_mut().zip(&current_slides) {
-            let (lineup, is_still) = region.lineup(
-                host,
-                lit,
-                is_composed || content_kind == ContentKind::Playlists,
-            );
-            let redraws = lineup
-                .iter()
-                .chain(current.iter().map(|current| &current.slide))
-                .filter(|_| lit || woken)
-                .filter_map(|slide| slide.deadline(now));
-            deadline = redraws
-                .chain(region.deadline(current.as_ref(), host))
-                .fold(deadline, Duration::min);
-            let lineup: Vec<Page> = lineup
-                .iter()
-                .filter_map(|slide| slide.page_for_sign())
-                .collect();
-            let in_programme = is_still
-                && current
-                    .as_ref()
-                    .is_some_and(|current| current.interrupt.is_none());
-            if zone.is_none() {
-                whole = (lineup.clone(), in_programme);
-            }
-            let label = current
+        let mut snapshots = Vec::with_capacity(regions.len());
+        for ((zone, region), current) in regions.iter_mut().zip(current_slides) {
+            let (rotation, is_still) = region.lineup(host, lit, needs_rotation);
+            let shows_rotation = current
                 .as_ref()
-                .map(|current| current.slide.slide.label.clone());
-            slides.push(Change::Slide {
+                .is_some_and(|current| current.interrupt.is_none());
+            let mut snapshot = RegionSnapshot {
                 zone: *zone,
-                label,
-                interrupt: current.as_ref().and_then(|current| current.interrupt),
-            });
-            let Some(current) = current.as_ref().filter(|_| lit || woken) else {
-                continue;
+                place: region.spec.place,
+                deadline: region.deadline(current.as_ref(), host).unwrap_or(FOREVER),
+                current,
+                frame: None,
+                rotation,
+                in_programme: is_still && shows_rotation,
             };
-            let (place, screen) = (region.spec.place, region.spec.screen());
-            if wants_all_frames
-                || (content_kind == ContentKind::Frames && host.outline.get().is_none())
-            {
-                let (part, wait) = region.frame(current);
-                deadline = wait.map_or(deadline, |wait| deadline.min(now.steady + wait));
-                match frame.as_mut() {
-                    None if zone.is_none() => frame = Some(part),
-                    _ => Arc::make_mut(frame.get_or_insert_with(|| Arc::new(sign.panel.blank())))
-                        .paste(&part, place.x, place.y),
+            if power != PowerState::Off {
+                snapshot.add_redraw_deadlines(host);
+                if wants_frames {
+                    snapshot.draw_frame(region, host);
                 }
             }
-            first_frame.iter_mut().for_each(|first_frame| {
-                first_frame.paste(&current.page.first_frame(screen), place.x, place.y)
-            });
-            zones.push(DesiredZone {
-                place,
-                page: current.page.clone(),
-                turn: current.turn,
-                lineup,
-                in_programme,
-                is_interrupt: current.interrupt.is_some(),
-            });
+            snapshots.push(snapshot);
         }
-
-        let frame = frame.unwrap_or_else(|| Arc::new(sign.panel.blank()));
-        let (mut page, mut turn) = zones
-            .first()
-            .map_or((None, 0), |zone| (Some(zone.page.clone()), zone.turn));
-        let ((mut lineup, mut in_programme), mut programme) = (whole, None);
-        if is_zoned && !zones.is_empty() {
-            let layer = |zone: &DesiredZone| {
-                (
-                    zone.place,
-                    if zone.is_interrupt {
-                        vec![zone.page.clone()]
-                    } else {
-                        zone.lineup.clone()
-                    },
-                )
-            };
-            let composed = if is_composed {
-                compose::film(
-                    sign.panel.blank(),
-                    &zones.iter().map(layer).collect::<Vec<_>>(),
-                )
-            } else {
-                Page::still(frame.clone(), FOREVER)
-            };
-            in_programme = is_composed && zones.iter().all(|zone| zone.in_programme);
-            programme =
-                in_programme.then(|| Arc::new(vec![(Span::ALWAYS, vec![composed.clone()])]));
-            (lineup, page, turn) = (vec![composed.clone()], Some(composed), 0);
-        }
-        zones.retain(|_| is_native);
-        let is_urgent = current_slides
-            .iter()
-            .flatten()
-            .any(|current| current.is_urgent);
-        let visible = current_slides
-            .into_iter()
-            .flatten()
-            .filter(|_| lit || woken)
-            .map(|current| current.slide)
-            .collect();
         Self {
-            visible,
-            frame,
-            page,
+            panel: sign.panel,
+            kind,
+            zoning,
+            regions: snapshots,
             interrupt,
-            is_urgent,
-            turn,
-            lineup,
-            zones,
-            programme,
-            in_programme,
-            woken,
-            first_frame,
-            slides,
-            deadline,
+            power,
         }
     }
+
+    /// Returns the steady time at which the sign may next look different.
+    pub fn deadline(&self) -> Duration {
+        let deadlines = self.regions.iter().map(|region| region.deadline);
+        deadlines.fold(FOREVER, Duration::min)
+    }
+
+    /// Returns a [`Change::Slide`] for each region, whether the sign is on or off.
+    pub fn slide_changes(&self) -> Vec<Change> {
+        let change = |region: &RegionSnapshot| {
+            let current = region.current.as_ref();
+            Change::Slide {
+                zone: region.zone,
+                label: current.map(|current| current.slide.slide.label.clone()),
+                interrupt: current.and_then(|current| current.interrupt),
+            }
+        };
+        self.regions.iter().map(change).collect()
+    }
+
+    /// Returns the regions that can be seen, each with its slide, from back to front.
+    fn visible(&self) -> impl Iterator<Item = (&RegionSnapshot, &CurrentSlide)> {
+        let regions = match self.power {
+            PowerState::Off => &[][..],
+            PowerState::On | PowerState::Woken => &self.regions,
+        };
+        regions
+            .iter()
+            .filter_map(|region| Some((region, region.current.as_ref()?)))
+    }
+
+    pub fn visible_slides(&self) -> Vec<Rc<CachedSlide>> {
+        self.visible()
+            .map(|(_, current)| current.slide.clone())
+            .collect()
+    }
+
+    /// Returns the sign's picture at this moment.
+    pub fn frame(&self) -> Arc<Frame> {
+        let behind = self.regions[0].frame.clone();
+        let mut frame = behind.unwrap_or_else(|| Arc::new(self.panel.blank()));
+        for zone in &self.regions[1..] {
+            if let Some(part) = &zone.frame {
+                Arc::make_mut(&mut frame).paste(part, zone.place.x, zone.place.y);
+            }
+        }
+        frame
+    }
+
+    /// Returns the sign's picture with moving text at its start.
+    pub fn first_frame(&self) -> Frame {
+        let mut frame = self.panel.blank();
+        for (region, current) in self.visible() {
+            let place = region.place;
+            let part = current.page.first_frame(self.panel.resized(place).bounds());
+            frame.paste(&part, place.x, place.y);
+        }
+        frame
+    }
+
+    /// Returns the content for the sign's driver. Zones that are composed of still slides also give
+    /// a programme, which takes the place of the week's.
+    pub fn content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
+        if self.power == PowerState::Off {
+            return (self.whole_sign_content(), None);
+        }
+        match self.zoning {
+            Zoning::None => (self.whole_sign_content(), None),
+            Zoning::Pasted => (self.pasted_content(), None),
+            Zoning::Native => (self.native_zones_content(), None),
+            Zoning::Composed => self.composed_content(),
+        }
+    }
+
+    fn whole_sign_content(&self) -> DesiredContent {
+        let whole = &self.regions[0];
+        let current = self.visible().next().map(|(_, current)| current);
+        let page = || current.map(|current| current.page.clone());
+        // A sign that is off is left to its programme, so that nothing stale is up if it switches
+        // itself on.
+        let in_programme = whole.in_programme || self.power == PowerState::Off;
+        match self.kind {
+            ContentKind::Frames => DesiredContent::Frame(FrameContent {
+                frame: self.frame(),
+                page: page(),
+                in_programme,
+            }),
+            ContentKind::Slides => DesiredContent::Slide(SlideContent::Whole(RegionContent {
+                current: current.map(desired_slide),
+                rotation: whole.rotation_pages(),
+                in_programme,
+            })),
+            ContentKind::Playlists => DesiredContent::Playlist(PlaylistContent {
+                pages: whole.playlist(),
+                current: page(),
+                in_programme,
+            }),
+        }
+    }
+
+    fn pasted_content(&self) -> DesiredContent {
+        let frame = self.frame();
+        DesiredContent::Frame(FrameContent {
+            page: Some(Page::still(frame.clone(), FOREVER)),
+            frame,
+            in_programme: false,
+        })
+    }
+
+    fn native_zones_content(&self) -> DesiredContent {
+        let zones = self.visible().map(|(region, current)| {
+            let content = RegionContent {
+                current: Some(desired_slide(current)),
+                rotation: region.rotation_pages(),
+                in_programme: region.in_programme,
+            };
+            (region.place, content)
+        });
+        DesiredContent::Slide(SlideContent::Zones(zones.collect()))
+    }
+
+    fn composed_content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
+        let layers: Vec<(Rect, Vec<Page>)> = self
+            .visible()
+            .map(|(region, _)| (region.place, region.playlist()))
+            .collect();
+        let page = compose::film(self.panel.blank(), &layers);
+        let in_programme = self.visible().all(|(region, _)| region.in_programme);
+        let programme = in_programme.then(|| Arc::new(vec![(Span::ALWAYS, vec![page.clone()])]));
+        let content = DesiredContent::showing(page, self.kind, self.panel, in_programme);
+        (content, programme)
+    }
+}
+
+impl RegionSnapshot {
+    /// Brings the deadline forward to when the first of the region's drawings goes stale.
+    fn add_redraw_deadlines(&mut self, host: &Host) {
+        let current = self.current.iter().map(|current| &current.slide);
+        let slides = self.rotation.iter().chain(current);
+        self.deadline = slides
+            .filter_map(|slide| slide.deadline(host.now()))
+            .fold(self.deadline, Duration::min);
+    }
+
+    /// Draws this moment of the current slide, and brings the deadline forward to its next frame.
+    fn draw_frame(&mut self, region: &mut Region, host: &Host) {
+        let Some(current) = &self.current else { return };
+        let (frame, wait) = region.frame(current);
+        self.frame = Some(frame);
+        if let Some(wait) = wait {
+            self.deadline = self.deadline.min(host.now().steady + wait);
+        }
+    }
+
+    fn rotation_pages(&self) -> Vec<Page> {
+        self.rotation
+            .iter()
+            .filter_map(|slide| slide.page_for_sign())
+            .collect()
+    }
+
+    /// Returns the interrupt that is on, or else the slides in rotation.
+    fn playlist(&self) -> Vec<Page> {
+        match &self.current {
+            Some(current) if current.interrupt.is_some() => vec![current.page.clone()],
+            _ => self.rotation_pages(),
+        }
+    }
+}
+
+fn desired_slide(current: &CurrentSlide) -> DesiredSlide {
+    DesiredSlide {
+        page: current.page.clone(),
+        showing: current.turn,
+    }
+}
+
+/// Returns each region's current slide. A zone has none while the whole sign shows an interrupt,
+/// or a slide of higher priority than the zone's.
+fn current_slides(regions: &mut Regions, host: &Host, lit: bool) -> Vec<Option<CurrentSlide>> {
+    let mut slides: Vec<Option<CurrentSlide>> = Vec::with_capacity(regions.len());
+    for region in regions.values_mut() {
+        let current = match slides.first().and_then(Option::as_ref) {
+            None => region.current(host, lit),
+            Some(whole) if whole.interrupt.is_some() => {
+                region.cover(host);
+                None
+            }
+            Some(whole) => region.current(host, lit).filter(|current| {
+                current.interrupt.is_some()
+                    || current.slide.priority.get() >= whole.slide.priority.get()
+            }),
+        };
+        slides.push(current);
+    }
+    slides
+}
+
+/// Returns the interrupt whose delivery the sign should report.
+///
+/// Several zones may each show one. An interrupt whose time has yet to start is chosen first, since
+/// the report of it starts them all.
+fn interrupt_to_report(current_slides: &[Option<CurrentSlide>]) -> Option<DesiredInterrupt> {
+    let slides = || current_slides.iter().flatten();
+    let (_, show_number) = slides()
+        .filter_map(|current| Some((!current.running, current.interrupt?)))
+        .max()?;
+    Some(DesiredInterrupt {
+        show_number,
+        is_urgent: slides().any(|current| current.is_urgent),
+    })
+}
+
+fn zoning(regions: &Regions, current_slides: &[Option<CurrentSlide>], sign: &Sign) -> Zoning {
+    if current_slides[1..].iter().all(Option::is_none) {
+        return Zoning::None;
+    }
+    let places: Vec<Rect> = regions
+        .values()
+        .zip(current_slides)
+        .filter(|(_, current)| current.is_some())
+        .map(|(region, _)| region.spec.place)
+        .collect();
+    match sign.family.content_kind {
+        ContentKind::Frames => Zoning::Pasted,
+        ContentKind::Slides if places.len() <= sign.family.zones && !any_overlap(&places) => {
+            Zoning::Native
+        }
+        ContentKind::Slides | ContentKind::Playlists => Zoning::Composed,
+    }
+}
+
+fn any_overlap(places: &[Rect]) -> bool {
+    places.iter().enumerate().any(|(index, place)| {
+        places[..index]
+            .iter()
+            .any(|other| other.intersect(*place).width != 0)
+    })
 }

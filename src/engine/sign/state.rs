@@ -9,14 +9,17 @@ use chrono::NaiveDate;
 
 use super::cruise::Cruise;
 use super::declarations::{Origin, Setting, Slides};
-use super::desired::Content;
+use super::desired::Snapshot;
 use super::region::Region;
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
 use crate::base::log::LogEntry;
 use crate::base::spelling::{self, quoted};
 use crate::draw::{Frame, Rect};
-use crate::driver::{Brightness, Desired, KeepExisting, Programme};
+use crate::driver::{
+    Brightness, ChangeCounts, ContentKind, Desired, DesiredBrightness, DesiredClock, DesiredPower,
+    DesiredProgramme, PowerState, Programme,
+};
 use crate::engine::{Change, Output};
 use crate::schedule::{DayTable, ShowNumber, TimeOfDay, WeekTable, Windows, week_plan};
 use crate::script::{Host, Reads};
@@ -47,6 +50,8 @@ pub struct SignState {
     last: Option<(Desired, Vec<Change>)>,
     /// What that state shows, with moving text at its start.
     first_frame: Option<Frame>,
+    /// The last frame given out, when all frames are wanted.
+    last_frame: Option<Arc<Frame>>,
     visible: Vec<Rc<CachedSlide>>,
     /// Anything but the time and an interrupt ends it.
     cruise: Option<Cruise>,
@@ -68,6 +73,7 @@ impl SignState {
             programme,
             last,
             first_frame,
+            last_frame: None,
             visible: Vec::new(),
             cruise: None,
             external_changes: 0,
@@ -129,6 +135,7 @@ impl SignState {
             .iter_mut()
             .for_each(|(zone, region)| region.set_spec(RegionSpec::new(&sign, *zone)));
         (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
+        self.last_frame = None;
         self.cruise = None;
     }
 
@@ -219,7 +226,7 @@ impl SignState {
         if self
             .last
             .as_ref()
-            .is_some_and(|(desired, _)| desired.interrupt == Some(show_number))
+            .is_some_and(|(desired, _)| desired.show_number() == Some(show_number))
         {
             self.regions
                 .values_mut()
@@ -318,62 +325,33 @@ impl SignState {
             self.programme = None;
         }
         let lit = self.power.get().is_none_or(|when| when.is_open(wall));
-        let content = Content::of(
-            &mut self.regions,
-            &self.sign,
-            host,
-            lit,
-            site.wants_all_frames,
-        );
-        let table = self
-            .brightness
-            .get()
-            .and_then(|table| table.for_sign(wall))
-            .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
-        let desired = Desired {
-            frame: content.frame,
-            page: content.page,
-            interrupt: content.interrupt,
-            is_urgent: content.is_urgent,
-            turn: content.turn,
-            lineup: content.lineup,
-            zones: content.zones,
-            revision: self.revision,
-            external_changes: self.external_changes,
-            programme: content
-                .programme
-                .unwrap_or_else(|| self.programme(host, wall.date())),
-            // A dark sign is left to its programme, so that nothing stale is up if it switches itself on.
-            in_programme: content.in_programme || !(lit || content.woken),
-            brightness: table.at(TimeOfDay::of(wall)),
-            brightness_table: table,
-            on: lit || content.woken,
-            woken: content.woken,
-            daily_power: self.power.get().and_then(Windows::daily_span),
-            keep_existing: KeepExisting {
-                programme: site.is_incomplete
-                    && self
-                        .regions()
-                        .all(|region| region.playlists.current().is_empty()),
-                brightness: site.is_incomplete && self.brightness.get().is_none(),
-                power: site.is_incomplete && self.power.get().is_none() && !content.woken,
-            },
-            utc_offset: host.timezone.borrow().offset(now.utc),
-            clock_steps: site.clock_steps,
-        };
+        let wants_frames = site.wants_all_frames
+            || (self.sign.family.content_kind == ContentKind::Frames
+                && host.outline.get().is_none());
+        let snapshot = Snapshot::take(&mut self.regions, &self.sign, host, lit, wants_frames);
+        let desired = self.desired(&snapshot, host, site);
         let next_edge = self.next_edge(host);
-        self.deadline = content.deadline.min(next_edge);
-        let may_cruise = host.outline.get().is_some() && self.regions.len() == 1 && !content.woken;
+        self.deadline = snapshot.deadline().min(next_edge);
+        let may_cruise =
+            host.outline.get().is_some() && self.regions.len() == 1 && !desired.power.is_woken();
         self.cruise = may_cruise
             .then(|| Cruise::new(&self.regions[&None], lit, next_edge, host))
             .flatten();
-        (self.first_frame, self.visible) = (content.first_frame, content.visible);
+        self.visible = snapshot.visible_slides();
+        self.first_frame = site.wants_all_frames.then(|| snapshot.first_frame());
+        if site.wants_all_frames {
+            let frame = snapshot.frame();
+            if self.last_frame.as_ref() != Some(&frame) {
+                self.last_frame = Some(frame.clone());
+                outputs.push(Output::Frame(self.sign.name.clone(), frame));
+            }
+        }
 
         let changes = [
-            content.slides,
+            snapshot.slide_changes(),
             vec![
-                Change::Brightness(desired.brightness),
-                Change::Power(desired.on),
+                Change::Brightness(desired.brightness.current()),
+                Change::Power(desired.power.is_on()),
             ],
         ]
         .concat();
@@ -413,6 +391,57 @@ impl SignState {
             outputs.push(Output::Desired(sign.clone(), desired.clone()));
         }
         self.last = Some((desired, changes));
+    }
+
+    /// Returns the desired state for what `snapshot` shows.
+    fn desired(&mut self, snapshot: &Snapshot, host: &Host, site: SiteState) -> Desired {
+        let (content, zone_programme) = snapshot.content();
+        Desired {
+            content,
+            interrupt: snapshot.interrupt,
+            programme: DesiredProgramme {
+                spans: zone_programme.unwrap_or_else(|| self.programme(host, host.wall().date())),
+                keep_existing: site.is_incomplete
+                    && self
+                        .regions()
+                        .all(|region| region.playlists.current().is_empty()),
+            },
+            brightness: self.desired_brightness(host, site),
+            power: self.desired_power(snapshot.power, site),
+            clock: DesiredClock {
+                utc_offset: host.timezone.borrow().offset(host.now().utc),
+                steps: site.clock_steps,
+            },
+            changes: ChangeCounts {
+                reloads: self.revision,
+                external: self.external_changes,
+            },
+        }
+    }
+
+    fn desired_brightness(&self, host: &Host, site: SiteState) -> DesiredBrightness {
+        let setting = self.brightness.get();
+        if setting.is_none() && site.is_incomplete {
+            return DesiredBrightness::KeepExisting;
+        }
+        let wall = host.wall();
+        let table = setting
+            .and_then(|table| table.for_sign(wall))
+            .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
+        DesiredBrightness::Set {
+            current: table.at(TimeOfDay::of(wall)),
+            table,
+        }
+    }
+
+    fn desired_power(&self, state: PowerState, site: SiteState) -> DesiredPower {
+        match self.power.get() {
+            None if site.is_incomplete => DesiredPower::KeepExisting,
+            setting => DesiredPower::Set {
+                state,
+                daily_span: setting.and_then(Windows::daily_span),
+            },
+        }
     }
 
     /// The steady time at which a window or the brightness table next turns.

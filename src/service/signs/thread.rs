@@ -111,7 +111,7 @@ impl Line {
             });
             desired = newer.unwrap_or(desired);
             self.delivered
-                .take_if(|show_number| desired.interrupt != Some(*show_number));
+                .take_if(|show_number| desired.show_number() != Some(*show_number));
             let breaks = self.task.bus.breaks();
             if std::mem::replace(&mut self.breaks, breaks) != breaks {
                 driver.reset(self);
@@ -138,7 +138,7 @@ impl Line {
                 "could not hand back to its stored programme: {}",
                 self.explain(&fault)
             ))),
-            Ok(()) if !desired.at_rest().on => self.report(LogEntry::info(
+            Ok(()) if !desired.at_rest().power.is_on() => self.report(LogEntry::info(
                 "it is off, and stays so unless its own timer holds the times".into(),
             )),
             Ok(()) => {}

@@ -8,7 +8,9 @@ use chrono::{DateTime, FixedOffset};
 
 use crate::base::value::Value;
 use crate::draw::{Page, Percent, Pixel};
-use crate::driver::{Brightness, Desired, Explanation, FAMILIES, Family, Loopback, Step, reframe};
+use crate::driver::{
+    Brightness, Desired, DesiredContent, Explanation, FAMILIES, Family, Loopback, Step, reframe,
+};
 use crate::schedule::Moment;
 use crate::site::Sign;
 
@@ -85,14 +87,16 @@ fn converse(data: &[u8], spoils_replies: bool) {
         }
         let page = Page::still(Arc::new(frame), Duration::from_secs(5));
         let utc = FixedOffset::east_opt(0).expect("it is in range");
+        let kind = sign.family.content_kind;
         let still = Desired::showing(
-            page,
+            page.clone(),
+            kind,
             sign.panel,
             Brightness::Fixed(Percent(20 * round as u8)),
             utc,
         );
         let desired = Desired {
-            in_programme: round % 2 == 0,
+            content: DesiredContent::showing(page, kind, sign.panel, round % 2 == 0),
             ..still
         };
         let rests = (0..MAX_STEPS + data.len())

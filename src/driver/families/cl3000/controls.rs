@@ -82,7 +82,7 @@ impl Controls {
         desired: &Desired,
         wall: NaiveDateTime,
     ) -> bool {
-        let by_table = |time| desired.brightness_table.at(TimeOfDay::of(time)).level();
+        let by_table = |time| desired.brightness.table().at(TimeOfDay::of(time)).level();
         let possible = match self
             .brightness
             .held()
@@ -149,7 +149,7 @@ impl Controls {
         }) {
             return Ok(());
         }
-        let by_table = match periods(&desired.brightness_table) {
+        let by_table = match periods(desired.brightness.table()) {
             Some(periods) => {
                 self.table
                     .ensure(Command::BrightnessTable(periods), port, |command, port| {
@@ -163,7 +163,7 @@ impl Controls {
         let value = if by_table && self.told_clock.is_some() && !too_early {
             BY_TABLE
         } else {
-            desired.brightness.level().unwrap_or(BY_SENSOR)
+            desired.brightness.current().level().unwrap_or(BY_SENSOR)
         };
         self.brightness
             .ensure(Command::Brightness(value), port, |command, port| {
@@ -183,7 +183,7 @@ impl Controls {
         }) {
             return Ok(());
         }
-        let timed = match desired.timer_minutes() {
+        let timed = match desired.power.timer_minutes() {
             Some((on, off)) => self.power_times.ensure(
                 Command::PowerTimes { on, off },
                 port,
@@ -192,8 +192,8 @@ impl Controls {
             None => false,
         };
         let mode = match (
-            timed && self.told_clock.is_some() && !desired.woken,
-            desired.on,
+            timed && self.told_clock.is_some() && !desired.power.is_woken(),
+            desired.power.is_on(),
         ) {
             (true, _) => PowerMode::Timed,
             (false, true) => PowerMode::On,
@@ -229,6 +229,6 @@ fn periods(table: &DayTable<Brightness>) -> Option<Vec<(u32, u8)>> {
 }
 
 fn is_before_table(desired: &Desired, wall: NaiveDateTime) -> bool {
-    periods(&desired.brightness_table)
+    periods(desired.brightness.table())
         .is_some_and(|periods| TimeOfDay::of(wall) < TimeOfDay::from_minutes(periods[0].0))
 }

@@ -192,20 +192,20 @@ impl Cl3000 {
 
     fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
         let is_current = |upload: &Upload| {
-            upload.programme == desired.programme
-                && upload.keep_existing == desired.keep_existing.programme
+            upload.programme == desired.programme.spans
+                && upload.keep_existing == desired.programme.keep_existing
         };
         self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
-                _ if desired.keep_existing.programme => (Plan::default(), Progress::Stored),
+                _ if desired.programme.keep_existing => (Plan::default(), Progress::Stored),
                 ContentMode::Realtime => (Plan::default(), Progress::Stored),
-                _ => (self.plan(&desired.programme, port), Progress::Working),
+                _ => (self.plan(&desired.programme.spans, port), Progress::Working),
             };
             Upload {
-                programme: desired.programme.clone(),
+                programme: desired.programme.spans.clone(),
                 plan,
                 progress,
-                keep_existing: desired.keep_existing.programme,
+                keep_existing: desired.programme.keep_existing,
                 backoff: Backoff::default(),
                 is_paid: progress == Progress::Stored,
             }
@@ -228,11 +228,12 @@ impl Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
         let (now, wall) = (port.now().steady, desired.wall(port.now()));
+        let content = desired.content.as_frame()?;
         let flash_only = self.settings.content == ContentMode::Flash;
         let sure = upload.plan.is_sure_at(wall)
-            || (flash_only && !upload.plan.items.is_empty() && desired.page.is_some());
-        let by_card = (desired.in_programme && sure && upload.progress != Progress::Refused)
-            || (upload.keep_existing && desired.page.is_none())
+            || (flash_only && !upload.plan.items.is_empty() && content.page.is_some());
+        let by_card = (content.in_programme && sure && upload.progress != Progress::Refused)
+            || (upload.keep_existing && content.page.is_none())
             || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
         if flash_only && !by_card {
             return self.stand_in(desired, upload, port);
@@ -248,8 +249,8 @@ impl Cl3000 {
         let realtime =
             !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
         if realtime
-            && self.screen.show(&desired.frame, &mut self.session, port)?
-            && let Some(show_number) = desired.interrupt
+            && self.screen.show(&content.frame, &mut self.session, port)?
+            && let Some(show_number) = desired.show_number()
         {
             port.delivered(show_number);
         }
@@ -287,9 +288,10 @@ impl Cl3000 {
         if self.settings.content == ContentMode::Flash {
             return Ok(Step::Idle(until));
         }
-        if self.screen.show(&desired.frame, &mut self.session, port)? {
+        let content = desired.content.as_frame()?;
+        if self.screen.show(&content.frame, &mut self.session, port)? {
             desired
-                .interrupt
+                .show_number()
                 .into_iter()
                 .for_each(|show_number| port.delivered(show_number));
         }
@@ -328,11 +330,12 @@ impl Cl3000 {
         upload: &mut Upload,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
+        let content = desired.content.as_frame()?;
         let now = port.now().steady;
         if self
             .stand_in
             .as_ref()
-            .is_none_or(|page| *page != desired.page)
+            .is_none_or(|page| *page != content.page)
         {
             if now < upload.backoff.until {
                 return Ok(Step::Idle(upload.backoff.until));
@@ -340,7 +343,7 @@ impl Cl3000 {
             if let Err(ready_at) = self.budget.spend(desired, self.stand_in.is_none(), port) {
                 return Ok(Step::Idle(ready_at));
             }
-            let plan = self.plan(&alone(desired.page.as_ref(), &desired.frame), port);
+            let plan = self.plan(&alone(content.page.as_ref(), &content.frame), port);
             // Whatever happens next, the card's list is no longer the programme's.
             upload.progress = Progress::Working;
             if self.store(&plan, &upload.plan, port)? == Progress::Refused {
@@ -348,10 +351,10 @@ impl Cl3000 {
                 upload.note_refusal(now);
                 return Ok(Step::Busy);
             }
-            self.stand_in = Some(desired.page.clone());
+            self.stand_in = Some(content.page.clone());
         }
         desired
-            .interrupt
+            .show_number()
             .into_iter()
             .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(FOREVER))

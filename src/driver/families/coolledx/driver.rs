@@ -87,7 +87,7 @@ impl CoolLed {
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         // It has no light sensor. Level 0 might be dark, and only power turns a sign off.
-        let level = if let Brightness::Fixed(percent) = desired.brightness {
+        let level = if let Brightness::Fixed(percent) = desired.brightness.current() {
             percent.between(0, 255).max(1)
         } else {
             255
@@ -106,7 +106,7 @@ impl CoolLed {
             .holds_power(desired, || self.power = SentValue::default())
         {
             self.power
-                .ensure([POWER, desired.on.into()], port, |data, port| {
+                .ensure([POWER, desired.power.is_on().into()], port, |data, port| {
                     self.session.setting(*data, port)
                 })?;
         }
@@ -132,7 +132,12 @@ impl CoolLed {
         }
         Ok(self
             .stored
-            .follow(desired.playlist(), desired, &mut self.session, port)?
+            .follow(
+                &desired.content.as_playlist()?.pages,
+                desired,
+                &mut self.session,
+                port,
+            )?
             .no_later_than(self.listen_at))
     }
 }

@@ -174,7 +174,11 @@ impl Lcy {
             (self.check_at, self.has_answered) = (port.now().steady + CHECK, true);
         }
         // It has no power command, so off is a blank programme.
-        let pages = if desired.on { desired.playlist() } else { &[] };
+        let pages = if desired.power.is_on() {
+            &desired.content.as_playlist()?.pages[..]
+        } else {
+            &[]
+        };
         Ok(self
             .stored
             .follow(pages, desired, &mut self.session, port)?
@@ -230,7 +234,7 @@ impl Driver for Lcy {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let pages = if desired.at_rest().on {
+        let pages = if desired.at_rest().power.is_on() {
             desired.still_slides(port.now())
         } else {
             &[]

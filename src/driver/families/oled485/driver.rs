@@ -275,7 +275,7 @@ impl Driver for Oled {
         if self.rewrite_at <= port.now().steady || self.shown[0].is_empty() {
             (self.shown, self.rewrite_at) = (Default::default(), port.now().steady + REWRITE);
         }
-        self.show(&desired.frame, port)?;
+        self.show(&desired.content.as_frame()?.frame, port)?;
         let now = port.now().steady;
         if self.tries.take_failure() {
             self.wary_until = now + REWRITE;
@@ -284,7 +284,7 @@ impl Driver for Oled {
             self.rewrite_at = self.rewrite_at.min(now + SOON);
         }
         desired
-            .interrupt
+            .show_number()
             .into_iter()
             .for_each(|show_number| port.delivered(show_number));
         Ok(Step::Idle(self.rewrite_at))
@@ -311,12 +311,13 @@ impl Driver for Oled {
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         let (rest, panel) = (desired.at_rest(), self.settings.common.panel);
-        let slide = rest
+        let content = rest.content.as_frame()?;
+        let slide = content
             .page
             .as_ref()
-            .filter(|_| rest.in_programme)
+            .filter(|_| content.in_programme)
             .or(rest.still_slides(port.now()).first())
-            .filter(|_| rest.on);
+            .filter(|_| rest.power.is_on());
         if self.native_override.is_on() {
             return Ok(());
         }

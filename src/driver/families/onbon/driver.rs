@@ -13,7 +13,7 @@ use crate::base::value::Value;
 use crate::draw::{Page, Rect};
 use crate::driver::kit::retry::SOON;
 use crate::driver::kit::sent_value::{ClockSync, ScreenOverride};
-use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, RegionContent, SlideContent, Step};
 
 /// How often the card is pinged.
 const CHECK: Duration = Duration::from_secs(20);
@@ -192,42 +192,42 @@ impl Onbon {
     }
 
     fn show_all(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<bool, Fault> {
-        let mut shown = true;
-        if desired.zones.is_empty() {
-            self.lay_out(&[self.settings.common.panel.bounds()], port)?;
-            // A card that cannot be switched off is shown darkness instead.
-            let may_hold = desired.in_programme
-                && (desired.on || (self.ignored == 0 && self.upkeep.can_switch_off()));
-            let wanted = match &desired.page {
-                _ if may_hold && self.can_hold(0, &desired.lineup, port) => {
-                    Wanted::Playlist(desired.lineup.clone())
+        match desired.content.as_slide()? {
+            SlideContent::Whole(whole) => {
+                self.lay_out(&[self.settings.common.panel.bounds()], port)?;
+                // A card that cannot be switched off is shown darkness instead.
+                let may_hold =
+                    desired.power.is_on() || (self.ignored == 0 && self.upkeep.can_switch_off());
+                self.show_region(0, whole, may_hold, port)
+            }
+            SlideContent::Zones(zones) => {
+                let places: Vec<Rect> = zones.iter().map(|(place, _)| *place).collect();
+                self.lay_out(&places, port)?;
+                let mut shown = true;
+                for (id, (_, zone)) in zones.iter().enumerate() {
+                    shown &= self.show_region(id, zone, true, port)?;
                 }
-                Some(page) => Wanted::Live(page.clone(), desired.turn),
-                None => Wanted::Playlist(Vec::new()),
-            };
-            return self.show(0, wanted, port);
+                Ok(shown)
+            }
         }
-        self.lay_out(
-            &desired
-                .zones
-                .iter()
-                .map(|zone| zone.place)
-                .collect::<Vec<_>>(),
-            port,
-        )?;
-        for (id, zone) in desired.zones.iter().enumerate() {
-            let is_held = zone.in_programme && self.can_hold(id, &zone.lineup, port);
-            shown &= self.show(
-                id,
-                if is_held {
-                    Wanted::Playlist(zone.lineup.clone())
-                } else {
-                    Wanted::Live(zone.page.clone(), zone.turn)
-                },
-                port,
-            )?;
-        }
-        Ok(shown)
+    }
+
+    fn show_region(
+        &mut self,
+        id: usize,
+        region: &RegionContent,
+        may_hold: bool,
+        port: &mut dyn Port,
+    ) -> Result<bool, Fault> {
+        let wanted = if may_hold && region.in_programme && self.can_hold(id, &region.rotation, port)
+        {
+            Wanted::Playlist(region.rotation.clone())
+        } else if let Some(slide) = &region.current {
+            Wanted::Live(slide.page.clone(), slide.showing)
+        } else {
+            Wanted::Playlist(Vec::new())
+        };
+        self.show(id, wanted, port)
     }
 
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
@@ -272,7 +272,7 @@ impl Onbon {
         self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
         if self.show_all(desired, port)? {
             desired
-                .interrupt
+                .show_number()
                 .into_iter()
                 .for_each(|show_number| port.delivered(show_number));
         }
@@ -353,11 +353,14 @@ impl Driver for Onbon {
         if self.ignored == 0 {
             self.set_controls(&desired.at_rest(), port)?;
         }
+        let zones = match desired.content.as_slide()? {
+            SlideContent::Whole(_) => &[][..],
+            SlideContent::Zones(zones) => zones,
+        };
         for id in 0..self.slots.len() {
-            let slides = desired
-                .zones
+            let slides = zones
                 .get(id)
-                .map_or(desired.still_slides(port.now()), |zone| &zone.lineup);
+                .map_or(desired.still_slides(port.now()), |(_, zone)| &zone.rotation);
             if self.slots[id].is_live() {
                 let slides = if self.slots[id].can_hold(slides, &self.settings) {
                     slides.to_vec()

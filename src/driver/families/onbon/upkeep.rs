@@ -27,7 +27,7 @@ pub struct Upkeep {
 }
 
 fn wanted(desired: &Desired) -> (Option<u8>, bool) {
-    (desired.brightness.level(), desired.on)
+    (desired.brightness.current().level(), desired.power.is_on())
 }
 
 impl Upkeep {
@@ -56,7 +56,8 @@ impl Upkeep {
             return None;
         }
         let by_itself = before.is_some()
-            && (desired.brightness_table.entries().len() > 1 || desired.daily_power.is_some());
+            && (desired.brightness.table().entries().len() > 1
+                || desired.power.daily_span().is_some());
         let must_show =
             by_itself && on && level.is_some() && before.is_some_and(|(old, _)| old != level);
         self.level_before = self
@@ -109,8 +110,9 @@ impl Upkeep {
             .holds_brightness(desired, || self.brightness = SentValue::default())
         {
             let table =
-                control::brightness_table(&desired.brightness_table).filter(|_| self.clock_is_set);
-            let body = table.unwrap_or_else(|| control::brightness(desired.brightness.level()));
+                control::brightness_table(desired.brightness.table()).filter(|_| self.clock_is_set);
+            let body =
+                table.unwrap_or_else(|| control::brightness(desired.brightness.current().level()));
             self.brightness.ensure(body, port, |body, port| {
                 session.order("set its brightness", body, port)
             })?;
@@ -120,13 +122,14 @@ impl Upkeep {
             .holds_power(desired, || (self.timer, self.power) = Default::default())
         {
             let span = desired
+                .power
                 .timer_minutes()
-                .filter(|_| self.clock_is_set && !desired.woken);
+                .filter(|_| self.clock_is_set && !desired.power.is_woken());
             let body = control::timer(span.as_slice());
             self.timer.ensure(body, port, |body, port| {
                 session.order("set its timer", body, port)
             })?;
-            let body = control::body(control::POWER, &[desired.on.into()]);
+            let body = control::body(control::POWER, &[desired.power.is_on().into()]);
             self.power.ensure(body, port, |body, port| {
                 session.order("switch its screen", body, port)
             })?;
