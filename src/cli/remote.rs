@@ -46,6 +46,7 @@ impl Engine {
                     (format!("http://{}", http.listen), http.token)
                 }
             };
+        crate::service::tls::install_provider();
         let agent: ureq::Agent = ureq::Agent::config_builder()
             .timeout_global(Some(Duration::from_secs(15)))
             .http_status_as_error(false)

@@ -237,7 +237,7 @@ mod tests {
     use crate::schedule::wall;
 
     fn firings(line: &str, after: &str, count: usize) -> Vec<String> {
-        let timezone = TimeZone::Bundled(chrono_tz::America::New_York);
+        let timezone = TimeZone::bundled("America/New_York").unwrap();
         let cron = Cron::parse(line).unwrap();
         let first = cron.next(timezone.instant(wall(after)), &timezone);
         std::iter::successors(first, |last| cron.next(*last, &timezone))

@@ -54,7 +54,7 @@ mod tests {
 
     #[test]
     fn a_time_is_local_unless_it_has_an_offset() {
-        let berlin = TimeZone::Bundled(chrono_tz::Europe::Berlin);
+        let berlin = TimeZone::bundled("Europe/Berlin").unwrap();
         for text in [
             "2027-07-01T02:00",
             "2027-07-01 02:00:00",

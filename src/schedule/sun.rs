@@ -149,15 +149,11 @@ impl Edge {
 mod tests {
     use super::*;
 
-    fn minutes(
-        text: &str,
-        (latitude, longitude, timezone): (f64, f64, chrono_tz::Tz),
-        date: &str,
-    ) -> u32 {
+    fn minutes(text: &str, (latitude, longitude, timezone): (f64, f64, &str), date: &str) -> u32 {
         let location = Arc::new(Location {
             latitude,
             longitude,
-            timezone: TimeZone::Bundled(timezone),
+            timezone: TimeZone::bundled(timezone).unwrap(),
         });
         Edge::read(&text.into(), Some(&location))
             .unwrap()
@@ -169,7 +165,7 @@ mod tests {
     #[test]
     fn the_sun_keeps_the_almanacs_times() {
         // London's longest day runs from 04:43 to 21:21, and its shortest from 08:04 to 15:53.
-        let london = (51.507, -0.128, chrono_tz::Europe::London);
+        let london = (51.507, -0.128, "Europe/London");
         for (text, date, expected) in [
             ("sunrise", "2027-06-21", 283),
             ("Sunset", "2027-06-21", 1281),
@@ -184,14 +180,14 @@ mod tests {
         // Apia's zone is a day ahead of its longitude.
         assert!((330..450).contains(&minutes(
             "sunrise",
-            (-13.8, -171.8, chrono_tz::Pacific::Apia),
+            (-13.8, -171.8, "Pacific/Apia"),
             "2027-03-21"
         )));
     }
 
     #[test]
     fn a_polar_day_is_whole_and_a_polar_night_is_empty() {
-        let svalbard = (78.2, 15.6, chrono_tz::Europe::Oslo);
+        let svalbard = (78.2, 15.6, "Europe/Oslo");
         let day = |date| ["sunrise", "sunset"].map(|text| minutes(text, svalbard, date));
         assert_eq!(
             [day("2027-06-21"), day("2027-12-21")],

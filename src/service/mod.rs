@@ -29,6 +29,7 @@ pub use log::terminal::LogFormat;
 use log::terminal::Terminal;
 use log::throttle::Throttle;
 use net::mqtt::Broker;
+pub use net::tls;
 use net::{http, line_input, mqtt};
 use process::signals::Signal;
 use process::{signals, supervisor};

@@ -340,11 +340,8 @@ mod tests {
             database.reply("POST /api/events/next k").as_deref(),
             Some("{\"ok\":true}")
         );
-        let csv = crate::store::plays_as_csv(
-            state.path(),
-            [None; 2],
-            &crate::schedule::TimeZone::Bundled(chrono_tz::UTC),
-        );
+        let csv =
+            crate::store::plays_as_csv(state.path(), [None; 2], &crate::schedule::TimeZone::Utc);
         assert_eq!(
             csv.unwrap(),
             "sign,slide,start,seconds\nhall,Lunch,2027-01-04T12:00:00.000+00:00,1.500\n"

@@ -1,10 +1,12 @@
-//! Tests that need mosquitto or Chromium, which .ci/run installs: `cargo test --test binary -- --ignored`.
+//! Tests that need outside tools such as mosquitto, valgrind or Chromium, which .ci/run installs.
+//! Run them with `cargo test --test binary -- --ignored`.
 
 use std::fs;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::support::web::{HTTP, Served, clinic};
@@ -138,6 +140,53 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
             engine.log()
         );
     }
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn an_https_fetch_refuses_a_certificate_from_an_unknown_authority() {
+    let port = free_port();
+    let script =
+        format!("after(0.01, function() print(http.get('https://127.0.0.1:{port}/')) end)");
+    let site = Site::new("driver = 'lcy'\nlink = 'emulator'", &script);
+    let openssl = |arguments: &str| {
+        let mut command = Command::new("openssl");
+        command
+            .args(arguments.split(' '))
+            .current_dir(site.path(""));
+        command
+    };
+    let (code, _, errors) = outcome(&mut openssl(
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout web.key -out web.pem \
+         -subj /CN=web -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1",
+    ));
+    assert_eq!(code, 0, "{errors}");
+    let serve = format!("s_server -www -accept 127.0.0.1:{port} -cert web.pem -key web.key");
+    let _server = listening(&mut openssl(&serve), &port);
+    site.run(&[]).wait_for_log("UnknownIssuer");
+}
+
+#[test]
+#[ignore = "needs valgrind"]
+fn check_and_run_work_under_valgrind() {
+    // Valgrind makes scripts many times slower, so they get the longest time limit.
+    let site = Site::new(
+        "driver = 'lcy'\nlink = 'emulator'\n[limits]\ntime = '30s'",
+        "hall:playlist { 'Hello' }; after(0.1, function() print('a timer ran') end)",
+    );
+    let under_valgrind = |name: &str| {
+        let mut command = Command::new("valgrind");
+        command
+            .args(["--quiet", "--error-exitcode=99"])
+            .args([env!("CARGO_BIN_EXE_signwright"), name])
+            .arg(site.path(""));
+        command
+    };
+    let (code, _, errors) = outcome(&mut under_valgrind("check"));
+    assert_eq!(code, 0, "{errors}");
+    let engine = Running::start(&mut under_valgrind("run"));
+    engine.wait_for_log("a timer ran");
+    engine.stop(Signal::SIGTERM);
 }
 
 /// A WebDriver session.

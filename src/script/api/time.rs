@@ -216,7 +216,7 @@ fn date(
         .filter(|rest| !rest.starts_with('!'))
     {
         // UTC's hours and days need not start with the site's.
-        let (value, unit) = date(pattern, at, &TimeZone::Bundled(chrono_tz::UTC), locale)?;
+        let (value, unit) = date(pattern, at, &TimeZone::Utc, locale)?;
         return Ok((value, unit.map(|unit| unit.min(TimeUnit::Minute))));
     }
     if pattern != "*t" {

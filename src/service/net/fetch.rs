@@ -7,6 +7,7 @@ use crate::script::Fetch;
 use crate::service::Input;
 
 fn perform(fetch: Fetch) -> Result<Value, ureq::Error> {
+    super::tls::install_provider();
     let agent: ureq::Agent = ureq::Agent::config_builder()
         .timeout_global(Some(fetch.timeout))
         .http_status_as_error(false)

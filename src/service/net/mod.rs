@@ -4,3 +4,4 @@ pub mod fetch;
 pub mod http;
 pub mod line_input;
 pub mod mqtt;
+pub mod tls;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use rumqttc::{Client, Event, LastWill, MqttOptions, Packet, Publish, QoS, Transport};
+use rustls::{ClientConfig, RootCertStore};
 use serde_json::json;
 
 use crate::base::log::LogEntry;
@@ -43,6 +43,7 @@ pub struct Broker {
 }
 
 fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, String> {
+    super::tls::install_provider();
     Ok(match &settings.ca_file {
         _ if !settings.tls => Transport::tcp(),
         Some(path) => Transport::tls(
@@ -56,13 +57,11 @@ fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, String> {
             let roots = RootCertStore {
                 roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
             };
-            let config = ClientConfig::builder_with_provider(Arc::new(
-                rumqttc::tokio_rustls::rustls::crypto::aws_lc_rs::default_provider(),
-            ))
-            .with_safe_default_protocol_versions()
-            .map_err(|error| error.to_string())?
-            .with_root_certificates(roots)
-            .with_no_client_auth();
+            let config = ClientConfig::builder_with_provider(Arc::new(super::tls::provider()))
+                .with_safe_default_protocol_versions()
+                .map_err(|error| error.to_string())?
+                .with_root_certificates(roots)
+                .with_no_client_auth();
             Transport::tls_with_config(rumqttc::TlsConfiguration::Rustls(Arc::new(config)))
         }
     })

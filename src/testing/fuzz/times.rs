@@ -1,6 +1,6 @@
 //! Cron lines, windows, tables by time, durations and stated times.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
@@ -10,7 +10,7 @@ use crate::schedule::{
     Cron, Location, StatedTime, TimeOfDay, TimeZone, WeekTable, Windows, duration,
 };
 
-const ZONE: TimeZone = TimeZone::Bundled(chrono_tz::Europe::Berlin);
+static BERLIN: LazyLock<TimeZone> = LazyLock::new(|| TimeZone::bundled("Europe/Berlin").unwrap());
 
 /// Shortly before each of 2027's changes of the clocks.
 fn moments() -> impl Iterator<Item = DateTime<Utc>> {
@@ -26,7 +26,7 @@ pub fn cron(data: &[u8]) {
     };
     for mut after in moments() {
         for _ in 0..3 {
-            let Some(next) = cron.next(after, &ZONE) else {
+            let Some(next) = cron.next(after, &BERLIN) else {
                 break;
             };
             assert!(next > after);
@@ -42,19 +42,19 @@ pub fn windows(data: &[u8]) {
         Arc::new(Location {
             latitude: 69.6,
             longitude: 19.0,
-            timezone: ZONE,
+            timezone: BERLIN.clone(),
         }),
     );
     _ = duration(&value);
     _ = value
         .text()
         .and_then(StatedTime::parse)
-        .map(|time| time.in_zone(&ZONE));
+        .map(|time| time.in_zone(&BERLIN));
     let (when, table) = (
         Windows::read(&value, Some(&location)),
         WeekTable::read(&value, Some(&location), Brightness::read),
     );
-    for wall in moments().map(|at| ZONE.wall(at)) {
+    for wall in moments().map(|at| BERLIN.wall(at)) {
         if let Ok(when) = &when {
             let edge = TimeOfDay::next(when.edges(wall.date()), wall);
             assert!(
