@@ -10,6 +10,7 @@ mod kit;
 mod panel;
 #[cfg(any(test, fuzzing))]
 mod reframe;
+mod session;
 #[cfg(test)]
 mod tests;
 
@@ -29,6 +30,7 @@ pub use family::{ContentKind, FAMILIES, Family, Radio, Serial, read_effect};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasions_a_day;
 pub use panel::Panel;
+pub use session::outages::Outages;
 
 #[cfg(any(test, fuzzing))]
 pub use reframe::reframe;

@@ -6,8 +6,8 @@ use crc::{CRC_64_XZ, Crc, Table};
 use serde::{Deserialize, Serialize};
 
 use super::flash_budget::FlashBudget;
-use super::retry::{Backoff, Refusals};
-use super::sent_value::ScreenOverride;
+use super::overrides::ScreenOverride;
+use super::retry::{RefusalBackoff, ReportedRefusals};
 use crate::base::log::LogEntry;
 use crate::draw::Page;
 use crate::driver::{Desired, Fault, Port, Step};
@@ -25,10 +25,10 @@ pub fn hex(digest: u64) -> String {
 }
 
 /// Why a sign did not take an upload.
-pub struct RefusalReason {
+pub struct UploadRefusal {
     pub text: String,
     /// A bad link would explain it.
-    pub may_pass: bool,
+    pub may_be_transient: bool,
 }
 
 /// A family's way of making and sending an upload.
@@ -40,14 +40,14 @@ pub trait Uploader {
         &mut self,
         bytes: &[u8],
         port: &mut dyn Port,
-    ) -> Result<Result<(), RefusalReason>, Fault>;
+    ) -> Result<Result<(), UploadRefusal>, Fault>;
 
     /// The sign took some of the last upload, so its flash may have been written.
     fn was_reached(&self) -> bool;
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Record {
+struct UploadRecord {
     /// Absent during an upload.
     content: Option<String>,
     /// Why the sign that last introduced itself cannot be driven. A running sign does not do so again.
@@ -55,10 +55,10 @@ struct Record {
 }
 
 pub struct FlashUploader {
-    record: Record,
+    record: UploadRecord,
     budget: FlashBudget,
-    backoff: Backoff,
-    refusals: Refusals,
+    backoff: RefusalBackoff,
+    refusals: ReportedRefusals,
     pub native_override: ScreenOverride,
     /// The last slides asked for, as bytes.
     composed: Option<(Vec<Page>, Vec<u8>, String)>,
@@ -215,12 +215,13 @@ impl FlashUploader {
         let refusal = outcome?.err();
         match refusal {
             None => {
-                self.backoff = Backoff::default();
+                self.backoff = RefusalBackoff::default();
                 self.note(Some(name.clone()), port);
             }
-            Some(RefusalReason { may_pass: true, .. }) => {
-                self.backoff.note_passing_refusal(port.now().steady)
-            }
+            Some(UploadRefusal {
+                may_be_transient: true,
+                ..
+            }) => self.backoff.note_passing_refusal(port.now().steady),
             Some(_) => self.backoff.note_refusal(port.now().steady),
         }
         self.refusals

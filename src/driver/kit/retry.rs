@@ -7,7 +7,7 @@ use crate::driver::{Fault, Port};
 use crate::link::Heard;
 
 /// How soon after trouble on the link a driver makes sure of its sign.
-pub const SOON: Duration = Duration::from_secs(4);
+pub const RECHECK_DELAY: Duration = Duration::from_secs(4);
 /// Refusals that a bad link can cause are taken as such this many times in a row.
 const MAX_PASSING: u32 = 15;
 
@@ -79,9 +79,9 @@ impl Retry {
 
 /// What a sign has refused since it last accepted the same, so that each refusal is reported once.
 #[derive(Default)]
-pub struct Refusals(Vec<&'static str>);
+pub struct ReportedRefusals(Vec<&'static str>);
 
-impl Refusals {
+impl ReportedRefusals {
     pub fn note(&mut self, purpose: &'static str, refusal: Option<String>, port: &mut dyn Port) {
         match refusal {
             None => self.0.retain(|other| *other != purpose),
@@ -96,18 +96,18 @@ impl Refusals {
 
 /// When to offer again what a sign has refused: after 30 s, and twice as long each time up to an hour.
 #[derive(Default)]
-pub struct Backoff {
+pub struct RefusalBackoff {
     refusals: u32,
     passing: u32,
     pub until: Duration,
 }
 
-impl Backoff {
+impl RefusalBackoff {
     /// For a refusal that a damaged or doubled packet would explain.
     pub fn note_passing_refusal(&mut self, now: Duration) {
         self.passing += 1;
         if self.passing <= MAX_PASSING {
-            self.until = now + SOON
+            self.until = now + RECHECK_DELAY
         } else {
             self.note_refusal(now)
         }

@@ -3,7 +3,7 @@
 pub mod emulated;
 pub mod fleet;
 pub mod mailbox;
-pub mod outage;
+
 pub mod record;
 pub mod thread;
 pub mod trace;

@@ -6,12 +6,12 @@ use std::sync::mpsc::Sender;
 use std::time::Duration;
 
 use super::mailbox::Mailbox;
-use super::outage::Outages;
+
 use super::record::RecordFile;
 use super::trace::{MAX_TRACED, explain_fault, trace};
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
-use crate::driver::{Desired, Driver, Fault, Port, Step};
+use crate::driver::{Desired, Driver, Fault, Outages, Port, Step};
 use crate::link::{Address, Advertisement, Bus, Heard, Link, Request};
 use crate::schedule::{FOREVER, Moment, ShowNumber};
 use crate::service::Input;

@@ -5,9 +5,11 @@ use std::time::Duration;
 use chrono::{NaiveDateTime, TimeDelta};
 
 use super::command::{BY_SENSOR, BY_TABLE, Command, MAX_PERIODS, PowerMode};
-use super::session::Session;
+use super::requests::Requests;
 use super::state::RunningState;
-use crate::driver::kit::sent_value::{ClockSync, NativeOverrides, Reading, SentValue};
+use crate::driver::kit::clock_sync::{ClockReading, ClockSync};
+use crate::driver::kit::overrides::NativeOverrides;
+use crate::driver::kit::sent_value::SentValue;
 use crate::driver::{Brightness, Desired, Fault, Port};
 use crate::schedule::{DayTable, Moment, TimeOfDay};
 
@@ -17,21 +19,21 @@ const ASTRAY: TimeDelta = TimeDelta::seconds(10);
 const ADRIFT: TimeDelta = TimeDelta::milliseconds(2500);
 
 #[derive(Default)]
-pub struct Controls {
+pub struct SentControls {
     power_times: SentValue<Command>,
     power: SentValue<Command>,
     table: SentValue<Command>,
     brightness: SentValue<Command>,
     clock: ClockSync,
     /// What the card was last told, by us or by a native call.
-    told_clock: Option<Reading>,
+    told_clock: Option<ClockReading>,
     told_power: Option<PowerMode>,
     overrides: NativeOverrides,
     /// The card was seen at a wrong level before its table's first entry.
     table_starts_late: bool,
 }
 
-impl Controls {
+impl SentControls {
     /// After an outage. The tables stay trusted, since they may live in flash and a bad link must not wear it out.
     pub fn reconnected(&mut self) {
         (self.power, self.brightness, self.clock, self.overrides) = Default::default();
@@ -100,7 +102,7 @@ impl Controls {
 
     pub fn note_native(&mut self, command: &Command, desired: &Desired, now: Duration) {
         match command {
-            Command::SetClock(time) => self.told_clock = Some(Reading(*time, now)),
+            Command::SetClock(time) => self.told_clock = Some(ClockReading(*time, now)),
             Command::Power(_) | Command::PowerTimes { .. } => self.overrides.take_power(desired),
             Command::Brightness(_) | Command::BrightnessTable(_) => {
                 self.overrides.take_brightness(desired)
@@ -115,25 +117,25 @@ impl Controls {
     pub fn apply(
         &mut self,
         desired: &Desired,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        self.set_clock(desired, session, port)?;
-        self.set_brightness(desired, session, port)?;
-        self.set_power(desired, session, port)
+        self.set_clock(desired, requests, port)?;
+        self.set_brightness(desired, requests, port)?;
+        self.set_power(desired, requests, port)
     }
 
     fn set_clock(
         &mut self,
         desired: &Desired,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         let (wall, steady) = (desired.wall(port.now()), port.now().steady);
         if let Some(set) = self.clock.ensure(desired, port, |time, port| {
-            session.order(port, &Command::SetClock(time))
+            requests.send(port, &Command::SetClock(time))
         })? {
-            self.told_clock = set.then_some(Reading(wall, steady));
+            self.told_clock = set.then_some(ClockReading(wall, steady));
         }
         Ok(())
     }
@@ -141,7 +143,7 @@ impl Controls {
     fn set_brightness(
         &mut self,
         desired: &Desired,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         if self.overrides.holds_brightness(desired, || {
@@ -153,7 +155,7 @@ impl Controls {
             Some(periods) => {
                 self.table
                     .ensure(Command::BrightnessTable(periods), port, |command, port| {
-                        session.order(port, command)
+                        requests.send(port, command)
                     })?
             }
             None => false,
@@ -167,7 +169,7 @@ impl Controls {
         };
         self.brightness
             .ensure(Command::Brightness(value), port, |command, port| {
-                session.order(port, command)
+                requests.send(port, command)
             })
             .map(drop)
     }
@@ -175,7 +177,7 @@ impl Controls {
     fn set_power(
         &mut self,
         desired: &Desired,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         if self.overrides.holds_power(desired, || {
@@ -187,7 +189,7 @@ impl Controls {
             Some((on, off)) => self.power_times.ensure(
                 Command::PowerTimes { on, off },
                 port,
-                |command, port| session.order(port, command),
+                |command, port| requests.send(port, command),
             )?,
             None => false,
         };
@@ -204,7 +206,7 @@ impl Controls {
         self.told_power = self
             .power
             .ensure(Command::Power(mode), port, |command, port| {
-                session.order(port, command)
+                requests.send(port, command)
             })?
             .then_some(mode);
         Ok(())

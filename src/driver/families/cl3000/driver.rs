@@ -4,19 +4,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::command::{Command, Reset};
-use super::controls::Controls;
-use super::flash::{Flash, Progress};
-use super::plan::Plan;
-use super::screen::Screen;
-use super::session::Session;
+use super::controls::SentControls;
+use super::flash::{FlashWriter, UploadProgress};
+use super::plan::FlashPlan;
+use super::requests::Requests;
+use super::screen::ScreenControl;
 use super::state::Capacity;
 use super::{ContentMode, Settings, native};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Frame, Motion, Page};
 use crate::driver::kit::flash_budget::FlashBudget;
-use crate::driver::kit::retry::{Backoff, SOON};
-use crate::driver::kit::sent_value::ScreenOverride;
+use crate::driver::kit::overrides::ScreenOverride;
+use crate::driver::kit::retry::{RECHECK_DELAY, RefusalBackoff};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
 use crate::link::Medium;
 use crate::schedule::{FOREVER, Span};
@@ -25,31 +25,31 @@ use crate::schedule::{FOREVER, Span};
 const CHECK: Duration = Duration::from_secs(20);
 
 /// A programme, and how far it has got into the card.
-struct Upload {
+struct ProgrammeUpload {
     programme: Arc<Programme>,
     /// Empty if the programme does not fit.
-    plan: Plan,
-    progress: Progress,
+    plan: FlashPlan,
+    progress: UploadProgress,
     /// The card keeps the programme that it has.
     keep_existing: bool,
-    backoff: Backoff,
+    backoff: RefusalBackoff,
     /// The flash budget has allowed it.
     is_paid: bool,
 }
 
 pub struct Cl3000 {
     settings: Settings,
-    session: Session,
-    controls: Controls,
-    screen: Screen,
-    flash: Flash,
+    requests: Requests,
+    controls: SentControls,
+    screen: ScreenControl,
+    flash: FlashWriter,
     /// `None` until the card has answered, and after a fault.
     capacity: Option<Capacity>,
     check_at: Duration,
     /// Checks in a row that found the card not as we left it.
     strange_checks: u32,
     just_set_up: bool,
-    upload: Option<Upload>,
+    upload: Option<ProgrammeUpload>,
     /// With `content = "flash"`: the slide that stands in the card in place of the programme.
     stand_in: Option<Option<Page>>,
     budget: FlashBudget,
@@ -62,10 +62,10 @@ impl Cl3000 {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
         Self {
             settings,
-            session: Session::new(settings),
-            controls: Controls::default(),
-            screen: Screen::new(settings.common.panel),
-            flash: Flash::new(record),
+            requests: Requests::new(settings),
+            controls: SentControls::default(),
+            screen: ScreenControl::new(settings.common.panel),
+            flash: FlashWriter::new(record),
             capacity: None,
             check_at: Duration::ZERO,
             strange_checks: 0,
@@ -89,9 +89,9 @@ impl Cl3000 {
         if let Some(upload) = self
             .upload
             .as_mut()
-            .filter(|upload| upload.progress == Progress::Stored)
+            .filter(|upload| upload.progress == UploadProgress::Stored)
         {
-            upload.progress = Progress::Working;
+            upload.progress = UploadProgress::Working;
         }
     }
 
@@ -101,7 +101,7 @@ impl Cl3000 {
         let state = if self.settings.framing.is_broadcast() {
             None
         } else {
-            Some(self.session.running_state(port)?)
+            Some(self.requests.running_state(port)?)
         };
         if let Some(state) = &state {
             if !anew {
@@ -118,7 +118,7 @@ impl Cl3000 {
                     port.report(LogEntry::info(
                         "the card has lost its clock or its settings; setting it up again".into(),
                     ));
-                    (self.controls, anew) = (Controls::default(), true);
+                    (self.controls, anew) = (SentControls::default(), true);
                 }
             }
         }
@@ -134,8 +134,8 @@ impl Cl3000 {
             self.flash.doubt();
             self.forget_content();
         }
-        let is_settled = |upload: &&mut Upload| {
-            upload.progress == Progress::Stored && !upload.plan.items.is_empty()
+        let is_settled = |upload: &&mut ProgrammeUpload| {
+            upload.progress == UploadProgress::Stored && !upload.plan.items.is_empty()
         };
         if let Some(upload) = self
             .upload
@@ -144,15 +144,15 @@ impl Cl3000 {
             .filter(|_| !self.just_set_up)
             && self.flash.doubt_strays()
         {
-            upload.progress = Progress::Working;
+            upload.progress = UploadProgress::Working;
         }
         // A second look right after the set-up shows what the card makes of its brightness table.
         self.just_set_up = anew;
         let wait = if self.flash.has_stray_write
             && self.upload.as_ref().is_some_and(|upload| {
-                upload.progress != Progress::Refused && !upload.plan.items.is_empty()
+                upload.progress != UploadProgress::Refused && !upload.plan.items.is_empty()
             }) {
-            SOON
+            RECHECK_DELAY
         } else {
             CHECK
         };
@@ -164,11 +164,11 @@ impl Cl3000 {
         if self.capacity.is_none() {
             self.check(desired, port)?;
         }
-        self.controls.apply(desired, &mut self.session, port)?;
+        self.controls.apply(desired, &mut self.requests, port)?;
         let step = self.content(desired, port)?;
-        if self.session.tries.take_failure() {
+        if self.requests.retry.take_failure() {
             self.screen.doubt(port.now().steady);
-            self.check_at = self.check_at.min(port.now().steady + SOON);
+            self.check_at = self.check_at.min(port.now().steady + RECHECK_DELAY);
         }
         if self.check_at <= port.now().steady {
             self.check(desired, port)?;
@@ -190,41 +190,46 @@ impl Cl3000 {
         step
     }
 
-    fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> Upload {
-        let is_current = |upload: &Upload| {
+    fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> ProgrammeUpload {
+        let is_current = |upload: &ProgrammeUpload| {
             upload.programme == desired.programme.spans
                 && upload.keep_existing == desired.programme.keep_existing
         };
         self.upload.take().filter(is_current).unwrap_or_else(|| {
             let (plan, progress) = match self.settings.content {
-                _ if desired.programme.keep_existing => (Plan::default(), Progress::Stored),
-                ContentMode::Realtime => (Plan::default(), Progress::Stored),
-                _ => (self.plan(&desired.programme.spans, port), Progress::Working),
+                _ if desired.programme.keep_existing => {
+                    (FlashPlan::default(), UploadProgress::Stored)
+                }
+                ContentMode::Realtime => (FlashPlan::default(), UploadProgress::Stored),
+                _ => (
+                    self.plan(&desired.programme.spans, port),
+                    UploadProgress::Working,
+                ),
             };
-            Upload {
+            ProgrammeUpload {
                 programme: desired.programme.spans.clone(),
                 plan,
                 progress,
                 keep_existing: desired.programme.keep_existing,
-                backoff: Backoff::default(),
-                is_paid: progress == Progress::Stored,
+                backoff: RefusalBackoff::default(),
+                is_paid: progress == UploadProgress::Stored,
             }
         })
     }
 
-    fn plan(&self, programme: &Programme, port: &mut dyn Port) -> Plan {
-        Plan::new(programme, self.settings.common.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
+    fn plan(&self, programme: &Programme, port: &mut dyn Port) -> FlashPlan {
+        FlashPlan::new(programme, self.settings.common.panel, self.capacity.unwrap_or_default()).unwrap_or_else(|limit| {
             port.report(LogEntry::warning(format!(
                 "the playlist cannot be stored in the card, which is left empty, so it plays only while the engine runs: {limit}"
             )));
-            Plan::default()
+            FlashPlan::default()
         })
     }
 
     fn present(
         &mut self,
         desired: &Desired,
-        upload: &mut Upload,
+        upload: &mut ProgrammeUpload,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
         let (now, wall) = (port.now().steady, desired.wall(port.now()));
@@ -232,9 +237,9 @@ impl Cl3000 {
         let flash_only = self.settings.content == ContentMode::Flash;
         let sure = upload.plan.is_sure_at(wall)
             || (flash_only && !upload.plan.items.is_empty() && content.page.is_some());
-        let by_card = (content.in_programme && sure && upload.progress != Progress::Refused)
+        let by_card = (content.in_programme && sure && upload.progress != UploadProgress::Refused)
             || (upload.keep_existing && content.page.is_none())
-            || (self.screen.shuns_realtime(now) && upload.progress == Progress::Stored);
+            || (self.screen.shuns_realtime(now) && upload.progress == UploadProgress::Stored);
         if flash_only && !by_card {
             return self.stand_in(desired, upload, port);
         }
@@ -247,27 +252,28 @@ impl Cl3000 {
         }
         self.stand_in = None;
         let realtime =
-            !by_card || (upload.progress == Progress::Working && self.screen.is_realtime());
+            !by_card || (upload.progress == UploadProgress::Working && self.screen.is_realtime());
         if realtime
-            && self.screen.show(&content.frame, &mut self.session, port)?
+            && self.screen.show(&content.frame, &mut self.requests, port)?
             && let Some(show_number) = desired.show_number()
         {
             port.delivered(show_number);
         }
-        if upload.progress == Progress::Working
-            || (upload.progress == Progress::Refused && upload.backoff.until <= now)
+        if upload.progress == UploadProgress::Working
+            || (upload.progress == UploadProgress::Refused && upload.backoff.until <= now)
         {
             upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
             upload.note_refusal(now);
             return Ok(Step::Busy);
         }
-        if !by_card && self.screen.shuns_realtime(now) && upload.progress == Progress::Stored {
+        if !by_card && self.screen.shuns_realtime(now) && upload.progress == UploadProgress::Stored
+        {
             return Ok(Step::Busy);
         }
         if by_card {
-            self.screen.play(&mut self.session, port)?;
+            self.screen.play(&mut self.requests, port)?;
         }
-        let retry = (upload.progress == Progress::Refused).then_some(upload.backoff.until);
+        let retry = (upload.progress == UploadProgress::Refused).then_some(upload.backoff.until);
         let deadlines = [
             self.screen.deadline(),
             retry,
@@ -289,7 +295,7 @@ impl Cl3000 {
             return Ok(Step::Idle(until));
         }
         let content = desired.content.as_frame()?;
-        if self.screen.show(&content.frame, &mut self.session, port)? {
+        if self.screen.show(&content.frame, &mut self.requests, port)? {
             desired
                 .show_number()
                 .into_iter()
@@ -300,34 +306,41 @@ impl Cl3000 {
 
     fn advance(
         &mut self,
-        plan: &Plan,
-        spare: &Plan,
+        plan: &FlashPlan,
+        spare: &FlashPlan,
         port: &mut dyn Port,
-    ) -> Result<Progress, Fault> {
+    ) -> Result<UploadProgress, Fault> {
         let capacity = self.capacity.unwrap_or_default();
         self.flash.advance(
             (plan, spare),
             capacity,
             &mut self.screen,
-            &mut self.session,
+            &mut self.requests,
             port,
         )
     }
 
     /// Stores `plan` whole, and plays it.
-    fn store(&mut self, plan: &Plan, spare: &Plan, port: &mut dyn Port) -> Result<Progress, Fault> {
-        let mut progress = Progress::Working;
-        while progress == Progress::Working {
+    fn store(
+        &mut self,
+        plan: &FlashPlan,
+        spare: &FlashPlan,
+        port: &mut dyn Port,
+    ) -> Result<UploadProgress, Fault> {
+        let mut progress = UploadProgress::Working;
+        while progress == UploadProgress::Working {
             progress = self.advance(plan, spare, port)?;
         }
-        self.screen.play(&mut self.session, port).map(|()| progress)
+        self.screen
+            .play(&mut self.requests, port)
+            .map(|()| progress)
     }
 
     /// Shows changing content with no realtime picture: the current slide becomes a list of its own.
     fn stand_in(
         &mut self,
         desired: &Desired,
-        upload: &mut Upload,
+        upload: &mut ProgrammeUpload,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
         let content = desired.content.as_frame()?;
@@ -345,9 +358,9 @@ impl Cl3000 {
             }
             let plan = self.plan(&alone(content.page.as_ref(), &content.frame), port);
             // Whatever happens next, the card's list is no longer the programme's.
-            upload.progress = Progress::Working;
-            if self.store(&plan, &upload.plan, port)? == Progress::Refused {
-                upload.progress = Progress::Refused;
+            upload.progress = UploadProgress::Working;
+            if self.store(&plan, &upload.plan, port)? == UploadProgress::Refused {
+                upload.progress = UploadProgress::Refused;
                 upload.note_refusal(now);
                 return Ok(Step::Busy);
             }
@@ -374,7 +387,7 @@ impl Cl3000 {
         let mut replies = Vec::new();
         for command in &commands {
             self.flash.note_native(command, port);
-            let Some(reply) = self.session.ask(port, command)? else {
+            let Some(reply) = self.requests.ask(port, command)? else {
                 return Ok(Err(format!(
                     "the card refused to {} (reply FL)",
                     command.purpose()
@@ -384,7 +397,7 @@ impl Cl3000 {
                 .note_native(command, desired, port.now().steady);
             match command {
                 Command::Reset(Reset::Card) => {
-                    (self.capacity, self.controls) = (None, Controls::default())
+                    (self.capacity, self.controls) = (None, SentControls::default())
                 }
                 command if native::takes_screen(command) => self.native_override.take(desired),
                 _ => {}
@@ -396,13 +409,13 @@ impl Cl3000 {
 
     fn leave(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.controls.trust_table();
-        self.controls.apply(desired, &mut self.session, port)?;
+        self.controls.apply(desired, &mut self.requests, port)?;
         if !self.native_override.is_on() {
             let upload = self.take_upload(desired, port);
-            if upload.progress != Progress::Stored
+            if upload.progress != UploadProgress::Stored
                 || !upload.plan.is_sure_at(desired.wall(port.now()))
             {
-                self.screen.wipe(&mut self.session, port)?;
+                self.screen.wipe(&mut self.requests, port)?;
             }
             self.screen.try_again();
             if self.stand_in.is_some() && upload.plan.items.is_empty() {
@@ -411,23 +424,23 @@ impl Cl3000 {
                     port,
                 );
                 self.store(&blank, &blank, port)?;
-            } else if upload.progress == Progress::Working
+            } else if upload.progress == UploadProgress::Working
                 && (self.stand_in.is_some() || self.flash.is_torn() || self.is_held_back)
             {
                 self.store(&upload.plan, &upload.plan, port)?;
             }
-            self.screen.play(&mut self.session, port)?;
+            self.screen.play(&mut self.requests, port)?;
         }
         if self.settings.common.medium == Medium::Datagrams {
-            self.session.order(port, &Command::Reset(Reset::Network))?;
+            self.requests.send(port, &Command::Reset(Reset::Network))?;
         }
         Ok(())
     }
 }
 
-impl Upload {
+impl ProgrammeUpload {
     fn note_refusal(&mut self, now: Duration) {
-        if self.progress == Progress::Refused {
+        if self.progress == UploadProgress::Refused {
             self.backoff.note_refusal(now);
         }
     }

@@ -7,16 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use super::command::{CHUNK_SIZE, Command, FIRST_PICTURE};
 use super::item::Item;
-use super::plan::Plan;
-use super::screen::Screen;
-use super::session::Session;
+use super::plan::FlashPlan;
+use super::requests::Requests;
+use super::screen::ScreenControl;
 use super::state::Capacity;
 use crate::driver::kit::flash_uploader::{digest, hex};
 use crate::driver::{Fault, Port};
 
 /// The stored form is described in docs/cl3000.md. Digests are hex text, since TOML has no unsigned 64-bit numbers.
 #[derive(Default, Serialize, Deserialize)]
-struct Record {
+struct FlashRecord {
     /// The card's list is ours to replace. One that we found there stays until we have something to store.
     owned: bool,
     /// The card has given a picture back, so a refusal to do so means that it has none.
@@ -28,7 +28,7 @@ struct Record {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Progress {
+pub enum UploadProgress {
     Stored,
     Working,
     Refused,
@@ -36,25 +36,25 @@ pub enum Progress {
 
 /// A picture part-way through being compared or written.
 #[derive(Clone, Copy)]
-struct Transfer {
+struct PictureTransfer {
     digest: u64,
     index: u16,
     offset: usize,
     writing: bool,
 }
 
-pub struct Flash {
-    record: Record,
+pub struct FlashWriter {
+    record: FlashRecord,
     /// Indices whose content has been seen or written since the card was last out of sight.
     verified: BTreeSet<u16>,
-    transfer: Option<Transfer>,
+    transfer: Option<PictureTransfer>,
     /// The card does not answer requests to read.
     deaf: bool,
     /// A write to a picture got no reply, so it may yet arrive and undo a later one.
     pub has_stray_write: bool,
 }
 
-impl Flash {
+impl FlashWriter {
     pub fn new(record: Option<&str>) -> Self {
         let record = record
             .and_then(|text| toml::from_str(text).ok())
@@ -119,12 +119,12 @@ impl Flash {
     /// Sends one chunk of a picture, or the list. The pictures of `spare` are kept if there is room.
     pub fn advance(
         &mut self,
-        (plan, spare): (&Plan, &Plan),
+        (plan, spare): (&FlashPlan, &FlashPlan),
         capacity: Capacity,
-        screen: &mut Screen,
-        session: &mut Session,
+        screen: &mut ScreenControl,
+        requests: &mut Requests,
         port: &mut dyn Port,
-    ) -> Result<Progress, Fault> {
+    ) -> Result<UploadProgress, Fault> {
         let indices = FIRST_PICTURE..FIRST_PICTURE + capacity.pictures as u16;
         self.record
             .pictures
@@ -145,7 +145,7 @@ impl Flash {
                         .or_else(|| self.free(indices.clone(), &[plan, spare]))
                         .or_else(|| self.free(indices.clone(), &[plan]))?;
                     let writing = recorded.is_none() && self.record.pictures.contains_key(&index);
-                    Some(Transfer {
+                    Some(PictureTransfer {
                         digest: *digest,
                         index,
                         offset: 0,
@@ -154,10 +154,10 @@ impl Flash {
                 });
             return match transfer {
                 Some(transfer) if transfer.writing => {
-                    self.write(transfer, &plan.files[digest], screen, session, port)
+                    self.write(transfer, &plan.files[digest], screen, requests, port)
                 }
-                Some(transfer) => self.compare(transfer, &plan.files[digest], session, port),
-                None => Ok(Progress::Refused),
+                Some(transfer) => self.compare(transfer, &plan.files[digest], requests, port),
+                None => Ok(UploadProgress::Refused),
             };
         }
 
@@ -165,20 +165,20 @@ impl Flash {
             &items.iter().flat_map(Item::encode).collect::<Vec<u8>>(),
         )));
         if self.record.list == list || (items.is_empty() && !self.record.owned) {
-            return Ok(Progress::Stored);
+            return Ok(UploadProgress::Stored);
         }
-        self.begin_writing(screen, session, port)?;
-        if !session.order_all(port, Command::list(&items))? {
-            return Ok(Progress::Refused);
+        self.begin_writing(screen, requests, port)?;
+        if !requests.send_all(port, Command::list(&items))? {
+            return Ok(UploadProgress::Refused);
         }
         port.note_flash_write();
         self.record.list = list;
         self.save(port);
-        Ok(Progress::Stored)
+        Ok(UploadProgress::Stored)
     }
 
     /// The first index that holds nothing of `plans`.
-    fn free(&self, mut indices: std::ops::Range<u16>, plans: &[&Plan]) -> Option<u16> {
+    fn free(&self, mut indices: std::ops::Range<u16>, plans: &[&FlashPlan]) -> Option<u16> {
         let taken: BTreeSet<String> = plans
             .iter()
             .flat_map(|plan| plan.files.keys())
@@ -194,13 +194,13 @@ impl Flash {
 
     fn begin_writing(
         &mut self,
-        screen: &mut Screen,
-        session: &mut Session,
+        screen: &mut ScreenControl,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         (self.record.list, self.record.owned) = (None, true);
         self.save(port);
-        screen.pause(session, port)
+        screen.pause(requests, port)
     }
 
     /// `None` where the card will not say.
@@ -209,13 +209,13 @@ impl Flash {
         index: u16,
         offset: usize,
         bytes: &[u8],
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<Option<bool>, Fault> {
         if self.deaf {
             return Ok(None);
         }
-        match session.ask(
+        match requests.ask(
             port,
             &Command::ReadPicture {
                 index,
@@ -231,7 +231,7 @@ impl Flash {
             Ok(_) => Ok(self.record.readable.then_some(false)),
             // The command is not in the vendor's document, so silence may be firmware rather than an outage.
             Err(Fault::Silent { .. }) if !self.record.readable => {
-                session.ask(port, &Command::State)?;
+                requests.ask(port, &Command::State)?;
                 self.deaf = true;
                 Ok(None)
             }
@@ -241,45 +241,45 @@ impl Flash {
 
     fn compare(
         &mut self,
-        transfer: Transfer,
+        transfer: PictureTransfer,
         file: &[u8],
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
-    ) -> Result<Progress, Fault> {
-        let Transfer {
+    ) -> Result<UploadProgress, Fault> {
+        let PictureTransfer {
             digest,
             index,
             offset,
             ..
         } = transfer;
-        match self.holds(index, offset, chunk(file, offset), session, port)? {
+        match self.holds(index, offset, chunk(file, offset), requests, port)? {
             Some(true) => self.chunk_done(transfer, file),
             None if self.index_of(digest) == Some(index) => drop(self.verified.insert(index)),
             _ => {
-                self.transfer = Some(Transfer {
+                self.transfer = Some(PictureTransfer {
                     offset: 0,
                     writing: true,
                     ..transfer
                 })
             }
         }
-        Ok(Progress::Working)
+        Ok(UploadProgress::Working)
     }
 
     fn write(
         &mut self,
-        transfer: Transfer,
+        transfer: PictureTransfer,
         file: &[u8],
-        screen: &mut Screen,
-        session: &mut Session,
+        screen: &mut ScreenControl,
+        requests: &mut Requests,
         port: &mut dyn Port,
-    ) -> Result<Progress, Fault> {
-        let Transfer { index, offset, .. } = transfer;
+    ) -> Result<UploadProgress, Fault> {
+        let PictureTransfer { index, offset, .. } = transfer;
         if offset == 0 {
             self.record.pictures.remove(&index);
-            self.begin_writing(screen, session, port)?;
+            self.begin_writing(screen, requests, port)?;
         }
-        let accepted = session.order(
+        let accepted = requests.send(
             port,
             &Command::WritePicture {
                 index,
@@ -287,20 +287,20 @@ impl Flash {
                 bytes: chunk(file, offset).to_vec(),
             },
         );
-        self.has_stray_write |= session.tries.had_failure();
+        self.has_stray_write |= requests.retry.had_failure();
         if !accepted? {
-            return Ok(Progress::Refused);
+            return Ok(UploadProgress::Refused);
         }
         self.chunk_done(transfer, file);
         if self.transfer.is_none() && !self.record.readable {
-            self.holds(index, 0, &file[..1], session, port)?;
+            self.holds(index, 0, &file[..1], requests, port)?;
         }
-        Ok(Progress::Working)
+        Ok(UploadProgress::Working)
     }
 
-    fn chunk_done(&mut self, transfer: Transfer, file: &[u8]) {
+    fn chunk_done(&mut self, transfer: PictureTransfer, file: &[u8]) {
         if transfer.offset + CHUNK_SIZE < file.len() {
-            self.transfer = Some(Transfer {
+            self.transfer = Some(PictureTransfer {
                 offset: transfer.offset + CHUNK_SIZE,
                 ..transfer
             });

@@ -10,8 +10,8 @@ mod item;
 mod native;
 mod pack;
 mod plan;
+mod requests;
 mod screen;
-mod session;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -128,7 +128,7 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let about = session::Session::new(*self).running_state(port)?.about();
+        let about = requests::Requests::new(*self).running_state(port)?.about();
         Ok(Identity {
             address: self.bus_address(),
             about,

@@ -9,7 +9,7 @@ use super::state::{self, RunningState};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Color, Frame, Motion, Palette};
-use crate::driver::kit::sent_value::{read_clock_time, read_minutes as minutes, whole_minutes};
+use crate::driver::kit::time_arguments::{read_clock_time, read_minutes as minutes, whole_minutes};
 use crate::driver::{NativeCall, Panel, read_effect};
 use crate::schedule::{DayTable, Weekdays, duration};
 

@@ -18,14 +18,14 @@ use crate::schedule::{Span, TimeOfDay, TimeUnit};
 const LAG: TimeDelta = TimeDelta::seconds(3);
 
 #[derive(Default)]
-pub struct Plan {
+pub struct FlashPlan {
     /// By digest.
     pub files: BTreeMap<u64, Vec<u8>>,
     /// Each with the digest of its file, which has no index yet.
     pub items: Vec<(u64, Item)>,
 }
 
-impl Plan {
+impl FlashPlan {
     /// The error names the limit that `programme` passes.
     pub fn new(programme: &Programme, panel: Panel, capacity: Capacity) -> Result<Self, String> {
         let mut plan = Self::default();

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::command::{Command, Reset};
 use super::pack;
-use super::session::Session;
+use super::requests::Requests;
 use crate::draw::Frame;
-use crate::driver::kit::retry::SOON;
+use crate::driver::kit::retry::RECHECK_DELAY;
 use crate::driver::{Fault, Panel, Port};
 
 /// A short power cut leaves no trace but a wrong picture, so the whole one is sent again this often.
@@ -16,7 +16,7 @@ const REPAINT: Duration = Duration::from_secs(50);
 const MAX_REFUSALS: u32 = 8;
 
 #[derive(Default)]
-enum Owner {
+enum ScreenSource {
     #[default]
     Unknown,
     Programme,
@@ -28,9 +28,9 @@ enum Owner {
     Stuck,
 }
 
-pub struct Screen {
+pub struct ScreenControl {
     panel: Panel,
-    owner: Owner,
+    source: ScreenSource,
     repaint_at: Duration,
     /// When to tell a card that plays its programme once more to do so.
     confirm_at: Option<Duration>,
@@ -38,11 +38,11 @@ pub struct Screen {
     refusals: u32,
 }
 
-impl Screen {
+impl ScreenControl {
     pub fn new(panel: Panel) -> Self {
         Self {
             panel,
-            owner: Owner::Unknown,
+            source: ScreenSource::Unknown,
             repaint_at: Duration::ZERO,
             confirm_at: None,
             refusals: 0,
@@ -50,23 +50,23 @@ impl Screen {
     }
 
     pub fn forget(&mut self) {
-        self.owner = Owner::Unknown;
+        self.source = ScreenSource::Unknown;
     }
 
     pub fn is_realtime(&self) -> bool {
-        matches!(self.owner, Owner::Realtime(_))
+        matches!(self.source, ScreenSource::Realtime(_))
     }
 
     /// When [`Self::show`] or [`Self::play`] has work to do, even for the same frame.
     pub fn deadline(&self) -> Option<Duration> {
         (matches!(
-            self.owner,
-            Owner::Realtime(_) | Owner::Refused(_) | Owner::Stuck
+            self.source,
+            ScreenSource::Realtime(_) | ScreenSource::Refused(_) | ScreenSource::Stuck
         ) || self.refusals >= MAX_REFUSALS)
             .then_some(self.repaint_at)
             .or(self
                 .confirm_at
-                .filter(|_| matches!(self.owner, Owner::Programme)))
+                .filter(|_| matches!(self.source, ScreenSource::Programme)))
     }
 
     pub fn shuns_realtime(&mut self, now: Duration) -> bool {
@@ -83,36 +83,39 @@ impl Screen {
 
     /// A lost packet may have been a short power cut, or may yet arrive and undo a later one.
     pub fn doubt(&mut self, now: Duration) {
-        self.repaint_at = self.repaint_at.min(now + SOON);
-        self.confirm_at = Some(now + SOON);
+        self.repaint_at = self.repaint_at.min(now + RECHECK_DELAY);
+        self.confirm_at = Some(now + RECHECK_DELAY);
     }
 
-    pub fn pause(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
-        if matches!(self.owner, Owner::Unknown | Owner::Programme | Owner::Stuck) {
-            session.order(port, &Command::Pause)?;
-            self.owner = Owner::Paused;
+    pub fn pause(&mut self, requests: &mut Requests, port: &mut dyn Port) -> Result<(), Fault> {
+        if matches!(
+            self.source,
+            ScreenSource::Unknown | ScreenSource::Programme | ScreenSource::Stuck
+        ) {
+            requests.send(port, &Command::Pause)?;
+            self.source = ScreenSource::Paused;
         }
         Ok(())
     }
 
     /// Continuing alone would leave our last picture up until the current item's stay is over.
-    pub fn play(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+    pub fn play(&mut self, requests: &mut Requests, port: &mut dyn Port) -> Result<(), Fault> {
         let now = port.now().steady;
         if self.confirm_at.take_if(|at| *at <= now).is_some()
-            && matches!(self.owner, Owner::Programme)
+            && matches!(self.source, ScreenSource::Programme)
         {
-            session.order(port, &Command::Continue)?;
+            requests.send(port, &Command::Continue)?;
         }
-        if matches!(self.owner, Owner::Programme)
-            || (matches!(self.owner, Owner::Stuck) && now < self.repaint_at)
+        if matches!(self.source, ScreenSource::Programme)
+            || (matches!(self.source, ScreenSource::Stuck) && now < self.repaint_at)
         {
             return Ok(());
         }
-        if session.order(port, &Command::Continue)? {
-            session.order(port, &Command::Reset(Reset::Flow))?;
-            self.owner = Owner::Programme;
+        if requests.send(port, &Command::Continue)? {
+            requests.send(port, &Command::Reset(Reset::Flow))?;
+            self.source = ScreenSource::Programme;
         } else {
-            (self.owner, self.repaint_at) = (Owner::Stuck, now + SOON);
+            (self.source, self.repaint_at) = (ScreenSource::Stuck, now + RECHECK_DELAY);
         }
         Ok(())
     }
@@ -121,33 +124,34 @@ impl Screen {
     pub fn show(
         &mut self,
         frame: &Arc<Frame>,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<bool, Fault> {
         let now = port.now().steady;
         if self.deadline().is_some_and(|deadline| deadline <= now) {
             self.forget();
         }
-        self.pause(session, port)?;
-        let area = match &self.owner {
-            Owner::Refused(refused) if refused == frame => return Ok(false),
-            Owner::Refused(_) => Some(frame.bounds()),
-            Owner::Realtime(shown) => frame.difference(shown),
+        self.pause(requests, port)?;
+        let area = match &self.source {
+            ScreenSource::Refused(refused) if refused == frame => return Ok(false),
+            ScreenSource::Refused(_) => Some(frame.bounds()),
+            ScreenSource::Realtime(shown) => frame.difference(shown),
             _ => {
                 self.repaint_at = now + REPAINT;
                 Some(frame.bounds())
             }
         };
         let Some(area) = area else { return Ok(true) };
-        if session.order_all(
+        if requests.send_all(
             port,
             Command::picture(area, &pack::dots(frame, area, self.panel.palette)),
         )? {
-            (self.owner, self.refusals) = (Owner::Realtime(frame.clone()), 0);
+            (self.source, self.refusals) = (ScreenSource::Realtime(frame.clone()), 0);
         } else {
-            (self.owner, self.refusals) = (Owner::Refused(frame.clone()), self.refusals + 1);
+            (self.source, self.refusals) =
+                (ScreenSource::Refused(frame.clone()), self.refusals + 1);
             self.repaint_at = if self.refusals < MAX_REFUSALS {
-                self.repaint_at.min(now + SOON)
+                self.repaint_at.min(now + RECHECK_DELAY)
             } else {
                 now + REPAINT
             };
@@ -156,9 +160,9 @@ impl Screen {
     }
 
     /// Takes our picture down, since a card with nothing to play might leave it up.
-    pub fn wipe(&mut self, session: &mut Session, port: &mut dyn Port) -> Result<(), Fault> {
+    pub fn wipe(&mut self, requests: &mut Requests, port: &mut dyn Port) -> Result<(), Fault> {
         if self.is_realtime() {
-            self.show(&Arc::new(self.panel.blank()), session, port)?;
+            self.show(&Arc::new(self.panel.blank()), requests, port)?;
         }
         Ok(())
     }

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use super::Settings;
 use super::native::{self, NativeRequest};
-use super::session::Session;
+use super::requests::Requests;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::driver::kit::flash_uploader::FlashUploader;
-use crate::driver::kit::sent_value::{NativeOverrides, SentValue};
+use crate::driver::kit::overrides::NativeOverrides;
+use crate::driver::kit::sent_value::SentValue;
 use crate::driver::{Brightness, Desired, Driver, Fault, Identity, NativeCall, Port, Step};
 
 /// How often the link is checked for a sign that asks to be started, or has gone.
@@ -18,8 +19,8 @@ const LISTEN: Duration = Duration::from_secs(1);
 const FIRST_LISTEN: Duration = Duration::from_millis(1200);
 
 pub struct CoolLed {
-    session: Session,
-    stored: FlashUploader,
+    requests: Requests,
+    flash: FlashUploader,
     connected: bool,
 
     listen_at: Duration,
@@ -32,8 +33,8 @@ impl CoolLed {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
         let (connected, listen_at, brightness, power, overrides) = Default::default();
         Self {
-            session: Session::new(settings),
-            stored: FlashUploader::new(record, settings.budget),
+            requests: Requests::new(settings),
+            flash: FlashUploader::new(record, settings.budget),
             connected,
 
             listen_at,
@@ -44,11 +45,11 @@ impl CoolLed {
     }
 
     fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        let Settings { common, .. } = self.session.settings;
-        if !self.session.waiting {
-            let may_ask = self.session.settings.needs_starting()
-                && (self.stored.is_known() || self.stored.objection().is_some());
-            self.session.listen(
+        let Settings { common, .. } = self.requests.settings;
+        if !self.requests.waiting {
+            let may_ask = self.requests.settings.needs_starting()
+                && (self.flash.is_known() || self.flash.objection().is_some());
+            self.requests.listen(
                 if may_ask {
                     FIRST_LISTEN
                 } else {
@@ -57,10 +58,10 @@ impl CoolLed {
                 port,
             )?;
         }
-        if self.session.waiting {
-            self.stored.forget(port);
+        if self.requests.waiting {
+            self.flash.forget(port);
         }
-        let verdict = self.session.introduce(port).and_then(|identity| {
+        let verdict = self.requests.introduce(port).and_then(|identity| {
             let confirm = |identity: Identity| {
                 common.panel.confirm(
                     identity
@@ -72,12 +73,12 @@ impl CoolLed {
             identity.map(confirm).transpose()
         });
         match verdict {
-            Err(Fault::Unwilling(reason)) => self.stored.set_objection(Some(reason), port),
+            Err(Fault::Unwilling(reason)) => self.flash.set_objection(Some(reason), port),
             other => other?
                 .into_iter()
-                .for_each(|()| self.stored.set_objection(None, port)),
+                .for_each(|()| self.flash.set_objection(None, port)),
         }
-        if let Some(reason) = self.stored.objection() {
+        if let Some(reason) = self.flash.objection() {
             return Err(Fault::Unwilling(reason.clone()));
         }
         (self.brightness, self.power, self.overrides) = Default::default();
@@ -98,7 +99,7 @@ impl CoolLed {
         {
             self.brightness
                 .ensure([BRIGHTNESS, level], port, |data, port| {
-                    self.session.setting(*data, port)
+                    self.requests.setting(*data, port)
                 })?;
         }
         if !self
@@ -107,7 +108,7 @@ impl CoolLed {
         {
             self.power
                 .ensure([POWER, desired.power.is_on().into()], port, |data, port| {
-                    self.session.setting(*data, port)
+                    self.requests.setting(*data, port)
                 })?;
         }
         Ok(())
@@ -116,26 +117,26 @@ impl CoolLed {
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         if self.connected && self.listen_at <= port.now().steady {
             self.listen_at = port.now().steady + LISTEN;
-            self.session.listen(Duration::ZERO, port)?;
+            self.requests.listen(Duration::ZERO, port)?;
         }
-        if self.connected && self.session.waiting {
+        if self.connected && self.requests.waiting {
             port.report(LogEntry::info(
                 "the sign has been switched off and on; setting it up again".into(),
             ));
         }
-        if !self.connected || self.session.waiting {
+        if !self.connected || self.requests.waiting {
             self.connect(port)?;
         }
         self.set_controls(desired, port)?;
-        while let Some(command) = self.session.repeats.pop_due(port.now().steady) {
-            self.session.command(&command, port)?;
+        while let Some(command) = self.requests.repeats.pop_due(port.now().steady) {
+            self.requests.command(&command, port)?;
         }
         Ok(self
-            .stored
+            .flash
             .follow(
                 &desired.content.as_playlist()?.pages,
                 desired,
-                &mut self.session,
+                &mut self.requests,
                 port,
             )?
             .no_later_than(self.listen_at))
@@ -156,7 +157,7 @@ impl Driver for CoolLed {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let request = match native::request(call, self.session.settings.common.panel) {
+        let request = match native::request(call, self.requests.settings.common.panel) {
             Ok(request) => request,
             Err(message) => return Ok(Err(message)),
         };
@@ -167,21 +168,21 @@ impl Driver for CoolLed {
             NativeRequest::Command(data) if data[0] == POWER => self.overrides.take_power(desired),
             NativeRequest::Command(data) if data[0] != MUSIC => {}
             NativeRequest::Command(_) => {
-                self.stored.forget(port);
-                self.stored.native_override.take(desired);
+                self.flash.forget(port);
+                self.flash.native_override.take(desired);
             }
-            NativeRequest::Upload(..) => match self.stored.allow_native_upload(port) {
-                Ok(()) => self.stored.native_override.take(desired),
+            NativeRequest::Upload(..) => match self.flash.allow_native_upload(port) {
+                Ok(()) => self.flash.native_override.take(desired),
                 Err(message) => return Ok(Err(message)),
             },
         }
         let outcome = match request {
             NativeRequest::Command(data) => {
-                self.session.repeats.forget(&data[..1]);
-                self.session.command(&data, port).map(|_| Ok(()))?
+                self.requests.repeats.forget(&data[..1]);
+                self.requests.command(&data, port).map(|_| Ok(()))?
             }
             NativeRequest::Upload(kind, payload) => self
-                .session
+                .requests
                 .send_payload(kind, &payload, port)?
                 .map_err(|refusal| refusal.text),
         };
@@ -194,7 +195,7 @@ impl Driver for CoolLed {
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.set_controls(&desired.at_rest(), port)?;
-        self.stored
-            .leave(desired.still_slides(port.now()), &mut self.session, port)
+        self.flash
+            .leave(desired.still_slides(port.now()), &mut self.requests, port)
     }
 }

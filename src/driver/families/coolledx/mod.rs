@@ -6,7 +6,7 @@ mod explain;
 mod models;
 mod native;
 mod repeats;
-mod session;
+mod requests;
 #[cfg(test)]
 mod tests;
 mod upload;
@@ -102,7 +102,7 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        session::Session::new(*self)
+        requests::Requests::new(*self)
             .introduce(port)?
             .ok_or(Fault::Silent {
                 tries: 1,

@@ -7,9 +7,9 @@ const GAPS: [u64; 7] = [4, 4, 8, 32, 128, 1024, 6 * 3600];
 
 /// Each command, its next gap, and when it was last sent.
 #[derive(Default)]
-pub struct Repeats(Vec<([u8; 2], usize, Duration)>);
+pub struct CommandRepeats(Vec<([u8; 2], usize, Duration)>);
 
-impl Repeats {
+impl CommandRepeats {
     pub fn add(&mut self, command: [u8; 2], now: Duration) {
         self.forget(&command[..1]);
         self.0.push((command, 0, now));

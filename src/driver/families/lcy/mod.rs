@@ -2,6 +2,7 @@
 
 mod driver;
 mod emulator;
+mod requests;
 #[cfg(test)]
 mod tests;
 mod upload;
@@ -75,7 +76,7 @@ impl SignConfig for Settings {
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let [width, height, _, _, major, minor, ..] =
-            driver::Session::new(*self).handshake(port)?;
+            requests::Requests::new(*self).handshake(port)?;
         Ok(Identity {
             size: Some((width.into(), height.into())),
             about: format!("firmware {major}.{minor}"),

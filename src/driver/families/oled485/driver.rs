@@ -6,8 +6,8 @@ use super::wire::{CLEAR, HANZI, MAX_PACKET_SIZE, NARROW, PICTURE, Packet, Reques
 use super::{COLUMNS, ROWS, Settings};
 use crate::base::value::{Fields, Value};
 use crate::draw::cells::{self, Cell};
-use crate::driver::kit::retry::{Refusals, Retry, SOON, ask};
-use crate::driver::kit::sent_value::ScreenOverride;
+use crate::driver::kit::overrides::ScreenOverride;
+use crate::driver::kit::retry::{RECHECK_DELAY, ReportedRefusals, Retry, ask};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::schedule::FOREVER;
 
@@ -19,8 +19,8 @@ const MAX_WIDE: usize = 4;
 
 pub struct Oled {
     settings: Settings,
-    tries: Retry,
-    refusals: Refusals,
+    retry: Retry,
+    refusals: ReportedRefusals,
     /// A row is empty while its content is unknown.
     shown: [Vec<Cell>; ROWS],
     rewrite_at: Duration,
@@ -34,7 +34,7 @@ impl Oled {
         let (refusals, shown, rewrite_at, wary_until, native_override) = Default::default();
         Self {
             settings,
-            tries: Retry::new(settings.common.tries),
+            retry: Retry::new(settings.common.tries),
             refusals,
             shown,
             rewrite_at,
@@ -46,7 +46,7 @@ impl Oled {
     /// The reply's status.
     pub(super) fn ask(&mut self, request: &Request, port: &mut dyn Port) -> Result<u8, Fault> {
         let (address, bytes) = (self.settings.address, request.encode(self.settings.address));
-        let status = self.tries.run(|_| {
+        let status = self.retry.run(|_| {
             let mut heard = Vec::new();
             ask(port, &bytes, self.settings.common.timeout, |piece| {
                 heard.drain(..heard.len().saturating_sub(MAX_PACKET_SIZE));
@@ -277,11 +277,11 @@ impl Driver for Oled {
         }
         self.show(&desired.content.as_frame()?.frame, port)?;
         let now = port.now().steady;
-        if self.tries.take_failure() {
+        if self.retry.take_failure() {
             self.wary_until = now + REWRITE;
         }
         if now < self.wary_until {
-            self.rewrite_at = self.rewrite_at.min(now + SOON);
+            self.rewrite_at = self.rewrite_at.min(now + RECHECK_DELAY);
         }
         desired
             .show_number()

@@ -15,7 +15,7 @@ const LIVE_GRACE: Duration = Duration::from_secs(20);
 const LONGEST_STAY: Duration = Duration::from_millis(u16::MAX as u64 * 10);
 
 #[derive(Clone, PartialEq)]
-pub enum Wanted {
+pub enum AreaContent {
     /// Slides for the card to play by itself; with none, darkness.
     Playlist(Vec<Page>),
     /// One slide that must not outlast the host, and its turn.
@@ -23,10 +23,10 @@ pub enum Wanted {
 }
 
 /// Where an area lies, and what it was last sent.
-pub struct Slot {
+pub struct AreaState {
     id: u8,
     place: Rect,
-    sent: Option<Wanted>,
+    sent: Option<AreaContent>,
     /// When the playlist's first round began, or the live slide was sent.
     began: Duration,
     /// For live text that is too long for one frame: the first page of the next part.
@@ -34,7 +34,7 @@ pub struct Slot {
     pub due_at: Duration,
 }
 
-impl Slot {
+impl AreaState {
     pub fn new(id: u8, place: Rect) -> Self {
         Self {
             id,
@@ -55,7 +55,7 @@ impl Slot {
     }
 
     pub fn is_live(&self) -> bool {
-        matches!(self.sent, Some(Wanted::Live(..)))
+        matches!(self.sent, Some(AreaContent::Live(..)))
     }
 
     fn page(
@@ -127,16 +127,21 @@ impl Slot {
     }
 
     /// The area to send now, if any. It counts as sent until [`Self::forget`].
-    pub fn update(&mut self, wanted: Wanted, now: Duration, settings: &Settings) -> Option<Area> {
+    pub fn update(
+        &mut self,
+        wanted: AreaContent,
+        now: Duration,
+        settings: &Settings,
+    ) -> Option<Area> {
         let is_new = self.sent.as_ref() != Some(&wanted);
         if !is_new && now < self.due_at {
             return None;
         }
         let area = match &wanted {
-            Wanted::Playlist(slides) => self.playlist(slides, is_new, now, settings),
-            Wanted::Live(slide, turn) => {
+            AreaContent::Playlist(slides) => self.playlist(slides, is_new, now, settings),
+            AreaContent::Live(slide, turn) => {
                 // Its effect is for its entrance, and not for each time that it is drawn again.
-                let is_on = matches!(self.sent, Some(Wanted::Live(_, last)) if last == *turn)
+                let is_on = matches!(self.sent, Some(AreaContent::Live(_, last)) if last == *turn)
                     && slide.motion == Motion::Still;
                 self.live(
                     &Page {
@@ -202,12 +207,11 @@ impl Slot {
             (current, own_end.or(last).unwrap_or(settings.refresh))
         };
         self.due_at = now + wait;
-        let order = slides[first..].iter().chain(&slides[..first]);
+        let send = slides[first..].iter().chain(&slides[..first]);
         Area::new(
             self.id,
             self.place,
-            order
-                .flat_map(|slide| self.pages(slide, slides.len() == 1, settings))
+            send.flat_map(|slide| self.pages(slide, slides.len() == 1, settings))
                 .collect(),
         )
     }

@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use super::content::{Slot, Wanted};
+use super::content::{AreaContent, AreaState};
 use super::control::{self, PingReply};
-use super::session::Session;
-use super::upkeep::Upkeep;
+use super::requests::Requests;
+use super::sent_controls::SentControls;
 use super::wire::{self, CONTROL_GROUP};
 use super::{Settings, area, native};
 use crate::base::log::LogEntry;
 use crate::base::value::Value;
 use crate::draw::{Page, Rect};
-use crate::driver::kit::retry::SOON;
-use crate::driver::kit::sent_value::{ClockSync, ScreenOverride};
+use crate::driver::kit::clock_sync::ClockSync;
+use crate::driver::kit::overrides::ScreenOverride;
+use crate::driver::kit::retry::RECHECK_DELAY;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, RegionContent, SlideContent, Step};
 
 /// How often the card is pinged.
@@ -22,10 +23,10 @@ const AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
 pub struct Onbon {
     settings: Settings,
-    session: Session,
-    upkeep: Upkeep,
+    requests: Requests,
+    controls: SentControls,
     /// One for the whole sign, or one for each zone.
-    slots: Vec<Slot>,
+    areas: Vec<AreaState>,
     native_override: ScreenOverride,
     /// While it holds, areas that native calls made beside the engine's are left alone.
     side_areas: ScreenOverride,
@@ -51,9 +52,9 @@ impl Onbon {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            session: Session::new(settings),
-            upkeep: Upkeep::default(),
-            slots: Vec::new(),
+            requests: Requests::new(settings),
+            controls: SentControls::default(),
+            areas: Vec::new(),
             native_override: ScreenOverride::default(),
             side_areas: ScreenOverride::default(),
             fits: Default::default(),
@@ -78,13 +79,13 @@ impl Onbon {
                     .min(if self.has_answered_pings { 1 } else { 10 }),
             );
         // Whether it is there at all shows with its content.
-        self.slots
+        self.areas
             .iter_mut()
-            .for_each(|slot| slot.due_at = Duration::ZERO);
+            .for_each(|area| area.due_at = Duration::ZERO);
     }
 
     fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        let status = match self.session.ping(port) {
+        let status = match self.requests.ping(port) {
             // Content would find it just as absent, and would take the bus for longer.
             Err(fault @ Fault::Silent { .. }) if self.has_answered_pings && !self.connected => {
                 return Err(fault);
@@ -99,13 +100,13 @@ impl Onbon {
         // The clock cannot be read, and setting it should wear nothing.
         if self.clock_at <= port.now().steady
             && !self.is_clock_taken
-            && (self.upkeep.clock_is_set || self.clock_at.is_zero())
+            && (self.controls.clock_is_set || self.clock_at.is_zero())
         {
-            (self.upkeep.clock, self.clock_at) =
+            (self.controls.clock, self.clock_at) =
                 (ClockSync::default(), port.now().steady + 2 * CHECK);
         }
         if std::mem::take(&mut self.ignored) > 0 {
-            self.upkeep = Upkeep::default();
+            self.controls = SentControls::default();
         }
         status.map_or(Ok(()), |status| self.examine(&status))
     }
@@ -121,18 +122,18 @@ impl Onbon {
             )));
         }
         panel.confirm(identity.size.unwrap_or_default(), identity.palette)?;
-        if self.upkeep.is_contradicted_by(status) {
-            self.upkeep = Upkeep::default();
-            self.slots.iter_mut().for_each(Slot::forget);
+        if self.controls.is_contradicted_by(status) {
+            self.controls = SentControls::default();
+            self.areas.iter_mut().for_each(AreaState::forget);
         }
         Ok(())
     }
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        if let Some(wait) = self.upkeep.note_turn(desired) {
+        if let Some(wait) = self.controls.note_turn(desired) {
             self.check_at = port.now().steady + wait;
         }
-        self.upkeep.apply(desired, &mut self.session, port)
+        self.controls.apply(desired, &mut self.requests, port)
     }
 
     fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
@@ -140,7 +141,7 @@ impl Onbon {
             .as_ref()
             .is_none_or(|(last, _)| last != slides)
         {
-            let fits = self.slots[id].can_hold(slides, &self.settings);
+            let fits = self.areas[id].can_hold(slides, &self.settings);
             if !fits {
                 let limit = self.settings.max_frame;
                 port.report(LogEntry::info(format!(
@@ -155,23 +156,23 @@ impl Onbon {
     /// Gives the card an area at each of `places`. The others go first, so that none ever overlap.
     fn lay_out(&mut self, places: &[Rect], port: &mut dyn Port) -> Result<(), Fault> {
         if !self
-            .slots
+            .areas
             .iter()
-            .map(Slot::place)
+            .map(AreaState::place)
             .eq(places.iter().copied())
         {
-            self.may_have_strays |= self.slots.len() > 1;
-            (self.slots, self.fits) = (
+            self.may_have_strays |= self.areas.len() > 1;
+            (self.areas, self.fits) = (
                 (0..)
                     .zip(places)
-                    .map(|(id, place)| Slot::new(id, *place))
+                    .map(|(id, place)| AreaState::new(id, *place))
                     .collect(),
                 Default::default(),
             );
         }
         if self.may_have_strays {
             // A card may well refuse to delete what it does not have.
-            _ = self.session.ask(
+            _ = self.requests.ask(
                 &area::delete(&(1..area::AREA_COUNT).collect::<Vec<u8>>()),
                 port,
             )?;
@@ -180,13 +181,13 @@ impl Onbon {
         Ok(())
     }
 
-    fn show(&mut self, id: usize, wanted: Wanted, port: &mut dyn Port) -> Result<bool, Fault> {
-        let Some(area) = self.slots[id].update(wanted, port.now().steady, &self.settings) else {
+    fn show(&mut self, id: usize, wanted: AreaContent, port: &mut dyn Port) -> Result<bool, Fault> {
+        let Some(area) = self.areas[id].update(wanted, port.now().steady, &self.settings) else {
             return Ok(true);
         };
-        let accepted = self.session.order("show its content", &area.body(), port)?;
+        let accepted = self.requests.send("show its content", &area.body(), port)?;
         if !accepted {
-            self.slots[id].due_at = port.now().steady + AFTER_REFUSAL;
+            self.areas[id].due_at = port.now().steady + AFTER_REFUSAL;
         }
         Ok(accepted)
     }
@@ -197,7 +198,7 @@ impl Onbon {
                 self.lay_out(&[self.settings.common.panel.bounds()], port)?;
                 // A card that cannot be switched off is shown darkness instead.
                 let may_hold =
-                    desired.power.is_on() || (self.ignored == 0 && self.upkeep.can_switch_off());
+                    desired.power.is_on() || (self.ignored == 0 && self.controls.can_switch_off());
                 self.show_region(0, whole, may_hold, port)
             }
             SlideContent::Zones(zones) => {
@@ -221,11 +222,11 @@ impl Onbon {
     ) -> Result<bool, Fault> {
         let wanted = if may_hold && region.in_programme && self.can_hold(id, &region.rotation, port)
         {
-            Wanted::Playlist(region.rotation.clone())
+            AreaContent::Playlist(region.rotation.clone())
         } else if let Some(slide) = &region.current {
-            Wanted::Live(slide.page.clone(), slide.showing)
+            AreaContent::Live(slide.page.clone(), slide.showing)
         } else {
-            Wanted::Playlist(Vec::new())
+            AreaContent::Playlist(Vec::new())
         };
         self.show(id, wanted, port)
     }
@@ -237,11 +238,11 @@ impl Onbon {
             .is_some()
         {
             if std::mem::take(&mut self.has_stray_control) {
-                self.upkeep.doubt();
+                self.controls.doubt();
             }
-            self.slots
+            self.areas
                 .iter_mut()
-                .for_each(|slot| slot.due_at = Duration::ZERO);
+                .for_each(|area| area.due_at = Duration::ZERO);
             self.check_at = if self.ignored == 0 {
                 Duration::ZERO
             } else {
@@ -249,17 +250,17 @@ impl Onbon {
             };
         }
         if self.check_at <= port.now().steady
-            && !(self.ignored == 0 && self.upkeep.is_turning(desired))
+            && !(self.ignored == 0 && self.controls.is_turning(desired))
         {
             self.check(port)?;
         }
         if self.ignored == 0 {
             let (had_stumbled, outcome) = (
-                self.session.tries.had_failure(),
+                self.requests.retry.had_failure(),
                 self.set_controls(desired, port),
             );
             self.has_stray_control |=
-                outcome.is_err() || (!had_stumbled && self.session.tries.had_failure());
+                outcome.is_err() || (!had_stumbled && self.requests.retry.had_failure());
             match outcome {
                 Err(Fault::Silent { .. }) => self.note_ignored(port.now().steady),
 
@@ -282,14 +283,14 @@ impl Onbon {
                 "the card ignores control commands, so its brightness, power and clock cannot be set".into(),
             ));
         }
-        if self.session.tries.take_failure() {
-            self.again_at = Some(port.now().steady + SOON);
+        if self.requests.retry.take_failure() {
+            self.again_at = Some(port.now().steady + RECHECK_DELAY);
         }
         self.connected = true;
         Ok(Step::Idle(
-            self.slots
+            self.areas
                 .iter()
-                .map(|slot| slot.due_at)
+                .map(|area| area.due_at)
                 .chain(self.again_at)
                 .fold(self.check_at, Duration::min),
         ))
@@ -303,7 +304,7 @@ impl Driver for Onbon {
 
     fn reset(&mut self, _: &mut dyn Port) {
         (
-            self.upkeep,
+            self.controls,
             self.native_override,
             self.connected,
             self.check_at,
@@ -311,7 +312,7 @@ impl Driver for Onbon {
         ) = Default::default();
         // The short request that deletes them also finds an absent card out, before a long one takes the bus.
         (self.may_have_strays, self.side_areas) = (true, ScreenOverride::default());
-        self.slots.iter_mut().for_each(Slot::forget);
+        self.areas.iter_mut().for_each(AreaState::forget);
     }
 
     fn native(
@@ -324,19 +325,19 @@ impl Driver for Onbon {
             Ok(body) => body,
             Err(message) => return Ok(Err(message)),
         };
-        let answer = self.session.ask(&body, port)?;
+        let answer = self.requests.ask(&body, port)?;
         match (body[1], body[2]) {
             _ if answer.is_err() => {}
             (CONTROL_GROUP, command) => {
                 self.is_clock_taken |= command == control::CLOCK;
-                self.upkeep.note_native(command, desired);
+                self.controls.note_native(command, desired);
             }
-            _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.slots.len()) => {
+            _ if area::lowest_id(&body).is_some_and(|id| usize::from(id) >= self.areas.len()) => {
                 self.side_areas.take(desired)
             }
             _ => {
                 self.native_override.take(desired);
-                self.slots.iter_mut().for_each(Slot::forget);
+                self.areas.iter_mut().for_each(AreaState::forget);
                 self.may_have_strays = true;
             }
         }
@@ -357,17 +358,17 @@ impl Driver for Onbon {
             SlideContent::Whole(_) => &[][..],
             SlideContent::Zones(zones) => zones,
         };
-        for id in 0..self.slots.len() {
+        for id in 0..self.areas.len() {
             let slides = zones
                 .get(id)
                 .map_or(desired.still_slides(port.now()), |(_, zone)| &zone.rotation);
-            if self.slots[id].is_live() {
-                let slides = if self.slots[id].can_hold(slides, &self.settings) {
+            if self.areas[id].is_live() {
+                let slides = if self.areas[id].can_hold(slides, &self.settings) {
                     slides.to_vec()
                 } else {
                     Vec::new()
                 };
-                self.show(id, Wanted::Playlist(slides), port)?;
+                self.show(id, AreaContent::Playlist(slides), port)?;
             }
         }
         Ok(())

@@ -7,10 +7,10 @@ mod driver;
 mod emulator;
 mod explain;
 mod native;
-mod session;
+mod requests;
+mod sent_controls;
 #[cfg(test)]
 mod tests;
-mod upkeep;
 pub mod wire;
 
 use std::time::Duration;
@@ -151,7 +151,8 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let answer = session::Session::new(*self).ask(&control::body(control::PING, &[]), port)?;
+        let answer =
+            requests::Requests::new(*self).ask(&control::body(control::PING, &[]), port)?;
         if let Some(refusal) = answer
             .as_ref()
             .err()

@@ -9,7 +9,7 @@ use super::area::{
 use super::{Settings, control};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Color, Frame, Pixel, Rect};
-use crate::driver::kit::sent_value::{read_clock_time, read_minutes};
+use crate::driver::kit::time_arguments::{read_clock_time, read_minutes};
 use crate::driver::{NativeCall, Panel};
 use crate::schedule::{DayTable, duration};
 

@@ -7,7 +7,7 @@ use super::control::{self, PING, PING_REPLY, PingReply};
 use super::wire::{
     self, ANY, BAD_CHECKSUM, BUSY, CONTROL_GROUP, ControlHeader, HOST, Packet, REPLY_GROUP, Reader,
 };
-use crate::driver::kit::retry::{Refusals, Retry, ask};
+use crate::driver::kit::retry::{ReportedRefusals, Retry, ask};
 use crate::driver::{Fault, Port};
 use crate::link::Medium;
 
@@ -19,36 +19,36 @@ const LONGEST_REPLY: usize = 1024;
 /// The reply's data, or the card's error code.
 pub type Answer = Result<Vec<u8>, u16>;
 
-pub struct Session {
+pub struct Requests {
     settings: Settings,
     /// The card's own, once a ping has told it.
     device_type: u16,
     sequence: u16,
-    pub tries: Retry,
-    refusals: Refusals,
+    pub retry: Retry,
+    refusals: ReportedRefusals,
 }
 
-impl Session {
+impl Requests {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
             device_type: ANY,
             sequence: 0,
-            tries: Retry::new(settings.common.tries),
-            refusals: Refusals::default(),
+            retry: Retry::new(settings.common.tries),
+            refusals: ReportedRefusals::default(),
         }
     }
 
     pub fn ask(&mut self, body: &[u8], port: &mut dyn Port) -> Result<Answer, Fault> {
-        let mut tries = self.tries;
-        let answer = self.ask_with(&mut tries, body, port);
-        self.tries = tries;
+        let mut retry = self.retry;
+        let answer = self.ask_with(&mut retry, body, port);
+        self.retry = retry;
         answer
     }
 
     fn ask_with(
         &mut self,
-        tries: &mut Retry,
+        retry: &mut Retry,
         body: &[u8],
         port: &mut dyn Port,
     ) -> Result<Answer, Fault> {
@@ -67,7 +67,7 @@ impl Session {
             },
             None,
         );
-        let answer = tries.run(|_| {
+        let answer = retry.run(|_| {
             self.sequence = self.sequence % 32_000 + 2;
             let control = is_control.then_some(ControlHeader {
                 networked: common.medium != Medium::Serial,
@@ -104,7 +104,7 @@ impl Session {
     }
 
     /// Whether the card accepted `body`. A refusal is reported.
-    pub fn order(
+    pub fn send(
         &mut self,
         purpose: &'static str,
         body: &[u8],
@@ -126,7 +126,7 @@ impl Session {
         self.device_type = known;
         let status = answer?.ok().and_then(|data| PingReply::decode(&data));
         self.device_type = status.as_ref().map_or(ANY, PingReply::device_type);
-        self.tries.note_present();
+        self.retry.note_present();
         Ok(status)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::repeats::Repeats;
+use super::repeats::CommandRepeats;
 use super::upload::{self, STILL, Upload};
 use super::wire::{
     self, ANIMATION, BAD_CHECKSUM, MODE, NAME, OTHER_STATUS, OUT_OF_TURN, PARAMETERS, Reader,
@@ -11,7 +11,7 @@ use super::wire::{
 use super::{Settings, models};
 use crate::base::log::LogEntry;
 use crate::draw::Page;
-use crate::driver::kit::flash_uploader::{RefusalReason, Uploader};
+use crate::driver::kit::flash_uploader::{UploadRefusal, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Fault, Identity, Port};
 use crate::link::Heard;
@@ -23,28 +23,28 @@ const PAUSE: Duration = Duration::from_millis(20);
 const MAX_RESENDS: usize = 3;
 const MAX_UNANSWERED: usize = 16;
 
-pub struct Session {
+pub struct Requests {
     pub(super) settings: Settings,
-    tries: Retry,
+    retry: Retry,
     reader: Reader,
     /// What the sign has said unasked.
     unanswered: Vec<Vec<u8>>,
     /// It has asked to be started since it last was.
     pub waiting: bool,
     was_reached: bool,
-    pub repeats: Repeats,
+    pub repeats: CommandRepeats,
 }
 
-impl Session {
+impl Requests {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
             settings,
-            tries: Retry::new(settings.common.tries),
+            retry: Retry::new(settings.common.tries),
             reader: Reader::default(),
             unanswered: Vec::new(),
             waiting: false,
             was_reached: false,
-            repeats: Repeats::default(),
+            repeats: CommandRepeats::default(),
         }
     }
 
@@ -167,7 +167,7 @@ impl Session {
     /// A command that is sent again later, in case a serial line has lost it. A radio link knows when it has.
     pub fn setting(&mut self, command: [u8; 2], port: &mut dyn Port) -> Result<bool, Fault> {
         // Moving text starts again with its mode, which so is repeated only where that cannot be seen, or is needed.
-        let is_harmless = command[0] != MODE || command[1] == STILL || self.tries.take_failure();
+        let is_harmless = command[0] != MODE || command[1] == STILL || self.retry.take_failure();
         if self.settings.needs_starting() && is_harmless {
             self.repeats.add(command, port.now().steady);
         }
@@ -206,11 +206,11 @@ impl Session {
         kind: u8,
         payload: &[u8],
         port: &mut dyn Port,
-    ) -> Result<Result<(), RefusalReason>, Fault> {
+    ) -> Result<Result<(), UploadRefusal>, Fault> {
         self.was_reached = false;
         self.repeats.forget(&[MODE, SPEED]);
-        let mut tries = self.tries;
-        let outcome = tries.run(|_| {
+        let mut retry = self.retry;
+        let outcome = retry.run(|_| {
             for (number, data) in wire::chunks(kind, payload).enumerate() {
                 match self.chunk(&data, port)? {
                     Ok(0) => self.was_reached = true,
@@ -221,7 +221,7 @@ impl Session {
                         let text = format!(
                             "the sign refused chunk {number} of an upload of {size} bytes: status {status}, {meaning}"
                         );
-                        return Ok(Ok(Err(RefusalReason { text, may_pass: status >= OUT_OF_TURN })));
+                        return Ok(Ok(Err(UploadRefusal { text, may_be_transient: status >= OUT_OF_TURN })));
                     }
                     Err(_) if self.waiting => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),
@@ -229,12 +229,12 @@ impl Session {
             }
             Ok(Ok(Ok(())))
         });
-        self.tries = tries;
+        self.retry = retry;
         outcome
     }
 }
 
-impl Uploader for Session {
+impl Uploader for Requests {
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>) {
         let (upload, entries) = upload::compose(pages, self.settings.common.panel);
         (upload.to_bytes(), entries)
@@ -244,7 +244,7 @@ impl Uploader for Session {
         &mut self,
         bytes: &[u8],
         port: &mut dyn Port,
-    ) -> Result<Result<(), RefusalReason>, Fault> {
+    ) -> Result<Result<(), UploadRefusal>, Fault> {
         let Some(Upload {
             kind,
             mode,

@@ -6,26 +6,26 @@ use super::Settings;
 use super::command::Command;
 use super::state::RunningState;
 use super::wire::{Direction, Framing, Packet, Reader};
-use crate::driver::kit::retry::{Refusals, Retry, ask};
+use crate::driver::kit::retry::{ReportedRefusals, Retry, ask};
 use crate::driver::{Fault, Port};
 
 /// The time that cards get to act on a broadcast, which they do not answer.
 const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
 
-pub struct Session {
+pub struct Requests {
     settings: Settings,
     sequence: u8,
-    pub tries: Retry,
-    refusals: Refusals,
+    pub retry: Retry,
+    refusals: ReportedRefusals,
 }
 
-impl Session {
+impl Requests {
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
             sequence: 0,
-            tries: Retry::new(settings.common.tries),
-            refusals: Refusals::default(),
+            retry: Retry::new(settings.common.tries),
+            refusals: ReportedRefusals::default(),
         }
     }
 
@@ -39,7 +39,7 @@ impl Session {
             common, framing, ..
         } = self.settings;
         let data = command.encode();
-        self.tries.run(|_| {
+        self.retry.run(|_| {
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
             let request = framing.encode(Direction::Request, self.sequence, &data);
             if framing.is_broadcast() {
@@ -71,7 +71,7 @@ impl Session {
     }
 
     /// Whether the card accepted `command`. A refusal is reported.
-    pub fn order(&mut self, port: &mut dyn Port, command: &Command) -> Result<bool, Fault> {
+    pub fn send(&mut self, port: &mut dyn Port, command: &Command) -> Result<bool, Fault> {
         let (accepted, purpose) = (self.ask(port, command)?.is_some(), command.purpose());
         let advice = match command {
             Command::Picture { .. } => {
@@ -91,13 +91,13 @@ impl Session {
     }
 
     /// Stops at the first refusal.
-    pub fn order_all(
+    pub fn send_all(
         &mut self,
         port: &mut dyn Port,
         commands: impl IntoIterator<Item = Command>,
     ) -> Result<bool, Fault> {
         for command in commands {
-            if !self.order(port, &command)? {
+            if !self.send(port, &command)? {
                 return Ok(false);
             }
         }

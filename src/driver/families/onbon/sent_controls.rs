@@ -3,15 +3,17 @@
 use std::time::Duration;
 
 use super::control::{self, PingReply};
-use super::session::Session;
-use crate::driver::kit::sent_value::{ClockSync, NativeOverrides, SentValue};
+use super::requests::Requests;
+use crate::driver::kit::clock_sync::ClockSync;
+use crate::driver::kit::overrides::NativeOverrides;
+use crate::driver::kit::sent_value::SentValue;
 use crate::driver::{Desired, Fault, Port};
 
 /// For a card to follow its own tables, by its own clock.
 const TURNING: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
-pub struct Upkeep {
+pub struct SentControls {
     pub clock: ClockSync,
     pub clock_is_set: bool,
     brightness: SentValue<Vec<u8>>,
@@ -30,7 +32,7 @@ fn wanted(desired: &Desired) -> (Option<u8>, bool) {
     (desired.brightness.current().level(), desired.power.is_on())
 }
 
-impl Upkeep {
+impl SentControls {
     /// All is sent again, except what a native call has taken over.
     pub fn doubt(&mut self) {
         *self = Self {
@@ -98,11 +100,11 @@ impl Upkeep {
     pub fn apply(
         &mut self,
         desired: &Desired,
-        session: &mut Session,
+        requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
         let set = self.clock.ensure(desired, port, |time, port| {
-            session.order("set its clock", &control::clock(time), port)
+            requests.send("set its clock", &control::clock(time), port)
         })?;
         self.clock_is_set = set.unwrap_or(self.clock_is_set);
         if !self
@@ -114,7 +116,7 @@ impl Upkeep {
             let body =
                 table.unwrap_or_else(|| control::brightness(desired.brightness.current().level()));
             self.brightness.ensure(body, port, |body, port| {
-                session.order("set its brightness", body, port)
+                requests.send("set its brightness", body, port)
             })?;
         }
         if !self
@@ -127,11 +129,11 @@ impl Upkeep {
                 .filter(|_| self.clock_is_set && !desired.power.is_woken());
             let body = control::timer(span.as_slice());
             self.timer.ensure(body, port, |body, port| {
-                session.order("set its timer", body, port)
+                requests.send("set its timer", body, port)
             })?;
             let body = control::body(control::POWER, &[desired.power.is_on().into()]);
             self.power.ensure(body, port, |body, port| {
-                session.order("switch its screen", body, port)
+                requests.send("switch its screen", body, port)
             })?;
         }
         Ok(())
