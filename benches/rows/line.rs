@@ -8,8 +8,8 @@ use serialport::{SerialPort, TTYPort};
 use signwright::Emulator;
 
 use crate::quantile;
-use crate::support::Site;
 use crate::support::web::{HTTP, Served};
+use crate::support::{Site, families};
 
 const FAST: u32 = 115_200;
 /// An update is over once the line has been idle for this long.
@@ -123,14 +123,8 @@ fn row(driver: &str, size: &str, baud: u32) -> String {
 }
 
 pub fn updates() {
-    let size = "width = 128\nheight = 32";
-    for (driver, size) in [
-        ("cl3000", size),
-        ("bx5e", size),
-        ("coolledx", size),
-        ("lcy", ""),
-        ("oled485", ""),
-    ] {
+    for driver in &families::on_link("pty") {
+        let size = &families::size_keys(driver, 128, 32);
         println!(
             "| an update of {driver} | {}; {} |",
             row(driver, size, 9600),

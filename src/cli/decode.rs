@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{Failure, print};
-use crate::driver::{Explanation, FAMILIES, Family};
+use crate::driver::{Explanation, Family};
 use crate::tools::capture;
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -49,8 +49,7 @@ impl Decode {
         };
         let (mut found, mut faulty) = (0, 0);
         for bytes in &runs {
-            let families = FAMILIES
-                .iter()
+            let families = Family::all()
                 .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
             // A faulty frame is weaker evidence than a sound one.
             let weight = |frame: &Explanation| {

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 
 use clap::Args;
 
-use super::settings::Settings;
+use super::settings::{SignFlags, default_size};
 use super::{Failure, print};
 use crate::link::Link;
 use crate::tools::emulate::{Listen, Serving, serve};
@@ -12,7 +12,7 @@ use crate::tools::emulate::{Listen, Serving, serve};
 #[derive(Args)]
 pub struct Emulate {
     #[command(flatten)]
-    settings: Settings,
+    settings: SignFlags,
     /// pty, pty:PATH to give it a fixed name, tcp://HOST:PORT or udp://HOST:PORT. Port 0 takes a free one
     #[arg(long, visible_alias = "link", value_name = "WHERE", default_value = "pty", value_parser = listen)]
     listen: Listen,
@@ -42,7 +42,7 @@ impl Emulate {
             } else {
                 "emulator"
             });
-        let sign = table.or_size(family.size.or(Some((64, 16)))).sign()?;
+        let sign = table.or_size(Some(default_size(family))).sign()?;
         let byte_time = Link {
             baud: self.settings.baud,
             ..Link::EMULATOR

@@ -1,269 +1,330 @@
-//! `signwright probe`
+//! `signwright probe`: finds signs, and prints the settings that reach them.
 
+use std::io::ErrorKind;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use clap::Args;
 
-use super::settings::{Table, any_size, key_and_value};
+use super::settings::{SignTable, default_size, key_and_value};
 use super::{Failure, print, report};
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
-use crate::driver::{FAMILIES, Family, Fault, Identity};
+use crate::driver::{Family, Fault, Identity};
 use crate::link::{self, Address};
 use crate::site::read_address;
 use crate::tools::commission::DirectSession;
 
-const SCAN: Duration = Duration::from_secs(4);
+const BLE_SCAN_DURATION: Duration = Duration::from_secs(4);
 
 #[derive(Args)]
 pub struct Probe {
-    /// The link to ask, as in site.toml. Without it, the serial ports and the BLE signs in range are listed
+    /// The link to ask, as in site.toml. Without it, probe lists the serial ports and the BLE signs
+    /// in range
     link: Option<String>,
     #[arg(long = "link", hide = true, conflicts_with = "link")]
     link_flag: Option<String>,
     /// Try only this family
     #[arg(long, value_parser = Family::named)]
     driver: Option<&'static Family>,
-    /// Try only these rates, such as 9600,19200
+    /// Try only these baud rates, such as 9600,19200
     #[arg(long, value_delimiter = ',')]
     baud: Vec<u32>,
-    /// The addresses to try
-    #[arg(long, visible_alias = "address", value_name = "FROM-TO", default_value = "0-8", value_parser = range)]
+    /// The bus addresses to try
+    #[arg(long, visible_alias = "address", value_name = "FROM-TO")]
+    #[arg(default_value = "0-8", value_parser = parse_range)]
     addresses: RangeInclusive<u32>,
     /// How long to wait for each reply
     #[arg(long, value_name = "DURATION", default_value = "150ms")]
     timeout: String,
     /// Any other key of site.toml, such as password=secret
-    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value, requires = "driver")]
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    #[arg(value_parser = key_and_value, requires = "driver")]
     others: Vec<(String, Value)>,
 }
 
-fn range(text: &str) -> Result<RangeInclusive<u32>, String> {
-    let (first, last) = text
-        .split_once('-')
-        .or(text.split_once(".."))
-        .unwrap_or((text, text));
-    let range = first
-        .parse::<u16>()
-        .ok()
-        .zip(last.parse::<u16>().ok())
-        .filter(|(first, last)| first <= last);
-    range
-        .map(|(first, last)| first.into()..=last.into())
-        .ok_or("expected an address, or a range such as 1-32".into())
+/// A family to ask for, and on a serial link the rate to ask at.
+#[derive(Clone, Copy)]
+struct Attempt {
+    family: &'static Family,
+    baud: Option<u32>,
 }
 
-/// Its table for site.toml.
-fn table(
-    number: usize,
-    family: &Family,
-    link: &str,
-    baud: Option<u32>,
-    found: &Identity,
-) -> String {
-    let quoted = |text: &str| toml::Value::from(text).to_string();
-    let mut lines = vec![
-        format!("# {}", found.about.replace(char::is_control, " ")),
-        format!("[signs.sign{number}]"),
-    ];
-    lines.extend([
-        format!("driver = {}", quoted(found.family.unwrap_or(family.name))),
-        format!("link = {}", quoted(link)),
-    ]);
-    lines.extend(
-        baud.map(|baud| format!("baud = {baud}"))
-            .into_iter()
-            .chain(found.address.map(|address| format!("address = {address}"))),
-    );
-    match found.size {
-        _ if family.size.is_some() => {}
-        Some((width, height)) => lines.push(format!("width = {width}\nheight = {height}")),
-        None => lines.push("# The sign does not report its size or colours. Correct these, and try `send --test-pattern`.\nwidth = 64\nheight = 16".into()),
-    }
-    lines.extend(
-        found
-            .palette
-            .map(|palette| format!("colors = {}", quoted(palette.name()))),
-    );
-    lines.join("\n") + "\n\n"
+/// What an attempt found.
+#[derive(Default)]
+struct Answers {
+    signs: Vec<Identity>,
+    /// A sign answered, but cannot be used as it is. The reason has been reported.
+    has_refusal: bool,
 }
 
 impl Probe {
     pub(super) fn run(self) -> Result<(), Failure> {
         let Some(link) = self.link.as_ref().or(self.link_flag.as_ref()) else {
-            return list();
+            print_serial_ports()?;
+            return print_ble_signs();
         };
-        let chosen = || {
-            FAMILIES
-                .iter()
-                .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name))
-        };
-        let mut tries: Vec<(usize, &Family, Option<u32>)> = Vec::new();
-        for family in chosen() {
-            let likely = family
-                .serial
-                .as_ref()
-                .map_or(&[][..], |serial| serial.likely);
-            match read_address(link, family) {
-                Ok(Address::Serial(_)) => {
-                    let bauds = if self.baud.is_empty() {
-                        likely
-                    } else {
-                        &self.baud
-                    };
-                    let possible = bauds.iter().enumerate().filter(|(_, baud)| {
-                        family
-                            .serial
-                            .as_ref()
-                            .is_some_and(|serial| serial.bauds.contains(baud))
-                    });
-                    tries.extend(possible.map(|(rank, baud)| (rank, *family, Some(*baud))));
+        let mut found = 0;
+        let mut has_refusal = false;
+        let mut answered: Option<Attempt> = None;
+        let mut previous_signs = Vec::new();
+        for attempt in self.attempts(link)? {
+            // A line has one rate, so the first sign that answers settles it.
+            if answered.is_some_and(|answered| answered.baud != attempt.baud) {
+                continue;
+            }
+            let answers = self.ask(attempt, link)?;
+            has_refusal |= answers.has_refusal;
+            if answers.signs.is_empty() {
+                continue;
+            }
+            // A card that does not name its family answers to each family of its protocol.
+            let is_repeat = answers.signs == previous_signs
+                && answers.signs.iter().all(|sign| sign.family.is_none());
+            for sign in &answers.signs {
+                let is_this_family = sign.family.is_none_or(|name| name == attempt.family.name);
+                if !is_repeat && (is_this_family || self.driver.is_some()) {
+                    found += 1;
+                    print(&sign_table(found, attempt, link, sign))?;
+                    answered = Some(attempt);
                 }
-                Ok(Address::Emulator) => {
+            }
+            // A sign with no address has the link to itself.
+            if attempt.family.addresses.is_none() {
+                break;
+            }
+            previous_signs = answers.signs;
+        }
+        if found > 0 {
+            Ok(())
+        } else if has_refusal {
+            Err(format!("nothing on {link} can be used as it is; see the warnings above").into())
+        } else {
+            let mut message = format!(
+                "no sign answered on {link}; check its power and wiring, or widen --addresses, \
+                 --baud or --timeout"
+            );
+            for hint in self.families().filter_map(|family| family.probe_hint) {
+                message += &format!(". {hint}");
+            }
+            Err(message.into())
+        }
+    }
+
+    /// Returns the families that may be asked for.
+    fn families(&self) -> impl Iterator<Item = &'static Family> {
+        Family::all()
+            .filter(|family| family.can_identify)
+            .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name))
+    }
+
+    /// Returns at least one attempt. Every family's likeliest rate comes before any second choice.
+    fn attempts(&self, link: &str) -> Result<Vec<Attempt>, Failure> {
+        let mut ranked = Vec::new();
+        for family in self.families() {
+            match (read_address(link, family), &family.serial) {
+                (Ok(Address::Emulator), _) => {
                     return Err(Failure::WrongCall(
                         "to probe an emulator, start one with `signwright emulate`".into(),
                     ));
                 }
-                Ok(_) => tries.push((0, family, None)),
-                Err(_) => {}
+                (Ok(Address::Serial(_)), Some(serial)) => {
+                    let bauds = if self.baud.is_empty() {
+                        serial.likely
+                    } else {
+                        &self.baud
+                    };
+                    for (rank, baud) in bauds.iter().enumerate() {
+                        if serial.bauds.contains(baud) {
+                            let baud = Some(*baud);
+                            ranked.push((rank, Attempt { family, baud }));
+                        }
+                    }
+                }
+                (Ok(_), _) => ranked.push((0, Attempt { family, baud: None })),
+                (Err(_), _) => {}
             }
         }
-        if tries.is_empty() {
-            let cause = chosen()
-                .filter_map(|family| read_address(link, family).err())
-                .max_by_key(String::len);
-            return Err(Failure::WrongCall(
-                cause.unwrap_or("no family runs at that rate".into()),
-            ));
+        if ranked.is_empty() {
+            return Err(Failure::WrongCall(self.why_nothing_to_try(link)));
         }
-        // Every family's likeliest rate comes first. A line has one rate, so the first that answers settles it.
-        tries.sort_by_key(|(rank, family, _)| (*rank, family.addresses.is_some()));
-        let (mut found, mut settled): (Vec<String>, _) = (Vec::new(), None);
-        let (mut refused, mut last) = (false, String::new());
-        for (_, family, baud) in tries {
-            if settled.is_some_and(|rate| rate != baud) {
-                continue;
-            }
-            let signs = self.ask(family, link, baud, &mut refused)?;
-            // A card that does not say which series it is answers to each.
-            let is_repeat = !signs.is_empty()
-                && std::mem::replace(&mut last, format!("{signs:?}")) == last
-                && signs.iter().all(|sign| sign.family.is_none());
-            for identity in signs.iter().filter(|_| !is_repeat).filter(|identity| {
-                self.driver.is_some() || identity.family.is_none_or(|name| name == family.name)
-            }) {
-                found.push(table(found.len() + 1, family, link, baud, identity));
-                print(&found[found.len() - 1])?;
-                settled = Some(baud);
-            }
-            if !signs.is_empty() && family.addresses.is_none() {
-                break;
-            }
-        }
-        match (found.is_empty(), refused) {
-            (false, _) => Ok(()),
-            (true, true) => Err(format!("nothing on {link} can be used as it is; see the warnings above").into()),
-            (true, false) => Err(format!("no sign answered on {link}; check its power and wiring, or widen --addresses, --baud or --timeout. A CoolLEDX answers only just after it is switched on").into()),
+        ranked.sort_by_key(|(rank, attempt)| (*rank, attempt.family.addresses.is_some()));
+        Ok(ranked.into_iter().map(|(_, attempt)| attempt).collect())
+    }
+
+    fn why_nothing_to_try(&self, link: &str) -> String {
+        // A family that has this kind of link can say best what is wrong with it.
+        let best = self
+            .families()
+            .find(|family| has_kind_of_link(family, link));
+        match best
+            .or(self.families().next())
+            .map(|family| read_address(link, family))
+        {
+            None => "this kind of sign cannot be asked what it is; try `signwright send`".into(),
+            Some(Err(cause)) => cause,
+            Some(Ok(_)) => "no family runs at that rate".into(),
         }
     }
 
-    fn ask(
-        &self,
-        family: &'static Family,
-        link: &str,
-        baud: Option<u32>,
-        refused: &mut bool,
-    ) -> Result<Vec<Identity>, Failure> {
-        report(&LogEntry::info(format!(
-            "trying {}{}",
-            family.name,
-            baud.map(|baud| format!(" at {baud} baud"))
-                .unwrap_or_default()
-        )));
-        let base = Table::new(family, link)
+    /// Asks at each address for the signs of one family.
+    fn ask(&self, Attempt { family, baud }: Attempt, link: &str) -> Result<Answers, Failure> {
+        let rate = baud.map_or(String::new(), |baud| format!(" at {baud} baud"));
+        let progress = format!("trying {}{rate}", family.name);
+        report(&LogEntry::Info(Place::Nowhere, progress));
+        let table = SignTable::new(family, link)
             .or("baud", baud.map(i64::from))
-            .or_size(any_size(family))
-            .or_all(&self.others);
-        let base = base
+            .or_size(Some(default_size(family)))
+            .or_all(&self.others)
             .or("timeout", Some(self.timeout.as_str()))
             .or("retries", Some(0));
-        let usual = base.sign()?;
-        let in_range = self.addresses.clone().filter(|address| {
-            family
-                .addresses
-                .as_ref()
-                .is_some_and(|possible| possible.contains(address))
-        });
-        let is_one_card =
-            usual.config.bus_address().is_none() && (baud.is_none() || family.addresses.is_none());
-        // A family whose usual setting reaches any card is asked that way last, in case its address is out of range.
-        let addresses = in_range
-            .map(Some)
-            .filter(|_| !is_one_card)
-            .chain(usual.config.bus_address().is_none().then_some(None));
-        let (mut bench, mut found) = (DirectSession::new(&usual.link, &report), Vec::new());
+        let default_sign = table.sign()?;
+        let link = &default_sign.link;
+        let default_reaches_any_sign = default_sign.config.bus_address().is_none();
+
+        let mut addresses = Vec::new();
+        if let Some(possible) = &family.addresses
+            && (baud.is_some() || !default_reaches_any_sign)
+        {
+            let in_range = self.addresses.clone().filter(|one| possible.contains(one));
+            addresses.extend(in_range.map(Some));
+        }
+        // Asking with no address comes last, for a sign whose address is outside --addresses.
+        if default_reaches_any_sign {
+            addresses.push(None);
+        }
+
+        let mut session = DirectSession::new(link, &report);
+        let mut answers = Answers::default();
         for address in addresses {
-            if address.is_none() && !found.is_empty() {
+            if address.is_none() && !answers.signs.is_empty() {
                 break;
             }
-            match bench.identify(&base.clone().or("address", address.map(i64::from)).sign()?) {
-                Ok(identity) => found.push(identity),
+            let sign = table.clone().or("address", address.map(i64::from)).sign()?;
+            match session.identify(&sign) {
+                Ok(identity) => answers.signs.push(identity),
+                // Families use different UDP ports, so a closed one only rules out this family.
                 Err(Fault::Link(error))
-                    if matches!(usual.link.address, Address::Udp(_))
-                        && error.kind() == std::io::ErrorKind::ConnectionRefused => {}
-                Err(Fault::Link(error)) => return Err(usual.link.explain(&error).into()),
+                    if matches!(link.address, Address::Udp(_))
+                        && error.kind() == ErrorKind::ConnectionRefused => {}
+                Err(Fault::Link(error)) => return Err(link.explain(&error).into()),
                 Err(Fault::Unwilling(reason)) => {
-                    *refused = true;
-                    report(&LogEntry::warning(format!("{}: {reason}", family.name)));
+                    answers.has_refusal = true;
+                    let place = Place::part(family.name);
+                    report(&LogEntry::Warning(Problem::new(
+                        place,
+                        ProblemKind::Refused,
+                        reason,
+                    )));
                 }
                 Err(Fault::Silent { .. } | Fault::Restarted) => {}
             }
         }
-        Ok(found)
+        Ok(answers)
     }
 }
 
-fn list() -> Result<(), Failure> {
+fn parse_range(text: &str) -> Result<RangeInclusive<u32>, String> {
+    let (first, last) = text
+        .split_once('-')
+        .or(text.split_once(".."))
+        .unwrap_or((text, text));
+    match (first.parse::<u16>(), last.parse::<u16>()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first.into()..=last.into()),
+        _ => Err("expected an address, or a range such as 1-32".into()),
+    }
+}
+
+/// Returns false if `link` starts with a kind of link that the family lacks.
+fn has_kind_of_link(family: &Family, link: &str) -> bool {
+    let (kind, _) = link.trim().split_once(':').unwrap_or_default();
+    match kind.to_ascii_lowercase().as_str() {
+        "serial" => family.serial.is_some(),
+        "udp" => family.udp_port.is_some(),
+        "ble" => family.radio.is_some(),
+        _ => true,
+    }
+}
+
+/// Returns the table of site.toml for a sign that was found.
+fn sign_table(number: usize, attempt: Attempt, link: &str, sign: &Identity) -> String {
+    let quoted = |text: &str| toml::Value::from(text).to_string();
+    let mut lines = vec![
+        format!("# {}", sign.about.replace(char::is_control, " ")),
+        format!("[signs.sign{number}]"),
+        format!(
+            "driver = {}",
+            quoted(sign.family.unwrap_or(attempt.family.name))
+        ),
+        format!("link = {}", quoted(link)),
+    ];
+    if let Some(baud) = attempt.baud {
+        lines.push(format!("baud = {baud}"));
+    }
+    if let Some(address) = sign.address {
+        lines.push(format!("address = {address}"));
+    }
+    if attempt.family.size.is_none() {
+        if sign.size.is_none() {
+            lines.push(
+                "# The sign does not report its size or colours. Correct these, and try \
+                 `send --test-pattern`."
+                    .into(),
+            );
+        }
+        let (width, height) = sign.size.unwrap_or(default_size(attempt.family));
+        lines.push(format!("width = {width}\nheight = {height}"));
+    }
+    if let Some(palette) = sign.palette {
+        lines.push(format!("colors = {}", quoted(palette.name())));
+    }
+    lines.join("\n") + "\n\n"
+}
+
+fn print_serial_ports() -> Result<(), Failure> {
     let ports = link::ports().unwrap_or_else(|error| {
-        report(&LogEntry::warning(format!(
-            "cannot list serial ports: {error}"
+        let message = format!("cannot list serial ports: {error}");
+        report(&LogEntry::Warning(Problem::unplaced(
+            ProblemKind::System,
+            message,
         )));
         Vec::new()
     });
+    if ports.is_empty() {
+        return print("# No serial ports.\n\n");
+    }
     let lines: String = ports
         .iter()
         .map(|(link, about)| format!("#   {link}  {about}").trim_end().to_owned() + "\n")
         .collect();
-    print(&if ports.is_empty() {
-        "# No serial ports.\n\n".into()
-    } else {
-        format!("# Serial ports; ask one with `signwright probe LINK`:\n{lines}\n")
-    })?;
-    let around = match link::scan(SCAN) {
-        Ok(around) => around,
+    print(&format!(
+        "# Serial ports; ask one with `signwright probe LINK`:\n{lines}\n"
+    ))
+}
+
+fn print_ble_signs() -> Result<(), Failure> {
+    let advertisements = match link::scan(BLE_SCAN_DURATION) {
+        Ok(advertisements) => advertisements,
         Err(error) => return print(&format!("# BLE is not available: {error}\n")),
     };
     let mut count = 0;
-    for (advertisement, family) in around
-        .iter()
-        .flat_map(|advertisement| FAMILIES.iter().map(move |family| (advertisement, family)))
-    {
+    for advertisement in &advertisements {
         let link = format!("ble:{}", advertisement.address);
-        match family
-            .radio
-            .as_ref()
-            .and_then(|radio| (radio.identify)(advertisement))
-        {
-            Some(Ok(identity)) => print(&table(count + 1, family, &link, None, &identity))?,
-            Some(Err(reason)) => print(&format!("# {link} cannot be used: {reason}\n\n"))?,
-            None => continue,
+        for family in Family::all() {
+            let radio = family.radio.as_ref();
+            let Some(identity) = radio.and_then(|radio| (radio.identify)(advertisement)) else {
+                continue;
+            };
+            count += 1;
+            print(&match identity {
+                Ok(sign) => sign_table(count, Attempt { family, baud: None }, &link, &sign),
+                Err(reason) => format!("# {link} cannot be used: {reason}\n\n"),
+            })?;
         }
-        count += 1;
     }
     if count == 0 {
-        print("# No BLE signs in range. A sign is invisible while a phone holds it.\n")
-    } else {
-        Ok(())
+        print("# No BLE signs in range. A sign is invisible while a phone is connected to it.\n")?;
     }
+    Ok(())
 }

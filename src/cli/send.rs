@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use chrono::Utc;
 use clap::{ArgGroup, Args};
 
-use super::settings::{Settings, any_size};
+use super::settings::{SignFlags, default_size};
 use super::{Failure, print, report};
 use crate::base::log::LogEntry;
 use crate::base::value::{Fields, Value};
@@ -31,7 +31,7 @@ pub struct Send {
     #[arg(long)]
     link: String,
     #[command(flatten)]
-    settings: Settings,
+    settings: SignFlags,
     /// The text to show
     #[arg(long, group = "content")]
     text: Option<String>,
@@ -123,7 +123,7 @@ impl Send {
         if table.has("width") || family.size.is_some() || self.link == "emulator" {
             return table.sign();
         }
-        let unsized_sign = table.clone().or_size(any_size(family)).sign()?;
+        let unsized_sign = table.clone().or_size(Some(default_size(family))).sign()?;
         let identity = DirectSession::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
             format!("{cause}. A sign that is running may not tell its size: give --width and --height")
         })?;

@@ -1,4 +1,4 @@
-//! A sign's table, given as flags.
+//! The flags with which `send`, `probe` and `emulate` describe a sign, in place of site.toml.
 
 use std::collections::BTreeMap;
 
@@ -9,21 +9,23 @@ use crate::base::value::Value;
 use crate::driver::Family;
 use crate::site::Sign;
 
+/// Keys whose value is text even when it looks like a number.
+const TEXT_KEYS: [&str; 1] = ["password"];
+
 #[derive(Args)]
-pub struct Settings {
-    /// cl3000, bx5e, bx5q, coolledx, lcy or oled485
-    #[arg(long, value_parser = Family::named)]
+pub struct SignFlags {
+    #[arg(long, value_parser = Family::named, help = driver_help())]
     pub driver: &'static Family,
-    /// In pixels
+    /// The sign's width in pixels
     #[arg(long)]
     width: Option<i64>,
-    /// In pixels
+    /// The sign's height in pixels
     #[arg(long)]
     height: Option<i64>,
-    /// mono, red-green or rgb
+    /// The sign's colours: mono, red-green or rgb
     #[arg(long)]
     colors: Option<String>,
-    /// The serial line's rate
+    /// The serial line's baud rate
     #[arg(long)]
     pub baud: Option<u32>,
     /// The sign's address on its bus
@@ -32,31 +34,33 @@ pub struct Settings {
     /// Any other key of site.toml, such as password=secret
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = key_and_value)]
     others: Vec<(String, Value)>,
-    /// Log every frame, field by field
+    /// Log every packet, field by field
     #[arg(long)]
     pub trace_wire: bool,
 }
 
-pub fn key_and_value(text: &str) -> Result<(String, Value), String> {
-    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
-    let typed = value
-        .parse()
-        .map(Value::Integer)
-        .or(value.parse().map(Value::Bool));
-    Ok((
-        key.to_owned(),
-        typed
-            .ok()
-            .filter(|_| key != "password")
-            .unwrap_or(value.into()),
-    ))
+fn driver_help() -> String {
+    let names: Vec<&str> = Family::all().map(|family| family.name).collect();
+    format!("The sign's family: {}", names.join(", "))
 }
 
-/// A `[signs.NAME]` table in the making.
-#[derive(Clone)]
-pub struct Table(BTreeMap<String, Value>);
+/// Parses the argument of `--set`. The value is a whole number, `true`, `false` or text.
+pub fn key_and_value(text: &str) -> Result<(String, Value), String> {
+    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
+    let value = match (value.parse(), value.parse()) {
+        _ if TEXT_KEYS.contains(&key) => value.into(),
+        (Ok(number), _) => Value::Integer(number),
+        (_, Ok(flag)) => Value::Bool(flag),
+        _ => value.into(),
+    };
+    Ok((key.to_owned(), value))
+}
 
-impl Table {
+/// A `[signs.NAME]` table that is built key by key.
+#[derive(Clone)]
+pub struct SignTable(BTreeMap<String, Value>);
+
+impl SignTable {
     pub fn new(family: &Family, link: &str) -> Self {
         Self(
             [
@@ -71,11 +75,11 @@ impl Table {
         self.0.contains_key(key)
     }
 
-    /// A key that it has already stays as it is.
+    /// Sets `key` to `value`, unless the key is set already or the value is `None`.
     pub fn or(mut self, key: &str, value: Option<impl Into<Value>>) -> Self {
-        value
-            .into_iter()
-            .for_each(|value| _ = self.0.entry(key.to_owned()).or_insert(value.into()));
+        if let Some(value) = value {
+            self.0.entry(key.to_owned()).or_insert(value.into());
+        }
         self
     }
 
@@ -90,24 +94,25 @@ impl Table {
         })
     }
 
+    /// Checks the table as site.toml's would be checked.
     pub(super) fn sign(&self) -> Result<Sign, Failure> {
         Sign::read("sign", &Value::Map(self.0.clone()))
             .map_err(|error| Failure::WrongCall(error.message))
     }
 }
 
-/// A size that every family accepts, for a sign that is only to be asked who it is.
-pub fn any_size(family: &Family) -> Option<(u16, u16)> {
-    family.size.or(Some((64, 16)))
+/// Returns a size that the family accepts, for when the real size is unknown or does not matter.
+pub fn default_size(family: &Family) -> (u16, u16) {
+    family.size.unwrap_or((64, 16))
 }
 
-impl Settings {
-    pub fn table(&self, link: &str) -> Table {
-        let table = Table::new(self.driver, link)
+impl SignFlags {
+    /// Returns the sign's table, with these flags and this link.
+    pub fn table(&self, link: &str) -> SignTable {
+        SignTable::new(self.driver, link)
             .or("width", self.width)
             .or("height", self.height)
-            .or("colors", self.colors.as_deref());
-        table
+            .or("colors", self.colors.as_deref())
             .or("baud", self.baud.map(i64::from))
             .or("address", self.address)
             .or_all(&self.others)

@@ -8,55 +8,68 @@ use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::link::Medium;
 
-/// The settings that all families have.
+/// The settings that a sign of any family has.
 #[derive(Clone, Copy, Debug)]
 pub struct CommonSettings {
     pub panel: Panel,
     pub medium: Medium,
+    /// How long to wait for each reply.
     pub timeout: Duration,
+    /// How often to send a request that gets no reply, counting the first time.
     pub tries: u32,
 }
 
-/// One configured sign of a family.
+/// One sign's checked settings, as its family holds them. A simple family implements only
+/// [`Self::driver`] and [`Self::emulator`].
 pub trait SignConfig: Send + Sync {
-    /// Its address on a shared link, if it can share one.
-    fn bus_address(&self) -> Option<u32>;
-
-    /// `record` is what an earlier driver last passed to [`Port::remember`].
+    /// Makes the sign's driver. `record` is what an earlier driver last passed to
+    /// [`Port::remember`].
     fn driver(&self, record: Option<&str>) -> Box<dyn Driver>;
 
+    /// Makes an emulator of the sign, as it is when first switched on.
     fn emulator(&self) -> Box<dyn Emulator>;
 
-    /// Asks who is there, with harmless requests only.
-    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault>;
+    /// Returns the sign's address on a bus. A sign with no address cannot share its link.
+    fn bus_address(&self) -> Option<u32> {
+        None
+    }
 
-    /// What would go wrong, or look otherwise than written, with these slides in rotation.
-    fn review(&self, _lineup: &[Page]) -> Vec<LogEntry> {
+    /// Asks the sign what it is, using only requests that change nothing. By default nothing is
+    /// asked and nothing is known. A family that overrides this sets `Family::can_identify`.
+    fn identify(&self, _port: &mut dyn Port) -> Result<Identity, Fault> {
+        Ok(Identity::default())
+    }
+
+    /// Returns what would fail, or look different from what was written, with these slides in
+    /// rotation.
+    fn review(&self, _pages: &[Page]) -> Vec<LogEntry> {
         Vec::new()
     }
 
-    /// Its writes a day, if changing content goes to flash.
+    /// Returns how many writes are allowed each day, if changing content goes to flash.
     fn flash_budget(&self) -> Option<u32> {
         None
     }
 
-    /// The size to draw the pictures of a native call at.
+    /// Returns the size at which to draw the pictures of a native call.
     fn native_canvas(&self, _argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
         Ok(whole)
     }
 
-    /// Finds a wrong call while the script that made it can still be named.
-    fn check_native(&self, call: &NativeCall) -> Result<(), String>;
+    /// Checks a native call before it is queued, so that an error can name the script's line.
+    fn check_native(&self, _call: &NativeCall) -> Result<(), String> {
+        Err("this sign has no native calls".into())
+    }
 }
 
-/// What a sign says of itself.
+/// What a sign reports about itself.
 #[derive(Debug, Default, PartialEq)]
 pub struct Identity {
-    /// Where the model that asked covers more than one family.
+    /// The name of the sign's family, if several families answer the same request.
     pub family: Option<&'static str>,
     pub address: Option<u32>,
     pub size: Option<(u16, u16)>,
     pub palette: Option<Palette>,
-    /// Its model and firmware, in words.
+    /// The sign's model and firmware, in words.
     pub about: String,
 }

@@ -1,128 +1,213 @@
-//! The table of sign families, and their abilities as data.
+//! What each family of signs can do, as data, so that no other code asks which family it has.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::families::{cl3000, coolledx, lcy, oled485, onbon};
-use super::{CommonSettings, Explanation, Identity, SignConfig};
+#[cfg(any(test, fuzzing))]
+use super::sample::Sample;
+use super::{CommonSettings, Explanation, Identity, SignConfig, families};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
 use crate::link::{Advertisement, Gatt};
 
-pub static FAMILIES: &[&Family] = &[
-    &cl3000::FAMILY,
-    &onbon::BX5E,
-    &onbon::BX5Q,
-    &coolledx::FAMILY,
-    &lcy::FAMILY,
-    &oled485::FAMILY,
-];
-
+/// Reads and checks a family's own keys in one sign's table of site.toml.
 type Configure = fn(Fields, CommonSettings) -> Result<Box<dyn SignConfig>, FieldError>;
 
+/// Finds a family's requests and replies in a run of bytes, and explains each one.
+type Explain = fn(&[u8]) -> Vec<Explanation>;
+
+/// A kind of sign: one value of `driver` in site.toml.
 pub struct Family {
     pub name: &'static str,
-    /// Its own keys in site.toml.
+    /// The keys of site.toml that this family has besides the common ones.
     pub options: &'static [&'static str],
-    /// The usual one first.
+    /// The values that `colors` may have. The first is the default.
     pub palettes: &'static [Palette],
-    /// Where there is only one.
+    /// The width and height, if all signs of the family have the same.
     pub size: Option<(u16, u16)>,
-    /// Any family with a serial port also runs over TCP, through a device server.
+    /// A family with a serial port also runs over TCP, through a serial device server.
     pub serial: Option<Serial>,
-    /// Of a sign that speaks TCP itself.
+    /// The default TCP port, if the sign itself speaks TCP.
     pub tcp_port: Option<u16>,
+    /// The default UDP port, if the sign speaks UDP.
     pub udp_port: Option<u16>,
     pub radio: Option<Radio>,
-    /// Those that a sign on a bus can have.
+    /// The bus addresses that `probe` may try.
     pub addresses: Option<RangeInclusive<u32>>,
+    /// Whether the family implements [`SignConfig::identify`]. If not, `probe` does not try it.
+    pub can_identify: bool,
+    /// A sentence that `probe` adds to its advice when no sign answers.
+    pub probe_hint: Option<&'static str>,
+    /// The default time to wait for a reply.
     pub timeout: Duration,
     pub content_kind: ContentKind,
-    /// How many zones it can hold apart by itself.
+    /// How many zones the sign can play independently. With 0, the engine joins them into one.
     pub zones: usize,
     /// The effects that the sign plays by itself.
     pub effects: &'static [&'static str],
     /// The methods of `sign.native`.
     pub natives: &'static [&'static str],
-    /// Finds its frames in a run of bytes, in either direction.
-    pub explain: fn(&[u8]) -> Vec<Explanation>,
     pub configure: Configure,
+    pub explain: Explain,
+    #[cfg(any(test, fuzzing))]
+    pub sample: &'static Sample,
 }
 
+/// The baud rates of a family's serial port.
 pub struct Serial {
     pub bauds: RangeInclusive<u32>,
-    /// Where the maker names one.
+    /// The default rate, if the maker names one.
     pub usual: Option<u32>,
-    /// To probe with, likeliest first.
+    /// The rates that `probe` tries, likeliest first.
     pub likely: &'static [u32],
 }
 
+/// How a family's signs are reached and recognised over BLE.
 pub struct Radio {
     pub gatt: Gatt,
-    /// `None` for a device that is none of this family's business; an error for a relative that it cannot drive.
+    /// Returns `None` for an unrelated device, and an error for a related model that the driver
+    /// cannot drive.
     pub identify: fn(&Advertisement) -> Option<Result<Identity, String>>,
 }
 
 /// How changing content reaches a sign.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ContentKind {
-    /// A frame at a time, so the engine moves text.
+    /// The sign takes one frame at a time, so the engine moves text.
     Frames,
-    /// A slide at a time, which the sign brings on and moves.
+    /// The sign takes one slide at a time, and plays its effect and movement itself.
     Slides,
-    /// Only as a whole playlist, so the engine keeps every slide of it drawn.
+    /// The sign takes only whole playlists, so the engine keeps every slide of the playlist drawn.
     Playlists,
 }
 
 impl Family {
-    pub fn named(name: &str) -> Result<&'static Self, String> {
-        spelling::choose(
-            "driver",
+    /// Returns the simplest family: it takes frames of any size in one colour, and has no ports,
+    /// keys, addresses, zones, effects or native calls. A family's folder overrides what differs,
+    /// as in `Family { udp_port: Some(4048), ..Family::new(…) }`.
+    pub const fn new(
+        name: &'static str,
+        configure: Configure,
+        explain: Explain,
+        #[cfg(any(test, fuzzing))] sample: &'static Sample,
+    ) -> Self {
+        Self {
             name,
-            &FAMILIES
-                .iter()
-                .map(|family| (family.name, *family))
-                .collect::<Vec<_>>(),
-        )
+            options: &[],
+            palettes: &[Palette::Mono],
+            size: None,
+            serial: None,
+            tcp_port: None,
+            udp_port: None,
+            radio: None,
+            addresses: None,
+            can_identify: false,
+            probe_hint: None,
+            timeout: Duration::from_secs(2),
+            content_kind: ContentKind::Frames,
+            zones: 0,
+            effects: &[],
+            natives: &[],
+            configure,
+            explain,
+            #[cfg(any(test, fuzzing))]
+            sample,
+        }
+    }
+
+    /// Returns every family, in the order of the table.
+    pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
+        families::TABLE.iter().copied().flatten()
+    }
+
+    /// Returns the family with this name, in any letter case.
+    pub fn named(name: &str) -> Result<&'static Self, String> {
+        let choices: Vec<_> = Self::all().map(|family| (family.name, family)).collect();
+        spelling::choose("driver", name, &choices)
     }
 }
 
-/// Every family's effects are valid on every sign, so that one script runs on all of them.
+/// Reads the name of an effect. Every family's effects are valid on every sign, so that one script
+/// runs on all of them.
 pub fn read_effect(value: &Value) -> Result<Effect, String> {
-    let known = || {
-        Effect::COMMON
-            .iter()
-            .chain(FAMILIES.iter().flat_map(|family| family.effects))
-            .copied()
-    };
+    let family_effects = Family::all().flat_map(|family| family.effects);
+    let known = Effect::COMMON.iter().chain(family_effects).copied();
     let name = value.text()?;
-    known()
-        .find(|known| known.eq_ignore_ascii_case(name))
-        .map(Effect)
-        .ok_or_else(|| {
-            let names: Vec<&str> = known().collect();
-            let is_near = spelling::nearest(name, &names).is_some();
-            spelling::unknown(
-                "effect",
-                name,
-                if is_near {
-                    names
-                } else {
-                    Effect::COMMON.to_vec()
-                },
-            )
-        })
+    if let Some(effect) = known.clone().find(|known| known.eq_ignore_ascii_case(name)) {
+        return Ok(Effect(effect));
+    }
+    // There are too many effects to list, so unless one is a near miss, list only the common ones.
+    let mut suggestions: Vec<&str> = known.collect();
+    if spelling::nearest(name, &suggestions).is_none() {
+        suggestions = Effect::COMMON.to_vec();
+    }
+    Err(spelling::unknown("effect", name, suggestions))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::path::Path;
+
     use super::*;
+
+    fn read(path: &str) -> String {
+        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(path))
+            .unwrap_or_else(|error| panic!("{path}: {error}"))
+    }
 
     #[test]
     fn every_effect_has_a_common_one_to_fall_back_to() {
-        for name in FAMILIES.iter().flat_map(|family| family.effects) {
+        for name in Family::all().flat_map(|family| family.effects) {
             assert!(Effect::COMMON.contains(&Effect(name).common().0), "{name}");
+        }
+    }
+
+    #[test]
+    fn every_folder_is_in_the_table_and_every_family_has_its_own_name() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/driver/families");
+        let entries = fs::read_dir(root).unwrap().map(Result::unwrap);
+        assert_eq!(
+            entries.filter(|entry| entry.path().is_dir()).count(),
+            families::TABLE.len(),
+            "each folder needs a `mod` line in src/driver/families/mod.rs"
+        );
+        for family in Family::all() {
+            let first = Family::named(family.name).unwrap();
+            assert!(std::ptr::eq(first, family), "{} is taken", family.name);
+        }
+    }
+
+    #[test]
+    fn every_family_has_a_page_that_the_manual_links_to() {
+        for Family { name, .. } in Family::all() {
+            for (index, folder) in [("README.md", ""), ("docs/site.md", "docs/")] {
+                let text = read(index);
+                let mut links = text.split('[').filter_map(|link| link.split_once("]("));
+                let (_, target) = links
+                    .find(|(label, _)| label.contains(&format!("`{name}`")))
+                    .unwrap_or_else(|| panic!("{index} needs a link such as [`{name}`](PAGE)"));
+                let page = format!("{folder}{}", target.split([')', '#']).next().unwrap());
+                assert!(
+                    read(&page).contains(&format!("\"{name}\"")),
+                    "{page} needs to show driver = \"{name}\""
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn every_family_has_a_sign_in_the_showroom() {
+        let site: toml::Table = read("examples/showroom/site.toml").parse().unwrap();
+        let signs = site["signs"].as_table().unwrap();
+        for Family { name, .. } in Family::all() {
+            assert!(
+                signs
+                    .values()
+                    .any(|sign| sign["driver"].as_str() == Some(name)),
+                "examples/showroom/site.toml needs a sign with driver = \"{name}\""
+            );
         }
     }
 }

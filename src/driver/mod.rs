@@ -9,7 +9,7 @@ mod family;
 mod kit;
 mod panel;
 #[cfg(any(test, fuzzing))]
-mod reframe;
+mod sample;
 mod session;
 #[cfg(test)]
 mod tests;
@@ -26,14 +26,11 @@ pub use desired::{
     DesiredPower, DesiredProgramme, PowerState, Programme,
 };
 pub use emulate::loopback::Loopback;
-pub use family::{ContentKind, FAMILIES, Family, Radio, Serial, read_effect};
+pub use family::{ContentKind, Family, Radio, Serial, read_effect};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasions_a_day;
 pub use panel::Panel;
 pub use session::outages::Outages;
-
-#[cfg(any(test, fuzzing))]
-pub use reframe::reframe;
 
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};

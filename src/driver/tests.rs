@@ -1,32 +1,42 @@
-//! What holds for every family.
+//! Tests that every family must pass. Each takes its signs from the table of families.
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Explanation, FAMILIES};
-use crate::draw::{Export, Frame};
-use crate::site::Site;
+use super::sample::FlashSample;
+use super::{Explanation, Family, Identity, Loopback};
+use crate::draw::{Export, Frame, Palette};
+use crate::schedule::Moment;
+use crate::site::{Sign, Site};
 use crate::testing::rig::{NOON, Rig, SMALL, any_site, main_lua, png};
 
-const SIGNS: [&str; 6] = [
-    "driver = 'cl3000'\nwidth = 64\nheight = 16",
-    "driver = 'bx5e'\nwidth = 64\nheight = 16",
-    "driver = 'bx5q'\nwidth = 64\nheight = 16",
-    "driver = 'coolledx'\nwidth = 64\nheight = 16",
-    "driver = 'lcy'",
-    "driver = 'oled485'",
-];
-const FLASH_ONLY: [(&str, &str); 3] = [
-    (SIGNS[3], "uploads"),
-    (SIGNS[4], "uploads"),
-    (
-        "driver = 'cl3000'\nwidth = 64\nheight = 16\ncontent = 'flash'",
-        "list writes",
-    ),
-];
+fn sample_sign(family: &Family) -> String {
+    family.sample_sign(64, 16)
+}
 
-/// How `text` looks as a slide on this sign.
+/// Returns the settings of one sign of each family.
+fn signs() -> Vec<String> {
+    Family::all().map(sample_sign).collect()
+}
+
+/// Returns the settings of each kind of sign whose content all goes to flash, and the name of the
+/// fact that counts its writes.
+fn flash_only_signs() -> Vec<(String, &'static str)> {
+    let flash_only = |family: &Family| {
+        let flash = family.sample.flash.as_ref()?;
+        Some((sample_sign(family) + flash.settings, flash.writes_fact))
+    };
+    Family::all().filter_map(flash_only).collect()
+}
+
+fn read_sign(settings: &str) -> Arc<Sign> {
+    let site = Site::parse(Ok(any_site(settings).into()), &|_| None).unwrap();
+    site.signs["hall"].clone()
+}
+
+/// Returns how `text` looks as a slide on this sign.
 fn picture(sign: &str, text: &str) -> Frame {
     Rig::on(sign, &format!("hall:playlist {{ '{text}' }}")).rendered()
 }
@@ -41,7 +51,7 @@ fn one_script_plays_alike_on_every_sign() {
     let script = "hall:playlist { { text = 'a', duration = 4 }, { text = 'b', duration = 6 } }
                   hall:brightness(50); hall:power { from = '11:00', to = '12:01' }
                   after(20, function() hall:show { text = 'c', duration = 5 } end)";
-    for sign in SIGNS {
+    for sign in &signs() {
         let mut rig = Rig::on(sign, script);
         for (wait, text) in [
             (2.0, "a"),
@@ -65,7 +75,7 @@ fn one_script_plays_alike_on_every_sign() {
 fn a_clock_keeps_time_and_a_stop_takes_it_down() {
     let clock =
         "function(c, now) c:text(now:format('%H:%M'), { align = 'center', valign = 'middle' }) end";
-    for sign in SIGNS {
+    for sign in &signs() {
         let mut rig = Rig::on(sign, &format!("hall:playlist {{ {clock} }}"));
         assert_shows(rig.run(121.0), sign, "12:02");
         rig.stop();
@@ -75,7 +85,7 @@ fn a_clock_keeps_time_and_a_stop_takes_it_down() {
 
 #[test]
 fn everything_is_back_within_a_minute_of_a_power_cut() {
-    for sign in SIGNS {
+    for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' } hall:brightness(25)");
         let before = rig.run(30.0).look();
         rig.wire.emulator.power_cut(Duration::from_secs(30));
@@ -85,7 +95,7 @@ fn everything_is_back_within_a_minute_of_a_power_cut() {
 
 #[test]
 fn another_sign_that_appears_after_an_outage_gets_everything_within_ten_seconds() {
-    for sign in SIGNS {
+    for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' } hall:brightness(25)");
         let before = rig.run(5.0).look();
         rig.wire.tamper = Box::new(|_, _| Vec::new());
@@ -100,17 +110,16 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
     let script =
         "hall:brightness(50) hall:playlist { { text = function() return store.get('n', 0) end } }
                   for n = 1, 9 do after(n * 7, function() store.set('n', n) end) end";
-    for (sign, seed) in SIGNS
-        .into_iter()
+    for (sign, seed) in signs()
+        .iter()
         .flat_map(|sign| (0..8).map(move |seed| (sign, seed)))
     {
-        let (mut rig, mut random, mut late) = (
-            Rig::on(sign, script),
-            fastrand::Rng::with_seed(seed),
-            Vec::new(),
-        );
+        let mut rig = Rig::on(sign, script);
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut late = Vec::new();
         rig.wire.tamper = Box::new(move |request, deliver| {
-            let (mut request, overdue) = (request.to_vec(), std::mem::take(&mut late));
+            let mut request = request.to_vec();
+            let overdue = std::mem::take(&mut late);
             let reply = match random.u8(..20) {
                 _ if request.is_empty() => deliver(&request),
                 0 => Vec::new(),
@@ -136,7 +145,7 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
 
 #[test]
 fn echoes_and_noise_before_a_reply_do_no_harm() {
-    for sign in SIGNS {
+    for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' }");
         rig.wire.tamper = Box::new(|request, deliver| {
             [
@@ -154,7 +163,7 @@ fn echoes_and_noise_before_a_reply_do_no_harm() {
 
 #[test]
 fn flash_is_not_written_again_after_a_restart() {
-    for (sign, writes) in FLASH_ONLY {
+    for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a', 'b' }");
         rig.run(5.0).restart();
         assert_eq!(rig.run(3600.0).fact(writes), "1", "{sign}");
@@ -165,7 +174,7 @@ fn flash_is_not_written_again_after_a_restart() {
 
 #[test]
 fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
-    for (sign, writes) in FLASH_ONLY {
+    for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(
             sign,
             "hall:playlist { function(c, now) c:text(now.unix % 9973) end } after(3600, function() hall:show('call') end)",
@@ -190,33 +199,22 @@ fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
 
 #[test]
 fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
-    let (mut random, script) = (
-        fastrand::Rng::with_seed(6),
-        main_lua("hall:playlist { { image = 'a.png' } }"),
-    );
-    let kinds = [
-        ("bx5e", "mono"),
-        ("bx5e", "red-green"),
-        ("bx5q", "rgb"),
-        ("coolledx", "mono"),
-        ("coolledx", "rgb"),
-        ("lcy", "mono"),
-    ];
-    for (driver, colors) in kinds.into_iter().cycle().take(60) {
-        let (width, height) = if driver == "lcy" {
-            (48, 12)
-        } else {
-            (random.usize(1..100), random.usize(1..40))
-        };
-        let site = any_site(&format!(
-            "driver = '{driver}'\ncolors = '{colors}'\nwidth = {width}\nheight = {height}"
-        ));
-        let palette = Site::parse(Ok(site.clone().into()), &|_| None)
-            .unwrap()
-            .signs["hall"]
-            .panel
-            .palette;
-        let frame = Frame::random(&mut random, width, height, palette);
+    let mut random = fastrand::Rng::with_seed(6);
+    let script = main_lua("hall:playlist { { image = 'a.png' } }");
+    let kinds = Family::all()
+        .flat_map(|family| {
+            family
+                .palettes
+                .iter()
+                .map(move |palette| (family, *palette))
+        })
+        .filter(|(_, palette)| *palette != Palette::Characters);
+    for (family, palette) in kinds.flat_map(|kind| [kind; 10]) {
+        let random_size = (random.u16(1..100), random.u16(1..40));
+        let (width, height) = family.size.unwrap_or(random_size);
+        let sign = family.sample_sign(width, height);
+        let site = any_site(&format!("{sign}colors = '{}'", palette.name()));
+        let frame = Frame::random(&mut random, width.into(), height.into(), palette);
         let mut rig = Rig::with(
             &site,
             NOON,
@@ -236,7 +234,16 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
 
 #[test]
 fn random_text_arrives_cell_for_cell() {
-    let (mut random, mut rig) = (fastrand::Rng::with_seed(7), Rig::on(SIGNS[5], ""));
+    for family in Family::all() {
+        if family.palettes.contains(&Palette::Characters) {
+            assert_random_text_arrives(&sample_sign(family));
+        }
+    }
+}
+
+fn assert_random_text_arrives(sign: &str) {
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut rig = Rig::on(sign, "");
     rig.wire.piece = 1;
     for _ in 0..100 {
         let text: String = (0..random.usize(0..40))
@@ -258,17 +265,18 @@ fn random_text_arrives_cell_for_cell() {
     assert_eq!(rig.fact("refusals"), "0");
 }
 
+/// Makes up to two random changes: a cut, an inserted byte or a changed byte.
 fn mangle(random: &mut fastrand::Rng, mut bytes: Vec<u8>) -> Vec<u8> {
     for _ in 0..random.usize(0..3).min(bytes.len()) {
         let at = random.usize(..bytes.len().max(1));
         match random.u8(0..3) {
             0 => bytes.truncate(at),
             1 => bytes.insert(at.min(bytes.len()), random.u8(..)),
-            _ => bytes
-                .iter_mut()
-                .skip(at)
-                .take(1)
-                .for_each(|byte| *byte = random.u8(..)),
+            _ => {
+                if let Some(byte) = bytes.get_mut(at) {
+                    *byte = random.u8(..);
+                }
+            }
         }
     }
     bytes
@@ -276,14 +284,12 @@ fn mangle(random: &mut fastrand::Rng, mut bytes: Vec<u8>) -> Vec<u8> {
 
 #[test]
 fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
-    for (sign, seed) in SIGNS.into_iter().cycle().zip(0..30) {
-        let (mut rig, mut random) = (
-            Rig::on(
-                sign,
-                "hall:playlist { 'a' } every(3, function() hall:show { text = now().second, duration = 1 } end)",
-            ),
-            fastrand::Rng::with_seed(seed),
-        );
+    let script = "hall:playlist { 'a' }
+        every(3, function() hall:show { text = now().second, duration = 1 } end)";
+    let signs = signs();
+    for (sign, seed) in signs.iter().cycle().take(5 * signs.len()).zip(0..) {
+        let mut rig = Rig::on(sign, script);
+        let mut random = fastrand::Rng::with_seed(seed);
         rig.wire.tamper = Box::new(move |request, deliver| {
             let request = if random.u8(0..4) == 0 {
                 mangle(&mut random, request.to_vec())
@@ -296,10 +302,11 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
                 deliver(&request)
             };
             let both = [&request[..], &reply].concat();
-            FAMILIES
-                .iter()
-                .flat_map(|family| Explanation::with_noise((family.explain)(&both), both.len()))
-                .for_each(|frame| drop(frame.lines(&both)));
+            for family in Family::all() {
+                for packet in Explanation::with_noise((family.explain)(&both), both.len()) {
+                    packet.lines(&both);
+                }
+            }
             reply
         });
         assert!(rig.run(60.0).wire.sent.len() < 5000, "{sign}");
@@ -308,9 +315,9 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
 
 #[test]
 fn all_that_a_driver_and_its_sign_say_can_be_explained() {
-    for (sign, family) in SIGNS.into_iter().zip(FAMILIES) {
+    for family in Family::all() {
         let mut rig = Rig::on(
-            sign,
+            &sample_sign(family),
             "hall:playlist { 'a', ('long '):rep(9) } hall:brightness { ['07:00'] = 9, ['20:00'] = 50 } hall:power { from = '06:00', to = '22:00' } hall:show('b')",
         );
         rig.wire.tamper = Box::new(|request, deliver| {
@@ -341,11 +348,17 @@ fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
             25 * number
         )
     };
-    for sign in [SIGNS[0], SIGNS[1], SIGNS[5]] {
+    for sign in &signs() {
+        // Putting flash right would cost another write, so only content in RAM is sent again.
+        if read_sign(sign).config.flash_budget().is_some() {
+            continue;
+        }
         // Each request of the second version in turn is the one that gets stuck on its way.
         for stuck in 0..6 {
-            let (mut rig, stray) = (Rig::on(sign, &script(1)), Rc::new(RefCell::new(Vec::new())));
-            let (held, mut count) = (stray.clone(), 0..);
+            let mut rig = Rig::on(sign, &script(1));
+            let stray = Rc::new(RefCell::new(Vec::new()));
+            let held = stray.clone();
+            let mut count = 0..;
             rig.run(5.0).wire.tamper = Box::new(move |request, deliver| match count.next() {
                 Some(number) if number == stuck => held.replace(request.to_vec()),
                 _ => deliver(request),
@@ -366,7 +379,7 @@ fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
 fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
     let script = "every(1, function() hall:show { id = 'a', text = now().unix % 9973 } end)
         on('call', function() hall:show { text = 'call', priority = 1 } end)";
-    for (sign, writes) in FLASH_ONLY {
+    for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(sign, script);
         // A burst of 200, and then 1,500 a day.
         let count: u32 = rig.run(3600.5).fact(writes).parse().unwrap();
@@ -385,10 +398,8 @@ fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
 
 #[test]
 fn an_image_that_is_saved_every_second_is_shown_at_once_and_stored_at_the_budgets_pace() {
-    let (images, script) = (
-        ["R.", ".G"].map(png),
-        main_lua("hall:playlist { { image = 'a.png', x = 0, y = 0 } }"),
-    );
+    let images = ["R.", ".G"].map(png);
+    let script = main_lua("hall:playlist { { image = 'a.png', x = 0, y = 0 } }");
     let mut rig = Rig::with(
         SMALL,
         NOON,
@@ -410,14 +421,17 @@ fn an_image_that_is_saved_every_second_is_shown_at_once_and_stored_at_the_budget
 
 #[test]
 fn an_absent_sign_uses_up_none_of_its_budget() {
-    let mut rig = Rig::on(SIGNS[3], "hall:playlist { 'a' }");
-    rig.wire.tamper = Box::new(|_, _| Vec::new());
-    rig.run(86_400.0).wire.tamper = Box::new(|request, deliver| deliver(request));
-    assert_shows(rig.run(10.0), SIGNS[3], "a");
+    for (sign, _) in &flash_only_signs() {
+        let mut rig = Rig::on(sign, "hall:playlist { 'a' }");
+        rig.wire.tamper = Box::new(|_, _| Vec::new());
+        rig.run(86_400.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+        assert_shows(rig.run(10.0), sign, "a");
+    }
 }
 
-/// A sign with a clock, a cron job and a stored value, whose link loses a fifth of its packets for an hour a day, is cut
-/// for another, and whose power is cut and script saved once a day.
+/// The script has a clock, a cron job and a stored value, and is saved once a day. Each day the
+/// link loses a fifth of its packets for an hour and all of them for another, and the sign's power
+/// is cut.
 #[test]
 #[ignore = "takes minutes"]
 fn thirty_days_of_faults_leave_the_heap_flat() {
@@ -428,14 +442,10 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
             cron('30 * * * *', function() hall:show(store.incr('n')) sleep(90) print('done') end)"
         )
     };
-    for sign in SIGNS {
+    for family in Family::all() {
         // A small panel keeps a month quick.
-        let mut rig = Rig::on(
-            &sign
-                .replace("64", "16")
-                .replace("height = 16", "height = 8"),
-            "",
-        );
+        let sign = family.sample_sign(16, 8);
+        let mut rig = Rig::on(&sign, "");
         let heap: Vec<isize> = (0..30)
             .map(|day| {
                 rig.edit(&script(day % 3));
@@ -458,7 +468,8 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
                 crate::testing::heap::in_use()
             })
             .collect();
-        // A day's drawings that wait for Lua's collector are a few kilobytes; one byte kept a request would be 100.
+        // A day's drawings that wait for Lua's collector take a few kilobytes. A leak of one byte
+        // for each request would take 100 kB.
         assert!(
             heap[29] - heap[2] < 20_000 && rig.faults > 30,
             "{sign}: {heap:?}"
@@ -469,7 +480,7 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
 #[test]
 fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
     let script = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = '1', sign = hall } } }";
-    for (sign, writes) in FLASH_ONLY {
+    for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(sign, script);
         for call in 1..=150 {
             rig.run(10.0).emit("take");
@@ -481,8 +492,13 @@ fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
 
 #[test]
 fn a_clock_that_took_three_tries_to_set_is_set_again() {
-    for sign in &SIGNS[..2] {
-        let (mut rig, mut count) = (Rig::on(sign, ""), 0..);
+    for sign in &signs() {
+        let facts = read_sign(sign).config.emulator().facts(Duration::ZERO);
+        if !facts.iter().any(|(name, _)| *name == "clock") {
+            continue;
+        }
+        let mut rig = Rig::on(sign, "");
+        let mut count = 0..;
         // The first request asks who is there.
         rig.wire.tamper = Box::new(move |request, deliver| {
             if matches!(count.next(), Some(1 | 2)) {
@@ -497,19 +513,24 @@ fn a_clock_that_took_three_tries_to_set_is_set_again() {
 
 #[test]
 fn native_uploads_are_held_to_the_budget_too() {
-    for (sign, call) in [
-        (SIGNS[3], "picture { picture = 'a' }"),
-        (SIGNS[4], "upload { { picture = 'a' } }"),
-    ] {
+    for family in Family::all() {
+        let Some(FlashSample {
+            settings,
+            writes_fact,
+            native_upload: Some(call),
+        }) = family.sample.flash
+        else {
+            continue;
+        };
         let mut rig = Rig::on(
-            sign,
+            &(sample_sign(family) + settings),
             &format!("every(1, function() hall.native:{call} end)"),
         );
         // A burst of 200, and then 1,500 a day.
         assert!(
-            (209..=211).contains(&rig.run(600.5).fact("uploads").parse().unwrap()),
+            (209..=211).contains(&rig.run(600.5).fact(writes_fact).parse().unwrap()),
             "{}",
-            rig.fact("uploads")
+            rig.fact(writes_fact)
         );
         let log = rig.log();
         assert!(
@@ -518,5 +539,55 @@ fn native_uploads_are_held_to_the_budget_too() {
                 && log[0].ends_with("every 58 s"),
             "{log:?}"
         );
+    }
+}
+
+#[test]
+fn a_family_with_a_flash_budget_has_a_flash_sample() {
+    for family in Family::all() {
+        assert_eq!(
+            family.options.contains(&"flash_budget"),
+            family.sample.flash.is_some(),
+            "{} needs both the key flash_budget and Sample::flash, or neither",
+            family.name
+        );
+    }
+}
+
+#[test]
+fn a_sign_describes_itself_if_its_family_says_that_it_can() {
+    for family in Family::all() {
+        let sign = read_sign(&sample_sign(family));
+        let mut emulator = sign.config.emulator();
+        let mut port = Loopback {
+            now: Moment::start(chrono::DateTime::UNIX_EPOCH),
+            answer: |request: &[u8], now| emulator.receive(request, now),
+        };
+        let identity = sign.config.identify(&mut port).unwrap();
+        assert_eq!(
+            identity != Identity::default(),
+            family.can_identify,
+            "{} needs both SignConfig::identify and Family::can_identify, or neither",
+            family.name
+        );
+    }
+}
+
+#[test]
+fn a_mutator_changes_a_request_only_as_it_is_told_to() {
+    let flip_first_byte = |mut body: Vec<u8>| {
+        body[0] ^= 1;
+        body
+    };
+    for family in Family::all() {
+        let mut rig = Rig::on(&sample_sign(family), "hall:playlist { 'a' }");
+        let requests = &rig.run(5.0).wire.sent;
+        assert!(!requests.is_empty(), "{}", family.name);
+        for request in requests {
+            let same = (family.sample.mutate)(request, &|body| body);
+            assert_eq!(same.as_ref(), Some(request), "{}", family.name);
+            let changed = (family.sample.mutate)(request, &flip_first_byte);
+            assert!(changed.is_some() && changed != same, "{}", family.name);
+        }
     }
 }

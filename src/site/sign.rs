@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::base::spelling::{self, quoted};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
-use crate::driver::{CommonSettings, FAMILIES, Family, Panel, SignConfig};
+use crate::driver::{CommonSettings, Family, Panel, SignConfig};
 use crate::link::{Address, Advertisement, Link, UsualPorts};
 use crate::schedule::duration;
 
@@ -49,8 +49,7 @@ impl Sign {
                 "this is the whole site's; move it to the top of the file",
             ));
         }
-        let any_family: Vec<&[&str]> = FAMILIES
-            .iter()
+        let any_family: Vec<&[&str]> = Family::all()
             .map(|family| family.options)
             .chain([OPTIONS])
             .collect();
@@ -174,6 +173,9 @@ pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
     match (Address::parse(text, usual)?, &family.radio) {
         (Address::Serial(_), _) if family.serial.is_none() => {
             Err(format!("a {} has no serial port", family.name))
+        }
+        (Address::Tcp(_), _) if family.serial.is_none() && family.tcp_port.is_none() => {
+            Err(format!("a {} cannot be reached over TCP", family.name))
         }
         (Address::Ble(name, gatt), Some(radio)) => {
             (radio.identify)(&Advertisement {

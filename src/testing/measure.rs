@@ -13,7 +13,8 @@ use chrono::{DateTime, FixedOffset};
 use super::rig::any_site;
 use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
 use crate::driver::{
-    Brightness, Desired, DesiredContent, DesiredInterrupt, DesiredProgramme, Loopback, Step,
+    Brightness, ContentKind, Desired, DesiredContent, DesiredInterrupt, DesiredProgramme, Family,
+    Loopback, Step,
 };
 use crate::schedule::{Moment, ShowNumber};
 use crate::script::{Action, Host, Script};
@@ -169,32 +170,35 @@ fn packing(settings: &str, screens: usize) -> f64 {
 #[test]
 #[ignore = "a benchmark"]
 fn packing_and_framing() {
-    for (driver, colors) in [
-        ("cl3000", "mono"),
-        ("cl3000", "red-green"),
-        ("bx5e", "mono"),
-        ("bx5e", "red-green"),
-        ("coolledx", "mono"),
-        ("coolledx", "rgb"),
-        ("bx5q", "rgb"),
-    ] {
-        let [small, large] = [(128, 32), (640, 64)].map(|(width, height)| {
-            let room = if driver == "bx5q" { "max_frame = 100000" } else { "" };
-            packing(&format!("driver = '{driver}'\ncolors = '{colors}'\nwidth = {width}\nheight = {height}\n{room}"), 1)
-        });
-        println!(
-            "| packing {driver} {colors} | {small:.1} µs; 10 times the pixels take {:.1} times as long |",
-            large / small
-        );
+    for family in Family::all() {
+        for palette in family.palettes.iter().rev() {
+            let time = |width, height, screens| {
+                let sign = family.sample_sign(width, height);
+                packing(&format!("{sign}colors = '{}'", palette.name()), screens)
+            };
+            let (small, large) = match family.size {
+                None => (time(128, 32, 1), Some(time(640, 64, 1))),
+                // A sign of fixed size gets as many screens as have the pixels of one of 128 by 32.
+                Some((width, height)) if family.content_kind == ContentKind::Playlists => {
+                    let screens = (128 * 32 / usize::from(width) / usize::from(height)).max(1);
+                    (
+                        time(width, height, screens),
+                        Some(time(width, height, 10 * screens)),
+                    )
+                }
+                Some((width, height)) => (time(width, height, 1), None),
+            };
+            let growth = large.map_or(String::new(), |large| {
+                format!(
+                    "; 10 times the pixels take {:.1} times as long",
+                    large / small
+                )
+            });
+            let colors = palette.name();
+            println!(
+                "| packing {} {colors} | {small:.1} µs{growth} |",
+                family.name
+            );
+        }
     }
-    // Seven of its screens have the pixels of one of 128 by 32.
-    let [small, large] = [7, 70].map(|screens| packing("driver = 'lcy'", screens));
-    println!(
-        "| packing lcy | {small:.1} µs; 10 times the pixels take {:.1} times as long |",
-        large / small
-    );
-    println!(
-        "| packing oled485 | {:.1} µs |",
-        packing("driver = 'oled485'", 1)
-    );
 }

@@ -1,17 +1,37 @@
+//! The commands that set a sign up: `probe`, `send`, `emulate` and `decode`.
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use crate::support::far_end::FarEnd;
-use crate::support::{Running, Site, outcome, signwright, wait_for};
+use crate::support::{Running, Site, families, outcome, signwright, wait_for};
 
 fn command(line: &str) -> (i32, String, String) {
     outcome(signwright().args(line.split(' ')))
 }
 
+fn can_be_probed(driver: &str) -> bool {
+    let (_, _, log) = command(&format!("probe emulator --driver {driver}"));
+    !log.contains("cannot be asked what it is")
+}
+
+#[test]
+fn probe_says_what_is_wrong_with_a_link_for_the_families_that_have_its_kind() {
+    for (arguments, cause) in [
+        ("udp://127.0.0.1:port", "the port must be 1 to 65535"),
+        ("udp://127.0.0.1:1 --driver lcy", "has no UDP"),
+        ("serial:port --baud 1", "no family runs at that rate"),
+        ("serial:port --driver bx5q", "a bx5q has no serial port"),
+    ] {
+        let (code, _, log) = command(&format!("probe {arguments}"));
+        assert!(code == 2 && log.contains(cause), "{arguments}: {log}");
+    }
+}
+
 #[test]
 fn probe_prints_a_table_that_runs_and_changes_nothing() {
-    for (link, table, expected) in [
+    let cases = [
         (
             FarEnd::pty as fn() -> FarEnd,
             "driver = 'oled485'\nbaud = 9600\naddress = 2",
@@ -33,7 +53,19 @@ fn probe_prints_a_table_that_runs_and_changes_nothing() {
             "driver = 'bx5q'\naddress = 77\nwidth = 80\nheight = 24",
             "address = 77\nwidth = 80\nheight = 24",
         ),
-    ] {
+        (
+            FarEnd::udp,
+            "driver = 'bx5e'\nwidth = 96\nheight = 16",
+            "width = 96\nheight = 16\ncolors = \"red-green\"",
+        ),
+    ];
+    let mut covered: Vec<String> = families::names()
+        .into_iter()
+        .filter(|driver| !can_be_probed(driver))
+        .collect();
+    covered.extend(cases.map(|(_, table, _)| table.split('\'').nth(1).unwrap().to_owned()));
+    families::assert_all_covered(&covered);
+    for (link, table, expected) in cases {
         let probe = |timeout: &str| {
             let sign = link();
             sign.attach(table);

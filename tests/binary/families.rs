@@ -1,13 +1,35 @@
+//! Every family on real links, alone and on a bus.
+
 use nix::sys::signal::Signal::SIGTERM;
 
 use crate::support::far_end::FarEnd;
-use crate::support::{Site, wait_for};
+use crate::support::{Site, families, wait_for};
 
 const SCRIPT: &str =
     "for _, s in ipairs(signs()) do s:playlist { { text = 'Hi ' .. s.name, color = 'green' } } end";
 
 #[test]
 fn every_family_shows_what_render_does_over_each_of_its_links() {
+    let mut signs = Vec::new();
+    let mut drivers = Vec::new();
+    for kind in ["pty", "tcp", "udp"] {
+        for driver in families::on_link(kind) {
+            let (link, baud) = match kind {
+                "pty" => (FarEnd::pty(), "baud = 115200"),
+                "tcp" => (FarEnd::tcp(), ""),
+                _ => (FarEnd::udp(), ""),
+            };
+            let size = families::size_keys(&driver, 64, 16);
+            signs.push((link, format!("driver = '{driver}'\n{size}{baud}")));
+            drivers.push(driver);
+        }
+    }
+    families::assert_all_covered(&drivers);
+    assert_each_shows_what_render_does(&signs);
+}
+
+#[test]
+fn signs_with_other_settings_or_on_echoing_links_show_what_render_does() {
     let size = "width = 64\nheight = 16";
     let signs = [
         (
@@ -28,8 +50,11 @@ fn every_family_shows_what_render_does_over_each_of_its_links() {
             format!("driver = 'coolledx'\n{size}"),
         ),
         (FarEnd::pty().echoing(), "driver = 'lcy'".into()),
-        (FarEnd::tcp(), "driver = 'oled485'".into()),
     ];
+    assert_each_shows_what_render_does(&signs);
+}
+
+fn assert_each_shows_what_render_does(signs: &[(FarEnd, String)]) {
     let site = Site::empty();
     site.write(
         "site.toml",
@@ -52,7 +77,8 @@ fn every_family_shows_what_render_does_over_each_of_its_links() {
 
 #[test]
 fn an_echoing_bus_carries_several_families_past_dead_addresses() {
-    let (bus, site) = (FarEnd::pty().echoing(), Site::empty());
+    let bus = FarEnd::pty().echoing();
+    let site = Site::empty();
     let line = "baud = 19200\nturnaround = '2ms'\ntimeout = 0.5";
     let live = [
         "driver = 'oled485'",
@@ -96,13 +122,13 @@ fn trace_wire_explains_the_traffic_and_masks_passwords() {
     ];
     let engine = Site::new(&tables.join("[signs.other]\n"), "hall:brightness(50)");
     let running = engine.run(&["--trace-wire"]);
-    [
+    for line in [
         "hall: > cl3000 request: brightness",
         "hall: < cl3000 reply: brightness",
         "other: < onbon reply: ACK",
-    ]
-    .into_iter()
-    .for_each(|line| running.wait_for_log(line));
+    ] {
+        running.wait_for_log(line);
+    }
     let log = running.stop(SIGTERM);
     assert!(
         log.contains("** ** ** ** 02 00 59 07")

@@ -1,77 +1,80 @@
-//! Bytes from and to signs.
+//! Fuzzing of the bytes that go to and come from signs, for every family in the table.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset};
 
-use crate::base::value::Value;
-use crate::draw::{Page, Percent, Pixel};
-use crate::driver::{
-    Brightness, Desired, DesiredContent, Explanation, FAMILIES, Family, Loopback, Step, reframe,
-};
+use crate::draw::{Page, Palette, Percent, Pixel};
+use crate::driver::{Brightness, Desired, DesiredContent, Explanation, Family, Loopback, Step};
 use crate::schedule::Moment;
-use crate::site::Sign;
+use crate::site::{Sign, Site};
 
 /// A driver that takes more steps than this toward one state would never let its sign rest.
 const MAX_STEPS: usize = 300;
 
-/// Each family, on a link that frames as a serial line does.
-fn sign(number: u8) -> Sign {
-    let family = FAMILIES[usize::from(number) % FAMILIES.len()];
-    let (width, height) = family.size.unwrap_or((24, 16));
-    let table = Value::map([
-        ("driver", family.name.into()),
-        ("link", "emulator".into()),
-        ("width", i64::from(width).into()),
-        ("height", i64::from(height).into()),
-    ]);
-    Sign::read("sign", &table).expect("the settings are right")
-}
+/// One sign of each family, on a link that frames as a serial line does.
+static SIGNS: LazyLock<Vec<Arc<Sign>>> = LazyLock::new(|| {
+    let sign = |family: &Family| {
+        let settings = family.sample_sign(24, 16);
+        let toml = format!("timezone = 'UTC'\n[signs.sign]\nlink = 'emulator'\n{settings}");
+        let site = Site::parse(Ok(toml.into()), &|_| None).expect("the settings are right");
+        site.signs["sign"].clone()
+    };
+    Family::all().map(sign).collect()
+});
 
 fn explain(family: &Family, bytes: &[u8]) {
-    Explanation::with_noise((family.explain)(bytes), bytes.len())
-        .iter()
-        .for_each(|frame| drop(frame.lines(bytes)));
+    for packet in Explanation::with_noise((family.explain)(bytes), bytes.len()) {
+        packet.lines(bytes);
+    }
 }
 
-/// Takes an edit from `edits`, and makes it. One is a count, and then for each change its kind, its place and a byte.
-fn spoil(family: &Family, bytes: Vec<u8>, edits: &mut &[u8]) -> Vec<u8> {
+/// Takes the next edit from `edits`, and applies it to the packet in `bytes`. An edit is a count
+/// of changes, and then three bytes for each change: its kind, its position and a value.
+fn mutate(family: &Family, bytes: Vec<u8>, edits: &mut &[u8]) -> Vec<u8> {
     let count = edits
         .split_off_first()
         .map_or(0, |count| usize::from(count % 16).saturating_sub(7));
+    if count == 0 {
+        return bytes;
+    }
     let changes = edits.split_off(..3 * count).unwrap_or_default();
-    let edit = |body: &mut Vec<u8>| {
-        for &[kind, place, byte] in changes.as_chunks().0 {
-            let at = usize::from(place) % (body.len() + 1);
+    let edit = |mut body: Vec<u8>| {
+        for &[kind, position, byte] in changes.as_chunks().0 {
+            let at = usize::from(position) % (body.len() + 1);
             match kind % 8 {
                 0 => body.truncate(at),
                 1 => body.insert(at, byte),
-                2 => body.resize(body.len() + usize::from(place), byte),
-                _ => body.iter_mut().skip(at).take(1).for_each(|own| *own = byte),
+                2 => body.resize(body.len() + usize::from(position), byte),
+                _ if at < body.len() => body[at] = byte,
+                _ => {}
             }
         }
+        body
     };
-    let spoilt = (count > 0).then(|| reframe(family, &bytes, edit)).flatten();
-    spoilt
-        .inspect(|bytes| explain(family, bytes))
-        .unwrap_or(bytes)
+    let Some(mutated) = (family.sample.mutate)(&bytes, &edit) else {
+        return bytes;
+    };
+    explain(family, &mutated);
+    mutated
 }
 
-/// A real driver and its emulator, with the frames of one of them changed as `data` says.
-fn converse(data: &[u8], spoils_replies: bool) {
+/// Runs a driver against its emulator, and changes either the replies or the requests. The first
+/// byte of `data` chooses the family, and the rest are edits for [`mutate`].
+fn converse(data: &[u8], mutates_replies: bool) {
     let Some((number, mut edits)) = data.split_first() else {
         return;
     };
-    let sign = sign(*number);
+    let sign = &SIGNS[usize::from(*number) % SIGNS.len()];
     let emulator = RefCell::new(sign.config.emulator());
     let answer = |request: &[u8], now| {
         let mut emulator = emulator.borrow_mut();
-        if spoils_replies {
-            spoil(sign.family, emulator.receive(request, now), &mut edits)
+        if mutates_replies {
+            mutate(sign.family, emulator.receive(request, now), &mut edits)
         } else {
-            emulator.receive(&spoil(sign.family, request.to_vec(), &mut edits), now)
+            emulator.receive(&mutate(sign.family, request.to_vec(), &mut edits), now)
         }
     };
     let mut wire = Loopback {
@@ -82,7 +85,7 @@ fn converse(data: &[u8], spoils_replies: bool) {
     let mut driver = sign.config.driver(None);
     for round in 0..4 {
         let mut frame = sign.panel.blank();
-        if sign.family.name != "oled485" {
+        if sign.panel.palette != Palette::Characters {
             frame.row_mut(round).fill(Pixel::RED);
         }
         let page = Page::still(Arc::new(frame), Duration::from_secs(5));
@@ -111,29 +114,28 @@ fn converse(data: &[u8], spoils_replies: bool) {
     }
 }
 
-/// Every driver, on well-framed replies that say anything.
+/// Gives a driver replies that are framed correctly, but may say anything.
 pub fn replies(data: &[u8]) {
     converse(data, true);
 }
 
-/// Every emulator, on well-framed requests that say anything.
+/// Gives an emulator requests that are framed correctly, but may say anything.
 pub fn emulators(data: &[u8]) {
     converse(data, false);
 }
 
-/// Every family's framing, on any bytes in two pieces.
+/// Gives any bytes to every family's decoder and emulator. The emulator gets them in two pieces,
+/// and the first byte of `data` says where to cut.
 pub fn frames(data: &[u8]) {
-    let Some((&[number, cut], bytes)) = data.split_first_chunk() else {
+    let Some((cut, bytes)) = data.split_first() else {
         return;
     };
-    let (sign, pieces) = (
-        sign(number),
-        bytes.split_at(usize::from(cut).min(bytes.len())),
-    );
-    explain(sign.family, bytes);
-    let mut emulator = sign.config.emulator();
-    for piece in [pieces.0, pieces.1] {
-        emulator.receive(piece, Duration::ZERO);
+    let (first, second) = bytes.split_at(usize::from(*cut).min(bytes.len()));
+    for sign in SIGNS.iter() {
+        explain(sign.family, bytes);
+        let mut emulator = sign.config.emulator();
+        emulator.receive(first, Duration::ZERO);
+        emulator.receive(second, Duration::ZERO);
+        emulator.look(Duration::from_secs(3));
     }
-    emulator.look(Duration::from_secs(3));
 }

@@ -1,5 +1,6 @@
 //! A site in a temporary folder.
 
+pub mod families;
 pub mod far_end;
 pub mod outages;
 pub mod played;

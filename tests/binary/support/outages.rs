@@ -8,27 +8,37 @@ use chrono::{NaiveDateTime, Utc};
 use nix::sys::signal::Signal::SIGTERM;
 
 use super::played::Played;
-use super::{Running, Site};
+use super::{Running, Site, families};
 
 /// Only ever reached by a run that fails.
 const PATIENCE: Duration = Duration::from_secs(90);
-const PTY: [&str; 5] = [
-    "cl3000-pty",
-    "bx5e-pty",
-    "coolledx-pty",
-    "lcy-pty",
-    "oled485-pty",
-];
-const TCP: [&str; 5] = [
-    "cl3000-tcp",
-    "bx5q-tcp",
-    "coolledx-tcp",
-    "lcy-tcp",
-    "oled485-tcp",
-];
-const UDP: [&str; 2] = ["cl3000-udp", "bx5e-udp"];
+
 /// Nothing happens to it.
 const WITNESS: &str = "cl3000-tcp-witness";
+
+/// Returns a name such as `lcy-tcp` for each family on each of these kinds of link that it has.
+fn signs_on(kinds: &[&str]) -> Vec<String> {
+    let mut names = Vec::new();
+    for kind in kinds {
+        for driver in families::on_link(kind) {
+            names.push(format!("{driver}-{kind}"));
+        }
+    }
+    names
+}
+
+/// Returns the brightness in sixteenths that a family's emulator should report. `percent` is a
+/// multiple of 25.
+fn expected_brightness(driver: &str, percent: u64, on: bool) -> u64 {
+    match driver {
+        // These signs can be neither dimmed nor switched off.
+        "lcy" | "oled485" => 16,
+        _ if !on => 0,
+        // A CoolLEDX counts its 256 levels from 0.
+        "coolledx" => (percent * 255 + 50) / 1600 + 1,
+        _ => percent * 16 / 100,
+    }
+}
 
 /// A sign, and how long it took.
 pub type Slowest = (Duration, String);
@@ -43,7 +53,7 @@ struct Hall {
 }
 
 impl Hall {
-    fn start(names: &[&str], flags: &[&str]) -> Self {
+    fn start(names: &[String], flags: &[&str]) -> Self {
         let site = Site::empty();
         let signs: Vec<Played> = names
             .iter()
@@ -106,13 +116,8 @@ impl Hall {
         while !wrong.is_empty() {
             wrong.retain_mut(|(picture, sign)| {
                 let state = sign.obey("status");
-                // In sixteenths. The percentages are multiples of 25; a CoolLEDX counts its 256 levels from 0.
-                let brightness = match &sign.name[..3] {
-                    "lcy" | "ole" => 16,
-                    _ if !on => 0,
-                    "coo" => (percent * 255 + 50) / 1600 + 1,
-                    _ => percent * 16 / 100,
-                };
+                let (driver, _) = sign.name.split_once('-').unwrap();
+                let brightness = expected_brightness(driver, percent, on);
                 let is_on_time = state["facts"]["clock"].as_str().is_none_or(|clock| {
                     (clock.parse::<NaiveDateTime>().unwrap().and_utc() - Utc::now())
                         .num_seconds()
@@ -187,7 +192,7 @@ impl Hall {
 /// Signs with nothing to do lose their adapters, and come back as other, empty signs. Then the same with work waiting,
 /// and again with an order to switch off.
 pub fn unplugged() -> Slowest {
-    let names = [PTY, TCP].concat();
+    let names = signs_on(&["pty", "tcp"]);
     let (mut hall, mut slowest) = (Hall::start(&names, &[]), Slowest::default());
     for round in 1..=3 {
         hall.wait_for_each("", "connected", round);
@@ -213,7 +218,7 @@ pub fn unplugged() -> Slowest {
 
 /// Nothing on the link shows it.
 pub fn power_cut() -> Slowest {
-    let mut hall = Hall::start(&[&PTY[..], &UDP].concat(), &[]);
+    let mut hall = Hall::start(&signs_on(&["pty", "udp"]), &[]);
     sleep(Duration::from_secs(1));
     hall.order("power-cut");
     let slowest = hall.until_right();
@@ -223,7 +228,7 @@ pub fn power_cut() -> Slowest {
 
 /// The connections die in silence, and new ones work.
 pub fn half_open() -> Slowest {
-    let mut hall = Hall::start(&TCP, &[]);
+    let mut hall = Hall::start(&signs_on(&["tcp"]), &[]);
     hall.order("half-open");
     hall.want(2, 50, true);
     let slowest = hall.until_right();
@@ -234,7 +239,7 @@ pub fn half_open() -> Slowest {
 
 /// A fifth of the packets each way come to harm, while the content, the brightness and the power change.
 pub fn lossy() -> Slowest {
-    let mut hall = Hall::start(&[&PTY[..], &TCP, &UDP].concat(), &[]);
+    let mut hall = Hall::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
     ["lose 5", "double 5", "delay 5", "corrupt 5"]
         .into_iter()
         .for_each(|order| hall.order(order));
@@ -250,7 +255,7 @@ pub fn lossy() -> Slowest {
 
 /// The far ends stop reading for longer than any timeout, and then take all that has piled up.
 pub fn stalled() -> Slowest {
-    let mut hall = Hall::start(&[&PTY[..], &TCP, &UDP].concat(), &[]);
+    let mut hall = Hall::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
     hall.order("stall");
     for (text, percent, on) in [(2, 50, false), (3, 75, true)] {
         hall.change_during_the_fault(text, percent, on);
@@ -266,7 +271,7 @@ pub fn stalled() -> Slowest {
 /// Each sign is left with part of an upload. The script is then as it was before, so a record that still named that
 /// content would leave the sign broken.
 pub fn killed() -> Slowest {
-    let names = ["cl3000-pty", "coolledx-pty", "lcy-pty"];
+    let names = ["cl3000-pty", "coolledx-pty", "lcy-pty"].map(String::from);
     let mut hall = Hall::start(&names, &["--baud", "9600"]);
     let writes = |sign: &mut Played| {
         let facts = sign.obey("status")["facts"].take();

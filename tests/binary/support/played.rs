@@ -5,7 +5,7 @@ use std::process::{Child, ChildStdout, Stdio};
 
 use serde_json::Value as Json;
 
-use super::signwright;
+use super::{families, signwright};
 
 pub struct Played {
     pub name: String,
@@ -46,11 +46,7 @@ impl Played {
             "[signs.{name}]\ndriver = '{driver}'\nlink = '{}'\n",
             output.next().unwrap().unwrap()
         );
-        table += if ["lcy", "oled485"].contains(&driver) {
-            ""
-        } else {
-            "width = 64\nheight = 16\n"
-        };
+        table += &families::size_keys(driver, 64, 16);
         table += if kind.starts_with("pty") {
             "baud = 115200\n"
         } else {

@@ -11,11 +11,13 @@ mod native;
 mod pack;
 mod plan;
 mod requests;
+#[cfg(any(test, fuzzing))]
+mod sample;
 mod screen;
 mod state;
 #[cfg(test)]
 mod tests;
-pub mod wire;
+mod wire;
 
 use std::time::Duration;
 
@@ -29,28 +31,29 @@ use crate::driver::{
 use crate::link::Medium;
 use wire::Framing;
 
-pub static FAMILY: Family = Family {
-    name: "cl3000",
+pub static FAMILIES: &[Family] = &[Family {
     options: &["address", "password", "udp_crc", "content", "flash_budget"],
     palettes: &[Palette::RedGreen, Palette::Mono],
-    size: None,
     serial: Some(Serial {
         bauds: 2400..=115_200,
         usual: None,
         likely: &[115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400],
     }),
-    tcp_port: None,
     udp_port: Some(28123),
-    radio: None,
     addresses: Some(0..=254),
     timeout: Duration::from_secs(2),
     content_kind: ContentKind::Frames,
-    zones: 0,
     effects: &item::EFFECTS,
     natives: native::NAMES,
-    explain: explain::explain,
-    configure,
-};
+    can_identify: true,
+    ..Family::new(
+        "cl3000",
+        configure,
+        explain::explain,
+        #[cfg(any(test, fuzzing))]
+        &sample::SAMPLE,
+    )
+}];
 
 /// Where content goes.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,10 +7,12 @@ mod models;
 mod native;
 mod repeats;
 mod requests;
+#[cfg(any(test, fuzzing))]
+mod sample;
 #[cfg(test)]
 mod tests;
 mod upload;
-pub mod wire;
+mod wire;
 
 use std::time::Duration;
 
@@ -24,18 +26,14 @@ use crate::driver::{
 };
 use crate::link::{Gatt, Heard, Medium};
 
-pub static FAMILY: Family = Family {
-    name: "coolledx",
+pub static FAMILIES: &[Family] = &[Family {
     options: &["flash_budget"],
     palettes: &[Palette::Seven, Palette::Mono],
-    size: None,
     serial: Some(Serial {
         bauds: 1200..=921_600,
         usual: Some(38_400),
         likely: &[38_400],
     }),
-    tcp_port: None,
-    udp_port: None,
     radio: Some(Radio {
         gatt: Gatt {
             service: 0xFFF0,
@@ -44,16 +42,21 @@ pub static FAMILY: Family = Family {
         },
         identify: models::from_advertisement,
     }),
-    addresses: None,
     // The document's 1 s is sometimes too short.
     timeout: Duration::from_secs(5),
     content_kind: ContentKind::Playlists,
-    zones: 0,
     effects: &wire::MODES,
     natives: native::NAMES,
-    explain: explain::explain,
-    configure,
-};
+    can_identify: true,
+    probe_hint: Some("A CoolLEDX answers only just after it is switched on"),
+    ..Family::new(
+        "coolledx",
+        configure,
+        explain::explain,
+        #[cfg(any(test, fuzzing))]
+        &sample::SAMPLE,
+    )
+}];
 
 #[derive(Clone, Copy)]
 struct Settings {
@@ -86,10 +89,6 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
 }
 
 impl SignConfig for Settings {
-    fn bus_address(&self) -> Option<u32> {
-        None
-    }
-
     fn driver(&self, record: Option<&str>) -> Box<dyn Driver> {
         Box::new(driver::CoolLed::new(*self, record))
     }

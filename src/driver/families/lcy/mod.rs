@@ -3,10 +3,12 @@
 mod driver;
 mod emulator;
 mod requests;
+#[cfg(any(test, fuzzing))]
+mod sample;
 #[cfg(test)]
 mod tests;
 mod upload;
-pub mod wire;
+mod wire;
 
 use std::time::Duration;
 
@@ -19,8 +21,7 @@ use crate::driver::{
     Serial, SignConfig,
 };
 
-pub static FAMILY: Family = Family {
-    name: "lcy",
+pub static FAMILIES: &[Family] = &[Family {
     options: &["border", "reverse_speed", "flash_budget"],
     palettes: &[Palette::Mono],
     size: Some((48, 12)),
@@ -29,18 +30,19 @@ pub static FAMILY: Family = Family {
         usual: Some(115_200),
         likely: &[115_200],
     }),
-    tcp_port: None,
-    udp_port: None,
-    radio: None,
-    addresses: None,
     timeout: Duration::from_secs(2),
     content_kind: ContentKind::Playlists,
-    zones: 0,
     effects: &upload::ACTIONS,
     natives: &["handshake", "upload"],
-    explain: wire::explain,
-    configure,
-};
+    can_identify: true,
+    ..Family::new(
+        "lcy",
+        configure,
+        wire::explain,
+        #[cfg(any(test, fuzzing))]
+        &sample::SAMPLE,
+    )
+}];
 
 #[derive(Clone, Copy)]
 struct Settings {
@@ -62,10 +64,6 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
 }
 
 impl SignConfig for Settings {
-    fn bus_address(&self) -> Option<u32> {
-        None
-    }
-
     fn driver(&self, record: Option<&str>) -> Box<dyn Driver> {
         Box::new(driver::Lcy::new(*self, record))
     }

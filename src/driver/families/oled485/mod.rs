@@ -2,9 +2,11 @@
 
 mod driver;
 mod emulator;
+#[cfg(any(test, fuzzing))]
+mod sample;
 #[cfg(test)]
 mod tests;
-pub mod wire;
+mod wire;
 
 use std::time::Duration;
 
@@ -18,8 +20,7 @@ use crate::driver::{
 const COLUMNS: usize = 16;
 const ROWS: usize = 4;
 
-pub static FAMILY: Family = Family {
-    name: "oled485",
+pub static FAMILIES: &[Family] = &[Family {
     options: &["address", "old_firmware"],
     palettes: &[Palette::Characters],
     size: Some((COLUMNS as u16, ROWS as u16)),
@@ -28,18 +29,19 @@ pub static FAMILY: Family = Family {
         usual: None,
         likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800],
     }),
-    tcp_port: None,
-    udp_port: None,
-    radio: None,
     addresses: Some(1..=255),
     timeout: Duration::from_secs(1),
     content_kind: ContentKind::Frames,
-    zones: 0,
-    effects: &[],
     natives: &["text", "hanzi", "wide", "picture", "clear"],
-    explain: wire::explain,
-    configure,
-};
+    can_identify: true,
+    ..Family::new(
+        "oled485",
+        configure,
+        wire::explain,
+        #[cfg(any(test, fuzzing))]
+        &sample::SAMPLE,
+    )
+}];
 
 #[derive(Clone, Copy)]
 struct Settings {

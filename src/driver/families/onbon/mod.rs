@@ -8,10 +8,12 @@ mod emulator;
 mod explain;
 mod native;
 mod requests;
+#[cfg(any(test, fuzzing))]
+mod sample;
 mod sent_controls;
 #[cfg(test)]
 mod tests;
-pub mod wire;
+mod wire;
 
 use std::time::Duration;
 
@@ -25,7 +27,9 @@ use crate::link::Medium;
 use crate::schedule::duration;
 use area::PixelFormat;
 
-pub static BX5E: Family = Family {
+pub static FAMILIES: &[Family] = &[BX5E, BX5Q];
+
+const BX5E: Family = Family {
     name: "bx5e",
     options: &["address", "password", "swap_colors", "max_frame", "refresh"],
     palettes: &[Palette::RedGreen, Palette::Mono],
@@ -34,28 +38,30 @@ pub static BX5E: Family = Family {
         usual: None,
         likely: &[57_600, 9600],
     }),
-    ..BOTH
+    #[cfg(any(test, fuzzing))]
+    sample: &sample::BX5E,
+    ..BX5Q
 };
 
-pub static BX5Q: Family = BOTH;
-
-const BOTH: Family = Family {
-    name: "bx5q",
+const BX5Q: Family = Family {
     options: &["address", "password", "max_frame", "refresh"],
     palettes: &[Palette::Full],
-    size: None,
-    serial: None,
     tcp_port: Some(5005),
     udp_port: Some(5007),
-    radio: None,
     addresses: Some(1..=0xFFFD),
+    can_identify: true,
     timeout: Duration::from_secs(7),
     content_kind: ContentKind::Slides,
     zones: area::AREA_COUNT as usize,
     effects: &area::MODES,
     natives: native::NAMES,
-    explain: explain::explain,
-    configure,
+    ..Family::new(
+        "bx5q",
+        configure,
+        explain::explain,
+        #[cfg(any(test, fuzzing))]
+        &sample::BX5Q,
+    )
 };
 
 /// The most that one UDP datagram carries.
@@ -153,28 +159,23 @@ impl SignConfig for Settings {
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let answer =
             requests::Requests::new(*self).ask(&control::body(control::PING, &[]), port)?;
-        if let Some(refusal) = answer
-            .as_ref()
-            .err()
-            .map(|code| wire::error_name(*code))
-            .filter(|name| name.contains("password"))
-        {
-            return Err(Fault::Unwilling(format!(
-                "the card answered: {refusal}; give its password"
-            )));
+        let reply = match answer {
+            Err(code) if wire::PASSWORD_ERRORS.contains(&code) => {
+                return Err(Fault::Unwilling(format!(
+                    "the card answered: {}; give its password",
+                    wire::error_name(code)
+                )));
+            }
+            Err(_) => None,
+            Ok(data) => control::PingReply::decode(&data),
+        };
+        match reply {
+            Some(reply) => reply.identity(),
+            None => Ok(Identity {
+                about: "a card that does not describe itself".into(),
+                ..Identity::default()
+            }),
         }
-        answer
-            .ok()
-            .and_then(|data| control::PingReply::decode(&data))
-            .map_or_else(
-                || {
-                    Ok(Identity {
-                        about: "a card that does not describe itself".into(),
-                        ..Identity::default()
-                    })
-                },
-                |status| status.identity(),
-            )
     }
 
     fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {

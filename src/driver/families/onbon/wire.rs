@@ -1,6 +1,8 @@
 //! Frames: a run of A5, a header and a body with A5, A6, 5A and 5B escaped, and 5A. Integers are little endian.
 //! Dynamic areas go under the manual's header, and control commands under the one that the vendor's libraries use.
 
+use std::ops::RangeInclusive;
+
 use crc::{CRC_16_ARC, Crc, Table};
 
 pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_ARC);
@@ -23,6 +25,7 @@ pub const AREA_GROUP: u8 = 0xA7;
 
 pub const BUSY: u16 = 3;
 pub const BAD_CHECKSUM: u16 = 5;
+pub const PASSWORD_ERRORS: RangeInclusive<u16> = 20..=23;
 /// In the order of their codes. The manual names only the first twenty.
 const ERRORS: [&str; 26] = [
     "no error (ERR_NO)",
