@@ -1,18 +1,21 @@
-//! A frame seen through an offset and a clip, so that shapes and text know of neither.
+//! The surface that shapes, text and images are drawn on. A canvas is a part of a frame, with its
+//! own origin and a clip, so the code that draws need not handle either.
 
 use std::ops::Range;
 
 use super::{Color, Frame, Palette, Pixel};
 use crate::base::value::Value;
 
-/// Coordinates stop this far out, which keeps every sum and product in range.
-const FAR: i32 = 1 << 24;
+/// Coordinates are clamped to this distance from the origin, so that sums and products of them
+/// cannot overflow.
+const MAX_COORDINATE: i32 = 1 << 24;
 
 /// Reads a coordinate or a size, rounding down.
 pub fn coordinate(value: &Value) -> Result<i32, String> {
-    Ok((value.number()?.floor() as i32).clamp(-FAR, FAR))
+    Ok((value.number()?.floor() as i32).clamp(-MAX_COORDINATE, MAX_COORDINATE))
 }
 
+/// A rectangle of pixels. `x` and `y` give its top left corner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rect {
     pub x: i32,
@@ -22,43 +25,49 @@ pub struct Rect {
 }
 
 impl Rect {
-    /// All zero where they do not meet.
+    pub const fn new(x: i32, y: i32, width: i32, height: i32) -> Self {
+        Self {
+            x,
+            y,
+            width,
+            height,
+        }
+    }
+
+    /// Returns the area that both rectangles cover. Every field is zero if they do not overlap.
     pub fn intersect(self, other: Self) -> Self {
         let (x, y) = (self.x.max(other.x), self.y.max(other.y));
         let width = (self.x + self.width).min(other.x + other.width) - x;
         let height = (self.y + self.height).min(other.y + other.height) - y;
         if width > 0 && height > 0 {
-            Self {
-                x,
-                y,
-                width,
-                height,
-            }
+            Self::new(x, y, width, height)
         } else {
-            Self {
-                x: 0,
-                y: 0,
-                width: 0,
-                height: 0,
-            }
+            Self::new(0, 0, 0, 0)
         }
     }
 
-    /// For a rectangle that lies within a frame.
+    /// Returns the same rectangle, moved right by `dx` and down by `dy`.
+    pub fn moved_by(self, dx: i32, dy: i32) -> Self {
+        Self::new(self.x + dx, self.y + dy, self.width, self.height)
+    }
+
+    /// Returns the indices of the rectangle's rows. The rectangle must lie within a frame.
     pub fn rows(self) -> Range<usize> {
         self.y as usize..(self.y + self.height) as usize
     }
 
-    /// For a rectangle that lies within a frame.
+    /// Returns the indices of the rectangle's columns. The rectangle must lie within a frame.
     pub fn columns(self) -> Range<usize> {
         self.x as usize..(self.x + self.width) as usize
     }
 }
 
-/// Where a canvas lies on its frame.
+/// Where a canvas lies on its frame. A view does not borrow the frame, so a script can keep one.
 #[derive(Clone, Copy, Debug)]
 pub struct View {
+    /// The whole canvas, in the frame's coordinates. It may extend beyond the frame.
     pub area: Rect,
+    /// The part of `area` that can be drawn on.
     clip: Rect,
     pub palette: Palette,
 }
@@ -72,10 +81,11 @@ impl View {
         }
     }
 
+    /// Returns a view of `part`, which is in this view's coordinates and is clipped by this view.
     pub fn region(self, part: Rect) -> Self {
         let area = Rect {
-            x: (self.area.x + part.x).clamp(-FAR, FAR),
-            y: (self.area.y + part.y).clamp(-FAR, FAR),
+            x: (self.area.x + part.x).clamp(-MAX_COORDINATE, MAX_COORDINATE),
+            y: (self.area.y + part.y).clamp(-MAX_COORDINATE, MAX_COORDINATE),
             width: part.width.max(0),
             height: part.height.max(0),
         };
@@ -87,6 +97,7 @@ impl View {
     }
 }
 
+/// Draws on the part of a frame that a [`View`] selects. (0, 0) is that part's top left corner.
 pub struct Canvas<'a> {
     frame: &'a mut Frame,
     view: View,
@@ -112,52 +123,47 @@ impl<'a> Canvas<'a> {
         self.view.palette
     }
 
-    /// The part that is not clipped, in the canvas's own coordinates.
+    /// Returns the part that is not clipped, in the canvas's own coordinates.
     pub fn visible(&self) -> Rect {
         let View { area, clip, .. } = self.view;
-        Rect {
-            x: clip.x - area.x,
-            y: clip.y - area.y,
-            ..clip
-        }
+        clip.moved_by(-area.x, -area.y)
     }
 
-    /// Where the canvas's left edge lies on its frame.
+    /// Returns the column of the frame at which the canvas starts.
     pub fn left(&self) -> i32 {
         self.view.area.x
     }
 
-    /// Does nothing on a sign of characters, and nor does [`Self::set`].
+    /// Converts `rect` from the canvas's coordinates to the frame's.
+    fn on_frame(&self, rect: Rect) -> Rect {
+        rect.moved_by(self.view.area.x, self.view.area.y)
+    }
+
+    /// Fills `rect`. It does nothing on a sign of character cells, which has no pixels.
     pub fn fill(&mut self, rect: Rect, pixel: Pixel) {
         if self.view.palette != Palette::Characters {
             self.overwrite(rect, pixel);
         }
     }
 
+    /// Fills `rect` on any kind of sign. In character cells, `pixel` is a character's code.
     pub fn overwrite(&mut self, rect: Rect, pixel: Pixel) {
-        let View { area, clip, .. } = self.view;
-        let rect = Rect {
-            x: rect.x + area.x,
-            y: rect.y + area.y,
-            ..rect
-        }
-        .intersect(clip);
+        let rect = self.on_frame(rect).intersect(self.view.clip);
+        // A vertical line is quicker to draw without a slice for each row.
         if rect.width == 1 {
             let stride = self.frame.width();
-            let column = self
-                .frame
-                .pixels_from(rect.x as usize, rect.y as usize)
-                .iter_mut()
-                .step_by(stride);
-            return column
-                .take(rect.height as usize)
-                .for_each(|own| *own = pixel);
+            let pixels = self.frame.pixels_from(rect.x as usize, rect.y as usize);
+            for row in 0..rect.height as usize {
+                pixels[row * stride] = pixel;
+            }
+            return;
         }
         for y in rect.rows() {
             self.frame.row_mut(y)[rect.columns()].fill(pixel);
         }
     }
 
+    /// Sets one pixel. It does nothing on a sign of character cells.
     pub fn set(&mut self, x: i32, y: i32, pixel: Pixel) {
         let View {
             area,
@@ -173,15 +179,11 @@ impl<'a> Canvas<'a> {
         }
     }
 
-    /// Dark where it is clipped.
+    /// Returns one pixel. A clipped pixel reads as dark.
     pub fn get(&self, x: i32, y: i32) -> Pixel {
-        let place = Rect {
-            x: x + self.view.area.x,
-            y: y + self.view.area.y,
-            width: 1,
-            height: 1,
-        }
-        .intersect(self.view.clip);
+        let place = self
+            .on_frame(Rect::new(x, y, 1, 1))
+            .intersect(self.view.clip);
         if place.width == 0 {
             Pixel::OFF
         } else {
@@ -189,24 +191,19 @@ impl<'a> Canvas<'a> {
         }
     }
 
-    /// If nothing of `rect` is clipped: the frame's pixels from its corner on, and the length of a row.
+    /// Gives direct access to `rect`, unless some of it is clipped. Returns the frame's pixels from
+    /// the top left corner of `rect` onwards, and the length of the frame's rows.
     pub fn unclipped(&mut self, rect: Rect) -> Option<(&mut [Pixel], usize)> {
-        let (place, stride) = (
-            Rect {
-                x: rect.x + self.view.area.x,
-                y: rect.y + self.view.area.y,
-                ..rect
-            },
-            self.frame.width(),
-        );
-        (place.width > 0 && place.intersect(self.view.clip) == place).then(|| {
-            (
-                self.frame.pixels_from(place.x as usize, place.y as usize),
-                stride,
-            )
-        })
+        let place = self.on_frame(rect);
+        if place.width <= 0 || place.intersect(self.view.clip) != place {
+            return None;
+        }
+        let stride = self.frame.width();
+        let pixels = self.frame.pixels_from(place.x as usize, place.y as usize);
+        Some((pixels, stride))
     }
 
+    /// Fills the canvas with `color`, or with spaces on a sign of character cells.
     pub fn clear(&mut self, color: Color) {
         let pixel = if self.palette() == Palette::Characters {
             Pixel::OFF
@@ -217,6 +214,7 @@ impl<'a> Canvas<'a> {
     }
 }
 
+/// Asserts that `draw` turns a dark red-green frame into `picture` (see [`Frame::from_picture`]).
 #[cfg(test)]
 pub fn assert_draws(picture: &str, draw: impl FnOnce(&mut Canvas)) {
     let expected = Frame::from_picture(picture);
@@ -232,21 +230,8 @@ mod tests {
     #[test]
     fn a_region_moves_the_origin_and_is_clipped_by_its_parents() {
         let mut frame = Frame::new(6, 4);
-        let outer = View::whole(&frame, Palette::RedGreen).region(Rect {
-            x: 1,
-            y: 1,
-            width: 3,
-            height: 2,
-        });
-        let mut inner = Canvas::new(
-            &mut frame,
-            outer.region(Rect {
-                x: 1,
-                y: -1,
-                width: 9,
-                height: 9,
-            }),
-        );
+        let outer = View::whole(&frame, Palette::RedGreen).region(Rect::new(1, 1, 3, 2));
+        let mut inner = Canvas::new(&mut frame, outer.region(Rect::new(1, -1, 9, 9)));
         inner.clear(Color([0, 255, 0]));
         inner.set(0, 1, Pixel::RED);
         inner.set(0, 0, Pixel::RED);

@@ -3,6 +3,7 @@
 use crate::base::spelling;
 use crate::base::value::Value;
 
+/// A colour that a script or an image asks for: red, green and blue, from 0 to 255 each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Color(pub [u8; 3]);
 
@@ -27,6 +28,7 @@ const NAMES: [(&str, u32); 15] = [
 impl Color {
     pub const BLACK: Self = Self([0; 3]);
 
+    /// Reads a colour's name or `"#rrggbb"`.
     pub fn read(value: &Value) -> Result<Self, String> {
         let wrong = || value.expected("a colour name or \"#rrggbb\"");
         let text = value.text().map_err(|_| wrong())?;
@@ -42,10 +44,10 @@ impl Color {
     }
 }
 
-/// By red * 4 + green * 2 + blue.
+/// The letters that stand for pixels in a text picture, in the order of [`Pixel::index`].
 const LETTERS: &str = ".BGCRMYW";
 
-/// What one LED shows, as RGB565: the most that any sign takes.
+/// The colour of one pixel of a sign, as RGB565. No sign takes more bits than that.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Pixel(pub u16);
 
@@ -54,16 +56,18 @@ impl Pixel {
     pub const RED: Self = Self(0xF800);
     const GREEN: Self = Self(0x07E0);
 
+    /// Returns the pixel of a red-green sign that has these LEDs lit.
     pub fn from_leds(red: bool, green: bool) -> Self {
         Self((Self::RED.0 * u16::from(red)) | (Self::GREEN.0 * u16::from(green)))
     }
 
-    /// Drops the low bits.
+    /// Converts from 8 bits a channel by dropping the low bits.
     pub fn from_rgb(rgb: [u8; 3]) -> Self {
         let [red, green, blue] = rgb.map(u16::from);
         Self((red >> 3) << 11 | (green >> 2) << 5 | blue >> 3)
     }
 
+    /// Returns whether red is at half brightness or more. Green and blue are tested likewise.
     pub fn has_red(self) -> bool {
         self.0 & 0x8000 != 0
     }
@@ -76,43 +80,48 @@ impl Pixel {
         self.0 & 0x0010 != 0
     }
 
+    /// Converts to 8 bits a channel.
     pub fn rgb(self) -> [u8; 3] {
+        let widen = |level: u16, max: u16| (level * 255 / max) as u8;
         [
-            (self.0 >> 11, 31),
-            (self.0 >> 5 & 63, 63),
-            (self.0 & 31, 31),
+            widen(self.0 >> 11, 31),
+            widen(self.0 >> 5 & 63, 63),
+            widen(self.0 & 31, 31),
         ]
-        .map(|(level, most)| (level * 255 / most) as u8)
     }
 
+    /// Returns the pixel that `letter` stands for in a text picture.
     pub fn from_letter(letter: char) -> Option<Self> {
-        LETTERS.find(letter).map(|index| {
-            Self::from_rgb([4, 2, 1].map(|bit| if index & bit == 0 { 0 } else { 255 }))
-        })
+        let index = LETTERS.find(letter)?;
+        let rgb = [4, 2, 1].map(|bit| if index & bit == 0 { 0 } else { 255 });
+        Some(Self::from_rgb(rgb))
     }
 
-    /// Red * 4 + green * 2 + blue.
+    /// Returns the pixel as three bits: 4 for red, 2 for green and 1 for blue.
     pub fn index(self) -> usize {
         usize::from(self.has_red()) * 4
             + usize::from(self.has_green()) * 2
             + usize::from(self.has_blue())
     }
 
-    /// Its letter in a text picture.
+    /// Returns the letter that stands for this pixel in a text picture.
     pub fn letter(self) -> char {
         char::from(LETTERS.as_bytes()[self.index()])
     }
 
-    /// The red and the green of eight pixels, each as a byte with the first in bit 7.
+    /// Packs eight pixels into a byte of red bits and a byte of green bits. The first pixel goes
+    /// in bit 7.
     #[inline]
     pub fn bits(group: &[Self; 8]) -> [u8; 2] {
+        // A `u64` holds four pixels, in lanes of 16 bits. This mask has the low bit of each lane.
         const LANES: u64 = 0x0001_0001_0001_0001;
         let word = |at: usize| {
             (0..4).fold(0, |word, lane| {
                 word | u64::from(group[at + lane].0) << (16 * lane)
             })
         };
-        // Each lane gets two pixels, four apart, and the multiplication gathers them all in the top one.
+        // Each lane gets the bits of two pixels that are four apart. The multiplication then
+        // gathers all eight bits in the top lane.
         let gather = |bit: u32| {
             let pairs = (word(0) >> bit & LANES) << 4 | word(4) >> bit & LANES;
             (pairs.wrapping_mul(0x0008_0004_0002_0001) >> 48) as u8
@@ -121,44 +130,50 @@ impl Pixel {
     }
 }
 
-/// The colours that a sign has.
+/// The colours that a sign can show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Palette {
-    /// Its lit pixel counts as red, whatever the LEDs are.
+    /// One colour. A lit pixel is stored as red, whatever colour the LEDs are.
     Mono,
     RedGreen,
     /// Red, green and blue, each on or off.
     Seven,
     /// RGB565.
     Full,
-    /// No pixels at all: a frame's units are character cells, as [`super::cells`] describes.
+    /// No pixels at all. A frame holds character cells instead, as [`super::cells`] describes.
     Characters,
 }
 
 impl Palette {
-    /// For what a script draws: anything but black stays visible. With no colour given, white or else red.
+    /// Returns the pixel to draw with when a script asks for `color`. Every colour but black stays
+    /// visible. The default is white, or red on a sign that has no white.
     pub fn ink(self, color: Option<Color>) -> Pixel {
         let [red, green, blue] = color.map_or([255, 0, 0], |color| color.0);
-        let strong = |channel: u8, strongest: u8| u16::from(channel) * 2 >= u16::from(strongest);
+        // An LED that is only on or off is lit if its channel is at least half of the strongest.
+        let is_lit = |level: u8, strongest: u8| u16::from(level) * 2 >= u16::from(strongest);
         match (self, color) {
             (_, Some(Color::BLACK)) => Pixel::OFF,
             (Self::Seven | Self::Full, None) => Pixel::from_rgb([255; 3]),
-            (Self::Full, _) => Pixel::from_rgb(
-                [(red, 8), (green, 4), (blue, 8)]
-                    .map(|(level, least)| if level == 0 { 0 } else { level.max(least) }),
-            ),
-            (Self::Seven, _) => Pixel::from_rgb(
-                [red, green, blue]
-                    .map(|channel| 255 * u8::from(strong(channel, red.max(green).max(blue)))),
-            ),
+            (Self::Full, _) => {
+                // A faint channel is raised to the first step that RGB565 has.
+                let visible = |level: u8, step: u8| if level == 0 { 0 } else { level.max(step) };
+                Pixel::from_rgb([visible(red, 8), visible(green, 4), visible(blue, 8)])
+            }
+            (Self::Seven, _) => {
+                let strongest = red.max(green).max(blue);
+                let on_or_off = |level| 255 * u8::from(is_lit(level, strongest));
+                Pixel::from_rgb([red, green, blue].map(on_or_off))
+            }
             (Self::RedGreen, _) if green > 0 => {
-                Pixel::from_leds(strong(red, red.max(green)), strong(green, red.max(green)))
+                let strongest = red.max(green);
+                Pixel::from_leds(is_lit(red, strongest), is_lit(green, strongest))
             }
             _ => Pixel::RED,
         }
     }
 
-    /// For an image's pixels. Where a channel is only on or off, it counts from half brightness up.
+    /// Returns the pixel for a colour in an image. An LED that is only on or off is lit from half
+    /// brightness up.
     pub fn threshold(self, color: Color) -> Pixel {
         match self {
             Self::Full => Pixel::from_rgb(color.0),
@@ -168,7 +183,8 @@ impl Palette {
         }
     }
 
-    /// An image's colour as levels of the LEDs that it has. Blue goes to red where there is no green to stand for it.
+    /// Converts an image's colour to levels of the LEDs that the sign has. On a red-green sign,
+    /// any blue in excess of the green is shown as red.
     pub fn channels(self, [red, green, blue]: [i32; 3]) -> [i32; 3] {
         match self {
             Self::Mono => [red.max(green).max(blue), 0, 0],
@@ -177,6 +193,7 @@ impl Palette {
         }
     }
 
+    /// Returns the name by which users know this palette.
     pub fn name(self) -> &'static str {
         match self {
             Self::Mono => "mono",

@@ -1,4 +1,4 @@
-//! Effects by name, and the nearest one that a sign has.
+//! The effects with which a slide comes on, and how to find the nearest one that a sign has.
 
 use super::{Frame, Rect};
 
@@ -16,11 +16,12 @@ impl Way {
         matches!(self, Self::Left | Self::Right)
     }
 
-    /// It starts at the picture's right or bottom end.
+    /// Returns whether a picture that moves this way shows its right or bottom end first.
     pub fn is_backward(self) -> bool {
         matches!(self, Self::Right | Self::Down)
     }
 
+    /// Returns the length of `rect` in this direction: its width or its height.
     pub fn extent(self, rect: Rect) -> i32 {
         if self.is_sideways() {
             rect.width
@@ -29,8 +30,9 @@ impl Way {
         }
     }
 
-    /// `screen`, moved to `start` and cut to `length` in this direction.
-    pub fn stretch(self, start: i32, length: i32, screen: Rect) -> Rect {
+    /// Returns the band of `screen` that begins at `start` and is `length` long in this direction.
+    /// The band has the screen's full size in the other direction.
+    pub fn band(self, start: i32, length: i32, screen: Rect) -> Rect {
         if self.is_sideways() {
             Rect {
                 x: start,
@@ -46,18 +48,19 @@ impl Way {
         }
     }
 
-    /// `to`, having pushed `from` this many pixels out.
+    /// Returns what is seen when `to` has pushed `from` out of the sign by `moved` pixels.
     pub fn push(self, from: &Frame, to: &Frame, moved: i32) -> Frame {
-        let (sign, mut frame) = (if self.is_backward() { 1 } else { -1 }, to.clone());
+        let step = if self.is_backward() { 1 } else { -1 };
+        let mut frame = to.clone();
         for (picture, offset) in [(from, moved), (to, moved - self.extent(to.bounds()))] {
-            let place = self.stretch(sign * offset, 0, to.bounds());
+            let place = self.band(step * offset, 0, to.bounds());
             frame.paste(picture, place.x, place.y);
         }
         frame
     }
 }
 
-/// How a slide comes on: one of the common names, or one that a sign family adds.
+/// How a slide comes on. The name is in [`Effect::COMMON`], or is one that a sign family adds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Effect(pub &'static str);
 
@@ -65,11 +68,13 @@ impl Effect {
     pub const CUT: Self = Self("cut");
     pub const SCROLL: Self = Self("scroll");
     pub const BLINK: Self = Self("blink");
+    /// The effects that a script can ask for on every family.
     pub const COMMON: &[&str] = &[
         "cut", "left", "right", "up", "down", "scroll", "blink", "wipe", "snow", "random",
     ];
 
-    /// The common effect that looks most like it. Families name theirs so that this works.
+    /// Returns the common effect that looks most like this one. It goes by the name, so families
+    /// must name their effects to suit: `pull-left` is like `left`, for example.
     pub fn common(self) -> Self {
         let (kind, direction) = self.0.split_once('-').unwrap_or((self.0, ""));
         Self(match kind {
@@ -82,77 +87,81 @@ impl Effect {
         })
     }
 
-    /// With `scrolling`, each picture follows the last with no stay.
+    /// Returns the effect that moves a picture in this direction. With `scrolling`, each picture
+    /// follows the last without a pause.
     pub fn moving(way: Way, scrolling: bool) -> Self {
-        Self(
-            [
-                ["left", "scroll"],
-                ["right", "scroll-right"],
-                ["up", "scroll-up"],
-                ["down", "scroll-down"],
-            ][way as usize][usize::from(scrolling)],
-        )
+        let (once, continuous) = match way {
+            Way::Left => ("left", "scroll"),
+            Way::Right => ("right", "scroll-right"),
+            Way::Up => ("up", "scroll-up"),
+            Way::Down => ("down", "scroll-down"),
+        };
+        Self(if scrolling { continuous } else { once })
     }
 
+    /// Returns whether this is `scroll`, or one of its forms such as `scroll-up`.
+    pub fn is_scrolling(self) -> bool {
+        self.0.starts_with("scroll")
+    }
+
+    /// Returns the direction in which this effect moves a picture, if it does.
     pub fn way(self) -> Option<Way> {
+        let common = self.common();
         [Way::Left, Way::Right, Way::Up, Way::Down]
             .into_iter()
-            .find(|way| {
-                [false, true]
-                    .iter()
-                    .any(|scrolling| Self::moving(*way, *scrolling) == self.common())
-            })
+            .find(|way| common == Self::moving(*way, false) || common == Self::moving(*way, true))
     }
 
-    /// The picture part-way from `from` to `to`, if this effect is a transition. `seed` picks a random one.
+    /// Returns the picture part of the way from `from` to `to`, if this effect is a transition.
+    /// `progress` runs from 0 to 1. `seed` decides which transition `random` stands for.
     pub fn between(self, from: &Frame, to: &Frame, progress: f64, seed: u64) -> Option<Frame> {
-        let scatter = |number: u64| {
-            (number.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 29)
-                .wrapping_mul(0xBF58_476D_1CE4_E5B9)
-                >> 54
-        };
+        const RANDOM_CHOICES: [&str; 6] = ["left", "right", "up", "down", "wipe", "snow"];
         let effect = match self.common().0 {
-            "random" => {
-                Self(["left", "right", "up", "down", "wipe", "snow"][scatter(seed) as usize % 6])
-            }
+            "random" => Self(RANDOM_CHOICES[hash(seed) as usize % RANDOM_CHOICES.len()]),
             "scroll" | "cut" | "blink" => return None,
             _ => self.common(),
         };
         if let Some(way) = effect.way() {
-            return Some(way.push(
-                from,
-                to,
-                (f64::from(way.extent(to.bounds())) * progress) as i32,
-            ));
+            let moved = f64::from(way.extent(to.bounds())) * progress;
+            return Some(way.push(from, to, moved as i32));
         }
         let mut frame = from.clone();
-        for (x, y) in (0..to.height()).flat_map(|y| (0..to.width()).map(move |x| (x, y))) {
-            let due = if effect.0 == "wipe" {
-                x as f64 / to.width() as f64
-            } else {
-                scatter((y * to.width() + x) as u64) as f64 / 1024.0
-            };
-            if due < progress {
-                frame.row_mut(y)[x] = to.row(y)[x];
+        for y in 0..to.height() {
+            for x in 0..to.width() {
+                let changes_at = if effect.0 == "wipe" {
+                    x as f64 / to.width() as f64
+                } else {
+                    hash((y * to.width() + x) as u64) as f64 / 1024.0
+                };
+                if changes_at < progress {
+                    frame.row_mut(y)[x] = to.row(y)[x];
+                }
             }
         }
         Some(frame)
     }
 
-    /// The index among `names` of this effect, or else of the nearest.
+    /// Returns the index of this effect in a family's list of `names`, or else that of the nearest
+    /// effect in the list.
     pub fn code_in(self, names: &[&str]) -> Option<usize> {
         let common = self.common().0;
-        let kin: &[&str] = match common {
-            "scroll" => &["left"],
-            "wipe" => &["wipe-right"],
-            "snow" => &["dissolve"],
-            _ => &[],
+        let substitute = match common {
+            "scroll" => Some("left"),
+            "wipe" => Some("wipe-right"),
+            "snow" => Some("dissolve"),
+            _ => None,
         };
         [self.0, common]
-            .iter()
-            .chain(kin)
-            .find_map(|wanted| names.iter().position(|name| name == wanted))
+            .into_iter()
+            .chain(substitute)
+            .find_map(|wanted| names.iter().position(|name| *name == wanted))
     }
+}
+
+/// Returns a number below 1024 that looks random, but is always the same for the same input.
+fn hash(number: u64) -> u64 {
+    let mixed = number.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 29;
+    mixed.wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 54
 }
 
 #[cfg(test)]
@@ -161,10 +170,8 @@ mod tests {
 
     #[test]
     fn a_transition_is_half_done_at_half_time() {
-        let (from, to) = (
-            Frame::from_picture("RRRY RRRR"),
-            Frame::from_picture("YGGG GGG."),
-        );
+        let from = Frame::from_picture("RRRY RRRR");
+        let to = Frame::from_picture("YGGG GGG.");
         for (effect, picture) in [
             ("left", "RYYG RRGG"),
             ("right", "GGRR G.RR"),
@@ -188,7 +195,7 @@ mod tests {
     }
 
     #[test]
-    fn an_effect_falls_back_to_its_nearest_kin() {
+    fn an_effect_falls_back_to_the_nearest_that_the_sign_has() {
         let names = ["cut", "left", "up", "wipe-right", "dissolve", "fan"];
         let code = |name| Effect(name).code_in(&names).map(|code| names[code]);
         for (wanted, shown) in [

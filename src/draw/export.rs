@@ -1,4 +1,4 @@
-//! Frames as image files.
+//! Encodes frames as PNG and GIF files.
 
 use std::io::Cursor;
 use std::time::Duration;
@@ -10,17 +10,19 @@ use super::{Frame, Pixel};
 
 const UNLIT_LED: [u8; 3] = [28; 3];
 
+/// A kind of file that frames can be exported to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Png,
     Gif,
 }
 
+/// How a sign's pixels look in an exported file.
 #[derive(Clone, Copy)]
 pub struct Export {
-    /// The size of one LED, in pixels.
+    /// The width of one LED, in the file's pixels.
     pub scale: u32,
-    /// Round dots on a dark board, instead of squares.
+    /// Whether to draw each LED as a round dot on black, instead of as a square.
     pub leds: bool,
 }
 
@@ -32,22 +34,21 @@ impl Export {
 
     fn image(self, frame: &Frame) -> RgbImage {
         let scale = self.scale as i32;
-        let off_centre = |at: u32| (2 * (at as i32 % scale) + 2 - scale).pow(2);
-        RgbImage::from_fn(
-            frame.width() as u32 * self.scale,
-            frame.height() as u32 * self.scale,
-            |x, y| {
-                Rgb(
-                    match frame.row((y / self.scale) as usize)[(x / self.scale) as usize] {
-                        _ if self.leds && off_centre(x) + off_centre(y) > (scale - 1).pow(2) => {
-                            [0; 3]
-                        }
-                        Pixel::OFF if self.leds => UNLIT_LED,
-                        pixel => pixel.rgb(),
-                    },
-                )
-            },
-        )
+        // Distances are doubled so that they stay whole numbers, and squared to avoid a root.
+        let from_centre = |at: u32| (2 * (at as i32 % scale) + 2 - scale).pow(2);
+        let is_between_leds = |x, y| from_centre(x) + from_centre(y) > (scale - 1).pow(2);
+        let width = frame.width() as u32 * self.scale;
+        let height = frame.height() as u32 * self.scale;
+        RgbImage::from_fn(width, height, |x, y| {
+            let pixel = frame.row((y / self.scale) as usize)[(x / self.scale) as usize];
+            if self.leds && is_between_leds(x, y) {
+                Rgb([0; 3])
+            } else if self.leds && pixel == Pixel::OFF {
+                Rgb(UNLIT_LED)
+            } else {
+                Rgb(pixel.rgb())
+            }
+        })
     }
 
     pub fn png(self, frame: &Frame) -> Result<Vec<u8>, String> {
@@ -58,17 +59,13 @@ impl Export {
         Ok(bytes.into_inner())
     }
 
-    /// Each frame with how long it stays.
-    pub fn gif(self, film: &[(Frame, Duration)]) -> Result<Vec<u8>, String> {
+    /// Encodes a GIF that loops for ever. Each frame comes with the time for which it is shown.
+    pub fn gif(self, frames: &[(Frame, Duration)]) -> Result<Vec<u8>, String> {
         let mut bytes = Vec::new();
         let mut encoder = GifEncoder::new_with_speed(&mut bytes, 10);
-        let frames = film.iter().map(|(frame, stay)| {
-            image::Frame::from_parts(
-                DynamicImage::from(self.image(frame)).into_rgba8(),
-                0,
-                0,
-                Delay::from_saturating_duration(*stay),
-            )
+        let frames = frames.iter().map(|(frame, stay)| {
+            let pixels = DynamicImage::from(self.image(frame)).into_rgba8();
+            image::Frame::from_parts(pixels, 0, 0, Delay::from_saturating_duration(*stay))
         });
         encoder
             .set_repeat(Repeat::Infinite)

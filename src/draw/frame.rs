@@ -1,9 +1,10 @@
-//! A picture in a sign's own colours.
+//! One picture in memory, and the ways to copy, compare and pack it.
 
 use std::fmt;
 
 use super::{Pixel, Rect};
 
+/// One picture in a sign's own colours, stored row by row from the top left.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Frame {
     width: usize,
@@ -12,6 +13,7 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// Makes a dark frame.
     pub fn new(width: usize, height: usize) -> Self {
         Self {
             width,
@@ -28,13 +30,9 @@ impl Frame {
         self.height
     }
 
+    /// Returns the rectangle that covers the whole frame.
     pub fn bounds(&self) -> Rect {
-        Rect {
-            x: 0,
-            y: 0,
-            width: self.width as i32,
-            height: self.height as i32,
-        }
+        Rect::new(0, 0, self.width as i32, self.height as i32)
     }
 
     pub fn row(&self, y: usize) -> &[Pixel] {
@@ -49,63 +47,55 @@ impl Frame {
         self.pixels.iter().all(|own| *own == pixel)
     }
 
-    /// The pixels from (`x`, `y`) to the end.
+    /// Returns the pixels from (`x`, `y`) to the end of the frame, row after row.
     pub fn pixels_from(&mut self, x: usize, y: usize) -> &mut [Pixel] {
         &mut self.pixels[y * self.width + x..]
     }
 
     /// Copies `other` with its top left corner at (`x`, `y`), dropping what falls outside.
     pub fn paste(&mut self, other: &Frame, x: i32, y: i32) {
-        let target = Rect {
-            x,
-            y,
-            ..other.bounds()
-        }
-        .intersect(self.bounds());
-        let source = Rect {
-            x: target.x - x,
-            y: target.y - y,
-            ..target
-        };
+        let target = other.bounds().moved_by(x, y).intersect(self.bounds());
+        let source = target.moved_by(-x, -y);
         for (to, from) in target.rows().zip(source.rows()) {
             self.row_mut(to)[target.columns()].copy_from_slice(&other.row(from)[source.columns()]);
         }
     }
 
-    /// A copy of `area`, dark where that lies outside.
+    /// Returns a copy of `area`. Any part of it that lies outside this frame is dark.
     pub fn crop(&self, area: Rect) -> Frame {
         let mut part = Frame::new(area.width as usize, area.height as usize);
         part.paste(self, -area.x, -area.y);
         part
     }
 
-    /// Appends one bit for each pixel of `area`: column by column, in whole bytes, with the top pixel in bit 0.
+    /// Appends one bit for each pixel of `area` to `bytes`, column by column. Each column takes
+    /// whole bytes, and its top pixel goes in bit 0.
     pub fn pack_columns(&self, area: Rect, is_lit: impl Fn(Pixel) -> bool, bytes: &mut Vec<u8>) {
-        const BAND: usize = 128;
-        let (start, stride) = (bytes.len(), area.rows().len().div_ceil(8));
-        bytes.resize(start + stride * area.columns().len(), 0);
-        // Eight rows are gathered side by side first, which the compiler turns into vector code.
-        for (left, bytes) in area
-            .columns()
-            .step_by(BAND)
-            .zip(bytes[start..].chunks_mut((BAND * stride).max(1)))
-        {
-            let columns = left..area.columns().end.min(left + BAND);
-            for (number, top) in area.rows().step_by(8).enumerate() {
-                let mut band = [0; BAND];
+        const BATCH_COLUMNS: usize = 128;
+        let start = bytes.len();
+        let bytes_per_column = area.rows().len().div_ceil(8);
+        bytes.resize(start + bytes_per_column * area.columns().len(), 0);
+        // Eight rows are packed for a batch of columns at once, which the compiler turns into
+        // vector code. The bytes are moved to their columns afterwards.
+        let outputs = bytes[start..].chunks_mut((BATCH_COLUMNS * bytes_per_column).max(1));
+        for (left, output) in area.columns().step_by(BATCH_COLUMNS).zip(outputs) {
+            let columns = left..area.columns().end.min(left + BATCH_COLUMNS);
+            for (byte_index, top) in area.rows().step_by(8).enumerate() {
+                let mut batch = [0; BATCH_COLUMNS];
                 for y in (top..area.rows().end.min(top + 8)).rev() {
-                    let row = band.iter_mut().zip(&self.row(y)[columns.clone()]);
-                    row.for_each(|(byte, pixel)| *byte = *byte << 1 | u8::from(is_lit(*pixel)));
+                    for (byte, pixel) in batch.iter_mut().zip(&self.row(y)[columns.clone()]) {
+                        *byte = *byte << 1 | u8::from(is_lit(*pixel));
+                    }
                 }
-                bytes
-                    .chunks_exact_mut(stride)
-                    .zip(&band)
-                    .for_each(|(column, byte)| column[number] = *byte);
+                for (column, byte) in output.chunks_exact_mut(bytes_per_column).zip(&batch) {
+                    column[byte_index] = *byte;
+                }
             }
         }
     }
 
-    /// The smallest rectangle that holds every pixel in which `other` differs.
+    /// Returns the smallest rectangle that holds every pixel in which `other` differs, or `None` if
+    /// the frames are equal. Frames of different sizes differ everywhere.
     pub fn difference(&self, other: &Frame) -> Option<Rect> {
         if self.bounds() != other.bounds() {
             return Some(self.bounds());
@@ -113,10 +103,8 @@ impl Frame {
         let mut found: Option<(usize, usize, usize, usize)> = None;
         for y in (0..self.height).filter(|y| self.row(*y) != other.row(*y)) {
             let pairs = || self.row(y).iter().zip(other.row(y));
-            let (first, last) = (
-                pairs().position(|(a, b)| a != b)?,
-                pairs().rposition(|(a, b)| a != b)?,
-            );
+            let first = pairs().position(|(a, b)| a != b)?;
+            let last = pairs().rposition(|(a, b)| a != b)?;
             let (left, top, right, _) = found.unwrap_or((first, y, last, y));
             found = Some((left.min(first), top, right.max(last), y));
         }
@@ -128,6 +116,7 @@ impl Frame {
         })
     }
 
+    /// Reads a text picture: a word for each row, and one of `.BGCRMYW` for each pixel.
     #[cfg(test)]
     pub fn from_picture(picture: &str) -> Self {
         let rows: Vec<&str> = picture.split_whitespace().collect();
@@ -157,16 +146,14 @@ impl Frame {
     }
 }
 
-/// One line of `.BGCRMYW` for each row.
+/// Writes a text picture: a line for each row, and one of `.BGCRMYW` for each pixel.
 impl fmt::Display for Frame {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (0..self.height).try_for_each(|y| {
-            writeln!(
-                f,
-                "{}",
-                self.row(y).iter().map(|p| p.letter()).collect::<String>()
-            )
-        })
+        for y in 0..self.height {
+            let letters: String = self.row(y).iter().map(|pixel| pixel.letter()).collect();
+            writeln!(f, "{letters}")?;
+        }
+        Ok(())
     }
 }
 
@@ -184,15 +171,7 @@ mod tests {
     fn the_difference_is_the_box_around_all_changes() {
         let before = Frame::from_picture("R.... ..R.. ..... .....");
         let after = Frame::from_picture("R.... ..RG. .R... .....");
-        assert_eq!(
-            after.difference(&before),
-            Some(Rect {
-                x: 1,
-                y: 1,
-                width: 3,
-                height: 2
-            })
-        );
+        assert_eq!(after.difference(&before), Some(Rect::new(1, 1, 3, 2)));
         assert_eq!(after.difference(&after), None);
     }
 
@@ -200,21 +179,11 @@ mod tests {
     fn a_crop_is_dark_outside_the_frame() {
         let frame = Frame::from_picture("RG YR");
         assert_eq!(
-            frame.crop(Rect {
-                x: 1,
-                y: -1,
-                width: 2,
-                height: 3
-            }),
+            frame.crop(Rect::new(1, -1, 2, 3)),
             Frame::from_picture(".. G. R.")
         );
         assert_eq!(
-            frame.crop(Rect {
-                x: -9,
-                y: 0,
-                width: 2,
-                height: 1
-            }),
+            frame.crop(Rect::new(-9, 0, 2, 1)),
             Frame::from_picture("..")
         );
     }

@@ -1,4 +1,8 @@
-//! Pixels: frames, colours, shapes, text, images and movement. Knows nothing of Lua, signs or the clock.
+//! Everything that makes pixels: colours, shapes, text, images and movement. This folder knows
+//! nothing of Lua, of particular signs or of the clock.
+//!
+//! A [`Frame`] is one picture, in the colours of a sign's [`Palette`]. A [`Canvas`] draws on a
+//! frame. A [`Page`] is a drawn slide: a picture, and how it moves while it is on.
 
 mod canvas;
 mod color;

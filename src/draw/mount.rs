@@ -1,19 +1,21 @@
-//! How a sign is mounted. Scripts draw what a viewer should see, and that is turned to suit the panel.
+//! Turns and mirrors pictures for a sign that is mounted on its side, upside down or behind a
+//! mirror. Scripts draw what a viewer should see, and need not know how the sign is mounted.
 
 use std::sync::Arc;
 
 use super::{Effect, Frame, Motion, Page, Rect, Way};
 
+/// How a viewer's picture must be turned to suit the panel. The default changes nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Mount {
-    /// Clockwise quarter turns of the picture.
+    /// The number of quarter turns, clockwise.
     pub turns: u8,
-    /// Left and right swap first, as for a sign seen in a mirror.
+    /// Whether left and right swap before the picture is turned.
     pub mirror: bool,
 }
 
 impl Mount {
-    /// The size that a viewer sees, from the panel's, or the other way round.
+    /// Converts the panel's size to the size that a viewer sees, or the other way round.
     pub fn size<T>(self, (width, height): (T, T)) -> (T, T) {
         if self.turns % 2 == 1 {
             (height, width)
@@ -22,7 +24,7 @@ impl Mount {
         }
     }
 
-    /// Where `part` of a picture of this size goes.
+    /// Returns where `part` of a viewer's picture, of the given size, lies on the panel.
     pub fn rect(self, mut part: Rect, (mut width, mut height): (i32, i32)) -> Rect {
         if self.mirror {
             part.x = width - part.x - part.width;
@@ -39,52 +41,43 @@ impl Mount {
         part
     }
 
+    /// Converts a viewer's picture to the frame that the panel must show.
     pub fn frame(self, seen: &Frame) -> Frame {
-        let (size, (width, height)) = (
-            (seen.bounds().width, seen.bounds().height),
-            self.size((seen.width(), seen.height())),
-        );
+        let seen_size = (seen.bounds().width, seen.bounds().height);
+        let (width, height) = self.size((seen.width(), seen.height()));
         let mut turned = Frame::new(width, height);
-        for y in 0..size.1 {
+        for y in 0..seen.bounds().height {
             for (pixel, x) in seen.row(y as usize).iter().zip(0..) {
-                let place = self.rect(
-                    Rect {
-                        x,
-                        y,
-                        width: 1,
-                        height: 1,
-                    },
-                    size,
-                );
+                let place = self.rect(Rect::new(x, y, 1, 1), seen_size);
                 turned.row_mut(place.y as usize)[place.x as usize] = *pixel;
             }
         }
         turned
     }
 
-    /// What a viewer sees of a panel's frame.
+    /// Converts the panel's frame to the picture that a viewer sees.
     pub fn seen(self, frame: &Frame) -> Frame {
-        // A mirrored mount is its own undoing.
-        Self {
-            turns: if self.mirror {
-                self.turns
-            } else {
-                (4 - self.turns) % 4
-            },
-            ..self
-        }
-        .frame(frame)
+        // Applying a mirrored mount twice gives the original picture, so it is its own inverse.
+        let turns = if self.mirror {
+            self.turns
+        } else {
+            (4 - self.turns) % 4
+        };
+        Self { turns, ..self }.frame(frame)
     }
 
+    /// Converts a direction as a viewer sees it to the direction on the panel.
     fn way(self, way: Way) -> Way {
         let clockwise = [Way::Up, Way::Right, Way::Down, Way::Left];
         let index = clockwise
             .iter()
             .position(|known| *known == way)
             .unwrap_or(0);
-        clockwise[(if self.mirror { 4 - index } else { index } + usize::from(self.turns)) % 4]
+        let mirrored = if self.mirror { 4 - index } else { index };
+        clockwise[(mirrored + usize::from(self.turns)) % 4]
     }
 
+    /// Converts a viewer's page for the panel: its pictures, its motion and its effect.
     pub fn page(self, page: Page) -> Page {
         if self == Self::default() {
             return page;
@@ -93,16 +86,17 @@ impl Mount {
             Motion::Still => Motion::Still,
             Motion::Scroll(way) => Motion::Scroll(self.way(*way)),
             Motion::Marquee(way) => Motion::Marquee(self.way(*way)),
-            Motion::Film(shots) => Motion::Film(
-                shots
+            Motion::Film(frames) => Motion::Film(
+                frames
                     .iter()
                     .map(|(frame, stay)| (Arc::new(self.frame(frame)), *stay))
                     .collect(),
             ),
         };
-        let effect = page.effect.way().map_or(page.effect, |way| {
-            Effect::moving(self.way(way), page.effect.0.starts_with("scroll"))
-        });
+        let effect = match page.effect.way() {
+            Some(way) => Effect::moving(self.way(way), page.effect.is_scrolling()),
+            None => page.effect,
+        };
         Page {
             picture: Arc::new(self.frame(&page.picture)),
             motion,

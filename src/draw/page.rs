@@ -1,4 +1,5 @@
-//! A drawn slide, and how it moves while it is on.
+//! A page is a drawn slide. This module works out how long a page lasts, and what it shows at each
+//! moment. Throughout, `screen` is the bounds of the sign, or of the zone, that shows the page.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,86 +7,98 @@ use std::time::Duration;
 use super::{Effect, Frame, Pixel, Rect, Way};
 use crate::base::value::Value;
 
-/// Scrolling text rests this long at its start and at its end.
-const REST: Duration = Duration::from_secs(1);
-/// For text that is shown a screenful at a time.
-const SHORTEST_SCREENFUL: Duration = Duration::from_secs(3);
-const LONGEST_SCREENFUL: Duration = Duration::from_secs(6);
-/// An animation is repeated to fill its slide, up to this many pictures.
-const MAX_REPEATED: usize = 240;
-const BLINK_HALF: Duration = Duration::from_millis(400);
-const BLINKS: u32 = 3;
+/// Scrolling text pauses for this long at its start and at its end.
+const SCROLL_PAUSE: Duration = Duration::from_secs(1);
+/// Text that is shown a screenful at a time keeps each screenful for a time between these two.
+const MIN_SCREENFUL_STAY: Duration = Duration::from_secs(3);
+const MAX_SCREENFUL_STAY: Duration = Duration::from_secs(6);
+/// An animation is repeated to fill its slide's duration, but only up to this many frames.
+const MAX_REPEATED_FRAMES: usize = 240;
+/// A blinking page is lit for this long, and then dark for this long.
+const BLINK_INTERVAL: Duration = Duration::from_millis(400);
+const BLINK_COUNT: u32 = 3;
 
+/// A whole percentage from 0 to 100, such as a speed or a brightness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Percent(pub u8);
 
 impl Percent {
+    /// Reads a number from 0 to 100, and rounds it.
     pub fn read(value: &Value) -> Result<Self, String> {
-        let number = value
-            .number()
-            .ok()
-            .filter(|number| (0.0..=100.0).contains(number));
-        number
-            .map(|number| Self(number.round() as u8))
-            .ok_or_else(|| value.expected("a percentage from 0 to 100"))
+        match value.number() {
+            Ok(number) if (0.0..=100.0).contains(&number) => Ok(Self(number.round() as u8)),
+            _ => Err(value.expected("a percentage from 0 to 100")),
+        }
     }
 
-    /// On a scale from `low` to `high`, to the nearest step.
-    pub fn between(self, low: u8, high: u8) -> u8 {
-        ((u32::from(low) * u32::from(100 - self.0) + u32::from(high) * u32::from(self.0) + 50)
-            / 100) as u8
+    /// Returns the nearest step on a scale where 0% is `at_zero` and 100% is `at_full`. The scale
+    /// may run downwards.
+    pub fn between(self, at_zero: u8, at_full: u8) -> u8 {
+        let percent = u32::from(self.0);
+        let hundredths = u32::from(at_zero) * (100 - percent) + u32::from(at_full) * percent;
+        ((hundredths + 50) / 100) as u8
     }
 }
 
-/// A picture, and how long it stays.
+/// One frame of an animation, and how long it stays.
 pub type TimedFrame = (Arc<Frame>, Duration);
 
+/// How a page moves while it is on.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Motion {
     Still,
-    /// From one end of the picture to the other. The way is that in which the picture moves.
+    /// The picture is larger than the screen, and moves in this direction until its other end is
+    /// in view.
     Scroll(Way),
-    /// In at one edge of the sign and out at the other.
+    /// The picture comes in at one edge of the screen, and leaves by the opposite edge.
     Marquee(Way),
-    /// Pictures in turn, round and round. The page's own is the first.
+    /// These frames play in a loop. The first of them is also the page's `picture`.
     Film(Arc<[TimedFrame]>),
 }
 
+/// A drawn slide: its picture, how it comes on, how it moves and how long it lasts.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Page {
-    /// The size of the sign, unless it scrolls.
+    /// The picture has the size of the screen, unless it scrolls.
     pub picture: Arc<Frame>,
     pub motion: Motion,
     pub effect: Effect,
     pub speed: Option<Percent>,
+    /// The time that the slide asked for. [`Page::length`] is the time that it really takes.
     pub duration: Duration,
 }
 
+/// A part of a page that has the size of the screen, in the form in which signs store pictures.
 pub struct Screenful {
     pub frame: Frame,
+    /// How the frame comes on.
     pub effect: Effect,
+    /// How long the frame stays once it has come on.
     pub stay: Duration,
 }
 
-/// Which of `lengths`, played round and round, is on after `elapsed`, and how much of it is left.
+/// Finds the current item in a loop of items that have these `lengths`, when the loop has played
+/// for `elapsed`. Returns the item's index, and the time that it has left.
 pub fn position(
     lengths: impl Iterator<Item = Duration> + Clone,
     elapsed: Duration,
 ) -> (usize, Duration) {
-    let mut into = elapsed
+    let total: Duration = lengths.clone().sum();
+    let mut offset = elapsed
         .as_nanos()
-        .checked_rem(lengths.clone().sum::<Duration>().as_nanos())
+        .checked_rem(total.as_nanos())
         .unwrap_or(0);
     for (index, length) in lengths.enumerate() {
-        match into.checked_sub(length.as_nanos()) {
-            Some(rest) => into = rest,
-            None => return (index, length - Duration::from_nanos(into as u64)),
+        if offset < length.as_nanos() {
+            return (index, length - Duration::from_nanos(offset as u64));
         }
+        offset -= length.as_nanos();
     }
     (0, Duration::ZERO)
 }
 
 impl Page {
+    /// Makes a page that comes on at once and does not move.
     pub fn still(picture: Arc<Frame>, duration: Duration) -> Self {
         Self {
             picture,
@@ -96,90 +109,104 @@ impl Page {
         }
     }
 
-    /// With `shots` in place of its picture. Neighbours that look alike become one.
-    pub fn filmed(self, mut shots: Vec<TimedFrame>) -> Self {
-        shots.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
-        let picture = shots
-            .first()
-            .map_or(self.picture.clone(), |(frame, _)| frame.clone());
+    /// Replaces the picture with an animation. Equal frames in a row are merged, and the page is
+    /// still if only one frame remains.
+    pub fn filmed(self, mut frames: Vec<TimedFrame>) -> Self {
+        frames.dedup_by(|(frame, stay), (kept_frame, kept_stay)| {
+            let is_repeat = frame == kept_frame;
+            if is_repeat {
+                *kept_stay += *stay;
+            }
+            is_repeat
+        });
+        let picture = match frames.first() {
+            Some((first, _)) => first.clone(),
+            None => self.picture,
+        };
+        let motion = if frames.len() > 1 {
+            Motion::Film(frames.into())
+        } else {
+            Motion::Still
+        };
         Self {
             picture,
-            motion: if shots.len() > 1 {
-                Motion::Film(shots.into())
-            } else {
-                Motion::Still
-            },
+            motion,
             ..self
         }
     }
 
-    /// With `frames` shown one after another, each for long enough to be read.
-    pub fn turning(self, frames: Vec<Frame>) -> Self {
-        let each = (self.duration / frames.len().max(1) as u32)
-            .clamp(SHORTEST_SCREENFUL, LONGEST_SCREENFUL);
-        self.filmed(
-            frames
-                .into_iter()
-                .map(|frame| (Arc::new(frame), each))
-                .collect(),
-        )
+    /// Replaces the picture with screenfuls of text, each shown for long enough to be read.
+    pub fn with_text_frames(self, frames: Vec<Frame>) -> Self {
+        let share = self.duration / frames.len().max(1) as u32;
+        let stay = share.clamp(MIN_SCREENFUL_STAY, MAX_SCREENFUL_STAY);
+        let timed = frames.into_iter().map(|frame| (Arc::new(frame), stay));
+        self.filmed(timed.collect())
     }
 
-    /// For a link that is too slow for scrolling: screenfuls, cut between words or lines where that is possible.
+    /// Turns a scrolling page into one that is shown a screenful at a time, for a link that is too
+    /// slow for scrolling. The cuts fall between words or lines where that is possible.
     pub fn paged(&self, screen: Rect) -> Self {
         let Some(way) = self.way() else {
             return self.clone();
         };
-        let (length, view) = (way.extent(self.picture.bounds()), way.extent(screen));
+        let effect = if self.effect.is_scrolling() {
+            Effect::CUT
+        } else {
+            self.effect
+        };
+        let page = Self {
+            picture: Arc::new(self.first_frame(screen)),
+            effect,
+            ..self.clone()
+        };
+        page.with_text_frames(self.cut_at_gaps(way, screen))
+    }
+
+    /// Cuts the picture at its dark gaps into parts that fit the screen, and centres each part.
+    fn cut_at_gaps(&self, way: Way, screen: Rect) -> Vec<Frame> {
+        let length = way.extent(self.picture.bounds());
+        let screen_length = way.extent(screen);
+        // Positions are counted from the end of the picture that is read first.
         let slice = |from: i32, to: i32| {
-            self.picture.crop(way.stretch(
-                if way.is_backward() { length - to } else { from },
-                to - from,
-                screen,
-            ))
+            let start = if way.is_backward() { length - to } else { from };
+            self.picture.crop(way.band(start, to - from, screen))
         };
         let is_blank: Vec<bool> = (0..length)
             .map(|at| slice(at, at + 1).is_all(Pixel::OFF))
             .collect();
-        let blank_run = |at: i32| {
-            is_blank[at as usize..]
-                .iter()
-                .take_while(|blank| **blank)
-                .count() as i32
+        let gap_at = |at: i32| {
+            let onwards = is_blank[at as usize..].iter();
+            onwards.take_while(|blank| **blank).count() as i32
         };
-        let (mut frames, mut start) = (Vec::new(), blank_run(0));
+        // A gap of over a quarter of the text's height is a space. A narrower gap is within a word.
+        let space_width = screen.height.min(screen.width) / 4 + 1;
+
+        let mut frames = Vec::new();
+        let mut start = gap_at(0);
         while start < length {
-            let cuts = (start + view / 3 + 1..=start + view).filter(|_| start + view < length);
-            // A gap of a quarter of the text's height is a space; a narrower one lies between letters.
-            let end = cuts
-                .max_by_key(|at| blank_run(*at).min(screen.height.min(screen.width) / 4 + 1))
-                .unwrap_or((start + view).min(length));
-            let (part, mut frame) = (
-                slice(start, end),
-                Frame::new(screen.width as usize, screen.height as usize),
-            );
+            let limit = start + screen_length;
+            let end = if limit < length {
+                // Cut at the last space, or else the widest gap, after the screen's first third.
+                (start + screen_length / 3 + 1..=limit)
+                    .max_by_key(|at| gap_at(*at).min(space_width))
+                    .unwrap_or(limit)
+            } else {
+                length
+            };
+            let part = slice(start, end);
+            let mut frame = Frame::new(screen.width as usize, screen.height as usize);
             frame.paste(
                 &part,
                 (screen.width - part.bounds().width) / 2,
                 (screen.height - part.bounds().height) / 2,
             );
             frames.push(frame);
-            start = end + blank_run(end);
+            start = end + gap_at(end);
         }
-        let effect = if self.effect.0.starts_with("scroll") {
-            Effect::CUT
-        } else {
-            self.effect
-        };
-        Self {
-            picture: Arc::new(self.first_frame(screen)),
-            effect,
-            ..self.clone()
-        }
-        .turning(frames)
+        frames
     }
 
-    /// The way in which it scrolls, if it does.
+    /// Returns the direction in which the page scrolls, if it does.
     pub fn way(&self) -> Option<Way> {
         match self.motion {
             Motion::Scroll(way) | Motion::Marquee(way) => Some(way),
@@ -187,177 +214,191 @@ impl Page {
         }
     }
 
-    /// For a sign that repeats it by itself: an animation needs only one round.
+    /// Returns a copy whose animation, if it has one, plays once instead of filling the duration.
+    /// Once is enough for a sign that repeats the page by itself.
     pub fn alone(&self) -> Self {
-        Self {
-            duration: if matches!(self.motion, Motion::Film(_)) {
-                Duration::from_millis(1)
-            } else {
-                self.duration
-            },
-            ..self.clone()
+        let mut page = self.clone();
+        if matches!(page.motion, Motion::Film(_)) {
+            page.duration = Duration::from_millis(1);
         }
+        page
     }
 
-    /// The time for one pixel of movement: 10 pixels a second at speed 0, and 60 at 100.
-    fn pace(&self) -> Duration {
+    /// Returns the time to scroll by one pixel: 10 pixels a second at speed 0, and 60 at speed 100.
+    fn time_per_pixel(&self) -> Duration {
         Duration::from_secs(2) / (20 + u32::from(self.speed.map_or(50, |speed| speed.0)))
     }
 
-    /// How many pixels it moves in one pass over a `screen`, and how long it rests at either end.
-    fn travel(&self, screen: Rect) -> (u32, Duration) {
+    /// Returns how many pixels the picture moves in one pass.
+    fn scroll_distance(&self, screen: Rect) -> u32 {
+        let picture = self.picture.bounds();
         match self.motion {
-            Motion::Scroll(way) => (
-                (way.extent(self.picture.bounds()) - way.extent(screen)).max(0) as u32,
-                REST,
-            ),
-            Motion::Marquee(way) => (
-                (way.extent(self.picture.bounds()) + way.extent(screen)) as u32,
-                Duration::ZERO,
-            ),
-            Motion::Still | Motion::Film(_) => (0, REST),
+            Motion::Scroll(way) => (way.extent(picture) - way.extent(screen)).max(0) as u32,
+            Motion::Marquee(way) => (way.extent(picture) + way.extent(screen)) as u32,
+            Motion::Still | Motion::Film(_) => 0,
         }
     }
 
-    /// The time to move from end to end once.
+    /// Returns how long the picture pauses at each end of a pass.
+    fn pause(&self) -> Duration {
+        match self.motion {
+            Motion::Marquee(_) => Duration::ZERO,
+            _ => SCROLL_PAUSE,
+        }
+    }
+
+    /// Returns the time for one pass: scrolling from end to end, or playing the animation once.
     pub fn pass(&self, screen: Rect) -> Duration {
-        match (&self.motion, self.travel(screen)) {
-            (Motion::Film(shots), _) => shots.iter().map(|(_, stay)| *stay).sum(),
-            (_, (pixels, rest)) => self.pace() * pixels + rest * 2,
+        match &self.motion {
+            Motion::Film(frames) => frames.iter().map(|(_, stay)| *stay).sum(),
+            _ => self.time_per_pixel() * self.scroll_distance(screen) + self.pause() * 2,
         }
     }
 
-    /// Its duration, stretched so that it is seen to its end.
+    /// Returns how long the page stays on. This is its duration, made longer where the page would
+    /// not otherwise be seen to its end.
     pub fn length(&self, screen: Rect) -> Duration {
-        let pass = || self.pass(screen);
         match self.motion {
             Motion::Still => self.duration,
-            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(pass()),
-            Motion::Marquee(_) => pass().mul_f64(self.duration.div_duration_f64(pass()).ceil()),
+            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(self.pass(screen)),
+            Motion::Marquee(_) => {
+                let pass = self.pass(screen);
+                pass.mul_f64(self.duration.div_duration_f64(pass).ceil())
+            }
         }
     }
 
-    /// What a `screen` shows once the picture has moved `moved` pixels from its start.
-    fn window(&self, way: Way, moved: i32, screen: Rect) -> Frame {
+    /// Returns what the screen shows once the picture has moved `moved` pixels from its start.
+    fn scrolled_by(&self, way: Way, moved: i32, screen: Rect) -> Frame {
         let last = way.extent(self.picture.bounds()) - way.extent(screen);
-        self.picture.crop(way.stretch(
-            if way.is_backward() {
-                last - moved
-            } else {
-                moved
-            },
-            way.extent(screen),
-            screen,
-        ))
+        let start = if way.is_backward() {
+            last - moved
+        } else {
+            moved
+        };
+        self.picture
+            .crop(way.band(start, way.extent(screen), screen))
     }
 
-    /// Its first screenful.
+    /// Returns the first screenful of the picture.
     pub fn first_frame(&self, screen: Rect) -> Frame {
-        self.window(self.way().unwrap_or(Way::Left), 0, screen)
+        self.scrolled_by(self.way().unwrap_or(Way::Left), 0, screen)
     }
 
-    /// For a sign that moves things itself: pictures of the screen's size, with how each comes on and how long it
-    /// then stays.
+    /// Splits the page into screenfuls, for a sign that plays effects and scrolls by itself.
     pub fn screenfuls(&self, screen: Rect) -> Vec<Screenful> {
-        let effect = |number: usize, onward| if number == 0 { self.effect } else { onward };
-        let way = match &self.motion {
-            Motion::Still => {
-                return vec![Screenful {
-                    frame: self.first_frame(screen),
-                    effect: self.effect,
-                    stay: self.duration,
-                }];
-            }
-            Motion::Film(shots) => {
-                let rounds = (self.duration.div_duration_f64(self.pass(screen)).round() as usize)
-                    .clamp(1, (MAX_REPEATED / shots.len()).max(1));
-                let screenful = |(number, (frame, stay)): (usize, &TimedFrame)| Screenful {
-                    frame: (**frame).clone(),
-                    effect: effect(number, Effect::CUT),
-                    stay: *stay,
-                };
-                return shots
-                    .iter()
-                    .cycle()
-                    .take(rounds * shots.len())
-                    .enumerate()
-                    .map(screenful)
-                    .collect();
-            }
-            Motion::Scroll(way) | Motion::Marquee(way) => *way,
-        };
-        // A marquee has one more, dark, for the text to leave by.
-        let is_marquee = matches!(self.motion, Motion::Marquee(_));
-        let count = (way.extent(self.picture.bounds()) as usize)
-            .div_ceil(way.extent(screen) as usize)
-            + usize::from(is_marquee);
-        let screenful = |number: usize| {
-            let stay = match number {
-                _ if is_marquee => Duration::ZERO,
-                _ if number + 1 == count => {
-                    self.length(screen).saturating_sub(self.pass(screen)) + REST
-                }
-                _ => REST * u32::from(number == 0),
-            };
-            let onward = Effect::moving(way, true);
-            Screenful {
-                frame: self.window(way, number as i32 * way.extent(screen), screen),
-                effect: if is_marquee {
-                    onward
-                } else {
-                    effect(number, onward)
-                },
-                stay,
-            }
-        };
-        (0..count).map(screenful).collect()
+        match &self.motion {
+            Motion::Still => vec![Screenful {
+                frame: self.first_frame(screen),
+                effect: self.effect,
+                stay: self.duration,
+            }],
+            Motion::Film(frames) => self.animation_screenfuls(frames, screen),
+            Motion::Scroll(way) => self.scroll_screenfuls(*way, screen),
+            Motion::Marquee(way) => self.marquee_screenfuls(*way, screen),
+        }
     }
 
-    /// What a `screen` shows when the page has been on for `elapsed`, and how long until that changes.
+    fn animation_screenfuls(&self, frames: &[TimedFrame], screen: Rect) -> Vec<Screenful> {
+        let wanted_passes = self.duration.div_duration_f64(self.pass(screen)).round() as usize;
+        let passes = wanted_passes.clamp(1, (MAX_REPEATED_FRAMES / frames.len()).max(1));
+        let repeated = frames.iter().cycle().take(passes * frames.len());
+        repeated
+            .enumerate()
+            .map(|(index, (frame, stay))| Screenful {
+                frame: Frame::clone(frame),
+                effect: if index == 0 { self.effect } else { Effect::CUT },
+                stay: *stay,
+            })
+            .collect()
+    }
+
+    fn scroll_screenfuls(&self, way: Way, screen: Rect) -> Vec<Screenful> {
+        let count = self.screens_spanned(way, screen);
+        let spare_time = self.length(screen).saturating_sub(self.pass(screen));
+        let scrolling = Effect::moving(way, true);
+        (0..count)
+            .map(|index| Screenful {
+                frame: self.scrolled_by(way, index as i32 * way.extent(screen), screen),
+                effect: if index == 0 { self.effect } else { scrolling },
+                stay: if index + 1 == count {
+                    SCROLL_PAUSE + spare_time
+                } else if index == 0 {
+                    SCROLL_PAUSE
+                } else {
+                    Duration::ZERO
+                },
+            })
+            .collect()
+    }
+
+    fn marquee_screenfuls(&self, way: Way, screen: Rect) -> Vec<Screenful> {
+        // One more screenful, which is dark, pushes the end of the text out.
+        let count = self.screens_spanned(way, screen) + 1;
+        (0..count)
+            .map(|index| Screenful {
+                frame: self.scrolled_by(way, index as i32 * way.extent(screen), screen),
+                effect: Effect::moving(way, true),
+                stay: Duration::ZERO,
+            })
+            .collect()
+    }
+
+    /// Returns how many screens it takes to hold the picture.
+    fn screens_spanned(&self, way: Way, screen: Rect) -> usize {
+        (way.extent(self.picture.bounds()) as usize).div_ceil(way.extent(screen) as usize)
+    }
+
+    /// Returns what the screen shows when the page has been on for `elapsed`. Also returns the time
+    /// until that changes, unless it never does.
     pub fn frame(&self, screen: Rect, elapsed: Duration) -> (Arc<Frame>, Option<Duration>) {
-        let half = (elapsed.as_nanos() / BLINK_HALF.as_nanos()).min(u128::from(BLINKS * 2)) as u32;
-        let blink = (self.effect.common() == Effect::BLINK && half < BLINKS * 2)
-            .then(|| BLINK_HALF * (half + 1) - elapsed);
-        if blink.is_some() && half % 2 == 1 {
-            return (
-                Arc::new(Frame::new(screen.width as usize, screen.height as usize)),
-                blink,
-            );
+        let mut next_blink = None;
+        if self.effect.common() == Effect::BLINK && elapsed < BLINK_INTERVAL * BLINK_COUNT * 2 {
+            let intervals = (elapsed.as_nanos() / BLINK_INTERVAL.as_nanos()) as u32;
+            next_blink = Some(BLINK_INTERVAL * (intervals + 1) - elapsed);
+            if intervals % 2 == 1 {
+                let dark = Frame::new(screen.width as usize, screen.height as usize);
+                return (Arc::new(dark), next_blink);
+            }
         }
-        let (frame, wait) = match &self.motion {
+        let (frame, next_move) = match &self.motion {
             Motion::Still => (self.picture.clone(), None),
-            Motion::Film(shots) => {
-                let (index, left) = position(shots.iter().map(|(_, stay)| *stay), elapsed);
-                (shots[index].0.clone(), Some(left))
+            Motion::Film(frames) => {
+                let (index, left) = position(frames.iter().map(|(_, stay)| *stay), elapsed);
+                (frames[index].0.clone(), Some(left))
             }
             Motion::Scroll(way) | Motion::Marquee(way) => {
-                let (moved, wait) = self.progress(screen, elapsed);
-                let lead_in = if matches!(self.motion, Motion::Marquee(_)) {
-                    way.extent(screen)
-                } else {
-                    0
-                };
-                (Arc::new(self.window(*way, moved - lead_in, screen)), wait)
+                let (mut moved, next_move) = self.scroll_progress(screen, elapsed);
+                // A marquee starts just outside the screen.
+                if matches!(self.motion, Motion::Marquee(_)) {
+                    moved -= way.extent(screen);
+                }
+                (Arc::new(self.scrolled_by(*way, moved, screen)), next_move)
             }
         };
-        (frame, blink.into_iter().chain(wait).min())
+        (frame, next_blink.into_iter().chain(next_move).min())
     }
 
-    fn progress(&self, screen: Rect, elapsed: Duration) -> (i32, Option<Duration>) {
-        let ((pixels, rest), pass) = (self.travel(screen), self.pass(screen));
-        let into = Duration::from_nanos((elapsed.as_nanos() % pass.as_nanos()) as u64);
-        let no_time_for_another = elapsed - into + pass > self.length(screen);
-        if no_time_for_another && matches!(self.motion, Motion::Scroll(_)) {
-            return (pixels as i32, None);
+    /// Returns how many pixels the picture has moved in the current pass, and the time until it
+    /// next moves.
+    fn scroll_progress(&self, screen: Rect, elapsed: Duration) -> (i32, Option<Duration>) {
+        let distance = self.scroll_distance(screen);
+        let pass = self.pass(screen);
+        let in_pass = Duration::from_nanos((elapsed.as_nanos() % pass.as_nanos()) as u64);
+        // If the page would end during this pass, the picture stays where the last pass left it.
+        let pass_end = elapsed - in_pass + pass;
+        if pass_end > self.length(screen) && matches!(self.motion, Motion::Scroll(_)) {
+            return (distance as i32, None);
         }
-        let moved =
-            ((into.saturating_sub(rest).as_nanos() / self.pace().as_nanos()) as u32).min(pixels);
-        let next = if moved == pixels {
+        let moving_for = in_pass.saturating_sub(self.pause());
+        let steps = moving_for.as_nanos() / self.time_per_pixel().as_nanos();
+        let moved = (steps as u32).min(distance);
+        let next_move = if moved == distance {
             pass
         } else {
-            rest + self.pace() * (moved + 1)
+            self.pause() + self.time_per_pixel() * (moved + 1)
         };
-        (moved as i32, Some(next - into))
+        (moved as i32, Some(next_move - in_pass))
     }
 }
 
@@ -365,12 +406,7 @@ impl Page {
 mod tests {
     use super::*;
 
-    const SCREEN: Rect = Rect {
-        x: 0,
-        y: 0,
-        width: 2,
-        height: 1,
-    };
+    const SCREEN: Rect = Rect::new(0, 0, 2, 1);
 
     fn page(picture: &str, motion: Motion, effect: Effect, millis: u64) -> Page {
         Page {
@@ -382,32 +418,30 @@ mod tests {
         }
     }
 
-    /// Every change on the sign, at ten pixels a second.
-    fn film(page: &Page, screen: Rect) -> String {
-        let (mut shots, mut at) = (Vec::new(), Some(Duration::ZERO));
-        while let Some(now) = at.filter(|at| *at < page.length(screen)) {
+    /// Lists every frame that the page shows, each after its time in milliseconds.
+    fn timeline(page: &Page, screen: Rect) -> String {
+        let length = page.length(screen);
+        let mut changes = Vec::new();
+        let mut next = Some(Duration::ZERO);
+        while let Some(now) = next.filter(|next| *next < length) {
             let (frame, wait) = page.frame(screen, now);
-            shots.push(format!("{}:{}", now.as_millis(), frame.to_string().trim()));
-            at = wait.map(|wait| now + wait);
+            changes.push(format!("{}:{}", now.as_millis(), frame.to_string().trim()));
+            next = wait.map(|wait| now + wait);
         }
-        format!(
-            "{} end:{}",
-            shots.join(" "),
-            page.length(screen).as_millis()
-        )
+        format!("{} end:{}", changes.join(" "), length.as_millis())
     }
 
     #[test]
     fn a_short_slide_waits_for_its_text_to_end() {
         assert_eq!(
-            film(
+            timeline(
                 &page("RGYR", Motion::Scroll(Way::Left), Effect::CUT, 500),
                 SCREEN
             ),
             "0:RG 1100:GY 1200:YR end:2200"
         );
         assert_eq!(
-            film(
+            timeline(
                 &page("RGYR", Motion::Scroll(Way::Right), Effect::CUT, 500),
                 SCREEN
             ),
@@ -418,7 +452,7 @@ mod tests {
     #[test]
     fn a_long_slide_repeats_whole_passes_only() {
         assert_eq!(
-            film(
+            timeline(
                 &page("RGY", Motion::Scroll(Way::Left), Effect::CUT, 5000),
                 SCREEN
             ),
@@ -429,14 +463,14 @@ mod tests {
     #[test]
     fn a_marquee_enters_and_leaves() {
         assert_eq!(
-            film(
+            timeline(
                 &page("RG", Motion::Marquee(Way::Left), Effect::SCROLL, 100),
                 SCREEN
             ),
             "0:.. 100:.R 200:RG 300:G. end:400"
         );
         assert_eq!(
-            film(
+            timeline(
                 &page("RG", Motion::Marquee(Way::Right), Effect::SCROLL, 100),
                 SCREEN
             ),
@@ -447,7 +481,7 @@ mod tests {
     #[test]
     fn blink_goes_dark_three_times_and_stays_lit() {
         assert_eq!(
-            film(&page("RG", Motion::Still, Effect::BLINK, 8000), SCREEN),
+            timeline(&page("RG", Motion::Still, Effect::BLINK, 8000), SCREEN),
             "0:RG 400:.. 800:RG 1200:.. 1600:RG 2000:.. 2400:RG end:8000"
         );
     }
@@ -462,7 +496,7 @@ mod tests {
             100,
         );
         assert_eq!(
-            film(&long.paged(screen), screen),
+            timeline(&long.paged(screen), screen),
             "0:RRRR.. 3000:GGGGG. 6000:YYYYYY 9000:..YY.. end:12000"
         );
     }

@@ -3,6 +3,7 @@
 use super::coordinate;
 use crate::base::value::{FieldError, Fields};
 
+/// Which part of a text or an image is put at the anchor. `Start` is its left or its top.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Align {
     Start,
@@ -10,16 +11,16 @@ pub enum Align {
     End,
 }
 
-/// One direction of a placement.
+/// The position of a text or an image along one axis.
 #[derive(Clone, Copy, Debug)]
 pub struct Anchor {
-    /// Where the aligned edge, or the centre, goes. Without it, the canvas's own.
+    /// The coordinate of the aligned edge or centre. The default is the canvas's edge or centre.
     pub at: Option<i32>,
     pub align: Align,
 }
 
 impl Anchor {
-    /// Where something `length` long starts, on a canvas `extent` long.
+    /// Returns where something `length` long starts, on a canvas that is `extent` long.
     pub fn start(self, length: i32, extent: i32) -> i32 {
         match self.align {
             Align::Start => self.at.unwrap_or(0),
@@ -28,7 +29,7 @@ impl Anchor {
         }
     }
 
-    /// The longest that something can be without leaving the canvas.
+    /// Returns the greatest length that fits here on a canvas that is `extent` long.
     pub fn room(self, extent: i32) -> i32 {
         let room = match (self.at, self.align) {
             (None, _) => extent,
@@ -40,6 +41,7 @@ impl Anchor {
     }
 }
 
+/// The position of a text or an image: the options `x`, `y`, `align` and `valign`.
 #[derive(Clone, Copy, Debug)]
 pub struct Placement {
     pub x: Anchor,
@@ -47,37 +49,27 @@ pub struct Placement {
 }
 
 impl Placement {
-    /// A `centred` placement, as on a slide, is in the middle unless the options say otherwise.
+    /// Reads the options. With `centred`, as on a slide, the default is the middle of the canvas.
     pub fn read(fields: Fields, centred: bool) -> Result<Self, FieldError> {
         use Align::{Center, End, Start};
-        let anchor = |position, alignment, names: &[(&str, Align)]| {
-            let at = fields.get(position, coordinate)?;
-            let usual = if centred && at.is_none() {
-                Center
-            } else {
-                Start
+        let anchor = |position_key, align_key, names: &[(&str, Align)]| {
+            let at = fields.get(position_key, coordinate)?;
+            let align = match fields.get(align_key, |value| value.choice("alignment", names))? {
+                Some(align) => align,
+                None if centred && at.is_none() => Center,
+                None => Start,
             };
-            Ok(Anchor {
-                at,
-                align: fields
-                    .get(alignment, |value| value.choice("alignment", names))?
-                    .unwrap_or(usual),
-            })
+            Ok(Anchor { at, align })
         };
+        let horizontal = &[("left", Start), ("center", Center), ("right", End)];
+        let vertical = &[("top", Start), ("middle", Center), ("bottom", End)];
         Ok(Self {
-            x: anchor(
-                "x",
-                "align",
-                &[("left", Start), ("center", Center), ("right", End)],
-            )?,
-            y: anchor(
-                "y",
-                "valign",
-                &[("top", Start), ("middle", Center), ("bottom", End)],
-            )?,
+            x: anchor("x", "align", horizontal)?,
+            y: anchor("y", "valign", vertical)?,
         })
     }
 
+    /// Returns the largest size that fits here on a canvas of the given size.
     pub fn room(self, (width, height): (i32, i32)) -> (i32, i32) {
         (self.x.room(width), self.y.room(height))
     }

@@ -1,15 +1,17 @@
-//! Lines, rectangles, circles, arcs and polygons. Each costs what is visible of it, however far it reaches.
+//! Lines, rectangles, circles, arcs and polygons. The time to draw a shape depends only on its
+//! visible part, however far the shape extends beyond the canvas.
 
 use super::{Canvas, Color, Pixel, Rect, coordinate};
 use crate::base::value::{Fields, Value};
 
+/// The options of a shape.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Style {
     outline: Option<Color>,
     fill: Fill,
-    /// Of a rectangle's corners.
+    /// The radius of a rectangle's corners.
     radius: i32,
-    /// Of an arc.
+    /// The thickness of an arc's outline.
     thickness: Option<i32>,
 }
 
@@ -22,7 +24,8 @@ enum Fill {
 }
 
 impl Style {
-    /// Reads an outline colour, or `{ color =, fill = }` where `fill` is a colour or `true`, and a shape's `extra`.
+    /// Reads an outline colour, or a table of options. The table may have `color`, `fill` (a colour
+    /// or `true`), and the `extra` keys that this kind of shape takes.
     pub fn read(value: &Value, extra: &[&str]) -> Result<Self, String> {
         if let Value::Text(_) = value {
             return Ok(Self {
@@ -44,7 +47,7 @@ impl Style {
         })
     }
 
-    /// The outline and the inside.
+    /// Returns the pixel for the outline, and the pixel for the inside if the shape is filled.
     fn inks(self, canvas: &Canvas) -> (Pixel, Option<Pixel>) {
         let ink = |color| canvas.palette().ink(color);
         match self.fill {
@@ -56,184 +59,179 @@ impl Style {
 }
 
 impl Canvas<'_> {
-    /// Includes both ends, and has the same pixels in either direction.
+    /// Draws a line that includes both ends. Swapping the ends gives the same pixels.
     pub fn line(&mut self, from: (i32, i32), to: (i32, i32), color: Option<Color>) {
         self.stroke(from, to, self.palette().ink(color));
     }
 
     fn stroke(&mut self, from: (i32, i32), to: (i32, i32), ink: Pixel) {
         let visible = self.visible();
-        let steep = (to.1 - from.1).abs() > (to.0 - from.0).abs();
-        let turn = |(x, y)| if steep { (y, x) } else { (x, y) };
-        let (start, end) = (turn(from).min(turn(to)), turn(from).max(turn(to)));
-        let (first, count) = if steep {
-            (visible.y, visible.height)
-        } else {
-            (visible.x, visible.width)
-        };
-        let (run, rise) = (
-            i64::from(end.0 - start.0).max(1),
-            i64::from(end.1 - start.1),
-        );
-        for along in start.0.max(first)..=end.0.min(first + count - 1) {
+        // The loop takes one step for each pixel along the longer axis. For a steep line, x and y
+        // are swapped, so that the longer axis always comes first.
+        let is_steep = (to.1 - from.1).abs() > (to.0 - from.0).abs();
+        let orient = |(x, y)| if is_steep { (y, x) } else { (x, y) };
+        let start = orient(from).min(orient(to));
+        let end = orient(from).max(orient(to));
+        let (first_visible, _) = orient((visible.x, visible.y));
+        let (visible_count, _) = orient((visible.width, visible.height));
+        let run = i64::from(end.0 - start.0).max(1);
+        let rise = i64::from(end.1 - start.1);
+        for along in start.0.max(first_visible)..=end.0.min(first_visible + visible_count - 1) {
             let across = (2 * i64::from(along - start.0) * rise + run).div_euclid(2 * run);
-            let (x, y) = turn((along, start.1 + across as i32));
+            let (x, y) = orient((along, start.1 + across as i32));
             self.set(x, y, ink);
         }
     }
 
+    /// Draws a rectangle, with its outline just inside `rect`.
     pub fn rect(&mut self, rect: Rect, style: Style) {
-        let radius = style.radius.min((rect.width.min(rect.height) - 1) / 2);
+        let Rect {
+            x,
+            y,
+            width,
+            height,
+        } = rect;
+        let radius = style.radius.min((width.min(height) - 1) / 2);
         if radius > 0 {
-            return self.rounded(
-                Rect {
-                    x: rect.x + radius,
-                    y: rect.y + radius,
-                    width: rect.width - 2 * radius,
-                    height: rect.height - 2 * radius,
-                },
-                radius,
-                style,
+            let core = Rect::new(
+                x + radius,
+                y + radius,
+                width - 2 * radius,
+                height - 2 * radius,
             );
+            return self.rounded(core, radius, style);
         }
         let (outline, inside) = style.inks(self);
         if let Some(inside) = inside {
             self.fill(rect, inside);
         }
-        let (top, left) = (Rect { height: 1, ..rect }, Rect { width: 1, ..rect });
-        let (bottom, right) = (
-            Rect {
-                y: rect.y + rect.height - 1,
-                ..top
-            },
-            Rect {
-                x: rect.x + rect.width - 1,
-                ..left
-            },
-        );
+        let top = Rect::new(x, y, width, 1);
+        let left = Rect::new(x, y, 1, height);
+        let bottom = top.moved_by(0, height - 1);
+        let right = left.moved_by(width - 1, 0);
         for side in [top, left, bottom, right] {
             self.fill(side.intersect(rect), outline);
         }
     }
 
-    /// The pixels whose centres lie within `radius` and a half of (`x`, `y`): 2 * `radius` + 1 across.
+    /// Draws a circle that is 2 * `radius` + 1 pixels across. It covers the pixels whose centres
+    /// lie within `radius` + 0.5 of (`x`, `y`).
     pub fn circle(&mut self, (x, y): (i32, i32), radius: i32, style: Style) {
-        self.rounded(
-            Rect {
-                x,
-                y,
-                width: 1,
-                height: 1,
-            },
-            radius,
-            style,
-        );
+        self.rounded(Rect::new(x, y, 1, 1), radius, style);
     }
 
-    /// All that lies within `radius` and a half of `core`.
+    /// Draws the shape that covers every pixel within `radius` + 0.5 of `core`.
     fn rounded(&mut self, core: Rect, radius: i32, style: Style) {
-        let ((outline, inside), visible) = (style.inks(self), self.visible());
+        let (outline, inside) = style.inks(self);
+        let visible = self.visible();
         let (right, bottom) = (core.x + core.width - 1, core.y + core.height - 1);
-        for row in
-            (core.y - radius).max(visible.y)..=(bottom + radius).min(visible.y + visible.height - 1)
-        {
+        let first_row = (core.y - radius).max(visible.y);
+        let last_row = (bottom + radius).min(visible.y + visible.height - 1);
+        for row in first_row..=last_row {
             let dy = (core.y - row).max(row - bottom).max(0);
-            let (outer, inner) = (
-                reach(radius, dy),
-                reach(radius, dy + 1).min(reach(radius, dy) - 1),
-            );
-            let stretch = |from: i32, to: i32| Rect {
-                x: from,
-                y: row,
-                width: to - from + 1,
-                height: 1,
-            };
+            let outer = half_width(radius, dy);
+            let inner = inner_half_width(radius, dy);
+            let columns = |from: i32, to: i32| Rect::new(from, row, to - from + 1, 1);
             if dy == radius {
-                self.fill(stretch(core.x - outer, right + outer), outline);
+                self.fill(columns(core.x - outer, right + outer), outline);
                 continue;
             }
-            inside
-                .into_iter()
-                .for_each(|inside| self.fill(stretch(core.x - inner, right + inner), inside));
-            self.fill(stretch(core.x - outer, core.x - inner - 1), outline);
-            self.fill(stretch(right + inner + 1, right + outer), outline);
+            if let Some(inside) = inside {
+                self.fill(columns(core.x - inner, right + inner), inside);
+            }
+            self.fill(columns(core.x - outer, core.x - inner - 1), outline);
+            self.fill(columns(right + inner + 1, right + outer), outline);
         }
     }
 
-    /// Part of a circle, clockwise from one angle to another, in degrees from the top. Filled, it is a slice of pie.
+    /// Draws part of a circle, clockwise from one angle to another, in degrees from the top. A
+    /// filled arc is a sector.
     pub fn arc(&mut self, (x, y): (i32, i32), radius: i32, (from, to): (f64, f64), style: Style) {
+        /// Keeps a pixel that lies exactly on either end from being lost to rounding.
+        const TOLERANCE: f64 = 1e-9;
         let (outline, inside) = style.inks(self);
         let sweep = if to - from >= 360.0 {
             360.0
         } else {
             (to - from).rem_euclid(360.0)
         };
-        let shown = Rect {
-            x: x - radius,
-            y: y - radius,
-            width: 2 * radius + 1,
-            height: 2 * radius + 1,
-        }
-        .intersect(self.visible());
-        for (column, row) in (shown.y..shown.y + shown.height)
-            .flat_map(|row| (shown.x..shown.x + shown.width).map(move |column| (column, row)))
-        {
-            let (dx, dy) = ((column - x).abs(), (row - y).abs());
-            let angle = f64::from(column - x).atan2(f64::from(y - row)).to_degrees();
-            let is_within = dx <= reach(radius, dy)
-                && sweep > 0.0
-                && ((dx, dy) == (0, 0) || (angle - from + 1e-9).rem_euclid(360.0) <= sweep + 2e-9);
-            let is_edge = match style.thickness.filter(|thickness| *thickness > 1) {
-                Some(thickness) => thickness > radius || dx > reach(radius - thickness, dy),
-                None => dx > reach(radius, dy + 1).min(reach(radius, dy) - 1),
-            };
-            if let Some(ink) = if is_edge { Some(outline) } else { inside }.filter(|_| is_within) {
-                self.set(column, row, ink);
+        let diameter = 2 * radius + 1;
+        let shown = Rect::new(x - radius, y - radius, diameter, diameter).intersect(self.visible());
+        for row in shown.y..shown.y + shown.height {
+            for column in shown.x..shown.x + shown.width {
+                let (dx, dy) = ((column - x).abs(), (row - y).abs());
+                let angle = f64::from(column - x).atan2(f64::from(y - row)).to_degrees();
+                let past_start = (angle - from + TOLERANCE).rem_euclid(360.0);
+                let is_in_sweep =
+                    sweep > 0.0 && ((dx, dy) == (0, 0) || past_start <= sweep + 2.0 * TOLERANCE);
+                if !is_in_sweep || dx > half_width(radius, dy) {
+                    continue;
+                }
+                let is_outline = match style.thickness {
+                    Some(thickness) if thickness > 1 => {
+                        thickness > radius || dx > half_width(radius - thickness, dy)
+                    }
+                    _ => dx > inner_half_width(radius, dy),
+                };
+                if is_outline {
+                    self.set(column, row, outline);
+                } else if let Some(inside) = inside {
+                    self.set(column, row, inside);
+                }
             }
         }
     }
 
-    /// Closed. Where it crosses itself, the inside alternates.
+    /// Draws a closed polygon. Where its sides cross, the even-odd rule decides what is filled.
     pub fn polygon(&mut self, points: &[(i32, i32)], style: Style) {
-        let ((outline, inside), visible) = (style.inks(self), self.visible());
-        let edges = || {
-            points
-                .iter()
-                .copied()
-                .zip(points.iter().copied().cycle().skip(1))
-        };
-        for (row, inside) in
-            (visible.y..visible.y + visible.height).filter_map(|row| Some((row, inside?)))
-        {
-            let crossing = |((x0, y0), (x1, y1)): ((i32, i32), (i32, i32))| {
-                ((y0 <= row) != (y1 <= row)).then(|| {
-                    f64::from(x0) + f64::from(row - y0) * f64::from(x1 - x0) / f64::from(y1 - y0)
-                })
-            };
-            let mut crossings: Vec<f64> = edges().filter_map(crossing).collect();
+        let (outline, inside) = style.inks(self);
+        if let Some(inside) = inside {
+            self.fill_polygon(points, inside);
+        }
+        for (from, to) in sides(points) {
+            self.stroke(from, to, outline);
+        }
+    }
+
+    fn fill_polygon(&mut self, points: &[(i32, i32)], ink: Pixel) {
+        let visible = self.visible();
+        let mut crossings = Vec::new();
+        for row in visible.y..visible.y + visible.height {
+            crossings.clear();
+            for ((x0, y0), (x1, y1)) in sides(points) {
+                if (y0 <= row) != (y1 <= row) {
+                    let dx = f64::from(row - y0) * f64::from(x1 - x0) / f64::from(y1 - y0);
+                    crossings.push(f64::from(x0) + dx);
+                }
+            }
             crossings.sort_by(f64::total_cmp);
             for [from, to] in crossings.as_chunks().0 {
-                self.fill(
-                    Rect {
-                        x: from.ceil() as i32,
-                        y: row,
-                        width: (to.floor() - from.ceil()) as i32 + 1,
-                        height: 1,
-                    },
-                    inside,
-                );
+                let width = (to.floor() - from.ceil()) as i32 + 1;
+                self.fill(Rect::new(from.ceil() as i32, row, width, 1), ink);
             }
         }
-        edges().for_each(|(from, to)| self.stroke(from, to, outline));
     }
 }
 
-/// How far the row `dy` from a circle's centre reaches to either side; -1 for a row that the circle misses.
-fn reach(radius: i32, dy: i32) -> i32 {
+/// Returns the two ends of each side of a closed polygon.
+fn sides(points: &[(i32, i32)]) -> impl Iterator<Item = ((i32, i32), (i32, i32))> {
+    let corners = points.iter().copied();
+    corners.clone().zip(corners.cycle().skip(1))
+}
+
+/// Returns how far a circle extends to either side, on the row that is `dy` from its centre.
+/// Returns -1 for a row that the circle misses.
+fn half_width(radius: i32, dy: i32) -> i32 {
     let (radius, dy) = (i64::from(radius), i64::from(dy));
     (radius * radius + radius - dy * dy)
         .checked_isqrt()
-        .map_or(-1, |reach| reach as i32)
+        .map_or(-1, |root| root as i32)
+}
+
+/// Returns the [`half_width`] of the circle's inside. The outline is at least a pixel wide, and is
+/// wide enough to meet the outline of the next row out.
+fn inner_half_width(radius: i32, dy: i32) -> i32 {
+    half_width(radius, dy + 1).min(half_width(radius, dy) - 1)
 }
 
 #[cfg(test)]
@@ -266,37 +264,13 @@ mod tests {
                        .RGGR.
                        .RRRR.";
         assert_draws(picture, |c| {
-            c.rect(
-                Rect {
-                    x: 1,
-                    y: 0,
-                    width: 4,
-                    height: 3,
-                },
-                red_around_green(),
-            )
+            c.rect(Rect::new(1, 0, 4, 3), red_around_green())
         });
         assert_draws("... ...", |c| {
-            c.rect(
-                Rect {
-                    x: 1,
-                    y: 0,
-                    width: 0,
-                    height: 2,
-                },
-                Style::default(),
-            )
+            c.rect(Rect::new(1, 0, 0, 2), Style::default())
         });
         assert_draws("... ...", |c| {
-            c.rect(
-                Rect {
-                    x: 2,
-                    y: 1,
-                    width: -2,
-                    height: -1,
-                },
-                Style::default(),
-            )
+            c.rect(Rect::new(2, 1, -2, -1), Style::default())
         });
     }
 
@@ -324,12 +298,7 @@ mod tests {
                        ..RRRRR..";
         assert_draws(picture, |c| {
             c.rect(
-                Rect {
-                    x: 0,
-                    y: 0,
-                    width: 9,
-                    height: 7,
-                },
+                Rect::new(0, 0, 9, 7),
                 Style {
                     radius: 99,
                     ..red_around_green()

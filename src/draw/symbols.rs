@@ -1,4 +1,4 @@
-//! Pictures made of modules: icons written as text, and QR codes.
+//! Pictures that are a grid of squares: icons written as text, and QR codes.
 
 use qrcode::{EcLevel, QrCode};
 
@@ -8,45 +8,46 @@ use crate::base::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["x", "y", "align", "valign", "scale", "color"];
 const MAX_ICON_SIDE: usize = 512;
+const MAX_SCALE: i32 = 32;
 
-/// Draws a grid of `columns` by `rows`. A module of `None` leaves the canvas as it was.
-fn draw_modules(
+/// Draws a grid of squares that are `scale` pixels wide. `square` gives the colour at a column and
+/// a row, or `None` to leave the canvas as it is.
+fn draw_grid(
     canvas: &mut Canvas,
     placement: Placement,
     (columns, rows): (i32, i32),
     scale: i32,
-    module: impl Fn(usize, usize) -> Option<Pixel>,
+    square: impl Fn(usize, usize) -> Option<Pixel>,
 ) {
-    let (left, top) = (
-        placement.x.start(columns * scale, canvas.size().0),
-        placement.y.start(rows * scale, canvas.size().1),
-    );
-    for (x, y) in (0..rows).flat_map(|y| (0..columns).map(move |x| (x, y))) {
-        if let Some(pixel) = module(x as usize, y as usize) {
-            canvas.fill(
-                Rect {
-                    x: left + x * scale,
-                    y: top + y * scale,
-                    width: scale,
-                    height: scale,
-                },
-                pixel,
-            );
+    let (width, height) = canvas.size();
+    let left = placement.x.start(columns * scale, width);
+    let top = placement.y.start(rows * scale, height);
+    for y in 0..rows {
+        for x in 0..columns {
+            if let Some(pixel) = square(x as usize, y as usize) {
+                let place = Rect::new(left + x * scale, top + y * scale, scale, scale);
+                canvas.fill(place, pixel);
+            }
         }
     }
 }
 
-/// `rows` is a list of texts, or one with a line for each. `#` is the icon's colour, and `.` is clear.
+/// Draws an icon. `rows` is a list of texts, or one text with a line for each row. `#` stands for
+/// the icon's colour, `.` is transparent, `K` is black, and the letters `BGCRMYW` are colours.
 pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(), String> {
-    let (fields, palette) = (Fields::new(options, &[OPTIONS])?, canvas.palette());
+    let fields = Fields::new(options, &[OPTIONS])?;
+    let palette = canvas.palette();
     let ink = palette.ink(fields.get("color", Color::read)?);
-    let module = |letter| match letter {
+    let square = |letter| match letter {
         '.' | ' ' => Ok(None),
         '#' | 'X' => Ok(Some(ink)),
         'K' => Ok(Some(Pixel::OFF)),
-        _ => Pixel::from_letter(letter)
-            .map(|pixel| Some(palette.ink(Some(Color(pixel.rgb())))))
-            .ok_or(format!("{letter:?} is none of . # K B G C R M Y W")),
+        _ => match Pixel::from_letter(letter) {
+            Some(pixel) => Ok(Some(palette.ink(Some(Color(pixel.rgb()))))),
+            None => Err(format!(
+                "an icon cannot contain {letter:?}; use one of . # K B G C R M Y W"
+            )),
+        },
     };
     let lines: Vec<&str> = match rows {
         Value::Text(text) => text.split_whitespace().collect(),
@@ -59,36 +60,31 @@ pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(
     let columns = lines.iter().map(|line| line.len()).max().unwrap_or(0);
     if columns.max(lines.len()) > MAX_ICON_SIDE {
         return Err(format!(
-            "the icon is past the limit of {MAX_ICON_SIDE} pixels a side"
+            "the icon is wider or taller than the limit of {MAX_ICON_SIDE} pixels"
         ));
     }
     let grid: Vec<Vec<Option<Pixel>>> = lines
         .iter()
-        .map(|line| line.chars().map(module).collect())
+        .map(|line| line.chars().map(square).collect())
         .collect::<Result<_, _>>()?;
-    let scale = fields
-        .get("scale", |value| value.whole(1..=32))?
-        .unwrap_or(1);
-    draw_modules(
-        canvas,
-        Placement::read(fields, false)?,
-        (columns as i32, grid.len() as i32),
-        scale,
-        |x, y| *grid[y].get(x)?,
-    );
+    let scale = fields.get("scale", read_scale)?.unwrap_or(1);
+    let placement = Placement::read(fields, false)?;
+    let size = (columns as i32, grid.len() as i32);
+    draw_grid(canvas, placement, size, scale, |x, y| *grid[y].get(x)?);
     Ok(())
 }
 
-/// Dark modules on a lit ground, which is what scanners expect, with as much quiet margin as there is room for.
+/// Draws a QR code as dark squares on a lit background, which is what scanners expect. The lit
+/// margin round it is from one to four squares wide, as space allows.
 pub fn draw_qr(canvas: &mut Canvas, text: &str, options: &Value) -> Result<(), String> {
     let fields = Fields::new(options, &[OPTIONS])?;
     let placement = Placement::read(fields, false)?;
     let code = QrCode::with_error_correction_level(text, EcLevel::L)
         .map_err(|_| "the text is too long for a QR code")?;
-    let (side, (width, height)) = (code.width() as i32, placement.room(canvas.size()));
-    let scale = fields
-        .get("scale", |value| value.whole(1..=32))?
-        .unwrap_or((width.min(height) / (side + 2)).clamp(1, 32));
+    let side = code.width() as i32;
+    let (width, height) = placement.room(canvas.size());
+    let largest_scale = (width.min(height) / (side + 2)).clamp(1, MAX_SCALE);
+    let scale = fields.get("scale", read_scale)?.unwrap_or(largest_scale);
     let margin = ((width.min(height) / scale - side) / 2).min(4);
     if margin < 1 {
         return Err(format!(
@@ -96,29 +92,22 @@ pub fn draw_qr(canvas: &mut Canvas, text: &str, options: &Value) -> Result<(), S
             (side + 2) * scale
         ));
     }
-    let (ground, modules) = (
-        canvas
-            .palette()
-            .ink(fields.get("color", Color::read)?.or(Some(Color([255; 3])))),
-        code.to_colors(),
-    );
-    let inner = |at: usize| {
-        at.checked_sub(margin as usize)
-            .filter(|at| *at < side as usize)
+    let color = fields.get("color", Color::read)?.unwrap_or(Color([255; 3]));
+    let background = canvas.palette().ink(Some(color));
+    let squares = code.to_colors();
+    let square = |x: usize, y: usize| {
+        let (x, y) = (x as i32 - margin, y as i32 - margin);
+        let is_in_code = (0..side).contains(&x) && (0..side).contains(&y);
+        let is_dark = is_in_code && squares[(y * side + x) as usize] == qrcode::Color::Dark;
+        Some(if is_dark { Pixel::OFF } else { background })
     };
-    let is_dark = |x, y| {
-        inner(x)
-            .zip(inner(y))
-            .is_some_and(|(x, y)| modules[y * side as usize + x] == qrcode::Color::Dark)
-    };
-    draw_modules(
-        canvas,
-        placement,
-        (side + 2 * margin, side + 2 * margin),
-        scale,
-        |x, y| Some(if is_dark(x, y) { Pixel::OFF } else { ground }),
-    );
+    let full_side = side + 2 * margin;
+    draw_grid(canvas, placement, (full_side, full_side), scale, square);
     Ok(())
+}
+
+fn read_scale(value: &Value) -> Result<i32, String> {
+    value.whole(1..=MAX_SCALE)
 }
 
 #[cfg(test)]
@@ -151,12 +140,7 @@ mod tests {
         .unwrap();
         let finder = "RRRRRRRRR R.......R R.RRRRR.R R.R...R.R R.R...R.R R.R...R.R R.RRRRR.R R.......R RRRRRRRRR";
         assert_eq!(
-            frame.crop(Rect {
-                x: 14,
-                y: 0,
-                width: 9,
-                height: 9
-            }),
+            frame.crop(Rect::new(14, 0, 9, 9)),
             Frame::from_picture(finder)
         );
         let error = draw_qr(

@@ -1,6 +1,7 @@
-//! A picture that shows at a glance whether a sign's settings are right.
+//! The test pattern: a picture that shows whether a sign's size, mounting and colours are set
+//! correctly.
 
-use super::{Canvas, Color, Palette, Rect, Style, Text, TextStyle};
+use super::{Canvas, Palette, Rect, Style, Text, TextStyle};
 use crate::base::value::Value;
 
 fn label(canvas: &mut Canvas, text: &str, options: &[(&str, Value)]) -> Result<(), String> {
@@ -8,8 +9,10 @@ fn label(canvas: &mut Canvas, text: &str, options: &[(&str, Value)]) -> Result<(
     Ok(())
 }
 
+/// Draws a border, a filled top left corner, a letter in each colour of LED, and the size.
 pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
-    let ((width, height), palette) = (canvas.size(), canvas.palette());
+    let (width, height) = canvas.size();
+    let palette = canvas.palette();
     if palette == Palette::Characters {
         return label(
             canvas,
@@ -17,54 +20,44 @@ pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
             &[],
         );
     }
-    canvas.rect(
-        Rect {
-            x: 0,
-            y: 0,
-            width,
-            height,
-        },
-        Style::default(),
-    );
+    canvas.rect(Rect::new(0, 0, width, height), Style::default());
     let corner = (height / 2).min(8);
-    (0..corner).for_each(|y| canvas.line((0, y), (corner - 1 - y, y), None));
+    for y in 0..corner {
+        canvas.line((0, y), (corner - 1 - y, y), None);
+    }
 
-    let letters: &[(&str, [u8; 3])] = &[("R", [255, 0, 0]), ("G", [0, 255, 0]), ("B", [0, 0, 255])];
-    let letters = letters.iter().filter(|(_, rgb)| {
-        palette.ink(Some(Color(*rgb))).rgb() == *rgb && palette != Palette::Mono
-    });
+    let letters: &[(&str, &str)] = match palette {
+        Palette::Mono | Palette::Characters => &[],
+        Palette::RedGreen => &[("R", "red"), ("G", "green")],
+        Palette::Seven | Palette::Full => &[("R", "red"), ("G", "green"), ("B", "blue")],
+    };
     let size = format!("{width}x{height}");
-    let words: Vec<(&str, Value)> = letters
-        .map(|(letter, [red, green, blue])| {
-            (
-                *letter,
-                format!("#{red:02x}{green:02x}{blue:02x}").as_str().into(),
-            )
-        })
-        .collect();
-    let count = (words.len() + size.len() + usize::from(!words.is_empty())) as i32;
-    let (font, pitch) = [("8x16-bold", 8, 16), ("6x10", 6, 10), ("5x7", 5, 7)]
+    // A space separates the letters from the size.
+    let size_column = letters.len() + usize::from(!letters.is_empty());
+    let columns = (size_column + size.len()) as i32;
+    let (font, font_width, _) = [("8x16-bold", 8, 16), ("6x10", 6, 10), ("5x7", 5, 7)]
         .into_iter()
-        .find(|(_, pitch, tall)| corner + count * pitch + 2 <= width && tall + 2 <= height)
-        .map_or(("4x6", 4), |(font, pitch, _)| (font, pitch));
-    let at = |column: usize| {
-        [
+        .find(|(_, font_width, font_height)| {
+            corner + columns * font_width + 2 <= width && font_height + 2 <= height
+        })
+        .unwrap_or(("4x6", 4, 6));
+    let options_at = |column: usize| {
+        let x = corner + column as i32 * font_width;
+        vec![
             ("font", font.into()),
             ("valign", "middle".into()),
-            ("x", Value::Integer((corner + column as i32 * pitch).into())),
+            ("x", Value::Integer(x.into())),
         ]
     };
-    for (column, (letter, color)) in words.iter().enumerate() {
-        label(
-            canvas,
-            letter,
-            &[&at(column)[..], &[("color", color.clone())]].concat(),
-        )?;
+    for (column, &(letter, color)) in letters.iter().enumerate() {
+        let mut options = options_at(column);
+        options.push(("color", color.into()));
+        label(canvas, letter, &options)?;
     }
-    label(canvas, &size, &at(count as usize - size.len()))
+    label(canvas, &size, &options_at(size_column))
 }
 
-/// What to look for.
+/// Returns a sentence that tells the installer what the pattern should look like.
 pub fn legend(palette: Palette) -> &'static str {
     match palette {
         Palette::Characters => "expect four full rows, numbered 1 to 4 from the top",

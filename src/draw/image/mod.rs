@@ -1,4 +1,5 @@
-//! Images on a canvas: scaled, blended and reduced to the sign's colours.
+//! Draws images on a canvas. An image is scaled, blended with what is behind it, and reduced to the
+//! sign's colours.
 
 mod decode;
 #[cfg(test)]
@@ -13,73 +14,91 @@ use super::placement::Placement;
 use super::{Canvas, Color, Page, Palette, Rect};
 use crate::base::value::{FieldError, Fields, Value};
 
-/// Shrinking averages at most this many source pixels each way, so that a photograph draws as fast as an icon.
+/// A shrunk pixel is the average of at most this many source pixels along each axis, so that a
+/// photograph draws as fast as an icon.
 const MAX_SAMPLES: i64 = 8;
-/// Bounds the memory of one animated slide.
-const MAX_FILM_PIXELS: usize = 1 << 24;
+/// This limits the memory that the frames of one animated slide take.
+const MAX_ANIMATION_PIXELS: usize = 1 << 24;
+/// The Bayer matrix for ordered dithering.
 const BAYER: [[i32; 4]; 4] = [[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]];
 
-/// At least one frame, all of one size, each with its delay.
+/// A decoded image file: one or more frames of the same size, each with the time that it stays.
 pub struct Image(Vec<(RgbaImage, Duration)>);
 
 impl Image {
-    /// The frame that is on after `elapsed`, and for an animation how long it stays.
+    /// Returns the index of the frame that is on after `elapsed`. For an animation, also returns
+    /// the time until the next frame.
     pub fn frame_at(&self, elapsed: Duration) -> (usize, Option<Duration>) {
         let (index, left) = super::page::position(self.0.iter().map(|(_, delay)| *delay), elapsed);
-        (index, Some(left).filter(|_| self.0.len() > 1))
+        let is_animated = self.0.len() > 1;
+        (index, is_animated.then_some(left))
     }
 }
 
-/// The mean colour and opacity of what falls on pixel `at` when `source` is drawn at `size`.
+/// Returns the mean colour and opacity of the source pixels that fall on the pixel `at`, when
+/// `source` is scaled to `size`.
 fn sample(source: &RgbaImage, at: (i32, i32), size: (i32, i32)) -> ([i32; 3], i32) {
-    let sources = |at: i32, scaled: i32, source: u32| {
-        let edge = |at: i32| i64::from(at) * i64::from(source) / i64::from(scaled);
-        let (first, count) = (edge(at), (edge(at + 1) - edge(at)).max(1));
-        let samples = count.min(MAX_SAMPLES);
-        (0..samples).map(move |index| (first + index * count / samples) as u32)
+    // Gives the source coordinates to sample along one axis.
+    let sample_points = |at: i32, scaled_length: i32, source_length: u32| {
+        let to_source =
+            |at: i32| i64::from(at) * i64::from(source_length) / i64::from(scaled_length);
+        let first = to_source(at);
+        let covered = (to_source(at + 1) - first).max(1);
+        let samples = covered.min(MAX_SAMPLES);
+        (0..samples).map(move |index| (first + index * covered / samples) as u32)
     };
-    let (mut sums, mut opacity, mut count) = ([0; 3], 0, 0);
-    for y in sources(at.1, size.1, source.height()) {
-        for x in sources(at.0, size.0, source.width()) {
+    let mut sums = [0; 3];
+    let mut opacity = 0;
+    let mut count = 0;
+    for y in sample_points(at.1, size.1, source.height()) {
+        for x in sample_points(at.0, size.0, source.width()) {
             let [red, green, blue, alpha] = source.get_pixel(x, y).0.map(i32::from);
-            sums = [
-                sums[0] + red * alpha,
-                sums[1] + green * alpha,
-                sums[2] + blue * alpha,
-            ];
-            (opacity, count) = (opacity + alpha, count + 1);
+            sums[0] += red * alpha;
+            sums[1] += green * alpha;
+            sums[2] += blue * alpha;
+            opacity += alpha;
+            count += 1;
         }
     }
     (sums.map(|sum| sum / opacity.max(1)), opacity / count)
 }
 
+/// How an image is scaled to the space that it has.
 #[derive(Clone, Copy, Debug)]
 enum Fit {
     None,
+    /// Like `Contain`, but never enlarged.
     Shrink,
+    /// As large as fits, in proportion.
     Contain,
+    /// Just large enough to fill the space, in proportion.
     Cover,
+    /// To the exact size of the space, out of proportion if need be.
     Stretch,
 }
 
+/// How LEDs that are only on or off show the shades in between.
 #[derive(Clone, Copy, PartialEq)]
 enum Dither {
     None,
     Ordered,
+    /// Floyd-Steinberg error diffusion.
     Diffusion,
 }
 
+/// The options with which an image is drawn.
 #[derive(Clone, Copy)]
 pub struct ImageStyle {
     placement: Placement,
     fit: Fit,
     dither: Dither,
-    /// From 1 to 255.
+    /// The level, from 1 to 255, from which an LED that is only on or off is lit.
     threshold: i32,
     invert: bool,
 }
 
 impl ImageStyle {
+    /// The keys that [`Self::read`] reads.
     pub const OPTIONS: &[&str] = &[
         "x",
         "y",
@@ -91,6 +110,7 @@ impl ImageStyle {
         "invert",
     ];
 
+    /// Reads the options. With `centred`, as on a slide, the default is the middle of the canvas.
     pub fn read(fields: Fields, centred: bool) -> Result<Self, FieldError> {
         let fits = [
             ("none", Fit::None),
@@ -105,7 +125,7 @@ impl ImageStyle {
             ("ordered", Dither::Ordered),
             ("diffusion", Dither::Diffusion),
         ];
-        let usual = if fields.has("x") || fields.has("y") {
+        let default_fit = if fields.has("x") || fields.has("y") {
             Fit::None
         } else {
             Fit::Shrink
@@ -114,7 +134,7 @@ impl ImageStyle {
             placement: Placement::read(fields, centred)?,
             fit: fields
                 .get("fit", |value| value.choice("fit", &fits))?
-                .unwrap_or(usual),
+                .unwrap_or(default_fit),
             dither: fields
                 .get("dither", |value| value.choice("dither", &dithers))?
                 .unwrap_or(Dither::None),
@@ -125,34 +145,39 @@ impl ImageStyle {
         })
     }
 
-    /// Puts `image`, with all its frames, on `blank`: a still page of the slide's size.
+    /// Puts `image`, with all its frames, on `blank`, which is a still page of the slide's size.
     pub fn slide(&self, image: &Image, blank: Page, palette: Palette) -> Result<Page, String> {
-        if image.0.len() * blank.picture.width() * blank.picture.height() > MAX_FILM_PIXELS {
+        let count = image.0.len();
+        if count * blank.picture.width() * blank.picture.height() > MAX_ANIMATION_PIXELS {
             return Err(format!(
-                "its {} frames take more than the limit of {MAX_FILM_PIXELS} pixels on this sign",
-                image.0.len()
+                "the image's {count} frames take more than the limit of {MAX_ANIMATION_PIXELS} \
+                 pixels on this sign; use fewer frames"
             ));
         }
-        let shots = image.0.iter().enumerate().map(|(index, (_, delay))| {
+        let mut frames = Vec::with_capacity(count);
+        for (index, (_, delay)) in image.0.iter().enumerate() {
             let mut frame = (*blank.picture).clone();
             self.draw(image, index, &mut Canvas::whole(&mut frame, palette));
-            (Arc::new(frame), *delay)
-        });
-        Ok(blank.clone().filmed(shots.collect()))
+            frames.push((Arc::new(frame), *delay));
+        }
+        Ok(blank.filmed(frames))
     }
 
+    /// Returns the rectangle that `source` covers, once scaled, on a canvas of this `size`.
     fn place(&self, source: &RgbaImage, size: (i32, i32)) -> Rect {
-        let (room_x, room_y) = self.placement.room(size);
-        let (source_x, source_y) = (f64::from(source.width()), f64::from(source.height()));
-        let (by_x, by_y) = (f64::from(room_x) / source_x, f64::from(room_y) / source_y);
+        let (room_width, room_height) = self.placement.room(size);
+        let source_width = f64::from(source.width());
+        let source_height = f64::from(source.height());
+        let fill_width = f64::from(room_width) / source_width;
+        let fill_height = f64::from(room_height) / source_height;
         let [scale_x, scale_y] = match self.fit {
             Fit::None => [1.0; 2],
-            Fit::Shrink => [by_x.min(by_y).min(1.0); 2],
-            Fit::Contain => [by_x.min(by_y); 2],
-            Fit::Cover => [by_x.max(by_y); 2],
-            Fit::Stretch => [by_x, by_y],
+            Fit::Shrink => [fill_width.min(fill_height).min(1.0); 2],
+            Fit::Contain => [fill_width.min(fill_height); 2],
+            Fit::Cover => [fill_width.max(fill_height); 2],
+            Fit::Stretch => [fill_width, fill_height],
         };
-        let [width, height] = [source_x * scale_x, source_y * scale_y]
+        let [width, height] = [source_width * scale_x, source_height * scale_y]
             .map(|length| length.round().clamp(1.0, 1e8) as i32);
         Rect {
             x: self.placement.x.start(width, size.0),
@@ -162,66 +187,77 @@ impl ImageStyle {
         }
     }
 
-    pub fn draw(&self, image: &Image, frame: usize, canvas: &mut Canvas) {
-        let (source, palette) = (&image.0[frame].0, canvas.palette());
+    /// Draws the frame of `image` that has this `index`.
+    pub fn draw(&self, image: &Image, index: usize, canvas: &mut Canvas) {
+        let (source, _) = &image.0[index];
+        let palette = canvas.palette();
         let place = self.place(source, canvas.size());
         let shown = place.intersect(canvas.visible());
-        // What this row and the next inherit, with a spare column on either side.
+        // The errors that diffusion has passed to this row and to the next, in sixteenths. Each row
+        // has a spare column on either side.
         let mut errors = [(); 2].map(|()| vec![[0; 3]; shown.width as usize + 2]);
         for y in shown.y..shown.y + shown.height {
             for (x, column) in (shown.x..shown.x + shown.width).zip(1..) {
-                let (color, opacity) = sample(
-                    source,
-                    (x - place.x, y - place.y),
-                    (place.width, place.height),
-                );
-                let (color, behind) = (
-                    color.map(|level| if self.invert { 255 - level } else { level }),
-                    canvas.get(x, y).rgb(),
-                );
+                let at = (x - place.x, y - place.y);
+                let (mut color, mut opacity) = sample(source, at, (place.width, place.height));
+                if self.invert {
+                    color = color.map(|level| 255 - level);
+                }
                 // An LED that is only on or off cannot blend, unless it is dithered.
-                let opacity = if palette == Palette::Full || self.dither != Dither::None {
-                    opacity
-                } else {
-                    opacity / 128 * 255
-                };
+                if palette != Palette::Full && self.dither == Dither::None {
+                    opacity = if opacity >= 128 { 255 } else { 0 };
+                }
                 if opacity == 0 {
                     continue;
                 }
-                let blended = [0, 1, 2].map(|at| {
-                    (color[at] * opacity + i32::from(behind[at]) * (255 - opacity)) / 255
-                });
-                let wanted = palette.channels(blended);
-                let wanted = [0, 1, 2].map(|at| wanted[at] + errors[0][column][at] / 16);
-                let bias = if self.dither == Dither::Ordered {
-                    BAYER[y as usize % 4][x as usize % 4] * 16 - 120
-                } else {
-                    0
-                };
-                let level = |level: i32| {
-                    if palette == Palette::Full {
-                        level.clamp(0, 255) as u8
-                    } else {
-                        255 * u8::from(level >= (self.threshold + bias).clamp(1, 255))
-                    }
-                };
-                let levels = wanted.map(level);
+                let behind = canvas.get(x, y).rgb().map(i32::from);
+                let blended =
+                    per_channel(|c| (color[c] * opacity + behind[c] * (255 - opacity)) / 255);
+                let exact = palette.channels(blended);
+                let wanted = per_channel(|c| exact[c] + errors[0][column][c] / 16);
+                let levels = self.quantise(wanted, (x, y), palette);
                 canvas.set(x, y, palette.threshold(Color(levels)));
                 if self.dither == Dither::Diffusion {
-                    for (row, column, share) in [
-                        (0, column + 1, 7),
-                        (1, column - 1, 3),
-                        (1, column, 5),
-                        (1, column + 1, 1),
-                    ] {
-                        (0..3).for_each(|at| {
-                            errors[row][column][at] += (wanted[at] - i32::from(levels[at])) * share
-                        });
-                    }
+                    let error = per_channel(|c| wanted[c] - i32::from(levels[c]));
+                    diffuse(error, column, &mut errors);
                 }
             }
             errors.swap(0, 1);
             errors[1].fill([0; 3]);
+        }
+    }
+
+    /// Returns the levels that the pixel at (`x`, `y`) shows when the `wanted` ones are asked for.
+    fn quantise(&self, wanted: [i32; 3], (x, y): (i32, i32), palette: Palette) -> [u8; 3] {
+        if palette == Palette::Full {
+            return wanted.map(|level| level.clamp(0, 255) as u8);
+        }
+        let bias = if self.dither == Dither::Ordered {
+            BAYER[y as usize % 4][x as usize % 4] * 16 - 120
+        } else {
+            0
+        };
+        let threshold = (self.threshold + bias).clamp(1, 255);
+        wanted.map(|level| if level >= threshold { 255 } else { 0 })
+    }
+}
+
+/// Returns red, green and blue, given the level of each channel by its index.
+fn per_channel(level: impl FnMut(usize) -> i32) -> [i32; 3] {
+    std::array::from_fn(level)
+}
+
+/// Shares the `error` of the pixel in `column` among the neighbours that are yet to be drawn.
+/// `errors` holds that pixel's row and the next.
+fn diffuse(error: [i32; 3], column: usize, errors: &mut [Vec<[i32; 3]>; 2]) {
+    for (row, column, sixteenths) in [
+        (0, column + 1, 7),
+        (1, column - 1, 3),
+        (1, column, 5),
+        (1, column + 1, 1),
+    ] {
+        for (total, error) in errors[row][column].iter_mut().zip(error) {
+            *total += error * sixteenths;
         }
     }
 }

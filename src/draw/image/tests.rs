@@ -1,3 +1,4 @@
+//! Tests of decoding and drawing images, with the expected frames as text pictures.
 use std::time::Duration;
 
 use image::RgbaImage;

@@ -1,30 +1,38 @@
-//! Text on a sign of character cells, which has ASCII and the hanzi of GB2312.
+//! Text on a sign that has character cells instead of pixels. Such a sign has ASCII and the hanzi
+//! (Chinese characters) of GB2312.
 //!
-//! In such a sign's frames each unit holds a character's code, or 0 for a space. A wide character starts on an even
-//! column and takes two cells. A wide Latin letter is stored as its full-width form.
+//! Each "pixel" of its frames holds a character's code, or 0 for a space. A wide character starts
+//! on an even column and takes two cells. A wide Latin letter is stored as its full-width form.
 
 use super::font::Font;
 use super::layout::{is_invisible, may_break};
 use crate::draw::placement::Placement;
 use crate::draw::{Canvas, Frame, Pixel, Rect};
 
+/// The code in the second cell of a wide character.
 const RIGHT_HALF: Pixel = Pixel(0xFFFF);
-/// From an ASCII character to its full-width form.
-const FULL_WIDTH: u32 = 0xFEE0;
-const CELL: (usize, usize) = (8, 16);
+/// Adding this to an ASCII character's code gives the code of its full-width form.
+const FULL_WIDTH_OFFSET: u32 = 0xFEE0;
+/// The size of a cell in pixels, when cells are drawn as a picture.
+const CELL_WIDTH: usize = 8;
+const CELL_HEIGHT: usize = 16;
 
+/// What one character cell shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cell {
+    /// An ASCII character.
     Narrow(u8),
-    /// An ASCII character, drawn wide.
+    /// An ASCII character, drawn across two cells.
     Wide(u8),
     Hanzi(char),
+    /// The second cell of the wide character or hanzi to its left.
     RightHalf,
 }
 
 impl Cell {
     pub const SPACE: Self = Self::Narrow(b' ');
 
+    /// Returns how many cells the character takes.
     pub fn width(self) -> usize {
         if matches!(self, Self::Narrow(_)) {
             1
@@ -33,27 +41,28 @@ impl Cell {
         }
     }
 
+    /// Returns the Unicode character that looks like this cell's.
     pub fn character(self) -> Option<char> {
         match self {
             Self::Narrow(code) => Some(code.into()),
             Self::Wide(b' ') => Some('\u{3000}'),
-            Self::Wide(code) => char::from_u32(u32::from(code) + FULL_WIDTH),
+            Self::Wide(code) => char::from_u32(u32::from(code) + FULL_WIDTH_OFFSET),
             Self::Hanzi(character) => Some(character),
             Self::RightHalf => None,
         }
     }
 
-    fn of(pixel: Pixel) -> Self {
+    fn from_pixel(pixel: Pixel) -> Self {
         match u32::from(pixel.0) {
             0 => Self::SPACE,
             code @ 1..0x80 => Self::Narrow(code as u8),
             0xFFFF => Self::RightHalf,
-            code @ 0xFF01..=0xFF5E => Self::Wide((code - FULL_WIDTH) as u8),
+            code @ 0xFF01..=0xFF5E => Self::Wide((code - FULL_WIDTH_OFFSET) as u8),
             code => char::from_u32(code).map_or(Self::SPACE, Self::Hanzi),
         }
     }
 
-    fn pixel(self) -> Pixel {
+    fn to_pixel(self) -> Pixel {
         match self {
             Self::Narrow(b' ') | Self::Wide(b' ') => Pixel::OFF,
             _ => self
@@ -63,188 +72,191 @@ impl Cell {
     }
 }
 
-/// A hanzi's two bytes, if it is one of GB2312's.
+/// Returns a character's two bytes in GB2312, if it is one of that set's hanzi.
 pub fn hanzi_code(character: char) -> Option<[u8; 2]> {
-    let text = character.to_string();
-    let is_hanzi = ('\u{4E00}'..='\u{9FFF}').contains(&character);
-    <[u8; 2]>::try_from(&*encoding_rs::GBK.encode(&text).0)
-        .ok()
-        .filter(|code| is_hanzi && matches!(code, [0xB0..=0xF7, 0xA1..=0xFE]))
+    if !('\u{4E00}'..='\u{9FFF}').contains(&character) {
+        return None;
+    }
+    // GBK contains GB2312, whose hanzi are in these ranges.
+    match *encoding_rs::GBK.encode(&character.to_string()).0 {
+        [lead @ 0xB0..=0xF7, trail @ 0xA1..=0xFE] => Some([lead, trail]),
+        _ => None,
+    }
 }
 
-/// One row of `frame`. What is left of a wide character that was half overwritten, or clipped, is a space.
+/// Returns one row of `frame` as cells. If half of a wide character was overwritten or clipped, the
+/// other half becomes a space.
 pub fn row(frame: &Frame, y: usize) -> Vec<Cell> {
-    let mut cells: Vec<Cell> = frame.row(y).iter().map(|pixel| Cell::of(*pixel)).collect();
+    let mut cells: Vec<Cell> = frame.row(y).iter().copied().map(Cell::from_pixel).collect();
     for pair in cells.chunks_mut(2) {
-        if !matches!(pair, [Cell::Wide(_) | Cell::Hanzi(_), Cell::RightHalf]) {
-            pair.iter_mut()
-                .filter(|cell| cell.width() == 2)
-                .for_each(|cell| *cell = Cell::SPACE);
+        if matches!(pair, [Cell::Wide(_) | Cell::Hanzi(_), Cell::RightHalf]) {
+            continue;
+        }
+        for cell in pair {
+            if cell.width() == 2 {
+                *cell = Cell::SPACE;
+            }
         }
     }
     cells
 }
 
+/// Draws a frame of character cells as a frame of real pixels.
 pub fn pixels(frame: &Frame) -> Frame {
-    picture(
-        &(0..frame.height())
-            .map(|y| row(frame, y))
-            .collect::<Vec<_>>(),
-    )
+    let rows: Vec<Vec<Cell>> = (0..frame.height()).map(|y| row(frame, y)).collect();
+    picture(&rows)
 }
 
-/// Rows of cells in a bundled font, which stands in for the sign's own.
+/// Draws rows of cells as pixels. A bundled font stands in for the sign's own.
 pub fn picture(rows: &[Vec<Cell>]) -> Frame {
-    let mut frame = Frame::new(
-        rows.first().map_or(0, Vec::len) * CELL.0,
-        rows.len() * CELL.1,
-    );
-    for (y, row) in rows.iter().enumerate() {
-        for (x, glyph) in row
-            .iter()
-            .enumerate()
-            .filter_map(|(x, cell)| Some((x, Font::widest_ranging().glyph(cell.character()?)?)))
-        {
-            glyph.for_each_dot(|column, line| {
-                frame.row_mut(y * CELL.1 + line as usize)[x * CELL.0..]
-                    .iter_mut()
-                    .skip(column as usize)
-                    .take(1)
-                    .for_each(|pixel| *pixel = Pixel::RED)
+    let font = Font::unifont();
+    let columns = rows.first().map_or(0, Vec::len);
+    let mut frame = Frame::new(columns * CELL_WIDTH, rows.len() * CELL_HEIGHT);
+    for (row, cells) in rows.iter().enumerate() {
+        for (column, cell) in cells.iter().enumerate() {
+            let Some(glyph) = cell.character().and_then(|character| font.glyph(character)) else {
+                continue;
+            };
+            glyph.for_each_dot(|x, y| {
+                let pixels = frame.row_mut(row * CELL_HEIGHT + y as usize);
+                if let Some(pixel) = pixels.get_mut(column * CELL_WIDTH + x as usize) {
+                    *pixel = Pixel::RED;
+                }
             });
         }
     }
     frame
 }
 
+/// Text that has been converted to cells and broken into lines.
 pub(super) struct CellText {
+    /// A wide character is one item here. [`Cell::RightHalf`] is added when it is painted.
     lines: Vec<Vec<Cell>>,
+    /// The characters that the sign lacks.
     missing: Vec<char>,
 }
 
 impl CellText {
+    /// Lays out `text`. With `wide`, each ASCII character takes two cells. `wrap` is the number of
+    /// cells at which lines wrap.
     pub fn new(text: &str, wide: bool, wrap: Option<i32>) -> Self {
-        let mut laid = Self {
+        let mut result = Self {
             lines: Vec::new(),
             missing: Vec::new(),
         };
         for paragraph in text.lines() {
-            let characters = paragraph
-                .chars()
-                .map(|c| if c == '\t' { ' ' } else { c })
-                .filter(|c| !is_invisible(*c));
-            let cells: Vec<Cell> = characters.flat_map(|c| laid.spell(c, wide)).collect();
-            let mut rest = &cells[..];
-            loop {
-                let fitting = wrap.and_then(|width| ends(rest, 0).position(|end| end > width));
-                let Some(fitting) = fitting else {
-                    break laid.lines.push(rest.to_vec());
-                };
-                let letter = |index: usize| match rest[index] {
-                    Cell::Hanzi(character) => character,
-                    Cell::Narrow(code) | Cell::Wide(code) => code.into(),
-                    Cell::RightHalf => ' ',
-                };
-                let end = (1..=fitting)
-                    .rfind(|end| may_break(letter(end - 1), letter(*end)))
-                    .unwrap_or(fitting.max(1));
-                laid.lines.push(
-                    rest[..(0..end)
-                        .rfind(|index| letter(*index) != ' ')
-                        .map_or(0, |last| last + 1)]
-                        .to_vec(),
-                );
-                let Some(next) = (end..rest.len()).find(|index| letter(*index) != ' ') else {
-                    break;
-                };
-                rest = &rest[next..];
+            let mut cells = Vec::new();
+            for character in paragraph.chars() {
+                let character = if character == '\t' { ' ' } else { character };
+                if !is_invisible(character) {
+                    cells.extend(result.cells_for(character, wide));
+                }
+            }
+            match wrap {
+                Some(width) => result.push_wrapped(&cells, width),
+                None => result.lines.push(cells),
             }
         }
-        laid
+        result
     }
 
-    /// The cells for `character`: its own, or its spelling in ASCII, or a question mark.
-    fn spell(&mut self, character: char, wide: bool) -> Vec<Cell> {
-        let ascii = |code: u8| {
-            if wide {
-                Cell::Wide(code)
-            } else {
-                Cell::Narrow(code)
-            }
-        };
+    /// Adds a paragraph as lines of at most `width` cells. Spaces at a break are dropped.
+    fn push_wrapped(&mut self, paragraph: &[Cell], width: i32) {
+        let mut rest = paragraph;
+        while let Some(fitting) = end_columns(rest, 0).position(|end| end > width) {
+            let character = |index: usize| match rest[index] {
+                Cell::Hanzi(character) => character,
+                Cell::Narrow(code) | Cell::Wide(code) => code.into(),
+                Cell::RightHalf => ' ',
+            };
+            let is_visible = |index: &usize| character(*index) != ' ';
+            let end = (1..=fitting)
+                .rfind(|end| may_break(character(end - 1), character(*end)))
+                .unwrap_or(fitting.max(1));
+            let trimmed_end = (0..end).rfind(is_visible).map_or(0, |last| last + 1);
+            self.lines.push(rest[..trimmed_end].to_vec());
+            let Some(next) = (end..rest.len()).find(is_visible) else {
+                return;
+            };
+            rest = &rest[next..];
+        }
+        self.lines.push(rest.to_vec());
+    }
+
+    /// Returns the cells for `character`. A character that the sign lacks is noted as missing, and
+    /// is spelt in ASCII or becomes a question mark.
+    fn cells_for(&mut self, character: char, wide: bool) -> Vec<Cell> {
+        let ascii = if wide { Cell::Wide } else { Cell::Narrow };
         match u32::from(character) {
-            code @ ..0x80 => return vec![ascii(code as u8)],
+            code @ ..0x80 => vec![ascii(code as u8)],
             code @ 0xFF10..=0xFF5A if character.is_alphanumeric() => {
-                return vec![Cell::Wide((code - FULL_WIDTH) as u8)];
+                vec![Cell::Wide((code - FULL_WIDTH_OFFSET) as u8)]
             }
-            // The accent of a letter that came in two parts.
-            0x300..=0x36F => return Vec::new(),
-            _ if hanzi_code(character).is_some() => return vec![Cell::Hanzi(character)],
-            _ => self.missing.push(character),
+            // A combining accent is dropped, which leaves the plain letter before it.
+            0x300..=0x36F => Vec::new(),
+            _ if hanzi_code(character).is_some() => vec![Cell::Hanzi(character)],
+            _ => {
+                self.missing.push(character);
+                let spelling = ascii_spelling(character).unwrap_or("?");
+                spelling.bytes().map(ascii).collect()
+            }
         }
-        // A reading of an ideograph, or an emoji's name, would mislead more than a question mark.
-        let has_spelling =
-            !matches!(u32::from(character), 0x2600..=0x27BF | 0x3400..=0x9FFF | 0x1_0000..);
-        let spelling = deunicode::deunicode_char(character)
-            .filter(|_| has_spelling)
-            .map(|text| if text == " " { text } else { text.trim() });
-        let is_plain = |text: &&str| {
-            (1..=4).contains(&text.len())
-                && !text.starts_with("[?")
-                && !text.contains(char::is_control)
-        };
-        spelling
-            .filter(is_plain)
-            .unwrap_or("?")
-            .bytes()
-            .map(ascii)
-            .collect()
     }
 
+    /// Returns the width and the height, in cells.
     pub fn size(&self) -> (i32, i32) {
-        (
-            self.lines
-                .iter()
-                .filter_map(|line| ends(line, 0).last())
-                .max()
-                .unwrap_or(0),
-            self.lines.len() as i32,
-        )
+        let width = self.lines.iter().map(|line| line_width(line)).max();
+        (width.unwrap_or(0), self.lines.len() as i32)
     }
 
-    /// Returns the characters that the sign lacks.
+    /// Writes the text on `canvas`, and returns the characters that the sign lacks.
     pub fn paint(self, placement: Placement, canvas: &mut Canvas) -> Vec<char> {
         let (width, height) = canvas.size();
-        for (line, y) in self
-            .lines
-            .iter()
-            .zip(placement.y.start(self.lines.len() as i32, height)..)
-        {
-            let mut start =
-                canvas.left() + placement.x.start(ends(line, 0).last().unwrap_or(0), width);
-            // Its width was measured from an even column; unless it is pinned at the left, it moves to one.
-            if line.iter().any(|cell| cell.width() == 2)
-                && start > canvas.left() + placement.x.at.unwrap_or(0)
-            {
+        let top = placement.y.start(self.lines.len() as i32, height);
+        for (line, y) in self.lines.iter().zip(top..) {
+            // Columns are counted on the frame here, since it decides which of them are even.
+            let mut start = canvas.left() + placement.x.start(line_width(line), width);
+            // The line was measured from an even column. If it has wide characters, it moves left
+            // to an even column, unless it already starts at the left limit of its place.
+            let has_wide = line.iter().any(|cell| cell.width() == 2);
+            if has_wide && start > canvas.left() + placement.x.at.unwrap_or(0) {
                 start &= !1;
             }
-            for (cell, end) in line.iter().zip(ends(line, start)) {
-                let span = Rect {
-                    x: end - cell.width() as i32 - canvas.left(),
-                    y,
-                    width: cell.width() as i32,
-                    height: 1,
-                };
-                canvas.overwrite(span, RIGHT_HALF);
-                canvas.overwrite(Rect { width: 1, ..span }, cell.pixel());
+            for (cell, end) in line.iter().zip(end_columns(line, start)) {
+                let cell_width = cell.width() as i32;
+                let x = end - cell_width - canvas.left();
+                canvas.overwrite(Rect::new(x, y, cell_width, 1), RIGHT_HALF);
+                canvas.overwrite(Rect::new(x, y, 1, 1), cell.to_pixel());
             }
         }
         self.missing
     }
 }
 
-/// The column after each cell, for a line that starts at `start`.
-fn ends(line: &[Cell], start: i32) -> impl Iterator<Item = i32> {
+/// Returns up to four ASCII characters that can stand for `character`, such as "ss" for "ß".
+fn ascii_spelling(character: char) -> Option<&'static str> {
+    // The sound of an ideograph, or the name of an emoji, would mislead more than a question mark.
+    if matches!(u32::from(character), 0x2600..=0x27BF | 0x3400..=0x9FFF | 0x1_0000..) {
+        return None;
+    }
+    let spelling = match deunicode::deunicode_char(character)? {
+        " " => " ",
+        spelling => spelling.trim(),
+    };
+    let is_usable = (1..=4).contains(&spelling.len())
+        && !spelling.starts_with("[?")
+        && !spelling.contains(char::is_control);
+    is_usable.then_some(spelling)
+}
+
+/// Returns how many cells a line takes when it starts on an even column.
+fn line_width(line: &[Cell]) -> i32 {
+    end_columns(line, 0).last().unwrap_or(0)
+}
+
+/// Returns the column after each character, for a line that starts at column `start`. A wide
+/// character that would start on an odd column skips a cell first.
+fn end_columns(line: &[Cell], start: i32) -> impl Iterator<Item = i32> {
     line.iter().scan(start, |column, cell| {
         *column += if cell.width() == 2 {
             2 + (*column & 1)

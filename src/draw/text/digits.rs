@@ -1,14 +1,23 @@
-//! Digits and capitals drawn with strokes, so that they fill any height: for clocks and queue numbers.
+//! The `digits` font, for clocks and queue numbers. Its digits and capitals are drawn with strokes,
+//! so they can fill any height.
+//!
+//! Throughout, `height` and `width` are those of one digit.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use super::font::{Font, Glyph};
+use super::font::Font;
+use super::glyph::Glyph;
 
-const MAX_KEPT: usize = 256;
+const MAX_CACHED_GLYPHS: usize = 256;
 
-/// Lines through points, each a column (0 left, 1 and 3 a corner in, 2 middle, 4 right) and a row (0 top, 4 middle,
-/// 8 bottom, 2 and 6 between, and the odd ones a corner away from their even neighbour among those three).
+/// Returns a character's strokes, separated by `|`. A stroke is a line through a list of points.
+/// Each point is two digits: a column and a row.
+///
+/// Columns 0, 2 and 4 are the left, the middle and the right. Rows 0, 4 and 8 are the top, the
+/// middle and the bottom, and rows 2 and 6 are halfway between those. The odd numbers cut corners:
+/// columns 1 and 3 are a little way in from the sides, rows 1 and 7 are a little way in from the
+/// top and the bottom, and rows 3 and 5 are on either side of the middle.
 fn strokes(character: char) -> Option<&'static str> {
     Some(match character {
         '0' | 'O' => "10 30 41 47 38 18 07 01 10",
@@ -55,7 +64,7 @@ fn strokes(character: char) -> Option<&'static str> {
     })
 }
 
-/// Whether `text` is a number, a time or a ticket, such as "A12".
+/// Returns whether `text` is a number, a time or a ticket such as "A12".
 pub fn suits(text: &str) -> bool {
     let letters = text.chars().filter(char::is_ascii_uppercase).count();
     text.chars().all(|c| strokes(c).is_some())
@@ -63,12 +72,14 @@ pub fn suits(text: &str) -> bool {
         && letters <= 2
 }
 
+/// Returns the thickness of a stroke.
 fn thickness(height: i32, width: i32) -> i32 {
     ((height + 2) / 7).min(width / 4).max(1)
 }
 
+/// Returns the width of a character, without the gap after it.
 fn ink_width(character: char, height: i32, width: i32) -> i32 {
-    // A colon, a point and a space are alike, so that a blinking colon moves nothing.
+    // A colon, a point and a space have the same width, so that a blinking colon moves nothing.
     if ":. ".contains(character) {
         thickness(height, width)
     } else {
@@ -76,53 +87,57 @@ fn ink_width(character: char, height: i32, width: i32) -> i32 {
     }
 }
 
+/// Returns the gap between two characters.
 pub fn gap(height: i32, width: i32) -> i32 {
     (thickness(height, width) * 2 / 3).max(1) + i32::from(height >= 14)
 }
 
-/// The largest in which `text` fits the box. Its size depends on how many digits there are, not on which.
-pub fn fitting(text: &str, (room, most_height): (i32, i32)) -> Font {
-    let length = |height, width| {
-        text.chars()
-            .map(|c| ink_width(c, height, width) + gap(height, width))
-            .sum::<i32>()
-            - gap(height, width)
+/// Returns this font at the largest size at which `text` fits the box. The size depends on how many
+/// digits there are, and not on which they are.
+pub fn fitting(text: &str, (max_width, max_height): (i32, i32)) -> Font {
+    let text_width = |height, width| {
+        let gap = gap(height, width);
+        let advances = text.chars().map(|c| ink_width(c, height, width) + gap);
+        advances.sum::<i32>() - gap
     };
-    let sizes = (5..=most_height.min(256)).rev().flat_map(|height| {
-        (height * 4 / 10..=(height * 6 + 5) / 10)
-            .rev()
-            .map(move |width| (height, width))
-    });
-    let (height, width) = sizes
-        .filter(|(_, width)| *width >= 3)
-        .find(|(height, width)| length(*height, *width) <= room)
-        .unwrap_or((5, 3));
-    Font::Digits(height, width)
+    for height in (5..=max_height.min(256)).rev() {
+        // A digit's width is from 40% to 60% of its height.
+        let narrowest = (height * 4 / 10).max(3);
+        let widest = (height * 6 + 5) / 10;
+        for width in (narrowest..=widest).rev() {
+            if text_width(height, width) <= max_width {
+                return Font::Digits(height, width);
+            }
+        }
+    }
+    Font::Digits(5, 3)
 }
 
-/// A clock needs the same few again and again, so they are kept.
+/// Returns a character's glyph. Glyphs are cached, since a clock needs the same few all the time.
 pub fn glyph(character: char, height: i32, width: i32) -> Option<Glyph> {
     thread_local! {
-        static KEPT: RefCell<BTreeMap<(char, i32, i32), Option<Glyph>>> = RefCell::default();
+        static CACHE: RefCell<BTreeMap<(char, i32, i32), Option<Glyph>>> = RefCell::default();
     }
-    KEPT.with_borrow_mut(|kept| {
-        if kept.len() >= MAX_KEPT {
-            kept.clear();
+    CACHE.with_borrow_mut(|cache| {
+        if cache.len() >= MAX_CACHED_GLYPHS {
+            cache.clear();
         }
-        kept.entry((character, height, width))
+        cache
+            .entry((character, height, width))
             .or_insert_with(|| draw(character, height, width))
             .clone()
     })
 }
 
-fn draw(character: char, height: i32, full_width: i32) -> Option<Glyph> {
-    let (pen, width) = (
-        thickness(height, full_width),
-        ink_width(character, height, full_width),
-    );
-    let (right, bottom) = (full_width - pen, height - pen);
-    let corner = (right.min(bottom / 2) + 1) / 4;
-    let (columns, middle) = ([0, corner, right / 2, right - corner, right], bottom / 2);
+/// Makes a glyph by moving a square pen along the character's strokes.
+fn draw(character: char, height: i32, digit_width: i32) -> Option<Glyph> {
+    let pen = thickness(height, digit_width);
+    let width = ink_width(character, height, digit_width);
+    // These are positions of the pen's top left corner.
+    let (right, bottom) = (digit_width - pen, height - pen);
+    let middle = bottom / 2;
+    let corner = (right.min(middle) + 1) / 4;
+    let columns = [0, corner, right / 2, right - corner, right];
     let rows = [
         0,
         corner,
@@ -135,33 +150,29 @@ fn draw(character: char, height: i32, full_width: i32) -> Option<Glyph> {
         bottom,
     ];
     let point = |text: &str| {
-        (
-            columns[usize::from(text.as_bytes()[0] - b'0')],
-            rows[usize::from(text.as_bytes()[1] - b'0')],
-        )
+        let digit = |index: usize| usize::from(text.as_bytes()[index] - b'0');
+        (columns[digit(0)], rows[digit(1)])
     };
     let mut lit = vec![false; (width * height) as usize];
-    for points in strokes(character)?
-        .split('|')
-        .map(|stroke| stroke.split_whitespace().map(point).collect::<Vec<_>>())
-    {
-        for (from, to) in points
-            .iter()
-            .zip(points.iter().skip(1).chain(points.last()))
-        {
+    for stroke in strokes(character)?.split('|') {
+        let points: Vec<(i32, i32)> = stroke.split_whitespace().map(point).collect();
+        for (index, from) in points.iter().enumerate() {
+            // The last point is joined to itself, so that a stroke of one point draws a dot.
+            let to = points.get(index + 1).unwrap_or(from);
             let steps = (to.0 - from.0).abs().max((to.1 - from.1).abs()).max(1);
             for step in 0..=steps {
                 let along = |from: i32, to: i32| {
                     from + ((to - from) * step * 2 + steps).div_euclid(2 * steps)
                 };
                 let (x, y) = (along(from.0, to.0), along(from.1, to.1));
-                (y..y + pen)
-                    .for_each(|y| lit[(y * width + x) as usize..][..pen as usize].fill(true));
+                for row in y..y + pen {
+                    lit[(row * width + x) as usize..][..pen as usize].fill(true);
+                }
             }
         }
     }
     Some(Glyph {
-        advance: width + gap(height, full_width),
+        advance: width + gap(height, digit_width),
         ..Glyph::from_fn(width, height, height, |x, y| lit[(y * width + x) as usize])
     })
 }

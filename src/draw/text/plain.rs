@@ -1,54 +1,55 @@
-//! The short way to draw the commonest text.
+//! A fast path for the most common text, which needs no layout.
 
-use super::font::{Bits, Font, Glyph};
-use super::{FontChoice, Text, TextStyle, paint_glyph};
+use super::font::Font;
+use super::glyph::{Bitmap, Glyph};
+use super::style::FontChoice;
+use super::{Text, TextStyle};
 use crate::draw::Canvas;
 
 impl TextStyle {
-    /// The usual case needs no layout: one line of ASCII in a given bundled font, on a canvas that is tall enough.
-    pub(super) fn draw_plain_line(&self, text: &Text, canvas: &mut Canvas) -> Option<()> {
-        let (FontChoice::Given(font @ Font::Packed(packed)), [(line, None)]) =
-            (&self.font, &text.spans[..])
-        else {
-            return None;
+    /// Draws `text` if it is one line of ASCII, in a named bundled font, on a canvas that is tall
+    /// enough. Returns whether it did.
+    pub(super) fn try_draw_plain_line(&self, text: &Text, canvas: &mut Canvas) -> bool {
+        let FontChoice::Given(Font::Packed(font)) = &self.font else {
+            return false;
         };
-        let ((width, height), scale) = (canvas.size(), self.scale.unwrap_or(1));
-        let is_plain = self.wrap != Some(true) && !self.ellipsis && font.height() * scale <= height;
-        let (cell, bitmaps) = packed
-            .ascii()
-            .filter(|_| is_plain && line.bytes().all(|byte| matches!(byte, b' '..=b'~')))?;
-        let (advance, size) = (
-            (cell + self.spacing).max(0),
-            (cell as usize).div_ceil(8) * font.height() as usize,
-        );
-        let left = self.placement.x.start(
-            (advance * line.len() as i32 - self.spacing).max(0) * scale,
-            width,
-        );
-        let (top, ink) = (
-            self.placement.y.start(font.height() * scale, height),
-            canvas.palette().ink(self.color),
-        );
-        for (byte, number) in line.bytes().zip(0..) {
-            let bits = Bits::Static(&bitmaps[usize::from(byte - b' ') * size..][..size]);
+        let [(line, None)] = &text.spans[..] else {
+            return false;
+        };
+        let Some((glyph_width, bitmaps)) = font.ascii() else {
+            return false;
+        };
+        let (width, height) = canvas.size();
+        let scale = self.scale.unwrap_or(1);
+        let glyph_height = font.height();
+        let is_plain = self.wrap != Some(true)
+            && !self.ellipsis
+            && glyph_height * scale <= height
+            && line.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+        if !is_plain {
+            return false;
+        }
+
+        let advance = (glyph_width + self.spacing).max(0);
+        let line_width = (advance * line.len() as i32 - self.spacing).max(0);
+        let left = self.placement.x.start(line_width * scale, width);
+        let top = self.placement.y.start(glyph_height * scale, height);
+        let ink = canvas.palette().ink(self.color);
+        let bitmap_size = (glyph_width as usize).div_ceil(8) * glyph_height as usize;
+        for (byte, index) in line.bytes().zip(0..) {
+            let offset = usize::from(byte - b' ') * bitmap_size;
             let glyph = Glyph {
                 advance,
                 left: 0,
                 top: 0,
-                width: cell,
-                height: font.height(),
+                width: glyph_width,
+                height: glyph_height,
                 scale: 1,
-                bits,
+                bitmap: Bitmap::Static(&bitmaps[offset..][..bitmap_size]),
             };
-            paint_glyph(
-                &glyph,
-                (left + number * advance * scale, top),
-                scale,
-                ink,
-                canvas,
-            );
+            glyph.paint((left + index * advance * scale, top), scale, ink, canvas);
         }
-        Some(())
+        true
     }
 }
 
@@ -59,11 +60,9 @@ mod tests {
     use crate::draw::{Frame, Palette};
 
     #[test]
-    fn the_short_way_for_a_plain_line_draws_what_a_layout_does() {
-        let (mut random, fonts) = (
-            fastrand::Rng::with_seed(3),
-            Font::names().collect::<Vec<_>>(),
-        );
+    fn the_fast_path_draws_what_a_layout_does() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let fonts: Vec<&str> = Font::names().collect();
         let mut taken = 0;
         for _ in 0..1000 {
             let mut options = vec![
@@ -85,17 +84,12 @@ mod tests {
                     .map(|_| random.char(' '..='~'))
                     .collect::<String>(),
             );
-            let (style, under) = (
-                TextStyle::of(&options, false).unwrap(),
-                Frame::random(&mut random, 45, 33, Palette::Mono),
-            );
-            let (mut short, mut long) = (under.clone(), under);
-            if style
-                .draw_plain_line(&text, &mut Canvas::whole(&mut short, Palette::RedGreen))
-                .is_some()
-            {
-                style.draw_laid_out(&text, &mut Canvas::whole(&mut long, Palette::RedGreen));
-                assert_eq!(short, long, "{options:?}");
+            let style = TextStyle::of(&options, false).unwrap();
+            let mut fast = Frame::random(&mut random, 45, 33, Palette::Mono);
+            let mut laid_out = fast.clone();
+            if style.try_draw_plain_line(&text, &mut Canvas::whole(&mut fast, Palette::RedGreen)) {
+                style.draw_laid_out(&text, &mut Canvas::whole(&mut laid_out, Palette::RedGreen));
+                assert_eq!(fast, laid_out, "{options:?}");
                 taken += 1;
             }
         }

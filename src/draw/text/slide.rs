@@ -1,22 +1,23 @@
-//! Text as a whole slide, which moves where it does not fit.
+//! Text as a whole slide. Text that does not fit scrolls, or is shown a screenful at a time.
 
 use std::sync::Arc;
 
 use super::font::Font;
 use super::layout::Layout;
-use super::{FontChoice, Text, TextStyle};
+use super::style::{FontChoice, MIN_LEGIBLE_HEIGHT};
+use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Anchor};
 use crate::draw::{Canvas, Effect, Frame, Motion, Page, Palette, Rect, Way};
 
-/// Bounds the memory of one scrolling slide.
-const MAX_STRIP_PIXELS: usize = 1 << 23;
-/// A slide scrolls rather than shrink below this height, which is hard to read from afar.
-pub const LEGIBLE_HEIGHT: i32 = 10;
-/// Larger scrolling text shows too few letters at a time, and is slow to send.
-const SCROLLING_HEIGHT: i32 = 16;
+/// This limits the memory that the picture of one scrolling slide takes.
+const MAX_PICTURE_PIXELS: usize = 1 << 23;
+/// Scrolling text is no taller than this, or than half of the space for its line if that is more.
+/// Larger text shows too few letters at a time, and is slow to send.
+const MAX_SCROLLING_HEIGHT: i32 = 16;
 
 impl TextStyle {
-    /// Puts `text` on `blank`, a still page of the slide's size. Also returns the characters that cannot be shown.
+    /// Puts `text` on `blank`, which is a still page of the slide's size. Returns the page, and the
+    /// characters that had to be replaced because no font has them.
     pub fn slide(
         &self,
         text: &Text,
@@ -27,119 +28,114 @@ impl TextStyle {
         if palette == Palette::Characters {
             return Ok(self.slide_in_cells(text, screen, blank));
         }
-        let (room, marquee) = (
-            self.placement.room((screen.width, screen.height)),
-            blank.effect == Effect::SCROLL,
-        );
-        let layout = self.lay_out_slide(text, room, marquee);
-        let (mut placement, mut strip, (text_width, text_height)) =
-            (self.placement, screen, layout.size());
-        let stretch = |anchor: &mut Anchor, length: i32| {
-            let margin = anchor
-                .at
-                .filter(|_| anchor.align == Align::Start)
-                .unwrap_or(0);
-            *anchor = Anchor {
-                at: Some(margin),
-                align: Align::Start,
-            };
-            (margin + length).max(1)
-        };
-        let onward = if layout.right_to_left {
+        let room = self.placement.room((screen.width, screen.height));
+        let is_marquee = blank.effect == Effect::SCROLL;
+        let layout = self.lay_out_slide(text, room, is_marquee);
+        let (text_width, text_height) = layout.size();
+        let sideways = if layout.right_to_left {
             Way::Right
         } else {
             Way::Left
         };
-        let motion = if marquee {
-            strip.width = stretch(&mut placement.x, text_width);
-            Motion::Marquee(onward)
+
+        let mut placement = self.placement;
+        let (mut width, mut height) = (screen.width, screen.height);
+        let motion = if is_marquee {
+            width = anchor_for_scrolling(&mut placement.x, text_width);
+            Motion::Marquee(sideways)
         } else if text_width > room.0 {
-            strip.width = stretch(&mut placement.x, text_width).max(screen.width);
-            Motion::Scroll(onward)
+            width = anchor_for_scrolling(&mut placement.x, text_width).max(screen.width);
+            Motion::Scroll(sideways)
         } else if text_height > room.1 && layout.lines.len() > 1 {
-            strip.height = stretch(&mut placement.y, text_height).max(screen.height);
+            height = anchor_for_scrolling(&mut placement.y, text_height).max(screen.height);
             Motion::Scroll(Way::Up)
         } else {
             Motion::Still
         };
-        if (strip.width as usize).saturating_mul(strip.height as usize) > MAX_STRIP_PIXELS {
+        if (width as usize).saturating_mul(height as usize) > MAX_PICTURE_PIXELS {
             return Err(format!(
-                "the text needs {}x{} pixels, past the limit of {MAX_STRIP_PIXELS}",
-                strip.width, strip.height
+                "the text needs {width}x{height} pixels, past the limit of {MAX_PICTURE_PIXELS}; \
+                 shorten it, or use a smaller font"
             ));
         }
-        let mut picture = Frame::new(strip.width as usize, strip.height as usize);
+        let mut picture = Frame::new(width as usize, height as usize);
         self.paint(
             &layout,
             placement,
             &mut Canvas::whole(&mut picture, palette),
         );
-        Ok((
-            Page {
-                picture: Arc::new(picture),
-                motion,
-                ..blank
-            },
-            layout.missing,
-        ))
+        let page = Page {
+            picture: Arc::new(picture),
+            motion,
+            ..blank
+        };
+        Ok((page, layout.missing))
     }
 
-    pub(super) fn lay_out_slide(&self, text: &Text, room: (i32, i32), marquee: bool) -> Layout {
-        let (is_free, scale) = (
-            matches!(self.font, FontChoice::Largest),
-            self.scale.unwrap_or(1),
-        );
-        let least = Font::tallest_within(room.1.min(LEGIBLE_HEIGHT)).height();
-        let fitted = (is_free && !marquee)
-            .then(|| self.largest(text, room, self.wrap.unwrap_or(true), least))
-            .flatten();
-        fitted.unwrap_or_else(|| {
+    /// Lays out `text` so that it fits `room` at a legible size, or else for scrolling.
+    pub(super) fn lay_out_slide(&self, text: &Text, room: (i32, i32), is_marquee: bool) -> Layout {
+        let min_height = Font::tallest_within(room.1.min(MIN_LEGIBLE_HEIGHT)).height();
+        if matches!(self.font, FontChoice::Largest)
+            && !is_marquee
+            && let Some(layout) =
+                self.lay_out_largest(text, room, self.wrap.unwrap_or(true), min_height)
+        {
+            return layout;
+        }
+        let font = self.given_font(text, room).unwrap_or_else(|| {
+            let scale = self.scale.unwrap_or(1);
             let per_line = room.1 / scale / text.joined().lines().count().max(1) as i32;
-            let font = self.given(text, room).unwrap_or_else(|| {
-                (
-                    Font::tallest_within(per_line.clamp(least, SCROLLING_HEIGHT.max(per_line / 2))),
-                    scale,
-                )
-            });
-            let plain = self.set(text, font.clone(), room, false, self.ellipsis);
-            let wrap = self
-                .wrap
-                .unwrap_or(plain.lines.len() > 1 && plain.size().1 > room.1)
-                && !marquee;
-            if wrap {
-                self.set(text, font, room, true, self.ellipsis)
-            } else {
-                plain
-            }
-        })
+            let max_height = MAX_SCROLLING_HEIGHT.max(per_line / 2);
+            (
+                Font::tallest_within(per_line.clamp(min_height, max_height)),
+                scale,
+            )
+        });
+        let unwrapped = self.lay_out_in(text, font.clone(), room, false, self.ellipsis);
+        // Lines that must scroll upwards anyway wrap by default.
+        let scrolls_up = unwrapped.lines.len() > 1 && unwrapped.size().1 > room.1;
+        if self.wrap.unwrap_or(scrolls_up) && !is_marquee {
+            self.lay_out_in(text, font, room, true, self.ellipsis)
+        } else {
+            unwrapped
+        }
     }
 
-    /// Long text wraps, and then pages.
+    /// Makes a slide for a sign of character cells. Long text wraps, and is shown a screenful at a
+    /// time if it still does not fit.
     fn slide_in_cells(&self, text: &Text, screen: Rect, blank: Page) -> (Page, Vec<char>) {
-        let (cells, mut placement) = (
-            self.in_cells(text, (screen.width, screen.height), true),
-            self.placement,
-        );
-        let pages = (cells.size().1 as usize)
+        let cells = self.lay_out_cells(text, (screen.width, screen.height), true);
+        let (_, line_count) = cells.size();
+        let screenfuls = (line_count as usize)
             .div_ceil(screen.height as usize)
             .max(1);
-        if cells.size().1 > placement.y.room(screen.height) {
+        let mut placement = self.placement;
+        if line_count > placement.y.room(screen.height) {
             placement.y = Anchor {
                 at: None,
                 align: Align::Start,
             };
         }
-        let mut picture = Frame::new(screen.width as usize, pages * screen.height as usize);
-        let missing = cells.paint(
-            placement,
-            &mut Canvas::whole(&mut picture, Palette::Characters),
-        );
-        let frames = (0..pages as i32).map(|number| {
-            picture.crop(Rect {
-                y: number * screen.height,
-                ..screen
-            })
-        });
-        (blank.turning(frames.collect()), missing)
+        let mut picture = Frame::new(screen.width as usize, screenfuls * screen.height as usize);
+        let mut canvas = Canvas::whole(&mut picture, Palette::Characters);
+        let missing = cells.paint(placement, &mut canvas);
+        let frames = (0..screenfuls as i32)
+            .map(|index| picture.crop(screen.moved_by(0, index * screen.height)))
+            .collect();
+        (blank.with_text_frames(frames), missing)
     }
+}
+
+/// Moves `anchor` to the start of a scrolling picture, keeping any margin that the options put
+/// before the text. Returns how long the picture must be to hold text that is `text_length` long.
+fn anchor_for_scrolling(anchor: &mut Anchor, text_length: i32) -> i32 {
+    let margin = match anchor.align {
+        Align::Start => anchor.at.unwrap_or(0),
+        Align::Center | Align::End => 0,
+    };
+    *anchor = Anchor {
+        at: Some(margin),
+        align: Align::Start,
+    };
+    (margin + text_length).max(1)
 }

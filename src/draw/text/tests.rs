@@ -1,3 +1,5 @@
+//! Tests of drawing text, with the expected frames as text pictures.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +9,8 @@ use crate::draw::canvas::assert_draws;
 use crate::draw::{Canvas, Frame, Motion, Page, Palette, Way};
 
 fn write(text: &str, options: &[(&str, Value)]) -> impl FnOnce(&mut Canvas) {
-    let (text, style) = (Text::plain(text), TextStyle::of(options, false).unwrap());
+    let text = Text::plain(text);
+    let style = TextStyle::of(options, false).unwrap();
     move |canvas| drop(style.draw(&text, canvas))
 }
 
@@ -20,7 +23,7 @@ fn slide(text: &str, options: &[(&str, Value)], (width, height): (usize, usize))
         .0
 }
 
-/// The width and height of what is lit.
+/// Returns the width and the height of the lit part of `frame`.
 fn ink(frame: &Frame) -> (i32, i32) {
     frame
         .difference(&Frame::new(frame.width(), frame.height()))
@@ -173,9 +176,9 @@ fn no_sign_clips_tails_accents_or_ideographs() {
                 false,
             );
             let mut dots = 0;
-            for letter in layout.lines.iter().flat_map(|line| &line.letters) {
-                letter.glyph.for_each_dot(|_, _| {
-                    dots += (letter.glyph.scale * layout.setting.scale).pow(2)
+            for shaped in layout.lines.iter().flat_map(|line| &line.chars) {
+                shaped.glyph.for_each_dot(|_, _| {
+                    dots += (shaped.glyph.scale * layout.typography.scale).pow(2)
                 });
             }
             assert_eq!(lit(&page.picture), dots as usize, "{text} on {size:?}");
@@ -184,7 +187,7 @@ fn no_sign_clips_tails_accents_or_ideographs() {
 }
 
 #[test]
-fn a_slide_that_does_not_fit_becomes_a_strip() {
+fn a_slide_that_does_not_fit_scrolls() {
     let shape = |text, options: &[_]| {
         let page = slide(text, options, (64, 16));
         (page.motion, page.picture.width(), page.picture.height())
@@ -221,13 +224,9 @@ fn in_file(bytes: &[u8], text: &str, size: Option<i64>) -> impl FnOnce(&mut Canv
             .chain(size.map(|size| ("size".into(), size.into())))
             .collect(),
     );
-    let (text, style) = (
-        Text::plain(text),
-        TextStyle::read(Fields::any(&options).unwrap(), false, &|_, size| {
-            file.at(size)
-        })
-        .unwrap(),
-    );
+    let text = Text::plain(text);
+    let fields = Fields::any(&options).unwrap();
+    let style = TextStyle::read(fields, false, &|_, size| file.at(size)).unwrap();
     move |canvas| drop(style.draw(&text, canvas))
 }
 

@@ -1,0 +1,146 @@
+//! The bitmap of one character, and how it is painted.
+
+use std::rc::Rc;
+
+use crate::draw::{Canvas, Pixel, Rect};
+
+/// The bytes of a glyph's bitmap. Each row takes whole bytes, and its left pixel is in bit 7.
+#[derive(Clone)]
+pub enum Bitmap {
+    /// A part of a bundled font.
+    Static(&'static [u8]),
+    /// A bitmap that was made at run time.
+    Shared(Rc<[u8]>),
+}
+
+/// The picture of one character, and its position relative to the pen. The pen moves along the
+/// baseline as text is drawn.
+#[derive(Clone)]
+pub struct Glyph {
+    /// How far the pen moves after this glyph.
+    pub advance: i32,
+    /// The distance from the pen to the glyph's left edge.
+    pub left: i32,
+    /// The distance from the baseline up to the glyph's top edge.
+    pub top: i32,
+    /// The size of the bitmap, before `scale` is applied.
+    pub width: i32,
+    pub height: i32,
+    /// How many times the bitmap is enlarged. Only a glyph from a fallback font has more than 1.
+    pub scale: i32,
+    pub bitmap: Bitmap,
+}
+
+/// For each value of a bitmap's byte, a mask for each of its eight pixels: all ones if it is lit.
+static PIXEL_MASKS: [[u16; 8]; 256] = {
+    let mut masks = [[0; 8]; 256];
+    let mut index = 0;
+    while index < 8 * 256 {
+        let (byte, x) = (index / 8, index % 8);
+        if byte >> (7 - x) & 1 == 1 {
+            masks[byte][x] = u16::MAX;
+        }
+        index += 1;
+    }
+    masks
+};
+
+impl Glyph {
+    /// Makes a glyph by asking `is_lit` about each pixel.
+    pub fn from_fn(width: i32, height: i32, top: i32, is_lit: impl Fn(i32, i32) -> bool) -> Self {
+        let byte = |(x, y)| {
+            (0..8).fold(0, |byte, bit| {
+                byte << 1 | u8::from(x + bit < width && is_lit(x + bit, y))
+            })
+        };
+        let bytes = (0..height)
+            .flat_map(|y| (0..width).step_by(8).map(move |x| (x, y)))
+            .map(byte)
+            .collect();
+        Self {
+            advance: width,
+            left: 0,
+            top,
+            width,
+            height,
+            scale: 1,
+            bitmap: Bitmap::Shared(bytes),
+        }
+    }
+
+    /// Returns the bytes of each row of the bitmap.
+    fn rows(&self) -> impl Iterator<Item = &[u8]> {
+        let bytes: &[u8] = match &self.bitmap {
+            Bitmap::Static(bytes) => bytes,
+            Bitmap::Shared(bytes) => bytes,
+        };
+        bytes.chunks((self.width as usize).div_ceil(8).max(1))
+    }
+
+    /// Calls `visit` with the column and the row of each lit pixel of the bitmap.
+    pub fn for_each_dot(&self, mut visit: impl FnMut(i32, i32)) {
+        for (row, y) in self.rows().zip(0..) {
+            for (byte, x) in row.iter().zip((0..).step_by(8)) {
+                let mut bits = *byte;
+                while bits != 0 {
+                    visit(x + 7 - bits.trailing_zeros() as i32, y);
+                    bits &= bits - 1;
+                }
+            }
+        }
+    }
+
+    /// Paints the bitmap with its top left corner at the given point, enlarged `scale` times.
+    #[inline]
+    pub fn paint(&self, (left, top): (i32, i32), scale: i32, ink: Pixel, canvas: &mut Canvas) {
+        let place = Rect::new(left, top, self.width * scale, self.height * scale);
+        if place.intersect(canvas.visible()).width == 0 {
+            return;
+        }
+        if scale == 1
+            && let Some((pixels, stride)) = canvas.unclipped(place)
+        {
+            return self.paint_unclipped(pixels, stride, ink);
+        }
+        self.for_each_dot(|x, y| {
+            let dot = Rect::new(left + x * scale, top + y * scale, scale, scale);
+            canvas.fill(dot, ink);
+        });
+    }
+
+    /// Paints the bitmap straight into a frame's `pixels`. They start at the glyph's top left
+    /// corner, and each of their rows is `stride` long.
+    #[inline]
+    fn paint_unclipped(&self, pixels: &mut [Pixel], stride: usize, ink: Pixel) {
+        if let Bitmap::Static(bytes) = &self.bitmap
+            && self.width <= 8
+            && pixels.len() >= stride * self.height as usize + 8
+        {
+            // This writes eight pixels at a time with no branch, which becomes vector code. Pixels
+            // beyond the glyph's width keep their colour.
+            for (byte, y) in bytes.iter().zip(0..) {
+                if let Some(row) = pixels[y * stride..].first_chunk_mut::<8>() {
+                    let old = *row;
+                    let mask = PIXEL_MASKS[usize::from(*byte)];
+                    *row = std::array::from_fn(|x| Pixel(old[x].0 & !mask[x] | ink.0 & mask[x]));
+                }
+            }
+        } else {
+            self.for_each_dot(|x, y| pixels[y as usize * stride + x as usize] = ink);
+        }
+    }
+
+    /// Returns how far the lit pixels extend above and below the baseline, if any are lit.
+    pub fn lit_extent(&self) -> Option<(i32, i32)> {
+        let mut lit_rows = self
+            .rows()
+            .zip(0..)
+            .filter(|(row, _)| row.iter().any(|byte| *byte != 0))
+            .map(|(_, y)| y);
+        let first = lit_rows.next()?;
+        let last = lit_rows.last().unwrap_or(first);
+        let above = self.top - first * self.scale;
+        let below = (last + 1) * self.scale - self.top;
+        Some((above, below))
+    }
+}
