@@ -1,5 +1,8 @@
-//! Crontab lines. The `cron` crate numbers weekdays differently, joins day and weekday with AND and mishandles
-//! daylight saving, so it gets plain lists of numbers and wall time labelled as UTC.
+//! Crontab lines, and the times at which they fire.
+//!
+//! The `cron` crate differs from crontab: it numbers weekdays from 1, needs both the day of the
+//! month and the weekday to match, and mishandles daylight saving. We therefore parse each field
+//! here, and give the crate only lists of numbers, and wall times that are labelled as UTC.
 
 use std::collections::BTreeSet;
 
@@ -20,132 +23,129 @@ const SHORTHANDS: [(&str, &str); 7] = [
     ("@hourly", "0 * * * *"),
 ];
 
+/// One field of a crontab line, and the values that it allows.
 struct Field {
     name: &'static str,
     low: u32,
     high: u32,
-    /// Names for the values from `low` up.
-    words: &'static [&'static str],
+    /// Names for the values from `low` upwards.
+    value_names: &'static [&'static str],
 }
 
-const MONTHS: [&str; 12] = [
+const MONTH_NAMES: [&str; 12] = [
     "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
 ];
 const SECONDS: Field = Field {
     name: "second",
     low: 0,
     high: 59,
-    words: &[],
+    value_names: &[],
 };
 const MINUTES: Field = Field {
     name: "minute",
     low: 0,
     high: 59,
-    words: &[],
+    value_names: &[],
 };
 const HOURS: Field = Field {
     name: "hour",
     low: 0,
     high: 23,
-    words: &[],
+    value_names: &[],
 };
 const DAYS: Field = Field {
     name: "day of the month",
     low: 1,
     high: 31,
-    words: &[],
+    value_names: &[],
 };
-const MONTH: Field = Field {
+const MONTHS: Field = Field {
     name: "month",
     low: 1,
     high: 12,
-    words: &MONTHS,
+    value_names: &MONTH_NAMES,
 };
 const WEEKDAYS: Field = Field {
     name: "weekday",
     low: 0,
     high: 7,
-    words: &["sun", "mon", "tue", "wed", "thu", "fri", "sat"],
+    value_names: &["sun", "mon", "tue", "wed", "thu", "fri", "sat"],
 };
 
 impl Field {
+    /// Reads one value, which is a number or a name.
     fn value(&self, text: &str) -> Result<u32, String> {
-        if !self.words.is_empty() && text.starts_with(char::is_alphabetic) {
-            let index = self
-                .words
+        let Self {
+            name,
+            low,
+            high,
+            value_names,
+        } = *self;
+        if !value_names.is_empty() && text.starts_with(char::is_alphabetic) {
+            let index = value_names
                 .iter()
-                .position(|word| word.eq_ignore_ascii_case(text));
-            let unknown = || spelling::unknown(self.name, text, self.words.iter().copied());
-            return index
-                .map(|index| self.low + index as u32)
-                .ok_or_else(unknown);
+                .position(|known| known.eq_ignore_ascii_case(text))
+                .ok_or_else(|| spelling::unknown(name, text, value_names.iter().copied()))?;
+            return Ok(low + index as u32);
         }
-        let wrong = || {
-            format!(
-                "the {} must be {} to {}, not {}",
-                self.name,
-                self.low,
-                self.high,
+        match text.parse() {
+            Ok(value) if (low..=high).contains(&value) => Ok(value),
+            _ => Err(format!(
+                "the {name} must be {low} to {high}, not {}",
                 quoted(text)
-            )
-        };
-        text.parse()
-            .ok()
-            .filter(|value| (self.low..=self.high).contains(value))
-            .ok_or_else(wrong)
+            )),
+        }
     }
 
-    /// The field's values as a list in the crate's numbering.
+    /// Expands a field such as `1-5,*/10` to a list of numbers, in the `cron` crate's numbering.
     fn translate(&self, text: &str) -> Result<String, String> {
-        let weekdays = self.name == WEEKDAYS.name;
-        // Weekday 7 is 0 again, so a range that wraps must not count both.
-        let cycle = if weekdays {
+        let is_weekday = self.name == WEEKDAYS.name;
+        // Weekdays 0 and 7 are both Sunday, so a range that wraps must not count both.
+        let cycle = if is_weekday {
             7
         } else {
             self.high - self.low + 1
         };
+        let crate_low = if is_weekday { 1 } else { self.low };
         let mut values = BTreeSet::new();
         for part in text.split(',') {
-            let (range, step) = part
-                .split_once('/')
-                .map_or((part, None), |(range, step)| (range, Some(step)));
+            let (range, step) = match part.split_once('/') {
+                Some((range, step)) => (range, Some(step)),
+                None => (part, None),
+            };
             let (first, last) = match range.split_once('-') {
                 Some((first, last)) => (self.value(first)?, self.value(last)?),
                 None if range == "*" => (self.low, self.high),
                 None if step.is_some() => (self.value(range)?, self.high),
                 None => (self.value(range)?, self.value(range)?),
             };
-            let step = step
-                .unwrap_or("1")
-                .parse()
-                .ok()
-                .filter(|step| (1..=cycle as usize).contains(step));
-            let step =
-                step.ok_or_else(|| format!("the step in {} must be 1 to {cycle}", quoted(part)))?;
+            let step = match step.unwrap_or("1").parse() {
+                Ok(step) if (1..=cycle as usize).contains(&step) => step,
+                _ => return Err(format!("the step in {} must be 1 to {cycle}", quoted(part))),
+            };
             let last = if last < first { last + cycle } else { last };
-            values.extend(
-                (first..=last)
-                    .step_by(step)
-                    .map(|n| (n - self.low) % cycle + self.low + u32::from(weekdays)),
-            );
+            for value in (first..=last).step_by(step) {
+                values.insert(crate_low + (value - self.low) % cycle);
+            }
         }
-        Ok(values
-            .iter()
-            .map(u32::to_string)
-            .collect::<Vec<_>>()
-            .join(","))
+        let numbers: Vec<String> = values.iter().map(u32::to_string).collect();
+        Ok(numbers.join(","))
     }
 }
 
+/// A parsed crontab line.
 #[derive(Clone, Debug)]
 pub struct Cron {
-    /// Two where both day of month and weekday are given, since either may match.
+    /// There are two schedules if the line gives both a day of the month and a weekday, since
+    /// either may match.
     schedules: Vec<cron::Schedule>,
-    /// An hour of `*` follows real time; a fixed hour fires once a day whatever the clocks do.
-    every_hour: bool,
+    /// Whether the hour starts with `*`. Such a line follows real time when the clocks change, so
+    /// it also fires in a repeated hour. A fixed hour fires once a day, whatever the clocks do.
+    follows_real_time: bool,
 }
 
 impl Cron {
+    /// Parses five fields, or six with the seconds first, or a shorthand such as `@daily`.
     pub fn parse(line: &str) -> Result<Self, String> {
         let line = line.trim();
         let line = if line.starts_with('@') {
@@ -170,11 +170,9 @@ impl Cron {
             HOURS.translate(hour)?,
         ]
         .join(" ");
-        let (days, months, weekdays) = (
-            DAYS.translate(day)?,
-            MONTH.translate(month)?,
-            WEEKDAYS.translate(weekday)?,
-        );
+        let days = DAYS.translate(day)?;
+        let months = MONTHS.translate(month)?;
+        let weekdays = WEEKDAYS.translate(weekday)?;
         let lines = if day.starts_with('*') || weekday.starts_with('*') {
             vec![format!("{time} {days} {months} {weekdays}")]
         } else {
@@ -189,15 +187,16 @@ impl Cron {
             .collect::<Result<_, cron::error::Error>>();
         let cron = Self {
             schedules: schedules.map_err(|error| error.to_string())?,
-            every_hour: hour.starts_with('*'),
+            follows_real_time: hour.starts_with('*'),
         };
-        match cron.wall_after(DateTime::UNIX_EPOCH.naive_utc()) {
+        match cron.next_wall_time(DateTime::UNIX_EPOCH.naive_utc()) {
             Some(_) => Ok(cron),
             None => Err("it can never fire: no such month has that day".into()),
         }
     }
 
-    fn wall_after(&self, wall: NaiveDateTime) -> Option<NaiveDateTime> {
+    /// Returns the first wall time after `wall` that matches, whether or not the clocks skip it.
+    fn next_wall_time(&self, wall: NaiveDateTime) -> Option<NaiveDateTime> {
         let next = self
             .schedules
             .iter()
@@ -206,23 +205,26 @@ impl Cron {
         next.map(|time| time.naive_utc())
     }
 
-    /// The first firing later than `after`.
+    /// Returns the first time later than `after` at which the line fires.
     pub fn next(&self, after: DateTime<Utc>, timezone: &TimeZone) -> Option<DateTime<Utc>> {
         let after = after.trunc_subsecs(0);
-        if self.every_hour {
+        if self.follows_real_time {
+            // Search with the current offset from UTC. If the offset changes before the match,
+            // search again from the change.
             let mut from = after + SECOND;
             loop {
-                let due = (self.wall_after(timezone.wall(from) - SECOND)? - timezone.offset(from))
-                    .and_utc();
+                let wall = self.next_wall_time(timezone.wall(from) - SECOND)?;
+                let due = (wall - timezone.offset(from)).and_utc();
                 match timezone.change_between(from, due) {
                     Some(change) => from = change,
                     None => return Some(due),
                 }
             }
         }
+        // In a repeated hour, a later wall time may have fired already, so it is passed over.
         let mut wall = timezone.wall(after);
         loop {
-            wall = self.wall_after(wall)?;
+            wall = self.next_wall_time(wall)?;
             let due = timezone.instant(wall);
             if due > after {
                 return Some(due);

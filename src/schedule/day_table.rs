@@ -1,18 +1,21 @@
-//! A value that follows the time of day, the same every day.
+//! A value, such as a brightness, that follows the time of day and is the same every day.
 
 use super::TimeOfDay;
 use crate::base::value::Value;
 
-/// Never empty, and sorted by time. The last entry lasts through midnight until the first.
+/// Values, each with the time of day at which it starts. The table is never empty, and is sorted by
+/// time. The last value lasts through midnight, until the first starts again.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DayTable<T>(Vec<(TimeOfDay, T)>);
 
 impl<T: Copy> DayTable<T> {
+    /// Makes a table that has one value all day.
     pub fn constant(value: T) -> Self {
         Self(vec![(TimeOfDay::MIDNIGHT, value)])
     }
 
-    /// Reads `{ ["07:00"] = a, ["20:00"] = b }`, or one value for the whole day.
+    /// Reads `{ ["07:00"] = a, ["20:00"] = b }`, or one value for the whole day. `read` reads each
+    /// value.
     pub fn read(value: &Value, read: impl Fn(&Value) -> Result<T, String>) -> Result<Self, String> {
         let Value::Map(map) = value else {
             return read(value).map(Self::constant);
@@ -28,10 +31,8 @@ impl<T: Copy> DayTable<T> {
             if entries.iter().any(|(other, _)| *other == time) {
                 return Err(format!("{time} is given twice"));
             }
-            entries.push((
-                time,
-                read(value).map_err(|cause| format!("{key}: {cause}"))?,
-            ));
+            let value = read(value).map_err(|cause| format!("{key}: {cause}"))?;
+            entries.push((time, value));
         }
         entries.sort_by_key(|(time, _)| *time);
         if entries.is_empty() {
@@ -41,9 +42,11 @@ impl<T: Copy> DayTable<T> {
         }
     }
 
+    /// Returns the value that applies at `time`.
     pub fn at(&self, time: TimeOfDay) -> T {
         let started = self.0.partition_point(|(from, _)| *from <= time);
-        self.0[(started + self.0.len() - 1) % self.0.len()].1
+        let index = started.checked_sub(1).unwrap_or(self.0.len() - 1);
+        self.0[index].1
     }
 
     pub fn entries(&self) -> &[(TimeOfDay, T)] {

@@ -7,7 +7,7 @@ use crate::base::value::Value;
 
 const NAMES: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
-/// Bit 0 is Monday, bit 6 Sunday.
+/// A set of weekdays. Bit 0 is Monday, and bit 6 is Sunday.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Weekdays(pub u8);
 
@@ -22,7 +22,7 @@ impl Weekdays {
         self.0 & Self::only(day).0 != 0
     }
 
-    /// Reads `"mon-fri"`, `"sat,sun"`, `"fri-mon"`, or a list of such.
+    /// Reads text such as `"mon-fri"`, `"sat,sun"` or `"fri-mon"`, or a list of such texts.
     pub fn read(value: &Value) -> Result<Self, String> {
         let day = |name: &str| {
             name.trim()
@@ -31,13 +31,13 @@ impl Weekdays {
         };
         let mut days = 0;
         for item in value.one_or_many() {
-            for range in item
+            let text = item
                 .text()
-                .map_err(|_| item.expected("days such as \"mon-fri\""))?
-                .split(',')
-            {
+                .map_err(|_| item.expected("days such as \"mon-fri\""))?;
+            for range in text.split(',') {
                 let (first, last) = range.split_once(['-', '–']).unwrap_or((range, range));
-                let (mut next, last) = (day(first)?, day(last)?);
+                let mut next = day(first)?;
+                let last = day(last)?;
                 while next != last {
                     days |= Self::only(next).0;
                     next = next.succ();
@@ -63,16 +63,16 @@ impl std::fmt::Display for Weekdays {
     }
 }
 
-/// Both ends are included.
+/// A range of dates that includes both of its ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum DateRange {
     Once(NaiveDate, NaiveDate),
-    /// Months and days; may run across New Year.
+    /// A range in every year, from one (month, day) to another. It may run across New Year.
     Yearly((u32, u32), (u32, u32)),
 }
 
 impl DateRange {
-    /// Reads `"2027-12-24"`, `"12-24"`, either kind of range with `..`, or a list of such.
+    /// Reads `"2027-12-24"`, `"12-24"`, a range of either kind with `..`, or a list of these.
     pub fn read_list(value: &Value) -> Result<Vec<Self>, String> {
         let wanted =
             "a date such as \"2027-12-24\" or \"12-24\", or a range such as \"12-24..01-02\"";

@@ -4,17 +4,19 @@ use std::time::Duration;
 
 use crate::base::value::Value;
 
-/// Stands for "never ends". A century leaves room to add it to any clock.
+/// The duration that stands for "never ends". It is a century, which can be added to any clock
+/// without overflow.
 pub const FOREVER: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 /// Reads seconds, or text such as `"500ms"` or `"1h30m"`. Lua's `math.huge` gives [`FOREVER`].
 pub fn duration(value: &Value) -> Result<Duration, String> {
     let seconds = match value {
-        Value::Text(text) => text
-            .trim()
-            .parse()
-            .ok()
-            .or_else(|| seconds_in(&text.trim().to_ascii_lowercase())),
+        Value::Text(text) => {
+            let text = text.trim();
+            text.parse()
+                .ok()
+                .or_else(|| parse_with_units(&text.to_ascii_lowercase()))
+        }
         _ => value.number().ok(),
     };
     seconds
@@ -25,15 +27,17 @@ pub fn duration(value: &Value) -> Result<Duration, String> {
         })
 }
 
-fn seconds_in(mut text: &str) -> Option<f64> {
-    let mut total = None;
+/// Adds up one or more numbers, each followed by a unit. Returns the total in seconds.
+fn parse_with_units(mut text: &str) -> Option<f64> {
+    if text.is_empty() {
+        return None;
+    }
+    let mut total = 0.0;
     while !text.is_empty() {
         let (number, rest) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
-        let (unit, rest) = rest.split_at(
-            rest.find(|c: char| !c.is_ascii_alphabetic())
-                .unwrap_or(rest.len()),
-        );
-        let scale = match unit {
+        let unit_length = rest.bytes().take_while(u8::is_ascii_alphabetic).count();
+        let (unit, rest) = rest.split_at(unit_length);
+        let unit_seconds = match unit {
             "ms" => 0.001,
             "s" => 1.0,
             "m" | "min" => 60.0,
@@ -41,11 +45,11 @@ fn seconds_in(mut text: &str) -> Option<f64> {
             "d" => 86_400.0,
             _ => return None,
         };
-        *total.get_or_insert(0.0) +=
-            number.trim().parse::<f64>().ok().filter(|n| *n >= 0.0)? * scale;
+        let count = number.trim().parse::<f64>().ok().filter(|n| *n >= 0.0)?;
+        total += count * unit_seconds;
         text = rest;
     }
-    total
+    Some(total)
 }
 
 #[cfg(test)]

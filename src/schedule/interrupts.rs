@@ -1,26 +1,33 @@
-//! The line of `show` calls for one sign. All times are on the steady clock.
+//! The queue of interrupts (`show` calls) for one sign or zone. All times here are steady time.
 
 use std::cmp::Reverse;
 use std::time::Duration;
 
-/// How many interrupts one sign holds.
-const MAX_WAITING: usize = 100;
+const MAX_QUEUED: usize = 100;
 
-/// Names one `show` call. Later calls have higher tickets.
+/// Identifies one `show` call. Later calls have higher numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ShowNumber(pub u64);
 
+/// Something that is shown once, in place of the playlist.
 pub struct Interrupt<T> {
+    /// What to show.
     pub item: T,
     pub show_number: ShowNumber,
+    /// The script's name for the interrupt. A later interrupt with the same id replaces it.
     pub id: Option<String>,
+    /// An interrupt with a higher priority pauses one with a lower priority.
     pub priority: i32,
+    /// Whether the interrupt plays even while the sign is switched off.
     pub wake: bool,
+    /// How long the interrupt plays.
     pub length: Duration,
+    /// How long the interrupt may wait at a stretch before it is dropped.
     pub expires: Duration,
 }
 
 impl<T> Interrupt<T> {
+    /// Converts the item, and keeps everything else.
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Interrupt<U> {
         let Self {
             item,
@@ -43,139 +50,152 @@ impl<T> Interrupt<T> {
     }
 }
 
+/// An interrupt that left the queue without playing to its end, and the reason.
 pub enum Dropped<T> {
     Expired(Interrupt<T>),
     LineFull(Interrupt<T>),
 }
 
-struct Entry<T> {
+/// An interrupt in the queue, with its progress.
+struct Queued<T> {
     interrupt: Interrupt<T>,
+    /// How long the interrupt had played before `since`.
     played: Duration,
-    /// When it began to wait or, if `playing`, to play.
+    /// When the interrupt last began to play, or to wait.
     since: Duration,
-    playing: bool,
+    is_playing: bool,
 }
 
-impl<T> Entry<T> {
+impl<T> Queued<T> {
+    /// Returns when the interrupt will end if it is playing, or expire if it is waiting.
     fn deadline(&self) -> Duration {
-        let Interrupt {
-            length, expires, ..
-        } = self.interrupt;
-        self.since
-            + if self.playing {
-                length.saturating_sub(self.played)
-            } else {
-                expires
-            }
+        if self.is_playing {
+            self.since + self.interrupt.length.saturating_sub(self.played)
+        } else {
+            self.since + self.interrupt.expires
+        }
+    }
+
+    fn is_over(&self, now: Duration) -> bool {
+        // An interrupt that has only just arrived gets a chance to play, even if it may not wait.
+        self.deadline() <= now && (self.is_playing || self.since < now)
+    }
+
+    fn is_numbered(&self, number: Option<ShowNumber>) -> bool {
+        Some(self.interrupt.show_number) == number
     }
 }
 
-/// In order of arrival.
+/// The interrupts that are playing or waiting. The *front* interrupt is the one to show.
 pub struct Interrupts<T> {
-    line: Vec<Entry<T>>,
+    /// The interrupts, in order of arrival.
+    queue: Vec<Queued<T>>,
     front: Option<ShowNumber>,
 }
 
 impl<T> Default for Interrupts<T> {
     fn default() -> Self {
         Self {
-            line: Vec::new(),
+            queue: Vec::new(),
             front: None,
         }
     }
 }
 
 impl<T> Interrupts<T> {
-    /// One with the id of another takes that one's place in the line.
+    /// Adds an interrupt at the end, or in the place of one that has the same id. If the queue
+    /// overflows, the oldest waiting interrupt of the lowest priority is dropped and returned.
     pub fn push(&mut self, interrupt: Interrupt<T>, now: Duration) -> Option<Dropped<T>> {
-        let twin = self
-            .line
+        let same_id = self
+            .queue
             .iter()
-            .position(|entry| entry.interrupt.id.is_some() && entry.interrupt.id == interrupt.id);
-        let entry = Entry {
+            .position(|queued| interrupt.id.is_some() && queued.interrupt.id == interrupt.id);
+        let queued = Queued {
             interrupt,
             played: Duration::ZERO,
             since: now,
-            playing: false,
+            is_playing: false,
         };
-        match twin {
-            Some(index) => self.line[index] = entry,
-            None => self.line.push(entry),
+        match same_id {
+            Some(index) => self.queue[index] = queued,
+            None => self.queue.push(queued),
         }
-        if self.line.len() <= MAX_WAITING {
+        if self.queue.len() <= MAX_QUEUED {
             return None;
         }
-        let waiting = self
-            .line
-            .iter()
-            .enumerate()
-            .filter(|(_, entry)| !entry.playing);
-        let (least, _) = waiting.min_by_key(|(_, entry)| entry.interrupt.priority)?;
-        Some(Dropped::LineFull(self.line.remove(least).interrupt))
+        let lowest = (0..self.queue.len())
+            .filter(|index| !self.queue[*index].is_playing)
+            .min_by_key(|index| self.queue[*index].interrupt.priority)?;
+        Some(Dropped::LineFull(self.queue.remove(lowest).interrupt))
     }
 
+    /// Removes the interrupts for which `keep` returns false.
     pub fn retain(&mut self, keep: impl Fn(&Interrupt<T>) -> bool) {
-        self.line.retain(|entry| keep(&entry.interrupt));
+        self.queue.retain(|queued| keep(&queued.interrupt));
     }
 
     pub fn items(&self) -> impl Iterator<Item = &T> {
-        self.line.iter().map(|entry| &entry.interrupt.item)
+        self.queue.iter().map(|queued| &queued.interrupt.item)
     }
 
-    /// Ends what is over and picks what goes in front. Those that fail `can_play` wait.
+    /// Removes the interrupts that have ended or expired, and returns the expired ones. Then picks
+    /// the front interrupt from among those for which `can_play` is true, and pauses any other.
     pub fn advance(
         &mut self,
         now: Duration,
         can_play: impl Fn(&Interrupt<T>) -> bool,
     ) -> Vec<Dropped<T>> {
-        let over = self.line.extract_if(.., |entry| {
-            entry.deadline() <= now && (entry.playing || entry.since < now)
-        });
-        let dropped = over
-            .filter(|entry| !entry.playing)
-            .map(|entry| Dropped::Expired(entry.interrupt))
-            .collect();
-        let able = self.line.iter().filter(|entry| can_play(&entry.interrupt));
-        let front = able.min_by_key(|entry| (Reverse(entry.interrupt.priority), !entry.playing));
-        self.front = front.map(|entry| entry.interrupt.show_number);
-        for entry in self
-            .line
-            .iter_mut()
-            .filter(|entry| entry.playing && Some(entry.interrupt.show_number) != self.front)
-        {
-            entry.played += now - entry.since;
-            (entry.since, entry.playing) = (now, false);
+        let mut dropped = Vec::new();
+        for queued in self.queue.extract_if(.., |queued| queued.is_over(now)) {
+            if !queued.is_playing {
+                dropped.push(Dropped::Expired(queued.interrupt));
+            }
+        }
+        // Among equal priorities, a playing interrupt goes first, and then the oldest.
+        self.front = self
+            .queue
+            .iter()
+            .filter(|queued| can_play(&queued.interrupt))
+            .min_by_key(|queued| (Reverse(queued.interrupt.priority), !queued.is_playing))
+            .map(|queued| queued.interrupt.show_number);
+        for queued in &mut self.queue {
+            if queued.is_playing && !queued.is_numbered(self.front) {
+                queued.played += now - queued.since;
+                queued.since = now;
+                queued.is_playing = false;
+            }
         }
         dropped
     }
 
-    /// The sign has the one in front, so its time runs.
+    /// Starts the front interrupt's time. Call this once the interrupt has reached the sign.
     pub fn start(&mut self, now: Duration) {
-        if let Some(entry) = self
-            .line
+        let waiting_front = self
+            .queue
             .iter_mut()
-            .find(|entry| Some(entry.interrupt.show_number) == self.front && !entry.playing)
-        {
-            (entry.since, entry.playing) = (now, true);
+            .find(|queued| queued.is_numbered(self.front) && !queued.is_playing);
+        if let Some(queued) = waiting_front {
+            queued.since = now;
+            queued.is_playing = true;
         }
     }
 
-    /// The one to show, how long it has played, and whether its time is running.
+    /// Returns the front interrupt, how long it has played, and whether its time is running.
     pub fn front(&self, now: Duration) -> Option<(&Interrupt<T>, Duration, bool)> {
-        let entry = self
-            .line
+        let queued = self
+            .queue
             .iter()
-            .find(|entry| Some(entry.interrupt.show_number) == self.front)?;
-        let running = if entry.playing {
-            now - entry.since
-        } else {
-            Duration::ZERO
-        };
-        Some((&entry.interrupt, entry.played + running, entry.playing))
+            .find(|queued| queued.is_numbered(self.front))?;
+        let mut played = queued.played;
+        if queued.is_playing {
+            played += now - queued.since;
+        }
+        Some((&queued.interrupt, played, queued.is_playing))
     }
 
+    /// Returns the next time at which an interrupt ends or expires.
     pub fn deadline(&self) -> Option<Duration> {
-        self.line.iter().map(Entry::deadline).min()
+        self.queue.iter().map(Queued::deadline).min()
     }
 }
 
@@ -199,7 +219,7 @@ mod tests {
         }
     }
 
-    /// What is in front at each second, on a sign that takes everything at once.
+    /// Returns the front interrupt at each second, on a sign that receives everything at once.
     fn timeline(mut calls: Vec<(u64, Interrupt<char>)>, lit: bool) -> String {
         let mut line = Interrupts::default();
         let second = |now| {

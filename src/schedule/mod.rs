@@ -1,4 +1,8 @@
-//! When things happen: times, windows, day tables, cron, and whose turn it is. Time is always an argument.
+//! When things happen: times, windows, tables of values, cron, playlists and interrupts.
+//!
+//! Nothing here reads a clock, since the caller passes the time in. *Wall time* is the date and
+//! time in the site's time zone, and *steady time* is a count that is never stepped. See
+//! [`Moment`].
 
 mod cron;
 mod day_table;
@@ -23,13 +27,14 @@ pub use interrupts::{Dropped, Interrupt, Interrupts, ShowNumber};
 pub use playlist::{Playlist, Scheduled, lineup};
 pub use rotation::Rotation;
 pub use stated_time::StatedTime;
-pub use sun::{Edge, Location};
+pub use sun::Location;
 pub use time::{Moment, TimeOfDay, TimeUnit};
 pub use timezone::TimeZone;
 pub use week::{Span, week_plan};
 pub use week_table::WeekTable;
 pub use window::Windows;
 
+/// Parses a wall time for a test. The seconds may be left out.
 #[cfg(test)]
 pub fn wall(text: &str) -> chrono::NaiveDateTime {
     text.parse()

@@ -1,4 +1,4 @@
-//! Which slides are in rotation at a given time.
+//! Playlists, and which of their slides are in rotation at a given time.
 
 use chrono::{NaiveDate, NaiveDateTime};
 
@@ -9,6 +9,7 @@ pub trait Scheduled {
     fn when(&self) -> &Windows;
 }
 
+/// A list of slides that play in turn while the playlist's windows are open.
 pub struct Playlist<S> {
     pub name: Option<String>,
     pub when: Windows,
@@ -17,41 +18,42 @@ pub struct Playlist<S> {
 }
 
 impl<S: Scheduled> Playlist<S> {
+    /// Returns the times on `date` at which the playlist, or one of its slides, can open or close.
     pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
-        self.when.edges(date).chain(
-            self.slides
-                .iter()
-                .flat_map(move |slide| slide.when().edges(date)),
-        )
+        let slides = self.slides.iter();
+        let slide_times = slides.flat_map(move |slide| slide.when().edges(date));
+        self.when.edges(date).chain(slide_times)
     }
 }
 
-/// The open slides of the open playlists of the highest priority, in the order given.
-/// A playlist with no slide to show leaves its turn to a lower one.
+/// Returns the slides that are in rotation at `wall`, in the order in which they were given. These
+/// are the open and `usable` slides of the open playlists that have the highest priority. A
+/// playlist that has no such slide does not count, so a lower priority can play instead.
 pub fn lineup<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     wall: NaiveDateTime,
     usable: impl Fn(&S) -> bool,
 ) -> Vec<&'a S> {
-    let mut best = (i32::MIN, Vec::new());
-    for playlist in playlists
-        .iter()
-        .filter(|playlist| playlist.when.is_open(wall))
-    {
-        for slide in playlist
-            .slides
-            .iter()
-            .filter(|slide| slide.when().is_open(wall) && usable(slide))
-        {
-            if playlist.priority > best.0 {
-                best = (playlist.priority, Vec::new());
+    let mut top_priority = i32::MIN;
+    let mut slides = Vec::new();
+    for playlist in playlists {
+        if !playlist.when.is_open(wall) {
+            continue;
+        }
+        for slide in &playlist.slides {
+            if !slide.when().is_open(wall) || !usable(slide) {
+                continue;
             }
-            if playlist.priority == best.0 {
-                best.1.push(slide);
+            if playlist.priority > top_priority {
+                top_priority = playlist.priority;
+                slides.clear();
+            }
+            if playlist.priority == top_priority {
+                slides.push(slide);
             }
         }
     }
-    best.1
+    slides
 }
 
 #[cfg(test)]

@@ -1,44 +1,57 @@
-//! A point in time as a person states it.
+//! A date and time that a person has typed, as in `--from 2027-03-28T14:30`.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Utc};
 
 use super::TimeZone;
 
+/// A date and time, with or without an offset from UTC.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StatedTime {
+    /// A time with no offset, which is meant in the site's time zone.
     Wall(NaiveDateTime),
     Instant(DateTime<Utc>),
 }
 
 impl StatedTime {
+    /// Parses ISO 8601. The seconds, or the whole time, may be left out, and a space may stand for
+    /// the `T`.
     pub fn parse(text: &str) -> Result<Self, String> {
         let text = text
             .trim()
             .to_uppercase()
             .replacen(' ', "T", 1)
             .replace('Z', "+00:00");
-        let layouts = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"];
-        let instant = |layout: &&str| DateTime::parse_from_str(&text, &format!("{layout}%#z")).ok();
-        let wall = |layout: &&str| NaiveDateTime::parse_from_str(&text, layout).ok();
-        let time = (layouts
-            .iter()
-            .find_map(instant)
-            .map(|at| Self::Instant(at.to_utc())))
-        .or_else(|| {
-            layouts
-                .iter()
-                .find_map(wall)
-                .or(text.parse::<NaiveDate>().ok().map(Into::into))
-                .map(Self::Wall)
-        });
-        let year = |time: &Self| match time {
-            Self::Wall(wall) => wall.year(),
-            Self::Instant(at) => at.year(),
-        };
-        time.filter(|time| (1970..=9000).contains(&year(time)))
-            .ok_or_else(|| "expected a time such as 2027-03-28T14:30, or with an offset, 2027-03-28T14:30+02:00".into())
+        match Self::parse_normalised(&text) {
+            Some(time) if (1970..=9000).contains(&time.year()) => Ok(time),
+            _ => Err(
+                "expected a time such as 2027-03-28T14:30, or with an offset, \
+                      2027-03-28T14:30+02:00"
+                    .into(),
+            ),
+        }
     }
 
+    fn parse_normalised(text: &str) -> Option<Self> {
+        for format in ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"] {
+            if let Ok(instant) = DateTime::parse_from_str(text, &format!("{format}%#z")) {
+                return Some(Self::Instant(instant.to_utc()));
+            }
+            if let Ok(wall) = NaiveDateTime::parse_from_str(text, format) {
+                return Some(Self::Wall(wall));
+            }
+        }
+        let date: NaiveDate = text.parse().ok()?;
+        Some(Self::Wall(date.into()))
+    }
+
+    fn year(self) -> i32 {
+        match self {
+            Self::Wall(wall) => wall.year(),
+            Self::Instant(instant) => instant.year(),
+        }
+    }
+
+    /// Returns the time in UTC. A time with no offset is taken to be in `timezone`.
     pub fn in_zone(self, timezone: &TimeZone) -> DateTime<Utc> {
         match self {
             Self::Wall(wall) => timezone.instant(wall),

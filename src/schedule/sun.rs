@@ -1,4 +1,4 @@
-//! A time of day that may follow the sun.
+//! Sunrise and sunset, and times of day that may be tied to them.
 
 use std::sync::Arc;
 
@@ -9,9 +9,17 @@ use super::{TimeOfDay, TimeZone, duration};
 use crate::base::value::Value;
 
 const NOON: TimeOfDay = TimeOfDay::from_minutes(12 * 60);
-const DAY_MINUTES: i64 = 24 * 60;
+const MINUTES_PER_DAY: i64 = 24 * 60;
+const MAX_OFFSET_SECONDS: u64 = 12 * 3600;
 
-/// Where a site is.
+/// Sunrise sorts before sunset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SunEvent {
+    Sunrise,
+    Sunset,
+}
+
+/// Where a site is on the Earth, which decides when its sun rises and sets.
 #[derive(Debug, PartialEq)]
 pub struct Location {
     pub latitude: f64,
@@ -20,129 +28,144 @@ pub struct Location {
 }
 
 impl Location {
-    /// Minutes from the start of `date`. A day of midnight sun runs from 00:00 to 24:00, and a polar night has an empty
-    /// day at noon.
-    fn minutes(&self, rising: bool, date: NaiveDate) -> i64 {
+    /// Returns the wall time of `event`, in minutes from the start of `date`. Under the midnight
+    /// sun, sunrise is long before the date and sunset is long after it. In a polar night, both are
+    /// at noon.
+    fn minutes_to(&self, event: SunEvent, date: NaiveDate) -> i64 {
         let midnight = date.and_time(chrono::NaiveTime::MIN);
-        // Near the date line, the zone's day may be the sun's day before or after.
-        let ahead = f64::from(self.timezone.offset(midnight.and_utc()).local_minus_utc()) / 3600.0
-            - self.longitude / 15.0;
-        let solar_date = date - TimeDelta::days((ahead / 24.0).round() as i64);
-        let event = if rising {
-            SolarEvent::Sunrise
-        } else {
-            SolarEvent::Sunset
+        // Near the date line, the time zone's date may be a day before or after the sun's.
+        let utc_offset = self.timezone.offset(midnight.and_utc()).local_minus_utc();
+        let hours_ahead_of_sun = f64::from(utc_offset) / 3600.0 - self.longitude / 15.0;
+        let solar_date = date - TimeDelta::days((hours_ahead_of_sun / 24.0).round() as i64);
+        let solar_event = match event {
+            SunEvent::Sunrise => SolarEvent::Sunrise,
+            SunEvent::Sunset => SolarEvent::Sunset,
         };
-        let place = Coordinates::new(self.latitude, self.longitude);
+        let time = Coordinates::new(self.latitude, self.longitude)
+            .and_then(|place| SolarDay::new(place, solar_date).event_time(solar_event));
+        if let Some(time) = time {
+            let seconds = (self.timezone.wall(time) - midnight).num_seconds();
+            return (seconds + 30).div_euclid(60);
+        }
+        // The equinoxes fall on about days 80 and 266 of the year.
         let is_summer = (80..266).contains(&date.ordinal()) == (self.latitude > 0.0);
-        match place.and_then(|place| SolarDay::new(place, solar_date).event_time(event)) {
-            Some(at) => ((self.timezone.wall(at) - midnight).num_seconds() + 30).div_euclid(60),
-            None if !is_summer => DAY_MINUTES / 2,
-            None if rising => -DAY_MINUTES,
-            None => 2 * DAY_MINUTES,
+        match event {
+            _ if !is_summer => MINUTES_PER_DAY / 2,
+            SunEvent::Sunrise => -MINUTES_PER_DAY,
+            SunEvent::Sunset => 2 * MINUTES_PER_DAY,
         }
     }
 }
 
+/// A rule that gives a time of day for each date: a fixed time, or a time that follows the sun.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Edge {
+pub enum TimeRule {
     Fixed(TimeOfDay),
     Sun {
-        rising: bool,
-        minutes: i64,
+        event: SunEvent,
+        /// The minutes after the event, or before it if negative.
+        offset: i64,
         location: Arc<Location>,
     },
 }
 
-impl Edge {
-    /// Reads `"08:00"`, `"sunrise"` or `"sunset-30m"`.
+impl TimeRule {
+    /// Reads text such as `"08:00"`, `"sunrise"` or `"sunset-30m"`.
     pub fn read(value: &Value, location: Option<&Arc<Location>>) -> Result<Self, String> {
         let text = value
             .text()
             .unwrap_or_default()
             .to_lowercase()
             .replace(' ', "");
-        let event = [("sunrise", true), ("sunset", false)]
-            .into_iter()
-            .find_map(|(name, rising)| Some((rising, text.strip_prefix(name)?)));
-        let Some((rising, offset)) = event else {
+        let (event, offset) = if let Some(offset) = text.strip_prefix("sunrise") {
+            (SunEvent::Sunrise, offset)
+        } else if let Some(offset) = text.strip_prefix("sunset") {
+            (SunEvent::Sunset, offset)
+        } else {
             return TimeOfDay::read(value).map(Self::Fixed);
         };
-        let length = |text: &str| {
-            duration(&text.into())
-                .ok()
-                .map(|length| length.as_secs())
-                .filter(|seconds| {
-                    *seconds <= 12 * 3600
-                        && seconds % 60 == 0
-                        && text.ends_with(char::is_alphabetic)
-                })
-        };
-        let seconds = match offset.split_at_checked(1) {
-            _ if offset.is_empty() => Some(0),
-            Some(("+", rest)) => length(rest).map(|seconds| seconds as i64),
-            Some(("-", rest)) => length(rest).map(|seconds| -(seconds as i64)),
-            _ => None,
-        };
-        let seconds = seconds.ok_or_else(|| {
+        let offset = parse_offset(offset).ok_or_else(|| {
             value.expected("an offset of whole minutes up to 12 hours, as in \"sunset-30m\"")
         })?;
         let location = location
             .ok_or("sunrise and sunset need latitude and longitude at the top of site.toml")?;
         Ok(Self::Sun {
-            rising,
-            minutes: seconds / 60,
+            event,
+            offset,
             location: location.clone(),
         })
     }
 
-    /// It never leaves `date`: a sunset after midnight counts as 24:00.
+    /// Returns the time on `date`. It is kept within that date, so a sunset after midnight counts
+    /// as 24:00.
     pub fn on(&self, date: NaiveDate) -> TimeOfDay {
         match self {
             Self::Fixed(time) => *time,
             Self::Sun {
-                rising,
-                minutes,
+                event,
+                offset,
                 location,
-            } => TimeOfDay::from_minutes(
-                (location.minutes(*rising, date) + minutes).clamp(0, DAY_MINUTES) as u32,
-            ),
+            } => {
+                let minutes = location.minutes_to(*event, date) + offset;
+                TimeOfDay::from_minutes(minutes.clamp(0, MINUTES_PER_DAY) as u32)
+            }
         }
     }
 
+    /// Returns the time if it is the same on every date.
     pub fn fixed(&self) -> Option<TimeOfDay> {
-        if let Self::Fixed(time) = self {
-            Some(*time)
-        } else {
-            None
+        match self {
+            Self::Fixed(time) => Some(*time),
+            Self::Sun { .. } => None,
         }
     }
 
-    /// Whether a stretch from here to `to` ends on the next day. It is the same all year, so that 16:00 to sunset is
-    /// empty in midwinter, and not most of a day.
+    /// Returns the event of the sun that this rule follows, if it follows one.
+    pub fn sun_event(&self) -> Option<SunEvent> {
+        match self {
+            Self::Fixed(_) => None,
+            Self::Sun { event, .. } => Some(*event),
+        }
+    }
+
+    /// Returns whether a window from this time to `to` ends on the next day. The answer is the same
+    /// all year. In midwinter, 16:00 to sunset is therefore empty, rather than almost a whole day.
     pub fn crosses_midnight_to(&self, to: &Self) -> bool {
         match (self, to) {
             (Self::Fixed(from), Self::Fixed(to)) => to < from,
-            (Self::Fixed(from), Self::Sun { rising, .. }) => *rising && *from >= NOON,
-            (Self::Sun { rising, .. }, Self::Fixed(to)) => {
-                *to < if *rising {
-                    TimeOfDay::from_minutes(4 * 60)
-                } else {
-                    NOON
-                }
+            (Self::Fixed(from), Self::Sun { event, .. }) => {
+                *event == SunEvent::Sunrise && *from >= NOON
             }
+            (Self::Sun { event, .. }, Self::Fixed(to)) => match event {
+                SunEvent::Sunrise => *to < TimeOfDay::from_minutes(4 * 60),
+                SunEvent::Sunset => *to < NOON,
+            },
             (
+                Self::Sun { event, offset, .. },
                 Self::Sun {
-                    rising, minutes, ..
-                },
-                Self::Sun {
-                    rising: to_rising,
-                    minutes: to_minutes,
+                    event: to_event,
+                    offset: to_offset,
                     ..
                 },
-            ) => (!to_rising, to_minutes) < (!rising, minutes),
+            ) => (to_event, to_offset) < (event, offset),
         }
     }
+}
+
+/// Parses what follows "sunrise" or "sunset", such as `-30m` or nothing, as a number of minutes.
+fn parse_offset(text: &str) -> Option<i64> {
+    if text.is_empty() {
+        return Some(0);
+    }
+    let (sign, length) = match text.split_at_checked(1)? {
+        ("+", length) => (1, length),
+        ("-", length) => (-1, length),
+        _ => return None,
+    };
+    let seconds = duration(&length.into()).ok()?.as_secs();
+    let has_unit = length.ends_with(char::is_alphabetic);
+    let is_valid = has_unit && seconds <= MAX_OFFSET_SECONDS && seconds % 60 == 0;
+    is_valid.then_some(sign * (seconds / 60) as i64)
 }
 
 #[cfg(test)]
@@ -155,7 +178,7 @@ mod tests {
             longitude,
             timezone: TimeZone::bundled(timezone).unwrap(),
         });
-        Edge::read(&text.into(), Some(&location))
+        TimeRule::read(&text.into(), Some(&location))
             .unwrap()
             .on(date.parse().unwrap())
             .seconds()
@@ -177,7 +200,7 @@ mod tests {
                 "{text} on {date}"
             );
         }
-        // Apia's zone is a day ahead of its longitude.
+        // Apia's time zone is a day ahead of its longitude.
         assert!((330..450).contains(&minutes(
             "sunrise",
             (-13.8, -171.8, "Pacific/Apia"),

@@ -7,14 +7,17 @@ use chrono::{DateTime, NaiveDateTime, TimeDelta, Timelike, Utc};
 
 use crate::base::value::Value;
 
-/// "Now" on both clocks. Calendars follow `utc`, which can be stepped; durations follow `steady`, which cannot.
+/// One point in time, read from both clocks.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Moment {
+    /// The host's date and time, which windows and cron follow. This clock can be stepped.
     pub utc: DateTime<Utc>,
+    /// The time since the start, which durations follow. This clock is never stepped.
     pub steady: Duration,
 }
 
 impl Moment {
+    /// Returns the moment at which steady time is zero.
     pub fn start(utc: DateTime<Utc>) -> Self {
         Self {
             utc,
@@ -22,18 +25,20 @@ impl Moment {
         }
     }
 
-    /// The steady time at which the calendar will reach `utc`, or now if it has.
+    /// Returns the steady time at which the host's clock will reach `utc`. If it already has, this
+    /// is the present steady time.
     pub fn steady_at(self, utc: DateTime<Utc>) -> Duration {
         self.steady + (utc - self.utc).to_std().unwrap_or_default()
     }
 
-    /// How far the calendar clock was stepped between `earlier` and now.
+    /// Returns how far the host's clock was stepped between `earlier` and this moment.
     pub fn step_since(self, earlier: Self) -> TimeDelta {
         let passed =
             TimeDelta::from_std(self.steady.saturating_sub(earlier.steady)).unwrap_or_default();
         self.utc - earlier.utc - passed
     }
 
+    /// Returns the moment after `passed` has gone by on both clocks.
     pub fn plus(self, passed: Duration) -> Self {
         Self {
             utc: self.utc + passed,
@@ -42,56 +47,66 @@ impl Moment {
     }
 }
 
-/// Seconds since midnight; 24:00 is allowed as the end of a day.
+/// A time of day, in seconds since midnight. 24:00 is allowed, as the end of a day.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct TimeOfDay(u32);
 
 impl TimeOfDay {
+    /// 00:00, the start of a day.
     pub const MIDNIGHT: Self = Self(0);
+    /// 24:00, the end of a day.
     pub const END: Self = Self(24 * 3600);
 
     pub const fn from_minutes(minutes: u32) -> Self {
         Self(minutes * 60)
     }
 
+    /// Returns the time of day of a wall time.
     pub fn of(wall: NaiveDateTime) -> Self {
         Self(wall.num_seconds_from_midnight())
     }
 
+    /// Reads text such as `"8:00"`, `"08:00"` or `"08:00:30"`.
     pub fn read(value: &Value) -> Result<Self, String> {
-        let time = value.text().ok().and_then(|text| {
-            let mut seconds = 0;
-            let parts: Vec<&str> = text.trim().split(':').collect();
-            for (index, (part, unit)) in parts.iter().zip([3600, 60, 1]).enumerate() {
-                let width_fits = part.len() == 2 || (index == 0 && part.len() == 1);
-                let number = part
-                    .parse::<u32>()
-                    .ok()
-                    .filter(|n| *n < 60 && width_fits && !part.starts_with('+'))?;
-                seconds += number * unit;
-            }
-            Some(Self(seconds)).filter(|time| (2..=3).contains(&parts.len()) && *time <= Self::END)
-        });
+        let time = value.text().ok().and_then(Self::parse);
         time.ok_or_else(|| value.expected("a time of day from \"00:00\" to \"24:00\""))
     }
 
+    fn parse(text: &str) -> Option<Self> {
+        let number = |part: &str, min_digits: usize| {
+            if !(min_digits..=2).contains(&part.len()) || part.starts_with('+') {
+                return None;
+            }
+            part.parse::<u32>().ok().filter(|number| *number < 60)
+        };
+        let mut parts = text.trim().split(':');
+        let hours = number(parts.next()?, 1)?;
+        let minutes = number(parts.next()?, 2)?;
+        let seconds = number(parts.next().unwrap_or("00"), 2)?;
+        let time = Self(hours * 3600 + minutes * 60 + seconds);
+        (parts.next().is_none() && time <= Self::END).then_some(time)
+    }
+
+    /// Returns the seconds since midnight.
     pub fn seconds(self) -> u32 {
         self.0
     }
 
-    /// Minutes since midnight, if this is the start of a minute.
+    /// Returns the minutes since midnight, if this time is the start of a minute.
     pub fn whole_minutes(self) -> Option<u32> {
         self.0.is_multiple_of(60).then_some(self.0 / 60)
     }
 
+    /// Returns this time of day on the date of `wall`.
     pub fn on_day_of(self, wall: NaiveDateTime) -> NaiveDateTime {
         NaiveDateTime::from(wall.date()) + TimeDelta::seconds(self.0.into())
     }
 
-    /// The first of `edges` after `wall`, or else the coming midnight.
-    pub fn next(edges: impl Iterator<Item = Self>, wall: NaiveDateTime) -> NaiveDateTime {
-        edges
-            .filter(|edge| *edge > Self::of(wall))
+    /// Returns the first of `times` that comes after `wall` on the same date, or else the coming
+    /// midnight.
+    pub fn next(times: impl Iterator<Item = Self>, wall: NaiveDateTime) -> NaiveDateTime {
+        times
+            .filter(|time| *time > Self::of(wall))
             .min()
             .unwrap_or(Self::END)
             .on_day_of(wall)
@@ -108,7 +123,8 @@ impl fmt::Display for TimeOfDay {
     }
 }
 
-/// The finest part of the time that a drawing looked at. Finer units sort first.
+/// A unit of wall time. The finest unit that a slide reads says how often the slide must be drawn
+/// again. Finer units sort first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum TimeUnit {
     Second,
@@ -118,7 +134,7 @@ pub enum TimeUnit {
 }
 
 impl TimeUnit {
-    /// When this unit next changes on the wall clock.
+    /// Returns the wall time at which the next second, minute, hour or day starts.
     pub fn next(self, wall: NaiveDateTime) -> NaiveDateTime {
         let length = match self {
             Self::Second => 1,

@@ -1,10 +1,11 @@
-//! Playlists, windows and priorities flattened to a weekly timetable, which is all that a sign can hold.
+//! Flattens playlists, with their windows and priorities, to a weekly timetable. A sign that plays
+//! by itself can store nothing more complex than that.
 
 use chrono::{Datelike, NaiveDate};
 
 use super::{Playlist, Scheduled, TimeOfDay, Weekdays, lineup};
 
-/// A stretch within one day, on some weekdays. It includes `from` and excludes `to`.
+/// A period within one day, on some weekdays. It includes `from` and excludes `to`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span {
     pub days: Weekdays,
@@ -20,54 +21,66 @@ impl Span {
     };
 }
 
-/// What plays in the seven days from `today`, leaving out slides that `keep` refuses. Spans do not overlap, and
-/// their order does not depend on which weekday today is, so that an unchanged week is an equal plan.
+/// Returns what plays in the seven days from `today`. Slides for which `keep` is false are left
+/// out, and no lower priority takes their place.
+///
+/// The spans do not overlap. Their order does not depend on which weekday today is, so the plan for
+/// an unchanged week is equal from one day to the next.
 pub fn week_plan<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     today: NaiveDate,
     keep: impl Fn(&S) -> bool,
 ) -> Vec<(Span, Vec<&'a S>)> {
-    let same = |a: &[&S], b: &[&S]| {
-        a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b))
-    };
     let mut dates: Vec<NaiveDate> = today.iter_days().take(7).collect();
     dates.sort_by_key(|date| date.weekday().num_days_from_monday());
 
     let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
     for date in dates {
-        let mut edges: Vec<TimeOfDay> = playlists
-            .iter()
-            .flat_map(|playlist| playlist.edges(date))
-            .collect();
-        edges.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
-        edges.sort();
-        edges.dedup();
-        let mut day: Vec<(Span, Vec<&S>)> = Vec::new();
-        for pair in edges.windows(2) {
-            let mut slides = lineup(playlists, pair[0].on_day_of(date.into()), |_| true);
-            slides.retain(|slide| keep(slide));
-            match day.last_mut() {
-                Some((span, last)) if same(last, &slides) => span.to = pair[1],
-                _ => day.push((
-                    Span {
-                        days: Weekdays::only(date.weekday()),
-                        from: pair[0],
-                        to: pair[1],
-                    },
-                    slides,
-                )),
-            }
-        }
-        for (span, slides) in day.into_iter().filter(|(_, slides)| !slides.is_empty()) {
-            match plan.iter_mut().find(|(other, list)| {
-                (other.from, other.to) == (span.from, span.to) && same(list, &slides)
-            }) {
+        for (span, slides) in day_plan(playlists, date, &keep) {
+            // Days that have the same slides at the same times share one span.
+            let matching = plan.iter_mut().find(|(other, other_slides)| {
+                other.from == span.from && other.to == span.to && are_same(other_slides, &slides)
+            });
+            match matching {
                 Some((other, _)) => other.days.0 |= span.days.0,
                 None => plan.push((span, slides)),
             }
         }
     }
     plan
+}
+
+/// Returns what plays on one date, in order of time. Periods that have no slides are left out.
+fn day_plan<'a, S: Scheduled>(
+    playlists: &[&'a Playlist<S>],
+    date: NaiveDate,
+    keep: impl Fn(&S) -> bool,
+) -> Vec<(Span, Vec<&'a S>)> {
+    let mut times: Vec<TimeOfDay> = playlists
+        .iter()
+        .flat_map(|playlist| playlist.edges(date))
+        .collect();
+    times.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
+    times.sort();
+    times.dedup();
+
+    let days = Weekdays::only(date.weekday());
+    let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
+    for (&from, &to) in times.iter().zip(&times[1..]) {
+        let mut slides = lineup(playlists, from.on_day_of(date.into()), |_| true);
+        slides.retain(|slide| keep(slide));
+        match plan.last_mut() {
+            Some((span, previous)) if are_same(previous, &slides) => span.to = to,
+            _ => plan.push((Span { days, from, to }, slides)),
+        }
+    }
+    plan.retain(|(_, slides)| !slides.is_empty());
+    plan
+}
+
+/// Returns whether two lists refer to the very same slides, in the same order.
+fn are_same<S>(a: &[&S], b: &[&S]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| std::ptr::eq(*a, *b))
 }
 
 #[cfg(test)]

@@ -1,38 +1,45 @@
-//! Windows: the stretches of wall time in which something applies.
+//! Windows: the periods of wall time in which something applies.
 
 use std::sync::Arc;
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 
 use super::days::DateRange;
-use super::{Edge, Location, TimeOfDay, Weekdays};
+use super::sun::TimeRule;
+use super::{Location, TimeOfDay, Weekdays};
 use crate::base::value::{Fields, Value};
 
+/// One period of the day, on some days. A window that runs past midnight belongs to the day on
+/// which it starts.
 #[derive(Clone, Debug, PartialEq)]
 struct Window {
     days: Weekdays,
-    from: Edge,
-    to: Edge,
+    from: TimeRule,
+    to: TimeRule,
+    /// The only dates on which the window opens, if it is limited to some.
     dates: Option<Vec<DateRange>>,
+    /// The dates on which the window does not open.
     except: Vec<DateRange>,
 }
 
 impl Window {
     const ALWAYS: Self = Self {
         days: Weekdays::ALL,
-        from: Edge::Fixed(TimeOfDay::MIDNIGHT),
-        to: Edge::Fixed(TimeOfDay::END),
+        from: TimeRule::Fixed(TimeOfDay::MIDNIGHT),
+        to: TimeRule::Fixed(TimeOfDay::END),
         dates: None,
         except: Vec::new(),
     };
 
     fn read(value: &Value, location: Option<&Arc<Location>>) -> Result<Self, String> {
         let fields = Fields::new(value, &[&["days", "from", "to", "dates", "except"]])?;
-        let edge = |key| fields.get(key, |value| Edge::read(value, location));
-        let from = edge("from")?.unwrap_or(Self::ALWAYS.from);
-        let to = edge("to")?
-            .filter(|to| *to != Self::ALWAYS.from)
-            .unwrap_or(Self::ALWAYS.to);
+        let time = |key| fields.get(key, |value| TimeRule::read(value, location));
+        let from = time("from")?.unwrap_or(Self::ALWAYS.from);
+        // As the end of a window, 00:00 means 24:00.
+        let to = match time("to")? {
+            None | Some(TimeRule::Fixed(TimeOfDay::MIDNIGHT)) => Self::ALWAYS.to,
+            Some(to) => to,
+        };
         if from == Self::ALWAYS.to {
             return Err("from: a window cannot start at \"24:00\"; use \"00:00\"".into());
         }
@@ -58,20 +65,21 @@ impl Window {
     }
 
     fn is_open(&self, wall: NaiveDateTime) -> bool {
-        let (date, time, crosses) = (
-            wall.date(),
-            TimeOfDay::of(wall),
-            self.from.crosses_midnight_to(&self.to),
-        );
+        let date = wall.date();
+        let time = TimeOfDay::of(wall);
+        let crosses_midnight = self.from.crosses_midnight_to(&self.to);
         let is_before_end = time < self.to.on(date);
-        (time >= self.from.on(date) && (is_before_end || crosses) && self.starts_on(date))
-            || (crosses
-                && is_before_end
-                && date.pred_opt().is_some_and(|date| self.starts_on(date)))
+        let is_open_since_today = time >= self.from.on(date)
+            && (is_before_end || crosses_midnight)
+            && self.starts_on(date);
+        let is_open_since_yesterday = crosses_midnight
+            && is_before_end
+            && date.pred_opt().is_some_and(|date| self.starts_on(date));
+        is_open_since_today || is_open_since_yesterday
     }
 }
 
-/// Open when any of its windows is.
+/// A list of windows, such as a slide's `when`. The list is open when any of its windows is.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Windows(Vec<Window>);
 
@@ -100,28 +108,22 @@ impl Windows {
         self.0.iter().any(|window| window.is_open(wall))
     }
 
-    /// The times of day, besides midnight, at which it can open or close.
+    /// Returns the times on `date`, besides midnight, at which a window can open or close.
     pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
         self.0
             .iter()
             .flat_map(move |window| [window.from.on(date), window.to.on(date)])
     }
 
-    /// Its start and end, if it is one stretch that is the same every day.
+    /// Returns the start and the end, if there is one window and it is the same every day.
     pub fn daily_span(&self) -> Option<(TimeOfDay, TimeOfDay)> {
-        match self.0.as_slice() {
-            [only]
-                if *only
-                    == Window {
-                        from: only.from.clone(),
-                        to: only.to.clone(),
-                        ..Window::ALWAYS
-                    } =>
-            {
-                only.from.fixed().zip(only.to.fixed())
-            }
-            _ => None,
+        let [window] = self.0.as_slice() else {
+            return None;
+        };
+        if window.days != Weekdays::ALL || window.dates.is_some() || !window.except.is_empty() {
+            return None;
         }
+        window.from.fixed().zip(window.to.fixed())
     }
 
     #[cfg(test)]
@@ -147,7 +149,7 @@ mod tests {
 
     // 2026-12-25 is a Friday.
     #[test]
-    fn it_includes_from_and_excludes_to() {
+    fn a_window_includes_from_and_excludes_to() {
         assert_open(
             &Windows::of([("days", "mon-fri"), ("from", "08:00"), ("to", "18:00")]),
             &[
