@@ -1,48 +1,52 @@
-//! One link and the signs that share it: opened on demand, with one request in flight and turns taken in order.
+//! A bus is one link and the signs that share it. It opens the link when it is needed, and lets
+//! one request use the link at a time.
 
 use std::io;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::silence::{Silence, Verdict};
+use super::silence::{Health, Silence};
+use super::turns::Turns;
 use super::{Advertisement, Link, Medium, Transport};
 use crate::base::sync::lock;
 
-/// Incoming bytes lengthen the wait by their time on the line, up to this many, so that noise cannot hold the bus.
-const LONGEST_REPLY: usize = 1024;
+/// Each byte that arrives extends the timeout by the time that it took on the wire. Only this many
+/// bytes count, so that endless noise cannot hold the bus.
+const MAX_REPLY_BYTES: usize = 1024;
+/// The shortest wait for bytes, which in effect only takes what has already arrived.
+const MIN_READ_TIMEOUT: Duration = Duration::from_millis(1);
+/// The longest wait for bytes, after which the request is asked whether it has been abandoned.
+const MAX_READ_TIMEOUT: Duration = Duration::from_millis(100);
 
-/// A bus that has been quiet for this long is between two updates.
-const LULL: Duration = Duration::from_millis(25);
-/// The longest that a request gives way, so that busy neighbours cannot keep a sign from coming back.
-const MAX_PATIENCE: Duration = Duration::from_secs(15);
-/// A wait that only takes what has arrived.
-const GLANCE: Duration = Duration::from_millis(1);
-const LONGEST_WAIT: Duration = Duration::from_millis(100);
-
+/// A function that opens the link.
 type Opener = Box<dyn Fn() -> io::Result<Box<dyn Transport>> + Send + Sync>;
 
+/// What came back after a request.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Heard {
     Reply,
-    /// Bytes, but no reply among them.
+    /// Some bytes came, but there was no reply among them.
     Noise,
     Nothing,
 }
 
+/// One use of the bus by one sign.
 pub struct Request<'a> {
-    /// With none, it only listens.
+    /// The bytes to send. If there are none, the request only listens.
     pub bytes: &'a [u8],
-    /// It does not count the time that the bytes need on the line.
+    /// How long to wait, on top of the time that the bytes take on the wire.
     pub timeout: Duration,
-    /// Its sign did not answer last time, so it waits until the others have finished their updates.
+    /// Whether to wait until the other signs have finished their updates. This is for a sign that
+    /// did not answer last time, since its timeouts would slow them down.
     pub gives_way: bool,
-    /// Asked now and then, while waiting, whether to give up.
+    /// Says whether to stop waiting for the reply. It is called several times a second.
     pub is_abandoned: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Request<'a> {
+    /// Makes a request that takes its turn in order, and is never abandoned.
     pub fn plain(bytes: &'a [u8], timeout: Duration) -> Self {
         Self {
             bytes,
@@ -53,201 +57,180 @@ impl<'a> Request<'a> {
     }
 }
 
+/// A link that the threads of several signs can share. It is opened again after it fails.
 pub struct Bus {
     open: Opener,
+    /// The time that one byte takes on the wire, or zero if the link has no baud rate.
     byte_time: Duration,
+    /// See [`Link::turnaround`].
     turnaround: Duration,
-    turns: Mutex<Turns>,
-    turn_over: Condvar,
-    wire: Mutex<Wire>,
+    /// Whether the link is a TCP connection, which can die without any error.
     is_stream: bool,
+    turns: Turns,
+    state: Mutex<LinkState>,
+    /// See [`Self::breaks`].
     breaks: AtomicU64,
 }
 
+/// The open link, and what has been heard on it. The default is a closed link.
 #[derive(Default)]
-struct Turns {
-    taken: u64,
-    over: u64,
-    /// When the last turn that did not give way ended.
-    last_busy: Option<Instant>,
-    /// The last turn taken by a request that gives way. Two are never in line together.
-    yielding: Option<u64>,
-}
-
-#[derive(Default)]
-struct Wire {
+struct LinkState {
     transport: Option<Box<dyn Transport>>,
-    last_heard: Option<Instant>,
+    /// When the last turn ended, unless that turn listened and heard nothing. The turnaround is
+    /// counted from here.
+    turnaround_from: Option<Instant>,
     silence: Silence,
 }
 
-struct Turn<'a>(&'a Bus, bool);
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        let mut turns = lock(&self.0.turns);
-        turns.over += 1;
-        turns.last_busy = if self.1 {
-            turns.last_busy
-        } else {
-            Some(Instant::now())
-        };
-        self.0.turn_over.notify_all();
-    }
-}
-
 impl Bus {
+    /// Makes a bus that has the timing of `link`, but is opened by `open`.
     pub fn new(open: Opener, link: &Link) -> Self {
-        let byte_time = link.byte_time().unwrap_or_default();
         Self {
             open,
-            byte_time,
+            byte_time: link.byte_time().unwrap_or_default(),
             turnaround: link.turnaround,
-            turns: Mutex::default(),
-            turn_over: Condvar::new(),
-            wire: Mutex::default(),
             is_stream: link.address.medium() == Medium::Stream,
+            turns: Turns::default(),
+            state: Mutex::default(),
             breaks: 0.into(),
         }
     }
 
+    /// Makes a bus that opens `link` itself.
     pub fn of(link: &Link) -> Self {
-        let opened = link.clone();
-        Self::new(Box::new(move || opened.open()), link)
+        let own_link = link.clone();
+        Self::new(Box::new(move || own_link.open()), link)
     }
 
-    fn wait_for_turn(&self, gives_way: bool) -> Turn<'_> {
-        let (mut turns, began) = (lock(&self.turns), Instant::now());
-        while gives_way
-            && (turns.yielding.is_some_and(|turn| turn >= turns.over)
-                || began.elapsed() < MAX_PATIENCE
-                    && (turns.taken > turns.over
-                        || turns.last_busy.is_some_and(|at| at.elapsed() < LULL)))
-        {
-            turns = self
-                .turn_over
-                .wait_timeout(turns, LULL)
-                .unwrap_or_else(PoisonError::into_inner)
-                .0;
-        }
-        let mine = turns.taken;
-        turns.taken += 1;
-        turns.yielding = if gives_way {
-            Some(mine)
-        } else {
-            turns.yielding
-        };
-        drop(self.turn_over.wait_while(turns, |turns| turns.over != mine));
-        Turn(self, gives_way)
-    }
-
-    /// Sends the request, then passes what arrives to `listen` until that returns true or the time is up.
+    /// Sends the request, and passes the bytes that arrive to `listen`. It stops when `listen`
+    /// returns true to say that it has its reply, or when the time is up.
     pub fn exchange(
         &self,
         request: &Request,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
         let heard = self.with_transport(request, |transport| {
-            let deadline =
-                Instant::now() + self.byte_time * request.bytes.len() as u32 + request.timeout;
+            let deadline = Instant::now() + self.wire_time(request.bytes.len()) + request.timeout;
             if !request.bytes.is_empty() {
-                // A late or a doubled reply must not pass for this request's.
+                // A late or repeated reply to an earlier request must not be taken for this one's.
                 transport.discard()?;
                 transport.send(request.bytes)?;
             }
             let mut received = 0;
             loop {
-                let wait = || {
-                    (deadline + self.byte_time * received.min(LONGEST_REPLY) as u32)
-                        .saturating_duration_since(Instant::now())
-                };
-                let (was_last, bytes) = (
-                    wait().is_zero(),
-                    transport.receive(wait().clamp(GLANCE, LONGEST_WAIT))?,
-                );
+                let extended = deadline + self.wire_time(received.min(MAX_REPLY_BYTES));
+                let time_left = extended.saturating_duration_since(Instant::now());
+                let bytes =
+                    transport.receive(time_left.clamp(MIN_READ_TIMEOUT, MAX_READ_TIMEOUT))?;
                 received += bytes.len();
                 if !bytes.is_empty() && listen(&bytes) {
                     return Ok(Some(Heard::Reply));
                 }
-                if was_last || (request.is_abandoned)() {
-                    return Ok(Some(if received == 0 {
+                if time_left.is_zero() || (request.is_abandoned)() {
+                    let heard = if received == 0 {
                         Heard::Nothing
                     } else {
                         Heard::Noise
-                    }));
+                    };
+                    return Ok(Some(heard));
                 }
             }
-        });
-        heard.map(|heard| heard.unwrap_or(Heard::Nothing))
+        })?;
+        Ok(heard.unwrap_or(Heard::Nothing))
     }
 
-    /// Sends what gets no reply, and keeps the line quiet for the request's timeout after it.
+    /// Sends a request that gets no reply, and then keeps the bus quiet for the request's timeout.
     pub fn send(&self, request: &Request) -> io::Result<()> {
-        let sent = self.with_transport(request, |transport| {
+        self.with_transport(request, |transport| {
             if !request.bytes.is_empty() {
                 transport.send(request.bytes)?;
             }
-            std::thread::sleep(self.byte_time * request.bytes.len() as u32 + request.timeout);
+            thread::sleep(self.wire_time(request.bytes.len()) + request.timeout);
             Ok(None)
-        });
-        sent.map(drop)
+        })?;
+        Ok(())
     }
 
+    /// Opens the link if it is closed, and returns what the sign advertised, if the link is BLE.
     pub fn advertisement(&self) -> io::Result<Option<Advertisement>> {
         self.send(&Request::plain(&[], Duration::ZERO))?;
-        Ok(lock(&self.wire)
+        let state = lock(&self.state);
+        Ok(state
             .transport
             .as_ref()
             .and_then(|transport| transport.advertisement()))
     }
 
-    /// `work` gives `None` if it did not listen.
+    fn wire_time(&self, byte_count: usize) -> Duration {
+        self.byte_time * byte_count as u32
+    }
+
+    /// Waits for the request's turn, opens the link if it must, and runs `work`. `work` returns
+    /// what it heard, or `None` if it did not listen. If it fails, the link is closed.
     fn with_transport(
         &self,
         request: &Request,
         work: impl FnOnce(&mut dyn Transport) -> io::Result<Option<Heard>>,
     ) -> io::Result<Option<Heard>> {
-        let _turn = self.wait_for_turn(request.gives_way);
-        let mut wire = lock(&self.wire);
-        let asks = !request.bytes.is_empty();
-        match wire.silence.verdict(asks) {
-            Verdict::Keep => {}
-            Verdict::Reopen => *wire = Wire::default(),
-            Verdict::Broken => self.note_break(&mut wire),
+        let _turn = self.turns.wait(request.gives_way);
+        let mut state = lock(&self.state);
+        let sends = !request.bytes.is_empty();
+        match state.silence.health(sends) {
+            Health::Good => {}
+            Health::Doubtful => *state = LinkState::default(),
+            Health::Broken => self.close_broken(&mut state),
         }
-        let mut transport = wire.transport.take().map_or_else(&self.open, Ok)?;
+        let mut transport = match state.transport.take() {
+            Some(transport) => transport,
+            None => (self.open)()?,
+        };
         let began = Instant::now();
-        if let Some(heard) = wire.last_heard.filter(|_| asks) {
-            thread::sleep(self.turnaround.saturating_sub(heard.elapsed()));
+        if sends && let Some(from) = state.turnaround_from {
+            thread::sleep(self.turnaround.saturating_sub(from.elapsed()));
         }
-        let heard = work(transport.as_mut()).inspect_err(|_| self.note_break(&mut wire))?;
-        (wire.transport, wire.last_heard) = (
-            Some(transport),
-            (heard != Some(Heard::Nothing)).then(Instant::now),
-        );
-        Ok(heard.inspect(|heard| wire.silence.note(*heard, asks, began, self.is_stream)))
+        let heard = match work(transport.as_mut()) {
+            Ok(heard) => heard,
+            Err(error) => {
+                self.close_broken(&mut state);
+                return Err(error);
+            }
+        };
+        state.transport = Some(transport);
+        state.turnaround_from = match heard {
+            Some(Heard::Nothing) => None,
+            _ => Some(Instant::now()),
+        };
+        if let Some(heard) = heard {
+            state.silence.record(heard, sends, began, self.is_stream);
+        }
+        Ok(heard)
     }
 
-    fn note_break(&self, wire: &mut Wire) {
-        *wire = Wire::default();
+    fn close_broken(&self, state: &mut LinkState) {
+        *state = LinkState::default();
         self.breaks.fetch_add(1, Ordering::Relaxed);
     }
 
-    /// Rises when the link breaks. What is at its end after that may be other signs, or the same after a power cut.
+    /// Returns how many times the link has broken. After a break, the link may lead to different
+    /// signs, or to the same signs after a power cut.
     pub fn breaks(&self) -> u64 {
         self.breaks.load(Ordering::Relaxed)
     }
 
-    /// Finds a link that has gone while nobody was using it.
+    /// Checks that an idle link is still there, without sending anything. It does nothing while the
+    /// link is in use or closed.
     pub fn watch(&self) -> io::Result<()> {
-        let Ok(mut wire) = self.wire.try_lock() else {
+        let Ok(mut state) = self.state.try_lock() else {
             return Ok(());
         };
-        let outcome = wire
-            .transport
-            .as_mut()
-            .map_or(Ok(()), |transport| transport.discard());
-        outcome.inspect_err(|_| self.note_break(&mut wire))
+        let Some(transport) = &mut state.transport else {
+            return Ok(());
+        };
+        let outcome = transport.discard();
+        if outcome.is_err() {
+            self.close_broken(&mut state);
+        }
+        outcome
     }
 }
 
@@ -256,8 +239,9 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
+    use crate::link::turns::IDLE_DELAY;
 
-    /// Echoes the last request, fails on "break" and ignores "mute".
+    /// A link that echoes the last request. It fails on "break", and does not answer "mute".
     struct Echo(Vec<u8>);
 
     impl Transport for Echo {
@@ -280,6 +264,7 @@ mod tests {
         }
     }
 
+    /// Returns a bus of [`Echo`] links, and a count of the times that it has been opened.
     fn counting_bus() -> (Bus, Arc<AtomicU64>) {
         let opened = Arc::new(AtomicU64::new(0));
         let counter = opened.clone();
@@ -291,25 +276,26 @@ mod tests {
     }
 
     #[test]
-    fn a_request_that_gives_way_lets_those_in_line_go_first() {
-        let ((bus, _), order) = (counting_bus(), Mutex::new(String::new()));
+    fn a_low_priority_request_lets_the_others_go_first() {
+        let (bus, _) = counting_bus();
+        let order = Mutex::new(String::new());
         let ask = |name: char, gives_way| {
-            let note = &mut |_: &[u8]| (lock(&order).push(name), true).1;
-            bus.exchange(
-                &Request {
-                    gives_way,
-                    ..Request::plain(b"hi", Duration::from_secs(10))
-                },
-                note,
-            )
-            .unwrap();
+            let request = Request {
+                gives_way,
+                ..Request::plain(b"hi", Duration::from_secs(10))
+            };
+            let mut listen = |_: &[u8]| {
+                lock(&order).push(name);
+                true
+            };
+            bus.exchange(&request, &mut listen).unwrap();
         };
         std::thread::scope(|scope| {
-            let holder = bus.wait_for_turn(false);
+            let holder = bus.turns.wait(false);
             scope.spawn(|| ask('d', true));
-            std::thread::sleep(LULL);
+            std::thread::sleep(IDLE_DELAY);
             scope.spawn(|| ask('a', false));
-            while lock(&bus.turns).taken < 2 {
+            while bus.turns.issued() < 2 {
                 std::thread::yield_now();
             }
             drop(holder);
@@ -326,7 +312,8 @@ mod tests {
         let mut times = Vec::new();
         for _ in 0..2 {
             bus.exchange(&Request::plain(b"hi", Duration::from_secs(10)), &mut |_| {
-                (times.push(Instant::now()), true).1
+                times.push(Instant::now());
+                true
             })
             .unwrap();
         }

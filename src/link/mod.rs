@@ -1,4 +1,7 @@
-//! Moving bytes to and from signs, without knowing what they mean.
+//! Moves bytes to and from signs, without knowing what the bytes mean.
+//!
+//! A [`Link`] is the settings for reaching a sign, and a [`Transport`] is a link that is open.
+//! Signs use a link through a [`Bus`], which opens it when it is needed and lets them take turns.
 
 mod address;
 #[cfg(feature = "ble")]
@@ -7,6 +10,7 @@ mod bus;
 mod serial;
 mod silence;
 mod tcp;
+mod turns;
 mod udp;
 
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -19,50 +23,58 @@ pub use ble::scan;
 pub use bus::{Bus, Heard, Request};
 pub use serial::{open as open_serial, ports};
 
-/// How long opening a link, or a write to a peer that has stopped reading, may take.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// How long it may take to open a link, or to write to a peer that has stopped reading.
+const IO_TIMEOUT: Duration = Duration::from_secs(3);
+/// [`Transport::discard`] stops after this many reads, so that endless noise cannot hold it.
 const MAX_STALE_READS: usize = 64;
 
 /// An open link.
 pub trait Transport: Send {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
 
-    /// Some bytes, or one whole datagram. Empty if nothing came within `wait`.
+    /// Returns some bytes, or one whole datagram. The result is empty if nothing came within
+    /// `wait`.
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>>;
 
-    /// Drops what has arrived, without waiting. It fails if the link is known to be gone.
+    /// Drops the bytes that have arrived, without waiting. Fails if the link is known to be gone.
     fn discard(&mut self) -> io::Result<()> {
         Ok(())
     }
 
+    /// Returns what the sign advertised before it was connected, if this is a BLE link.
     fn advertisement(&self) -> Option<Advertisement> {
         None
     }
 }
 
-/// All that a driver needs to know of its link.
+/// How a link carries bytes. This is all that a driver needs to know about its link.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Medium {
+    /// A serial port, or the built-in emulator.
     Serial,
+    /// A TCP connection.
     Stream,
-    /// It keeps packets apart.
+    /// UDP, which keeps packets apart.
     Datagrams,
+    /// Bluetooth Low Energy.
     Radio,
 }
 
-/// Where a BLE sign listens and notifies, by 16-bit UUIDs.
+/// The service and the characteristic through which a BLE sign is reached, as 16-bit UUIDs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Gatt {
     pub service: u16,
     pub characteristic: u16,
+    /// The most bytes that the sign accepts in one write.
     pub longest_write: usize,
 }
 
+/// What a BLE device broadcasts about itself.
 #[derive(Clone, Debug, Default)]
 pub struct Advertisement {
     pub address: String,
     pub name: String,
-    /// After the company id.
+    /// The manufacturer's data, without the company id that starts it.
     pub maker_data: Vec<u8>,
 }
 
@@ -71,12 +83,14 @@ pub fn scan(_: Duration) -> io::Result<Vec<Advertisement>> {
     Err(io::Error::other("this build has no BLE"))
 }
 
+/// The settings for reaching a sign.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Link {
     pub address: Address,
-    /// Of the port, or of the line behind a serial device server.
+    /// The baud rate of the serial port, or of the wire behind a serial device server.
     pub baud: Option<u32>,
-    /// The quiet between a reply and the next request, for adapters that are slow to turn the line round.
+    /// The pause between a reply and the next request, for adapters that are slow to switch between
+    /// sending and receiving.
     pub turnaround: Duration,
 }
 
@@ -87,7 +101,7 @@ impl Link {
         turnaround: Duration::ZERO,
     };
 
-    /// 8N1 takes ten bits for a byte.
+    /// Returns the time that one byte takes on the wire. With 8N1 framing, a byte is ten bits.
     pub fn byte_time(&self) -> Option<Duration> {
         self.baud
             .and_then(|baud| Duration::from_secs(10).checked_div(baud))
@@ -104,7 +118,7 @@ impl Link {
         }
     }
 
-    /// What to check when nothing answers.
+    /// Returns what the installer should check when the link opens but the sign does not answer.
     pub fn advice(&self) -> &'static str {
         match self.address {
             Address::Serial(_) => {
@@ -121,7 +135,7 @@ impl Link {
         }
     }
 
-    /// A failure of the link itself, with its likely cause.
+    /// Returns the message for a failure of the link itself, with what the installer should check.
     pub fn explain(&self, error: &io::Error) -> String {
         let serial = matches!(self.address, Address::Serial(_));
         let advice = match error.kind() {
@@ -156,7 +170,8 @@ impl fmt::Display for Link {
     }
 }
 
-/// At least one address, IPv4 first: signs seldom speak anything else.
+/// Looks up `HOST:PORT`, and returns at least one address. IPv4 comes first, since few signs have
+/// anything else.
 fn resolve(host: &str) -> io::Result<Vec<SocketAddr>> {
     let mut addresses: Vec<SocketAddr> = host.to_socket_addrs()?.collect();
     addresses.sort_by_key(SocketAddr::is_ipv6);
@@ -167,7 +182,8 @@ fn resolve(host: &str) -> io::Result<Vec<SocketAddr>> {
     }
 }
 
-/// One read from a source whose timeout is already set. `closed` says what a read of nothing means.
+/// Reads once from a source whose timeout is already set. A timeout gives no bytes. If a read of
+/// zero bytes means that the source has closed, `closed` is the message for that error.
 fn read_some(
     read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
     closed: Option<&str>,
@@ -184,7 +200,7 @@ fn read_some(
     }
 }
 
-/// Reads from a source that does not block, until it has no more. Endless noise is left to the next read.
+/// Reads and drops what a non-blocking source has, in up to [`MAX_STALE_READS`] reads.
 fn drain(
     mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
     closed: Option<&str>,
@@ -197,8 +213,8 @@ fn drain(
     Ok(())
 }
 
-/// The system's words for a write that timed out say nothing.
-fn stalled(error: io::Error) -> io::Error {
+/// Replaces the operating system's unhelpful message for a write that timed out.
+fn explain_write_timeout(error: io::Error) -> io::Error {
     match error.kind() {
         io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock => {
             io::Error::new(io::ErrorKind::TimedOut, "the other end has stopped reading")

@@ -1,4 +1,4 @@
-//! A serial port, 8N1.
+//! A serial port, with 8 data bits, no parity and 1 stop bit (8N1).
 
 use std::io;
 use std::time::Duration;
@@ -6,55 +6,60 @@ use std::time::Duration;
 use serialport::SerialPortType::UsbPort;
 use serialport::{ClearBuffer, SerialPort, SerialPortInfo};
 
-use super::{PATIENCE, Transport, read_some, stalled};
+use super::{IO_TIMEOUT, Transport, explain_write_timeout, read_some};
 
-/// One large write ignores the timeout when the peer stalls; small ones do not.
+/// Bytes are written in chunks of this size. One large write would ignore the timeout if the peer
+/// stopped reading.
 const WRITE_SIZE: usize = 64;
-const GONE: &str = "the port went away";
+const PORT_GONE: &str = "the port went away";
 
 struct Serial {
     port: Box<dyn SerialPort>,
     path: String,
-    /// What the path led to when it was opened.
-    device: Option<u64>,
+    /// The device that the path led to when the port was opened.
+    device_number: Option<u64>,
 }
 
 #[cfg(unix)]
-fn device(path: &str) -> Option<u64> {
-    std::fs::metadata(path)
-        .ok()
-        .as_ref()
-        .map(std::os::unix::fs::MetadataExt::rdev)
+fn device_number(path: &str) -> Option<u64> {
+    use std::os::unix::fs::MetadataExt;
+    Some(std::fs::metadata(path).ok()?.rdev())
 }
 
 #[cfg(not(unix))]
-fn device(_: &str) -> Option<u64> {
+fn device_number(_: &str) -> Option<u64> {
     None
 }
 
-/// `usb:NUMBER` is looked up each time, since an adapter may come back under another name.
+/// Opens a port by its path, or as `usb:NUMBER` by its adapter's serial number. The number is
+/// looked up each time, since an adapter that is plugged in again may get another path.
 pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
     let path = match port.strip_prefix("usb:") {
         Some(number) => by_serial_number(serialport::available_ports()?, number)?,
         None => port.to_owned(),
     };
     Ok(Box::new(Serial {
-        device: device(&path),
+        device_number: device_number(&path),
         port: serialport::new(&path, baud).open()?,
         path,
     }))
 }
 
+/// Returns the path of the one USB port that has this serial number.
 fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<String> {
-    let has_it = |port: &SerialPortInfo| matches!(&port.port_type, UsbPort(usb) if usb.serial_number.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(number)));
-    // macOS lists each port twice.
-    let names: Vec<String> = ports
-        .into_iter()
-        .filter(has_it)
-        .map(|port| port.port_name)
-        .filter(|name| !name.starts_with("/dev/tty."))
-        .collect();
-    match &names[..] {
+    let mut paths = Vec::new();
+    for port in ports {
+        // macOS lists each port twice, as /dev/cu.NAME and as /dev/tty.NAME.
+        if let UsbPort(usb) = port.port_type
+            && usb
+                .serial_number
+                .is_some_and(|own| own.eq_ignore_ascii_case(number))
+            && !port.port_name.starts_with("/dev/tty.")
+        {
+            paths.push(port.port_name);
+        }
+    }
+    match &paths[..] {
         [] => Err(io::Error::new(
             io::ErrorKind::NotFound,
             "no USB adapter has that serial number",
@@ -62,61 +67,58 @@ fn by_serial_number(ports: Vec<SerialPortInfo>, number: &str) -> io::Result<Stri
         [only] => Ok(only.clone()),
         _ => Err(io::Error::other(format!(
             "{} all have that serial number; name one by its path",
-            names.join(", ")
+            paths.join(", ")
         ))),
     }
 }
 
-/// Each port's `link` setting, by its serial number where it has one, and what it is.
+/// Lists the host's serial ports. For each it returns the `link` setting, which uses the serial
+/// number if the port has one, and a description.
 pub fn ports() -> io::Result<Vec<(String, String)>> {
-    let describe = |port: SerialPortInfo| match port.port_type {
-        UsbPort(usb) => {
-            let words: Vec<String> = [Some(port.port_name.clone()), usb.manufacturer, usb.product]
-                .into_iter()
-                .flatten()
-                .collect();
-            (
-                format!(
-                    "serial:{}",
-                    usb.serial_number
-                        .map_or(port.port_name, |number| format!("usb:{number}"))
-                ),
-                words.join(" "),
-            )
-        }
-        _ => (format!("serial:{}", port.port_name), String::new()),
+    let describe = |port: SerialPortInfo| {
+        let UsbPort(usb) = port.port_type else {
+            return (format!("serial:{}", port.port_name), String::new());
+        };
+        let setting = match usb.serial_number {
+            Some(number) => format!("serial:usb:{number}"),
+            None => format!("serial:{}", port.port_name),
+        };
+        let mut description = vec![port.port_name];
+        description.extend(usb.manufacturer);
+        description.extend(usb.product);
+        (setting, description.join(" "))
     };
-    Ok(serialport::available_ports()?
-        .into_iter()
-        .map(describe)
-        .collect())
+    let ports = serialport::available_ports()?;
+    Ok(ports.into_iter().map(describe).collect())
 }
 
 fn gone() -> io::Error {
-    io::Error::new(io::ErrorKind::BrokenPipe, GONE)
+    io::Error::new(io::ErrorKind::BrokenPipe, PORT_GONE)
 }
 
 impl Serial {
-    /// Its path leads to another device, or to none.
+    /// Returns whether the path has come to lead to another device, or to none.
     fn has_moved(&self) -> bool {
-        device(&self.path) != self.device
+        device_number(&self.path) != self.device_number
     }
 }
 
 impl Transport for Serial {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.port.set_timeout(PATIENCE)?;
-        let sent = bytes
-            .chunks(WRITE_SIZE)
-            .try_for_each(|chunk| self.port.write_all(chunk));
-        // Closing a port waits for what it has yet to send.
-        sent.map_err(stalled)
-            .inspect_err(|_| _ = self.port.clear(ClearBuffer::Output))
+        self.port.set_timeout(IO_TIMEOUT)?;
+        for chunk in bytes.chunks(WRITE_SIZE) {
+            if let Err(error) = self.port.write_all(chunk) {
+                // Closing the port would otherwise wait for the bytes that it has yet to send.
+                _ = self.port.clear(ClearBuffer::Output);
+                return Err(explain_write_timeout(error));
+            }
+        }
+        Ok(())
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.port.set_timeout(wait)?;
-        let bytes = read_some(|buffer| self.port.read(buffer), Some(GONE))?;
+        let bytes = read_some(|buffer| self.port.read(buffer), Some(PORT_GONE))?;
         if bytes.is_empty() && self.has_moved() {
             Err(gone())
         } else {

@@ -6,28 +6,34 @@ use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
 
-use super::{PATIENCE, Transport, drain, read_some, stalled};
+use super::{IO_TIMEOUT, Transport, drain, explain_write_timeout, read_some};
 
-const PROBE: Duration = Duration::from_secs(4);
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(4);
 const CLOSED: Option<&str> = Some("the other end closed the connection");
 
+/// Connects to the first of `addresses` that accepts.
 pub fn open(addresses: &[SocketAddr]) -> io::Result<Box<dyn Transport>> {
     let mut outcome = Err(io::ErrorKind::AddrNotAvailable.into());
     for address in addresses {
-        outcome = outcome.or_else(|_: io::Error| TcpStream::connect_timeout(address, PATIENCE));
+        outcome = TcpStream::connect_timeout(address, IO_TIMEOUT);
+        if outcome.is_ok() {
+            break;
+        }
     }
     let stream = outcome?;
     stream.set_nodelay(true)?;
-    // A peer that has restarted answers the first probe with a reset.
-    SockRef::from(&stream)
-        .set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
+    // A peer that has restarted answers the first keep-alive probe with a reset.
+    let keepalive = TcpKeepalive::new()
+        .with_time(KEEPALIVE_INTERVAL)
+        .with_interval(KEEPALIVE_INTERVAL);
+    SockRef::from(&stream).set_tcp_keepalive(&keepalive)?;
+    stream.set_write_timeout(Some(IO_TIMEOUT))?;
     Ok(Box::new(stream))
 }
 
 impl Transport for TcpStream {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.write_all(bytes).map_err(stalled)
+        self.write_all(bytes).map_err(explain_write_timeout)
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {

@@ -1,21 +1,24 @@
-//! UDP. Some cards answer to their own port number rather than to the sender's, so all signs on one port share a
-//! local socket on that same port. Toward loopback an emulator holds the port, and any local one does.
+//! A UDP link.
+//!
+//! Some controller cards reply to their own port number, and not to the port that the request came
+//! from. All the signs that use one port number therefore share a local socket on that same port.
+//! A sign on loopback is an emulator, which holds that port itself, so any free local port is used.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{Transport, drain, read_some};
 use crate::base::sync::lock;
 
-/// Datagrams kept for a sign that is not listening; more are dropped.
-const BACKLOG: usize = 16;
+/// This many datagrams are kept for a sign that is not listening. Any more are dropped.
+const MAX_QUEUED_DATAGRAMS: usize = 16;
 
-/// By local address. A port stays bound for the life of the process.
-static SHARED: Mutex<BTreeMap<SocketAddr, Arc<SharedPort>>> = Mutex::new(BTreeMap::new());
+/// The shared ports, by local address. Each stays bound for the life of the process.
+static SHARED_PORTS: Mutex<BTreeMap<SocketAddr, Arc<SharedPort>>> = Mutex::new(BTreeMap::new());
 
 pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
     let any: IpAddr = if remote.is_ipv4() {
@@ -24,38 +27,44 @@ pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
         Ipv6Addr::UNSPECIFIED.into()
     };
     if !remote.ip().is_loopback() {
-        // Where another program has the port, a card that answers the sender still works.
-        if let Ok(port) = SharedPort::at(SocketAddr::new(any, remote.port())) {
-            return Ok(Box::new(port.join(remote)));
+        // If another program has the port, a socket of our own still suits a card that replies to
+        // the sender's port.
+        if let Ok(port) = SharedPort::get_or_bind(SocketAddr::new(any, remote.port())) {
+            return Ok(Box::new(port.link_to(remote)));
         }
     }
     let socket = UdpSocket::bind((any, 0))?;
     if is_broadcast(remote.ip()) {
         socket.set_broadcast(true)?;
-        return Ok(Box::new(Broadcast(socket, remote)));
+        return Ok(Box::new(BroadcastLink { socket, remote }));
     }
     socket.connect(remote)?;
     Ok(Box::new(socket))
 }
 
-/// For a directly cabled card, which answers from an address of its own. The subnet's mask is not known here.
+/// Guesses whether `address` is a broadcast address, since the subnet's mask is not known here.
 fn is_broadcast(address: IpAddr) -> bool {
     matches!(address, IpAddr::V4(address) if address.octets()[3] == 255)
 }
 
-struct Broadcast(UdpSocket, SocketAddr);
+/// A link that broadcasts, and accepts replies from any address. It reaches a card that is cabled
+/// directly to the host, and that replies from an address of its own.
+struct BroadcastLink {
+    socket: UdpSocket,
+    remote: SocketAddr,
+}
 
-impl Transport for Broadcast {
+impl Transport for BroadcastLink {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.send_to(bytes, self.1).map(drop)
+        self.socket.send_to(bytes, self.remote).map(drop)
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
-        self.0.receive(wait)
+        self.socket.receive(wait)
     }
 
     fn discard(&mut self) -> io::Result<()> {
-        self.0.discard()
+        self.socket.discard()
     }
 }
 
@@ -76,56 +85,64 @@ impl Transport for UdpSocket {
     }
 }
 
+/// A local socket that several signs share. Its thread passes each datagram to the link of the sign
+/// that sent it.
 struct SharedPort {
     socket: UdpSocket,
-    members: Mutex<BTreeMap<IpAddr, SyncSender<Vec<u8>>>>,
+    /// The inbox of each link, by its sign's address.
+    inboxes: Mutex<BTreeMap<IpAddr, SyncSender<Vec<u8>>>>,
 }
 
 impl SharedPort {
-    fn at(local: SocketAddr) -> io::Result<Arc<Self>> {
-        let mut ports = lock(&SHARED);
+    fn get_or_bind(local: SocketAddr) -> io::Result<Arc<Self>> {
+        let mut ports = lock(&SHARED_PORTS);
         if let Some(port) = ports.get(&local) {
             return Ok(port.clone());
         }
         let port = Arc::new(Self {
             socket: UdpSocket::bind(local)?,
-            members: Mutex::default(),
+            inboxes: Mutex::default(),
         });
         port.socket.set_broadcast(local.is_ipv4())?;
         let reader = port.clone();
         std::thread::Builder::new()
             .name(format!("udp {}", local.port()))
-            .spawn(move || reader.deliver())?;
+            .spawn(move || reader.receive_for_ever())?;
         ports.insert(local, port.clone());
         Ok(port)
     }
 
-    fn deliver(&self) {
+    fn receive_for_ever(&self) {
         let mut buffer = [0; 2048];
         loop {
             match self.socket.recv_from(&mut buffer) {
-                Ok((count, sender)) => {
-                    let members = lock(&self.members);
-                    let listening_to_all = || {
-                        members
-                            .iter()
-                            .find(|(address, _)| is_broadcast(**address))
-                            .map(|(_, member)| member)
-                    };
-                    if let Some(member) = members.get(&sender.ip()).or_else(listening_to_all) {
-                        _ = member.try_send(buffer[..count].to_vec());
-                    }
-                }
-                // Windows reports an unreachable sign here. The pause keeps a lasting error from spinning.
+                Ok((count, sender)) => self.deliver(&buffer[..count], sender.ip()),
+                // Windows reports an unreachable sign here. The pause keeps a lasting error from
+                // using a whole core.
                 Err(_) => std::thread::sleep(Duration::from_millis(1)),
             }
         }
     }
 
-    fn join(self: Arc<Self>, remote: SocketAddr) -> Member {
-        let (sender, inbox) = sync_channel(BACKLOG);
-        lock(&self.members).insert(remote.ip(), sender);
-        Member {
+    /// Passes a datagram to the link for `sender`, or else to a link that broadcasts.
+    fn deliver(&self, datagram: &[u8], sender: IpAddr) {
+        let inboxes = lock(&self.inboxes);
+        let inbox = inboxes.get(&sender).or_else(|| {
+            let (_, inbox) = inboxes
+                .iter()
+                .find(|(address, _)| is_broadcast(**address))?;
+            Some(inbox)
+        });
+        if let Some(inbox) = inbox {
+            _ = inbox.try_send(datagram.to_vec());
+        }
+    }
+
+    /// Opens a link to `remote`. Any earlier link to the same IP address stops receiving.
+    fn link_to(self: Arc<Self>, remote: SocketAddr) -> SharedPortLink {
+        let (sender, inbox) = sync_channel(MAX_QUEUED_DATAGRAMS);
+        lock(&self.inboxes).insert(remote.ip(), sender);
+        SharedPortLink {
             port: self,
             remote,
             inbox,
@@ -133,28 +150,30 @@ impl SharedPort {
     }
 }
 
-struct Member {
+/// One sign's link through a [`SharedPort`].
+struct SharedPortLink {
     port: Arc<SharedPort>,
     remote: SocketAddr,
     inbox: Receiver<Vec<u8>>,
 }
 
-impl Transport for Member {
+impl Transport for SharedPortLink {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.port.socket.send_to(bytes, self.remote).map(drop)
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         match self.inbox.recv_timeout(wait) {
-            Err(std::sync::mpsc::RecvTimeoutError::Disconnected) => {
+            Ok(datagram) => Ok(datagram),
+            Err(RecvTimeoutError::Timeout) => Ok(Vec::new()),
+            Err(RecvTimeoutError::Disconnected) => {
                 Err(io::Error::other("another sign has this IP address"))
             }
-            received => Ok(received.unwrap_or_default()),
         }
     }
 
     fn discard(&mut self) -> io::Result<()> {
-        self.inbox.try_iter().take(BACKLOG).for_each(drop);
+        for _stale in self.inbox.try_iter().take(MAX_QUEUED_DATAGRAMS) {}
         Ok(())
     }
 }
@@ -165,15 +184,15 @@ mod tests {
 
     #[test]
     fn cards_on_one_port_each_get_their_own_replies() {
-        let host = SharedPort::at("127.0.0.1:0".parse().unwrap()).unwrap();
+        let host = SharedPort::get_or_bind("127.0.0.1:0".parse().unwrap()).unwrap();
         let local = host.socket.local_addr().unwrap();
         let cards =
             ["127.0.0.2", "127.0.0.3"].map(|ip| UdpSocket::bind((ip, local.port())).unwrap());
-        let mut members = cards
+        let mut links = cards
             .each_ref()
-            .map(|card| host.clone().join(card.local_addr().unwrap()));
+            .map(|card| host.clone().link_to(card.local_addr().unwrap()));
 
-        members[0].send(b"ask").unwrap();
+        links[0].send(b"ask").unwrap();
         assert_eq!(cards[0].recv_from(&mut [0; 8]).unwrap(), (3, local));
         UdpSocket::bind("127.0.0.4:0")
             .unwrap()
@@ -181,14 +200,14 @@ mod tests {
             .unwrap();
         cards[1].send_to(b"second", local).unwrap();
         cards[0].send_to(b"first", local).unwrap();
-        let replies = members
+        let replies = links
             .each_mut()
-            .map(|member| member.receive(Duration::from_secs(10)).unwrap());
+            .map(|link| link.receive(Duration::from_secs(10)).unwrap());
         assert_eq!(replies, [b"first".to_vec(), b"second".to_vec()]);
 
         let mut cabled = host
             .clone()
-            .join(SocketAddr::from(([127, 255, 255, 255], local.port())));
+            .link_to(SocketAddr::from(([127, 255, 255, 255], local.port())));
         UdpSocket::bind("127.0.0.5:0")
             .unwrap()
             .send_to(b"anyone", local)
