@@ -1,11 +1,11 @@
-//! Plain data as JSON.
+//! Converts a [`Value`] to and from JSON.
 
 use serde_json::Value as Json;
 
 use super::value::Value;
 
 impl Value {
-    /// A number that is not finite becomes null.
+    /// Converts to JSON. A number that is not finite becomes `null`.
     pub fn to_json(&self) -> Json {
         match self {
             Self::Nil => Json::Null,
@@ -22,6 +22,7 @@ impl Value {
         }
     }
 
+    /// Parses JSON, which may start with a byte-order mark.
     pub fn parse_json(bytes: &[u8]) -> Result<Self, String> {
         let bytes = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes);
         serde_json::from_slice(bytes)
@@ -29,23 +30,24 @@ impl Value {
             .map_err(|error| format!("this is not JSON: {error}"))
     }
 
-    /// As JSON if it is that, and otherwise as text.
+    /// Parses `bytes` as JSON if they are JSON, and otherwise takes them as text. No bytes at all
+    /// give `Nil`.
     pub fn json_or_text(bytes: &[u8]) -> Self {
-        match Self::parse_json(bytes) {
-            _ if bytes.is_empty() => Self::Nil,
-            Ok(value) => value,
-            Err(_) => Self::Text(String::from_utf8_lossy(bytes).into_owned()),
+        if bytes.is_empty() {
+            return Self::Nil;
         }
+        Self::parse_json(bytes)
+            .unwrap_or_else(|_| Self::Text(String::from_utf8_lossy(bytes).into_owned()))
     }
 
     fn from_json(json: Json) -> Self {
         match json {
             Json::Null => Self::Nil,
             Json::Bool(flag) => Self::Bool(flag),
-            Json::Number(number) => number.as_i64().map_or(
-                Self::Number(number.as_f64().unwrap_or(f64::NAN)),
-                Self::Integer,
-            ),
+            Json::Number(number) => match number.as_i64() {
+                Some(integer) => Self::Integer(integer),
+                None => Self::Number(number.as_f64().unwrap_or(f64::NAN)),
+            },
             Json::String(text) => Self::Text(text),
             Json::Array(items) => Self::List(items.into_iter().map(Self::from_json).collect()),
             Json::Object(map) => Self::Map(

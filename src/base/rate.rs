@@ -1,43 +1,49 @@
-//! A limit on how often something happens: a steady pace, and a burst after a quiet time.
+//! A limit on how often something may happen. All times here are steady time.
 
 use std::time::Duration;
 
-/// Times are on the steady clock.
+/// A token bucket. Each event spends a token, and one token comes back in each interval. After a
+/// quiet time, a whole burst of events may happen at once.
 #[derive(Clone, Copy, Debug)]
 pub struct Rate {
+    /// The time in which one token comes back.
     pub each: Duration,
+    /// The number of tokens in a full bucket.
     burst: u32,
-    /// When what has been spent so far will have been earned.
-    earned_at: Duration,
+    /// When the bucket will be full again.
+    full_at: Duration,
 }
 
 impl Rate {
+    /// Allows `count` events in each `period` on average, and up to `burst` events at once.
     pub fn new(count: u32, period: Duration, burst: u32) -> Self {
         Self {
             each: period / count,
             burst,
-            earned_at: Duration::ZERO,
+            full_at: Duration::ZERO,
         }
     }
 
-    /// Counts one, or gives the time from which one is allowed.
+    /// Spends a token. If there is none, the error is the time at which there will be one.
     pub fn spend(&mut self, now: Duration) -> Result<(), Duration> {
-        let ready_at = self.earned_at.saturating_sub(self.each * (self.burst - 1));
+        let ready_at = self.full_at.saturating_sub(self.each * (self.burst - 1));
         if now < ready_at {
             return Err(ready_at);
         }
-        self.earned_at = self.earned_at.max(now) + self.each;
+        self.full_at = self.full_at.max(now) + self.each;
         Ok(())
     }
 
-    /// Counts one that was refused, so that the next is allowed up to `most` later.
-    pub fn penalise(&mut self, now: Duration, most: Duration) {
-        self.earned_at = (self.earned_at + self.each).min(now + self.each * self.burst + most);
+    /// Charges a token for an event that was refused. Such charges put off the next allowed event
+    /// by no more than `max_delay`.
+    pub fn penalise(&mut self, now: Duration, max_delay: Duration) {
+        let latest = now + self.each * self.burst + max_delay;
+        self.full_at = (self.full_at + self.each).min(latest);
     }
 
-    /// The whole burst is there again.
+    /// Returns whether the bucket is full, so that a whole burst is allowed again.
     pub fn is_rested(&self, now: Duration) -> bool {
-        self.earned_at <= now
+        self.full_at <= now
     }
 }
 
@@ -47,13 +53,12 @@ mod tests {
 
     #[test]
     fn a_burst_goes_at_once_and_the_rest_at_the_pace() {
-        let (mut rate, at) = (
-            Rate::new(6, Duration::from_secs(60), 3),
-            Duration::from_secs,
-        );
+        let mut rate = Rate::new(6, Duration::from_secs(60), 3);
+        let at = Duration::from_secs;
         let outcomes =
             [0, 0, 0, 0, 9, 10, 10, 100, 100, 100, 100].map(|now| rate.spend(at(now)).err());
-        let (go, wait) = (None, |until| Some(at(until)));
+        let go = None;
+        let wait = |until| Some(at(until));
         assert_eq!(
             outcomes,
             [

@@ -1,37 +1,41 @@
-//! Messages for a name that is not one of the known ones.
+//! Messages for an unknown name, with a guess at the name that was meant.
 
-/// How many known names a message lists when none of them is near.
+/// If no known name is near, a message lists them all, unless there are more than this.
 const MAX_LISTED: usize = 24;
+/// A longer name gets no guess, because comparing it would be slow.
+const MAX_COMPARED_BYTES: usize = 100;
+const MAX_QUOTED_CHARACTERS: usize = 60;
 
-/// The known name that `given` most likely misspells.
+/// Returns the known name that `given` most likely misspells, if any is near enough.
 pub fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
-    if given.len() > 100 {
+    if given.len() > MAX_COMPARED_BYTES {
         return None;
     }
     let given = given.to_lowercase();
     known
         .iter()
-        .filter_map(|name| {
-            let lower = name.to_lowercase();
-            let distance = strsim::damerau_levenshtein(&given, &lower);
-            let (short, long) = if given.len() < lower.len() {
-                (&given, &lower)
-            } else {
-                (&lower, &given)
-            };
-            let typo = distance
-                <= (long.chars().count() / 3)
-                    .clamp(1, 3)
-                    .max(usize::from(short.len() > 3) * 2);
-            let part = short.len() >= 3
-                && (long.starts_with(short.as_str()) || long.ends_with(short.as_str()));
-            (typo || part).then_some((distance, *name))
-        })
+        .filter_map(|name| Some((distance_if_near(&given, &name.to_lowercase())?, *name)))
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, name)| name)
 }
 
-/// `unknown option "colour"; did you mean "color"?`, or with the choices where none is near.
+/// Returns the number of edits between two names if they are near. They are near if few edits are
+/// needed, or if one name is the start or the end of the other.
+fn distance_if_near(given: &str, known: &str) -> Option<usize> {
+    let distance = strsim::damerau_levenshtein(given, known);
+    let (short, long) = if given.len() < known.len() {
+        (given, known)
+    } else {
+        (known, given)
+    };
+    let always_allowed = if short.len() > 3 { 2 } else { 1 };
+    let allowed_edits = (long.chars().count() / 3).clamp(always_allowed, 3);
+    let is_part = short.len() >= 3 && (long.starts_with(short) || long.ends_with(short));
+    (distance <= allowed_edits || is_part).then_some(distance)
+}
+
+/// Returns a message such as `unknown option "colour"; did you mean "color"?`. If no known name is
+/// near, the message lists the known names instead.
 pub fn unknown<'a>(kind: &str, given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();
     let hint = match nearest(given, &known) {
@@ -42,7 +46,7 @@ pub fn unknown<'a>(kind: &str, given: &str, known: impl IntoIterator<Item = &'a 
     format!("unknown {kind} {}{hint}", quoted(given))
 }
 
-/// The value that `given` names in `table`, in any letter case.
+/// Returns the value that `given` names in `table`, in any letter case, or an [`unknown`] message.
 pub fn choose<T: Copy>(kind: &str, given: &str, table: &[(&str, T)]) -> Result<T, String> {
     table
         .iter()
@@ -51,9 +55,9 @@ pub fn choose<T: Copy>(kind: &str, given: &str, table: &[(&str, T)]) -> Result<T
         .ok_or_else(|| unknown(kind, given, table.iter().map(|(name, _)| *name)))
 }
 
-/// A user's text in quotes, cut to a length that suits a message.
+/// Puts a user's text in quotes, and cuts it to a length that suits a message.
 pub fn quoted(text: &str) -> String {
-    match text.char_indices().nth(60) {
+    match text.char_indices().nth(MAX_QUOTED_CHARACTERS) {
         Some((end, _)) => format!("\"{}…\"", &text[..end]),
         None => format!("\"{text}\""),
     }

@@ -1,10 +1,12 @@
-//! Plain data, as it comes from Lua or site.toml, and its conversion to checked types.
+//! Plain data, as it comes from Lua, JSON or site.toml, and the checks that convert it to Rust's
+//! types. Each check fails with a message for the person who wrote the data.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::spelling::{self, quoted};
 
+/// A piece of data that belongs to no Lua state, so it can be stored or passed between threads.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Value {
     #[default]
@@ -18,6 +20,7 @@ pub enum Value {
 }
 
 impl Value {
+    /// Makes a map from keys and values.
     pub fn map<const N: usize>(entries: [(&str, Value); N]) -> Self {
         Self::Map(
             entries
@@ -27,27 +30,25 @@ impl Value {
         )
     }
 
-    /// Roughly the bytes that it takes in memory.
+    /// Returns roughly how many bytes the value takes in memory.
     pub fn weight(&self) -> usize {
-        size_of::<Self>()
-            + match self {
-                Self::Text(text) => text.len(),
-                Self::List(items) => items.iter().map(Self::weight).sum(),
-                // A map takes its room in nodes of 11 entries, however few it has.
-                Self::Map(map) => {
-                    11 * (size_of::<String>() + size_of::<Self>())
-                        + map
-                            .iter()
-                            .map(|(key, value)| {
-                                2 * size_of::<String>() + key.len() + value.weight()
-                            })
-                            .sum::<usize>()
-                }
-                _ => 0,
+        let on_heap = match self {
+            Self::Text(text) => text.len(),
+            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::Map(map) => {
+                // A `BTreeMap` allocates nodes of 11 entries, however few entries it has.
+                let node = 11 * (size_of::<String>() + size_of::<Self>());
+                let entries = map
+                    .iter()
+                    .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.weight());
+                node + entries.sum::<usize>()
             }
+            _ => 0,
+        };
+        size_of::<Self>() + on_heap
     }
 
-    /// The message for a value of the wrong kind.
+    /// Returns the message for a wrong value, such as `expected a number, got "ten"`.
     pub fn expected(&self, wanted: &str) -> String {
         let found = match self {
             Self::Nil => "nothing".into(),
@@ -61,6 +62,7 @@ impl Value {
         format!("expected {wanted}, got {found}")
     }
 
+    /// Reads `true` or `false`.
     pub fn flag(&self) -> Result<bool, String> {
         match self {
             Self::Bool(flag) => Ok(*flag),
@@ -68,6 +70,7 @@ impl Value {
         }
     }
 
+    /// Reads text. A number is refused; [`Self::words`] accepts one.
     pub fn text(&self) -> Result<&str, String> {
         match self {
             Self::Text(text) => Ok(text),
@@ -75,19 +78,22 @@ impl Value {
         }
     }
 
-    /// Text to show. A whole number has no decimal point, even where Lua's division made it a float.
+    /// Reads text, or writes a number as text. A whole number has no decimal point, even if Lua's
+    /// division has made it a float.
     pub fn words(&self) -> Result<String, String> {
         match self {
             Self::Text(text) => Ok(text.clone()),
             Self::Integer(number) => Ok(number.to_string()),
-            Self::Number(number) => Ok(format!("{number:.13e}")
-                .parse()
-                .unwrap_or(*number)
-                .to_string()),
+            Self::Number(number) => {
+                // Rounding to 14 digits, as Lua does, turns 0.1 + 0.2 into 0.3.
+                let rounded = format!("{number:.13e}").parse().unwrap_or(*number);
+                Ok(rounded.to_string())
+            }
             _ => Err(self.expected("text or a number")),
         }
     }
 
+    /// Reads any number except NaN.
     pub fn number(&self) -> Result<f64, String> {
         match self {
             Self::Integer(number) => Ok(*number as f64),
@@ -96,6 +102,7 @@ impl Value {
         }
     }
 
+    /// Reads a whole number that lies in `range`.
     pub fn whole<T: Copy + Into<i64> + TryFrom<i64>>(
         &self,
         range: RangeInclusive<T>,
@@ -112,11 +119,12 @@ impl Value {
             .ok_or_else(|| self.expected(&format!("a whole number from {low} to {high}")))
     }
 
+    /// Reads one of the names in `table`, and returns its value. An error calls the name a `kind`.
     pub fn choice<T: Copy>(&self, kind: &str, table: &[(&str, T)]) -> Result<T, String> {
         spelling::choose(kind, self.text()?, table)
     }
 
-    /// The items of a list, or this value as the only item.
+    /// Returns the items of a list, or else this value as the only item.
     pub fn one_or_many(&self) -> &[Value] {
         match self {
             Self::List(items) => items,
@@ -137,7 +145,7 @@ impl From<&str> for Value {
     }
 }
 
-/// What is wrong with one key of a table.
+/// An error in one field of a table. The key lets a caller find the field's line in a file.
 #[derive(Debug)]
 pub struct FieldError {
     pub key: String,
@@ -145,6 +153,7 @@ pub struct FieldError {
 }
 
 impl FieldError {
+    /// Makes an error whose message is `key: cause`.
     pub fn new(key: &str, cause: impl std::fmt::Display) -> Self {
         Self {
             key: key.to_owned(),
@@ -159,16 +168,17 @@ impl From<FieldError> for String {
     }
 }
 
-/// A table of options whose keys are all known.
+/// A table of named options, which are read one key at a time. Errors name the key.
 #[derive(Clone, Copy)]
 pub enum Fields<'a> {
     Map(&'a BTreeMap<String, Value>),
-    /// Quicker to make and to search, where there are few.
+    /// A short list of keys and values, which is quicker to make and to search than a map.
     Few(&'a [(&'a str, Value)]),
 }
 
 impl<'a> Fields<'a> {
-    /// With any keys, where they are checked elsewhere. Nothing, or an empty table, counts as no options.
+    /// Accepts a table with any keys, for a caller that checks the keys elsewhere. `nil` and an
+    /// empty table both count as no options.
     pub fn any(value: &'a Value) -> Result<Self, FieldError> {
         match value {
             Value::Map(map) => Ok(Self::Map(map)),
@@ -181,6 +191,7 @@ impl<'a> Fields<'a> {
         }
     }
 
+    /// Accepts a table, provided that each of its keys is in one of the `known` lists.
     pub fn new(value: &'a Value, known: &[&[&str]]) -> Result<Self, FieldError> {
         let Self::Map(map) = Self::any(value)? else {
             return Ok(Self::Few(&[]));
@@ -199,7 +210,7 @@ impl<'a> Fields<'a> {
     fn value(self, key: &str) -> Option<&'a Value> {
         match self {
             Self::Map(map) => map.get(key),
-            Self::Few(few) => few
+            Self::Few(pairs) => pairs
                 .iter()
                 .find(|(own, _)| *own == key)
                 .map(|(_, value)| value),
@@ -210,6 +221,7 @@ impl<'a> Fields<'a> {
         self.value(key).is_some()
     }
 
+    /// Reads an optional field with `read`.
     #[inline]
     pub fn get<T>(
         self,
@@ -222,6 +234,7 @@ impl<'a> Fields<'a> {
             .map_err(|cause| FieldError::new(key, cause))
     }
 
+    /// Reads a required field with `read`.
     pub fn need<T>(
         self,
         key: &str,
