@@ -6,6 +6,7 @@ mod desired;
 mod emulate;
 mod families;
 mod family;
+mod fault;
 mod kit;
 mod panel;
 #[cfg(any(test, fuzzing))]
@@ -27,16 +28,17 @@ pub use desired::{
 };
 pub use emulate::loopback::Loopback;
 pub use family::{ContentKind, Family, Radio, Serial, read_effect};
+pub use fault::{Fault, LinkDescription, SignDescription};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasions_a_day;
 pub use panel::Panel;
-pub use session::outages::Outages;
+pub use session::{Session, SessionEvent, Wait};
 
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Page};
 use crate::link::{Advertisement, Heard};
-use crate::schedule::{Moment, ShowNumber};
+use crate::schedule::Moment;
 
 /// A call on `sign.native`.
 #[derive(Clone, Debug)]
@@ -70,12 +72,13 @@ impl NativeCall {
     }
 }
 
-/// A driver's whole view of the world, so that it runs as well on a simulated clock.
+/// All that a driver can reach outside itself: the time, its sign, the log and its record. A
+/// driver therefore runs as well on a simulated clock as on a real link.
 pub trait Port {
     fn now(&self) -> Moment;
 
-    /// Sends `request` and passes what arrives to `listen`, until that returns true or `timeout` is over.
-    /// An empty request only listens.
+    /// Sends `request`, and passes what arrives to `listen` until that returns true or `timeout` is
+    /// over. An empty request only listens.
     fn exchange(
         &mut self,
         request: &[u8],
@@ -83,80 +86,86 @@ pub trait Port {
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard>;
 
-    /// Sends what gets no reply, and gives the sign `pause` to act on it.
+    /// Sends a request that gets no reply, and then gives the sign `pause` to act on it.
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()>;
 
-    /// What the sign broadcast before it was connected, on a radio link.
+    /// Returns what the sign broadcast before it was connected, if the link is BLE.
     fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
         Ok(None)
     }
 
+    /// Logs a line about the sign. A driver does not know the sign's name, so it gives no place.
     fn report(&mut self, entry: LogEntry);
 
-    /// The sign now shows this interrupt.
-    fn delivered(&mut self, show_number: ShowNumber);
-
-    /// The content in the sign's flash is being replaced.
+    /// Notes that the content in the sign's flash is being replaced.
     fn note_flash_write(&mut self) {}
 
-    /// Keeps `record` across restarts.
-    fn remember(&mut self, record: &str);
-}
+    /// Keeps `record` across restarts, if there is a state folder to keep it in.
+    fn remember(&mut self, _record: &str) {}
 
-/// Why a sign is out of reach.
-#[derive(Debug)]
-pub enum Fault {
-    Link(io::Error),
-    Silent {
-        tries: u32,
-        heard: Heard,
-    },
-    /// It answers, but will not work with us.
-    Unwilling(String),
-    /// It was switched off and on in the middle of a request.
-    Restarted,
-}
-
-impl From<io::Error> for Fault {
-    fn from(error: io::Error) -> Self {
-        Self::Link(error)
+    /// Returns whether the session is about to be stopped. The port may then cut a request short.
+    fn is_stopping(&self) -> bool {
+        false
     }
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Step {
-    /// There is more to do.
-    Busy,
-    /// The sign is as desired, and needs no attention until this steady time.
-    Idle(Duration),
+/// The result of one [`Driver::step`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Step {
+    /// The steady time until which the driver has nothing to do, or `None` if it has more to do now.
+    pub idle_until: Option<Duration>,
+    /// The sign has been sent the desired content, and shows it. An interrupt's time starts then.
+    pub is_shown: bool,
 }
 
 impl Step {
+    pub const BUSY: Self = Self {
+        idle_until: None,
+        is_shown: false,
+    };
+
+    pub const fn idle_until(deadline: Duration) -> Self {
+        Self {
+            idle_until: Some(deadline),
+            is_shown: false,
+        }
+    }
+
+    /// Returns the same step with `is_shown` set as given.
+    pub const fn shown(self, is_shown: bool) -> Self {
+        Self { is_shown, ..self }
+    }
+
+    /// Returns the same step, but idle until `deadline` at the latest.
     fn no_later_than(self, deadline: Duration) -> Self {
-        match self {
-            Self::Busy => Self::Busy,
-            Self::Idle(until) => Self::Idle(until.min(deadline)),
+        Self {
+            idle_until: self.idle_until.map(|until| until.min(deadline)),
+            ..self
         }
     }
 }
 
-/// After a [`Fault`], a driver assumes nothing about what the sign keeps in RAM.
+/// Brings one sign of a family to a desired state. Only a [`Session`] calls it.
 pub trait Driver: Send {
-    /// Does a short piece of work toward `desired`, so that a newer state never waits behind a long upload.
+    /// Does a short piece of work toward `desired`, so that a newer state never waits behind a long
+    /// upload.
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault>;
 
-    /// The inner error is the sign's refusal.
+    /// Makes a native call. The inner error says why the sign or the driver refused it.
     fn native(
         &mut self,
-        call: &NativeCall,
-        desired: &Desired,
-        port: &mut dyn Port,
-    ) -> Result<Result<Value, String>, Fault>;
+        _call: &NativeCall,
+        _desired: &Desired,
+        _port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        Ok(Err("this sign has no native calls".into()))
+    }
 
-    /// The link has broken since the last step, so it assumes no more than after a fault.
+    /// Forgets what the sign keeps in RAM. The session calls this after every fault and after the
+    /// link has broken, since the sign may have lost power or been replaced.
     fn reset(&mut self, port: &mut dyn Port);
 
-    /// Leaves the sign fit to run without a host.
+    /// Leaves the sign fit to run with no host. `desired` has been through [`Desired::at_rest`].
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault>;
 }
 

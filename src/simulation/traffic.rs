@@ -6,55 +6,101 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::Simulation;
-use crate::driver::{Desired, Driver, Emulator, Loopback, Step};
+use crate::driver::{Desired, Emulator, Loopback, Session, Wait};
 use crate::engine::{Mode, Output};
-use crate::schedule::{FOREVER, Moment};
-use crate::site::{Folder, Site};
+use crate::schedule::Moment;
+use crate::site::{Folder, Sign, Site};
 
-/// A longer span is estimated from this much of it.
+/// The longest span that is run. The traffic of a longer one is estimated from this much of it.
 pub const MEASURED: Duration = Duration::from_secs(86_400);
-/// What is sent this early is the first upload, which does not recur.
-const FIRST: Duration = Duration::from_secs(1);
+/// What is sent within this time of the start is the first upload, which does not recur.
+const FIRST_UPLOAD_TIME: Duration = Duration::from_secs(1);
+/// Requests take no time here, so a driver whose deadline has passed would stop the clock.
+const MIN_IDLE_TIME: Duration = Duration::from_millis(1);
 
+/// How much one sign is sent.
 #[derive(Clone, Copy, Default)]
 pub struct Traffic {
     pub bytes: u64,
     pub flash_writes: u64,
 }
 
-struct Line {
-    driver: Box<dyn Driver>,
-    emulator: Box<dyn Emulator>,
-    now: Moment,
-    bytes: u64,
-    desired: Option<Desired>,
-    due: Duration,
-}
-
-impl Line {
-    /// Lets the driver do all that it would before `end`.
-    fn run_until(&mut self, end: Duration) {
-        while let Some(desired) = self.desired.as_ref().filter(|_| self.due < end) {
-            self.now = self.now.plus(self.due.saturating_sub(self.now.steady));
-            let answer = |request: &[u8], now| {
-                self.bytes += request.len() as u64;
-                self.emulator.receive(request, now)
-            };
-            self.due = match self.driver.step(
-                desired,
-                &mut Loopback {
-                    now: self.now,
-                    answer,
-                },
-            ) {
-                Ok(Step::Busy) => self.due,
-                Ok(Step::Idle(until)) => until.max(self.due + Duration::from_millis(1)),
-                Err(_) => self.due + Duration::from_secs(5),
-            };
+impl Traffic {
+    /// Returns the traffic of `days` days like this one, with `first_upload` counted only once.
+    fn extrapolated(self, first_upload: Self, days: f64) -> Self {
+        let scale = |day: u64, first: u64| first + ((day - first) as f64 * days) as u64;
+        Self {
+            bytes: scale(self.bytes, first_upload.bytes),
+            flash_writes: scale(self.flash_writes, first_upload.flash_writes),
         }
     }
 }
 
+/// A sign's session and its emulator, on a simulated clock.
+struct SimulatedSign {
+    session: Session,
+    emulator: Box<dyn Emulator>,
+    /// The time of the session's last step or input.
+    now: Moment,
+    bytes_sent: u64,
+}
+
+impl SimulatedSign {
+    fn new(sign: &Sign, start: DateTime<Utc>) -> Self {
+        Self {
+            session: sign.session(&sign.link, None),
+            emulator: sign.config.emulator(),
+            now: Moment::start(start),
+            bytes_sent: 0,
+        }
+    }
+
+    /// Gives the session a new state at the steady time `at`.
+    fn handle_desired(&mut self, desired: Desired, at: Duration) {
+        self.run_until(at);
+        self.advance_clock(at);
+        self.session.handle_desired(desired);
+    }
+
+    /// Makes every step that is due before the steady time `end`.
+    fn run_until(&mut self, end: Duration) {
+        loop {
+            let due = match self.session.poll_wait() {
+                Wait::None => self.now.steady,
+                Wait::Idle(until) | Wait::BackOff(until) => {
+                    until.max(self.now.steady + MIN_IDLE_TIME)
+                }
+            };
+            if due >= end {
+                return;
+            }
+            self.advance_clock(due);
+            let mut port = Loopback {
+                now: self.now,
+                answer: |request: &[u8], now| {
+                    self.bytes_sent += request.len() as u64;
+                    self.emulator.receive(request, now)
+                },
+            };
+            // Only the traffic is wanted here. The simulation itself starts each interrupt at once.
+            _ = self.session.step(&mut port);
+            while self.session.poll_event().is_some() {}
+        }
+    }
+
+    fn advance_clock(&mut self, to: Duration) {
+        self.now = self.now.plus(to.saturating_sub(self.now.steady));
+    }
+
+    fn traffic(&self) -> Traffic {
+        Traffic {
+            bytes: self.bytes_sent,
+            flash_writes: self.emulator.flash_writes(),
+        }
+    }
+}
+
+/// Returns what each sign is sent in `span`, by the sign's name.
 pub fn measure(
     folder: Folder,
     site: Site,
@@ -62,47 +108,38 @@ pub fn measure(
     span: Duration,
     events: Vec<super::Event>,
 ) -> BTreeMap<String, Traffic> {
-    let line = |sign: &crate::site::Sign| Line {
-        driver: sign.config.driver(None),
-        now: Moment::start(from),
-        emulator: sign.config.emulator(),
-        bytes: 0,
-        desired: None,
-        due: FOREVER,
-    };
-    let mut lines: BTreeMap<String, Line> = site
+    let mut signs: BTreeMap<String, SimulatedSign> = site
         .signs
         .iter()
-        .map(|(name, sign)| (name.clone(), line(sign)))
+        .map(|(name, sign)| (name.clone(), SimulatedSign::new(sign, from)))
         .collect();
     let mut simulation = Simulation::start(folder, site, from, Mode::Live);
     simulation.plan(events);
-    let [first, all] = [span.min(FIRST), span.min(MEASURED)].map(|end| {
-        simulation.run_until(end, &mut |now, output| {
-            if let Output::Desired(sign, desired) = output
-                && let Some(line) = lines.get_mut(&sign)
-            {
-                line.run_until(now.steady);
-                (line.desired, line.due) = (Some(desired), now.steady);
-            }
-        });
-        let count = |line: &mut Line| {
-            line.run_until(end);
-            [line.bytes, line.emulator.flash_writes()]
-        };
-        lines.values_mut().map(count).collect::<Vec<_>>()
-    });
+    let first_uploads = run_until(&mut simulation, &mut signs, span.min(FIRST_UPLOAD_TIME));
+    let totals = run_until(&mut simulation, &mut signs, span.min(MEASURED));
     let days = span.div_duration_f64(MEASURED).max(1.0);
-    let traffic = |(first, all): (&[u64; 2], &[u64; 2])| {
-        let [bytes, flash_writes] =
-            [0, 1].map(|at| first[at] + ((all[at] - first[at]) as f64 * days) as u64);
-        Traffic {
-            bytes,
-            flash_writes,
+    let estimates = totals
+        .into_iter()
+        .zip(first_uploads)
+        .map(|(total, first_upload)| total.extrapolated(first_upload, days));
+    signs.into_keys().zip(estimates).collect()
+}
+
+/// Runs the engine and the signs until the steady time `end`. Returns each sign's traffic so far.
+fn run_until(
+    simulation: &mut Simulation,
+    signs: &mut BTreeMap<String, SimulatedSign>,
+    end: Duration,
+) -> Vec<Traffic> {
+    simulation.run_until(end, &mut |now, output| {
+        if let Output::Desired(name, desired) = output
+            && let Some(sign) = signs.get_mut(&name)
+        {
+            sign.handle_desired(desired, now.steady);
         }
-    };
-    lines
-        .into_keys()
-        .zip(first.iter().zip(&all).map(traffic))
-        .collect()
+    });
+    for sign in signs.values_mut() {
+        sign.run_until(end);
+    }
+    signs.values().map(SimulatedSign::traffic).collect()
 }

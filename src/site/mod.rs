@@ -7,6 +7,7 @@ mod folder;
 mod limits;
 mod locale;
 mod services;
+mod session;
 mod sign;
 mod timezone;
 

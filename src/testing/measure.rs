@@ -14,7 +14,7 @@ use super::rig::any_site;
 use crate::draw::{Canvas, Frame, Page, Palette, Pixel, Text, TextStyle};
 use crate::driver::{
     Brightness, ContentKind, Desired, DesiredContent, DesiredInterrupt, DesiredProgramme, Family,
-    Loopback, Step,
+    Loopback,
 };
 use crate::schedule::{Moment, ShowNumber};
 use crate::script::{Action, Host, Script};
@@ -144,8 +144,11 @@ fn packing(settings: &str, screens: usize) -> f64 {
         reply
     };
     let mut port = Loopback { now, answer };
-    let (mut driver, mut states, mut tickets) =
-        (sign.config.driver(None), states, (1..).map(ShowNumber));
+    let (mut session, mut states, mut tickets) = (
+        sign.session(&sign.link, None),
+        states,
+        (1..).map(ShowNumber),
+    );
     let batch = |_| {
         let began = Instant::now();
         for number in 0..UPDATES as usize {
@@ -154,7 +157,9 @@ fn packing(settings: &str, screens: usize) -> f64 {
                 show_number,
                 is_urgent: true,
             });
-            while driver.step(&states[number % 2], &mut port).unwrap() == Step::Busy {}
+            session.handle_desired(states[number % 2].clone());
+            session.step_until_idle(&mut port).unwrap();
+            while session.poll_event().is_some() {}
         }
         (began.elapsed() - in_emulator.take()).as_secs_f64() * 1e6 / f64::from(UPDATES)
     };

@@ -1,6 +1,5 @@
 //! For tests: a site with one sign, `hall`, whose engine, driver and emulator run on a simulated clock.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
@@ -10,10 +9,10 @@ use chrono::TimeDelta;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::driver::{Desired, DisplayState, Driver, Emulator, NativeCall, Port, Step};
+use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, Wait};
 use crate::engine::{Change, Engine, Mode, Output};
 use crate::link::Heard;
-use crate::schedule::{Moment, ShowNumber, wall};
+use crate::schedule::{Moment, wall};
 use crate::site::{Folder, Sign, Site};
 
 pub const SITE: &str =
@@ -35,7 +34,6 @@ pub struct Wire {
     pub record: Option<String>,
     unread: Vec<u8>,
     log: Vec<String>,
-    delivered: Option<ShowNumber>,
 }
 
 impl Port for Wire {
@@ -82,10 +80,6 @@ impl Port for Wire {
             .extend((entry.severity() > Severity::Detail).then(|| entry.to_string()));
     }
 
-    fn delivered(&mut self, show_number: ShowNumber) {
-        self.delivered = Some(show_number);
-    }
-
     fn remember(&mut self, record: &str) {
         self.record = Some(record.to_owned());
     }
@@ -98,10 +92,9 @@ pub struct Rig {
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
-    driver: Box<dyn Driver>,
+    session: Session,
     desired: Option<Desired>,
-    natives: VecDeque<(u64, NativeCall)>,
-    backoff_until: Duration,
+
     /// What the engine said was on, and when.
     shown: Vec<(Duration, String)>,
 }
@@ -137,15 +130,13 @@ impl Rig {
                 record: None,
                 unread: Vec::new(),
                 log: Vec::new(),
-                delivered: None,
             },
             faults: 0,
             last_fault: String::new(),
-            driver: sign.config.driver(None),
+            session: sign.session(&sign.link, None),
             sign,
             desired: None,
-            natives: VecDeque::new(),
-            backoff_until: Duration::ZERO,
+
             shown: Vec::new(),
         }
     }
@@ -192,15 +183,19 @@ impl Rig {
     pub fn restart(&mut self) {
         let (root, site) = open(&self.folder);
         self.engine = Engine::start(root, site, self.wire.now, Mode::Live);
-        self.driver = self.sign.config.driver(self.wire.record.as_deref());
-        (self.backoff_until, self.desired) = (Duration::ZERO, None);
+        self.session = self
+            .sign
+            .session(&self.sign.link, self.wire.record.as_deref());
+        self.desired = None;
         self.run(0.0);
     }
 
     pub fn stop(&mut self) {
-        self.driver
-            .stop(self.desired.as_ref().unwrap(), &mut self.wire)
-            .unwrap();
+        assert!(
+            self.session.is_connected(),
+            "a sign that is out of reach is not handed back"
+        );
+        self.session.stop(&mut self.wire).unwrap();
     }
 
     pub fn emit(&mut self, name: &str) {
@@ -268,15 +263,18 @@ impl Rig {
                     change,
                     first,
                 } => self.wire.report(change.log_entry(&sign, first)),
-                Output::Desired(sign, desired) if sign == "hall" => self.desired = Some(desired),
-                Output::Native { id, call, .. } => self.natives.push_back((id, call)),
+                Output::Desired(sign, desired) if sign == "hall" => {
+                    self.session.handle_desired(desired.clone());
+                    self.desired = Some(desired);
+                }
+                Output::Native { id, call, .. } => self.session.handle_call(id, call),
                 Output::Signs(signs) => {
                     if let Some(sign) = signs
                         .get("hall")
                         .filter(|sign| sign.source != self.sign.source)
                     {
                         self.sign = sign.clone();
-                        self.driver = sign.config.driver(None);
+                        self.session = sign.session(&sign.link, None);
                         self.replace_sign();
                     }
                 }
@@ -288,42 +286,32 @@ impl Rig {
         }
     }
 
-    /// One piece of the driver's work. Returns when it wants to go on.
+    /// Makes one step of the session, if one is due. Returns the steady time at which to go on.
     fn drive(&mut self) -> Duration {
-        let Some(desired) = self.desired.clone() else {
-            return Duration::MAX;
+        if let Err(problem) = self.session.step(&mut self.wire) {
+            self.faults += 1;
+            self.last_fault = problem.message;
+        }
+        let now = self.wire.now;
+        let mut next = match self.session.poll_wait() {
+            Wait::None => now.steady,
+            Wait::Idle(until) | Wait::BackOff(until) => until,
         };
-        if self.wire.now.steady < self.backoff_until {
-            return self.backoff_until;
-        }
-        let before = self.engine.deadline();
-        let step = self.driver.step(&desired, &mut self.wire);
-        if let Some(show_number) = self.wire.delivered.take() {
-            self.engine.delivered("hall", show_number, self.wire.now);
-        }
-        match step {
-            Ok(Step::Idle(until))
-                if self.natives.is_empty() && before == self.engine.deadline() =>
-            {
-                return until;
-            }
-            Ok(Step::Idle(_)) => {
-                if let Some((id, call)) = self.natives.pop_front() {
-                    let result = self
-                        .driver
-                        .native(&call, &desired, &mut self.wire)
-                        .unwrap_or(Err("no reply".into()));
-                    self.engine.native_done(id, result, self.wire.now);
+        while let Some(event) = self.session.poll_event() {
+            match event {
+                SessionEvent::Delivered(show_number) => {
+                    self.engine.delivered("hall", show_number, now)
+                }
+                SessionEvent::NativeDone { id, result } => self.engine.native_done(id, result, now),
+                // Tests see outages through `faults` and `last_fault`.
+                SessionEvent::Connected | SessionEvent::Unreachable(_) | SessionEvent::Log(_) => {
+                    continue;
                 }
             }
-            Ok(Step::Busy) => {}
-            Err(fault) => {
-                (self.faults, self.last_fault) =
-                    (self.faults + 1, format!("{fault:?}").replace('\\', ""));
-                self.backoff_until = self.wire.now.steady + Duration::from_secs(1);
-            }
+            // The engine may have new outputs.
+            next = now.steady;
         }
-        self.wire.now.steady
+        next
     }
 
     /// The log since it was last asked for.

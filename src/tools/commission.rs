@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
-use crate::driver::{Desired, DisplayState, Fault, Identity, Port, Step};
+use crate::driver::{Desired, DisplayState, Fault, Identity, Port};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
-use crate::schedule::{Moment, ShowNumber};
+use crate::schedule::Moment;
 use crate::service::clock::Clock;
 use crate::service::signs::emulated::Emulated;
-use crate::service::signs::trace::{MAX_TRACED, explain_fault, trace};
+use crate::service::signs::trace::{keep_for_trace, trace};
 use crate::site::Sign;
 
 /// Progress through a long frame is told after this many bytes.
@@ -145,16 +145,16 @@ impl<'a> DirectSession<'a> {
     /// As [`Self::identify`], with the fault in words.
     pub fn ask(&mut self, sign: &Sign) -> Result<Identity, String> {
         self.identify(sign)
-            .map_err(|fault| explain_fault(&fault, sign, &sign.link))
+            .map_err(|fault| sign.description(&sign.link).problem(&fault).message)
     }
 
     pub fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), String> {
-        let mut driver = sign.config.driver(None);
-        let mut work = || {
-            while driver.step(desired, self)? == Step::Busy {}
-            driver.stop(desired, self)
-        };
-        work().map_err(|fault| explain_fault(&fault, sign, &sign.link))?;
+        let mut session = sign.session(&sign.link, None);
+        session.handle_desired(desired.clone());
+        session
+            .step_until_idle(self)
+            .and_then(|()| session.stop(self))
+            .map_err(|problem| problem.message)?;
         if self.failed {
             Err("the sign does not show all of it".into())
         } else {
@@ -185,7 +185,7 @@ impl Port for DirectSession<'_> {
         let heard = self
             .bus
             .exchange(&Request::plain(bytes, timeout), &mut |piece| {
-                received.extend(piece.iter().take(MAX_TRACED.saturating_sub(received.len())));
+                keep_for_trace(&mut received, piece);
                 listen(piece)
             });
         self.trace(bytes, &received);
@@ -205,9 +205,4 @@ impl Port for DirectSession<'_> {
         self.failed |= entry.severity() == Severity::Error;
         (self.report)(&entry);
     }
-
-    // There is no engine to tell, and no state folder.
-    fn delivered(&mut self, _: ShowNumber) {}
-
-    fn remember(&mut self, _: &str) {}
 }

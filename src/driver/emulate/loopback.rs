@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::base::log::LogEntry;
 use crate::driver::Port;
 use crate::link::Heard;
-use crate::schedule::{Moment, ShowNumber};
+use crate::schedule::Moment;
 
 pub struct Loopback<F> {
     pub now: Moment,
@@ -38,8 +38,4 @@ impl<F: FnMut(&[u8], Duration) -> Vec<u8>> Port for Loopback<F> {
     }
 
     fn report(&mut self, _: LogEntry) {}
-
-    fn delivered(&mut self, _: ShowNumber) {}
-
-    fn remember(&mut self, _: &str) {}
 }

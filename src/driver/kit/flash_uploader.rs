@@ -132,7 +132,7 @@ impl FlashUploader {
     ) -> Result<Step, Fault> {
         self.is_untouched &= desired.programme.keep_existing && pages.is_empty();
         if self.is_untouched || self.native_override.holds(desired) {
-            return Ok(Step::Idle(FOREVER));
+            return Ok(Step::idle_until(FOREVER));
         }
         let holds = self.holds(pages, sign, port);
         if std::mem::take(&mut self.is_new) && holds {
@@ -149,21 +149,17 @@ impl FlashUploader {
                 self.budget.spend(desired, is_repair, port)
             };
             if let Err(until) = allowed {
-                return Ok(Step::Idle(until));
+                return Ok(Step::idle_until(until));
             }
             let written = self.write(sign, port);
             if !sign.was_reached() {
                 self.budget = unspent;
             }
             if !written? {
-                return Ok(Step::Idle(self.backoff.until));
+                return Ok(Step::idle_until(self.backoff.until));
             }
         }
-        desired
-            .show_number()
-            .into_iter()
-            .for_each(|show_number| port.delivered(show_number));
-        Ok(Step::Idle(FOREVER))
+        Ok(Step::idle_until(FOREVER).shown(true))
     }
 
     /// Brings the sign to `pages` at the end, so that nothing which changes stays up.

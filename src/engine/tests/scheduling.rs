@@ -86,11 +86,12 @@ fn a_show_can_be_cancelled_or_replaced() {
 #[test]
 fn an_interrupt_waits_for_an_absent_sign_and_then_has_its_full_time() {
     let mut rig = Rig::of(
-        &format!("{SMALL}timeout = 1\nretries = 0"),
+        &format!("{SMALL}timeout = 2.45\nretries = 0"),
         NOON,
         "hall:show { text = 'x', duration = 5 }",
     );
-    let mut lost = 0..10;
+    // Five timeouts, and back-offs of 0.25, 0.5, 1, 2 and 4 s, make an outage of 20 s.
+    let mut lost = 0..5;
     rig.wire.tamper = Box::new(move |request, deliver| {
         if lost.next().is_some() {
             Vec::new()

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crate::base::sync::lock;
 use crate::driver::{DisplayState, Emulator};
-use crate::link::Transport;
+use crate::link::{Bus, Link, Transport};
 
 #[derive(Clone)]
 pub struct Emulated {
@@ -22,6 +22,15 @@ impl Emulated {
             switched_on: Instant::now(),
             reply: Vec::new(),
         }
+    }
+
+    /// Returns a bus whose link leads to this emulator.
+    pub fn bus(&self) -> Bus {
+        let emulator = self.clone();
+        Bus::new(
+            Box::new(move || Ok(Box::new(emulator.clone()))),
+            &Link::EMULATOR,
+        )
     }
 
     pub fn answer(&self, bytes: &[u8]) -> Vec<u8> {

@@ -1,4 +1,4 @@
-//! Starts and stops the signs' threads to match site.toml. A sign whose table is unchanged is left alone.
+//! Starts and stops the signs' threads to match site.toml, and passes the engine's output to them.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
@@ -7,175 +7,165 @@ use std::sync::{Arc, Weak};
 
 use super::emulated::Emulated;
 use super::mailbox::Mailbox;
+use super::port::{PortContext, SignPort};
 use super::record::RecordFile;
-use super::thread::SignTask;
+use super::thread;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::driver::{Desired, NativeCall};
 use crate::link::{Address, Bus, Link};
 use crate::service::clock::Clock;
 use crate::service::{Input, Options};
 use crate::site::Sign;
 
-struct Member {
+/// The fleet's side of one sign's thread.
+struct ThreadHandle {
     sign: Arc<Sign>,
     mailbox: Arc<Mailbox>,
+    /// The emulator that stands in for the sign, if one does.
     emulated: Option<Emulated>,
 }
 
+/// The threads of all of a site's signs.
 pub struct Fleet {
-    clock: Clock,
-    inputs: Sender<Input>,
-    emulate: bool,
-    trace: bool,
-    state: PathBuf,
-    members: BTreeMap<String, Member>,
-    leaving: Vec<Member>,
+    context: PortContext,
+    /// An emulator stands in for every sign, whatever its link.
+    emulates_all: bool,
+    state_folder: PathBuf,
+    running: BTreeMap<String, ThreadHandle>,
+    /// The threads that have been told to stop, and may still be handing their signs back.
+    stopping: Vec<ThreadHandle>,
+    /// Signs on the same link share its bus. The link closes when the last of their threads ends.
     buses: HashMap<Link, Weak<Bus>>,
 }
 
 impl Fleet {
     pub fn new(clock: Clock, inputs: Sender<Input>, options: &Options) -> Self {
-        let (emulate, state) = (options.emulate, options.state.clone());
         Self {
-            clock,
-            inputs,
-            emulate,
-            trace: options.trace,
-            state,
-            members: BTreeMap::new(),
-            leaving: Vec::new(),
+            context: PortContext {
+                clock,
+                inputs,
+                traces_wire: options.trace,
+            },
+            emulates_all: options.emulate,
+            state_folder: options.state.clone(),
+            running: BTreeMap::new(),
+            stopping: Vec::new(),
             buses: HashMap::new(),
         }
     }
 
+    /// Starts and stops threads to match `signs`. A sign whose settings are unchanged is left alone.
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>) {
-        self.still_leaving();
+        self.forget_ended_threads();
         self.buses.retain(|_, bus| bus.strong_count() > 0);
-        let is_current = |name: &String, member: &Member| {
+        let is_outdated = |name: &String, handle: &mut ThreadHandle| {
             signs
                 .get(name)
-                .is_some_and(|sign| Arc::ptr_eq(sign, &member.sign))
+                .is_none_or(|sign| !Arc::ptr_eq(sign, &handle.sign))
         };
-        for (_, member) in self
-            .members
-            .extract_if(.., |name, member| !is_current(name, member))
-        {
-            member.mailbox.post(|mail| mail.stop = true);
-            self.leaving.push(member);
+        for (_, handle) in self.running.extract_if(.., is_outdated) {
+            handle.mailbox.post(|mail| mail.stop = true);
+            self.stopping.push(handle);
         }
         for (name, sign) in signs {
-            if !self.members.contains_key(name) {
-                let member = self.start(sign);
-                self.members.insert(name.clone(), member);
+            if !self.running.contains_key(name) {
+                let handle = self.start(sign);
+                self.running.insert(name.clone(), handle);
             }
         }
     }
 
-    fn start(&mut self, sign: &Arc<Sign>) -> Member {
-        let emulated = (self.emulate || sign.link.address == Address::Emulator)
-            .then(|| Emulated::new(sign.config.emulator()));
-        let (link, bus, record) = match emulated.clone() {
-            // An emulator starts empty, so it must not touch the record of the real sign.
-            Some(emulated) => (
-                Link::EMULATOR,
-                Arc::new(Bus::new(
-                    Box::new(move || Ok(Box::new(emulated.clone()))),
-                    &Link::EMULATOR,
-                )),
-                None,
-            ),
-            None => (
-                sign.link.clone(),
-                self.bus(&sign.link),
-                Some(RecordFile::new(&self.state, &sign.name, &sign.identity())),
-            ),
+    fn start(&mut self, sign: &Arc<Sign>) -> ThreadHandle {
+        let is_emulated = self.emulates_all || sign.link.address == Address::Emulator;
+        let emulated = is_emulated.then(|| Emulated::new(sign.config.emulator()));
+        let (link, bus) = match &emulated {
+            Some(emulated) => (Link::EMULATOR, Arc::new(emulated.bus())),
+            None => (sign.link.clone(), self.bus(&sign.link)),
         };
-        let is_in_the_way = |old: &&Member| old.sign.link.address == sign.link.address;
-        let predecessors = self
-            .leaving
+        // An emulator starts empty, so it must not touch the record of the real sign.
+        let record = (!is_emulated)
+            .then(|| RecordFile::new(&self.state_folder, &sign.name, &sign.identity()));
+        let port = SignPort::new(sign.clone(), bus, record, self.context.clone());
+        let mailbox = port.mailbox.clone();
+        let predecessors: Vec<Arc<Mailbox>> = self
+            .stopping
             .iter()
-            .filter(is_in_the_way)
+            .filter(|old| old.sign.link.address == sign.link.address)
             .map(|old| old.mailbox.clone())
             .collect();
-        let mailbox = Arc::new(Mailbox::default());
-        let task = SignTask {
-            sign: sign.clone(),
-            link,
-            bus,
-            record,
-            mailbox: mailbox.clone(),
-            inputs: self.inputs.clone(),
-            clock: self.clock,
-            trace: self.trace,
-        };
-        if let Err(error) = std::thread::Builder::new()
+
+        let spawned = std::thread::Builder::new()
             .name(sign.name.clone())
-            .spawn(move || task.run(predecessors))
-        {
-            mailbox.post(|mail| mail.gone = true);
-            _ = self.inputs.send(Input::Log(LogEntry::error(format!(
-                "{}: cannot start its thread: {error}",
-                sign.name
-            ))));
+            .spawn(move || thread::run(port, &link, &predecessors));
+        if let Err(error) = spawned {
+            mailbox.post(|mail| mail.has_ended = true);
+            let message = format!("cannot start its thread: {error}");
+            let problem = Problem::new(Place::sign(&sign.name), ProblemKind::System, message);
+            _ = self
+                .context
+                .inputs
+                .send(Input::Log(LogEntry::Error(problem)));
         }
-        Member {
+        ThreadHandle {
             sign: sign.clone(),
             mailbox,
             emulated,
         }
     }
 
+    /// Returns the bus of `link`, which is a new one if no other sign uses the link.
     fn bus(&mut self, link: &Link) -> Arc<Bus> {
-        self.buses
-            .get(link)
-            .and_then(Weak::upgrade)
-            .unwrap_or_else(|| {
-                let bus = Arc::new(Bus::of(link));
-                self.buses.insert(link.clone(), Arc::downgrade(&bus));
-                bus
-            })
+        if let Some(bus) = self.buses.get(link).and_then(Weak::upgrade) {
+            return bus;
+        }
+        let bus = Arc::new(Bus::of(link));
+        self.buses.insert(link.clone(), Arc::downgrade(&bus));
+        bus
     }
 
+    /// Gives a sign its new desired state.
     pub fn desire(&self, sign: &str, desired: Desired) {
-        if let Some(member) = self.members.get(sign) {
-            member.mailbox.post(|mail| mail.desired = Some(desired));
+        if let Some(handle) = self.running.get(sign) {
+            handle.mailbox.post(|mail| mail.desired = Some(desired));
         }
     }
 
+    /// Queues a native call for a sign. The result comes back as an [`Input::NativeDone`].
     pub fn call(&self, sign: &str, id: u64, call: NativeCall) {
-        if !self
-            .members
-            .get(sign)
-            .is_some_and(|member| member.mailbox.post_call(id, call))
-        {
-            _ = self.inputs.send(Input::NativeDone {
-                id,
-                result: Err(format!("too many calls are waiting for {sign}")),
-            });
+        let handle = self.running.get(sign);
+        if !handle.is_some_and(|handle| handle.mailbox.post_call(id, call)) {
+            let result = Err(format!("too many calls are waiting for {sign}"));
+            _ = self.context.inputs.send(Input::NativeDone { id, result });
         }
     }
 
+    /// Returns the emulators that stand in for signs, each with the sign's name.
     pub fn emulated(&self) -> impl Iterator<Item = (&str, &Emulated)> {
-        self.members
+        self.running
             .iter()
-            .filter_map(|(name, member)| Some((name.as_str(), member.emulated.as_ref()?)))
+            .filter_map(|(name, handle)| Some((name.as_str(), handle.emulated.as_ref()?)))
     }
 
-    /// Rises as long as a stopped sign still answers.
+    /// Returns a count that rises for as long as a stopped sign still answers.
     pub fn farewell_replies(&self) -> u64 {
-        self.leaving
+        self.stopping
             .iter()
-            .map(|member| member.mailbox.peek(|mail| mail.replies))
+            .map(|handle| handle.mailbox.peek(|mail| mail.replies_since_stop))
             .sum()
     }
 
-    /// The stopped signs whose threads have not ended yet.
+    /// Returns the names of the stopped signs whose threads have not ended yet.
     pub fn still_leaving(&mut self) -> Vec<&str> {
-        self.leaving
-            .retain(|member| !member.mailbox.peek(|mail| mail.gone));
-        self.leaving
+        self.forget_ended_threads();
+        self.stopping
             .iter()
-            .map(|member| member.sign.name.as_str())
+            .map(|handle| handle.sign.name.as_str())
             .collect()
+    }
+
+    fn forget_ended_threads(&mut self) {
+        self.stopping
+            .retain(|handle| !handle.mailbox.peek(|mail| mail.has_ended));
     }
 }

@@ -1,4 +1,4 @@
-//! What waits for a sign's thread. It holds one desired state, so a slow link builds no backlog.
+//! What the engine's thread and one sign's thread share.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -7,19 +7,26 @@ use std::time::Duration;
 use crate::base::sync::lock;
 use crate::driver::{Desired, NativeCall};
 
+/// The most native calls that may wait for one sign.
 const MAX_CALLS: usize = 4096;
 
+/// The contents of a [`Mailbox`].
 #[derive(Default)]
 pub struct Mail {
+    /// The newest desired state. Only one is kept, so that a slow link builds no backlog.
     pub desired: Option<Desired>,
+    /// The native calls that the thread has not taken yet, each with its id.
     pub calls: VecDeque<(u64, NativeCall)>,
+    /// How many calls the thread has taken that still wait in its session.
+    pub calls_in_session: usize,
+    /// The thread is to hand the sign back and end.
     pub stop: bool,
-    /// Since the stop.
-    pub replies: u64,
-    /// The thread has ended, and let go of its link.
-    pub gone: bool,
+    pub replies_since_stop: u64,
+    /// The thread has ended, and has let go of its link.
+    pub has_ended: bool,
 }
 
+/// [`Mail`] behind a lock, with a way to wait for it to change.
 #[derive(Default)]
 pub struct Mailbox {
     mail: Mutex<Mail>,
@@ -27,31 +34,44 @@ pub struct Mailbox {
 }
 
 impl Mailbox {
+    /// Changes the mail, and wakes every thread that waits on it.
     pub fn post<T>(&self, change: impl FnOnce(&mut Mail) -> T) -> T {
         let outcome = change(&mut lock(&self.mail));
         self.changed.notify_all();
         outcome
     }
 
-    /// Looks, or takes, without waking anyone.
+    /// Reads the mail, or takes from it, without waking any thread.
     pub fn peek<T>(&self, look: impl FnOnce(&mut Mail) -> T) -> T {
         look(&mut lock(&self.mail))
     }
 
-    /// Returns false when too many calls are waiting.
+    /// Queues a native call. Returns false, and drops the call, if too many are waiting.
     pub fn post_call(&self, id: u64, call: NativeCall) -> bool {
         self.post(|mail| {
-            (mail.calls.len() < MAX_CALLS)
-                .then(|| mail.calls.push_back((id, call)))
-                .is_some()
+            let has_room = mail.calls.len() + mail.calls_in_session < MAX_CALLS;
+            if has_room {
+                mail.calls.push_back((id, call));
+            }
+            has_room
         })
     }
 
-    /// Returns whether `until` came true.
-    pub fn wait(&self, longest: Duration, until: impl Fn(&Mail) -> bool) -> bool {
-        let waited = self
+    /// Notes that the sign has answered a request.
+    pub fn note_reply(&self) {
+        self.peek(|mail| {
+            if mail.stop {
+                mail.replies_since_stop += 1;
+            }
+        });
+    }
+
+    /// Waits until `condition` holds, but no longer than `timeout`. Returns whether it holds.
+    pub fn wait(&self, timeout: Duration, condition: impl Fn(&Mail) -> bool) -> bool {
+        let (_mail, outcome) = self
             .changed
-            .wait_timeout_while(lock(&self.mail), longest, |mail| !until(mail));
-        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
+            .wait_timeout_while(lock(&self.mail), timeout, |mail| !condition(mail))
+            .unwrap_or_else(PoisonError::into_inner);
+        !outcome.timed_out()
     }
 }

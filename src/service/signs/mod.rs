@@ -2,8 +2,9 @@
 
 pub mod emulated;
 pub mod fleet;
-pub mod mailbox;
+mod mailbox;
 
-pub mod record;
-pub mod thread;
+mod port;
+mod record;
+mod thread;
 pub mod trace;

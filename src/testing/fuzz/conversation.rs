@@ -7,7 +7,7 @@ use std::time::Duration;
 use chrono::{DateTime, FixedOffset};
 
 use crate::draw::{Page, Palette, Percent, Pixel};
-use crate::driver::{Brightness, Desired, DesiredContent, Explanation, Family, Loopback, Step};
+use crate::driver::{Brightness, Desired, DesiredContent, Explanation, Family, Loopback, Wait};
 use crate::schedule::Moment;
 use crate::site::{Sign, Site};
 
@@ -82,7 +82,7 @@ fn converse(data: &[u8], mutates_replies: bool) {
         answer,
     };
     _ = sign.config.identify(&mut wire);
-    let mut driver = sign.config.driver(None);
+    let mut session = sign.session(&sign.link, None);
     for round in 0..4 {
         let mut frame = sign.panel.blank();
         if sign.panel.palette != Palette::Characters {
@@ -102,14 +102,17 @@ fn converse(data: &[u8], mutates_replies: bool) {
             content: DesiredContent::showing(page, kind, sign.panel, round % 2 == 0),
             ..still
         };
-        let rests = (0..MAX_STEPS + data.len())
-            .any(|_| !matches!(driver.step(&desired, &mut wire), Ok(Step::Busy)));
+        session.handle_desired(desired);
+        let rests = (0..MAX_STEPS + data.len()).any(|_| {
+            _ = session.step(&mut wire);
+            session.poll_wait() != Wait::None
+        });
         assert!(rests, "the driver spins");
         wire.now = wire.now.plus(Duration::from_secs(30));
         emulator.borrow_mut().look(wire.now.steady);
         emulator.borrow_mut().facts(wire.now.steady);
         if round == 3 {
-            _ = driver.stop(&desired, &mut wire);
+            _ = session.stop(&mut wire);
         }
     }
 }

@@ -19,7 +19,7 @@ use crate::driver::kit::overrides::ScreenOverride;
 use crate::driver::kit::retry::{RECHECK_DELAY, RefusalBackoff};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Programme, Step};
 use crate::link::Medium;
-use crate::schedule::{FOREVER, Span};
+use crate::schedule::{FOREVER, ShowNumber, Span};
 
 /// How often the card is asked whether it is still there, and as we left it.
 const CHECK: Duration = Duration::from_secs(20);
@@ -56,6 +56,9 @@ pub struct Cl3000 {
     /// The budget has kept the last programme out of the card.
     is_held_back: bool,
     native_override: ScreenOverride,
+    /// The interrupt that is on, once a step has returned it as shown. That step ends before any
+    /// slow work that could follow, so that the interrupt's time starts when it appears.
+    shown_interrupt: Option<ShowNumber>,
 }
 
 impl Cl3000 {
@@ -75,12 +78,13 @@ impl Cl3000 {
             budget: settings.budget,
             is_held_back: false,
             native_override: ScreenOverride::default(),
+            shown_interrupt: None,
         }
     }
 
-    /// Runs `work`, and after a fault starts again from the first request.
-    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
-        work(self).inspect_err(|_| self.capacity = None)
+    /// Returns whether `desired` has an interrupt that no step has yet returned as shown.
+    fn has_new_interrupt(&self, desired: &Desired) -> bool {
+        desired.show_number() != self.shown_interrupt
     }
 
     fn forget_content(&mut self) {
@@ -161,18 +165,27 @@ impl Cl3000 {
     }
 
     fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.has_new_interrupt(desired) {
+            self.shown_interrupt = None;
+        }
         if self.capacity.is_none() {
             self.check(desired, port)?;
         }
         self.controls.apply(desired, &mut self.requests, port)?;
         let step = self.content(desired, port)?;
+        let shows_new_interrupt = step.is_shown && self.has_new_interrupt(desired);
+        if shows_new_interrupt {
+            self.shown_interrupt = desired.show_number();
+        }
         if self.requests.retry.take_failure() {
             self.screen.doubt(port.now().steady);
             self.check_at = self.check_at.min(port.now().steady + RECHECK_DELAY);
         }
         if self.check_at <= port.now().steady {
-            self.check(desired, port)?;
-            return Ok(Step::Busy);
+            if !shows_new_interrupt {
+                self.check(desired, port)?;
+            }
+            return Ok(Step::BUSY.shown(step.is_shown));
         }
         Ok(step.no_later_than(self.check_at))
     }
@@ -180,7 +193,7 @@ impl Cl3000 {
     fn content(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         let was_taken = self.native_override.is_on();
         if self.native_override.holds(desired) {
-            return Ok(Step::Idle(FOREVER));
+            return Ok(Step::idle_until(FOREVER));
         } else if was_taken {
             self.forget_content();
         }
@@ -253,22 +266,19 @@ impl Cl3000 {
         self.stand_in = None;
         let realtime =
             !by_card || (upload.progress == UploadProgress::Working && self.screen.is_realtime());
-        if realtime
-            && self.screen.show(&content.frame, &mut self.requests, port)?
-            && let Some(show_number) = desired.show_number()
-        {
-            port.delivered(show_number);
-        }
+        let is_shown = realtime && self.screen.show(&content.frame, &mut self.requests, port)?;
         if upload.progress == UploadProgress::Working
             || (upload.progress == UploadProgress::Refused && upload.backoff.until <= now)
         {
-            upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
-            upload.note_refusal(now);
-            return Ok(Step::Busy);
+            if !(is_shown && self.has_new_interrupt(desired)) {
+                upload.progress = self.advance(&upload.plan, &upload.plan, port)?;
+                upload.note_refusal(now);
+            }
+            return Ok(Step::BUSY.shown(is_shown));
         }
         if !by_card && self.screen.shuns_realtime(now) && upload.progress == UploadProgress::Stored
         {
-            return Ok(Step::Busy);
+            return Ok(Step::BUSY);
         }
         if by_card {
             self.screen.play(&mut self.requests, port)?;
@@ -279,9 +289,10 @@ impl Cl3000 {
             retry,
             upload.plan.settled_for(wall).map(|wait| now + wait),
         ];
-        Ok(Step::Idle(
-            deadlines.into_iter().flatten().min().unwrap_or(FOREVER),
-        ))
+        Ok(
+            Step::idle_until(deadlines.into_iter().flatten().min().unwrap_or(FOREVER))
+                .shown(is_shown),
+        )
     }
 
     /// The programme has changed too often to be stored yet.
@@ -292,16 +303,13 @@ impl Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
         if self.settings.content == ContentMode::Flash {
-            return Ok(Step::Idle(until));
+            return Ok(Step::idle_until(until));
         }
         let content = desired.content.as_frame()?;
-        if self.screen.show(&content.frame, &mut self.requests, port)? {
-            desired
-                .show_number()
-                .into_iter()
-                .for_each(|show_number| port.delivered(show_number));
-        }
-        Ok(Step::Idle(until).no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
+        let is_shown = self.screen.show(&content.frame, &mut self.requests, port)?;
+        Ok(Step::idle_until(until)
+            .shown(is_shown)
+            .no_later_than(self.screen.deadline().unwrap_or(FOREVER)))
     }
 
     fn advance(
@@ -351,10 +359,10 @@ impl Cl3000 {
             .is_none_or(|page| *page != content.page)
         {
             if now < upload.backoff.until {
-                return Ok(Step::Idle(upload.backoff.until));
+                return Ok(Step::idle_until(upload.backoff.until));
             }
             if let Err(ready_at) = self.budget.spend(desired, self.stand_in.is_none(), port) {
-                return Ok(Step::Idle(ready_at));
+                return Ok(Step::idle_until(ready_at));
             }
             let plan = self.plan(&alone(content.page.as_ref(), &content.frame), port);
             // Whatever happens next, the card's list is no longer the programme's.
@@ -362,15 +370,11 @@ impl Cl3000 {
             if self.store(&plan, &upload.plan, port)? == UploadProgress::Refused {
                 upload.progress = UploadProgress::Refused;
                 upload.note_refusal(now);
-                return Ok(Step::Busy);
+                return Ok(Step::BUSY);
             }
             self.stand_in = Some(content.page.clone());
         }
-        desired
-            .show_number()
-            .into_iter()
-            .for_each(|show_number| port.delivered(show_number));
-        Ok(Step::Idle(FOREVER))
+        Ok(Step::idle_until(FOREVER).shown(true))
     }
 
     fn call(
@@ -461,7 +465,7 @@ fn alone(page: Option<&Page>, frame: &Arc<Frame>) -> Programme {
 
 impl Driver for Cl3000 {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.guarded(|card| card.work(desired, port))
+        self.work(desired, port)
     }
 
     fn native(
@@ -470,7 +474,7 @@ impl Driver for Cl3000 {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        self.guarded(|card| card.call(call, desired, port))
+        self.call(call, desired, port)
     }
 
     fn reset(&mut self, _: &mut dyn Port) {
@@ -478,6 +482,6 @@ impl Driver for Cl3000 {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        self.guarded(|card| card.leave(&desired.at_rest(), port))
+        self.leave(desired, port)
     }
 }

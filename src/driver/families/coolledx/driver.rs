@@ -146,8 +146,8 @@ impl CoolLed {
 impl Driver for CoolLed {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         match self.work(desired, port) {
-            Err(Fault::Restarted) => Ok(Step::Busy),
-            outcome => outcome.inspect_err(|_| self.connected = false),
+            Err(Fault::Restarted) => Ok(Step::BUSY),
+            outcome => outcome,
         }
     }
 
@@ -194,7 +194,7 @@ impl Driver for CoolLed {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        self.set_controls(&desired.at_rest(), port)?;
+        self.set_controls(desired, port)?;
         self.flash
             .leave(desired.still_slides(port.now()), &mut self.requests, port)
     }

@@ -188,7 +188,8 @@ fn chunk_ids(statuses: &'static [Option<u8>]) -> (Vec<u8>, Vec<String>) {
         }
     });
     (
-        sent(rig.run(15.5))
+        // Three timeouts take 15 s, and the session starts again 0.25 s later.
+        sent(rig.run(15.2))
             .iter()
             .filter(|data| data[0] == 3)
             .map(|data| data[5])

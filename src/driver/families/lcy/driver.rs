@@ -53,7 +53,7 @@ impl Lcy {
 
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| self.reset(port))
+        self.work(desired, port)
     }
 
     /// Badges cannot be told apart, so one that comes back may be another.
@@ -99,7 +99,7 @@ impl Driver for Lcy {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let pages = if desired.at_rest().power.is_on() {
+        let pages = if desired.power.is_on() {
             desired.still_slides(port.now())
         } else {
             &[]

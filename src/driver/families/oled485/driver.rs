@@ -46,7 +46,7 @@ impl Oled {
     /// The reply's status.
     pub(super) fn ask(&mut self, request: &Request, port: &mut dyn Port) -> Result<u8, Fault> {
         let (address, bytes) = (self.settings.address, request.encode(self.settings.address));
-        let status = self.retry.run(|_| {
+        self.retry.run(|_| {
             let mut heard = Vec::new();
             ask(port, &bytes, self.settings.common.timeout, |piece| {
                 heard.drain(..heard.len().saturating_sub(MAX_PACKET_SIZE));
@@ -62,8 +62,7 @@ impl Oled {
                     .find(|reply| reply.function == request.function)
                     .map(|reply| reply.column)
             })
-        });
-        status.inspect_err(|_| (self.shown, self.native_override) = Default::default())
+        })
     }
 
     fn order(
@@ -270,7 +269,7 @@ pub(super) fn native_requests(call: &NativeCall) -> Result<Vec<Request>, String>
 impl Driver for Oled {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         if self.native_override.holds(desired) {
-            return Ok(Step::Idle(FOREVER));
+            return Ok(Step::idle_until(FOREVER));
         }
         if self.rewrite_at <= port.now().steady || self.shown[0].is_empty() {
             (self.shown, self.rewrite_at) = (Default::default(), port.now().steady + REWRITE);
@@ -283,11 +282,7 @@ impl Driver for Oled {
         if now < self.wary_until {
             self.rewrite_at = self.rewrite_at.min(now + RECHECK_DELAY);
         }
-        desired
-            .show_number()
-            .into_iter()
-            .for_each(|show_number| port.delivered(show_number));
-        Ok(Step::Idle(self.rewrite_at))
+        Ok(Step::idle_until(self.rewrite_at).shown(true))
     }
 
     fn native(
@@ -310,14 +305,14 @@ impl Driver for Oled {
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let (rest, panel) = (desired.at_rest(), self.settings.common.panel);
-        let content = rest.content.as_frame()?;
+        let panel = self.settings.common.panel;
+        let content = desired.content.as_frame()?;
         let slide = content
             .page
             .as_ref()
             .filter(|_| content.in_programme)
-            .or(rest.still_slides(port.now()).first())
-            .filter(|_| rest.power.is_on());
+            .or(desired.still_slides(port.now()).first())
+            .filter(|_| desired.power.is_on());
         if self.native_override.is_on() {
             return Ok(());
         }

@@ -268,15 +268,10 @@ impl Onbon {
             }
         }
         if self.native_override.holds(desired) {
-            return Ok(Step::Idle(self.check_at));
+            return Ok(Step::idle_until(self.check_at));
         }
         self.may_have_strays |= self.side_areas.is_on() && !self.side_areas.holds(desired);
-        if self.show_all(desired, port)? {
-            desired
-                .show_number()
-                .into_iter()
-                .for_each(|show_number| port.delivered(show_number));
-        }
+        let is_shown = self.show_all(desired, port)?;
         if self.ignored == 3 && !self.has_answered_pings {
             self.ignored += 1;
             port.report(LogEntry::warning(
@@ -287,19 +282,20 @@ impl Onbon {
             self.again_at = Some(port.now().steady + RECHECK_DELAY);
         }
         self.connected = true;
-        Ok(Step::Idle(
+        Ok(Step::idle_until(
             self.areas
                 .iter()
                 .map(|area| area.due_at)
                 .chain(self.again_at)
                 .fold(self.check_at, Duration::min),
-        ))
+        )
+        .shown(is_shown))
     }
 }
 
 impl Driver for Onbon {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port).inspect_err(|_| self.reset(port))
+        self.work(desired, port)
     }
 
     fn reset(&mut self, _: &mut dyn Port) {
@@ -352,7 +348,7 @@ impl Driver for Onbon {
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         if self.ignored == 0 {
-            self.set_controls(&desired.at_rest(), port)?;
+            self.set_controls(desired, port)?;
         }
         let zones = match desired.content.as_slide()? {
             SlideContent::Whole(_) => &[][..],

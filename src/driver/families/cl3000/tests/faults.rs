@@ -42,7 +42,8 @@ fn a_late_or_foreign_reply_is_no_answer_and_each_try_has_a_new_number() {
         ]
         .concat()
     });
-    rig.run(6.5);
+    // Three tries take 6 s, and the session starts again 0.25 s later.
+    rig.run(6.2);
     assert_eq!(
         rig.wire
             .sent

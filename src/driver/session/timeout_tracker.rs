@@ -1,0 +1,69 @@
+//! A port that notes how long the driver waits for a reply, which the back-off must allow for.
+
+use std::io;
+use std::time::Duration;
+
+use crate::base::log::LogEntry;
+use crate::driver::Port;
+use crate::link::{Advertisement, Heard};
+use crate::schedule::Moment;
+
+/// Passes everything on to another port.
+pub struct TimeoutTracker<'a> {
+    port: &'a mut dyn Port,
+    last_timeout: Duration,
+}
+
+impl<'a> TimeoutTracker<'a> {
+    pub fn new(port: &'a mut dyn Port, last_timeout: Duration) -> Self {
+        Self { port, last_timeout }
+    }
+
+    /// Returns the timeout of the last request that wanted a reply.
+    pub fn last_timeout(&self) -> Duration {
+        self.last_timeout
+    }
+}
+
+#[deny(clippy::missing_trait_methods)]
+impl Port for TimeoutTracker<'_> {
+    fn now(&self) -> Moment {
+        self.port.now()
+    }
+
+    fn exchange(
+        &mut self,
+        request: &[u8],
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        if !request.is_empty() {
+            self.last_timeout = timeout;
+        }
+        self.port.exchange(request, timeout, listen)
+    }
+
+    fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
+        self.port.send(request, pause)
+    }
+
+    fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
+        self.port.advertisement()
+    }
+
+    fn report(&mut self, entry: LogEntry) {
+        self.port.report(entry);
+    }
+
+    fn note_flash_write(&mut self) {
+        self.port.note_flash_write();
+    }
+
+    fn remember(&mut self, record: &str) {
+        self.port.remember(record);
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.port.is_stopping()
+    }
+}
