@@ -1,6 +1,6 @@
 //! The HTTP server's own thread: who may ask, how much, and the routes that do not need the engine.
 
-mod routes;
+mod api;
 mod timeline;
 
 use std::net::IpAddr;
