@@ -1,29 +1,36 @@
-//! The `link` setting.
+//! Parses the `link` setting, which says how a sign is reached.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use http::uri::Authority;
 
 use super::{Gatt, Medium};
 use crate::base::spelling::{self, quoted};
 
+/// The kind of a link, and where it leads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Address {
     Emulator,
     Serial(String),
     /// `HOST:PORT`
     Tcp(String),
+    /// `HOST:PORT`
     Udp(String),
-    /// A name or an address.
+    /// The device's name or its Bluetooth address, and the service to use on it.
     Ble(String, Gatt),
 }
 
-/// What a family has, where the setting leaves it out.
+/// A family's defaults for what the setting leaves out. A family with no `udp` or no `gatt` cannot
+/// use that kind of link.
 #[derive(Clone, Copy, Default)]
-pub struct UsualPorts {
+pub struct DefaultPorts {
     pub tcp: Option<u16>,
     pub udp: Option<u16>,
     pub gatt: Option<Gatt>,
 }
 
 impl Address {
-    pub fn parse(text: &str, usual: UsualPorts) -> Result<Self, String> {
+    pub fn parse(text: &str, defaults: DefaultPorts) -> Result<Self, String> {
         let text = text.trim();
         let (kind, rest) = text.split_once(':').unwrap_or((text, ""));
         match kind.to_ascii_lowercase().as_str() {
@@ -41,17 +48,17 @@ impl Address {
                     port.to_owned()
                 }))
             }
-            "tcp" => host_and_port(rest, usual.tcp).map(Self::Tcp),
-            "udp" if usual.udp.is_none() => {
+            "tcp" => network_address(rest, defaults.tcp).map(Self::Tcp),
+            "udp" if defaults.udp.is_none() => {
                 Err("this kind of sign has no UDP; for a serial device server use tcp://".into())
             }
-            "udp" => host_and_port(rest, usual.udp).map(Self::Udp),
+            "udp" => network_address(rest, defaults.udp).map(Self::Udp),
             "ble" if !cfg!(feature = "ble") => {
                 Err("this build has no BLE; build it with the feature \"ble\"".into())
             }
             "ble" if !rest.trim().is_empty() => Ok(Self::Ble(
                 rest.trim().to_owned(),
-                usual.gatt.ok_or("this kind of sign has no BLE")?,
+                defaults.gatt.ok_or("this kind of sign has no BLE")?,
             )),
             lower if lower.starts_with("/dev/") || lower.starts_with("com") => Err(format!(
                 "the kind of link is missing; did you mean \"serial:{text}\"?"
@@ -78,7 +85,7 @@ impl Address {
         }
     }
 
-    /// As site.toml has it.
+    /// Returns the address as it is written in site.toml.
     pub fn setting(&self) -> String {
         match self {
             Self::Emulator => "emulator".into(),
@@ -90,33 +97,44 @@ impl Address {
     }
 }
 
-fn host_and_port(text: &str, usual_port: Option<u16>) -> Result<String, String> {
+/// Splits `HOST` or `HOST:PORT`, and checks neither part. An IPv6 address keeps its brackets.
+pub fn split_host_and_port(text: &str) -> (&str, Option<&str>) {
+    if let Ok(authority) = Authority::try_from(text)
+        && let Some(rest) = text.strip_prefix(authority.host())
+        && (rest.is_empty() || rest.starts_with(':'))
+    {
+        return (&text[..authority.host().len()], rest.strip_prefix(':'));
+    }
+    // A URL may not hold `büro.local` or `::1:1883`, but the resolver can find such a host.
+    match text.rsplit_once(':') {
+        Some((host, port)) if !text.ends_with(']') => (host, Some(port)),
+        _ => (text, None),
+    }
+}
+
+/// Checks the `//HOST:PORT` of a TCP or UDP link, and returns it as `HOST:PORT` in lower case.
+fn network_address(text: &str, default_port: Option<u16>) -> Result<String, String> {
     let text = text
         .strip_prefix("//")
         .ok_or("expected //HOST:PORT after the kind of link")?
         .trim_end_matches('/');
-    let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
-        Some((host, port)) => {
-            let number = port.parse().ok().filter(|port| *port != 0);
-            (
-                host,
-                number
-                    .ok_or_else(|| format!("the port must be 1 to 65535, not {}", quoted(port)))?,
-            )
-        }
-        None => (
-            text,
-            usual_port.ok_or("the port is missing, as in tcp://192.0.2.10:4001")?,
-        ),
+    let (host, port) = split_host_and_port(text);
+    let port = match port {
+        Some(port) => port
+            .parse()
+            .ok()
+            .filter(|number| *number != 0)
+            .ok_or_else(|| format!("the port must be 1 to 65535, not {}", quoted(port)))?,
+        None => default_port.ok_or("the port is missing, as in tcp://192.0.2.10:4001")?,
     };
     let is_valid = match host
         .strip_prefix('[')
         .and_then(|host| host.strip_suffix(']'))
     {
-        Some(inner) => inner.parse::<std::net::Ipv6Addr>().is_ok(),
+        Some(inner) => inner.parse::<Ipv6Addr>().is_ok(),
         // The resolver would read 192.168.001.010 as octal, and 10.1 as 10.0.0.1.
         None if host.chars().all(|c| c.is_ascii_digit() || c == '.') => {
-            host.parse::<std::net::Ipv4Addr>().is_ok()
+            host.parse::<Ipv4Addr>().is_ok()
         }
         None => host
             .chars()
@@ -135,7 +153,7 @@ fn host_and_port(text: &str, usual_port: Option<u16>) -> Result<String, String> 
 mod tests {
     use super::*;
 
-    const USUAL: UsualPorts = UsualPorts {
+    const DEFAULTS: DefaultPorts = DefaultPorts {
         tcp: None,
         udp: Some(28123),
         gatt: None,
@@ -161,7 +179,23 @@ mod tests {
             ("udp://192.0.2.10", Address::Udp("192.0.2.10:28123".into())),
             ("udp://[::1]", Address::Udp("[::1]:28123".into())),
         ] {
-            assert_eq!(Address::parse(text, USUAL), Ok(address));
+            assert_eq!(Address::parse(text, DEFAULTS), Ok(address));
+        }
+    }
+
+    #[test]
+    fn a_host_is_split_from_its_port() {
+        for (text, host, port) in [
+            ("sign.example", "sign.example", None),
+            ("sign.example:80", "sign.example", Some("80")),
+            ("[::1]", "[::1]", None),
+            ("[::1]:80", "[::1]", Some("80")),
+            ("::1:80", "::1", Some("80")),
+            ("büro.local:80", "büro.local", Some("80")),
+            ("user@localhost:80", "user@localhost", Some("80")),
+            ("", "", None),
+        ] {
+            assert_eq!(split_host_and_port(text), (host, port));
         }
     }
 
@@ -176,7 +210,7 @@ mod tests {
             ("udp://:1", "neither a host name"),
         ] {
             assert!(
-                Address::parse(text, USUAL).unwrap_err().contains(part),
+                Address::parse(text, DEFAULTS).unwrap_err().contains(part),
                 "{text}"
             );
         }

@@ -17,7 +17,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 use std::{fmt, io};
 
-pub use address::{Address, UsualPorts};
+pub use address::{Address, DefaultPorts, split_host_and_port};
 #[cfg(feature = "ble")]
 pub use ble::scan;
 pub use bus::{Bus, Heard, Request};

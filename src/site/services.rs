@@ -1,4 +1,5 @@
-//! The ways in that site.toml opens: `[http]`, `[mqtt]` and `[inputs]`. No message quotes a secret.
+//! The tables of site.toml through which other programs reach the engine: `[http]`, `[mqtt]` and
+//! `[inputs]`. No error message here may quote a secret.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -6,9 +7,12 @@ use ipnet::IpNet;
 use percent_encoding::percent_decode_str;
 
 use crate::base::value::{FieldError, Fields, Value};
+use crate::link::split_host_and_port;
 
 const DEFAULT_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7446);
+const DEFAULT_DISCOVERY_PREFIX: &str = "homeassistant";
 
+/// The network services and line inputs that a site asks for.
 #[derive(Clone, Default, PartialEq)]
 pub struct Services {
     pub http: Option<Http>,
@@ -17,7 +21,7 @@ pub struct Services {
 }
 
 impl Services {
-    /// What must never be shown.
+    /// Returns the token and the password, which must never be shown.
     pub fn secrets(&self) -> Vec<String> {
         let token = self.http.iter().filter_map(|http| http.token.clone());
         token
@@ -26,6 +30,7 @@ impl Services {
     }
 }
 
+/// Reads text that may be a secret, so the error does not quote the value.
 fn secret(value: &Value) -> Result<String, String> {
     value
         .text()
@@ -35,12 +40,13 @@ fn secret(value: &Value) -> Result<String, String> {
         .ok_or("expected text in quotes, and not empty".into())
 }
 
-fn socket(text: &str) -> Result<SocketAddr, String> {
+fn socket_address(text: &str) -> Result<SocketAddr, String> {
     text.replace("localhost", "127.0.0.1").parse().map_err(|_| {
         Value::from(text).expected("an address and a port, such as \"127.0.0.1:7446\"")
     })
 }
 
+/// The `[http]` table.
 #[derive(Clone, PartialEq)]
 pub struct Http {
     pub listen: SocketAddr,
@@ -51,7 +57,7 @@ impl Http {
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
         let fields = Fields::new(table, &[&["listen", "token"]])?;
         let listen = fields
-            .get("listen", |value| socket(value.text()?))?
+            .get("listen", |value| socket_address(value.text()?))?
             .unwrap_or(DEFAULT_LISTEN.into());
         match fields.get("token", secret)? {
             None if !listen.ip().is_loopback() => Err(FieldError::new(
@@ -63,6 +69,48 @@ impl Http {
     }
 }
 
+/// The parts of `mqtt://USER:PASSWORD@HOST:PORT`.
+#[derive(Debug, PartialEq)]
+struct BrokerUrl {
+    tls: bool,
+    username: Option<String>,
+    password: Option<String>,
+    host: String,
+    port: u16,
+}
+
+impl BrokerUrl {
+    fn parse(url: &str) -> Option<Self> {
+        let (tls, default_port, rest) = match url.trim_end_matches('/').split_once("://")? {
+            ("mqtt", rest) => (false, 1883, rest),
+            ("mqtts", rest) => (true, 8883, rest),
+            _ => return None,
+        };
+        // The login is taken off by hand, because a password may hold a bare `/`, `#` or `?`, at
+        // which a URL parser would stop.
+        let (login, address) = match rest.rsplit_once('@') {
+            Some((login, address)) => (Some(login), address),
+            None => (None, rest),
+        };
+        let mut login = login
+            .into_iter()
+            .flat_map(|login| login.splitn(2, ':'))
+            .map(|part| percent_decode_str(part).decode_utf8_lossy().into_owned());
+        let (host, port) = split_host_and_port(address);
+        if host.is_empty() {
+            return None;
+        }
+        Some(Self {
+            tls,
+            username: login.next(),
+            password: login.next(),
+            host: host.to_owned(),
+            port: port.map_or(Ok(default_port), str::parse).ok()?,
+        })
+    }
+}
+
+/// The `[mqtt]` table.
 #[derive(Clone, PartialEq)]
 pub struct Mqtt {
     pub host: String,
@@ -71,10 +119,11 @@ pub struct Mqtt {
     pub ca_file: Option<super::SitePath>,
     pub username: Option<String>,
     pub password: Option<String>,
+    /// The start of this site's own topics.
     pub prefix: String,
-    /// The prefix that all sites answer to.
+    /// The start of the topics that every site on the broker obeys.
     pub all_prefix: String,
-    /// Home Assistant's prefix.
+    /// The start of Home Assistant's discovery topics, unless discovery is turned off.
     pub discovery: Option<String>,
 }
 
@@ -92,39 +141,10 @@ impl Mqtt {
                 "discovery",
             ]],
         )?;
-        let (tls, login, host, port) = fields.need("url", |value| {
-            let wrong = "expected mqtt://HOST:PORT or mqtts://HOST:PORT";
-            let (scheme, rest) = value
-                .text()
-                .ok()
-                .and_then(|url| url.trim_end_matches('/').split_once("://"))
-                .filter(|(scheme, _)| ["mqtt", "mqtts"].contains(scheme))
-                .ok_or(wrong)?;
-            let (login, place) = rest
-                .rsplit_once('@')
-                .map_or((None, rest), |(login, place)| (Some(login), place));
-            let usual = if scheme == "mqtts" { "8883" } else { "1883" };
-            let (host, port) = place
-                .rsplit_once(':')
-                .filter(|_| !place.ends_with(']'))
-                .unwrap_or((place, usual));
-            Ok((
-                scheme == "mqtts",
-                login,
-                host.to_owned(),
-                port.parse()
-                    .ok()
-                    .filter(|_| !host.is_empty())
-                    .ok_or(wrong)?,
-            ))
+        let url = fields.need("url", |value| {
+            let url = value.text().ok().and_then(BrokerUrl::parse);
+            url.ok_or("expected mqtt://HOST:PORT or mqtts://HOST:PORT".into())
         })?;
-        let in_url = |index| {
-            Some(
-                percent_decode_str(login?.splitn(2, ':').nth(index)?)
-                    .decode_utf8_lossy()
-                    .into_owned(),
-            )
-        };
         let topic = |value: &Value| {
             let text = value.text()?.trim_end_matches('/');
             if text.is_empty() || text.contains(['+', '#', '\0']) {
@@ -134,44 +154,49 @@ impl Mqtt {
             }
         };
         let ca_file = fields.get("ca_file", |value| {
-            if tls {
+            if url.tls {
                 super::SitePath::new(value.text()?)
             } else {
                 Err("it needs an mqtts:// url".into())
             }
         })?;
         let discovery = fields.get("discovery", |value| match value {
-            Value::Bool(wanted) => Ok(wanted.then(|| "homeassistant".into())),
+            Value::Bool(wanted) => Ok(wanted.then(|| DEFAULT_DISCOVERY_PREFIX.into())),
             _ => topic(value).map(Some),
         })?;
         Ok(Self {
-            host,
-            port,
-            tls,
+            host: url.host,
+            port: url.port,
+            tls: url.tls,
             ca_file,
-            username: fields.get("username", secret)?.or(in_url(0)),
-            password: fields.get("password", secret)?.or(in_url(1)),
+            username: fields.get("username", secret)?.or(url.username),
+            password: fields.get("password", secret)?.or(url.password),
             prefix: fields.get("prefix", topic)?.unwrap_or("signwright".into()),
             all_prefix: fields
                 .get("all_prefix", topic)?
                 .unwrap_or("signwright/all".into()),
-            discovery: discovery.unwrap_or(Some("homeassistant".into())),
+            discovery: discovery.unwrap_or(Some(DEFAULT_DISCOVERY_PREFIX.into())),
         })
     }
 }
 
+/// Where a line input gets its lines. For TCP and UDP, the engine listens on the address.
 #[derive(Clone, PartialEq)]
 pub enum Source {
+    /// A port and its baud rate.
     Serial(String, u32),
     Tcp(SocketAddr),
     Udp(SocketAddr),
 }
 
+/// One `[inputs.NAME]` table.
 #[derive(Clone, PartialEq)]
 pub struct LineInput {
     pub name: String,
+    /// The event that each line becomes.
     pub event: String,
     pub source: Source,
+    /// The networks that may send. `None` allows any sender.
     allow: Option<Vec<IpNet>>,
 }
 
@@ -183,8 +208,12 @@ impl LineInput {
             .unwrap_or(9600);
         let source = fields.need("link", |value| match value.text()?.split_once(':') {
             Some(("serial", port)) => Ok(Source::Serial(port.to_owned(), baud)),
-            Some(("tcp", address)) => socket(address.trim_start_matches('/')).map(Source::Tcp),
-            Some(("udp", address)) => socket(address.trim_start_matches('/')).map(Source::Udp),
+            Some(("tcp", address)) => {
+                socket_address(address.trim_start_matches('/')).map(Source::Tcp)
+            }
+            Some(("udp", address)) => {
+                socket_address(address.trim_start_matches('/')).map(Source::Udp)
+            }
             _ => Err(value.expected("serial:PORT, tcp://ADDRESS:PORT or udp://ADDRESS:PORT")),
         })?;
         let network = |value: &Value| {
@@ -221,5 +250,38 @@ impl LineInput {
                 .iter()
                 .any(|network| network.contains(&sender.to_canonical()))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_password_in_a_brokers_url_may_be_bare_or_percent_encoded() {
+        for password in ["a/b#c?d@e:f ü", "a%2Fb%23c%3Fd%40e%3Af%20%C3%BC"] {
+            let expected = BrokerUrl {
+                tls: true,
+                username: Some("hall".into()),
+                password: Some("a/b#c?d@e:f ü".into()),
+                host: "[::1]".into(),
+                port: 8883,
+            };
+            let url = format!("mqtts://hall:{password}@[::1]/");
+            assert_eq!(BrokerUrl::parse(&url), Some(expected));
+        }
+    }
+
+    #[test]
+    fn a_brokers_url_needs_a_scheme_a_host_and_a_valid_port() {
+        for url in [
+            "broker",
+            "http://broker",
+            "mqtt://:1883",
+            "mqtt://broker:",
+            "mqtt://broker:65536",
+        ] {
+            assert_eq!(BrokerUrl::parse(url), None, "{url}");
+        }
     }
 }

@@ -6,7 +6,7 @@ use crate::base::spelling::{self, quoted};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
 use crate::driver::{CommonSettings, Family, Panel, SignConfig};
-use crate::link::{Address, Advertisement, Link, UsualPorts};
+use crate::link::{Address, Advertisement, DefaultPorts, Link};
 use crate::schedule::duration;
 
 const OPTIONS: &[&str] = &[
@@ -165,7 +165,7 @@ impl Sign {
 }
 
 pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
-    let usual = UsualPorts {
+    let usual = DefaultPorts {
         tcp: family.tcp_port,
         udp: family.udp_port,
         gatt: family.radio.as_ref().map(|radio| radio.gatt),
