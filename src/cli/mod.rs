@@ -20,6 +20,7 @@ use std::process::ExitCode;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::base::log::LogEntry;
+use crate::base::problem::Problem;
 use crate::engine::Engine;
 use crate::site::{Folder, Site};
 
@@ -91,6 +92,12 @@ enum Failure {
     WrongCall(String),
     /// Its causes have been printed.
     Reported,
+}
+
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        Self::Message(problem.to_string())
+    }
 }
 
 impl From<String> for Failure {

@@ -1,91 +1,100 @@
-//! `signwright emit`, `status` and `plays`: a site that is running, or has run.
+//! `signwright emit` and `status`, which call a running engine over HTTP, and `signwright plays`,
+//! which reads what an engine has recorded.
 
 use std::net::Ipv4Addr;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use http::{Method, Request, StatusCode};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value as Json;
 
 use super::{Failure, SiteArgument, print};
-use crate::base::log::LogEntry;
+use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::schedule::StatedTime;
+use crate::service::tls;
 use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
 
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
+
 #[derive(Args)]
-struct Engine {
-    /// The engine's address, instead of the site's own. The token is then SIGNWRIGHT_TOKEN
+struct UrlArgument {
+    /// The engine's address, instead of the one in site.toml. The token is then read from
+    /// SIGNWRIGHT_TOKEN
     #[arg(long)]
     url: Option<String>,
 }
 
-impl Engine {
-    fn call(
-        &self,
-        site: &SiteArgument,
-        path: &str,
-        body: Option<(String, Option<&str>)>,
-    ) -> Result<Json, String> {
-        let (base, token) =
-            match &self.url {
-                Some(url) => (
-                    url.trim_end_matches('/').to_owned(),
-                    std::env::var("SIGNWRIGHT_TOKEN").ok(),
-                ),
-                None => {
-                    let mut http =
-                        site.open()?.1.services.http.ok_or(
-                            "site.toml has no [http] table, so the engine does not listen",
-                        )?;
-                    if http.listen.ip().is_unspecified() {
-                        http.listen.set_ip(Ipv4Addr::LOCALHOST.into());
-                    }
-                    (format!("http://{}", http.listen), http.token)
-                }
-            };
-        crate::service::tls::install_provider();
+/// A client for a running engine's HTTP API.
+struct ApiClient {
+    /// The engine's URL, with no slash at its end.
+    base_url: String,
+    token: Option<String>,
+    is_token_from_environment: bool,
+}
+
+impl ApiClient {
+    /// Finds the engine at `--url`, or else where the site's `[http]` table says that it listens.
+    fn new(argument: UrlArgument, site: &SiteArgument) -> Result<Self, Failure> {
+        if let Some(url) = argument.url {
+            return Ok(Self {
+                base_url: url.trim_end_matches('/').to_owned(),
+                token: std::env::var("SIGNWRIGHT_TOKEN").ok(),
+                is_token_from_environment: true,
+            });
+        }
+        let (_, site) = site.open()?;
+        let Some(mut http) = site.services.http else {
+            let message = "site.toml has no [http] table, so the engine does not listen";
+            return Err(Problem::unplaced(ProblemKind::Settings, message).into());
+        };
+        if http.listen.ip().is_unspecified() {
+            http.listen.set_ip(Ipv4Addr::LOCALHOST.into());
+        }
+        Ok(Self {
+            base_url: format!("http://{}", http.listen),
+            token: http.token,
+            is_token_from_environment: false,
+        })
+    }
+
+    /// Starts a request that carries the token.
+    fn request(&self, method: Method, path: &str) -> http::request::Builder {
+        let request = Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", self.base_url));
+        match &self.token {
+            Some(token) => request.header("authorization", format!("Bearer {token}")),
+            None => request,
+        }
+    }
+
+    /// Sends a request, and returns the body of a successful reply.
+    fn send(&self, request: http::request::Builder, body: String) -> Result<Json, String> {
+        tls::install_provider();
         let agent: ureq::Agent = ureq::Agent::config_builder()
-            .timeout_global(Some(Duration::from_secs(15)))
+            .timeout_global(Some(REQUEST_TIMEOUT))
             .http_status_as_error(false)
             .proxy(None)
             .build()
             .into();
-        let headers = [
-            (
-                "authorization",
-                token.map(|token| format!("Bearer {token}")),
-            ),
-            (
-                "idempotency-key",
-                body.as_ref().and_then(|(_, key)| key.map(str::to_owned)),
-            ),
-        ];
-        let request = ureq::http::Request::builder()
-            .method(if body.is_some() { "POST" } else { "GET" })
-            .uri(format!("{base}{path}"));
-        let request = headers
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, value?)))
-            .fold(request, |request, (name, value)| {
-                request.header(name, value)
-            });
-        let failed = |error: ureq::Error| format!("{base}: {error}; is the engine running?");
-        let mut response = request
-            .body(body.map(|(body, _)| body).unwrap_or_default())
-            .map_err(Into::into)
-            .and_then(|request| agent.run(request))
-            .map_err(failed)?;
-        let json: Json =
-            serde_json::from_slice(&response.body_mut().read_to_vec().map_err(failed)?)
-                .map_err(|_| format!("{base} is not a Signwright engine"))?;
-        if response.status() == 401 && self.url.is_some() {
-            return Err("set SIGNWRIGHT_TOKEN to the site's token".into());
-        }
-        if response.status().is_success() {
+        let exchange = || -> Result<_, ureq::Error> {
+            let mut response = agent.run(request.body(body)?)?;
+            Ok((response.status(), response.body_mut().read_to_vec()?))
+        };
+        let url = &self.base_url;
+        let (status, body) =
+            exchange().map_err(|error| format!("{url}: {error}; is the engine running?"))?;
+        let json: Json = serde_json::from_slice(&body)
+            .map_err(|_| format!("{url} is not a Signwright engine"))?;
+        if status.is_success() {
             Ok(json)
+        } else if status == StatusCode::UNAUTHORIZED && self.is_token_from_environment {
+            Err("set SIGNWRIGHT_TOKEN to the site's token".into())
         } else {
             Err(json["error"].as_str().unwrap_or("refused").to_owned())
         }
@@ -96,7 +105,7 @@ impl Engine {
 pub struct Emit {
     /// The event's name
     name: String,
-    /// Its data: JSON, or else text
+    /// The event's data. What is not valid JSON is sent as text
     data: Option<String>,
     /// The site's folder
     #[arg(long, default_value = ".")]
@@ -105,26 +114,23 @@ pub struct Emit {
     #[arg(long)]
     key: Option<String>,
     #[command(flatten)]
-    engine: Engine,
+    url: UrlArgument,
 }
 
 impl Emit {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let (path, data) = (
-            format!(
-                "/api/events/{}",
-                utf8_percent_encode(&self.name, NON_ALPHANUMERIC)
-            ),
-            Value::json_or_text(self.data.unwrap_or_default().as_bytes()),
-        );
-        let reply = self.engine.call(
-            &SiteArgument {
-                site: self.site,
-                state_dir: None,
-            },
-            &path,
-            Some((data.to_json().to_string(), self.key.as_deref())),
-        )?;
+        let site = SiteArgument {
+            site: self.site,
+            state_dir: None,
+        };
+        let client = ApiClient::new(self.url, &site)?;
+        let name = utf8_percent_encode(&self.name, NON_ALPHANUMERIC);
+        let mut request = client.request(Method::POST, &format!("/api/events/{name}"));
+        if let Some(key) = self.key {
+            request = request.header("idempotency-key", key);
+        }
+        let data = Value::json_or_text(self.data.unwrap_or_default().as_bytes());
+        let reply = client.send(request, data.to_json().to_string())?;
         if reply["result"].is_null() {
             Ok(())
         } else {
@@ -141,68 +147,75 @@ pub struct Status {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    engine: Engine,
+    url: UrlArgument,
 }
 
 impl Status {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let status = self.engine.call(&self.site, "/api/status", None)?;
-        let list = |key: &str| status[key].as_array().cloned().unwrap_or_default();
-        let text = |value: &Json| {
-            value
-                .as_str()
-                .map_or_else(|| value.to_string(), str::to_owned)
-        };
-        let sign = |sign: &Json| match (text(&sign["name"]), sign["on"] == true) {
-            (name, _) if sign["connected"] != true => {
-                LogEntry::error(format!("{name}: {}", text(&sign["fault"])))
-            }
-            (name, true) => {
-                let slide = if sign["slide"].is_null() {
-                    "nothing".into()
-                } else {
-                    sign["slide"].to_string()
-                };
-                LogEntry::info(format!(
-                    "{name}: on, brightness {}, showing {slide}",
-                    text(&sign["brightness"])
-                ))
-            }
-            (name, false) => LogEntry::info(format!("{name}: off")),
-        };
-        let lines: Vec<LogEntry> = list("signs")
-            .iter()
-            .map(sign)
-            .chain(
-                list("errors")
-                    .iter()
-                    .map(|error| LogEntry::error(text(error))),
-            )
-            .collect();
-        print(&if self.json {
-            format!("{status}\n")
-        } else {
-            lines.iter().map(|line| format!("{line}\n")).collect()
-        })?;
-        if lines
-            .iter()
-            .any(|line| line.severity() == crate::base::log::Severity::Error)
-        {
-            Err(Failure::Reported)
-        } else {
-            Ok(())
+        let client = ApiClient::new(self.url, &self.site)?;
+        let status = client.send(client.request(Method::GET, "/api/status"), String::new())?;
+        let items = |key: &str| status[key].as_array().into_iter().flatten();
+        let mut lines: Vec<LogEntry> = items("signs").map(describe_sign).collect();
+        // The API gives these as text alone, so their places and kinds are not known here.
+        for error in items("errors") {
+            lines.push(LogEntry::Error(Problem::unplaced(
+                ProblemKind::Script,
+                plain_text(error),
+            )));
         }
+        if self.json {
+            print(&format!("{status}\n"))?;
+        } else {
+            print(
+                &lines
+                    .iter()
+                    .map(|line| format!("{line}\n"))
+                    .collect::<String>(),
+            )?;
+        }
+        if lines.iter().any(|line| line.severity() == Severity::Error) {
+            return Err(Failure::Reported);
+        }
+        Ok(())
     }
+}
+
+/// Returns the line that `status` prints for one sign in the API's reply.
+fn describe_sign(sign: &Json) -> LogEntry {
+    let place = Place::Sign(plain_text(&sign["name"]));
+    if sign["connected"] != true {
+        let fault = plain_text(&sign["fault"]);
+        return LogEntry::Error(Problem::new(place, ProblemKind::Unreachable, fault));
+    }
+    if sign["on"] != true {
+        return LogEntry::Info(place, "off".into());
+    }
+    let brightness = plain_text(&sign["brightness"]);
+    let slide = match &sign["slide"] {
+        Json::Null => "nothing".into(),
+        slide => slide.to_string(),
+    };
+    LogEntry::Info(
+        place,
+        format!("on, brightness {brightness}, showing {slide}"),
+    )
+}
+
+/// Returns a JSON string without its quotes, and any other value as JSON.
+fn plain_text(value: &Json) -> String {
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 #[derive(Args)]
 pub struct Plays {
     #[command(flatten)]
     site: SiteArgument,
-    /// Only what began at this time or later
+    /// List only plays that began at this time or later
     #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
     from: Option<StatedTime>,
-    /// Only what began before this time
+    /// List only plays that began before this time
     #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
     to: Option<StatedTime>,
 }
@@ -211,10 +224,7 @@ impl Plays {
     pub(super) fn run(self) -> Result<(), Failure> {
         let folder = Folder::open(&self.site.site)?;
         let timezone = Site::timezone_of(&folder)?;
-        print(&plays_as_csv(
-            &self.site.state(&folder),
-            [self.from, self.to].map(|time| time.map(|time| time.in_zone(&timezone))),
-            &timezone,
-        )?)
+        let span = [self.from, self.to].map(|time| time.map(|time| time.in_zone(&timezone)));
+        print(&plays_as_csv(&self.site.state(&folder), span, &timezone)?)
     }
 }
