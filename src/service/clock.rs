@@ -6,15 +6,17 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::schedule::Moment;
 
+/// The source of steady time and calendar time for a running engine.
 #[derive(Clone, Copy)]
 pub struct Clock {
     started: Instant,
     started_at: DateTime<Utc>,
-    /// From the host's calendar to the site's, for `--start-at`.
+    /// What `--start-at` adds to the host's calendar time.
     shift: TimeDelta,
 }
 
 impl Clock {
+    /// Starts a clock. With `start_at`, its calendar time starts there and not at the present.
     pub fn new(start_at: Option<DateTime<Utc>>) -> Self {
         let now = Utc::now();
         let started_at = start_at.unwrap_or(now);
@@ -25,6 +27,7 @@ impl Clock {
         }
     }
 
+    /// Returns the moment at which the clock was made.
     pub fn start(&self) -> Moment {
         Moment::start(self.started_at)
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::Input;
 use super::clock::Clock;
+use super::net::http::Operation;
 use super::net::mqtt::MqttEvent;
 use crate::base::log::LogEntry;
 use crate::engine::{Engine, PendingInput};
@@ -32,10 +33,8 @@ impl Input {
     /// What it would have scripts do, and the size of its data.
     fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
         match self {
-            Self::Call(call, _) => match &call.path[..] {
-                [_, events, name] if events == "events" => {
-                    Some((PendingInput::Event(name), call.body.len()))
-                }
+            Self::Http(request, _) => match &request.operation {
+                Operation::Emit { event, body } => Some((PendingInput::Event(event), body.len())),
                 _ => None,
             },
             Self::Line { event, text } => Some((PendingInput::Event(event), text.len())),

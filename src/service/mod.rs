@@ -1,4 +1,8 @@
-//! The running process: the real clock, the file watcher, a thread for each sign, the terminal, and the ways in.
+//! The running process: the engine on the real clock, with a thread for each sign, the file
+//! watcher, the log, and the network services.
+//!
+//! [`run`] is the whole life of the process. Other threads send [`Input`]s to the engine's thread,
+//! where [`Service`] handles them one at a time.
 
 pub mod clock;
 mod inbox;
@@ -6,21 +10,24 @@ pub mod log;
 mod net;
 mod outputs;
 pub mod process;
+mod shutdown;
 pub mod signs;
+mod startup;
 mod status;
 mod watcher;
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Sender, channel};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
+use tokio::sync::oneshot;
 
 use crate::base::log::LogEntry;
+use crate::base::problem::Problem;
 use crate::base::value::Value;
-use crate::engine::{Engine, Mode};
-use crate::schedule::ShowNumber;
+use crate::engine::Engine;
+use crate::schedule::{Moment, ShowNumber};
 use crate::site::{Folder, Site};
 use crate::store::Database;
 use clock::Clock;
@@ -28,140 +35,84 @@ use inbox::Inbox;
 pub use log::terminal::LogFormat;
 use log::terminal::Terminal;
 use log::throttle::Throttle;
-use net::mqtt::Broker;
+use net::http;
+use net::mqtt::{MqttClient, MqttEvent};
 pub use net::tls;
-use net::{http, line_input, mqtt};
-use process::signals::Signal;
-use process::{signals, supervisor};
+use outputs::SaveFailure;
+use process::supervisor::Supervisor;
 use signs::fleet::Fleet;
-use status::Monitor;
+use status::SiteStatus;
 use watcher::Watcher;
 
-/// A sleep is on the steady clock, which says nothing when the calendar one is stepped; so none is longer than this.
-const LONGEST_SLEEP: Duration = Duration::from_secs(1);
-/// After a second signal.
-const LAST_WAIT: Duration = Duration::from_secs(3);
+/// The engine sleeps in steady time, so it is not woken when the host's clock is set. It wakes at
+/// least this often to notice that.
+const MAX_SLEEP: Duration = Duration::from_secs(1);
 
+/// The flags of `signwright run`.
 pub struct Options {
+    /// Replaces every link with an emulator.
     pub emulate: bool,
     pub start_at: Option<DateTime<Utc>>,
+    /// The state folder.
     pub state: PathBuf,
     pub verbose: bool,
     pub log: LogFormat,
+    /// Logs every packet on every link.
     pub trace: bool,
 }
 
-/// What other threads tell the engine's.
+/// A message from another thread to the engine's.
 pub enum Input {
+    /// Something has happened in the site's folder.
     File(notify::Result<notify::Event>),
+    /// A sign has begun to show an interrupt.
     Delivered {
         sign: String,
         show_number: ShowNumber,
     },
+    /// A script's native call to a sign has ended.
     NativeDone {
         id: u64,
         result: Result<Value, String>,
     },
     Log(LogEntry),
+    /// A sign has come within reach, or has a fault.
     Link {
         sign: String,
         link: Result<(), String>,
     },
+    /// The flash of the sign with this name has been written.
     FlashWritten(String),
-    Call(http::Call, tokio::sync::oneshot::Sender<http::Reply>),
+    /// An HTTP request, and the way back for its reply.
+    Http(http::EngineRequest, oneshot::Sender<http::Reply>),
+    /// A script's HTTP request has ended.
     Fetched {
         id: u64,
         result: Result<Value, String>,
     },
+    /// A line input has received a line.
     Line {
         event: String,
         text: String,
     },
-    Broker(mqtt::MqttEvent),
+    Broker(MqttEvent),
+    /// A signal asks for the site's files to be read again.
     Rescan,
+    /// A signal asks the process to stop.
     Stop,
 }
 
 /// Runs the site until a signal stops it.
-pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), String> {
-    // Each sign takes a descriptor, and the usual limit is 1,024. If it cannot be raised, the signs past it say so.
-    #[cfg(unix)]
-    let _ = rlimit::increase_nofile_limit(1 << 16);
+pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), Problem> {
     let (sender, inputs) = channel();
-    let (signalled, is_stopping) = (sender.clone(), AtomicBool::new(false));
-    signals::forward(move |signal| {
-        if signal == Signal::Stop && is_stopping.swap(true, Ordering::Relaxed) {
-            _ = signalled.send(Input::Stop);
-            // The engine's thread may be stuck in a call that nothing can stop.
-            std::thread::sleep(LAST_WAIT);
-            std::process::exit(1);
-        }
-        _ = signalled.send(if signal == Signal::Stop {
-            Input::Stop
-        } else {
-            Input::Rescan
-        })
-    })
-    .map_err(|error| format!("cannot catch signals: {error}"))?;
-    let clock = Clock::new(options.start_at);
-    let terminal =
-        Terminal::new(clock, site.timezone.clone(), options.verbose).in_format(options.log);
-    let reporter = sender.clone();
-    let (database, memory) = Database::open(&options.state, move |error| {
-        _ = reporter.send(Input::Log(LogEntry::error(error)))
-    })?;
-    // Watching starts before reading, so that no save falls between the two.
-    let watcher = Watcher::new(&folder, sender.clone());
-    let hint = if options.log == LogFormat::Text {
-        "; Ctrl-C stops it"
-    } else {
-        ""
-    };
-    terminal.log(&LogEntry::info(format!(
-        "running {}{hint}",
-        folder.root().display()
-    )));
-    let services = site.services.clone();
-    let broker = services
-        .mqtt
-        .clone()
-        .map(|settings| Broker::start(settings, &folder, sender.clone()))
-        .transpose()?;
-    services.http.iter().for_each(|http| {
-        http::start(
-            http.clone(),
-            folder.clone(),
-            options.state.clone(),
-            clock,
-            sender.clone(),
-        )
-    });
-    services
-        .inputs
-        .iter()
-        .for_each(|input| line_input::start(input.clone(), sender.clone()));
-    let mut service = Service {
-        engine: Engine::resume(folder, site, clock.start(), Mode::Live, memory),
-        fleet: Fleet::new(clock, sender.clone(), options),
-        watcher,
-        terminal,
-        clock,
-        database,
-        broker,
-        sender,
-        monitor: Monitor::default(),
-        throttle: Throttle::default(),
-        secrets: services.secrets(),
-        store_fault: None,
-        batch_at: outputs::BATCH,
-        has_dropped_message: false,
-    };
-    let mut inbox = Inbox::new(inputs, clock);
+    let mut service = Service::start(folder, site, options, sender)?;
+    let mut inbox = Inbox::new(inputs, service.clock);
     service.serve(&mut inbox);
     service.stop(&inbox.channel);
     Ok(())
 }
 
+/// Everything that the engine's thread owns.
 pub struct Service {
     engine: Engine,
     fleet: Fleet,
@@ -169,109 +120,96 @@ pub struct Service {
     terminal: Terminal,
     clock: Clock,
     database: Database,
-    broker: Option<Broker>,
+    mqtt: Option<MqttClient>,
+    /// Cloned for each new thread that sends inputs.
     sender: Sender<Input>,
-    monitor: Monitor,
+    status: SiteStatus,
     throttle: Throttle,
+    /// The tokens and passwords that are masked in the log and in error replies.
     secrets: Vec<String>,
-    /// Why the database cannot be written, and when it is next tried.
-    store_fault: Option<(String, Duration)>,
-    batch_at: Duration,
-    has_dropped_message: bool,
+    /// Set while the database cannot be written.
+    save_failure: Option<SaveFailure>,
+    /// The steady time at which proof of play is next written.
+    save_plays_at: Duration,
+    /// Whether the last MQTT message from a script was dropped. Only the first in a row is logged.
+    is_dropping_messages: bool,
 }
 
 impl Service {
+    /// The main loop. It returns when a signal asks the process to stop.
     fn serve(&mut self, inbox: &mut Inbox) {
-        let mut supervisor = supervisor::Supervisor::default();
+        let mut supervisor = Supervisor::default();
         self.engine.begin_round();
         loop {
             self.pass_on_outputs();
-            supervisor.beat(self.clock.now().steady);
+            supervisor.report_alive(self.clock.now().steady);
             self.terminal.draw(self.fleet.emulated());
-            let latest = [self.watcher.deadline(), self.terminal.deadline()]
-                .into_iter()
-                .flatten()
-                .fold(self.clock.now().steady + LONGEST_SLEEP, Duration::min);
+            let latest = self.latest_wake_up();
             let input = inbox.next(&mut self.engine, latest);
             let now = self.clock.now();
             match input {
                 Some(Input::Stop) => return,
-                Some(Input::File(event)) => {
-                    self.watcher
-                        .note(event, |path| self.engine.depends_on(path), now.steady)
-                }
-                Some(Input::Delivered { sign, show_number }) => {
-                    self.monitor.delivered(&sign, now);
-                    self.engine.delivered(&sign, show_number, now);
-                }
-                Some(Input::NativeDone { id, result }) => self.engine.native_done(id, result, now),
-                Some(Input::Log(entry)) => self.log(entry),
-                Some(Input::Link { sign, link }) => {
-                    self.monitor.link(&sign, link, now);
-                    self.publish_state(&sign);
-                }
-                Some(Input::Call(call, caller)) => _ = caller.send(self.answer(&call, now)),
-                Some(Input::Fetched { id, result }) => self.engine.fetched(id, result, now),
-                // A handler's failure is among the outputs.
-                Some(Input::Line { event, text }) => {
-                    _ = self.engine.emit(&event, Value::Text(text), now)
-                }
-                Some(Input::Broker(news)) => {
-                    let is_connection = matches!(news, mqtt::MqttEvent::Connected);
-                    self.broker
-                        .as_mut()
-                        .and_then(|broker| broker.take(news, &mut self.engine, now))
-                        .into_iter()
-                        .for_each(|entry| self.log_throttled(entry, now));
-                    self.engine
-                        .sign_names()
-                        .iter()
-                        .filter(|_| is_connection)
-                        .for_each(|sign| self.publish_state(sign));
-                }
-                Some(Input::FlashWritten(sign)) => self.monitor.flash_written(&sign),
-                Some(Input::Rescan) => {
-                    self.watcher.renew();
-                    self.engine.rescan(now);
-                }
+                Some(input) => self.handle(input, now),
                 None => {}
             }
-            if self.watcher.has_settled(now.steady) {
+            if self.watcher.take_rescan(now.steady) {
                 self.engine.rescan(now);
             }
             self.engine.advance(now);
         }
     }
 
-    /// Waits for the signs to go back to their programmes, for as long as they answer. A second signal ends that.
-    fn stop(&mut self, inputs: &Receiver<Input>) {
-        const SILENCE: Duration = Duration::from_secs(8);
-        // Service managers kill after 90 s.
-        const LONGEST: Duration = Duration::from_secs(80);
-        self.fleet.follow(&Default::default());
-        self.monitor.follow(&Default::default(), self.clock.now());
-        self.save_plays(self.clock.now());
-        let (began, mut replies) = (self.clock.now().steady, 0);
-        let mut deadline = began + SILENCE;
-        loop {
-            if std::mem::replace(&mut replies, self.fleet.farewell_replies()) != replies {
-                deadline = (self.clock.now().steady + SILENCE).min(began + LONGEST);
+    /// Returns the steady time by which the loop must run again, even if the engine has no work.
+    fn latest_wake_up(&self) -> Duration {
+        [self.watcher.deadline(), self.terminal.deadline()]
+            .into_iter()
+            .flatten()
+            .fold(self.clock.now().steady + MAX_SLEEP, Duration::min)
+    }
+
+    fn handle(&mut self, input: Input, now: Moment) {
+        match input {
+            Input::File(event) => {
+                let is_in_use = |path: &_| self.engine.depends_on(path);
+                self.watcher.handle_event(event, is_in_use, now.steady);
             }
-            let busy = self.fleet.still_leaving();
-            match inputs.recv_timeout(Duration::from_millis(if busy.is_empty() { 0 } else { 10 })) {
-                Ok(Input::Log(entry)) => self.terminal.log(&entry),
-                Ok(Input::Stop) => break,
-                Err(_) if busy.is_empty() => break,
-                _ if !busy.is_empty() && self.clock.now().steady > deadline => {
-                    self.terminal.log(&LogEntry::warning(format!(
-                        "gave up waiting for {}",
-                        busy.join(", ")
-                    )));
-                    break;
-                }
-                _ => {}
+            Input::Delivered { sign, show_number } => {
+                self.status.delivered(&sign, now);
+                self.engine.delivered(&sign, show_number, now);
+            }
+            Input::NativeDone { id, result } => self.engine.native_done(id, result, now),
+            Input::Log(entry) => self.log(entry),
+            Input::Link { sign, link } => {
+                self.status.set_link(&sign, link, now);
+                self.publish_state(&sign);
+            }
+            Input::FlashWritten(sign) => self.status.count_flash_write(&sign),
+            Input::Http(request, reply_to) => _ = reply_to.send(self.answer(request, now)),
+            Input::Fetched { id, result } => self.engine.fetched(id, result, now),
+            // The engine logs a handler's failure by itself.
+            Input::Line { event, text } => _ = self.engine.emit(&event, Value::Text(text), now),
+            Input::Broker(event) => self.handle_mqtt(event, now),
+            Input::Rescan => {
+                self.watcher.renew();
+                self.engine.rescan(now);
+            }
+            // The main loop ends before it gets here.
+            Input::Stop => {}
+        }
+    }
+
+    fn handle_mqtt(&mut self, event: MqttEvent, now: Moment) {
+        let Some(mqtt) = &mut self.mqtt else {
+            return;
+        };
+        let has_connected = matches!(event, MqttEvent::Connected);
+        if let Some(entry) = mqtt.handle_event(event, &mut self.engine, now) {
+            self.log_throttled(entry, now);
+        }
+        if has_connected {
+            for sign in self.engine.sign_names() {
+                self.publish_state(&sign);
             }
         }
-        self.terminal.log(&LogEntry::info("stopped".into()));
     }
 }

@@ -1,96 +1,110 @@
-//! Where the engine's results go: to disk first, and then to the signs, the broker and the log.
+//! Where the engine's outputs go: to disk first, and then to the signs, the broker and the log.
 
 use std::time::Duration;
 
 use super::Service;
 use super::net::fetch;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::Output;
 use crate::schedule::Moment;
 
-/// Proof of play is written this often, to spare an SD card.
-pub const BATCH: Duration = Duration::from_secs(60);
-/// How soon a write that failed is tried again.
-const SAVE_AGAIN: Duration = Duration::from_secs(1);
+/// Proof of play is written in batches, to spare an SD card.
+pub const SAVE_PLAYS_INTERVAL: Duration = Duration::from_secs(60);
+const SAVE_RETRY_DELAY: Duration = Duration::from_secs(1);
+/// A shorter secret is not masked. Masking it would garble ordinary words, and so give it away.
+const MIN_MASKED_BYTES: usize = 4;
+
+/// Why the database cannot be written, and the steady time of the next attempt.
+pub struct SaveFailure {
+    pub problem: Problem,
+    retry_at: Duration,
+}
 
 impl Service {
-    pub(super) fn masked(&self, text: &str) -> String {
-        // A very short one would garble ordinary words, and give itself away by doing so.
-        self.secrets
-            .iter()
-            .filter(|secret| secret.len() >= 4)
-            .fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+    /// Returns `text` with `***` in place of each token and password.
+    pub(super) fn mask_secrets(&self, text: &str) -> String {
+        let mut text = text.to_owned();
+        for secret in &self.secrets {
+            if secret.len() >= MIN_MASKED_BYTES {
+                text = text.replace(secret, "***");
+            }
+        }
+        text
     }
 
+    /// Writes an entry to standard error and to the log that the console shows.
     pub(super) fn log(&mut self, entry: LogEntry) {
-        let entry = entry.edited(|text| self.masked(text));
+        let entry = entry.edited(|text| self.mask_secrets(text));
         self.terminal.log(&entry);
-        self.monitor.note(
-            self.engine
-                .timezone()
-                .wall(self.clock.now().utc)
-                .format("%m-%d %T")
-                .to_string(),
-            &entry,
-        );
+        let time = self.engine.timezone().wall(self.clock.now().utc);
+        self.status
+            .add_to_log(&time.format("%m-%d %T").to_string(), &entry);
     }
 
-    /// For what scripts and callers can cause at any rate.
+    /// Logs an entry that scripts or other programs can cause at any rate.
     pub(super) fn log_throttled(&mut self, entry: LogEntry, now: Moment) {
-        if let Some(entry) = self.throttle.pass(entry, now.steady) {
+        if let Some(entry) = self.throttle.filter(entry, now.steady) {
             self.log(entry);
         }
     }
 
-    /// Puts what has changed on disk. A failure is logged once, and so is the recovery.
-    pub(super) fn save(&mut self, now: Moment) -> Result<(), String> {
-        self.database.note(self.engine.take_unsaved());
-        if let Some((fault, _)) = self
-            .store_fault
-            .as_ref()
-            .filter(|(_, again)| now.steady < *again)
+    /// Writes what has changed to disk. A failure is logged once, and so is the recovery.
+    pub(super) fn save(&mut self, now: Moment) -> Result<(), Problem> {
+        self.database.queue_changes(self.engine.take_unsaved());
+        if let Some(failure) = &self.save_failure
+            && now.steady < failure.retry_at
         {
-            return Err(fault.clone());
+            return Err(failure.problem.clone());
         }
-        let saved = self.database.save();
-        match (
-            std::mem::replace(
-                &mut self.store_fault,
-                saved
-                    .clone()
-                    .err()
-                    .map(|fault| (fault, now.steady + SAVE_AGAIN)),
-            ),
-            &saved,
-        ) {
-            (None, Err(fault)) => {
-                self.log(LogEntry::error(format!("{fault}; the signs keep running")))
+        let was_failing = self.save_failure.take().is_some();
+        if let Err(problem) = self.database.save() {
+            if !was_failing {
+                self.log(LogEntry::Error(
+                    problem.clone().followed_by("; the signs keep running"),
+                ));
             }
-            (Some(_), Ok(())) => self.log(LogEntry::info("the store is on disk again".into())),
-            _ => {}
+            self.save_failure = Some(SaveFailure {
+                problem: problem.clone(),
+                retry_at: now.steady + SAVE_RETRY_DELAY,
+            });
+            return Err(problem);
         }
-        saved
+        if was_failing {
+            self.log(LogEntry::Info(
+                Place::Nowhere,
+                "the store is on disk again".into(),
+            ));
+        }
+        Ok(())
     }
 
-    /// It comes after the signs have been seen to, so that no tick waits for the disk.
+    /// Writes the proof of play that has built up.
     pub(super) fn save_plays(&mut self, now: Moment) {
-        self.database.note_plays(self.monitor.take_plays(now));
-        self.batch_at = now.steady + BATCH;
+        self.database.queue_plays(self.status.take_plays(now));
+        self.save_plays_at = now.steady + SAVE_PLAYS_INTERVAL;
         _ = self.save(now);
     }
 
+    /// Publishes a sign's state over MQTT, if it has changed.
     pub(super) fn publish_state(&mut self, sign: &str) {
-        if let Some((broker, watched)) = self.broker.as_mut().zip(self.monitor.signs.get(sign)) {
-            broker.publish_state(sign, watched.state().to_string());
+        if let Some(mqtt) = &mut self.mqtt
+            && let Some(status) = self.status.signs.get(sign)
+        {
+            mqtt.publish_state(sign, status.to_json().to_string());
         }
     }
 
+    /// Takes the engine's outputs, and sends each where it belongs.
     pub(super) fn pass_on_outputs(&mut self) {
         let now = self.clock.now();
-        // No sign shows what a restart would take back.
+        // Saving comes first, so that no sign shows what a restart would take back.
         _ = self.save(now);
-        // Signs first, and states before native calls, which build on them.
-        let (mut entries, mut natives, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+        // Desired states go out at once. Native calls build on them, so those wait, as does the
+        // work that is less urgent.
+        let mut native_calls = Vec::new();
+        let mut entries = Vec::new();
+        let mut changed_signs = Vec::new();
         for output in self.engine.take_outputs() {
             match output {
                 Output::Log(entry) => entries.push(entry),
@@ -100,49 +114,63 @@ impl Service {
                     first,
                 } => {
                     entries.push(change.log_entry(&sign, first));
-                    self.monitor.change(&sign, change, now);
-                    changed.push(sign);
+                    self.status.apply_change(&sign, change, now);
+                    changed_signs.push(sign);
                 }
                 Output::Signs(signs) => {
                     self.terminal.set_timezone(self.engine.timezone());
                     self.fleet.follow(&signs);
-                    self.monitor.follow(&signs, now);
+                    self.status.set_signs(&signs, now);
                 }
                 Output::Desired(sign, desired) => {
                     self.fleet.desire(&sign, desired.clone());
-                    self.monitor.desire(&sign, desired, now);
+                    self.status.set_desired(&sign, desired, now);
                 }
+                // Only a simulation asks for these.
                 Output::Frame(..) => {}
-                Output::Native { sign, id, call } => natives.push((sign, id, call)),
+                Output::Native { sign, id, call } => native_calls.push((sign, id, call)),
                 Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
                 Output::Publish(message) => {
-                    let is_lost = !self.broker.as_ref().is_some_and(|broker| {
-                        broker.publish(&message.topic, &message.payload, message.retain)
-                    });
-                    if !std::mem::replace(&mut self.has_dropped_message, is_lost) && is_lost {
-                        entries.push(LogEntry::warning(
-                            "mqtt.publish: messages are dropped while there is no broker".into(),
-                        ));
-                    }
+                    entries.extend(self.publish(&message.topic, &message.payload, message.retain));
                 }
             }
         }
-        natives
-            .into_iter()
-            .for_each(|(sign, id, call)| self.fleet.call(&sign, id, call));
-        entries
-            .into_iter()
-            .for_each(|entry| self.log_throttled(entry, now));
-        self.throttle
-            .sweep(now.steady)
-            .into_iter()
-            .for_each(|entry| self.log(entry));
-        changed.iter().for_each(|sign| self.publish_state(sign));
-        self.broker
-            .iter_mut()
-            .for_each(|broker| broker.subscribe(self.engine.mqtt_filters()));
-        if now.steady >= self.batch_at {
+        for (sign, id, call) in native_calls {
+            self.fleet.call(&sign, id, call);
+        }
+        for entry in entries {
+            self.log_throttled(entry, now);
+        }
+        for summary in self.throttle.sweep(now.steady) {
+            self.log(summary);
+        }
+        for sign in &changed_signs {
+            self.publish_state(sign);
+        }
+        if let Some(mqtt) = &mut self.mqtt {
+            mqtt.update_subscriptions(self.engine.mqtt_filters());
+        }
+        // Proof of play comes last, so that no sign waits for it to reach the disk.
+        if now.steady >= self.save_plays_at {
             self.save_plays(now);
         }
+    }
+
+    /// Publishes a script's MQTT message. Returns a warning if it is the first in a row to be
+    /// dropped.
+    fn publish(&mut self, topic: &str, payload: &str, retain: bool) -> Option<LogEntry> {
+        let is_queued = self
+            .mqtt
+            .as_ref()
+            .is_some_and(|mqtt| mqtt.publish(topic, payload, retain));
+        let was_dropping = std::mem::replace(&mut self.is_dropping_messages, !is_queued);
+        if is_queued || was_dropping {
+            return None;
+        }
+        Some(LogEntry::Warning(Problem::new(
+            Place::part("mqtt.publish"),
+            ProblemKind::Unreachable,
+            "messages are dropped while there is no broker",
+        )))
     }
 }

@@ -1,4 +1,5 @@
-//! What is known of each sign and of the log, for the API, and the proof of play that follows from it.
+//! What is known of each sign, and the latest lines of the log. The API and MQTT report from this.
+//! Proof of play is worked out here too.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -14,155 +15,162 @@ use crate::schedule::{Moment, ShowNumber};
 use crate::site::Sign;
 use crate::store::Play;
 
-const MAX_LINES: usize = 200;
-/// A play that goes on is written in parts of this length, so that a crash cannot lose days of it.
-const LONGEST_PLAY: Duration = Duration::from_secs(900);
-const LONGEST_LABEL: usize = 200;
+const MAX_LOG_LINES: usize = 200;
+/// A longer play is written in parts, so that a crash cannot lose days of it.
+const MAX_PLAY_LENGTH: Duration = Duration::from_secs(900);
+const MAX_LABEL_CHARACTERS: usize = 200;
 
-struct Showing {
+/// The slide that a region should be showing.
+struct SlideStatus {
     label: String,
-    /// An interrupt that the sign has yet to take.
-    awaited: Option<ShowNumber>,
-    /// Since when the sign has been confirmed to show it.
-    since: Option<Moment>,
+    /// Set if the slide is an interrupt that the sign has yet to confirm.
+    undelivered: Option<ShowNumber>,
+    /// When the current play began. `None` while the slide is not known to be visible.
+    playing_since: Option<Moment>,
 }
 
-pub struct Watched {
+impl SlideStatus {
+    /// Ends the current play if there is one, and returns it unless it took no time.
+    fn end_play(&mut self, sign: &str, now: Moment) -> Option<Play> {
+        let since = self.playing_since.take()?;
+        (since.steady < now.steady).then(|| Play {
+            sign: sign.to_owned(),
+            slide: self.label.chars().take(MAX_LABEL_CHARACTERS).collect(),
+            began: since.utc,
+            milliseconds: (now.steady - since.steady).as_millis() as i64,
+        })
+    }
+}
+
+/// What is known of one sign.
+pub struct SignStatus {
     pub sign: Arc<Sign>,
     desired: Option<Desired>,
-    /// The fault, while it is out of reach.
+    /// Holds the fault while the sign is out of reach.
     pub link: Result<(), String>,
-    /// Since the engine started, or its settings changed.
+    /// Counted since the engine started, or since the sign's settings changed.
     pub flash_writes: u64,
-    showing: BTreeMap<Option<Rect>, Showing>,
+    /// The slide in each zone, or under `None` the slide of the whole sign.
+    slides: BTreeMap<Option<Rect>, SlideStatus>,
 }
 
-impl Watched {
+impl SignStatus {
+    fn new(sign: Arc<Sign>) -> Self {
+        Self {
+            sign,
+            desired: None,
+            link: Err("not connected yet".into()),
+            flash_writes: 0,
+            slides: BTreeMap::new(),
+        }
+    }
+
     pub fn is_on(&self) -> bool {
         self.desired
             .as_ref()
             .is_some_and(|desired| desired.power.is_on())
     }
 
-    /// What the engine wants of it.
-    pub fn frame(&self) -> Frame {
+    /// Returns the picture that the engine wants the sign to show.
+    pub fn desired_frame(&self) -> Frame {
         match &self.desired {
             Some(desired) if desired.power.is_on() => desired.content.picture(self.sign.panel),
             _ => self.sign.panel.blank(),
         }
     }
 
-    pub fn state(&self) -> Json {
-        let (sign, labels) = (
-            &self.sign,
-            self.showing
-                .values()
-                .map(|showing| showing.label.as_str())
-                .collect::<Vec<_>>(),
-        );
+    /// Returns the sign's state as the API and MQTT give it.
+    pub fn to_json(&self) -> Json {
+        let sign = &self.sign;
+        let labels: Vec<&str> = self
+            .slides
+            .values()
+            .map(|slide| slide.label.as_str())
+            .collect();
+        let brightness = self
+            .desired
+            .as_ref()
+            .map(|desired| desired.brightness.current());
         json!({
-            "name": sign.name, "driver": sign.family.name, "width": sign.canvas().width, "height": sign.canvas().height,
-            "colors": sign.panel.palette.name(), "connected": self.link.is_ok(), "fault": self.link.as_ref().err(), "on": self.is_on(),
-            "brightness": self.desired.as_ref().map(|desired| desired.brightness.current().to_value().to_json()),
+            "name": sign.name,
+            "driver": sign.family.name,
+            "width": sign.canvas().width,
+            "height": sign.canvas().height,
+            "colors": sign.panel.palette.name(),
+            "connected": self.link.is_ok(),
+            "fault": self.link.as_ref().err(),
+            "on": self.is_on(),
+            "brightness": brightness.map(|brightness| brightness.to_value().to_json()),
             "slide": (!labels.is_empty()).then(|| labels.join("\n")),
         })
     }
+
+    /// Starts and ends plays to match the sign's state, and adds the ended ones to `plays`. A slide
+    /// plays only while its sign is on and within reach.
+    fn update_plays(&mut self, now: Moment, plays: &mut Vec<Play>) {
+        let is_visible = self.link.is_ok() && self.is_on();
+        for slide in self.slides.values_mut() {
+            let is_playing = is_visible && slide.undelivered.is_none();
+            let is_too_long = slide
+                .playing_since
+                .is_some_and(|since| now.steady >= since.steady + MAX_PLAY_LENGTH);
+            if !is_playing || is_too_long {
+                plays.extend(slide.end_play(&self.sign.name, now));
+            }
+            if is_playing {
+                slide.playing_since.get_or_insert(now);
+            }
+        }
+    }
 }
 
+/// What is known of the running site. The main loop tells it of every change.
 #[derive(Default)]
-pub struct Monitor {
-    pub signs: BTreeMap<String, Watched>,
+pub struct SiteStatus {
+    pub signs: BTreeMap<String, SignStatus>,
+    /// The latest lines of the log, oldest first.
     pub log: VecDeque<Json>,
-    pub errors: u64,
-    /// Finished, and not yet handed to the database.
+    /// How many errors have been logged.
+    pub error_count: u64,
+    /// Plays that have ended, and have not yet been handed to the database.
     plays: Vec<Play>,
 }
 
-impl Monitor {
-    pub fn note(&mut self, time: String, entry: &LogEntry) {
-        if entry.severity() == Severity::Detail {
-            return;
+impl SiteStatus {
+    pub fn add_to_log(&mut self, time: &str, entry: &LogEntry) {
+        match entry.severity() {
+            Severity::Detail => return,
+            Severity::Error => self.error_count += 1,
+            Severity::Info | Severity::Warning => {}
         }
-        self.errors += u64::from(entry.severity() == Severity::Error);
-        self.log.push_back(entry.to_json(&time));
-        self.log.drain(..self.log.len().saturating_sub(MAX_LINES));
-    }
-
-    pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, now: Moment) {
-        let is_gone = |(name, watched): &(&String, &Watched)| {
-            signs
-                .get(*name)
-                .is_none_or(|sign| !Arc::ptr_eq(sign, &watched.sign))
-        };
-        for name in self
-            .signs
-            .iter()
-            .filter(is_gone)
-            .map(|(name, _)| name.clone())
-            .collect::<Vec<_>>()
-        {
-            self.link(&name, Err(String::new()), now);
-            self.signs.remove(&name);
-        }
-        for (name, sign) in signs {
-            self.signs.entry(name.clone()).or_insert_with(|| Watched {
-                sign: sign.clone(),
-                desired: None,
-                link: Err("not connected yet".into()),
-                flash_writes: 0,
-                showing: BTreeMap::new(),
-            });
+        self.log.push_back(entry.to_json(time));
+        if self.log.len() > MAX_LOG_LINES {
+            self.log.pop_front();
         }
     }
 
-    /// Applies `change`, and then starts and ends plays to match.
-    fn update(
-        &mut self,
-        name: &str,
-        now: Moment,
-        change: impl FnOnce(&mut Watched) -> Option<Showing>,
-    ) {
-        let Some(watched) = self.signs.get_mut(name) else {
-            return;
-        };
-        let (mut ended, is_seen) = (change(watched), watched.link.is_ok() && watched.is_on());
-        let all = watched
-            .showing
-            .values_mut()
-            .map(|showing| (showing, is_seen))
-            .chain(ended.iter_mut().map(|showing| (showing, false)));
-        for (showing, is_seen) in all {
-            let is_playing = is_seen && showing.awaited.is_none();
-            let over = showing
-                .since
-                .take_if(|since| !is_playing || now.steady >= since.steady + LONGEST_PLAY);
-            if let Some(since) = over.filter(|since| since.steady < now.steady) {
-                let (slide, milliseconds) = (
-                    showing.label.chars().take(LONGEST_LABEL).collect(),
-                    (now.steady - since.steady).as_millis() as i64,
-                );
-                self.plays.push(Play {
-                    sign: name.to_owned(),
-                    slide,
-                    began: since.utc,
-                    milliseconds,
-                });
+    /// Takes on the site's list of signs. A sign whose settings have changed starts afresh.
+    pub fn set_signs(&mut self, signs: &BTreeMap<String, Arc<Sign>>, now: Moment) {
+        self.signs.retain(|name, status| {
+            let is_unchanged = signs
+                .get(name)
+                .is_some_and(|sign| Arc::ptr_eq(sign, &status.sign));
+            if !is_unchanged {
+                for slide in status.slides.values_mut() {
+                    self.plays.extend(slide.end_play(name, now));
+                }
             }
-            showing.since = showing.since.or(is_playing.then_some(now));
+            is_unchanged
+        });
+        for (name, sign) in signs {
+            self.signs
+                .entry(name.clone())
+                .or_insert_with(|| SignStatus::new(sign.clone()));
         }
     }
 
-    pub fn take_plays(&mut self, now: Moment) -> Vec<Play> {
-        self.signs
-            .keys()
-            .cloned()
-            .collect::<Vec<_>>()
-            .iter()
-            .for_each(|name| self.update(name, now, |_| None));
-        std::mem::take(&mut self.plays)
-    }
-
-    pub fn change(&mut self, name: &str, change: Change, now: Moment) {
+    /// Takes note of a change of slide, and ignores other kinds of change.
+    pub fn apply_change(&mut self, name: &str, change: Change, now: Moment) {
         let Change::Slide {
             zone,
             label,
@@ -171,47 +179,62 @@ impl Monitor {
         else {
             return;
         };
-        self.update(name, now, |watched| match label {
-            Some(label) => watched.showing.insert(
-                zone,
-                Showing {
-                    label,
-                    awaited: interrupt,
-                    since: None,
-                },
-            ),
-            None => watched.showing.remove(&zone),
+        let mut replaced = None;
+        self.update(name, now, |status| {
+            replaced = match label {
+                Some(label) => {
+                    let slide = SlideStatus {
+                        label,
+                        undelivered: interrupt,
+                        playing_since: None,
+                    };
+                    status.slides.insert(zone, slide)
+                }
+                None => status.slides.remove(&zone),
+            };
         });
+        if let Some(mut slide) = replaced {
+            self.plays.extend(slide.end_play(name, now));
+        }
     }
 
-    pub fn desire(&mut self, name: &str, desired: Desired, now: Moment) {
-        self.update(name, now, |watched| {
-            watched.desired.replace(desired).and(None)
-        });
+    pub fn set_desired(&mut self, name: &str, desired: Desired, now: Moment) {
+        self.update(name, now, |status| status.desired = Some(desired));
     }
 
-    pub fn link(&mut self, name: &str, link: Result<(), String>, now: Moment) {
-        self.update(name, now, |watched| {
-            watched.link = link;
-            None
-        });
+    pub fn set_link(&mut self, name: &str, link: Result<(), String>, now: Moment) {
+        self.update(name, now, |status| status.link = link);
     }
 
-    pub fn flash_written(&mut self, name: &str) {
-        self.signs
-            .get_mut(name)
-            .into_iter()
-            .for_each(|watched| watched.flash_writes += 1);
-    }
-
+    /// Takes note that a sign has begun to show its interrupt.
     pub fn delivered(&mut self, name: &str, now: Moment) {
-        self.update(name, now, |watched| {
-            watched
-                .showing
-                .values_mut()
-                .for_each(|showing| showing.awaited = None);
-            None
+        self.update(name, now, |status| {
+            for slide in status.slides.values_mut() {
+                slide.undelivered = None;
+            }
         });
+    }
+
+    pub fn count_flash_write(&mut self, name: &str) {
+        if let Some(status) = self.signs.get_mut(name) {
+            status.flash_writes += 1;
+        }
+    }
+
+    /// Returns the plays that have ended since the last call.
+    pub fn take_plays(&mut self, now: Moment) -> Vec<Play> {
+        for status in self.signs.values_mut() {
+            status.update_plays(now, &mut self.plays);
+        }
+        std::mem::take(&mut self.plays)
+    }
+
+    /// Applies `edit` to a sign's status, and then starts and ends plays to match.
+    fn update(&mut self, name: &str, now: Moment, edit: impl FnOnce(&mut SignStatus)) {
+        if let Some(status) = self.signs.get_mut(name) {
+            edit(status);
+            status.update_plays(now, &mut self.plays);
+        }
     }
 }
 
@@ -235,10 +258,11 @@ mod tests {
             label: Some(label.into()),
             interrupt,
         };
-        let (mut monitor, panel) = (Monitor::default(), site.signs["a"].panel);
+        let mut status = SiteStatus::default();
+        let panel = site.signs["a"].panel;
         let page = crate::draw::Page::still(panel.blank().into(), Duration::ZERO);
-        monitor.follow(&site.signs, at(0));
-        monitor.desire(
+        status.set_signs(&site.signs, at(0));
+        status.set_desired(
             "a",
             Desired::showing(
                 page,
@@ -249,13 +273,13 @@ mod tests {
             ),
             at(0),
         );
-        monitor.change("a", slide("ad", None), at(0));
-        monitor.link("a", Ok(()), at(2));
-        monitor.link("a", Err("gone".into()), at(10));
-        monitor.link("a", Ok(()), at(20));
-        monitor.change("a", slide("call", Some(ShowNumber(1))), at(25));
-        monitor.delivered("a", at(27));
-        let plays: Vec<String> = monitor
+        status.apply_change("a", slide("ad", None), at(0));
+        status.set_link("a", Ok(()), at(2));
+        status.set_link("a", Err("gone".into()), at(10));
+        status.set_link("a", Ok(()), at(20));
+        status.apply_change("a", slide("call", Some(ShowNumber(1))), at(25));
+        status.delivered("a", at(27));
+        let plays: Vec<String> = status
             .take_plays(at(1000))
             .iter()
             .map(|play| {

@@ -1,27 +1,32 @@
-//! state.db: the store's values, the last cron job, replies to repeat, and proof of play.
+//! What state.db holds: the store's values, the time of the last cron job, the replies to requests
+//! with an Idempotency-Key, and proof of play.
 
 use std::collections::BTreeMap;
-
 use std::path::Path;
 
 use chrono::{DateTime, Utc};
 use rusqlite::{Connection, OpenFlags, params};
 
-use super::file::{FILE, StateFile};
+use super::file::{FILE_NAME, StateFile, storage_problem};
+use crate::base::problem::Problem;
 use crate::base::value::Value;
 
 const MAX_REPLIES: u32 = 10_000;
-/// By count and not by age, so that a wrong clock cannot erase them.
+/// Plays are limited by count and not by age, so that a wrong clock cannot erase them.
 const MAX_PLAYS: u32 = 1_000_000;
+/// How many replies, and how many plays, may wait for a save. Further ones are dropped.
+const MAX_UNSAVED_ROWS: usize = 10_000;
 
-/// What the engine keeps across restarts; or, on its way to the database, what has changed of it.
+/// What the engine keeps across restarts. On its way to the database, it holds only the changes.
 #[derive(Default)]
 pub struct SavedState {
-    /// `Nil` deletes.
+    /// The store's values. Among changes, `Nil` stands for a deletion.
     pub values: BTreeMap<String, Value>,
+    /// When a cron job last ran, so that a restart does not run it again.
     pub fired: Option<DateTime<Utc>>,
 }
 
+/// One row of proof of play: a stretch of time for which a sign is known to have shown a slide.
 pub struct Play {
     pub sign: String,
     pub slide: String,
@@ -29,149 +34,144 @@ pub struct Play {
     pub milliseconds: i64,
 }
 
+/// What is waiting for the next save.
 #[derive(Default)]
 struct Unsaved {
-    memory: SavedState,
+    changes: SavedState,
     replies: BTreeMap<String, String>,
     plays: Vec<Play>,
 }
 
+impl Unsaved {
+    fn is_empty(&self) -> bool {
+        self.changes.values.is_empty()
+            && self.changes.fired.is_none()
+            && self.replies.is_empty()
+            && self.plays.is_empty()
+    }
+
+    /// Writes everything as one transaction, and deletes the oldest rows of a table that is full.
+    fn write(&self, connection: &mut Connection) -> rusqlite::Result<()> {
+        let transaction = connection.transaction()?;
+        for (key, value) in &self.changes.values {
+            match value {
+                Value::Nil => transaction.execute("DELETE FROM store WHERE key = ?", [key])?,
+                _ => transaction.execute(
+                    "REPLACE INTO store VALUES (?, ?)",
+                    [key, &value.to_json().to_string()],
+                )?,
+            };
+        }
+        if let Some(at) = self.changes.fired {
+            transaction.execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()])?;
+        }
+        for (key, json) in &self.replies {
+            transaction.execute("REPLACE INTO replies VALUES (?, ?)", [key, json])?;
+        }
+        for play in &self.plays {
+            let began = play.began.timestamp_millis();
+            transaction.execute(
+                "INSERT INTO plays VALUES (?, ?, ?, ?)",
+                params![play.sign, play.slide, began, play.milliseconds],
+            )?;
+        }
+        if !self.replies.is_empty() {
+            keep_newest(&transaction, "replies", MAX_REPLIES)?;
+        }
+        if !self.plays.is_empty() {
+            keep_newest(&transaction, "plays", MAX_PLAYS)?;
+        }
+        transaction.commit()
+    }
+}
+
+fn keep_newest(connection: &Connection, table: &str, rows: u32) -> rusqlite::Result<()> {
+    let sql = format!("DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?");
+    connection.execute(&sql, [rows]).map(drop)
+}
+
+/// A site's state.db. Changes are queued in memory, and [`Self::save`] writes them together.
 pub struct Database {
     file: StateFile,
     unsaved: Unsaved,
 }
 
 impl Database {
-    /// See [`StateFile::open`].
+    /// Opens the database in the folder `state`, and returns it with what it holds. See
+    /// [`StateFile::open`] for when it fails, and for what is passed to `report`.
     pub fn open(
         state: &Path,
-        report: impl Fn(String) + 'static,
-    ) -> Result<(Self, SavedState), String> {
-        let (file, memory) = StateFile::open(state, Box::new(report))?;
-        Ok((
-            Self {
-                file,
-                unsaved: Unsaved::default(),
-            },
-            memory,
-        ))
+        report: impl Fn(Problem) + 'static,
+    ) -> Result<(Self, SavedState), Problem> {
+        let (file, saved) = StateFile::open(state, Box::new(report))?;
+        let unsaved = Unsaved::default();
+        Ok((Self { file, unsaved }, saved))
     }
 
-    pub fn note(&mut self, changes: SavedState) {
-        self.unsaved.memory.values.extend(changes.values);
-        self.unsaved.memory.fired = changes.fired.or(self.unsaved.memory.fired);
+    pub fn queue_changes(&mut self, changes: SavedState) {
+        let queued = &mut self.unsaved.changes;
+        queued.values.extend(changes.values);
+        queued.fired = changes.fired.or(queued.fired);
     }
 
-    pub fn note_plays(&mut self, plays: Vec<Play>) {
+    pub fn queue_plays(&mut self, plays: Vec<Play>) {
         self.unsaved.plays.extend(plays);
-        self.unsaved.plays.truncate(MAX_REPLIES as usize);
+        self.unsaved.plays.truncate(MAX_UNSAVED_ROWS);
     }
 
-    pub fn note_reply(&mut self, key: String, json: String) {
-        if self.unsaved.replies.len() < MAX_REPLIES as usize {
+    pub fn queue_reply(&mut self, key: String, json: String) {
+        if self.unsaved.replies.len() < MAX_UNSAVED_ROWS {
             self.unsaved.replies.insert(key, json);
         }
     }
 
+    /// Returns the body of the reply that is queued or stored under `key`.
     pub fn reply(&self, key: &str) -> Option<String> {
-        let stored = || {
-            self.file
-                .reader()?
-                .query_row("SELECT json FROM replies WHERE key = ?", [key], |row| {
-                    row.get(0)
-                })
-                .ok()
-        };
-        self.unsaved.replies.get(key).cloned().or_else(stored)
+        if let Some(json) = self.unsaved.replies.get(key) {
+            return Some(json.clone());
+        }
+        let sql = "SELECT json FROM replies WHERE key = ?";
+        self.file
+            .reader()?
+            .query_row(sql, [key], |row| row.get(0))
+            .ok()
     }
 
-    /// Writes all that has been noted, as one transaction. After a failure it is kept for the next try.
-    pub fn save(&mut self) -> Result<(), String> {
-        let Unsaved {
-            memory,
-            replies,
-            plays,
-        } = &self.unsaved;
-        let is_saved = memory.values.is_empty()
-            && memory.fired.is_none()
-            && replies.is_empty()
-            && plays.is_empty();
-        if is_saved && self.file.was_writable() {
+    /// Writes all that is queued, as one transaction. After a failure it stays queued.
+    pub fn save(&mut self) -> Result<(), Problem> {
+        if self.unsaved.is_empty() && self.file.was_writable() {
             return Ok(());
         }
-        let write = |connection: &mut Connection| {
-            let batch = connection.transaction()?;
-            for (key, value) in &memory.values {
-                match value {
-                    Value::Nil => batch.execute("DELETE FROM store WHERE key = ?", [key])?,
-                    _ => batch.execute(
-                        "REPLACE INTO store VALUES (?, ?)",
-                        [key, &value.to_json().to_string()],
-                    )?,
-                };
-            }
-            memory.fired.iter().try_for_each(|at| {
-                batch
-                    .execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()])
-                    .map(drop)
-            })?;
-            replies.iter().try_for_each(|(key, json)| {
-                batch
-                    .execute("REPLACE INTO replies VALUES (?, ?)", [key, json])
-                    .map(drop)
-            })?;
-            for Play {
-                sign,
-                slide,
-                began,
-                milliseconds,
-            } in plays
-            {
-                batch.execute(
-                    "INSERT INTO plays VALUES (?, ?, ?, ?)",
-                    params![sign, slide, began.timestamp_millis(), milliseconds],
-                )?;
-            }
-            for (table, most, grew) in [
-                ("replies", MAX_REPLIES, replies.len()),
-                ("plays", MAX_PLAYS, plays.len()),
-            ] {
-                if grew > 0 {
-                    batch.execute(
-                        &format!("DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?"),
-                        [most],
-                    )?;
-                }
-            }
-            batch.commit()
-        };
-        let written = self
-            .file
+        self.file
             .writer()
-            .and_then(|connection| write(connection).map_err(|error| error.to_string()));
-        written
-            .map(|()| self.unsaved = Unsaved::default())
-            .map_err(|cause| format!("cannot write {FILE}: {cause}"))
+            .and_then(|connection| {
+                self.unsaved
+                    .write(connection)
+                    .map_err(|error| error.to_string())
+            })
+            .map_err(|cause| storage_problem(format!("cannot write {FILE_NAME}: {cause}")))?;
+        self.unsaved = Unsaved::default();
+        Ok(())
     }
 }
 
-/// Passes on the plays that began in `span`, in the order in which they ended. An engine may be running.
+/// Calls `each` with the plays that began in `span`, in the order in which they ended. An engine
+/// may be using the database meanwhile.
 pub fn read_plays(
     state: &Path,
     span: [Option<DateTime<Utc>>; 2],
     mut each: impl FnMut(Play),
 ) -> Result<(), String> {
-    let path = state.join(FILE);
+    let path = state.join(FILE_NAME);
     let mut read = || -> rusqlite::Result<()> {
         let connection = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-        let [from, to] = [(span[0], i64::MIN), (span[1], i64::MAX)]
-            .map(|(time, open)| time.map_or(open, |time| time.timestamp_millis()));
+        let [from, to] = span.map(|time| time.map(|time| time.timestamp_millis()));
+        let bounds = [from.unwrap_or(i64::MIN), to.unwrap_or(i64::MAX)];
         let mut query = connection.prepare(
-            "SELECT sign, slide, began_ms, length_ms FROM plays WHERE began_ms >= ? AND began_ms < ? ORDER BY rowid",
+            "SELECT sign, slide, began_ms, length_ms FROM plays \
+             WHERE began_ms >= ? AND began_ms < ? ORDER BY rowid",
         )?;
-        for row in query.query_map([from, to], |row| {
-            <(String, String, i64, i64)>::try_from(row)
-        })? {
+        for row in query.query_map(bounds, |row| <(String, String, i64, i64)>::try_from(row))? {
             let (sign, slide, began, milliseconds) = row?;
             each(Play {
                 sign,
@@ -207,20 +207,20 @@ mod tests {
             .collect()
     }
 
-    fn put(database: &mut Database, key: &str) -> Result<(), String> {
-        database.note(change(key, Value::Bool(true)));
+    fn put(database: &mut Database, key: &str) -> Result<(), Problem> {
+        database.queue_changes(change(key, Value::Bool(true)));
         database.save()
     }
 
     #[test]
     #[cfg(unix)]
     fn a_file_that_is_removed_is_written_again_whole_and_one_that_is_replaced_is_left_alone() {
-        for name in ["", FILE] {
+        for name in ["", FILE_NAME] {
             let site = tempfile::tempdir().unwrap();
-            let (state, (sender, reports)) =
-                (site.path().join("state"), std::sync::mpsc::channel());
+            let state = site.path().join("state");
+            let (sender, reports) = std::sync::mpsc::channel();
             let (mut database, _) =
-                Database::open(&state, move |text| sender.send(text).unwrap()).unwrap();
+                Database::open(&state, move |problem| sender.send(problem).unwrap()).unwrap();
             put(&mut database, "a").unwrap();
             fs::remove_dir_all(state.join(name))
                 .or_else(|_| fs::remove_file(state.join(name)))
@@ -229,24 +229,26 @@ mod tests {
                 .and(put(&mut database, "c"))
                 .unwrap();
             assert!(
-                matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.contains("was removed"))
+                matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.message.contains("was removed"))
             );
             assert!(
                 Database::open(&state, drop)
                     .err()
                     .unwrap()
+                    .message
                     .contains("another engine")
             );
             drop(database);
             assert_eq!(keys(&state), "abc");
 
             let (mut database, _) = Database::open(&state, drop).unwrap();
-            fs::copy(state.join(FILE), state.join("copy"))
-                .and(fs::rename(state.join("copy"), state.join(FILE)))
+            fs::copy(state.join(FILE_NAME), state.join("copy"))
+                .and(fs::rename(state.join("copy"), state.join(FILE_NAME)))
                 .unwrap();
             assert!(
                 put(&mut database, "d")
                     .unwrap_err()
+                    .message
                     .contains("another file has taken its place")
             );
         }
@@ -257,7 +259,7 @@ mod tests {
         let [state, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let (mut database, _) = Database::open(state.path(), drop).unwrap();
         put(&mut database, "a").unwrap();
-        for name in [FILE, "state.db-wal"] {
+        for name in [FILE_NAME, "state.db-wal"] {
             fs::copy(state.path().join(name), crashed.path().join(name)).unwrap();
         }
         drop(database);
@@ -265,8 +267,8 @@ mod tests {
             // As on a full disk, the journal's index cannot be made.
             fs::create_dir(state.join("state.db-shm")).unwrap();
             assert_eq!(keys(state), "a");
-            let (mut database, memory) = Database::open(state, |error| panic!("{error}")).unwrap();
-            assert!(memory.values.contains_key("a") && put(&mut database, "b").is_err());
+            let (mut database, saved) = Database::open(state, |error| panic!("{error}")).unwrap();
+            assert!(saved.values.contains_key("a") && put(&mut database, "b").is_err());
             fs::remove_dir(state.join("state.db-shm")).unwrap();
             database.save().unwrap();
             drop(database);
@@ -285,7 +287,7 @@ mod tests {
             Value::map([("b", Value::Bool(false))]),
         ]);
         let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
-        database.note(change("a", value.clone()));
+        database.queue_changes(change("a", value.clone()));
         database.save().unwrap();
         drop(database);
         assert_eq!(
@@ -310,9 +312,9 @@ mod tests {
                 .unwrap()
         };
         limit(&database, 1);
-        database.note(change("a", Value::Text("x".repeat(100_000))));
+        database.queue_changes(change("a", Value::Text("x".repeat(100_000))));
         assert_eq!(
-            database.save().unwrap_err(),
+            database.save().unwrap_err().to_string(),
             "cannot write state.db: database or disk is full"
         );
         limit(&database, 1000);
@@ -324,15 +326,15 @@ mod tests {
     #[test]
     fn format_1_opens_whole() {
         let state = tempfile::tempdir().unwrap();
-        Connection::open(state.path().join(FILE))
+        Connection::open(state.path().join(FILE_NAME))
             .unwrap()
             .execute_batch(include_str!("../../tests/state-format-1.sql"))
             .unwrap();
-        let (database, memory) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (database, saved) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
         assert_eq!(
             (
-                &memory.values["ticket"],
-                memory.fired.map(|at| at.timestamp())
+                &saved.values["ticket"],
+                saved.fired.map(|at| at.timestamp())
             ),
             (&Value::Integer(42), Some(1_799_064_000))
         );
@@ -351,7 +353,7 @@ mod tests {
     #[test]
     fn a_later_format_is_refused_and_left_alone() {
         let state = tempfile::tempdir().unwrap();
-        Connection::open(state.path().join(FILE))
+        Connection::open(state.path().join(FILE_NAME))
             .unwrap()
             .pragma_update(None, "user_version", 2)
             .unwrap();
@@ -359,6 +361,7 @@ mod tests {
             Database::open(state.path(), drop)
                 .err()
                 .unwrap()
+                .message
                 .contains("has format 2")
         );
     }

@@ -1,4 +1,5 @@
-//! The file state.db: its format, its lock, and getting it back when the disk was full or it has been removed.
+//! The file state.db: its format, its lock, and recovery when it is damaged or removed, or when the
+//! disk is full.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -8,10 +9,11 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::SavedState;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 
-pub const FILE: &str = "state.db";
-const VERSION: u32 = 1;
+pub const FILE_NAME: &str = "state.db";
+const FORMAT_VERSION: u32 = 1;
 const SCHEMA: &str = "
     CREATE TABLE store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
@@ -19,13 +21,20 @@ const SCHEMA: &str = "
     CREATE TABLE plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
 ";
 
-enum Unusable {
-    Newer(u32),
+pub fn storage_problem(message: String) -> Problem {
+    Problem::unplaced(ProblemKind::Storage, message)
+}
+
+/// Why the database cannot be opened.
+enum OpenError {
+    /// A later release wrote it, in the format with this number.
+    LaterFormat(u32),
     Damaged(String),
+    /// The file may be sound, but the disk is full or read-only, for example.
     Other(String),
 }
 
-impl From<rusqlite::Error> for Unusable {
+impl From<rusqlite::Error> for OpenError {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
@@ -35,28 +44,28 @@ impl From<rusqlite::Error> for Unusable {
     }
 }
 
-/// `None` for a file that has no tables yet.
-fn read(connection: &Connection) -> Result<Option<SavedState>, Unusable> {
+/// Checks and reads the saved state. Returns `None` if the file has no tables yet.
+fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
     match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
         0 => return Ok(None),
-        VERSION => {}
-        newer => return Err(Unusable::Newer(newer)),
+        FORMAT_VERSION => {}
+        newer => return Err(OpenError::LaterFormat(newer)),
     }
-    // Proof of play is too large to check at each start.
+    // Only the store is checked, since proof of play is too large to check at each start.
     let verdict: String =
         connection.query_row("PRAGMA quick_check(store)", [], |row| row.get(0))?;
     if verdict != "ok" {
-        return Err(Unusable::Damaged(verdict));
+        return Err(OpenError::Damaged(verdict));
     }
-    let mut memory = SavedState::default();
+    let mut saved = SavedState::default();
     for row in connection
         .prepare("SELECT key, json FROM store")?
         .query_map([], |row| <(String, String)>::try_from(row))?
     {
         let (key, json) = row?;
-        memory.values.insert(
+        saved.values.insert(
             key,
-            Value::parse_json(json.as_bytes()).map_err(Unusable::Damaged)?,
+            Value::parse_json(json.as_bytes()).map_err(OpenError::Damaged)?,
         );
     }
     let fired: Option<i64> = connection.query_row(
@@ -64,28 +73,30 @@ fn read(connection: &Connection) -> Result<Option<SavedState>, Unusable> {
         [],
         |row| row.get(0),
     )?;
-    memory.fired = fired.and_then(|unix| DateTime::from_timestamp(unix, 0));
-    Ok(Some(memory))
+    saved.fired = fired.and_then(|unix| DateTime::from_timestamp(unix, 0));
+    Ok(Some(saved))
 }
 
-fn connect(path: &Path) -> Result<(Connection, SavedState), Unusable> {
+/// Opens the database for writing, and creates its tables if it has none.
+fn connect(path: &Path) -> Result<(Connection, SavedState), OpenError> {
     let connection = Connection::open(path)?;
-    let memory = read(&connection)?;
-    if memory.is_none() {
+    let saved = read(&connection)?;
+    if saved.is_none() {
         connection.execute_batch(&format!(
-            "BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT"
+            "BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"
         ))?;
     }
     connection.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256",
     )?;
-    // What SQLite cannot open for writing it opens for reading, for good and with no word.
+    // If SQLite cannot open a file for writing, it silently opens it read-only, and the connection
+    // stays so. An empty write transaction reveals that.
     connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK")?;
-    Ok((connection, memory.unwrap_or_default()))
+    Ok((connection, saved.unwrap_or_default()))
 }
 
-/// For a disk that is full or read-only: it makes no file beside the database.
-fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), Unusable> {
+/// Opens the database without making any file beside it, for a disk that is full or read-only.
+fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), OpenError> {
     let has_journal = path
         .with_extension("db-wal")
         .metadata()
@@ -105,23 +116,23 @@ fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), Unusable> {
         OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
     )?;
     connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
-    read(&connection).map(|memory| (connection, memory.unwrap_or_default()))
+    read(&connection).map(|saved| (connection, saved.unwrap_or_default()))
 }
 
-/// Under a name that is not taken, together with its journal.
+/// Renames a damaged database and its journal to a name that is free, and returns that name.
 fn set_aside(state: &Path) -> std::io::Result<String> {
     let name = (1..)
         .map(|number| format!("state.damaged-{number}.db"))
         .find(|name| !state.join(name).exists())
         .unwrap_or_default();
     _ = fs::rename(
-        state.join(format!("{FILE}-wal")),
+        state.join(format!("{FILE_NAME}-wal")),
         state.join(format!("{name}-wal")),
     );
-    fs::rename(state.join(FILE), state.join(&name)).map(|()| name)
+    fs::rename(state.join(FILE_NAME), state.join(&name)).map(|()| name)
 }
 
-/// `None` where the disk allows no lock.
+/// Locks the state folder against other engines. Returns `None` if there can be no lock file.
 fn lock(state: &Path) -> Result<Option<File>, String> {
     let path = state.join("lock");
     let file = File::create(&path).or_else(|_| File::open(&path)).ok();
@@ -134,8 +145,9 @@ fn lock(state: &Path) -> Result<Option<File>, String> {
     }
 }
 
-/// Tells the file at `path` from another that takes its place, on systems that allow that while it is open.
-fn identity(path: &Path) -> std::io::Result<u64> {
+/// Returns a number that changes if another file takes the place of the one at `path`. Only Unix
+/// allows that to happen to an open file.
+fn file_id(path: &Path) -> std::io::Result<u64> {
     #[cfg(unix)]
     return path
         .metadata()
@@ -144,63 +156,70 @@ fn identity(path: &Path) -> std::io::Result<u64> {
     return path.metadata().map(|_| 0);
 }
 
-enum Standing {
-    /// With the file's identity.
+/// Whether the database can be written.
+enum Access {
+    /// The file with this [`file_id`] is open for writing.
     Writable(u64),
-    /// What it holds is known, so it may be written as soon as the disk allows.
-    Waiting,
-    /// It could not be read at the start. Writing to it now would put new values over unknown ones.
-    Unread(String),
+    /// The file's content is known, so it may be written as soon as the disk allows.
+    NotYetWritable,
+    /// The file could not be read at the start, for this reason. It is never written, since that
+    /// would put new values over unknown ones.
+    Unreadable(String),
 }
 
+/// The open state.db, with the lock on its folder.
 pub struct StateFile {
     folder: PathBuf,
     connection: Option<Connection>,
-    standing: Standing,
+    access: Access,
     lock: Option<File>,
-    report: Box<dyn Fn(String)>,
+    report: Box<dyn Fn(Problem)>,
 }
 
 impl StateFile {
-    /// Fails only where going on would do harm. Any other trouble is passed to `report`, and the site runs.
-    pub fn open(state: &Path, report: Box<dyn Fn(String)>) -> Result<(Self, SavedState), String> {
+    /// Opens the database in the folder `state`. This fails only where going on would do harm: if
+    /// another engine has the folder, or if a later release wrote the file. Any other problem, now
+    /// or when the file is reopened, is passed to `report`, and the site runs.
+    pub fn open(state: &Path, report: Box<dyn Fn(Problem)>) -> Result<(Self, SavedState), Problem> {
         _ = fs::create_dir_all(state);
-        let (path, lock) = (state.join(FILE), lock(state)?);
+        let path = state.join(FILE_NAME);
+        let lock = lock(state).map_err(storage_problem)?;
         if path.metadata().is_ok_and(|file| file.len() == 0) {
-            report(format!(
+            report(storage_problem(format!(
                 "{} has been emptied, so the store starts empty",
                 path.display()
-            ));
+            )));
         }
         let mut opened = connect(&path);
-        if let Err(Unusable::Damaged(cause)) = &opened
+        if let Err(OpenError::Damaged(cause)) = &opened
             && let Ok(name) = set_aside(state)
         {
-            report(format!(
+            report(storage_problem(format!(
                 "{} is damaged ({cause}); it is kept as {name}, and the store starts empty",
                 path.display()
-            ));
+            )));
             opened = connect(&path);
         }
-        let mut standing = identity(&path).map_or(Standing::Waiting, Standing::Writable);
-        if let Err(Unusable::Other(_)) = opened {
-            (opened, standing) = (connect_to_read(&path), Standing::Waiting);
+        let mut access = file_id(&path).map_or(Access::NotYetWritable, Access::Writable);
+        if let Err(OpenError::Other(_)) = opened {
+            opened = connect_to_read(&path);
+            access = Access::NotYetWritable;
         }
-        let (connection, memory) = match opened {
-            Ok((connection, memory)) => (Some(connection), memory),
-            Err(Unusable::Newer(version)) => {
-                return Err(format!(
+        let (connection, saved) = match opened {
+            Ok((connection, saved)) => (Some(connection), saved),
+            Err(OpenError::LaterFormat(version)) => {
+                return Err(storage_problem(format!(
                     "{} has format {version}, from a later Signwright; upgrade this one",
                     path.display()
-                ));
+                )));
             }
-            Err(Unusable::Damaged(cause) | Unusable::Other(cause)) => {
+            Err(OpenError::Damaged(cause) | OpenError::Other(cause)) => {
                 if !is_absent(&path) {
-                    report(format!(
+                    report(storage_problem(format!(
                         "cannot read {} ({cause}), so the store starts empty",
                         path.display()
-                    ));
-                    standing = Standing::Unread(cause);
+                    )));
+                    access = Access::Unreadable(cause);
                 }
                 (None, SavedState::default())
             }
@@ -209,70 +228,75 @@ impl StateFile {
             Self {
                 folder: state.to_owned(),
                 connection,
-                standing,
+                access,
                 lock,
                 report,
             },
-            memory,
+            saved,
         ))
     }
 
+    /// Returns whether the file was writable when it was last opened.
     pub fn was_writable(&self) -> bool {
-        matches!(self.standing, Standing::Writable(_))
+        matches!(self.access, Access::Writable(_))
     }
 
     pub fn reader(&self) -> Option<&Connection> {
         self.connection.as_ref()
     }
 
-    /// A connection whose writes the next start will find.
+    /// Returns a connection whose writes the next start will find. It reopens the file if that has
+    /// been removed, or was not writable.
     pub fn writer(&mut self) -> Result<&mut Connection, String> {
-        let path = self.folder.join(FILE);
-        match (&self.standing, identity(&path)) {
-            (Standing::Unread(cause), _) => {
+        let path = self.folder.join(FILE_NAME);
+        match (&self.access, file_id(&path)) {
+            (Access::Unreadable(cause), _) => {
                 return Err(format!(
                     "it could not be read at the start ({cause}); mend that, and restart the engine"
                 ));
             }
-            (Standing::Writable(own), Ok(found)) if *own != found => {
+            (Access::Writable(own), Ok(found)) if *own != found => {
                 return Err("another file has taken its place; restart the engine".into());
             }
-            (Standing::Writable(_), Ok(_)) => {}
+            (Access::Writable(_), Ok(_)) => {}
             _ => self.reopen(&path)?,
         }
         self.connection.as_mut().ok_or("it is not open".into())
     }
 
     fn reopen(&mut self, path: &Path) -> Result<(), String> {
-        // Not its parents: a site that is being replaced must not find its place taken.
+        // The folder's parents are not made. The site's folder may be in the middle of being
+        // replaced, and making it would take the new one's place.
         _ = fs::create_dir(&self.folder);
         self.lock = None;
         self.lock = lock(&self.folder)?;
         if let Some(connection) = self.connection.as_ref().filter(|_| is_absent(path)) {
-            copy(connection, path).map_err(|error| {
+            write_copy(connection, path).map_err(|error| {
                 format!("it has been removed, and cannot be made again: {error}")
             })?;
-            (self.report)(format!(
-                "{} was removed; it has been written again, whole",
+            (self.report)(storage_problem(format!(
+                "{} was removed; it has been written again with nothing lost",
                 path.display()
-            ));
-            self.standing = Standing::Waiting;
+            )));
+            self.access = Access::NotYetWritable;
         }
         let connect = || {
             connect(path)
                 .map(|(connection, _)| connection)
                 .map_err(|error| match error {
-                    Unusable::Newer(version) => {
+                    OpenError::LaterFormat(version) => {
                         format!("it has format {version}, from a later Signwright")
                     }
-                    Unusable::Damaged(cause) | Unusable::Other(cause) => cause,
+                    OpenError::Damaged(cause) | OpenError::Other(cause) => cause,
                 })
         };
-        // The old connection serves until a new one can be had, but closing it later would undo the new one's locks.
+        // The first connection is only a trial, so that the old one stays in use if it fails. The
+        // old one is closed before the real one opens, since closing it later would release the
+        // new one's file locks.
         drop(connect()?);
         self.connection = None;
         self.connection = Some(connect()?);
-        self.standing = Standing::Writable(identity(path).map_err(|error| error.to_string())?);
+        self.access = Access::Writable(file_id(path).map_err(|error| error.to_string())?);
         Ok(())
     }
 }
@@ -283,8 +307,9 @@ fn is_absent(path: &Path) -> bool {
         .is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory))
 }
 
-/// A file that has been removed can be read for as long as it is open.
-fn copy(connection: &Connection, path: &Path) -> Result<(), Box<dyn std::error::Error>> {
+/// Writes the open database to `path`. This works after its file has been removed, because a
+/// removed file can be read for as long as it is open.
+fn write_copy(connection: &Connection, path: &Path) -> Result<(), Box<dyn std::error::Error>> {
     let draft = path.with_extension("new");
     for stale in ["new", "db-wal", "db-shm"] {
         _ = fs::remove_file(path.with_extension(stale));

@@ -1,4 +1,5 @@
-//! What outlives a script: the values that scripts share, and what each sign is known to hold.
+//! What outlives a script: the values that scripts share ([`Store`]), and state.db ([`Database`]),
+//! which keeps those values and proof of play across restarts.
 
 mod database;
 mod file;

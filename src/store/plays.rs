@@ -7,14 +7,15 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use super::database::read_plays;
 use crate::schedule::TimeZone;
 
-/// A spreadsheet would run text that starts like a formula.
-fn inert(text: &str) -> String {
+/// Puts a `'` before text that starts like a formula, which a spreadsheet would otherwise run.
+fn escape_formula(text: &str) -> String {
     let is_formula = text
         .trim_start_matches(' ')
         .starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
     format!("{}{text}", if is_formula { "'" } else { "" })
 }
 
+/// Returns the plays that began in `span`, from the database in the folder `state`.
 pub fn plays_as_csv(
     state: &Path,
     span: [Option<DateTime<Utc>>; 2],
@@ -28,8 +29,8 @@ pub fn plays_as_csv(
             .local(play.began)
             .to_rfc3339_opts(SecondsFormat::Millis, false);
         _ = writer.write_record([
-            inert(&play.sign),
-            inert(&play.slide),
+            escape_formula(&play.sign),
+            escape_formula(&play.slide),
             start,
             format!("{:.3}", play.milliseconds as f64 / 1000.0),
         ]);

@@ -1,4 +1,4 @@
-//! The site's shared values, with one open transaction.
+//! The values that a site's scripts share, which Lua knows as `store`.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,20 +6,24 @@ use crate::base::value::Value;
 
 /// Bounds what scripts can keep outside their own memory limit.
 const MAX_BYTES: usize = 32 << 20;
+const MAX_DEPTH: usize = 32;
 
+/// The shared values in memory, with one transaction that is always open. Reads see its writes,
+/// which last only if [`Self::commit`] is called.
 #[derive(Default)]
 pub struct Store {
     committed: BTreeMap<String, Value>,
-    /// `Nil` deletes.
+    /// The transaction's writes. `Nil` stands for a deletion.
     pending: BTreeMap<String, Value>,
     /// The keys that have changed since they were last taken for the disk.
     unsaved: BTreeSet<String>,
     committed_bytes: usize,
-    /// With what is pending.
+    /// The size that the store will have if the transaction is committed.
     bytes: usize,
 }
 
-fn weight(key: &str, value: &Value) -> usize {
+/// Returns roughly how many bytes an entry takes.
+fn entry_bytes(key: &str, value: &Value) -> usize {
     if *value == Value::Nil {
         0
     } else {
@@ -27,21 +31,26 @@ fn weight(key: &str, value: &Value) -> usize {
     }
 }
 
-/// Whether it would come back from JSON, and could be set again.
+/// Returns whether `value` would survive being written as JSON and read back.
 fn is_storable(value: &Value, depth: usize) -> bool {
     match value {
         Value::Number(number) => number.is_finite(),
-        Value::List(items) => depth < 32 && items.iter().all(|item| is_storable(item, depth + 1)),
-        Value::Map(map) => depth < 32 && map.values().all(|item| is_storable(item, depth + 1)),
+        Value::List(items) => {
+            depth < MAX_DEPTH && items.iter().all(|item| is_storable(item, depth + 1))
+        }
+        Value::Map(map) => {
+            depth < MAX_DEPTH && map.values().all(|item| is_storable(item, depth + 1))
+        }
         _ => true,
     }
 }
 
 impl Store {
+    /// Makes a store that starts with these values, as read from disk.
     pub fn holding(committed: BTreeMap<String, Value>) -> Self {
         let bytes = committed
             .iter()
-            .map(|(key, value)| weight(key, value))
+            .map(|(key, value)| entry_bytes(key, value))
             .sum();
         Self {
             committed,
@@ -51,6 +60,7 @@ impl Store {
         }
     }
 
+    /// Returns the entries that have changed since the last call, with `Nil` for a deleted one.
     pub fn take_unsaved(&mut self) -> BTreeMap<String, Value> {
         std::mem::take(&mut self.unsaved)
             .into_iter()
@@ -65,11 +75,15 @@ impl Store {
             .unwrap_or(&Value::Nil)
     }
 
+    /// Writes a value within the transaction. Writing `Nil` deletes the key.
     pub fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
         if !is_storable(&value, 0) {
-            return Err("a stored number must be finite, and tables may nest 32 deep".into());
+            return Err(format!(
+                "a stored number must be finite, and tables may nest {MAX_DEPTH} deep"
+            ));
         }
-        let bytes = self.bytes - weight(key, self.get(key)) + weight(key, &value);
+        let bytes = self.bytes - entry_bytes(key, self.get(key)) + entry_bytes(key, &value);
+        // A store that was loaded above the limit may still shrink.
         if bytes > MAX_BYTES.max(self.bytes) {
             return Err(format!(
                 "the store is past its limit of {} MiB",
@@ -85,23 +99,21 @@ impl Store {
         Ok(())
     }
 
-    /// Returns the keys whose values changed.
+    /// Makes the transaction's writes last, and returns the keys whose values have changed.
     pub fn commit(&mut self) -> Vec<String> {
         self.committed_bytes = self.bytes;
-        self.unsaved.extend(self.pending.keys().cloned());
-        let apply = |(key, value): (String, Value)| {
+        let changed: Vec<String> = self.pending.keys().cloned().collect();
+        self.unsaved.extend(changed.iter().cloned());
+        for (key, value) in std::mem::take(&mut self.pending) {
             match value {
                 Value::Nil => self.committed.remove(&key),
-                value => self.committed.insert(key.clone(), value),
+                value => self.committed.insert(key, value),
             };
-            key
-        };
-        std::mem::take(&mut self.pending)
-            .into_iter()
-            .map(apply)
-            .collect()
+        }
+        changed
     }
 
+    /// Drops the transaction's writes.
     pub fn roll_back(&mut self) {
         self.pending.clear();
         self.bytes = self.committed_bytes;

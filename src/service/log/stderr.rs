@@ -1,4 +1,5 @@
-//! Standard error, written by a thread of its own: a reader that has stopped is no reason to let the signs stand still.
+//! Writes to standard error from a thread of its own, so that the signs keep running even if
+//! nothing reads the log.
 
 use std::io::{self, Write};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -6,13 +7,15 @@ use std::time::Duration;
 
 use crate::base::sync::lock;
 
-const MAX_BYTES: usize = 4 << 20;
-/// At the end, the reader gets this long to take the rest.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// Once this much is waiting, further writes are dropped.
+const MAX_QUEUED_BYTES: usize = 4 << 20;
+/// When the process ends, the reader has this long to take what is left.
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 struct Queue {
     text: String,
+    /// How many writes have been dropped and not yet reported.
     dropped: u64,
     is_writing: bool,
 }
@@ -23,10 +26,12 @@ struct Shared {
     changed: Condvar,
 }
 
+/// Standard error, with a `write` that never blocks.
 pub struct Stderr(Arc<Shared>);
 
 impl Shared {
-    fn pump(&self) {
+    /// Runs on the writing thread.
+    fn write_queued(&self) {
         loop {
             let waited = self
                 .changed
@@ -45,14 +50,14 @@ impl Shared {
 impl Stderr {
     pub fn start() -> Self {
         let shared = Arc::new(Shared::default());
-        let pumped = shared.clone();
-        std::thread::spawn(move || pumped.pump());
+        let writer = shared.clone();
+        std::thread::spawn(move || writer.write_queued());
         Self(shared)
     }
 
     pub fn write(&self, text: &str) {
         let mut queue = lock(&self.0.queue);
-        if queue.text.len() < MAX_BYTES {
+        if queue.text.len() < MAX_QUEUED_BYTES {
             queue.text += text;
             self.0.changed.notify_all();
         } else {
@@ -60,16 +65,17 @@ impl Stderr {
         }
     }
 
-    /// How many writes were dropped, once there is room to say so.
+    /// Returns how many writes have been dropped, but 0 until there is room to log that.
     pub fn take_dropped(&self) -> u64 {
         let mut queue = lock(&self.0.queue);
-        if queue.text.len() < MAX_BYTES {
+        if queue.text.len() < MAX_QUEUED_BYTES {
             std::mem::take(&mut queue.dropped)
         } else {
             0
         }
     }
 
+    /// Returns whether earlier text is still waiting to be written.
     pub fn is_behind(&self) -> bool {
         !lock(&self.0.queue).text.is_empty()
     }
@@ -81,7 +87,7 @@ impl Drop for Stderr {
         drop(
             self.0
                 .changed
-                .wait_timeout_while(lock(&self.0.queue), PATIENCE, is_busy),
+                .wait_timeout_while(lock(&self.0.queue), FLUSH_TIMEOUT, is_busy),
         );
     }
 }

@@ -1,45 +1,58 @@
-//! The log, on standard error. In a terminal the emulated signs stay live below it, like a progress bar.
+//! Prints the log on standard error. In a terminal, it also keeps live pictures of the emulated
+//! signs below the log.
 
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use super::blocks::{self, Cell};
+use chrono::SecondsFormat;
+
+use super::blocks::{self, BlockStyle};
 use super::stderr::Stderr;
 use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::{Problem, ProblemKind};
 use crate::driver::DisplayState;
 use crate::schedule::TimeZone;
 use crate::service::clock::Clock;
 use crate::service::signs::emulated::Emulated;
 
-const FRAME_TIME: Duration = Duration::from_millis(40);
-/// Rows that the signs leave to the log.
-const LOG_ROWS: usize = 4;
+const REDRAW_INTERVAL: Duration = Duration::from_millis(40);
+/// The pictures leave at least this many rows to the log.
+const MIN_LOG_ROWS: usize = 4;
 
+/// The form of a line of the log.
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum LogFormat {
     #[default]
     Text,
     /// With a priority and no time, as journald takes it
     Journal,
-    /// An object a line, with time, level and text
+    /// One JSON object on each line, with time, level and text
     Json,
 }
 
+/// The rows of pictures that are on the screen, and the size of terminal that they were made for.
+#[derive(Default, PartialEq)]
+struct Pictures {
+    rows: Vec<String>,
+    terminal_size: (usize, usize),
+}
+
+/// The process's standard error, whether or not that is really a terminal.
 pub struct Terminal {
     out: Stderr,
     format: LogFormat,
     clock: Clock,
     timezone: TimeZone,
     verbose: bool,
-    live: bool,
-    /// The rows below the log, and the size of the terminal that they were made for.
-    shown: (Vec<String>, (usize, usize)),
-    next_frame: Option<Duration>,
+    /// Whether colours and pictures can be shown.
+    is_interactive: bool,
+    shown: Pictures,
+    redraw_at: Option<Duration>,
 }
 
 impl Terminal {
     pub fn new(clock: Clock, timezone: TimeZone, verbose: bool) -> Self {
-        let live = io::stdout().is_terminal()
+        let is_interactive = io::stdout().is_terminal()
             && io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
             && anstyle_query::windows::enable_ansi_colors() != Some(false);
@@ -49,16 +62,16 @@ impl Terminal {
             clock,
             timezone,
             verbose,
-            live,
-            shown: Default::default(),
-            next_frame: None,
+            is_interactive,
+            shown: Pictures::default(),
+            redraw_at: None,
         }
     }
 
     pub fn in_format(self, format: LogFormat) -> Self {
         Self {
             format,
-            live: self.live && format == LogFormat::Text,
+            is_interactive: self.is_interactive && format == LogFormat::Text,
             ..self
         }
     }
@@ -67,8 +80,9 @@ impl Terminal {
         self.timezone = timezone;
     }
 
+    /// Returns the steady time at which [`Self::draw`] should next be called.
     pub fn deadline(&self) -> Option<Duration> {
-        self.next_frame
+        self.redraw_at
     }
 
     pub fn log(&self, entry: &LogEntry) {
@@ -76,87 +90,82 @@ impl Terminal {
             return;
         }
         if let dropped @ 1.. = self.out.take_dropped() {
-            self.log(&LogEntry::warning(format!(
-                "nobody read the log for a while, so {dropped} lines were dropped"
+            let message =
+                format!("nobody read the log for a while, so {dropped} lines were dropped");
+            self.log(&LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Limit,
+                message,
             )));
         }
-        let line = format!(
-            "{} {entry}",
-            self.timezone
-                .wall(self.clock.now().utc)
-                .format("%Y-%m-%d %H:%M:%S")
-        );
+        let time = self.timezone.local(self.clock.now().utc);
         let (color, priority) = match entry.severity() {
-            Severity::Error => ("31", 3),
-            Severity::Warning => ("33", 4),
-            Severity::Info | Severity::Detail => ("0", 6),
+            Severity::Error => (31, 3),
+            Severity::Warning => (33, 4),
+            Severity::Info | Severity::Detail => (0, 6),
         };
-        if self.format == LogFormat::Journal {
-            self.out.write(&format!("<{priority}>{entry}\n"));
-        } else if self.format == LogFormat::Json {
-            self.out.write(&format!(
-                "{}\n",
-                entry.to_json(
-                    &self
-                        .timezone
-                        .local(self.clock.now().utc)
-                        .to_rfc3339_opts(chrono::SecondsFormat::Millis, false)
-                )
-            ));
-        } else if self.live {
-            self.out.write(&format!(
-                "{}\x1B[J\x1B[{color}m{line}\x1B[0m\n{}",
+        let plain = || format!("{} {entry}", time.format("%Y-%m-%d %H:%M:%S"));
+        self.out.write(&match self.format {
+            LogFormat::Journal => format!("<{priority}>{entry}\n"),
+            LogFormat::Json => {
+                let time = time.to_rfc3339_opts(SecondsFormat::Millis, false);
+                format!("{}\n", entry.to_json(&time))
+            }
+            // The line is written over the pictures, which are then drawn again below it.
+            LogFormat::Text if self.is_interactive => format!(
+                "{}\x1B[J\x1B[{color}m{}\x1B[0m\n{}",
                 self.to_top(),
-                rows(&self.shown.0)
-            ));
-        } else {
-            self.out.write(&format!("{line}\n"));
-        }
+                plain(),
+                rows(&self.shown.rows)
+            ),
+            LogFormat::Text => plain() + "\n",
+        });
     }
 
-    /// As [`Self::log`], once typing has moved the cursor. The signs' old rows stay above it.
+    /// Logs an entry after the user's typing has moved the cursor. The old pictures stay above it.
     pub fn log_after_typing(&mut self, entry: &LogEntry) {
-        self.shown = Default::default();
+        self.shown = Pictures::default();
         self.log(entry);
     }
 
-    /// Moves the cursor to the first of the signs' rows.
+    /// Returns the escape codes that move the cursor to the first row of the pictures.
     fn to_top(&self) -> String {
-        if self.shown.0.is_empty() {
+        if self.shown.rows.is_empty() {
             "\r".into()
         } else {
-            format!("\r\x1B[{}A", self.shown.0.len())
+            format!("\r\x1B[{}A", self.shown.rows.len())
         }
     }
 
+    /// Redraws the pictures, if that is due and they have changed.
     pub fn draw<'a>(&mut self, signs: impl Iterator<Item = (&'a str, &'a Emulated)>) {
         let now = self.clock.now().steady;
-        if !self.live || self.next_frame.is_some_and(|at| now < at) {
+        if !self.is_interactive || self.redraw_at.is_some_and(|at| now < at) {
             return;
         }
-        let size = terminal_size::terminal_size_of(io::stderr())
+        let (width, height) = terminal_size::terminal_size_of(io::stderr())
             .map_or((80, 24), |(width, height)| {
                 (width.0.into(), height.0.into())
             });
-        // Each takes two rows at least, so more than this could never be seen.
-        let looks: Vec<(&str, DisplayState)> = signs
-            .take(size.1)
+        // Each sign takes at least two rows, so no more than this many could be seen.
+        let displays: Vec<(&str, DisplayState)> = signs
+            .take(height)
             .map(|(name, sign)| (name, sign.look()))
             .collect();
-        self.next_frame = (!looks.is_empty()).then_some(now + FRAME_TIME);
-        let fresh = (
-            arrange(&looks, size.0, size.1.saturating_sub(LOG_ROWS)),
-            size,
-        );
+        self.redraw_at = (!displays.is_empty()).then_some(now + REDRAW_INTERVAL);
+        let fresh = Pictures {
+            rows: arrange(&displays, width, height.saturating_sub(MIN_LOG_ROWS)),
+            terminal_size: (width, height),
+        };
         if fresh != self.shown && !self.out.is_behind() {
             self.out
-                .write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.0)));
+                .write(&format!("{}{}\x1B[J", self.to_top(), rows(&fresh.rows)));
             self.shown = fresh;
         }
     }
 }
 
-/// With line wrap off, so that each is one row however narrow the terminal has become.
+/// Joins lines with wrapping turned off, so that each takes one row however narrow the terminal
+/// has become.
 fn rows(lines: &[String]) -> String {
     lines
         .iter()
@@ -164,36 +173,36 @@ fn rows(lines: &[String]) -> String {
         .collect()
 }
 
-/// The signs one below another, in the truest cells that fit.
-fn arrange(looks: &[(&str, DisplayState)], columns: usize, most_rows: usize) -> Vec<String> {
-    let attempt = |least: usize| -> Vec<String> {
-        let sign = |(name, look): &(&str, DisplayState)| {
-            let fitting = Cell::ALL[least..]
+/// Returns the signs' pictures one below another, in the most faithful style that fits.
+fn arrange(displays: &[(&str, DisplayState)], max_columns: usize, max_rows: usize) -> Vec<String> {
+    let in_styles = |styles: &[BlockStyle]| {
+        let mut lines = Vec::new();
+        for (name, display) in displays {
+            let style = styles
                 .iter()
-                .find(|cell| cell.extent(&look.frame).0 <= columns);
-            let state = match look.brightness {
-                0 => "off".into(),
-                level => format!("brightness {level}/16, {}", look.source),
-            };
-            let caption = format!(
-                "\x1B[1m{name}\x1B[0m  {}x{}, {state}",
-                look.frame.width(),
-                look.frame.height()
-            );
-            [
-                vec![caption],
-                blocks::lines(look, *fitting.unwrap_or(&Cell::ALL[2]), columns),
-            ]
-            .concat()
-        };
-        looks.iter().flat_map(sign).collect()
+                .find(|style| style.columns(&display.frame) <= max_columns)
+                .unwrap_or(&BlockStyle::Braille);
+            lines.push(caption(name, display));
+            lines.extend(blocks::lines(display, *style, max_columns));
+        }
+        lines
     };
-    let mut lines = Some(attempt(0))
-        .filter(|lines| lines.len() <= most_rows)
-        .unwrap_or_else(|| attempt(2));
-    if lines.len() > most_rows {
-        lines.truncate(most_rows.saturating_sub(1));
+    let mut lines = in_styles(&BlockStyle::ALL);
+    if lines.len() > max_rows {
+        lines = in_styles(&[BlockStyle::Braille]);
+    }
+    if lines.len() > max_rows {
+        lines.truncate(max_rows.saturating_sub(1));
         lines.push("(make the terminal taller to see the rest)".into());
     }
     lines
+}
+
+fn caption(name: &str, display: &DisplayState) -> String {
+    let state = match display.brightness {
+        0 => "off".into(),
+        level => format!("brightness {level}/16, {}", display.source),
+    };
+    let (width, height) = (display.frame.width(), display.frame.height());
+    format!("\x1B[1m{name}\x1B[0m  {width}x{height}, {state}")
 }

@@ -1,77 +1,88 @@
-//! Keeps one line of a script, or one sign, from filling the disk with its log.
+//! Keeps one place, such as a line of a script or a sign, from filling the disk with log entries.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::rate::Rate;
 
 const SECOND: Duration = Duration::from_secs(1);
+/// The limits for each place.
+const MAX_LINES_PER_SECOND: u32 = 20;
+const MAX_BURST: u32 = 1000;
+/// While a flood lasts, the number of dropped lines is logged this often.
+const SUMMARY_INTERVAL: Duration = Duration::from_secs(60);
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Lines a second from one place, and in one burst.
-const RATE: u32 = 20;
-const BURST: u32 = 1000;
-/// While a flood lasts, it is summed up this often.
-const SUMMARY: Duration = Duration::from_secs(60);
-
-struct Place {
-    /// Dropped lines count too, so a flood has to stop to be heard again.
+/// How much one place has logged lately.
+struct Usage {
+    /// Dropped lines count too, so a flood has to stop before the place is logged again.
     rate: Rate,
+    /// Lines dropped since the last summary.
     dropped: u64,
-    /// Set during a flood.
+    /// When the next summary is due. It is set only during a flood.
     summary_at: Option<Duration>,
 }
 
+/// Limits the rate of log entries, for each place by itself.
 #[derive(Default)]
 pub struct Throttle {
-    places: BTreeMap<String, Place>,
+    places: BTreeMap<Place, Usage>,
     swept_at: Duration,
 }
 
+fn warning(place: &Place, message: String) -> LogEntry {
+    LogEntry::Warning(Problem::new(place.clone(), ProblemKind::Limit, message))
+}
+
 impl Throttle {
-    /// `entry`, a warning in its place, or nothing.
-    pub fn pass(&mut self, entry: LogEntry, now: Duration) -> Option<LogEntry> {
+    /// Returns what to log for `entry`: the entry itself, a warning when a flood begins, or nothing
+    /// while the flood lasts.
+    pub fn filter(&mut self, entry: LogEntry, now: Duration) -> Option<LogEntry> {
         if entry.severity() == Severity::Detail {
             return Some(entry);
         }
-        let line = entry.text();
-        let name = line.split_once(": ").map_or("", |(name, _)| name);
-        let quiet = Place {
-            rate: Rate::new(RATE, SECOND, BURST),
+        let usage = self.places.entry(entry.place().clone()).or_insert(Usage {
+            rate: Rate::new(MAX_LINES_PER_SECOND, SECOND, MAX_BURST),
             dropped: 0,
             summary_at: None,
-        };
-        let place = self.places.entry(name.to_owned()).or_insert(quiet);
-        if place.rate.spend(now).is_ok() {
+        });
+        if usage.rate.spend(now).is_ok() {
             return Some(entry);
         }
-        place.rate.penalise(now, SECOND);
-        place.dropped += 1;
-        let text = format!(
-            "{name}: more than {RATE} log lines a second; they are dropped until it calms down"
+        usage.rate.penalise(now, SECOND);
+        usage.dropped += 1;
+        if usage.summary_at.is_some() {
+            return None;
+        }
+        usage.summary_at = Some(now + SUMMARY_INTERVAL);
+        let message = format!(
+            "more than {MAX_LINES_PER_SECOND} log lines a second; they are dropped until it calms \
+             down"
         );
-        place.summary_at.is_none().then(|| {
-            place.summary_at = Some(now + SUMMARY);
-            LogEntry::warning(text)
-        })
+        Some(warning(entry.place(), message))
     }
 
-    /// Forgets the places that are quiet, and sums up the floods that are due for it.
+    /// Returns the summaries of floods that are due, and forgets the places that have gone quiet.
     pub fn sweep(&mut self, now: Duration) -> Vec<LogEntry> {
         let mut summaries = Vec::new();
-        if now >= self.swept_at + SECOND {
-            self.swept_at = now;
-            self.places.retain(|name, place| {
-                if place.summary_at.take_if(|at| *at <= now).is_some() && place.dropped > 0 {
-                    let dropped = std::mem::take(&mut place.dropped);
-                    summaries.push(LogEntry::warning(format!(
-                        "{name}: dropped {dropped} log lines"
-                    )));
-                    place.summary_at = Some(now + SUMMARY);
-                }
-                !place.rate.is_rested(now) || place.summary_at.is_some()
-            });
+        if now < self.swept_at + SWEEP_INTERVAL {
+            return summaries;
         }
+        self.swept_at = now;
+        self.places.retain(|place, usage| {
+            let is_due = usage.summary_at.take_if(|at| *at <= now).is_some();
+            if is_due && usage.dropped > 0 {
+                summaries.push(warning(
+                    place,
+                    format!("dropped {} log lines", usage.dropped),
+                ));
+                usage.dropped = 0;
+                usage.summary_at = Some(now + SUMMARY_INTERVAL);
+            }
+            !usage.rate.is_rested(now) || usage.summary_at.is_some()
+        });
         summaries
     }
 }
@@ -82,12 +93,18 @@ mod tests {
 
     #[test]
     fn a_flood_is_summed_up_and_other_places_are_heard() {
-        let (mut throttle, mut log) = (Throttle::default(), Vec::new());
+        let mut throttle = Throttle::default();
+        let mut log = Vec::new();
+        let entry = |line, text: &str| LogEntry::Info(Place::line("a.lua", line), text.into());
         for tick in 0..30_000 {
             let now = Duration::from_millis(10 * tick);
-            let floods = (0..5).filter(|_| tick < 9000).map(|_| "a.lua:1: x");
-            for text in floods.chain((tick % 100 == 0).then_some("a.lua:2: y")) {
-                log.extend(throttle.pass(LogEntry::info(text.into()), now));
+            if tick < 9000 {
+                for _ in 0..5 {
+                    log.extend(throttle.filter(entry(1, "x"), now));
+                }
+            }
+            if tick % 100 == 0 {
+                log.extend(throttle.filter(entry(2, "y"), now));
             }
             log.extend(throttle.sweep(now));
         }
@@ -114,6 +131,6 @@ mod tests {
             (300, 1, 2)
         );
         assert_eq!(count(": x") + dropped.iter().sum::<usize>(), 45_000);
-        assert!(!throttle.places.contains_key("a.lua:1"));
+        assert!(!throttle.places.contains_key(&Place::line("a.lua", 1)));
     }
 }

@@ -1,143 +1,183 @@
-//! Lines from a serial port, TCP or UDP, as events.
+//! Line inputs: each line that arrives on a serial port, or on a TCP or UDP port on which the
+//! engine listens, becomes an event.
 
 use std::io::{self, Read};
-use std::net::{IpAddr, TcpListener, UdpSocket};
+use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::link::open_serial;
 use crate::service::Input;
 use crate::site::{LineInput, Source};
 
-const LONGEST_LINE: usize = 4096;
+const MAX_LINE_BYTES: usize = 4096;
 const MAX_CONNECTIONS: usize = 32;
-/// After each line, so that a flood waits in the sender and not in the engine.
-const PAUSE: Duration = Duration::from_millis(5);
-const RETRY: Duration = Duration::from_secs(2);
+/// The pause after each line, which makes a flood wait in the sender and not in the engine.
+const LINE_DELAY: Duration = Duration::from_millis(5);
+const RETRY_DELAY: Duration = Duration::from_secs(2);
+const SERIAL_READ_TIMEOUT: Duration = Duration::from_secs(2);
 
-struct Reader {
+/// One line input, shared by its threads.
+struct LineListener {
     input: LineInput,
     engine: Sender<Input>,
-    has_refused: AtomicBool,
+    /// Whether a failure has been logged since the port was last opened.
+    has_logged_failure: AtomicBool,
+    has_logged_refusal: AtomicBool,
 }
 
+/// Starts the input's thread, which opens the port again whenever it fails.
 pub fn start(input: LineInput, engine: Sender<Input>) {
-    let reader = Arc::new(Reader {
+    let listener = Arc::new(LineListener {
         input,
         engine,
-        has_refused: false.into(),
+        has_logged_failure: AtomicBool::new(false),
+        has_logged_refusal: AtomicBool::new(false),
     });
     std::thread::spawn(move || {
-        let mut is_down = false;
         loop {
-            let ready = |place: String| {
-                reader.say(LogEntry::info, format!("listening on {place}"));
-                is_down = false;
-            };
-            if let Err(error) = reader.listen(ready)
-                && !std::mem::replace(&mut is_down, true)
+            if let Err(error) = listener.listen()
+                && !listener.has_logged_failure.swap(true, Ordering::Relaxed)
             {
-                reader.say(LogEntry::error, format!("{error} (still trying)"));
+                let message = format!("{error} (still trying)");
+                listener.log(LogEntry::Error(Problem::unplaced(
+                    ProblemKind::Unreachable,
+                    message,
+                )));
             }
-            std::thread::sleep(RETRY);
+            std::thread::sleep(RETRY_DELAY);
         }
     });
 }
 
-impl Reader {
-    fn say(&self, kind: fn(String) -> LogEntry, text: String) {
-        _ = self.engine.send(Input::Log(kind(format!(
-            "input {}: {text}",
-            self.input.name
-        ))));
-    }
-
-    fn admits(&self, sender: IpAddr) -> bool {
-        let allowed = self.input.allows(sender);
-        if !allowed && !self.has_refused.swap(true, Ordering::Relaxed) {
-            self.say(
-                LogEntry::warning,
-                format!("ignored {sender}, which is not in allow; others are ignored in silence"),
-            );
+impl LineListener {
+    /// Opens the port and reads from it. Returns only on a failure.
+    fn listen(self: &Arc<Self>) -> io::Result<()> {
+        match &self.input.source {
+            Source::Serial(port, baud) => self.listen_serial(port, *baud),
+            Source::Udp(address) => self.listen_udp(*address),
+            Source::Tcp(address) => self.listen_tcp(*address),
         }
-        allowed
     }
 
-    /// `line` holds what came before, and keeps what is unfinished.
-    fn feed(&self, line: &mut Vec<u8>, bytes: &[u8]) {
-        for byte in bytes {
-            if !b"\r\n".contains(byte) {
-                line.extend((line.len() <= LONGEST_LINE).then_some(byte));
+    fn listen_serial(&self, port: &str, baud: u32) -> io::Result<()> {
+        let mut transport = open_serial(port, baud)?;
+        self.opened(&format!("serial:{port}"));
+        let mut line = Vec::new();
+        loop {
+            self.split_lines(&mut line, &transport.receive(SERIAL_READ_TIMEOUT)?);
+        }
+    }
+
+    fn listen_udp(&self, address: SocketAddr) -> io::Result<()> {
+        let socket = UdpSocket::bind(address)?;
+        self.opened(&format!("udp://{}", socket.local_addr()?));
+        let mut buffer = vec![0; 1 << 16];
+        loop {
+            let (count, sender) = socket.recv_from(&mut buffer)?;
+            if self.admits(sender.ip()) {
+                let mut line = Vec::new();
+                self.split_lines(&mut line, &buffer[..count]);
+                self.end_line(&mut line);
+            }
+        }
+    }
+
+    fn listen_tcp(self: &Arc<Self>, address: SocketAddr) -> io::Result<()> {
+        let socket = TcpListener::bind(address)?;
+        self.opened(&format!("tcp://{}", socket.local_addr()?));
+        let mut connections: Vec<Arc<TcpStream>> = Vec::new();
+        loop {
+            let (stream, sender) = socket.accept()?;
+            if !self.admits(sender.ip()) {
                 continue;
             }
-            match std::mem::take(line) {
-                whole if whole.is_empty() => continue,
-                whole if whole.len() > LONGEST_LINE => self.say(
-                    LogEntry::warning,
-                    format!("dropped a line of more than {LONGEST_LINE} bytes"),
-                ),
-                whole => {
-                    _ = self.engine.send(Input::Line {
-                        event: self.input.event.clone(),
-                        text: String::from_utf8_lossy(&whole).into_owned(),
-                    })
-                }
+            // A connection has ended once its thread has let go of it.
+            connections.retain(|stream| Arc::strong_count(stream) > 1);
+            // A sender that loses power never closes its connection, so the oldest one gives way.
+            if connections.len() >= MAX_CONNECTIONS {
+                _ = connections.remove(0).shutdown(Shutdown::Both);
             }
-            std::thread::sleep(PAUSE);
+            let stream = Arc::new(stream);
+            connections.push(stream.clone());
+            let listener = self.clone();
+            std::thread::Builder::new().spawn(move || listener.read_connection(&stream))?;
         }
     }
 
-    fn listen(self: &Arc<Self>, ready: impl FnOnce(String)) -> io::Result<()> {
+    fn read_connection(&self, mut stream: &TcpStream) {
         let mut line = Vec::new();
-        match &self.input.source {
-            Source::Serial(port, baud) => {
-                let mut transport = open_serial(port, *baud)?;
-                ready(format!("serial:{port}"));
-                loop {
-                    self.feed(&mut line, &transport.receive(RETRY)?);
-                }
-            }
-            Source::Udp(address) => {
-                let (socket, mut buffer) = (UdpSocket::bind(address)?, vec![0; 1 << 16]);
-                ready(format!("udp://{}", socket.local_addr()?));
-                loop {
-                    let (count, sender) = socket.recv_from(&mut buffer)?;
-                    if self.admits(sender.ip()) {
-                        self.feed(&mut line, &[&buffer[..count], b"\n"].concat());
-                    }
-                }
-            }
-            Source::Tcp(address) => {
-                let (listener, mut open) = (
-                    TcpListener::bind(address)?,
-                    Vec::<Arc<std::net::TcpStream>>::new(),
-                );
-                ready(format!("tcp://{}", listener.local_addr()?));
-                loop {
-                    let (stream, sender) = listener.accept()?;
-                    if !self.admits(sender.ip()) {
-                        continue;
-                    }
-                    // A sender that lost power never closes, so the oldest gives way.
-                    open.retain(|stream| Arc::strong_count(stream) > 1);
-                    if open.len() >= MAX_CONNECTIONS {
-                        _ = open.remove(0).shutdown(std::net::Shutdown::Both);
-                    }
-                    let (reader, stream) = (self.clone(), Arc::new(stream));
-                    open.push(stream.clone());
-                    std::thread::Builder::new().spawn(move || {
-                        let (mut line, mut buffer) = (Vec::new(), [0; 1024]);
-                        while let Ok(count @ 1..) = (&*stream).read(&mut buffer) {
-                            reader.feed(&mut line, &buffer[..count]);
-                        }
-                        reader.feed(&mut line, b"\n");
-                        _ = stream.shutdown(std::net::Shutdown::Both);
-                    })?;
-                }
+        let mut buffer = [0; 1024];
+        while let Ok(count @ 1..) = stream.read(&mut buffer) {
+            self.split_lines(&mut line, &buffer[..count]);
+        }
+        self.end_line(&mut line);
+        _ = stream.shutdown(Shutdown::Both);
+    }
+
+    /// Sends each line that `bytes` completes. `line` holds the unfinished line between calls.
+    fn split_lines(&self, line: &mut Vec<u8>, bytes: &[u8]) {
+        for &byte in bytes {
+            if byte == b'\r' || byte == b'\n' {
+                self.end_line(line);
+            } else if line.len() <= MAX_LINE_BYTES {
+                // One byte past the limit is kept, to show that the line is too long.
+                line.push(byte);
             }
         }
+    }
+
+    /// Sends `line` to the engine unless it is empty or too long, and empties it.
+    fn end_line(&self, line: &mut Vec<u8>) {
+        if line.is_empty() {
+            return;
+        }
+        if line.len() > MAX_LINE_BYTES {
+            let message = format!("dropped a line of more than {MAX_LINE_BYTES} bytes");
+            self.log(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Limit,
+                message,
+            )));
+        } else {
+            _ = self.engine.send(Input::Line {
+                event: self.input.event.clone(),
+                text: String::from_utf8_lossy(line).into_owned(),
+            });
+        }
+        line.clear();
+        std::thread::sleep(LINE_DELAY);
+    }
+
+    /// Returns whether `sender` is allowed. Only the first sender to be refused is logged.
+    fn admits(&self, sender: IpAddr) -> bool {
+        let is_allowed = self.input.allows(sender);
+        if !is_allowed && !self.has_logged_refusal.swap(true, Ordering::Relaxed) {
+            let message = format!(
+                "ignored {sender}, which is not in allow; further senders that are ignored will \
+                 not be logged"
+            );
+            self.log(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::BadRequest,
+                message,
+            )));
+        }
+        is_allowed
+    }
+
+    fn opened(&self, link: &str) {
+        self.has_logged_failure.store(false, Ordering::Relaxed);
+        self.log(LogEntry::Info(
+            Place::Nowhere,
+            format!("listening on {link}"),
+        ));
+    }
+
+    fn log(&self, entry: LogEntry) {
+        let place = Place::part(format!("input {}", self.input.name));
+        _ = self.engine.send(Input::Log(entry.at(place)));
     }
 }

@@ -1,7 +1,8 @@
-//! Ctrl-C and its kin.
+//! Catches Ctrl-C and the other signals that stop or reload the engine.
 
 use std::io;
 
+/// What a signal asks of the process.
 #[derive(PartialEq)]
 pub enum Signal {
     Stop,
@@ -9,9 +10,12 @@ pub enum Signal {
     Reload,
 }
 
-/// A hang-up stops an engine whose terminal has closed. Elsewhere, as under nohup or a service manager, it reloads.
+/// Calls `handle` on another thread for each signal.
+///
+/// In a terminal, SIGHUP means that the terminal has closed, so it stops the engine. With no
+/// terminal, as under nohup or a service manager, it reloads the site.
 #[cfg(unix)]
-pub fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
+pub fn forward(handle: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
     use io::IsTerminal;
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
@@ -19,7 +23,7 @@ pub fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let listen = move || {
         for signal in &mut signals {
-            tell(if signal == SIGHUP && !in_terminal {
+            handle(if signal == SIGHUP && !in_terminal {
                 Signal::Reload
             } else {
                 Signal::Stop
@@ -32,7 +36,8 @@ pub fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
         .map(drop)
 }
 
+/// Calls `handle` on another thread for each Ctrl-C.
 #[cfg(not(unix))]
-pub fn forward(tell: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
-    ctrlc::set_handler(move || tell(Signal::Stop)).map_err(io::Error::other)
+pub fn forward(handle: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
+    ctrlc::set_handler(move || handle(Signal::Stop)).map_err(io::Error::other)
 }

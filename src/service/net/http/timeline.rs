@@ -1,4 +1,4 @@
-//! Today's schedule, short enough to read.
+//! The body of `/api/timeline`: what the signs do today, cut to a length that can be read.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -11,42 +11,45 @@ use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
 
 const MAX_ENTRIES: usize = 500;
-/// A slide that comes round again within this long is one entry.
-const ROUND: Duration = Duration::from_secs(600);
+/// A slide that comes on again within this time gets no new entry.
+const REPEAT_INTERVAL: Duration = Duration::from_secs(600);
 
+/// Simulates the day that `now` falls in, and lists its changes.
 pub fn today(folder: Folder, site: Site, now: DateTime<Utc>) -> Json {
     let timezone = site.timezone.clone();
     let date = timezone.wall(now).date();
-    let [from, to] =
-        [date, date.succ_opt().unwrap_or(date)].map(|date| timezone.instant(date.into()));
-    let (mut entries, mut seen) = (Vec::new(), HashMap::new());
-    let span = (to - from)
+    let start = timezone.instant(date.into());
+    let end = timezone.instant(date.succ_opt().unwrap_or(date).into());
+    // What happens at the next midnight belongs to tomorrow.
+    let length = (end - start)
         .to_std()
         .unwrap_or_default()
         .saturating_sub(Duration::from_nanos(1));
-    Simulation::start(folder, site, from, Mode::TimelineOnly(ROUND)).run_until(
-        span,
-        &mut |at, output| {
-            let Output::Change {
-                sign,
-                change,
-                first,
-            } = output
-            else {
-                return;
-            };
-            let text = change.log_entry(&sign, first).text();
-            let is_repeat = matches!(change, Change::Slide { .. })
-                && entries.len() < MAX_ENTRIES
-                && seen
-                    .insert(text.clone(), at.steady)
-                    .is_some_and(|last| at.steady - last <= ROUND);
-            if !is_repeat && entries.len() < MAX_ENTRIES {
-                entries.push(
-                    json!({ "time": timezone.wall(at.utc).format("%H:%M").to_string(), "text": text }),
-                );
-            }
-        },
-    );
+    let mut entries = Vec::new();
+    let mut last_shown = HashMap::new();
+    let mut simulation =
+        Simulation::start(folder, site, start, Mode::TimelineOnly(REPEAT_INTERVAL));
+    simulation.run_until(length, &mut |at, output| {
+        let Output::Change {
+            sign,
+            change,
+            first,
+        } = output
+        else {
+            return;
+        };
+        if entries.len() >= MAX_ENTRIES {
+            return;
+        }
+        let text = change.log_entry(&sign, first).text();
+        if matches!(change, Change::Slide { .. })
+            && let Some(previous) = last_shown.insert(text.clone(), at.steady)
+            && at.steady - previous <= REPEAT_INTERVAL
+        {
+            return;
+        }
+        let time = timezone.wall(at.utc).format("%H:%M").to_string();
+        entries.push(json!({ "time": time, "text": text }));
+    });
     entries.into()
 }

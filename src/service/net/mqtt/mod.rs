@@ -1,285 +1,268 @@
-//! The MQTT connection: the site's own topics, scripts' subscriptions, and Home Assistant's discovery.
+//! The MQTT client: the connection to the broker, its subscriptions, and what it publishes.
+
+mod commands;
+mod discovery;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use rumqttc::{Client, Event, LastWill, MqttOptions, Packet, Publish, QoS, Transport};
+use rumqttc::{
+    Client, Connection, Event, LastWill, MqttOptions, Packet, Publish, QoS, TlsConfiguration,
+    Transport,
+};
 use rustls::{ClientConfig, RootCertStore};
-use serde_json::json;
 
+use super::tls;
 use crate::base::log::LogEntry;
-use crate::base::value::Value;
-use crate::engine::{Engine, SignCommand};
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::engine::Engine;
 use crate::schedule::Moment;
 use crate::service::Input;
 use crate::site::{Folder, Mqtt};
 
-const MAX_BYTES: usize = 256 << 10;
-/// A larger packet breaks the connection, so what lies between the two is read and dropped.
-const MAX_READ: usize = 32 << 20;
-const MAX_WAITING: usize = 4096;
-const RETRY: Duration = Duration::from_secs(2);
-/// After each message, so that a flood waits in the broker and not in the engine.
-const PAUSE: Duration = Duration::from_millis(1);
+const MAX_MESSAGE_BYTES: usize = 256 << 10;
+/// A packet above this size breaks the connection. It is far above [`MAX_MESSAGE_BYTES`], so that
+/// most messages that are too large can be read and dropped instead.
+const MAX_INCOMING_PACKET_BYTES: usize = 32 << 20;
+/// How many messages and subscriptions may wait to be sent.
+const MAX_QUEUED_REQUESTS: usize = 4096;
+const KEEP_ALIVE_INTERVAL: Duration = Duration::from_secs(15);
+const RECONNECT_DELAY: Duration = Duration::from_secs(2);
+/// The pause after each message, which makes a flood wait in the broker and not in the engine.
+const MESSAGE_DELAY: Duration = Duration::from_millis(1);
 
+/// What the connection's thread tells the engine's.
 pub enum MqttEvent {
     Connected,
+    /// The connection has failed, for this reason.
     Lost(String),
     Message(Publish),
 }
 
-pub struct Broker {
+#[derive(PartialEq)]
+enum ConnectionState {
+    /// The first attempt has not ended yet.
+    Connecting,
+    Up,
+    Down,
+}
+
+/// The engine's side of the connection to the broker.
+pub struct MqttClient {
     settings: Mqtt,
     client: Client,
-    /// `None` until the first attempt has ended.
-    is_up: Option<bool>,
-    filters: BTreeSet<String>,
-    /// The scripts' filters, from which those were made.
-    asked: Option<BTreeSet<String>>,
-    /// What has been published of each sign.
-    states: BTreeMap<String, String>,
+    connection: ConnectionState,
+    /// The filters that the broker has been given.
+    subscriptions: BTreeSet<String>,
+    /// The scripts' filters when `subscriptions` was last worked out.
+    script_filters: Option<BTreeSet<String>>,
+    /// The state that was last published for each sign.
+    published_states: BTreeMap<String, String>,
 }
 
-fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, String> {
-    super::tls::install_provider();
-    Ok(match &settings.ca_file {
-        _ if !settings.tls => Transport::tcp(),
-        Some(path) => Transport::tls(
-            folder
-                .read(path)
-                .map_err(|error| format!("[mqtt] ca_file: {error}"))?,
-            None,
-            None,
-        ),
-        None => {
-            let roots = RootCertStore {
-                roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
-            };
-            let config = ClientConfig::builder_with_provider(Arc::new(super::tls::provider()))
-                .with_safe_default_protocol_versions()
-                .map_err(|error| error.to_string())?
-                .with_root_certificates(roots)
-                .with_no_client_auth();
-            Transport::tls_with_config(rumqttc::TlsConfiguration::Rustls(Arc::new(config)))
+fn problem(kind: ProblemKind, message: impl Into<String>) -> Problem {
+    Problem::new(Place::part("mqtt"), kind, message)
+}
+
+fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, Problem> {
+    if !settings.tls {
+        return Ok(Transport::tcp());
+    }
+    tls::install_provider();
+    if let Some(path) = &settings.ca_file {
+        let authority = folder.read(path).map_err(|error| {
+            Problem::new(
+                Place::part("[mqtt] ca_file"),
+                ProblemKind::Settings,
+                error.to_string(),
+            )
+        })?;
+        return Ok(Transport::tls(authority, None, None));
+    }
+    let roots = RootCertStore {
+        roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+    };
+    let config = ClientConfig::builder_with_provider(Arc::new(tls::provider()))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| problem(ProblemKind::System, error.to_string()))?
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    Ok(Transport::tls_with_config(TlsConfiguration::Rustls(
+        Arc::new(config),
+    )))
+}
+
+/// Keeps the connection going, and passes its events to the engine's thread.
+fn forward_events(mut connection: Connection, inputs: &Sender<Input>) {
+    for event in connection.iter() {
+        let (event, pause) = match event {
+            Ok(Event::Incoming(Packet::ConnAck(_))) => (MqttEvent::Connected, Duration::ZERO),
+            Ok(Event::Incoming(Packet::Publish(message))) => {
+                (MqttEvent::Message(message), MESSAGE_DELAY)
+            }
+            Ok(_) => continue,
+            Err(error) => (MqttEvent::Lost(error.to_string()), RECONNECT_DELAY),
+        };
+        _ = inputs.send(Input::Broker(event));
+        std::thread::sleep(pause);
+    }
+}
+
+/// Returns whether `wide` is a different filter that matches every topic that `narrow` does.
+fn covers(wide: &str, narrow: &str) -> bool {
+    wide != narrow
+        && match wide.strip_suffix('#') {
+            Some(stem) => narrow.starts_with(stem) && !narrow.starts_with('$'),
+            None => !narrow.contains(['+', '#']) && rumqttc::matches(narrow, wide),
         }
-    })
 }
 
-impl Broker {
-    pub fn start(settings: Mqtt, folder: &Folder, inputs: Sender<Input>) -> Result<Self, String> {
-        let mut options = MqttOptions::new(
-            format!("signwright-{}", settings.prefix.replace('/', "-")),
-            &settings.host,
-            settings.port,
-        );
+impl MqttClient {
+    /// Starts the connection's thread. Pass what it sends to [`Self::handle_event`].
+    pub fn start(settings: Mqtt, folder: &Folder, inputs: Sender<Input>) -> Result<Self, Problem> {
+        let client_id = format!("signwright-{}", settings.prefix.replace('/', "-"));
+        let status_topic = format!("{}/status", settings.prefix);
+        let mut options = MqttOptions::new(client_id, &settings.host, settings.port);
         options
-            .set_keep_alive(Duration::from_secs(15))
-            .set_max_packet_size(MAX_READ, MAX_BYTES)
-            .set_transport(transport(&settings, folder)?);
-        options.set_last_will(LastWill::new(
-            format!("{}/status", settings.prefix),
-            "offline",
-            QoS::AtLeastOnce,
-            true,
-        ));
+            .set_keep_alive(KEEP_ALIVE_INTERVAL)
+            .set_max_packet_size(MAX_INCOMING_PACKET_BYTES, MAX_MESSAGE_BYTES)
+            .set_transport(transport(&settings, folder)?)
+            .set_last_will(LastWill::new(
+                status_topic,
+                "offline",
+                QoS::AtLeastOnce,
+                true,
+            ));
         if let Some(username) = &settings.username {
             options.set_credentials(username, settings.password.clone().unwrap_or_default());
         }
-        let (client, mut connection) = Client::new(options, MAX_WAITING);
-        std::thread::spawn(move || {
-            for event in connection.iter() {
-                let (news, pause) = match event {
-                    Ok(Event::Incoming(Packet::ConnAck(_))) => {
-                        (MqttEvent::Connected, Duration::ZERO)
-                    }
-                    Ok(Event::Incoming(Packet::Publish(message))) => {
-                        (MqttEvent::Message(message), PAUSE)
-                    }
-                    Ok(_) => continue,
-                    Err(error) => (MqttEvent::Lost(error.to_string()), RETRY),
-                };
-                _ = inputs.send(Input::Broker(news));
-                std::thread::sleep(pause);
-            }
-        });
+        let (client, connection) = Client::new(options, MAX_QUEUED_REQUESTS);
+        std::thread::spawn(move || forward_events(connection, &inputs));
         Ok(Self {
             settings,
             client,
-            is_up: None,
-            asked: None,
-            filters: BTreeSet::new(),
-            states: BTreeMap::new(),
+            connection: ConnectionState::Connecting,
+            subscriptions: BTreeSet::new(),
+            script_filters: None,
+            published_states: BTreeMap::new(),
         })
     }
 
-    pub fn fault(&self) -> Option<&str> {
-        (self.is_up == Some(false))
-            .then_some("mqtt: there is no connection to the broker; see the log")
+    /// Returns a problem while the broker is out of reach.
+    pub fn problem(&self) -> Option<Problem> {
+        let message = "there is no connection to the broker; see the log";
+        (self.connection == ConnectionState::Down)
+            .then(|| problem(ProblemKind::Unreachable, message))
     }
 
-    /// Whether it could be queued.
+    /// Queues a message, and returns whether it could.
     pub fn publish(&self, topic: &str, payload: &str, retain: bool) -> bool {
-        self.is_up != Some(false)
+        self.connection != ConnectionState::Down
             && self
                 .client
                 .try_publish(topic, QoS::AtLeastOnce, retain, payload)
                 .is_ok()
     }
 
-    pub fn take(&mut self, news: MqttEvent, engine: &mut Engine, now: Moment) -> Option<LogEntry> {
-        let place = format!("{}:{}", self.settings.host, self.settings.port);
-        match news {
+    /// Acts on an event from the connection's thread, and returns what should be logged.
+    pub fn handle_event(
+        &mut self,
+        event: MqttEvent,
+        engine: &mut Engine,
+        now: Moment,
+    ) -> Option<LogEntry> {
+        let broker = format!("{}:{}", self.settings.host, self.settings.port);
+        match event {
             MqttEvent::Connected => {
-                (self.is_up, self.filters, self.states) =
-                    (Some(true), BTreeSet::new(), BTreeMap::new());
-                self.asked = None;
-                self.subscribe(engine.mqtt_filters());
+                // The broker may have restarted, so it is told everything again.
+                self.connection = ConnectionState::Up;
+                self.subscriptions.clear();
+                self.script_filters = None;
+                self.published_states.clear();
+                self.update_subscriptions(engine.mqtt_filters());
                 self.publish(&format!("{}/status", self.settings.prefix), "online", true);
-                Some(LogEntry::info(format!("mqtt: connected to {place}")))
+                Some(LogEntry::Info(
+                    Place::part("mqtt"),
+                    format!("connected to {broker}"),
+                ))
             }
-            MqttEvent::Lost(cause) => (self.is_up.replace(false) != Some(false))
-                .then(|| LogEntry::error(format!("mqtt: {place}: {cause} (still trying)"))),
-            MqttEvent::Message(message) if message.payload.len() > MAX_BYTES => {
-                Some(LogEntry::warning(format!(
-                    "mqtt: {}: dropped a message of more than {} KiB",
-                    message.topic,
-                    MAX_BYTES >> 10
-                )))
+            MqttEvent::Lost(_) if self.connection == ConnectionState::Down => None,
+            MqttEvent::Lost(cause) => {
+                self.connection = ConnectionState::Down;
+                let message = format!("{broker}: {cause} (still trying)");
+                Some(LogEntry::Error(problem(ProblemKind::Unreachable, message)))
             }
             MqttEvent::Message(message) => {
-                engine.mqtt_message(
-                    &message.topic,
-                    &String::from_utf8_lossy(&message.payload),
-                    message.retain,
-                    now,
-                );
-                self.obey(&message, engine, now)
-                    .err()
-                    .map(|cause| LogEntry::warning(format!("mqtt: {}: {cause}", message.topic)))
+                let refusal = self.handle_message(&message, engine, now).err()?;
+                let text = format!("{}: {refusal}", message.topic);
+                Some(LogEntry::Warning(problem(refusal.kind, text)))
             }
         }
     }
 
-    fn obey(&self, message: &Publish, engine: &mut Engine, now: Moment) -> Result<(), String> {
-        let rest = |prefix: &String| {
-            message
-                .topic
-                .strip_prefix(prefix.as_str())?
-                .strip_prefix('/')
-        };
-        let Some(rest) = [&self.settings.prefix, &self.settings.all_prefix]
-            .into_iter()
-            .filter_map(rest)
-            .min_by_key(|rest| rest.len())
-        else {
-            return Ok(());
-        };
-        let data = Value::json_or_text(&message.payload);
-        let (signs, name) = match rest.splitn(3, '/').collect::<Vec<_>>()[..] {
-            ["events", _, ..] if message.retain => return Ok(()),
-            // A handler's failure is in the log already.
-            ["events", _, ..] => {
-                let is_unheard = engine.emit(&rest["events/".len()..], data, now).is_empty();
-                return if is_unheard && message.topic.starts_with(&self.settings.prefix) {
-                    Err("no script handles this event".into())
-                } else {
-                    Ok(())
-                };
-            }
-            ["signs", sign, name] => (vec![sign.to_owned()], name),
-            [name] => (engine.sign_names(), name),
-            _ => return Ok(()),
-        };
-        match SignCommand::named(name) {
-            Some(SignCommand::Show | SignCommand::Clear) if message.retain => Ok(()),
-            Some(command) => {
-                let data = if command == SignCommand::Show && !matches!(data, Value::Map(_)) {
-                    Value::Text(String::from_utf8_lossy(&message.payload).into_owned())
-                } else {
-                    data
-                };
-                signs
-                    .iter()
-                    .map(|sign| engine.command(sign, command, &data, now))
-                    .fold(Ok(()), Result::and)
-            }
-            None => Ok(()),
+    /// Gives a message to the scripts that subscribe to it, and carries it out if it is a command.
+    fn handle_message(
+        &self,
+        message: &Publish,
+        engine: &mut Engine,
+        now: Moment,
+    ) -> Result<(), Problem> {
+        if message.payload.len() > MAX_MESSAGE_BYTES {
+            let text = format!(
+                "dropped a message of more than {} KiB",
+                MAX_MESSAGE_BYTES >> 10
+            );
+            return Err(Problem::unplaced(ProblemKind::Limit, text));
         }
+        let payload = String::from_utf8_lossy(&message.payload);
+        engine.mqtt_message(&message.topic, &payload, message.retain, now);
+        commands::perform(&self.settings, message, engine, now)
     }
 
-    /// Brings the subscriptions to the site's own and `wanted`.
-    pub fn subscribe(&mut self, mut wanted: BTreeSet<String>) {
-        if self.is_up != Some(true) || self.asked.replace(wanted.clone()).as_ref() == Some(&wanted)
+    /// Subscribes to the site's own topics and to `script_filters`, and unsubscribes from the rest.
+    pub fn update_subscriptions(&mut self, script_filters: BTreeSet<String>) {
+        if self.connection != ConnectionState::Up
+            || self.script_filters.as_ref() == Some(&script_filters)
         {
             return;
         }
-        for prefix in [&self.settings.prefix, &self.settings.all_prefix] {
-            wanted.insert(format!("{prefix}/events/#"));
-            wanted.extend(SignCommand::NAMES.iter().flat_map(|(name, _)| {
-                [
-                    format!("{prefix}/{name}"),
-                    format!("{prefix}/signs/+/{name}"),
-                ]
-            }));
-        }
-        // A broker may deliver once for each filter that matches, so none is kept that another covers.
-        let is_covered = |filter: &String| {
-            wanted.iter().any(|other| {
-                other != filter
-                    && other.strip_suffix('#').map_or_else(
-                        || !filter.contains(['+', '#']) && rumqttc::matches(filter, other),
-                        |stem| filter.starts_with(stem) && !filter.starts_with('$'),
-                    )
-            })
-        };
-        let wanted: BTreeSet<String> = wanted
+        let mut all = commands::filters(&self.settings);
+        all.extend(script_filters.iter().cloned());
+        self.script_filters = Some(script_filters);
+        // A broker may deliver a message once for each filter that matches it, so a filter that
+        // another one covers is left out.
+        let wanted: BTreeSet<String> = all
             .iter()
-            .filter(|filter| !is_covered(filter))
+            .filter(|filter| !all.iter().any(|other| covers(other, filter)))
             .cloned()
             .collect();
-        self.filters
-            .difference(&wanted)
-            .for_each(|filter| _ = self.client.try_unsubscribe(filter));
-        wanted
-            .difference(&self.filters)
-            .for_each(|filter| _ = self.client.try_subscribe(filter, QoS::AtLeastOnce));
-        self.filters = wanted;
+        for filter in self.subscriptions.difference(&wanted) {
+            _ = self.client.try_unsubscribe(filter);
+        }
+        for filter in wanted.difference(&self.subscriptions) {
+            _ = self.client.try_subscribe(filter, QoS::AtLeastOnce);
+        }
+        self.subscriptions = wanted;
     }
 
+    /// Publishes a sign's state if it has changed. The first time on each connection, it also
+    /// announces the sign to Home Assistant.
     pub fn publish_state(&mut self, sign: &str, state: String) {
-        if self.is_up != Some(true) || self.states.get(sign) == Some(&state) {
+        let published = self.published_states.get(sign);
+        if self.connection != ConnectionState::Up || published == Some(&state) {
             return;
         }
-        let Mqtt {
-            prefix, discovery, ..
-        } = &self.settings;
-        let (base, id) = (
-            format!("{prefix}/signs/{sign}"),
-            format!("{prefix}_{sign}").replace(|c: char| !c.is_ascii_alphanumeric(), "_"),
-        );
-        for root in discovery.iter().filter(|_| !self.states.contains_key(sign)) {
-            let light = json!({
-                "name": null, "command_topic": format!("{base}/power"), "state_topic": format!("{base}/state"),
-                "state_value_template": "{{ 'ON' if value_json.on else 'OFF' }}",
-                "brightness_command_topic": format!("{base}/brightness"), "brightness_state_topic": format!("{base}/state"),
-                "brightness_value_template": "{{ value_json.brightness | int(100) }}", "brightness_scale": 100,
-            });
-            let notify = json!({ "name": "Message", "command_topic": format!("{base}/show"), "command_template": "{{ {'text': value} | to_json }}" });
-            for (kind, mut config) in [("light", light), ("notify", notify)] {
-                config["unique_id"] = format!("{id}_{kind}").into();
-                config["availability_topic"] = format!("{prefix}/status").into();
-                config["device"] =
-                    json!({ "identifiers": [id], "name": sign, "model": "Signwright" });
-                self.publish(
-                    &format!("{root}/{kind}/{id}/config"),
-                    &config.to_string(),
-                    true,
-                );
+        let prefix = &self.settings.prefix;
+        if published.is_none()
+            && let Some(discovery_prefix) = &self.settings.discovery
+        {
+            for (topic, payload) in discovery::messages(discovery_prefix, prefix, sign) {
+                self.publish(&topic, &payload, true);
             }
         }
-        self.publish(&format!("{base}/state"), &state, true);
-        self.states.insert(sign.to_owned(), state);
+        self.publish(&format!("{prefix}/signs/{sign}/state"), &state, true);
+        self.published_states.insert(sign.to_owned(), state);
     }
 }

@@ -1,0 +1,139 @@
+//! The checks that a request must pass before a route sees it: its origin, its token, the rate of
+//! requests, and its size, in that order.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use http::request::Parts;
+use http::uri::Scheme;
+use http::{HeaderMap, StatusCode};
+use subtle::ConstantTimeEq;
+use tokio::time::timeout;
+
+use super::{HttpServer, Reply};
+use crate::base::rate::Rate;
+use crate::base::sync::lock;
+use crate::link::split_host_and_port;
+
+const MAX_REQUESTS_PER_SECOND: u32 = 200;
+const MAX_BURST: u32 = 1000;
+const MAX_BODY_BYTES: usize = 64 << 10;
+const MAX_IDEMPOTENCY_KEY_BYTES: usize = 200;
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub fn rate_limit() -> Rate {
+    Rate::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST)
+}
+
+/// Returns a header's value, or "?" if that is not ASCII.
+fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or("?"))
+}
+
+/// Returns the request's Idempotency-Key. A request that only reads has none.
+pub fn idempotency_key(head: &Parts) -> Option<&str> {
+    match head.method.as_str() {
+        "GET" | "HEAD" => None,
+        _ => header(&head.headers, "idempotency-key"),
+    }
+}
+
+/// Refuses requests from other websites' pages. With no token, it also refuses a website whose
+/// name has been pointed at this host (DNS rebinding).
+pub async fn check_origin(
+    State(server): State<Arc<HttpServer>>,
+    request: Request,
+) -> Result<Request, Reply> {
+    let headers = request.headers();
+    let host = header(headers, "host").unwrap_or("localhost");
+    if server.settings.token.is_none() && !is_loopback(host) {
+        let message = "without a token, the host must be localhost";
+        return Err(Reply::error(StatusCode::FORBIDDEN, message));
+    }
+    let is_embedded = matches!(
+        header(headers, "sec-fetch-site"),
+        Some("cross-site" | "same-site")
+    ) && header(headers, "sec-fetch-dest") != Some("document");
+    let is_foreign = header(headers, "origin").is_some_and(|origin| !is_origin_of(host, origin));
+    if is_embedded || is_foreign {
+        let message = "pages from other origins are refused";
+        return Err(Reply::error(StatusCode::FORBIDDEN, message));
+    }
+    Ok(request)
+}
+
+/// Returns whether a Host header names this computer.
+fn is_loopback(host: &str) -> bool {
+    let (name, _) = split_host_and_port(host);
+    let name = name.trim_matches(['[', ']']);
+    name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+}
+
+/// Returns whether `origin` is exactly `SCHEME://host`. Any scheme will do, since a proxy in front
+/// of the server may add TLS.
+fn is_origin_of(host: &str, origin: &str) -> bool {
+    origin
+        .strip_suffix(host)
+        .and_then(|start| start.strip_suffix("://"))
+        .is_some_and(|scheme| Scheme::try_from(scheme).is_ok())
+}
+
+/// Checks the token and the limits, and reads the whole body. Only the console's files and the
+/// OpenAPI document are served without this.
+pub async fn admit(
+    State(server): State<Arc<HttpServer>>,
+    request: Request,
+) -> Result<Request, Reply> {
+    let (head, body) = request.into_parts();
+    if head.uri.path() != "/healthz" {
+        check_token(&server, &head.headers)?;
+    }
+    check_rate(&server)?;
+    let body = read_body(body).await?;
+    if idempotency_key(&head).is_some_and(|key| key.len() > MAX_IDEMPOTENCY_KEY_BYTES) {
+        let message =
+            format!("Idempotency-Key is past the limit of {MAX_IDEMPOTENCY_KEY_BYTES} bytes");
+        return Err(Reply::error(StatusCode::BAD_REQUEST, message));
+    }
+    Ok(Request::from_parts(head, body))
+}
+
+fn check_token(server: &HttpServer, headers: &HeaderMap) -> Result<(), Reply> {
+    let Some(token) = &server.settings.token else {
+        return Ok(());
+    };
+    if let Some((scheme, given)) =
+        header(headers, "authorization").and_then(|value| value.split_once(' '))
+        && scheme.eq_ignore_ascii_case("bearer")
+        && bool::from(given.as_bytes().ct_eq(token.as_bytes()))
+    {
+        return Ok(());
+    }
+    let message = "send the site's token, as Authorization: Bearer TOKEN";
+    Err(Reply::error(StatusCode::UNAUTHORIZED, message))
+}
+
+fn check_rate(server: &HttpServer) -> Result<(), Reply> {
+    let now = server.clock.now().steady;
+    lock(&server.rate).spend(now).map_err(|_| {
+        let message = format!("past the limit of {MAX_REQUESTS_PER_SECOND} requests a second");
+        Reply::error(StatusCode::TOO_MANY_REQUESTS, message)
+    })
+}
+
+async fn read_body(body: Body) -> Result<Body, Reply> {
+    match timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
+        Ok(Ok(bytes)) => Ok(bytes.into()),
+        Ok(Err(_)) => Err(Reply::error(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("the body is past the limit of {} KiB", MAX_BODY_BYTES >> 10),
+        )),
+        Err(_) => Err(Reply::error(
+            StatusCode::REQUEST_TIMEOUT,
+            "the body did not arrive",
+        )),
+    }
+}

@@ -1,0 +1,61 @@
+//! Stops the service, after giving the signs time to go back to their programmes.
+
+use std::collections::BTreeMap;
+use std::sync::mpsc::Receiver;
+use std::time::Duration;
+
+use super::{Input, Service};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
+
+/// The wait ends once no sign has replied for this long.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(8);
+/// The wait ends after this long in any case, since service managers kill a process after 90 s.
+const STOP_TIMEOUT: Duration = Duration::from_secs(80);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
+impl Service {
+    /// Lets go of every sign, saves proof of play, and waits for the signs' threads.
+    pub(super) fn stop(&mut self, inputs: &Receiver<Input>) {
+        let no_signs = BTreeMap::new();
+        self.fleet.follow(&no_signs);
+        self.status.set_signs(&no_signs, self.clock.now());
+        self.save_plays(self.clock.now());
+        self.wait_for_signs(inputs);
+        self.terminal
+            .log(&LogEntry::Info(Place::Nowhere, "stopped".into()));
+    }
+
+    /// Waits for as long as signs keep replying, and prints what they log. A second signal ends
+    /// the wait.
+    fn wait_for_signs(&mut self, inputs: &Receiver<Input>) {
+        let began = self.clock.now().steady;
+        let mut deadline = began + SILENCE_TIMEOUT;
+        let mut replies_seen = 0;
+        loop {
+            let replies = self.fleet.farewell_replies();
+            if replies != replies_seen {
+                replies_seen = replies;
+                deadline = (self.clock.now().steady + SILENCE_TIMEOUT).min(began + STOP_TIMEOUT);
+            }
+            let busy = self.fleet.still_leaving();
+            let wait = if busy.is_empty() {
+                Duration::ZERO
+            } else {
+                POLL_INTERVAL
+            };
+            match inputs.recv_timeout(wait) {
+                Ok(Input::Log(entry)) => self.terminal.log(&entry),
+                Ok(Input::Stop) => return,
+                Err(_) if busy.is_empty() => return,
+                _ if !busy.is_empty() && self.clock.now().steady > deadline => {
+                    let message = format!("gave up waiting for {}", busy.join(", "));
+                    let problem = Problem::unplaced(ProblemKind::Unreachable, message);
+                    self.terminal.log(&LogEntry::Warning(problem));
+                    return;
+                }
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Starts the service: signals, the log, the database, the watcher, the network, and the engine.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
+use std::time::Duration;
+
+use super::clock::Clock;
+use super::log::terminal::Terminal;
+use super::log::throttle::Throttle;
+use super::net::mqtt::MqttClient;
+use super::net::{http, line_input};
+use super::outputs::SAVE_PLAYS_INTERVAL;
+use super::process::signals::{self, Signal};
+use super::signs::fleet::Fleet;
+use super::status::SiteStatus;
+use super::watcher::Watcher;
+use super::{Input, LogFormat, Options, Service};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::engine::{Engine, Mode};
+use crate::site::{Folder, Site};
+use crate::store::Database;
+
+/// After a second signal to stop, the process has this long to end by itself.
+const FORCED_EXIT_DELAY: Duration = Duration::from_secs(3);
+
+impl Service {
+    /// Starts the threads that send inputs to `sender`, and loads the site's scripts.
+    pub(super) fn start(
+        folder: Folder,
+        site: Site,
+        options: &Options,
+        sender: Sender<Input>,
+    ) -> Result<Self, Problem> {
+        // Each sign takes a file descriptor, and the usual limit is 1,024. If the limit cannot be
+        // raised, each sign beyond it reports a fault.
+        #[cfg(unix)]
+        let _ = rlimit::increase_nofile_limit(1 << 16);
+        forward_signals(sender.clone())?;
+        let clock = Clock::new(options.start_at);
+        let terminal =
+            Terminal::new(clock, site.timezone.clone(), options.verbose).in_format(options.log);
+        let log = sender.clone();
+        let (database, saved) = Database::open(&options.state, move |problem| {
+            _ = log.send(Input::Log(LogEntry::Error(problem)));
+        })?;
+        // The watcher starts before any script is read, so that no save can fall between the two.
+        let watcher = Watcher::new(&folder, sender.clone());
+        let hint = match options.log {
+            LogFormat::Text => "; Ctrl-C stops it",
+            LogFormat::Journal | LogFormat::Json => "",
+        };
+        let message = format!("running {}{hint}", folder.root().display());
+        terminal.log(&LogEntry::Info(Place::Nowhere, message));
+
+        let services = site.services.clone();
+        let secrets = services.secrets();
+        let mqtt = match services.mqtt {
+            Some(settings) => Some(MqttClient::start(settings, &folder, sender.clone())?),
+            None => None,
+        };
+        if let Some(settings) = services.http {
+            http::start(
+                settings,
+                folder.clone(),
+                options.state.clone(),
+                clock,
+                sender.clone(),
+            );
+        }
+        for input in services.inputs {
+            line_input::start(input, sender.clone());
+        }
+        Ok(Self {
+            engine: Engine::resume(folder, site, clock.start(), Mode::Live, saved),
+            fleet: Fleet::new(clock, sender.clone(), options),
+            watcher,
+            terminal,
+            clock,
+            database,
+            mqtt,
+            sender,
+            status: SiteStatus::default(),
+            throttle: Throttle::default(),
+            secrets,
+            save_failure: None,
+            save_plays_at: SAVE_PLAYS_INTERVAL,
+            is_dropping_messages: false,
+        })
+    }
+}
+
+/// Turns signals into inputs. A second signal to stop also ends the process by force, because the
+/// engine's thread may be stuck in a call that nothing can interrupt.
+fn forward_signals(sender: Sender<Input>) -> Result<(), Problem> {
+    let is_stopping = AtomicBool::new(false);
+    signals::forward(move |signal| match signal {
+        Signal::Reload => _ = sender.send(Input::Rescan),
+        Signal::Stop => {
+            _ = sender.send(Input::Stop);
+            if is_stopping.swap(true, Ordering::Relaxed) {
+                std::thread::sleep(FORCED_EXIT_DELAY);
+                std::process::exit(1);
+            }
+        }
+    })
+    .map_err(|error| {
+        Problem::unplaced(
+            ProblemKind::System,
+            format!("cannot catch signals: {error}"),
+        )
+    })
+}
