@@ -403,3 +403,21 @@ fn status_names_a_slide_that_is_being_skipped() {
     served.ok("DELETE /api/store/broken", "");
     assert_eq!(status().0, 0);
 }
+
+#[test]
+fn a_path_is_percent_decoded_a_segment_at_a_time_and_a_query_keeps_its_plus() {
+    let script = "on('a/b', function() return 1 end) on('a\\u{FFFD}', function() return 2 end)";
+    let site = site("", script);
+    let served = Served::start(&site, &[]);
+    assert_eq!(served.ok("POST /api/%65vents/a%2Fb", "")["result"], 1);
+    assert_eq!(served.ok("POST /api/events/a%FF", "")["result"], 2);
+    for (line, status) in [
+        ("POST /api/events/a/b", 404),
+        ("GET /api%2Fsigns", 404),
+        ("GET /api/signs/hall/", 404),
+        ("GET /api/events/", 405),
+        ("GET /api/plays.csv?from=2027-01-04T09:00:00+01:00", 200),
+    ] {
+        assert_eq!(served.with(line, "", "").0, status, "{line}");
+    }
+}
