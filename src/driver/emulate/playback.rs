@@ -1,17 +1,18 @@
-//! For emulators: pictures that come on one after another. Moves are animated; every other effect is a cut.
+//! Plays pictures one after another, as an emulated sign does. The four moves are animated, and
+//! every other effect is a cut.
 
 use std::time::Duration;
 
 use crate::draw::{Effect, Frame, Way};
 
-/// The least time that a picture takes.
-const SHORTEST: Duration = Duration::from_millis(10);
+const MIN_PICTURE_DURATION: Duration = Duration::from_millis(10);
 
-/// How a picture pushes the last one out.
+/// How a picture comes on and pushes the previous one out.
 #[derive(Clone, Copy)]
 pub struct Entrance {
+    /// The direction of the move, or `None` for a cut.
     way: Option<Way>,
-    /// For each pixel.
+    /// The time that the picture takes to move by one pixel.
     pace: Duration,
 }
 
@@ -23,19 +24,23 @@ impl Entrance {
         }
     }
 
+    /// Returns how long the entrance takes on a screen of this size.
     pub fn length(self, screen: &Frame) -> Duration {
         self.pace * self.way.map_or(0, |way| way.extent(screen.bounds())) as u32
     }
 
+    /// Returns what the screen shows `elapsed` after the entrance began.
     pub fn frame(self, from: &Frame, to: &Frame, elapsed: Duration) -> Frame {
-        let moving = self.way.filter(|_| elapsed < self.length(to));
-        moving.map_or_else(
-            || to.clone(),
-            |way| way.push(from, to, elapsed.div_duration_f64(self.pace) as i32),
-        )
+        match self.way {
+            Some(way) if elapsed < self.length(to) => {
+                way.push(from, to, elapsed.div_duration_f64(self.pace) as i32)
+            }
+            _ => to.clone(),
+        }
     }
 }
 
+/// One picture of a sequence. It comes on, and then stays for a time.
 pub struct Picture {
     pub frame: Frame,
     pub entrance: Entrance,
@@ -44,29 +49,36 @@ pub struct Picture {
 
 impl Picture {
     fn length(&self) -> Duration {
-        (self.entrance.length(&self.frame) + self.stay).max(SHORTEST)
+        (self.entrance.length(&self.frame) + self.stay).max(MIN_PICTURE_DURATION)
     }
 }
 
-pub fn length(shots: &[Picture]) -> Duration {
-    shots.iter().map(Picture::length).sum()
+/// Returns how long one round of the pictures takes.
+pub fn length(pictures: &[Picture]) -> Duration {
+    pictures.iter().map(Picture::length).sum()
 }
 
-/// What is on after `elapsed` of playing `shots` round and round.
-pub fn frame(shots: &[Picture], elapsed: Duration) -> Option<Frame> {
-    let mut into =
-        Duration::from_nanos(elapsed.as_nanos().checked_rem(length(shots).as_nanos())? as u64);
-    let dark = Frame::new(shots[0].frame.width(), shots[0].frame.height());
+/// Returns what the screen shows after the pictures have played in a loop for `elapsed`, or `None`
+/// if there are no pictures.
+pub fn frame(pictures: &[Picture], elapsed: Duration) -> Option<Frame> {
+    let mut into = Duration::from_nanos(
+        elapsed
+            .as_nanos()
+            .checked_rem(length(pictures).as_nanos())? as u64,
+    );
+    let dark = Frame::new(pictures[0].frame.width(), pictures[0].frame.height());
+    // In the first round, the first picture pushes out a dark screen.
     let mut before = if into == elapsed {
         &dark
     } else {
-        &shots.last()?.frame
+        &pictures.last()?.frame
     };
-    for shot in shots {
-        if into < shot.length() {
-            return Some(shot.entrance.frame(before, &shot.frame, into));
+    for picture in pictures {
+        if into < picture.length() {
+            return Some(picture.entrance.frame(before, &picture.frame, into));
         }
-        (into, before) = (into - shot.length(), &shot.frame);
+        into -= picture.length();
+        before = &picture.frame;
     }
     None
 }

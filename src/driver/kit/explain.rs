@@ -1,18 +1,19 @@
-//! Frames in words, field by field, for `decode` and `--trace-wire`.
+//! Describes packets in words, field by field, for `decode` and `--trace-wire`.
 
 use std::fmt::Display;
 use std::ops::Range;
 
 use crate::base::value::Value;
 
-/// One frame, found in a run of bytes.
+/// The description of one packet that was found in a run of bytes.
 #[derive(Debug, Default)]
 pub struct Explanation {
+    /// The packet's position in the run.
     pub at: Range<usize>,
     pub title: String,
     pub fields: Vec<(String, String)>,
     pub problems: Vec<String>,
-    /// The bytes that give a password away.
+    /// The position of the bytes that would give a password away. They are printed as `**`.
     pub secret: Range<usize>,
 }
 
@@ -29,7 +30,7 @@ impl Explanation {
         self.fields.push((name.to_owned(), value.to_string()));
     }
 
-    /// A field for each entry of a table.
+    /// Adds a field for each entry of a table.
     pub fn values(&mut self, table: &Value) {
         let Value::Map(table) = table else { return };
         for (name, value) in table {
@@ -43,6 +44,7 @@ impl Explanation {
         }
     }
 
+    /// Adds a field for a checksum, and a problem if the checksum is wrong.
     pub fn checksum(&mut self, name: &str, found: usize, expected: usize) {
         self.field(
             name,
@@ -58,7 +60,7 @@ impl Explanation {
         }
     }
 
-    /// Explains `data` with `read`, and notes where it is too short or too long for that.
+    /// Explains `data` with `read`. Adds a problem if `read` runs out of data or leaves some over.
     pub fn read(
         &mut self,
         data: &[u8],
@@ -66,7 +68,7 @@ impl Explanation {
         read: impl FnOnce(&mut Cursor) -> Option<()>,
     ) {
         let mut cursor = Cursor {
-            frame: self,
+            explanation: self,
             rest: data,
             big_endian,
         };
@@ -79,7 +81,7 @@ impl Explanation {
         }
     }
 
-    /// Its lines. `bytes` is the run that it was found in.
+    /// Returns the lines to print. `bytes` is the run that the packet was found in.
     pub fn lines(&self, bytes: &[u8]) -> Vec<String> {
         let byte = |at: usize| {
             if self.secret.contains(&at) {
@@ -103,39 +105,48 @@ impl Explanation {
             .collect()
     }
 
-    /// `frames`, with the bytes between them marked as noise.
-    pub fn with_noise(frames: Vec<Self>, length: usize) -> Vec<Self> {
+    /// Returns the packets of a run of `length` bytes, with an entry for each stretch of other
+    /// bytes.
+    pub fn with_noise(packets: Vec<Self>, length: usize) -> Vec<Self> {
         let noise = |at: Range<usize>| {
             (!at.is_empty())
                 .then(|| Self::new(at.clone(), format!("{} bytes that are no frame", at.len())))
         };
-        let (mut all, mut end) = (Vec::new(), 0);
-        for frame in frames {
-            all.extend(noise(end..frame.at.start));
-            end = frame.at.end;
-            all.push(frame);
+        let mut all = Vec::new();
+        let mut end = 0;
+        for explanation in packets {
+            all.extend(noise(end..explanation.at.start));
+            end = explanation.at.end;
+            all.push(explanation);
         }
         all.extend(noise(end..length));
         all
     }
 }
 
-/// Tries `frame_at` at each position that is not inside a frame that it found.
+/// Finds the packets in `bytes`, by calling `packet_at` at each position that is not inside an
+/// earlier packet.
 pub fn scan(
     bytes: &[u8],
-    mut frame_at: impl FnMut(usize) -> Option<Explanation>,
+    mut packet_at: impl FnMut(usize) -> Option<Explanation>,
 ) -> Vec<Explanation> {
-    let (mut frames, mut at) = (Vec::new(), 0);
+    let mut packets = Vec::new();
+    let mut at = 0;
     while at < bytes.len() {
-        let frame = frame_at(at);
-        at = frame.as_ref().map_or(0, |frame| frame.at.end).max(at + 1);
-        frames.extend(frame);
+        let explanation = packet_at(at);
+        at = explanation
+            .as_ref()
+            .map_or(0, |explanation| explanation.at.end)
+            .max(at + 1);
+        packets.extend(explanation);
     }
-    frames
+    packets
 }
 
+/// Reads the data of a packet, and adds fields to its explanation. A method returns `None` if the
+/// data ends too soon.
 pub struct Cursor<'a> {
-    pub frame: &'a mut Explanation,
+    pub explanation: &'a mut Explanation,
     pub rest: &'a [u8],
     big_endian: bool,
 }
@@ -145,11 +156,10 @@ impl<'a> Cursor<'a> {
         self.rest.split_off(..count)
     }
 
-    /// A number, with no line of its own.
+    /// Reads a number of `size` bytes without adding a field.
     pub fn read_number(&mut self, size: usize) -> Option<usize> {
-        let (bytes, add) = (self.take(size)?.iter(), |sum: usize, byte: &u8| {
-            sum << 8 | usize::from(*byte)
-        });
+        let bytes = self.take(size)?.iter();
+        let add = |sum: usize, byte: &u8| sum << 8 | usize::from(*byte);
         Some(if self.big_endian {
             bytes.fold(0, add)
         } else {
@@ -157,34 +167,36 @@ impl<'a> Cursor<'a> {
         })
     }
 
+    /// Reads a number of `size` bytes, and adds it as a field.
     pub fn number(&mut self, name: &str, size: usize) -> Option<usize> {
         self.read_number(size)
-            .inspect(|number| self.frame.field(name, number))
+            .inspect(|number| self.explanation.field(name, number))
     }
 
-    /// Several numbers of one size.
+    /// Reads a number of `size` bytes for each name, and adds it as a field.
     pub fn numbers(&mut self, names: &[&str], size: usize) -> Option<()> {
         names
             .iter()
             .try_for_each(|name| self.number(name, size).map(drop))
     }
 
-    /// A byte that is an index into `meanings`.
+    /// Reads a byte that is an index into `meanings`, and adds it as a field.
     pub fn named(&mut self, name: &str, meanings: &[&str]) -> Option<usize> {
         self.read_number(1).inspect(|code| {
-            self.frame.field(
+            self.explanation.field(
                 name,
                 format!("{code} ({})", meanings.get(*code).unwrap_or(&"unknown")),
             )
         })
     }
 
-    /// Bulk data, by its length alone.
+    /// Skips `count` bytes, and adds a field that gives only their length.
     pub fn bulk(&mut self, name: &str, count: usize) -> Option<()> {
         self.take(count)
-            .map(|_| self.frame.field(name, format!("{count} bytes")))
+            .map(|_| self.explanation.field(name, format!("{count} bytes")))
     }
 
+    /// Takes all the remaining bytes.
     pub fn all(&mut self) -> &'a [u8] {
         std::mem::take(&mut self.rest)
     }

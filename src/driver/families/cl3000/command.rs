@@ -1,4 +1,4 @@
-//! The card's commands, and their data bytes. Integers are little endian.
+//! The card's commands, and how each is encoded. Integers are little endian.
 
 use chrono::NaiveDateTime;
 
@@ -6,24 +6,31 @@ use super::item::Item;
 use super::state::{self, encode_clock};
 use crate::draw::Rect;
 
-/// The most picture data in one packet.
+/// The most bytes of picture data in one packet.
 pub const CHUNK_SIZE: usize = 512;
-/// Pictures 0 to 3 are backgrounds for the vendor's realtime layouts.
+/// The first picture slot that is free for us. Slots 0 to 3 are backgrounds for the vendor's
+/// realtime layouts.
 pub const FIRST_PICTURE: u16 = 4;
 pub const LAST_PICTURE: u16 = 2047;
+/// The most items in the programme list.
 pub const MAX_ITEMS: usize = 1008;
+/// The most periods in the brightness table.
 pub const MAX_PERIODS: usize = 6;
 pub const MAX_TEXT_SIZE: usize = 400;
+/// This flag and the next mark the two ends of a programme list that takes several packets.
 pub const FIRST_PACKET: u8 = 0x80;
 pub const LAST_PACKET: u8 = 0x40;
-/// The `Y` values after the 16 fixed levels.
+/// This value of the `Y` command and the next come after its 16 fixed brightness levels.
 pub const BY_SENSOR: u8 = 16;
 pub const BY_TABLE: u8 = 17;
 
+/// What the `V` command resets.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reset {
+    /// Starts the programme again from its first item.
     Flow = 0,
     Card = 1,
+    /// Releases the card's network connection.
     Network = 2,
 }
 
@@ -31,15 +38,17 @@ pub enum Reset {
 pub enum PowerMode {
     Off = 0,
     On = 1,
+    /// The card follows its stored on and off times.
     Timed = 2,
 }
 
 impl PowerMode {
-    /// In the order of their codes.
+    /// The modes' names, in the order of their codes.
     pub const NAMES: [(&str, Self); 3] =
         [("off", Self::Off), ("on", Self::On), ("auto", Self::Timed)];
 }
 
+/// The encoding of realtime text.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Encoding {
     SingleByte = 0,
@@ -47,7 +56,7 @@ pub enum Encoding {
     DoubleByte = 2,
 }
 
-/// Times of day are minutes since midnight.
+/// One request to the card. Times of day are minutes since midnight.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Command {
     Reset(Reset),
@@ -62,7 +71,7 @@ pub enum Command {
     Continue,
     Power(PowerMode),
     Brightness(u8),
-    /// Each period's start and level.
+    /// Holds each period's start and level.
     BrightnessTable(Vec<(u32, u8)>),
     WritePicture {
         index: u16,
@@ -97,6 +106,7 @@ pub enum Command {
 }
 
 impl Command {
+    /// Returns the commands that store a picture file in slot `index`.
     pub fn write_picture(index: u16, file: &[u8]) -> impl Iterator<Item = Self> {
         let chunks = file.chunks(CHUNK_SIZE).enumerate();
         chunks.map(move |(number, bytes)| Self::WritePicture {
@@ -106,6 +116,7 @@ impl Command {
         })
     }
 
+    /// Returns the commands that show a realtime picture.
     pub fn picture(area: Rect, dots: &[u8]) -> impl Iterator<Item = Self> {
         dots.chunks(CHUNK_SIZE)
             .enumerate()
@@ -120,7 +131,8 @@ impl Command {
             })
     }
 
-    /// The list lies in blocks of 128 slots, of which the first is not ours, and no packet may cross a block.
+    /// Returns the commands that store a programme list. The card keeps the list in blocks of 128
+    /// slots. The first slot of each block is not for items, and no packet may cross a block.
     pub fn list(items: &[Item]) -> Vec<Self> {
         let mut packets: Vec<(usize, &[Item])> = Vec::new();
         for (block, items) in items.chunks(127).enumerate() {
@@ -144,7 +156,7 @@ impl Command {
         packets.into_iter().enumerate().map(packet).collect()
     }
 
-    /// What it does, to follow "refused to".
+    /// Returns what the command does, in words that can follow "refused to".
     pub fn purpose(&self) -> &'static str {
         match self {
             Self::Reset(Reset::Flow) => "restart its programme",

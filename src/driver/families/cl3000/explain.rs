@@ -1,4 +1,4 @@
-//! Packets in words.
+//! Describes CL3000 packets in words, for `decode` and `--trace-wire`.
 
 use super::item::EFFECTS;
 use super::state::{self, RunningState};
@@ -28,7 +28,8 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             .find(|direction| bytes[at..].starts_with(direction.lead()))
     };
     scan(bytes, |at| {
-        let (direction, header) = (starts(at)?, bytes[at..].first_chunk::<HEADER_SIZE>()?);
+        let direction = starts(at)?;
+        let header = bytes[at..].first_chunk::<HEADER_SIZE>()?;
         let wanted_end =
             at + HEADER_SIZE + usize::from(u16::from_le_bytes([header[14], header[15]]));
         let end = wanted_end.min(bytes.len());
@@ -46,17 +47,17 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
         } else {
             "reply"
         };
-        let mut frame = Explanation::new(
+        let mut explanation = Explanation::new(
             at..end + crc.map_or(0, |_| 2),
             format!("cl3000 {side}: {command}"),
         );
-        frame.field("address", header[7]);
-        frame.field("sequence", header[9]);
+        explanation.field("address", header[7]);
+        explanation.field("sequence", header[9]);
         if !matches!(header[10..14], [0, 0, 0, 0] | [0xFF, 0xFF, 0xFF, 0xFF]) {
-            frame.secret = at + 10..at + 14;
-            frame.field("password", "masked");
+            explanation.secret = at + 10..at + 14;
+            explanation.field("password", "masked");
         }
-        frame.read(
+        explanation.read(
             data,
             false,
             if direction == Direction::Request {
@@ -66,23 +67,23 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             },
         );
         match crc {
-            Some(crc) => frame.checksum(
+            Some(crc) => explanation.checksum(
                 "CRC",
                 u16::from_le_bytes(*crc).into(),
                 CRC.checksum(data).into(),
             ),
-            None if wanted_end > end => frame
+            None if wanted_end > end => explanation
                 .problems
                 .push(format!("the packet is {} bytes short", wanted_end - end)),
-            None => frame.field("CRC", "none, as over UDP"),
+            None => explanation.field("CRC", "none, as over UDP"),
         }
-        Some(frame)
+        Some(explanation)
     })
 }
 
 fn clock(data: &mut Cursor) -> Option<()> {
     let time = state::decode_clock(data.take(8)?);
-    data.frame.field(
+    data.explanation.field(
         "time",
         time.map_or("no such time".into(), |time| time.to_string()),
     );
@@ -150,7 +151,7 @@ fn request(data: &mut Cursor) -> Option<()> {
                 .get(encoding)
                 .unwrap_or(&encoding_rs::GBK);
             let text = encoding.decode_without_bom_handling(data.all()).0;
-            data.frame
+            data.explanation
                 .field("text", format!("{:?}", text.trim_end_matches('\0')));
             Some(())
         }
@@ -159,11 +160,9 @@ fn request(data: &mut Cursor) -> Option<()> {
 }
 
 fn table(data: &mut Cursor) -> Option<()> {
-    let (kind, length, _) = (
-        data.named("table", &["on and off times", "brightness"])?,
-        data.read_number(1)?,
-        data.read_number(1)?,
-    );
+    let kind = data.named("table", &["on and off times", "brightness"])?;
+    let length = data.read_number(1)?;
+    data.take(1)?;
     for (pair, name) in data
         .take(length)?
         .as_chunks::<2>()
@@ -173,10 +172,10 @@ fn table(data: &mut Cursor) -> Option<()> {
     {
         match (kind, u16::from_le_bytes(*pair)) {
             (0, _) => data
-                .frame
+                .explanation
                 .field(name, format!("{:02}:{:02}", pair[1], pair[0])),
             (_, 0) => break,
-            (_, entry) => data.frame.field(
+            (_, entry) => data.explanation.field(
                 &format!("from {:02}:{:02}", entry >> 10, entry >> 4 & 63),
                 format!("level {}", entry & 15),
             ),
@@ -187,19 +186,17 @@ fn table(data: &mut Cursor) -> Option<()> {
 
 fn list(data: &mut Cursor) -> Option<()> {
     let flags = data.read_number(1)?;
-    data.frame.field(
+    data.explanation.field(
         "first, last",
         format!("{}, {}", flags & 0x80 != 0, flags & 0x40 != 0),
     );
     data.number("slot", 2)?;
     for number in 1..=flags & 0x3F {
-        let (place, picture, effects, timing, time) = (
-            data.read_number(2)?,
-            data.read_number(2)?,
-            data.read_number(4)?,
-            data.read_number(4)?,
-            data.read_number(4)?,
-        );
+        let place = data.read_number(2)?;
+        let picture = data.read_number(2)?;
+        let effects = data.read_number(4)?;
+        let timing = data.read_number(4)?;
+        let time = data.read_number(4)?;
         let effect = |code: usize| EFFECTS.get(code & 63).unwrap_or(&"unknown");
         let when = match time {
             0xFFFF_FFFF => "always".into(),
@@ -212,31 +209,30 @@ fn list(data: &mut Cursor) -> Option<()> {
                 time >> 6 & 63
             ),
         };
-        let (entry, exit) = (
-            format!("{}/{}", effect(effects), timing & 15),
-            format!("{}/{}", effect(effects >> 6), timing >> 4 & 15),
-        );
+        let entry = format!("{}/{}", effect(effects), timing & 15);
+        let exit = format!("{}/{}", effect(effects >> 6), timing >> 4 & 15);
         let item = format!(
             "picture {picture}, area {}, group {}, in {entry}, out {exit}, stay {} s, {when}",
             place & 3,
             place >> 6,
             timing >> 8
         );
-        data.frame.field(&format!("item {number}"), item);
+        data.explanation.field(&format!("item {number}"), item);
     }
     Some(())
 }
 
 fn reply(data: &mut Cursor) -> Option<()> {
-    let (letter, verdict) = (data.take(1)?[0], data.take(2)?);
-    data.frame.field("result", verdict.escape_ascii());
+    let letter = data.take(1)?[0];
+    let verdict = data.take(2)?;
+    data.explanation.field("result", verdict.escape_ascii());
     match (
         letter,
         RunningState::decode(data.rest).map(|state| state.to_value()),
     ) {
         _ if data.rest.is_empty() => Some(()),
         (b'A', Some(state)) => {
-            data.frame.values(&state);
+            data.explanation.values(&state);
             data.take(state::LENGTH).map(drop)
         }
         (b'E', _) => clock(data),

@@ -1,11 +1,11 @@
-//! One entry of the programme list, and the card's effects.
+//! One item of the card's programme list, and the card's effects.
 
 use chrono::Weekday;
 
 use crate::draw::Effect;
 use crate::schedule::Weekdays;
 
-/// In the order of their codes.
+/// The card's effects, in the order of their codes.
 pub const EFFECTS: [&str; 26] = [
     "follow",
     "random",
@@ -35,18 +35,21 @@ pub const EFFECTS: [&str; 26] = [
     "blink",
 ];
 
+/// The code of the effect `follow`.
 pub const FOLLOW: u8 = 0;
+/// The code of the effect `cut`.
 pub const DIRECT: u8 = 2;
 pub const MAX_SPEED: u8 = 12;
 pub const STAY_FOR_EVER: u32 = 0xF_FFFF;
 pub const LAST_MINUTE: u32 = 24 * 60 - 1;
 
-/// The card's nearest effect; a plain cut where it has none.
+/// Returns the code of the card's nearest effect, or of a cut if it has none.
 pub fn effect_code(effect: Effect) -> u8 {
     effect.code_in(&EFFECTS).map_or(DIRECT, |code| code as u8)
 }
 
-/// When an item may play, in minutes since midnight. Whether the card includes the minute `end` is unknown.
+/// When an item may play, in minutes since midnight. It is unknown whether the card includes the
+/// minute `end`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hours {
     pub days: Weekdays,
@@ -55,11 +58,13 @@ pub struct Hours {
 }
 
 impl Hours {
+    /// Returns whether the item plays in this minute, however the card treats `end`.
     pub fn surely_covers(self, day: Weekday, minute: u32) -> bool {
         self.days.contains(day) && (self.start..self.end).contains(&minute)
     }
 }
 
+/// One item of the programme list: a stored picture, and how and when to show it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Item {
     pub area: u8,
@@ -69,7 +74,7 @@ pub struct Item {
     pub exit: u8,
     pub entry_speed: u8,
     pub exit_speed: u8,
-    /// Seconds.
+    /// How long the picture stays, in seconds.
     pub stay: u32,
     pub hours: Option<Hours>,
 }

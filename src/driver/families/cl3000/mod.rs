@@ -1,4 +1,4 @@
-//! The Lytec CL3000 card. docs/cl3000.md lists what is inferred about it.
+//! The Lytec CL3000 controller card. docs/cl3000.md lists what is inferred about its protocol.
 
 mod command;
 mod controls;
@@ -55,15 +55,16 @@ pub static FAMILIES: &[Family] = &[Family {
     )
 }];
 
-/// Where content goes.
+/// The key `content`, which says how content is sent to the card.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum ContentMode {
-    /// Still playlists to flash, the rest by realtime picture.
+    /// Still playlists go to flash, and everything else is sent as realtime pictures.
     Auto,
     Flash,
     Realtime,
 }
 
+/// One card's checked settings.
 #[derive(Clone, Copy, Debug)]
 struct Settings {
     common: CommonSettings,

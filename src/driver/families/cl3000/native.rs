@@ -1,4 +1,4 @@
-//! `sign.native`: the card's commands, one to one.
+//! The methods of `sign.native`, each of which stands for one of the card's commands.
 
 use chrono::NaiveDateTime;
 
@@ -35,7 +35,7 @@ pub const NAMES: &[&str] = &[
 
 const AREA: &[&str] = &["left", "top", "width", "height"];
 
-/// `wall` is the site's time.
+/// Checks a native call, and returns the commands that carry it out. `wall` is the site's time.
 pub fn commands(
     call: &NativeCall,
     panel: Panel,
@@ -122,7 +122,7 @@ pub fn commands(
     Ok(vec![command])
 }
 
-/// Whether `command` changes what is on the screen.
+/// Returns whether `command` changes what is on the screen.
 pub fn takes_screen(command: &Command) -> bool {
     use Command::{Continue, List, Pause, Picture, Text, WritePicture};
     matches!(
@@ -137,7 +137,7 @@ pub fn takes_screen(command: &Command) -> bool {
     )
 }
 
-/// What the script's callback gets.
+/// Turns the card's replies into the value that the script's callback gets.
 pub fn result(commands: &[Command], replies: &[Vec<u8>]) -> Result<Value, String> {
     let value = match (commands, replies) {
         ([Command::State], [reply]) => RunningState::decode(reply).map(|state| state.to_value()),
@@ -276,6 +276,7 @@ fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
     })
 }
 
+/// The character sets that a script may choose for realtime text.
 #[derive(Clone, Copy)]
 enum Charset {
     Gb2312,

@@ -1,10 +1,11 @@
-//! Frames as the card's dots: column by column, the top pixel in bit 0, the whole red plane and then the green.
+//! Packs frames into the card's dots. Dots go column by column, with the top pixel in bit 0. The
+//! whole red plane comes first, and then the green.
 
 use crate::draw::{Frame, Palette, Pixel, Rect};
 
 const FILE_HEADER_SIZE: u16 = 12;
 
-/// `area` lies within the frame.
+/// Packs the part `area` of a frame, which must lie within the frame.
 pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
     let mut bytes = Vec::new();
     frame.pack_columns(area, Pixel::has_red, &mut bytes);
@@ -14,7 +15,7 @@ pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
     bytes
 }
 
-/// A picture file of one or more frames, all of the first one's size.
+/// Makes a picture file of one or more frames, which must all have the same size.
 pub fn file(frames: &[Frame], palette: Palette) -> Vec<u8> {
     let (height, width) = frames.first().map_or((0, 0), |frame| {
         (frame.height() as u16, frame.width() as u16)

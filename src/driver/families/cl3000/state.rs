@@ -5,14 +5,13 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 use super::command::{FIRST_PICTURE, LAST_PICTURE, PowerMode};
 use crate::base::value::Value;
 
+/// The number of bytes in the running state.
 pub const LENGTH: usize = 56;
 
-/// Binary, not BCD.
+/// Encodes a time for the card's clock. The fields are binary, not BCD.
 pub fn encode_clock(time: NaiveDateTime) -> [u8; 8] {
-    let (weekday, year) = (
-        time.weekday().num_days_from_sunday(),
-        time.year().rem_euclid(100) as u32,
-    );
+    let weekday = time.weekday().num_days_from_sunday();
+    let year = time.year().rem_euclid(100) as u32;
     [
         time.second(),
         time.minute(),
@@ -37,14 +36,16 @@ pub fn clock_value(time: Option<NaiveDateTime>) -> Value {
     })
 }
 
-/// The room for pictures.
+/// How much room the card has for pictures.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Capacity {
-    /// Not counting the reserved ones.
+    /// The number of picture slots, not counting the reserved ones.
     pub pictures: usize,
+    /// The size of each slot.
     pub picture_bytes: usize,
 }
 
+/// The card's reply to the `A` command: its versions, sensors, clock and memory.
 pub struct RunningState([u8; LENGTH]);
 
 impl RunningState {
@@ -59,7 +60,7 @@ impl RunningState {
             .fold(0, |sum, byte| sum << 8 | u32::from(*byte))
     }
 
-    /// The level that the screen is lit at, from 0 to 15.
+    /// Returns the level that the screen is lit at, from 0 to 15, or `None` if it is dark.
     pub fn level(&self) -> Option<u8> {
         self.0[5].checked_sub(1)
     }
@@ -86,6 +87,7 @@ impl RunningState {
         }
     }
 
+    /// Returns the versions of the hardware and of the software.
     fn versions(&self) -> (String, String) {
         (
             format!("{:x}.{:x}", self.0[0] >> 4, self.0[0] & 15),
@@ -93,6 +95,7 @@ impl RunningState {
         )
     }
 
+    /// Describes the card in words, for `probe`.
     pub fn about(&self) -> String {
         let (hardware, software) = self.versions();
         format!(
@@ -101,6 +104,7 @@ impl RunningState {
         )
     }
 
+    /// Returns the table that `native:state` gives to a script.
     pub fn to_value(&self) -> Value {
         let number = |offset, size| Value::Integer(self.number(offset, size).into());
         let flag = |bit: u8| Value::Bool(self.0[4] >> bit & 1 == 1);

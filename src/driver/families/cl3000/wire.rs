@@ -1,4 +1,5 @@
-//! Packets: a 16-byte header, the data, and on a serial line a CRC of the data alone.
+//! The card's packets. A packet is a 16-byte header and the data. On a serial line it ends with a
+//! CRC, which covers only the data.
 
 use crc::{CRC_16_XMODEM, Crc, Table};
 
@@ -7,7 +8,7 @@ pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM)
 pub const HEADER_SIZE: usize = 16;
 const NO_PASSWORD: [u8; 4] = [0xFF; 4];
 const BROADCAST: u8 = 0xFF;
-/// No command or reply comes near this, so a longer length is noise.
+/// No command or reply comes near this size, so a header that gives a longer length is noise.
 const MAX_DATA_SIZE: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +18,7 @@ pub enum Direction {
 }
 
 impl Direction {
+    /// Returns the bytes that a packet in this direction starts with.
     pub fn lead(self) -> &'static [u8; 7] {
         match self {
             Self::Request => b"\x1B$LYMIN",
@@ -25,6 +27,7 @@ impl Direction {
     }
 }
 
+/// How packets are addressed and checked on one kind of link.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Framing {
     Serial {
@@ -77,6 +80,7 @@ impl Framing {
     }
 }
 
+/// A request or a reply that has been received.
 #[derive(Debug, PartialEq)]
 pub struct Packet {
     pub address: u8,
@@ -91,23 +95,22 @@ impl Packet {
         self.address == BROADCAST
     }
 
-    /// The packet at the start of `bytes`, and what follows its data.
+    /// Returns the packet at the start of `bytes`, and the bytes that follow its data.
     fn split(bytes: &[u8], direction: Direction) -> Option<(Self, &[u8])> {
         let (&[address, reserved, sequence, a, b, c, d, low, high], rest) =
             bytes.strip_prefix(direction.lead())?.split_first_chunk()?;
         let (data, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-        (data.len() <= MAX_DATA_SIZE).then(|| {
-            (
-                Self {
-                    address,
-                    reserved,
-                    sequence,
-                    password: [a, b, c, d],
-                    data: data.to_vec(),
-                },
-                rest,
-            )
-        })
+        if data.len() > MAX_DATA_SIZE {
+            return None;
+        }
+        let packet = Self {
+            address,
+            reserved,
+            sequence,
+            password: [a, b, c, d],
+            data: data.to_vec(),
+        };
+        Some((packet, rest))
     }
 
     fn crc(&self) -> [u8; 2] {
@@ -115,7 +118,7 @@ impl Packet {
     }
 }
 
-/// Finds sound packets among noise, echoes and pieces.
+/// Finds valid packets in received bytes, which may come in pieces and hold noise and echoes.
 pub struct Reader {
     direction: Direction,
     datagrams: bool,
@@ -131,6 +134,7 @@ impl Reader {
         }
     }
 
+    /// Takes the next piece of a stream, or one datagram. Returns the packets that it completes.
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<Packet> {
         if self.datagrams {
             let whole = Packet::split(bytes, self.direction)
@@ -138,7 +142,9 @@ impl Reader {
             return whole.map(|(packet, _)| packet).into_iter().collect();
         }
         self.pending.extend(bytes);
-        let (mut packets, mut used, mut at) = (Vec::new(), 0, 0);
+        let mut packets = Vec::new();
+        let mut used = 0;
+        let mut at = 0;
         // Every position is tried, so that a packet cut short cannot swallow the one after it.
         while at < self.pending.len() {
             match Packet::split(&self.pending[at..], self.direction) {
@@ -172,13 +178,13 @@ mod tests {
     }
 
     #[test]
-    fn a_reply_is_found_after_an_echo_noise_and_a_stump_however_it_is_split() {
-        let stump = &SERIAL.encode(Direction::Reply, 6, &[0; 500])[..20];
+    fn a_reply_is_found_after_an_echo_noise_and_a_partial_packet_however_it_is_split() {
+        let partial = &SERIAL.encode(Direction::Reply, 6, &[0; 500])[..20];
         let echo = SERIAL.encode(Direction::Request, 7, b"E");
         let stream = [
             &echo,
             &b"\x00\x1B$ly"[..],
-            stump,
+            partial,
             &SERIAL.encode(Direction::Reply, 7, b"YOK"),
         ]
         .concat();

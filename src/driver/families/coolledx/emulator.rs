@@ -1,4 +1,4 @@
-//! The sign in software.
+//! The CoolLEDX emulator.
 
 use std::time::Duration;
 
@@ -8,25 +8,34 @@ use crate::driver::emulate::playback::{self, Entrance, Picture};
 use crate::driver::emulate::reader::{RefusalLog, RefusalReason, require};
 use crate::driver::{DisplayState, Emulator, Panel};
 
-/// How often it asks to be started.
-const BEACON: Duration = Duration::from_millis(500);
+/// How often a sign that has just been switched on asks to be started.
+const BEACON_INTERVAL: Duration = Duration::from_millis(500);
 
+/// The last complete upload.
 enum StoredContent {
-    /// Text or a picture.
+    /// Text or a picture, as one row of columns.
     Strip(Frame),
+    /// The frames, and how long each one lasts.
     Animation(Vec<Frame>, Duration),
+}
+
+/// An upload whose last chunk is still to come.
+struct PartialUpload {
+    kind: u8,
+    promised_size: usize,
+    payload: Vec<u8>,
 }
 
 pub struct CoolLedEmulator {
     panel: Panel,
     needs_starting: bool,
-    /// While it waits to be started: when it next says so.
+    /// When the sign next asks to be started. It is `None` once the sign has been started.
     beacon_at: Option<Duration>,
     reader: Reader,
-    /// The type, the length promised, and what has come so far.
-    upload: Option<(u8, usize, Vec<u8>)>,
+    upload: Option<PartialUpload>,
     content: Option<StoredContent>,
     playing_since: Duration,
+    /// The heights and then the colours of the music bars, while they are shown.
     bars: Option<Vec<u8>>,
     mode: u8,
     speed: u8,
@@ -48,7 +57,7 @@ impl CoolLedEmulator {
             content: None,
             playing_since: Duration::ZERO,
             bars: None,
-            // As it leaves the factory, so a picture scrolls unless it is told not to.
+            // This is the factory's mode, so a picture scrolls unless the sign is told otherwise.
             mode: 2,
             speed: 128,
             brightness: 255,
@@ -59,13 +68,12 @@ impl CoolLedEmulator {
         }
     }
 
+    /// Carries out a request, and returns the data of each packet that the sign answers with.
     fn answer(&mut self, data: &[u8], now: Duration) -> Vec<Vec<u8>> {
         match *data {
             [0x23, 1] if self.beacon_at.take().is_some() => {
-                let ([high, low], colors) = (
-                    self.panel.width.to_be_bytes(),
-                    u8::from(self.panel.palette != Palette::Mono),
-                );
+                let [high, low] = self.panel.width.to_be_bytes();
+                let colors = u8::from(self.panel.palette != Palette::Mono);
                 return vec![
                     vec![0x23, 0],
                     vec![0x30, 0, 1, self.panel.height as u8, high, low, colors, 6],
@@ -75,16 +83,22 @@ impl CoolLedEmulator {
             [0x23, 1] | [0x30 | 0x31, 0] | [0x32, 4, 0] => {}
             _ if self.beacon_at.is_some() => self.refusals.note("it has not been started"),
             [kind @ 2..=4, 0, _, _, high, low, _, ..] => {
-                let status = self.take_chunk(kind, &data[1..], now).map_or_else(
-                    |(status, refusal)| (self.refusals.note(refusal), status).1,
-                    |()| 0,
-                );
+                let status = match self.take_chunk(kind, &data[1..], now) {
+                    Ok(()) => 0,
+                    Err((status, refusal)) => {
+                        self.refusals.note(refusal);
+                        status
+                    }
+                };
                 return vec![vec![kind, 0, high, low, status]];
             }
             [1, ref bars @ ..] if bars.len() == 16 && bars[8..].iter().all(|color| *color < 8) => {
                 self.bars = Some(bars.to_vec())
             }
-            [6, mode @ 1..=8] => (self.mode, self.playing_since) = (mode, now),
+            [6, mode @ 1..=8] => {
+                self.mode = mode;
+                self.playing_since = now;
+            }
             [7, speed] => self.speed = speed,
             [8, brightness] => self.brightness = brightness,
             [9, on @ 0..=1] => self.on = on == 1,
@@ -94,6 +108,7 @@ impl CoolLedEmulator {
         Vec::new()
     }
 
+    /// Adds a chunk to the upload. A refusal comes with the status for the acknowledgement.
     fn take_chunk(
         &mut self,
         kind: u8,
@@ -104,45 +119,51 @@ impl CoolLedEmulator {
             require(condition, refusal).map_err(|refusal| (status, refusal))
         };
         let number = |at: usize| usize::from(package[at]) << 8 | usize::from(package[at + 1]);
-        let (total, id, length) = (number(1), number(3), usize::from(package[5]));
+        let total = number(1);
+        let id = number(3);
+        let length = usize::from(package[5]);
         check(
             (1..=128).contains(&length) && package.len() == 7 + length,
             4,
             "a chunk of a wrong length",
         )?;
         check(wire::xor(package) == 0, 6, "a bad checksum")?;
-        let limit = [3072, 10_240, 30_720]
-            [usize::from(self.panel.height >= 16) * (1 + usize::from(self.panel.width >= 64))];
+        let limit = match (self.panel.width, self.panel.height) {
+            (_, ..16) => 3072,
+            (..64, _) => 10_240,
+            _ => 30_720,
+        };
         check(total <= limit, 4, "the upload is too large")?;
         if id == 0 {
-            (self.upload, self.content, self.bars) = (Some((kind, total, Vec::new())), None, None);
+            self.upload = Some(PartialUpload {
+                kind,
+                promised_size: total,
+                payload: Vec::new(),
+            });
+            self.content = None;
+            self.bars = None;
             self.uploads += 1;
         }
-        let upload = self
-            .upload
-            .as_mut()
-            .filter(|(held_kind, held_total, held)| {
-                (*held_kind, *held_total, held.len()) == (kind, total, id * 128)
-            });
-        let (.., payload) = upload.ok_or((5, "a chunk out of turn"))?;
-        payload.extend(&package[6..6 + length]);
-        if let Some((.., payload)) = self.upload.take_if(|(.., payload)| payload.len() >= total) {
-            check(payload.len() == total, 4, "more data than promised")?;
-            (self.content, self.playing_since) = (
-                Some(
-                    self.read(kind, &payload)
-                        .ok_or((3, "the data does not fit its header"))?,
-                ),
-                now,
-            );
+        let upload = self.upload.as_mut().filter(|upload| {
+            upload.kind == kind && upload.promised_size == total && upload.payload.len() == id * 128
+        });
+        let upload = upload.ok_or((5, "a chunk out of turn"))?;
+        upload.payload.extend(&package[6..6 + length]);
+        if let Some(upload) = self.upload.take_if(|upload| upload.payload.len() >= total) {
+            check(upload.payload.len() == total, 4, "more data than promised")?;
+            let content = self.read(kind, &upload.payload);
+            self.content = Some(content.ok_or((3, "the data does not fit its header"))?);
+            self.playing_since = now;
         }
         Ok(())
     }
 
+    /// Reads a complete upload.
     fn read(&self, kind: u8, payload: &[u8]) -> Option<StoredContent> {
         let (header, planes) = payload.split_at_checked([107, 26, 27][usize::from(kind) - 2])?;
         let last = usize::from(u16::from_be_bytes(*header.last_chunk()?));
-        let (strip, screen) = (self.unpack(planes)?, self.panel.bounds());
+        let strip = self.unpack(planes)?;
+        let screen = self.panel.bounds();
         match kind {
             2 => (last == planes.len()).then_some(StoredContent::Strip(strip)),
             3 => (last == planes.len() && strip.bounds() == screen)
@@ -157,14 +178,12 @@ impl CoolLedEmulator {
     }
 
     fn unpack(&self, planes: &[u8]) -> Option<Frame> {
-        let (height, count) = (
-            usize::from(self.panel.height),
-            if self.panel.palette == Palette::Mono {
-                1
-            } else {
-                3
-            },
-        );
+        let height = usize::from(self.panel.height);
+        let count = if self.panel.palette == Palette::Mono {
+            1
+        } else {
+            3
+        };
         let column = height.div_ceil(8);
         let width = Some(planes.len() / count / column)
             .filter(|width| *width > 0 && width * count * column == planes.len())?;
@@ -224,7 +243,8 @@ impl CoolLedEmulator {
     }
 
     fn music(&self, bars: &[u8]) -> Frame {
-        let (mut frame, screen) = (self.panel.blank(), self.panel.bounds());
+        let mut frame = self.panel.blank();
+        let screen = self.panel.bounds();
         for (index, (height, color)) in
             (0..).zip(bars.iter().map(|height| i32::from(*height)).zip(&bars[8..]))
         {
@@ -252,7 +272,7 @@ impl Emulator for CoolLedEmulator {
             .flat_map(|data| self.answer(data, now))
             .collect();
         if self.beacon_at.is_some_and(|at| at <= now) {
-            self.beacon_at = Some(now + BEACON);
+            self.beacon_at = Some(now + BEACON_INTERVAL);
             frames.push(vec![0x32, 4]);
         }
         frames.iter().flat_map(|data| wire::encode(data)).collect()
@@ -260,15 +280,17 @@ impl Emulator for CoolLedEmulator {
 
     fn look(&mut self, now: Duration) -> DisplayState {
         let lit = self.on && self.beacon_at.is_none();
-        let frame = self
-            .bars
-            .as_ref()
-            .map(|bars| self.music(bars))
-            .or_else(|| self.picture(now));
-        let mut frame = frame.filter(|_| lit).unwrap_or_else(|| self.panel.blank());
-        (0..frame.height())
-            .filter(|_| self.mirror)
-            .for_each(|y| frame.row_mut(y).reverse());
+        let frame = match &self.bars {
+            _ if !lit => None,
+            Some(bars) => Some(self.music(bars)),
+            None => self.picture(now),
+        };
+        let mut frame = frame.unwrap_or_else(|| self.panel.blank());
+        if self.mirror {
+            for y in 0..frame.height() {
+                frame.row_mut(y).reverse();
+            }
+        }
         DisplayState {
             frame,
             brightness: if lit { self.brightness / 16 + 1 } else { 0 },

@@ -1,4 +1,4 @@
-//! Frames in words.
+//! Describes CoolLEDX packets in words, for `decode` and `--trace-wire`.
 
 use super::wire::{
     self, ANIMATION, BRIGHTNESS, MIRROR, MODE, MUSIC, NAME, PARAMETERS, PICTURE, POWER, SPEED,
@@ -36,40 +36,37 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             [PARAMETERS | NAME, _] | [STATUS, _, _] => " ack",
             _ => "",
         };
-        let mut frame = Explanation::new(at..at + size, format!("coolledx {kind}{part}"));
+        let mut explanation = Explanation::new(at..at + size, format!("coolledx {kind}{part}"));
         if length != data.len() {
-            frame.problems.push(format!(
+            explanation.problems.push(format!(
                 "the length says {length} bytes, and there are {}",
                 data.len()
             ));
         }
-        frame.read(&data, true, fields);
-        Some(frame)
+        explanation.read(&data, true, fields);
+        Some(explanation)
     })
 }
 
 fn fields(data: &mut Cursor) -> Option<()> {
-    let (kind, package) = (data.number("type", 1)? as u8, data.rest);
+    let kind = data.number("type", 1)? as u8;
+    let package = data.rest;
     match (kind, package.len()) {
         (MUSIC, _) => {
             let (heights, colors) = (data.take(8)?, data.take(8)?);
-            data.frame.field("heights", format!("{heights:?}"));
-            data.frame.field("colours", format!("{colors:?}"));
+            data.explanation.field("heights", format!("{heights:?}"));
+            data.explanation.field("colours", format!("{colors:?}"));
         }
         (TEXT..=ANIMATION, 4) => {
-            _ = (
-                data.take(1)?,
-                data.number("chunk", 2)?,
-                data.named("status", &wire::STATUSES)?,
-            )
+            data.take(1)?;
+            data.number("chunk", 2)?;
+            data.named("status", &wire::STATUSES)?;
         }
         (TEXT..=ANIMATION, _) => {
-            let (_, _, id, length) = (
-                data.take(1)?,
-                data.number("total bytes", 2)?,
-                data.number("chunk", 2)?,
-                data.read_number(1)?,
-            );
+            data.take(1)?;
+            data.number("total bytes", 2)?;
+            let id = data.number("chunk", 2)?;
+            let length = data.read_number(1)?;
             let mut rest = length;
             if id == 0 {
                 let before = data.rest.len();
@@ -78,7 +75,7 @@ fn fields(data: &mut Cursor) -> Option<()> {
             }
             data.bulk("dots", rest)?;
             let found = data.read_number(1)?;
-            data.frame
+            data.explanation
                 .checksum("XOR", found, wire::xor(&package[..6 + length]).into());
         }
         (MODE, _) => _ = data.named("mode", &[&["unknown"][..], &wire::MODES].concat())?,
@@ -92,7 +89,7 @@ fn fields(data: &mut Cursor) -> Option<()> {
         }
         (NAME, 2..) => {
             let name = data.all().escape_ascii().to_string();
-            data.frame.field("name", name);
+            data.explanation.field("name", name);
         }
         (STATUS, 1) => {
             _ = data.named(
@@ -106,11 +103,16 @@ fn fields(data: &mut Cursor) -> Option<()> {
                 ],
             )?
         }
-        _ => (0..package.len()).try_for_each(|_| data.number("value", 1).map(drop))?,
+        _ => {
+            for _ in package {
+                data.number("value", 1)?;
+            }
+        }
     }
     Some(())
 }
 
+/// Explains the header at the start of an upload's first chunk.
 fn header(kind: u8, data: &mut Cursor) -> Option<()> {
     match kind {
         TEXT => data

@@ -1,4 +1,4 @@
-//! JTKJ's CoolLEDX flexible panels. docs/coolledx.md lists what is inferred about them.
+//! JTKJ's CoolLEDX flexible panels. docs/coolledx.md lists what is inferred about their protocol.
 
 mod driver;
 mod emulator;
@@ -58,6 +58,7 @@ pub static FAMILIES: &[Family] = &[Family {
     )
 }];
 
+/// One sign's checked settings.
 #[derive(Clone, Copy)]
 struct Settings {
     common: CommonSettings,
@@ -65,7 +66,8 @@ struct Settings {
 }
 
 impl Settings {
-    /// Over BLE a sign starts by itself.
+    /// Returns whether the sign waits for a start command after it is switched on. Over BLE it
+    /// starts by itself.
     fn needs_starting(&self) -> bool {
         self.common.medium != Medium::Radio
     }
@@ -80,7 +82,7 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
         return Err(FieldError::new(
             "width",
             format!(
-                "no coolledx is {}: one picture would pass its limit",
+                "no coolledx is {}: one picture would be too large for it; check width and height",
                 common.panel
             ),
         ));

@@ -1,26 +1,28 @@
-//! Which of the maker's signs speak this protocol, from what they say of themselves.
+//! Tells which of the maker's signs speak this protocol, from what they say about themselves.
 
 use crate::draw::Palette;
 use crate::driver::Identity;
 use crate::link::Advertisement;
 
-const OURS: [&str; 3] = ["CoolLEDX", "CoolLEDA", "CoolLED"];
-const OTHERS: [&str; 4] = ["CoolLEDUX", "CoolLEDM", "CoolLEDU", "CoolLEDS"];
+const SUPPORTED_MODELS: [&str; 3] = ["CoolLEDX", "CoolLEDA", "CoolLED"];
+const UNSUPPORTED_MODELS: [&str; 4] = ["CoolLEDUX", "CoolLEDM", "CoolLEDU", "CoolLEDS"];
 
+/// Refuses a model that speaks another protocol.
 pub fn check_name(name: &str) -> Result<(), String> {
-    match OTHERS
+    match UNSUPPORTED_MODELS
         .iter()
         .find(|model| name.to_lowercase().starts_with(&model.to_lowercase()))
     {
         Some(model) => Err(format!(
             "a {model} speaks another protocol: it would connect and show nothing. Supported are {}",
-            OURS.join(", ")
+            SUPPORTED_MODELS.join(", ")
         )),
         None => Ok(()),
     }
 }
 
-/// From rows, columns, colours and firmware, as both the start-up and the advertisement give them.
+/// Reads a sign's rows, columns, colours and firmware. The start-up reply and the BLE advertisement
+/// give them in the same form.
 pub fn from_parameters(name: &str, parameters: &[u8]) -> Result<Identity, String> {
     check_name(name)?;
     let &[rows, high, low, colors, firmware] = parameters else {
@@ -43,7 +45,8 @@ pub fn from_parameters(name: &str, parameters: &[u8]) -> Result<Identity, String
     })
 }
 
-/// After the company id come six address bytes and the parameters. A 12x48 sign sends the address alone.
+/// Reads a BLE advertisement. After the company id come six address bytes and the parameters. A
+/// 12x48 sign sends only the address.
 pub fn from_advertisement(advertisement: &Advertisement) -> Option<Result<Identity, String>> {
     let parameters = advertisement.maker_data.get(6..11).unwrap_or_default();
     advertisement

@@ -1,4 +1,4 @@
-//! `sign.native`: the sign's commands, one to one.
+//! The methods of `sign.native`, each of which stands for one of the sign's commands.
 
 use super::upload;
 use super::wire::{
@@ -24,11 +24,15 @@ pub const NAMES: &[&str] = &[
 
 const BARS: usize = 8;
 
+/// What a native call sends.
 pub enum NativeRequest {
+    /// The data of one packet.
     Command(Vec<u8>),
+    /// The type of an upload, and its payload.
     Upload(u8, Vec<u8>),
 }
 
+/// Checks a native call, and returns what to send for it.
 pub fn request(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     let argument = &call.argument;
     let data = match call.name {
@@ -75,6 +79,7 @@ fn music(argument: &Value, panel: Panel) -> Result<Vec<u8>, String> {
     .concat())
 }
 
+/// Makes the upload for `text`, `picture` or `animation`.
 fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     let fields = Fields::new(
         &call.argument,
@@ -89,7 +94,7 @@ fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     )?;
     let pages = call.pictures_in(fields)?;
     let frames = pages.iter().flat_map(|page| match &page.motion {
-        Motion::Film(shots) => shots.iter().map(|(frame, _)| &**frame).collect(),
+        Motion::Film(timed_frames) => timed_frames.iter().map(|(frame, _)| &**frame).collect(),
         _ => vec![&*page.picture],
     });
     let frames: Vec<&Frame> = frames.collect();
@@ -123,8 +128,8 @@ fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
         }
     };
     match upload::max_upload_size(panel) {
-        most if payload.len() > most => Err(format!(
-            "it takes {} bytes, and the sign's limit is {most}",
+        limit if payload.len() > limit => Err(format!(
+            "it takes {} bytes, and the sign's limit is {limit}",
             payload.len()
         )),
         _ => Ok(NativeRequest::Upload(kind, payload)),

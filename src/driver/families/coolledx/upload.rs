@@ -1,20 +1,22 @@
-//! A playlist as one upload: a picture, a strip of text, or an animation.
+//! Turns a playlist into one upload, which is a picture, a strip of text or an animation.
 
 use std::time::Duration;
 
 use super::wire::{ANIMATION, MODES, PICTURE, TEXT};
 use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::draw::{Effect, Frame, Motion, Page, Palette, Pixel, Rect};
 use crate::driver::Panel;
 
+/// The mode in which nothing moves.
 pub const STILL: u8 = 1;
 const LEFT: u8 = 2;
 const RIGHT: u8 = 3;
-const TEXT_HEADER: usize = 23 + 2 + 80 + 2;
-const ANIMATION_HEADER: usize = 24 + 1 + 2;
+const TEXT_HEADER_SIZE: usize = 23 + 2 + 80 + 2;
+const ANIMATION_HEADER_SIZE: usize = 24 + 1 + 2;
 const MAX_FRAMES: usize = 255;
 
-/// What goes to the sign, and the mode and speed to set after it.
+/// The content that goes to the sign, and the mode and speed to set after it.
 #[derive(Debug, PartialEq)]
 pub struct Upload {
     pub kind: u8,
@@ -40,7 +42,7 @@ impl Upload {
     }
 }
 
-/// With its header.
+/// Returns the most bytes that a sign of this size takes in one upload, counting the header.
 pub fn max_upload_size(panel: Panel) -> usize {
     match (panel.width, panel.height) {
         (_, ..16) => 3 << 10,
@@ -54,26 +56,27 @@ fn column_bytes(panel: Panel) -> usize {
 }
 
 pub fn fits_one_picture(panel: Panel) -> bool {
-    TEXT_HEADER + column_bytes(panel) * usize::from(panel.width) <= max_upload_size(panel)
+    TEXT_HEADER_SIZE + column_bytes(panel) * usize::from(panel.width) <= max_upload_size(panel)
 }
 
-/// Red of all frames, then green, then blue; column by column, with the top pixel in bit 7.
+/// Packs the red plane of all frames, then the green, and then the blue. Each goes column by
+/// column, with the top pixel in bit 7.
 fn planes(frames: &[&Frame], palette: Palette) -> Vec<u8> {
     let mut bytes = Vec::new();
-    frames
-        .iter()
-        .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes));
-    if palette != Palette::Mono {
-        frames
-            .iter()
-            .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_green, &mut bytes));
-        frames
-            .iter()
-            .for_each(|frame| frame.pack_columns(frame.bounds(), Pixel::has_blue, &mut bytes));
+    for frame in frames {
+        frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes);
     }
-    bytes
-        .iter_mut()
-        .for_each(|byte| *byte = byte.reverse_bits());
+    if palette != Palette::Mono {
+        for frame in frames {
+            frame.pack_columns(frame.bounds(), Pixel::has_green, &mut bytes);
+        }
+        for frame in frames {
+            frame.pack_columns(frame.bounds(), Pixel::has_blue, &mut bytes);
+        }
+    }
+    for byte in &mut bytes {
+        *byte = byte.reverse_bits();
+    }
     bytes
 }
 
@@ -81,11 +84,12 @@ fn with_length(planes: &[u8]) -> Vec<u8> {
     [&(planes.len() as u16).to_be_bytes(), planes].concat()
 }
 
+/// Returns the payload of a still picture.
 pub fn picture(frame: &Frame, palette: Palette) -> Vec<u8> {
     [vec![0; 24], with_length(&planes(&[frame], palette))].concat()
 }
 
-/// `parts` lie side by side.
+/// Returns the payload of a strip of text, in which `parts` lie side by side.
 pub fn text(parts: &[&Frame], palette: Palette) -> Vec<u8> {
     let characters = parts
         .iter()
@@ -101,6 +105,7 @@ pub fn text(parts: &[&Frame], palette: Palette) -> Vec<u8> {
     .concat()
 }
 
+/// Returns the payload of an animation whose frames each last `millis`.
 pub fn animation(frames: &[&Frame], millis: u16, palette: Palette) -> Vec<u8> {
     [
         &[0; 24][..],
@@ -112,8 +117,9 @@ pub fn animation(frames: &[&Frame], millis: u16, palette: Palette) -> Vec<u8> {
 }
 
 pub fn max_frames(panel: Panel) -> usize {
-    ((max_upload_size(panel) - ANIMATION_HEADER) / (column_bytes(panel) * usize::from(panel.width)))
-        .min(MAX_FRAMES)
+    ((max_upload_size(panel) - ANIMATION_HEADER_SIZE)
+        / (column_bytes(panel) * usize::from(panel.width)))
+    .min(MAX_FRAMES)
 }
 
 fn mode_of(effect: Effect) -> u8 {
@@ -122,7 +128,9 @@ fn mode_of(effect: Effect) -> u8 {
         .map_or(STILL, |index| index as u8 + 1)
 }
 
-/// The sign has one mode for all that it holds. Slides that only cut keep their durations, as an animation.
+/// Returns the upload for a playlist, and a log entry for each way in which the sign will differ
+/// from it. The sign has one mode for all that it holds. If all slides only cut, they become an
+/// animation, so that they keep their durations.
 pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<LogEntry>) {
     let ways = || pages.iter().filter_map(Page::way);
     let scrolling = ways()
@@ -149,7 +157,11 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<LogEntry>) {
         _ => {
             if pages.len() > 1 {
                 let name = MODES[usize::from(mode) - 1];
-                entries.push(LogEntry::warning(format!("the sign has one effect for a whole playlist: every slide moves as \"{name}\", and speed takes the place of durations")));
+                let message = format!(
+                    "the sign has one effect for a whole playlist: every slide moves as \
+                     \"{name}\", and speed takes the place of durations"
+                );
+                entries.push(appearance_warning(message));
             }
             (TEXT, strip(pages, mode, panel, &mut entries))
         }
@@ -165,6 +177,15 @@ pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<LogEntry>) {
     )
 }
 
+fn appearance_warning(message: String) -> LogEntry {
+    LogEntry::Warning(Problem::unplaced(ProblemKind::Appearance, message))
+}
+
+fn limit_error(message: String) -> LogEntry {
+    LogEntry::Error(Problem::unplaced(ProblemKind::Limit, message))
+}
+
+/// Returns the payload of an animation that shows each slide for its duration.
 fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let pages = pages.iter().map(|page| {
         if pages.len() == 1 {
@@ -173,22 +194,26 @@ fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<
             page.clone()
         }
     });
-    let mut shots: Vec<_> = pages
+    let mut screenfuls: Vec<_> = pages
         .flat_map(|page| page.screenfuls(panel.bounds()))
         .collect();
-    let most = max_frames(panel);
-    if shots.len() > most {
-        let limit = format!("its limit of {} bytes holds {most}", max_upload_size(panel));
-        entries.push(LogEntry::error(format!(
+    let frame_limit = max_frames(panel);
+    if screenfuls.len() > frame_limit {
+        let limit = format!(
+            "its limit of {} bytes holds {frame_limit}",
+            max_upload_size(panel)
+        );
+        entries.push(limit_error(format!(
             "the playlist has {} pictures and {limit}, so the last are left out",
-            shots.len()
+            screenfuls.len()
         )));
-        shots.truncate(most);
+        screenfuls.truncate(frame_limit);
     }
-    let millis: Vec<u64> = shots
+    let millis: Vec<u64> = screenfuls
         .iter()
-        .map(|shot| {
-            shot.stay
+        .map(|screenful| {
+            screenful
+                .stay
                 .min(Duration::from_secs(86_400))
                 .as_millis()
                 .max(1) as u64
@@ -199,8 +224,9 @@ fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<
             .iter()
             .map(move |stay| ((stay + unit / 2) / unit).max(1) as usize)
     };
-    let fits = |unit: &u64| copies(*unit).sum::<usize>() <= most;
-    // The longest frame that divides every duration; failing that, the shortest with which all fit.
+    let fits = |unit: &u64| copies(*unit).sum::<usize>() <= frame_limit;
+    // All frames of an animation last equally long, so a longer slide is repeated. Take the longest
+    // frame time that divides every duration, or else the shortest with which all the frames fit.
     let common = millis.iter().fold(0, |a, b| greatest_common_divisor(a, *b));
     let exact = (1..=common.min(u16::MAX.into()))
         .rfind(|unit| common % unit == 0)
@@ -213,16 +239,16 @@ fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<
     });
     if exact.is_none() {
         let unit = unit.unwrap_or(u16::MAX.into()) as f64 / 1000.0;
-        entries.push(LogEntry::warning(format!(
-            "to fit in the sign's {most} frames, durations are rounded to steps of {unit} s"
+        entries.push(appearance_warning(format!(
+            "to fit in the sign's {frame_limit} frames, durations are rounded to steps of {unit} s"
         )));
     }
     let counts: Vec<usize> =
-        unit.map_or_else(|| vec![1; shots.len()], |unit| copies(unit).collect());
-    let frames: Vec<&Frame> = shots
+        unit.map_or_else(|| vec![1; screenfuls.len()], |unit| copies(unit).collect());
+    let frames: Vec<&Frame> = screenfuls
         .iter()
         .zip(counts)
-        .flat_map(|(shot, count)| vec![&shot.frame; count])
+        .flat_map(|(screenful, count)| vec![&screenful.frame; count])
         .collect();
     animation(
         &frames,
@@ -239,7 +265,8 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
     }
 }
 
-/// Text that scrolls keeps its own length; for other modes it is cut into screenfuls.
+/// Returns the payload of a strip with all the slides. Text that scrolls keeps its own length. In
+/// other modes it is cut into screenfuls.
 fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let screen = panel.bounds();
     let gap = if pages.len() > 1 { screen.height } else { 0 };
@@ -257,14 +284,12 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
             .map(|screenful| screenful.frame)
             .collect(),
     });
-    let (mut parts, mut room): (Vec<Frame>, _) = (
-        parts.collect(),
-        (max_upload_size(panel) - TEXT_HEADER) / column_bytes(panel),
-    );
+    let mut parts: Vec<Frame> = parts.collect();
+    let mut room = (max_upload_size(panel) - TEXT_HEADER_SIZE) / column_bytes(panel);
     let width: usize = parts.iter().map(Frame::width).sum();
     if width > room {
         let limit = format!("its limit of {} bytes holds {room}", max_upload_size(panel));
-        entries.push(LogEntry::error(format!(
+        entries.push(limit_error(format!(
             "the playlist is {width} columns wide and {limit}, so the end is left out"
         )));
         for part in &mut parts {

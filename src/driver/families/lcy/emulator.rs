@@ -1,4 +1,4 @@
-//! The badge in software.
+//! The LCY badge's emulator.
 
 use std::time::Duration;
 
@@ -13,19 +13,21 @@ use crate::driver::{DisplayState, Emulator};
 
 const WIDTH: usize = 48;
 const HEIGHT: usize = 12;
-const SCREEN: usize = 72;
-/// Made up: the real size is unknown.
-const MEMORY: usize = 256 << 10;
-/// An upload that stalls for this long is given up.
-const PATIENCE: Duration = Duration::from_millis(900);
+/// The number of bytes in one screen.
+const SCREEN_SIZE: usize = 72;
+/// The largest upload. This size is made up, since the real one is unknown.
+const MEMORY_SIZE: usize = 256 << 10;
+/// The badge gives an upload up if no byte comes for this long.
+const UPLOAD_TIMEOUT: Duration = Duration::from_millis(900);
 
 #[derive(Default)]
 pub struct LcyEmulator {
     pending: Vec<u8>,
     last_byte_at: Duration,
-    /// What has come so far, and the length promised.
+    /// The bytes of the current upload so far, and the length that was promised.
     upload: Option<(Vec<u8>, usize)>,
-    shots: Vec<Picture>,
+    pictures: Vec<Picture>,
+    /// A line for each slot in use, for the fact `programmes`.
     directory: Vec<String>,
     playing_since: Duration,
     writes: u64,
@@ -33,6 +35,7 @@ pub struct LcyEmulator {
 }
 
 impl LcyEmulator {
+    /// Returns the reply, if the pending bytes make a whole command or data packet.
     fn answer(&mut self, now: Duration) -> Option<Vec<u8>> {
         let outcome = match &mut self.upload {
             Some((data, length)) if data.len() < *length => {
@@ -40,10 +43,12 @@ impl LcyEmulator {
                     .pending
                     .split_at_checked(PACKET_DATA_SIZE)
                     .filter(|(_, checksum)| checksum.len() == 2)?;
-                require(checksum == sum(packet), "a bad checksum")
-                    .map(|()| data.extend(packet))
-                    .map(|()| Vec::new())
-                    .map_err(|refusal| (RESEND, refusal))
+                if checksum == sum(packet) {
+                    data.extend(packet);
+                    Ok(Vec::new())
+                } else {
+                    Err((RESEND, "a bad checksum"))
+                }
             }
             _ => {
                 self.pending
@@ -67,6 +72,7 @@ impl LcyEmulator {
         })
     }
 
+    /// Carries out a command. A refusal comes with the code to answer with.
     fn command(&mut self, body: [u8; 7], now: Duration) -> Result<Vec<u8>, (u8, RefusalReason)> {
         require(body[5..] == sum(&body[..5]), "a bad checksum")
             .map_err(|refusal| (RESEND, refusal))?;
@@ -77,56 +83,43 @@ impl LcyEmulator {
             ([BEGIN, high, low, 0, 0, ..], _) => {
                 let length = usize::from(u16::from_be_bytes([high, low])) * PACKET_DATA_SIZE;
                 require(
-                    (200..=MEMORY).contains(&length),
+                    (200..=MEMORY_SIZE).contains(&length),
                     "the upload is too short or too long",
                 )
                 .map_err(|refusal| (ABORT, refusal))?;
-                (self.upload, self.shots, self.directory) =
-                    (Some((Vec::new(), length)), Vec::new(), Vec::new());
+                self.upload = Some((Vec::new(), length));
+                self.pictures.clear();
+                self.directory.clear();
                 self.writes += 1;
             }
             ([FINISH, 0, 0, 0, 0, ..], Some((data, _))) => {
                 self.playing_since = now;
-                data[..200]
-                    .chunks(20)
-                    .try_for_each(|slot| self.load(slot, &data))
-                    .map_err(|refusal| (ABORT, refusal))?;
+                for slot in data[..200].chunks(20) {
+                    self.load(slot, &data).map_err(|refusal| (ABORT, refusal))?;
+                }
             }
             _ => return Err((ABORT, "unknown command, or one out of turn")),
         }
         Ok(Vec::new())
     }
 
+    /// Reads one entry of the directory, and the screens in `data` that it points to.
     fn load(&mut self, slot: &[u8], data: &[u8]) -> Result<(), RefusalReason> {
-        let &[
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            1,
-            action @ 0..12,
-            speed @ 1..=0x20,
-            stay @ 1..=0x32,
-            border @ 0..=1,
-            count @ 1..=255,
-            0,
-            0,
-            0,
-            a,
-            b,
-            c,
-            d,
+        #[rustfmt::skip]
+let &[
+            0, 0, 0, 0, 0, 0, 0, 1,
+            action @ 0..12, speed @ 1..=0x20, stay @ 1..=0x32, border @ 0..=1, count @ 1..=255,
+            0, 0, 0,
+            a, b, c, d,
         ] = slot
         else {
+            // An unused slot is all FF.
             return require(slot == [0xFF; 20], "a malformed programme");
         };
         let address =
             Some(u32::from_be_bytes([a, b, c, d]) as usize).filter(|address| *address >= 200);
         let screens = address
-            .and_then(|address| data.get(address..)?.get(..usize::from(count) * SCREEN))
+            .and_then(|address| data.get(address..)?.get(..usize::from(count) * SCREEN_SIZE))
             .ok_or("a programme's screens are missing")?;
         let action = ACTIONS[usize::from(action)];
         self.directory.push(format!(
@@ -142,8 +135,8 @@ impl LcyEmulator {
         } else {
             stay.into()
         });
-        self.shots
-            .extend(screens.chunks(SCREEN).map(|screen| Picture {
+        self.pictures
+            .extend(screens.chunks(SCREEN_SIZE).map(|screen| Picture {
                 frame: unpack(screen, border == 1),
                 entrance,
                 stay,
@@ -169,8 +162,12 @@ fn unpack(screen: &[u8], border: bool) -> Frame {
 
 impl Emulator for LcyEmulator {
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8> {
-        if !bytes.is_empty() && now > std::mem::replace(&mut self.last_byte_at, now) + PATIENCE {
-            (self.pending, self.upload) = (Vec::new(), None);
+        if !bytes.is_empty() {
+            if now > self.last_byte_at + UPLOAD_TIMEOUT {
+                self.pending.clear();
+                self.upload = None;
+            }
+            self.last_byte_at = now;
         }
         let mut replies = Vec::new();
         for byte in bytes {
@@ -181,7 +178,7 @@ impl Emulator for LcyEmulator {
     }
 
     fn look(&mut self, now: Duration) -> DisplayState {
-        let frame = playback::frame(&self.shots, now.saturating_sub(self.playing_since))
+        let frame = playback::frame(&self.pictures, now.saturating_sub(self.playing_since))
             .unwrap_or_else(|| Frame::new(WIDTH, HEIGHT));
         DisplayState {
             frame,
@@ -205,6 +202,8 @@ impl Emulator for LcyEmulator {
     }
 
     fn power_cut(&mut self, now: Duration) {
-        (self.pending, self.upload, self.playing_since) = (Vec::new(), None, now);
+        self.pending.clear();
+        self.upload = None;
+        self.playing_since = now;
     }
 }

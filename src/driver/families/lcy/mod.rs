@@ -1,4 +1,4 @@
-//! The LCY 48x12 badge. docs/lcy.md lists what is inferred about it.
+//! The LCY name badge, of 48 by 12 pixels. docs/lcy.md lists what is inferred about its protocol.
 
 mod driver;
 mod emulator;
@@ -44,11 +44,12 @@ pub static FAMILIES: &[Family] = &[Family {
     )
 }];
 
+/// One badge's checked settings.
 #[derive(Clone, Copy)]
 struct Settings {
     common: CommonSettings,
     border: bool,
-    /// A smaller number is faster.
+    /// On this badge, a smaller speed number is faster.
     reverse_speed: bool,
     budget: FlashBudget,
 }

@@ -1,12 +1,16 @@
-//! An upload: a directory of ten programmes, and then all their screens.
+//! Turns a playlist into one upload. An upload is a directory of the badge's ten slots, and then
+//! the screens of all the slots.
+
+use std::time::Duration;
 
 use super::Settings;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Motion, Page, Pixel};
 use crate::driver::{Explanation, NativeCall, read_effect};
 
-/// In the order of their codes.
+/// The badge's actions, which are its effects, in the order of their codes.
 pub const ACTIONS: [&str; 12] = [
     "random",
     "cut",
@@ -23,24 +27,31 @@ pub const ACTIONS: [&str; 12] = [
 ];
 
 const CUT: u8 = 1;
-const PROGRAMMES: usize = 10;
-const SLOT: usize = 20;
+const SLOT_COUNT: usize = 10;
+/// The number of bytes in one entry of the directory.
+const ENTRY_SIZE: usize = 20;
 const MAX_SCREENS: usize = 255;
-const FASTEST: u8 = 0x20;
-const LONGEST_STAY: u8 = 0x32;
+const MAX_SPEED: u8 = 0x20;
+/// The longest that the badge can hold a screen, in seconds.
+const MAX_STAY: u8 = 0x32;
 
+/// How the screens of one slot are played.
 #[derive(Clone, Copy, PartialEq)]
-struct Manner {
+struct PlayOptions {
     action: u8,
     speed: u8,
-    /// Seconds, for each screen.
+    /// How long each screen stays, in seconds.
     stay: u8,
     border: bool,
 }
 
-type Programme = (Manner, Vec<Frame>);
+/// The content of one of the badge's ten slots. The badge's protocol calls it a programme.
+struct Slot {
+    options: PlayOptions,
+    screens: Vec<Frame>,
+}
 
-/// Two columns at a time, top to bottom, with the first pixel in bit 7.
+/// Packs a screen two columns at a time, from top to bottom, with the first pixel in bit 7.
 fn pack(screen: &Frame, bytes: &mut Vec<u8>) {
     let (start, stride) = (bytes.len(), screen.height() / 4);
     bytes.resize(start + stride * screen.width() / 2, 0);
@@ -53,55 +64,38 @@ fn pack(screen: &Frame, bytes: &mut Vec<u8>) {
                     | u8::from(pair[1] != Pixel::OFF);
             }
         }
-        bytes[start..]
-            .chunks_exact_mut(stride)
-            .zip(gathered)
-            .for_each(|(columns, byte)| columns[band] = byte);
+        for (columns, byte) in bytes[start..].chunks_exact_mut(stride).zip(gathered) {
+            columns[band] = byte;
+        }
     }
 }
 
-fn encode(programmes: &[Programme]) -> Vec<u8> {
-    let mut bytes = vec![0xFF; PROGRAMMES * SLOT];
-    for (
-        index,
-        (
-            Manner {
-                action,
-                speed,
-                stay,
-                border,
-            },
-            screens,
-        ),
-    ) in programmes.iter().enumerate()
-    {
-        let fields = [
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            1,
-            *action,
-            *speed,
-            *stay,
-            u8::from(*border),
-            screens.len() as u8,
-            0,
-            0,
-            0,
+fn encode(slots: &[Slot]) -> Vec<u8> {
+    let mut bytes = vec![0xFF; SLOT_COUNT * ENTRY_SIZE];
+    for (index, Slot { options, screens }) in slots.iter().enumerate() {
+        let PlayOptions {
+            action,
+            speed,
+            stay,
+            border,
+        } = *options;
+        let entry = [
+            &[0, 0, 0, 0, 0, 0, 0, 1][..],
+            &[action, speed, stay, border.into(), screens.len() as u8],
+            &[0, 0, 0],
+            &(bytes.len() as u32).to_be_bytes(),
         ];
-        let address = (bytes.len() as u32).to_be_bytes();
-        bytes[index * SLOT..][..SLOT].copy_from_slice(&[&fields[..], &address].concat());
-        screens.iter().for_each(|screen| pack(screen, &mut bytes));
+        bytes[index * ENTRY_SIZE..][..ENTRY_SIZE].copy_from_slice(&entry.concat());
+        for screen in screens {
+            pack(screen, &mut bytes);
+        }
     }
     bytes
 }
 
-fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
-    // Its shortest stay is a second, so an animation gets one slow round.
+/// Returns the slot that shows a slide. `alone` says that the playlist has no other slide.
+fn slot_for(page: &Page, alone: bool, settings: &Settings) -> Slot {
+    // The badge's shortest stay is a second, so an animation gets one slow round.
     let screenfuls = page.alone().screenfuls(settings.common.panel.bounds());
     // One action serves all of a programme's screens.
     let action = screenfuls
@@ -115,108 +109,107 @@ fn programme(page: &Page, alone: bool, settings: &Settings) -> Programme {
         _ if ACTIONS[usize::from(action)].starts_with("scroll") => 1,
         _ => 2,
     };
-    // A longer stay than the badge can count is the same screen again.
+    // To stay for longer than the badge can count, a screen is repeated.
     let copies = if alone {
         1
     } else {
-        seconds.div_ceil(LONGEST_STAY.into()).min(MAX_SCREENS)
+        seconds.div_ceil(MAX_STAY.into()).min(MAX_SCREENS)
     };
     let speed = page
         .speed
-        .map_or(FASTEST / 2, |speed| speed.between(1, FASTEST));
+        .map_or(MAX_SPEED / 2, |speed| speed.between(1, MAX_SPEED));
     let speed = if settings.reverse_speed {
-        FASTEST + 1 - speed
+        MAX_SPEED + 1 - speed
     } else {
         speed
     };
-    let manner = Manner {
+    let options = PlayOptions {
         action,
         speed,
-        stay: (seconds / copies).min(LONGEST_STAY.into()) as u8,
+        stay: (seconds / copies).min(MAX_STAY.into()) as u8,
         border: settings.border,
     };
-    (
-        manner,
-        screenfuls
-            .into_iter()
-            .flat_map(|screenful| std::iter::repeat_n(screenful.frame, copies))
-            .collect(),
-    )
+    let screens = screenfuls
+        .into_iter()
+        .flat_map(|screenful| std::iter::repeat_n(screenful.frame, copies))
+        .collect();
+    Slot { options, screens }
 }
 
-/// A programme for each slide; with more than ten slides, neighbours that are shown alike share one.
+/// Returns the upload for a playlist, and a log entry for each way in which the badge will differ
+/// from it. Each slide gets a slot. With more than ten slides, neighbours that are played alike
+/// share one.
 pub(super) fn compose(pages: &[Page], settings: &Settings) -> (Vec<u8>, Vec<LogEntry>) {
-    let blank = [Page::still(
-        settings.common.panel.blank().into(),
-        std::time::Duration::from_secs(1),
-    )];
-    let (shown, settings) = if pages.is_empty() {
-        (
-            &blank[..],
-            &Settings {
-                border: false,
-                ..*settings
-            },
-        )
-    } else {
-        (pages, settings)
-    };
-    let mut programmes: Vec<Programme> = Vec::new();
-    for (manner, screens) in shown
-        .iter()
-        .map(|page| programme(page, shown.len() == 1, settings))
-    {
+    if pages.is_empty() {
+        let blank = Page::still(settings.common.panel.blank().into(), Duration::from_secs(1));
+        let settings = Settings {
+            border: false,
+            ..*settings
+        };
+        return compose(&[blank], &settings);
+    }
+    let mut slots: Vec<Slot> = Vec::new();
+    for page in pages {
+        let Slot { options, screens } = slot_for(page, pages.len() == 1, settings);
         for screens in screens.chunks(MAX_SCREENS) {
-            match programmes.last_mut() {
-                Some((last, held))
-                    if pages.len() > PROGRAMMES
-                        && *last == manner
-                        && held.len() + screens.len() <= MAX_SCREENS =>
+            match slots.last_mut() {
+                Some(last)
+                    if pages.len() > SLOT_COUNT
+                        && last.options == options
+                        && last.screens.len() + screens.len() <= MAX_SCREENS =>
                 {
-                    held.extend_from_slice(screens);
+                    last.screens.extend_from_slice(screens);
                 }
-                _ => programmes.push((manner, screens.to_vec())),
+                _ => slots.push(Slot {
+                    options,
+                    screens: screens.to_vec(),
+                }),
             }
         }
     }
-    let limit = (programmes.len() > PROGRAMMES).then(|| {
-        let remedy = "neighbours share one if they have the same effect, speed and duration";
-        LogEntry::error(format!(
-            "the playlist needs {} programmes and the badge holds {PROGRAMMES}, so the last are left out; {remedy}",
-            programmes.len()
-        ))
-    });
-    programmes.truncate(PROGRAMMES);
-    let longest = MAX_SCREENS as u64 * u64::from(LONGEST_STAY);
-    let too_long = (pages.len() > 1 && pages.iter().any(|page| page.duration.as_secs() > longest))
-        .then(|| {
-            LogEntry::warning(format!(
-                "the badge holds a slide for at most {} minutes, so a longer one ends early",
-                longest / 60
-            ))
-        });
-    (
-        encode(&programmes),
-        limit.into_iter().chain(too_long).collect(),
-    )
+    let mut entries = Vec::new();
+    if slots.len() > SLOT_COUNT {
+        let message = format!(
+            "the playlist needs {} programmes and the badge holds {SLOT_COUNT}, so the last are \
+             left out; neighbours share one if they have the same effect, speed and duration",
+            slots.len()
+        );
+        entries.push(LogEntry::Error(Problem::unplaced(
+            ProblemKind::Limit,
+            message,
+        )));
+        slots.truncate(SLOT_COUNT);
+    }
+    let longest = MAX_SCREENS as u64 * u64::from(MAX_STAY);
+    if pages.len() > 1 && pages.iter().any(|page| page.duration.as_secs() > longest) {
+        let message = format!(
+            "the badge holds a slide for at most {} minutes, so a longer one ends early",
+            longest / 60
+        );
+        entries.push(LogEntry::Warning(Problem::unplaced(
+            ProblemKind::Appearance,
+            message,
+        )));
+    }
+    (encode(&slots), entries)
 }
 
-/// `native:upload { programme, … }`
+/// Checks a call of `native:upload { programme, … }`, and returns its upload.
 pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, String> {
-    let read = |entry: &Value| -> Result<Programme, FieldError> {
+    let read = |entry: &Value| -> Result<Slot, FieldError> {
         let fields = Fields::new(entry, &[&["pictures", "action", "speed", "stay", "border"]])?;
         let action = fields.get("action", |value| match value {
             Value::Text(_) => read_effect(value)
                 .map(|effect| effect.code_in(&ACTIONS).map_or(CUT, |code| code as u8)),
             _ => value.whole(0..=ACTIONS.len() as u8 - 1),
         })?;
-        let manner = Manner {
+        let options = PlayOptions {
             action: action.unwrap_or(CUT),
             speed: fields
-                .get("speed", |value| value.whole(1..=FASTEST))?
-                .unwrap_or(FASTEST / 2),
+                .get("speed", |value| value.whole(1..=MAX_SPEED))?
+                .unwrap_or(MAX_SPEED / 2),
             stay: fields
-                .get("stay", |value| value.whole(1..=LONGEST_STAY))?
+                .get("stay", |value| value.whole(1..=MAX_STAY))?
                 .unwrap_or(5),
             border: fields.get("border", Value::flag)?.unwrap_or(false),
         };
@@ -234,12 +227,12 @@ pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, 
                 ),
             ));
         }
-        Ok((manner, screens))
+        Ok(Slot { options, screens })
     };
     let entries = call.argument.one_or_many();
-    if !(1..=PROGRAMMES).contains(&entries.len()) {
+    if !(1..=SLOT_COUNT).contains(&entries.len()) {
         return Err(format!(
-            "the badge holds 1 to {PROGRAMMES} programmes, not {}",
+            "the badge holds 1 to {SLOT_COUNT} programmes, not {}",
             entries.len()
         ));
     }
@@ -248,16 +241,14 @@ pub(super) fn native(call: &NativeCall, settings: &Settings) -> Result<Vec<u8>, 
     ))
 }
 
-pub fn explain_directory(upload: &[u8], frame: &mut Explanation) {
-    let slots = upload
-        .as_chunks::<SLOT>()
-        .0
-        .iter()
-        .take(PROGRAMMES)
-        .zip(1..)
-        .filter(|(slot, _)| slot[0] != 0xFF);
-    for (
-        &[
+/// Adds a field to an explanation for each slot that `upload` uses.
+pub fn explain_directory(upload: &[u8], explanation: &mut Explanation) {
+    let entries = upload.as_chunks::<ENTRY_SIZE>().0.iter().take(SLOT_COUNT);
+    for (entry, number) in entries.zip(1..) {
+        if entry[0] == 0xFF {
+            continue;
+        }
+        let [
             ..,
             action,
             speed,
@@ -271,17 +262,12 @@ pub fn explain_directory(upload: &[u8], frame: &mut Explanation) {
             b,
             c,
             d,
-        ],
-        number,
-    ) in slots
-    {
-        let (action, address) = (
-            ACTIONS.get(usize::from(action)).unwrap_or(&"unknown"),
-            u32::from_be_bytes([a, b, c, d]),
+        ] = *entry;
+        let action = ACTIONS.get(usize::from(action)).unwrap_or(&"unknown");
+        let address = u32::from_be_bytes([a, b, c, d]);
+        let description = format!(
+            "{action}, speed {speed}, stay {stay}, border {border}, {screens} screens at {address}"
         );
-        frame.field(
-            &format!("programme {number}"),
-            format!("{action}, speed {speed}, stay {stay}, border {border}, {screens} screens at {address}"),
-        );
+        explanation.field(&format!("programme {number}"), description);
     }
 }

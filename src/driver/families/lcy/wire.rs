@@ -1,4 +1,5 @@
-//! Commands between two "LCY", packets of 64 bytes, and replies. Checksums are 16-bit sums, high byte first.
+//! The badge's commands, data packets and replies. A command lies between two "LCY", and a data
+//! packet carries 64 bytes. Checksums are 16-bit sums, with the high byte first.
 
 use crate::driver::kit::explain::{Explanation, scan};
 
@@ -23,12 +24,13 @@ pub fn sum(bytes: &[u8]) -> [u8; 2] {
         .to_be_bytes()
 }
 
+/// Encodes a command. `packets` is the length of the upload that [`BEGIN`] announces.
 pub fn command(code: u8, packets: u16) -> Vec<u8> {
     let body = [[code].as_slice(), &packets.to_be_bytes(), &[0, 0]].concat();
     [&MARKER[..], &body, &sum(&body), MARKER].concat()
 }
 
-/// A short last one is filled with zeros.
+/// Encodes a data packet. Data that is too short is padded with zeros.
 pub fn packet(data: &[u8]) -> Vec<u8> {
     let mut packet = data.to_vec();
     packet.resize(PACKET_DATA_SIZE, 0);
@@ -36,14 +38,14 @@ pub fn packet(data: &[u8]) -> Vec<u8> {
     packet
 }
 
-/// The code of the reply in `heard`, and for a good one the `extra` bytes after it. An adapter's echo of `request`
-/// is passed over, since pixels can spell anything.
+/// Finds the reply in `heard`. Returns its code, and for [`GOOD`] the `extra` bytes after it. An
+/// adapter's echo of `request` is skipped, since its pixels could spell a reply.
 pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)> {
     let mut at = 0;
     while let Some(rest) = heard.get(at..).filter(|rest| !rest.is_empty()) {
         match rest.strip_prefix(MARKER) {
             _ if rest.starts_with(request) => at += request.len(),
-            // So far it may be the echo.
+            // These bytes may be the start of an echo.
             _ if request.starts_with(rest) => return None,
             Some([GOOD, data @ ..]) => return Some((GOOD, data.get(..extra)?.to_vec())),
             Some([code @ (RESEND | ABORT | LOCKED), ..]) => return Some((*code, Vec::new())),
@@ -53,9 +55,10 @@ pub fn reply(heard: &[u8], request: &[u8], extra: usize) -> Option<(u8, Vec<u8>)
     None
 }
 
+/// Describes the badge's packets in words, for `decode` and `--trace-wire`.
 pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     let number = |pair: &[u8]| usize::from(pair[0]) << 8 | usize::from(pair[1]);
-    // Packets have no mark of their own: they follow a command to begin, or stand alone.
+    // Data packets have no marker. They are recognised after a command to begin, or by themselves.
     let mut packets_left = usize::from(
         bytes.len() == PACKET_DATA_SIZE + 2
             && !bytes.starts_with(MARKER)
@@ -71,7 +74,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 let name = [(HANDSHAKE, "handshake"), (BEGIN, "begin an upload")]
                     .iter()
                     .find(|(known, _)| known == code);
-                let mut frame = Explanation::new(
+                let mut explanation = Explanation::new(
                     at..at + COMMAND_SIZE,
                     format!(
                         "lcy request: {}",
@@ -84,16 +87,16 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                     0
                 };
                 if *code == BEGIN {
-                    frame.field("packets", packets_left);
+                    explanation.field("packets", packets_left);
                 }
-                super::upload::explain_directory(&std::mem::take(&mut upload), &mut frame);
-                frame.checksum("sum", number(&rest[8..]), number(&sum(&rest[3..8])));
-                frame
+                super::upload::explain_directory(&std::mem::take(&mut upload), &mut explanation);
+                explanation.checksum("sum", number(&rest[8..]), number(&sum(&rest[3..8])));
+                explanation
             }
             Some([GOOD, data @ ..])
                 if data.len() >= 8 && !data.starts_with(MARKER) && packets_left == 0 =>
             {
-                let mut frame = Explanation::new(at..at + 12, "lcy reply: handshake");
+                let mut explanation = Explanation::new(at..at + 12, "lcy reply: handshake");
                 let names = [
                     "width",
                     "height",
@@ -102,8 +105,8 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                     "firmware major",
                     "firmware minor",
                 ];
-                frame.read(&data[..6], true, |data| data.numbers(&names, 1));
-                frame
+                explanation.read(&data[..6], true, |data| data.numbers(&names, 1));
+                explanation
             }
             Some([code @ (GOOD | RESEND | ABORT | LOCKED), ..]) => {
                 if *code == RESEND {
@@ -130,14 +133,14 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                     .filter(|_| packets_left > 0)?;
                 packets_left -= 1;
                 upload.extend(&packet[..PACKET_DATA_SIZE]);
-                let mut frame =
+                let mut explanation =
                     Explanation::new(at..at + PACKET_DATA_SIZE + 2, "lcy request: data packet");
-                frame.checksum(
+                explanation.checksum(
                     "sum",
                     number(&packet[PACKET_DATA_SIZE..]),
                     number(&sum(&packet[..PACKET_DATA_SIZE])),
                 );
-                frame
+                explanation
             }
         })
     })

@@ -1,4 +1,4 @@
-//! The board in software, with its firmware's quirks.
+//! The OLED board's emulator, which has the quirks of the real firmware.
 
 use std::time::Duration;
 
@@ -14,9 +14,9 @@ pub struct OledEmulator {
     old_firmware: bool,
     pending: Vec<u8>,
     rows: Vec<Vec<Cell>>,
-    /// The built-in picture's place, while it is up.
+    /// Where the built-in picture is, while it is shown.
     picture: Option<Rect>,
-    /// After a clear, until the next frame.
+    /// A clear lights every pixel until the next packet comes.
     all_lit: bool,
     last_function: u8,
     cells_written: usize,
@@ -25,22 +25,21 @@ pub struct OledEmulator {
 
 impl OledEmulator {
     pub fn new(address: u8, old_firmware: bool) -> Self {
-        let (pending, picture, all_lit, last_function, cells_written, refusals) =
-            Default::default();
         Self {
             address,
             old_firmware,
-            pending,
+            pending: Vec::new(),
             rows: blank(),
-            picture,
-            all_lit,
-            last_function,
-            cells_written,
-            refusals,
+            picture: None,
+            all_lit: false,
+            last_function: 0,
+            cells_written: 0,
+            refusals: RefusalLog::default(),
         }
     }
 
-    /// `line` is everything up to a CR LF.
+    /// Carries out the request in `line`, which is everything up to a CR LF. Returns the reply,
+    /// unless the request is for another board.
     fn answer(&mut self, line: &[u8]) -> Option<Vec<u8>> {
         let line = &line[line
             .windows(3)
@@ -54,7 +53,7 @@ impl OledEmulator {
                         status
                     })
             }
-            // It looks just like success.
+            // The board answers a damaged packet just as it answers a success.
             None => {
                 self.refusals
                     .note("a bad CRC, or a frame cut short by CR LF");
@@ -73,6 +72,7 @@ impl OledEmulator {
         )
     }
 
+    /// Returns the status to answer with. A refusal has a status too.
     fn execute(&mut self, request: &Request) -> Result<u8, (u8, RefusalReason)> {
         self.all_lit = request.function == 6;
         match (request.function, &request.data[..]) {
@@ -90,7 +90,10 @@ impl OledEmulator {
                     height: height.into(),
                 });
             }
-            (6, []) => (self.rows, self.picture) = (blank(), None),
+            (6, []) => {
+                self.rows = blank();
+                self.picture = None;
+            }
             _ => return Err((2, "unknown function")),
         }
         Ok(1)
@@ -138,7 +141,9 @@ impl OledEmulator {
             self.rows[usize::from(*row)][x..x + width]
                 .copy_from_slice(&[cell, Cell::RightHalf][..width]);
             self.cells_written += 1;
-            self.picture.take_if(|_| (x, *row) == (0, 0));
+            if (x, *row) == (0, 0) {
+                self.picture = None;
+            }
         }
         Ok(())
     }
@@ -163,10 +168,10 @@ impl Emulator for OledEmulator {
         replies
     }
 
-    /// A circle stands in for the built-in picture.
     fn look(&mut self, _: Duration) -> DisplayState {
         let mut frame = cells::picture(&self.rows);
         let mut canvas = Canvas::whole(&mut frame, Palette::Mono);
+        // A circle stands in for the built-in picture.
         if let Some(Rect {
             x,
             y,
@@ -191,7 +196,7 @@ impl Emulator for OledEmulator {
     }
 
     fn facts(&mut self, _: Duration) -> Vec<(&'static str, String)> {
-        // Half of a wide character, left by a narrow one, shows as a block.
+        // If a narrow character overwrites half of a wide one, the other half shows as a block.
         let line = |row: &Vec<Cell>| -> String {
             let pair = |pair: &[Cell]| match pair {
                 [wide, Cell::RightHalf] if wide.width() == 2 => {
@@ -199,10 +204,9 @@ impl Emulator for OledEmulator {
                 }
                 _ => pair
                     .iter()
-                    .map(|cell| {
-                        cell.character()
-                            .filter(|_| cell.width() == 1)
-                            .unwrap_or('▒')
+                    .map(|cell| match cell.character() {
+                        Some(character) if cell.width() == 1 => character,
+                        _ => '▒',
                     })
                     .collect::<String>(),
             };
@@ -222,6 +226,8 @@ impl Emulator for OledEmulator {
     }
 
     fn power_cut(&mut self, _: Duration) {
-        (self.rows, self.picture, self.all_lit) = (blank(), None, false);
+        self.rows = blank();
+        self.picture = None;
+        self.all_lit = false;
     }
 }

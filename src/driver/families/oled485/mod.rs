@@ -1,4 +1,5 @@
-//! The RS-485 OLED board: 16 by 4 character cells. docs/oled485.md lists what is inferred about it.
+//! The RS-485 OLED board, which shows 16 by 4 characters. docs/oled485.md lists what is inferred
+//! about its protocol.
 
 mod driver;
 mod emulator;
@@ -43,11 +44,12 @@ pub static FAMILIES: &[Family] = &[Family {
     )
 }];
 
+/// One board's checked settings.
 #[derive(Clone, Copy)]
 struct Settings {
     common: CommonSettings,
     address: u8,
-    /// It answers 1 to everything.
+    /// The board's firmware answers every request with the status 1.
     old_firmware: bool,
 }
 

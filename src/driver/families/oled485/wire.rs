@@ -1,4 +1,5 @@
-//! Frames: 01 'X', address, function, size, two coordinates, data, CRC, CR LF. Integers are big endian.
+//! The board's packets. A packet is 01, 'X', the address, the function, the size, two coordinates,
+//! the data, a CRC and CR LF. Integers are big endian.
 
 use std::borrow::Cow;
 
@@ -10,7 +11,7 @@ static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 
 const LEAD: [u8; 2] = [0x01, b'X'];
 pub const END: [u8; 2] = *b"\r\n";
-/// A row of text and two coordinates.
+/// The largest value of the size field: a row of text and two coordinates.
 const MAX_SIZE: usize = 18;
 pub const MAX_PACKET_SIZE: usize = 10 + MAX_SIZE;
 
@@ -20,18 +21,19 @@ pub const WIDE: u8 = 3;
 pub const PICTURE: u8 = 4;
 pub const CLEAR: u8 = 6;
 
-/// A reply has the same shape, with its status for `column` and no data.
+/// What a packet says. A reply has the same shape, with its status in `column` and no data.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Request {
     pub function: u8,
-    /// In cells of the function's own width. The document calls this the row, and the next the column.
+    /// The column, in cells of the function's own width. The maker's document calls this field the
+    /// row, and the next one the column.
     pub column: u8,
     pub row: u8,
     pub data: Cow<'static, [u8]>,
 }
 
 impl Request {
-    /// A character of 0 leaves its cell as it was.
+    /// A request that changes nothing, since the character 0 leaves its cell as it was.
     pub const NOTHING: Self = Self {
         function: NARROW,
         column: 0,
@@ -52,23 +54,26 @@ impl Request {
         [&body[..], &CRC.checksum(&body).to_be_bytes(), &END].concat()
     }
 
-    /// Whether the board, which stops at the first CR LF, would get all of it.
+    /// Returns whether the board would read the whole packet. The board stops at the first CR LF.
     pub fn is_safe(&self, address: u8) -> bool {
-        let frame = self.encode(address);
-        !frame[..frame.len() - 1].windows(2).any(|pair| pair == END)
+        let packet = self.encode(address);
+        !packet[..packet.len() - 1]
+            .windows(2)
+            .any(|pair| pair == END)
     }
 }
 
+/// A request or a reply that has been received.
 pub struct Packet {
     pub address: u8,
     pub request: Request,
     pub length: usize,
-    /// As sent, and as it should be.
+    /// The CRC that was sent, and the correct one.
     pub crcs: (u16, u16),
 }
 
 impl Packet {
-    /// The frame that `bytes` start with.
+    /// Returns the packet that `bytes` start with, even if its CRC is wrong.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (&[address, function, high, low, column, row], rest) =
             bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
@@ -94,6 +99,7 @@ impl Packet {
     }
 }
 
+/// Describes the board's packets in words, for `decode` and `--trace-wire`.
 pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     scan(bytes, |at| {
         let Packet {
@@ -122,15 +128,15 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
         let name = name
             .filter(|name| !name.is_empty())
             .unwrap_or(&"unknown function");
-        let mut frame = Explanation::new(
+        let mut explanation = Explanation::new(
             at..at + length,
             format!(
                 "oled485 {}: {name}",
                 if is_reply { "reply" } else { "request" }
             ),
         );
-        frame.field("address", address);
-        frame.field("function", function);
+        explanation.field("address", address);
+        explanation.field("function", function);
         if is_reply {
             let meaning = match (function, column) {
                 (NARROW..=WIDE, 0) | (PICTURE | CLEAR, 1) => "done",
@@ -138,14 +144,16 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 (_, 2) => "unknown function",
                 _ => "not expected",
             };
-            frame.field("status", format!("{column} ({meaning})"));
+            explanation.field("status", format!("{column} ({meaning})"));
         } else {
-            frame.field("column", column);
-            frame.field("row", row);
+            explanation.field("column", column);
+            explanation.field("row", row);
             match (function, &data[..]) {
-                (PICTURE, [width, height]) => frame.field("size", format!("{width}x{height}")),
+                (PICTURE, [width, height]) => {
+                    explanation.field("size", format!("{width}x{height}"))
+                }
                 (CLEAR, _) => {}
-                _ => frame.field(
+                _ => explanation.field(
                     "text",
                     format!(
                         "{:?}",
@@ -154,7 +162,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 ),
             }
         }
-        frame.checksum("CRC", crcs.0.into(), crcs.1.into());
-        Some(frame)
+        explanation.checksum("CRC", crcs.0.into(), crcs.1.into());
+        Some(explanation)
     })
 }

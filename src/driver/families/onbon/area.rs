@@ -1,9 +1,10 @@
-//! The bodies that fill and delete dynamic areas, and the coding of their pixels.
+//! The commands that fill and delete dynamic areas, and the packing of their pixels. A dynamic area
+//! is a rectangle of the screen whose pages the card keeps in RAM.
 
 use super::wire::AREA_GROUP;
 use crate::draw::{Frame, Palette, Pixel, Rect};
 
-/// In the order of their codes.
+/// The card's display modes, which are its effects, in the order of their codes.
 pub const MODES: [&str; 41] = [
     "random",
     "static",
@@ -60,17 +61,23 @@ pub const BORDER_STYLES: [&str; 8] = [
     "static",
 ];
 
+/// The code of `cut` in [`MODES`].
 pub const CUT: u8 = 2;
+/// The code of `loop` in [`RUN_MODES`].
 pub const LOOP: u8 = 0;
+/// The code of `expire` in [`RUN_MODES`].
 pub const EXPIRE: u8 = 2;
+/// The code of `instead` in [`PLAY_MODES`].
 pub const INSTEAD: u8 = 1;
 pub const AREA_COUNT: u8 = 4;
 pub const SLOWEST_SPEED: u8 = 63;
 pub const DEFAULT_SPEED: u8 = 5;
+/// The length of a border's pattern, in pixels.
 pub const TILE_LENGTH: usize = 32;
-/// The bytes of a frame of one page, besides its dots.
+/// The number of bytes in a packet with one page, not counting the page's dots.
 pub const OVERHEAD: usize = 8 + 16 + 9 + 23 + 17 + 3;
 
+/// How a card wants its pixels packed.
 #[derive(Clone, Copy, Debug)]
 pub struct PixelFormat {
     pub palette: Palette,
@@ -78,12 +85,10 @@ pub struct PixelFormat {
 }
 
 impl PixelFormat {
-    /// The bytes of a picture that lies at `place` on the screen.
+    /// Returns the number of bytes in a picture that lies at `place` on the screen.
     pub fn size(self, place: Rect) -> usize {
-        let (groups, rows) = (
-            (place.x as usize % 8 + place.width as usize).div_ceil(8),
-            place.height as usize,
-        );
+        let groups = (place.x as usize % 8 + place.width as usize).div_ceil(8);
+        let rows = place.height as usize;
         match self.palette {
             Palette::Full => 2 * place.width as usize * rows,
             Palette::RedGreen => 2 * groups * rows,
@@ -91,35 +96,33 @@ impl PixelFormat {
         }
     }
 
-    /// Row by row. Bytes line up with the screen's columns, not the picture's, whose left edge is at `x`; 0 is lit.
+    /// Packs a picture whose left edge is at column `x` of the screen, row by row. In one or two
+    /// colours, the bytes line up with the screen's columns and not the picture's, and a 0 bit is
+    /// lit.
     pub fn pack(self, frame: &Frame, x: i32) -> Vec<u8> {
-        let (mut bytes, lead) = (
-            vec![
-                0;
-                self.size(Rect {
-                    x,
-                    ..frame.bounds()
-                })
-            ],
-            x as usize % 8,
-        );
+        let mut bytes = vec![
+            0;
+            self.size(Rect {
+                x,
+                ..frame.bounds()
+            })
+        ];
+        let lead = x as usize % 8;
         let mut padded = vec![Pixel::OFF; (lead + frame.width()).next_multiple_of(8)];
         let stride = (bytes.len() / frame.height().max(1)).max(1);
         for (y, row) in bytes.chunks_exact_mut(stride).enumerate() {
             if self.palette == Palette::Full {
-                row.as_chunks_mut()
-                    .0
-                    .iter_mut()
-                    .zip(frame.row(y))
-                    .for_each(|(pair, pixel)| *pair = pixel.0.to_le_bytes());
+                for (pair, pixel) in row.as_chunks_mut().0.iter_mut().zip(frame.row(y)) {
+                    *pair = pixel.0.to_le_bytes();
+                }
                 continue;
             }
             padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
             let groups = padded.as_chunks::<8>().0;
             if self.palette == Palette::Mono {
-                row.iter_mut()
-                    .zip(groups)
-                    .for_each(|(byte, group)| *byte = !Pixel::bits(group)[0]);
+                for (byte, group) in row.iter_mut().zip(groups) {
+                    *byte = !Pixel::bits(group)[0];
+                }
                 continue;
             }
             for (pair, group) in row.as_chunks_mut().0.iter_mut().zip(groups) {
@@ -135,37 +138,40 @@ impl PixelFormat {
     }
 }
 
+/// One picture of an area, and how it is shown.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AreaPage {
     pub mode: u8,
     pub clear: u8,
-    /// Smaller is faster.
+    /// A smaller number is faster.
     pub speed: u8,
-    /// In hundredths of a second.
+    /// How long the page stays, in hundredths of a second.
     pub stay: u16,
     pub repeat: u8,
-    /// The columns that count in a sideways move.
+    /// The number of columns that count in a sideways move.
     pub valid: u16,
     pub dots: Vec<u8>,
 }
 
+/// A pattern that the card draws round an area.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Border {
     pub style: u8,
     pub speed: u8,
     pub step: u8,
     pub width: u8,
-    /// 32 pixels long and `width` high, coded like a page at x = 0.
+    /// The pattern, which is 32 pixels long and `width` high. It is packed like a page at x = 0.
     pub tile: Vec<u8>,
 }
 
+/// A dynamic area with all its content, as one command sends it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Area {
     pub id: u8,
     pub run_mode: u8,
-    /// Seconds.
+    /// The seconds until the area expires, in the run modes that expire.
     pub timeout: u16,
-    /// The card's own programmes that it may play with; `None` for all.
+    /// The card's own programmes that the area may play with. `None` means all of them.
     pub programmes: Option<Vec<u16>>,
     pub play: u8,
     pub place: Rect,
@@ -187,6 +193,7 @@ impl Area {
         }
     }
 
+    /// Returns the body of the command that creates or replaces the area.
     pub fn body(&self) -> Vec<u8> {
         let words = |words: &[u16]| {
             words
@@ -243,27 +250,18 @@ impl Area {
     }
 }
 
-/// With no ids, all of them.
+/// Returns the body of the command that deletes these areas, or all areas if `ids` is empty.
 pub fn delete(ids: &[u8]) -> Vec<u8> {
-    [
-        &[
-            1,
-            AREA_GROUP,
-            1,
-            0,
-            0,
-            if ids.is_empty() {
-                0xFF
-            } else {
-                ids.len() as u8
-            },
-        ],
-        ids,
-    ]
-    .concat()
+    let count = if ids.is_empty() {
+        0xFF
+    } else {
+        ids.len() as u8
+    };
+    [&[1, AREA_GROUP, 1, 0, 0, count], ids].concat()
 }
 
-/// Of the areas that a request updates or deletes; `None` if it deletes all.
+/// Returns the lowest id among the areas that a command updates or deletes, or `None` if it deletes
+/// all.
 pub fn lowest_id(body: &[u8]) -> Option<u8> {
     match body {
         [_, _, 0, _, _, _, _, _, _, id, ..] => Some(*id),

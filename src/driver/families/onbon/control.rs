@@ -1,4 +1,4 @@
-//! The bodies of control commands, and the card's reply to a ping.
+//! The control commands (ping, clock, power and brightness), and the card's reply to a ping.
 
 use chrono::{Datelike, NaiveDateTime, Timelike};
 
@@ -20,6 +20,7 @@ const FIXED: u8 = 0;
 const BY_HALF_HOUR: u8 = 1;
 const BY_SENSOR: u8 = 2;
 
+/// Returns the body of a control command.
 pub fn body(command: u8, data: &[u8]) -> Vec<u8> {
     [
         &[1, CONTROL_GROUP, command][..],
@@ -33,6 +34,7 @@ fn bcd(number: u32) -> u8 {
     (number / 10 * 16 + number % 10) as u8
 }
 
+/// Returns the body of the command that sets the clock.
 pub fn clock(time: NaiveDateTime) -> Vec<u8> {
     let year = time.year() as u32;
     let fields = [
@@ -54,7 +56,8 @@ pub fn clock(time: NaiveDateTime) -> Vec<u8> {
     )
 }
 
-/// On and off times in minutes; with none, it cancels the timer.
+/// Returns the body of the command that sets the on and off times, which are in minutes since
+/// midnight. With no times, the command cancels the timer.
 pub fn timer(spans: &[(u32, u32)]) -> Vec<u8> {
     let times = spans
         .iter()
@@ -72,7 +75,7 @@ pub fn timer(spans: &[(u32, u32)]) -> Vec<u8> {
     }
 }
 
-/// One level, or with `None` the sensor.
+/// Returns the body of the command that sets one level. With `None`, the card follows its sensor.
 pub fn brightness(level: Option<u8>) -> Vec<u8> {
     body(
         BRIGHTNESS,
@@ -84,30 +87,34 @@ pub fn brightness(level: Option<u8>) -> Vec<u8> {
     )
 }
 
-/// If `table` turns only on half hours and has a level throughout.
+/// Returns the body of the command that sets a level for each half hour. Returns `None` unless
+/// `table` changes only on half hours and has a level throughout.
 pub fn half_hours<T: Copy>(
     table: &DayTable<T>,
     level: impl Fn(T) -> Option<u8>,
 ) -> Option<Vec<u8>> {
-    let levels = (0..48).map(|half| level(table.at(TimeOfDay::from_minutes(half * 30))));
-    let fits = table
-        .entries()
-        .iter()
-        .all(|(from, _)| from.seconds().is_multiple_of(1800));
-    Some(body(
-        BRIGHTNESS,
-        &[Some(BY_HALF_HOUR)]
-            .into_iter()
-            .chain(levels)
-            .collect::<Option<Vec<u8>>>()
-            .filter(|_| fits)?,
-    ))
+    let mut starts = table.entries().iter().map(|(from, _)| from.seconds());
+    if !starts.all(|start| start.is_multiple_of(1800)) {
+        return None;
+    }
+    let mut data = vec![BY_HALF_HOUR];
+    for half_hour in 0..48 {
+        data.push(level(table.at(TimeOfDay::from_minutes(half_hour * 30)))?);
+    }
+    Some(body(BRIGHTNESS, &data))
 }
 
+/// Returns the command of [`half_hours`], if the table has several entries and the card can hold
+/// it.
 pub fn brightness_table(table: &DayTable<Brightness>) -> Option<Vec<u8>> {
-    half_hours(table, Brightness::level).filter(|_| table.entries().len() > 1)
+    if table.entries().len() > 1 {
+        half_hours(table, Brightness::level)
+    } else {
+        None
+    }
 }
 
+/// What a card says about itself in reply to a ping.
 pub struct PingReply([u8; 21]);
 
 impl PingReply {
@@ -123,7 +130,7 @@ impl PingReply {
         self.word(0)
     }
 
-    /// Its brightness and whether it is on, in its own terms.
+    /// Returns the card's brightness and whether it is on, as the card encodes them.
     pub fn output(&self) -> (u8, u8) {
         (self.0[19], self.0[20])
     }
@@ -136,6 +143,7 @@ impl PingReply {
             .collect()
     }
 
+    /// Returns what the card is, or a fault if it belongs to a series that cannot be driven.
     pub fn identity(&self) -> Result<Identity, Fault> {
         let kind = self.device_type();
         let family = match self.0[0] {
@@ -169,11 +177,10 @@ impl PingReply {
         })
     }
 
+    /// Returns the table that `native:ping` gives to a script.
     pub fn to_value(&self) -> Value {
-        let (byte, word) = (
-            |at: usize| Value::Integer(self.0[at].into()),
-            |at| Value::Integer(self.word(at).into()),
-        );
+        let byte = |at: usize| Value::Integer(self.0[at].into());
+        let word = |at| Value::Integer(self.word(at).into());
         Value::map([
             ("device_type", word(0)),
             ("firmware", Value::Text(self.firmware())),

@@ -1,4 +1,4 @@
-//! A card in software. It has no programmes of its own, so every play mode shows an area at once.
+//! The Onbon emulator. It has no programmes of its own, so every play mode shows an area at once.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,47 +14,46 @@ use crate::driver::emulate::reader::{ByteReader, RefusalLog, RefusalReason, requ
 use crate::driver::{DisplayState, Emulator};
 
 const AREA_MEMORY: usize = 300 << 10;
-/// The level that the light sensor asks for.
-const DAYLIGHT: u8 = 11;
+/// The brightness level that the emulated light sensor asks for.
+const SENSOR_LEVEL: u8 = 11;
 
-/// An error code, and its cause.
-type Failure = (u16, RefusalReason);
+/// The error code that the card answers with, and the reason for it.
+type Nack = (u16, RefusalReason);
 
+/// A dynamic area that the emulator holds.
 struct Area {
     run_mode: usize,
     timeout: Duration,
     place: Rect,
+    /// The pattern of the border.
     tile: Option<Frame>,
-    shots: Vec<Picture>,
+    pictures: Vec<Picture>,
     since: Duration,
+    /// The area's line in the fact `areas`.
     summary: String,
 }
 
 impl Area {
+    /// Returns what the area shows, or `None` if it has ended.
     fn frame(&self, now: Duration) -> Option<Frame> {
-        let (elapsed, last) = (now.saturating_sub(self.since), || {
-            self.shots.last().map(|shot| shot.frame.clone())
-        });
-        let (expired, ended) = (
-            elapsed >= self.timeout,
-            elapsed >= playback::length(&self.shots),
-        );
+        let elapsed = now.saturating_sub(self.since);
+        let last = || self.pictures.last().map(|picture| picture.frame.clone());
+        let expired = elapsed >= self.timeout;
+        let ended = elapsed >= playback::length(&self.pictures);
+        // The run modes are those of `RUN_MODES`.
         let page = match self.run_mode {
             1 if ended => last(),
             2 if expired => None,
             3 if expired => last(),
-            3 => playback::frame(&self.shots[..(self.shots.len() - 1).max(1)], elapsed),
+            3 => playback::frame(&self.pictures[..(self.pictures.len() - 1).max(1)], elapsed),
             4 if ended => None,
-            _ => playback::frame(&self.shots, elapsed),
+            _ => playback::frame(&self.pictures, elapsed),
         }?;
         let Some(tile) = &self.tile else {
             return Some(page);
         };
-        let (width, height, border) = (
-            self.place.width as usize,
-            self.place.height as usize,
-            tile.height(),
-        );
+        let (width, height) = (self.place.width as usize, self.place.height as usize);
+        let border = tile.height();
         let mut frame = Frame::new(width, height);
         for y in 0..height {
             for (x, pixel) in frame.row_mut(y).iter_mut().enumerate() {
@@ -73,11 +72,12 @@ pub struct OnbonEmulator {
     areas: BTreeMap<usize, Area>,
     /// The time that was set, and when.
     clock: (NaiveDateTime, Duration),
-    /// The mode, and then a level for each half hour.
+    /// The brightness mode, and then a level for each half hour.
     brightness: [u8; 49],
-    /// On and off, in minutes since midnight.
+    /// The on and off times, in minutes since midnight.
     timer: Vec<(u32, u32)>,
-    /// The last power command, and when it came. It holds until the timer next turns.
+    /// Whether the last power command was "on", and when it came. It holds until the timer next
+    /// switches.
     forced: (bool, Duration),
     updates: u64,
     refusals: RefusalLog,
@@ -121,11 +121,11 @@ impl OnbonEmulator {
         self.clock.0 + now.saturating_sub(self.clock.1)
     }
 
-    /// The level, and whether the screen is on.
+    /// Returns the brightness level, and whether the screen is on.
     fn output(&self, now: Duration) -> (u8, bool) {
         let second = self.time(now).num_seconds_from_midnight();
         let level = if self.brightness[0] == 2 {
-            DAYLIGHT
+            SENSOR_LEVEL
         } else {
             self.brightness[1 + second as usize / 1800]
         };
@@ -135,19 +135,21 @@ impl OnbonEmulator {
             .timer
             .iter()
             .flat_map(|(on, off)| [(ago(*on), true), (ago(*off), false)]);
-        (
-            level,
-            turns
-                .filter(|(ago, _)| *ago < now.saturating_sub(self.forced.1))
-                .min()
-                .map_or(self.forced.0, |(_, on)| on),
-        )
+        let (forced_on, forced_at) = self.forced;
+        let latest_turn = turns
+            .filter(|(ago, _)| *ago < now.saturating_sub(forced_at))
+            .min();
+        (level, latest_turn.map_or(forced_on, |(_, on)| on))
     }
 
-    fn answer(&mut self, request: &Packet, sound: bool, now: Duration) -> Option<Vec<u8>> {
-        [self.address(), ANY].contains(&request.to).then_some(())?;
+    /// Carries out a request. Returns the reply, unless the request is for another card or asks for
+    /// none.
+    fn answer(&mut self, request: &Packet, is_intact: bool, now: Duration) -> Option<Vec<u8>> {
+        if ![self.address(), ANY].contains(&request.to) {
+            return None;
+        }
         let outcome = match (&request.body[..], request.control) {
-            _ if !sound => Err((5, "a bad checksum")),
+            _ if !is_intact => Err((5, "a bad checksum")),
             _ if ![self.device_type(), ANY].contains(&request.device_type) => {
                 Err((17, "another device type"))
             }
@@ -192,7 +194,7 @@ impl OnbonEmulator {
         })
     }
 
-    fn delete(&mut self, count: u8, ids: &[u8]) -> Result<Vec<u8>, Failure> {
+    fn delete(&mut self, count: u8, ids: &[u8]) -> Result<Vec<u8>, Nack> {
         require(
             ids.len() == usize::from(count) % 0xFF && ids.iter().all(|id| *id < 4),
             "wrong areas",
@@ -203,7 +205,7 @@ impl OnbonEmulator {
         Ok(Vec::new())
     }
 
-    fn control(&mut self, command: u8, data: &[u8], now: Duration) -> Result<Vec<u8>, Failure> {
+    fn control(&mut self, command: u8, data: &[u8], now: Duration) -> Result<Vec<u8>, Nack> {
         let decimal: Vec<u32> = data
             .iter()
             .map(|byte| format!("{byte:x}").parse().unwrap_or(u32::MAX >> 8))
@@ -230,7 +232,10 @@ impl OnbonEmulator {
                     .map(|times| (times[0] * 60 + times[1], times[2] * 60 + times[3]))
                     .collect();
             }
-            (8, []) => (self.forced, self.timer) = ((self.output(now).1, now), Vec::new()),
+            (8, []) => {
+                self.forced = (self.output(now).1, now);
+                self.timer.clear();
+            }
             (7, [mode @ 0..=2, ..])
                 if data.len() == 49
                     && data[1..]
@@ -246,7 +251,8 @@ impl OnbonEmulator {
     }
 
     fn status(&self, now: Duration) -> Vec<u8> {
-        let (panel, (level, on)) = (self.settings.common.panel, self.output(now));
+        let panel = self.settings.common.panel;
+        let (level, on) = self.output(now);
         let colors = [(Palette::Mono, 1), (Palette::RedGreen, 3)]
             .iter()
             .find(|(palette, _)| *palette == panel.palette)
@@ -272,19 +278,16 @@ impl OnbonEmulator {
         .concat()
     }
 
+    /// Reads the dots of a picture that lies at `place` on the screen.
     fn picture(&self, data: &mut ByteReader, place: Rect) -> Result<Frame, RefusalReason> {
-        let (pixel_format, mut frame) = (
-            self.settings.pixel_format,
-            Frame::new(place.width as usize, place.height as usize),
-        );
-        let (lead, planes) = (
-            place.x as usize % 8,
-            if pixel_format.palette == Palette::Mono {
-                1
-            } else {
-                2
-            },
-        );
+        let pixel_format = self.settings.pixel_format;
+        let mut frame = Frame::new(place.width as usize, place.height as usize);
+        let lead = place.x as usize % 8;
+        let planes = if pixel_format.palette == Palette::Mono {
+            1
+        } else {
+            2
+        };
         let row_bytes = if pixel_format.palette == Palette::Full {
             frame.width() * 2
         } else {
@@ -310,44 +313,42 @@ impl OnbonEmulator {
         Ok(frame)
     }
 
+    /// Reads a dynamic area, and stores it.
     fn update(&mut self, mut data: ByteReader, now: Duration) -> Result<(), RefusalReason> {
         require(
             data.long()? == data.0.len() && data.0.len() <= AREA_MEMORY,
             "a wrong length, or too much data",
         )?;
-        let (id, run_mode, timeout, all_programmes) =
-            (data.byte()?, data.byte()?, data.word()?, data.byte()?);
-        (0..data.word()?).try_for_each(|_| data.word().map(drop))?;
-        let (play, _, kind) = (data.byte()?, data.long()?, data.byte()?);
+        let id = data.byte()?;
+        let run_mode = data.byte()?;
+        let timeout = data.word()?;
+        let all_programmes = data.byte()?;
+        for _ in 0..data.word()? {
+            let _programme = data.word()?;
+        }
+        let play = data.byte()?;
+        let _reserved = data.long()?;
+        let kind = data.byte()?;
         require(
             id < 4 && run_mode < 5 && all_programmes < 2 && play < 3 && kind == 0x10,
             "a field of the area is out of range",
         )?;
         let [x, y, width, height] =
             [data.word()?, data.word()?, data.word()?, data.word()?].map(|number| number as i32);
-        let (place, mut inner, mut tile) = (
-            Rect {
-                x,
-                y,
-                width,
-                height,
-            },
-            Rect {
-                x,
-                y,
-                width,
-                height,
-            },
-            None,
-        );
+        let place = Rect {
+            x,
+            y,
+            width,
+            height,
+        };
+        let mut inner = place;
+        let mut tile = None;
         if data.byte()? != 0 {
-            let (style, _, step, border, _) = (
-                data.byte()?,
-                data.byte()?,
-                data.byte()?,
-                data.byte()? as i32,
-                data.word()?,
-            );
+            let style = data.byte()?;
+            let _speed = data.byte()?;
+            let step = data.byte()?;
+            let border = data.byte()? as i32;
+            let _reserved = data.word()?;
             require(
                 style < 8 && (1..=16).contains(&step) && (1..=8).contains(&border),
                 "a field of the border is out of range",
@@ -373,29 +374,24 @@ impl OnbonEmulator {
                 && inner.width as usize * inner.height as usize <= 8 * data.0.len(),
             "the area is empty, or its pages are",
         )?;
-        let (mut shots, mut pages) = (Vec::new(), Vec::new());
+        let mut pictures = Vec::new();
+        let mut pages = Vec::new();
         for _ in 0..data.word()? {
             let length = data.long()?;
             let mut page = ByteReader(data.0.split_off(..length).ok_or("a page is cut short")?);
-            let (style, mode, _, speed, stay) = (
-                page.byte()?,
-                page.byte()?,
-                page.byte()?,
-                page.byte()?,
-                page.word()? as u64 * 10,
-            );
-            let (mode, ..) = (
-                *MODES
-                    .get(mode)
-                    .filter(|_| style == 0)
-                    .ok_or("no such display mode")?,
-                page.byte()?,
-                page.word()?,
-                page.long()?,
-            );
+            let style = page.byte()?;
+            let mode = page.byte()?;
+            let _clear = page.byte()?;
+            let speed = page.byte()?;
+            let stay = page.word()? as u64 * 10;
+            require(style == 0 && mode < MODES.len(), "no such display mode")?;
+            let mode = MODES[mode];
+            let _repeats = page.byte()?;
+            let _valid_columns = page.word()?;
+            let _reserved = page.long()?;
             let entrance =
                 Entrance::new(Effect(mode), Duration::from_millis(15 + 2 * speed as u64));
-            shots.push(Picture {
+            pictures.push(Picture {
                 frame: self.picture(&mut page, inner)?,
                 entrance,
                 stay: Duration::from_millis(stay),
@@ -404,7 +400,7 @@ impl OnbonEmulator {
             page.end()?;
         }
         require(
-            data.0.is_empty() && !shots.is_empty(),
+            data.0.is_empty() && !pictures.is_empty(),
             "no pages, or data after them",
         )?;
         let expiry = if matches!(run_mode, 2 | 3) {
@@ -424,7 +420,7 @@ impl OnbonEmulator {
                 timeout: Duration::from_secs(timeout as u64),
                 place,
                 tile,
-                shots,
+                pictures,
                 since: now,
                 summary,
             },
@@ -439,20 +435,24 @@ impl Emulator for OnbonEmulator {
         self.reader
             .feed(bytes)
             .iter()
-            .filter_map(|(packet, sound)| self.answer(packet, *sound, now))
+            .filter_map(|(packet, is_intact)| self.answer(packet, *is_intact, now))
             .flatten()
             .collect()
     }
 
     fn look(&mut self, now: Duration) -> DisplayState {
-        let ((level, on), mut frame) = (self.output(now), self.settings.common.panel.blank());
-        // An area that leaves the screen is acknowledged, and not shown.
-        for area in self.areas.values().filter(|area| {
-            on && area.place.intersect(self.settings.common.panel.bounds()) == area.place
-        }) {
-            area.frame(now)
-                .into_iter()
-                .for_each(|picture| frame.paste(&picture, area.place.x, area.place.y));
+        let (level, on) = self.output(now);
+        let panel = self.settings.common.panel;
+        let mut frame = panel.blank();
+        for area in self.areas.values() {
+            // An area that leaves the screen is acknowledged, but not shown.
+            let is_on_screen = area.place.intersect(panel.bounds()) == area.place;
+            if on
+                && is_on_screen
+                && let Some(picture) = area.frame(now)
+            {
+                frame.paste(&picture, area.place.x, area.place.y);
+            }
         }
         DisplayState {
             frame,

@@ -1,4 +1,4 @@
-//! Frames in words.
+//! Describes Onbon packets in words, for `decode` and `--trace-wire`.
 
 use super::area::{BORDER_STYLES, MODES, PLAY_MODES, RUN_MODES};
 use super::control::{self, PingReply};
@@ -15,13 +15,17 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 .take(64)
                 .take_while(|byte| **byte == START)
                 .count();
+        if start == at {
+            return None;
+        }
         let end = start
-            + (start > at).then(|| {
-                bytes[start..]
-                    .iter()
-                    .position(|byte| matches!(*byte, START | END))
-            })??;
-        let plain = wire::unescape(&bytes[start..end]).filter(|_| bytes[end] == END)?;
+            + bytes[start..]
+                .iter()
+                .position(|byte| matches!(*byte, START | END))?;
+        if bytes[end] != END {
+            return None;
+        }
+        let plain = wire::unescape(&bytes[start..end])?;
         let span = at..end + 1 + usize::from(bytes.get(end + 1) == Some(&END));
         let Some((packet, checksums)) = Packet::parse(&plain) else {
             let problems = vec!["its header is unknown, or gives another length".into()];
@@ -31,7 +35,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             });
         };
         let is_request = packet.from == HOST;
-        let mut frame = Explanation::new(
+        let mut explanation = Explanation::new(
             span,
             format!(
                 "onbon {}: {}",
@@ -44,7 +48,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             ("from", packet.from),
             ("device type", packet.device_type),
         ] {
-            frame.field(
+            explanation.field(
                 name,
                 format!(
                     "{number:04X}{}",
@@ -53,7 +57,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             );
         }
         if let Some(control) = packet.control {
-            frame.field("sequence", control.sequence);
+            explanation.field("sequence", control.sequence);
             if control.password != [0; 6] {
                 let escaped = |count: usize| {
                     start
@@ -63,11 +67,11 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                             .filter(|byte| wire::is_special(**byte))
                             .count()
                 };
-                frame.secret = escaped(16)..escaped(wire::CONTROL_HEADER_SIZE);
-                frame.field("password", "masked");
+                explanation.secret = escaped(16)..escaped(wire::CONTROL_HEADER_SIZE);
+                explanation.field("password", "masked");
             }
         }
-        frame.read(&packet.body, false, |data| {
+        explanation.read(&packet.body, false, |data| {
             if is_request {
                 request(data, packet.device_type)
             } else {
@@ -75,12 +79,11 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             }
         });
         // The header's XOR would give away part of the password.
-        let hidden = usize::from(!frame.secret.is_empty());
-        checksums
-            .into_iter()
-            .skip(hidden)
-            .for_each(|(name, sent, right)| frame.checksum(name, sent.into(), right.into()));
-        Some(frame)
+        let hidden = usize::from(!explanation.secret.is_empty());
+        for (name, sent, right) in checksums.into_iter().skip(hidden) {
+            explanation.checksum(name, sent.into(), right.into());
+        }
+        Some(explanation)
     })
 }
 
@@ -107,17 +110,16 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
     ) {
         (_, [AREA_GROUP, 0]) => area(data, device_type)?,
         (_, [AREA_GROUP, 1]) => {
-            let ids = Some(data.read_number(1)?)
-                .filter(|count| *count != 0xFF)
-                .map_or(Some("all".into()), |count| {
-                    Some(format!("{:?}", data.take(count)?))
-                })?;
-            data.frame.field("areas", ids);
+            let ids = match data.read_number(1)? {
+                0xFF => "all".into(),
+                count => format!("{:?}", data.take(count)?),
+            };
+            data.explanation.field("areas", ids);
         }
         (_, [CONTROL_GROUP, control::CLOCK]) => {
             let [low, high, month, day, hour, minute, second, weekday] =
                 *data.take(8)?.first_chunk()?;
-            data.frame.field(
+            data.explanation.field(
                 "time",
                 format!(
                     "{high:02x}{low:02x}-{month:02x}-{day:02x} {hour:02x}:{minute:02x}:{second:02x}, weekday {weekday}"
@@ -128,7 +130,7 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
         (_, [CONTROL_GROUP, control::TIMER]) => {
             for _ in 0..data.read_number(1)? {
                 let [on_hour, on_minute, off_hour, off_minute] = *data.take(4)?.first_chunk()?;
-                data.frame.field(
+                data.explanation.field(
                     "on, off",
                     format!("{on_hour:02x}:{on_minute:02x}, {off_hour:02x}:{off_minute:02x}"),
                 );
@@ -141,7 +143,7 @@ fn request(data: &mut Cursor, device_type: u16) -> Option<()> {
                 .iter()
                 .map(|level| format!("{level:X}"))
                 .collect();
-            data.frame.field("levels", levels);
+            data.explanation.field("levels", levels);
         }
         _ => {}
     }
@@ -154,15 +156,18 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
         .and(data.named("run mode", &RUN_MODES))
         .and(data.number("timeout", 2))?;
     data.named("all programmes", &["no", "yes"])?;
-    (0..data.read_number(2)?).try_for_each(|_| data.number("programme", 2).map(drop))?;
+    for _ in 0..data.read_number(2)? {
+        data.number("programme", 2)?;
+    }
     data.named("play mode", &PLAY_MODES)
         .and(data.take(5))
         .and(data.numbers(&["x", "y", "width", "height"], 2))?;
     if data.read_number(1)? != 0 {
         data.named("border", &BORDER_STYLES)
             .and(data.numbers(&["border speed", "border step"], 1))?;
-        let (rows, _) = (data.number("border width", 1)?, data.take(2)?);
-        // The frame does not say how many colours the tile has, so take the size after which the pages add up.
+        let rows = data.number("border width", 1)?;
+        data.take(2)?;
+        // The packet does not say how many colours the tile has, so take the size after which the pages add up.
         let sizes: &[usize] = if device_type as u8 == SERIES_5Q {
             &[64]
         } else {
@@ -175,31 +180,25 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
         data.bulk("border tile", size.unwrap_or(sizes[0] * rows))?;
     }
     for number in 1..=data.number("pages", 2)? {
-        let (length, _, mode, clear, speed) = (
-            data.read_number(4)?,
-            data.read_number(1)?,
-            data.read_number(1)?,
-            data.read_number(1)?,
-            data.read_number(1)?,
-        );
-        let (stay, repeats, valid, _) = (
-            data.read_number(2)? * 10,
-            data.read_number(1)?,
-            data.read_number(2)?,
-            data.take(4)?,
-        );
-        let (dots, mode) = (
-            data.take(length.checked_sub(13)?)?.len(),
-            MODES.get(mode).unwrap_or(&"unknown mode"),
-        );
+        let length = data.read_number(4)?;
+        let _style = data.read_number(1)?;
+        let mode = MODES.get(data.read_number(1)?).unwrap_or(&"unknown mode");
+        let clear = data.read_number(1)?;
+        let speed = data.read_number(1)?;
+        let stay = data.read_number(2)? * 10;
+        let repeats = data.read_number(1)?;
+        let valid = data.read_number(2)?;
+        data.take(4)?;
+        let dots = data.take(length.checked_sub(13)?)?.len();
         let page = format!(
             "{mode}, clear {clear}, speed {speed}, stay {stay} ms, repeats {repeats}, valid {valid}, {dots} bytes of dots"
         );
-        data.frame.field(&format!("page {number}"), page);
+        data.explanation.field(&format!("page {number}"), page);
     }
     Some(())
 }
 
+/// Returns whether `bytes` are a count of pages and then exactly that many pages.
 fn pages_add_up(bytes: &[u8]) -> bool {
     let walk = || {
         let (count, mut rest) = bytes.split_first_chunk()?;
@@ -213,15 +212,14 @@ fn pages_add_up(bytes: &[u8]) -> bool {
 }
 
 fn reply(data: &mut Cursor) -> Option<()> {
-    let (_, _, error, length) = (
-        data.take(3)?,
-        data.number("status", 2)?,
-        data.read_number(2)?,
-        data.read_number(2)?,
-    );
-    data.frame.field("result", wire::error_name(error as u16));
-    PingReply::decode(data.take(length)?)
-        .into_iter()
-        .for_each(|status| data.frame.values(&status.to_value()));
+    data.take(3)?;
+    data.number("status", 2)?;
+    let error = data.read_number(2)?;
+    let length = data.read_number(2)?;
+    data.explanation
+        .field("result", wire::error_name(error as u16));
+    if let Some(reply) = PingReply::decode(data.take(length)?) {
+        data.explanation.values(&reply.to_value());
+    }
     Some(())
 }

@@ -1,4 +1,5 @@
-//! Onbon's BX-5E and BX-5Q cards, through their dynamic areas. docs/onbon.md lists what is inferred about them.
+//! Onbon's BX-5E and BX-5Q controller cards, which are driven through their dynamic areas.
+//! docs/onbon.md lists what is inferred about their protocol.
 
 mod area;
 mod content;
@@ -64,22 +65,24 @@ const BX5Q: Family = Family {
     )
 };
 
-/// The most that one UDP datagram carries.
+/// The most bytes that one UDP datagram carries.
 const MAX_DATAGRAM_SIZE: usize = 65_507;
 
+/// One card's checked settings.
 #[derive(Clone, Copy)]
 struct Settings {
     common: CommonSettings,
     address: u16,
     password: [u8; 6],
     pixel_format: PixelFormat,
-    /// Bytes on the wire.
+    /// The most bytes that one packet may take on the wire.
     max_frame: usize,
+    /// How often content that has not changed is sent again.
     refresh: Duration,
 }
 
 impl Settings {
-    /// The low byte of the device type.
+    /// Returns the low byte of the card's device type.
     fn series(&self) -> u8 {
         if self.pixel_format.palette == Palette::Full {
             wire::SERIES_5Q
@@ -100,10 +103,9 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
             text.as_bytes().get(index).copied().unwrap_or(0)
         }))
     })?;
-    let refresh = fields.get("refresh", |value| {
-        Some(duration(value)?)
-            .filter(|time| time.as_secs() >= 1)
-            .ok_or_else(|| value.expected("at least 1 s"))
+    let refresh = fields.get("refresh", |value| match duration(value)? {
+        interval if interval.as_secs() >= 1 => Ok(interval),
+        _ => Err(value.expected("at least 1 s")),
     })?;
     let max_frame = fields
         .get("max_frame", |value| value.whole(256..=300_u32 << 10))?
@@ -125,8 +127,8 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
         },
         refresh: refresh.unwrap_or(Duration::from_secs(55)),
     };
-    let least = area::OVERHEAD + settings.pixel_format.size(common.panel.bounds());
-    if least > settings.max_frame {
+    let page_size = area::OVERHEAD + settings.pixel_format.size(common.panel.bounds());
+    if page_size > settings.max_frame {
         let remedy = if common.medium == Medium::Datagrams {
             "use TCP and raise it"
         } else {
@@ -135,7 +137,7 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
         return Err(FieldError::new(
             "max_frame",
             format!(
-                "one {} page takes {least} bytes, past the limit of {}; {remedy}",
+                "one {} page takes {page_size} bytes, past the limit of {}; {remedy}",
                 common.panel, settings.max_frame
             ),
         ));

@@ -1,4 +1,4 @@
-//! `sign.native`: the card's commands, one to one.
+//! The methods of `sign.native`, each of which stands for one of the card's commands.
 
 use chrono::NaiveDateTime;
 
@@ -27,6 +27,7 @@ const PAGE_OPTIONS: &[&str] = &[
     "pictures", "mode", "clear", "speed", "stay", "repeats", "valid",
 ];
 
+/// Checks a native call, and returns the body of its command. `wall` is the site's time.
 pub(super) fn body(
     call: &NativeCall,
     settings: &Settings,
@@ -64,7 +65,7 @@ pub(super) fn body(
                 &DayTable::read(argument, |level| level.whole(0..=15))?,
                 Some,
             )
-            .ok_or("the card's table turns only on half hours")?,
+            .ok_or("the card's brightness can change only on the hour or the half hour")?,
             _ => control::brightness(Some(argument.whole(0..=15)?)),
         },
         "delete" if given.len() > AREA_COUNT.into() => {
@@ -88,7 +89,7 @@ fn read_id(value: &Value) -> Result<u8, String> {
     value.whole(0..=AREA_COUNT - 1)
 }
 
-/// By name, or by code.
+/// Returns a reader for a value that is one of `names`, or the index of one.
 fn read_code(kind: &'static str, names: &'static [&str]) -> impl Fn(&Value) -> Result<u8, String> {
     move |value| match value {
         Value::Text(_) => value.choice(kind, &names.iter().copied().zip(0..).collect::<Vec<_>>()),
@@ -111,20 +112,15 @@ fn border_width(border: &Value) -> Result<u8, String> {
         .unwrap_or(1))
 }
 
-/// The part of the area that its pages cover.
+/// Returns the part of an area that is inside its border, which is what its pages cover.
 pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
-    let (
-        Rect {
-            x,
-            y,
-            width,
-            height,
-        },
-        border,
-    ) = (
-        panel.part(fields)?,
-        fields.get("border", border_width)?.map_or(0, i32::from),
-    );
+    let Rect {
+        x,
+        y,
+        width,
+        height,
+    } = panel.part(fields)?;
+    let border = fields.get("border", border_width)?.map_or(0, i32::from);
     let inner = Rect {
         x: x + border,
         y: y + border,
@@ -139,15 +135,11 @@ pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
 }
 
 fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
-    let (fields, width, palette) = (
-        Fields::any(value)?,
-        border_width(value)?,
-        settings.pixel_format.palette,
-    );
-    let (mut tile, ink) = (
-        Frame::new(TILE_LENGTH, width.into()),
-        palette.ink(fields.get("color", Color::read)?),
-    );
+    let fields = Fields::any(value)?;
+    let width = border_width(value)?;
+    let palette = settings.pixel_format.palette;
+    let mut tile = Frame::new(TILE_LENGTH, width.into());
+    let ink = palette.ink(fields.get("color", Color::read)?);
     let rows = fields.get("tile", |tile| {
         let letter =
             |letter| Pixel::from_letter(letter).map(|pixel| palette.threshold(Color(pixel.rgb())));
@@ -166,15 +158,10 @@ fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
     })?;
     let dashes = [[ink; 4], [Pixel::OFF; 4]].concat();
     for y in 0..tile.height() {
-        tile.row_mut(y)
-            .iter_mut()
-            .zip(
-                rows.as_ref()
-                    .map_or(&dashes, |rows| &rows[y])
-                    .iter()
-                    .cycle(),
-            )
-            .for_each(|(pixel, source)| *pixel = *source);
+        let pattern = rows.as_ref().map_or(&dashes, |rows| &rows[y]);
+        for (pixel, source) in tile.row_mut(y).iter_mut().zip(pattern.iter().cycle()) {
+            *pixel = *source;
+        }
     }
     Ok(Border {
         style: fields
@@ -202,7 +189,7 @@ fn read_pages(
         u16::try_from(duration(value)?.as_millis() / 10)
             .map_err(|_| value.expected("at most 655 s"))
     };
-    let manner = AreaPage {
+    let template = AreaPage {
         mode: fields
             .get("mode", read_code("mode", &MODES))?
             .unwrap_or(area::CUT),
@@ -231,7 +218,7 @@ fn read_pages(
     Ok(screenfuls
         .map(|screenful| AreaPage {
             dots: settings.pixel_format.pack(&screenful.frame, inner.x),
-            ..manner.clone()
+            ..template.clone()
         })
         .collect())
 }
@@ -250,10 +237,8 @@ fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError>
         "border",
         "pages",
     ];
-    let (fields, panel) = (
-        Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?,
-        settings.common.panel,
-    );
+    let fields = Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?;
+    let panel = settings.common.panel;
     let (place, inner) = (panel.part(fields)?, inner_area(fields, panel)?);
     let read = |fields| read_pages(call, fields, inner, place.width as u16, settings);
     let listed = fields.get("pages", |list| {

@@ -1,5 +1,6 @@
-//! Frames: a run of A5, a header and a body with A5, A6, 5A and 5B escaped, and 5A. Integers are little endian.
-//! Dynamic areas go under the manual's header, and control commands under the one that the vendor's libraries use.
+//! The card's packets. A packet is a run of A5, a header, a body and 5A. In the header and the
+//! body, A5, A6, 5A and 5B are escaped. Integers are little endian. Dynamic areas use the header in
+//! the manual, and control commands use the header that the vendor's libraries send.
 
 use std::ops::RangeInclusive;
 
@@ -9,8 +10,9 @@ pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_ARC);
 
 pub const START: u8 = 0xA5;
 pub const END: u8 = 0x5A;
+/// The host's address.
 pub const HOST: u16 = 0x8000;
-/// As an address or a device type, it matches every card.
+/// The address, and the device type, that matches every card.
 pub const ANY: u16 = 0xFFFE;
 pub const SERIES_5E: u8 = 0x54;
 pub const SERIES_5Q: u8 = 0x56;
@@ -26,7 +28,7 @@ pub const AREA_GROUP: u8 = 0xA7;
 pub const BUSY: u16 = 3;
 pub const BAD_CHECKSUM: u16 = 5;
 pub const PASSWORD_ERRORS: RangeInclusive<u16> = 20..=23;
-/// In the order of their codes. The manual names only the first twenty.
+/// The card's errors, in the order of their codes. The manual names only the first twenty.
 const ERRORS: [&str; 26] = [
     "no error (ERR_NO)",
     "unknown command group (ERR_OUTOFGROUP)",
@@ -63,7 +65,7 @@ pub fn error_name(code: u16) -> String {
     )
 }
 
-/// The fields that only the control header has.
+/// The fields that only the header of a control command has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ControlHeader {
     pub networked: bool,
@@ -71,6 +73,7 @@ pub struct ControlHeader {
     pub password: [u8; 6],
 }
 
+/// A request or a reply.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Packet {
     pub to: u16,
@@ -80,7 +83,7 @@ pub struct Packet {
     pub body: Vec<u8>,
 }
 
-/// Its name, as sent, and as it should be.
+/// A checksum's name, the value that was sent, and the correct value.
 type Checksum = (&'static str, u16, u16);
 
 impl Packet {
@@ -102,7 +105,7 @@ impl Packet {
                 networked.into(),
                 0,
             ]);
-            // The meaning of 84 is unknown; 96 says "not encrypted".
+            // The meaning of 0x84 is unknown. 0x96 means "not encrypted".
             plain.extend(
                 sequence
                     .to_le_bytes()
@@ -123,30 +126,34 @@ impl Packet {
             plain.extend(&self.body);
             plain.extend(CRC.checksum(&plain).to_le_bytes());
         }
-        let mut frame = Vec::with_capacity(plain.len() + plain.len() / 16 + 9);
-        frame.extend([START; 8]);
+        let mut packet = Vec::with_capacity(plain.len() + plain.len() / 16 + 9);
+        packet.extend([START; 8]);
         for run in plain.chunks(16) {
             // Most runs need no escape, and this way of finding that out becomes vector code.
             if !run
                 .iter()
                 .fold(false, |found, byte| found | is_special(*byte))
             {
-                frame.extend(run);
+                packet.extend(run);
                 continue;
             }
-            // With no branch to guess wrong: each byte is written with an escape's second half, which most then lose.
-            let (mut escaped, mut length) = ([0; 33], 0);
+            // This loop has no branch to mispredict. It writes the second half of an escape after
+            // every byte, and the next byte overwrites that half where it is not needed.
+            let mut escaped = [0; 33];
+            let mut length = 0;
             for &byte in run {
                 let is_mark = u8::from((byte == START) | (byte == END));
-                (escaped[length], escaped[length + 1]) = (byte.wrapping_add(is_mark), 1 + is_mark);
+                escaped[length] = byte.wrapping_add(is_mark);
+                escaped[length + 1] = 1 + is_mark;
                 length += 1 + usize::from(is_special(byte));
             }
-            frame.extend(&escaped[..length]);
+            packet.extend(&escaped[..length]);
         }
-        frame.push(END);
-        frame
+        packet.push(END);
+        packet
     }
 
+    /// Parses a packet whose escapes have been undone. The caller checks the checksums.
     pub fn parse(plain: &[u8]) -> Option<(Self, Vec<Checksum>)> {
         let word = |at: usize| Some(u16::from_le_bytes(*plain.get(at..)?.first_chunk()?));
         let (control, body, checksums) = match *plain.get(4)? {
@@ -195,6 +202,7 @@ impl Packet {
     }
 }
 
+/// Returns whether a byte must be escaped.
 pub fn is_special(byte: u8) -> bool {
     (byte.wrapping_sub(START) < 2) | (byte.wrapping_sub(END) < 2)
 }
@@ -203,9 +211,10 @@ fn xor(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum ^ byte)
 }
 
-/// Takes what lies between the A5s and the 5A.
+/// Undoes the escapes in the bytes between a packet's A5s and its 5A.
 pub fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
-    let (mut plain, mut rest) = (Vec::with_capacity(inner.len()), inner.iter().copied());
+    let mut plain = Vec::with_capacity(inner.len());
+    let mut rest = inner.iter().copied();
     while let Some(byte) = rest.next() {
         plain.push(if is_special(byte) {
             byte + 1 - rest.next().filter(|step| matches!(step, 1 | 2))?
@@ -216,22 +225,22 @@ pub fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
     Some(plain)
 }
 
-/// Finds packets among noise and pieces.
+/// Finds packets in received bytes, which may come in pieces and hold noise.
 pub struct Reader {
-    /// `None` between frames.
+    /// The bytes of the current packet so far, or `None` between packets.
     inner: Option<Vec<u8>>,
-    most_bytes: usize,
+    max_size: usize,
 }
 
 impl Reader {
-    pub fn new(most_bytes: usize) -> Self {
+    pub fn new(max_size: usize) -> Self {
         Self {
             inner: None,
-            most_bytes,
+            max_size,
         }
     }
 
-    /// Each with whether its checksums are good.
+    /// Returns the packets that `bytes` complete, each with whether its checksums are correct.
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<(Packet, bool)> {
         let mut packets = Vec::new();
         for byte in bytes {
@@ -242,7 +251,7 @@ impl Reader {
                         .take()
                         .and_then(|inner| Packet::parse(&unescape(&inner)?)),
                 ),
-                (byte, Some(inner)) if inner.len() < self.most_bytes => inner.push(byte),
+                (byte, Some(inner)) if inner.len() < self.max_size => inner.push(byte),
                 _ => self.inner = None,
             }
         }

@@ -1,4 +1,4 @@
-//! The programme list, as it arrives in packets.
+//! The emulator's programme list, which it puts together from the packets of the `R` command.
 
 use std::fmt;
 
@@ -8,21 +8,22 @@ use crate::driver::emulate::reader::{ByteReader, RefusalReason, require};
 use crate::driver::families::cl3000::item::EFFECTS;
 use crate::schedule::Weekdays;
 
+/// One item of the list, as the emulator reads it.
 #[derive(Clone, Copy)]
 pub struct Entry {
-    /// Only area 0 and group 0 exist on this card.
+    /// Whether the item is in area 0 and group 0, which are the only ones on this card.
     plays: bool,
     pub picture: u16,
     pub effect: &'static str,
     exit: &'static str,
     pub speed: usize,
     exit_speed: usize,
-    /// Seconds; `None` for ever.
+    /// How long the picture stays, in seconds. `None` means for ever.
     pub stay: Option<usize>,
     hours: Option<Hours>,
 }
 
-/// Times are an hour and a minute.
+/// When an item may play. Each time is an hour and a minute.
 #[derive(Clone, Copy)]
 struct Hours {
     days: Weekdays,
@@ -32,13 +33,11 @@ struct Hours {
 
 impl Entry {
     fn read(bytes: &mut ByteReader, slots: usize) -> Result<Self, RefusalReason> {
-        let (flags, picture, effects, timing, time) = (
-            bytes.word()?,
-            bytes.word()?,
-            bytes.long()?,
-            bytes.long()?,
-            bytes.long()?,
-        );
+        let flags = bytes.word()?;
+        let picture = bytes.word()?;
+        let effects = bytes.long()?;
+        let timing = bytes.long()?;
+        let time = bytes.long()?;
         require(
             flags & 0b11_1100 == 0 && effects >> 12 == 0 && timing >> 28 == 0,
             "reserved bits of an item are set",
@@ -71,7 +70,8 @@ impl Entry {
         })
     }
 
-    /// The end minute counts as inside, which is the reading that lets 23:59 end a day.
+    /// Returns whether the item may play at `time`. The end minute counts as inside, since only
+    /// that reading lets 23:59 end a day.
     pub fn is_due(&self, time: NaiveDateTime) -> bool {
         let now = (time.hour() as usize, time.minute() as usize);
         self.plays
@@ -111,19 +111,23 @@ impl fmt::Display for Entry {
     }
 }
 
-/// The entries received since the last packet marked as first.
+/// The entries that have been received since the last packet that was marked as first.
 #[derive(Default)]
 pub struct ListUpload(Vec<Entry>);
 
 impl ListUpload {
-    /// Gives the whole list with its last packet. A packet may come twice, when its reply was lost.
+    /// Takes one packet, and returns the whole list if the packet is the last. A packet comes twice
+    /// if its reply was lost.
     pub fn take(
         &mut self,
         mut bytes: ByteReader,
         slots: usize,
     ) -> Result<Option<Vec<Entry>>, RefusalReason> {
-        let (flags, slot) = (bytes.byte()?, bytes.word()?);
-        let (first, last, count) = (flags & 0x80 != 0, flags & 0x40 != 0, flags & 0x3F);
+        let flags = bytes.byte()?;
+        let slot = bytes.word()?;
+        let first = flags & 0x80 != 0;
+        let last = flags & 0x40 != 0;
+        let count = flags & 0x3F;
         require(
             count <= 32 && slot % 128 != 0 && slot % 128 + count <= 128,
             "the packet crosses a block of the list",

@@ -1,4 +1,5 @@
-//! A CL3000 in software. It shares the driver's framing, but reads commands and dots with code of its own.
+//! The CL3000 emulator. It shares the driver's framing, but reads commands and dots with code of
+//! its own, so that a round trip tests the driver.
 
 mod list;
 mod picture;
@@ -19,10 +20,10 @@ use player::Player;
 
 const FLASH_SIZE: usize = 2 << 20;
 const FLASH_PAGE: usize = 4096;
-/// The rest of the flash stands for the fonts and the list.
+/// The part of the flash that holds pictures. The rest stands for the fonts and the list.
 const PICTURE_SPACE: usize = FLASH_SIZE / 4 * 3;
-/// The level that the light sensor asks for.
-const DAYLIGHT: u8 = 11;
+/// The brightness level that the emulated light sensor asks for.
+const SENSOR_LEVEL: u8 = 11;
 
 pub struct Cl3000Emulator {
     panel: Panel,
@@ -32,13 +33,14 @@ pub struct Cl3000Emulator {
     clock: (NaiveDateTime, Duration),
     files: BTreeMap<u16, Vec<u8>>,
     list: Vec<Entry>,
-    /// On and off, in minutes since midnight.
+    /// The on and off times, in minutes since midnight.
     power_times: Option<(u32, u32)>,
     brightness_table: Vec<(u32, u8)>,
     ram: Ram,
     counts: Counts,
 }
 
+/// What the card loses in a power cut.
 struct Ram {
     screen: Frame,
     realtime: bool,
@@ -66,6 +68,7 @@ impl Ram {
     }
 }
 
+/// How often each part of the flash was written, and what was refused.
 #[derive(Default)]
 struct Counts {
     pictures: u64,
@@ -106,7 +109,7 @@ impl Cl3000Emulator {
         (PICTURE_SPACE / self.slot_size()).min(2048)
     }
 
-    /// In sixteenths; 0 when the screen is off.
+    /// Returns the brightness in sixteenths, or 0 if the screen is off.
     fn output(&self, now: Duration) -> u8 {
         let minute = self.time(now).num_seconds_from_midnight() / 60;
         let is_on = match self.ram.power_mode {
@@ -116,8 +119,8 @@ impl Cl3000Emulator {
             mode => mode == 1,
         };
         let level = match self.ram.brightness {
-            16 => DAYLIGHT,
-            // Before the first entry a real card's level is unknown. Full is the worst that it could be.
+            16 => SENSOR_LEVEL,
+            // A real card's level before the first entry is unknown, so assume the worst: full.
             17 => self
                 .brightness_table
                 .iter()
@@ -128,28 +131,35 @@ impl Cl3000Emulator {
         if is_on { level + 1 } else { 0 }
     }
 
+    /// Plays the programme list up to `now`.
     fn play(&mut self, now: Duration) {
         if self.ram.paused {
             return;
         }
-        let (files, panel, clock) = (&self.files, self.panel, self.clock);
         let pictures = |index| {
-            files
+            self.files
                 .get(&index)
-                .and_then(|file| picture::file(file, panel).ok())
+                .and_then(|file| picture::file(file, self.panel).ok())
                 .unwrap_or_default()
         };
-        let time = |at: Duration| clock.0 + at.saturating_sub(clock.1);
-        self.ram.realtime &=
-            !self
-                .ram
-                .player
-                .advance(&self.list, &pictures, &time, now, &mut self.ram.screen);
+        let (set_to, set_at) = self.clock;
+        let time = |at: Duration| set_to + at.saturating_sub(set_at);
+        let ram = &mut self.ram;
+        if ram
+            .player
+            .advance(&self.list, &pictures, &time, now, &mut ram.screen)
+        {
+            ram.realtime = false;
+        }
     }
 
+    /// Carries out a request. Returns the reply, unless the request was a broadcast or was for
+    /// another card.
     fn answer(&mut self, packet: &Packet, now: Duration) -> Option<Vec<u8>> {
-        let mine = packet.address == self.framing.address() || packet.is_broadcast();
-        let (&letter, data) = packet.data.split_first().filter(|_| mine)?;
+        if packet.address != self.framing.address() && !packet.is_broadcast() {
+            return None;
+        }
+        let (&letter, data) = packet.data.split_first()?;
         let outcome = require(packet.reserved == 0, "the reserved byte is not 0")
             .and(require(
                 packet.password == self.framing.password(Direction::Request),
@@ -204,7 +214,9 @@ impl Cl3000Emulator {
             }
             (b'E', []) => return Ok(self.clock_bytes(now)),
             (b'A', [0, ..]) => {
-                let (_, length, offset) = (data.byte()?, data.word()?, data.long()?);
+                data.byte()?;
+                let length = data.word()?;
+                let offset = data.long()?;
                 data.end()?;
                 return Ok(self
                     .running_state(now)
@@ -239,7 +251,8 @@ impl Cl3000Emulator {
             (b'R', _) => {
                 let slots = self.slots();
                 if let Some(list) = self.ram.list_upload.take(data, slots)? {
-                    (self.list, self.ram.player) = (list, Player::new(now));
+                    self.list = list;
+                    self.ram.player = Player::new(now);
                     self.counts.lists += 1;
                 }
             }
@@ -268,7 +281,8 @@ impl Cl3000Emulator {
 
     fn running_state(&self, now: Duration) -> Vec<u8> {
         let output = self.output(now);
-        // Version 1.0 and 2.00; a thermometer and a clock chip; 45% humidity at 21 degrees.
+        // The card reports hardware 1.0 and software 2.00, a thermometer and a clock chip, and
+        // 45% humidity at 21 degrees.
         let mut state = vec![
             0x10,
             0,
@@ -276,7 +290,7 @@ impl Cl3000Emulator {
             0x00,
             0b1100 | u8::from(output > 0) << 1,
             output,
-            DAYLIGHT,
+            SENSOR_LEVEL,
             45,
             21,
         ];
@@ -310,9 +324,11 @@ impl Cl3000Emulator {
         Ok(())
     }
 
-    /// The index, offset and length that `L` and `M` start with.
+    /// Reads the index, offset and length that the commands `L` and `M` start with.
     fn file_range(&self, data: &mut ByteReader) -> Result<(u16, usize, usize), RefusalReason> {
-        let (index, offset, length) = (data.word()?, data.long()?, data.word()?);
+        let index = data.word()?;
+        let offset = data.long()?;
+        let length = data.word()?;
         require(index < self.slots(), "no such picture slot")?;
         require(
             (1..=512).contains(&length) && offset.saturating_add(length) <= self.slot_size(),
@@ -377,12 +393,10 @@ impl Cl3000Emulator {
     }
 
     fn realtime_picture(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
-        let (last, area, offset, length) = (
-            data.byte()?,
-            self.area(&mut data)?,
-            data.long()?,
-            data.word()?,
-        );
+        let last = data.byte()?;
+        let area = self.area(&mut data)?;
+        let offset = data.long()?;
+        let length = data.word()?;
         require(
             last <= 1 && (1..=512).contains(&length) && data.0.len() == length,
             "a wrong flag or length",
@@ -411,15 +425,12 @@ impl Cl3000Emulator {
         Ok(())
     }
 
-    /// A bundled font stands in for the card's own.
+    /// Draws realtime text. A bundled font stands in for the card's own.
     fn realtime_text(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
-        let (encoding, area, x, y, color) = (
-            data.byte()?,
-            self.area(&mut data)?,
-            data.word()?,
-            data.word()?,
-            data.word()?,
-        );
+        let encoding = data.byte()?;
+        let area = self.area(&mut data)?;
+        let (x, y) = (data.word()?, data.word()?);
+        let color = data.word()?;
         let (encoding, end): (_, &[u8]) = match encoding {
             0 => (encoding_rs::WINDOWS_1252, &[0]),
             1 => (encoding_rs::UTF_16LE, &[0, 0]),
@@ -468,7 +479,8 @@ impl Emulator for Cl3000Emulator {
 
     fn look(&mut self, now: Duration) -> DisplayState {
         self.play(now);
-        let (brightness, mut frame) = (self.output(now), self.ram.screen.clone());
+        let brightness = self.output(now);
+        let mut frame = self.ram.screen.clone();
         if brightness == 0 {
             Canvas::whole(&mut frame, self.panel.palette).clear(Color::BLACK);
         }

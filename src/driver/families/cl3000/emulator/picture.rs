@@ -1,4 +1,4 @@
-//! Dots and picture files, read one pixel at a time.
+//! Reads dots and picture files one pixel at a time, with no code from the driver's packing.
 
 use crate::draw::{Frame, Palette, Pixel, Rect};
 use crate::driver::Panel;
@@ -10,11 +10,12 @@ fn plane_size(area: Rect) -> usize {
     (area.height as usize).div_ceil(8) * area.width as usize
 }
 
+/// Returns the number of bytes in the dots of `area`.
 pub fn size(area: Rect, palette: Palette) -> usize {
     plane_size(area) * if palette == Palette::Mono { 1 } else { 2 }
 }
 
-/// `dots` has the [`size`] of `area`.
+/// Turns dots into a frame. `dots` must have the [`size`] of `area`.
 pub fn unpack(dots: &[u8], area: Rect, palette: Palette) -> Frame {
     let mut frame = Frame::new(area.width as usize, area.height as usize);
     let (red, green) = dots.split_at(plane_size(area));
@@ -28,22 +29,21 @@ pub fn unpack(dots: &[u8], area: Rect, palette: Palette) -> Frame {
     frame
 }
 
-/// The number of pictures in a file that starts with `bytes`, and their colours.
+/// Checks the header of a picture file, and returns the number of its pictures and their colours.
 pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), RefusalReason> {
     let mut bytes = ByteReader(bytes);
-    let (kind, count) = (bytes.byte()?, bytes.byte()?);
-    let (first, offset, last) = (
-        (bytes.word()?, bytes.word()?),
-        bytes.word()?,
-        (bytes.word()?, bytes.word()?),
-    );
+    let kind = bytes.byte()?;
+    let count = bytes.byte()?;
+    let first_size = (bytes.word()?, bytes.word()?);
+    let offset = bytes.word()?;
+    let last_size = (bytes.word()?, bytes.word()?);
     require(
         kind == 0 || (kind == 1 && panel.palette != Palette::Mono),
         "the screen lacks the file's colours",
     )?;
     require(count > 0 && offset == HEADER_SIZE, "a wrong file header")?;
     require(
-        first == (panel.height.into(), panel.width.into()) && last == first,
+        first_size == (panel.height.into(), panel.width.into()) && last_size == first_size,
         "the picture is not the screen's size",
     )?;
     Ok((
@@ -56,6 +56,7 @@ pub fn header(bytes: &[u8], panel: Panel) -> Result<(usize, Palette), RefusalRea
     ))
 }
 
+/// Returns the pictures of a complete file.
 pub fn file(bytes: &[u8], panel: Panel) -> Result<Vec<Frame>, RefusalReason> {
     let (count, palette) = header(bytes, panel)?;
     let size = size(panel.bounds(), palette);
