@@ -11,9 +11,9 @@ use crate::quantile;
 use crate::support::web::{HTTP, Served};
 use crate::support::{Site, families};
 
-const FAST: u32 = 115_200;
+const FAST_BAUD: u32 = 115_200;
 /// An update is over once the line has been idle for this long.
-const QUIET: Duration = Duration::from_millis(250);
+const IDLE_TIMEOUT: Duration = Duration::from_millis(250);
 
 /// Every pixel or cell changes each time.
 const SCRIPT: &str =
@@ -28,14 +28,14 @@ struct Update {
     /// For its bytes alone.
     needed: Duration,
     /// Each request, and the length of its reply.
-    turns: Vec<(Vec<u8>, usize)>,
+    exchanges: Vec<(Vec<u8>, usize)>,
 }
 
 /// A half-duplex line. It never sleeps, since a late wake-up would be charged to the other end.
 fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update {
     let (mut buffer, mut began, mut free_at) = ([0; 4096], None, Instant::now());
-    let (mut turns, mut request) = (Vec::new(), Vec::new());
-    while Instant::now() < free_at + QUIET || began.is_none() {
+    let (mut exchanges, mut request) = (Vec::new(), Vec::new());
+    while Instant::now() < free_at + IDLE_TIMEOUT || began.is_none() {
         let count = line.read(&mut buffer).unwrap_or(0);
         let (arrived, reply) = (Instant::now(), sign.receive(&buffer[..count]));
         if count > 0 {
@@ -48,24 +48,24 @@ fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update
                 std::hint::spin_loop();
             }
             line.write_all(&reply).unwrap();
-            turns.push((std::mem::take(&mut request), reply.len()));
+            exchanges.push((std::mem::take(&mut request), reply.len()));
         }
     }
-    turns.push((request, 0));
-    let bytes: usize = turns
+    exchanges.push((request, 0));
+    let bytes: usize = exchanges
         .iter()
         .map(|(request, reply)| request.len() + reply)
         .sum();
     Update {
         took: began.map_or(Duration::ZERO, |began| free_at - began),
         needed: byte_time * bytes as u32,
-        turns,
+        exchanges,
     }
 }
 
 /// The baseline: the same bytes, from a thread that only writes and reads.
 fn replay(update: &Update, port: &mut TTYPort) {
-    for (request, reply) in &update.turns {
+    for (request, reply) in &update.exchanges {
         port.write_all(request).unwrap();
         port.read_exact(&mut vec![0; *reply]).unwrap();
     }
@@ -101,7 +101,7 @@ fn row(driver: &str, size: &str, baud: u32) -> String {
         ours.push(update.took.div_duration_f64(update.needed));
         needs.push(1000.0 * update.needed.as_secs_f64());
         // On a slower line, wake-ups hardly count.
-        if baud == FAST {
+        if baud == FAST_BAUD {
             let again = thread::scope(|scope| {
                 scope.spawn(|| replay(&update, &mut bare_far));
                 carry(&mut bare_near, &mut sign, byte_time)
@@ -128,7 +128,7 @@ pub fn updates() {
         println!(
             "| an update of {driver} | {}; {} |",
             row(driver, size, 9600),
-            row(driver, size, FAST)
+            row(driver, size, FAST_BAUD)
         );
     }
 }

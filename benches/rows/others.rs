@@ -3,8 +3,8 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use crate::support::far_end::FarEnd;
-use crate::support::outages::{self, Slowest};
+use crate::support::emulated_link::EmulatedLink;
+use crate::support::outages::{self, SlowestRecovery};
 use crate::support::runaways::{RUNAWAYS, Runaway};
 use crate::support::{outcome, signwright};
 
@@ -29,7 +29,7 @@ pub fn inner() {
 }
 
 pub fn outages() {
-    type Outage = fn() -> Slowest;
+    type Outage = fn() -> SlowestRecovery;
     let faults: [(&str, Outage); _] = [
         ("unplugged, and back with another sign", outages::unplugged),
         ("half-open", outages::half_open),
@@ -48,7 +48,7 @@ pub fn outages() {
 }
 
 /// Between two arrivals, or since the last.
-fn longest_gap(card: &FarEnd) -> Duration {
+fn longest_gap(card: &EmulatedLink) -> Duration {
     let times: Vec<Instant> = card
         .arrivals()
         .into_iter()

@@ -9,7 +9,7 @@ use super::{Failure, print};
 use crate::driver::{Explanation, Family};
 use crate::tools::capture;
 
-const MAX_BYTES: u64 = 16 << 20;
+const MAX_INPUT_SIZE: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Decode {
@@ -26,10 +26,13 @@ pub struct Decode {
 fn read(name: &str, source: io::Result<impl Read>) -> Result<Vec<Vec<u8>>, String> {
     let mut content = Vec::new();
     source
-        .and_then(|source| source.take(MAX_BYTES + 1).read_to_end(&mut content))
+        .and_then(|source| source.take(MAX_INPUT_SIZE + 1).read_to_end(&mut content))
         .map_err(|error| format!("{name}: {error}"))?;
-    if content.len() as u64 > MAX_BYTES {
-        return Err(format!("{name}: past the limit of {} MiB", MAX_BYTES >> 20));
+    if content.len() as u64 > MAX_INPUT_SIZE {
+        return Err(format!(
+            "{name}: past the limit of {} MiB",
+            MAX_INPUT_SIZE >> 20
+        ));
     }
     capture::runs(name, &content)
 }
@@ -52,23 +55,23 @@ impl Decode {
             let families = Family::all()
                 .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
             // A faulty frame is weaker evidence than a sound one.
-            let weight = |frame: &Explanation| {
-                frame.at.len() * if frame.problems.is_empty() { 4 } else { 1 }
+            let weight = |packet: &Explanation| {
+                packet.at.len() * if packet.problems.is_empty() { 4 } else { 1 }
             };
-            let frames = families
+            let packets = families
                 .map(|family| (family.explain)(bytes))
-                .max_by_key(|frames| frames.iter().map(weight).sum::<usize>())
+                .max_by_key(|packets| packets.iter().map(weight).sum::<usize>())
                 .unwrap_or_default();
-            found += frames.len();
-            faulty += frames
+            found += packets.len();
+            faulty += packets
                 .iter()
-                .filter(|frame| !frame.problems.is_empty())
+                .filter(|packet| !packet.problems.is_empty())
                 .count();
             // A network capture holds much else.
-            if !frames.is_empty() || runs.len() == 1 {
-                Explanation::with_noise(frames, bytes.len())
+            if !packets.is_empty() || runs.len() == 1 {
+                Explanation::with_noise(packets, bytes.len())
                     .iter()
-                    .try_for_each(|frame| print(&(frame.lines(bytes).join("\n") + "\n")))?;
+                    .try_for_each(|packet| print(&(packet.lines(bytes).join("\n") + "\n")))?;
             }
         }
         match (found, faulty) {

@@ -7,7 +7,7 @@ use clap::Args;
 use super::settings::{SignFlags, default_size};
 use super::{Failure, print};
 use crate::link::Link;
-use crate::tools::emulate::{Listen, Serving, serve};
+use crate::tools::emulate::{EmulateOptions, Listen, serve};
 
 #[derive(Args)]
 pub struct Emulate {
@@ -49,14 +49,14 @@ impl Emulate {
         }
         .byte_time();
         let (trace, is_piped) = (self.settings.trace_wire, !io::stdout().is_terminal());
-        let serving = Serving {
+        let options = EmulateOptions {
             listen: self.listen,
             byte_time,
             trace,
-            takes_orders: self.faults,
+            reads_fault_commands: self.faults,
             is_piped,
         };
-        Ok(serve(&sign, &serving, |text| _ = print(text))
+        Ok(serve(&sign, &options, |text| _ = print(text))
             .map_err(|error| format!("cannot listen there: {error}"))?)
     }
 }

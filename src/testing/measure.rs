@@ -144,7 +144,7 @@ fn packing(settings: &str, screens: usize) -> f64 {
         reply
     };
     let mut port = Loopback { now, answer };
-    let (mut session, mut states, mut tickets) = (
+    let (mut session, mut states, mut show_numbers) = (
         sign.session(&sign.link, None),
         states,
         (1..).map(ShowNumber),
@@ -153,10 +153,11 @@ fn packing(settings: &str, screens: usize) -> f64 {
         let began = Instant::now();
         for number in 0..UPDATES as usize {
             // As a call, so that the flash budget lets it by.
-            states[number % 2].interrupt = tickets.next().map(|show_number| DesiredInterrupt {
-                show_number,
-                is_urgent: true,
-            });
+            states[number % 2].interrupt =
+                show_numbers.next().map(|show_number| DesiredInterrupt {
+                    show_number,
+                    is_urgent: true,
+                });
             session.handle_desired(states[number % 2].clone());
             session.step_until_idle(&mut port).unwrap();
             while session.poll_event().is_some() {}

@@ -7,7 +7,7 @@ use pcap_file::pcapng::{Block, PcapNgReader};
 use crate::base::spelling::quoted;
 use crate::site::decode_text;
 
-const MAX_DUMPED: usize = 16 << 20;
+const MAX_DUMP_SIZE: usize = 16 << 20;
 
 /// Runs of bytes in which frames lie whole.
 pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
@@ -90,7 +90,7 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
                 .next()
                 .and_then(|first| usize::from_str_radix(first, 16).ok());
             let offset = offset
-                .filter(|offset| *offset <= MAX_DUMPED)
+                .filter(|offset| *offset <= MAX_DUMP_SIZE)
                 .ok_or(format!("{name}:{number}: expected an offset after *"))?;
             let (row, missing) = (
                 bytes[last_line..].to_vec(),
@@ -108,7 +108,9 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
                 .filter(|hex| !hex.contains("**"))
                 .unwrap_or_default()
         } else {
-            dumped(line, bytes.len()).unwrap_or(line).to_owned()
+            hex_of_dump_line(line, bytes.len())
+                .unwrap_or(line)
+                .to_owned()
         };
         let line = line
             .split("//")
@@ -146,7 +148,7 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
 }
 
 /// The hex of a line of xxd, `hexdump -C` or Wireshark, which starts with the `offset` so far and ends with text.
-fn dumped(line: &str, offset: usize) -> Option<&str> {
+fn hex_of_dump_line(line: &str, offset: usize) -> Option<&str> {
     let (first, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
     let is_marked = first.ends_with(':')
         || rest.starts_with(' ')

@@ -1,7 +1,7 @@
 use nix::sys::signal::Signal::{SIGINT, SIGTERM};
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Site, lua, wait_for};
 
 const SHOP: &str = "
@@ -27,7 +27,7 @@ G..............G
 GGGGGGGGGGGGGGGG
 ";
 
-fn stores_the_shop(card: &FarEnd, settings: &str) {
+fn stores_the_shop(card: &EmulatedLink, settings: &str) {
     let site = Site::new(&card.attach(&format!("{CL3000}\n{settings}")), SHOP);
     let engine = site.run(&["--start-at", "2027-07-05T14:00"]);
     wait_for("the picture", || card.picture(0) == PICTURE);
@@ -61,7 +61,7 @@ fn stores_the_shop(card: &FarEnd, settings: &str) {
 
 #[test]
 fn over_a_pty() {
-    let card = FarEnd::pty();
+    let card = EmulatedLink::pty();
     stores_the_shop(&card, "address = 7");
     assert!(card.received().starts_with(
         b"\x1B$LYMIN\x07\x00\x01\xFF\xFF\xFF\xFF\x08\x00A\x00\x38\x00\x00\x00\x00\x00"
@@ -70,7 +70,7 @@ fn over_a_pty() {
 
 #[test]
 fn over_udp_with_a_password_and_a_release_at_the_end() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     stores_the_shop(&card, "password = '123456789'");
     assert!(
         card.received()
@@ -80,12 +80,12 @@ fn over_udp_with_a_password_and_a_release_at_the_end() {
 
 #[test]
 fn over_a_serial_device_server() {
-    stores_the_shop(&FarEnd::tcp(), "");
+    stores_the_shop(&EmulatedLink::tcp(), "");
 }
 
 #[test]
 fn a_restart_writes_only_what_changed() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let site = Site::new(
         &card.attach(CL3000),
         "hall:playlist { { draw = bar(1), duration = 3600 }, bar(2) }",
@@ -117,7 +117,7 @@ fn a_restart_writes_only_what_changed() {
 #[test]
 fn a_clock_ticks_with_no_flash_write_and_a_signal_takes_it_down() {
     for signal in [SIGINT, SIGTERM] {
-        let card = FarEnd::pty();
+        let card = EmulatedLink::pty();
         let script = "hall:playlist { { duration = 3600, draw = function(c, now) bar(now.second % 2 + 1, 'red')(c) end }, bar(3, 'green') }";
         let site = Site::new(&card.attach(CL3000), script);
         let engine = site.run(&[]);
@@ -139,7 +139,7 @@ fn a_clock_ticks_with_no_flash_write_and_a_signal_takes_it_down() {
 
 #[test]
 fn a_native_call_reads_the_card() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let site = Site::new(
         &card.attach(CL3000),
         "hall.native:read_clock(function(time) print('card says ' .. time) end)",
@@ -150,7 +150,7 @@ fn a_native_call_reads_the_card() {
 
 #[test]
 fn a_wrong_password_is_named_but_not_shown() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let site = Site::new(
         &card
             .attach(&format!("{CL3000}\npassword = 'right'"))

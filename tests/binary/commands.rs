@@ -4,7 +4,7 @@ use std::path::Path;
 use nix::sys::signal::Signal::SIGTERM;
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Running, Site, lua, outcome, signwright};
 
 const TINY: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 4\nheight = 2";
@@ -57,7 +57,7 @@ fn check_reports_every_broken_script_and_fails() {
 
 #[test]
 fn check_and_render_touch_neither_the_sign_nor_the_state() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let site = Site::new(
         &card.attach(CL3000),
         "hall:playlist { 'a' } hall.native:reset()",

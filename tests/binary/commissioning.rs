@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Running, Site, families, outcome, signwright, wait_for};
 
 fn command(line: &str) -> (i32, String, String) {
@@ -33,28 +33,28 @@ fn probe_says_what_is_wrong_with_a_link_for_the_families_that_have_its_kind() {
 fn probe_prints_a_table_that_runs_and_changes_nothing() {
     let cases = [
         (
-            FarEnd::pty as fn() -> FarEnd,
+            EmulatedLink::pty as fn() -> EmulatedLink,
             "driver = 'oled485'\nbaud = 9600\naddress = 2",
             "baud = 9600\naddress = 2\n",
         ),
         (
-            FarEnd::pty,
+            EmulatedLink::pty,
             "driver = 'cl3000'\nbaud = 9600\naddress = 1\nwidth = 64\nheight = 16",
             "address = 1\n# The sign does not report its size",
         ),
-        (FarEnd::pty, "driver = 'lcy'", "driver = \"lcy\""),
+        (EmulatedLink::pty, "driver = 'lcy'", "driver = \"lcy\""),
         (
-            FarEnd::pty,
+            EmulatedLink::pty,
             "driver = 'coolledx'\nwidth = 96\nheight = 16",
             "width = 96\nheight = 16\ncolors = \"rgb\"",
         ),
         (
-            FarEnd::udp,
+            EmulatedLink::udp,
             "driver = 'bx5q'\naddress = 77\nwidth = 80\nheight = 24",
             "address = 77\nwidth = 80\nheight = 24",
         ),
         (
-            FarEnd::udp,
+            EmulatedLink::udp,
             "driver = 'bx5e'\nwidth = 96\nheight = 16",
             "width = 96\nheight = 16\ncolors = \"red-green\"",
         ),
@@ -97,7 +97,7 @@ fn probe_prints_a_table_that_runs_and_changes_nothing() {
 
 #[test]
 fn probe_fails_on_a_silent_link() {
-    let silent = FarEnd::tcp();
+    let silent = EmulatedLink::tcp();
     let (code, found, log) = command(&format!(
         "probe {} --driver oled485 --addresses 1",
         silent.link
@@ -110,7 +110,7 @@ fn probe_fails_on_a_silent_link() {
 
 #[test]
 fn send_asks_the_size_and_shows_text_or_an_image() {
-    let (card, folder) = (FarEnd::tcp(), Site::empty());
+    let (card, folder) = (EmulatedLink::tcp(), Site::empty());
     card.attach("driver = 'bx5q'\nwidth = 8\nheight = 6");
     assert_eq!(
         command(&format!(

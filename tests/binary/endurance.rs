@@ -6,12 +6,12 @@ use std::fs;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::support::played::Played;
+use crate::support::emulator_process::EmulatorProcess;
 use crate::support::web::{HTTP, Served};
 use crate::support::{Running, Site, lua, wait_for};
 
 /// Threads, descriptors, and resident KiB.
-fn holdings(engine: &Running) -> [usize; 3] {
+fn resource_use(engine: &Running) -> [usize; 3] {
     let own = |name: &str| format!("/proc/{}/{name}", engine.child.id());
     let status = fs::read_to_string(own("status")).unwrap();
     let resident = status
@@ -34,19 +34,19 @@ fn holdings(engine: &Running) -> [usize; 3] {
 #[track_caller]
 fn assert_flat(first: [usize; 3], engine: &Running) {
     wait_for("threads and descriptors to go", || {
-        (0..2).all(|kind| holdings(engine)[kind] <= first[kind])
+        (0..2).all(|kind| resource_use(engine)[kind] <= first[kind])
     });
     assert!(
-        holdings(engine)[2] < first[2] + 4096,
+        resource_use(engine)[2] < first[2] + 4096,
         "{first:?}, then {:?}",
-        holdings(engine)
+        resource_use(engine)
     );
 }
 
 #[test]
 fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
     let site = Site::empty();
-    let played = Played::start("cl3000-tcp", &site.path(""), &[]);
+    let emulator_process = EmulatorProcess::start("cl3000-tcp", &site.path(""), &[]);
     let save = |number: u32| {
         // Each state holds 100 kB, so that even one in twenty left behind would show.
         let script = format!(
@@ -54,7 +54,7 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
             on('a', print) every(9, print) after(0, function() sleep(99) end) store.watch('n', type)"
         );
         // Every tenth has the sign's thread and its connection replaced, and every seventh save is a broken one.
-        let table = played.table.replace("cl3000-tcp", "hall");
+        let table = emulator_process.table.replace("cl3000-tcp", "hall");
         site.write(
             "site.toml",
             format!("{HTTP}{table}retries = {}", 1 + number / 10 % 2),
@@ -87,7 +87,7 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
     wait_for("the sign", || {
         served.ok("GET /api/signs/hall", "")["connected"] == true
     });
-    let first = holdings(&served.running);
+    let first = resource_use(&served.running);
     (106..=1105).for_each(reload);
     assert_flat(first, &served.running);
 }
@@ -97,7 +97,7 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
 fn a_hundred_outages_of_each_kind_of_link_leave_nothing_behind() {
     let site = Site::empty();
     let mut signs = ["cl3000-pty", "bx5e-tcp", "cl3000-udp"]
-        .map(|name| Played::start(name, &site.path(""), &[]));
+        .map(|name| EmulatorProcess::start(name, &site.path(""), &[]));
     let tables = signs
         .iter()
         .map(|sign| format!("{}timeout = 0.1\n", sign.table))
@@ -107,16 +107,16 @@ fn a_hundred_outages_of_each_kind_of_link_leave_nothing_behind() {
     site.write("scripts/main.lua", script);
     let served = Served::start(&site, &[]);
     let mut cycle = |_| {
-        for (order, connected) in [("unplug", false), ("mend", true)] {
-            signs.iter_mut().for_each(|sign| drop(sign.obey(order)));
+        for (line, connected) in [("unplug", false), ("mend", true)] {
+            signs.iter_mut().for_each(|sign| drop(sign.command(line)));
             let states = || served.ok("GET /api/signs", "").as_array().unwrap().clone();
-            wait_for(order, || {
+            wait_for(line, || {
                 states().iter().all(|sign| sign["connected"] == connected)
             });
         }
     };
     (0..5).for_each(&mut cycle);
-    let first = holdings(&served.running);
+    let first = resource_use(&served.running);
     (0..100).for_each(&mut cycle);
     assert_flat(first, &served.running);
 }

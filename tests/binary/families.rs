@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal::SIGTERM;
 
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Site, families, wait_for};
 
 const SCRIPT: &str =
@@ -15,9 +15,9 @@ fn every_family_shows_what_render_does_over_each_of_its_links() {
     for kind in ["pty", "tcp", "udp"] {
         for driver in families::on_link(kind) {
             let (link, baud) = match kind {
-                "pty" => (FarEnd::pty(), "baud = 115200"),
-                "tcp" => (FarEnd::tcp(), ""),
-                _ => (FarEnd::udp(), ""),
+                "pty" => (EmulatedLink::pty(), "baud = 115200"),
+                "tcp" => (EmulatedLink::tcp(), ""),
+                _ => (EmulatedLink::udp(), ""),
             };
             let size = families::size_keys(&driver, 64, 16);
             signs.push((link, format!("driver = '{driver}'\n{size}{baud}")));
@@ -33,28 +33,28 @@ fn signs_with_other_settings_or_on_echoing_links_show_what_render_does() {
     let size = "width = 64\nheight = 16";
     let signs = [
         (
-            FarEnd::pty(),
+            EmulatedLink::pty(),
             format!("driver = 'bx5e'\nbaud = 57600\n{size}"),
         ),
         (
-            FarEnd::tcp(),
+            EmulatedLink::tcp(),
             format!("driver = 'bx5e'\ncolors = 'mono'\n{size}"),
         ),
         (
-            FarEnd::udp(),
+            EmulatedLink::udp(),
             format!("driver = 'bx5q'\npassword = 'abc'\n{size}"),
         ),
-        (FarEnd::pty(), format!("driver = 'coolledx'\n{size}")),
+        (EmulatedLink::pty(), format!("driver = 'coolledx'\n{size}")),
         (
-            FarEnd::tcp().echoing(),
+            EmulatedLink::tcp().echoing(),
             format!("driver = 'coolledx'\n{size}"),
         ),
-        (FarEnd::pty().echoing(), "driver = 'lcy'".into()),
+        (EmulatedLink::pty().echoing(), "driver = 'lcy'".into()),
     ];
     assert_each_shows_what_render_does(&signs);
 }
 
-fn assert_each_shows_what_render_does(signs: &[(FarEnd, String)]) {
+fn assert_each_shows_what_render_does(signs: &[(EmulatedLink, String)]) {
     let site = Site::empty();
     site.write(
         "site.toml",
@@ -77,7 +77,7 @@ fn assert_each_shows_what_render_does(signs: &[(FarEnd, String)]) {
 
 #[test]
 fn an_echoing_bus_carries_several_families_past_dead_addresses() {
-    let bus = FarEnd::pty().echoing();
+    let bus = EmulatedLink::pty().echoing();
     let site = Site::empty();
     let line = "baud = 19200\nturnaround = '2ms'\ntimeout = 0.5";
     let live = [
@@ -112,7 +112,7 @@ fn an_echoing_bus_carries_several_families_past_dead_addresses() {
 
 #[test]
 fn trace_wire_explains_the_traffic_and_masks_passwords() {
-    let (card, onbon) = (FarEnd::udp(), FarEnd::tcp().echoing());
+    let (card, onbon) = (EmulatedLink::udp(), EmulatedLink::tcp().echoing());
     let size = "width = 16\nheight = 8";
     let tables = [
         card.attach(&format!(

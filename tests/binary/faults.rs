@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::Stdio;
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Running, Site, outages, signwright};
 
 #[test]
@@ -40,7 +40,7 @@ fn the_next_start_repairs_an_upload_that_was_killed() {
 
 #[test]
 fn a_log_that_nobody_reads_does_not_stop_the_signs() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     // 200 kB a turn, where a pipe holds 64.
     let script = "local n = 0 every(0.1, function()
         n = n + 1 for _ = 1, 100 do print(('x'):rep(2000)) end hall:show { id = 'n', draw = bar(math.min(n, 9)) } end)";
@@ -56,22 +56,23 @@ fn a_log_that_nobody_reads_does_not_stop_the_signs() {
 }
 
 #[test]
-fn emulate_names_a_wrong_order_and_carries_on() {
+fn emulate_names_a_wrong_fault_command_and_carries_on() {
     let mut command = signwright();
     command
         .args(["emulate", "--faults", "--driver", "lcy"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped());
-    let mut played = Running::unread(command.spawn().unwrap());
-    played
+    let mut emulator = Running::unread(command.spawn().unwrap());
+    emulator
         .child
         .stdin
         .take()
         .unwrap()
         .write_all(b"half-open\nunplug\n")
         .unwrap();
-    let lines =
-        std::io::BufRead::lines(std::io::BufReader::new(played.child.stdout.take().unwrap()));
+    let lines = std::io::BufRead::lines(std::io::BufReader::new(
+        emulator.child.stdout.take().unwrap(),
+    ));
     let answers: Vec<String> = lines
         .map(Result::unwrap)
         .filter(|line| line.starts_with('{'))

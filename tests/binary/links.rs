@@ -3,14 +3,14 @@ use std::os::unix::fs::symlink;
 use nix::sys::signal::Signal::SIGTERM;
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Site, wait_for};
 
 const EVERY_SIGN: &str = "for n, s in ipairs(signs()) do s:playlist { function(c, now) bar(n + now.second * 0, 'green')(c) end } end";
 
 #[test]
 fn an_absent_sign_is_retried_while_the_others_run_and_so_is_one_that_is_unplugged() {
-    let (present, site) = (FarEnd::udp(), Site::new("", EVERY_SIGN));
+    let (present, site) = (EmulatedLink::udp(), Site::new("", EVERY_SIGN));
     let port = site.path("port");
     site.write(
         "site.toml",
@@ -24,7 +24,7 @@ fn an_absent_sign_is_retried_while_the_others_run_and_so_is_one_that_is_unplugge
     present.wait_for("G");
     engine.wait_for_log("check the port's name");
     for recoveries in 1..=2 {
-        let adapter = FarEnd::pty();
+        let adapter = EmulatedLink::pty();
         adapter.attach(CL3000);
         symlink(adapter.link.trim_start_matches("serial:"), &port).unwrap();
         adapter.wait_for("GG");
@@ -46,7 +46,7 @@ fn an_absent_sign_is_retried_while_the_others_run_and_so_is_one_that_is_unplugge
 
 #[test]
 fn signs_share_a_bus_with_one_that_is_dead() {
-    let bus = FarEnd::pty();
+    let bus = EmulatedLink::pty();
     let table = |address| format!("{CL3000}\ntimeout = 0.3\naddress = {address}");
     let dead = format!("link = '{}'\n{}", bus.link, table(3));
     let site = Site::new(
@@ -68,7 +68,7 @@ fn signs_share_a_bus_with_one_that_is_dead() {
 
 #[test]
 fn emulate_touches_neither_the_link_nor_the_signs_record() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let site = Site::new(&card.attach(CL3000), "hall:playlist { 'a' }");
     let engine = site.run(&["--emulate"]);
     engine.wait_for_log("hall: connected to the emulator");
@@ -104,8 +104,8 @@ fn two_names_for_one_port_are_refused() {
 #[test]
 fn a_name_that_comes_to_lead_to_another_port_is_followed_though_the_first_is_still_there() {
     let (first, second, site) = (
-        FarEnd::pty(),
-        FarEnd::pty(),
+        EmulatedLink::pty(),
+        EmulatedLink::pty(),
         Site::new("", "hall:playlist { bar(2, 'green') }"),
     );
     let settings = "driver = 'coolledx'\nwidth = 16\nheight = 16";

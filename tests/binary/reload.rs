@@ -8,15 +8,15 @@ use nix::sys::signal::kill;
 use nix::unistd::Pid;
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::{Running, Site, lua};
 
 fn green(count: usize) -> String {
     lua(&format!("hall:playlist {{ bar({count}, 'green') }}"))
 }
 
-fn start() -> (FarEnd, Site, Running) {
-    let card = FarEnd::udp();
+fn start() -> (EmulatedLink, Site, Running) {
+    let card = EmulatedLink::udp();
     let site = Site::new(&card.attach(CL3000), "hall:playlist { bar(1, 'green') }");
     let engine = site.run(&[]);
     card.wait_for("G");
@@ -103,7 +103,7 @@ fn site_toml_adds_and_moves_a_sign_without_disturbing_another() {
         "scripts/door.lua",
         lua("sign('door'):playlist { bar(3, 'red') }"),
     );
-    for door in [FarEnd::pty(), FarEnd::tcp()] {
+    for door in [EmulatedLink::pty(), EmulatedLink::tcp()] {
         site.write(
             "site.toml",
             format!("{toml}[signs.door]\n{}", door.attach(CL3000)),
@@ -124,7 +124,7 @@ fn site_toml_adds_and_moves_a_sign_without_disturbing_another() {
 
 #[test]
 fn a_port_is_handed_over_when_its_rate_changes() {
-    let card = FarEnd::pty();
+    let card = EmulatedLink::pty();
     let site = Site::new(&card.attach(CL3000), "hall:playlist { bar(1, 'green') }");
     let engine = site.run(&[]);
     card.wait_for("G");

@@ -6,7 +6,7 @@ use std::net::UdpSocket;
 use nix::sys::signal::Signal::{SIGINT, SIGTERM};
 
 use crate::CL3000;
-use crate::support::far_end::FarEnd;
+use crate::support::emulated_link::EmulatedLink;
 use crate::support::runaways::{RUNAWAYS, Runaway, STOPPED};
 use crate::support::web::{HTTP, Served, logged_after};
 use crate::support::{Site, wait_for};
@@ -71,7 +71,7 @@ fn a_retry_does_not_repeat_a_handler_whose_neighbour_failed() {
 
 #[test]
 fn a_slide_that_fails_half_drawn_never_reaches_the_sign() {
-    let card = FarEnd::udp();
+    let card = EmulatedLink::udp();
     let script = "hall:playlist { { duration = 0.1, draw = function(c, now)
           bar(now.second * 0 + 1, 'green')(c) if store.get('broken') then bar(9, 'red')(c) error('half') end end },
         { duration = 0.1, draw = bar(2, 'green') } }
@@ -123,7 +123,7 @@ fn a_script_reaches_no_shell_no_native_module_no_bytecode_and_no_file_outside() 
 
 #[test]
 fn a_careless_clock_on_flash_is_paced_and_counted_and_a_call_gets_through() {
-    let badge = FarEnd::pty();
+    let badge = EmulatedLink::pty();
     let script =
         "hall:playlist { { fps = 20, duration = '1h', draw = function(c, _, t) c:text(t) end } }
         on('call', function(n) hall:show { id = 'a', duration = '1h', draw = bar(n) } end)";

@@ -32,28 +32,28 @@ pub enum FaultCommand {
 
 impl FaultCommand {
     pub fn parse(line: &str) -> Result<Self, String> {
-        let harm = |harm| Self::PacketFault(harm, 100, DEFAULT_DELAY);
-        let orders = [
+        let fault = |fault| Self::PacketFault(fault, 100, DEFAULT_DELAY);
+        let commands = [
             ("status", Self::Status),
             ("power-cut", Self::PowerCut),
             ("swap", Self::Swap),
             ("unplug", Self::Unplug),
             ("half-open", Self::HalfOpen),
             ("stall", Self::Stall),
-            ("lose", harm(PacketFault::Lose)),
-            ("double", harm(PacketFault::Double)),
-            ("delay", harm(PacketFault::Delay)),
-            ("corrupt", harm(PacketFault::Corrupt)),
+            ("lose", fault(PacketFault::Lose)),
+            ("double", fault(PacketFault::Double)),
+            ("delay", fault(PacketFault::Delay)),
+            ("corrupt", fault(PacketFault::Corrupt)),
             ("mend", Self::Mend),
         ];
         let mut words = line.split_whitespace();
-        let mut order = spelling::choose("order", words.next().unwrap_or("status"), &orders)?;
-        if let Self::PacketFault(harm, percent, delay) = &mut order {
+        let mut command = spelling::choose("order", words.next().unwrap_or("status"), &commands)?;
+        if let Self::PacketFault(fault, percent, delay) = &mut command {
             if let Some(word) = words.next() {
                 *percent =
                     Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
             }
-            if let Some(word) = (*harm == PacketFault::Delay)
+            if let Some(word) = (*fault == PacketFault::Delay)
                 .then(|| words.next())
                 .flatten()
             {
@@ -61,7 +61,7 @@ impl FaultCommand {
                     duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
             }
         }
-        words.next().map_or(Ok(order), |word| {
+        words.next().map_or(Ok(command), |word| {
             Err(format!("{} is a word too many", spelling::quoted(word)))
         })
     }
@@ -92,13 +92,13 @@ impl Default for Faults {
 }
 
 impl Faults {
-    pub fn obey(&mut self, order: FaultCommand) {
-        match order {
+    pub fn apply(&mut self, command: FaultCommand) {
+        match command {
             FaultCommand::HalfOpen => self.half_opens += 1,
             FaultCommand::Stall => self.is_stalled = true,
-            FaultCommand::PacketFault(harm, percent, delay) => {
-                self.percents[harm as usize] = percent;
-                self.delay = if harm == PacketFault::Delay {
+            FaultCommand::PacketFault(fault, percent, delay) => {
+                self.percents[fault as usize] = percent;
+                self.delay = if fault == PacketFault::Delay {
                     delay
                 } else {
                     self.delay
@@ -112,19 +112,19 @@ impl Faults {
         }
     }
 
-    fn strikes(&mut self, harm: PacketFault) -> bool {
-        self.random.u8(..100) < self.percents[harm as usize]
+    fn happens(&mut self, fault: PacketFault) -> bool {
+        self.random.u8(..100) < self.percents[fault as usize]
     }
 }
 
 /// Packets on their way in one direction, each with its sender or its addressee.
-pub struct Transit<T> {
+pub struct PacketQueue<T> {
     packets: VecDeque<(Instant, Vec<u8>, T)>,
     /// Datagrams overtake a late one; bytes in a stream wait behind it.
     keeps_order: bool,
 }
 
-impl<T: Copy> Transit<T> {
+impl<T: Copy> PacketQueue<T> {
     pub fn new(keeps_order: bool) -> Self {
         Self {
             packets: VecDeque::new(),
@@ -133,22 +133,22 @@ impl<T: Copy> Transit<T> {
     }
 
     pub fn push(&mut self, mut packet: Vec<u8>, peer: T, faults: &mut Faults) {
-        if packet.is_empty() || faults.strikes(PacketFault::Lose) {
+        if packet.is_empty() || faults.happens(PacketFault::Lose) {
             return;
         }
-        if faults.strikes(PacketFault::Corrupt) {
+        if faults.happens(PacketFault::Corrupt) {
             let at = faults.random.usize(..packet.len());
             packet[at] ^= 1 << faults.random.u8(..8);
         }
         let due = Instant::now()
-            + if faults.strikes(PacketFault::Delay) {
+            + if faults.happens(PacketFault::Delay) {
                 faults.delay
             } else {
                 Duration::ZERO
             };
         self.packets.extend(
             faults
-                .strikes(PacketFault::Double)
+                .happens(PacketFault::Double)
                 .then(|| (due, packet.clone(), peer)),
         );
         self.packets.push_back((due, packet, peer));
@@ -174,23 +174,23 @@ impl<T: Copy> Transit<T> {
 mod tests {
     use super::*;
 
-    fn arrivals(orders: &[&str], keeps_order: bool) -> Vec<u8> {
-        let (mut faults, mut transit) = (Faults::default(), Transit::new(keeps_order));
-        for (order, packet) in orders.iter().zip(1..) {
-            faults.obey(FaultCommand::Mend);
-            faults.obey(FaultCommand::parse(order).unwrap());
-            transit.push(vec![packet], (), &mut faults);
+    fn arrivals(commands: &[&str], keeps_order: bool) -> Vec<u8> {
+        let (mut faults, mut queue) = (Faults::default(), PacketQueue::new(keeps_order));
+        for (command, packet) in commands.iter().zip(1..) {
+            faults.apply(FaultCommand::Mend);
+            faults.apply(FaultCommand::parse(command).unwrap());
+            queue.push(vec![packet], (), &mut faults);
         }
-        std::iter::from_fn(|| transit.pop())
+        std::iter::from_fn(|| queue.pop())
             .flat_map(|(packet, ())| packet)
             .collect()
     }
 
     #[test]
-    fn each_harm_does_what_it_says() {
-        let orders = ["lose", "double 100%", "lose 0", "delay 100 1m", "status"];
+    fn each_packet_fault_does_what_it_says() {
+        let commands = ["lose", "double 100%", "lose 0", "delay 100 1m", "status"];
         assert_eq!(
-            (arrivals(&orders, false), arrivals(&orders, true)),
+            (arrivals(&commands, false), arrivals(&commands, true)),
             (vec![2, 2, 3, 5], vec![2, 2, 3])
         );
         assert_eq!((arrivals(&["corrupt"], true)[0] ^ 1).count_ones(), 1);
@@ -198,7 +198,7 @@ mod tests {
     }
 
     #[test]
-    fn a_wrong_order_says_what_is_wrong() {
+    fn a_wrong_command_says_what_is_wrong() {
         for (line, part) in [
             ("unplg", "did you mean \"unplug\""),
             ("lose 101", "0 to 100"),

@@ -23,7 +23,7 @@ pub use library::{Emulator, SettingsError};
 use server::{Listener, Server};
 
 /// How often a sign gets to speak unasked, and the picture is looked at.
-const TICK: Duration = Duration::from_millis(40);
+const POLL_INTERVAL: Duration = Duration::from_millis(40);
 
 #[derive(Clone)]
 pub enum Listen {
@@ -33,13 +33,13 @@ pub enum Listen {
     Udp(String),
 }
 
-pub struct Serving {
+pub struct EmulateOptions {
     pub listen: Listen,
     /// Each byte takes this long, both ways.
     pub byte_time: Option<Duration>,
     pub trace: bool,
     /// It reads orders to misbehave from standard input.
-    pub takes_orders: bool,
+    pub reads_fault_commands: bool,
     /// A program reads its output, so pictures and answers are printed for one.
     pub is_piped: bool,
 }
@@ -50,34 +50,35 @@ pub enum Event {
     Stop,
 }
 
-struct Stand<'a> {
+struct FaultConsole<'a> {
     sign: &'a Sign,
     server: Server,
     listen: Listen,
-    plug: Option<Listener>,
+    listener: Option<Listener>,
 }
 
-impl Stand<'_> {
+impl FaultConsole<'_> {
     /// Gives the state after it.
-    fn obey(&mut self, line: &str) -> Result<Json, String> {
-        let (order, emulated) = (FaultCommand::parse(line)?, &self.server.sign);
-        lock(&self.server.faults).obey(order);
-        match order {
+    fn apply(&mut self, line: &str) -> Result<Json, String> {
+        let (command, emulated) = (FaultCommand::parse(line)?, &self.server.sign);
+        lock(&self.server.faults).apply(command);
+        match command {
             FaultCommand::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => {
                 return Err("only TCP can be half-open".into());
             }
             FaultCommand::PowerCut => emulated.power_cut(),
             FaultCommand::Swap => emulated.replace(self.sign.config.emulator()),
-            FaultCommand::Unplug => self.plug = None,
-            FaultCommand::Mend if self.plug.is_none() => {
-                let plug = self.server.clone().start(&self.listen);
-                self.plug = Some(plug.map_err(|error| format!("cannot listen again: {error}"))?);
+            FaultCommand::Unplug => self.listener = None,
+            FaultCommand::Mend if self.listener.is_none() => {
+                let listener = self.server.clone().start(&self.listen);
+                self.listener =
+                    Some(listener.map_err(|error| format!("cannot listen again: {error}"))?);
             }
             _ => {}
         }
         let (look, facts) = (emulated.look(), emulated.facts().into_iter());
         Ok(json!({
-            "link": self.plug.as_ref().map(|plug| &plug.link),
+            "link": self.listener.as_ref().map(|listener| &listener.link),
             "brightness": look.brightness,
             "facts": facts.map(|(name, value)| (name, Json::from(value))).collect::<Json>(),
             "picture": look.frame.to_string(),
@@ -86,7 +87,7 @@ impl Stand<'_> {
 }
 
 /// Runs until a signal. `print` is given the link that reaches the sign, and then pictures and answers.
-pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result<()> {
+pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io::Result<()> {
     let (sender, events) = channel();
     let stopper = sender.clone();
     signals::forward(move |signal| {
@@ -96,19 +97,19 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
     let server = Server {
         sign: emulated.clone(),
         family: sign.family,
-        byte_time: serving.byte_time,
-        log: serving.trace.then(|| sender.clone()),
+        byte_time: options.byte_time,
+        log: options.trace.then(|| sender.clone()),
         faults: Default::default(),
     };
-    let plug = server.clone().start(&serving.listen)?;
-    print(&format!("{}\n", plug.link));
-    let mut stand = Stand {
+    let listener = server.clone().start(&options.listen)?;
+    print(&format!("{}\n", listener.link));
+    let mut console = FaultConsole {
         sign,
         server,
-        listen: plug.listen.clone(),
-        plug: Some(plug),
+        listen: listener.listen.clone(),
+        listener: Some(listener),
     };
-    if serving.takes_orders {
+    if options.reads_fault_commands {
         std::thread::spawn(move || {
             io::stdin()
                 .lines()
@@ -121,11 +122,11 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
         None,
     );
     loop {
-        match events.recv_timeout(TICK) {
+        match events.recv_timeout(POLL_INTERVAL) {
             Ok(Event::Stop) => return Ok(()),
             Ok(Event::Traced(line)) => terminal.log(&LogEntry::info(line)),
-            Ok(Event::FaultCommand(line)) => match stand.obey(&line) {
-                outcome if serving.is_piped => print(&format!(
+            Ok(Event::FaultCommand(line)) => match console.apply(&line) {
+                outcome if options.is_piped => print(&format!(
                     "{}\n",
                     outcome.unwrap_or_else(|error| json!({ "error": error }))
                 )),
@@ -139,7 +140,7 @@ pub fn serve(sign: &Sign, serving: &Serving, print: impl Fn(&str)) -> io::Result
             Err(_) => {}
         }
         terminal.draw([(sign.family.name, &emulated)].into_iter());
-        if let Some(frame) = serving
+        if let Some(frame) = options
             .is_piped
             .then(|| emulated.look().frame)
             .filter(|frame| shown.as_ref() != Some(frame))

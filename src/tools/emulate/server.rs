@@ -8,16 +8,16 @@ use std::sync::{Arc, Mutex, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use super::faults::{Faults, Transit};
-use super::{Event, Listen, TICK};
+use super::faults::{Faults, PacketQueue};
+use super::{Event, Listen, POLL_INTERVAL};
 use crate::base::sync::lock;
 use crate::driver::Family;
 use crate::service::signs::emulated::Emulated;
 use crate::service::signs::trace::trace;
 
 /// A paced line delivers bytes in pieces of about this long.
-const SLICE: Duration = Duration::from_millis(2);
-const ACCEPT_AGAIN: Duration = Duration::from_millis(10);
+const PIECE_DURATION: Duration = Duration::from_millis(2);
+const ACCEPT_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(Clone)]
 pub struct Server {
@@ -35,18 +35,18 @@ pub struct Listener {
     /// With the port that it was given.
     pub listen: Listen,
     /// The threads hold it weakly, and end when it is gone.
-    life: Option<Arc<()>>,
+    alive: Option<Arc<()>>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Listener {
     fn new(link: String, listen: Listen, serve: impl FnOnce(Weak<()>) + Send + 'static) -> Self {
-        let life = Arc::new(());
-        let weak = Arc::downgrade(&life);
+        let alive = Arc::new(());
+        let weak = Arc::downgrade(&alive);
         Self {
             link,
             listen,
-            life: Some(life),
+            alive: Some(alive),
             thread: Some(thread::spawn(move || serve(weak))),
         }
     }
@@ -57,7 +57,7 @@ impl Drop for Listener {
         if let Listen::Pty(Some(name)) = &self.listen {
             _ = std::fs::remove_file(name);
         }
-        self.life = None;
+        self.alive = None;
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -73,17 +73,17 @@ impl Server {
                 Ok(Listener::new(
                     format!("tcp://{address}"),
                     Listen::Tcp(address),
-                    move |life| self.accept(&listener, &life),
+                    move |alive| self.accept(&listener, &alive),
                 ))
             }
             Listen::Udp(address) => {
                 let socket = UdpSocket::bind(address)?;
-                socket.set_read_timeout(Some(TICK))?;
+                socket.set_read_timeout(Some(POLL_INTERVAL))?;
                 let address = socket.local_addr()?.to_string();
                 Ok(Listener::new(
                     format!("udp://{address}"),
                     Listen::Udp(address),
-                    move |life| self.answer(&socket, &life),
+                    move |alive| self.answer(&socket, &alive),
                 ))
             }
         }
@@ -94,7 +94,7 @@ impl Server {
         use serialport::SerialPort;
 
         let (mut master, slave) = serialport::TTYPort::pair()?;
-        master.set_timeout(TICK)?;
+        master.set_timeout(POLL_INTERVAL)?;
         let path = slave.name().ok_or(io::ErrorKind::NotFound)?;
         if let Some(name) = name {
             // Only a link that an earlier emulator left behind is replaced.
@@ -112,8 +112,8 @@ impl Server {
         Ok(Listener::new(
             link,
             Listen::Pty(name.cloned()),
-            move |life| {
-                _ = self.converse(master, &life, None);
+            move |alive| {
+                _ = self.serve_stream(master, &alive, None);
                 // The master fails whenever no slave is open, so one has stayed open here.
                 drop(slave);
             },
@@ -127,11 +127,11 @@ impl Server {
         ))
     }
 
-    fn accept(&self, listener: &TcpListener, life: &Weak<()>) {
+    fn accept(&self, listener: &TcpListener, alive: &Weak<()>) {
         thread::scope(|scope| {
-            while self.may_read(life) {
+            while self.wait_until_readable(alive) {
                 let Ok((stream, _)) = listener.accept() else {
-                    thread::sleep(ACCEPT_AGAIN);
+                    thread::sleep(ACCEPT_INTERVAL);
                     continue;
                 };
                 let half_opens = lock(&self.faults).half_opens;
@@ -140,26 +140,29 @@ impl Server {
                         .set_nonblocking(false)
                         .and(stream.set_nodelay(true))?;
                     stream
-                        .set_read_timeout(Some(TICK))
-                        .and(stream.set_write_timeout(Some(TICK)))?;
-                    self.converse(stream, life, Some(half_opens))
+                        .set_read_timeout(Some(POLL_INTERVAL))
+                        .and(stream.set_write_timeout(Some(POLL_INTERVAL)))?;
+                    self.serve_stream(stream, alive, Some(half_opens))
                 });
             }
         });
     }
 
     /// Waits out a stall. Returns whether it is still plugged in.
-    fn may_read(&self, life: &Weak<()>) -> bool {
-        while life.strong_count() > 0 && lock(&self.faults).is_stalled {
-            thread::sleep(TICK);
+    fn wait_until_readable(&self, alive: &Weak<()>) -> bool {
+        while alive.strong_count() > 0 && lock(&self.faults).is_stalled {
+            thread::sleep(POLL_INTERVAL);
         }
-        life.strong_count() > 0
+        alive.strong_count() > 0
     }
 
-    fn answer(&self, socket: &UdpSocket, life: &Weak<()>) {
-        let (mut buffer, mut requests, mut replies) =
-            (vec![0; 1 << 16], Transit::new(false), Transit::new(false));
-        while self.may_read(life) {
+    fn answer(&self, socket: &UdpSocket, alive: &Weak<()>) {
+        let (mut buffer, mut requests, mut replies) = (
+            vec![0; 1 << 16],
+            PacketQueue::new(false),
+            PacketQueue::new(false),
+        );
+        while self.wait_until_readable(alive) {
             if let Ok((count, host)) = socket.recv_from(&mut buffer) {
                 requests.push(buffer[..count].to_vec(), host, &mut lock(&self.faults));
             }
@@ -175,24 +178,24 @@ impl Server {
     }
 
     /// A connection has the count of `half_opens` at which it was made.
-    fn converse(
+    fn serve_stream(
         &self,
         mut stream: impl Read + Write,
-        life: &Weak<()>,
+        alive: &Weak<()>,
         half_opens: Option<u32>,
     ) -> io::Result<()> {
         use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
 
         let (mut buffer, mut untraced) = ([0; 4096], Vec::new());
-        let (mut requests, mut replies) = (Transit::new(true), Transit::new(true));
+        let (mut requests, mut replies) = (PacketQueue::new(true), PacketQueue::new(true));
         let mut line = PacedLine {
             byte_time: self.byte_time.unwrap_or_default(),
             free_at: Instant::now(),
         };
         let piece = self.byte_time.map_or(buffer.len(), |time| {
-            (SLICE.div_duration_f64(time) as usize).clamp(1, buffer.len())
+            (PIECE_DURATION.div_duration_f64(time) as usize).clamp(1, buffer.len())
         });
-        while self.may_read(life) {
+        while self.wait_until_readable(alive) {
             let asked = Instant::now();
             let count = match stream.read(&mut buffer[..piece]) {
                 Ok(0) => break,
@@ -203,7 +206,7 @@ impl Server {
             if half_opens.is_some_and(|count| count != lock(&self.faults).half_opens) {
                 continue;
             }
-            line.carry(count, asked.elapsed() > SLICE / 4);
+            line.carry(count, asked.elapsed() > PIECE_DURATION / 4);
             requests.push(buffer[..count].to_vec(), (), &mut lock(&self.faults));
             // With nothing to hear, it still gets to speak.
             let first = requests.pop().unwrap_or_default();

@@ -1,9 +1,9 @@
 //! A site in a temporary folder.
 
+pub mod emulated_link;
+pub mod emulator_process;
 pub mod families;
-pub mod far_end;
 pub mod outages;
-pub mod played;
 mod process;
 pub mod runaways;
 pub mod web;

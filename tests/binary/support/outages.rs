@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use chrono::{NaiveDateTime, Utc};
 use nix::sys::signal::Signal::SIGTERM;
 
-use super::played::Played;
+use super::emulator_process::EmulatorProcess;
 use super::{Running, Site, families};
 
 /// Only ever reached by a run that fails.
-const PATIENCE: Duration = Duration::from_secs(90);
+const RECOVERY_TIMEOUT: Duration = Duration::from_secs(90);
 
 /// Nothing happens to it.
-const WITNESS: &str = "cl3000-tcp-witness";
+const HEALTHY_SIGN: &str = "cl3000-tcp-witness";
 
 /// Returns a name such as `lcy-tcp` for each family on each of these kinds of link that it has.
 fn signs_on(kinds: &[&str]) -> Vec<String> {
@@ -41,46 +41,46 @@ fn expected_brightness(driver: &str, percent: u64, on: bool) -> u64 {
 }
 
 /// A sign, and how long it took.
-pub type Slowest = (Duration, String);
+pub type SlowestRecovery = (Duration, String);
 
-struct Hall {
+struct OutageTest {
     site: Site,
     engine: Option<Running>,
-    signs: Vec<Played>,
-    witness: Played,
+    signs: Vec<EmulatorProcess>,
+    healthy_sign: EmulatorProcess,
     /// The text and the brightness that the script last asked for, and whether on.
     wanted: (u32, u64, bool),
 }
 
-impl Hall {
+impl OutageTest {
     fn start(names: &[String], flags: &[&str]) -> Self {
         let site = Site::empty();
-        let signs: Vec<Played> = names
+        let signs: Vec<EmulatorProcess> = names
             .iter()
-            .map(|name| Played::start(name, &site.path(""), flags))
+            .map(|name| EmulatorProcess::start(name, &site.path(""), flags))
             .collect();
-        let witness = Played::start(WITNESS, &site.path(""), &[]);
+        let healthy_sign = EmulatorProcess::start(HEALTHY_SIGN, &site.path(""), &[]);
         let tables: String = signs
             .iter()
-            .chain([&witness])
+            .chain([&healthy_sign])
             .map(|sign| sign.table.as_str())
             .collect();
         site.write("site.toml", format!("timezone = 'UTC'\n{tables}"));
-        let mut hall = Self {
+        let mut test = Self {
             site,
             engine: None,
             signs,
-            witness,
+            healthy_sign,
             wanted: (0, 0, true),
         };
-        hall.want(1, 25, true);
-        hall.engine = Some(hall.site.run(&[]));
-        hall.until_right();
-        hall.wait_for_each("", "connected", 1);
-        hall
+        test.set_script(1, 25, true);
+        test.engine = Some(test.site.run(&[]));
+        test.until_right();
+        test.wait_for_each("", "connected", 1);
+        test
     }
 
-    fn want(&mut self, text: u32, percent: u64, on: bool) {
+    fn set_script(&mut self, text: u32, percent: u64, on: bool) {
         let script = format!("s:playlist {{ 'No {text}' }} s:brightness({percent}) s:power({on})");
         self.site.write(
             "scripts/main.lua",
@@ -89,33 +89,34 @@ impl Hall {
         self.wanted = (text, percent, on);
     }
 
-    fn order(&mut self, order: &str) {
+    fn command(&mut self, command: &str) {
         self.signs
             .iter_mut()
-            .for_each(|sign| drop(sign.obey(order)));
+            .for_each(|sign| drop(sign.command(command)));
     }
 
     fn log(&self) -> String {
         self.engine.as_ref().map(Running::log).unwrap_or_default()
     }
 
-    fn until_right(&mut self) -> Slowest {
+    fn until_right(&mut self) -> SlowestRecovery {
         self.until_right_since(Instant::now())
     }
 
-    fn until_right_since(&mut self, began: Instant) -> Slowest {
+    fn until_right_since(&mut self, began: Instant) -> SlowestRecovery {
         let (_, percent, on) = self.wanted;
-        let picture = |sign: &Played| self.site.command(&["render", "--sign", &sign.name]).1;
-        let mut wrong: Vec<(String, &mut Played)> = self
+        let picture =
+            |sign: &EmulatorProcess| self.site.command(&["render", "--sign", &sign.name]).1;
+        let mut wrong: Vec<(String, &mut EmulatorProcess)> = self
             .signs
             .iter_mut()
-            .chain([&mut self.witness])
+            .chain([&mut self.healthy_sign])
             .map(|sign| (picture(sign), sign))
             .collect();
-        let mut slowest = Slowest::default();
+        let mut slowest = SlowestRecovery::default();
         while !wrong.is_empty() {
             wrong.retain_mut(|(picture, sign)| {
-                let state = sign.obey("status");
+                let state = sign.command("status");
                 let (driver, _) = sign.name.split_once('-').unwrap();
                 let brightness = expected_brightness(driver, percent, on);
                 let is_on_time = state["facts"]["clock"].as_str().is_none_or(|clock| {
@@ -129,7 +130,7 @@ impl Hall {
                     && is_on_time
                     && state["facts"]["paused"] != "true";
                 assert!(
-                    is_right || began.elapsed() < PATIENCE,
+                    is_right || began.elapsed() < RECOVERY_TIMEOUT,
                     "{} is wrong: {state:#}",
                     sign.name
                 );
@@ -143,7 +144,7 @@ impl Hall {
 
     /// The sound sign follows at once, whatever the others do.
     fn change_during_the_fault(&mut self, text: u32, percent: u64, on: bool) {
-        self.want(text, percent, on);
+        self.set_script(text, percent, on);
         let faulty = std::mem::take(&mut self.signs);
         self.until_right();
         self.signs = faulty;
@@ -158,20 +159,20 @@ impl Hall {
 
     /// Each sign's errors and recoveries take turns, and the last is a recovery.
     fn expect_each_outage_logged_once(&self) {
-        for Played { name, .. } in &self.signs {
+        for EmulatorProcess { name, .. } in &self.signs {
             let (error, recovery) = (format!("error: {name}: "), format!(" {name}: connected"));
-            let story = || -> String {
+            let history = || -> String {
                 let letter = |line: &str| match line {
                     _ if line.contains(&recovery) => Some('c'),
                     _ => (line.contains(&error) && line.ends_with("(still trying)")).then_some('E'),
                 };
                 self.log().lines().filter_map(letter).collect()
             };
-            super::wait_for(&recovery, || story().ends_with('c'));
+            super::wait_for(&recovery, || history().ends_with('c'));
             assert!(
-                !story().contains("EE") && !story().contains("cc"),
+                !history().contains("EE") && !history().contains("cc"),
                 "{name}: {}",
-                story()
+                history()
             );
         }
     }
@@ -179,9 +180,9 @@ impl Hall {
     /// Returns the log.
     fn stop(mut self) -> String {
         let log = self.engine.take().unwrap().stop(SIGTERM);
-        assert!(!log.contains(&format!("error: {WITNESS}")), "{log}");
+        assert!(!log.contains(&format!("error: {HEALTHY_SIGN}")), "{log}");
         assert_eq!(
-            log.matches(&format!("{WITNESS}: connected")).count(),
+            log.matches(&format!("{HEALTHY_SIGN}: connected")).count(),
             1,
             "{log}"
         );
@@ -191,23 +192,23 @@ impl Hall {
 
 /// Signs with nothing to do lose their adapters, and come back as other, empty signs. Then the same with work waiting,
 /// and again with an order to switch off.
-pub fn unplugged() -> Slowest {
+pub fn unplugged() -> SlowestRecovery {
     let names = signs_on(&["pty", "tcp"]);
-    let (mut hall, mut slowest) = (Hall::start(&names, &[]), Slowest::default());
+    let (mut test, mut slowest) = (OutageTest::start(&names, &[]), SlowestRecovery::default());
     for round in 1..=3 {
-        hall.wait_for_each("", "connected", round);
-        hall.order("unplug");
-        hall.order("swap");
+        test.wait_for_each("", "connected", round);
+        test.command("unplug");
+        test.command("swap");
         if round > 1 {
-            hall.change_during_the_fault(2, 50, round == 2);
+            test.change_during_the_fault(2, 50, round == 2);
         }
-        hall.wait_for_each("error: ", "cannot use", round);
+        test.wait_for_each("error: ", "cannot use", round);
         sleep(Duration::from_secs(2));
-        hall.order("mend");
-        slowest = slowest.max(hall.until_right());
+        test.command("mend");
+        slowest = slowest.max(test.until_right());
     }
-    hall.wait_for_each("", "connected", 4);
-    let log = hall.stop();
+    test.wait_for_each("", "connected", 4);
+    let log = test.stop();
     for name in names {
         let counts = [format!("error: {name}: "), format!(" {name}: connected")]
             .map(|line| log.matches(&line).count());
@@ -217,88 +218,88 @@ pub fn unplugged() -> Slowest {
 }
 
 /// Nothing on the link shows it.
-pub fn power_cut() -> Slowest {
-    let mut hall = Hall::start(&signs_on(&["pty", "udp"]), &[]);
+pub fn power_cut() -> SlowestRecovery {
+    let mut test = OutageTest::start(&signs_on(&["pty", "udp"]), &[]);
     sleep(Duration::from_secs(1));
-    hall.order("power-cut");
-    let slowest = hall.until_right();
-    hall.stop();
+    test.command("power-cut");
+    let slowest = test.until_right();
+    test.stop();
     slowest
 }
 
 /// The connections die in silence, and new ones work.
-pub fn half_open() -> Slowest {
-    let mut hall = Hall::start(&signs_on(&["tcp"]), &[]);
-    hall.order("half-open");
-    hall.want(2, 50, true);
-    let slowest = hall.until_right();
-    hall.expect_each_outage_logged_once();
-    hall.stop();
+pub fn half_open() -> SlowestRecovery {
+    let mut test = OutageTest::start(&signs_on(&["tcp"]), &[]);
+    test.command("half-open");
+    test.set_script(2, 50, true);
+    let slowest = test.until_right();
+    test.expect_each_outage_logged_once();
+    test.stop();
     slowest
 }
 
 /// A fifth of the packets each way come to harm, while the content, the brightness and the power change.
-pub fn lossy() -> Slowest {
-    let mut hall = Hall::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
+pub fn lossy() -> SlowestRecovery {
+    let mut test = OutageTest::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
     ["lose 5", "double 5", "delay 5", "corrupt 5"]
         .into_iter()
-        .for_each(|order| hall.order(order));
+        .for_each(|command| test.command(command));
     for text in 2..8 {
-        hall.want(text, 25 + 25 * u64::from(text % 3), text != 6);
+        test.set_script(text, 25 + 25 * u64::from(text % 3), text != 6);
         sleep(Duration::from_millis(1500));
     }
-    hall.order("mend");
-    let slowest = hall.until_right();
-    hall.stop();
+    test.command("mend");
+    let slowest = test.until_right();
+    test.stop();
     slowest
 }
 
 /// The far ends stop reading for longer than any timeout, and then take all that has piled up.
-pub fn stalled() -> Slowest {
-    let mut hall = Hall::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
-    hall.order("stall");
+pub fn stalled() -> SlowestRecovery {
+    let mut test = OutageTest::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
+    test.command("stall");
     for (text, percent, on) in [(2, 50, false), (3, 75, true)] {
-        hall.change_during_the_fault(text, percent, on);
+        test.change_during_the_fault(text, percent, on);
         sleep(Duration::from_secs(5));
     }
-    hall.order("mend");
-    let slowest = hall.until_right();
-    hall.expect_each_outage_logged_once();
-    hall.stop();
+    test.command("mend");
+    let slowest = test.until_right();
+    test.expect_each_outage_logged_once();
+    test.stop();
     slowest
 }
 
 /// Each sign is left with part of an upload. The script is then as it was before, so a record that still named that
 /// content would leave the sign broken.
-pub fn killed() -> Slowest {
+pub fn killed() -> SlowestRecovery {
     let names = ["cl3000-pty", "coolledx-pty", "lcy-pty"].map(String::from);
-    let mut hall = Hall::start(&names, &["--baud", "9600"]);
-    let writes = |sign: &mut Played| {
-        let facts = sign.obey("status")["facts"].take();
+    let mut test = OutageTest::start(&names, &["--baud", "9600"]);
+    let writes = |sign: &mut EmulatorProcess| {
+        let facts = sign.command("status")["facts"].take();
         facts["uploads"]
             .as_str()
             .or(facts["picture writes"].as_str())
             .unwrap()
             .to_owned()
     };
-    let before: Vec<String> = hall.signs.iter_mut().map(writes).collect();
+    let before: Vec<String> = test.signs.iter_mut().map(writes).collect();
     let long = "local slides = {} for n = 1, 30 do slides[n] = ('Part %d'):format(n) end s:playlist(slides)";
-    hall.site.write(
+    test.site.write(
         "scripts/main.lua",
         format!("for _, s in ipairs(signs()) do {long} end"),
     );
-    for (sign, before) in hall.signs.iter_mut().zip(before) {
+    for (sign, before) in test.signs.iter_mut().zip(before) {
         super::wait_for("the upload", || writes(sign) != before);
-        sign.obey("stall");
+        sign.command("stall");
     }
     // Dropping it is a kill -9.
-    hall.engine = None;
-    hall.order("mend");
-    hall.want(1, 25, true);
-    for sign in &mut hall.signs {
+    test.engine = None;
+    test.command("mend");
+    test.set_script(1, 25, true);
+    for sign in &mut test.signs {
         let (state, right) = (
-            sign.obey("status"),
-            hall.site.command(&["render", "--sign", &sign.name]).1,
+            sign.command("status"),
+            test.site.command(&["render", "--sign", &sign.name]).1,
         );
         assert!(
             state["picture"] != right || state["facts"]["paused"] == "true",
@@ -307,8 +308,8 @@ pub fn killed() -> Slowest {
         );
     }
     let began = Instant::now();
-    hall.engine = Some(hall.site.run(&[]));
-    let slowest = hall.until_right_since(began);
-    hall.stop();
+    test.engine = Some(test.site.run(&[]));
+    let slowest = test.until_right_since(began);
+    test.stop();
     slowest
 }

@@ -1,11 +1,11 @@
 //! A site with a script that runs away when told to, and a sound one with a sign of its own.
 
 use super::Site;
-use super::far_end::FarEnd;
+use super::emulated_link::EmulatedLink;
 use super::web::{HTTP, Served};
 
 pub const STOPPED: &str = "stopped after running";
-const MEMORY: &str = "stopped at the memory limit";
+const AT_MEMORY_LIMIT: &str = "stopped at the memory limit";
 
 /// Each runs in a handler, and with it is part of the error.
 pub const RUNAWAYS: [(&str, &str); 20] = [
@@ -42,10 +42,10 @@ pub const RUNAWAYS: [(&str, &str); 20] = [
         "local s, t = ('x'):rep(1000):rep(9000), {} for n = 1, 9000 do t[n] = s end table.sort(t)",
         STOPPED,
     ),
-    ("local function f() return 1 + f() end f()", MEMORY),
+    ("local function f() return 1 + f() end f()", AT_MEMORY_LIMIT),
     (
         "local t = {} while true do t[#t + 1] = ('x'):rep(1000):rep(1000) .. #t end",
-        MEMORY,
+        AT_MEMORY_LIMIT,
     ),
     (
         "local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end",
@@ -70,13 +70,13 @@ pub const RUNAWAYS: [(&str, &str); 20] = [
     ),
 ];
 
-const SOUND: &str = "local hall = sign('hall')
+const HEALTHY_SCRIPT: &str = "local hall = sign('hall')
 hall:playlist { { fps = 20, duration = '1h', draw = function(c, _, t) c:pixel(t * 20 // 1 % 16, 0) end } }
 on('call', function(n) hall:show { id = 'call', draw = function(c) c:line(0, 0, n - 1, 0, 'green') end } end)";
 
 pub struct Runaway {
     /// The sound script's, whose picture changes 20 times a second.
-    pub card: FarEnd,
+    pub card: EmulatedLink,
     pub served: Served,
     _site: Site,
 }
@@ -84,10 +84,10 @@ pub struct Runaway {
 impl Runaway {
     /// `script` is on line 2. It runs when set off.
     pub fn start(script: &str, tables: &str) -> Self {
-        let card = FarEnd::udp();
+        let card = EmulatedLink::udp();
         let hall = card.attach("driver = 'cl3000'\nwidth = 16\nheight = 8");
         let other = "[signs.other]\ndriver = 'lcy'\nlink = 'emulator'";
-        let site = Site::new(&format!("{hall}{other}\n{HTTP}{tables}"), SOUND);
+        let site = Site::new(&format!("{hall}{other}\n{HTTP}{tables}"), HEALTHY_SCRIPT);
         let body = format!("local function forever() while true do end end {script}");
         site.write(
             "scripts/bad.lua",

@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 
 use super::{families, signwright};
 
-pub struct Played {
+pub struct EmulatorProcess {
     pub name: String,
     /// For site.toml.
     pub table: String,
@@ -15,7 +15,7 @@ pub struct Played {
     output: Lines<BufReader<ChildStdout>>,
 }
 
-impl Played {
+impl EmulatorProcess {
     /// `name` is a driver, a dash, and `pty`, `tcp` or `udp`. A pty gets that name in `folder`.
     pub fn start(name: &str, folder: &std::path::Path, flags: &[&str]) -> Self {
         let (driver, kind) = name.split_once('-').unwrap();
@@ -61,9 +61,9 @@ impl Played {
         }
     }
 
-    /// Gives its state after `order`.
-    pub fn obey(&mut self, order: &str) -> Json {
-        writeln!(self.child.stdin.as_ref().unwrap(), "{order}").unwrap();
+    /// Gives its state after `line`.
+    pub fn command(&mut self, line: &str) -> Json {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
         let line = self
             .output
             .by_ref()
@@ -76,7 +76,7 @@ impl Played {
     }
 }
 
-impl Drop for Played {
+impl Drop for EmulatorProcess {
     fn drop(&mut self) {
         _ = self.child.kill();
         _ = self.child.wait();

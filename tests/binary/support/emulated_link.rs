@@ -12,7 +12,7 @@ use signwright::Emulator;
 
 use super::wait_for;
 
-const POLL: Duration = Duration::from_millis(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
 struct Shared {
@@ -72,14 +72,14 @@ impl Shared {
     }
 }
 
-pub struct FarEnd {
+pub struct EmulatedLink {
     /// The `link` setting that reaches it.
     pub link: String,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
 }
 
-impl FarEnd {
+impl EmulatedLink {
     fn start(link: String, serve: impl FnOnce(&Shared) + Send + 'static) -> Self {
         let shared = Arc::new(Shared::default());
         let served = shared.clone();
@@ -92,7 +92,7 @@ impl FarEnd {
 
     pub fn pty() -> Self {
         let (mut master, slave) = TTYPort::pair().unwrap();
-        master.set_timeout(POLL).unwrap();
+        master.set_timeout(POLL_INTERVAL).unwrap();
         // The master fails whenever no slave is open, so one stays open here.
         Self::start(format!("serial:{}", slave.name().unwrap()), move |shared| {
             shared.serve(master);
@@ -102,7 +102,7 @@ impl FarEnd {
 
     pub fn udp() -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        socket.set_read_timeout(Some(POLL)).unwrap();
+        socket.set_read_timeout(Some(POLL_INTERVAL)).unwrap();
         Self::start(
             format!("udp://{}", socket.local_addr().unwrap()),
             move |shared| {
@@ -130,11 +130,11 @@ impl FarEnd {
                             stream
                                 .set_nonblocking(false)
                                 .and(stream.set_nodelay(true))
-                                .and(stream.set_read_timeout(Some(POLL)))
+                                .and(stream.set_read_timeout(Some(POLL_INTERVAL)))
                                 .unwrap();
                             shared.serve(stream);
                         }
-                        Err(_) => std::thread::sleep(POLL),
+                        Err(_) => std::thread::sleep(POLL_INTERVAL),
                     }
                 }
             },
@@ -184,7 +184,7 @@ impl FarEnd {
     }
 }
 
-impl Drop for FarEnd {
+impl Drop for EmulatedLink {
     fn drop(&mut self) {
         self.shared.unplugged.store(true, Ordering::Relaxed);
         self.thread.take().map(JoinHandle::join);
