@@ -1,4 +1,4 @@
-//! CL3000 cards on loopback UDP, each with a seconds clock and Chinese text.
+//! The rows that run CL3000 cards on loopback UDP, each with a seconds clock and Chinese text.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -28,7 +28,7 @@ const CLOCK: &str = r#"for _, each in ipairs(signs()) do
   end }
 end"#;
 
-/// Seconds since 1970.
+/// Returns the seconds since 1970.
 fn now() -> f64 {
     SystemTime::UNIX_EPOCH
         .elapsed()
@@ -36,12 +36,14 @@ fn now() -> f64 {
         .as_secs_f64()
 }
 
-/// When a packet of a realtime picture came, and whether it was the picture's last.
+/// When each packet of a realtime picture came, and whether it was the picture's last.
 type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 
-/// With the time at which the kernel took the packet, so that a card's own wake-up is not charged to the engine.
+/// Receives a packet, with the time at which the kernel took it. That way the emulated card's own
+/// wake-up is not counted against the engine.
 fn receive(socket: &UdpSocket, packet: &mut [u8]) -> io::Result<(usize, SocketAddrV4, f64)> {
-    let (mut parts, mut space) = ([IoSliceMut::new(packet)], nix::cmsg_space!(TimeSpec));
+    let mut parts = [IoSliceMut::new(packet)];
+    let mut space = nix::cmsg_space!(TimeSpec);
     let message = recvmsg::<SockaddrIn>(
         socket.as_raw_fd(),
         &mut parts,
@@ -58,6 +60,7 @@ fn receive(socket: &UdpSocket, packet: &mut [u8]) -> io::Result<(usize, SocketAd
     ))
 }
 
+/// A site, and the emulated cards that its signs are linked to.
 struct Cards {
     site: Site,
     arrivals: Vec<Arrivals>,
@@ -72,7 +75,8 @@ impl Cards {
             .enable_io()
             .build()
             .unwrap();
-        let (site, mut toml) = (Site::empty(), tables.to_owned());
+        let site = Site::empty();
+        let mut toml = tables.to_owned();
         let card = |number: usize| {
             let socket = runtime.block_on(UdpSocket::bind("127.0.0.1:0")).unwrap();
             setsockopt(&socket, ReceiveTimestampns, &true).unwrap();
@@ -81,7 +85,8 @@ impl Cards {
                 socket.local_addr().unwrap()
             );
             toml += &format!("[signs.s{number}]\n{table}");
-            let (mut card, arrivals) = (Emulator::new(&table).unwrap(), Arrivals::default());
+            let mut card = Emulator::new(&table).unwrap();
+            let arrivals = Arrivals::default();
             let noted = arrivals.clone();
             runtime.spawn(async move {
                 let mut packet = [0; 2048];
@@ -108,9 +113,11 @@ impl Cards {
         }
     }
 
-    /// Of one card: the first arrival in each of these seconds that had one, after the second's start.
+    /// For each of these seconds in which a card got a packet, returns how long after the start of
+    /// the second the first one came.
     fn ticks(&self, card: usize, seconds: &std::ops::Range<u64>) -> Vec<f64> {
-        let (arrivals, mut seen) = (self.arrivals[card].lock().unwrap(), BTreeSet::new());
+        let arrivals = self.arrivals[card].lock().unwrap();
+        let mut seen = BTreeSet::new();
         let is_first = |at: &f64| seconds.contains(&(*at as u64)) && seen.insert(*at as u64);
         arrivals
             .iter()
@@ -121,7 +128,7 @@ impl Cards {
     }
 }
 
-/// Its processor seconds, and its peak resident MiB.
+/// Returns the engine's processor time in seconds, and its peak resident memory in MiB.
 fn usage(engine: &Running) -> (f64, f64) {
     let number = |text: &str| {
         text.split_whitespace()
@@ -143,10 +150,12 @@ fn usage(engine: &Running) -> (f64, f64) {
     )
 }
 
-/// The seconds watched, the percentage of a core over them, and the peak MiB.
+/// Watches the engine. Returns the seconds that were watched, the percentage of a core that it used
+/// in them, and its peak memory in MiB.
 fn watch(engine: &Running, seconds: u64) -> (std::ops::Range<u64>, f64, f64) {
     sleep(Duration::from_secs_f64(1.5 - now().fract()));
-    let (first, (before, _)) = (now() as u64 + 1, usage(engine));
+    let first = now() as u64 + 1;
+    let (before, _) = usage(engine);
     sleep(Duration::from_secs(seconds));
     let (after, memory) = usage(engine);
     (
@@ -158,7 +167,8 @@ fn watch(engine: &Running, seconds: u64) -> (std::ops::Range<u64>, f64, f64) {
 
 pub fn one() {
     const SECONDS: u64 = 200;
-    let (cards, began) = (Cards::start(1, ""), now());
+    let cards = Cards::start(1, "");
+    let began = now();
     let engine = cards.site.run(&[]);
     let whole = || {
         cards.arrivals[0]
@@ -173,7 +183,7 @@ pub fn one() {
         "| start to the first whole frame | {:.0} ms |",
         1000.0 * (whole().unwrap() - began)
     );
-    // Half a second out of step, so that the two do not disturb each other.
+    // The baseline wakes half a second after the engine, so that neither disturbs the other.
     let sleeper = thread::spawn(|| {
         let lateness = |_| {
             sleep(Duration::from_secs_f64(1.0 - (now() + 0.5).fract()));
@@ -182,7 +192,8 @@ pub fn one() {
         (0..SECONDS).map(lateness).collect::<Vec<f64>>()
     });
     let (seconds, load, memory) = watch(&engine, SECONDS);
-    let (ticks, baseline) = (cards.ticks(0, &seconds), sleeper.join().unwrap());
+    let ticks = cards.ticks(0, &seconds);
+    let baseline = sleeper.join().unwrap();
     let [early, late] =
         [&ticks[..50], &ticks[ticks.len() - 50..]].map(|part| 1000.0 * quantile(part, 0.5));
     println!(

@@ -1,4 +1,4 @@
-//! Updates on a serial line, against the time that their bytes and replies need.
+//! The rows that compare an update on a serial line with the time that its bytes and replies need.
 
 use std::io::{Read, Write};
 use std::thread;
@@ -15,7 +15,7 @@ const FAST_BAUD: u32 = 115_200;
 /// An update is over once the line has been idle for this long.
 const IDLE_TIMEOUT: Duration = Duration::from_millis(250);
 
-/// Every pixel or cell changes each time.
+/// This script changes every pixel or cell at each event.
 const SCRIPT: &str =
     "on('go', function(n) hall:show { id = 'a', duration = '1h', draw = function(c)
   for y = 0, c.height - 1 do for x = (y + n) % 2, c.width - 1, 2 do c:pixel(x, y, 'yellow') end end
@@ -23,21 +23,26 @@ const SCRIPT: &str =
 end } end)";
 
 struct Update {
-    /// From its first byte to its last.
+    /// The time from the update's first byte to its last.
     took: Duration,
-    /// For its bytes alone.
+    /// The time that the line needs for the bytes alone.
     needed: Duration,
     /// Each request, and the length of its reply.
     exchanges: Vec<(Vec<u8>, usize)>,
 }
 
-/// A half-duplex line. It never sleeps, since a late wake-up would be charged to the other end.
+/// Acts as a half-duplex line for one update. It never sleeps, since a late wake-up would be
+/// counted against the engine.
 fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update {
-    let (mut buffer, mut began, mut free_at) = ([0; 4096], None, Instant::now());
-    let (mut exchanges, mut request) = (Vec::new(), Vec::new());
+    let mut buffer = [0; 4096];
+    let mut began = None;
+    let mut free_at = Instant::now();
+    let mut exchanges = Vec::new();
+    let mut request = Vec::new();
     while Instant::now() < free_at + IDLE_TIMEOUT || began.is_none() {
         let count = line.read(&mut buffer).unwrap_or(0);
-        let (arrived, reply) = (Instant::now(), sign.receive(&buffer[..count]));
+        let arrived = Instant::now();
+        let reply = sign.receive(&buffer[..count]);
         if count > 0 {
             began.get_or_insert(arrived);
             request.extend(&buffer[..count]);
@@ -63,7 +68,7 @@ fn carry(line: &mut TTYPort, sign: &mut Emulator, byte_time: Duration) -> Update
     }
 }
 
-/// The baseline: the same bytes, from a thread that only writes and reads.
+/// Sends the same bytes from a thread that only writes and reads, as the baseline.
 fn replay(update: &Update, port: &mut TTYPort) {
     for (request, reply) in &update.exchanges {
         port.write_all(request).unwrap();
@@ -80,15 +85,14 @@ fn line() -> (TTYPort, TTYPort) {
 }
 
 fn row(driver: &str, size: &str, baud: u32) -> String {
-    let ((mut near, far), (mut bare_near, mut bare_far)) = (line(), line());
+    let (mut near, far) = line();
+    let (mut bare_near, mut bare_far) = line();
     let table = format!(
         "driver = '{driver}'\nlink = 'serial:{}'\nbaud = {baud}\n{size}\n",
         far.name().unwrap()
     );
-    let (mut sign, byte_time) = (
-        Emulator::new(&table).unwrap(),
-        Duration::from_secs(10) / baud,
-    );
+    let mut sign = Emulator::new(&table).unwrap();
+    let byte_time = Duration::from_secs(10) / baud;
     let site = Site::new(&format!("{table}{HTTP}"), SCRIPT);
     let served = Served::start(&site, &[]);
     carry(&mut near, &mut sign, byte_time);

@@ -1,4 +1,5 @@
-//! `cargo bench [-- ROW...]` measures the release binary from outside, on Linux. docs/performance.md has the method.
+//! `cargo bench [-- ROW...]` measures the release binary from outside, on Linux.
+//! docs/performance.md has the method.
 
 #[cfg(target_os = "linux")]
 mod clocks;
@@ -34,9 +35,11 @@ fn main() {
             rows.map(|(name, _)| name)
         );
     }
-    rows.iter()
-        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name))
-        .for_each(|(_, run)| run());
+    for (name, run) in rows {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            run();
+        }
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -44,7 +47,7 @@ fn main() {
     println!("the benchmark needs Linux");
 }
 
-/// The value that `share` of `values` do not exceed.
+/// Returns the value that `share` of `values` do not exceed.
 #[cfg(target_os = "linux")]
 fn quantile(values: &[f64], share: f64) -> f64 {
     let mut sorted = values.to_vec();

@@ -1,4 +1,4 @@
-//! The rows that borrow their work from the tests, or from a command.
+//! The rows that reuse a test or run a command.
 
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -8,7 +8,7 @@ use crate::support::outages::{self, SlowestRecovery};
 use crate::support::runaways::{RUNAWAYS, Runaway};
 use crate::support::{outcome, signwright};
 
-/// Drawing and packing, which src/measure.rs times from the inside.
+/// Prints the rows for drawing and packing, which src/testing/measure.rs times inside the crate.
 pub fn inner() {
     let line =
         "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
@@ -23,9 +23,11 @@ pub fn inner() {
             .args(line.split(' ')),
     );
     assert_eq!(code, 0, "{text}{errors}");
-    text.lines()
-        .filter_map(|line| line.find('|').map(|at| &line[at..]))
-        .for_each(|row| println!("{row}"));
+    for line in text.lines() {
+        if let Some(at) = line.find('|') {
+            println!("{}", &line[at..]);
+        }
+    }
 }
 
 pub fn outages() {
@@ -47,7 +49,7 @@ pub fn outages() {
     }
 }
 
-/// Between two arrivals, or since the last.
+/// Returns the longest time between two arrivals, or since the last one.
 fn longest_gap(card: &EmulatedLink) -> Duration {
     let times: Vec<Instant> = card
         .arrivals()
@@ -67,7 +69,7 @@ pub fn runaways() {
         let runaway = Runaway::start(script, "");
         runaway.set_off();
         std::thread::sleep(Duration::from_secs(4));
-        // 50 ms of a gap are the time between two of its frames.
+        // The sign's frames are 50 ms apart even with no runaway script.
         (
             longest_gap(&runaway.card).saturating_sub(Duration::from_millis(50)),
             script,
@@ -82,10 +84,8 @@ pub fn runaways() {
 }
 
 pub fn year() {
-    let (shop, began) = (
-        concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shop"),
-        Instant::now(),
-    );
+    let shop = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shop");
+    let began = Instant::now();
     let (code, ..) = outcome(signwright().args([
         "simulate",
         shop,

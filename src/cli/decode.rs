@@ -1,4 +1,4 @@
-//! `signwright decode`
+//! `signwright decode`: explains captured traffic, packet by packet.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -13,12 +13,12 @@ const MAX_INPUT_SIZE: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Decode {
-    /// Hex bytes, or a file. Without either, standard input
+    /// Hex bytes, or the name of a file. Without either, decode reads standard input
     input: Vec<String>,
     /// A file of hex, a hex dump, a --trace-wire log, raw bytes, pcap or pcapng
     #[arg(long, conflicts_with = "input")]
     file: Option<PathBuf>,
-    /// The family [default: the one that explains the most]
+    /// The sign's family [default: the family that explains the most bytes]
     #[arg(long, value_parser = Family::named)]
     driver: Option<&'static Family>,
 }
@@ -39,10 +39,12 @@ fn read(name: &str, source: io::Result<impl Read>) -> Result<Vec<Vec<u8>>, Strin
 
 impl Decode {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let named =
-            self.input.first().map(Path::new).filter(|path| {
-                self.input.len() == 1 && (path.exists() || path.extension().is_some())
-            });
+        let named = match &self.input[..] {
+            [only] => {
+                Some(Path::new(only)).filter(|path| path.exists() || path.extension().is_some())
+            }
+            _ => None,
+        };
         let runs = match self.file.as_deref().or(named) {
             Some(path) => read(&path.display().to_string(), std::fs::File::open(path))?,
             None if self.input.is_empty() || self.input == ["-"] => {
@@ -54,7 +56,7 @@ impl Decode {
         for bytes in &runs {
             let families = Family::all()
                 .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name));
-            // A faulty frame is weaker evidence than a sound one.
+            // A faulty packet is weaker evidence for a family than a valid one.
             let weight = |packet: &Explanation| {
                 packet.at.len() * if packet.problems.is_empty() { 4 } else { 1 }
             };
@@ -67,11 +69,11 @@ impl Decode {
                 .iter()
                 .filter(|packet| !packet.problems.is_empty())
                 .count();
-            // A network capture holds much else.
+            // A network capture also holds other traffic, which is left out.
             if !packets.is_empty() || runs.len() == 1 {
-                Explanation::with_noise(packets, bytes.len())
-                    .iter()
-                    .try_for_each(|packet| print(&(packet.lines(bytes).join("\n") + "\n")))?;
+                for packet in Explanation::with_noise(packets, bytes.len()) {
+                    print(&(packet.lines(bytes).join("\n") + "\n"))?;
+                }
             }
         }
         match (found, faulty) {

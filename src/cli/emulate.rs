@@ -1,4 +1,4 @@
-//! `signwright emulate`
+//! `signwright emulate`: acts as a sign on a pty or a socket, for other programs to talk to.
 
 use std::io::{self, IsTerminal};
 
@@ -13,10 +13,11 @@ use crate::tools::emulate::{EmulateOptions, Listen, serve};
 pub struct Emulate {
     #[command(flatten)]
     settings: SignFlags,
-    /// pty, pty:PATH to give it a fixed name, tcp://HOST:PORT or udp://HOST:PORT. Port 0 takes a free one
+    /// Where to listen: pty, pty:PATH for a pty with a fixed name, tcp://HOST:PORT or
+    /// udp://HOST:PORT. Port 0 takes a free port
     #[arg(long, visible_alias = "link", value_name = "WHERE", default_value = "pty", value_parser = listen)]
     listen: Listen,
-    /// Take orders to misbehave from standard input, such as unplug, lose 20 and mend
+    /// Read fault commands from standard input, such as "unplug", "lose 20" and "mend"
     #[arg(long)]
     faults: bool,
 }
@@ -34,7 +35,7 @@ fn listen(text: &str) -> Result<Listen, String> {
 impl Emulate {
     pub(super) fn run(self) -> Result<(), Failure> {
         let family = self.settings.driver;
-        // This link is never opened: it only chooses the framing.
+        // This link is never opened. It only chooses the framing.
         let table = self
             .settings
             .table(if matches!(self.listen, Listen::Udp(_)) {
@@ -48,15 +49,15 @@ impl Emulate {
             ..Link::EMULATOR
         }
         .byte_time();
-        let (trace, is_piped) = (self.settings.trace_wire, !io::stdout().is_terminal());
+
         let options = EmulateOptions {
             listen: self.listen,
             byte_time,
-            trace,
+            trace: self.settings.trace_wire,
             reads_fault_commands: self.faults,
-            is_piped,
+            is_piped: !io::stdout().is_terminal(),
         };
         Ok(serve(&sign, &options, |text| _ = print(text))
-            .map_err(|error| format!("cannot listen there: {error}"))?)
+            .map_err(|error| format!("cannot listen at the place that --listen names: {error}"))?)
     }
 }

@@ -1,4 +1,5 @@
-//! For tests: counts the bytes that each thread has allocated and not freed. Lua's are among them.
+//! An allocator for tests that counts the bytes that each thread has allocated and not freed,
+//! including Lua's.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -7,6 +8,7 @@ thread_local! {
     static IN_USE: Cell<isize> = const { Cell::new(0) };
 }
 
+/// Returns the count for this thread.
 pub fn in_use() -> isize {
     IN_USE.get()
 }

@@ -1,5 +1,5 @@
-//! The benchmark's rows that need the crate's insides. `cargo bench` runs them in a release build. They check their
-//! results, and only print their times.
+//! The rows of the benchmark that need the crate's private items. `cargo bench` runs them in a
+//! release build. Each checks that its result is right, and prints its time without judging it.
 
 use std::cell::Cell;
 use std::hint::black_box;
@@ -22,7 +22,7 @@ use crate::site::{Folder, Site, SitePath};
 
 const BATCHES: usize = 30;
 
-/// A busy machine only ever adds time.
+/// Returns the shortest time, since a busy machine only ever adds time.
 fn best(times: Vec<f64>) -> f64 {
     times.into_iter().fold(f64::MAX, f64::min)
 }
@@ -44,10 +44,8 @@ end }"#;
 #[ignore = "a benchmark"]
 fn drawing_against_pillow() {
     const FRAMES: u32 = 5000;
-    let (folder, site) = (
-        tempfile::tempdir().unwrap(),
-        site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32"),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let site = site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32");
     for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
         std::fs::write(folder.path().join(name), content).unwrap();
     }
@@ -79,7 +77,9 @@ fn drawing_against_pillow() {
     let (ours, theirs): (Vec<f64>, Vec<f64>) = (0..BATCHES)
         .map(|_| {
             let began = Instant::now();
-            (0..FRAMES).for_each(|_| drop(black_box(draw())));
+            for _ in 0..FRAMES {
+                black_box(draw());
+            }
             let ours = began.elapsed().as_secs_f64() * 1e6 / f64::from(FRAMES);
             let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/pillow.py");
             let pillow = Command::new("python3").arg(script).output().unwrap();
@@ -104,11 +104,13 @@ fn drawing_against_pillow() {
     );
 }
 
-/// The microseconds that a driver takes to bring its sign to a picture in which everything is new.
+/// Returns the microseconds that a driver takes to bring its sign to a picture that is all new.
 fn packing(settings: &str, screens: usize) -> f64 {
     const UPDATES: u32 = 300;
-    let (site, mut random) = (site(settings), fastrand::Rng::with_seed(1));
-    let (sign, utc) = (&site.signs["hall"], FixedOffset::east_opt(0).unwrap());
+    let site = site(settings);
+    let mut random = fastrand::Rng::with_seed(1);
+    let sign = &site.signs["hall"];
+    let utc = FixedOffset::east_opt(0).unwrap();
     let mut page = |letter: &str| {
         let mut frame = sign.panel.blank();
         if sign.panel.palette == Palette::Characters {
@@ -137,9 +139,11 @@ fn packing(settings: &str, screens: usize) -> f64 {
         }
     });
     let now = Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
-    let (mut emulator, in_emulator) = (sign.config.emulator(), Cell::new(Duration::ZERO));
+    let mut emulator = sign.config.emulator();
+    let in_emulator = Cell::new(Duration::ZERO);
     let answer = |request: &[u8], now| {
-        let (began, reply) = (Instant::now(), emulator.receive(request, now));
+        let began = Instant::now();
+        let reply = emulator.receive(request, now);
         in_emulator.update(|time| time + began.elapsed());
         reply
     };
@@ -152,7 +156,7 @@ fn packing(settings: &str, screens: usize) -> f64 {
     let batch = |_| {
         let began = Instant::now();
         for number in 0..UPDATES as usize {
-            // As a call, so that the flash budget lets it by.
+            // The flash budget does not hold back an urgent interrupt.
             states[number % 2].interrupt =
                 show_numbers.next().map(|show_number| DesiredInterrupt {
                     show_number,
@@ -184,7 +188,7 @@ fn packing_and_framing() {
             };
             let (small, large) = match family.size {
                 None => (time(128, 32, 1), Some(time(640, 64, 1))),
-                // A sign of fixed size gets as many screens as have the pixels of one of 128 by 32.
+                // A fixed size gets as many screens as add up to the pixels of 128 by 32.
                 Some((width, height)) if family.content_kind == ContentKind::Playlists => {
                     let screens = (128 * 32 / usize::from(width) / usize::from(height)).max(1);
                     (

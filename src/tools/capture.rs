@@ -1,4 +1,5 @@
-//! Traffic as people have it: pasted hex, a hex dump, a `--trace-wire` log, raw bytes, or a pcap or pcapng file.
+//! Reads captured traffic for `decode`: pasted hex, a hex dump, a `--trace-wire` log, raw bytes, or
+//! a pcap or pcapng file.
 
 use etherparse::{SlicedPacket, TransportSlice};
 use pcap_file::pcap::PcapReader;
@@ -9,7 +10,8 @@ use crate::site::decode_text;
 
 const MAX_DUMP_SIZE: usize = 16 << 20;
 
-/// Runs of bytes in which frames lie whole.
+/// Returns the traffic in `content` as runs of bytes. No packet of a sign is split between two
+/// runs. `name` is the source to name in an error.
 pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
     let damaged =
         |error: &dyn std::fmt::Display| format!("{name}: the capture is damaged: {error}");
@@ -35,10 +37,12 @@ pub fn runs(name: &str, content: &[u8]) -> Result<Vec<Vec<u8>>, String> {
     Ok(flows.runs.into_iter().map(|(_, bytes)| bytes).collect())
 }
 
-/// Its two ports and its sequence number.
+/// The source port, destination port and sequence number of the TCP segment that would continue a
+/// run.
 type NextSegment = (u16, u16, u32);
 
-/// Each UDP datagram is a run, and so is each stretch of TCP in one direction.
+/// The payloads of a network capture. Each UDP datagram is a run, and so is each unbroken stretch
+/// of TCP in one direction.
 #[derive(Default)]
 struct Flows {
     runs: Vec<(Option<NextSegment>, Vec<u8>)>,
@@ -46,7 +50,8 @@ struct Flows {
 
 impl Flows {
     fn add(&mut self, packet: &[u8]) {
-        // The IP header follows nothing, a loopback header, or one of Linux's two cooked headers.
+        // In a capture that is not of Ethernet, the IP header comes first, or after a loopback
+        // header, or after one of the two headers that Linux uses for "cooked" captures.
         let bare = [0, 4, 16, 20]
             .into_iter()
             .filter_map(|at| SlicedPacket::from_ip(packet.get(at..)?).ok());
@@ -66,7 +71,7 @@ impl Flows {
                         bytes.extend(tcp.payload());
                         *expected = next;
                     }
-                    // Sent again.
+                    // This segment is a retransmission.
                     Some((expected, _)) if *expected == next => {}
                     _ => self.runs.push((next, tcp.payload().to_vec())),
                 }
@@ -76,14 +81,18 @@ impl Flows {
     }
 }
 
+/// Reads pasted hex, a hex dump or a `--trace-wire` log.
 fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
     let traced = |line: &str| line.split_once("  bytes  ").map(|(_, hex)| hex.to_owned());
     let is_trace = text.lines().any(|line| traced(line).is_some());
     let mut bytes = Vec::new();
-    // A dump's `*` repeats its last line, up to the next offset.
-    let (mut last_line, mut repeats) = (0, false);
+    // In a dump, a line with only `*` repeats the line before it up to the next line's offset.
+    let mut last_line = 0;
+    let mut repeats = false;
     for (line, number) in text.lines().zip(1..) {
-        if std::mem::replace(&mut repeats, line.trim() == "*" && last_line < bytes.len()) {
+        let follows_star = repeats;
+        repeats = line.trim() == "*" && last_line < bytes.len();
+        if follows_star {
             let offset = line
                 .trim()
                 .split([' ', ':'])
@@ -92,10 +101,8 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
             let offset = offset
                 .filter(|offset| *offset <= MAX_DUMP_SIZE)
                 .ok_or(format!("{name}:{number}: expected an offset after *"))?;
-            let (row, missing) = (
-                bytes[last_line..].to_vec(),
-                offset.saturating_sub(bytes.len()),
-            );
+            let row = bytes[last_line..].to_vec();
+            let missing = offset.saturating_sub(bytes.len());
             bytes.extend(row.iter().cycle().take(missing));
         }
         if repeats {
@@ -103,7 +110,7 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
         }
         last_line = bytes.len();
         let line = if is_trace {
-            // A frame whose password is masked cannot be read back.
+            // A packet whose password is masked cannot be read back.
             traced(line)
                 .filter(|hex| !hex.contains("**"))
                 .unwrap_or_default()
@@ -147,7 +154,8 @@ fn from_text(name: &str, text: &str) -> Result<Vec<u8>, String> {
     Ok(bytes)
 }
 
-/// The hex of a line of xxd, `hexdump -C` or Wireshark, which starts with the `offset` so far and ends with text.
+/// Returns the hex part of a line from xxd, `hexdump -C` or Wireshark. Such a line starts with
+/// `offset`, which is the number of bytes so far, and ends with the bytes as text.
 fn hex_of_dump_line(line: &str, offset: usize) -> Option<&str> {
     let (first, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
     let is_marked = first.ends_with(':')
@@ -155,9 +163,10 @@ fn hex_of_dump_line(line: &str, offset: usize) -> Option<&str> {
         || (rest.is_empty() && offset > 0 && first.len() >= 7);
     let is_xxd = first.ends_with(':');
     let first = first.trim_end_matches(':');
-    (is_marked && first.len() >= 4 && usize::from_str_radix(first, 16) == Ok(offset))
-        .then_some(())?;
-    // The text of xxd follows two spaces.
+    if !is_marked || first.len() < 4 || usize::from_str_radix(first, 16) != Ok(offset) {
+        return None;
+    }
+    // xxd puts two spaces between the hex and the text, and the others at least three.
     let gap = if is_xxd || rest.trim_start().find(' ') == Some(4) {
         "  "
     } else {

@@ -1,3 +1,5 @@
+//! A CL3000 on each of its links, from the first upload to a clean stop.
+
 use nix::sys::signal::Signal::{SIGINT, SIGTERM};
 
 use crate::CL3000;
@@ -121,9 +123,9 @@ fn a_clock_ticks_with_no_flash_write_and_a_signal_takes_it_down() {
         let script = "hall:playlist { { duration = 3600, draw = function(c, now) bar(now.second % 2 + 1, 'red')(c) end }, bar(3, 'green') }";
         let site = Site::new(&card.attach(CL3000), script);
         let engine = site.run(&[]);
-        ["R", "RR", "R"]
-            .into_iter()
-            .for_each(|lit| card.wait_for(lit));
+        for lit in ["R", "RR", "R"] {
+            card.wait_for(lit);
+        }
         engine.stop(signal);
         card.wait_for("GGG");
         assert_eq!(

@@ -1,3 +1,5 @@
+//! The commands `init`, `check` and `render`, and the exit codes.
+
 use std::fs;
 use std::path::Path;
 
@@ -128,12 +130,12 @@ fn files_saved_by_notepad_load_the_same() {
         |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ];
     for encode in encodings {
-        files.iter().for_each(|(name, text)| {
+        for (name, text) in &files {
             site.write(
                 name,
                 encode(format!("\u{FEFF}{}", text.replace('\n', "\r\n"))),
-            )
-        });
+            );
+        }
         assert_eq!(
             site.command(&["render"]),
             (0, "....\n...R\n".into(), String::new())

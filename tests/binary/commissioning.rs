@@ -75,7 +75,8 @@ fn probe_prints_a_table_that_runs_and_changes_nothing() {
             );
             (sign.picture(0), command(&line), sign)
         };
-        // On a busy machine the emulator can answer late, and then the error's own advice is taken.
+        // On a busy machine the emulator can answer late. Then do as the error advises, and
+        // allow more time.
         let is_heard =
             |(_, (_, _, log), _): &(_, (_, _, String), _)| !log.contains("no sign answered");
         let (dark, (code, found, log), sign) = Some(probe("300ms"))
@@ -183,7 +184,7 @@ fn emulate_plays_a_sign_for_other_programs_at_the_lines_true_rate() {
             command(&format!("send {sign} --link {link} --test-pattern")).0,
             0
         );
-        // Its 512 bytes of dots cannot come faster than the line.
+        // The picture's 512 bytes of dots cannot come faster than the line.
         assert!(baud != "9600" || began.elapsed() > Duration::from_secs(512) / 960);
         wait_for("the pattern's edge", || {
             lines.next().unwrap() == "R".repeat(64)

@@ -1,4 +1,4 @@
-//! What must stay flat over a long life.
+//! Checks that threads, file descriptors and memory do not grow over a long life.
 #![cfg(target_os = "linux")]
 
 use std::fs;
@@ -10,7 +10,7 @@ use crate::support::emulator_process::EmulatorProcess;
 use crate::support::web::{HTTP, Served};
 use crate::support::{Running, Site, lua, wait_for};
 
-/// Threads, descriptors, and resident KiB.
+/// Returns the engine's number of threads, its number of file descriptors, and its resident KiB.
 fn resource_use(engine: &Running) -> [usize; 3] {
     let own = |name: &str| format!("/proc/{}/{name}", engine.child.id());
     let status = fs::read_to_string(own("status")).unwrap();
@@ -30,7 +30,8 @@ fn resource_use(engine: &Running) -> [usize; 3] {
     ]
 }
 
-/// A thread that has been told to end, or a connection that has been closed, may take a moment to go.
+/// Checks that the engine uses no more than at `first`. A thread that has been told to end, or a
+/// connection that has been closed, is given a moment to go.
 #[track_caller]
 fn assert_flat(first: [usize; 3], engine: &Running) {
     wait_for("threads and descriptors to go", || {
@@ -46,15 +47,16 @@ fn assert_flat(first: [usize; 3], engine: &Running) {
 #[test]
 fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
     let site = Site::empty();
-    let emulator_process = EmulatorProcess::start("cl3000-tcp", &site.path(""), &[]);
+    let emulator = EmulatorProcess::start("cl3000-tcp", &site.path(""), &[]);
     let save = |number: u32| {
-        // Each state holds 100 kB, so that even one in twenty left behind would show.
+        // Each Lua state holds 100 kB, so that even one in twenty left behind would show.
         let script = format!(
             "ballast = ('x'):rep(100000) store.set('n', {number}) hall:playlist {{ bar(2) }} hall:show('a')
             on('a', print) every(9, print) after(0, function() sleep(99) end) store.watch('n', type)"
         );
-        // Every tenth has the sign's thread and its connection replaced, and every seventh save is a broken one.
-        let table = emulator_process.table.replace("cl3000-tcp", "hall");
+        // Every tenth save replaces the sign's thread and its connection, and every seventh has a
+        // broken script.
+        let table = emulator.table.replace("cl3000-tcp", "hall");
         site.write(
             "site.toml",
             format!("{HTTP}{table}retries = {}", 1 + number / 10 % 2),
@@ -73,7 +75,7 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
     let served = Served::start(&site, &[]);
     let reload = |number: u32| {
         save(number);
-        // A hang-up spares the wait for the files to be quiet.
+        // SIGHUP reloads at once, without waiting for the files to stop changing.
         kill(
             Pid::from_raw(served.running.child.id() as i32),
             Signal::SIGHUP,
@@ -83,12 +85,16 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
             served.with("GET /api/store/n", "", "").1 == number.to_string()
         });
     };
-    (1..=105).for_each(reload);
+    for number in 1..=105 {
+        reload(number);
+    }
     wait_for("the sign", || {
         served.ok("GET /api/signs/hall", "")["connected"] == true
     });
     let first = resource_use(&served.running);
-    (106..=1105).for_each(reload);
+    for number in 106..=1105 {
+        reload(number);
+    }
     assert_flat(first, &served.running);
 }
 
@@ -106,17 +112,23 @@ fn a_hundred_outages_of_each_kind_of_link_leave_nothing_behind() {
     let script = "for _, s in ipairs(signs()) do s:playlist { { fps = 20, draw = function(c, _, t) c:text(t) end } } end";
     site.write("scripts/main.lua", script);
     let served = Served::start(&site, &[]);
-    let mut cycle = |_| {
+    let mut cycle = || {
         for (line, connected) in [("unplug", false), ("mend", true)] {
-            signs.iter_mut().for_each(|sign| drop(sign.command(line)));
+            for sign in &mut signs {
+                sign.command(line);
+            }
             let states = || served.ok("GET /api/signs", "").as_array().unwrap().clone();
             wait_for(line, || {
                 states().iter().all(|sign| sign["connected"] == connected)
             });
         }
     };
-    (0..5).for_each(&mut cycle);
+    for _ in 0..5 {
+        cycle();
+    }
     let first = resource_use(&served.running);
-    (0..100).for_each(&mut cycle);
+    for _ in 0..100 {
+        cycle();
+    }
     assert_flat(first, &served.running);
 }

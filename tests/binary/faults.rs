@@ -1,4 +1,4 @@
-//! Links that fail. How soon the signs are right again is for the benchmark to say.
+//! Links that fail. These tests check that the signs recover, and the benchmark measures how soon.
 
 use std::io::Write;
 use std::process::Stdio;
@@ -41,7 +41,7 @@ fn the_next_start_repairs_an_upload_that_was_killed() {
 #[test]
 fn a_log_that_nobody_reads_does_not_stop_the_signs() {
     let card = EmulatedLink::udp();
-    // 200 kB a turn, where a pipe holds 64.
+    // Each run of the timer prints 200 kB, and a pipe holds 64 kB.
     let script = "local n = 0 every(0.1, function()
         n = n + 1 for _ = 1, 100 do print(('x'):rep(2000)) end hall:show { id = 'n', draw = bar(math.min(n, 9)) } end)";
     let site = Site::new(&card.attach(CL3000), script);

@@ -1,4 +1,5 @@
-//! The pictures of docs/gallery.md are what the code above them draws. `UPDATE_GALLERY=1` writes them anew.
+//! Checks that each picture in docs/gallery.md is what the code above it draws. `UPDATE_GALLERY=1`
+//! writes the pictures again.
 
 use std::fs;
 use std::path::Path;

@@ -1,3 +1,5 @@
+//! Links that are absent, shared, unplugged or renamed.
+
 use std::os::unix::fs::symlink;
 
 use nix::sys::signal::Signal::SIGTERM;

@@ -20,9 +20,12 @@ fn site(more: &str, script: &str) -> Site {
 
 #[test]
 fn the_clinic_loses_no_acknowledged_ticket_and_repeats_none() {
-    let (site, morning) = (clinic(HTTP), ["--start-at", "2027-01-04T09:00"]);
+    let site = clinic(HTTP);
+    let morning = ["--start-at", "2027-01-04T09:00"];
     let served = Served::start(&site, &morning);
-    (0..20).for_each(|_| _ = served.ok("POST /api/events/take", "\"B\""));
+    for _ in 0..20 {
+        served.ok("POST /api/events/take", "\"B\"");
+    }
     let next = |served: &Served, counter: u32| {
         served.ok("POST /api/events/next", &counter.to_string())["result"]["ticket"].to_string()
     };
@@ -52,7 +55,7 @@ fn the_clinic_loses_no_acknowledged_ticket_and_repeats_none() {
             .contains("another engine is running")
     );
 
-    // Dropping it is a kill -9.
+    // Dropping the engine kills it with SIGKILL.
     drop(served);
     let served = Served::start(&site, &morning);
     assert!(retried(&served).contains("B11"));
@@ -354,15 +357,16 @@ fn a_flood_of_requests_is_told_to_wait() {
     let requests =
         format!("{request}\r\n").repeat(20) + &format!("{request}Connection: close\r\n\r\n");
     let mut replies = String::new();
-    // Side by side, they pass the limit also on a busy machine, where each takes milliseconds.
+    // The requests are sent in parallel, so that they pass the limit even on a busy machine, where
+    // each takes milliseconds.
     wait_for("a refusal", || {
         let mut streams = [(); 60].map(|()| TcpStream::connect(&served.address).unwrap());
-        streams
-            .iter_mut()
-            .for_each(|stream| stream.write_all(requests.as_bytes()).unwrap());
-        streams
-            .iter_mut()
-            .for_each(|stream| _ = stream.read_to_string(&mut replies).unwrap());
+        for stream in &mut streams {
+            stream.write_all(requests.as_bytes()).unwrap();
+        }
+        for stream in &mut streams {
+            stream.read_to_string(&mut replies).unwrap();
+        }
         replies.contains("429 Too Many Requests")
     });
     assert!(replies.matches("200 OK").count() >= 1000 && replies.contains("retry-after: 1"));

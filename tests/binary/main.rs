@@ -1,4 +1,4 @@
-//! The real binary, on real files, ptys and loopback sockets.
+//! Tests of the real binary, on real files, ptys and loopback sockets.
 
 #![cfg(unix)]
 

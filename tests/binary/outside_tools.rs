@@ -107,7 +107,7 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
         ));
     }
     run("mosquitto_passwd -b -c passwords hall open-sesame");
-    // Started by root, it would otherwise become a user who cannot read these files.
+    // If root starts mosquitto, it would otherwise become a user who cannot read these files.
     let files = "certfile broker.pem\nkeyfile broker.key\npassword_file passwords\nuser root";
     site.write(
         "broker.conf",
@@ -240,7 +240,7 @@ impl Browser {
         });
     }
 
-    /// The first button with this label.
+    /// Presses the first button with this label.
     fn press(&self, label: &str) {
         let script = format!(
             "const b = [...document.querySelectorAll('button')].find(b => b.textContent == '{label}' && !b.disabled); b?.click(); return !!b"
@@ -292,9 +292,9 @@ fn the_console_runs_a_queue_in_a_browser() {
     );
     browser.sees("Enter the site's token");
     browser.run("document.querySelector('[name=token]').value = 'open-sesame'");
-    ["Open", "Take: Reception", "Take: Blood tests"]
-        .into_iter()
-        .for_each(|label| browser.press(label));
+    for label in ["Open", "Take: Reception", "Take: Blood tests"] {
+        browser.press(label);
+    }
     browser.sees("Waiting2");
     browser.press("Next");
     browser.sees("Now: A1");

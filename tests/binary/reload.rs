@@ -1,3 +1,5 @@
+//! Reloading of a running site when its files change.
+
 use std::fs::{self, File};
 use std::io::Write;
 use std::thread::sleep;
@@ -33,7 +35,7 @@ fn every_way_of_saving_is_seen_and_no_half_saved_file_is_loaded() {
         card.wait_for(&"G".repeat(count));
     }
 
-    // As Vim does.
+    // Vim saves in this way.
     site.write("scripts/4913", "");
     site.write("scripts/.main.lua.swp", "\0\0");
     site.write("scripts/.#main.lua", "not Lua");

@@ -1,4 +1,4 @@
-//! Scripts that run away, beside one that does not.
+//! Scripts that run away, beside a healthy one that must not be disturbed.
 
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
@@ -14,7 +14,7 @@ use crate::support::{Site, wait_for};
 #[test]
 fn each_is_stopped_with_its_place_and_the_other_script_carries_on() {
     for (script, message) in RUNAWAYS {
-        // The other limits must not have to race the one on time.
+        // A script that tests another limit must not reach the time limit first.
         let time = if message == STOPPED { 0.2 } else { 25.0 };
         let runaway = Runaway::start(script, &format!("[limits]\ntime = {time}"));
         runaway.set_off();
@@ -45,7 +45,7 @@ fn a_stream_of_lines_for_a_stuck_handler_lets_other_events_by() {
         )
     };
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    // In order, these would take a minute and a half.
+    // Handled one after another, these lines would take a minute and a half.
     socket
         .send_to("x\n".repeat(100).as_bytes(), address("stuck"))
         .unwrap();
@@ -134,7 +134,7 @@ fn a_careless_clock_on_flash_is_paced_and_counted_and_a_call_gets_through() {
         served.ok("POST /api/events/call", &number.to_string());
         badge.wait_for(&"R".repeat(number));
     }
-    // The first content, a burst of 20, and the calls.
+    // The writes are the first content, a burst of 20, and the calls.
     assert_eq!(badge.fact("uploads"), "51");
     wait_for("the count", || {
         served
@@ -152,8 +152,7 @@ fn a_second_signal_ends_an_engine_that_a_script_holds() {
     );
     let mut engine = site.run(&[]);
     engine.wait_for_log("running");
-    [SIGTERM, SIGINT]
-        .into_iter()
-        .for_each(|signal| engine.signal(signal));
+    engine.signal(SIGTERM);
+    engine.signal(SIGINT);
     assert_eq!(engine.child.wait().unwrap().code(), Some(1));
 }

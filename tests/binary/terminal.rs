@@ -1,3 +1,5 @@
+//! What `run` shows in a terminal.
+
 use std::fs::OpenOptions;
 use std::io::Read;
 

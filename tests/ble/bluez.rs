@@ -1,4 +1,4 @@
-//! Just enough of BlueZ for btleplug, with an emulated sign behind each device.
+//! A fake BlueZ with just enough for btleplug, and an emulated sign behind each device.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -21,7 +21,7 @@ pub struct Device {
     pub connected: bool,
     pub notifying: bool,
     pub longest_write: usize,
-    /// The connection drops at this write, counted from now.
+    /// The connection drops after this many more writes.
     pub drop_at: Option<usize>,
 }
 
@@ -64,7 +64,7 @@ impl Device {
         }
     }
 
-    /// Its reply, and any notification.
+    /// Handles a write to the sign. Returns the reply to the call, and any notifications.
     fn write(&mut self, call: &Message) -> Vec<Message> {
         let (bytes, options): (Vec<u8>, PropMap) = call.read2().unwrap();
         self.drop_at = self.drop_at.and_then(|left| left.checked_sub(1));
@@ -118,11 +118,9 @@ fn adapter() -> PropMap {
 }
 
 fn answer(call: &Message, devices: &mut [Device]) -> Vec<Message> {
-    let (path, member, done) = (
-        call.path().unwrap().to_string(),
-        call.member().unwrap(),
-        call.method_return(),
-    );
+    let path = call.path().unwrap().to_string();
+    let member = call.member().unwrap();
+    let done = call.method_return();
     if &*member == "GetManagedObjects" {
         let object = |path: String, interface: &str, properties| {
             (
@@ -174,7 +172,8 @@ fn answer(call: &Message, devices: &mut [Device]) -> Vec<Message> {
         }
         "WriteValue" => return device.write(call),
         "Connect" | "Disconnect" => {
-            (device.connected, device.notifying) = (&*member == "Connect", false)
+            device.connected = &*member == "Connect";
+            device.notifying = false;
         }
         "StartNotify" => device.notifying = true,
         other => panic!("the fake has no {other}"),
@@ -182,7 +181,7 @@ fn answer(call: &Message, devices: &mut [Device]) -> Vec<Message> {
     vec![done]
 }
 
-/// Serves on the session bus for the rest of the process.
+/// Serves the devices on the session bus until the process ends.
 pub fn start(devices: Vec<Device>) -> Arc<Mutex<Vec<Device>>> {
     let bus = Connection::new_session().expect("run this test under dbus-run-session");
     bus.request_name("org.bluez", false, false, true).unwrap();

@@ -1,4 +1,5 @@
-//! BLE through btleplug itself, against a fake BlueZ on a private bus: `dbus-run-session -- cargo test --test ble`.
+//! BLE through btleplug itself, against a fake BlueZ on a private bus: `dbus-run-session -- cargo
+//! test --test ble`.
 
 #![cfg(target_os = "linux")]
 
@@ -59,7 +60,8 @@ fn the_engine_uploads_in_pieces_survives_a_drop_and_lets_go() {
         format!("[signs.hall]\n{SIZE}\nlink = 'ble:CoolLEDX'"),
     )
     .unwrap();
-    // Yellow on rows 6 and 7 makes bytes of 03, which are escaped, so that a chunk is longer than one write.
+    // Yellow on rows 6 and 7 makes bytes of 03, which are escaped, so that a chunk is longer than
+    // one write.
     let script = "sign('hall'):playlist { function(c) c:rect(0, 6, 64, 2, 'yellow') end }";
     std::fs::write(site.path().join("scripts/main.lua"), script).unwrap();
     device(0, |device| device.drop_at = Some(5));

@@ -11,7 +11,7 @@ use crate::driver::{Brightness, Desired, DesiredContent, Explanation, Family, Lo
 use crate::schedule::Moment;
 use crate::site::{Sign, Site};
 
-/// A driver that takes more steps than this toward one state would never let its sign rest.
+/// A driver that takes more steps than this toward one state is stuck in a loop.
 const MAX_STEPS: usize = 300;
 
 /// One sign of each family, on a link that frames as a serial line does.

@@ -1,4 +1,4 @@
-//! The files and the text that users give.
+//! Fuzzing of the files and the text that users supply.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -17,19 +17,19 @@ fn blank() -> Page {
     Page::still(Arc::new(Frame::new(32, 16)), Duration::from_secs(1))
 }
 
-/// Hex, dumps, traces, pcap and pcapng, as `decode` takes them.
+/// Reads the data as `decode` does: hex, a dump, a trace, pcap or pcapng.
 pub fn captures(data: &[u8]) {
     _ = capture::runs("file", data);
 }
 
-/// site.toml, in any encoding.
+/// Reads the data as site.toml, in any encoding.
 pub fn sites(data: &[u8]) {
     _ = Site::parse(Ok(data.to_vec()), &|name| {
         (name.len() > 2).then(|| name.to_owned())
     });
 }
 
-/// BDF, TTF and OTF, up to drawing with them.
+/// Reads the data as a BDF, TTF or OTF font, and draws with it.
 pub fn fonts(data: &[u8]) {
     let Ok(font) = FontFile::decode(data.to_vec()).and_then(|file| file.at(None)) else {
         return;
@@ -44,7 +44,7 @@ pub fn fonts(data: &[u8]) {
     );
 }
 
-/// Every kind of image, up to its slide.
+/// Reads the data as an image of any format, and makes a slide of it.
 pub fn images(data: &[u8]) {
     let style = Fields::any(&Value::Nil).and_then(|fields| ImageStyle::read(fields, true));
     _ = Image::decode(data).map(|image| {
@@ -54,7 +54,7 @@ pub fn images(data: &[u8]) {
     });
 }
 
-/// Any text, laid out in pixels and in cells.
+/// Lays the data out as text, both in pixels and in character cells.
 pub fn text(data: &[u8]) {
     let text = Text::plain(&String::from_utf8_lossy(data));
     let options = [
@@ -70,8 +70,8 @@ pub fn text(data: &[u8]) {
     }
 }
 
-/// What a script does with outside data: text goes to the parsers, a JSON object is a slide, and a JSON list is a
-/// call on the canvas.
+/// Hands the data to the script in fuzz/site/. The script takes a JSON object as a slide, and a
+/// JSON list as a call on the canvas. It gives any other text to the parsers.
 pub fn scripts(data: &[u8]) {
     let folder = Folder::open(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/site"))
         .expect("it is in the source");

@@ -1,4 +1,4 @@
-//! Cron lines, windows, tables by time, durations and stated times.
+//! Fuzzing of cron lines, windows, tables by time, durations and stated times.
 
 use std::sync::{Arc, LazyLock};
 
@@ -12,14 +12,14 @@ use crate::schedule::{
 
 static BERLIN: LazyLock<TimeZone> = LazyLock::new(|| TimeZone::bundled("Europe/Berlin").unwrap());
 
-/// Shortly before each of 2027's changes of the clocks.
+/// Returns a moment shortly before each change of the clocks in 2027.
 fn moments() -> impl Iterator<Item = DateTime<Utc>> {
     ["2027-03-28T00:30:00Z", "2027-10-31T00:30:00Z"]
         .into_iter()
         .flat_map(str::parse)
 }
 
-/// A line that is accepted only ever fires in the future.
+/// Checks that a cron line which is accepted only ever fires in the future.
 pub fn cron(data: &[u8]) {
     let Ok(cron) = Cron::parse(&String::from_utf8_lossy(data)) else {
         return;
@@ -35,25 +35,22 @@ pub fn cron(data: &[u8]) {
     }
 }
 
-/// Takes JSON or plain text. A window that is accepted stays as it is until its next edge.
+/// Reads the data as JSON or plain text. Checks that a window which is accepted does not open or
+/// close before its next edge.
 pub fn windows(data: &[u8]) {
-    let (value, location) = (
-        Value::json_or_text(data),
-        Arc::new(Location {
-            latitude: 69.6,
-            longitude: 19.0,
-            timezone: BERLIN.clone(),
-        }),
-    );
+    let value = Value::json_or_text(data);
+    let location = Arc::new(Location {
+        latitude: 69.6,
+        longitude: 19.0,
+        timezone: BERLIN.clone(),
+    });
     _ = duration(&value);
     _ = value
         .text()
         .and_then(StatedTime::parse)
         .map(|time| time.in_zone(&BERLIN));
-    let (when, table) = (
-        Windows::read(&value, Some(&location)),
-        WeekTable::read(&value, Some(&location), Brightness::read),
-    );
+    let when = Windows::read(&value, Some(&location));
+    let table = WeekTable::read(&value, Some(&location), Brightness::read);
     for wall in moments().map(|at| BERLIN.wall(at)) {
         if let Ok(when) = &when {
             let edge = TimeOfDay::next(when.edges(wall.date()), wall);

@@ -1,4 +1,4 @@
-//! The faults that `emulate --faults` plays on request.
+//! The faults that `emulate --faults` simulates, and the commands that start and end them.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -8,7 +8,9 @@ use crate::base::value::Value;
 use crate::schedule::duration;
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(3);
+const MAX_DELAY: Duration = Duration::from_secs(3600);
 
+/// What can happen to one packet on its way.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum PacketFault {
     Lose,
@@ -17,16 +19,23 @@ pub enum PacketFault {
     Corrupt,
 }
 
+/// One line of the standard input of `emulate --faults`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum FaultCommand {
+    /// Changes nothing, so that only the sign's state is printed.
     Status,
     PowerCut,
+    /// Replaces the sign with a new, empty one.
     Swap,
     Unplug,
+    /// Makes the open TCP connections go silent without closing. New connections work.
     HalfOpen,
+    /// Stops reading from the link.
     Stall,
-    /// To this percentage of the packets each way, and for a delay, by this much.
+    /// Applies a fault to this percentage of the packets in each direction. The duration is the
+    /// length of a delay.
     PacketFault(PacketFault, u8, Duration),
+    /// Plugs the sign back in, and ends a stall and all packet faults.
     Mend,
 }
 
@@ -47,18 +56,16 @@ impl FaultCommand {
             ("mend", Self::Mend),
         ];
         let mut words = line.split_whitespace();
-        let mut command = spelling::choose("order", words.next().unwrap_or("status"), &commands)?;
+        let mut command = spelling::choose("command", words.next().unwrap_or("status"), &commands)?;
         if let Self::PacketFault(fault, percent, delay) = &mut command {
             if let Some(word) = words.next() {
                 *percent =
                     Value::json_or_text(word.trim_end_matches('%').as_bytes()).whole(0..=100)?;
             }
-            if let Some(word) = (*fault == PacketFault::Delay)
-                .then(|| words.next())
-                .flatten()
+            if *fault == PacketFault::Delay
+                && let Some(word) = words.next()
             {
-                *delay =
-                    duration(&Value::json_or_text(word.as_bytes()))?.min(Duration::from_secs(3600));
+                *delay = duration(&Value::json_or_text(word.as_bytes()))?.min(MAX_DELAY);
             }
         }
         words.next().map_or(Ok(command), |word| {
@@ -67,14 +74,16 @@ impl FaultCommand {
     }
 }
 
+/// The faults that are in force.
 pub struct Faults {
-    /// By [`PacketFault`].
+    /// The chance of each [`PacketFault`], in the order of its variants.
     percents: [u8; 4],
     delay: Duration,
-    /// Seeded, so that a run can be repeated.
+    /// This generator has a fixed seed, so that a run can be repeated.
     random: fastrand::Rng,
     pub is_stalled: bool,
-    /// A connection that was made at another count is dead.
+    /// How many `half-open` commands there have been. A connection that was made at a lower count
+    /// is dead.
     pub half_opens: u32,
 }
 
@@ -98,13 +107,14 @@ impl Faults {
             FaultCommand::Stall => self.is_stalled = true,
             FaultCommand::PacketFault(fault, percent, delay) => {
                 self.percents[fault as usize] = percent;
-                self.delay = if fault == PacketFault::Delay {
-                    delay
-                } else {
-                    self.delay
-                };
+                if fault == PacketFault::Delay {
+                    self.delay = delay;
+                }
             }
-            FaultCommand::Mend => (self.percents, self.is_stalled) = ([0; 4], false),
+            FaultCommand::Mend => {
+                self.percents = [0; 4];
+                self.is_stalled = false;
+            }
             FaultCommand::Status
             | FaultCommand::PowerCut
             | FaultCommand::Swap
@@ -112,15 +122,16 @@ impl Faults {
         }
     }
 
+    /// Decides at random whether a packet suffers this fault.
     fn happens(&mut self, fault: PacketFault) -> bool {
         self.random.u8(..100) < self.percents[fault as usize]
     }
 }
 
-/// Packets on their way in one direction, each with its sender or its addressee.
+/// The packets on their way in one direction, each with the time when it is due and its peer.
 pub struct PacketQueue<T> {
     packets: VecDeque<(Instant, Vec<u8>, T)>,
-    /// Datagrams overtake a late one; bytes in a stream wait behind it.
+    /// In a stream, bytes wait behind a delayed packet. Datagrams overtake it.
     keeps_order: bool,
 }
 
@@ -132,6 +143,7 @@ impl<T: Copy> PacketQueue<T> {
         }
     }
 
+    /// Adds a packet, which may be lost, corrupted, delayed or doubled.
     pub fn push(&mut self, mut packet: Vec<u8>, peer: T, faults: &mut Faults) {
         if packet.is_empty() || faults.happens(PacketFault::Lose) {
             return;
@@ -140,25 +152,20 @@ impl<T: Copy> PacketQueue<T> {
             let at = faults.random.usize(..packet.len());
             packet[at] ^= 1 << faults.random.u8(..8);
         }
-        let due = Instant::now()
-            + if faults.happens(PacketFault::Delay) {
-                faults.delay
-            } else {
-                Duration::ZERO
-            };
-        self.packets.extend(
-            faults
-                .happens(PacketFault::Double)
-                .then(|| (due, packet.clone(), peer)),
-        );
+        let mut due = Instant::now();
+        if faults.happens(PacketFault::Delay) {
+            due += faults.delay;
+        }
+        if faults.happens(PacketFault::Double) {
+            self.packets.push_back((due, packet.clone(), peer));
+        }
         self.packets.push_back((due, packet, peer));
     }
 
+    /// Takes the next packet that is due.
     pub fn pop(&mut self) -> Option<(Vec<u8>, T)> {
-        let (now, reach) = (
-            Instant::now(),
-            if self.keeps_order { 1 } else { usize::MAX },
-        );
+        let now = Instant::now();
+        let reach = if self.keeps_order { 1 } else { usize::MAX };
         let index = self
             .packets
             .iter()
@@ -175,7 +182,8 @@ mod tests {
     use super::*;
 
     fn arrivals(commands: &[&str], keeps_order: bool) -> Vec<u8> {
-        let (mut faults, mut queue) = (Faults::default(), PacketQueue::new(keeps_order));
+        let mut faults = Faults::default();
+        let mut queue = PacketQueue::new(keeps_order);
         for (command, packet) in commands.iter().zip(1..) {
             faults.apply(FaultCommand::Mend);
             faults.apply(FaultCommand::parse(command).unwrap());

@@ -1,4 +1,4 @@
-//! An emulator at the end of a real pty or socket, for `emulate`.
+//! Runs an emulator behind a real pty or socket, for `signwright emulate`.
 
 mod faults;
 mod library;
@@ -12,6 +12,7 @@ use std::time::Duration;
 use serde_json::{Value as Json, json};
 
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::sync::lock;
 use crate::service::clock::Clock;
 use crate::service::log::terminal::Terminal;
@@ -22,45 +23,52 @@ use faults::FaultCommand;
 pub use library::{Emulator, SettingsError};
 use server::{Listener, Server};
 
-/// How often a sign gets to speak unasked, and the picture is looked at.
+/// How often the emulator may speak unasked, and how often its picture is checked for a change.
 const POLL_INTERVAL: Duration = Duration::from_millis(40);
 
+/// Where the emulator listens.
 #[derive(Clone)]
 pub enum Listen {
-    /// With a name to reach it by.
+    /// A new pty, with the path of a symbolic link to make to it.
     Pty(Option<PathBuf>),
     Tcp(String),
     Udp(String),
 }
 
+/// How `emulate` was asked to run.
 pub struct EmulateOptions {
     pub listen: Listen,
-    /// Each byte takes this long, both ways.
+    /// How long each byte takes in either direction, to imitate a serial line.
     pub byte_time: Option<Duration>,
+    /// Whether to log each packet.
     pub trace: bool,
-    /// It reads orders to misbehave from standard input.
+    /// Whether to read fault commands from standard input.
     pub reads_fault_commands: bool,
-    /// A program reads its output, so pictures and answers are printed for one.
+    /// Standard output is not a terminal, so pictures are printed as letters and answers as JSON.
     pub is_piped: bool,
 }
 
+/// A message from another thread to the loop in [`serve`].
 pub enum Event {
     Traced(String),
     FaultCommand(String),
     Stop,
 }
 
+/// Carries out fault commands on a running emulator.
 struct FaultConsole<'a> {
     sign: &'a Sign,
     server: Server,
     listen: Listen,
+    /// This is `None` while the sign is unplugged.
     listener: Option<Listener>,
 }
 
 impl FaultConsole<'_> {
-    /// Gives the state after it.
+    /// Carries out one command, and returns the sign's state after it.
     fn apply(&mut self, line: &str) -> Result<Json, String> {
-        let (command, emulated) = (FaultCommand::parse(line)?, &self.server.sign);
+        let command = FaultCommand::parse(line)?;
+        let emulated = &self.server.sign;
         lock(&self.server.faults).apply(command);
         match command {
             FaultCommand::HalfOpen if !matches!(self.listen, Listen::Tcp(_)) => {
@@ -76,7 +84,8 @@ impl FaultConsole<'_> {
             }
             _ => {}
         }
-        let (look, facts) = (emulated.look(), emulated.facts().into_iter());
+        let look = emulated.look();
+        let facts = emulated.facts().into_iter();
         Ok(json!({
             "link": self.listener.as_ref().map(|listener| &listener.link),
             "brightness": look.brightness,
@@ -86,12 +95,15 @@ impl FaultConsole<'_> {
     }
 }
 
-/// Runs until a signal. `print` is given the link that reaches the sign, and then pictures and answers.
+/// Runs the emulator until a signal stops it. `print` is first given the link that reaches the
+/// sign, and then pictures and the answers to fault commands.
 pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io::Result<()> {
     let (sender, events) = channel();
     let stopper = sender.clone();
     signals::forward(move |signal| {
-        _ = (signal == signals::Signal::Stop).then(|| stopper.send(Event::Stop))
+        if signal == signals::Signal::Stop {
+            _ = stopper.send(Event::Stop);
+        }
     })?;
     let emulated = Emulated::new(sign.config.emulator());
     let server = Server {
@@ -111,41 +123,41 @@ pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io:
     };
     if options.reads_fault_commands {
         std::thread::spawn(move || {
-            io::stdin()
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| sender.send(Event::FaultCommand(line)).ok())
+            for line in io::stdin().lines().map_while(Result::ok) {
+                if sender.send(Event::FaultCommand(line)).is_err() {
+                    break;
+                }
+            }
         });
     }
-    let (mut terminal, mut shown) = (
-        Terminal::new(Clock::new(None), host_timezone(), false),
-        None,
-    );
+    let mut terminal = Terminal::new(Clock::new(None), host_timezone(), false);
+    let mut shown = None;
     loop {
         match events.recv_timeout(POLL_INTERVAL) {
             Ok(Event::Stop) => return Ok(()),
-            Ok(Event::Traced(line)) => terminal.log(&LogEntry::info(line)),
+            Ok(Event::Traced(line)) => terminal.log(&LogEntry::Info(Place::Nowhere, line)),
             Ok(Event::FaultCommand(line)) => match console.apply(&line) {
                 outcome if options.is_piped => print(&format!(
                     "{}\n",
                     outcome.unwrap_or_else(|error| json!({ "error": error }))
                 )),
-                Ok(state) => terminal.log_after_typing(&LogEntry::info(format!(
-                    "{}: {}",
-                    line.trim(),
-                    state["facts"]
+                Ok(state) => terminal.log_after_typing(&LogEntry::Info(
+                    Place::Nowhere,
+                    format!("{}: {}", line.trim(), state["facts"]),
+                )),
+                Err(error) => terminal.log_after_typing(&LogEntry::Error(Problem::unplaced(
+                    ProblemKind::BadRequest,
+                    error,
                 ))),
-                Err(error) => terminal.log_after_typing(&LogEntry::error(error)),
             },
             Err(_) => {}
         }
         terminal.draw([(sign.family.name, &emulated)].into_iter());
-        if let Some(frame) = options
-            .is_piped
-            .then(|| emulated.look().frame)
-            .filter(|frame| shown.as_ref() != Some(frame))
-        {
-            print(&format!("\n{}", shown.insert(frame)));
+        if options.is_piped {
+            let frame = emulated.look().frame;
+            if shown.as_ref() != Some(&frame) {
+                print(&format!("\n{}", shown.insert(frame)));
+            }
         }
     }
 }

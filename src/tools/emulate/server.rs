@@ -1,4 +1,4 @@
-//! The pty or the socket behind which `emulate` plays its sign.
+//! The pty or the socket through which other programs reach the emulator of `emulate`.
 
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, UdpSocket};
@@ -15,10 +15,11 @@ use crate::driver::Family;
 use crate::service::signs::emulated::Emulated;
 use crate::service::signs::trace::trace;
 
-/// A paced line delivers bytes in pieces of about this long.
+/// With a baud rate, bytes are delivered in pieces that take about this long.
 const PIECE_DURATION: Duration = Duration::from_millis(2);
 const ACCEPT_INTERVAL: Duration = Duration::from_millis(10);
 
+/// Carries bytes between a link and an emulator, and applies the faults that are in force.
 #[derive(Clone)]
 pub struct Server {
     pub sign: Emulated,
@@ -28,13 +29,13 @@ pub struct Server {
     pub faults: Arc<Mutex<Faults>>,
 }
 
-/// The sign is within reach until this is dropped.
+/// A server's open pty or socket. The sign is within reach until this is dropped.
 pub struct Listener {
-    /// The setting that reaches it.
+    /// The value of `link` in site.toml that reaches the sign.
     pub link: String,
-    /// With the port that it was given.
+    /// Where to listen again after an unplug. Port 0 has been replaced with the real port.
     pub listen: Listen,
-    /// The threads hold it weakly, and end when it is gone.
+    /// The server's threads hold weak references to this, and end when it is gone.
     alive: Option<Arc<()>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -58,7 +59,9 @@ impl Drop for Listener {
             _ = std::fs::remove_file(name);
         }
         self.alive = None;
-        self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            _ = thread.join();
+        }
     }
 }
 
@@ -83,7 +86,7 @@ impl Server {
                 Ok(Listener::new(
                     format!("udp://{address}"),
                     Listen::Udp(address),
-                    move |alive| self.answer(&socket, &alive),
+                    move |alive| self.serve_datagrams(&socket, &alive),
                 ))
             }
         }
@@ -97,7 +100,7 @@ impl Server {
         master.set_timeout(POLL_INTERVAL)?;
         let path = slave.name().ok_or(io::ErrorKind::NotFound)?;
         if let Some(name) = name {
-            // Only a link that an earlier emulator left behind is replaced.
+            // Only a symbolic link that an earlier emulator left behind is replaced.
             if name.read_link().is_ok_and(|old| {
                 old.starts_with("/dev/pts") || old.to_string_lossy().starts_with("/dev/ttys")
             }) {
@@ -114,7 +117,8 @@ impl Server {
             Listen::Pty(name.cloned()),
             move |alive| {
                 _ = self.serve_stream(master, &alive, None);
-                // The master fails whenever no slave is open, so one has stayed open here.
+                // The master end fails whenever no slave end is open, so this one is kept until
+                // now.
                 drop(slave);
             },
         ))
@@ -148,7 +152,7 @@ impl Server {
         });
     }
 
-    /// Waits out a stall. Returns whether it is still plugged in.
+    /// Waits until any stall is over. Returns whether the sign is still plugged in.
     fn wait_until_readable(&self, alive: &Weak<()>) -> bool {
         while alive.strong_count() > 0 && lock(&self.faults).is_stalled {
             thread::sleep(POLL_INTERVAL);
@@ -156,12 +160,10 @@ impl Server {
         alive.strong_count() > 0
     }
 
-    fn answer(&self, socket: &UdpSocket, alive: &Weak<()>) {
-        let (mut buffer, mut requests, mut replies) = (
-            vec![0; 1 << 16],
-            PacketQueue::new(false),
-            PacketQueue::new(false),
-        );
+    fn serve_datagrams(&self, socket: &UdpSocket, alive: &Weak<()>) {
+        let mut buffer = vec![0; 1 << 16];
+        let mut requests = PacketQueue::new(false);
+        let mut replies = PacketQueue::new(false);
         while self.wait_until_readable(alive) {
             if let Ok((count, host)) = socket.recv_from(&mut buffer) {
                 requests.push(buffer[..count].to_vec(), host, &mut lock(&self.faults));
@@ -177,7 +179,8 @@ impl Server {
         }
     }
 
-    /// A connection has the count of `half_opens` at which it was made.
+    /// Serves a pty or one TCP connection. For a connection, `half_opens` is the value that
+    /// [`Faults::half_opens`] had when it was made.
     fn serve_stream(
         &self,
         mut stream: impl Read + Write,
@@ -186,7 +189,8 @@ impl Server {
     ) -> io::Result<()> {
         use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
 
-        let (mut buffer, mut untraced) = ([0; 4096], Vec::new());
+        let mut buffer = [0; 4096];
+        let mut untraced = Vec::new();
         let (mut requests, mut replies) = (PacketQueue::new(true), PacketQueue::new(true));
         let mut line = PacedLine {
             byte_time: self.byte_time.unwrap_or_default(),
@@ -208,14 +212,16 @@ impl Server {
             }
             line.carry(count, asked.elapsed() > PIECE_DURATION / 4);
             requests.push(buffer[..count].to_vec(), (), &mut lock(&self.faults));
-            // With nothing to hear, it still gets to speak.
+            // If nothing has arrived, the emulator is given no bytes, so that it can speak unasked.
             let first = requests.pop().unwrap_or_default();
             for (request, ()) in [first]
                 .into_iter()
                 .chain(std::iter::from_fn(|| requests.pop()))
             {
                 let reply = self.sign.answer(&request);
-                untraced.extend(request.iter().filter(|_| self.log.is_some()));
+                if self.log.is_some() {
+                    untraced.extend(&request);
+                }
                 if request.is_empty() || !reply.is_empty() || untraced.len() > 1 << 20 {
                     self.trace(&std::mem::take(&mut untraced), &reply);
                 }
@@ -224,7 +230,7 @@ impl Server {
             while let Some((reply, ())) = replies.pop() {
                 for bytes in reply.chunks(piece) {
                     line.carry(bytes.len(), false);
-                    // Nobody may be reading a pty.
+                    // The write fails if nothing is reading the pty.
                     _ = stream.write_all(bytes);
                 }
             }
@@ -234,20 +240,21 @@ impl Server {
 
     fn trace(&self, request: &[u8], reply: &[u8]) {
         if let Some(log) = &self.log {
-            trace(self.family, request, reply)
-                .into_iter()
-                .for_each(|line| _ = log.send(Event::Traced(line)));
+            for line in trace(self.family, request, reply) {
+                _ = log.send(Event::Traced(line));
+            }
         }
     }
 }
 
-/// Keeps its own time, so that late wake-ups do not add up.
+/// Slows bytes down to a baud rate. It keeps its own time, so that late wake-ups do not add up.
 struct PacedLine {
     byte_time: Duration,
     free_at: Instant,
 }
 
 impl PacedLine {
+    /// Sleeps until the line would have carried this many bytes.
     fn carry(&mut self, bytes: usize, was_idle: bool) {
         if was_idle {
             self.free_at = Instant::now();

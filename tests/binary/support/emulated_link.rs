@@ -1,4 +1,4 @@
-//! Emulated signs at the far end of a real pty or socket.
+//! Emulated signs behind a real pty or socket, run by a thread of the test.
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, UdpSocket};
@@ -24,40 +24,34 @@ struct Shared {
 
 impl Shared {
     fn answer(&self, bytes: &[u8]) -> Vec<u8> {
-        self.arrivals
-            .lock()
-            .unwrap()
-            .extend((!bytes.is_empty()).then(|| (Instant::now(), bytes.to_vec())));
-        let echo = if self.echoes.load(Ordering::Relaxed) {
-            bytes
-        } else {
-            &[]
-        };
-        echo.iter()
-            .copied()
-            .chain(
-                self.signs
-                    .lock()
-                    .unwrap()
-                    .iter_mut()
-                    .flat_map(|sign| sign.receive(bytes)),
-            )
-            .collect()
+        if !bytes.is_empty() {
+            let arrival = (Instant::now(), bytes.to_vec());
+            self.arrivals.lock().unwrap().push(arrival);
+        }
+        let mut reply = Vec::new();
+        if self.echoes.load(Ordering::Relaxed) {
+            reply.extend(bytes);
+        }
+        for sign in self.signs.lock().unwrap().iter_mut() {
+            reply.extend(sign.receive(bytes));
+        }
+        reply
     }
 
     fn is_plugged(&self) -> bool {
         !self.unplugged.load(Ordering::Relaxed)
     }
 
-    /// Replies go out a few bytes at a time, as on a real line.
+    /// Answers on a stream. Replies go out a few bytes at a time, as on a real line.
     fn serve(&self, mut stream: impl Read + Write) {
         let mut buffer = [0; 2048];
         while self.is_plugged() {
             match stream.read(&mut buffer) {
-                Ok(count) if count > 0 => self
-                    .answer(&buffer[..count])
-                    .chunks(7)
-                    .for_each(|piece| _ = stream.write_all(piece)),
+                Ok(count) if count > 0 => {
+                    for piece in self.answer(&buffer[..count]).chunks(7) {
+                        _ = stream.write_all(piece);
+                    }
+                }
                 Err(error)
                     if matches!(
                         error.kind(),
@@ -72,8 +66,9 @@ impl Shared {
     }
 }
 
+/// A pty or a socket with any number of emulated signs on it. Dropping it unplugs them.
 pub struct EmulatedLink {
-    /// The `link` setting that reaches it.
+    /// The value of `link` in site.toml that reaches the signs.
     pub link: String,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
@@ -93,7 +88,7 @@ impl EmulatedLink {
     pub fn pty() -> Self {
         let (mut master, slave) = TTYPort::pair().unwrap();
         master.set_timeout(POLL_INTERVAL).unwrap();
-        // The master fails whenever no slave is open, so one stays open here.
+        // The master end fails whenever no slave end is open, so this one is kept open.
         Self::start(format!("serial:{}", slave.name().unwrap()), move |shared| {
             shared.serve(master);
             drop(slave);
@@ -109,9 +104,10 @@ impl EmulatedLink {
                 let mut buffer = vec![0; 1 << 16];
                 while shared.is_plugged() {
                     if let Ok((count, host)) = socket.recv_from(&mut buffer) {
-                        Some(shared.answer(&buffer[..count]))
-                            .filter(|reply| !reply.is_empty())
-                            .map(|reply| socket.send_to(&reply, host));
+                        let reply = shared.answer(&buffer[..count]);
+                        if !reply.is_empty() {
+                            _ = socket.send_to(&reply, host);
+                        }
                     }
                 }
             },
@@ -141,7 +137,7 @@ impl EmulatedLink {
         )
     }
 
-    /// As some RS-485 adapters do.
+    /// Makes the link echo what it is sent, as some RS-485 adapters do.
     pub fn echoing(self) -> Self {
         self.shared.echoes.store(true, Ordering::Relaxed);
         self

@@ -1,4 +1,4 @@
-//! A sign that `emulate --faults` plays in a process of its own.
+//! An emulated sign that runs as `signwright emulate --faults`, in a process of its own.
 
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdout, Stdio};
@@ -9,21 +9,23 @@ use super::{families, signwright};
 
 pub struct EmulatorProcess {
     pub name: String,
-    /// For site.toml.
+    /// The sign's table for site.toml.
     pub table: String,
     child: Child,
     output: Lines<BufReader<ChildStdout>>,
 }
 
 impl EmulatorProcess {
-    /// `name` is a driver, a dash, and `pty`, `tcp` or `udp`. A pty gets that name in `folder`.
+    /// Starts an emulator. `name` is a driver, a dash, and `pty`, `tcp` or `udp`. A pty is given
+    /// that name in `folder`.
     pub fn start(name: &str, folder: &std::path::Path, flags: &[&str]) -> Self {
         let (driver, kind) = name.split_once('-').unwrap();
         let listen = match &kind[..3] {
             "pty" => format!("pty:{}", folder.join(name).display()),
             kind => format!("{kind}://127.0.0.1:0"),
         };
-        // Without its CRC, a CL3000 counts on UDP's own, which cannot see a fault that is played above it.
+        // Without a CRC, a CL3000 relies on UDP's checksum. That cannot see the corruption that
+        // `emulate` adds after a datagram has been received.
         let extra = if name == "cl3000-udp" {
             Some("udp_crc=true")
         } else {
@@ -61,7 +63,7 @@ impl EmulatorProcess {
         }
     }
 
-    /// Gives its state after `line`.
+    /// Sends a fault command, and returns the sign's state after it.
     pub fn command(&mut self, line: &str) -> Json {
         writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
         let line = self

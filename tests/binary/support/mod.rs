@@ -1,4 +1,4 @@
-//! A site in a temporary folder.
+//! Support for the binary's tests and the benchmark, starting with a site in a temporary folder.
 
 pub mod emulated_link;
 pub mod emulator_process;
@@ -20,7 +20,7 @@ impl Site {
         Self(tempfile::tempdir().unwrap())
     }
 
-    /// With one sign, `hall`, which `script` has at hand.
+    /// Makes a site with one sign, which `script` knows as `hall`.
     pub fn new(settings: &str, script: &str) -> Self {
         let site = Self::empty();
         site.write(
@@ -49,7 +49,8 @@ impl Site {
     }
 }
 
-/// `bar(n, color)` is a draw function that lights the first `n` pixels of the top row.
+/// Adds `hall` and `bar` to a script. `bar(n, color)` is a draw function that lights the first `n`
+/// pixels of the top row.
 pub fn lua(script: &str) -> String {
     format!(
         "local hall = sign('hall'); local function bar(n, color) return function(c) c:line(0, 0, n - 1, 0, color) end end; {script}"

@@ -1,5 +1,5 @@
-//! Faults on every family's links, for the tests and for the benchmark. Each gives the longest time that a sign took to
-//! be right again.
+//! Outages on every link of every family, for the tests and for the benchmark. Each public function
+//! returns the longest time that a sign took to be right again.
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -10,10 +10,10 @@ use nix::sys::signal::Signal::SIGTERM;
 use super::emulator_process::EmulatorProcess;
 use super::{Running, Site, families};
 
-/// Only ever reached by a run that fails.
+/// This can be long, since only a test that fails ever reaches it.
 const RECOVERY_TIMEOUT: Duration = Duration::from_secs(90);
 
-/// Nothing happens to it.
+/// The name of a sign that suffers no fault, and must not be disturbed by the others.
 const HEALTHY_SIGN: &str = "cl3000-tcp-witness";
 
 /// Returns a name such as `lcy-tcp` for each family on each of these kinds of link that it has.
@@ -40,15 +40,16 @@ fn expected_brightness(driver: &str, percent: u64, on: bool) -> u64 {
     }
 }
 
-/// A sign, and how long it took.
+/// How long the slowest sign took to be right again, and its name.
 pub type SlowestRecovery = (Duration, String);
 
+/// An engine, and the emulated signs that it drives.
 struct OutageTest {
     site: Site,
     engine: Option<Running>,
     signs: Vec<EmulatorProcess>,
     healthy_sign: EmulatorProcess,
-    /// The text and the brightness that the script last asked for, and whether on.
+    /// The number in the text, the brightness and the power that the script last asked for.
     wanted: (u32, u64, bool),
 }
 
@@ -89,10 +90,11 @@ impl OutageTest {
         self.wanted = (text, percent, on);
     }
 
+    /// Sends a fault command to every sign but the healthy one.
     fn command(&mut self, command: &str) {
-        self.signs
-            .iter_mut()
-            .for_each(|sign| drop(sign.command(command)));
+        for sign in &mut self.signs {
+            sign.command(command);
+        }
     }
 
     fn log(&self) -> String {
@@ -103,6 +105,7 @@ impl OutageTest {
         self.until_right_since(Instant::now())
     }
 
+    /// Waits until every sign has the right picture, brightness and clock.
     fn until_right_since(&mut self, began: Instant) -> SlowestRecovery {
         let (_, percent, on) = self.wanted;
         let picture =
@@ -142,7 +145,7 @@ impl OutageTest {
         slowest
     }
 
-    /// The sound sign follows at once, whatever the others do.
+    /// Changes the script, and waits for the healthy sign to follow, whatever the others do.
     fn change_during_the_fault(&mut self, text: u32, percent: u64, on: bool) {
         self.set_script(text, percent, on);
         let faulty = std::mem::take(&mut self.signs);
@@ -157,7 +160,8 @@ impl OutageTest {
         }
     }
 
-    /// Each sign's errors and recoveries take turns, and the last is a recovery.
+    /// Checks that each sign's errors and recoveries alternate in the log, and that the last is a
+    /// recovery.
     fn expect_each_outage_logged_once(&self) {
         for EmulatorProcess { name, .. } in &self.signs {
             let (error, recovery) = (format!("error: {name}: "), format!(" {name}: connected"));
@@ -177,7 +181,7 @@ impl OutageTest {
         }
     }
 
-    /// Returns the log.
+    /// Stops the engine, and returns the log.
     fn stop(mut self) -> String {
         let log = self.engine.take().unwrap().stop(SIGTERM);
         assert!(!log.contains(&format!("error: {HEALTHY_SIGN}")), "{log}");
@@ -190,11 +194,12 @@ impl OutageTest {
     }
 }
 
-/// Signs with nothing to do lose their adapters, and come back as other, empty signs. Then the same with work waiting,
-/// and again with an order to switch off.
+/// Idle signs are unplugged, and come back as other, empty signs. This happens a second time with
+/// new content waiting, and a third time while the script switches them off.
 pub fn unplugged() -> SlowestRecovery {
     let names = signs_on(&["pty", "tcp"]);
-    let (mut test, mut slowest) = (OutageTest::start(&names, &[]), SlowestRecovery::default());
+    let mut test = OutageTest::start(&names, &[]);
+    let mut slowest = SlowestRecovery::default();
     for round in 1..=3 {
         test.wait_for_each("", "connected", round);
         test.command("unplug");
@@ -217,7 +222,7 @@ pub fn unplugged() -> SlowestRecovery {
     slowest
 }
 
-/// Nothing on the link shows it.
+/// The signs lose their power for a moment, and nothing on the link shows it.
 pub fn power_cut() -> SlowestRecovery {
     let mut test = OutageTest::start(&signs_on(&["pty", "udp"]), &[]);
     sleep(Duration::from_secs(1));
@@ -227,7 +232,7 @@ pub fn power_cut() -> SlowestRecovery {
     slowest
 }
 
-/// The connections die in silence, and new ones work.
+/// The TCP connections go silent without closing, and new ones work.
 pub fn half_open() -> SlowestRecovery {
     let mut test = OutageTest::start(&signs_on(&["tcp"]), &[]);
     test.command("half-open");
@@ -238,12 +243,13 @@ pub fn half_open() -> SlowestRecovery {
     slowest
 }
 
-/// A fifth of the packets each way come to harm, while the content, the brightness and the power change.
+/// A fifth of the packets in each direction are lost, doubled, delayed or corrupted, while the
+/// content, the brightness and the power change.
 pub fn lossy() -> SlowestRecovery {
     let mut test = OutageTest::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
-    ["lose 5", "double 5", "delay 5", "corrupt 5"]
-        .into_iter()
-        .for_each(|command| test.command(command));
+    for command in ["lose 5", "double 5", "delay 5", "corrupt 5"] {
+        test.command(command);
+    }
     for text in 2..8 {
         test.set_script(text, 25 + 25 * u64::from(text % 3), text != 6);
         sleep(Duration::from_millis(1500));
@@ -254,7 +260,7 @@ pub fn lossy() -> SlowestRecovery {
     slowest
 }
 
-/// The far ends stop reading for longer than any timeout, and then take all that has piled up.
+/// The signs stop reading for longer than any timeout, and then take all that has piled up.
 pub fn stalled() -> SlowestRecovery {
     let mut test = OutageTest::start(&signs_on(&["pty", "tcp", "udp"]), &[]);
     test.command("stall");
@@ -269,8 +275,8 @@ pub fn stalled() -> SlowestRecovery {
     slowest
 }
 
-/// Each sign is left with part of an upload. The script is then as it was before, so a record that still named that
-/// content would leave the sign broken.
+/// The engine is killed while each sign has part of an upload. The script is then put back as it
+/// was, so a record that still named the old content would leave the sign broken.
 pub fn killed() -> SlowestRecovery {
     let names = ["cl3000-pty", "coolledx-pty", "lcy-pty"].map(String::from);
     let mut test = OutageTest::start(&names, &["--baud", "9600"]);
@@ -292,15 +298,13 @@ pub fn killed() -> SlowestRecovery {
         super::wait_for("the upload", || writes(sign) != before);
         sign.command("stall");
     }
-    // Dropping it is a kill -9.
+    // Dropping the engine kills it with SIGKILL.
     test.engine = None;
     test.command("mend");
     test.set_script(1, 25, true);
     for sign in &mut test.signs {
-        let (state, right) = (
-            sign.command("status"),
-            test.site.command(&["render", "--sign", &sign.name]).1,
-        );
+        let state = sign.command("status");
+        let right = test.site.command(&["render", "--sign", &sign.name]).1;
         assert!(
             state["picture"] != right || state["facts"]["paused"] == "true",
             "{} is not broken",

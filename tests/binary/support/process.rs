@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-/// Generous, since it is only ever reached by a test that fails.
+/// This can be long, since only a test that fails ever reaches it.
 const WAIT_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[track_caller]
@@ -29,7 +29,7 @@ pub fn signwright() -> Command {
     command
 }
 
-/// The exit code, standard output and standard error.
+/// Runs a command to its end. Returns the exit code, standard output and standard error.
 pub fn outcome(command: &mut Command) -> (i32, String, String) {
     let output = command.output().unwrap();
     (
@@ -39,6 +39,7 @@ pub fn outcome(command: &mut Command) -> (i32, String, String) {
     )
 }
 
+/// A running process, which is killed when this is dropped.
 pub struct Running {
     pub child: Child,
     log: Arc<Mutex<String>>,
@@ -51,22 +52,20 @@ impl Running {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let (stderr, log) = (
-            child.stderr.take().unwrap(),
-            Arc::new(Mutex::new(String::new())),
-        );
+        let stderr = child.stderr.take().unwrap();
+        let log = Arc::new(Mutex::new(String::new()));
         let sink = log.clone();
         std::thread::spawn(move || {
-            BufReader::new(stderr)
-                .lines()
-                .for_each(|line| *sink.lock().unwrap() += &(line.unwrap() + "\n"))
+            for line in BufReader::new(stderr).lines() {
+                *sink.lock().unwrap() += &(line.unwrap() + "\n");
+            }
         });
         let mut running = Self::unread(child);
         running.log = log;
         running
     }
 
-    /// Only so that it is killed in the end.
+    /// Takes charge of a process without reading its log.
     pub fn unread(child: Child) -> Self {
         Self {
             child,
@@ -87,7 +86,7 @@ impl Running {
         kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
     }
 
-    /// Expects a clean exit, and returns the log.
+    /// Sends a signal, expects a clean exit, and returns the log.
     pub fn stop(mut self, signal: Signal) -> String {
         self.signal(signal);
         wait_for("the exit", || self.child.try_wait().unwrap().is_some());

@@ -1,4 +1,5 @@
-//! A site with a script that runs away when told to, and a sound one with a sign of its own.
+//! A site with a script that runs away when it is told to, and a healthy script with a sign of its
+//! own.
 
 use super::Site;
 use super::emulated_link::EmulatedLink;
@@ -7,7 +8,7 @@ use super::web::{HTTP, Served};
 pub const STOPPED: &str = "stopped after running";
 const AT_MEMORY_LIMIT: &str = "stopped at the memory limit";
 
-/// Each runs in a handler, and with it is part of the error.
+/// The body of each runaway handler, and a part of the error that it must cause.
 pub const RUNAWAYS: [(&str, &str); 20] = [
     ("forever()", STOPPED),
     ("while true do pcall(forever) end", STOPPED),
@@ -75,14 +76,14 @@ hall:playlist { { fps = 20, duration = '1h', draw = function(c, _, t) c:pixel(t 
 on('call', function(n) hall:show { id = 'call', draw = function(c) c:line(0, 0, n - 1, 0, 'green') end } end)";
 
 pub struct Runaway {
-    /// The sound script's, whose picture changes 20 times a second.
+    /// The healthy script's sign, whose picture changes 20 times a second.
     pub card: EmulatedLink,
     pub served: Served,
     _site: Site,
 }
 
 impl Runaway {
-    /// `script` is on line 2. It runs when set off.
+    /// Starts the engine with `script` on line 2 of scripts/bad.lua. [`Self::set_off`] runs it.
     pub fn start(script: &str, tables: &str) -> Self {
         let card = EmulatedLink::udp();
         let hall = card.attach("driver = 'cl3000'\nwidth = 16\nheight = 8");

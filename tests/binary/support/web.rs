@@ -7,12 +7,13 @@ use super::{Running, Site};
 
 pub const HTTP: &str = "[http]\nlisten = '127.0.0.1:0'\n";
 
+/// A running engine, and the address of its HTTP server.
 pub struct Served {
     pub running: Running,
     pub address: String,
 }
 
-/// What follows `start` in the log, up to the end of its line.
+/// Waits for `start` in the log, and returns the rest of its line.
 pub fn logged_after(running: &Running, start: &str) -> String {
     running.wait_for_log(start);
     running
@@ -36,14 +37,16 @@ impl Served {
         }
     }
 
-    /// `line` is a method and a path. Each of `headers` ends in CRLF.
+    /// Sends a request, and returns the status and the body of the reply. `line` is a method and a
+    /// path. Each of `headers` ends in CRLF.
     pub fn with(&self, line: &str, headers: &str, body: &str) -> (u16, String) {
         let host = if headers.contains("Host:") {
             String::new()
         } else {
             format!("Host: {}\r\n", self.address)
         };
-        let (mut stream, mut reply) = (TcpStream::connect(&self.address).unwrap(), Vec::new());
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let mut reply = Vec::new();
         let request = format!(
             "{line} HTTP/1.1\r\n{host}{headers}Connection: close\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()
@@ -70,7 +73,7 @@ impl Served {
     }
 }
 
-/// The clinic example, with `tables` in place of its `[http]`.
+/// Returns a copy of the clinic example, with `tables` in place of its `[http]`.
 pub fn clinic(tables: &str) -> Site {
     let site = Site::empty();
     site.write(

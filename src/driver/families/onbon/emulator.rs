@@ -70,7 +70,7 @@ pub struct OnbonEmulator {
     settings: Settings,
     reader: Reader,
     areas: BTreeMap<usize, Area>,
-    /// The time that was set, and when.
+    /// The time that the clock was last set to, and the steady time at which that happened.
     clock: (NaiveDateTime, Duration),
     /// The brightness mode, and then a level for each half hour.
     brightness: [u8; 49],

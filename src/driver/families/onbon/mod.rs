@@ -77,7 +77,7 @@ struct Settings {
     pixel_format: PixelFormat,
     /// The most bytes that one packet may take on the wire.
     max_frame: usize,
-    /// How often content that has not changed is sent again.
+    /// How often a still playlist is sent again.
     refresh: Duration,
 }
 

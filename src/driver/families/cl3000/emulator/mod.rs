@@ -29,8 +29,9 @@ pub struct Cl3000Emulator {
     panel: Panel,
     framing: Framing,
     reader: Reader,
-    /// The time that was set, and when.
+    /// The time that the clock was last set to, and the steady time at which that happened.
     clock: (NaiveDateTime, Duration),
+    /// The picture files, by slot.
     files: BTreeMap<u16, Vec<u8>>,
     list: Vec<Entry>,
     /// The on and off times, in minutes since midnight.
