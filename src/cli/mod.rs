@@ -81,7 +81,7 @@ impl SiteArgument {
             .unwrap_or_else(|| folder.root().join(".signwright"))
     }
 
-    fn open(&self) -> Result<(Folder, Site), String> {
+    fn open(&self) -> Result<(Folder, Site), Problem> {
         let folder = Folder::open(&self.site)?;
         Site::load(&folder).map(|site| (folder, site))
     }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::sandbox::limits;
+use crate::base::problem::Problem;
 use crate::draw::{FontFile, Image};
-use crate::site::{FileError, Fingerprint, Folder, SitePath};
+use crate::site::{Fingerprint, Folder, SitePath};
 
 /// Past this many, the failures are forgotten: a script may try any number of names.
 const MAX_ENTRIES: usize = 4096;
@@ -23,7 +24,7 @@ struct Entry<T> {
 impl<T> Entry<T> {
     fn new(
         path: &SitePath,
-        content: Result<Vec<u8>, FileError>,
+        content: Result<Vec<u8>, Problem>,
         decode: Decode<T>,
         earlier: Option<Rc<T>>,
     ) -> Self {

@@ -7,8 +7,9 @@ use super::context::Context;
 use super::convert::argument;
 use super::error::raise;
 use super::sandbox::limits;
+use crate::base::problem::Problem;
 use crate::base::spelling;
-use crate::site::{FileError, Fingerprint, Folder, SitePath};
+use crate::site::{Fingerprint, Folder, SitePath};
 
 const LIBRARY: &str = "scripts/lib";
 
@@ -41,7 +42,7 @@ pub fn compile(lua: &Lua, name: &str, source: &str) -> mlua::Result<Function> {
         .into_function()
 }
 
-pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
+pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, Problem> {
     let content = limits::excused(|| context.host.folder.read(path));
     context
         .sources
@@ -54,7 +55,7 @@ pub fn read(context: &Context, path: &SitePath) -> Result<Vec<u8>, FileError> {
 fn compile_content(
     lua: &Lua,
     path: &SitePath,
-    content: Result<Vec<u8>, FileError>,
+    content: Result<Vec<u8>, Problem>,
 ) -> mlua::Result<Function> {
     compile(
         lua,
@@ -82,7 +83,7 @@ pub fn find(lua: &Lua, context: &Context, name: &mlua::Value) -> mlua::Result<Fu
     {
         let path = raise("require", || SitePath::new(candidate))?;
         match read(context, &path) {
-            Err(FileError::Missing(_)) => {}
+            Err(missing) if missing.kind == crate::base::problem::ProblemKind::NotFound => {}
             content => return compile_content(lua, &path, content),
         }
     }

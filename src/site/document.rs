@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use toml::de::{DeTable, DeValue};
 
 use super::SITE_FILE;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 
 pub struct Document {
@@ -19,7 +20,10 @@ struct Reader<'a> {
 }
 
 impl Document {
-    pub fn parse(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<Self, String> {
+    pub fn parse(
+        text: &str,
+        environment: &dyn Fn(&str) -> Option<String>,
+    ) -> Result<Self, Problem> {
         let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).collect();
         let mut reader = Reader {
             line_starts,
@@ -37,10 +41,8 @@ impl Document {
             } else {
                 ""
             };
-            format!(
-                "{SITE_FILE}:{line}: {}{hint}",
-                error.message().trim().replace('\n', ", ")
-            )
+            let message = error.message().trim().replace('\n', ", ");
+            problem_at(line, format!("{message}{hint}"))
         })?;
         let root = reader.value(&DeValue::Table(table.into_inner()), &[])?;
         Ok(Self {
@@ -59,9 +61,14 @@ impl Document {
             .unwrap_or(1)
     }
 
-    pub fn error(&self, path: &[&str], message: &str) -> String {
-        format!("{SITE_FILE}:{}: {message}", self.line(path))
+    /// Makes the problem for a wrong setting at `path`.
+    pub fn error(&self, path: &[&str], message: &str) -> Problem {
+        problem_at(self.line(path), message.to_owned())
     }
+}
+
+fn problem_at(line: usize, message: String) -> Problem {
+    Problem::new(Place::line(SITE_FILE, line), ProblemKind::Settings, message)
 }
 
 impl Reader<'_> {
@@ -69,13 +76,11 @@ impl Reader<'_> {
         self.line_starts.partition_point(|start| *start <= offset) + 1
     }
 
-    fn value(&mut self, value: &DeValue, path: &[String]) -> Result<Value, String> {
+    fn value(&mut self, value: &DeValue, path: &[String]) -> Result<Value, Problem> {
         let line = self.lines.get(path).copied().unwrap_or(1);
         let wrong = |cause: String| {
-            format!(
-                "{SITE_FILE}:{line}: {}: {cause}",
-                path.last().map_or("", String::as_str)
-            )
+            let key = path.last().map_or("", String::as_str);
+            problem_at(line, format!("{key}: {cause}"))
         };
         Ok(match value {
             DeValue::String(text) => Value::Text(self.expand(text).map_err(wrong)?),

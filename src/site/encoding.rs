@@ -3,6 +3,7 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::codepage;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 
 pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
@@ -20,7 +21,7 @@ pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
 }
 
 /// For code, which may name its encoding in a comment on one of its first two lines.
-pub fn decode(name: &str, bytes: &[u8]) -> Result<String, String> {
+pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Problem> {
     let named = bytes
         .split(|byte| b"\r\n".contains(byte))
         .filter(|line| !line.is_empty())
@@ -38,7 +39,7 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, String> {
     let encoding = named
         .map(named_encoding)
         .transpose()
-        .map_err(|cause| format!("{name}:1: {cause}"))?;
+        .map_err(|cause| bad_file(Place::line(name, 1), cause))?;
     decode_as(name, bytes, encoding, "start it with a comment that says")
 }
 
@@ -49,10 +50,11 @@ pub fn decode_as(
     bytes: &[u8],
     legacy: Option<&'static Encoding>,
     setting: &str,
-) -> Result<String, String> {
+) -> Result<String, Problem> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        return Err(format!(
-            "{name}: this is a workbook or an archive, not text; save it as CSV"
+        return Err(bad_file(
+            Place::file(name),
+            "this is a workbook or an archive, not text; save it as CSV",
         ));
     }
     let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
@@ -60,15 +62,25 @@ pub fn decode_as(
         && (encoding, mark) == (UTF_8, 0)
         && !bytes.contains(&0)
     {
-        encoding = legacy.map_or_else(|| codepage::detect(bytes), Ok).map_err(|likely| {
-            let line = bytes[..error.valid_up_to()].iter().filter(|byte| **byte == b'\n').count() + 1;
-            let choices: Vec<String> =
-                likely.iter().map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase())).collect();
-            format!(
-                "{name}:{line}: this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, or {setting} {}, or whichever it is in",
-                choices.join(" or ")
-            )
-        })?;
+        encoding = legacy
+            .map_or_else(|| codepage::detect(bytes), Ok)
+            .map_err(|likely| {
+                let line = bytes[..error.valid_up_to()]
+                    .iter()
+                    .filter(|byte| **byte == b'\n')
+                    .count()
+                    + 1;
+                let choices: Vec<String> = likely
+                    .iter()
+                    .map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase()))
+                    .collect();
+                let choices = choices.join(" or ");
+                let message = format!(
+                    "this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, \
+                 or {setting} {choices}, or whichever it is in"
+                );
+                bad_file(Place::line(name, line), message)
+            })?;
     }
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     // DOS tools end a file with Ctrl-Z.
@@ -81,11 +93,16 @@ pub fn decode_as(
         None => Ok(text),
         Some(at) => {
             let line = text[..at].matches('\n').count() + 1;
-            Err(format!(
-                "{name}:{line}: this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8"
+            Err(bad_file(
+                Place::line(name, line),
+                "this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8",
             ))
         }
     }
+}
+
+fn bad_file(place: Place, message: impl Into<String>) -> Problem {
+    Problem::new(place, ProblemKind::BadFile, message)
 }
 
 /// Code is mostly ASCII, so UTF-16 shows as zeros in every second byte.
@@ -161,7 +178,7 @@ mod tests {
             b"\nHo\xFE geldiniz",
             b"\n\xC1\xA1\xBD\xC9 \xBD\xC3\xB0\xA3",
         ] {
-            let error = decode("f", bytes).unwrap_err();
+            let error = decode("f", bytes).unwrap_err().to_string();
             assert!(
                 error.starts_with("f:2: this is not UTF-8") && error.contains("encoding = \""),
                 "{error}"

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use super::{SITE_FILE, encoding};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::{self, quoted};
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -67,25 +68,12 @@ pub fn is_script(path: &SitePath) -> bool {
     })
 }
 
-#[derive(Debug)]
-pub enum FileError {
-    Missing(String),
-    Unreadable(String),
-}
-
-impl fmt::Display for FileError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self::Missing(message) | Self::Unreadable(message)) = self;
-        f.write_str(message)
-    }
-}
-
 /// Tells one content of a file from another, and from its absence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fingerprint(Option<u64>);
 
 impl Fingerprint {
-    pub fn of(content: &Result<Vec<u8>, FileError>) -> Self {
+    pub fn of(content: &Result<Vec<u8>, Problem>) -> Self {
         Self(
             content
                 .as_ref()
@@ -102,19 +90,22 @@ pub struct Folder {
 
 impl Folder {
     /// Takes the folder, or the site.toml in it.
-    pub fn open(path: &Path) -> Result<Self, String> {
+    pub fn open(path: &Path) -> Result<Self, Problem> {
         let mut root = path
             .canonicalize()
-            .map_err(|error| format!("{}: {}", path.display(), cause(&error)))?;
+            .map_err(|error| file_problem(path.display(), &error))?;
         if root.is_file() && root.ends_with(SITE_FILE) {
             root.pop();
         }
         let folder = Self { root };
         match folder.read(&SitePath::site_file()) {
-            Err(FileError::Missing(message)) => Err(format!(
-                "{} is not a site ({message}); `signwright init DIR` makes one",
-                path.display()
-            )),
+            Err(missing) if missing.kind == ProblemKind::NotFound => {
+                let message = format!(
+                    "{} is not a site ({missing}); `signwright init DIR` makes one",
+                    path.display()
+                );
+                Err(Problem::unplaced(ProblemKind::NotFound, message))
+            }
             _ => Ok(folder),
         }
     }
@@ -123,16 +114,18 @@ impl Folder {
         &self.root
     }
 
-    pub fn read(&self, path: &SitePath) -> Result<Vec<u8>, FileError> {
-        let unreadable = |cause: &str| FileError::Unreadable(format!("{path}: {cause}"));
+    /// Reads one of the site's files. A missing file is a problem of the kind `NotFound`.
+    pub fn read(&self, path: &SitePath) -> Result<Vec<u8>, Problem> {
+        let unreadable = |cause: &str| Problem::new(Place::file(path), ProblemKind::BadFile, cause);
         let failed = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => {
                 let hint = self
                     .nearest(path)
                     .map(|near| format!("; did you mean \"{near}\"?"));
-                FileError::Missing(format!("{path}: no such file{}", hint.unwrap_or_default()))
+                let message = format!("no such file{}", hint.unwrap_or_default());
+                Problem::new(Place::file(path), ProblemKind::NotFound, message)
             }
-            _ => unreadable(&cause(&error)),
+            _ => file_problem(path, &error),
         };
         let real = self.root.join(&path.0).canonicalize().map_err(failed)?;
         // The installer chooses where site.toml lies; scripts choose every other path.
@@ -150,8 +143,8 @@ impl Folder {
     }
 
     /// The content of a text file, from what [`Self::read`] gave.
-    pub fn text(path: &SitePath, content: Result<Vec<u8>, FileError>) -> Result<String, String> {
-        encoding::decode(&path.0, &content.map_err(|error| error.to_string())?)
+    pub fn text(path: &SitePath, content: Result<Vec<u8>, Problem>) -> Result<String, Problem> {
+        encoding::decode(&path.0, &content?)
     }
 
     /// The names in one of the site's folders.
@@ -168,14 +161,14 @@ impl Folder {
     }
 
     /// In order of name. A folder that cannot be read is not an empty one.
-    pub fn scripts(&self) -> Result<Vec<SitePath>, String> {
+    pub fn scripts(&self) -> Result<Vec<SitePath>, Problem> {
         if let Err(error) = fs::read_dir(self.root.join(SCRIPTS))
             && !matches!(
                 error.kind(),
                 io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
             )
         {
-            return Err(format!("{SCRIPTS}/: {}", cause(&error)));
+            return Err(file_problem(format!("{SCRIPTS}/"), &error));
         }
         let paths = self
             .names_in(SCRIPTS)
@@ -198,6 +191,10 @@ impl Folder {
         }
         Some(found.join("/")).filter(|near| *near != path.0)
     }
+}
+
+fn file_problem(path: impl fmt::Display, error: &io::Error) -> Problem {
+    Problem::new(Place::file(path), ProblemKind::BadFile, cause(error))
 }
 
 fn cause(error: &io::Error) -> String {
@@ -249,7 +246,8 @@ mod tests {
         let error = Folder::open(&site)
             .unwrap()
             .read(&SitePath::new("link.txt").unwrap())
-            .unwrap_err();
+            .unwrap_err()
+            .to_string();
         assert_eq!(
             error.to_string(),
             "link.txt: this is a link to a place outside the site"

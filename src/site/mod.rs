@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use encoding::{decode as decode_text, decode_as as decode_text_as, named_encoding};
-pub use folder::{FileError, Fingerprint, Folder, SitePath, is_script};
+pub use folder::{Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
 pub use services::{Http, LineInput, Mqtt, Services, Source};
 pub use sign::{Sign, read_address};
@@ -23,6 +23,7 @@ pub use timezone::{named as named_timezone, of_host as host_timezone};
 
 use chrono::Locale;
 
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::schedule::{Location, TimeZone};
 use document::Document;
@@ -39,16 +40,24 @@ pub struct Site {
     pub fingerprint: Fingerprint,
 }
 
-fn read_timezone(document: &Document) -> Result<TimeZone, String> {
-    let timezone =
-        Fields::any(&document.root)?.get("timezone", |value| timezone::named(value.text()?));
+fn read_timezone(document: &Document) -> Result<TimeZone, Problem> {
+    let timezone = Fields::any(&document.root)
+        .and_then(|fields| fields.get("timezone", |value| timezone::named(value.text()?)));
     Ok(timezone
         .map_err(|error| document.error(&[&error.key], &error.message))?
         .unwrap_or_else(timezone::of_host))
 }
 
+/// Reads the keys of one `[signs.NAME]` table, given as TOML without the heading.
+pub fn parse_sign(name: &str, settings: &str) -> Result<Sign, String> {
+    let document = encoding::decode(name, settings.as_bytes())
+        .and_then(|text| Document::parse(&text, &|_| None))
+        .map_err(|problem| problem.message)?;
+    Sign::read(name, &document.root).map_err(|error| error.message)
+}
+
 impl Site {
-    pub fn load(folder: &Folder) -> Result<Self, String> {
+    pub fn load(folder: &Folder) -> Result<Self, Problem> {
         let site = Self::parse(folder.read(&SitePath::site_file()), &|name| {
             std::env::var(name).ok()
         })?;
@@ -60,12 +69,15 @@ impl Site {
         ca_file
             .map(|path| folder.read(path))
             .transpose()
-            .map_err(|error| format!("{SITE_FILE}: [mqtt] ca_file: {error}"))?;
+            .map_err(|error| {
+                let message = format!("[mqtt] ca_file: {error}");
+                Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message)
+            })?;
         Ok(site)
     }
 
     /// Its time zone alone, for which the secrets need not be in the environment.
-    pub fn timezone_of(folder: &Folder) -> Result<TimeZone, String> {
+    pub fn timezone_of(folder: &Folder) -> Result<TimeZone, Problem> {
         let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
         read_timezone(&Document::parse(&text, &|name| {
             Some(std::env::var(name).unwrap_or_default())
@@ -73,9 +85,9 @@ impl Site {
     }
 
     pub fn parse(
-        content: Result<Vec<u8>, FileError>,
+        content: Result<Vec<u8>, Problem>,
         environment: &dyn Fn(&str) -> Option<String>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Problem> {
         let fingerprint = Fingerprint::of(&content);
         let document =
             Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
@@ -214,6 +226,7 @@ mod tests {
         Site::parse(Ok(text.into()), &|name| {
             (name == "PORT").then(|| "COM7".into())
         })
+        .map_err(|problem| problem.to_string())
     }
 
     #[test]

@@ -67,7 +67,11 @@ impl Engine {
 
     /// `None` while their folder cannot be read.
     fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
-        let paths = self.host.folder.scripts();
+        let paths = self
+            .host
+            .folder
+            .scripts()
+            .map_err(|problem| problem.to_string());
         let before = std::mem::replace(&mut self.folder_error, paths.clone().err());
         paths
             .map_err(|error| {

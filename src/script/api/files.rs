@@ -7,7 +7,7 @@ use crate::base::value::{Fields, Value};
 use crate::script::context::{Context, Phase};
 use crate::script::convert::{argument, data_from_lua, from_lua, to_lua};
 use crate::script::modules;
-use crate::site::{FileError, SitePath, decode_text_as, named_encoding};
+use crate::site::{SitePath, decode_text_as, named_encoding};
 
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
 const MAX_CELLS: usize = 200_000;
@@ -34,9 +34,13 @@ fn read(
         _ => crate::script::sandbox::limits::excused(|| context.host.folder.read(path)),
     };
     match content {
-        Err(FileError::Missing(message)) => Ok(Err(message)),
-        Err(FileError::Unreadable(message)) => Err(message),
-        Ok(bytes) => decode_text_as(path.as_str(), &bytes, encoding, SETTING).map(Ok),
+        Err(missing) if missing.kind == crate::base::problem::ProblemKind::NotFound => {
+            Ok(Err(missing.to_string()))
+        }
+        Err(problem) => Err(problem.to_string()),
+        Ok(bytes) => decode_text_as(path.as_str(), &bytes, encoding, SETTING)
+            .map(Ok)
+            .map_err(|problem| problem.to_string()),
     }
 }
 

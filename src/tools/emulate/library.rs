@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Instant;
 
 use crate::driver;
-use crate::site::Site;
+use crate::site::parse_sign;
 
 /// A sign in software: a strict decoder of its family's bytes, with the sign's own memory, clock and refusals.
 ///
@@ -24,12 +24,9 @@ pub struct Emulator {
 impl Emulator {
     /// Takes the keys of one `[signs.NAME]` table, as TOML. The `link` is never opened: it only chooses the framing.
     pub fn new(settings: &str) -> Result<Self, SettingsError> {
-        let site = Site::parse(Ok(format!("[signs.emulator]\n{settings}").into()), &|_| {
-            None
-        })
-        .map_err(SettingsError)?;
+        let sign = parse_sign("emulator", settings).map_err(SettingsError)?;
         Ok(Self {
-            sign: site.signs["emulator"].config.emulator(),
+            sign: sign.config.emulator(),
             switched_on: Instant::now(),
         })
     }
@@ -66,12 +63,7 @@ pub struct SettingsError(String);
 
 impl fmt::Display for SettingsError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The file and line are those of a wrapper that the caller never saw.
-        let cause = self
-            .0
-            .split_once(": ")
-            .map_or(self.0.as_str(), |(_, cause)| cause);
-        f.write_str(cause.trim_start_matches("[signs.emulator] "))
+        f.write_str(&self.0)
     }
 }
 

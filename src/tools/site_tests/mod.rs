@@ -67,7 +67,7 @@ impl Trial {
             return Ok(Value::Nil);
         }
         if name == "start" {
-            let site = Site::load(&self.folder)?;
+            let site = Site::load(&self.folder).map_err(|problem| problem.to_string())?;
             let at = instant(&first, &site.timezone)?;
             (self.simulation, self.log) = (
                 Some(Simulation::start(
