@@ -266,9 +266,7 @@ function announcements.load(target, path, load_options)
   for _, row in ipairs(rows) do
     local ok, problem = pcall(declare, target, row, options)
     if not ok then
-      ---@diagnostic disable-next-line: need-check-nil, param-type-mismatch
-      local cause = tostring(problem):match("[^\n]*"):gsub("^.-playlist: ", ""):gsub("^slide 1: ", "")
-      log.warn(("%s:%d: %s; the row is skipped"):format(path, row.line, cause))
+      log.warn(("%s:%d: %s; the row is skipped"):format(path, row.line, log.cause(problem)))
     end
   end
 end

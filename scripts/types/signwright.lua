@@ -384,6 +384,11 @@ function log.warn(...) end
 ---@param ... any
 function log.error(...) end
 
+---Returns the reason for an error that `pcall` has caught, as one line.
+---@param caught any
+---@return string
+function log.cause(caught) end
+
 file = {}
 
 ---Returns the text of a file of the site's, or nil and the reason if there is no such file.

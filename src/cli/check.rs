@@ -1,11 +1,12 @@
-//! `signwright check`
+//! `signwright check`: loads and draws a site, and says what would go wrong.
 
 use chrono::Utc;
 use clap::Args;
 
-use super::{Failure, Health, SiteArgument, print};
+use super::{Failure, Health, SiteArgument, print, report};
 use crate::engine::{Engine, Mode, Output};
 use crate::schedule::Moment;
+use crate::tools::check::check_site;
 
 #[derive(Args)]
 pub struct Check {
@@ -17,11 +18,12 @@ impl Check {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (folder, site) = self.site.open()?;
         let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Mode::Live);
-        let signs = engine.rehearse();
+        let signs = check_site(&engine);
         let mut health = Health::default();
         for output in engine.take_outputs() {
             if let Output::Log(entry) = output {
                 health.note(&entry);
+                report(&entry);
             }
         }
         health.verdict(&engine)?;

@@ -1,4 +1,4 @@
-//! `signwright init`
+//! `signwright init`: writes a starter site.
 
 use std::fs;
 use std::path::PathBuf;
@@ -8,6 +8,7 @@ use clap::Args;
 use super::{Failure, print};
 use crate::script::BUILT_IN;
 
+/// The starter's files, each with its path in the new site.
 const FILES: [(&str, &str); 6] = [
     (
         "site.toml",
@@ -44,7 +45,7 @@ pub struct Init {
 
 impl Init {
     pub(super) fn run(self) -> Result<(), Failure> {
-        // The built-in modules carry their own annotations.
+        // The built-in modules go into types/ too, since a language server reads their annotations.
         let modules = BUILT_IN.iter().map(|(name, source)| {
             (
                 self.dir

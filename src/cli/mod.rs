@@ -1,4 +1,5 @@
-//! The command line, a file for each command. Results go to standard output, and everything else to standard error.
+//! The command line, with a file for each command. Results go to standard output, and everything
+//! else to standard error.
 
 mod check;
 mod decode;
@@ -19,7 +20,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::base::log::LogEntry;
+use crate::base::log::{LogEntry, escape_controls};
 use crate::base::problem::Problem;
 use crate::engine::Engine;
 use crate::site::{Folder, Site};
@@ -64,6 +65,7 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+// The arguments of every command that works on a site.
 #[derive(Args)]
 struct SiteArgument {
     /// The site's folder
@@ -87,10 +89,12 @@ impl SiteArgument {
     }
 }
 
+/// Why a command has failed, which decides its exit code.
 enum Failure {
     Message(String),
-    WrongCall(String),
-    /// Its causes have been printed.
+    /// The command's arguments do not go together.
+    Usage(String),
+    /// The causes have been printed already.
     Reported,
 }
 
@@ -108,7 +112,7 @@ impl From<String> for Failure {
 
 /// Runs the `signwright` command with the process's arguments.
 ///
-/// The exit code is 0 for success, 1 for a failure and 2 for a wrong call.
+/// The exit code is 0 for success, 1 for a failure and 2 for wrong arguments.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Init(command) => command.run(),
@@ -130,32 +134,35 @@ pub fn main() -> ExitCode {
         Command::Emulate(command) => command.run(),
         Command::Decode(command) => command.run(),
     };
-    if let Err(Failure::Message(message) | Failure::WrongCall(message)) = &outcome {
-        report(&LogEntry::error(message.clone()));
+    if let Err(Failure::Message(message) | Failure::Usage(message)) = &outcome {
+        _ = writeln!(io::stderr(), "error: {}", escape_controls(message));
     }
     ExitCode::from(match outcome {
         Ok(()) => 0,
         Err(Failure::Message(_) | Failure::Reported) => 1,
-        Err(Failure::WrongCall(_)) => 2,
+        Err(Failure::Usage(_)) => 2,
     })
 }
 
+/// Writes a line of the log to standard error.
 fn report(entry: &LogEntry) {
     _ = writeln!(io::stderr(), "{entry}");
 }
 
-/// Whether the engine has reported an error.
+/// Keeps track of whether the engine has logged a failure.
 #[derive(Default)]
-struct Health(bool);
+struct Health {
+    has_failed: bool,
+}
 
 impl Health {
     fn note(&mut self, entry: &LogEntry) {
-        self.0 |= entry.failure().is_some();
-        report(entry);
+        self.has_failed |= entry.failure().is_some();
     }
 
+    /// Fails the command if a failure was logged, or a script did not load.
     fn verdict(self, engine: &Engine) -> Result<(), Failure> {
-        if self.0 || engine.has_broken_script() {
+        if self.has_failed || engine.has_broken_script() {
             Err(Failure::Reported)
         } else {
             Ok(())
@@ -163,7 +170,7 @@ impl Health {
     }
 }
 
-/// A reader that has gone, such as `head`, is no failure.
+/// Writes to standard output. It is not a failure if the reader has gone, as `head` does.
 fn print(text: &str) -> Result<(), Failure> {
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

@@ -125,7 +125,7 @@ impl Probe {
         for family in self.families() {
             match (read_address(link, family), &family.serial) {
                 (Ok(Address::Emulator), _) => {
-                    return Err(Failure::WrongCall(
+                    return Err(Failure::Usage(
                         "to probe an emulator, start one with `signwright emulate`".into(),
                     ));
                 }
@@ -147,7 +147,7 @@ impl Probe {
             }
         }
         if ranked.is_empty() {
-            return Err(Failure::WrongCall(self.why_nothing_to_try(link)));
+            return Err(Failure::Usage(self.why_nothing_to_try(link)));
         }
         ranked.sort_by_key(|(rank, attempt)| (*rank, attempt.family.addresses.is_some()));
         Ok(ranked.into_iter().map(|(_, attempt)| attempt).collect())

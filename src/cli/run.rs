@@ -1,4 +1,4 @@
-//! `signwright run`
+//! `signwright run`: runs a site until it is stopped.
 
 use clap::Args;
 
@@ -16,7 +16,7 @@ pub struct Run {
     /// Start the clock at this time, such as 2027-03-28T14:30
     #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
     start_at: Option<StatedTime>,
-    /// Log every frame on every link, field by field
+    /// Log every packet on every link, field by field
     #[arg(long)]
     trace_wire: bool,
     /// Also log each change of slide

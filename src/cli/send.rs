@@ -128,7 +128,7 @@ impl Send {
             format!("{cause}. A sign that is running may not tell its size: give --width and --height")
         })?;
         if identity.size.is_none() {
-            return Err(Failure::WrongCall(
+            return Err(Failure::Usage(
                 "the sign does not report its size; give --width and --height".into(),
             ));
         }
@@ -149,7 +149,7 @@ impl Send {
                     .into_iter()
                     .filter_map(|(key, value)| Some((key, value.as_deref()?.into())));
                 let style =
-                    TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::WrongCall)?;
+                    TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::Usage)?;
                 let (page, missing) =
                     style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
                 if !missing.is_empty() {
@@ -168,7 +168,7 @@ impl Send {
                 Ok(page)
             }
             (_, Some(_)) if panel.palette == Palette::Characters => {
-                Err(Failure::WrongCall("this sign shows only text".into()))
+                Err(Failure::Usage("this sign shows only text".into()))
             }
             (_, Some(path)) => {
                 let style = Fields::any(&Value::Nil)

@@ -97,7 +97,7 @@ impl SignTable {
     /// Checks the table as site.toml's would be checked.
     pub(super) fn sign(&self) -> Result<Sign, Failure> {
         Sign::read("sign", &Value::Map(self.0.clone()))
-            .map_err(|error| Failure::WrongCall(error.message))
+            .map_err(|error| Failure::Usage(error.message))
     }
 }
 

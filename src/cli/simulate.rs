@@ -1,11 +1,13 @@
-//! `signwright simulate`
+//! `signwright simulate`: prints what the signs would do over a stretch of time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset, SecondsFormat, TimeDelta, Utc};
 use clap::Args;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::json;
 
 use super::{Failure, Health, SiteArgument, print};
@@ -13,13 +15,19 @@ use crate::base::log::{LogEntry, escape_controls};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
 use crate::engine::{Change, Mode, Output};
-use crate::schedule::StatedTime;
+use crate::schedule::{Moment, StatedTime, TimeZone};
 use crate::simulation::traffic::{self, Traffic};
-use crate::simulation::{Airtime, Simulation};
+use crate::simulation::{Airtime, PlannedEvent, Simulation};
 
-const LONGEST: TimeDelta = TimeDelta::days(3660);
-/// Over the whole span, a slide that reads the time is drawn about this often at most.
-const DRAWINGS: u32 = 100_000;
+const MAX_SPAN: TimeDelta = TimeDelta::days(3660);
+/// Over the whole span, a slide that reads the time is drawn at most about this many times.
+const MAX_DRAWINGS: u32 = 100_000;
+/// The span is simulated in this many steps, after each of which the progress bar moves.
+const PROGRESS_STEPS: u32 = 1000;
+/// A simulation that ends sooner than this shows no progress bar.
+const PROGRESS_DELAY: Duration = Duration::from_secs(1);
+/// The timeline is printed in pieces of about this size.
+const PRINT_BYTES: usize = 64 << 10;
 
 #[derive(Args)]
 pub struct Simulate {
@@ -32,7 +40,12 @@ pub struct Simulate {
     #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
     to: Option<StatedTime>,
     /// Emit an event, as in 2027-03-28T09:00=next or 2027-03-28T09:00=call={"desk":2}
-    #[arg(long = "event", visible_alias = "emit", value_name = "TIME=NAME[=DATA]", value_parser = event)]
+    #[arg(
+        long = "event",
+        visible_alias = "emit",
+        value_name = "TIME=NAME[=DATA]",
+        value_parser = parse_event
+    )]
     events: Vec<(StatedTime, String, Value)>,
     /// Print a line of JSON for each change, and no summary
     #[arg(long)]
@@ -42,7 +55,7 @@ pub struct Simulate {
     summary: bool,
 }
 
-fn event(text: &str) -> Result<(StatedTime, String, Value), String> {
+fn parse_event(text: &str) -> Result<(StatedTime, String, Value), String> {
     let (time, rest) = text
         .split_once('=')
         .ok_or("expected TIME=NAME, or TIME=NAME=DATA")?;
@@ -54,181 +67,259 @@ fn event(text: &str) -> Result<(StatedTime, String, Value), String> {
     ))
 }
 
-fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<serde_json::Value> {
+impl Simulate {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let (folder, site) = self.site.open()?;
+        let timezone = site.timezone.clone();
+        let from = self
+            .from
+            .map_or_else(Utc::now, |time| time.in_zone(&timezone));
+        let span = self.span(from, &timezone)?;
+        let events = self.planned_events(from, span, &timezone)?;
+        let measuring = if self.json {
+            None
+        } else {
+            Some(self.start_measuring(from, span, events.clone())?)
+        };
+
+        let mut simulation =
+            Simulation::start(folder, site, from, Mode::TimelineOnly(span / MAX_DRAWINGS));
+        simulation.plan(events);
+        let mut timeline = Timeline {
+            command: &self,
+            timezone,
+            progress: progress_bar(),
+            unprinted: String::new(),
+            print_failure: None,
+            airtimes: BTreeMap::new(),
+            health: Health::default(),
+        };
+        let last_moment = span - Duration::from_nanos(1);
+        for step in 1..=PROGRESS_STEPS {
+            let end = last_moment * step / PROGRESS_STEPS;
+            simulation.run_until(end, &mut |now, output| timeline.observe(now, output));
+            timeline.show_progress(step);
+        }
+        let traffic = measuring.and_then(|thread| thread.join().ok());
+        timeline.progress.finish_and_clear();
+
+        for (name, traffic) in traffic.unwrap_or_default() {
+            let airtime = timeline.airtimes.entry(name.clone()).or_default();
+            airtime.count_until(span);
+            timeline.unprinted += &summary(
+                &name,
+                airtime,
+                &simulation.engine.labels(&name),
+                traffic,
+                span,
+            );
+        }
+        timeline.flush();
+        match timeline.print_failure {
+            Some(failure) => Err(failure),
+            None => timeline.health.verdict(&simulation.engine),
+        }
+    }
+
+    fn span(&self, from: DateTime<Utc>, timezone: &TimeZone) -> Result<Duration, Failure> {
+        let length = self
+            .to
+            .map_or(TimeDelta::days(1), |to| to.in_zone(timezone) - from);
+        match length.to_std() {
+            Ok(span) if !span.is_zero() && length <= MAX_SPAN => Ok(span),
+            _ => Err(Failure::Usage(
+                "--to must be after --from, by at most ten years".into(),
+            )),
+        }
+    }
+
+    fn planned_events(
+        &self,
+        from: DateTime<Utc>,
+        span: Duration,
+        timezone: &TimeZone,
+    ) -> Result<Vec<PlannedEvent>, Failure> {
+        let plan = |(time, name, data): &(StatedTime, String, Value)| match (time.in_zone(timezone)
+            - from)
+            .to_std()
+        {
+            Ok(at) if at < span => Ok(PlannedEvent {
+                at,
+                name: name.clone(),
+                data: data.clone(),
+            }),
+            _ => Err(Failure::Usage(format!(
+                "the event {} lies outside --from and --to",
+                quoted(name)
+            ))),
+        };
+        self.events.iter().map(plan).collect()
+    }
+
+    /// Starts a second simulation, on a thread of its own, which runs the drivers to count traffic.
+    fn start_measuring(
+        &self,
+        from: DateTime<Utc>,
+        span: Duration,
+        events: Vec<PlannedEvent>,
+    ) -> Result<JoinHandle<BTreeMap<String, Traffic>>, Failure> {
+        let (folder, site) = self.site.open()?;
+        Ok(std::thread::spawn(move || {
+            traffic::measure(folder, site, from, span, events)
+        }))
+    }
+}
+
+/// Makes a progress bar that is hidden at first.
+fn progress_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("simulating {wide_bar} {percent:>3}%, {eta} left");
+    let bar =
+        ProgressBar::with_draw_target(Some(PROGRESS_STEPS.into()), ProgressDrawTarget::hidden());
+    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// Prints the engine's outputs as they come, and keeps what the summary needs.
+struct Timeline<'a> {
+    command: &'a Simulate,
+    timezone: TimeZone,
+    progress: ProgressBar,
+    unprinted: String,
+    print_failure: Option<Failure>,
+    airtimes: BTreeMap<String, Airtime>,
+    health: Health,
+}
+
+impl Timeline<'_> {
+    fn observe(&mut self, now: Moment, output: Output) {
+        if let Some(line) = self.line(now, &output) {
+            self.unprinted += &line;
+            self.unprinted.push('\n');
+        }
+        match output {
+            Output::Log(entry) => self.health.note(&entry),
+            Output::Change { sign, change, .. } => self
+                .airtimes
+                .entry(sign)
+                .or_default()
+                .note(now.steady, change),
+            _ => {}
+        }
+        if self.unprinted.len() > PRINT_BYTES {
+            self.flush();
+        }
+    }
+
+    fn line(&self, now: Moment, output: &Output) -> Option<String> {
+        if self.command.json {
+            return json_line(self.timezone.local(now.utc), output);
+        }
+        let entry = match output {
+            Output::Log(error @ LogEntry::Error(_)) => error,
+            _ if self.command.summary => return None,
+            Output::Log(entry) => entry,
+            Output::Change {
+                sign,
+                change,
+                first,
+            } => &change.log_entry(sign, *first),
+            _ => return None,
+        };
+        Some(format!(
+            "{}  {entry}",
+            self.timezone.local(now.utc).format("%a %F %T")
+        ))
+    }
+
+    fn flush(&mut self) {
+        let text = std::mem::take(&mut self.unprinted);
+        if let Err(failure) = self.progress.suspend(|| print(&text)) {
+            self.print_failure.get_or_insert(failure);
+        }
+    }
+
+    fn show_progress(&self, step: u32) {
+        // The bar stays hidden if standard error is not a terminal.
+        if self.progress.is_hidden() && self.progress.elapsed() >= PROGRESS_DELAY {
+            self.progress.set_draw_target(ProgressDrawTarget::stderr());
+        }
+        self.progress.set_position(step.into());
+    }
+}
+
+fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<String> {
     let mut line = match output {
         Output::Log(LogEntry::Error(problem)) => {
             json!({ "kind": "error", "value": problem.to_string() })
         }
         Output::Log(entry) => json!({ "kind": "log", "value": entry.text() }),
-        Output::Change { sign, change, .. } => match change {
-            Change::Slide {
-                zone: None, label, ..
-            } => json!({ "kind": "slide", "sign": sign, "value": label }),
-            Change::Slide {
-                zone: Some(zone),
-                label,
-                ..
-            } => {
-                json!({ "kind": "slide", "sign": sign, "value": label, "zone": [zone.x, zone.y, zone.width, zone.height] })
+        Output::Change { sign, change, .. } => {
+            let (kind, value) = match change {
+                Change::Slide { label, .. } => ("slide", json!(label)),
+                Change::Brightness(level) => ("brightness", level.to_value().to_json()),
+                Change::Power(on) => ("power", json!(on)),
+            };
+            let mut line = json!({ "kind": kind, "sign": sign, "value": value });
+            if let Change::Slide {
+                zone: Some(zone), ..
+            } = change
+            {
+                line["zone"] = json!([zone.x, zone.y, zone.width, zone.height]);
             }
-            Change::Brightness(level) => {
-                json!({ "kind": "brightness", "sign": sign, "value": level.to_value().to_json() })
-            }
-            Change::Power(on) => json!({ "kind": "power", "sign": sign, "value": on }),
-        },
+            line
+        }
         _ => return None,
     };
     line["time"] = time.to_rfc3339_opts(SecondsFormat::AutoSi, false).into();
-    Some(line)
+    Some(line.to_string())
 }
 
+/// Formats a length of time as hours, minutes and seconds.
 fn hours(length: Duration) -> String {
+    let seconds = length.as_secs();
     format!(
         "{}:{:02}:{:02}",
-        length.as_secs() / 3600,
-        length.as_secs() / 60 % 60,
-        length.as_secs() % 60
+        seconds / 3600,
+        seconds / 60 % 60,
+        seconds % 60
     )
 }
 
+/// Sums up one sign. `declared` has the labels of all the slides in its playlists.
 fn summary(
     name: &str,
     airtime: &Airtime,
-    declared: Vec<String>,
+    declared: &BTreeSet<String>,
     traffic: Traffic,
     span: Duration,
 ) -> String {
-    // As in the log, a label stays on its line.
-    let (mut text, quoted) = (format!("\n{name}\n"), |label: &str| {
-        escape_controls(&quoted(label))
-    });
+    let one_line = |label: &str| escape_controls(&quoted(label));
     let mut rows: Vec<(Duration, String)> = airtime
         .slides
         .iter()
-        .map(|(label, time)| (*time, quoted(label)))
+        .map(|(label, time)| (*time, one_line(label)))
         .collect();
     rows.sort_by_key(|(time, _)| std::cmp::Reverse(*time));
-    for (time, label) in rows
-        .into_iter()
-        .chain([(airtime.blank, "blank".into()), (airtime.off, "off".into())])
-    {
-        _ = writeln!(
-            text,
-            "  {:>10} {:5.1}%  {label}",
-            hours(time),
-            100.0 * time.div_duration_f64(span)
-        );
+    rows.push((airtime.blank, "blank".into()));
+    rows.push((airtime.off, "off".into()));
+
+    let mut text = format!("\n{name}\n");
+    for (time, label) in rows {
+        let percent = 100.0 * time.div_duration_f64(span);
+        _ = writeln!(text, "  {:>10} {percent:5.1}%  {label}", hours(time));
     }
-    for label in declared
-        .iter()
-        .filter(|label| !airtime.slides.contains_key(*label))
-    {
-        _ = writeln!(text, "  never plays: {}", quoted(label));
+    for label in declared {
+        if !airtime.slides.contains_key(label) {
+            _ = writeln!(text, "  never plays: {}", one_line(label));
+        }
     }
     let method = if span > traffic::MEASURED {
         ", estimated from the first day"
     } else {
         ""
     };
-    text + &format!(
-        "  {} bytes sent, {} flash writes{method}\n",
-        traffic.bytes, traffic.flash_writes
-    )
-}
-
-impl Simulate {
-    pub(super) fn run(self) -> Result<(), Failure> {
-        let (folder, site) = self.site.open()?;
-        let (zone, from) = (
-            site.timezone.clone(),
-            self.from
-                .map_or_else(Utc::now, |time| time.in_zone(&site.timezone)),
-        );
-        let to = self
-            .to
-            .map_or(from + TimeDelta::days(1), |time| time.in_zone(&zone));
-        let span = (to - from)
-            .to_std()
-            .ok()
-            .filter(|span| !span.is_zero() && to - from <= LONGEST);
-        let span = span.ok_or(Failure::WrongCall(
-            "--to must be after --from, by at most ten years".into(),
-        ))?;
-        let mut events = Vec::new();
-        for (time, name, data) in &self.events {
-            let at = (time.in_zone(&zone) - from)
-                .to_std()
-                .ok()
-                .filter(|at| *at < span);
-            events.push((
-                at.ok_or_else(|| {
-                    Failure::WrongCall(format!(
-                        "the event {} lies outside --from and --to",
-                        quoted(name)
-                    ))
-                })?,
-                name.clone(),
-                data.clone(),
-            ));
-        }
-        let (again, planned) = (
-            (!self.json).then(|| self.site.open()).transpose()?,
-            events.clone(),
-        );
-        let measuring = std::thread::spawn(move || {
-            again.map(|(folder, site)| traffic::measure(folder, site, from, span, planned))
-        });
-
-        let mut simulation =
-            Simulation::start(folder, site, from, Mode::TimelineOnly(span / DRAWINGS));
-        simulation.plan(events);
-        let (mut airtimes, mut text, mut failed) =
-            (BTreeMap::<String, Airtime>::new(), String::new(), false);
-        let mut printed = Ok(());
-        simulation.run_until(span - Duration::from_nanos(1), &mut |now, output| {
-            let is_error = matches!(output, Output::Log(LogEntry::Error(_)));
-            failed |= matches!(&output, Output::Log(entry) if entry.failure().is_some());
-            let time = || zone.local(now.utc);
-            _ = match &output {
-                _ if self.json => {
-                    json_line(time(), &output).map_or(Ok(()), |line| writeln!(text, "{line}"))
-                }
-                _ if self.summary && !is_error => Ok(()),
-                Output::Log(entry) => writeln!(text, "{}  {entry}", time().format("%a %F %T")),
-                Output::Change {
-                    sign,
-                    change,
-                    first,
-                } => {
-                    writeln!(
-                        text,
-                        "{}  {}",
-                        time().format("%a %F %T"),
-                        change.log_entry(sign, *first)
-                    )
-                }
-                _ => Ok(()),
-            };
-            if let Output::Change { sign, change, .. } = output {
-                airtimes.entry(sign).or_default().note(now.steady, change);
-            }
-            if text.len() > 1 << 16 {
-                printed =
-                    std::mem::replace(&mut printed, Ok(())).and(print(&std::mem::take(&mut text)));
-            }
-        });
-        for (name, traffic) in measuring.join().ok().flatten().unwrap_or_default() {
-            let airtime = airtimes.entry(name.clone()).or_default();
-            airtime.count_until(span);
-            text += &summary(
-                &name,
-                airtime,
-                simulation.engine.labels(&name),
-                traffic,
-                span,
-            );
-        }
-        printed.and(print(&text))?;
-        Health(failed).verdict(&simulation.engine)
-    }
+    let Traffic {
+        bytes,
+        flash_writes,
+    } = traffic;
+    text + &format!("  {bytes} bytes sent, {flash_writes} flash writes{method}\n")
 }

@@ -1,18 +1,21 @@
-//! What callers other than scripts can ask of the engine.
+//! What can be told to the engine from outside: commands, events, messages and replies.
+//!
+//! Each of these first does what was due before `now`, and afterwards what follows from the input.
 
-use std::collections::BTreeSet;
+use std::rc::Rc;
 
-use super::scripts::events::EventChain;
-use super::sign::declarations::Origin;
-use super::sign::slide_cache::CachedSlide;
-use super::{Change, Engine, Mode};
+use super::scripts::{AwaitedReply, EventChain, Run};
+use super::sign::{CachedSlide, Origin};
+use super::{DrawContext, Engine};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::driver::Brightness;
-use crate::schedule::{Moment, WeekTable, Windows};
+use crate::schedule::{Moment, ShowNumber, WeekTable, Windows};
 use crate::script::{Action, Argument, Topic, read_interrupt, read_name};
 use crate::site::SitePath;
 
-/// What can be asked of one sign.
+/// What HTTP or MQTT can ask of one sign.
 #[derive(Clone, Copy, PartialEq)]
 pub enum SignCommand {
     Show,
@@ -37,259 +40,222 @@ impl SignCommand {
     }
 }
 
-/// Something from outside that runs handlers.
-pub enum PendingInput<'a> {
-    Event(&'a str),
-    /// A message on this topic, which may also name an event.
-    Mqtt(&'a str),
-    /// To this request or native call.
-    Reply(u64),
-}
-
-fn matches_filter(topic: &str, filter: &str) -> bool {
+pub(super) fn matches_filter(topic: &str, filter: &str) -> bool {
     filter == topic || rumqttc::matches(topic, filter)
 }
 
 fn read_power(value: &Value) -> Result<Windows, String> {
-    let on = value
+    match value
         .flag()
-        .or_else(|_| value.choice("power", &[("on", true), ("off", false)]));
-    on.map(|on| {
-        if on {
-            Windows::always()
-        } else {
-            Windows::NEVER
-        }
-    })
-    .map_err(|_| value.expected("true or false"))
+        .or_else(|_| value.choice("power", &[("on", true), ("off", false)]))
+    {
+        Ok(true) => Ok(Windows::always()),
+        Ok(false) => Ok(Windows::NEVER),
+        Err(_) => Err(value.expected("true or false")),
+    }
+}
+
+fn bad_request(message: String) -> Problem {
+    Problem::unplaced(ProblemKind::BadRequest, message)
 }
 
 impl Engine {
-    /// Whether `pending` is for a script that has had its share of the round.
-    pub fn must_wait(&self, pending: &PendingInput) -> bool {
-        let is_for = |topic: &Topic| match (pending, topic) {
-            (PendingInput::Event(name), Topic::Event(wanted)) => name == wanted,
-            (PendingInput::Mqtt(topic), Topic::Mqtt { filter, .. }) => {
-                matches_filter(topic, filter)
-            }
-            (PendingInput::Mqtt(topic), Topic::Event(wanted)) => topic
-                .strip_suffix(wanted.as_str())
-                .is_some_and(|start| start.ends_with("/events/")),
-            _ => false,
-        };
-        match pending {
-            _ if !self.host.round.is_crowded() => false,
-            PendingInput::Reply(id) => {
-                let caller = || Some(self.natives.get(id)?.1.as_ref()?.script());
-                self.fetches
-                    .get(id)
-                    .map(|(task, _)| task.script())
-                    .or_else(caller)
-                    .is_some_and(|script| !script.may_handle())
-            }
-            _ => self.listeners.iter().any(|listener| {
-                !listener.callback.script().may_handle() && is_for(&listener.topic)
-            }),
-        }
-    }
-
-    /// A brightness or a power of `Nil` hands it back to the scripts.
+    /// Carries out a command for `sign`. A brightness or a power of `Nil` hands that setting back
+    /// to the scripts.
     pub fn command(
         &mut self,
         sign: &str,
         command: SignCommand,
         data: &Value,
         now: Moment,
-    ) -> Result<(), String> {
+    ) -> Result<(), Problem> {
         self.advance(now);
-        self.sign_state(sign)?;
-        let (origin, given) = (
-            self.outsider(),
-            Some(data).filter(|data| **data != Value::Nil && command != SignCommand::Clear),
-        );
+        self.sign(sign)?;
+        let origin = self.outside_origin();
         if command == SignCommand::Show {
-            let show = vec![
-                Action::Show {
-                    sign: sign.to_owned(),
-                    zone: None,
-                    interrupt: read_interrupt(&self.host, data)?,
-                }
-                .map(CachedSlide::new),
-            ];
-            self.draw_all(&show)?;
-            self.commit(&origin, show, now.utc);
-        }
-        if let Some(sign_state) = self.signs.get_mut(sign) {
-            if matches!(command, SignCommand::Brightness | SignCommand::Clear) {
-                sign_state.set_brightness(
-                    origin.clone(),
-                    given
-                        .map(|data| WeekTable::read(data, None, Brightness::read))
-                        .transpose()?,
-                );
-            }
-            if matches!(command, SignCommand::Power | SignCommand::Clear) {
-                sign_state.set_power(origin.clone(), given.map(read_power).transpose()?);
-            }
-            if command == SignCommand::Clear {
-                sign_state.cancel_all_of(&origin.script);
-            }
-            sign_state.touch();
+            self.show_from_outside(sign, data, origin)?;
+        } else {
+            self.override_settings(sign, command, data, origin)
+                .map_err(bad_request)?;
         }
         self.advance(now);
         Ok(())
     }
 
-    pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
-        self.advance(now);
-        if let Some((task, is_timed)) = self.fetches.remove(&id) {
-            let values = result.map_or_else(
-                |error| vec![Value::Nil, Value::Text(error)],
-                |reply| vec![reply],
-            );
-            self.finish_in(
-                EventChain::new(is_timed),
-                task.script().clone(),
-                task.resume(&values),
-            );
+    /// Commands from outside are put down to site.toml, which no script can be mistaken for.
+    fn outside_origin(&self) -> Origin {
+        Origin::of_handler(self.host.next_id(), SitePath::site_file())
+    }
+
+    fn outside_run(&self, origin: Origin) -> Run {
+        Run {
+            origin,
+            chain: EventChain::from_outside(),
+            cron_after: self.host.now().utc,
         }
+    }
+
+    fn show_from_outside(
+        &mut self,
+        sign: &str,
+        data: &Value,
+        origin: Origin,
+    ) -> Result<(), Problem> {
+        let interrupt = read_interrupt(&self.host, data).map_err(bad_request)?;
+        let show = Action::Show {
+            sign: sign.to_owned(),
+            zone: None,
+            interrupt,
+        };
+        let actions = vec![show.map_slides(CachedSlide::new)];
+        // Whatever keeps the slide from being drawn, it is the request that has to change.
+        self.draw_new_slides(&actions, DrawContext::new(&self.host, self.mode))
+            .map_err(|problem| Problem {
+                kind: ProblemKind::BadRequest,
+                ..problem
+            })?;
+        self.commit(self.runtime.begin(), actions, &self.outside_run(origin));
+        Ok(())
+    }
+
+    fn override_settings(
+        &mut self,
+        sign: &str,
+        command: SignCommand,
+        data: &Value,
+        origin: Origin,
+    ) -> Result<(), String> {
+        let Some(sign) = self.signs.get_mut(sign) else {
+            return Ok(());
+        };
+        let overrides = &mut sign.overrides;
+        match (command, data) {
+            (SignCommand::Brightness, Value::Nil) => overrides.brightness = None,
+            (SignCommand::Brightness, _) => {
+                let table = WeekTable::read(data, None, Brightness::read)?;
+                overrides.brightness = Some((origin, Rc::new(table)));
+            }
+            (SignCommand::Power, Value::Nil) => overrides.power = None,
+            (SignCommand::Power, _) => overrides.power = Some((origin, Rc::new(read_power(data)?))),
+            (SignCommand::Clear, _) => {
+                *overrides = Default::default();
+                sign.cancel_interrupts(|interrupt| interrupt.item.origin.script == origin.script);
+            }
+            (SignCommand::Show, _) => {}
+        }
+        sign.note_addressed();
+        self.scripts.update_declarations(sign);
+        Ok(())
+    }
+
+    /// Runs the handlers of an event. Returns what each one returned, or its problem, which is
+    /// also logged.
+    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Vec<Result<Value, Problem>> {
         self.advance(now);
+        let is_wanted = |topic: &Topic| matches!(topic, Topic::Event(wanted) if wanted == name);
+        let results = self.call_listeners(is_wanted, &[Argument::Data(&data)]);
+        self.advance(now);
+        results
     }
 
-    pub fn mqtt_filters(&self) -> BTreeSet<String> {
-        self.listeners
-            .iter()
-            .filter(|listener| matches!(listener.topic, Topic::Mqtt { .. }))
-            .map(|listener| listener.topic.name().to_owned())
-            .collect()
-    }
-
+    /// Runs the handlers that subscribe to an MQTT message's topic.
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         self.advance(now);
-        let wants = |wanted: &Topic| match wanted {
+        let is_wanted = |wanted: &Topic| match wanted {
             Topic::Mqtt { filter, retained } => {
                 (*retained || !is_retained) && matches_filter(topic, filter)
             }
             _ => false,
         };
-        for callback in self.listening(wants) {
-            _ = self.call(
-                &callback,
-                &[
-                    Argument::Data(&payload.into()),
-                    Argument::Data(&topic.into()),
-                ],
+        self.call_listeners(
+            is_wanted,
+            &[
+                Argument::Data(&payload.into()),
+                Argument::Data(&topic.into()),
+            ],
+        );
+        self.advance(now);
+    }
+
+    /// Sets a value in the store. `Nil` removes the key.
+    pub fn set_stored(&mut self, key: &str, value: Value, now: Moment) -> Result<(), Problem> {
+        self.advance(now);
+        let key = read_name(&key.into()).map_err(bad_request)?;
+        let transaction = self.runtime.begin();
+        self.host
+            .store
+            .borrow_mut()
+            .set(&key, value)
+            .map_err(bad_request)?;
+        self.commit(
+            transaction,
+            Vec::new(),
+            &self.outside_run(self.outside_origin()),
+        );
+        self.advance(now);
+        Ok(())
+    }
+
+    /// Notes that an interrupt has reached its sign, so that its time starts to run.
+    pub fn delivered(&mut self, sign: &str, show_number: ShowNumber, now: Moment) {
+        self.advance(now);
+        if let Some(sign) = self.signs.get_mut(sign) {
+            sign.note_delivered(show_number, now.steady);
+        }
+        self.advance(now);
+    }
+
+    /// Takes the answer to an [`Output::Fetch`](super::Output::Fetch). An error is the text that
+    /// the script is given.
+    pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
+        self.advance(now);
+        if let Some(AwaitedReply::Fetch {
+            task,
+            began_with_timer,
+        }) = self.scripts.take_awaited_reply(id)
+        {
+            self.resume_handler(
+                task,
+                &lua_results(result),
+                EventChain::new(began_with_timer),
             );
         }
         self.advance(now);
     }
 
-    pub fn sign_names(&self) -> Vec<String> {
-        self.signs.keys().cloned().collect()
-    }
-
-    /// The errors of the slides that are being skipped.
-    pub fn slide_errors(&self) -> BTreeSet<String> {
-        let slides = self
-            .signs
-            .values()
-            .flat_map(|sign_state| sign_state.slides());
-        slides
-            .filter_map(|slide| slide.failure(self.host.now()))
-            .collect()
-    }
-
-    pub fn next_label(&self, sign: &str) -> Option<String> {
-        self.signs.get(sign)?.next_label(&self.host)
-    }
-
-    pub fn controls(&self) -> impl Iterator<Item = &Value> {
-        self.controls.iter().map(|(_, control)| control)
-    }
-
-    /// Runs the handlers of an event. Gives what each returned, or its error, which is also logged.
-    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Vec<Result<Value, String>> {
+    /// Takes the answer to an [`Output::Native`](super::Output::Native). An error is the sign's
+    /// refusal, or the reason why it could not be asked.
+    pub fn native_done(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
-        let handlers =
-            self.listening(|wanted| matches!(wanted, Topic::Event(wanted) if wanted == name));
-        let results = handlers
-            .iter()
-            .map(|callback| self.call(callback, &[Argument::Data(&data)]))
-            .collect();
-        self.advance(now);
-        results
-    }
-
-    pub fn stored(&self, key: &str) -> Value {
-        self.host.store.borrow().get(key).clone()
-    }
-
-    pub fn set_stored(&mut self, key: &str, value: Value, now: Moment) -> Result<(), String> {
-        self.advance(now);
-        self.host
-            .store
-            .borrow_mut()
-            .set(&read_name(&key.into())?, value)?;
-        self.commit(&self.outsider(), Vec::new(), now.utc);
-        self.advance(now);
-        Ok(())
-    }
-
-    fn outsider(&self) -> Origin {
-        Origin {
-            turn: self.host.next_id(),
-            script: SitePath::site_file(),
+        if let Some(AwaitedReply::Native(handler)) = self.scripts.take_awaited_reply(id) {
+            let values = lua_results(result);
+            let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
+            // A failure of the handler has been logged.
+            _ = self.call_handler(&handler, &arguments, EventChain::from_outside());
+        } else if let Some((place, name)) = self.unhandled_native_calls.remove(&id)
+            && let Err(cause) = result
+        {
+            let message = format!("native:{name}: {cause}");
+            self.host.report_once(LogEntry::Error(Problem::new(
+                place,
+                ProblemKind::Refused,
+                message,
+            )));
         }
+        self.advance(now);
     }
 
-    /// Of the slides in a sign's playlists, each once.
-    pub fn labels(&self, sign: &str) -> Vec<String> {
-        let slides = self
-            .signs
-            .get(sign)
-            .into_iter()
-            .flat_map(|sign_state| sign_state.regions())
-            .flat_map(|region| region.playlists.slides());
-        slides
-            .map(|slide| slide.slide.label.clone())
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect()
+    /// Forgets a native call that will never be answered.
+    pub fn drop_native(&mut self, id: u64) {
+        self.scripts.take_awaited_reply(id);
+        self.unhandled_native_calls.remove(&id);
     }
+}
 
-    /// Draws a sign afresh, and gives its `slide`, `text`, `picture`, `brightness` and `on`.
-    pub fn examine(&mut self, sign: &str) -> Result<Value, String> {
-        self.sign_state(sign)?;
-        self.set_mode(Mode::AllFrames);
-        self.signs
-            .values_mut()
-            .for_each(|sign_state| sign_state.invalidate(|reads| reads.time.is_some()));
-        self.advance(self.host.now());
-        let sign_state = self.sign_state(sign)?;
-        let (mut labels, mut brightness, mut on) = (Vec::new(), Value::Nil, false);
-        for change in sign_state.state() {
-            match change {
-                Change::Slide { label, .. } => labels.extend(label.as_deref()),
-                Change::Brightness(level) => brightness = level.to_value(),
-                Change::Power(power) => on = *power,
-            }
-        }
-        Ok(Value::map([
-            (
-                "slide",
-                if labels.is_empty() {
-                    Value::Nil
-                } else {
-                    Value::Text(labels.join("\n"))
-                },
-            ),
-            ("text", Value::Text(sign_state.texts().join("\n"))),
-            (
-                "picture",
-                Value::Text(sign_state.picture(&self.host, None)?.to_string()),
-            ),
-            ("brightness", brightness),
-            ("on", Value::Bool(on)),
-        ]))
+/// Puts a result in Lua's usual form: the value, or else nil and the reason.
+fn lua_results(result: Result<Value, String>) -> Vec<Value> {
+    match result {
+        Ok(value) => vec![value],
+        Err(cause) => vec![Value::Nil, Value::Text(cause)],
     }
 }

@@ -1,4 +1,4 @@
-//! What the engine gives out.
+//! What the engine gives out, for its caller to act on.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,38 +9,42 @@ use crate::base::spelling::quoted;
 use crate::draw::{Frame, Rect};
 use crate::driver::{Brightness, Desired, NativeCall};
 use crate::schedule::ShowNumber;
-use crate::script::{Fetch, Message};
+use crate::script::{Fetch, MqttMessage};
 use crate::site::Sign;
 
 pub enum Output {
     Log(LogEntry),
-    /// The site's signs, at the start and whenever they change.
+    /// The site's signs. They are given at the start, and whenever site.toml changes.
     Signs(BTreeMap<String, Arc<Sign>>),
+    /// The new state for the driver of the sign with this name.
     Desired(String, Desired),
     /// A sign's picture has changed. Only [`super::Mode::AllFrames`] gives these.
     Frame(String, Arc<Frame>),
-    /// `first` marks the state that a sign starts in.
+    /// A change for people to read: in the log, the status, the timeline and the proof of play.
     Change {
         sign: String,
         change: Change,
+        /// This is part of the state that the sign starts in.
         first: bool,
     },
-    /// To be answered through [`super::Engine::native_done`].
+    /// A call for the sign's driver. [`super::Engine::native_done`] takes the answer.
     Native {
         sign: String,
         id: u64,
         call: NativeCall,
     },
-    /// To be answered through [`super::Engine::fetched`].
+    /// An HTTP request to make. [`super::Engine::fetched`] takes the answer, with this id.
     Fetch(u64, Fetch),
-    Publish(Message),
+    Publish(MqttMessage),
 }
 
+/// One part of what a passer-by sees on a sign.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {
-    /// A blank sign has no label.
     Slide {
+        /// `None` stands for the whole sign.
         zone: Option<Rect>,
+        /// `None` means that nothing is shown there.
         label: Option<String>,
         interrupt: Option<ShowNumber>,
     },
@@ -49,9 +53,10 @@ pub enum Change {
 }
 
 impl Change {
-    /// Its line in the log. A playlist's turns, and a sign that starts as usual, are only details.
+    /// Returns the change's line in the log. A playlist's next slide is only a detail, and so is a
+    /// sign that starts on and at full brightness.
     pub fn log_entry(&self, sign: &str, first: bool) -> LogEntry {
-        let (text, is_routine) = match self {
+        let (mut message, is_routine) = match self {
             Self::Slide {
                 label: Some(label),
                 interrupt,
@@ -62,15 +67,15 @@ impl Change {
                 format!("brightness {brightness}"),
                 first && *brightness == Brightness::FULL,
             ),
-            Self::Power(on) => ((if *on { "on" } else { "off" }).into(), first && *on),
+            Self::Power(true) => ("on".into(), first),
+            Self::Power(false) => ("off".into(), false),
         };
-        let place = match self {
-            Self::Slide {
-                zone: Some(zone), ..
-            } => format!(" in the zone at {},{}", zone.x, zone.y),
-            _ => String::new(),
-        };
-        let message = format!("{text}{place}");
+        if let Self::Slide {
+            zone: Some(zone), ..
+        } = self
+        {
+            message += &format!(" in the zone at {},{}", zone.x, zone.y);
+        }
         if is_routine {
             LogEntry::Detail(Place::sign(sign), message)
         } else {

@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
-use super::{Callback, Slide};
+use super::callback::Callback;
+use super::slide::Slide;
+use crate::base::problem::Place;
 use crate::base::value::Value;
 use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, Interrupt, Playlist, ShowNumber, WeekTable, Windows};
 
-/// `S` is the form that its slides are in.
+/// One request from a script. `S` is the type of its slides, since the engine wraps each [`Slide`]
+/// to keep its drawing.
 pub enum Action<S = Slide> {
     Playlist {
         sign: String,
@@ -35,7 +38,9 @@ pub enum Action<S = Slide> {
     Native {
         sign: String,
         call: NativeCall,
-        place: String,
+        /// The line that made the call.
+        place: Place,
+        /// The handler for the sign's answer.
         done: Option<Callback>,
     },
     Timer {
@@ -48,7 +53,7 @@ pub enum Action<S = Slide> {
         topic: Topic,
         callback: Callback,
     },
-    /// Of a timer or a listener.
+    /// Cancels the timer or the listener with this id.
     Cancel {
         id: u64,
     },
@@ -56,13 +61,13 @@ pub enum Action<S = Slide> {
         name: String,
         data: Value,
     },
-    Publish(super::Message),
-    /// A button or a value for the console.
+    Publish(MqttMessage),
+    /// Adds a button or a value to the console.
     Control(Value),
 }
 
 impl<S> Action<S> {
-    /// The sign that it is for.
+    /// Returns the sign that the action is for, if it is for one.
     pub fn sign(&self) -> Option<&str> {
         match self {
             Self::Playlist { sign, .. }
@@ -80,43 +85,24 @@ impl<S> Action<S> {
         }
     }
 
-    /// Roughly the bytes of data that it carries.
-    pub fn weight(&self) -> usize {
-        match self {
-            Self::Emit { data, .. } | Self::Control(data) => data.weight(),
-            Self::Publish(message) => message.payload.len(),
-            Self::Native { call, .. } => call
-                .pictures
-                .iter()
-                .map(|page| 2 * page.picture.width() * page.picture.height())
-                .sum(),
-            _ => 0,
-        }
-    }
-
-    pub fn map<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
+    /// Returns the same action, with each of its slides passed through `convert`.
+    pub fn map_slides<T>(self, convert: impl Fn(S) -> T) -> Action<T> {
         match self {
             Self::Playlist {
                 sign,
                 zone,
-                playlist:
-                    Playlist {
-                        name,
-                        when,
-                        priority,
-                        slides,
-                    },
+                playlist,
             } => {
-                let slides = slides.into_iter().map(convert).collect();
+                let playlist = Playlist {
+                    name: playlist.name,
+                    when: playlist.when,
+                    priority: playlist.priority,
+                    slides: playlist.slides.into_iter().map(convert).collect(),
+                };
                 Action::Playlist {
                     sign,
                     zone,
-                    playlist: Playlist {
-                        name,
-                        when,
-                        priority,
-                        slides,
-                    },
+                    playlist,
                 }
             }
             Self::Show {
@@ -169,8 +155,22 @@ impl<S> Action<S> {
 }
 
 impl Action {
-    /// Of the fixed text in its slides.
-    pub fn characters(&self) -> usize {
+    /// Returns roughly how many bytes of data the action carries.
+    pub(super) fn data_bytes(&self) -> usize {
+        match self {
+            Self::Emit { data, .. } | Self::Control(data) => data.weight(),
+            Self::Publish(message) => message.payload.len(),
+            Self::Native { call, .. } => call
+                .pictures
+                .iter()
+                .map(|page| 2 * page.picture.width() * page.picture.height())
+                .sum(),
+            _ => 0,
+        }
+    }
+
+    /// Returns how many characters of fixed text the action's slides have.
+    pub(super) fn characters(&self) -> usize {
         match self {
             Self::Playlist { playlist, .. } => playlist.slides.iter().map(Slide::characters).sum(),
             Self::Show { interrupt, .. } => interrupt.item.characters(),
@@ -179,19 +179,22 @@ impl Action {
     }
 }
 
+/// When a timer runs its handler.
 pub enum Trigger {
     Cron(Cron),
     Every(Duration),
     After(Duration),
 }
 
+/// What a listener waits for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Topic {
     Event(String),
+    /// A change to this key of the store.
     StoreKey(String),
-    /// `retained` lets in what the broker kept from before.
     Mqtt {
         filter: String,
+        /// The listener also wants the messages that the broker has kept from before.
         retained: bool,
     },
 }
@@ -201,4 +204,11 @@ impl Topic {
         let (Self::Event(name) | Self::StoreKey(name) | Self::Mqtt { filter: name, .. }) = self;
         name
     }
+}
+
+/// A message that a script publishes.
+pub struct MqttMessage {
+    pub topic: String,
+    pub payload: String,
+    pub retain: bool,
 }

@@ -1,27 +1,35 @@
-//! The site's images, fonts and data, decoded once and kept until their files change.
+//! The site's images, fonts and data files, decoded once and kept until their files change.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::sandbox::limits;
-use crate::base::problem::Problem;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::draw::{FontFile, Image};
 use crate::site::{Fingerprint, Folder, SitePath};
 
-/// Past this many, the failures are forgotten: a script may try any number of names.
-const MAX_ENTRIES: usize = 4096;
+/// A script may try any number of names, so past this many files the failures are forgotten.
+const MAX_FILES: usize = 4096;
+
+/// Which version to use of a file that was good once, and is broken now.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum AssetVersion {
+    /// A running script carries on with the last version that could be read.
+    #[default]
+    LastGood,
+    /// A script that is loading gets the error. Otherwise it would fail only at the next restart.
+    Current,
+}
 
 type Decode<T> = fn(Vec<u8>) -> Result<T, String>;
 
-struct Entry<T> {
+struct CachedFile<T> {
     fingerprint: Fingerprint,
-    /// The last version that could be read.
-    good: Option<Rc<T>>,
-    /// What is wrong with the file as it is now.
-    error: Option<String>,
+    current: Result<Rc<T>, Problem>,
+    last_good: Option<Rc<T>>,
 }
 
-impl<T> Entry<T> {
+impl<T> CachedFile<T> {
     fn new(
         path: &SitePath,
         content: Result<Vec<u8>, Problem>,
@@ -29,121 +37,124 @@ impl<T> Entry<T> {
         earlier: Option<Rc<T>>,
     ) -> Self {
         let fingerprint = Fingerprint::of(&content);
-        match content
-            .map_err(|error| error.to_string())
-            .and_then(|bytes| decode(bytes).map_err(|cause| format!("{path}: {cause}")))
-        {
-            Ok(asset) => Self {
-                fingerprint,
-                good: Some(Rc::new(asset)),
-                error: None,
-            },
-            Err(error) => Self {
-                fingerprint,
-                good: earlier,
-                error: Some(error),
-            },
+        let undecodable = |cause| Problem::new(Place::file(path), ProblemKind::BadFile, cause);
+        let current = content.and_then(|bytes| decode(bytes).map(Rc::new).map_err(undecodable));
+        let last_good = current.as_ref().ok().cloned().or(earlier);
+        Self {
+            fingerprint,
+            current,
+            last_good,
         }
     }
 }
 
-/// The files of one kind.
-struct Shelf<T> {
+/// A file that has changed, with what is wrong with it now.
+pub type ChangedAsset = (SitePath, Option<Problem>);
+
+/// The decoded files of one kind.
+struct Cache<T> {
     decode: Decode<T>,
-    entries: BTreeMap<SitePath, Entry<T>>,
+    files: BTreeMap<SitePath, CachedFile<T>>,
 }
 
-impl<T> Shelf<T> {
-    fn get(&mut self, path: &SitePath, folder: &Folder, strict: bool) -> Result<Rc<T>, String> {
-        if self.entries.len() >= MAX_ENTRIES {
-            self.entries.retain(|_, entry| entry.good.is_some());
+impl<T> Cache<T> {
+    fn new(decode: Decode<T>) -> Self {
+        Self {
+            decode,
+            files: BTreeMap::new(),
         }
-        let read = || limits::excused(|| Entry::new(path, folder.read(path), self.decode, None));
-        let entry = self.entries.entry(path.clone()).or_insert_with(read);
-        entry
-            .good
-            .clone()
-            .filter(|_| !strict || entry.error.is_none())
-            .ok_or_else(|| entry.error.clone().unwrap_or_default())
     }
 
-    fn refresh(&mut self, folder: &Folder) -> Vec<(SitePath, Option<String>)> {
+    fn get(
+        &mut self,
+        path: &SitePath,
+        folder: &Folder,
+        version: AssetVersion,
+    ) -> Result<Rc<T>, Problem> {
+        if self.files.len() >= MAX_FILES {
+            self.files.retain(|_, file| file.last_good.is_some());
+        }
+        let read = || {
+            limits::off_the_clock(|| CachedFile::new(path, folder.read(path), self.decode, None))
+        };
+        let file = self.files.entry(path.clone()).or_insert_with(read);
+        match (&file.last_good, version) {
+            (Some(asset), AssetVersion::LastGood) => Ok(asset.clone()),
+            _ => file.current.clone(),
+        }
+    }
+
+    fn refresh(&mut self, folder: &Folder) -> Vec<ChangedAsset> {
         let mut changed = Vec::new();
-        for (path, entry) in &mut self.entries {
+        for (path, file) in &mut self.files {
             let content = folder.read(path);
-            if Fingerprint::of(&content) != entry.fingerprint {
-                *entry = Entry::new(path, content, self.decode, entry.good.take());
-                changed.push((path.clone(), entry.error.clone()));
+            if Fingerprint::of(&content) != file.fingerprint {
+                *file = CachedFile::new(path, content, self.decode, file.last_good.take());
+                changed.push((path.clone(), file.current.as_ref().err().cloned()));
             }
         }
         changed
     }
 }
 
+/// The files that drawings use.
 pub struct Assets {
     folder: Folder,
-    images: Shelf<Image>,
-    fonts: Shelf<FontFile>,
-    data: Shelf<Vec<u8>>,
-    /// A running script keeps the last good version of a broken file. One that is loading must not, or it would
-    /// fail only at the next restart.
-    pub strict: bool,
+    images: Cache<Image>,
+    fonts: Cache<FontFile>,
+    data: Cache<Vec<u8>>,
 }
 
 impl Assets {
-    pub fn new(folder: Folder) -> Self {
-        let images = Shelf {
-            decode: |bytes| Image::decode(&bytes),
-            entries: BTreeMap::new(),
-        };
+    pub(super) fn new(folder: Folder) -> Self {
         Self {
             folder,
-            images,
-            fonts: Shelf {
-                decode: FontFile::decode,
-                entries: BTreeMap::new(),
-            },
-            data: Shelf {
-                decode: Ok,
-                entries: BTreeMap::new(),
-            },
-            strict: false,
+            images: Cache::new(|bytes| Image::decode(&bytes)),
+            fonts: Cache::new(FontFile::decode),
+            data: Cache::new(Ok),
         }
     }
 
-    pub fn image(&mut self, path: &SitePath) -> Result<Rc<Image>, String> {
-        self.images.get(path, &self.folder, self.strict)
+    pub(super) fn image(
+        &mut self,
+        path: &SitePath,
+        version: AssetVersion,
+    ) -> Result<Rc<Image>, Problem> {
+        self.images.get(path, &self.folder, version)
     }
 
-    pub fn font(&mut self, path: &SitePath) -> Result<Rc<FontFile>, String> {
-        self.fonts.get(path, &self.folder, self.strict)
+    pub(super) fn font(
+        &mut self,
+        path: &SitePath,
+        version: AssetVersion,
+    ) -> Result<Rc<FontFile>, Problem> {
+        self.fonts.get(path, &self.folder, version)
     }
 
-    pub fn bytes(&mut self, path: &SitePath) -> Result<Rc<Vec<u8>>, String> {
-        self.data.get(path, &self.folder, true)
+    pub(super) fn bytes(&mut self, path: &SitePath) -> Result<Rc<Vec<u8>>, Problem> {
+        self.data.get(path, &self.folder, AssetVersion::Current)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
         self.images
-            .entries
+            .files
             .keys()
-            .chain(self.fonts.entries.keys())
-            .chain(self.data.entries.keys())
+            .chain(self.fonts.files.keys())
+            .chain(self.data.files.keys())
     }
 
-    /// Reads every file again, and returns those that changed, each with what is wrong with it now.
-    pub fn refresh(&mut self) -> Vec<(SitePath, Option<String>)> {
-        [
-            self.images.refresh(&self.folder),
-            self.fonts.refresh(&self.folder),
-            self.data.refresh(&self.folder),
-        ]
-        .concat()
+    /// Reads every file again, and returns the ones that have changed.
+    pub fn refresh(&mut self) -> Vec<ChangedAsset> {
+        let mut changed = self.images.refresh(&self.folder);
+        changed.extend(self.fonts.refresh(&self.folder));
+        changed.extend(self.data.refresh(&self.folder));
+        changed
     }
 
+    /// Forgets every file for which `keep` is false.
     pub fn retain(&mut self, keep: impl Fn(&SitePath) -> bool) {
-        self.images.entries.retain(|path, _| keep(path));
-        self.fonts.entries.retain(|path, _| keep(path));
-        self.data.entries.retain(|path, _| keep(path));
+        self.images.files.retain(|path, _| keep(path));
+        self.fonts.files.retain(|path, _| keep(path));
+        self.data.files.retain(|path, _| keep(path));
     }
 }

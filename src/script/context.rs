@@ -1,105 +1,89 @@
-//! What one script's bindings share.
+//! What the API's functions need to know about the script that calls them.
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::c_void;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::sandbox::fairness::Usage;
-use super::{Action, Callback, Host, Script, Sources};
+use mlua::Lua;
+
+use super::assets::AssetVersion;
+use super::drawing::Reads;
+use super::error;
+use super::host::Host;
+use crate::base::problem::Place;
 use crate::base::spelling;
-use crate::schedule::TimeUnit;
-use crate::site::{Sign, SitePath};
+use crate::site::{Fingerprint, Sign, SitePath};
 
-/// Bounds what one entry into Lua can queue outside its own memory limit.
-const MAX_ACTIONS: usize = 10_000;
-/// Roughly what one takes once it is drawn, which happens after the entry and outside its limits.
-const CHARACTER_BYTES: usize = 256;
-
+/// Which of a script's code is running. That decides what the code may do.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
     Idle,
+    /// The top level of its file.
     Loading,
     Handling,
+    /// A draw function, or a function that makes a slide's text.
     Drawing,
 }
 
-pub enum Wait {
-    Sleep(Duration),
-    Fetch(super::Fetch),
+/// What a script was made from. The script is loaded again when any of this changes.
+#[derive(Clone, Default)]
+pub struct Sources {
+    pub files: BTreeMap<SitePath, Fingerprint>,
+    /// The signs that the script asked for by name.
+    pub signs: BTreeSet<String>,
+    /// The script asked for the list of all signs, so a new sign matters too.
+    pub all_signs: bool,
 }
 
-/// What a drawing looked at, and so what makes it stale.
-#[derive(Clone, Debug, Default)]
-pub struct Reads {
-    pub time: Option<TimeUnit>,
-    pub keys: BTreeSet<String>,
-    pub files: BTreeSet<SitePath>,
-    /// How soon an animated image in it moves on.
-    pub next_frame: Option<Duration>,
-    /// The first texts that it drew, for a site's tests.
-    pub texts: Vec<String>,
-}
-
+/// The part of one script's state that its Lua objects can reach.
 pub struct Context {
     pub host: Rc<Host>,
     pub path: SitePath,
-    script: Weak<Script>,
-    pub phase: Cell<Phase>,
-    pub actions: RefCell<Vec<Action>>,
-    pub reads: RefCell<Reads>,
     pub sources: RefCell<Sources>,
-    /// The bytes of data that those actions carry.
-    queued: Cell<usize>,
-    /// By sign, the characters that their slides have.
-    characters: RefCell<BTreeMap<String, usize>>,
-    pub usage: Cell<Usage>,
-    /// When it was loaded or last checked for a leak, and the bytes that it held once loaded.
-    pub loaded: Cell<Option<(Duration, usize)>>,
-    /// Log lines in this entry.
-    pub logged: Cell<usize>,
-    /// The running handler's coroutine, and what it has asked to wait for.
-    pub handler: Cell<*const c_void>,
-    pub nap: Cell<Option<Wait>>,
+    phase: Cell<Phase>,
+    /// What the drawing that is running has looked at so far.
+    pub reads: RefCell<Reads>,
+    /// How many lines the code that is running has logged.
+    pub log_lines: Cell<usize>,
+    /// The coroutine of the handler that is running. No other coroutine may wait.
+    pub handler_coroutine: Cell<*const c_void>,
 }
 
 impl Context {
-    pub fn new(host: &Rc<Host>, path: &SitePath, script: &Weak<Script>) -> Self {
+    pub fn new(host: &Rc<Host>, path: &SitePath) -> Self {
         Self {
             host: host.clone(),
             path: path.clone(),
-            script: script.clone(),
-            phase: Phase::Idle.into(),
-            actions: RefCell::default(),
-            reads: RefCell::default(),
             sources: RefCell::default(),
-            queued: 0.into(),
-            characters: RefCell::default(),
-            usage: Cell::default(),
-            loaded: Cell::default(),
-
-            logged: 0.into(),
-            handler: std::ptr::null::<c_void>().into(),
-            nap: None.into(),
+            phase: Phase::Idle.into(),
+            reads: RefCell::default(),
+            log_lines: 0.into(),
+            handler_coroutine: Cell::new(std::ptr::null()),
         }
     }
 
-    /// Returns the phase to go back to.
-    pub fn begin(&self, phase: Phase) -> Phase {
-        if self.phase.get() == Phase::Idle {
-            self.logged.set(0);
-            self.queued.set(0);
-            self.characters.take();
+    pub fn phase(&self) -> Phase {
+        self.phase.get()
+    }
+
+    /// Runs `work` in `phase`. Phases nest when a handler has a native call draw a slide.
+    pub fn in_phase<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        let outer = self.phase.replace(phase);
+        if outer == Phase::Idle {
+            self.log_lines.set(0);
             self.reads.take();
         }
-        self.phase.replace(phase)
+        let result = work();
+        self.phase.set(outer);
+        result
     }
 
-    /// A drawing may run at any time and any number of times, so it must not change anything.
+    /// Fails during a drawing. A drawing may run at any time and any number of times, so it must
+    /// not change anything.
     pub fn may_change(&self) -> Result<(), String> {
-        match self.phase.get() {
+        match self.phase() {
             Phase::Drawing => Err(
                 "a draw function can only draw; do this in a handler or at the top level".into(),
             ),
@@ -107,52 +91,15 @@ impl Context {
         }
     }
 
-    pub fn act(&self, action: Action) -> Result<(), String> {
-        self.may_change()?;
-        let mut actions = self.actions.borrow_mut();
-        if actions.len() >= MAX_ACTIONS {
-            return Err(format!(
-                "past the limit of {MAX_ACTIONS} requests in one go"
-            ));
-        }
-        self.queued.update(|bytes| bytes + action.weight());
-        if self.queued.get() > self.host.limits.get().memory {
-            return Err(format!(
-                "past the limit of {} MiB of data in one go",
-                self.host.limits.get().memory >> 20
-            ));
-        }
-        if let Some(sign) = action.sign() {
-            let (characters, most) = (
-                &mut self.characters.borrow_mut(),
-                self.host.limits.get().memory / CHARACTER_BYTES,
-            );
-            let count = characters.entry(sign.to_owned()).or_default();
-            *count += action.characters();
-            if *count > most {
-                return Err(format!(
-                    "past the limit of {most} characters for one sign in one go"
-                ));
-            }
-        }
-        actions.push(action);
-        Ok(())
-    }
-
-    pub fn callback(&self, value: mlua::Value) -> Result<Callback, String> {
-        match (value, self.script.upgrade()) {
-            (mlua::Value::Function(function), Some(script)) => {
-                let info = function.info();
-                Ok(Callback {
-                    takes_time: info.is_vararg || info.num_params > 1,
-                    function,
-                    script,
-                })
-            }
-            (other, _) => Err(format!("expected a function, got {}", other.type_name())),
+    /// Returns which version of a broken image or font the code that is running should get.
+    pub fn asset_version(&self) -> AssetVersion {
+        match self.phase() {
+            Phase::Loading => AssetVersion::Current,
+            _ => AssetVersion::LastGood,
         }
     }
 
+    /// Finds a sign, and notes that the script depends on it.
     pub fn sign(&self, name: &str) -> Result<Arc<Sign>, String> {
         let signs = self.host.signs.borrow();
         let sign = signs
@@ -162,8 +109,8 @@ impl Context {
         Ok(sign.clone())
     }
 
-    pub fn saw_time(&self, unit: TimeUnit) {
-        let time = &mut self.reads.borrow_mut().time;
-        *time = Some(time.map_or(unit, |finest| finest.min(unit)));
+    /// Returns the line of the site's own code that is running.
+    pub fn place(&self, lua: &Lua) -> Place {
+        error::running_line(lua).unwrap_or_else(|| Place::file(&self.path))
     }
 }

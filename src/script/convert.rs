@@ -1,27 +1,40 @@
-//! Between Lua's values and plain data.
+//! Converts between Lua's values and plain data, and reads the arguments that several calls share.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use mlua::{Lua, Table};
 
 use crate::base::value::Value;
+use crate::schedule::duration;
+
+/// An argument of any Lua type. The API checks its own arguments, for the sake of better messages.
+pub type Any = mlua::Value;
 
 const MAX_DEPTH: usize = 32;
+/// How many nils a list of data may have between its items.
 const MAX_HOLES: i64 = 10_000;
 const MAX_BYTES: usize = 4 << 20;
 
-struct Reader {
+const MAX_NAME_BYTES: usize = 200;
+const MIN_INTERVAL: Duration = Duration::from_millis(10);
+
+/// Converts one Lua value, within the limits on size and depth.
+struct Converter {
+    /// How many more bytes the result may take.
     room: usize,
-    /// Text that is not UTF-8 is an error; otherwise its bad bytes become U+FFFD.
+    /// The result must give back the same value. Text that is not UTF-8 is then an error, where
+    /// otherwise its bad bytes become U+FFFD.
     exact: bool,
 }
 
-/// For options and for text to show, where a string cut in mid-character is no reason to go dark.
+/// Converts options, or text to show. A string that was cut in the middle of a character is
+/// mended, since that is no reason to leave a sign dark.
 #[inline]
 pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
     match value {
         mlua::Value::Integer(number) => Ok(Value::Integer(*number)),
-        _ => Reader {
+        _ => Converter {
             room: MAX_BYTES,
             exact: false,
         }
@@ -29,16 +42,16 @@ pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
     }
 }
 
-/// For values that must come back as they were.
+/// Converts a value that must come back exactly as it was, such as one for the store.
 pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
-    Reader {
+    Converter {
         room: MAX_BYTES,
         exact: true,
     }
     .value(value, 0)
 }
 
-/// Reads a positional argument, naming it in an error.
+/// Reads an argument with `read`. An error begins with the argument's `name`.
 pub fn argument<T>(
     name: &str,
     value: &mlua::Value,
@@ -49,7 +62,7 @@ pub fn argument<T>(
         .map_err(|cause| format!("{name}: {cause}"))
 }
 
-/// As [`argument`], where nil is allowed.
+/// Reads an argument that may be nil, as [`argument`] does.
 pub fn optional<T>(
     name: &str,
     value: &mlua::Value,
@@ -60,18 +73,45 @@ pub fn optional<T>(
         .transpose()
 }
 
-/// A table taken apart, with its values still Lua's.
-pub struct Parts {
-    /// By index. Holes are closed up.
+/// Reads the name of an event, or a key of the store.
+pub fn read_name(value: &Value) -> Result<String, String> {
+    match value.text() {
+        Ok(name) if (1..=MAX_NAME_BYTES).contains(&name.len()) => Ok(name.to_owned()),
+        _ => Err(value.expected(&format!("text of 1 to {MAX_NAME_BYTES} bytes"))),
+    }
+}
+
+/// Reads a length of time that must not be tiny: a timer's interval, a slide's duration or a
+/// timeout.
+pub fn read_interval(value: &Value) -> Result<Duration, String> {
+    match duration(value)? {
+        length if length >= MIN_INTERVAL => Ok(length),
+        _ => Err(value.expected("at least 10 ms")),
+    }
+}
+
+/// Makes the body of an HTTP request or an MQTT message. Text goes as it is, and the rest as JSON.
+pub fn to_payload(value: &Value) -> String {
+    match value {
+        Value::Nil => String::new(),
+        Value::Text(text) => text.clone(),
+        _ => value.to_json().to_string(),
+    }
+}
+
+/// A table split into its numbered and its named values, which are still Lua's.
+pub struct TableParts {
+    /// The values that have numbers as keys, in that order, with any holes closed up.
     pub items: Vec<mlua::Value>,
-    /// Of those items.
+    /// The key of each of `items`.
     indices: Vec<i64>,
     pub named: BTreeMap<String, mlua::Value>,
 }
 
-impl Parts {
+impl TableParts {
     pub fn of(table: &Table) -> Result<Self, String> {
-        let (mut items, mut named) = (Vec::new(), BTreeMap::new());
+        let mut items = Vec::new();
+        let mut named = BTreeMap::new();
         for (count, pair) in table.pairs::<mlua::Value, mlua::Value>().enumerate() {
             if count > MAX_BYTES / size_of::<Value>() {
                 return Err(too_large());
@@ -79,7 +119,7 @@ impl Parts {
             match pair.map_err(|error| error.to_string())? {
                 (mlua::Value::Integer(index), value) => items.push((index, value)),
                 (mlua::Value::String(key), value) => {
-                    drop(named.insert(key.to_string_lossy(), value))
+                    named.insert(key.to_string_lossy(), value);
                 }
                 (key, _) => {
                     return Err(format!(
@@ -98,9 +138,9 @@ impl Parts {
         })
     }
 
-    /// The named values as plain data.
+    /// Returns the named values as plain data.
     pub fn options(&self) -> Result<Value, String> {
-        Reader {
+        Converter {
             room: MAX_BYTES,
             exact: false,
         }
@@ -112,13 +152,14 @@ fn too_large() -> String {
     format!("the value is past the limit of {} MiB", MAX_BYTES >> 20)
 }
 
-impl Reader {
+impl Converter {
     fn spend(&mut self, bytes: usize) -> Result<(), String> {
         self.room = self.room.checked_sub(bytes).ok_or_else(too_large)?;
         Ok(())
     }
 
-    /// Data may have holes, since that is what JSON's nulls become. `indices` are in order.
+    /// Returns whether the sorted `indices` make a list. Exact data may have holes, since that is what
+    /// JSON's nulls become.
     fn is_list(&self, indices: &[i64]) -> bool {
         let most = indices.len() as i64 + if self.exact { MAX_HOLES } else { 0 };
         indices
@@ -148,8 +189,8 @@ impl Reader {
                     "a table holds itself, or nests deeper than {MAX_DEPTH}"
                 ));
             }
-            mlua::Value::Table(table) => match Parts::of(table)? {
-                Parts {
+            mlua::Value::Table(table) => match TableParts::of(table)? {
+                TableParts {
                     items,
                     indices,
                     named,
@@ -162,7 +203,7 @@ impl Reader {
                     }
                     Value::List(list)
                 }
-                Parts { items, named, .. } if items.is_empty() => self.map(&named, depth)?,
+                TableParts { items, named, .. } if items.is_empty() => self.map(&named, depth)?,
                 _ => return Err(
                     "a table must be a list from 1 up or have only text keys, such as [\"07:00\"]"
                         .into(),
@@ -177,24 +218,17 @@ impl Reader {
         named: &BTreeMap<String, mlua::Value>,
         depth: usize,
     ) -> Result<Value, String> {
-        let entry = |(key, value): (&String, &mlua::Value)| {
-            self.spend(key.len())?;
-            let value = self.value(value, depth + 1).map_err(|cause| {
-                if depth == 0 {
-                    format!("{key}: {cause}")
-                } else {
-                    cause
-                }
-            })?;
-            Ok((key.clone(), value))
-        };
-        // Collecting would sort them again.
         let mut map = BTreeMap::new();
-        named
-            .iter()
-            .map(entry)
-            .try_for_each(|entry| entry.map(|(key, value)| drop(map.insert(key, value))))
-            .map(|()| Value::Map(map))
+        for (key, value) in named {
+            self.spend(key.len())?;
+            // An error names the option that it is in, but not the keys further down.
+            let name_key = |cause| match depth {
+                0 => format!("{key}: {cause}"),
+                _ => cause,
+            };
+            map.insert(key.clone(), self.value(value, depth + 1).map_err(name_key)?);
+        }
+        Ok(Value::Map(map))
     }
 }
 
@@ -207,16 +241,16 @@ pub fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<mlua::Value> {
         Value::Text(text) => lua.pack(text.as_str()),
         Value::List(items) => {
             let table = lua.create_table_with_capacity(items.len(), 0)?;
-            items
-                .iter()
-                .zip(1..)
-                .try_for_each(|(item, index)| table.raw_set(index, to_lua(lua, item)?))?;
+            for (item, index) in items.iter().zip(1..) {
+                table.raw_set(index, to_lua(lua, item)?)?;
+            }
             lua.pack(table)
         }
         Value::Map(map) => {
             let table = lua.create_table_with_capacity(0, map.len())?;
-            map.iter()
-                .try_for_each(|(key, item)| table.raw_set(key.as_str(), to_lua(lua, item)?))?;
+            for (key, item) in map {
+                table.raw_set(key.as_str(), to_lua(lua, item)?)?;
+            }
             lua.pack(table)
         }
     }

@@ -1,69 +1,71 @@
-//! What all of a site's scripts can see.
+//! What all of a site's scripts share with each other and with the engine.
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::Reads;
-use super::assets::Assets;
+use chrono::NaiveDateTime;
+
+use super::assets::{AssetVersion, Assets};
+use super::drawing::Reads;
 use super::sandbox::fairness::Round;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::base::spelling::quoted;
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::{Page, Palette, Text, TextStyle};
-use crate::driver::Panel;
+use crate::draw::{Palette, TextStyle};
 use crate::schedule::{Location, Moment, TimeZone, Windows};
 use crate::site::{Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
 
-const MAX_TEXTS: usize = 100;
+/// A log entry that the engine has yet to give out.
+pub struct Report {
+    pub entry: LogEntry,
+    /// The entry is left out of the log if the same one is there already from a short time ago.
+    pub once: bool,
+}
 
+/// The engine as scripts see it: the time, the site's settings and files, the store and the log.
 pub struct Host {
     pub folder: Folder,
-    pub timezone: RefCell<TimeZone>,
-    pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
     pub store: RefCell<Store>,
     pub assets: RefCell<Assets>,
+    /// The scheduler's current round.
+    pub round: Round,
+
+    // These come from site.toml, and only `set_site` changes them.
+    pub timezone: RefCell<TimeZone>,
     pub locale: Cell<chrono::Locale>,
     pub location: RefCell<Option<Arc<Location>>>,
-    /// Set when no frames are wanted: the least time between two drawings of a slide that reads the clock.
-    pub outline: Cell<Option<Duration>>,
-    /// Drawings note the texts that they write.
-    pub keeps_texts: Cell<bool>,
+    pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
     pub limits: Cell<Limits>,
-    pub round: Round,
-    /// The last entry into Lua ran into the time limit.
-    pub was_stopped: Cell<bool>,
-    /// Scripts that have run out of memory for good.
-    pub leaking: RefCell<BTreeSet<SitePath>>,
-    /// For an outline, in which timers may show the same few texts millions of times: each one's options and drawing.
-    pub(super) text_pages: RefCell<Vec<(Value, Panel, Page)>>,
+
     now: Cell<Moment>,
-    entries: RefCell<Vec<(LogEntry, bool)>>,
+    /// `now` as a wall time, once somebody has asked for it.
+    wall: Cell<Option<NaiveDateTime>>,
+    reports: RefCell<Vec<Report>>,
     last_id: Cell<u64>,
+    /// The time zones that scripts have named, by name in lower case.
     other_timezones: RefCell<BTreeMap<String, TimeZone>>,
+    /// The characters that have been reported as missing, and whether on a sign of characters.
     missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
 }
 
 impl Host {
-    pub fn new(folder: Folder, site: &Site, now: Moment) -> Self {
+    pub fn new(folder: Folder, site: &Site, store: Store, now: Moment) -> Self {
         Self {
             assets: Assets::new(folder.clone()).into(),
-            locale: site.locale.into(),
             folder,
-            timezone: site.timezone.clone().into(),
-            signs: site.signs.clone().into(),
-            store: RefCell::default(),
-            location: site.location.clone().into(),
-            outline: Cell::default(),
-            keeps_texts: false.into(),
-            limits: site.limits.into(),
+            store: store.into(),
             round: Round::default(),
-            was_stopped: false.into(),
-            leaking: RefCell::default(),
-            text_pages: RefCell::default(),
+            timezone: site.timezone.clone().into(),
+            locale: site.locale.into(),
+            location: site.location.clone().into(),
+            signs: site.signs.clone().into(),
+            limits: site.limits.into(),
             now: now.into(),
-            entries: RefCell::default(),
+            wall: Cell::default(),
+            reports: RefCell::default(),
             last_id: 0.into(),
             other_timezones: RefCell::default(),
             missing_glyphs: RefCell::default(),
@@ -74,43 +76,74 @@ impl Host {
         self.now.get()
     }
 
-    pub fn wall(&self) -> chrono::NaiveDateTime {
-        self.timezone.borrow().wall(self.now().utc)
+    /// Returns the time that a clock on the site's wall shows.
+    pub fn wall(&self) -> NaiveDateTime {
+        let wall = self
+            .wall
+            .get()
+            .unwrap_or_else(|| self.timezone.borrow().wall(self.now().utc));
+        self.wall.set(Some(wall));
+        wall
     }
 
     pub fn set_now(&self, now: Moment) {
-        self.now.set(now);
+        if self.now.replace(now).utc != now.utc {
+            self.wall.set(None);
+        }
+    }
+
+    /// Takes up a new version of site.toml.
+    pub fn set_site(&self, site: &Site) {
+        self.timezone.replace(site.timezone.clone());
+        self.locale.set(site.locale);
+        self.location.replace(site.location.clone());
+        self.signs.replace(site.signs.clone());
+        self.limits.set(site.limits);
+        self.wall.set(None);
     }
 
     pub fn report(&self, entry: LogEntry) {
-        self.entries.borrow_mut().push((entry, false));
+        self.reports
+            .borrow_mut()
+            .push(Report { entry, once: false });
     }
 
+    /// Reports something that may happen again and again, and is worth reading once.
     pub fn report_once(&self, entry: LogEntry) {
-        self.entries.borrow_mut().push((entry, true));
+        self.reports.borrow_mut().push(Report { entry, once: true });
     }
 
-    pub fn has_log_entries(&self) -> bool {
-        !self.entries.borrow().is_empty()
+    pub fn has_reports(&self) -> bool {
+        !self.reports.borrow().is_empty()
     }
 
-    pub fn take_log_entries(&self) -> Vec<(LogEntry, bool)> {
-        self.entries.take()
+    pub fn take_reports(&self) -> Vec<Report> {
+        self.reports.take()
     }
 
-    /// Never 0, and higher than any before.
+    /// Runs `work`, and throws away whatever it reports.
+    pub fn without_reports<T>(&self, work: impl FnOnce() -> T) -> T {
+        let earlier = self.reports.take();
+        let result = work();
+        self.reports.replace(earlier);
+        result
+    }
+
+    /// Returns a number that is above 0, and above any that was returned before.
     pub fn next_id(&self) -> u64 {
         self.last_id.update(|id| id + 1);
         self.last_id.get()
     }
 
+    /// Reads a `when`. Its sunrise and sunset are those of the site.
     pub(super) fn windows(&self, value: &Value) -> Result<Windows, String> {
         Windows::read(value, self.location.borrow().as_ref())
     }
 
-    /// Read from the host once.
+    /// Finds a time zone by name. Its rules are read from the disk only the first time.
     pub(super) fn other_timezone(&self, name: &str) -> Result<TimeZone, String> {
-        let (mut timezones, key) = (self.other_timezones.borrow_mut(), name.to_lowercase());
+        let mut timezones = self.other_timezones.borrow_mut();
+        let key = name.to_lowercase();
         let timezone = timezones
             .get(&key)
             .cloned()
@@ -118,50 +151,51 @@ impl Host {
         Ok(timezones.entry(key).or_insert(timezone).clone())
     }
 
-    /// Notes in `reads` the font file that it uses, if any.
+    /// Reads the options of a text. If they name a font file, that is noted in `reads`.
     pub(super) fn text_style(
         &self,
         fields: Fields,
         centred: bool,
+        version: AssetVersion,
         reads: &RefCell<Reads>,
     ) -> Result<TextStyle, FieldError> {
         TextStyle::read(fields, centred, &|path, size| {
             let path = SitePath::new(path)?;
             reads.borrow_mut().files.insert(path.clone());
-            self.assets.borrow_mut().font(&path)?.at(size)
+            let font = self.assets.borrow_mut().font(&path, version);
+            font.map_err(|problem| problem.to_string())?.at(size)
         })
     }
 
-    pub(super) fn note_text(&self, text: &Text, reads: &RefCell<Reads>) {
-        let texts = &mut reads.borrow_mut().texts;
-        if self.keeps_texts.get() && texts.len() < MAX_TEXTS {
-            texts.push(text.joined());
-        }
-    }
-
-    /// Warns once for each character.
+    /// Warns of `characters` that could not be drawn. Each character is reported only once.
     pub(super) fn report_missing(
         &self,
         characters: Vec<char>,
         palette: Palette,
-        place: impl FnOnce() -> String,
+        place: impl FnOnce() -> Place,
     ) {
         let in_cells = palette == Palette::Characters;
-        let new: String = characters
-            .into_iter()
-            .filter(|c| self.missing_glyphs.borrow_mut().insert((*c, in_cells)))
-            .collect();
-        if !new.is_empty() {
-            let (lack, remedy) = if in_cells {
-                ("the sign has no", "it is spelt in ASCII, or shown as ?")
-            } else {
-                ("no font has", "a box is shown")
-            };
-            self.report(LogEntry::warning(format!(
-                "{}: {lack} {}; {remedy}",
-                place(),
-                crate::base::spelling::quoted(&new)
-            )));
+        let is_new = |character: &char| {
+            self.missing_glyphs
+                .borrow_mut()
+                .insert((*character, in_cells))
+        };
+        let new: String = characters.into_iter().filter(is_new).collect();
+        if new.is_empty() {
+            return;
         }
+        let message = if in_cells {
+            format!(
+                "the sign has no {}; it is spelt in ASCII, or shown as ?",
+                quoted(&new)
+            )
+        } else {
+            format!("no font has {}; a box is shown", quoted(&new))
+        };
+        self.report(LogEntry::Warning(Problem::new(
+            place(),
+            ProblemKind::Appearance,
+            message,
+        )));
     }
 }

@@ -1,270 +1,331 @@
-//! A slide as a script declares it, and its drawing.
+//! A slide as a script declares it, and how it is drawn.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::api::timers::read_interval;
-use super::context::Context;
-use super::convert::{Parts, from_lua};
-use super::{Callback, Host, Reads, Script};
+use super::assets::AssetVersion;
+use super::callback::Callback;
+use super::convert::{TableParts, from_lua, read_interval};
+use super::drawing::{DrawSettings, Reads};
+use super::host::Host;
+use super::interpreter::Script;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
-use crate::draw::{Effect, Frame, Image, ImageStyle, Page, Palette, Percent, Text, TextStyle};
+use crate::draw::{Effect, Frame, ImageStyle, Page, Palette, Percent, Text, TextStyle};
 use crate::driver::{Panel, read_effect};
 use crate::schedule::Windows;
 use crate::site::SitePath;
 
+/// The options that every kind of slide takes.
 const OPTIONS: &[&str] = &[
     "text", "image", "draw", "name", "duration", "when", "effect", "speed", "fps",
 ];
 const DEFAULT_DURATION: Duration = Duration::from_secs(10);
-const MAX_KEPT: usize = 16;
 
-enum Words {
+enum TextSource {
     Fixed(Text),
-    Made(Callback),
+    Function(Callback),
 }
 
+/// Where a slide's picture comes from.
 enum SlideSource {
-    /// Its options are read at each drawing, since they may name a font file that has changed.
-    Text(Words, Value),
+    /// The options are read again at each drawing, since they may name a font that has changed.
+    Text {
+        text: TextSource,
+        options: Value,
+    },
     Image(SitePath, ImageStyle),
     Draw(Callback),
 }
 
+/// A slide as a script or a request wrote it, before it is checked.
+#[derive(Default)]
+pub struct SlideTable {
+    /// Everything in the table that is plain data.
+    pub options: Value,
+    draw_function: Option<Callback>,
+    text_function: Option<Callback>,
+}
+
+impl SlideTable {
+    /// Makes a table that has no functions, as a request from outside does.
+    pub fn of_data(options: Value) -> Self {
+        Self {
+            options,
+            ..Self::default()
+        }
+    }
+
+    /// Reads a Lua table, or a text or a draw function by itself. `extra` names the options that
+    /// the caller takes besides a slide's own.
+    pub fn read(script: &Rc<Script>, value: &mlua::Value, extra: &[&str]) -> Result<Self, String> {
+        let table = match value {
+            mlua::Value::Table(table) => table,
+            mlua::Value::Function(_) => {
+                let draw_function = Some(Callback::new(script, value.clone())?);
+                return Ok(Self {
+                    draw_function,
+                    ..Self::default()
+                });
+            }
+            _ => return Ok(Self::of_data(Value::map([("text", from_lua(value)?)]))),
+        };
+        let mut parts = TableParts::of(table)?;
+        if !parts.items.is_empty() {
+            return Err("a slide has only named options, as in { text = \"Hello\" }".into());
+        }
+        let draw = parts.named.remove("draw");
+        // Report a misspelt `draw` as misspelt, before its function is refused as not being data.
+        if parts.named.values().any(mlua::Value::is_function) {
+            let keys = parts.named.keys().map(|key| (key.clone(), Value::Nil));
+            check_names(&Value::Map(keys.collect()), extra)?;
+        }
+        let has_text_function = parts
+            .named
+            .get("text")
+            .is_some_and(mlua::Value::is_function);
+        let text = if has_text_function {
+            parts.named.remove("text")
+        } else {
+            None
+        };
+        let callback = |function| Callback::new(script, function);
+        Ok(Self {
+            options: parts.options()?,
+            draw_function: draw
+                .map(callback)
+                .transpose()
+                .map_err(|cause| format!("draw: {cause}"))?,
+            text_function: text.map(callback).transpose()?,
+        })
+    }
+
+    fn source(
+        &self,
+        host: &Host,
+        extra: &[&str],
+        version: AssetVersion,
+    ) -> Result<SlideSource, String> {
+        let all = check_names(&self.options, extra)?;
+        let only_for = |kind: &str, own: &[&str]| {
+            Fields::new(&self.options, &[OPTIONS, extra, own])
+                .map_err(|error| format!("{} does not apply to {kind}", error.key))
+        };
+        let has_text = all.has("text") || self.text_function.is_some();
+        match (has_text, all.has("image"), &self.draw_function) {
+            (true, false, None) => {
+                host.text_style(
+                    only_for("text", TextStyle::OPTIONS)?,
+                    true,
+                    version,
+                    &RefCell::default(),
+                )?;
+                let text = match &self.text_function {
+                    Some(function) => TextSource::Function(function.clone()),
+                    None => TextSource::Fixed(all.need("text", Text::read)?),
+                };
+                Ok(SlideSource::Text {
+                    text,
+                    options: self.options.clone(),
+                })
+            }
+            (false, true, None) => {
+                let path = all.need("image", |value| SitePath::new(value.text()?))?;
+                let style = ImageStyle::read(only_for("an image", ImageStyle::OPTIONS)?, true)?;
+                Ok(SlideSource::Image(path, style))
+            }
+            (false, false, Some(function)) => {
+                only_for("a draw function", &[])?;
+                Ok(SlideSource::Draw(function.clone()))
+            }
+            _ => Err("a slide needs exactly one of text, image and draw".into()),
+        }
+    }
+}
+
+/// Checks that some kind of slide takes each of `options`.
+fn check_names<'a>(options: &'a Value, extra: &[&str]) -> Result<Fields<'a>, String> {
+    Ok(Fields::new(
+        options,
+        &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS],
+    )?)
+}
+
+fn read_frame_time(fps: &Value) -> Result<Duration, String> {
+    match fps.number() {
+        Ok(fps) if (0.01..=100.0).contains(&fps) => Ok(Duration::from_secs(1).div_f64(fps)),
+        _ => Err(fps.expected("0.01 to 100 frames a second")),
+    }
+}
+
+/// One thing to show: a text, an image or a draw function, with its options.
 pub struct Slide {
-    /// Its name, or else its text or its image.
+    /// What the log calls the slide: its name, or else its text, its image's path or its place.
     pub label: String,
-    /// The file and line that declared it.
-    pub place: String,
+    /// The line that declared the slide.
+    pub place: Place,
     pub when: Windows,
     pub effect: Effect,
-    /// The time between two frames of an animation.
-    pub frame_time: Option<Duration>,
-    source: SlideSource,
     pub duration: Duration,
+    /// The time between two frames, if the slide is an animation that a function draws.
+    pub frame_time: Option<Duration>,
     speed: Option<Percent>,
+    source: SlideSource,
 }
 
 impl Slide {
-    /// Reads a table, or text or a function alone. Also returns the options, for the caller's `extra` ones.
-    pub(super) fn read(
-        context: &Context,
-        value: &mlua::Value,
-        place: &str,
-        extra: &[&str],
-    ) -> Result<(Self, Value), String> {
-        let (options, draw, maker) = match value {
-            mlua::Value::Table(table) => {
-                let mut parts = Parts::of(table)?;
-                if !parts.items.is_empty() {
-                    return Err("a slide has only named options, as in { text = \"Hello\" }".into());
-                }
-                let draw = parts.named.remove("draw");
-                // A misspelt `draw` must be named as such, before its function is refused as data.
-                if parts.named.values().any(mlua::Value::is_function) {
-                    let keys = Value::Map(
-                        parts
-                            .named
-                            .keys()
-                            .map(|key| (key.clone(), Value::Nil))
-                            .collect(),
-                    );
-                    Fields::new(
-                        &keys,
-                        &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS],
-                    )?;
-                }
-                let maker = parts
-                    .named
-                    .get("text")
-                    .filter(|text| text.is_function())
-                    .cloned();
-                maker.iter().for_each(|_| _ = parts.named.remove("text"));
-                (parts.options()?, draw, maker)
-            }
-            mlua::Value::Function(_) => (Value::Nil, Some(value.clone()), None),
-            _ => (Value::map([("text", from_lua(value)?)]), None, None),
-        };
-        let draw = draw
-            .map(|draw| {
-                context
-                    .callback(draw)
-                    .map_err(|cause| format!("draw: {cause}"))
-            })
-            .transpose()?;
-        let maker = maker.map(|maker| context.callback(maker)).transpose()?;
-        Self::of(&context.host, &options, [draw, maker], place, extra).map(|slide| (slide, options))
-    }
-
-    /// From plain options, with the functions that were given as `draw` and as `text`.
-    pub(super) fn of(
+    /// Checks `table`, which may also have the caller's `extra` options.
+    pub(super) fn new(
         host: &Host,
-        options: &Value,
-        [draw, maker]: [Option<Callback>; 2],
-        place: &str,
+        table: &SlideTable,
+        place: &Place,
         extra: &[&str],
+        version: AssetVersion,
     ) -> Result<Self, String> {
-        let any = Fields::new(
-            options,
-            &[OPTIONS, extra, TextStyle::OPTIONS, ImageStyle::OPTIONS],
-        )?;
-        let only = |kind: &str, own: &[&str]| {
-            Fields::new(options, &[OPTIONS, extra, own])
-                .map_err(|error| format!("{} does not apply to {kind}", error.key))
-        };
-        let source = match (any.has("text") || maker.is_some(), any.has("image"), draw) {
-            (true, false, None) => {
-                host.text_style(only("text", TextStyle::OPTIONS)?, true, &RefCell::default())?;
-                let words = match maker {
-                    Some(maker) => Words::Made(maker),
-                    None => Words::Fixed(any.need("text", Text::read)?),
-                };
-                SlideSource::Text(words, options.clone())
-            }
-            (false, true, None) => {
-                let path = any.need("image", |value| SitePath::new(value.text()?))?;
-                SlideSource::Image(
-                    path,
-                    ImageStyle::read(only("an image", ImageStyle::OPTIONS)?, true)?,
-                )
-            }
-            (false, false, Some(draw)) => {
-                only("a draw function", &[])?;
-                SlideSource::Draw(draw)
-            }
-            _ => return Err("a slide needs exactly one of text, image and draw".into()),
-        };
-        let label = any
+        let source = table.source(host, extra, version)?;
+        let fields = Fields::any(&table.options)?;
+        let label = fields
             .get("name", Value::words)?
             .unwrap_or_else(|| match &source {
-                SlideSource::Text(Words::Fixed(text), _) => text.joined(),
+                SlideSource::Text {
+                    text: TextSource::Fixed(text),
+                    ..
+                } => text.joined(),
                 SlideSource::Image(path, _) => path.to_string(),
-                SlideSource::Text(Words::Made(_), _) | SlideSource::Draw(_) => place.to_owned(),
+                SlideSource::Text { .. } | SlideSource::Draw(_) => place.to_string(),
             });
-        let frame_time = any.get("fps", |value| {
-            let fps = value
-                .number()
-                .ok()
-                .filter(|fps| (0.01..=100.0).contains(fps));
-            fps.map(|fps| Duration::from_secs(1).div_f64(fps))
-                .ok_or_else(|| value.expected("0.01 to 100 frames a second"))
-        })?;
+        let frame_time = fields.get("fps", read_frame_time)?;
+        let is_drawn_by_function = matches!(source, SlideSource::Draw(_));
         Ok(Self {
             label,
-            place: place.to_owned(),
-            when: any
+            place: place.clone(),
+            when: fields
                 .get("when", |when| host.windows(when))?
                 .unwrap_or_else(Windows::always),
-            effect: any.get("effect", read_effect)?.unwrap_or(Effect::CUT),
-            frame_time: frame_time.filter(|_| matches!(source, SlideSource::Draw(_))),
-            duration: any
+            effect: fields.get("effect", read_effect)?.unwrap_or(Effect::CUT),
+            frame_time: if is_drawn_by_function {
+                frame_time
+            } else {
+                None
+            },
+            duration: fields
                 .get("duration", read_interval)?
                 .unwrap_or(DEFAULT_DURATION),
-            speed: any.get("speed", Percent::read)?,
+            speed: fields.get("speed", Percent::read)?,
             source,
         })
     }
 
-    /// Of its text, if that is fixed.
-    pub fn characters(&self) -> usize {
-        if let SlideSource::Text(Words::Fixed(text), _) = &self.source {
-            text.characters()
-        } else {
-            0
+    /// Returns the length of the slide's text, or 0 if it has no fixed text.
+    pub(super) fn characters(&self) -> usize {
+        match &self.source {
+            SlideSource::Text {
+                text: TextSource::Fixed(text),
+                ..
+            } => text.characters(),
+            _ => 0,
         }
     }
 
-    /// The one that draws it, if that takes Lua.
+    /// Returns the script whose code runs when the slide is drawn, if any does.
     pub fn script(&self) -> Option<&Rc<Script>> {
         match &self.source {
-            SlideSource::Draw(callback) | SlideSource::Text(Words::Made(callback), _) => {
-                Some(callback.script())
-            }
+            SlideSource::Draw(function)
+            | SlideSource::Text {
+                text: TextSource::Function(function),
+                ..
+            } => Some(function.script()),
             _ => None,
         }
     }
 
-    /// `elapsed` is how long it has been on. What it read counts even where it failed.
+    /// Draws the slide as it is after it has been on for `elapsed`. Also returns what the drawing
+    /// looked at, even if it failed, since a change to that may mend it.
     pub fn draw(
         &self,
         host: &Host,
         panel: Panel,
         elapsed: Duration,
-    ) -> (Result<Page, String>, Reads) {
-        let here = |cause: String| format!("{}: {cause}", self.place);
-        let Self {
-            effect,
-            speed,
-            duration,
-            ..
-        } = *self;
-        let page = |frame: Frame| Page {
-            effect,
-            speed,
-            ..Page::still(Arc::new(frame), duration)
-        };
+        settings: DrawSettings,
+    ) -> (Result<Page, Problem>, Reads) {
         match &self.source {
-            SlideSource::Text(words, options) => {
-                let (text, reads) = match words {
-                    Words::Fixed(text) => (Ok(text.clone()), Reads::default()),
-                    Words::Made(callback) => callback.text(&self.place),
+            SlideSource::Text { text, options } => {
+                let (text, reads) = match text {
+                    TextSource::Fixed(text) => (Ok(text.clone()), Reads::default()),
+                    TextSource::Function(function) => function.text(&self.place),
                 };
                 let reads = RefCell::new(reads);
-                let drawn = text.and_then(|text| {
-                    host.note_text(&text, &reads);
-                    let is_kept = host.outline.get().is_some() && matches!(words, Words::Fixed(_));
-                    let kept = &mut host.text_pages.borrow_mut();
-                    if let Some((.., page)) = kept
-                        .iter()
-                        .find(|(own, size, _)| is_kept && own == options && *size == panel)
-                    {
-                        return Ok(page.clone());
-                    }
-                    let style = Fields::any(options)
-                        .and_then(|fields| host.text_style(fields, true, &reads))
-                        .map_err(|error| here(error.message))?;
-                    let (page, missing) = style
-                        .slide(&text, page(panel.blank()), panel.palette)
-                        .map_err(here)?;
-                    host.report_missing(missing, panel.palette, || self.place.clone());
-                    if is_kept && reads.borrow().files.is_empty() {
-                        kept.insert(0, (options.clone(), panel, page.clone()));
-                        kept.truncate(MAX_KEPT);
-                    }
-                    Ok(page)
+                let page = text.and_then(|text| {
+                    self.draw_text(host, &text, options, panel, settings, &reads)
+                        .map_err(|cause| {
+                            Problem::new(self.place.clone(), ProblemKind::Script, cause)
+                        })
                 });
-                (drawn, reads.take())
+                (page, reads.take())
             }
             SlideSource::Image(path, style) => {
-                if panel.palette == Palette::Characters {
-                    host.report_once(LogEntry::warning(here(format!(
-                        "this sign shows only text, so {path} is blank"
-                    ))));
-                }
-                let slide = |image: Rc<Image>| {
-                    style
-                        .slide(&image, page(panel.blank()), panel.palette)
-                        .map_err(|cause| format!("{path}: {cause}"))
+                let page = self.draw_image(host, path, style, panel, settings);
+                let reads = Reads {
+                    files: [path.clone()].into(),
+                    ..Reads::default()
                 };
                 (
-                    host.assets
-                        .borrow_mut()
-                        .image(path)
-                        .and_then(slide)
-                        .map_err(here),
-                    Reads {
-                        files: [path.clone()].into(),
-                        ..Reads::default()
-                    },
+                    page.map_err(|problem| problem.at(self.place.clone())),
+                    reads,
                 )
             }
-            SlideSource::Draw(callback) => {
-                let (frame, reads) = callback.draw(panel, elapsed, &self.place);
-                (frame.map(page), reads)
+            SlideSource::Draw(function) => {
+                let (frame, reads) = function.draw(panel, elapsed, settings, &self.place);
+                (frame.map(|frame| self.page_of(frame)), reads)
             }
         }
+    }
+
+    fn page_of(&self, frame: Frame) -> Page {
+        Page {
+            effect: self.effect,
+            speed: self.speed,
+            ..Page::still(Arc::new(frame), self.duration)
+        }
+    }
+
+    fn draw_text(
+        &self,
+        host: &Host,
+        text: &Text,
+        options: &Value,
+        panel: Panel,
+        settings: DrawSettings,
+        reads: &RefCell<Reads>,
+    ) -> Result<Page, String> {
+        reads.borrow_mut().note_text(text, settings);
+        let style = host.text_style(Fields::any(options)?, true, settings.assets, reads)?;
+        let (page, missing) = style.slide(text, self.page_of(panel.blank()), panel.palette)?;
+        host.report_missing(missing, panel.palette, || self.place.clone());
+        Ok(page)
+    }
+
+    fn draw_image(
+        &self,
+        host: &Host,
+        path: &SitePath,
+        style: &ImageStyle,
+        panel: Panel,
+        settings: DrawSettings,
+    ) -> Result<Page, Problem> {
+        if panel.palette == Palette::Characters {
+            let message = format!("this sign shows only text, so {path} is blank");
+            host.report_once(LogEntry::Warning(Problem::new(
+                self.place.clone(),
+                ProblemKind::Appearance,
+                message,
+            )));
+        }
+        let image = host.assets.borrow_mut().image(path, settings.assets)?;
+        let page = style.slide(&image, self.page_of(panel.blank()), panel.palette);
+        page.map_err(|cause| Problem::new(Place::file(path), ProblemKind::BadFile, cause))
     }
 }

@@ -139,13 +139,13 @@ impl Service {
     /// The main loop. It returns when a signal asks the process to stop.
     fn serve(&mut self, inbox: &mut Inbox) {
         let mut supervisor = Supervisor::default();
-        self.engine.begin_round();
+
         loop {
             self.pass_on_outputs();
             supervisor.report_alive(self.clock.now().steady);
             self.terminal.draw(self.fleet.emulated());
             let latest = self.latest_wake_up();
-            let input = inbox.next(&mut self.engine, latest);
+            let input = inbox.next(&self.engine, latest);
             let now = self.clock.now();
             match input {
                 Some(Input::Stop) => return,

@@ -1,4 +1,4 @@
-//! How long each slide of one sign was on.
+//! Adds up how long each slide of one sign was on.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,18 +6,23 @@ use std::time::Duration;
 use crate::draw::Rect;
 use crate::engine::Change;
 
+/// The time that one sign has spent on each slide, blank and off.
 #[derive(Default)]
 pub struct Airtime {
+    /// The time for each slide, by its label.
     pub slides: BTreeMap<String, Duration>,
-    /// On, with nothing to show.
+    /// The time for which the sign was on, with nothing to show.
     pub blank: Duration,
     pub off: Duration,
+    /// The label of the slide that each region has on.
     showing: BTreeMap<Option<Rect>, String>,
     is_off: bool,
+    /// The steady time up to which the sums go.
     counted: Duration,
 }
 
 impl Airtime {
+    /// Adds the time since the last change to whatever was on.
     pub fn count_until(&mut self, now: Duration) {
         let passed = now - std::mem::replace(&mut self.counted, now);
         if self.is_off {

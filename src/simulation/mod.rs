@@ -1,34 +1,98 @@
-//! The engine on a clock of our own, with signs that take everything at once.
+//! Runs the engine on a clock of our own, which jumps from one deadline to the next.
+//!
+//! `simulate`, `render`, a site's tests and the console's timeline use it. Its shortcuts are that
+//! an interrupt reaches its sign at once, that no native call is answered, and that HTTP requests
+//! get only the replies that have been stubbed.
 
 mod airtime;
 pub mod traffic;
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use crate::base::value::Value;
-use crate::engine::{Engine, Mode, Output};
+use crate::engine::{Engine, EngineInput, Mode, Next, Output, PendingInput, Scheduler};
 use crate::schedule::Moment;
+use crate::script::Fetch;
 use crate::site::{Folder, Site};
 pub use airtime::Airtime;
 
 /// A reply takes some time, so that a handler which asks in a loop cannot stop the clock.
 const REPLY_TIME: Duration = Duration::from_millis(10);
 
-pub type Stub = (String, Result<Value, String>);
-/// Its steady time, its name and its data.
-pub type Event = (Duration, String, Value);
+/// The reply to every HTTP request whose address starts with `url_prefix`.
+#[derive(Clone)]
+pub struct HttpStub {
+    pub url_prefix: String,
+    /// An error is the reason that the script is given.
+    pub reply: Result<Value, String>,
+}
 
+/// An event to be emitted at a steady time.
+#[derive(Clone)]
+pub struct PlannedEvent {
+    pub at: Duration,
+    pub name: String,
+    pub data: Value,
+}
+
+/// The reply to the request `id`, which arrives at a steady time.
+struct PlannedReply {
+    at: Duration,
+    id: u64,
+    reply: Result<Value, String>,
+}
+
+enum SimulatedInput {
+    Event(PlannedEvent),
+    Reply(PlannedReply),
+}
+
+impl EngineInput for SimulatedInput {
+    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
+        // Planned inputs are in memory already, so holding one takes no more.
+        match self {
+            Self::Event(event) => Some((PendingInput::Event(&event.name), 0)),
+            Self::Reply(reply) => Some((PendingInput::Reply(reply.id), 0)),
+        }
+    }
+}
+
+/// The inputs that have yet to arrive, each kind in the order of time.
+#[derive(Default)]
+struct FutureInputs {
+    events: VecDeque<PlannedEvent>,
+    replies: VecDeque<PlannedReply>,
+}
+
+impl FutureInputs {
+    fn pop_due(&mut self, now: Duration) -> Option<SimulatedInput> {
+        match self.events.pop_front_if(|event| event.at <= now) {
+            Some(event) => Some(SimulatedInput::Event(event)),
+            None => self
+                .replies
+                .pop_front_if(|reply| reply.at <= now)
+                .map(SimulatedInput::Reply),
+        }
+    }
+
+    fn next_time(&self) -> Option<Duration> {
+        let event = self.events.front().map(|event| event.at);
+        let reply = self.replies.front().map(|reply| reply.at);
+        event.into_iter().chain(reply).min()
+    }
+}
+
+/// An engine, with a simulated clock and a simulated world outside.
 pub struct Simulation {
     pub engine: Engine,
     pub now: Moment,
-    /// The next comes last.
-    events: Vec<Event>,
-    /// Replies to HTTP requests, by the start of their address. The last that fits counts.
-    pub stubs: Vec<Stub>,
-    /// When each is due, and to which request.
-    replies: Vec<(Duration, u64, Result<Value, String>)>,
+    /// If several stubs fit an address, the last one counts.
+    pub stubs: Vec<HttpStub>,
+    scheduler: Scheduler<SimulatedInput>,
+    future: FutureInputs,
 }
 
 impl Simulation {
@@ -37,68 +101,85 @@ impl Simulation {
         Self {
             engine: Engine::start(folder, site, now, mode),
             now,
-            events: Vec::new(),
             stubs: Vec::new(),
-            replies: Vec::new(),
+            scheduler: Scheduler::default(),
+            future: FutureInputs::default(),
         }
     }
 
-    pub fn plan(&mut self, mut events: Vec<Event>) {
-        events.sort_by_key(|(at, ..)| *at);
-        self.events = events.into_iter().rev().collect();
+    pub fn plan(&mut self, mut events: Vec<PlannedEvent>) {
+        events.sort_by_key(|event| event.at);
+        self.future.events = events.into();
     }
 
-    /// Does all that is due up to and including the steady time `end`, and passes on what the engine gives out.
+    /// Does all that is due up to and including the steady time `end`. Each of the engine's outputs
+    /// goes to `observe`.
     pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
+        self.engine.advance(self.now);
         loop {
-            self.engine.advance(self.now);
-            while let Some((_, name, data)) = self.events.pop_if(|(at, ..)| *at <= self.now.steady)
+            let now = self.now.steady;
+            match self
+                .scheduler
+                .next(&self.engine, now, || self.future.pop_due(now))
             {
-                // A handler's failure is among the outputs.
-                _ = self.engine.emit(&name, data, self.now);
-            }
-            for (_, id, reply) in self
-                .replies
-                .extract_if(.., |(at, ..)| *at <= self.now.steady)
-            {
-                self.engine.fetched(id, reply, self.now);
-            }
-            for output in self.engine.take_outputs() {
-                match &output {
-                    Output::Desired(sign, desired) => desired
-                        .show_number()
-                        .into_iter()
-                        .for_each(|show_number| self.engine.delivered(sign, show_number, self.now)),
-                    Output::Native { id, .. } => self.engine.drop_native(*id),
-                    Output::Fetch(id, fetch) => self.replies.push((
-                        self.now.steady + REPLY_TIME,
-                        *id,
-                        self.stubs
-                            .iter()
-                            .rfind(|(start, _)| fetch.url.starts_with(start))
-                            .map_or(Err("a simulation has no network".into()), |(_, reply)| {
-                                reply.clone()
-                            }),
-                    )),
-                    _ => {}
+                Next::Input(input) => self.handle_input(input),
+                _ if self.engine.has_outputs() => {
+                    for output in self.engine.take_outputs() {
+                        self.answer_output(&output);
+                        observe(self.now, output);
+                    }
                 }
-                observe(self.now, output);
-            }
-            let planned = self
-                .events
-                .last()
-                .map(|(at, ..)| *at)
-                .into_iter()
-                .chain(self.replies.first().map(|(at, ..)| *at));
-            match planned.fold(self.engine.deadline(), Duration::min) {
-                _ if self.engine.has_outputs() => {}
-                deadline if deadline > end && self.now.steady >= end => return,
-                deadline => {
-                    self.now = self
-                        .now
-                        .plus(deadline.min(end).saturating_sub(self.now.steady))
+                Next::Advance => self.engine.advance(self.now),
+                Next::WaitUntil(deadline) => {
+                    let next = self
+                        .future
+                        .next_time()
+                        .map_or(deadline, |time| time.min(deadline));
+                    if next > end && now >= end {
+                        return;
+                    }
+                    self.now = self.now.plus(next.min(end).saturating_sub(now));
+                    self.engine.advance(self.now);
                 }
             }
         }
+    }
+
+    fn handle_input(&mut self, input: SimulatedInput) {
+        match input {
+            SimulatedInput::Event(event) => {
+                // A handler's failure is among the outputs.
+                self.engine.emit(&event.name, event.data, self.now);
+            }
+            SimulatedInput::Reply(reply) => self.engine.fetched(reply.id, reply.reply, self.now),
+        }
+    }
+
+    /// Does what the signs and the network would do about `output`.
+    fn answer_output(&mut self, output: &Output) {
+        match output {
+            Output::Desired(sign, desired) => {
+                if let Some(show_number) = desired.show_number() {
+                    self.engine.delivered(sign, show_number, self.now);
+                }
+            }
+            Output::Native { id, .. } => self.engine.drop_native(*id),
+            Output::Fetch(id, fetch) => self.future.replies.push_back(PlannedReply {
+                at: self.now.steady + REPLY_TIME,
+                id: *id,
+                reply: stubbed_reply(&self.stubs, fetch),
+            }),
+            _ => {}
+        }
+    }
+}
+
+fn stubbed_reply(stubs: &[HttpStub], fetch: &Fetch) -> Result<Value, String> {
+    match stubs
+        .iter()
+        .rfind(|stub| fetch.url.starts_with(&stub.url_prefix))
+    {
+        Some(stub) => stub.reply.clone(),
+        None => Err("a simulation has no network".into()),
     }
 }

@@ -106,7 +106,7 @@ pub fn measure(
     site: Site,
     from: DateTime<Utc>,
     span: Duration,
-    events: Vec<super::Event>,
+    events: Vec<super::PlannedEvent>,
 ) -> BTreeMap<String, Traffic> {
     let mut signs: BTreeMap<String, SimulatedSign> = site
         .signs

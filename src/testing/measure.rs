@@ -17,7 +17,7 @@ use crate::driver::{
     Loopback,
 };
 use crate::schedule::{Moment, ShowNumber};
-use crate::script::{Action, Host, Script};
+use crate::script::{Action, Host, Runtime};
 use crate::site::{Folder, Site, SitePath};
 
 const BATCHES: usize = 30;
@@ -52,18 +52,25 @@ fn drawing_against_pillow() {
     let host = Rc::new(Host::new(
         Folder::open(folder.path()).unwrap(),
         &site,
+        Default::default(),
         Moment::start(DateTime::UNIX_EPOCH),
     ));
-    host.round.begin();
-    let script = Script::load(&host, &SitePath::new("clock.lua").unwrap())
+    let transaction = Runtime::new(&host).begin();
+    let _script = transaction
+        .load(&SitePath::new("clock.lua").unwrap())
         .ok()
         .unwrap();
-    let Some(Action::Playlist { playlist, .. }) = script.take_actions().pop() else {
+    let Some(Action::Playlist { playlist, .. }) = transaction.take_actions().pop() else {
         panic!("no playlist")
     };
     let draw = || {
         let frame = playlist.slides[0]
-            .draw(&host, site.signs["hall"].panel, Duration::ZERO)
+            .draw(
+                &host,
+                site.signs["hall"].panel,
+                Duration::ZERO,
+                Default::default(),
+            )
             .0
             .unwrap()
             .picture;

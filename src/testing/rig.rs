@@ -1,5 +1,6 @@
 //! For tests: a site with one sign, `hall`, whose engine, driver and emulator run on a simulated clock.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
@@ -10,7 +11,7 @@ use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, Wait};
-use crate::engine::{Change, Engine, Mode, Output};
+use crate::engine::{Change, Engine, EngineInput, Mode, Next, Output, PendingInput, Scheduler};
 use crate::link::Heard;
 use crate::schedule::{Moment, wall};
 use crate::site::{Folder, Sign, Site};
@@ -92,11 +93,19 @@ pub struct Rig {
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
+    scheduler: Scheduler<Infallible>,
     session: Session,
     desired: Option<Desired>,
 
     /// What the engine said was on, and when.
     shown: Vec<(Duration, String)>,
+}
+
+/// Tests hand their inputs straight to the engine, so none goes through the scheduler.
+impl EngineInput for Infallible {
+    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
+        match *self {}
+    }
 }
 
 impl Rig {
@@ -133,6 +142,7 @@ impl Rig {
             },
             faults: 0,
             last_fault: String::new(),
+            scheduler: Scheduler::default(),
             session: sign.session(&sign.link, None),
             sign,
             desired: None,
@@ -228,7 +238,7 @@ impl Rig {
             let before = self.wire.now.steady;
             self.engine.advance(self.wire.now);
             self.collect();
-            let next = self.drive().min(self.engine.deadline());
+            let next = self.drive().min(self.next_engine_work());
             if next > end && self.wire.now.steady >= end
                 || self.wire.now.steady > end + Duration::from_secs(60)
             {
@@ -245,6 +255,19 @@ impl Rig {
             };
             assert!(rounds_at_one_time < 5000, "the engine or the driver spins");
         }
+    }
+
+    /// Returns the steady time at which the scheduler next has work for the engine.
+    fn next_engine_work(&mut self) -> Duration {
+        let now = self.wire.now.steady;
+        match self.scheduler.next(&self.engine, now, || None) {
+            Next::Advance => now,
+            Next::WaitUntil(deadline) => deadline,
+        }
+    }
+
+    pub fn now(&self) -> Moment {
+        self.wire.now
     }
 
     fn collect(&mut self) {

@@ -1,6 +1,17 @@
-//! The running scripts: loading them, and calling their handlers for timers and events.
+//! The running scripts: loading them, calling their handlers, and carrying out what they ask for.
 
-pub mod events;
-pub mod handlers;
-pub mod reload;
-pub mod timers;
+mod actions;
+mod event_queue;
+mod events;
+mod handlers;
+mod reload;
+mod running;
+mod site_file;
+mod timers;
+
+pub use actions::Run;
+pub use event_queue::EventQueue;
+pub use events::EventChain;
+pub use reload::Loader;
+pub use running::{AwaitedReply, RunningScripts};
+pub use timers::upsets_cron;

@@ -1,383 +1,361 @@
-//! Loading scripts, and following changes to the site's files. A new version replaces the old one only if it loads
-//! and its slides draw.
+//! Loads the scripts, and follows changes to the site's files. A script's new version replaces the
+//! old one only if it loads and all its slides draw.
 
-use std::collections::BTreeSet;
-use std::rc::Rc;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::handlers::prepare;
+use super::actions::{Run, take_actions};
+use super::events::EventChain;
+use super::site_file::{SiteChanges, SiteFile};
 use crate::base::log::LogEntry;
-use crate::engine::sign::declarations::Origin;
-use crate::engine::sign::state::SignState;
-use crate::engine::{Engine, Output};
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::engine::sign::{Origin, SignState};
+use crate::engine::{DrawContext, Engine};
 use crate::schedule::Moment;
-use crate::script::{Script, Sources};
+use crate::script::{AssetVersion, LoadFailure, Sources};
 use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
 
-const BREATH: Duration = Duration::from_millis(200);
+/// After a load has hit the time limit, the signs get this long before the next script is loaded.
+const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(200);
 
-#[derive(Default)]
-pub struct Slot {
-    running: Option<Rc<Script>>,
-    /// The latest attempt, if it failed.
-    failed: Option<(String, Sources)>,
+/// Why a script is to be loaded again.
+#[derive(Clone, Copy, PartialEq)]
+enum ReloadReason {
+    /// The script is new, or one of the files that it read has changed.
+    Edited,
+    /// Something else has changed, such as a sign's size. A failure that is the same as last time
+    /// is not logged again.
+    Indirect,
 }
 
-impl Slot {
-    fn sources(&self) -> Sources {
-        let failed = self.failed.as_ref().map(|(_, sources)| sources.clone());
-        failed
-            .or_else(|| self.running.as_ref().map(|script| script.sources()))
-            .unwrap_or_default()
+/// What the engine knows about the site's files, besides the scripts that are running.
+pub struct Loader {
+    pub(super) site_file: SiteFile,
+    /// The scripts whose latest version did not load. An earlier version may still be running.
+    failures: BTreeMap<SitePath, LoadFailure>,
+    /// Why the scripts' folder cannot be read.
+    folder_problem: Option<Problem>,
+    /// The scripts that wait to be loaded again.
+    stale: BTreeMap<SitePath, ReloadReason>,
+    /// The steady time before which none of them is loaded.
+    paused_until: Duration,
+}
+
+impl Loader {
+    pub fn new(site: &Site) -> Self {
+        Self {
+            site_file: SiteFile::new(site),
+            failures: BTreeMap::new(),
+            folder_problem: None,
+            stale: BTreeMap::new(),
+            paused_until: Duration::ZERO,
+        }
     }
 }
 
-/// How site.toml's signs differ from before, as far as scripts can tell.
-#[derive(Default)]
-struct SignChanges {
-    reshaped: BTreeSet<String>,
-    any_added: bool,
-    /// Sunrise and sunset fall at other times.
-    moved: bool,
-}
-
 impl Engine {
+    /// Returns why scripts did not load, or why their folder cannot be read.
+    pub fn load_errors(&self) -> impl Iterator<Item = &Problem> {
+        let failures = self
+            .loader
+            .failures
+            .values()
+            .map(|failure| &failure.problem);
+        failures.chain(&self.loader.folder_problem)
+    }
+
     pub fn has_broken_script(&self) -> bool {
         self.load_errors().next().is_some()
     }
 
-    pub fn load_errors(&self) -> impl Iterator<Item = &str> {
-        self.scripts
-            .values()
-            .filter_map(|slot| Some(slot.failed.as_ref()?.0.as_str()))
-            .chain(self.folder_error.as_deref())
-    }
-
-    pub fn has_unloaded_script(&self) -> bool {
-        self.scripts.values().any(|slot| slot.running.is_none())
-            || (self.folder_error.is_some() && self.scripts.is_empty())
-    }
-
+    /// Returns how many scripts are running.
     pub fn script_count(&self) -> usize {
-        self.scripts.len()
+        self.scripts.iter().count()
     }
 
-    /// `None` while their folder cannot be read.
+    /// Returns whether there is, or may be, a script of which no version is running.
+    pub(in crate::engine) fn has_script_that_never_loaded(&self) -> bool {
+        self.loader
+            .failures
+            .keys()
+            .any(|path| self.scripts.get(path).is_none())
+            || (self.loader.folder_problem.is_some() && self.script_count() == 0)
+    }
+
+    /// Returns the paths of the scripts that are running or have failed to load.
+    fn known_scripts(&self) -> BTreeSet<SitePath> {
+        let running = self.scripts.iter().map(|running| running.script.path());
+        running
+            .chain(self.loader.failures.keys())
+            .cloned()
+            .collect()
+    }
+
+    /// Returns what the latest attempt to load a script has read, or `None` for a new script.
+    fn sources_of(&self, path: &SitePath) -> Option<Sources> {
+        match self.loader.failures.get(path) {
+            Some(failure) => Some(failure.sources.clone()),
+            None => Some(self.scripts.get(path)?.script.sources()),
+        }
+    }
+
+    /// Lists the scripts' folder, or returns `None` while it cannot be read.
     fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
-        let paths = self
-            .host
-            .folder
-            .scripts()
-            .map_err(|problem| problem.to_string());
-        let before = std::mem::replace(&mut self.folder_error, paths.clone().err());
-        paths
-            .map_err(|error| {
-                before
-                    .is_none()
-                    .then(|| self.host.report(LogEntry::error(error)))
-            })
-            .ok()
+        let listed = self.host.folder.scripts();
+        if let (Err(problem), None) = (&listed, &self.loader.folder_problem) {
+            self.host.report(LogEntry::Error(problem.clone()));
+        }
+        self.loader.folder_problem = listed.as_ref().err().cloned();
+        listed.ok()
     }
 
-    pub fn load_all(&mut self) {
+    pub(in crate::engine) fn load_all(&mut self) {
         let Some(paths) = self.list_scripts() else {
             return;
         };
         if paths.is_empty() {
-            let stray = self
-                .host
-                .folder
-                .names_in("scripts")
-                .into_iter()
-                .find(|name| name.to_lowercase().ends_with(".lua.txt"));
-            let hint = stray
-                .map(|name| format!("; take the .txt off scripts/{name}"))
-                .unwrap_or_default();
-            self.host.report(LogEntry::warning(format!(
-                "there is no scripts/*.lua, so the signs stay blank{hint}"
-            )));
+            self.warn_of_no_scripts();
         }
-        // A job that is due at the very moment of the start runs.
+        // A cron job that is due at the very moment of the start runs.
         let cron_after = self.host.now().utc - TimeDelta::nanoseconds(1);
         for path in paths {
-            if let Err(error) = self.load(&path, cron_after) {
-                self.host.report(LogEntry::error(error));
+            if let Err(problem) = self.load(&path, cron_after) {
+                self.host.report(LogEntry::Error(problem));
             }
         }
     }
 
-    fn load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), String> {
-        self.host.assets.borrow_mut().strict = true;
-        let loaded = Script::load(&self.host, path).and_then(|script| {
-            let actions = prepare(&script);
-            self.draw_all(&actions)
-                .map_err(|error| (error, script.sources()))
-                .map(|()| (script, actions))
-        });
-        self.host.assets.borrow_mut().strict = false;
-        match loaded {
-            Ok((script, actions)) => {
-                self.unload(path);
-                self.scripts.insert(
-                    path.clone(),
-                    Slot {
-                        running: Some(script),
-                        failed: None,
-                    },
-                );
-                self.commit(
-                    &Origin {
-                        turn: 0,
-                        script: path.clone(),
-                    },
-                    actions,
-                    cron_after,
-                );
-                Ok(())
-            }
-            Err((error, sources)) => {
-                self.host.store.borrow_mut().roll_back();
-                self.scripts.entry(path.clone()).or_default().failed =
-                    Some((error.clone(), sources));
-                Err(error)
-            }
+    fn warn_of_no_scripts(&self) {
+        let mut message = "there is no scripts/*.lua, so the signs stay blank".to_owned();
+        let names = self.host.folder.names_in("scripts");
+        if let Some(name) = names
+            .iter()
+            .find(|name| name.to_lowercase().ends_with(".lua.txt"))
+        {
+            message += &format!("; take the .txt off scripts/{name}");
         }
+        self.host.report(LogEntry::Warning(Problem::unplaced(
+            ProblemKind::NotFound,
+            message,
+        )));
     }
 
+    /// Loads a script, and remembers the problem if that fails.
+    fn load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), Problem> {
+        self.try_load(path, cron_after).map_err(|failure| {
+            let problem = failure.problem.clone();
+            self.loader.failures.insert(path.clone(), failure);
+            problem
+        })
+    }
+
+    fn try_load(&mut self, path: &SitePath, cron_after: DateTime<Utc>) -> Result<(), LoadFailure> {
+        let transaction = self.runtime.begin();
+        let script = transaction.load(path)?;
+        let actions = take_actions(&transaction);
+        let context = DrawContext {
+            assets: AssetVersion::Current,
+            ..self.draw_context()
+        };
+        self.draw_new_slides(&actions, context)
+            .map_err(|problem| LoadFailure {
+                problem,
+                sources: script.sources(),
+            })?;
+
+        self.unload(path);
+        self.scripts.insert(script);
+        let run = Run {
+            origin: Origin::of_top_level(path.clone()),
+            chain: EventChain::from_outside(),
+            cron_after,
+        };
+        self.commit(transaction, actions, &run);
+        Ok(())
+    }
+
+    /// Drops a script with all that it owns, and tells the signs that it used.
     fn unload(&mut self, path: &SitePath) {
-        let Some(script) = self.scripts.remove(path).and_then(|slot| slot.running) else {
+        self.loader.failures.remove(path);
+        let Some(running) = self.scripts.remove(path) else {
             return;
         };
-        self.fetches
-            .retain(|_, (task, _)| task.script().path() != path);
-        self.events.withdraw(path);
-        self.controls.retain(|(owner, _)| owner != path);
-        self.timers.retain(|_, owner| owner.path() != path);
-        self.listeners
-            .retain(|listener| listener.callback.script().path() != path);
-        self.natives.retain(|_, (_, done)| {
-            done.as_ref()
-                .is_none_or(|done| done.script().path() != path)
-        });
-        for sign in script.sources().signs {
-            self.signs
-                .entry(sign)
-                .and_modify(|sign_state| sign_state.withdraw(path));
+        for name in running.script.sources().signs {
+            if let Some(sign) = self.signs.get_mut(&name) {
+                sign.note_script_unloaded(path);
+                self.scripts.update_declarations(sign);
+            }
         }
     }
 
-    /// Whether a change to `path`, a file or a folder, could matter.
+    /// Returns whether a change to `path`, which is a file or a folder, could matter.
     pub fn depends_on(&self, path: &SitePath) -> bool {
-        let holds = |file: &SitePath| {
-            file.as_str()
-                .strip_prefix(path.as_str())
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        let is_within = |file: &SitePath| {
+            let rest = file.as_str().strip_prefix(path.as_str());
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        let has_read_it = |script| {
+            self.sources_of(script)
+                .is_some_and(|sources| sources.files.keys().any(is_within))
         };
         is_script(path)
             || [SITE_FILE, "scripts"].contains(&path.as_str())
-            || self.host.assets.borrow().paths().any(holds)
-            || self
-                .scripts
-                .values()
-                .any(|slot| slot.sources().files.keys().any(holds))
+            || self.host.assets.borrow().paths().any(is_within)
+            || self.known_scripts().iter().any(has_read_it)
     }
 
-    /// Compares every file in use with what was loaded, and takes up what differs.
+    /// Compares every file in use with what was loaded, and takes up whatever differs.
     pub fn rescan(&mut self, now: Moment) {
         self.advance(now);
-        let site_changes = self.reload_site();
-        let assets = self.host.assets.borrow_mut().refresh();
-        let paths = self
-            .list_scripts()
-            .unwrap_or_else(|| self.scripts.keys().cloned().collect());
-        for gone in self
-            .scripts
-            .keys()
-            .filter(|path| !paths.contains(path))
-            .cloned()
-            .collect::<Vec<_>>()
-        {
-            self.unload(&gone);
-            self.host.report(LogEntry::info(format!("{gone}: removed")));
-        }
-        self.stale.retain(|path, _| paths.contains(path));
-        for path in paths.into_iter().filter(|_| self.folder_error.is_none()) {
-            if let Some(is_edited) = self.is_stale(&path, site_changes.as_ref(), !assets.is_empty())
-            {
-                self.stale.insert(path, is_edited);
+        let site_changes = self.reload_site_file();
+        let changed_assets = self.host.assets.borrow_mut().refresh();
+        if let Some(paths) = self.list_scripts() {
+            self.unload_all_but(&paths);
+            for path in paths {
+                if let Some(reason) =
+                    self.reload_reason(&path, site_changes.as_ref(), !changed_assets.is_empty())
+                {
+                    self.loader.stale.insert(path, reason);
+                }
             }
         }
-        self.reload_stale();
+        self.reload_stale_scripts();
+        self.follow_assets(&changed_assets);
+        self.advance(now);
+    }
 
-        let in_use = |path: &SitePath| {
-            self.signs
-                .values()
-                .flat_map(SignState::slides)
-                .any(|slide| slide.has_read(|reads| reads.files.contains(path)))
+    fn unload_all_but(&mut self, paths: &[SitePath]) {
+        for gone in self
+            .known_scripts()
+            .iter()
+            .filter(|path| !paths.contains(path))
+        {
+            self.unload(gone);
+            self.host
+                .report(LogEntry::Info(Place::file(gone), "removed".into()));
+        }
+        self.loader.stale.retain(|path, _| paths.contains(path));
+    }
+
+    /// Has the slides that use a changed image, font or data file drawn again, and forgets the
+    /// files that no slide uses.
+    fn follow_assets(&mut self, changed: &[(SitePath, Option<Problem>)]) {
+        let is_in_use = |path: &SitePath| {
+            let mut slides = self.signs.values().flat_map(SignState::slides);
+            slides.any(|slide| slide.reads().files.contains(path))
         };
-        for (path, error) in assets.iter().filter(|(path, _)| in_use(path)) {
-            self.host.report(match error {
-                Some(error) => LogEntry::error(format!("{error}; the previous version stays")),
-                None => LogEntry::info(format!("{path}: reloaded")),
+        for (path, problem) in changed.iter().filter(|(path, _)| is_in_use(path)) {
+            self.host.report(match problem.clone() {
+                Some(problem) => {
+                    LogEntry::Error(problem.followed_by("; the previous version stays"))
+                }
+                None => LogEntry::Info(Place::file(path), "reloaded".into()),
             });
         }
         // A broken script may be waiting for an image that nothing else uses.
         if !self.has_broken_script() {
-            self.host.assets.borrow_mut().retain(in_use);
+            self.host.assets.borrow_mut().retain(is_in_use);
         }
-        for sign_state in self.signs.values_mut() {
-            sign_state.invalidate_quietly(|reads| {
-                assets.iter().any(|(path, _)| reads.files.contains(path))
-            });
+        for sign in self.signs.values_mut() {
+            sign.redraw_slides(|reads| changed.iter().any(|(path, _)| reads.files.contains(path)));
         }
-        self.advance(now);
     }
 
-    /// If it must be loaded again: whether that is because its own files have changed.
-    fn is_stale(
+    /// Returns why the script must be loaded again, if it must.
+    fn reload_reason(
         &self,
         path: &SitePath,
-        site: Option<&SignChanges>,
-        assets_changed: bool,
-    ) -> Option<bool> {
-        let slot = self.scripts.get(path);
-        let sources = slot.map(Slot::sources).unwrap_or_default();
-        let edited = slot.is_none()
-            || sources
-                .files
-                .iter()
-                .any(|(file, seen)| Fingerprint::of(&self.host.folder.read(file)) != *seen);
-        let signs_changed = site.is_some_and(|site| {
-            site.moved
-                || (sources.all_signs && site.any_added)
-                || !sources.signs.is_disjoint(&site.reshaped)
-        });
-        let may_be_mended =
-            slot.is_some_and(|slot| slot.failed.is_some()) && (site.is_some() || assets_changed);
-        (edited || signs_changed || may_be_mended).then_some(edited)
-    }
-
-    /// A module that loops may be in many scripts, so after one has been stopped the signs get a turn before the next.
-    pub fn reload_stale(&mut self) {
-        for path in self
-            .host
-            .leaking
-            .take()
-            .into_iter()
-            .filter(|path| self.scripts.contains_key(path))
-        {
-            self.host.report(LogEntry::warning(format!(
-                "{path}: it keeps ever more memory, so it is started afresh"
-            )));
-            self.stale.entry(path).or_insert(false);
-        }
-        while self.reload_at <= self.host.now().steady
-            && let Some((path, is_edited)) = self.stale.pop_first()
-        {
-            self.host.was_stopped.set(false);
-            self.reload(&path, is_edited);
-            if self.host.was_stopped.get() && !self.stale.is_empty() {
-                self.reload_at = self.host.now().steady + self.host.limits.get().time + BREATH;
-            }
-        }
-    }
-
-    fn reload(&mut self, path: &SitePath, edited: bool) {
-        let (was_running, last_error) = self.scripts.get(path).map_or((false, None), |slot| {
-            (
-                slot.running.is_some(),
-                slot.failed.clone().map(|(error, _)| error),
-            )
-        });
-        match self.load(path, self.host.now().utc) {
-            Ok(()) => {
-                self.complaints.clear();
-                self.host.report(LogEntry::info(format!(
-                    "{path}: {}",
-                    if was_running { "reloaded" } else { "loaded" }
-                )));
-            }
-            Err(error) if !edited && last_error.as_ref() == Some(&error) => {}
-            Err(error) if was_running => self.host.report(LogEntry::error(format!(
-                "{error} (the previous version of {path} keeps running)"
-            ))),
-            Err(error) => self.host.report(LogEntry::error(error)),
-        }
-    }
-
-    /// `None` if site.toml is unchanged, or wrong.
-    fn reload_site(&mut self) -> Option<SignChanges> {
-        let fingerprint = Fingerprint::of(&self.host.folder.read(&SitePath::site_file()));
-        if std::mem::replace(&mut self.site_file, fingerprint) == fingerprint {
-            return None;
-        }
-        let kept = |error| {
-            self.host.report(LogEntry::error(format!(
-                "{error} (the previous version of {SITE_FILE} keeps running)"
-            )))
+        site_changes: Option<&SiteChanges>,
+        has_asset_changed: bool,
+    ) -> Option<ReloadReason> {
+        let Some(sources) = self.sources_of(path) else {
+            return Some(ReloadReason::Edited);
         };
-        let Site {
-            timezone,
-            locale,
-            location,
-            mut signs,
-            services,
-            limits,
-            ..
-        } = Site::load(&self.host.folder).map_err(kept).ok()?;
-        self.host
-            .report(LogEntry::info(format!("{SITE_FILE}: reloaded")));
-        if services != self.services {
-            self.host.report(LogEntry::warning(format!(
-                "{SITE_FILE}: changes to [http], [mqtt] and [inputs] take effect at the next start"
-            )));
+        let read_again = |file| Fingerprint::of(&self.host.folder.read(file));
+        if sources
+            .files
+            .iter()
+            .any(|(file, seen)| read_again(file) != *seen)
+        {
+            return Some(ReloadReason::Edited);
         }
+        let is_affected = site_changes.is_some_and(|changes| changes.affect(&sources));
+        let may_be_mended = self.loader.failures.contains_key(path)
+            && (site_changes.is_some() || has_asset_changed);
+        (is_affected || may_be_mended).then_some(ReloadReason::Indirect)
+    }
 
-        let mut changes = SignChanges {
-            moved: self.host.location.replace(location.clone()) != location,
-            ..SignChanges::default()
-        };
-        changes.reshaped.extend(
-            self.signs
-                .extract_if(.., |name, _| !signs.contains_key(name))
-                .map(|(name, _)| name),
-        );
-        for (name, sign) in &mut signs {
-            match self.signs.get_mut(name) {
-                Some(sign_state) if sign_state.sign().source == sign.source => {
-                    *sign = sign_state.sign().clone()
-                }
-                Some(sign_state) => {
-                    let old = sign_state.sign();
-                    changes.reshaped.extend(
-                        (old.canvas() != sign.canvas() || old.family.name != sign.family.name)
-                            .then(|| name.clone()),
-                    );
-                    sign_state.reconfigure(Arc::clone(sign));
-                }
-                None => {
-                    changes.any_added = true;
-                    self.signs
-                        .insert(name.clone(), SignState::new(sign.clone()));
-                }
+    /// Returns the steady time at which a script is next to be loaded, if one is waiting.
+    pub(in crate::engine) fn reload_deadline(&self) -> Option<Duration> {
+        let is_any_leaking = self
+            .scripts
+            .iter()
+            .any(|running| running.script.is_leaking());
+        (is_any_leaking || !self.loader.stale.is_empty()).then_some(self.loader.paused_until)
+    }
+
+    pub(in crate::engine) fn reload_stale_scripts(&mut self) {
+        self.mark_leaking_scripts_stale();
+        let now = self.host.now().steady;
+        while self.loader.paused_until <= now
+            && let Some((path, reason)) = self.loader.stale.pop_first()
+        {
+            let timed_out = self.reload(&path, reason) == Err(ProblemKind::TimeLimit);
+            // A module with an endless loop may be in many scripts, so let the signs have a turn.
+            // `now` was read before the time limit began to run.
+            if timed_out && !self.loader.stale.is_empty() {
+                self.loader.paused_until = now + self.host.limits.get().time + PAUSE_AFTER_TIMEOUT;
             }
         }
-        if (
-            self.host.timezone.replace(timezone.clone()),
-            self.host.locale.replace(locale),
-        ) != (timezone.clone(), locale)
+    }
+
+    fn mark_leaking_scripts_stale(&mut self) {
+        for running in self
+            .scripts
+            .iter()
+            .filter(|running| running.script.is_leaking())
         {
-            self.timers.reschedule(self.host.now(), &timezone);
-            self.signs
-                .values_mut()
-                .for_each(|sign_state| sign_state.invalidate(|reads| reads.time.is_some()));
+            let path = running.script.path();
+            running.script.dismiss_leak();
+            let message = "it keeps ever more memory, so it is started afresh";
+            self.host.report(LogEntry::Warning(Problem::new(
+                Place::file(path),
+                ProblemKind::MemoryLimit,
+                message,
+            )));
+            self.loader
+                .stale
+                .entry(path.clone())
+                .or_insert(ReloadReason::Indirect);
         }
-        self.host.limits.set(limits);
-        self.host.signs.replace(signs.clone());
-        self.outputs.push(Output::Signs(signs));
-        Some(changes)
+    }
+
+    /// Loads a script again, and logs the result. Returns the kind of its problem, if it has one.
+    fn reload(&mut self, path: &SitePath, reason: ReloadReason) -> Result<(), ProblemKind> {
+        let was_running = self.scripts.get(path).is_some();
+        let last_problem = self
+            .loader
+            .failures
+            .get(path)
+            .map(|failure| failure.problem.clone());
+        let Err(mut problem) = self.load(path, self.host.now().utc) else {
+            // The author wants to see whether the old problems are still there.
+            self.repeats.forget();
+            let message = if was_running { "reloaded" } else { "loaded" };
+            self.host
+                .report(LogEntry::Info(Place::file(path), message.into()));
+            return Ok(());
+        };
+        let kind = problem.kind;
+        if reason == ReloadReason::Edited || last_problem.as_ref() != Some(&problem) {
+            if was_running {
+                problem = problem
+                    .followed_by(&format!(" (the previous version of {path} keeps running)"));
+            }
+            self.host.report(LogEntry::Error(problem));
+        }
+        Err(kind)
     }
 }

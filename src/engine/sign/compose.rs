@@ -1,56 +1,80 @@
-//! Zones as one film, for a sign that can neither hold them apart nor be sent each frame.
+//! Composes zones into one animated slide, for a sign that can neither hold zones apart nor be sent
+//! each frame.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::draw::{Frame, Page, Rect, position};
 
-const MAX_SHOTS: usize = 240;
-const LONGEST_STAY: Duration = Duration::from_secs(3600);
+const MAX_FRAMES: usize = 240;
+const MAX_STAY: Duration = Duration::from_secs(3600);
 
-/// Each layer is a place and the slides that take turns in it. Text that would scroll turns pages instead.
-pub fn film(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
-    let reel = |(place, pages): &(Rect, Vec<Page>)| {
+/// The pictures that one zone shows in turn, each with how long it stays.
+struct Track {
+    place: Rect,
+    pictures: Vec<(Frame, Duration)>,
+}
+
+impl Track {
+    fn new(place: Rect, pages: &[Page]) -> Self {
         let screen = Rect {
             x: 0,
             y: 0,
-            ..*place
+            ..place
         };
-        let pages = pages.iter().map(|page| {
-            if pages.len() == 1 {
-                page.paged(screen).alone()
+        let mut pictures = Vec::new();
+        for page in pages {
+            let paged = page.paged(screen);
+            let paged = if pages.len() == 1 {
+                paged.alone()
             } else {
-                page.paged(screen)
+                paged
+            };
+            for screenful in paged.screenfuls(screen) {
+                pictures.push((screenful.frame, screenful.stay.min(MAX_STAY)));
             }
-        });
-        pages
-            .flat_map(|page| page.screenfuls(screen))
-            .map(|shot| (shot.frame, shot.stay.min(LONGEST_STAY)))
-            .collect::<Vec<_>>()
-    };
-    let reels: Vec<(Rect, Vec<(Frame, Duration)>)> = layers
-        .iter()
-        .map(|layer| (layer.0, reel(layer)))
-        .filter(|(_, reel)| !reel.is_empty())
-        .collect();
-    let rounds = reels
-        .iter()
-        .filter(|(_, reel)| reel.len() > 1)
-        .map(|(_, reel)| reel.iter().map(|(_, stay)| *stay).sum());
-    let (length, mut at, mut shots) = (
-        rounds.max().unwrap_or(LONGEST_STAY),
-        Duration::ZERO,
-        Vec::new(),
-    );
-    while at < length && shots.len() < MAX_SHOTS {
-        let (mut frame, mut stay) = (blank.clone(), length - at);
-        for (place, reel) in &reels {
-            let (index, left) = position(reel.iter().map(|(_, stay)| *stay), at);
-            frame.paste(&reel[index].0, place.x, place.y);
-            stay = if reel.len() > 1 { stay.min(left) } else { stay };
         }
-        shots.push((Arc::new(frame), stay));
-        at += stay;
+        Self { place, pictures }
     }
-    Page::still(Arc::new(blank), length).filmed(shots)
+
+    fn changes(&self) -> bool {
+        self.pictures.len() > 1
+    }
+
+    fn stays(&self) -> impl Iterator<Item = Duration> + Clone {
+        self.pictures.iter().map(|(_, stay)| *stay)
+    }
+}
+
+/// Composes `layers`, each of which is a place and the slides that take turns there. The result
+/// lasts as long as the longest layer takes to go round. Text that would scroll turns pages instead.
+pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
+    let tracks: Vec<Track> = layers
+        .iter()
+        .map(|(place, pages)| Track::new(*place, pages))
+        .filter(|track| !track.pictures.is_empty())
+        .collect();
+    let changing = tracks.iter().filter(|track| track.changes());
+    let length = changing
+        .map(|track| track.stays().sum())
+        .max()
+        .unwrap_or(MAX_STAY);
+
+    let mut frames = Vec::new();
+    let mut elapsed = Duration::ZERO;
+    while elapsed < length && frames.len() < MAX_FRAMES {
+        let mut frame = blank.clone();
+        // The frame stays until the first of the zones changes.
+        let mut stay = length - elapsed;
+        for track in &tracks {
+            let (index, time_left) = position(track.stays(), elapsed);
+            frame.paste(&track.pictures[index].0, track.place.x, track.place.y);
+            if track.changes() {
+                stay = stay.min(time_left);
+            }
+        }
+        frames.push((Arc::new(frame), stay));
+        elapsed += stay;
+    }
+    Page::still(Arc::new(blank), length).filmed(frames)
 }

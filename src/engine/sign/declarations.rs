@@ -1,193 +1,260 @@
-//! What scripts have declared for one sign, and which declaration counts.
+//! What a script has declared for a sign, and which declarations count when several scripts have.
 
+use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 use std::time::Duration;
 
 use super::slide_cache::CachedSlide;
-use crate::schedule::Playlist;
+use crate::draw::Rect;
+use crate::driver::Brightness;
+use crate::schedule::{Playlist, WeekTable, Windows};
 use crate::site::SitePath;
 
-/// A playlist that a handler declares may change at any rate. Only after this long unchanged is it worth flash.
-const SETTLING: Duration = Duration::from_secs(3600);
-/// For one script and one sign.
+/// A handler may change a playlist at any rate, which would wear out a sign's flash. Its playlist
+/// therefore *settles* first: it joins the sign's programme once it has been unchanged this long.
+/// A playlist from a script's top level is settled at once.
+const SETTLING_TIME: Duration = Duration::from_secs(3600);
+/// These limits are for one script in one region.
 const MAX_PLAYLISTS: usize = 500;
 const MAX_SLIDES: usize = 10_000;
 
-/// Who declared something. The greatest wins: the latest handler, or else the last script by name.
+pub type CachedPlaylist = Playlist<Rc<CachedSlide>>;
+
+/// Who declared something. If two declarations compete, the one with the greater origin wins. That
+/// is the latest handler's, or else that of the script whose name comes last.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin {
-    /// 0 for a script's top level; otherwise it rises with each handler.
-    pub turn: u64,
+    /// A number that rises with each run of a handler, or `None` for a script's top level.
+    handler_run: Option<u64>,
     pub script: SitePath,
 }
 
-/// Each script's latest value.
-pub struct Setting<T>(Vec<(Origin, T)>);
+impl Origin {
+    pub fn of_top_level(script: SitePath) -> Self {
+        Self {
+            handler_run: None,
+            script,
+        }
+    }
 
-impl<T> Default for Setting<T> {
-    fn default() -> Self {
-        Self(Vec::new())
+    pub fn of_handler(run: u64, script: SitePath) -> Self {
+        Self {
+            handler_run: Some(run),
+            script,
+        }
+    }
+
+    pub fn is_top_level(&self) -> bool {
+        self.handler_run.is_none()
     }
 }
-
-impl<T> Setting<T> {
-    pub fn set(&mut self, origin: Origin, value: T) {
-        self.withdraw(&origin.script);
-        self.0.push((origin, value));
-    }
-
-    pub fn withdraw(&mut self, script: &SitePath) {
-        self.0.retain(|(origin, _)| origin.script != *script);
-    }
-
-    pub fn get(&self) -> Option<&T> {
-        self.0
-            .iter()
-            .max_by_key(|(origin, _)| origin)
-            .map(|(_, value)| value)
-    }
-}
-
-pub type Slides = Playlist<Rc<CachedSlide>>;
 
 #[derive(Clone)]
-struct Version {
+struct PlaylistVersion {
     origin: Origin,
-    playlist: Rc<Slides>,
+    playlist: Rc<CachedPlaylist>,
 }
 
-struct Entry {
-    current: Version,
-    /// The version that goes into the sign's stored programme.
-    settled: Option<Version>,
+/// A playlist that may have been declared several times under one name.
+struct DeclaredPlaylist {
+    current: PlaylistVersion,
+    /// The latest version that has settled.
+    settled: Option<PlaylistVersion>,
+    /// When `current` will settle, unless it has already.
     settles_at: Option<Duration>,
 }
 
-/// By script name, and then in order of first declaration.
-#[derive(Default)]
-pub struct Playlists(Vec<Entry>);
-
-impl Playlists {
-    /// Returns the other script, if there is one, that has a playlist of this name.
-    pub fn declare(
-        &mut self,
-        origin: Origin,
-        playlist: Slides,
-        now: Duration,
-    ) -> Result<Option<SitePath>, String> {
-        let first = self
-            .0
-            .partition_point(|entry| entry.current.origin.script < origin.script);
-        let end = self
-            .0
-            .partition_point(|entry| entry.current.origin.script <= origin.script);
-        let is_namesake =
-            |entry: &Entry| playlist.name.is_some() && entry.current.playlist.name == playlist.name;
-        let twin = (first..end).find(|index| is_namesake(&self.0[*index]));
-        let rival = self.0[..first]
-            .iter()
-            .chain(&self.0[end..])
-            .find(|entry| is_namesake(entry));
-        let rival = rival.map(|entry| entry.current.origin.script.clone());
-        if twin.is_none() && end - first >= MAX_PLAYLISTS {
-            return Err(format!(
-                "past the limit of {MAX_PLAYLISTS} playlists; give this one a name, so that it replaces itself"
-            ));
-        }
-        let others = (first..end)
-            .filter(|index| Some(*index) != twin)
-            .map(|index| self.0[index].current.playlist.slides.len());
-        if others.sum::<usize>() + playlist.slides.len() > MAX_SLIDES {
-            return Err(format!("past the limit of {MAX_SLIDES} slides on one sign"));
-        }
-        for (number, slide) in playlist.slides.iter().enumerate() {
-            slide.priority.set(playlist.priority);
-            slide.key.replace(format!(
-                "{} {} {number}",
-                origin.script,
-                twin.unwrap_or(end) - first
-            ));
-        }
-        let settles_at = (origin.turn != 0).then_some(now + SETTLING);
-        let current = Version {
-            origin,
-            playlist: Rc::new(playlist),
-        };
-        let earlier = twin.and_then(|index| self.0.remove(index).settled);
-        let settled = if settles_at.is_none() {
-            Some(current.clone())
-        } else {
-            earlier
-        };
-        self.0.insert(
-            twin.unwrap_or(end),
-            Entry {
-                current,
-                settled,
-                settles_at,
-            },
-        );
-        Ok(rival)
+impl DeclaredPlaylist {
+    /// Returns the versions whose slides may still be drawn.
+    fn versions(&self) -> impl Iterator<Item = &PlaylistVersion> {
+        let earlier = self.settles_at.and(self.settled.as_ref());
+        earlier.into_iter().chain([&self.current])
     }
 
-    pub fn withdraw(&mut self, script: &SitePath) {
-        self.0
-            .retain(|entry| entry.current.origin.script != *script);
-    }
-
-    pub fn current(&self) -> Vec<&Slides> {
-        unshadowed(self.0.iter().map(|entry| &entry.current).collect())
-    }
-
-    pub fn settled(&self) -> Vec<&Slides> {
-        unshadowed(
-            self.0
-                .iter()
-                .filter_map(|entry| entry.settled.as_ref())
-                .collect(),
-        )
-    }
-
-    /// Every slide that may still be drawn.
-    pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
-        let versions = self.0.iter().flat_map(|entry| {
-            entry
-                .settled
-                .iter()
-                .filter(|_| entry.settles_at.is_some())
-                .chain([&entry.current])
-        });
-        versions.flat_map(|version| &version.playlist.slides)
-    }
-
-    /// Returns whether any did.
-    pub fn settle(&mut self, now: Duration) -> bool {
-        let due = self
-            .0
-            .iter_mut()
-            .filter(|entry| entry.settles_at.is_some_and(|at| at <= now));
-        due.map(|entry| (entry.settled, entry.settles_at) = (Some(entry.current.clone()), None))
-            .count()
-            > 0
-    }
-
-    pub fn deadline(&self) -> Option<Duration> {
-        self.0.iter().filter_map(|entry| entry.settles_at).min()
+    fn is_named(&self, name: &str) -> bool {
+        self.current.playlist.name.as_deref() == Some(name)
     }
 }
 
-/// A name belongs to the sign, so of two scripts' playlists with one name only the winner counts.
-fn unshadowed(versions: Vec<&Version>) -> Vec<&Slides> {
-    let is_shadowed = |version: &Version| {
-        let name = &version.playlist.name;
-        name.is_some()
-            && versions
+/// What one script has declared for one sign.
+#[derive(Default)]
+pub struct Declarations {
+    /// The playlists of each zone, and under `None` those of the whole sign. They are in the order
+    /// in which they were first declared.
+    playlists: BTreeMap<Option<Rect>, Vec<DeclaredPlaylist>>,
+    pub brightness: Option<(Origin, Rc<WeekTable<Brightness>>)>,
+    pub power: Option<(Origin, Rc<Windows>)>,
+}
+
+impl Declarations {
+    /// Adds a playlist. If it has the name of an earlier one, it takes that one's place.
+    pub fn add_playlist(
+        &mut self,
+        origin: &Origin,
+        zone: Option<Rect>,
+        playlist: CachedPlaylist,
+        now: Duration,
+    ) -> Result<(), String> {
+        self.forget_empty_zones();
+        let declared = self.playlists.entry(zone).or_default();
+        let name = playlist.name.as_deref();
+        let namesake = name.and_then(|name| declared.iter().position(|other| other.is_named(name)));
+        let index = namesake.unwrap_or(declared.len());
+        if index >= MAX_PLAYLISTS {
+            return Err(format!(
+                "past the limit of {MAX_PLAYLISTS} playlists; \
+                 give this one a name, so that it replaces itself"
+            ));
+        }
+        let others = declared
+            .iter()
+            .enumerate()
+            .filter(|(other, _)| *other != index);
+        let other_slides: usize = others
+            .map(|(_, other)| other.current.playlist.slides.len())
+            .sum();
+        if other_slides + playlist.slides.len() > MAX_SLIDES {
+            return Err(format!("past the limit of {MAX_SLIDES} slides on one sign"));
+        }
+
+        for (number, slide) in playlist.slides.iter().enumerate() {
+            slide.priority.set(playlist.priority);
+            slide
+                .key
+                .replace(format!("{} {index} {number}", origin.script));
+        }
+        let current = PlaylistVersion {
+            origin: origin.clone(),
+            playlist: Rc::new(playlist),
+        };
+        let earlier = namesake.and_then(|index| declared.remove(index).settled);
+        let entry = if origin.is_top_level() {
+            DeclaredPlaylist {
+                settled: Some(current.clone()),
+                current,
+                settles_at: None,
+            }
+        } else {
+            DeclaredPlaylist {
+                settled: earlier,
+                current,
+                settles_at: Some(now + SETTLING_TIME),
+            }
+        };
+        declared.insert(index, entry);
+        Ok(())
+    }
+
+    /// A script may go through any number of zones, so those with no slides are not kept.
+    fn forget_empty_zones(&mut self) {
+        self.playlists.retain(|zone, declared| {
+            let mut versions = declared.iter().flat_map(DeclaredPlaylist::versions);
+            zone.is_none() || versions.any(|version| !version.playlist.slides.is_empty())
+        });
+    }
+
+    pub fn has_playlist(&self, zone: Option<Rect>, name: &str) -> bool {
+        self.playlists_in(zone)
+            .any(|declared| declared.is_named(name))
+    }
+
+    fn playlists_in(&self, zone: Option<Rect>) -> impl Iterator<Item = &DeclaredPlaylist> {
+        self.playlists.get(&zone).into_iter().flatten()
+    }
+
+    /// Settles the playlists that have been unchanged for long enough.
+    pub fn settle(&mut self, now: Duration) {
+        for declared in self.playlists.values_mut().flatten() {
+            if declared.settles_at.take_if(|time| *time <= now).is_some() {
+                declared.settled = Some(declared.current.clone());
+            }
+        }
+    }
+}
+
+/// Returns the value that wins among several declarations of a sign's brightness or power.
+pub fn winner<'a, T: 'a>(
+    declared: impl Iterator<Item = &'a Option<(Origin, Rc<T>)>>,
+) -> Option<Rc<T>> {
+    let (_, value) = declared.flatten().max_by_key(|(origin, _)| origin)?;
+    Some(value.clone())
+}
+
+/// The playlists of one region, from all scripts, in the order of the scripts' names.
+#[derive(Default)]
+pub struct Playlists {
+    current: Vec<Rc<CachedPlaylist>>,
+    settled: Vec<Rc<CachedPlaylist>>,
+    /// Every version whose slides may still be drawn, even if another of its name has won.
+    all: Vec<Rc<CachedPlaylist>>,
+    next_settling: Option<Duration>,
+}
+
+impl Playlists {
+    pub(super) fn merge(scripts: &[&Declarations], zone: Option<Rect>) -> Self {
+        let declared = || {
+            scripts
                 .iter()
-                .any(|other| other.playlist.name == *name && other.origin > version.origin)
+                .flat_map(|declarations| declarations.playlists_in(zone))
+        };
+        let all = declared().flat_map(DeclaredPlaylist::versions);
+        Self {
+            current: winners_by_name(declared().map(|declared| &declared.current).collect()),
+            settled: winners_by_name(
+                declared()
+                    .filter_map(|declared| declared.settled.as_ref())
+                    .collect(),
+            ),
+            all: all.map(|version| version.playlist.clone()).collect(),
+            next_settling: declared().filter_map(|declared| declared.settles_at).min(),
+        }
+    }
+
+    /// Returns the playlists that play, each in its own window.
+    pub fn current(&self) -> Vec<&CachedPlaylist> {
+        self.current.iter().map(Rc::as_ref).collect()
+    }
+
+    /// Returns the playlists that the sign's programme is made from.
+    pub(super) fn settled(&self) -> Vec<&CachedPlaylist> {
+        self.settled.iter().map(Rc::as_ref).collect()
+    }
+
+    pub(super) fn has_same_settled(&self, other: &Self) -> bool {
+        self.settled
+            .iter()
+            .map(Rc::as_ptr)
+            .eq(other.settled.iter().map(Rc::as_ptr))
+    }
+
+    /// Returns every slide that may still be drawn.
+    pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
+        self.all.iter().flat_map(|playlist| &playlist.slides)
+    }
+
+    /// Returns the steady time at which the next playlist is due to settle.
+    pub(super) fn next_settling(&self) -> Option<Duration> {
+        self.next_settling
+    }
+}
+
+/// A playlist's name belongs to the region. If two scripts use the same name, only the playlist
+/// with the greater origin is returned.
+fn winners_by_name(versions: Vec<&PlaylistVersion>) -> Vec<Rc<CachedPlaylist>> {
+    let mut winners: HashMap<&str, &Origin> = HashMap::new();
+    for version in &versions {
+        if let Some(name) = &version.playlist.name {
+            let winner = winners.entry(name).or_insert(&version.origin);
+            *winner = (*winner).max(&version.origin);
+        }
+    }
+    let wins = |version: &&&PlaylistVersion| {
+        let name = version.playlist.name.as_deref();
+        name.is_none_or(|name| winners.get(name) == Some(&&version.origin))
     };
     versions
         .iter()
-        .filter(|version| !is_shadowed(version))
-        .map(|version| &*version.playlist)
+        .filter(wins)
+        .map(|version| version.playlist.clone())
         .collect()
 }

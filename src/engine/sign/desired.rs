@@ -13,7 +13,7 @@ use crate::driver::{
     ContentKind, DesiredContent, DesiredInterrupt, DesiredSlide, FrameContent, Panel,
     PlaylistContent, PowerState, Programme, RegionContent, SlideContent,
 };
-use crate::engine::Change;
+use crate::engine::{Change, DrawContext};
 use crate::schedule::{FOREVER, Span};
 use crate::script::Host;
 use crate::site::Sign;
@@ -54,7 +54,7 @@ struct RegionSnapshot {
     current: Option<CurrentSlide>,
     /// The current slide with its movement and its effect, if frames are wanted.
     frame: Option<Arc<Frame>>,
-    /// The slides in rotation. See [`Region::lineup`] for when this is left empty.
+    /// The slides in rotation. See [`Region::drawn_rotation`] for when this is left empty.
     rotation: Vec<Rc<CachedSlide>>,
     /// The region shows still slides, and no interrupt.
     in_programme: bool,
@@ -64,15 +64,10 @@ struct RegionSnapshot {
 
 impl Snapshot {
     /// Advances each region to the present, and draws what it has on. `lit` says whether the
-    /// sign's power setting has it on. Unless `wants_frames` is set, [`Self::frame`] is blank.
-    pub fn take(
-        regions: &mut Regions,
-        sign: &Sign,
-        host: &Host,
-        lit: bool,
-        wants_frames: bool,
-    ) -> Self {
-        let current_slides = current_slides(regions, host, lit);
+    /// sign's power setting has it on. If the mode wants no frames, [`Self::frame`] is blank.
+    pub fn take(regions: &mut Regions, sign: &Sign, context: DrawContext, lit: bool) -> Self {
+        let host = context.host;
+        let current_slides = current_slides(regions, context, lit);
         let interrupt = interrupt_to_report(&current_slides);
         let power = match (lit, interrupt) {
             (true, _) => PowerState::On,
@@ -85,7 +80,7 @@ impl Snapshot {
 
         let mut snapshots = Vec::with_capacity(regions.len());
         for ((zone, region), current) in regions.iter_mut().zip(current_slides) {
-            let (rotation, is_still) = region.lineup(host, lit, needs_rotation);
+            let (rotation, is_still) = region.drawn_rotation(context, lit, needs_rotation);
             let shows_rotation = current
                 .as_ref()
                 .is_some_and(|current| current.interrupt.is_none());
@@ -100,9 +95,12 @@ impl Snapshot {
             };
             if power != PowerState::Off {
                 snapshot.add_redraw_deadlines(host);
-                if wants_frames {
+                if context.mode.wants_frames(kind) {
                     snapshot.draw_frame(region, host);
                 }
+            }
+            if kind == ContentKind::Frames && zone.is_none() {
+                snapshot.frame.get_or_insert_with(|| region.blank());
             }
             snapshots.push(snapshot);
         }
@@ -123,7 +121,7 @@ impl Snapshot {
     }
 
     /// Returns a [`Change::Slide`] for each region, whether the sign is on or off.
-    pub fn slide_changes(&self) -> Vec<Change> {
+    pub fn slide_changes(&self) -> impl Iterator<Item = Change> {
         let change = |region: &RegionSnapshot| {
             let current = region.current.as_ref();
             Change::Slide {
@@ -132,7 +130,7 @@ impl Snapshot {
                 interrupt: current.and_then(|current| current.interrupt),
             }
         };
-        self.regions.iter().map(change).collect()
+        self.regions.iter().map(change)
     }
 
     /// Returns the regions that can be seen, each with its slide, from back to front.
@@ -241,7 +239,7 @@ impl Snapshot {
             .visible()
             .map(|(region, _)| (region.place, region.playlist()))
             .collect();
-        let page = compose::film(self.panel.blank(), &layers);
+        let page = compose::animation(self.panel.blank(), &layers);
         let in_programme = self.visible().all(|(region, _)| region.in_programme);
         let programme = in_programme.then(|| Arc::new(vec![(Span::ALWAYS, vec![page.clone()])]));
         let content = DesiredContent::showing(page, self.kind, self.panel, in_programme);
@@ -288,22 +286,26 @@ impl RegionSnapshot {
 fn desired_slide(current: &CurrentSlide) -> DesiredSlide {
     DesiredSlide {
         page: current.page.clone(),
-        showing: current.turn,
+        showing: current.showing,
     }
 }
 
 /// Returns each region's current slide. A zone has none while the whole sign shows an interrupt,
 /// or a slide of higher priority than the zone's.
-fn current_slides(regions: &mut Regions, host: &Host, lit: bool) -> Vec<Option<CurrentSlide>> {
+fn current_slides(
+    regions: &mut Regions,
+    context: DrawContext,
+    lit: bool,
+) -> Vec<Option<CurrentSlide>> {
     let mut slides: Vec<Option<CurrentSlide>> = Vec::with_capacity(regions.len());
     for region in regions.values_mut() {
         let current = match slides.first().and_then(Option::as_ref) {
-            None => region.current(host, lit),
+            None => region.current(context, lit),
             Some(whole) if whole.interrupt.is_some() => {
-                region.cover(host);
+                region.cover(context);
                 None
             }
-            Some(whole) => region.current(host, lit).filter(|current| {
+            Some(whole) => region.current(context, lit).filter(|current| {
                 current.interrupt.is_some()
                     || current.slide.priority.get() >= whole.slide.priority.get()
             }),
@@ -320,7 +322,7 @@ fn current_slides(regions: &mut Regions, host: &Host, lit: bool) -> Vec<Option<C
 fn interrupt_to_report(current_slides: &[Option<CurrentSlide>]) -> Option<DesiredInterrupt> {
     let slides = || current_slides.iter().flatten();
     let (_, show_number) = slides()
-        .filter_map(|current| Some((!current.running, current.interrupt?)))
+        .filter_map(|current| Some((!current.is_running, current.interrupt?)))
         .max()?;
     Some(DesiredInterrupt {
         show_number,

@@ -1,10 +1,22 @@
-//! One sign inside the engine: from what scripts declared, and the time, to its desired state.
+//! One sign inside the engine: from what scripts have declared, and the time, to its desired state.
+//!
+//! A [`SignState`] has a [`Region`] for the whole sign, and one for each zone. A region decides
+//! which of its slides is on. Each slide is a [`CachedSlide`], which keeps its last drawing.
+//! `desired.rs` puts what the regions have on into the form that the sign's family takes.
 
-pub mod compose;
-pub mod cruise;
-pub mod declarations;
-pub mod desired;
-pub mod region;
-pub mod region_spec;
-pub mod slide_cache;
-pub mod state;
+mod compose;
+mod declarations;
+mod desired;
+mod period;
+mod programme;
+mod published;
+mod region;
+mod region_spec;
+mod slide_cache;
+mod state;
+
+pub use declarations::{CachedPlaylist, Declarations, Origin};
+pub use region::{Region, Show};
+pub use region_spec::RegionSpec;
+pub use slide_cache::CachedSlide;
+pub use state::{SignState, SiteState};

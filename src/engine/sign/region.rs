@@ -1,5 +1,6 @@
-//! A whole sign or one of its zones: its playlists and interrupts, and which slide is on.
+//! A whole sign or one of its zones: its playlists, its interrupts, and which slide is on.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,135 +9,158 @@ use super::declarations::{Origin, Playlists};
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 use crate::draw::{Frame, Page};
-use crate::schedule::Rotation;
-use crate::schedule::{Dropped, FOREVER, Interrupt, Interrupts, Moment, ShowNumber, lineup};
+use crate::engine::DrawContext;
+use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, lineup};
 use crate::script::Host;
-use crate::site::SitePath;
 
-/// Between two frames of an effect.
-const TICK: Duration = Duration::from_millis(40);
+/// The time between two frames of an effect.
+const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 
+/// The slide of an interrupt, and who put it up.
 pub struct Show {
     pub slide: Rc<CachedSlide>,
     pub origin: Origin,
-    /// A timer put it up.
-    pub is_timed: bool,
+    /// No timer put it up, so somebody may be waiting for it.
+    pub is_urgent: bool,
 }
 
-/// The slide that is on.
+/// The slide that a region has on.
 pub struct CurrentSlide {
     pub slide: Rc<CachedSlide>,
     pub page: Page,
+    /// How long the slide has been on.
     pub elapsed: Duration,
-    /// Its time is running.
-    pub running: bool,
+    /// The slide's time is running. An interrupt's starts only when it has reached the sign.
+    pub is_running: bool,
     pub interrupt: Option<ShowNumber>,
-    /// It is an interrupt that no timer put up.
     pub is_urgent: bool,
-    pub turn: u64,
+    /// A number that changes each time a slide comes on, and not when it is only drawn again.
+    pub showing: u64,
 }
 
+/// The frames that an effect needs in order to go from one slide to the next.
+struct RecentFrames {
+    showing: u64,
+    /// The latest frame of that showing.
+    latest: Arc<Frame>,
+    /// The last frame of the showing before it.
+    previous: Arc<Frame>,
+}
+
+/// A part of a sign that shows one slide at a time.
 pub struct Region {
     pub spec: RegionSpec,
     pub playlists: Playlists,
-    pub interrupts: Interrupts<Show>,
+    pub(super) interrupts: Interrupts<Show>,
     rotation: Rotation,
-    /// The turn of the last frame, that frame, and the last one of the turn before.
-    trail: Option<(u64, Arc<Frame>, Arc<Frame>)>,
+    recent_frames: Option<RecentFrames>,
+    blank: OnceCell<Arc<Frame>>,
 }
 
 impl Region {
-    pub fn new(spec: RegionSpec) -> Self {
+    pub(super) fn new(spec: RegionSpec) -> Self {
         Self {
             spec,
             playlists: Playlists::default(),
             interrupts: Interrupts::default(),
             rotation: Rotation::default(),
-            trail: None,
+            recent_frames: None,
+            blank: OnceCell::new(),
         }
     }
 
-    pub fn set_spec(&mut self, spec: RegionSpec) {
-        if std::mem::replace(&mut self.spec, spec) != self.spec {
-            self.slides().for_each(|slide| slide.invalidate());
-            self.trail = None;
+    /// Takes up the sign's new settings. If they change this region, all that was drawn for it goes.
+    pub(super) fn set_spec(&mut self, spec: RegionSpec) {
+        if self.spec != spec {
+            self.spec = spec;
+            self.recent_frames = None;
+            self.blank = OnceCell::new();
+            for slide in self.slides() {
+                slide.forget_drawing();
+            }
         }
     }
 
+    /// Returns the slides of the region's playlists and interrupts.
     pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
         self.playlists
             .slides()
             .chain(self.interrupts.items().map(|show| &show.slide))
     }
 
-    pub fn show(&mut self, mut interrupt: Interrupt<Show>, host: &Host) {
-        let slide = &interrupt.item.slide;
-        if slide.slide.when.is_open(host.wall())
-            && let Some(page) = slide.page_or_report(host, &self.spec, Duration::ZERO)
+    /// Adds an interrupt to those that wait, unless its window is closed or it fails to draw.
+    pub(in crate::engine) fn show(&mut self, mut interrupt: Interrupt<Show>, context: DrawContext) {
+        let cached = &interrupt.item.slide;
+        if cached.slide.when.is_open(context.host.wall())
+            && let Some(page) = cached.page_or_report(context, &self.spec, Duration::ZERO)
         {
             interrupt.length = page.length(self.spec.screen());
-            let dropped = self.interrupts.push(interrupt, host.now().steady);
-            self.report_dropped(dropped, host);
+            if let Some(dropped) = self.interrupts.push(interrupt, context.host.now().steady) {
+                self.report_dropped(dropped, context.host);
+            }
         }
     }
 
-    /// Takes away all that `script` declared. A message that one of its handlers put up plays out, if it can end.
-    pub fn withdraw(&mut self, script: &SitePath) {
-        self.playlists.withdraw(script);
-        self.interrupts.retain(
-            |Interrupt {
-                 item: Show { slide, origin, .. },
-                 length,
-                 ..
-             }| {
-                origin.script != *script
-                    || (origin.turn != 0 && slide.slide.script().is_none() && *length < FOREVER)
-            },
+    fn report_dropped(&self, dropped: Dropped<Show>, host: &Host) {
+        let (interrupt, reason) = match dropped {
+            Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
+            Dropped::LineFull(interrupt) => (interrupt, "too many are waiting"),
+        };
+        let message = format!(
+            "dropped {}: {reason}",
+            quoted(&interrupt.item.slide.slide.label)
         );
+        host.report(LogEntry::Warning(Problem::new(
+            Place::sign(&self.spec.sign),
+            ProblemKind::Limit,
+            message,
+        )));
     }
 
-    fn report_dropped(&self, dropped: impl IntoIterator<Item = Dropped<Show>>, host: &Host) {
-        for dropped in dropped {
-            let (interrupt, reason) = match dropped {
-                Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
-                Dropped::LineFull(interrupt) => (interrupt, "too many are waiting"),
-            };
-            host.report(LogEntry::warning(format!(
-                "{}: dropped {}: {reason}",
-                self.spec.sign,
-                quoted(&interrupt.item.slide.slide.label)
-            )));
-        }
+    /// Advances to the present, and returns the slide that is on. While the sign is not `lit`, only
+    /// an interrupt that wakes it can play.
+    pub(super) fn current(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
+        self.current_interrupt(context, |interrupt| lit || interrupt.wake)
+            .or_else(|| self.current_in_rotation(context, lit))
     }
 
-    /// The interrupt in front among those that `can_play`.
-    pub fn interrupt(
+    /// Advances to the present while something else covers the region. No slide uses up its time.
+    pub(super) fn cover(&mut self, context: DrawContext) {
+        self.current_interrupt(context, |_| false);
+        self.rotation.pause(context.host.now().steady);
+    }
+
+    /// Returns the interrupt that is in front among those that `can_play`. An interrupt that fails
+    /// to draw is dropped.
+    fn current_interrupt(
         &mut self,
-        host: &Host,
+        context: DrawContext,
         can_play: impl Fn(&Interrupt<Show>) -> bool,
     ) -> Option<CurrentSlide> {
-        let now = host.now().steady;
+        let now = context.host.now().steady;
         loop {
-            let dropped = self.interrupts.advance(now, &can_play);
-            self.report_dropped(dropped, host);
-            let (interrupt, elapsed, running) = self.interrupts.front(now)?;
-            let (slide, show_number, is_urgent) = (
-                interrupt.item.slide.clone(),
-                interrupt.show_number,
-                !interrupt.item.is_timed,
-            );
-            if let Some(page) = slide.page_or_report(host, &self.spec, elapsed) {
+            for dropped in self.interrupts.advance(now, &can_play) {
+                self.report_dropped(dropped, context.host);
+            }
+            let (interrupt, elapsed, is_running) = self.interrupts.front(now)?;
+            let show_number = interrupt.show_number;
+            let Show {
+                slide, is_urgent, ..
+            } = &interrupt.item;
+            if let Some(page) = slide.page_or_report(context, &self.spec, elapsed) {
                 self.rotation.pause(now);
                 return Some(CurrentSlide {
-                    slide,
+                    slide: slide.clone(),
                     page,
                     elapsed,
-                    running,
+                    is_running,
                     interrupt: Some(show_number),
-                    is_urgent,
-                    turn: u64::MAX - show_number.0,
+                    is_urgent: *is_urgent,
+                    // The rotation counts up from 0, so this can never be one of its numbers.
+                    showing: u64::MAX - show_number.0,
                 });
             }
             self.interrupts
@@ -144,56 +168,64 @@ impl Region {
         }
     }
 
-    /// Something else is in front, so nothing here uses up its time.
-    pub fn cover(&mut self, host: &Host) {
-        self.interrupt(host, |_| false);
-        self.rotation.pause(host.now().steady);
-    }
-
-    pub fn current(&mut self, host: &Host, lit: bool) -> Option<CurrentSlide> {
-        self.interrupt(host, |interrupt| lit || interrupt.wake)
-            .or_else(|| self.rotate(host, lit))
-    }
-
-    pub fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
+    /// Returns the slides whose window is open and whose priority is highest, less any that fail.
+    fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
         lineup(&self.playlists.current(), host.wall(), |slide| {
             !slide.is_failing(host.now())
         })
     }
 
-    fn rotate(&mut self, host: &Host, lit: bool) -> Option<CurrentSlide> {
+    fn current_in_rotation(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
+        // A slide that fails to draw leaves the rotation, so the next pass has one slide fewer.
         loop {
-            let slides: Vec<Rc<CachedSlide>> =
-                self.in_rotation(host).into_iter().cloned().collect();
+            let slides: Vec<Rc<CachedSlide>> = self
+                .in_rotation(context.host)
+                .into_iter()
+                .cloned()
+                .collect();
+            self.follow(&slides, context.host.now().steady);
+            let current = self.take_turns(&slides, context, lit);
+            if current.is_some() || slides.is_empty() {
+                return current;
+            }
+        }
+    }
+
+    /// Tells the rotation which slides are in it, and lets it run on if it was paused.
+    fn follow(&mut self, slides: &[Rc<CachedSlide>], now: Duration) {
+        let keys = self.rotation.keys();
+        let is_unchanged = keys.len() == slides.len()
+            && keys
+                .iter()
+                .zip(slides)
+                .all(|(key, slide)| *key == *slide.key.borrow());
+        if is_unchanged {
+            self.rotation.resume(now);
+        } else {
             self.rotation.follow(
                 slides
                     .iter()
                     .map(|slide| slide.key.borrow().clone())
                     .collect(),
-                host.now().steady,
+                now,
             );
-            match self.take_turns(&slides, host, lit) {
-                None if !slides.is_empty() => {}
-                current => return current,
-            }
         }
     }
 
-    /// The one of `slides` whose turn it is, unless that fails to draw. They are those that the rotation last followed.
-    /// A sign that is not `lit` keeps its turns, but is not redrawn.
-    pub fn take_turns(
+    /// Returns the slide whose turn it is, or `None` if that slide fails to draw. A sign that is
+    /// not `lit` keeps its turns, but its slides are not drawn again.
+    fn take_turns(
         &mut self,
         slides: &[Rc<CachedSlide>],
-        host: &Host,
+        context: DrawContext,
         lit: bool,
     ) -> Option<CurrentSlide> {
-        let (now, screen) = (host.now().steady, self.spec.screen());
-        self.rotation.resume(now);
+        let now = context.host.now().steady;
+        let screen = self.spec.screen();
         loop {
-            let (slide, elapsed) = (
-                slides.get(self.rotation.position())?,
-                self.rotation.elapsed(now),
-            );
+            let slide = slides.get(self.rotation.position())?;
+            let elapsed = self.rotation.elapsed(now);
+            // A slide whose turn is over need not be drawn again to find that out.
             if let Some(length) = slide
                 .last_length(screen)
                 .filter(|length| elapsed >= *length)
@@ -201,131 +233,132 @@ impl Region {
                 self.rotation.next(length, now);
                 continue;
             }
-            let known = (!lit).then(|| slide.last_page()).flatten();
-            let page = known.or_else(|| slide.page_or_report(host, &self.spec, elapsed))?;
+            let known = if lit { None } else { slide.last_page() };
+            let page = known.or_else(|| slide.page_or_report(context, &self.spec, elapsed))?;
             if elapsed < page.length(screen) {
-                let turn = self.rotation.turn();
                 return Some(CurrentSlide {
                     slide: slide.clone(),
                     page,
                     elapsed,
-                    running: true,
+                    is_running: true,
                     interrupt: None,
                     is_urgent: false,
-                    turn,
+                    showing: self.rotation.turn(),
                 });
             }
             self.rotation.next(page.length(screen), now);
         }
     }
 
-    /// The rotation has been told of just these.
-    pub fn follows(&self, slides: &[Rc<CachedSlide>]) -> bool {
-        self.rotation
-            .keys()
-            .iter()
-            .cloned()
-            .eq(slides.iter().map(|slide| slide.key.borrow().clone()))
-    }
-
-    pub fn turn_end(&self, current: &CurrentSlide, now: Moment) -> Option<Duration> {
-        current
-            .interrupt
-            .is_none()
-            .then(|| now.steady + current.page.length(self.spec.screen()) - current.elapsed)
-    }
-
-    /// The slides in rotation, and whether they are just those of the stored programme. Unless they are, or `always`,
-    /// they are not drawn and the list is empty.
-    pub fn lineup(&self, host: &Host, lit: bool, always: bool) -> (Vec<Rc<CachedSlide>>, bool) {
-        let slides = self.in_rotation(host);
-        let stored = lineup(&self.playlists.settled(), host.wall(), |_| true);
-        let is_stored =
-            |(a, b): (&&Rc<CachedSlide>, &&Rc<CachedSlide>)| Rc::ptr_eq(a, b) && !a.is_changing();
-        let is_still = stored.len() == slides.len() && stored.iter().zip(&slides).all(is_stored);
-        let is_drawn = |slide: &&Rc<CachedSlide>| {
+    /// Returns the slides in rotation, drawn, and whether they are exactly those of the sign's
+    /// programme. If they are not, then unless they are `needed` none is drawn or returned.
+    pub(super) fn drawn_rotation(
+        &self,
+        context: DrawContext,
+        lit: bool,
+        needed: bool,
+    ) -> (Vec<Rc<CachedSlide>>, bool) {
+        let slides = self.in_rotation(context.host);
+        let is_programme = slides.iter().all(|slide| !slide.is_changing()) && {
+            let stored = lineup(&self.playlists.settled(), context.host.wall(), |_| true);
+            stored
+                .into_iter()
+                .map(Rc::as_ptr)
+                .eq(slides.iter().copied().map(Rc::as_ptr))
+        };
+        if !is_programme && !needed {
+            return (Vec::new(), false);
+        }
+        let can_be_drawn = |slide: &&Rc<CachedSlide>| {
             (!lit && slide.last_page().is_some())
                 || slide
-                    .page_or_report(host, &self.spec, Duration::ZERO)
+                    .page_or_report(context, &self.spec, Duration::ZERO)
                     .is_some()
         };
         (
-            slides
-                .into_iter()
-                .filter(|_| is_still || always)
-                .filter(is_drawn)
-                .cloned()
-                .collect(),
-            is_still,
+            slides.into_iter().filter(can_be_drawn).cloned().collect(),
+            is_programme,
         )
     }
 
-    pub fn next(&self, host: &Host, current: Option<&Rc<CachedSlide>>) -> Option<Rc<CachedSlide>> {
+    /// Returns the slide that comes after `current`: a waiting interrupt, or the next in rotation.
+    pub(super) fn next_slide(
+        &self,
+        host: &Host,
+        current: Option<&Rc<CachedSlide>>,
+    ) -> Option<Rc<CachedSlide>> {
         let is_current =
             |slide: &&Rc<CachedSlide>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
         let slides = self.in_rotation(host);
-        let after = slides
-            .iter()
-            .position(is_current)
-            .map_or(self.rotation.position(), |index| index + 1);
-        let waiting = self
-            .interrupts
-            .items()
-            .map(|show| &show.slide)
-            .find(|slide| !is_current(slide));
-        waiting
-            .or(slides.into_iter().cycle().nth(after))
-            .filter(|slide| !is_current(slide))
-            .cloned()
+        let next_index = match slides.iter().position(is_current) {
+            Some(index) => index + 1,
+            None => self.rotation.position(),
+        };
+        let mut interrupts = self.interrupts.items().map(|show| &show.slide);
+        let waiting = interrupts.find(|slide| !is_current(slide));
+        let next = waiting.or(slides.into_iter().cycle().nth(next_index));
+        next.filter(|slide| !is_current(slide)).cloned()
     }
 
-    /// What `current` looks like now, with its movement and its effect, and how long until that changes.
-    pub fn frame(&mut self, current: &CurrentSlide) -> (Arc<Frame>, Option<Duration>) {
-        let (mut frame, mut wait) = current.page.frame(self.spec.screen(), current.elapsed);
-        let before = match self.trail.take() {
-            Some((turn, _, before)) if turn == current.turn => before,
-            Some((_, last, _)) => last,
+    /// Returns a dark frame of the region's size.
+    pub(super) fn blank(&self) -> Arc<Frame> {
+        self.blank
+            .get_or_init(|| Arc::new(self.spec.blank()))
+            .clone()
+    }
+
+    /// Returns how `current` looks now, with its movement and its effect, and how long until that
+    /// changes.
+    pub(super) fn frame(&mut self, current: &CurrentSlide) -> (Arc<Frame>, Option<Duration>) {
+        let page = &current.page;
+        let (mut frame, mut wait) = page.frame(self.spec.screen(), current.elapsed);
+        let previous = match self.recent_frames.take() {
+            Some(recent) if recent.showing == current.showing => recent.previous,
+            Some(recent) => recent.latest,
             None => Arc::new(self.spec.blank()),
         };
-        let length = current
-            .page
-            .speed
-            .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
-        let progress = current
-            .elapsed
-            .div_duration_f64(Duration::from_millis(length).min(current.page.duration / 2));
-        if let Some(between) = (self.spec.plays_effects && progress < 1.0)
-            .then(|| {
-                current
-                    .page
-                    .effect
-                    .between(&before, &frame, progress, current.turn)
-            })
-            .flatten()
+        let progress = current.elapsed.div_duration_f64(effect_length(page));
+        if self.spec.plays_effects
+            && progress < 1.0
+            && let Some(between) = page
+                .effect
+                .between(&previous, &frame, progress, current.showing)
         {
-            (frame, wait) = (Arc::new(between), Some(TICK));
+            frame = Arc::new(between);
+            wait = Some(EFFECT_FRAME_INTERVAL);
         }
-        self.trail = Some((current.turn, frame.clone(), before));
-        (frame, wait.filter(|_| current.running))
+        self.recent_frames = Some(RecentFrames {
+            showing: current.showing,
+            latest: frame.clone(),
+            previous,
+        });
+        (frame, if current.is_running { wait } else { None })
     }
 
-    /// When a turn or an interrupt ends, or a failed slide is tried again.
-    pub fn deadline(&self, current: Option<&CurrentSlide>, host: &Host) -> Option<Duration> {
+    /// Returns the steady time at which a turn or an interrupt ends, a playlist settles, or a slide
+    /// that failed is tried again.
+    pub(super) fn deadline(&self, current: Option<&CurrentSlide>, host: &Host) -> Option<Duration> {
         let now = host.now();
-        let turn_end = current.and_then(|current| self.turn_end(current, now));
-        let retries = self
+        let turn_end = current
+            .filter(|current| current.interrupt.is_none())
+            .map(|current| now.steady + current.page.length(self.spec.screen()) - current.elapsed);
+        let failing = self
             .playlists
             .slides()
-            .filter(|slide| slide.is_failing(now))
-            .filter_map(|slide| slide.deadline(now));
-        [
-            turn_end,
-            self.interrupts.deadline(),
-            self.playlists.deadline(),
-        ]
-        .into_iter()
-        .flatten()
-        .chain(retries)
-        .min()
+            .filter(|slide| slide.is_failing(now));
+        failing
+            .filter_map(|slide| slide.deadline(now))
+            .chain(turn_end)
+            .chain(self.interrupts.deadline())
+            .chain(self.playlists.next_settling())
+            .min()
     }
+}
+
+/// An effect takes from 1 s at a speed of 0 to 0.2 s at 100, but at most half of its slide's time.
+fn effect_length(page: &Page) -> Duration {
+    let milliseconds = page
+        .speed
+        .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
+    Duration::from_millis(milliseconds).min(page.duration / 2)
 }

@@ -1,4 +1,4 @@
-//! Where a stage lies on its sign, and how much movement can reach it.
+//! Where a region lies on its sign, and how much movement the sign's link can carry to it.
 
 use std::time::Duration;
 
@@ -6,63 +6,71 @@ use crate::draw::{Frame, Mount, Palette, Rect};
 use crate::driver::{ContentKind, Panel};
 use crate::site::Sign;
 
-/// A link that needs longer than this for a line of text gets pages instead of scrolling.
-const SLOWEST_SCROLL: Duration = Duration::from_millis(250);
-/// One that needs longer than this for a frame gets cuts instead of effects.
-const SLOWEST_EFFECT: Duration = Duration::from_millis(150);
+/// If a link needs longer than this for one line of text, text turns pages instead of scrolling.
+const MAX_SCROLL_STEP_TIME: Duration = Duration::from_millis(250);
+/// If a link needs longer than this for one frame, effects become cuts.
+const MAX_EFFECT_FRAME_TIME: Duration = Duration::from_millis(150);
+/// The height that a line of scrolling text is taken to have.
+const LINE_HEIGHT: i32 = 16;
+/// Roughly what a protocol adds to the pixels of one picture.
+const PACKET_OVERHEAD_BYTES: i32 = 60;
 
+/// What a slide's drawing needs to know about the region that it is for.
 #[derive(Clone, PartialEq)]
 pub struct RegionSpec {
+    /// The name of the sign.
     pub sign: String,
-    /// Its size as scripts see it.
+    /// The region's size and colours as scripts see them.
     pub canvas: Panel,
     pub mount: Mount,
-    /// On the panel.
+    /// The region's place on the panel, which may be mounted turned or mirrored.
     pub place: Rect,
-    /// The engine sends each frame of it.
-    pub is_streamed: bool,
+    /// The sign is sent each frame, so the engine does all the moving.
+    pub takes_frames: bool,
+    /// The link is quick enough for text to scroll.
     pub scrolls: bool,
+    /// The sign has pixels, and the link is quick enough for effects.
     pub plays_effects: bool,
 }
 
-fn bytes(width: i32, height: i32, palette: Palette) -> u32 {
-    (width * height * if palette == Palette::Mono { 1 } else { 2 } / 8 + 60) as u32
+/// Returns roughly how many bytes a picture takes on a link.
+fn picture_bytes(width: i32, height: i32, palette: Palette) -> u32 {
+    let bits_per_pixel = if palette == Palette::Mono { 1 } else { 2 };
+    (width * height * bits_per_pixel / 8 + PACKET_OVERHEAD_BYTES) as u32
 }
 
 impl RegionSpec {
-    /// `zone` is as scripts see it.
+    /// Describes `zone`, which is as scripts see it. `None` stands for the whole sign.
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
         let whole = sign.canvas().bounds();
         let zone = zone.unwrap_or(whole);
-        let (is_streamed, is_pixels) = (
-            sign.family.content_kind == ContentKind::Frames,
-            sign.panel.palette != Palette::Characters,
-        );
-
-        let time = |rows: i32| {
-            sign.link
-                .byte_time()
-                .filter(|_| is_streamed)
-                .unwrap_or_default()
-                * bytes(zone.width, rows, sign.panel.palette)
+        let palette = sign.panel.palette;
+        let takes_frames = sign.family.content_kind == ContentKind::Frames;
+        // A sign that moves things by itself needs nothing from the link to do so.
+        let byte_time = if takes_frames {
+            sign.link.byte_time().unwrap_or_default()
+        } else {
+            Duration::ZERO
         };
+        let time_to_send = |rows| byte_time * picture_bytes(zone.width, rows, palette);
         Self {
             sign: sign.name.clone(),
             canvas: sign.panel.resized(zone),
             mount: sign.mount,
             place: sign.mount.rect(zone, (whole.width, whole.height)),
-            is_streamed,
-            scrolls: time(zone.height.min(16)) <= SLOWEST_SCROLL,
-            plays_effects: is_pixels && time(zone.height) <= SLOWEST_EFFECT,
+            takes_frames,
+            scrolls: time_to_send(zone.height.min(LINE_HEIGHT)) <= MAX_SCROLL_STEP_TIME,
+            plays_effects: palette != Palette::Characters
+                && time_to_send(zone.height) <= MAX_EFFECT_FRAME_TIME,
         }
     }
 
-    /// Roughly what one whole picture of it takes on a link.
+    /// Returns roughly how many bytes one whole picture of the region takes on a link.
     pub fn frame_bytes(&self) -> u32 {
-        bytes(self.place.width, self.place.height, self.canvas.palette)
+        picture_bytes(self.place.width, self.place.height, self.canvas.palette)
     }
 
-    /// Its own bounds, turned as the panel is.
+    /// Returns the region's own bounds, turned as the panel is.
     pub fn screen(&self) -> Rect {
         Rect {
             x: 0,

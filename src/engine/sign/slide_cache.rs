@@ -1,6 +1,6 @@
 //! A slide together with its last drawing, which is kept until something that it read changes.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -8,43 +8,50 @@ use chrono::{DateTime, Utc};
 
 use super::region_spec::RegionSpec;
 use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::draw::{Motion, Page, Rect};
+use crate::engine::DrawContext;
 use crate::schedule::{Moment, Scheduled, Windows};
-use crate::script::{Host, Reads, Slide};
+use crate::script::{Reads, Slide};
 
-/// A slide that failed is tried again after this long, or sooner if something that it read changes. One that ran into
-/// the time limit waits all of it, since each try stalls every sign.
-const RETRY: Duration = Duration::from_secs(60);
-/// For one that was not drawn, in case it should stall them as another of its script's just has.
-const AFTER_ANOTHER: Duration = Duration::from_secs(2);
+/// A slide that has failed is tried again after this long, or sooner if something that it read
+/// changes. After the time limit, the passing of time does not count as such a change, since each
+/// try stalls every sign.
+const RETRY_DELAY: Duration = Duration::from_secs(60);
+/// When a slide times out, that script's other slides are skipped for this long, since they may
+/// hang too.
+const SKIP_AFTER_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// The result of drawing a slide, and how long it holds.
 struct Drawing {
-    /// As the engine shows it, turned to suit the panel.
-    page: Result<Page, String>,
-    /// With its scrolling, where `page` had to give that up.
-    scrolling: Option<Page>,
-    /// When the unit of time that it read changes.
-    until: Option<DateTime<Utc>>,
-    /// Its next frame or its next try, on the steady clock.
-    expires: Option<Duration>,
+    /// The page as the engine shows it, turned to suit the panel.
+    page: Result<Page, Problem>,
+    /// The page with its scrolling, if the link is too slow for that and `page` turns pages.
+    scrolling_page: Option<Page>,
+    /// The wall time at which the unit of time that the slide read changes.
+    stale_at_utc: Option<DateTime<Utc>>,
+    /// The steady time of the slide's next frame, or of the next try after a failure.
+    stale_at_steady: Option<Duration>,
 }
 
 impl Drawing {
     fn is_fresh(&self, now: Moment) -> bool {
-        self.until.is_none_or(|until| now.utc < until)
-            && self.expires.is_none_or(|expires| now.steady < expires)
+        self.stale_at_utc.is_none_or(|time| now.utc < time)
+            && self.stale_at_steady.is_none_or(|time| now.steady < time)
     }
 }
 
+/// A slide in a playlist or an interrupt, which is drawn only when it has to be.
 pub struct CachedSlide {
     pub slide: Slide,
-    /// Its place among the sign's playlists, which stays the same when they are declared again.
-    pub key: RefCell<String>,
-    /// Its playlist's.
-    pub priority: Cell<i32>,
+    /// Names the slide's position among the playlists. The slide that a reload puts in the same
+    /// position has the same key, and so carries on with the turn.
+    pub(super) key: RefCell<String>,
+    /// The priority of the slide's playlist.
+    pub(super) priority: Cell<i32>,
     drawing: RefCell<Option<Drawing>>,
     reads: RefCell<Reads>,
-    changing: Cell<bool>,
+    is_changing: Cell<bool>,
 }
 
 impl Scheduled for Rc<CachedSlide> {
@@ -54,21 +61,26 @@ impl Scheduled for Rc<CachedSlide> {
 }
 
 impl CachedSlide {
-    pub fn new(slide: Slide) -> Rc<Self> {
-        let changing = slide.frame_time.is_some().into();
+    pub(in crate::engine) fn new(slide: Slide) -> Rc<Self> {
         Rc::new(Self {
+            is_changing: slide.frame_time.is_some().into(),
             slide,
             key: RefCell::default(),
             priority: 0.into(),
             drawing: None.into(),
             reads: RefCell::default(),
-            changing,
         })
     }
 
-    /// Draws it, unless its last drawing still holds.
-    pub fn page(&self, host: &Host, spec: &RegionSpec, elapsed: Duration) -> Result<Page, String> {
-        let now = host.now();
+    /// Returns the slide as it is after it has been on for `elapsed`. It is drawn only if its last
+    /// drawing no longer holds.
+    pub fn page(
+        &self,
+        context: DrawContext,
+        spec: &RegionSpec,
+        elapsed: Duration,
+    ) -> Result<Page, Problem> {
+        let now = context.host.now();
         if let Some(drawing) = self
             .drawing
             .borrow()
@@ -77,99 +89,121 @@ impl CachedSlide {
         {
             return drawing.page.clone();
         }
-        let script = self.slide.script();
-        if script.is_some_and(|script| script.has_stuck_drawing()) {
-            let page = Err(format!(
-                "{}: another slide of this script has just been stopped",
-                self.slide.place
-            ));
-            let expires = Some(now.steady + AFTER_ANOTHER);
-            self.drawing.replace(Some(Drawing {
-                page: page.clone(),
-                scrolling: None,
-                until: None,
-                expires,
-            }));
-            return page;
-        }
-        let (page, reads) = self.slide.draw(host, spec.canvas, elapsed);
-        let scrolling = page
-            .as_ref()
-            .ok()
-            .filter(|page| page.way().is_some() && !spec.scrolls)
-            .map(|page| spec.mount.page(page.clone()));
-        let page = page.map(|page| {
-            spec.mount.page(if scrolling.is_some() {
-                page.paged(spec.canvas.bounds())
-            } else {
-                page
-            })
-        });
-        // A sign that takes frames stores only whole seconds.
-        let is_quick = matches!(&page, Ok(Page { motion: Motion::Film(shots), .. }) if spec.is_streamed && shots.iter().any(|(_, stay)| stay.as_secs() == 0));
-        let timezone = host.timezone.borrow();
-        let rest = host.outline.get().unwrap_or_default();
-        let until = reads.time.map(|unit| {
-            timezone
-                .reaches(now.utc, unit.next(timezone.wall(now.utc)))
-                .max(now.utc + rest)
-        });
-        let (until, expires) = match &page {
-            Ok(_) => {
-                let tick = self.slide.frame_time.map(|time| {
-                    time - Duration::from_nanos((elapsed.as_nanos() % time.as_nanos()) as u64)
-                });
-                (
-                    until,
-                    tick.into_iter()
-                        .chain(reads.next_frame)
-                        .min()
-                        .map(|wait| now.steady + wait.max(rest)),
-                )
-            }
-            Err(_) => (
-                until.filter(|_| script.is_none() || !host.was_stopped.get()),
-                Some(now.steady + RETRY),
-            ),
+        let drawing = if self
+            .slide
+            .script()
+            .is_some_and(|script| script.has_stuck_drawing())
+        {
+            self.skipped(now)
+        } else {
+            self.draw(context, spec, elapsed)
         };
-        self.changing.set(
-            self.changing.get()
-                || reads.time.is_some()
-                || !reads.keys.is_empty()
-                || reads.next_frame.is_some()
-                || is_quick,
-        );
-        self.reads.replace(reads);
-        self.drawing.replace(Some(Drawing {
-            page: page.clone(),
-            scrolling,
-            until,
-            expires,
-        }));
+        let page = drawing.page.clone();
+        self.drawing.replace(Some(drawing));
         page
     }
 
-    /// As [`Self::page`], reporting a failure.
-    pub fn page_or_report(
+    fn skipped(&self, now: Moment) -> Drawing {
+        let message = "another slide of this script has just been stopped";
+        Drawing {
+            page: Err(Problem::new(
+                self.slide.place.clone(),
+                ProblemKind::Script,
+                message,
+            )),
+            scrolling_page: None,
+            stale_at_utc: None,
+            stale_at_steady: Some(now.steady + SKIP_AFTER_TIMEOUT),
+        }
+    }
+
+    fn draw(&self, context: DrawContext, spec: &RegionSpec, elapsed: Duration) -> Drawing {
+        let host = context.host;
+        let now = host.now();
+        let (page, reads) = self
+            .slide
+            .draw(host, spec.canvas, elapsed, context.settings());
+        let min_interval = context.mode.min_redraw_interval();
+        let stale_at_utc = reads.time.map(|unit| {
+            let change = host
+                .timezone
+                .borrow()
+                .reaches(now.utc, unit.next(host.wall()));
+            change.max(now.utc + min_interval)
+        });
+        let drawing = match page {
+            Ok(page) => {
+                let next_frame = self
+                    .next_frame(elapsed)
+                    .into_iter()
+                    .chain(reads.next_frame)
+                    .min();
+                let (page, scrolling_page) = fit_to_region(page, spec);
+                Drawing {
+                    page: Ok(page),
+                    scrolling_page,
+                    stale_at_utc,
+                    stale_at_steady: next_frame.map(|wait| now.steady + wait.max(min_interval)),
+                }
+            }
+            Err(problem) => Drawing {
+                stale_at_utc: if problem.kind == ProblemKind::TimeLimit {
+                    None
+                } else {
+                    stale_at_utc
+                },
+                stale_at_steady: Some(now.steady + RETRY_DELAY),
+                page: Err(problem),
+                scrolling_page: None,
+            },
+        };
+        let is_too_quick = drawing
+            .page
+            .as_ref()
+            .is_ok_and(|page| is_too_quick_to_store(page, spec));
+        if reads.time.is_some()
+            || !reads.keys.is_empty()
+            || reads.next_frame.is_some()
+            || is_too_quick
+        {
+            self.is_changing.set(true);
+        }
+        self.reads.replace(reads);
+        drawing
+    }
+
+    /// Returns how long it is until the next frame, if the slide has an `fps`.
+    fn next_frame(&self, elapsed: Duration) -> Option<Duration> {
+        let frame_time = self.slide.frame_time?;
+        let into_frame = elapsed.as_nanos() % frame_time.as_nanos();
+        Some(frame_time - Duration::from_nanos(into_frame as u64))
+    }
+
+    /// Returns the slide as [`Self::page`] does, but logs a problem instead of returning it.
+    pub(super) fn page_or_report(
         &self,
-        host: &Host,
+        context: DrawContext,
         spec: &RegionSpec,
         elapsed: Duration,
     ) -> Option<Page> {
-        self.page(host, spec, elapsed)
-            .map_err(|error| {
-                host.report_once(LogEntry::error(format!("{error}; the slide is skipped")))
-            })
-            .ok()
+        match self.page(context, spec, elapsed) {
+            Ok(page) => Some(page),
+            Err(problem) => {
+                context.host.report_once(LogEntry::Error(
+                    problem.followed_by("; the slide is skipped"),
+                ));
+                None
+            }
+        }
     }
 
-    /// Its last drawing, however old.
-    pub fn last_page(&self) -> Option<Page> {
-        self.drawing.borrow().as_ref()?.page.clone().ok()
+    /// Returns the last drawing, however old it is.
+    pub(super) fn last_page(&self) -> Option<Page> {
+        self.drawing.borrow().as_ref()?.page.as_ref().ok().cloned()
     }
 
-    /// How long its last drawing stays on a `screen`.
-    pub fn last_length(&self, screen: Rect) -> Option<Duration> {
+    /// Returns how long the last drawing stays on a `screen`.
+    pub(super) fn last_length(&self, screen: Rect) -> Option<Duration> {
         Some(
             self.drawing
                 .borrow()
@@ -181,64 +215,79 @@ impl CachedSlide {
         )
     }
 
-    /// Its last drawing, for a sign that moves it by itself.
+    /// Returns the last drawing for a sign to play by itself, which can scroll on any link.
     pub fn page_for_sign(&self) -> Option<Page> {
-        self.drawing
-            .borrow()
-            .as_ref()?
-            .scrolling
-            .clone()
-            .or_else(|| self.last_page())
+        let scrolling = self.drawing.borrow().as_ref()?.scrolling_page.clone();
+        scrolling.or_else(|| self.last_page())
     }
 
-    /// It has been seen to depend on the time or the store, or it is an animation.
+    /// Returns whether the slide is an animation, or has ever read the time or the store. A sign
+    /// cannot play such a slide without the host.
     pub fn is_changing(&self) -> bool {
-        self.changing.get()
+        self.is_changing.get()
     }
 
-    pub fn has_failed(&self) -> bool {
+    /// Returns whether the last drawing failed, however long ago that was.
+    pub(super) fn has_failed(&self) -> bool {
         self.drawing
             .borrow()
             .as_ref()
             .is_some_and(|drawing| drawing.page.is_err())
     }
 
-    pub fn is_failing(&self, now: Moment) -> bool {
-        self.failure(now).is_some()
+    /// Returns whether the slide is being skipped: it has failed, and is not yet due another try.
+    pub(super) fn is_failing(&self, now: Moment) -> bool {
+        self.drawing
+            .borrow()
+            .as_ref()
+            .is_some_and(|drawing| drawing.page.is_err() && drawing.is_fresh(now))
     }
 
-    /// Why it is being skipped.
-    pub fn failure(&self, now: Moment) -> Option<String> {
+    /// Returns why the slide is being skipped, if it is.
+    pub(in crate::engine) fn problem(&self, now: Moment) -> Option<Problem> {
+        let drawing = self.drawing.borrow();
+        let fresh = drawing.as_ref().filter(|drawing| drawing.is_fresh(now))?;
+        fresh.page.as_ref().err().cloned()
+    }
+
+    /// Returns the steady time at which the last drawing no longer holds.
+    pub(super) fn deadline(&self, now: Moment) -> Option<Duration> {
         let drawing = self.drawing.borrow();
         let drawing = drawing.as_ref()?;
-        drawing
-            .page
-            .as_ref()
-            .err()
-            .filter(|_| drawing.is_fresh(now))
-            .cloned()
-    }
-
-    /// The steady time at which its drawing goes stale.
-    pub fn deadline(&self, now: Moment) -> Option<Duration> {
-        let drawing = self.drawing.borrow();
-        let Drawing { until, expires, .. } = drawing.as_ref()?;
-        until
-            .map(|until| now.steady_at(until))
+        let by_wall_clock = drawing.stale_at_utc.map(|time| now.steady_at(time));
+        by_wall_clock
             .into_iter()
-            .chain(*expires)
+            .chain(drawing.stale_at_steady)
             .min()
     }
 
-    pub fn has_read(&self, test: impl Fn(&Reads) -> bool) -> bool {
-        test(&self.reads.borrow())
+    /// Returns what the last drawing looked at.
+    pub fn reads(&self) -> Ref<'_, Reads> {
+        self.reads.borrow()
     }
 
-    pub fn texts(&self) -> Vec<String> {
-        self.reads.borrow().texts.clone()
-    }
-
-    pub fn invalidate(&self) {
+    pub(super) fn forget_drawing(&self) {
         self.drawing.take();
+    }
+}
+
+/// Turns `page` to suit the panel. If it scrolls and the region's link is too slow for that, the
+/// first result turns pages instead, and the second is the page with its scrolling.
+fn fit_to_region(page: Page, spec: &RegionSpec) -> (Page, Option<Page>) {
+    if page.way().is_some() && !spec.scrolls {
+        let paged = page.paged(spec.canvas.bounds());
+        (spec.mount.page(paged), Some(spec.mount.page(page)))
+    } else {
+        (spec.mount.page(page), None)
+    }
+}
+
+/// A sign that takes frames can store a picture only for a whole number of seconds.
+fn is_too_quick_to_store(page: &Page, spec: &RegionSpec) -> bool {
+    match &page.motion {
+        Motion::Film(frames) => {
+            spec.takes_frames && frames.iter().any(|(_, stay)| stay.as_secs() == 0)
+        }
+        _ => false,
     }
 }

@@ -1,538 +1,452 @@
-//! One sign's side of the engine: from what scripts declared, and the time, to its desired state.
+//! All that the engine holds for one sign.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::NaiveDate;
-
-use super::cruise::Cruise;
-use super::declarations::{Origin, Setting, Slides};
+use super::declarations::{Declarations, Playlists, winner};
 use super::desired::Snapshot;
-use super::region::Region;
+use super::period::Period;
+use super::programme::CachedProgramme;
+use super::published::{Pictures, Published};
+use super::region::{Region, Show};
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
-use crate::base::log::LogEntry;
-use crate::base::spelling::{self, quoted};
+use crate::base::problem::{Problem, ProblemKind};
+use crate::base::spelling;
 use crate::draw::{Frame, Rect};
 use crate::driver::{
-    Brightness, ChangeCounts, ContentKind, Desired, DesiredBrightness, DesiredClock, DesiredPower,
-    DesiredProgramme, PowerState, Programme,
+    Brightness, ChangeCounts, Desired, DesiredBrightness, DesiredClock, DesiredPower,
+    DesiredProgramme, Programme,
 };
-use crate::engine::{Change, Output};
-use crate::schedule::{DayTable, ShowNumber, TimeOfDay, WeekTable, Windows, week_plan};
+use crate::engine::{Change, DrawContext, Mode, Output};
+use crate::schedule::{FOREVER, Interrupt, ShowNumber, WeekTable, Windows};
 use crate::script::{Host, Reads};
 use crate::site::{Sign, SitePath};
 
 const MAX_ZONES: usize = 64;
 
-/// What holds for all signs alike.
-#[derive(Clone, Copy, Default, PartialEq)]
+/// What goes into the desired state of all signs alike.
+#[derive(Clone, Copy, Default)]
 pub struct SiteState {
+    /// How often the host's clock has been stepped.
     pub clock_steps: u32,
-    /// A script has never loaded, so what it would declare is unknown.
+    /// A script has never loaded, so what it would declare is unknown. Whatever no other script
+    /// has declared is then left as the sign has it.
     pub is_incomplete: bool,
-    /// Every sign's frames are wanted with all their movement, even where the sign would move things itself.
-    pub wants_all_frames: bool,
 }
 
+/// How much of a sign's cache a change has made wrong. Each level includes the ones before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Stale {
+    /// Another slide may be on, or the slide may look different.
+    CurrentSlide,
+    /// The windows, the brightness or the power may be different.
+    Period,
+    /// The still slides that the sign stores may be different.
+    Programme,
+    /// The sign has a new driver, which has been told nothing yet.
+    Everything,
+}
+
+/// What has been worked out for a sign. Only [`Cache::invalidate`] clears any of it.
+#[derive(Default)]
+struct Cache {
+    /// The steady time until which `published` holds.
+    valid_until: Duration,
+    period: Option<Period>,
+    programme: Option<CachedProgramme>,
+    published: Option<Published>,
+}
+
+impl Cache {
+    fn invalidate(&mut self, stale: Stale) {
+        self.valid_until = Duration::ZERO;
+        if stale >= Stale::Period {
+            self.period = None;
+        }
+        if stale >= Stale::Programme {
+            self.programme = None;
+        }
+        if stale >= Stale::Everything {
+            self.published = None;
+        }
+    }
+}
+
+/// One sign's regions and settings, from which its desired state is worked out.
 pub struct SignState {
     sign: Arc<Sign>,
-    /// The whole sign first, under `None`; then its zones, as scripts see them.
+    /// The whole sign comes first, under `None`. Its zones follow, as scripts see them.
     regions: BTreeMap<Option<Rect>, Region>,
-    brightness: Setting<Rc<WeekTable<Brightness>>>,
-    power: Setting<Windows>,
-    /// With the first day of its week, and how many slides it lacks because they failed; `None` when it must be made
-    /// again.
-    programme: Option<((NaiveDate, usize), Arc<Programme>)>,
-    /// The last state given out, and what was said of it.
-    last: Option<(Desired, Vec<Change>)>,
-    /// What that state shows, with moving text at its start.
-    first_frame: Option<Frame>,
-    /// The last frame given out, when all frames are wanted.
-    last_frame: Option<Arc<Frame>>,
-    visible: Vec<Rc<CachedSlide>>,
-    /// Anything but the time and an interrupt ends it.
-    cruise: Option<Cruise>,
-    touched: bool,
-    revision: u32,
-    external_changes: u32,
-    deadline: Duration,
+    /// The brightness and the power that have been set from outside.
+    pub(in crate::engine) overrides: Declarations,
+    /// The brightness that wins among the scripts' and the override.
+    brightness: Option<Rc<WeekTable<Brightness>>>,
+    /// The power that wins among the scripts' and the override.
+    power: Option<Rc<Windows>>,
+    /// A script or a command has told the sign something.
+    is_addressed: bool,
+    change_counts: ChangeCounts,
+    /// Since when the sign has been waiting for a round in which its scripts may draw.
+    waiting_since: Option<Duration>,
+    cache: Cache,
 }
 
+/// What the engine tells a sign.
 impl SignState {
-    pub fn new(sign: Arc<Sign>) -> Self {
-        let (brightness, power, programme, last, first_frame, touched, revision, deadline) =
-            Default::default();
+    pub(in crate::engine) fn new(sign: Arc<Sign>) -> Self {
         Self {
             regions: [(None, Region::new(RegionSpec::new(&sign, None)))].into(),
             sign,
-            brightness,
-            power,
-            programme,
-            last,
-            first_frame,
-            last_frame: None,
-            visible: Vec::new(),
-            cruise: None,
-            external_changes: 0,
-            touched,
-            revision,
-            deadline,
+            overrides: Declarations::default(),
+            brightness: None,
+            power: None,
+            is_addressed: false,
+            change_counts: ChangeCounts::default(),
+            waiting_since: None,
+            cache: Cache::default(),
         }
     }
 
-    pub fn sign(&self) -> &Arc<Sign> {
-        &self.sign
+    /// Takes up new settings from site.toml. Zones that no longer lie on the sign are dropped.
+    pub(in crate::engine) fn reconfigure(&mut self, sign: Arc<Sign>) {
+        self.regions.retain(|zone, _| lies_on(*zone, &sign));
+        for (zone, region) in &mut self.regions {
+            region.set_spec(RegionSpec::new(&sign, *zone));
+        }
+        self.sign = sign;
+        self.cache.invalidate(Stale::Everything);
     }
 
-    pub fn regions(&self) -> impl Iterator<Item = &Region> {
-        self.regions.values()
+    /// Takes up what each script declares for this sign, given in the order of the scripts' names.
+    pub(in crate::engine) fn set_declarations(&mut self, scripts: Vec<&Declarations>) {
+        let all = || scripts.iter().copied().chain([&self.overrides]);
+        self.brightness = winner(all().map(|declarations| &declarations.brightness));
+        self.power = winner(all().map(|declarations| &declarations.power));
+        let mut stale = Stale::Period;
+        for (zone, region) in &mut self.regions {
+            let playlists = Playlists::merge(&scripts, *zone);
+            if !playlists.has_same_settled(&region.playlists) {
+                stale = Stale::Programme;
+            }
+            region.playlists = playlists;
+        }
+        self.cache.invalidate(stale);
     }
 
-    /// Its slides, brightness and power, as last given out.
-    pub fn state(&self) -> &[Change] {
-        self.last.as_ref().map_or(&[], |(_, changes)| changes)
-    }
-
-    /// What its visible slides wrote.
-    pub fn texts(&self) -> Vec<String> {
-        self.visible
-            .iter()
-            .flat_map(|slide| slide.texts())
-            .collect()
-    }
-
-    pub fn deadline(&self) -> Duration {
-        self.deadline
-    }
-
-    /// A script that draws for it has had its share of the round.
-    pub fn must_wait(&self, host: &Host) -> bool {
-        host.round.is_crowded()
-            && self
-                .slides()
-                .filter_map(|slide| slide.slide.script())
-                .any(|script| !script.may_draw())
-    }
-
-    /// No script has told it anything, and it has given out no state.
-    pub fn is_untouched(&self) -> bool {
-        !self.touched && self.last.is_none()
-    }
-
-    pub fn touch(&mut self) {
-        (self.touched, self.deadline) = (true, Duration::ZERO);
-    }
-
-    /// The sign's settings have changed, so its new driver needs the state again.
-    pub fn reconfigure(&mut self, sign: Arc<Sign>) {
-        self.regions.retain(|zone, _| {
-            zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone)
-        });
-        self.regions
-            .iter_mut()
-            .for_each(|(zone, region)| region.set_spec(RegionSpec::new(&sign, *zone)));
-        (self.sign, self.last, self.programme, self.deadline) = (sign, None, None, Duration::ZERO);
-        self.last_frame = None;
-        self.cruise = None;
-    }
-
-    pub fn region(&mut self, zone: Option<Rect>) -> Result<&mut Region, String> {
-        if zone.is_some_and(|zone| zone.intersect(self.sign.canvas().bounds()) != zone) {
+    /// Returns the region for `zone`, and makes it if it is new.
+    pub(in crate::engine) fn region_mut(
+        &mut self,
+        zone: Option<Rect>,
+    ) -> Result<&mut Region, String> {
+        if !lies_on(zone, &self.sign) {
             return Err(format!("the zone no longer lies on {}", self.sign.name));
         }
         if !self.regions.contains_key(&zone) && self.regions.len() > MAX_ZONES {
             return Err(format!("past the limit of {MAX_ZONES} zones"));
         }
-        Ok(self
-            .regions
-            .entry(zone)
-            .or_insert_with(|| Region::new(RegionSpec::new(&self.sign, zone))))
+        let new_region = || Region::new(RegionSpec::new(&self.sign, zone));
+        Ok(self.regions.entry(zone).or_insert_with(new_region))
     }
 
-    pub fn declare(
+    /// Notes that a script or a command has told the sign something.
+    pub(in crate::engine) fn note_addressed(&mut self) {
+        self.is_addressed = true;
+        self.cache.invalidate(Stale::CurrentSlide);
+    }
+
+    pub(in crate::engine) fn cancel_interrupts(
         &mut self,
-        origin: Origin,
-        zone: Option<Rect>,
-        playlist: Slides,
-        host: &Host,
-    ) -> Result<(), String> {
-        let (script, name, at_load) = (
-            origin.script.clone(),
-            playlist.name.clone(),
-            origin.turn == 0,
-        );
-        let rival = self
-            .region(zone)?
-            .playlists
-            .declare(origin, playlist, host.now().steady)?;
-        if let (Some(rival), Some(name), true) = (rival, name, at_load) {
-            host.report(LogEntry::warning(format!(
-                "{script}: {rival} has a playlist {} on {} too; only one plays",
-                quoted(&name),
-                self.sign.name
-            )));
-        }
-        self.programme.take_if(|_| at_load);
-        self.cruise = None;
-        Ok(())
-    }
-
-    /// `None` takes back what `origin` has set.
-    pub fn set_brightness(&mut self, origin: Origin, table: Option<WeekTable<Brightness>>) {
-        self.cruise = None;
-        match table {
-            Some(table) => self.brightness.set(origin, Rc::new(table)),
-            None => self.brightness.withdraw(&origin.script),
-        }
-    }
-
-    pub fn set_power(&mut self, origin: Origin, when: Option<Windows>) {
-        self.cruise = None;
-        match when {
-            Some(when) => self.power.set(origin, when),
-            None => self.power.withdraw(&origin.script),
-        }
-    }
-
-    pub fn cancel(&mut self, show_number: ShowNumber) {
-        self.regions.values_mut().for_each(|region| {
+        is_cancelled: impl Fn(&Interrupt<Show>) -> bool,
+    ) {
+        for region in self.regions.values_mut() {
             region
                 .interrupts
-                .retain(|interrupt| interrupt.show_number != show_number)
+                .retain(|interrupt| !is_cancelled(interrupt));
+        }
+        self.cache.invalidate(Stale::CurrentSlide);
+    }
+
+    /// Takes down the interrupts of a script that has been unloaded, unless they can play out.
+    pub(in crate::engine) fn note_script_unloaded(&mut self, script: &SitePath) {
+        self.change_counts.reloads += 1;
+        self.cancel_interrupts(|interrupt| {
+            interrupt.item.origin.script == *script && !outlives_its_script(interrupt)
         });
     }
 
-    pub fn cancel_all_of(&mut self, script: &SitePath) {
-        self.regions.values_mut().for_each(|region| {
-            region
-                .interrupts
-                .retain(|interrupt| interrupt.item.origin.script != *script)
-        });
-    }
-
-    /// What follows on the whole sign, if nothing else comes up.
-    pub fn next_label(&self, host: &Host) -> Option<String> {
-        self.regions
-            .get(&None)?
-            .next(host, self.visible.first())
-            .map(|slide| slide.slide.label.clone())
-    }
-
-    /// The sign has the state that named `show_number`, and with it every interrupt that was in front then.
-    pub fn delivered(&mut self, show_number: ShowNumber, now: Duration) {
-        if self
-            .last
-            .as_ref()
-            .is_some_and(|(desired, _)| desired.show_number() == Some(show_number))
-        {
-            self.regions
-                .values_mut()
-                .for_each(|region| region.interrupts.start(now));
-            self.deadline = Duration::ZERO;
+    /// Notes that the sign shows the state that named `show_number`. The time of every interrupt
+    /// that was in front in that state starts to run.
+    pub(in crate::engine) fn note_delivered(&mut self, show_number: ShowNumber, now: Duration) {
+        let published = self.cache.published.as_ref();
+        if published.is_some_and(|published| published.desired.show_number() == Some(show_number)) {
+            for region in self.regions.values_mut() {
+                region.interrupts.start(now);
+            }
+            self.cache.invalidate(Stale::CurrentSlide);
         }
     }
 
-    pub fn withdraw(&mut self, script: &SitePath) {
-        self.regions
-            .values_mut()
-            .for_each(|region| region.withdraw(script));
-        self.brightness.withdraw(script);
-        self.power.withdraw(script);
-        self.cruise = None;
-        (self.programme, self.deadline, self.revision) = (None, Duration::ZERO, self.revision + 1);
+    /// Notes that the handler of an event from outside has changed a stored value that is shown.
+    pub(in crate::engine) fn note_external_change(&mut self) {
+        self.change_counts.external = self.change_counts.external.wrapping_add(1);
     }
 
+    /// Notes that the clock has been stepped, or that the time zone or the locale has changed.
+    pub(in crate::engine) fn note_time_changed(&mut self) {
+        self.redraw_slides(|reads| reads.time.is_some());
+        self.cache.invalidate(Stale::Period);
+    }
+
+    pub(in crate::engine) fn note_site_state_changed(&mut self) {
+        self.cache.invalidate(Stale::CurrentSlide);
+    }
+
+    /// Has each slide drawn again if what it read `has_changed`. Returns whether there was one.
+    pub(in crate::engine) fn redraw_slides(
+        &mut self,
+        has_changed: impl Fn(&Reads) -> bool,
+    ) -> bool {
+        let mut is_any_stale = false;
+        for slide in self.regions.values().flat_map(Region::slides) {
+            if has_changed(&slide.reads()) {
+                slide.forget_drawing();
+                self.cache.invalidate(if slide.is_changing() {
+                    Stale::CurrentSlide
+                } else {
+                    Stale::Programme
+                });
+                is_any_stale = true;
+            }
+        }
+        is_any_stale
+    }
+}
+
+fn lies_on(zone: Option<Rect>, sign: &Sign) -> bool {
+    zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone)
+}
+
+/// An interrupt plays out after its script has gone if a handler put it up, it needs no Lua to draw
+/// it, and it has an end.
+fn outlives_its_script(interrupt: &Interrupt<Show>) -> bool {
+    let Show { slide, origin, .. } = &interrupt.item;
+    !origin.is_top_level() && slide.slide.script().is_none() && interrupt.length < FOREVER
+}
+
+/// Working out the desired state.
+impl SignState {
+    /// Returns the steady time at which [`Self::refresh`] next has work.
+    pub(in crate::engine) fn deadline(&self, site: SiteState) -> Duration {
+        // The script that never loaded may be the one for this sign, so its programme is left alone.
+        let is_left_alone =
+            site.is_incomplete && !self.is_addressed && self.cache.published.is_none();
+        if is_left_alone {
+            FOREVER
+        } else {
+            self.cache.valid_until
+        }
+    }
+
+    /// Returns whether a script that draws for this sign has used its share of the round.
+    pub(in crate::engine) fn must_wait(&self, host: &Host) -> bool {
+        let mut scripts = self.slides().filter_map(|cached| cached.slide.script());
+        host.round.is_any_share_spent() && scripts.any(|script| !script.may_draw())
+    }
+
+    pub(in crate::engine) fn note_waiting(&mut self, now: Duration) {
+        self.waiting_since.get_or_insert(now);
+    }
+
+    pub(in crate::engine) fn waiting_since(&self) -> Option<Duration> {
+        self.waiting_since
+    }
+
+    pub(in crate::engine) fn has_playlist_to_settle(&self, now: Duration) -> bool {
+        self.regions().any(|region| {
+            region
+                .playlists
+                .next_settling()
+                .is_some_and(|time| time <= now)
+        })
+    }
+
+    /// Works out the sign's state for the present, and gives out whatever is new in it.
+    pub(in crate::engine) fn refresh(
+        &mut self,
+        context: DrawContext,
+        site: SiteState,
+        outputs: &mut Vec<Output>,
+    ) {
+        self.waiting_since = None;
+        self.regions
+            .retain(|zone, region| zone.is_none() || region.slides().next().is_some());
+        let period = self.period(context.host);
+        let snapshot = Snapshot::take(&mut self.regions, &self.sign, context, period.is_lit);
+        let period_end = context.host.now().steady_at(period.end);
+        self.cache.valid_until = snapshot.deadline().min(period_end);
+
+        let desired = self.desired(&snapshot, period, context, site);
+        let settings = [
+            Change::Brightness(desired.brightness.current()),
+            Change::Power(desired.power.is_on()),
+        ];
+        let published = Published {
+            desired,
+            changes: snapshot.slide_changes().chain(settings).collect(),
+            visible_slides: snapshot.visible_slides(),
+            pictures: (context.mode == Mode::AllFrames).then(|| Pictures {
+                frame: snapshot.frame(),
+                first_frame: snapshot.first_frame(),
+            }),
+        };
+        published.give_out(&self.sign.name, self.cache.published.as_ref(), outputs);
+        self.cache.published = Some(published);
+    }
+
+    fn period(&mut self, host: &Host) -> Period {
+        match &self.cache.period {
+            Some(period) if period.contains(host.now().utc) => period.clone(),
+            _ => {
+                let playlists = self.regions().flat_map(|region| region.playlists.current());
+                let period = Period::new(
+                    playlists,
+                    self.power.as_deref(),
+                    self.brightness.as_deref(),
+                    host,
+                );
+                self.cache.period.insert(period).clone()
+            }
+        }
+    }
+
+    fn programme(&mut self, period: &Period, context: DrawContext) -> Arc<Programme> {
+        let whole_sign = &self.regions[&None];
+        match &self.cache.programme {
+            Some(cached) if cached.is_current(whole_sign, period.date) => cached.programme.clone(),
+            _ => {
+                let cached = CachedProgramme::new(whole_sign, period.date, context);
+                self.cache.programme.insert(cached).programme.clone()
+            }
+        }
+    }
+
+    fn desired(
+        &mut self,
+        snapshot: &Snapshot,
+        period: Period,
+        context: DrawContext,
+        site: SiteState,
+    ) -> Desired {
+        let (content, zone_programme) = snapshot.content();
+        let programme = DesiredProgramme {
+            spans: zone_programme.unwrap_or_else(|| self.programme(&period, context)),
+            keep_existing: site.is_incomplete
+                && self
+                    .regions()
+                    .all(|region| region.playlists.current().is_empty()),
+        };
+        let brightness = match self.brightness {
+            None if site.is_incomplete => DesiredBrightness::KeepExisting,
+            _ => period.brightness,
+        };
+        let power = match self.power {
+            None if site.is_incomplete => DesiredPower::KeepExisting,
+            _ => DesiredPower::Set {
+                state: snapshot.power,
+                daily_span: period.daily_power,
+            },
+        };
+        Desired {
+            content,
+            interrupt: snapshot.interrupt,
+            programme,
+            brightness,
+            power,
+            clock: DesiredClock {
+                utc_offset: period.utc_offset,
+                steps: site.clock_steps,
+            },
+            changes: self.change_counts,
+        }
+    }
+}
+
+/// What can be asked about a sign.
+impl SignState {
+    pub fn sign(&self) -> &Arc<Sign> {
+        &self.sign
+    }
+
+    /// Returns the whole sign's region, and then those of its zones.
+    pub fn regions(&self) -> impl Iterator<Item = &Region> {
+        self.regions.values()
+    }
+
+    /// Returns the slides of all playlists and interrupts.
     pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
         self.regions.values().flat_map(Region::slides)
     }
 
-    /// Has the slides whose reads pass `is_stale` drawn again, and the state worked out again.
-    pub fn invalidate(&mut self, is_stale: impl Fn(&Reads) -> bool) {
-        self.invalidate_quietly(is_stale);
-        (self.deadline, self.cruise) = (Duration::ZERO, None);
-    }
-
-    /// As [`Self::invalidate`], but a sign with no such slide is left asleep. Returns whether it has one.
-    pub fn invalidate_quietly(&mut self, is_stale: impl Fn(&Reads) -> bool) -> bool {
-        let stale: Vec<Rc<CachedSlide>> = self
-            .slides()
-            .filter(|slide| slide.has_read(&is_stale))
-            .cloned()
-            .collect();
-        for slide in &stale {
-            slide.invalidate();
-            self.programme.take_if(|_| !slide.is_changing());
-            (self.deadline, self.cruise) = (Duration::ZERO, None);
-        }
-        !stale.is_empty()
-    }
-
-    /// An event from outside has had a handler change what it shows.
-    pub fn note_external_change(&mut self) {
-        self.external_changes = self.external_changes.wrapping_add(1);
-    }
-
-    /// Gives out only a change of slide.
-    fn cruise_on(&mut self, host: &Host, outputs: &mut Vec<Output>) -> Option<()> {
-        let cruise = self
-            .cruise
+    /// Returns each region's slide, the brightness and the power, as they were last given out.
+    pub fn appearance(&self) -> &[Change] {
+        self.cache
+            .published
             .as_ref()
-            .filter(|_| self.regions.len() == 1 && host.outline.get().is_some())?;
-        let ((current, deadline), (desired, changes)) = (
-            cruise.step(self.regions.get_mut(&None)?, host)?,
-            self.last.as_mut()?,
-        );
-        let Some(Change::Slide {
-            label: Some(label),
-            interrupt,
-            ..
-        }) = changes.first_mut()
-        else {
-            return None;
-        };
-        if *label != current.slide.slide.label || *interrupt != current.interrupt {
-            label.clone_from(&current.slide.slide.label);
-            *interrupt = current.interrupt;
-            outputs.push(Output::Change {
-                sign: self.sign.name.clone(),
-                change: changes[0].clone(),
-                first: false,
-            });
-        }
-        // So that the next state with an interrupt counts as new, and is delivered.
-        (desired.interrupt, self.deadline) = (None, deadline);
-        Some(())
+            .map_or(&[], |published| &published.changes)
     }
 
-    /// Works out the state for now, and gives it out if it differs from the last.
-    pub fn refresh(&mut self, host: &Host, site: SiteState, outputs: &mut Vec<Output>) {
-        if self.cruise_on(host, outputs).is_some() {
-            return;
-        }
-        let (now, wall) = (host.now(), host.wall());
-        self.regions
-            .retain(|zone, region| zone.is_none() || region.slides().next().is_some());
-        if self
-            .regions
-            .values_mut()
-            .filter_map(|region| region.playlists.settle(now.steady).then_some(()))
-            .count()
-            > 0
-        {
-            self.programme = None;
-        }
-        let lit = self.power.get().is_none_or(|when| when.is_open(wall));
-        let wants_frames = site.wants_all_frames
-            || (self.sign.family.content_kind == ContentKind::Frames
-                && host.outline.get().is_none());
-        let snapshot = Snapshot::take(&mut self.regions, &self.sign, host, lit, wants_frames);
-        let desired = self.desired(&snapshot, host, site);
-        let next_edge = self.next_edge(host);
-        self.deadline = snapshot.deadline().min(next_edge);
-        let may_cruise =
-            host.outline.get().is_some() && self.regions.len() == 1 && !desired.power.is_woken();
-        self.cruise = may_cruise
-            .then(|| Cruise::new(&self.regions[&None], lit, next_edge, host))
-            .flatten();
-        self.visible = snapshot.visible_slides();
-        self.first_frame = site.wants_all_frames.then(|| snapshot.first_frame());
-        if site.wants_all_frames {
-            let frame = snapshot.frame();
-            if self.last_frame.as_ref() != Some(&frame) {
-                self.last_frame = Some(frame.clone());
-                outputs.push(Output::Frame(self.sign.name.clone(), frame));
-            }
-        }
+    fn visible_slides(&self) -> &[Rc<CachedSlide>] {
+        self.cache
+            .published
+            .as_ref()
+            .map_or(&[], |published| &published.visible_slides)
+    }
 
-        let changes = [
-            snapshot.slide_changes(),
-            vec![
-                Change::Brightness(desired.brightness.current()),
-                Change::Power(desired.power.is_on()),
-            ],
-        ]
-        .concat();
-        let (sign, before) = (
-            &self.sign.name,
-            self.last.as_ref().map(|(_, changes)| changes),
-        );
-        let news = changes
+    /// Returns the texts that the visible slides have drawn.
+    pub fn texts(&self) -> Vec<String> {
+        self.visible_slides()
             .iter()
-            .filter(|change| before.is_none_or(|before| !before.contains(change)));
-        outputs.extend(news.map(|change| Output::Change {
-            sign: sign.clone(),
-            change: change.clone(),
-            first: before.is_none(),
-        }));
-        // A zone that had only an interrupt is gone with it.
-        for change in before.into_iter().flatten() {
-            if let Change::Slide {
-                zone,
-                label: Some(_),
-                ..
-            } = change
-                && !self.regions.contains_key(zone)
-            {
-                outputs.push(Output::Change {
-                    sign: sign.clone(),
-                    change: Change::Slide {
-                        zone: *zone,
-                        label: None,
-                        interrupt: None,
-                    },
-                    first: false,
-                });
+            .flat_map(|slide| slide.reads().texts.clone())
+            .collect()
+    }
+
+    /// Returns the label of the slide that comes next on the whole sign.
+    pub(in crate::engine) fn next_label(&self, host: &Host) -> Option<String> {
+        let next = self
+            .regions
+            .get(&None)?
+            .next_slide(host, self.visible_slides().first())?;
+        Some(next.slide.label.clone())
+    }
+
+    /// Returns what a passer-by sees now, with moving text at its start.
+    pub fn picture(&self) -> Frame {
+        let published = self.cache.published.as_ref();
+        match published.and_then(|published| published.pictures.as_ref()) {
+            Some(pictures) => self.sign.seen(&pictures.first_frame),
+            None => self.sign.seen(&self.sign.panel.blank()),
+        }
+    }
+
+    /// Returns what a passer-by would see of the slide with this `label`.
+    pub(in crate::engine) fn picture_of_slide(
+        &self,
+        label: &str,
+        context: DrawContext,
+    ) -> Result<Frame, Problem> {
+        for region in self.regions() {
+            if let Some(slide) = region.slides().find(|cached| cached.slide.label == label) {
+                let page = slide.page(context, &region.spec, Duration::ZERO)?;
+                return Ok(self.sign.seen(&page.first_frame(region.spec.screen())));
             }
         }
-        if self.last.as_ref().is_none_or(|(last, _)| *last != desired) {
-            outputs.push(Output::Desired(sign.clone(), desired.clone()));
-        }
-        self.last = Some((desired, changes));
-    }
-
-    /// Returns the desired state for what `snapshot` shows.
-    fn desired(&mut self, snapshot: &Snapshot, host: &Host, site: SiteState) -> Desired {
-        let (content, zone_programme) = snapshot.content();
-        Desired {
-            content,
-            interrupt: snapshot.interrupt,
-            programme: DesiredProgramme {
-                spans: zone_programme.unwrap_or_else(|| self.programme(host, host.wall().date())),
-                keep_existing: site.is_incomplete
-                    && self
-                        .regions()
-                        .all(|region| region.playlists.current().is_empty()),
-            },
-            brightness: self.desired_brightness(host, site),
-            power: self.desired_power(snapshot.power, site),
-            clock: DesiredClock {
-                utc_offset: host.timezone.borrow().offset(host.now().utc),
-                steps: site.clock_steps,
-            },
-            changes: ChangeCounts {
-                reloads: self.revision,
-                external: self.external_changes,
-            },
-        }
-    }
-
-    fn desired_brightness(&self, host: &Host, site: SiteState) -> DesiredBrightness {
-        let setting = self.brightness.get();
-        if setting.is_none() && site.is_incomplete {
-            return DesiredBrightness::KeepExisting;
-        }
-        let wall = host.wall();
-        let table = setting
-            .and_then(|table| table.for_sign(wall))
-            .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
-        DesiredBrightness::Set {
-            current: table.at(TimeOfDay::of(wall)),
-            table,
-        }
-    }
-
-    fn desired_power(&self, state: PowerState, site: SiteState) -> DesiredPower {
-        match self.power.get() {
-            None if site.is_incomplete => DesiredPower::KeepExisting,
-            setting => DesiredPower::Set {
-                state,
-                daily_span: setting.and_then(Windows::daily_span),
-            },
-        }
-    }
-
-    /// The steady time at which a window or the brightness table next turns.
-    fn next_edge(&self, host: &Host) -> Duration {
-        let date = host.wall().date();
-        let edges = (self
-            .regions()
-            .flat_map(|region| region.playlists.current())
-            .flat_map(|playlist| playlist.edges(date)))
-        .chain(
-            self.power
-                .get()
-                .into_iter()
-                .flat_map(|when| when.edges(date)),
-        )
-        .chain(
-            self.brightness
-                .get()
-                .into_iter()
-                .flat_map(|table| table.edges(date)),
-        );
-        host.now().steady_at(
-            host.timezone
-                .borrow()
-                .reaches(host.now().utc, TimeOfDay::next(edges, host.wall())),
-        )
-    }
-
-    /// Of the whole sign's playlists; zones are not stored.
-    fn programme(&mut self, host: &Host, today: NaiveDate) -> Arc<Programme> {
-        let region = &self.regions[&None];
-        let basis = || {
-            (
-                today,
-                region
-                    .playlists
-                    .slides()
-                    .filter(|slide| !slide.is_changing() && slide.has_failed())
-                    .count(),
-            )
-        };
-        if let Some((_, programme)) = self
-            .programme
-            .as_ref()
-            .filter(|(made_for, _)| *made_for == basis())
-        {
-            return programme.clone();
-        }
-        let page = |slide: &Rc<CachedSlide>| {
-            (!slide.is_changing())
-                .then(|| slide.page_or_report(host, &region.spec, Duration::ZERO))?;
-            slide.page_for_sign().filter(|_| !slide.is_changing())
-        };
-        let plan = week_plan(&region.playlists.settled(), today, |slide| {
-            page(slide).is_some()
-        });
-        let programme: Arc<Programme> = Arc::new(
-            plan.into_iter()
-                .map(|(span, slides)| (span, slides.into_iter().filter_map(page).collect()))
-                .collect(),
-        );
-        self.programme = Some((basis(), programme.clone()));
-        programme
-    }
-
-    /// As a viewer sees it: what is on now, or the slide with this `label`.
-    pub fn picture(&self, host: &Host, label: Option<&str>) -> Result<Frame, String> {
-        let frame = match label {
-            Some(label) => {
-                let found = self.regions().find_map(|region| {
-                    Some((
-                        region,
-                        region.slides().find(|slide| slide.slide.label == label)?,
-                    ))
-                });
-                let (region, slide) = found.ok_or_else(|| {
-                    spelling::unknown(
-                        "slide",
-                        label,
-                        self.slides().map(|slide| slide.slide.label.as_str()),
-                    )
-                })?;
-                slide
-                    .page(host, &region.spec, Duration::ZERO)?
-                    .first_frame(region.spec.screen())
-            }
-            None => self
-                .first_frame
-                .clone()
-                .unwrap_or_else(|| self.sign.panel.blank()),
-        };
-        Ok(self.sign.seen(&frame))
+        let known = self.slides().map(|cached| cached.slide.label.as_str());
+        Err(Problem::unplaced(
+            ProblemKind::NotFound,
+            spelling::unknown("slide", label, known),
+        ))
     }
 }

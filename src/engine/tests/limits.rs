@@ -154,8 +154,8 @@ fn the_limits_can_be_set() {
     );
 }
 
-/// With a short time limit, and in rounds as on a real clock. `other` is a second script.
-fn in_rounds(script: &str, other: &str) -> Rig {
+/// Starts a site with a short time limit. `other` is a second script.
+fn with_short_limit(script: &str, other: &str) -> Rig {
     let (main, other) = (
         main_lua(&format!(
             "local function forever() while true do end end {script}"
@@ -167,33 +167,56 @@ fn in_rounds(script: &str, other: &str) -> Rig {
         ("scripts/other.lua", other.as_bytes()),
     ];
     let mut rig = Rig::with(&format!("{SMALL}[limits]\ntime = '300ms'"), NOON, &files);
-    rig.run(0.0).engine.begin_round();
+    rig.run(0.0);
     rig
+}
+
+/// Lets whole seconds pass without the scheduler, so that no new round begins.
+fn run_within_one_round(rig: &mut Rig, seconds: u32) {
+    for _ in 0..seconds {
+        rig.idle(1.0);
+        let now = rig.now();
+        while rig.engine.deadline() <= now.steady {
+            rig.engine.advance(now);
+        }
+    }
+}
+
+#[test]
+fn the_scheduler_runs_a_waiting_script_in_a_later_round_after_the_others() {
+    let script = "after(1, forever) after(1, function() print('second') end)";
+    let mut rig = with_short_limit(script, "after(1, function() print('other') end)");
+    let log = rig.run(1.0).log();
+    let last_words: Vec<_> = log
+        .iter()
+        .filter_map(|line| line.rsplit(' ').next())
+        .collect();
+    assert_eq!(last_words, ["loop?", "other", "second"]);
 }
 
 #[test]
 fn a_script_that_has_had_its_share_waits_for_the_next_round_and_another_does_not() {
     let script = "after(1, forever) after(1, function() print('timer') end) on('a', function() print('event') end)";
-    let mut rig = in_rounds(
+    let mut rig = with_short_limit(
         script,
         "on('a', print) after(2, function() emit('a', 'other') end)",
     );
     let heard = |rig: &mut Rig| {
-        rig.run(3.0)
-            .log()
+        run_within_one_round(rig, 3);
+        rig.log()
             .iter()
             .map(|line| line.rsplit(' ').next().unwrap().to_owned())
             .collect::<Vec<_>>()
     };
     assert_eq!(heard(&mut rig), ["loop?", "other"]);
-    rig.engine.begin_round();
+    rig.engine.host.round.begin();
     assert_eq!(heard(&mut rig), ["event", "timer"]);
 }
 
 #[test]
 fn one_stuck_slide_in_a_round_is_enough() {
     let slide = "function() if store.get('stuck') then forever() end end";
-    let mut rig = in_rounds(
+    let mut rig = with_short_limit(
         &format!(
             "hall:playlist {{ {slide},\n{slide} }} after(1, function() store.set('stuck', 1) end)"
         ),

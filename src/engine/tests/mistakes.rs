@@ -172,7 +172,7 @@ fn a_rehearsal_finds_a_mistake_in_a_timer_and_has_no_effect() {
     let mut rig = Rig::new(
         "cron('0 9 * * *', function() print('x'); hall:show { txt = 'a' } end) after(9, function() hall:show('b') end)",
     );
-    rig.engine.rehearse();
+    crate::tools::check::check_site(&rig.engine);
     assert_eq!(
         rig.log(),
         [

@@ -1,4 +1,4 @@
-//! The `c` that a draw function is given.
+//! The canvas, `c`, that a draw function is given.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -14,8 +14,9 @@ use crate::draw::{
 };
 use crate::driver::Panel;
 use crate::script::context::Context;
-use crate::script::convert::{argument, from_lua, optional};
-use crate::script::error::{caller, no_member, raise};
+use crate::script::convert::{Any, argument, from_lua, optional};
+use crate::script::drawing::DrawSettings;
+use crate::script::error::{no_member, raise};
 use crate::script::sandbox::limits;
 use crate::site::SitePath;
 
@@ -25,40 +26,46 @@ const MEMBERS: &[&str] = &[
 ];
 const MAX_POINTS: usize = 1000;
 
-/// Emptied when the draw function returns.
+/// The frame that a canvas and its regions draw on. It is taken away when the draw function
+/// returns, since a script may keep the canvas.
 type SharedFrame = Rc<RefCell<Option<Frame>>>;
-type Any = mlua::Value;
 
+/// The whole of a frame, or a region of it.
+#[derive(Clone)]
 pub struct LuaCanvas {
     context: Rc<Context>,
     frame: SharedFrame,
     view: View,
-    /// How long its slide has been on.
+    /// How long the slide has been on, which decides the frame of an animated image.
     elapsed: Duration,
+    settings: DrawSettings,
 }
 
 impl LuaCanvas {
-    pub fn new(context: &Rc<Context>, panel: Panel, elapsed: Duration) -> (Self, SharedFrame) {
+    /// Makes a blank canvas. Also returns its frame, for the caller to take after the drawing.
+    pub fn new(
+        context: &Rc<Context>,
+        panel: Panel,
+        elapsed: Duration,
+        settings: DrawSettings,
+    ) -> (Self, SharedFrame) {
         let frame = panel.blank();
         let view = View::whole(&frame, panel.palette);
         let frame = Rc::new(RefCell::new(Some(frame)));
-        (
-            Self {
-                context: context.clone(),
-                frame: frame.clone(),
-                view,
-                elapsed,
-            },
-            frame,
-        )
+        let canvas = Self {
+            context: context.clone(),
+            frame: frame.clone(),
+            view,
+            elapsed,
+            settings,
+        };
+        (canvas, frame)
     }
 
     fn region(&self, part: Rect) -> Self {
         Self {
-            context: self.context.clone(),
-            frame: self.frame.clone(),
             view: self.view.region(part),
-            elapsed: self.elapsed,
+            ..self.clone()
         }
     }
 
@@ -71,9 +78,20 @@ impl LuaCanvas {
         limits::check_time()?;
         let Context { host, reads, .. } = &*self.context;
         let style = with_options(lua, options, TextStyle::OPTIONS, |fields| {
-            Ok(host.text_style(fields, false, reads)?)
+            Ok(host.text_style(fields, false, self.settings.assets, reads)?)
         })?;
         Ok((Text::from_value(from_lua(text)?)?, style))
+    }
+
+    fn text(&self, lua: &Lua, text: &Any, options: &Any) -> Result<(), String> {
+        let (text, style) = self.text_and_style(lua, text, options)?;
+        let context = &self.context;
+        context.reads.borrow_mut().note_text(&text, self.settings);
+        let missing = self.paint(|c| style.draw(&text, c))?;
+        context
+            .host
+            .report_missing(missing, self.view.palette, || context.place(lua));
+        Ok(())
     }
 
     fn image(&self, path: &Any, options: &Any) -> Result<(), String> {
@@ -85,7 +103,13 @@ impl LuaCanvas {
         )?;
         let reads = &mut *self.context.reads.borrow_mut();
         reads.files.insert(path.clone());
-        let image = self.context.host.assets.borrow_mut().image(&path)?;
+        let image = self
+            .context
+            .host
+            .assets
+            .borrow_mut()
+            .image(&path, self.settings.assets);
+        let image = image.map_err(|problem| problem.to_string())?;
         let (frame, stay) = image.frame_at(self.elapsed);
         reads.next_frame = reads.next_frame.into_iter().chain(stay).min();
         self.paint(|c| style.draw(&image, frame, c))
@@ -114,15 +138,15 @@ fn rect(x: &Any, y: &Any, width: &Any, height: &Any) -> Result<Rect, String> {
     })
 }
 
-fn color(value: &Any) -> Result<Option<Color>, String> {
+fn read_color(value: &Any) -> Result<Option<Color>, String> {
     optional("color", value, Color::read)
 }
 
-fn style(value: &Any, extra: &[&str]) -> Result<Style, String> {
+fn read_style(value: &Any, extra: &[&str]) -> Result<Style, String> {
     Style::read(&from_lua(value)?, extra)
 }
 
-/// `{ { x, y }, … }` or `{ x, y, x, y, … }`
+/// Reads a list of points, given as `{ { x, y },  … }` or `{ x, y, x, y, … }`
 fn read_points(value: &Value) -> Result<Vec<(i32, i32)>, String> {
     let numbers: Vec<i32> = value
         .one_or_many()
@@ -150,13 +174,14 @@ impl UserData for LuaCanvas {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         methods.add_method("clear", |_, canvas, ink: Any| {
             raise("clear", || {
-                let ink = color(&ink)?.unwrap_or(Color::BLACK);
+                let ink = read_color(&ink)?.unwrap_or(Color::BLACK);
                 canvas.paint(|c| c.clear(ink))
             })
         });
         methods.add_method("pixel", |_, canvas, (x, y, ink): (Any, Any, Any)| {
             raise("pixel", || {
-                let ((x, y), ink) = (point(&x, &y)?, color(&ink)?);
+                let (x, y) = point(&x, &y)?;
+                let ink = read_color(&ink)?;
                 canvas.paint(|c| c.set(x, y, c.palette().ink(ink)))
             })
         });
@@ -164,7 +189,9 @@ impl UserData for LuaCanvas {
             "line",
             |_, canvas, (x0, y0, x1, y1, ink): (Any, Any, Any, Any, Any)| {
                 raise("line", || {
-                    let (from, to, ink) = (point(&x0, &y0)?, point(&x1, &y1)?, color(&ink)?);
+                    let from = point(&x0, &y0)?;
+                    let to = point(&x1, &y1)?;
+                    let ink = read_color(&ink)?;
                     canvas.paint(|c| c.line(from, to, ink))
                 })
             },
@@ -173,10 +200,8 @@ impl UserData for LuaCanvas {
             "rect",
             |_, canvas, (x, y, width, height, style): (Any, Any, Any, Any, Any)| {
                 raise("rect", || {
-                    let (rect, style) = (
-                        rect(&x, &y, &width, &height)?,
-                        self::style(&style, &["radius"])?,
-                    );
+                    let rect = rect(&x, &y, &width, &height)?;
+                    let style = read_style(&style, &["radius"])?;
                     canvas.paint(|c| c.rect(rect, style))
                 })
             },
@@ -185,24 +210,15 @@ impl UserData for LuaCanvas {
             "circle",
             |_, canvas, (x, y, radius, style): (Any, Any, Any, Any)| {
                 raise("circle", || {
-                    let (centre, radius) =
-                        (point(&x, &y)?, argument("radius", &radius, coordinate)?);
-                    let style = self::style(&style, &[])?;
+                    let centre = point(&x, &y)?;
+                    let radius = argument("radius", &radius, coordinate)?;
+                    let style = read_style(&style, &[])?;
                     canvas.paint(|c| c.circle(centre, radius, style))
                 })
             },
         );
         methods.add_method("text", |lua, canvas, (text, options): (Any, Any)| {
-            raise("text", || {
-                let (text, style) = canvas.text_and_style(lua, &text, &options)?;
-                canvas.context.host.note_text(&text, &canvas.context.reads);
-                canvas.context.host.report_missing(
-                    canvas.paint(|c| style.draw(&text, c))?,
-                    canvas.view.palette,
-                    || caller(lua, &canvas.context),
-                );
-                Ok(())
-            })
+            raise("text", || canvas.text(lua, &text, &options))
         });
         methods.add_method("measure", |lua, canvas, (text, options): (Any, Any)| {
             raise("measure", || {
@@ -214,27 +230,22 @@ impl UserData for LuaCanvas {
             "arc",
             |_, canvas, (x, y, radius, from, to, style): (Any, Any, Any, Any, Any, Any)| {
                 raise("arc", || {
-                    let (centre, radius) =
-                        (point(&x, &y)?, argument("radius", &radius, coordinate)?);
-                    let (angles, style) = (
-                        (
-                            argument("from", &from, Value::number)?,
-                            argument("to", &to, Value::number)?,
-                        ),
-                        self::style(&style, &["thickness"])?,
-                    );
-                    limits::check_time()
-                        .and_then(|()| canvas.paint(|c| c.arc(centre, radius, angles, style)))
+                    let centre = point(&x, &y)?;
+                    let radius = argument("radius", &radius, coordinate)?;
+                    let from = argument("from", &from, Value::number)?;
+                    let to = argument("to", &to, Value::number)?;
+                    let style = read_style(&style, &["thickness"])?;
+                    limits::check_time()?;
+                    canvas.paint(|c| c.arc(centre, radius, (from, to), style))
                 })
             },
         );
         methods.add_method("polygon", |_, canvas, (points, style): (Any, Any)| {
             raise("polygon", || {
-                let (points, style) = (
-                    argument("points", &points, read_points)?,
-                    self::style(&style, &[])?,
-                );
-                limits::check_time().and_then(|()| canvas.paint(|c| c.polygon(&points, style)))
+                let points = argument("points", &points, read_points)?;
+                let style = read_style(&style, &[])?;
+                limits::check_time()?;
+                canvas.paint(|c| c.polygon(&points, style))
             })
         });
         methods.add_method("image", |_, canvas, (path, options): (Any, Any)| {
@@ -242,15 +253,18 @@ impl UserData for LuaCanvas {
         });
         methods.add_method("icon", |_, canvas, (rows, options): (Any, Any)| {
             raise("icon", || {
-                let (rows, options) = (from_lua(&rows)?, from_lua(&options)?);
-                limits::check_time()
-                    .and_then(|()| canvas.paint(|c| draw_icon(c, &rows, &options))?)
+                let rows = from_lua(&rows)?;
+                let options = from_lua(&options)?;
+                limits::check_time()?;
+                canvas.paint(|c| draw_icon(c, &rows, &options))?
             })
         });
         methods.add_method("qr", |_, canvas, (text, options): (Any, Any)| {
             raise("qr", || {
-                let (text, options) = (from_lua(&text)?.words()?, from_lua(&options)?);
-                limits::check_time().and_then(|()| canvas.paint(|c| draw_qr(c, &text, &options))?)
+                let text = from_lua(&text)?.words()?;
+                let options = from_lua(&options)?;
+                limits::check_time()?;
+                canvas.paint(|c| draw_qr(c, &text, &options))?
             })
         });
         methods.add_method(

@@ -1,63 +1,74 @@
 //! `log` and `print`.
 
-use mlua::Variadic;
+use mlua::{Function, Variadic};
 
-use super::Api;
-use crate::base::log::{LogEntry, Severity};
-use crate::base::problem::{Problem, ProblemKind};
-use crate::script::error::caller;
+use super::binding::Api;
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::script::convert::Any;
+use crate::script::error::cause_of;
 
-/// For one entry into Lua, so that a loop cannot fill the disk.
+/// One run of a script's code may log this many lines, so that a loop cannot fill the disk.
 const MAX_LINES: usize = 100;
 const MAX_CHARACTERS: usize = 2000;
 
-pub fn install(api: &Api) -> mlua::Result<()> {
-    let writer = |severity| {
-        api.function("log", move |lua, context, parts: Variadic<mlua::Value>| {
-            let line = context.logged.replace(context.logged.get() + 1);
-            if line < MAX_LINES {
-                // No more of a part is copied than could be logged.
-                let parts = parts.iter().take(MAX_CHARACTERS).map(|part| match part {
-                    mlua::Value::String(text) => {
-                        let bytes = text.as_bytes();
-                        Ok(
-                            String::from_utf8_lossy(&bytes[..bytes.len().min(4 * MAX_CHARACTERS)])
-                                .into_owned(),
-                        )
-                    }
-                    other => other
-                        .to_string()
-                        .map(|text| text.chars().take(MAX_CHARACTERS).collect())
-                        .map_err(|error| error.to_string()),
-                });
-                let text: String = parts
-                    .collect::<Result<Vec<_>, _>>()?
-                    .join("\t")
-                    .chars()
-                    .take(MAX_CHARACTERS)
-                    .collect();
-                let text = format!("{}: {text}", caller(lua, context));
-                let problem = Problem::unplaced(ProblemKind::Logged, text.clone());
-                context.host.report(match severity {
-                    Severity::Error => LogEntry::Error(problem),
-                    Severity::Warning => LogEntry::Warning(problem),
-                    _ => LogEntry::info(text),
-                });
-            } else if line == MAX_LINES {
-                let text = format!(
-                    "{}: more than {MAX_LINES} log lines in one go; the rest are dropped",
-                    caller(lua, context)
-                );
-                context.host.report(LogEntry::warning(text));
+/// Joins `parts` with tabs, as `print` does. No more of a part is copied than could be logged.
+fn join(parts: &[Any]) -> Result<String, String> {
+    let mut texts = Vec::new();
+    for part in parts.iter().take(MAX_CHARACTERS) {
+        texts.push(match part {
+            mlua::Value::String(text) => {
+                let bytes = text.as_bytes();
+                // A character takes up to four bytes.
+                let start = &bytes[..bytes.len().min(4 * MAX_CHARACTERS)];
+                String::from_utf8_lossy(start).into_owned()
             }
-            Ok(())
-        })
-    };
-    let members = vec![
-        ("info", writer(Severity::Info)?),
-        ("warn", writer(Severity::Warning)?),
-        ("error", writer(Severity::Error)?),
-    ];
-    api.lua.globals().set("print", members[0].1.clone())?;
-    api.lua.globals().set("log", api.library("log", members)?)
+            other => {
+                let text = other.to_string().map_err(|error| error.to_string())?;
+                text.chars().take(MAX_CHARACTERS).collect()
+            }
+        });
+    }
+    Ok(texts.join("\t").chars().take(MAX_CHARACTERS).collect())
+}
+
+/// Makes a function that logs its arguments as the entry that `entry` makes.
+fn writer(api: &Api, entry: fn(Place, String) -> LogEntry) -> mlua::Result<Function> {
+    api.function("log", move |lua, caller, parts: Variadic<Any>| {
+        let context = &caller.context;
+        let earlier_lines = context.log_lines.replace(context.log_lines.get() + 1);
+        if earlier_lines < MAX_LINES {
+            let text = join(&parts)?;
+            context.host.report(entry(context.place(lua), text));
+        } else if earlier_lines == MAX_LINES {
+            let message =
+                format!("more than {MAX_LINES} log lines in one go; the rest are dropped");
+            let problem = Problem::new(context.place(lua), ProblemKind::Limit, message);
+            context.host.report(LogEntry::Warning(problem));
+        }
+        Ok(())
+    })
+}
+
+pub fn install(api: &Api) -> mlua::Result<()> {
+    let info = writer(api, LogEntry::Info)?;
+    let warn = writer(api, |place, text| {
+        LogEntry::Warning(Problem::new(place, ProblemKind::Logged, text))
+    })?;
+    let error = writer(api, |place, text| {
+        LogEntry::Error(Problem::new(place, ProblemKind::Logged, text))
+    })?;
+    let cause = api
+        .lua
+        .create_function(|_, caught: Any| cause_of(&caught))?;
+    api.lua.globals().set("print", &info)?;
+    api.global_library(
+        "log",
+        vec![
+            ("info", info),
+            ("warn", warn),
+            ("error", error),
+            ("cause", cause),
+        ],
+    )
 }

@@ -1,54 +1,51 @@
-//! `sign.native`. The family names its commands and checks their arguments; this only carries them.
+//! `sign.native`: a family's own commands. The family names them and checks their arguments, and
+//! this file only carries them.
 
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use mlua::{Lua, Table, Variadic};
 
-use super::Api;
+use super::binding::{Api, Caller};
+use crate::base::problem::Place;
 use crate::base::value::{Fields, Value};
-use crate::driver::NativeCall;
-use crate::script::context::Context;
-use crate::script::convert::{Parts, from_lua};
-use crate::script::error::caller;
+use crate::draw::Page;
+use crate::driver::{NativeCall, Panel};
+use crate::script::action::Action;
+use crate::script::convert::{Any, TableParts, from_lua};
+use crate::script::drawing::DrawSettings;
 use crate::script::sandbox::limits;
-use crate::script::{Action, Slide};
 use crate::site::Sign;
 
 const MAX_PICTURES: usize = 2550;
-/// How deep in an argument pictures are looked for.
-const MAX_DEPTH: usize = 3;
+/// Pictures are looked for this many tables deep in an argument.
+const MAX_PICTURE_DEPTH: usize = 3;
 
+/// Makes the table `native` for `sign`, with a method for each of its family's commands.
 pub fn table(api: &Api, sign: &Arc<Sign>) -> mlua::Result<Table> {
-    let method = |name: &'static str| {
+    let mut methods = Vec::new();
+    for &name in sign.family.natives {
         let sign = sign.clone();
-        let body =
-            move |lua: &Lua, context: &std::rc::Rc<Context>, arguments: Variadic<mlua::Value>| {
-                request(lua, context, &sign, name, arguments.into())
-            };
-        Ok((name, api.function(format!("native:{name}"), body)?))
-    };
-    api.library(
-        "native",
-        sign.family
-            .natives
-            .iter()
-            .copied()
-            .map(method)
-            .collect::<mlua::Result<_>>()?,
-    )
+        let body = move |lua: &Lua, caller: &Rc<Caller>, arguments: Variadic<Any>| {
+            queue_call(lua, caller, &sign, name, arguments.into())
+        };
+        methods.push((name, api.function(format!("native:{name}"), body)?));
+    }
+    api.library("native", methods)
 }
 
-/// Takes `(self, argument, callback)`, where the last two are optional.
-fn request(
+/// Queues the command `name`. Lua's arguments are `self`, and then perhaps the command's argument,
+/// and then perhaps a handler for the sign's answer.
+fn queue_call(
     lua: &Lua,
-    context: &Context,
+    caller: &Caller,
     sign: &Sign,
     name: &'static str,
-    mut arguments: Vec<mlua::Value>,
+    mut arguments: Vec<Any>,
 ) -> Result<(), String> {
-    context.may_change()?;
-    let is_self = |value: &mlua::Value| {
+    caller.context.may_change()?;
+    let is_self = |value: &Any| {
         value
             .as_table()
             .is_some_and(|table| table.raw_get::<mlua::Function>(name).is_ok())
@@ -56,11 +53,9 @@ fn request(
     if !arguments.first().is_some_and(is_self) {
         return Err(format!("write native:{name} with a colon, not a dot"));
     }
-    let done = arguments
-        .pop_if(|last| last.is_function())
-        .map(|last| context.callback(last))
-        .transpose()?;
-    let place = caller(lua, context);
+    let done = arguments.pop_if(|last| last.is_function());
+    let done = done.map(|handler| caller.callback(handler)).transpose()?;
+    let place = caller.context.place(lua);
     let mut slides = Vec::new();
     let argument = match &arguments[1..] {
         [] => Value::Nil,
@@ -71,16 +66,11 @@ fn request(
         Ok(fields) if !slides.is_empty() => sign.config.native_canvas(fields, sign.panel)?,
         _ => sign.panel,
     };
-    let draw = |slide| {
-        Slide::read(context, slide, &place, &[])?
-            .0
-            .draw(&context.host, panel, Duration::ZERO)
-            .0
-    };
     let pictures = slides
         .iter()
-        .map(draw)
-        .collect::<Result<_, String>>()
+        .map(|slide| draw_picture(caller, slide, &place, panel));
+    let pictures = pictures
+        .collect::<Result<_, _>>()
         .map_err(|cause| format!("picture: {cause}"))?;
     let call = NativeCall {
         name,
@@ -88,7 +78,7 @@ fn request(
         pictures,
     };
     sign.config.check_native(&call)?;
-    context.act(Action::Native {
+    caller.act(Action::Native {
         sign: sign.name.clone(),
         call,
         place,
@@ -96,55 +86,57 @@ fn request(
     })
 }
 
-/// As plain data, with each `picture` or `pictures` moved to `slides` and replaced by a list of indices.
-fn set_aside_pictures(
-    value: &mlua::Value,
-    slides: &mut Vec<mlua::Value>,
-    depth: usize,
-) -> Result<Value, String> {
-    let Some(table) = value.as_table().filter(|_| depth < MAX_DEPTH) else {
-        return from_lua(value);
+fn draw_picture(caller: &Caller, slide: &Any, place: &Place, panel: Panel) -> Result<Page, String> {
+    let (slide, _) = caller.slide(slide, place, &[])?;
+    let settings = DrawSettings {
+        assets: caller.context.asset_version(),
+        keeps_texts: false,
     };
-    let Parts {
+    let (page, _) = slide.draw(caller.host(), panel, Duration::ZERO, settings);
+    page.map_err(|problem| problem.to_string())
+}
+
+/// Converts `value` to plain data. Each `picture` or `pictures` in it is moved to `slides`, and
+/// leaves behind a `pictures` that lists its indices there.
+fn set_aside_pictures(value: &Any, slides: &mut Vec<Any>, depth: usize) -> Result<Value, String> {
+    let table = match value.as_table() {
+        Some(table) if depth < MAX_PICTURE_DEPTH => table,
+        _ => return from_lua(value),
+    };
+    let TableParts {
         items, mut named, ..
-    } = Parts::of(table)?;
-    if named.is_empty() || !items.is_empty() {
+    } = TableParts::of(table)?;
+    if named.is_empty() {
         let items = items
             .iter()
-            .map(|item| set_aside_pictures(item, slides, depth + 1))
-            .collect::<Result<_, _>>();
-        return if named.is_empty() {
-            items.map(Value::List)
-        } else {
-            from_lua(value)
-        };
+            .map(|item| set_aside_pictures(item, slides, depth + 1));
+        return items.collect::<Result<_, _>>().map(Value::List);
+    }
+    if !items.is_empty() {
+        // A table with both items and names is an error, which this call puts into words.
+        return from_lua(value);
     }
     limits::check_time()?;
     let first = slides.len();
     slides.extend(named.remove("picture"));
     if let Some(list) = named.remove("pictures") {
-        slides.extend(
-            Parts::of(
-                list.as_table()
-                    .ok_or("pictures: expected a list of slides")?,
-            )?
-            .items,
-        );
+        let list = list
+            .as_table()
+            .ok_or("pictures: expected a list of slides")?;
+        slides.extend(TableParts::of(list)?.items);
     }
     if slides.len() > MAX_PICTURES {
         return Err(format!("past the limit of {MAX_PICTURES} pictures"));
     }
-    let indices = (first..slides.len())
+    let indices: Vec<Value> = (first..slides.len())
         .map(|index| Value::Integer(index as i64))
-        .collect::<Vec<_>>();
-    let pictures = (!indices.is_empty()).then(|| Ok(("pictures".to_owned(), Value::List(indices))));
-    let entry = |(key, value): (String, mlua::Value)| {
-        set_aside_pictures(&value, slides, depth + 1).map(|value| (key, value))
-    };
-    named
-        .into_iter()
-        .map(entry)
-        .chain(pictures)
-        .collect::<Result<_, _>>()
-        .map(Value::Map)
+        .collect();
+    let mut map = std::collections::BTreeMap::new();
+    for (key, value) in named {
+        map.insert(key, set_aside_pictures(&value, slides, depth + 1)?);
+    }
+    if !indices.is_empty() {
+        map.insert("pictures".to_owned(), Value::List(indices));
+    }
+    Ok(Value::Map(map))
 }

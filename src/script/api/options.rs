@@ -1,43 +1,48 @@
-//! Reads a flat table of options quickly enough for every call of a drawing.
+//! Reads the options of `c:text` quickly. Most drawings call that several times, and the general
+//! conversion of a table takes longer than drawing the text.
 
 use mlua::{Lua, ffi};
 
 use crate::base::value::{Fields, Value};
 use crate::script::convert::from_lua;
 
-/// Longer text is left to the long way, which holds it to its limit.
-const LONGEST_TEXT: usize = 256;
-const MAX_FEW: usize = 6;
+/// A longer text is left to the general conversion, which has the limit on size.
+const MAX_TEXT_BYTES: usize = 256;
+const MAX_OPTIONS: usize = 6;
 
-/// Gives `read` the options in `value`, all of which must be `known`, just as `from_lua` and `Fields::new` would.
+/// Calls `read` with the options in `value`, all of which must be `known`. The result is the same
+/// as with `from_lua` and `Fields::new`.
 pub fn with_options<T>(
     lua: &Lua,
     value: &mlua::Value,
     known: &[&str],
     read: impl FnOnce(Fields) -> Result<T, String>,
 ) -> Result<T, String> {
-    let mut few = [const { ("", Value::Nil) }; MAX_FEW];
+    let mut few = [const { ("", Value::Nil) }; MAX_OPTIONS];
     match value
         .as_table()
-        .and_then(|table| flat(lua, table, known, &mut few))
+        .and_then(|table| read_flat(lua, table, known, &mut few))
     {
         Some(count) => read(Fields::Few(&few[..count])),
         None => read(Fields::new(&from_lua(value)?, &[known])?),
     }
 }
 
-/// Fills `few`, and says with how many: `None` unless all fit, each key is known, and each value is a flag, a
-/// number or short text.
-/// It reads Lua's stack itself, since a handle for each key and value would take longer than drawing the text.
-fn flat<'a>(
+/// Copies the table's options into `few`, and returns how many there are. Returns `None` unless they
+/// all fit, each key is known, and each value is a flag, a number or a short text.
+///
+/// This reads Lua's stack directly, since mlua would make a handle for each key and each value.
+fn read_flat<'a>(
     lua: &Lua,
     table: &mlua::Table,
     known: &[&'a str],
     few: &mut [(&'a str, Value)],
 ) -> Option<usize> {
-    let (mut count, mut is_flat) = (0, true);
-    // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing changes the table during
-    // the walk, and no value is converted in place, so no call here can raise an error.
+    let mut count = 0;
+    let mut is_flat = true;
+    // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing changes
+    // the table during the walk, and no value is converted in place, so no call here can raise an
+    // error.
     let walked = unsafe {
         lua.exec_raw::<()>(table, |state| {
             ffi::lua_pushnil(state);
@@ -55,7 +60,10 @@ fn flat<'a>(
                         .map(Value::from),
                 };
                 match few.get_mut(count).zip(name.copied().zip(value)) {
-                    Some((slot, option)) => (*slot, count) = (option, count + 1),
+                    Some((slot, option)) => {
+                        *slot = option;
+                        count += 1;
+                    }
                     None => is_flat = false,
                 }
                 ffi::lua_pop(state, 1);
@@ -66,15 +74,17 @@ fn flat<'a>(
     (walked.is_ok() && is_flat).then_some(count)
 }
 
+/// Returns the bytes of the value at `index`, if it is a short string.
+///
 /// # Safety
-/// `index` is valid, and the result is not used once that value has left the stack.
+/// `index` must be valid, and the result must not be used once that value has left the stack.
 unsafe fn text<'a>(state: *mut ffi::lua_State, index: i32) -> Option<&'a [u8]> {
     let mut length = 0;
     // SAFETY: Lua gives a string's own bytes and their number.
     unsafe {
         let start = (ffi::lua_type(state, index) == ffi::LUA_TSTRING)
             .then(|| ffi::lua_tolstring(state, index, &mut length))?;
-        (length <= LONGEST_TEXT).then(|| std::slice::from_raw_parts(start.cast(), length))
+        (length <= MAX_TEXT_BYTES).then(|| std::slice::from_raw_parts(start.cast(), length))
     }
 }
 
@@ -83,7 +93,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_short_way_reads_what_the_long_one_does() {
+    fn the_quick_reading_gives_what_the_general_conversion_does() {
         let (lua, known) = (Lua::new(), ["a", "b"]);
         let read = |fields: Fields| {
             Ok(known.map(|key| fields.get(key, |value| Ok(value.clone())).unwrap()))
@@ -103,7 +113,7 @@ mod tests {
             let long = from_lua(&value).and_then(|value| read(Fields::new(&value, &[&known])?));
             assert_eq!(with_options(&lua, &value, &known, read), long, "{source}");
             assert_eq!(
-                flat(
+                read_flat(
                     &lua,
                     value.as_table().unwrap(),
                     &known,

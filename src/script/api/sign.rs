@@ -1,4 +1,4 @@
-//! `sign` and `signs`, and what a sign can be told.
+//! `sign` and `signs`, and what a script can tell a sign or one of its zones.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -6,20 +6,23 @@ use std::time::Duration;
 
 use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods};
 
-use super::Api;
+use super::binding::{Api, Caller};
+use super::handle::Handle;
 use super::native;
-use super::timers::Handle;
+use crate::base::problem::Place;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
 use crate::schedule::{FOREVER, Interrupt, Playlist, ShowNumber, WeekTable, Windows, duration};
-use crate::script::context::Context;
-use crate::script::convert::{Parts, argument, from_lua};
-use crate::script::error::{caller, no_member, raise};
-use crate::script::{Action, Host, Slide};
+use crate::script::action::Action;
+use crate::script::assets::AssetVersion;
+use crate::script::convert::{Any, TableParts, argument, from_lua};
+use crate::script::error::{no_member, raise};
+use crate::script::host::Host;
+use crate::script::slide::{Slide, SlideTable};
 use crate::site::Sign;
 
-const MEMBERS: &[&str] = &[
+const SIGN_MEMBERS: &[&str] = &[
     "name",
     "width",
     "height",
@@ -32,38 +35,43 @@ const MEMBERS: &[&str] = &[
     "brightness",
     "power",
 ];
+const ZONE_MEMBERS: &[&str] = &["width", "height", "playlist", "show"];
+const PLAYLIST_OPTIONS: &[&str] = &["name", "when", "priority"];
+/// The options that `show` takes besides those of a slide.
 const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires"];
+/// An interrupt that has waited this long behind others is dropped, unless it sets `expires`.
 const DEFAULT_EXPIRY: Duration = Duration::from_secs(300);
-const MAX_SLIDES: usize = 2000;
+const MAX_PLAYLIST_SLIDES: usize = 2000;
 
+/// What `sign(name)` returns.
 struct LuaSign {
-    context: Rc<Context>,
+    caller: Rc<Caller>,
     sign: Arc<Sign>,
+    /// `None` stands for the whole sign.
     zone: Option<Rect>,
 }
 
-/// Has only `playlist`, `show` and its size.
+/// What `sign:zone{}` returns. It has only a size, `playlist` and `show`.
 struct LuaZone(LuaSign);
 
+fn find_sign(caller: &Rc<Caller>, name: &str) -> Result<LuaSign, String> {
+    Ok(LuaSign {
+        caller: caller.clone(),
+        sign: caller.context.sign(name)?,
+        zone: None,
+    })
+}
+
 pub fn install(api: &Api) -> mlua::Result<()> {
-    let find = |context: &Rc<Context>, name: &str| {
-        context.sign(name).map(|sign| LuaSign {
-            context: context.clone(),
-            sign,
-            zone: None,
-        })
-    };
-    api.global("sign", move |_, context, name: mlua::Value| {
-        find(context, &argument("name", &name, Value::words)?)
+    api.global("sign", |_, caller, name: Any| {
+        find_sign(caller, &argument("name", &name, Value::words)?)
     })?;
-    api.global("signs", move |_, context, ()| {
-        context.sources.borrow_mut().all_signs = true;
-        context
-            .host
-            .signs
-            .borrow()
+    api.global("signs", |_, caller, ()| {
+        caller.context.sources.borrow_mut().all_signs = true;
+        let signs = caller.host().signs.borrow();
+        signs
             .keys()
-            .map(|name| find(context, name))
+            .map(|name| find_sign(caller, name))
             .collect::<Result<Vec<_>, _>>()
     })
 }
@@ -72,128 +80,130 @@ fn read_priority(value: &Value) -> Result<i32, String> {
     value.whole(-1_000_000..=1_000_000)
 }
 
-fn interrupt(host: &Host, slide: Slide, options: &Value) -> Result<Box<Interrupt<Slide>>, String> {
+fn make_interrupt(
+    host: &Host,
+    slide: Slide,
+    options: &Value,
+) -> Result<Box<Interrupt<Slide>>, String> {
     let fields = Fields::any(options)?;
-    let is_standing = slide.duration >= FOREVER;
+    let default_expiry = if slide.duration >= FOREVER {
+        FOREVER
+    } else {
+        DEFAULT_EXPIRY
+    };
     Ok(Box::new(Interrupt {
         item: slide,
         show_number: ShowNumber(host.next_id()),
         id: fields.get("id", Value::words)?,
         priority: fields.get("priority", read_priority)?.unwrap_or(0),
         wake: fields.get("wake", Value::flag)?.unwrap_or(false),
-        // Known once it is drawn.
+        // The engine sets this once it has drawn the slide, since scrolling makes a slide longer.
         length: Duration::ZERO,
-        expires: fields.get("expires", duration)?.unwrap_or(if is_standing {
-            FOREVER
-        } else {
-            DEFAULT_EXPIRY
-        }),
+        expires: fields.get("expires", duration)?.unwrap_or(default_expiry),
     }))
 }
 
-/// A `show` from outside, which can be only text or an image.
+/// Reads a `show` that comes from outside, such as over HTTP. It can be only a text or an image.
 pub fn read_interrupt(host: &Host, value: &Value) -> Result<Box<Interrupt<Slide>>, String> {
-    let options = if matches!(value, Value::Map(_)) {
-        value.clone()
-    } else {
-        Value::map([("text", value.clone())])
-    };
-    if Fields::any(&options)?.has("draw") {
+    let table = SlideTable::of_data(match value {
+        Value::Map(_) => value.clone(),
+        _ => Value::map([("text", value.clone())]),
+    });
+    if Fields::any(&table.options)?.has("draw") {
         return Err("only a script can draw; give text or an image".into());
     }
-    interrupt(
+    let slide = Slide::new(
         host,
-        Slide::of(host, &options, [None, None], "show", SHOW_OPTIONS)?,
-        &options,
-    )
+        &table,
+        &Place::part("show"),
+        SHOW_OPTIONS,
+        AssetVersion::LastGood,
+    )?;
+    make_interrupt(host, slide, &table.options)
 }
 
 impl LuaSign {
-    fn playlist(&self, lua: &Lua, value: &mlua::Value) -> Result<(), String> {
+    /// Reads the table that `playlist` is given. Returns the playlist without its slides, and the
+    /// Lua values of those slides.
+    fn read_playlist(&self, value: &Any) -> Result<(Playlist<Slide>, Vec<Any>), String> {
         let mlua::Value::Table(table) = value else {
             return Err(from_lua(value)?.expected("a table of slides"));
         };
-        let parts = Parts::of(table)?;
-        if let Some(key) = ["text", "image", "draw"]
-            .into_iter()
-            .find(|key| parts.named.contains_key(*key))
-        {
+        let parts = TableParts::of(table)?;
+        let is_present = |key: &&str| parts.named.contains_key(*key);
+        if let Some(key) = ["text", "image", "draw"].into_iter().find(is_present) {
             return Err(format!(
                 "each slide needs braces of its own, as in playlist {{ {{ {key} = … }} }}"
             ));
         }
-        if parts.items.len() > MAX_SLIDES {
-            return Err(format!("past the limit of {MAX_SLIDES} slides"));
+        if parts.items.len() > MAX_PLAYLIST_SLIDES {
+            return Err(format!("past the limit of {MAX_PLAYLIST_SLIDES} slides"));
         }
-        let (options, place) = (parts.options()?, caller(lua, &self.context));
-        let fields = Fields::new(&options, &[&["name", "when", "priority"]])?;
-        // `condition and { … }` leaves false where a slide is not wanted.
-        let wanted = parts
-            .items
-            .iter()
-            .zip(1..)
-            .filter(|(item, _)| **item != mlua::Value::Boolean(false));
-        let slides = wanted.map(|(item, number)| {
-            let slide = Slide::read(&self.context, item, &place, &[]);
-            slide
-                .map(|(slide, _)| slide)
-                .map_err(|cause| format!("slide {number}: {cause}"))
-        });
+        let options = parts.options()?;
+        let fields = Fields::new(&options, &[PLAYLIST_OPTIONS])?;
         let playlist = Playlist {
             name: fields.get("name", Value::words)?,
             when: fields
-                .get("when", |when| self.context.host.windows(when))?
+                .get("when", |when| self.caller.host().windows(when))?
                 .unwrap_or_else(Windows::always),
             priority: fields.get("priority", read_priority)?.unwrap_or(0),
-            slides: slides.collect::<Result<_, _>>()?,
+            slides: Vec::new(),
         };
-        self.context.act(Action::Playlist {
+        Ok((playlist, parts.items))
+    }
+
+    fn playlist(&self, lua: &Lua, value: &Any) -> mlua::Result<()> {
+        let (mut playlist, items) = raise("playlist", || self.read_playlist(value))?;
+        let place = self.caller.context.place(lua);
+        for (item, number) in items.iter().zip(1..) {
+            // `condition and { … }` leaves false where a slide is not wanted.
+            if *item != mlua::Value::Boolean(false) {
+                let read = || self.caller.slide(item, &place, &[]);
+                let (slide, _) = raise(format_args!("playlist: slide {number}"), read)?;
+                playlist.slides.push(slide);
+            }
+        }
+        let action = Action::Playlist {
             sign: self.sign.name.clone(),
             zone: self.zone,
             playlist,
-        })
+        };
+        raise("playlist", || self.caller.act(action))
     }
 
-    fn show(&self, lua: &Lua, value: &mlua::Value) -> Result<Handle, String> {
-        let (slide, options) = Slide::read(
-            &self.context,
-            value,
-            &caller(lua, &self.context),
-            SHOW_OPTIONS,
-        )?;
-        let interrupt = interrupt(&self.context.host, slide, &options)?;
-        let id = interrupt.show_number.0;
-        self.context.act(Action::Show {
+    fn show(&self, lua: &Lua, value: &Any) -> Result<Handle, String> {
+        let place = self.caller.context.place(lua);
+        let (slide, table) = self.caller.slide(value, &place, SHOW_OPTIONS)?;
+        let interrupt = make_interrupt(self.caller.host(), slide, &table.options)?;
+        let handle = Handle::of_show(&self.caller, self.sign.name.clone(), interrupt.show_number);
+        self.caller.act(Action::Show {
             sign: self.sign.name.clone(),
             zone: self.zone,
             interrupt,
         })?;
-        Ok(Handle {
-            context: self.context.clone(),
-            id,
-            sign: Some(self.sign.name.clone()),
-        })
+        Ok(handle)
     }
 
-    fn zone(&self, value: &mlua::Value) -> Result<LuaZone, String> {
-        let (options, whole) = (from_lua(value)?, self.sign.canvas().bounds());
+    fn zone(&self, value: &Any) -> Result<LuaZone, String> {
+        let options = from_lua(value)?;
         let fields = Fields::new(&options, &[&["x", "y", "width", "height"]])?;
-        let (x, y) = (
-            fields.get("x", coordinate)?.unwrap_or(0),
-            fields.get("y", coordinate)?.unwrap_or(0),
-        );
+        let whole = self.sign.canvas().bounds();
+        let x = fields.get("x", coordinate)?.unwrap_or(0);
+        let y = fields.get("y", coordinate)?.unwrap_or(0);
+        let width = fields.get("width", coordinate)?.unwrap_or(whole.width - x);
+        let height = fields
+            .get("height", coordinate)?
+            .unwrap_or(whole.height - y);
         let zone = Rect {
             x,
             y,
-            width: fields.get("width", coordinate)?.unwrap_or(whole.width - x),
-            height: fields
-                .get("height", coordinate)?
-                .unwrap_or(whole.height - y),
+            width,
+            height,
         };
-        if zone.width <= 0 || zone.intersect(whole) != zone {
+        if width <= 0 || zone.intersect(whole) != zone {
             return Err(format!(
-                "{}x{} at {x}, {y} does not lie within {}, which is {}x{}",
-                zone.width, zone.height, self.sign.name, whole.width, whole.height
+                "{width}x{height} at {x}, {y} does not lie within {}, which is {}x{}",
+                self.sign.name, whole.width, whole.height
             ));
         }
         if self.sign.panel.palette == Palette::Characters && x % 2 == 1 {
@@ -202,32 +212,29 @@ impl LuaSign {
             );
         }
         Ok(LuaZone(Self {
-            context: self.context.clone(),
+            caller: self.caller.clone(),
             sign: self.sign.clone(),
             zone: Some(zone),
         }))
     }
 
-    fn brightness(&self, value: &mlua::Value) -> Result<(), String> {
-        let table = WeekTable::read(
-            &from_lua(value)?,
-            self.context.host.location.borrow().as_ref(),
-            Brightness::read,
-        )?;
-        self.context.act(Action::Brightness {
+    fn brightness(&self, value: &Any) -> Result<(), String> {
+        let location = self.caller.host().location.borrow();
+        let table = WeekTable::read(&from_lua(value)?, location.as_ref(), Brightness::read)?;
+        self.caller.act(Action::Brightness {
             sign: self.sign.name.clone(),
             table,
         })
     }
 
-    fn power(&self, value: &mlua::Value) -> Result<(), String> {
+    fn power(&self, value: &Any) -> Result<(), String> {
         let when = match from_lua(value)? {
             Value::Bool(true) => Windows::always(),
             Value::Bool(false) => Windows::NEVER,
-            value @ (Value::Map(_) | Value::List(_)) => self.context.host.windows(&value)?,
+            value @ (Value::Map(_) | Value::List(_)) => self.caller.host().windows(&value)?,
             other => return Err(other.expected("true, false, a window or a list of windows")),
         };
-        self.context.act(Action::Power {
+        self.caller.act(Action::Power {
             sign: self.sign.name.clone(),
             when,
         })
@@ -245,7 +252,7 @@ impl UserData for LuaSign {
             native::table(
                 &Api {
                     lua,
-                    context: &this.context,
+                    caller: &this.caller,
                 },
                 &this.sign,
             )
@@ -253,9 +260,7 @@ impl UserData for LuaSign {
     }
 
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
-        methods.add_method("playlist", |lua, this, value| {
-            raise("playlist", || this.playlist(lua, &value))
-        });
+        methods.add_method("playlist", |lua, this, value| this.playlist(lua, &value));
         methods.add_method("show", |lua, this, value| {
             raise("show", || this.show(lua, &value))
         });
@@ -274,8 +279,8 @@ impl UserData for LuaSign {
                 .borrow::<Self>()
                 .is_ok_and(|other| other.sign.name == this.sign.name))
         });
-        methods.add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| {
-            no_member::<()>("sign", &key, MEMBERS)
+        methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| {
+            no_member::<()>("sign", &key, SIGN_MEMBERS)
         });
     }
 }
@@ -287,14 +292,12 @@ impl UserData for LuaZone {
     }
 
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
-        methods.add_method("playlist", |lua, this, value| {
-            raise("playlist", || this.0.playlist(lua, &value))
-        });
+        methods.add_method("playlist", |lua, this, value| this.0.playlist(lua, &value));
         methods.add_method("show", |lua, this, value| {
             raise("show", || this.0.show(lua, &value))
         });
-        methods.add_meta_method(MetaMethod::Index, |_, _, key: mlua::Value| {
-            no_member::<()>("zone", &key, &["width", "height", "playlist", "show"])
+        methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| {
+            no_member::<()>("zone", &key, ZONE_MEMBERS)
         });
     }
 }

@@ -1,31 +1,19 @@
-//! `store`.
+//! `store`: the values that a site's scripts share, and that outlive a restart.
 
-use super::Api;
-use super::timers::listen;
+use super::binding::{Api, Caller};
+use super::events::listen;
 use crate::base::value::Value;
-use crate::script::Topic;
-use crate::script::context::{Context, Phase};
-use crate::script::convert::{argument, data_from_lua, optional, to_lua};
+use crate::script::action::Topic;
+use crate::script::context::Phase;
+use crate::script::convert::{Any, argument, data_from_lua, optional, read_name, to_lua};
 
-const LONGEST_NAME: usize = 200;
-
-/// A store key or an event's name.
-pub fn read_name(value: &Value) -> Result<String, String> {
-    let name = value
-        .text()
-        .ok()
-        .filter(|name| (1..=LONGEST_NAME).contains(&name.len()));
-    name.map(str::to_owned)
-        .ok_or_else(|| value.expected(&format!("text of 1 to {LONGEST_NAME} bytes")))
-}
-
-fn key(value: &mlua::Value) -> Result<String, String> {
+fn read_key(value: &Any) -> Result<String, String> {
     argument("key", value, read_name)
 }
 
-fn set(context: &Context, key: &str, value: Value) -> Result<(), String> {
-    context.may_change()?;
-    context.host.store.borrow_mut().set(key, value)
+fn write(caller: &Caller, key: &str, value: Value) -> Result<(), String> {
+    caller.context.may_change()?;
+    caller.host().store.borrow_mut().set(key, value)
 }
 
 fn sum(held: &Value, step: &Value) -> Result<Value, String> {
@@ -35,55 +23,41 @@ fn sum(held: &Value, step: &Value) -> Result<Value, String> {
             .checked_add(*b)
             .map(Value::Integer)
             .ok_or("the number overflows".into()),
-        _ => Ok(Value::Number(
-            held.number()
-                .map_err(|_| held.expected("the key to hold a number"))?
-                + step.number()?,
-        )),
+        _ => {
+            let number = held
+                .number()
+                .map_err(|_| held.expected("the key to hold a number"))?;
+            Ok(Value::Number(number + step.number()?))
+        }
     }
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
-    let get = api.function(
-        "store.get",
-        |lua, context, (name, default): (mlua::Value, mlua::Value)| {
-            let key = key(&name)?;
-            let value = to_lua(lua, context.host.store.borrow().get(&key))
-                .map_err(|error| error.to_string())?;
-            if context.phase.get() == Phase::Drawing {
-                context.reads.borrow_mut().keys.insert(key);
-            }
-            Ok(if value.is_nil() { default } else { value })
-        },
-    )?;
-    let put = api.function(
-        "store.set",
-        |_, context, (name, value): (mlua::Value, mlua::Value)| {
-            set(context, &key(&name)?, data_from_lua(&value)?)
-        },
-    )?;
-    let incr = api.function(
-        "store.incr",
-        |lua, context, (name, step): (mlua::Value, mlua::Value)| {
-            let key = key(&name)?;
-            let step = optional("step", &step, |value| value.number().map(|_| value.clone()))?
-                .unwrap_or(Value::Integer(1));
-            let total = sum(context.host.store.borrow().get(&key), &step)?;
-            set(context, &key, total.clone())?;
-            to_lua(lua, &total).map_err(|error| error.to_string())
-        },
-    )?;
-    let watch = api.function(
-        "store.watch",
-        |_, context, (name, handler): (mlua::Value, mlua::Value)| {
-            listen(context, Topic::StoreKey(key(&name)?), handler)
-        },
-    )?;
-    api.lua.globals().set(
+    let get = api.function("store.get", |lua, caller, (key, default): (Any, Any)| {
+        let key = read_key(&key)?;
+        let value = to_lua(lua, caller.host().store.borrow().get(&key))
+            .map_err(|error| error.to_string())?;
+        if caller.context.phase() == Phase::Drawing {
+            caller.context.reads.borrow_mut().keys.insert(key);
+        }
+        Ok(if value.is_nil() { default } else { value })
+    })?;
+    let set = api.function("store.set", |_, caller, (key, value): (Any, Any)| {
+        write(caller, &read_key(&key)?, data_from_lua(&value)?)
+    })?;
+    let incr = api.function("store.incr", |lua, caller, (key, step): (Any, Any)| {
+        let key = read_key(&key)?;
+        let step = optional("step", &step, |value| value.number().map(|_| value.clone()))?;
+        let step = step.unwrap_or(Value::Integer(1));
+        let total = sum(caller.host().store.borrow().get(&key), &step)?;
+        write(caller, &key, total.clone())?;
+        to_lua(lua, &total).map_err(|error| error.to_string())
+    })?;
+    let watch = api.function("store.watch", |_, caller, (key, handler): (Any, Any)| {
+        listen(caller, Topic::StoreKey(read_key(&key)?), handler)
+    })?;
+    api.global_library(
         "store",
-        api.library(
-            "store",
-            vec![("get", get), ("set", put), ("incr", incr), ("watch", watch)],
-        )?,
+        vec![("get", get), ("set", set), ("incr", incr), ("watch", watch)],
     )
 }

@@ -1,51 +1,58 @@
-//! A script's share of the engine's one thread. Time passes in rounds, each of which ends when nobody has anything
-//! left to do. A script that has had its share of a round begins nothing more in it, so it can delay the others by one
-//! entry into Lua and no more.
+//! Each script's share of the engine's one thread.
+//!
+//! The scheduler divides time into rounds. A round ends when nobody has anything left to do. Once a
+//! script has used its share of a round, nothing more of its code is started in that round. A slow
+//! script can therefore delay the others by one run of its code, and no more.
 
 use std::cell::Cell;
 use std::time::Duration;
 
-use crate::script::context::Phase;
-
-/// For its handlers, and again for its drawings, so that neither can starve the other.
+/// A script has this long for its handlers and as long again for its drawings, so that neither can
+/// starve the other.
 const SHARE: Duration = Duration::from_millis(50);
 
-/// Until the first begins there are no rounds, as on a simulated clock, where nobody waits.
+/// The round that is under way.
 #[derive(Default)]
 pub struct Round {
     number: Cell<u64>,
-    is_crowded: Cell<bool>,
+    is_any_share_spent: Cell<bool>,
 }
 
 impl Round {
+    /// Begins the next round, in which every script has its whole share again.
     pub fn begin(&self) {
         self.number.update(|number| number + 1);
-        self.is_crowded.set(false);
+        self.is_any_share_spent.set(false);
     }
 
-    pub fn has_begun(&self) -> bool {
-        self.number.get() != 0
+    /// Returns whether any script has used up a share. While none has, nothing needs to wait.
+    pub fn is_any_share_spent(&self) -> bool {
+        self.is_any_share_spent.get()
     }
 
-    /// Some script has had its share.
-    pub fn is_crowded(&self) -> bool {
-        self.is_crowded.get()
+    fn note(&self, usage: Usage) -> Usage {
+        if !usage.may_handle() || !usage.may_draw() {
+            self.is_any_share_spent.set(true);
+        }
+        usage
     }
 }
 
+/// The time that one script has used in one round.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     round: u64,
     handling: Duration,
     drawing: Duration,
-    /// One of its drawings ran into the time limit.
+    /// The script's last drawing hit the time limit.
     pub has_stuck_drawing: bool,
 }
 
 impl Usage {
+    /// Returns this usage if it belongs to `round`, and otherwise a fresh one.
     pub fn in_round(self, round: &Round) -> Self {
         let round = round.number.get();
-        if round == self.round && round != 0 {
+        if round == self.round {
             self
         } else {
             Self {
@@ -55,18 +62,15 @@ impl Usage {
         }
     }
 
-    pub fn with(mut self, phase: Phase, time: Duration, was_stopped: bool, round: &Round) -> Self {
-        match phase {
-            Phase::Drawing => {
-                (self.drawing, self.has_stuck_drawing) = (self.drawing + time, was_stopped)
-            }
-            Phase::Handling => self.handling += time,
-            Phase::Idle | Phase::Loading => {}
-        }
-        round.is_crowded.update(|is_crowded| {
-            is_crowded || (self.round != 0 && !(self.may_handle() && self.may_draw()))
-        });
-        self
+    pub fn after_handling(mut self, time: Duration, round: &Round) -> Self {
+        self.handling += time;
+        round.note(self)
+    }
+
+    pub fn after_drawing(mut self, time: Duration, timed_out: bool, round: &Round) -> Self {
+        self.drawing += time;
+        self.has_stuck_drawing = timed_out;
+        round.note(self)
     }
 
     pub fn may_handle(self) -> bool {

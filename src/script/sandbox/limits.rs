@@ -1,4 +1,8 @@
 //! The limits on a script's time and memory.
+//!
+//! An *entry* is one call from Rust into Lua: a top level, a handler or a drawing. Lua calls a hook
+//! every few instructions, which raises an error once the entry's time is up. The hook is a C
+//! function with no data of its own, so the deadline is kept in the thread.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -7,20 +11,22 @@ use mlua::{Lua, LuaOptions, StdLib, ffi};
 
 use crate::site::Limits;
 
-/// Few, since one instruction can call a library function that works on megabytes.
+/// This is small, since one instruction can call a library function that works on megabytes.
 const INSTRUCTIONS_BETWEEN_CHECKS: i32 = 50;
-/// In a state that holds more kibibytes than this, it can work on tens of them, and the checks come ten times as often.
-const LARGE_STATE: i32 = 4 << 10;
-/// An entry is stopped only once it has had the processor for this part of its limit. A host that swaps, or is
-/// suspended, would otherwise stop a sound script, and perhaps as it loads.
-const LEAST_PART: u32 = 4;
-/// The processor's clock takes a system call, so an entry begins with a reading of up to this age.
-const FRESH: Duration = Duration::from_millis(1);
+/// In a Lua state that holds more than this, one instruction can work on tens of megabytes, so the
+/// checks come ten times as often.
+const LARGE_STATE_KIB: i32 = 4 << 10;
+/// An entry is stopped only once it has also had the processor for a quarter of its limit. If the
+/// host swaps or is suspended, a sound script would otherwise be stopped, perhaps as it loads.
+const PROCESSOR_TIME_DIVISOR: u32 = 4;
+/// Reading the processor time takes a system call, so an entry reuses a reading of up to this age.
+const MAX_READING_AGE: Duration = Duration::from_millis(1);
 
 thread_local! {
+    /// Set while an entry runs.
     static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
     static HAS_TRIPPED: Cell<bool> = const { Cell::new(false) };
-    /// Those of the entry that began last.
+    /// The limits of the entry that began last.
     static LIMITS: Cell<Limits> = Cell::default();
     /// The thread's processor time as that entry began, and when it was read.
     static READING: Cell<Option<(Duration, Instant)>> = const { Cell::new(None) };
@@ -38,33 +44,44 @@ fn processor_time() -> Option<Duration> {
     None
 }
 
-pub fn limits() -> Limits {
+fn limits() -> Limits {
     LIMITS.get()
 }
 
+/// Returns whether the entry that is running has used up its time.
 pub fn is_overdue() -> bool {
     DEADLINE
         .get()
         .is_some_and(|deadline| Instant::now() > deadline)
-        && !make_up_for_a_stall()
+        && !extend_after_stall()
 }
 
-/// Returns whether it has moved the deadline.
+/// Moves the deadline if the entry has had too little of the processor. Returns whether it did.
 #[cold]
-fn make_up_for_a_stall() -> bool {
+fn extend_after_stall() -> bool {
     let used = processor_time()
         .zip(READING.get())
         .map(|(now, (then, _))| now.saturating_sub(then));
-    let owed = used.and_then(|used| (limits().time / LEAST_PART).checked_sub(used));
-    owed.inspect(|owed| DEADLINE.set(Some(Instant::now() + *owed)))
-        .is_some()
+    let owed = used.and_then(|used| (limits().time / PROCESSOR_TIME_DIVISOR).checked_sub(used));
+    if let Some(owed) = owed {
+        DEADLINE.set(Some(Instant::now() + owed));
+    }
+    owed.is_some()
 }
 
-/// The hook has raised its error in the entry that began last.
+/// Returns whether the hook has raised its error in the entry that began last.
 pub fn has_tripped() -> bool {
     HAS_TRIPPED.get()
 }
 
+pub fn out_of_memory() -> String {
+    format!(
+        "stopped at the memory limit of {} MiB; does something grow or recurse without end?",
+        limits().memory >> 20
+    )
+}
+
+/// The hook has its own copy of this message, since it must not allocate.
 pub fn out_of_time() -> String {
     format!(
         "stopped after running for {} s; is this an endless loop?",
@@ -72,7 +89,7 @@ pub fn out_of_time() -> String {
     )
 }
 
-/// For bindings that take long for few instructions.
+/// Fails once the time is up. The API's slow functions call this, since the hook cannot stop Rust.
 pub fn check_time() -> Result<(), String> {
     if is_overdue() {
         Err(out_of_time())
@@ -81,16 +98,16 @@ pub fn check_time() -> Result<(), String> {
     }
 }
 
-/// Once the time is up, it raises at every instruction, so that `pcall` cannot carry on.
-/// mlua's own hook cannot stop a `__close` that loops.
+/// Once the time is up, raises an error at every instruction, so that `pcall` cannot carry on.
+/// mlua's own hook is not used, since it cannot stop a `__close` method that loops.
 unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_Debug) {
     let overdue = is_overdue();
-    // SAFETY: Lua calls a hook with a valid state and free stack slots, and lets a count hook raise an error.
-    // The jump out of this frame skips no destructor.
+    // SAFETY: Lua calls a hook with a valid state and free stack slots, and lets a count hook raise
+    // an error. The jump out of this frame skips no destructor.
     unsafe {
         let count = match ffi::lua_gc(state, ffi::LUA_GCCOUNT) {
             _ if overdue => 1,
-            LARGE_STATE.. => INSTRUCTIONS_BETWEEN_CHECKS / 10,
+            LARGE_STATE_KIB.. => INSTRUCTIONS_BETWEEN_CHECKS / 10,
             _ => INSTRUCTIONS_BETWEEN_CHECKS,
         };
         // Setting a hook walks the whole call stack.
@@ -109,7 +126,8 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
     }
 }
 
-/// With no `io`, `os`, `package` or `debug`. Coroutines inherit the hook.
+/// Makes a Lua state with the limits, and with no `io`, `os`, `package` or `debug` library. Its
+/// coroutines inherit the hook.
 pub fn new_state() -> mlua::Result<Lua> {
     let libraries =
         StdLib::COROUTINE | StdLib::TABLE | StdLib::STRING | StdLib::UTF8 | StdLib::MATH;
@@ -129,7 +147,8 @@ pub fn new_state() -> mlua::Result<Lua> {
     Ok(lua)
 }
 
-/// Also gives the time that it took. An entry within another shares the outer one's time, and takes none of its own.
+/// Runs an entry within `limits`, and also returns the time that it took. An entry within another
+/// one uses the outer one's time, and is said to have taken none.
 pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     if DEADLINE.get().is_some() {
         return (run(), Duration::ZERO);
@@ -137,21 +156,23 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     LIMITS.set(limits);
     HAS_TRIPPED.set(false);
     let began = Instant::now();
-    if READING.get().is_none_or(|(_, at)| began > at + FRESH) {
+    if READING
+        .get()
+        .is_none_or(|(_, at)| began > at + MAX_READING_AGE)
+    {
         READING.set(processor_time().map(|time| (time, began)));
     }
     let deadline = began + limits.time;
     DEADLINE.set(Some(deadline));
     let outcome = run();
-    (
-        outcome,
-        (Instant::now() + limits.time)
-            .saturating_duration_since(DEADLINE.take().unwrap_or(deadline)),
-    )
+    // The deadline has been moved on by all the time that did not count.
+    let deadline = DEADLINE.take().unwrap_or(deadline);
+    let counted = (Instant::now() + limits.time).saturating_duration_since(deadline);
+    (outcome, counted)
 }
 
-/// Stops the clock for work that is the host's and not the script's, such as a read from a slow disk.
-pub fn excused<T>(work: impl FnOnce() -> T) -> T {
+/// Runs `work` without counting its time against the script, as for a read from a slow disk.
+pub fn off_the_clock<T>(work: impl FnOnce() -> T) -> T {
     let started = Instant::now();
     let outcome = work();
     DEADLINE.set(DEADLINE.get().map(|deadline| deadline + started.elapsed()));

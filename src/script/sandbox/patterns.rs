@@ -1,6 +1,7 @@
-//! Counts the steps of a Lua pattern before Lua runs it, since the time limit cannot stop Lua's own matcher.
+//! Counts the steps of a Lua pattern before Lua runs it, since the time limit cannot stop Lua's own
+//! matcher. The search here backtracks as Lua's does, and gives up after a fixed number of steps.
 
-/// About a quarter of a second.
+/// This many steps take about a quarter of a second.
 const MAX_STEPS: u64 = 30_000_000;
 /// Lua refuses a deeper match by itself.
 const MAX_DEPTH: u32 = 250;
@@ -32,7 +33,7 @@ fn in_class(byte: u8, class: u8) -> bool {
     is_member != class.is_ascii_uppercase()
 }
 
-/// `item` is one character, class or set.
+/// Returns whether `byte` matches `item`, which is one character, class or set.
 fn is_one_of(byte: u8, item: &[u8]) -> bool {
     let (mut set, wanted) = match item {
         [b'.'] => return true,
@@ -65,6 +66,7 @@ impl Search<'_> {
         }
     }
 
+    /// Returns where the character, class or set that starts at `at` in the pattern ends.
     fn item_end(&self, at: usize) -> usize {
         let mut end = at + 1;
         match self.pattern.get(at) {
@@ -86,7 +88,7 @@ impl Search<'_> {
         end.min(self.pattern.len())
     }
 
-    /// The end of a match of the pattern from `part` on, at `at` in the text.
+    /// Matches the pattern from `part` on against the text from `at` on, and returns the match's end.
     fn matches(
         &mut self,
         mut at: usize,
@@ -169,7 +171,7 @@ impl Search<'_> {
                         (at, part) = (at + 1, end);
                         continue;
                     };
-                    // A lazy one looks no further than it must.
+                    // The lazy repeat, `-`, starts with no characters, and takes more only if it must.
                     let most = (at..)
                         .take(if kind == b'?' {
                             1
@@ -202,7 +204,7 @@ impl Search<'_> {
         Ok(None)
     }
 
-    /// The first match from `at` on; or with `all`, the last.
+    /// Returns the first match from `at` on. With `all`, goes through every match and returns the last.
     fn run(
         &mut self,
         mut at: usize,
@@ -222,7 +224,8 @@ impl Search<'_> {
     }
 }
 
-/// `call` is the name of the string function, and `start` its `init`.
+/// Returns whether Lua would take too long. `call` is the name of the string function, and `start`
+/// is its argument `init`.
 pub fn is_too_slow(call: &str, text: &[u8], pattern: &[u8], start: i64) -> bool {
     let at = if start < 0 {
         text.len().saturating_sub(start.unsigned_abs() as usize)

@@ -1,71 +1,81 @@
-//! Runs a handler's coroutine. mlua's own way clears the stack of one that has died, and so runs its `__close` methods
-//! unprotected; and after the time limit's error, with that limit off.
+//! Runs a handler's coroutine within the limits.
+//!
+//! mlua's own `resume` is not used. It clears the stack of a coroutine that has died, which runs
+//! the coroutine's `__close` methods unprotected. After the time limit's error it would even run
+//! them with that limit switched off.
 
 use std::ffi::CStr;
+use std::sync::Arc;
 
 use mlua::{Error, IntoLuaMulti, Lua, Thread, Value, ffi};
 
 use super::limits;
-use crate::script::error::{out_of_memory, place};
+use crate::base::problem::Place;
+use crate::script::error::site_line;
 
-/// Gives the first value that it returned or yielded.
-pub fn resume(lua: &Lua, thread: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<Value> {
-    let (mut status, mut died_at) = (ffi::LUA_OK, None);
-    // SAFETY: `thread` keeps its state alive, and is new or suspended. Each stack has room for what is moved to it.
-    // Neither resuming nor closing a coroutine raises an error.
+/// How many calls deep to look for a line of the site's own code.
+const MAX_STACK_LEVELS: i32 = 100;
+
+/// Runs `coroutine` until it returns or yields, and returns the first value that it gave.
+pub fn resume(lua: &Lua, coroutine: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<Value> {
+    let mut status = ffi::LUA_OK;
+    let mut died_at = None;
+    // SAFETY: `coroutine` keeps its state alive, and is new or suspended. Each stack has room for
+    // what is moved to it. Neither resuming nor closing a coroutine raises an error.
     let value: Value = unsafe {
         lua.exec_raw(arguments, |state| {
-            let (own, count, mut results) = (thread.state(), ffi::lua_gettop(state), 0);
+            let own = coroutine.state();
+            let count = ffi::lua_gettop(state);
             if ffi::lua_checkstack(own, count + 1) == 0 {
                 status = ffi::LUA_ERRMEM;
                 return;
             }
             ffi::lua_xmove(state, own, count);
+            let mut results = 0;
             status = ffi::lua_resume(own, state, count, &mut results);
             if matches!(status, ffi::LUA_OK | ffi::LUA_YIELD) {
                 ffi::lua_pop(own, results - results.min(1));
                 return ffi::lua_xmove(own, state, results.min(1));
             }
-            died_at = innermost_place(own);
+            died_at = innermost_site_line(own);
             if !limits::has_tripped() {
                 status = ffi::lua_closethread(own, state);
             }
             ffi::lua_xmove(own, state, 1);
         })?
     };
-    let place = died_at.unwrap_or_default();
-    Err(match value {
+    let cause = match value {
         _ if matches!(status, ffi::LUA_OK | ffi::LUA_YIELD) => return Ok(value),
-        Value::Error(error) => *error,
-        _ if status == ffi::LUA_ERRMEM => {
-            Error::runtime(format!("{}\nstack traceback:\n{place}", out_of_memory()))
-        }
-        Value::String(text) => Error::runtime(format!(
-            "{}\nstack traceback:\n{place}",
-            text.to_string_lossy()
-        )),
-        other => Error::runtime(format!("{}\nstack traceback:\n{place}", other.to_string()?)),
+        Value::Error(error) => return Err(*error),
+        _ if status == ffi::LUA_ERRMEM => Error::MemoryError(String::new()),
+        Value::String(text) => Error::runtime(text.to_string_lossy()),
+        other => Error::runtime(other.to_string()?),
+    };
+    Err(Error::CallbackError {
+        traceback: died_at.unwrap_or_default().to_string(),
+        cause: Arc::new(cause),
     })
 }
 
-/// The line of the site's own code at which a coroutine died.
+/// Returns the line of the site's own code at which a coroutine died.
 ///
 /// # Safety
-/// `state` is alive.
-unsafe fn innermost_place(state: *mut ffi::lua_State) -> Option<String> {
-    let frame = |level| {
-        // SAFETY: these calls only fill `info`, which is plain data, and with "Sl" they neither allocate nor raise.
+/// `state` must be alive.
+unsafe fn innermost_site_line(state: *mut ffi::lua_State) -> Option<Place> {
+    let line_at = |level| {
+        // SAFETY: these calls only fill `info`, which is plain data. With "Sl" they neither
+        // allocate nor raise an error.
         unsafe {
             let mut info: ffi::lua_Debug = std::mem::zeroed();
-            (ffi::lua_getstack(state, level, &mut info) != 0
-                && ffi::lua_getinfo(state, c"Sl".as_ptr(), &mut info) != 0)
-                .then(|| {
-                    place(
-                        CStr::from_ptr(info.source).to_str().ok(),
-                        usize::try_from(info.currentline).ok(),
-                    )
-                })
+            let exists = ffi::lua_getstack(state, level, &mut info) != 0
+                && ffi::lua_getinfo(state, c"Sl".as_ptr(), &mut info) != 0;
+            exists.then(|| {
+                site_line(
+                    CStr::from_ptr(info.source).to_str().ok(),
+                    usize::try_from(info.currentline).ok(),
+                )
+            })
         }
     };
-    (0..100).map_while(frame).flatten().next()
+    (0..MAX_STACK_LEVELS).map_while(line_at).flatten().next()
 }

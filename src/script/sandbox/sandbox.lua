@@ -5,7 +5,7 @@
 ---@field is_overdue fun(): boolean
 ---@field is_too_slow fun(call: string, text: string, pattern: string, start: integer): boolean
 ---@field find_module fun(name: string): function
----@field plan_sleep fun(length: any)
+---@field plan_sleep fun(length: any): userdata
 ---@type signwright.Host
 local host = ...
 
@@ -35,7 +35,7 @@ function setmetatable(target, metatable)
   return plain_setmetatable(target, metatable)
 end
 
--- It is off as well in a message handler that runs for the limit's own error.
+-- The time limit is also off in a message handler that runs for the limit's own error, so that handler is skipped.
 ---@param body function
 ---@param handler function
 ---@return boolean, any ...
@@ -57,7 +57,8 @@ local function pass_on(ok, ...)
   return ...
 end
 
--- And it stays off in a coroutine that died of that error, where a __close could still run. pcall turns it on again.
+-- The time limit stays off in a coroutine that died of the limit's error, where a __close method could still run.
+-- A pcall round the coroutine's body turns the limit on again.
 ---@param body function
 ---@return function
 local function protected(body)
@@ -102,20 +103,18 @@ end
 
 ---@param length number|string
 function sleep(length)
-  host.plan_sleep(length)
-  yield()
+  yield(host.plan_sleep(length))
 end
 
--- Each request is planned by the host, which resumes the handler with the reply.
+-- Rust's http.get and http.post only describe the request. The handler yields that, and is resumed with the reply.
 for name, plan in pairs(http) do
   http[name] = function(...)
-    plan(...)
-    return yield()
+    return yield(plan(...))
   end
 end
 
--- The time limit cannot stop a loop inside Lua's own library, so these are sized up first.
-local QUICK, LONGEST_LOOP = 1e6, 1e7
+-- The time limit cannot stop a loop inside Lua's own library, so the functions below first estimate their work.
+local SMALL_JOB, MAX_ITEMS = 1e6, 1e7
 local concat, gsub, move, rep, tonumber = table.concat, string.gsub, table.move, string.rep, tonumber
 
 for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
@@ -129,7 +128,7 @@ for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
       else
         -- Each repeat can at worst be tried at every position.
         local _, repeats = gsub(pattern, "[-*+?b1-9]", "%0")
-        is_slow = #pattern * (#text + 2) ^ (repeats + 1) > QUICK
+        is_slow = #pattern * (#text + 2) ^ (repeats + 1) > SMALL_JOB
           and host.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
       end
       if is_slow then
@@ -153,7 +152,7 @@ end
 ---@param last integer
 ---@return table
 function table.move(source, first, last, ...)
-  if (tonumber(last) or 0) + 0.0 - (tonumber(first) or 0) > LONGEST_LOOP then
+  if (tonumber(last) or 0) + 0.0 - (tonumber(first) or 0) > MAX_ITEMS then
     error("table.move: past the limit of 10,000,000 items", 2)
   end
   return move(source, first, last, ...)
@@ -165,31 +164,32 @@ end
 ---@param last integer?
 ---@return string
 function table.concat(list, separator, first, last)
-  if type(list) == "table" and (tonumber(last) or #list) + 0.0 - (tonumber(first) or 1) > LONGEST_LOOP then
+  if type(list) == "table" and (tonumber(last) or #list) + 0.0 - (tonumber(first) or 1) > MAX_ITEMS then
     error("table.concat: past the limit of 10,000,000 items", 2)
   end
   return concat(list, separator, first, last)
 end
 
--- These shift every item up to the length, which a __len can make up.
+-- insert and remove shift every item up to the list's length, which a __len method can make huge.
 for _, name in ipairs { "insert", "remove" } do
   local plain = table[name]
   table[name] = function(...)
     local list = ...
-    if type(list) == "table" and #list > LONGEST_LOOP then
+    if type(list) == "table" and #list > MAX_ITEMS then
       error(("table.%s: past the limit of 10,000,000 items"):format(name), 2)
     end
     return plain(...)
   end
 end
 
--- With an order that is written in Lua, a long sort can be stopped. Each item may be a text as large as the heap.
+-- A long sort gets a comparison that is written in Lua, so that the time limit can stop it. Each item may be a text as
+-- large as the heap.
 local sort, collectgarbage = table.sort, collectgarbage
 
 ---@param list table
 ---@param order? fun(a: any, b: any): boolean
 function table.sort(list, order)
-  if type(list) ~= "table" or #list * collectgarbage("count") < QUICK then
+  if type(list) ~= "table" or #list * collectgarbage("count") < SMALL_JOB then
     return sort(list, order)
   end
   return sort(list, function(a, b)

@@ -1,4 +1,52 @@
 //! `signwright check`: finds what would go wrong in a site before it runs.
 
-pub mod review;
-pub mod wear;
+mod review;
+mod wear;
+
+use std::collections::BTreeMap;
+
+use crate::base::log::LogEntry;
+use crate::engine::Engine;
+
+/// Looks at a site that has loaded, and has the engine log what would go wrong later. Returns a
+/// line that sums up each sign, unless a script is broken.
+pub fn check_site(engine: &Engine) -> Vec<String> {
+    let context = engine.draw_context();
+    let shows_a_day = dry_run_timers(engine);
+    for sign in engine.signs() {
+        let shows = shows_a_day.get(&sign.sign().name).copied().unwrap_or(0.0);
+        wear::warn_of_wear(sign, shows, context.host);
+    }
+    if engine.has_broken_script() {
+        return Vec::new();
+    }
+    let mut summaries = Vec::new();
+    for sign in engine.signs() {
+        review::warn_of_appearance(sign, context);
+        summaries.push(review::summary(sign));
+    }
+    summaries
+}
+
+/// Runs each timer's handler once without effect, and warns if it fails. Returns how many
+/// interrupts the timers put on each sign in a day.
+fn dry_run_timers(engine: &Engine) -> BTreeMap<String, f64> {
+    let mut shows_a_day = BTreeMap::new();
+    for run in engine.dry_run_timers() {
+        match run.shows {
+            Ok(signs) => {
+                for sign in signs {
+                    *shows_a_day.entry(sign).or_default() += run.runs_a_day;
+                }
+            }
+            Err(problem) => {
+                let problem = problem.followed_by(" (in a trial run of a timer)");
+                engine
+                    .draw_context()
+                    .host
+                    .report_once(LogEntry::Warning(problem));
+            }
+        }
+    }
+    shows_a_day
+}

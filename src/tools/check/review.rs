@@ -1,121 +1,160 @@
-//! What `check` says of each sign.
+//! Finds the slides that will not fit on their sign, or will not look as they were written.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
-use crate::base::problem::Place;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::draw::{Effect, Page, Palette};
-use crate::engine::sign::region::Region;
-use crate::engine::sign::state::SignState;
+use crate::engine::{CachedSlide, DrawContext, Region, SignState};
 use crate::schedule::week_plan;
 use crate::script::Host;
 use crate::site::Sign;
 
-/// Reports what will not fit or not look as written, and returns a line that sums the sign up.
-pub fn review(sign_state: &SignState, host: &Host) -> String {
-    let sign = sign_state.sign();
-    let zones = sign_state.regions().count() - 1;
-    for region in sign_state
-        .regions()
-        .filter(|_| sign.panel.palette != Palette::Characters)
-    {
-        review_effects(region, zones, sign, host);
-    }
-    sign_state
-        .regions()
-        .take(1)
-        .for_each(|region| review_limits(region, sign, host));
-
+/// Returns a line such as `hall: cl3000 64x16 mono on COM4; 1 playlist, 2 slides, 1 changing`.
+pub fn summary(state: &SignState) -> String {
     let count = |number: usize, noun: &str| {
         format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
     };
-    let playlists: Vec<_> = sign_state
+    let playlists: Vec<_> = state
         .regions()
         .flat_map(|region| region.playlists.current())
         .collect();
-    let slides = playlists.iter().flat_map(|playlist| &playlist.slides);
-    let changing = slides.clone().filter(|slide| slide.is_changing()).count();
-    let parts = [
-        (zones, "zone"),
-        (playlists.len(), "playlist"),
-        (slides.count(), "slide"),
-    ]
-    .map(|(number, noun)| count(number, noun));
+    let slides = || playlists.iter().flat_map(|playlist| &playlist.slides);
+    let mut parts = Vec::new();
+    if zone_count(state) > 0 {
+        parts.push(count(zone_count(state), "zone"));
+    }
+    parts.push(count(playlists.len(), "playlist"));
+    parts.push(count(slides().count(), "slide"));
+    parts.push(format!(
+        "{} changing",
+        slides().filter(|slide| slide.is_changing()).count()
+    ));
+    let Sign {
+        name,
+        family,
+        panel,
+        link,
+        ..
+    } = &**state.sign();
     format!(
-        "{}: {} {} on {}; {}, {changing} changing",
-        sign.name,
-        sign.family.name,
-        sign.panel,
-        sign.link,
-        parts[usize::from(zones == 0)..].join(", ")
+        "{name}: {} {panel} on {link}; {}",
+        family.name,
+        parts.join(", ")
     )
 }
 
-fn review_effects(region: &Region, zones: usize, sign: &Sign, host: &Host) {
-    let spec = &region.spec;
-    let is_composed = !spec.is_streamed && zones > sign.family.zones;
-    for playlist in region.playlists.current() {
-        let by_engine = spec.is_streamed
-            && (zones > 0 || playlist.slides.iter().any(|slide| slide.is_changing()));
-        let (played, reason) = match (by_engine, spec.plays_effects) {
-            _ if is_composed => (&[][..], "it cannot keep zones apart"),
+fn zone_count(state: &SignState) -> usize {
+    state.regions().count() - 1
+}
+
+pub fn warn_of_appearance(state: &SignState, context: DrawContext) {
+    let sign = state.sign();
+    if sign.panel.palette != Palette::Characters {
+        for region in state.regions() {
+            warn_of_movement(region, zone_count(state), sign, context.host);
+        }
+    }
+    if let Some(whole_sign) = state.regions().next() {
+        warn_of_family_limits(whole_sign, sign, context);
+    }
+}
+
+/// What movement a playlist can have on its sign.
+struct Movement {
+    effects: &'static [&'static str],
+    scrolls: bool,
+    /// Why there can be no more than that.
+    reason: &'static str,
+}
+
+impl Movement {
+    fn possible(region: &Region, zones: usize, slides: &[Rc<CachedSlide>], sign: &Sign) -> Self {
+        let spec = &region.spec;
+        if !spec.takes_frames && zones > sign.family.zones {
+            return Self {
+                effects: &[],
+                scrolls: false,
+                reason: "it cannot keep zones apart",
+            };
+        }
+        let is_moved_by_engine =
+            spec.takes_frames && (zones > 0 || slides.iter().any(|slide| slide.is_changing()));
+        let (effects, reason) = match (is_moved_by_engine, spec.plays_effects) {
             (true, true) => (Effect::COMMON, "the engine plays only the common effects"),
             (true, false) => (&["blink"][..], "its link is too slow to animate"),
             (false, _) => (sign.family.effects, "it lacks that effect"),
         };
-        for slide in &playlist.slides {
-            let warn = |text: String| {
-                host.report_once(LogEntry::warning(format!(
-                    "{}: {text} on {}: {reason}",
-                    slide.slide.place, sign.name
-                )))
-            };
-            let (effect, scrolls) = (
-                slide.slide.effect,
-                slide
-                    .page_for_sign()
-                    .is_some_and(|page| page.way().is_some()),
-            );
-            let shown = effect.code_in(played).map_or("cut", |code| played[code]);
-            if scrolls && (is_composed || (by_engine && !spec.scrolls)) {
-                warn("text turns pages instead of scrolling".into());
-            } else if effect.common() != Effect::CUT
-                && effect != Effect::SCROLL
-                && (shown == "cut" || !(shown == effect.0 || effect.common() == effect))
-            {
-                warn(format!("effect \"{}\" is shown as \"{shown}\"", effect.0));
+        Self {
+            effects,
+            scrolls: !is_moved_by_engine || spec.scrolls,
+            reason,
+        }
+    }
+
+    /// Says how `cached` will differ from what was written, if it will.
+    fn difference(&self, cached: &CachedSlide) -> Option<String> {
+        if !self.scrolls
+            && cached
+                .page_for_sign()
+                .is_some_and(|page| page.way().is_some())
+        {
+            return Some("text turns pages instead of scrolling".into());
+        }
+        let effect = cached.slide.effect;
+        if effect.common() == Effect::CUT || effect == Effect::SCROLL {
+            return None;
+        }
+        let shown = effect
+            .code_in(self.effects)
+            .map_or("cut", |code| self.effects[code]);
+        // A common effect may go by another name on the sign.
+        let is_as_written = shown != "cut" && (shown == effect.0 || effect.common() == effect);
+        (!is_as_written).then(|| format!("effect \"{}\" is shown as \"{shown}\"", effect.0))
+    }
+}
+
+fn warn_of_movement(region: &Region, zones: usize, sign: &Sign, host: &Host) {
+    for playlist in region.playlists.current() {
+        let movement = Movement::possible(region, zones, &playlist.slides, sign);
+        for cached in &playlist.slides {
+            if let Some(difference) = movement.difference(cached) {
+                let message = format!("{difference} on {}: {}", sign.name, movement.reason);
+                let problem =
+                    Problem::new(cached.slide.place.clone(), ProblemKind::Appearance, message);
+                host.report_once(LogEntry::Warning(problem));
             }
         }
     }
 }
 
-fn review_limits(region: &Region, sign: &Sign, host: &Host) {
+/// Asks the sign's family about each set of slides that can be in rotation together.
+fn warn_of_family_limits(region: &Region, sign: &Sign, context: DrawContext) {
     let playlists = region.playlists.current();
-    // What plays together this week, and each playlist that does not come up in it.
-    let mut lineups: Vec<_> = week_plan(&playlists, host.wall().date(), |_| true)
-        .into_iter()
-        .map(|(_, slides)| slides)
-        .collect();
+    let this_week = week_plan(&playlists, context.host.wall().date(), |_| true);
+    let mut rotations: Vec<_> = this_week.into_iter().map(|(_, slides)| slides).collect();
+    // A playlist that does not come up this week is looked at by itself.
     for playlist in &playlists {
-        if !lineups
-            .iter()
-            .flatten()
-            .any(|slide| playlist.slides.iter().any(|own| std::ptr::eq(own, *slide)))
-        {
-            lineups.push(playlist.slides.iter().collect());
+        let is_its_own =
+            |slide: &&Rc<CachedSlide>| playlist.slides.iter().any(|own| Rc::ptr_eq(own, slide));
+        if !rotations.iter().flatten().any(is_its_own) {
+            rotations.push(playlist.slides.iter().collect());
         }
     }
-    for slides in lineups.iter().filter(|slides| !slides.is_empty()) {
+    for slides in rotations {
+        let Some(first) = slides.first() else {
+            continue;
+        };
         let pages: Vec<Page> = slides
             .iter()
-            .filter_map(|slide| slide.page(host, &region.spec, Duration::ZERO).ok())
+            .filter_map(|slide| slide.page(context, &region.spec, Duration::ZERO).ok())
             .collect();
         for entry in sign.config.review(&pages) {
-            host.report_once(
-                entry
-                    .at(Place::sign(&sign.name))
-                    .at(Place::file(&slides[0].slide.place)),
-            );
+            let entry = entry
+                .at(Place::sign(&sign.name))
+                .at(first.slide.place.clone());
+            context.host.report_once(entry);
         }
     }
 }

@@ -1,36 +1,46 @@
--- The globals of a site's tests. It returns the function that runs one file.
+-- The globals of a site's tests. This chunk returns the function that runs one file of tests.
 
+---Passes a request to the engine, and returns its answer, or nil and the reason for a failure.
 ---@type fun(name: string, first: any, second: any): any, string?
-local host = ...
+local ask_engine = ...
 
 -- luacheck: globals advance advance_to dofile emit expect expect_picture load loadfile logged now set_clock sign start
 -- luacheck: globals store stub_http test
 dofile, load, loadfile = nil, nil, nil
 
-local USUAL_START = "2027-01-04T12:00"
-local started, has_checked, results = false, false, {}
+local DEFAULT_START = "2027-01-04T12:00"
+local started = false
+-- An expectation has been checked outside any test, so the file itself counts as a test.
+local has_checked = false
+local results = {}
 
----A global that passes its arguments to the engine, which it starts if need be.
+---Makes a global that passes its arguments to the engine, and first starts the engine if need be.
 ---@param name string
 ---@return function
-local function order(name)
+local function request(name)
   return function(first, second)
     local value, failure
     if not started and name ~= "start" and name ~= "stub" then
-      value, failure = host("start", USUAL_START)
+      value, failure = ask_engine("start", DEFAULT_START)
     end
     started = started or name ~= "stub"
     if not failure then
-      value, failure = host(name, first, second)
+      value, failure = ask_engine(name, first, second)
     end
     return failure and error(failure, 2) or value
   end
 end
 
-start, advance, advance_to, set_clock = order("start"), order("advance"), order("advance_to"), order("set_clock")
-emit, now, logged, stub_http = order("emit"), order("now"), order("log"), order("stub")
-store = { get = order("get"), set = order("set") }
-local look = order("look")
+start = request("start")
+advance = request("advance")
+advance_to = request("advance_to")
+set_clock = request("set_clock")
+emit = request("emit")
+now = request("now")
+logged = request("log")
+stub_http = request("stub")
+store = { get = request("get"), set = request("set") }
+local look = request("look")
 
 ---@param name string
 ---@return table
@@ -46,16 +56,17 @@ function sign(name)
   })
 end
 
+---Writes a value as text, in such a way that equal values give equal texts.
 ---@param value any
 ---@return string
-local function written(value)
+local function describe(value)
   if type(value) ~= "table" then
     local text = type(value) == "string" and ("%q"):format(value):gsub("\\\n", "\\n")
     return text or tostring(math.type(value) and math.tointeger(value) or value)
   end
   local parts = {}
   for key, item in pairs(value) do
-    parts[#parts + 1] = ("[%s] = %s"):format(written(key), written(item))
+    parts[#parts + 1] = ("[%s] = %s"):format(describe(key), describe(item))
   end
   table.sort(parts)
   return "{ " .. table.concat(parts, ", ") .. " }"
@@ -65,8 +76,8 @@ end
 ---@param expected any
 function expect(actual, expected)
   has_checked = true
-  if written(actual) ~= written(expected) then
-    error(("at %s, expected %s, got %s"):format(now(), written(expected), written(actual)), 2)
+  if describe(actual) ~= describe(expected) then
+    error(("at %s, expected %s, got %s"):format(now(), describe(expected), describe(actual)), 2)
   end
 end
 
@@ -75,7 +86,8 @@ end
 ---@param place? { x?: integer, y?: integer }
 function expect_picture(target, picture, place)
   has_checked = true
-  local x, y, rows, expected, actual = place and place.x or 0, place and place.y or 0, {}, {}, {}
+  local x, y = place and place.x or 0, place and place.y or 0
+  local rows, expected, actual = {}, {}, {}
   for row in target.picture:gmatch("[^\n]+") do
     rows[#rows + 1] = row
   end
@@ -91,11 +103,13 @@ function expect_picture(target, picture, place)
   end
 end
 
+---Runs a test with a fresh engine, and returns its result.
 ---@param name string
 ---@param body function
+---@return { name: string, failure: string? }
 local function attempt(name, body)
   started = false
-  host("reset")
+  ask_engine("reset")
   local ok, failure = pcall(body)
   return { name = tostring(name), failure = not ok and tostring(failure) or nil }
 end

@@ -159,7 +159,7 @@ fn what_does_not_fit_is_named_and_never_sent() {
         ),
     ] {
         let mut rig = Rig::on(settings, &format!("hall:playlist {{ {slides} }}"));
-        rig.engine.rehearse();
+        crate::tools::check::check_site(&rig.engine);
         let log = rig.run(0.0).log();
         assert!(
             log.len() == 2 && log.iter().all(|line| line.contains(message)),

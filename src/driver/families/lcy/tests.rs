@@ -75,7 +75,7 @@ fn more_than_ten_slides_share_programmes_or_the_limit_is_named() {
         "cut/16, 2 s, 12 screens"
     );
     let mut rig = Rig::on(LCY, &twelve("n"));
-    rig.engine.rehearse();
+    crate::tools::check::check_site(&rig.engine);
     let log = rig.run(0.0).log();
     assert!(
         log.len() == 2

@@ -1,0 +1,99 @@
+//! What can be asked about the engine's state, for the status and for the tools.
+
+use std::collections::BTreeSet;
+
+use super::{DrawContext, Engine, SignState};
+use crate::base::problem::{Problem, ProblemKind};
+use crate::base::spelling;
+use crate::base::value::Value;
+use crate::draw::Frame;
+use crate::schedule::TimeZone;
+use crate::script::Topic;
+
+impl Engine {
+    pub fn timezone(&self) -> TimeZone {
+        self.host.timezone.borrow().clone()
+    }
+
+    pub fn draw_context(&self) -> DrawContext<'_> {
+        DrawContext::new(&self.host, self.mode)
+    }
+
+    pub fn sign(&self, name: &str) -> Result<&SignState, Problem> {
+        self.signs.get(name).ok_or_else(|| {
+            let known = self.signs.keys().map(String::as_str);
+            Problem::unplaced(
+                ProblemKind::NotFound,
+                spelling::unknown("sign", name, known),
+            )
+        })
+    }
+
+    pub fn signs(&self) -> impl Iterator<Item = &SignState> {
+        self.signs.values()
+    }
+
+    pub fn sign_names(&self) -> Vec<String> {
+        self.signs.keys().cloned().collect()
+    }
+
+    /// Returns what `sign` shows now, with moving text at its start. That needs
+    /// [`Mode::AllFrames`](super::Mode::AllFrames). With the label of a `slide`, returns that slide
+    /// instead, whether it is on or not.
+    pub fn picture(&self, sign: &str, slide: Option<&str>) -> Result<Frame, Problem> {
+        let sign = self.sign(sign)?;
+        match slide {
+            Some(label) => sign.picture_of_slide(label, self.draw_context()),
+            None => Ok(sign.picture()),
+        }
+    }
+
+    /// Returns the label of the slide that comes next on `sign`, unless something else comes up.
+    pub fn next_label(&self, sign: &str) -> Option<String> {
+        self.signs.get(sign)?.next_label(&self.host)
+    }
+
+    /// Returns the labels of the slides in a sign's playlists.
+    pub fn labels(&self, sign: &str) -> BTreeSet<String> {
+        let regions = self
+            .signs
+            .get(sign)
+            .into_iter()
+            .flat_map(SignState::regions);
+        let slides = regions.flat_map(|region| region.playlists.slides());
+        slides.map(|cached| cached.slide.label.clone()).collect()
+    }
+
+    /// Returns the problems of the slides that are being skipped.
+    pub fn slide_errors(&self) -> BTreeSet<Problem> {
+        let slides = self.signs.values().flat_map(SignState::slides);
+        slides
+            .filter_map(|slide| slide.problem(self.host.now()))
+            .collect()
+    }
+
+    /// Returns a value from the store, or `Nil`.
+    pub fn stored(&self, key: &str) -> Value {
+        self.host.store.borrow().get(key).clone()
+    }
+
+    /// Returns the console's buttons and values, in the order in which they were declared.
+    pub fn controls(&self) -> impl Iterator<Item = &Value> {
+        let mut controls: Vec<_> = self
+            .scripts
+            .iter()
+            .flat_map(|running| &running.controls)
+            .collect();
+        controls.sort_by_key(|(number, _)| number);
+        controls.into_iter().map(|(_, control)| control)
+    }
+
+    /// Returns the MQTT filters that scripts subscribe to.
+    pub fn mqtt_filters(&self) -> BTreeSet<String> {
+        let listeners = self.scripts.iter().flat_map(|running| &running.listeners);
+        listeners
+            .filter(|listener| matches!(listener.topic, Topic::Mqtt { .. }))
+            .map(|listener| listener.topic.name().to_owned())
+            .collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! Follows site.toml as it is saved. A version that is wrong changes nothing.
+
+use std::collections::BTreeSet;
+
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::engine::sign::SignState;
+use crate::engine::{Engine, Output};
+use crate::script::Sources;
+use crate::site::{Fingerprint, SITE_FILE, Services, Site, SitePath};
+
+/// What the engine remembers of site.toml in order to notice changes.
+pub struct SiteFile {
+    /// The fingerprint of the version that was last read, right or wrong.
+    fingerprint: Fingerprint,
+    services_at_start: Services,
+}
+
+impl SiteFile {
+    pub fn new(site: &Site) -> Self {
+        Self {
+            fingerprint: site.fingerprint,
+            services_at_start: site.services.clone(),
+        }
+    }
+}
+
+/// The changes to site.toml that scripts can notice.
+#[derive(Default)]
+pub struct SiteChanges {
+    /// The signs that are gone, or have another size, other colours or another driver.
+    altered_signs: BTreeSet<String>,
+    is_any_sign_new: bool,
+    /// Sunrise and sunset fall at other times.
+    has_moved: bool,
+}
+
+impl SiteChanges {
+    /// Returns whether a script that was made from `sources` must be loaded again.
+    pub fn affect(&self, sources: &Sources) -> bool {
+        self.has_moved
+            || (sources.all_signs && self.is_any_sign_new)
+            || !sources.signs.is_disjoint(&self.altered_signs)
+    }
+}
+
+impl Engine {
+    /// Takes up site.toml. Returns `None` if it is unchanged, or wrong.
+    pub(super) fn reload_site_file(&mut self) -> Option<SiteChanges> {
+        let mut site = self.read_changed_site_file()?;
+        let place = Place::file(SITE_FILE);
+        self.host
+            .report(LogEntry::Info(place.clone(), "reloaded".into()));
+        if site.services != self.loader.site_file.services_at_start {
+            let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
+            self.host.report(LogEntry::Warning(Problem::new(
+                place,
+                ProblemKind::Settings,
+                message,
+            )));
+        }
+
+        let mut changes = self.follow_signs(&mut site);
+        changes.has_moved = *self.host.location.borrow() != site.location;
+        let has_time_changed =
+            self.timezone() != site.timezone || self.host.locale.get() != site.locale;
+        self.host.set_site(&site);
+        if has_time_changed {
+            self.reschedule_cron();
+            self.redraw_clocks();
+        }
+        self.outputs.push(Output::Signs(site.signs));
+        Some(changes)
+    }
+
+    fn read_changed_site_file(&mut self) -> Option<Site> {
+        let fingerprint = Fingerprint::of(&self.host.folder.read(&SitePath::site_file()));
+        if std::mem::replace(&mut self.loader.site_file.fingerprint, fingerprint) == fingerprint {
+            return None;
+        }
+        match Site::load(&self.host.folder) {
+            Ok(site) => Some(site),
+            Err(problem) => {
+                let ending = format!(" (the previous version of {SITE_FILE} keeps running)");
+                self.host
+                    .report(LogEntry::Error(problem.followed_by(&ending)));
+                None
+            }
+        }
+    }
+
+    /// Adds, changes and removes signs to match `site`. A sign whose table is unchanged keeps its
+    /// old `Arc` in `site`, by which the service knows to leave its thread alone.
+    fn follow_signs(&mut self, site: &mut Site) -> SiteChanges {
+        let mut changes = SiteChanges::default();
+        for (name, _) in self
+            .signs
+            .extract_if(.., |name, _| !site.signs.contains_key(name))
+        {
+            for running in self.scripts.iter_mut() {
+                running.declarations.remove(&name);
+            }
+            changes.altered_signs.insert(name);
+        }
+        for (name, new) in &mut site.signs {
+            let Some(state) = self.signs.get_mut(name) else {
+                changes.is_any_sign_new = true;
+                self.signs.insert(name.clone(), SignState::new(new.clone()));
+                continue;
+            };
+            let old = state.sign();
+            if old.source == new.source {
+                *new = old.clone();
+                continue;
+            }
+            if old.canvas() != new.canvas() || old.family.name != new.family.name {
+                changes.altered_signs.insert(name.clone());
+            }
+            state.reconfigure(new.clone());
+        }
+        changes
+    }
+}

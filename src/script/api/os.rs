@@ -1,0 +1,139 @@
+//! `now` and `os`, on the engine's clock and in the site's time zone.
+
+use std::ops::RangeInclusive;
+
+use chrono::{DateTime, Datelike, Locale, NaiveDate, NaiveDateTime, TimeDelta, Timelike, Utc};
+
+use super::binding::Api;
+use super::time::{LuaTime, format_time};
+use crate::base::value::{Fields, Value};
+use crate::schedule::{TimeUnit, TimeZone};
+use crate::script::convert::{Any, optional, to_lua};
+
+/// The Unix times from the year 1 to the year 9999.
+const TIMESTAMPS: RangeInclusive<i64> = -62_135_596_800..=253_402_300_799;
+const DATE_FIELDS: &[&str] = &[
+    "year", "month", "day", "hour", "min", "sec", "isdst", "wday", "yday",
+];
+
+fn read_timestamp(value: &Value) -> Result<DateTime<Utc>, String> {
+    Some(value.number()?.floor() as i64)
+        .filter(|seconds| TIMESTAMPS.contains(seconds))
+        .and_then(|seconds| DateTime::from_timestamp(seconds, 0))
+        .ok_or_else(|| value.expected("a time in the years 1 to 9999"))
+}
+
+/// Does the work of `os.date`. Also returns the finest unit of time in the result.
+fn date(
+    pattern: &str,
+    at: DateTime<Utc>,
+    timezone: &TimeZone,
+    locale: Locale,
+) -> Result<(Value, Option<TimeUnit>), String> {
+    if let Some(pattern) = pattern
+        .strip_prefix('!')
+        .filter(|rest| !rest.starts_with('!'))
+    {
+        let (value, unit) = date(pattern, at, &TimeZone::Utc, locale)?;
+        // UTC's hours and days need not start when the site's do.
+        return Ok((value, unit.map(|unit| unit.min(TimeUnit::Minute))));
+    }
+    if pattern != "*t" {
+        let (text, unit) = format_time(pattern, at, timezone, locale)?;
+        return Ok((Value::Text(text), unit));
+    }
+    let time = timezone.local(at);
+    let number = |part: u32| Value::Integer(part.into());
+    let table = Value::map([
+        ("year", Value::Integer(time.year().into())),
+        ("month", number(time.month())),
+        ("day", number(time.day())),
+        ("hour", number(time.hour())),
+        ("min", number(time.minute())),
+        ("sec", number(time.second())),
+        ("wday", number(time.weekday().number_from_sunday())),
+        ("yday", number(time.ordinal())),
+        ("isdst", Value::Bool(timezone.is_summer_time(at))),
+    ]);
+    Ok((table, Some(TimeUnit::Second)))
+}
+
+/// Reads one field of a date. As in Lua, a text that holds a number will do.
+fn read_date_field(value: &Value) -> Result<i64, String> {
+    let number = match value {
+        Value::Text(text) => Value::Number(text.trim().parse().unwrap_or(f64::NAN)),
+        other => other.clone(),
+    };
+    number.whole(i32::MIN..=i32::MAX).map(i64::from)
+}
+
+/// Does the work of `os.time` for a table. As in Lua, a field past its range carries into the next.
+fn timestamp(table: &Value, timezone: &TimeZone) -> Result<i64, String> {
+    let fields = Fields::new(table, &[DATE_FIELDS])?;
+    let needed = |key| fields.need(key, read_date_field);
+    let given = |key| fields.get(key, read_date_field);
+    let months = needed("year")? * 12 + needed("month")? - 1;
+    let hours = (needed("day")? - 1) * 24 + given("hour")?.unwrap_or(12);
+    let seconds = hours * 3600 + given("min")?.unwrap_or(0) * 60 + given("sec")?.unwrap_or(0);
+    let wall = i32::try_from(months.div_euclid(12))
+        .ok()
+        .and_then(|year| NaiveDate::from_ymd_opt(year, months.rem_euclid(12) as u32 + 1, 1))
+        .and_then(|first| {
+            NaiveDateTime::from(first).checked_add_signed(TimeDelta::seconds(seconds))
+        })
+        .filter(|wall| TIMESTAMPS.contains(&wall.and_utc().timestamp()))
+        .ok_or("the date is outside the years 1 to 9999")?;
+    Ok(timezone.instant(wall).timestamp())
+}
+
+pub fn install(api: &Api) -> mlua::Result<()> {
+    api.global("now", |_, caller, ()| {
+        Ok(LuaTime::new(&caller.context, caller.host().now().utc))
+    })?;
+    let time = api.function("os.time", |_, caller, table: Any| {
+        let host = caller.host();
+        let given = optional("date", &table, |table| {
+            timestamp(table, &host.timezone.borrow())
+        })?;
+        if given.is_none() {
+            caller
+                .context
+                .reads
+                .borrow_mut()
+                .note_time(TimeUnit::Second);
+        }
+        Ok(given.unwrap_or(host.now().utc.timestamp()))
+    })?;
+    let date = api.function("os.date", |lua, caller, (pattern, given): (Any, Any)| {
+        let host = caller.host();
+        let pattern = optional("format", &pattern, |value| value.text().map(str::to_owned))?;
+        let pattern = pattern.as_deref().unwrap_or("%c");
+        let given = optional("time", &given, read_timestamp)?;
+        let at = given.unwrap_or(host.now().utc);
+        let (value, unit) = date(pattern, at, &host.timezone.borrow(), host.locale.get())?;
+        if let (None, Some(unit)) = (given, unit) {
+            caller.context.reads.borrow_mut().note_time(unit);
+        }
+        to_lua(lua, &value).map_err(|error| error.to_string())
+    })?;
+    let clock = api.function("os.clock", |_, caller, ()| {
+        caller
+            .context
+            .reads
+            .borrow_mut()
+            .note_time(TimeUnit::Second);
+        Ok(caller.host().now().steady.as_secs_f64())
+    })?;
+    let difftime = api.function("os.difftime", |_, _, (later, earlier): (f64, f64)| {
+        Ok(later - earlier)
+    })?;
+    api.global_library(
+        "os",
+        vec![
+            ("time", time),
+            ("date", date),
+            ("clock", clock),
+            ("difftime", difftime),
+        ],
+    )
+}

@@ -1,0 +1,45 @@
+//! What goes into the drawing of a slide, and what the drawing has looked at.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::assets::AssetVersion;
+use crate::draw::Text;
+use crate::schedule::TimeUnit;
+use crate::site::SitePath;
+
+const MAX_TEXTS: usize = 100;
+
+/// How a slide is to be drawn.
+#[derive(Clone, Copy, Default)]
+pub struct DrawSettings {
+    pub assets: AssetVersion,
+    /// Whether to fill [`Reads::texts`]. That costs a copy of each text, so a live engine does not.
+    pub keeps_texts: bool,
+}
+
+/// What a drawing looked at. The drawing is out of date once any of it changes.
+#[derive(Clone, Debug, Default)]
+pub struct Reads {
+    /// The finest unit of the time that it read.
+    pub time: Option<TimeUnit>,
+    /// The keys that it read from the store.
+    pub keys: BTreeSet<String>,
+    pub files: BTreeSet<SitePath>,
+    /// How soon an animated image in it moves to its next frame.
+    pub next_frame: Option<Duration>,
+    /// The first texts that it drew, which a site's tests can ask for.
+    pub texts: Vec<String>,
+}
+
+impl Reads {
+    pub(super) fn note_time(&mut self, unit: TimeUnit) {
+        self.time = Some(self.time.map_or(unit, |finest| finest.min(unit)));
+    }
+
+    pub(super) fn note_text(&mut self, text: &Text, settings: DrawSettings) {
+        if settings.keeps_texts && self.texts.len() < MAX_TEXTS {
+            self.texts.push(text.joined());
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! What a handler can wait for. It yields one of these, and the engine resumes it afterwards.
+
+use std::time::Duration;
+
+pub enum Wait {
+    Sleep(Duration),
+    Fetch(Fetch),
+}
+
+impl mlua::UserData for Wait {}
+
+/// An HTTP request that a script makes.
+pub struct Fetch {
+    pub url: String,
+    /// A request with a body is a POST, and one without is a GET.
+    pub body: Option<String>,
+    pub headers: Vec<(String, String)>,
+    pub timeout: Duration,
+    /// The largest reply that the script accepts.
+    pub most_bytes: u32,
+}
