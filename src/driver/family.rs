@@ -165,6 +165,16 @@ mod tests {
     }
 
     #[test]
+    fn every_effect_is_in_the_lua_types() {
+        let path = "scripts/types/signwright.lua";
+        let types = read(path);
+        for name in Family::all().flat_map(|family| family.effects) {
+            let line = format!("---| \"{name}\"");
+            assert!(types.contains(&line), "{path} needs the effect {name}");
+        }
+    }
+
+    #[test]
     fn every_folder_is_in_the_table_and_every_family_has_its_own_name() {
         let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/driver/families");
         let entries = fs::read_dir(root).unwrap().map(Result::unwrap);

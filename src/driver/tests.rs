@@ -470,10 +470,9 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
             .collect();
         // A day's drawings that wait for Lua's collector take a few kilobytes. A leak of one byte
         // for each request would take 100 kB.
-        assert!(
-            heap[29] - heap[2] < 20_000 && rig.faults > 30,
-            "{sign}: {heap:?}"
-        );
+        assert!(heap[29] - heap[2] < 20_000, "{sign}: {heap:?}");
+        // A driver cannot notice an outage of a sign that never answers.
+        assert!(rig.faults > 30 || !family.can_identify, "{sign}");
     }
 }
 
