@@ -34,10 +34,11 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             at + HEADER_SIZE + usize::from(u16::from_le_bytes([header[14], header[15]]));
         let end = wanted_end.min(bytes.len());
         let data = &bytes[at + HEADER_SIZE..end];
-        // Over UDP there may be no CRC.
-        let crc = bytes[end..]
-            .first_chunk::<2>()
-            .filter(|_| starts(end).is_none());
+        // Over UDP there may be no CRC, and the next packet then follows at once.
+        let crc = match starts(end) {
+            Some(_) => None,
+            None => bytes[end..].first_chunk::<2>(),
+        };
         let command = COMMANDS
             .iter()
             .find(|(letter, _)| data.first() == Some(letter))

@@ -128,10 +128,8 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 )
             }
             _ => {
-                let packet = rest
-                    .get(..PACKET_DATA_SIZE + 2)
-                    .filter(|_| packets_left > 0)?;
-                packets_left -= 1;
+                let packet = rest.get(..PACKET_DATA_SIZE + 2)?;
+                packets_left = packets_left.checked_sub(1)?;
                 upload.extend(&packet[..PACKET_DATA_SIZE]);
                 let mut explanation =
                     Explanation::new(at..at + PACKET_DATA_SIZE + 2, "lcy request: data packet");

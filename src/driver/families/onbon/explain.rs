@@ -167,7 +167,8 @@ fn area(data: &mut Cursor, device_type: u16) -> Option<()> {
             .and(data.numbers(&["border speed", "border step"], 1))?;
         let rows = data.number("border width", 1)?;
         data.take(2)?;
-        // The packet does not say how many colours the tile has, so take the size after which the pages add up.
+        // The packet does not say how many colours the tile has, so take the size after which the
+        // pages add up.
         let sizes: &[usize] = if device_type as u8 == SERIES_5Q {
             &[64]
         } else {
