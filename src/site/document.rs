@@ -1,4 +1,5 @@
-//! TOML as plain values that remember their lines, with `${NAME}` read from the environment.
+//! Parses site.toml into plain values, and remembers the line of each key for error messages.
+//! `${NAME}` in a text is replaced by that environment variable.
 
 use std::collections::BTreeMap;
 
@@ -6,14 +7,19 @@ use toml::de::{DeTable, DeValue};
 
 use super::SITE_FILE;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::value::Value;
+use crate::base::value::{FieldError, Value};
 
+/// A parsed site.toml, whose settings have yet to be checked. A key's *path* is the names of the
+/// tables that hold it, followed by the key itself, such as `["signs", "hall", "baud"]`.
 pub struct Document {
     pub root: Value,
+    /// The line of each key, by its path.
     lines: BTreeMap<Vec<String>, usize>,
 }
 
+/// The state of a conversion from TOML's values to ours.
 struct Reader<'a> {
+    /// The byte offset of each line after the first.
     line_starts: Vec<usize>,
     environment: &'a dyn Fn(&str) -> Option<String>,
     lines: BTreeMap<Vec<String>, usize>,
@@ -32,11 +38,11 @@ impl Document {
         };
         let table = DeTable::parse(text).map_err(|error| {
             let line = reader.line_at(error.span().map_or(0, |span| span.start));
-            let curly = text
+            let has_curly_quotes = text
                 .lines()
                 .nth(line - 1)
                 .is_some_and(|line| line.contains(['“', '”', '‘', '’']));
-            let hint = if curly {
+            let hint = if has_curly_quotes {
                 "; use straight quotes (\"), not curly ones"
             } else {
                 ""
@@ -44,14 +50,33 @@ impl Document {
             let message = error.message().trim().replace('\n', ", ");
             problem_at(line, format!("{message}{hint}"))
         })?;
-        let root = reader.value(&DeValue::Table(table.into_inner()), &[])?;
+        let root = reader.convert(&DeValue::Table(table.into_inner()), &[])?;
         Ok(Self {
             root,
             lines: reader.lines,
         })
     }
 
-    /// The line of the key at `path`, or of the nearest table above it.
+    /// Returns the value of a key at the top level.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        match &self.root {
+            Value::Map(map) => map.get(key),
+            _ => None,
+        }
+    }
+
+    /// Reads an optional top-level table, such as `[http]`, with `read`.
+    pub fn read_table<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Value) -> Result<T, FieldError>,
+    ) -> Result<Option<T>, Problem> {
+        let outcome = self.get(key).map(read).transpose();
+        outcome.map_err(|error| self.field_error(&[key], error))
+    }
+
+    /// Returns the line of the key at `path`. For a missing key, it returns the line of the nearest
+    /// table that would hold it.
     pub fn line(&self, path: &[&str]) -> usize {
         let path: Vec<String> = path.iter().map(|key| (*key).to_owned()).collect();
         (1..=path.len())
@@ -65,6 +90,17 @@ impl Document {
     pub fn error(&self, path: &[&str], message: &str) -> Problem {
         problem_at(self.line(path), message.to_owned())
     }
+
+    /// Makes the problem for a wrong field of the table at `table_path`, which is empty for the top
+    /// level. The message starts with the table's heading, such as `[signs.hall]`.
+    pub fn field_error(&self, table_path: &[&str], error: FieldError) -> Problem {
+        let path = [table_path, &[&error.key]].concat();
+        if table_path.is_empty() {
+            return self.error(&path, &error.message);
+        }
+        let heading = table_path.join(".");
+        self.error(&path, &format!("[{heading}] {}", error.message))
+    }
 }
 
 fn problem_at(line: usize, message: String) -> Problem {
@@ -76,7 +112,8 @@ impl Reader<'_> {
         self.line_starts.partition_point(|start| *start <= offset) + 1
     }
 
-    fn value(&mut self, value: &DeValue, path: &[String]) -> Result<Value, Problem> {
+    /// Converts the value at `path`, and records the lines of all the keys within it.
+    fn convert(&mut self, value: &DeValue, path: &[String]) -> Result<Value, Problem> {
         let line = self.lines.get(path).copied().unwrap_or(1);
         let wrong = |cause: String| {
             let key = path.last().map_or("", String::as_str);
@@ -94,26 +131,26 @@ impl Reader<'_> {
             DeValue::Array(items) => Value::List(
                 items
                     .iter()
-                    .map(|item| self.value(item.get_ref(), path))
+                    .map(|item| self.convert(item.get_ref(), path))
                     .collect::<Result<_, _>>()?,
             ),
             DeValue::Table(table) => {
                 let mut map = BTreeMap::new();
                 for (key, item) in table {
-                    let path = [path, &[key.get_ref().to_string()]].concat();
-                    self.lines
-                        .insert(path.clone(), self.line_at(key.span().start));
-                    map.insert(
-                        key.get_ref().to_string(),
-                        self.value(item.get_ref(), &path)?,
-                    );
+                    let line = self.line_at(key.span().start);
+                    let key = key.get_ref().to_string();
+                    let mut item_path = path.to_vec();
+                    item_path.push(key.clone());
+                    self.lines.insert(item_path.clone(), line);
+                    map.insert(key, self.convert(item.get_ref(), &item_path)?);
                 }
                 Value::Map(map)
             }
         })
     }
 
-    /// `$${` gives a plain `${`. The message never quotes the text, which may be a password.
+    /// Replaces each `${NAME}` with that environment variable. `$${` gives a plain `${`. An error
+    /// never quotes the text, since it may be a password.
     fn expand(&self, mut text: &str) -> Result<String, String> {
         let mut expanded = String::new();
         while let Some((before, after)) = text.split_once("${") {

@@ -1,4 +1,4 @@
-//! Text files as editors save them.
+//! Decodes text files, in whichever encoding and with whichever line endings an editor saved them.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -6,6 +6,7 @@ use super::codepage;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 
+/// Returns the encoding that has this name, such as "gbk".
 pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
     let label = if name.eq_ignore_ascii_case("cp936") {
         "gbk"
@@ -20,105 +21,116 @@ pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
     })
 }
 
-/// For code, which may name its encoding in a comment on one of its first two lines.
+/// Decodes a script or a TOML file, as [`decode_as`] does. The file may name its encoding in a
+/// comment on one of its first two lines. `name` is the file's name, for errors.
 pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Problem> {
-    let named = bytes
+    let label = bytes
         .split(|byte| b"\r\n".contains(byte))
         .filter(|line| !line.is_empty())
         .take(2)
-        .find_map(|line| {
-            let comment = str::from_utf8(line)
-                .ok()?
-                .strip_prefix(['#', '-'])?
-                .trim_start_matches(['-', ' ']);
-            comment
-                .strip_prefix("encoding")
-                .and_then(|rest| rest.trim_start().strip_prefix([':', '=']))
-                .map(|label| label.trim_matches([' ', '"']))
-        });
-    let encoding = named
+        .find_map(label_in_comment);
+    let encoding = label
         .map(named_encoding)
         .transpose()
         .map_err(|cause| bad_file(Place::line(name, 1), cause))?;
     decode_as(name, bytes, encoding, "start it with a comment that says")
 }
 
-/// Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending. Anything else is in the `legacy`
-/// encoding, or must be plainly GBK or Windows-1252. `setting` tells where to name one.
+/// Returns the encoding's name from a line such as `-- encoding = "gbk"` or `# encoding: gbk`.
+fn label_in_comment(line: &[u8]) -> Option<&str> {
+    let comment = str::from_utf8(line).ok()?.strip_prefix(['#', '-'])?;
+    let after_key = comment
+        .trim_start_matches(['-', ' '])
+        .strip_prefix("encoding")?;
+    let label = after_key.trim_start().strip_prefix([':', '='])?;
+    Some(label.trim_matches([' ', '"']))
+}
+
+/// Decodes a text file, and turns every kind of line ending into `\n`.
+///
+/// UTF-8 and UTF-16 are recognised, with or without a byte-order mark. Any other file is read in
+/// the `legacy` encoding. If none is given, the file must be GBK or Windows-1252 beyond doubt.
+/// `how_to_name` goes in the error for a doubtful file, and tells the user how to name its
+/// encoding.
 pub fn decode_as(
     name: &str,
     bytes: &[u8],
     legacy: Option<&'static Encoding>,
-    setting: &str,
+    how_to_name: &str,
 ) -> Result<String, Problem> {
+    // These start a zip archive, such as an .xlsx file, and an old Office file, such as an .xls.
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         return Err(bad_file(
             Place::file(name),
             "this is a workbook or an archive, not text; save it as CSV",
         ));
     }
-    let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    let (mut encoding, bom_length) =
+        Encoding::for_bom(bytes).unwrap_or_else(|| (guess_unicode_form(bytes), 0));
     if let Err(error) = str::from_utf8(bytes)
-        && (encoding, mark) == (UTF_8, 0)
+        && encoding == UTF_8
+        && bom_length == 0
         && !bytes.contains(&0)
     {
-        encoding = legacy
-            .map_or_else(|| codepage::detect(bytes), Ok)
-            .map_err(|likely| {
-                let line = bytes[..error.valid_up_to()]
-                    .iter()
-                    .filter(|byte| **byte == b'\n')
-                    .count()
-                    + 1;
-                let choices: Vec<String> = likely
-                    .iter()
-                    .map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase()))
-                    .collect();
-                let choices = choices.join(" or ");
-                let message = format!(
-                    "this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, \
-                 or {setting} {choices}, or whichever it is in"
-                );
-                bad_file(Place::line(name, line), message)
-            })?;
+        encoding = match legacy {
+            Some(encoding) => encoding,
+            None => codepage::detect(bytes).map_err(|likely| {
+                let place = Place::line(name, line_after(&bytes[..error.valid_up_to()]));
+                bad_file(place, ambiguity_message(&likely, how_to_name))
+            })?,
+        };
     }
-    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[bom_length..]);
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A');
     let text = text
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace('\r', "\n");
-    match text.find(|c| c == '\0' || (malformed && c == char::REPLACEMENT_CHARACTER)) {
+    match text.find(|c| c == '\0' || (is_malformed && c == char::REPLACEMENT_CHARACTER)) {
         None => Ok(text),
-        Some(at) => {
-            let line = text[..at].matches('\n').count() + 1;
-            Err(bad_file(
-                Place::line(name, line),
-                "this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8",
-            ))
-        }
+        Some(at) => Err(bad_file(
+            Place::line(name, line_after(&text.as_bytes()[..at])),
+            "this is not UTF-8 or UTF-16 text; save the file again with the encoding UTF-8",
+        )),
     }
+}
+
+fn ambiguity_message(likely: &[&'static Encoding], how_to_name: &str) -> String {
+    let choices: Vec<String> = likely
+        .iter()
+        .map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase()))
+        .collect();
+    let choices = choices.join(" or ");
+    format!(
+        "this is not UTF-8, and its encoding is ambiguous; save it as UTF-8, \
+         or {how_to_name} {choices}, or whichever it is in"
+    )
+}
+
+/// Returns the number of the line that holds the byte which follows `before`.
+fn line_after(before: &[u8]) -> usize {
+    before.iter().filter(|byte| **byte == b'\n').count() + 1
 }
 
 fn bad_file(place: Place, message: impl Into<String>) -> Problem {
     Problem::new(place, ProblemKind::BadFile, message)
 }
 
-/// Code is mostly ASCII, so UTF-16 shows as zeros in every second byte.
-fn unmarked(bytes: &[u8]) -> &'static Encoding {
-    let zeros = |first| {
-        bytes
-            .iter()
-            .skip(first)
-            .step_by(2)
-            .filter(|byte| **byte == 0)
-            .count()
+/// Tells UTF-16 from UTF-8 in a file that has no byte-order mark. Code is mostly ASCII, so in
+/// UTF-16 most of the even bytes, or most of the odd bytes, are zero.
+fn guess_unicode_form(bytes: &[u8]) -> &'static Encoding {
+    let count_zeros = |first| {
+        let every_second = bytes.iter().skip(first).step_by(2);
+        every_second.filter(|byte| **byte == 0).count()
     };
-    match (zeros(0), zeros(1)) {
-        (even, odd) if even.max(odd) * 8 <= bytes.len() => UTF_8,
-        (even, odd) if odd > even => UTF_16LE,
-        _ => UTF_16BE,
+    let (even, odd) = (count_zeros(0), count_zeros(1));
+    if even.max(odd) * 8 <= bytes.len() {
+        UTF_8
+    } else if odd > even {
+        UTF_16LE
+    } else {
+        UTF_16BE
     }
 }
 

@@ -1,4 +1,4 @@
-//! Reading a site's files, and nothing outside them.
+//! Reads a site's files, and refuses any path that leads outside the site.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
@@ -8,7 +8,7 @@ use super::{SITE_FILE, encoding};
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::{self, quoted};
 
-const MAX_BYTES: u64 = 16 << 20;
+const MAX_FILE_BYTES: u64 = 16 << 20;
 const SCRIPTS: &str = "scripts";
 
 /// A path inside a site, with `/` between its parts and no `.` or `..`.
@@ -16,6 +16,8 @@ const SCRIPTS: &str = "scripts";
 pub struct SitePath(String);
 
 impl SitePath {
+    /// Normalises a path that a user wrote, with either kind of slash. The path must be relative,
+    /// and must stay inside the site.
     pub fn new(path: &str) -> Result<Self, String> {
         let outside = || {
             format!(
@@ -27,12 +29,11 @@ impl SitePath {
             return Err(outside());
         }
         let mut parts = Vec::new();
-        for part in path
-            .split(['/', '\\'])
-            .filter(|part| !matches!(*part, "" | "."))
-        {
+        for part in path.split(['/', '\\']) {
             match part {
-                ".." => drop(parts.pop().ok_or_else(outside)?),
+                "" | "." => {}
+                ".." if parts.is_empty() => return Err(outside()),
+                ".." => parts.truncate(parts.len() - 1),
                 _ => parts.push(part),
             }
         }
@@ -43,6 +44,7 @@ impl SitePath {
         }
     }
 
+    /// Returns the path of site.toml.
     pub fn site_file() -> Self {
         Self(SITE_FILE.into())
     }
@@ -58,7 +60,8 @@ impl fmt::Display for SitePath {
     }
 }
 
-/// Whether `path` is `scripts/*.lua`, and not an editor's lock file, backup or resource fork.
+/// Returns whether `path` is `scripts/*.lua`, and is not an editor's lock file, a backup or a
+/// resource fork.
 pub fn is_script(path: &SitePath) -> bool {
     path.0.split_once('/').is_some_and(|(folder, name)| {
         folder == SCRIPTS
@@ -68,28 +71,27 @@ pub fn is_script(path: &SitePath) -> bool {
     })
 }
 
-/// Tells one content of a file from another, and from its absence.
+/// A hash of a file's content, which shows whether the file has changed. All files that are missing
+/// or unreadable have the same fingerprint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fingerprint(Option<u64>);
 
 impl Fingerprint {
+    /// Returns the fingerprint of what [`Folder::read`] returned.
     pub fn of(content: &Result<Vec<u8>, Problem>) -> Self {
-        Self(
-            content
-                .as_ref()
-                .ok()
-                .map(|bytes| BuildHasherDefault::<DefaultHasher>::default().hash_one(bytes)),
-        )
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        Self(content.as_ref().ok().map(|bytes| hasher.hash_one(bytes)))
     }
 }
 
+/// The folder of a site, through which its files are read.
 #[derive(Clone, Debug)]
 pub struct Folder {
     root: PathBuf,
 }
 
 impl Folder {
-    /// Takes the folder, or the site.toml in it.
+    /// Opens a site. `path` may be its folder, or the site.toml in that folder.
     pub fn open(path: &Path) -> Result<Self, Problem> {
         let mut root = path
             .canonicalize()
@@ -128,39 +130,44 @@ impl Folder {
             _ => file_problem(path, &error),
         };
         let real = self.root.join(&path.0).canonicalize().map_err(failed)?;
-        // The installer chooses where site.toml lies; scripts choose every other path.
+        // Only site.toml may be a link to somewhere else. The installer chooses where that file
+        // is, whereas scripts choose every other path.
         if !real.starts_with(&self.root) && path.0 != SITE_FILE {
             return Err(unreadable("this is a link to a place outside the site"));
         }
-        match real.metadata().map_err(failed)? {
-            metadata if !metadata.is_file() => Err(unreadable("this is not a file")),
-            metadata if metadata.len() > MAX_BYTES => Err(unreadable(&format!(
-                "the file is past the limit of {} MiB",
-                MAX_BYTES >> 20
-            ))),
-            _ => fs::read(real).map_err(failed),
+        let metadata = real.metadata().map_err(failed)?;
+        if !metadata.is_file() {
+            return Err(unreadable("this is not a file"));
         }
+        if metadata.len() > MAX_FILE_BYTES {
+            let mebibytes = MAX_FILE_BYTES >> 20;
+            return Err(unreadable(&format!(
+                "the file is past the limit of {mebibytes} MiB"
+            )));
+        }
+        fs::read(real).map_err(failed)
     }
 
-    /// The content of a text file, from what [`Self::read`] gave.
+    /// Decodes what [`Self::read`] returned for `path` as text.
     pub fn text(path: &SitePath, content: Result<Vec<u8>, Problem>) -> Result<String, Problem> {
         encoding::decode(&path.0, &content?)
     }
 
-    /// The names in one of the site's folders.
+    /// Returns the sorted names in one of the site's folders. A folder that cannot be read has
+    /// none.
     pub fn names_in(&self, folder: &str) -> Vec<String> {
-        let entries = fs::read_dir(self.root.join(folder))
-            .into_iter()
-            .flatten()
-            .flatten();
+        let Ok(entries) = fs::read_dir(self.root.join(folder)) else {
+            return Vec::new();
+        };
         let mut names: Vec<String> = entries
-            .filter_map(|entry| entry.file_name().into_string().ok())
+            .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
             .collect();
         names.sort();
         names
     }
 
-    /// In order of name. A folder that cannot be read is not an empty one.
+    /// Returns the paths of the site's scripts, sorted by name. A site need not have a `scripts`
+    /// folder, but it is an error if it has one that cannot be read.
     pub fn scripts(&self) -> Result<Vec<SitePath>, Problem> {
         if let Err(error) = fs::read_dir(self.root.join(SCRIPTS))
             && !matches!(
@@ -179,17 +186,16 @@ impl Folder {
             .collect())
     }
 
-    /// An existing path that is spelt nearly like `path`.
+    /// Returns an existing path that `path` may be a misspelling of.
     fn nearest(&self, path: &SitePath) -> Option<String> {
         let mut found: Vec<String> = Vec::new();
         for part in path.0.split('/') {
             let names = self.names_in(&found.join("/"));
-            found.push(
-                spelling::nearest(part, &names.iter().map(String::as_str).collect::<Vec<_>>())?
-                    .to_owned(),
-            );
+            let names: Vec<&str> = names.iter().map(String::as_str).collect();
+            found.push(spelling::nearest(part, &names)?.to_owned());
         }
-        Some(found.join("/")).filter(|near| *near != path.0)
+        let near = found.join("/");
+        (near != path.0).then_some(near)
     }
 }
 

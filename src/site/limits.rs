@@ -1,15 +1,17 @@
-//! `[limits]`: how much one script may use.
+//! The `[limits]` table of site.toml.
 
 use std::time::Duration;
 
 use crate::base::value::{FieldError, Fields, Value};
 use crate::schedule::duration;
 
+/// How much time and memory one script may use.
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// For one entry into Lua. All scripts share a thread, so this is also the most that one can delay the others.
+    /// The time for one call into Lua. All scripts share a thread, so this is also the longest that
+    /// one call can delay the other scripts.
     pub time: Duration,
-    /// In bytes.
+    /// The memory of the script's Lua state, in bytes.
     pub memory: usize,
 }
 
@@ -24,16 +26,22 @@ impl Default for Limits {
 
 impl Limits {
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
-        let (fields, usual) = (Fields::new(table, &[&["time", "memory"]])?, Self::default());
-        let time = |value: &Value| {
-            Some(duration(value)?)
-                .filter(|time| (10..=30_000).contains(&time.as_millis()))
-                .ok_or_else(|| value.expected("10 ms to 30 s"))
-        };
-        let memory = fields.get("memory", |value| value.whole(1..=2047_u16))?;
-        Ok(Self {
-            time: fields.get("time", time)?.unwrap_or(usual.time),
-            memory: memory.map_or(usual.memory, |mebibytes| usize::from(mebibytes) << 20),
-        })
+        let fields = Fields::new(table, &[&["time", "memory"]])?;
+        let mut limits = Self::default();
+        if let Some(mebibytes) = fields.get("memory", |value| value.whole(1..=2047_u16))? {
+            limits.memory = usize::from(mebibytes) << 20;
+        }
+        if let Some(time) = fields.get("time", read_time)? {
+            limits.time = time;
+        }
+        Ok(limits)
     }
+}
+
+fn read_time(value: &Value) -> Result<Duration, String> {
+    let time = duration(value)?;
+    if !(10..=30_000).contains(&time.as_millis()) {
+        return Err(value.expected("10 ms to 30 s"));
+    }
+    Ok(time)
 }

@@ -1,4 +1,5 @@
-//! A site's folder: its files, and site.toml as checked types.
+//! A site as it lies on disk. [`Folder`] reads the site's files, and [`Site`] is its site.toml as
+//! checked types.
 
 mod codepage;
 mod document;
@@ -30,22 +31,31 @@ use document::Document;
 
 pub const SITE_FILE: &str = "site.toml";
 
+/// The keys at the top level of site.toml.
+const KEYS: &[&str] = &[
+    "timezone",
+    "locale",
+    "latitude",
+    "longitude",
+    "signs",
+    "http",
+    "mqtt",
+    "inputs",
+    "limits",
+];
+
+/// The settings in site.toml, all of them checked.
 pub struct Site {
     pub timezone: TimeZone,
     pub locale: Locale,
+    /// The site's latitude and longitude, if they are set.
     pub location: Option<Arc<Location>>,
+    /// The signs, by name. There is at least one.
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub services: Services,
     pub limits: Limits,
+    /// The fingerprint of the site.toml from which these settings were read.
     pub fingerprint: Fingerprint,
-}
-
-fn read_timezone(document: &Document) -> Result<TimeZone, Problem> {
-    let timezone = Fields::any(&document.root)
-        .and_then(|fields| fields.get("timezone", |value| timezone::named(value.text()?)));
-    Ok(timezone
-        .map_err(|error| document.error(&[&error.key], &error.message))?
-        .unwrap_or_else(timezone::of_host))
 }
 
 /// Reads the keys of one `[signs.NAME]` table, given as TOML without the heading.
@@ -57,163 +67,142 @@ pub fn parse_sign(name: &str, settings: &str) -> Result<Sign, String> {
 }
 
 impl Site {
+    /// Reads the site.toml in `folder`, with the process's environment variables.
     pub fn load(folder: &Folder) -> Result<Self, Problem> {
-        let site = Self::parse(folder.read(&SitePath::site_file()), &|name| {
-            std::env::var(name).ok()
-        })?;
-        let ca_file = site
-            .services
-            .mqtt
-            .as_ref()
-            .and_then(|mqtt| mqtt.ca_file.as_ref());
-        ca_file
-            .map(|path| folder.read(path))
-            .transpose()
-            .map_err(|error| {
-                let message = format!("[mqtt] ca_file: {error}");
-                Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message)
-            })?;
+        let content = folder.read(&SitePath::site_file());
+        let site = Self::parse(content, &|name| std::env::var(name).ok())?;
+        if let Some(mqtt) = &site.services.mqtt
+            && let Some(ca_file) = &mqtt.ca_file
+            && let Err(error) = folder.read(ca_file)
+        {
+            let message = format!("[mqtt] ca_file: {error}");
+            return Err(Problem::new(
+                Place::file(SITE_FILE),
+                ProblemKind::Settings,
+                message,
+            ));
+        }
         Ok(site)
     }
 
-    /// Its time zone alone, for which the secrets need not be in the environment.
+    /// Reads only the site's time zone. This works even if the environment lacks the site's
+    /// secrets.
     pub fn timezone_of(folder: &Folder) -> Result<TimeZone, Problem> {
-        let text = Folder::text(&SitePath::site_file(), folder.read(&SitePath::site_file()))?;
-        read_timezone(&Document::parse(&text, &|name| {
-            Some(std::env::var(name).unwrap_or_default())
-        })?)
+        let path = SitePath::site_file();
+        let text = Folder::text(&path, folder.read(&path))?;
+        let environment = |name: &str| Some(std::env::var(name).unwrap_or_default());
+        read_timezone(&Document::parse(&text, &environment)?)
     }
 
+    /// Checks the `content` of a site.toml, as [`Folder::read`] returned it. `environment` gives
+    /// the value of each `${NAME}`.
     pub fn parse(
         content: Result<Vec<u8>, Problem>,
         environment: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Self, Problem> {
         let fingerprint = Fingerprint::of(&content);
-        let document =
-            Document::parse(&Folder::text(&SitePath::site_file(), content)?, environment)?;
-        let locate = |error: FieldError| document.error(&[&error.key], &error.message);
-        let fields = Fields::new(
-            &document.root,
-            &[&[
-                "timezone",
-                "locale",
-                "latitude",
-                "longitude",
-                "signs",
-                "http",
-                "mqtt",
-                "inputs",
-                "limits",
-            ]],
-        )
-        .map_err(locate)?;
+        let text = Folder::text(&SitePath::site_file(), content)?;
+        let document = Document::parse(&text, environment)?;
+        let at_top = |error| document.field_error(&[], error);
+        let fields = Fields::new(&document.root, &[KEYS]).map_err(at_top)?;
         let timezone = read_timezone(&document)?;
         let locale = fields
             .get("locale", |value| locale::named(value.text()?))
-            .map_err(locate)?
+            .map_err(at_top)?
             .unwrap_or_default();
-
-        let degrees = |key, most: f64| {
-            let read = |value: &Value| {
-                value
-                    .number()
-                    .ok()
-                    .filter(|degrees| degrees.abs() <= most)
-                    .ok_or_else(|| value.expected(&format!("degrees from -{most} to {most}")))
-            };
-            fields.get(key, read).map_err(locate)
-        };
-        let location = match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
-            (Some(latitude), Some(longitude)) => Some(Arc::new(Location {
-                latitude,
-                longitude,
-                timezone: timezone.clone(),
-            })),
-            (None, None) => None,
-            (latitude, _) => {
-                return Err(document.error(
-                    &[if latitude.is_some() {
-                        "latitude"
-                    } else {
-                        "longitude"
-                    }],
-                    "give both latitude and longitude",
-                ));
-            }
-        };
-        let tables = fields.get("signs", |value| match value {
-            Value::Map(tables) if !tables.is_empty() => Ok(tables),
-            _ => Err(value.expected("a table for each sign, such as [signs.hall]")),
-        });
-        let tables = tables.map_err(locate)?;
-        let tables = tables.ok_or_else(|| {
-            document.error(&[], "there is no sign; add a table such as [signs.hall]")
-        })?;
-
-        let mut in_file_order: Vec<_> = tables.iter().collect();
-        in_file_order.sort_by_cached_key(|(name, _)| document.line(&["signs", name]));
-        let mut signs: BTreeMap<String, Arc<Sign>> = BTreeMap::new();
-        for (name, table) in in_file_order {
-            let sign = Sign::read(name, table)
-                .and_then(|sign| {
-                    signs
-                        .values()
-                        .try_for_each(|other| sign.can_share_with(other))
-                        .map(|()| sign)
-                })
-                .map_err(|error| {
-                    document.error(
-                        &["signs", name, &error.key],
-                        &format!("[signs.{name}] {}", error.message),
-                    )
-                })?;
-            signs.insert(name.clone(), Arc::new(sign));
-        }
-        let within = |path: &[&str], error: FieldError| {
-            document.error(
-                &[path, &[&error.key]].concat(),
-                &format!("[{}] {}", path.join("."), error.message),
-            )
-        };
-        let table = |key| fields.get(key, Ok).ok().flatten();
-        let inputs = match table("inputs") {
-            Some(Value::Map(tables)) => tables
-                .iter()
-                .map(|(name, table)| {
-                    LineInput::read(name, table).map_err(|error| within(&["inputs", name], error))
-                })
-                .collect::<Result<_, _>>()?,
-            Some(_) => {
-                return Err(document.error(
-                    &["inputs"],
-                    "expected a table for each input, such as [inputs.buttons]",
-                ));
-            }
-            None => Vec::new(),
-        };
-        let limits = Limits::read(table("limits").unwrap_or(&Value::Nil))
-            .map_err(|error| within(&["limits"], error))?;
+        let location = read_location(fields, &timezone).map_err(at_top)?;
+        let signs = read_signs(&document)?;
+        let inputs = read_inputs(&document)?;
+        let limits = document.read_table("limits", Limits::read)?;
         let services = Services {
-            http: table("http")
-                .map(Http::read)
-                .transpose()
-                .map_err(|error| within(&["http"], error))?,
-            mqtt: table("mqtt")
-                .map(Mqtt::read)
-                .transpose()
-                .map_err(|error| within(&["mqtt"], error))?,
+            http: document.read_table("http", Http::read)?,
+            mqtt: document.read_table("mqtt", Mqtt::read)?,
             inputs,
         };
         Ok(Self {
             timezone,
-            location,
             locale,
+            location,
             signs,
             services,
-            limits,
+            limits: limits.unwrap_or_default(),
             fingerprint,
         })
     }
+}
+
+/// Reads `timezone`. The default is the host's time zone.
+fn read_timezone(document: &Document) -> Result<TimeZone, Problem> {
+    let named = Fields::any(&document.root)
+        .and_then(|fields| fields.get("timezone", |value| timezone::named(value.text()?)))
+        .map_err(|error| document.field_error(&[], error))?;
+    Ok(named.unwrap_or_else(timezone::of_host))
+}
+
+fn read_location(fields: Fields, timezone: &TimeZone) -> Result<Option<Arc<Location>>, FieldError> {
+    let degrees = |key, max: f64| {
+        fields.get(key, |value| match value.number() {
+            Ok(degrees) if degrees.abs() <= max => Ok(degrees),
+            _ => Err(value.expected(&format!("degrees from -{max} to {max}"))),
+        })
+    };
+    let lone_key = |key: &str| FieldError {
+        key: key.to_owned(),
+        message: "give both latitude and longitude".into(),
+    };
+    match (degrees("latitude", 90.0)?, degrees("longitude", 180.0)?) {
+        (Some(latitude), Some(longitude)) => Ok(Some(Arc::new(Location {
+            latitude,
+            longitude,
+            timezone: timezone.clone(),
+        }))),
+        (Some(_), None) => Err(lone_key("latitude")),
+        (None, Some(_)) => Err(lone_key("longitude")),
+        (None, None) => Ok(None),
+    }
+}
+
+fn read_signs(document: &Document) -> Result<BTreeMap<String, Arc<Sign>>, Problem> {
+    let tables = match document.get("signs") {
+        Some(Value::Map(tables)) if !tables.is_empty() => tables,
+        Some(value) => {
+            let cause = value.expected("a table for each sign, such as [signs.hall]");
+            return Err(document.field_error(&[], FieldError::new("signs", cause)));
+        }
+        None => {
+            return Err(document.error(&[], "there is no sign; add a table such as [signs.hall]"));
+        }
+    };
+    // In the file's order, a clash between two signs is reported at the later one.
+    let mut in_file_order: Vec<_> = tables.iter().collect();
+    in_file_order.sort_by_cached_key(|(name, _)| document.line(&["signs", name]));
+    let mut signs: BTreeMap<String, Arc<Sign>> = BTreeMap::new();
+    for (name, table) in in_file_order {
+        let in_table = |error| document.field_error(&["signs", name], error);
+        let sign = Sign::read(name, table).map_err(in_table)?;
+        for other in signs.values() {
+            sign.check_no_clash(other).map_err(in_table)?;
+        }
+        signs.insert(name.clone(), Arc::new(sign));
+    }
+    Ok(signs)
+}
+
+fn read_inputs(document: &Document) -> Result<Vec<LineInput>, Problem> {
+    let tables = match document.get("inputs") {
+        Some(Value::Map(tables)) => tables,
+        Some(_) => {
+            let message = "expected a table for each input, such as [inputs.buttons]";
+            return Err(document.error(&["inputs"], message));
+        }
+        None => return Ok(Vec::new()),
+    };
+    let mut inputs = Vec::new();
+    for (name, table) in tables {
+        let in_table = |error| document.field_error(&["inputs", name], error);
+        inputs.push(LineInput::read(name, table).map_err(in_table)?);
+    }
+    Ok(inputs)
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! One `[signs.NAME]` table.
+//! Reads and checks one `[signs.NAME]` table of site.toml.
 
 use std::time::Duration;
 
@@ -9,6 +9,9 @@ use crate::driver::{CommonSettings, Family, Panel, SignConfig};
 use crate::link::{Address, Advertisement, DefaultPorts, Link};
 use crate::schedule::duration;
 
+const DEFAULT_RETRIES: u32 = 2;
+
+/// The keys that a sign of any family takes.
 const OPTIONS: &[&str] = &[
     "driver",
     "link",
@@ -23,21 +26,24 @@ const OPTIONS: &[&str] = &[
     "mirror",
 ];
 
+/// The checked settings of one sign.
 pub struct Sign {
     pub name: String,
     pub family: &'static Family,
     pub link: Link,
     pub panel: Panel,
     pub mount: Mount,
+    /// The family's own settings, from which its driver and its emulator are made.
     pub config: Box<dyn SignConfig>,
-    /// The table as it was written, to tell whether a reload changed it.
+    /// The table as it was written, which shows whether a reload has changed it.
     pub source: Value,
 }
 
 impl Sign {
+    /// Reads the table of the sign that is called `name`.
     pub fn read(name: &str, table: &Value) -> Result<Self, FieldError> {
-        let nameable = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
-        if name.is_empty() || name.len() > 64 || !name.chars().all(nameable) {
+        let is_allowed = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
+        if name.is_empty() || name.len() > 64 || !name.chars().all(is_allowed) {
             return Err(FieldError::new(
                 "name",
                 "use up to 64 letters, digits, - and _",
@@ -46,34 +52,31 @@ impl Sign {
         if Fields::any(table)?.has("timezone") {
             return Err(FieldError::new(
                 "timezone",
-                "this is the whole site's; move it to the top of the file",
+                "this setting applies to the whole site; move it to the top of the file",
             ));
         }
         let any_family: Vec<&[&str]> = Family::all()
             .map(|family| family.options)
             .chain([OPTIONS])
             .collect();
+        // The keys are checked twice. A key that no family has gets a spelling hint, and a key of
+        // another family gets a message that says so.
         let family = Fields::new(table, &any_family)?
             .need("driver", |value| Family::named(value.text()?))?;
-        let foreign = |error: FieldError| {
-            FieldError::new(
-                &error.key,
-                format!("the driver {} has no such setting", family.name),
-            )
-        };
-        let fields = Fields::new(table, &[OPTIONS, family.options]).map_err(foreign)?;
+        let fields = Fields::new(table, &[OPTIONS, family.options]).map_err(|error| {
+            let cause = format!("the driver {} has no such setting", family.name);
+            FieldError::new(&error.key, cause)
+        })?;
 
-        let (link, panel) = (read_link(fields, family)?, read_panel(fields, family)?);
+        let link = read_link(fields, family)?;
+        let panel = read_panel(fields, family)?;
+        let timeout = fields.get("timeout", read_timeout)?;
+        let retries = fields.get("retries", |value| value.whole(0..=20))?;
         let common = CommonSettings {
             panel,
             medium: link.address.medium(),
-            timeout: fields
-                .get("timeout", read_timeout)?
-                .unwrap_or(family.timeout),
-            tries: fields
-                .get("retries", |value| value.whole(0..=20))?
-                .unwrap_or(2)
-                + 1,
+            timeout: timeout.unwrap_or(family.timeout),
+            tries: retries.unwrap_or(DEFAULT_RETRIES) + 1,
         };
         let config = (family.configure)(fields, common)?;
         Ok(Self {
@@ -87,7 +90,8 @@ impl Sign {
         })
     }
 
-    /// Its size as scripts and viewers see it.
+    /// Returns the panel as scripts and viewers see it. A sign that is mounted on its side has its
+    /// width and height swapped.
     pub fn canvas(&self) -> Panel {
         let (width, height) = self.mount.size((self.panel.width, self.panel.height));
         Panel {
@@ -97,12 +101,13 @@ impl Sign {
         }
     }
 
-    /// One of its frames, as a viewer sees it.
+    /// Converts one of the sign's frames to the pixels that a viewer sees.
     pub fn seen(&self, frame: &Frame) -> Frame {
         self.panel.pixels(self.mount.seen(frame))
     }
 
-    /// One line that changes when this name comes to mean another sign.
+    /// Returns one line of text that identifies the physical sign: its family, its link and its bus
+    /// address. The line changes if this name is given to another sign.
     pub fn identity(&self) -> String {
         let place = self.link.address.setting().escape_debug().to_string();
         format!(
@@ -112,58 +117,64 @@ impl Sign {
         )
     }
 
-    pub(super) fn can_share_with(&self, other: &Self) -> Result<(), FieldError> {
+    /// Checks that this sign and `other` can be in the same site, and can share a link if they do.
+    pub(super) fn check_no_clash(&self, other: &Self) -> Result<(), FieldError> {
         let name = &other.name;
+        let clash = |key, cause: String| Err(FieldError::new(key, cause));
         if self.name.eq_ignore_ascii_case(name) {
-            return Err(FieldError::new(
+            return clash(
                 "name",
                 format!("it differs from {name} only in letter case"),
-            ));
+            );
         }
-        let device = |sign: &Self| match &sign.link.address {
-            Address::Serial(port) => std::fs::canonicalize(port).ok(),
-            _ => None,
-        };
-        if self.link.address != other.link.address
-            && device(self).is_some()
-            && device(self) == device(other)
-        {
-            return Err(FieldError::new(
-                "link",
-                format!("{name} is on this port under another name; give both the same"),
-            ));
+        if self.link.address != other.link.address {
+            let device = self.serial_device();
+            if device.is_some() && device == other.serial_device() {
+                let cause =
+                    format!("{name} is on this port under another name; give both the same link");
+                return clash("link", cause);
+            }
+            return Ok(());
         }
-        if self.link.address != other.link.address || self.link.address == Address::Emulator {
+        // Each sign has an emulator of its own.
+        if self.link.address == Address::Emulator {
             return Ok(());
         }
         if self.link.baud != other.link.baud {
-            return Err(FieldError::new(
+            return clash(
                 "baud",
                 format!("{name} shares this link, so both need the same rate"),
-            ));
+            );
         }
         if self.link.turnaround != other.link.turnaround {
-            return Err(FieldError::new(
-                "turnaround",
-                format!("{name} shares this link, so both need the same"),
-            ));
+            let cause = format!("{name} shares this link, so both need the same turnaround");
+            return clash("turnaround", cause);
         }
         match (self.config.bus_address(), other.config.bus_address()) {
             (Some(mine), Some(theirs)) if mine != theirs => Ok(()),
-            (Some(mine), Some(_)) => Err(FieldError::new(
+            (Some(mine), Some(_)) => clash(
                 "address",
                 format!("{name} is address {mine} on this link too"),
-            )),
-            _ => Err(FieldError::new(
+            ),
+            _ => clash(
                 "link",
                 format!(
                     "{name} is on this link too; only signs that each have an address can share one"
                 ),
-            )),
+            ),
+        }
+    }
+
+    /// Returns the path of the sign's serial port with symbolic links resolved, if the port exists.
+    fn serial_device(&self) -> Option<std::path::PathBuf> {
+        match &self.link.address {
+            Address::Serial(port) => std::fs::canonicalize(port).ok(),
+            _ => None,
         }
     }
 }
 
+/// Reads a `link` setting, and checks that a sign of this family can be reached that way.
 pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
     let usual = DefaultPorts {
         tcp: family.tcp_port,
@@ -191,47 +202,53 @@ pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
 
 fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
     let address = fields.need("link", |value| read_address(value.text()?, family))?;
-    let bauds = family
-        .serial
-        .as_ref()
-        .map_or(1..=u32::MAX, |serial| serial.bauds.clone());
-    let baud = fields
-        .get("baud", |value| value.whole(bauds))?
-        .or(family.serial.as_ref().and_then(|serial| serial.usual));
+    let serial = family.serial.as_ref();
+    let allowed_bauds = serial.map_or(1..=u32::MAX, |serial| serial.bauds.clone());
+    let given_baud = fields.get("baud", |value| value.whole(allowed_bauds))?;
+    let baud = match address {
+        Address::Serial(_) | Address::Tcp(_) => {
+            given_baud.or(serial.and_then(|serial| serial.usual))
+        }
+        _ => None,
+    };
     if baud.is_none() && matches!(address, Address::Serial(_)) {
-        let message = "baud is missing: set it to the rate that the sign is set to".into();
         return Err(FieldError {
             key: "baud".into(),
-            message,
+            message: "baud is missing: set it to the rate that the sign is set to".into(),
         });
     }
-    let brief = |value: &Value| {
-        Some(duration(value)?)
-            .filter(|time| time.as_secs() < 1)
-            .ok_or_else(|| value.expected("less than a second, such as \"5ms\""))
-    };
-    let baud = baud.filter(|_| matches!(address, Address::Serial(_) | Address::Tcp(_)));
     Ok(Link {
         address,
         baud,
-        turnaround: fields.get("turnaround", brief)?.unwrap_or_default(),
+        turnaround: fields
+            .get("turnaround", read_turnaround)?
+            .unwrap_or_default(),
     })
 }
 
+fn read_turnaround(value: &Value) -> Result<Duration, String> {
+    let turnaround = duration(value)?;
+    if turnaround >= Duration::from_secs(1) {
+        return Err(value.expected("less than a second, such as \"5ms\""));
+    }
+    Ok(turnaround)
+}
+
 fn read_panel(fields: Fields, family: &Family) -> Result<Panel, FieldError> {
-    let length = |key, most, fixed: Option<u16>| match (
-        fixed,
-        fields.get(key, |value| value.whole(1..=most))?,
-    ) {
-        (Some(fixed), Some(given)) if given != fixed => Err(FieldError::new(
-            key,
-            format!(
-                "it is {fixed} on every {}, not {given}; leave it out",
-                family.name
-            ),
-        )),
-        (Some(fixed), _) => Ok(fixed),
-        (None, _) => fields.need(key, |value| value.whole(1..=most)),
+    // `fixed` is the length that every sign of the family has, if they come in only one size.
+    let length = |key, max, fixed: Option<u16>| {
+        let read = |value: &Value| value.whole(1..=max);
+        let Some(fixed) = fixed else {
+            return fields.need(key, read);
+        };
+        match fields.get(key, read)? {
+            Some(given) if given != fixed => {
+                let name = family.name;
+                let cause = format!("it is {fixed} on every {name}, not {given}; leave it out");
+                Err(FieldError::new(key, cause))
+            }
+            _ => Ok(fixed),
+        }
     };
     Ok(Panel {
         width: length("width", 4096, family.size.map(|size| size.0))?,
@@ -243,15 +260,12 @@ fn read_panel(fields: Fields, family: &Family) -> Result<Panel, FieldError> {
 }
 
 fn read_mount(fields: Fields, panel: Panel) -> Result<Mount, FieldError> {
-    let turns = |value: &Value| {
-        value
-            .whole(0..=270)
-            .ok()
-            .filter(|degrees: &u16| degrees.is_multiple_of(90))
-            .ok_or_else(|| value.expected("0, 90, 180 or 270"))
+    let quarter_turns = |value: &Value| match value.whole(0..=270_u16) {
+        Ok(degrees) if degrees.is_multiple_of(90) => Ok((degrees / 90) as u8),
+        _ => Err(value.expected("0, 90, 180 or 270")),
     };
     let mount = Mount {
-        turns: (fields.get("rotate", turns)?.unwrap_or(0) / 90) as u8,
+        turns: fields.get("rotate", quarter_turns)?.unwrap_or(0),
         mirror: fields.get("mirror", Value::flag)?.unwrap_or(false),
     };
     if panel.palette == Palette::Characters && mount != Mount::default() {
@@ -265,6 +279,7 @@ fn read_mount(fields: Fields, panel: Panel) -> Result<Mount, FieldError> {
 
 fn read_palette(value: &Value, family: &Family) -> Result<Palette, String> {
     let text = value.text()?;
+    // A sign of character cells has one colour, so "mono" is a fair description of it too.
     if family.palettes == [Palette::Characters] && text == Palette::Mono.name() {
         return Ok(Palette::Characters);
     }
@@ -289,7 +304,9 @@ fn read_palette(value: &Value, family: &Family) -> Result<Palette, String> {
 }
 
 fn read_timeout(value: &Value) -> Result<Duration, String> {
-    let allowed = Duration::from_millis(10)..=Duration::from_secs(60);
-    let timeout = Some(duration(value)?).filter(|timeout| allowed.contains(timeout));
-    timeout.ok_or_else(|| value.expected("0.01 to 60 seconds, or text such as \"500ms\""))
+    let timeout = duration(value)?;
+    if !(Duration::from_millis(10)..=Duration::from_secs(60)).contains(&timeout) {
+        return Err(value.expected("0.01 to 60 seconds, or text such as \"500ms\""));
+    }
+    Ok(timeout)
 }
