@@ -209,6 +209,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn every_colour_name_is_in_the_lua_types() {
+        let types = include_str!("../../scripts/types/signwright.lua");
+        for (name, _) in NAMES {
+            assert!(types.contains(&format!("---| \"{name}\"")), "{name}");
+        }
+    }
+
+    #[test]
     fn a_colour_that_the_sign_lacks_stays_lit() {
         let names = [
             "black", "red", "green", "yellow", "blue", "white", "cyan", "orange", "#102000",

@@ -129,7 +129,7 @@ fn check_does_the_arithmetic_of_flash_and_links() {
     let slow = HALL.replace("'emulator'", "'serial:COM4'\nbaud = 9600");
     assert!(
         warning(&slow, "hall:playlist { { fps = 10, draw = bar(1) } }")
-            .contains("it changes 10 times a second")
+            .contains("this slide changes 10 times a second")
     );
 }
 

@@ -11,7 +11,7 @@ use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
 use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua};
 
-/// Each zone with a day shortly before its clocks move.
+/// Time zones, each with a day shortly before its clocks move.
 const CHANGES: [(&str, &str); 8] = [
     ("America/New_York", "2025-03-08"),
     ("America/New_York", "2025-11-01"),

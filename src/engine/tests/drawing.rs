@@ -1,3 +1,5 @@
+//! When slides are drawn, and what the canvas draws.
+
 use crate::draw::Frame;
 use crate::testing::rig::{NOON, Rig, main_lua, png};
 

@@ -1,17 +1,18 @@
 //! Zones, mounting and effects, judged by what each family's emulator shows.
 
-use crate::draw::Frame;
+use crate::draw::{Frame, Palette};
+use crate::driver::Family;
 use crate::testing::rig::{NOON, Rig};
 
-const FAMILIES: [&str; 5] = [
-    "driver = 'cl3000'\nwidth = 64\nheight = 16",
-    "driver = 'bx5e'\nwidth = 64\nheight = 16",
-    "driver = 'bx5q'\nwidth = 64\nheight = 16",
-    "driver = 'coolledx'\nwidth = 64\nheight = 16",
-    "driver = 'lcy'",
-];
+/// Returns the settings of one sign of each family that has pixels.
+fn pixel_signs() -> Vec<String> {
+    Family::all()
+        .filter(|family| family.palettes != [Palette::Characters])
+        .map(|family| family.sample_sign(64, 16))
+        .collect()
+}
 
-/// Which of the first eight pixels of a row are lit.
+/// Returns which of the first eight pixels of a row are lit.
 fn lit(rig: &mut Rig, y: usize) -> String {
     rig.look().frame.row(y)[..8]
         .iter()
@@ -21,7 +22,7 @@ fn lit(rig: &mut Rig, y: usize) -> String {
 
 #[test]
 fn zones_keep_their_own_playlists_and_interrupts_on_every_family() {
-    for settings in FAMILIES {
+    for settings in &pixel_signs() {
         let mut rig = Rig::on(
             settings,
             "local top, low = hall:zone { height = 6 }, hall:zone { y = 6 }
@@ -89,7 +90,7 @@ fn a_turned_sign_gets_a_turned_picture() {
 #[test]
 fn long_text_is_readable_to_its_end_on_every_family() {
     // The full block is the only thing that lights six pixels in a row.
-    for settings in FAMILIES {
+    for settings in &pixel_signs() {
         let mut rig = Rig::on(
             settings,
             "hall:playlist { { text = ('i '):rep(20) .. '██ i', font = '6x10' } }",

@@ -1,3 +1,5 @@
+//! The limits on scripts, and their shares of the time.
+
 use crate::testing::rig::{NOON, Rig, SMALL, main_lua};
 
 #[test]

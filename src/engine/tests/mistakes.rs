@@ -1,3 +1,7 @@
+//! The messages for a script's mistakes.
+
+use crate::base::problem::{Place, ProblemKind};
+use crate::base::value::Value;
 use crate::testing::rig::{NOON, Rig, SMALL, main_lua, png};
 
 #[test]
@@ -168,7 +172,7 @@ fn a_slide_outside_its_window_is_drawn_at_load_too() {
 }
 
 #[test]
-fn a_rehearsal_finds_a_mistake_in_a_timer_and_has_no_effect() {
+fn a_dry_run_finds_a_mistake_in_a_timer_and_has_no_effect() {
     let mut rig = Rig::new(
         "cron('0 9 * * *', function() print('x'); hall:show { txt = 'a' } end) after(9, function() hall:show('b') end)",
     );
@@ -180,4 +184,44 @@ fn a_rehearsal_finds_a_mistake_in_a_timer_and_has_no_effect() {
         ]
     );
     assert_eq!(rig.run(1.0).timeline(), "0:blank");
+}
+
+#[test]
+fn log_cause_gives_one_line_without_the_name_of_the_call() {
+    let script =
+        "print(log.cause(select(2, pcall(hall.playlist, hall, { 'a', { text = 'b', fps = 0 } }))))
+        print(log.cause(select(2, pcall(error, 'own words\\nand more', 0))))";
+    assert_eq!(
+        Rig::new(script).log(),
+        [
+            "scripts/main.lua:1: fps: expected 0.01 to 100 frames a second, got 0",
+            "scripts/main.lua:2: own words"
+        ]
+    );
+}
+
+#[test]
+fn a_handlers_problem_has_its_place_and_its_kind() {
+    for (body, kind) in [
+        ("error('no')", ProblemKind::Script),
+        // The kind does not follow from the words.
+        (
+            "error('stopped at the memory limit of 64 MiB')",
+            ProblemKind::Script,
+        ),
+        ("return ('x'):rep(1 << 30)", ProblemKind::MemoryLimit),
+        ("while true do end", ProblemKind::TimeLimit),
+    ] {
+        let mut rig = Rig::new(&format!("\non('a', function() {body} end)"));
+        let problem = rig
+            .engine
+            .emit("a", Value::Nil, rig.now())
+            .remove(0)
+            .unwrap_err();
+        assert_eq!(
+            (problem.place, problem.kind),
+            (Place::line("scripts/main.lua", 2), kind),
+            "{body}"
+        );
+    }
 }

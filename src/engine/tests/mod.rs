@@ -1,3 +1,5 @@
+//! Lua, the engine, a driver and its emulator together, on a simulated clock.
+
 mod calendar;
 mod drawing;
 mod layout;

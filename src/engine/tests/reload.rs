@@ -1,3 +1,5 @@
+//! What a saved file changes, and what it leaves alone.
+
 use std::fs;
 
 use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua, png};
@@ -29,7 +31,7 @@ fn a_save_that_fails_in_any_way_leaves_the_previous_version_running() {
 }
 
 #[test]
-fn other_scripts_keep_their_state_and_their_beat() {
+fn other_scripts_keep_their_state_and_their_rhythm() {
     let mut rig = Rig::new(GREEN);
     rig.save(
         "scripts/count.lua",
@@ -104,7 +106,7 @@ fn an_image_is_redrawn_without_reloading_its_script_and_survives_damage() {
 }
 
 #[test]
-fn site_toml_resizes_a_sign_and_moves_its_zone() {
+fn site_toml_resizes_a_sign_and_moves_its_time_zone() {
     let mut rig =
         Rig::new("print(hall.width) hall:playlist { { text = 'day', when = { from = '12:00' } } }");
     rig.save("site.toml", format!("{SITE}width = 32\nheight = 16"));

@@ -1,3 +1,5 @@
+//! Playlists, interrupts, timers and events.
+
 use crate::testing::rig::{NOON, Rig, SMALL, main_lua};
 
 #[test]

@@ -1,3 +1,5 @@
+//! A timeline with no frames is the same as that of a live engine.
+
 use std::time::Duration;
 
 use crate::engine::{Mode, Output};
@@ -8,7 +10,7 @@ use crate::testing::rig::{Rig, any_site};
 
 const START: &str = "2027-03-28T01:50";
 
-/// Over the hour in which the clocks go forward.
+/// Returns the changes in the 25 minutes during which the clocks go forward.
 fn timeline(script: &str, mode: Mode) -> Vec<String> {
     let rig = Rig::of(
         &any_site("driver = 'bx5e'\nwidth = 32\nheight = 8"),
@@ -39,7 +41,7 @@ fn timeline(script: &str, mode: Mode) -> Vec<String> {
 }
 
 #[test]
-fn an_outline_has_the_changes_that_a_sign_would_get() {
+fn a_timeline_has_the_changes_that_a_sign_would_get() {
     let parts = [
         "hall:playlist { { text = 'a', duration = 7 }, { text = 'too long to fit', duration = 1 } }",
         "hall:playlist { { text = 'b', when = { from = '01:53', to = '03:04:30' } }, { text = 'b', duration = 3 } }",
