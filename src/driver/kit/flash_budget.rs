@@ -1,141 +1,171 @@
-//! Paces writes to a sign's flash, so that a careless seconds clock cannot ruin it.
+//! Limits how often a sign's flash is written, so that a slide with a seconds clock cannot wear it out.
 
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::rate::Rate;
 use crate::base::value::{FieldError, Fields};
 use crate::driver::{Desired, Port};
 use crate::schedule::ShowNumber;
 
-/// Writes a day: just enough for a clock of minutes.
-const USUAL: u32 = 1500;
+/// This is just enough for a clock that shows minutes.
+const DEFAULT_WRITES_A_DAY: u32 = 1500;
+/// How many writes a changing slide may make at once, before the daily rate applies.
+const SLIDE_BURST: u32 = 20;
+/// How many writes every other cause may make at once.
+const OTHER_BURST: u32 = 200;
 
-/// The pace for timers' interrupts and the like, on a sign with this `flash_budget`.
+/// Returns how many occasional writes a day, such as timers' interrupts, a sign with this
+/// `flash_budget` is allowed.
 pub fn occasions_a_day(budget: u32) -> u32 {
-    budget.max(USUAL)
+    budget.max(DEFAULT_WRITES_A_DAY)
 }
 
+/// The rate of writes that is allowed for one kind of cause.
 #[derive(Clone, Copy, Debug)]
 struct Allowance {
     rate: Rate,
-    reported: bool,
+    /// A warning has been logged since the allowance was last full.
+    has_warned: bool,
 }
 
 impl Allowance {
     fn new(per_day: u32, burst: u32) -> Self {
         Self {
             rate: Rate::new(per_day, Duration::from_secs(86_400), burst),
-            reported: false,
+            has_warned: false,
         }
     }
 
+    /// Counts a write. If none is allowed yet, warns with `cause` and returns the time to wait for.
     fn spend(
         &mut self,
         port: &mut dyn Port,
-        complaint: impl FnOnce() -> String,
+        cause: impl FnOnce() -> String,
     ) -> Result<(), Duration> {
         let now = port.now().steady;
-        self.reported &= !self.rate.is_rested(now);
-        self.rate.spend(now).inspect_err(|_| {
-            if !std::mem::replace(&mut self.reported, true) {
-                let pace = self.rate.each.as_secs_f64();
-                port.report(LogEntry::warning(format!(
-                    "{}, so it is sent every {pace:.0} s",
-                    complaint()
-                )));
-            }
-        })
+        if self.rate.is_rested(now) {
+            self.has_warned = false;
+        }
+        let outcome = self.rate.spend(now);
+        if outcome.is_err() && !self.has_warned {
+            self.has_warned = true;
+            let interval = self.rate.each.as_secs_f64();
+            let message = format!("{}, so it is sent every {interval:.0} s", cause());
+            port.report(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::FlashWear,
+                message,
+            )));
+        }
+        outcome
     }
 }
 
+/// Decides whether a sign's content may be written to its flash now. Each kind of cause has its own
+/// allowance, so that a clock cannot use up the writes that a queue needs.
 #[derive(Clone, Copy, Debug)]
 pub struct FlashBudget {
+    /// The sign's `flash_budget` setting.
     pub per_day: u32,
-    /// For slides that change.
-    content: Allowance,
-    /// For what is rare unless something has gone wrong: timers' interrupts, saved files, repairs and native calls.
-    occasions: Allowance,
-    /// For slides that events change, which somebody may be waiting for.
+    /// The allowance for slides that change by themselves.
+    changing_slides: Allowance,
+    /// The allowance for slides that an event from outside has changed. Somebody may be waiting.
     external_changes: Allowance,
-    /// The count of those at the last write.
-    answered: u32,
-    /// The interrupt and the revision of the last write.
-    last: Option<(Option<ShowNumber>, u32)>,
+    /// The allowance for causes that are rare unless something has gone wrong: timers' interrupts,
+    /// saved files, native calls, and sending again after an outage.
+    occasional: Allowance,
+    /// [`crate::driver::ChangeCounts::external`] at the last write that was counted.
+    last_external_count: u32,
+    last_write: Option<WriteContext>,
+}
+
+/// The parts of the desired state whose change makes a write an occasional one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct WriteContext {
+    interrupt: Option<ShowNumber>,
+    reloads: u32,
 }
 
 impl FlashBudget {
+    /// Reads the `flash_budget` key of a sign's table.
     pub fn read(fields: Fields) -> Result<Self, FieldError> {
         let per_day = fields
             .get("flash_budget", |value| value.whole(1..=1_000_000))?
-            .unwrap_or(USUAL);
-        let (content, occasions) = (
-            Allowance::new(per_day, 20),
-            Allowance::new(occasions_a_day(per_day), 200),
-        );
+            .unwrap_or(DEFAULT_WRITES_A_DAY);
         Ok(Self {
             per_day,
-            content,
-            occasions,
-            external_changes: Allowance::new(per_day, 200),
-            answered: 0,
-            last: None,
+            changing_slides: Allowance::new(per_day, SLIDE_BURST),
+            external_changes: Allowance::new(per_day, OTHER_BURST),
+            occasional: Allowance::new(occasions_a_day(per_day), OTHER_BURST),
+            last_external_count: 0,
+            last_write: None,
         })
     }
 
-    /// Counts a write, or gives the time at which one is allowed. A call from outside is never held back, and nor is
-    /// the end of an interrupt.
+    /// Counts a write of `desired`'s content. If none is allowed yet, the error is the steady time
+    /// at which one will be. `is_repair` says that what the sign holds is unknown.
+    ///
+    /// An urgent interrupt is always allowed. So is the playlist, at the start and after an interrupt.
     pub fn spend(
         &mut self,
         desired: &Desired,
         is_repair: bool,
         port: &mut dyn Port,
     ) -> Result<(), Duration> {
-        let (cause, per_day) = (
-            Some((desired.show_number(), desired.changes.reloads)),
-            self.per_day,
-        );
-        let is_new = self.last.map(|(interrupt, _)| interrupt) != Some(desired.show_number());
-        if is_new
-            && (desired
+        let context = WriteContext {
+            interrupt: desired.show_number(),
+            reloads: desired.changes.reloads,
+        };
+        let has_interrupt_changed = self
+            .last_write
+            .is_none_or(|last| last.interrupt != context.interrupt);
+        if has_interrupt_changed
+            && desired
                 .interrupt
-                .is_some_and(|interrupt| interrupt.is_urgent)
-                || desired.show_number().is_none())
+                .is_none_or(|interrupt| interrupt.is_urgent)
         {
-            self.last = cause;
+            self.last_write = Some(context);
             return Ok(());
         }
-        if is_repair || cause != self.last {
-            self.spend_on_occasion(port)?;
+
+        if is_repair || self.last_write != Some(context) {
+            self.spend_occasional(port)?;
         } else {
-            let complaint = || {
-                format!(
-                    "its content changes faster than its flash_budget of {per_day} writes a day"
-                )
-            };
-            let allowance = if desired.changes.external == self.answered {
-                &mut self.content
+            let allowance = if desired.changes.external == self.last_external_count {
+                &mut self.changing_slides
             } else {
                 &mut self.external_changes
             };
-            allowance.spend(port, complaint)?;
+            let per_day = self.per_day;
+            allowance.spend(port, || {
+                format!(
+                    "its content changes faster than its flash_budget of {per_day} writes a day"
+                )
+            })?;
         }
-        (self.last, self.answered) = (cause, desired.changes.external);
+        self.last_write = Some(context);
+        self.last_external_count = desired.changes.external;
         Ok(())
     }
 
-    /// A native upload cannot wait its turn, since what follows it may build on it.
-    pub fn spend_on_native_call(&mut self, now: Duration) -> Result<(), String> {
-        let rate = &mut self.occasions.rate;
-        let pace = rate.each.as_secs_f64();
-        rate.spend(now).map_err(|_| {
-            format!("uploads come faster than the flash can bear; one is allowed every {pace:.0} s")
+    /// Counts an occasional write. The error is as for [`Self::spend`].
+    pub fn spend_occasional(&mut self, port: &mut dyn Port) -> Result<(), Duration> {
+        self.occasional.spend(port, || {
+            "timers, saved files or outages replace its content faster than its flash can bear"
+                .into()
         })
     }
 
-    pub fn spend_on_occasion(&mut self, port: &mut dyn Port) -> Result<(), Duration> {
-        let complaint =
-            "timers, saved files or outages replace its content faster than its flash can bear";
-        self.occasions.spend(port, || complaint.into())
+    /// Counts a native call's upload, or refuses it. It cannot be put off, since the calls that
+    /// follow may build on it.
+    pub fn spend_on_native_call(&mut self, now: Duration) -> Result<(), String> {
+        let rate = &mut self.occasional.rate;
+        let interval = rate.each.as_secs_f64();
+        rate.spend(now).map_err(|_| {
+            format!(
+                "uploads come faster than the flash can bear; one is allowed every {interval:.0} s"
+            )
+        })
     }
 }

@@ -1,4 +1,4 @@
-//! For signs that keep one upload in flash and cannot give it back: what they hold, and when to replace it.
+//! Uploads content to a sign that keeps one upload in flash, and from which it cannot be read back.
 
 use std::time::Duration;
 
@@ -6,109 +6,137 @@ use crc::{CRC_64_XZ, Crc, Table};
 use serde::{Deserialize, Serialize};
 
 use super::flash_budget::FlashBudget;
-use super::overrides::ScreenOverride;
-use super::retry::{RefusalBackoff, ReportedRefusals};
+use super::overrides::ContentOverride;
+use super::refusals::{RefusalBackoff, ReportedRefusals};
 use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::draw::Page;
 use crate::driver::{Desired, Fault, Port, Step};
 use crate::schedule::FOREVER;
 
-/// Names some bytes, in a way that is the same in every version.
+/// The most distinct warnings about its content that are logged for one sign.
+const MAX_WARNINGS: usize = 100;
+
+/// Returns a checksum of `bytes`. Records store it, so it must stay the same in every version.
 pub fn digest(bytes: &[u8]) -> u64 {
     static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_XZ);
     CRC.checksum(bytes)
 }
 
-/// Records hold digests as text, since TOML has no unsigned 64-bit numbers.
+/// Returns a digest as records hold it. That is text, since TOML has no unsigned 64-bit numbers.
 pub fn hex(digest: u64) -> String {
     format!("{digest:016x}")
 }
 
 /// Why a sign did not take an upload.
 pub struct UploadRefusal {
-    pub text: String,
-    /// A bad link would explain it.
+    pub message: String,
+    /// A bad link would explain the refusal, so the upload is soon tried again.
     pub may_be_transient: bool,
 }
 
 /// A family's way of making and sending an upload.
 pub trait Uploader {
-    /// The bytes that stand for `pages`, and what had to give.
+    /// Returns the upload for `pages`, and a log entry for each thing that it cannot show as written.
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>);
 
+    /// Sends bytes that [`Self::compose`] made.
     fn upload(
         &mut self,
         bytes: &[u8],
         port: &mut dyn Port,
     ) -> Result<Result<(), UploadRefusal>, Fault>;
 
-    /// The sign took some of the last upload, so its flash may have been written.
+    /// Returns whether the sign took any of the last upload, so that its flash may have been written.
     fn was_reached(&self) -> bool;
 }
 
+/// What is known of the sign across restarts. The field names are the keys of the stored record.
 #[derive(Default, Serialize, Deserialize)]
 struct UploadRecord {
-    /// Absent during an upload.
+    /// The digest of the upload that the sign holds. It is absent during an upload.
     content: Option<String>,
-    /// Why the sign that last introduced itself cannot be driven. A running sign does not do so again.
+    /// Why the sign cannot be driven, going by what it last said of itself. This is kept because a
+    /// sign that is already running does not describe itself again.
     objection: Option<String>,
 }
 
+/// Some slides, and the upload that was made of them.
+struct ComposedUpload {
+    pages: Vec<Page>,
+    bytes: Vec<u8>,
+    digest: String,
+}
+
+/// Knows what a sign's flash holds, and replaces it when it differs and the flash budget allows.
 pub struct FlashUploader {
+    pub native_override: ContentOverride,
     record: UploadRecord,
     budget: FlashBudget,
     backoff: RefusalBackoff,
     refusals: ReportedRefusals,
-    pub native_override: ScreenOverride,
-    /// The last slides asked for, as bytes.
-    composed: Option<(Vec<Page>, Vec<u8>, String)>,
-    reported: Vec<LogEntry>,
-    /// It still holds what it came with, and that is to be spared.
-    is_untouched: bool,
-    /// Nothing has yet been sent, or been left unsent on the record's word.
-    is_new: bool,
+    /// The upload for the slides that were last asked for.
+    composed: Option<ComposedUpload>,
+    logged_warnings: Vec<LogEntry>,
+    /// Every desired state so far has asked to keep what the sign already holds.
+    keeps_existing: bool,
+    /// The desired content has been compared with the record at least once.
+    has_compared: bool,
 }
 
 impl FlashUploader {
     pub fn new(record: Option<&str>, budget: FlashBudget) -> Self {
-        let record = record
-            .and_then(|text| toml::from_str(text).ok())
-            .unwrap_or_default();
-        let (backoff, refusals, native_override) = Default::default();
         Self {
-            record,
+            native_override: ContentOverride::default(),
+            record: record
+                .and_then(|text| toml::from_str(text).ok())
+                .unwrap_or_default(),
             budget,
-            backoff,
-            refusals,
-            native_override,
+            backoff: RefusalBackoff::default(),
+            refusals: ReportedRefusals::default(),
             composed: None,
-            reported: Vec::new(),
-            is_untouched: true,
-            is_new: true,
+            logged_warnings: Vec::new(),
+            keeps_existing: true,
+            has_compared: false,
         }
     }
 
-    pub fn is_known(&self) -> bool {
+    /// Returns whether the record says what the sign holds.
+    pub fn is_content_known(&self) -> bool {
         self.record.content.is_some()
     }
 
-    pub fn objection(&self) -> Option<&String> {
-        self.record.objection.as_ref()
+    /// Returns why the sign cannot be driven, if the record has a reason.
+    pub fn objection(&self) -> Option<&str> {
+        self.record.objection.as_deref()
     }
 
     pub fn set_objection(&mut self, objection: Option<String>, port: &mut dyn Port) {
-        if std::mem::replace(&mut self.record.objection, objection) != self.record.objection {
-            port.remember(&toml::to_string(&self.record).unwrap_or_default());
+        if self.record.objection != objection {
+            self.record.objection = objection;
+            self.save_record(port);
         }
     }
 
-    /// What the sign holds is no longer known.
-    pub fn forget(&mut self, port: &mut dyn Port) {
-        (self.native_override, self.backoff.until) = Default::default();
-        self.note(None, port);
+    fn set_content(&mut self, digest: Option<String>, port: &mut dyn Port) {
+        if self.record.content != digest {
+            self.record.content = digest;
+            self.save_record(port);
+        }
     }
 
-    /// Makes way for a native call's upload, unless the budget refuses it.
+    fn save_record(&self, port: &mut dyn Port) {
+        port.remember(&toml::to_string(&self.record).unwrap_or_default());
+    }
+
+    /// Forgets what the sign holds, so that the content is sent again.
+    pub fn forget(&mut self, port: &mut dyn Port) {
+        self.native_override.end();
+        self.backoff.until = Duration::ZERO;
+        self.set_content(None, port);
+    }
+
+    /// Prepares for a native call's upload. The error says that the flash budget refuses it.
     pub fn allow_native_upload(&mut self, port: &mut dyn Port) -> Result<(), String> {
         self.budget.spend_on_native_call(port.now().steady)?;
         self.forget(port);
@@ -116,112 +144,123 @@ impl FlashUploader {
         Ok(())
     }
 
-    fn note(&mut self, content: Option<String>, port: &mut dyn Port) {
-        if std::mem::replace(&mut self.record.content, content) != self.record.content {
-            port.remember(&toml::to_string(&self.record).unwrap_or_default());
-        }
-    }
-
-    /// Brings the sign to `pages`, within the budget.
-    pub fn follow(
+    /// Uploads `pages`, unless the sign holds them already or the upload must wait.
+    pub fn step(
         &mut self,
         pages: &[Page],
         desired: &Desired,
-        sign: &mut impl Uploader,
+        uploader: &mut impl Uploader,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
-        self.is_untouched &= desired.programme.keep_existing && pages.is_empty();
-        if self.is_untouched || self.native_override.holds(desired) {
+        self.keeps_existing &= desired.programme.keep_existing && pages.is_empty();
+        if self.keeps_existing || self.native_override.continues(desired) {
             return Ok(Step::idle_until(FOREVER));
         }
-        let holds = self.holds(pages, sign, port);
-        if std::mem::take(&mut self.is_new) && holds {
-            let remedy = "if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
-            port.report(LogEntry::info(format!(
-                "it was given this content before, so none is sent; {remedy}"
-            )));
+        let is_first_comparison = !self.has_compared;
+        self.has_compared = true;
+        self.compose(pages, uploader, port);
+        if self.holds_composed() {
+            if is_first_comparison {
+                let message = "it was given this content before, so none is sent; if the sign was swapped or written to since, delete its file in the state folder's signs/ and restart";
+                port.report(LogEntry::Info(Place::Nowhere, message.into()));
+            }
+            return Ok(Step::idle_until(FOREVER).shown(true));
         }
-        if !holds {
-            let (unspent, is_repair) = (self.budget, !self.is_known());
-            let allowed = if port.now().steady < self.backoff.until {
-                Err(self.backoff.until)
-            } else {
-                self.budget.spend(desired, is_repair, port)
-            };
-            if let Err(until) = allowed {
-                return Ok(Step::idle_until(until));
-            }
-            let written = self.write(sign, port);
-            if !sign.was_reached() {
-                self.budget = unspent;
-            }
-            if !written? {
-                return Ok(Step::idle_until(self.backoff.until));
-            }
+
+        if port.now().steady < self.backoff.until {
+            return Ok(Step::idle_until(self.backoff.until));
         }
-        Ok(Step::idle_until(FOREVER).shown(true))
+        let budget_before = self.budget;
+        if let Err(allowed_at) = self.budget.spend(desired, !self.is_content_known(), port) {
+            return Ok(Step::idle_until(allowed_at));
+        }
+        let outcome = self.upload_composed(uploader, port);
+        // An upload that never reached the sign has not worn its flash.
+        if !uploader.was_reached() {
+            self.budget = budget_before;
+        }
+        outcome?;
+        if self.is_content_known() {
+            Ok(Step::idle_until(FOREVER).shown(true))
+        } else {
+            Ok(Step::idle_until(self.backoff.until))
+        }
     }
 
-    /// Brings the sign to `pages` at the end, so that nothing which changes stays up.
-    pub fn leave(
+    /// Uploads `pages` at a stop, whatever the budget, so that no changing slide stays up.
+    pub fn stop(
         &mut self,
         pages: &[Page],
-        sign: &mut impl Uploader,
+        uploader: &mut impl Uploader,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        if !self.is_untouched
-            && !self.native_override.is_on()
-            && !self.holds(pages, sign, port)
-            && self.backoff.until <= port.now().steady
-        {
-            self.write(sign, port)?;
+        if self.keeps_existing || self.native_override.is_active() {
+            return Ok(());
+        }
+        self.compose(pages, uploader, port);
+        if !self.holds_composed() && self.backoff.until <= port.now().steady {
+            self.upload_composed(uploader, port)?;
         }
         Ok(())
     }
 
-    fn holds(&mut self, pages: &[Page], sign: &impl Uploader, port: &mut dyn Port) -> bool {
+    /// Makes the upload for `pages`, unless that was the last one made.
+    fn compose(&mut self, pages: &[Page], uploader: &impl Uploader, port: &mut dyn Port) {
         if self
             .composed
             .as_ref()
-            .is_none_or(|(last, ..)| last != pages)
+            .is_some_and(|composed| composed.pages == pages)
         {
-            let (bytes, entries) = sign.compose(pages);
-            for entry in entries {
-                if !self.reported.contains(&entry) && self.reported.len() < 100 {
-                    self.reported.push(entry.clone());
-                    port.report(entry);
-                }
-            }
-            let name = hex(digest(&bytes));
-            (self.composed, self.backoff.until) =
-                (Some((pages.to_vec(), bytes, name)), Duration::ZERO);
+            return;
         }
-        self.composed.as_ref().map(|(.., name)| name) == self.record.content.as_ref()
+        let (bytes, warnings) = uploader.compose(pages);
+        for warning in warnings {
+            if !self.logged_warnings.contains(&warning) && self.logged_warnings.len() < MAX_WARNINGS
+            {
+                self.logged_warnings.push(warning.clone());
+                port.report(warning);
+            }
+        }
+        self.composed = Some(ComposedUpload {
+            pages: pages.to_vec(),
+            digest: hex(digest(&bytes)),
+            bytes,
+        });
+        // The sign has not refused this upload yet.
+        self.backoff.until = Duration::ZERO;
     }
 
-    fn write(&mut self, sign: &mut impl Uploader, port: &mut dyn Port) -> Result<bool, Fault> {
-        self.note(None, port);
-        let Some((_, bytes, name)) = &self.composed else {
-            return Ok(false);
+    fn holds_composed(&self) -> bool {
+        self.composed.as_ref().map(|composed| &composed.digest) == self.record.content.as_ref()
+    }
+
+    /// Sends the composed upload. The record names it afterwards only if the sign took it.
+    fn upload_composed(
+        &mut self,
+        uploader: &mut impl Uploader,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
+        self.set_content(None, port);
+        let Some(composed) = &self.composed else {
+            return Ok(());
         };
-        let outcome = sign.upload(bytes, port);
-        if sign.was_reached() {
+        let outcome = uploader.upload(&composed.bytes, port);
+        if uploader.was_reached() {
             port.note_flash_write();
         }
         let refusal = outcome?.err();
-        match refusal {
+        match &refusal {
             None => {
                 self.backoff = RefusalBackoff::default();
-                self.note(Some(name.clone()), port);
+                self.set_content(Some(composed.digest.clone()), port);
             }
-            Some(UploadRefusal {
-                may_be_transient: true,
-                ..
-            }) => self.backoff.note_passing_refusal(port.now().steady),
+            Some(refusal) if refusal.may_be_transient => {
+                self.backoff.note_transient_refusal(port.now().steady)
+            }
             Some(_) => self.backoff.note_refusal(port.now().steady),
         }
         self.refusals
-            .note("upload", refusal.map(|refusal| refusal.text), port);
-        Ok(self.is_known())
+            .note("upload", refusal.map(|refusal| refusal.message), port);
+        Ok(())
     }
 }

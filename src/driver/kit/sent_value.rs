@@ -1,23 +1,28 @@
-//! What a driver has told its sign, so that it says each thing once.
+//! Remembers a setting that a driver has sent, so that it is sent only when it changes.
 
 use std::time::Duration;
 
 use crate::driver::{Fault, Port};
 
-/// A refused setting is offered again after this long.
-const AFTER_REFUSAL: Duration = Duration::from_secs(60);
+/// A refused setting is sent again after this long.
+const RESEND_DELAY: Duration = Duration::from_secs(60);
 
-/// One setting on a sign: the last value sent for it, and if that was refused, when.
-pub struct SentValue<T>(Option<(T, Option<Duration>)>);
-
-impl<T> Default for SentValue<T> {
-    fn default() -> Self {
-        Self(None)
-    }
+/// The last value that was sent for one of a sign's settings, such as its brightness.
+#[derive(Default)]
+pub enum SentValue<T> {
+    #[default]
+    Unknown,
+    Accepted(T),
+    /// The sign refused `value` at the steady time `at`.
+    Refused {
+        value: T,
+        at: Duration,
+    },
 }
 
 impl<T: PartialEq> SentValue<T> {
-    /// Whether the sign holds `value`. If need be it goes through `send`, which says whether it was accepted.
+    /// Sends `value` unless the sign has it already, or has just refused it. Returns whether the
+    /// sign has it. `send` returns whether the sign accepted it.
     pub fn ensure(
         &mut self,
         value: T,
@@ -25,22 +30,28 @@ impl<T: PartialEq> SentValue<T> {
         send: impl FnOnce(&T, &mut dyn Port) -> Result<bool, Fault>,
     ) -> Result<bool, Fault> {
         let now = port.now().steady;
-        let refused = match self.0.take() {
-            Some((last, refused))
-                if last == value && refused.is_none_or(|at| now < at + AFTER_REFUSAL) =>
-            {
-                refused
+        match self {
+            Self::Accepted(last) if *last == value => return Ok(true),
+            Self::Refused { value: last, at } if *last == value && now < *at + RESEND_DELAY => {
+                return Ok(false);
             }
-            _ => (!send(&value, port)?).then_some(now),
+            // After a fault in `send`, the sign may have either value.
+            _ => *self = Self::Unknown,
+        }
+        let is_accepted = send(&value, port)?;
+        *self = if is_accepted {
+            Self::Accepted(value)
+        } else {
+            Self::Refused { value, at: now }
         };
-        self.0 = Some((value, refused));
-        Ok(refused.is_none())
+        Ok(is_accepted)
     }
 
-    pub fn held(&self) -> Option<&T> {
-        self.0
-            .as_ref()
-            .filter(|(_, refused)| refused.is_none())
-            .map(|(value, _)| value)
+    /// Returns the value that the sign is known to have.
+    pub fn accepted(&self) -> Option<&T> {
+        match self {
+            Self::Accepted(value) => Some(value),
+            Self::Unknown | Self::Refused { .. } => None,
+        }
     }
 }

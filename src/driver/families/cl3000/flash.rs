@@ -1,7 +1,10 @@
-//! Brings the card's flash to a plan with the fewest writes. Pictures are read back before they are trusted or
-//! replaced; the list cannot be read, so a record of it is kept across restarts.
+//! Stores a plan in the card's flash with as few writes as possible.
+//!
+//! Pictures are read back before they are trusted or replaced. The list cannot be read back, so a
+//! record of it is kept across restarts.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -14,19 +17,22 @@ use super::state::Capacity;
 use crate::driver::kit::flash_uploader::{digest, hex};
 use crate::driver::{Fault, Port};
 
-/// The stored form is described in docs/cl3000.md. Digests are hex text, since TOML has no unsigned 64-bit numbers.
+/// What is known of the card's flash across restarts. The field names are the keys of the stored
+/// record, which docs/cl3000.md describes.
 #[derive(Default, Serialize, Deserialize)]
 struct FlashRecord {
-    /// The card's list is ours to replace. One that we found there stays until we have something to store.
+    /// The engine wrote the card's list, and so may empty it. A list that the card came with stays
+    /// until there is something to store.
     owned: bool,
-    /// The card has given a picture back, so a refusal to do so means that it has none.
+    /// The card has given a picture back. If it refuses to give another, it does not have that one.
     readable: bool,
-    /// `None` while unknown, which it is from the first write of an upload until the last.
+    /// The digest of the list. It is `None` from the first write of an upload until the last.
     list: Option<String>,
-    /// By index.
+    /// The digest of each picture file, by its index.
     pictures: BTreeMap<u16, String>,
 }
 
+/// How far an upload has got.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UploadProgress {
     Stored,
@@ -34,92 +40,115 @@ pub enum UploadProgress {
     Refused,
 }
 
-/// A picture part-way through being compared or written.
+/// The plan to store, and a plan whose pictures should stay in the card if there is room.
+#[derive(Clone, Copy)]
+pub struct Plans<'a> {
+    pub wanted: &'a FlashPlan,
+    pub kept: &'a FlashPlan,
+}
+
+impl<'a> Plans<'a> {
+    pub fn only(plan: &'a FlashPlan) -> Self {
+        Self {
+            wanted: plan,
+            kept: plan,
+        }
+    }
+}
+
+/// A picture file that is being compared with the card's, or written, a chunk at a time.
 #[derive(Clone, Copy)]
 struct PictureTransfer {
     digest: u64,
     index: u16,
+    /// Where the next chunk starts.
     offset: usize,
-    writing: bool,
+    is_writing: bool,
 }
 
+impl PictureTransfer {
+    /// Returns the next chunk of `file`.
+    fn chunk(self, file: &[u8]) -> &[u8] {
+        &file[self.offset..file.len().min(self.offset + CHUNK_SIZE)]
+    }
+}
+
+/// Knows what the card's flash holds, and writes what it lacks.
 pub struct FlashWriter {
     record: FlashRecord,
-    /// Indices whose content has been seen or written since the card was last out of sight.
+    /// The indices of the pictures that have been read back or written since the last outage.
     verified: BTreeSet<u16>,
     transfer: Option<PictureTransfer>,
-    /// The card does not answer requests to read.
-    deaf: bool,
-    /// A write to a picture got no reply, so it may yet arrive and undo a later one.
-    pub has_stray_write: bool,
+    /// The card does not answer requests to read a picture.
+    ignores_reads: bool,
+    /// A write to a picture got no reply, so it may still arrive and undo a later one.
+    pub has_late_write: bool,
 }
 
 impl FlashWriter {
     pub fn new(record: Option<&str>) -> Self {
-        let record = record
-            .and_then(|text| toml::from_str(text).ok())
-            .unwrap_or_default();
         Self {
-            record,
+            record: record
+                .and_then(|text| toml::from_str(text).ok())
+                .unwrap_or_default(),
             verified: BTreeSet::new(),
             transfer: None,
-            deaf: false,
-            has_stray_write: false,
+            ignores_reads: false,
+            has_late_write: false,
         }
     }
 
-    /// The card may have been swapped.
-    pub fn doubt(&mut self) {
+    /// Has every picture read back before it is trusted again.
+    pub fn forget_verified(&mut self) {
         self.verified.clear();
         self.transfer = None;
     }
 
-    /// Whether the pictures are to be read back, because a write went astray.
-    pub fn doubt_strays(&mut self) -> bool {
-        if self.has_stray_write {
-            self.doubt();
-        }
-        std::mem::take(&mut self.has_stray_write)
-    }
-
-    /// An upload has begun and not ended, so the list may name pictures that are gone.
-    pub fn is_torn(&self) -> bool {
+    /// Returns whether an upload has begun and not ended. The list may then name pictures that have
+    /// been overwritten.
+    pub fn is_mid_upload(&self) -> bool {
         self.record.owned && self.record.list.is_none()
     }
 
-    /// A native call is about to write `command`.
-    pub fn note_native(&mut self, command: &Command, port: &mut dyn Port) {
+    /// Takes out of the record whatever a native call's `command` is about to overwrite.
+    pub fn prepare_for_native(&mut self, command: &Command, port: &mut dyn Port) {
         match command {
             Command::WritePicture {
                 index, offset: 0, ..
-            } => drop(self.record.pictures.remove(index)),
+            } => {
+                self.record.pictures.remove(index);
+            }
             Command::List { first: true, .. } => {
-                (self.record.list, self.record.owned) = (None, false)
+                self.record.list = None;
+                self.record.owned = false;
             }
             _ => return,
         }
-        self.save(port);
+        self.save_record(port);
     }
 
-    fn save(&self, port: &mut dyn Port) {
+    fn save_record(&self, port: &mut dyn Port) {
         if let Ok(text) = toml::to_string(&self.record) {
             port.remember(&text);
         }
     }
 
-    fn index_of(&self, digest: u64) -> Option<u16> {
+    /// Returns the index at which the record has the picture with this digest.
+    fn recorded_index(&self, digest: u64) -> Option<u16> {
         let wanted = hex(digest);
-        self.record
+        let (index, _) = self
+            .record
             .pictures
             .iter()
-            .find(|(_, held)| **held == wanted)
-            .map(|(index, _)| *index)
+            .find(|(_, held)| **held == wanted)?;
+        Some(*index)
     }
 
-    /// Sends one chunk of a picture, or the list. The pictures of `spare` are kept if there is room.
+    /// Does the next piece of an upload. It compares or writes one chunk of a picture, or writes the
+    /// list once all the pictures are there.
     pub fn advance(
         &mut self,
-        (plan, spare): (&FlashPlan, &FlashPlan),
+        plans: Plans,
         capacity: Capacity,
         screen: &mut ScreenControl,
         requests: &mut Requests,
@@ -130,56 +159,55 @@ impl FlashWriter {
             .pictures
             .retain(|index, _| indices.contains(index));
         let mut items = Vec::new();
-        for (digest, item) in &plan.items {
-            let recorded = self.index_of(*digest);
-            if let Some(picture) = recorded.filter(|index| self.verified.contains(index)) {
+        for (digest, item) in &plans.wanted.items {
+            if let Some(picture) = self.recorded_index(*digest)
+                && self.verified.contains(&picture)
+            {
                 items.push(Item { picture, ..*item });
                 continue;
             }
-            let transfer = self
-                .transfer
-                .take()
-                .filter(|transfer| transfer.digest == *digest)
-                .or_else(|| {
-                    let index = recorded
-                        .or_else(|| self.free(indices.clone(), &[plan, spare]))
-                        .or_else(|| self.free(indices.clone(), &[plan]))?;
-                    let writing = recorded.is_none() && self.record.pictures.contains_key(&index);
-                    Some(PictureTransfer {
-                        digest: *digest,
-                        index,
-                        offset: 0,
-                        writing,
-                    })
-                });
-            return match transfer {
-                Some(transfer) if transfer.writing => {
-                    self.write(transfer, &plan.files[digest], screen, requests, port)
+            let file = &plans.wanted.files[digest];
+            return match self.take_transfer(*digest, indices, plans) {
+                Some(transfer) if transfer.is_writing => {
+                    self.write_chunk(transfer, file, screen, requests, port)
                 }
-                Some(transfer) => self.compare(transfer, &plan.files[digest], requests, port),
+                Some(transfer) => self.compare_chunk(transfer, file, requests, port),
                 None => Ok(UploadProgress::Refused),
             };
         }
-
-        let list = Some(hex(digest(
-            &items.iter().flat_map(Item::encode).collect::<Vec<u8>>(),
-        )));
-        if self.record.list == list || (items.is_empty() && !self.record.owned) {
-            return Ok(UploadProgress::Stored);
-        }
-        self.begin_writing(screen, requests, port)?;
-        if !requests.send_all(port, Command::list(&items))? {
-            return Ok(UploadProgress::Refused);
-        }
-        port.note_flash_write();
-        self.record.list = list;
-        self.save(port);
-        Ok(UploadProgress::Stored)
+        self.write_list(&items, screen, requests, port)
     }
 
-    /// The first index that holds nothing of `plans`.
-    fn free(&self, mut indices: std::ops::Range<u16>, plans: &[&FlashPlan]) -> Option<u16> {
-        let taken: BTreeSet<String> = plans
+    /// Takes the transfer of the picture with this digest out of `self`, or starts one. Returns
+    /// `None` if the card has no index free.
+    fn take_transfer(
+        &mut self,
+        digest: u64,
+        indices: Range<u16>,
+        plans: Plans,
+    ) -> Option<PictureTransfer> {
+        if let Some(transfer) = self.transfer.take()
+            && transfer.digest == digest
+        {
+            return Some(transfer);
+        }
+        let recorded = self.recorded_index(digest);
+        let index = recorded
+            .or_else(|| self.free_index(indices.clone(), &[plans.wanted, plans.kept]))
+            .or_else(|| self.free_index(indices, &[plans.wanted]))?;
+        // Unless the index is known to hold another picture, it may hold this one already.
+        let is_writing = recorded.is_none() && self.record.pictures.contains_key(&index);
+        Some(PictureTransfer {
+            digest,
+            index,
+            offset: 0,
+            is_writing,
+        })
+    }
+
+    /// Returns the first of `indices` that holds no picture of `plans`.
+    fn free_index(&self, mut indices: Range<u16>, plans: &[&FlashPlan]) -> Option<u16> {
+        let needed: BTreeSet<String> = plans
             .iter()
             .flat_map(|plan| plan.files.keys())
             .map(|digest| hex(*digest))
@@ -188,23 +216,49 @@ impl FlashWriter {
             self.record
                 .pictures
                 .get(index)
-                .is_none_or(|held| !taken.contains(held))
+                .is_none_or(|held| !needed.contains(held))
         })
     }
 
+    /// Writes the list, unless the card has it already.
+    fn write_list(
+        &mut self,
+        items: &[Item],
+        screen: &mut ScreenControl,
+        requests: &mut Requests,
+        port: &mut dyn Port,
+    ) -> Result<UploadProgress, Fault> {
+        let bytes: Vec<u8> = items.iter().flat_map(Item::encode).collect();
+        let list = Some(hex(digest(&bytes)));
+        if self.record.list == list || (items.is_empty() && !self.record.owned) {
+            return Ok(UploadProgress::Stored);
+        }
+        self.begin_writing(screen, requests, port)?;
+        if !requests.send_all(Command::list(items), port)? {
+            return Ok(UploadProgress::Refused);
+        }
+        port.note_flash_write();
+        self.record.list = list;
+        self.save_record(port);
+        Ok(UploadProgress::Stored)
+    }
+
+    /// Records that the list is unknown, in case the upload is cut short, and pauses the programme.
     fn begin_writing(
         &mut self,
         screen: &mut ScreenControl,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        (self.record.list, self.record.owned) = (None, true);
-        self.save(port);
+        self.record.list = None;
+        self.record.owned = true;
+        self.save_record(port);
         screen.pause(requests, port)
     }
 
-    /// `None` where the card will not say.
-    fn holds(
+    /// Reads part of a picture back. Returns whether it equals `bytes`, or `None` if the card cannot
+    /// read pictures back.
+    fn card_has(
         &mut self,
         index: u16,
         offset: usize,
@@ -212,61 +266,63 @@ impl FlashWriter {
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<Option<bool>, Fault> {
-        if self.deaf {
+        if self.ignores_reads {
             return Ok(None);
         }
+        let length = bytes.len();
         match requests.ask(
-            port,
             &Command::ReadPicture {
                 index,
                 offset,
-                length: bytes.len(),
+                length,
             },
+            port,
         ) {
-            // The reply's layout is not documented, so anything before the data is passed over.
-            Ok(Some(reply)) if reply.len() >= bytes.len() => {
+            // The reply's layout is not documented, so anything before the data is skipped.
+            Ok(Some(reply)) if reply.len() >= length => {
                 self.record.readable = true;
                 Ok(Some(reply.ends_with(bytes)))
             }
-            Ok(_) => Ok(self.record.readable.then_some(false)),
-            // The command is not in the vendor's document, so silence may be firmware rather than an outage.
+            Ok(_) if self.record.readable => Ok(Some(false)),
+            Ok(_) => Ok(None),
+            // The command is not in the vendor's document, so some firmware may ignore it. If the
+            // card answers another command, the silence was not an outage.
             Err(Fault::Silent { .. }) if !self.record.readable => {
-                requests.ask(port, &Command::State)?;
-                self.deaf = true;
+                requests.ask(&Command::State, port)?;
+                self.ignores_reads = true;
                 Ok(None)
             }
             Err(fault) => Err(fault),
         }
     }
 
-    fn compare(
+    /// Compares one chunk with the card's. If they differ, the picture is written from its start.
+    fn compare_chunk(
         &mut self,
         transfer: PictureTransfer,
         file: &[u8],
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<UploadProgress, Fault> {
-        let PictureTransfer {
-            digest,
-            index,
-            offset,
-            ..
-        } = transfer;
-        match self.holds(index, offset, chunk(file, offset), requests, port)? {
-            Some(true) => self.chunk_done(transfer, file),
-            None if self.index_of(digest) == Some(index) => drop(self.verified.insert(index)),
-            _ => {
+        let index = transfer.index;
+        match self.card_has(index, transfer.offset, transfer.chunk(file), requests, port)? {
+            Some(true) => self.finish_chunk(transfer, file),
+            // If the card cannot be asked, the record is believed.
+            None if self.recorded_index(transfer.digest) == Some(index) => {
+                self.verified.insert(index);
+            }
+            Some(false) | None => {
                 self.transfer = Some(PictureTransfer {
                     offset: 0,
-                    writing: true,
+                    is_writing: true,
                     ..transfer
-                })
+                });
             }
         }
         Ok(UploadProgress::Working)
     }
 
-    fn write(
+    fn write_chunk(
         &mut self,
         transfer: PictureTransfer,
         file: &[u8],
@@ -279,31 +335,32 @@ impl FlashWriter {
             self.record.pictures.remove(&index);
             self.begin_writing(screen, requests, port)?;
         }
-        let accepted = requests.send(
-            port,
+        let bytes = transfer.chunk(file).to_vec();
+        let outcome = requests.send(
             &Command::WritePicture {
                 index,
                 offset,
-                bytes: chunk(file, offset).to_vec(),
+                bytes,
             },
+            port,
         );
-        self.has_stray_write |= requests.retry.had_failure();
-        if !accepted? {
+        self.has_late_write |= requests.retry.had_failure();
+        if !outcome? {
             return Ok(UploadProgress::Refused);
         }
-        self.chunk_done(transfer, file);
+        self.finish_chunk(transfer, file);
+        // The card is now known to have this picture, so reading it shows whether it can be read.
         if self.transfer.is_none() && !self.record.readable {
-            self.holds(index, 0, &file[..1], requests, port)?;
+            self.card_has(index, 0, &file[..1], requests, port)?;
         }
         Ok(UploadProgress::Working)
     }
 
-    fn chunk_done(&mut self, transfer: PictureTransfer, file: &[u8]) {
-        if transfer.offset + CHUNK_SIZE < file.len() {
-            self.transfer = Some(PictureTransfer {
-                offset: transfer.offset + CHUNK_SIZE,
-                ..transfer
-            });
+    /// Moves on to the next chunk, or records the picture if that was its last.
+    fn finish_chunk(&mut self, transfer: PictureTransfer, file: &[u8]) {
+        let offset = transfer.offset + CHUNK_SIZE;
+        if offset < file.len() {
+            self.transfer = Some(PictureTransfer { offset, ..transfer });
         } else {
             self.record
                 .pictures
@@ -311,8 +368,4 @@ impl FlashWriter {
             self.verified.insert(transfer.index);
         }
     }
-}
-
-fn chunk(file: &[u8], offset: usize) -> &[u8] {
-    &file[offset..file.len().min(offset + CHUNK_SIZE)]
 }

@@ -1,6 +1,7 @@
 //! The Lytec CL3000 controller card. docs/cl3000.md lists what is inferred about its protocol.
 
 mod command;
+mod content;
 mod controls;
 mod driver;
 mod emulator;

@@ -1,4 +1,4 @@
-//! One request and its reply: sequence numbers, retries, and replies that are late or meant for another.
+//! Sends the card a command, and tells its reply from replies that are late or meant for another card.
 
 use std::time::Duration;
 
@@ -6,14 +6,20 @@ use super::Settings;
 use super::command::Command;
 use super::state::RunningState;
 use super::wire::{Direction, Framing, Packet, Reader};
-use crate::driver::kit::retry::{ReportedRefusals, Retry, ask};
+use crate::driver::kit::refusals::ReportedRefusals;
+use crate::driver::kit::retry::{Retry, ask};
 use crate::driver::{Fault, Port};
 
 /// The time that cards get to act on a broadcast, which they do not answer.
-const BROADCAST_PAUSE: Duration = Duration::from_millis(50);
+const BROADCAST_DELAY: Duration = Duration::from_millis(50);
 
+/// The data of the card's reply, or `None` if the card refused the command with `FL`.
+type Answer = Option<Vec<u8>>;
+
+/// The requests to one card.
 pub struct Requests {
     settings: Settings,
+    /// The number of the last packet. Each try has its own, from 1 to 255.
     sequence: u8,
     pub retry: Retry,
     refusals: ReportedRefusals,
@@ -29,25 +35,19 @@ impl Requests {
         }
     }
 
-    /// The reply's data, or `None` where the card answers `FL`, which is final.
-    pub fn ask(
-        &mut self,
-        port: &mut dyn Port,
-        command: &Command,
-    ) -> Result<Option<Vec<u8>>, Fault> {
-        let Settings {
-            common, framing, ..
-        } = self.settings;
+    /// Sends `command` until the card answers. A refusal is an answer, and is not tried again.
+    pub fn ask(&mut self, command: &Command, port: &mut dyn Port) -> Result<Answer, Fault> {
+        let framing = self.settings.framing;
         let data = command.encode();
-        self.retry.run(|_| {
+        self.retry.run(|| {
             self.sequence = self.sequence.checked_add(1).unwrap_or(1);
             let request = framing.encode(Direction::Request, self.sequence, &data);
             if framing.is_broadcast() {
-                port.send(&request, BROADCAST_PAUSE)?;
+                port.send(&request, BROADCAST_DELAY)?;
                 return Ok(Ok(Some(Vec::new())));
             }
             let mut reader = Reader::new(framing, Direction::Reply);
-            ask(port, &request, common.timeout, |bytes| {
+            ask(port, &request, self.settings.common.timeout, |bytes| {
                 reader
                     .feed(bytes)
                     .iter()
@@ -57,22 +57,22 @@ impl Requests {
     }
 
     pub fn running_state(&mut self, port: &mut dyn Port) -> Result<RunningState, Fault> {
-        let refused = "the card refused to give its running state (reply FL); check the password, and that no other host holds it";
-        let reply = self
-            .ask(port, &Command::State)?
-            .ok_or_else(|| Fault::Unwilling(refused.into()))?;
-        let short = || {
-            Fault::Unwilling(format!(
-                "the card's running state has only {} bytes; is it a CL3000?",
-                reply.len()
-            ))
+        let Some(reply) = self.ask(&Command::State, port)? else {
+            let message = "the card refused to give its running state (reply FL); check the password, and that no other host holds it";
+            return Err(Fault::Unwilling(message.into()));
         };
-        RunningState::decode(&reply).ok_or_else(short)
+        RunningState::decode(&reply).ok_or_else(|| {
+            let size = reply.len();
+            Fault::Unwilling(format!(
+                "the card's running state has only {size} bytes; is it a CL3000?"
+            ))
+        })
     }
 
-    /// Whether the card accepted `command`. A refusal is reported.
-    pub fn send(&mut self, port: &mut dyn Port, command: &Command) -> Result<bool, Fault> {
-        let (accepted, purpose) = (self.ask(port, command)?.is_some(), command.purpose());
+    /// Sends `command`, and returns whether the card accepted it. A refusal is logged.
+    pub fn send(&mut self, command: &Command, port: &mut dyn Port) -> Result<bool, Fault> {
+        let is_accepted = self.ask(command, port)?.is_some();
+        let purpose = command.purpose();
         let advice = match command {
             Command::Picture { .. } => {
                 "; check width, height and colors, or try content = \"flash\""
@@ -82,22 +82,20 @@ impl Requests {
             }
             _ => "",
         };
-        self.refusals.note(
-            purpose,
-            (!accepted).then(|| format!("the card refused to {purpose} (reply FL){advice}")),
-            port,
-        );
-        Ok(accepted)
+        let refusal =
+            (!is_accepted).then(|| format!("the card refused to {purpose} (reply FL){advice}"));
+        self.refusals.note(purpose, refusal, port);
+        Ok(is_accepted)
     }
 
-    /// Stops at the first refusal.
+    /// Sends `commands` until the card refuses one. Returns whether it accepted them all.
     pub fn send_all(
         &mut self,
-        port: &mut dyn Port,
         commands: impl IntoIterator<Item = Command>,
+        port: &mut dyn Port,
     ) -> Result<bool, Fault> {
         for command in commands {
-            if !self.send(port, &command)? {
+            if !self.send(&command, port)? {
                 return Ok(false);
             }
         }
@@ -105,19 +103,15 @@ impl Requests {
     }
 }
 
-fn answer_in(
-    packet: &Packet,
-    framing: Framing,
-    sequence: u8,
-    letter: u8,
-) -> Option<Option<Vec<u8>>> {
-    // Over UDP the sender's IP address names the card, whatever address it reports.
-    let from_ours = matches!(framing, Framing::Udp { .. }) || packet.address == framing.address();
-    match packet
-        .data
-        .strip_prefix(&[letter])
-        .filter(|_| from_ours && packet.sequence == sequence)?
-    {
+/// Returns the answer in `packet`, if it replies to the request with this `sequence` and `letter`.
+fn answer_in(packet: &Packet, framing: Framing, sequence: u8, letter: u8) -> Option<Answer> {
+    // Over UDP the sender's IP address identifies the card, whatever address it reports.
+    let is_from_card =
+        matches!(framing, Framing::Udp { .. }) || packet.address == framing.address();
+    if !is_from_card || packet.sequence != sequence {
+        return None;
+    }
+    match packet.data.strip_prefix(&[letter])? {
         [b'O', b'K', data @ ..] => Some(Some(data.to_vec())),
         [b'F', b'L', ..] => Some(None),
         _ => None,

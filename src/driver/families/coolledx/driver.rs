@@ -1,4 +1,4 @@
-//! Starts the sign, and replaces its whole content when that changes.
+//! The CoolLEDX driver. It starts the sign, and replaces its whole content whenever that changes.
 
 use std::time::Duration;
 
@@ -7,145 +7,174 @@ use super::native::{self, NativeRequest};
 use super::requests::Requests;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
 use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::base::value::Value;
 use crate::driver::kit::flash_uploader::FlashUploader;
-use crate::driver::kit::overrides::NativeOverrides;
+use crate::driver::kit::overrides::ControlOverrides;
 use crate::driver::kit::sent_value::SentValue;
-use crate::driver::{Brightness, Desired, Driver, Fault, Identity, NativeCall, Port, Step};
+use crate::driver::{Brightness, Desired, Driver, Fault, NativeCall, Port, Step};
 
 /// How often the link is checked for a sign that asks to be started, or has gone.
-const LISTEN: Duration = Duration::from_secs(1);
-/// How long a sign gets to ask, before the record is believed.
-const FIRST_LISTEN: Duration = Duration::from_millis(1200);
+const LISTEN_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a sign gets to ask to be started. If it does not ask, it is taken to have been running
+/// all along, and the record is believed.
+const START_REQUEST_TIMEOUT: Duration = Duration::from_millis(1200);
 
 pub struct CoolLed {
+    settings: Settings,
     requests: Requests,
     flash: FlashUploader,
-    connected: bool,
-
+    /// The sign has been started and checked since the last reset.
+    is_set_up: bool,
     listen_at: Duration,
     brightness: SentValue<[u8; 2]>,
     power: SentValue<[u8; 2]>,
-    overrides: NativeOverrides,
+    overrides: ControlOverrides,
 }
 
 impl CoolLed {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
-        let (connected, listen_at, brightness, power, overrides) = Default::default();
         Self {
+            settings,
             requests: Requests::new(settings),
             flash: FlashUploader::new(record, settings.budget),
-            connected,
-
-            listen_at,
-            brightness,
-            power,
-            overrides,
+            is_set_up: false,
+            listen_at: Duration::ZERO,
+            brightness: SentValue::Unknown,
+            power: SentValue::Unknown,
+            overrides: ControlOverrides::default(),
         }
     }
 
-    fn connect(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        let Settings { common, .. } = self.requests.settings;
-        if !self.requests.waiting {
-            let may_ask = self.requests.settings.needs_starting()
-                && (self.flash.is_known() || self.flash.objection().is_some());
-            self.requests.listen(
-                if may_ask {
-                    FIRST_LISTEN
-                } else {
-                    Duration::ZERO
-                },
-                port,
-            )?;
+    /// Starts the sign, checks that it can be driven, and has its controls sent again.
+    fn set_up(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        if !self.requests.has_start_request() {
+            let has_record = self.flash.is_content_known() || self.flash.objection().is_some();
+            let timeout = if self.settings.needs_starting() && has_record {
+                START_REQUEST_TIMEOUT
+            } else {
+                Duration::ZERO
+            };
+            self.requests.listen(timeout, port)?;
         }
-        if self.requests.waiting {
+        if self.requests.has_start_request() {
             self.flash.forget(port);
         }
-        let verdict = self.requests.introduce(port).and_then(|identity| {
-            let confirm = |identity: Identity| {
-                common.panel.confirm(
-                    identity
-                        .size
-                        .unwrap_or((common.panel.width, common.panel.height)),
-                    identity.palette,
-                )
-            };
-            identity.map(confirm).transpose()
-        });
-        match verdict {
+        match self.start_and_confirm(port) {
+            Ok(true) => self.flash.set_objection(None, port),
+            // The sign has not described itself, so what it said last time still holds.
+            Ok(false) => {}
             Err(Fault::Unwilling(reason)) => self.flash.set_objection(Some(reason), port),
-            other => other?
-                .into_iter()
-                .for_each(|()| self.flash.set_objection(None, port)),
+            Err(fault) => return Err(fault),
         }
         if let Some(reason) = self.flash.objection() {
-            return Err(Fault::Unwilling(reason.clone()));
+            return Err(Fault::Unwilling(reason.into()));
         }
-        (self.brightness, self.power, self.overrides) = Default::default();
-        self.connected = true;
+        self.brightness = SentValue::Unknown;
+        self.power = SentValue::Unknown;
+        self.overrides = ControlOverrides::default();
+        self.is_set_up = true;
         Ok(())
+    }
+
+    /// Starts the sign, and compares what it says of itself with the settings. Returns whether it
+    /// said anything.
+    fn start_and_confirm(&mut self, port: &mut dyn Port) -> Result<bool, Fault> {
+        let Some(identity) = self.requests.introduce(port)? else {
+            return Ok(false);
+        };
+        let panel = self.settings.common.panel;
+        let size = identity.size.unwrap_or((panel.width, panel.height));
+        panel.confirm(size, identity.palette)?;
+        Ok(true)
     }
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        // It has no light sensor. Level 0 might be dark, and only power turns a sign off.
-        let level = if let Brightness::Fixed(percent) = desired.brightness.current() {
-            percent.between(0, 255).max(1)
-        } else {
-            255
+        // The sign acknowledges neither command, so each counts as accepted.
+        let mut send = |command: &[u8; 2], port: &mut dyn Port| {
+            self.requests.send_and_repeat(*command, port)?;
+            Ok(true)
         };
+        let forget_brightness = || self.brightness = SentValue::Unknown;
         if !self
             .overrides
-            .holds_brightness(desired, || self.brightness = SentValue::default())
+            .must_leave_brightness(desired, forget_brightness)
         {
+            let level = match desired.brightness.current() {
+                // Level 0 might be dark, and only the power setting should turn a sign off.
+                Brightness::Fixed(percent) => percent.between(0, 255).max(1),
+                // The sign has no light sensor.
+                Brightness::Sensor => 255,
+            };
             self.brightness
-                .ensure([BRIGHTNESS, level], port, |data, port| {
-                    self.requests.setting(*data, port)
-                })?;
+                .ensure([BRIGHTNESS, level], port, &mut send)?;
         }
-        if !self
-            .overrides
-            .holds_power(desired, || self.power = SentValue::default())
-        {
-            self.power
-                .ensure([POWER, desired.power.is_on().into()], port, |data, port| {
-                    self.requests.setting(*data, port)
-                })?;
+        let forget_power = || self.power = SentValue::Unknown;
+        if !self.overrides.must_leave_power(desired, forget_power) {
+            let command = [POWER, desired.power.is_on().into()];
+            self.power.ensure(command, port, &mut send)?;
         }
         Ok(())
     }
 
-    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        if self.connected && self.listen_at <= port.now().steady {
-            self.listen_at = port.now().steady + LISTEN;
+    fn try_step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
+        if self.is_set_up && self.listen_at <= port.now().steady {
+            self.listen_at = port.now().steady + LISTEN_INTERVAL;
             self.requests.listen(Duration::ZERO, port)?;
         }
-        if self.connected && self.requests.waiting {
-            port.report(LogEntry::info(
-                "the sign has been switched off and on; setting it up again".into(),
-            ));
+        if self.is_set_up && self.requests.has_start_request() {
+            let message = "the sign has been switched off and on; setting it up again";
+            port.report(LogEntry::Info(Place::Nowhere, message.into()));
         }
-        if !self.connected || self.requests.waiting {
-            self.connect(port)?;
+        if !self.is_set_up || self.requests.has_start_request() {
+            self.set_up(port)?;
         }
         self.set_controls(desired, port)?;
-        while let Some(command) = self.requests.repeats.pop_due(port.now().steady) {
-            self.requests.command(&command, port)?;
+        self.requests.send_due_repeats(port)?;
+        let pages = &desired.content.as_playlist()?.pages;
+        let step = self.flash.step(pages, desired, &mut self.requests, port)?;
+        Ok(step.no_later_than(self.listen_at))
+    }
+
+    fn native_command(
+        &mut self,
+        data: &[u8],
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<(), Fault> {
+        match data[0] {
+            BRIGHTNESS => self.overrides.begin_brightness(desired),
+            POWER => self.overrides.begin_power(desired),
+            // The music bars replace the content.
+            MUSIC => {
+                self.flash.forget(port);
+                self.flash.native_override.begin(desired);
+            }
+            _ => {}
         }
-        Ok(self
-            .flash
-            .follow(
-                &desired.content.as_playlist()?.pages,
-                desired,
-                &mut self.requests,
-                port,
-            )?
-            .no_later_than(self.listen_at))
+        self.requests.send_once(data, port)
+    }
+
+    fn native_upload(
+        &mut self,
+        kind: u8,
+        payload: &[u8],
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<(), String>, Fault> {
+        if let Err(message) = self.flash.allow_native_upload(port) {
+            return Ok(Err(message));
+        }
+        self.flash.native_override.begin(desired);
+        let outcome = self.requests.send_payload(kind, payload, port)?;
+        Ok(outcome.map_err(|refusal| refusal.message))
     }
 }
 
 impl Driver for CoolLed {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        match self.work(desired, port) {
+        match self.try_step(desired, port) {
+            // The sign is there and has asked to be started, which the next step does.
             Err(Fault::Restarted) => Ok(Step::BUSY),
             outcome => outcome,
         }
@@ -157,45 +186,23 @@ impl Driver for CoolLed {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let request = match native::request(call, self.requests.settings.common.panel) {
-            Ok(request) => request,
-            Err(message) => return Ok(Err(message)),
-        };
-        match &request {
-            NativeRequest::Command(data) if data[0] == BRIGHTNESS => {
-                self.overrides.take_brightness(desired)
+        let outcome = match native::request(call, self.settings.common.panel) {
+            Ok(NativeRequest::Command(data)) => Ok(self.native_command(&data, desired, port)?),
+            Ok(NativeRequest::Upload(kind, payload)) => {
+                self.native_upload(kind, &payload, desired, port)?
             }
-            NativeRequest::Command(data) if data[0] == POWER => self.overrides.take_power(desired),
-            NativeRequest::Command(data) if data[0] != MUSIC => {}
-            NativeRequest::Command(_) => {
-                self.flash.forget(port);
-                self.flash.native_override.take(desired);
-            }
-            NativeRequest::Upload(..) => match self.flash.allow_native_upload(port) {
-                Ok(()) => self.flash.native_override.take(desired),
-                Err(message) => return Ok(Err(message)),
-            },
-        }
-        let outcome = match request {
-            NativeRequest::Command(data) => {
-                self.requests.repeats.forget(&data[..1]);
-                self.requests.command(&data, port).map(|_| Ok(()))?
-            }
-            NativeRequest::Upload(kind, payload) => self
-                .requests
-                .send_payload(kind, &payload, port)?
-                .map_err(|refusal| refusal.text),
+            Err(message) => Err(message),
         };
         Ok(outcome.map(|()| Value::Bool(true)))
     }
 
     fn reset(&mut self, _: &mut dyn Port) {
-        self.connected = false;
+        self.is_set_up = false;
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.set_controls(desired, port)?;
-        self.flash
-            .leave(desired.still_slides(port.now()), &mut self.requests, port)
+        let pages = desired.still_slides(port.now());
+        self.flash.stop(pages, &mut self.requests, port)
     }
 }

@@ -1,4 +1,4 @@
-//! Talking to the sign, which also speaks unasked.
+//! Sends the sign its commands and uploads, and answers the reports that it sends unasked.
 
 use std::time::Duration;
 
@@ -16,23 +16,25 @@ use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Fault, Identity, Port};
 use crate::link::Heard;
 
-/// The sign reports about 50 ms after it is started, and a running one may say nothing.
-const START_UP_WAIT: Duration = Duration::from_millis(400);
-/// For a command that has no ack.
-const PAUSE: Duration = Duration::from_millis(20);
+/// The sign reports about 50 ms after it is started. A sign that is running may say nothing.
+const START_UP_TIMEOUT: Duration = Duration::from_millis(400);
+/// The time that the sign gets to act on a command, which it does not acknowledge.
+const COMMAND_DELAY: Duration = Duration::from_millis(20);
+/// How often a chunk is sent again when the sign reports a bad checksum.
 const MAX_RESENDS: usize = 3;
-const MAX_UNANSWERED: usize = 16;
+const MAX_UNANSWERED_REPORTS: usize = 16;
+/// The report with which a sign that has just got power asks to be started.
+const START_REQUEST: [u8; 2] = [STATUS, WAITING];
 
+/// The requests to one sign.
 pub struct Requests {
-    pub(super) settings: Settings,
+    settings: Settings,
     retry: Retry,
     reader: Reader,
-    /// What the sign has said unasked.
-    unanswered: Vec<Vec<u8>>,
-    /// It has asked to be started since it last was.
-    pub waiting: bool,
+    unanswered_reports: Vec<Vec<u8>>,
+    has_start_request: bool,
     was_reached: bool,
-    pub repeats: CommandRepeats,
+    repeats: CommandRepeats,
 }
 
 impl Requests {
@@ -41,14 +43,20 @@ impl Requests {
             settings,
             retry: Retry::new(settings.common.tries),
             reader: Reader::default(),
-            unanswered: Vec::new(),
-            waiting: false,
+            unanswered_reports: Vec::new(),
+            has_start_request: false,
             was_reached: false,
             repeats: CommandRepeats::default(),
         }
     }
 
-    /// Sends `data`, if there is any, and listens until `find` accepts a frame.
+    /// Returns whether the sign has asked to be started since it last was.
+    pub fn has_start_request(&self) -> bool {
+        self.has_start_request
+    }
+
+    /// Sends `data`, if there is any, and listens until `find` accepts a packet. Reports that arrive
+    /// meanwhile are kept, to be answered later.
     fn exchange<T>(
         &mut self,
         data: &[u8],
@@ -63,144 +71,149 @@ impl Requests {
         };
         ask(port, &request, timeout, |bytes| {
             let mut found = None;
-            for frame in self.reader.feed(bytes) {
-                found = found.or_else(|| find(&frame));
-                self.waiting |= frame == [STATUS, WAITING];
-                // Our own answers end in 0, and an adapter may echo them.
-                let is_report = matches!(
-                    frame[..],
-                    [PARAMETERS, _, _, ..]
-                        | [NAME, 1..=255, ..]
-                        | [STATUS, _]
-                        | [OTHER_STATUS]
-                        | [OTHER_STATUS, .., 1..=255]
-                );
-                if is_report
-                    && !self.unanswered.contains(&frame)
-                    && self.unanswered.len() < MAX_UNANSWERED
+            for packet in self.reader.feed(bytes) {
+                found = found.or_else(|| find(&packet));
+                self.has_start_request |= packet == START_REQUEST;
+                if is_report(&packet)
+                    && !self.unanswered_reports.contains(&packet)
+                    && self.unanswered_reports.len() < MAX_UNANSWERED_REPORTS
                 {
-                    self.unanswered.push(frame);
+                    self.unanswered_reports.push(packet);
                 }
             }
             found
         })
     }
 
-    /// Hears the sign out for up to `wait`, or until it asks to be started, and answers its reports.
-    pub fn listen(&mut self, wait: Duration, port: &mut dyn Port) -> Result<(), Fault> {
-        _ = self.exchange(&[], wait, port, |frame| {
-            (frame == [STATUS, WAITING]).then_some(())
+    /// Listens until `timeout` is over or the sign asks to be started, and answers its reports.
+    pub fn listen(&mut self, timeout: Duration, port: &mut dyn Port) -> Result<(), Fault> {
+        _ = self.exchange(&[], timeout, port, |packet| {
+            (packet == START_REQUEST).then_some(())
         })?;
         self.answer_reports(port)
     }
 
+    /// Answers each report with its code, or with the whole report if it is a status, and then a 0.
     fn answer_reports(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        for report in std::mem::take(&mut self.unanswered) {
-            let echoed = if matches!(report[0], PARAMETERS | NAME) {
-                &report[..1]
-            } else {
-                &report
-            };
-            port.send(&wire::encode(&[echoed, &[0]].concat()), Duration::ZERO)?;
+        for mut answer in std::mem::take(&mut self.unanswered_reports) {
+            if matches!(answer[0], PARAMETERS | NAME) {
+                answer.truncate(1);
+            }
+            answer.push(0);
+            port.send(&wire::encode(&answer), Duration::ZERO)?;
         }
         Ok(())
     }
 
-    /// Starts the sign if its link needs that, and returns what it says of itself, if anything.
+    /// Starts the sign if its link needs that. Returns what the sign says of itself, if anything.
     pub fn introduce(&mut self, port: &mut dyn Port) -> Result<Option<Identity>, Fault> {
-        if let Some(advertisement) = port.advertisement()? {
-            return models::from_advertisement(&advertisement)
-                .transpose()
-                .map_err(Fault::Unwilling);
-        }
-        if !self.settings.needs_starting() {
-            return Ok(None);
-        }
-        let (mut parameters, mut name) = (None, None);
-        // It may wait for the answer to one report before it sends the other.
+        let identity = match port.advertisement()? {
+            Some(advertisement) => models::from_advertisement(&advertisement),
+            None if self.settings.needs_starting() => self.start(port)?,
+            None => None,
+        };
+        identity.transpose().map_err(Fault::Unwilling)
+    }
+
+    /// Sends the start-up command, and reads the sign's reports of its parameters and its name. The
+    /// inner error says why a sign that reports itself cannot be driven.
+    fn start(&mut self, port: &mut dyn Port) -> Result<Option<Result<Identity, String>>, Fault> {
+        let mut parameters = None;
+        let mut name = None;
+        // The sign may wait for the answer to one report before it sends the other, so the second
+        // exchange only listens.
         for request in [&[START_UP, 1][..], &[]] {
-            let heard = self.exchange(request, START_UP_WAIT, port, |frame| {
-                match frame {
+            let outcome = self.exchange(request, START_UP_TIMEOUT, port, |packet| {
+                match packet {
                     [PARAMETERS, _, _, rest @ ..] => parameters = Some(rest.to_vec()),
                     [NAME, text @ ..] if text.len() > 1 => {
-                        name = Some(
-                            String::from_utf8_lossy(text)
-                                .trim_end_matches('\0')
-                                .to_owned(),
-                        )
+                        let text = String::from_utf8_lossy(text);
+                        name = Some(text.trim_end_matches('\0').to_owned());
                     }
                     _ => return None,
                 }
                 Some(())
             })?;
-            // A request to be started that crossed ours is stale.
-            self.unanswered
-                .retain(|report| *report != [STATUS, WAITING]);
-            name = name.or_else(|| {
-                self.unanswered
-                    .iter()
-                    .find(|report| report[0] == NAME)
-                    .map(|report| String::from_utf8_lossy(&report[1..]).into())
-            });
+            // A request to be started that crossed the start-up command is stale.
+            self.unanswered_reports
+                .retain(|report| *report != START_REQUEST);
+            name = name.or_else(|| self.unanswered_name());
             self.answer_reports(port)?;
-            if heard.is_err() || (parameters.is_some() && name.is_some()) {
+            if outcome.is_err() || (parameters.is_some() && name.is_some()) {
                 break;
             }
         }
-        self.waiting = false;
-        let is_known = parameters.is_some() || name.is_some();
-        let identity = is_known.then(|| {
-            models::from_parameters(
-                name.as_deref().unwrap_or("CoolLEDX"),
-                &parameters.unwrap_or_default(),
-            )
-        });
-        identity.transpose().map_err(Fault::Unwilling)
+        self.has_start_request = false;
+        if parameters.is_none() && name.is_none() {
+            return Ok(None);
+        }
+        let name = name.as_deref().unwrap_or("CoolLEDX");
+        Ok(Some(models::from_parameters(
+            name,
+            &parameters.unwrap_or_default(),
+        )))
     }
 
-    /// Some signs echo these commands, and none acknowledges them.
-    pub fn command(&mut self, data: &[u8], port: &mut dyn Port) -> Result<bool, Fault> {
-        port.send(&wire::encode(data), PAUSE)?;
-        Ok(true)
+    /// Returns the name in a report that has not been answered yet.
+    fn unanswered_name(&self) -> Option<String> {
+        let report = self
+            .unanswered_reports
+            .iter()
+            .find(|report| report[0] == NAME)?;
+        Some(String::from_utf8_lossy(&report[1..]).into())
     }
 
-    /// A command that is sent again later, in case a serial line has lost it. A radio link knows when it has.
-    pub fn setting(&mut self, command: [u8; 2], port: &mut dyn Port) -> Result<bool, Fault> {
-        // Moving text starts again with its mode, which so is repeated only where that cannot be seen, or is needed.
-        let is_harmless = command[0] != MODE || command[1] == STILL || self.retry.take_failure();
-        if self.settings.needs_starting() && is_harmless {
+    /// Sends a command. Some signs echo it, and none acknowledges it.
+    fn send(&mut self, data: &[u8], port: &mut dyn Port) -> Result<(), Fault> {
+        Ok(port.send(&wire::encode(data), COMMAND_DELAY)?)
+    }
+
+    /// Sends a command, and stops repeating any earlier command with the same code.
+    pub fn send_once(&mut self, data: &[u8], port: &mut dyn Port) -> Result<(), Fault> {
+        self.repeats.forget(&data[..1]);
+        self.send(data, port)
+    }
+
+    /// Sends a command, and repeats it later in case a serial line has lost it. BLE reports a lost
+    /// write, so nothing is repeated there.
+    pub fn send_and_repeat(&mut self, command: [u8; 2], port: &mut dyn Port) -> Result<(), Fault> {
+        // A mode command restarts moving text. So it is repeated only for a still picture, or when
+        // the link has just lost something.
+        let may_repeat = command[0] != MODE || command[1] == STILL || self.retry.take_failure();
+        if self.settings.needs_starting() && may_repeat {
             self.repeats.add(command, port.now().steady);
         }
-        self.command(&command, port)
+        self.send(&command, port)
     }
 
-    /// The status of its ack.
-    fn chunk(&mut self, data: &[u8], port: &mut dyn Port) -> Attempt<u8> {
+    pub fn send_due_repeats(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        while let Some(command) = self.repeats.pop_due(port.now().steady) {
+            self.send(&command, port)?;
+        }
+        Ok(())
+    }
+
+    /// Sends one chunk of an upload, and returns the status in the sign's acknowledgement.
+    fn send_chunk(&mut self, data: &[u8], port: &mut dyn Port) -> Attempt<u8> {
+        let timeout = self.settings.common.timeout;
         for _ in 0..=MAX_RESENDS {
-            let ack = self.exchange(
-                data,
-                self.settings.common.timeout,
-                port,
-                |frame| match *frame {
-                    [kind, _, high, low, status]
-                        if kind == data[0] && [high, low] == data[4..6] =>
-                    {
-                        Some(Some(status))
-                    }
-                    [STATUS, WAITING] => Some(None),
-                    _ => None,
-                },
-            )?;
-            match ack {
-                Ok(Some(BAD_CHECKSUM)) => {}
-                Ok(status) => return Ok(status.ok_or(Heard::Noise)),
-                Err(heard) => return Ok(Err(heard)),
+            let answer = self.exchange(data, timeout, port, |packet| match *packet {
+                [kind, _, high, low, status] if kind == data[0] && [high, low] == data[4..6] => {
+                    Some(Ok(status))
+                }
+                // A sign that has restarted will not acknowledge the chunk, so stop waiting.
+                [STATUS, WAITING] => Some(Err(Heard::Noise)),
+                _ => None,
+            })?;
+            match answer.flatten() {
+                Ok(BAD_CHECKSUM) => {}
+                answer => return Ok(answer),
             }
         }
         Ok(Ok(BAD_CHECKSUM))
     }
 
-    /// After a timeout it starts again from the first chunk.
+    /// Uploads `payload` in chunks. After a timeout, the upload starts again from its first chunk.
     pub fn send_payload(
         &mut self,
         kind: u8,
@@ -209,21 +222,14 @@ impl Requests {
     ) -> Result<Result<(), UploadRefusal>, Fault> {
         self.was_reached = false;
         self.repeats.forget(&[MODE, SPEED]);
+        // The copy lets each try borrow all of `self`.
         let mut retry = self.retry;
-        let outcome = retry.run(|_| {
+        let outcome = retry.run(|| {
             for (number, data) in wire::chunks(kind, payload).enumerate() {
-                match self.chunk(&data, port)? {
+                match self.send_chunk(&data, port)? {
                     Ok(0) => self.was_reached = true,
-                    Ok(status) => {
-                        let meaning = wire::STATUSES.get(usize::from(status)).unwrap_or(&"unknown");
-                        // An ack has no checksum, so a status that is not known may be a damaged one.
-                        let size = payload.len();
-                        let text = format!(
-                            "the sign refused chunk {number} of an upload of {size} bytes: status {status}, {meaning}"
-                        );
-                        return Ok(Ok(Err(UploadRefusal { text, may_be_transient: status >= OUT_OF_TURN })));
-                    }
-                    Err(_) if self.waiting => return Err(Fault::Restarted),
+                    Ok(status) => return Ok(Ok(Err(refusal(status, number, payload.len())))),
+                    Err(_) if self.has_start_request => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),
                 }
             }
@@ -231,6 +237,33 @@ impl Requests {
         });
         self.retry = retry;
         outcome
+    }
+}
+
+/// Returns whether `packet` is one that the sign sends unasked. The host's answers look alike but
+/// end in 0, and an adapter may echo them.
+fn is_report(packet: &[u8]) -> bool {
+    matches!(
+        packet,
+        [PARAMETERS, _, _, ..]
+            | [NAME, 1..=255, ..]
+            | [STATUS, _]
+            | [OTHER_STATUS]
+            | [OTHER_STATUS, .., 1..=255]
+    )
+}
+
+/// Describes the `status` with which the sign answered a chunk of an upload of `size` bytes.
+fn refusal(status: u8, chunk: usize, size: usize) -> UploadRefusal {
+    let meaning = wire::STATUSES
+        .get(usize::from(status))
+        .unwrap_or(&"unknown");
+    UploadRefusal {
+        message: format!(
+            "the sign refused chunk {chunk} of an upload of {size} bytes: status {status}, {meaning}"
+        ),
+        // An acknowledgement has no checksum, so an unknown status may be a damaged one.
+        may_be_transient: status >= OUT_OF_TURN,
     }
 }
 
@@ -245,23 +278,15 @@ impl Uploader for Requests {
         bytes: &[u8],
         port: &mut dyn Port,
     ) -> Result<Result<(), UploadRefusal>, Fault> {
-        let Some(Upload {
-            kind,
-            mode,
-            speed,
-            payload,
-        }) = Upload::from_bytes(bytes)
-        else {
+        let Some(upload) = Upload::from_bytes(bytes) else {
             return Ok(Ok(()));
         };
-        let outcome = self.send_payload(kind, &payload, port)?;
-        // A picture obeys the last mode. An animation obeys neither mode nor speed.
-        if outcome.is_ok() && kind != ANIMATION {
-            for command in [[MODE, mode], [SPEED, speed]]
-                .into_iter()
-                .take(if mode == STILL { 1 } else { 2 })
-            {
-                self.setting(command, port)?;
+        let outcome = self.send_payload(upload.kind, &upload.payload, port)?;
+        // A picture obeys the last mode that was set. An animation obeys neither mode nor speed.
+        if outcome.is_ok() && upload.kind != ANIMATION {
+            self.send_and_repeat([MODE, upload.mode], port)?;
+            if upload.mode != STILL {
+                self.send_and_repeat([SPEED, upload.speed], port)?;
             }
         }
         Ok(outcome)

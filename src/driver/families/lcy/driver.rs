@@ -1,26 +1,30 @@
-//! Replaces the badge's whole content when it changes.
+//! The LCY driver. It replaces the badge's whole content whenever that changes.
 
 use std::time::Duration;
 
 use super::requests::Requests;
 use super::{Settings, upload};
 use crate::base::value::Value;
+use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{FlashUploader, Uploader};
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 
 /// How often the badge is asked whether it is still there.
-const CHECK: Duration = Duration::from_secs(20);
+const CHECK_INTERVAL: Duration = Duration::from_secs(20);
 
 pub struct Lcy {
+    settings: Settings,
     requests: Requests,
     flash: FlashUploader,
     check_at: Duration,
+    /// A badge of the right size has answered since the engine started.
     has_answered: bool,
 }
 
 impl Lcy {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
         Self {
+            settings,
             requests: Requests::new(settings),
             flash: FlashUploader::new(record, settings.budget),
             check_at: Duration::ZERO,
@@ -28,40 +32,63 @@ impl Lcy {
         }
     }
 
-    fn work(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        if self.check_at <= port.now().steady {
-            let [width, height, ..] = self.requests.handshake(port)?;
-            self.requests
-                .settings
-                .common
-                .panel
-                .confirm((width.into(), height.into()), None)?;
-            (self.check_at, self.has_answered) = (port.now().steady + CHECK, true);
-        }
-        // It has no power command, so off is a blank programme.
-        let pages = if desired.power.is_on() {
-            &desired.content.as_playlist()?.pages[..]
-        } else {
-            &[]
-        };
-        Ok(self
-            .flash
-            .follow(pages, desired, &mut self.requests, port)?
-            .no_later_than(self.check_at))
+    /// Checks that a badge is there, and has the size that the settings give.
+    fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        let [width, height, ..] = self.requests.handshake(port)?;
+        let panel = self.settings.common.panel;
+        panel.confirm((width.into(), height.into()), None)?;
+        self.check_at = port.now().steady + CHECK_INTERVAL;
+        self.has_answered = true;
+        Ok(())
     }
+
+    fn native_handshake(&mut self, port: &mut dyn Port) -> Result<Value, Fault> {
+        let [width, height, color, power_mode, major, minor, ..] = self.requests.handshake(port)?;
+        let number = |byte: u8| Value::Integer(byte.into());
+        Ok(Value::map([
+            ("width", number(width)),
+            ("height", number(height)),
+            ("color", number(color)),
+            ("power_mode", number(power_mode)),
+            ("firmware", Value::Text(format!("{major}.{minor}"))),
+        ]))
+    }
+
+    fn native_upload(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let bytes = match upload::native(call, &self.settings) {
+            Ok(bytes) => bytes,
+            Err(message) => return Ok(Err(message)),
+        };
+        if let Err(message) = self.flash.allow_native_upload(port) {
+            return Ok(Err(message));
+        }
+        if let Err(refusal) = self.requests.upload(&bytes, port)? {
+            return Ok(Err(refusal.message));
+        }
+        self.flash.native_override.begin(desired);
+        Ok(Ok(Value::Bool(true)))
+    }
+}
+
+/// Returns `pages`, or none if the badge should be off. The badge has no power command, so it is
+/// sent a blank upload instead.
+fn unless_off<'a>(pages: &'a [Page], desired: &Desired) -> &'a [Page] {
+    if desired.power.is_on() { pages } else { &[] }
 }
 
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        self.work(desired, port)
-    }
-
-    /// Badges cannot be told apart, so one that comes back may be another.
-    fn reset(&mut self, port: &mut dyn Port) {
-        self.check_at = Duration::ZERO;
-        if self.has_answered {
-            self.flash.forget(port);
+        if self.check_at <= port.now().steady {
+            self.check(port)?;
         }
+        let pages = unless_off(&desired.content.as_playlist()?.pages, desired);
+        let step = self.flash.step(pages, desired, &mut self.requests, port)?;
+        Ok(step.no_later_than(self.check_at))
     }
 
     fn native(
@@ -70,40 +97,22 @@ impl Driver for Lcy {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        if call.name == "handshake" {
-            let [width, height, color, power_mode, major, minor, ..] =
-                self.requests.handshake(port)?;
-            let [width, height, color, power_mode] =
-                [width, height, color, power_mode].map(|byte| Value::Integer(byte.into()));
-            let firmware = Value::Text(format!("{major}.{minor}"));
-            return Ok(Ok(Value::map([
-                ("width", width),
-                ("height", height),
-                ("color", color),
-                ("power_mode", power_mode),
-                ("firmware", firmware),
-            ])));
+        match call.name {
+            "handshake" => self.native_handshake(port).map(Ok),
+            _ => self.native_upload(call, desired, port),
         }
-        let allowed = |bytes| self.flash.allow_native_upload(port).map(|()| bytes);
-        let bytes = match upload::native(call, &self.requests.settings).and_then(allowed) {
-            Ok(bytes) => bytes,
-            Err(message) => return Ok(Err(message)),
-        };
-        let outcome = self
-            .requests
-            .upload(&bytes, port)?
-            .map_err(|refusal| refusal.text);
-        Ok(outcome
-            .map(|()| self.flash.native_override.take(desired))
-            .map(|()| Value::Bool(true)))
+    }
+
+    fn reset(&mut self, port: &mut dyn Port) {
+        self.check_at = Duration::ZERO;
+        // Badges cannot be told apart, so the badge that comes back may be another.
+        if self.has_answered {
+            self.flash.forget(port);
+        }
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        let pages = if desired.power.is_on() {
-            desired.still_slides(port.now())
-        } else {
-            &[]
-        };
-        self.flash.leave(pages, &mut self.requests, port)
+        let pages = unless_off(desired.still_slides(port.now()), desired);
+        self.flash.stop(pages, &mut self.requests, port)
     }
 }

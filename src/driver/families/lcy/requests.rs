@@ -1,4 +1,4 @@
-//! The badge's requests and replies.
+//! Sends the badge its handshake and its uploads, and reads its replies.
 
 use std::time::Duration;
 
@@ -12,11 +12,17 @@ use crate::driver::{Fault, Port};
 use crate::link::Heard;
 
 const MAX_RESENDS: usize = 5;
-/// Enough for an echo, some noise and a reply.
-const MAX_HEARD: usize = 512;
+/// How many received bytes are kept. This is enough for an echo, some noise and a reply.
+const MAX_RECEIVED_BYTES: usize = 512;
+/// The bytes of data in the reply to a handshake. No other reply has any.
+const HANDSHAKE_DATA_SIZE: usize = 8;
 
+/// The data of a good reply, or else the reply's code.
+type Reply = Result<Vec<u8>, u8>;
+
+/// The requests to one badge.
 pub struct Requests {
-    pub(super) settings: Settings,
+    settings: Settings,
     retry: Retry,
     was_reached: bool,
 }
@@ -30,62 +36,95 @@ impl Requests {
         }
     }
 
-    /// The data of a good reply, or else the reply's code. A request is sent again as often as the badge asks.
-    fn attempt(
-        timeout: Duration,
-        request: &[u8],
-        extra: usize,
-        port: &mut dyn Port,
-    ) -> Attempt<Result<Vec<u8>, u8>> {
-        for _ in 0..=MAX_RESENDS {
-            let mut heard = Vec::new();
-            let answer = ask(port, request, timeout, |piece| {
-                heard.drain(..heard.len().saturating_sub(MAX_HEARD));
-                heard.extend(piece);
-                wire::reply(&heard, request, extra)
-            })?;
-            match answer {
-                Ok((RESEND, _)) => {}
-                // An adapter's echo is no answer.
-                Err(_) if heard == request => return Ok(Err(Heard::Nothing)),
-                Ok((LOCKED, _)) => {
-                    return Err(Fault::Unwilling("the badge wants a password, which this protocol cannot send; remove it with the maker's program".into()));
-                }
-                other => {
-                    return Ok(
-                        other.map(|(code, data)| if code == GOOD { Ok(data) } else { Err(code) })
-                    );
-                }
-            }
-        }
-        Ok(Ok(Err(RESEND)))
-    }
-
-    /// Its width, height, colour, power mode and firmware.
-    pub fn handshake(&mut self, port: &mut dyn Port) -> Result<[u8; 8], Fault> {
-        let wrong = || {
-            Fault::Unwilling(
-                "the reply to the handshake is not an LCY badge's; badges that look the same may use USB HID instead"
-                    .into(),
-            )
+    /// Returns what the badge says of itself: its width, height, colour, power mode, and the major
+    /// and minor version of its firmware.
+    pub fn handshake(&mut self, port: &mut dyn Port) -> Result<[u8; HANDSHAKE_DATA_SIZE], Fault> {
+        let not_a_badge = || {
+            let message = "the reply to the handshake is not an LCY badge's; badges that look the same may use USB HID instead";
+            Fault::Unwilling(message.into())
         };
-        match self.retry.run(|_| {
-            Self::attempt(
-                self.settings.common.timeout,
-                &wire::command(HANDSHAKE, 0),
-                8,
-                port,
-            )
-        }) {
-            Ok(reply) => reply
-                .ok()
-                .and_then(|data| data.try_into().ok())
-                .ok_or_else(wrong),
+        let request = wire::command(HANDSHAKE, 0);
+        let timeout = self.settings.common.timeout;
+        match self
+            .retry
+            .run(|| attempt(&request, HANDSHAKE_DATA_SIZE, timeout, port))
+        {
+            Ok(Ok(data)) => data.try_into().map_err(|_| not_a_badge()),
+            Ok(Err(_)) => Err(not_a_badge()),
             Err(Fault::Silent {
                 heard: Heard::Noise,
                 ..
-            }) if !self.was_reached => Err(wrong()),
+            }) if !self.was_reached => Err(not_a_badge()),
             Err(fault) => Err(fault),
+        }
+    }
+}
+
+/// Sends `request`, and sends it again as often as the badge asks, up to [`MAX_RESENDS`] times.
+/// `data_size` is the number of bytes of data in a good reply.
+fn attempt(
+    request: &[u8],
+    data_size: usize,
+    timeout: Duration,
+    port: &mut dyn Port,
+) -> Attempt<Reply> {
+    for _ in 0..=MAX_RESENDS {
+        let mut received = Vec::new();
+        let answer = ask(port, request, timeout, |piece| {
+            received.drain(..received.len().saturating_sub(MAX_RECEIVED_BYTES));
+            received.extend(piece);
+            wire::reply(&received, request, data_size)
+        })?;
+        match answer {
+            Ok((RESEND, _)) => {}
+            Ok((GOOD, data)) => return Ok(Ok(Ok(data))),
+            Ok((LOCKED, _)) => {
+                let message = "the badge wants a password, which this protocol cannot send; remove it with the maker's program";
+                return Err(Fault::Unwilling(message.into()));
+            }
+            Ok((code, _)) => return Ok(Ok(Err(code))),
+            // An adapter's echo of the request does not come from the badge.
+            Err(_) if received == request => return Ok(Err(Heard::Nothing)),
+            Err(heard) => return Ok(Err(heard)),
+        }
+    }
+    Ok(Ok(Err(RESEND)))
+}
+
+/// Returns the requests that upload `bytes`: a handshake, `BEGIN`, the packets and `FINISH`. Each
+/// comes with the size of the data in its reply.
+fn upload_requests(bytes: &[u8]) -> impl Iterator<Item = (Vec<u8>, usize)> {
+    let packets = bytes.chunks(PACKET_DATA_SIZE);
+    let opening = [
+        (wire::command(HANDSHAKE, 0), HANDSHAKE_DATA_SIZE),
+        (wire::command(BEGIN, packets.len() as u16), 0),
+    ];
+    opening
+        .into_iter()
+        .chain(packets.map(|data| (wire::packet(data), 0)))
+        .chain([(wire::command(FINISH, 0), 0)])
+}
+
+/// Describes the reply `code` to the request at `index` in an upload of `packets` packets.
+fn refusal(code: u8, index: usize, packets: usize) -> UploadRefusal {
+    let place = format!(
+        "at packet {} of {packets}",
+        index.saturating_sub(1).min(packets)
+    );
+    if code == ABORT {
+        let is_finish = index > packets + 1;
+        UploadRefusal {
+            message: format!(
+                "the badge aborted the upload {place}; it may be too large for its memory"
+            ),
+            may_be_transient: is_finish,
+        }
+    } else {
+        UploadRefusal {
+            message: format!(
+                "the badge asked for a resend {MAX_RESENDS} times over {place}; check the cable"
+            ),
+            may_be_transient: true,
         }
     }
 }
@@ -95,11 +134,6 @@ impl Uploader for Requests {
         upload::compose(pages, &self.settings)
     }
 
-    fn was_reached(&self) -> bool {
-        self.was_reached
-    }
-
-    /// Packets have no numbers, so after a lost reply only starting again is safe.
     fn upload(
         &mut self,
         bytes: &[u8],
@@ -107,38 +141,22 @@ impl Uploader for Requests {
     ) -> Result<Result<(), UploadRefusal>, Fault> {
         self.was_reached = false;
         let packets = bytes.len().div_ceil(PACKET_DATA_SIZE);
-        let requests = || {
-            let opening = [
-                (wire::command(HANDSHAKE, 0), 8),
-                (wire::command(BEGIN, packets as u16), 0),
-            ];
-            opening
-                .into_iter()
-                .chain(
-                    bytes
-                        .chunks(PACKET_DATA_SIZE)
-                        .map(|data| (wire::packet(data), 0)),
-                )
-                .chain([(wire::command(FINISH, 0), 0)])
-        };
-        self.retry.run(|_| {
-            for (number, (request, extra)) in requests().enumerate() {
-                let place = format!("at packet {} of {packets}", number.saturating_sub(1).min(packets));
-                match Self::attempt(self.settings.common.timeout, &request, extra, port)? {
-                    Ok(Ok(_)) => self.was_reached |= number > 0,
-                    Ok(Err(ABORT)) => {
-                        let text = format!("the badge aborted the upload {place}; it may be too large for its memory");
-                        return Ok(Ok(Err(UploadRefusal { text, may_be_transient: number > packets + 1 })));
-                    }
-                    Ok(Err(_)) => {
-                        let text =
-                            format!("the badge asked for a resend {MAX_RESENDS} times over {place}; check the cable");
-                        return Ok(Ok(Err(UploadRefusal { text, may_be_transient: true })));
-                    }
+        let timeout = self.settings.common.timeout;
+        // Packets have no numbers, so after a lost reply the whole upload must start again.
+        self.retry.run(|| {
+            for (index, (request, data_size)) in upload_requests(bytes).enumerate() {
+                match attempt(&request, data_size, timeout, port)? {
+                    // The handshake, which comes first, writes nothing.
+                    Ok(Ok(_)) => self.was_reached |= index > 0,
+                    Ok(Err(code)) => return Ok(Ok(Err(refusal(code, index, packets)))),
                     Err(heard) => return Ok(Err(heard)),
                 }
             }
             Ok(Ok(Ok(())))
         })
+    }
+
+    fn was_reached(&self) -> bool {
+        self.was_reached
     }
 }

@@ -3,6 +3,8 @@
 
 mod driver;
 mod emulator;
+mod native;
+mod requests;
 #[cfg(any(test, fuzzing))]
 mod sample;
 #[cfg(test)]
@@ -78,7 +80,7 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let about = match driver::Oled::new(*self).ask(&wire::Request::NOTHING, port)? {
+        let about = match requests::Requests::new(*self).ask(&wire::Request::NOTHING, port)? {
             0 => "a 16x4 character display",
             _ => "a 16x4 character display that answers 1 to text: add old_firmware = true",
         };
@@ -90,6 +92,6 @@ impl SignConfig for Settings {
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
-        driver::native_requests(call).map(drop)
+        native::requests(call).map(drop)
     }
 }

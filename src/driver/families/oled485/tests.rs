@@ -1,4 +1,4 @@
-use super::driver::safe_parts;
+use super::requests::safe_parts;
 use super::wire::{NARROW, Request, explain};
 use crate::testing::rig::{Rig, hex};
 

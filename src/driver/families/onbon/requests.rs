@@ -1,4 +1,4 @@
-//! One request and its reply.
+//! Sends the card a request, and finds the reply to it among what arrives.
 
 use std::time::Duration;
 
@@ -7,21 +7,26 @@ use super::control::{self, PING, PING_REPLY, PingReply};
 use super::wire::{
     self, ANY, BAD_CHECKSUM, BUSY, CONTROL_GROUP, ControlHeader, HOST, Packet, REPLY_GROUP, Reader,
 };
-use crate::driver::kit::retry::{ReportedRefusals, Retry, ask};
+use crate::driver::kit::refusals::ReportedRefusals;
+use crate::driver::kit::retry::{Attempt, Retry, ask};
 use crate::driver::{Fault, Port};
-use crate::link::Medium;
+use crate::link::{Heard, Medium};
 
-/// Control commands are short, and a card may ignore them all, so they do not get the whole timeout.
+/// Control commands are short, and a card may ignore them all, so they get a shorter timeout.
 const CONTROL_TIMEOUT: Duration = Duration::from_millis(1500);
-const BUSY_PAUSE: Duration = Duration::from_millis(200);
-const LONGEST_REPLY: usize = 1024;
+/// The wait before the next try, after the card has said that it is busy or found a bad checksum.
+const BUSY_DELAY: Duration = Duration::from_millis(200);
+const MAX_REPLY_SIZE: usize = 1024;
+/// The command in [`REPLY_GROUP`] with which the card refuses a request.
+const REFUSAL: u8 = 1;
 
 /// The reply's data, or the card's error code.
 pub type Answer = Result<Vec<u8>, u16>;
 
+/// The requests to one card.
 pub struct Requests {
     settings: Settings,
-    /// The card's own, once a ping has told it.
+    /// The card's device type, or [`ANY`] until a ping has reported it.
     device_type: u16,
     sequence: u16,
     pub retry: Retry,
@@ -39,71 +44,17 @@ impl Requests {
         }
     }
 
+    /// Sends a request with this `body`, and returns the card's answer.
     pub fn ask(&mut self, body: &[u8], port: &mut dyn Port) -> Result<Answer, Fault> {
+        // The copy lets each try borrow all of `self`.
         let mut retry = self.retry;
-        let answer = self.ask_with(&mut retry, body, port);
+        let answer = self.ask_with(&mut retry, self.device_type, body, port);
         self.retry = retry;
         answer
     }
 
-    fn ask_with(
-        &mut self,
-        retry: &mut Retry,
-        body: &[u8],
-        port: &mut dyn Port,
-    ) -> Result<Answer, Fault> {
-        let Settings {
-            common,
-            address,
-            password,
-            ..
-        } = self.settings;
-        let is_control = body[1] == CONTROL_GROUP;
-        let (timeout, mut passing) = (
-            if is_control {
-                common.timeout.min(CONTROL_TIMEOUT)
-            } else {
-                common.timeout
-            },
-            None,
-        );
-        let answer = retry.run(|_| {
-            self.sequence = self.sequence % 32_000 + 2;
-            let control = is_control.then_some(ControlHeader {
-                networked: common.medium != Medium::Serial,
-                sequence: self.sequence,
-                password,
-            });
-            let request = Packet {
-                to: address,
-                from: HOST,
-                device_type: self.device_type,
-                control,
-                body: body.to_vec(),
-            };
-            let mut reader = Reader::new(LONGEST_REPLY);
-            let answer = ask(port, &request.encode(), timeout, |bytes| {
-                reader
-                    .feed(bytes)
-                    .iter()
-                    .filter(|(_, sound)| *sound)
-                    .find_map(|(reply, _)| answer_in(reply, &request))
-            })?;
-            passing = answer
-                .clone()
-                .ok()
-                .and_then(Result::err)
-                .filter(|code| [BUSY, BAD_CHECKSUM].contains(code));
-            if passing.is_none() {
-                return Ok(answer);
-            }
-            port.send(&[], BUSY_PAUSE)?;
-            Ok(Err(crate::link::Heard::Noise))
-        });
-        passing.map_or(answer, |code| Ok(Err(code)))
-    }
-
-    /// Whether the card accepted `body`. A refusal is reported.
+    /// Sends a request, and returns whether the card accepted it. A refusal is logged, with
+    /// `purpose` completing "the card refused to".
     pub fn send(
         &mut self,
         purpose: &'static str,
@@ -111,49 +62,107 @@ impl Requests {
         port: &mut dyn Port,
     ) -> Result<bool, Fault> {
         let error = self.ask(body, port)?.err();
-        self.refusals.note(
-            purpose,
-            error.map(|code| format!("the card refused to {purpose}: {}", wire::error_name(code))),
-            port,
-        );
+        let refusal =
+            error.map(|code| format!("the card refused to {purpose}: {}", wire::error_name(code)));
+        self.refusals.note(purpose, refusal, port);
         Ok(error.is_none())
     }
 
-    /// With one try. Any reply means that the card is there, but not every one describes it.
+    /// Pings the card, with one try. Any reply means that the card is there, but a reply that does
+    /// not describe the card gives `None`.
     pub fn ping(&mut self, port: &mut dyn Port) -> Result<Option<PingReply>, Fault> {
-        let known = std::mem::replace(&mut self.device_type, ANY);
-        let answer = self.ask_with(&mut Retry::new(1), &control::body(PING, &[]), port);
-        self.device_type = known;
-        let status = answer?.ok().and_then(|data| PingReply::decode(&data));
-        self.device_type = status.as_ref().map_or(ANY, PingReply::device_type);
+        let answer = self.ask_with(&mut Retry::new(1), ANY, &control::body(PING, &[]), port)?;
+        let reply = answer.ok().and_then(|data| PingReply::decode(&data));
+        self.device_type = reply.as_ref().map_or(ANY, PingReply::device_type);
         self.retry.note_present();
-        Ok(status)
+        Ok(reply)
+    }
+
+    /// Sends a request until it is answered. "Busy" and "bad checksum" count as failed tries, and
+    /// become the answer only if the last try gets one of them.
+    fn ask_with(
+        &mut self,
+        retry: &mut Retry,
+        device_type: u16,
+        body: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Answer, Fault> {
+        let mut transient_error = None;
+        let outcome = retry.run(|| match self.attempt(device_type, body, port)? {
+            Ok(Err(code @ (BUSY | BAD_CHECKSUM))) => {
+                transient_error = Some(code);
+                port.send(&[], BUSY_DELAY)?;
+                Ok(Err(Heard::Noise))
+            }
+            other => {
+                transient_error = None;
+                Ok(other)
+            }
+        });
+        match transient_error {
+            Some(code) => Ok(Err(code)),
+            None => outcome,
+        }
+    }
+
+    fn attempt(&mut self, device_type: u16, body: &[u8], port: &mut dyn Port) -> Attempt<Answer> {
+        let common = self.settings.common;
+        let is_control = body[1] == CONTROL_GROUP;
+        let timeout = if is_control {
+            common.timeout.min(CONTROL_TIMEOUT)
+        } else {
+            common.timeout
+        };
+        self.sequence = self.sequence % 32_000 + 2;
+        let request = Packet {
+            to: self.settings.address,
+            from: HOST,
+            device_type,
+            control: is_control.then_some(ControlHeader {
+                networked: common.medium != Medium::Serial,
+                sequence: self.sequence,
+                password: self.settings.password,
+            }),
+            body: body.to_vec(),
+        };
+        let mut reader = Reader::new(MAX_REPLY_SIZE);
+        ask(port, &request.encode(), timeout, |bytes| {
+            reader
+                .feed(bytes)
+                .iter()
+                .filter(|(reply, has_valid_crc)| {
+                    *has_valid_crc && has_matching_header(reply, &request)
+                })
+                .find_map(|(reply, _)| answer_in(reply, &request))
+        })
     }
 }
 
+/// Returns whether the addresses and the sequence number of `reply` are those of a reply to `request`.
+fn has_matching_header(reply: &Packet, request: &Packet) -> bool {
+    let is_echo = reply.to == request.to;
+    let is_from_card = request.to == ANY || [request.to, ANY].contains(&reply.from);
+    let is_in_sequence = match (reply.control, request.control) {
+        (None, _) => true,
+        // It is not known whether a reply adds hex 8000 to the sequence, so both forms pass.
+        (Some(reply), Some(request)) => reply.sequence & 0x7FFF == request.sequence,
+        (Some(_), None) => false,
+    };
+    !is_echo && is_from_card && is_in_sequence
+}
+
+/// Returns the answer in `reply`, or `None` if it answers another command than that of `request`.
 fn answer_in(reply: &Packet, request: &Packet) -> Option<Answer> {
-    let is_ours =
-        reply.to != request.to && (request.to == ANY || [request.to, ANY].contains(&reply.from));
-    // Whether a reply adds 8000 to the sequence is inferred, so both forms pass.
-    let in_turn = reply.control.is_none_or(|reply| {
-        request
-            .control
-            .is_some_and(|request| reply.sequence & 0x7FFF == request.sequence)
-    });
     let (&[_, group, command, status, _, low, high, _, _], data) =
-        reply
-            .body
-            .split_first_chunk()
-            .filter(|_| is_ours && in_turn)?;
-    match (group, command) {
-        (REPLY_GROUP, 1) => Some(Err(u16::from_le_bytes([low, high]))),
-        _ if group != REPLY_GROUP
-            && (group != request.body[1]
-                || ![request.body[2], request.body[2] | PING_REPLY].contains(&command)) =>
-        {
-            None
-        }
-        _ if status & 1 == 1 => Some(Err(u16::from_le_bytes([low, high]))),
-        _ => Some(Ok(data.to_vec())),
+        reply.body.split_first_chunk()?;
+    let names_request = group == request.body[1]
+        && [request.body[2], request.body[2] | PING_REPLY].contains(&command);
+    if group != REPLY_GROUP && !names_request {
+        return None;
+    }
+    if (group, command) == (REPLY_GROUP, REFUSAL) || status & 1 == 1 {
+        Some(Err(u16::from_le_bytes([low, high])))
+    } else {
+        Some(Ok(data.to_vec()))
     }
 }

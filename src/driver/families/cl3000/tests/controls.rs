@@ -140,6 +140,6 @@ fn a_host_with_no_idea_of_the_year_does_not_set_the_clock() {
     );
     assert_eq!(
         rig.log(),
-        ["warning: the sign's clock cannot be set to the year 1970; check the host's"]
+        ["warning: the sign's clock cannot be set to the year 1970; check the host's clock"]
     );
 }
