@@ -14,7 +14,7 @@ use crate::base::value::Value;
 use crate::driver::{Family, Fault, Identity};
 use crate::link::{self, Address};
 use crate::site::read_address;
-use crate::tools::commission::DirectSession;
+use crate::tools::commission::DirectPort;
 
 const BLE_SCAN_DURATION: Duration = Duration::from_secs(4);
 
@@ -195,14 +195,14 @@ impl Probe {
             addresses.push(None);
         }
 
-        let mut session = DirectSession::new(link, &report);
+        let mut port = DirectPort::new(link, &report);
         let mut answers = Answers::default();
         for address in addresses {
             if address.is_none() && !answers.signs.is_empty() {
                 break;
             }
             let sign = table.clone().or("address", address.map(i64::from)).sign()?;
-            match session.identify(&sign) {
+            match port.identify(&sign) {
                 Ok(identity) => answers.signs.push(identity),
                 // Families use different UDP ports, so a closed one only rules out this family.
                 Err(Fault::Link(error))

@@ -19,7 +19,7 @@ use crate::draw::{
 use crate::driver::{Brightness, Desired, DesiredBrightness, Panel, read_effect};
 use crate::link::Address;
 use crate::site::{Sign, host_timezone};
-use crate::tools::commission::DirectSession;
+use crate::tools::commission::DirectPort;
 
 /// A shorter upload gets no progress bar.
 const LONG: Duration = Duration::from_millis(400);
@@ -73,13 +73,13 @@ impl Send {
         }
         if sign.link.address == Address::Emulator {
             return print(
-                &DirectSession::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
+                &DirectPort::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
                     .1
                     .frame
                     .to_string(),
             );
         }
-        let total = DirectSession::rehearse(&sign, &desired, false, &|_| {})
+        let total = DirectPort::rehearse(&sign, &desired, false, &|_| {})
             .map_or(1, |(bytes, _)| bytes.max(1));
         let (began, has_bar) = (
             Instant::now(),
@@ -95,13 +95,9 @@ impl Send {
                 );
             }
         };
-        let outcome = DirectSession::with_progress(
-            &sign,
-            self.settings.trace_wire,
-            Arc::new(progress),
-            &report,
-        )
-        .show(&sign, &desired);
+        let outcome =
+            DirectPort::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report)
+                .show(&sign, &desired);
         if has_bar {
             _ = write!(io::stderr(), "{:48}\r", "");
         }
@@ -124,7 +120,7 @@ impl Send {
             return table.sign();
         }
         let unsized_sign = table.clone().or_size(Some(default_size(family))).sign()?;
-        let identity = DirectSession::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
+        let identity = DirectPort::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
             format!("{cause}. A sign that is running may not tell its size: give --width and --height")
         })?;
         if identity.size.is_none() {

@@ -312,7 +312,7 @@ fn summary(
             _ = writeln!(text, "  never plays: {}", one_line(label));
         }
     }
-    let method = if span > traffic::MEASURED {
+    let method = if span > traffic::MAX_MEASURED_SPAN {
         ", estimated from the first day"
     } else {
         ""

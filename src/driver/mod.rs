@@ -30,7 +30,7 @@ pub use emulate::loopback::Loopback;
 pub use family::{ContentKind, Family, Radio, Serial, read_effect};
 pub use fault::{Fault, LinkDescription, SignDescription};
 pub use kit::explain::Explanation;
-pub use kit::flash_budget::occasions_a_day;
+pub use kit::flash_budget::occasional_writes_a_day;
 pub use panel::Panel;
 pub use session::{Session, SessionEvent, Wait};
 

@@ -33,12 +33,12 @@ impl Service {
         let mut deadline = began + SILENCE_TIMEOUT;
         let mut replies_seen = 0;
         loop {
-            let replies = self.fleet.farewell_replies();
+            let replies = self.fleet.replies_since_stop();
             if replies != replies_seen {
                 replies_seen = replies;
                 deadline = (self.clock.now().steady + SILENCE_TIMEOUT).min(began + STOP_TIMEOUT);
             }
-            let busy = self.fleet.still_leaving();
+            let busy = self.fleet.still_stopping();
             let wait = if busy.is_empty() {
                 Duration::ZERO
             } else {

@@ -12,7 +12,7 @@ use crate::schedule::Moment;
 use crate::site::{Folder, Sign, Site};
 
 /// The longest span that is run. The traffic of a longer one is estimated from this much of it.
-pub const MEASURED: Duration = Duration::from_secs(86_400);
+pub const MAX_MEASURED_SPAN: Duration = Duration::from_secs(86_400);
 /// What is sent within this time of the start is the first upload, which does not recur.
 const FIRST_UPLOAD_TIME: Duration = Duration::from_secs(1);
 /// Requests take no time here, so a driver whose deadline has passed would stop the clock.
@@ -116,8 +116,8 @@ pub fn measure(
     let mut simulation = Simulation::start(folder, site, from, Mode::Live);
     simulation.plan(events);
     let first_uploads = run_until(&mut simulation, &mut signs, span.min(FIRST_UPLOAD_TIME));
-    let totals = run_until(&mut simulation, &mut signs, span.min(MEASURED));
-    let days = span.div_duration_f64(MEASURED).max(1.0);
+    let totals = run_until(&mut simulation, &mut signs, span.min(MAX_MEASURED_SPAN));
+    let days = span.div_duration_f64(MAX_MEASURED_SPAN).max(1.0);
     let estimates = totals
         .into_iter()
         .zip(first_uploads)

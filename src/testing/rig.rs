@@ -25,7 +25,7 @@ pub const NOON: &str = "2027-01-04T12:00";
 /// Stands between a driver and its emulator: takes a request and a way to deliver it, and gives the reply.
 type Tamper = Box<dyn FnMut(&[u8], &mut dyn FnMut(&[u8]) -> Vec<u8>) -> Vec<u8>>;
 
-pub struct Wire {
+pub struct RigPort {
     now: Moment,
     pub emulator: Box<dyn Emulator>,
     pub tamper: Tamper,
@@ -37,7 +37,7 @@ pub struct Wire {
     log: Vec<String>,
 }
 
-impl Port for Wire {
+impl Port for RigPort {
     fn now(&self) -> Moment {
         self.now
     }
@@ -89,7 +89,7 @@ impl Port for Wire {
 pub struct Rig {
     pub folder: tempfile::TempDir,
     pub engine: Engine,
-    pub wire: Wire,
+    pub wire: RigPort,
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
@@ -130,7 +130,7 @@ impl Rig {
         Self {
             folder,
             engine: Engine::start(root, site, now, Mode::Live),
-            wire: Wire {
+            wire: RigPort {
                 now,
                 emulator: sign.config.emulator(),
                 tamper,

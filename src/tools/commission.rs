@@ -10,7 +10,7 @@ use crate::driver::{Desired, DisplayState, Fault, Identity, Port};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
 use crate::schedule::Moment;
 use crate::service::clock::Clock;
-use crate::service::signs::emulated::Emulated;
+use crate::service::signs::shared_emulator::SharedEmulator;
 use crate::service::signs::trace::{keep_for_trace, trace};
 use crate::site::Sign;
 
@@ -20,7 +20,7 @@ const PIECE: usize = 256;
 /// Is told how many bytes have been sent.
 type Progress = Arc<dyn Fn(usize) + Send + Sync>;
 
-pub struct DirectSession<'a> {
+pub struct DirectPort<'a> {
     bus: Bus,
     clock: Clock,
     /// The sign whose traffic is traced.
@@ -66,7 +66,7 @@ impl Transport for Metered {
     }
 }
 
-impl<'a> DirectSession<'a> {
+impl<'a> DirectPort<'a> {
     pub fn new(link: &Link, report: &'a dyn Fn(&LogEntry)) -> Self {
         Self {
             bus: Bus::of(link),
@@ -119,7 +119,7 @@ impl<'a> DirectSession<'a> {
         report: &'a dyn Fn(&LogEntry),
     ) -> Result<(usize, DisplayState), String> {
         let (emulated, total) = (
-            Emulated::new(sign.config.emulator()),
+            SharedEmulator::new(sign.config.emulator()),
             Arc::new(AtomicUsize::new(0)),
         );
         let (far_end, counter) = (emulated.clone(), total.clone());
@@ -170,7 +170,7 @@ impl<'a> DirectSession<'a> {
     }
 }
 
-impl Port for DirectSession<'_> {
+impl Port for DirectPort<'_> {
     fn now(&self) -> Moment {
         self.clock.now()
     }

@@ -18,7 +18,7 @@ const OTHER_BURST: u32 = 200;
 
 /// Returns how many occasional writes a day, such as timers' interrupts, a sign with this
 /// `flash_budget` is allowed.
-pub fn occasions_a_day(budget: u32) -> u32 {
+pub fn occasional_writes_a_day(budget: u32) -> u32 {
     budget.max(DEFAULT_WRITES_A_DAY)
 }
 
@@ -97,7 +97,7 @@ impl FlashBudget {
             per_day,
             changing_slides: Allowance::new(per_day, SLIDE_BURST),
             external_changes: Allowance::new(per_day, OTHER_BURST),
-            occasional: Allowance::new(occasions_a_day(per_day), OTHER_BURST),
+            occasional: Allowance::new(occasional_writes_a_day(per_day), OTHER_BURST),
             last_external_count: 0,
             last_write: None,
         })

@@ -13,7 +13,7 @@ use crate::base::problem::{Problem, ProblemKind};
 use crate::driver::DisplayState;
 use crate::schedule::TimeZone;
 use crate::service::clock::Clock;
-use crate::service::signs::emulated::Emulated;
+use crate::service::signs::shared_emulator::SharedEmulator;
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(40);
 /// The pictures leave at least this many rows to the log.
@@ -137,7 +137,7 @@ impl Terminal {
     }
 
     /// Redraws the pictures, if that is due and they have changed.
-    pub fn draw<'a>(&mut self, signs: impl Iterator<Item = (&'a str, &'a Emulated)>) {
+    pub fn draw<'a>(&mut self, signs: impl Iterator<Item = (&'a str, &'a SharedEmulator)>) {
         let now = self.clock.now().steady;
         if !self.is_interactive || self.redraw_at.is_some_and(|at| now < at) {
             return;

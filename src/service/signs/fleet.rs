@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Weak};
 
-use super::emulated::Emulated;
 use super::mailbox::Mailbox;
 use super::port::{PortContext, SignPort};
 use super::record::RecordFile;
+use super::shared_emulator::SharedEmulator;
 use super::thread;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
@@ -23,7 +23,7 @@ struct ThreadHandle {
     sign: Arc<Sign>,
     mailbox: Arc<Mailbox>,
     /// The emulator that stands in for the sign, if one does.
-    emulated: Option<Emulated>,
+    emulated: Option<SharedEmulator>,
 }
 
 /// The threads of all of a site's signs.
@@ -78,7 +78,7 @@ impl Fleet {
 
     fn start(&mut self, sign: &Arc<Sign>) -> ThreadHandle {
         let is_emulated = self.emulates_all || sign.link.address == Address::Emulator;
-        let emulated = is_emulated.then(|| Emulated::new(sign.config.emulator()));
+        let emulated = is_emulated.then(|| SharedEmulator::new(sign.config.emulator()));
         let (link, bus) = match &emulated {
             Some(emulated) => (Link::EMULATOR, Arc::new(emulated.bus())),
             None => (sign.link.clone(), self.bus(&sign.link)),
@@ -141,14 +141,14 @@ impl Fleet {
     }
 
     /// Returns the emulators that stand in for signs, each with the sign's name.
-    pub fn emulated(&self) -> impl Iterator<Item = (&str, &Emulated)> {
+    pub fn emulated(&self) -> impl Iterator<Item = (&str, &SharedEmulator)> {
         self.running
             .iter()
             .filter_map(|(name, handle)| Some((name.as_str(), handle.emulated.as_ref()?)))
     }
 
     /// Returns a count that rises for as long as a stopped sign still answers.
-    pub fn farewell_replies(&self) -> u64 {
+    pub fn replies_since_stop(&self) -> u64 {
         self.stopping
             .iter()
             .map(|handle| handle.mailbox.peek(|mail| mail.replies_since_stop))
@@ -156,7 +156,7 @@ impl Fleet {
     }
 
     /// Returns the names of the stopped signs whose threads have not ended yet.
-    pub fn still_leaving(&mut self) -> Vec<&str> {
+    pub fn still_stopping(&mut self) -> Vec<&str> {
         self.forget_ended_threads();
         self.stopping
             .iter()

@@ -1,10 +1,9 @@
 //! A thread for each sign, which connects its driver to a real link.
 
-pub mod emulated;
 pub mod fleet;
 mod mailbox;
-
 mod port;
 mod record;
+pub mod shared_emulator;
 mod thread;
 pub mod trace;

@@ -2,7 +2,7 @@
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::driver::occasions_a_day;
+use crate::driver::occasional_writes_a_day;
 use crate::engine::{CachedSlide, SignState};
 use crate::schedule::TimeUnit;
 use crate::script::Host;
@@ -55,7 +55,7 @@ fn flash_problems(state: &SignState, budget: u32, shows: f64) -> Vec<Problem> {
         ));
     }
     let content_writes = changes.min(daily_budget);
-    let shows = shows.min(occasions_a_day(budget).into());
+    let shows = shows.min(occasional_writes_a_day(budget).into());
     // An interrupt takes one write to put it up, and one to take it down.
     let writes = content_writes + 2.0 * shows;
     let days = FLASH_WRITES / writes;

@@ -17,7 +17,7 @@ use crate::base::sync::lock;
 use crate::service::clock::Clock;
 use crate::service::log::terminal::Terminal;
 use crate::service::process::signals;
-use crate::service::signs::emulated::Emulated;
+use crate::service::signs::shared_emulator::SharedEmulator;
 use crate::site::{Sign, host_timezone};
 use faults::FaultCommand;
 pub use library::{Emulator, SettingsError};
@@ -105,7 +105,7 @@ pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io:
             _ = stopper.send(Event::Stop);
         }
     })?;
-    let emulated = Emulated::new(sign.config.emulator());
+    let emulated = SharedEmulator::new(sign.config.emulator());
     let server = Server {
         sign: emulated.clone(),
         family: sign.family,

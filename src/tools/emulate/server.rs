@@ -12,7 +12,7 @@ use super::faults::{Faults, PacketQueue};
 use super::{Event, Listen, POLL_INTERVAL};
 use crate::base::sync::lock;
 use crate::driver::Family;
-use crate::service::signs::emulated::Emulated;
+use crate::service::signs::shared_emulator::SharedEmulator;
 use crate::service::signs::trace::trace;
 
 /// With a baud rate, bytes are delivered in pieces that take about this long.
@@ -22,7 +22,7 @@ const ACCEPT_INTERVAL: Duration = Duration::from_millis(10);
 /// Carries bytes between a link and an emulator, and applies the faults that are in force.
 #[derive(Clone)]
 pub struct Server {
-    pub sign: Emulated,
+    pub sign: SharedEmulator,
     pub family: &'static Family,
     pub byte_time: Option<Duration>,
     pub log: Option<Sender<Event>>,

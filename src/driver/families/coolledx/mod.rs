@@ -111,8 +111,8 @@ impl SignConfig for Settings {
             })
     }
 
-    fn review(&self, lineup: &[Page]) -> Vec<LogEntry> {
-        upload::compose(lineup, self.common.panel).1
+    fn review(&self, pages: &[Page]) -> Vec<LogEntry> {
+        upload::compose(pages, self.common.panel).1
     }
 
     fn flash_budget(&self) -> Option<u32> {

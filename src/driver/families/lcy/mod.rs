@@ -83,8 +83,8 @@ impl SignConfig for Settings {
         })
     }
 
-    fn review(&self, lineup: &[Page]) -> Vec<LogEntry> {
-        upload::compose(lineup, self).1
+    fn review(&self, pages: &[Page]) -> Vec<LogEntry> {
+        upload::compose(pages, self).1
     }
 
     fn flash_budget(&self) -> Option<u32> {

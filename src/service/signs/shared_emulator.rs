@@ -9,13 +9,13 @@ use crate::driver::{DisplayState, Emulator};
 use crate::link::{Bus, Link, Transport};
 
 #[derive(Clone)]
-pub struct Emulated {
+pub struct SharedEmulator {
     emulator: Arc<Mutex<Box<dyn Emulator>>>,
     switched_on: Instant,
     reply: Vec<u8>,
 }
 
-impl Emulated {
+impl SharedEmulator {
     pub fn new(emulator: Box<dyn Emulator>) -> Self {
         Self {
             emulator: Arc::new(Mutex::new(emulator)),
@@ -54,7 +54,7 @@ impl Emulated {
     }
 }
 
-impl Transport for Emulated {
+impl Transport for SharedEmulator {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         let reply = self.answer(bytes);
         self.reply.extend(reply);
