@@ -31,16 +31,16 @@ impl Value {
     }
 
     /// Returns roughly how many bytes the value takes in memory.
-    pub fn weight(&self) -> usize {
+    pub fn memory_size(&self) -> usize {
         let on_heap = match self {
             Self::Text(text) => text.len(),
-            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::List(items) => items.iter().map(Self::memory_size).sum(),
             Self::Map(map) => {
                 // A `BTreeMap` allocates nodes of 11 entries, however few entries it has.
                 let node = 11 * (size_of::<String>() + size_of::<Self>());
                 let entries = map
                     .iter()
-                    .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.weight());
+                    .map(|(key, value)| 2 * size_of::<String>() + key.len() + value.memory_size());
                 node + entries.sum::<usize>()
             }
             _ => 0,
@@ -70,7 +70,7 @@ impl Value {
         }
     }
 
-    /// Reads text. A number is refused; [`Self::words`] accepts one.
+    /// Reads text. A number is refused; [`Self::to_text`] accepts one.
     pub fn text(&self) -> Result<&str, String> {
         match self {
             Self::Text(text) => Ok(text),
@@ -80,7 +80,7 @@ impl Value {
 
     /// Reads text, or writes a number as text. A whole number has no decimal point, even if Lua's
     /// division has made it a float.
-    pub fn words(&self) -> Result<String, String> {
+    pub fn to_text(&self) -> Result<String, String> {
         match self {
             Self::Text(text) => Ok(text.clone()),
             Self::Integer(number) => Ok(number.to_string()),
@@ -173,7 +173,7 @@ impl From<FieldError> for String {
 pub enum Fields<'a> {
     Map(&'a BTreeMap<String, Value>),
     /// A short list of keys and values, which is quicker to make and to search than a map.
-    Few(&'a [(&'a str, Value)]),
+    Pairs(&'a [(&'a str, Value)]),
 }
 
 impl<'a> Fields<'a> {
@@ -182,8 +182,8 @@ impl<'a> Fields<'a> {
     pub fn any(value: &'a Value) -> Result<Self, FieldError> {
         match value {
             Value::Map(map) => Ok(Self::Map(map)),
-            Value::Nil => Ok(Self::Few(&[])),
-            Value::List(items) if items.is_empty() => Ok(Self::Few(&[])),
+            Value::Nil => Ok(Self::Pairs(&[])),
+            Value::List(items) if items.is_empty() => Ok(Self::Pairs(&[])),
             _ => Err(FieldError {
                 key: String::new(),
                 message: value.expected("a table of named options"),
@@ -194,7 +194,7 @@ impl<'a> Fields<'a> {
     /// Accepts a table, provided that each of its keys is in one of the `known` lists.
     pub fn new(value: &'a Value, known: &[&[&str]]) -> Result<Self, FieldError> {
         let Self::Map(map) = Self::any(value)? else {
-            return Ok(Self::Few(&[]));
+            return Ok(Self::Pairs(&[]));
         };
         let names = || known.iter().flat_map(|names| names.iter().copied());
         match map.keys().find(|key| !names().any(|name| name == *key)) {
@@ -210,7 +210,7 @@ impl<'a> Fields<'a> {
     fn value(self, key: &str) -> Option<&'a Value> {
         match self {
             Self::Map(map) => map.get(key),
-            Self::Few(pairs) => pairs
+            Self::Pairs(pairs) => pairs
                 .iter()
                 .find(|(own, _)| *own == key)
                 .map(|(_, value)| value),
@@ -254,7 +254,7 @@ mod tests {
     #[test]
     fn numbers_are_shown_as_people_write_them() {
         for (number, shown) in [(21.0, "21"), (21.5, "21.5"), (0.1 + 0.2, "0.3")] {
-            assert_eq!(Value::Number(number).words().unwrap(), shown);
+            assert_eq!(Value::Number(number).to_text().unwrap(), shown);
         }
     }
 

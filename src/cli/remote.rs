@@ -224,7 +224,7 @@ impl Plays {
     pub(super) fn run(self) -> Result<(), Failure> {
         let folder = Folder::open(&self.site.site)?;
         let timezone = Site::timezone_of(&folder)?;
-        let span = [self.from, self.to].map(|time| time.map(|time| time.in_zone(&timezone)));
+        let span = [self.from, self.to].map(|time| time.map(|time| time.to_utc(&timezone)));
         print(&plays_as_csv(&self.site.state(&folder), span, &timezone)?)
     }
 }

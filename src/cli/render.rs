@@ -7,7 +7,7 @@ use chrono::Utc;
 use clap::Args;
 
 use super::{Failure, Health, SiteArgument, print, report};
-use crate::draw::{Export, Format, Frame};
+use crate::draw::{Export, ExportFormat, Frame};
 use crate::engine::{Mode, Output};
 use crate::schedule::{StatedTime, duration};
 use crate::simulation::Simulation;
@@ -37,7 +37,7 @@ pub struct Render {
     slide: Option<String>,
     /// Write a .png or .gif file, instead of a line of .BGCRMYW for each row
     #[arg(short, long, value_name = "FILE", value_parser = parse_image_file)]
-    output: Option<(PathBuf, Format)>,
+    output: Option<(PathBuf, ExportFormat)>,
     /// The size of one LED in the file, in pixels [default: 1, or 5 with --led]
     #[arg(long, value_name = "N", requires = "output", value_parser = clap::value_parser!(u32).range(1..=16))]
     scale: Option<u32>,
@@ -46,14 +46,14 @@ pub struct Render {
     led: bool,
 }
 
-fn parse_image_file(text: &str) -> Result<(PathBuf, Format), String> {
+fn parse_image_file(text: &str) -> Result<(PathBuf, ExportFormat), String> {
     match text
         .rsplit_once('.')
         .map(|(_, extension)| extension.to_lowercase())
         .as_deref()
     {
-        Some("png") => Ok((text.into(), Format::Png)),
-        Some("gif") => Ok((text.into(), Format::Gif)),
+        Some("png") => Ok((text.into(), ExportFormat::Png)),
+        Some("gif") => Ok((text.into(), ExportFormat::Gif)),
         _ => Err("the name must end in .png or .gif".into()),
     }
 }
@@ -96,14 +96,14 @@ impl Recording {
 
 impl Render {
     pub(super) fn run(self) -> Result<(), Failure> {
-        if self.length.is_some() && matches!(self.output, Some((_, Format::Png))) {
+        if self.length.is_some() && matches!(self.output, Some((_, ExportFormat::Png))) {
             return Err(Failure::Usage("--for needs a .gif".into()));
         }
         let (folder, site) = self.site.open()?;
         let name = self.sign_name(&site)?;
         let at = self
             .at
-            .map_or_else(Utc::now, |time| time.in_zone(&site.timezone));
+            .map_or_else(Utc::now, |time| time.to_utc(&site.timezone));
         let sign = site.signs.get(&name).cloned();
         let mut simulation = Simulation::start(folder, site, at, Mode::AllFrames);
         let still = simulation.engine.picture(&name, self.slide.as_deref());
@@ -151,8 +151,8 @@ impl Render {
             leds: self.led,
         };
         let (path, bytes) = match &self.output {
-            Some((path, Format::Png)) => (path, export.png(&frames[0].0)?),
-            Some((path, Format::Gif)) => (path, export.gif(frames)?),
+            Some((path, ExportFormat::Png)) => (path, export.png(&frames[0].0)?),
+            Some((path, ExportFormat::Gif)) => (path, export.gif(frames)?),
             None if self.length.is_none() => return print(&frames[0].0.to_string()),
             None => {
                 return frames.iter().try_for_each(|(frame, stay)| {

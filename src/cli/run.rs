@@ -32,7 +32,7 @@ impl Run {
         let (folder, site) = self.site.open()?;
         let options = Options {
             emulate: self.emulate,
-            start_at: self.start_at.map(|time| time.in_zone(&site.timezone)),
+            start_at: self.start_at.map(|time| time.to_utc(&site.timezone)),
             state: self.site.state(&folder),
             verbose: self.verbose,
             log: self.log,

@@ -154,7 +154,7 @@ impl Send {
                         missing.iter().collect::<String>()
                     )));
                 }
-                if matches!(page.motion, Motion::Film(_)) {
+                if matches!(page.motion, Motion::Animation(_)) {
                     return Err(format!(
                         "the text does not fit in {}x{} characters, and only `run` can turn its pages",
                         panel.width, panel.height

@@ -73,7 +73,7 @@ impl Simulate {
         let timezone = site.timezone.clone();
         let from = self
             .from
-            .map_or_else(Utc::now, |time| time.in_zone(&timezone));
+            .map_or_else(Utc::now, |time| time.to_utc(&timezone));
         let span = self.span(from, &timezone)?;
         let events = self.planned_events(from, span, &timezone)?;
         let measuring = if self.json {
@@ -124,7 +124,7 @@ impl Simulate {
     fn span(&self, from: DateTime<Utc>, timezone: &TimeZone) -> Result<Duration, Failure> {
         let length = self
             .to
-            .map_or(TimeDelta::days(1), |to| to.in_zone(timezone) - from);
+            .map_or(TimeDelta::days(1), |to| to.to_utc(timezone) - from);
         match length.to_std() {
             Ok(span) if !span.is_zero() && length <= MAX_SPAN => Ok(span),
             _ => Err(Failure::Usage(
@@ -139,7 +139,7 @@ impl Simulate {
         span: Duration,
         timezone: &TimeZone,
     ) -> Result<Vec<PlannedEvent>, Failure> {
-        let plan = |(time, name, data): &(StatedTime, String, Value)| match (time.in_zone(timezone)
+        let plan = |(time, name, data): &(StatedTime, String, Value)| match (time.to_utc(timezone)
             - from)
             .to_std()
         {

@@ -4,14 +4,14 @@ use super::{Frame, Rect};
 
 /// The direction in which a picture moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Way {
+pub enum ScrollDirection {
     Left,
     Right,
     Up,
     Down,
 }
 
-impl Way {
+impl ScrollDirection {
     pub fn is_sideways(self) -> bool {
         matches!(self, Self::Left | Self::Right)
     }
@@ -89,12 +89,12 @@ impl Effect {
 
     /// Returns the effect that moves a picture in this direction. With `scrolling`, each picture
     /// follows the last without a pause.
-    pub fn moving(way: Way, scrolling: bool) -> Self {
-        let (once, continuous) = match way {
-            Way::Left => ("left", "scroll"),
-            Way::Right => ("right", "scroll-right"),
-            Way::Up => ("up", "scroll-up"),
-            Way::Down => ("down", "scroll-down"),
+    pub fn moving(direction: ScrollDirection, scrolling: bool) -> Self {
+        let (once, continuous) = match direction {
+            ScrollDirection::Left => ("left", "scroll"),
+            ScrollDirection::Right => ("right", "scroll-right"),
+            ScrollDirection::Up => ("up", "scroll-up"),
+            ScrollDirection::Down => ("down", "scroll-down"),
         };
         Self(if scrolling { continuous } else { once })
     }
@@ -105,11 +105,18 @@ impl Effect {
     }
 
     /// Returns the direction in which this effect moves a picture, if it does.
-    pub fn way(self) -> Option<Way> {
+    pub fn direction(self) -> Option<ScrollDirection> {
         let common = self.common();
-        [Way::Left, Way::Right, Way::Up, Way::Down]
-            .into_iter()
-            .find(|way| common == Self::moving(*way, false) || common == Self::moving(*way, true))
+        [
+            ScrollDirection::Left,
+            ScrollDirection::Right,
+            ScrollDirection::Up,
+            ScrollDirection::Down,
+        ]
+        .into_iter()
+        .find(|direction| {
+            common == Self::moving(*direction, false) || common == Self::moving(*direction, true)
+        })
     }
 
     /// Returns the picture part of the way from `from` to `to`, if this effect is a transition.
@@ -121,9 +128,9 @@ impl Effect {
             "scroll" | "cut" | "blink" => return None,
             _ => self.common(),
         };
-        if let Some(way) = effect.way() {
-            let moved = f64::from(way.extent(to.bounds())) * progress;
-            return Some(way.push(from, to, moved as i32));
+        if let Some(direction) = effect.direction() {
+            let moved = f64::from(direction.extent(to.bounds())) * progress;
+            return Some(direction.push(from, to, moved as i32));
         }
         let mut frame = from.clone();
         for y in 0..to.height() {

@@ -12,7 +12,7 @@ const UNLIT_LED: [u8; 3] = [28; 3];
 
 /// A kind of file that frames can be exported to.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Format {
+pub enum ExportFormat {
     Png,
     Gif,
 }

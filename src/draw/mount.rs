@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::{Effect, Frame, Motion, Page, Rect, Way};
+use super::{Effect, Frame, Motion, Page, Rect, ScrollDirection};
 
 /// How a viewer's picture must be turned to suit the panel. The default changes nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,11 +67,16 @@ impl Mount {
     }
 
     /// Converts a direction as a viewer sees it to the direction on the panel.
-    fn way(self, way: Way) -> Way {
-        let clockwise = [Way::Up, Way::Right, Way::Down, Way::Left];
+    fn direction(self, direction: ScrollDirection) -> ScrollDirection {
+        let clockwise = [
+            ScrollDirection::Up,
+            ScrollDirection::Right,
+            ScrollDirection::Down,
+            ScrollDirection::Left,
+        ];
         let index = clockwise
             .iter()
-            .position(|known| *known == way)
+            .position(|known| *known == direction)
             .unwrap_or(0);
         let mirrored = if self.mirror { 4 - index } else { index };
         clockwise[(mirrored + usize::from(self.turns)) % 4]
@@ -84,17 +89,19 @@ impl Mount {
         }
         let motion = match &page.motion {
             Motion::Still => Motion::Still,
-            Motion::Scroll(way) => Motion::Scroll(self.way(*way)),
-            Motion::Marquee(way) => Motion::Marquee(self.way(*way)),
-            Motion::Film(frames) => Motion::Film(
+            Motion::Scroll(direction) => Motion::Scroll(self.direction(*direction)),
+            Motion::Marquee(direction) => Motion::Marquee(self.direction(*direction)),
+            Motion::Animation(frames) => Motion::Animation(
                 frames
                     .iter()
                     .map(|(frame, stay)| (Arc::new(self.frame(frame)), *stay))
                     .collect(),
             ),
         };
-        let effect = match page.effect.way() {
-            Some(way) => Effect::moving(self.way(way), page.effect.is_scrolling()),
+        let effect = match page.effect.direction() {
+            Some(direction) => {
+                Effect::moving(self.direction(direction), page.effect.is_scrolling())
+            }
             None => page.effect,
         };
         Page {
@@ -114,15 +121,15 @@ mod tests {
     fn a_picture_is_mirrored_and_then_turned_clockwise() {
         let seen = Frame::from_picture("RG. ..Y");
         for (turns, mirror, panel, left_becomes) in [
-            (1, false, ".R .G Y.", Way::Up),
-            (2, false, "Y.. .GR", Way::Right),
-            (3, false, ".Y G. R.", Way::Down),
-            (0, true, ".GR Y..", Way::Right),
-            (1, true, "Y. .G .R", Way::Down),
+            (1, false, ".R .G Y.", ScrollDirection::Up),
+            (2, false, "Y.. .GR", ScrollDirection::Right),
+            (3, false, ".Y G. R.", ScrollDirection::Down),
+            (0, true, ".GR Y..", ScrollDirection::Right),
+            (1, true, "Y. .G .R", ScrollDirection::Down),
         ] {
             let mount = Mount { turns, mirror };
             assert_eq!(
-                (mount.frame(&seen), mount.way(Way::Left)),
+                (mount.frame(&seen), mount.direction(ScrollDirection::Left)),
                 (Frame::from_picture(panel), left_becomes)
             );
             assert_eq!(mount.seen(&Frame::from_picture(panel)), seen);

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Effect, Frame, Pixel, Rect, Way};
+use super::{Effect, Frame, Pixel, Rect, ScrollDirection};
 use crate::base::value::Value;
 
 /// Scrolling text pauses for this long at its start and at its end.
@@ -49,11 +49,11 @@ pub enum Motion {
     Still,
     /// The picture is larger than the screen, and moves in this direction until its other end is
     /// in view.
-    Scroll(Way),
+    Scroll(ScrollDirection),
     /// The picture comes in at one edge of the screen, and leaves by the opposite edge.
-    Marquee(Way),
+    Marquee(ScrollDirection),
     /// These frames play in a loop. The first of them is also the page's `picture`.
-    Film(Arc<[TimedFrame]>),
+    Animation(Arc<[TimedFrame]>),
 }
 
 /// A drawn slide: its picture, how it comes on, how it moves and how long it lasts.
@@ -79,7 +79,7 @@ pub struct Screenful {
 
 /// Finds the current item in a loop of items that have these `lengths`, when the loop has played
 /// for `elapsed`. Returns the item's index, and the time that it has left.
-pub fn position(
+pub fn position_in_loop(
     lengths: impl Iterator<Item = Duration> + Clone,
     elapsed: Duration,
 ) -> (usize, Duration) {
@@ -111,7 +111,7 @@ impl Page {
 
     /// Replaces the picture with an animation. Equal frames in a row are merged, and the page is
     /// still if only one frame remains.
-    pub fn filmed(self, mut frames: Vec<TimedFrame>) -> Self {
+    pub fn with_animation(self, mut frames: Vec<TimedFrame>) -> Self {
         frames.dedup_by(|(frame, stay), (kept_frame, kept_stay)| {
             let is_repeat = frame == kept_frame;
             if is_repeat {
@@ -124,7 +124,7 @@ impl Page {
             None => self.picture,
         };
         let motion = if frames.len() > 1 {
-            Motion::Film(frames.into())
+            Motion::Animation(frames.into())
         } else {
             Motion::Still
         };
@@ -140,13 +140,13 @@ impl Page {
         let share = self.duration / frames.len().max(1) as u32;
         let stay = share.clamp(MIN_SCREENFUL_STAY, MAX_SCREENFUL_STAY);
         let timed = frames.into_iter().map(|frame| (Arc::new(frame), stay));
-        self.filmed(timed.collect())
+        self.with_animation(timed.collect())
     }
 
     /// Turns a scrolling page into one that is shown a screenful at a time, for a link that is too
     /// slow for scrolling. The cuts fall between words or lines where that is possible.
     pub fn paged(&self, screen: Rect) -> Self {
-        let Some(way) = self.way() else {
+        let Some(direction) = self.direction() else {
             return self.clone();
         };
         let effect = if self.effect.is_scrolling() {
@@ -159,17 +159,21 @@ impl Page {
             effect,
             ..self.clone()
         };
-        page.with_text_frames(self.cut_at_gaps(way, screen))
+        page.with_text_frames(self.cut_at_gaps(direction, screen))
     }
 
     /// Cuts the picture at its dark gaps into parts that fit the screen, and centres each part.
-    fn cut_at_gaps(&self, way: Way, screen: Rect) -> Vec<Frame> {
-        let length = way.extent(self.picture.bounds());
-        let screen_length = way.extent(screen);
+    fn cut_at_gaps(&self, direction: ScrollDirection, screen: Rect) -> Vec<Frame> {
+        let length = direction.extent(self.picture.bounds());
+        let screen_length = direction.extent(screen);
         // Positions are counted from the end of the picture that is read first.
         let slice = |from: i32, to: i32| {
-            let start = if way.is_backward() { length - to } else { from };
-            self.picture.crop(way.band(start, to - from, screen))
+            let start = if direction.is_backward() {
+                length - to
+            } else {
+                from
+            };
+            self.picture.crop(direction.band(start, to - from, screen))
         };
         let is_blank: Vec<bool> = (0..length)
             .map(|at| slice(at, at + 1).is_all(Pixel::OFF))
@@ -207,18 +211,18 @@ impl Page {
     }
 
     /// Returns the direction in which the page scrolls, if it does.
-    pub fn way(&self) -> Option<Way> {
+    pub fn direction(&self) -> Option<ScrollDirection> {
         match self.motion {
-            Motion::Scroll(way) | Motion::Marquee(way) => Some(way),
-            Motion::Still | Motion::Film(_) => None,
+            Motion::Scroll(direction) | Motion::Marquee(direction) => Some(direction),
+            Motion::Still | Motion::Animation(_) => None,
         }
     }
 
     /// Returns a copy whose animation, if it has one, plays once instead of filling the duration.
     /// Once is enough for a sign that repeats the page by itself.
-    pub fn alone(&self) -> Self {
+    pub fn played_once(&self) -> Self {
         let mut page = self.clone();
-        if matches!(page.motion, Motion::Film(_)) {
+        if matches!(page.motion, Motion::Animation(_)) {
             page.duration = Duration::from_millis(1);
         }
         page
@@ -233,9 +237,13 @@ impl Page {
     fn scroll_distance(&self, screen: Rect) -> u32 {
         let picture = self.picture.bounds();
         match self.motion {
-            Motion::Scroll(way) => (way.extent(picture) - way.extent(screen)).max(0) as u32,
-            Motion::Marquee(way) => (way.extent(picture) + way.extent(screen)) as u32,
-            Motion::Still | Motion::Film(_) => 0,
+            Motion::Scroll(direction) => {
+                (direction.extent(picture) - direction.extent(screen)).max(0) as u32
+            }
+            Motion::Marquee(direction) => {
+                (direction.extent(picture) + direction.extent(screen)) as u32
+            }
+            Motion::Still | Motion::Animation(_) => 0,
         }
     }
 
@@ -248,9 +256,9 @@ impl Page {
     }
 
     /// Returns the time for one pass: scrolling from end to end, or playing the animation once.
-    pub fn pass(&self, screen: Rect) -> Duration {
+    pub fn pass_time(&self, screen: Rect) -> Duration {
         match &self.motion {
-            Motion::Film(frames) => frames.iter().map(|(_, stay)| *stay).sum(),
+            Motion::Animation(frames) => frames.iter().map(|(_, stay)| *stay).sum(),
             _ => self.time_per_pixel() * self.scroll_distance(screen) + self.pause() * 2,
         }
     }
@@ -260,29 +268,29 @@ impl Page {
     pub fn length(&self, screen: Rect) -> Duration {
         match self.motion {
             Motion::Still => self.duration,
-            Motion::Scroll(_) | Motion::Film(_) => self.duration.max(self.pass(screen)),
+            Motion::Scroll(_) | Motion::Animation(_) => self.duration.max(self.pass_time(screen)),
             Motion::Marquee(_) => {
-                let pass = self.pass(screen);
+                let pass = self.pass_time(screen);
                 pass.mul_f64(self.duration.div_duration_f64(pass).ceil())
             }
         }
     }
 
     /// Returns what the screen shows once the picture has moved `moved` pixels from its start.
-    fn scrolled_by(&self, way: Way, moved: i32, screen: Rect) -> Frame {
-        let last = way.extent(self.picture.bounds()) - way.extent(screen);
-        let start = if way.is_backward() {
+    fn scrolled_by(&self, direction: ScrollDirection, moved: i32, screen: Rect) -> Frame {
+        let last = direction.extent(self.picture.bounds()) - direction.extent(screen);
+        let start = if direction.is_backward() {
             last - moved
         } else {
             moved
         };
         self.picture
-            .crop(way.band(start, way.extent(screen), screen))
+            .crop(direction.band(start, direction.extent(screen), screen))
     }
 
     /// Returns the first screenful of the picture.
     pub fn first_frame(&self, screen: Rect) -> Frame {
-        self.scrolled_by(self.way().unwrap_or(Way::Left), 0, screen)
+        self.scrolled_by(self.direction().unwrap_or(ScrollDirection::Left), 0, screen)
     }
 
     /// Splits the page into screenfuls, for a sign that plays effects and scrolls by itself.
@@ -293,14 +301,17 @@ impl Page {
                 effect: self.effect,
                 stay: self.duration,
             }],
-            Motion::Film(frames) => self.animation_screenfuls(frames, screen),
-            Motion::Scroll(way) => self.scroll_screenfuls(*way, screen),
-            Motion::Marquee(way) => self.marquee_screenfuls(*way, screen),
+            Motion::Animation(frames) => self.animation_screenfuls(frames, screen),
+            Motion::Scroll(direction) => self.scroll_screenfuls(*direction, screen),
+            Motion::Marquee(direction) => self.marquee_screenfuls(*direction, screen),
         }
     }
 
     fn animation_screenfuls(&self, frames: &[TimedFrame], screen: Rect) -> Vec<Screenful> {
-        let wanted_passes = self.duration.div_duration_f64(self.pass(screen)).round() as usize;
+        let wanted_passes = self
+            .duration
+            .div_duration_f64(self.pass_time(screen))
+            .round() as usize;
         let passes = wanted_passes.clamp(1, (MAX_REPEATED_FRAMES / frames.len()).max(1));
         let repeated = frames.iter().cycle().take(passes * frames.len());
         repeated
@@ -313,13 +324,13 @@ impl Page {
             .collect()
     }
 
-    fn scroll_screenfuls(&self, way: Way, screen: Rect) -> Vec<Screenful> {
-        let count = self.screens_spanned(way, screen);
-        let spare_time = self.length(screen).saturating_sub(self.pass(screen));
-        let scrolling = Effect::moving(way, true);
+    fn scroll_screenfuls(&self, direction: ScrollDirection, screen: Rect) -> Vec<Screenful> {
+        let count = self.screens_spanned(direction, screen);
+        let spare_time = self.length(screen).saturating_sub(self.pass_time(screen));
+        let scrolling = Effect::moving(direction, true);
         (0..count)
             .map(|index| Screenful {
-                frame: self.scrolled_by(way, index as i32 * way.extent(screen), screen),
+                frame: self.scrolled_by(direction, index as i32 * direction.extent(screen), screen),
                 effect: if index == 0 { self.effect } else { scrolling },
                 stay: if index + 1 == count {
                     SCROLL_PAUSE + spare_time
@@ -332,21 +343,22 @@ impl Page {
             .collect()
     }
 
-    fn marquee_screenfuls(&self, way: Way, screen: Rect) -> Vec<Screenful> {
+    fn marquee_screenfuls(&self, direction: ScrollDirection, screen: Rect) -> Vec<Screenful> {
         // One more screenful, which is dark, pushes the end of the text out.
-        let count = self.screens_spanned(way, screen) + 1;
+        let count = self.screens_spanned(direction, screen) + 1;
         (0..count)
             .map(|index| Screenful {
-                frame: self.scrolled_by(way, index as i32 * way.extent(screen), screen),
-                effect: Effect::moving(way, true),
+                frame: self.scrolled_by(direction, index as i32 * direction.extent(screen), screen),
+                effect: Effect::moving(direction, true),
                 stay: Duration::ZERO,
             })
             .collect()
     }
 
     /// Returns how many screens it takes to hold the picture.
-    fn screens_spanned(&self, way: Way, screen: Rect) -> usize {
-        (way.extent(self.picture.bounds()) as usize).div_ceil(way.extent(screen) as usize)
+    fn screens_spanned(&self, direction: ScrollDirection, screen: Rect) -> usize {
+        (direction.extent(self.picture.bounds()) as usize)
+            .div_ceil(direction.extent(screen) as usize)
     }
 
     /// Returns what the screen shows when the page has been on for `elapsed`. Also returns the time
@@ -363,17 +375,20 @@ impl Page {
         }
         let (frame, next_move) = match &self.motion {
             Motion::Still => (self.picture.clone(), None),
-            Motion::Film(frames) => {
-                let (index, left) = position(frames.iter().map(|(_, stay)| *stay), elapsed);
+            Motion::Animation(frames) => {
+                let (index, left) = position_in_loop(frames.iter().map(|(_, stay)| *stay), elapsed);
                 (frames[index].0.clone(), Some(left))
             }
-            Motion::Scroll(way) | Motion::Marquee(way) => {
+            Motion::Scroll(direction) | Motion::Marquee(direction) => {
                 let (mut moved, next_move) = self.scroll_progress(screen, elapsed);
                 // A marquee starts just outside the screen.
                 if matches!(self.motion, Motion::Marquee(_)) {
-                    moved -= way.extent(screen);
+                    moved -= direction.extent(screen);
                 }
-                (Arc::new(self.scrolled_by(*way, moved, screen)), next_move)
+                (
+                    Arc::new(self.scrolled_by(*direction, moved, screen)),
+                    next_move,
+                )
             }
         };
         (frame, next_blink.into_iter().chain(next_move).min())
@@ -383,7 +398,7 @@ impl Page {
     /// next moves.
     fn scroll_progress(&self, screen: Rect, elapsed: Duration) -> (i32, Option<Duration>) {
         let distance = self.scroll_distance(screen);
-        let pass = self.pass(screen);
+        let pass = self.pass_time(screen);
         let in_pass = Duration::from_nanos((elapsed.as_nanos() % pass.as_nanos()) as u64);
         // If the page would end during this pass, the picture stays where the last pass left it.
         let pass_end = elapsed - in_pass + pass;
@@ -435,14 +450,24 @@ mod tests {
     fn a_short_slide_waits_for_its_text_to_end() {
         assert_eq!(
             timeline(
-                &page("RGYR", Motion::Scroll(Way::Left), Effect::CUT, 500),
+                &page(
+                    "RGYR",
+                    Motion::Scroll(ScrollDirection::Left),
+                    Effect::CUT,
+                    500
+                ),
                 SCREEN
             ),
             "0:RG 1100:GY 1200:YR end:2200"
         );
         assert_eq!(
             timeline(
-                &page("RGYR", Motion::Scroll(Way::Right), Effect::CUT, 500),
+                &page(
+                    "RGYR",
+                    Motion::Scroll(ScrollDirection::Right),
+                    Effect::CUT,
+                    500
+                ),
                 SCREEN
             ),
             "0:YR 1100:GY 1200:RG end:2200"
@@ -453,7 +478,12 @@ mod tests {
     fn a_long_slide_repeats_whole_passes_only() {
         assert_eq!(
             timeline(
-                &page("RGY", Motion::Scroll(Way::Left), Effect::CUT, 5000),
+                &page(
+                    "RGY",
+                    Motion::Scroll(ScrollDirection::Left),
+                    Effect::CUT,
+                    5000
+                ),
                 SCREEN
             ),
             "0:RG 1100:GY 2100:RG 3200:GY 4200:GY end:5000"
@@ -464,14 +494,24 @@ mod tests {
     fn a_marquee_enters_and_leaves() {
         assert_eq!(
             timeline(
-                &page("RG", Motion::Marquee(Way::Left), Effect::SCROLL, 100),
+                &page(
+                    "RG",
+                    Motion::Marquee(ScrollDirection::Left),
+                    Effect::SCROLL,
+                    100
+                ),
                 SCREEN
             ),
             "0:.. 100:.R 200:RG 300:G. end:400"
         );
         assert_eq!(
             timeline(
-                &page("RG", Motion::Marquee(Way::Right), Effect::SCROLL, 100),
+                &page(
+                    "RG",
+                    Motion::Marquee(ScrollDirection::Right),
+                    Effect::SCROLL,
+                    100
+                ),
                 SCREEN
             ),
             "0:.. 100:G. 200:RG 300:.R end:400"
@@ -491,7 +531,7 @@ mod tests {
         let screen = Rect { width: 6, ..SCREEN };
         let long = page(
             "RRRR..GGGGG.YYYYYYYY",
-            Motion::Marquee(Way::Left),
+            Motion::Marquee(ScrollDirection::Left),
             Effect::SCROLL,
             100,
         );

@@ -6,7 +6,7 @@ use crate::base::value::{Fields, Value};
 
 /// The options of a shape.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Style {
+pub struct ShapeStyle {
     outline: Option<Color>,
     fill: Fill,
     /// The radius of a rectangle's corners.
@@ -23,7 +23,7 @@ enum Fill {
     With(Color),
 }
 
-impl Style {
+impl ShapeStyle {
     /// Reads an outline colour, or a table of options. The table may have `color`, `fill` (a colour
     /// or `true`), and the `extra` keys that this kind of shape takes.
     pub fn read(value: &Value, extra: &[&str]) -> Result<Self, String> {
@@ -84,7 +84,7 @@ impl Canvas<'_> {
     }
 
     /// Draws a rectangle, with its outline just inside `rect`.
-    pub fn rect(&mut self, rect: Rect, style: Style) {
+    pub fn rect(&mut self, rect: Rect, style: ShapeStyle) {
         let Rect {
             x,
             y,
@@ -116,12 +116,12 @@ impl Canvas<'_> {
 
     /// Draws a circle that is 2 * `radius` + 1 pixels across. It covers the pixels whose centres
     /// lie within `radius` + 0.5 of (`x`, `y`).
-    pub fn circle(&mut self, (x, y): (i32, i32), radius: i32, style: Style) {
+    pub fn circle(&mut self, (x, y): (i32, i32), radius: i32, style: ShapeStyle) {
         self.rounded(Rect::new(x, y, 1, 1), radius, style);
     }
 
     /// Draws the shape that covers every pixel within `radius` + 0.5 of `core`.
-    fn rounded(&mut self, core: Rect, radius: i32, style: Style) {
+    fn rounded(&mut self, core: Rect, radius: i32, style: ShapeStyle) {
         let (outline, inside) = style.inks(self);
         let visible = self.visible();
         let (right, bottom) = (core.x + core.width - 1, core.y + core.height - 1);
@@ -146,7 +146,13 @@ impl Canvas<'_> {
 
     /// Draws part of a circle, clockwise from one angle to another, in degrees from the top. A
     /// filled arc is a sector.
-    pub fn arc(&mut self, (x, y): (i32, i32), radius: i32, (from, to): (f64, f64), style: Style) {
+    pub fn arc(
+        &mut self,
+        (x, y): (i32, i32),
+        radius: i32,
+        (from, to): (f64, f64),
+        style: ShapeStyle,
+    ) {
         /// Keeps a pixel that lies exactly on either end from being lost to rounding.
         const TOLERANCE: f64 = 1e-9;
         let (outline, inside) = style.inks(self);
@@ -183,7 +189,7 @@ impl Canvas<'_> {
     }
 
     /// Draws a closed polygon. Where its sides cross, the even-odd rule decides what is filled.
-    pub fn polygon(&mut self, points: &[(i32, i32)], style: Style) {
+    pub fn polygon(&mut self, points: &[(i32, i32)], style: ShapeStyle) {
         let (outline, inside) = style.inks(self);
         if let Some(inside) = inside {
             self.fill_polygon(points, inside);
@@ -239,8 +245,8 @@ mod tests {
     use super::*;
     use crate::draw::canvas::assert_draws;
 
-    fn red_around_green() -> Style {
-        Style::read(
+    fn red_around_green() -> ShapeStyle {
+        ShapeStyle::read(
             &Value::map([("color", "red".into()), ("fill", "green".into())]),
             &[],
         )
@@ -267,10 +273,10 @@ mod tests {
             c.rect(Rect::new(1, 0, 4, 3), red_around_green())
         });
         assert_draws("... ...", |c| {
-            c.rect(Rect::new(1, 0, 0, 2), Style::default())
+            c.rect(Rect::new(1, 0, 0, 2), ShapeStyle::default())
         });
         assert_draws("... ...", |c| {
-            c.rect(Rect::new(2, 1, -2, -1), Style::default())
+            c.rect(Rect::new(2, 1, -2, -1), ShapeStyle::default())
         });
     }
 
@@ -284,7 +290,9 @@ mod tests {
                        .RGGGR.
                        ..RRR..";
         assert_draws(picture, |c| c.circle((3, 3), 3, red_around_green()));
-        assert_draws("... .R. ...", |c| c.circle((1, 1), 0, Style::default()));
+        assert_draws("... .R. ...", |c| {
+            c.circle((1, 1), 0, ShapeStyle::default())
+        });
     }
 
     #[test]
@@ -299,7 +307,7 @@ mod tests {
         assert_draws(picture, |c| {
             c.rect(
                 Rect::new(0, 0, 9, 7),
-                Style {
+                ShapeStyle {
                     radius: 99,
                     ..red_around_green()
                 },

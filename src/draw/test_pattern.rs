@@ -1,7 +1,7 @@
 //! The test pattern: a picture that shows whether a sign's size, mounting and colours are set
 //! correctly.
 
-use super::{Canvas, Palette, Rect, Style, Text, TextStyle};
+use super::{Canvas, Palette, Rect, ShapeStyle, Text, TextStyle};
 use crate::base::value::Value;
 
 fn label(canvas: &mut Canvas, text: &str, options: &[(&str, Value)]) -> Result<(), String> {
@@ -20,7 +20,7 @@ pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
             &[],
         );
     }
-    canvas.rect(Rect::new(0, 0, width, height), Style::default());
+    canvas.rect(Rect::new(0, 0, width, height), ShapeStyle::default());
     let corner = (height / 2).min(8);
     for y in 0..corner {
         canvas.line((0, y), (corner - 1 - y, y), None);

@@ -7,7 +7,7 @@ use chrono::{Datelike, FixedOffset, NaiveDateTime};
 use super::{ContentKind, DesiredContent, Panel};
 use crate::base::value::Value;
 use crate::draw::{Page, Percent};
-use crate::schedule::{DayTable, Moment, ShowNumber, Span, TimeOfDay};
+use crate::schedule::{DayTable, Moment, ShowNumber, TimeOfDay, WeeklySpan};
 
 /// The state that the engine wants a sign to be in.
 ///
@@ -38,7 +38,7 @@ impl Desired {
             content: DesiredContent::showing(page.clone(), kind, panel, true),
             interrupt: None,
             programme: DesiredProgramme {
-                spans: Arc::new(vec![(Span::ALWAYS, vec![page])]),
+                spans: Arc::new(vec![(WeeklySpan::ALWAYS, vec![page])]),
                 keep_existing: false,
             },
             brightness: DesiredBrightness::Set {
@@ -100,7 +100,7 @@ pub struct DesiredInterrupt {
 
 /// The still slides of the coming week, for a sign to store and play with no host. The spans do
 /// not overlap.
-pub type Programme = Vec<(Span, Vec<Page>)>;
+pub type Programme = Vec<(WeeklySpan, Vec<Page>)>;
 
 /// The programme that a sign should store.
 #[derive(Clone, Debug, Default, PartialEq)]

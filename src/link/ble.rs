@@ -191,7 +191,7 @@ pub fn open(target: &str, gatt: Gatt) -> io::Result<Box<dyn Transport>> {
     })?;
     let write_size = usize::from(peripheral.mtu())
         .saturating_sub(ATT_HEADER_SIZE)
-        .clamp(MIN_WRITE_SIZE, gatt.longest_write);
+        .clamp(MIN_WRITE_SIZE, gatt.max_write_size);
     Ok(Box::new(Ble {
         connection,
         advertisement,

@@ -40,7 +40,7 @@ pub struct Request<'a> {
     pub timeout: Duration,
     /// Whether to wait until the other signs have finished their updates. This is for a sign that
     /// did not answer last time, since its timeouts would slow them down.
-    pub gives_way: bool,
+    pub low_priority: bool,
     /// Says whether to stop waiting for the reply. It is called several times a second.
     pub is_abandoned: &'a dyn Fn() -> bool,
 }
@@ -51,7 +51,7 @@ impl<'a> Request<'a> {
         Self {
             bytes,
             timeout,
-            gives_way: false,
+            low_priority: false,
             is_abandoned: &|| false,
         }
     }
@@ -172,7 +172,7 @@ impl Bus {
         request: &Request,
         work: impl FnOnce(&mut dyn Transport) -> io::Result<Option<Heard>>,
     ) -> io::Result<Option<Heard>> {
-        let _turn = self.turns.wait(request.gives_way);
+        let _turn = self.turns.wait(request.low_priority);
         let mut state = lock(&self.state);
         let sends = !request.bytes.is_empty();
         match state.silence.health(sends) {
@@ -219,7 +219,7 @@ impl Bus {
 
     /// Checks that an idle link is still there, without sending anything. It does nothing while the
     /// link is in use or closed.
-    pub fn watch(&self) -> io::Result<()> {
+    pub fn check_idle_link(&self) -> io::Result<()> {
         let Ok(mut state) = self.state.try_lock() else {
             return Ok(());
         };
@@ -279,9 +279,9 @@ mod tests {
     fn a_low_priority_request_lets_the_others_go_first() {
         let (bus, _) = counting_bus();
         let order = Mutex::new(String::new());
-        let ask = |name: char, gives_way| {
+        let ask = |name: char, low_priority| {
             let request = Request {
-                gives_way,
+                low_priority,
                 ..Request::plain(b"hi", Duration::from_secs(10))
             };
             let mut listen = |_: &[u8]| {

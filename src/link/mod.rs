@@ -66,7 +66,7 @@ pub struct Gatt {
     pub service: u16,
     pub characteristic: u16,
     /// The most bytes that the sign accepts in one write.
-    pub longest_write: usize,
+    pub max_write_size: usize,
 }
 
 /// What a BLE device broadcasts about itself.

@@ -53,7 +53,7 @@ impl<T> Interrupt<T> {
 /// An interrupt that left the queue without playing to its end, and the reason.
 pub enum Dropped<T> {
     Expired(Interrupt<T>),
-    LineFull(Interrupt<T>),
+    QueueFull(Interrupt<T>),
 }
 
 /// An interrupt in the queue, with its progress.
@@ -126,7 +126,7 @@ impl<T> Interrupts<T> {
         let lowest = (0..self.queue.len())
             .filter(|index| !self.queue[*index].is_playing)
             .min_by_key(|index| self.queue[*index].interrupt.priority)?;
-        Some(Dropped::LineFull(self.queue.remove(lowest).interrupt))
+        Some(Dropped::QueueFull(self.queue.remove(lowest).interrupt))
     }
 
     /// Removes the interrupts for which `keep` returns false.
@@ -293,7 +293,7 @@ mod tests {
             .collect();
         assert!(matches!(
             dropped[..],
-            [Dropped::LineFull(Interrupt {
+            [Dropped::QueueFull(Interrupt {
                 show_number: ShowNumber(7),
                 ..
             })]

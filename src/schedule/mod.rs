@@ -24,13 +24,13 @@ pub use day_table::DayTable;
 pub use days::Weekdays;
 pub use duration::{FOREVER, duration};
 pub use interrupts::{Dropped, Interrupt, Interrupts, ShowNumber};
-pub use playlist::{Playlist, Scheduled, lineup};
+pub use playlist::{Playlist, Scheduled, slides_in_rotation};
 pub use rotation::Rotation;
 pub use stated_time::StatedTime;
 pub use sun::Location;
 pub use time::{Moment, TimeOfDay, TimeUnit};
 pub use timezone::TimeZone;
-pub use week::{Span, week_plan};
+pub use week::{WeeklySpan, week_plan};
 pub use week_table::WeekTable;
 pub use window::Windows;
 

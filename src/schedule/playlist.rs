@@ -19,17 +19,17 @@ pub struct Playlist<S> {
 
 impl<S: Scheduled> Playlist<S> {
     /// Returns the times on `date` at which the playlist, or one of its slides, can open or close.
-    pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
+    pub fn change_times(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
         let slides = self.slides.iter();
-        let slide_times = slides.flat_map(move |slide| slide.when().edges(date));
-        self.when.edges(date).chain(slide_times)
+        let slide_times = slides.flat_map(move |slide| slide.when().change_times(date));
+        self.when.change_times(date).chain(slide_times)
     }
 }
 
 /// Returns the slides that are in rotation at `wall`, in the order in which they were given. These
 /// are the open and `usable` slides of the open playlists that have the highest priority. A
 /// playlist that has no such slide does not count, so a lower priority can play instead.
-pub fn lineup<'a, S: Scheduled>(
+pub fn slides_in_rotation<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     wall: NaiveDateTime,
     usable: impl Fn(&S) -> bool,
@@ -92,7 +92,7 @@ pub mod tests {
             playlist(1, day(), &["c"]),
         ];
         let names = |time, usable: fn(&(&str, Windows)) -> bool| {
-            lineup(&lists.each_ref(), wall(time), usable)
+            slides_in_rotation(&lists.each_ref(), wall(time), usable)
                 .iter()
                 .map(|slide| slide.0)
                 .collect::<String>()

@@ -24,7 +24,7 @@ impl Rotation {
     /// Sets the slides that are in rotation, and ends any pause. The current slide stays on if it
     /// is among them. If not, the turn passes to the next slide in the old order that is, or else
     /// to the first slide.
-    pub fn follow(&mut self, keys: Vec<String>, now: Duration) {
+    pub fn set_keys(&mut self, keys: Vec<String>, now: Duration) {
         self.resume(now);
         if keys == self.keys {
             return;
@@ -47,7 +47,7 @@ impl Rotation {
         self.keys = keys;
     }
 
-    /// Stops the current turn's time, until [`Self::resume`] or [`Self::follow`] is called.
+    /// Stops the current turn's time, until [`Self::resume`] or [`Self::set_keys`] is called.
     pub fn pause(&mut self, now: Duration) {
         self.paused_at.get_or_insert(now);
     }

@@ -52,7 +52,7 @@ impl StatedTime {
     }
 
     /// Returns the time in UTC. A time with no offset is taken to be in `timezone`.
-    pub fn in_zone(self, timezone: &TimeZone) -> DateTime<Utc> {
+    pub fn to_utc(self, timezone: &TimeZone) -> DateTime<Utc> {
         match self {
             Self::Wall(wall) => timezone.instant(wall),
             Self::Instant(at) => at,
@@ -75,7 +75,7 @@ mod tests {
             "2027-06-30T19:00:00-05:00",
         ] {
             assert_eq!(
-                StatedTime::parse(text).unwrap().in_zone(&berlin),
+                StatedTime::parse(text).unwrap().to_utc(&berlin),
                 wall("2027-07-01T00:00").and_utc(),
                 "{text}"
             );

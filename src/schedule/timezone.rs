@@ -90,7 +90,7 @@ impl TimeZone {
 
     /// Returns the instant at which the wall time reaches `wall`, or at which the clocks jump if
     /// that comes first. `wall` should be at most a few days away.
-    pub fn reaches(&self, now: DateTime<Utc>, wall: NaiveDateTime) -> DateTime<Utc> {
+    pub fn when_wall_reaches(&self, now: DateTime<Utc>, wall: NaiveDateTime) -> DateTime<Utc> {
         let plain = (wall - self.offset(now)).and_utc();
         self.change_between(now, plain).unwrap_or(plain)
     }
@@ -188,11 +188,11 @@ mod tests {
         for timezone in berlin_both_ways() {
             let now = wall("2027-03-27T23:30").and_utc();
             assert_eq!(
-                timezone.reaches(now, wall("2027-03-28T01:45")),
+                timezone.when_wall_reaches(now, wall("2027-03-28T01:45")),
                 wall("2027-03-28T00:45").and_utc()
             );
             assert_eq!(
-                timezone.reaches(now, wall("2027-03-28T08:00")),
+                timezone.when_wall_reaches(now, wall("2027-03-28T08:00")),
                 wall("2027-03-28T01:00").and_utc()
             );
         }

@@ -3,17 +3,17 @@
 
 use chrono::{Datelike, NaiveDate};
 
-use super::{Playlist, Scheduled, TimeOfDay, Weekdays, lineup};
+use super::{Playlist, Scheduled, TimeOfDay, Weekdays, slides_in_rotation};
 
 /// A period within one day, on some weekdays. It includes `from` and excludes `to`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Span {
+pub struct WeeklySpan {
     pub days: Weekdays,
     pub from: TimeOfDay,
     pub to: TimeOfDay,
 }
 
-impl Span {
+impl WeeklySpan {
     pub const ALWAYS: Self = Self {
         days: Weekdays::ALL,
         from: TimeOfDay::MIDNIGHT,
@@ -30,11 +30,11 @@ pub fn week_plan<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     today: NaiveDate,
     keep: impl Fn(&S) -> bool,
-) -> Vec<(Span, Vec<&'a S>)> {
+) -> Vec<(WeeklySpan, Vec<&'a S>)> {
     let mut dates: Vec<NaiveDate> = today.iter_days().take(7).collect();
     dates.sort_by_key(|date| date.weekday().num_days_from_monday());
 
-    let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
+    let mut plan: Vec<(WeeklySpan, Vec<&S>)> = Vec::new();
     for date in dates {
         for (span, slides) in day_plan(playlists, date, &keep) {
             // Days that have the same slides at the same times share one span.
@@ -55,23 +55,23 @@ fn day_plan<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     date: NaiveDate,
     keep: impl Fn(&S) -> bool,
-) -> Vec<(Span, Vec<&'a S>)> {
+) -> Vec<(WeeklySpan, Vec<&'a S>)> {
     let mut times: Vec<TimeOfDay> = playlists
         .iter()
-        .flat_map(|playlist| playlist.edges(date))
+        .flat_map(|playlist| playlist.change_times(date))
         .collect();
     times.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
     times.sort();
     times.dedup();
 
     let days = Weekdays::only(date.weekday());
-    let mut plan: Vec<(Span, Vec<&S>)> = Vec::new();
+    let mut plan: Vec<(WeeklySpan, Vec<&S>)> = Vec::new();
     for (&from, &to) in times.iter().zip(&times[1..]) {
-        let mut slides = lineup(playlists, from.on_day_of(date.into()), |_| true);
+        let mut slides = slides_in_rotation(playlists, from.on_day_of(date.into()), |_| true);
         slides.retain(|slide| keep(slide));
         match plan.last_mut() {
             Some((span, previous)) if are_same(previous, &slides) => span.to = to,
-            _ => plan.push((Span { days, from, to }, slides)),
+            _ => plan.push((WeeklySpan { days, from, to }, slides)),
         }
     }
     plan.retain(|(_, slides)| !slides.is_empty());

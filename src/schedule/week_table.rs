@@ -109,7 +109,7 @@ impl<T: Copy> WeekTable<T> {
     }
 
     /// Returns the times on `date` at which the value can change.
-    pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
+    pub fn change_times(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
         let daily_entries = self.daily.iter().flat_map(|table| table.entries());
         self.entries_on(date)
             .map(|(time, ..)| time)

@@ -109,7 +109,7 @@ impl Windows {
     }
 
     /// Returns the times on `date`, besides midnight, at which a window can open or close.
-    pub fn edges(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
+    pub fn change_times(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
         self.0
             .iter()
             .flat_map(move |window| [window.from.on(date), window.to.on(date)])

@@ -158,7 +158,7 @@ impl Action {
     /// Returns roughly how many bytes of data the action carries.
     pub(super) fn data_bytes(&self) -> usize {
         match self {
-            Self::Emit { data, .. } | Self::Control(data) => data.weight(),
+            Self::Emit { data, .. } | Self::Control(data) => data.memory_size(),
             Self::Publish(message) => message.payload.len(),
             Self::Native { call, .. } => call
                 .pictures

@@ -188,7 +188,7 @@ impl Slide {
         let source = table.source(host, extra, version)?;
         let fields = Fields::any(&table.options)?;
         let label = fields
-            .get("name", Value::words)?
+            .get("name", Value::to_text)?
             .unwrap_or_else(|| match &source {
                 SlideSource::Text {
                     text: TextSource::Fixed(text),

@@ -237,7 +237,7 @@ impl LineInput {
         Ok(Self {
             name: name.to_owned(),
             event: fields
-                .get("event", Value::words)?
+                .get("event", Value::to_text)?
                 .unwrap_or(name.to_owned()),
             source,
             allow,

@@ -27,7 +27,7 @@ fn entry_bytes(key: &str, value: &Value) -> usize {
     if *value == Value::Nil {
         0
     } else {
-        key.len() + value.weight()
+        key.len() + value.memory_size()
     }
 }
 

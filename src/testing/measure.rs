@@ -137,7 +137,7 @@ fn packing(settings: &str, screens: usize) -> f64 {
     };
     let states = ["a", "b"].map(|letter| {
         let page = Page::still(page(letter).0, Duration::from_secs(1))
-            .filmed((0..screens).map(|_| page(letter)).collect());
+            .with_animation((0..screens).map(|_| page(letter)).collect());
         let kind = sign.family.content_kind;
         Desired {
             content: DesiredContent::showing(page.clone(), kind, sign.panel, false),

@@ -29,7 +29,8 @@ impl Image {
     /// Returns the index of the frame that is on after `elapsed`. For an animation, also returns
     /// the time until the next frame.
     pub fn frame_at(&self, elapsed: Duration) -> (usize, Option<Duration>) {
-        let (index, left) = super::page::position(self.0.iter().map(|(_, delay)| *delay), elapsed);
+        let (index, left) =
+            super::page::position_in_loop(self.0.iter().map(|(_, delay)| *delay), elapsed);
         let is_animated = self.0.len() > 1;
         (index, is_animated.then_some(left))
     }
@@ -160,7 +161,7 @@ impl ImageStyle {
             self.draw(image, index, &mut Canvas::whole(&mut frame, palette));
             frames.push((Arc::new(frame), *delay));
         }
-        Ok(blank.filmed(frames))
+        Ok(blank.with_animation(frames))
     }
 
     /// Returns the rectangle that `source` covers, once scaled, on a canvas of this `size`.

@@ -19,7 +19,7 @@ const CELL_HEIGHT: usize = 16;
 
 /// What one character cell shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Cell {
+pub enum CharacterCell {
     /// An ASCII character.
     Narrow(u8),
     /// An ASCII character, drawn across two cells.
@@ -29,7 +29,7 @@ pub enum Cell {
     RightHalf,
 }
 
-impl Cell {
+impl CharacterCell {
     pub const SPACE: Self = Self::Narrow(b' ');
 
     /// Returns how many cells the character takes.
@@ -86,15 +86,26 @@ pub fn hanzi_code(character: char) -> Option<[u8; 2]> {
 
 /// Returns one row of `frame` as cells. If half of a wide character was overwritten or clipped, the
 /// other half becomes a space.
-pub fn row(frame: &Frame, y: usize) -> Vec<Cell> {
-    let mut cells: Vec<Cell> = frame.row(y).iter().copied().map(Cell::from_pixel).collect();
+pub fn row(frame: &Frame, y: usize) -> Vec<CharacterCell> {
+    let mut cells: Vec<CharacterCell> = frame
+        .row(y)
+        .iter()
+        .copied()
+        .map(CharacterCell::from_pixel)
+        .collect();
     for pair in cells.chunks_mut(2) {
-        if matches!(pair, [Cell::Wide(_) | Cell::Hanzi(_), Cell::RightHalf]) {
+        if matches!(
+            pair,
+            [
+                CharacterCell::Wide(_) | CharacterCell::Hanzi(_),
+                CharacterCell::RightHalf
+            ]
+        ) {
             continue;
         }
         for cell in pair {
             if cell.width() == 2 {
-                *cell = Cell::SPACE;
+                *cell = CharacterCell::SPACE;
             }
         }
     }
@@ -103,12 +114,12 @@ pub fn row(frame: &Frame, y: usize) -> Vec<Cell> {
 
 /// Draws a frame of character cells as a frame of real pixels.
 pub fn pixels(frame: &Frame) -> Frame {
-    let rows: Vec<Vec<Cell>> = (0..frame.height()).map(|y| row(frame, y)).collect();
+    let rows: Vec<Vec<CharacterCell>> = (0..frame.height()).map(|y| row(frame, y)).collect();
     picture(&rows)
 }
 
 /// Draws rows of cells as pixels. A bundled font stands in for the sign's own.
-pub fn picture(rows: &[Vec<Cell>]) -> Frame {
+pub fn picture(rows: &[Vec<CharacterCell>]) -> Frame {
     let font = Font::unifont();
     let columns = rows.first().map_or(0, Vec::len);
     let mut frame = Frame::new(columns * CELL_WIDTH, rows.len() * CELL_HEIGHT);
@@ -130,8 +141,8 @@ pub fn picture(rows: &[Vec<Cell>]) -> Frame {
 
 /// Text that has been converted to cells and broken into lines.
 pub(super) struct CellText {
-    /// A wide character is one item here. [`Cell::RightHalf`] is added when it is painted.
-    lines: Vec<Vec<Cell>>,
+    /// A wide character is one item here. [`CharacterCell::RightHalf`] is added when it is painted.
+    lines: Vec<Vec<CharacterCell>>,
     /// The characters that the sign lacks.
     missing: Vec<char>,
 }
@@ -161,13 +172,13 @@ impl CellText {
     }
 
     /// Adds a paragraph as lines of at most `width` cells. Spaces at a break are dropped.
-    fn push_wrapped(&mut self, paragraph: &[Cell], width: i32) {
+    fn push_wrapped(&mut self, paragraph: &[CharacterCell], width: i32) {
         let mut rest = paragraph;
         while let Some(fitting) = end_columns(rest, 0).position(|end| end > width) {
             let character = |index: usize| match rest[index] {
-                Cell::Hanzi(character) => character,
-                Cell::Narrow(code) | Cell::Wide(code) => code.into(),
-                Cell::RightHalf => ' ',
+                CharacterCell::Hanzi(character) => character,
+                CharacterCell::Narrow(code) | CharacterCell::Wide(code) => code.into(),
+                CharacterCell::RightHalf => ' ',
             };
             let is_visible = |index: &usize| character(*index) != ' ';
             let end = (1..=fitting)
@@ -185,16 +196,20 @@ impl CellText {
 
     /// Returns the cells for `character`. A character that the sign lacks is noted as missing, and
     /// is spelt in ASCII or becomes a question mark.
-    fn cells_for(&mut self, character: char, wide: bool) -> Vec<Cell> {
-        let ascii = if wide { Cell::Wide } else { Cell::Narrow };
+    fn cells_for(&mut self, character: char, wide: bool) -> Vec<CharacterCell> {
+        let ascii = if wide {
+            CharacterCell::Wide
+        } else {
+            CharacterCell::Narrow
+        };
         match u32::from(character) {
             code @ ..0x80 => vec![ascii(code as u8)],
             code @ 0xFF10..=0xFF5A if character.is_alphanumeric() => {
-                vec![Cell::Wide((code - FULL_WIDTH_OFFSET) as u8)]
+                vec![CharacterCell::Wide((code - FULL_WIDTH_OFFSET) as u8)]
             }
             // A combining accent is dropped, which leaves the plain letter before it.
             0x300..=0x36F => Vec::new(),
-            _ if hanzi_code(character).is_some() => vec![Cell::Hanzi(character)],
+            _ if hanzi_code(character).is_some() => vec![CharacterCell::Hanzi(character)],
             _ => {
                 self.missing.push(character);
                 let spelling = ascii_spelling(character).unwrap_or("?");
@@ -250,13 +265,13 @@ fn ascii_spelling(character: char) -> Option<&'static str> {
 }
 
 /// Returns how many cells a line takes when it starts on an even column.
-fn line_width(line: &[Cell]) -> i32 {
+fn line_width(line: &[CharacterCell]) -> i32 {
     end_columns(line, 0).last().unwrap_or(0)
 }
 
 /// Returns the column after each character, for a line that starts at column `start`. A wide
 /// character that would start on an odd column skips a cell first.
-fn end_columns(line: &[Cell], start: i32) -> impl Iterator<Item = i32> {
+fn end_columns(line: &[CharacterCell], start: i32) -> impl Iterator<Item = i32> {
     line.iter().scan(start, |column, cell| {
         *column += if cell.width() == 2 {
             2 + (*column & 1)

@@ -45,10 +45,10 @@ impl Text {
         let read_span = |value: &Value| match value {
             Value::Map(_) => {
                 let fields = Fields::new(value, &[&["text", "color"]])?;
-                let text = fields.need("text", Value::words)?;
+                let text = fields.need("text", Value::to_text)?;
                 Ok((text, fields.get("color", Color::read)?))
             }
-            _ => value.words().map(|text| (text, None)),
+            _ => value.to_text().map(|text| (text, None)),
         };
         let spans = value.one_or_many().iter().map(read_span);
         let text = Self {

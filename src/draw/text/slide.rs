@@ -7,7 +7,7 @@ use super::layout::Layout;
 use super::style::{FontChoice, MIN_LEGIBLE_HEIGHT};
 use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Anchor};
-use crate::draw::{Canvas, Effect, Frame, Motion, Page, Palette, Rect, Way};
+use crate::draw::{Canvas, Effect, Frame, Motion, Page, Palette, Rect, ScrollDirection};
 
 /// This limits the memory that the picture of one scrolling slide takes.
 const MAX_PICTURE_PIXELS: usize = 1 << 23;
@@ -33,9 +33,9 @@ impl TextStyle {
         let layout = self.lay_out_slide(text, room, is_marquee);
         let (text_width, text_height) = layout.size();
         let sideways = if layout.right_to_left {
-            Way::Right
+            ScrollDirection::Right
         } else {
-            Way::Left
+            ScrollDirection::Left
         };
 
         let mut placement = self.placement;
@@ -48,7 +48,7 @@ impl TextStyle {
             Motion::Scroll(sideways)
         } else if text_height > room.1 && layout.lines.len() > 1 {
             height = anchor_for_scrolling(&mut placement.y, text_height).max(screen.height);
-            Motion::Scroll(Way::Up)
+            Motion::Scroll(ScrollDirection::Up)
         } else {
             Motion::Still
         };

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{FontFile, Text, TextStyle};
 use crate::base::value::{Fields, Value};
 use crate::draw::canvas::assert_draws;
-use crate::draw::{Canvas, Frame, Motion, Page, Palette, Way};
+use crate::draw::{Canvas, Frame, Motion, Page, Palette, ScrollDirection};
 
 fn write(text: &str, options: &[(&str, Value)]) -> impl FnOnce(&mut Canvas) {
     let text = Text::plain(text);
@@ -196,11 +196,11 @@ fn a_slide_that_does_not_fit_scrolls() {
     assert_eq!(shape("abcdefghij", &[font()]), (Motion::Still, 64, 16));
     assert_eq!(
         shape("abcdefghij a", &[font()]),
-        (Motion::Scroll(Way::Left), 72, 16)
+        (Motion::Scroll(ScrollDirection::Left), 72, 16)
     );
     assert_eq!(
         shape("abcdefghij a", &[font(), ("wrap", Value::Bool(true))]),
-        (Motion::Scroll(Way::Up), 64, 20)
+        (Motion::Scroll(ScrollDirection::Up), 64, 20)
     );
     assert_eq!(
         shape("abcdefghij a", &[font(), ("ellipsis", Value::Bool(true))]),
@@ -208,11 +208,11 @@ fn a_slide_that_does_not_fit_scrolls() {
     );
     assert_eq!(
         shape("abcdefghij a", &[]),
-        (Motion::Scroll(Way::Left), 12 * 8, 16)
+        (Motion::Scroll(ScrollDirection::Left), 12 * 8, 16)
     );
     assert_eq!(
         shape("אבגדהוזחטי כ", &[font()]),
-        (Motion::Scroll(Way::Right), 72, 16)
+        (Motion::Scroll(ScrollDirection::Right), 72, 16)
     );
 }
 

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use crate::draw::{Effect, Frame, Way};
+use crate::draw::{Effect, Frame, ScrollDirection};
 
 const MIN_PICTURE_DURATION: Duration = Duration::from_millis(10);
 
@@ -11,7 +11,7 @@ const MIN_PICTURE_DURATION: Duration = Duration::from_millis(10);
 #[derive(Clone, Copy)]
 pub struct Entrance {
     /// The direction of the move, or `None` for a cut.
-    way: Option<Way>,
+    direction: Option<ScrollDirection>,
     /// The time that the picture takes to move by one pixel.
     pace: Duration,
 }
@@ -19,21 +19,24 @@ pub struct Entrance {
 impl Entrance {
     pub fn new(effect: Effect, pace: Duration) -> Self {
         Self {
-            way: effect.way(),
+            direction: effect.direction(),
             pace,
         }
     }
 
     /// Returns how long the entrance takes on a screen of this size.
     pub fn length(self, screen: &Frame) -> Duration {
-        self.pace * self.way.map_or(0, |way| way.extent(screen.bounds())) as u32
+        self.pace
+            * self
+                .direction
+                .map_or(0, |direction| direction.extent(screen.bounds())) as u32
     }
 
     /// Returns what the screen shows `elapsed` after the entrance began.
     pub fn frame(self, from: &Frame, to: &Frame, elapsed: Duration) -> Frame {
-        match self.way {
-            Some(way) if elapsed < self.length(to) => {
-                way.push(from, to, elapsed.div_duration_f64(self.pace) as i32)
+        match self.direction {
+            Some(direction) if elapsed < self.length(to) => {
+                direction.push(from, to, elapsed.div_duration_f64(self.pace) as i32)
             }
             _ => to.clone(),
         }

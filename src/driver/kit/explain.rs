@@ -37,7 +37,7 @@ impl Explanation {
             self.field(
                 name,
                 value
-                    .words()
+                    .to_text()
                     .or(value.flag().map(|flag| flag.to_string()))
                     .unwrap_or_default(),
             );

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
-use crate::base::rate::Rate;
+use crate::base::rate::RateLimit;
 use crate::base::value::{FieldError, Fields};
 use crate::driver::{Desired, Port};
 use crate::schedule::ShowNumber;
@@ -25,7 +25,7 @@ pub fn occasional_writes_a_day(budget: u32) -> u32 {
 /// The rate of writes that is allowed for one kind of cause.
 #[derive(Clone, Copy, Debug)]
 struct Allowance {
-    rate: Rate,
+    rate: RateLimit,
     /// A warning has been logged since the allowance was last full.
     has_warned: bool,
 }
@@ -33,7 +33,7 @@ struct Allowance {
 impl Allowance {
     fn new(per_day: u32, burst: u32) -> Self {
         Self {
-            rate: Rate::new(per_day, Duration::from_secs(86_400), burst),
+            rate: RateLimit::new(per_day, Duration::from_secs(86_400), burst),
             has_warned: false,
         }
     }
@@ -45,13 +45,13 @@ impl Allowance {
         cause: impl FnOnce() -> String,
     ) -> Result<(), Duration> {
         let now = port.now().steady;
-        if self.rate.is_rested(now) {
+        if self.rate.is_full(now) {
             self.has_warned = false;
         }
         let outcome = self.rate.spend(now);
         if outcome.is_err() && !self.has_warned {
             self.has_warned = true;
-            let interval = self.rate.each.as_secs_f64();
+            let interval = self.rate.interval.as_secs_f64();
             let message = format!("{}, so it is sent every {interval:.0} s", cause());
             port.report(LogEntry::Warning(Problem::unplaced(
                 ProblemKind::FlashWear,
@@ -161,7 +161,7 @@ impl FlashBudget {
     /// follow may build on it.
     pub fn spend_on_native_call(&mut self, now: Duration) -> Result<(), String> {
         let rate = &mut self.occasional.rate;
-        let interval = rate.each.as_secs_f64();
+        let interval = rate.interval.as_secs_f64();
         rate.spend(now).map_err(|_| {
             format!(
                 "uploads come faster than the flash can bear; one is allowed every {interval:.0} s"

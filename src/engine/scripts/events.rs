@@ -70,7 +70,7 @@ impl Event {
         chain: Rc<EventChain>,
         total_bytes: Rc<Cell<usize>>,
     ) -> Self {
-        let bytes = EVENT_OVERHEAD_BYTES + data.weight();
+        let bytes = EVENT_OVERHEAD_BYTES + data.memory_size();
         total_bytes.update(|total| total + bytes);
         Self {
             topic,

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::draw::{Frame, Page, Rect, position};
+use crate::draw::{Frame, Page, Rect, position_in_loop};
 
 const MAX_FRAMES: usize = 240;
 const MAX_STAY: Duration = Duration::from_secs(3600);
@@ -26,7 +26,7 @@ impl Track {
         for page in pages {
             let paged = page.paged(screen);
             let paged = if pages.len() == 1 {
-                paged.alone()
+                paged.played_once()
             } else {
                 paged
             };
@@ -67,7 +67,7 @@ pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
         // The frame stays until the first of the zones changes.
         let mut stay = length - elapsed;
         for track in &tracks {
-            let (index, time_left) = position(track.stays(), elapsed);
+            let (index, time_left) = position_in_loop(track.stays(), elapsed);
             frame.paste(&track.pictures[index].0, track.place.x, track.place.y);
             if track.changes() {
                 stay = stay.min(time_left);
@@ -76,5 +76,5 @@ pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
         frames.push((Arc::new(frame), stay));
         elapsed += stay;
     }
-    Page::still(Arc::new(blank), length).filmed(frames)
+    Page::still(Arc::new(blank), length).with_animation(frames)
 }

@@ -14,7 +14,7 @@ use crate::driver::{
     PlaylistContent, PowerState, Programme, RegionContent, SlideContent,
 };
 use crate::engine::{Change, DrawContext};
-use crate::schedule::{FOREVER, Span};
+use crate::schedule::{FOREVER, WeeklySpan};
 use crate::script::Host;
 use crate::site::Sign;
 
@@ -241,7 +241,8 @@ impl Snapshot {
             .collect();
         let page = compose::animation(self.panel.blank(), &layers);
         let in_programme = self.visible().all(|(region, _)| region.in_programme);
-        let programme = in_programme.then(|| Arc::new(vec![(Span::ALWAYS, vec![page.clone()])]));
+        let programme =
+            in_programme.then(|| Arc::new(vec![(WeeklySpan::ALWAYS, vec![page.clone()])]));
         let content = DesiredContent::showing(page, self.kind, self.panel, in_programme);
         (content, programme)
     }

@@ -37,15 +37,19 @@ impl Period {
         let date = wall.date();
         let timezone = host.timezone.borrow();
         let edges = playlists
-            .flat_map(|playlist| playlist.edges(date))
-            .chain(power.into_iter().flat_map(|when| when.edges(date)))
-            .chain(brightness.into_iter().flat_map(|table| table.edges(date)));
+            .flat_map(|playlist| playlist.change_times(date))
+            .chain(power.into_iter().flat_map(|when| when.change_times(date)))
+            .chain(
+                brightness
+                    .into_iter()
+                    .flat_map(|table| table.change_times(date)),
+            );
         let table = brightness
             .and_then(|table| table.for_sign(wall))
             .unwrap_or_else(|| Arc::new(DayTable::constant(Brightness::FULL)));
         Self {
             start,
-            end: timezone.reaches(start, TimeOfDay::next(edges, wall)),
+            end: timezone.when_wall_reaches(start, TimeOfDay::next(edges, wall)),
             date,
             utc_offset: timezone.offset(start),
             is_lit: power.is_none_or(|when| when.is_open(wall)),

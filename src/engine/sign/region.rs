@@ -13,7 +13,7 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 use crate::draw::{Frame, Page};
 use crate::engine::DrawContext;
-use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, lineup};
+use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, slides_in_rotation};
 use crate::script::Host;
 
 /// The time between two frames of an effect.
@@ -107,7 +107,7 @@ impl Region {
     fn report_dropped(&self, dropped: Dropped<Show>, host: &Host) {
         let (interrupt, reason) = match dropped {
             Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
-            Dropped::LineFull(interrupt) => (interrupt, "too many are waiting"),
+            Dropped::QueueFull(interrupt) => (interrupt, "too many are waiting"),
         };
         let message = format!(
             "dropped {}: {reason}",
@@ -170,7 +170,7 @@ impl Region {
 
     /// Returns the slides whose window is open and whose priority is highest, less any that fail.
     fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
-        lineup(&self.playlists.current(), host.wall(), |slide| {
+        slides_in_rotation(&self.playlists.current(), host.wall(), |slide| {
             !slide.is_failing(host.now())
         })
     }
@@ -202,7 +202,7 @@ impl Region {
         if is_unchanged {
             self.rotation.resume(now);
         } else {
-            self.rotation.follow(
+            self.rotation.set_keys(
                 slides
                     .iter()
                     .map(|slide| slide.key.borrow().clone())
@@ -260,7 +260,8 @@ impl Region {
     ) -> (Vec<Rc<CachedSlide>>, bool) {
         let slides = self.in_rotation(context.host);
         let is_programme = slides.iter().all(|slide| !slide.is_changing()) && {
-            let stored = lineup(&self.playlists.settled(), context.host.wall(), |_| true);
+            let stored =
+                slides_in_rotation(&self.playlists.settled(), context.host.wall(), |_| true);
             stored
                 .into_iter()
                 .map(Rc::as_ptr)

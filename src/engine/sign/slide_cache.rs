@@ -128,7 +128,7 @@ impl CachedSlide {
             let change = host
                 .timezone
                 .borrow()
-                .reaches(now.utc, unit.next(host.wall()));
+                .when_wall_reaches(now.utc, unit.next(host.wall()));
             change.max(now.utc + min_interval)
         });
         let drawing = match page {
@@ -274,7 +274,7 @@ impl CachedSlide {
 /// Turns `page` to suit the panel. If it scrolls and the region's link is too slow for that, the
 /// first result turns pages instead, and the second is the page with its scrolling.
 fn fit_to_region(page: Page, spec: &RegionSpec) -> (Page, Option<Page>) {
-    if page.way().is_some() && !spec.scrolls {
+    if page.direction().is_some() && !spec.scrolls {
         let paged = page.paged(spec.canvas.bounds());
         (spec.mount.page(paged), Some(spec.mount.page(page)))
     } else {
@@ -285,7 +285,7 @@ fn fit_to_region(page: Page, spec: &RegionSpec) -> (Page, Option<Page>) {
 /// A sign that takes frames can store a picture only for a whole number of seconds.
 fn is_too_quick_to_store(page: &Page, spec: &RegionSpec) -> bool {
     match &page.motion {
-        Motion::Film(frames) => {
+        Motion::Animation(frames) => {
             spec.takes_frames && frames.iter().any(|(_, stay)| stay.as_secs() == 0)
         }
         _ => false,

@@ -9,8 +9,8 @@ use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic}
 use super::options::with_options;
 use crate::base::value::{Fields, Value};
 use crate::draw::{
-    Canvas, Color, Frame, ImageStyle, Rect, Style, Text, TextStyle, View, coordinate, draw_icon,
-    draw_qr, split,
+    Canvas, Color, Frame, ImageStyle, Rect, ShapeStyle, Text, TextStyle, View, coordinate,
+    draw_icon, draw_qr, split,
 };
 use crate::driver::Panel;
 use crate::script::context::Context;
@@ -142,8 +142,8 @@ fn read_color(value: &Any) -> Result<Option<Color>, String> {
     optional("color", value, Color::read)
 }
 
-fn read_style(value: &Any, extra: &[&str]) -> Result<Style, String> {
-    Style::read(&from_lua(value)?, extra)
+fn read_style(value: &Any, extra: &[&str]) -> Result<ShapeStyle, String> {
+    ShapeStyle::read(&from_lua(value)?, extra)
 }
 
 /// Reads a list of points, given as `{ { x, y },  … }` or `{ x, y, x, y, … }`
@@ -261,7 +261,7 @@ impl UserData for LuaCanvas {
         });
         methods.add_method("qr", |_, canvas, (text, options): (Any, Any)| {
             raise("qr", || {
-                let text = from_lua(&text)?.words()?;
+                let text = from_lua(&text)?.to_text()?;
                 let options = from_lua(&options)?;
                 limits::check_time()?;
                 canvas.paint(|c| draw_qr(c, &text, &options))?

@@ -15,9 +15,9 @@ fn add_control(
 ) -> Result<(), String> {
     let control = data_from_lua(options)?;
     let fields = Fields::new(&control, &[&["label", "group", target], others])?;
-    fields.need("label", Value::words)?;
+    fields.need("label", Value::to_text)?;
     fields.need(target, read_name)?;
-    fields.get("group", Value::words)?;
+    fields.get("group", Value::to_text)?;
     fields.get("fields", |names| {
         names
             .one_or_many()

@@ -24,7 +24,7 @@ fn read_headers(value: &Value) -> Result<Vec<(String, String)>, String> {
     match value {
         Value::Map(map) => map
             .iter()
-            .map(|(name, value)| Ok((name.to_lowercase(), value.words()?)))
+            .map(|(name, value)| Ok((name.to_lowercase(), value.to_text()?)))
             .collect(),
         // An empty Lua table is read as a list.
         _ if Fields::any(value).is_ok() => Ok(Vec::new()),

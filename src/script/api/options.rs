@@ -23,7 +23,7 @@ pub fn with_options<T>(
         .as_table()
         .and_then(|table| read_flat(lua, table, known, &mut few))
     {
-        Some(count) => read(Fields::Few(&few[..count])),
+        Some(count) => read(Fields::Pairs(&few[..count])),
         None => read(Fields::new(&from_lua(value)?, &[known])?),
     }
 }

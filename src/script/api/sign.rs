@@ -64,7 +64,7 @@ fn find_sign(caller: &Rc<Caller>, name: &str) -> Result<LuaSign, String> {
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     api.global("sign", |_, caller, name: Any| {
-        find_sign(caller, &argument("name", &name, Value::words)?)
+        find_sign(caller, &argument("name", &name, Value::to_text)?)
     })?;
     api.global("signs", |_, caller, ()| {
         caller.context.sources.borrow_mut().all_signs = true;
@@ -94,7 +94,7 @@ fn make_interrupt(
     Ok(Box::new(Interrupt {
         item: slide,
         show_number: ShowNumber(host.next_id()),
-        id: fields.get("id", Value::words)?,
+        id: fields.get("id", Value::to_text)?,
         priority: fields.get("priority", read_priority)?.unwrap_or(0),
         wake: fields.get("wake", Value::flag)?.unwrap_or(false),
         // The engine sets this once it has drawn the slide, since scrolling makes a slide longer.
@@ -142,7 +142,7 @@ impl LuaSign {
         let options = parts.options()?;
         let fields = Fields::new(&options, &[PLAYLIST_OPTIONS])?;
         let playlist = Playlist {
-            name: fields.get("name", Value::words)?,
+            name: fields.get("name", Value::to_text)?,
             when: fields
                 .get("when", |when| self.caller.host().windows(when))?
                 .unwrap_or_else(Windows::always),

@@ -85,7 +85,7 @@ impl LuaTime {
         let when = self.context.host.windows(&from_lua(when)?)?;
         let wall = self.timezone().wall(self.at);
         let has_seconds = when
-            .edges(wall.date())
+            .change_times(wall.date())
             .any(|edge| edge.whole_minutes().is_none());
         self.note_read(if has_seconds {
             TimeUnit::Second

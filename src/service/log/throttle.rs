@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::rate::Rate;
+use crate::base::rate::RateLimit;
 
 const SECOND: Duration = Duration::from_secs(1);
 /// The limits for each place.
@@ -18,7 +18,7 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// How much one place has logged lately.
 struct Usage {
     /// Dropped lines count too, so a flood has to stop before the place is logged again.
-    rate: Rate,
+    rate: RateLimit,
     /// Lines dropped since the last summary.
     dropped: u64,
     /// When the next summary is due. It is set only during a flood.
@@ -44,7 +44,7 @@ impl Throttle {
             return Some(entry);
         }
         let usage = self.places.entry(entry.place().clone()).or_insert(Usage {
-            rate: Rate::new(MAX_LINES_PER_SECOND, SECOND, MAX_BURST),
+            rate: RateLimit::new(MAX_LINES_PER_SECOND, SECOND, MAX_BURST),
             dropped: 0,
             summary_at: None,
         });
@@ -81,7 +81,7 @@ impl Throttle {
                 usage.dropped = 0;
                 usage.summary_at = Some(now + SUMMARY_INTERVAL);
             }
-            !usage.rate.is_rested(now) || usage.summary_at.is_some()
+            !usage.rate.is_full(now) || usage.summary_at.is_some()
         });
         summaries
     }

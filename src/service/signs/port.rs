@@ -100,7 +100,7 @@ impl Port for SignPort {
         let request = Request {
             bytes,
             timeout,
-            gives_way: self.was_unanswered,
+            low_priority: self.was_unanswered,
             is_abandoned: &is_abandoned,
         };
         let mut received = Vec::new();

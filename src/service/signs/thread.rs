@@ -132,7 +132,7 @@ impl SignThread {
             if has_mail || part == left {
                 return;
             }
-            if let Err(error) = self.port.bus.watch() {
+            if let Err(error) = self.port.bus.check_idle_link() {
                 self.session
                     .handle_link_error(error, self.port.now().steady);
                 return self.pass_on_events();

@@ -48,12 +48,12 @@ pub fn windows(data: &[u8]) {
     _ = value
         .text()
         .and_then(StatedTime::parse)
-        .map(|time| time.in_zone(&BERLIN));
+        .map(|time| time.to_utc(&BERLIN));
     let when = Windows::read(&value, Some(&location));
     let table = WeekTable::read(&value, Some(&location), Brightness::read);
     for wall in moments().map(|at| BERLIN.wall(at)) {
         if let Ok(when) = &when {
-            let edge = TimeOfDay::next(when.edges(wall.date()), wall);
+            let edge = TimeOfDay::next(when.change_times(wall.date()), wall);
             assert!(
                 edge > wall && when.is_open(wall) == when.is_open(edge - TimeDelta::seconds(1))
             );

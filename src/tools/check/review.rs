@@ -98,7 +98,7 @@ impl Movement {
         if !self.scrolls
             && cached
                 .page_for_sign()
-                .is_some_and(|page| page.way().is_some())
+                .is_some_and(|page| page.direction().is_some())
         {
             return Some("text turns pages instead of scrolling".into());
         }

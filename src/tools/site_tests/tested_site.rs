@@ -170,7 +170,7 @@ impl TestRun {
 }
 
 fn read_time(value: &Value, timezone: &TimeZone) -> Result<DateTime<Utc>, String> {
-    Ok(StatedTime::parse(value.text()?)?.in_zone(timezone))
+    Ok(StatedTime::parse(value.text()?)?.to_utc(timezone))
 }
 
 /// Reads the second argument of `stub_http`. The inner error is a failure that the test asks for.
@@ -184,8 +184,8 @@ fn read_stubbed_reply(reply: Value) -> Result<Result<Value, String>, String> {
         .get("status", |value| value.whole(100..=599))?
         .unwrap_or(200);
     let json = fields.get("json", |value| Ok(value.to_json().to_string()))?;
-    let body = fields.get("body", Value::words)?;
-    if let Some(error) = fields.get("error", Value::words)? {
+    let body = fields.get("body", Value::to_text)?;
+    if let Some(error) = fields.get("error", Value::to_text)? {
         return Ok(Err(error));
     }
     Ok(Ok(Value::map([

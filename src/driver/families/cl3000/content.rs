@@ -17,7 +17,7 @@ use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::kit::overrides::ContentOverride;
 use crate::driver::kit::refusals::RefusalBackoff;
 use crate::driver::{Desired, DesiredProgramme, Fault, FrameContent, Panel, Port, Programme, Step};
-use crate::schedule::{FOREVER, Moment, Span};
+use crate::schedule::{FOREVER, Moment, WeeklySpan};
 
 /// A programme, and how far its upload to the card has got.
 struct ProgrammeUpload {
@@ -419,5 +419,5 @@ fn programme_of(mut page: Page) -> Programme {
     if page.motion == Motion::Still {
         page.duration = FOREVER;
     }
-    vec![(Span::ALWAYS, vec![page])]
+    vec![(WeeklySpan::ALWAYS, vec![page])]
 }

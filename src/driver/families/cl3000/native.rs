@@ -272,7 +272,7 @@ fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
         x: position("x")?,
         y: position("y")?,
         color: u16::from(ink.has_red()) | u16::from(ink.has_green()) << 1,
-        bytes: fields.need("text", |value| charset.encode(&value.words()?))?,
+        bytes: fields.need("text", |value| charset.encode(&value.to_text()?))?,
     })
 }
 

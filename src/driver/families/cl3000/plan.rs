@@ -12,7 +12,7 @@ use super::state::Capacity;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::digest;
 use crate::driver::{Panel, Programme};
-use crate::schedule::{Span, TimeOfDay, TimeUnit};
+use crate::schedule::{TimeOfDay, TimeUnit, WeeklySpan};
 
 /// How far the card's clock may be behind the host's.
 const MAX_CLOCK_LAG: TimeDelta = TimeDelta::seconds(3);
@@ -37,7 +37,7 @@ impl FlashPlan {
             if start >= end {
                 continue;
             }
-            let hours = (*span != Span::ALWAYS).then_some(Hours {
+            let hours = (*span != WeeklySpan::ALWAYS).then_some(Hours {
                 days: span.days,
                 start,
                 end,

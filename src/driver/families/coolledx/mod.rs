@@ -38,7 +38,7 @@ pub static FAMILIES: &[Family] = &[Family {
         gatt: Gatt {
             service: 0xFFF0,
             characteristic: 0xFFF1,
-            longest_write: 180,
+            max_write_size: 180,
         },
         identify: models::from_advertisement,
     }),

@@ -94,12 +94,12 @@ fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     )?;
     let pages = call.pictures_in(fields)?;
     let frames = pages.iter().flat_map(|page| match &page.motion {
-        Motion::Film(timed_frames) => timed_frames.iter().map(|(frame, _)| &**frame).collect(),
+        Motion::Animation(timed_frames) => timed_frames.iter().map(|(frame, _)| &**frame).collect(),
         _ => vec![&*page.picture],
     });
     let frames: Vec<&Frame> = frames.collect();
     let fits = |page: &&Page| {
-        page.way()
+        page.direction()
             .is_none_or(|way| call.name == "text" && way.is_sideways())
     };
     if !pages.iter().all(fits) {

@@ -132,14 +132,14 @@ fn mode_of(effect: Effect) -> u8 {
 /// from it. The sign has one mode for all that it holds. If all slides only cut, they become an
 /// animation, so that they keep their durations.
 pub fn compose(pages: &[Page], panel: Panel) -> (Upload, Vec<LogEntry>) {
-    let ways = || pages.iter().filter_map(Page::way);
+    let ways = || pages.iter().filter_map(Page::direction);
     let scrolling = ways()
         .find(|way| way.is_sideways())
         .or(ways().next())
         .map(|way| mode_of(Effect::moving(way, false)));
     let is_animated = pages
         .iter()
-        .any(|page| matches!(page.motion, Motion::Film(_)));
+        .any(|page| matches!(page.motion, Motion::Animation(_)));
     let by_effect = pages
         .iter()
         .map(|page| mode_of(page.effect))
@@ -189,7 +189,7 @@ fn limit_error(message: String) -> LogEntry {
 fn slide_show(pages: &[Page], panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let pages = pages.iter().map(|page| {
         if pages.len() == 1 {
-            page.alone()
+            page.played_once()
         } else {
             page.clone()
         }
@@ -270,7 +270,7 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
 fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) -> Vec<u8> {
     let screen = panel.bounds();
     let gap = if pages.len() > 1 { screen.height } else { 0 };
-    let parts = pages.iter().flat_map(|page| match page.way() {
+    let parts = pages.iter().flat_map(|page| match page.direction() {
         Some(way) if way.is_sideways() && matches!(mode, LEFT | RIGHT) => {
             vec![page.picture.crop(Rect {
                 width: page.picture.bounds().width + gap,
@@ -278,7 +278,7 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
             })]
         }
         _ => page
-            .alone()
+            .played_once()
             .screenfuls(screen)
             .into_iter()
             .map(|screenful| screenful.frame)

@@ -96,14 +96,16 @@ fn encode(slots: &[Slot]) -> Vec<u8> {
 /// Returns the slot that shows a slide. `alone` says that the playlist has no other slide.
 fn slot_for(page: &Page, alone: bool, settings: &Settings) -> Slot {
     // The badge's shortest stay is a second, so an animation gets one slow round.
-    let screenfuls = page.alone().screenfuls(settings.common.panel.bounds());
+    let screenfuls = page
+        .played_once()
+        .screenfuls(settings.common.panel.bounds());
     // One action serves all of a programme's screens.
     let action = screenfuls
         .last()
         .and_then(|last| last.effect.code_in(&ACTIONS))
         .map_or(CUT, |code| code as u8);
     let seconds = match page.motion {
-        Motion::Still | Motion::Film(_) => {
+        Motion::Still | Motion::Animation(_) => {
             screenfuls[0].stay.as_secs_f64().round().max(1.0) as usize
         }
         _ if ACTIONS[usize::from(action)].starts_with("scroll") => 1,

@@ -7,7 +7,7 @@ use super::wire::{HANZI, NARROW, Request, WIDE};
 use super::{ROWS, Settings, native};
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::draw::cells::{self, Cell};
+use crate::draw::cells::{self, CharacterCell};
 use crate::driver::kit::overrides::ContentOverride;
 use crate::driver::kit::refusals::ReportedRefusals;
 use crate::driver::kit::retry::RECHECK_DELAY;
@@ -23,7 +23,7 @@ pub struct Oled {
     requests: Requests,
     refusals: ReportedRefusals,
     /// The cells that the board shows. A row is empty while its content is unknown.
-    shown: [Vec<Cell>; ROWS],
+    shown: [Vec<CharacterCell>; ROWS],
     rewrite_at: Duration,
     /// A link that has lost one packet may damage others unnoticed. So until this time, every cell
     /// is sent again much more often.
@@ -62,7 +62,7 @@ impl Oled {
 }
 
 /// Returns a request for each run of neighbouring cells that have changed and are of one kind.
-fn changes(shown: &[Cell], wanted: &[Cell], row: u8) -> Vec<Request> {
+fn changes(shown: &[CharacterCell], wanted: &[CharacterCell], row: u8) -> Vec<Request> {
     let mut requests: Vec<Request> = Vec::new();
     // The cell after those that the last request writes.
     let mut run_end = 0;
@@ -71,13 +71,13 @@ fn changes(shown: &[Cell], wanted: &[Cell], row: u8) -> Vec<Request> {
             continue;
         }
         let (function, data) = match *cell {
-            Cell::Narrow(code) => (NARROW, vec![code]),
-            Cell::Wide(code) => (WIDE, vec![code]),
-            Cell::Hanzi(character) => (
+            CharacterCell::Narrow(code) => (NARROW, vec![code]),
+            CharacterCell::Wide(code) => (WIDE, vec![code]),
+            CharacterCell::Hanzi(character) => (
                 HANZI,
                 cells::hanzi_code(character).unwrap_or_default().into(),
             ),
-            Cell::RightHalf => continue,
+            CharacterCell::RightHalf => continue,
         };
         let continues = |run: &Request| {
             let is_full = function == WIDE && run.data.len() >= MAX_WIDE_LETTERS;

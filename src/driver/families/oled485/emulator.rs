@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::wire::{END, MAX_PACKET_SIZE, Packet, Request};
 use super::{COLUMNS, ROWS};
-use crate::draw::cells::{self, Cell};
-use crate::draw::{Canvas, Color, Palette, Rect, Style};
+use crate::draw::cells::{self, CharacterCell};
+use crate::draw::{Canvas, Color, Palette, Rect, ShapeStyle};
 use crate::driver::emulate::reader::{RefusalLog, RefusalReason, require};
 use crate::driver::{DisplayState, Emulator};
 
@@ -13,7 +13,7 @@ pub struct OledEmulator {
     address: u8,
     old_firmware: bool,
     pending: Vec<u8>,
-    rows: Vec<Vec<Cell>>,
+    rows: Vec<Vec<CharacterCell>>,
     /// Where the built-in picture is, while it is shown.
     picture: Option<Rect>,
     /// A clear lights every pixel until the next packet comes.
@@ -110,17 +110,17 @@ impl OledEmulator {
     ) -> Result<(), RefusalReason> {
         let cell = |code: &[u8]| match (function, code) {
             (_, [0] | [0, 0]) => Ok(None),
-            (1, [code @ 0x20..0x7F]) => Ok(Some(Cell::Narrow(*code))),
-            (3, [code @ 0x20..0x7F]) => Ok(Some(Cell::Wide(*code))),
+            (1, [code @ 0x20..0x7F]) => Ok(Some(CharacterCell::Narrow(*code))),
+            (3, [code @ 0x20..0x7F]) => Ok(Some(CharacterCell::Wide(*code))),
             (2, [0xB0..=0xF7, 0xA1..=0xFE]) => Ok(encoding_rs::GBK
                 .decode(code)
                 .0
                 .chars()
                 .next()
-                .map(Cell::Hanzi)),
+                .map(CharacterCell::Hanzi)),
             _ => Err("the board has no such character"),
         };
-        let cells: Vec<Option<Cell>> = data
+        let cells: Vec<Option<CharacterCell>> = data
             .chunks(if *function == 2 { 2 } else { 1 })
             .map(cell)
             .collect::<Result<_, _>>()?;
@@ -139,7 +139,7 @@ impl OledEmulator {
             .filter_map(|(cell, x)| Some((cell?, x * width)))
         {
             self.rows[usize::from(*row)][x..x + width]
-                .copy_from_slice(&[cell, Cell::RightHalf][..width]);
+                .copy_from_slice(&[cell, CharacterCell::RightHalf][..width]);
             self.cells_written += 1;
             if (x, *row) == (0, 0) {
                 self.picture = None;
@@ -149,8 +149,8 @@ impl OledEmulator {
     }
 }
 
-fn blank() -> Vec<Vec<Cell>> {
-    vec![vec![Cell::SPACE; COLUMNS]; ROWS]
+fn blank() -> Vec<Vec<CharacterCell>> {
+    vec![vec![CharacterCell::SPACE; COLUMNS]; ROWS]
 }
 
 impl Emulator for OledEmulator {
@@ -182,7 +182,7 @@ impl Emulator for OledEmulator {
             canvas.circle(
                 (x + width / 2, y + height / 2),
                 width.min(height) / 2 - 1,
-                Style::default(),
+                ShapeStyle::default(),
             );
         }
         if self.all_lit {
@@ -197,9 +197,9 @@ impl Emulator for OledEmulator {
 
     fn facts(&mut self, _: Duration) -> Vec<(&'static str, String)> {
         // If a narrow character overwrites half of a wide one, the other half shows as a block.
-        let line = |row: &Vec<Cell>| -> String {
-            let pair = |pair: &[Cell]| match pair {
-                [wide, Cell::RightHalf] if wide.width() == 2 => {
+        let line = |row: &Vec<CharacterCell>| -> String {
+            let pair = |pair: &[CharacterCell]| match pair {
+                [wide, CharacterCell::RightHalf] if wide.width() == 2 => {
                     wide.character().into_iter().collect()
                 }
                 _ => pair

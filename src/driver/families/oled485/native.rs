@@ -76,7 +76,7 @@ fn text(function: u8, argument: &Value) -> Result<Vec<Request>, String> {
 /// Reads a text of 1 to `room` characters, and returns the bytes of each for a text `function`.
 fn read_codes(value: &Value, function: u8, room: usize) -> Result<Vec<Vec<u8>>, String> {
     let mut codes = Vec::new();
-    for character in value.words()?.chars() {
+    for character in value.to_text()?.chars() {
         let code = match (function, character) {
             (HANZI, '\0') => Some(vec![0, 0]),
             (HANZI, _) => cells::hanzi_code(character).map(Vec::from),

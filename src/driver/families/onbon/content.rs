@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Settings;
 use super::area::{self, Area, AreaPage, CUT, DEFAULT_SPEED, EXPIRE, MODES, SLOWEST_SPEED};
 use super::wire::is_special;
-use crate::draw::{Effect, Frame, Motion, Page, Rect, position};
+use crate::draw::{Effect, Frame, Motion, Page, Rect, position_in_loop};
 use crate::driver::DesiredSlide;
 use crate::schedule::FOREVER;
 
@@ -167,7 +167,7 @@ impl AreaState {
         self.next_page = (first + count) % all.len();
 
         // Sending restarts moving text, so that is sent again only after whole passes.
-        let pass = page.pass(self.screen()) * count as u32 / all.len() as u32;
+        let pass = page.pass_time(self.screen()) * count as u32 / all.len() as u32;
         let wait = if is_still {
             KEEP_ALIVE_INTERVAL
         } else if count < all.len() {
@@ -189,7 +189,11 @@ impl AreaState {
         let speed = slide
             .speed
             .map_or(DEFAULT_SPEED, |speed| speed.between(SLOWEST_SPEED, 1));
-        let slide = if is_alone { &slide.alone() } else { slide };
+        let slide = if is_alone {
+            &slide.played_once()
+        } else {
+            slide
+        };
         let mut pages = Vec::new();
         for screenful in slide.screenfuls(self.screen()) {
             let copies = if is_alone {
@@ -227,7 +231,7 @@ fn resume_long_playlist(
     elapsed: Duration,
     refresh: Duration,
 ) -> (usize, Duration) {
-    let (current, left) = position(lengths.iter().copied(), elapsed);
+    let (current, left) = position_in_loop(lengths.iter().copied(), elapsed);
     // Sending in the middle of a slide restarts it, so the card would end that slide late. The
     // next sending ends it on time.
     let is_mid_slide = lengths[current] - left > Duration::from_secs(1);

@@ -14,7 +14,7 @@ use subtle::ConstantTimeEq;
 use tokio::time::timeout;
 
 use super::{HttpServer, Reply};
-use crate::base::rate::Rate;
+use crate::base::rate::RateLimit;
 use crate::base::sync::lock;
 use crate::link::split_host_and_port;
 
@@ -24,8 +24,8 @@ const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 200;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub fn rate_limit() -> Rate {
-    Rate::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST)
+pub fn rate_limit() -> RateLimit {
+    RateLimit::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST)
 }
 
 /// Returns a header's value, or "?" if that is not ASCII.

@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::rate::Rate;
+use crate::base::rate::RateLimit;
 use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::{Folder, Http};
@@ -35,7 +35,7 @@ struct HttpServer {
     state_folder: PathBuf,
     clock: Clock,
     engine: Sender<Input>,
-    rate: Mutex<Rate>,
+    rate: Mutex<RateLimit>,
     /// Held while a slow reply is made, so that only one is made at a time.
     slow_reply_lock: Mutex<()>,
 }

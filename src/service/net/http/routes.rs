@@ -183,7 +183,7 @@ async fn plays(engine: EngineClient, RawQuery(query): RawQuery) -> Result<Reply,
     slow_reply(engine, Operation::SavePlays, move |server, site| {
         let time = |name| match query_value(query.as_deref(), name) {
             Some(text) => StatedTime::parse(&text)
-                .map(|time| Some(time.in_zone(&site.timezone)))
+                .map(|time| Some(time.to_utc(&site.timezone)))
                 .map_err(|error| Reply::error(StatusCode::BAD_REQUEST, error)),
             None => Ok(None),
         };
