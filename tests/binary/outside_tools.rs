@@ -89,6 +89,13 @@ fn mqtt_survives_a_restart_of_the_broker_and_replays_no_call() {
 #[test]
 #[ignore = "needs mosquitto and openssl"]
 fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_the_log() {
+    for curve in ["P-256", "P-521"] {
+        check_mqtt_over_tls(curve);
+    }
+}
+
+/// Starts a broker whose key and authority use `curve`, and checks who can connect to it.
+fn check_mqtt_over_tls(curve: &str) {
     let (site, port) = (Site::empty(), free_port());
     let run = |line: &str| {
         let (tool, arguments) = line.split_once(' ').unwrap();
@@ -100,10 +107,17 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
         assert_eq!(code, 0, "{line}: {errors}");
     };
     let leaf = "-CA ours.pem -CAkey ours.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-    for (name, extra) in [("ours", "-days 2"), ("theirs", "-days 2"), ("broker", leaf)] {
-        let key = format!("-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key");
+    // Only the signature shows that "namesake" did not issue the broker's certificate.
+    for (name, subject, extra) in [
+        ("ours", "ours", "-days 2"),
+        ("theirs", "theirs", "-days 2"),
+        ("namesake", "ours", "-days 2"),
+        ("broker", "broker", leaf),
+    ] {
+        let key =
+            format!("-newkey ec -pkeyopt ec_paramgen_curve:{curve} -nodes -keyout {name}.key");
         run(&format!(
-            "openssl req -x509 {key} -subj /CN={name} -out {name}.pem {extra}"
+            "openssl req -x509 {key} -subj /CN={subject} -out {name}.pem {extra}"
         ));
     }
     run("mosquitto_passwd -b -c passwords hall open-sesame");
@@ -122,6 +136,7 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
     site.write("scripts/main.lua", "print('open-sesame')");
     for (authority, password, line) in [
         ("theirs", "open-sesame", "certificate"),
+        ("namesake", "open-sesame", "BadSignature"),
         ("ours", "open-barley", "NotAuthorized"),
         ("ours", "open-sesame", "mqtt: connected to"),
     ] {
@@ -136,7 +151,7 @@ fn mqtt_over_tls_needs_the_right_authority_and_password_and_keeps_that_out_of_th
         engine.wait_for_log("mqtt: ");
         assert!(
             engine.log().contains(line) && !engine.log().contains(password),
-            "{}",
+            "{curve}, {authority}: {}",
             engine.log()
         );
     }
