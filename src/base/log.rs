@@ -23,20 +23,6 @@ pub enum LogEntry {
 }
 
 impl LogEntry {
-    // SHIM-BEGIN: temporary, so that each area can be converted by itself. Do not add uses.
-    pub fn info(text: String) -> Self {
-        Self::Info(Place::Nowhere, text)
-    }
-
-    pub fn warning(text: String) -> Self {
-        Self::Warning(Problem::unplaced(ProblemKind::System, text))
-    }
-
-    pub fn error(text: String) -> Self {
-        Self::Error(Problem::unplaced(ProblemKind::System, text))
-    }
-    // SHIM-END
-
     pub fn severity(&self) -> Severity {
         match self {
             Self::Detail(..) => Severity::Detail,

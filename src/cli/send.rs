@@ -11,6 +11,7 @@ use clap::{ArgGroup, Args};
 use super::settings::{SignFlags, default_size};
 use super::{Failure, print, report};
 use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
 use crate::draw::{
     Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,
@@ -103,7 +104,8 @@ impl Send {
         }
         outcome?;
         if self.test_pattern {
-            report(&LogEntry::info(
+            report(&LogEntry::Info(
+                Place::Nowhere,
                 test_pattern::legend(sign.panel.palette).into(),
             ));
         }
@@ -149,10 +151,12 @@ impl Send {
                 let (page, missing) =
                     style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
                 if !missing.is_empty() {
-                    report(&LogEntry::warning(format!(
+                    let message = format!(
                         "the sign cannot show \"{}\" as typed",
                         missing.iter().collect::<String>()
-                    )));
+                    );
+                    let problem = Problem::unplaced(ProblemKind::Appearance, message);
+                    report(&LogEntry::Warning(problem));
                 }
                 if matches!(page.motion, Motion::Animation(_)) {
                     return Err(format!(

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::Place;
 use crate::driver::{Desired, DisplayState, Fault, Identity, Port};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
 use crate::schedule::Moment;
@@ -163,10 +164,12 @@ impl<'a> DirectPort<'a> {
     }
 
     fn trace(&self, sent: &[u8], received: &[u8]) {
-        self.traced
-            .iter()
-            .flat_map(|sign| trace(sign.family, sent, received))
-            .for_each(|line| (self.report)(&LogEntry::info(line)));
+        let Some(sign) = self.traced else {
+            return;
+        };
+        for line in trace(sign.family, sent, received) {
+            (self.report)(&LogEntry::Info(Place::Nowhere, line));
+        }
     }
 }
 
