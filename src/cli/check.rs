@@ -3,7 +3,7 @@
 use chrono::Utc;
 use clap::Args;
 
-use super::{Failure, Health, SiteArgument, print, report};
+use super::{Failure, FailureWatch, SiteArgument, print, report};
 use crate::engine::{Engine, Mode, Output};
 use crate::schedule::Moment;
 use crate::tools::check::check_site;
@@ -19,14 +19,14 @@ impl Check {
         let (folder, site) = self.site.open()?;
         let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Mode::Live);
         let signs = check_site(&engine);
-        let mut health = Health::default();
+        let mut failures = FailureWatch::default();
         for output in engine.take_outputs() {
             if let Output::Log(entry) = output {
-                health.note(&entry);
+                failures.note(&entry);
                 report(&entry);
             }
         }
-        health.verdict(&engine)?;
+        failures.verdict(&engine)?;
         let scripts = engine.script_count();
         print(&format!(
             "{}\nok: {scripts} script{} loaded\n",

@@ -151,11 +151,11 @@ fn report(entry: &LogEntry) {
 
 /// Keeps track of whether the engine has logged a failure.
 #[derive(Default)]
-struct Health {
+struct FailureWatch {
     has_failed: bool,
 }
 
-impl Health {
+impl FailureWatch {
     fn note(&mut self, entry: &LogEntry) {
         self.has_failed |= entry.failure().is_some();
     }

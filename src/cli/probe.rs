@@ -46,12 +46,12 @@ pub struct Probe {
 
 /// A family to ask for, and on a serial link the rate to ask at.
 #[derive(Clone, Copy)]
-struct Attempt {
+struct Candidate {
     family: &'static Family,
     baud: Option<u32>,
 }
 
-/// What an attempt found.
+/// What asking for one candidate has found.
 #[derive(Default)]
 struct Answers {
     signs: Vec<Identity>,
@@ -67,14 +67,14 @@ impl Probe {
         };
         let mut found = 0;
         let mut has_refusal = false;
-        let mut answered: Option<Attempt> = None;
+        let mut answered: Option<Candidate> = None;
         let mut previous_signs = Vec::new();
-        for attempt in self.attempts(link)? {
+        for candidate in self.candidates(link)? {
             // A line has one rate, so the first sign that answers settles it.
-            if answered.is_some_and(|answered| answered.baud != attempt.baud) {
+            if answered.is_some_and(|answered| answered.baud != candidate.baud) {
                 continue;
             }
-            let answers = self.ask(attempt, link)?;
+            let answers = self.ask(candidate, link)?;
             has_refusal |= answers.has_refusal;
             if answers.signs.is_empty() {
                 continue;
@@ -83,15 +83,15 @@ impl Probe {
             let is_repeat = answers.signs == previous_signs
                 && answers.signs.iter().all(|sign| sign.family.is_none());
             for sign in &answers.signs {
-                let is_this_family = sign.family.is_none_or(|name| name == attempt.family.name);
+                let is_this_family = sign.family.is_none_or(|name| name == candidate.family.name);
                 if !is_repeat && (is_this_family || self.driver.is_some()) {
                     found += 1;
-                    print(&sign_table(found, attempt, link, sign))?;
-                    answered = Some(attempt);
+                    print(&sign_table(found, candidate, link, sign))?;
+                    answered = Some(candidate);
                 }
             }
             // A sign with no address has the link to itself.
-            if attempt.family.addresses.is_none() {
+            if candidate.family.addresses.is_none() {
                 break;
             }
             previous_signs = answers.signs;
@@ -119,8 +119,8 @@ impl Probe {
             .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name))
     }
 
-    /// Returns at least one attempt. Every family's likeliest rate comes before any second choice.
-    fn attempts(&self, link: &str) -> Result<Vec<Attempt>, Failure> {
+    /// Returns at least one candidate. Every family's likeliest rate comes before any second choice.
+    fn candidates(&self, link: &str) -> Result<Vec<Candidate>, Failure> {
         let mut ranked = Vec::new();
         for family in self.families() {
             match (read_address(link, family), &family.serial) {
@@ -138,19 +138,19 @@ impl Probe {
                     for (rank, baud) in bauds.iter().enumerate() {
                         if serial.bauds.contains(baud) {
                             let baud = Some(*baud);
-                            ranked.push((rank, Attempt { family, baud }));
+                            ranked.push((rank, Candidate { family, baud }));
                         }
                     }
                 }
-                (Ok(_), _) => ranked.push((0, Attempt { family, baud: None })),
+                (Ok(_), _) => ranked.push((0, Candidate { family, baud: None })),
                 (Err(_), _) => {}
             }
         }
         if ranked.is_empty() {
             return Err(Failure::Usage(self.why_nothing_to_try(link)));
         }
-        ranked.sort_by_key(|(rank, attempt)| (*rank, attempt.family.addresses.is_some()));
-        Ok(ranked.into_iter().map(|(_, attempt)| attempt).collect())
+        ranked.sort_by_key(|(rank, candidate)| (*rank, candidate.family.addresses.is_some()));
+        Ok(ranked.into_iter().map(|(_, candidate)| candidate).collect())
     }
 
     fn why_nothing_to_try(&self, link: &str) -> String {
@@ -169,7 +169,7 @@ impl Probe {
     }
 
     /// Asks at each address for the signs of one family.
-    fn ask(&self, Attempt { family, baud }: Attempt, link: &str) -> Result<Answers, Failure> {
+    fn ask(&self, Candidate { family, baud }: Candidate, link: &str) -> Result<Answers, Failure> {
         let rate = baud.map_or(String::new(), |baud| format!(" at {baud} baud"));
         let progress = format!("trying {}{rate}", family.name);
         report(&LogEntry::Info(Place::Nowhere, progress));
@@ -209,7 +209,7 @@ impl Probe {
                     if matches!(link.address, Address::Udp(_))
                         && error.kind() == ErrorKind::ConnectionRefused => {}
                 Err(Fault::Link(error)) => return Err(link.explain(&error).into()),
-                Err(Fault::Unwilling(reason)) => {
+                Err(Fault::Refused(reason)) => {
                     answers.has_refusal = true;
                     let place = Place::part(family.name);
                     report(&LogEntry::Warning(Problem::new(
@@ -248,24 +248,24 @@ fn has_kind_of_link(family: &Family, link: &str) -> bool {
 }
 
 /// Returns the table of site.toml for a sign that was found.
-fn sign_table(number: usize, attempt: Attempt, link: &str, sign: &Identity) -> String {
+fn sign_table(number: usize, candidate: Candidate, link: &str, sign: &Identity) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let mut lines = vec![
         format!("# {}", sign.about.replace(char::is_control, " ")),
         format!("[signs.sign{number}]"),
         format!(
             "driver = {}",
-            quoted(sign.family.unwrap_or(attempt.family.name))
+            quoted(sign.family.unwrap_or(candidate.family.name))
         ),
         format!("link = {}", quoted(link)),
     ];
-    if let Some(baud) = attempt.baud {
+    if let Some(baud) = candidate.baud {
         lines.push(format!("baud = {baud}"));
     }
     if let Some(address) = sign.address {
         lines.push(format!("address = {address}"));
     }
-    if attempt.family.size.is_none() {
+    if candidate.family.size.is_none() {
         if sign.size.is_none() {
             lines.push(
                 "# The sign does not report its size or colours. Correct these, and try \
@@ -273,7 +273,7 @@ fn sign_table(number: usize, attempt: Attempt, link: &str, sign: &Identity) -> S
                     .into(),
             );
         }
-        let (width, height) = sign.size.unwrap_or(default_size(attempt.family));
+        let (width, height) = sign.size.unwrap_or(default_size(candidate.family));
         lines.push(format!("width = {width}\nheight = {height}"));
     }
     if let Some(palette) = sign.palette {
@@ -318,7 +318,7 @@ fn print_ble_signs() -> Result<(), Failure> {
             };
             count += 1;
             print(&match identity {
-                Ok(sign) => sign_table(count, Attempt { family, baud: None }, &link, &sign),
+                Ok(sign) => sign_table(count, Candidate { family, baud: None }, &link, &sign),
                 Err(reason) => format!("# {link} cannot be used: {reason}\n\n"),
             })?;
         }

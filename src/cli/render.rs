@@ -6,7 +6,7 @@ use std::time::Duration;
 use chrono::Utc;
 use clap::Args;
 
-use super::{Failure, Health, SiteArgument, print, report};
+use super::{Failure, FailureWatch, SiteArgument, print, report};
 use crate::draw::{Export, ExportFormat, Frame};
 use crate::engine::{Mode, Output};
 use crate::schedule::{StatedTime, duration};
@@ -109,13 +109,13 @@ impl Render {
         let still = simulation.engine.picture(&name, self.slide.as_deref());
 
         let mut recording = Recording::default();
-        let mut health = Health::default();
+        let mut failures = FailureWatch::default();
         let end = self
             .length
             .map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
         simulation.run_until(end, &mut |now, output| match (output, &sign) {
             (Output::Log(entry), _) => {
-                health.note(&entry);
+                failures.note(&entry);
                 report(&entry);
             }
             (Output::Frame(shown, frame), Some(sign)) if shown == name => {
@@ -130,7 +130,7 @@ impl Render {
         };
         self.write(&frames)?;
         // A broken script fails the command, but what the others show is drawn, as `run` would show it.
-        health.verdict(&simulation.engine)
+        failures.verdict(&simulation.engine)
     }
 
     fn sign_name(&self, site: &Site) -> Result<String, Failure> {

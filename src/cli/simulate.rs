@@ -10,7 +10,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::json;
 
-use super::{Failure, Health, SiteArgument, print};
+use super::{Failure, FailureWatch, SiteArgument, print};
 use crate::base::log::{LogEntry, escape_controls};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
@@ -92,7 +92,7 @@ impl Simulate {
             unprinted: String::new(),
             print_failure: None,
             airtimes: BTreeMap::new(),
-            health: Health::default(),
+            failures: FailureWatch::default(),
         };
         let last_moment = span - Duration::from_nanos(1);
         for step in 1..=PROGRESS_STEPS {
@@ -117,7 +117,7 @@ impl Simulate {
         timeline.flush();
         match timeline.print_failure {
             Some(failure) => Err(failure),
-            None => timeline.health.verdict(&simulation.engine),
+            None => timeline.failures.verdict(&simulation.engine),
         }
     }
 
@@ -186,7 +186,7 @@ struct Timeline<'a> {
     unprinted: String,
     print_failure: Option<Failure>,
     airtimes: BTreeMap<String, Airtime>,
-    health: Health,
+    failures: FailureWatch,
 }
 
 impl Timeline<'_> {
@@ -196,7 +196,7 @@ impl Timeline<'_> {
             self.unprinted.push('\n');
         }
         match output {
-            Output::Log(entry) => self.health.note(&entry),
+            Output::Log(entry) => self.failures.note(&entry),
             Output::Change { sign, change, .. } => self
                 .airtimes
                 .entry(sign)

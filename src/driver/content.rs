@@ -158,7 +158,7 @@ impl RegionContent {
 
 /// Returns the fault for a family whose table and driver disagree, which is a bug in the family.
 fn wrong_kind(needed: ContentKind) -> Fault {
-    Fault::Unwilling(format!(
+    Fault::Refused(format!(
         "this is a bug in Signwright: the driver needs ContentKind::{needed:?}, but its family names another kind"
     ))
 }

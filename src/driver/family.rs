@@ -27,7 +27,7 @@ pub struct Family {
     /// The width and height, if all signs of the family have the same.
     pub size: Option<(u16, u16)>,
     /// A family with a serial port also runs over TCP, through a serial device server.
-    pub serial: Option<Serial>,
+    pub serial: Option<BaudRates>,
     /// The default TCP port, if the sign itself speaks TCP.
     pub tcp_port: Option<u16>,
     /// The default UDP port, if the sign speaks UDP.
@@ -55,7 +55,7 @@ pub struct Family {
 }
 
 /// The baud rates of a family's serial port.
-pub struct Serial {
+pub struct BaudRates {
     pub bauds: RangeInclusive<u32>,
     /// The default rate, if the maker names one.
     pub usual: Option<u32>,

@@ -13,7 +13,7 @@ pub enum Fault {
     /// The sign gave no reply to any of `tries` requests.
     Silent { tries: u32, heard: Heard },
     /// The sign answers, but cannot be driven with these settings. The text says why.
-    Unwilling(String),
+    Refused(String),
     /// The sign was switched off and on in the middle of a request.
     Restarted,
 }
@@ -50,11 +50,11 @@ impl SignDescription {
         let message = match fault {
             Fault::Link(error) => self.link.explain(error),
             Fault::Silent { tries, heard } => self.explain_silence(*tries, *heard),
-            Fault::Unwilling(reason) => reason.clone(),
+            Fault::Refused(reason) => reason.clone(),
             Fault::Restarted => "the sign restarted; check its power supply".into(),
         };
         let kind = match fault {
-            Fault::Unwilling(_) => ProblemKind::Refused,
+            Fault::Refused(_) => ProblemKind::Refused,
             Fault::Link(_) | Fault::Silent { .. } | Fault::Restarted => ProblemKind::Unreachable,
         };
         Problem::new(self.place(), kind, message)

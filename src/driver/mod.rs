@@ -27,12 +27,12 @@ pub use desired::{
     DesiredPower, DesiredProgramme, PowerState, Programme,
 };
 pub use emulate::loopback::Loopback;
-pub use family::{ContentKind, Family, Radio, Serial, read_effect};
+pub use family::{BaudRates, ContentKind, Family, Radio, read_effect};
 pub use fault::{Fault, LinkDescription, SignDescription};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasional_writes_a_day;
 pub use panel::Panel;
-pub use session::{Session, SessionEvent, Wait};
+pub use session::{Session, SessionEvent, SessionWait};
 
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};

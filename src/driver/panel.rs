@@ -26,7 +26,7 @@ impl Panel {
     }
 
     /// A rectangle within it, from `left`, `top`, `width` and `height`. By default it reaches the far corner.
-    pub fn part(self, fields: Fields) -> Result<Rect, FieldError> {
+    pub fn read_area(self, fields: Fields) -> Result<Rect, FieldError> {
         let screen = self.bounds();
         let x = fields
             .get("left", |value| value.whole(0..=screen.width - 1))?
@@ -56,7 +56,7 @@ impl Panel {
     }
 
     /// Compares with what the sign says of itself.
-    pub fn confirm(
+    pub fn check_reported(
         self,
         (width, height): (u16, u16),
         palette: Option<Palette>,
@@ -74,7 +74,7 @@ impl Panel {
         if reported == self {
             Ok(())
         } else {
-            Err(Fault::Unwilling(differs()))
+            Err(Fault::Refused(differs()))
         }
     }
 

@@ -88,7 +88,7 @@ fn everything_is_back_within_a_minute_of_a_power_cut() {
     for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' } hall:brightness(25)");
         let before = rig.run(30.0).look();
-        rig.wire.emulator.power_cut(Duration::from_secs(30));
+        rig.port.emulator.power_cut(Duration::from_secs(30));
         assert_eq!(rig.run(60.0).look(), before, "{sign}");
     }
 }
@@ -98,9 +98,9 @@ fn another_sign_that_appears_after_an_outage_gets_everything_within_ten_seconds(
     for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' } hall:brightness(25)");
         let before = rig.run(5.0).look();
-        rig.wire.tamper = Box::new(|_, _| Vec::new());
+        rig.port.tamper = Box::new(|_, _| Vec::new());
         rig.run(100.0).replace_sign();
-        rig.wire.tamper = Box::new(|request, deliver| deliver(request));
+        rig.port.tamper = Box::new(|request, deliver| deliver(request));
         assert_eq!(rig.run(10.0).look(), before, "{sign}");
     }
 }
@@ -117,7 +117,7 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
         let mut rig = Rig::on(sign, script);
         let mut random = fastrand::Rng::with_seed(seed);
         let mut late = Vec::new();
-        rig.wire.tamper = Box::new(move |request, deliver| {
+        rig.port.tamper = Box::new(move |request, deliver| {
             let mut request = request.to_vec();
             let overdue = std::mem::take(&mut late);
             let reply = match random.u8(..20) {
@@ -134,7 +134,7 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
             };
             [overdue, reply].concat()
         });
-        rig.run(70.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+        rig.run(70.0).port.tamper = Box::new(|request, deliver| deliver(request));
         assert!(
             rig.run(60.0).look().frame == picture(sign, "9"),
             "{sign}, seed {seed}: {:?}",
@@ -147,7 +147,7 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
 fn echoes_and_noise_before_a_reply_do_no_harm() {
     for sign in &signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' }");
-        rig.wire.tamper = Box::new(|request, deliver| {
+        rig.port.tamper = Box::new(|request, deliver| {
             [
                 b"\x00\xFF",
                 request,
@@ -223,7 +223,7 @@ fn random_frames_of_awkward_sizes_arrive_pixel_for_pixel() {
                 ("a.png", &Export::PLAIN.png(&frame).unwrap()),
             ],
         );
-        rig.wire.piece = random.usize(1..20);
+        rig.port.reply_piece_size = random.usize(1..20);
         assert_eq!(
             (rig.run(1.0).look().frame, rig.fact("refusals")),
             (frame, "0".into()),
@@ -244,7 +244,7 @@ fn random_text_arrives_cell_for_cell() {
 fn assert_random_text_arrives(sign: &str) {
     let mut random = fastrand::Rng::with_seed(7);
     let mut rig = Rig::on(sign, "");
-    rig.wire.piece = 1;
+    rig.port.reply_piece_size = 1;
     for _ in 0..100 {
         let text: String = (0..random.usize(0..40))
             .map(|_| {
@@ -290,7 +290,7 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
     for (sign, seed) in signs.iter().cycle().take(5 * signs.len()).zip(0..) {
         let mut rig = Rig::on(sign, script);
         let mut random = fastrand::Rng::with_seed(seed);
-        rig.wire.tamper = Box::new(move |request, deliver| {
+        rig.port.tamper = Box::new(move |request, deliver| {
             let request = if random.u8(0..4) == 0 {
                 mangle(&mut random, request.to_vec())
             } else {
@@ -309,7 +309,7 @@ fn damaged_traffic_makes_no_driver_emulator_or_decoder_panic() {
             }
             reply
         });
-        assert!(rig.run(60.0).wire.sent.len() < 5000, "{sign}");
+        assert!(rig.run(60.0).port.sent.len() < 5000, "{sign}");
     }
 }
 
@@ -320,7 +320,7 @@ fn all_that_a_driver_and_its_sign_say_can_be_explained() {
             &sample_sign(family),
             "hall:playlist { 'a', ('long '):rep(9) } hall:brightness { ['07:00'] = 9, ['20:00'] = 50 } hall:power { from = '06:00', to = '22:00' } hall:show('b')",
         );
-        rig.wire.tamper = Box::new(|request, deliver| {
+        rig.port.tamper = Box::new(|request, deliver| {
             let reply = deliver(request);
             for bytes in [request, &reply] {
                 let frames = (family.explain)(bytes);
@@ -359,7 +359,7 @@ fn requests_that_arrive_after_their_successors_are_undone_within_ten_seconds() {
             let stray = Rc::new(RefCell::new(Vec::new()));
             let held = stray.clone();
             let mut count = 0..;
-            rig.run(5.0).wire.tamper = Box::new(move |request, deliver| match count.next() {
+            rig.run(5.0).port.tamper = Box::new(move |request, deliver| match count.next() {
                 Some(number) if number == stuck => held.replace(request.to_vec()),
                 _ => deliver(request),
             });
@@ -423,8 +423,8 @@ fn an_image_that_is_saved_every_second_is_shown_at_once_and_stored_at_the_budget
 fn an_absent_sign_uses_up_none_of_its_budget() {
     for (sign, _) in &flash_only_signs() {
         let mut rig = Rig::on(sign, "hall:playlist { 'a' }");
-        rig.wire.tamper = Box::new(|_, _| Vec::new());
-        rig.run(86_400.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+        rig.port.tamper = Box::new(|_, _| Vec::new());
+        rig.run(86_400.0).port.tamper = Box::new(|request, deliver| deliver(request));
         assert_shows(rig.run(10.0), sign, "a");
     }
 }
@@ -451,7 +451,7 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
                 rig.edit(&script(day % 3));
                 for (lost, hours) in [(20, 1.0), (100, 1.0), (0, 22.0)] {
                     let mut random = fastrand::Rng::with_seed(day.into());
-                    rig.wire.tamper = Box::new(move |request, deliver| {
+                    rig.port.tamper = Box::new(move |request, deliver| {
                         if random.u8(..100) < lost {
                             Vec::new()
                         } else {
@@ -459,11 +459,11 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
                         }
                     });
                     rig.run(hours * 3600.0)
-                        .wire
+                        .port
                         .emulator
                         .power_cut(Duration::ZERO);
                 }
-                rig.wire.sent = Vec::new();
+                rig.port.sent = Vec::new();
                 drop((rig.log(), rig.timeline()));
                 crate::testing::heap::in_use()
             })
@@ -499,7 +499,7 @@ fn a_clock_that_took_three_tries_to_set_is_set_again() {
         let mut rig = Rig::on(sign, "");
         let mut count = 0..;
         // The first request asks who is there.
-        rig.wire.tamper = Box::new(move |request, deliver| {
+        rig.port.tamper = Box::new(move |request, deliver| {
             if matches!(count.next(), Some(1 | 2)) {
                 Vec::new()
             } else {
@@ -580,7 +580,7 @@ fn a_mutator_changes_a_request_only_as_it_is_told_to() {
     };
     for family in Family::all() {
         let mut rig = Rig::on(&sample_sign(family), "hall:playlist { 'a' }");
-        let requests = &rig.run(5.0).wire.sent;
+        let requests = &rig.run(5.0).port.sent;
         assert!(!requests.is_empty(), "{}", family.name);
         for request in requests {
             let same = (family.sample.mutate)(request, &|body| body);

@@ -4,7 +4,7 @@
 
 use std::rc::Rc;
 
-use super::scripts::{AwaitedReply, EventChain, Run};
+use super::scripts::{AwaitedReply, CommittedRun, EventChain};
 use super::sign::{CachedSlide, Origin};
 use super::{DrawContext, Engine};
 use crate::base::log::LogEntry;
@@ -87,8 +87,8 @@ impl Engine {
         Origin::of_handler(self.host.next_id(), SitePath::site_file())
     }
 
-    fn outside_run(&self, origin: Origin) -> Run {
-        Run {
+    fn outside_run(&self, origin: Origin) -> CommittedRun {
+        CommittedRun {
             origin,
             chain: EventChain::from_outside(),
             cron_after: self.host.now().utc,

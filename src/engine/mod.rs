@@ -91,7 +91,7 @@ impl Engine {
             site_state: SiteState::default(),
             unhandled_native_calls: BTreeMap::new(),
             control_count: 0,
-            last_cron_time: saved.fired,
+            last_cron_time: saved.last_cron_time,
             is_cron_time_unsaved: false,
             outputs: vec![Output::Signs(site.signs)],
             repeats: RepeatFilter::default(),
@@ -196,7 +196,7 @@ impl Engine {
         let is_cron_time_unsaved = std::mem::take(&mut self.is_cron_time_unsaved);
         SavedState {
             values: self.host.store.borrow_mut().take_unsaved(),
-            fired: if is_cron_time_unsaved {
+            last_cron_time: if is_cron_time_unsaved {
                 self.last_cron_time
             } else {
                 None

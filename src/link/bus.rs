@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::silence::{Health, Silence};
+use super::silence::{LinkHealth, Silence};
 use super::turns::Turns;
 use super::{Advertisement, Link, Medium, Transport};
 use crate::base::sync::lock;
@@ -176,9 +176,9 @@ impl Bus {
         let mut state = lock(&self.state);
         let sends = !request.bytes.is_empty();
         match state.silence.health(sends) {
-            Health::Good => {}
-            Health::Doubtful => *state = LinkState::default(),
-            Health::Broken => self.close_broken(&mut state),
+            LinkHealth::Good => {}
+            LinkHealth::Doubtful => *state = LinkState::default(),
+            LinkHealth::Broken => self.close_broken(&mut state),
         }
         let mut transport = match state.transport.take() {
             Some(transport) => transport,

@@ -17,7 +17,7 @@ const HALF_OPEN_TIMEOUT: Duration = Duration::from_secs(4);
 const LISTEN_TIMEOUT: Duration = Duration::from_secs(45);
 
 /// What the silence on a link says about it.
-pub enum Health {
+pub enum LinkHealth {
     Good,
     /// The link should be opened again as a precaution.
     Doubtful,
@@ -42,17 +42,17 @@ pub struct Silence {
 
 impl Silence {
     /// Judges the link before a turn. `sends` is false if the turn will only listen.
-    pub fn health(&self, sends: bool) -> Health {
+    pub fn health(&self, sends: bool) -> LinkHealth {
         let has_lasted =
             |since: Option<Instant>, length| since.is_some_and(|since| since.elapsed() >= length);
         let is_half_open = has_lasted(self.silent_since, HALF_OPEN_TIMEOUT);
         let has_listened_too_long = !sends && has_lasted(self.listening_since, LISTEN_TIMEOUT);
         if is_half_open && self.last_answered.is_some() {
-            Health::Broken
+            LinkHealth::Broken
         } else if is_half_open || has_listened_too_long || self.unanswered >= MAX_UNANSWERED {
-            Health::Doubtful
+            LinkHealth::Doubtful
         } else {
-            Health::Good
+            LinkHealth::Good
         }
     }
 

@@ -12,7 +12,7 @@ const MAX_ACTIONS: usize = 10_000;
 const BYTES_PER_CHARACTER: usize = 256;
 
 #[derive(Default)]
-struct Queued {
+struct QueueContents {
     actions: Vec<Action>,
     /// The size of the data that the actions carry.
     bytes: usize,
@@ -21,7 +21,7 @@ struct Queued {
 }
 
 #[derive(Default)]
-pub struct ActionQueue(RefCell<Queued>);
+pub struct ActionQueue(RefCell<QueueContents>);
 
 impl ActionQueue {
     /// Adds `action`, unless the queue would then take more than `memory_limit` bytes.

@@ -52,12 +52,12 @@ impl<T> CachedFile<T> {
 pub type ChangedAsset = (SitePath, Option<Problem>);
 
 /// The decoded files of one kind.
-struct Cache<T> {
+struct DecodedFiles<T> {
     decode: Decode<T>,
     files: BTreeMap<SitePath, CachedFile<T>>,
 }
 
-impl<T> Cache<T> {
+impl<T> DecodedFiles<T> {
     fn new(decode: Decode<T>) -> Self {
         Self {
             decode,
@@ -100,18 +100,18 @@ impl<T> Cache<T> {
 /// The files that drawings use.
 pub struct Assets {
     folder: Folder,
-    images: Cache<Image>,
-    fonts: Cache<FontFile>,
-    data: Cache<Vec<u8>>,
+    images: DecodedFiles<Image>,
+    fonts: DecodedFiles<FontFile>,
+    data: DecodedFiles<Vec<u8>>,
 }
 
 impl Assets {
     pub(super) fn new(folder: Folder) -> Self {
         Self {
             folder,
-            images: Cache::new(|bytes| Image::decode(&bytes)),
-            fonts: Cache::new(FontFile::decode),
-            data: Cache::new(Ok),
+            images: DecodedFiles::new(|bytes| Image::decode(&bytes)),
+            fonts: DecodedFiles::new(FontFile::decode),
+            data: DecodedFiles::new(Ok),
         }
     }
 

@@ -17,5 +17,5 @@ pub struct Fetch {
     pub headers: Vec<(String, String)>,
     pub timeout: Duration,
     /// The largest reply that the script accepts.
-    pub most_bytes: u32,
+    pub max_bytes: u32,
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::Simulation;
-use crate::driver::{Desired, Emulator, Loopback, Session, Wait};
+use crate::driver::{Desired, Emulator, Loopback, Session, SessionWait};
 use crate::engine::{Mode, Output};
 use crate::schedule::Moment;
 use crate::site::{Folder, Sign, Site};
@@ -66,8 +66,8 @@ impl SimulatedSign {
     fn run_until(&mut self, end: Duration) {
         loop {
             let due = match self.session.poll_wait() {
-                Wait::None => self.now.steady,
-                Wait::Idle(until) | Wait::BackOff(until) => {
+                SessionWait::None => self.now.steady,
+                SessionWait::Idle(until) | SessionWait::BackOff(until) => {
                     until.max(self.now.steady + MIN_IDLE_TIME)
                 }
             };

@@ -23,7 +23,7 @@ pub struct SavedState {
     /// The store's values. Among changes, `Nil` stands for a deletion.
     pub values: BTreeMap<String, Value>,
     /// When a cron job last ran, so that a restart does not run it again.
-    pub fired: Option<DateTime<Utc>>,
+    pub last_cron_time: Option<DateTime<Utc>>,
 }
 
 /// One row of proof of play: a stretch of time for which a sign is known to have shown a slide.
@@ -45,7 +45,7 @@ struct Unsaved {
 impl Unsaved {
     fn is_empty(&self) -> bool {
         self.changes.values.is_empty()
-            && self.changes.fired.is_none()
+            && self.changes.last_cron_time.is_none()
             && self.replies.is_empty()
             && self.plays.is_empty()
     }
@@ -62,7 +62,7 @@ impl Unsaved {
                 )?,
             };
         }
-        if let Some(at) = self.changes.fired {
+        if let Some(at) = self.changes.last_cron_time {
             transaction.execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()])?;
         }
         for (key, json) in &self.replies {
@@ -111,7 +111,7 @@ impl Database {
     pub fn queue_changes(&mut self, changes: SavedState) {
         let queued = &mut self.unsaved.changes;
         queued.values.extend(changes.values);
-        queued.fired = changes.fired.or(queued.fired);
+        queued.last_cron_time = changes.last_cron_time.or(queued.last_cron_time);
     }
 
     pub fn queue_plays(&mut self, plays: Vec<Play>) {
@@ -194,7 +194,7 @@ mod tests {
     fn change(key: &str, value: Value) -> SavedState {
         SavedState {
             values: [(key.to_owned(), value)].into(),
-            fired: None,
+            last_cron_time: None,
         }
     }
 
@@ -334,7 +334,7 @@ mod tests {
         assert_eq!(
             (
                 &saved.values["ticket"],
-                saved.fired.map(|at| at.timestamp())
+                saved.last_cron_time.map(|at| at.timestamp())
             ),
             (&Value::Integer(42), Some(1_799_064_000))
         );

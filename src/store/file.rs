@@ -68,12 +68,12 @@ fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
             Value::parse_json(json.as_bytes()).map_err(OpenError::Damaged)?,
         );
     }
-    let fired: Option<i64> = connection.query_row(
+    let last_cron_time: Option<i64> = connection.query_row(
         "SELECT max(unix) FROM marks WHERE name = 'cron'",
         [],
         |row| row.get(0),
     )?;
-    saved.fired = fired.and_then(|unix| DateTime::from_timestamp(unix, 0));
+    saved.last_cron_time = last_cron_time.and_then(|unix| DateTime::from_timestamp(unix, 0));
     Ok(Some(saved))
 }
 

@@ -10,7 +10,7 @@ use chrono::TimeDelta;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, Wait};
+use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, SessionWait};
 use crate::engine::{Change, Engine, EngineInput, Mode, Next, Output, PendingInput, Scheduler};
 use crate::link::Heard;
 use crate::schedule::{Moment, wall};
@@ -30,7 +30,7 @@ pub struct RigPort {
     pub emulator: Box<dyn Emulator>,
     pub tamper: Tamper,
     /// Replies arrive this many bytes at a time.
-    pub piece: usize,
+    pub reply_piece_size: usize,
     pub sent: Vec<Vec<u8>>,
     pub record: Option<String>,
     unread: Vec<u8>,
@@ -58,7 +58,7 @@ impl Port for RigPort {
         while !self.unread.is_empty() {
             let piece: Vec<u8> = self
                 .unread
-                .drain(..self.piece.min(self.unread.len()))
+                .drain(..self.reply_piece_size.min(self.unread.len()))
                 .collect();
             if listen(&piece) {
                 return Ok(Heard::Reply);
@@ -89,7 +89,7 @@ impl Port for RigPort {
 pub struct Rig {
     pub folder: tempfile::TempDir,
     pub engine: Engine,
-    pub wire: RigPort,
+    pub port: RigPort,
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
@@ -130,11 +130,11 @@ impl Rig {
         Self {
             folder,
             engine: Engine::start(root, site, now, Mode::Live),
-            wire: RigPort {
+            port: RigPort {
                 now,
                 emulator: sign.config.emulator(),
                 tamper,
-                piece: usize::MAX,
+                reply_piece_size: usize::MAX,
                 sent: Vec::new(),
                 record: None,
                 unread: Vec::new(),
@@ -185,17 +185,17 @@ impl Rig {
     }
 
     pub fn rescan(&mut self) {
-        self.engine.rescan(self.wire.now);
+        self.engine.rescan(self.port.now);
         self.run(0.0);
     }
 
     /// Kills the engine and starts another. The sign and the record stay.
     pub fn restart(&mut self) {
         let (root, site) = open(&self.folder);
-        self.engine = Engine::start(root, site, self.wire.now, Mode::Live);
+        self.engine = Engine::start(root, site, self.port.now, Mode::Live);
         self.session = self
             .sign
-            .session(&self.sign.link, self.wire.record.as_deref());
+            .session(&self.sign.link, self.port.record.as_deref());
         self.desired = None;
         self.run(0.0);
     }
@@ -205,50 +205,50 @@ impl Rig {
             self.session.is_connected(),
             "a sign that is out of reach is not handed back"
         );
-        self.session.stop(&mut self.wire).unwrap();
+        self.session.stop(&mut self.port).unwrap();
     }
 
     pub fn emit(&mut self, name: &str) {
-        self.engine.emit(name, Value::Nil, self.wire.now);
+        self.engine.emit(name, Value::Nil, self.port.now);
     }
 
     /// Hands the sign bytes that the driver is not waiting on.
     pub fn deliver(&mut self, bytes: &[u8]) {
-        self.wire.emulator.receive(bytes, self.wire.now.steady);
+        self.port.emulator.receive(bytes, self.port.now.steady);
     }
 
     pub fn replace_sign(&mut self) {
-        self.wire.emulator = self.sign.config.emulator();
+        self.port.emulator = self.sign.config.emulator();
     }
 
     pub fn step_clock(&mut self, seconds: i64) {
-        self.wire.now.utc += TimeDelta::seconds(seconds);
+        self.port.now.utc += TimeDelta::seconds(seconds);
         self.run(0.0);
     }
 
     /// Lets time pass with no engine.
     pub fn idle(&mut self, seconds: f64) {
-        self.wire.now = self.wire.now.plus(Duration::from_secs_f64(seconds));
+        self.port.now = self.port.now.plus(Duration::from_secs_f64(seconds));
     }
 
     pub fn run(&mut self, seconds: f64) -> &mut Self {
-        let end = self.wire.now.steady + Duration::from_secs_f64(seconds);
+        let end = self.port.now.steady + Duration::from_secs_f64(seconds);
         let mut rounds_at_one_time = 0;
         loop {
-            let before = self.wire.now.steady;
-            self.engine.advance(self.wire.now);
+            let before = self.port.now.steady;
+            self.engine.advance(self.port.now);
             self.collect();
             let next = self.drive().min(self.next_engine_work());
-            if next > end && self.wire.now.steady >= end
-                || self.wire.now.steady > end + Duration::from_secs(60)
+            if next > end && self.port.now.steady >= end
+                || self.port.now.steady > end + Duration::from_secs(60)
             {
                 return self;
             }
-            self.wire.now = self
-                .wire
+            self.port.now = self
+                .port
                 .now
-                .plus(next.min(end).saturating_sub(self.wire.now.steady));
-            rounds_at_one_time = if self.wire.now.steady == before {
+                .plus(next.min(end).saturating_sub(self.port.now.steady));
+            rounds_at_one_time = if self.port.now.steady == before {
                 rounds_at_one_time + 1
             } else {
                 0
@@ -259,7 +259,7 @@ impl Rig {
 
     /// Returns the steady time at which the scheduler next has work for the engine.
     fn next_engine_work(&mut self) -> Duration {
-        let now = self.wire.now.steady;
+        let now = self.port.now.steady;
         match self.scheduler.next(&self.engine, now, || None) {
             Next::Advance => now,
             Next::WaitUntil(deadline) => deadline,
@@ -267,25 +267,25 @@ impl Rig {
     }
 
     pub fn now(&self) -> Moment {
-        self.wire.now
+        self.port.now
     }
 
     fn collect(&mut self) {
         for output in self.engine.take_outputs() {
             match output {
-                Output::Log(entry) => self.wire.report(entry),
+                Output::Log(entry) => self.port.report(entry),
                 Output::Change {
                     change: Change::Slide { label, .. },
                     ..
                 } => {
                     self.shown
-                        .push((self.wire.now.steady, label.unwrap_or("blank".into())));
+                        .push((self.port.now.steady, label.unwrap_or("blank".into())));
                 }
                 Output::Change {
                     sign,
                     change,
                     first,
-                } => self.wire.report(change.log_entry(&sign, first)),
+                } => self.port.report(change.log_entry(&sign, first)),
                 Output::Desired(sign, desired) if sign == "hall" => {
                     self.session.handle_desired(desired.clone());
                     self.desired = Some(desired);
@@ -311,14 +311,14 @@ impl Rig {
 
     /// Makes one step of the session, if one is due. Returns the steady time at which to go on.
     fn drive(&mut self) -> Duration {
-        if let Err(problem) = self.session.step(&mut self.wire) {
+        if let Err(problem) = self.session.step(&mut self.port) {
             self.faults += 1;
             self.last_fault = problem.message;
         }
-        let now = self.wire.now;
+        let now = self.port.now;
         let mut next = match self.session.poll_wait() {
-            Wait::None => now.steady,
-            Wait::Idle(until) | Wait::BackOff(until) => until,
+            SessionWait::None => now.steady,
+            SessionWait::Idle(until) | SessionWait::BackOff(until) => until,
         };
         while let Some(event) = self.session.poll_event() {
             match event {
@@ -340,7 +340,7 @@ impl Rig {
     /// The log since it was last asked for.
     pub fn log(&mut self) -> Vec<String> {
         self.collect();
-        std::mem::take(&mut self.wire.log)
+        std::mem::take(&mut self.port.log)
     }
 
     /// Each change of slide since it was last asked for, as `seconds:label`.
@@ -353,13 +353,13 @@ impl Rig {
     }
 
     pub fn look(&mut self) -> DisplayState {
-        self.wire.emulator.look(self.wire.now.steady)
+        self.port.emulator.look(self.port.now.steady)
     }
 
     pub fn fact(&mut self, name: &str) -> String {
-        self.wire
+        self.port
             .emulator
-            .facts(self.wire.now.steady)
+            .facts(self.port.now.steady)
             .into_iter()
             .find(|(known, _)| *known == name)
             .unwrap()
@@ -377,12 +377,12 @@ impl Rig {
     /// What `render` would draw now.
     pub fn rendered(&self) -> Frame {
         let (root, site) = open(&self.folder);
-        Engine::start(root, site, self.wire.now, Mode::AllFrames)
+        Engine::start(root, site, self.port.now, Mode::AllFrames)
             .picture("hall", None)
             .unwrap()
     }
 
-    pub fn wanted(&self) -> &Frame {
+    pub fn wanted_frame(&self) -> &Frame {
         &self
             .desired
             .as_ref()

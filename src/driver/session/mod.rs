@@ -30,7 +30,7 @@ use timeout_tracker::TimeoutTracker;
 pub struct Session {
     driver: Box<dyn Driver>,
     sign: SignDescription,
-    phase: Phase,
+    next_work: NextWork,
     /// The state that the driver is working toward.
     desired: Option<Desired>,
     /// A newer state, which the driver has not been given yet.
@@ -51,7 +51,7 @@ pub struct Session {
 
 /// What a session does next.
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum NextWork {
     /// Start on the newest state.
     Ready,
     /// Go on with work that the driver has begun.
@@ -66,7 +66,7 @@ enum Phase {
 
 /// How long the caller should wait before the next [`Session::step`].
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wait {
+pub enum SessionWait {
     /// There is work to do now.
     None,
     /// Wait until this steady time, or until there is input for the session.
@@ -98,7 +98,7 @@ impl Session {
         Self {
             driver,
             sign,
-            phase: Phase::Idle(FOREVER),
+            next_work: NextWork::Idle(FOREVER),
             desired: None,
             newer: None,
             calls: VecDeque::new(),
@@ -139,8 +139,8 @@ impl Session {
     }
 
     fn wake(&mut self) {
-        if let Phase::Idle(_) = self.phase {
-            self.phase = Phase::Ready;
+        if let NextWork::Idle(_) = self.next_work {
+            self.next_work = NextWork::Ready;
         }
     }
 
@@ -149,11 +149,11 @@ impl Session {
         self.events.pop_front()
     }
 
-    pub fn poll_wait(&self) -> Wait {
-        match self.phase {
-            Phase::Ready | Phase::Busy | Phase::NativeCall => Wait::None,
-            Phase::Idle(until) => Wait::Idle(until),
-            Phase::BackOff(until) => Wait::BackOff(until),
+    pub fn poll_wait(&self) -> SessionWait {
+        match self.next_work {
+            NextWork::Ready | NextWork::Busy | NextWork::NativeCall => SessionWait::None,
+            NextWork::Idle(until) => SessionWait::Idle(until),
+            NextWork::BackOff(until) => SessionWait::BackOff(until),
         }
     }
 
@@ -172,14 +172,14 @@ impl Session {
     /// An error is a fault that the session has already dealt with. A caller that wants to keep
     /// trying can ignore it.
     pub fn step(&mut self, port: &mut dyn Port) -> Result<(), Problem> {
-        if let Wait::Idle(until) | Wait::BackOff(until) = self.poll_wait()
+        if let SessionWait::Idle(until) | SessionWait::BackOff(until) = self.poll_wait()
             && port.now().steady < until
         {
             return Ok(());
         }
         let mut port = TimeoutTracker::new(port, self.last_timeout);
-        let outcome = match self.phase {
-            Phase::NativeCall => self.make_native_call(&mut port),
+        let outcome = match self.next_work {
+            NextWork::NativeCall => self.make_native_call(&mut port),
             _ => self.step_driver(&mut port),
         };
         self.last_timeout = port.last_timeout();
@@ -188,7 +188,7 @@ impl Session {
         self.driver.reset(&mut port);
         if port.is_stopping() {
             // The stop may have cut the request short, so this is not an outage.
-            self.phase = Phase::Ready;
+            self.next_work = NextWork::Ready;
         } else {
             self.back_off(&fault, port.now().steady);
         }
@@ -197,7 +197,7 @@ impl Session {
 
     /// Steps until there is nothing to do for now, or until the first fault.
     pub fn step_until_idle(&mut self, port: &mut dyn Port) -> Result<(), Problem> {
-        while self.poll_wait() == Wait::None {
+        while self.poll_wait() == SessionWait::None {
             self.step(port)?;
         }
         Ok(())
@@ -206,12 +206,12 @@ impl Session {
     fn step_driver(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         // A native call waits until the driver is idle, and under a stream of new frames the driver
         // might never be. So while a call waits, a busy driver keeps the state that it has.
-        let must_finish = self.phase == Phase::Busy && !self.calls.is_empty();
+        let must_finish = self.next_work == NextWork::Busy && !self.calls.is_empty();
         if !must_finish && let Some(newer) = self.newer.take() {
             self.desired = Some(newer);
         }
         let Some(desired) = &self.desired else {
-            self.phase = Phase::Idle(FOREVER);
+            self.next_work = NextWork::Idle(FOREVER);
             return Ok(());
         };
         let interrupt = desired.show_number();
@@ -227,10 +227,10 @@ impl Session {
             self.report_delivery(interrupt);
         }
         self.note_success(port.now().steady);
-        self.phase = match step.idle_until {
-            None => Phase::Busy,
-            Some(_) if !self.calls.is_empty() => Phase::NativeCall,
-            Some(until) => Phase::Idle(until),
+        self.next_work = match step.idle_until {
+            None => NextWork::Busy,
+            Some(_) if !self.calls.is_empty() => NextWork::NativeCall,
+            Some(until) => NextWork::Idle(until),
         };
         Ok(())
     }
@@ -243,7 +243,7 @@ impl Session {
     }
 
     fn make_native_call(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        self.phase = Phase::Ready;
+        self.next_work = NextWork::Ready;
         let Some(desired) = &self.desired else {
             return Ok(());
         };
@@ -274,7 +274,7 @@ impl Session {
         self.is_connected = false;
         let begins_outage = !self.outages.is_ongoing();
         let response = self.outages.note_fault(fault, self.last_timeout, now);
-        self.phase = Phase::BackOff(now + response.delay);
+        self.next_work = NextWork::BackOff(now + response.delay);
 
         let problem = self.sign.problem(fault);
         if begins_outage || response.should_log {

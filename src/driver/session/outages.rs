@@ -79,7 +79,7 @@ impl Outages {
 
         let should_log = if outage.logged_causes.contains(&cause) {
             false
-        } else if matches!(fault, Fault::Unwilling(_)) || self.connected_at.is_none() {
+        } else if matches!(fault, Fault::Refused(_)) || self.connected_at.is_none() {
             // An installer is waiting to hear what is wrong now.
             true
         } else if outage.logged_causes.is_empty() {
@@ -93,7 +93,7 @@ impl Outages {
 
         outage.backoff = (outage.backoff * 2).clamp(MIN_BACKOFF, MAX_BACKOFF);
         let delay = match fault {
-            Fault::Unwilling(_) => MAX_BACKOFF,
+            Fault::Refused(_) => MAX_BACKOFF,
             Fault::Link(_) => outage.backoff.min(MAX_REOPEN_BACKOFF),
             Fault::Silent { .. } | Fault::Restarted => {
                 let limit = MAX_TRY_INTERVAL.saturating_sub(timeout);

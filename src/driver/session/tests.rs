@@ -196,7 +196,7 @@ impl Fixture {
 
     /// Lets the back-off pass, and returns its length in milliseconds.
     fn back_off(&mut self) -> u128 {
-        let Wait::BackOff(until) = self.session.poll_wait() else {
+        let SessionWait::BackOff(until) = self.session.poll_wait() else {
             panic!("the session is not backing off");
         };
         let delay = until - self.port.now.steady;
@@ -247,7 +247,7 @@ fn an_idle_driver_is_left_alone_until_its_time_or_a_new_state() {
         fixture.events(),
         ["hall: connected to the cable", "connected"]
     );
-    assert_eq!(fixture.session.poll_wait(), Wait::Idle(later));
+    assert_eq!(fixture.session.poll_wait(), SessionWait::Idle(later));
     fixture.session.step(&mut fixture.port).unwrap();
     assert_eq!(fixture.calls(), ["step 1"]);
 
@@ -348,7 +348,7 @@ fn the_back_off_doubles_up_to_a_limit_that_suits_the_fault() {
         [250, 500, 1000, 2000, 2000]
     );
     assert_eq!(
-        Fixture::new().back_offs(2, || Fault::Unwilling("wrong size".into())),
+        Fixture::new().back_offs(2, || Fault::Refused("wrong size".into())),
         [5000, 5000]
     );
 

@@ -33,8 +33,8 @@ pub fn take_actions(transaction: &Transaction) -> Vec<SlideAction> {
         .collect()
 }
 
-/// The circumstances of a transaction that is being committed.
-pub struct Run {
+/// The run of code whose actions are being carried out.
+pub struct CommittedRun {
     pub origin: Origin,
     /// The chain that the transaction's events join.
     pub chain: Rc<EventChain>,
@@ -42,7 +42,7 @@ pub struct Run {
     pub cron_after: DateTime<Utc>,
 }
 
-impl Run {
+impl CommittedRun {
     /// Returns whether this is a handler for something from outside, such as a press of a button.
     fn handles_outside_event(&self) -> bool {
         !self.chain.began_with_timer
@@ -85,7 +85,7 @@ impl Engine {
         &mut self,
         transaction: Transaction,
         actions: Vec<SlideAction>,
-        run: &Run,
+        run: &CommittedRun,
     ) {
         let changed_keys = transaction.commit();
         if !changed_keys.is_empty() {
@@ -133,7 +133,7 @@ impl Engine {
         }
     }
 
-    fn carry_out(&mut self, action: SlideAction, run: &Run) -> Result<(), Problem> {
+    fn carry_out(&mut self, action: SlideAction, run: &CommittedRun) -> Result<(), Problem> {
         let origin = &run.origin;
         // Commands from outside have no script, and ask for nothing that would need one.
         let running = self.scripts.get_mut(&origin.script);
@@ -230,7 +230,7 @@ impl Engine {
         Ok(())
     }
 
-    fn send_event(&mut self, topic: Topic, data: Value, run: &Run) -> Result<(), Problem> {
+    fn send_event(&mut self, topic: Topic, data: Value, run: &CommittedRun) -> Result<(), Problem> {
         let sender = &run.origin.script;
         self.events
             .push(topic, data, &run.chain, sender, &mut self.scripts)
@@ -241,7 +241,7 @@ impl Engine {
         sign: &str,
         zone: Option<Rect>,
         interrupt: Interrupt<Rc<CachedSlide>>,
-        run: &Run,
+        run: &CommittedRun,
     ) -> Result<(), Problem> {
         let Some(sign) = self.signs.get_mut(sign) else {
             return Ok(());

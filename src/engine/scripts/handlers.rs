@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::actions::{Run, SlideAction, take_actions};
+use super::actions::{CommittedRun, SlideAction, take_actions};
 use super::events::{EventChain, QueuedCall};
 use super::running::{AwaitedReply, RunningScript};
 use super::timers::{Job, cron_start};
@@ -172,7 +172,7 @@ impl Engine {
                 None => Ok(outcome),
             })
             .inspect_err(|problem| self.host.report_once(LogEntry::Error(problem.clone())))?;
-        let run = Run {
+        let run = CommittedRun {
             origin: Origin::of_handler(self.host.next_id(), script.path().clone()),
             chain,
             cron_after: self.host.now().utc,

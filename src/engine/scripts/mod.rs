@@ -9,7 +9,7 @@ mod running;
 mod site_file;
 mod timers;
 
-pub use actions::Run;
+pub use actions::CommittedRun;
 pub use event_queue::EventQueue;
 pub use events::EventChain;
 pub use reload::Loader;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::actions::{Run, take_actions};
+use super::actions::{CommittedRun, take_actions};
 use super::events::EventChain;
 use super::site_file::{SiteChanges, SiteFile};
 use crate::base::log::LogEntry;
@@ -167,7 +167,7 @@ impl Engine {
 
         self.unload(path);
         self.scripts.insert(script);
-        let run = Run {
+        let run = CommittedRun {
             origin: Origin::of_top_level(path.clone()),
             chain: EventChain::from_outside(),
             cron_after,

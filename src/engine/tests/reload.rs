@@ -145,10 +145,10 @@ fn a_script_that_is_broken_at_the_start_stops_no_other_and_erases_nothing() {
     );
     assert_eq!(rig.run(0.0).corner(), "G...");
     rig.edit("hall:playlist {");
-    rig.wire.sent.clear();
+    rig.port.sent.clear();
     rig.restart();
     assert_eq!(
-        (rig.run(60.0).wire.sent.len(), rig.corner().as_str()),
+        (rig.run(60.0).port.sent.len(), rig.corner().as_str()),
         (0, "G...")
     );
 }

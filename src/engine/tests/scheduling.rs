@@ -94,7 +94,7 @@ fn an_interrupt_waits_for_an_absent_sign_and_then_has_its_full_time() {
     );
     // Five timeouts, and back-offs of 0.25, 0.5, 1, 2 and 4 s, make an outage of 20 s.
     let mut lost = 0..5;
-    rig.wire.tamper = Box::new(move |request, deliver| {
+    rig.port.tamper = Box::new(move |request, deliver| {
         if lost.next().is_some() {
             Vec::new()
         } else {

@@ -48,7 +48,7 @@ fn read_request(url: &Any, body: Option<Value>, options: &Any) -> Result<Fetch, 
         body: body.as_ref().map(to_payload),
         headers,
         timeout: timeout.unwrap_or(DEFAULT_TIMEOUT).min(MAX_TIMEOUT),
-        most_bytes: max_size.unwrap_or(DEFAULT_REPLY_BYTES),
+        max_bytes: max_size.unwrap_or(DEFAULT_REPLY_BYTES),
     })
 }
 

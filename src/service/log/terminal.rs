@@ -32,7 +32,7 @@ pub enum LogFormat {
 
 /// The rows of pictures that are on the screen, and the size of terminal that they were made for.
 #[derive(Default, PartialEq)]
-struct Pictures {
+struct LivePictures {
     rows: Vec<String>,
     terminal_size: (usize, usize),
 }
@@ -46,7 +46,7 @@ pub struct Terminal {
     verbose: bool,
     /// Whether colours and pictures can be shown.
     is_interactive: bool,
-    shown: Pictures,
+    shown: LivePictures,
     redraw_at: Option<Duration>,
 }
 
@@ -63,7 +63,7 @@ impl Terminal {
             timezone,
             verbose,
             is_interactive,
-            shown: Pictures::default(),
+            shown: LivePictures::default(),
             redraw_at: None,
         }
     }
@@ -123,7 +123,7 @@ impl Terminal {
 
     /// Logs an entry after the user's typing has moved the cursor. The old pictures stay above it.
     pub fn log_after_typing(&mut self, entry: &LogEntry) {
-        self.shown = Pictures::default();
+        self.shown = LivePictures::default();
         self.log(entry);
     }
 
@@ -152,7 +152,7 @@ impl Terminal {
             .map(|(name, sign)| (name, sign.look()))
             .collect();
         self.redraw_at = (!displays.is_empty()).then_some(now + REDRAW_INTERVAL);
-        let fresh = Pictures {
+        let fresh = LivePictures {
             rows: arrange(&displays, width, height.saturating_sub(MIN_LOG_ROWS)),
             terminal_size: (width, height),
         };

@@ -16,7 +16,7 @@ const SUMMARY_INTERVAL: Duration = Duration::from_secs(60);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 /// How much one place has logged lately.
-struct Usage {
+struct RecentEntries {
     /// Dropped lines count too, so a flood has to stop before the place is logged again.
     rate: RateLimit,
     /// Lines dropped since the last summary.
@@ -28,7 +28,7 @@ struct Usage {
 /// Limits the rate of log entries, for each place by itself.
 #[derive(Default)]
 pub struct Throttle {
-    places: BTreeMap<Place, Usage>,
+    places: BTreeMap<Place, RecentEntries>,
     swept_at: Duration,
 }
 
@@ -43,11 +43,14 @@ impl Throttle {
         if entry.severity() == Severity::Detail {
             return Some(entry);
         }
-        let usage = self.places.entry(entry.place().clone()).or_insert(Usage {
-            rate: RateLimit::new(MAX_LINES_PER_SECOND, SECOND, MAX_BURST),
-            dropped: 0,
-            summary_at: None,
-        });
+        let usage = self
+            .places
+            .entry(entry.place().clone())
+            .or_insert(RecentEntries {
+                rate: RateLimit::new(MAX_LINES_PER_SECOND, SECOND, MAX_BURST),
+                dropped: 0,
+                summary_at: None,
+            });
         if usage.rate.spend(now).is_ok() {
             return Some(entry);
         }

@@ -39,7 +39,7 @@ fn perform(fetch: Fetch) -> Result<Value, ureq::Error> {
         Some(body) => agent.run(request.method("POST").body(body)?)?,
         None => agent.run(request.body(())?)?,
     };
-    let body = read_text(response.body_mut(), fetch.most_bytes.into())?;
+    let body = read_text(response.body_mut(), fetch.max_bytes.into())?;
     let headers = response.headers().iter().map(|(name, value)| {
         let value = String::from_utf8_lossy(value.as_bytes()).into_owned();
         (name.to_string(), Value::Text(value))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::mailbox::Mailbox;
 use super::port::SignPort;
-use crate::driver::{Port, Session, SessionEvent, Wait};
+use crate::driver::{Port, Session, SessionEvent, SessionWait};
 use crate::link::{Address, Link};
 use crate::schedule::FOREVER;
 use crate::service::Input;
@@ -107,10 +107,10 @@ impl SignThread {
 
     /// Waits until the session has work, or the sign is stopped.
     fn wait(&mut self) {
-        if let Wait::Idle(until) = self.session.poll_wait() {
+        if let SessionWait::Idle(until) = self.session.poll_wait() {
             self.wait_while_idle(until);
         }
-        if let Wait::BackOff(until) = self.session.poll_wait() {
+        if let SessionWait::BackOff(until) = self.session.poll_wait() {
             self.port
                 .mailbox
                 .wait(self.time_left(until), |mail| mail.stop);

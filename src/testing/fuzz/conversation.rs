@@ -7,7 +7,9 @@ use std::time::Duration;
 use chrono::{DateTime, FixedOffset};
 
 use crate::draw::{Page, Palette, Percent, Pixel};
-use crate::driver::{Brightness, Desired, DesiredContent, Explanation, Family, Loopback, Wait};
+use crate::driver::{
+    Brightness, Desired, DesiredContent, Explanation, Family, Loopback, SessionWait,
+};
 use crate::schedule::Moment;
 use crate::site::{Sign, Site};
 
@@ -105,7 +107,7 @@ fn converse(data: &[u8], mutates_replies: bool) {
         session.handle_desired(desired);
         let rests = (0..MAX_STEPS + data.len()).any(|_| {
             _ = session.step(&mut wire);
-            session.poll_wait() != Wait::None
+            session.poll_wait() != SessionWait::None
         });
         assert!(rests, "the driver spins");
         wire.now = wire.now.plus(Duration::from_secs(30));

@@ -49,7 +49,7 @@ pub struct EmulateOptions {
 }
 
 /// A message from another thread to the loop in [`serve`].
-pub enum Event {
+pub enum ServerMessage {
     Traced(String),
     FaultCommand(String),
     Stop,
@@ -98,11 +98,11 @@ impl FaultConsole<'_> {
 /// Runs the emulator until a signal stops it. `print` is first given the link that reaches the
 /// sign, and then pictures and the answers to fault commands.
 pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io::Result<()> {
-    let (sender, events) = channel();
+    let (sender, messages) = channel();
     let stopper = sender.clone();
     signals::forward(move |signal| {
         if signal == signals::Signal::Stop {
-            _ = stopper.send(Event::Stop);
+            _ = stopper.send(ServerMessage::Stop);
         }
     })?;
     let emulated = SharedEmulator::new(sign.config.emulator());
@@ -124,7 +124,7 @@ pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io:
     if options.reads_fault_commands {
         std::thread::spawn(move || {
             for line in io::stdin().lines().map_while(Result::ok) {
-                if sender.send(Event::FaultCommand(line)).is_err() {
+                if sender.send(ServerMessage::FaultCommand(line)).is_err() {
                     break;
                 }
             }
@@ -133,10 +133,10 @@ pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io:
     let mut terminal = Terminal::new(Clock::new(None), host_timezone(), false);
     let mut shown = None;
     loop {
-        match events.recv_timeout(POLL_INTERVAL) {
-            Ok(Event::Stop) => return Ok(()),
-            Ok(Event::Traced(line)) => terminal.log(&LogEntry::Info(Place::Nowhere, line)),
-            Ok(Event::FaultCommand(line)) => match console.apply(&line) {
+        match messages.recv_timeout(POLL_INTERVAL) {
+            Ok(ServerMessage::Stop) => return Ok(()),
+            Ok(ServerMessage::Traced(line)) => terminal.log(&LogEntry::Info(Place::Nowhere, line)),
+            Ok(ServerMessage::FaultCommand(line)) => match console.apply(&line) {
                 outcome if options.is_piped => print(&format!(
                     "{}\n",
                     outcome.unwrap_or_else(|error| json!({ "error": error }))

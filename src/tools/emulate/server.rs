@@ -9,7 +9,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::faults::{Faults, PacketQueue};
-use super::{Event, Listen, POLL_INTERVAL};
+use super::{Listen, POLL_INTERVAL, ServerMessage};
 use crate::base::sync::lock;
 use crate::driver::Family;
 use crate::service::signs::shared_emulator::SharedEmulator;
@@ -25,7 +25,7 @@ pub struct Server {
     pub sign: SharedEmulator,
     pub family: &'static Family,
     pub byte_time: Option<Duration>,
-    pub log: Option<Sender<Event>>,
+    pub log: Option<Sender<ServerMessage>>,
     pub faults: Arc<Mutex<Faults>>,
 }
 
@@ -241,7 +241,7 @@ impl Server {
     fn trace(&self, request: &[u8], reply: &[u8]) {
         if let Some(log) = &self.log {
             for line in trace(self.family, request, reply) {
-                _ = log.send(Event::Traced(line));
+                _ = log.send(ServerMessage::Traced(line));
             }
         }
     }

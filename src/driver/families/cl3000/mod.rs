@@ -26,8 +26,8 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel,
-    Port, Serial, SignConfig,
+    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
+    Panel, Port, SignConfig,
 };
 use crate::link::Medium;
 use wire::Framing;
@@ -35,7 +35,7 @@ use wire::Framing;
 pub static FAMILIES: &[Family] = &[Family {
     options: &["address", "password", "udp_crc", "content", "flash_budget"],
     palettes: &[Palette::RedGreen, Palette::Mono],
-    serial: Some(Serial {
+    serial: Some(BaudRates {
         bauds: 2400..=115_200,
         usual: None,
         likely: &[115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400],
@@ -142,7 +142,7 @@ impl SignConfig for Settings {
     }
 
     fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {
-        whole.part(argument).map(|area| whole.resized(area))
+        whole.read_area(argument).map(|area| whole.resized(area))
     }
 
     fn flash_budget(&self) -> Option<u32> {

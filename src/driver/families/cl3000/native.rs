@@ -70,7 +70,7 @@ pub fn commands(
         "brightness_table" => brightness_table(argument)?,
         "write_picture" => {
             let fields = Fields::new(argument, &[&["index", "width", "height", "pictures"]])?;
-            let (index, area) = (fields.need("index", index)?, panel.part(fields)?);
+            let (index, area) = (fields.need("index", index)?, panel.read_area(fields)?);
             let screenfuls = call
                 .pictures_in(fields)?
                 .into_iter()
@@ -101,7 +101,7 @@ pub fn commands(
         "text" => text(argument, panel)?,
         "picture" => {
             let fields = Fields::new(argument, &[AREA, &["pictures"]])?;
-            let area = panel.part(fields)?;
+            let area = panel.read_area(fields)?;
             let picture = match call.pictures_in(fields)?[..] {
                 [page] if page.motion == Motion::Still => &page.picture,
                 _ => {
@@ -268,7 +268,7 @@ fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
             Charset::Ucs2 => Encoding::Ucs2,
             Charset::Gb2312 | Charset::Big5 => Encoding::DoubleByte,
         },
-        area: panel.part(fields)?,
+        area: panel.read_area(fields)?,
         x: position("x")?,
         y: position("y")?,
         color: u16::from(ink.has_red()) | u16::from(ink.has_green()) << 1,

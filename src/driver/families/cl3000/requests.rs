@@ -59,11 +59,11 @@ impl Requests {
     pub fn running_state(&mut self, port: &mut dyn Port) -> Result<RunningState, Fault> {
         let Some(reply) = self.ask(&Command::State, port)? else {
             let message = "the card refused to give its running state (reply FL); check the password, and that no other host holds it";
-            return Err(Fault::Unwilling(message.into()));
+            return Err(Fault::Refused(message.into()));
         };
         RunningState::decode(&reply).ok_or_else(|| {
             let size = reply.len();
-            Fault::Unwilling(format!(
+            Fault::Refused(format!(
                 "the card's running state has only {size} bytes; is it a CL3000?"
             ))
         })

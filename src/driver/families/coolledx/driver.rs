@@ -64,11 +64,11 @@ impl CoolLed {
             Ok(true) => self.flash.set_objection(None, port),
             // The sign has not described itself, so what it said last time still holds.
             Ok(false) => {}
-            Err(Fault::Unwilling(reason)) => self.flash.set_objection(Some(reason), port),
+            Err(Fault::Refused(reason)) => self.flash.set_objection(Some(reason), port),
             Err(fault) => return Err(fault),
         }
         if let Some(reason) = self.flash.objection() {
-            return Err(Fault::Unwilling(reason.into()));
+            return Err(Fault::Refused(reason.into()));
         }
         self.brightness = SentValue::Unknown;
         self.power = SentValue::Unknown;
@@ -85,7 +85,7 @@ impl CoolLed {
         };
         let panel = self.settings.common.panel;
         let size = identity.size.unwrap_or((panel.width, panel.height));
-        panel.confirm(size, identity.palette)?;
+        panel.check_reported(size, identity.palette)?;
         Ok(true)
     }
 

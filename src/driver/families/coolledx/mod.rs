@@ -21,15 +21,15 @@ use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
-    Radio, Serial, SignConfig,
+    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
+    Port, Radio, SignConfig,
 };
 use crate::link::{Gatt, Heard, Medium};
 
 pub static FAMILIES: &[Family] = &[Family {
     options: &["flash_budget"],
     palettes: &[Palette::Seven, Palette::Mono],
-    serial: Some(Serial {
+    serial: Some(BaudRates {
         bauds: 1200..=921_600,
         usual: Some(38_400),
         likely: &[38_400],

@@ -112,7 +112,7 @@ impl Requests {
             None if self.settings.needs_starting() => self.start(port)?,
             None => None,
         };
-        identity.transpose().map_err(Fault::Unwilling)
+        identity.transpose().map_err(Fault::Refused)
     }
 
     /// Sends the start-up command, and reads the sign's reports of its parameters and its name. The

@@ -8,7 +8,7 @@ const SEVEN: &str = "driver = 'coolledx'\nwidth = 64\nheight = 16";
 const MONO: &str = "driver = 'coolledx'\nwidth = 48\nheight = 12\ncolors = 'mono'";
 
 fn sent(rig: &mut Rig) -> Vec<Vec<u8>> {
-    Reader::default().feed(&std::mem::take(&mut rig.wire.sent).concat())
+    Reader::default().feed(&std::mem::take(&mut rig.port.sent).concat())
 }
 
 #[test]
@@ -33,10 +33,10 @@ fn native_calls_send_the_documents_frames() {
             SEVEN,
             &format!("after(1, function() hall.native:{call} end)"),
         );
-        rig.run(0.0).wire.sent.clear();
+        rig.run(0.0).port.sent.clear();
         assert_eq!(
             (
-                &rig.run(1.0).wire.sent[0],
+                &rig.run(1.0).port.sent[0],
                 &explain::explain(&hex(frame))[0].problems
             ),
             (&hex(frame), &vec![]),
@@ -86,16 +86,16 @@ fn the_sign_is_started_and_again_after_a_power_cut() {
             (rig.corner().as_str(), rig.fact("refusals").as_str()),
             ("RGY.", "0")
         );
-        rig.wire.emulator.power_cut(Default::default());
+        rig.port.emulator.power_cut(Default::default());
     }
 }
 
 #[test]
 fn undocumented_reports_are_answered_once_even_with_an_echo() {
     let mut rig = Rig::on(SEVEN, "");
-    rig.run(1.0).wire.sent.clear();
+    rig.run(1.0).port.sent.clear();
     let mut unread = [wire::encode(&[0x32, 1]), wire::encode(&[0x34, 9])].concat();
-    rig.wire.tamper = Box::new(move |request, _| {
+    rig.port.tamper = Box::new(move |request, _| {
         unread.extend(request);
         if request.is_empty() {
             std::mem::take(&mut unread)
@@ -175,7 +175,7 @@ fn chunk_ids(statuses: &'static [Option<u8>]) -> (Vec<u8>, Vec<String>) {
         Rig::on(SEVEN, "hall:playlist { mark('R') }"),
         statuses.iter(),
     );
-    rig.wire.tamper = Box::new(move |request, deliver| {
+    rig.port.tamper = Box::new(move |request, deliver| {
         let is_second = matches!(
             Reader::default().feed(request).concat()[..],
             [3, _, _, _, 0, 1, ..]
@@ -245,7 +245,7 @@ fn advertisements_give_the_size_or_the_reason() {
 #[test]
 fn a_size_that_differs_from_the_signs_is_an_error_with_both() {
     let mut rig = Rig::on(SEVEN, "");
-    rig.wire.emulator = Rig::on(MONO, "").wire.emulator;
+    rig.port.emulator = Rig::on(MONO, "").port.emulator;
     assert!(
         rig.run(0.5)
             .last_fault
@@ -260,9 +260,9 @@ fn a_lost_command_is_made_good_and_the_repeats_thin_out() {
         SEVEN,
         "hall:playlist { 'a' } after(2000, function() hall:brightness(20) end)",
     );
-    rig.run(1999.0).wire.tamper = Box::new(|_, _| Vec::new());
-    rig.wire.sent.clear();
-    rig.run(7.0).wire.tamper = Box::new(|request, deliver| deliver(request));
+    rig.run(1999.0).port.tamper = Box::new(|_, _| Vec::new());
+    rig.port.sent.clear();
+    rig.run(7.0).port.tamper = Box::new(|request, deliver| deliver(request));
     assert_eq!(rig.run(10.0).fact("brightness"), "51");
     assert_eq!(sent(rig.run(9000.0)), vec![hex("0833"); 7]);
     assert_eq!(

@@ -36,7 +36,7 @@ impl Lcy {
     fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         let [width, height, ..] = self.requests.handshake(port)?;
         let panel = self.settings.common.panel;
-        panel.confirm((width.into(), height.into()), None)?;
+        panel.check_reported((width.into(), height.into()), None)?;
         self.check_at = port.now().steady + CHECK_INTERVAL;
         self.has_answered = true;
         Ok(())

@@ -17,15 +17,15 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
-    Serial, SignConfig,
+    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
+    Port, SignConfig,
 };
 
 pub static FAMILIES: &[Family] = &[Family {
     options: &["border", "reverse_speed", "flash_budget"],
     palettes: &[Palette::Mono],
     size: Some((48, 12)),
-    serial: Some(Serial {
+    serial: Some(BaudRates {
         bauds: 1200..=921_600,
         usual: Some(115_200),
         likely: &[115_200],

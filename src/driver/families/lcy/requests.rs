@@ -41,7 +41,7 @@ impl Requests {
     pub fn handshake(&mut self, port: &mut dyn Port) -> Result<[u8; HANDSHAKE_DATA_SIZE], Fault> {
         let not_a_badge = || {
             let message = "the reply to the handshake is not an LCY badge's; badges that look the same may use USB HID instead";
-            Fault::Unwilling(message.into())
+            Fault::Refused(message.into())
         };
         let request = wire::command(HANDSHAKE, 0);
         let timeout = self.settings.common.timeout;
@@ -80,7 +80,7 @@ fn attempt(
             Ok((GOOD, data)) => return Ok(Ok(Ok(data))),
             Ok((LOCKED, _)) => {
                 let message = "the badge wants a password, which this protocol cannot send; remove it with the maker's program";
-                return Err(Fault::Unwilling(message.into()));
+                return Err(Fault::Refused(message.into()));
             }
             Ok((code, _)) => return Ok(Ok(Err(code))),
             // An adapter's echo of the request does not come from the badge.

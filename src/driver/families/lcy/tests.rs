@@ -4,7 +4,7 @@ const LCY: &str = "driver = 'lcy'";
 
 fn upload(rig: &mut Rig) -> Vec<u8> {
     rig.run(0.0)
-        .wire
+        .port
         .sent
         .iter()
         .filter(|request| request.len() == 66)
@@ -25,7 +25,7 @@ fn an_upload_is_the_documents_commands_around_packets() {
         "4C4359 99 00000000 0099 4C4359",
     );
     assert_eq!(
-        [&rig.wire.sent[1], &rig.wire.sent[2], &rig.wire.sent[8]],
+        [&rig.port.sent[1], &rig.port.sent[2], &rig.port.sent[8]],
         [&hex(handshake), &hex(begin), &hex(finish)]
     );
     assert_eq!(
@@ -44,7 +44,7 @@ fn an_upload_is_the_documents_commands_around_packets() {
         .collect();
     assert_eq!(lit, [(0, 0x80), (4, 0x10), (71, 0x01)]);
     // Sixty-four bytes of FF.
-    assert_eq!(rig.wire.sent[4][64..], [0x3F, 0xC0]);
+    assert_eq!(rig.port.sent[4][64..], [0x3F, 0xC0]);
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn more_than_ten_slides_share_programmes_or_the_limit_is_named() {
 
 fn answering(code: u8, mut turns: impl Iterator<Item = bool> + 'static) -> Rig {
     let mut rig = Rig::on(LCY, "hall:playlist { mark('RR') }");
-    rig.wire.tamper = Box::new(move |request, deliver| match request.len() {
+    rig.port.tamper = Box::new(move |request, deliver| match request.len() {
         66 if turns.next() == Some(true) => vec![b'L', b'C', b'Y', code],
         _ => deliver(request),
     });
@@ -126,7 +126,7 @@ fn a_password_a_stranger_and_a_wrong_size_are_named() {
         ),
     ] {
         let mut rig = Rig::on(LCY, "");
-        rig.wire.tamper = Box::new(|_, _| reply.to_vec());
+        rig.port.tamper = Box::new(|_, _| reply.to_vec());
         assert!(
             rig.run(1.0).last_fault.contains(message),
             "{}",

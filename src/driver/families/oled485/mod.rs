@@ -16,8 +16,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Port,
-    Serial, SignConfig,
+    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
+    Port, SignConfig,
 };
 
 const COLUMNS: usize = 16;
@@ -27,7 +27,7 @@ pub static FAMILIES: &[Family] = &[Family {
     options: &["address", "old_firmware"],
     palettes: &[Palette::Characters],
     size: Some((COLUMNS as u16, ROWS as u16)),
-    serial: Some(Serial {
+    serial: Some(BaudRates {
         bauds: 1200..=921_600,
         usual: None,
         likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800],

@@ -69,9 +69,9 @@ fn native_calls_send_the_makers_frames() {
             OLED,
             &format!("after(1, function() hall.native:{call} end)"),
         );
-        rig.run(0.0).wire.sent.clear();
+        rig.run(0.0).port.sent.clear();
         assert_eq!(
-            rig.run(1.0).wire.sent[0],
+            rig.run(1.0).port.sent[0],
             hex(EXAMPLES[example].5),
             "{call}"
         );
@@ -150,10 +150,10 @@ fn only_changed_cells_are_sent_and_shorter_text_leaves_nothing() {
         OLED,
         "local t = { 'No. 109 窗口', 'No. 110 窗口', 'No.' }; hall:playlist { function(c, now) c:text(t[now.second + 1] or '') end }",
     );
-    rig.run(0.0).wire.sent.clear();
+    rig.run(0.0).port.sent.clear();
     assert_eq!(
         rig.run(1.0)
-            .wire
+            .port
             .sent
             .iter()
             .map(|frame| &frame[3..frame.len() - 4])
@@ -195,7 +195,7 @@ fn no_frame_has_its_ending_inside_it() {
 fn a_damaged_frame_that_passes_for_drawn_is_mended_within_a_minute() {
     let mut rig = Rig::on(OLED, "hall:playlist { { text = 'ok', x = 0, y = 1 } }");
     let mut count = 0;
-    rig.wire.tamper = Box::new(move |request, deliver| {
+    rig.port.tamper = Box::new(move |request, deliver| {
         count += 1;
         deliver(
             &[
@@ -216,7 +216,7 @@ fn a_damaged_frame_that_passes_for_drawn_is_mended_within_a_minute() {
 fn old_firmware_has_a_setting_and_is_named_without_it() {
     let old = format!("{OLED}\nold_firmware = true");
     let mut rig = Rig::on(OLED, "hall:playlist { 'a' }");
-    rig.wire.emulator = Rig::on(&old, "").wire.emulator;
+    rig.port.emulator = Rig::on(&old, "").port.emulator;
     assert!(
         matches!(&rig.run(120.0).log()[..], [only] if only.ends_with("set old_firmware = true"))
     );

@@ -156,7 +156,7 @@ impl PingReply {
                     0x60..=0x7F => "of the BX-6 generation, whose dynamic areas differ",
                     _ => "of another series, such as BX-5A, BX-5M or BX-6",
                 };
-                return Err(Fault::Unwilling(format!(
+                return Err(Fault::Refused(format!(
                     "the card (device type {kind:04X}) is {name}; supported are BX-5E and BX-5Q"
                 )));
             }

@@ -149,12 +149,12 @@ impl Onbon {
         if let Some(family) = identity.family
             && reply.device_type() as u8 != self.settings.series()
         {
-            return Err(Fault::Unwilling(format!(
+            return Err(Fault::Refused(format!(
                 "the card is of the other series: set driver = \"{family}\""
             )));
         }
         let panel = self.settings.common.panel;
-        panel.confirm(identity.size.unwrap_or_default(), identity.palette)
+        panel.check_reported(identity.size.unwrap_or_default(), identity.palette)
     }
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {

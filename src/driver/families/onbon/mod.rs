@@ -21,8 +21,8 @@ use std::time::Duration;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::{
-    CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel,
-    Port, Serial, SignConfig,
+    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
+    Panel, Port, SignConfig,
 };
 use crate::link::Medium;
 use crate::schedule::duration;
@@ -34,7 +34,7 @@ const BX5E: Family = Family {
     name: "bx5e",
     options: &["address", "password", "swap_colors", "max_frame", "refresh"],
     palettes: &[Palette::RedGreen, Palette::Mono],
-    serial: Some(Serial {
+    serial: Some(BaudRates {
         bauds: 1200..=921_600,
         usual: None,
         likely: &[57_600, 9600],
@@ -163,7 +163,7 @@ impl SignConfig for Settings {
             requests::Requests::new(*self).ask(&control::body(control::PING, &[]), port)?;
         let reply = match answer {
             Err(code) if wire::PASSWORD_ERRORS.contains(&code) => {
-                return Err(Fault::Unwilling(format!(
+                return Err(Fault::Refused(format!(
                     "the card answered: {}; give its password",
                     wire::error_name(code)
                 )));

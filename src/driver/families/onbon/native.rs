@@ -119,7 +119,7 @@ pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
         y,
         width,
         height,
-    } = panel.part(fields)?;
+    } = panel.read_area(fields)?;
     let border = fields.get("border", border_width)?.map_or(0, i32::from);
     let inner = Rect {
         x: x + border,
@@ -239,7 +239,7 @@ fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError>
     ];
     let fields = Fields::new(&call.argument, &[&own, PAGE_OPTIONS])?;
     let panel = settings.common.panel;
-    let (place, inner) = (panel.part(fields)?, inner_area(fields, panel)?);
+    let (place, inner) = (panel.read_area(fields)?, inner_area(fields, panel)?);
     let read = |fields| read_pages(call, fields, inner, place.width as u16, settings);
     let listed = fields.get("pages", |list| {
         let pages = list

@@ -18,7 +18,7 @@ fn packet(bytes: &[u8]) -> Option<Packet> {
 }
 
 fn bodies(rig: &mut Rig) -> Vec<Vec<u8>> {
-    rig.wire
+    rig.port
         .sent
         .drain(..)
         .filter_map(|bytes| packet(&bytes))
@@ -32,7 +32,7 @@ fn native_body(settings: &str, call: &str) -> Vec<u8> {
         settings,
         &format!("{dots} after(1, function() hall.native:{call} end)"),
     );
-    rig.run(0.0).wire.sent.clear();
+    rig.run(0.0).port.sent.clear();
     assert_eq!(
         (rig.run(1.0).log(), rig.fact("refusals")),
         (vec![], "0".into()),
@@ -258,7 +258,7 @@ fn a_playlist_past_the_largest_frame_is_stepped_through() {
     rig.edit("hall:playlist { { text = ('x'):rep(50), font = '6x10' } }");
     assert!(
         rig.run(60.0)
-            .wire
+            .port
             .sent
             .iter()
             .all(|frame| frame.len() <= 500)
@@ -308,7 +308,7 @@ fn a_card_that_ignores_or_refuses_control_commands_still_gets_its_content() {
             DUAL,
             "hall:playlist { mark('G') } after(100, function() hall:power(false) end)",
         );
-        rig.wire.tamper = Box::new(move |request, deliver| {
+        rig.port.tamper = Box::new(move |request, deliver| {
             match packet(request).filter(|request| request.body[1] == 0xA2) {
                 Some(request) if refuses => deliver(
                     &Packet {
@@ -347,7 +347,7 @@ fn a_card_that_ignores_or_refuses_control_commands_still_gets_its_content() {
 fn a_busy_card_is_asked_again() {
     let mut rig = Rig::on(DUAL, TWO);
     let mut busy = 0..2;
-    rig.wire.tamper = Box::new(move |request, deliver| {
+    rig.port.tamper = Box::new(move |request, deliver| {
         match packet(request).filter(|request| request.body[1] == 0xA7 && busy.next().is_some()) {
             Some(request) => Packet {
                 to: HOST,
@@ -375,7 +375,7 @@ fn a_wrong_size_series_or_generation_is_named() {
         (0x0151, 64, "a BX-5A, which has no dynamic areas"),
     ] {
         let mut rig = Rig::on(DUAL, TWO);
-        rig.wire.tamper = Box::new(move |request, deliver| {
+        rig.port.tamper = Box::new(move |request, deliver| {
             let mut reply = packet(&deliver(request)).unwrap();
             reply.body[9..11].copy_from_slice(&device_type.to_le_bytes());
             reply.body[9 + 14] = width;
@@ -404,9 +404,9 @@ fn a_native_area_beside_the_engines_leaves_that_refreshed() {
 fn a_table_that_a_power_cut_took_unseen_is_sent_again_when_it_fails_to_turn() {
     for is_cut in [true, false] {
         let mut rig = Rig::on(DUAL, "hall:brightness { ['07:00'] = 100, ['12:30'] = 40 }");
-        rig.run(60.0).wire.sent.clear();
+        rig.run(60.0).port.sent.clear();
         if is_cut {
-            rig.wire
+            rig.port
                 .emulator
                 .power_cut(std::time::Duration::from_secs(60));
         }

@@ -37,7 +37,7 @@ fn only_changed_pictures_are_written_also_after_a_restart() {
 #[test]
 fn without_its_record_the_driver_still_writes_no_picture_twice() {
     let mut rig = Rig::new(TWO);
-    rig.wire.record = Some("damaged".into());
+    rig.port.record = Some("damaged".into());
     rig.restart();
     assert_eq!(flash_writes(&mut rig), ["2", "2"]);
 }
@@ -46,7 +46,7 @@ fn without_its_record_the_driver_still_writes_no_picture_twice() {
 fn a_record_in_the_first_format_is_understood() {
     let mut rig = Rig::new("hall:playlist { mark('R') }");
     // The digests are the CRC-64/XZ of the picture file and of the list item, as `xz --check=crc64` gives them.
-    rig.wire.record = Some(
+    rig.port.record = Some(
         "owned = true\nreadable = true\nlist = \"92e7d6d8e5861927\"\n\n[pictures]\n4 = \"3dc6c8c5aef36cac\"\n".into(),
     );
     rig.restart();
@@ -142,7 +142,7 @@ fn long_text_is_stored_as_screenfuls_that_move() {
 fn a_playlist_past_the_cards_capacity_is_played_by_the_engine() {
     let mut rig = Rig::of(SMALL, NOON, TWO);
     // Room for five slots of 4096 bytes, of which four are reserved.
-    rig.wire.tamper = Box::new(|request, deliver| {
+    rig.port.tamper = Box::new(|request, deliver| {
         super::faults::rewrite(deliver(request), b'A', |data| {
             data[47..51].copy_from_slice(&hex("00500000"))
         })
@@ -164,11 +164,11 @@ fn a_seconds_clock_sends_under_15_percent_of_a_frame_a_tick_and_writes_no_flash(
         NOON,
         &format!("hall:playlist {{ {CLOCK} }}"),
     );
-    rig.run(0.0).wire.sent.clear();
+    rig.run(0.0).port.sent.clear();
     for _ in 0..600 {
-        assert_eq!(rig.run(1.0).look().frame, *rig.wanted());
+        assert_eq!(rig.run(1.0).look().frame, *rig.wanted_frame());
     }
-    let bytes: usize = rig.wire.sent.iter().map(Vec::len).sum();
+    let bytes: usize = rig.port.sent.iter().map(Vec::len).sum();
     println!("{} bytes a tick", bytes as f64 / 600.0);
     assert!(bytes <= 600 * 1024 * 15 / 100, "{bytes}");
     assert_eq!(flash_writes(&mut rig), ["0", "0"]);
@@ -179,7 +179,7 @@ fn an_interrupt_goes_by_realtime_picture_and_the_programme_resumes() {
     let mut rig = Rig::new(&format!(
         "{TWO} after(1, function() hall:show {{ draw = mark('YYY'), duration = 20 }} end)"
     ));
-    rig.wire.sent.clear();
+    rig.port.sent.clear();
     assert_eq!(
         [1.0, 19.0, 1.0].map(|wait| rig.run(wait).corner()),
         ["YYY.", "YYY.", "R..."]
@@ -193,7 +193,7 @@ fn a_playlist_that_handlers_keep_changing_stays_out_of_flash_until_it_settles() 
         "local n = 0; every(1, function() n = n + 1; if n <= 100 then hall:playlist { name = 'n', n } end end)",
     );
     assert_eq!(flash_writes(rig.run(3600.0)), ["0", "0"]);
-    assert_eq!(rig.look().frame, *rig.wanted());
+    assert_eq!(rig.look().frame, *rig.wanted_frame());
     assert_eq!(flash_writes(rig.run(101.0)), ["1", "1"]);
     assert_eq!(rig.look().source, "programme");
 }

@@ -101,7 +101,7 @@ fn a_wake_leaves_the_cards_times_alone() {
     let mut rig = Rig::new(
         "hall:power { from = '06:00', to = '07:00' } after(1, function() hall:show { text = 'x', wake = true } end)",
     );
-    rig.wire.sent.clear();
+    rig.port.sent.clear();
     assert_eq!(sent(rig.run(20.0), "BP"), ["50 01", "50 02"].map(hex));
 }
 

@@ -22,7 +22,7 @@ pub fn rewrite(bytes: Vec<u8>, letter: u8, change: impl FnOnce(&mut Vec<u8>)) ->
 
 fn refusing(letter: u8, script: &str) -> Rig {
     let mut rig = Rig::of(SMALL, NOON, script);
-    rig.wire.tamper = Box::new(move |request, deliver| match request[16] {
+    rig.port.tamper = Box::new(move |request, deliver| match request[16] {
         sent if sent == letter => reply(0, request[9], &[letter, b'F', b'L']),
         _ => deliver(request),
     });
@@ -33,7 +33,7 @@ fn refusing(letter: u8, script: &str) -> Rig {
 fn a_late_or_foreign_reply_is_no_answer_and_each_try_has_a_new_number() {
     let mut rig = Rig::of(SMALL, NOON, STILL);
     let state = [&b"AOK"[..], &[0; 56]].concat();
-    rig.wire.tamper = Box::new(move |request, _| {
+    rig.port.tamper = Box::new(move |request, _| {
         [
             reply(0, request[9] - 1, &state),
             reply(1, request[9], &state),
@@ -45,7 +45,7 @@ fn a_late_or_foreign_reply_is_no_answer_and_each_try_has_a_new_number() {
     // Three tries take 6 s, and the session starts again 0.25 s later.
     rig.run(6.2);
     assert_eq!(
-        rig.wire
+        rig.port
             .sent
             .iter()
             .map(|packet| (packet[9], packet[16]))
@@ -60,7 +60,7 @@ fn the_sequence_skips_zero() {
     let mut rig = Rig::new(COUNTER);
     let sequences: Vec<u8> = rig
         .run(300.0)
-        .wire
+        .port
         .sent
         .iter()
         .map(|packet| packet[9])
@@ -94,7 +94,7 @@ fn a_refusal_is_reported_once_not_retried_and_worked_around() {
 #[test]
 fn a_card_that_cannot_read_pictures_back_is_trusted_by_the_record() {
     let mut silent = Rig::of(SMALL, NOON, STILL);
-    silent.wire.tamper = Box::new(|request, deliver| {
+    silent.port.tamper = Box::new(|request, deliver| {
         if request[16] == b'M' {
             Vec::new()
         } else {
@@ -127,13 +127,13 @@ fn another_card_behind_the_same_link_gets_everything() {
 fn a_power_cut_that_nobody_saw_is_mended_within_a_minute() {
     let mut rig = Rig::new(COUNTER);
     rig.run(1.0)
-        .wire
+        .port
         .emulator
         .power_cut(std::time::Duration::from_secs(1));
     let look = rig.run(59.0).look();
     assert_eq!(
         (&look.frame, look.brightness, rig.fact("paused").as_str()),
-        (&rig.wanted().clone(), 8, "true")
+        (&rig.wanted_frame().clone(), 8, "true")
     );
 }
 
@@ -143,11 +143,11 @@ fn an_upload_cut_off_at_any_packet_is_repaired_by_the_next_start() {
     for cut_after in 0..16 {
         let mut rig = Rig::of(wide, NOON, "hall:playlist { mark('R'), mark('G') }");
         let mut passed = 0..cut_after;
-        rig.run(0.0).wire.tamper = Box::new(move |request, deliver| {
+        rig.run(0.0).port.tamper = Box::new(move |request, deliver| {
             passed.next().map_or(Vec::new(), |_| deliver(request))
         });
         rig.edit("hall:playlist { mark('YY'), mark('GG'), mark('R') }");
-        rig.wire.tamper = Box::new(|request, deliver| deliver(request));
+        rig.port.tamper = Box::new(|request, deliver| deliver(request));
         rig.restart();
         assert_eq!(
             [0.0, 10.0, 10.0].map(|wait| rig.run(wait).corner()),
@@ -165,7 +165,7 @@ fn a_bad_link_delays_things_but_wears_nothing() {
         &format!("{STILL} every(30, function() hall:show(now().unix) end)"),
     );
     let mut random = fastrand::Rng::with_seed(5);
-    rig.wire.tamper = Box::new(move |request, deliver| match random.u8(0..15) {
+    rig.port.tamper = Box::new(move |request, deliver| match random.u8(0..15) {
         0 => Vec::new(),
         1 => deliver(request)[..10].to_vec(),
         2 => [deliver(request), deliver(request)].concat(),
@@ -200,7 +200,7 @@ fn no_reply_makes_the_driver_panic_or_spin() {
             ),
         );
         let mut random = fastrand::Rng::with_seed(seed);
-        rig.wire.tamper = Box::new(move |request, _| {
+        rig.port.tamper = Box::new(move |request, _| {
             let length = [0, 7, 56, 56, 56, 600][random.usize(0..6)];
             let data = (0..length).map(|_| [0, 1, 255, random.u8(..)][random.usize(0..4)]);
             reply(
@@ -212,14 +212,14 @@ fn no_reply_makes_the_driver_panic_or_spin() {
                     .collect::<Vec<u8>>(),
             )
         });
-        assert!(rig.run(100.0).wire.sent.len() < 1000);
+        assert!(rig.run(100.0).port.sent.len() < 1000);
     }
 }
 
 #[test]
 fn a_card_whose_clock_is_dead_is_set_up_ever_more_rarely() {
     let mut rig = Rig::of(SMALL, NOON, STILL);
-    rig.wire.tamper =
+    rig.port.tamper =
         Box::new(|request, deliver| rewrite(deliver(request), b'A', |data| data[23..31].fill(0)));
     // A day has 4,320 checks, and 13 powers of two lie below that.
     assert_eq!(rig.run(86_400.0).fact("table writes"), "14");
@@ -229,7 +229,7 @@ fn a_card_whose_clock_is_dead_is_set_up_ever_more_rarely() {
 fn a_card_that_refuses_pictures_until_it_is_paused_is_paused_again() {
     let mut rig = Rig::new("hall:playlist { function(c, now) c:text(now.second) end }");
     let mut paused = false;
-    rig.wire.tamper = Box::new(move |request, deliver| {
+    rig.port.tamper = Box::new(move |request, deliver| {
         paused |= request[16] == b'K';
         if request[16] == b'I' && !paused {
             reply(0, request[9], b"IFL")
@@ -237,7 +237,7 @@ fn a_card_that_refuses_pictures_until_it_is_paused_is_paused_again() {
             deliver(request)
         }
     });
-    assert_eq!(rig.run(7.0).look().frame, *rig.wanted());
+    assert_eq!(rig.run(7.0).look().frame, *rig.wanted_frame());
 }
 
 #[test]
@@ -258,7 +258,7 @@ fn a_refusal_to_continue_is_not_the_last_word() {
     let mut rig =
         Rig::new("hall:playlist { mark('G') } hall:show { draw = mark('R'), duration = 2 }");
     let mut refusals = 0..1;
-    rig.wire.tamper = Box::new(move |request, deliver| match request[16] {
+    rig.port.tamper = Box::new(move |request, deliver| match request[16] {
         b'K' if refusals.next().is_some() => reply(0, request[9], b"KFL"),
         _ => deliver(request),
     });
@@ -271,7 +271,7 @@ fn a_refusal_to_continue_is_not_the_last_word() {
 #[test]
 fn a_clock_that_a_late_request_has_set_back_is_set_again() {
     let mut rig = Rig::new("");
-    let requests = std::mem::take(&mut rig.run(5.0).wire.sent);
+    let requests = std::mem::take(&mut rig.run(5.0).port.sent);
     requests.iter().for_each(|request| rig.deliver(request));
     assert_eq!(rig.fact("clock"), "2027-01-04T12:00:00");
     assert_eq!(

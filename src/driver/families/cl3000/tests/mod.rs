@@ -8,7 +8,7 @@ use crate::testing::rig::Rig;
 
 /// The data of each serial packet sent since the last look.
 fn requests(rig: &mut Rig) -> Vec<Vec<u8>> {
-    rig.wire
+    rig.port
         .sent
         .drain(..)
         .map(|packet| packet[16..packet.len() - 2].to_vec())

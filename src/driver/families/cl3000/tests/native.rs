@@ -54,7 +54,7 @@ fn each_call_sends_the_documented_bytes() {
         ),
     ] {
         let mut rig = Rig::new(&format!("after(1, function() hall.native:{call} end)"));
-        rig.wire.sent.clear();
+        rig.port.sent.clear();
         assert_eq!(requests(rig.run(1.0))[0], hex(data), "{call}");
         assert_eq!(
             (rig.log(), rig.fact("refusals")),
@@ -91,7 +91,7 @@ fn what_a_native_call_sets_stays_until_the_engine_wants_something_else() {
          hall.native:brightness(2)
          after(600, function() hall:show(mark('R')); hall:brightness(50) end)",
     );
-    rig.wire.sent.clear();
+    rig.port.sent.clear();
     assert_eq!(
         (
             rig.run(599.0).corner().as_str(),
