@@ -1,7 +1,13 @@
-//! Signwright is a scriptable signage engine: a site's Lua scripts draw and schedule, and it drives the signs.
+//! Signwright is a scriptable signage engine. A site's Lua scripts draw and schedule, and the
+//! engine drives the signs.
 //!
-//! It is used through the `signwright` command, which [`main`] runs. [`Emulator`] lets a program or a test stand in
-//! for a sign.
+//! It is used through the `signwright` command, which [`main`] runs. [`Emulator`] lets a program or
+//! a test stand in for a sign. Nothing else is public.
+//!
+//! Inside the crate, an `Engine` runs the scripts and works out a `Desired` state for each sign. A
+//! `Session` steps the sign's `Driver` toward that state, over a `Link`. `service` runs all of this
+//! on the real clock, and `simulation` on a simulated one. Whatever goes wrong is a `Problem`.
+//! docs/architecture.md describes each folder.
 
 #![warn(missing_docs)]
 

@@ -1,4 +1,5 @@
-//! Small pieces that every other folder uses: plain values, problems, spelling hints and rate limits.
+//! Small pieces that every other folder uses: plain values, problems, spelling hints and rate
+//! limits.
 
 mod json;
 pub mod log;

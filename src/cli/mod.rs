@@ -6,6 +6,7 @@ mod decode;
 mod emulate;
 mod init;
 mod probe;
+mod progress;
 mod remote;
 mod render;
 mod run;

@@ -119,7 +119,8 @@ impl Probe {
             .filter(|family| self.driver.is_none_or(|driver| driver.name == family.name))
     }
 
-    /// Returns at least one candidate. Every family's likeliest rate comes before any second choice.
+    /// Returns at least one candidate. Every family's likeliest rate comes before any second
+    /// choice.
     fn candidates(&self, link: &str) -> Result<Vec<Candidate>, Failure> {
         let mut ranked = Vec::new();
         for family in self.families() {

@@ -26,7 +26,8 @@ pub struct Render {
     /// The sign to draw; a site with one sign needs none
     #[arg(long, value_name = "NAME")]
     sign: Option<String>,
-    /// Draw what an engine started at this time shows first, such as 2027-03-28T14:30 [default: now]
+    /// Draw what an engine started at this time shows first, such as 2027-03-28T14:30 [default:
+    /// now]
     #[arg(long, value_name = "TIME", value_parser = StatedTime::parse)]
     at: Option<StatedTime>,
     /// Draw this long a stretch of time, such as 30s
@@ -129,7 +130,8 @@ impl Render {
             _ => vec![(still, Duration::from_secs(1))],
         };
         self.write(&frames)?;
-        // A broken script fails the command, but what the others show is drawn, as `run` would show it.
+        // A broken script fails the command, but what the others show is drawn, as `run` would show
+        // it.
         failures.verdict(&simulation.engine)
     }
 

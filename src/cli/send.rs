@@ -1,13 +1,13 @@
-//! `signwright send`
+//! `signwright send`: shows a text, an image or the test pattern on one sign, with no site.
 
-use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use chrono::Utc;
 use clap::{ArgGroup, Args};
 
+use super::progress::Progress;
 use super::settings::{SignFlags, default_size};
 use super::{Failure, print, report};
 use crate::base::log::LogEntry;
@@ -20,15 +20,15 @@ use crate::draw::{
 use crate::driver::{Brightness, Desired, DesiredBrightness, Panel, read_effect};
 use crate::link::Address;
 use crate::site::{Sign, host_timezone};
-use crate::tools::commission::DirectPort;
+use crate::tools::commission::{DirectPort, send_to_emulator, send_to_sign};
 
-/// A shorter upload gets no progress bar.
-const LONG: Duration = Duration::from_millis(400);
+/// An upload that ends sooner than this shows no progress bar.
+const PROGRESS_DELAY: Duration = Duration::from_millis(400);
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("content").required(true))]
 pub struct Send {
-    /// As in site.toml. With "emulator", the result is printed
+    /// The sign's link, as in site.toml. With "emulator", the picture is printed
     #[arg(long)]
     link: String,
     #[command(flatten)]
@@ -48,10 +48,10 @@ pub struct Send {
     /// The text's font [default: the largest that fits]
     #[arg(long, requires = "text")]
     font: Option<String>,
-    /// How it comes on
+    /// The effect with which the picture comes on
     #[arg(long, default_value = "cut", value_parser = |name: &str| read_effect(&name.into()))]
     effect: Effect,
-    /// In percent [default: as the sign has it]
+    /// The brightness, in percent [default: as the sign has it]
     #[arg(long, value_parser = clap::value_parser!(u8).range(0..=100))]
     brightness: Option<u8>,
 }
@@ -59,6 +59,72 @@ pub struct Send {
 impl Send {
     pub(super) fn run(self) -> Result<(), Failure> {
         let sign = self.sign()?;
+        let desired = self.desired(&sign)?;
+        let traces_wire = self.settings.trace_wire;
+        if sign.link.address == Address::Emulator {
+            let sent = send_to_emulator(&sign, &desired, traces_wire, &report)
+                .map_err(|problem| problem.message)?;
+            return print(&sent.display.frame.to_string());
+        }
+
+        // The emulator says how many bytes the progress bar should expect.
+        let total_bytes = send_to_emulator(&sign, &desired, false, &|_| {})
+            .map_or(1, |sent| sent.bytes_sent.max(1));
+        let bar = Progress::new("sending", total_bytes as u64, PROGRESS_DELAY);
+        let moving_bar = bar.clone();
+        let progress = move |bytes_sent: usize| {
+            if !traces_wire {
+                moving_bar.set_position(bytes_sent as u64);
+            }
+        };
+        let report_above_bar = |entry: &LogEntry| bar.suspend(|| report(entry));
+        let outcome = send_to_sign(
+            &sign,
+            &desired,
+            traces_wire,
+            Arc::new(progress),
+            &report_above_bar,
+        );
+        bar.clear();
+        outcome.map_err(|problem| problem.message)?;
+
+        if self.test_pattern {
+            let legend = test_pattern::legend(sign.panel.palette);
+            report(&LogEntry::Info(Place::Nowhere, legend.into()));
+        }
+        print(&format!(
+            "sent to {} {} on {}\n",
+            sign.family.name, sign.panel, sign.link
+        ))
+    }
+
+    /// Makes the sign's settings from the flags. If they give no size, the sign is asked for it.
+    fn sign(&self) -> Result<Sign, Failure> {
+        let family = self.settings.driver;
+        let table = self.settings.table(&self.link);
+        if table.has("width") || family.size.is_some() || self.link == "emulator" {
+            return table.sign();
+        }
+        let sign = table.clone().or_size(Some(default_size(family))).sign()?;
+        let answer = DirectPort::new(&sign.link, &report).identify(&sign);
+        let identity = answer.map_err(|fault| {
+            let cause = sign.description(&sign.link).problem(&fault).message;
+            format!(
+                "{cause}. A sign that is running may not tell its size: give --width and --height"
+            )
+        })?;
+        if identity.size.is_none() {
+            return Err(Failure::Usage(
+                "the sign does not report its size; give --width and --height".into(),
+            ));
+        }
+        table
+            .or_size(identity.size)
+            .or("colors", identity.palette.map(Palette::name))
+            .sign()
+    }
+
+    fn desired(&self, sign: &Sign) -> Result<Desired, Failure> {
         let brightness = self.brightness.map_or(Brightness::FULL, |percent| {
             Brightness::Fixed(Percent(percent))
         });
@@ -72,122 +138,62 @@ impl Send {
         if self.brightness.is_none() {
             desired.brightness = DesiredBrightness::KeepExisting;
         }
-        if sign.link.address == Address::Emulator {
-            return print(
-                &DirectPort::rehearse(&sign, &desired, self.settings.trace_wire, &report)?
-                    .1
-                    .frame
-                    .to_string(),
-            );
-        }
-        let total = DirectPort::rehearse(&sign, &desired, false, &|_| {})
-            .map_or(1, |(bytes, _)| bytes.max(1));
-        let (began, has_bar) = (
-            Instant::now(),
-            io::stderr().is_terminal() && !self.settings.trace_wire,
-        );
-        let progress = move |sent: usize| {
-            if has_bar && began.elapsed() > LONG {
-                let percent = (sent * 100 / total).min(100);
-                _ = write!(
-                    io::stderr(),
-                    "[{:<25}] {percent}%\r",
-                    "#".repeat(percent / 4)
-                );
-            }
-        };
-        let outcome =
-            DirectPort::with_progress(&sign, self.settings.trace_wire, Arc::new(progress), &report)
-                .show(&sign, &desired);
-        if has_bar {
-            _ = write!(io::stderr(), "{:48}\r", "");
-        }
-        outcome?;
-        if self.test_pattern {
-            report(&LogEntry::Info(
-                Place::Nowhere,
-                test_pattern::legend(sign.panel.palette).into(),
-            ));
-        }
-        print(&format!(
-            "sent to {} {} on {}\n",
-            sign.family.name, sign.panel, sign.link
-        ))
+        Ok(desired)
     }
 
-    /// Where no size is given, the sign is asked for it.
-    fn sign(&self) -> Result<Sign, Failure> {
-        let (family, table) = (self.settings.driver, self.settings.table(&self.link));
-        if table.has("width") || family.size.is_some() || self.link == "emulator" {
-            return table.sign();
-        }
-        let unsized_sign = table.clone().or_size(Some(default_size(family))).sign()?;
-        let identity = DirectPort::new(&unsized_sign.link, &report).ask(&unsized_sign).map_err(|cause| {
-            format!("{cause}. A sign that is running may not tell its size: give --width and --height")
-        })?;
-        if identity.size.is_none() {
-            return Err(Failure::Usage(
-                "the sign does not report its size; give --width and --height".into(),
-            ));
-        }
-        table
-            .or_size(identity.size)
-            .or("colors", identity.palette.map(Palette::name))
-            .sign()
-    }
-
+    /// Draws the text, the image or the test pattern.
     fn page(&self, panel: Panel) -> Result<Page, Failure> {
-        let mut blank = Page {
+        let mut page = Page {
             effect: self.effect,
             ..Page::still(Arc::new(panel.blank()), Duration::from_secs(10))
         };
-        match (&self.text, &self.image) {
-            (Some(text), _) => {
-                let given = [("color", &self.color), ("font", &self.font)]
-                    .into_iter()
-                    .filter_map(|(key, value)| Some((key, value.as_deref()?.into())));
-                let style =
-                    TextStyle::of(&given.collect::<Vec<_>>(), true).map_err(Failure::Usage)?;
-                let (page, missing) =
-                    style.slide(&Text::read(&text.as_str().into())?, blank, panel.palette)?;
-                if !missing.is_empty() {
-                    let message = format!(
-                        "the sign cannot show \"{}\" as typed",
-                        missing.iter().collect::<String>()
-                    );
-                    let problem = Problem::unplaced(ProblemKind::Appearance, message);
-                    report(&LogEntry::Warning(problem));
-                }
-                if matches!(page.motion, Motion::Animation(_)) {
-                    return Err(format!(
-                        "the text does not fit in {}x{} characters, and only `run` can turn its pages",
-                        panel.width, panel.height
-                    )
-                    .into());
-                }
-                Ok(page)
-            }
-            (_, Some(_)) if panel.palette == Palette::Characters => {
-                Err(Failure::Usage("this sign shows only text".into()))
-            }
-            (_, Some(path)) => {
-                let style = Fields::any(&Value::Nil)
-                    .and_then(|fields| ImageStyle::read(fields, true))
-                    .map_err(String::from)?;
-                let image = std::fs::read(path)
-                    .map_err(|error| error.to_string())
-                    .and_then(|bytes| Image::decode(&bytes));
-                Ok(image
-                    .and_then(|image| style.slide(&image, blank, panel.palette))
-                    .map_err(|cause| format!("{}: {cause}", path.display()))?)
-            }
-            (None, None) => {
-                test_pattern::draw(&mut Canvas::whole(
-                    Arc::make_mut(&mut blank.picture),
-                    panel.palette,
-                ))?;
-                Ok(blank)
-            }
+        if let Some(text) = &self.text {
+            return self.text_page(text, page, panel);
         }
+        if let Some(path) = &self.image {
+            return image_page(path, page, panel);
+        }
+        let picture = Arc::make_mut(&mut page.picture);
+        test_pattern::draw(&mut Canvas::whole(picture, panel.palette))?;
+        Ok(page)
     }
+
+    fn text_page(&self, text: &str, blank: Page, panel: Panel) -> Result<Page, Failure> {
+        let options: Vec<_> = [("color", &self.color), ("font", &self.font)]
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value.as_deref()?.into())))
+            .collect();
+        let style = TextStyle::of(&options, true).map_err(Failure::Usage)?;
+        let (page, missing) = style.slide(&Text::read(&text.into())?, blank, panel.palette)?;
+        if !missing.is_empty() {
+            let message = format!(
+                "the sign cannot show \"{}\" as typed",
+                missing.iter().collect::<String>()
+            );
+            let problem = Problem::unplaced(ProblemKind::Appearance, message);
+            report(&LogEntry::Warning(problem));
+        }
+        if matches!(page.motion, Motion::Animation(_)) {
+            return Err(format!(
+                "the text does not fit in {}x{} characters, and only `run` can turn its pages",
+                panel.width, panel.height
+            )
+            .into());
+        }
+        Ok(page)
+    }
+}
+
+fn image_page(path: &Path, blank: Page, panel: Panel) -> Result<Page, Failure> {
+    if panel.palette == Palette::Characters {
+        return Err(Failure::Usage("this sign shows only text".into()));
+    }
+    let default_style = Fields::any(&Value::Nil)
+        .and_then(|fields| ImageStyle::read(fields, true))
+        .map_err(String::from)?;
+    let page = std::fs::read(path)
+        .map_err(|error| error.to_string())
+        .and_then(|bytes| Image::decode(&bytes))
+        .and_then(|image| default_style.slide(&image, blank, panel.palette));
+    Ok(page.map_err(|cause| format!("{}: {cause}", path.display()))?)
 }

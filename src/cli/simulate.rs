@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset, SecondsFormat, TimeDelta, Utc};
 use clap::Args;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::json;
 
+use super::progress::Progress;
 use super::{Failure, FailureWatch, SiteArgument, print};
 use crate::base::log::{LogEntry, escape_controls};
 use crate::base::spelling::quoted;
@@ -88,7 +88,7 @@ impl Simulate {
         let mut timeline = Timeline {
             command: &self,
             timezone,
-            progress: progress_bar(),
+            progress: Progress::new("simulating", PROGRESS_STEPS.into(), PROGRESS_DELAY),
             unprinted: String::new(),
             print_failure: None,
             airtimes: BTreeMap::new(),
@@ -98,10 +98,10 @@ impl Simulate {
         for step in 1..=PROGRESS_STEPS {
             let end = last_moment * step / PROGRESS_STEPS;
             simulation.run_until(end, &mut |now, output| timeline.observe(now, output));
-            timeline.show_progress(step);
+            timeline.progress.set_position(step.into());
         }
         let traffic = measuring.and_then(|thread| thread.join().ok());
-        timeline.progress.finish_and_clear();
+        timeline.progress.clear();
 
         for (name, traffic) in traffic.unwrap_or_default() {
             let airtime = timeline.airtimes.entry(name.clone()).or_default();
@@ -139,19 +139,17 @@ impl Simulate {
         span: Duration,
         timezone: &TimeZone,
     ) -> Result<Vec<PlannedEvent>, Failure> {
-        let plan = |(time, name, data): &(StatedTime, String, Value)| match (time.to_utc(timezone)
-            - from)
-            .to_std()
-        {
-            Ok(at) if at < span => Ok(PlannedEvent {
+        let plan = |(time, name, data): &(StatedTime, String, Value)| {
+            let offset = (time.to_utc(timezone) - from).to_std().ok();
+            let at = offset.filter(|at| *at < span).ok_or_else(|| {
+                let name = quoted(name);
+                Failure::Usage(format!("the event {name} lies outside --from and --to"))
+            })?;
+            Ok(PlannedEvent {
                 at,
                 name: name.clone(),
                 data: data.clone(),
-            }),
-            _ => Err(Failure::Usage(format!(
-                "the event {} lies outside --from and --to",
-                quoted(name)
-            ))),
+            })
         };
         self.events.iter().map(plan).collect()
     }
@@ -170,19 +168,11 @@ impl Simulate {
     }
 }
 
-/// Makes a progress bar that is hidden at first.
-fn progress_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("simulating {wide_bar} {percent:>3}%, {eta} left");
-    let bar =
-        ProgressBar::with_draw_target(Some(PROGRESS_STEPS.into()), ProgressDrawTarget::hidden());
-    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-}
-
 /// Prints the engine's outputs as they come, and keeps what the summary needs.
 struct Timeline<'a> {
     command: &'a Simulate,
     timezone: TimeZone,
-    progress: ProgressBar,
+    progress: Progress,
     unprinted: String,
     print_failure: Option<Failure>,
     airtimes: BTreeMap<String, Airtime>,
@@ -235,14 +225,6 @@ impl Timeline<'_> {
         if let Err(failure) = self.progress.suspend(|| print(&text)) {
             self.print_failure.get_or_insert(failure);
         }
-    }
-
-    fn show_progress(&self, step: u32) {
-        // The bar stays hidden if standard error is not a terminal.
-        if self.progress.is_hidden() && self.progress.elapsed() >= PROGRESS_DELAY {
-            self.progress.set_draw_target(ProgressDrawTarget::stderr());
-        }
-        self.progress.set_position(step.into());
     }
 }
 

@@ -1,4 +1,8 @@
-//! Sign families: what each can do, and how it is brought to a desired state.
+//! Sign families: what each can do, and how a sign is brought to a desired state.
+//!
+//! The engine gives each sign a [`Desired`] state. A [`Session`] hands that to the sign's
+//! [`Driver`], which talks to the sign through a [`Port`]. A [`Family`] says what its signs can do,
+//! and reads their settings into a [`SignConfig`], which makes the driver and an [`Emulator`].
 
 mod config;
 mod content;
@@ -44,13 +48,15 @@ use crate::schedule::Moment;
 #[derive(Clone, Debug)]
 pub struct NativeCall {
     pub name: &'static str,
-    /// Wherever the script gave a `picture` or `pictures`, this has `pictures`: a list of indices.
+    /// The call's argument. Each `picture` or `pictures` that the script gave has become a list
+    /// named `pictures`, whose items are indices into [`Self::pictures`].
     pub argument: Value,
+    /// The slides that the argument names, drawn.
     pub pictures: Vec<Page>,
 }
 
 impl NativeCall {
-    /// The pictures of one of the argument's tables; at least one.
+    /// Returns the pictures that one of the argument's tables names. There must be at least one.
     fn pictures_in(&self, fields: Fields) -> Result<Vec<&Page>, FieldError> {
         let page = |index: &Value| self.pictures.get(index.whole(0..=u16::MAX).ok()? as usize);
         let pages = fields.get("pictures", |list| {
@@ -112,7 +118,8 @@ pub trait Port {
 /// The result of one [`Driver::step`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Step {
-    /// The steady time until which the driver has nothing to do, or `None` if it has more to do now.
+    /// The steady time until which the driver has nothing to do, or `None` if it has more to do
+    /// now.
     pub idle_until: Option<Duration>,
     /// The sign has been sent the desired content, and shows it. An interrupt's time starts then.
     pub is_shown: bool,
@@ -169,31 +176,35 @@ pub trait Driver: Send {
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault>;
 }
 
-/// A strict stand-in for a sign. `now` is the time since it was switched on.
+/// A sign in software, which refuses whatever the protocol does not allow. In each method, `now` is
+/// the time since the emulator was made.
 pub trait Emulator: Send {
-    /// Takes bytes from the wire, and gives the sign's answer, if any. With no bytes, what it says unasked.
+    /// Takes bytes from the link, and returns the sign's answer, which may be empty. Given no
+    /// bytes, it returns whatever the sign sends unasked.
     fn receive(&mut self, bytes: &[u8], now: Duration) -> Vec<u8>;
 
+    /// Returns what the sign shows.
     fn look(&mut self, now: Duration) -> DisplayState;
 
-    /// What it holds, by name, in words.
+    /// Returns the sign's settings and counters as text, each with its name.
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)>;
 
+    /// Returns how often content has been written to the sign's flash.
     fn flash_writes(&self) -> u64 {
         0
     }
 
-    /// Loses what it keeps in RAM.
+    /// Switches the sign off and on, so that it loses what it keeps in RAM.
     fn power_cut(&mut self, now: Duration);
 }
 
 /// What a passer-by sees.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DisplayState {
-    /// Dark when the screen is off.
+    /// The picture, which is dark while the screen is off.
     pub frame: Frame,
-    /// In sixteenths; 0 when the screen is off.
+    /// The brightness in sixteenths, which is 0 while the screen is off.
     pub brightness: u8,
-    /// Where the picture comes from.
+    /// Where the picture comes from, such as `realtime`.
     pub source: &'static str,
 }

@@ -4,6 +4,7 @@ use super::Fault;
 use crate::base::value::{FieldError, Fields};
 use crate::draw::{Frame, Palette, Rect, cells};
 
+/// A display's size and colours. On a sign that shows only text, the size is in character cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Panel {
     pub width: u16,
@@ -16,7 +17,7 @@ impl Panel {
         Frame::new(self.width.into(), self.height.into())
     }
 
-    /// `frame` as a passer-by sees it, which differs on a sign of characters.
+    /// Returns `frame` as pixels. On a sign that shows only text, this draws each cell's character.
     pub fn pixels(self, frame: Frame) -> Frame {
         if self.palette == Palette::Characters {
             cells::pixels(&frame)
@@ -25,7 +26,8 @@ impl Panel {
         }
     }
 
-    /// A rectangle within it, from `left`, `top`, `width` and `height`. By default it reaches the far corner.
+    /// Reads a rectangle on the panel from the options `left`, `top`, `width` and `height`. By
+    /// default, it starts at the top left and reaches the bottom right.
     pub fn read_area(self, fields: Fields) -> Result<Rect, FieldError> {
         let screen = self.bounds();
         let x = fields
@@ -47,6 +49,7 @@ impl Panel {
         })
     }
 
+    /// Returns a panel with the same colours and the size of `area`.
     pub fn resized(self, area: Rect) -> Self {
         Self {
             width: area.width as u16,
@@ -55,7 +58,7 @@ impl Panel {
         }
     }
 
-    /// Compares with what the sign says of itself.
+    /// Fails unless the size and the colours that the sign has reported are this panel's.
     pub fn check_reported(
         self,
         (width, height): (u16, u16),
@@ -66,16 +69,13 @@ impl Panel {
             height,
             palette: palette.unwrap_or(self.palette),
         };
-        let differs = || {
-            format!(
-                "the sign reports that it is {reported}, but its settings say {self}; correct width, height and colors"
-            )
-        };
         if reported == self {
-            Ok(())
-        } else {
-            Err(Fault::Refused(differs()))
+            return Ok(());
         }
+        Err(Fault::Refused(format!(
+            "the sign reports that it is {reported}, but its settings say {self}; \
+             correct width, height and colors"
+        )))
     }
 
     pub fn bounds(self) -> Rect {

@@ -180,7 +180,7 @@ fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
             "hall:playlist { function(c, now) c:text(now.unix % 9973) end } after(3600, function() hall:show('call') end)",
         );
         assert_shows(rig.run(3601.0), sign, "call");
-        // A burst of 20, and then 1,500 a day.
+        // The budget allows a burst of 20 writes, and then 1,500 a day.
         assert!(
             (80..=85).contains(&rig.fact(writes).parse().unwrap()),
             "{sign}: {}",
@@ -381,7 +381,7 @@ fn a_clock_made_of_interrupts_is_paced_too_and_an_event_still_gets_through() {
         on('call', function() hall:show { text = 'call', priority = 1 } end)";
     for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(sign, script);
-        // A burst of 200, and then 1,500 a day.
+        // The budget allows a burst of 200 writes, and then 1,500 a day.
         let count: u32 = rig.run(3600.5).fact(writes).parse().unwrap();
         assert!((260..=265).contains(&count), "{sign}: {count}");
         assert_eq!(
@@ -525,7 +525,7 @@ fn native_uploads_are_held_to_the_budget_too() {
             &(sample_sign(family) + settings),
             &format!("every(1, function() hall.native:{call} end)"),
         );
-        // A burst of 200, and then 1,500 a day.
+        // The budget allows a burst of 200 writes, and then 1,500 a day.
         assert!(
             (209..=211).contains(&rig.run(600.5).fact(writes_fact).parse().unwrap()),
             "{}",

@@ -21,7 +21,7 @@ pub enum SignCommand {
     Show,
     Brightness,
     Power,
-    /// Undoes the other three.
+    /// Undoes whatever the other three commands have done.
     Clear,
 }
 

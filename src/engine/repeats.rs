@@ -16,7 +16,8 @@ const MAX_REMEMBERED: usize = 1000;
 pub struct RepeatFilter(BTreeMap<Problem, Duration>);
 
 impl RepeatFilter {
-    /// Returns the entries to log. Those that were reported as `once` and logged lately are left out.
+    /// Returns the entries to log. An entry that was reported as `once` is left out if it has been
+    /// logged lately.
     pub fn filter(&mut self, reports: Vec<Report>, now: Duration) -> Vec<LogEntry> {
         if self.0.len() > MAX_REMEMBERED {
             self.forget();

@@ -86,7 +86,8 @@ impl<I: EngineInput> Scheduler<I> {
         while let Some(input) = self.released.pop_front().or_else(&mut receive) {
             match input.pending() {
                 Some((pending, bytes)) if engine.must_hold(&pending) => {
-                    // Replies have a limit already, and a handler would wait for ever for a lost one.
+                    // Replies have a limit already, and a handler would wait for ever for a lost
+                    // one.
                     if self.held_bytes < MAX_HELD_BYTES || matches!(pending, PendingInput::Reply(_))
                     {
                         self.held_bytes += INPUT_OVERHEAD_BYTES + bytes;

@@ -36,7 +36,7 @@ pub struct Silence {
     /// Since when that sign's requests on a connection have met silence. Until a sign has answered,
     /// the requests of any sign count.
     silent_since: Option<Instant>,
-    /// Since when a connection has been listened to with nothing heard.
+    /// When the present silence began, on a connection that is only listened to.
     listening_since: Option<Instant>,
 }
 

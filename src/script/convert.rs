@@ -158,8 +158,8 @@ impl Converter {
         Ok(())
     }
 
-    /// Returns whether the sorted `indices` make a list. Exact data may have holes, since that is what
-    /// JSON's nulls become.
+    /// Returns whether the sorted `indices` make a list. Exact data may have holes, since that is
+    /// what JSON's nulls become.
     fn is_list(&self, indices: &[i64]) -> bool {
         let most = indices.len() as i64 + if self.exact { MAX_HOLES } else { 0 };
         indices

@@ -1,4 +1,5 @@
-//! For tests: a site with one sign, `hall`, whose engine, driver and emulator run on a simulated clock.
+//! The test rig: a site with one sign, `hall`. Its engine, its session and its emulator run
+//! together on a simulated clock.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -16,21 +17,25 @@ use crate::link::Heard;
 use crate::schedule::{Moment, wall};
 use crate::site::{Folder, Sign, Site};
 
+/// The start of site.toml for a CL3000, which still needs a size such as [`SMALL`].
 pub const SITE: &str =
     "timezone = 'Europe/Berlin'\n[signs.hall]\ndriver = 'cl3000'\nlink = 'emulator'\n";
 pub const SMALL: &str = "width = 64\nheight = 16\n";
-/// A Monday.
+/// The time at which most tests start. It is on a Monday.
 pub const NOON: &str = "2027-01-04T12:00";
 
-/// Stands between a driver and its emulator: takes a request and a way to deliver it, and gives the reply.
+/// Plays the link between a driver and its emulator, so that a test can lose or damage packets. It
+/// is given a request and a function that delivers one, and returns the reply.
 type Tamper = Box<dyn FnMut(&[u8], &mut dyn FnMut(&[u8]) -> Vec<u8>) -> Vec<u8>>;
 
+/// The driver's port. It owns the rig's clock, which a wait for a reply moves on.
 pub struct RigPort {
     now: Moment,
     pub emulator: Box<dyn Emulator>,
     pub tamper: Tamper,
     /// Replies arrive this many bytes at a time.
     pub reply_piece_size: usize,
+    /// Every request that the driver has sent.
     pub sent: Vec<Vec<u8>>,
     pub record: Option<String>,
     unread: Vec<u8>,
@@ -48,8 +53,9 @@ impl Port for RigPort {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        self.sent
-            .extend((!request.is_empty()).then(|| request.to_vec()));
+        if !request.is_empty() {
+            self.sent.push(request.to_vec());
+        }
         let reply = (self.tamper)(request, &mut |request| {
             self.emulator.receive(request, self.now.steady)
         });
@@ -77,8 +83,9 @@ impl Port for RigPort {
     }
 
     fn report(&mut self, entry: LogEntry) {
-        self.log
-            .extend((entry.severity() > Severity::Detail).then(|| entry.to_string()));
+        if entry.severity() > Severity::Detail {
+            self.log.push(entry.to_string());
+        }
     }
 
     fn remember(&mut self, record: &str) {
@@ -90,14 +97,14 @@ pub struct Rig {
     pub folder: tempfile::TempDir,
     pub engine: Engine,
     pub port: RigPort,
+    /// How many of the session's steps have ended in a fault.
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
     scheduler: Scheduler<Infallible>,
     session: Session,
     desired: Option<Desired>,
-
-    /// What the engine said was on, and when.
+    /// The label of each slide that the engine has put on, with its steady time.
     shown: Vec<(Duration, String)>,
 }
 
@@ -109,7 +116,9 @@ impl EngineInput for Infallible {
 }
 
 impl Rig {
-    /// Nothing is sent before the first [`Self::run`]. `settings` follow [`SITE`], unless they start with `timezone`.
+    /// Makes a rig from a site's files, with its clock at `start`. Nothing is sent before the first
+    /// [`Self::run`]. `settings` are added to [`SITE`], unless they start with `timezone`, in which
+    /// case they are the whole of site.toml.
     pub fn with(settings: &str, start: &str, files: &[(&str, &[u8])]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let toml = if settings.starts_with("timezone") {
@@ -117,15 +126,13 @@ impl Rig {
         } else {
             format!("{SITE}{settings}")
         };
-        files
-            .iter()
-            .chain([&("site.toml", toml.as_bytes())])
-            .for_each(|(name, content)| write(&folder, name, content));
+        for (name, content) in files {
+            write(&folder, name, content);
+        }
+        write(&folder, "site.toml", toml.as_bytes());
         let (root, site) = open(&folder);
-        let (now, sign) = (
-            Moment::start(site.timezone.instant(wall(start))),
-            site.signs["hall"].clone(),
-        );
+        let now = Moment::start(site.timezone.instant(wall(start)));
+        let sign = site.signs["hall"].clone();
         let tamper: Tamper = Box::new(|request, deliver| deliver(request));
         Self {
             folder,
@@ -146,12 +153,11 @@ impl Rig {
             session: sign.session(&sign.link, None),
             sign,
             desired: None,
-
             shown: Vec::new(),
         }
     }
 
-    /// `script` has `hall` at hand.
+    /// Makes a rig whose only file is `script`, which goes through [`main_lua`].
     pub fn of(settings: &str, start: &str, script: &str) -> Self {
         Self::with(
             settings,
@@ -160,26 +166,30 @@ impl Rig {
         )
     }
 
-    /// For any family: `settings` are its table, less the link.
+    /// Makes a rig for a sign of any family. `settings` are the sign's table, without its link.
     pub fn on(settings: &str, script: &str) -> Self {
         Self::of(&any_site(settings), NOON, script)
     }
 
+    /// Makes a rig for a small CL3000 with its clock at `start`, and sends the first state.
     pub fn at(start: &str, script: &str) -> Self {
         let mut rig = Self::of(SMALL, start, script);
         rig.run(0.0);
         rig
     }
 
+    /// Does the same as [`Self::at`], at [`NOON`].
     pub fn new(script: &str) -> Self {
         Self::at(NOON, script)
     }
 
+    /// Writes one of the site's files, and lets the engine take it up.
     pub fn save(&mut self, name: &str, content: impl AsRef<[u8]>) {
         write(&self.folder, name, content.as_ref());
         self.rescan();
     }
 
+    /// Saves a new version of the script.
     pub fn edit(&mut self, script: &str) {
         self.save("scripts/main.lua", main_lua(script));
     }
@@ -212,7 +222,7 @@ impl Rig {
         self.engine.emit(name, Value::Nil, self.port.now);
     }
 
-    /// Hands the sign bytes that the driver is not waiting on.
+    /// Sends the sign a request behind the driver's back. The reply is thrown away.
     pub fn deliver(&mut self, bytes: &[u8]) {
         self.port.emulator.receive(bytes, self.port.now.steady);
     }
@@ -231,14 +241,15 @@ impl Rig {
         self.port.now = self.port.now.plus(Duration::from_secs_f64(seconds));
     }
 
+    /// Runs the engine and the session for this long.
     pub fn run(&mut self, seconds: f64) -> &mut Self {
         let end = self.port.now.steady + Duration::from_secs_f64(seconds);
-        let mut rounds_at_one_time = 0;
+        let mut passes_at_one_time = 0;
         loop {
             let before = self.port.now.steady;
             self.engine.advance(self.port.now);
-            self.collect();
-            let next = self.drive().min(self.next_engine_work());
+            self.act_on_outputs();
+            let next = self.step_session().min(self.next_engine_work());
             if next > end && self.port.now.steady >= end
                 || self.port.now.steady > end + Duration::from_secs(60)
             {
@@ -248,12 +259,12 @@ impl Rig {
                 .port
                 .now
                 .plus(next.min(end).saturating_sub(self.port.now.steady));
-            rounds_at_one_time = if self.port.now.steady == before {
-                rounds_at_one_time + 1
+            passes_at_one_time = if self.port.now.steady == before {
+                passes_at_one_time + 1
             } else {
                 0
             };
-            assert!(rounds_at_one_time < 5000, "the engine or the driver spins");
+            assert!(passes_at_one_time < 5000, "the engine or the driver spins");
         }
     }
 
@@ -270,7 +281,7 @@ impl Rig {
         self.port.now
     }
 
-    fn collect(&mut self) {
+    fn act_on_outputs(&mut self) {
         for output in self.engine.take_outputs() {
             match output {
                 Output::Log(entry) => self.port.report(entry),
@@ -310,7 +321,7 @@ impl Rig {
     }
 
     /// Makes one step of the session, if one is due. Returns the steady time at which to go on.
-    fn drive(&mut self) -> Duration {
+    fn step_session(&mut self) -> Duration {
         if let Err(problem) = self.session.step(&mut self.port) {
             self.faults += 1;
             self.last_fault = problem.message;
@@ -337,13 +348,13 @@ impl Rig {
         next
     }
 
-    /// The log since it was last asked for.
+    /// Returns the lines that have been logged since the last call.
     pub fn log(&mut self) -> Vec<String> {
-        self.collect();
+        self.act_on_outputs();
         std::mem::take(&mut self.port.log)
     }
 
-    /// Each change of slide since it was last asked for, as `seconds:label`.
+    /// Returns each change of slide since the last call, as `seconds:label`.
     pub fn timeline(&mut self) -> String {
         let changes = self
             .shown
@@ -366,7 +377,7 @@ impl Rig {
             .1
     }
 
-    /// The top left corner of the sign, as one line. Tests mark their slides there.
+    /// Returns the first four pixels of the sign's top row, where tests mark their slides.
     pub fn corner(&mut self) -> String {
         self.look().frame.row(0)[..4]
             .iter()
@@ -374,7 +385,7 @@ impl Rig {
             .collect()
     }
 
-    /// What `render` would draw now.
+    /// Returns what `render` would draw now.
     pub fn rendered(&self) -> Frame {
         let (root, site) = open(&self.folder);
         Engine::start(root, site, self.port.now, Mode::AllFrames)
@@ -382,6 +393,7 @@ impl Rig {
             .unwrap()
     }
 
+    /// Returns the frame of the latest desired state.
     pub fn wanted_frame(&self) -> &Frame {
         &self
             .desired
@@ -394,12 +406,13 @@ impl Rig {
     }
 }
 
+/// Returns site.toml for one sign on an emulator, given the rest of the sign's table.
 pub fn any_site(settings: &str) -> String {
     format!("timezone = 'Europe/Berlin'\n[signs.hall]\nlink = 'emulator'\n{settings}")
 }
 
-/// Puts `hall` and `mark` on the first line, so that line numbers are the test's own.
-/// `mark("R.GY")` is a draw function that puts those pixels in the corner.
+/// Defines `hall` and `mark` in front of `script`. They share its first line, so that line numbers
+/// stay as in the test. `mark("R.GY")` is a draw function that puts those pixels in the corner.
 pub fn main_lua(script: &str) -> String {
     let colors = "({ R = 'red', G = 'green', Y = 'yellow' })[s:sub(i, i)] or 'black'";
     format!(

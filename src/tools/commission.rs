@@ -1,4 +1,4 @@
-//! One sign on the workbench, for `probe` and `send`: a link and a driver, with no site and no threads.
+//! Talks to one sign with no site and no threads, for `probe` and `send`.
 
 use std::io;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
-use crate::base::problem::Place;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::driver::{Desired, DisplayState, Fault, Identity, Port};
 use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
 use crate::schedule::Moment;
@@ -15,41 +15,36 @@ use crate::service::signs::shared_emulator::SharedEmulator;
 use crate::service::signs::trace::{keep_for_trace, trace};
 use crate::site::Sign;
 
-/// Progress through a long frame is told after this many bytes.
-const PIECE: usize = 256;
+/// On a serial line, progress is reported after every piece of this many bytes.
+const PIECE_BYTES: usize = 256;
 
-/// Is told how many bytes have been sent.
+/// A function that is told how many bytes have been sent so far.
 type Progress = Arc<dyn Fn(usize) + Send + Sync>;
 
-pub struct DirectPort<'a> {
-    bus: Bus,
-    clock: Clock,
-    /// The sign whose traffic is traced.
-    traced: Option<&'a Sign>,
-    report: &'a dyn Fn(&LogEntry),
-    failed: bool,
-}
-
-/// Counts what goes out. A serial port takes bytes much faster than it sends them, so they go at the line's rate.
-struct Metered {
+/// A transport that reports how much has been sent.
+///
+/// A serial port takes bytes much faster than it sends them. So that the count is true, bytes are
+/// handed to it at the rate of the line.
+struct MeteredTransport {
     inner: Box<dyn Transport>,
+    /// The time that one byte takes, if the link is a serial line.
     byte_time: Option<Duration>,
-    sent: Arc<AtomicUsize>,
+    bytes_sent: Arc<AtomicUsize>,
     progress: Progress,
 }
 
-impl Transport for Metered {
+impl Transport for MeteredTransport {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let mut pieces = bytes
-            .chunks(self.byte_time.map_or(usize::MAX, |_| PIECE))
-            .peekable();
+        let piece_size = self.byte_time.map_or(usize::MAX, |_| PIECE_BYTES);
+        let mut pieces = bytes.chunks(piece_size).peekable();
         while let Some(piece) = pieces.next() {
             self.inner.send(piece)?;
             if let (Some(byte_time), Some(_)) = (self.byte_time, pieces.peek()) {
-                // A little early, so that the line never runs dry in mid-frame.
+                // Send the next piece a little early, so that the packet has no gap in it.
                 std::thread::sleep(byte_time * (piece.len() * 15 / 16) as u32);
             }
-            (self.progress)(self.sent.fetch_add(piece.len(), Ordering::Relaxed) + piece.len());
+            let sent_before = self.bytes_sent.fetch_add(piece.len(), Ordering::Relaxed);
+            (self.progress)(sent_before + piece.len());
         }
         Ok(())
     }
@@ -67,100 +62,108 @@ impl Transport for Metered {
     }
 }
 
+/// Makes a bus that tells `progress` how much it has sent, over all the times that it is opened.
+fn metered_bus(
+    open: impl Fn() -> io::Result<Box<dyn Transport>> + Send + Sync + 'static,
+    link: &Link,
+    progress: Progress,
+) -> Bus {
+    let bytes_sent = Arc::new(AtomicUsize::new(0));
+    let byte_time = link.byte_time();
+    let open_metered = move || -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(MeteredTransport {
+            inner: open()?,
+            byte_time,
+            bytes_sent: bytes_sent.clone(),
+            progress: progress.clone(),
+        }))
+    };
+    Bus::new(Box::new(open_metered), link)
+}
+
+/// What came of sending a desired state to an emulator.
+pub struct EmulatedSend {
+    pub bytes_sent: usize,
+    pub display: DisplayState,
+}
+
+/// Sends `desired` to an emulator of `sign`, in place of the sign itself.
+pub fn send_to_emulator(
+    sign: &Sign,
+    desired: &Desired,
+    traces_wire: bool,
+    report: &dyn Fn(&LogEntry),
+) -> Result<EmulatedSend, Problem> {
+    let emulator = SharedEmulator::new(sign.config.emulator());
+    let bytes_sent = Arc::new(AtomicUsize::new(0));
+    let transport = emulator.clone();
+    let counter = bytes_sent.clone();
+    let bus = metered_bus(
+        move || Ok(Box::new(transport.clone())),
+        &Link::EMULATOR,
+        Arc::new(move |sent| counter.store(sent, Ordering::Relaxed)),
+    );
+    DirectPort::on_bus(bus, traces_wire.then_some(sign), report).show(sign, desired)?;
+    Ok(EmulatedSend {
+        bytes_sent: bytes_sent.load(Ordering::Relaxed),
+        display: emulator.look(),
+    })
+}
+
+/// Sends `desired` to `sign` over its link.
+pub fn send_to_sign(
+    sign: &Sign,
+    desired: &Desired,
+    traces_wire: bool,
+    progress: Progress,
+    report: &dyn Fn(&LogEntry),
+) -> Result<(), Problem> {
+    let link = sign.link.clone();
+    let bus = metered_bus(move || link.open(), &sign.link, progress);
+    DirectPort::on_bus(bus, traces_wire.then_some(sign), report).show(sign, desired)
+}
+
+/// A driver's port on a real link and the real clock, used from the command's own thread.
+pub struct DirectPort<'a> {
+    bus: Bus,
+    clock: Clock,
+    /// The sign whose packets are logged, if `--trace-wire` is given.
+    traced: Option<&'a Sign>,
+    report: &'a dyn Fn(&LogEntry),
+    has_logged_error: bool,
+}
+
 impl<'a> DirectPort<'a> {
     pub fn new(link: &Link, report: &'a dyn Fn(&LogEntry)) -> Self {
+        Self::on_bus(Bus::of(link), None, report)
+    }
+
+    fn on_bus(bus: Bus, traced: Option<&'a Sign>, report: &'a dyn Fn(&LogEntry)) -> Self {
         Self {
-            bus: Bus::of(link),
+            bus,
             clock: Clock::new(None),
-            traced: None,
+            traced,
             report,
-            failed: false,
+            has_logged_error: false,
         }
     }
 
-    fn metered(
-        open: impl Fn() -> io::Result<Box<dyn Transport>> + Send + Sync + 'static,
-        link: &Link,
-        progress: Progress,
-        report: &'a dyn Fn(&LogEntry),
-    ) -> Self {
-        let (sent, byte_time) = (Arc::new(AtomicUsize::new(0)), link.byte_time());
-        let open = move || {
-            Ok(Box::new(Metered {
-                inner: open()?,
-                byte_time,
-                sent: sent.clone(),
-                progress: progress.clone(),
-            }) as Box<dyn Transport>)
-        };
-        Self {
-            bus: Bus::new(Box::new(open), link),
-            ..Self::new(link, report)
-        }
-    }
-
-    pub fn with_progress(
-        sign: &'a Sign,
-        traced: bool,
-        progress: Progress,
-        report: &'a dyn Fn(&LogEntry),
-    ) -> Self {
-        let link = sign.link.clone();
-        Self {
-            traced: traced.then_some(sign),
-            ..Self::metered(move || link.open(), &sign.link, progress, report)
-        }
-    }
-
-    /// Sends `desired` to an emulator. Returns how many bytes that took, and the result.
-    pub fn rehearse(
-        sign: &'a Sign,
-        desired: &Desired,
-        traced: bool,
-        report: &'a dyn Fn(&LogEntry),
-    ) -> Result<(usize, DisplayState), String> {
-        let (emulated, total) = (
-            SharedEmulator::new(sign.config.emulator()),
-            Arc::new(AtomicUsize::new(0)),
-        );
-        let (far_end, counter) = (emulated.clone(), total.clone());
-        let progress = Arc::new(move |sent| counter.store(sent, Ordering::Relaxed));
-        let bench = Self::metered(
-            move || Ok(Box::new(far_end.clone())),
-            &Link::EMULATOR,
-            progress,
-            report,
-        );
-        Self {
-            traced: traced.then_some(sign),
-            ..bench
-        }
-        .show(sign, desired)?;
-        Ok((total.load(Ordering::Relaxed), emulated.look()))
-    }
-
+    /// Asks the sign to describe itself.
     pub fn identify(&mut self, sign: &Sign) -> Result<Identity, Fault> {
         sign.config.identify(self)
     }
 
-    /// As [`Self::identify`], with the fault in words.
-    pub fn ask(&mut self, sign: &Sign) -> Result<Identity, String> {
-        self.identify(sign)
-            .map_err(|fault| sign.description(&sign.link).problem(&fault).message)
-    }
-
-    pub fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), String> {
+    /// Brings the sign to `desired`, and leaves it fit to run with no host.
+    fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), Problem> {
         let mut session = sign.session(&sign.link, None);
         session.handle_desired(desired.clone());
-        session
-            .step_until_idle(self)
-            .and_then(|()| session.stop(self))
-            .map_err(|problem| problem.message)?;
-        if self.failed {
-            Err("the sign does not show all of it".into())
-        } else {
-            Ok(())
+        session.step_until_idle(self)?;
+        session.stop(self)?;
+        if self.has_logged_error {
+            let message = "the sign does not show all of it";
+            return Err(Problem::unplaced(ProblemKind::Refused, message));
         }
+        Ok(())
     }
 
     fn trace(&self, sent: &[u8], received: &[u8]) {
@@ -205,7 +208,7 @@ impl Port for DirectPort<'_> {
     }
 
     fn report(&mut self, entry: LogEntry) {
-        self.failed |= entry.severity() == Severity::Error;
+        self.has_logged_error |= entry.severity() == Severity::Error;
         (self.report)(&entry);
     }
 }

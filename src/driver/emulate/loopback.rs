@@ -1,4 +1,4 @@
-//! A port with no link, on a clock of its own: each request is answered at once by a function.
+//! A port with no link, for simulations and tests.
 
 use std::io;
 use std::time::Duration;
@@ -8,9 +8,10 @@ use crate::driver::Port;
 use crate::link::Heard;
 use crate::schedule::Moment;
 
+/// A port on which a function answers each request at once. Its time moves only when `now` is set.
 pub struct Loopback<F> {
     pub now: Moment,
-    /// Takes a request and the steady time.
+    /// Returns the reply to a request, given the request and the steady time.
     pub answer: F,
 }
 

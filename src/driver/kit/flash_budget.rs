@@ -1,4 +1,5 @@
-//! Limits how often a sign's flash is written, so that a slide with a seconds clock cannot wear it out.
+//! Limits how often a sign's flash is written, so that a slide with a seconds clock cannot wear it
+//! out.
 
 use std::time::Duration;
 
@@ -106,7 +107,8 @@ impl FlashBudget {
     /// Counts a write of `desired`'s content. If none is allowed yet, the error is the steady time
     /// at which one will be. `is_repair` says that what the sign holds is unknown.
     ///
-    /// An urgent interrupt is always allowed. So is the playlist, at the start and after an interrupt.
+    /// An urgent interrupt is always allowed. So is the playlist, at the start and after an
+    /// interrupt.
     pub fn spend(
         &mut self,
         desired: &Desired,

@@ -37,7 +37,8 @@ pub struct UploadRefusal {
 
 /// A family's way of making and sending an upload.
 pub trait Uploader {
-    /// Returns the upload for `pages`, and a log entry for each thing that it cannot show as written.
+    /// Returns the upload for `pages`, and a log entry for each thing that it cannot show as
+    /// written.
     fn compose(&self, pages: &[Page]) -> (Vec<u8>, Vec<LogEntry>);
 
     /// Sends bytes that [`Self::compose`] made.
@@ -47,7 +48,8 @@ pub trait Uploader {
         port: &mut dyn Port,
     ) -> Result<Result<(), UploadRefusal>, Fault>;
 
-    /// Returns whether the sign took any of the last upload, so that its flash may have been written.
+    /// Returns whether the sign took any of the last upload, so that its flash may have been
+    /// written.
     fn was_reached(&self) -> bool;
 }
 

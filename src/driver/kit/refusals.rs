@@ -1,4 +1,5 @@
-//! What to do when a sign answers a request with a refusal: log it once, and wait before trying again.
+//! What to do when a sign answers a request with a refusal: log it once, and wait before trying
+//! again.
 
 use std::time::Duration;
 

@@ -47,7 +47,8 @@ impl Track {
 }
 
 /// Composes `layers`, each of which is a place and the slides that take turns there. The result
-/// lasts as long as the longest layer takes to go round. Text that would scroll turns pages instead.
+/// lasts as long as the longest layer takes to go round. Text that would scroll turns pages
+/// instead.
 pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
     let tracks: Vec<Track> = layers
         .iter()

@@ -72,7 +72,8 @@ impl Region {
         }
     }
 
-    /// Takes up the sign's new settings. If they change this region, all that was drawn for it goes.
+    /// Takes up the sign's new settings. If they change this region, all that was drawn for it
+    /// goes.
     pub(super) fn set_spec(&mut self, spec: RegionSpec) {
         if self.spec != spec {
             self.spec = spec;

@@ -240,7 +240,8 @@ fn outlives_its_script(interrupt: &Interrupt<Show>) -> bool {
 impl SignState {
     /// Returns the steady time at which [`Self::refresh`] next has work.
     pub(in crate::engine) fn deadline(&self, site: SiteState) -> Duration {
-        // The script that never loaded may be the one for this sign, so its programme is left alone.
+        // The script that never loaded may be the one for this sign, so its programme is left
+        // alone.
         let is_left_alone =
             site.is_incomplete && !self.is_addressed && self.cache.published.is_none();
         if is_left_alone {

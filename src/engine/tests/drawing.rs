@@ -92,7 +92,8 @@ fn a_slide_that_starts_to_fail_is_skipped_and_comes_back() {
 
 #[test]
 fn long_text_holds_its_slide_until_it_has_been_read() {
-    // 19 characters of 6 pixels overhang 64 by 50, at 10 pixels a second, with a second's rest at each end.
+    // 19 characters of 6 pixels overhang 64 by 50, at 10 pixels a second, with a second's rest at
+    // each end.
     let mut rig = Rig::new(
         "hall:playlist { { name = 'long', text = ('x'):rep(19), font = '6x10', speed = 0, duration = 1 }, 'b' }",
     );

@@ -28,8 +28,8 @@ pub fn with_options<T>(
     }
 }
 
-/// Copies the table's options into `few`, and returns how many there are. Returns `None` unless they
-/// all fit, each key is known, and each value is a flag, a number or a short text.
+/// Copies the table's options into `few`, and returns how many there are. Returns `None` unless
+/// they all fit, each key is known, and each value is a flag, a number or a short text.
 ///
 /// This reads Lua's stack directly, since mlua would make a handle for each key and each value.
 fn read_flat<'a>(
@@ -40,9 +40,9 @@ fn read_flat<'a>(
 ) -> Option<usize> {
     let mut count = 0;
     let mut is_flat = true;
-    // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing changes
-    // the table during the walk, and no value is converted in place, so no call here can raise an
-    // error.
+    // SAFETY: the table is on top of the stack, which has room for a key and a value. Nothing
+    // changes the table during the walk, and no value is converted in place, so no call here can
+    // raise an error.
     let walked = unsafe {
         lua.exec_raw::<()>(table, |state| {
             ffi::lua_pushnil(state);

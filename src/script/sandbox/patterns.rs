@@ -88,7 +88,8 @@ impl Search<'_> {
         end.min(self.pattern.len())
     }
 
-    /// Matches the pattern from `part` on against the text from `at` on, and returns the match's end.
+    /// Matches the pattern from `part` on against the text from `at` on, and returns the match's
+    /// end.
     fn matches(
         &mut self,
         mut at: usize,
@@ -171,7 +172,8 @@ impl Search<'_> {
                         (at, part) = (at + 1, end);
                         continue;
                     };
-                    // The lazy repeat, `-`, starts with no characters, and takes more only if it must.
+                    // The lazy repeat, `-`, starts with no characters, and takes more only if it
+                    // must.
                     let most = (at..)
                         .take(if kind == b'?' {
                             1
@@ -204,7 +206,8 @@ impl Search<'_> {
         Ok(None)
     }
 
-    /// Returns the first match from `at` on. With `all`, goes through every match and returns the last.
+    /// Returns the first match from `at` on. With `all`, goes through every match and returns the
+    /// last.
     fn run(
         &mut self,
         mut at: usize,
@@ -273,7 +276,8 @@ mod tests {
                 captures: Vec::new(),
             };
             let ours = search.run(0, pattern.starts_with('^'), false).ok().unwrap();
-            // Without a special character Lua searches plainly, and a position is never equal to text.
+            // Without a special character Lua searches plainly, and a position is never equal to
+            // text.
             let is_comparable = pattern.contains(|c| "^$*+?.([%-".contains(c))
                 && !(pattern.contains("()") && pattern.contains("%1"));
             if let (Ok((first, last)), true) = (

@@ -24,7 +24,7 @@ const MIN_LOG_ROWS: usize = 4;
 pub enum LogFormat {
     #[default]
     Text,
-    /// With a priority and no time, as journald takes it
+    /// Lines with a priority and no time, as journald takes them
     Journal,
     /// One JSON object on each line, with time, level and text
     Json,

@@ -55,7 +55,8 @@ impl Fleet {
         }
     }
 
-    /// Starts and stops threads to match `signs`. A sign whose settings are unchanged is left alone.
+    /// Starts and stops threads to match `signs`. A sign whose settings are unchanged is left
+    /// alone.
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>) {
         self.forget_ended_threads();
         self.buses.retain(|_, bus| bus.strong_count() > 0);

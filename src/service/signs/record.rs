@@ -1,17 +1,20 @@
-//! A driver's record of what its sign holds, as a file in the state folder. Losing one costs at most an upload.
+//! A driver's record of what its sign holds in flash, as a file in the state folder. If a record is
+//! lost, the sign is only sent its content once more.
 
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-/// The first line names the format and the sign. A file that starts otherwise describes some other sign.
+/// The file for one sign's record. Its first line names the format and the sign. A file with
+/// another first line is about some other sign, and is ignored.
 pub struct RecordFile {
     path: PathBuf,
     heading: String,
 }
 
 impl RecordFile {
-    /// `identity` is one line that changes when the name comes to mean another sign.
+    /// `identity` is one line about the sign, such as its family and its link. It changes when
+    /// site.toml gives the same name to another sign.
     pub fn new(state: &Path, sign: &str, identity: &str) -> Self {
         Self {
             path: state.join("signs").join(format!("{sign}.toml")),
@@ -24,15 +27,11 @@ impl RecordFile {
     }
 
     pub fn load(&self) -> Option<String> {
-        Some(
-            fs::read_to_string(&self.path)
-                .ok()?
-                .strip_prefix(&self.heading)?
-                .to_owned(),
-        )
+        let text = fs::read_to_string(&self.path).ok()?;
+        text.strip_prefix(&self.heading).map(str::to_owned)
     }
 
-    /// Whole or not at all, also across a power cut.
+    /// Replaces the record. After a power cut, the file has either the old record or the new one.
     pub fn save(&self, record: &str) -> io::Result<()> {
         fs::create_dir_all(self.path.parent().unwrap_or(&self.path))?;
         let draft = self.path.with_extension("new");

@@ -1,4 +1,4 @@
-//! An emulator at the far end of a link.
+//! An emulator that stands at the far end of a link, and that other threads can look at.
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -8,10 +8,12 @@ use crate::base::sync::lock;
 use crate::driver::{DisplayState, Emulator};
 use crate::link::{Bus, Link, Transport};
 
+/// An emulator on the real clock. Its clones are the same emulator.
 #[derive(Clone)]
 pub struct SharedEmulator {
     emulator: Arc<Mutex<Box<dyn Emulator>>>,
     switched_on: Instant,
+    /// What the emulator has answered, and this transport has yet to receive.
     reply: Vec<u8>,
 }
 
@@ -45,6 +47,7 @@ impl SharedEmulator {
         lock(&self.emulator).power_cut(self.switched_on.elapsed());
     }
 
+    /// Puts another sign in this one's place.
     pub fn replace(&self, emulator: Box<dyn Emulator>) {
         *lock(&self.emulator) = emulator;
     }

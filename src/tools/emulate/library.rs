@@ -6,7 +6,8 @@ use std::time::Instant;
 use crate::driver;
 use crate::site::parse_sign;
 
-/// A sign in software: a strict decoder of its family's bytes, with the sign's own memory, clock and refusals.
+/// A sign in software. It decodes its family's protocol strictly, has the sign's memory and clock,
+/// and refuses what the sign would refuse.
 ///
 /// ```
 /// let settings = "driver = 'cl3000'\nlink = 'udp://127.0.0.1'\nwidth = 64\nheight = 16";
@@ -22,7 +23,8 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    /// Takes the keys of one `[signs.NAME]` table, as TOML. The `link` is never opened: it only chooses the framing.
+    /// Makes an emulator from the keys of one `[signs.NAME]` table, as TOML. The `link` is never
+    /// opened. It only chooses between the family's serial and network packets.
     pub fn new(settings: &str) -> Result<Self, SettingsError> {
         let sign = parse_sign("emulator", settings).map_err(SettingsError)?;
         Ok(Self {
@@ -31,18 +33,21 @@ impl Emulator {
         })
     }
 
-    /// Takes any piece of a serial stream, or one whole datagram. Returns the sign's answer, which may be empty.
-    /// Some signs also speak unasked: pass no bytes, now and then, to hear them.
+    /// Takes any piece of a serial stream, or one whole datagram, and returns the sign's answer,
+    /// which may be empty. Some signs also send reports unasked. To get those, call this now and
+    /// then with no bytes.
     pub fn receive(&mut self, bytes: &[u8]) -> Vec<u8> {
         self.sign.receive(bytes, self.switched_on.elapsed())
     }
 
-    /// What it shows now, as `signwright render` prints it: a line of `.BGCRMYW` for each row.
+    /// Returns what the sign shows now, as `signwright render` prints it: a line of `.BGCRMYW` for
+    /// each row.
     pub fn picture(&mut self) -> String {
         self.sign.look(self.switched_on.elapsed()).frame.to_string()
     }
 
-    /// Something that it holds, in words. Each family's page in the manual lists the names.
+    /// Returns one of the sign's settings or counters, as text. Each family's page in the manual
+    /// lists the names.
     pub fn fact(&mut self, name: &str) -> Option<String> {
         let facts = self.sign.facts(self.switched_on.elapsed());
         facts
@@ -51,7 +56,7 @@ impl Emulator {
             .map(|(_, value)| value)
     }
 
-    /// Makes it lose what a sign keeps in RAM.
+    /// Switches the sign off and on, so that it loses what it keeps in RAM.
     pub fn power_cut(&mut self) {
         self.sign.power_cut(self.switched_on.elapsed());
     }

@@ -1,7 +1,7 @@
 //! `signwright test`: a site's own tests, which are Lua files that steer a simulation.
 //!
-//! globals.lua has what a test calls, such as `advance` and `expect`. Those that need the engine
-//! pass a request to [`TestedSite`].
+//! globals.lua has what a test calls, such as `advance` and `expect`. The calls that need the
+//! engine pass a request to [`TestedSite`].
 
 mod tested_site;
 

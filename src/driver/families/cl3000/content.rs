@@ -157,8 +157,8 @@ impl CardContent {
         self.native_override.begin(desired);
     }
 
-    /// Does one step's work on the content. With `ends_when_shown`, a step that has shown a realtime
-    /// picture does not go on to upload anything.
+    /// Does one step's work on the content. With `ends_when_shown`, a step that has shown a
+    /// realtime picture does not go on to upload anything.
     pub fn step(
         &mut self,
         desired: &Desired,
@@ -297,7 +297,8 @@ impl CardContent {
         Ok(Step::idle_until(deadline).shown(is_shown))
     }
 
-    /// Shows realtime pictures, if they are allowed, while the programme waits for the flash budget.
+    /// Shows realtime pictures, if they are allowed, while the programme waits for the flash
+    /// budget.
     fn wait_for_budget(
         &mut self,
         content: &FrameContent,

@@ -222,7 +222,8 @@ impl SentControls {
         } else {
             PowerMode::Off
         };
-        // The mode is unknown until the reply comes, so that a lost reply cannot look like a power cut.
+        // The mode is unknown until the reply comes, so that a lost reply cannot look like a power
+        // cut.
         self.accepted_power = None;
         if self.power.ensure(Command::Power(mode), port, &mut send)? {
             self.accepted_power = Some(mode);
@@ -231,8 +232,8 @@ impl SentControls {
     }
 }
 
-/// Returns `table` as the card takes it: each period's first minute and its level. Returns `None` if
-/// the brightness never changes, or the card cannot hold the table.
+/// Returns `table` as the card takes it: each period's first minute and its level. Returns `None`
+/// if the brightness never changes, or the card cannot hold the table.
 fn periods(table: &DayTable<Brightness>) -> Option<Vec<(u32, u8)>> {
     let mut periods: Vec<(u32, u8)> = table
         .entries()

@@ -1,4 +1,5 @@
-//! The CL3000 driver. It checks the card now and then, and keeps its controls and content as desired.
+//! The CL3000 driver. It checks the card now and then, and keeps its controls and content as
+//! desired.
 
 use std::time::Duration;
 

@@ -144,8 +144,8 @@ impl FlashWriter {
         Some(*index)
     }
 
-    /// Does the next piece of an upload. It compares or writes one chunk of a picture, or writes the
-    /// list once all the pictures are there.
+    /// Does the next piece of an upload. It compares or writes one chunk of a picture, or writes
+    /// the list once all the pictures are there.
     pub fn advance(
         &mut self,
         plans: Plans,
@@ -256,8 +256,8 @@ impl FlashWriter {
         screen.pause(requests, port)
     }
 
-    /// Reads part of a picture back. Returns whether it equals `bytes`, or `None` if the card cannot
-    /// read pictures back.
+    /// Reads part of a picture back. Returns whether it equals `bytes`, or `None` if the card
+    /// cannot read pictures back.
     fn card_has(
         &mut self,
         index: u16,

@@ -125,7 +125,8 @@ impl FlashPlan {
     }
 
     /// Returns the time until a new minute starts on the host's clock or the card's, which is when
-    /// [`Self::is_exact_at`] may change. Returns `None` if no item has hours, so that it never does.
+    /// [`Self::is_exact_at`] may change. Returns `None` if no item has hours, so that it never
+    /// does.
     pub fn time_to_next_minute(&self, wall: NaiveDateTime) -> Option<Duration> {
         if self.items.iter().all(|(_, item)| item.hours.is_none()) {
             return None;

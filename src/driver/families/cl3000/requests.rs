@@ -1,4 +1,5 @@
-//! Sends the card a command, and tells its reply from replies that are late or meant for another card.
+//! Sends the card a command, and tells its reply from replies that are late or meant for another
+//! card.
 
 use std::time::Duration;
 

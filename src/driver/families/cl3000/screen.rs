@@ -86,8 +86,8 @@ impl ScreenControl {
         self.resend_at = Duration::ZERO;
     }
 
-    /// Has the picture, or the command to play, sent again soon. A lost packet may have been a short
-    /// power cut, or may still arrive and undo a later one.
+    /// Has the picture, or the command to play, sent again soon. A lost packet may have been a
+    /// short power cut, or may still arrive and undo a later one.
     pub fn resend_soon(&mut self, now: Duration) {
         self.resend_at = self.resend_at.min(now + RECHECK_DELAY);
         self.resume_again_at = Some(now + RECHECK_DELAY);

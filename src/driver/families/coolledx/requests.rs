@@ -55,8 +55,8 @@ impl Requests {
         self.has_start_request
     }
 
-    /// Sends `data`, if there is any, and listens until `find` accepts a packet. Reports that arrive
-    /// meanwhile are kept, to be answered later.
+    /// Sends `data`, if there is any, and listens until `find` accepts a packet. Reports that
+    /// arrive meanwhile are kept, to be answered later.
     fn exchange<T>(
         &mut self,
         data: &[u8],

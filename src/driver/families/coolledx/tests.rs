@@ -169,7 +169,8 @@ fn what_does_not_fit_is_named_and_never_sent() {
     }
 }
 
-/// Answers the second chunk with each of `statuses` in turn; `None` is silence. Gives the ids of the chunks sent.
+/// Answers the second chunk with each of `statuses` in turn, where `None` is silence. Returns the
+/// ids of the chunks that were sent.
 fn chunk_ids(statuses: &'static [Option<u8>]) -> (Vec<u8>, Vec<String>) {
     let (mut rig, mut statuses) = (
         Rig::on(SEVEN, "hall:playlist { mark('R') }"),

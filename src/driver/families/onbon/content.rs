@@ -154,7 +154,8 @@ impl AreaState {
         if is_still && is_already_on {
             page.effect = Effect::CUT;
         }
-        // The engine ends the slide. Until then, the card holds its picture or repeats its movement.
+        // The engine ends the slide. Until then, the card holds its picture or repeats its
+        // movement.
         page.duration = if is_still {
             FOREVER
         } else {

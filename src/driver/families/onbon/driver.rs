@@ -208,7 +208,8 @@ impl Onbon {
         match desired.content.as_slide()? {
             SlideContent::Whole(whole) => {
                 self.lay_out(&[self.settings.common.panel.bounds()], port)?;
-                // A card that cannot be switched off is sent a dark picture instead of its playlist.
+                // A card that cannot be switched off is sent a dark picture instead of its
+                // playlist.
                 let can_switch_off = self.answers_controls() && self.controls.can_switch_off();
                 let may_play_alone = desired.power.is_on() || can_switch_off;
                 let content = self.area_content(0, whole, may_play_alone, port);

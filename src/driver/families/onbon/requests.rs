@@ -138,7 +138,8 @@ impl Requests {
     }
 }
 
-/// Returns whether the addresses and the sequence number of `reply` are those of a reply to `request`.
+/// Returns whether the addresses and the sequence number of `reply` are those of a reply to
+/// `request`.
 fn has_matching_header(reply: &Packet, request: &Packet) -> bool {
     let is_echo = reply.to == request.to;
     let is_from_card = request.to == ANY || [request.to, ANY].contains(&reply.from);

@@ -45,7 +45,8 @@ fn without_its_record_the_driver_still_writes_no_picture_twice() {
 #[test]
 fn a_record_in_the_first_format_is_understood() {
     let mut rig = Rig::new("hall:playlist { mark('R') }");
-    // The digests are the CRC-64/XZ of the picture file and of the list item, as `xz --check=crc64` gives them.
+    // The digests are the CRC-64/XZ of the picture file and of the list item, as `xz --check=crc64`
+    // gives them.
     rig.port.record = Some(
         "owned = true\nreadable = true\nlist = \"92e7d6d8e5861927\"\n\n[pictures]\n4 = \"3dc6c8c5aef36cac\"\n".into(),
     );

@@ -272,7 +272,9 @@ fn a_refusal_to_continue_is_not_the_last_word() {
 fn a_clock_that_a_late_request_has_set_back_is_set_again() {
     let mut rig = Rig::new("");
     let requests = std::mem::take(&mut rig.run(5.0).port.sent);
-    requests.iter().for_each(|request| rig.deliver(request));
+    for request in &requests {
+        rig.deliver(request);
+    }
     assert_eq!(rig.fact("clock"), "2027-01-04T12:00:00");
     assert_eq!(
         (rig.run(20.0).fact("clock"), rig.log()),

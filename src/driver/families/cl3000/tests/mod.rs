@@ -6,7 +6,7 @@ mod native;
 
 use crate::testing::rig::Rig;
 
-/// The data of each serial packet sent since the last look.
+/// Returns the data of each serial packet that has been sent since the last call.
 fn requests(rig: &mut Rig) -> Vec<Vec<u8>> {
     rig.port
         .sent
@@ -15,7 +15,7 @@ fn requests(rig: &mut Rig) -> Vec<Vec<u8>> {
         .collect()
 }
 
-/// Their command letters, without the checks of the running state.
+/// Returns the command letters of [`requests`], except for the checks of the running state.
 fn letters(rig: &mut Rig) -> String {
     requests(rig)
         .iter()
