@@ -44,7 +44,7 @@ impl Percent {
 pub type TimedFrame = (Arc<Frame>, Duration);
 
 /// How a page moves while it is on.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Motion {
     Still,
     /// The picture is larger than the screen, and moves in this direction until its other end is
@@ -57,7 +57,8 @@ pub enum Motion {
 }
 
 /// A drawn slide: its picture, how it comes on, how it moves and how long it lasts.
-#[derive(Clone, Debug, PartialEq)]
+// With `Eq`, two `Arc`s of the same pages are equal without a look at their contents.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Page {
     /// The picture has the size of the screen, unless it scrolls.
     pub picture: Arc<Frame>,

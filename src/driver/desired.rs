@@ -215,7 +215,7 @@ pub struct ChangeCounts {
 }
 
 /// A sign's brightness: a percentage, or whatever its light sensor says.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Brightness {
     Fixed(Percent),
     Sensor,

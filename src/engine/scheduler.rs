@@ -99,13 +99,17 @@ impl<I: EngineInput> Scheduler<I> {
                 _ => return Next::Input(input),
             }
         }
-        if engine.deadline() <= now {
+        let deadline = engine.deadline();
+        if deadline <= now {
             return Next::Advance;
         }
+        // The deadline leaves out the work of scripts that have used their share of the old round.
+        let is_work_held_back = engine.host.round.is_any_share_spent();
         self.begin_round(engine);
         match self.released.pop_front() {
             Some(input) => Next::Input(input),
-            None => Next::WaitUntil(engine.deadline()),
+            None if is_work_held_back => Next::WaitUntil(engine.deadline()),
+            None => Next::WaitUntil(deadline),
         }
     }
 

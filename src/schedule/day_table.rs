@@ -5,7 +5,7 @@ use crate::base::value::Value;
 
 /// Values, each with the time of day at which it starts. The table is never empty, and is sorted by
 /// time. The last value lasts through midnight, until the first starts again.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DayTable<T>(Vec<(TimeOfDay, T)>);
 
 impl<T: Copy> DayTable<T> {

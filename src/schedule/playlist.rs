@@ -30,7 +30,7 @@ impl<S: Scheduled> Playlist<S> {
 /// are the open and `usable` slides of the open playlists that have the highest priority. A
 /// playlist that has no such slide does not count, so a lower priority can play instead.
 pub fn slides_in_rotation<'a, S: Scheduled>(
-    playlists: &[&'a Playlist<S>],
+    playlists: impl IntoIterator<Item = &'a Playlist<S>>,
     wall: NaiveDateTime,
     usable: impl Fn(&S) -> bool,
 ) -> Vec<&'a S> {
@@ -92,7 +92,7 @@ pub mod tests {
             playlist(1, day(), &["c"]),
         ];
         let names = |time, usable: fn(&(&str, Windows)) -> bool| {
-            slides_in_rotation(&lists.each_ref(), wall(time), usable)
+            slides_in_rotation(&lists, wall(time), usable)
                 .iter()
                 .map(|slide| slide.0)
                 .collect::<String>()

@@ -67,7 +67,11 @@ fn day_plan<'a, S: Scheduled>(
     let days = Weekdays::only(date.weekday());
     let mut plan: Vec<(WeeklySpan, Vec<&S>)> = Vec::new();
     for (&from, &to) in times.iter().zip(&times[1..]) {
-        let mut slides = slides_in_rotation(playlists, from.on_day_of(date.into()), |_| true);
+        let mut slides = slides_in_rotation(
+            playlists.iter().copied(),
+            from.on_day_of(date.into()),
+            |_| true,
+        );
         slides.retain(|slide| keep(slide));
         match plan.last_mut() {
             Some((span, previous)) if are_same(previous, &slides) => span.to = to,

@@ -211,13 +211,13 @@ impl Playlists {
     }
 
     /// Returns the playlists that play, each in its own window.
-    pub fn current(&self) -> Vec<&CachedPlaylist> {
-        self.current.iter().map(Rc::as_ref).collect()
+    pub fn current(&self) -> impl Iterator<Item = &CachedPlaylist> {
+        self.current.iter().map(Rc::as_ref)
     }
 
     /// Returns the playlists that the sign's programme is made from.
-    pub(super) fn settled(&self) -> Vec<&CachedPlaylist> {
-        self.settled.iter().map(Rc::as_ref).collect()
+    pub(super) fn settled(&self) -> impl Iterator<Item = &CachedPlaylist> {
+        self.settled.iter().map(Rc::as_ref)
     }
 
     pub(super) fn has_same_settled(&self, other: &Self) -> bool {

@@ -35,9 +35,8 @@ impl CachedProgramme {
                 slide.page_for_sign()
             }
         };
-        let plan = week_plan(&whole_sign.playlists.settled(), today, |slide| {
-            still_page(slide).is_some()
-        });
+        let playlists: Vec<_> = whole_sign.playlists.settled().collect();
+        let plan = week_plan(&playlists, today, |slide| still_page(slide).is_some());
         let programme = plan
             .into_iter()
             .map(|(span, slides)| (span, slides.into_iter().filter_map(still_page).collect()));

@@ -171,7 +171,7 @@ impl Region {
 
     /// Returns the slides whose window is open and whose priority is highest, less any that fail.
     fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
-        slides_in_rotation(&self.playlists.current(), host.wall(), |slide| {
+        slides_in_rotation(self.playlists.current(), host.wall(), |slide| {
             !slide.is_failing(host.now())
         })
     }
@@ -262,7 +262,7 @@ impl Region {
         let slides = self.in_rotation(context.host);
         let is_programme = slides.iter().all(|slide| !slide.is_changing()) && {
             let stored =
-                slides_in_rotation(&self.playlists.settled(), context.host.wall(), |_| true);
+                slides_in_rotation(self.playlists.settled(), context.host.wall(), |_| true);
             stored
                 .into_iter()
                 .map(Rc::as_ptr)

@@ -253,8 +253,8 @@ impl SignState {
 
     /// Returns whether a script that draws for this sign has used its share of the round.
     pub(in crate::engine) fn must_wait(&self, host: &Host) -> bool {
-        let mut scripts = self.slides().filter_map(|cached| cached.slide.script());
-        host.round.is_any_share_spent() && scripts.any(|script| !script.may_draw())
+        let scripts = || self.slides().filter_map(|cached| cached.slide.script());
+        host.round.is_any_share_spent() && scripts().any(|script| !script.may_draw())
     }
 
     pub(in crate::engine) fn note_waiting(&mut self, now: Duration) {
@@ -347,7 +347,7 @@ impl SignState {
             keep_existing: site.is_incomplete
                 && self
                     .regions()
-                    .all(|region| region.playlists.current().is_empty()),
+                    .all(|region| region.playlists.current().next().is_none()),
         };
         let brightness = match self.brightness {
             None if site.is_incomplete => DesiredBrightness::KeepExisting,

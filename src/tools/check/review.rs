@@ -131,7 +131,7 @@ fn warn_of_movement(region: &Region, zones: usize, sign: &Sign, host: &Host) {
 
 /// Asks the sign's family about each set of slides that can be in rotation together.
 fn warn_of_family_limits(region: &Region, sign: &Sign, context: DrawContext) {
-    let playlists = region.playlists.current();
+    let playlists: Vec<_> = region.playlists.current().collect();
     let this_week = week_plan(&playlists, context.host.wall().date(), |_| true);
     let mut rotations: Vec<_> = this_week.into_iter().map(|(_, slides)| slides).collect();
     // A playlist that does not come up this week is looked at by itself.
