@@ -243,7 +243,7 @@ fn has_kind_of_link(family: &Family, link: &str) -> bool {
     match kind.to_ascii_lowercase().as_str() {
         "serial" => family.serial.is_some(),
         "udp" => family.udp_port.is_some(),
-        "ble" => family.radio.is_some(),
+        "ble" => family.ble.is_some(),
         _ => true,
     }
 }
@@ -313,8 +313,9 @@ fn print_ble_signs() -> Result<(), Failure> {
     for advertisement in &advertisements {
         let link = format!("ble:{}", advertisement.address);
         for family in Family::all() {
-            let radio = family.radio.as_ref();
-            let Some(identity) = radio.and_then(|radio| (radio.identify)(advertisement)) else {
+            let profile = family.ble.as_ref();
+            let Some(identity) = profile.and_then(|profile| (profile.identify)(advertisement))
+            else {
                 continue;
             };
             count += 1;

@@ -32,7 +32,7 @@ pub struct Family {
     pub tcp_port: Option<u16>,
     /// The default UDP port, if the sign speaks UDP.
     pub udp_port: Option<u16>,
-    pub radio: Option<Radio>,
+    pub ble: Option<BleProfile>,
     /// The bus addresses that `probe` may try.
     pub addresses: Option<RangeInclusive<u32>>,
     /// Whether the family implements [`SignConfig::identify`]. If not, `probe` does not try it.
@@ -58,13 +58,13 @@ pub struct Family {
 pub struct BaudRates {
     pub bauds: RangeInclusive<u32>,
     /// The default rate, if the maker names one.
-    pub usual: Option<u32>,
+    pub default: Option<u32>,
     /// The rates that `probe` tries, likeliest first.
     pub likely: &'static [u32],
 }
 
 /// How a family's signs are reached and recognised over BLE.
-pub struct Radio {
+pub struct BleProfile {
     pub gatt: Gatt,
     /// Returns `None` for an unrelated device, and an error for a related model that the driver
     /// cannot drive.
@@ -100,7 +100,7 @@ impl Family {
             serial: None,
             tcp_port: None,
             udp_port: None,
-            radio: None,
+            ble: None,
             addresses: None,
             can_identify: false,
             probe_hint: None,

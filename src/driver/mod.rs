@@ -31,7 +31,7 @@ pub use desired::{
     DesiredPower, DesiredProgramme, PowerState, Programme,
 };
 pub use emulate::loopback::Loopback;
-pub use family::{BaudRates, ContentKind, Family, Radio, read_effect};
+pub use family::{BaudRates, BleProfile, ContentKind, Family, read_effect};
 pub use fault::{Fault, LinkDescription, SignDescription};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasional_writes_a_day;

@@ -173,7 +173,7 @@ fn flash_is_not_written_again_after_a_restart() {
 }
 
 #[test]
-fn a_seconds_clock_is_paced_but_a_call_is_not_held_back() {
+fn a_seconds_clock_is_paced_but_an_interrupt_is_not_delayed() {
     for (sign, writes) in &flash_only_signs() {
         let mut rig = Rig::on(
             sign,

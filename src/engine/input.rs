@@ -143,7 +143,7 @@ impl Engine {
             }
             (SignCommand::Show, _) => {}
         }
-        sign.note_addressed();
+        sign.note_used();
         self.scripts.update_declarations(sign);
         Ok(())
     }

@@ -132,7 +132,7 @@ impl Engine {
         self.host.report(LogEntry::Info(Place::Nowhere, message));
         self.site_state.clock_steps += 1;
         self.redraw_clocks();
-        if scripts::upsets_cron(step) {
+        if scripts::needs_cron_reschedule(step) {
             self.reschedule_cron();
         }
     }

@@ -81,7 +81,7 @@ impl Address {
             Self::Emulator | Self::Serial(_) => Medium::Serial,
             Self::Tcp(_) => Medium::Stream,
             Self::Udp(_) => Medium::Datagrams,
-            Self::Ble(..) => Medium::Radio,
+            Self::Ble(..) => Medium::Ble,
         }
     }
 

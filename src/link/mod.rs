@@ -57,7 +57,7 @@ pub enum Medium {
     /// UDP, which keeps packets apart.
     Datagrams,
     /// Bluetooth Low Energy.
-    Radio,
+    Ble,
 }
 
 /// The service and the characteristic through which a BLE sign is reached, as 16-bit UUIDs.

@@ -179,17 +179,17 @@ pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
     let usual = DefaultPorts {
         tcp: family.tcp_port,
         udp: family.udp_port,
-        gatt: family.radio.as_ref().map(|radio| radio.gatt),
+        gatt: family.ble.as_ref().map(|profile| profile.gatt),
     };
-    match (Address::parse(text, usual)?, &family.radio) {
+    match (Address::parse(text, usual)?, &family.ble) {
         (Address::Serial(_), _) if family.serial.is_none() => {
             Err(format!("a {} has no serial port", family.name))
         }
         (Address::Tcp(_), _) if family.serial.is_none() && family.tcp_port.is_none() => {
             Err(format!("a {} cannot be reached over TCP", family.name))
         }
-        (Address::Ble(name, gatt), Some(radio)) => {
-            (radio.identify)(&Advertisement {
+        (Address::Ble(name, gatt), Some(profile)) => {
+            (profile.identify)(&Advertisement {
                 name: name.clone(),
                 ..Advertisement::default()
             })
@@ -207,7 +207,7 @@ fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
     let given_baud = fields.get("baud", |value| value.whole(allowed_bauds))?;
     let baud = match address {
         Address::Serial(_) | Address::Tcp(_) => {
-            given_baud.or(serial.and_then(|serial| serial.usual))
+            given_baud.or(serial.and_then(|serial| serial.default))
         }
         _ => None,
     };

@@ -105,7 +105,7 @@ impl Engine {
                 let Some(sign) = self.signs.get_mut(name) else {
                     continue;
                 };
-                sign.note_addressed();
+                sign.note_used();
                 if matches!(
                     action,
                     Action::Playlist { .. } | Action::Brightness { .. } | Action::Power { .. }

@@ -14,4 +14,4 @@ pub use event_queue::EventQueue;
 pub use events::EventChain;
 pub use reload::Loader;
 pub use running::{AwaitedReply, RunningScripts};
-pub use timers::upsets_cron;
+pub use timers::needs_cron_reschedule;

@@ -21,7 +21,7 @@ const FIRST_PAUSE: Duration = Duration::from_secs(4);
 const MAX_PAUSE: Duration = Duration::from_secs(3600);
 
 /// Returns whether the cron lines' next times must be worked out again after this clock step.
-pub fn upsets_cron(step: TimeDelta) -> bool {
+pub fn needs_cron_reschedule(step: TimeDelta) -> bool {
     step < -LARGE_CLOCK_STEP || step > MAX_CRON_DELAY
 }
 

@@ -87,7 +87,7 @@ pub struct SignState {
     /// The power that wins among the scripts' and the override.
     power: Option<Rc<Windows>>,
     /// A script or a command has told the sign something.
-    is_addressed: bool,
+    is_used: bool,
     change_counts: ChangeCounts,
     /// Since when the sign has been waiting for a round in which its scripts may draw.
     waiting_since: Option<Duration>,
@@ -103,7 +103,7 @@ impl SignState {
             overrides: Declarations::default(),
             brightness: None,
             power: None,
-            is_addressed: false,
+            is_used: false,
             change_counts: ChangeCounts::default(),
             waiting_since: None,
             cache: Cache::default(),
@@ -152,8 +152,8 @@ impl SignState {
     }
 
     /// Notes that a script or a command has told the sign something.
-    pub(in crate::engine) fn note_addressed(&mut self) {
-        self.is_addressed = true;
+    pub(in crate::engine) fn note_used(&mut self) {
+        self.is_used = true;
         self.cache.invalidate(Stale::CurrentSlide);
     }
 
@@ -242,8 +242,7 @@ impl SignState {
     pub(in crate::engine) fn deadline(&self, site: SiteState) -> Duration {
         // The script that never loaded may be the one for this sign, so its programme is left
         // alone.
-        let is_left_alone =
-            site.is_incomplete && !self.is_addressed && self.cache.published.is_none();
+        let is_left_alone = site.is_incomplete && !self.is_used && self.cache.published.is_none();
         if is_left_alone {
             FOREVER
         } else {

@@ -69,7 +69,7 @@ fn run_sandbox(api: &Api) -> mlua::Result<()> {
     )?;
     let context = api.caller.context.clone();
     let find_module = lua.create_function(move |lua, name| modules::find(lua, &context, &name))?;
-    let host = lua.create_table_from([
+    let helpers = lua.create_table_from([
         ("is_overdue", is_overdue),
         ("is_too_slow", is_too_slow),
         ("find_module", find_module),
@@ -77,5 +77,5 @@ fn run_sandbox(api: &Api) -> mlua::Result<()> {
     ])?;
     lua.load(include_str!("../sandbox/sandbox.lua"))
         .set_name("=signwright")
-        .call(host)
+        .call(helpers)
 }

@@ -7,7 +7,7 @@
 ---@field find_module fun(name: string): function
 ---@field plan_sleep fun(length: any): userdata
 ---@type signwright.Host
-local host = ...
+local helpers = ...
 
 local error, pcall, rawget, type = error, pcall, rawget, type
 local plain_load, plain_setmetatable, plain_xpcall = load, setmetatable, xpcall
@@ -41,7 +41,7 @@ end
 ---@return boolean, any ...
 function xpcall(body, handler, ...)
   return plain_xpcall(body, function(message)
-    if host.is_overdue() then
+    if helpers.is_overdue() then
       return message
     end
     return handler(message)
@@ -89,7 +89,7 @@ local modules, loading = {}, {}
 ---@return any
 function require(name)
   if modules[name] == nil then
-    local chunk = host.find_module(name)
+    local chunk = helpers.find_module(name)
     if loading[name] then
       error(("module %q requires itself, directly or through another"):format(name), 2)
     end
@@ -103,7 +103,7 @@ end
 
 ---@param length number|string
 function sleep(length)
-  yield(host.plan_sleep(length))
+  yield(helpers.plan_sleep(length))
 end
 
 -- Rust's http.get and http.post only describe the request. The handler yields that, and is resumed with the reply.
@@ -129,7 +129,7 @@ for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
         -- Each repeat can at worst be tried at every position.
         local _, repeats = gsub(pattern, "[-*+?b1-9]", "%0")
         is_slow = #pattern * (#text + 2) ^ (repeats + 1) > SMALL_JOB
-          and host.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
+          and helpers.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
       end
       if is_slow then
         error(("%s: stopped; this pattern would take too long on %d bytes of text"):format(name, #text), 2)

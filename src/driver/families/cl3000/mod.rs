@@ -37,7 +37,7 @@ pub static FAMILIES: &[Family] = &[Family {
     palettes: &[Palette::RedGreen, Palette::Mono],
     serial: Some(BaudRates {
         bauds: 2400..=115_200,
-        usual: None,
+        default: None,
         likely: &[115_200, 9600, 57_600, 38_400, 19_200, 4800, 2400],
     }),
     udp_port: Some(28123),

@@ -21,8 +21,8 @@ use crate::base::value::{FieldError, Fields};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::{
-    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
-    Port, Radio, SignConfig,
+    BaudRates, BleProfile, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity,
+    NativeCall, Port, SignConfig,
 };
 use crate::link::{Gatt, Heard, Medium};
 
@@ -31,10 +31,10 @@ pub static FAMILIES: &[Family] = &[Family {
     palettes: &[Palette::Seven, Palette::Mono],
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
-        usual: Some(38_400),
+        default: Some(38_400),
         likely: &[38_400],
     }),
-    radio: Some(Radio {
+    ble: Some(BleProfile {
         gatt: Gatt {
             service: 0xFFF0,
             characteristic: 0xFFF1,
@@ -69,7 +69,7 @@ impl Settings {
     /// Returns whether the sign waits for a start command after it is switched on. Over BLE it
     /// starts by itself.
     fn needs_starting(&self) -> bool {
-        self.common.medium != Medium::Radio
+        self.common.medium != Medium::Ble
     }
 }
 

@@ -27,7 +27,7 @@ pub static FAMILIES: &[Family] = &[Family {
     size: Some((48, 12)),
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
-        usual: Some(115_200),
+        default: Some(115_200),
         likely: &[115_200],
     }),
     timeout: Duration::from_secs(2),

@@ -29,7 +29,7 @@ pub static FAMILIES: &[Family] = &[Family {
     size: Some((COLUMNS as u16, ROWS as u16)),
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
-        usual: None,
+        default: None,
         likely: &[19_200, 9600, 115_200, 38_400, 57_600, 4800],
     }),
     addresses: Some(1..=255),

@@ -36,7 +36,7 @@ const BX5E: Family = Family {
     palettes: &[Palette::RedGreen, Palette::Mono],
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
-        usual: None,
+        default: None,
         likely: &[57_600, 9600],
     }),
     #[cfg(any(test, fuzzing))]
