@@ -15,7 +15,7 @@ pub struct CommonSettings {
     pub medium: Medium,
     /// How long to wait for each reply.
     pub timeout: Duration,
-    /// How often to send a request that gets no reply, counting the first time.
+    /// How many times in all to send a request that gets no reply.
     pub tries: u32,
 }
 

@@ -32,6 +32,7 @@ pub struct Family {
     pub tcp_port: Option<u16>,
     /// The default UDP port, if the sign speaks UDP.
     pub udp_port: Option<u16>,
+    /// How the sign is reached over BLE, if it can be.
     pub ble: Option<BleProfile>,
     /// The bus addresses that `probe` may try.
     pub addresses: Option<RangeInclusive<u32>>,
@@ -217,6 +218,10 @@ mod tests {
                     .values()
                     .any(|sign| sign["driver"].as_str() == Some(name)),
                 "examples/showroom/site.toml needs a sign with driver = \"{name}\""
+            );
+            assert!(
+                read("examples/showroom/tests/main.lua").contains(&format!("\"{name}\"")),
+                "examples/showroom/tests/main.lua needs to check the sign \"{name}\""
             );
         }
     }

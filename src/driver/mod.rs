@@ -189,7 +189,7 @@ pub trait Emulator: Send {
     /// Returns the sign's settings and counters as text, each with its name.
     fn facts(&mut self, now: Duration) -> Vec<(&'static str, String)>;
 
-    /// Returns how often content has been written to the sign's flash.
+    /// Returns how many times content has been written to the sign's flash.
     fn flash_writes(&self) -> u64 {
         0
     }

@@ -1,6 +1,7 @@
 //! What can be told to the engine from outside: commands, events, messages and replies.
 //!
-//! Each of these first does what was due before `now`, and afterwards what follows from the input.
+//! Each method that takes `now` first does what was due before then, and afterwards what follows
+//! from the input.
 
 use std::rc::Rc;
 
@@ -82,7 +83,7 @@ impl Engine {
         Ok(())
     }
 
-    /// Commands from outside are put down to site.toml, which no script can be mistaken for.
+    /// A command from outside has site.toml as its origin, since no script has that path.
     fn outside_origin(&self) -> Origin {
         Origin::of_handler(self.host.next_id(), SitePath::site_file())
     }

@@ -42,7 +42,7 @@ use scripts::{EventQueue, Loader, RunningScripts};
 use sign::SiteState;
 pub use sign::{CachedSlide, Region, SignState};
 
-/// The wall clock counts as stepped when it moves this far against the steady clock.
+/// The host's clock counts as stepped when it moves this far against the steady clock.
 const MIN_CLOCK_STEP: TimeDelta = TimeDelta::milliseconds(500);
 
 /// One running site: its scripts, its store and the state of its signs.
@@ -137,7 +137,7 @@ impl Engine {
         }
     }
 
-    /// Has every sign worked out again, and every slide that reads the time drawn again.
+    /// Marks every sign's state as stale, and every slide that reads the time.
     pub fn redraw_clocks(&mut self) {
         for sign in self.signs.values_mut() {
             sign.note_time_changed();

@@ -3,7 +3,8 @@
 //!
 //! Time passes in rounds, in each of which every script has a share (see
 //! `script/sandbox/fairness.rs`). An input for a script that has used its share is held until the
-//! next round, and other inputs go past it. A round ends when nothing else is left to do.
+//! next round, and other inputs go past it. A round ends when nothing else is left to do, or after
+//! [`MAX_ROUND`].
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -86,8 +87,8 @@ impl<I: EngineInput> Scheduler<I> {
         while let Some(input) = self.released.pop_front().or_else(&mut receive) {
             match input.pending() {
                 Some((pending, bytes)) if engine.must_hold(&pending) => {
-                    // Replies have a limit already, and a handler would wait for ever for a lost
-                    // one.
+                    // A reply is never dropped, since its handler would wait for ever. A script can
+                    // await only a limited number of them.
                     if self.held_bytes < MAX_HELD_BYTES || matches!(pending, PendingInput::Reply(_))
                     {
                         self.held_bytes += INPUT_OVERHEAD_BYTES + bytes;

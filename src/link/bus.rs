@@ -17,7 +17,7 @@ use crate::base::sync::lock;
 const MAX_REPLY_BYTES: usize = 1024;
 /// The shortest wait for bytes, which in effect only takes what has already arrived.
 const MIN_READ_TIMEOUT: Duration = Duration::from_millis(1);
-/// The longest wait for bytes, after which the request is asked whether it has been abandoned.
+/// The longest wait for bytes between two checks of whether the request has been abandoned.
 const MAX_READ_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// A function that opens the link.

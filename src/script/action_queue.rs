@@ -29,13 +29,13 @@ impl ActionQueue {
         let queued = &mut *self.0.borrow_mut();
         if queued.actions.len() >= MAX_ACTIONS {
             return Err(format!(
-                "past the limit of {MAX_ACTIONS} requests in one go"
+                "past the limit of {MAX_ACTIONS} calls such as show and emit in one run"
             ));
         }
         queued.bytes += action.data_bytes();
         if queued.bytes > memory_limit {
             return Err(format!(
-                "past the limit of {} MiB of data in one go",
+                "past the limit of {} MiB of data in one run",
                 memory_limit >> 20
             ));
         }
@@ -45,7 +45,7 @@ impl ActionQueue {
             *count += action.characters();
             if *count > max {
                 return Err(format!(
-                    "past the limit of {max} characters for one sign in one go"
+                    "past the limit of {max} characters for one sign in one run"
                 ));
             }
         }

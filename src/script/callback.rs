@@ -118,7 +118,7 @@ impl Callback {
     }
 
     /// Runs `call` as a drawing, and also returns what it looked at. An error in a built-in
-    /// module's function is put down to `slide_place`.
+    /// module's function is reported at `slide_place`.
     fn run_read_only<T>(
         &self,
         slide_place: &Place,
@@ -141,7 +141,7 @@ impl Task {
         &self.callback.script
     }
 
-    /// Runs the handler on from where it waited. The call that waited returns `values`.
+    /// Resumes the handler where it waited. The call that waited returns `values`.
     pub(super) fn resume(self, values: &[Value]) -> Result<Outcome, Problem> {
         let callback = self.callback.clone();
         let run = || {

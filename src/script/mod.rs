@@ -1,9 +1,10 @@
 //! Runs a site's Lua scripts, and gives them their API.
 //!
-//! A script changes nothing by itself. Each run of its code is a [`Transaction`], which collects
-//! [`Action`]s and store writes. The engine applies them only if the run succeeds.
+//! Apart from logging, a script changes nothing by itself. Each run of its top level or of a
+//! handler is a [`Transaction`], which collects [`Action`]s and store writes. The engine applies
+//! them only if the run succeeds.
 //!
-//! From the bottom up, with no file importing one further down this list:
+//! Each of these may import only the ones listed before it:
 //! - [`Host`] is what all scripts share: the time, the store, the site's files and the log.
 //! - [`Script`] is one Lua state. Its `enter` is the only way into Lua, and applies the limits.
 //! - [`Callback`] is a function that a script has handed over: a handler, or a draw function.

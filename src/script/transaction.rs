@@ -89,7 +89,7 @@ impl Transaction {
         handler.start(arguments)
     }
 
-    /// Runs a waiting handler on. The call in which it waited returns `values`.
+    /// Resumes a waiting handler. The call in which it waited returns `values`.
     pub fn resume(&self, task: Task, values: &[Value]) -> Result<Outcome, Problem> {
         task.resume(values)
     }

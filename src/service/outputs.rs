@@ -170,7 +170,7 @@ impl Service {
         Some(LogEntry::Warning(Problem::new(
             Place::part("mqtt.publish"),
             ProblemKind::Unreachable,
-            "messages are dropped while there is no broker",
+            "messages are dropped, because no broker is set up or it is not taking them",
         )))
     }
 }

@@ -176,12 +176,12 @@ impl Sign {
 
 /// Reads a `link` setting, and checks that a sign of this family can be reached that way.
 pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
-    let usual = DefaultPorts {
+    let default_ports = DefaultPorts {
         tcp: family.tcp_port,
         udp: family.udp_port,
         gatt: family.ble.as_ref().map(|profile| profile.gatt),
     };
-    match (Address::parse(text, usual)?, &family.ble) {
+    match (Address::parse(text, default_ports)?, &family.ble) {
         (Address::Serial(_), _) if family.serial.is_none() => {
             Err(format!("a {} has no serial port", family.name))
         }

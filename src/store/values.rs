@@ -79,7 +79,7 @@ impl Store {
     pub fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
         if !is_storable(&value, 0) {
             return Err(format!(
-                "a stored number must be finite, and tables may nest {MAX_DEPTH} deep"
+                "the store takes neither NaN, nor infinity, nor tables nested more than {MAX_DEPTH} deep"
             ));
         }
         let bytes = self.bytes - entry_bytes(key, self.get(key)) + entry_bytes(key, &value);

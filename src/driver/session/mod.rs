@@ -306,7 +306,7 @@ impl Session {
         if let Err(fault) = self.driver.stop(&at_rest, port) {
             let problem = self.sign.problem(&fault);
             let message = format!(
-                "could not hand back to its stored programme: {}",
+                "could not prepare the sign to run without the engine: {}",
                 problem.message
             );
             self.log(LogEntry::Warning(Problem::new(
@@ -317,7 +317,8 @@ impl Session {
             return Err(problem);
         }
         if !at_rest.power.is_on() {
-            let message = "it is off, and stays so unless its own timer holds the times";
+            let message =
+                "the sign is off, and stays off unless it has stored its own on and off times";
             self.log(LogEntry::Info(self.sign.place(), message.into()));
         }
         Ok(())

@@ -431,7 +431,7 @@ fn a_stop_switches_a_woken_sign_off_and_fails_the_waiting_calls() {
     assert_eq!(
         fixture.events(),
         [
-            "hall: it is off, and stays so unless its own timer holds the times",
+            "hall: the sign is off, and stays off unless it has stored its own on and off times",
             "call 3 failed: the sign was stopped first"
         ]
     );
@@ -458,7 +458,7 @@ fn a_fault_during_a_stop_is_no_outage_and_the_sign_is_still_handed_back() {
     assert_eq!(
         fixture.events(),
         [format!(
-            "warning: hall: could not hand back to its stored programme: {SILENCE_IN_WORDS}"
+            "warning: hall: could not prepare the sign to run without the engine: {SILENCE_IN_WORDS}"
         )]
     );
 }

@@ -38,7 +38,7 @@ pub struct CommittedRun {
     pub origin: Origin,
     /// The chain that the transaction's events join.
     pub chain: Rc<EventChain>,
-    /// The transaction's cron lines first run later than this.
+    /// A cron job that this run declares does not fire until after this time.
     pub cron_after: DateTime<Utc>,
 }
 

@@ -143,7 +143,7 @@ impl Engine {
         self.finish_run(handler.script(), transaction, outcome, chain)
     }
 
-    /// Runs on a handler that has waited. The call in which it waited returns `values`.
+    /// Resumes a waiting handler. The call in which it waited returns `values`.
     pub(in crate::engine) fn resume_handler(
         &mut self,
         task: Task,

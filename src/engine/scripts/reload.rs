@@ -239,7 +239,7 @@ impl Engine {
         self.loader.stale.retain(|path, _| paths.contains(path));
     }
 
-    /// Has the slides that use a changed image, font or data file drawn again, and forgets the
+    /// Marks the slides that use a changed image, font or data file as stale, and forgets the
     /// files that no slide uses.
     fn follow_assets(&mut self, changed: &[(SitePath, Option<Problem>)]) {
         let is_in_use = |path: &SitePath| {

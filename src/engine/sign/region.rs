@@ -23,7 +23,7 @@ const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 pub struct Show {
     pub slide: Rc<CachedSlide>,
     pub origin: Origin,
-    /// No timer put it up, so somebody may be waiting for it.
+    /// The interrupt did not come from a timer, so a person may be waiting to see it.
     pub is_urgent: bool,
 }
 
@@ -252,7 +252,7 @@ impl Region {
     }
 
     /// Returns the slides in rotation, drawn, and whether they are exactly those of the sign's
-    /// programme. If they are not, then unless they are `needed` none is drawn or returned.
+    /// programme. The list is empty if they differ from the programme and are not `needed`.
     pub(super) fn drawn_rotation(
         &self,
         context: DrawContext,

@@ -15,8 +15,8 @@ use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Reads, Slide};
 
 /// A slide that has failed is tried again after this long, or sooner if something that it read
-/// changes. After the time limit, the passing of time does not count as such a change, since each
-/// try stalls every sign.
+/// changes. A slide that hit the time limit is not tried sooner just because it read the clock,
+/// since each try stalls every sign.
 const RETRY_DELAY: Duration = Duration::from_secs(60);
 /// When a slide times out, that script's other slides are skipped for this long, since they may
 /// hang too.
@@ -24,11 +24,11 @@ const SKIP_AFTER_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The result of drawing a slide, and how long it holds.
 struct Drawing {
-    /// The page as the engine shows it, turned to suit the panel.
+    /// The page as the engine shows it, rotated or mirrored for the sign's mounting.
     page: Result<Page, Problem>,
-    /// The page with its scrolling, if the link is too slow for that and `page` turns pages.
+    /// The page with its scrolling, if the link is so slow that `page` goes a screenful at a time.
     scrolling_page: Option<Page>,
-    /// The wall time at which the unit of time that the slide read changes.
+    /// The end of the second, minute or other unit of time that the slide has read.
     stale_at_utc: Option<DateTime<Utc>>,
     /// The steady time of the slide's next frame, or of the next try after a failure.
     stale_at_steady: Option<Duration>,
@@ -104,7 +104,7 @@ impl CachedSlide {
     }
 
     fn skipped(&self, now: Moment) -> Drawing {
-        let message = "another slide of this script has just been stopped";
+        let message = "another slide of this script has just hit the time limit";
         Drawing {
             page: Err(Problem::new(
                 self.slide.place.clone(),
@@ -221,8 +221,8 @@ impl CachedSlide {
         scrolling.or_else(|| self.last_page())
     }
 
-    /// Returns whether the slide is an animation, or has ever read the time or the store. A sign
-    /// cannot play such a slide without the host.
+    /// Returns whether a sign cannot play the slide without the host. That is so if the slide has
+    /// an `fps`, has ever read the time or the store, or has frames that are too quick to store.
     pub fn is_changing(&self) -> bool {
         self.is_changing.get()
     }
@@ -271,8 +271,8 @@ impl CachedSlide {
     }
 }
 
-/// Turns `page` to suit the panel. If it scrolls and the region's link is too slow for that, the
-/// first result turns pages instead, and the second is the page with its scrolling.
+/// Rotates or mirrors `page` for the sign's mounting. If it scrolls and the region's link is too
+/// slow for that, the first result goes a screenful at a time, and the second still scrolls.
 fn fit_to_region(page: Page, spec: &RegionSpec) -> (Page, Option<Page>) {
     if page.direction().is_some() && !spec.scrolls {
         let paged = page.paged(spec.canvas.bounds());

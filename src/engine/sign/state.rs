@@ -30,7 +30,7 @@ const MAX_ZONES: usize = 64;
 /// What goes into the desired state of all signs alike.
 #[derive(Clone, Copy, Default)]
 pub struct SiteState {
-    /// How often the host's clock has been stepped.
+    /// How many times the host's clock has been stepped.
     pub clock_steps: u32,
     /// A script has never loaded, so what it would declare is unknown. Whatever no other script
     /// has declared is then left as the sign has it.
@@ -204,7 +204,7 @@ impl SignState {
         self.cache.invalidate(Stale::CurrentSlide);
     }
 
-    /// Has each slide drawn again if what it read `has_changed`. Returns whether there was one.
+    /// Marks a slide as stale if what it read `has_changed`. Returns whether any slide was marked.
     pub(in crate::engine) fn redraw_slides(
         &mut self,
         has_changed: impl Fn(&Reads) -> bool,

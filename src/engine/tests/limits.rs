@@ -56,7 +56,7 @@ fn other_runaways_are_stopped() {
         ),
         (
             "for _ = 1, 1e6 do emit('x') end",
-            "past the limit of 10000 requests in one go",
+            "past the limit of 10000 calls such as show and emit in one run",
         ),
         (
             "on('x', function() emit('x') end) emit('x')",
@@ -64,7 +64,7 @@ fn other_runaways_are_stopped() {
         ),
         (
             "for i = 1, 1000 do print(i) end",
-            "more than 100 log lines in one go",
+            "more than 100 log lines in one run",
         ),
         (
             "local s = ('x'):rep(4000) for _ = 1, 99 do hall:show(s) end",

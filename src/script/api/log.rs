@@ -42,7 +42,7 @@ fn writer(api: &Api, entry: fn(Place, String) -> LogEntry) -> mlua::Result<Funct
             context.host.report(entry(context.place(lua), text));
         } else if earlier_lines == MAX_LINES {
             let message =
-                format!("more than {MAX_LINES} log lines in one go; the rest are dropped");
+                format!("more than {MAX_LINES} log lines in one run; the rest are dropped");
             let problem = Problem::new(context.place(lua), ProblemKind::Limit, message);
             context.host.report(LogEntry::Warning(problem));
         }

@@ -1,8 +1,9 @@
 //! Each script's share of the engine's one thread.
 //!
-//! The scheduler divides time into rounds. A round ends when nobody has anything left to do. Once a
-//! script has used its share of a round, nothing more of its code is started in that round. A slow
-//! script can therefore delay the others by one run of its code, and no more.
+//! The scheduler divides time into rounds. A round ends when no script with time left has work to
+//! do, or after a second. Once a script has used its share of a round, nothing more of its code is
+//! started in that round. A slow script can therefore delay the others by one run of its code, and
+//! no more.
 
 use std::cell::Cell;
 use std::time::Duration;

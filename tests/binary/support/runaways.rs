@@ -50,7 +50,7 @@ pub const RUNAWAYS: [(&str, &str); 20] = [
     ),
     (
         "local s = ('x'):rep(1000):rep(3000) while true do emit('x', s) end",
-        "MiB of data in one go",
+        "MiB of data in one run",
     ),
     ("on('x', function() emit('x') end) emit('x')", "without end"),
     (
@@ -59,7 +59,7 @@ pub const RUNAWAYS: [(&str, &str); 20] = [
     ),
     (
         "while true do sign('other'):show('x') end",
-        "10000 requests in one go",
+        "10000 calls such as show and emit in one run",
     ),
     (
         "every(0.01, function() for n = 1, 100 do print(n) end end)",

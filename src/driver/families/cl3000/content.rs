@@ -121,7 +121,8 @@ impl CardContent {
         }
     }
 
-    /// Has the stored pictures read back, if a write that got no reply may have damaged one.
+    /// Marks the stored pictures to be read back, if a write that got no reply may have damaged
+    /// one.
     pub fn verify_after_late_write(&mut self) {
         if let Some(upload) = &mut self.upload
             && upload.is_stored()

@@ -36,8 +36,8 @@ pub struct SentControls {
 }
 
 impl SentControls {
-    /// Has the clock, the power mode and the brightness sent again. The two tables are not, since
-    /// the card may keep them in flash, and a bad link must not wear that out.
+    /// Marks the clock, the power mode and the brightness to be sent again. The two tables are not,
+    /// since the card may keep them in flash, and a bad link must not wear that out.
     pub fn resend_after_outage(&mut self) {
         self.power = SentValue::Unknown;
         self.brightness = SentValue::Unknown;

@@ -98,7 +98,7 @@ impl FlashWriter {
         }
     }
 
-    /// Has every picture read back before it is trusted again.
+    /// Marks every picture to be read back before it is trusted again.
     pub fn forget_verified(&mut self) {
         self.verified.clear();
         self.transfer = None;

@@ -86,8 +86,8 @@ impl ScreenControl {
         self.resend_at = Duration::ZERO;
     }
 
-    /// Has the picture, or the command to play, sent again soon. A lost packet may have been a
-    /// short power cut, or may still arrive and undo a later one.
+    /// Marks the picture, or the command to play, to be sent again soon. A lost packet may have
+    /// been a short power cut, or may still arrive and undo a later one.
     pub fn resend_soon(&mut self, now: Duration) {
         self.resend_at = self.resend_at.min(now + RECHECK_DELAY);
         self.resume_again_at = Some(now + RECHECK_DELAY);
@@ -104,7 +104,7 @@ impl ScreenControl {
         Ok(())
     }
 
-    /// Has the card play its programme.
+    /// Makes the card play its programme.
     pub fn play(&mut self, requests: &mut Requests, port: &mut dyn Port) -> Result<(), Fault> {
         let now = port.now().steady;
         let must_resume_again = self.resume_again_at.take_if(|at| *at <= now).is_some();

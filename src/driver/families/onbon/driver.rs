@@ -80,14 +80,14 @@ impl Onbon {
         self.ignored_controls == 0
     }
 
-    /// Has every area sent as new.
+    /// Forgets what was sent, so that every area is sent as new.
     fn forget_areas(&mut self) {
         for area in &mut self.areas {
             area.forget();
         }
     }
 
-    /// Has every area sent again now, from where it has got to.
+    /// Marks every area to be sent again now, from the point that it has reached.
     fn refresh_areas(&mut self) {
         for area in &mut self.areas {
             area.due_at = Duration::ZERO;
@@ -178,7 +178,7 @@ impl Onbon {
         outcome
     }
 
-    /// Has everything sent again that a request which arrived late may have undone.
+    /// Marks everything to be sent again that a late request may have undone.
     fn resend_after_failure(&mut self) {
         self.resend_at = None;
         if self.has_late_control {

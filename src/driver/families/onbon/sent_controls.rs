@@ -47,7 +47,7 @@ pub struct SentControls {
 }
 
 impl SentControls {
-    /// Has everything sent again, except what a native call has set.
+    /// Marks everything to be sent again, except what a native call has set.
     pub fn resend_all(&mut self) {
         *self = Self {
             overrides: std::mem::take(&mut self.overrides),
@@ -55,7 +55,7 @@ impl SentControls {
         };
     }
 
-    /// Has the clock set again.
+    /// Marks the clock to be set again.
     pub fn resend_clock(&mut self) {
         self.clock = ClockSync::default();
     }
