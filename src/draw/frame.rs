@@ -5,11 +5,27 @@ use std::fmt;
 use super::{Pixel, Rect};
 
 /// One picture in a sign's own colours, stored row by row from the top left.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, Eq)]
 pub struct Frame {
     width: usize,
     height: usize,
     pixels: Vec<Pixel>,
+}
+
+impl PartialEq for Frame {
+    /// Compares many pixels at a time with no branch, which becomes vector code.
+    fn eq(&self, other: &Self) -> bool {
+        const PIXELS_AT_A_TIME: usize = 128;
+        let are_equal = |(ours, theirs): (&[Pixel], &[Pixel])| {
+            let pairs = ours.iter().zip(theirs);
+            pairs.fold(0, |bits, (our, their)| bits | (our.0 ^ their.0)) == 0
+        };
+        let ours = self.pixels.chunks(PIXELS_AT_A_TIME);
+        self.bounds() == other.bounds()
+            && ours
+                .zip(other.pixels.chunks(PIXELS_AT_A_TIME))
+                .all(are_equal)
+    }
 }
 
 impl Frame {

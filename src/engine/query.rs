@@ -50,7 +50,7 @@ impl Engine {
 
     /// Returns the label of the slide that comes next on `sign`, unless something else comes up.
     pub fn next_label(&self, sign: &str) -> Option<String> {
-        self.signs.get(sign)?.next_label(&self.host)
+        self.signs.get(sign)?.next_label()
     }
 
     /// Returns the labels of the slides in a sign's playlists.

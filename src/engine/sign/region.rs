@@ -55,6 +55,8 @@ pub struct Region {
     pub spec: RegionSpec,
     pub playlists: Playlists,
     pub(super) interrupts: Interrupts<Show>,
+    /// The slides that were in rotation when the region last advanced.
+    in_rotation: Vec<Rc<CachedSlide>>,
     rotation: Rotation,
     recent_frames: Option<RecentFrames>,
     blank: OnceCell<Arc<Frame>>,
@@ -66,6 +68,7 @@ impl Region {
             spec,
             playlists: Playlists::default(),
             interrupts: Interrupts::default(),
+            in_rotation: Vec::new(),
             rotation: Rotation::default(),
             recent_frames: None,
             blank: OnceCell::new(),
@@ -124,12 +127,14 @@ impl Region {
     /// Advances to the present, and returns the slide that is on. While the sign is not `lit`, only
     /// an interrupt that wakes it can play.
     pub(super) fn current(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
+        self.find_slides_in_rotation(context.host);
         self.current_interrupt(context, |interrupt| lit || interrupt.wake)
             .or_else(|| self.current_in_rotation(context, lit))
     }
 
     /// Advances to the present while something else covers the region. No slide uses up its time.
     pub(super) fn cover(&mut self, context: DrawContext) {
+        self.find_slides_in_rotation(context.host);
         self.current_interrupt(context, |_| false);
         self.rotation.pause(context.host.now().steady);
     }
@@ -169,62 +174,51 @@ impl Region {
         }
     }
 
-    /// Returns the slides whose window is open and whose priority is highest, less any that fail.
-    fn in_rotation(&self, host: &Host) -> Vec<&Rc<CachedSlide>> {
-        slides_in_rotation(self.playlists.current(), host.wall(), |slide| {
+    /// Finds the slides whose window is open and whose priority is highest, less any that fail.
+    fn find_slides_in_rotation(&mut self, host: &Host) {
+        let slides = slides_in_rotation(self.playlists.current(), host.wall(), |slide| {
             !slide.is_failing(host.now())
-        })
+        });
+        self.in_rotation.clear();
+        self.in_rotation.extend(slides.into_iter().cloned());
     }
 
     fn current_in_rotation(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
-        // A slide that fails to draw leaves the rotation, so the next pass has one slide fewer.
         loop {
-            let slides: Vec<Rc<CachedSlide>> = self
-                .in_rotation(context.host)
-                .into_iter()
-                .cloned()
-                .collect();
-            self.follow(&slides, context.host.now().steady);
-            let current = self.take_turns(&slides, context, lit);
-            if current.is_some() || slides.is_empty() {
+            self.resume_rotation(context.host.now().steady);
+            let current = self.take_turns(context, lit);
+            if current.is_some() || self.in_rotation.is_empty() {
                 return current;
             }
+            // A slide has failed to draw, so the next pass has one slide fewer.
+            self.find_slides_in_rotation(context.host);
         }
     }
 
     /// Tells the rotation which slides are in it, and lets it run on if it was paused.
-    fn follow(&mut self, slides: &[Rc<CachedSlide>], now: Duration) {
-        let keys = self.rotation.keys();
-        let is_unchanged = keys.len() == slides.len()
+    fn resume_rotation(&mut self, now: Duration) {
+        let keys = self.in_rotation.iter().map(|slide| slide.key.borrow());
+        let known_keys = self.rotation.keys();
+        let is_unchanged = known_keys.len() == keys.len()
             && keys
-                .iter()
-                .zip(slides)
-                .all(|(key, slide)| *key == *slide.key.borrow());
+                .clone()
+                .zip(known_keys)
+                .all(|(key, known)| *key == *known);
         if is_unchanged {
             self.rotation.resume(now);
         } else {
-            self.rotation.set_keys(
-                slides
-                    .iter()
-                    .map(|slide| slide.key.borrow().clone())
-                    .collect(),
-                now,
-            );
+            let keys = keys.map(|key| key.clone()).collect();
+            self.rotation.set_keys(keys, now);
         }
     }
 
     /// Returns the slide whose turn it is, or `None` if that slide fails to draw. A sign that is
     /// not `lit` keeps its turns, but its slides are not drawn again.
-    fn take_turns(
-        &mut self,
-        slides: &[Rc<CachedSlide>],
-        context: DrawContext,
-        lit: bool,
-    ) -> Option<CurrentSlide> {
+    fn take_turns(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
         let now = context.host.now().steady;
         let screen = self.spec.screen();
         loop {
-            let slide = slides.get(self.rotation.position())?;
+            let slide = self.in_rotation.get(self.rotation.position())?;
             let elapsed = self.rotation.elapsed(now);
             // A slide whose turn is over need not be drawn again to find that out.
             if let Some(length) = slide
@@ -259,14 +253,14 @@ impl Region {
         lit: bool,
         needed: bool,
     ) -> (Vec<Rc<CachedSlide>>, bool) {
-        let slides = self.in_rotation(context.host);
+        let slides = &self.in_rotation;
         let is_programme = slides.iter().all(|slide| !slide.is_changing()) && {
             let stored =
                 slides_in_rotation(self.playlists.settled(), context.host.wall(), |_| true);
             stored
                 .into_iter()
                 .map(Rc::as_ptr)
-                .eq(slides.iter().copied().map(Rc::as_ptr))
+                .eq(slides.iter().map(Rc::as_ptr))
         };
         if !is_programme && !needed {
             return (Vec::new(), false);
@@ -278,27 +272,23 @@ impl Region {
                     .is_some()
         };
         (
-            slides.into_iter().filter(can_be_drawn).cloned().collect(),
+            slides.iter().filter(can_be_drawn).cloned().collect(),
             is_programme,
         )
     }
 
     /// Returns the slide that comes after `current`: a waiting interrupt, or the next in rotation.
-    pub(super) fn next_slide(
-        &self,
-        host: &Host,
-        current: Option<&Rc<CachedSlide>>,
-    ) -> Option<Rc<CachedSlide>> {
+    pub(super) fn next_slide(&self, current: Option<&Rc<CachedSlide>>) -> Option<Rc<CachedSlide>> {
         let is_current =
             |slide: &&Rc<CachedSlide>| current.is_some_and(|current| Rc::ptr_eq(current, slide));
-        let slides = self.in_rotation(host);
-        let next_index = match slides.iter().position(is_current) {
+        let slides = &self.in_rotation;
+        let next_index = match slides.iter().position(|slide| is_current(&slide)) {
             Some(index) => index + 1,
             None => self.rotation.position(),
         };
         let mut interrupts = self.interrupts.items().map(|show| &show.slide);
         let waiting = interrupts.find(|slide| !is_current(slide));
-        let next = waiting.or(slides.into_iter().cycle().nth(next_index));
+        let next = waiting.or(slides.iter().cycle().nth(next_index));
         next.filter(|slide| !is_current(slide)).cloned()
     }
 

@@ -414,11 +414,11 @@ impl SignState {
     }
 
     /// Returns the label of the slide that comes next on the whole sign.
-    pub(in crate::engine) fn next_label(&self, host: &Host) -> Option<String> {
+    pub(in crate::engine) fn next_label(&self) -> Option<String> {
         let next = self
             .regions
             .get(&None)?
-            .next_slide(host, self.visible_slides().first())?;
+            .next_slide(self.visible_slides().first())?;
         Some(next.slide.label.clone())
     }
 
