@@ -40,7 +40,7 @@ impl Runtime {
 pub struct LoadFailure {
     pub problem: Problem,
     /// What the script had read by then. A change to any of it may mend the script.
-    pub sources: Sources,
+    pub sources: Box<Sources>,
 }
 
 /// Collects what a script asks for and what it writes to the store. Dropping the transaction
@@ -55,13 +55,13 @@ impl Transaction {
     pub fn load(&self, path: &SitePath) -> Result<Rc<Script>, LoadFailure> {
         let script = Script::new(&self.host, path).map_err(|problem| LoadFailure {
             problem,
-            sources: Sources::default(),
+            sources: Box::default(),
         })?;
         match self.run_top_level(&script) {
             Ok(()) => Ok(script),
             Err(problem) => Err(LoadFailure {
                 problem,
-                sources: script.sources(),
+                sources: script.sources().into(),
             }),
         }
     }

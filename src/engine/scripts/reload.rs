@@ -96,7 +96,7 @@ impl Engine {
     /// Returns what the latest attempt to load a script has read, or `None` for a new script.
     fn sources_of(&self, path: &SitePath) -> Option<Sources> {
         match self.loader.failures.get(path) {
-            Some(failure) => Some(failure.sources.clone()),
+            Some(failure) => Some(Sources::clone(&failure.sources)),
             None => Some(self.scripts.get(path)?.script.sources()),
         }
     }
@@ -162,7 +162,7 @@ impl Engine {
         self.draw_new_slides(&actions, context)
             .map_err(|problem| LoadFailure {
                 problem,
-                sources: script.sources(),
+                sources: script.sources().into(),
             })?;
 
         self.unload(path);

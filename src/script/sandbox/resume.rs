@@ -5,7 +5,6 @@
 //! them with that limit switched off.
 
 use std::ffi::CStr;
-use std::sync::Arc;
 
 use mlua::{Error, IntoLuaMulti, Lua, Thread, Value, ffi};
 
@@ -53,7 +52,7 @@ pub fn resume(lua: &Lua, coroutine: &Thread, arguments: impl IntoLuaMulti) -> ml
     };
     Err(Error::CallbackError {
         traceback: died_at.unwrap_or_default().to_string(),
-        cause: Arc::new(cause),
+        cause: cause.into(),
     })
 }
 
