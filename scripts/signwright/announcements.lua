@@ -101,7 +101,10 @@ end
 ---@param encoding string?
 ---@return signwright.AnnouncementRow[]
 local function read_rows(path, encoding)
-  local text = assert(file.read(path, { encoding = encoding }))
+  local text, reason = file.read(path, { encoding = encoding })
+  if not text then
+    error(reason, 0)
+  end
   local csv_rows, lines = csv.parse(text)
   ---@type (string|false)[]?
   local fields

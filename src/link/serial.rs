@@ -40,9 +40,18 @@ pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
     };
     Ok(Box::new(Serial {
         device_number: device_number(&path),
-        port: serialport::new(&path, baud).open()?,
+        port: serialport::new(&path, baud).open().map_err(to_io_error)?,
         path,
     }))
+}
+
+/// On Unix, serialport's `NoDevice` means that another program has the port. The crate's own
+/// conversion would call that `NotFound`, and the installer would be told to check the port's name.
+fn to_io_error(error: serialport::Error) -> io::Error {
+    match error.kind() {
+        serialport::ErrorKind::NoDevice => io::Error::other(error.description),
+        _ => error.into(),
+    }
 }
 
 /// Returns the path of the one USB port that has this serial number.
@@ -173,6 +182,21 @@ mod tests {
         assert_eq!(
             find("X"),
             Err("no USB adapter has that serial number".into())
+        );
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_port_that_is_in_use_is_not_reported_as_missing() {
+        let (_master, slave) = serialport::TTYPort::pair().unwrap();
+        let path = slave.name().unwrap();
+        drop(slave);
+        let _holder = open(&path, 9600).unwrap();
+        let kind_of_failure = |path| open(path, 9600).err().unwrap().kind();
+        assert_eq!(kind_of_failure(&path), io::ErrorKind::Other);
+        assert_eq!(
+            kind_of_failure("/dev/no-such-port"),
+            io::ErrorKind::NotFound
         );
     }
 }

@@ -13,6 +13,22 @@ fn each_mistake_gives_one_message_with_its_line() {
             "sign: unknown sign \"hal\"; did you mean \"hall\"?",
         ),
         (
+            "table.insert(nil, 2)".into(),
+            "bad argument #1 to 'insert' (table expected, got nil)",
+        ),
+        (
+            "string.match(nil, 'a')".into(),
+            "bad argument #1 to 'match' (string expected, got nil)",
+        ),
+        (
+            "setmetatable(1, {})".into(),
+            "bad argument #1 to 'setmetatable' (table expected, got number)",
+        ),
+        (
+            "require('signwright.announcements').load(hall, 'no.csv')".into(),
+            "no.csv: no such file",
+        ),
+        (
             "hall:playlst {}".into(),
             "sign: unknown name \"playlst\"; did you mean \"playlist\"?",
         ),

@@ -38,5 +38,5 @@ pub fn install(api: &Api) -> mlua::Result<()> {
 
 /// Checks a call of `sleep`. That function is in sandbox.lua, and yields what this returns.
 pub fn plan_sleep(lua: &Lua, caller: &Rc<Caller>, length: Any) -> Result<Wait, String> {
-    caller.allow_wait(lua, Wait::Sleep(argument("length", &length, duration)?))
+    caller.allow_wait(lua, Wait::Sleep(argument("duration", &length, duration)?))
 }

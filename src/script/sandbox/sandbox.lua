@@ -1,46 +1,47 @@
 -- Runs in each new state before its script. It closes the ways around the time limit, and adds the globals that
 -- are simpler in Lua than in Rust.
 
----@class signwright.Host
+---@class signwright.SandboxHelpers
 ---@field is_overdue fun(): boolean
 ---@field is_too_slow fun(call: string, text: string, pattern: string, start: integer): boolean
 ---@field find_module fun(name: string): function
 ---@field plan_sleep fun(length: any): userdata
----@type signwright.Host
+---@type signwright.SandboxHelpers
 local helpers = ...
 
 local error, pcall, rawget, type = error, pcall, rawget, type
-local plain_load, plain_setmetatable, plain_xpcall = load, setmetatable, xpcall
+-- Lua's errors name a function after the variable that it was called through, so each original keeps its name.
+local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine dofile http load loadfile require setmetatable sleep string table warn xpcall
+-- luacheck: globals coroutine dofile http loadfile require sleep string table warn
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
 ---@param chunk string|function
 ---@param name string?
 ---@return function?, string?
-function load(chunk, name, _, ...)
-  return plain_load(chunk, name, "t", ...)
+function _G.load(chunk, name, _, ...)
+  return load(chunk, name, "t", ...)
 end
 
 -- The time limit is off inside a finalizer.
 ---@param target table
 ---@param metatable table?
 ---@return table
-function setmetatable(target, metatable)
+function _G.setmetatable(target, metatable)
   if type(metatable) == "table" and rawget(metatable, "__gc") ~= nil then
     error("__gc is not available to scripts", 2)
   end
-  return plain_setmetatable(target, metatable)
+  return setmetatable(target, metatable)
 end
 
 -- The time limit is also off in a message handler that runs for the limit's own error, so that handler is skipped.
 ---@param body function
 ---@param handler function
 ---@return boolean, any ...
-function xpcall(body, handler, ...)
-  return plain_xpcall(body, function(message)
+function _G.xpcall(body, handler, ...)
+  return xpcall(body, function(message)
     if helpers.is_overdue() then
       return message
     end
@@ -94,7 +95,7 @@ function require(name)
       error(("module %q requires itself, directly or through another"):format(name), 2)
     end
     loading[name] = true
-    local _ <close> = plain_setmetatable({}, { __close = function() loading[name] = nil end })
+    local _ <close> = setmetatable({}, { __close = function() loading[name] = nil end })
     local module = chunk(name)
     modules[name] = module == nil or module
   end
@@ -115,28 +116,59 @@ end
 
 -- The time limit cannot stop a loop inside Lua's own library, so the functions below first estimate their work.
 local SMALL_JOB, MAX_ITEMS = 1e6, 1e7
-local concat, gsub, move, rep, tonumber = table.concat, string.gsub, table.move, string.rep, tonumber
+local find, gmatch, gsub, match, rep = string.find, string.gmatch, string.gsub, string.match, string.rep
+local concat, insert, move, remove, tonumber = table.concat, table.insert, table.move, table.remove, tonumber
 
-for _, name in ipairs { "find", "match", "gmatch", "gsub" } do
-  local plain = string[name]
-  string[name] = function(...)
-    local text, pattern, start, is_plain = ...
-    if type(text) == "string" and type(pattern) == "string" then
-      local is_slow
-      if name == "find" and is_plain then
-        is_slow = #text * #pattern > 1e10
-      else
-        -- Each repeat can at worst be tried at every position.
-        local _, repeats = gsub(pattern, "[-*+?b1-9]", "%0")
-        is_slow = #pattern * (#text + 2) ^ (repeats + 1) > SMALL_JOB
-          and helpers.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
-      end
-      if is_slow then
-        error(("%s: stopped; this pattern would take too long on %d bytes of text"):format(name, #text), 2)
-      end
-    end
-    return plain(...)
+---Fails if the string function `name` would take too long with these arguments.
+---@param name string
+---@param text any
+---@param pattern any
+---@param start any
+---@param is_plain any
+local function check_pattern(name, text, pattern, start, is_plain)
+  if type(text) ~= "string" or type(pattern) ~= "string" then
+    return
   end
+  local is_slow
+  if name == "find" and is_plain then
+    is_slow = #text * #pattern > 1e10
+  else
+    -- Each repeat can at worst be tried at every position.
+    local _, repeats = gsub(pattern, "[-*+?b1-9]", "%0")
+    is_slow = #pattern * (#text + 2) ^ (repeats + 1) > SMALL_JOB
+      and helpers.is_too_slow(name, text, pattern, name ~= "gsub" and math.tointeger(start) or 1)
+  end
+  if is_slow then
+    error(("%s: stopped; this pattern would take too long on %d bytes of text"):format(name, #text), 3)
+  end
+end
+
+---@param ... any
+---@return any ...
+function string.find(...)
+  check_pattern("find", ...)
+  return find(...)
+end
+
+---@param ... any
+---@return any ...
+function string.match(...)
+  check_pattern("match", ...)
+  return match(...)
+end
+
+---@param ... any
+---@return any ...
+function string.gmatch(...)
+  check_pattern("gmatch", ...)
+  return gmatch(...)
+end
+
+---@param ... any
+---@return any ...
+function string.gsub(...)
+  check_pattern("gsub", ...)
+  return gsub(...)
 end
 
 ---@param text string
@@ -170,16 +202,27 @@ function table.concat(list, separator, first, last)
   return concat(list, separator, first, last)
 end
 
--- insert and remove shift every item up to the list's length, which a __len method can make huge.
-for _, name in ipairs { "insert", "remove" } do
-  local plain = table[name]
-  table[name] = function(...)
-    local list = ...
-    if type(list) == "table" and #list > MAX_ITEMS then
-      error(("table.%s: past the limit of 10,000,000 items"):format(name), 2)
-    end
-    return plain(...)
+---insert and remove shift every item up to the list's length, which a __len method can make huge.
+---@param name string
+---@param list any
+local function check_length(name, list)
+  if type(list) == "table" and #list > MAX_ITEMS then
+    error(("table.%s: past the limit of 10,000,000 items"):format(name), 3)
   end
+end
+
+---@param ... any
+---@return any ...
+function table.insert(...)
+  check_length("insert", ...)
+  return insert(...)
+end
+
+---@param ... any
+---@return any ...
+function table.remove(...)
+  check_length("remove", ...)
+  return remove(...)
 end
 
 -- A long sort gets a comparison that is written in Lua, so that the time limit can stop it. Each item may be a text as
