@@ -9,6 +9,7 @@ use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::schedule::TimeZone;
 use crate::script::Topic;
+use crate::store::SavedState;
 
 impl Engine {
     pub fn timezone(&self) -> TimeZone {
@@ -75,6 +76,14 @@ impl Engine {
     /// Returns a value from the store, or `Nil`.
     pub fn stored(&self, key: &str) -> Value {
         self.host.store.borrow().get(key).clone()
+    }
+
+    /// Returns all of the store, for another engine to start from.
+    pub fn copy_of_store(&self) -> SavedState {
+        SavedState {
+            values: self.host.store.borrow().committed().clone(),
+            last_cron_time: None,
+        }
     }
 
     /// Returns the console's buttons and values, in the order in which they were declared.

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Service;
+use super::log::secrets;
 use super::net::fetch;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
@@ -12,8 +13,6 @@ use crate::schedule::Moment;
 /// Proof of play is written in batches, to spare an SD card.
 pub const SAVE_PLAYS_INTERVAL: Duration = Duration::from_secs(60);
 const SAVE_RETRY_DELAY: Duration = Duration::from_secs(1);
-/// A shorter secret is not masked. Masking it would garble ordinary words, and so give it away.
-const MIN_MASKED_BYTES: usize = 4;
 
 /// Why the database cannot be written, and the steady time of the next attempt.
 pub struct SaveFailure {
@@ -24,13 +23,7 @@ pub struct SaveFailure {
 impl Service {
     /// Returns `text` with `***` in place of each token and password.
     pub(super) fn mask_secrets(&self, text: &str) -> String {
-        let mut text = text.to_owned();
-        for secret in &self.secrets {
-            if secret.len() >= MIN_MASKED_BYTES {
-                text = text.replace(secret, "***");
-            }
-        }
-        text
+        secrets::mask(text, &self.secrets)
     }
 
     /// Writes an entry to standard error and to the log that the console shows.

@@ -17,6 +17,7 @@ use crate::engine::{Engine, EngineInput, Mode, Next, Output, PendingInput, Sched
 use crate::schedule::Moment;
 use crate::script::Fetch;
 use crate::site::{Folder, Site};
+use crate::store::SavedState;
 pub use airtime::Airtime;
 
 /// A reply takes some time, so that a handler which asks in a loop cannot stop the clock.
@@ -97,9 +98,20 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn start(folder: Folder, site: Site, at: DateTime<Utc>, mode: Mode) -> Self {
+        Self::resume(folder, site, at, mode, SavedState::default())
+    }
+
+    /// Starts as [`Self::start`] does, but with values in the store.
+    pub fn resume(
+        folder: Folder,
+        site: Site,
+        at: DateTime<Utc>,
+        mode: Mode,
+        saved: SavedState,
+    ) -> Self {
         let now = Moment::start(at);
         Self {
-            engine: Engine::start(folder, site, now, mode),
+            engine: Engine::resume(folder, site, now, mode, saved),
             now,
             stubs: Vec::new(),
             scheduler: Scheduler::default(),
@@ -115,8 +127,19 @@ impl Simulation {
     /// Does all that is due up to and including the steady time `end`. Each of the engine's outputs
     /// goes to `observe`.
     pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
+        self.run_while(|| true, end, observe);
+    }
+
+    /// Runs as [`Self::run_until`] does, but stops early if `should_go_on` says so. Returns whether
+    /// it has reached `end`.
+    pub fn run_while(
+        &mut self,
+        should_go_on: impl Fn() -> bool,
+        end: Duration,
+        observe: &mut impl FnMut(Moment, Output),
+    ) -> bool {
         self.engine.advance(self.now);
-        loop {
+        while should_go_on() {
             let now = self.now.steady;
             match self
                 .scheduler
@@ -136,13 +159,14 @@ impl Simulation {
                         .next_time()
                         .map_or(deadline, |time| time.min(deadline));
                     if next > end && now >= end {
-                        return;
+                        return true;
                     }
                     self.now = self.now.plus(next.min(end).saturating_sub(now));
                     self.engine.advance(self.now);
                 }
             }
         }
+        false
     }
 
     fn handle_input(&mut self, input: SimulatedInput) {

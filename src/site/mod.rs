@@ -45,6 +45,7 @@ const KEYS: &[&str] = &[
 ];
 
 /// The settings in site.toml, all of them checked.
+#[derive(Clone)]
 pub struct Site {
     pub timezone: TimeZone,
     pub locale: Locale,

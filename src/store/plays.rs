@@ -7,11 +7,25 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use super::database::read_plays;
 use crate::schedule::TimeZone;
 
+/// Returns users' text as a cell. It keeps its line breaks, but any other control character is
+/// written as an escape, so that the text can neither steer a terminal nor cut a reader short.
+fn cell(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.replace("\r\n", "\n").chars() {
+        if character.is_control() && character != '\n' {
+            escaped.extend(character.escape_default());
+        } else {
+            escaped.push(character);
+        }
+    }
+    escape_formula(&escaped)
+}
+
 /// Puts a `'` before text that starts like a formula, which a spreadsheet would otherwise run.
 fn escape_formula(text: &str) -> String {
     let is_formula = text
         .trim_start_matches(' ')
-        .starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
+        .starts_with(['=', '+', '-', '@', '\n']);
     format!("{}{text}", if is_formula { "'" } else { "" })
 }
 
@@ -29,11 +43,29 @@ pub fn plays_as_csv(
             .local(play.began)
             .to_rfc3339_opts(SecondsFormat::Millis, false);
         _ = writer.write_record([
-            escape_formula(&play.sign),
-            escape_formula(&play.slide),
+            cell(&play.sign),
+            cell(&play.slide),
             start,
             format!("{:.3}", play.milliseconds as f64 / 1000.0),
         ]);
     })?;
     Ok(String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_is_neither_a_formula_nor_a_command_to_a_terminal() {
+        for (text, expected) in [
+            ("欢迎\r\nA1", "欢迎\nA1"),
+            ("a\0b\x1b[2J\u{9b}", r"a\u{0}b\u{1b}[2J\u{9b}"),
+            (" =1+1", "' =1+1"),
+            ("\n@A1", "'\n@A1"),
+            ("\t=1\r", r"\t=1\r"),
+        ] {
+            assert_eq!(cell(text), expected);
+        }
+    }
 }

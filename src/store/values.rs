@@ -68,6 +68,11 @@ impl Store {
             .collect()
     }
 
+    /// Returns every value, without the writes of a transaction that is under way.
+    pub fn committed(&self) -> &BTreeMap<String, Value> {
+        &self.committed
+    }
+
     pub fn get(&self, key: &str) -> &Value {
         self.pending
             .get(key)

@@ -172,18 +172,6 @@ fn the_routes_drive_a_sign_and_name_what_is_wrong() {
             .1
             .contains("\nhall,'=1+1,")
     });
-    for (path, methods) in served.ok("GET /api/openapi.json", "")["paths"]
-        .as_object()
-        .unwrap()
-    {
-        let path = path
-            .replace("store/{name}", "store/x")
-            .replace("{name}", "hall");
-        assert!(
-            methods.get("get").is_none() || served.with(&format!("GET {path}"), "", "").0 == 200,
-            "{path}"
-        );
-    }
     served.running.stop(Signal::SIGTERM);
     site.write("site.toml", "[http]\ntoken = '${UNSET}'");
     assert!(

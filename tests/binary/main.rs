@@ -9,6 +9,7 @@ mod endurance;
 mod families;
 mod faults;
 mod gallery;
+mod http;
 mod links;
 mod live;
 mod outside_tools;

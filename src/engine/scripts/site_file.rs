@@ -13,6 +13,8 @@ use crate::site::{Fingerprint, SITE_FILE, Services, Site, SitePath};
 pub struct SiteFile {
     /// The fingerprint of the version that was last read, right or wrong.
     fingerprint: Fingerprint,
+    /// The last version that was right, which is the one in force.
+    site: Site,
     services_at_start: Services,
 }
 
@@ -20,6 +22,7 @@ impl SiteFile {
     pub fn new(site: &Site) -> Self {
         Self {
             fingerprint: site.fingerprint,
+            site: site.clone(),
             services_at_start: site.services.clone(),
         }
     }
@@ -45,6 +48,11 @@ impl SiteChanges {
 }
 
 impl Engine {
+    /// Returns the settings in force, which differ from site.toml while that is wrong.
+    pub fn site(&self) -> &Site {
+        &self.loader.site_file.site
+    }
+
     /// Takes up site.toml. Returns `None` if it is unchanged, or wrong.
     pub(super) fn reload_site_file(&mut self) -> Option<SiteChanges> {
         let mut site = self.read_changed_site_file()?;
@@ -69,7 +77,8 @@ impl Engine {
             self.reschedule_cron();
             self.redraw_clocks();
         }
-        self.outputs.push(Output::Signs(site.signs));
+        self.outputs.push(Output::Signs(site.signs.clone()));
+        self.loader.site_file.site = site;
         Some(changes)
     }
 

@@ -2,7 +2,7 @@
 //! requests, and its size, in that order.
 
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::body::Body;
@@ -24,8 +24,21 @@ const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 200;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub fn rate_limit() -> RateLimit {
-    RateLimit::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST)
+/// Anybody may ask for `/healthz`, so those requests have a limit of their own. They then cannot
+/// use up the limit of the clients that have the token.
+pub struct RateLimits {
+    health_checks: Mutex<RateLimit>,
+    others: Mutex<RateLimit>,
+}
+
+impl Default for RateLimits {
+    fn default() -> Self {
+        let limit = || RateLimit::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST);
+        Self {
+            health_checks: limit().into(),
+            others: limit().into(),
+        }
+    }
 }
 
 /// Returns a header's value, or "?" if that is not ASCII.
@@ -33,12 +46,12 @@ fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     headers.get(name).map(|value| value.to_str().unwrap_or("?"))
 }
 
-/// Returns the request's Idempotency-Key. A request that only reads has none.
-pub fn idempotency_key(head: &Parts) -> Option<&str> {
-    match head.method.as_str() {
-        "GET" | "HEAD" => None,
-        _ => header(&head.headers, "idempotency-key"),
-    }
+/// Returns the request's Idempotency-Key. A request that only reads has none. Nor has one whose key
+/// is empty, with or without quotes, as when a client has left a variable unset.
+pub fn idempotency_key(head: &Parts) -> Option<&[u8]> {
+    let key = head.headers.get("idempotency-key")?.as_bytes();
+    let only_reads = matches!(head.method.as_str(), "GET" | "HEAD");
+    (!only_reads && !matches!(key, b"" | b"\"\"")).then_some(key)
 }
 
 /// Refuses requests from other websites' pages. With no token, it also refuses a website whose
@@ -88,10 +101,15 @@ pub async fn admit(
     request: Request,
 ) -> Result<Request, Reply> {
     let (head, body) = request.into_parts();
-    if head.uri.path() != "/healthz" {
-        check_token(&server, &head.headers)?;
+    let has_token = has_token(&server, &head.headers);
+    if head.uri.path() == "/healthz" && !has_token {
+        check_rate(&server, &server.rates.health_checks)?;
+    } else if has_token || server.settings.token.is_none() {
+        check_rate(&server, &server.rates.others)?;
+    } else {
+        let message = "send the site's token, as Authorization: Bearer TOKEN";
+        return Err(Reply::error(StatusCode::UNAUTHORIZED, message));
     }
-    check_rate(&server)?;
     let body = read_body(body).await?;
     if idempotency_key(&head).is_some_and(|key| key.len() > MAX_IDEMPOTENCY_KEY_BYTES) {
         let message =
@@ -101,24 +119,21 @@ pub async fn admit(
     Ok(Request::from_parts(head, body))
 }
 
-fn check_token(server: &HttpServer, headers: &HeaderMap) -> Result<(), Reply> {
-    let Some(token) = &server.settings.token else {
-        return Ok(());
+/// Returns whether the site has a token, and the request carries it.
+fn has_token(server: &HttpServer, headers: &HeaderMap) -> bool {
+    const SCHEME: &[u8] = b"Bearer ";
+    let (Some(token), Some(value)) = (&server.settings.token, headers.get("authorization")) else {
+        return false;
     };
-    if let Some((scheme, given)) =
-        header(headers, "authorization").and_then(|value| value.split_once(' '))
-        && scheme.eq_ignore_ascii_case("bearer")
-        && bool::from(given.as_bytes().ct_eq(token.as_bytes()))
-    {
-        return Ok(());
-    }
-    let message = "send the site's token, as Authorization: Bearer TOKEN";
-    Err(Reply::error(StatusCode::UNAUTHORIZED, message))
+    let parts = value.as_bytes().split_at_checked(SCHEME.len());
+    parts.is_some_and(|(scheme, given)| {
+        scheme.eq_ignore_ascii_case(SCHEME) && bool::from(given.ct_eq(token.as_bytes()))
+    })
 }
 
-fn check_rate(server: &HttpServer) -> Result<(), Reply> {
+fn check_rate(server: &HttpServer, limit: &Mutex<RateLimit>) -> Result<(), Reply> {
     let now = server.clock.now().steady;
-    lock(&server.rate).spend(now).map_err(|_| {
+    lock(limit).spend(now).map_err(|_| {
         let message = format!("past the limit of {MAX_REQUESTS_PER_SECOND} requests a second");
         Reply::error(StatusCode::TOO_MANY_REQUESTS, message)
     })

@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use axum::body::Bytes;
 use serde_json::json;
+use tokio::sync::oneshot;
 
 use super::Reply;
 use crate::base::problem::{Problem, ProblemKind};
@@ -11,9 +12,11 @@ use crate::base::spelling;
 use crate::base::value::Value;
 use crate::draw::Export;
 use crate::engine::SignCommand;
-use crate::schedule::Moment;
+use crate::schedule::{Moment, TimeZone};
 use crate::service::Service;
 use crate::service::status::SignStatus;
+use crate::site::Site;
+use crate::store::SavedState;
 
 /// An HTTP request that has passed every check and has been routed.
 pub struct EngineRequest {
@@ -27,8 +30,12 @@ pub struct EngineRequest {
 pub enum Operation {
     /// Does nothing, which shows that the engine answers.
     Ping,
-    /// Writes proof of play to disk, so that it can be read from there.
-    SavePlays,
+    /// Writes proof of play to disk, so that it can be read from there. Sends back the site's time
+    /// zone.
+    SavePlays(oneshot::Sender<TimeZone>),
+    /// Sends back the settings and the store as the engine has them, for a simulation to start
+    /// from.
+    CopySite(oneshot::Sender<(Site, SavedState)>),
     Metrics,
     Status,
     Signs,
@@ -127,8 +134,13 @@ impl Service {
         let done = || Reply::json(&json!({ "ok": true }));
         Ok(match operation {
             Operation::Ping => done(),
-            Operation::SavePlays => {
-                self.database.queue_plays(self.status.take_plays(now));
+            Operation::SavePlays(sender) => {
+                self.save_plays(now);
+                _ = sender.send(self.engine.timezone());
+                done()
+            }
+            Operation::CopySite(sender) => {
+                _ = sender.send((self.engine.site().clone(), self.engine.copy_of_store()));
                 done()
             }
             Operation::Metrics => Reply::ok("text/plain; version=0.0.4", self.metrics(now)),

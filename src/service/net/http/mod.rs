@@ -5,20 +5,23 @@
 
 mod access;
 mod api;
+mod connection;
 mod reply;
 mod reports;
 mod routes;
+mod slow_routes;
 mod timeline;
 
 use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
+
+use tokio::sync::Mutex;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::rate::RateLimit;
 use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::{Folder, Http};
@@ -35,9 +38,10 @@ struct HttpServer {
     state_folder: PathBuf,
     clock: Clock,
     engine: Sender<Input>,
-    rate: Mutex<RateLimit>,
-    /// Held while a slow reply is made, so that only one is made at a time.
-    slow_reply_lock: Mutex<()>,
+    rates: access::RateLimits,
+    /// Each of these is held while its route makes a reply, so that it makes only one at a time.
+    timeline_turn: Arc<Mutex<()>>,
+    plays_turn: Arc<Mutex<()>>,
 }
 
 /// Starts the server's thread, which keeps trying until it can listen.
@@ -54,8 +58,9 @@ pub fn start(
         state_folder,
         clock,
         engine,
-        rate: Mutex::new(access::rate_limit()),
-        slow_reply_lock: Mutex::default(),
+        rates: access::RateLimits::default(),
+        timeline_turn: Arc::default(),
+        plays_turn: Arc::default(),
     });
     std::thread::spawn(move || {
         for attempt in 0_u64.. {
@@ -75,17 +80,16 @@ pub fn start(
 }
 
 impl HttpServer {
-    /// Listens and answers requests. Returns only on a failure.
+    /// Listens and answers requests. Returns only if it cannot listen.
     fn serve(self: &Arc<Self>) -> io::Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
-            .max_blocking_threads(2)
             .build()?;
         runtime.block_on(async {
             let listener = tokio::net::TcpListener::bind(self.settings.listen).await?;
             let message = format!("the console is at http://{}/", listener.local_addr()?);
             self.log(LogEntry::Info(Place::Nowhere, message));
-            axum::serve(listener, routes::router(self).into_make_service()).await
+            connection::accept_all(listener, routes::router(self)).await
         })
     }
 

@@ -13,6 +13,23 @@ use crate::service::status::SignStatus;
 
 const MAX_SLIDE_ERRORS: usize = 20;
 
+type SignValue = fn(&SignStatus) -> u64;
+
+/// The metrics that each sign has: the name, the description and the value.
+const SIGN_METRICS: [(&str, &str, SignValue); 3] = [
+    ("sign_connected", "Whether the sign answers.", |status| {
+        status.link.is_ok().into()
+    }),
+    ("sign_on", "Whether the sign is meant to be on.", |status| {
+        status.is_on().into()
+    }),
+    (
+        "sign_flash_writes_total",
+        "How many times content has been written to the sign's flash.",
+        |status| status.flash_writes,
+    ),
+];
+
 impl Service {
     /// Returns what a sign shows. For an emulated sign, that is what the emulator made of the bytes
     /// that it received.
@@ -76,45 +93,60 @@ impl Service {
 
     /// Returns the body of `/metrics`, in Prometheus's text format.
     pub(super) fn metrics(&self, now: Moment) -> String {
+        let site_metrics = [
+            (
+                "uptime_seconds",
+                "How long the engine has been running.",
+                now.steady.as_secs(),
+            ),
+            (
+                "errors_total",
+                "How many errors have been logged.",
+                self.status.error_count,
+            ),
+            (
+                "broken_scripts",
+                "How many scripts cannot be loaded.",
+                self.engine.load_errors().count() as u64,
+            ),
+            (
+                "failing_slides",
+                "How many slides are being skipped.",
+                self.engine.slide_errors().len() as u64,
+            ),
+            (
+                "store_writable",
+                "Whether state.db can be written.",
+                self.save_failure.is_none().into(),
+            ),
+        ];
         let mut text = String::new();
-        let mut for_site = |name: &str, kind: &str, value: u64| {
-            _ = writeln!(text, "# TYPE signwright_{name} {kind}");
+        for (name, help, value) in site_metrics {
+            text += &metric_heading(name, help);
             _ = writeln!(text, "signwright_{name} {value}");
-        };
-        for_site("uptime_seconds", "gauge", now.steady.as_secs());
-        for_site("errors_total", "counter", self.status.error_count);
-        for_site(
-            "broken_scripts",
-            "gauge",
-            self.engine.load_errors().count() as u64,
-        );
-        for_site(
-            "failing_slides",
-            "gauge",
-            self.engine.slide_errors().len() as u64,
-        );
-        for_site(
-            "store_writable",
-            "gauge",
-            self.save_failure.is_none().into(),
-        );
-
-        let mut for_signs = |name: &str, kind: &str, value: fn(&SignStatus) -> u64| {
-            _ = writeln!(text, "# TYPE signwright_sign_{name} {kind}");
+        }
+        for (name, help, value) in SIGN_METRICS {
+            text += &metric_heading(name, help);
             for (sign, status) in &self.status.signs {
                 // A sign's name has no character that a label would have to escape.
                 _ = writeln!(
                     text,
-                    "signwright_sign_{name}{{sign=\"{sign}\"}} {}",
+                    "signwright_{name}{{sign=\"{sign}\"}} {}",
                     value(status)
                 );
             }
-        };
-        for_signs("connected", "gauge", |status| status.link.is_ok().into());
-        for_signs("on", "gauge", |status| status.is_on().into());
-        for_signs("flash_writes_total", "counter", |status| {
-            status.flash_writes
-        });
+        }
         text
     }
+}
+
+/// Returns the lines that describe a metric. By Prometheus's convention, the name of a counter ends
+/// in `_total`.
+fn metric_heading(name: &str, help: &str) -> String {
+    let kind = if name.ends_with("_total") {
+        "counter"
+    } else {
+        "gauge"
+    };
+    format!("# HELP signwright_{name} {help}\n# TYPE signwright_{name} {kind}\n")
 }
