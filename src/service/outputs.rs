@@ -12,6 +12,8 @@ use crate::schedule::Moment;
 
 /// Proof of play is written in batches, to spare an SD card.
 pub const SAVE_PLAYS_INTERVAL: Duration = Duration::from_secs(60);
+/// A batch of this many plays is written early, so that no write holds up the signs for long.
+const MAX_PLAYS_IN_BATCH: usize = 5000;
 const SAVE_RETRY_DELAY: Duration = Duration::from_secs(1);
 
 /// Why the database cannot be written, and the steady time of the next attempt.
@@ -74,7 +76,9 @@ impl Service {
 
     /// Writes the proof of play that has built up.
     pub(super) fn save_plays(&mut self, now: Moment) {
-        self.database.queue_plays(self.status.take_plays(now));
+        if let Err(problem) = self.database.queue_plays(self.status.take_plays(now)) {
+            self.log_throttled(LogEntry::Error(problem), now);
+        }
         self.save_plays_at = now.steady + SAVE_PLAYS_INTERVAL;
         _ = self.save(now);
     }
@@ -144,7 +148,7 @@ impl Service {
             mqtt.update_subscriptions(self.engine.mqtt_filters());
         }
         // Proof of play comes last, so that no sign waits for it to reach the disk.
-        if now.steady >= self.save_plays_at {
+        if now.steady >= self.save_plays_at || self.status.play_count() >= MAX_PLAYS_IN_BATCH {
             self.save_plays(now);
         }
     }

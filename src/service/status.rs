@@ -221,6 +221,11 @@ impl SiteStatus {
         }
     }
 
+    /// Returns how many plays have ended and not yet been taken.
+    pub fn play_count(&self) -> usize {
+        self.plays.len()
+    }
+
     /// Returns the plays that have ended since the last call.
     pub fn take_plays(&mut self, now: Moment) -> Vec<Play> {
         for status in self.signs.values_mut() {

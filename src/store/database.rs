@@ -1,7 +1,7 @@
 //! What state.db holds: the store's values, the time of the last cron job, the replies to requests
 //! with an Idempotency-Key, and proof of play.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 use chrono::{DateTime, Utc};
@@ -11,11 +11,11 @@ use super::file::{FILE_NAME, StateFile, storage_problem};
 use crate::base::problem::Problem;
 use crate::base::value::Value;
 
-const MAX_REPLIES: u32 = 10_000;
+const MAX_REPLIES: usize = 10_000;
 /// Plays are limited by count and not by age, so that a wrong clock cannot erase them.
-const MAX_PLAYS: u32 = 1_000_000;
-/// How many replies, and how many plays, may wait for a save. Further ones are dropped.
-const MAX_UNSAVED_ROWS: usize = 10_000;
+const MAX_PLAYS: usize = 1_000_000;
+/// How many plays are kept in memory while the file cannot be written. Further ones are dropped.
+const MAX_UNSAVED_PLAYS: usize = 50_000;
 
 /// What the engine keeps across restarts. On its way to the database, it holds only the changes.
 #[derive(Default)]
@@ -38,7 +38,8 @@ pub struct Play {
 #[derive(Default)]
 struct Unsaved {
     changes: SavedState,
-    replies: BTreeMap<String, String>,
+    /// Each reply's key and body, oldest first.
+    replies: VecDeque<(String, String)>,
     plays: Vec<Play>,
 }
 
@@ -85,9 +86,9 @@ impl Unsaved {
     }
 }
 
-fn keep_newest(connection: &Connection, table: &str, rows: u32) -> rusqlite::Result<()> {
+fn keep_newest(connection: &Connection, table: &str, rows: usize) -> rusqlite::Result<()> {
     let sql = format!("DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?");
-    connection.execute(&sql, [rows]).map(drop)
+    connection.execute(&sql, [rows as i64]).map(drop)
 }
 
 /// A site's state.db. Changes are queued in memory, and [`Self::save`] writes them together.
@@ -114,20 +115,40 @@ impl Database {
         queued.last_cron_time = changes.last_cron_time.or(queued.last_cron_time);
     }
 
-    pub fn queue_plays(&mut self, plays: Vec<Play>) {
-        self.unsaved.plays.extend(plays);
-        self.unsaved.plays.truncate(MAX_UNSAVED_ROWS);
+    /// Queues plays. It fails, and drops some, only if earlier ones could not be saved and too many
+    /// are waiting.
+    pub fn queue_plays(&mut self, mut plays: Vec<Play>) -> Result<(), Problem> {
+        let waiting = &mut self.unsaved.plays;
+        let room = match waiting.len() {
+            0 => plays.len(),
+            count => MAX_UNSAVED_PLAYS.saturating_sub(count),
+        };
+        let dropped = plays.len().saturating_sub(room);
+        plays.truncate(room);
+        waiting.append(&mut plays);
+        if dropped == 0 {
+            return Ok(());
+        }
+        Err(storage_problem(format!(
+            "proof of play has lost {dropped} of its rows, because {FILE_NAME} cannot be written \
+             and {} are waiting already",
+            waiting.len()
+        )))
     }
 
+    /// Queues a reply. As in the file, only the newest ones are kept.
     pub fn queue_reply(&mut self, key: String, json: String) {
-        if self.unsaved.replies.len() < MAX_UNSAVED_ROWS {
-            self.unsaved.replies.insert(key, json);
+        let replies = &mut self.unsaved.replies;
+        replies.push_back((key, json));
+        if replies.len() > MAX_REPLIES {
+            replies.pop_front();
         }
     }
 
     /// Returns the body of the reply that is queued or stored under `key`.
     pub fn reply(&self, key: &str) -> Option<String> {
-        if let Some(json) = self.unsaved.replies.get(key) {
+        let mut queued = self.unsaved.replies.iter();
+        if let Some((_, json)) = queued.find(|(known, _)| known == key) {
             return Some(json.clone());
         }
         let sql = "SELECT json FROM replies WHERE key = ?";
@@ -323,12 +344,61 @@ mod tests {
         assert_eq!(keys(state.path()), "a");
     }
 
+    const FORMAT_1: &str = include_str!("../../tests/state-format-1.sql");
+
+    fn plays(count: usize) -> Vec<Play> {
+        let play = || Play {
+            sign: "hall".into(),
+            slide: "Lunch".into(),
+            began: DateTime::UNIX_EPOCH,
+            milliseconds: 1,
+        };
+        std::iter::repeat_with(play).take(count).collect()
+    }
+
+    #[test]
+    fn plays_are_dropped_only_while_they_cannot_be_saved_and_never_in_silence() {
+        let state = tempfile::tempdir().unwrap();
+        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        database.queue_plays(plays(60_000)).unwrap();
+        database.save().unwrap();
+        // No save comes between these, as when the disk is full.
+        database.queue_plays(plays(49_000)).unwrap();
+        let problem = database.queue_plays(plays(1_007)).unwrap_err();
+        assert!(problem.message.contains("lost 7 of its rows"), "{problem}");
+        database.save().unwrap();
+        let mut count = 0;
+        read_plays(state.path(), [None; 2], |_| count += 1).unwrap();
+        assert_eq!(count, 110_000);
+    }
+
+    #[test]
+    fn the_newest_replies_are_remembered_even_if_none_can_be_saved() {
+        let state = tempfile::tempdir().unwrap();
+        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        for number in 0..=10_000 {
+            database.queue_reply(number.to_string(), "{}".into());
+        }
+        let is_known = |key| database.reply(key).is_some();
+        assert_eq!(["0", "1", "10000"].map(is_known), [false, true, true]);
+    }
+
     #[test]
     fn format_1_opens_whole() {
+        assert_opens_whole(FORMAT_1);
+    }
+
+    #[test]
+    fn a_file_that_is_restored_from_a_dump_opens_whole() {
+        // The `.dump` of SQLite's shell leaves out the version.
+        assert_opens_whole(FORMAT_1.split_once("PRAGMA user_version").unwrap().0);
+    }
+
+    fn assert_opens_whole(sql: &str) {
         let state = tempfile::tempdir().unwrap();
         Connection::open(state.path().join(FILE_NAME))
             .unwrap()
-            .execute_batch(include_str!("../../tests/state-format-1.sql"))
+            .execute_batch(sql)
             .unwrap();
         let (database, saved) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
         assert_eq!(
@@ -347,6 +417,11 @@ mod tests {
         assert_eq!(
             csv.unwrap(),
             "sign,slide,start,seconds\nhall,Lunch,2027-01-04T12:00:00.000+00:00,1.500\n"
+        );
+        let file = database.file.reader().unwrap();
+        assert_eq!(
+            file.query_row("PRAGMA user_version", [], |row| row.get(0)),
+            Ok(1)
         );
     }
 

@@ -15,10 +15,10 @@ use crate::base::value::Value;
 pub const FILE_NAME: &str = "state.db";
 const FORMAT_VERSION: u32 = 1;
 const SCHEMA: &str = "
-    CREATE TABLE store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
-    CREATE TABLE marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
-    CREATE TABLE replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
-    CREATE TABLE plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
+    CREATE TABLE IF NOT EXISTS store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
+    CREATE TABLE IF NOT EXISTS replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
 ";
 
 pub fn storage_problem(message: String) -> Problem {
@@ -44,11 +44,16 @@ impl From<rusqlite::Error> for OpenError {
     }
 }
 
+fn format_version(connection: &Connection) -> rusqlite::Result<u32> {
+    connection.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
 /// Checks and reads the saved state. Returns `None` if the file has no tables yet.
 fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
-    match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
-        0 => return Ok(None),
-        FORMAT_VERSION => {}
+    match format_version(connection)? {
+        0 if !connection.table_exists(None, "store")? => return Ok(None),
+        // A file that has been restored from an SQL dump has the tables, but has lost its version.
+        0 | FORMAT_VERSION => {}
         newer => return Err(OpenError::LaterFormat(newer)),
     }
     // Only the store is checked, since proof of play is too large to check at each start.
@@ -77,11 +82,11 @@ fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
     Ok(Some(saved))
 }
 
-/// Opens the database for writing, and creates its tables if it has none.
+/// Opens the database for writing, and gives it its tables and its version if it lacks them.
 fn connect(path: &Path) -> Result<(Connection, SavedState), OpenError> {
     let connection = Connection::open(path)?;
     let saved = read(&connection)?;
-    if saved.is_none() {
+    if format_version(&connection)? == 0 {
         connection.execute_batch(&format!(
             "BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"
         ))?;
