@@ -1,5 +1,5 @@
-//! Small pieces that every other folder uses: plain values, problems, spelling hints and rate
-//! limits.
+//! Small pieces that every other folder uses: plain values, problems, spelling hints, rate
+//! limits and MQTT filters.
 
 mod json;
 pub mod log;
@@ -7,4 +7,5 @@ pub mod problem;
 pub mod rate;
 pub mod spelling;
 pub mod sync;
+pub mod topic_filter;
 pub mod value;

@@ -10,6 +10,7 @@ use super::sign::{CachedSlide, Origin};
 use super::{DrawContext, Engine};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
+use crate::base::topic_filter;
 use crate::base::value::Value;
 use crate::driver::Brightness;
 use crate::schedule::{Moment, ShowNumber, WeekTable, Windows};
@@ -39,10 +40,6 @@ impl SignCommand {
             .into_iter()
             .find_map(|(known, command)| (known == name).then_some(command))
     }
-}
-
-pub(super) fn matches_filter(topic: &str, filter: &str) -> bool {
-    filter == topic || rumqttc::matches(topic, filter)
 }
 
 fn read_power(value: &Value) -> Result<Windows, String> {
@@ -160,22 +157,34 @@ impl Engine {
     }
 
     /// Runs the handlers that subscribe to an MQTT message's topic.
+    ///
+    /// A broker sends its retained messages again whenever a script adds a subscription. A handler
+    /// gets each of those only once, until [`Self::forget_retained_messages`] is called.
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         self.advance(now);
         let is_wanted = |wanted: &Topic| match wanted {
             Topic::Mqtt { filter, retained } => {
-                (*retained || !is_retained) && matches_filter(topic, filter)
+                (*retained || !is_retained) && topic_filter::matches(filter, topic)
             }
             _ => false,
         };
-        self.call_listeners(
-            is_wanted,
-            &[
-                Argument::Data(&payload.into()),
-                Argument::Data(&topic.into()),
-            ],
-        );
+        let arguments = [payload, topic].map(Value::from);
+        let arguments = arguments.each_ref().map(Argument::Data);
+        for listener in self.scripts.listeners(is_wanted) {
+            if !is_retained || listener.retained_topics.borrow_mut().insert(topic.into()) {
+                // A failure of the handler has been logged.
+                _ = self.call_handler(&listener.callback, &arguments, EventChain::from_outside());
+            }
+        }
         self.advance(now);
+    }
+
+    /// Lets every subscription have the retained messages again, since they may have changed while
+    /// the broker was out of reach.
+    pub fn forget_retained_messages(&mut self) {
+        for listener in self.scripts.iter().flat_map(|running| &running.listeners) {
+            listener.retained_topics.take();
+        }
     }
 
     /// Sets a value in the store. `Nil` removes the key.

@@ -36,6 +36,7 @@ use crate::store::{SavedState, Store};
 pub use input::SignCommand;
 pub use mode::{DrawContext, Mode};
 pub use output::{Change, Output};
+pub use query::MqttSubscription;
 use repeats::RepeatFilter;
 pub use scheduler::{EngineInput, Next, PendingInput, Scheduler};
 use scripts::{EventQueue, Loader, RunningScripts};

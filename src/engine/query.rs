@@ -11,6 +11,14 @@ use crate::schedule::TimeZone;
 use crate::script::Topic;
 use crate::store::SavedState;
 
+/// A script's call of `mqtt.subscribe`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct MqttSubscription {
+    pub filter: String,
+    /// The id of the handler, if it wants retained messages. A reload gives it a new id.
+    pub retained_for: Option<u64>,
+}
+
 impl Engine {
     pub fn timezone(&self) -> TimeZone {
         self.host.timezone.borrow().clone()
@@ -97,12 +105,17 @@ impl Engine {
         controls.into_iter().map(|(_, control)| control)
     }
 
-    /// Returns the MQTT filters that scripts subscribe to.
-    pub fn mqtt_filters(&self) -> BTreeSet<String> {
+    /// Returns what the scripts subscribe to over MQTT.
+    pub fn mqtt_subscriptions(&self) -> BTreeSet<MqttSubscription> {
         let listeners = self.scripts.iter().flat_map(|running| &running.listeners);
         listeners
-            .filter(|listener| matches!(listener.topic, Topic::Mqtt { .. }))
-            .map(|listener| listener.topic.name().to_owned())
+            .filter_map(|listener| match &listener.topic {
+                Topic::Mqtt { filter, retained } => Some(MqttSubscription {
+                    filter: filter.clone(),
+                    retained_for: retained.then_some(listener.id),
+                }),
+                _ => None,
+            })
             .collect()
     }
 }

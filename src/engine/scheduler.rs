@@ -10,9 +10,9 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::Engine;
-use super::input::matches_filter;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
+use crate::base::topic_filter;
 use crate::script::Topic;
 
 /// A round ends after this long, even if the engine is never idle.
@@ -160,7 +160,7 @@ impl PendingInput<'_> {
     fn is_for(&self, topic: &Topic) -> bool {
         match (self, topic) {
             (Self::Event(name), Topic::Event(wanted)) => name == wanted,
-            (Self::Mqtt(topic), Topic::Mqtt { filter, .. }) => matches_filter(topic, filter),
+            (Self::Mqtt(topic), Topic::Mqtt { filter, .. }) => topic_filter::matches(filter, topic),
             (Self::Mqtt(topic), Topic::Event(wanted)) => topic
                 .strip_suffix(wanted.as_str())
                 .is_some_and(|start| start.ends_with("/events/")),

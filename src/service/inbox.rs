@@ -51,7 +51,7 @@ impl EngineInput for Input {
                 _ => None,
             },
             Self::Line { event, text } => Some((PendingInput::Event(event), text.len())),
-            Self::Broker(MqttEvent::Message(message)) => {
+            Self::Broker(MqttEvent::Message(message, _)) => {
                 Some((PendingInput::Mqtt(&message.topic), message.payload.len()))
             }
             Self::Fetched { id, .. } | Self::NativeDone { id, .. } => {

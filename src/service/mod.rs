@@ -207,9 +207,7 @@ impl Service {
             self.log_throttled(entry, now);
         }
         if has_connected {
-            for sign in self.engine.sign_names() {
-                self.publish_state(&sign);
-            }
+            self.announce_signs();
         }
     }
 }

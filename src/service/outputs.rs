@@ -83,6 +83,20 @@ impl Service {
         _ = self.save(now);
     }
 
+    /// Tells the broker which signs the site has, and the state of each.
+    pub(super) fn announce_signs(&mut self) {
+        let Some(mqtt) = &mut self.mqtt else {
+            return;
+        };
+        let signs = self.status.signs.keys().cloned().collect();
+        if let Err(problem) = mqtt.announce(&signs) {
+            self.log(LogEntry::Warning(problem));
+        }
+        for sign in &signs {
+            self.publish_state(sign);
+        }
+    }
+
     /// Publishes a sign's state over MQTT, if it has changed.
     pub(super) fn publish_state(&mut self, sign: &str) {
         if let Some(mqtt) = &mut self.mqtt
@@ -118,6 +132,7 @@ impl Service {
                     self.terminal.set_timezone(self.engine.timezone());
                     self.fleet.follow(&signs);
                     self.status.set_signs(&signs, now);
+                    self.announce_signs();
                 }
                 Output::Desired(sign, desired) => {
                     self.fleet.desire(&sign, desired.clone());
@@ -145,7 +160,7 @@ impl Service {
             self.publish_state(sign);
         }
         if let Some(mqtt) = &mut self.mqtt {
-            mqtt.update_subscriptions(self.engine.mqtt_filters());
+            mqtt.update_subscriptions(&self.engine);
         }
         // Proof of play comes last, so that no sign waits for it to reach the disk.
         if now.steady >= self.save_plays_at || self.status.play_count() >= MAX_PLAYS_IN_BATCH {

@@ -56,7 +56,13 @@ impl Service {
         let services = site.services.clone();
         let secrets = services.secrets();
         let mqtt = match services.mqtt {
-            Some(settings) => Some(MqttClient::start(settings, &folder, sender.clone())?),
+            Some(settings) => Some(MqttClient::start(
+                settings,
+                site.signs.len(),
+                &folder,
+                &options.state,
+                sender.clone(),
+            )?),
             None => None,
         };
         if let Some(settings) = services.http {

@@ -12,6 +12,7 @@ mod gallery;
 mod http;
 mod links;
 mod live;
+mod mqtt;
 mod outside_tools;
 mod proving;
 mod released;

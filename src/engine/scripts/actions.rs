@@ -220,6 +220,7 @@ impl Engine {
                 id,
                 topic,
                 callback,
+                retained_topics: Rc::default(),
             }),
             (Action::Cancel { id }, Some(running)) => {
                 running.timers.cancel(id);

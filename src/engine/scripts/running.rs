@@ -1,6 +1,7 @@
 //! A loaded script, with all that it has set up. Unloading a script is dropping this.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -19,6 +20,8 @@ pub struct Listener {
     pub id: u64,
     pub topic: Topic,
     pub callback: Callback,
+    /// The MQTT topics whose retained message the handler has been given.
+    pub retained_topics: Rc<RefCell<BTreeSet<String>>>,
 }
 
 /// A handler that waits for the answer to one request.

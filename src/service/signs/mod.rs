@@ -3,7 +3,7 @@
 pub mod fleet;
 mod mailbox;
 mod port;
-mod record;
+pub mod record;
 pub mod shared_emulator;
 mod thread;
 pub mod trace;

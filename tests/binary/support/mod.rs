@@ -1,5 +1,6 @@
 //! Support for the binary's tests and the benchmark, starting with a site in a temporary folder.
 
+pub mod broker;
 pub mod emulated_link;
 pub mod emulator_process;
 pub mod families;

@@ -85,7 +85,7 @@ impl Service {
         if let Some(failure) = &self.save_failure {
             add(&failure.problem);
         }
-        if let Some(problem) = self.mqtt.as_ref().and_then(|mqtt| mqtt.problem()) {
+        for problem in self.mqtt.iter().flat_map(|mqtt| mqtt.problems()) {
             add(&problem);
         }
         errors

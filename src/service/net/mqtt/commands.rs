@@ -10,7 +10,7 @@ use crate::engine::{Engine, SignCommand};
 use crate::schedule::Moment;
 use crate::site::Mqtt;
 
-/// Returns the filters for all the topics that [`perform`] understands.
+/// Returns the filters for all the topics that [`Commands`] understands.
 pub fn filters(settings: &Mqtt) -> BTreeSet<String> {
     let mut filters = BTreeSet::new();
     for prefix in [&settings.prefix, &settings.all_prefix] {
@@ -23,62 +23,84 @@ pub fn filters(settings: &Mqtt) -> BTreeSet<String> {
     filters
 }
 
-/// Carries out a message that is an event or a command, and ignores any other.
-///
-/// A broker sends a retained message again on each connection. Such a message may therefore set
-/// power or brightness, but it cannot emit an event, show or clear.
-pub fn perform(
-    settings: &Mqtt,
-    message: &Publish,
-    engine: &mut Engine,
-    now: Moment,
-) -> Result<(), Problem> {
-    // One prefix may start with the other, as the defaults do. The longer one counts.
-    let Some(subtopic) = [&settings.prefix, &settings.all_prefix]
-        .into_iter()
-        .filter_map(|prefix| {
-            message
-                .topic
-                .strip_prefix(prefix.as_str())?
-                .strip_prefix('/')
-        })
-        .min_by_key(|subtopic| subtopic.len())
-    else {
-        return Ok(());
-    };
-    let mut data = Value::json_or_text(&message.payload);
-    if let Some(event) = subtopic.strip_prefix("events/") {
-        if message.retain {
+/// Carries out the events and commands that arrive on one connection.
+pub struct Commands {
+    prefix: String,
+    all_prefix: String,
+    /// The topics on which a command has been carried out.
+    obeyed_topics: BTreeSet<String>,
+}
+
+impl Commands {
+    pub fn new(settings: &Mqtt) -> Self {
+        Self {
+            prefix: settings.prefix.clone(),
+            all_prefix: settings.all_prefix.clone(),
+            obeyed_topics: BTreeSet::new(),
+        }
+    }
+
+    /// Carries out a message that is an event or a command, and ignores any other.
+    ///
+    /// A broker sends a retained message again for each subscription. Such a message may therefore
+    /// set power or brightness once on each connection, but it cannot emit an event, show or clear.
+    pub fn perform(
+        &mut self,
+        message: &Publish,
+        engine: &mut Engine,
+        now: Moment,
+    ) -> Result<(), Problem> {
+        // One prefix may start with the other, as the defaults do. The longer one counts.
+        let Some(subtopic) = [&self.prefix, &self.all_prefix]
+            .into_iter()
+            .filter_map(|prefix| {
+                message
+                    .topic
+                    .strip_prefix(prefix.as_str())?
+                    .strip_prefix('/')
+            })
+            .min_by_key(|subtopic| subtopic.len())
+        else {
+            return Ok(());
+        };
+        let mut data = Value::json_or_text(&message.payload);
+        if let Some(event) = subtopic.strip_prefix("events/") {
+            if message.retain {
+                return Ok(());
+            }
+            // The engine logs a handler's failure by itself.
+            let is_unhandled = engine.emit(event, data, now).is_empty();
+            if is_unhandled && message.topic.starts_with(&self.prefix) {
+                return Err(Problem::unplaced(
+                    ProblemKind::NotFound,
+                    "no script handles this event",
+                ));
+            }
             return Ok(());
         }
-        // The engine logs a handler's failure by itself.
-        let is_unhandled = engine.emit(event, data, now).is_empty();
-        if is_unhandled && message.topic.starts_with(&settings.prefix) {
-            return Err(Problem::unplaced(
-                ProblemKind::NotFound,
-                "no script handles this event",
-            ));
+        let (signs, name) = match subtopic.splitn(3, '/').collect::<Vec<_>>()[..] {
+            ["signs", sign, name] => (vec![sign.to_owned()], name),
+            [name] => (engine.sign_names(), name),
+            _ => return Ok(()),
+        };
+        let Some(command) = SignCommand::named(name) else {
+            return Ok(());
+        };
+        let is_setting = matches!(command, SignCommand::Brightness | SignCommand::Power);
+        if message.retain && (!is_setting || self.obeyed_topics.contains(&message.topic)) {
+            return Ok(());
         }
-        return Ok(());
+        if command == SignCommand::Show && !matches!(data, Value::Map(_)) {
+            data = Value::Text(String::from_utf8_lossy(&message.payload).into_owned());
+        }
+        // Every sign gets the command, even if one refuses it. The first refusal is reported.
+        let mut outcome = Ok(());
+        for sign in &signs {
+            outcome = outcome.and(engine.command(sign, command, &data, now));
+        }
+        if outcome.is_ok() {
+            self.obeyed_topics.insert(message.topic.clone());
+        }
+        outcome.map_err(|error| Problem::unplaced(ProblemKind::BadRequest, error.to_string()))
     }
-    let (signs, name) = match subtopic.splitn(3, '/').collect::<Vec<_>>()[..] {
-        ["signs", sign, name] => (vec![sign.to_owned()], name),
-        [name] => (engine.sign_names(), name),
-        _ => return Ok(()),
-    };
-    let Some(command) = SignCommand::named(name) else {
-        return Ok(());
-    };
-    if message.retain && matches!(command, SignCommand::Show | SignCommand::Clear) {
-        return Ok(());
-    }
-    if command == SignCommand::Show && !matches!(data, Value::Map(_)) {
-        data = Value::Text(String::from_utf8_lossy(&message.payload).into_owned());
-    }
-    // Every sign gets the command, even if one refuses it. The first refusal is reported.
-    let mut outcome = Ok(());
-    for sign in &signs {
-        outcome = outcome.and(engine.command(sign, command, &data, now));
-    }
-    outcome.map_err(|error| Problem::unplaced(ProblemKind::BadRequest, error.to_string()))
 }
