@@ -101,9 +101,14 @@ impl fmt::Display for LogEntry {
 /// Writes control characters as escapes, so that users' text can neither forge a line of the log
 /// nor steer a terminal.
 pub fn escape_controls(text: &str) -> String {
+    escape_controls_except(text, '\t')
+}
+
+/// Writes every control character but `kept` as an escape.
+pub fn escape_controls_except(text: &str, kept: char) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
-        if character.is_control() && character != '\t' {
+        if character.is_control() && character != kept {
             escaped.extend(character.escape_default());
         } else {
             escaped.push(character);

@@ -5,19 +5,13 @@ use std::path::Path;
 use chrono::{DateTime, SecondsFormat, Utc};
 
 use super::database::read_plays;
+use crate::base::log::escape_controls_except;
 use crate::schedule::TimeZone;
 
 /// Returns users' text as a cell. It keeps its line breaks, but any other control character is
 /// written as an escape, so that the text can neither steer a terminal nor cut a reader short.
 fn cell(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len());
-    for character in text.replace("\r\n", "\n").chars() {
-        if character.is_control() && character != '\n' {
-            escaped.extend(character.escape_default());
-        } else {
-            escaped.push(character);
-        }
-    }
+    let escaped = escape_controls_except(&text.replace("\r\n", "\n"), '\n');
     escape_formula(&escaped)
 }
 

@@ -6,14 +6,8 @@ use std::time::Duration;
 
 use serde_json::Value as Json;
 
-use crate::support::web::{HTTP, Served, clinic};
-use crate::support::{Site, wait_for};
-
-const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight = 16\n";
-
-fn site(more: &str, script: &str) -> Site {
-    Site::new(&format!("{HALL}{HTTP}{more}"), script)
-}
+use crate::support::wait_for;
+use crate::support::web::{HTTP, Served, clinic, site};
 
 /// Sends `bytes`, and returns the connection without reading from it.
 fn send(served: &Served, bytes: &[u8]) -> TcpStream {

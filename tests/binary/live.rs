@@ -9,14 +9,8 @@ use nix::sys::signal::Signal;
 use serde_json::json;
 use serialport::{SerialPort, TTYPort};
 
-use crate::support::web::{HTTP, Served, clinic, logged_after};
+use crate::support::web::{HALL, HTTP, Served, clinic, logged_after, site};
 use crate::support::{Running, Site, signwright, wait_for};
-
-const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight = 16\n";
-
-fn site(more: &str, script: &str) -> Site {
-    Site::new(&format!("{HALL}{HTTP}{more}"), script)
-}
 
 #[test]
 fn the_clinic_loses_no_acknowledged_ticket_and_repeats_none() {

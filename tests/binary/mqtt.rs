@@ -3,16 +3,15 @@
 use serde_json::Value as Json;
 
 use crate::support::broker::Broker;
-use crate::support::web::{HTTP, Served};
+use crate::support::web::{self, HALL, HTTP, Served};
 use crate::support::{Site, lua, wait_for};
 
-const SIGN: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight = 16\n";
 /// Defines `note`, which adds its arguments to the value that [`wait_for_notes`] looks at.
 const NOTE: &str = "local function note(...) store.set('notes', store.get('notes', '') .. table.concat({ ... }, '@') .. ' ') end ";
 
 fn site(broker: &Broker, settings: &str, script: &str) -> Site {
-    let tables = format!("{SIGN}{HTTP}{}{settings}", broker.table);
-    Site::new(&tables, &format!("{NOTE}{script}"))
+    let table = format!("{}{settings}", broker.table);
+    web::site(&table, &format!("{NOTE}{script}"))
 }
 
 #[track_caller]
@@ -155,7 +154,7 @@ fn home_assistant_is_told_of_each_sign_and_of_its_removal() {
     let broker = Broker::start();
     let site = Site::empty();
     let set_signs = |names: &[&str]| {
-        let signs = names.iter().map(|name| format!("[signs.{name}]\n{SIGN}"));
+        let signs = names.iter().map(|name| format!("[signs.{name}]\n{HALL}"));
         site.write(
             "site.toml",
             format!("{HTTP}{}{}", broker.table, String::from_iter(signs)),
@@ -194,7 +193,7 @@ fn home_assistant_is_told_of_each_sign_and_of_its_removal() {
     site.write(
         "site.toml",
         format!(
-            "{HTTP}{}discovery = false\n[signs.hall]\n{SIGN}",
+            "{HTTP}{}discovery = false\n[signs.hall]\n{HALL}",
             broker.table
         ),
     );

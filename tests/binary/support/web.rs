@@ -7,6 +7,14 @@ use super::{Running, Site};
 
 pub const HTTP: &str = "[http]\nlisten = '127.0.0.1:0'\n";
 
+/// The table of a small emulated sign.
+pub const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight = 16\n";
+
+/// Returns a site with that sign and an HTTP server. `more` follows the `[http]` table.
+pub fn site(more: &str, script: &str) -> Site {
+    Site::new(&format!("{HALL}{HTTP}{more}"), script)
+}
+
 /// A running engine, and the address of its HTTP server.
 pub struct Served {
     pub running: Running,

@@ -38,7 +38,10 @@ pub fn today(
         .to_std()
         .unwrap_or_default()
         .saturating_sub(Duration::from_nanos(1));
-    let entry = |at: DateTime<Utc>, text: &str| json!({ "time": timezone.wall(at).format("%H:%M").to_string(), "text": text });
+    let entry = |at: DateTime<Utc>, text: &str| {
+        let time = timezone.wall(at).format("%H:%M").to_string();
+        json!({ "time": time, "text": text })
+    };
     let entries = RefCell::new(Vec::new());
     let is_full = || entries.borrow().len() >= MAX_ENTRIES;
     let mut last_shown = HashMap::new();
