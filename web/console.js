@@ -7,6 +7,7 @@
  *   slide: ?string, next: ?string, picture: string }} Sign
  * @typedef {{ label: string, group?: string, key?: string, value?: unknown, event?: string, data?: object,
  *   fields?: string[] }} Control
+ * @typedef {{ level: string, ongoing: boolean, place: string, text: string }} Problem
  */
 
 /** @type {Record<string, string>} */
@@ -100,8 +101,10 @@ function paint(canvas, picture) {
 function signCard({ name }) {
   const card = find("#sign").content.firstElementChild.cloneNode(true);
   find(".name", card).textContent = name;
-  onSubmit(find("form", card), (fields) => sendCommand(`signs/${name}/show`, fields));
-  find(".blank", card).onclick = () => sendCommand(`signs/${name}/power`, false);
+  // Each message has an id of its own, so that it waits in line and does not replace the one before.
+  const show = (/** @type {object} */ fields) => ({ ...fields, id: `console-${Date.now()}`, keep: true });
+  onSubmit(find("form", card), (fields) => sendCommand(`signs/${name}/show`, show(fields)));
+  find(".blank", card).onclick = () => sendCommand(`signs/${name}/power`, { value: false, keep: true });
   find(".resume", card).onclick = () => sendCommand(`signs/${name}/clear`, null);
   return card;
 }
@@ -150,9 +153,9 @@ function showLines(selector, lines) {
 
 /**
  * Brings the page up to date with a reply from /api/status.
- * @type {(status: { time: string, signs: Sign[], controls: Control[], errors: string[], log: any[] }) => void}
+ * @type {(status: { time: string, signs: Sign[], controls: Control[], problems: Problem[], log: any[] }) => void}
  */
-function showStatus({ time, signs, controls, errors, log }) {
+function showStatus({ time, signs, controls, problems, log }) {
   const wanted = JSON.stringify([signs.map((sign) => sign.name), controls.map((control) => ({ ...control, value: 0 }))]);
   if (wanted !== cardLayout) {
     cardLayout = wanted;
@@ -172,7 +175,9 @@ function showStatus({ time, signs, controls, errors, log }) {
   controls.forEach((control, index) => find(`#value${index}`)?.replaceChildren(describe(control.value)));
   find("#time").textContent = time.slice(0, 19).replace("T", " ");
   find("main").hidden = false;
-  showLines("#errors", errors.map((text) => ({ text })));
+  // The problems that are over are in the log, and a sign's card shows its own fault.
+  const ongoing = problems.filter(({ ongoing, place }) => ongoing && !signs.some(({ name }) => name === place));
+  showLines("#errors", ongoing);
   showLines("#log", log.reverse());
 }
 

@@ -1,5 +1,6 @@
 //! The rows that reuse a test or run a command.
 
+use std::cmp::Reverse;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -49,37 +50,60 @@ pub fn outages() {
     }
 }
 
-/// Returns the longest time between two arrivals, or since the last one.
-fn longest_gap(card: &EmulatedLink) -> Duration {
-    let times: Vec<Instant> = card
+/// How long each runaway script is watched.
+const WATCH_TIME: Duration = Duration::from_secs(15);
+/// The healthy script's sign gets a new picture this often.
+const FRAME_TIME: Duration = Duration::from_millis(50);
+
+/// Returns the longest delay to the card's pictures since `began`, and the share of them that it
+/// has lost.
+fn disturbance(card: &EmulatedLink, began: Instant) -> (Duration, f64) {
+    let arrivals = card
         .arrivals()
         .into_iter()
         .map(|(at, _)| at)
+        .filter(|at| *at > began);
+    let times: Vec<Instant> = [began]
+        .into_iter()
+        .chain(arrivals)
         .chain([Instant::now()])
         .collect();
-    times
-        .windows(2)
-        .map(|pair| pair[1] - pair[0])
-        .max()
-        .unwrap_or_default()
+    let delays = || {
+        times
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).saturating_sub(FRAME_TIME))
+    };
+    let lost: f64 = delays()
+        .map(|delay| delay.div_duration_f64(FRAME_TIME).round())
+        .sum();
+    (
+        delays().max().unwrap_or_default(),
+        lost / WATCH_TIME.div_duration_f64(FRAME_TIME),
+    )
 }
 
 pub fn runaways() {
-    let gaps = RUNAWAYS.map(|(script, _)| {
+    let slow = ("every(0.5, function() for _ = 1, 2e7 do end end)", "");
+    let results = RUNAWAYS.into_iter().chain([slow]).map(|(script, _)| {
         let runaway = Runaway::start(script, "");
+        let began = Instant::now();
         runaway.set_off();
-        std::thread::sleep(Duration::from_secs(4));
-        // The sign's frames are 50 ms apart even with no runaway script.
-        (
-            longest_gap(&runaway.card).saturating_sub(Duration::from_millis(50)),
-            script,
-        )
+        std::thread::sleep(WATCH_TIME);
+        (disturbance(&runaway.card, began), script)
     });
-    let (gap, script) = gaps.into_iter().max().unwrap_or_default();
+    let mut results: Vec<_> = results.collect();
+    let count = results.len();
+    results.sort_by_key(|((delay, _), _)| Reverse(*delay));
+    let ((delay, _), script) = results[0];
     println!(
-        "| {} runaway scripts | another's sign loses {:.2} s at most ({script}) |",
-        gaps.len(),
-        gap.as_secs_f64()
+        "| {count} runaway scripts | another's sign is delayed {:.2} s at most ({script}) |",
+        delay.as_secs_f64()
+    );
+    results.sort_by(|((_, a), _), ((_, b), _)| b.total_cmp(a));
+    let ((_, share), script) = results[0];
+    println!(
+        "| the same | it loses {:.0}% of its ticks in 15 s at most ({script}) |",
+        100.0 * share
     );
 }
 

@@ -5,6 +5,9 @@ local check = require("signwright.options").check
 
 local announcements = {}
 
+-- Each slide is a playlist, and this is the engine's limit on those.
+local MAX_SLIDES = 500
+
 -- Maps each heading, in lower case and without spaces or punctuation, to the field of a row that its
 -- column fills. A column that maps to false is ignored without a warning.
 ---@type table<string, string|false>
@@ -32,6 +35,7 @@ local IS_DATE_ORDER = { dmy = true, mdy = true }
 ---The options of `load`, with the file's path and the date order that was found.
 ---@class signwright.AnnouncementsFile: signwright.Announcements
 ---@field path string
+---@field slide_count integer How many rows have become slides so far.
 
 ---A row below the header. Each text field holds one cell, and is nil if that cell is empty.
 ---@class signwright.AnnouncementRow
@@ -217,6 +221,9 @@ local function declare(target, row, options)
   end
   local windows, moments = read_schedule(row, options.dates)
   local all_day = row_window(row, options.dates)
+  if #windows > 0 and options.slide_count >= MAX_SLIDES then
+    error(("a file may have only %d rows that are slides"):format(MAX_SLIDES), 0)
+  end
 
   -- A spreadsheet may write 90 seconds as 00:01:30.
   local duration = row.duration and row.duration:gsub("^(%d+):(%d%d):(%d%d)$", "%1h%2m%3s")
@@ -233,6 +240,8 @@ local function declare(target, row, options)
   target:playlist { name = name, priority = options.priority, when = #windows > 0 and windows or all_day, slide }
   if #windows == 0 then
     target:playlist { name = name }
+  else
+    options.slide_count = options.slide_count + 1
   end
   for _, moment in ipairs(moments) do
     local hour, minute, second = moment:match("(%d+):(%d+):(%d+)")
@@ -244,16 +253,11 @@ local function declare(target, row, options)
   end
 end
 
----Plays the rows of a CSV file on a sign or a zone. A row that cannot be read is logged and skipped.
----Call this at a script's top level, so that saving the file reloads the script.
+---Reads the file, and declares its rows.
 ---@param target signwright.Sign|signwright.Zone
 ---@param path string
----@param load_options? signwright.Announcements
-function announcements.load(target, path, load_options)
-  local given = check("announcements.load", load_options or {}, "encoding dates priority duration")
-  if given.dates and not IS_DATE_ORDER[given.dates] then
-    error('announcements.load: dates: expected "dmy" or "mdy"', 2)
-  end
+---@param given signwright.Announcements
+local function declare_file(target, path, given)
   local rows = read_rows(path, given.encoding)
   local date_cells = {}
   for _, row in ipairs(rows) do
@@ -265,6 +269,7 @@ function announcements.load(target, path, load_options)
     dates = given.dates or cells.date_order(date_cells),
     priority = given.priority,
     duration = given.duration,
+    slide_count = 0,
   }
   for _, row in ipairs(rows) do
     local ok, problem = pcall(declare, target, row, options)
@@ -272,6 +277,20 @@ function announcements.load(target, path, load_options)
       log.warn(("%s:%d: %s; the row is skipped"):format(path, row.line, log.cause(problem)))
     end
   end
+end
+
+---Plays the rows of a CSV file on a sign or a zone. A row that cannot be read is logged and skipped.
+---Call this at a script's top level, so that saving the file takes effect. The rest of the script
+---then runs on undisturbed.
+---@param target signwright.Sign|signwright.Zone
+---@param path string
+---@param load_options? signwright.Announcements
+function announcements.load(target, path, load_options)
+  local given = check("announcements.load", load_options or {}, "encoding dates priority duration")
+  if given.dates and not IS_DATE_ORDER[given.dates] then
+    error('announcements.load: dates: expected "dmy" or "mdy"', 2)
+  end
+  file.follow(function() declare_file(target, path, given) end)
 end
 
 return announcements

@@ -195,8 +195,7 @@ function clock.countdown(options)
   ---@param now signwright.Time
   return function(c, now)
     -- Reading the seconds has the slide redrawn every second, so they are read only when shown.
-    local this_minute = { year = now.year, month = now.month, day = now.day, hour = now.hour, min = now.minute }
-    local left = target - os.time(this_minute)
+    local left = target - now.unix_minute * 60
     local text = ("%d:%02d"):format(left // 3600 % 24, left // 60 % 60)
     if left <= 0 then
       text = given.done or "0:00"

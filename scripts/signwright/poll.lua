@@ -9,21 +9,14 @@ local check = require("signwright.options").check
 ---@field read? fun(body: string): any Turns the body into the value, or raises an error. Default: json.decode.
 ---@field headers? table<string, string>
 ---@field timeout? signwright.Duration Default: 10 s.
-
----Returns the wall time in whole minutes since 1970. It does not read the seconds, so a slide that
----shows the age is redrawn only once a minute.
----@return integer
-local function this_minute()
-  local t = now()
-  return os.time { year = t.year, month = t.month, day = t.day, hour = t.hour, min = t.minute } // 60
-end
+---@field ca_file? string A PEM file in the site, with the authority that signed the server's certificate.
 
 ---Starts polling. Returns a function that gives the value and its age in whole minutes, or nil until
 ---the first fetch has succeeded.
 ---@param options signwright.Poll
 ---@return fun(): any, integer?
 return function(options)
-  options = check("poll", options, "url key every read headers timeout")
+  options = check("poll", options, "url key every read headers timeout ca_file")
   if type(options.url) ~= "string" or type(options.key) ~= "string" then
     error("poll: url and key are required, and both must be text", 2)
   end
@@ -31,7 +24,8 @@ return function(options)
   ---Fetches the value and stores it, or raises an error that says why it could not.
   ---@return nil
   local function fetch()
-    local reply, failure = http.get(options.url, { headers = options.headers, timeout = options.timeout })
+    local request = { headers = options.headers, timeout = options.timeout, ca_file = options.ca_file }
+    local reply, failure = http.get(options.url, request)
     if not reply then
       error(failure, 0)
     elseif not reply.ok then
@@ -41,22 +35,30 @@ return function(options)
     if value == nil then
       error("the reply holds no value", 0)
     end
-    store.set(options.key, { value = value, minute = this_minute() })
-  end
-
-  ---Makes the stored value at least `min_age` minutes old. Otherwise a wall clock that is set back
-  ---would make an old value look fresh.
-  ---@param min_age integer The minutes of steady time since the last good fetch.
-  ---@return nil
-  local function correct_age(min_age)
-    local stored = store.get(options.key)
-    if stored and this_minute() - stored.minute < min_age then
-      store.set(options.key, { value = stored.value, minute = this_minute() - min_age })
-    end
+    store.set(options.key, { value = value, minute = now().unix_minute })
   end
 
   local was_ok = true
-  local fetched_at = os.clock()
+  local started_at = os.clock()
+  ---The steady time of the last good fetch, if this version of the script has made one.
+  ---@type number?
+  local fetched_at
+
+  ---Keeps the stored value's age right when the wall clock is set. The age of a value from an earlier
+  ---run is not known, but it is at least as long as this run has lasted.
+  ---@return nil
+  local function correct_age()
+    local stored = store.get(options.key)
+    if not stored then
+      return
+    end
+    local steady_age = math.floor((os.clock() - (fetched_at or started_at)) / 60)
+    local age = now().unix_minute - stored.minute
+    -- A value is a minute old by the wall clock as soon as the next minute begins.
+    if age < steady_age or (fetched_at and age > steady_age + 1) then
+      store.set(options.key, { value = stored.value, minute = now().unix_minute - steady_age })
+    end
+  end
 
   ---Makes one attempt, and plans the next. Only the start and the end of an outage are logged.
   ---@return nil
@@ -65,20 +67,21 @@ return function(options)
     if ok then
       fetched_at = os.clock()
     else
-      correct_age(math.floor((os.clock() - fetched_at) / 60))
+      correct_age()
     end
     if ok and not was_ok then
       log.info(("%s: fetching works again"):format(options.key))
-    elseif was_ok and not ok then
-      log.warn(("%s: %s; the last value stays"):format(options.key, tostring(failure):match("[^\n]*")))
     end
+    local message = not ok and ("%s: %s; the last value stays"):format(options.key, tostring(failure):match("[^\n]*"))
+    log.problem("poll " .. options.key:sub(-150), message or nil)
     was_ok = ok
     after(options.every or "5m", poll)
   end
   after(0, poll)
+  every("1m", correct_age)
 
   return function()
     local stored = store.get(options.key)
-    return stored and stored.value, stored and math.max(0, this_minute() - stored.minute)
+    return stored and stored.value, stored and math.max(0, now().unix_minute - stored.minute)
   end
 end

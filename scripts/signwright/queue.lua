@@ -3,10 +3,10 @@
 
 local board = require("signwright.board")
 local check = require("signwright.options").check
+local queue_day = require("signwright.queue_day")
 
 -- The hall's sign lists this many of the latest calls.
 local MAX_RECENT_CALLS = 4
-local SECONDS_PER_DAY = 86400
 
 ---@class signwright.Service
 ---@field prefix string The letters that its tickets start with, such as "A".
@@ -123,23 +123,7 @@ return function(options)
     counter.name = tostring(check("queue: counters", counter, "name sign services").name)
   end
 
-  ---Returns the stored state, or an empty one if a new day has begun. A host may start with its clock
-  ---in the past, and must not lose the queue. So an earlier day empties it only at the reset time.
-  ---@param is_reset_time boolean?
-  ---@return signwright.QueueState
-  local function load_state(is_reset_time)
-    local t = now()
-    local day = os.time { year = t.year, month = t.month, day = t.day, hour = 12 } // SECONDS_PER_DAY
-    if t.hour * 60 + t.minute < reset_minutes then
-      day = day - 1
-    end
-    ---@type signwright.QueueState?
-    local state = store.get("queue")
-    if state and (day == state.day or (day < state.day and not is_reset_time)) then
-      return state
-    end
-    return { day = day, issued = {}, waiting = {}, serving = {}, recent = {} }
-  end
+  local load_state = queue_day.state_loader(reset_minutes)
 
   ---Stores the state, and the values that the console and the counters' signs show.
   ---@param state signwright.QueueState
@@ -281,7 +265,7 @@ return function(options)
     return { ticket = ticket, waiting = #state.waiting }
   end)
 
-  -- The cron job alone would miss a reset while the engine is stopped, or when the clock is stepped
+  -- The cron job alone would miss a reset while the engine is stopped, or when the clock is set
   -- past it. So the day is also checked at the start and every minute.
   save_state(load_state())
   every("1m", function() save_state(load_state()) end)

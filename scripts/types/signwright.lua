@@ -114,7 +114,8 @@
 ---@field priority? integer A higher priority goes first. Default: 0.
 ---@field id? string Replaces the interrupt that has the same id.
 ---@field wake? boolean Lights a sign that is off.
----@field expires? signwright.Duration How long it may wait. Default: 5 minutes, or for ever if it has no end.
+---@field expires? signwright.Duration How long it may wait. Default: 5 minutes, or for ever if it has no end or is kept.
+---@field keep? boolean Outlives reloads and restarts. It needs an `id`, and a text or an image.
 
 ---Lets a script cancel a timer, a handler or an interrupt.
 ---@class signwright.Handle
@@ -132,6 +133,7 @@
 ---@field second integer
 ---@field millisecond integer
 ---@field unix integer Seconds since 1970.
+---@field unix_minute integer Whole minutes since 1970. Reading this redraws a slide only once a minute.
 local Time = {}
 
 ---Returns the time as text, in the site's `locale`.
@@ -264,6 +266,10 @@ function Zone:playlist(playlist) end
 ---@return signwright.Handle
 function Zone:show(slide) end
 
+---Ends the zone's interrupt that has this id, if there is one.
+---@param id string
+function Zone:cancel(id) end
+
 ---A sign that site.toml names.
 ---@class signwright.Sign
 ---@field name string
@@ -285,6 +291,10 @@ function Sign:playlist(playlist) end
 ---@param slide signwright.Show|signwright.SlideDraw|string
 ---@return signwright.Handle
 function Sign:show(slide) end
+
+---Ends the interrupts that have this id, on the sign and in its zones.
+---@param id string
+function Sign:cancel(id) end
 
 ---Returns a part of the sign. By default it reaches to the sign's right and bottom edges.
 ---@param place { x?: integer, y?: integer, width?: integer, height?: integer }
@@ -389,6 +399,11 @@ function log.error(...) end
 ---@return string
 function log.cause(caught) end
 
+---Raises a problem that stays in the site's status. With no message, ends the problem that has this id.
+---@param id string
+---@param message? string
+function log.problem(id, message) end
+
 file = {}
 
 ---Returns the text of a file of the site's, or nil and the reason if there is no such file.
@@ -396,6 +411,11 @@ file = {}
 ---@param options? { encoding?: string }
 ---@return string? text, string? failure
 function file.read(path, options) end
+
+---Calls `section` now, and again whenever a file that it has read is saved. What it declared the time
+---before is replaced, and the rest of the script runs on.
+---@param section fun()
+function file.follow(section) end
 
 csv = {}
 
@@ -421,12 +441,13 @@ function json.decode(text) end
 ---@field headers? table<string, string>
 ---@field timeout? signwright.Duration Default: 10 s.
 ---@field max_size? integer The largest reply to accept, in bytes. Default: 1 MiB.
+---@field ca_file? string A PEM file in the site, with the authority that signed the server's certificate.
 
 ---@class signwright.HttpReply
 ---@field status integer
 ---@field ok boolean Whether the status is 200 to 299.
 ---@field headers table<string, string> The names are in lower case.
----@field body string
+---@field body string Text in UTF-8 if its encoding is known, and otherwise the bytes as they came.
 
 ---Web requests. Each suspends the handler that makes it, and returns the reply, or nil and the reason.
 http = {}

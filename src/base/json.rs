@@ -13,6 +13,7 @@ impl Value {
             Self::Integer(number) => (*number).into(),
             Self::Number(number) => (*number).into(),
             Self::Text(text) => text.as_str().into(),
+            Self::Bytes(bytes) => String::from_utf8_lossy(bytes).into(),
             Self::List(items) => items.iter().map(Self::to_json).collect(),
             Self::Map(map) => Json::Object(
                 map.iter()

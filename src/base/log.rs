@@ -12,6 +12,18 @@ pub enum Severity {
     Error,
 }
 
+impl Severity {
+    /// Returns the name that JSON and the metrics use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Detail => "detail",
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        }
+    }
+}
+
 /// One line of the log. Every warning and every error is a [`Problem`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LogEntry {
@@ -36,6 +48,14 @@ impl LogEntry {
         match self {
             Self::Detail(place, _) | Self::Info(place, _) => place,
             Self::Warning(problem) | Self::Error(problem) => &problem.place,
+        }
+    }
+
+    /// Returns the problem of a warning or an error.
+    pub fn problem(&self) -> Option<&Problem> {
+        match self {
+            Self::Detail(..) | Self::Info(..) => None,
+            Self::Warning(problem) | Self::Error(problem) => Some(problem),
         }
     }
 
@@ -82,7 +102,7 @@ impl LogEntry {
     }
 
     pub fn to_json(&self, time: &str) -> serde_json::Value {
-        let level = format!("{:?}", self.severity()).to_lowercase();
+        let level = self.severity().name();
         serde_json::json!({ "time": time, "level": level, "text": self.text() })
     }
 }

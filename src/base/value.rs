@@ -15,6 +15,8 @@ pub enum Value {
     Integer(i64),
     Number(f64),
     Text(String),
+    /// The body of a reply, which need not be text. Lua gets it as a string.
+    Bytes(Vec<u8>),
     List(Vec<Value>),
     Map(BTreeMap<String, Value>),
 }
@@ -34,6 +36,7 @@ impl Value {
     pub fn memory_size(&self) -> usize {
         let on_heap = match self {
             Self::Text(text) => text.len(),
+            Self::Bytes(bytes) => bytes.len(),
             Self::List(items) => items.iter().map(Self::memory_size).sum(),
             Self::Map(map) => {
                 // A `BTreeMap` allocates nodes of 11 entries, however few entries it has.
@@ -56,6 +59,7 @@ impl Value {
             Self::Integer(number) => number.to_string(),
             Self::Number(number) => format!("{number:?}"),
             Self::Text(text) => quoted(text),
+            Self::Bytes(_) => "bytes".into(),
             Self::List(_) => "a list".into(),
             Self::Map(_) => "a table".into(),
         };

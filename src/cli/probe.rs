@@ -219,7 +219,8 @@ impl Probe {
                         reason,
                     )));
                 }
-                Err(Fault::Silent { .. } | Fault::Restarted) => {}
+                // No sign of this family has answered.
+                Err(_) => {}
             }
         }
         Ok(answers)

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use http::{Method, Request, StatusCode};
+use http::{Method, StatusCode};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::RequestBuilder;
 use serde_json::Value as Json;
 
 use super::{Failure, SiteArgument, print};
@@ -15,7 +16,7 @@ use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::schedule::StatedTime;
-use crate::service::tls;
+use crate::service::fetch;
 use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
 
@@ -62,33 +63,31 @@ impl ApiClient {
         })
     }
 
-    /// Starts a request that carries the token.
-    fn request(&self, method: Method, path: &str) -> http::request::Builder {
-        let request = Request::builder()
-            .method(method)
-            .uri(format!("{}{path}", self.base_url));
-        match &self.token {
-            Some(token) => request.header("authorization", format!("Bearer {token}")),
-            None => request,
-        }
-    }
-
-    /// Sends a request, and returns the body of a successful reply.
-    fn send(&self, request: http::request::Builder, body: String) -> Result<Json, String> {
-        tls::install_provider();
-        let agent: ureq::Agent = ureq::Agent::config_builder()
-            .timeout_global(Some(REQUEST_TIMEOUT))
-            .http_status_as_error(false)
-            .proxy(None)
-            .build()
-            .into();
-        let exchange = || -> Result<_, ureq::Error> {
-            let mut response = agent.run(request.body(body)?)?;
-            Ok((response.status(), response.body_mut().read_to_vec()?))
-        };
+    /// Sends a request with the token, and returns the body of a successful reply. `complete` adds
+    /// whatever else the request needs.
+    fn send(
+        &self,
+        method: Method,
+        path: &str,
+        complete: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Json, String> {
         let url = &self.base_url;
-        let (status, body) =
-            exchange().map_err(|error| format!("{url}: {error}; is the engine running?"))?;
+        let client = fetch::client(url.starts_with("https:"), None)?
+            .build()
+            .map_err(fetch::explain)?;
+        let mut request = complete(client.request(method, format!("{url}{path}")));
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token);
+        }
+        let exchange = async {
+            let response = request.send().await.map_err(fetch::explain)?;
+            Ok((
+                response.status(),
+                response.bytes().await.map_err(fetch::explain)?,
+            ))
+        };
+        let (status, body) = fetch::finish_within(REQUEST_TIMEOUT, exchange)
+            .map_err(|cause| format!("{url}: {cause}; is the engine running?"))?;
         let json: Json = serde_json::from_slice(&body)
             .map_err(|_| format!("{url} is not a Signwright engine"))?;
         if status.is_success() {
@@ -125,12 +124,15 @@ impl Emit {
         };
         let client = ApiClient::new(self.url, &site)?;
         let name = utf8_percent_encode(&self.name, NON_ALPHANUMERIC);
-        let mut request = client.request(Method::POST, &format!("/api/events/{name}"));
-        if let Some(key) = self.key {
-            request = request.header("idempotency-key", key);
-        }
+
         let data = Value::json_or_text(self.data.unwrap_or_default().as_bytes());
-        let reply = client.send(request, data.to_json().to_string())?;
+        let reply = client.send(Method::POST, &format!("/api/events/{name}"), |request| {
+            let request = request.body(data.to_json().to_string());
+            match self.key {
+                Some(key) => request.header("idempotency-key", key),
+                None => request,
+            }
+        })?;
         if reply["result"].is_null() {
             Ok(())
         } else {
@@ -146,6 +148,9 @@ pub struct Status {
     /// Print the whole state as JSON
     #[arg(long)]
     json: bool,
+    /// Fail on any problem, even a warning or one that is over
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     url: UrlArgument,
 }
@@ -153,7 +158,7 @@ pub struct Status {
 impl Status {
     pub(super) fn run(self) -> Result<(), Failure> {
         let client = ApiClient::new(self.url, &self.site)?;
-        let status = client.send(client.request(Method::GET, "/api/status"), String::new())?;
+        let status = client.send(Method::GET, "/api/status", |request| request)?;
         let items = |key: &str| status[key].as_array().into_iter().flatten();
         let mut lines: Vec<LogEntry> = items("signs").map(describe_sign).collect();
         // The API gives these as text alone, so their places and kinds are not known here.
@@ -163,6 +168,10 @@ impl Status {
                 plain_text(error),
             )));
         }
+        let has_errors = lines.iter().any(|line| line.severity() == Severity::Error);
+        // The ongoing errors are among the lines already.
+        let is_new = |problem: &&Json| problem["ongoing"] != true || problem["level"] != "error";
+        lines.extend(items("problems").filter(is_new).map(describe_problem));
         if self.json {
             print(&format!("{status}\n"))?;
         } else {
@@ -173,7 +182,7 @@ impl Status {
                     .collect::<String>(),
             )?;
         }
-        if lines.iter().any(|line| line.severity() == Severity::Error) {
+        if has_errors || (self.strict && items("problems").next().is_some()) {
             return Err(Failure::Reported);
         }
         Ok(())
@@ -199,6 +208,17 @@ fn describe_sign(sign: &Json) -> LogEntry {
         place,
         format!("on, brightness {brightness}, showing {slide}"),
     )
+}
+
+/// Returns the line that `status` prints for a warning, or for a problem that is over.
+fn describe_problem(problem: &Json) -> LogEntry {
+    let when = if problem["ongoing"] == true {
+        ""
+    } else {
+        "earlier: "
+    };
+    let message = format!("{when}{}", plain_text(&problem["text"]));
+    LogEntry::Warning(Problem::unplaced(ProblemKind::Logged, message))
 }
 
 /// Returns a JSON string without its quotes, and any other value as JSON.

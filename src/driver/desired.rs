@@ -52,6 +52,7 @@ impl Desired {
             clock: DesiredClock {
                 utc_offset,
                 steps: 0,
+                is_believed: true,
             },
             changes: ChangeCounts::default(),
         }
@@ -60,6 +61,11 @@ impl Desired {
     /// Returns the number of the interrupt that is on, if there is one.
     pub fn show_number(&self) -> Option<ShowNumber> {
         self.interrupt.map(|interrupt| interrupt.show_number)
+    }
+
+    /// Returns whether a sign that stores its content should go on with what it has.
+    pub fn leaves_content_alone(&self) -> bool {
+        self.programme.keep_existing && self.interrupt.is_none()
     }
 
     /// Returns the programme's slides for this time. Nothing else may stay up with no host.
@@ -94,8 +100,20 @@ impl Desired {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct DesiredInterrupt {
     pub show_number: ShowNumber,
+    /// Rises whenever other interrupts come to the front. An interrupt that resumes therefore
+    /// differs from its earlier self, even if the sign never saw what came between.
+    pub turn: u64,
+    pub priority: i32,
     /// No timer put the interrupt up, so somebody is waiting for it.
     pub is_urgent: bool,
+}
+
+impl DesiredInterrupt {
+    /// Returns whether this interrupt should not wait for the work on a state that has `earlier`.
+    /// Equals do wait, or a quick stream of them would never let one reach the sign.
+    pub fn overtakes(self, earlier: Option<Self>) -> bool {
+        earlier.is_none_or(|earlier| self.priority > earlier.priority)
+    }
 }
 
 /// The still slides of the coming week, for a sign to store and play with no host. The spans do
@@ -107,7 +125,7 @@ pub type Programme = Vec<(WeeklySpan, Vec<Page>)>;
 pub struct DesiredProgramme {
     pub spans: Arc<Programme>,
     /// Leave the sign's programme alone. A script that cannot be loaded may have set it in an
-    /// earlier run.
+    /// earlier run, or the host's clock may be wrong.
     pub keep_existing: bool,
 }
 
@@ -202,6 +220,8 @@ pub struct DesiredClock {
     /// Rises when the host's clock is stepped. That makes the state a new one, so that the driver
     /// runs and sets the sign's clock at once.
     pub steps: u32,
+    /// While this is false, the host's clock may be wrong, and the sign's is left alone.
+    pub is_believed: bool,
 }
 
 /// Counters from which the flash budget tells why the content has changed.

@@ -5,7 +5,7 @@ use std::{fmt, io};
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::link::Heard;
 
-/// Why a sign is out of reach.
+/// Why a driver has not finished its step. Mostly, the sign is out of reach.
 #[derive(Debug)]
 pub enum Fault {
     /// The link cannot be opened, or has broken.
@@ -16,6 +16,10 @@ pub enum Fault {
     Refused(String),
     /// The sign was switched off and on in the middle of a request.
     Restarted,
+    /// The driver has given up a long upload, because an interrupt is waiting. This is no outage.
+    Overtaken,
+    /// The driver has panicked, with this message.
+    Crashed(String),
 }
 
 impl From<io::Error> for Fault {
@@ -52,10 +56,17 @@ impl SignDescription {
             Fault::Silent { tries, heard } => self.explain_silence(*tries, *heard),
             Fault::Refused(reason) => reason.clone(),
             Fault::Restarted => "the sign restarted; check its power supply".into(),
+            Fault::Overtaken => "the upload was abandoned for an interrupt".into(),
+            Fault::Crashed(cause) => {
+                format!("its driver has crashed ({cause}); please report this fault in Signwright")
+            }
         };
         let kind = match fault {
             Fault::Refused(_) => ProblemKind::Refused,
-            Fault::Link(_) | Fault::Silent { .. } | Fault::Restarted => ProblemKind::Unreachable,
+            Fault::Crashed(_) => ProblemKind::System,
+            Fault::Link(_) | Fault::Silent { .. } | Fault::Restarted | Fault::Overtaken => {
+                ProblemKind::Unreachable
+            }
         };
         Problem::new(self.place(), kind, message)
     }

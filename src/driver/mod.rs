@@ -113,6 +113,20 @@ pub trait Port {
     fn is_stopping(&self) -> bool {
         false
     }
+
+    /// Returns the interrupt of a newer state that has arrived during this step. The session hides
+    /// it from the driver unless it [overtakes](DesiredInterrupt::overtakes) the step's own state.
+    fn waiting_interrupt(&self) -> Option<DesiredInterrupt> {
+        None
+    }
+}
+
+/// Fails if an interrupt is waiting. A driver calls this between the parts of a long upload.
+fn give_way(port: &dyn Port) -> Result<(), Fault> {
+    match port.waiting_interrupt() {
+        Some(_) => Err(Fault::Overtaken),
+        None => Ok(()),
+    }
 }
 
 /// The result of one [`Driver::step`].
@@ -154,8 +168,8 @@ impl Step {
 
 /// Brings one sign of a family to a desired state. Only a [`Session`] calls it.
 pub trait Driver: Send {
-    /// Does a short piece of work toward `desired`, so that a newer state never waits behind a long
-    /// upload.
+    /// Does a short piece of work toward `desired`, so that a newer state never waits for long. An
+    /// upload that cannot be split over several steps must call [`give_way`] between its parts.
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault>;
 
     /// Makes a native call. The inner error says why the sign or the driver refused it.

@@ -5,31 +5,34 @@
 
 use std::rc::Rc;
 
-use super::scripts::{AwaitedReply, CommittedRun, EventChain};
+use super::Engine;
+use super::scripts::{CommittedRun, EventChain, EventOutcome, Subject};
 use super::sign::{CachedSlide, Origin};
-use super::{DrawContext, Engine};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
-use crate::base::topic_filter;
-use crate::base::value::Value;
-use crate::driver::Brightness;
-use crate::schedule::{Moment, ShowNumber, WeekTable, Windows};
-use crate::script::{Action, Argument, Topic, read_interrupt, read_name};
+
+use crate::base::value::{Fields, Value};
+use crate::driver::DesiredInterrupt;
+use crate::schedule::Moment;
+use crate::script::{Action, Topic, read_interrupt, read_name};
 use crate::site::SitePath;
 
 /// What HTTP or MQTT can ask of one sign.
 #[derive(Clone, Copy, PartialEq)]
 pub enum SignCommand {
     Show,
+    /// Ends the interrupt with an id, whoever has put it up.
+    Cancel,
     Brightness,
     Power,
-    /// Undoes whatever the other three commands have done.
+    /// Undoes whatever `Show`, `Brightness` and `Power` have done.
     Clear,
 }
 
 impl SignCommand {
-    pub const NAMES: [(&str, Self); 4] = [
+    pub const NAMES: [(&str, Self); 5] = [
         ("show", Self::Show),
+        ("cancel", Self::Cancel),
         ("brightness", Self::Brightness),
         ("power", Self::Power),
         ("clear", Self::Clear),
@@ -42,14 +45,30 @@ impl SignCommand {
     }
 }
 
-fn read_power(value: &Value) -> Result<Windows, String> {
-    match value
-        .flag()
-        .or_else(|_| value.choice("power", &[("on", true), ("off", false)]))
-    {
-        Ok(true) => Ok(Windows::always()),
-        Ok(false) => Ok(Windows::NEVER),
-        Err(_) => Err(value.expected("true or false")),
+/// Returns whether the `data` of a command has `keep`.
+pub fn asks_to_keep(data: &Value) -> bool {
+    matches!(data, Value::Map(map) if map.get("keep") == Some(&Value::Bool(true)))
+}
+
+/// Reads a brightness or a power, which may be wrapped as `{ value, keep }`. Also returns `keep`.
+fn read_setting(data: &Value) -> Result<(&Value, bool), String> {
+    if !Fields::any(data).is_ok_and(|fields| fields.has("value") || fields.has("keep")) {
+        return Ok((data, false));
+    }
+    let fields = Fields::new(data, &[&["value", "keep"]])?;
+    Ok((
+        fields.need("value", Ok)?,
+        fields.get("keep", Value::flag)?.unwrap_or(false),
+    ))
+}
+
+/// Reads an interrupt's id, by itself or as `{ id }`.
+fn read_id(data: &Value) -> Result<String, String> {
+    match data {
+        Value::Map(_) => Ok(Fields::new(data, &[&["id"]])?.need("id", Value::to_text)?),
+        _ => data
+            .to_text()
+            .map_err(|_| data.expected("the id of an interrupt")),
     }
 }
 
@@ -69,114 +88,114 @@ impl Engine {
     ) -> Result<(), Problem> {
         self.advance(now);
         self.sign(sign)?;
-        let origin = self.outside_origin();
-        if command == SignCommand::Show {
-            self.show_from_outside(sign, data, origin)?;
-        } else {
-            self.override_settings(sign, command, data, origin)
-                .map_err(bad_request)?;
+        match command {
+            SignCommand::Show => self.show_from_outside(sign, data)?,
+            SignCommand::Cancel => {
+                let id = read_id(data).map_err(bad_request)?;
+                self.act_from_outside(Action::CancelId {
+                    sign: sign.to_owned(),
+                    zone: None,
+                    id,
+                });
+            }
+            SignCommand::Brightness | SignCommand::Power => read_setting(data)
+                .and_then(|(value, keep)| self.override_setting(sign, command, value, keep))
+                .map_err(bad_request)?,
+            SignCommand::Clear => self.clear(sign),
         }
         self.advance(now);
         Ok(())
     }
 
-    /// A command from outside has site.toml as its origin, since no script has that path.
     fn outside_origin(&self) -> Origin {
         Origin::of_handler(self.host.next_id(), SitePath::site_file())
     }
 
-    fn outside_run(&self, origin: Origin) -> CommittedRun {
+    fn outside_run(&self) -> CommittedRun {
         CommittedRun {
-            origin,
+            origin: self.outside_origin(),
             chain: EventChain::from_outside(),
             cron_after: self.host.now().utc,
         }
     }
 
-    fn show_from_outside(
-        &mut self,
-        sign: &str,
-        data: &Value,
-        origin: Origin,
-    ) -> Result<(), Problem> {
+    fn act_from_outside(&mut self, action: Action<Rc<CachedSlide>>) {
+        self.commit(self.runtime.begin(), vec![action], &self.outside_run());
+    }
+
+    fn show_from_outside(&mut self, sign: &str, data: &Value) -> Result<(), Problem> {
         let interrupt = read_interrupt(&self.host, data).map_err(bad_request)?;
         let show = Action::Show {
             sign: sign.to_owned(),
             zone: None,
             interrupt,
         };
-        let actions = vec![show.map_slides(CachedSlide::new)];
+        let show = show.map_slides(CachedSlide::new);
         // Whatever keeps the slide from being drawn, it is the request that has to change.
-        self.draw_new_slides(&actions, DrawContext::new(&self.host, self.mode))
+        self.draw_new_slides(std::slice::from_ref(&show), self.draw_context())
             .map_err(|problem| Problem {
                 kind: ProblemKind::BadRequest,
                 ..problem
             })?;
-        self.commit(self.runtime.begin(), actions, &self.outside_run(origin));
+        self.act_from_outside(show);
         Ok(())
     }
 
-    fn override_settings(
+    /// Sets the brightness, or with any other `command` the power.
+    pub(super) fn override_setting(
         &mut self,
         sign: &str,
         command: SignCommand,
-        data: &Value,
-        origin: Origin,
+        value: &Value,
+        keep: bool,
     ) -> Result<(), String> {
+        let origin = self.outside_origin();
         let Some(sign) = self.signs.get_mut(sign) else {
             return Ok(());
         };
-        let overrides = &mut sign.overrides;
-        match (command, data) {
-            (SignCommand::Brightness, Value::Nil) => overrides.brightness = None,
-            (SignCommand::Brightness, _) => {
-                let table = WeekTable::read(data, None, Brightness::read)?;
-                overrides.brightness = Some((origin, Rc::new(table)));
-            }
-            (SignCommand::Power, Value::Nil) => overrides.power = None,
-            (SignCommand::Power, _) => overrides.power = Some((origin, Rc::new(read_power(data)?))),
-            (SignCommand::Clear, _) => {
-                *overrides = Default::default();
-                sign.cancel_interrupts(|interrupt| interrupt.item.origin.script == origin.script);
-            }
-            (SignCommand::Show, _) => {}
+        match command {
+            SignCommand::Brightness => sign.overrides.set_brightness(value, keep, origin)?,
+            _ => sign.overrides.set_power(value, keep, origin)?,
         }
         sign.note_used();
         self.scripts.update_declarations(sign);
         Ok(())
     }
 
-    /// Runs the handlers of an event. Returns what each one returned, or its problem, which is
-    /// also logged.
-    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> Vec<Result<Value, Problem>> {
-        self.advance(now);
-        let is_wanted = |topic: &Topic| matches!(topic, Topic::Event(wanted) if wanted == name);
-        let results = self.call_listeners(is_wanted, &[Argument::Data(&data)]);
-        self.advance(now);
-        results
+    fn clear(&mut self, sign: &str) {
+        if let Some(sign) = self.signs.get_mut(sign) {
+            sign.overrides = Default::default();
+            sign.cancel_interrupts(None, |interrupt| interrupt.item.origin.is_outside());
+            sign.note_used();
+            self.scripts.update_declarations(sign);
+        }
     }
 
-    /// Runs the handlers that subscribe to an MQTT message's topic.
-    ///
-    /// A broker sends its retained messages again whenever a script adds a subscription. A handler
-    /// gets each of those only once, until [`Self::forget_retained_messages`] is called.
+    /// Runs the handlers of an event, as soon as their scripts have time left.
+    pub fn emit(&mut self, name: &str, data: Value, now: Moment) -> EventOutcome {
+        self.take_event(Subject::Topic(Topic::Event(name.into())), vec![data], now)
+    }
+
+    /// Runs the handlers that subscribe to an MQTT message's topic, as [`Self::emit`] does. A
+    /// handler gets a retained message only once, until [`Self::forget_retained_messages`] is called.
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
-        self.advance(now);
-        let is_wanted = |wanted: &Topic| match wanted {
-            Topic::Mqtt { filter, retained } => {
-                (*retained || !is_retained) && topic_filter::matches(filter, topic)
-            }
-            _ => false,
+        let subject = Subject::Message {
+            topic: topic.into(),
+            is_retained,
         };
-        let arguments = [payload, topic].map(Value::from);
-        let arguments = arguments.each_ref().map(Argument::Data);
-        for listener in self.scripts.listeners(is_wanted) {
-            if !is_retained || listener.retained_topics.borrow_mut().insert(topic.into()) {
-                // A failure of the handler has been logged.
-                _ = self.call_handler(&listener.callback, &arguments, EventChain::from_outside());
-            }
+        self.take_event(subject, vec![payload.into(), topic.into()], now);
+    }
+
+    fn take_event(&mut self, subject: Subject, arguments: Vec<Value>, now: Moment) -> EventOutcome {
+        self.advance(now);
+        let (outcome, problems) =
+            self.events
+                .push_from_outside(subject, arguments, &mut self.scripts);
+        for problem in problems {
+            self.host.report_once(LogEntry::Error(problem));
         }
         self.advance(now);
+        outcome
     }
 
     /// Lets every subscription have the retained messages again, since they may have changed while
@@ -197,20 +216,16 @@ impl Engine {
             .borrow_mut()
             .set(&key, value)
             .map_err(bad_request)?;
-        self.commit(
-            transaction,
-            Vec::new(),
-            &self.outside_run(self.outside_origin()),
-        );
+        self.commit(transaction, Vec::new(), &self.outside_run());
         self.advance(now);
         Ok(())
     }
 
     /// Notes that an interrupt has reached its sign, so that its time starts to run.
-    pub fn delivered(&mut self, sign: &str, show_number: ShowNumber, now: Moment) {
+    pub fn delivered(&mut self, sign: &str, interrupt: DesiredInterrupt, now: Moment) {
         self.advance(now);
         if let Some(sign) = self.signs.get_mut(sign) {
-            sign.note_delivered(show_number, now.steady);
+            sign.note_delivered(interrupt, now.steady);
         }
         self.advance(now);
     }
@@ -219,17 +234,7 @@ impl Engine {
     /// the script is given.
     pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
-        if let Some(AwaitedReply::Fetch {
-            task,
-            began_with_timer,
-        }) = self.scripts.take_awaited_reply(id)
-        {
-            self.resume_handler(
-                task,
-                &lua_results(result),
-                EventChain::new(began_with_timer),
-            );
-        }
+        self.scripts.note_reply(id, lua_results(result));
         self.advance(now);
     }
 
@@ -237,13 +242,8 @@ impl Engine {
     /// refusal, or the reason why it could not be asked.
     pub fn native_done(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
-        if let Some(AwaitedReply::Native(handler)) = self.scripts.take_awaited_reply(id) {
-            let values = lua_results(result);
-            let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
-            // A failure of the handler has been logged.
-            _ = self.call_handler(&handler, &arguments, EventChain::from_outside());
-        } else if let Some((place, name)) = self.unhandled_native_calls.remove(&id)
-            && let Err(cause) = result
+        if let Some((place, name)) = self.unhandled_native_calls.remove(&id)
+            && let Err(cause) = &result
         {
             let message = format!("native:{name}: {cause}");
             self.host.report_once(LogEntry::Error(Problem::new(
@@ -252,12 +252,15 @@ impl Engine {
                 message,
             )));
         }
+        self.scripts.note_reply(id, lua_results(result));
         self.advance(now);
     }
 
     /// Forgets a native call that will never be answered.
     pub fn drop_native(&mut self, id: u64) {
-        self.scripts.take_awaited_reply(id);
+        for running in self.scripts.iter_mut() {
+            running.awaited_replies.remove(&id);
+        }
         self.unhandled_native_calls.remove(&id);
     }
 }

@@ -10,11 +10,13 @@
 //! `scripts/` loads the scripts and runs their handlers. `sign/` turns what they have declared into
 //! one sign's desired state.
 
+mod clock_trust;
 mod input;
 mod mode;
 mod output;
 mod query;
 mod repeats;
+mod restart;
 mod scheduler;
 mod scripts;
 mod sign;
@@ -25,7 +27,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::TimeDelta;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
@@ -33,13 +35,16 @@ use crate::schedule::{FOREVER, Moment};
 use crate::script::{Host, Runtime};
 use crate::site::{Folder, Site};
 use crate::store::{SavedState, Store};
-pub use input::SignCommand;
+pub use clock_trust::ClockTrust;
+pub use input::{SignCommand, asks_to_keep};
 pub use mode::{DrawContext, Mode};
 pub use output::{Change, Output};
 pub use query::MqttSubscription;
 use repeats::RepeatFilter;
-pub use scheduler::{EngineInput, Next, PendingInput, Scheduler};
-use scripts::{EventQueue, Loader, RunningScripts};
+use restart::KeptSigns;
+pub use scheduler::{Next, Scheduler};
+pub use scripts::EventOutcome;
+use scripts::{CronHistory, EventQueue, Loader, RunningScripts};
 use sign::SiteState;
 pub use sign::{CachedSlide, Region, SignState};
 
@@ -61,9 +66,9 @@ pub struct Engine {
     unhandled_native_calls: BTreeMap<u64, (Place, &'static str)>,
     /// How many controls have ever been declared, which gives the console their order.
     control_count: u64,
-    /// The latest time for which a cron job has run, and whether that has yet to be saved.
-    last_cron_time: Option<DateTime<Utc>>,
-    is_cron_time_unsaved: bool,
+    cron: CronHistory,
+    clock: ClockTrust,
+    kept: KeptSigns,
     outputs: Vec<Output>,
     repeats: RepeatFilter,
 }
@@ -71,11 +76,25 @@ pub struct Engine {
 impl Engine {
     /// Starts a site with an empty store. A broken script is reported, and the others run.
     pub fn start(folder: Folder, site: Site, now: Moment, mode: Mode) -> Self {
-        Self::resume(folder, site, now, mode, SavedState::default())
+        Self::resume(
+            folder,
+            site,
+            now,
+            mode,
+            SavedState::default(),
+            ClockTrust::Given,
+        )
     }
 
     /// Starts a site with the state that an earlier run has saved.
-    pub fn resume(folder: Folder, site: Site, now: Moment, mode: Mode, saved: SavedState) -> Self {
+    pub fn resume(
+        folder: Folder,
+        site: Site,
+        now: Moment,
+        mode: Mode,
+        saved: SavedState,
+        clock: ClockTrust,
+    ) -> Self {
         let host = Rc::new(Host::new(folder, &site, Store::holding(saved.values), now));
         let signs = site
             .signs
@@ -92,11 +111,17 @@ impl Engine {
             site_state: SiteState::default(),
             unhandled_native_calls: BTreeMap::new(),
             control_count: 0,
-            last_cron_time: saved.last_cron_time,
-            is_cron_time_unsaved: false,
+            cron: CronHistory::new(saved.last_cron_time, saved.last_seen.map(|seen| seen.time)),
+            clock,
+            kept: KeptSigns::default(),
             outputs: vec![Output::Signs(site.signs)],
             repeats: RepeatFilter::default(),
         };
+        if let Some(problem) = clock.problem() {
+            engine.host.report(LogEntry::Warning(problem));
+        }
+        engine.site_state.is_clock_doubted = clock.doubt().is_some();
+        engine.restore(saved.kept);
         engine.load_all();
         // Every sign has its first state when this returns, however many rounds that takes.
         loop {
@@ -117,25 +142,45 @@ impl Engine {
     pub fn advance(&mut self, now: Moment) {
         let step = now.step_since(self.host.now());
         self.host.set_now(now);
-        if step.abs() > MIN_CLOCK_STEP {
-            self.follow_clock_step(step);
-        }
+        self.follow_clock(Some(step).filter(|step| step.abs() > MIN_CLOCK_STEP));
         self.reload_stale_scripts();
         self.run_due_handlers();
         self.refresh_due_signs();
     }
 
-    fn follow_clock_step(&mut self, step: TimeDelta) {
-        let message = format!(
-            "the host's clock was stepped by {:+.1} s",
-            step.as_seconds_f64()
-        );
-        self.host.report(LogEntry::Info(Place::Nowhere, message));
-        self.site_state.clock_steps += 1;
-        self.redraw_clocks();
-        if scripts::needs_cron_reschedule(step) {
-            self.reschedule_cron();
+    /// Takes up a `step` of the host's clock, or a change in whether the clock is believed.
+    fn follow_clock(&mut self, step: Option<TimeDelta>) {
+        let earlier_doubt = self.clock.doubt();
+        self.clock.update(self.host.now(), step.is_some());
+        let doubt = self.clock.doubt();
+        if step.is_none() && doubt == earlier_doubt {
+            return;
         }
+        if let Some(step) = step {
+            let message = format!(
+                "the host's clock was stepped by {:+.1} s",
+                step.as_seconds_f64()
+            );
+            self.host.report(LogEntry::Info(Place::Nowhere, message));
+            if earlier_doubt.is_some() && doubt.is_none() {
+                self.resume_cron();
+            } else {
+                self.follow_step_in_cron(step);
+            }
+        }
+        if doubt != earlier_doubt {
+            self.host.report(match self.clock.problem() {
+                Some(problem) => LogEntry::Warning(problem),
+                None => LogEntry::Info(
+                    Place::part("clock"),
+                    "the host's clock is now believed".into(),
+                ),
+            });
+        }
+        self.site_state.clock_steps += 1;
+        self.site_state.is_clock_doubted = doubt.is_some();
+        self.kept.note_clock_step();
+        self.redraw_clocks();
     }
 
     /// Marks every sign's state as stale, and every slide that reads the time.
@@ -177,7 +222,7 @@ impl Engine {
 
     /// Returns the steady time at which [`Self::advance`] next has work to do in this round.
     fn deadline(&self) -> Duration {
-        if self.events.has_work(&self.scripts) {
+        if self.events.has_new_event() {
             return Duration::ZERO;
         }
         let signs = self
@@ -186,23 +231,10 @@ impl Engine {
             .filter(|sign| !sign.must_wait(&self.host));
         signs
             .map(|sign| sign.deadline(self.site_state))
-            .chain(self.scripts.timer_deadline(self.host.now()))
+            .chain(self.scripts.deadline(self.host.now()))
             .chain(self.reload_deadline())
+            .chain(self.clock.deadline())
             .fold(FOREVER, Duration::min)
-    }
-
-    /// Returns what has changed since the last call, and must be on disk before the outputs are
-    /// acted on.
-    pub fn take_unsaved(&mut self) -> SavedState {
-        let is_cron_time_unsaved = std::mem::take(&mut self.is_cron_time_unsaved);
-        SavedState {
-            values: self.host.store.borrow_mut().take_unsaved(),
-            last_cron_time: if is_cron_time_unsaved {
-                self.last_cron_time
-            } else {
-                None
-            },
-        }
     }
 
     pub fn has_outputs(&self) -> bool {

@@ -2,14 +2,18 @@
 
 use std::collections::BTreeSet;
 
+use super::clock_trust::Doubt;
 use super::{DrawContext, Engine, SignState};
+use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::spelling;
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::schedule::TimeZone;
+use crate::schedule::{Moment, TimeZone};
 use crate::script::Topic;
 use crate::store::SavedState;
+
+const MAX_SLIDE_ERRORS: usize = 20;
 
 /// A script's call of `mqtt.subscribe`.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -22,6 +26,11 @@ pub struct MqttSubscription {
 impl Engine {
     pub fn timezone(&self) -> TimeZone {
         self.host.timezone.borrow().clone()
+    }
+
+    /// Returns the time up to which the engine has been advanced.
+    pub fn now(&self) -> Moment {
+        self.host.now()
     }
 
     pub fn draw_context(&self) -> DrawContext<'_> {
@@ -81,6 +90,43 @@ impl Engine {
             .collect()
     }
 
+    /// Returns what is wrong now with site.toml, the scripts, the slides and the clock.
+    pub fn problems(&self) -> Vec<LogEntry> {
+        let errors = self
+            .load_errors()
+            .cloned()
+            .chain(self.slide_errors().into_iter().take(MAX_SLIDE_ERRORS));
+        let warnings = self.scripts.iter().flat_map(|running| {
+            let raised = running.problems.values().cloned();
+            running.script.load_warnings().into_iter().chain(raised)
+        });
+        self.site_file_problems()
+            .chain(errors.map(LogEntry::Error))
+            .chain(
+                self.clock
+                    .problem()
+                    .into_iter()
+                    .chain(warnings)
+                    .map(LogEntry::Warning),
+            )
+            .collect()
+    }
+
+    pub fn is_clock_believed(&self) -> bool {
+        self.clock.doubt().is_none()
+    }
+
+    /// Returns whether the host's clock is surely wrong.
+    pub fn is_clock_unset(&self) -> bool {
+        self.clock.doubt() == Some(Doubt::Unset)
+    }
+
+    /// Returns the signs that are sent nothing, because a script has never loaded.
+    pub fn signs_left_alone(&self) -> impl Iterator<Item = &SignState> {
+        self.signs()
+            .filter(|sign| sign.is_left_alone(self.site_state))
+    }
+
     /// Returns a value from the store, or `Nil`.
     pub fn stored(&self, key: &str) -> Value {
         self.host.store.borrow().get(key).clone()
@@ -90,7 +136,7 @@ impl Engine {
     pub fn copy_of_store(&self) -> SavedState {
         SavedState {
             values: self.host.store.borrow().committed().clone(),
-            last_cron_time: None,
+            ..SavedState::default()
         }
     }
 

@@ -1,9 +1,14 @@
 //! The queue of interrupts (`show` calls) for one sign or zone. All times here are steady time.
 
 use std::cmp::Reverse;
+use std::rc::Rc;
 use std::time::Duration;
 
+use crate::base::value::Value;
+
 const MAX_QUEUED: usize = 100;
+/// The front interrupt may take this long to reach its sign, however soon it expires.
+const MIN_DELIVERY_TIME: Duration = Duration::from_secs(5);
 
 /// Identifies one `show` call. Later calls have higher numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +29,8 @@ pub struct Interrupt<T> {
     pub length: Duration,
     /// How long the interrupt may wait at a stretch before it is dropped.
     pub expires: Duration,
+    /// If the interrupt outlives reloads and restarts, the options from which it can be made again.
+    pub kept_options: Option<Rc<Value>>,
 }
 
 impl<T> Interrupt<T> {
@@ -37,6 +44,7 @@ impl<T> Interrupt<T> {
             wake,
             length,
             expires,
+            kept_options,
         } = self;
         Interrupt {
             item: convert(item),
@@ -46,8 +54,19 @@ impl<T> Interrupt<T> {
             wake,
             length,
             expires,
+            kept_options,
         }
     }
+}
+
+/// How far an interrupt has got.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Progress {
+    /// How long the interrupt had played before `since`.
+    pub played: Duration,
+    /// When the interrupt last began to play, or to wait.
+    pub since: Duration,
+    pub is_playing: bool,
 }
 
 /// An interrupt that left the queue without playing to its end, and the reason.
@@ -59,26 +78,27 @@ pub enum Dropped<T> {
 /// An interrupt in the queue, with its progress.
 struct Queued<T> {
     interrupt: Interrupt<T>,
-    /// How long the interrupt had played before `since`.
-    played: Duration,
-    /// When the interrupt last began to play, or to wait.
-    since: Duration,
-    is_playing: bool,
+    progress: Progress,
 }
 
 impl<T> Queued<T> {
     /// Returns when the interrupt will end if it is playing, or expire if it is waiting.
-    fn deadline(&self) -> Duration {
-        if self.is_playing {
-            self.since + self.interrupt.length.saturating_sub(self.played)
+    fn deadline(&self, front: Option<ShowNumber>) -> Duration {
+        let Interrupt {
+            length, expires, ..
+        } = self.interrupt;
+        if self.progress.is_playing {
+            self.progress.since + length.saturating_sub(self.progress.played)
+        } else if self.is_numbered(front) {
+            self.progress.since + expires.max(MIN_DELIVERY_TIME)
         } else {
-            self.since + self.interrupt.expires
+            self.progress.since + expires
         }
     }
 
-    fn is_over(&self, now: Duration) -> bool {
-        // An interrupt that has only just arrived gets a chance to play, even if it may not wait.
-        self.deadline() <= now && (self.is_playing || self.since < now)
+    fn is_over(&self, front: Option<ShowNumber>, now: Duration) -> bool {
+        // An interrupt that has only just arrived may be about to become the front one.
+        self.deadline(front) <= now && (self.progress.is_playing || self.progress.since < now)
     }
 
     fn is_numbered(&self, number: Option<ShowNumber>) -> bool {
@@ -104,17 +124,25 @@ impl<T> Default for Interrupts<T> {
 
 impl<T> Interrupts<T> {
     /// Adds an interrupt at the end, or in the place of one that has the same id. If the queue
-    /// overflows, the oldest waiting interrupt of the lowest priority is dropped and returned.
-    pub fn push(&mut self, interrupt: Interrupt<T>, now: Duration) -> Option<Dropped<T>> {
+    /// overflows, the oldest waiting interrupt of the lowest priority is dropped and returned. One
+    /// that is kept goes last. An interrupt has already `played` only if it comes from an earlier run.
+    pub fn push(
+        &mut self,
+        interrupt: Interrupt<T>,
+        played: Duration,
+        now: Duration,
+    ) -> Option<Dropped<T>> {
         let same_id = self
             .queue
             .iter()
             .position(|queued| interrupt.id.is_some() && queued.interrupt.id == interrupt.id);
         let queued = Queued {
             interrupt,
-            played: Duration::ZERO,
-            since: now,
-            is_playing: false,
+            progress: Progress {
+                played,
+                since: now,
+                is_playing: false,
+            },
         };
         match same_id {
             Some(index) => self.queue[index] = queued,
@@ -124,18 +152,39 @@ impl<T> Interrupts<T> {
             return None;
         }
         let lowest = (0..self.queue.len())
-            .filter(|index| !self.queue[*index].is_playing)
-            .min_by_key(|index| self.queue[*index].interrupt.priority)?;
+            .filter(|index| !self.queue[*index].progress.is_playing)
+            .min_by_key(|index| {
+                let interrupt = &self.queue[*index].interrupt;
+                (interrupt.kept_options.is_some(), interrupt.priority)
+            })?;
         Some(Dropped::QueueFull(self.queue.remove(lowest).interrupt))
     }
 
-    /// Removes the interrupts for which `keep` returns false.
-    pub fn retain(&mut self, keep: impl Fn(&Interrupt<T>) -> bool) {
-        self.queue.retain(|queued| keep(&queued.interrupt));
+    /// Removes the interrupts that are `unwanted`, and returns them.
+    pub fn remove(&mut self, unwanted: impl Fn(&Interrupt<T>) -> bool) -> Vec<Interrupt<T>> {
+        let removed = self
+            .queue
+            .extract_if(.., |queued| unwanted(&queued.interrupt));
+        removed.map(|queued| queued.interrupt).collect()
+    }
+
+    /// Returns the interrupts in order of arrival.
+    pub fn iter(&self) -> impl Iterator<Item = (&Interrupt<T>, Progress)> {
+        self.queue
+            .iter()
+            .map(|queued| (&queued.interrupt, queued.progress))
     }
 
     pub fn items(&self) -> impl Iterator<Item = &T> {
         self.queue.iter().map(|queued| &queued.interrupt.item)
+    }
+
+    /// Returns the interrupts that have neither ended nor expired by `now`.
+    pub fn unfinished(&self, now: Duration) -> impl Iterator<Item = &Interrupt<T>> {
+        let queue = self.queue.iter();
+        queue
+            .filter(move |queued| !queued.is_over(self.front, now))
+            .map(|queued| &queued.interrupt)
     }
 
     /// Removes the interrupts that have ended or expired, and returns the expired ones. Then picks
@@ -146,8 +195,11 @@ impl<T> Interrupts<T> {
         can_play: impl Fn(&Interrupt<T>) -> bool,
     ) -> Vec<Dropped<T>> {
         let mut dropped = Vec::new();
-        for queued in self.queue.extract_if(.., |queued| queued.is_over(now)) {
-            if !queued.is_playing {
+        for queued in self
+            .queue
+            .extract_if(.., |queued| queued.is_over(self.front, now))
+        {
+            if !queued.progress.is_playing {
                 dropped.push(Dropped::Expired(queued.interrupt));
             }
         }
@@ -156,15 +208,25 @@ impl<T> Interrupts<T> {
             .queue
             .iter()
             .filter(|queued| can_play(&queued.interrupt))
-            .min_by_key(|queued| (Reverse(queued.interrupt.priority), !queued.is_playing))
+            .min_by_key(|queued| {
+                (
+                    Reverse(queued.interrupt.priority),
+                    !queued.progress.is_playing,
+                )
+            })
             .map(|queued| queued.interrupt.show_number);
         for queued in &mut self.queue {
-            if queued.is_playing && !queued.is_numbered(self.front) {
-                queued.played += now - queued.since;
-                queued.since = now;
-                queued.is_playing = false;
+            if queued.progress.is_playing && !queued.is_numbered(self.front) {
+                queued.progress.played += now - queued.progress.since;
+                queued.progress.since = now;
+                queued.progress.is_playing = false;
             }
         }
+        // An interrupt that may not wait, and is not in front, has had its chance.
+        let expired = self
+            .queue
+            .extract_if(.., |queued| queued.deadline(self.front) <= now);
+        dropped.extend(expired.map(|queued| Dropped::Expired(queued.interrupt)));
         dropped
     }
 
@@ -173,10 +235,10 @@ impl<T> Interrupts<T> {
         let waiting_front = self
             .queue
             .iter_mut()
-            .find(|queued| queued.is_numbered(self.front) && !queued.is_playing);
+            .find(|queued| queued.is_numbered(self.front) && !queued.progress.is_playing);
         if let Some(queued) = waiting_front {
-            queued.since = now;
-            queued.is_playing = true;
+            queued.progress.since = now;
+            queued.progress.is_playing = true;
         }
     }
 
@@ -186,16 +248,19 @@ impl<T> Interrupts<T> {
             .queue
             .iter()
             .find(|queued| queued.is_numbered(self.front))?;
-        let mut played = queued.played;
-        if queued.is_playing {
-            played += now - queued.since;
+        let mut played = queued.progress.played;
+        if queued.progress.is_playing {
+            played += now - queued.progress.since;
         }
-        Some((&queued.interrupt, played, queued.is_playing))
+        Some((&queued.interrupt, played, queued.progress.is_playing))
     }
 
     /// Returns the next time at which an interrupt ends or expires.
     pub fn deadline(&self) -> Option<Duration> {
-        self.queue.iter().map(Queued::deadline).min()
+        self.queue
+            .iter()
+            .map(|queued| queued.deadline(self.front))
+            .min()
     }
 }
 
@@ -216,6 +281,7 @@ mod tests {
             wake: false,
             length: at(3),
             expires: at(300),
+            kept_options: None,
         }
     }
 
@@ -224,7 +290,7 @@ mod tests {
         let mut line = Interrupts::default();
         let second = |now| {
             for (_, interrupt) in calls.extract_if(.., |(time, _)| *time == now) {
-                line.push(interrupt, at(now));
+                line.push(interrupt, at(0), at(now));
             }
             line.advance(at(now), |call| lit || call.wake);
             let Some(item) = line.front(at(now)).map(|(front, ..)| front.item) else {
@@ -279,7 +345,7 @@ mod tests {
     #[test]
     fn time_does_not_run_until_the_sign_has_it() {
         let mut line = Interrupts::default();
-        line.push(call(1, 'a', 0), at(0));
+        line.push(call(1, 'a', 0), at(0), at(0));
         line.advance(at(100), |_| true);
         line.start(at(100));
         assert_eq!(line.deadline(), Some(at(103)));
@@ -289,7 +355,7 @@ mod tests {
     fn what_waits_too_long_or_overflows_is_reported() {
         let mut line = Interrupts::default();
         let dropped: Vec<_> = (0..=100)
-            .filter_map(|n| line.push(call(n, 'a', i32::from(n != 7)), at(0)))
+            .filter_map(|n| line.push(call(n, 'a', i32::from(n != 7)), at(0), at(0)))
             .collect();
         assert!(matches!(
             dropped[..],

@@ -23,7 +23,7 @@ pub use self::cron::Cron;
 pub use day_table::DayTable;
 pub use days::Weekdays;
 pub use duration::{FOREVER, duration};
-pub use interrupts::{Dropped, Interrupt, Interrupts, ShowNumber};
+pub use interrupts::{Dropped, Interrupt, Interrupts, Progress, ShowNumber};
 pub use playlist::{Playlist, Scheduled, slides_in_rotation};
 pub use rotation::Rotation;
 pub use stated_time::StatedTime;

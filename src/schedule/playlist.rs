@@ -10,6 +10,7 @@ pub trait Scheduled {
 }
 
 /// A list of slides that play in turn while the playlist's windows are open.
+#[derive(Clone)]
 pub struct Playlist<S> {
     pub name: Option<String>,
     pub when: Windows,

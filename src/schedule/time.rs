@@ -31,6 +31,12 @@ impl Moment {
         self.steady + (utc - self.utc).to_std().unwrap_or_default()
     }
 
+    /// Returns what the host's clock would have shown at the earlier time `steady`, had it never been
+    /// stepped since.
+    pub fn utc_at(self, steady: Duration) -> DateTime<Utc> {
+        self.utc - self.steady.saturating_sub(steady)
+    }
+
     /// Returns how far the host's clock was stepped between `earlier` and this moment.
     pub fn step_since(self, earlier: Self) -> TimeDelta {
         let passed =

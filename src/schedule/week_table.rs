@@ -68,6 +68,13 @@ impl<T: Copy> WeekTable<T> {
         })
     }
 
+    /// Returns whether the table has one value, whatever the clock says.
+    pub fn is_constant(&self) -> bool {
+        self.daily
+            .as_ref()
+            .is_some_and(|table| table.entries().len() == 1)
+    }
+
     /// Returns the entries for `date`, each with the time at which it starts on that date.
     fn entries_on(&self, date: NaiveDate) -> impl Iterator<Item = (TimeOfDay, &TimeRule, T)> {
         self.entries

@@ -108,6 +108,11 @@ impl Windows {
         self.0.iter().any(|window| window.is_open(wall))
     }
 
+    /// Returns whether the windows are always open or always closed, whatever the clock says.
+    pub fn is_constant(&self) -> bool {
+        self.0.is_empty() || self.0.contains(&Window::ALWAYS)
+    }
+
     /// Returns the times on `date`, besides midnight, at which a window can open or close.
     pub fn change_times(&self, date: NaiveDate) -> impl Iterator<Item = TimeOfDay> {
         self.0

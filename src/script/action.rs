@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::callback::Callback;
 use super::slide::Slide;
-use crate::base::problem::Place;
+use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
 use crate::draw::Rect;
 use crate::driver::{Brightness, NativeCall};
@@ -35,6 +35,12 @@ pub enum Action<S = Slide> {
         sign: String,
         show_number: ShowNumber,
     },
+    /// Cancels the interrupts that have this `id`: in one zone, or with no zone anywhere on the sign.
+    CancelId {
+        sign: String,
+        zone: Option<Rect>,
+        id: String,
+    },
     Native {
         sign: String,
         call: NativeCall,
@@ -64,6 +70,18 @@ pub enum Action<S = Slide> {
     Publish(MqttMessage),
     /// Adds a button or a value to the console.
     Control(Value),
+    /// Raises the script's problem with this `id`, or with `None` ends it.
+    Problem {
+        id: String,
+        problem: Option<Problem>,
+    },
+    /// The actions from here to [`Self::EndSection`] come from `callback`, which was given to
+    /// `file.follow`.
+    BeginSection {
+        id: u64,
+        callback: Callback,
+    },
+    EndSection,
 }
 
 impl<S> Action<S> {
@@ -75,13 +93,17 @@ impl<S> Action<S> {
             | Self::Power { sign, .. }
             | Self::Show { sign, .. }
             | Self::CancelShow { sign, .. }
+            | Self::CancelId { sign, .. }
             | Self::Native { sign, .. } => Some(sign),
             Self::Timer { .. }
             | Self::Listen { .. }
             | Self::Cancel { .. }
             | Self::Emit { .. }
             | Self::Publish(_)
-            | Self::Control(_) => None,
+            | Self::Control(_)
+            | Self::Problem { .. }
+            | Self::BeginSection { .. }
+            | Self::EndSection => None,
         }
     }
 
@@ -150,6 +172,10 @@ impl<S> Action<S> {
             Self::Emit { name, data } => Action::Emit { name, data },
             Self::Publish(message) => Action::Publish(message),
             Self::Control(control) => Action::Control(control),
+            Self::CancelId { sign, zone, id } => Action::CancelId { sign, zone, id },
+            Self::Problem { id, problem } => Action::Problem { id, problem },
+            Self::BeginSection { id, callback } => Action::BeginSection { id, callback },
+            Self::EndSection => Action::EndSection,
         }
     }
 }

@@ -75,7 +75,8 @@ impl<T> DecodedFiles<T> {
             self.files.retain(|_, file| file.last_good.is_some());
         }
         let read = || {
-            limits::off_the_clock(|| CachedFile::new(path, folder.read(path), self.decode, None))
+            let read = || CachedFile::new(path, folder.read(path), self.decode, None);
+            limits::first_read(read, |file| file.current.is_ok())
         };
         let file = self.files.entry(path.clone()).or_insert_with(read);
         match (&file.last_good, version) {

@@ -13,7 +13,7 @@ use super::convert::{data_from_lua, from_lua, to_lua};
 use super::drawing::{DrawSettings, Reads};
 use super::error;
 use super::interpreter::Script;
-use super::sandbox::resume::resume;
+use super::sandbox::resume::{resume, run_to_end};
 use super::wait::Wait;
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
@@ -87,6 +87,12 @@ impl Callback {
             task.run(values)
         };
         self.script.enter(Phase::Handling, || self.place(), run)
+    }
+
+    pub(super) fn run_as_top_level(&self) -> Result<(), Problem> {
+        let lua = &self.script.lua;
+        let run = || run_to_end(lua, &lua.create_thread(self.function.clone())?);
+        self.script.enter(Phase::Loading, || self.place(), run)
     }
 
     /// Runs the function as a slide's `draw`. The slide has been on for `elapsed`.

@@ -12,7 +12,7 @@ use super::assets::AssetVersion;
 use super::drawing::Reads;
 use super::error;
 use super::host::Host;
-use crate::base::problem::Place;
+use crate::base::problem::{Place, Problem};
 use crate::base::spelling;
 use crate::site::{Fingerprint, Sign, SitePath};
 
@@ -31,10 +31,22 @@ pub enum Phase {
 #[derive(Clone, Default)]
 pub struct Sources {
     pub files: BTreeMap<SitePath, Fingerprint>,
+    /// The files that each section has read, by the section's id. A *section* is a function that the
+    /// top level gave to `file.follow`. When one of its files changes, only the section runs again.
+    pub section_files: BTreeMap<u64, BTreeMap<SitePath, Fingerprint>>,
     /// The signs that the script asked for by name.
     pub signs: BTreeSet<String>,
     /// The script asked for the list of all signs, so a new sign matters too.
     pub all_signs: bool,
+}
+
+impl Sources {
+    /// Returns the files of the script and of all its sections.
+    pub fn all_files(&self) -> impl Iterator<Item = (&SitePath, &Fingerprint)> {
+        self.files
+            .iter()
+            .chain(self.section_files.values().flatten())
+    }
 }
 
 /// The part of one script's state that its Lua objects can reach.
@@ -43,6 +55,11 @@ pub struct Context {
     pub path: SitePath,
     pub sources: RefCell<Sources>,
     phase: Cell<Phase>,
+    /// The id of the section that is running.
+    pub section: Cell<Option<u64>>,
+    /// The warnings and errors that each section has logged, and under `None` those of the rest of
+    /// the top level. They hold until that code runs again.
+    pub load_warnings: RefCell<BTreeMap<Option<u64>, Vec<Problem>>>,
     /// What the drawing that is running has looked at so far.
     pub reads: RefCell<Reads>,
     /// How many lines the code that is running has logged.
@@ -58,6 +75,8 @@ impl Context {
             path: path.clone(),
             sources: RefCell::default(),
             phase: Phase::Idle.into(),
+            section: Cell::default(),
+            load_warnings: RefCell::default(),
             reads: RefCell::default(),
             log_lines: 0.into(),
             handler_coroutine: Cell::new(std::ptr::null()),

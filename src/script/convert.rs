@@ -239,6 +239,7 @@ pub fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<mlua::Value> {
         Value::Integer(number) => lua.pack(*number),
         Value::Number(number) => lua.pack(*number),
         Value::Text(text) => lua.pack(text.as_str()),
+        Value::Bytes(bytes) => lua.pack(lua.create_string(bytes)?),
         Value::List(items) => {
             let table = lua.create_table_with_capacity(items.len(), 0)?;
             for (item, index) in items.iter().zip(1..) {

@@ -9,10 +9,10 @@ use mlua::Lua;
 use super::context::{Context, Phase, Sources};
 use super::error;
 use super::host::Host;
-use super::sandbox::fairness::Usage;
+use super::sandbox::fairness::{Rest, Usage};
 use super::sandbox::limits;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::site::SitePath;
+use crate::site::{Fingerprint, SitePath};
 
 /// A script that leaks memory is started afresh no more often than this.
 const LEAK_CHECK_INTERVAL: Duration = Duration::from_secs(60);
@@ -30,6 +30,9 @@ pub struct Script {
     pub(super) lua: Lua,
     pub(super) context: Rc<Context>,
     usage: Cell<Usage>,
+    rest: Cell<Rest>,
+    /// The script's drawings are being made for a handler, and count as that handler's time.
+    is_drawing_for_handler: Cell<bool>,
     /// `None` until the script has loaded.
     baseline: Cell<Option<MemoryBaseline>>,
     is_leaking: Cell<bool>,
@@ -44,6 +47,8 @@ impl Script {
             lua,
             context: Rc::new(Context::new(host, path)),
             usage: Cell::default(),
+            rest: Cell::default(),
+            is_drawing_for_handler: Cell::default(),
             baseline: Cell::default(),
             is_leaking: Cell::default(),
         }))
@@ -55,6 +60,32 @@ impl Script {
 
     pub fn sources(&self) -> Sources {
         self.context.sources.borrow().clone()
+    }
+
+    /// Returns the sections that have read a file which has changed since the last call.
+    pub fn take_changed_sections(&self) -> Vec<u64> {
+        let mut changed = Vec::new();
+        for (id, files) in &mut self.context.sources.borrow_mut().section_files {
+            for (path, seen) in files {
+                let current = Fingerprint::of(&self.context.host.folder.read(path));
+                if std::mem::replace(seen, current) != current {
+                    changed.push(*id);
+                }
+            }
+        }
+        changed.dedup();
+        changed
+    }
+
+    /// Returns the warnings and errors that the script's top level has logged.
+    pub fn load_warnings(&self) -> Vec<Problem> {
+        self.context
+            .load_warnings
+            .borrow()
+            .values()
+            .flatten()
+            .cloned()
+            .collect()
     }
 
     /// Runs `work`, which calls Lua, within the site's limits of time and memory. If Lua names no
@@ -78,6 +109,7 @@ impl Script {
         }
         let timed_out = result.is_err() && time >= site_limits.time;
         self.usage.set(match phase {
+            Phase::Drawing if self.is_drawing_for_handler.get() => self.usage(),
             Phase::Handling => self.usage().after_handling(time, &host.round),
             Phase::Drawing => self.usage().after_drawing(time, timed_out, &host.round),
             Phase::Idle | Phase::Loading => self.usage(),
@@ -95,12 +127,44 @@ impl Script {
     }
 
     fn usage(&self) -> Usage {
-        self.usage.get().in_round(&self.context.host.round)
+        let host = &self.context.host;
+        self.usage.get().in_round(&host.round, host.now().steady)
     }
 
-    /// Returns whether the script's handlers have some of their share of this round left.
+    /// Runs `draw`, which draws the slides that a handler has declared, as part of that handler.
+    pub fn draw_for_handler<T>(&self, draw: impl FnOnce() -> T) -> T {
+        self.is_drawing_for_handler.set(true);
+        let (result, time) = limits::timed(draw);
+        self.is_drawing_for_handler.set(false);
+        self.usage
+            .set(self.usage().after_handling(time, &self.context.host.round));
+        result
+    }
+
+    /// Notes that the round ends at the steady time `now`. A script that has taken too much of the
+    /// time begins to rest.
+    pub fn end_round(&self, now: Duration) {
+        self.rest
+            .set(self.rest.get().after_round(self.usage(), now));
+    }
+
+    /// Returns the steady time from which the script's handlers may run, or `None` if they have used
+    /// their share of this round.
+    pub fn handles_from(&self) -> Option<Duration> {
+        self.usage()
+            .may_handle()
+            .then(|| self.rest.get().handlers_until)
+    }
+
+    /// Returns the steady time until which the script's drawings rest.
+    pub fn drawings_rest_until(&self) -> Duration {
+        self.rest.get().drawings_until
+    }
+
+    /// Returns whether one of the script's handlers may run now.
     pub fn may_handle(&self) -> bool {
-        self.usage().may_handle()
+        self.handles_from()
+            .is_some_and(|time| time <= self.context.host.now().steady)
     }
 
     /// Returns whether the script's drawings have some of their share of this round left.

@@ -33,6 +33,7 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(
     "options",
     "poll",
     "queue",
+    "queue_day",
     "ticker"
 );
 
@@ -48,10 +49,21 @@ pub fn compile(lua: &Lua, name: &str, mut source: &str) -> mlua::Result<Function
         .into_function()
 }
 
-/// Reads a file, and notes that the script must be loaded again when that file changes.
-pub fn read_source(context: &Context, path: &SitePath) -> Result<Vec<u8>, Problem> {
-    let content = limits::off_the_clock(|| context.host.folder.read(path));
-    let files = &mut context.sources.borrow_mut().files;
+/// Reads a file, and notes that the script must be loaded again when that file changes. With a
+/// `section`, only that must run again.
+pub fn read_source(
+    context: &Context,
+    path: &SitePath,
+    section: Option<u64>,
+) -> Result<Vec<u8>, Problem> {
+    let sources = &mut *context.sources.borrow_mut();
+    let files = match section {
+        Some(id) => sources.section_files.entry(id).or_default(),
+        None => &mut sources.files,
+    };
+    let is_new = !files.contains_key(path);
+    let read = || context.host.folder.read(path);
+    let content = limits::first_read(read, |content| is_new && content.is_ok());
     files.insert(path.clone(), Fingerprint::of(&content));
     content
 }
@@ -71,7 +83,7 @@ pub fn find(lua: &Lua, context: &Context, name: &mlua::Value) -> mlua::Result<Fu
             let path = raise("require", || {
                 SitePath::new(&format!("{LIBRARY}/{stem}{ending}"))
             })?;
-            match Folder::text(&path, read_source(context, &path)) {
+            match Folder::text(&path, read_source(context, &path, None)) {
                 Ok(source) => return compile(lua, path.as_str(), &source),
                 Err(problem) if problem.kind == ProblemKind::NotFound => {}
                 Err(problem) => return Err(mlua::Error::runtime(problem)),

@@ -8,7 +8,7 @@ use super::callback::{Argument, Callback, Outcome, Task};
 use super::context::{Phase, Sources};
 use super::host::Host;
 use super::interpreter::Script;
-use super::sandbox::resume::resume;
+use super::sandbox::resume::run_to_end;
 use super::{api, modules};
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
@@ -69,19 +69,25 @@ impl Transaction {
     fn run_top_level(&self, script: &Rc<Script>) -> Result<(), Problem> {
         let Script { lua, context, .. } = &**script;
         let path = script.path();
-        let source = Folder::text(path, modules::read_source(context, path))?;
+        let source = Folder::text(path, modules::read_source(context, path, None))?;
         let run = || {
             api::install(script, &self.actions)?;
             let coroutine = lua.create_thread(modules::compile(lua, path.as_str(), &source)?)?;
-            resume(lua, &coroutine, ())?;
-            if coroutine.is_resumable() {
-                return Err(mlua::Error::runtime("the top level cannot yield"));
-            }
-            Ok(())
+            run_to_end(lua, &coroutine)
         };
         script.enter(Phase::Loading, || Place::file(path), run)?;
         script.note_loaded();
         Ok(())
+    }
+
+    /// Runs the `callback` of the section `id` again, as a part of its script's top level.
+    pub fn run_section(&self, id: u64, callback: &Callback) -> Result<(), Problem> {
+        let context = &callback.script().context;
+        context.load_warnings.borrow_mut().remove(&Some(id));
+        context.section.set(Some(id));
+        let outcome = callback.run_as_top_level();
+        context.section.set(None);
+        outcome
     }
 
     /// Runs a handler until it returns or waits.

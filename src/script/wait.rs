@@ -13,9 +13,11 @@ impl mlua::UserData for Wait {}
 pub struct Fetch {
     pub url: String,
     /// A request with a body is a POST, and one without is a GET.
-    pub body: Option<String>,
+    pub body: Option<Vec<u8>>,
     pub headers: Vec<(String, String)>,
     pub timeout: Duration,
+    /// The content of the request's `ca_file`.
+    pub authority: Option<Vec<u8>>,
     /// The largest reply that the script accepts.
     pub max_bytes: u32,
 }

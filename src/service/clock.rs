@@ -1,5 +1,7 @@
 //! The host's clocks.
 
+use std::fs;
+use std::path::Path;
 use std::time::Instant;
 
 use chrono::{DateTime, TimeDelta, Utc};
@@ -38,4 +40,17 @@ impl Clock {
             steady: self.started.elapsed(),
         }
     }
+}
+
+/// Returns a number that differs for each start of the host. Only Linux has one.
+pub fn boot_id() -> Option<i64> {
+    let id = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+    i64::from_str_radix(id.replace('-', "").get(..15)?, 16).ok()
+}
+
+/// Returns whether the host says that it has set its clock, from a clock chip or from the network.
+pub fn is_confirmed() -> bool {
+    let from_chip = fs::read_to_string("/sys/class/rtc/rtc0/hctosys");
+    from_chip.is_ok_and(|flag| flag.trim() == "1")
+        || Path::new("/run/systemd/timesync/synchronized").exists()
 }

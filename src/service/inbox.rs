@@ -5,15 +5,14 @@ use std::time::Duration;
 
 use super::Input;
 use super::clock::Clock;
-use super::net::http::Operation;
-use super::net::mqtt::MqttEvent;
-use crate::engine::{Engine, EngineInput, Next, PendingInput, Scheduler};
+
+use crate::engine::{Engine, Next, Scheduler};
 
 /// Connects the [`Scheduler`] to a real channel and the real clock.
 pub(super) struct Inbox {
     pub channel: Receiver<Input>,
     clock: Clock,
-    scheduler: Scheduler<Input>,
+    scheduler: Scheduler,
 }
 
 impl Inbox {
@@ -39,25 +38,6 @@ impl Inbox {
                 let wait = deadline.min(latest).saturating_sub(now);
                 self.channel.recv_timeout(wait).ok()
             }
-        }
-    }
-}
-
-impl EngineInput for Input {
-    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
-        match self {
-            Self::Http(request, _) => match &request.operation {
-                Operation::Emit { event, body } => Some((PendingInput::Event(event), body.len())),
-                _ => None,
-            },
-            Self::Line { event, text } => Some((PendingInput::Event(event), text.len())),
-            Self::Broker(MqttEvent::Message(message, _)) => {
-                Some((PendingInput::Mqtt(&message.topic), message.payload.len()))
-            }
-            Self::Fetched { id, .. } | Self::NativeDone { id, .. } => {
-                Some((PendingInput::Reply(*id), 0))
-            }
-            _ => None,
         }
     }
 }

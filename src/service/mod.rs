@@ -9,6 +9,7 @@ mod inbox;
 pub mod log;
 mod net;
 mod outputs;
+mod problems;
 pub mod process;
 mod shutdown;
 pub mod signs;
@@ -24,10 +25,11 @@ use chrono::{DateTime, Utc};
 use tokio::sync::oneshot;
 
 use crate::base::log::LogEntry;
-use crate::base::problem::Problem;
+use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
+use crate::driver::DesiredInterrupt;
 use crate::engine::Engine;
-use crate::schedule::{Moment, ShowNumber};
+use crate::schedule::Moment;
 use crate::site::{Folder, Site};
 use crate::store::Database;
 use clock::Clock;
@@ -35,10 +37,11 @@ use inbox::Inbox;
 pub use log::terminal::LogFormat;
 use log::terminal::Terminal;
 use log::throttle::Throttle;
+pub use net::fetch;
 use net::http;
 use net::mqtt::{MqttClient, MqttEvent};
-pub use net::tls;
 use outputs::SaveFailure;
+use problems::ProblemList;
 use process::supervisor::Supervisor;
 use signs::fleet::Fleet;
 use status::SiteStatus;
@@ -68,7 +71,7 @@ pub enum Input {
     /// A sign has begun to show an interrupt.
     Delivered {
         sign: String,
-        show_number: ShowNumber,
+        interrupt: DesiredInterrupt,
     },
     /// A script's native call to a sign has ended.
     NativeDone {
@@ -76,10 +79,15 @@ pub enum Input {
         result: Result<Value, String>,
     },
     Log(LogEntry),
+    /// The HTTP server or a line input, which is at `place`, has opened its port or cannot.
+    Port {
+        place: Place,
+        outcome: Result<(), Problem>,
+    },
     /// A sign has come within reach, or has a fault.
     Link {
         sign: String,
-        link: Result<(), String>,
+        link: Result<(), Problem>,
     },
     /// The flash of the sign with this name has been written.
     FlashWritten(String),
@@ -124,7 +132,14 @@ pub struct Service {
     /// Cloned for each new thread that sends inputs.
     sender: Sender<Input>,
     status: SiteStatus,
+    problems: ProblemList,
+    /// Identifies this start of the host.
+    boot: Option<i64>,
+    /// The steady time at which the database is next told that the engine is running.
+    note_running_at: Duration,
     throttle: Throttle,
+    /// The HTTP requests whose events have not been answered yet.
+    waiting_events: Vec<http::WaitingEvent>,
     /// The tokens and passwords that are masked in the log and in error replies.
     secrets: Vec<String>,
     /// Set while the database cannot be written.
@@ -147,6 +162,9 @@ impl Service {
             let latest = self.latest_wake_up();
             let input = inbox.next(&self.engine, latest);
             let now = self.clock.now();
+            // This comes before anything that could begin or end a play at the new time.
+            self.status
+                .follow_clock(now, self.engine.is_clock_believed());
             match input {
                 Some(Input::Stop) => return,
                 Some(input) => self.handle(input, now),
@@ -173,18 +191,19 @@ impl Service {
                 let is_in_use = |path: &_| self.engine.depends_on(path);
                 self.watcher.handle_event(event, is_in_use, now.steady);
             }
-            Input::Delivered { sign, show_number } => {
-                self.status.delivered(&sign, now);
-                self.engine.delivered(&sign, show_number, now);
+            Input::Delivered { sign, interrupt } => {
+                self.status.delivered(&sign, interrupt, now);
+                self.engine.delivered(&sign, interrupt, now);
             }
             Input::NativeDone { id, result } => self.engine.native_done(id, result, now),
             Input::Log(entry) => self.log(entry),
+            Input::Port { place, outcome } => self.note_port(place, outcome),
             Input::Link { sign, link } => {
                 self.status.set_link(&sign, link, now);
                 self.publish_state(&sign);
             }
             Input::FlashWritten(sign) => self.status.count_flash_write(&sign),
-            Input::Http(request, reply_to) => _ = reply_to.send(self.answer(request, now)),
+            Input::Http(request, client) => self.answer(request, client, now),
             Input::Fetched { id, result } => self.engine.fetched(id, result, now),
             // The engine logs a handler's failure by itself.
             Input::Line { event, text } => _ = self.engine.emit(&event, Value::Text(text), now),

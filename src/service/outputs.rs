@@ -9,11 +9,15 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::Output;
 use crate::schedule::Moment;
+use crate::store::{LastSeen, SavedState};
 
 /// Proof of play is written in batches, to spare an SD card.
 pub const SAVE_PLAYS_INTERVAL: Duration = Duration::from_secs(60);
 /// A batch of this many plays is written early, so that no write holds up the signs for long.
 const MAX_PLAYS_IN_BATCH: usize = 5000;
+/// How many plays wait in memory for the host's clock to be set.
+const MAX_UNDATED_PLAYS: usize = 50_000;
+const NOTE_RUNNING_INTERVAL: Duration = Duration::from_secs(900);
 const SAVE_RETRY_DELAY: Duration = Duration::from_secs(1);
 
 /// Why the database cannot be written, and the steady time of the next attempt.
@@ -30,6 +34,7 @@ impl Service {
 
     /// Writes an entry to standard error and to the log that the console shows.
     pub(super) fn log(&mut self, entry: LogEntry) {
+        self.note_logged(&entry);
         let entry = entry.edited(|text| self.mask_secrets(text));
         self.terminal.log(&entry);
         let time = self.engine.timezone().wall(self.clock.now().utc);
@@ -47,6 +52,7 @@ impl Service {
     /// Writes what has changed to disk. A failure is logged once, and so is the recovery.
     pub(super) fn save(&mut self, now: Moment) -> Result<(), Problem> {
         self.database.queue_changes(self.engine.take_unsaved());
+        self.save_event_replies();
         if let Some(failure) = &self.save_failure
             && now.steady < failure.retry_at
         {
@@ -54,15 +60,15 @@ impl Service {
         }
         let was_failing = self.save_failure.take().is_some();
         if let Err(problem) = self.database.save() {
+            self.save_failure = Some(SaveFailure {
+                problem: problem.clone(),
+                retry_at: now.steady + SAVE_RETRY_DELAY,
+            });
             if !was_failing {
                 self.log(LogEntry::Error(
                     problem.clone().followed_by("; the signs keep running"),
                 ));
             }
-            self.save_failure = Some(SaveFailure {
-                problem: problem.clone(),
-                retry_at: now.steady + SAVE_RETRY_DELAY,
-            });
             return Err(problem);
         }
         if was_failing {
@@ -74,8 +80,46 @@ impl Service {
         Ok(())
     }
 
-    /// Writes the proof of play that has built up.
+    /// Queues a note that the engine is running, from which the next start can tell how long it was
+    /// stopped, and whether the clock has gone back.
+    pub(super) fn note_running(&mut self, now: Moment) {
+        if self.engine.is_clock_believed() {
+            self.note_running_at = now.steady + NOTE_RUNNING_INTERVAL;
+            let last_seen = Some(LastSeen {
+                time: now.utc,
+                boot: self.boot,
+            });
+            self.database.queue_changes(SavedState {
+                last_seen,
+                ..SavedState::default()
+            });
+        }
+    }
+
+    /// Writes the proof of play that has built up, unless the clock is not believed yet.
     pub(super) fn save_plays(&mut self, now: Moment) {
+        if self.engine.is_clock_believed() {
+            return self.write_plays(now);
+        }
+        self.save_plays_at = now.steady + SAVE_PLAYS_INTERVAL;
+        self.drop_undated_plays(MAX_UNDATED_PLAYS, now);
+    }
+
+    /// Drops all but the newest `kept` of the plays that are waiting for the clock to be set.
+    pub(super) fn drop_undated_plays(&mut self, kept: usize, now: Moment) {
+        let count = self.status.drop_old_plays(kept);
+        if count > 0 {
+            let message = format!(
+                "proof of play has lost {count} of its rows, because the host's clock has not been set"
+            );
+            self.log_throttled(
+                LogEntry::Warning(Problem::unplaced(ProblemKind::Dropped, message)),
+                now,
+            );
+        }
+    }
+
+    pub(super) fn write_plays(&mut self, now: Moment) {
         if let Err(problem) = self.database.queue_plays(self.status.take_plays(now)) {
             self.log_throttled(LogEntry::Error(problem), now);
         }
@@ -109,8 +153,11 @@ impl Service {
     /// Takes the engine's outputs, and sends each where it belongs.
     pub(super) fn pass_on_outputs(&mut self) {
         let now = self.clock.now();
+        self.status
+            .follow_clock(now, self.engine.is_clock_believed());
         // Saving comes first, so that no sign shows what a restart would take back.
-        _ = self.save(now);
+        let saved = self.save(now);
+        self.send_event_replies(&saved);
         // Desired states go out at once. Native calls build on them, so those wait, as does the
         // work that is less urgent.
         let mut native_calls = Vec::new();
@@ -132,6 +179,9 @@ impl Service {
                     self.terminal.set_timezone(self.engine.timezone());
                     self.fleet.follow(&signs);
                     self.status.set_signs(&signs, now);
+                    for sign in self.engine.signs_left_alone() {
+                        self.status.note_left_alone(&sign.sign().name);
+                    }
                     self.announce_signs();
                 }
                 Output::Desired(sign, desired) => {
@@ -156,6 +206,7 @@ impl Service {
         for summary in self.throttle.sweep(now.steady) {
             self.log(summary);
         }
+        self.problems.follow_reloads(self.engine.reload_count());
         for sign in &changed_signs {
             self.publish_state(sign);
         }
@@ -163,8 +214,14 @@ impl Service {
             mqtt.update_subscriptions(&self.engine);
         }
         // Proof of play comes last, so that no sign waits for it to reach the disk.
-        if now.steady >= self.save_plays_at || self.status.play_count() >= MAX_PLAYS_IN_BATCH {
+        let is_batch_full =
+            self.status.play_count() >= MAX_PLAYS_IN_BATCH && self.engine.is_clock_believed();
+        if now.steady >= self.save_plays_at || is_batch_full {
             self.save_plays(now);
+        }
+        if now.steady >= self.note_running_at && self.engine.is_clock_believed() {
+            self.note_running(self.engine.now());
+            _ = self.save(now);
         }
     }
 

@@ -17,10 +17,17 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 impl Service {
     /// Lets go of every sign, saves proof of play, and waits for the signs' threads.
     pub(super) fn stop(&mut self, inputs: &Receiver<Input>) {
+        self.engine.report_stop();
+        self.pass_on_outputs();
         let no_signs = BTreeMap::new();
         self.fleet.follow(&no_signs);
-        self.status.set_signs(&no_signs, self.clock.now());
-        self.save_plays(self.clock.now());
+        let now = self.clock.now();
+        self.status.set_signs(&no_signs, now);
+        if self.engine.is_clock_unset() {
+            self.drop_undated_plays(0, now);
+        }
+        self.note_running(self.engine.now());
+        self.write_plays(now);
         self.wait_for_signs(inputs);
         self.terminal
             .log(&LogEntry::Info(Place::Nowhere, "stopped".into()));

@@ -4,12 +4,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use super::clock::Clock;
+use super::clock::{self, Clock};
 use super::log::terminal::Terminal;
 use super::log::throttle::Throttle;
 use super::net::mqtt::MqttClient;
 use super::net::{http, line_input};
 use super::outputs::SAVE_PLAYS_INTERVAL;
+use super::problems::ProblemList;
 use super::process::signals::{self, Signal};
 use super::signs::fleet::Fleet;
 use super::status::SiteStatus;
@@ -17,9 +18,9 @@ use super::watcher::Watcher;
 use super::{Input, LogFormat, Options, Service};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::engine::{Engine, Mode};
+use crate::engine::{ClockTrust, Engine, Mode};
 use crate::site::{Folder, Site};
-use crate::store::Database;
+use crate::store::{ClockKind, Database};
 
 /// After a second signal to stop, the process has this long to end by itself.
 const FORCED_EXIT_DELAY: Duration = Duration::from_secs(3);
@@ -41,7 +42,12 @@ impl Service {
         let terminal =
             Terminal::new(clock, site.timezone.clone(), options.verbose).in_format(options.log);
         let log = sender.clone();
-        let (database, saved) = Database::open(&options.state, move |problem| {
+        let clock_kind = if options.start_at.is_some() {
+            ClockKind::Rehearsal
+        } else {
+            ClockKind::Host
+        };
+        let (database, saved) = Database::open(&options.state, clock_kind, move |problem| {
             _ = log.send(Input::Log(LogEntry::Error(problem)));
         })?;
         // The watcher starts before any script is read, so that no save can fall between the two.
@@ -77,8 +83,20 @@ impl Service {
         for input in services.inputs {
             line_input::start(input, sender.clone());
         }
+        let boot = clock::boot_id();
+        let trust = match clock_kind {
+            ClockKind::Rehearsal => ClockTrust::Given,
+            ClockKind::Host => ClockTrust::of_host(
+                clock.start(),
+                saved.last_seen,
+                boot.filter(|_| !clock::is_confirmed()),
+            ),
+        };
         Ok(Self {
-            engine: Engine::resume(folder, site, clock.start(), Mode::Live, saved),
+            engine: Engine::resume(folder, site, clock.start(), Mode::Live, saved, trust),
+            boot,
+            note_running_at: Duration::ZERO,
+            problems: ProblemList::default(),
             fleet: Fleet::new(clock, sender.clone(), options),
             watcher,
             terminal,
@@ -88,6 +106,7 @@ impl Service {
             sender,
             status: SiteStatus::default(),
             throttle: Throttle::default(),
+            waiting_events: Vec::new(),
             secrets,
             save_failure: None,
             save_plays_at: SAVE_PLAYS_INTERVAL,

@@ -5,11 +5,13 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use serde_json::{Value as Json, json};
 
 use crate::base::log::{LogEntry, Severity};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::draw::{Frame, Rect};
-use crate::driver::Desired;
+use crate::driver::{Desired, DesiredInterrupt};
 use crate::engine::Change;
 use crate::schedule::{Moment, ShowNumber};
 use crate::site::Sign;
@@ -18,7 +20,15 @@ use crate::store::Play;
 const MAX_LOG_LINES: usize = 200;
 /// A longer play is written in parts, so that a crash cannot lose days of it.
 const MAX_PLAY_LENGTH: Duration = Duration::from_secs(900);
+/// A step of the clock within this time of the start is taken to correct a wrong clock.
+const FIRST_CORRECTION_TIME: Duration = Duration::from_secs(600);
 const MAX_LABEL_CHARACTERS: usize = 200;
+
+/// A play that has yet to be written, with the steady time at which it began.
+struct EndedPlay {
+    play: Play,
+    began: Duration,
+}
 
 /// The slide that a region should be showing.
 struct SlideStatus {
@@ -31,13 +41,16 @@ struct SlideStatus {
 
 impl SlideStatus {
     /// Ends the current play if there is one, and returns it unless it took no time.
-    fn end_play(&mut self, sign: &str, now: Moment) -> Option<Play> {
+    fn end_play(&mut self, sign: &str, now: Moment) -> Option<EndedPlay> {
         let since = self.playing_since.take()?;
-        (since.steady < now.steady).then(|| Play {
-            sign: sign.to_owned(),
-            slide: self.label.chars().take(MAX_LABEL_CHARACTERS).collect(),
-            began: since.utc,
-            milliseconds: (now.steady - since.steady).as_millis() as i64,
+        (since.steady < now.steady).then(|| EndedPlay {
+            began: since.steady,
+            play: Play {
+                sign: sign.to_owned(),
+                slide: self.label.chars().take(MAX_LABEL_CHARACTERS).collect(),
+                began: since.utc,
+                milliseconds: (now.steady - since.steady).as_millis() as i64,
+            },
         })
     }
 }
@@ -47,19 +60,27 @@ pub struct SignStatus {
     pub sign: Arc<Sign>,
     desired: Option<Desired>,
     /// Holds the fault while the sign is out of reach.
-    pub link: Result<(), String>,
+    pub link: Result<(), Problem>,
     /// Counted since the engine started, or since the sign's settings changed.
     pub flash_writes: u64,
     /// The slide in each zone, or under `None` the slide of the whole sign.
     slides: BTreeMap<Option<Rect>, SlideStatus>,
 }
 
+fn not_connected_yet(sign: &str) -> Problem {
+    Problem::new(
+        Place::sign(sign),
+        ProblemKind::Unreachable,
+        "not connected yet",
+    )
+}
+
 impl SignStatus {
     fn new(sign: Arc<Sign>) -> Self {
         Self {
+            link: Err(not_connected_yet(&sign.name)),
             sign,
             desired: None,
-            link: Err("not connected yet".into()),
             flash_writes: 0,
             slides: BTreeMap::new(),
         }
@@ -98,7 +119,7 @@ impl SignStatus {
             "height": sign.canvas().height,
             "colors": sign.panel.palette.name(),
             "connected": self.link.is_ok(),
-            "fault": self.link.as_ref().err(),
+            "fault": self.link.as_ref().err().map(|problem| &problem.message),
             "on": self.is_on(),
             "brightness": brightness.map(|brightness| brightness.to_value().to_json()),
             "slide": (!labels.is_empty()).then(|| labels.join("\n")),
@@ -107,8 +128,12 @@ impl SignStatus {
 
     /// Starts and ends plays to match the sign's state, and adds the ended ones to `plays`. A slide
     /// plays only while its sign is on and within reach.
-    fn update_plays(&mut self, now: Moment, plays: &mut Vec<Play>) {
-        let is_visible = self.link.is_ok() && self.is_on();
+    fn update_plays(&mut self, now: Moment, plays: &mut Vec<EndedPlay>) {
+        let is_known = self
+            .desired
+            .as_ref()
+            .is_some_and(|desired| !desired.leaves_content_alone());
+        let is_visible = self.link.is_ok() && self.is_on() && is_known;
         for slide in self.slides.values_mut() {
             let is_playing = is_visible && slide.undelivered.is_none();
             let is_too_long = slide
@@ -133,7 +158,9 @@ pub struct SiteStatus {
     /// How many errors have been logged.
     pub error_count: u64,
     /// Plays that have ended, and have not yet been handed to the database.
-    plays: Vec<Play>,
+    plays: Vec<EndedPlay>,
+    /// The time at the last [`Self::follow_clock`], and whether the clock was believed then.
+    last_clock: Option<(Moment, bool)>,
 }
 
 impl SiteStatus {
@@ -199,18 +226,34 @@ impl SiteStatus {
     }
 
     pub fn set_desired(&mut self, name: &str, desired: Desired, now: Moment) {
-        self.update(name, now, |status| status.desired = Some(desired));
+        self.update(name, now, |status| {
+            if status.desired.replace(desired).is_none()
+                && status
+                    .link
+                    .as_ref()
+                    .is_err_and(|problem| problem.kind == ProblemKind::Script)
+            {
+                status.link = Err(not_connected_yet(name));
+            }
+        });
     }
 
-    pub fn set_link(&mut self, name: &str, link: Result<(), String>, now: Moment) {
+    pub fn set_link(&mut self, name: &str, link: Result<(), Problem>, now: Moment) {
         self.update(name, now, |status| status.link = link);
     }
 
-    /// Takes note that a sign has begun to show its interrupt.
-    pub fn delivered(&mut self, name: &str, now: Moment) {
+    /// Takes note that a sign has begun to show `interrupt`, unless another has replaced that.
+    pub fn delivered(&mut self, name: &str, interrupt: DesiredInterrupt, now: Moment) {
         self.update(name, now, |status| {
-            for slide in status.slides.values_mut() {
-                slide.undelivered = None;
+            if status
+                .desired
+                .as_ref()
+                .and_then(|desired| desired.interrupt)
+                == Some(interrupt)
+            {
+                for slide in status.slides.values_mut() {
+                    slide.undelivered = None;
+                }
             }
         });
     }
@@ -219,6 +262,48 @@ impl SiteStatus {
         if let Some(status) = self.signs.get_mut(name) {
             status.flash_writes += 1;
         }
+    }
+
+    /// Notes that a sign is not contacted, since a script has never loaded.
+    pub fn note_left_alone(&mut self, name: &str) {
+        if let Some(status) = self.signs.get_mut(name) {
+            let message =
+                "not contacted, so that it keeps what it has until the broken script loads";
+            status.link = Err(Problem::new(
+                Place::sign(name),
+                ProblemKind::Script,
+                message,
+            ));
+        }
+    }
+
+    /// Dates the plays that are still in memory again, if the host's clock has been set while it was
+    /// not believed, or soon after the start.
+    pub fn follow_clock(&mut self, now: Moment, is_believed: bool) {
+        let Some((earlier, was_believed)) = self.last_clock.replace((now, is_believed)) else {
+            return;
+        };
+        let is_stepped = now.step_since(earlier).abs() > TimeDelta::seconds(1);
+        if !is_stepped || (was_believed && now.steady > FIRST_CORRECTION_TIME) {
+            return;
+        }
+        let slides = self
+            .signs
+            .values_mut()
+            .flat_map(|status| status.slides.values_mut());
+        for since in slides.filter_map(|slide| slide.playing_since.as_mut()) {
+            since.utc = now.utc_at(since.steady);
+        }
+        for ended in &mut self.plays {
+            ended.play.began = now.utc_at(ended.began);
+        }
+    }
+
+    /// Drops all but the newest `kept` of the plays that have ended. Returns how many it dropped.
+    pub fn drop_old_plays(&mut self, kept: usize) -> usize {
+        let count = self.plays.len().saturating_sub(kept);
+        self.plays.drain(..count);
+        count
     }
 
     /// Returns how many plays have ended and not yet been taken.
@@ -231,7 +316,7 @@ impl SiteStatus {
         for status in self.signs.values_mut() {
             status.update_plays(now, &mut self.plays);
         }
-        std::mem::take(&mut self.plays)
+        self.plays.drain(..).map(|ended| ended.play).collect()
     }
 
     /// Applies `edit` to a sign's status, and then starts and ends plays to match.
@@ -267,23 +352,33 @@ mod tests {
         let panel = site.signs["a"].panel;
         let page = crate::draw::Page::still(panel.blank().into(), Duration::ZERO);
         status.set_signs(&site.signs, at(0));
-        status.set_desired(
-            "a",
-            Desired::showing(
-                page,
-                site.signs["a"].family.content_kind,
-                panel,
-                crate::driver::Brightness::FULL,
-                site.timezone.offset(at(0).utc),
-            ),
-            at(0),
+        let mut desired = Desired::showing(
+            page,
+            site.signs["a"].family.content_kind,
+            panel,
+            crate::driver::Brightness::FULL,
+            site.timezone.offset(at(0).utc),
         );
+        status.set_desired("a", desired.clone(), at(0));
         status.apply_change("a", slide("ad", None), at(0));
         status.set_link("a", Ok(()), at(2));
-        status.set_link("a", Err("gone".into()), at(10));
+        status.set_link(
+            "a",
+            Err(Problem::unplaced(ProblemKind::Unreachable, "gone")),
+            at(10),
+        );
         status.set_link("a", Ok(()), at(20));
         status.apply_change("a", slide("call", Some(ShowNumber(1))), at(25));
-        status.delivered("a", at(27));
+        let call = DesiredInterrupt {
+            show_number: ShowNumber(1),
+            turn: 2,
+            priority: 0,
+            is_urgent: true,
+        };
+        desired.interrupt = Some(call);
+        status.set_desired("a", desired, at(25));
+        status.delivered("a", DesiredInterrupt { turn: 1, ..call }, at(26));
+        status.delivered("a", call, at(27));
         let plays: Vec<String> = status
             .take_plays(at(1000))
             .iter()

@@ -13,7 +13,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use crate::base::value::Value;
-use crate::engine::{Engine, EngineInput, Mode, Next, Output, PendingInput, Scheduler};
+use crate::engine::{ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::schedule::Moment;
 use crate::script::Fetch;
 use crate::site::{Folder, Site};
@@ -51,16 +51,6 @@ enum SimulatedInput {
     Reply(PlannedReply),
 }
 
-impl EngineInput for SimulatedInput {
-    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
-        // Planned inputs are in memory already, so holding one takes no more.
-        match self {
-            Self::Event(event) => Some((PendingInput::Event(&event.name), 0)),
-            Self::Reply(reply) => Some((PendingInput::Reply(reply.id), 0)),
-        }
-    }
-}
-
 /// The inputs that have yet to arrive, each kind in the order of time.
 #[derive(Default)]
 struct FutureInputs {
@@ -92,7 +82,7 @@ pub struct Simulation {
     pub now: Moment,
     /// If several stubs fit an address, the last one counts.
     pub stubs: Vec<HttpStub>,
-    scheduler: Scheduler<SimulatedInput>,
+    scheduler: Scheduler,
     future: FutureInputs,
 }
 
@@ -111,7 +101,7 @@ impl Simulation {
     ) -> Self {
         let now = Moment::start(at);
         Self {
-            engine: Engine::resume(folder, site, now, mode, saved),
+            engine: Engine::resume(folder, site, now, mode, saved, ClockTrust::Given),
             now,
             stubs: Vec::new(),
             scheduler: Scheduler::default(),
@@ -183,8 +173,8 @@ impl Simulation {
     fn answer_output(&mut self, output: &Output) {
         match output {
             Output::Desired(sign, desired) => {
-                if let Some(show_number) = desired.show_number() {
-                    self.engine.delivered(sign, show_number, self.now);
+                if let Some(interrupt) = desired.interrupt {
+                    self.engine.delivered(sign, interrupt, self.now);
                 }
             }
             Output::Native { id, .. } => self.engine.drop_native(*id),

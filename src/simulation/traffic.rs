@@ -15,8 +15,6 @@ use crate::site::{Folder, Sign, Site};
 pub const MAX_MEASURED_SPAN: Duration = Duration::from_secs(86_400);
 /// What is sent within this time of the start is the first upload, which does not recur.
 const FIRST_UPLOAD_TIME: Duration = Duration::from_secs(1);
-/// Requests take no time here, so a driver whose deadline has passed would stop the clock.
-const MIN_IDLE_TIME: Duration = Duration::from_millis(1);
 
 /// How much one sign is sent.
 #[derive(Clone, Copy, Default)]
@@ -67,9 +65,7 @@ impl SimulatedSign {
         loop {
             let due = match self.session.poll_wait() {
                 SessionWait::None => self.now.steady,
-                SessionWait::Idle(until) | SessionWait::BackOff(until) => {
-                    until.max(self.now.steady + MIN_IDLE_TIME)
-                }
+                SessionWait::Idle(until) | SessionWait::BackOff(until) => until,
             };
             if due >= end {
                 return;

@@ -1,5 +1,5 @@
-//! What state.db holds: the store's values, the time of the last cron job, the replies to requests
-//! with an Idempotency-Key, and proof of play.
+//! What state.db holds: the store's values, what signs keep, the times of the last cron job and
+//! the last run, the replies to requests with an Idempotency-Key, and proof of play.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
@@ -7,7 +7,7 @@ use std::path::Path;
 use chrono::{DateTime, Utc};
 use rusqlite::{Connection, OpenFlags, params};
 
-use super::file::{FILE_NAME, StateFile, storage_problem};
+use super::file::{ClockKind, FILE_NAME, StateFile, storage_problem};
 use crate::base::problem::Problem;
 use crate::base::value::Value;
 
@@ -22,8 +22,19 @@ const MAX_UNSAVED_PLAYS: usize = 50_000;
 pub struct SavedState {
     /// The store's values. Among changes, `Nil` stands for a deletion.
     pub values: BTreeMap<String, Value>,
+    /// The interrupts and the settings that each sign keeps. `Nil` stands for a deletion here too.
+    pub kept: BTreeMap<String, Value>,
     /// When a cron job last ran, so that a restart does not run it again.
     pub last_cron_time: Option<DateTime<Utc>>,
+    pub last_seen: Option<LastSeen>,
+}
+
+/// The latest time at which the engine is known to have been running, by a clock that was believed.
+#[derive(Clone, Copy)]
+pub struct LastSeen {
+    pub time: DateTime<Utc>,
+    /// Identifies that start of the host, if its system can tell.
+    pub boot: Option<i64>,
 }
 
 /// One row of proof of play: a stretch of time for which a sign is known to have shown a slide.
@@ -46,25 +57,33 @@ struct Unsaved {
 impl Unsaved {
     fn is_empty(&self) -> bool {
         self.changes.values.is_empty()
+            && self.changes.kept.is_empty()
             && self.changes.last_cron_time.is_none()
+            && self.changes.last_seen.is_none()
             && self.replies.is_empty()
             && self.plays.is_empty()
     }
 
     /// Writes everything as one transaction, and deletes the oldest rows of a table that is full.
-    fn write(&self, connection: &mut Connection) -> rusqlite::Result<()> {
+    fn write(&self, connection: &mut Connection, clock: ClockKind) -> rusqlite::Result<()> {
         let transaction = connection.transaction()?;
-        for (key, value) in &self.changes.values {
-            match value {
-                Value::Nil => transaction.execute("DELETE FROM store WHERE key = ?", [key])?,
-                _ => transaction.execute(
-                    "REPLACE INTO store VALUES (?, ?)",
-                    [key, &value.to_json().to_string()],
-                )?,
-            };
-        }
-        if let Some(at) = self.changes.last_cron_time {
-            transaction.execute("REPLACE INTO marks VALUES ('cron', ?)", [at.timestamp()])?;
+        write_values(&transaction, "store", &self.changes.values)?;
+        write_values(&transaction, "kept", &self.changes.kept)?;
+        let seen = self.changes.last_seen;
+        for (name, value) in [
+            (
+                "cron",
+                self.changes.last_cron_time.map(|time| time.timestamp()),
+            ),
+            ("seen", seen.map(|seen| seen.time.timestamp())),
+            ("boot", seen.and_then(|seen| seen.boot)),
+        ] {
+            if let Some(value) = value {
+                transaction.execute(
+                    "REPLACE INTO marks VALUES (?, ?)",
+                    params![clock.mark(name), value],
+                )?;
+            }
         }
         for (key, json) in &self.replies {
             transaction.execute("REPLACE INTO replies VALUES (?, ?)", [key, json])?;
@@ -86,6 +105,25 @@ impl Unsaved {
     }
 }
 
+fn write_values(
+    connection: &Connection,
+    table: &str,
+    values: &BTreeMap<String, Value>,
+) -> rusqlite::Result<()> {
+    for (key, value) in values {
+        match value {
+            Value::Nil => {
+                connection.execute(&format!("DELETE FROM {table} WHERE key = ?"), [key])?
+            }
+            _ => connection.execute(
+                &format!("REPLACE INTO {table} VALUES (?, ?)"),
+                [key, &value.to_json().to_string()],
+            )?,
+        };
+    }
+    Ok(())
+}
+
 fn keep_newest(connection: &Connection, table: &str, rows: usize) -> rusqlite::Result<()> {
     let sql = format!("DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?");
     connection.execute(&sql, [rows as i64]).map(drop)
@@ -94,6 +132,7 @@ fn keep_newest(connection: &Connection, table: &str, rows: usize) -> rusqlite::R
 /// A site's state.db. Changes are queued in memory, and [`Self::save`] writes them together.
 pub struct Database {
     file: StateFile,
+    clock: ClockKind,
     unsaved: Unsaved,
 }
 
@@ -102,16 +141,26 @@ impl Database {
     /// [`StateFile::open`] for when it fails, and for what is passed to `report`.
     pub fn open(
         state: &Path,
+        clock: ClockKind,
         report: impl Fn(Problem) + 'static,
     ) -> Result<(Self, SavedState), Problem> {
-        let (file, saved) = StateFile::open(state, Box::new(report))?;
+        let (file, saved) = StateFile::open(state, clock, Box::new(report))?;
         let unsaved = Unsaved::default();
-        Ok((Self { file, unsaved }, saved))
+        Ok((
+            Self {
+                file,
+                clock,
+                unsaved,
+            },
+            saved,
+        ))
     }
 
     pub fn queue_changes(&mut self, changes: SavedState) {
         let queued = &mut self.unsaved.changes;
         queued.values.extend(changes.values);
+        queued.kept.extend(changes.kept);
+        queued.last_seen = changes.last_seen.or(queued.last_seen);
         queued.last_cron_time = changes.last_cron_time.or(queued.last_cron_time);
     }
 
@@ -148,7 +197,7 @@ impl Database {
     /// Returns the body of the reply that is queued or stored under `key`.
     pub fn reply(&self, key: &str) -> Option<String> {
         let mut queued = self.unsaved.replies.iter();
-        if let Some((_, json)) = queued.find(|(known, _)| known == key) {
+        if let Some((_, json)) = queued.rfind(|(known, _)| known == key) {
             return Some(json.clone());
         }
         let sql = "SELECT json FROM replies WHERE key = ?";
@@ -167,7 +216,7 @@ impl Database {
             .writer()
             .and_then(|connection| {
                 self.unsaved
-                    .write(connection)
+                    .write(connection, self.clock)
                     .map_err(|error| error.to_string())
             })
             .map_err(|cause| storage_problem(format!("cannot write {FILE_NAME}: {cause}")))?;
@@ -215,12 +264,12 @@ mod tests {
     fn change(key: &str, value: Value) -> SavedState {
         SavedState {
             values: [(key.to_owned(), value)].into(),
-            last_cron_time: None,
+            ..SavedState::default()
         }
     }
 
     fn keys(state: &Path) -> String {
-        Database::open(state, |error| panic!("{error}"))
+        Database::open(state, ClockKind::Host, |error| panic!("{error}"))
             .unwrap()
             .1
             .values
@@ -240,8 +289,10 @@ mod tests {
             let site = tempfile::tempdir().unwrap();
             let state = site.path().join("state");
             let (sender, reports) = std::sync::mpsc::channel();
-            let (mut database, _) =
-                Database::open(&state, move |problem| sender.send(problem).unwrap()).unwrap();
+            let (mut database, _) = Database::open(&state, ClockKind::Host, move |problem| {
+                sender.send(problem).unwrap()
+            })
+            .unwrap();
             put(&mut database, "a").unwrap();
             fs::remove_dir_all(state.join(name))
                 .or_else(|_| fs::remove_file(state.join(name)))
@@ -253,7 +304,7 @@ mod tests {
                 matches!(&reports.try_iter().collect::<Vec<_>>()[..], [only] if only.message.contains("was removed"))
             );
             assert!(
-                Database::open(&state, drop)
+                Database::open(&state, ClockKind::Host, drop)
                     .err()
                     .unwrap()
                     .message
@@ -262,7 +313,7 @@ mod tests {
             drop(database);
             assert_eq!(keys(&state), "abc");
 
-            let (mut database, _) = Database::open(&state, drop).unwrap();
+            let (mut database, _) = Database::open(&state, ClockKind::Host, drop).unwrap();
             fs::copy(state.join(FILE_NAME), state.join("copy"))
                 .and(fs::rename(state.join("copy"), state.join(FILE_NAME)))
                 .unwrap();
@@ -278,7 +329,7 @@ mod tests {
     #[test]
     fn a_store_that_cannot_be_written_at_the_start_is_read_and_written_later() {
         let [state, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
-        let (mut database, _) = Database::open(state.path(), drop).unwrap();
+        let (mut database, _) = Database::open(state.path(), ClockKind::Host, drop).unwrap();
         put(&mut database, "a").unwrap();
         for name in [FILE_NAME, "state.db-wal"] {
             fs::copy(state.path().join(name), crashed.path().join(name)).unwrap();
@@ -288,7 +339,8 @@ mod tests {
             // As on a full disk, the journal's index cannot be made.
             fs::create_dir(state.join("state.db-shm")).unwrap();
             assert_eq!(keys(state), "a");
-            let (mut database, saved) = Database::open(state, |error| panic!("{error}")).unwrap();
+            let (mut database, saved) =
+                Database::open(state, ClockKind::Host, |error| panic!("{error}")).unwrap();
             assert!(saved.values.contains_key("a") && put(&mut database, "b").is_err());
             fs::remove_dir(state.join("state.db-shm")).unwrap();
             database.save().unwrap();
@@ -307,12 +359,13 @@ mod tests {
             "a\0欢".into(),
             Value::map([("b", Value::Bool(false))]),
         ]);
-        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (mut database, _) =
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}")).unwrap();
         database.queue_changes(change("a", value.clone()));
         database.save().unwrap();
         drop(database);
         assert_eq!(
-            Database::open(state.path(), |error| panic!("{error}"))
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}"))
                 .unwrap()
                 .1
                 .values["a"],
@@ -323,7 +376,8 @@ mod tests {
     #[test]
     fn what_a_full_disk_refuses_is_written_once_there_is_room() {
         let state = tempfile::tempdir().unwrap();
-        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (mut database, _) =
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}")).unwrap();
         let limit = |database: &Database, pages: u32| {
             database
                 .file
@@ -359,7 +413,8 @@ mod tests {
     #[test]
     fn plays_are_dropped_only_while_they_cannot_be_saved_and_never_in_silence() {
         let state = tempfile::tempdir().unwrap();
-        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (mut database, _) =
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}")).unwrap();
         database.queue_plays(plays(60_000)).unwrap();
         database.save().unwrap();
         // No save comes between these, as when the disk is full.
@@ -375,7 +430,8 @@ mod tests {
     #[test]
     fn the_newest_replies_are_remembered_even_if_none_can_be_saved() {
         let state = tempfile::tempdir().unwrap();
-        let (mut database, _) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (mut database, _) =
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}")).unwrap();
         for number in 0..=10_000 {
             database.queue_reply(number.to_string(), "{}".into());
         }
@@ -400,7 +456,8 @@ mod tests {
             .unwrap()
             .execute_batch(sql)
             .unwrap();
-        let (database, saved) = Database::open(state.path(), |error| panic!("{error}")).unwrap();
+        let (database, saved) =
+            Database::open(state.path(), ClockKind::Host, |error| panic!("{error}")).unwrap();
         assert_eq!(
             (
                 &saved.values["ticket"],
@@ -433,7 +490,7 @@ mod tests {
             .pragma_update(None, "user_version", 2)
             .unwrap();
         assert!(
-            Database::open(state.path(), drop)
+            Database::open(state.path(), ClockKind::Host, drop)
                 .err()
                 .unwrap()
                 .message

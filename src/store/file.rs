@@ -1,6 +1,7 @@
 //! The file state.db: its format, its lock, and recovery when it is damaged or removed, or when the
 //! disk is full.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -8,7 +9,7 @@ use chrono::DateTime;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use super::SavedState;
+use super::{LastSeen, SavedState};
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 
@@ -16,10 +17,29 @@ pub const FILE_NAME: &str = "state.db";
 const FORMAT_VERSION: u32 = 1;
 const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS kept (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
     CREATE TABLE IF NOT EXISTS replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
 ";
+
+/// Which clock the engine runs on. Each has its own marks of how far the engine has got, so that a
+/// rehearsal at another time does not mislead the next real run.
+#[derive(Clone, Copy)]
+pub enum ClockKind {
+    Host,
+    Rehearsal,
+}
+
+impl ClockKind {
+    /// Returns the key of the mark `name` in the table `marks`.
+    pub(super) fn mark(self, name: &str) -> String {
+        match self {
+            Self::Host => name.into(),
+            Self::Rehearsal => format!("rehearsal {name}"),
+        }
+    }
+}
 
 pub fn storage_problem(message: String) -> Problem {
     Problem::unplaced(ProblemKind::Storage, message)
@@ -49,7 +69,7 @@ fn format_version(connection: &Connection) -> rusqlite::Result<u32> {
 }
 
 /// Checks and reads the saved state. Returns `None` if the file has no tables yet.
-fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
+fn read(connection: &Connection, clock: ClockKind) -> Result<Option<SavedState>, OpenError> {
     match format_version(connection)? {
         0 if !connection.table_exists(None, "store")? => return Ok(None),
         // A file that has been restored from an SQL dump has the tables, but has lost its version.
@@ -62,31 +82,45 @@ fn read(connection: &Connection) -> Result<Option<SavedState>, OpenError> {
     if verdict != "ok" {
         return Err(OpenError::Damaged(verdict));
     }
-    let mut saved = SavedState::default();
-    for row in connection
-        .prepare("SELECT key, json FROM store")?
-        .query_map([], |row| <(String, String)>::try_from(row))?
-    {
+    let mark = |name| {
+        let sql = "SELECT max(unix) FROM marks WHERE name = ?";
+        connection.query_row(sql, [clock.mark(name)], |row| row.get::<_, Option<i64>>(0))
+    };
+    let time = |unix| DateTime::from_timestamp(unix, 0);
+    let boot = mark("boot")?;
+    Ok(Some(SavedState {
+        values: read_values(connection, "store")?,
+        // A file of version 1 need not have this table.
+        kept: if connection.table_exists(None, "kept")? {
+            read_values(connection, "kept")?
+        } else {
+            BTreeMap::new()
+        },
+        last_cron_time: mark("cron")?.and_then(time),
+        last_seen: mark("seen")?
+            .and_then(time)
+            .map(|time| LastSeen { time, boot }),
+    }))
+}
+
+fn read_values(connection: &Connection, table: &str) -> Result<BTreeMap<String, Value>, OpenError> {
+    let mut values = BTreeMap::new();
+    let mut query = connection.prepare(&format!("SELECT key, json FROM {table}"))?;
+    for row in query.query_map([], |row| <(String, String)>::try_from(row))? {
         let (key, json) = row?;
-        saved.values.insert(
+        values.insert(
             key,
             Value::parse_json(json.as_bytes()).map_err(OpenError::Damaged)?,
         );
     }
-    let last_cron_time: Option<i64> = connection.query_row(
-        "SELECT max(unix) FROM marks WHERE name = 'cron'",
-        [],
-        |row| row.get(0),
-    )?;
-    saved.last_cron_time = last_cron_time.and_then(|unix| DateTime::from_timestamp(unix, 0));
-    Ok(Some(saved))
+    Ok(values)
 }
 
 /// Opens the database for writing, and gives it its tables and its version if it lacks them.
-fn connect(path: &Path) -> Result<(Connection, SavedState), OpenError> {
+fn connect(path: &Path, clock: ClockKind) -> Result<(Connection, SavedState), OpenError> {
     let connection = Connection::open(path)?;
-    let saved = read(&connection)?;
-    if format_version(&connection)? == 0 {
+    let saved = read(&connection, clock)?;
+    if format_version(&connection)? == 0 || !connection.table_exists(None, "kept")? {
         connection.execute_batch(&format!(
             "BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"
         ))?;
@@ -101,7 +135,7 @@ fn connect(path: &Path) -> Result<(Connection, SavedState), OpenError> {
 }
 
 /// Opens the database without making any file beside it, for a disk that is full or read-only.
-fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), OpenError> {
+fn connect_to_read(path: &Path, clock: ClockKind) -> Result<(Connection, SavedState), OpenError> {
     let has_journal = path
         .with_extension("db-wal")
         .metadata()
@@ -121,7 +155,7 @@ fn connect_to_read(path: &Path) -> Result<(Connection, SavedState), OpenError> {
         OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
     )?;
     connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
-    read(&connection).map(|saved| (connection, saved.unwrap_or_default()))
+    read(&connection, clock).map(|saved| (connection, saved.unwrap_or_default()))
 }
 
 /// Renames a damaged database and its journal to a name that is free, and returns that name.
@@ -185,7 +219,11 @@ impl StateFile {
     /// Opens the database in the folder `state`. This fails only where going on would do harm: if
     /// another engine has the folder, or if a later release wrote the file. Any other problem, now
     /// or when the file is reopened, is passed to `report`, and the site runs.
-    pub fn open(state: &Path, report: Box<dyn Fn(Problem)>) -> Result<(Self, SavedState), Problem> {
+    pub fn open(
+        state: &Path,
+        clock: ClockKind,
+        report: Box<dyn Fn(Problem)>,
+    ) -> Result<(Self, SavedState), Problem> {
         _ = fs::create_dir_all(state);
         let path = state.join(FILE_NAME);
         let lock = lock(state).map_err(storage_problem)?;
@@ -195,7 +233,7 @@ impl StateFile {
                 path.display()
             )));
         }
-        let mut opened = connect(&path);
+        let mut opened = connect(&path, clock);
         if let Err(OpenError::Damaged(cause)) = &opened
             && let Ok(name) = set_aside(state)
         {
@@ -203,11 +241,11 @@ impl StateFile {
                 "{} is damaged ({cause}); it is kept as {name}, and the store starts empty",
                 path.display()
             )));
-            opened = connect(&path);
+            opened = connect(&path, clock);
         }
         let mut access = file_id(&path).map_or(Access::NotYetWritable, Access::Writable);
         if let Err(OpenError::Other(_)) = opened {
-            opened = connect_to_read(&path);
+            opened = connect_to_read(&path, clock);
             access = Access::NotYetWritable;
         }
         let (connection, saved) = match opened {
@@ -286,7 +324,7 @@ impl StateFile {
             self.access = Access::NotYetWritable;
         }
         let connect = || {
-            connect(path)
+            connect(path, ClockKind::Host)
                 .map(|(connection, _)| connection)
                 .map_err(|error| match error {
                     OpenError::LaterFormat(version) => {

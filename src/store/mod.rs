@@ -6,6 +6,7 @@ mod file;
 mod plays;
 mod values;
 
-pub use database::{Database, Play, SavedState};
+pub use database::{Database, LastSeen, Play, SavedState};
+pub use file::ClockKind;
 pub use plays::plays_as_csv;
 pub use values::Store;

@@ -166,6 +166,8 @@ fn packing(settings: &str, screens: usize) -> f64 {
             // The flash budget does not hold back an urgent interrupt.
             states[number % 2].interrupt =
                 show_numbers.next().map(|show_number| DesiredInterrupt {
+                    turn: show_number.0,
+                    priority: 0,
                     show_number,
                     is_urgent: true,
                 });

@@ -1,5 +1,7 @@
 //! Support for tests, benchmarks and fuzzing. None of it is in the binary.
 
+#[cfg(test)]
+pub mod disk;
 pub mod fuzz;
 #[cfg(test)]
 pub mod heap;
@@ -7,3 +9,5 @@ pub mod heap;
 pub mod measure;
 #[cfg(test)]
 pub mod rig;
+#[cfg(test)]
+pub mod slow_line;

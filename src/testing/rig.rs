@@ -8,14 +8,16 @@ use std::{fs, io};
 
 use chrono::TimeDelta;
 
+use super::disk::Disk;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, SessionWait};
-use crate::engine::{Change, Engine, EngineInput, Mode, Next, Output, PendingInput, Scheduler};
+use crate::engine::{Change, ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::link::Heard;
 use crate::schedule::{Moment, wall};
 use crate::site::{Folder, Sign, Site};
+use crate::store::SavedState;
 
 /// The start of site.toml for a CL3000, which still needs a size such as [`SMALL`].
 pub const SITE: &str =
@@ -101,18 +103,11 @@ pub struct Rig {
     pub faults: usize,
     pub last_fault: String,
     sign: Arc<Sign>,
-    scheduler: Scheduler<Infallible>,
+    scheduler: Scheduler,
     session: Session,
     desired: Option<Desired>,
     /// The label of each slide that the engine has put on, with its steady time.
     shown: Vec<(Duration, String)>,
-}
-
-/// Tests hand their inputs straight to the engine, so none goes through the scheduler.
-impl EngineInput for Infallible {
-    fn pending(&self) -> Option<(PendingInput<'_>, usize)> {
-        match *self {}
-    }
 }
 
 impl Rig {
@@ -199,10 +194,24 @@ impl Rig {
         self.run(0.0);
     }
 
-    /// Kills the engine and starts another. The sign and the record stay.
+    /// Kills the engine and starts another with an empty store. The sign and the record stay.
     pub fn restart(&mut self) {
+        self.resume(SavedState::default(), ClockTrust::Given);
+    }
+
+    /// Kills the engine, and starts another as a host does: with what is on `disk`, and with a clock
+    /// that shows `start`, which may be wrong.
+    pub fn reboot(&mut self, disk: &mut Disk, start: &str) {
+        disk.save(&mut self.engine);
+        self.port.now.utc = self.engine.timezone().instant(wall(start));
+        let saved = disk.load();
+        let trust = ClockTrust::of_host(self.port.now, saved.last_seen, None);
+        self.resume(saved, trust);
+    }
+
+    fn resume(&mut self, saved: SavedState, trust: ClockTrust) {
         let (root, site) = open(&self.folder);
-        self.engine = Engine::start(root, site, self.port.now, Mode::Live);
+        self.engine = Engine::resume(root, site, self.port.now, Mode::Live, saved, trust);
         self.session = self
             .sign
             .session(&self.sign.link, self.port.record.as_deref());
@@ -233,6 +242,12 @@ impl Rig {
 
     pub fn step_clock(&mut self, seconds: i64) {
         self.port.now.utc += TimeDelta::seconds(seconds);
+        self.run(0.0);
+    }
+
+    /// Sets the host's clock, which need not be right before.
+    pub fn set_clock(&mut self, time: &str) {
+        self.port.now.utc = self.engine.timezone().instant(wall(time));
         self.run(0.0);
     }
 
@@ -271,7 +286,11 @@ impl Rig {
     /// Returns the steady time at which the scheduler next has work for the engine.
     fn next_engine_work(&mut self) -> Duration {
         let now = self.port.now.steady;
-        match self.scheduler.next(&self.engine, now, || None) {
+        // Tests hand their inputs straight to the engine.
+        match self
+            .scheduler
+            .next(&self.engine, now, || None::<Infallible>)
+        {
             Next::Advance => now,
             Next::WaitUntil(deadline) => deadline,
         }
@@ -333,9 +352,7 @@ impl Rig {
         };
         while let Some(event) = self.session.poll_event() {
             match event {
-                SessionEvent::Delivered(show_number) => {
-                    self.engine.delivered("hall", show_number, now)
-                }
+                SessionEvent::Delivered(interrupt) => self.engine.delivered("hall", interrupt, now),
                 SessionEvent::NativeDone { id, result } => self.engine.native_done(id, result, now),
                 // Tests see outages through `faults` and `last_fault`.
                 SessionEvent::Connected | SessionEvent::Unreachable(_) | SessionEvent::Log(_) => {
@@ -420,13 +437,13 @@ pub fn main_lua(script: &str) -> String {
     )
 }
 
-fn write(folder: &tempfile::TempDir, name: &str, content: &[u8]) {
+pub fn write(folder: &tempfile::TempDir, name: &str, content: &[u8]) {
     let path = folder.path().join(name);
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     fs::write(path, content).unwrap();
 }
 
-fn open(folder: &tempfile::TempDir) -> (Folder, Site) {
+pub fn open(folder: &tempfile::TempDir) -> (Folder, Site) {
     let root = Folder::open(folder.path()).unwrap();
     let site = Site::load(&root).unwrap();
     (root, site)

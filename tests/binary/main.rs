@@ -2,18 +2,22 @@
 
 #![cfg(unix)]
 
+mod alarms;
 mod cl3000;
+mod clocks;
 mod commands;
 mod commissioning;
 mod endurance;
 mod families;
 mod faults;
+mod fetch;
 mod gallery;
 mod http;
 mod links;
 mod live;
 mod mqtt;
 mod outside_tools;
+mod problems;
 mod proving;
 mod released;
 mod reload;

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use crate::support::web::{HTTP, Served, clinic};
 use crate::support::{Running, Site, outcome, wait_for};
 
-fn free_port() -> String {
+pub fn free_port() -> String {
     TcpListener::bind("127.0.0.1:0")
         .unwrap()
         .local_addr()
@@ -21,7 +21,7 @@ fn free_port() -> String {
         .to_string()
 }
 
-fn listening(command: &mut Command, port: &str) -> Running {
+pub fn listening(command: &mut Command, port: &str) -> Running {
     let running = Running::start(command.stdout(Stdio::null()));
     wait_for("its port", || {
         TcpStream::connect(format!("127.0.0.1:{port}")).is_ok()

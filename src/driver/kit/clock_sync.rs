@@ -52,6 +52,9 @@ impl ClockSync {
         port: &mut dyn Port,
         send: impl FnOnce(NaiveDateTime, &mut dyn Port) -> Result<bool, Fault>,
     ) -> Result<Option<bool>, Fault> {
+        if !desired.clock.is_believed {
+            return Ok(None);
+        }
         let now = port.now();
         let wall = desired.wall(now);
         let steady = now.steady;

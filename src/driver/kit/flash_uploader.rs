@@ -154,7 +154,7 @@ impl FlashUploader {
         uploader: &mut impl Uploader,
         port: &mut dyn Port,
     ) -> Result<Step, Fault> {
-        self.keeps_existing &= desired.programme.keep_existing && pages.is_empty();
+        self.keeps_existing &= desired.leaves_content_alone();
         if self.keeps_existing || self.native_override.continues(desired) {
             return Ok(Step::idle_until(FOREVER));
         }

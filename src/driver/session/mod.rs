@@ -8,22 +8,27 @@
 //! 3. Take the results from [`Session::poll_event`].
 //! 4. Wait as [`Session::poll_wait`] says.
 
+mod driver_port;
 mod outages;
 #[cfg(test)]
 mod tests;
-mod timeout_tracker;
 
 use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
-use super::{Desired, Driver, Fault, NativeCall, Port, SignDescription};
+use super::{Desired, DesiredInterrupt, Driver, Fault, NativeCall, Port, SignDescription};
 use crate::base::log::LogEntry;
-use crate::base::problem::Problem;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
-use crate::schedule::{FOREVER, ShowNumber};
+use crate::schedule::FOREVER;
+use driver_port::DriverPort;
 use outages::Outages;
-use timeout_tracker::TimeoutTracker;
+
+/// A driver may name a deadline that has already passed, but not this often in a row.
+const MAX_PAST_DEADLINES: u32 = 100;
+/// A driver that does is stepped only this often, so that it cannot keep a core busy.
+const STUCK_DRIVER_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Brings one sign to the newest desired state, makes its native calls in order, and keeps trying
 /// through every outage.
@@ -45,7 +50,9 @@ pub struct Session {
     /// The timeout of the last request that wanted a reply. The back-off allows for it.
     last_timeout: Duration,
     /// The interrupt in `desired`, once its delivery has been reported.
-    delivered: Option<ShowNumber>,
+    delivered: Option<DesiredInterrupt>,
+    /// How many steps in a row have named a deadline that had already passed.
+    past_deadlines: u32,
     events: VecDeque<SessionEvent>,
 }
 
@@ -83,7 +90,7 @@ pub enum SessionEvent {
     /// An outage has begun, or has a new cause.
     Unreachable(Problem),
     /// The sign shows this interrupt. The event comes once each time that the interrupt comes on.
-    Delivered(ShowNumber),
+    Delivered(DesiredInterrupt),
     /// The native call with this id has its result.
     NativeDone {
         id: u64,
@@ -107,6 +114,7 @@ impl Session {
             outages: Outages::default(),
             last_timeout: Duration::ZERO,
             delivered: None,
+            past_deadlines: 0,
             events: VecDeque::new(),
         }
     }
@@ -136,6 +144,17 @@ impl Session {
     pub fn handle_link_error(&mut self, error: io::Error, now: Duration) {
         self.is_reset_due = true;
         self.back_off(&Fault::Link(error), now);
+    }
+
+    /// Takes a new `driver` in place of one that has panicked with `message`. It starts an outage.
+    pub fn handle_crash(&mut self, driver: Box<dyn Driver>, message: String, now: Duration) {
+        self.driver = driver;
+        let fault = Fault::Crashed(message);
+        // The call that crashed the old driver would crash the new one too.
+        if self.next_work == NextWork::NativeCall {
+            self.answer_call(Err(self.sign.problem(&fault).message));
+        }
+        self.back_off(&fault, now);
     }
 
     fn wake(&mut self) {
@@ -177,13 +196,21 @@ impl Session {
         {
             return Ok(());
         }
-        let mut port = TimeoutTracker::new(port, self.last_timeout);
+        self.take_newer_state();
+        let mut port = DriverPort::new(port, self.last_timeout, self.interrupt());
         let outcome = match self.next_work {
             NextWork::NativeCall => self.make_native_call(&mut port),
             _ => self.step_driver(&mut port),
         };
         self.last_timeout = port.last_timeout();
-        let Err(fault) = outcome else { return Ok(()) };
+        let fault = match outcome {
+            Ok(()) => return Ok(()),
+            Err(Fault::Overtaken) => {
+                self.next_work = NextWork::Ready;
+                return Ok(());
+            }
+            Err(fault) => fault,
+        };
 
         self.driver.reset(&mut port);
         if port.is_stopping() {
@@ -203,25 +230,42 @@ impl Session {
         Ok(())
     }
 
-    fn step_driver(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        // A native call waits until the driver is idle, and under a stream of new frames the driver
-        // might never be. So while a call waits, a busy driver keeps the state that it has.
-        let must_finish = self.next_work == NextWork::Busy && !self.calls.is_empty();
-        if !must_finish && let Some(newer) = self.newer.take() {
+    /// Returns the interrupt in the state that the driver is working toward.
+    fn interrupt(&self) -> Option<DesiredInterrupt> {
+        self.desired.as_ref()?.interrupt
+    }
+
+    /// Gives the driver the newest state, unless a native call comes first. Such a call waits until
+    /// the driver is idle, and under a stream of new frames the driver might never be. So while a
+    /// call waits, a busy driver keeps the state that it has. Only an interrupt goes ahead of it.
+    fn take_newer_state(&mut self) {
+        let is_call_first = match self.next_work {
+            NextWork::NativeCall => true,
+            NextWork::Busy => !self.calls.is_empty(),
+            NextWork::Ready | NextWork::Idle(_) | NextWork::BackOff(_) => false,
+        };
+        let waiting = self.newer.as_ref().and_then(|newer| newer.interrupt);
+        if waiting.is_some_and(|waiting| waiting.overtakes(self.interrupt())) {
+            self.next_work = NextWork::Ready;
+        } else if is_call_first {
+            return;
+        }
+        if let Some(newer) = self.newer.take() {
             self.desired = Some(newer);
         }
+    }
+
+    fn step_driver(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
         let Some(desired) = &self.desired else {
             self.next_work = NextWork::Idle(FOREVER);
             return Ok(());
         };
-        let interrupt = desired.show_number();
-        if self.delivered != interrupt {
-            self.delivered = None;
-        }
+        let interrupt = desired.interrupt;
         if std::mem::take(&mut self.is_reset_due) {
             self.driver.reset(port);
         }
 
+        let began = port.now().steady;
         let step = self.driver.step(desired, port)?;
         if step.is_shown {
             self.report_delivery(interrupt);
@@ -230,12 +274,35 @@ impl Session {
         self.next_work = match step.idle_until {
             None => NextWork::Busy,
             Some(_) if !self.calls.is_empty() => NextWork::NativeCall,
-            Some(until) => NextWork::Idle(until),
+            Some(until) => NextWork::Idle(self.checked_deadline(until, began)),
         };
         Ok(())
     }
 
-    fn report_delivery(&mut self, interrupt: Option<ShowNumber>) {
+    /// Returns the `deadline` of a step that began at `now`, or a later one if the driver's deadlines
+    /// have stopped advancing.
+    fn checked_deadline(&mut self, deadline: Duration, now: Duration) -> Duration {
+        self.past_deadlines = if deadline > now {
+            0
+        } else {
+            self.past_deadlines.saturating_add(1)
+        };
+        if self.past_deadlines < MAX_PAST_DEADLINES {
+            return deadline;
+        }
+        if self.past_deadlines == MAX_PAST_DEADLINES {
+            let message =
+                "its driver's deadline does not advance; please report this fault in Signwright";
+            self.log(LogEntry::Error(Problem::new(
+                self.sign.place(),
+                ProblemKind::System,
+                message,
+            )));
+        }
+        now + STUCK_DRIVER_INTERVAL
+    }
+
+    fn report_delivery(&mut self, interrupt: Option<DesiredInterrupt>) {
         if self.delivered != interrupt {
             self.delivered = interrupt;
             self.events.extend(interrupt.map(SessionEvent::Delivered));
@@ -243,21 +310,24 @@ impl Session {
     }
 
     fn make_native_call(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        let outcome = match (&self.desired, self.calls.front()) {
+            (Some(desired), Some((_, call))) => self.driver.native(call, desired, port),
+            _ => Ok(Ok(Value::Nil)),
+        };
         self.next_work = NextWork::Ready;
-        let Some(desired) = &self.desired else {
-            return Ok(());
-        };
-        let Some((id, call)) = self.calls.pop_front() else {
-            return Ok(());
-        };
-        let outcome = self.driver.native(&call, desired, port);
-        let result = match &outcome {
+        self.answer_call(match &outcome {
             Ok(result) => result.clone(),
             Err(fault) => Err(self.sign.problem(fault).message),
-        };
-        self.events
-            .push_back(SessionEvent::NativeDone { id, result });
+        });
         outcome.map(drop)
+    }
+
+    /// Takes the oldest native call off the queue, and gives it this `result`.
+    fn answer_call(&mut self, result: Result<Value, String>) {
+        if let Some((id, _)) = self.calls.pop_front() {
+            self.events
+                .push_back(SessionEvent::NativeDone { id, result });
+        }
     }
 
     fn note_success(&mut self, now: Duration) {
@@ -290,10 +360,8 @@ impl Session {
     /// A sign that is out of reach is sent nothing. An error has been logged already.
     pub fn stop(&mut self, port: &mut dyn Port) -> Result<(), Problem> {
         let outcome = self.hand_back(port);
-        for (id, _) in self.calls.drain(..) {
-            let result = Err("the sign was stopped first".into());
-            self.events
-                .push_back(SessionEvent::NativeDone { id, result });
+        while !self.calls.is_empty() {
+            self.answer_call(Err("the sign was stopped first".into()));
         }
         outcome
     }

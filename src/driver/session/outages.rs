@@ -79,7 +79,9 @@ impl Outages {
 
         let should_log = if outage.logged_causes.contains(&cause) {
             false
-        } else if matches!(fault, Fault::Refused(_)) || self.connected_at.is_none() {
+        } else if matches!(fault, Fault::Refused(_) | Fault::Crashed(_))
+            || self.connected_at.is_none()
+        {
             // An installer is waiting to hear what is wrong now.
             true
         } else if outage.logged_causes.is_empty() {
@@ -94,8 +96,12 @@ impl Outages {
         outage.backoff = (outage.backoff * 2).clamp(MIN_BACKOFF, MAX_BACKOFF);
         let delay = match fault {
             Fault::Refused(_) => MAX_BACKOFF,
+            // A new driver sets the sign up again, which must not wear it out.
+            Fault::Crashed(_) => MAX_BACKOFF
+                .saturating_mul(self.in_a_row.saturating_pow(2))
+                .min(STEADY_TIME / 2),
             Fault::Link(_) => outage.backoff.min(MAX_REOPEN_BACKOFF),
-            Fault::Silent { .. } | Fault::Restarted => {
+            Fault::Silent { .. } | Fault::Restarted | Fault::Overtaken => {
                 let limit = MAX_TRY_INTERVAL.saturating_sub(timeout);
                 outage.backoff.min(limit.max(LONG_TIMEOUT_BACKOFF))
             }

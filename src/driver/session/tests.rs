@@ -12,7 +12,7 @@ use crate::driver::{
     Step,
 };
 use crate::link::Heard;
-use crate::schedule::Moment;
+use crate::schedule::{Moment, ShowNumber};
 
 const IDLE: Step = Step::idle_until(FOREVER);
 const SHOWN: Step = IDLE.shown(true);
@@ -127,10 +127,19 @@ fn interrupt(show_number: u64) -> Desired {
     Desired {
         interrupt: Some(DesiredInterrupt {
             show_number: ShowNumber(show_number),
+            turn: show_number,
+            priority: 0,
             is_urgent: true,
         }),
         ..state(1)
     }
+}
+
+/// Returns the state in which an interrupt comes on for a second time.
+fn resumed(show_number: u64) -> Desired {
+    let mut desired = interrupt(show_number);
+    desired.interrupt.as_mut().unwrap().turn += 100;
+    desired
 }
 
 struct Fixture {
@@ -224,7 +233,7 @@ impl Fixture {
         let describe = |event| match event {
             SessionEvent::Connected => "connected".into(),
             SessionEvent::Unreachable(problem) => format!("unreachable: {}", problem.message),
-            SessionEvent::Delivered(ShowNumber(number)) => format!("delivered {number}"),
+            SessionEvent::Delivered(interrupt) => format!("delivered {}", interrupt.show_number.0),
             SessionEvent::NativeDone { id, result: Ok(_) } => format!("call {id} done"),
             SessionEvent::NativeDone {
                 id,
@@ -310,7 +319,7 @@ fn an_interrupt_is_reported_once_each_time_that_it_comes_on() {
     assert_eq!(events(interrupt(5), Step::BUSY.shown(true)), "delivered 5");
     assert_eq!(events(interrupt(5), SHOWN), "");
     assert_eq!(events(interrupt(6), IDLE), "");
-    assert_eq!(events(interrupt(5), SHOWN), "delivered 5");
+    assert_eq!(events(resumed(5), SHOWN), "delivered 5");
 }
 
 #[test]
@@ -461,4 +470,41 @@ fn a_fault_during_a_stop_is_no_outage_and_the_sign_is_still_handed_back() {
             "warning: hall: could not prepare the sign to run without the engine: {SILENCE_IN_WORDS}"
         )]
     );
+}
+
+#[test]
+fn an_interrupt_that_was_covered_unseen_is_reported_again() {
+    let mut fixture = Fixture::connected();
+    fixture.session.handle_desired(interrupt(1));
+    fixture.step(Ok(SHOWN));
+
+    fixture.session.handle_desired(interrupt(2));
+    fixture.session.handle_desired(resumed(1));
+    fixture.step(Ok(SHOWN));
+    assert_eq!(fixture.events(), ["delivered 1", "delivered 1"]);
+}
+
+#[test]
+fn an_interrupt_waits_neither_for_a_busy_driver_nor_for_a_native_call() {
+    let mut fixture = Fixture::connected();
+    fixture.queue(1, "beep");
+    fixture.step(Ok(Step::BUSY));
+    fixture.session.handle_desired(interrupt(5));
+    fixture.step(Ok(SHOWN));
+    fixture.settle();
+    assert_eq!(fixture.events(), ["delivered 5", "call 1 done"]);
+}
+
+#[test]
+fn a_driver_whose_deadline_stands_still_is_slowed_and_reported() {
+    let mut fixture = Fixture::connected();
+    fixture.session.handle_desired(state(2));
+    for _ in 0..100 {
+        fixture.step(Ok(Step::idle_until(Duration::ZERO)));
+    }
+    assert_eq!(
+        fixture.session.poll_wait(),
+        SessionWait::Idle(Duration::from_secs(1))
+    );
+    assert!(matches!(&fixture.events()[..], [only] if only.contains("does not advance")));
 }

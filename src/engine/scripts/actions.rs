@@ -2,26 +2,21 @@
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
-use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use super::events::EventChain;
 use super::running::{AwaitedReply, Listener};
-use super::timers::cron_start;
+
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
 use crate::draw::Rect;
-use crate::engine::sign::{CachedPlaylist, CachedSlide, Declarations, Origin, RegionSpec, Show};
+use crate::engine::sign::{CachedPlaylist, CachedSlide, Declarations, Origin, Show};
 use crate::engine::{DrawContext, Engine, Output};
 use crate::schedule::Interrupt;
 use crate::script::{Action, Topic, Transaction};
-use crate::site::is_script;
-
-/// The most controls that all scripts together may put on the console.
-const MAX_CONTROLS: usize = 500;
 
 /// An action whose slides keep their drawings.
 pub type SlideAction = Action<Rc<CachedSlide>>;
@@ -45,42 +40,23 @@ pub struct CommittedRun {
 impl CommittedRun {
     /// Returns whether this is a handler for something from outside, such as a press of a button.
     fn handles_outside_event(&self) -> bool {
-        !self.chain.began_with_timer
-            && !self.origin.is_top_level()
-            && is_script(&self.origin.script)
+        !self.chain.began_with_timer && !self.origin.is_top_level() && !self.origin.is_outside()
+    }
+}
+
+/// Sets a script's brightness or power. A section that runs again does not undo a handler's setting.
+fn redeclare<T>(setting: &mut Option<(Origin, Rc<T>)>, origin: &Origin, value: T) {
+    if setting
+        .as_ref()
+        .is_none_or(|(earlier, _)| earlier <= origin)
+    {
+        *setting = Some((origin.clone(), Rc::new(value)));
     }
 }
 
 impl Engine {
-    /// Draws every slide that `actions` declare, whatever its window, to find one that fails.
-    pub(in crate::engine) fn draw_new_slides(
-        &self,
-        actions: &[SlideAction],
-        context: DrawContext,
-    ) -> Result<(), Problem> {
-        for action in actions {
-            let (sign, zone, slides) = match action {
-                Action::Playlist {
-                    sign,
-                    zone,
-                    playlist,
-                } => (sign, zone, &playlist.slides[..]),
-                Action::Show {
-                    sign,
-                    zone,
-                    interrupt,
-                } => (sign, zone, std::slice::from_ref(&interrupt.item)),
-                _ => continue,
-            };
-            let spec = RegionSpec::new(self.sign(sign)?.sign(), *zone);
-            for slide in slides {
-                slide.page(context, &spec, Duration::ZERO)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Makes the transaction's store writes final, and carries out its `actions`.
+    /// Makes the transaction's store writes final, and carries out its `actions`, which have passed
+    /// the checks in `checks.rs`.
     pub(in crate::engine) fn commit(
         &mut self,
         transaction: Transaction,
@@ -103,9 +79,25 @@ impl Engine {
             if let Some(name) = action.sign() {
                 // A script whose reload has failed may still name a sign that site.toml has lost.
                 let Some(sign) = self.signs.get_mut(name) else {
+                    let message = format!(
+                        "site.toml no longer has the sign {name}, so what it is told is dropped"
+                    );
+                    let problem = Problem::new(
+                        Place::file(&run.origin.script),
+                        ProblemKind::Dropped,
+                        message,
+                    );
+                    self.host.report_once(LogEntry::Warning(problem));
                     continue;
                 };
                 sign.note_used();
+                if !run.origin.is_top_level() {
+                    match action {
+                        Action::Brightness { .. } => sign.overrides.end_brightness(),
+                        Action::Power { .. } => sign.overrides.end_power(),
+                        _ => {}
+                    }
+                }
                 if matches!(
                     action,
                     Action::Playlist { .. } | Action::Brightness { .. } | Action::Power { .. }
@@ -145,10 +137,15 @@ impl Engine {
                     interrupt,
                 },
                 _,
-            ) => self.show(&sign, zone, *interrupt, run)?,
+            ) => self.show(&sign, zone, *interrupt, run),
             (Action::CancelShow { sign, show_number }, _) => {
                 if let Some(sign) = self.signs.get_mut(&sign) {
-                    sign.cancel_interrupts(|interrupt| interrupt.show_number == show_number);
+                    sign.cancel_interrupts(None, |interrupt| interrupt.show_number == show_number);
+                }
+            }
+            (Action::CancelId { sign, zone, id }, _) => {
+                if let Some(sign) = self.signs.get_mut(&sign) {
+                    sign.cancel_interrupts(zone, |interrupt| interrupt.id.as_ref() == Some(&id));
                 }
             }
             (Action::Emit { name, data }, _) => self.send_event(Topic::Event(name), data, run)?,
@@ -162,14 +159,14 @@ impl Engine {
                     playlist,
                 },
                 Some(_),
-            ) => self.declare_playlist(&sign, zone, playlist, origin)?,
+            ) => self.declare_playlist(&sign, zone, playlist, origin),
             (Action::Brightness { sign, table }, Some(running)) => {
                 let declarations = running.declarations.entry(sign).or_default();
-                declarations.brightness = Some((origin.clone(), Rc::new(table)));
+                redeclare(&mut declarations.brightness, origin, table);
             }
             (Action::Power { sign, when }, Some(running)) => {
                 let declarations = running.declarations.entry(sign).or_default();
-                declarations.power = Some((origin.clone(), Rc::new(when)));
+                redeclare(&mut declarations.power, origin, when);
             }
             (
                 Action::Native {
@@ -198,7 +195,8 @@ impl Engine {
                 },
                 Some(running),
             ) => {
-                let cron_after = cron_start(run.cron_after, self.last_cron_time);
+                let cron_after = self.cron.not_before(run.cron_after);
+                running.note_handler(id);
                 let timezone = self.host.timezone.borrow();
                 running.timers.add(
                     id,
@@ -216,17 +214,33 @@ impl Engine {
                     callback,
                 },
                 Some(running),
-            ) => running.listeners.push(Listener {
-                id,
-                topic,
-                callback,
-                retained_topics: Rc::default(),
-            }),
+            ) => {
+                running.note_handler(id);
+                running.listeners.push(Listener {
+                    id,
+                    topic,
+                    callback,
+                    retained_topics: Rc::default(),
+                });
+            }
             (Action::Cancel { id }, Some(running)) => {
                 running.timers.cancel(id);
                 running.listeners.retain(|listener| listener.id != id);
             }
-            (Action::Control(control), Some(_)) => self.add_control(control, origin)?,
+            (Action::Control(control), Some(running)) => {
+                self.control_count += 1;
+                running.controls.push((self.control_count, control));
+                if let Some(section) = running.open_section() {
+                    section.controls.push(self.control_count);
+                }
+            }
+            (Action::Problem { id, problem }, Some(running)) => {
+                running.set_problem(id, problem, &self.host)
+            }
+            (Action::BeginSection { id, callback }, Some(running)) => {
+                running.begin_section(id, callback, self.host.now().utc)
+            }
+            (Action::EndSection, Some(running)) => running.open_section = None,
         }
         Ok(())
     }
@@ -243,21 +257,17 @@ impl Engine {
         zone: Option<Rect>,
         interrupt: Interrupt<Rc<CachedSlide>>,
         run: &CommittedRun,
-    ) -> Result<(), Problem> {
+    ) {
         let Some(sign) = self.signs.get_mut(sign) else {
-            return Ok(());
+            return;
         };
-        let region = sign.region_mut(zone).map_err(|cause| {
-            let place = interrupt.item.slide.place.clone();
-            Problem::new(place, ProblemKind::Limit, format!("show: {cause}"))
-        })?;
         let interrupt = interrupt.map(|slide| Show {
             slide,
             origin: run.origin.clone(),
             is_urgent: !run.chain.began_with_timer,
         });
-        region.show(interrupt, DrawContext::new(&self.host, self.mode));
-        Ok(())
+        sign.region_mut(zone)
+            .show(interrupt, DrawContext::new(&self.host, self.mode));
     }
 
     fn declare_playlist(
@@ -266,33 +276,29 @@ impl Engine {
         zone: Option<Rect>,
         playlist: CachedPlaylist,
         origin: &Origin,
-    ) -> Result<(), Problem> {
+    ) {
         let (Some(sign), Some(running)) = (
             self.signs.get_mut(sign_name),
             self.scripts.get_mut(&origin.script),
         ) else {
-            return Ok(());
+            return;
         };
-        let place = match playlist.slides.first() {
-            Some(first) => first.slide.place.clone(),
-            None => Place::file(&origin.script),
-        };
+        if !playlist.slides.is_empty() {
+            sign.region_mut(zone);
+        }
         let name = playlist.name.clone();
+        let part = running.current_part();
         let declarations = running
             .declarations
             .entry(sign_name.to_owned())
             .or_default();
-        sign.region_mut(zone)
-            .and_then(|_| declarations.add_playlist(origin, zone, playlist, self.host.now().steady))
-            .map_err(|cause| {
-                Problem::new(place, ProblemKind::Limit, format!("playlist: {cause}"))
-            })?;
+        // This has already been tried on a copy.
+        _ = declarations.add_playlist(origin, part, zone, playlist, self.host.now().steady);
         if origin.is_top_level()
             && let Some(name) = name
         {
             self.warn_of_namesake(sign_name, zone, &name, origin);
         }
-        Ok(())
     }
 
     /// Warns if another script has a playlist of the same name in the same region.
@@ -317,27 +323,5 @@ impl Engine {
             );
             self.host.report(LogEntry::Warning(problem));
         }
-    }
-
-    fn add_control(&mut self, control: Value, origin: &Origin) -> Result<(), Problem> {
-        if self
-            .scripts
-            .iter()
-            .map(|running| running.controls.len())
-            .sum::<usize>()
-            >= MAX_CONTROLS
-        {
-            let message = format!("past the limit of {MAX_CONTROLS} controls");
-            return Err(Problem::new(
-                Place::file(&origin.script),
-                ProblemKind::Limit,
-                message,
-            ));
-        }
-        if let Some(running) = self.scripts.get_mut(&origin.script) {
-            self.control_count += 1;
-            running.controls.push((self.control_count, control));
-        }
-        Ok(())
     }
 }

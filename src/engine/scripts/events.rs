@@ -1,8 +1,9 @@
-//! Events that handlers send to each other, and the chains of them that one cause sets off.
+//! Events on their way to their handlers, and the chains of them that one cause sets off.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
 
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::script::{Callback, Topic};
 
@@ -53,11 +54,62 @@ impl EventChain {
     }
 }
 
-/// An event, or a change in the store, that has yet to reach all of its listeners.
+/// What an event is about, which decides who gets it.
+pub enum Subject {
+    /// An event with a name, or a change in the store.
+    Topic(Topic),
+    /// A message from the MQTT broker.
+    Message { topic: String, is_retained: bool },
+}
+
+/// Where an event comes from.
+pub enum Cause {
+    /// A handler in this chain has sent it.
+    Chain(Rc<EventChain>),
+    /// It comes from outside. Each of its handlers begins a chain of its own.
+    Outside(EventOutcome),
+}
+
+/// What has become of an event from outside. It fills up as the event's handlers run, which is at
+/// once unless their script has used its share.
+#[derive(Clone, Default)]
+pub struct EventOutcome(Rc<RefCell<Handling>>);
+
+#[derive(Default)]
+struct Handling {
+    handler_count: usize,
+    results: Vec<Result<Value, Problem>>,
+    is_over: bool,
+}
+
+impl EventOutcome {
+    /// Returns how many handlers the event was meant for.
+    pub fn handler_count(&self) -> usize {
+        self.0.borrow().handler_count
+    }
+
+    /// Returns what each handler has returned so far, or its problem, which is also logged.
+    pub fn results(&self) -> Ref<'_, [Result<Value, Problem>]> {
+        Ref::map(self.0.borrow(), |handling| &handling.results[..])
+    }
+
+    /// Returns whether no more results will come. Any that are still missing have been dropped.
+    pub fn is_over(&self) -> bool {
+        self.0.borrow().is_over
+    }
+
+    pub(super) fn count_handlers(&self, change: impl FnOnce(usize) -> usize) {
+        let handling = &mut *self.0.borrow_mut();
+        handling.handler_count = change(handling.handler_count);
+    }
+}
+
+/// An event, a message or a change in the store that has yet to reach all of its listeners.
 pub struct Event {
-    pub topic: Topic,
-    pub data: Value,
-    pub chain: Rc<EventChain>,
+    pub subject: Subject,
+    /// What each handler is called with.
+    pub arguments: Vec<Value>,
+    pub cause: Cause,
     bytes: usize,
     /// The size of all the events that exist. This one is counted in it until it is dropped.
     total_bytes: Rc<Cell<usize>>,
@@ -65,19 +117,27 @@ pub struct Event {
 
 impl Event {
     pub fn new(
-        topic: Topic,
-        data: Value,
-        chain: Rc<EventChain>,
+        subject: Subject,
+        arguments: Vec<Value>,
+        cause: Cause,
         total_bytes: Rc<Cell<usize>>,
     ) -> Self {
-        let bytes = EVENT_OVERHEAD_BYTES + data.memory_size();
+        let bytes = EVENT_OVERHEAD_BYTES + arguments.iter().map(Value::memory_size).sum::<usize>();
         total_bytes.update(|total| total + bytes);
         Self {
-            topic,
-            data,
-            chain,
+            subject,
+            arguments,
+            cause,
             bytes,
             total_bytes,
+        }
+    }
+
+    /// Returns the event's name, its key in the store or its MQTT topic.
+    pub fn name(&self) -> &str {
+        match &self.subject {
+            Subject::Topic(topic) => topic.name(),
+            Subject::Message { topic, .. } => topic,
         }
     }
 }
@@ -85,6 +145,9 @@ impl Event {
 impl Drop for Event {
     fn drop(&mut self) {
         self.total_bytes.update(|total| total - self.bytes);
+        if let Cause::Outside(outcome) = &self.cause {
+            outcome.0.borrow_mut().is_over = true;
+        }
     }
 }
 
@@ -95,17 +158,44 @@ pub struct QueuedCall {
     pub listener: u64,
     pub callback: Callback,
     pub event: Rc<Event>,
+    /// No other listener of this script comes before this one for the event.
+    pub is_first_in_script: bool,
 }
 
 impl QueuedCall {
-    /// Keeps the rest of the chain's events from this listener, since each might take as long.
-    pub fn note_timed_out(&self) {
-        self.event.chain.timed_out.borrow_mut().push(self.listener);
+    /// Returns the chain that the handler's own events join.
+    pub fn chain(&self) -> Rc<EventChain> {
+        match &self.event.cause {
+            Cause::Chain(chain) => chain.clone(),
+            Cause::Outside(_) => EventChain::from_outside(),
+        }
+    }
+
+    pub fn note_result(&self, result: Result<Value, Problem>) {
+        match &self.event.cause {
+            // The rest of the chain's events are kept from the listener, since each might take as
+            // long.
+            Cause::Chain(chain) if has_timed_out(&result) => {
+                chain.timed_out.borrow_mut().push(self.listener);
+            }
+            Cause::Chain(_) => {}
+            Cause::Outside(outcome) => outcome.0.borrow_mut().results.push(result),
+        }
     }
 
     /// Returns whether the call is no longer to be made.
     pub fn is_cancelled(&self) -> bool {
-        let chain = &self.event.chain;
-        chain.is_endless() || chain.timed_out.borrow().contains(&self.listener)
+        match &self.event.cause {
+            Cause::Chain(chain) => {
+                chain.is_endless() || chain.timed_out.borrow().contains(&self.listener)
+            }
+            Cause::Outside(_) => false,
+        }
     }
+}
+
+pub fn has_timed_out<T>(result: &Result<T, Problem>) -> bool {
+    result
+        .as_ref()
+        .is_err_and(|problem| problem.kind == ProblemKind::TimeLimit)
 }

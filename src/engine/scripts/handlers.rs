@@ -2,21 +2,18 @@
 
 use std::rc::Rc;
 
-use super::actions::{CommittedRun, SlideAction, take_actions};
-use super::events::{EventChain, QueuedCall};
-use super::running::{AwaitedReply, RunningScript};
-use super::timers::{Job, cron_start};
+use super::actions::{CommittedRun, take_actions};
+use super::cron_history::report_skipped_jobs;
+use super::events::{EventChain, has_timed_out};
+use super::running::{AwaitedReply, Suspended};
+use super::timers::Job;
 use crate::base::log::LogEntry;
-use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::base::problem::Problem;
 use crate::base::value::Value;
+use crate::engine::clock_trust::Doubt;
 use crate::engine::sign::Origin;
 use crate::engine::{Engine, Output};
-use crate::script::{Action, Argument, Callback, Outcome, Script, Task, Topic, Transaction, Wait};
-
-/// The most timers, sleeping handlers and listeners that one script may have.
-const MAX_WAITING_HANDLERS: usize = 10_000;
-/// The most HTTP requests that one script may have under way.
-const MAX_FETCHES: usize = 32;
+use crate::script::{Action, Argument, Callback, Outcome, Script, Transaction, Wait};
 
 /// What a dry run of one timer's handler found.
 pub struct DryRun {
@@ -26,44 +23,65 @@ pub struct DryRun {
     pub shows: Result<Vec<String>, Problem>,
 }
 
-fn has_timed_out<T>(result: &Result<T, Problem>) -> bool {
-    result
-        .as_ref()
-        .is_err_and(|problem| problem.kind == ProblemKind::TimeLimit)
-}
-
 impl Engine {
-    /// Runs the handlers of waiting events, and then those of due timers. It breaks off when a
-    /// script has used up its share, so that the signs are seen to before another does the same.
+    /// Runs the handlers of waiting events and replies, and then those of due timers. It breaks off
+    /// when a script has used up its share, so that the signs are seen to before another does the
+    /// same.
     pub(in crate::engine) fn run_due_handlers(&mut self) {
-        loop {
-            let script = match self.events.pop(&mut self.scripts) {
-                Ok(Some(call)) => self.run_queued_call(&call),
-                Ok(None) => match self.most_overdue_timer() {
-                    Some((script, id)) => {
-                        self.run_timer(&script, id);
-                        script
-                    }
-                    None => return,
-                },
-                Err(problem) => {
-                    self.host.report_once(LogEntry::Error(problem));
-                    continue;
-                }
-            };
+        while let Some(script) = self.run_next_handler() {
             if !script.may_handle() {
-                return;
+                break;
             }
+        }
+        for running in self
+            .scripts
+            .iter_mut()
+            .filter(|running| !running.timers.skipped.is_empty())
+        {
+            report_skipped_jobs(std::mem::take(&mut running.timers.skipped), &self.host);
         }
     }
 
-    /// Returns the script whose handler it has run.
-    fn run_queued_call(&mut self, call: &QueuedCall) -> Rc<Script> {
-        let arguments = [Argument::Data(&call.event.data)];
-        if has_timed_out(&self.call_handler(&call.callback, &arguments, call.event.chain.clone())) {
-            call.note_timed_out();
+    /// Returns the script whose handler it has run, or `None` if no handler can run now.
+    fn run_next_handler(&mut self) -> Option<Rc<Script>> {
+        self.run_queued_call()
+            .or_else(|| self.run_arrived_reply())
+            .or_else(|| self.run_due_timer())
+    }
+
+    fn run_queued_call(&mut self) -> Option<Rc<Script>> {
+        let call = loop {
+            match self.events.pop(&mut self.scripts) {
+                Ok(call) => break call?,
+                Err(problem) => self.host.report_once(LogEntry::Error(problem)),
+            }
+        };
+        let arguments: Vec<Argument> = call.event.arguments.iter().map(Argument::Data).collect();
+        call.note_result(self.call_handler(&call.callback, &arguments, call.chain(), None));
+        Some(call.callback.script().clone())
+    }
+
+    fn run_arrived_reply(&mut self) -> Option<Rc<Script>> {
+        let running = self
+            .scripts
+            .iter_mut()
+            .find(|running| !running.arrived_replies.is_empty() && running.script.may_handle())?;
+        let script = running.script.clone();
+        match running.arrived_replies.pop_front()? {
+            (AwaitedReply::Fetch(handler), values) => self.resume_handler(handler, &values),
+            (AwaitedReply::Native(handler), values) => {
+                let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
+                // A failure of the handler has been logged.
+                _ = self.call_handler(&handler, &arguments, EventChain::from_outside(), None);
+            }
         }
-        call.callback.script().clone()
+        Some(script)
+    }
+
+    fn run_due_timer(&mut self) -> Option<Rc<Script>> {
+        let (script, id) = self.most_overdue_timer()?;
+        self.run_timer(&script, id);
+        Some(script)
     }
 
     /// Returns the script and the id of the timer that has been due for longest, among the scripts
@@ -82,79 +100,57 @@ impl Engine {
     fn run_timer(&mut self, script: &Script, id: u64) {
         let now = self.host.now();
         let timezone = self.timezone();
+        let is_clock_unset = self.clock.doubt() == Some(Doubt::Unset);
         let running = self.scripts.get_mut(script.path());
-        match running.and_then(|running| running.timers.take_job(id, now, &timezone)) {
+        match running
+            .and_then(|running| running.timers.take_job(id, now, is_clock_unset, &timezone))
+        {
             Some(Job::Call {
                 callback,
                 time,
                 is_time_to_save,
             }) => {
-                if is_time_to_save && self.last_cron_time != Some(time) {
-                    self.last_cron_time = Some(time);
-                    self.is_cron_time_unsaved = true;
+                if is_time_to_save {
+                    self.cron.note_job(time);
                 }
-                let result =
-                    self.call_handler(&callback, &[Argument::Time(time)], EventChain::from_timer());
-                if let Some(running) = self.scripts.get_mut(script.path()) {
-                    running
-                        .timers
-                        .note_run(id, has_timed_out(&result), now, &timezone);
-                }
+                // A failure of the handler has been logged.
+                _ = self.call_handler(
+                    &callback,
+                    &[Argument::Time(time)],
+                    EventChain::from_timer(),
+                    Some(id),
+                );
             }
-            Some(Job::Resume(task)) => self.resume_handler(task, &[], EventChain::from_timer()),
+            Some(Job::Resume(mut handler)) => {
+                handler.began_with_timer = true;
+                self.resume_handler(handler, &[]);
+            }
             None => {}
         }
     }
 
-    /// Works out again when each cron line runs next, after the clock or the time zone has changed.
-    pub(in crate::engine) fn reschedule_cron(&mut self) {
-        let after = cron_start(self.host.now().utc, self.last_cron_time);
-        for running in self.scripts.iter_mut() {
-            running
-                .timers
-                .reschedule_cron(after, &self.host.timezone.borrow());
-        }
-    }
-
-    /// Calls each listener whose topic `is_wanted`, for something that has come from outside.
-    pub(in crate::engine) fn call_listeners(
-        &mut self,
-        is_wanted: impl Fn(&Topic) -> bool,
-        arguments: &[Argument],
-    ) -> Vec<Result<Value, Problem>> {
-        let listeners = self.scripts.listeners(is_wanted);
-        listeners
-            .iter()
-            .map(|listener| {
-                self.call_handler(&listener.callback, arguments, EventChain::from_outside())
-            })
-            .collect()
-    }
-
     /// Returns what the handler returned, or `Nil` if it is waiting. A problem is also logged.
-    pub(in crate::engine) fn call_handler(
+    /// `timer` is the id of the timer that calls the handler, if one does.
+    fn call_handler(
         &mut self,
         handler: &Callback,
         arguments: &[Argument],
         chain: Rc<EventChain>,
+        timer: Option<u64>,
     ) -> Result<Value, Problem> {
         let transaction = self.runtime.begin();
         let outcome = transaction.call(handler, arguments);
-        self.finish_run(handler.script(), transaction, outcome, chain)
+        self.finish_run(handler.script(), transaction, outcome, chain, timer)
     }
 
     /// Resumes a waiting handler. The call in which it waited returns `values`.
-    pub(in crate::engine) fn resume_handler(
-        &mut self,
-        task: Task,
-        values: &[Value],
-        chain: Rc<EventChain>,
-    ) {
-        let script = task.script().clone();
+    fn resume_handler(&mut self, handler: Suspended, values: &[Value]) {
+        let script = handler.task.script().clone();
         let transaction = self.runtime.begin();
-        let outcome = transaction.resume(task, values);
+        let outcome = transaction.resume(handler.task, values);
+        let chain = EventChain::new(handler.began_with_timer);
         // Nobody waits for the handler's result any more, and a problem has been logged.
-        _ = self.finish_run(&script, transaction, outcome, chain);
+        _ = self.finish_run(&script, transaction, outcome, chain, handler.timer);
     }
 
     /// Commits a handler's run if it succeeded, and otherwise logs its problem.
@@ -164,47 +160,62 @@ impl Engine {
         transaction: Transaction,
         outcome: Result<Outcome, Problem>,
         chain: Rc<EventChain>,
+        timer: Option<u64>,
     ) -> Result<Value, Problem> {
-        let actions = take_actions(&transaction);
-        let outcome = outcome
-            .and_then(|outcome| match self.scripts.get(script.path()) {
-                Some(running) => check_limits(running, &actions, &outcome).map(|()| outcome),
-                None => Ok(outcome),
-            })
-            .inspect_err(|problem| self.host.report_once(LogEntry::Error(problem.clone())))?;
         let run = CommittedRun {
             origin: Origin::of_handler(self.host.next_id(), script.path().clone()),
             chain,
             cron_after: self.host.now().utc,
         };
+        let actions = take_actions(&transaction);
+        let outcome = outcome.and_then(|outcome| {
+            self.check_handlers_run(&actions, &outcome, &run.origin)?;
+            Ok(outcome)
+        });
+        if let Some(id) = timer
+            && !matches!(outcome, Ok(Outcome::Waiting(..)))
+            && let Some(running) = self.scripts.get_mut(script.path())
+        {
+            let timezone = self.host.timezone.borrow();
+            running
+                .timers
+                .note_run(id, has_timed_out(&outcome), self.host.now(), &timezone);
+        }
+        let outcome = outcome
+            .inspect_err(|problem| self.host.report_once(LogEntry::Error(problem.clone())))?;
         self.commit(transaction, actions, &run);
         match outcome {
             Outcome::Returned(value) => Ok(value),
             Outcome::Waiting(task, wait) => {
-                self.begin_wait(task, wait, &run.chain);
+                let began_with_timer = run.chain.began_with_timer;
+                self.begin_wait(
+                    Suspended {
+                        task,
+                        began_with_timer,
+                        timer,
+                    },
+                    wait,
+                );
                 Ok(Value::Nil)
             }
         }
     }
 
-    fn begin_wait(&mut self, task: Task, wait: Wait, chain: &EventChain) {
+    fn begin_wait(&mut self, handler: Suspended, wait: Wait) {
         let id = self.host.next_id();
-        let Some(running) = self.scripts.get_mut(task.script().path()) else {
+        let Some(running) = self.scripts.get_mut(handler.task.script().path()) else {
             return;
         };
         match wait {
-            Wait::Sleep(length) => running
-                .timers
-                .put_to_sleep(id, task, length, self.host.now()),
+            Wait::Sleep(length) => {
+                running
+                    .timers
+                    .put_to_sleep(id, handler, length, self.host.now())
+            }
             Wait::Fetch(fetch) => {
-                let began_with_timer = chain.began_with_timer;
-                running.awaited_replies.insert(
-                    id,
-                    AwaitedReply::Fetch {
-                        task,
-                        began_with_timer,
-                    },
-                );
+                running
+                    .awaited_replies
+                    .insert(id, AwaitedReply::Fetch(handler));
                 self.outputs.push(Output::Fetch(id, fetch));
             }
         }
@@ -238,35 +249,4 @@ impl Engine {
         };
         Ok(actions.into_iter().filter_map(sign_of_show).collect())
     }
-}
-
-/// Fails if committing this run would take the script past its limits on waiting handlers.
-fn check_limits(
-    running: &RunningScript,
-    actions: &[SlideAction],
-    outcome: &Outcome,
-) -> Result<(), Problem> {
-    let script_place = || Place::file(running.script.path());
-    if matches!(outcome, Outcome::Waiting(_, Wait::Fetch(_)))
-        && running.fetch_count() >= MAX_FETCHES
-    {
-        let message = format!("past the limit of {MAX_FETCHES} HTTP requests at a time");
-        return Err(Problem::new(script_place(), ProblemKind::Limit, message));
-    }
-    let mut new_handlers = actions.iter().filter_map(|action| match action {
-        Action::Timer { callback, .. } | Action::Listen { callback, .. } => Some(callback),
-        _ => None,
-    });
-    let count = new_handlers.clone().count() + running.listeners.len() + running.timers.count();
-    if count > MAX_WAITING_HANDLERS {
-        let place = new_handlers
-            .next_back()
-            .map_or_else(script_place, Callback::place);
-        let message = format!(
-            "past the limit of {MAX_WAITING_HANDLERS} timers and handlers; \
-             is one made again and again?"
-        );
-        return Err(Problem::new(place, ProblemKind::Limit, message));
-    }
-    Ok(())
 }

@@ -1,17 +1,20 @@
 //! Loads the scripts, and follows changes to the site's files. A script's new version replaces the
 //! old one only if it loads and all its slides draw.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 
 use super::actions::{CommittedRun, take_actions};
-use super::events::EventChain;
+use super::checks::Remaining;
+use super::cron_history::report_skipped_jobs;
+use super::events::{EventChain, QueuedCall};
 use super::site_file::{SiteChanges, SiteFile};
+use super::timers::SkipReason;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::engine::sign::{Origin, SignState};
+use crate::engine::sign::{Origin, SignState, report_dropped};
 use crate::engine::{DrawContext, Engine};
 use crate::schedule::Moment;
 use crate::script::{AssetVersion, LoadFailure, Sources};
@@ -41,6 +44,7 @@ pub struct Loader {
     stale: BTreeMap<SitePath, ReloadReason>,
     /// The steady time before which none of them is loaded.
     paused_until: Duration,
+    reload_count: u64,
 }
 
 impl Loader {
@@ -51,6 +55,7 @@ impl Loader {
             folder_problem: None,
             stale: BTreeMap::new(),
             paused_until: Duration::ZERO,
+            reload_count: 0,
         }
     }
 }
@@ -63,7 +68,33 @@ impl Engine {
             .failures
             .values()
             .map(|failure| &failure.problem);
-        failures.chain(&self.loader.folder_problem)
+        let sections = self
+            .scripts
+            .iter()
+            .flat_map(|running| running.sections.values());
+        failures
+            .chain(sections.filter_map(|section| section.failure.as_ref()))
+            .chain(&self.loader.folder_problem)
+    }
+
+    /// Returns what is wrong with site.toml as it is saved.
+    pub(in crate::engine) fn site_file_problems(&self) -> impl Iterator<Item = LogEntry> {
+        let site_file = &self.loader.site_file;
+        let failure = site_file.failure().cloned().map(LogEntry::Error);
+        failure
+            .into_iter()
+            .chain(site_file.restart_warning().map(LogEntry::Warning))
+    }
+
+    /// Returns a number that rises whenever a script, a section or site.toml is loaded again.
+    pub fn reload_count(&self) -> u64 {
+        self.loader.reload_count
+    }
+
+    pub(super) fn note_reloaded(&mut self) {
+        self.loader.reload_count += 1;
+        // The author wants to see whether the old problems are still there.
+        self.repeats.forget();
     }
 
     pub fn has_broken_script(&self) -> bool {
@@ -118,8 +149,8 @@ impl Engine {
         if paths.is_empty() {
             self.warn_of_no_scripts();
         }
-        // A cron job that is due at the very moment of the start runs.
-        let cron_after = self.host.now().utc - TimeDelta::nanoseconds(1);
+        self.report_cron_wait();
+        let cron_after = self.cron.resume_after(self.host.now().utc);
         for path in paths {
             if let Err(problem) = self.load(&path, cron_after) {
                 self.host.report(LogEntry::Error(problem));
@@ -159,35 +190,64 @@ impl Engine {
             assets: AssetVersion::Current,
             ..self.draw_context()
         };
-        self.draw_new_slides(&actions, context)
+        let origin = Origin::of_top_level(path.clone());
+        self.check_limits(&actions, &origin, Remaining::Nothing)
+            .and_then(|()| self.draw_new_slides(&actions, context))
             .map_err(|problem| LoadFailure {
                 problem,
                 sources: script.sources().into(),
             })?;
 
-        self.unload(path);
+        let waiting_calls = self.unload(path);
         self.scripts.insert(script);
         let run = CommittedRun {
-            origin: Origin::of_top_level(path.clone()),
+            origin,
             chain: EventChain::from_outside(),
             cron_after,
         };
         self.commit(transaction, actions, &run);
+        if let Some(running) = self.scripts.get_mut(path) {
+            let lost = self.events.hand_over(waiting_calls, running);
+            self.report_lost_calls(path, lost);
+        }
         Ok(())
     }
 
-    /// Drops a script with all that it owns, and tells the signs that it used.
-    fn unload(&mut self, path: &SitePath) {
+    pub(in crate::engine) fn report_lost_calls(&self, path: &SitePath, count: usize) {
+        if count > 0 {
+            let message = format!("dropped the events that were waiting for its handlers: {count}");
+            self.host.report(LogEntry::Warning(Problem::new(
+                Place::file(path),
+                ProblemKind::Dropped,
+                message,
+            )));
+        }
+    }
+
+    /// Drops a script with all that it owns, and tells the signs that it used. Returns the calls
+    /// that were waiting for its listeners.
+    fn unload(&mut self, path: &SitePath) -> VecDeque<QueuedCall> {
         self.loader.failures.remove(path);
-        let Some(running) = self.scripts.remove(path) else {
-            return;
+        let Some(mut running) = self.scripts.remove(path) else {
+            return VecDeque::new();
         };
+        running
+            .timers
+            .skip_due_jobs(self.host.now().utc, SkipReason::Reloaded);
+        report_skipped_jobs(running.timers.skipped, &self.host);
+        for (sign, declarations) in &running.declarations {
+            for setting in declarations.runtime_settings() {
+                let what = format!("the {setting} that a handler had set");
+                report_dropped(sign, &what, &format!("{path} was unloaded"), &self.host);
+            }
+        }
         for name in running.script.sources().signs {
             if let Some(sign) = self.signs.get_mut(&name) {
-                sign.note_script_unloaded(path);
+                sign.note_script_unloaded(path, &self.host);
                 self.scripts.update_declarations(sign);
             }
         }
+        running.queued_calls
     }
 
     /// Returns whether a change to `path`, which is a file or a folder, could matter.
@@ -196,14 +256,18 @@ impl Engine {
             let rest = file.as_str().strip_prefix(path.as_str());
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };
-        let has_read_it = |script| {
-            self.sources_of(script)
-                .is_some_and(|sources| sources.files.keys().any(is_within))
-        };
+        let has_read_it = |sources: Sources| sources.all_files().any(|(file, _)| is_within(file));
+        let mut failed = self
+            .loader
+            .failures
+            .values()
+            .map(|failure| Sources::clone(&failure.sources));
+        let mut running = self.scripts.iter().map(|running| running.script.sources());
         is_script(path)
             || [SITE_FILE, "scripts"].contains(&path.as_str())
             || self.host.assets.borrow().paths().any(is_within)
-            || self.known_scripts().iter().any(has_read_it)
+            || failed.any(has_read_it)
+            || running.any(has_read_it)
     }
 
     /// Compares every file in use with what was loaded, and takes up whatever differs.
@@ -222,6 +286,7 @@ impl Engine {
             }
         }
         self.reload_stale_scripts();
+        self.rerun_changed_sections(!changed_assets.is_empty());
         self.follow_assets(&changed_assets);
         self.advance(now);
     }
@@ -232,7 +297,9 @@ impl Engine {
             .iter()
             .filter(|path| !paths.contains(path))
         {
-            self.unload(gone);
+            let lost = self.unload(gone).len();
+            self.note_reloaded();
+            self.report_lost_calls(gone, lost);
             self.host
                 .report(LogEntry::Info(Place::file(gone), "removed".into()));
         }
@@ -274,16 +341,16 @@ impl Engine {
             return Some(ReloadReason::Edited);
         };
         let read_again = |file| Fingerprint::of(&self.host.folder.read(file));
-        if sources
-            .files
-            .iter()
-            .any(|(file, seen)| read_again(file) != *seen)
+        let has_changed = |(file, seen): (_, &Fingerprint)| read_again(file) != *seen;
+        // A version that has not loaded has no sections that could run by themselves.
+        let has_failed = self.loader.failures.contains_key(path);
+        if sources.files.iter().any(has_changed)
+            || (has_failed && sources.all_files().any(has_changed))
         {
             return Some(ReloadReason::Edited);
         }
         let is_affected = site_changes.is_some_and(|changes| changes.affect(&sources));
-        let may_be_mended = self.loader.failures.contains_key(path)
-            && (site_changes.is_some() || has_asset_changed);
+        let may_be_mended = has_failed && (site_changes.is_some() || has_asset_changed);
         (is_affected || may_be_mended).then_some(ReloadReason::Indirect)
     }
 
@@ -341,8 +408,7 @@ impl Engine {
             .get(path)
             .map(|failure| failure.problem.clone());
         let Err(mut problem) = self.load(path, self.host.now().utc) else {
-            // The author wants to see whether the old problems are still there.
-            self.repeats.forget();
+            self.note_reloaded();
             let message = if was_running { "reloaded" } else { "loaded" };
             self.host
                 .report(LogEntry::Info(Place::file(path), message.into()));

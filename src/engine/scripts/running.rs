@@ -5,13 +5,20 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::events::QueuedCall;
+use super::events::{QueuedCall, Subject};
+use super::sections::Section;
 use super::timers::Timers;
+use crate::base::log::LogEntry;
+use crate::base::problem::Problem;
+use crate::base::topic_filter;
 use crate::base::value::Value;
 use crate::engine::sign::{Declarations, SignState};
 use crate::schedule::Moment;
-use crate::script::{Callback, Script, Task, Topic};
+use crate::script::{Callback, Host, Script, Task, Topic};
 use crate::site::SitePath;
+
+/// A script's further problems are logged, but not listed.
+const MAX_PROBLEMS: usize = 100;
 
 /// A handler that waits for an event, a change in the store or an MQTT message.
 #[derive(Clone)]
@@ -24,10 +31,34 @@ pub struct Listener {
     pub retained_topics: Rc<RefCell<BTreeSet<String>>>,
 }
 
+impl Listener {
+    /// Returns whether the listener is to be called for `subject`. A broker sends its retained
+    /// messages again whenever a script adds a subscription, so this is true only once for each.
+    pub fn takes(&self, subject: &Subject) -> bool {
+        match (subject, &self.topic) {
+            (Subject::Topic(topic), own) => topic == own,
+            (Subject::Message { topic, is_retained }, Topic::Mqtt { filter, retained }) => {
+                let is_new = || self.retained_topics.borrow_mut().insert(topic.clone());
+                topic_filter::matches(filter, topic) && (!is_retained || (*retained && is_new()))
+            }
+            (Subject::Message { .. }, _) => false,
+        }
+    }
+}
+
 /// A handler that waits for the answer to one request.
 pub enum AwaitedReply {
-    Fetch { task: Task, began_with_timer: bool },
+    Fetch(Suspended),
     Native(Callback),
+}
+
+/// A handler that sleeps, or waits for the reply to an HTTP request.
+pub struct Suspended {
+    pub task: Task,
+    /// A timer began the chain of events that the handler is part of.
+    pub began_with_timer: bool,
+    /// The id of the timer that called the handler, if one did.
+    pub timer: Option<u64>,
 }
 
 /// One script that has loaded, and everything that belongs to it.
@@ -39,10 +70,20 @@ pub struct RunningScript {
     pub queued_calls: VecDeque<QueuedCall>,
     /// The script's requests that are under way, by id.
     pub awaited_replies: BTreeMap<u64, AwaitedReply>,
+    /// The requests that have been answered, each with the values for its handler, oldest first.
+    pub arrived_replies: VecDeque<(AwaitedReply, Vec<Value>)>,
     /// The script's playlists, brightness and power, by the name of the sign.
     pub declarations: BTreeMap<String, Declarations>,
     /// The script's buttons and values for the console, each with its place in the order.
     pub controls: Vec<(u64, Value)>,
+    /// The problems that the script has raised with `log.problem`, by id.
+    pub problems: BTreeMap<String, Problem>,
+    pub sections: BTreeMap<u64, Section>,
+    /// The id of the section whose actions are being carried out.
+    pub open_section: Option<u64>,
+    /// Sections divide a script into *parts*, which are numbered in order. This is the part after
+    /// the last section, to which handlers belong too.
+    pub last_part: u32,
 }
 
 impl RunningScript {
@@ -53,16 +94,44 @@ impl RunningScript {
             listeners: Vec::new(),
             queued_calls: VecDeque::new(),
             awaited_replies: BTreeMap::new(),
+            arrived_replies: VecDeque::new(),
             declarations: BTreeMap::new(),
             controls: Vec::new(),
+            problems: BTreeMap::new(),
+            sections: BTreeMap::new(),
+            open_section: None,
+            last_part: 0,
+        }
+    }
+
+    /// Raises or ends the problem `id`. It is logged only as it begins.
+    pub fn set_problem(&mut self, id: String, problem: Option<Problem>, host: &Host) {
+        let was_raised = self.problems.remove(&id).is_some();
+        let Some(problem) = problem else { return };
+        if !was_raised {
+            host.report(LogEntry::Warning(problem.clone()));
+        }
+        if self.problems.len() < MAX_PROBLEMS {
+            self.problems.insert(id, problem);
         }
     }
 
     pub fn fetch_count(&self) -> usize {
-        let replies = self.awaited_replies.values();
+        let arrived = self.arrived_replies.iter().map(|(reply, _)| reply);
+        let replies = self.awaited_replies.values().chain(arrived);
         replies
-            .filter(|reply| matches!(reply, AwaitedReply::Fetch { .. }))
+            .filter(|reply| matches!(reply, AwaitedReply::Fetch(_)))
             .count()
+    }
+
+    /// Returns the steady time at which a handler of the script is next to run in this round.
+    fn deadline(&self, now: Moment) -> Option<Duration> {
+        let handles_from = self.script.handles_from()?;
+        if self.queued_calls.is_empty() && self.arrived_replies.is_empty() {
+            Some(self.timers.deadline(now)?.max(handles_from))
+        } else {
+            Some(handles_from)
+        }
     }
 }
 
@@ -98,26 +167,33 @@ impl RunningScripts {
 
     /// Returns the listeners whose topic `is_wanted`, in the order in which they were added.
     pub fn listeners(&self, is_wanted: impl Fn(&Topic) -> bool) -> Vec<Listener> {
+        self.listeners_where(|listener| is_wanted(&listener.topic))
+    }
+
+    pub fn listeners_where(&self, is_wanted: impl Fn(&Listener) -> bool) -> Vec<Listener> {
         let all = self.iter().flat_map(|running| &running.listeners);
         let mut listeners: Vec<Listener> = all
-            .filter(|listener| is_wanted(&listener.topic))
+            .filter(|listener| is_wanted(listener))
             .cloned()
             .collect();
         listeners.sort_by_key(|listener| listener.id);
         listeners
     }
 
-    pub fn take_awaited_reply(&mut self, id: u64) -> Option<AwaitedReply> {
-        self.iter_mut()
-            .find_map(|running| running.awaited_replies.remove(&id))
+    /// Takes the `values` that answer the request `id`, if a handler waits for them.
+    pub fn note_reply(&mut self, id: u64, values: Vec<Value>) {
+        for running in self.iter_mut() {
+            if let Some(reply) = running.awaited_replies.remove(&id) {
+                running.arrived_replies.push_back((reply, values));
+                return;
+            }
+        }
     }
 
-    /// Returns the steady time of the next timer, among the scripts that may still run a handler
-    /// in this round.
-    pub fn timer_deadline(&self, now: Moment) -> Option<Duration> {
-        let ready = self.iter().filter(|running| running.script.may_handle());
-        ready
-            .filter_map(|running| running.timers.deadline(now))
+    /// Returns the steady time at which a handler is next to run in this round.
+    pub fn deadline(&self, now: Moment) -> Option<Duration> {
+        self.iter()
+            .filter_map(|running| running.deadline(now))
             .min()
     }
 

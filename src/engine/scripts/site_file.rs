@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::engine::sign::SignState;
+use crate::engine::sign::{SignState, report_dropped};
 use crate::engine::{Engine, Output};
 use crate::script::Sources;
 use crate::site::{Fingerprint, SITE_FILE, Services, Site, SitePath};
@@ -16,6 +16,8 @@ pub struct SiteFile {
     /// The last version that was right, which is the one in force.
     site: Site,
     services_at_start: Services,
+    /// Why the version that was last read is not in force.
+    failure: Option<Problem>,
 }
 
 impl SiteFile {
@@ -24,7 +26,19 @@ impl SiteFile {
             fingerprint: site.fingerprint,
             site: site.clone(),
             services_at_start: site.services.clone(),
+            failure: None,
         }
+    }
+
+    pub fn failure(&self) -> Option<&Problem> {
+        self.failure.as_ref()
+    }
+
+    /// Returns a warning if a part of the version in force waits for a restart.
+    pub fn restart_warning(&self) -> Option<Problem> {
+        let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
+        (self.site.services != self.services_at_start)
+            .then(|| Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message))
     }
 }
 
@@ -56,18 +70,8 @@ impl Engine {
     /// Takes up site.toml. Returns `None` if it is unchanged, or wrong.
     pub(super) fn reload_site_file(&mut self) -> Option<SiteChanges> {
         let mut site = self.read_changed_site_file()?;
-        let place = Place::file(SITE_FILE);
         self.host
-            .report(LogEntry::Info(place.clone(), "reloaded".into()));
-        if site.services != self.loader.site_file.services_at_start {
-            let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
-            self.host.report(LogEntry::Warning(Problem::new(
-                place,
-                ProblemKind::Settings,
-                message,
-            )));
-        }
-
+            .report(LogEntry::Info(Place::file(SITE_FILE), "reloaded".into()));
         let mut changes = self.follow_signs(&mut site);
         changes.has_moved = *self.host.location.borrow() != site.location;
         let has_time_changed =
@@ -79,6 +83,10 @@ impl Engine {
         }
         self.outputs.push(Output::Signs(site.signs.clone()));
         self.loader.site_file.site = site;
+        self.note_reloaded();
+        if let Some(warning) = self.loader.site_file.restart_warning() {
+            self.host.report(LogEntry::Warning(warning));
+        }
         Some(changes)
     }
 
@@ -87,7 +95,9 @@ impl Engine {
         if std::mem::replace(&mut self.loader.site_file.fingerprint, fingerprint) == fingerprint {
             return None;
         }
-        match Site::load(&self.host.folder) {
+        let loaded = Site::load(&self.host.folder);
+        self.loader.site_file.failure = loaded.as_ref().err().cloned();
+        match loaded {
             Ok(site) => Some(site),
             Err(problem) => {
                 let ending = format!(" (the previous version of {SITE_FILE} keeps running)");
@@ -102,13 +112,22 @@ impl Engine {
     /// old `Arc` in `site`, by which the service knows to leave its thread alone.
     fn follow_signs(&mut self, site: &mut Site) -> SiteChanges {
         let mut changes = SiteChanges::default();
-        for (name, _) in self
+        for (name, state) in self
             .signs
             .extract_if(.., |name, _| !site.signs.contains_key(name))
         {
             for running in self.scripts.iter_mut() {
                 running.declarations.remove(&name);
             }
+            for loss in state.losses_at_removal() {
+                report_dropped(
+                    &name,
+                    &loss,
+                    "site.toml no longer has this sign",
+                    &self.host,
+                );
+            }
+            self.kept.note_outdated(&name);
             changes.altered_signs.insert(name);
         }
         for (name, new) in &mut site.signs {
@@ -125,7 +144,7 @@ impl Engine {
             if old.canvas() != new.canvas() || old.family.name != new.family.name {
                 changes.altered_signs.insert(name.clone());
             }
-            state.reconfigure(new.clone());
+            state.reconfigure(new.clone(), &self.host);
         }
         changes
     }

@@ -5,14 +5,13 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
+use super::running::Suspended;
+use crate::base::problem::Place;
 use crate::schedule::{Cron, Moment, TimeZone};
-use crate::script::{Callback, Task, Trigger};
+use crate::script::{Callback, Trigger};
 
-/// A cron job that is later than this does not run. It was missed in a stall or a clock step.
-const MAX_CRON_DELAY: TimeDelta = TimeDelta::seconds(60);
-/// After the clock is set back by less than this, cron jobs wait so as not to run twice. A larger
-/// step means that the clock had been wrong, and they run again.
-const LARGE_CLOCK_STEP: TimeDelta = TimeDelta::hours(3);
+/// A cron job that is later than this does not run.
+pub const MAX_CRON_DELAY: TimeDelta = TimeDelta::seconds(60);
 /// A delay of 0 still waits this long, so that a handler which schedules itself cannot hold up the
 /// engine.
 const MIN_DELAY: Duration = Duration::from_millis(1);
@@ -20,18 +19,34 @@ const MIN_DELAY: Duration = Duration::from_millis(1);
 const FIRST_PAUSE: Duration = Duration::from_secs(4);
 const MAX_PAUSE: Duration = Duration::from_secs(3600);
 
-/// Returns whether the cron lines' next times must be worked out again after this clock step.
-pub fn needs_cron_reschedule(step: TimeDelta) -> bool {
-    step < -LARGE_CLOCK_STEP || step > MAX_CRON_DELAY
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SkipReason {
+    EngineStopped,
+    TooLate,
+    ClockStepped,
+    ClockUnset,
+    Paused,
+    Reloaded,
 }
 
-/// Returns the time after which a cron line may next run. That is `time`, unless the clock has been
-/// set back a little and jobs have run up to a later `last_cron_time`.
-pub fn cron_start(time: DateTime<Utc>, last_cron_time: Option<DateTime<Utc>>) -> DateTime<Utc> {
-    match last_cron_time {
-        Some(last) if last - time <= LARGE_CLOCK_STEP => last.max(time),
-        _ => time,
+impl SkipReason {
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::EngineStopped => "the engine was not running",
+            Self::TooLate => "the engine or the script was held up for more than a minute",
+            Self::ClockStepped => "the host's clock was set forward",
+            Self::ClockUnset => "the host's clock has not been set",
+            Self::Paused => "its last run hit the time limit",
+            Self::Reloaded => "the script was busy, and was then reloaded",
+        }
     }
+}
+
+/// A cron job that was due at `time`, and did not run.
+pub struct SkippedJob {
+    pub place: Place,
+    pub time: DateTime<Utc>,
+    pub reason: SkipReason,
 }
 
 /// A cron line follows the wall clock. All the others are due at a steady time.
@@ -39,6 +54,8 @@ enum Timer {
     Cron {
         cron: Cron,
         due: Option<DateTime<Utc>>,
+        /// Jobs before this time fell while the engine was stopped.
+        running_since: DateTime<Utc>,
         callback: Callback,
     },
     Every {
@@ -52,11 +69,27 @@ enum Timer {
     },
     Asleep {
         due: Duration,
-        task: Task,
+        handler: Suspended,
     },
 }
 
 impl Timer {
+    /// Returns the timer's job as skipped, if it is a cron job that is due by `now`.
+    fn skipped_job(&self, now: DateTime<Utc>, reason: SkipReason) -> Option<SkippedJob> {
+        match self {
+            Self::Cron {
+                due: Some(time),
+                callback,
+                ..
+            } if *time <= now => Some(SkippedJob {
+                place: callback.place(),
+                time: *time,
+                reason,
+            }),
+            _ => None,
+        }
+    }
+
     /// Returns the nanoseconds from `now` until the timer is due, which are negative once it is
     /// overdue. A cron line that never runs again returns `None`.
     fn time_left(&self, now: Moment) -> Option<i128> {
@@ -85,7 +118,7 @@ pub enum Job {
         /// for a job which runs more than once a minute, to spare the disk.
         is_time_to_save: bool,
     },
-    Resume(Task),
+    Resume(Suspended),
 }
 
 /// One script's timers.
@@ -95,6 +128,8 @@ pub struct Timers {
     timers: BTreeMap<u64, Timer>,
     /// The current pause of each timer whose last run hit the time limit.
     pauses: BTreeMap<u64, Duration>,
+    /// The jobs that have been skipped, and have yet to be logged.
+    pub skipped: Vec<SkippedJob>,
 }
 
 impl Timers {
@@ -111,6 +146,7 @@ impl Timers {
         let timer = match trigger {
             Trigger::Cron(cron) => Timer::Cron {
                 due: cron.next(cron_after, timezone),
+                running_since: now.utc,
                 cron,
                 callback,
             },
@@ -127,9 +163,9 @@ impl Timers {
         self.timers.insert(id, timer);
     }
 
-    pub fn put_to_sleep(&mut self, id: u64, task: Task, length: Duration, now: Moment) {
+    pub fn put_to_sleep(&mut self, id: u64, handler: Suspended, length: Duration, now: Moment) {
         let due = now.steady + length.max(MIN_DELAY);
-        self.timers.insert(id, Timer::Asleep { due, task });
+        self.timers.insert(id, Timer::Asleep { due, handler });
     }
 
     pub fn cancel(&mut self, id: u64) {
@@ -156,8 +192,14 @@ impl Timers {
     }
 
     /// Moves the timer `id`, which is due, on to its next time, and returns its job. A cron job
-    /// that has been missed returns `None`.
-    pub fn take_job(&mut self, id: u64, now: Moment, timezone: &TimeZone) -> Option<Job> {
+    /// that is skipped returns `None`.
+    pub fn take_job(
+        &mut self,
+        id: u64,
+        now: Moment,
+        is_clock_unset: bool,
+        timezone: &TimeZone,
+    ) -> Option<Job> {
         let call_now = |callback| Job::Call {
             callback,
             time: now.utc,
@@ -167,20 +209,43 @@ impl Timers {
             Timer::Cron {
                 cron,
                 due,
+                running_since,
                 callback,
             } => {
                 let time = due.take()?;
-                if now.utc - time > MAX_CRON_DELAY {
-                    *due = cron.next(now.utc, timezone);
-                    return None;
-                }
                 *due = cron.next(time, timezone);
-                let is_time_to_save = due.is_none_or(|next| next - time >= MAX_CRON_DELAY);
-                Some(Job::Call {
-                    callback: callback.clone(),
+                let gap = due.map_or(TimeDelta::MAX, |next| next - time);
+                let is_time_to_save = gap >= MAX_CRON_DELAY;
+                let is_too_late = now.utc - time > MAX_CRON_DELAY;
+                let reason = if time < *running_since && (is_too_late || !is_time_to_save) {
+                    // A job whose time is not saved may have run just before the engine stopped.
+                    let resume_after = if is_time_to_save {
+                        now.utc - MAX_CRON_DELAY
+                    } else {
+                        *running_since
+                    };
+                    *due = cron.next(resume_after.max(time), timezone);
+                    SkipReason::EngineStopped
+                } else if is_too_late {
+                    *due = cron.next(now.utc, timezone);
+                    SkipReason::TooLate
+                } else if is_clock_unset && gap > MAX_CRON_DELAY {
+                    // A job that runs every minute is as right with any clock.
+                    SkipReason::ClockUnset
+                } else {
+                    let is_time_to_save = is_time_to_save && !is_clock_unset;
+                    return Some(Job::Call {
+                        callback: callback.clone(),
+                        time,
+                        is_time_to_save,
+                    });
+                };
+                self.skipped.push(SkippedJob {
+                    place: callback.place(),
                     time,
-                    is_time_to_save,
-                })
+                    reason,
+                });
+                None
             }
             Timer::Every {
                 interval,
@@ -193,7 +258,7 @@ impl Timers {
                 Some(call_now(callback.clone()))
             }
             Timer::After { .. } | Timer::Asleep { .. } => match self.timers.remove(&id)? {
-                Timer::Asleep { task, .. } => Some(Job::Resume(task)),
+                Timer::Asleep { handler, .. } => Some(Job::Resume(handler)),
                 Timer::After { callback, .. }
                 | Timer::Every { callback, .. }
                 | Timer::Cron { callback, .. } => Some(call_now(callback)),
@@ -201,16 +266,28 @@ impl Timers {
         }
     }
 
-    /// Notes how the timer's handler ended. A handler that hits the time limit stalls every sign,
-    /// so its timer pauses.
+    /// Notes how the timer's handler has ended, perhaps after it slept or fetched. A handler that
+    /// hits the time limit stalls every sign, so its timer pauses.
     pub fn note_run(&mut self, id: u64, timed_out: bool, now: Moment, timezone: &TimeZone) {
         let last_pause = self.pauses.remove(&id);
         if timed_out && let Some(timer) = self.timers.get_mut(&id) {
             let pause = last_pause.map_or(FIRST_PAUSE, |last| (last * 2).min(MAX_PAUSE));
             self.pauses.insert(id, pause);
             match timer {
-                Timer::Cron { cron, due, .. } => {
-                    *due = (*due).max(cron.next(now.utc + pause, timezone))
+                Timer::Cron {
+                    cron,
+                    due,
+                    callback,
+                    ..
+                } => {
+                    if let Some(time) = due.filter(|time| *time <= now.utc + pause) {
+                        *due = cron.next(now.utc + pause, timezone);
+                        self.skipped.push(SkippedJob {
+                            place: callback.place(),
+                            time,
+                            reason: SkipReason::Paused,
+                        });
+                    }
                 }
                 Timer::Every { due, .. } | Timer::After { due, .. } | Timer::Asleep { due, .. } => {
                     *due = (*due).max(now.steady + pause)
@@ -219,10 +296,37 @@ impl Timers {
         }
     }
 
+    /// Notes that the cron jobs which are due by `now` will not run.
+    pub fn skip_due_jobs(&mut self, now: DateTime<Utc>, reason: SkipReason) {
+        for timer in self.timers.values() {
+            self.skipped.extend(timer.skipped_job(now, reason));
+        }
+    }
+
+    /// Cancels a timer as its section runs again, and notes a cron job that is lost with it.
+    pub fn cancel_for_reload(&mut self, id: u64, now: DateTime<Utc>) {
+        let timer = self.timers.get(&id);
+        self.skipped
+            .extend(timer.and_then(|timer| timer.skipped_job(now, SkipReason::Reloaded)));
+        self.cancel(id);
+    }
+
     /// Works out again when each cron line runs next, which is later than `after`.
-    pub fn reschedule_cron(&mut self, after: DateTime<Utc>, timezone: &TimeZone) {
+    pub fn reschedule_cron(
+        &mut self,
+        after: DateTime<Utc>,
+        now: DateTime<Utc>,
+        timezone: &TimeZone,
+    ) {
         for timer in self.timers.values_mut() {
-            if let Timer::Cron { cron, due, .. } = timer {
+            if let Timer::Cron {
+                cron,
+                due,
+                running_since,
+                ..
+            } = timer
+            {
+                *running_since = now;
                 *due = cron.next(after, timezone);
             }
         }
@@ -236,6 +340,7 @@ impl Timers {
                     callback,
                     cron,
                     due,
+                    ..
                 } => (callback, cron_runs_a_day(cron, *due, now.utc, timezone)),
                 Timer::Every {
                     callback, interval, ..

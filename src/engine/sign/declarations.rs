@@ -8,7 +8,7 @@ use super::slide_cache::CachedSlide;
 use crate::draw::Rect;
 use crate::driver::Brightness;
 use crate::schedule::{Playlist, WeekTable, Windows};
-use crate::site::SitePath;
+use crate::site::{SitePath, is_script};
 
 /// A handler may change a playlist at any rate, which would wear out a sign's flash. Its playlist
 /// therefore *settles* first: it joins the sign's programme once it has been unchanged this long.
@@ -44,6 +44,12 @@ impl Origin {
         }
     }
 
+    /// Returns whether this is a command from outside. That has site.toml as its script, since no
+    /// real script has that path.
+    pub fn is_outside(&self) -> bool {
+        !is_script(&self.script)
+    }
+
     pub fn is_top_level(&self) -> bool {
         self.handler_run.is_none()
     }
@@ -55,8 +61,14 @@ struct PlaylistVersion {
     playlist: Rc<CachedPlaylist>,
 }
 
-/// A playlist that may have been declared several times under one name.
+/// A playlist that may have been declared several times under one name. One that has been removed
+/// stays, with no slides, so that it keeps its position and still hides other scripts' namesakes.
+#[derive(Clone)]
 struct DeclaredPlaylist {
+    /// Tells the playlist from the others in its region. It goes into the keys of its slides.
+    number: usize,
+    /// The part of the script that declared it. Playlists are in the order of their parts.
+    part: u32,
     current: PlaylistVersion,
     /// The latest version that has settled.
     settled: Option<PlaylistVersion>,
@@ -71,26 +83,32 @@ impl DeclaredPlaylist {
         earlier.into_iter().chain([&self.current])
     }
 
+    fn is_removed(&self) -> bool {
+        self.current.playlist.slides.is_empty()
+    }
+
     fn is_named(&self, name: &str) -> bool {
         self.current.playlist.name.as_deref() == Some(name)
     }
 }
 
 /// What one script has declared for one sign.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Declarations {
     /// The playlists of each zone, and under `None` those of the whole sign. They are in the order
     /// in which they were first declared.
     playlists: BTreeMap<Option<Rect>, Vec<DeclaredPlaylist>>,
-    pub brightness: Option<(Origin, Rc<WeekTable<Brightness>>)>,
-    pub power: Option<(Origin, Rc<Windows>)>,
+    pub brightness: Setting<WeekTable<Brightness>>,
+    pub power: Setting<Windows>,
 }
 
 impl Declarations {
-    /// Adds a playlist. If it has the name of an earlier one, it takes that one's place.
+    /// Adds a playlist after the others of its `part` of the script. If it has the name of an earlier
+    /// one, it takes that one's place.
     pub fn add_playlist(
         &mut self,
         origin: &Origin,
+        part: u32,
         zone: Option<Rect>,
         playlist: CachedPlaylist,
         now: Duration,
@@ -99,8 +117,13 @@ impl Declarations {
         let declared = self.playlists.entry(zone).or_default();
         let name = playlist.name.as_deref();
         let namesake = name.and_then(|name| declared.iter().position(|other| other.is_named(name)));
-        let index = namesake.unwrap_or(declared.len());
-        if index >= MAX_PLAYLISTS {
+        if namesake.is_none() && declared.len() >= MAX_PLAYLISTS {
+            declared.retain(|other| !other.is_removed());
+            if playlist.slides.is_empty() {
+                return Ok(());
+            }
+        }
+        if namesake.is_none() && declared.len() >= MAX_PLAYLISTS {
             return Err(format!(
                 "past the limit of {MAX_PLAYLISTS} playlists; \
                  give this one a name, so that it replaces itself"
@@ -109,7 +132,7 @@ impl Declarations {
         let others = declared
             .iter()
             .enumerate()
-            .filter(|(other, _)| *other != index);
+            .filter(|(other, _)| Some(*other) != namesake);
         let other_slides: usize = others
             .map(|(_, other)| other.current.playlist.slides.len())
             .sum();
@@ -117,11 +140,19 @@ impl Declarations {
             return Err(format!("past the limit of {MAX_SLIDES} slides on one sign"));
         }
 
-        for (number, slide) in playlist.slides.iter().enumerate() {
+        let (index, number, part) = match namesake {
+            Some(index) => (index, declared[index].number, declared[index].part),
+            None => (
+                declared.partition_point(|other| other.part <= part),
+                lowest_free_number(declared),
+                part,
+            ),
+        };
+        for (position, slide) in playlist.slides.iter().enumerate() {
             slide.priority.set(playlist.priority);
             slide
                 .key
-                .replace(format!("{} {index} {number}", origin.script));
+                .replace(format!("{} {number} {position}", origin.script));
         }
         let current = PlaylistVersion {
             origin: origin.clone(),
@@ -130,12 +161,16 @@ impl Declarations {
         let earlier = namesake.and_then(|index| declared.remove(index).settled);
         let entry = if origin.is_top_level() {
             DeclaredPlaylist {
+                number,
+                part,
                 settled: Some(current.clone()),
                 current,
                 settles_at: None,
             }
         } else {
             DeclaredPlaylist {
+                number,
+                part,
                 settled: earlier,
                 current,
                 settles_at: Some(now + SETTLING_TIME),
@@ -145,12 +180,39 @@ impl Declarations {
         Ok(())
     }
 
+    /// Removes the playlists that one `part` of the script has declared.
+    pub fn remove_part(&mut self, part: u32) {
+        for declared in self.playlists.values_mut() {
+            declared.retain(|playlist| playlist.part != part);
+        }
+    }
+
     /// A script may go through any number of zones, so those with no slides are not kept.
     fn forget_empty_zones(&mut self) {
         self.playlists.retain(|zone, declared| {
             let mut versions = declared.iter().flat_map(DeclaredPlaylist::versions);
             zone.is_none() || versions.any(|version| !version.playlist.slides.is_empty())
         });
+    }
+
+    /// Returns the zones that have slides.
+    pub fn zones(&self) -> impl Iterator<Item = Rect> {
+        self.playlists.iter().filter_map(|(zone, declared)| {
+            zone.filter(|_| !declared.iter().all(DeclaredPlaylist::is_removed))
+        })
+    }
+
+    /// Returns the names of the settings that a handler or a command has made.
+    pub fn runtime_settings(&self) -> impl Iterator<Item = &'static str> {
+        let brightness = self
+            .brightness
+            .as_ref()
+            .map(|(origin, _)| (origin, "brightness"));
+        let power = self.power.as_ref().map(|(origin, _)| (origin, "power"));
+        let settings = brightness.into_iter().chain(power);
+        settings
+            .filter(|(origin, _)| !origin.is_top_level())
+            .map(|(_, name)| name)
     }
 
     pub fn has_playlist(&self, zone: Option<Rect>, name: &str) -> bool {
@@ -172,12 +234,24 @@ impl Declarations {
     }
 }
 
-/// Returns the value that wins among several declarations of a sign's brightness or power.
-pub fn winner<'a, T: 'a>(
-    declared: impl Iterator<Item = &'a Option<(Origin, Rc<T>)>>,
-) -> Option<Rc<T>> {
-    let (_, value) = declared.flatten().max_by_key(|(origin, _)| origin)?;
-    Some(value.clone())
+fn lowest_free_number(declared: &[DeclaredPlaylist]) -> usize {
+    let mut is_taken = [false; MAX_PLAYLISTS];
+    for playlist in declared {
+        is_taken[playlist.number] = true;
+    }
+    is_taken.iter().take_while(|is_taken| **is_taken).count()
+}
+
+/// A sign's brightness or power, with who has set it.
+pub type Setting<T> = Option<(Origin, Rc<T>)>;
+
+/// Returns the setting that wins among several.
+pub fn winner<'a, T: 'a>(settings: impl IntoIterator<Item = &'a Setting<T>>) -> Setting<T> {
+    settings
+        .into_iter()
+        .flatten()
+        .max_by_key(|(origin, _)| origin)
+        .cloned()
 }
 
 /// The playlists of one region, from all scripts, in the order of the scripts' names.

@@ -14,7 +14,7 @@ use crate::driver::{
     PlaylistContent, PowerState, Programme, RegionContent, SlideContent,
 };
 use crate::engine::{Change, DrawContext};
-use crate::schedule::{FOREVER, WeeklySpan};
+use crate::schedule::{FOREVER, ShowNumber, WeeklySpan};
 use crate::script::Host;
 use crate::site::Sign;
 
@@ -65,14 +65,28 @@ struct RegionSnapshot {
 impl Snapshot {
     /// Advances each region to the present, and draws what it has on. `lit` says whether the
     /// sign's power setting has it on. If the mode wants no frames, [`Self::frame`] is blank.
-    pub fn take(regions: &mut Regions, sign: &Sign, context: DrawContext, lit: bool) -> Self {
+    pub fn take(
+        regions: &mut Regions,
+        sign: &Sign,
+        context: DrawContext,
+        lit: bool,
+        turns: &mut InterruptTurns,
+    ) -> Self {
         let host = context.host;
-        let current_slides = current_slides(regions, context, lit);
-        let interrupt = interrupt_to_report(&current_slides);
-        let power = match (lit, interrupt) {
-            (true, _) => PowerState::On,
-            (false, Some(_)) => PowerState::Woken,
-            (false, None) => PowerState::Off,
+        let power = if lit {
+            PowerState::On
+        } else if regions.values().any(|region| region.wakes_sign(host)) {
+            PowerState::Woken
+        } else {
+            PowerState::Off
+        };
+        let current_slides = current_slides(regions, context, power);
+        let interrupt = turns.interrupt_to_report(&current_slides);
+        // The interrupt that was to wake the sign may have failed to draw.
+        let power = if lit || interrupt.is_some() {
+            power
+        } else {
+            PowerState::Off
         };
         let kind = sign.family.content_kind;
         let zoning = zoning(regions, &current_slides, sign);
@@ -80,7 +94,7 @@ impl Snapshot {
 
         let mut snapshots = Vec::with_capacity(regions.len());
         for ((zone, region), current) in regions.iter_mut().zip(current_slides) {
-            let (rotation, is_still) = region.drawn_rotation(context, lit, needs_rotation);
+            let (rotation, is_still) = region.drawn_rotation(context, power, needs_rotation);
             let shows_rotation = current
                 .as_ref()
                 .is_some_and(|current| current.interrupt.is_none());
@@ -127,7 +141,7 @@ impl Snapshot {
             Change::Slide {
                 zone: region.zone,
                 label: current.map(|current| current.slide.slide.label.clone()),
-                interrupt: current.and_then(|current| current.interrupt),
+                interrupt: current.and_then(CurrentSlide::show_number),
             }
         };
         self.regions.iter().map(change)
@@ -296,17 +310,17 @@ fn desired_slide(current: &CurrentSlide) -> DesiredSlide {
 fn current_slides(
     regions: &mut Regions,
     context: DrawContext,
-    lit: bool,
+    power: PowerState,
 ) -> Vec<Option<CurrentSlide>> {
     let mut slides: Vec<Option<CurrentSlide>> = Vec::with_capacity(regions.len());
     for region in regions.values_mut() {
         let current = match slides.first().and_then(Option::as_ref) {
-            None => region.current(context, lit),
+            None => region.current(context, power),
             Some(whole) if whole.interrupt.is_some() => {
                 region.cover(context);
                 None
             }
-            Some(whole) => region.current(context, lit).filter(|current| {
+            Some(whole) => region.current(context, power).filter(|current| {
                 current.interrupt.is_some()
                     || current.slide.priority.get() >= whole.slide.priority.get()
             }),
@@ -316,19 +330,40 @@ fn current_slides(
     slides
 }
 
-/// Returns the interrupt whose delivery the sign should report.
-///
-/// Several zones may each show one. An interrupt whose time has yet to start is chosen first, since
-/// the report of it starts them all.
-fn interrupt_to_report(current_slides: &[Option<CurrentSlide>]) -> Option<DesiredInterrupt> {
-    let slides = || current_slides.iter().flatten();
-    let (_, show_number) = slides()
-        .filter_map(|current| Some((!current.is_running, current.interrupt?)))
-        .max()?;
-    Some(DesiredInterrupt {
-        show_number,
-        is_urgent: slides().any(|current| current.is_urgent),
-    })
+/// Counts how often other interrupts have come to the front of a sign's regions.
+#[derive(Default)]
+pub struct InterruptTurns {
+    in_front: Vec<ShowNumber>,
+    count: u64,
+}
+
+impl InterruptTurns {
+    /// Returns the interrupt whose delivery the sign should report. Several zones may each show
+    /// one. One whose time has yet to start is then chosen, and its report starts them all.
+    fn interrupt_to_report(
+        &mut self,
+        current_slides: &[Option<CurrentSlide>],
+    ) -> Option<DesiredInterrupt> {
+        let interrupts = || {
+            current_slides
+                .iter()
+                .flatten()
+                .filter_map(|current| current.interrupt)
+        };
+        let in_front = interrupts().map(|interrupt| interrupt.show_number);
+        if !in_front.clone().eq(self.in_front.iter().copied()) {
+            self.in_front = in_front.collect();
+            self.count += 1;
+        }
+        let first =
+            interrupts().max_by_key(|interrupt| (!interrupt.is_running, interrupt.show_number))?;
+        Some(DesiredInterrupt {
+            show_number: first.show_number,
+            turn: self.count,
+            priority: interrupts().map(|interrupt| interrupt.priority).max()?,
+            is_urgent: interrupts().any(|interrupt| interrupt.is_urgent),
+        })
+    }
 }
 
 fn zoning(regions: &Regions, current_slides: &[Option<CurrentSlide>], sign: &Sign) -> Zoning {

@@ -7,6 +7,8 @@
 mod compose;
 mod declarations;
 mod desired;
+mod kept;
+mod overrides;
 mod period;
 mod programme;
 mod published;
@@ -16,7 +18,8 @@ mod slide_cache;
 mod state;
 
 pub use declarations::{CachedPlaylist, Declarations, Origin};
-pub use region::{Region, Show};
+pub use kept::{KeptShow, KeptState};
+pub use region::{Region, Show, report_dropped};
 pub use region_spec::RegionSpec;
 pub use slide_cache::CachedSlide;
 pub use state::{SignState, SiteState};

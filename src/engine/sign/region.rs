@@ -12,6 +12,7 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 use crate::draw::{Frame, Page};
+use crate::driver::PowerState;
 use crate::engine::DrawContext;
 use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, slides_in_rotation};
 use crate::script::Host;
@@ -27,18 +28,48 @@ pub struct Show {
     pub is_urgent: bool,
 }
 
+impl Show {
+    /// Returns what the log calls the interrupt.
+    pub fn name(&self) -> String {
+        quoted(&self.slide.slide.label)
+    }
+}
+
+/// Logs that `sign` has lost `what`, which is an interrupt or a setting.
+pub fn report_dropped(sign: &str, what: &str, reason: &str, host: &Host) {
+    let message = format!("dropped {what}: {reason}");
+    host.report(LogEntry::Warning(Problem::new(
+        Place::sign(sign),
+        ProblemKind::Dropped,
+        message,
+    )));
+}
+
 /// The slide that a region has on.
 pub struct CurrentSlide {
     pub slide: Rc<CachedSlide>,
     pub page: Page,
     /// How long the slide has been on.
     pub elapsed: Duration,
-    /// The slide's time is running. An interrupt's starts only when it has reached the sign.
-    pub is_running: bool,
-    pub interrupt: Option<ShowNumber>,
-    pub is_urgent: bool,
+    pub interrupt: Option<CurrentInterrupt>,
     /// A number that changes each time a slide comes on, and not when it is only drawn again.
     pub showing: u64,
+}
+
+impl CurrentSlide {
+    pub fn show_number(&self) -> Option<ShowNumber> {
+        Some(self.interrupt?.show_number)
+    }
+}
+
+/// The interrupt that a region has on.
+#[derive(Clone, Copy)]
+pub struct CurrentInterrupt {
+    pub show_number: ShowNumber,
+    pub priority: i32,
+    pub is_urgent: bool,
+    /// The interrupt's time is running. That starts only when it has reached the sign.
+    pub is_running: bool,
 }
 
 /// The frames that an effect needs in order to go from one slide to the next.
@@ -96,15 +127,41 @@ impl Region {
     }
 
     /// Adds an interrupt to those that wait, unless its window is closed or it fails to draw.
-    pub(in crate::engine) fn show(&mut self, mut interrupt: Interrupt<Show>, context: DrawContext) {
-        let cached = &interrupt.item.slide;
-        if cached.slide.when.is_open(context.host.wall())
-            && let Some(page) = cached.page_or_report(context, &self.spec, Duration::ZERO)
+    pub(in crate::engine) fn show(&mut self, interrupt: Interrupt<Show>, context: DrawContext) {
+        if interrupt.item.slide.slide.when.is_open(context.host.wall()) {
+            self.resume_interrupt(interrupt, Duration::ZERO, context);
+        }
+    }
+
+    /// Adds an interrupt that has already `played` for a while, unless it fails to draw.
+    pub(in crate::engine) fn resume_interrupt(
+        &mut self,
+        mut interrupt: Interrupt<Show>,
+        played: Duration,
+        context: DrawContext,
+    ) {
+        let Some(page) = interrupt
+            .item
+            .slide
+            .page_or_report(context, &self.spec, Duration::ZERO)
+        else {
+            return;
+        };
+        interrupt.length = page.length(self.spec.screen());
+        if played >= interrupt.length {
+            let reason = "its time ran out while the engine was stopped";
+            return report_dropped(
+                &self.spec.sign,
+                &interrupt.item.name(),
+                reason,
+                context.host,
+            );
+        }
+        if let Some(dropped) = self
+            .interrupts
+            .push(interrupt, played, context.host.now().steady)
         {
-            interrupt.length = page.length(self.spec.screen());
-            if let Some(dropped) = self.interrupts.push(interrupt, context.host.now().steady) {
-                self.report_dropped(dropped, context.host);
-            }
+            self.report_dropped(dropped, context.host);
         }
     }
 
@@ -113,23 +170,28 @@ impl Region {
             Dropped::Expired(interrupt) => (interrupt, "it expired while it waited"),
             Dropped::QueueFull(interrupt) => (interrupt, "too many are waiting"),
         };
-        let message = format!(
-            "dropped {}: {reason}",
-            quoted(&interrupt.item.slide.slide.label)
-        );
-        host.report(LogEntry::Warning(Problem::new(
-            Place::sign(&self.spec.sign),
-            ProblemKind::Limit,
-            message,
-        )));
+        report_dropped(&self.spec.sign, &interrupt.item.name(), reason, host);
     }
 
-    /// Advances to the present, and returns the slide that is on. While the sign is not `lit`, only
-    /// an interrupt that wakes it can play.
-    pub(super) fn current(&mut self, context: DrawContext, lit: bool) -> Option<CurrentSlide> {
+    /// Returns whether the region has an interrupt that switches the sign on.
+    pub(super) fn wakes_sign(&self, host: &Host) -> bool {
+        self.interrupts
+            .unfinished(host.now().steady)
+            .any(|interrupt| interrupt.wake)
+    }
+
+    /// Advances to the present, and returns the slide that is on. Unless the sign is on by its power
+    /// setting, only an interrupt that wakes it can play.
+    pub(super) fn current(
+        &mut self,
+        context: DrawContext,
+        power: PowerState,
+    ) -> Option<CurrentSlide> {
         self.find_slides_in_rotation(context.host);
-        self.current_interrupt(context, |interrupt| lit || interrupt.wake)
-            .or_else(|| self.current_in_rotation(context, lit))
+        self.current_interrupt(context, |interrupt| {
+            power == PowerState::On || interrupt.wake
+        })
+        .or_else(|| self.current_in_rotation(context, power != PowerState::Off))
     }
 
     /// Advances to the present while something else covers the region. No slide uses up its time.
@@ -162,15 +224,18 @@ impl Region {
                     slide: slide.clone(),
                     page,
                     elapsed,
-                    is_running,
-                    interrupt: Some(show_number),
-                    is_urgent: *is_urgent,
+                    interrupt: Some(CurrentInterrupt {
+                        show_number,
+                        priority: interrupt.priority,
+                        is_urgent: *is_urgent,
+                        is_running,
+                    }),
                     // The rotation counts up from 0, so this can never be one of its numbers.
                     showing: u64::MAX - show_number.0,
                 });
             }
             self.interrupts
-                .retain(|interrupt| interrupt.show_number != show_number);
+                .remove(|interrupt| interrupt.show_number == show_number);
         }
     }
 
@@ -235,9 +300,7 @@ impl Region {
                     slide: slide.clone(),
                     page,
                     elapsed,
-                    is_running: true,
                     interrupt: None,
-                    is_urgent: false,
                     showing: self.rotation.turn(),
                 });
             }
@@ -250,7 +313,7 @@ impl Region {
     pub(super) fn drawn_rotation(
         &self,
         context: DrawContext,
-        lit: bool,
+        power: PowerState,
         needed: bool,
     ) -> (Vec<Rc<CachedSlide>>, bool) {
         let slides = &self.in_rotation;
@@ -266,7 +329,7 @@ impl Region {
             return (Vec::new(), false);
         }
         let can_be_drawn = |slide: &&Rc<CachedSlide>| {
-            (!lit && slide.last_page().is_some())
+            (power == PowerState::Off && slide.last_page().is_some())
                 || slide
                     .page_or_report(context, &self.spec, Duration::ZERO)
                     .is_some()
@@ -324,7 +387,10 @@ impl Region {
             latest: frame.clone(),
             previous,
         });
-        (frame, if current.is_running { wait } else { None })
+        let is_running = current
+            .interrupt
+            .is_none_or(|interrupt| interrupt.is_running);
+        (frame, if is_running { wait } else { None })
     }
 
     /// Returns the steady time at which a turn or an interrupt ends, a playlist settles, or a slide

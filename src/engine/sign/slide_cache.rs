@@ -50,6 +50,8 @@ pub struct CachedSlide {
     /// The priority of the slide's playlist.
     pub(super) priority: Cell<i32>,
     drawing: RefCell<Option<Drawing>>,
+    /// The drawing from before something that it read changed. It stands in while the script rests.
+    outdated_drawing: RefCell<Option<Drawing>>,
     reads: RefCell<Reads>,
     is_changing: Cell<bool>,
 }
@@ -68,6 +70,7 @@ impl CachedSlide {
             key: RefCell::default(),
             priority: 0.into(),
             drawing: None.into(),
+            outdated_drawing: None.into(),
             reads: RefCell::default(),
         })
     }
@@ -89,31 +92,62 @@ impl CachedSlide {
         {
             return drawing.page.clone();
         }
-        let drawing = if self
-            .slide
-            .script()
-            .is_some_and(|script| script.has_stuck_drawing())
-        {
-            self.skipped(now)
-        } else {
-            self.draw(context, spec, elapsed)
+        let Some(script) = self.slide.script() else {
+            return self.draw_afresh(context, spec, elapsed);
         };
+        let rest_end = script.drawings_rest_until();
+        if script.has_stuck_drawing() {
+            let reason = "another slide of this script has just hit the time limit";
+            self.keep(self.skipped(reason, now.steady + SKIP_AFTER_TIMEOUT))
+        } else if now.steady < rest_end {
+            self.keep(self.postponed(rest_end))
+        } else {
+            self.draw_afresh(context, spec, elapsed)
+        }
+    }
+
+    /// Draws the slide, even if its script rests.
+    pub(in crate::engine) fn draw_afresh(
+        &self,
+        context: DrawContext,
+        spec: &RegionSpec,
+        elapsed: Duration,
+    ) -> Result<Page, Problem> {
+        self.keep(self.draw(context, spec, elapsed))
+    }
+
+    fn keep(&self, drawing: Drawing) -> Result<Page, Problem> {
         let page = drawing.page.clone();
         self.drawing.replace(Some(drawing));
+        self.outdated_drawing.take();
         page
     }
 
-    fn skipped(&self, now: Moment) -> Drawing {
-        let message = "another slide of this script has just hit the time limit";
+    /// Returns the last drawing, made to last `until` the slide's script has rested.
+    fn postponed(&self, until: Duration) -> Drawing {
+        match self.drawing.take().or(self.outdated_drawing.take()) {
+            Some(last) => Drawing {
+                stale_at_utc: None,
+                stale_at_steady: Some(until),
+                ..last
+            },
+            None => self.skipped(
+                "this script's drawings take so long that they must pause",
+                until,
+            ),
+        }
+    }
+
+    fn skipped(&self, reason: &str, until: Duration) -> Drawing {
         Drawing {
             page: Err(Problem::new(
                 self.slide.place.clone(),
                 ProblemKind::Script,
-                message,
+                reason,
             )),
             scrolling_page: None,
             stale_at_utc: None,
-            stale_at_steady: Some(now.steady + SKIP_AFTER_TIMEOUT),
+            stale_at_steady: Some(until),
         }
     }
 
@@ -266,8 +300,16 @@ impl CachedSlide {
         self.reads.borrow()
     }
 
+    /// Notes that something which the slide has read has changed.
+    pub(super) fn outdate_drawing(&self) {
+        if let Some(drawing) = self.drawing.take() {
+            self.outdated_drawing.replace(Some(drawing));
+        }
+    }
+
     pub(super) fn forget_drawing(&self) {
         self.drawing.take();
+        self.outdated_drawing.take();
     }
 }
 

@@ -229,10 +229,8 @@ fn a_handlers_problem_has_its_place_and_its_kind() {
         ("while true do end", ProblemKind::TimeLimit),
     ] {
         let mut rig = Rig::new(&format!("\non('a', function() {body} end)"));
-        let problem = rig
-            .engine
-            .emit("a", Value::Nil, rig.now())
-            .remove(0)
+        let problem = rig.engine.emit("a", Value::Nil, rig.now()).results()[0]
+            .clone()
             .unwrap_err();
         assert_eq!(
             (problem.place, problem.kind),

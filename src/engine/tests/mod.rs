@@ -1,10 +1,15 @@
 //! Lua, the engine, a driver and its emulator together, on a simulated clock.
 
+mod alarms;
 mod calendar;
+mod clocks;
 mod drawing;
 mod layout;
 mod limits;
 mod mistakes;
+mod model;
 mod reload;
 mod scheduling;
+mod stalls;
 mod timeline;
+mod whole_runs;

@@ -1,20 +1,23 @@
 //! `file`, `csv` and `json`.
 
+use std::rc::Rc;
+
 use encoding_rs::Encoding;
 use mlua::Lua;
 
-use super::binding::Api;
+use super::binding::{Api, Caller};
 use super::csv_table;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
+use crate::script::action::Action;
 use crate::script::context::{Context, Phase};
 use crate::script::convert::{Any, argument, data_from_lua, from_lua, to_lua};
 use crate::script::modules;
 use crate::script::sandbox::limits;
 use crate::site::{SitePath, decode_text_as, named_encoding};
 
-/// Reads a text file. If the top level reads it, the script is loaded again when the file changes.
-/// If a drawing reads it, the slide is drawn again.
+/// Reads a text file. If the top level reads it, the script or the section is run again when the
+/// file changes. If a drawing reads it, the slide is drawn again.
 fn read_text(
     context: &Context,
     path: &SitePath,
@@ -22,7 +25,7 @@ fn read_text(
 ) -> Result<String, Problem> {
     let host = &context.host;
     let bytes = match context.phase() {
-        Phase::Loading => modules::read_source(context, path),
+        Phase::Loading => modules::read_source(context, path, context.section.get()),
         Phase::Drawing => {
             context.reads.borrow_mut().files.insert(path.clone());
             let cached = host.assets.borrow_mut().bytes(path);
@@ -30,7 +33,7 @@ fn read_text(
                 .map(|bytes| bytes.to_vec())
                 .or_else(|_| host.folder.read(path))
         }
-        Phase::Handling | Phase::Idle => limits::off_the_clock(|| host.folder.read(path)),
+        Phase::Handling | Phase::Idle => host.folder.read(path),
     }?;
     decode_text_as(path.as_str(), &bytes, encoding, "give it the option")
 }
@@ -46,8 +49,28 @@ fn give(lua: &Lua, value: &Value) -> Result<Any, String> {
     to_lua(lua, value).map_err(|error| error.to_string())
 }
 
+/// Begins a section. sandbox.lua wraps this as `file.follow`, and calls `body`. Returns false if no
+/// section can begin, as in a handler or within another section.
+fn begin_section(_: &Lua, caller: &Rc<Caller>, body: Any) -> Result<bool, String> {
+    let callback = caller.callback(body)?;
+    let context = &caller.context;
+    if context.phase() != Phase::Loading || context.section.get().is_some() {
+        return Ok(false);
+    }
+    let id = caller.host().next_id();
+    caller.act(Action::BeginSection { id, callback })?;
+    context.section.set(Some(id));
+    Ok(true)
+}
+
+pub fn end_section(_: &Lua, caller: &Rc<Caller>, (): ()) -> Result<(), String> {
+    caller.context.section.set(None);
+    caller.act(Action::EndSection)
+}
+
 pub fn install(api: &Api) -> mlua::Result<()> {
     let read = api.function("file.read", |_, caller, (path, options): (Any, Any)| {
+        limits::check_time()?;
         let path = argument("path", &path, |path| SitePath::new(path.text()?))?;
         let options = from_lua(&options)?;
         let encoding = Fields::new(&options, &[&["encoding"]])?
@@ -89,7 +112,8 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             &Value::parse_json(data_from_lua(&text)?.text()?.as_bytes())?,
         )
     })?;
-    api.global_library("file", vec![("read", read)])?;
+    let follow = api.function("file.follow", begin_section)?;
+    api.global_library("file", vec![("read", read), ("follow", follow)])?;
     api.global_library("csv", vec![("parse", parse)])?;
     api.global_library("json", vec![("encode", encode), ("decode", decode)])
 }

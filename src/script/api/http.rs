@@ -6,10 +6,13 @@ use std::time::Duration;
 use super::binding::Api;
 use crate::base::value::{Fields, Value};
 use crate::script::convert::{Any, data_from_lua, from_lua, read_interval, to_payload};
+use crate::script::host::Host;
 use crate::script::wait::{Fetch, Wait};
+use crate::site::SitePath;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_TIMEOUT: Duration = Duration::from_secs(300);
+const MAX_BODY_BYTES: usize = 4 << 20;
 const DEFAULT_REPLY_BYTES: u32 = 1 << 20;
 const MAX_REPLY_BYTES: u32 = 4 << 20;
 
@@ -32,20 +35,40 @@ fn read_headers(value: &Value) -> Result<Vec<(String, String)>, String> {
     }
 }
 
-fn read_request(url: &Any, body: Option<Value>, options: &Any) -> Result<Fetch, String> {
+/// Reads the body of a POST. Also returns whether it is JSON.
+fn read_body(body: &Any) -> Result<(Vec<u8>, bool), String> {
+    match body {
+        mlua::Value::String(text) if text.as_bytes().len() <= MAX_BODY_BYTES => {
+            Ok((text.as_bytes().to_vec(), false))
+        }
+        _ => Ok((to_payload(&data_from_lua(body)?).into(), body.is_table())),
+    }
+}
+
+fn read_request(
+    host: &Host,
+    url: &Any,
+    body: Option<&Any>,
+    options: &Any,
+) -> Result<Fetch, String> {
     let options = from_lua(options)?;
-    let fields = Fields::new(&options, &[&["headers", "timeout", "max_size"]])?;
+    let fields = Fields::new(&options, &[&["headers", "timeout", "max_size", "ca_file"]])?;
     let url = read_url(url)?;
     let mut headers = fields.get("headers", read_headers)?.unwrap_or_default();
-    let is_json = matches!(body, Some(Value::Map(_) | Value::List(_)));
-    if is_json && headers.iter().all(|(name, _)| name != "content-type") {
+    let (body, is_json) = body.map(read_body).transpose()?.unzip();
+    if is_json == Some(true) && headers.iter().all(|(name, _)| name != "content-type") {
         headers.push(("content-type".into(), "application/json".into()));
     }
+    let authority = fields.get("ca_file", |path| {
+        let content = host.folder.read(&SitePath::new(path.text()?)?);
+        content.map_err(|problem| problem.to_string())
+    })?;
     let timeout = fields.get("timeout", read_interval)?;
     let max_size = fields.get("max_size", |value| value.whole(1..=MAX_REPLY_BYTES))?;
     Ok(Fetch {
         url,
-        body: body.as_ref().map(to_payload),
+        body,
+        authority,
         headers,
         timeout: timeout.unwrap_or(DEFAULT_TIMEOUT).min(MAX_TIMEOUT),
         max_bytes: max_size.unwrap_or(DEFAULT_REPLY_BYTES),
@@ -54,13 +77,18 @@ fn read_request(url: &Any, body: Option<Value>, options: &Any) -> Result<Fetch, 
 
 pub fn install(api: &Api) -> mlua::Result<()> {
     let get = api.function("http.get", |lua, caller, (url, options): (Any, Any)| {
-        caller.allow_wait(lua, Wait::Fetch(read_request(&url, None, &options)?))
+        caller.allow_wait(
+            lua,
+            Wait::Fetch(read_request(caller.host(), &url, None, &options)?),
+        )
     })?;
     let post = api.function(
         "http.post",
         |lua, caller, (url, body, options): (Any, Any, Any)| {
-            let body = Some(data_from_lua(&body)?);
-            caller.allow_wait(lua, Wait::Fetch(read_request(&url, body, &options)?))
+            caller.allow_wait(
+                lua,
+                Wait::Fetch(read_request(caller.host(), &url, Some(&body), &options)?),
+            )
         },
     )?;
     api.global_library("http", vec![("get", get), ("post", post)])

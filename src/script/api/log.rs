@@ -5,7 +5,9 @@ use mlua::{Function, Variadic};
 use super::binding::Api;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::script::convert::Any;
+use crate::script::action::Action;
+use crate::script::context::Phase;
+use crate::script::convert::{Any, argument, read_name};
 use crate::script::error::cause_of;
 
 /// One run of a script's code may log this many lines, so that a loop cannot fill the disk.
@@ -39,7 +41,17 @@ fn writer(api: &Api, entry: fn(Place, String) -> LogEntry) -> mlua::Result<Funct
         let earlier_lines = context.log_lines.replace(context.log_lines.get() + 1);
         if earlier_lines < MAX_LINES {
             let text = join(&parts)?;
-            context.host.report(entry(context.place(lua), text));
+            let entry = entry(context.place(lua), text);
+            if context.phase() == Phase::Loading
+                && let Some(problem) = entry.problem()
+            {
+                let warnings = &mut context.load_warnings.borrow_mut();
+                warnings
+                    .entry(context.section.get())
+                    .or_default()
+                    .push(problem.clone());
+            }
+            context.host.report(entry);
         } else if earlier_lines == MAX_LINES {
             let message =
                 format!("more than {MAX_LINES} log lines in one run; the rest are dropped");
@@ -61,6 +73,13 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     let cause = api
         .lua
         .create_function(|_, caught: Any| cause_of(&caught))?;
+    let problem = api.function("log.problem", |lua, caller, (id, message): (Any, Any)| {
+        let id = argument("id", &id, read_name)?;
+        let message = (!message.is_nil()).then(|| join(&[message])).transpose()?;
+        let place = caller.context.place(lua);
+        let problem = message.map(|message| Problem::new(place, ProblemKind::Logged, message));
+        caller.act(Action::Problem { id, problem })
+    })?;
     api.lua.globals().set("print", &info)?;
     api.global_library(
         "log",
@@ -68,6 +87,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             ("info", info),
             ("warn", warn),
             ("error", error),
+            ("problem", problem),
             ("cause", cause),
         ],
     )

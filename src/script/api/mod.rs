@@ -73,6 +73,10 @@ fn run_sandbox(api: &Api) -> mlua::Result<()> {
         ("is_overdue", is_overdue),
         ("is_too_slow", is_too_slow),
         ("find_module", find_module),
+        (
+            "end_section",
+            api.function("file.follow", files::end_section)?,
+        ),
         ("plan_sleep", api.function("sleep", timers::plan_sleep)?),
     ])?;
     lua.load(include_str!("../sandbox/sandbox.lua"))

@@ -83,7 +83,14 @@ fn timestamp(table: &Value, timezone: &TimeZone) -> Result<i64, String> {
         })
         .filter(|wall| TIMESTAMPS.contains(&wall.and_utc().timestamp()))
         .ok_or("the date is outside the years 1 to 9999")?;
-    Ok(timezone.instant(wall).timestamp())
+    // When summer time ends, an hour comes twice. `isdst = false` picks the second.
+    let first = timezone.instant(wall);
+    let offset_after = timezone.offset(first + TimeDelta::hours(3));
+    let second = (wall - offset_after).and_utc();
+    let wanted = fields.get("isdst", |value| Ok(*value != Value::Bool(false)))?;
+    let is_second_meant =
+        timezone.wall(second) == wall && wanted == Some(timezone.is_summer_time(second));
+    Ok(if is_second_meant { second } else { first }.timestamp())
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {

@@ -31,14 +31,15 @@ const SIGN_MEMBERS: &[&str] = &[
     "native",
     "playlist",
     "show",
+    "cancel",
     "zone",
     "brightness",
     "power",
 ];
-const ZONE_MEMBERS: &[&str] = &["width", "height", "playlist", "show"];
+const ZONE_MEMBERS: &[&str] = &["width", "height", "playlist", "show", "cancel"];
 const PLAYLIST_OPTIONS: &[&str] = &["name", "when", "priority"];
 /// The options that `show` takes besides those of a slide.
-const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires"];
+const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires", "keep"];
 /// An interrupt that has waited this long behind others is dropped, unless it sets `expires`.
 const DEFAULT_EXPIRY: Duration = Duration::from_secs(300);
 const MAX_PLAYLIST_SLIDES: usize = 2000;
@@ -51,7 +52,7 @@ struct LuaSign {
     zone: Option<Rect>,
 }
 
-/// What `sign:zone{}` returns. It has only a size, `playlist` and `show`.
+/// What `sign:zone{}` returns. It has only a size, `playlist`, `show` and `cancel`.
 struct LuaZone(LuaSign);
 
 fn find_sign(caller: &Rc<Caller>, name: &str) -> Result<LuaSign, String> {
@@ -86,7 +87,14 @@ fn make_interrupt(
     options: &Value,
 ) -> Result<Box<Interrupt<Slide>>, String> {
     let fields = Fields::any(options)?;
-    let default_expiry = if slide.duration >= FOREVER {
+    let keep = fields.get("keep", Value::flag)?.unwrap_or(false);
+    if keep && !fields.has("id") {
+        return Err("keep needs an id, by which the interrupt can be cancelled later".into());
+    }
+    if keep && slide.script().is_some() {
+        return Err("a function cannot be kept across a restart; give text or an image".into());
+    }
+    let default_expiry = if keep || slide.duration >= FOREVER {
         FOREVER
     } else {
         DEFAULT_EXPIRY
@@ -100,6 +108,7 @@ fn make_interrupt(
         // The engine sets this once it has drawn the slide, since scrolling makes a slide longer.
         length: Duration::ZERO,
         expires: fields.get("expires", duration)?.unwrap_or(default_expiry),
+        kept_options: keep.then(|| Rc::new(options.clone())),
     }))
 }
 
@@ -184,6 +193,14 @@ impl LuaSign {
         Ok(handle)
     }
 
+    fn cancel(&self, id: &Any) -> Result<(), String> {
+        self.caller.act(Action::CancelId {
+            sign: self.sign.name.clone(),
+            zone: self.zone,
+            id: argument("id", id, Value::to_text)?,
+        })
+    }
+
     fn zone(&self, value: &Any) -> Result<LuaZone, String> {
         let options = from_lua(value)?;
         let fields = Fields::new(&options, &[&["x", "y", "width", "height"]])?;
@@ -264,6 +281,7 @@ impl UserData for LuaSign {
         methods.add_method("show", |lua, this, value| {
             raise("show", || this.show(lua, &value))
         });
+        methods.add_method("cancel", |_, this, id| raise("cancel", || this.cancel(&id)));
         methods.add_method("zone", |_, this, value| raise("zone", || this.zone(&value)));
         methods.add_method("brightness", |_, this, value| {
             raise("brightness", || this.brightness(&value))
@@ -295,6 +313,9 @@ impl UserData for LuaZone {
         methods.add_method("playlist", |lua, this, value| this.0.playlist(lua, &value));
         methods.add_method("show", |lua, this, value| {
             raise("show", || this.0.show(lua, &value))
+        });
+        methods.add_method("cancel", |_, this, id| {
+            raise("cancel", || this.0.cancel(&id))
         });
         methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| {
             no_member::<()>("zone", &key, ZONE_MEMBERS)

@@ -20,7 +20,7 @@ type LocalTime = DateTime<FixedOffset>;
 /// A field of the time object: its name, the unit with which it changes, and how it is read.
 type TimeField = (&'static str, TimeUnit, fn(&LocalTime) -> i64);
 
-const FIELDS: [TimeField; 10] = [
+const FIELDS: [TimeField; 11] = [
     ("year", TimeUnit::Day, |time| time.year().into()),
     ("month", TimeUnit::Day, |time| time.month().into()),
     ("day", TimeUnit::Day, |time| time.day().into()),
@@ -35,6 +35,9 @@ const FIELDS: [TimeField; 10] = [
         time.timestamp_subsec_millis().into()
     }),
     ("unix", TimeUnit::Second, LocalTime::timestamp),
+    ("unix_minute", TimeUnit::Minute, |time| {
+        time.timestamp().div_euclid(60)
+    }),
 ];
 const METHODS: [&str; 3] = ["format", "in_zone", "within"];
 

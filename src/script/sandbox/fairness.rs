@@ -4,6 +4,9 @@
 //! do, or after a second. Once a script has used its share of a round, nothing more of its code is
 //! started in that round. A slow script can therefore delay the others by one run of its code, and
 //! no more.
+//!
+//! A script that does so again and again would still have the thread for most of the time. So it
+//! must then *rest*, until it has had no more than a fifth of the time.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -11,6 +14,10 @@ use std::time::Duration;
 /// A script has this long for its handlers and as long again for its drawings, so that neither can
 /// starve the other.
 const SHARE: Duration = Duration::from_millis(50);
+/// A script that uses up its share may have the thread for one part of the time in this many.
+const TIME_DIVISOR: u32 = 5;
+/// A script may have the thread for this much longer than that before it rests.
+const BURST: Duration = Duration::from_millis(250);
 
 /// The round that is under way.
 #[derive(Default)]
@@ -43,6 +50,8 @@ impl Round {
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     round: u64,
+    /// The steady time of the script's first run in the round.
+    began: Duration,
     handling: Duration,
     drawing: Duration,
     /// The script's last drawing hit the time limit.
@@ -50,14 +59,15 @@ pub struct Usage {
 }
 
 impl Usage {
-    /// Returns this usage if it belongs to `round`, and otherwise a fresh one.
-    pub fn in_round(self, round: &Round) -> Self {
+    /// Returns this usage if it belongs to `round`, and otherwise a fresh one that begins `now`.
+    pub fn in_round(self, round: &Round, now: Duration) -> Self {
         let round = round.number.get();
         if round == self.round {
             self
         } else {
             Self {
                 round,
+                began: now,
                 ..Self::default()
             }
         }
@@ -80,5 +90,35 @@ impl Usage {
 
     pub fn may_draw(self) -> bool {
         self.drawing < SHARE && !self.has_stuck_drawing
+    }
+}
+
+/// The steady times until which a script's handlers, and its drawings, may not run.
+#[derive(Clone, Copy, Default)]
+pub struct Rest {
+    pub handlers_until: Duration,
+    pub drawings_until: Duration,
+    /// When the script's time so far will have become its fair part of all the time.
+    even_at: Duration,
+}
+
+impl Rest {
+    /// Returns the rest after a round that ends at the steady time `now`. Only the kind of code that
+    /// has used up its share rests, so a script's clock goes on while a handler of it is stuck.
+    pub fn after_round(mut self, usage: Usage, now: Duration) -> Self {
+        if usage.may_handle() && usage.may_draw() {
+            return self;
+        }
+        // In a simulation no time passes while a script runs, so it has kept nobody waiting.
+        let taken = (usage.handling + usage.drawing).min(now.saturating_sub(usage.began));
+        self.even_at = self.even_at.max(usage.began) + taken * TIME_DIVISOR;
+        let until = self.even_at.saturating_sub(BURST * TIME_DIVISOR);
+        if !usage.may_handle() {
+            self.handlers_until = until;
+        }
+        if !usage.may_draw() {
+            self.drawings_until = until;
+        }
+        self
     }
 }

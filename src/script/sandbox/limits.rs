@@ -171,11 +171,19 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     (outcome, counted)
 }
 
-/// Runs `work` without counting its time against the script, as for a read from a slow disk.
-pub fn off_the_clock<T>(work: impl FnOnce() -> T) -> T {
-    let started = Instant::now();
-    let outcome = work();
-    DEADLINE.set(DEADLINE.get().map(|deadline| deadline + started.elapsed()));
+/// Runs `work`, and also returns the time that it took.
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let began = Instant::now();
+    (work(), began.elapsed())
+}
+
+/// Runs the first `read` of a file, which may come from a slow disk or take long to decode. Its time
+/// does not count against the script if it succeeds. A script can repeat a failure without end.
+pub fn first_read<T>(read: impl FnOnce() -> T, has_succeeded: impl FnOnce(&T) -> bool) -> T {
+    let (outcome, time) = timed(read);
+    if has_succeeded(&outcome) {
+        DEADLINE.set(DEADLINE.get().map(|deadline| deadline + time));
+    }
     outcome
 }
 

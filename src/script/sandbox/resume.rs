@@ -15,6 +15,15 @@ use crate::script::error::site_line;
 /// How many calls deep to look for a line of the site's own code.
 const MAX_STACK_LEVELS: i32 = 100;
 
+/// Runs a `coroutine` that holds a script's top level, or a part of it.
+pub fn run_to_end(lua: &Lua, coroutine: &Thread) -> mlua::Result<()> {
+    resume(lua, coroutine, ())?;
+    if coroutine.is_resumable() {
+        return Err(Error::runtime("the top level cannot yield"));
+    }
+    Ok(())
+}
+
 /// Runs `coroutine` until it returns or yields, and returns the first value that it gave.
 pub fn resume(lua: &Lua, coroutine: &Thread, arguments: impl IntoLuaMulti) -> mlua::Result<Value> {
     let mut status = ffi::LUA_OK;

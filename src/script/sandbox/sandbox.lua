@@ -5,6 +5,7 @@
 ---@field is_overdue fun(): boolean
 ---@field is_too_slow fun(call: string, text: string, pattern: string, start: integer): boolean
 ---@field find_module fun(name: string): function
+---@field end_section fun()
 ---@field plan_sleep fun(length: any): userdata
 ---@type signwright.SandboxHelpers
 local helpers = ...
@@ -14,7 +15,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine dofile http loadfile require sleep string table warn
+-- luacheck: globals coroutine dofile file http loadfile require sleep string table warn
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -100,6 +101,16 @@ function require(name)
     modules[name] = module == nil or module
   end
   return modules[name]
+end
+
+-- Rust's file.follow only begins the section.
+---@type fun(body: function): boolean
+local begin_section = file.follow --[[@as any]]
+
+---@param body function
+function file.follow(body)
+  local _ <close> = begin_section(body) and setmetatable({}, { __close = helpers.end_section })
+  body()
 end
 
 ---@param length number|string

@@ -25,8 +25,7 @@ const SERIAL_READ_TIMEOUT: Duration = Duration::from_secs(2);
 struct LineListener {
     input: LineInput,
     engine: Sender<Input>,
-    /// Whether a failure has been logged since the port was last opened.
-    has_logged_failure: AtomicBool,
+
     has_logged_refusal: AtomicBool,
 }
 
@@ -35,19 +34,18 @@ pub fn start(input: LineInput, engine: Sender<Input>) {
     let listener = Arc::new(LineListener {
         input,
         engine,
-        has_logged_failure: AtomicBool::new(false),
+
         has_logged_refusal: AtomicBool::new(false),
     });
     std::thread::spawn(move || {
         loop {
-            if let Err(error) = listener.listen()
-                && !listener.has_logged_failure.swap(true, Ordering::Relaxed)
-            {
-                let message = format!("{error} (still trying)");
-                listener.log(LogEntry::Error(Problem::unplaced(
+            if let Err(error) = listener.listen() {
+                let problem = Problem::new(
+                    listener.place(),
                     ProblemKind::Unreachable,
-                    message,
-                )));
+                    error.to_string(),
+                );
+                listener.report_port(Err(problem));
             }
             std::thread::sleep(RETRY_DELAY);
         }
@@ -169,15 +167,23 @@ impl LineListener {
     }
 
     fn opened(&self, link: &str) {
-        self.has_logged_failure.store(false, Ordering::Relaxed);
+        self.report_port(Ok(()));
         self.log(LogEntry::Info(
             Place::Nowhere,
             format!("listening on {link}"),
         ));
     }
 
+    fn place(&self) -> Place {
+        Place::part(format!("input {}", self.input.name))
+    }
+
+    fn report_port(&self, outcome: Result<(), Problem>) {
+        let place = self.place();
+        _ = self.engine.send(Input::Port { place, outcome });
+    }
+
     fn log(&self, entry: LogEntry) {
-        let place = Place::part(format!("input {}", self.input.name));
-        _ = self.engine.send(Input::Log(entry.at(place)));
+        _ = self.engine.send(Input::Log(entry.at(self.place())));
     }
 }

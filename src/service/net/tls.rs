@@ -1,18 +1,19 @@
-//! The cryptography behind every TLS connection.
+//! The cryptography behind every TLS connection, and the authorities that it trusts.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use p521::ecdsa::signature::hazmat::PrehashVerifier;
 use p521::ecdsa::{Signature, VerifyingKey};
 use ring::digest;
-use rustls::SignatureScheme;
 use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms};
+use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{
-    AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm, alg_id,
+    AlgorithmIdentifier, CertificateDer, InvalidSignature, SignatureVerificationAlgorithm, alg_id,
 };
+use rustls::{ClientConfig, RootCertStore, SignatureScheme};
 
 /// Returns the one TLS provider: ring, with P-521 signatures added.
-pub fn provider() -> CryptoProvider {
+fn provider() -> CryptoProvider {
     // rustls needs `'static` lists, so they are built and leaked only once.
     static ALGORITHMS: LazyLock<WebPkiSupportedAlgorithms> =
         LazyLock::new(|| with_p521(ring_provider().signature_verification_algorithms));
@@ -31,11 +32,34 @@ fn ring_provider() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-/// Makes [`provider`] the process's default. Call it before any connection that may use TLS:
-/// ureq, and rumqttc with a `ca_file`, take the default.
-pub fn install_provider() {
-    // Every call but the first fails, because the default is already set.
-    _ = provider().install_default();
+/// Returns Mozilla's root certificates, which are built in, together with the host's own.
+pub fn usual_roots() -> RootCertStore {
+    let mut roots = RootCertStore {
+        roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+    };
+    // A small host may have none, and a large one may have some that cannot be used.
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    roots
+}
+
+/// Returns the root certificates in the content of a PEM file.
+pub fn roots_in(pem: &[u8]) -> Result<RootCertStore, String> {
+    let mut roots = RootCertStore::empty();
+    let pem = pem.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(pem);
+    roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem).flatten());
+    if roots.is_empty() {
+        return Err("it holds no certificate in the PEM format".into());
+    }
+    Ok(roots)
+}
+
+/// Returns the settings for a client that trusts `roots`.
+pub fn client_config(roots: RootCertStore) -> Result<ClientConfig, String> {
+    let builder = ClientConfig::builder_with_provider(Arc::new(provider()));
+    let builder = builder
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }
 
 /// Adds P-521 to the algorithms for certificates (`all`) and for handshakes (`mapping`).

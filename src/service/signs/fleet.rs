@@ -103,10 +103,12 @@ impl Fleet {
             mailbox.post(|mail| mail.has_ended = true);
             let message = format!("cannot start its thread: {error}");
             let problem = Problem::new(Place::sign(&sign.name), ProblemKind::System, message);
-            _ = self
-                .context
-                .inputs
-                .send(Input::Log(LogEntry::Error(problem)));
+            let inputs = &self.context.inputs;
+            _ = inputs.send(Input::Link {
+                sign: sign.name.clone(),
+                link: Err(problem.clone()),
+            });
+            _ = inputs.send(Input::Log(LogEntry::Error(problem)));
         }
         ThreadHandle {
             sign: sign.clone(),

@@ -10,7 +10,7 @@ use super::record::RecordFile;
 use super::trace::{keep_for_trace, trace};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::driver::Port;
+use crate::driver::{DesiredInterrupt, Port};
 use crate::link::{Advertisement, Bus, Heard, Request};
 use crate::schedule::Moment;
 use crate::service::Input;
@@ -158,5 +158,10 @@ impl Port for SignPort {
 
     fn is_stopping(&self) -> bool {
         self.mailbox.peek(|mail| mail.stop)
+    }
+
+    fn waiting_interrupt(&self) -> Option<DesiredInterrupt> {
+        self.mailbox
+            .peek(|mail| mail.desired.as_ref().filter(|_| !mail.stop)?.interrupt)
     }
 }

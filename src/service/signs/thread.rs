@@ -1,5 +1,6 @@
 //! One sign's thread. It runs the sign's session on a real link and the real clock.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -59,13 +60,30 @@ impl SignThread {
             if self.port.is_stopping() {
                 break;
             }
-            // The session deals with a fault, and its events say what there is to report.
-            _ = self.session.step(&mut self.port);
+            self.step();
             self.pass_on_events();
             self.wait();
         }
         _ = self.session.stop(&mut self.port);
         self.pass_on_events();
+    }
+
+    /// Makes one step. A driver that panics is replaced by a new one.
+    fn step(&mut self) {
+        // The session deals with a fault, and its events say what there is to report.
+        let step = AssertUnwindSafe(|| _ = self.session.step(&mut self.port));
+        let Err(panic) = catch_unwind(step) else {
+            return;
+        };
+        let formatted = panic.downcast_ref::<String>().map(String::as_str);
+        let message = formatted.or(panic.downcast_ref::<&str>().copied());
+        let record = self.port.load_record();
+        let driver = self.port.sign.config.driver(record.as_deref());
+        self.session.handle_crash(
+            driver,
+            message.unwrap_or("a panic").into(),
+            self.port.now().steady,
+        );
     }
 
     /// Gives the session what is in the mailbox, and tells it if the link has broken.
@@ -96,9 +114,9 @@ impl SignThread {
                 SessionEvent::Connected => Input::Link { sign, link: Ok(()) },
                 SessionEvent::Unreachable(problem) => Input::Link {
                     sign,
-                    link: Err(problem.message),
+                    link: Err(problem),
                 },
-                SessionEvent::Delivered(show_number) => Input::Delivered { sign, show_number },
+                SessionEvent::Delivered(interrupt) => Input::Delivered { sign, interrupt },
                 SessionEvent::NativeDone { id, result } => Input::NativeDone { id, result },
                 SessionEvent::Log(entry) => Input::Log(entry),
             });
@@ -145,5 +163,77 @@ impl SignThread {
 
     fn time_left(&self, until: Duration) -> Duration {
         until.saturating_sub(self.port.now().steady)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::channel;
+
+    use super::*;
+    use crate::draw::Page;
+    use crate::driver::{Brightness, Desired, Driver, Fault, Step};
+    use crate::service::clock::Clock;
+    use crate::service::signs::port::PortContext;
+    use crate::service::signs::shared_emulator::SharedEmulator;
+    use crate::site::Site;
+
+    struct PanickingDriver;
+
+    impl Driver for PanickingDriver {
+        fn step(&mut self, _: &Desired, _: &mut dyn Port) -> Result<Step, Fault> {
+            panic!("index {} is out of bounds", 7)
+        }
+
+        fn reset(&mut self, _: &mut dyn Port) {}
+
+        fn stop(&mut self, _: &Desired, _: &mut dyn Port) -> Result<(), Fault> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_driver_that_panics_is_reported_and_replaced() {
+        let settings = "[signs.hall]\ndriver = 'lcy'\nlink = 'emulator'";
+        let site = Site::parse(Ok(settings.into()), &|_| None).unwrap();
+        let sign = site.signs["hall"].clone();
+        let (inputs, received) = channel();
+        let clock = Clock::new(None);
+        let context = PortContext {
+            clock,
+            inputs,
+            traces_wire: false,
+        };
+        let bus = SharedEmulator::new(sign.config.emulator()).bus();
+        let port = SignPort::new(sign.clone(), Arc::new(bus), None, context);
+        let mailbox = port.mailbox.clone();
+        let page = Page::still(sign.panel.blank().into(), FOREVER);
+        let offset = site.timezone.offset(clock.now().utc);
+        let desired = Desired::showing(
+            page,
+            sign.family.content_kind,
+            sign.panel,
+            Brightness::FULL,
+            offset,
+        );
+        mailbox.post(|mail| mail.desired = Some(desired));
+        std::thread::spawn(move || {
+            let mut thread = SignThread {
+                session: Session::new(Box::new(PanickingDriver), sign.description(&sign.link)),
+                port,
+                checks_link: false,
+                known_breaks: 0,
+            };
+            thread.serve();
+        });
+
+        let mut links = received.iter().filter_map(|input| match input {
+            Input::Link { link, .. } => Some(link),
+            _ => None,
+        });
+        let fault = links.next().unwrap().unwrap_err().to_string();
+        assert!(fault.starts_with("hall: its driver has crashed (index 7 is out of bounds)"));
+        assert_eq!(links.next(), Some(Ok(())));
+        mailbox.post(|mail| mail.stop = true);
     }
 }

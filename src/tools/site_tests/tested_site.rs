@@ -98,7 +98,11 @@ impl TestRun {
             }
             "set_clock" => self.simulation.now.utc = read_time(&first, &timezone)?,
             "emit" => {
-                for returned in engine.emit(first.text()?, second, now) {
+                let outcome = engine.emit(first.text()?, second, now);
+                if !outcome.is_over() {
+                    self.run_for(Duration::ZERO, Mode::TimelineOnly(Duration::ZERO));
+                }
+                for returned in outcome.results().iter().cloned() {
                     let returned = returned.map_err(|problem| problem.to_string())?;
                     if result == Value::Nil {
                         result = returned;

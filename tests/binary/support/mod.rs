@@ -4,6 +4,7 @@ pub mod broker;
 pub mod emulated_link;
 pub mod emulator_process;
 pub mod families;
+pub mod file_server;
 pub mod outages;
 mod process;
 pub mod runaways;

@@ -9,7 +9,7 @@ pub const STOPPED: &str = "stopped after running";
 const AT_MEMORY_LIMIT: &str = "stopped at the memory limit";
 
 /// The body of each runaway handler, and a part of the error that it must cause.
-pub const RUNAWAYS: [(&str, &str); 20] = [
+pub const RUNAWAYS: [(&str, &str); 24] = [
     ("forever()", STOPPED),
     ("while true do pcall(forever) end", STOPPED),
     (
@@ -26,6 +26,13 @@ pub const RUNAWAYS: [(&str, &str); 20] = [
         "characters",
     ),
     ("for _ = 1, 20 do every(0.01, forever) end", STOPPED),
+    ("every(0.5, function() sleep(0.01) forever() end)", STOPPED),
+    (
+        "local function again() after(0, again) sleep(0.01) forever() end again()",
+        STOPPED,
+    ),
+    ("for _ = 1, 5 do on('go', forever) end emit('go')", STOPPED),
+    ("while not file.read('ready.txt') do end", STOPPED),
     ("on('x', forever) for _ = 1, 500 do emit('x') end", STOPPED),
     (
         "for _ = 1, 20 do sign('other'):playlist { forever } end",

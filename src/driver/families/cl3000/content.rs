@@ -16,7 +16,9 @@ use crate::draw::{Motion, Page};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::kit::overrides::ContentOverride;
 use crate::driver::kit::refusals::RefusalBackoff;
-use crate::driver::{Desired, DesiredProgramme, Fault, FrameContent, Panel, Port, Programme, Step};
+use crate::driver::{
+    Desired, DesiredProgramme, Fault, FrameContent, Panel, Port, Programme, Step, give_way,
+};
 use crate::schedule::{FOREVER, Moment, WeeklySpan};
 
 /// A programme, and how far its upload to the card has got.
@@ -237,7 +239,14 @@ impl CardContent {
                 && content.page.is_some());
         let has_content =
             content.in_programme && is_good_enough && upload.progress != UploadProgress::Refused;
-        let keeps_existing = upload.programme.keep_existing && content.page.is_none();
+        // Changing slides are not in the card's programme, so they go on as realtime pictures.
+        let is_for_programme = match self.mode {
+            ContentMode::Realtime => false,
+            ContentMode::Flash => self.temporary_slide.is_none(),
+            _ => content.in_programme,
+        };
+        let is_blank = content.page.is_none() && self.temporary_slide.is_none();
+        let keeps_existing = desired.leaves_content_alone() && (is_for_programme || is_blank);
         has_content
             || keeps_existing
             || (self.screen.refuses_realtime(now.steady) && upload.is_stored())
@@ -348,6 +357,7 @@ impl CardContent {
         let plan = self.plan(&programme_of(page), port);
         // Whatever happens next, the card's list will not be the programme's.
         upload.progress = UploadProgress::Working;
+        self.temporary_slide = None;
         let plans = Plans {
             wanted: &plan,
             kept: &upload.plan,
@@ -380,6 +390,7 @@ impl CardContent {
     ) -> Result<UploadProgress, Fault> {
         let mut progress = UploadProgress::Working;
         while progress == UploadProgress::Working {
+            give_way(port)?;
             progress = self.upload_piece(plans, requests, port)?;
         }
         self.screen.play(requests, port)?;

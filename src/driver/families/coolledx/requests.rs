@@ -13,7 +13,7 @@ use crate::base::log::LogEntry;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{UploadRefusal, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};
-use crate::driver::{Fault, Identity, Port};
+use crate::driver::{Fault, Identity, Port, give_way};
 use crate::link::Heard;
 
 /// The sign reports about 50 ms after it is started. A sign that is running may say nothing.
@@ -226,6 +226,7 @@ impl Requests {
         let mut retry = self.retry;
         let outcome = retry.run(|| {
             for (number, data) in wire::chunks(kind, payload).enumerate() {
+                give_way(port)?;
                 match self.send_chunk(&data, port)? {
                     Ok(0) => self.was_reached = true,
                     Ok(status) => return Ok(Ok(Err(refusal(status, number, payload.len())))),

@@ -8,7 +8,7 @@ use crate::base::log::LogEntry;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{UploadRefusal, Uploader};
 use crate::driver::kit::retry::{Attempt, Retry, ask};
-use crate::driver::{Fault, Port};
+use crate::driver::{Fault, Port, give_way};
 use crate::link::Heard;
 
 const MAX_RESENDS: usize = 5;
@@ -145,6 +145,7 @@ impl Uploader for Requests {
         // Packets have no numbers, so after a lost reply the whole upload must start again.
         self.retry.run(|| {
             for (index, (request, data_size)) in upload_requests(bytes).enumerate() {
+                give_way(port)?;
                 match attempt(&request, data_size, timeout, port)? {
                     // The handshake, which comes first, writes nothing.
                     Ok(Ok(_)) => self.was_reached |= index > 0,

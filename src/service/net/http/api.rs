@@ -11,7 +11,7 @@ use crate::base::problem::{Problem, ProblemKind};
 use crate::base::spelling;
 use crate::base::value::Value;
 use crate::draw::Export;
-use crate::engine::SignCommand;
+use crate::engine::{SignCommand, asks_to_keep};
 use crate::schedule::{Moment, TimeZone};
 use crate::service::Service;
 use crate::service::status::SignStatus;
@@ -20,13 +20,25 @@ use crate::store::SavedState;
 
 /// An HTTP request that has passed every check and has been routed.
 pub struct EngineRequest {
-    pub operation: Operation,
+    pub(super) purpose: Purpose,
     /// The key under which state.db keeps the reply, if the request has an Idempotency-Key. It
     /// has the form `POST /api/events/next KEY`, with the path percent-decoded.
     pub(super) reply_key: Option<String>,
 }
 
 /// What a request asks for. A `body` is JSON that has yet to be parsed.
+pub enum Purpose {
+    Emit { event: String, body: Bytes },
+    Operation(Operation),
+}
+
+impl From<Operation> for Purpose {
+    fn from(operation: Operation) -> Self {
+        Self::Operation(operation)
+    }
+}
+
+/// What the engine can do and answer at once.
 pub enum Operation {
     /// Does nothing, which shows that the engine answers.
     Ping,
@@ -50,10 +62,6 @@ pub enum Operation {
         command: SignCommand,
         body: Bytes,
     },
-    Emit {
-        event: String,
-        body: Bytes,
-    },
     ReadValue {
         key: String,
     },
@@ -69,10 +77,10 @@ pub enum Operation {
 impl Operation {
     /// Returns whether the operation's effect is meant to outlast a restart.
     fn is_durable(&self) -> bool {
-        matches!(
-            self,
-            Self::Emit { .. } | Self::WriteValue { .. } | Self::DeleteValue { .. }
-        )
+        match self {
+            Self::Command { body, .. } => optional_json(body).is_ok_and(|data| asks_to_keep(&data)),
+            _ => matches!(self, Self::WriteValue { .. } | Self::DeleteValue { .. }),
+        }
     }
 }
 
@@ -94,39 +102,65 @@ fn optional_json(body: &[u8]) -> Result<Value, Problem> {
 }
 
 impl Service {
-    /// Answers a request. Its changes and its reply are on disk before this returns.
-    pub(in crate::service) fn answer(&mut self, request: EngineRequest, now: Moment) -> Reply {
-        let is_durable = request.operation.is_durable();
-        let outcome = self.perform_once(request, now);
+    /// Answers a request. Its changes and its reply are on disk before `client` gets the reply.
+    pub(in crate::service) fn answer(
+        &mut self,
+        request: EngineRequest,
+        client: oneshot::Sender<Reply>,
+        now: Moment,
+    ) {
+        let EngineRequest { purpose, reply_key } = request;
+        let is_durable = match &purpose {
+            Purpose::Emit { .. } => true,
+            Purpose::Operation(operation) => operation.is_durable(),
+        };
+        let finished_key = reply_key
+            .as_deref()
+            .filter(|key| !self.is_event_waiting(key));
+        let outcome = match (
+            finished_key.and_then(|key| self.database.reply(key)),
+            purpose,
+        ) {
+            (Some(body), _) => Ok(Reply::from_stored(body)),
+            (None, Purpose::Emit { event, body }) => match optional_json(&body) {
+                Ok(data) => return self.emit(event, data, reply_key, client, now),
+                Err(problem) => Err(problem),
+            },
+            (None, Purpose::Operation(operation)) => {
+                self.perform(operation, now).inspect(|reply| {
+                    if let Some(key) = reply_key {
+                        self.database.queue_reply(key, reply.stored_form());
+                    }
+                })
+            }
+        };
         let saved = self.save(now);
-        let mut reply = match (outcome, saved) {
-            (Ok(_), Err(problem)) if is_durable => Reply::from(Problem::unplaced(
+        _ = client.send(self.final_reply(outcome, if is_durable { &saved } else { &Ok(()) }));
+    }
+
+    /// Returns the reply for an `outcome` whose effects were `saved`, or were not.
+    pub(super) fn final_reply(
+        &self,
+        outcome: Result<Reply, Problem>,
+        saved: &Result<(), Problem>,
+    ) -> Reply {
+        self.without_secrets(match (outcome, saved) {
+            (Ok(_), Err(problem)) => Reply::from(Problem::unplaced(
                 problem.kind,
                 format!("it was done, but a restart would lose it: {problem}"),
             )),
-            (Ok(reply), _) => reply,
+            (Ok(reply), Ok(())) => reply,
             (Err(problem), _) => Reply::from(problem),
-        };
+        })
+    }
+
+    pub(super) fn without_secrets(&self, mut reply: Reply) -> Reply {
         if !reply.status.is_success() {
             reply.body = self
                 .mask_secrets(&String::from_utf8_lossy(&reply.body))
                 .into();
         }
         reply
-    }
-
-    /// Performs a request, unless it repeats one whose reply is stored.
-    fn perform_once(&mut self, request: EngineRequest, now: Moment) -> Result<Reply, Problem> {
-        let Some(key) = request.reply_key else {
-            return self.perform(request.operation, now);
-        };
-        if let Some(body) = self.database.reply(&key) {
-            return Ok(Reply::from_stored(body));
-        }
-        let reply = self.perform(request.operation, now)?;
-        let body = String::from_utf8_lossy(&reply.body).into_owned();
-        self.database.queue_reply(key, body);
-        Ok(reply)
     }
 
     /// Performs an operation. An `Err` means that nothing took effect, so a retry may run it again.
@@ -166,7 +200,7 @@ impl Service {
                     .map_err(bad_request)?;
                 done()
             }
-            Operation::Emit { event, body } => self.emit(&event, optional_json(&body)?, now)?,
+
             Operation::ReadValue { key } => match self.engine.stored(&key) {
                 Value::Nil => {
                     return Err(not_found(format!(
@@ -190,29 +224,6 @@ impl Service {
                 done()
             }
         })
-    }
-
-    /// Runs an event's handlers, and replies with the first result that is not `nil`.
-    fn emit(&mut self, event: &str, data: Value, now: Moment) -> Result<Reply, Problem> {
-        let results = self.engine.emit(event, data, now);
-        if results.is_empty() {
-            let event = spelling::quoted(event);
-            return Err(not_found(format!("no script handles the event {event}")));
-        }
-        if let Some(error) = results.iter().find_map(|result| result.as_ref().err()) {
-            // The caller is not to blame, even if the handler failed on a missing file.
-            let message = self.mask_secrets(&error.to_string());
-            let problem = Problem::unplaced(ProblemKind::Script, message);
-            if results.iter().all(Result::is_err) {
-                return Err(problem);
-            }
-            // Another handler has taken effect, so a retry must get this reply and run none again.
-            return Ok(Reply::from(problem));
-        }
-        let result = results.iter().flatten().find(|value| **value != Value::Nil);
-        Ok(Reply::json(
-            &json!({ "ok": true, "result": result.map(Value::to_json) }),
-        ))
     }
 
     fn find_sign(&self, name: &str) -> Result<&SignStatus, Problem> {

@@ -6,6 +6,7 @@
 mod access;
 mod api;
 mod connection;
+mod events;
 mod reply;
 mod reports;
 mod routes;
@@ -26,6 +27,7 @@ use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::{Folder, Http};
 pub use api::{EngineRequest, Operation};
+pub use events::WaitingEvent;
 pub use reply::Reply;
 
 /// The wait before another attempt to listen, as when the port is in use.
@@ -63,16 +65,10 @@ pub fn start(
         plays_turn: Arc::default(),
     });
     std::thread::spawn(move || {
-        for attempt in 0_u64.. {
-            if let Err(error) = server.serve()
-                && attempt == 0
-            {
-                let address = server.settings.listen;
-                server.log(LogEntry::Error(Problem::new(
-                    Place::part("http"),
-                    ProblemKind::Unreachable,
-                    format!("cannot listen on {address}: {error} (still trying)"),
-                )));
+        loop {
+            if let Err(error) = server.serve() {
+                let message = format!("cannot listen on {}: {error}", server.settings.listen);
+                server.report_port(Err(message));
             }
             std::thread::sleep(RETRY_DELAY);
         }
@@ -89,8 +85,16 @@ impl HttpServer {
             let listener = tokio::net::TcpListener::bind(self.settings.listen).await?;
             let message = format!("the console is at http://{}/", listener.local_addr()?);
             self.log(LogEntry::Info(Place::Nowhere, message));
+            self.report_port(Ok(()));
             connection::accept_all(listener, routes::router(self)).await
         })
+    }
+
+    fn report_port(&self, outcome: Result<(), String>) {
+        let place = Place::part("http");
+        let outcome = outcome
+            .map_err(|message| Problem::new(place.clone(), ProblemKind::Unreachable, message));
+        _ = self.engine.send(Input::Port { place, outcome });
     }
 
     fn log(&self, entry: LogEntry) {

@@ -16,6 +16,7 @@ pub const JSON: &str = "application/json";
 const SECURITY_POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'";
 
 /// A whole reply to an HTTP request.
+#[derive(Clone)]
 pub struct Reply {
     pub(super) status: StatusCode,
     content_type: &'static str,
@@ -42,8 +43,13 @@ impl Reply {
         }
     }
 
-    /// Rebuilds a reply that state.db holds for an idempotency key. Only the body is stored, which
-    /// is enough because the only failure that is ever stored is a handler's.
+    /// Returns what state.db holds for an idempotency key. Only the body is stored, which is enough
+    /// because the only failure that is ever stored is a handler's.
+    pub(super) fn stored_form(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    /// Rebuilds a reply from its [`Self::stored_form`].
     pub(super) fn from_stored(body: String) -> Self {
         let is_failure =
             serde_json::from_str::<Json>(&body).is_ok_and(|json| json.get("error").is_some());

@@ -5,13 +5,13 @@ use std::fmt::Write;
 use chrono::SecondsFormat;
 use serde_json::{Value as Json, json};
 
+use crate::base::log::Severity;
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::schedule::Moment;
 use crate::service::Service;
+use crate::service::problems::ListedProblem;
 use crate::service::status::SignStatus;
-
-const MAX_SLIDE_ERRORS: usize = 20;
 
 type SignValue = fn(&SignStatus) -> u64;
 
@@ -66,29 +66,11 @@ impl Service {
         json!({
             "time": time.to_rfc3339_opts(SecondsFormat::Secs, false),
             "signs": self.status.signs.values().map(with_picture).collect::<Json>(),
-            "errors": self.current_errors(),
+            "errors": self.site_errors(),
+        "problems": self.listed_problems(now.steady).iter().map(ListedProblem::to_json).collect::<Json>(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.status.log,
         })
-    }
-
-    /// Returns what is wrong with the scripts, the slides, the store and the broker.
-    fn current_errors(&self) -> Vec<String> {
-        let mut errors = Vec::new();
-        let mut add = |error: &dyn ToString| errors.push(self.mask_secrets(&error.to_string()));
-        for error in self.engine.load_errors() {
-            add(&error);
-        }
-        for error in self.engine.slide_errors().iter().take(MAX_SLIDE_ERRORS) {
-            add(error);
-        }
-        if let Some(failure) = &self.save_failure {
-            add(&failure.problem);
-        }
-        for problem in self.mqtt.iter().flat_map(|mqtt| mqtt.problems()) {
-            add(&problem);
-        }
-        errors
     }
 
     /// Returns the body of `/metrics`, in Prometheus's text format.
@@ -124,6 +106,21 @@ impl Service {
         for (name, help, value) in site_metrics {
             text += &metric_heading(name, help);
             _ = writeln!(text, "signwright_{name} {value}");
+        }
+        text += &metric_heading("problems", "How many problems the status lists.");
+        let problems = self.listed_problems(now.steady);
+        for severity in [Severity::Warning, Severity::Error] {
+            for is_ongoing in [false, true] {
+                let is_counted = |problem: &&ListedProblem| {
+                    problem.entry.severity() == severity && problem.is_ongoing == is_ongoing
+                };
+                let count = problems.iter().filter(is_counted).count();
+                let level = severity.name();
+                _ = writeln!(
+                    text,
+                    "signwright_problems{{level=\"{level}\",ongoing=\"{is_ongoing}\"}} {count}"
+                );
+            }
         }
         for (name, help, value) in SIGN_METRICS {
             text += &metric_heading(name, help);

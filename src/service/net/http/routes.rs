@@ -16,6 +16,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
+use super::api::Purpose;
 use super::reply::JSON;
 use super::{EngineRequest, HttpServer, Operation, Reply, access, slow_routes};
 use crate::engine::SignCommand;
@@ -133,7 +134,7 @@ async fn sign_picture(engine: EngineClient, Name(sign): Name) -> Reply {
 }
 
 async fn emit(engine: EngineClient, Name(event): Name, body: Bytes) -> Reply {
-    engine.ask(Operation::Emit { event, body }).await
+    engine.ask(Purpose::Emit { event, body }).await
 }
 
 async fn read_value(engine: EngineClient, Name(key): Name) -> Reply {
@@ -174,9 +175,9 @@ impl FromRequestParts<Arc<HttpServer>> for EngineClient {
 }
 
 impl EngineClient {
-    pub async fn ask(self, operation: Operation) -> Reply {
+    pub async fn ask(self, purpose: impl Into<Purpose>) -> Reply {
         let request = EngineRequest {
-            operation,
+            purpose: purpose.into(),
             reply_key: self.reply_key,
         };
         let (sender, receiver) = oneshot::channel();

@@ -69,7 +69,7 @@ impl Commands {
                 return Ok(());
             }
             // The engine logs a handler's failure by itself.
-            let is_unhandled = engine.emit(event, data, now).is_empty();
+            let is_unhandled = engine.emit(event, data, now).handler_count() == 0;
             if is_unhandled && message.topic.starts_with(&self.prefix) {
                 return Err(Problem::unplaced(
                     ProblemKind::NotFound,

@@ -8,7 +8,6 @@ use rumqttc::{
     Client, Connection, ConnectionError, Event, LastWill, MqttOptions, Outgoing, Packet, Publish,
     QoS, SubscribeReasonCode, TlsConfiguration, Transport,
 };
-use rustls::{ClientConfig, RootCertStore};
 
 use super::{MAX_MESSAGE_BYTES, problem, status_topic};
 use crate::base::log::LogEntry;
@@ -81,25 +80,18 @@ fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, Problem> {
     if !settings.tls {
         return Ok(Transport::tcp());
     }
-    tls::install_provider();
-    if let Some(path) = &settings.ca_file {
-        let authority = folder.read(path).map_err(|error| {
-            Problem::new(
-                Place::part("[mqtt] ca_file"),
-                ProblemKind::Settings,
-                error.to_string(),
-            )
-        })?;
-        return Ok(Transport::tls(authority, None, None));
-    }
-    let roots = RootCertStore {
-        roots: webpki_roots::TLS_SERVER_ROOTS.to_vec(),
+    let bad_file =
+        |cause| Problem::new(Place::part("[mqtt] ca_file"), ProblemKind::Settings, cause);
+    let roots = match &settings.ca_file {
+        Some(path) => {
+            let pem = folder
+                .read(path)
+                .map_err(|error| bad_file(error.to_string()))?;
+            tls::roots_in(&pem).map_err(bad_file)?
+        }
+        None => tls::usual_roots(),
     };
-    let config = ClientConfig::builder_with_provider(Arc::new(tls::provider()))
-        .with_safe_default_protocol_versions()
-        .map_err(|error| problem(ProblemKind::System, error.to_string()))?
-        .with_root_certificates(roots)
-        .with_no_client_auth();
+    let config = tls::client_config(roots).map_err(|cause| problem(ProblemKind::System, cause))?;
     Ok(Transport::tls_with_config(TlsConfiguration::Rustls(
         Arc::new(config),
     )))

@@ -1,31 +1,30 @@
 //! All that the engine holds for one sign.
 
+mod refresh;
+mod restart;
+
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::declarations::{Declarations, Playlists, winner};
-use super::desired::Snapshot;
+use super::desired::InterruptTurns;
+use super::overrides::Overrides;
 use super::period::Period;
 use super::programme::CachedProgramme;
-use super::published::{Pictures, Published};
-use super::region::{Region, Show};
+use super::published::Published;
+use super::region::{Region, Show, report_dropped};
 use super::region_spec::RegionSpec;
 use super::slide_cache::CachedSlide;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::spelling;
 use crate::draw::{Frame, Rect};
-use crate::driver::{
-    Brightness, ChangeCounts, Desired, DesiredBrightness, DesiredClock, DesiredPower,
-    DesiredProgramme, Programme,
-};
-use crate::engine::{Change, DrawContext, Mode, Output};
-use crate::schedule::{FOREVER, Interrupt, ShowNumber, WeekTable, Windows};
+use crate::driver::{ChangeCounts, DesiredInterrupt};
+use crate::engine::{Change, DrawContext};
+use crate::schedule::{FOREVER, Interrupt};
 use crate::script::{Host, Reads};
 use crate::site::{Sign, SitePath};
-
-const MAX_ZONES: usize = 64;
 
 /// What goes into the desired state of all signs alike.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +34,9 @@ pub struct SiteState {
     /// A script has never loaded, so what it would declare is unknown. Whatever no other script
     /// has declared is then left as the sign has it.
     pub is_incomplete: bool,
+    /// The host's clock cannot be believed. Whatever depends on the time is then left as the sign
+    /// has it.
+    pub is_clock_doubted: bool,
 }
 
 /// How much of a sign's cache a change has made wrong. Each level includes the ones before it.
@@ -55,6 +57,8 @@ enum Stale {
 struct Cache {
     /// The steady time until which `published` holds.
     valid_until: Duration,
+    /// Nothing has changed since [`SignState::take_kept_state`] was last called.
+    is_kept_state_taken: bool,
     period: Option<Period>,
     programme: Option<CachedProgramme>,
     published: Option<Published>,
@@ -63,6 +67,7 @@ struct Cache {
 impl Cache {
     fn invalidate(&mut self, stale: Stale) {
         self.valid_until = Duration::ZERO;
+        self.is_kept_state_taken = false;
         if stale >= Stale::Period {
             self.period = None;
         }
@@ -81,14 +86,13 @@ pub struct SignState {
     /// The whole sign comes first, under `None`. Its zones follow, as scripts see them.
     regions: BTreeMap<Option<Rect>, Region>,
     /// The brightness and the power that have been set from outside.
-    pub(in crate::engine) overrides: Declarations,
-    /// The brightness that wins among the scripts' and the override.
-    brightness: Option<Rc<WeekTable<Brightness>>>,
-    /// The power that wins among the scripts' and the override.
-    power: Option<Rc<Windows>>,
+    pub(in crate::engine) overrides: Overrides,
+    /// The brightness and the power that win among the scripts' and the overrides.
+    settings: Declarations,
     /// A script or a command has told the sign something.
     is_used: bool,
     change_counts: ChangeCounts,
+    interrupt_turns: InterruptTurns,
     /// Since when the sign has been waiting for a round in which its scripts may draw.
     waiting_since: Option<Duration>,
     cache: Cache,
@@ -100,19 +104,31 @@ impl SignState {
         Self {
             regions: [(None, Region::new(RegionSpec::new(&sign, None)))].into(),
             sign,
-            overrides: Declarations::default(),
-            brightness: None,
-            power: None,
+            overrides: Overrides::default(),
+            settings: Declarations::default(),
             is_used: false,
             change_counts: ChangeCounts::default(),
+            interrupt_turns: InterruptTurns::default(),
             waiting_since: None,
             cache: Cache::default(),
         }
     }
 
     /// Takes up new settings from site.toml. Zones that no longer lie on the sign are dropped.
-    pub(in crate::engine) fn reconfigure(&mut self, sign: Arc<Sign>) {
-        self.regions.retain(|zone, _| lies_on(*zone, &sign));
+    pub(in crate::engine) fn reconfigure(&mut self, sign: Arc<Sign>, host: &Host) {
+        for (_, region) in self
+            .regions
+            .extract_if(.., |zone, _| !lies_on(*zone, &sign))
+        {
+            for show in region.interrupts.items() {
+                report_dropped(
+                    &sign.name,
+                    &show.name(),
+                    "its zone no longer lies on the sign",
+                    host,
+                );
+            }
+        }
         for (zone, region) in &mut self.regions {
             region.set_spec(RegionSpec::new(&sign, *zone));
         }
@@ -122,9 +138,9 @@ impl SignState {
 
     /// Takes up what each script declares for this sign, given in the order of the scripts' names.
     pub(in crate::engine) fn set_declarations(&mut self, scripts: Vec<&Declarations>) {
-        let all = || scripts.iter().copied().chain([&self.overrides]);
-        self.brightness = winner(all().map(|declarations| &declarations.brightness));
-        self.power = winner(all().map(|declarations| &declarations.power));
+        let all = || scripts.iter().copied().chain([&self.overrides.declared]);
+        self.settings.brightness = winner(all().map(|declarations| &declarations.brightness));
+        self.settings.power = winner(all().map(|declarations| &declarations.power));
         let mut stale = Stale::Period;
         for (zone, region) in &mut self.regions {
             let playlists = Playlists::merge(&scripts, *zone);
@@ -136,19 +152,22 @@ impl SignState {
         self.cache.invalidate(stale);
     }
 
+    /// Returns whether `zone` lies on the sign, which may have shrunk since a script asked for it.
+    pub(in crate::engine) fn has_room_for(&self, zone: Rect) -> bool {
+        lies_on(Some(zone), &self.sign)
+    }
+
+    pub(in crate::engine) fn zones_with_interrupts(&self) -> impl Iterator<Item = Rect> {
+        let regions = self.regions.iter();
+        regions.filter_map(|(zone, region)| {
+            zone.filter(|_| region.interrupts.items().next().is_some())
+        })
+    }
+
     /// Returns the region for `zone`, and makes it if it is new.
-    pub(in crate::engine) fn region_mut(
-        &mut self,
-        zone: Option<Rect>,
-    ) -> Result<&mut Region, String> {
-        if !lies_on(zone, &self.sign) {
-            return Err(format!("the zone no longer lies on {}", self.sign.name));
-        }
-        if !self.regions.contains_key(&zone) && self.regions.len() > MAX_ZONES {
-            return Err(format!("past the limit of {MAX_ZONES} zones"));
-        }
+    pub(in crate::engine) fn region_mut(&mut self, zone: Option<Rect>) -> &mut Region {
         let new_region = || Region::new(RegionSpec::new(&self.sign, zone));
-        Ok(self.regions.entry(zone).or_insert_with(new_region))
+        self.regions.entry(zone).or_insert_with(new_region)
     }
 
     /// Notes that a script or a command has told the sign something.
@@ -157,31 +176,48 @@ impl SignState {
         self.cache.invalidate(Stale::CurrentSlide);
     }
 
+    /// Removes interrupts from one `zone`, or with `None` from every region. Returns them.
     pub(in crate::engine) fn cancel_interrupts(
         &mut self,
+        zone: Option<Rect>,
         is_cancelled: impl Fn(&Interrupt<Show>) -> bool,
-    ) {
-        for region in self.regions.values_mut() {
-            region
-                .interrupts
-                .retain(|interrupt| !is_cancelled(interrupt));
-        }
+    ) -> Vec<Interrupt<Show>> {
         self.cache.invalidate(Stale::CurrentSlide);
+        let regions = self
+            .regions
+            .iter_mut()
+            .filter(|(own, _)| zone.is_none() || **own == zone);
+        regions
+            .flat_map(|(_, region)| region.interrupts.remove(&is_cancelled))
+            .collect()
+    }
+
+    /// Notes that a script which uses the sign, or a section of one, has been loaded again.
+    pub(in crate::engine) fn note_reloaded(&mut self) {
+        self.change_counts.reloads += 1;
     }
 
     /// Takes down the interrupts of a script that has been unloaded, unless they can play out.
-    pub(in crate::engine) fn note_script_unloaded(&mut self, script: &SitePath) {
-        self.change_counts.reloads += 1;
-        self.cancel_interrupts(|interrupt| {
+    pub(in crate::engine) fn note_script_unloaded(&mut self, script: &SitePath, host: &Host) {
+        self.note_reloaded();
+        let dropped = self.cancel_interrupts(None, |interrupt| {
             interrupt.item.origin.script == *script && !outlives_its_script(interrupt)
         });
+        // What the top level put up is for the script's new version to put up again.
+        for interrupt in dropped
+            .iter()
+            .filter(|interrupt| !interrupt.item.origin.is_top_level())
+        {
+            let reason = format!("{script} was unloaded, and the interrupt did not have keep");
+            report_dropped(&self.sign.name, &interrupt.item.name(), &reason, host);
+        }
     }
 
-    /// Notes that the sign shows the state that named `show_number`. The time of every interrupt
+    /// Notes that the sign shows the state that named `interrupt`. The time of every interrupt
     /// that was in front in that state starts to run.
-    pub(in crate::engine) fn note_delivered(&mut self, show_number: ShowNumber, now: Duration) {
+    pub(in crate::engine) fn note_delivered(&mut self, interrupt: DesiredInterrupt, now: Duration) {
         let published = self.cache.published.as_ref();
-        if published.is_some_and(|published| published.desired.show_number() == Some(show_number)) {
+        if published.is_some_and(|published| published.desired.interrupt == Some(interrupt)) {
             for region in self.regions.values_mut() {
                 region.interrupts.start(now);
             }
@@ -212,7 +248,7 @@ impl SignState {
         let mut is_any_stale = false;
         for slide in self.regions.values().flat_map(Region::slides) {
             if has_changed(&slide.reads()) {
-                slide.forget_drawing();
+                slide.outdate_drawing();
                 self.cache.invalidate(if slide.is_changing() {
                     Stale::CurrentSlide
                 } else {
@@ -229,149 +265,12 @@ fn lies_on(zone: Option<Rect>, sign: &Sign) -> bool {
     zone.is_none_or(|zone| zone.intersect(sign.canvas().bounds()) == zone)
 }
 
-/// An interrupt plays out after its script has gone if a handler put it up, it needs no Lua to draw
-/// it, and it has an end.
+/// An interrupt plays out after its script has gone if it is kept. It also does if a handler put it
+/// up, it needs no Lua to draw it, and it has an end.
 fn outlives_its_script(interrupt: &Interrupt<Show>) -> bool {
     let Show { slide, origin, .. } = &interrupt.item;
-    !origin.is_top_level() && slide.slide.script().is_none() && interrupt.length < FOREVER
-}
-
-/// Working out the desired state.
-impl SignState {
-    /// Returns the steady time at which [`Self::refresh`] next has work.
-    pub(in crate::engine) fn deadline(&self, site: SiteState) -> Duration {
-        // The script that never loaded may be the one for this sign, so its programme is left
-        // alone.
-        let is_left_alone = site.is_incomplete && !self.is_used && self.cache.published.is_none();
-        if is_left_alone {
-            FOREVER
-        } else {
-            self.cache.valid_until
-        }
-    }
-
-    /// Returns whether a script that draws for this sign has used its share of the round.
-    pub(in crate::engine) fn must_wait(&self, host: &Host) -> bool {
-        let scripts = || self.slides().filter_map(|cached| cached.slide.script());
-        host.round.is_any_share_spent() && scripts().any(|script| !script.may_draw())
-    }
-
-    pub(in crate::engine) fn note_waiting(&mut self, now: Duration) {
-        self.waiting_since.get_or_insert(now);
-    }
-
-    pub(in crate::engine) fn waiting_since(&self) -> Option<Duration> {
-        self.waiting_since
-    }
-
-    pub(in crate::engine) fn has_playlist_to_settle(&self, now: Duration) -> bool {
-        self.regions().any(|region| {
-            region
-                .playlists
-                .next_settling()
-                .is_some_and(|time| time <= now)
-        })
-    }
-
-    /// Works out the sign's state for the present, and gives out whatever is new in it.
-    pub(in crate::engine) fn refresh(
-        &mut self,
-        context: DrawContext,
-        site: SiteState,
-        outputs: &mut Vec<Output>,
-    ) {
-        self.waiting_since = None;
-        self.regions
-            .retain(|zone, region| zone.is_none() || region.slides().next().is_some());
-        let period = self.period(context.host);
-        let snapshot = Snapshot::take(&mut self.regions, &self.sign, context, period.is_lit);
-        let period_end = context.host.now().steady_at(period.end);
-        self.cache.valid_until = snapshot.deadline().min(period_end);
-
-        let desired = self.desired(&snapshot, period, context, site);
-        let settings = [
-            Change::Brightness(desired.brightness.current()),
-            Change::Power(desired.power.is_on()),
-        ];
-        let published = Published {
-            desired,
-            changes: snapshot.slide_changes().chain(settings).collect(),
-            visible_slides: snapshot.visible_slides(),
-            pictures: (context.mode == Mode::AllFrames).then(|| Pictures {
-                frame: snapshot.frame(),
-                first_frame: snapshot.first_frame(),
-            }),
-        };
-        published.give_out(&self.sign.name, self.cache.published.as_ref(), outputs);
-        self.cache.published = Some(published);
-    }
-
-    fn period(&mut self, host: &Host) -> Period {
-        match &self.cache.period {
-            Some(period) if period.contains(host.now().utc) => period.clone(),
-            _ => {
-                let playlists = self.regions().flat_map(|region| region.playlists.current());
-                let period = Period::new(
-                    playlists,
-                    self.power.as_deref(),
-                    self.brightness.as_deref(),
-                    host,
-                );
-                self.cache.period.insert(period).clone()
-            }
-        }
-    }
-
-    fn programme(&mut self, period: &Period, context: DrawContext) -> Arc<Programme> {
-        let whole_sign = &self.regions[&None];
-        match &self.cache.programme {
-            Some(cached) if cached.is_current(whole_sign, period.date) => cached.programme.clone(),
-            _ => {
-                let cached = CachedProgramme::new(whole_sign, period.date, context);
-                self.cache.programme.insert(cached).programme.clone()
-            }
-        }
-    }
-
-    fn desired(
-        &mut self,
-        snapshot: &Snapshot,
-        period: Period,
-        context: DrawContext,
-        site: SiteState,
-    ) -> Desired {
-        let (content, zone_programme) = snapshot.content();
-        let programme = DesiredProgramme {
-            spans: zone_programme.unwrap_or_else(|| self.programme(&period, context)),
-            keep_existing: site.is_incomplete
-                && self
-                    .regions()
-                    .all(|region| region.playlists.current().next().is_none()),
-        };
-        let brightness = match self.brightness {
-            None if site.is_incomplete => DesiredBrightness::KeepExisting,
-            _ => period.brightness,
-        };
-        let power = match self.power {
-            None if site.is_incomplete => DesiredPower::KeepExisting,
-            _ => DesiredPower::Set {
-                state: snapshot.power,
-                daily_span: period.daily_power,
-            },
-        };
-        Desired {
-            content,
-            interrupt: snapshot.interrupt,
-            programme,
-            brightness,
-            power,
-            clock: DesiredClock {
-                utc_offset: period.utc_offset,
-                steps: site.clock_steps,
-            },
-            changes: self.change_counts,
-        }
-    }
+    interrupt.kept_options.is_some()
+        || (!origin.is_top_level() && slide.slide.script().is_none() && interrupt.length < FOREVER)
 }
 
 /// What can be asked about a sign.

@@ -1,22 +1,33 @@
-//! A port that notes how long the driver waits for a reply, which the back-off must allow for.
+//! The port that a session gives its driver.
 
 use std::io;
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
-use crate::driver::Port;
+use crate::driver::{DesiredInterrupt, Port};
 use crate::link::{Advertisement, Heard};
 use crate::schedule::Moment;
 
-/// Passes everything on to another port.
-pub struct TimeoutTracker<'a> {
+/// Passes everything on to the caller's port. It notes how long the driver waits for a reply, which
+/// the back-off must allow for, and hides a waiting interrupt that must not end the driver's work.
+pub struct DriverPort<'a> {
     port: &'a mut dyn Port,
     last_timeout: Duration,
+    /// The interrupt in the state that the driver is working toward.
+    interrupt: Option<DesiredInterrupt>,
 }
 
-impl<'a> TimeoutTracker<'a> {
-    pub fn new(port: &'a mut dyn Port, last_timeout: Duration) -> Self {
-        Self { port, last_timeout }
+impl<'a> DriverPort<'a> {
+    pub fn new(
+        port: &'a mut dyn Port,
+        last_timeout: Duration,
+        interrupt: Option<DesiredInterrupt>,
+    ) -> Self {
+        Self {
+            port,
+            last_timeout,
+            interrupt,
+        }
     }
 
     /// Returns the timeout of the last request that wanted a reply.
@@ -26,7 +37,7 @@ impl<'a> TimeoutTracker<'a> {
 }
 
 #[deny(clippy::missing_trait_methods)]
-impl Port for TimeoutTracker<'_> {
+impl Port for DriverPort<'_> {
     fn now(&self) -> Moment {
         self.port.now()
     }
@@ -65,5 +76,10 @@ impl Port for TimeoutTracker<'_> {
 
     fn is_stopping(&self) -> bool {
         self.port.is_stopping()
+    }
+
+    fn waiting_interrupt(&self) -> Option<DesiredInterrupt> {
+        let waiting = self.port.waiting_interrupt()?;
+        waiting.overtakes(self.interrupt).then_some(waiting)
     }
 }
