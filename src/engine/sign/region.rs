@@ -20,6 +20,8 @@ use crate::script::Host;
 /// The time between two frames of an effect.
 const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 
+const CANNOT_BE_DRAWN: &str = "it can no longer be drawn";
+
 /// The slide of an interrupt, and who put it up.
 pub struct Show {
     pub slide: Rc<CachedSlide>,
@@ -145,7 +147,12 @@ impl Region {
             .slide
             .page_or_report(context, &self.spec, Duration::ZERO)
         else {
-            return;
+            return report_dropped(
+                &self.spec.sign,
+                &interrupt.item.name(),
+                CANNOT_BE_DRAWN,
+                context.host,
+            );
         };
         interrupt.length = page.length(self.spec.screen());
         if played >= interrupt.length {
@@ -234,6 +241,12 @@ impl Region {
                     showing: u64::MAX - show_number.0,
                 });
             }
+            report_dropped(
+                &self.spec.sign,
+                &interrupt.item.name(),
+                CANNOT_BE_DRAWN,
+                context.host,
+            );
             self.interrupts
                 .remove(|interrupt| interrupt.show_number == show_number);
         }

@@ -86,7 +86,7 @@ fn show(line: &mut SlowLine, model: &mut Model, random: &mut fastrand::Rng) {
 }
 
 fn do_something(line: &mut SlowLine, model: &mut Model, random: &mut fastrand::Rng) {
-    match random.u8(..20) {
+    match random.u8(..24) {
         0..=9 => show(line, model, random),
         10 | 11 => {
             if let Some(promise) = model.promises.iter_mut().rev().nth(random.usize(..3)) {
@@ -124,6 +124,15 @@ fn do_something(line: &mut SlowLine, model: &mut Model, random: &mut fastrand::R
         }
         17 => {
             line.byte_time = Duration::from_secs(1) / *random.choice(&[960, 1920, 11_520]).unwrap()
+        }
+        // This covers whatever is up so briefly that the sign may never see it.
+        18..=21 => {
+            command(
+                line,
+                SignCommand::Show,
+                r#"{"text": "b", "id": "brief", "priority": 5}"#,
+            );
+            command(line, SignCommand::Cancel, r#""brief""#);
         }
         _ if model.has_alarm => {
             command(line, SignCommand::Cancel, r#""fire""#);
