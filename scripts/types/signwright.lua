@@ -114,7 +114,7 @@
 ---@field priority? integer A higher priority goes first. Default: 0.
 ---@field id? string Replaces the interrupt that has the same id.
 ---@field wake? boolean Lights a sign that is off.
----@field expires? signwright.Duration How long it may wait. Default: 5 minutes, or for ever if it has no end or is kept.
+---@field expires? signwright.Duration How long it may wait. Default: 5 minutes, or for ever if it is endless or kept.
 ---@field keep? boolean Outlives reloads and restarts. It needs an `id`, and a text or an image.
 
 ---Lets a script cancel a timer, a handler or an interrupt.

@@ -218,7 +218,12 @@ fn describe_problem(problem: &Json) -> LogEntry {
         "earlier: "
     };
     let message = format!("{when}{}", plain_text(&problem["text"]));
-    LogEntry::Warning(Problem::unplaced(ProblemKind::Logged, message))
+    let level = if problem["level"] == "error" {
+        LogEntry::Error
+    } else {
+        LogEntry::Warning
+    };
+    level(Problem::unplaced(ProblemKind::Logged, message))
 }
 
 /// Returns a JSON string without its quotes, and any other value as JSON.

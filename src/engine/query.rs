@@ -100,7 +100,7 @@ impl Engine {
             let raised = running.problems.values().cloned();
             running.script.load_warnings().into_iter().chain(raised)
         });
-        self.site_file_problems()
+        self.file_problems()
             .chain(errors.map(LogEntry::Error))
             .chain(
                 self.clock

@@ -69,11 +69,9 @@ impl Engine {
     }
 
     fn restore_show(&mut self, sign: &str, show: KeptShow) -> Result<(), String> {
-        let interrupt = read_interrupt(&self.host, &show.options)?.map(|slide| Show {
-            slide: CachedSlide::new(slide),
-            origin: Origin::of_handler(self.host.next_id(), show.script),
-            is_urgent: true,
-        });
+        let origin = Origin::of_handler(self.host.next_id(), show.script);
+        let interrupt = read_interrupt(&self.host, &show.options)?
+            .map(|slide| Show::new(CachedSlide::new(slide), origin, true));
         let sign = self
             .signs
             .get_mut(sign)

@@ -85,6 +85,11 @@ impl<T> DecodedFiles<T> {
         }
     }
 
+    fn broken(&self) -> impl Iterator<Item = Problem> {
+        let once_good = self.files.values().filter(|file| file.last_good.is_some());
+        once_good.filter_map(|file| file.current.as_ref().err().cloned())
+    }
+
     fn refresh(&mut self, folder: &Folder) -> Vec<ChangedAsset> {
         let mut changed = Vec::new();
         for (path, file) in &mut self.files {
@@ -142,6 +147,11 @@ impl Assets {
             .keys()
             .chain(self.fonts.files.keys())
             .chain(self.data.files.keys())
+    }
+
+    /// Returns what is wrong with the images and fonts of which an earlier version is in use.
+    pub fn broken_files(&self) -> Vec<Problem> {
+        self.images.broken().chain(self.fonts.broken()).collect()
     }
 
     /// Reads every file again, and returns the ones that have changed.

@@ -31,8 +31,7 @@ pub struct Script {
     pub(super) context: Rc<Context>,
     usage: Cell<Usage>,
     rest: Cell<Rest>,
-    /// The script's drawings are being made for a handler, and count as that handler's time.
-    is_drawing_for_handler: Cell<bool>,
+
     /// `None` until the script has loaded.
     baseline: Cell<Option<MemoryBaseline>>,
     is_leaking: Cell<bool>,
@@ -48,7 +47,7 @@ impl Script {
             context: Rc::new(Context::new(host, path)),
             usage: Cell::default(),
             rest: Cell::default(),
-            is_drawing_for_handler: Cell::default(),
+
             baseline: Cell::default(),
             is_leaking: Cell::default(),
         }))
@@ -62,18 +61,18 @@ impl Script {
         self.context.sources.borrow().clone()
     }
 
-    /// Returns the sections that have read a file which has changed since the last call.
-    pub fn take_changed_sections(&self) -> Vec<u64> {
+    /// Returns the sections' files that have changed since the last call, each with its section's id.
+    pub fn take_changed_section_files(&self) -> Vec<(u64, SitePath)> {
         let mut changed = Vec::new();
         for (id, files) in &mut self.context.sources.borrow_mut().section_files {
             for (path, seen) in files {
                 let current = Fingerprint::of(&self.context.host.folder.read(path));
                 if std::mem::replace(seen, current) != current {
-                    changed.push(*id);
+                    changed.push((*id, path.clone()));
                 }
             }
         }
-        changed.dedup();
+
         changed
     }
 
@@ -109,7 +108,6 @@ impl Script {
         }
         let timed_out = result.is_err() && time >= site_limits.time;
         self.usage.set(match phase {
-            Phase::Drawing if self.is_drawing_for_handler.get() => self.usage(),
             Phase::Handling => self.usage().after_handling(time, &host.round),
             Phase::Drawing => self.usage().after_drawing(time, timed_out, &host.round),
             Phase::Idle | Phase::Loading => self.usage(),
@@ -131,11 +129,21 @@ impl Script {
         self.usage.get().in_round(&host.round, host.now().steady)
     }
 
-    /// Runs `draw`, which draws the slides that a handler has declared, as part of that handler.
-    pub fn draw_for_handler<T>(&self, draw: impl FnOnce() -> T) -> T {
-        self.is_drawing_for_handler.set(true);
-        let (result, time) = limits::timed(draw);
-        self.is_drawing_for_handler.set(false);
+    /// Runs `draw`, which draws the slides that a handler has declared, as part of that handler. All
+    /// the drawings share one time limit.
+    pub fn draw_for_handler(
+        &self,
+        draw: impl FnOnce() -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        let site_limits = self.context.host.limits.get();
+
+        let (mut result, time) = limits::limited(site_limits, draw);
+        if let Err(problem) = &mut result
+            && time >= site_limits.time
+        {
+            problem.kind = ProblemKind::TimeLimit;
+        }
+
         self.usage
             .set(self.usage().after_handling(time, &self.context.host.round));
         result

@@ -47,10 +47,12 @@ pub struct ProblemList {
 
 /// Returns whether the problem lies in what the site's files say, and so lasts until they change.
 fn lasts_until_reload(entry: &LogEntry) -> bool {
-    use ProblemKind::{Appearance, FlashWear, Settings};
-    entry
-        .problem()
-        .is_some_and(|problem| matches!(problem.kind, Appearance | FlashWear | Settings))
+    entry.problem().is_some_and(|problem| match problem.kind {
+        ProblemKind::Appearance | ProblemKind::FlashWear | ProblemKind::Settings => true,
+        // The content does not fit in the sign.
+        ProblemKind::Limit => matches!(problem.place, Place::Sign(_)),
+        _ => false,
+    })
 }
 
 impl ProblemList {

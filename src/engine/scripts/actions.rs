@@ -44,16 +44,6 @@ impl CommittedRun {
     }
 }
 
-/// Sets a script's brightness or power. A section that runs again does not undo a handler's setting.
-fn redeclare<T>(setting: &mut Option<(Origin, Rc<T>)>, origin: &Origin, value: T) {
-    if setting
-        .as_ref()
-        .is_none_or(|(earlier, _)| earlier <= origin)
-    {
-        *setting = Some((origin.clone(), Rc::new(value)));
-    }
-}
-
 impl Engine {
     /// Makes the transaction's store writes final, and carries out its `actions`, which have passed
     /// the checks in `checks.rs`.
@@ -161,12 +151,10 @@ impl Engine {
                 Some(_),
             ) => self.declare_playlist(&sign, zone, playlist, origin),
             (Action::Brightness { sign, table }, Some(running)) => {
-                let declarations = running.declarations.entry(sign).or_default();
-                redeclare(&mut declarations.brightness, origin, table);
+                running.settings_for(sign).brightness = Some((origin.clone(), Rc::new(table)));
             }
             (Action::Power { sign, when }, Some(running)) => {
-                let declarations = running.declarations.entry(sign).or_default();
-                redeclare(&mut declarations.power, origin, when);
+                running.settings_for(sign).power = Some((origin.clone(), Rc::new(when)));
             }
             (
                 Action::Native {
@@ -261,11 +249,8 @@ impl Engine {
         let Some(sign) = self.signs.get_mut(sign) else {
             return;
         };
-        let interrupt = interrupt.map(|slide| Show {
-            slide,
-            origin: run.origin.clone(),
-            is_urgent: !run.chain.began_with_timer,
-        });
+        let interrupt = interrupt
+            .map(|slide| Show::new(slide, run.origin.clone(), !run.chain.began_with_timer));
         sign.region_mut(zone)
             .show(interrupt, DrawContext::new(&self.host, self.mode));
     }

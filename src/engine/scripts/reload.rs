@@ -8,13 +8,13 @@ use chrono::{DateTime, Utc};
 
 use super::actions::{CommittedRun, take_actions};
 use super::checks::Remaining;
-use super::cron_history::report_skipped_jobs;
+
 use super::events::{EventChain, QueuedCall};
 use super::site_file::{SiteChanges, SiteFile};
-use super::timers::SkipReason;
+
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::engine::sign::{Origin, SignState, report_dropped};
+use crate::engine::sign::{Origin, SignState};
 use crate::engine::{DrawContext, Engine};
 use crate::schedule::Moment;
 use crate::script::{AssetVersion, LoadFailure, Sources};
@@ -22,6 +22,9 @@ use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
 
 /// After a load has hit the time limit, the signs get this long before the next script is loaded.
 const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(200);
+
+/// A script whose loads keep hitting the time limit gets one try in this many time limits.
+const TIME_LIMITS_BETWEEN_LOADS: u32 = 5;
 
 /// Why a script is to be loaded again.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,6 +47,8 @@ pub struct Loader {
     stale: BTreeMap<SitePath, ReloadReason>,
     /// The steady time before which none of them is loaded.
     paused_until: Duration,
+    /// The scripts whose last load hit the time limit, each with the steady time of its next try.
+    rests: BTreeMap<SitePath, Duration>,
     reload_count: u64,
 }
 
@@ -55,6 +60,7 @@ impl Loader {
             folder_problem: None,
             stale: BTreeMap::new(),
             paused_until: Duration::ZERO,
+            rests: BTreeMap::new(),
             reload_count: 0,
         }
     }
@@ -77,13 +83,21 @@ impl Engine {
             .chain(&self.loader.folder_problem)
     }
 
-    /// Returns what is wrong with site.toml as it is saved.
-    pub(in crate::engine) fn site_file_problems(&self) -> impl Iterator<Item = LogEntry> {
+    /// Returns what is wrong with the site's files as they are saved, apart from its scripts.
+    pub(in crate::engine) fn file_problems(&self) -> impl Iterator<Item = LogEntry> {
         let site_file = &self.loader.site_file;
-        let failure = site_file.failure().cloned().map(LogEntry::Error);
-        failure
+        let errors = site_file
+            .failure()
+            .cloned()
             .into_iter()
-            .chain(site_file.restart_warning().map(LogEntry::Warning))
+            .chain(self.host.assets.borrow().broken_files());
+        let warnings = site_file
+            .restart_warning()
+            .into_iter()
+            .chain(self.lack_of_scripts());
+        errors
+            .map(LogEntry::Error)
+            .chain(warnings.map(LogEntry::Warning))
     }
 
     /// Returns a number that rises whenever a script, a section or site.toml is loaded again.
@@ -146,9 +160,6 @@ impl Engine {
         let Some(paths) = self.list_scripts() else {
             return;
         };
-        if paths.is_empty() {
-            self.warn_of_no_scripts();
-        }
         self.report_cron_wait();
         let cron_after = self.cron.resume_after(self.host.now().utc);
         for path in paths {
@@ -156,9 +167,20 @@ impl Engine {
                 self.host.report(LogEntry::Error(problem));
             }
         }
+        self.warn_of_no_scripts();
     }
 
     fn warn_of_no_scripts(&self) {
+        if let Some(problem) = self.lack_of_scripts() {
+            self.host.report_once(LogEntry::Warning(problem));
+        }
+    }
+
+    /// Returns a warning if the site has no script at all.
+    fn lack_of_scripts(&self) -> Option<Problem> {
+        if self.script_count() > 0 || self.has_broken_script() {
+            return None;
+        }
         let mut message = "there is no scripts/*.lua, so the signs stay blank".to_owned();
         let names = self.host.folder.names_in("scripts");
         if let Some(name) = names
@@ -167,10 +189,7 @@ impl Engine {
         {
             message += &format!("; take the .txt off scripts/{name}");
         }
-        self.host.report(LogEntry::Warning(Problem::unplaced(
-            ProblemKind::NotFound,
-            message,
-        )));
+        Some(Problem::unplaced(ProblemKind::NotFound, message))
     }
 
     /// Loads a script, and remembers the problem if that fails.
@@ -231,16 +250,7 @@ impl Engine {
         let Some(mut running) = self.scripts.remove(path) else {
             return VecDeque::new();
         };
-        running
-            .timers
-            .skip_due_jobs(self.host.now().utc, SkipReason::Reloaded);
-        report_skipped_jobs(running.timers.skipped, &self.host);
-        for (sign, declarations) in &running.declarations {
-            for setting in declarations.runtime_settings() {
-                let what = format!("the {setting} that a handler had set");
-                report_dropped(sign, &what, &format!("{path} was unloaded"), &self.host);
-            }
-        }
+        running.report_losses(&self.host);
         for name in running.script.sources().signs {
             if let Some(sign) = self.signs.get_mut(&name) {
                 sign.note_script_unloaded(path, &self.host);
@@ -285,9 +295,10 @@ impl Engine {
                 }
             }
         }
+        self.mark_changed_sections(!changed_assets.is_empty());
         self.reload_stale_scripts();
-        self.rerun_changed_sections(!changed_assets.is_empty());
         self.follow_assets(&changed_assets);
+        self.warn_of_no_scripts();
         self.advance(now);
     }
 
@@ -354,28 +365,69 @@ impl Engine {
         (is_affected || may_be_mended).then_some(ReloadReason::Indirect)
     }
 
+    /// Returns the scripts that wait to be loaded again, whole or in part, each with the steady time
+    /// from which that may happen.
+    fn waiting_loads(&self) -> impl Iterator<Item = (Duration, &SitePath)> {
+        let with_sections = self
+            .scripts
+            .iter()
+            .filter(|running| running.has_marked_section());
+        let paths = self
+            .loader
+            .stale
+            .keys()
+            .chain(with_sections.map(|running| running.script.path()));
+        paths.map(|path| {
+            let rest_end = self.loader.rests.get(path).copied().unwrap_or_default();
+            (rest_end.max(self.loader.paused_until), path)
+        })
+    }
+
     /// Returns the steady time at which a script is next to be loaded, if one is waiting.
     pub(in crate::engine) fn reload_deadline(&self) -> Option<Duration> {
         let is_any_leaking = self
             .scripts
             .iter()
             .any(|running| running.script.is_leaking());
-        (is_any_leaking || !self.loader.stale.is_empty()).then_some(self.loader.paused_until)
+        let times = self.waiting_loads().map(|(time, _)| time);
+        times.chain(is_any_leaking.then_some(Duration::ZERO)).min()
     }
 
     pub(in crate::engine) fn reload_stale_scripts(&mut self) {
         self.mark_leaking_scripts_stale();
         let now = self.host.now().steady;
-        while self.loader.paused_until <= now
-            && let Some((path, reason)) = self.loader.stale.pop_first()
-        {
-            let timed_out = self.reload(&path, reason) == Err(ProblemKind::TimeLimit);
-            // A module with an endless loop may be in many scripts, so let the signs have a turn.
-            // `now` was read before the time limit began to run.
-            if timed_out && !self.loader.stale.is_empty() {
-                self.loader.paused_until = now + self.host.limits.get().time + PAUSE_AFTER_TIMEOUT;
+        loop {
+            let Some((_, path)) = self.waiting_loads().find(|(time, _)| *time <= now) else {
+                return;
+            };
+            let path = path.clone();
+            let outcome = match self.loader.stale.remove(&path) {
+                Some(reason) => self.reload(&path, reason),
+                None => self.rerun_marked_section(&path),
+            };
+            if outcome == Err(ProblemKind::TimeLimit) {
+                self.note_load_timed_out(path, now);
+            } else {
+                self.loader.rests.remove(&path);
             }
         }
+    }
+
+    /// Lets the signs have a turn after a load that `began` at this steady time has timed out.
+    fn note_load_timed_out(&mut self, path: SitePath, began: Duration) {
+        let limit = self.host.limits.get().time;
+        // A module with an endless loop may be in many scripts.
+        if self.waiting_loads().next().is_some() {
+            self.loader.paused_until = began + limit + PAUSE_AFTER_TIMEOUT;
+        }
+        // Another program may keep saving a file that the script reads.
+        let is_repeat = self.loader.rests.contains_key(&path);
+        let rest_end = if is_repeat {
+            began + limit * TIME_LIMITS_BETWEEN_LOADS
+        } else {
+            began
+        };
+        self.loader.rests.insert(path, rest_end);
     }
 
     fn mark_leaking_scripts_stale(&mut self) {

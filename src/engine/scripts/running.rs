@@ -5,14 +5,15 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::cron_history::report_skipped_jobs;
 use super::events::{QueuedCall, Subject};
 use super::sections::Section;
-use super::timers::Timers;
+use super::timers::{SkipReason, Timers};
 use crate::base::log::LogEntry;
-use crate::base::problem::Problem;
+use crate::base::problem::{Place, Problem};
 use crate::base::topic_filter;
 use crate::base::value::Value;
-use crate::engine::sign::{Declarations, SignState};
+use crate::engine::sign::{Declarations, Settings, SignState, report_dropped};
 use crate::schedule::Moment;
 use crate::script::{Callback, Host, Script, Task, Topic};
 use crate::site::SitePath;
@@ -113,6 +114,47 @@ impl RunningScript {
         }
         if self.problems.len() < MAX_PROBLEMS {
             self.problems.insert(id, problem);
+        }
+    }
+
+    /// Logs what the script's handlers have set up or still have to do, as the script is unloaded.
+    pub fn report_losses(&mut self, host: &Host) {
+        let path = self.script.path();
+        let reason = format!("{path} was unloaded");
+        self.timers
+            .skip_due_jobs(host.now().utc, SkipReason::Reloaded);
+        report_skipped_jobs(std::mem::take(&mut self.timers.skipped), host);
+        for (sign, declarations) in &self.declarations {
+            for setting in declarations
+                .settings
+                .values()
+                .flat_map(Settings::made_at_runtime)
+            {
+                report_dropped(
+                    sign,
+                    &format!("the {setting} that a handler had set"),
+                    &reason,
+                    host,
+                );
+            }
+        }
+        // A script's new version usually makes these again, so their loss is no problem.
+        let playlists = self
+            .declarations
+            .values()
+            .map(Declarations::count_from_handlers)
+            .sum();
+        let suspended = self.timers.sleeper_count() + self.fetch_count();
+        for (count, what) in [
+            (playlists, "playlists that its handlers had declared"),
+            (suspended, "handlers that were asleep or fetching"),
+        ] {
+            if count > 0 {
+                host.report(LogEntry::Info(
+                    Place::file(path),
+                    format!("dropped the {what}: {count}"),
+                ));
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 //! level gave to `file.follow`. The rest of the script runs on, with its variables, its interrupts
 //! and its settings.
 
-use std::rc::Rc;
+use std::collections::BTreeSet;
 
 use chrono::{DateTime, Utc};
 
@@ -11,10 +11,11 @@ use super::checks::Remaining;
 use super::events::EventChain;
 use super::running::RunningScript;
 use crate::base::log::LogEntry;
-use crate::base::problem::{Place, Problem};
-use crate::engine::sign::Origin;
+use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::engine::sign::{Origin, Settings};
 use crate::engine::{DrawContext, Engine};
 use crate::script::{Action, AssetVersion, Callback, Script};
+use crate::site::SitePath;
 
 /// One section, and what its last run has declared.
 pub struct Section {
@@ -27,6 +28,8 @@ pub struct Section {
     pub controls: Vec<u64>,
     /// Why its latest run failed. What the run before declared is still in force.
     pub failure: Option<Problem>,
+    /// While the section waits to run again, the files that have changed.
+    pub changed_files: Option<BTreeSet<SitePath>>,
 }
 
 impl RunningScript {
@@ -49,6 +52,7 @@ impl RunningScript {
             handlers: Vec::new(),
             controls: Vec::new(),
             failure: None,
+            changed_files: None,
         };
         self.sections.insert(id, section);
         self.open_section = Some(id);
@@ -67,6 +71,12 @@ impl RunningScript {
         }
     }
 
+    pub(super) fn has_marked_section(&self) -> bool {
+        self.sections
+            .values()
+            .any(|section| section.changed_files.is_some())
+    }
+
     /// Returns the section whose actions are being carried out.
     pub(super) fn open_section(&mut self) -> Option<&mut Section> {
         self.sections.get_mut(&self.open_section?)
@@ -79,6 +89,17 @@ impl RunningScript {
         }
     }
 
+    /// Returns the settings for `sign` of the part whose actions are being carried out.
+    pub(super) fn settings_for(&mut self, sign: String) -> &mut Settings {
+        let part = self.current_part();
+        self.declarations
+            .entry(sign)
+            .or_default()
+            .settings
+            .entry(part)
+            .or_default()
+    }
+
     /// Returns the part of the script whose actions are being carried out.
     pub(super) fn current_part(&mut self) -> u32 {
         let last_part = self.last_part;
@@ -88,40 +109,53 @@ impl RunningScript {
 }
 
 impl Engine {
-    /// Runs each section again that has read a file which has changed. After `has_asset_changed`, a
-    /// section that has failed gets another try too.
-    pub(super) fn rerun_changed_sections(&mut self, has_asset_changed: bool) {
-        let mut changed: Vec<(Rc<Script>, u64)> = Vec::new();
-        for running in self.scripts.iter() {
-            let saved = running.script.take_changed_sections();
-            let is_due = |(id, section): &(&u64, &Section)| {
-                saved.contains(id) || (has_asset_changed && section.failure.is_some())
-            };
-            let due = running.sections.iter().filter(is_due);
-            changed.extend(due.map(|(id, _)| (running.script.clone(), *id)));
-        }
-        for (script, id) in changed {
-            let Err(problem) = self.rerun_section(&script, id) else {
-                self.note_reloaded();
-                let files = script
-                    .sources()
-                    .section_files
-                    .remove(&id)
-                    .unwrap_or_default();
-                for file in files.keys() {
-                    self.host
-                        .report(LogEntry::Info(Place::file(file), "reloaded".into()));
+    /// Marks each section to run again that has read a file which has changed. After
+    /// `has_asset_changed`, a section that has failed gets another try too.
+    pub(super) fn mark_changed_sections(&mut self, has_asset_changed: bool) {
+        for running in self.scripts.iter_mut() {
+            for (id, file) in running.script.take_changed_section_files() {
+                if let Some(section) = running.sections.get_mut(&id) {
+                    section.changed_files.get_or_insert_default().insert(file);
                 }
-                continue;
-            };
-            let running = self.scripts.get_mut(script.path());
-            if let Some(section) = running.and_then(|running| running.sections.get_mut(&id)) {
-                section.failure = Some(problem.clone());
             }
-            self.host.report(LogEntry::Error(
-                problem.followed_by(" (the previous version keeps running)"),
-            ));
+            for section in running.sections.values_mut() {
+                if has_asset_changed && section.failure.is_some() {
+                    section.changed_files.get_or_insert_default();
+                }
+            }
         }
+    }
+
+    /// Runs the first marked section of the script at `path` again, and logs the result. Returns the
+    /// kind of its problem, if it has one.
+    pub(super) fn rerun_marked_section(&mut self, path: &SitePath) -> Result<(), ProblemKind> {
+        let Some(running) = self.scripts.get_mut(path) else {
+            return Ok(());
+        };
+        let script = running.script.clone();
+        let mut sections = running.sections.iter_mut();
+        let Some((id, files)) =
+            sections.find_map(|(id, section)| Some((*id, section.changed_files.take()?)))
+        else {
+            return Ok(());
+        };
+        let Err(problem) = self.rerun_section(&script, id) else {
+            self.note_reloaded();
+            for file in files {
+                self.host
+                    .report(LogEntry::Info(Place::file(file), "reloaded".into()));
+            }
+            return Ok(());
+        };
+        let running = self.scripts.get_mut(path);
+        if let Some(section) = running.and_then(|running| running.sections.get_mut(&id)) {
+            section.failure = Some(problem.clone());
+        }
+        let kind = problem.kind;
+        self.host.report(LogEntry::Error(
+            problem.followed_by(" (the previous version keeps running)"),
+        ));
+        Err(kind)
     }
 
     fn rerun_section(&mut self, script: &Script, id: u64) -> Result<(), Problem> {

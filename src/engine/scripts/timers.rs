@@ -177,6 +177,13 @@ impl Timers {
         self.timers.len()
     }
 
+    pub fn sleeper_count(&self) -> usize {
+        self.timers
+            .values()
+            .filter(|timer| matches!(timer, Timer::Asleep { .. }))
+            .count()
+    }
+
     /// Returns the steady time at which the next timer is due.
     pub fn deadline(&self, now: Moment) -> Option<Duration> {
         let (left, _) = self.earliest(now)?;

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::settings::Settings;
 use super::slide_cache::CachedSlide;
 use crate::draw::Rect;
-use crate::driver::Brightness;
-use crate::schedule::{Playlist, WeekTable, Windows};
+
+use crate::schedule::Playlist;
 use crate::site::{SitePath, is_script};
 
 /// A handler may change a playlist at any rate, which would wear out a sign's flash. Its playlist
@@ -98,8 +99,8 @@ pub struct Declarations {
     /// The playlists of each zone, and under `None` those of the whole sign. They are in the order
     /// in which they were first declared.
     playlists: BTreeMap<Option<Rect>, Vec<DeclaredPlaylist>>,
-    pub brightness: Setting<WeekTable<Brightness>>,
-    pub power: Setting<Windows>,
+    /// The brightness and the power that each part of the script has set.
+    pub settings: BTreeMap<u32, Settings>,
 }
 
 impl Declarations {
@@ -180,8 +181,9 @@ impl Declarations {
         Ok(())
     }
 
-    /// Removes the playlists that one `part` of the script has declared.
+    /// Removes all that one `part` of the script has declared.
     pub fn remove_part(&mut self, part: u32) {
+        self.settings.remove(&part);
         for declared in self.playlists.values_mut() {
             declared.retain(|playlist| playlist.part != part);
         }
@@ -202,17 +204,11 @@ impl Declarations {
         })
     }
 
-    /// Returns the names of the settings that a handler or a command has made.
-    pub fn runtime_settings(&self) -> impl Iterator<Item = &'static str> {
-        let brightness = self
-            .brightness
-            .as_ref()
-            .map(|(origin, _)| (origin, "brightness"));
-        let power = self.power.as_ref().map(|(origin, _)| (origin, "power"));
-        let settings = brightness.into_iter().chain(power);
-        settings
-            .filter(|(origin, _)| !origin.is_top_level())
-            .map(|(_, name)| name)
+    /// Returns how many of the playlists a handler has declared.
+    pub fn count_from_handlers(&self) -> usize {
+        let all = self.playlists.values().flatten();
+        all.filter(|declared| !declared.is_removed() && !declared.current.origin.is_top_level())
+            .count()
     }
 
     pub fn has_playlist(&self, zone: Option<Rect>, name: &str) -> bool {
@@ -240,18 +236,6 @@ fn lowest_free_number(declared: &[DeclaredPlaylist]) -> usize {
         is_taken[playlist.number] = true;
     }
     is_taken.iter().take_while(|is_taken| **is_taken).count()
-}
-
-/// A sign's brightness or power, with who has set it.
-pub type Setting<T> = Option<(Origin, Rc<T>)>;
-
-/// Returns the setting that wins among several.
-pub fn winner<'a, T: 'a>(settings: impl IntoIterator<Item = &'a Setting<T>>) -> Setting<T> {
-    settings
-        .into_iter()
-        .flatten()
-        .max_by_key(|(origin, _)| origin)
-        .cloned()
 }
 
 /// The playlists of one region, from all scripts, in the order of the scripts' names.

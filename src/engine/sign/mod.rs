@@ -8,12 +8,13 @@ mod compose;
 mod declarations;
 mod desired;
 mod kept;
-mod overrides;
+
 mod period;
 mod programme;
 mod published;
 mod region;
 mod region_spec;
+mod settings;
 mod slide_cache;
 mod state;
 
@@ -21,5 +22,6 @@ pub use declarations::{CachedPlaylist, Declarations, Origin};
 pub use kept::{KeptShow, KeptState};
 pub use region::{Region, Show, report_dropped};
 pub use region_spec::RegionSpec;
+pub use settings::Settings;
 pub use slide_cache::CachedSlide;
 pub use state::{SignState, SiteState};

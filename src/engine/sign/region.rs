@@ -1,6 +1,6 @@
 //! A whole sign or one of its zones: its playlists, its interrupts, and which slide is on.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,17 +20,52 @@ use crate::script::Host;
 /// The time between two frames of an effect.
 const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 
-const CANNOT_BE_DRAWN: &str = "it can no longer be drawn";
-
 /// The slide of an interrupt, and who put it up.
 pub struct Show {
     pub slide: Rc<CachedSlide>,
     pub origin: Origin,
     /// The interrupt did not come from a timer, so a person may be waiting to see it.
     pub is_urgent: bool,
+    /// The last picture that could be drawn. It stays up if a later drawing fails.
+    last_page: RefCell<Option<Page>>,
 }
 
 impl Show {
+    pub fn new(slide: Rc<CachedSlide>, origin: Origin, is_urgent: bool) -> Self {
+        Self {
+            slide,
+            origin,
+            is_urgent,
+            last_page: RefCell::default(),
+        }
+    }
+
+    /// Returns the interrupt's picture, or `None` if it has never had one. A failure is logged.
+    fn page(&self, context: DrawContext, spec: &RegionSpec, elapsed: Duration) -> Option<Page> {
+        let mut last_page = self.last_page.borrow_mut();
+        match self.slide.page(context, spec, elapsed) {
+            Ok(page) => *last_page = Some(page),
+            Err(problem) => {
+                let ending = match *last_page {
+                    Some(_) => "; the interrupt keeps its last picture".into(),
+                    None => format!(
+                        "; the interrupt on {} waits until it can be drawn",
+                        spec.sign
+                    ),
+                };
+                context
+                    .host
+                    .report_once(LogEntry::Error(problem.followed_by(&ending)));
+            }
+        }
+        last_page.clone()
+    }
+
+    /// Returns whether the interrupt has a picture, or is due another try at one.
+    fn may_have_page(&self, host: &Host) -> bool {
+        self.last_page.borrow().is_some() || !self.slide.is_failing(host.now())
+    }
+
     /// Returns what the log calls the interrupt.
     pub fn name(&self) -> String {
         quoted(&self.slide.slide.label)
@@ -118,6 +153,9 @@ impl Region {
             for slide in self.slides() {
                 slide.forget_drawing();
             }
+            for show in self.interrupts.items() {
+                show.last_page.take();
+            }
         }
     }
 
@@ -128,33 +166,24 @@ impl Region {
             .chain(self.interrupts.items().map(|show| &show.slide))
     }
 
-    /// Adds an interrupt to those that wait, unless its window is closed or it fails to draw.
+    /// Adds an interrupt to those that wait, unless its window is closed.
     pub(in crate::engine) fn show(&mut self, interrupt: Interrupt<Show>, context: DrawContext) {
         if interrupt.item.slide.slide.when.is_open(context.host.wall()) {
             self.resume_interrupt(interrupt, Duration::ZERO, context);
         }
     }
 
-    /// Adds an interrupt that has already `played` for a while, unless it fails to draw.
+    /// Adds an interrupt that has already `played` for a while.
     pub(in crate::engine) fn resume_interrupt(
         &mut self,
         mut interrupt: Interrupt<Show>,
         played: Duration,
         context: DrawContext,
     ) {
-        let Some(page) = interrupt
-            .item
-            .slide
-            .page_or_report(context, &self.spec, Duration::ZERO)
-        else {
-            return report_dropped(
-                &self.spec.sign,
-                &interrupt.item.name(),
-                CANNOT_BE_DRAWN,
-                context.host,
-            );
+        interrupt.length = match interrupt.item.page(context, &self.spec, Duration::ZERO) {
+            Some(page) => page.length(self.spec.screen()),
+            None => interrupt.item.slide.slide.duration,
         };
-        interrupt.length = page.length(self.spec.screen());
         if played >= interrupt.length {
             let reason = "its time ran out while the engine was stopped";
             return report_dropped(
@@ -184,7 +213,7 @@ impl Region {
     pub(super) fn wakes_sign(&self, host: &Host) -> bool {
         self.interrupts
             .unfinished(host.now().steady)
-            .any(|interrupt| interrupt.wake)
+            .any(|interrupt| interrupt.wake && interrupt.item.may_have_page(host))
     }
 
     /// Advances to the present, and returns the slide that is on. Unless the sign is on by its power
@@ -208,47 +237,38 @@ impl Region {
         self.rotation.pause(context.host.now().steady);
     }
 
-    /// Returns the interrupt that is in front among those that `can_play`. An interrupt that fails
-    /// to draw is dropped.
+    /// Returns the interrupt that is in front among those that `can_play` and have a picture.
     fn current_interrupt(
         &mut self,
         context: DrawContext,
         can_play: impl Fn(&Interrupt<Show>) -> bool,
     ) -> Option<CurrentSlide> {
         let now = context.host.now().steady;
+        let can_play = |interrupt: &Interrupt<Show>| {
+            can_play(interrupt) && interrupt.item.may_have_page(context.host)
+        };
         loop {
-            for dropped in self.interrupts.advance(now, &can_play) {
+            for dropped in self.interrupts.advance(now, can_play) {
                 self.report_dropped(dropped, context.host);
             }
             let (interrupt, elapsed, is_running) = self.interrupts.front(now)?;
-            let show_number = interrupt.show_number;
-            let Show {
-                slide, is_urgent, ..
-            } = &interrupt.item;
-            if let Some(page) = slide.page_or_report(context, &self.spec, elapsed) {
+            // If the drawing fails, the next pass leaves this interrupt out.
+            if let Some(page) = interrupt.item.page(context, &self.spec, elapsed) {
                 self.rotation.pause(now);
                 return Some(CurrentSlide {
-                    slide: slide.clone(),
+                    slide: interrupt.item.slide.clone(),
                     page,
                     elapsed,
                     interrupt: Some(CurrentInterrupt {
-                        show_number,
+                        show_number: interrupt.show_number,
                         priority: interrupt.priority,
-                        is_urgent: *is_urgent,
+                        is_urgent: interrupt.item.is_urgent,
                         is_running,
                     }),
                     // The rotation counts up from 0, so this can never be one of its numbers.
-                    showing: u64::MAX - show_number.0,
+                    showing: u64::MAX - interrupt.show_number.0,
                 });
             }
-            report_dropped(
-                &self.spec.sign,
-                &interrupt.item.name(),
-                CANNOT_BE_DRAWN,
-                context.host,
-            );
-            self.interrupts
-                .remove(|interrupt| interrupt.show_number == show_number);
         }
     }
 
@@ -413,10 +433,7 @@ impl Region {
         let turn_end = current
             .filter(|current| current.interrupt.is_none())
             .map(|current| now.steady + current.page.length(self.spec.screen()) - current.elapsed);
-        let failing = self
-            .playlists
-            .slides()
-            .filter(|slide| slide.is_failing(now));
+        let failing = self.slides().filter(|slide| slide.is_failing(now));
         failing
             .filter_map(|slide| slide.deadline(now))
             .chain(turn_end)

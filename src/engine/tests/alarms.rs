@@ -4,7 +4,7 @@ use crate::base::value::Value;
 use crate::driver::Family;
 use crate::engine::SignCommand;
 use crate::testing::disk::Disk;
-use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua};
+use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua, png};
 
 fn command(rig: &mut Rig, command: SignCommand, json: &str) -> Result<(), String> {
     let data = Value::parse_json(json.as_bytes()).unwrap();
@@ -127,6 +127,50 @@ fn a_kept_alarm_outlives_reloads_and_restarts_until_it_is_cancelled() {
         rig.timeline(),
         "0:idle 0:FIRE 2:FIRE 3:FIRE 4:FIRE 5:idle 6:idle"
     );
+}
+
+#[test]
+fn an_alarm_whose_function_fails_keeps_its_last_picture_and_is_tried_again() {
+    let mut rig = Rig::new("store.set('k', 'R')
+        on('a', function() hall:show { duration = math.huge, draw = function(c) mark(store.get('k'))(c) end } end)");
+    rig.emit("a");
+    let mut after_setting = |value: Value| {
+        rig.engine.set_stored("k", value, rig.now()).unwrap();
+        (rig.run(1.0).corner(), rig.engine.problems().len())
+    };
+    assert_eq!(after_setting(Value::Nil), ("R...".into(), 1));
+    assert_eq!(after_setting("GG".into()), ("GG..".into(), 0));
+}
+
+#[test]
+fn a_kept_alarm_whose_image_is_missing_waits_for_it() {
+    let (mut rig, mut disk) = (Rig::new("hall:playlist { 'idle' }"), Disk::default());
+    rig.save("a.png", png("R"));
+    command(
+        &mut rig,
+        SignCommand::Show,
+        r#"{"id": 1, "keep": true, "image": "a.png", "duration": "inf"}"#,
+    )
+    .unwrap();
+    std::fs::remove_file(rig.folder.path().join("a.png")).unwrap();
+    let is_listed = |rig: &Rig| matches!(&rig.engine.problems()[..], [only] if only.text().contains("a.png: no such file"));
+    rig.rescan();
+    assert!(is_listed(&rig));
+    rig.run(1.0).reboot(&mut disk, NOON);
+    rig.run(1.0).reboot(&mut disk, NOON);
+    assert!(is_listed(&rig));
+    rig.run(100.0).save("a.png", png("R"));
+    assert_eq!(rig.timeline(), "0:idle 0:a.png 1:idle 2:idle 102:a.png");
+    assert_eq!(rig.engine.problems(), []);
+}
+
+#[test]
+fn a_setting_that_a_section_no_longer_makes_is_gone() {
+    let script = "hall:brightness(50) file.follow(function() if file.read('a.csv') == 'dim' then hall:brightness(25) end end)";
+    let mut rig = with_sheet(script, "dim");
+    assert_eq!(rig.look().brightness, 4);
+    rig.save("a.csv", "bright");
+    assert_eq!(rig.look().brightness, 8);
 }
 
 #[test]

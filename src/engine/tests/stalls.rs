@@ -115,3 +115,39 @@ fn a_loop_that_reads_files_is_stopped_like_any_other() {
         assert!(time_until_stopped(body) < 8 * plain, "{body}");
     }
 }
+
+#[test]
+fn a_file_that_is_saved_again_and_again_does_not_keep_a_stuck_script_loading() {
+    let body = "if file.read('f.txt') then forever() end";
+    for script in [
+        body.to_owned(),
+        format!("file.follow(function() {body} end)"),
+    ] {
+        let mut rig = beside_a_ticker(&script);
+        for number in 0..30 {
+            rig.run(0.1).save("f.txt", number.to_string());
+        }
+        let tries = rig
+            .log()
+            .iter()
+            .filter(|line| line.contains("stopped after running"))
+            .count();
+        // Two tries come at once, and then one in each 1.5 s.
+        assert_eq!(tries, 3, "{script}");
+        std::fs::remove_file(rig.folder.path().join("f.txt")).unwrap();
+        rig.rescan();
+        assert_eq!(rig.run(1.5).engine.problems(), [], "{script}");
+    }
+}
+
+#[test]
+fn the_interrupts_of_one_handler_share_one_time_limit() {
+    let mut rig = beside_a_ticker(
+        "on('b', function() for _ = 1, 90 do hall:show(function() for _ = 1, 1e7 do end end) end end)",
+    );
+    let outcome = rig.engine.emit("b", Value::Nil, rig.now());
+    assert_eq!(
+        outcome.results()[0].clone().unwrap_err().kind,
+        ProblemKind::TimeLimit
+    );
+}

@@ -171,18 +171,13 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     (outcome, counted)
 }
 
-/// Runs `work`, and also returns the time that it took.
-pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
-    let began = Instant::now();
-    (work(), began.elapsed())
-}
-
 /// Runs the first `read` of a file, which may come from a slow disk or take long to decode. Its time
 /// does not count against the script if it succeeds. A script can repeat a failure without end.
 pub fn first_read<T>(read: impl FnOnce() -> T, has_succeeded: impl FnOnce(&T) -> bool) -> T {
-    let (outcome, time) = timed(read);
+    let began = Instant::now();
+    let outcome = read();
     if has_succeeded(&outcome) {
-        DEADLINE.set(DEADLINE.get().map(|deadline| deadline + time));
+        DEADLINE.set(DEADLINE.get().map(|deadline| deadline + began.elapsed()));
     }
     outcome
 }

@@ -8,14 +8,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::declarations::{Declarations, Playlists, winner};
+use super::declarations::{Declarations, Playlists};
 use super::desired::InterruptTurns;
-use super::overrides::Overrides;
 use super::period::Period;
 use super::programme::CachedProgramme;
 use super::published::Published;
 use super::region::{Region, Show, report_dropped};
 use super::region_spec::RegionSpec;
+use super::settings::{Overrides, Settings};
 use super::slide_cache::CachedSlide;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::spelling;
@@ -88,7 +88,7 @@ pub struct SignState {
     /// The brightness and the power that have been set from outside.
     pub(in crate::engine) overrides: Overrides,
     /// The brightness and the power that win among the scripts' and the overrides.
-    settings: Declarations,
+    settings: Settings,
     /// A script or a command has told the sign something.
     is_used: bool,
     change_counts: ChangeCounts,
@@ -105,7 +105,7 @@ impl SignState {
             regions: [(None, Region::new(RegionSpec::new(&sign, None)))].into(),
             sign,
             overrides: Overrides::default(),
-            settings: Declarations::default(),
+            settings: Settings::default(),
             is_used: false,
             change_counts: ChangeCounts::default(),
             interrupt_turns: InterruptTurns::default(),
@@ -138,9 +138,10 @@ impl SignState {
 
     /// Takes up what each script declares for this sign, given in the order of the scripts' names.
     pub(in crate::engine) fn set_declarations(&mut self, scripts: Vec<&Declarations>) {
-        let all = || scripts.iter().copied().chain([&self.overrides.declared]);
-        self.settings.brightness = winner(all().map(|declarations| &declarations.brightness));
-        self.settings.power = winner(all().map(|declarations| &declarations.power));
+        let of_scripts = scripts
+            .iter()
+            .flat_map(|declarations| declarations.settings.values());
+        self.settings = Settings::winners(of_scripts.chain([&self.overrides.settings]));
         let mut stale = Stale::Period;
         for (zone, region) in &mut self.regions {
             let playlists = Playlists::merge(&scripts, *zone);

@@ -48,7 +48,7 @@ impl SignState {
     /// Returns the names of all its interrupts and of the settings from handlers or from outside.
     pub(in crate::engine) fn losses_at_removal(&self) -> impl Iterator<Item = String> {
         let shows = self.regions().flat_map(|region| region.interrupts.items());
-        let settings = self.settings.runtime_settings();
+        let settings = self.settings.made_at_runtime();
         shows
             .map(Show::name)
             .chain(settings.map(|name| format!("its {name}")))
@@ -65,7 +65,7 @@ impl SignState {
     }
 
     fn unkept_settings(&self) -> impl Iterator<Item = String> {
-        let settings = self.settings.runtime_settings();
+        let settings = self.settings.made_at_runtime();
         settings
             .filter(|name| !self.overrides.kept.contains_key(*name))
             .map(|name| format!("the {name} that a handler or a request had set"))

@@ -186,7 +186,7 @@ impl EngineClient {
             Ok(Ok(reply)) => reply,
             _ => Reply::error(
                 StatusCode::SERVICE_UNAVAILABLE,
-                "the engine does not answer",
+                "the engine has not answered in time, but may still carry the request out",
             ),
         }
     }

@@ -1,9 +1,9 @@
-//! The brightness and the power that commands from outside have set for one sign.
+//! A sign's brightness and power, as scripts and commands from outside have set them.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::declarations::{Declarations, Origin};
+use super::declarations::Origin;
 use crate::base::value::Value;
 use crate::driver::Brightness;
 use crate::schedule::{WeekTable, Windows};
@@ -11,9 +11,47 @@ use crate::schedule::{WeekTable, Windows};
 const BRIGHTNESS: &str = "brightness";
 const POWER: &str = "power";
 
+/// A brightness and a power, each with who has set it.
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub brightness: Option<(Origin, Rc<WeekTable<Brightness>>)>,
+    pub power: Option<(Origin, Rc<Windows>)>,
+}
+
+/// Returns the setting with the greatest origin, and among equals the last.
+fn winner<'a, T: 'a>(
+    settings: impl Iterator<Item = &'a Option<(Origin, Rc<T>)>>,
+) -> Option<(Origin, Rc<T>)> {
+    settings.flatten().max_by_key(|(origin, _)| origin).cloned()
+}
+
+impl Settings {
+    /// Returns the brightness and the power that win among `all`.
+    pub(super) fn winners<'a>(all: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        Self {
+            brightness: winner(all.clone().map(|settings| &settings.brightness)),
+            power: winner(all.map(|settings| &settings.power)),
+        }
+    }
+
+    /// Returns the names of the settings that a handler or a command has made.
+    pub fn made_at_runtime(&self) -> impl Iterator<Item = &'static str> {
+        let brightness = self
+            .brightness
+            .as_ref()
+            .map(|(origin, _)| (origin, BRIGHTNESS));
+        let power = self.power.as_ref().map(|(origin, _)| (origin, POWER));
+        let settings = brightness.into_iter().chain(power);
+        settings
+            .filter(|(origin, _)| !origin.is_top_level())
+            .map(|(_, name)| name)
+    }
+}
+
+/// What commands from outside have set.
 #[derive(Default)]
 pub struct Overrides {
-    pub(super) declared: Declarations,
+    pub(super) settings: Settings,
     /// The value of each command that is to outlive a restart, by the command's name.
     pub(super) kept: BTreeMap<String, Value>,
 }
@@ -37,7 +75,7 @@ impl Overrides {
         keep: bool,
         origin: Origin,
     ) -> Result<(), String> {
-        self.declared.brightness = match value {
+        self.settings.brightness = match value {
             Value::Nil => None,
             _ => Some((
                 origin,
@@ -50,7 +88,7 @@ impl Overrides {
 
     /// Sets the power. `Nil` hands it back to the scripts.
     pub fn set_power(&mut self, value: &Value, keep: bool, origin: Origin) -> Result<(), String> {
-        self.declared.power = match value {
+        self.settings.power = match value {
             Value::Nil => None,
             _ => Some((origin, Rc::new(read_power(value)?))),
         };
@@ -67,12 +105,12 @@ impl Overrides {
     }
 
     pub fn end_brightness(&mut self) {
-        self.declared.brightness = None;
+        self.settings.brightness = None;
         self.kept.remove(BRIGHTNESS);
     }
 
     pub fn end_power(&mut self) {
-        self.declared.power = None;
+        self.settings.power = None;
         self.kept.remove(POWER);
     }
 }
