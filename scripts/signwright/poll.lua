@@ -45,7 +45,8 @@ return function(options)
   local fetched_at
 
   ---Keeps the stored value's age right when the wall clock is set. The age of a value from an earlier
-  ---run is not known, but it is at least as long as this run has lasted.
+  ---run is at least as long as this run has lasted. If the clock is behind that value's time, the
+  ---clock may be the wrong one, so the time stays.
   ---@return nil
   local function correct_age()
     local stored = store.get(options.key)
@@ -55,7 +56,8 @@ return function(options)
     local steady_age = math.floor((os.clock() - (fetched_at or started_at)) / 60)
     local age = now().unix_minute - stored.minute
     -- A value is a minute old by the wall clock as soon as the next minute begins.
-    if age < steady_age or (fetched_at and age > steady_age + 1) then
+    local is_too_young = age < steady_age and (fetched_at or age >= 0)
+    if is_too_young or (fetched_at and age > steady_age + 1) then
       store.set(options.key, { value = stored.value, minute = now().unix_minute - steady_age })
     end
   end
@@ -82,6 +84,7 @@ return function(options)
 
   return function()
     local stored = store.get(options.key)
-    return stored and stored.value, stored and math.max(0, now().unix_minute - stored.minute)
+    -- A value from the clock's future must not pass for a fresh one.
+    return stored and stored.value, stored and math.abs(now().unix_minute - stored.minute)
   end
 end

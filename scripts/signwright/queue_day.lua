@@ -60,6 +60,8 @@ end
 function queue_day.state_loader(reset_minutes)
   local is_loading = true
   local known_start = engine_start()
+  -- The steady time at which the clock was last seen to have been set.
+  local set_at = 0.0
   ---The tickets that an earlier run has left waiting.
   ---@type table<string, boolean>
   local is_old = {}
@@ -86,13 +88,19 @@ function queue_day.state_loader(reset_minutes)
     local today = day_by_clock(reset_minutes)
     local last_day = store.get(CLOCK_DAY_KEY, state.day)
     local is_early = os.clock() < FIRST_CORRECTION_TIME
+    if math.abs(engine_start() - known_start) >= MIN_STEP then
+      set_at = os.clock()
+    end
+    -- A clock that is unset, or a little behind, may pass the reset time before it is corrected.
+    local is_behind = today < FIRST_REAL_DAY or (today <= state.day and today >= state.day - 1)
+    local awaits_correction = is_behind and os.clock() < set_at + FIRST_CORRECTION_TIME
     if today == last_day then
       known_start = engine_start()
       -- Nothing has corrected the clock, so it was the queue's own day that was wrong.
       if today >= FIRST_REAL_DAY and not is_early then
         state.day = today
       end
-    elseif is_reset_time or has_time_passed(state, last_day, today) then
+    elseif not awaits_correction and (is_reset_time or has_time_passed(state, last_day, today)) then
       log_dropped(state.waiting)
       is_old = {}
       state = empty_state(today)

@@ -198,3 +198,17 @@ fn a_private_authority_is_trusted_through_ca_file_or_the_hosts_roots() {
         "ca_file: it holds no certificate in the PEM format"
     );
 }
+
+#[test]
+fn an_empty_post_has_a_length_and_a_careless_reply_is_read() {
+    let server = FileServer::start();
+    server.serve("/a", "200 OK\r\nX-A : 1\r\nX-B: 2\r\n 3\r\nX C: 4", b"done");
+    assert_eq!(
+        result(&format!(
+            "return http.post('{}', '').body",
+            server.url("/a")
+        )),
+        "done"
+    );
+    assert!(server.requests()[0].head.contains("content-length: 0\r\n"));
+}

@@ -95,8 +95,9 @@ pub fn report_skipped_jobs(skipped: Vec<SkippedJob>, host: &Host) {
 impl Engine {
     /// Keeps the cron lines right after the host's clock has been stepped.
     pub(in crate::engine) fn follow_step_in_cron(&mut self, step: TimeDelta) {
-        if step < -LARGE_CLOCK_STEP || step > MAX_CRON_DELAY {
+        if step.abs() > MAX_CRON_DELAY {
             self.reschedule_cron();
+            self.report_cron_wait();
         }
     }
 
@@ -123,15 +124,19 @@ impl Engine {
         }
     }
 
-    /// Says so if jobs will not run for a while, because an earlier run has already run them.
+    /// Warns if jobs will not run for a while, because the clock has been set back.
     pub(super) fn report_cron_wait(&self) {
         let now = self.host.now().utc;
         let until = self.cron.not_before(now);
         if until > now {
             let until = self.timezone().wall(until).format("%F %T");
-            let message =
-                format!("cron jobs have already run up to {until}, so none runs until then");
-            self.host.report(LogEntry::Info(Place::Nowhere, message));
+            let message = format!(
+                "the clock has gone back, so cron jobs are skipped until {until}, up to which they have already run"
+            );
+            self.host.report(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Dropped,
+                message,
+            )));
         }
     }
 }

@@ -145,7 +145,7 @@ impl Timers {
     ) {
         let timer = match trigger {
             Trigger::Cron(cron) => Timer::Cron {
-                due: cron.next(cron_after, timezone),
+                due: first_job(&cron, cron_after, now.utc, timezone),
                 running_since: now.utc,
                 cron,
                 callback,
@@ -334,7 +334,7 @@ impl Timers {
             } = timer
             {
                 *running_since = now;
-                *due = cron.next(after, timezone);
+                *due = first_job(cron, after, now, timezone);
             }
         }
     }
@@ -359,6 +359,24 @@ impl Timers {
         };
         self.timers.iter().filter_map(handler).collect()
     }
+}
+
+/// Returns the time of a line's first job later than `after`. That lies in the future if the clock
+/// has been set back. A line that runs more than once a minute does not wait for it.
+fn first_job(
+    cron: &Cron,
+    after: DateTime<Utc>,
+    now: DateTime<Utc>,
+    timezone: &TimeZone,
+) -> Option<DateTime<Utc>> {
+    let is_frequent = |time: &DateTime<Utc>| {
+        cron.next(*time, timezone)
+            .is_some_and(|next| next - *time < MAX_CRON_DELAY)
+    };
+    let soon = (after > now).then(|| cron.next(now, timezone)).flatten();
+    soon.filter(|time| *time - now < MAX_CRON_DELAY)
+        .filter(is_frequent)
+        .or_else(|| cron.next(after, timezone))
 }
 
 /// Returns how often `cron` runs a day, on average over the coming week. For a frequent line, the

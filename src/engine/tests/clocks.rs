@@ -153,6 +153,32 @@ fn every_skipped_job_is_logged() {
 }
 
 #[test]
+fn after_a_step_back_frequent_jobs_go_on_and_the_wait_of_others_is_logged() {
+    let mut rig = Rig::new(&format!(
+        "{BELL} cron('*/10 * * * * *', function() store.incr('often') end)"
+    ));
+    rig.run(65.0).log();
+    rig.set_clock("2027-01-04T11:00:05");
+    assert!(rig.run(30.0).log()[1].contains("cron jobs are skipped until 2027-01-04 12:01:00"));
+    assert_eq!(rig.engine.stored("often"), (7 + 3).into());
+    assert_eq!(rig.run(3700.0).engine.stored("rung"), 1.into());
+}
+
+#[test]
+fn a_polled_value_neither_looks_fresh_nor_loses_its_time_under_a_clock_that_is_behind() {
+    let script = "local age = require('signwright.poll') { url = 'http://a.example', key = 'k' }
+        store.set('k', store.get('k', { value = 1, minute = now().unix // 60 }))
+        on('look', function() store.set('age', select(2, age())) end)";
+    let (mut rig, mut disk) = (Rig::new(script), Disk::default());
+    rig.reboot(&mut disk, EPOCH);
+    rig.run(200.0).emit("look");
+    assert!(rig.engine.stored("age").number().unwrap() > 1e6);
+    rig.set_clock("2027-01-05T12:00");
+    rig.emit("look");
+    assert_eq!(rig.engine.stored("age"), 1440.into());
+}
+
+#[test]
 fn ages_and_countdowns_are_right_in_the_hour_that_comes_twice() {
     // In London on 2027-10-31, 02:00 summer time becomes 01:00. The rig starts at the first 01:50.
     let script = "local age = require('signwright.poll') { url = 'http://a.example', key = 'k', every = '1d' }
@@ -245,6 +271,22 @@ fn no_correction_of_the_clock_loses_a_waiting_ticket() {
     kiosk.take().rig.set_clock(NOON);
     kiosk.rig.edit(&format!("{QUEUE} -- edited"));
     assert_eq!(kiosk.waiting(), r#"["A1"]"#);
+}
+
+#[test]
+fn a_wrong_clock_that_passes_the_reset_time_loses_no_ticket() {
+    for wrong in ["1970-01-01T23:59:58", "2027-01-03T23:59:58"] {
+        let mut kiosk = Kiosk::new(NOON);
+        assert_eq!(
+            kiosk.take().boot(wrong).take().set_clock(NOON).waiting(),
+            r#"["A1","A2"]"#
+        );
+        kiosk.rig.run(3600.0);
+        assert_eq!(
+            kiosk.set_clock(wrong).set_clock(NOON).waiting(),
+            r#"["A1","A2"]"#
+        );
+    }
 }
 
 #[test]

@@ -5,20 +5,21 @@ mod body;
 mod proxy;
 mod redirect;
 
-use std::error::Error;
+use std::io;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH};
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use reqwest::{Client, Request, Response, Url};
 
-use super::tls;
+use super::{first_cause, tls};
 use crate::base::value::Value;
 use crate::script::Fetch;
 use crate::service::Input;
 
 const MAX_REDIRECTS: usize = 10;
+const MAX_HEADERS: usize = 500;
 const USER_AGENT: &str = concat!("signwright/", env!("CARGO_PKG_VERSION"));
 /// This does not quote the address, which may hold a secret key.
 const MALFORMED: &str = "the address or a header is malformed";
@@ -65,6 +66,11 @@ pub fn client(needs_tls: bool, authority: Option<&[u8]>) -> Result<reqwest::Clie
         .tls_backend_preconfigured(tls::client_config(roots)?)
         .redirect(reqwest::redirect::Policy::none())
         .no_proxy()
+        // Small devices have servers that are careless with their headers.
+        .http1_allow_obsolete_multiline_headers_in_responses(true)
+        .http1_allow_spaces_after_header_name_in_responses(true)
+        .http1_ignore_invalid_headers_in_responses(true)
+        .http1_max_headers(MAX_HEADERS)
         .user_agent(USER_AGENT))
 }
 
@@ -92,8 +98,11 @@ fn first_request(fetch: &Fetch) -> Option<Request> {
     for (name, value) in &fetch.headers {
         headers.insert(
             HeaderName::try_from(name).ok()?,
-            HeaderValue::try_from(value).ok()?,
+            HeaderValue::from_bytes(value.as_bytes()).ok()?,
         );
+    }
+    if let Some(body) = &fetch.body {
+        headers.insert(CONTENT_LENGTH, body.len().into());
     }
     *request.body_mut() = fetch.body.clone().map(Into::into);
     Some(request)
@@ -127,8 +136,17 @@ async fn send(mut request: Request, fetch: &Fetch) -> Result<Response, String> {
 
 async fn reply(mut response: Response, max_bytes: usize) -> Result<Value, String> {
     let mut bytes = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(explain)? {
-        bytes.extend_from_slice(&chunk);
+    let ends_at_close = [CONTENT_LENGTH, TRANSFER_ENCODING]
+        .iter()
+        .all(|name| !response.headers().contains_key(name));
+    loop {
+        match response.chunk().await {
+            Ok(Some(chunk)) => bytes.extend_from_slice(&chunk),
+            Ok(None) => break,
+            // Many servers close the connection without ending TLS first.
+            Err(error) if ends_at_close && is_closed_early(&error) => break,
+            Err(error) => return Err(explain(error)),
+        }
         body::check_size(&bytes, max_bytes)?;
     }
     let headers = response.headers_mut();
@@ -159,10 +177,10 @@ pub fn explain(error: reqwest::Error) -> String {
     if error.is_builder() {
         return MALFORMED.into();
     }
-    let error = error.without_url();
-    let mut cause: &dyn Error = &error;
-    while let Some(source) = cause.source() {
-        cause = source;
-    }
-    cause.to_string()
+    first_cause(&error.without_url()).to_string()
+}
+
+fn is_closed_early(error: &reqwest::Error) -> bool {
+    let cause = first_cause(error).downcast_ref::<io::Error>();
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::UnexpectedEof)
 }

@@ -5,6 +5,7 @@ use http::header::{
     IF_MODIFIED_SINCE, IF_NONE_MATCH, LOCATION, RANGE, USER_AGENT,
 };
 use http::{HeaderName, Method};
+use percent_encoding::{CONTROLS, percent_encode};
 use reqwest::{Request, Response, Url};
 
 /// The only headers that follow a redirect to another server. Any other may hold a secret, as
@@ -29,7 +30,7 @@ pub fn follow(request: &mut Request, response: &Response) -> Result<bool, String
     };
     let from = request.url();
     let to = from
-        .join(&String::from_utf8_lossy(location.as_bytes()))
+        .join(&percent_encode(location.as_bytes(), CONTROLS).to_string())
         .ok();
     let mut to = to
         .filter(|url| matches!(url.scheme(), "http" | "https"))

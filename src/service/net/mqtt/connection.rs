@@ -13,7 +13,7 @@ use super::{MAX_MESSAGE_BYTES, problem, status_topic};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::service::Input;
-use crate::service::net::tls;
+use crate::service::net::{first_cause, tls};
 use crate::site::{Folder, Mqtt};
 
 /// A packet above this size breaks the connection. It is far above [`MAX_MESSAGE_BYTES`], so that
@@ -175,18 +175,9 @@ fn forward_events(mut connection: Connection, mut client_id: ClientId, inputs: &
                 client_id.note_failure(&error);
                 let options = &mut connection.eventloop.mqtt_options;
                 options.set_client_id(client_id.for_next_attempt());
-                send(MqttEvent::Lost(explain(&error)));
+                send(MqttEvent::Lost(first_cause(&error).to_string()));
                 std::thread::sleep(RECONNECT_DELAY);
             }
         }
     }
-}
-
-/// Returns why a connection has failed, without the names of the library's own layers.
-fn explain(error: &ConnectionError) -> String {
-    let mut cause: &dyn std::error::Error = error;
-    while let Some(source) = cause.source() {
-        cause = source;
-    }
-    cause.to_string()
 }
