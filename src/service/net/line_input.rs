@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::link::open_serial;
+use crate::link::{Address, Link, open_serial};
 use crate::service::Input;
 use crate::site::{LineInput, Source};
 
@@ -43,7 +43,7 @@ pub fn start(input: LineInput, engine: Sender<Input>) {
                 let problem = Problem::new(
                     listener.place(),
                     ProblemKind::Unreachable,
-                    error.to_string(),
+                    listener.explain(&error),
                 );
                 listener.report_port(Err(problem));
             }
@@ -59,6 +59,24 @@ impl LineListener {
             Source::Serial(port, baud) => self.listen_serial(port, *baud),
             Source::Udp(address) => self.listen_udp(*address),
             Source::Tcp(address) => self.listen_tcp(*address),
+        }
+    }
+
+    /// Describes a failure of the port, with what to check.
+    fn explain(&self, error: &io::Error) -> String {
+        match &self.input.source {
+            Source::Serial(port, baud) => {
+                let link = Link {
+                    address: Address::Serial(port.clone()),
+                    baud: Some(*baud),
+                    turnaround: Duration::ZERO,
+                };
+                link.explain(error)
+            }
+            Source::Tcp(address) | Source::Udp(address) => format!(
+                "cannot listen on {address}: {error}; check that this is the host's own address, \
+                 and that no other program has the port"
+            ),
         }
     }
 
