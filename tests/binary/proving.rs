@@ -184,8 +184,12 @@ fn the_api_its_definitions_and_the_manual_name_the_same_calls() {
         .lines()
         .filter_map(|line| line.split_once("@\t")?.1.split_once('\t'))
     {
+        let class = prefix.strip_suffix(':').and_then(|class| {
+            let heading = format!("---@class signwright.{class}\n");
+            types.split("\n\n").find(|block| block.contains(&heading))
+        });
         let is_field =
-            |name: &str| prefix.ends_with(':') && types.contains(&format!("---@field {name} "));
+            |name: &str| class.is_some_and(|class| class.contains(&format!("---@field {name} ")));
         for name in names.split(", ").filter(|name| {
             !(is_field(name) || prefix.is_empty() && lua.split(' ').any(|own| own == *name))
         }) {
