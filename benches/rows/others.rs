@@ -83,6 +83,7 @@ fn disturbance(card: &EmulatedLink, began: Instant) -> (Duration, f64) {
 }
 
 pub fn runaways() {
+    // This one is slow, but stays within the time limit.
     let slow = ("every(0.5, function() for _ = 1, 2e7 do end end)", "");
     let results = RUNAWAYS.into_iter().chain([slow]).map(|(script, _)| {
         let runaway = Runaway::start(script, "");

@@ -91,7 +91,8 @@ pub enum ProblemKind {
     MemoryLimit,
     /// Something was refused or dropped at another of the engine's stated limits.
     Limit,
-    /// An interrupt, a setting, an event or a cron job was lost to a reload, a restart or the clock.
+    /// An interrupt, a setting, an event or a cron job was lost to a reload, a restart or the
+    /// clock.
     Dropped,
     /// A script called `log.warn` or `log.error`. The script itself has not failed.
     Logged,

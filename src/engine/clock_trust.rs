@@ -1,5 +1,5 @@
-//! Decides whether the host's clock can be believed. A host with no clock battery starts in 1970, or
-//! at the time of its last shutdown, and is corrected once it reaches the network.
+//! Decides whether the host's clock can be believed. A host with no clock battery starts in 1970,
+//! or at the time of its last shutdown, and is corrected once it reaches the network.
 
 use std::time::Duration;
 

@@ -177,7 +177,8 @@ impl Engine {
     }
 
     /// Runs the handlers that subscribe to an MQTT message's topic, as [`Self::emit`] does. A
-    /// handler gets a retained message only once, until [`Self::forget_retained_messages`] is called.
+    /// handler gets a retained message only once, until [`Self::forget_retained_messages`] is
+    /// called.
     pub fn mqtt_message(&mut self, topic: &str, payload: &str, is_retained: bool, now: Moment) {
         let subject = Subject::Message {
             topic: topic.into(),
@@ -190,7 +191,7 @@ impl Engine {
         self.advance(now);
         let (outcome, problems) =
             self.events
-                .push_from_outside(subject, arguments, &mut self.scripts);
+                .push_from_outside(subject, arguments, now.steady, &mut self.scripts);
         for problem in problems {
             self.host.report_once(LogEntry::Error(problem));
         }

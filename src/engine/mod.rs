@@ -59,6 +59,8 @@ pub struct Engine {
     loader: Loader,
     scripts: RunningScripts,
     events: EventQueue,
+    /// A slow handler has run, and the work that was waiting meanwhile is not all done yet.
+    is_catching_up: bool,
     signs: BTreeMap<String, SignState>,
     site_state: SiteState,
     /// The native calls under way that have no handler, by id, with the line and the command that
@@ -107,6 +109,7 @@ impl Engine {
             loader: Loader::new(&site),
             scripts: RunningScripts::default(),
             events: EventQueue::default(),
+            is_catching_up: false,
             signs: signs.collect(),
             site_state: SiteState::default(),
             unhandled_native_calls: BTreeMap::new(),

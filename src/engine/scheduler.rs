@@ -40,6 +40,7 @@ impl Scheduler {
         now: Duration,
         receive: impl FnOnce() -> Option<I>,
     ) -> Next<I> {
+        engine.host.round.is_paused.set(false);
         if now > *self.round_deadline.get_or_insert(now + MAX_ROUND) {
             self.begin_round(engine, now);
         }

@@ -125,7 +125,8 @@ impl<T> Default for Interrupts<T> {
 impl<T> Interrupts<T> {
     /// Adds an interrupt at the end, or in the place of one that has the same id. If the queue
     /// overflows, the oldest waiting interrupt of the lowest priority is dropped and returned. One
-    /// that is kept goes last. An interrupt has already `played` only if it comes from an earlier run.
+    /// that is kept goes last. An interrupt has already `played` only if it comes from an earlier
+    /// run.
     pub fn push(
         &mut self,
         interrupt: Interrupt<T>,

@@ -31,8 +31,8 @@ impl Moment {
         self.steady + (utc - self.utc).to_std().unwrap_or_default()
     }
 
-    /// Returns what the host's clock would have shown at the earlier time `steady`, had it never been
-    /// stepped since.
+    /// Returns what the host's clock would have shown at the earlier time `steady`, had it never
+    /// been stepped since.
     pub fn utc_at(self, steady: Duration) -> DateTime<Utc> {
         self.utc - self.steady.saturating_sub(steady)
     }

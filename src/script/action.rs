@@ -35,7 +35,8 @@ pub enum Action<S = Slide> {
         sign: String,
         show_number: ShowNumber,
     },
-    /// Cancels the interrupts that have this `id`: in one zone, or with no zone anywhere on the sign.
+    /// Cancels the interrupts that have this `id`: in one zone, or with no zone anywhere on the
+    /// sign.
     CancelId {
         sign: String,
         zone: Option<Rect>,

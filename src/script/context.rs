@@ -31,8 +31,9 @@ pub enum Phase {
 #[derive(Clone, Default)]
 pub struct Sources {
     pub files: BTreeMap<SitePath, Fingerprint>,
-    /// The files that each section has read, by the section's id. A *section* is a function that the
-    /// top level gave to `file.follow`. When one of its files changes, only the section runs again.
+    /// The files that each section has read, by the section's id. A *section* is a function that
+    /// the top level gave to `file.follow`. When one of its files changes, only the section runs
+    /// again.
     pub section_files: BTreeMap<u64, BTreeMap<SitePath, Fingerprint>>,
     /// The signs that the script asked for by name.
     pub signs: BTreeSet<String>,

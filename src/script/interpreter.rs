@@ -61,7 +61,8 @@ impl Script {
         self.context.sources.borrow().clone()
     }
 
-    /// Returns the sections' files that have changed since the last call, each with its section's id.
+    /// Returns the sections' files that have changed since the last call, each with its section's
+    /// id.
     pub fn take_changed_section_files(&self) -> Vec<(u64, SitePath)> {
         let mut changed = Vec::new();
         for (id, files) in &mut self.context.sources.borrow_mut().section_files {
@@ -129,8 +130,8 @@ impl Script {
         self.usage.get().in_round(&host.round, host.now().steady)
     }
 
-    /// Runs `draw`, which draws the slides that a handler has declared, as part of that handler. All
-    /// the drawings share one time limit.
+    /// Runs `draw`, which draws the slides that a handler has declared, as part of that handler.
+    /// All the drawings share one time limit.
     pub fn draw_for_handler(
         &self,
         draw: impl FnOnce() -> Result<(), Problem>,
@@ -156,8 +157,8 @@ impl Script {
             .set(self.rest.get().after_round(self.usage(), now));
     }
 
-    /// Returns the steady time from which the script's handlers may run, or `None` if they have used
-    /// their share of this round.
+    /// Returns the steady time from which the script's handlers may run, or `None` if they have
+    /// used their share of this round.
     pub fn handles_from(&self) -> Option<Duration> {
         self.usage()
             .may_handle()

@@ -86,8 +86,8 @@ impl ProblemList {
 }
 
 impl Service {
-    /// Takes note that the port of `place` has been opened, or why it cannot be. Only the start of a
-    /// failure is logged.
+    /// Takes note that the port of `place` has been opened, or why it cannot be. Only the start of
+    /// a failure is logged.
     pub(super) fn note_port(&mut self, place: Place, outcome: Result<(), Problem>) {
         let Err(problem) = outcome else {
             self.problems.ports.remove(&place);

@@ -277,8 +277,8 @@ impl SiteStatus {
         }
     }
 
-    /// Dates the plays that are still in memory again, if the host's clock has been set while it was
-    /// not believed, or soon after the start.
+    /// Dates the plays that are still in memory again, if the host's clock has been set while it
+    /// was not believed, or soon after the start.
     pub fn follow_clock(&mut self, now: Moment, is_believed: bool) {
         let Some((earlier, was_believed)) = self.last_clock.replace((now, is_believed)) else {
             return;

@@ -199,8 +199,8 @@ impl Rig {
         self.resume(SavedState::default(), ClockTrust::Given);
     }
 
-    /// Kills the engine, and starts another as a host does: with what is on `disk`, and with a clock
-    /// that shows `start`, which may be wrong.
+    /// Kills the engine, and starts another as a host does: with what is on `disk`, and with a
+    /// clock that shows `start`, which may be wrong.
     pub fn reboot(&mut self, disk: &mut Disk, start: &str) {
         disk.save(&mut self.engine);
         self.port.now.utc = self.engine.timezone().instant(wall(start));

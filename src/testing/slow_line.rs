@@ -1,6 +1,6 @@
 //! A site with one sign, `hall`, on a line that takes time. Unlike in the rig, the engine runs on
-//! while the driver waits for the line, and passes its states through a mailbox that holds one. That
-//! is how the two threads of `run` meet.
+//! while the driver waits for the line, and passes its states through a mailbox that holds one.
+//! That is how the two threads of `run` meet.
 
 use std::collections::VecDeque;
 use std::convert::Infallible;

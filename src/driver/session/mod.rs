@@ -279,8 +279,8 @@ impl Session {
         Ok(())
     }
 
-    /// Returns the `deadline` of a step that began at `now`, or a later one if the driver's deadlines
-    /// have stopped advancing.
+    /// Returns the `deadline` of a step that began at `now`, or a later one if the driver's
+    /// deadlines have stopped advancing.
     fn checked_deadline(&mut self, deadline: Duration, now: Duration) -> Duration {
         self.past_deadlines = if deadline > now {
             0

@@ -235,8 +235,14 @@ impl Engine {
 
     fn send_event(&mut self, topic: Topic, data: Value, run: &CommittedRun) -> Result<(), Problem> {
         let sender = &run.origin.script;
-        self.events
-            .push(topic, data, &run.chain, sender, &mut self.scripts)
+        self.events.push(
+            topic,
+            data,
+            &run.chain,
+            sender,
+            self.host.now().steady,
+            &mut self.scripts,
+        )
     }
 
     fn show(

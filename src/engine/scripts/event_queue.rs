@@ -6,6 +6,7 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::rc::Rc;
+use std::time::Duration;
 
 use super::events::{Cause, Event, EventChain, EventOutcome, QueuedCall, Subject};
 use super::running::{Listener, RunningScript, RunningScripts};
@@ -36,6 +37,7 @@ impl EventQueue {
         data: Value,
         chain: &Rc<EventChain>,
         sender: &SitePath,
+        now: Duration,
         scripts: &mut RunningScripts,
     ) -> Result<(), Problem> {
         chain.count_event();
@@ -50,6 +52,7 @@ impl EventQueue {
             Subject::Topic(topic),
             vec![data],
             Cause::Chain(chain.clone()),
+            now,
             self.total_bytes.clone(),
         ));
         if self.total_bytes.get() <= MAX_BYTES {
@@ -82,15 +85,16 @@ impl EventQueue {
         &mut self,
         subject: Subject,
         arguments: Vec<Value>,
+        now: Duration,
         scripts: &mut RunningScripts,
     ) -> (EventOutcome, Vec<Problem>) {
         let mut problems = Vec::new();
-        while let Some(earlier) = self.events.pop_front() {
-            problems.extend(self.hand_out(&Rc::new(earlier), scripts).err());
+        while self.has_new_event() {
+            problems.extend(self.hand_out_next(scripts).err());
         }
         let outcome = EventOutcome::default();
         let cause = Cause::Outside(outcome.clone());
-        let event = Event::new(subject, arguments, cause, self.total_bytes.clone());
+        let event = Event::new(subject, arguments, cause, now, self.total_bytes.clone());
         problems.extend(self.hand_out(&Rc::new(event), scripts).err());
         (outcome, problems)
     }
@@ -128,21 +132,12 @@ impl EventQueue {
         !self.events.is_empty()
     }
 
-    /// Returns the next call that can be made in this round. A problem says that an endless chain
-    /// has been ended.
-    pub fn pop(&mut self, scripts: &mut RunningScripts) -> Result<Option<QueuedCall>, Problem> {
-        loop {
-            let ready = scripts.iter_mut().filter(|running| has_call_ready(running));
-            let oldest =
-                ready.min_by_key(|running| running.queued_calls.front().map(|call| call.number));
-            match oldest.and_then(|running| running.queued_calls.pop_front()) {
-                Some(call) if call.is_cancelled() => {}
-                Some(call) => return Ok(Some(call)),
-                None => match self.events.pop_front() {
-                    Some(event) => self.hand_out(&Rc::new(event), scripts)?,
-                    None => return Ok(None),
-                },
-            }
+    /// Adds the oldest new event to the scripts' lines. A problem says that an endless chain has
+    /// been ended.
+    pub fn hand_out_next(&mut self, scripts: &mut RunningScripts) -> Result<(), Problem> {
+        match self.events.pop_front() {
+            Some(event) => self.hand_out(&Rc::new(event), scripts),
+            None => Ok(()),
         }
     }
 
@@ -193,10 +188,6 @@ impl EventQueue {
             is_first_in_script,
         });
     }
-}
-
-fn has_call_ready(running: &RunningScript) -> bool {
-    !running.queued_calls.is_empty() && running.script.may_handle()
 }
 
 fn endless_chain(place: Place, name: &str) -> Problem {

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
+use std::time::Duration;
 
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
@@ -110,6 +111,8 @@ pub struct Event {
     /// What each handler is called with.
     pub arguments: Vec<Value>,
     pub cause: Cause,
+    /// The steady time at which the event was sent.
+    pub sent_at: Duration,
     bytes: usize,
     /// The size of all the events that exist. This one is counted in it until it is dropped.
     total_bytes: Rc<Cell<usize>>,
@@ -120,6 +123,7 @@ impl Event {
         subject: Subject,
         arguments: Vec<Value>,
         cause: Cause,
+        sent_at: Duration,
         total_bytes: Rc<Cell<usize>>,
     ) -> Self {
         let bytes = EVENT_OVERHEAD_BYTES + arguments.iter().map(Value::memory_size).sum::<usize>();
@@ -128,6 +132,7 @@ impl Event {
             subject,
             arguments,
             cause,
+            sent_at,
             bytes,
             total_bytes,
         }

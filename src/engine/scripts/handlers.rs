@@ -1,11 +1,13 @@
 //! Runs scripts' handlers. Each run is a transaction, which takes effect whole or not at all.
 
+use std::cmp::Reverse;
 use std::rc::Rc;
+use std::time::Duration;
 
 use super::actions::{CommittedRun, take_actions};
 use super::cron_history::report_skipped_jobs;
 use super::events::{EventChain, has_timed_out};
-use super::running::{AwaitedReply, Suspended};
+use super::running::{AwaitedReply, Suspended, Work};
 use super::timers::Job;
 use crate::base::log::LogEntry;
 use crate::base::problem::Problem;
@@ -24,13 +26,18 @@ pub struct DryRun {
 }
 
 impl Engine {
-    /// Runs the handlers of waiting events and replies, and then those of due timers. It breaks off
-    /// when a script has used up its share, so that the signs are seen to before another does the
-    /// same.
+    /// Runs the handlers that are due. It breaks off when a script has used up its share, so that
+    /// the signs are seen to before another does the same.
     pub(in crate::engine) fn run_due_handlers(&mut self) {
-        while let Some(script) = self.run_next_handler() {
-            if !script.may_handle() {
+        while !self.host.round.is_paused.get() {
+            let Some((script, work)) = self.newest_work().or_else(|| self.oldest_work()) else {
+                self.is_catching_up = false;
                 break;
+            };
+            self.run_work(&script, work);
+            if !script.may_handle() {
+                self.is_catching_up = true;
+                self.host.round.is_paused.set(true);
             }
         }
         for running in self
@@ -42,59 +49,76 @@ impl Engine {
         }
     }
 
-    /// Returns the script whose handler it has run, or `None` if no handler can run now.
-    fn run_next_handler(&mut self) -> Option<Rc<Script>> {
-        self.run_queued_call()
-            .or_else(|| self.run_arrived_reply())
-            .or_else(|| self.run_due_timer())
-    }
-
-    fn run_queued_call(&mut self) -> Option<Rc<Script>> {
-        let call = loop {
-            match self.events.pop(&mut self.scripts) {
-                Ok(call) => break call?,
-                Err(problem) => self.host.report_once(LogEntry::Error(problem)),
-            }
-        };
-        let arguments: Vec<Argument> = call.event.arguments.iter().map(Argument::Data).collect();
-        call.note_result(self.call_handler(&call.callback, &arguments, call.chain(), None));
-        Some(call.callback.script().clone())
-    }
-
-    fn run_arrived_reply(&mut self) -> Option<Rc<Script>> {
-        let running = self
-            .scripts
-            .iter_mut()
-            .find(|running| !running.arrived_replies.is_empty() && running.script.may_handle())?;
-        let script = running.script.clone();
-        match running.arrived_replies.pop_front()? {
-            (AwaitedReply::Fetch(handler), values) => self.resume_handler(handler, &values),
-            (AwaitedReply::Native(handler), values) => {
-                let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
-                // A failure of the handler has been logged.
-                _ = self.call_handler(&handler, &arguments, EventChain::from_outside(), None);
-            }
-        }
-        Some(script)
-    }
-
-    fn run_due_timer(&mut self) -> Option<Rc<Script>> {
-        let (script, id) = self.most_overdue_timer()?;
-        self.run_timer(&script, id);
-        Some(script)
-    }
-
-    /// Returns the script and the id of the timer that has been due for longest, among the scripts
-    /// that have some of their share left.
-    fn most_overdue_timer(&self) -> Option<(Rc<Script>, u64)> {
-        let now = self.host.now();
+    /// Returns the next work of each script that may run a handler, with when that became due.
+    fn due_work(&self) -> impl Iterator<Item = (&Rc<Script>, Work, Duration)> {
         let ready = self
             .scripts
             .iter()
             .filter(|running| running.script.may_handle());
-        let timers = ready.filter_map(|running| Some((running.timers.earliest(now)?, running)));
-        let ((time_left, id), running) = timers.min_by_key(|(earliest, _)| *earliest)?;
-        (time_left <= 0).then(|| (running.script.clone(), id))
+        ready.filter_map(|running| {
+            let (work, since) = running.next_work(self.host.now())?;
+            Some((&running.script, work, since))
+        })
+    }
+
+    /// Returns the work that comes next in the usual order: events, replies, and then timers.
+    fn oldest_work(&mut self) -> Option<(Rc<Script>, Work)> {
+        loop {
+            let first = self.due_work().min_by_key(|(_, work, _)| *work);
+            let first = first.map(|(script, work, _)| (script.clone(), work));
+            if matches!(first, Some((_, Work::Call { .. }))) || !self.events.has_new_event() {
+                return first;
+            }
+            if let Err(problem) = self.events.hand_out_next(&mut self.scripts) {
+                self.host.report_once(LogEntry::Error(problem));
+            }
+        }
+    }
+
+    /// Returns the work that has become due last, but only after a slow handler. Several scripts
+    /// may be stuck on the same event or time, and work that came later should not wait for them
+    /// all.
+    fn newest_work(&self) -> Option<(Rc<Script>, Work)> {
+        if !self.is_catching_up || self.events.has_new_event() {
+            return None;
+        }
+        let (script, work, _) = self
+            .due_work()
+            .min_by_key(|(_, work, since)| (Reverse(*since), *work))?;
+        Some((script.clone(), work))
+    }
+
+    fn run_work(&mut self, script: &Script, work: Work) {
+        let Some(running) = self.scripts.get_mut(script.path()) else {
+            return;
+        };
+        match work {
+            Work::Call { .. } => {
+                let call = running.queued_calls.pop_front();
+                if let Some(call) = call.filter(|call| !call.is_cancelled()) {
+                    let arguments: Vec<Argument> =
+                        call.event.arguments.iter().map(Argument::Data).collect();
+                    call.note_result(self.call_handler(
+                        &call.callback,
+                        &arguments,
+                        call.chain(),
+                        None,
+                    ));
+                }
+            }
+            Work::Reply => match running.arrived_replies.pop_front() {
+                Some((AwaitedReply::Fetch(handler), values)) => {
+                    self.resume_handler(handler, &values)
+                }
+                Some((AwaitedReply::Native(handler), values)) => {
+                    let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
+                    // A failure of the handler has been logged.
+                    _ = self.call_handler(&handler, &arguments, EventChain::from_outside(), None);
+                }
+                None => {}
+            },
+            Work::Timer { id, .. } => self.run_timer(script, id),
+        }
     }
 
     fn run_timer(&mut self, script: &Script, id: u64) {

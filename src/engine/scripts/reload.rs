@@ -365,8 +365,8 @@ impl Engine {
         (is_affected || may_be_mended).then_some(ReloadReason::Indirect)
     }
 
-    /// Returns the scripts that wait to be loaded again, whole or in part, each with the steady time
-    /// from which that may happen.
+    /// Returns the scripts that wait to be loaded again, whole or in part, each with the steady
+    /// time from which that may happen.
     fn waiting_loads(&self) -> impl Iterator<Item = (Duration, &SitePath)> {
         let with_sections = self
             .scripts

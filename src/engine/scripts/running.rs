@@ -62,6 +62,21 @@ pub struct Suspended {
     pub timer: Option<u64>,
 }
 
+/// A handler that is due. The usual order to run them in is the order in which these sort.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Work {
+    /// The first of the script's queued calls, which has this number.
+    Call {
+        number: u64,
+    },
+    /// The first of the replies that have arrived.
+    Reply,
+    Timer {
+        nanoseconds_left: i128,
+        id: u64,
+    },
+}
+
 /// One script that has loaded, and everything that belongs to it.
 pub struct RunningScript {
     pub script: Rc<Script>,
@@ -164,6 +179,33 @@ impl RunningScript {
         replies
             .filter(|reply| matches!(reply, AwaitedReply::Fetch(_)))
             .count()
+    }
+
+    /// Returns the script's next handler that is due, and the steady time since which it has been.
+    pub fn next_work(&self, now: Moment) -> Option<(Work, Duration)> {
+        if let Some(call) = self.queued_calls.front() {
+            return Some((
+                Work::Call {
+                    number: call.number,
+                },
+                call.event.sent_at,
+            ));
+        }
+        if !self.arrived_replies.is_empty() {
+            return Some((Work::Reply, now.steady));
+        }
+        let (nanoseconds_left, id) = self.timers.earliest(now)?;
+        if nanoseconds_left > 0 {
+            return None;
+        }
+        let overdue = Duration::from_nanos(u64::try_from(-nanoseconds_left).unwrap_or(u64::MAX));
+        Some((
+            Work::Timer {
+                nanoseconds_left,
+                id,
+            },
+            now.steady.saturating_sub(overdue),
+        ))
     }
 
     /// Returns the steady time at which a handler of the script is next to run in this round.

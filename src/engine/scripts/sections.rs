@@ -126,8 +126,8 @@ impl Engine {
         }
     }
 
-    /// Runs the first marked section of the script at `path` again, and logs the result. Returns the
-    /// kind of its problem, if it has one.
+    /// Runs the first marked section of the script at `path` again, and logs the result. Returns
+    /// the kind of its problem, if it has one.
     pub(super) fn rerun_marked_section(&mut self, path: &SitePath) -> Result<(), ProblemKind> {
         let Some(running) = self.scripts.get_mut(path) else {
             return Ok(());

@@ -104,8 +104,8 @@ pub struct Declarations {
 }
 
 impl Declarations {
-    /// Adds a playlist after the others of its `part` of the script. If it has the name of an earlier
-    /// one, it takes that one's place.
+    /// Adds a playlist after the others of its `part` of the script. If it has the name of an
+    /// earlier one, it takes that one's place.
     pub fn add_playlist(
         &mut self,
         origin: &Origin,

@@ -216,8 +216,8 @@ impl Region {
             .any(|interrupt| interrupt.wake && interrupt.item.may_have_page(host))
     }
 
-    /// Advances to the present, and returns the slide that is on. Unless the sign is on by its power
-    /// setting, only an interrupt that wakes it can play.
+    /// Advances to the present, and returns the slide that is on. Unless the sign is on by its
+    /// power setting, only an interrupt that wakes it can play.
     pub(super) fn current(
         &mut self,
         context: DrawContext,

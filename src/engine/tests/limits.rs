@@ -179,6 +179,7 @@ fn run_within_one_round(rig: &mut Rig, seconds: u32) {
         rig.idle(1.0);
         let now = rig.now();
         while rig.engine.deadline() <= now.steady {
+            rig.engine.host.round.is_paused.set(false);
             rig.engine.advance(now);
         }
     }

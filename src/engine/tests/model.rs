@@ -1,5 +1,5 @@
-//! Random shows, cancels, reloads, restarts and clock steps on a slow line. What the emulator showed
-//! is then compared with what was promised.
+//! Random shows, cancels, reloads, restarts and clock steps on a slow line. What the emulator
+//! showed is then compared with what was promised.
 
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -70,6 +70,8 @@ fn a_timer_whose_handler_is_stuck_after_a_sleep_pauses() {
 fn the_stuck_handlers_of_one_event_take_turns_with_other_scripts() {
     let mut rig = beside_a_ticker("for _ = 1, 5 do on('a', forever) end");
     let outcome = rig.engine.emit("a", Value::Nil, rig.now());
+    assert_eq!(outcome.results().len(), 1);
+    Scheduler::default().next(&rig.engine, rig.now().steady, || None::<Infallible>);
     rig.engine.advance(rig.now());
     assert_eq!(
         (outcome.results().len(), rig.engine.stored("heard")),
@@ -150,4 +152,26 @@ fn the_interrupts_of_one_handler_share_one_time_limit() {
         outcome.results()[0].clone().unwrap_err().kind,
         ProblemKind::TimeLimit
     );
+}
+
+#[test]
+fn a_timer_does_not_wait_for_every_script_that_is_stuck_on_the_same_event_or_time() {
+    for trigger in ["on('b', forever)", "cron('2 0 12 * * *', forever)"] {
+        let mut rig = beside_a_ticker("");
+        for number in 0..5 {
+            rig.save(&format!("scripts/{number}.lua"), format!("local function forever() print(store.get('ticks')) while true do end end {trigger}"));
+        }
+        rig.run(1.05).log();
+        rig.emit("b");
+        rig.idle(TIME_LIMIT);
+        run_in_real_time(&mut rig, 3.0);
+        let log = rig.log();
+        let mut ticks_seen: Vec<&str> = log
+            .iter()
+            .filter(|line| !line.starts_with("error"))
+            .filter_map(|line| line.split(": ").nth(1))
+            .collect();
+        ticks_seen.dedup();
+        assert_eq!(ticks_seen.len(), 5, "{trigger}: {log:?}");
+    }
 }

@@ -24,6 +24,9 @@ const BURST: Duration = Duration::from_millis(250);
 pub struct Round {
     number: Cell<u64>,
     is_any_share_spent: Cell<bool>,
+    /// A handler has just used up its script's share, so the engine's time is out of date. No other
+    /// handler runs until the scheduler has been told the time again.
+    pub is_paused: Cell<bool>,
 }
 
 impl Round {
@@ -31,6 +34,7 @@ impl Round {
     pub fn begin(&self) {
         self.number.update(|number| number + 1);
         self.is_any_share_spent.set(false);
+        self.is_paused.set(false);
     }
 
     /// Returns whether any script has used up a share. While none has, nothing needs to wait.
@@ -103,8 +107,9 @@ pub struct Rest {
 }
 
 impl Rest {
-    /// Returns the rest after a round that ends at the steady time `now`. Only the kind of code that
-    /// has used up its share rests, so a script's clock goes on while a handler of it is stuck.
+    /// Returns the rest after a round that ends at the steady time `now`. Only the kind of code
+    /// that has used up its share rests, so a script's clock goes on while a handler of it is
+    /// stuck.
     pub fn after_round(mut self, usage: Usage, now: Duration) -> Self {
         if usage.may_handle() && usage.may_draw() {
             return self;

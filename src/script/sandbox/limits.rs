@@ -171,8 +171,9 @@ pub fn limited<T>(limits: Limits, run: impl FnOnce() -> T) -> (T, Duration) {
     (outcome, counted)
 }
 
-/// Runs the first `read` of a file, which may come from a slow disk or take long to decode. Its time
-/// does not count against the script if it succeeds. A script can repeat a failure without end.
+/// Runs the first `read` of a file, which may come from a slow disk or take long to decode. Its
+/// time does not count against the script if it succeeds. A script can repeat a failure without
+/// end.
 pub fn first_read<T>(read: impl FnOnce() -> T, has_succeeded: impl FnOnce(&T) -> bool) -> T {
     let began = Instant::now();
     let outcome = read();

@@ -24,8 +24,8 @@ use crate::script::Host;
 const STUCK_SIGN_INTERVAL: Duration = Duration::from_secs(1);
 
 impl SignState {
-    /// Returns whether the sign is sent nothing at all. A script that has never loaded may be the one
-    /// for this sign, so whatever the sign has stored stays.
+    /// Returns whether the sign is sent nothing at all. A script that has never loaded may be the
+    /// one for this sign, so whatever the sign has stored stays.
     pub(in crate::engine) fn is_left_alone(&self, site: SiteState) -> bool {
         site.is_incomplete && !self.is_used && self.cache.published.is_none()
     }

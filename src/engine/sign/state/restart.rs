@@ -12,8 +12,8 @@ use crate::schedule::Interrupt;
 const LONG_INTERRUPT: Duration = Duration::from_secs(60);
 
 impl SignState {
-    /// Returns what the disk should hold for the sign, unless nothing has happened to the sign since
-    /// the last call.
+    /// Returns what the disk should hold for the sign, unless nothing has happened to the sign
+    /// since the last call.
     pub(in crate::engine) fn take_kept_state(&mut self) -> Option<KeptState> {
         if std::mem::replace(&mut self.cache.is_kept_state_taken, true) {
             return None;

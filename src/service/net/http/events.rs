@@ -82,8 +82,8 @@ impl Service {
         });
     }
 
-    /// Queues the reply for each Idempotency-Key whose event has got further, so that it reaches the
-    /// disk together with what the handlers have stored.
+    /// Queues the reply for each Idempotency-Key whose event has got further, so that it reaches
+    /// the disk together with what the handlers have stored.
     pub(in crate::service) fn save_event_replies(&mut self) {
         let mut events = std::mem::take(&mut self.waiting_events);
         for waiting in &mut events {
