@@ -14,8 +14,9 @@ pub fn inner() {
     let line =
         "test --release --lib measure:: -- --ignored --nocapture --test-threads 1 --format terse";
     // Build scripts watch the variables that the outer cargo has set, and would all run again.
-    let is_ours =
-        |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    let is_ours = |name: &str| {
+        name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_") || name == "OUT_DIR"
+    };
     let inherited = std::env::vars_os().filter(|(name, _)| !is_ours(&name.to_string_lossy()));
     let (code, text, errors) = outcome(
         Command::new(env!("CARGO"))
