@@ -97,7 +97,7 @@ impl Engine {
     }
 
     fn take_unsaved_signs(&mut self) -> BTreeMap<String, Value> {
-        let now = Some(self.host.now()).filter(|_| self.clock.doubt().is_none());
+        let now = self.is_clock_believed().then(|| self.host.now());
         let KeptSigns { saved, outdated } = &mut self.kept;
         let nothing = KeptState::default();
         for (name, sign) in &mut self.signs {

@@ -1,7 +1,6 @@
 //! `http.get` and `http.post`, against servers and a proxy on loopback.
 
-use std::process::Command;
-
+use crate::outside_tools::{free_port, listening, openssl};
 use crate::support::file_server::FileServer;
 use crate::support::web::{logged_after, site};
 use crate::support::{Running, Site, outcome, signwright};
@@ -158,13 +157,6 @@ fn plain_http_goes_to_a_proxy_without_connect() {
 #[ignore = "needs openssl"]
 fn a_private_authority_is_trusted_through_ca_file_or_the_hosts_roots() {
     let site = site("", "");
-    let openssl = |arguments: &str| {
-        let mut command = Command::new("openssl");
-        command
-            .args(arguments.split(' '))
-            .current_dir(site.path(""));
-        command
-    };
     let key = "-newkey rsa:2048 -nodes -days 2";
     for arguments in [
         format!("req -x509 {key} -subj /CN=authority -keyout ca.key -out ca.pem"),
@@ -172,12 +164,12 @@ fn a_private_authority_is_trusted_through_ca_file_or_the_hosts_roots() {
             "req -x509 {key} -subj /CN=server -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
         ),
     ] {
-        assert_eq!(outcome(&mut openssl(&arguments)).0, 0);
+        assert_eq!(outcome(&mut openssl(&site, &arguments)).0, 0);
     }
-    let port = crate::outside_tools::free_port();
+    let port = free_port();
     let arguments =
         format!("s_server -www -accept 127.0.0.1:{port} -cert server.pem -key server.key");
-    let _server = crate::outside_tools::listening(&mut openssl(&arguments), &port);
+    let _server = listening(&mut openssl(&site, &arguments), &port);
     let fetch = |options: &str, variables: &[(&str, &str)]| {
         let body = format!(
             "local reply, why = http.get('https://127.0.0.1:{port}/', {{ {options} }}) return reply and reply.status or why"

@@ -157,6 +157,15 @@ fn check_mqtt_over_tls(curve: &str) {
     }
 }
 
+/// Returns a command that runs `openssl` in the site's folder.
+pub fn openssl(site: &Site, arguments: &str) -> Command {
+    let mut command = Command::new("openssl");
+    command
+        .args(arguments.split(' '))
+        .current_dir(site.path(""));
+    command
+}
+
 #[test]
 #[ignore = "needs openssl"]
 fn an_https_fetch_refuses_a_certificate_from_an_unknown_authority() {
@@ -164,20 +173,14 @@ fn an_https_fetch_refuses_a_certificate_from_an_unknown_authority() {
     let script =
         format!("after(0.01, function() print(http.get('https://127.0.0.1:{port}/')) end)");
     let site = Site::new("driver = 'lcy'\nlink = 'emulator'", &script);
-    let openssl = |arguments: &str| {
-        let mut command = Command::new("openssl");
-        command
-            .args(arguments.split(' '))
-            .current_dir(site.path(""));
-        command
-    };
     let (code, _, errors) = outcome(&mut openssl(
+        &site,
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout web.key -out web.pem \
          -subj /CN=web -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1",
     ));
     assert_eq!(code, 0, "{errors}");
     let serve = format!("s_server -www -accept 127.0.0.1:{port} -cert web.pem -key web.key");
-    let _server = listening(&mut openssl(&serve), &port);
+    let _server = listening(&mut openssl(&site, &serve), &port);
     site.run(&[]).wait_for_log("UnknownIssuer");
 }
 

@@ -194,6 +194,13 @@ impl Engine {
         self.check_controls(actions, origin, remaining)
     }
 
+    /// Returns every running script but the one that `origin` names.
+    fn other_scripts(&self, origin: &Origin) -> impl Iterator<Item = &RunningScript> {
+        self.scripts
+            .iter()
+            .filter(|running| *running.script.path() != origin.script)
+    }
+
     /// Fails if `sign` cannot have a script's `zones` beside those that others use.
     fn check_zones(
         &self,
@@ -207,10 +214,7 @@ impl Engine {
         if !zones.iter().all(|zone| state.has_room_for(*zone)) {
             return Err(format!("a zone no longer lies on {sign}"));
         }
-        let others = self
-            .scripts
-            .iter()
-            .filter(|running| *running.script.path() != origin.script);
+        let others = self.other_scripts(origin);
         zones.extend(
             others
                 .filter_map(|running| running.declarations.get(sign))
@@ -233,10 +237,7 @@ impl Engine {
             .iter()
             .filter(|action| matches!(action, Action::Control(_)))
             .count();
-        let others = self
-            .scripts
-            .iter()
-            .filter(|running| *running.script.path() != origin.script);
+        let others = self.other_scripts(origin);
         let of_others: usize = others.map(|running| running.controls.len()).sum();
         if new + remaining.control_count() + of_others > MAX_CONTROLS {
             let message = format!("past the limit of {MAX_CONTROLS} controls");

@@ -12,7 +12,6 @@ use super::timers::Job;
 use crate::base::log::LogEntry;
 use crate::base::problem::Problem;
 use crate::base::value::Value;
-use crate::engine::clock_trust::Doubt;
 use crate::engine::sign::Origin;
 use crate::engine::{Engine, Output};
 use crate::script::{Action, Argument, Callback, Outcome, Script, Transaction, Wait};
@@ -124,7 +123,7 @@ impl Engine {
     fn run_timer(&mut self, script: &Script, id: u64) {
         let now = self.host.now();
         let timezone = self.timezone();
-        let is_clock_unset = self.clock.doubt() == Some(Doubt::Unset);
+        let is_clock_unset = self.is_clock_unset();
         let running = self.scripts.get_mut(script.path());
         match running
             .and_then(|running| running.timers.take_job(id, now, is_clock_unset, &timezone))

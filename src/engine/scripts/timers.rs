@@ -280,20 +280,12 @@ impl Timers {
         if timed_out && let Some(timer) = self.timers.get_mut(&id) {
             let pause = last_pause.map_or(FIRST_PAUSE, |last| (last * 2).min(MAX_PAUSE));
             self.pauses.insert(id, pause);
+            let skipped = timer.skipped_job(now.utc + pause, SkipReason::Paused);
             match timer {
-                Timer::Cron {
-                    cron,
-                    due,
-                    callback,
-                    ..
-                } => {
-                    if let Some(time) = due.filter(|time| *time <= now.utc + pause) {
+                Timer::Cron { cron, due, .. } => {
+                    if let Some(job) = skipped {
                         *due = cron.next(now.utc + pause, timezone);
-                        self.skipped.push(SkippedJob {
-                            place: callback.place(),
-                            time,
-                            reason: SkipReason::Paused,
-                        });
+                        self.skipped.push(job);
                     }
                 }
                 Timer::Every { due, .. } | Timer::After { due, .. } | Timer::Asleep { due, .. } => {
