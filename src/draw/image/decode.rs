@@ -109,8 +109,7 @@ struct Jt {
     #[serde(alias = "aniData")]
     graffiti_data: Vec<u8>,
     /// Type 1 holds the sign's own bit planes, column by column: the red of all frames, then the
-    /// green, then the blue. Type 2 holds three bytes for each pixel, and we assume that it runs
-    /// column by column too.
+    /// green, then the blue. Type 2 holds three bytes for each pixel, one frame after another.
     #[serde(alias = "aniType")]
     graffiti_type: Option<u8>,
     pixel_width: u16,
@@ -145,19 +144,26 @@ fn decode_jt(json: &[u8]) -> Result<Image, String> {
         )));
     }
 
-    // Columns are counted through all the frames.
-    let level = |column: usize, y: usize, channel: usize| {
+    // Real files of type 2 are known only at these two sizes, and they run column by column. The
+    // editor JT-Edit reads and writes all its other sizes row by row.
+    let runs_by_column = matches!((width, height), (48 | 64, 24));
+    let level = |frame: usize, x: usize, y: usize, channel: usize| {
         if is_planar {
+            let column = frame * width + x;
             let byte = data.get(channel * plane_size + column * bytes_per_column + y / 8);
-            byte.map_or(0, |byte| (byte >> (7 - y % 8) & 1) * 255)
-        } else {
-            data[(column * height + y) * 3 + channel]
+            return byte.map_or(0, |byte| (byte >> (7 - y % 8) & 1) * 255);
         }
+        let within_frame = if runs_by_column {
+            x * height + y
+        } else {
+            y * width + x
+        };
+        data[(frame * width * height + within_frame) * 3 + channel]
     };
     let picture = |index: usize| {
         RgbaImage::from_fn(width as u32, height as u32, |x, y| {
-            let column = index * width + x as usize;
-            let [red, green, blue] = [0, 1, 2].map(|channel| level(column, y as usize, channel));
+            let [red, green, blue] =
+                [0, 1, 2].map(|channel| level(index, x as usize, y as usize, channel));
             Rgba([red, green, blue, 255])
         })
     };

@@ -86,7 +86,7 @@ fn a_gif_keeps_its_disposal_transparency_and_delays() {
 }
 
 #[test]
-fn a_jt_file_is_planes_or_bytes_column_by_column() {
+fn a_jt_file_is_planes_or_three_bytes_a_pixel() {
     let planes = r#"[{"dataType": 0, "data": {"aniType": 1, "frameNum": 2, "delays": 250, "mode": 247, "pixelWidth": 2, "pixelHeight": 2,
                       "aniData": [128, 0, 0, 64, 0, 64, 0, 64, 0, 0, 0, 0]}}]"#;
     let animation = Image::decode(planes.as_bytes()).unwrap();
@@ -107,6 +107,28 @@ fn a_jt_file_is_planes_or_bytes_column_by_column() {
             .unwrap()
             .contains("5 bytes do not make 1 frames of 1x2")
     );
+}
+
+#[test]
+fn a_24_bit_jt_file_runs_by_row_except_at_two_sizes() {
+    // The second pixel of the second frame is lit. It lies below the first, or beside it.
+    for (width, height, lit) in [
+        (48, 24, (0, 1)),
+        (64, 24, (0, 1)),
+        (64, 16, (1, 0)),
+        (128, 32, (1, 0)),
+        (24, 48, (1, 0)),
+    ] {
+        let mut data = vec![0; 2 * 3 * width * height];
+        data[3 * (width * height + 1)..][..3].copy_from_slice(&[10, 20, 30]);
+        let file = format!(
+            r#"[{{"dataType": 0, "data": {{"aniType": 2, "frameNum": 2, "delays": 250,
+                 "pixelWidth": {width}, "pixelHeight": {height}, "aniData": {data:?}}}}}]"#
+        );
+        let Image(frames) = Image::decode(file.as_bytes()).unwrap();
+        let (second, _) = &frames[1];
+        assert_eq!(second[lit].0, [10, 20, 30, 255], "{width}x{height}");
+    }
 }
 
 #[test]
