@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::requests::Requests;
-use super::{Settings, upload};
+use super::{Settings, size_warning, upload};
 use crate::base::value::Value;
 use crate::draw::Page;
 use crate::driver::kit::flash_uploader::{FlashUploader, Uploader};
@@ -17,8 +17,11 @@ pub struct Lcy {
     requests: Requests,
     flash: FlashUploader,
     check_at: Duration,
-    /// A badge of the right size has answered since the engine started.
+    /// A badge has answered since the engine started.
     has_answered: bool,
+    /// The size bytes that were last looked at, and the count of reloads at that time. A reload
+    /// clears a warning from the site's problems, so it must then be logged again.
+    judged_size: Option<([u8; 2], u32)>,
 }
 
 impl Lcy {
@@ -29,14 +32,19 @@ impl Lcy {
             flash: FlashUploader::new(record, settings.budget),
             check_at: Duration::ZERO,
             has_answered: false,
+            judged_size: None,
         }
     }
 
-    /// Checks that a badge is there, and has the size that the settings give.
-    fn check(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+    /// Checks that a badge is there, and warns if it reports an unexpected size.
+    fn check(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         let [width, height, ..] = self.requests.handshake(port)?;
-        let panel = self.settings.common.panel;
-        panel.check_reported((width.into(), height.into()), None)?;
+        let judged = ([width, height], desired.changes.reloads);
+        if self.judged_size.replace(judged) != Some(judged)
+            && let Some(warning) = size_warning([width, height])
+        {
+            port.report(warning);
+        }
         self.check_at = port.now().steady + CHECK_INTERVAL;
         self.has_answered = true;
         Ok(())
@@ -84,7 +92,7 @@ fn unless_off<'a>(pages: &'a [Page], desired: &Desired) -> &'a [Page] {
 impl Driver for Lcy {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
         if self.check_at <= port.now().steady {
-            self.check(port)?;
+            self.check(desired, port)?;
         }
         let pages = unless_off(&desired.content.as_playlist()?.pages, desired);
         let step = self.flash.step(pages, desired, &mut self.requests, port)?;

@@ -13,6 +13,7 @@ mod wire;
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Page, Palette};
 use crate::driver::kit::flash_budget::FlashBudget;
@@ -21,10 +22,14 @@ use crate::driver::{
     Port, SignConfig,
 };
 
+/// The only size for which the maker's document gives the layout of a screen.
+const WIDTH: u8 = 48;
+const HEIGHT: u8 = 12;
+
 pub static FAMILIES: &[Family] = &[Family {
     options: &["border", "reverse_speed", "flash_budget"],
     palettes: &[Palette::Mono],
-    size: Some((48, 12)),
+    size: Some((WIDTH as u16, HEIGHT as u16)),
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
         default: Some(115_200),
@@ -64,6 +69,20 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
     }))
 }
 
+/// Returns a warning if the size bytes of a handshake are not the expected ones. Their unit is not
+/// documented, so the badge may well be 48 by 12 all the same.
+fn size_warning([length, height]: [u8; 2]) -> Option<LogEntry> {
+    ([length, height] != [WIDTH, HEIGHT]).then(|| {
+        let message = format!(
+            "the badge gives its size as {length} by {height} (bytes {length:02X} {height:02X}), \
+             and is driven as {WIDTH}x{HEIGHT}, the only size that this protocol describes; check \
+             it with `signwright send --test-pattern`, and if that is garbled, use a \
+             {WIDTH}x{HEIGHT} badge"
+        );
+        LogEntry::Warning(Problem::unplaced(ProblemKind::Appearance, message))
+    })
+}
+
 impl SignConfig for Settings {
     fn driver(&self, record: Option<&str>) -> Box<dyn Driver> {
         Box::new(driver::Lcy::new(*self, record))
@@ -76,8 +95,11 @@ impl SignConfig for Settings {
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
         let [width, height, _, _, major, minor, ..] =
             requests::Requests::new(*self).handshake(port)?;
+        if let Some(warning) = size_warning([width, height]) {
+            port.report(warning);
+        }
         Ok(Identity {
-            size: Some((width.into(), height.into())),
+            size: Some((WIDTH.into(), HEIGHT.into())),
             about: format!("firmware {major}.{minor}"),
             ..Identity::default()
         })

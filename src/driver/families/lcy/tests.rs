@@ -116,14 +116,10 @@ fn resends_are_obeyed_but_bounded_and_an_abort_is_reported() {
 }
 
 #[test]
-fn a_password_a_stranger_and_a_wrong_size_are_named() {
+fn a_password_and_a_stranger_are_named() {
     for (reply, message) in [
         (&b"LCY\xEB"[..], "wants a password"),
         (b"hello", "may use USB HID"),
-        (
-            b"LCY\xCC\x2C\x0B\x01\0\x01\0\0\0",
-            "it is 44x11 mono, but its settings say 48x12 mono",
-        ),
     ] {
         let mut rig = Rig::on(LCY, "");
         rig.port.tamper = Box::new(|_, _| reply.to_vec());
@@ -133,6 +129,27 @@ fn a_password_a_stranger_and_a_wrong_size_are_named() {
             rig.last_fault
         );
     }
+}
+
+#[test]
+fn a_badge_with_other_size_bytes_is_driven_with_one_warning() {
+    let mut rig = Rig::on(LCY, "hall:playlist { mark('RR') }");
+    rig.port.tamper = Box::new(|request, deliver| {
+        let mut reply = deliver(request);
+        // This badge counts its length in bytes of eight pixels.
+        if reply.len() == 12 {
+            reply[4] = 6;
+        }
+        reply
+    });
+    assert_eq!((rig.run(100.0).corner().as_str(), rig.faults), ("RR..", 0));
+    let start =
+        "warning: the badge gives its size as 6 by 12 (bytes 06 0C), and is driven as 48x12";
+    let log = rig.log();
+    assert!(
+        matches!(&log[..], [only] if only.starts_with(start)),
+        "{log:?}"
+    );
 }
 
 #[test]
