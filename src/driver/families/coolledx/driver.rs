@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Settings;
 use super::native::{self, NativeRequest};
+use super::record::{RecordPort, SignRecord};
 use super::requests::Requests;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
 use crate::base::log::LogEntry;
@@ -24,6 +25,7 @@ pub struct CoolLed {
     settings: Settings,
     requests: Requests,
     flash: FlashUploader,
+    record: SignRecord,
     /// The sign has been started and checked since the last reset.
     is_set_up: bool,
     listen_at: Duration,
@@ -34,16 +36,38 @@ pub struct CoolLed {
 
 impl CoolLed {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
+        let flash = FlashUploader::new(record, settings.budget);
+        let record = SignRecord::read(record);
+        let mut requests = Requests::new(settings);
+        requests.info = record.info().clone();
         Self {
             settings,
-            requests: Requests::new(settings),
-            flash: FlashUploader::new(record, settings.budget),
+            requests,
+            flash,
+            record,
             is_set_up: false,
             listen_at: Duration::ZERO,
             brightness: SentValue::Unknown,
             power: SentValue::Unknown,
             overrides: ControlOverrides::default(),
         }
+    }
+
+    /// Does `work`, and keeps the record up to date with all that the sign says meanwhile.
+    fn with_record<T>(
+        &mut self,
+        port: &mut dyn Port,
+        work: impl FnOnce(&mut Self, &mut dyn Port) -> T,
+    ) -> T {
+        let mut record = std::mem::take(&mut self.record);
+        let mut record_port = RecordPort {
+            port,
+            record: &mut record,
+        };
+        let outcome = work(self, &mut record_port);
+        record.set_info(&self.requests.info, port);
+        self.record = record;
+        outcome
     }
 
     /// Starts the sign, checks that it can be driven, and has its controls sent again.
@@ -136,6 +160,23 @@ impl CoolLed {
         Ok(step.no_later_than(self.listen_at))
     }
 
+    fn try_native(
+        &mut self,
+        call: &NativeCall,
+        desired: &Desired,
+        port: &mut dyn Port,
+    ) -> Result<Result<Value, String>, Fault> {
+        let outcome = match native::request(call, self.settings.common.panel) {
+            Ok(NativeRequest::Info) => return Ok(self.requests.info.to_value()),
+            Ok(NativeRequest::Command(data)) => Ok(self.native_command(&data, desired, port)?),
+            Ok(NativeRequest::Upload(kind, payload)) => {
+                self.native_upload(kind, &payload, desired, port)?
+            }
+            Err(message) => Err(message),
+        };
+        Ok(outcome.map(|()| Value::Bool(true)))
+    }
+
     fn native_command(
         &mut self,
         data: &[u8],
@@ -173,7 +214,7 @@ impl CoolLed {
 
 impl Driver for CoolLed {
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault> {
-        match self.try_step(desired, port) {
+        match self.with_record(port, |driver, port| driver.try_step(desired, port)) {
             // The sign is there and has asked to be started, which the next step does.
             Err(Fault::Restarted) => Ok(Step::BUSY),
             outcome => outcome,
@@ -186,14 +227,7 @@ impl Driver for CoolLed {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let outcome = match native::request(call, self.settings.common.panel) {
-            Ok(NativeRequest::Command(data)) => Ok(self.native_command(&data, desired, port)?),
-            Ok(NativeRequest::Upload(kind, payload)) => {
-                self.native_upload(kind, &payload, desired, port)?
-            }
-            Err(message) => Err(message),
-        };
-        Ok(outcome.map(|()| Value::Bool(true)))
+        self.with_record(port, |driver, port| driver.try_native(call, desired, port))
     }
 
     fn reset(&mut self, _: &mut dyn Port) {
@@ -203,6 +237,8 @@ impl Driver for CoolLed {
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         self.set_controls(desired, port)?;
         let pages = desired.still_slides(port.now());
-        self.flash.stop(pages, &mut self.requests, port)
+        self.with_record(port, |driver, port| {
+            driver.flash.stop(pages, &mut driver.requests, port)
+        })
     }
 }

@@ -164,10 +164,16 @@ impl CoolLedEmulator {
         let last = usize::from(u16::from_be_bytes(*header.last_chunk()?));
         let strip = self.unpack(planes)?;
         let screen = self.panel.bounds();
+        let max_characters = match (self.panel.width, self.panel.height) {
+            (_, ..16) => 123,
+            (..64, _) => 105,
+            _ => 318,
+        };
         match kind {
-            2 => (last == planes.len()).then_some(StoredContent::Strip(strip)),
-            3 => (last == planes.len() && strip.bounds() == screen)
-                .then_some(StoredContent::Strip(strip)),
+            // A real sign may not check the count of characters, so this assumes the worst.
+            2 if u16::from_be_bytes([header[23], header[24]]) > max_characters => None,
+            // Other programs send pictures of any width, which are taken to play as text does.
+            2 | 3 => (last == planes.len()).then_some(StoredContent::Strip(strip)),
             _ => (strip.bounds().width == screen.width * i32::from(header[24])).then(|| {
                 StoredContent::Animation(
                     self.screenfuls(&strip),

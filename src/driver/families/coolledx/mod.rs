@@ -3,8 +3,10 @@
 mod driver;
 mod emulator;
 mod explain;
+mod info;
 mod models;
 mod native;
+mod record;
 mod repeats;
 mod requests;
 #[cfg(any(test, fuzzing))]

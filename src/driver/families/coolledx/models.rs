@@ -25,7 +25,7 @@ pub fn check_name(name: &str) -> Result<(), String> {
 /// give them in the same form.
 pub fn from_parameters(name: &str, parameters: &[u8]) -> Result<Identity, String> {
     check_name(name)?;
-    let &[rows, high, low, colors, firmware] = parameters else {
+    let &[rows, high, low, colors, firmware, ..] = parameters else {
         return Ok(Identity {
             about: name.to_owned(),
             ..Identity::default()
@@ -45,10 +45,15 @@ pub fn from_parameters(name: &str, parameters: &[u8]) -> Result<Identity, String
     })
 }
 
-/// Reads a BLE advertisement. After the company id come six address bytes and the parameters. A
-/// 12x48 sign sends only the address.
+/// Returns the parameters in a BLE advertisement. They follow the company id and six address bytes.
+/// A 12x48 sign sends only the address.
+pub fn advertised_parameters(advertisement: &Advertisement) -> &[u8] {
+    advertisement.maker_data.get(6..11).unwrap_or_default()
+}
+
+/// Reads a BLE advertisement. Returns `None` if it is not from one of the maker's signs.
 pub fn from_advertisement(advertisement: &Advertisement) -> Option<Result<Identity, String>> {
-    let parameters = advertisement.maker_data.get(6..11).unwrap_or_default();
+    let parameters = advertised_parameters(advertisement);
     advertisement
         .name
         .to_lowercase()

@@ -11,6 +11,7 @@ use crate::schedule::duration;
 
 pub const NAMES: &[&str] = &[
     "start",
+    "info",
     "mode",
     "speed",
     "brightness",
@@ -26,6 +27,8 @@ const BARS: usize = 8;
 
 /// What a native call sends.
 pub enum NativeRequest {
+    /// Nothing is sent. The result is what the sign last said of itself.
+    Info,
     /// The data of one packet.
     Command(Vec<u8>),
     /// The type of an upload, and its payload.
@@ -36,6 +39,7 @@ pub enum NativeRequest {
 pub fn request(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
     let argument = &call.argument;
     let data = match call.name {
+        "info" => return call.expect_no_argument().map(|()| NativeRequest::Info),
         "start" => call.expect_no_argument().map(|()| vec![START_UP, 1])?,
         "mode" if matches!(argument, Value::Text(_)) => {
             vec![
@@ -109,9 +113,16 @@ fn content(call: &NativeCall, panel: Panel) -> Result<NativeRequest, String> {
         ));
     }
     let (kind, payload) = match (call.name, &frames[..]) {
-        ("text", _) => (TEXT, upload::text(&frames, panel.palette)),
+        ("text", _) => (TEXT, upload::text(&frames, panel)),
         ("picture", [frame]) => (PICTURE, upload::picture(frame, panel.palette)),
         ("picture", _) => return Err("give one picture".into()),
+        _ if frames.len() > upload::MAX_FRAMES => {
+            return Err(format!(
+                "an animation holds {} frames, not {}",
+                upload::MAX_FRAMES,
+                frames.len()
+            ));
+        }
         _ => {
             let millis = |value: &Value| {
                 u16::try_from(duration(value)?.as_millis())

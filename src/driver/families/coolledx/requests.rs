@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::info::SignInfo;
 use super::repeats::CommandRepeats;
 use super::upload::{self, STILL, Upload};
 use super::wire::{
@@ -34,7 +35,10 @@ pub struct Requests {
     unanswered_reports: Vec<Vec<u8>>,
     has_start_request: bool,
     was_reached: bool,
+    /// The sign has a part of an upload, which was abandoned or cut off.
+    has_partial_upload: bool,
     repeats: CommandRepeats,
+    pub info: SignInfo,
 }
 
 impl Requests {
@@ -46,7 +50,9 @@ impl Requests {
             unanswered_reports: Vec::new(),
             has_start_request: false,
             was_reached: false,
+            has_partial_upload: false,
             repeats: CommandRepeats::default(),
+            info: SignInfo::default(),
         }
     }
 
@@ -74,8 +80,11 @@ impl Requests {
             for packet in self.reader.feed(bytes) {
                 found = found.or_else(|| find(&packet));
                 self.has_start_request |= packet == START_REQUEST;
-                if is_report(&packet)
-                    && !self.unanswered_reports.contains(&packet)
+                if !is_report(&packet) {
+                    continue;
+                }
+                self.info.note_report(&packet);
+                if !self.unanswered_reports.contains(&packet)
                     && self.unanswered_reports.len() < MAX_UNANSWERED_REPORTS
                 {
                     self.unanswered_reports.push(packet);
@@ -108,7 +117,10 @@ impl Requests {
     /// Starts the sign if its link needs that. Returns what the sign says of itself, if anything.
     pub fn introduce(&mut self, port: &mut dyn Port) -> Result<Option<Identity>, Fault> {
         let identity = match port.advertisement()? {
-            Some(advertisement) => models::from_advertisement(&advertisement),
+            Some(advertisement) => {
+                self.info = SignInfo::advertised(&advertisement);
+                models::from_advertisement(&advertisement)
+            }
             None if self.settings.needs_starting() => self.start(port)?,
             None => None,
         };
@@ -213,7 +225,8 @@ impl Requests {
         Ok(Ok(BAD_CHECKSUM))
     }
 
-    /// Uploads `payload` in chunks. After a timeout, the upload starts again from its first chunk.
+    /// Uploads `payload`. A sign that has a part of another upload may refuse a new one at first,
+    /// so it then gets a second try at once.
     pub fn send_payload(
         &mut self,
         kind: u8,
@@ -222,13 +235,32 @@ impl Requests {
     ) -> Result<Result<(), UploadRefusal>, Fault> {
         self.was_reached = false;
         self.repeats.forget(&[MODE, SPEED]);
+        let follows_partial_upload = self.has_partial_upload;
+        let mut outcome = self.send_chunks(kind, payload, port)?;
+        if outcome.is_err() && follows_partial_upload {
+            outcome = self.send_chunks(kind, payload, port)?;
+        }
+        self.has_partial_upload = false;
+        Ok(outcome)
+    }
+
+    /// Sends `payload` in chunks. After a timeout, it starts again from the first chunk.
+    fn send_chunks(
+        &mut self,
+        kind: u8,
+        payload: &[u8],
+        port: &mut dyn Port,
+    ) -> Result<Result<(), UploadRefusal>, Fault> {
         // The copy lets each try borrow all of `self`.
         let mut retry = self.retry;
         let outcome = retry.run(|| {
             for (number, data) in wire::chunks(kind, payload).enumerate() {
                 give_way(port)?;
                 match self.send_chunk(&data, port)? {
-                    Ok(0) => self.was_reached = true,
+                    Ok(0) => {
+                        self.was_reached = true;
+                        self.has_partial_upload = true;
+                    }
                     Ok(status) => return Ok(Ok(Err(refusal(status, number, payload.len())))),
                     Err(_) if self.has_start_request => return Err(Fault::Restarted),
                     Err(heard) => return Ok(Err(heard)),

@@ -274,3 +274,105 @@ fn a_lost_command_is_made_good_and_the_repeats_thin_out() {
         4
     );
 }
+
+#[test]
+fn the_longest_text_says_that_it_has_no_more_characters_than_the_limit() {
+    for (size, limit) in [
+        ("width = 32\nheight = 16", 105_u16),
+        ("width = 64\nheight = 16", 318),
+        ("width = 96\nheight = 16\ncolors = 'mono'", 318),
+    ] {
+        let mut rig = Rig::on(
+            &format!("driver = 'coolledx'\n{size}"),
+            "hall:playlist { { text = ('x'):rep(700), font = '8x16' } }",
+        );
+        let chunks = sent(rig.run(0.0));
+        let first = chunks.iter().find(|data| data[0] == 2).unwrap();
+        // The payload starts at byte 7 of a chunk, and has the count at its offset 23.
+        assert_eq!(first[30..32], limit.to_be_bytes(), "{size}");
+        assert_eq!(rig.fact("refusals"), "0");
+    }
+}
+
+/// Uploads `payload` behind the driver's back.
+fn deliver_upload(rig: &mut Rig, kind: u8, payload: &[u8]) {
+    for data in wire::chunks(kind, payload) {
+        rig.deliver(&wire::encode(&data));
+    }
+}
+
+#[test]
+fn the_emulator_takes_a_picture_of_any_width_but_not_too_many_characters() {
+    let mut rig = Rig::on(MONO, "");
+    let text = |count| [&[0; 24][..], &[count], &[0; 80], &[0, 2, 0x80, 0]].concat();
+    deliver_upload(rig.run(0.0), 2, &text(123));
+    assert_eq!(rig.fact("refusals"), "0");
+    deliver_upload(&mut rig, 2, &text(124));
+    assert_eq!(rig.fact("refusals"), "1");
+    for columns in [5, 60] {
+        let dots = vec![0xFF; 2 * columns];
+        let picture = [&[0; 25][..], &[dots.len() as u8], &dots].concat();
+        deliver_upload(&mut rig, 3, &picture);
+        assert_eq!(rig.fact("content"), format!("{columns} columns"));
+    }
+}
+
+const PRINT_INFO: &str = "hall:playlist { 'a' } hall.native:info(function(i, failure) \
+    if i then print(i.name, i.id, i.width, i.height, i.colors, i.firmware) else print(failure) end end)";
+
+#[test]
+fn a_script_reads_the_signs_reports_also_after_a_restart() {
+    let mut rig = Rig::on(SEVEN, PRINT_INFO);
+    rig.port.tamper = Box::new(|request, deliver| {
+        let reply = deliver(request);
+        if Reader::default().feed(&reply).contains(&hex("2300")) {
+            [hex("30 1234 10 0040 01 09"), b"\x31CoolLEDA".into()]
+                .map(|report| wire::encode(&report))
+                .concat()
+        } else {
+            reply
+        }
+    });
+    let printed = "scripts/main.lua:1: CoolLEDA\t4660\t64\t16\trgb\t9";
+    assert_eq!(rig.run(5.0).log(), [printed]);
+    rig.restart();
+    assert_eq!(rig.run(5.0).log().last().unwrap(), printed);
+    assert_eq!(rig.fact("uploads"), "1");
+}
+
+#[test]
+fn a_script_is_told_what_to_do_if_the_sign_has_never_described_itself() {
+    let mut rig = Rig::on(SEVEN, PRINT_INFO);
+    rig.deliver(&wire::encode(&hex("2301")));
+    let log = rig.run(5.0).log();
+    assert!(log[0].contains("switch it off and on"), "{log:?}");
+}
+
+#[test]
+fn a_record_without_the_signs_reports_is_understood() {
+    let mut rig = Rig::on(SEVEN, "hall:playlist { 'a' }");
+    let record = rig.run(5.0).port.record.take().unwrap();
+    let content = record.lines().find(|line| line.starts_with("content = "));
+    rig.port.record = content.map(String::from);
+    rig.restart();
+    assert_eq!(rig.run(5.0).fact("uploads"), "1");
+}
+
+#[test]
+fn an_upload_that_follows_half_of_another_gets_a_second_try_at_once() {
+    let mut rig = Rig::on(SEVEN, "hall:playlist { mark('R') }");
+    let mut chunks = 0;
+    rig.port.tamper = Box::new(move |request, deliver| {
+        if Reader::default().feed(request).concat().first() != Some(&3) {
+            return deliver(request);
+        }
+        chunks += 1;
+        match chunks {
+            // The link fails after one chunk, for all three tries.
+            2..=4 => Vec::new(),
+            5 => wire::encode(&hex("03 00 0000 01")),
+            _ => deliver(request),
+        }
+    });
+    assert_eq!((rig.run(20.0).corner(), rig.log()), ("R...".into(), vec![]));
+}

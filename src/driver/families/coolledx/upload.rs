@@ -14,7 +14,7 @@ const LEFT: u8 = 2;
 const RIGHT: u8 = 3;
 const TEXT_HEADER_SIZE: usize = 23 + 2 + 80 + 2;
 const ANIMATION_HEADER_SIZE: usize = 24 + 1 + 2;
-const MAX_FRAMES: usize = 255;
+pub const MAX_FRAMES: usize = 255;
 
 /// The content that goes to the sign, and the mode and speed to set after it.
 #[derive(Debug, PartialEq)]
@@ -48,6 +48,15 @@ pub fn max_upload_size(panel: Panel) -> usize {
         (_, ..16) => 3 << 10,
         (..64, _) => 10 << 10,
         _ => 30 << 10,
+    }
+}
+
+/// Returns the most characters that a text for a sign of this size may say that it has.
+fn max_characters(panel: Panel) -> usize {
+    match (panel.width, panel.height) {
+        (_, ..16) => 123,
+        (..64, _) => 105,
+        _ => 318,
     }
 }
 
@@ -90,17 +99,15 @@ pub fn picture(frame: &Frame, palette: Palette) -> Vec<u8> {
 }
 
 /// Returns the payload of a strip of text, in which `parts` lie side by side.
-pub fn text(parts: &[&Frame], palette: Palette) -> Vec<u8> {
-    let characters = parts
-        .iter()
-        .map(|part| part.width())
-        .sum::<usize>()
-        .div_ceil(16) as u16;
+pub fn text(parts: &[&Frame], panel: Panel) -> Vec<u8> {
+    let width: usize = parts.iter().map(|part| part.width()).sum();
+    // The count is made up from the width, so it can pass its limit while the payload still fits.
+    let characters = width.div_ceil(16).min(max_characters(panel)) as u16;
     [
         &[0; 23][..],
         &characters.to_be_bytes(),
         &[0; 80],
-        &with_length(&planes(parts, palette)),
+        &with_length(&planes(parts, panel.palette)),
     ]
     .concat()
 }
@@ -300,5 +307,5 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
             room -= part.width();
         }
     }
-    text(&parts.iter().collect::<Vec<_>>(), panel.palette)
+    text(&parts.iter().collect::<Vec<_>>(), panel)
 }
