@@ -2,16 +2,19 @@
 
 use std::time::Duration;
 
-use super::requests::{MAX_WIDE_LETTERS, Requests};
+use super::board::Firmware;
+use super::requests::Requests;
 use super::wire::{HANZI, NARROW, Request, WIDE};
 use super::{ROWS, Settings, native};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::draw::cells::{self, CharacterCell};
 use crate::driver::kit::overrides::ContentOverride;
 use crate::driver::kit::refusals::ReportedRefusals;
 use crate::driver::kit::retry::RECHECK_DELAY;
-use crate::driver::{Desired, Driver, Fault, NativeCall, Panel, Port, Step};
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 use crate::schedule::FOREVER;
 
 /// Every cell is sent again this often. The board may answer a damaged packet as if it had drawn
@@ -19,7 +22,7 @@ use crate::schedule::FOREVER;
 const REWRITE_INTERVAL: Duration = Duration::from_secs(50);
 
 pub struct Oled {
-    panel: Panel,
+    settings: Settings,
     requests: Requests,
     refusals: ReportedRefusals,
     /// The cells that the board shows. A row is empty while its content is unknown.
@@ -29,18 +32,22 @@ pub struct Oled {
     /// is sent again much more often.
     frequent_rewrites_until: Duration,
     native_override: ContentOverride,
+    /// The count of reloads when a wrong `old_firmware` was last logged. A reload clears the
+    /// warning from the site's problems, so it must then be logged again.
+    warned_at_reload: Option<u32>,
 }
 
 impl Oled {
     pub(super) fn new(settings: Settings) -> Self {
         Self {
-            panel: settings.common.panel,
+            settings,
             requests: Requests::new(settings),
             refusals: ReportedRefusals::default(),
             shown: Default::default(),
             rewrite_at: Duration::ZERO,
             frequent_rewrites_until: Duration::ZERO,
             native_override: ContentOverride::default(),
+            warned_at_reload: None,
         }
     }
 
@@ -49,10 +56,44 @@ impl Oled {
     }
 
     fn show(&mut self, frame: &Frame, port: &mut dyn Port) -> Result<(), Fault> {
+        self.send_changes(frame, port)?;
+        if self.requests.take_garbled() {
+            self.forget_cells();
+            self.send_changes(frame, port)?;
+        }
+        Ok(())
+    }
+
+    /// Warns if the board's replies show another firmware than `old_firmware` says.
+    fn warn_of_wrong_setting(&mut self, desired: &Desired, port: &mut dyn Port) {
+        let firmware = self.requests.firmware();
+        let reloads = desired.changes.reloads;
+        if firmware == self.settings.board.firmware
+            || self.warned_at_reload.replace(reloads) == Some(reloads)
+        {
+            return;
+        }
+        let message = match firmware {
+            Firmware::Old => {
+                "the board answers as the old firmware does, and is driven that way; set \
+                 old_firmware = true"
+            }
+            Firmware::New => {
+                "the board answers as the newer firmware does, and is driven that way; remove \
+                 old_firmware = true"
+            }
+        };
+        port.report(LogEntry::Warning(Problem::unplaced(
+            ProblemKind::Settings,
+            message,
+        )));
+    }
+
+    fn send_changes(&mut self, frame: &Frame, port: &mut dyn Port) -> Result<(), Fault> {
         for y in 0..ROWS {
             let wanted = cells::row(frame, y);
             for request in changes(&self.shown[y], &wanted, y as u8) {
-                let refusal = self.requests.send(request, port)?.err();
+                let refusal = self.requests.send(&request, port)?.err();
                 self.refusals.note("text", refusal, port);
             }
             self.shown[y] = wanted;
@@ -79,10 +120,7 @@ fn changes(shown: &[CharacterCell], wanted: &[CharacterCell], row: u8) -> Vec<Re
             ),
             CharacterCell::RightHalf => continue,
         };
-        let continues = |run: &Request| {
-            let is_full = function == WIDE && run.data.len() >= MAX_WIDE_LETTERS;
-            run_end == x && run.function == function && !is_full
-        };
+        let continues = |run: &Request| run_end == x && run.function == function;
         match requests.last_mut() {
             Some(run) if continues(run) => run.data.to_mut().extend(data),
             _ => requests.push(Request {
@@ -107,6 +145,7 @@ impl Driver for Oled {
             self.rewrite_at = port.now().steady + REWRITE_INTERVAL;
         }
         self.show(&desired.content.as_frame()?.frame, port)?;
+        self.warn_of_wrong_setting(desired, port);
 
         let now = port.now().steady;
         if self.requests.retry.take_failure() {
@@ -131,7 +170,7 @@ impl Driver for Oled {
             Err(message) => return Ok(Err(message)),
         };
         for request in requests {
-            if let Err(refusal) = self.requests.send(request, port)? {
+            if let Err(refusal) = self.requests.send(&request, port)? {
                 return Ok(Err(refusal));
             }
         }
@@ -140,6 +179,7 @@ impl Driver for Oled {
 
     fn reset(&mut self, _: &mut dyn Port) {
         self.forget_cells();
+        self.requests.forget_firmware();
         self.native_override.end();
     }
 
@@ -155,8 +195,8 @@ impl Driver for Oled {
             _ => desired.still_slides(port.now()).first(),
         };
         let frame = match slide {
-            Some(page) => page.first_frame(self.panel.bounds()),
-            None => self.panel.blank(),
+            Some(page) => page.first_frame(self.settings.common.panel.bounds()),
+            None => self.settings.common.panel.blank(),
         };
         self.show(&frame, port)
     }

@@ -1,6 +1,7 @@
 //! The RS-485 OLED board, which shows 16 by 4 characters. docs/oled485.md lists what is inferred
 //! about its protocol.
 
+mod board;
 mod driver;
 mod emulator;
 mod native;
@@ -19,6 +20,7 @@ use crate::driver::{
     BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
     Port, SignConfig,
 };
+use board::{Board, Firmware};
 
 const COLUMNS: usize = 16;
 const ROWS: usize = 4;
@@ -50,25 +52,27 @@ pub static FAMILIES: &[Family] = &[Family {
 #[derive(Clone, Copy)]
 struct Settings {
     common: CommonSettings,
-    address: u8,
-    /// The board's firmware answers every request with the status 1.
-    old_firmware: bool,
+    /// The board's address, and the firmware that the key `old_firmware` says it has.
+    board: Board,
 }
 
 fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
     let address = fields
         .get("address", |value| value.whole(1..=255))?
         .unwrap_or(3);
+    let firmware = match fields.get("old_firmware", Value::flag)? {
+        Some(true) => Firmware::Old,
+        Some(false) | None => Firmware::New,
+    };
     Ok(Box::new(Settings {
         common,
-        address,
-        old_firmware: fields.get("old_firmware", Value::flag)?.unwrap_or(false),
+        board: Board { address, firmware },
     }))
 }
 
 impl SignConfig for Settings {
     fn bus_address(&self) -> Option<u32> {
-        Some(self.address.into())
+        Some(self.board.address.into())
     }
 
     fn driver(&self, _: Option<&str>) -> Box<dyn Driver> {
@@ -76,13 +80,15 @@ impl SignConfig for Settings {
     }
 
     fn emulator(&self) -> Box<dyn Emulator> {
-        Box::new(emulator::OledEmulator::new(self.address, self.old_firmware))
+        Box::new(emulator::OledEmulator::new(self.board))
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let about = match requests::Requests::new(*self).ask(&wire::Request::NOTHING, port)? {
-            0 => "a 16x4 character display",
-            _ => "a 16x4 character display that answers 1 to text: add old_firmware = true",
+        let about = match requests::Requests::new(*self).ask_firmware(port)? {
+            Firmware::New => "a 16x4 character display",
+            Firmware::Old => {
+                "a 16x4 character display with the old firmware: add old_firmware = true"
+            }
         };
         Ok(Identity {
             address: self.bus_address(),

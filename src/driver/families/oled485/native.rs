@@ -1,8 +1,8 @@
 //! Turns the calls of `sign.native` into requests.
 
-use super::requests::{MAX_WIDE_LETTERS, columns};
+use super::ROWS;
+use super::board::columns;
 use super::wire::{CLEAR, HANZI, NARROW, PICTURE, Request, WIDE};
-use super::{COLUMNS, ROWS};
 use crate::base::value::{Fields, Value};
 use crate::draw::cells;
 use crate::driver::NativeCall;
@@ -19,17 +19,12 @@ pub fn requests(call: &NativeCall) -> Result<Vec<Request>, String> {
 }
 
 fn clear() -> Vec<Request> {
-    let clear = Request {
-        function: CLEAR,
-        data: Vec::new().into(),
-        ..Request::NOTHING
-    };
     // A clear seems to light every pixel until the next request, so a space follows it.
     let space = Request {
         data: b" ".into(),
-        ..Request::NOTHING
+        ..Request::bare(NARROW)
     };
-    vec![clear, space]
+    vec![Request::bare(CLEAR), space]
 }
 
 fn picture(argument: &Value) -> Result<Request, String> {
@@ -58,19 +53,12 @@ fn text(function: u8, argument: &Value) -> Result<Vec<Request>, String> {
         .unwrap_or(0);
     let room = usize::from(columns - column);
     let codes = fields.need("text", |value| read_codes(value, function, room))?;
-
-    let per_request = if function == WIDE {
-        MAX_WIDE_LETTERS
-    } else {
-        COLUMNS
-    };
-    let request = |(number, codes): (usize, &[Vec<u8>])| Request {
+    Ok(vec![Request {
         function,
-        column: column + (number * per_request) as u8,
+        column,
         row,
         data: codes.concat().into(),
-    };
-    Ok(codes.chunks(per_request).enumerate().map(request).collect())
+    }])
 }
 
 /// Reads a text of 1 to `room` characters, and returns the bytes of each for a text `function`.

@@ -18,7 +18,8 @@ fn mutate(bytes: &[u8], edit: Edit) -> Option<Vec<u8>> {
         function,
         column,
         row,
-        data: data.to_vec().into(),
+        // The size field must be able to hold the length.
+        data: data[..data.len().min(253)].to_vec().into(),
     };
     Some(new.encode(packet.address))
 }

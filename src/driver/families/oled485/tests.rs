@@ -1,8 +1,12 @@
-use super::requests::safe_parts;
-use super::wire::{NARROW, Request, explain};
-use crate::testing::rig::{Rig, hex};
+use super::board::{Board, Firmware};
+use super::emulator::OledEmulator;
+use super::wire::{HANZI, NARROW, Request, explain, is_safe};
+use crate::driver::{Emulator, Loopback};
+use crate::site::Site;
+use crate::testing::rig::{Rig, any_site, hex};
 
 const OLED: &str = "driver = 'oled485'";
+const OLD_OLED: &str = "driver = 'oled485'\nold_firmware = true";
 
 /// The maker's examples: address, function, column, row, text, and the frame.
 #[rustfmt::skip]
@@ -178,11 +182,12 @@ fn no_frame_has_its_ending_inside_it() {
             row: 1,
             data: vec![code].into(),
         };
-        unsafe_frames += usize::from(!request.is_safe(address));
-        for part in safe_parts(request, address) {
+        unsafe_frames += usize::from(!is_safe(&request.encode(address)));
+        let firmware = Firmware::New;
+        for part in (Board { address, firmware }).parts(&request, 4) {
             let offset = part.data.iter().position(|byte| *byte == code).unwrap();
             assert!(
-                part.is_safe(address)
+                is_safe(&part.encode(address))
                     && usize::from(part.column) + offset == usize::from(column)
                     && usize::from(part.column) + part.data.len() <= 16
             );
@@ -212,16 +217,232 @@ fn a_damaged_frame_that_passes_for_drawn_is_mended_within_a_minute() {
     );
 }
 
+fn board(firmware: Firmware) -> OledEmulator {
+    OledEmulator::new(Board {
+        address: 3,
+        firmware,
+    })
+}
+
+fn packet(function: u8, column: u8, row: u8, data: &[u8]) -> Vec<u8> {
+    let request = Request {
+        function,
+        column,
+        row,
+        data: data.to_vec().into(),
+    };
+    request.encode(3)
+}
+
+/// Sends `packet`, and returns the address, the function and the status of the reply.
+fn reply_to(board: &mut OledEmulator, packet: &[u8]) -> Option<[u8; 3]> {
+    let reply = board.receive(packet, Default::default());
+    (!reply.is_empty()).then(|| [reply[2], reply[3], reply[6]])
+}
+
+fn text_on(board: &mut OledEmulator) -> String {
+    board.facts(Default::default()).remove(0).1
+}
+
 #[test]
-fn old_firmware_has_a_setting_and_is_named_without_it() {
-    let old = format!("{OLED}\nold_firmware = true");
-    let mut rig = Rig::on(OLED, "hall:playlist { 'a' }");
-    rig.port.emulator = Rig::on(&old, "").port.emulator;
-    assert!(
-        matches!(&rig.run(120.0).log()[..], [only] if only.ends_with("set old_firmware = true"))
+fn the_emulated_old_firmware_places_ascii_by_pixels_and_pages() {
+    for (function, x, y, data, text) in [
+        (1, 16, 2, &b"ab"[..], "\n  ab"),
+        (1, 112, 0, b"abc", "              ab"),
+        // This is where the newer firmware would have column 1 of row 1.
+        (1, 1, 1, b"a", "▒▒\n▒▒"),
+        (1, 0, 0, b"a\0b", "a▒b"),
+        (2, 1, 1, b"\xBB\xB6", "\n  欢"),
+        (3, 16, 2, b"AB", "\n  Ａ"),
+        (3, 0, 0, b"$", "￥"),
+        (5, 0, 0, b"a", ""),
+    ] {
+        let mut board = board(Firmware::Old);
+        let reply = reply_to(&mut board, &packet(function, x, y, data));
+        assert_eq!(
+            (reply, text_on(&mut board).as_str()),
+            (Some([3, function, 1]), text)
+        );
+    }
+}
+
+#[test]
+fn the_emulated_firmwares_differ_over_damaged_requests() {
+    let sound = packet(1, 0, 0, b"a");
+    let mut bad_crc = packet(3, 0, 0, b"b");
+    bad_crc[8] ^= 1;
+    let wrong_size = Request {
+        data: b"c".into(),
+        ..Request::bare(NARROW)
+    }
+    .encode_with_high_byte(3, 1);
+    let cut_short = hex("01 58 03 01 00 0D 0A");
+    for (firmware, replies, text) in [
+        (
+            Firmware::New,
+            [
+                Some([0, 0, 0]),
+                Some([3, 1, 0]),
+                Some([3, 1, 0]),
+                None,
+                None,
+            ],
+            "a",
+        ),
+        (
+            Firmware::Old,
+            [
+                Some([0, 0, 1]),
+                Some([3, 1, 1]),
+                Some([3, 1, 1]),
+                Some([3, 1, 1]),
+                None,
+            ],
+            "c",
+        ),
+    ] {
+        let mut board = board(firmware);
+        let packets = [&bad_crc, &sound, &bad_crc, &wrong_size, &cut_short];
+        assert_eq!(packets.map(|packet| reply_to(&mut board, packet)), replies);
+        assert_eq!(text_on(&mut board), text);
+    }
+}
+
+const FOUR_ROWS: &str = "hall:playlist { function(c)
+    c:text('ABCDE', { scale = 2 }); c:text('No. 1', { x = 3, y = 1 })
+    c:text('欢迎', { x = 2, y = 2 }); c:text('end', { x = 13, y = 3 }) end }";
+
+#[test]
+fn either_firmware_shows_the_same_and_a_wrong_setting_is_named() {
+    for (settings, firmware, advice) in [
+        (OLED, Firmware::New, None),
+        (OLD_OLED, Firmware::Old, None),
+        (OLED, Firmware::Old, Some("; set old_firmware = true")),
+        (
+            OLD_OLED,
+            Firmware::New,
+            Some("; remove old_firmware = true"),
+        ),
+    ] {
+        let mut rig = Rig::on(settings, FOUR_ROWS);
+        rig.port.emulator = Box::new(board(firmware));
+        assert_eq!(
+            [rig.run(1.0).fact("text"), rig.fact("refusals")],
+            ["ＡＢＣＤＥ\n   No. 1\n  欢迎\n             end", "0"]
+        );
+        assert_eq!(rig.look().frame, rig.rendered());
+        let log = rig.run(120.0).log();
+        assert_eq!(log.len(), usize::from(advice.is_some()), "{log:?}");
+        assert!(advice.is_none_or(|advice| log[0].ends_with(advice)));
+    }
+}
+
+#[test]
+fn a_board_with_the_other_firmware_that_is_swapped_in_unnoticed_is_written_afresh() {
+    let mut rig = Rig::on(
+        OLED,
+        "hall:playlist { function(c, now) c:text('top'); c:text(now.second, { x = 5, y = 3 }) end }",
     );
+    rig.run(0.5).port.emulator = Box::new(board(Firmware::Old));
+    assert_eq!(rig.run(1.0).fact("text"), "top\n\n\n     1");
+}
+
+/// Returns the packets that a native `call` sends, and how long they take.
+fn native_packets(settings: &str, call: &str) -> (Vec<Vec<u8>>, u128) {
+    let script = format!("after(1, function() hall.native:{call} end)");
+    let mut rig = Rig::on(settings, &script);
+    rig.run(0.5).port.sent.clear();
+    let millis = rig.run(0.5).now().steady.as_millis() - 1000;
+    assert_eq!((rig.log(), rig.fact("refusals")), (vec![], "0".into()));
+    (rig.port.sent, millis)
+}
+
+#[test]
+fn the_old_firmware_gets_no_zero_and_one_wide_letter_at_a_time() {
+    let (packets, _) = native_packets(OLD_OLED, "text { column = 1, row = 3, text = 'a\\0bc' }");
+    assert_eq!(packets, [packet(1, 8, 6, b"a"), packet(1, 24, 6, b"bc")]);
+    let (packets, millis) = native_packets(OLD_OLED, "wide { column = 2, row = 1, text = 'AB' }");
+    assert_eq!(packets, [packet(3, 32, 2, b"A"), packet(3, 48, 2, b"B")]);
+    assert_eq!(millis, 2 * 30, "the board needs time to draw each");
+}
+
+#[test]
+fn a_wide_dollar_or_tilde_is_sent_narrow() {
+    let (packets, _) = native_packets(OLED, "wide { column = 1, text = '5$67890' }");
     assert_eq!(
-        Rig::on(&old, "hall:playlist { 'a' }").run(120.0).log(),
-        [""; 0]
+        packets,
+        [
+            packet(3, 1, 0, b"5"),
+            packet(1, 4, 0, b"$ "),
+            packet(3, 3, 0, b"6789"),
+            packet(3, 7, 0, b"0"),
+        ]
     );
+    for settings in [OLED, OLD_OLED] {
+        let script = "hall:playlist { function(c) c:text('$5~9', { scale = 2 }) end }";
+        assert_eq!(Rig::on(settings, script).run(1.0).fact("text"), "$ ５~ ９");
+    }
+}
+
+#[test]
+fn a_hanzi_whose_crc_is_cr_lf_reaches_the_old_firmware_with_no_zero_beside_it() {
+    let old = Board {
+        address: 3,
+        firmware: Firmware::Old,
+    };
+    let codes = (0xB0..=0xF7).flat_map(|lead| (0xA1..=0xFE).map(move |trail| [lead, trail]));
+    let awkward: Vec<Request> = codes
+        .flat_map(|code| {
+            (0..32).map(move |cell| Request {
+                function: HANZI,
+                column: cell % 8,
+                row: cell / 8,
+                data: code.to_vec().into(),
+            })
+        })
+        .filter(|request| !is_safe(&request.encode(3)))
+        .collect();
+    assert!(!awkward.is_empty());
+    for request in awkward {
+        let mut board = board(Firmware::Old);
+        for part in old.parts(&request, 1) {
+            let packet = old.packet(&part);
+            assert_eq!(reply_to(&mut board, &packet), Some([3, HANZI, 1]));
+            assert_eq!(explain(&packet)[0].at, 0..packet.len());
+        }
+        let hanzi = encoding_rs::GBK.decode(&request.data).0;
+        assert_eq!(text_on(&mut board).trim_start(), hanzi);
+    }
+}
+
+#[test]
+fn a_picture_whose_numbers_spell_cr_lf_is_refused_with_advice() {
+    let mut rig = Rig::on(OLED, "hall.native:picture { width = 13, height = 10 }");
+    assert!(rig.run(1.0).log()[0].ends_with("change one of them by 1"));
+    assert_eq!(rig.faults, 0);
+}
+
+#[test]
+fn a_probe_names_the_old_firmware_and_changes_no_cell() {
+    let site = Site::parse(Ok(any_site(OLED).into()), &|_| None).unwrap();
+    for firmware in [Firmware::New, Firmware::Old] {
+        let mut board = board(firmware);
+        reply_to(&mut board, &packet(1, 0, 0, b"kept"));
+        let mut port = Loopback {
+            now: crate::schedule::Moment::start(chrono::DateTime::UNIX_EPOCH),
+            answer: |request: &[u8], now| [request, &board.receive(request, now)].concat(),
+        };
+        let identity = site.signs["hall"].config.identify(&mut port).unwrap();
+        assert_eq!(
+            identity.about.ends_with("add old_firmware = true"),
+            firmware == Firmware::Old
+        );
+        assert_eq!(text_on(&mut board), "kept");
+    }
+}
+
+#[test]
+fn the_old_firmware_at_another_address_than_3_is_named() {
+    let mut rig = Rig::on(&format!("{OLD_OLED}\naddress = 5"), "");
+    assert!(rig.run(5.0).last_fault.contains("set address = 3"));
 }

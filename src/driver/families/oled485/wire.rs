@@ -7,7 +7,7 @@ use crc::{CRC_16_XMODEM, Crc};
 
 use crate::driver::kit::explain::{Explanation, scan};
 
-static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
+pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 
 const LEAD: [u8; 2] = [0x01, b'X'];
 pub const END: [u8; 2] = *b"\r\n";
@@ -19,6 +19,8 @@ pub const NARROW: u8 = 1;
 pub const HANZI: u8 = 2;
 pub const WIDE: u8 = 3;
 pub const PICTURE: u8 = 4;
+/// Neither firmware has this function, so a request for it changes nothing.
+pub const UNUSED: u8 = 5;
 pub const CLEAR: u8 = 6;
 
 /// What a packet says. A reply has the same shape, with its status in `column` and no data.
@@ -26,23 +28,35 @@ pub const CLEAR: u8 = 6;
 pub struct Request {
     pub function: u8,
     /// The column, in cells of the function's own width. The maker's document calls this field the
-    /// row, and the next one the column.
+    /// row, and the next one the column. The old firmware is sent other units.
     pub column: u8,
     pub row: u8,
     pub data: Cow<'static, [u8]>,
 }
 
 impl Request {
-    /// A request that changes nothing, since the character 0 leaves its cell as it was.
-    pub const NOTHING: Self = Self {
-        function: NARROW,
-        column: 0,
-        row: 0,
-        data: Cow::Borrowed(&[0]),
-    };
+    /// Returns a request that has no coordinates and no data.
+    pub const fn bare(function: u8) -> Self {
+        Self {
+            function,
+            column: 0,
+            row: 0,
+            data: Cow::Borrowed(&[]),
+        }
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.function, NARROW..=WIDE)
+    }
 
     pub fn encode(&self, address: u8) -> Vec<u8> {
-        let size = (self.data.len() as u16 + 2).to_be_bytes();
+        self.encode_with_high_byte(address, 0)
+    }
+
+    /// Encodes the request with `high` as the first byte of its size field. The old firmware
+    /// ignores that byte.
+    pub fn encode_with_high_byte(&self, address: u8, high: u8) -> Vec<u8> {
+        let size = [high, self.data.len() as u8 + 2];
         let body = [
             &LEAD[..],
             &[address, self.function],
@@ -53,14 +67,11 @@ impl Request {
         .concat();
         [&body[..], &CRC.checksum(&body).to_be_bytes(), &END].concat()
     }
+}
 
-    /// Returns whether the board would read the whole packet. The board stops at the first CR LF.
-    pub fn is_safe(&self, address: u8) -> bool {
-        let packet = self.encode(address);
-        !packet[..packet.len() - 1]
-            .windows(2)
-            .any(|pair| pair == END)
-    }
+/// Returns whether the board would read the whole `packet`. The board stops at the first CR LF.
+pub fn is_safe(packet: &[u8]) -> bool {
+    packet.windows(2).filter(|pair| *pair == END).count() == 1
 }
 
 /// A request or a reply that has been received.
@@ -77,8 +88,9 @@ impl Packet {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (&[address, function, high, low, column, row], rest) =
             bytes.strip_prefix(&LEAD)?.split_first_chunk()?;
-        let size = Some(usize::from(u16::from_be_bytes([high, low])))
-            .filter(|size| (2..=MAX_SIZE).contains(size))?;
+        // A request to the old firmware may have a high byte of 1, which only changes its CRC.
+        let size =
+            Some(usize::from(low)).filter(|size| high <= 1 && (2..=MAX_SIZE).contains(size))?;
         let (data, rest) = rest.split_at_checked(size - 2)?;
         let (crc, rest) = rest.split_first_chunk()?;
         rest.starts_with(&END).then(|| Self {
@@ -124,7 +136,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             "clear",
         ]
         .get(usize::from(function));
-        let is_reply = data.is_empty() && (function != CLEAR || column != 0);
+        let is_reply = data.is_empty() && (matches!(function, NARROW..=WIDE) || column != 0);
         let name = name
             .filter(|name| !name.is_empty())
             .unwrap_or(&"unknown function");
@@ -141,6 +153,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
             let meaning = match (function, column) {
                 (NARROW..=WIDE, 0) | (PICTURE | CLEAR, 1) => "done",
                 (NARROW..=WIDE, 1) => "past the right edge, or done on old firmware",
+                (_, 1) => "the old firmware's answer to everything",
                 (_, 2) => "unknown function",
                 _ => "not expected",
             };
@@ -152,7 +165,7 @@ pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
                 (PICTURE, [width, height]) => {
                     explanation.field("size", format!("{width}x{height}"))
                 }
-                (CLEAR, _) => {}
+                (UNUSED | CLEAR, _) => {}
                 _ => explanation.field(
                     "text",
                     format!(
