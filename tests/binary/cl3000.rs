@@ -4,7 +4,7 @@ use nix::sys::signal::Signal::{SIGINT, SIGTERM};
 
 use crate::CL3000;
 use crate::support::emulated_link::EmulatedLink;
-use crate::support::{Site, lua, wait_for};
+use crate::support::{Site, lua, outcome, signwright, wait_for};
 
 const SHOP: &str = "
     hall:playlist {
@@ -78,6 +78,27 @@ fn over_udp_with_a_password_and_a_release_at_the_end() {
         card.received()
             .ends_with(b"\xC3\x31\x00\x00\x04\x00V\x02\x00\x00")
     );
+}
+
+#[test]
+fn probe_and_send_release_the_card_whether_or_not_they_succeed() {
+    for (command, password, code) in [
+        ("probe --timeout 2s", "", 0),
+        ("probe --timeout 2s", "secret", 1),
+        ("send --text a --width 16 --height 8", "", 0),
+        ("send --text a --width 16 --height 8", "secret", 1),
+        // The card does not report its size, so this stops after it has asked for it.
+        ("send --text a", "", 2),
+    ] {
+        let card = EmulatedLink::udp();
+        card.attach(&format!("{CL3000}\npassword = '{password}'"));
+        let line = format!("{command} --driver cl3000 --link {}", card.link);
+        let (exit_code, _, log) = outcome(signwright().args(line.split(' ')));
+        assert_eq!(exit_code, code, "{line}: {log}");
+        wait_for("the release", || {
+            card.received().ends_with(b"\x04\x00V\x02\x00\x00")
+        });
+    }
 }
 
 #[test]

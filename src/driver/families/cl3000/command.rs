@@ -4,6 +4,7 @@ use chrono::NaiveDateTime;
 
 use super::item::Item;
 use super::state::{self, encode_clock};
+use super::text::CardText;
 use crate::draw::Rect;
 
 /// The most bytes of picture data in one packet.
@@ -16,7 +17,7 @@ pub const LAST_PICTURE: u16 = 2047;
 pub const MAX_ITEMS: usize = 1008;
 /// The most periods in the brightness table.
 pub const MAX_PERIODS: usize = 6;
-pub const MAX_TEXT_SIZE: usize = 400;
+pub const LAST_GROUP: u16 = 999;
 /// This flag and the next mark the two ends of a programme list that takes several packets.
 pub const FIRST_PACKET: u8 = 0x80;
 pub const LAST_PACKET: u8 = 0x40;
@@ -46,14 +47,6 @@ impl PowerMode {
     /// The modes' names, in the order of their codes.
     pub const NAMES: [(&str, Self); 3] =
         [("off", Self::Off), ("on", Self::On), ("auto", Self::Timed)];
-}
-
-/// The encoding of realtime text.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Encoding {
-    SingleByte = 0,
-    Ucs2 = 1,
-    DoubleByte = 2,
 }
 
 /// One request to the card. Times of day are minutes since midnight.
@@ -96,13 +89,21 @@ pub enum Command {
         bytes: Vec<u8>,
     },
     Text {
-        encoding: Encoding,
         area: Rect,
         x: u16,
         y: u16,
-        color: u16,
-        bytes: Vec<u8>,
+        text: CardText,
     },
+    /// Has the card draw text into the picture file `index`. What `mode` means is unknown.
+    WriteText {
+        index: u16,
+        width: u16,
+        height: u16,
+        mode: u8,
+        text: CardText,
+    },
+    /// Chooses the group of list items that plays.
+    SwitchGroup(u16),
 }
 
 impl Command {
@@ -113,6 +114,18 @@ impl Command {
             index,
             offset: number * CHUNK_SIZE,
             bytes: bytes.to_vec(),
+        })
+    }
+
+    /// Returns the commands that read `length` bytes at `offset` in a picture file. A read must
+    /// start at a chunk's boundary, so the first reply may begin with bytes that are not wanted.
+    pub fn read_picture(index: u16, offset: usize, length: usize) -> impl Iterator<Item = Self> {
+        let end = offset + length;
+        let starts = (offset - offset % CHUNK_SIZE..end).step_by(CHUNK_SIZE);
+        starts.map(move |offset| Self::ReadPicture {
+            index,
+            offset,
+            length: CHUNK_SIZE.min(end - offset),
         })
     }
 
@@ -176,6 +189,8 @@ impl Command {
             Self::List { .. } => "store its programme list",
             Self::Picture { .. } => "show a realtime picture",
             Self::Text { .. } => "show realtime text",
+            Self::WriteText { .. } => "store text as a picture",
+            Self::SwitchGroup(_) => "switch its group",
         }
     }
 
@@ -268,29 +283,30 @@ impl Command {
                 bytes,
             ]
             .concat(),
-            Self::Text {
-                encoding,
-                area,
-                x,
-                y,
-                color,
-                bytes,
-            } => {
-                let end: &[u8] = if *encoding == Encoding::Ucs2 {
-                    &[0, 0]
-                } else {
-                    &[0]
-                };
-                let position = [x, y, color].map(|number| number.to_le_bytes()).concat();
-                [
-                    &[b'T', *encoding as u8][..],
-                    &rect(area),
-                    &position,
-                    bytes,
-                    end,
-                ]
-                .concat()
-            }
+            Self::Text { area, x, y, text } => [
+                &[b'T', text.encoding as u8][..],
+                &rect(area),
+                &[*x, *y, text.color].map(u16::to_le_bytes).concat(),
+                &text.terminated(),
+            ]
+            .concat(),
+            Self::WriteText {
+                index,
+                width,
+                height,
+                mode,
+                text,
+            } => [
+                &[b't', text.encoding as u8 | mode << 3][..],
+                &[*index, *width, *height, text.color]
+                    .map(u16::to_le_bytes)
+                    .concat(),
+                &text.terminated(),
+                // The vendor's library counts six more bytes into the packet. They mean nothing.
+                &[0; 6],
+            ]
+            .concat(),
+            Self::SwitchGroup(group) => [[b'X', 0], group.to_le_bytes()].concat(),
         }
     }
 }

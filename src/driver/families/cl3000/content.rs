@@ -9,49 +9,15 @@ use super::plan::FlashPlan;
 use super::requests::Requests;
 use super::screen::ScreenControl;
 use super::state::Capacity;
+use super::upload::{ProgrammeUpload, Selection, has_times};
 use super::{ContentMode, Settings};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
-use crate::draw::{Motion, Page};
+use crate::draw::{Frame, Motion, Page};
 use crate::driver::kit::flash_budget::FlashBudget;
 use crate::driver::kit::overrides::ContentOverride;
-use crate::driver::kit::refusals::RefusalBackoff;
-use crate::driver::{
-    Desired, DesiredProgramme, Fault, FrameContent, Panel, Port, Programme, Step, give_way,
-};
+use crate::driver::{Desired, Fault, FrameContent, Panel, Port, Programme, Step, give_way};
 use crate::schedule::{FOREVER, Moment, WeeklySpan};
-
-/// A programme, and how far its upload to the card has got.
-struct ProgrammeUpload {
-    programme: DesiredProgramme,
-    /// The plan is empty if the programme does not fit, or is not to be stored.
-    plan: FlashPlan,
-    progress: UploadProgress,
-    backoff: RefusalBackoff,
-    /// The flash budget has yet to allow the upload.
-    needs_budget: bool,
-}
-
-impl ProgrammeUpload {
-    fn set_progress(&mut self, progress: UploadProgress, now: Duration) {
-        self.progress = progress;
-        if progress == UploadProgress::Refused {
-            self.backoff.note_refusal(now);
-        }
-    }
-
-    fn is_stored(&self) -> bool {
-        self.progress == UploadProgress::Stored
-    }
-
-    fn has_work(&self, now: Duration) -> bool {
-        match self.progress {
-            UploadProgress::Stored => false,
-            UploadProgress::Working => true,
-            UploadProgress::Refused => self.backoff.until <= now,
-        }
-    }
-}
 
 /// With `content = "flash"`, a slide that the card stores for a while in place of its programme.
 /// `None` is a blank screen.
@@ -70,7 +36,13 @@ pub struct CardContent {
     budget: FlashBudget,
     /// The flash budget has kept the last programme out of the card.
     is_over_budget: bool,
+    /// The card's clock can be trusted with the times of list items.
+    has_clock: bool,
+    /// The group of list items that the card plays. The engine's own items are all in group 0.
+    group: u16,
     native_override: ContentOverride,
+    /// What the screen is taken to show while native calls have it.
+    native_screen: Option<Frame>,
 }
 
 impl CardContent {
@@ -85,7 +57,10 @@ impl CardContent {
             temporary_slide: None,
             budget: settings.budget,
             is_over_budget: false,
+            has_clock: true,
+            group: 0,
             native_override: ContentOverride::default(),
+            native_screen: None,
         }
     }
 
@@ -99,6 +74,14 @@ impl CardContent {
             self.capacity = Some(capacity);
             self.upload = None;
         }
+    }
+
+    pub fn set_has_clock(&mut self, has_clock: bool) {
+        self.has_clock = has_clock;
+    }
+
+    pub fn set_group(&mut self, group: u16) {
+        self.group = group;
     }
 
     pub fn forget_capacity(&mut self) {
@@ -116,6 +99,7 @@ impl CardContent {
         self.screen.forget();
         self.temporary_slide = None;
         self.native_override.end();
+        self.native_screen = None;
         if let Some(upload) = &mut self.upload
             && upload.is_stored()
         {
@@ -150,14 +134,41 @@ impl CardContent {
         self.screen.resend_soon(now);
     }
 
-    /// Updates the record before a native call sends `command`.
-    pub fn prepare_for_native(&mut self, command: &Command, port: &mut dyn Port) {
-        self.flash.prepare_for_native(command, port);
+    /// Returns what the screen is taken to show when a native call begins.
+    pub fn native_screen(&self, desired: &Desired) -> Frame {
+        let wanted = || desired.content.picture(self.panel);
+        self.native_screen.clone().unwrap_or_else(wanted)
     }
 
-    /// Leaves the screen to a native call, until the engine wants other content.
-    pub fn begin_native_override(&mut self, desired: &Desired) {
+    /// Updates the record before a native call sends `command`. The error says that the flash
+    /// budget refuses it.
+    pub fn prepare_for_native(
+        &mut self,
+        command: &Command,
+        port: &mut dyn Port,
+    ) -> Result<(), String> {
+        if let Command::WriteText { .. } = command {
+            self.budget.spend_on_native_call(port.now().steady)?;
+            port.note_flash_write();
+        }
+        self.flash.prepare_for_native(command, port);
+        Ok(())
+    }
+
+    /// Leaves the screen to a native call whose `command` the card has accepted, until the engine
+    /// wants other content. `screen` is what the call takes the card to show now.
+    pub fn begin_native_override(&mut self, command: &Command, screen: &Frame, desired: &Desired) {
         self.native_override.begin(desired);
+        match command {
+            Command::Picture { last: true, .. } => self.native_screen = Some(screen.clone()),
+            // After these two, the card no longer plays the engine's slides.
+            Command::List { .. } => self.native_screen = Some(self.panel.blank()),
+            Command::SwitchGroup(group) => {
+                self.group = *group;
+                self.native_screen = Some(self.panel.blank());
+            }
+            _ => {}
+        }
     }
 
     /// Does one step's work on the content. With `ends_when_shown`, a step that has shown a
@@ -175,35 +186,50 @@ impl CardContent {
             }
             self.forget_screen();
         }
-        let mut upload = self.take_upload(desired, port);
+        let selection = match self.lasting_selection(desired) {
+            // With no realtime pictures, timed slides can only be shown by storing them in turn.
+            Selection::Untimed if self.mode == ContentMode::Flash => {
+                Selection::Present(desired.still_slides(port.now()).to_vec())
+            }
+            selection => selection,
+        };
+        let mut upload = self.take_upload(desired, selection, port);
         let step = self.show_and_upload(desired, &mut upload, ends_when_shown, requests, port);
         self.upload = Some(upload);
         step
     }
 
-    /// Takes the upload out of `self`, or starts a new one if the desired programme has changed.
-    fn take_upload(&mut self, desired: &Desired, port: &mut dyn Port) -> ProgrammeUpload {
+    /// Returns the slides that the card can be left to play with no host.
+    fn lasting_selection(&self, desired: &Desired) -> Selection {
+        if self.has_clock || !has_times(&desired.programme.spans) {
+            Selection::All
+        } else {
+            Selection::Untimed
+        }
+    }
+
+    /// Takes the upload out of `self`, or starts a new one if other slides are to be stored.
+    fn take_upload(
+        &mut self,
+        desired: &Desired,
+        selection: Selection,
+        port: &mut dyn Port,
+    ) -> ProgrammeUpload {
         if let Some(upload) = self.upload.take()
             && upload.programme == desired.programme
+            && upload.selection == selection
         {
             return upload;
         }
         let must_store = !desired.programme.keep_existing && self.mode != ContentMode::Realtime;
-        let (plan, progress) = if must_store {
-            (
-                self.plan(&desired.programme.spans, port),
-                UploadProgress::Working,
-            )
-        } else {
-            (FlashPlan::default(), UploadProgress::Stored)
-        };
-        ProgrammeUpload {
-            programme: desired.programme.clone(),
-            plan,
-            progress,
-            backoff: RefusalBackoff::default(),
-            needs_budget: must_store,
-        }
+        let plan = must_store.then(|| {
+            let programme = &desired.programme.spans;
+            FlashPlan {
+                lacks_timed_slides: selection == Selection::Untimed,
+                ..self.plan(&selection.of(programme), port)
+            }
+        });
+        ProgrammeUpload::new(desired.programme.clone(), selection, plan)
     }
 
     /// Returns the plan for `programme`. If that does not fit, warns and returns an empty plan.
@@ -290,7 +316,7 @@ impl CardContent {
         }
 
         if plays_programme {
-            self.screen.play(requests, port)?;
+            self.play(requests, port)?;
         } else if self.screen.refuses_realtime(now) && upload.is_stored() {
             // That was one refusal too many, so the next step falls back on the programme.
             return Ok(Step::BUSY);
@@ -370,6 +396,18 @@ impl CardContent {
         Ok(shown)
     }
 
+    /// Has the card play its list. If the engine wrote that, the card must play group 0.
+    fn play(&mut self, requests: &mut Requests, port: &mut dyn Port) -> Result<(), Fault> {
+        if self.group != 0 && self.flash.owns_list() {
+            // If the card refuses, the next check finds the other group and this is tried again.
+            self.group = 0;
+            if requests.send(&Command::SwitchGroup(0), port)? {
+                self.screen.forget();
+            }
+        }
+        self.screen.play(requests, port)
+    }
+
     fn upload_piece(
         &mut self,
         plans: Plans,
@@ -393,7 +431,7 @@ impl CardContent {
             give_way(port)?;
             progress = self.upload_piece(plans, requests, port)?;
         }
-        self.screen.play(requests, port)?;
+        self.play(requests, port)?;
         Ok(progress)
     }
 
@@ -407,15 +445,20 @@ impl CardContent {
         if self.native_override.is_active() {
             return Ok(());
         }
-        let upload = self.take_upload(desired, port);
+        let upload = self.take_upload(desired, self.lasting_selection(desired), port);
         if !upload.is_stored() || !upload.plan.is_exact_at(desired.wall(port.now())) {
             self.screen.wipe(requests, port)?;
         }
         self.screen.end_wait();
 
-        let has_temporary_slide = self.temporary_slide.is_some();
-        let has_wrong_list =
-            has_temporary_slide || self.flash.is_mid_upload() || self.is_over_budget;
+        // A card that has lost its clock may still hold items with times, or the present slides.
+        let may_have_timed_slides = upload.plan.lacks_timed_slides;
+        let has_temporary_slide = self.temporary_slide.is_some()
+            || (self.mode == ContentMode::Flash && may_have_timed_slides);
+        let has_wrong_list = has_temporary_slide
+            || may_have_timed_slides
+            || self.flash.is_mid_upload()
+            || self.is_over_budget;
         if has_temporary_slide && upload.plan.is_empty() {
             let blank = Page::still(Arc::new(self.panel.blank()), FOREVER);
             let plan = self.plan(&programme_of(blank), port);
@@ -423,7 +466,7 @@ impl CardContent {
         } else if has_wrong_list && upload.progress == UploadProgress::Working {
             self.upload_and_play(Plans::only(&upload.plan), requests, port)?;
         }
-        self.screen.play(requests, port)
+        self.play(requests, port)
     }
 }
 

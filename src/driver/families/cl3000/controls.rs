@@ -1,47 +1,42 @@
-//! Sets the card's clock, power and brightness. The card's own tables are used wherever they fit.
+//! Sets the card's power and brightness. The card's own tables are used wherever they fit, unless
+//! it has no usable clock.
 
-use std::time::Duration;
+use chrono::NaiveDateTime;
 
-use chrono::{NaiveDateTime, TimeDelta};
-
+use super::clock::{CardClock, MAX_CLOCK_ERROR};
 use super::command::{BY_SENSOR, BY_TABLE, Command, MAX_PERIODS, PowerMode};
 use super::requests::Requests;
 use super::state::RunningState;
-use crate::driver::kit::clock_sync::{ClockReading, ClockSync};
 use crate::driver::kit::overrides::ControlOverrides;
 use crate::driver::kit::sent_value::SentValue;
 use crate::driver::{Brightness, Desired, Fault, Port};
 use crate::schedule::{DayTable, Moment, TimeOfDay};
 
-/// If the card's clock is further out than this, the card has lost power or is another card.
-const MAX_CLOCK_ERROR: TimeDelta = TimeDelta::seconds(10);
-/// If the card's clock is further out than this, it has drifted or was set by a late request.
-const MAX_CLOCK_DRIFT: TimeDelta = TimeDelta::milliseconds(2500);
+/// A card may stay lit through the minute of its off time, and its clock may be a little behind.
+const OFF_DELAY_SECONDS: u32 = 70;
 
-/// What the card has been told about its clock, power and brightness.
+/// What the card has been told about its power and brightness.
 #[derive(Default)]
 pub struct SentControls {
     power_times: SentValue<Command>,
     power: SentValue<Command>,
     brightness_table: SentValue<Command>,
     brightness: SentValue<Command>,
-    clock: ClockSync,
-    /// The time that the card last accepted, from the driver or from a native call.
-    accepted_clock: Option<ClockReading>,
     /// The power mode that the card last accepted, from the driver or from a native call.
     accepted_power: Option<PowerMode>,
     overrides: ControlOverrides,
     /// The card has been seen at a wrong level before the day's first entry in its table.
     is_wrong_before_table: bool,
+    /// The engine is stopping, and so cannot make up for flaws in how the card follows its tables.
+    is_stopping: bool,
 }
 
 impl SentControls {
-    /// Marks the clock, the power mode and the brightness to be sent again. The two tables are not,
+    /// Marks the power mode and the brightness to be sent again. The two tables are not,
     /// since the card may keep them in flash, and a bad link must not wear that out.
     pub fn resend_after_outage(&mut self) {
         self.power = SentValue::Unknown;
         self.brightness = SentValue::Unknown;
-        self.clock = ClockSync::default();
         self.overrides = ControlOverrides::default();
     }
 
@@ -51,29 +46,13 @@ impl SentControls {
         let has_wrong_power = self
             .accepted_power
             .is_some_and(|mode| state.power_mode() != Some(mode));
-        let has_wrong_clock = self.accepted_clock.is_some_and(|accepted| {
-            state
-                .clock()
-                .is_none_or(|clock| accepted.differs(clock, now.steady, MAX_CLOCK_ERROR))
-        });
         has_wrong_power
-            || has_wrong_clock
             || (self.has_wrong_level(state, desired, wall) && !is_before_table(desired, wall))
     }
 
     /// Looks in `state` for errors that can be corrected without setting the card up again.
     pub fn note_small_errors(&mut self, state: &RunningState, desired: &Desired, now: Moment) {
         let wall = desired.wall(now);
-        if let Some(accepted) = self.accepted_clock
-            && let Some(clock) = state.clock()
-        {
-            let differs = |time, tolerance| accepted.differs(time, now.steady, tolerance);
-            let has_drifted = differs(clock, MAX_CLOCK_DRIFT) && !differs(clock, MAX_CLOCK_ERROR);
-            // A native call may have set another time than the site's, and that is left alone.
-            if has_drifted && !differs(wall, MAX_CLOCK_DRIFT) {
-                self.clock = ClockSync::default();
-            }
-        }
         // What the card does before a day's first entry is not documented. That matters if the
         // table has no room for an entry at midnight, so the driver watches what happens.
         if is_before_table(desired, wall) && self.has_wrong_level(state, desired, wall) {
@@ -81,10 +60,10 @@ impl SentControls {
         }
     }
 
-    /// Goes back to the card's table, even if that is wrong before the day's first entry. With no
-    /// host, a few hours at a wrong level are better than a fixed level all day.
-    pub fn trust_table(&mut self) {
-        self.is_wrong_before_table = false;
+    /// Goes back to the card's tables, whatever their flaws. With no host, a few hours at a wrong
+    /// level are better than a fixed level all day, and a screen that is forced off would stay off.
+    pub fn trust_tables(&mut self) {
+        self.is_stopping = true;
     }
 
     /// Returns whether the card reports a level that cannot follow from what it was told.
@@ -109,15 +88,9 @@ impl SentControls {
         state.level().is_some() && !possible.contains(&state.level())
     }
 
-    /// Notes that the card has accepted `command` from a native call, at the steady time `now`.
-    pub fn note_native(&mut self, command: &Command, desired: &Desired, now: Duration) {
+    /// Notes that the card has accepted `command` from a native call.
+    pub fn note_native(&mut self, command: &Command, desired: &Desired) {
         match command {
-            Command::SetClock(time) => {
-                self.accepted_clock = Some(ClockReading {
-                    wall: *time,
-                    steady: now,
-                });
-            }
             Command::Power(mode) => {
                 self.accepted_power = Some(*mode);
                 self.overrides.begin_power(desired);
@@ -134,36 +107,18 @@ impl SentControls {
     pub fn apply(
         &mut self,
         desired: &Desired,
+        clock: &CardClock,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        self.set_clock(desired, requests, port)?;
-        self.set_brightness(desired, requests, port)?;
-        self.set_power(desired, requests, port)
-    }
-
-    fn set_clock(
-        &mut self,
-        desired: &Desired,
-        requests: &mut Requests,
-        port: &mut dyn Port,
-    ) -> Result<(), Fault> {
-        let now = port.now();
-        let outcome = self.clock.ensure(desired, port, |time, port| {
-            requests.send(&Command::SetClock(time), port)
-        })?;
-        if let Some(is_set) = outcome {
-            self.accepted_clock = is_set.then_some(ClockReading {
-                wall: desired.wall(now),
-                steady: now.steady,
-            });
-        }
-        Ok(())
+        self.set_brightness(desired, clock, requests, port)?;
+        self.set_power(desired, clock, requests, port)
     }
 
     fn set_brightness(
         &mut self,
         desired: &Desired,
+        clock: &CardClock,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
@@ -176,15 +131,16 @@ impl SentControls {
         }
         let mut send = |command: &Command, port: &mut dyn Port| requests.send(command, port);
         let has_table = match periods(desired.brightness.table()) {
-            Some(periods) => {
+            Some(periods) if clock.is_usable() => {
                 self.brightness_table
                     .ensure(Command::BrightnessTable(periods), port, &mut send)?
             }
-            None => false,
+            _ => false,
         };
-        let is_table_wrong =
-            self.is_wrong_before_table && is_before_table(desired, desired.wall(port.now()));
-        let value = if has_table && self.accepted_clock.is_some() && !is_table_wrong {
+        let is_table_wrong = self.is_wrong_before_table
+            && !self.is_stopping
+            && is_before_table(desired, desired.wall(port.now()));
+        let value = if has_table && clock.is_set() && !is_table_wrong {
             BY_TABLE
         } else {
             desired.brightness.current().level().unwrap_or(BY_SENSOR)
@@ -197,6 +153,7 @@ impl SentControls {
     fn set_power(
         &mut self,
         desired: &Desired,
+        clock: &CardClock,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
@@ -209,13 +166,14 @@ impl SentControls {
         }
         let mut send = |command: &Command, port: &mut dyn Port| requests.send(command, port);
         let has_times = match desired.power.timer_minutes() {
-            Some((on, off)) => {
+            Some((on, off)) if clock.is_usable() => {
                 self.power_times
                     .ensure(Command::PowerTimes { on, off }, port, &mut send)?
             }
-            None => false,
+            _ => false,
         };
-        let mode = if has_times && self.accepted_clock.is_some() && !desired.power.is_woken() {
+        let may_be_late = !self.is_stopping && is_just_off(desired, desired.wall(port.now()));
+        let mode = if has_times && clock.is_set() && !desired.power.is_woken() && !may_be_late {
             PowerMode::Timed
         } else if desired.power.is_on() {
             PowerMode::On
@@ -256,4 +214,11 @@ fn periods(table: &DayTable<Brightness>) -> Option<Vec<(u32, u8)>> {
 fn is_before_table(desired: &Desired, wall: NaiveDateTime) -> bool {
     periods(desired.brightness.table())
         .is_some_and(|periods| TimeOfDay::of(wall) < TimeOfDay::from_minutes(periods[0].0))
+}
+
+/// Returns whether the off time has passed so recently at `wall` that the card may still be lit.
+fn is_just_off(desired: &Desired, wall: NaiveDateTime) -> bool {
+    desired.power.timer_minutes().is_some_and(|(_, off)| {
+        (off * 60..off * 60 + OFF_DELAY_SECONDS).contains(&TimeOfDay::of(wall).seconds())
+    })
 }

@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use super::clock::CardClock;
 use super::command::{Command, Reset};
 use super::content::CardContent;
 use super::controls::SentControls;
@@ -14,7 +15,6 @@ use crate::base::problem::Place;
 use crate::base::value::Value;
 use crate::driver::kit::retry::RECHECK_DELAY;
 use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
-use crate::link::Medium;
 use crate::schedule::{Moment, ShowNumber};
 
 /// How often the card is asked for its running state.
@@ -23,6 +23,7 @@ const CHECK_INTERVAL: Duration = Duration::from_secs(20);
 pub struct Cl3000 {
     settings: Settings,
     requests: Requests,
+    clock: CardClock,
     controls: SentControls,
     content: CardContent,
     check_at: Duration,
@@ -39,6 +40,7 @@ impl Cl3000 {
         Self {
             settings,
             requests: Requests::new(settings),
+            clock: CardClock::default(),
             controls: SentControls::default(),
             content: CardContent::new(settings, record),
             check_at: Duration::ZERO,
@@ -57,6 +59,7 @@ impl Cl3000 {
             self.content.set_capacity(Default::default());
         } else {
             let state = self.requests.running_state(port)?;
+            self.clock.note_state(&state, desired, port.now());
             if !is_first_contact {
                 self.controls.note_small_errors(&state, desired, port.now());
             }
@@ -64,13 +67,15 @@ impl Cl3000 {
             if may_judge && self.is_new_set_up_due(&state, desired, port.now()) {
                 let message = "the card has lost its clock or its settings; setting it up again";
                 port.report(LogEntry::Info(Place::Nowhere, message.into()));
-                self.controls = SentControls::default();
+                self.forget_settings();
                 needs_set_up = true;
             }
             self.content.set_capacity(state.capacity());
+            self.content.set_group(state.group());
         }
 
         if needs_set_up {
+            self.clock.resend();
             self.controls.resend_after_outage();
             self.content.forget_card();
         }
@@ -91,14 +96,27 @@ impl Cl3000 {
     }
 
     /// Counts the checks in a row that find the card's settings lost. Returns true at the 1st, 2nd,
-    /// 4th, 8th and so on, so that setting up a card with a dead clock does not wear it out.
+    /// 4th, 8th and so on, so that setting up a card that keeps nothing does not wear it out.
     fn is_new_set_up_due(&mut self, state: &RunningState, desired: &Desired, now: Moment) -> bool {
-        if self.controls.are_lost(state, desired, now) {
+        if self.clock.is_lost(state, now) || self.controls.are_lost(state, desired, now) {
             self.failed_checks += 1;
         } else {
             self.failed_checks = 0;
         }
         self.failed_checks.is_power_of_two()
+    }
+
+    fn forget_settings(&mut self) {
+        self.clock.forget();
+        self.controls = SentControls::default();
+    }
+
+    /// Sets the card's clock, and then whatever depends on whether that works.
+    fn apply_settings(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        self.clock.keep(desired, &mut self.requests, port)?;
+        self.content.set_has_clock(self.clock.is_usable());
+        self.controls
+            .apply(desired, &self.clock, &mut self.requests, port)
     }
 }
 
@@ -114,7 +132,7 @@ impl Driver for Cl3000 {
         if !self.content.has_capacity() {
             self.check(desired, port)?;
         }
-        self.controls.apply(desired, &mut self.requests, port)?;
+        self.apply_settings(desired, port)?;
         let step = self
             .content
             .step(desired, has_new_interrupt, &mut self.requests, port)?;
@@ -143,43 +161,50 @@ impl Driver for Cl3000 {
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
         let panel = self.settings.common.panel;
-        let commands = match native::commands(call, panel, desired.wall(port.now())) {
+        let mut screen = self.content.native_screen(desired);
+        let commands = match native::commands(call, panel, desired.wall(port.now()), &mut screen) {
             Ok(commands) => commands,
             Err(message) => return Ok(Err(message)),
         };
         let mut replies = Vec::new();
         for command in &commands {
-            self.content.prepare_for_native(command, port);
+            if let Err(message) = self.content.prepare_for_native(command, port) {
+                return Ok(Err(message));
+            }
             let Some(reply) = self.requests.ask(command, port)? else {
                 let purpose = command.purpose();
                 return Ok(Err(format!("the card refused to {purpose} (reply FL)")));
             };
-            self.controls
-                .note_native(command, desired, port.now().steady);
-            if let Command::Reset(Reset::Card) = command {
-                self.content.forget_capacity();
-                self.controls = SentControls::default();
-            } else if native::takes_screen(command) {
-                self.content.begin_native_override(desired);
+            self.controls.note_native(command, desired);
+            match command {
+                Command::SetClock(time) => self.clock.note_native(*time, port.now().steady),
+                Command::Reset(Reset::Card) => {
+                    self.content.forget_capacity();
+                    self.forget_settings();
+                }
+                _ if native::takes_screen(command) => {
+                    self.content
+                        .begin_native_override(command, &screen, desired);
+                }
+                _ => {}
             }
             replies.push(reply);
         }
-        Ok(native::result(&commands, &replies))
+        Ok(native::result(call, &commands, &replies))
     }
 
-    fn reset(&mut self, _: &mut dyn Port) {
+    fn reset(&mut self, port: &mut dyn Port) {
+        // There may be no next step, and a sign that is out of reach is not told of a stop.
+        self.requests.release_after_failure(port);
         // The next step then starts with a check, which sets the card up again.
         self.content.forget_capacity();
     }
 
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
-        self.controls.trust_table();
-        self.controls.apply(desired, &mut self.requests, port)?;
-        self.content.stop(desired, &mut self.requests, port)?;
-        // A card on a network is tied to one host until that host releases it.
-        if self.settings.common.medium == Medium::Datagrams {
-            self.requests.send(&Command::Reset(Reset::Network), port)?;
-        }
-        Ok(())
+        self.controls.trust_tables();
+        self.apply_settings(desired, port)
+            .and_then(|()| self.content.stop(desired, &mut self.requests, port))
+            .inspect_err(|_| self.requests.release_after_failure(port))?;
+        self.requests.release(port)
     }
 }

@@ -2,10 +2,11 @@
 
 use super::item::EFFECTS;
 use super::state::{self, RunningState};
+use super::text;
 use super::wire::{CRC, Direction, HEADER_SIZE};
 use crate::driver::kit::explain::{Cursor, Explanation, scan};
 
-const COMMANDS: [(u8, &str); 13] = [
+const COMMANDS: [(u8, &str); 15] = [
     (b'V', "reset"),
     (b'A', "running state"),
     (b'C', "set clock"),
@@ -19,7 +20,12 @@ const COMMANDS: [(u8, &str); 13] = [
     (b'R', "programme list"),
     (b'I', "realtime picture"),
     (b'T', "realtime text"),
+    (b't', "text to file"),
+    (b'X', "switch group"),
 ];
+
+const ENCODINGS: [&str; 3] = ["single byte", "UCS-2", "GB2312 or BIG5"];
+const COLORS: [&str; 4] = ["black", "red", "green", "yellow"];
 
 pub fn explain(bytes: &[u8]) -> Vec<Explanation> {
     let starts = |at: usize| {
@@ -145,19 +151,61 @@ fn request(data: &mut Cursor) -> Option<()> {
             data.bulk("dots", length)
         }
         b'T' => {
-            let encoding = data.named("encoding", &["single byte", "UCS-2", "GB2312 or BIG5"])?;
-            data.numbers(AREA, 2)
-                .and(data.numbers(&["x", "y", "colour"], 2))?;
-            let encoding = *[encoding_rs::WINDOWS_1252, encoding_rs::UTF_16LE]
-                .get(encoding)
-                .unwrap_or(&encoding_rs::GBK);
-            let text = encoding.decode_without_bom_handling(data.all()).0;
-            data.explanation
-                .field("text", format!("{:?}", text.trim_end_matches('\0')));
-            Some(())
+            let encoding = data.named("encoding", &ENCODINGS)?;
+            data.numbers(AREA, 2)?;
+            data.numbers(&["x", "y"], 2)?;
+            colored_text(encoding, data)
+        }
+        b't' => {
+            let byte = data.read_number(1)?;
+            let (encoding, mode) = (byte & 7, byte >> 3);
+            named_field("encoding", encoding, &ENCODINGS, data);
+            data.explanation.field("mode", mode);
+            data.numbers(&["picture", "width", "height"], 2)?;
+            colored_text(encoding, data)?;
+            data.bulk("filler", data.rest.len())
+        }
+        b'X' => {
+            data.number("flag", 1)?;
+            data.number("group", 2)?;
+            match data.rest {
+                [] => Some(()),
+                _ => data.bulk("parameters", 16),
+            }
         }
         _ => Some(()),
     }
+}
+
+fn named_field(name: &str, code: usize, meanings: &[&str], data: &mut Cursor) {
+    let meaning = meanings.get(code).unwrap_or(&"unknown");
+    data.explanation.field(name, format!("{code} ({meaning})"));
+}
+
+/// Explains a colour, the text that follows it up to its NUL, and each `^` code in that text.
+fn colored_text(encoding: usize, data: &mut Cursor) -> Option<()> {
+    let color = data.read_number(2)?;
+    named_field("colour", color, &COLORS, data);
+    let (encoding, nul): (_, &[u8]) = match encoding {
+        0 => (encoding_rs::WINDOWS_1252, &[0]),
+        1 => (encoding_rs::UTF_16LE, &[0, 0]),
+        _ => (encoding_rs::GBK, &[0]),
+    };
+    let units = data.rest.chunks(nul.len()).take_while(|unit| *unit != nul);
+    let bytes = data.take(units.flatten().count())?;
+    let text = encoding.decode_without_bom_handling(bytes).0;
+    data.explanation.field("text", format!("{text:?}"));
+    for code in text::codes(&text) {
+        match code {
+            Ok(code) => data
+                .explanation
+                .field(&format!("code {}", code.written), code.meaning),
+            Err(start) => data.explanation.problems.push(format!(
+                "{start:?} starts with no known code, so the card may draw nothing"
+            )),
+        }
+    }
+    data.take(nul.len()).map(drop)
 }
 
 fn table(data: &mut Cursor) -> Option<()> {

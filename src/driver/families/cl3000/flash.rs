@@ -110,12 +110,18 @@ impl FlashWriter {
         self.record.owned && self.record.list.is_none()
     }
 
+    /// Returns whether the engine wrote the card's list.
+    pub fn owns_list(&self) -> bool {
+        self.record.owned
+    }
+
     /// Takes out of the record whatever a native call's `command` is about to overwrite.
     pub fn prepare_for_native(&mut self, command: &Command, port: &mut dyn Port) {
         match command {
             Command::WritePicture {
                 index, offset: 0, ..
-            } => {
+            }
+            | Command::WriteText { index, .. } => {
                 self.record.pictures.remove(index);
             }
             Command::List { first: true, .. } => {
@@ -175,6 +181,10 @@ impl FlashWriter {
                 None => Ok(UploadProgress::Refused),
             };
         }
+        // A list that the card came with stays until the site has slides of its own.
+        if items.is_empty() && !self.record.owned && !plans.wanted.lacks_timed_slides {
+            return Ok(UploadProgress::Stored);
+        }
         self.write_list(&items, screen, requests, port)
     }
 
@@ -230,7 +240,7 @@ impl FlashWriter {
     ) -> Result<UploadProgress, Fault> {
         let bytes: Vec<u8> = items.iter().flat_map(Item::encode).collect();
         let list = Some(hex(digest(&bytes)));
-        if self.record.list == list || (items.is_empty() && !self.record.owned) {
+        if self.record.list == list {
             return Ok(UploadProgress::Stored);
         }
         self.begin_writing(screen, requests, port)?;
@@ -278,10 +288,10 @@ impl FlashWriter {
             },
             port,
         ) {
-            // The reply's layout is not documented, so anything before the data is skipped.
+            // A reply may have more bytes after those that were asked for.
             Ok(Some(reply)) if reply.len() >= length => {
                 self.record.readable = true;
-                Ok(Some(reply.ends_with(bytes)))
+                Ok(Some(reply.starts_with(bytes)))
             }
             Ok(_) if self.record.readable => Ok(Some(false)),
             Ok(_) => Ok(None),

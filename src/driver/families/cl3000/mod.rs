@@ -1,5 +1,6 @@
 //! The Lytec CL3000 controller card. docs/cl3000.md lists what is inferred about its protocol.
 
+mod clock;
 mod command;
 mod content;
 mod controls;
@@ -18,10 +19,14 @@ mod screen;
 mod state;
 #[cfg(test)]
 mod tests;
+mod text;
+mod upload;
 mod wire;
 
 use std::time::Duration;
 
+use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::Palette;
 use crate::driver::kit::flash_budget::FlashBudget;
@@ -133,10 +138,21 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let about = requests::Requests::new(*self).running_state(port)?.about();
+        let mut requests = requests::Requests::new(*self);
+        let state = requests
+            .running_state(port)
+            .inspect_err(|_| requests.release_after_failure(port))?;
+        if requests.release(port).is_err() {
+            let message = "the card did not confirm that it is free for other hosts again; if it \
+                           ignores them, probe it again, or switch it off and on";
+            port.report(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Unreachable,
+                message,
+            )));
+        }
         Ok(Identity {
             address: self.bus_address(),
-            about,
+            about: state.about(),
             ..Identity::default()
         })
     }
@@ -150,6 +166,7 @@ impl SignConfig for Settings {
     }
 
     fn check_native(&self, call: &NativeCall) -> Result<(), String> {
-        native::commands(call, self.common.panel, chrono::NaiveDateTime::default()).map(drop)
+        let panel = self.common.panel;
+        native::commands(call, panel, Default::default(), &mut panel.blank()).map(drop)
     }
 }

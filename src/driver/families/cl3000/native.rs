@@ -2,13 +2,14 @@
 
 use chrono::NaiveDateTime;
 
-use super::command::{self, BY_SENSOR, BY_TABLE, CHUNK_SIZE, Command, Encoding, PowerMode, Reset};
+use super::command::{self, BY_SENSOR, BY_TABLE, CHUNK_SIZE, Command, PowerMode, Reset};
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::{self, RunningState};
+use super::text::{self, CardText};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::{Color, Frame, Motion, Palette};
+use crate::draw::{Frame, Motion, Rect};
 use crate::driver::kit::time_arguments::{read_clock_time, read_minutes as minutes, whole_minutes};
 use crate::driver::{NativeCall, Panel, read_effect};
 use crate::schedule::{DayTable, Weekdays, duration};
@@ -29,21 +30,24 @@ pub const NAMES: &[&str] = &[
     "write_picture",
     "read_picture",
     "list",
+    "switch_group",
     "text",
+    "write_text",
     "picture",
 ];
 
 const AREA: &[&str] = &["left", "top", "width", "height"];
 
 /// Checks a native call, and returns the commands that carry it out. `wall` is the site's time.
+/// `screen` is what the card is taken to show, and a realtime picture is pasted onto it.
 pub fn commands(
     call: &NativeCall,
     panel: Panel,
     wall: NaiveDateTime,
+    screen: &mut Frame,
 ) -> Result<Vec<Command>, String> {
     let argument = &call.argument;
     let plain = |command| call.expect_no_argument().map(|()| command);
-    let index = |value: &Value| value.whole(0..=command::LAST_PICTURE);
     let command = match call.name {
         "reset" => plain(Command::Reset(Reset::Card))?,
         "restart" => plain(Command::Reset(Reset::Flow))?,
@@ -84,21 +88,13 @@ pub fn commands(
             );
         }
         "read_picture" => {
-            let fields = Fields::new(argument, &[&["index", "offset", "length"]])?;
-            let offset = fields
-                .get("offset", |value| value.whole(0..=1_u32 << 24))?
-                .unwrap_or(0) as usize;
-            let length = fields
-                .get("length", |value| value.whole(1..=CHUNK_SIZE as u16))?
-                .map_or(CHUNK_SIZE, usize::from);
-            Command::ReadPicture {
-                index: fields.need("index", index)?,
-                offset,
-                length,
-            }
+            let (index, offset, length) = file_range(argument)?;
+            return Ok(Command::read_picture(index, offset, length).collect());
         }
         "list" => return list(argument),
-        "text" => text(argument, panel)?,
+        "switch_group" => Command::SwitchGroup(group(argument)?),
+        "text" => realtime_text(argument, panel)?,
+        "write_text" => write_text(argument, panel)?,
         "picture" => {
             let fields = Fields::new(argument, &[AREA, &["pictures"]])?;
             let area = panel.read_area(fields)?;
@@ -111,20 +107,39 @@ pub fn commands(
                     ));
                 }
             };
-            return Ok(Command::picture(
-                area,
-                &pack::dots(picture, picture.bounds(), panel.palette),
-            )
-            .collect());
+            let size = Rect::new(0, 0, area.width, area.height);
+            screen.paste(&picture.crop(size), area.x, area.y);
+            let (area, dots) = pack::realtime(screen, area, panel.palette);
+            return Ok(Command::picture(area, &dots).collect());
         }
         other => return Err(spelling::unknown("command", other, NAMES.iter().copied())),
     };
     Ok(vec![command])
 }
 
+fn index(value: &Value) -> Result<u16, String> {
+    value.whole(0..=command::LAST_PICTURE)
+}
+
+fn group(value: &Value) -> Result<u16, String> {
+    value.whole(0..=command::LAST_GROUP)
+}
+
+/// Reads the index, the offset and the length that `read_picture` is given.
+fn file_range(value: &Value) -> Result<(u16, usize, usize), FieldError> {
+    let fields = Fields::new(value, &[&["index", "offset", "length"]])?;
+    let offset = fields
+        .get("offset", |value| value.whole(0..=1_u32 << 24))?
+        .unwrap_or(0);
+    let length = fields
+        .get("length", |value| value.whole(1..=CHUNK_SIZE as u16))?
+        .map_or(CHUNK_SIZE, usize::from);
+    Ok((fields.need("index", index)?, offset as usize, length))
+}
+
 /// Returns whether `command` changes what is on the screen.
 pub fn takes_screen(command: &Command) -> bool {
-    use Command::{Continue, List, Pause, Picture, Text, WritePicture};
+    use Command::{Continue, List, Pause, Picture, SwitchGroup, Text, WritePicture, WriteText};
     matches!(
         command,
         Command::Reset(Reset::Flow)
@@ -134,29 +149,44 @@ pub fn takes_screen(command: &Command) -> bool {
             | List { .. }
             | Picture { .. }
             | Text { .. }
+            | WriteText { .. }
+            | SwitchGroup(_)
     )
 }
 
 /// Turns the card's replies into the value that the script's callback gets.
-pub fn result(commands: &[Command], replies: &[Vec<u8>]) -> Result<Value, String> {
+pub fn result(
+    call: &NativeCall,
+    commands: &[Command],
+    replies: &[Vec<u8>],
+) -> Result<Value, String> {
     let value = match (commands, replies) {
         ([Command::State], [reply]) => RunningState::decode(reply).map(|state| state.to_value()),
         ([Command::ReadClock], [reply]) => {
             state::decode_clock(reply).map(|time| state::clock_value(Some(time)))
         }
-        ([Command::ReadPicture { length, .. }], [reply]) => {
-            reply.len().checked_sub(*length).map(|start| {
-                Value::List(
-                    reply[start..]
-                        .iter()
-                        .map(|byte| Value::Integer((*byte).into()))
-                        .collect(),
-                )
-            })
+        ([Command::ReadPicture { .. }, ..], _) => {
+            let (_, offset, _) = file_range(&call.argument)?;
+            file_bytes(commands, replies, offset % CHUNK_SIZE)
         }
         _ => Some(Value::Bool(true)),
     };
     value.ok_or_else(|| "the card's reply is missing or makes no sense".into())
+}
+
+/// Joins the replies to reads of a picture file, and leaves out the first `skipped` bytes.
+fn file_bytes(commands: &[Command], replies: &[Vec<u8>], skipped: usize) -> Option<Value> {
+    let mut bytes: Vec<u8> = Vec::new();
+    for (command, reply) in commands.iter().zip(replies) {
+        if let Command::ReadPicture { length, .. } = command {
+            // A reply may have more bytes after those that were asked for.
+            bytes.extend(reply.get(..*length)?);
+        }
+    }
+    let wanted = bytes.into_iter().skip(skipped);
+    Some(Value::List(
+        wanted.map(|byte| Value::Integer(byte.into())).collect(),
+    ))
 }
 
 fn brightness_table(value: &Value) -> Result<Command, String> {
@@ -227,10 +257,8 @@ fn list_item(value: &Value) -> Result<Item, FieldError> {
     };
     Ok(Item {
         area: fields.get("area", |value| value.whole(0..=3))?.unwrap_or(0),
-        group: fields
-            .get("group", |value| value.whole(0..=999))?
-            .unwrap_or(0),
-        picture: fields.need("index", |value| value.whole(0..=command::LAST_PICTURE))?,
+        group: fields.get("group", group)?.unwrap_or(0),
+        picture: fields.need("index", index)?,
         entry: fields.get("effect", effect)?.unwrap_or(item::DIRECT),
         exit: fields.get("exit", effect)?.unwrap_or(item::DIRECT),
         entry_speed: fields.get("speed", speed)?.unwrap_or(0),
@@ -245,86 +273,33 @@ fn list_item(value: &Value) -> Result<Item, FieldError> {
     })
 }
 
-fn text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
-    let fields = Fields::new(value, &[AREA, &["text", "x", "y", "color", "encoding"]])?;
-    let charsets = [
-        ("gb2312", Charset::Gb2312),
-        ("big5", Charset::Big5),
-        ("ucs2", Charset::Ucs2),
-        ("latin1", Charset::Latin1),
-    ];
-    let charset = fields
-        .get("encoding", |value| value.choice("encoding", &charsets))?
-        .unwrap_or(Charset::Gb2312);
-    let ink = Palette::RedGreen.ink(fields.get("color", Color::read)?);
+fn realtime_text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
+    let fields = Fields::new(value, &[AREA, &["x", "y"], text::OPTIONS])?;
     let position = |key| {
         fields
             .get(key, |value| value.whole(0..=u16::MAX))
             .map(Option::unwrap_or_default)
     };
     Ok(Command::Text {
-        encoding: match charset {
-            Charset::Latin1 => Encoding::SingleByte,
-            Charset::Ucs2 => Encoding::Ucs2,
-            Charset::Gb2312 | Charset::Big5 => Encoding::DoubleByte,
-        },
         area: panel.read_area(fields)?,
         x: position("x")?,
         y: position("y")?,
-        color: u16::from(ink.has_red()) | u16::from(ink.has_green()) << 1,
-        bytes: fields.need("text", |value| charset.encode(&value.to_text()?))?,
+        text: CardText::read(fields)?,
     })
 }
 
-/// The character sets that a script may choose for realtime text.
-#[derive(Clone, Copy)]
-enum Charset {
-    Gb2312,
-    Big5,
-    Ucs2,
-    Latin1,
-}
-
-impl Charset {
-    fn encode(self, text: &str) -> Result<Vec<u8>, String> {
-        let mut bytes = Vec::new();
-        for c in text.chars() {
-            if c == '^' || c == '\0' {
-                return Err(format!(
-                    "the card reads {c:?} as a code and has no escape for it; use a slide for this text"
-                ));
-            }
-            bytes.extend(
-                self.character(c).ok_or_else(|| {
-                    format!("this encoding has no {c:?}; try encoding = \"ucs2\"")
-                })?,
-            );
-        }
-        if bytes.len() > command::MAX_TEXT_SIZE {
-            return Err(format!(
-                "it takes {} bytes, and the card's limit is {}",
-                bytes.len(),
-                command::MAX_TEXT_SIZE
-            ));
-        }
-        Ok(bytes)
-    }
-
-    fn character(self, c: char) -> Option<Vec<u8>> {
-        let through = |encoding: &'static encoding_rs::Encoding| {
-            let text = c.to_string();
-            let (bytes, _, unmappable) = encoding.encode(&text);
-            (!unmappable).then(|| bytes.into_owned())
-        };
-        match self {
-            // GBK adds codes below A1, which the card's font lacks.
-            Self::Gb2312 => through(encoding_rs::GBK)
-                .filter(|bytes| c.is_ascii() || bytes.iter().all(|byte| *byte >= 0xA1)),
-            Self::Big5 => through(encoding_rs::BIG5),
-            Self::Ucs2 => u16::try_from(c)
-                .ok()
-                .map(|code| code.to_le_bytes().to_vec()),
-            Self::Latin1 => u8::try_from(c).ok().map(|code| vec![code]),
-        }
-    }
+fn write_text(value: &Value, panel: Panel) -> Result<Command, FieldError> {
+    let known = ["index", "width", "height", "mode"];
+    let fields = Fields::new(value, &[&known, text::OPTIONS])?;
+    let size = panel.resized(panel.read_area(fields)?);
+    Ok(Command::WriteText {
+        index: fields.need("index", index)?,
+        width: size.width,
+        height: size.height,
+        // The mode has five bits. Applications that use the vendor's library pass 1 or 2.
+        mode: fields
+            .get("mode", |value| value.whole(0..=31))?
+            .unwrap_or(1),
+        text: CardText::read(fields)?,
+    })
 }

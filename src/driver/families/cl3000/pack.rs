@@ -6,13 +6,23 @@ use crate::draw::{Frame, Palette, Pixel, Rect};
 const FILE_HEADER_SIZE: u16 = 12;
 
 /// Packs the part `area` of a frame, which must lie within the frame.
-pub fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
+fn dots(frame: &Frame, area: Rect, palette: Palette) -> Vec<u8> {
     let mut bytes = Vec::new();
     frame.pack_columns(area, Pixel::has_red, &mut bytes);
     if palette == Palette::RedGreen {
         frame.pack_columns(area, Pixel::has_green, &mut bytes);
     }
     bytes
+}
+
+/// Returns the rectangle and the dots of a realtime picture that covers `area` of the `screen`.
+/// Cards are only known to take whole bytes of rows, so the rectangle is grown to multiples of 8
+/// rows. It still ends at the screen's bottom edge.
+pub fn realtime(screen: &Frame, area: Rect, palette: Palette) -> (Rect, Vec<u8>) {
+    let top = area.y / 8 * 8;
+    let bottom = (area.y + area.height + 7) / 8 * 8;
+    let area = Rect::new(area.x, top, area.width, bottom - top).intersect(screen.bounds());
+    (area, dots(screen, area, palette))
 }
 
 /// Makes a picture file of one or more frames, which must all have the same size.
@@ -47,6 +57,20 @@ mod tests {
             file(&[frame], Palette::RedGreen),
             [&header[..], &red, &green].concat()
         );
+    }
+
+    #[test]
+    fn a_realtime_rectangle_grows_to_whole_bytes_of_rows_within_the_screen() {
+        for ((top, height), (grown_top, grown_height)) in [
+            ((0, 1), (0, 8)),
+            ((7, 2), (0, 16)),
+            ((8, 8), (8, 8)),
+            ((15, 2), (8, 12)),
+        ] {
+            let area = Rect::new(3, top, 2, height);
+            let (grown, _) = realtime(&Frame::new(8, 20), area, Palette::Mono);
+            assert_eq!(grown, Rect::new(3, grown_top, 2, grown_height));
+        }
     }
 
     #[test]

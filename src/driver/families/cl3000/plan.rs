@@ -24,6 +24,8 @@ pub struct FlashPlan {
     pub files: BTreeMap<u64, Vec<u8>>,
     /// The list. Each item comes with the digest of its file, since the file has no index yet.
     pub items: Vec<(u64, Item)>,
+    /// Slides that have times were left out, because the card has no usable clock.
+    pub lacks_timed_slides: bool,
 }
 
 impl FlashPlan {
@@ -111,6 +113,9 @@ impl FlashPlan {
     /// Returns whether a card that plays this list is sure to show the right slides at `wall`. That
     /// is not so in the minute at which an item's hours end, which the card may or may not include.
     pub fn is_exact_at(&self, wall: NaiveDateTime) -> bool {
+        if self.lacks_timed_slides {
+            return false;
+        }
         [wall, wall - MAX_CLOCK_LAG].into_iter().all(|time| {
             let day = time.weekday();
             let minute = TimeOfDay::of(time).seconds() / 60;

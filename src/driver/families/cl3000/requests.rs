@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::Settings;
-use super::command::Command;
+use super::command::{Command, Reset};
 use super::state::RunningState;
 use super::wire::{Direction, Framing, Packet, Reader};
 use crate::driver::kit::refusals::ReportedRefusals;
@@ -24,6 +24,9 @@ pub struct Requests {
     sequence: u8,
     pub retry: Retry,
     refusals: ReportedRefusals,
+    /// A request may have reached the card over the network since it was last released. The card
+    /// then serves no other host.
+    may_hold_card: bool,
 }
 
 impl Requests {
@@ -33,6 +36,7 @@ impl Requests {
             sequence: 0,
             retry: Retry::new(settings.common.tries),
             refusals: ReportedRefusals::default(),
+            may_hold_card: false,
         }
     }
 
@@ -40,8 +44,8 @@ impl Requests {
     pub fn ask(&mut self, command: &Command, port: &mut dyn Port) -> Result<Answer, Fault> {
         let framing = self.settings.framing;
         let data = command.encode();
-        self.retry.run(|| {
-            self.sequence = self.sequence.checked_add(1).unwrap_or(1);
+        let outcome = self.retry.run(|| {
+            self.sequence = next_sequence(self.sequence);
             let request = framing.encode(Direction::Request, self.sequence, &data);
             if framing.is_broadcast() {
                 port.send(&request, BROADCAST_DELAY)?;
@@ -54,7 +58,34 @@ impl Requests {
                     .iter()
                     .find_map(|packet| answer_in(packet, framing, self.sequence, data[0]))
             })
-        })
+        });
+        match (command, &outcome) {
+            (Command::Reset(Reset::Network), Ok(Some(_))) => self.may_hold_card = false,
+            (_, Err(Fault::Link(_))) => {}
+            _ => self.may_hold_card = matches!(framing, Framing::Udp { .. }),
+        }
+        outcome
+    }
+
+    /// Frees the card for other hosts, if this one may be holding it.
+    pub fn release(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
+        if self.may_hold_card {
+            self.send(&Command::Reset(Reset::Network), port)?;
+        }
+        Ok(())
+    }
+
+    /// Does the same after a failure, without waiting for a reply. The card may well have heard a
+    /// request whose reply was lost.
+    pub fn release_after_failure(&mut self, port: &mut dyn Port) {
+        if std::mem::take(&mut self.may_hold_card) {
+            self.sequence = next_sequence(self.sequence);
+            let data = Command::Reset(Reset::Network).encode();
+            let framing = self.settings.framing;
+            let request = framing.encode(Direction::Request, self.sequence, &data);
+            // The caller reports the first failure, and a second would say nothing new.
+            _ = port.send(&request, Duration::ZERO);
+        }
     }
 
     pub fn running_state(&mut self, port: &mut dyn Port) -> Result<RunningState, Fault> {
@@ -102,6 +133,10 @@ impl Requests {
         }
         Ok(true)
     }
+}
+
+fn next_sequence(sequence: u8) -> u8 {
+    sequence.checked_add(1).unwrap_or(1)
 }
 
 /// Returns the answer in `packet`, if it replies to the request with this `sequence` and `letter`.

@@ -161,8 +161,8 @@ impl ScreenControl {
                 frame.bounds()
             }
         };
-        let dots = pack::dots(frame, changed, self.panel.palette);
-        if requests.send_all(Command::picture(changed, &dots), port)? {
+        let (area, dots) = pack::realtime(frame, changed, self.panel.palette);
+        if requests.send_all(Command::picture(area, &dots), port)? {
             self.state = ScreenState::Realtime(frame.clone());
             self.refusals = 0;
             return Ok(true);

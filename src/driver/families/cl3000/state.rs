@@ -65,6 +65,16 @@ impl RunningState {
         self.0[5].checked_sub(1)
     }
 
+    /// Returns whether the card says that its clock chip is usable.
+    pub fn has_clock(&self) -> bool {
+        self.0[4] & 0x08 != 0
+    }
+
+    /// Returns the group of list items that plays.
+    pub fn group(&self) -> u16 {
+        self.number(52, 2) as u16
+    }
+
     pub fn clock(&self) -> Option<NaiveDateTime> {
         decode_clock(&self.0[20..28])
     }
@@ -98,8 +108,13 @@ impl RunningState {
     /// Describes the card in words, for `probe`.
     pub fn about(&self) -> String {
         let (hardware, software) = self.versions();
+        let clock = if self.has_clock() {
+            ""
+        } else {
+            ", no usable clock (check its battery)"
+        };
         format!(
-            "hardware {hardware}, software {software}, room for {} pictures",
+            "hardware {hardware}, software {software}, room for {} pictures{clock}",
             self.capacity().pictures
         )
     }
@@ -114,7 +129,7 @@ impl RunningState {
             ("test_jumper", flag(0)),
             ("screen_on", flag(1)),
             ("has_thermometer", flag(2)),
-            ("has_clock", flag(3)),
+            ("has_clock", Value::Bool(self.has_clock())),
             ("brightness", number(5, 1)),
             ("light", number(6, 1)),
             ("humidity", number(7, 1)),

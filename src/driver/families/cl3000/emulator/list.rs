@@ -11,8 +11,9 @@ use crate::schedule::Weekdays;
 /// One item of the list, as the emulator reads it.
 #[derive(Clone, Copy)]
 pub struct Entry {
-    /// Whether the item is in area 0 and group 0, which are the only ones on this card.
-    plays: bool,
+    /// This card has only area 0, so an item in another area never plays.
+    area: usize,
+    group: u16,
     pub picture: u16,
     pub effect: &'static str,
     exit: &'static str,
@@ -59,7 +60,8 @@ impl Entry {
             "an item's times are wrong",
         )?;
         Ok(Self {
-            plays: flags == 0,
+            area: flags & 3,
+            group: (flags >> 6) as u16,
             picture: picture as u16,
             effect: effect(effects & 63)?,
             exit: effect(effects >> 6)?,
@@ -70,11 +72,12 @@ impl Entry {
         })
     }
 
-    /// Returns whether the item may play at `time`. The end minute counts as inside, since only
-    /// that reading lets 23:59 end a day.
-    pub fn is_due(&self, time: NaiveDateTime) -> bool {
+    /// Returns whether the item may play at `time`, while `group` is chosen. The end minute counts
+    /// as inside, since only that reading lets 23:59 end a day.
+    pub fn is_due(&self, group: u16, time: NaiveDateTime) -> bool {
         let now = (time.hour() as usize, time.minute() as usize);
-        self.plays
+        self.area == 0
+            && self.group == group
             && self.hours.is_none_or(|hours| {
                 hours.days.contains(time.weekday()) && (hours.start..=hours.end).contains(&now)
             })
@@ -98,6 +101,9 @@ impl fmt::Display for Entry {
             f,
             "picture {picture}, in {effect}/{speed}, out {exit}/{exit_speed}, {stay}"
         )?;
+        if self.group != 0 {
+            write!(f, ", group {}", self.group)?;
+        }
         match self.hours {
             Some(Hours { days, start, end }) => {
                 write!(

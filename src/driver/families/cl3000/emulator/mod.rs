@@ -1,27 +1,29 @@
 //! The CL3000 emulator. It shares the driver's framing, but reads commands and dots with code of
 //! its own, so that a round trip tests the driver.
 
+mod clock;
+mod files;
 mod list;
 mod picture;
 mod player;
+mod text;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
-use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
+use chrono::Timelike;
 
 use super::wire::{Direction, Framing, Packet, Reader};
-use crate::base::value::Value;
-use crate::draw::{Canvas, Color, Frame, Rect, Text, TextStyle, View};
+use crate::draw::{Canvas, Color, Frame, Rect, View};
 use crate::driver::emulate::reader::{ByteReader, RefusalLog, RefusalReason, require};
 use crate::driver::{DisplayState, Emulator, Panel};
+use clock::Clock;
+#[cfg(test)]
+pub use clock::ClockFaults;
+use files::{FLASH_SIZE, PICTURE_SPACE, PictureFiles};
 use list::{Entry, ListUpload};
 use player::Player;
+use text::ColoredText;
 
-const FLASH_SIZE: usize = 2 << 20;
-const FLASH_PAGE: usize = 4096;
-/// The part of the flash that holds pictures. The rest stands for the fonts and the list.
-const PICTURE_SPACE: usize = FLASH_SIZE / 4 * 3;
 /// The brightness level that the emulated light sensor asks for.
 const SENSOR_LEVEL: u8 = 11;
 
@@ -29,11 +31,11 @@ pub struct Cl3000Emulator {
     panel: Panel,
     framing: Framing,
     reader: Reader,
-    /// The time that the clock was last set to, and the steady time at which that happened.
-    clock: (NaiveDateTime, Duration),
-    /// The picture files, by slot.
-    files: BTreeMap<u16, Vec<u8>>,
+    clock: Clock,
+    files: PictureFiles,
     list: Vec<Entry>,
+    /// The group of items that plays. A real card may keep it through a reset, so this one does.
+    group: u16,
     /// The on and off times, in minutes since midnight.
     power_times: Option<(u32, u32)>,
     brightness_table: Vec<(u32, u8)>,
@@ -69,10 +71,9 @@ impl Ram {
     }
 }
 
-/// How often each part of the flash was written, and what was refused.
+/// How often the list and the tables were written, and what was refused.
 #[derive(Default)]
 struct Counts {
-    pictures: u64,
     lists: u64,
     tables: u64,
     refusals: RefusalLog,
@@ -84,12 +85,10 @@ impl Cl3000Emulator {
             panel,
             framing,
             reader: Reader::new(framing, Direction::Request),
-            clock: (
-                NaiveDate::from_yo_opt(2000, 1).unwrap_or_default().into(),
-                Duration::ZERO,
-            ),
-            files: BTreeMap::new(),
+            clock: Clock::new(),
+            files: PictureFiles::new(panel),
             list: Vec::new(),
+            group: 0,
             power_times: None,
             brightness_table: Vec::new(),
             ram: Ram::new(panel, Duration::ZERO),
@@ -97,26 +96,21 @@ impl Cl3000Emulator {
         }
     }
 
-    fn time(&self, now: Duration) -> NaiveDateTime {
-        self.clock.0 + now.saturating_sub(self.clock.1)
-    }
-
-    fn slot_size(&self) -> usize {
-        (picture::HEADER_SIZE + picture::size(self.panel.bounds(), self.panel.palette))
-            .next_multiple_of(FLASH_PAGE)
-    }
-
-    fn slots(&self) -> usize {
-        (PICTURE_SPACE / self.slot_size()).min(2048)
+    /// Returns the same card with a faulty clock.
+    #[cfg(test)]
+    pub(super) fn with_clock_faults(mut self, faults: ClockFaults) -> Self {
+        self.clock.faults = faults;
+        self
     }
 
     /// Returns the brightness in sixteenths, or 0 if the screen is off.
     fn output(&self, now: Duration) -> u8 {
-        let minute = self.time(now).num_seconds_from_midnight() / 60;
+        let minute = self.clock.time(now).num_seconds_from_midnight() / 60;
         let is_on = match self.ram.power_mode {
+            // A real card may stay lit through the minute of its off time, so this one does.
             2 => self
                 .power_times
-                .is_none_or(|(on, off)| (on..off).contains(&minute)),
+                .is_none_or(|(on, off)| (on..=off).contains(&minute)),
             mode => mode == 1,
         };
         let level = match self.ram.brightness {
@@ -137,18 +131,12 @@ impl Cl3000Emulator {
         if self.ram.paused {
             return;
         }
-        let pictures = |index| {
-            self.files
-                .get(&index)
-                .and_then(|file| picture::file(file, self.panel).ok())
-                .unwrap_or_default()
-        };
-        let (set_to, set_at) = self.clock;
-        let time = |at: Duration| set_to + at.saturating_sub(set_at);
+        let pictures = |index| self.files.pictures(index);
+        let is_due = |entry: &Entry, at| entry.is_due(self.group, self.clock.time(at));
         let ram = &mut self.ram;
         if ram
             .player
-            .advance(&self.list, &pictures, &time, now, &mut ram.screen)
+            .advance(&self.list, &pictures, &is_due, now, &mut ram.screen)
         {
             ram.realtime = false;
         }
@@ -174,10 +162,15 @@ impl Cl3000Emulator {
                 vec![letter, b'F', b'L']
             }
         };
-        (!packet.is_broadcast()).then(|| {
-            self.framing
-                .encode(Direction::Reply, packet.sequence, &reply)
-        })
+        // The vendor's library rejects a reply over UDP that has a CRC.
+        let framing = match self.framing {
+            Framing::Udp { password, .. } => Framing::Udp {
+                password,
+                crc: false,
+            },
+            serial @ Framing::Serial { .. } => serial,
+        };
+        (!packet.is_broadcast()).then(|| framing.encode(Direction::Reply, packet.sequence, &reply))
     }
 
     fn execute(
@@ -197,23 +190,8 @@ impl Cl3000Emulator {
             }
             (b'P', [mode @ 0..=2]) => self.ram.power_mode = *mode,
             (b'Y', [value @ 0..=17]) => self.ram.brightness = *value,
-            (b'C', [second, minute, hour, day, month, weekday, year @ 0..=99, 0]) => {
-                let date = NaiveDate::from_ymd_opt(
-                    2000 + i32::from(*year),
-                    (*month).into(),
-                    (*day).into(),
-                );
-                let time = date.and_then(|date| {
-                    date.and_hms_opt((*hour).into(), (*minute).into(), (*second).into())
-                });
-                let time = time.ok_or("no such time")?;
-                require(
-                    time.weekday().num_days_from_sunday() == u32::from(*weekday),
-                    "the weekday is not that date's",
-                )?;
-                self.clock = (time, now);
-            }
-            (b'E', []) => return Ok(self.clock_bytes(now)),
+            (b'C', time) => self.clock.set(time, now)?,
+            (b'E', []) => return Ok(self.clock.bytes(now)),
             (b'A', [0, ..]) => {
                 data.byte()?;
                 let length = data.word()?;
@@ -247,10 +225,18 @@ impl Cl3000Emulator {
             {
                 self.set_brightness_table(table)?;
             }
-            (b'L', [0, rest @ ..]) => self.write_file(ByteReader(rest))?,
-            (b'M', [0, rest @ ..]) => return self.read_file(ByteReader(rest)),
+            (b'L', [0, rest @ ..]) => {
+                let is_playing = is_playing(&self.list, self.ram.paused);
+                self.files.write(ByteReader(rest), &is_playing)?;
+            }
+            (b'M', [0, rest @ ..]) => return self.files.read(ByteReader(rest)),
+            // What the flag and the parameters mean is unknown, so they are ignored.
+            (b'X', [_, low, high, parameters @ ..]) if matches!(parameters.len(), 0 | 16) => {
+                self.group = u16::from_le_bytes([*low, *high]);
+                self.ram.player = Player::new(now);
+            }
             (b'R', _) => {
-                let slots = self.slots();
+                let slots = self.files.slots();
                 if let Some(list) = self.ram.list_upload.take(data, slots)? {
                     self.list = list;
                     self.ram.player = Player::new(now);
@@ -259,52 +245,39 @@ impl Cl3000Emulator {
             }
             (b'I', _) => self.realtime_picture(data)?,
             (b'T', _) => self.realtime_text(data)?,
+            (b't', _) => self.text_to_file(data)?,
             _ => return Err("unknown command, or wrong parameters"),
         }
         Ok(Vec::new())
     }
 
-    fn clock_bytes(&self, now: Duration) -> Vec<u8> {
-        let time = self.time(now);
-        let date = [
-            time.day(),
-            time.month(),
-            time.weekday().num_days_from_sunday(),
-            (time.year() % 100) as u32,
-        ];
-        [time.second(), time.minute(), time.hour()]
-            .into_iter()
-            .chain(date)
-            .chain([0])
-            .map(|field| field as u8)
-            .collect()
-    }
-
     fn running_state(&self, now: Duration) -> Vec<u8> {
         let output = self.output(now);
-        // The card reports hardware 1.0 and software 2.00, a thermometer and a clock chip, and
-        // 45% humidity at 21 degrees.
+        let has_clock = !self.clock.faults.is_reported_unusable;
+        // The card reports hardware 1.0 and software 2.00, a thermometer, and 45% humidity at 21
+        // degrees.
         let mut state = vec![
             0x10,
             0,
             0x02,
             0x00,
-            0b1100 | u8::from(output > 0) << 1,
+            u8::from(has_clock) << 3 | 0b100 | u8::from(output > 0) << 1,
             output,
             SENSOR_LEVEL,
             45,
             21,
         ];
         state.resize(20, 0);
-        state.extend(self.clock_bytes(now));
+        state.extend(self.clock.bytes(now));
         state.push(self.ram.power_mode);
         state.resize(40, 0);
         state.extend(
-            [FLASH_SIZE, PICTURE_SPACE, self.slot_size()]
+            [FLASH_SIZE, PICTURE_SPACE, self.files.slot_size()]
                 .into_iter()
                 .flat_map(|size| (size as u32).to_le_bytes()),
         );
-        state.extend([0, 0, 1, 0]);
+        state.extend(self.group.to_le_bytes());
+        state.extend([text::FONTS.len() as u8, 0]);
         state
     }
 
@@ -323,58 +296,6 @@ impl Cl3000Emulator {
         self.brightness_table = periods.collect::<Result<_, _>>()?;
         self.counts.tables += 1;
         Ok(())
-    }
-
-    /// Reads the index, offset and length that the commands `L` and `M` start with.
-    fn file_range(&self, data: &mut ByteReader) -> Result<(u16, usize, usize), RefusalReason> {
-        let index = data.word()?;
-        let offset = data.long()?;
-        let length = data.word()?;
-        require(index < self.slots(), "no such picture slot")?;
-        require(
-            (1..=512).contains(&length) && offset.saturating_add(length) <= self.slot_size(),
-            "past the chunk or the slot",
-        )?;
-        Ok((index as u16, offset, length))
-    }
-
-    fn write_file(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
-        let (index, offset, length) = self.file_range(&mut data)?;
-        require(
-            offset % 512 == 0 && data.0.len() == length,
-            "a misaligned chunk, or a wrong length",
-        )?;
-        require(
-            self.ram.paused || !self.list.iter().any(|entry| entry.picture == index),
-            "the picture is playing",
-        )?;
-        if offset == 0 {
-            picture::header(data.0, self.panel)?;
-            self.files.insert(index, Vec::new());
-            self.counts.pictures += 1;
-        }
-        // A chunk may come twice, when its reply was lost.
-        let file = self
-            .files
-            .get_mut(&index)
-            .filter(|file| file.len() >= offset)
-            .ok_or("a chunk is missing")?;
-        file.truncate(offset);
-        file.extend(data.0);
-        Ok(())
-    }
-
-    fn read_file(&self, mut data: ByteReader) -> Result<Vec<u8>, RefusalReason> {
-        let (index, offset, length) = self.file_range(&mut data)?;
-        data.end()?;
-        let byte = |at| {
-            self.files
-                .get(&index)
-                .and_then(|file| file.get(at))
-                .copied()
-                .unwrap_or(0xFF)
-        };
-        Ok((offset..offset + length).map(byte).collect())
     }
 
     fn area(&self, data: &mut ByteReader) -> Result<Rect, RefusalReason> {
@@ -426,45 +347,44 @@ impl Cl3000Emulator {
         Ok(())
     }
 
-    /// Draws realtime text. A bundled font stands in for the card's own.
     fn realtime_text(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
         let encoding = data.byte()?;
         let area = self.area(&mut data)?;
-        let (x, y) = (data.word()?, data.word()?);
-        let color = data.word()?;
-        let (encoding, end): (_, &[u8]) = match encoding {
-            0 => (encoding_rs::WINDOWS_1252, &[0]),
-            1 => (encoding_rs::UTF_16LE, &[0, 0]),
-            2 => (encoding_rs::GBK, &[0]),
-            _ => return Err("no such encoding"),
-        };
-        let bytes = data
-            .0
-            .strip_suffix(end)
-            .filter(|bytes| bytes.len() <= 400)
-            .ok_or("the text is too long, or has no end")?;
-        let color: &str = ["black", "red", "green", "yellow"]
-            .get(color)
-            .ok_or("no such colour")?;
-        let position = |number: usize| Value::Integer(number as i64);
-        let style = TextStyle::of(
-            &[
-                ("font", "8x16".into()),
-                ("color", color.into()),
-                ("x", position(x)),
-                ("y", position(y)),
-            ],
-            false,
-        );
+        let (x, y) = (data.word()? as i32, data.word()? as i32);
+        let text = ColoredText::read(encoding, &mut data)?;
+        data.end()?;
         let view = View::whole(&self.ram.screen, self.panel.palette).region(area);
-        let text = encoding.decode_without_bom_handling(bytes).0;
-        style.map_err(|_| "no font")?.draw(
-            &Text::plain(&text),
-            &mut Canvas::new(&mut self.ram.screen, view),
-        );
-        self.ram.realtime = true;
+        match text.draw(x, y, &mut Canvas::new(&mut self.ram.screen, view)) {
+            Ok(()) => self.ram.realtime = true,
+            // The card answers OK all the same.
+            Err(reason) => self.counts.refusals.note(reason),
+        }
         Ok(())
     }
+
+    /// Carries out the command `t`. Its mode, and all that follows its text, are ignored.
+    fn text_to_file(&mut self, mut data: ByteReader) -> Result<(), RefusalReason> {
+        let encoding = data.byte()? & 7;
+        let index = self.files.read_index(&mut data)?;
+        require(
+            (data.word()?, data.word()?) == (self.panel.width.into(), self.panel.height.into()),
+            "the picture is not the screen's size",
+        )?;
+        let text = ColoredText::read(encoding, &mut data)?;
+        let palette = self.panel.palette;
+        let mut frame = self.panel.blank();
+        if let Err(reason) = text.draw(0, 0, &mut Canvas::whole(&mut frame, palette)) {
+            self.counts.refusals.note(reason);
+        }
+        let is_playing = is_playing(&self.list, self.ram.paused);
+        self.files
+            .replace(index, picture::make_file(&frame, palette), &is_playing)
+    }
+}
+
+/// Returns a function that says whether `list` is playing the picture in a slot.
+fn is_playing(list: &[Entry], is_paused: bool) -> impl Fn(u16) -> bool {
+    move |index| !is_paused && list.iter().any(|entry| entry.picture == index)
 }
 
 impl Emulator for Cl3000Emulator {
@@ -506,7 +426,7 @@ impl Emulator for Cl3000Emulator {
         [
             (
                 "clock",
-                self.time(now).format("%Y-%m-%dT%H:%M:%S").to_string(),
+                self.clock.time(now).format("%Y-%m-%dT%H:%M:%S").to_string(),
             ),
             (
                 "power mode",
@@ -527,6 +447,7 @@ impl Emulator for Cl3000Emulator {
                 },
             ),
             ("brightness table", periods.join(" ")),
+            ("group", self.group.to_string()),
             ("paused", self.ram.paused.to_string()),
             (
                 "list",
@@ -536,7 +457,7 @@ impl Emulator for Cl3000Emulator {
                     .collect::<Vec<_>>()
                     .join("\n"),
             ),
-            ("picture writes", self.counts.pictures.to_string()),
+            ("picture writes", self.files.writes.to_string()),
             ("list writes", self.counts.lists.to_string()),
             ("table writes", self.counts.tables.to_string()),
         ]
@@ -546,7 +467,7 @@ impl Emulator for Cl3000Emulator {
     }
 
     fn flash_writes(&self) -> u64 {
-        self.counts.pictures + self.counts.lists + self.counts.tables
+        self.files.writes + self.counts.lists + self.counts.tables
     }
 
     fn power_cut(&mut self, now: Duration) {

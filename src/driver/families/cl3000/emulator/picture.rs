@@ -1,4 +1,4 @@
-//! Reads dots and picture files one pixel at a time, with no code from the driver's packing.
+//! Reads and makes dots and picture files one pixel at a time, with no code from the driver's.
 
 use crate::draw::{Frame, Palette, Pixel, Rect};
 use crate::driver::Panel;
@@ -68,4 +68,23 @@ pub fn file(bytes: &[u8], panel: Panel) -> Result<Vec<Frame>, RefusalReason> {
         .chunks(size)
         .map(|dots| unpack(dots, panel.bounds(), palette))
         .collect())
+}
+
+/// Makes the file of one picture, as the card does for the command `t`.
+pub fn make_file(frame: &Frame, palette: Palette) -> Vec<u8> {
+    let mut file = vec![u8::from(palette != Palette::Mono), 1];
+    let (width, height) = (frame.width(), frame.height());
+    for number in [height, width, HEADER_SIZE, height, width] {
+        file.extend((number as u16).to_le_bytes());
+    }
+    file.resize(HEADER_SIZE + size(frame.bounds(), palette), 0);
+    let planes = file[HEADER_SIZE..].chunks_mut(plane_size(frame.bounds()));
+    for (plane, is_lit) in planes.zip([Pixel::has_red, Pixel::has_green]) {
+        for y in 0..height {
+            for (x, pixel) in frame.row(y).iter().enumerate() {
+                plane[x * height.div_ceil(8) + y / 8] |= u8::from(is_lit(*pixel)) << (y % 8);
+            }
+        }
+    }
+    file
 }

@@ -3,8 +3,6 @@
 
 use std::time::Duration;
 
-use chrono::NaiveDateTime;
-
 use super::list::Entry;
 use crate::draw::{Effect, Frame};
 use crate::driver::emulate::playback::Entrance;
@@ -53,7 +51,7 @@ impl Player {
         &mut self,
         list: &[Entry],
         pictures: &dyn Fn(u16) -> Vec<Frame>,
-        time: &dyn Fn(Duration) -> NaiveDateTime,
+        is_due: &dyn Fn(&Entry, Duration) -> bool,
         now: Duration,
         screen: &mut Frame,
     ) -> bool {
@@ -79,7 +77,7 @@ impl Player {
             let due = (0..list.len())
                 .map(|ahead| (self.next_item + ahead) % list.len())
                 .find_map(|index| {
-                    if !list[index].is_due(time(self.next_at)) {
+                    if !is_due(&list[index], self.next_at) {
                         return None;
                     }
                     let mut frames = pictures(list[index].picture);

@@ -1,7 +1,8 @@
 use crate::draw::{Palette, Rect};
-use crate::driver::families::cl3000::command::{Command, Encoding};
+use crate::driver::families::cl3000::command::Command;
 use crate::driver::families::cl3000::emulator::Cl3000Emulator;
 use crate::driver::families::cl3000::item::Item;
+use crate::driver::families::cl3000::text::{CardText, Encoding};
 use crate::driver::families::cl3000::wire::{Direction, Framing};
 use crate::driver::{Emulator, Panel};
 use crate::testing::rig::hex;
@@ -23,12 +24,14 @@ fn packets_match_those_computed_from_the_vendors_library() {
         height: 32,
     };
     let text = Command::Text {
-        encoding: Encoding::DoubleByte,
         area,
         x: 0,
         y: 0,
-        color: 1,
-        bytes: b"Hi".into(),
+        text: CardText {
+            encoding: Encoding::DoubleByte,
+            color: 1,
+            bytes: b"Hi".into(),
+        },
     };
     for (framing, command, wire) in [
         (
@@ -145,6 +148,17 @@ fn the_emulator_refuses_what_is_malformed() {
             "54 00 0000 0000 0800 0800 0000 0000 0100 41 00",
             "54 00 0000 0000 0800 0800 0000 0000 0100 41",
         ),
+        ("4D 00 0400 00040000 0000", "4D 00 0400 01000000 0100"),
+        ("58 00 0300", "58 00 0300 01"),
+        (&format!("58 01 0300 {}", "01".repeat(16)), "58 00 03"),
+        (
+            "74 0A 0400 0800 0800 0100 41 00 0D0E0F100000",
+            "74 0A 0400 0800 0800 0100 41",
+        ),
+        (
+            &format!("74 00 0400 0800 0800 0100 {} 00", "41".repeat(200)),
+            &format!("74 00 0400 0800 0800 0100 {} 00", "41".repeat(201)),
+        ),
         ("45", "5A"),
     ] {
         assert_eq!(
@@ -176,11 +190,26 @@ fn the_emulator_is_silent_to_a_bad_crc_another_address_and_a_broadcast() {
 fn no_request_makes_the_emulator_panic() {
     let (mut random, mut card) = (fastrand::Rng::with_seed(1), card());
     for _ in 0..20_000 {
-        let mut data = vec![*random.choice(b"VACEBKPYLMRIT").unwrap()];
+        let mut data = vec![*random.choice(b"VACEBKPYLMRITtX").unwrap()];
         data.extend(
             (0..random.usize(0..30))
                 .map(|_| [0, 0, 0, 1, 8, 255, random.u8(..)][random.usize(0..7)]),
         );
         assert!(["OK", "FL"].contains(&verdict(&mut card, &data).as_str()));
     }
+}
+
+#[test]
+fn the_emulators_reply_over_udp_has_no_crc_even_if_the_request_has() {
+    let framing = Framing::udp("", true);
+    let panel = Panel {
+        width: 8,
+        height: 8,
+        palette: Palette::Mono,
+    };
+    let request = framing.encode(Direction::Request, 1, b"Y\x03");
+    assert_eq!(
+        Cl3000Emulator::new(panel, framing).receive(&request, Default::default()),
+        hex("1B246C796D696E 00 00 01 FFFFFFFF 0300 594F4B")
+    );
 }

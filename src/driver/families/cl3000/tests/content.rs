@@ -176,6 +176,18 @@ fn a_seconds_clock_sends_under_15_percent_of_a_frame_a_tick_and_writes_no_flash(
 }
 
 #[test]
+fn a_change_of_one_pixel_is_sent_as_the_whole_byte_of_rows_that_has_it() {
+    let mut rig = Rig::new(
+        "hall:playlist { function(c, now) c:pixel(5, 8); if now.second == 1 then c:pixel(5, 11) end end }",
+    );
+    rig.port.sent.clear();
+    assert_eq!(
+        requests(rig.run(1.0)),
+        [hex("49 01 0500 0800 0100 0800 00000000 0200 09 00")]
+    );
+}
+
+#[test]
 fn an_interrupt_goes_by_realtime_picture_and_the_programme_resumes() {
     let mut rig = Rig::new(&format!(
         "{TWO} after(1, function() hall:show {{ draw = mark('YYY'), duration = 20 }} end)"

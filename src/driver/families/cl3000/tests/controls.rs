@@ -76,6 +76,21 @@ fn a_daily_span_works_with_no_host() {
 }
 
 #[test]
+fn with_a_host_the_screen_is_dark_from_the_first_second_of_the_off_minute() {
+    let script = "hall:power { from = '06:00', to = '12:01' }";
+    let mut rig = Rig::new(script);
+    assert_eq!(
+        [59.0, 1.0, 59.0, 60.0].map(|wait| rig.run(wait).look().brightness),
+        [16, 0, 0, 0]
+    );
+    assert_eq!(rig.fact("power mode"), "auto");
+
+    let mut rig = Rig::new(script);
+    rig.run(70.0).stop();
+    assert_eq!(rig.fact("power mode"), "auto");
+}
+
+#[test]
 fn richer_power_is_driven_by_the_engine() {
     for (window, expected) in [
         (

@@ -217,10 +217,11 @@ fn no_reply_makes_the_driver_panic_or_spin() {
 }
 
 #[test]
-fn a_card_whose_clock_is_dead_is_set_up_ever_more_rarely() {
+fn a_card_that_keeps_no_setting_is_set_up_ever_more_rarely() {
     let mut rig = Rig::of(SMALL, NOON, STILL);
+    // This card always reports the power mode "auto", which it is never given.
     rig.port.tamper =
-        Box::new(|request, deliver| rewrite(deliver(request), b'A', |data| data[23..31].fill(0)));
+        Box::new(|request, deliver| rewrite(deliver(request), b'A', |data| data[3 + 28] = 2));
     // A day has 4,320 checks, and 13 powers of two lie below that.
     assert_eq!(rig.run(86_400.0).fact("table writes"), "14");
 }
@@ -280,4 +281,16 @@ fn a_clock_that_a_late_request_has_set_back_is_set_again() {
         (rig.run(20.0).fact("clock"), rig.log()),
         ("2027-01-04T12:00:25".into(), vec![])
     );
+}
+
+#[test]
+fn bytes_after_the_data_in_a_reply_to_a_read_are_ignored() {
+    let mut rig = Rig::new(STILL);
+    rig.port.tamper =
+        Box::new(|request, deliver| rewrite(deliver(request), b'M', |data| data.extend([0xEE; 5])));
+    rig.restart();
+    assert_eq!(flash_writes(&mut rig), ["1", "1"]);
+    rig.edit("hall.native:read_picture({ index = 4, length = 6 }, function(b) print(table.concat(b, ' ')) end)");
+    // These are the file's type and count, its height and its width.
+    assert!(rig.log().last().unwrap().ends_with(": 1 1 16 0 64 0"));
 }

@@ -1,8 +1,11 @@
 mod bytes;
+mod clock;
 mod content;
 mod controls;
 mod faults;
 mod native;
+mod release;
+mod text;
 
 use crate::testing::rig::Rig;
 

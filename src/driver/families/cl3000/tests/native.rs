@@ -1,5 +1,7 @@
 use super::{letters, requests};
-use crate::testing::rig::{Rig, hex};
+use crate::draw::{Frame, Rect};
+use crate::driver::families::cl3000::wire::{Direction, Framing};
+use crate::testing::rig::{NOON, Rig, SMALL, hex};
 
 #[test]
 fn each_call_sends_the_documented_bytes() {
@@ -50,7 +52,20 @@ fn each_call_sends_the_documented_bytes() {
         ),
         (
             "picture { left = 3, top = 4, width = 2, height = 1, picture = mark('GR') }",
-            "49 01 0300 0400 0200 0100 00000000 0400 0001 0100",
+            "49 01 0300 0000 0200 0800 00000000 0400 0010 1000",
+        ),
+        ("switch_group(3)", "58 00 0300"),
+        (
+            "write_text { index = 4, text = 'Hi' }",
+            "74 0A 0400 4000 1000 0100 4869 00 000000000000",
+        ),
+        (
+            "write_text { index = 300, text = 'Hé', color = 'yellow', encoding = 'ucs2', mode = 0 }",
+            "74 01 2C01 4000 1000 0300 4800 E900 0000 000000000000",
+        ),
+        (
+            "text { text = '^F1Hi', codes = true }",
+            "54 02 0000 0000 4000 1000 0000 0000 0100 5E4631 4869 00",
         ),
     ] {
         let mut rig = Rig::new(&format!("after(1, function() hall.native:{call} end)"));
@@ -113,6 +128,16 @@ fn what_the_card_cannot_take_is_refused_in_the_script() {
             "text { text = '2^8' }",
             "text: the card reads '^' as a code and has no escape for it",
         ),
+        ("write_text { index = 4, text = '^F1' }", "add codes = true"),
+        (
+            "text { text = '^F1^X12 kg', codes = true }",
+            "text: \"^X12 kg\" starts with no known code",
+        ),
+        (
+            "text { text = '^F1' .. ('a'):rep(198), codes = true }",
+            "text: it has 201 characters, and the card's limit is 200",
+        ),
+        ("switch_group(1000)", "a whole number from 0 to 999"),
         ("text { text = '😀' }", "text: this encoding has no '😀'"),
         (
             "text { text = ('欢'):rep(201) }",
@@ -136,4 +161,60 @@ fn what_the_card_cannot_take_is_refused_in_the_script() {
             "{log:?}"
         );
     }
+}
+
+#[test]
+fn a_read_at_any_offset_is_sent_as_reads_from_the_starts_of_chunks() {
+    // The red plane has 2 bytes for each column after a header of 12, so column 250 is at 512.
+    let mut rig = Rig::of(
+        "width = 256\nheight = 16",
+        NOON,
+        "hall.native:write_picture { index = 4, picture = function(c) c:pixel(249, 9); c:pixel(250, 2) end }
+         after(1, function() hall.native:read_picture({ index = 4, offset = 510, length = 4 }, function(b) print(table.concat(b, ' ')) end) end)",
+    );
+    rig.run(0.0).port.sent.clear();
+    assert_eq!(
+        requests(rig.run(1.0)),
+        ["4D 00 0400 00000000 0002", "4D 00 0400 00020000 0200"].map(hex)
+    );
+    assert_eq!(rig.log(), ["scripts/main.lua:2: 0 2 4 0"]);
+}
+
+#[test]
+fn the_rows_that_a_native_picture_grows_by_keep_what_they_showed() {
+    let mut rig = Rig::new(
+        "hall:playlist { mark('GG') }
+         hall.native:pause()
+         hall.native:picture { top = 1, width = 2, height = 1, picture = mark('RR') }
+         hall.native:picture { top = 2, width = 2, height = 1, picture = mark('Y') }",
+    );
+    assert_eq!(
+        rig.look().frame.crop(Rect::new(0, 0, 2, 4)),
+        Frame::from_picture("GG RR Y. ..")
+    );
+}
+
+#[test]
+fn a_group_plays_until_the_engine_has_a_programme_of_its_own_to_play() {
+    let mut rig = Rig::new(
+        "hall.native:write_picture { index = 10, picture = mark('R') }
+         hall.native:write_picture { index = 11, picture = mark('G') }
+         hall.native:list { { index = 10 }, { index = 11, group = 3 } }
+         hall.native:resume()
+         after(30, function() hall.native:switch_group(3) end)",
+    );
+    assert_eq!(
+        [29.0, 1.0, 100.0].map(|wait| rig.run(wait).corner()),
+        ["R...", "G...", "G..."]
+    );
+    rig.edit("hall:playlist { mark('Y') }");
+    assert_eq!([rig.corner(), rig.fact("group")], ["Y...", "0"]);
+}
+
+#[test]
+fn a_card_that_is_found_playing_another_group_is_switched_to_the_engines() {
+    let mut rig = Rig::of(SMALL, NOON, "hall:playlist { mark('Y') }");
+    let framing = Framing::Serial { address: 0 };
+    rig.deliver(&framing.encode(Direction::Request, 1, &hex("58 00 0700")));
+    assert_eq!(rig.run(0.0).corner(), "Y...");
 }
