@@ -3,8 +3,8 @@
 // Whatever comes from the engine is set as text, never as markup.
 
 /**
- * @typedef {{ name: string, connected: boolean, fault: ?string, on: boolean, brightness: number | string,
- *   slide: ?string, next: ?string, picture: string }} Sign
+ * @typedef {{ name: string, connected: boolean, confirmed: boolean, fault: ?string, on: boolean,
+ *   brightness: number | string, slide: ?string, next: ?string, picture: string }} Sign
  * @typedef {{ label: string, group?: string, key?: string, value?: unknown, event?: string, data?: object,
  *   fields?: string[] }} Control
  * @typedef {{ level: string, ongoing: boolean, place: string, text: string }} Problem
@@ -165,7 +165,7 @@ function showStatus({ time, signs, controls, problems, log }) {
   signs.forEach((sign, index) => {
     const card = find("#signs").children[index];
     const brightness = sign.brightness === "auto" ? "brightness by sensor" : `${sign.brightness}%`;
-    find(".health", card).textContent = sign.fault ?? "connected";
+    find(".health", card).textContent = sign.fault ?? (sign.confirmed ? "connected" : "sent, but not confirmed");
     find(".health", card).className = sign.connected ? "health" : "health error";
     const power = sign.on ? `On, ${brightness}` : "Off";
     find(".facts", card).textContent = `${power}\nNow: ${describe(sign.slide)}\nNext: ${describe(sign.next)}`;

@@ -1,17 +1,12 @@
 //! The rows that run CL3000 cards on loopback UDP, each with a seconds clock and Chinese text.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::io::{self, IoSliceMut};
-use std::net::SocketAddrV4;
-use std::os::fd::AsRawFd;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, sleep};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
+use nix::sys::socket::setsockopt;
 use nix::sys::socket::sockopt::ReceiveTimestampns;
-use nix::sys::socket::{ControlMessageOwned, MsgFlags, SockaddrIn, recvmsg, setsockopt};
-use nix::sys::time::TimeSpec;
 use signwright::Emulator;
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
@@ -19,7 +14,8 @@ use tokio::runtime::{Builder, Runtime};
 
 use crate::quantile;
 use crate::support::web::{HTTP, Served};
-use crate::support::{Running, Site, wait_for};
+use crate::support::{Site, wait_for};
+use crate::timing::{now, receive, watch};
 
 const CLOCK: &str = r#"for _, each in ipairs(signs()) do
   each:playlist { function(c, now)
@@ -28,37 +24,8 @@ const CLOCK: &str = r#"for _, each in ipairs(signs()) do
   end }
 end"#;
 
-/// Returns the seconds since 1970.
-fn now() -> f64 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .unwrap_or_default()
-        .as_secs_f64()
-}
-
 /// When each packet of a realtime picture came, and whether it was the picture's last.
 type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
-
-/// Receives a packet, with the time at which the kernel took it. That way the emulated card's own
-/// wake-up is not counted against the engine.
-fn receive(socket: &UdpSocket, packet: &mut [u8]) -> io::Result<(usize, SocketAddrV4, f64)> {
-    let mut parts = [IoSliceMut::new(packet)];
-    let mut space = nix::cmsg_space!(TimeSpec);
-    let message = recvmsg::<SockaddrIn>(
-        socket.as_raw_fd(),
-        &mut parts,
-        Some(&mut space),
-        MsgFlags::empty(),
-    )?;
-    let Some(ControlMessageOwned::ScmTimestampns(at)) = message.cmsgs()?.next() else {
-        panic!("no timestamp")
-    };
-    Ok((
-        message.bytes,
-        message.address.unwrap().into(),
-        Duration::from(at).as_secs_f64(),
-    ))
-}
 
 /// A site, and the emulated cards that its signs are linked to.
 struct Cards {
@@ -126,43 +93,6 @@ impl Cards {
             .map(f64::fract)
             .collect()
     }
-}
-
-/// Returns the engine's processor time in seconds, and its peak resident memory in MiB.
-fn usage(engine: &Running) -> (f64, f64) {
-    let number = |text: &str| {
-        text.split_whitespace()
-            .next()
-            .unwrap()
-            .parse::<f64>()
-            .unwrap()
-    };
-    let root = format!("/proc/{}", engine.child.id());
-    let tasks = fs::read_dir(format!("{root}/task")).unwrap().flatten();
-    let nanoseconds: f64 = tasks
-        .flat_map(|task| fs::read_to_string(task.path().join("schedstat")))
-        .map(|text| number(&text))
-        .sum();
-    let status = fs::read_to_string(format!("{root}/status")).unwrap();
-    (
-        nanoseconds / 1e9,
-        number(status.split("VmHWM:").nth(1).unwrap()) / 1024.0,
-    )
-}
-
-/// Watches the engine. Returns the seconds that were watched, the percentage of a core that it used
-/// in them, and its peak memory in MiB.
-fn watch(engine: &Running, seconds: u64) -> (std::ops::Range<u64>, f64, f64) {
-    sleep(Duration::from_secs_f64(1.5 - now().fract()));
-    let first = now() as u64 + 1;
-    let (before, _) = usage(engine);
-    sleep(Duration::from_secs(seconds));
-    let (after, memory) = usage(engine);
-    (
-        first..first + seconds,
-        100.0 * (after - before) / seconds as f64,
-        memory,
-    )
 }
 
 pub fn one() {

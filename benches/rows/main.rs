@@ -4,6 +4,8 @@
 #[cfg(target_os = "linux")]
 mod clocks;
 #[cfg(target_os = "linux")]
+mod ddp;
+#[cfg(target_os = "linux")]
 mod line;
 #[cfg(target_os = "linux")]
 mod others;
@@ -11,6 +13,8 @@ mod others;
 #[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
+#[cfg(target_os = "linux")]
+mod timing;
 
 #[cfg(target_os = "linux")]
 fn main() {
@@ -20,6 +24,7 @@ fn main() {
         ("show", clocks::show),
         ("one", clocks::one),
         ("many", clocks::many),
+        ("ddp", ddp::ticker),
         ("outages", others::outages),
         ("runaways", others::runaways),
         ("year", others::year),

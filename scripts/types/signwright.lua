@@ -5,8 +5,8 @@
 ---A number of seconds, or text such as "500ms", "2m" or "1h30m". `math.huge` is for ever.
 ---@alias signwright.Duration number|string
 
----A colour's name, or "#rrggbb".
----@alias signwright.Color signwright.ColorName|string
+---A colour's name, "#rrggbb", or a number such as 0xFF8000.
+---@alias signwright.Color signwright.ColorName|string|integer
 
 ---How a slide comes on. A sign that lacks the effect shows the nearest one that it has.
 ---@alias signwright.Effect signwright.EffectName|string
@@ -167,6 +167,10 @@ function Canvas:clear(color) end
 ---@param y number
 ---@param color? signwright.Color
 function Canvas:pixel(x, y, color) end
+
+---Sets the pixels from a list, row after row. The pixel (x, y) is at `y * c.width + x + 1`, and nil leaves one as it is.
+---@param colors table<integer, signwright.Color>
+function Canvas:pixels(colors) end
 
 ---Draws a line that includes both of its ends.
 ---@param x0 number
@@ -548,6 +552,14 @@ function console.value(value) end
 ---| "roll-open"
 ---| "scatter-left"
 ---| "scroll-down"
+---| "turn-left-45"
+---| "turn-left-180"
+---| "turn-left-90"
+---| "turn-right-45"
+---| "turn-right-180"
+---| "turn-right-90"
+---| "diamond-open"
+---| "diamond-close"
 ---| "scroll-right"
 ---| "scroll-up"
 ---| "shake"

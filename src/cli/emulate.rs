@@ -14,9 +14,10 @@ pub struct Emulate {
     #[command(flatten)]
     settings: SignFlags,
     /// Where to listen: pty, pty:PATH for a pty with a fixed name, tcp://HOST:PORT or
-    /// udp://HOST:PORT. Port 0 takes a free port
-    #[arg(long, visible_alias = "link", value_name = "WHERE", default_value = "pty", value_parser = listen)]
-    listen: Listen,
+    /// udp://HOST:PORT. Port 0 takes a free port [default: pty, or UDP on loopback for a family
+    /// that has only that]
+    #[arg(long, visible_alias = "link", value_name = "WHERE", value_parser = listen)]
+    listen: Option<Listen>,
     /// Read fault commands from standard input, such as "unplug", "lose 20" and "mend"
     #[arg(long)]
     faults: bool,
@@ -35,14 +36,25 @@ fn listen(text: &str) -> Result<Listen, String> {
 impl Emulate {
     pub(super) fn run(self) -> Result<(), Failure> {
         let family = self.settings.driver;
+        let only_udp_port = family
+            .udp_port
+            .filter(|_| family.serial.is_none() && family.tcp_port.is_none());
+        let listen = match (self.listen, only_udp_port) {
+            (None, Some(port)) => Listen::Udp(format!("127.0.0.1:{port}")),
+            (Some(Listen::Pty(_) | Listen::Tcp(_)), Some(port)) => {
+                return Err(Failure::Usage(format!(
+                    "a {} has only UDP; try --listen udp://127.0.0.1:{port}",
+                    family.name
+                )));
+            }
+            (listen, _) => listen.unwrap_or(Listen::Pty(None)),
+        };
         // This link is never opened. It only chooses the framing.
-        let table = self
-            .settings
-            .table(if matches!(self.listen, Listen::Udp(_)) {
-                "udp://localhost:1"
-            } else {
-                "emulator"
-            });
+        let table = self.settings.table(if matches!(listen, Listen::Udp(_)) {
+            "udp://localhost:1"
+        } else {
+            "emulator"
+        });
         let sign = table.or_size(Some(default_size(family))).sign()?;
         let byte_time = Link {
             baud: self.settings.baud,
@@ -51,7 +63,7 @@ impl Emulate {
         .byte_time();
 
         let options = EmulateOptions {
-            listen: self.listen,
+            listen,
             byte_time,
             trace: self.settings.trace_wire,
             reads_fault_commands: self.faults,

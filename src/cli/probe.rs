@@ -51,14 +51,6 @@ struct Candidate {
     baud: Option<u32>,
 }
 
-/// What asking for one candidate has found.
-#[derive(Default)]
-struct Answers {
-    signs: Vec<Identity>,
-    /// A sign answered, but cannot be used as it is. The reason has been reported.
-    has_refusal: bool,
-}
-
 impl Probe {
     pub(super) fn run(self) -> Result<(), Failure> {
         let Some(link) = self.link.as_ref().or(self.link_flag.as_ref()) else {
@@ -66,7 +58,7 @@ impl Probe {
             return print_ble_signs();
         };
         let mut found = 0;
-        let mut has_refusal = false;
+        let mut refusals = Vec::new();
         let mut answered: Option<Candidate> = None;
         let mut previous_signs = Vec::new();
         for candidate in self.candidates(link)? {
@@ -74,17 +66,13 @@ impl Probe {
             if answered.is_some_and(|answered| answered.baud != candidate.baud) {
                 continue;
             }
-            let answers = self.ask(candidate, link)?;
-            has_refusal |= answers.has_refusal;
-            if answers.signs.is_empty() {
+            let signs = self.ask(candidate, link, &mut refusals)?;
+            if signs.is_empty() {
                 continue;
             }
-            // A card that does not name its family answers to each family of its protocol.
-            let is_repeat = answers.signs == previous_signs
-                && answers.signs.iter().all(|sign| sign.family.is_none());
-            for sign in &answers.signs {
-                let is_this_family = sign.family.is_none_or(|name| name == candidate.family.name);
-                if !is_repeat && (is_this_family || self.driver.is_some()) {
+            for sign in &signs {
+                // A card may answer to each family of its protocol.
+                if !previous_signs.contains(sign) {
                     found += 1;
                     print(&sign_table(found, candidate, link, sign))?;
                     answered = Some(candidate);
@@ -94,11 +82,11 @@ impl Probe {
             if candidate.family.addresses.is_none() {
                 break;
             }
-            previous_signs = answers.signs;
+            previous_signs.extend(signs);
         }
         if found > 0 {
             Ok(())
-        } else if has_refusal {
+        } else if !refusals.is_empty() {
             Err(format!("nothing on {link} can be used as it is; see the warnings above").into())
         } else {
             let mut message = format!(
@@ -169,8 +157,14 @@ impl Probe {
         }
     }
 
-    /// Asks at each address for the signs of one family.
-    fn ask(&self, Candidate { family, baud }: Candidate, link: &str) -> Result<Answers, Failure> {
+    /// Asks at each address for the signs of one family. If a sign answers but cannot be used as it
+    /// is, the reason is reported, unless it is among the `refusals` so far.
+    fn ask(
+        &self,
+        Candidate { family, baud }: Candidate,
+        link: &str,
+        refusals: &mut Vec<String>,
+    ) -> Result<Vec<Identity>, Failure> {
         let rate = baud.map_or(String::new(), |baud| format!(" at {baud} baud"));
         let progress = format!("trying {}{rate}", family.name);
         report(&LogEntry::Info(Place::Nowhere, progress));
@@ -182,48 +176,59 @@ impl Probe {
             .or("retries", Some(0));
         let default_sign = table.sign()?;
         let link = &default_sign.link;
-        let default_reaches_any_sign = default_sign.config.bus_address().is_none();
 
-        let mut addresses = Vec::new();
-        if let Some(possible) = &family.addresses
-            && (baud.is_some() || !default_reaches_any_sign)
-        {
-            let in_range = self.addresses.clone().filter(|one| possible.contains(one));
-            addresses.extend(in_range.map(Some));
+        let mut settings = Vec::new();
+        for address in self.addresses.clone() {
+            if family
+                .addresses
+                .as_ref()
+                .is_some_and(|possible| possible.contains(&address))
+            {
+                settings.push(
+                    table
+                        .clone()
+                        .or("address", Some(i64::from(address)))
+                        .sign()?,
+                );
+            }
         }
-        // Asking with no address comes last, for a sign whose address is outside --addresses.
-        if default_reaches_any_sign {
-            addresses.push(None);
+        // On some kinds of link, a family has no addresses.
+        settings.retain(|sign| sign.config.bus_address().is_some());
+        // Asking with no address comes last, for signs whose addresses are outside --addresses.
+        if default_sign.config.bus_address().is_none() {
+            settings.push(table.sign()?);
         }
 
         let mut port = DirectPort::new(link, &report);
-        let mut answers = Answers::default();
-        for address in addresses {
-            if address.is_none() && !answers.signs.is_empty() {
-                break;
-            }
-            let sign = table.clone().or("address", address.map(i64::from)).sign()?;
-            match port.identify(&sign) {
-                Ok(identity) => answers.signs.push(identity),
+        let mut signs = Vec::new();
+        for answer in settings
+            .iter()
+            .flat_map(|sign| sign.config.probe(&mut port))
+        {
+            match answer {
+                Ok(identity) if identity.address.is_some() && signs.contains(&identity) => {}
+                // A sign that gives no address cannot be told from one that has answered already.
+                Ok(identity) if identity.address.is_none() && !signs.is_empty() => {}
+                Ok(identity) => signs.push(identity),
                 // Families use different UDP ports, so a closed one only rules out this family.
                 Err(Fault::Link(error))
                     if matches!(link.address, Address::Udp(_))
                         && error.kind() == ErrorKind::ConnectionRefused => {}
                 Err(Fault::Link(error)) => return Err(link.explain(&error).into()),
-                Err(Fault::Refused(reason)) => {
-                    answers.has_refusal = true;
+                Err(Fault::Refused(reason)) if !refusals.contains(&reason) => {
                     let place = Place::part(family.name);
                     report(&LogEntry::Warning(Problem::new(
                         place,
                         ProblemKind::Refused,
-                        reason,
+                        &reason,
                     )));
+                    refusals.push(reason);
                 }
-                // No sign of this family has answered.
+                // No sign of this family has answered, or its refusal has been reported.
                 Err(_) => {}
             }
         }
-        Ok(answers)
+        Ok(signs)
     }
 }
 
@@ -280,6 +285,9 @@ fn sign_table(number: usize, candidate: Candidate, link: &str, sign: &Identity) 
     }
     if let Some(palette) = sign.palette {
         lines.push(format!("colors = {}", quoted(palette.name())));
+    }
+    for (key, value) in &sign.other_keys {
+        lines.push(format!("{key} = {}", quoted(value)));
     }
     lines.join("\n") + "\n\n"
 }

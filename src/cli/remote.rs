@@ -204,9 +204,14 @@ fn describe_sign(sign: &Json) -> LogEntry {
         Json::Null => "nothing".into(),
         slide => slide.to_string(),
     };
+    let doubt = if sign["confirmed"] == false {
+        " (sent, but not confirmed)"
+    } else {
+        ""
+    };
     LogEntry::Info(
         place,
-        format!("on, brightness {brightness}, showing {slide}"),
+        format!("on, brightness {brightness}, showing {slide}{doubt}"),
     )
 }
 

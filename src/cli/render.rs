@@ -59,7 +59,7 @@ fn parse_image_file(text: &str) -> Result<(PathBuf, ExportFormat), String> {
     }
 }
 
-fn parse_length(text: &str) -> Result<Duration, String> {
+pub(super) fn parse_length(text: &str) -> Result<Duration, String> {
     Some(duration(&text.into())?)
         .filter(|length| (MIN_FRAME_TIME..=MAX_LENGTH).contains(length))
         .ok_or("expected 20ms to 10m".into())

@@ -54,11 +54,20 @@ pub struct Send {
     /// The brightness, in percent [default: as the sign has it]
     #[arg(long, value_parser = clap::value_parser!(u8).range(0..=100))]
     brightness: Option<u8>,
+    /// Go on sending for this long, such as 30s, to a sign that stores nothing
+    #[arg(long = "for", value_name = "DURATION", value_parser = super::render::parse_length)]
+    hold: Option<Duration>,
 }
 
 impl Send {
     pub(super) fn run(self) -> Result<(), Failure> {
         let sign = self.sign()?;
+        if let Some(warning) = sign.config.warning() {
+            report(&LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Settings,
+                warning.message,
+            )));
+        }
         let desired = self.desired(&sign)?;
         let traces_wire = self.settings.trace_wire;
         if sign.link.address == Address::Emulator {
@@ -73,7 +82,7 @@ impl Send {
         let bar = Progress::new("sending", total_bytes as u64, PROGRESS_DELAY);
         let moving_bar = bar.clone();
         let progress = move |bytes_sent: usize| {
-            if !traces_wire {
+            if !traces_wire && self.hold.is_none() {
                 moving_bar.set_position(bytes_sent as u64);
             }
         };
@@ -81,19 +90,28 @@ impl Send {
         let outcome = send_to_sign(
             &sign,
             &desired,
+            self.hold.unwrap_or_default(),
             traces_wire,
             Arc::new(progress),
             &report_above_bar,
         );
         bar.clear();
-        outcome.map_err(|problem| problem.message)?;
+        let is_confirmed = outcome.map_err(|problem| problem.message)?;
 
         if self.test_pattern {
             let legend = test_pattern::legend(sign.panel.palette);
             report(&LogEntry::Info(Place::Nowhere, legend.into()));
         }
+        if let Some(hint) = sign.family.send_hint.filter(|_| self.hold.is_none()) {
+            report(&LogEntry::Info(Place::Nowhere, hint.into()));
+        }
+        let doubt = if is_confirmed {
+            ""
+        } else {
+            ", but not confirmed"
+        };
         print(&format!(
-            "sent to {} {} on {}\n",
+            "sent to {} {} on {}{doubt}\n",
             sign.family.name, sign.panel, sign.link
         ))
     }
@@ -106,7 +124,9 @@ impl Send {
             return table.sign();
         }
         let sign = table.clone().or_size(Some(default_size(family))).sign()?;
-        let answer = DirectPort::new(&sign.link, &report).identify(&sign);
+        let answer = sign
+            .config
+            .identify(&mut DirectPort::new(&sign.link, &report));
         let identity = answer.map_err(|fault| {
             let cause = sign.description(&sign.link).problem(&fault).message;
             format!(

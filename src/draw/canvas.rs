@@ -11,8 +11,13 @@ use crate::base::value::Value;
 const MAX_COORDINATE: i32 = 1 << 24;
 
 /// Reads a coordinate or a size, rounding down.
+#[inline]
 pub fn coordinate(value: &Value) -> Result<i32, String> {
-    Ok((value.number()?.floor() as i32).clamp(-MAX_COORDINATE, MAX_COORDINATE))
+    let whole = match value {
+        Value::Integer(number) => *number,
+        _ => value.number()?.floor() as i64,
+    };
+    Ok(whole.clamp(-MAX_COORDINATE as i64, MAX_COORDINATE as i64) as i32)
 }
 
 /// A rectangle of pixels. `x` and `y` give its top left corner.

@@ -28,66 +28,76 @@ const NAMES: [(&str, u32); 15] = [
 impl Color {
     pub const BLACK: Self = Self([0; 3]);
 
-    /// Reads a colour's name or `"#rrggbb"`.
+    /// Reads a colour's name, `"#rrggbb"`, or a number such as `0xFF8000`.
     pub fn read(value: &Value) -> Result<Self, String> {
-        let wrong = || value.expected("a colour name or \"#rrggbb\"");
-        let text = value.text().map_err(|_| wrong())?;
-        let rgb = match text.strip_prefix('#') {
-            Some(hex) if hex.len() == 6 && !hex.starts_with('+') => {
-                u32::from_str_radix(hex, 16).map_err(|_| wrong())?
-            }
-            Some(_) => return Err(wrong()),
-            None => spelling::choose("colour", text, &NAMES)?,
+        let wrong =
+            || value.expected("a colour name, \"#rrggbb\" or a whole number from 0 to 0xFFFFFF");
+        let rgb = match value {
+            Value::Text(text) => match text.strip_prefix('#') {
+                Some(hex) if hex.len() == 6 && !hex.starts_with('+') => {
+                    u32::from_str_radix(hex, 16).map_err(|_| wrong())?
+                }
+                Some(_) => return Err(wrong()),
+                None => spelling::choose("colour", text, &NAMES)?,
+            },
+            _ => value.whole(0..=0xFF_FFFF).map_err(|_| wrong())?,
         };
-        let [_, rgb @ ..] = rgb.to_be_bytes();
-        Ok(Self(rgb))
+        Ok(Self(Pixel(rgb).rgb()))
     }
 }
 
 /// The letters that stand for pixels in a text picture, in the order of [`Pixel::index`].
 const LETTERS: &str = ".BGCRMYW";
 
-/// The colour of one pixel of a sign, as RGB565. No sign takes more bits than that.
+/// The colour of one pixel of a sign, as `0xRRGGBB`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Pixel(pub u16);
+pub struct Pixel(pub u32);
 
 impl Pixel {
     pub const OFF: Self = Self(0);
-    pub const RED: Self = Self(0xF800);
-    const GREEN: Self = Self(0x07E0);
+    pub const RED: Self = Self(0xFF_0000);
+    const GREEN: Self = Self(0x00_FF00);
 
     /// Returns the pixel of a red-green sign that has these LEDs lit.
     pub fn from_leds(red: bool, green: bool) -> Self {
-        Self((Self::RED.0 * u16::from(red)) | (Self::GREEN.0 * u16::from(green)))
+        Self((Self::RED.0 * u32::from(red)) | (Self::GREEN.0 * u32::from(green)))
     }
 
-    /// Converts from 8 bits a channel by dropping the low bits.
-    pub fn from_rgb(rgb: [u8; 3]) -> Self {
-        let [red, green, blue] = rgb.map(u16::from);
-        Self((red >> 3) << 11 | (green >> 2) << 5 | blue >> 3)
+    pub fn from_rgb([red, green, blue]: [u8; 3]) -> Self {
+        Self(u32::from_be_bytes([0, red, green, blue]))
+    }
+
+    pub fn rgb(self) -> [u8; 3] {
+        let [_, rgb @ ..] = self.0.to_be_bytes();
+        rgb
+    }
+
+    /// Converts from 5 bits of red, 6 of green and 5 of blue. [`Self::rgb565`] gives them back.
+    pub fn from_rgb565(bits: u16) -> Self {
+        let widen = |level: u16, max: u16| (level * 255 / max) as u8;
+        Self::from_rgb([
+            widen(bits >> 11, 31),
+            widen(bits >> 5 & 63, 63),
+            widen(bits & 31, 31),
+        ])
+    }
+
+    /// Converts to 5 bits of red, 6 of green and 5 of blue, by dropping the low bits.
+    pub fn rgb565(self) -> u16 {
+        (self.0 >> 8 & 0xF800 | self.0 >> 5 & 0x07E0 | self.0 >> 3 & 0x001F) as u16
     }
 
     /// Returns whether red is at half brightness or more. Green and blue are tested likewise.
     pub fn has_red(self) -> bool {
-        self.0 & 0x8000 != 0
+        self.0 & 0x80_0000 != 0
     }
 
     pub fn has_green(self) -> bool {
-        self.0 & 0x0400 != 0
+        self.0 & 0x00_8000 != 0
     }
 
     pub fn has_blue(self) -> bool {
-        self.0 & 0x0010 != 0
-    }
-
-    /// Converts to 8 bits a channel.
-    pub fn rgb(self) -> [u8; 3] {
-        let widen = |level: u16, max: u16| (level * 255 / max) as u8;
-        [
-            widen(self.0 >> 11, 31),
-            widen(self.0 >> 5 & 63, 63),
-            widen(self.0 & 31, 31),
-        ]
+        self.0 & 0x00_0080 != 0
     }
 
     /// Returns the pixel that `letter` stands for in a text picture.
@@ -108,26 +118,6 @@ impl Pixel {
     pub fn letter(self) -> char {
         char::from(LETTERS.as_bytes()[self.index()])
     }
-
-    /// Packs eight pixels into a byte of red bits and a byte of green bits. The first pixel goes
-    /// in bit 7.
-    #[inline]
-    pub fn bits(group: &[Self; 8]) -> [u8; 2] {
-        // A `u64` holds four pixels, in lanes of 16 bits. This mask has the low bit of each lane.
-        const LANES: u64 = 0x0001_0001_0001_0001;
-        let word = |at: usize| {
-            (0..4).fold(0, |word, lane| {
-                word | u64::from(group[at + lane].0) << (16 * lane)
-            })
-        };
-        // Each lane gets the bits of two pixels that are four apart. The multiplication then
-        // gathers all eight bits in the top lane.
-        let gather = |bit: u32| {
-            let pairs = (word(0) >> bit & LANES) << 4 | word(4) >> bit & LANES;
-            (pairs.wrapping_mul(0x0008_0004_0002_0001) >> 48) as u8
-        };
-        [gather(Self::RED.0.ilog2()), gather(Self::GREEN.0.ilog2())]
-    }
 }
 
 /// The colours that a sign can show.
@@ -138,13 +128,20 @@ pub enum Palette {
     RedGreen,
     /// Red, green and blue, each on or off.
     Seven,
-    /// RGB565.
+    /// 5 bits of red, 6 of green and 5 of blue. A pixel holds each widened to 8 bits.
+    Rgb565,
+    /// 8 bits each of red, green and blue.
     Full,
     /// No pixels at all. A frame holds character cells instead, as [`super::cells`] describes.
     Characters,
 }
 
 impl Palette {
+    /// Returns whether the LEDs have levels between off and on.
+    pub fn has_shades(self) -> bool {
+        matches!(self, Self::Rgb565 | Self::Full)
+    }
+
     /// Returns the pixel to draw with when a script asks for `color`. Every colour but black stays
     /// visible. The default is white, or red on a sign that has no white.
     pub fn ink(self, color: Option<Color>) -> Pixel {
@@ -153,11 +150,16 @@ impl Palette {
         let is_lit = |level: u8, strongest: u8| u16::from(level) * 2 >= u16::from(strongest);
         match (self, color) {
             (_, Some(Color::BLACK)) => Pixel::OFF,
-            (Self::Seven | Self::Full, None) => Pixel::from_rgb([255; 3]),
-            (Self::Full, _) => {
+            (Self::Seven | Self::Rgb565 | Self::Full, None) => Pixel::from_rgb([255; 3]),
+            (Self::Full, _) => Pixel::from_rgb([red, green, blue]),
+            (Self::Rgb565, _) => {
                 // A faint channel is raised to the first step that RGB565 has.
                 let visible = |level: u8, step: u8| if level == 0 { 0 } else { level.max(step) };
-                Pixel::from_rgb([visible(red, 8), visible(green, 4), visible(blue, 8)])
+                self.threshold(Color([
+                    visible(red, 8),
+                    visible(green, 4),
+                    visible(blue, 8),
+                ]))
             }
             (Self::Seven, _) => {
                 let strongest = red.max(green).max(blue);
@@ -177,6 +179,7 @@ impl Palette {
     pub fn threshold(self, color: Color) -> Pixel {
         match self {
             Self::Full => Pixel::from_rgb(color.0),
+            Self::Rgb565 => Pixel::from_rgb565(Pixel::from_rgb(color.0).rgb565()),
             _ => self.ink(Some(Color(
                 color.0.map(|channel| if channel >= 128 { 255 } else { 0 }),
             ))),
@@ -198,7 +201,7 @@ impl Palette {
         match self {
             Self::Mono => "mono",
             Self::RedGreen => "red-green",
-            Self::Seven | Self::Full => "rgb",
+            Self::Seven | Self::Rgb565 | Self::Full => "rgb",
             Self::Characters => "text",
         }
     }
@@ -231,6 +234,28 @@ mod tests {
         assert_eq!(shown(Palette::RedGreen), ".RGYRYGYYR");
         assert_eq!(shown(Palette::Seven), ".RGYBWCYYB");
         assert_eq!(shown(Palette::Mono), ".RRRRRRRRR");
+    }
+
+    #[test]
+    fn a_number_is_a_colour_and_keeps_all_its_bits() {
+        for number in [Value::Integer(0x12_3456), Value::Number(1_193_046.0)] {
+            let color = Color::read(&number).unwrap();
+            assert_eq!(Palette::Full.ink(Some(color)).rgb(), [0x12, 0x34, 0x56]);
+            // This is what Onbon's Java library sends for the same colour.
+            assert_eq!(Palette::Rgb565.ink(Some(color)).rgb565(), 0x11AA);
+        }
+        for number in [
+            Value::Integer(-1),
+            Value::Integer(1 << 24),
+            Value::Number(0.5),
+        ] {
+            assert!(Color::read(&number).is_err(), "{number:?}");
+        }
+    }
+
+    #[test]
+    fn widening_a_16_bit_colour_loses_nothing() {
+        assert!((0..=u16::MAX).all(|bits| Pixel::from_rgb565(bits).rgb565() == bits));
     }
 
     #[test]

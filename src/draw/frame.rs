@@ -51,6 +51,11 @@ impl Frame {
         Rect::new(0, 0, self.width as i32, self.height as i32)
     }
 
+    /// Returns all the pixels, row after row.
+    pub fn pixels(&self) -> &[Pixel] {
+        &self.pixels
+    }
+
     pub fn row(&self, y: usize) -> &[Pixel] {
         &self.pixels[y * self.width..][..self.width]
     }
@@ -107,6 +112,35 @@ impl Frame {
                     column[byte_index] = *byte;
                 }
             }
+        }
+    }
+
+    /// Writes one bit for each pixel of row `y` into `bytes`, with the left pixel first and in the
+    /// highest bit. The first `lead` bits, and all after the row's end, are 0.
+    #[inline]
+    pub fn pack_row(
+        &self,
+        y: usize,
+        lead: usize,
+        is_lit: impl Fn(Pixel) -> bool,
+        bytes: &mut [u8],
+    ) {
+        const BATCH_PIXELS: usize = 128;
+        let mut rest = self.row(y);
+        let mut lead = lead;
+        for output in bytes.chunks_mut(BATCH_PIXELS / 8) {
+            // Each pixel first becomes a byte of 0 or 1, which the compiler turns into vector code.
+            let mut flags = [0; BATCH_PIXELS];
+            let (pixels, later) = rest.split_at(rest.len().min(BATCH_PIXELS - lead));
+            for (flag, pixel) in flags[lead..].iter_mut().zip(pixels) {
+                *flag = u8::from(is_lit(*pixel));
+            }
+            for (byte, eight) in output.iter_mut().zip(flags.as_chunks().0) {
+                // The multiplication gathers the eight flags in the top byte.
+                *byte =
+                    (u64::from_le_bytes(*eight).wrapping_mul(0x8040_2010_0804_0201) >> 56) as u8;
+            }
+            (rest, lead) = (later, 0);
         }
     }
 

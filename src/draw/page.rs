@@ -1,19 +1,18 @@
 //! A page is a drawn slide. This module works out how long a page lasts, and what it shows at each
 //! moment. Throughout, `screen` is the bounds of the sign, or of the zone, that shows the page.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Effect, Frame, Pixel, Rect, ScrollDirection};
+use super::{Effect, Frame, Rect, ScrollDirection};
 use crate::base::value::Value;
 
 /// Scrolling text pauses for this long at its start and at its end.
-const SCROLL_PAUSE: Duration = Duration::from_secs(1);
+pub(super) const SCROLL_PAUSE: Duration = Duration::from_secs(1);
 /// Text that is shown a screenful at a time keeps each screenful for a time between these two.
 const MIN_SCREENFUL_STAY: Duration = Duration::from_secs(3);
 const MAX_SCREENFUL_STAY: Duration = Duration::from_secs(6);
-/// An animation is repeated to fill its slide's duration, but only up to this many frames.
-const MAX_REPEATED_FRAMES: usize = 240;
 /// A blinking page is lit for this long, and then dark for this long.
 const BLINK_INTERVAL: Duration = Duration::from_millis(400);
 const BLINK_COUNT: u32 = 3;
@@ -37,6 +36,12 @@ impl Percent {
         let percent = u32::from(self.0);
         let hundredths = u32::from(at_zero) * (100 - percent) + u32::from(at_full) * percent;
         ((hundredths + 50) / 100) as u8
+    }
+
+    /// Returns the time to scroll by one pixel at this speed: 10 pixels a second at 0, and 60 at
+    /// 100.
+    pub fn time_per_pixel(self) -> Duration {
+        Duration::from_secs(2) / (20 + u32::from(self.0))
     }
 }
 
@@ -67,15 +72,9 @@ pub struct Page {
     pub speed: Option<Percent>,
     /// The time that the slide asked for. [`Page::length`] is the time that it really takes.
     pub duration: Duration,
-}
-
-/// A part of a page that has the size of the screen, in the form in which signs store pictures.
-pub struct Screenful {
-    pub frame: Frame,
-    /// How the frame comes on.
-    pub effect: Effect,
-    /// How long the frame stays once it has come on.
-    pub stay: Duration,
+    /// If the page scrolls, the stretch of the picture that each character's lit pixels cover.
+    /// Positions are counted in the direction of scrolling, from the end that is read first.
+    pub characters: Arc<[Range<i32>]>,
 }
 
 /// Finds the current item in a loop of items that have these `lengths`, when the loop has played
@@ -107,6 +106,7 @@ impl Page {
             effect: Effect::CUT,
             speed: None,
             duration,
+            characters: Arc::default(),
         }
     }
 
@@ -144,73 +144,6 @@ impl Page {
         self.with_animation(timed.collect())
     }
 
-    /// Turns a scrolling page into one that is shown a screenful at a time, for a link that is too
-    /// slow for scrolling. The cuts fall between words or lines where that is possible.
-    pub fn paged(&self, screen: Rect) -> Self {
-        let Some(direction) = self.direction() else {
-            return self.clone();
-        };
-        let effect = if self.effect.is_scrolling() {
-            Effect::CUT
-        } else {
-            self.effect
-        };
-        let page = Self {
-            picture: Arc::new(self.first_frame(screen)),
-            effect,
-            ..self.clone()
-        };
-        page.with_text_frames(self.cut_at_gaps(direction, screen))
-    }
-
-    /// Cuts the picture at its dark gaps into parts that fit the screen, and centres each part.
-    fn cut_at_gaps(&self, direction: ScrollDirection, screen: Rect) -> Vec<Frame> {
-        let length = direction.extent(self.picture.bounds());
-        let screen_length = direction.extent(screen);
-        // Positions are counted from the end of the picture that is read first.
-        let slice = |from: i32, to: i32| {
-            let start = if direction.is_backward() {
-                length - to
-            } else {
-                from
-            };
-            self.picture.crop(direction.band(start, to - from, screen))
-        };
-        let is_blank: Vec<bool> = (0..length)
-            .map(|at| slice(at, at + 1).is_all(Pixel::OFF))
-            .collect();
-        let gap_at = |at: i32| {
-            let onwards = is_blank[at as usize..].iter();
-            onwards.take_while(|blank| **blank).count() as i32
-        };
-        // A gap of over a quarter of the text's height is a space. A narrower gap is within a word.
-        let space_width = screen.height.min(screen.width) / 4 + 1;
-
-        let mut frames = Vec::new();
-        let mut start = gap_at(0);
-        while start < length {
-            let limit = start + screen_length;
-            let end = if limit < length {
-                // Cut at the last space, or else the widest gap, after the screen's first third.
-                (start + screen_length / 3 + 1..=limit)
-                    .max_by_key(|at| gap_at(*at).min(space_width))
-                    .unwrap_or(limit)
-            } else {
-                length
-            };
-            let part = slice(start, end);
-            let mut frame = Frame::new(screen.width as usize, screen.height as usize);
-            frame.paste(
-                &part,
-                (screen.width - part.bounds().width) / 2,
-                (screen.height - part.bounds().height) / 2,
-            );
-            frames.push(frame);
-            start = end + gap_at(end);
-        }
-        frames
-    }
-
     /// Returns the direction in which the page scrolls, if it does.
     pub fn direction(&self) -> Option<ScrollDirection> {
         match self.motion {
@@ -229,9 +162,8 @@ impl Page {
         page
     }
 
-    /// Returns the time to scroll by one pixel: 10 pixels a second at speed 0, and 60 at speed 100.
-    fn time_per_pixel(&self) -> Duration {
-        Duration::from_secs(2) / (20 + u32::from(self.speed.map_or(50, |speed| speed.0)))
+    pub fn time_per_pixel(&self) -> Duration {
+        self.speed.unwrap_or(Percent(50)).time_per_pixel()
     }
 
     /// Returns how many pixels the picture moves in one pass.
@@ -278,7 +210,12 @@ impl Page {
     }
 
     /// Returns what the screen shows once the picture has moved `moved` pixels from its start.
-    fn scrolled_by(&self, direction: ScrollDirection, moved: i32, screen: Rect) -> Frame {
+    pub(super) fn scrolled_by(
+        &self,
+        direction: ScrollDirection,
+        moved: i32,
+        screen: Rect,
+    ) -> Frame {
         let last = direction.extent(self.picture.bounds()) - direction.extent(screen);
         let start = if direction.is_backward() {
             last - moved
@@ -292,74 +229,6 @@ impl Page {
     /// Returns the first screenful of the picture.
     pub fn first_frame(&self, screen: Rect) -> Frame {
         self.scrolled_by(self.direction().unwrap_or(ScrollDirection::Left), 0, screen)
-    }
-
-    /// Splits the page into screenfuls, for a sign that plays effects and scrolls by itself.
-    pub fn screenfuls(&self, screen: Rect) -> Vec<Screenful> {
-        match &self.motion {
-            Motion::Still => vec![Screenful {
-                frame: self.first_frame(screen),
-                effect: self.effect,
-                stay: self.duration,
-            }],
-            Motion::Animation(frames) => self.animation_screenfuls(frames, screen),
-            Motion::Scroll(direction) => self.scroll_screenfuls(*direction, screen),
-            Motion::Marquee(direction) => self.marquee_screenfuls(*direction, screen),
-        }
-    }
-
-    fn animation_screenfuls(&self, frames: &[TimedFrame], screen: Rect) -> Vec<Screenful> {
-        let wanted_passes = self
-            .duration
-            .div_duration_f64(self.pass_time(screen))
-            .round() as usize;
-        let passes = wanted_passes.clamp(1, (MAX_REPEATED_FRAMES / frames.len()).max(1));
-        let repeated = frames.iter().cycle().take(passes * frames.len());
-        repeated
-            .enumerate()
-            .map(|(index, (frame, stay))| Screenful {
-                frame: Frame::clone(frame),
-                effect: if index == 0 { self.effect } else { Effect::CUT },
-                stay: *stay,
-            })
-            .collect()
-    }
-
-    fn scroll_screenfuls(&self, direction: ScrollDirection, screen: Rect) -> Vec<Screenful> {
-        let count = self.screens_spanned(direction, screen);
-        let spare_time = self.length(screen).saturating_sub(self.pass_time(screen));
-        let scrolling = Effect::moving(direction, true);
-        (0..count)
-            .map(|index| Screenful {
-                frame: self.scrolled_by(direction, index as i32 * direction.extent(screen), screen),
-                effect: if index == 0 { self.effect } else { scrolling },
-                stay: if index + 1 == count {
-                    SCROLL_PAUSE + spare_time
-                } else if index == 0 {
-                    SCROLL_PAUSE
-                } else {
-                    Duration::ZERO
-                },
-            })
-            .collect()
-    }
-
-    fn marquee_screenfuls(&self, direction: ScrollDirection, screen: Rect) -> Vec<Screenful> {
-        // One more screenful, which is dark, pushes the end of the text out.
-        let count = self.screens_spanned(direction, screen) + 1;
-        (0..count)
-            .map(|index| Screenful {
-                frame: self.scrolled_by(direction, index as i32 * direction.extent(screen), screen),
-                effect: Effect::moving(direction, true),
-                stay: Duration::ZERO,
-            })
-            .collect()
-    }
-
-    /// Returns how many screens it takes to hold the picture.
-    fn screens_spanned(&self, direction: ScrollDirection, screen: Rect) -> usize {
-        (direction.extent(self.picture.bounds()) as usize)
-            .div_ceil(direction.extent(screen) as usize)
     }
 
     /// Returns what the screen shows when the page has been on for `elapsed`. Also returns the time
@@ -426,11 +295,13 @@ mod tests {
 
     fn page(picture: &str, motion: Motion, effect: Effect, millis: u64) -> Page {
         Page {
-            picture: Arc::new(Frame::from_picture(picture)),
             motion,
             effect,
             speed: Some(Percent(0)),
-            duration: Duration::from_millis(millis),
+            ..Page::still(
+                Arc::new(Frame::from_picture(picture)),
+                Duration::from_millis(millis),
+            )
         }
     }
 
@@ -524,21 +395,6 @@ mod tests {
         assert_eq!(
             timeline(&page("RG", Motion::Still, Effect::BLINK, 8000), SCREEN),
             "0:RG 400:.. 800:RG 1200:.. 1600:RG 2000:.. 2400:RG end:8000"
-        );
-    }
-
-    #[test]
-    fn paged_text_is_cut_at_its_gaps_and_loses_nothing() {
-        let screen = Rect { width: 6, ..SCREEN };
-        let long = page(
-            "RRRR..GGGGG.YYYYYYYY",
-            Motion::Marquee(ScrollDirection::Left),
-            Effect::SCROLL,
-            100,
-        );
-        assert_eq!(
-            timeline(&long.paged(screen), screen),
-            "0:RRRR.. 3000:GGGGG. 6000:YYYYYY 9000:..YY.. end:12000"
         );
     }
 }

@@ -27,7 +27,7 @@ impl ShapeStyle {
     /// Reads an outline colour, or a table of options. The table may have `color`, `fill` (a colour
     /// or `true`), and the `extra` keys that this kind of shape takes.
     pub fn read(value: &Value, extra: &[&str]) -> Result<Self, String> {
-        if let Value::Text(_) = value {
+        if let Value::Text(_) | Value::Integer(_) | Value::Number(_) = value {
             return Ok(Self {
                 outline: Some(Color::read(value)?),
                 ..Self::default()

@@ -29,7 +29,9 @@ pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
     let letters: &[(&str, &str)] = match palette {
         Palette::Mono | Palette::Characters => &[],
         Palette::RedGreen => &[("R", "red"), ("G", "green")],
-        Palette::Seven | Palette::Full => &[("R", "red"), ("G", "green"), ("B", "blue")],
+        Palette::Seven | Palette::Rgb565 | Palette::Full => {
+            &[("R", "red"), ("G", "green"), ("B", "blue")]
+        }
     };
     let size = format!("{width}x{height}");
     // A space separates the letters from the size.

@@ -40,6 +40,17 @@ pub trait SignConfig: Send + Sync {
         Ok(Identity::default())
     }
 
+    /// Asks what is on the link, for `probe`. Each sign that answers gives one result. This may
+    /// also try ways of asking that the settings do not name.
+    fn probe(&self, port: &mut dyn Port) -> Vec<Result<Identity, Fault>> {
+        vec![self.identify(port)]
+    }
+
+    /// Returns a warning about a key that is valid, but does not do what it seems to.
+    fn warning(&self) -> Option<FieldError> {
+        None
+    }
+
     /// Returns what would fail, or look different from what was written, with these slides in
     /// rotation.
     fn review(&self, _pages: &[Page]) -> Vec<LogEntry> {
@@ -72,4 +83,6 @@ pub struct Identity {
     pub palette: Option<Palette>,
     /// The sign's model and firmware, in words.
     pub about: String,
+    /// Further keys of site.toml for the sign, whose values are text.
+    pub other_keys: Vec<(&'static str, String)>,
 }

@@ -49,6 +49,9 @@ pub struct DesiredSlide {
     pub page: Page,
     /// Changes each time that a slide comes on, and not when the slide is only drawn again.
     pub showing: u64,
+    /// Names the slide's position among the playlists, which stays the same when its text changes
+    /// and when it follows itself. An interrupt has none.
+    pub position: Option<String>,
 }
 
 /// The content for a sign that can only be sent a whole playlist.
@@ -73,7 +76,11 @@ impl DesiredContent {
             }),
             ContentKind::Slides => Self::Slide(SlideContent::Whole(RegionContent {
                 rotation: vec![page.clone()],
-                current: Some(DesiredSlide { page, showing: 0 }),
+                current: Some(DesiredSlide {
+                    page,
+                    showing: 0,
+                    position: None,
+                }),
                 in_programme,
             })),
             ContentKind::Playlists => Self::Playlist(PlaylistContent {

@@ -32,6 +32,8 @@ pub struct Family {
     pub tcp_port: Option<u16>,
     /// The default UDP port, if the sign speaks UDP.
     pub udp_port: Option<u16>,
+    /// The sign may reply to its own UDP port number, so the host must listen on that too.
+    pub replies_to_own_port: bool,
     /// How the sign is reached over BLE, if it can be.
     pub ble: Option<BleProfile>,
     /// The bus addresses that `probe` may try.
@@ -40,9 +42,13 @@ pub struct Family {
     pub can_identify: bool,
     /// A sentence that `probe` adds to its advice when no sign answers.
     pub probe_hint: Option<&'static str>,
+    /// A sentence that `send` adds when it has succeeded.
+    pub send_hint: Option<&'static str>,
     /// The default time to wait for a reply.
     pub timeout: Duration,
     pub content_kind: ContentKind,
+    /// The sign has no brightness of its own, so the driver dims the pixels that it sends.
+    pub is_dimmed_by_driver: bool,
     /// How many zones the sign can play independently. With 0, the engine joins them into one.
     pub zones: usize,
     /// The effects that the sign plays by itself.
@@ -101,12 +107,15 @@ impl Family {
             serial: None,
             tcp_port: None,
             udp_port: None,
+            replies_to_own_port: true,
             ble: None,
             addresses: None,
             can_identify: false,
             probe_hint: None,
+            send_hint: None,
             timeout: Duration::from_secs(2),
             content_kind: ContentKind::Frames,
+            is_dimmed_by_driver: false,
             zones: 0,
             effects: &[],
             natives: &[],

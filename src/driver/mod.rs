@@ -20,6 +20,7 @@ mod session;
 mod tests;
 
 use std::io;
+use std::net::IpAddr;
 use std::time::Duration;
 
 pub use config::{CommonSettings, Identity, SignConfig};
@@ -41,7 +42,7 @@ pub use session::{Session, SessionEvent, SessionWait};
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Page};
-use crate::link::{Advertisement, Heard};
+use crate::link::{Advertisement, Heard, Slicing};
 use crate::schedule::Moment;
 
 /// A call on `sign.native`.
@@ -92,12 +93,40 @@ pub trait Port {
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard>;
 
+    /// Does the same as [`Self::exchange`], but sends `request` as several datagrams. A port on a
+    /// bus lets no other request come between them.
+    fn exchange_in_slices(
+        &mut self,
+        request: &[u8],
+        slicing: Slicing,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        let mut slices = request.chunks(slicing.size);
+        let last = slices.next_back().unwrap_or_default();
+        for slice in slices {
+            self.send(slice, slicing.pause)?;
+        }
+        self.exchange(last, timeout, listen)
+    }
+
     /// Sends a request that gets no reply, and then gives the sign `pause` to act on it.
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()>;
 
     /// Returns what the sign broadcast before it was connected, if the link is BLE.
     fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
         Ok(None)
+    }
+
+    /// Starts to fetch a page from the sign's own web server, and does not wait for it. Returns false
+    /// if there is no such server to ask, as with an emulator.
+    fn start_fetch(&mut self, _url: &str, _timeout: Duration) -> bool {
+        false
+    }
+
+    /// Returns the outcome of the last [`Self::start_fetch`] once it is known, and only once.
+    fn take_fetched(&mut self) -> Option<Result<FetchedPage, String>> {
+        None
     }
 
     /// Logs a line about the sign. A driver does not know the sign's name, so it gives no place.
@@ -119,6 +148,26 @@ pub trait Port {
     fn waiting_interrupt(&self) -> Option<DesiredInterrupt> {
         None
     }
+}
+
+/// A page from a sign's web server.
+pub struct FetchedPage {
+    pub body: Vec<u8>,
+    /// The IP address from which this host sends over the sign's link, if that is known.
+    pub host_address: Option<IpAddr>,
+}
+
+/// Whether what a driver sends is known to arrive.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Health {
+    Confirmed,
+    /// The sign has no way of confirming anything.
+    Unconfirmed,
+    /// The driver is finding out.
+    Checking,
+    /// The sign does not show what it is sent, or cannot be asked, for this reason. Unlike after a
+    /// [`Fault`], the driver goes on sending, since the sign can recover only then.
+    Failing(String),
 }
 
 /// Fails if an interrupt is waiting. A driver calls this between the parts of a long upload.
@@ -171,6 +220,11 @@ pub trait Driver: Send {
     /// Does a short piece of work toward `desired`, so that a newer state never waits for long. An
     /// upload that cannot be split over several steps must call [`give_way`] between its parts.
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault>;
+
+    /// Says whether what the last step sent is known to arrive. It is, if the sign answers requests.
+    fn health(&self) -> Health {
+        Health::Confirmed
+    }
 
     /// Makes a native call. The inner error says why the sign or the driver refused it.
     fn native(

@@ -1,6 +1,7 @@
 //! What each family gives to the tests, the fuzzer and the benchmarks that go over all families.
 
 use super::Family;
+use crate::draw::{Frame, Pixel};
 
 /// Changes the body of a packet.
 pub type Edit<'a> = &'a dyn Fn(Vec<u8>) -> Vec<u8>;
@@ -35,6 +36,17 @@ pub struct FlashSample {
 }
 
 impl Family {
+    /// Takes an emulator's picture of pure colours, and returns it as it is at full brightness.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the tests call it"))]
+    pub fn undimmed(&self, mut frame: Frame) -> Frame {
+        if self.is_dimmed_by_driver {
+            for pixel in frame.pixels_from(0, 0) {
+                *pixel = Pixel::from_rgb(pixel.rgb().map(|level| if level > 0 { 255 } else { 0 }));
+            }
+        }
+        frame
+    }
+
     /// Returns the keys of a sample sign, except `link`. The sign has this size, unless the family
     /// has a fixed one.
     pub fn sample_sign(&self, width: u16, height: u16) -> String {

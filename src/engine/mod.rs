@@ -123,6 +123,7 @@ impl Engine {
         if let Some(problem) = clock.problem() {
             engine.host.report(LogEntry::Warning(problem));
         }
+        engine.report_site_warnings();
         engine.site_state.is_clock_doubted = clock.doubt().is_some();
         engine.restore(saved.kept);
         engine.load_all();

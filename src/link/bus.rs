@@ -32,10 +32,19 @@ pub enum Heard {
     Nothing,
 }
 
+/// How a long request is cut into datagrams, for a sign that cannot take it in one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slicing {
+    pub size: usize,
+    /// The pause after each slice but the last.
+    pub pause: Duration,
+}
+
 /// One use of the bus by one sign.
 pub struct Request<'a> {
     /// The bytes to send. If there are none, the request only listens.
     pub bytes: &'a [u8],
+    pub slicing: Option<Slicing>,
     /// How long to wait, on top of the time that the bytes take on the wire.
     pub timeout: Duration,
     /// Whether to wait until the other signs have finished their updates. This is for a sign that
@@ -50,6 +59,7 @@ impl<'a> Request<'a> {
     pub fn plain(bytes: &'a [u8], timeout: Duration) -> Self {
         Self {
             bytes,
+            slicing: None,
             timeout,
             low_priority: false,
             is_abandoned: &|| false,
@@ -110,11 +120,21 @@ impl Bus {
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
         let heard = self.with_transport(request, |transport| {
-            let deadline = Instant::now() + self.wire_time(request.bytes.len()) + request.timeout;
+            let mut deadline =
+                Instant::now() + self.wire_time(request.bytes.len()) + request.timeout;
             if !request.bytes.is_empty() {
                 // A late or repeated reply to an earlier request must not be taken for this one's.
                 transport.discard()?;
-                transport.send(request.bytes)?;
+                let mut rest = request.bytes;
+                while let Some(Slicing { size, pause }) = request.slicing
+                    && rest.len() > size
+                {
+                    transport.send(&rest[..size])?;
+                    rest = &rest[size..];
+                    thread::sleep(pause);
+                    deadline = Instant::now() + request.timeout;
+                }
+                transport.send(rest)?;
             }
             let mut received = 0;
             loop {

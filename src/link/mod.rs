@@ -13,14 +13,14 @@ mod tcp;
 mod turns;
 mod udp;
 
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 use std::{fmt, io};
 
 pub use address::{Address, DefaultPorts, split_host_and_port};
 #[cfg(feature = "ble")]
 pub use ble::scan;
-pub use bus::{Bus, Heard, Request};
+pub use bus::{Bus, Heard, Request, Slicing};
 pub use serial::{open as open_serial, ports};
 
 /// How long it may take to open a link, or to write to a peer that has stopped reading.
@@ -92,6 +92,8 @@ pub struct Link {
     /// The pause between a reply and the next request, for adapters that are slow to switch between
     /// sending and receiving.
     pub turnaround: Duration,
+    /// Over UDP, replies may come to the sign's own port number instead of the sender's.
+    pub replies_to_own_port: bool,
 }
 
 impl Link {
@@ -99,6 +101,7 @@ impl Link {
         address: Address::Emulator,
         baud: None,
         turnaround: Duration::ZERO,
+        replies_to_own_port: false,
     };
 
     /// Returns the time that one byte takes on the wire. With 8N1 framing, a byte is ten bits.
@@ -111,10 +114,18 @@ impl Link {
         match (&self.address, self.baud) {
             (Address::Serial(port), Some(baud)) => serial::open(port, baud),
             (Address::Tcp(host), _) => tcp::open(&resolve(host)?),
-            (Address::Udp(host), _) => udp::open(resolve(host)?[0]),
+            (Address::Udp(host), _) => udp::open(resolve(host)?[0], self.replies_to_own_port),
             #[cfg(feature = "ble")]
             (Address::Ble(target, gatt), _) => ble::open(target, *gatt),
             _ => Err(io::ErrorKind::Unsupported.into()),
+        }
+    }
+
+    /// Returns the IP address from which this host sends over a UDP link. Nothing is sent.
+    pub fn host_address(&self) -> Option<IpAddr> {
+        match &self.address {
+            Address::Udp(host) => udp::source_address(resolve(host).ok()?[0]).ok(),
+            _ => None,
         }
     }
 

@@ -1,7 +1,7 @@
 //! A UDP link.
 //!
 //! Some controller cards reply to their own port number, and not to the port that the request came
-//! from. All the signs that use one port number therefore share a local socket on that same port.
+//! from. All such signs that use one port number therefore share a local socket on that same port.
 //! A sign on loopback is an emulator, which holds that port itself, so any free local port is used.
 
 use std::collections::BTreeMap;
@@ -20,13 +20,25 @@ const MAX_QUEUED_DATAGRAMS: usize = 16;
 /// The shared ports, by local address. Each stays bound for the life of the process.
 static SHARED_PORTS: Mutex<BTreeMap<SocketAddr, Arc<SharedPort>>> = Mutex::new(BTreeMap::new());
 
-pub fn open(remote: SocketAddr) -> io::Result<Box<dyn Transport>> {
-    let any: IpAddr = if remote.is_ipv4() {
+/// Returns the local address that stands for all of this host's, of the same kind as `remote`.
+fn any_address(remote: SocketAddr) -> IpAddr {
+    if remote.is_ipv4() {
         Ipv4Addr::UNSPECIFIED.into()
     } else {
         Ipv6Addr::UNSPECIFIED.into()
-    };
-    if !remote.ip().is_loopback() {
+    }
+}
+
+/// Returns the address that the host's routes choose for sending to `remote`.
+pub fn source_address(remote: SocketAddr) -> io::Result<IpAddr> {
+    let socket = UdpSocket::bind((any_address(remote), 0))?;
+    socket.connect(remote)?;
+    Ok(socket.local_addr()?.ip())
+}
+
+pub fn open(remote: SocketAddr, replies_to_own_port: bool) -> io::Result<Box<dyn Transport>> {
+    let any = any_address(remote);
+    if replies_to_own_port && !remote.ip().is_loopback() {
         // If another program has the port, a socket of our own still suits a card that replies to
         // the sender's port.
         if let Ok(port) = SharedPort::get_or_bind(SocketAddr::new(any, remote.port())) {

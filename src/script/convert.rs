@@ -52,6 +52,7 @@ pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
 }
 
 /// Reads an argument with `read`. An error begins with the argument's `name`.
+#[inline]
 pub fn argument<T>(
     name: &str,
     value: &mlua::Value,
@@ -63,6 +64,7 @@ pub fn argument<T>(
 }
 
 /// Reads an argument that may be nil, as [`argument`] does.
+#[inline]
 pub fn optional<T>(
     name: &str,
     value: &mlua::Value,

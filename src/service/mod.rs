@@ -87,7 +87,7 @@ pub enum Input {
     /// A sign has come within reach, or has a fault.
     Link {
         sign: String,
-        link: Result<(), Problem>,
+        link: Result<status::Reach, Problem>,
     },
     /// The flash of the sign with this name has been written.
     FlashWritten(String),

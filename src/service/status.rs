@@ -11,7 +11,7 @@ use serde_json::{Value as Json, json};
 use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::draw::{Frame, Rect};
-use crate::driver::{Desired, DesiredInterrupt};
+use crate::driver::{Brightness, Desired, DesiredInterrupt};
 use crate::engine::Change;
 use crate::schedule::{Moment, ShowNumber};
 use crate::site::Sign;
@@ -37,6 +37,8 @@ struct SlideStatus {
     undelivered: Option<ShowNumber>,
     /// When the current play began. `None` while the slide is not known to be visible.
     playing_since: Option<Moment>,
+    /// Whether the sign confirms what it is sent during the current play.
+    is_confirmed: bool,
 }
 
 impl SlideStatus {
@@ -50,9 +52,17 @@ impl SlideStatus {
                 slide: self.label.chars().take(MAX_LABEL_CHARACTERS).collect(),
                 began: since.utc,
                 milliseconds: (now.steady - since.steady).as_millis() as i64,
+                is_confirmed: self.is_confirmed,
             },
         })
     }
+}
+
+/// How well a sign that has no fault is reached.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reach {
+    /// The sign is known to get what it is sent. Some signs never answer.
+    pub is_confirmed: bool,
 }
 
 /// What is known of one sign.
@@ -60,7 +70,7 @@ pub struct SignStatus {
     pub sign: Arc<Sign>,
     desired: Option<Desired>,
     /// Holds the fault while the sign is out of reach.
-    pub link: Result<(), Problem>,
+    pub link: Result<Reach, Problem>,
     /// Counted since the engine started, or since the sign's settings changed.
     pub flash_writes: u64,
     /// The slide in each zone, or under `None` the slide of the whole sign.
@@ -92,6 +102,16 @@ impl SignStatus {
             .is_some_and(|desired| desired.power.is_on())
     }
 
+    pub fn is_confirmed(&self) -> bool {
+        self.link.as_ref().is_ok_and(|reach| reach.is_confirmed)
+    }
+
+    /// Returns whether the pixels that the sign is sent are darker than those that were drawn.
+    pub fn has_dimmed_pixels(&self) -> bool {
+        let is_dim = |desired: &Desired| desired.brightness.current() != Brightness::FULL;
+        self.sign.family.is_dimmed_by_driver && self.desired.as_ref().is_some_and(is_dim)
+    }
+
     /// Returns the picture that the engine wants the sign to show.
     pub fn desired_frame(&self) -> Frame {
         match &self.desired {
@@ -119,6 +139,7 @@ impl SignStatus {
             "height": sign.canvas().height,
             "colors": sign.panel.palette.name(),
             "connected": self.link.is_ok(),
+            "confirmed": self.is_confirmed(),
             "fault": self.link.as_ref().err().map(|problem| &problem.message),
             "on": self.is_on(),
             "brightness": brightness.map(|brightness| brightness.to_value().to_json()),
@@ -134,14 +155,16 @@ impl SignStatus {
             .as_ref()
             .is_some_and(|desired| !desired.leaves_content_alone());
         let is_visible = self.link.is_ok() && self.is_on() && is_known;
+        let is_confirmed = self.is_confirmed();
         for slide in self.slides.values_mut() {
             let is_playing = is_visible && slide.undelivered.is_none();
             let is_too_long = slide
                 .playing_since
                 .is_some_and(|since| now.steady >= since.steady + MAX_PLAY_LENGTH);
-            if !is_playing || is_too_long {
+            if !is_playing || is_too_long || slide.is_confirmed != is_confirmed {
                 plays.extend(slide.end_play(&self.sign.name, now));
             }
+            slide.is_confirmed = is_confirmed;
             if is_playing {
                 slide.playing_since.get_or_insert(now);
             }
@@ -214,6 +237,7 @@ impl SiteStatus {
                         label,
                         undelivered: interrupt,
                         playing_since: None,
+                        is_confirmed: false,
                     };
                     status.slides.insert(zone, slide)
                 }
@@ -238,7 +262,7 @@ impl SiteStatus {
         });
     }
 
-    pub fn set_link(&mut self, name: &str, link: Result<(), Problem>, now: Moment) {
+    pub fn set_link(&mut self, name: &str, link: Result<Reach, Problem>, now: Moment) {
         self.update(name, now, |status| status.link = link);
     }
 
@@ -334,7 +358,7 @@ mod tests {
     use crate::site::Site;
 
     #[test]
-    fn only_what_a_sign_has_confirmed_counts_as_played() {
+    fn only_what_has_reached_a_sign_counts_as_played() {
         let site = Site::parse(
             Ok("[signs.a]\ndriver = 'lcy'\nlink = 'emulator'".into()),
             &|_| None,
@@ -356,18 +380,20 @@ mod tests {
             page,
             site.signs["a"].family.content_kind,
             panel,
-            crate::driver::Brightness::FULL,
+            Brightness::FULL,
             site.timezone.offset(at(0).utc),
         );
         status.set_desired("a", desired.clone(), at(0));
         status.apply_change("a", slide("ad", None), at(0));
-        status.set_link("a", Ok(()), at(2));
+        let reach = |is_confirmed| Ok(Reach { is_confirmed });
+        status.set_link("a", reach(true), at(2));
         status.set_link(
             "a",
             Err(Problem::unplaced(ProblemKind::Unreachable, "gone")),
             at(10),
         );
-        status.set_link("a", Ok(()), at(20));
+        status.set_link("a", reach(false), at(20));
+        status.set_link("a", reach(true), at(21));
         status.apply_change("a", slide("call", Some(ShowNumber(1))), at(25));
         let call = DesiredInterrupt {
             show_number: ShowNumber(1),
@@ -384,13 +410,22 @@ mod tests {
             .iter()
             .map(|play| {
                 format!(
-                    "{} {} {}",
+                    "{} {} {} {}",
                     play.slide,
                     play.began.timestamp(),
-                    play.milliseconds
+                    play.milliseconds,
+                    play.is_confirmed
                 )
             })
             .collect();
-        assert_eq!(plays, ["ad 2 8000", "ad 20 5000", "call 27 973000"]);
+        assert_eq!(
+            plays,
+            [
+                "ad 2 8000 true",
+                "ad 20 1000 false",
+                "ad 21 4000 true",
+                "call 27 973000 true"
+            ]
+        );
     }
 }

@@ -55,6 +55,8 @@ pub struct Site {
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub services: Services,
     pub limits: Limits,
+    /// The keys that are valid, but do not do what they seem to.
+    pub warnings: Vec<Problem>,
     /// The fingerprint of the site.toml from which these settings were read.
     pub fingerprint: Fingerprint,
 }
@@ -113,6 +115,10 @@ impl Site {
             .unwrap_or_default();
         let location = read_location(fields, &timezone).map_err(at_top)?;
         let signs = read_signs(&document)?;
+        let warning_about = |(name, sign): (&String, &Arc<Sign>)| {
+            Some(document.field_error(&["signs", name], sign.config.warning()?))
+        };
+        let warnings = signs.iter().filter_map(warning_about).collect();
         let inputs = read_inputs(&document)?;
         let limits = document.read_table("limits", Limits::read)?;
         let services = Services {
@@ -127,6 +133,7 @@ impl Site {
             signs,
             services,
             limits: limits.unwrap_or_default(),
+            warnings,
             fingerprint,
         })
     }

@@ -223,6 +223,7 @@ fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
         turnaround: fields
             .get("turnaround", read_turnaround)?
             .unwrap_or_default(),
+        replies_to_own_port: family.replies_to_own_port,
     })
 }
 

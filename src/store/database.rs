@@ -37,12 +37,14 @@ pub struct LastSeen {
     pub boot: Option<i64>,
 }
 
-/// One row of proof of play: a stretch of time for which a sign is known to have shown a slide.
+/// One row of proof of play: a stretch of time for which a sign was sent a slide, and had no fault.
 pub struct Play {
     pub sign: String,
     pub slide: String,
     pub began: DateTime<Utc>,
     pub milliseconds: i64,
+    /// The sign is known to have got the slide.
+    pub is_confirmed: bool,
 }
 
 /// What is waiting for the next save.
@@ -94,12 +96,19 @@ impl Unsaved {
                 "INSERT INTO plays VALUES (?, ?, ?, ?)",
                 params![play.sign, play.slide, began, play.milliseconds],
             )?;
+            if !play.is_confirmed {
+                transaction.execute(
+                    "REPLACE INTO unconfirmed VALUES (?, ?)",
+                    params![play.sign, began],
+                )?;
+            }
         }
         if !self.replies.is_empty() {
             keep_newest(&transaction, "replies", MAX_REPLIES)?;
         }
         if !self.plays.is_empty() {
             keep_newest(&transaction, "plays", MAX_PLAYS)?;
+            keep_newest(&transaction, "unconfirmed", MAX_PLAYS)?;
         }
         transaction.commit()
     }
@@ -225,34 +234,60 @@ impl Database {
     }
 }
 
-/// Calls `each` with the plays that began in `span`, in the order in which they ended. An engine
-/// may be using the database meanwhile.
-pub fn read_plays(
-    state: &Path,
-    span: [Option<DateTime<Utc>>; 2],
-    mut each: impl FnMut(Play),
-) -> Result<(), String> {
-    let path = state.join(FILE_NAME);
-    let mut read = || -> rusqlite::Result<()> {
-        let connection = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+/// The proof of play in a state folder, open for reading. An engine may be using it meanwhile.
+pub struct PlayLog {
+    connection: Connection,
+    /// Some play, at any time, was not confirmed.
+    pub has_unconfirmed: bool,
+}
+
+impl PlayLog {
+    pub fn open(state: &Path) -> rusqlite::Result<Self> {
+        let path = state.join(FILE_NAME);
+        let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        // All that is read comes from one moment.
+        connection.execute_batch("BEGIN")?;
+        let has_unconfirmed = connection.table_exists(None, "unconfirmed")?
+            && connection
+                .prepare("SELECT 1 FROM unconfirmed")?
+                .exists([])?;
+        Ok(Self {
+            connection,
+            has_unconfirmed,
+        })
+    }
+
+    /// Calls `each` with the plays that began in `span`, in the order in which they ended.
+    pub fn read(
+        &self,
+        span: [Option<DateTime<Utc>>; 2],
+        mut each: impl FnMut(Play),
+    ) -> rusqlite::Result<()> {
         let [from, to] = span.map(|time| time.map(|time| time.timestamp_millis()));
         let bounds = [from.unwrap_or(i64::MIN), to.unwrap_or(i64::MAX)];
-        let mut query = connection.prepare(
-            "SELECT sign, slide, began_ms, length_ms FROM plays \
-             WHERE began_ms >= ? AND began_ms < ? ORDER BY rowid",
-        )?;
-        for row in query.query_map(bounds, |row| <(String, String, i64, i64)>::try_from(row))? {
-            let (sign, slide, began, milliseconds) = row?;
+        let is_confirmed = if self.has_unconfirmed {
+            "NOT EXISTS (SELECT 1 FROM unconfirmed WHERE sign = plays.sign AND began_ms = plays.began_ms)"
+        } else {
+            "TRUE"
+        };
+        let mut query = self.connection.prepare(&format!(
+            "SELECT sign, slide, began_ms, length_ms, {is_confirmed} FROM plays \
+             WHERE began_ms >= ? AND began_ms < ? ORDER BY rowid"
+        ))?;
+        for row in query.query_map(bounds, |row| {
+            <(String, String, i64, i64, bool)>::try_from(row)
+        })? {
+            let (sign, slide, began, milliseconds, is_confirmed) = row?;
             each(Play {
                 sign,
                 slide,
                 began: DateTime::from_timestamp_millis(began).unwrap_or_default(),
                 milliseconds,
+                is_confirmed,
             });
         }
         Ok(())
-    };
-    read().map_err(|error| format!("cannot read {}: {error}", path.display()))
+    }
 }
 
 #[cfg(test)]
@@ -402,6 +437,7 @@ mod tests {
 
     fn plays(count: usize) -> Vec<Play> {
         let play = || Play {
+            is_confirmed: true,
             sign: "hall".into(),
             slide: "Lunch".into(),
             began: DateTime::UNIX_EPOCH,
@@ -423,7 +459,10 @@ mod tests {
         assert!(problem.message.contains("lost 7 of its rows"), "{problem}");
         database.save().unwrap();
         let mut count = 0;
-        read_plays(state.path(), [None; 2], |_| count += 1).unwrap();
+        PlayLog::open(state.path())
+            .unwrap()
+            .read([None; 2], |_| count += 1)
+            .unwrap();
         assert_eq!(count, 110_000);
     }
 

@@ -21,6 +21,7 @@ const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS marks (name TEXT PRIMARY KEY, unix INTEGER NOT NULL);
     CREATE TABLE IF NOT EXISTS replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
+    CREATE TABLE IF NOT EXISTS unconfirmed (sign TEXT NOT NULL, began_ms INTEGER NOT NULL, UNIQUE (sign, began_ms));
 ";
 
 /// Which clock the engine runs on. Each has its own marks of how far the engine has got, so that a
@@ -120,7 +121,10 @@ fn read_values(connection: &Connection, table: &str) -> Result<BTreeMap<String, 
 fn connect(path: &Path, clock: ClockKind) -> Result<(Connection, SavedState), OpenError> {
     let connection = Connection::open(path)?;
     let saved = read(&connection, clock)?;
-    if format_version(&connection)? == 0 || !connection.table_exists(None, "kept")? {
+    if format_version(&connection)? == 0
+        || !connection.table_exists(None, "unconfirmed")?
+        || !connection.table_exists(None, "kept")?
+    {
         connection.execute_batch(&format!(
             "BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"
         ))?;

@@ -40,13 +40,57 @@ sign("hall"):playlist { function(c)
   c:text(("Frame %06d"):format(n), { x = 4, y = 17, font = "6x10" })
 end }"#;
 
-#[test]
-#[ignore = "a benchmark"]
-fn drawing_against_pillow() {
-    const FRAMES: u32 = 5000;
+const PIXELS: &str = r#"
+local n = 0
+sign("hall"):playlist { function(c)
+  n = n + 1
+  for y = 0, 31 do
+    for x = 0, 63 do
+      c:pixel(x, y, x * 4 << 16 | y * 8 << 8 | n & 255)
+    end
+  end
+end }"#;
+
+const PIXELS_FROM_A_LIST: &str = r#"
+local n, kept = 0, {}
+sign("hall"):playlist { function(c)
+  n = n + 1
+  local colors = kept
+  for y = 0, 31 do
+    local first = y * 64 + 1
+    for x = 0, 63 do
+      colors[first + x] = x * 4 << 16 | y * 8 << 8 | n & 255
+    end
+  end
+  c:pixels(colors)
+end }"#;
+
+/// This draws nothing, and shows what Lua itself needs for the loop.
+const ARITHMETIC: &str = r#"
+local n = 0
+sign("hall"):playlist { function(c)
+  n = n + 1
+  local color
+  for y = 0, 31 do
+    for x = 0, 63 do
+      color = x * 4 << 16 | y * 8 << 8 | n & 255
+    end
+  end
+  c:pixel(63, 31, color)
+end }"#;
+
+/// Times the slide of a `script` with its packing, and the `drawing` of that name in
+/// benches/pillow.py. Returns the figures for a row, and the first two pictures' bytes.
+fn against_pillow(
+    settings: &str,
+    script: &str,
+    drawing: &str,
+    pack: impl Fn(&Frame) -> Vec<u8>,
+) -> (String, [Vec<u8>; 2]) {
+    const BATCH_TIME: Duration = Duration::from_millis(40);
     let folder = tempfile::tempdir().unwrap();
-    let site = site("driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32");
-    for (name, content) in [("site.toml", ""), ("clock.lua", CLOCK)] {
+    let site = site(settings);
+    for (name, content) in [("site.toml", ""), ("slide.lua", script)] {
         std::fs::write(folder.path().join(name), content).unwrap();
     }
     let host = Rc::new(Host::new(
@@ -57,58 +101,85 @@ fn drawing_against_pillow() {
     ));
     let transaction = Runtime::new(&host).begin();
     let _script = transaction
-        .load(&SitePath::new("clock.lua").unwrap())
+        .load(&SitePath::new("slide.lua").unwrap())
         .ok()
         .unwrap();
     let Some(Action::Playlist { playlist, .. }) = transaction.take_actions().pop() else {
         panic!("no playlist")
     };
+    let panel = site.signs["hall"].panel;
     let draw = || {
-        let frame = playlist.slides[0]
-            .draw(
-                &host,
-                site.signs["hall"].panel,
-                Duration::ZERO,
-                Default::default(),
-            )
-            .0
-            .unwrap()
-            .picture;
-        let mut bytes = Vec::new();
-        frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes);
-        bytes
+        let (page, _) = playlist.slides[0].draw(&host, panel, Duration::ZERO, Default::default());
+        pack(&page.unwrap().picture)
     };
-    let (first, second) = (draw(), draw());
-    assert!(first.len() == 512 && first[..4] == [0xFF; 4] && first != second);
+    let pictures = [draw(), draw()];
     // The two take turns, so that a busy spell of the machine falls on both.
     let (ours, theirs): (Vec<f64>, Vec<f64>) = (0..BATCHES)
         .map(|_| {
             let began = Instant::now();
-            for _ in 0..FRAMES {
-                black_box(draw());
+            let mut frames = 0;
+            while began.elapsed() < BATCH_TIME {
+                for _ in 0..100 {
+                    black_box(draw());
+                    frames += 1;
+                }
             }
-            let ours = began.elapsed().as_secs_f64() * 1e6 / f64::from(FRAMES);
+            let ours = began.elapsed().as_secs_f64() * 1e6 / f64::from(frames);
             let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/pillow.py");
-            let pillow = Command::new("python3").arg(script).output().unwrap();
+            let pillow = Command::new("python3")
+                .args([script, drawing])
+                .output()
+                .unwrap();
             assert!(
                 pillow.status.success(),
                 "{}",
                 String::from_utf8_lossy(&pillow.stderr)
             );
-            (
-                ours,
-                String::from_utf8_lossy(&pillow.stdout)
-                    .trim()
-                    .parse::<f64>()
-                    .unwrap(),
-            )
+            let theirs = String::from_utf8_lossy(&pillow.stdout)
+                .trim()
+                .parse::<f64>();
+            (ours, theirs.unwrap())
         })
         .unzip();
     let (ours, theirs) = (best(ours), best(theirs));
-    println!(
-        "| a Lua clock, packed | {ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast |",
+    let figures = format!(
+        "{ours:.1} µs; Pillow {theirs:.1} µs; {:.1} times as fast",
         theirs / ours
     );
+    (figures, pictures)
+}
+
+#[test]
+#[ignore = "a benchmark"]
+fn a_clock_against_pillow() {
+    let pack = |frame: &Frame| {
+        let mut bytes = Vec::new();
+        frame.pack_columns(frame.bounds(), Pixel::has_red, &mut bytes);
+        bytes
+    };
+    let settings = "driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32";
+    let (figures, [first, second]) = against_pillow(settings, CLOCK, "clock", pack);
+    assert!(first.len() == 512 && first[..4] == [0xFF; 4] && first != second);
+    println!("| a Lua clock, packed | {figures} |");
+}
+
+#[test]
+#[ignore = "a benchmark"]
+fn every_pixel_against_pillow() {
+    let pack = |frame: &Frame| {
+        let levels: Vec<[u8; 3]> = frame.pixels().iter().map(|pixel| pixel.rgb()).collect();
+        levels.into_flattened()
+    };
+    let settings = "driver = 'ddp'\nwidth = 64\nheight = 32";
+    for (way, script) in [
+        ("with c:pixel", PIXELS),
+        ("with c:pixels", PIXELS_FROM_A_LIST),
+        ("the arithmetic alone", ARITHMETIC),
+    ] {
+        let (figures, [first, second]) = against_pillow(settings, script, "pixels", pack);
+        assert!(first.ends_with(&[252, 248, 1]) && second.ends_with(&[252, 248, 2]));
+        println!("| every pixel of 64x32, packed: {way} | {figures} |");
+    }
 }
 
 /// Returns the microseconds that a driver takes to bring its sign to a picture that is all new.

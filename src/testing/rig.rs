@@ -12,7 +12,9 @@ use super::disk::Disk;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::value::Value;
 use crate::draw::Frame;
-use crate::driver::{Desired, DisplayState, Emulator, Port, Session, SessionEvent, SessionWait};
+use crate::driver::{
+    Desired, DisplayState, Emulator, FetchedPage, Health, Port, Session, SessionEvent, SessionWait,
+};
 use crate::engine::{Change, ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::link::Heard;
 use crate::schedule::{Moment, wall};
@@ -30,6 +32,11 @@ pub const NOON: &str = "2027-01-04T12:00";
 /// is given a request and a function that delivers one, and returns the reply.
 type Tamper = Box<dyn FnMut(&[u8], &mut dyn FnMut(&[u8]) -> Vec<u8>) -> Vec<u8>>;
 
+type WebServer = Box<dyn FnMut(&str) -> Result<String, String>>;
+
+/// The IP address that a rig's host has.
+pub const HOST_ADDRESS: &str = "192.0.2.1";
+
 /// The driver's port. It owns the rig's clock, which a wait for a reply moves on.
 pub struct RigPort {
     now: Moment,
@@ -40,6 +47,9 @@ pub struct RigPort {
     /// Every request that the driver has sent.
     pub sent: Vec<Vec<u8>>,
     pub record: Option<String>,
+    /// The sign's web server, which returns the page at a URL.
+    pub web: Option<WebServer>,
+    fetched: Option<Result<FetchedPage, String>>,
     unread: Vec<u8>,
     log: Vec<String>,
 }
@@ -82,6 +92,19 @@ impl Port for RigPort {
 
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
         self.exchange(request, pause, &mut |_| false).map(drop)
+    }
+
+    fn start_fetch(&mut self, url: &str, _: Duration) -> bool {
+        let page = |body: String| FetchedPage {
+            body: body.into(),
+            host_address: HOST_ADDRESS.parse().ok(),
+        };
+        self.fetched = self.web.as_mut().map(|web| web(url).map(page));
+        self.fetched.is_some()
+    }
+
+    fn take_fetched(&mut self) -> Option<Result<FetchedPage, String>> {
+        self.fetched.take()
     }
 
     fn report(&mut self, entry: LogEntry) {
@@ -139,6 +162,8 @@ impl Rig {
                 reply_piece_size: usize::MAX,
                 sent: Vec::new(),
                 record: None,
+                web: None,
+                fetched: None,
                 unread: Vec::new(),
                 log: Vec::new(),
             },
@@ -300,6 +325,10 @@ impl Rig {
         self.port.now
     }
 
+    pub fn health(&self) -> Option<Health> {
+        self.session.health().cloned()
+    }
+
     fn act_on_outputs(&mut self) {
         for output in self.engine.take_outputs() {
             match output {
@@ -355,7 +384,9 @@ impl Rig {
                 SessionEvent::Delivered(interrupt) => self.engine.delivered("hall", interrupt, now),
                 SessionEvent::NativeDone { id, result } => self.engine.native_done(id, result, now),
                 // Tests see outages through `faults` and `last_fault`.
-                SessionEvent::Connected | SessionEvent::Unreachable(_) | SessionEvent::Log(_) => {
+                SessionEvent::Connected { .. }
+                | SessionEvent::Unreachable(_)
+                | SessionEvent::Log(_) => {
                     continue;
                 }
             }

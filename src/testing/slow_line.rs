@@ -195,7 +195,10 @@ impl SlowLine {
     }
 
     fn move_clocks(&mut self, length: Duration) {
-        let frame = self.emulator.look(self.elapsed).frame;
+        let frame = self
+            .sign
+            .family
+            .undimmed(self.emulator.look(self.elapsed).frame);
         match self.history.last_mut() {
             Some(last) if last.frame == frame && last.wanted == self.wanted => {
                 last.length += length
@@ -213,7 +216,14 @@ impl SlowLine {
 
     /// Lets the time pass that these `bytes` take on the line.
     fn carry(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.pass(self.byte_time * bytes.len() as u32, false);
+        // A sign that has only UDP is never on a slow line.
+        let family = self.sign.family;
+        let speed_up = if family.serial.is_none() && family.tcp_port.is_none() {
+            100
+        } else {
+            1
+        };
+        self.pass(self.byte_time * bytes.len() as u32 / speed_up, false);
         match self.downtime {
             Some(_) => Err(io::ErrorKind::Interrupted.into()),
             None => Ok(()),

@@ -7,10 +7,13 @@ use std::time::Duration;
 
 use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::driver::{Desired, DisplayState, Fault, Identity, Port};
-use crate::link::{Advertisement, Bus, Heard, Link, Request, Transport};
+use crate::driver::{
+    Desired, DesiredContent, DisplayState, FetchedPage, Health, Port, SessionWait,
+};
+use crate::link::{Advertisement, Bus, Heard, Link, Request, Slicing, Transport};
 use crate::schedule::Moment;
 use crate::service::clock::Clock;
+use crate::service::signs::page_fetcher::PageFetcher;
 use crate::service::signs::shared_emulator::SharedEmulator;
 use crate::service::signs::trace::{keep_for_trace, trace};
 use crate::site::Sign;
@@ -103,29 +106,56 @@ pub fn send_to_emulator(
         &Link::EMULATOR,
         Arc::new(move |sent| counter.store(sent, Ordering::Relaxed)),
     );
-    DirectPort::on_bus(bus, traces_wire.then_some(sign), report).show(sign, desired)?;
+    DirectPort::on_bus(&Link::EMULATOR, bus, traces_wire.then_some(sign), report).show(
+        sign,
+        desired,
+        Duration::ZERO,
+    )?;
     Ok(EmulatedSend {
         bytes_sent: bytes_sent.load(Ordering::Relaxed),
         display: emulator.look(),
     })
 }
 
-/// Sends `desired` to `sign` over its link.
+/// Sends `desired` to `sign` over its link, and goes on sending for the time `hold`. Returns whether
+/// the sign has confirmed it.
 pub fn send_to_sign(
     sign: &Sign,
     desired: &Desired,
+    hold: Duration,
     traces_wire: bool,
     progress: Progress,
     report: &dyn Fn(&LogEntry),
-) -> Result<(), Problem> {
+) -> Result<bool, Problem> {
     let link = sign.link.clone();
     let bus = metered_bus(move || link.open(), &sign.link, progress);
-    DirectPort::on_bus(bus, traces_wire.then_some(sign), report).show(sign, desired)
+    DirectPort::on_bus(&sign.link, bus, traces_wire.then_some(sign), report)
+        .show(sign, desired, hold)
+}
+
+/// Returns `desired` as it is when its slide has been on for `elapsed`, and the time until that
+/// changes. Only a sign that is sent each frame needs that.
+fn in_motion(desired: &Desired, sign: &Sign, elapsed: Duration) -> (Desired, Option<Duration>) {
+    let mut state = desired.clone();
+    let DesiredContent::Frame(content) = &mut state.content else {
+        return (state, None);
+    };
+    let Some(page) = &content.page else {
+        return (state, None);
+    };
+    let screen = sign.panel.bounds();
+    let into_turn =
+        Duration::from_nanos((elapsed.as_nanos() % page.length(screen).as_nanos()) as u64);
+    let time_left = page.length(screen) - into_turn;
+    let wait;
+    (content.frame, wait) = page.frame(screen, into_turn);
+    (state, Some(wait.unwrap_or(time_left)))
 }
 
 /// A driver's port on a real link and the real clock, used from the command's own thread.
 pub struct DirectPort<'a> {
     bus: Bus,
+    pages: PageFetcher,
     clock: Clock,
     /// The sign whose packets are logged, if `--trace-wire` is given.
     traced: Option<&'a Sign>,
@@ -135,12 +165,18 @@ pub struct DirectPort<'a> {
 
 impl<'a> DirectPort<'a> {
     pub fn new(link: &Link, report: &'a dyn Fn(&LogEntry)) -> Self {
-        Self::on_bus(Bus::of(link), None, report)
+        Self::on_bus(link, Bus::of(link), None, report)
     }
 
-    fn on_bus(bus: Bus, traced: Option<&'a Sign>, report: &'a dyn Fn(&LogEntry)) -> Self {
+    fn on_bus(
+        link: &Link,
+        bus: Bus,
+        traced: Option<&'a Sign>,
+        report: &'a dyn Fn(&LogEntry),
+    ) -> Self {
         Self {
             bus,
+            pages: PageFetcher::new(link),
             clock: Clock::new(None),
             traced,
             report,
@@ -148,22 +184,67 @@ impl<'a> DirectPort<'a> {
         }
     }
 
-    /// Asks the sign to describe itself.
-    pub fn identify(&mut self, sign: &Sign) -> Result<Identity, Fault> {
-        sign.config.identify(self)
-    }
-
-    /// Brings the sign to `desired`, and leaves it fit to run with no host.
-    fn show(&mut self, sign: &Sign, desired: &Desired) -> Result<(), Problem> {
+    /// Brings the sign to `desired`, keeps it so for the time `hold`, and leaves it fit to run with
+    /// no host. Returns whether the sign has confirmed it.
+    fn show(&mut self, sign: &Sign, desired: &Desired, hold: Duration) -> Result<bool, Problem> {
         let mut session = sign.session(&sign.link, None);
-        session.handle_desired(desired.clone());
-        session.step_until_idle(self)?;
+        let began = self.now().steady;
+        let end = began + hold;
+        let is_confirmed = loop {
+            let now = self.now().steady;
+            let (state, next_frame) = if hold.is_zero() {
+                (desired.clone(), None)
+            } else {
+                in_motion(desired, sign, now - began)
+            };
+            session.handle_desired(state);
+            session.step_until_idle(self)?;
+            let is_over = self.now().steady >= end;
+            match session.health() {
+                Some(Health::Failing(reason)) => {
+                    return Err(Problem::unplaced(ProblemKind::Refused, reason));
+                }
+                Some(Health::Checking) => {}
+                health if is_over => break health == Some(&Health::Confirmed),
+                _ => {}
+            }
+            if let SessionWait::Idle(until) = session.poll_wait() {
+                let deadlines = next_frame
+                    .map(|wait| now + wait)
+                    .into_iter()
+                    .chain((!is_over).then_some(end));
+                let wake_at = deadlines.fold(until, Duration::min);
+                std::thread::sleep(wake_at.saturating_sub(self.now().steady));
+            }
+        };
         session.stop(self)?;
         if self.has_logged_error {
             let message = "the sign does not show all of it";
             return Err(Problem::unplaced(ProblemKind::Refused, message));
         }
-        Ok(())
+        Ok(is_confirmed)
+    }
+
+    fn ask(
+        &mut self,
+        bytes: &[u8],
+        slicing: Option<Slicing>,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        let mut received = Vec::new();
+        let heard = self.bus.exchange(
+            &Request {
+                slicing,
+                ..Request::plain(bytes, timeout)
+            },
+            &mut |piece| {
+                keep_for_trace(&mut received, piece);
+                listen(piece)
+            },
+        );
+        self.trace(bytes, &received);
+        heard
     }
 
     fn trace(&self, sent: &[u8], received: &[u8]) {
@@ -187,15 +268,17 @@ impl Port for DirectPort<'_> {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        let mut received = Vec::new();
-        let heard = self
-            .bus
-            .exchange(&Request::plain(bytes, timeout), &mut |piece| {
-                keep_for_trace(&mut received, piece);
-                listen(piece)
-            });
-        self.trace(bytes, &received);
-        heard
+        self.ask(bytes, None, timeout, listen)
+    }
+
+    fn exchange_in_slices(
+        &mut self,
+        bytes: &[u8],
+        slicing: Slicing,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        self.ask(bytes, Some(slicing), timeout, listen)
     }
 
     fn send(&mut self, bytes: &[u8], pause: Duration) -> io::Result<()> {
@@ -205,6 +288,14 @@ impl Port for DirectPort<'_> {
 
     fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
         self.bus.advertisement()
+    }
+
+    fn start_fetch(&mut self, url: &str, timeout: Duration) -> bool {
+        self.pages.start(url, timeout)
+    }
+
+    fn take_fetched(&mut self) -> Option<Result<FetchedPage, String>> {
+        self.pages.take()
     }
 
     fn report(&mut self, entry: LogEntry) {

@@ -58,6 +58,21 @@ fn probe_prints_a_table_that_runs_and_changes_nothing() {
             "driver = 'bx5e'\nwidth = 96\nheight = 16",
             "width = 96\nheight = 16\ncolors = \"red-green\"",
         ),
+        (
+            EmulatedLink::tcp,
+            "driver = 'bx6e'\nwidth = 96\nheight = 16\ncolors = 'mono'",
+            "width = 96\nheight = 16\ncolors = \"mono\"",
+        ),
+        (
+            EmulatedLink::udp,
+            "driver = 'bx6q'\nwidth = 128\nheight = 64",
+            "width = 128\nheight = 64\ncolors = \"rgb\"",
+        ),
+        (
+            EmulatedLink::udp,
+            "driver = 'ddp'\nwidth = 32\nheight = 8",
+            "# The sign does not report its size",
+        ),
     ];
     let mut covered: Vec<String> = families::names()
         .into_iter()

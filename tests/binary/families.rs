@@ -42,7 +42,7 @@ fn signs_with_other_settings_or_on_echoing_links_show_what_render_does() {
         ),
         (
             EmulatedLink::udp(),
-            format!("driver = 'bx5q'\npassword = 'abc'\n{size}"),
+            format!("driver = 'bx5q'\nudp_slice = 128\n{size}"),
         ),
         (EmulatedLink::pty(), format!("driver = 'coolledx'\n{size}")),
         (

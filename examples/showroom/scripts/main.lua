@@ -9,7 +9,7 @@ for _, each in ipairs(signs()) do
     { text = each.driver, color = "cyan", duration = 3 },
     { text = "欢迎", color = "yellow", duration = 3 },
     not only_flash[each.driver] and { name = "clock", draw = clock.digital { color = "green" }, duration = 3 },
-    each.driver ~= "coolledx" and { text = "One script, six signs, and text that is too long for some", duration = 3 },
+    each.driver ~= "coolledx" and { text = "One script, nine signs, and text that is too long for some", duration = 3 },
   }
   each:brightness { ["07:00"] = 100, ["21:00"] = 50 }
 end

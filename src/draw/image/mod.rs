@@ -205,7 +205,7 @@ impl ImageStyle {
                     color = color.map(|level| 255 - level);
                 }
                 // An LED that is only on or off cannot blend, unless it is dithered.
-                if palette != Palette::Full && self.dither == Dither::None {
+                if !palette.has_shades() && self.dither == Dither::None {
                     opacity = if opacity >= 128 { 255 } else { 0 };
                 }
                 if opacity == 0 {
@@ -230,7 +230,7 @@ impl ImageStyle {
 
     /// Returns the levels that the pixel at (`x`, `y`) shows when the `wanted` ones are asked for.
     fn quantise(&self, wanted: [i32; 3], (x, y): (i32, i32), palette: Palette) -> [u8; 3] {
-        if palette == Palette::Full {
+        if palette.has_shades() {
             return wanted.map(|level| level.clamp(0, 255) as u8);
         }
         let bias = if self.dither == Dither::Ordered {

@@ -173,13 +173,14 @@ fn alpha_blends_on_a_full_colour_sign_and_is_all_or_nothing_elsewhere() {
         let mut canvas = Canvas::whole(&mut frame, palette);
         canvas.clear(Color([0, 255, 0]));
         draw(&flat(1, 1, [255, 0, 0, alpha]), 0, ("fit", "none".into()))(&mut canvas);
-        frame.row(0)[0].0
+        frame.row(0)[0]
     };
     // A quarter of red's 31 steps, and three quarters of green's 63.
-    assert_eq!(over_green(64, Palette::Full), 8 << 11 | 47 << 5);
+    assert_eq!(over_green(64, Palette::Rgb565).rgb565(), 8 << 11 | 47 << 5);
+    assert_eq!(over_green(64, Palette::Full).rgb(), [64, 191, 0]);
     assert_eq!(
-        [64, 200].map(|alpha| over_green(alpha, Palette::RedGreen)),
-        [0x07E0, 0xF800]
+        [64, 200].map(|alpha| over_green(alpha, Palette::RedGreen).letter()),
+        ['G', 'R']
     );
 }
 

@@ -53,7 +53,7 @@ impl CharacterCell {
     }
 
     fn from_pixel(pixel: Pixel) -> Self {
-        match u32::from(pixel.0) {
+        match pixel.0 {
             0 => Self::SPACE,
             code @ 1..0x80 => Self::Narrow(code as u8),
             0xFFFF => Self::RightHalf,
@@ -67,7 +67,7 @@ impl CharacterCell {
             Self::Narrow(b' ') | Self::Wide(b' ') => Pixel::OFF,
             _ => self
                 .character()
-                .map_or(RIGHT_HALF, |character| Pixel(character as u16)),
+                .map_or(RIGHT_HALF, |character| Pixel(character.into())),
         }
     }
 }

@@ -32,13 +32,13 @@ pub struct Glyph {
 }
 
 /// For each value of a bitmap's byte, a mask for each of its eight pixels: all ones if it is lit.
-static PIXEL_MASKS: [[u16; 8]; 256] = {
+static PIXEL_MASKS: [[u32; 8]; 256] = {
     let mut masks = [[0; 8]; 256];
     let mut index = 0;
     while index < 8 * 256 {
         let (byte, x) = (index / 8, index % 8);
         if byte >> (7 - x) & 1 == 1 {
-            masks[byte][x] = u16::MAX;
+            masks[byte][x] = u32::MAX;
         }
         index += 1;
     }

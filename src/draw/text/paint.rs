@@ -1,9 +1,11 @@
 //! Paints text on a canvas.
 
-use super::layout::Layout;
+use std::ops::Range;
+
+use super::layout::{Layout, ShapedChar};
 use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Placement};
-use crate::draw::{Canvas, Palette};
+use crate::draw::{Canvas, Palette, Rect, ScrollDirection};
 
 impl TextStyle {
     /// Draws `text`, and returns the characters that had to be replaced because no font has them.
@@ -30,28 +32,80 @@ impl TextStyle {
     }
 
     pub(super) fn paint(&self, layout: &Layout, placement: Placement, canvas: &mut Canvas) {
-        let (width, height) = canvas.size();
         let scale = layout.typography.scale;
         let palette = canvas.palette();
         let default_ink = palette.ink(self.color);
-        let mut top = first_row(layout, placement, height);
-        for line in &layout.lines {
-            let mut pen = placement.x.start(line.width * scale, width);
-            for shaped in &line.chars {
+        for_each_character(
+            layout,
+            placement,
+            canvas.size(),
+            |shaped, (pen, baseline)| {
                 let ink = match shaped.color {
                     Some(color) => palette.ink(Some(color)),
                     None => default_ink,
                 };
                 for glyph in shaped.glyphs() {
-                    let x = pen + glyph.left * scale;
-                    let y = top + (line.ascent - glyph.top) * scale;
-                    glyph.paint((x, y), glyph.scale * scale, ink, canvas);
+                    let corner = (pen + glyph.left * scale, baseline - glyph.top * scale);
+                    glyph.paint(corner, glyph.scale * scale, ink, canvas);
                 }
-                pen += shaped.advance * scale;
-            }
-            top += (line.height + layout.typography.line_spacing) * scale;
-        }
+            },
+        );
     }
+}
+
+/// Calls `visit` with each character, and the position of the pen for it on a canvas of this size.
+fn for_each_character(
+    layout: &Layout,
+    placement: Placement,
+    (width, height): (i32, i32),
+    mut visit: impl FnMut(&ShapedChar, (i32, i32)),
+) {
+    let scale = layout.typography.scale;
+    let mut top = first_row(layout, placement, height);
+    for line in &layout.lines {
+        let mut pen = placement.x.start(line.width * scale, width);
+        for shaped in &line.chars {
+            visit(shaped, (pen, top + line.ascent * scale));
+            pen += shaped.advance * scale;
+        }
+        top += (line.height + layout.typography.line_spacing) * scale;
+    }
+}
+
+/// Returns [`crate::draw::Page::characters`] for a layout that is painted on a whole `picture`.
+pub(super) fn character_spans(
+    layout: &Layout,
+    placement: Placement,
+    picture: Rect,
+    direction: ScrollDirection,
+) -> Vec<Range<i32>> {
+    let scale = layout.typography.scale;
+    let length = direction.extent(picture);
+    let mut spans = Vec::new();
+    let size = (picture.width, picture.height);
+    for_each_character(layout, placement, size, |shaped, (pen, baseline)| {
+        let (mut start, mut end) = (i32::MAX, i32::MIN);
+        for glyph in shaped.glyphs() {
+            let dot_size = glyph.scale * scale;
+            glyph.for_each_dot(|x, y| {
+                let at = if direction.is_sideways() {
+                    pen + glyph.left * scale + x * dot_size
+                } else {
+                    baseline - glyph.top * scale + y * dot_size
+                };
+                start = start.min(at);
+                end = end.max(at + dot_size);
+            });
+        }
+        if start < end {
+            spans.push(if direction.is_backward() {
+                length - end..length - start
+            } else {
+                start..end
+            });
+        }
+    });
+    spans
 }
 
 /// Returns the row of the canvas at which the top of `layout` goes.

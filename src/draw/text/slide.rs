@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::font::Font;
 use super::layout::Layout;
+use super::paint::character_spans;
 use super::style::{FontChoice, MIN_LEGIBLE_HEIGHT};
 use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Anchor};
@@ -64,11 +65,15 @@ impl TextStyle {
             placement,
             &mut Canvas::whole(&mut picture, palette),
         );
-        let page = Page {
+        let mut page = Page {
             picture: Arc::new(picture),
             motion,
             ..blank
         };
+        if let Some(direction) = page.direction() {
+            let picture = page.picture.bounds();
+            page.characters = character_spans(&layout, placement, picture, direction).into();
+        }
         Ok((page, layout.missing))
     }
 

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use crate::draw::{Effect, Frame, ScrollDirection};
+use crate::draw::{Effect, Frame, ScrollDirection, position_in_loop};
 
 const MIN_PICTURE_DURATION: Duration = Duration::from_millis(10);
 
@@ -14,6 +14,8 @@ pub struct Entrance {
     direction: Option<ScrollDirection>,
     /// The time that the picture takes to move by one pixel.
     pace: Duration,
+    /// If the move stops before the picture is wholly in view, how many pixels it goes.
+    short_distance: Option<i32>,
 }
 
 impl Entrance {
@@ -21,25 +23,41 @@ impl Entrance {
         Self {
             direction: effect.direction(),
             pace,
+            short_distance: None,
         }
+    }
+
+    /// Returns the same entrance, but with a move that brings only `distance` pixels into view.
+    pub fn stopping_after(self, distance: i32) -> Self {
+        Self {
+            short_distance: Some(distance),
+            ..self
+        }
+    }
+
+    fn distance(self, screen: &Frame) -> i32 {
+        self.direction.map_or(0, |direction| {
+            self.short_distance
+                .unwrap_or(direction.extent(screen.bounds()))
+        })
     }
 
     /// Returns how long the entrance takes on a screen of this size.
     pub fn length(self, screen: &Frame) -> Duration {
-        self.pace
-            * self
-                .direction
-                .map_or(0, |direction| direction.extent(screen.bounds())) as u32
+        self.pace * self.distance(screen) as u32
     }
 
     /// Returns what the screen shows `elapsed` after the entrance began.
     pub fn frame(self, from: &Frame, to: &Frame, elapsed: Duration) -> Frame {
-        match self.direction {
-            Some(direction) if elapsed < self.length(to) => {
-                direction.push(from, to, elapsed.div_duration_f64(self.pace) as i32)
-            }
-            _ => to.clone(),
-        }
+        let Some(direction) = self.direction else {
+            return to.clone();
+        };
+        let moved = if elapsed < self.length(to) {
+            elapsed.div_duration_f64(self.pace) as i32
+        } else {
+            self.distance(to)
+        };
+        direction.push(from, to, moved)
     }
 }
 
@@ -61,27 +79,41 @@ pub fn length(pictures: &[Picture]) -> Duration {
     pictures.iter().map(Picture::length).sum()
 }
 
+/// Returns what is on the screen once all of `pictures` have come on after `before`.
+fn at_rest(before: Frame, pictures: &[Picture]) -> Frame {
+    let fills_screen = |picture: &Picture| picture.entrance.short_distance.is_none();
+    let first_seen = pictures.iter().rposition(fills_screen).unwrap_or(0);
+    pictures[first_seen..]
+        .iter()
+        .fold(before, |before, picture| {
+            picture
+                .entrance
+                .frame(&before, &picture.frame, Duration::MAX)
+        })
+}
+
+/// Returns what the screen shows after one round of the pictures, or `None` if there are none.
+pub fn last_frame(pictures: &[Picture]) -> Option<Frame> {
+    Some(at_rest(dark(pictures)?, pictures))
+}
+
+fn dark(pictures: &[Picture]) -> Option<Frame> {
+    let first = &pictures.first()?.frame;
+    Some(Frame::new(first.width(), first.height()))
+}
+
 /// Returns what the screen shows after the pictures have played in a loop for `elapsed`, or `None`
 /// if there are no pictures.
 pub fn frame(pictures: &[Picture], elapsed: Duration) -> Option<Frame> {
-    let mut into = Duration::from_nanos(
-        elapsed
-            .as_nanos()
-            .checked_rem(length(pictures).as_nanos())? as u64,
-    );
-    let dark = Frame::new(pictures[0].frame.width(), pictures[0].frame.height());
     // In the first round, the first picture pushes out a dark screen.
-    let mut before = if into == elapsed {
-        &dark
+    let before_round = if elapsed < length(pictures) {
+        dark(pictures)?
     } else {
-        &pictures.last()?.frame
+        last_frame(pictures)?
     };
-    for picture in pictures {
-        if into < picture.length() {
-            return Some(picture.entrance.frame(before, &picture.frame, into));
-        }
-        into -= picture.length();
-        before = &picture.frame;
-    }
-    None
+    let (index, time_left) = position_in_loop(pictures.iter().map(Picture::length), elapsed);
+    let before = at_rest(before_round, &pictures[..index]);
+    let picture = &pictures[index];
+    let since_start = picture.length() - time_left;
+    Some(picture.entrance.frame(&before, &picture.frame, since_start))
 }

@@ -3,6 +3,7 @@
 
 // Controller cards, which drive a panel of any size.
 mod cl3000;
+mod ddp;
 mod onbon;
 
 // Complete signs.

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crc::{CRC_64_XZ, Crc, Table};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::flash_budget::FlashBudget;
@@ -61,6 +62,8 @@ struct UploadRecord {
     /// Why the sign cannot be driven, going by what it last said of itself. This is kept because a
     /// sign that is already running does not describe itself again.
     objection: Option<String>,
+    /// What the sign last said of itself, in its family's own form.
+    info: Option<toml::Value>,
 }
 
 /// Some slides, and the upload that was made of them.
@@ -123,6 +126,19 @@ impl FlashUploader {
     fn set_content(&mut self, digest: Option<String>, port: &mut dyn Port) {
         if self.record.content != digest {
             self.record.content = digest;
+            self.save_record(port);
+        }
+    }
+
+    /// Returns what the sign last said of itself, if the record has that.
+    pub fn info<T: DeserializeOwned>(&self) -> Option<T> {
+        self.record.info.clone()?.try_into().ok()
+    }
+
+    pub fn set_info(&mut self, info: &impl Serialize, port: &mut dyn Port) {
+        let info = toml::Value::try_from(info).ok();
+        if self.record.info != info {
+            self.record.info = info;
             self.save_record(port);
         }
     }

@@ -4,8 +4,8 @@ use std::io;
 use std::time::Duration;
 
 use crate::base::log::LogEntry;
-use crate::driver::{DesiredInterrupt, Port};
-use crate::link::{Advertisement, Heard};
+use crate::driver::{DesiredInterrupt, FetchedPage, Port};
+use crate::link::{Advertisement, Heard, Slicing};
 use crate::schedule::Moment;
 
 /// Passes everything on to the caller's port. It notes how long the driver waits for a reply, which
@@ -54,12 +54,32 @@ impl Port for DriverPort<'_> {
         self.port.exchange(request, timeout, listen)
     }
 
+    fn exchange_in_slices(
+        &mut self,
+        request: &[u8],
+        slicing: Slicing,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        self.last_timeout = timeout;
+        self.port
+            .exchange_in_slices(request, slicing, timeout, listen)
+    }
+
     fn send(&mut self, request: &[u8], pause: Duration) -> io::Result<()> {
         self.port.send(request, pause)
     }
 
     fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
         self.port.advertisement()
+    }
+
+    fn start_fetch(&mut self, url: &str, timeout: Duration) -> bool {
+        self.port.start_fetch(url, timeout)
+    }
+
+    fn take_fetched(&mut self) -> Option<Result<FetchedPage, String>> {
+        self.port.take_fetched()
     }
 
     fn report(&mut self, entry: LogEntry) {

@@ -17,7 +17,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
-use super::{Desired, DesiredInterrupt, Driver, Fault, NativeCall, Port, SignDescription};
+use super::{Desired, DesiredInterrupt, Driver, Fault, Health, NativeCall, Port, SignDescription};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
@@ -42,8 +42,9 @@ pub struct Session {
     newer: Option<Desired>,
     /// The native calls that are waiting, each with its id.
     calls: VecDeque<(u64, NativeCall)>,
-    /// The driver has completed a step since the last fault.
-    is_connected: bool,
+    /// The driver's health after its last step, or `None` if it has completed no step since the last
+    /// fault.
+    health: Option<Health>,
     /// The link has broken since the last step.
     is_reset_due: bool,
     outages: Outages,
@@ -85,8 +86,9 @@ pub enum SessionWait {
 /// What a session tells its caller.
 #[derive(Debug, PartialEq)]
 pub enum SessionEvent {
-    /// The sign answers, for the first time or after an outage.
-    Connected,
+    /// The sign is within reach, for the first time or after an outage. The event comes again if
+    /// `is_confirmed` changes, which says whether the sign is known to get what it is sent.
+    Connected { is_confirmed: bool },
     /// An outage has begun, or has a new cause.
     Unreachable(Problem),
     /// The sign shows this interrupt. The event comes once each time that the interrupt comes on.
@@ -109,7 +111,7 @@ impl Session {
             desired: None,
             newer: None,
             calls: VecDeque::new(),
-            is_connected: false,
+            health: None,
             is_reset_due: false,
             outages: Outages::default(),
             last_timeout: Duration::ZERO,
@@ -178,7 +180,12 @@ impl Session {
 
     /// Returns whether the driver has completed a step since the last fault.
     pub fn is_connected(&self) -> bool {
-        self.is_connected
+        self.health.is_some()
+    }
+
+    /// Returns the driver's health after its last step, unless a fault has come since.
+    pub fn health(&self) -> Option<&Health> {
+        self.health.as_ref()
     }
 
     /// Returns how many native calls are waiting.
@@ -330,18 +337,34 @@ impl Session {
         }
     }
 
+    /// Notes that the driver has completed a step, and reports any change in its health.
     fn note_success(&mut self, now: Duration) {
-        if let Some(entry) = self.outages.note_success(&self.sign.link, now) {
-            self.log(entry.at(self.sign.place()));
+        let health = self.driver.health();
+        let is_news = self.health.as_ref() != Some(&health);
+        if let Health::Failing(reason) = &health {
+            if is_news {
+                let fault = Fault::Refused(reason.clone());
+                self.outages.note_fault(&fault, Duration::ZERO, now);
+                let problem = self.sign.problem(&fault);
+                self.events
+                    .push_back(SessionEvent::Unreachable(problem.clone()));
+                self.log(LogEntry::Error(problem.followed_by(" (still sending)")));
+            }
+        } else {
+            if let Some(entry) = self.outages.note_success(&self.sign.link, now) {
+                self.log(entry.at(self.sign.place()));
+            }
+            if is_news {
+                let is_confirmed = health == Health::Confirmed;
+                self.events
+                    .push_back(SessionEvent::Connected { is_confirmed });
+            }
         }
-        if !self.is_connected {
-            self.is_connected = true;
-            self.events.push_back(SessionEvent::Connected);
-        }
+        self.health = Some(health);
     }
 
     fn back_off(&mut self, fault: &Fault, now: Duration) {
-        self.is_connected = false;
+        self.health = None;
         let begins_outage = !self.outages.is_ongoing();
         let response = self.outages.note_fault(fault, self.last_timeout, now);
         self.next_work = NextWork::BackOff(now + response.delay);
@@ -368,7 +391,7 @@ impl Session {
 
     fn hand_back(&mut self, port: &mut dyn Port) -> Result<(), Problem> {
         let at_rest = match &self.desired {
-            Some(desired) if self.is_connected => desired.at_rest(),
+            Some(desired) if self.is_connected() => desired.at_rest(),
             _ => return Ok(()),
         };
         if let Err(fault) = self.driver.stop(&at_rest, port) {

@@ -231,7 +231,7 @@ impl Fixture {
     /// Returns the events since the last look.
     fn events(&mut self) -> Vec<String> {
         let describe = |event| match event {
-            SessionEvent::Connected => "connected".into(),
+            SessionEvent::Connected { .. } => "connected".into(),
             SessionEvent::Unreachable(problem) => format!("unreachable: {}", problem.message),
             SessionEvent::Delivered(interrupt) => format!("delivered {}", interrupt.show_number.0),
             SessionEvent::NativeDone { id, result: Ok(_) } => format!("call {id} done"),

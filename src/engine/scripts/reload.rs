@@ -91,10 +91,7 @@ impl Engine {
             .cloned()
             .into_iter()
             .chain(self.host.assets.borrow().broken_files());
-        let warnings = site_file
-            .restart_warning()
-            .into_iter()
-            .chain(self.lack_of_scripts());
+        let warnings = site_file.warnings().chain(self.lack_of_scripts());
         errors
             .map(LogEntry::Error)
             .chain(warnings.map(LogEntry::Warning))

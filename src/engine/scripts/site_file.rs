@@ -34,11 +34,13 @@ impl SiteFile {
         self.failure.as_ref()
     }
 
-    /// Returns a warning if a part of the version in force waits for a restart.
-    pub fn restart_warning(&self) -> Option<Problem> {
+    /// Returns the warnings about the version in force, such as that a part of it waits for a
+    /// restart.
+    pub fn warnings(&self) -> impl Iterator<Item = Problem> {
         let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
-        (self.site.services != self.services_at_start)
-            .then(|| Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message))
+        let restart = (self.site.services != self.services_at_start)
+            .then(|| Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message));
+        self.site.warnings.iter().cloned().chain(restart)
     }
 }
 
@@ -84,10 +86,14 @@ impl Engine {
         self.outputs.push(Output::Signs(site.signs.clone()));
         self.loader.site_file.site = site;
         self.note_reloaded();
-        if let Some(warning) = self.loader.site_file.restart_warning() {
+        self.report_site_warnings();
+        Some(changes)
+    }
+
+    pub(in crate::engine) fn report_site_warnings(&self) {
+        for warning in self.loader.site_file.warnings() {
             self.host.report(LogEntry::Warning(warning));
         }
-        Some(changes)
     }
 
     fn read_changed_site_file(&mut self) -> Option<Site> {

@@ -24,13 +24,12 @@ impl Track {
         };
         let mut pictures = Vec::new();
         for page in pages {
-            let paged = page.paged(screen);
-            let paged = if pages.len() == 1 {
-                paged.played_once()
+            let page = if pages.len() == 1 {
+                &page.played_once()
             } else {
-                paged
+                page
             };
-            for screenful in paged.screenfuls(screen) {
+            for screenful in page.resting_screenfuls(screen) {
                 pictures.push((screenful.frame, screenful.stay.min(MAX_STAY)));
             }
         }
@@ -47,8 +46,8 @@ impl Track {
 }
 
 /// Composes `layers`, each of which is a place and the slides that take turns there. The result
-/// lasts as long as the longest layer takes to go round. Text that would scroll turns pages
-/// instead.
+/// lasts as long as the longest layer takes to go round. Text that would scroll jumps a
+/// screenful at a time instead.
 pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
     let tracks: Vec<Track> = layers
         .iter()

@@ -220,7 +220,7 @@ impl Snapshot {
                 in_programme,
             })),
             ContentKind::Playlists => DesiredContent::Playlist(PlaylistContent {
-                pages: whole.playlist(),
+                pages: whole.playlist(CachedSlide::page_for_sign),
                 current: page(),
                 in_programme,
             }),
@@ -251,7 +251,7 @@ impl Snapshot {
     fn composed_content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
         let layers: Vec<(Rect, Vec<Page>)> = self
             .visible()
-            .map(|(region, _)| (region.place, region.playlist()))
+            .map(|(region, _)| (region.place, region.playlist(CachedSlide::last_page)))
             .collect();
         let page = compose::animation(self.panel.blank(), &layers);
         let in_programme = self.visible().all(|(region, _)| region.in_programme);
@@ -289,11 +289,15 @@ impl RegionSnapshot {
             .collect()
     }
 
-    /// Returns the interrupt that is on, or else the slides in rotation.
-    fn playlist(&self) -> Vec<Page> {
+    /// Returns the interrupt that is on, or else the slides in rotation as `page_of` gives them.
+    fn playlist(&self, page_of: fn(&CachedSlide) -> Option<Page>) -> Vec<Page> {
         match &self.current {
             Some(current) if current.interrupt.is_some() => vec![current.page.clone()],
-            _ => self.rotation_pages(),
+            _ => self
+                .rotation
+                .iter()
+                .filter_map(|slide| page_of(slide))
+                .collect(),
         }
     }
 }
@@ -302,6 +306,10 @@ fn desired_slide(current: &CurrentSlide) -> DesiredSlide {
     DesiredSlide {
         page: current.page.clone(),
         showing: current.showing,
+        position: current
+            .interrupt
+            .is_none()
+            .then(|| current.slide.key.borrow().clone()),
     }
 }
 

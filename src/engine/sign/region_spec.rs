@@ -27,7 +27,7 @@ pub struct RegionSpec {
     pub place: Rect,
     /// The sign is sent each frame, so the engine does all the moving.
     pub takes_frames: bool,
-    /// The link is quick enough for text to scroll.
+    /// Text can scroll here, and the link is quick enough for that.
     pub scrolls: bool,
     /// The sign has pixels, and the link is quick enough for effects.
     pub plays_effects: bool,
@@ -43,6 +43,8 @@ impl RegionSpec {
     /// Describes `zone`, which is as scripts see it. `None` stands for the whole sign.
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
         let whole = sign.canvas().bounds();
+        // Zones reach a sign that takes whole playlists as one slide show.
+        let is_in_slide_show = zone.is_some() && sign.family.content_kind == ContentKind::Playlists;
         let zone = zone.unwrap_or(whole);
         let palette = sign.panel.palette;
         let takes_frames = sign.family.content_kind == ContentKind::Frames;
@@ -59,7 +61,8 @@ impl RegionSpec {
             mount: sign.mount,
             place: sign.mount.rect(zone, (whole.width, whole.height)),
             takes_frames,
-            scrolls: time_to_send(zone.height.min(LINE_HEIGHT)) <= MAX_SCROLL_STEP_TIME,
+            scrolls: !is_in_slide_show
+                && time_to_send(zone.height.min(LINE_HEIGHT)) <= MAX_SCROLL_STEP_TIME,
             plays_effects: palette != Palette::Characters
                 && time_to_send(zone.height) <= MAX_EFFECT_FRAME_TIME,
         }

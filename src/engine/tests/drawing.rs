@@ -141,3 +141,27 @@ fn a_still_slide_that_failed_goes_back_into_the_stored_programme() {
         [1, 2]
     );
 }
+
+#[test]
+fn a_list_of_colours_fills_a_canvas_row_by_row() {
+    let script = "hall:playlist { function(c)
+        c:clear(0x0000FF)
+        c:region(1, 0, 2, 2):pixels { 0xFF0000, 'green', nil, '#ffff00', 'white', [math.maxinteger] = 1 }
+    end }";
+    let frame = Rig::on("driver = 'ddp'\nwidth = 3\nheight = 3", script).rendered();
+    assert_eq!(frame, crate::draw::Frame::from_picture("BRG BBY BBB"));
+    for (list, message) in [
+        ("{ 1, -1 }", "pixels: pixel 2: expected a colour name"),
+        (
+            "{ [0] = 1 }",
+            "pixels: expected a list of colours, which starts at 1",
+        ),
+        ("7", "pixels: expected a list of colours, got 7"),
+    ] {
+        let log = Rig::new(&format!(
+            "hall:playlist {{ function(c) c:pixels({list}) end }}"
+        ))
+        .log();
+        assert!(log[0].contains(message), "{log:?}");
+    }
+}

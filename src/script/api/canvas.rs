@@ -21,8 +21,8 @@ use crate::script::sandbox::limits;
 use crate::site::SitePath;
 
 const MEMBERS: &[&str] = &[
-    "width", "height", "colors", "clear", "pixel", "line", "rect", "circle", "arc", "polygon",
-    "text", "measure", "image", "icon", "qr", "region", "rows", "columns",
+    "width", "height", "colors", "clear", "pixel", "pixels", "line", "rect", "circle", "arc",
+    "polygon", "text", "measure", "image", "icon", "qr", "region", "rows", "columns",
 ];
 const MAX_POINTS: usize = 1000;
 
@@ -115,6 +115,40 @@ impl LuaCanvas {
         self.paint(|c| style.draw(&image, frame, c))
     }
 
+    /// Sets the pixels from a list of colours, row after row. It is quicker than a call for each.
+    fn pixels(&self, colors: &Any) -> Result<(), String> {
+        limits::check_time()?;
+        let Any::Table(colors) = colors else {
+            return Err(from_lua(colors)?.expected("a list of colours"));
+        };
+        let width = i64::from(self.view.area.width).max(1);
+        let mut failure = None;
+        let walked = self.paint(|c| {
+            colors.for_each(|key: Any, color: Any| {
+                let index = key.as_integer().filter(|index| *index >= 1);
+                match (
+                    index,
+                    from_lua(&color).and_then(|color| Color::read(&color)),
+                ) {
+                    (Some(index), Ok(color)) => {
+                        let (x, y) = ((index - 1) % width, (index - 1) / width);
+                        if y < c.size().1.into() {
+                            c.set(x as i32, y as i32, c.palette().ink(Some(color)));
+                        }
+                        return Ok(());
+                    }
+                    (Some(index), Err(cause)) => failure = Some(format!("pixel {index}: {cause}")),
+                    (None, _) => {
+                        failure = Some("expected a list of colours, which starts at 1".into())
+                    }
+                }
+                // This only ends the walk.
+                Err(mlua::Error::runtime(""))
+            })
+        })?;
+        walked.map_err(|error| failure.unwrap_or_else(|| error.to_string()))
+    }
+
     fn paint<T>(&self, paint: impl FnOnce(&mut Canvas) -> T) -> Result<T, String> {
         let mut frame = self.frame.borrow_mut();
         let frame = frame
@@ -184,6 +218,9 @@ impl UserData for LuaCanvas {
                 let ink = read_color(&ink)?;
                 canvas.paint(|c| c.set(x, y, c.palette().ink(ink)))
             })
+        });
+        methods.add_method("pixels", |_, canvas, colors: Any| {
+            raise("pixels", || canvas.pixels(&colors))
         });
         methods.add_method(
             "line",

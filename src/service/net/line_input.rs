@@ -69,7 +69,7 @@ impl LineListener {
                 let link = Link {
                     address: Address::Serial(port.clone()),
                     baud: Some(*baud),
-                    turnaround: Duration::ZERO,
+                    ..Link::EMULATOR
                 };
                 link.explain(error)
             }

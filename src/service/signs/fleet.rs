@@ -87,7 +87,7 @@ impl Fleet {
         // An emulator starts empty, so it must not touch the record of the real sign.
         let record = (!is_emulated)
             .then(|| RecordFile::new(&self.state_folder, &sign.name, &sign.identity()));
-        let port = SignPort::new(sign.clone(), bus, record, self.context.clone());
+        let port = SignPort::new(sign.clone(), &link, bus, record, self.context.clone());
         let mailbox = port.mailbox.clone();
         let predecessors: Vec<Arc<Mailbox>> = self
             .stopping

@@ -2,6 +2,7 @@
 
 pub mod fleet;
 mod mailbox;
+pub mod page_fetcher;
 mod port;
 pub mod record;
 pub mod shared_emulator;

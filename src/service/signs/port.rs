@@ -6,12 +6,13 @@ use std::sync::mpsc::Sender;
 use std::time::Duration;
 
 use super::mailbox::Mailbox;
+use super::page_fetcher::PageFetcher;
 use super::record::RecordFile;
 use super::trace::{keep_for_trace, trace};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::driver::{DesiredInterrupt, Port};
-use crate::link::{Advertisement, Bus, Heard, Request};
+use crate::driver::{DesiredInterrupt, FetchedPage, Port};
+use crate::link::{Advertisement, Bus, Heard, Link, Request, Slicing};
 use crate::schedule::Moment;
 use crate::service::Input;
 use crate::service::clock::Clock;
@@ -35,6 +36,7 @@ pub struct SignPort {
     /// A copy of the session's `is_connected`, which the thread keeps up to date.
     pub is_connected: bool,
     context: PortContext,
+    pages: PageFetcher,
     /// An emulated sign has no record.
     record: Option<RecordFile>,
     /// The last request that wanted a reply did not get one.
@@ -44,8 +46,10 @@ pub struct SignPort {
 }
 
 impl SignPort {
+    /// `link` is the one that `bus` opens.
     pub fn new(
         sign: Arc<Sign>,
+        link: &Link,
         bus: Arc<Bus>,
         record: Option<RecordFile>,
         context: PortContext,
@@ -55,6 +59,7 @@ impl SignPort {
             bus,
             mailbox: Arc::default(),
             is_connected: false,
+            pages: PageFetcher::new(link),
             context,
             record,
             was_unanswered: false,
@@ -70,6 +75,42 @@ impl SignPort {
     pub fn tell_engine(&self, input: Input) {
         // Nobody listens once the process is ending.
         _ = self.context.inputs.send(input);
+    }
+
+    fn ask(
+        &mut self,
+        bytes: &[u8],
+        slicing: Option<Slicing>,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        // A sign that is out of reach is not handed back, so a stop need not wait for it.
+        let is_abandoned = || !self.is_connected && self.is_stopping();
+        if self.was_unanswered && is_abandoned() {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let request = Request {
+            bytes,
+            slicing,
+            timeout,
+            low_priority: self.was_unanswered,
+            is_abandoned: &is_abandoned,
+        };
+        let mut received = Vec::new();
+        let heard = self.bus.exchange(&request, &mut |piece| {
+            if self.context.traces_wire {
+                keep_for_trace(&mut received, piece);
+            }
+            listen(piece)
+        });
+        if !bytes.is_empty() {
+            self.was_unanswered = !matches!(heard, Ok(Heard::Reply));
+            if !self.was_unanswered {
+                self.mailbox.note_reply();
+            }
+        }
+        self.trace(bytes, &received);
+        heard
     }
 
     fn trace(&mut self, sent: &[u8], received: &[u8]) {
@@ -92,32 +133,17 @@ impl Port for SignPort {
         timeout: Duration,
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
-        // A sign that is out of reach is not handed back, so a stop need not wait for it.
-        let is_abandoned = || !self.is_connected && self.is_stopping();
-        if self.was_unanswered && is_abandoned() {
-            return Err(io::ErrorKind::Interrupted.into());
-        }
-        let request = Request {
-            bytes,
-            timeout,
-            low_priority: self.was_unanswered,
-            is_abandoned: &is_abandoned,
-        };
-        let mut received = Vec::new();
-        let heard = self.bus.exchange(&request, &mut |piece| {
-            if self.context.traces_wire {
-                keep_for_trace(&mut received, piece);
-            }
-            listen(piece)
-        });
-        if !bytes.is_empty() {
-            self.was_unanswered = !matches!(heard, Ok(Heard::Reply));
-            if !self.was_unanswered {
-                self.mailbox.note_reply();
-            }
-        }
-        self.trace(bytes, &received);
-        heard
+        self.ask(bytes, None, timeout, listen)
+    }
+
+    fn exchange_in_slices(
+        &mut self,
+        bytes: &[u8],
+        slicing: Slicing,
+        timeout: Duration,
+        listen: &mut dyn FnMut(&[u8]) -> bool,
+    ) -> io::Result<Heard> {
+        self.ask(bytes, Some(slicing), timeout, listen)
     }
 
     fn send(&mut self, bytes: &[u8], pause: Duration) -> io::Result<()> {
@@ -127,6 +153,14 @@ impl Port for SignPort {
 
     fn advertisement(&mut self) -> io::Result<Option<Advertisement>> {
         self.bus.advertisement()
+    }
+
+    fn start_fetch(&mut self, url: &str, timeout: Duration) -> bool {
+        self.pages.start(url, timeout)
+    }
+
+    fn take_fetched(&mut self) -> Option<Result<FetchedPage, String>> {
+        self.pages.take()
     }
 
     fn report(&mut self, entry: LogEntry) {

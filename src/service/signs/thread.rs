@@ -10,6 +10,7 @@ use crate::driver::{Port, Session, SessionEvent, SessionWait};
 use crate::link::{Address, Link};
 use crate::schedule::FOREVER;
 use crate::service::Input;
+use crate::service::status::Reach;
 
 /// How often an idle link is checked. The check sends nothing, and finds an adapter or a
 /// connection that has gone.
@@ -111,7 +112,10 @@ impl SignThread {
         while let Some(event) = self.session.poll_event() {
             let sign = self.port.sign.name.clone();
             self.port.tell_engine(match event {
-                SessionEvent::Connected => Input::Link { sign, link: Ok(()) },
+                SessionEvent::Connected { is_confirmed } => Input::Link {
+                    sign,
+                    link: Ok(Reach { is_confirmed }),
+                },
                 SessionEvent::Unreachable(problem) => Input::Link {
                     sign,
                     link: Err(problem),
@@ -205,7 +209,7 @@ mod tests {
             traces_wire: false,
         };
         let bus = SharedEmulator::new(sign.config.emulator()).bus();
-        let port = SignPort::new(sign.clone(), Arc::new(bus), None, context);
+        let port = SignPort::new(sign.clone(), &sign.link, Arc::new(bus), None, context);
         let mailbox = port.mailbox.clone();
         let page = Page::still(sign.panel.blank().into(), FOREVER);
         let offset = site.timezone.offset(clock.now().utc);
@@ -233,7 +237,7 @@ mod tests {
         });
         let fault = links.next().unwrap().unwrap_err().to_string();
         assert!(fault.starts_with("hall: its driver has crashed (index 7 is out of bounds)"));
-        assert_eq!(links.next(), Some(Ok(())));
+        assert_eq!(links.next(), Some(Ok(Reach { is_confirmed: true })));
         mailbox.post(|mail| mail.stop = true);
     }
 }

@@ -83,7 +83,7 @@ fn converse(data: &[u8], mutates_replies: bool) {
         now: Moment::start(DateTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
         answer,
     };
-    _ = sign.config.identify(&mut wire);
+    sign.config.probe(&mut wire);
     let mut session = sign.session(&sign.link, None);
     for round in 0..4 {
         let mut frame = sign.panel.blank();

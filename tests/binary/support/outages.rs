@@ -33,11 +33,30 @@ fn expected_brightness(driver: &str, percent: u64, on: bool) -> u64 {
     match driver {
         // These signs can be neither dimmed nor switched off.
         "lcy" | "oled485" => 16,
+        // This one has its brightness in its pixels.
+        "ddp" => 16,
         _ if !on => 0,
         // A CoolLEDX counts its 256 levels from 0.
         "coolledx" => (percent * 255 + 50) / 1600 + 1,
         _ => percent * 16 / 100,
     }
+}
+
+/// Returns whether an emulator in this `state` shows `picture`.
+fn shows(state: &serde_json::Value, picture: &str, percent: u64) -> bool {
+    let Some(brightest) = state["facts"]["brightest level"].as_str() else {
+        return state["picture"] == picture;
+    };
+    // Pixels that the driver has dimmed may be too dark to appear in a text picture.
+    let lit = picture.matches(char::is_alphabetic).count();
+    let level = if lit == 0 {
+        0
+    } else {
+        (255 * percent).div_ceil(100)
+    };
+    state["facts"]["lit pixels"] == lit.to_string().as_str()
+        && brightest == level.to_string()
+        && (level < 128 || state["picture"] == picture)
 }
 
 /// How long the slowest sign took to be right again, and its name.
@@ -128,7 +147,7 @@ impl OutageTest {
                         .abs()
                         <= 3
                 });
-                let is_right = state["picture"] == **picture
+                let is_right = shows(&state, picture, percent)
                     && state["brightness"] == brightness
                     && is_on_time
                     && state["facts"]["paused"] != "true";

@@ -79,7 +79,7 @@ impl FlashPlan {
 
     /// Adds a file and an item for each screenful of `page`.
     fn add(&mut self, page: &Page, hours: Option<Hours>, panel: Panel) {
-        let screenfuls = page.screenfuls(panel.bounds());
+        let screenfuls = page.pushing_screenfuls(panel.bounds());
         for (number, screenful) in screenfuls.iter().enumerate() {
             let entry = item::effect_code(screenful.effect);
             // Each screenful of moving text is pushed out by the next.

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::Settings;
 use super::native::{self, NativeRequest};
-use super::record::{RecordPort, SignRecord};
 use super::requests::Requests;
 use super::wire::{BRIGHTNESS, MUSIC, POWER};
 use crate::base::log::LogEntry;
@@ -25,7 +24,6 @@ pub struct CoolLed {
     settings: Settings,
     requests: Requests,
     flash: FlashUploader,
-    record: SignRecord,
     /// The sign has been started and checked since the last reset.
     is_set_up: bool,
     listen_at: Duration,
@@ -37,14 +35,12 @@ pub struct CoolLed {
 impl CoolLed {
     pub(super) fn new(settings: Settings, record: Option<&str>) -> Self {
         let flash = FlashUploader::new(record, settings.budget);
-        let record = SignRecord::read(record);
         let mut requests = Requests::new(settings);
-        requests.info = record.info().clone();
+        requests.info = flash.info().unwrap_or_default();
         Self {
             settings,
             requests,
             flash,
-            record,
             is_set_up: false,
             listen_at: Duration::ZERO,
             brightness: SentValue::Unknown,
@@ -53,20 +49,17 @@ impl CoolLed {
         }
     }
 
-    /// Does `work`, and keeps the record up to date with all that the sign says meanwhile.
+    /// Does `work`, and then records all that the sign has said of itself. A sign that is running
+    /// never describes itself again, so that must outlast a restart of the engine.
     fn with_record<T>(
         &mut self,
         port: &mut dyn Port,
         work: impl FnOnce(&mut Self, &mut dyn Port) -> T,
     ) -> T {
-        let mut record = std::mem::take(&mut self.record);
-        let mut record_port = RecordPort {
-            port,
-            record: &mut record,
-        };
-        let outcome = work(self, &mut record_port);
-        record.set_info(&self.requests.info, port);
-        self.record = record;
+        let outcome = work(self, port);
+        if !self.requests.info.is_empty() {
+            self.flash.set_info(&self.requests.info, port);
+        }
         outcome
     }
 

@@ -6,7 +6,6 @@ mod explain;
 mod info;
 mod models;
 mod native;
-mod record;
 mod repeats;
 mod requests;
 #[cfg(any(test, fuzzing))]

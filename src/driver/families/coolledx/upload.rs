@@ -286,7 +286,7 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
         }
         _ => page
             .played_once()
-            .screenfuls(screen)
+            .resting_screenfuls(screen)
             .into_iter()
             .map(|screenful| screenful.frame)
             .collect(),

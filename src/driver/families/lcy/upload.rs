@@ -7,7 +7,7 @@ use super::Settings;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::{Frame, Motion, Page, Pixel};
+use crate::draw::{Effect, Frame, Motion, Page, Pixel};
 use crate::driver::{Explanation, NativeCall, read_effect};
 
 /// The badge's actions, which are its effects, in the order of their codes.
@@ -95,15 +95,17 @@ fn encode(slots: &[Slot]) -> Vec<u8> {
 
 /// Returns the slot that shows a slide. `alone` says that the playlist has no other slide.
 fn slot_for(page: &Page, alone: bool, settings: &Settings) -> Slot {
+    let screen = settings.common.panel.bounds();
     // The badge's shortest stay is a second, so an animation gets one slow round.
-    let screenfuls = page
-        .played_once()
-        .screenfuls(settings.common.panel.bounds());
-    // One action serves all of a programme's screens.
-    let action = screenfuls
-        .last()
-        .and_then(|last| last.effect.code_in(&ACTIONS))
-        .map_or(CUT, |code| code as u8);
+    let once = page.played_once();
+    // One action serves all of a programme's screens. Only those that scroll sideways do not rest.
+    let (screenfuls, effect) = match page.direction() {
+        Some(way) if way.is_sideways() => (once.screenfuls(screen), Effect::moving(way, true)),
+        Some(way) => (once.resting_screenfuls(screen), Effect::moving(way, false)),
+        None if page.motion == Motion::Still => (once.screenfuls(screen), page.effect),
+        None => (once.screenfuls(screen), Effect::CUT),
+    };
+    let action = effect.code_in(&ACTIONS).map_or(CUT, |code| code as u8);
     let seconds = match page.motion {
         Motion::Still | Motion::Animation(_) => {
             screenfuls[0].stay.as_secs_f64().round().max(1.0) as usize

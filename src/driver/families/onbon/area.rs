@@ -1,11 +1,14 @@
-//! The commands that fill and delete dynamic areas, and the packing of their pixels. A dynamic area
-//! is a rectangle of the screen whose pages the card keeps in RAM.
+//! The commands that fill and delete dynamic areas. A dynamic area is a rectangle of the screen
+//! whose pages the card keeps in RAM.
 
-use super::wire::AREA_GROUP;
-use crate::draw::{Frame, Palette, Pixel, Rect};
+use std::time::Duration;
+
+use super::model::Generation;
+use super::wire::{AREA_FRAMING_SIZE, AREA_GROUP};
+use crate::draw::{Percent, Rect};
 
 /// The card's display modes, which are its effects, in the order of their codes.
-pub const MODES: [&str; 41] = [
+pub const MODES: [&str; 49] = [
     "random",
     "static",
     "cut",
@@ -47,6 +50,14 @@ pub const MODES: [&str; 41] = [
     "scroll-right",
     "down",
     "scroll-down",
+    "turn-left-45",
+    "turn-left-180",
+    "turn-left-90",
+    "turn-right-45",
+    "turn-right-180",
+    "turn-right-90",
+    "diamond-open",
+    "diamond-close",
 ];
 pub const RUN_MODES: [&str; 5] = ["loop", "hold-last", "expire", "expire-to-last", "once"];
 pub const PLAY_MODES: [&str; 3] = ["with-programmes", "instead", "after-programmes"];
@@ -69,72 +80,40 @@ pub const LOOP: u8 = 0;
 pub const EXPIRE: u8 = 2;
 /// The code of `instead` in [`PLAY_MODES`].
 pub const INSTEAD: u8 = 1;
-pub const AREA_COUNT: u8 = 4;
 pub const SLOWEST_SPEED: u8 = 63;
 pub const DEFAULT_SPEED: u8 = 5;
 /// The length of a border's pattern, in pixels.
 pub const TILE_LENGTH: usize = 32;
-/// The number of bytes in a packet with one page, not counting the page's dots.
-pub const OVERHEAD: usize = 8 + 16 + 9 + 23 + 17 + 3;
+/// The only type of area that is documented.
+const AREA_TYPE: u8 = 0x10;
 
-/// How a card wants its pixels packed.
-#[derive(Clone, Copy, Debug)]
-pub struct PixelFormat {
-    pub palette: Palette,
-    pub green_first: bool,
+/// Returns the card's speed for a slide's.
+pub fn speed_code(speed: Option<Percent>) -> u8 {
+    speed.map_or(DEFAULT_SPEED, |speed| speed.between(SLOWEST_SPEED, 1))
 }
 
-impl PixelFormat {
-    /// Returns the number of bytes in a picture that lies at `place` on the screen.
-    pub fn size(self, place: Rect) -> usize {
-        let groups = (place.x as usize % 8 + place.width as usize).div_ceil(8);
-        let rows = place.height as usize;
-        match self.palette {
-            Palette::Full => 2 * place.width as usize * rows,
-            Palette::RedGreen => 2 * groups * rows,
-            _ => groups * rows,
-        }
-    }
+/// Returns the time that a card is taken to need for one pixel of a move. The true pace is unknown,
+/// so this is the engine's own at the highest `speed` that gives this code.
+pub fn assumed_pace(code: u8) -> Duration {
+    let mut speeds = (0..=100).rev().map(Percent);
+    let speed = speeds.find(|speed| speed_code(Some(*speed)) >= code);
+    speed.unwrap_or(Percent(0)).time_per_pixel()
+}
 
-    /// Packs a picture whose left edge is at column `x` of the screen, row by row. In one or two
-    /// colours, the bytes line up with the screen's columns and not the picture's, and a 0 bit is
-    /// lit.
-    pub fn pack(self, frame: &Frame, x: i32) -> Vec<u8> {
-        let mut bytes = vec![
-            0;
-            self.size(Rect {
-                x,
-                ..frame.bounds()
-            })
-        ];
-        let lead = x as usize % 8;
-        let mut padded = vec![Pixel::OFF; (lead + frame.width()).next_multiple_of(8)];
-        let stride = (bytes.len() / frame.height().max(1)).max(1);
-        for (y, row) in bytes.chunks_exact_mut(stride).enumerate() {
-            if self.palette == Palette::Full {
-                for (pair, pixel) in row.as_chunks_mut().0.iter_mut().zip(frame.row(y)) {
-                    *pair = pixel.0.to_le_bytes();
-                }
-                continue;
-            }
-            padded[lead..lead + frame.width()].copy_from_slice(frame.row(y));
-            let groups = padded.as_chunks::<8>().0;
-            if self.palette == Palette::Mono {
-                for (byte, group) in row.iter_mut().zip(groups) {
-                    *byte = !Pixel::bits(group)[0];
-                }
-                continue;
-            }
-            for (pair, group) in row.as_chunks_mut().0.iter_mut().zip(groups) {
-                let [red, green] = Pixel::bits(group);
-                *pair = if self.green_first {
-                    [!green, !red]
-                } else {
-                    [!red, !green]
-                };
-            }
+/// Returns the number of bytes in an area's packet before its first page, with its framing.
+pub fn packet_overhead(generation: Generation) -> usize {
+    AREA_FRAMING_SIZE
+        + match generation {
+            Generation::Five => 5 + 28,
+            Generation::Six => 7 + 37,
         }
-        bytes
+}
+
+/// Returns the number of bytes in one page, not counting its dots.
+pub fn page_overhead(generation: Generation) -> usize {
+    match generation {
+        Generation::Five => 17,
+        Generation::Six => 30,
     }
 }
 
@@ -148,7 +127,7 @@ pub struct AreaPage {
     /// How long the page stays, in hundredths of a second.
     pub stay: u16,
     pub repeat: u8,
-    /// The number of columns that count in a sideways move.
+    /// How many of the page's columns a sideways move brings into view.
     pub valid: u16,
     pub dots: Vec<u8>,
 }
@@ -194,60 +173,112 @@ impl Area {
     }
 
     /// Returns the body of the command that creates or replaces the area.
-    pub fn body(&self) -> Vec<u8> {
-        let words = |words: &[u16]| {
-            words
-                .iter()
-                .flat_map(|word| word.to_le_bytes())
-                .collect::<Vec<u8>>()
-        };
-        let related = self.programmes.as_deref().unwrap_or_default();
-        let mut body = Vec::with_capacity(
-            self.pages
-                .iter()
-                .map(|page| OVERHEAD + page.dots.len())
-                .sum(),
-        );
-        body.extend([1, AREA_GROUP, 0, 0, 0, 0, 0, 0, 0, self.id, self.run_mode]);
-        body.extend(words(&[self.timeout]));
-        body.push(self.programmes.is_none().into());
-        body.extend(words(&[&[related.len() as u16], related].concat()));
-        body.extend([self.play, 0, 0, 0, 0, 0x10]);
-        body.extend(words(
-            &[
-                self.place.x,
-                self.place.y,
-                self.place.width,
-                self.place.height,
-            ]
-            .map(|number| number as u16),
-        ));
-        match &self.border {
-            Some(Border {
-                style,
-                speed,
-                step,
-                width,
-                tile,
-            }) => body.extend([1, *style, *speed, *step, *width, 0, 0].iter().chain(tile)),
-            None => body.push(0),
+    pub fn body(&self, generation: Generation) -> Vec<u8> {
+        let page_size = |page: &AreaPage| page_overhead(generation) + page.dots.len();
+        let size = packet_overhead(generation) + self.pages.iter().map(page_size).sum::<usize>();
+        let mut body = Vec::with_capacity(size);
+        body.extend([1, AREA_GROUP, 0, 0, 0]);
+        match generation {
+            Generation::Five => self.add_bx5_record(&mut body),
+            Generation::Six => self.add_bx6_record(&mut body),
         }
-        body.extend(words(&[self.pages.len() as u16]));
-        for page in &self.pages {
-            body.extend((13 + page.dots.len() as u32).to_le_bytes());
-            body.extend(
-                [0, page.mode, page.clear, page.speed]
-                    .into_iter()
-                    .chain(page.stay.to_le_bytes())
-                    .chain([page.repeat]),
-            );
-            body.extend(words(&[page.valid, 0, 0]));
-            body.extend(&page.dots);
-        }
-        let length = (body.len() as u32 - 9).to_le_bytes();
-        body[5..9].copy_from_slice(&length);
         body
     }
+
+    /// On a BX-5, each page's dots follow its own header.
+    fn add_bx5_record(&self, body: &mut Vec<u8>) {
+        with_length(body, |body| {
+            self.add_common_fields(body);
+            match &self.border {
+                Some(border) => {
+                    body.extend([
+                        1,
+                        border.style,
+                        border.speed,
+                        border.step,
+                        border.width,
+                        0,
+                        0,
+                    ]);
+                    body.extend(&border.tile);
+                }
+                None => body.push(0),
+            }
+            add_words(body, [self.pages.len() as u16]);
+            for page in &self.pages {
+                with_length(body, |body| {
+                    page.add_common_fields(body);
+                    body.extend([0; 4]);
+                    body.extend(&page.dots);
+                });
+            }
+        });
+    }
+
+    /// On a BX-6, the dots of all pages follow the record. It is sent no border.
+    fn add_bx6_record(&self, body: &mut Vec<u8>) {
+        let area_count = 1;
+        add_words(body, [area_count]);
+        with_length(body, |body| {
+            self.add_common_fields(body);
+            // There is no border, background or speech.
+            body.extend([0; 10]);
+            add_words(body, [self.pages.len() as u16]);
+            let mut offset = 0_u32;
+            for page in &self.pages {
+                let length = page.dots.len() as u32;
+                with_length(body, |body| {
+                    page.add_common_fields(body);
+                    body.extend([0; 9]);
+                    body.extend([offset, length].map(u32::to_le_bytes).as_flattened());
+                });
+                offset += length;
+            }
+        });
+        for page in &self.pages {
+            body.extend(&page.dots);
+        }
+    }
+
+    /// Adds the fields from the area's id to its height, which both generations have.
+    fn add_common_fields(&self, body: &mut Vec<u8>) {
+        let programmes = self.programmes.as_deref().unwrap_or_default();
+        body.extend([self.id, self.run_mode]);
+        add_words(body, [self.timeout]);
+        body.push(self.programmes.is_none().into());
+        add_words(body, [programmes.len() as u16]);
+        add_words(body, programmes.iter().copied());
+        body.extend([self.play, 0, 0, 0, 0, AREA_TYPE]);
+        let Rect {
+            x,
+            y,
+            width,
+            height,
+        } = self.place;
+        add_words(body, [x, y, width, height].map(|number| number as u16));
+    }
+}
+
+impl AreaPage {
+    fn add_common_fields(&self, body: &mut Vec<u8>) {
+        body.extend([0, self.mode, self.clear, self.speed]);
+        add_words(body, [self.stay]);
+        body.push(self.repeat);
+        add_words(body, [self.valid]);
+    }
+}
+
+fn add_words(body: &mut Vec<u8>, words: impl IntoIterator<Item = u16>) {
+    body.extend(words.into_iter().flat_map(u16::to_le_bytes));
+}
+
+/// Adds a length of 32 bits, and then what `add` adds, which is what that length counts.
+fn with_length(body: &mut Vec<u8>, add: impl FnOnce(&mut Vec<u8>)) {
+    body.extend([0; 4]);
+    let start = body.len();
+    add(body);
+    let length = (body.len() - start) as u32;
+    body[start - 4..start].copy_from_slice(&length.to_le_bytes());
 }
 
 /// Returns the body of the command that deletes these areas, or all areas if `ids` is empty.
@@ -262,10 +293,11 @@ pub fn delete(ids: &[u8]) -> Vec<u8> {
 
 /// Returns the lowest id among the areas that a command updates or deletes, or `None` if it deletes
 /// all.
-pub fn lowest_id(body: &[u8]) -> Option<u8> {
-    match body {
-        [_, _, 0, _, _, _, _, _, _, id, ..] => Some(*id),
-        [_, _, 1, _, _, _, ids @ ..] => ids.iter().copied().min(),
+pub fn lowest_id(body: &[u8], generation: Generation) -> Option<u8> {
+    match (body, generation) {
+        ([_, _, 0, ..], Generation::Five) => body.get(9).copied(),
+        ([_, _, 0, ..], Generation::Six) => body.get(11).copied(),
+        ([_, _, 1, _, _, _, ids @ ..], _) => ids.iter().copied().min(),
         _ => None,
     }
 }

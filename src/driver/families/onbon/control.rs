@@ -1,20 +1,22 @@
-//! The control commands (ping, clock, power and brightness), and the card's reply to a ping.
+//! The control commands, which ask the card about itself and set its clock, power and brightness.
 
 use chrono::{Datelike, NaiveDateTime, Timelike};
 
-use super::wire::{CONTROL_GROUP, SERIES_5E, SERIES_5Q};
-use crate::base::value::Value;
-use crate::draw::Palette;
-use crate::driver::{Brightness, Fault, Identity};
+use super::wire::CONTROL_GROUP;
+use crate::driver::Brightness;
 use crate::schedule::{DayTable, TimeOfDay};
 
 pub const PING: u8 = 0x00;
 pub const CLOCK: u8 = 0x02;
+pub const FIRMWARE: u8 = 0x04;
 pub const POWER: u8 = 0x05;
 pub const TIMER: u8 = 0x06;
 pub const BRIGHTNESS: u8 = 0x07;
 pub const CANCEL_TIMER: u8 = 0x08;
-pub const PING_REPLY: u8 = 0x80;
+pub const STATUS: u8 = 0x0F;
+pub const LIGHT_SENSOR: u8 = 0x19;
+/// The answer to a question has the question's command with this bit set.
+pub const ANSWER: u8 = 0x80;
 
 const FIXED: u8 = 0;
 const BY_HALF_HOUR: u8 = 1;
@@ -57,7 +59,7 @@ pub fn clock(time: NaiveDateTime) -> Vec<u8> {
 }
 
 /// Returns the body of the command that sets the on and off times, which are in minutes since
-/// midnight. With no times, the command cancels the timer.
+/// midnight. An off time may be 24:00. With no times, the command cancels the timer.
 pub fn timer(spans: &[(u32, u32)]) -> Vec<u8> {
     let times = spans
         .iter()
@@ -111,87 +113,5 @@ pub fn brightness_table(table: &DayTable<Brightness>) -> Option<Vec<u8>> {
         half_hours(table, Brightness::level)
     } else {
         None
-    }
-}
-
-/// What a card says about itself in reply to a ping.
-pub struct PingReply([u8; 21]);
-
-impl PingReply {
-    pub fn decode(data: &[u8]) -> Option<Self> {
-        data.first_chunk().map(|data| Self(*data))
-    }
-
-    fn word(&self, at: usize) -> u16 {
-        u16::from_le_bytes([self.0[at], self.0[at + 1]])
-    }
-
-    pub fn device_type(&self) -> u16 {
-        self.word(0)
-    }
-
-    /// Returns the card's brightness and whether it is on, as the card encodes them.
-    pub fn output(&self) -> (u8, u8) {
-        (self.0[19], self.0[20])
-    }
-
-    fn firmware(&self) -> String {
-        self.0[2..10]
-            .iter()
-            .filter(|byte| byte.is_ascii_graphic())
-            .map(|byte| char::from(*byte))
-            .collect()
-    }
-
-    /// Returns what the card is, or a fault if it belongs to a series that cannot be driven.
-    pub fn identity(&self) -> Result<Identity, Fault> {
-        let kind = self.device_type();
-        let family = match self.0[0] {
-            SERIES_5E => "bx5e",
-            SERIES_5Q => "bx5q",
-            series => {
-                let name = match series {
-                    0x51 => "a BX-5A, which has no dynamic areas",
-                    0x52 => "a BX-5M, which has no dynamic areas",
-                    0x60..=0x7F => "of the BX-6 generation, whose dynamic areas differ",
-                    _ => "of another series, such as BX-5A, BX-5M or BX-6",
-                };
-                return Err(Fault::Refused(format!(
-                    "the card (device type {kind:04X}) is {name}; supported are BX-5E and BX-5Q"
-                )));
-            }
-        };
-        let palette = [
-            (1, Palette::Mono),
-            (3, Palette::RedGreen),
-            (255, Palette::Full),
-        ]
-        .into_iter()
-        .find(|(code, _)| *code == self.0[18]);
-        Ok(Identity {
-            family: Some(family),
-            address: Some(self.word(11).into()),
-            size: Some((self.word(14), self.word(16))),
-            palette: palette.map(|(_, palette)| palette),
-            about: format!("device type {kind:04X}, firmware {}", self.firmware()),
-        })
-    }
-
-    /// Returns the table that `native:ping` gives to a script.
-    pub fn to_value(&self) -> Value {
-        let byte = |at: usize| Value::Integer(self.0[at].into());
-        let word = |at| Value::Integer(self.word(at).into());
-        Value::map([
-            ("device_type", word(0)),
-            ("firmware", Value::Text(self.firmware())),
-            ("configured", Value::Bool(self.0[10] != 0)),
-            ("address", word(11)),
-            ("baud_code", byte(13)),
-            ("width", word(14)),
-            ("height", word(16)),
-            ("colors", byte(18)),
-            ("brightness", byte(19)),
-            ("screen_on", Value::Bool(self.0[20] != 0)),
-        ])
     }
 }

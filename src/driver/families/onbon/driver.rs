@@ -4,37 +4,34 @@
 
 use std::time::Duration;
 
-use super::content::{AreaContent, AreaState};
-use super::control::{self, PingReply};
-use super::requests::Requests;
+use super::answers::{self, PingReply};
+use super::clock::CardClock;
+use super::pixels::PixelFormat;
+use super::regions::Regions;
+use super::requests::{PingHeader, Requests};
 use super::sent_controls::SentControls;
 use super::wire::{self, CONTROL_GROUP};
-use super::{Settings, area, native};
+use super::{Settings, area, control, model, native};
 use crate::base::log::LogEntry;
-use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
-use crate::draw::{Page, Rect};
 use crate::driver::kit::overrides::ContentOverride;
 use crate::driver::kit::retry::RECHECK_DELAY;
-use crate::driver::{Desired, Driver, Fault, NativeCall, Port, RegionContent, SlideContent, Step};
+use crate::driver::{Desired, Driver, Fault, NativeCall, Port, Step};
 
 const PING_INTERVAL: Duration = Duration::from_secs(20);
-/// How often the clock is set, in case a power cut has stopped it. The clock cannot be read, and
-/// setting it should wear nothing.
-const CLOCK_INTERVAL: Duration = Duration::from_secs(40);
-/// Refused content is sent again after this long.
-const RESEND_DELAY: Duration = Duration::from_secs(10);
 /// A card that has never answered a ping is said to ignore control commands after this many.
 const IGNORED_BEFORE_WARNING: u32 = 3;
+/// Of the pings in a row that get no reply, one in this many is followed by the manuals' ping.
+const SILENT_PINGS_PER_FALLBACK: u32 = 4;
 
 pub struct Onbon {
+    /// The settings in site.toml. Those of `requests` also have what the card has reported.
     settings: Settings,
     requests: Requests,
+    clock: CardClock,
     controls: SentControls,
-    /// There is one area for the whole sign, or one for each zone.
-    areas: Vec<AreaState>,
-    /// The card's other areas may hold what an earlier host or a native call put there.
-    may_have_other_areas: bool,
+    regions: Regions,
     /// A native call has replaced one of the engine's areas.
     native_override: ContentOverride,
     /// A native call has made an area beside the engine's, which must not be deleted yet.
@@ -43,16 +40,16 @@ pub struct Onbon {
     has_sent_content: bool,
     ping_at: Duration,
     has_answered_pings: bool,
+    /// How many pings in a row got no reply.
+    silent_pings: u32,
+    /// The device type that the card last reported.
+    device_type: Option<u16>,
     /// How many control commands in a row got no reply. While there are any, only pings are tried.
     ignored_controls: u32,
     /// A control command got no reply, so it may still arrive and undo a later one.
     has_late_control: bool,
     /// After any request that got no reply, when to send again what it may have undone.
     resend_at: Option<Duration>,
-    /// When the clock is next set. It is zero until the card has answered a ping.
-    set_clock_at: Duration,
-    /// A native call has set the clock, so it is not set again every [`CLOCK_INTERVAL`].
-    has_native_clock: bool,
 }
 
 impl Onbon {
@@ -60,19 +57,19 @@ impl Onbon {
         Self {
             settings,
             requests: Requests::new(settings),
+            clock: CardClock::default(),
             controls: SentControls::default(),
-            areas: Vec::new(),
-            may_have_other_areas: true,
+            regions: Regions::default(),
             native_override: ContentOverride::default(),
             native_side_area: ContentOverride::default(),
             has_sent_content: false,
             ping_at: Duration::ZERO,
             has_answered_pings: false,
+            silent_pings: 0,
+            device_type: None,
             ignored_controls: 0,
             has_late_control: false,
             resend_at: None,
-            set_clock_at: Duration::ZERO,
-            has_native_clock: false,
         }
     }
 
@@ -80,18 +77,10 @@ impl Onbon {
         self.ignored_controls == 0
     }
 
-    /// Forgets what was sent, so that every area is sent as new.
-    fn forget_areas(&mut self) {
-        for area in &mut self.areas {
-            area.forget();
-        }
-    }
-
-    /// Marks every area to be sent again now, from the point that it has reached.
-    fn refresh_areas(&mut self) {
-        for area in &mut self.areas {
-            area.due_at = Duration::ZERO;
-        }
+    /// Forgets the brightness and the power that were sent, and has the clock looked at.
+    fn forget_controls(&mut self) {
+        self.controls = SentControls::default();
+        self.clock.check_again();
     }
 
     /// Notes a control command that got no reply, and sets the time of the next ping.
@@ -100,68 +89,105 @@ impl Onbon {
         // A card that has never answered may never do so, and is pinged ever more rarely.
         let max_doublings = if self.has_answered_pings { 1 } else { 10 };
         self.ping_at = now + Duration::from_secs(1 << self.ignored_controls.min(max_doublings));
-        // The reply to its content will show whether the card is there at all.
-        self.refresh_areas();
+        if self.has_answered_pings {
+            // The reply to its content will show whether the card is there at all.
+            self.regions.refresh();
+        }
     }
 
     /// Pings the card, and checks that it is the right card and still has what it was told.
     fn ping(&mut self, port: &mut dyn Port) -> Result<(), Fault> {
-        let reply = match self.requests.ping(port) {
+        let reply = match self.requests.ping(PingHeader::Control, port) {
             Ok(reply) => reply,
-            // During an outage, a card that answers pings is simply absent. Sending it content
-            // would only hold the bus for longer.
-            Err(fault @ Fault::Silent { .. })
-                if self.has_answered_pings && !self.has_sent_content =>
-            {
-                return Err(fault);
-            }
-            Err(Fault::Silent { .. }) => {
-                self.note_ignored_control(port.now().steady);
-                return Ok(());
-            }
+            Err(fault @ Fault::Silent { .. }) => return self.follow_silent_ping(fault, port),
             Err(fault) => return Err(fault),
         };
-        let now = port.now().steady;
-        self.ping_at = now + PING_INTERVAL;
+        self.ping_at = port.now().steady + PING_INTERVAL;
         self.has_answered_pings = true;
-        let accepts_clock = self.controls.is_clock_set() || self.set_clock_at.is_zero();
-        if self.set_clock_at <= now && accepts_clock && !self.has_native_clock {
-            self.controls.resend_clock();
-            self.set_clock_at = now + CLOCK_INTERVAL;
-        }
+        self.silent_pings = 0;
         if !self.answers_controls() {
             self.ignored_controls = 0;
-            self.controls = SentControls::default();
+            self.forget_controls();
         }
         if let Some(reply) = reply {
-            self.confirm_card(&reply)?;
+            self.take_on_card(&reply, port)?;
             if self.controls.is_contradicted_by(&reply) {
-                self.controls = SentControls::default();
-                self.forget_areas();
+                self.forget_controls();
+                self.regions.forget();
             }
         }
         Ok(())
     }
 
-    /// Checks that the card's series, size and colours are those of the settings.
-    fn confirm_card(&self, reply: &PingReply) -> Result<(), Fault> {
+    /// Decides whether a card that has not answered a ping may be there all the same.
+    fn follow_silent_ping(&mut self, silence: Fault, port: &mut dyn Port) -> Result<(), Fault> {
+        let tries_fallback =
+            !self.has_sent_content && self.silent_pings.is_multiple_of(SILENT_PINGS_PER_FALLBACK);
+        self.silent_pings = self.silent_pings.wrapping_add(1);
+        // A card of the other generation may answer only this, and must be sent no area.
+        let fallback = if tries_fallback {
+            self.requests.ping(PingHeader::Area, port)
+        } else {
+            Err(silence)
+        };
+        match fallback {
+            Ok(Some(reply)) => self.take_on_card(&reply, port)?,
+            Ok(None) => {}
+            // During an outage, a card that answers pings is simply absent. Sending it content
+            // would only hold the bus for longer.
+            Err(Fault::Silent { .. }) if !self.has_answered_pings || self.has_sent_content => {}
+            Err(fault) => return Err(fault),
+        }
+        self.note_ignored_control(port.now().steady);
+        Ok(())
+    }
+
+    /// Checks that the card's series, size and colours are those of the settings, and takes on its
+    /// pixel format and its size of datagram.
+    fn take_on_card(&mut self, reply: &PingReply, port: &mut dyn Port) -> Result<(), Fault> {
+        let device_type = reply.device_type();
+        model::check_series(device_type, self.settings.series).map_err(Fault::Refused)?;
         let identity = reply.identity()?;
-        if let Some(family) = identity.family
-            && reply.device_type() as u8 != self.settings.series()
-        {
-            return Err(Fault::Refused(format!(
-                "the card is of the other series: set driver = \"{family}\""
+        let panel = self.settings.common.panel;
+        panel.check_reported(identity.size.unwrap_or_default(), identity.palette)?;
+        let adapted = self.settings.adapted_to(reply);
+        adapted.check_screen_fits().map_err(|cause| {
+            Fault::Refused(format!(
+                "{cause}; the card takes no larger datagram, so use TCP"
+            ))
+        })?;
+
+        let mut warnings = Vec::new();
+        if self.device_type.replace(device_type) != Some(device_type) {
+            warnings.extend(model::doubt_about(device_type));
+        }
+        let before = std::mem::replace(&mut self.requests.settings, adapted);
+        if (before.pixel_format, before.max_frame) != (adapted.pixel_format, adapted.max_frame) {
+            self.regions = Regions::default();
+            if panel.palette.has_shades() && matches!(adapted.pixel_format, PixelFormat::Planes(_))
+            {
+                warnings.push(
+                    "the card is set to three colours with no shades, so red, green and blue are lit \
+                     only from half brightness up".into(),
+                );
+            }
+        }
+        for message in warnings {
+            port.report(LogEntry::Warning(Problem::unplaced(
+                ProblemKind::Appearance,
+                message,
             )));
         }
-        let panel = self.settings.common.panel;
-        panel.check_reported(identity.size.unwrap_or_default(), identity.palette)
+        Ok(())
     }
 
     fn set_controls(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
         if let Some(delay) = self.controls.note_target(desired) {
             self.ping_at = port.now().steady + delay;
         }
-        self.controls.apply(desired, &mut self.requests, port)
+        self.clock.ensure(desired, &mut self.requests, port)?;
+        self.controls
+            .apply(desired, self.clock.is_trusted(), &mut self.requests, port)
     }
 
     /// Sets the controls. Silence is not a fault here, since the card may still take content.
@@ -184,8 +210,9 @@ impl Onbon {
         if self.has_late_control {
             self.has_late_control = false;
             self.controls.resend_all();
+            self.clock.check_again();
         }
-        self.refresh_areas();
+        self.regions.refresh();
         if self.answers_controls() {
             self.ping_at = Duration::ZERO;
         }
@@ -203,116 +230,18 @@ impl Onbon {
         }
     }
 
-    /// Sends each area that is due. Returns false if the card refused one.
-    fn show_content(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<bool, Fault> {
-        match desired.content.as_slide()? {
-            SlideContent::Whole(whole) => {
-                self.lay_out(&[self.settings.common.panel.bounds()], port)?;
-                // A card that cannot be switched off is sent a dark picture instead of its
-                // playlist.
-                let can_switch_off = self.answers_controls() && self.controls.can_switch_off();
-                let may_play_alone = desired.power.is_on() || can_switch_off;
-                let content = self.area_content(0, whole, may_play_alone, port);
-                self.show_area(0, content, port)
-            }
-            SlideContent::Zones(zones) => {
-                let places: Vec<Rect> = zones.iter().map(|(place, _)| *place).collect();
-                self.lay_out(&places, port)?;
-                let mut is_shown = true;
-                for (id, (_, zone)) in zones.iter().enumerate() {
-                    let content = self.area_content(id, zone, true, port);
-                    is_shown &= self.show_area(id, content, port)?;
-                }
-                Ok(is_shown)
-            }
-        }
-    }
-
-    /// Plans an area at each of `places`. The card's other areas are deleted first, so that no two
-    /// ever overlap.
-    fn lay_out(&mut self, places: &[Rect], port: &mut dyn Port) -> Result<(), Fault> {
-        let current_places = self.areas.iter().map(AreaState::place);
-        if !current_places.eq(places.iter().copied()) {
-            self.may_have_other_areas |= self.areas.len() > 1;
-            self.areas = (0..)
-                .zip(places)
-                .map(|(id, place)| AreaState::new(id, *place))
-                .collect();
-        }
-        if self.may_have_other_areas {
-            let ids: Vec<u8> = (1..area::AREA_COUNT).collect();
-            // A card may refuse to delete an area that it does not have, which does no harm.
-            _ = self.requests.ask(&area::delete(&ids), port)?;
-            self.may_have_other_areas = false;
-        }
-        Ok(())
-    }
-
-    /// Chooses between a playlist that the card plays alone, and the slide that is on.
-    fn area_content(
-        &mut self,
-        id: usize,
-        region: &RegionContent,
-        may_play_alone: bool,
-        port: &mut dyn Port,
-    ) -> AreaContent {
-        if may_play_alone && region.in_programme && self.can_hold(id, &region.rotation, port) {
-            return AreaContent::Playlist(region.rotation.clone());
-        }
-        match &region.current {
-            Some(slide) => AreaContent::Live(slide.clone()),
-            None => AreaContent::Playlist(Vec::new()),
-        }
-    }
-
-    /// Returns whether `slides` fit in an area, and says so once in the log if they do not.
-    fn can_hold(&mut self, id: usize, slides: &[Page], port: &mut dyn Port) -> bool {
-        let area = &mut self.areas[id];
-        if let Some((checked, fits)) = &area.checked_playlist
-            && checked == slides
-        {
-            return *fits;
-        }
-        let fits = area.can_hold(slides, &self.settings);
-        area.checked_playlist = Some((slides.to_vec(), fits));
-        if !fits {
-            let limit = self.settings.max_frame;
-            let message = format!(
-                "the playlist does not fit in max_frame ({limit} bytes), so the engine sends a slide at a time"
-            );
-            port.report(LogEntry::Info(Place::Nowhere, message));
-        }
-        fits
-    }
-
-    /// Sends an area if it is due. Returns false if the card refused it.
-    fn show_area(
-        &mut self,
-        id: usize,
-        content: AreaContent,
-        port: &mut dyn Port,
-    ) -> Result<bool, Fault> {
-        let Some(area) = self.areas[id].update(content, port.now().steady, &self.settings) else {
-            return Ok(true);
-        };
-        let is_accepted = self.requests.send("show its content", &area.body(), port)?;
-        if !is_accepted {
-            self.areas[id].due_at = port.now().steady + RESEND_DELAY;
-        }
-        Ok(is_accepted)
-    }
-
     /// Notes what a native call has set, now that the card has accepted its `body`.
     fn note_native(&mut self, body: &[u8], desired: &Desired) {
+        let lowest_id = area::lowest_id(body, self.settings.series.generation());
         if let [_, CONTROL_GROUP, command, ..] = *body {
-            self.has_native_clock |= command == control::CLOCK;
+            self.clock.is_set_by_script |= command == control::CLOCK;
             self.controls.note_native(command, desired);
-        } else if area::lowest_id(body).is_some_and(|id| usize::from(id) >= self.areas.len()) {
+        } else if lowest_id.is_some_and(|id| id >= self.regions.area_count()) {
             self.native_side_area.begin(desired);
         } else {
             self.native_override.begin(desired);
-            self.forget_areas();
-            self.may_have_other_areas = true;
+            self.regions.forget();
+            self.regions.delete_other_areas();
         }
     }
 }
@@ -334,20 +263,22 @@ impl Driver for Onbon {
             return Ok(Step::idle_until(self.ping_at));
         }
         if self.native_side_area.is_active() && !self.native_side_area.continues(desired) {
-            self.may_have_other_areas = true;
+            self.regions.delete_other_areas();
         }
-        let is_shown = self.show_content(desired, port)?;
+        // A card that cannot be switched off is sent a dark picture instead of its playlist.
+        let can_switch_off = self.answers_controls() && self.controls.can_switch_off();
+        let may_play_alone = desired.power.is_on() || can_switch_off;
+        let content = desired.content.as_slide()?;
+        let is_shown = self
+            .regions
+            .show(content, may_play_alone, &mut self.requests, port)?;
         self.has_sent_content = true;
 
         self.warn_if_controls_are_ignored(port);
         if self.requests.retry.take_failure() {
             self.resend_at = Some(port.now().steady + RECHECK_DELAY);
         }
-        let deadlines = self
-            .areas
-            .iter()
-            .map(|area| area.due_at)
-            .chain(self.resend_at);
+        let deadlines = self.regions.deadline().into_iter().chain(self.resend_at);
         Ok(Step::idle_until(deadlines.fold(self.ping_at, Duration::min)).shown(is_shown))
     }
 
@@ -357,55 +288,53 @@ impl Driver for Onbon {
         desired: &Desired,
         port: &mut dyn Port,
     ) -> Result<Result<Value, String>, Fault> {
-        let body = match native::body(call, &self.settings, desired.wall(port.now())) {
+        let body = match native::body(call, &self.requests.settings, desired.wall(port.now())) {
             Ok(body) => body,
             Err(message) => return Ok(Err(message)),
         };
         let data = match self.requests.ask(&body, port)? {
             Ok(data) => data,
-            Err(code) => return Ok(Err(format!("the card refused: {}", wire::error_name(code)))),
+            Err(code) => {
+                return Ok(Err(format!(
+                    "the card refused: {}",
+                    wire::error_with_advice(code)
+                )));
+            }
         };
         self.note_native(&body, desired);
-        Ok(Ok(
-            PingReply::decode(&data).map_or(Value::Bool(true), |reply| reply.to_value())
-        ))
+        let table = answers::to_value(body[2], &data).filter(|_| body[1] == CONTROL_GROUP);
+        Ok(Ok(table.unwrap_or(Value::Bool(true))))
     }
 
     fn reset(&mut self, _: &mut dyn Port) {
         self.controls = SentControls::default();
+        self.clock.reset();
         self.ignored_controls = 0;
         self.ping_at = Duration::ZERO;
         self.native_override.end();
         self.native_side_area.end();
         self.has_sent_content = false;
-        // The short request that deletes the other areas also shows whether the card is there,
-        // before a long request holds the bus.
-        self.may_have_other_areas = true;
-        self.forget_areas();
+        // The short request that deletes the other areas comes first. Its reply shows whether the
+        // card is there, and of which series, before a long request holds the bus.
+        self.regions = Regions::default();
     }
 
-    /// Replaces each live slide with the still slides, or with darkness if those do not fit.
+    /// Leaves the still slides. Fails if the card has not confirmed its settings.
     fn stop(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<(), Fault> {
+        if !self.answers_controls() {
+            self.ping(port)?;
+        }
         if self.answers_controls() {
-            self.set_controls(desired, port)?;
+            self.try_controls(desired, port)?;
         }
-        let zones = match desired.content.as_slide()? {
-            SlideContent::Whole(_) => &[][..],
-            SlideContent::Zones(zones) => zones,
-        };
-        for id in 0..self.areas.len() {
-            if !self.areas[id].is_live() {
-                continue;
-            }
-            let mut slides = match zones.get(id) {
-                Some((_, zone)) => &zone.rotation[..],
-                None => desired.still_slides(port.now()),
-            };
-            if !self.areas[id].can_hold(slides, &self.settings) {
-                slides = &[];
-            }
-            self.show_area(id, AreaContent::Playlist(slides.to_vec()), port)?;
+        self.regions
+            .leave_still_slides(desired, &mut self.requests, port)?;
+        if self.answers_controls() {
+            return Ok(());
         }
-        Ok(())
+        Err(Fault::Refused(
+            "the card took its content, but did not answer when its brightness, power and clock were \
+             set, so they may be as they were; set them with Onbon's LedshowTW program".into(),
+        ))
     }
 }

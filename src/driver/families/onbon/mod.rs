@@ -1,149 +1,124 @@
-//! Onbon's BX-5E and BX-5Q controller cards, which are driven through their dynamic areas.
-//! docs/onbon.md lists what is inferred about their protocol.
+//! Onbon's BX-5E, BX-5Q, BX-6E and BX-6Q controller cards, which are driven through their dynamic
+//! areas. docs/onbon.md lists what is inferred about their protocol.
 
+mod answers;
 mod area;
+mod clock;
 mod content;
 mod control;
 mod driver;
 mod emulator;
 mod explain;
+mod identify;
+mod model;
 mod native;
+mod pages;
+mod pixels;
+mod regions;
 mod requests;
 #[cfg(any(test, fuzzing))]
 mod sample;
 mod sent_controls;
+mod settings;
 #[cfg(test)]
 mod tests;
 mod wire;
 
 use std::time::Duration;
 
-use crate::base::value::{FieldError, Fields, Value};
+use crate::base::value::{FieldError, Fields};
 use crate::draw::Palette;
 use crate::driver::{
-    BaudRates, CommonSettings, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall,
-    Panel, Port, SignConfig,
+    BaudRates, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port,
+    SignConfig,
 };
-use crate::link::Medium;
-use crate::schedule::duration;
-use area::PixelFormat;
+use model::{Generation, Series};
+use settings::Settings;
 
-pub static FAMILIES: &[Family] = &[BX5E, BX5Q];
+pub static FAMILIES: &[Family] = &[BX5E, BX5Q, BX6E, BX6Q];
 
 const BX5E: Family = Family {
-    name: "bx5e",
-    options: &["address", "password", "swap_colors", "max_frame", "refresh"],
+    name: Series::Bx5e.driver(),
+    options: &[
+        "address",
+        "password",
+        "swap_colors",
+        "max_frame",
+        "refresh",
+        "udp_slice",
+        "udp_pause",
+    ],
     palettes: &[Palette::RedGreen, Palette::Mono],
     serial: Some(BaudRates {
         bauds: 1200..=921_600,
         default: None,
         likely: &[57_600, 9600],
     }),
+    configure: |fields, common| Ok(Box::new(Settings::read(Series::Bx5e, fields, common)?)),
     #[cfg(any(test, fuzzing))]
-    sample: &sample::BX5E,
+    sample: &sample::SAMPLE,
     ..BX5Q
 };
 
 const BX5Q: Family = Family {
-    options: &["address", "password", "max_frame", "refresh"],
-    palettes: &[Palette::Full],
+    options: &[
+        "address",
+        "password",
+        "pixel_format",
+        "max_frame",
+        "refresh",
+        "udp_slice",
+        "udp_pause",
+    ],
+    palettes: &[Palette::Rgb565],
     tcp_port: Some(5005),
     udp_port: Some(5007),
     addresses: Some(1..=0xFFFD),
     can_identify: true,
     timeout: Duration::from_secs(7),
     content_kind: ContentKind::Slides,
-    zones: area::AREA_COUNT as usize,
+    zones: Generation::Five.area_count() as usize,
     effects: &area::MODES,
     natives: native::NAMES,
     ..Family::new(
-        "bx5q",
-        configure,
+        Series::Bx5q.driver(),
+        |fields, common| Ok(Box::new(Settings::read(Series::Bx5q, fields, common)?)),
         explain::explain,
         #[cfg(any(test, fuzzing))]
         &sample::BX5Q,
     )
 };
 
-/// The most bytes that one UDP datagram carries.
-const MAX_DATAGRAM_SIZE: usize = 65_507;
+const BX6E: Family = Family {
+    name: Series::Bx6e.driver(),
+    options: &[
+        "address",
+        "swap_colors",
+        "max_frame",
+        "refresh",
+        "udp_slice",
+        "udp_pause",
+    ],
+    serial: None,
+    zones: Generation::Six.area_count() as usize,
+    configure: |fields, common| Ok(Box::new(Settings::read(Series::Bx6e, fields, common)?)),
+    ..BX5E
+};
 
-/// One card's checked settings.
-#[derive(Clone, Copy)]
-struct Settings {
-    common: CommonSettings,
-    address: u16,
-    password: [u8; 6],
-    pixel_format: PixelFormat,
-    /// The most bytes that one packet may take on the wire.
-    max_frame: usize,
-    /// How often a still playlist is sent again.
-    refresh: Duration,
-}
-
-impl Settings {
-    /// Returns the low byte of the card's device type.
-    fn series(&self) -> u8 {
-        if self.pixel_format.palette == Palette::Full {
-            wire::SERIES_5Q
-        } else {
-            wire::SERIES_5E
-        }
-    }
-}
-
-fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfig>, FieldError> {
-    let password = fields.get("password", |value| {
-        let text = value
-            .text()
-            .ok()
-            .filter(|text| text.len() <= 6)
-            .ok_or("expected up to 6 characters in quotes")?;
-        Ok(std::array::from_fn(|index| {
-            text.as_bytes().get(index).copied().unwrap_or(0)
-        }))
-    })?;
-    let refresh = fields.get("refresh", |value| match duration(value)? {
-        interval if interval.as_secs() >= 1 => Ok(interval),
-        _ => Err(value.expected("at least 1 s")),
-    })?;
-    let max_frame = fields
-        .get("max_frame", |value| value.whole(256..=300_u32 << 10))?
-        .unwrap_or(63 << 10) as usize;
-    let settings = Settings {
-        common,
-        address: fields
-            .get("address", |value| value.whole(0..=wire::ANY))?
-            .unwrap_or(wire::ANY),
-        password: password.unwrap_or_default(),
-        pixel_format: PixelFormat {
-            palette: common.panel.palette,
-            green_first: fields.get("swap_colors", Value::flag)?.unwrap_or(false),
-        },
-        max_frame: if common.medium == Medium::Datagrams {
-            max_frame.min(MAX_DATAGRAM_SIZE)
-        } else {
-            max_frame
-        },
-        refresh: refresh.unwrap_or(Duration::from_secs(55)),
-    };
-    let page_size = area::OVERHEAD + settings.pixel_format.size(common.panel.bounds());
-    if page_size > settings.max_frame {
-        let remedy = if common.medium == Medium::Datagrams {
-            "use TCP and raise it"
-        } else {
-            "raise it, up to 307200"
-        };
-        return Err(FieldError::new(
-            "max_frame",
-            format!(
-                "one {} page takes {page_size} bytes, past the limit of {}; {remedy}",
-                common.panel, settings.max_frame
-            ),
-        ));
-    }
-    Ok(Box::new(settings))
-}
+const BX6Q: Family = Family {
+    name: Series::Bx6q.driver(),
+    options: &[
+        "address",
+        "pixel_format",
+        "max_frame",
+        "refresh",
+        "udp_slice",
+        "udp_pause",
+    ],
+    palettes: &[Palette::Full],
+    configure: |fields, common| Ok(Box::new(Settings::read(Series::Bx6q, fields, common)?)),
+    ..BX6E
+};
 
 impl SignConfig for Settings {
     fn bus_address(&self) -> Option<u32> {
@@ -158,26 +133,23 @@ impl SignConfig for Settings {
         Box::new(emulator::OnbonEmulator::new(*self))
     }
 
-    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let answer =
-            requests::Requests::new(*self).ask(&control::body(control::PING, &[]), port)?;
-        let reply = match answer {
-            Err(code) if wire::PASSWORD_ERRORS.contains(&code) => {
-                return Err(Fault::Refused(format!(
-                    "the card answered: {}; give its password",
-                    wire::error_name(code)
-                )));
-            }
-            Err(_) => None,
-            Ok(data) => control::PingReply::decode(&data),
+    fn warning(&self) -> Option<FieldError> {
+        let cause = || {
+            format!(
+                "it is not sent; {}, and then remove this key",
+                wire::PASSWORD_ADVICE
+            )
         };
-        match reply {
-            Some(reply) => reply.identity(),
-            None => Ok(Identity {
-                about: "a card that does not describe itself".into(),
-                ..Identity::default()
-            }),
-        }
+        self.has_password
+            .then(|| FieldError::new("password", cause()))
+    }
+
+    fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
+        identify::identify(*self, false, port)?.swap_remove(0)
+    }
+
+    fn probe(&self, port: &mut dyn Port) -> Vec<Result<Identity, Fault>> {
+        identify::identify(*self, true, port).unwrap_or_else(|fault| vec![Err(fault)])
     }
 
     fn native_canvas(&self, argument: Fields, whole: Panel) -> Result<Panel, FieldError> {

@@ -3,18 +3,22 @@
 use chrono::NaiveDateTime;
 
 use super::area::{
-    self, AREA_COUNT, Area, AreaPage, BORDER_STYLES, Border, MODES, PLAY_MODES, RUN_MODES,
-    TILE_LENGTH,
+    self, Area, AreaPage, BORDER_STYLES, Border, MODES, PLAY_MODES, RUN_MODES, TILE_LENGTH,
 };
+use super::model::Generation;
+use super::wire::AREA_FRAMING_SIZE;
 use super::{Settings, control};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Color, Frame, Pixel, Rect};
 use crate::driver::kit::time_arguments::{read_clock_time, read_minutes};
 use crate::driver::{NativeCall, Panel};
-use crate::schedule::{DayTable, duration};
+use crate::schedule::{DayTable, TimeOfDay, duration};
 
 pub const NAMES: &[&str] = &[
     "ping",
+    "status",
+    "firmware",
+    "light",
     "set_clock",
     "power",
     "power_times",
@@ -39,10 +43,16 @@ pub(super) fn body(
     } else {
         argument.one_or_many()
     };
+    let generation = settings.series.generation();
+    let question = |command| {
+        call.expect_no_argument()
+            .map(|()| control::body(command, &[]))
+    };
     Ok(match call.name {
-        "ping" => call
-            .expect_no_argument()
-            .map(|()| control::body(control::PING, &[]))?,
+        "ping" => question(control::PING)?,
+        "status" => question(control::STATUS)?,
+        "firmware" => question(control::FIRMWARE)?,
+        "light" => question(control::LIGHT_SENSOR)?,
         "set_clock" => control::clock(read_clock_time(argument, wall)?),
         "power" => control::body(control::POWER, &[argument.flag()?.into()]),
         "power_times" if given.len() > 255 => return Err("past the limit of 255 times".into()),
@@ -51,7 +61,7 @@ pub(super) fn body(
                 Fields::new(entry, &[&["on", "off"]]).and_then(|fields| {
                     Ok((
                         fields.need("on", read_minutes)?,
-                        fields.need("off", read_minutes)?,
+                        fields.need("off", read_off_minutes)?,
                     ))
                 })
             };
@@ -68,15 +78,18 @@ pub(super) fn body(
             .ok_or("the card's brightness can change only on the hour or the half hour")?,
             _ => control::brightness(Some(argument.whole(0..=15)?)),
         },
-        "delete" if given.len() > AREA_COUNT.into() => {
-            return Err(argument.expected("up to 4 areas"));
+        "delete" if given.len() > generation.area_count().into() => {
+            return Err(argument.expected(&format!("up to {} areas", generation.area_count())));
         }
-        "delete" => area::delete(&given.iter().map(read_id).collect::<Result<Vec<_>, _>>()?),
-        _ => match read_area(call, settings)?.body() {
-            body if body.len() + 27 > settings.max_frame => {
+        "delete" => {
+            let ids = given.iter().map(|id| read_id(id, generation));
+            area::delete(&ids.collect::<Result<Vec<_>, _>>()?)
+        }
+        _ => match read_area(call, settings)?.body(generation) {
+            body if body.len() + AREA_FRAMING_SIZE > settings.max_frame => {
                 return Err(format!(
                     "it takes {} bytes, past max_frame ({})",
-                    body.len() + 27,
+                    body.len() + AREA_FRAMING_SIZE,
                     settings.max_frame
                 ));
             }
@@ -85,8 +98,16 @@ pub(super) fn body(
     })
 }
 
-fn read_id(value: &Value) -> Result<u8, String> {
-    value.whole(0..=AREA_COUNT - 1)
+/// Reads the time at which the screen goes off, which may be the end of the day.
+fn read_off_minutes(value: &Value) -> Result<u32, String> {
+    match TimeOfDay::read(value)? {
+        TimeOfDay::END => Ok(24 * 60),
+        _ => read_minutes(value),
+    }
+}
+
+fn read_id(value: &Value, generation: Generation) -> Result<u8, String> {
+    value.whole(0..=generation.area_count() - 1)
 }
 
 /// Returns a reader for a value that is one of `names`, or the index of one.
@@ -135,9 +156,12 @@ pub fn inner_area(fields: Fields, panel: Panel) -> Result<Rect, FieldError> {
 }
 
 fn read_border(value: &Value, settings: &Settings) -> Result<Border, String> {
+    if settings.series.generation() == Generation::Six {
+        return Err("a BX-6 is sent no border, so draw it in the picture".into());
+    }
     let fields = Fields::any(value)?;
     let width = border_width(value)?;
-    let palette = settings.pixel_format.palette;
+    let palette = settings.common.panel.palette;
     let mut tile = Frame::new(TILE_LENGTH, width.into());
     let ink = palette.ink(fields.get("color", Color::read)?);
     let rows = fields.get("tile", |tile| {
@@ -253,8 +277,14 @@ fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError>
     let seconds = |value: &Value| {
         u16::try_from(duration(value)?.as_secs()).map_err(|_| value.expected("at most 65535 s"))
     };
+    let generation = settings.series.generation();
+    let play_modes = match generation {
+        Generation::Five => &PLAY_MODES[..],
+        // Onbon has withdrawn the last one.
+        Generation::Six => &PLAY_MODES[..2],
+    };
     Ok(Area {
-        id: fields.get("id", read_id)?.unwrap_or(0),
+        id: fields.get("id", |id| read_id(id, generation))?.unwrap_or(0),
         run_mode: fields
             .get("run", read_code("run mode", &RUN_MODES))?
             .unwrap_or(area::LOOP),
@@ -266,7 +296,7 @@ fn read_area(call: &NativeCall, settings: &Settings) -> Result<Area, FieldError>
                 .collect()
         })?,
         play: fields
-            .get("play", read_code("play mode", &PLAY_MODES))?
+            .get("play", read_code("play mode", play_modes))?
             .unwrap_or(area::INSTEAD),
         place,
         border: fields.get("border", |value| read_border(value, settings))?,

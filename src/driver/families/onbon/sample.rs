@@ -3,7 +3,7 @@
 use super::wire::Reader;
 use crate::driver::sample::{Edit, Sample};
 
-pub const BX5E: Sample = Sample {
+pub const SAMPLE: Sample = Sample {
     settings: "",
     mutate,
     flash: None,
@@ -12,7 +12,7 @@ pub const BX5E: Sample = Sample {
 pub const BX5Q: Sample = Sample {
     // One full-colour page of 640 by 64 passes the default limit.
     settings: "max_frame = 100000",
-    ..BX5E
+    ..SAMPLE
 };
 
 fn mutate(bytes: &[u8], edit: Edit) -> Option<Vec<u8>> {

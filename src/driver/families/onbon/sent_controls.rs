@@ -1,13 +1,14 @@
-//! Sets the card's clock, brightness and power, and checks them against its replies to pings.
+//! Sets the card's brightness and power, and checks them against its replies to pings.
 
 use std::time::Duration;
 
-use super::control::{self, PingReply};
+use super::answers::PingReply;
+use super::control;
 use super::requests::Requests;
-use crate::driver::kit::clock_sync::ClockSync;
 use crate::driver::kit::overrides::ControlOverrides;
 use crate::driver::kit::sent_value::SentValue;
 use crate::driver::{Desired, Fault, Port};
+use crate::schedule::TimeOfDay;
 
 /// The time that the card gets to follow its own brightness table or timer, by its own clock.
 const OWN_CHANGE_DELAY: Duration = Duration::from_secs(3);
@@ -29,11 +30,9 @@ impl Target {
     }
 }
 
-/// What the card has been told about its clock, brightness and power.
+/// What the card has been told about its brightness and power.
 #[derive(Default)]
 pub struct SentControls {
-    clock: ClockSync,
-    is_clock_set: bool,
     brightness: SentValue<Vec<u8>>,
     timer: SentValue<Vec<u8>>,
     power: SentValue<Vec<u8>>,
@@ -53,15 +52,6 @@ impl SentControls {
             overrides: std::mem::take(&mut self.overrides),
             ..Self::default()
         };
-    }
-
-    /// Marks the clock to be set again.
-    pub fn resend_clock(&mut self) {
-        self.clock = ClockSync::default();
-    }
-
-    pub fn is_clock_set(&self) -> bool {
-        self.is_clock_set
     }
 
     /// Returns whether the card accepted the last power command.
@@ -118,33 +108,31 @@ impl SentControls {
     /// Notes that the card has accepted this control `command` from a native call.
     pub fn note_native(&mut self, command: u8, desired: &Desired) {
         match command {
-            control::PING | control::CLOCK => {}
             control::BRIGHTNESS => self.overrides.begin_brightness(desired),
-            _ => self.overrides.begin_power(desired),
+            control::POWER | control::TIMER | control::CANCEL_TIMER => {
+                self.overrides.begin_power(desired)
+            }
+            _ => return,
         }
         self.reported = None;
     }
 
-    /// Sends whatever the card does not have yet.
+    /// Sends whatever the card does not have yet. Only a card that `has_clock` is given times.
     pub fn apply(
         &mut self,
         desired: &Desired,
+        has_clock: bool,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
-        let outcome = self.clock.ensure(desired, port, |time, port| {
-            requests.send("set its clock", &control::clock(time), port)
-        })?;
-        if let Some(is_set) = outcome {
-            self.is_clock_set = is_set;
-        }
-        self.set_brightness(desired, requests, port)?;
-        self.set_power(desired, requests, port)
+        self.set_brightness(desired, has_clock, requests, port)?;
+        self.set_power(desired, has_clock, requests, port)
     }
 
     fn set_brightness(
         &mut self,
         desired: &Desired,
+        has_clock: bool,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
@@ -153,11 +141,11 @@ impl SentControls {
             return Ok(());
         }
         let body = match control::brightness_table(desired.brightness.table()) {
-            Some(table) if self.is_clock_set => table,
+            Some(table) if has_clock => table,
             _ => control::brightness(desired.brightness.current().level()),
         };
         self.brightness.ensure(body, port, |body, port| {
-            requests.send("set its brightness", body, port)
+            requests.set("set its brightness", body, port)
         })?;
         Ok(())
     }
@@ -165,6 +153,7 @@ impl SentControls {
     fn set_power(
         &mut self,
         desired: &Desired,
+        has_clock: bool,
         requests: &mut Requests,
         port: &mut dyn Port,
     ) -> Result<(), Fault> {
@@ -176,19 +165,29 @@ impl SentControls {
             return Ok(());
         }
         // The timer is cancelled while an interrupt keeps the sign on.
-        let span = if self.is_clock_set && !desired.power.is_woken() {
-            desired.power.timer_minutes()
+        let span = if has_clock && !desired.power.is_woken() {
+            timer_minutes(desired)
         } else {
             None
         };
         let timer = control::timer(span.as_slice());
         self.timer.ensure(timer, port, |body, port| {
-            requests.send("set its timer", body, port)
+            requests.set("set its timer", body, port)
         })?;
         let power = control::body(control::POWER, &[desired.power.is_on().into()]);
         self.power.ensure(power, port, |body, port| {
-            requests.send("switch its screen", body, port)
+            requests.set("switch its screen", body, port)
         })?;
         Ok(())
+    }
+}
+
+/// Returns the on and off times in minutes, if the card's timer can hold them. It takes an off time
+/// of 24:00, but what it does with a span that crosses midnight is unknown.
+fn timer_minutes(desired: &Desired) -> Option<(u32, u32)> {
+    match desired.power.daily_span()? {
+        (TimeOfDay::MIDNIGHT, _) => desired.power.timer_minutes(),
+        (on, TimeOfDay::END | TimeOfDay::MIDNIGHT) => Some((on.whole_minutes()?, 24 * 60)),
+        _ => desired.power.timer_minutes(),
     }
 }

@@ -2,9 +2,9 @@
 //! body, A5, A6, 5A and 5B are escaped. Integers are little endian. Dynamic areas use the header in
 //! the manual, and control commands use the header that the vendor's libraries send.
 
-use std::ops::RangeInclusive;
-
 use crc::{CRC_16_ARC, Crc, Table};
+
+use super::model::Generation;
 
 pub static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_ARC);
 
@@ -14,12 +14,21 @@ pub const END: u8 = 0x5A;
 pub const HOST: u16 = 0x8000;
 /// The address, and the device type, that matches every card.
 pub const ANY: u16 = 0xFFFE;
-pub const SERIES_5E: u8 = 0x54;
-pub const SERIES_5Q: u8 = 0x56;
-pub const AREA_VERSION: u8 = 0xF0;
-pub const CONTROL_VERSION: u8 = 0x05;
-pub const AREA_HEADER_SIZE: usize = 16;
-pub const CONTROL_HEADER_SIZE: usize = 27;
+/// What a control header holds in place of a key when the packet is not encrypted.
+pub const NOT_ENCRYPTED: u8 = 0x96;
+
+// The fifth byte of a packet says which header it has.
+const OLD_VERSION: u8 = 0x00;
+const BX5_CONTROL_VERSION: u8 = 0x05;
+const BX6_CONTROL_VERSION: u8 = 0x07;
+const AREA_VERSION: u8 = 0xF0;
+
+const AREA_HEADER_SIZE: usize = 16;
+/// The bytes of an area's packet that are not its body, before any escapes.
+pub const AREA_FRAMING_SIZE: usize = 8 + AREA_HEADER_SIZE + 3;
+/// If this bit of a BX-6 control header's flags is set, the card's barcode follows them.
+const HAS_BARCODE: u8 = 0x02;
+const BARCODE_SIZE: usize = 16;
 
 pub const REPLY_GROUP: u8 = 0xA0;
 pub const CONTROL_GROUP: u8 = 0xA2;
@@ -27,9 +36,10 @@ pub const AREA_GROUP: u8 = 0xA7;
 
 pub const BUSY: u16 = 3;
 pub const BAD_CHECKSUM: u16 = 5;
-pub const PASSWORD_ERRORS: RangeInclusive<u16> = 20..=23;
+/// The errors with which a card says that it has a password.
+pub const PASSWORD_ERRORS: [u16; 2] = [20, 23];
 /// The card's errors, in the order of their codes. The manual names only the first twenty.
-const ERRORS: [&str; 26] = [
+const ERRORS: [&str; 30] = [
     "no error (ERR_NO)",
     "unknown command group (ERR_OUTOFGROUP)",
     "unknown command (ERR_NOCMD)",
@@ -56,6 +66,10 @@ const ERRORS: [&str; 26] = [
     "a password is needed",
     "clock chip fault",
     "bad parameter",
+    "fault in the link between cascaded cards",
+    "no elapsed-time area",
+    "no stopwatch area",
+    "fault in the link to the scan module",
 ];
 
 pub fn error_name(code: u16) -> String {
@@ -65,12 +79,38 @@ pub fn error_name(code: u16) -> String {
     )
 }
 
+/// Returns the name of an error, and what to do about it if that is known.
+pub fn error_with_advice(code: u16) -> String {
+    if PASSWORD_ERRORS.contains(&code) {
+        format!("{}; {PASSWORD_ADVICE}", error_name(code))
+    } else {
+        error_name(code)
+    }
+}
+
+pub const PASSWORD_ADVICE: &str = "a card with a password takes only encrypted commands, which Signwright cannot \
+     send, so remove the password with Onbon's LedshowTW program";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Header {
+    /// The header in the manuals, which dynamic areas use.
+    Area,
+    Control(ControlHeader),
+    /// The header of the ping with which the vendor's C library opens each connection. It has no
+    /// device type, and its body lacks the first byte.
+    Old,
+}
+
 /// The fields that only the header of a control command has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ControlHeader {
-    pub networked: bool,
+    pub generation: Generation,
+    /// This is 1 for a full-colour card, and otherwise 0.
+    pub protocol: u8,
+    /// This is 0 for a serial line, and 1 for a network.
+    pub link: u8,
     pub sequence: u16,
-    pub password: [u8; 6],
+    pub encryption: u8,
 }
 
 /// A request or a reply.
@@ -79,7 +119,7 @@ pub struct Packet {
     pub to: u16,
     pub from: u16,
     pub device_type: u16,
-    pub control: Option<ControlHeader>,
+    pub header: Header,
     pub body: Vec<u8>,
 }
 
@@ -87,45 +127,48 @@ pub struct Packet {
 type Checksum = (&'static str, u16, u16);
 
 impl Packet {
-    pub fn encode(&self) -> Vec<u8> {
-        let [to, from, device_type] = [self.to, self.from, self.device_type].map(u16::to_le_bytes);
-        let mut plain = Vec::with_capacity(CONTROL_HEADER_SIZE + self.body.len());
-        plain.extend([to, from].as_flattened());
-        if let Some(ControlHeader {
-            networked,
-            sequence,
-            password,
-        }) = self.control
-        {
-            plain.extend([
-                CONTROL_VERSION,
-                u8::from(device_type[0] == SERIES_5Q),
-                device_type[0],
-                device_type[1],
-                networked.into(),
-                0,
-            ]);
-            // The meaning of 0x84 is unknown. 0x96 means "not encrypted".
-            plain.extend(
-                sequence
-                    .to_le_bytes()
-                    .into_iter()
-                    .chain([0, 0x84, 0x96, 0])
-                    .chain(password),
-            );
-            plain.extend(
-                [self.body.len() as u16, CRC.checksum(&self.body)]
-                    .into_iter()
-                    .flat_map(u16::to_le_bytes),
-            );
-            plain.push(xor(&plain));
-            plain.extend(&self.body);
-        } else {
-            plain.extend([AREA_VERSION, 0, device_type[0], device_type[1], 0, 0, 0, 0]);
-            plain.extend((self.body.len() as u32).to_le_bytes());
-            plain.extend(&self.body);
-            plain.extend(CRC.checksum(&plain).to_le_bytes());
+    /// Returns the header and the body, before any escapes.
+    fn plain(&self) -> Vec<u8> {
+        let mut plain = Vec::with_capacity(32 + self.body.len());
+        plain.extend([self.to, self.from].map(u16::to_le_bytes).as_flattened());
+        let [series, model] = self.device_type.to_le_bytes();
+        let length_and_crc =
+            || [self.body.len() as u16, CRC.checksum(&self.body)].map(u16::to_le_bytes);
+        match self.header {
+            Header::Area => {
+                plain.extend([AREA_VERSION, 0, series, model, 0, 0, 0, 0]);
+                plain.extend((self.body.len() as u32).to_le_bytes());
+                plain.extend(&self.body);
+                plain.extend(CRC.checksum(&plain).to_le_bytes());
+                return plain;
+            }
+            Header::Control(control) => {
+                // The two bytes give the longest reply that we take, as the vendor's libraries do.
+                let (version, longest_reply) = match control.generation {
+                    Generation::Five => (BX5_CONTROL_VERSION, [0, 0x84]),
+                    Generation::Six => (BX6_CONTROL_VERSION, [0x90, 1]),
+                };
+                plain.extend([version, control.protocol, series, model, control.link, 0]);
+                plain.extend(control.sequence.to_le_bytes());
+                plain.extend(longest_reply);
+                plain.extend([control.encryption, 0, 0, 0, 0, 0, 0, 0]);
+                plain.extend(length_and_crc().as_flattened());
+                if control.generation == Generation::Six {
+                    plain.push(0);
+                }
+            }
+            Header::Old => {
+                plain.extend([OLD_VERSION, 0, 0xFE, 1, 2, 0]);
+                plain.extend(length_and_crc().as_flattened());
+            }
         }
+        plain.push(xor(&plain));
+        plain.extend(&self.body);
+        plain
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let plain = self.plain();
         let mut packet = Vec::with_capacity(plain.len() + plain.len() / 16 + 9);
         packet.extend([START; 8]);
         for run in plain.chunks(16) {
@@ -156,49 +199,55 @@ impl Packet {
     /// Parses a packet whose escapes have been undone. The caller checks the checksums.
     pub fn parse(plain: &[u8]) -> Option<(Self, Vec<Checksum>)> {
         let word = |at: usize| Some(u16::from_le_bytes(*plain.get(at..)?.first_chunk()?));
-        let (control, body, checksums) = match *plain.get(4)? {
+        // Returns the body and the checksums, where the header ends with a XOR of its other bytes.
+        let after_header = |length_at: usize, header_size: usize| {
+            let (header, body) = plain.split_at_checked(header_size)?;
+            let (sent_xor, covered) = header.split_last()?;
+            let checksums = vec![
+                ("header XOR", (*sent_xor).into(), xor(covered).into()),
+                ("CRC", word(length_at + 2)?, CRC.checksum(body)),
+            ];
+            (usize::from(word(length_at)?) == body.len()).then_some((body, checksums))
+        };
+        // `shift` is the length of any barcode, which moves the later fields.
+        let control = |generation, shift: usize| {
+            Some(Header::Control(ControlHeader {
+                generation,
+                protocol: *plain.get(5)?,
+                link: *plain.get(8)?,
+                sequence: word(10 + shift)?,
+                encryption: *plain.get(14 + shift)?,
+            }))
+        };
+        let (header, (body, checksums)) = match *plain.get(4)? {
             AREA_VERSION => {
                 let (covered, crc) = plain.split_last_chunk()?;
                 let length = usize::from(word(12)?) | usize::from(word(14)?) << 16;
                 let body = covered
                     .get(AREA_HEADER_SIZE..)
                     .filter(|body| body.len() == length)?;
+                let checksum = ("CRC", u16::from_le_bytes(*crc), CRC.checksum(covered));
+                (Header::Area, (body, vec![checksum]))
+            }
+            BX5_CONTROL_VERSION => (control(Generation::Five, 0)?, after_header(22, 27)?),
+            BX6_CONTROL_VERSION => {
+                let shift = BARCODE_SIZE * usize::from(plain.get(9)? & HAS_BARCODE != 0);
                 (
-                    None,
-                    body,
-                    vec![("CRC", u16::from_le_bytes(*crc), CRC.checksum(covered))],
+                    control(Generation::Six, shift)?,
+                    after_header(22 + shift, 28 + shift)?,
                 )
             }
-            CONTROL_VERSION => {
-                let body = plain
-                    .get(CONTROL_HEADER_SIZE..)
-                    .filter(|body| word(22) == u16::try_from(body.len()).ok())?;
-                let control = ControlHeader {
-                    networked: plain[8] == 1,
-                    sequence: word(10)?,
-                    password: *plain[16..].first_chunk()?,
-                };
-                (
-                    Some(control),
-                    body,
-                    vec![
-                        ("header XOR", plain[26].into(), xor(&plain[..26]).into()),
-                        ("CRC", word(24)?, CRC.checksum(body)),
-                    ],
-                )
-            }
+            OLD_VERSION => (Header::Old, after_header(10, 15)?),
             _ => return None,
         };
-        Some((
-            Self {
-                to: word(0)?,
-                from: word(2)?,
-                device_type: word(6)?,
-                control,
-                body: body.to_vec(),
-            },
-            checksums,
-        ))
+        let packet = Self {
+            to: word(0)?,
+            from: word(2)?,
+            device_type: if header == Header::Old { ANY } else { word(6)? },
+            header,
+            body: body.to_vec(),
+        };
+        Some((packet, checksums))
     }
 }
 

@@ -16,10 +16,17 @@ use crate::service::status::SignStatus;
 type SignValue = fn(&SignStatus) -> u64;
 
 /// The metrics that each sign has: the name, the description and the value.
-const SIGN_METRICS: [(&str, &str, SignValue); 3] = [
-    ("sign_connected", "Whether the sign answers.", |status| {
-        status.link.is_ok().into()
-    }),
+const SIGN_METRICS: [(&str, &str, SignValue); 4] = [
+    (
+        "sign_connected",
+        "Whether the sign has no fault.",
+        |status| status.link.is_ok().into(),
+    ),
+    (
+        "sign_confirmed",
+        "Whether the sign is known to get what it is sent.",
+        |status| status.is_confirmed().into(),
+    ),
     ("sign_on", "Whether the sign is meant to be on.", |status| {
         status.is_on().into()
     }),
@@ -36,8 +43,11 @@ impl Service {
     pub(super) fn sign_picture(&self, status: &SignStatus) -> Frame {
         let sign = &status.sign;
         match self.fleet.emulated().find(|(name, _)| *name == sign.name) {
-            Some((_, emulated)) => sign.mount.seen(&emulated.look().frame),
-            None => sign.seen(&status.desired_frame()),
+            // A text picture has no shades, so dimmed pixels would look dark in it.
+            Some((_, emulated)) if !status.has_dimmed_pixels() => {
+                sign.mount.seen(&emulated.look().frame)
+            }
+            _ => sign.seen(&status.desired_frame()),
         }
     }
 

@@ -1,12 +1,14 @@
 //! Tests that every family must pass. Each takes its signs from the table of families.
 
+mod legibility;
+
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::sample::FlashSample;
-use super::{Explanation, Family, Identity, Loopback};
+use super::{Explanation, Family, Health, Identity, Loopback};
 use crate::draw::{Export, Frame, Palette};
 use crate::schedule::Moment;
 use crate::site::{Sign, Site};
@@ -41,9 +43,13 @@ fn picture(sign: &str, text: &str) -> Frame {
     Rig::on(sign, &format!("hall:playlist {{ '{text}' }}")).rendered()
 }
 
+fn undimmed(rig: &mut Rig, sign: &str) -> Frame {
+    read_sign(sign).family.undimmed(rig.look().frame)
+}
+
 #[track_caller]
 fn assert_shows(rig: &mut Rig, sign: &str, text: &str) {
-    assert_eq!(rig.look().frame, picture(sign, text), "{sign}: {text:?}");
+    assert_eq!(undimmed(rig, sign), picture(sign, text), "{sign}: {text:?}");
 }
 
 #[test]
@@ -136,7 +142,7 @@ fn a_link_that_spoils_a_fifth_of_its_packets_leaves_the_right_picture_once_it_is
         });
         rig.run(70.0).port.tamper = Box::new(|request, deliver| deliver(request));
         assert!(
-            rig.run(60.0).look().frame == picture(sign, "9"),
+            undimmed(rig.run(60.0), sign) == picture(sign, "9"),
             "{sign}, seed {seed}: {:?}",
             rig.log()
         );
@@ -472,7 +478,10 @@ fn thirty_days_of_faults_leave_the_heap_flat() {
         // for each request would take 100 kB.
         assert!(heap[29] - heap[2] < 20_000, "{sign}: {heap:?}");
         // A driver cannot notice an outage of a sign that never answers.
-        assert!(rig.faults > 30 || !family.can_identify, "{sign}");
+        assert!(
+            rig.faults > 30 || rig.health() == Some(Health::Unconfirmed),
+            "{sign}"
+        );
     }
 }
 
@@ -562,7 +571,7 @@ fn a_sign_describes_itself_if_its_family_says_that_it_can() {
             now: Moment::start(chrono::DateTime::UNIX_EPOCH),
             answer: |request: &[u8], now| emulator.receive(request, now),
         };
-        let identity = sign.config.identify(&mut port).unwrap();
+        let identity = sign.config.probe(&mut port).remove(0).unwrap();
         assert_eq!(
             identity != Identity::default(),
             family.can_identify,

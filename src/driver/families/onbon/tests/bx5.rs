@@ -1,57 +1,26 @@
-use super::wire::{ANY, ControlHeader, HOST, Packet, Reader};
-use super::{area, control, explain};
+use super::super::model::Generation;
+use super::super::wire::{ANY, ControlHeader, HOST, Header, NOT_ENCRYPTED, Packet};
+use super::super::{area, control, explain};
+use super::{
+    DUAL, MONO, RGB, SWAPPED, TWO, bodies, edit_answers, last_area, native_body, packet, reply_of,
+    use_card,
+};
 use crate::schedule::wall;
 use crate::testing::rig::{Rig, hex};
 
-const MONO: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16\ncolors = 'mono'";
-const DUAL: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16";
-const SWAPPED: &str = "driver = 'bx5e'\nwidth = 64\nheight = 16\nswap_colors = true";
-const RGB: &str = "driver = 'bx5q'\nwidth = 64\nheight = 16";
-const TWO: &str =
-    "hall:playlist { { draw = mark('R'), duration = 5 }, { draw = mark('GG'), duration = 3 } }";
-
-fn packet(bytes: &[u8]) -> Option<Packet> {
-    Reader::new(1 << 20)
-        .feed(bytes)
-        .pop()
-        .map(|(packet, _)| packet)
-}
-
-fn bodies(rig: &mut Rig) -> Vec<Vec<u8>> {
-    rig.port
-        .sent
-        .drain(..)
-        .filter_map(|bytes| packet(&bytes))
-        .map(|packet| packet.body)
-        .collect()
-}
-
-fn native_body(settings: &str, call: &str) -> Vec<u8> {
-    let dots = "local function dots(t) return function(c) for _, d in ipairs(t) do c:pixel(table.unpack(d)) end end end";
-    let mut rig = Rig::on(
-        settings,
-        &format!("{dots} after(1, function() hall.native:{call} end)"),
-    );
-    rig.run(0.0).port.sent.clear();
-    assert_eq!(
-        (rig.run(1.0).log(), rig.fact("refusals")),
-        (vec![], "0".into()),
-        "{call}"
-    );
-    bodies(&mut rig).remove(0)
-}
-
 #[test]
 fn frames_match_the_manuals_and_the_c_librarys() {
-    let control = Some(ControlHeader {
-        networked: false,
+    let control = Header::Control(ControlHeader {
+        generation: Generation::Five,
+        protocol: 0,
+        link: 0,
         sequence: 4,
-        password: [0; 6],
+        encryption: NOT_ENCRYPTED,
     });
-    for (device_type, control, body, wire) in [
+    for (device_type, header, body, wire) in [
         (
             ANY,
-            None,
+            Header::Area,
             control::body(0, &[]),
             "a5a5a5a5a5a5a5a5feff0080f000feff000000000500000001a2000000c6865a",
         ),
@@ -75,13 +44,13 @@ fn frames_match_the_manuals_and_the_c_librarys() {
         ),
         (
             0x0154,
-            None,
+            Header::Area,
             area::delete(&[]),
             "a5a5a5a5a5a5a5a5feff0080f0005401000000000600000001a7010000fffb7e5a",
         ),
         (
             0x0154,
-            None,
+            Header::Area,
             area::delete(&[1]),
             "a5a5a5a5a5a5a5a5feff0080f0005401000000000700000001a70100000101badf5a",
         ),
@@ -90,7 +59,7 @@ fn frames_match_the_manuals_and_the_c_librarys() {
             to: ANY,
             from: HOST,
             device_type,
-            control,
+            header,
             body,
         };
         assert_eq!(
@@ -164,6 +133,13 @@ fn every_field_is_reachable() {
     for (call, body) in [
         (area.as_str(), expected),
         ("ping()", "01A2000000"),
+        ("status()", "01A20F0000"),
+        ("firmware()", "01A2040000"),
+        ("light()", "01A2190000"),
+        (
+            "power_times { { on = '07:30', off = '24:00' } }",
+            "01a20605000107302400",
+        ),
         ("power(false)", "01A205010000"),
         ("power_times {}", "01A2080000"),
         (
@@ -370,16 +346,36 @@ fn a_wrong_size_series_or_generation_is_named() {
             96,
             "the sign reports that it is 96x16 red-green, but its settings say 64x16 red-green",
         ),
-        (0x1156, 64, "set driver = \"bx5q\""),
-        (0x0174, 64, "(device type 0174) is of the BX-6 generation"),
-        (0x0151, 64, "a BX-5A, which has no dynamic areas"),
+        (
+            0x1156,
+            64,
+            "a BX-5Q1+ (device type 1156); set driver = \"bx5q\"",
+        ),
+        (
+            0x0174,
+            64,
+            "a BX-6E1 (device type 0174); set driver = \"bx6e\"",
+        ),
+        (
+            0x0151,
+            64,
+            "a BX-5A (device type 0151), which has no dynamic areas",
+        ),
+        (
+            0x0262,
+            64,
+            "a BX-6M (device type 0262), which has no dynamic areas",
+        ),
+        (
+            0x015E,
+            64,
+            "an X-W (device type 015E), which has no dynamic areas",
+        ),
     ] {
         let mut rig = Rig::on(DUAL, TWO);
-        rig.port.tamper = Box::new(move |request, deliver| {
-            let mut reply = packet(&deliver(request)).unwrap();
-            reply.body[9..11].copy_from_slice(&device_type.to_le_bytes());
-            reply.body[9 + 14] = width;
-            reply.encode()
+        edit_answers(&mut rig, control::PING, move |data| {
+            data[..2].copy_from_slice(&device_type.to_le_bytes());
+            data[14] = width;
         });
         assert!(
             rig.run(3.0).last_fault.contains(message),
@@ -388,6 +384,89 @@ fn a_wrong_size_series_or_generation_is_named() {
         );
         assert_eq!(rig.fact("updates"), "0");
     }
+}
+
+#[test]
+fn an_unconfigured_card_is_not_taken_at_its_default_size() {
+    let mut rig = Rig::on(DUAL, TWO);
+    edit_answers(&mut rig, control::PING, |data| {
+        (data[10], data[14]) = (0, 192)
+    });
+    let fault = &rig.run(3.0).last_fault;
+    assert!(
+        fault.contains("LedshowTW") && !fault.contains("192"),
+        "{fault}"
+    );
+    assert_eq!(rig.fact("updates"), "0");
+}
+
+#[test]
+fn a_5q_that_no_manual_lists_is_named_and_driven() {
+    let mut rig = Rig::on(RGB, "");
+    edit_answers(&mut rig, control::PING, |data| data[1] = 0x13);
+    let log = rig.run(1.0).log();
+    assert!(
+        log[0].contains("a BX-5QL (device type 1356), a model that"),
+        "{log:?}"
+    );
+    assert_eq!(rig.faults, 0);
+}
+
+#[test]
+fn a_5q_is_sent_its_protocol_type_from_the_first_ping_on() {
+    for (sign, protocol) in [(DUAL, 0), (RGB, 1)] {
+        let mut rig = Rig::on(sign, "");
+        // The header starts after eight bytes of A5.
+        assert_eq!(
+            rig.run(0.0).port.sent[0][8 + 4..][..4],
+            [5, protocol, 0xFE, 0xFF]
+        );
+    }
+}
+
+#[test]
+fn a_5q_with_the_colour_code_254_has_red_and_blue_swapped() {
+    let mut rig = Rig::on(
+        RGB,
+        "hall:playlist { function(c) c:pixel(0, 0, 'red') c:pixel(1, 0, 'blue') end }",
+    );
+    use_card(&mut rig, &format!("{RGB}\npixel_format = 'bgr565'"));
+    assert_eq!(rig.run(1.0).corner(), "RB..");
+    assert_eq!(last_area(&mut rig)[50..54], hex("1F00 00F8"));
+}
+
+#[test]
+fn the_emulator_opens_as_the_vendors_libraries_expect() {
+    let java_ping =
+        "a5a5a5a5a5a5a5a5feff00800500feff010006710090963400000000000005001e78a201a20000005a5a";
+    let c_ping = "a5a5a5a5a5a5a5a5feff00800000fe010200040023b8e3a20000005a";
+    for (request, sequence) in [(java_ping, "06f1"), (c_ping, "0280")] {
+        let reply = reply_of(DUAL, &hex(request));
+        assert_eq!(reply[8..16], hex("0080 feff 05 00 5402"));
+        assert_eq!(reply[18..20], hex(sequence));
+        // The card is configured, has the address 1, is 64x16 in two colours, and is fully bright.
+        assert_eq!(
+            packet(&reply).unwrap().body[9 + 10..][..11],
+            hex("01 0100 01 4000 1000 03 10 01")
+        );
+    }
+    let sensor_table = "a5a5a5a5a5a5a5a501000080050054020100b4720090963400000000000036008d079b01a2073100030a00f203da07c20baa0f92137a17621b4a1f32231a27022bea2ed232ba36a23a000102030405060708090a0b0c0d0e0f5a5a";
+    let reply = packet(&reply_of(DUAL, &hex(sensor_table))).unwrap();
+    assert_eq!((reply.from, reply.body), (1, hex("00a000000000000000")));
+}
+
+#[test]
+fn deleting_a_native_area_leaves_the_zones() {
+    let script = "hall:zone { x = 0, width = 8 }:playlist { mark('R') }
+        hall:zone { x = 8, width = 8 }:playlist { mark('G') }
+        hall:zone { x = 16, width = 8 }:playlist { function(c) c:pixel(store.get('x', 0), 0) end }
+        hall.native:area { id = 3, left = 48, width = 16, picture = mark('Y') }
+        after(5, function() store.set('x', 1) end)";
+    let frame = Rig::on(DUAL, script).run(6.0).look().frame;
+    assert_eq!(
+        [0, 8, 17, 48].map(|x| frame.row(0)[x].letter()),
+        ['R', 'G', 'R', '.']
+    );
 }
 
 #[test]
