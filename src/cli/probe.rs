@@ -287,7 +287,7 @@ fn sign_table(number: usize, candidate: Candidate, link: &str, sign: &Identity) 
         lines.push(format!("colors = {}", quoted(palette.name())));
     }
     for (key, value) in &sign.other_keys {
-        lines.push(format!("{key} = {}", quoted(value)));
+        lines.push(format!("{key} = {value}"));
     }
     lines.join("\n") + "\n\n"
 }

@@ -33,11 +33,15 @@ impl Color {
         let wrong =
             || value.expected("a colour name, \"#rrggbb\" or a whole number from 0 to 0xFFFFFF");
         let rgb = match value {
-            Value::Text(text) => match text.strip_prefix('#') {
+            // A command line and JSON can write a number in hex only as text.
+            Value::Text(text) => match text.strip_prefix('#').or(text.strip_prefix("0x")) {
                 Some(hex) if hex.len() == 6 && !hex.starts_with('+') => {
                     u32::from_str_radix(hex, 16).map_err(|_| wrong())?
                 }
                 Some(_) => return Err(wrong()),
+                None if text.starts_with(|first: char| first.is_ascii_digit()) => {
+                    return Err(value.expected("a colour name or \"#rrggbb\""));
+                }
                 None => spelling::choose("colour", text, &NAMES)?,
             },
             _ => value.whole(0..=0xFF_FFFF).map_err(|_| wrong())?,
@@ -238,7 +242,11 @@ mod tests {
 
     #[test]
     fn a_number_is_a_colour_and_keeps_all_its_bits() {
-        for number in [Value::Integer(0x12_3456), Value::Number(1_193_046.0)] {
+        for number in [
+            Value::Integer(0x12_3456),
+            Value::Number(1_193_046.0),
+            "0x123456".into(),
+        ] {
             let color = Color::read(&number).unwrap();
             assert_eq!(Palette::Full.ink(Some(color)).rgb(), [0x12, 0x34, 0x56]);
             // This is what Onbon's Java library sends for the same colour.

@@ -16,6 +16,8 @@ const MAX_SCREENFUL_STAY: Duration = Duration::from_secs(6);
 /// A blinking page is lit for this long, and then dark for this long.
 const BLINK_INTERVAL: Duration = Duration::from_millis(400);
 const BLINK_COUNT: u32 = 3;
+/// The time between two frames of an effect.
+const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 
 /// A whole percentage from 0 to 100, such as a speed or a brightness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -262,6 +264,28 @@ impl Page {
             }
         };
         (frame, next_blink.into_iter().chain(next_move).min())
+    }
+
+    /// Returns what [`Self::frame`] does, while the page's effect is still taking the screen `from`
+    /// one picture `to` the page's own. `seed` decides which effect `random` stands for.
+    pub fn coming_on(
+        &self,
+        from: &Frame,
+        to: &Frame,
+        elapsed: Duration,
+        seed: u64,
+    ) -> Option<(Arc<Frame>, Option<Duration>)> {
+        // An effect takes from 1 s at a speed of 0 to 0.2 s at 100, but at most half of its slide.
+        let milliseconds = self
+            .speed
+            .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
+        let length = Duration::from_millis(milliseconds).min(self.duration / 2);
+        if elapsed >= length {
+            return None;
+        }
+        let progress = elapsed.div_duration_f64(length);
+        let between = self.effect.between(from, to, progress, seed)?;
+        Some((Arc::new(between), Some(EFFECT_FRAME_INTERVAL)))
     }
 
     /// Returns how many pixels the picture has moved in the current pass, and the time until it

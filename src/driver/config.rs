@@ -83,6 +83,6 @@ pub struct Identity {
     pub palette: Option<Palette>,
     /// The sign's model and firmware, in words.
     pub about: String,
-    /// Further keys of site.toml for the sign, whose values are text.
-    pub other_keys: Vec<(&'static str, String)>,
+    /// Further keys of site.toml for the sign.
+    pub other_keys: Vec<(&'static str, toml::Value)>,
 }

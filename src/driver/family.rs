@@ -51,7 +51,7 @@ pub struct Family {
     pub is_dimmed_by_driver: bool,
     /// How many zones the sign can play independently. With 0, the engine joins them into one.
     pub zones: usize,
-    /// The effects that the sign plays by itself.
+    /// The effects of the slides that the sign stores, or of all its slides if it stores none.
     pub effects: &'static [&'static str],
     /// The methods of `sign.native`.
     pub natives: &'static [&'static str],

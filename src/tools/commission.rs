@@ -148,7 +148,10 @@ fn in_motion(desired: &Desired, sign: &Sign, elapsed: Duration) -> (Desired, Opt
         Duration::from_nanos((elapsed.as_nanos() % page.length(screen).as_nanos()) as u64);
     let time_left = page.length(screen) - into_turn;
     let wait;
-    (content.frame, wait) = page.frame(screen, into_turn);
+    let moving = page.frame(screen, into_turn);
+    (content.frame, wait) = page
+        .coming_on(&sign.panel.blank(), &moving.0, elapsed, 0)
+        .unwrap_or(moving);
     (state, Some(wait.unwrap_or(time_left)))
 }
 

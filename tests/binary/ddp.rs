@@ -13,7 +13,11 @@ struct Receiver(UdpSocket);
 
 impl Receiver {
     fn start() -> Self {
-        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        Self::at("127.0.0.1:0")
+    }
+
+    fn at(address: &str) -> Self {
+        let socket = UdpSocket::bind(address).unwrap();
         socket
             .set_read_timeout(Some(Duration::from_secs(20)))
             .unwrap();
@@ -60,6 +64,7 @@ fn serve_status(server: &FileServer, sender: &str) {
             "leds":{{"count":2048,"matrix":{{"w":64,"h":32}}}}}}"#
     );
     server.serve("/json/info", "200 OK", info.as_bytes());
+    server.serve("/json/state", "200 OK", br#"{"lor":0}"#);
 }
 
 #[test]
@@ -202,4 +207,34 @@ fn send_keeps_long_text_moving_for_as_long_as_it_is_told() {
     );
     let first = receiver.picture();
     wait_for("the text to move", || receiver.picture() != first);
+}
+
+#[test]
+fn send_plays_the_effect() {
+    let receiver = Receiver::start();
+    let line = format!(
+        "send --driver ddp --link {} --width 16 --height 8 --for 1s --text Hi --effect wipe",
+        receiver.link()
+    );
+    assert_eq!(outcome(signwright().args(line.split(' '))).0, 0);
+    assert_eq!(receiver.picture(), [0; 16 * 8 * 3]);
+    wait_for("the text", || receiver.picture().contains(&255));
+}
+
+#[test]
+fn an_interrupt_waits_for_a_receiver_that_has_just_gone() {
+    let receiver = Receiver::start();
+    let address = receiver.0.local_addr().unwrap().to_string();
+    let site = Site::new(&(receiver.table() + HTTP), "hall:playlist { ' ' }");
+    let served = Served::start(&site, &[]);
+    receiver.picture();
+    receiver.picture();
+    drop(receiver);
+    served.ok(
+        "POST /api/signs/hall/show",
+        r#"{"text":"Fire","duration":1}"#,
+    );
+    std::thread::sleep(Duration::from_secs(2));
+    let receiver = Receiver::at(&address);
+    wait_for("the interrupt", || receiver.picture().contains(&255));
 }

@@ -85,7 +85,8 @@ pub fn hanzi_code(character: char) -> Option<[u8; 2]> {
 }
 
 /// Returns one row of `frame` as cells. If half of a wide character was overwritten or clipped, the
-/// other half becomes a space.
+/// other half becomes a space. A wide `$` or `~` becomes a narrow one and a space, because the sign's
+/// wide font has other characters in their places.
 pub fn row(frame: &Frame, y: usize) -> Vec<CharacterCell> {
     let mut cells: Vec<CharacterCell> = frame
         .row(y)
@@ -94,18 +95,16 @@ pub fn row(frame: &Frame, y: usize) -> Vec<CharacterCell> {
         .map(CharacterCell::from_pixel)
         .collect();
     for pair in cells.chunks_mut(2) {
-        if matches!(
-            pair,
-            [
-                CharacterCell::Wide(_) | CharacterCell::Hanzi(_),
-                CharacterCell::RightHalf
-            ]
-        ) {
-            continue;
-        }
-        for cell in pair {
-            if cell.width() == 2 {
-                *cell = CharacterCell::SPACE;
+        use CharacterCell::{Hanzi, Narrow, RightHalf, Wide};
+        match *pair {
+            [Wide(code @ (b'$' | b'~')), RightHalf] => {
+                pair.copy_from_slice(&[Narrow(code), CharacterCell::SPACE]);
+            }
+            [Wide(_) | Hanzi(_), RightHalf] => {}
+            _ => {
+                for half in pair.iter_mut().filter(|cell| cell.width() == 2) {
+                    *half = CharacterCell::SPACE;
+                }
             }
         }
     }

@@ -17,9 +17,6 @@ use crate::engine::DrawContext;
 use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, slides_in_rotation};
 use crate::script::Host;
 
-/// The time between two frames of an effect.
-const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
-
 /// The slide of an interrupt, and who put it up.
 pub struct Show {
     pub slide: Rc<CachedSlide>,
@@ -405,15 +402,11 @@ impl Region {
             Some(recent) => recent.latest,
             None => Arc::new(self.spec.blank()),
         };
-        let progress = current.elapsed.div_duration_f64(effect_length(page));
         if self.spec.plays_effects
-            && progress < 1.0
-            && let Some(between) = page
-                .effect
-                .between(&previous, &frame, progress, current.showing)
+            && let Some(between) =
+                page.coming_on(&previous, &frame, current.elapsed, current.showing)
         {
-            frame = Arc::new(between);
-            wait = Some(EFFECT_FRAME_INTERVAL);
+            (frame, wait) = between;
         }
         self.recent_frames = Some(RecentFrames {
             showing: current.showing,
@@ -441,12 +434,4 @@ impl Region {
             .chain(self.playlists.next_settling())
             .min()
     }
-}
-
-/// An effect takes from 1 s at a speed of 0 to 0.2 s at 100, but at most half of its slide's time.
-fn effect_length(page: &Page) -> Duration {
-    let milliseconds = page
-        .speed
-        .map_or(600, |speed| 10 * u64::from(speed.between(100, 20)));
-    Duration::from_millis(milliseconds).min(page.duration / 2)
 }

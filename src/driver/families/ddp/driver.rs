@@ -13,7 +13,8 @@ use crate::driver::{Brightness, Desired, Driver, Fault, Health, Port, Step};
 
 /// How often a picture that does not change is sent again. FPP drops one after a second.
 const KEEP_ALIVE_INTERVAL: Duration = Duration::from_millis(500);
-/// After the first picture, the driver listens this long for word that the port is closed.
+/// After the first picture, and the first of an interrupt, the driver listens this long for word
+/// that the port is closed. Otherwise an interrupt's time would run with nobody there to show it.
 const REFUSAL_WAIT: Duration = Duration::from_millis(20);
 
 /// A frame, and the percentage of its levels that the LEDs get.
@@ -27,6 +28,8 @@ pub struct Ddp {
     settings: Settings,
     /// The last picture that was sent, and the steady time at which that began.
     sent: Option<(Picture, Duration)>,
+    /// The turn of the interrupt that the last picture belonged to, if it did to one.
+    interrupt_turn: Option<u64>,
     watch: StatusWatch,
     has_warned_of_sensor: bool,
 }
@@ -36,6 +39,7 @@ impl Ddp {
         Self {
             settings,
             sent: None,
+            interrupt_turn: None,
             watch: StatusWatch::default(),
             has_warned_of_sensor: false,
         }
@@ -110,9 +114,11 @@ impl Driver for Ddp {
         };
         if due_at <= now {
             self.send(&picture, port)?;
-            if self.sent.is_none() {
+            let turn = desired.interrupt.map(|interrupt| interrupt.turn);
+            if self.sent.is_none() || (turn.is_some() && turn != self.interrupt_turn) {
                 port.exchange(&[], REFUSAL_WAIT, &mut |_| true)?;
             }
+            self.interrupt_turn = turn;
             self.sent = Some((picture, now));
             (is_shown, due_at) = (true, now + KEEP_ALIVE_INTERVAL);
         }

@@ -40,20 +40,22 @@ pub(super) fn by_status_page(
         }
     };
     let status = read_status(page, url).map_err(Fault::Refused)?;
+    let length = |length: u64| u16::try_from(length).ok().filter(|length| *length > 0);
     let size = status
         .matrix
-        .and_then(|(width, height)| u16::try_from(width).ok().zip(u16::try_from(height).ok()));
+        .and_then(|(width, height)| length(width).zip(length(height)));
     let strip = match size {
         Some(_) => String::new(),
         None => format!(
-            "; a strip of {} LEDs, which may need serpentine or columns",
+            "; a strip of {0} LEDs, so width times height must be {0}, and it may need serpentine \
+             or columns",
             status.led_count
         ),
     };
     Ok(Identity {
         size,
         about: status.about + &strip,
-        other_keys: vec![("status_url", url.to_owned())],
+        other_keys: vec![("status_url", url.into())],
         ..Identity::default()
     })
 }

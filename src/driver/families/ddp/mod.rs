@@ -19,7 +19,7 @@ use std::time::Duration;
 use http::Uri;
 
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::Palette;
+use crate::draw::{Effect, Palette};
 use crate::driver::{CommonSettings, Driver, Emulator, Family, Fault, Identity, Port, SignConfig};
 use crate::link::{Address, DefaultPorts};
 
@@ -36,6 +36,8 @@ pub static FAMILIES: &[Family] = &[Family {
         "host_address",
     ],
     palettes: &[Palette::Full],
+    // The engine plays these for it.
+    effects: Effect::COMMON,
     udp_port: Some(PORT),
     // A receiver may run on the host itself, and needs the port.
     replies_to_own_port: false,
@@ -106,17 +108,21 @@ fn configure(fields: Fields, common: CommonSettings) -> Result<Box<dyn SignConfi
 fn read_status_url(value: &Value) -> Result<String, String> {
     let wrong = || value.expected("an address such as \"http://192.0.2.10/json/info\"");
     let text = value.text().map_err(|_| wrong())?.trim();
-    let uri: Uri = text.parse().map_err(|_| wrong())?;
-    match (uri.scheme_str(), uri.authority()) {
-        // Messages name the address, so it must hold no secret.
-        (Some("http"), Some(host)) if !host.as_str().contains('@') && !host.host().is_empty() => {
-            Ok(match uri.path() {
-                "/" => format!("http://{host}{INFO_PATH}"),
-                _ => text.to_owned(),
-            })
-        }
-        _ => Err(wrong()),
+    // Messages name the address, so it must hold no secret.
+    if text.contains('@') {
+        return Err("it cannot have a user name or a password, and WLED needs none".into());
     }
+    let uri: Uri = text.parse().map_err(|_| wrong())?;
+    let authority = uri.authority().ok_or_else(wrong)?;
+    let has_no_port = authority.as_str() == authority.host();
+    let is_port_valid = has_no_port || authority.port_u16().is_some_and(|port| port != 0);
+    if uri.scheme_str() != Some("http") || authority.host().is_empty() || !is_port_valid {
+        return Err(wrong());
+    }
+    Ok(match uri.path() {
+        "/" => format!("http://{authority}{INFO_PATH}"),
+        _ => text.to_owned(),
+    })
 }
 
 /// Returns where a WLED on `link` has its status. WLED takes DDP on no other port than the usual.

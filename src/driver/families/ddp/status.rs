@@ -19,8 +19,8 @@ pub struct Status {
     /// The protocol by which those come.
     live_protocol: Option<String>,
     sender: Option<IpAddr>,
-    /// Someone has told the receiver to drop those pictures. Only `/json` and `/json/state` say so.
-    pub is_overridden: Option<bool>,
+    /// What the page `/json/state` has, if this page includes that.
+    state: Option<Json>,
 }
 
 /// Returns text from the receiver in a form that is safe to print.
@@ -32,22 +32,29 @@ fn printable(text: &Json) -> Option<String> {
     Some(characters.take(64).collect()).filter(|text: &String| !text.is_empty())
 }
 
-/// Returns whether the page `/json/state` says that live data is overridden.
-pub fn is_overridden(state_page: &[u8]) -> Option<bool> {
-    override_in(&serde_json::from_slice(state_page).ok()?)
-}
-
-fn override_in(state: &Json) -> Option<bool> {
-    state["lor"].as_u64().map(|mode| mode != 0)
+/// Fails unless the page `/json/state` says that live data is not overridden.
+pub fn check_state(state: &Json) -> Result<(), String> {
+    match state["lor"].as_u64() {
+        Some(0) => Ok(()),
+        Some(_) => Err(
+            "live data has been overridden on the receiver, so it drops our pictures; \
+                        end the override on its web page"
+                .into(),
+        ),
+        None => Err(
+            "the receiver's state does not say whether live data is overridden; \
+                     for a receiver that is not a WLED, remove status_url"
+                .into(),
+        ),
+    }
 }
 
 impl Status {
     /// Reads the page `/json/info`, or the page `/json` that contains it.
-    pub fn parse(page: &[u8]) -> Result<Self, String> {
+    pub fn read(page: &Json) -> Result<Self, String> {
         let wrong = "it is not WLED's status, which is JSON with leds.count; \
                      for another kind of receiver, remove status_url";
-        let page: Json = serde_json::from_slice(page).map_err(|_| wrong)?;
-        let info = page.get("info").unwrap_or(&page);
+        let info = page.get("info").unwrap_or(page);
         let matrix = &info["leds"]["matrix"];
         let words: Vec<String> = ["brand", "ver", "name"]
             .iter()
@@ -62,7 +69,7 @@ impl Status {
             sender: info["lip"]
                 .as_str()
                 .and_then(|address| address.parse().ok()),
-            is_overridden: override_in(&page["state"]),
+            state: page.get("state").cloned(),
         })
     }
 
@@ -112,12 +119,7 @@ impl Status {
                 "the receiver follows {sender}, and this host is {host}; stop the other sender, or if \
                  that is this host behind a router, set host_address = \"{sender}\""
             )),
-            _ if self.is_overridden == Some(true) => Err(
-                "live data has been overridden on the receiver, so it drops our pictures; \
-                 end the override on its web page"
-                    .into(),
-            ),
-            _ => Ok(()),
+            _ => self.state.as_ref().map_or(Ok(()), check_state),
         }
     }
 }

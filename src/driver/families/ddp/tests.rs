@@ -177,6 +177,12 @@ fn a_receiver_that_does_not_follow_us_is_a_fault_and_is_still_sent_frames() {
         ("/info/lip", json!("192.0.2.99"), "follows 192.0.2.99"),
         ("/state/lor", json!(1), "has been overridden"),
         (
+            "/state",
+            json!(null),
+            "cannot read http://192.0.2.10/json/state",
+        ),
+        ("/state", json!({}), "does not say whether"),
+        (
             "/info",
             json!(null),
             "cannot read http://192.0.2.10/json/info: connection refused",
@@ -222,7 +228,8 @@ fn a_status_url_must_be_a_plain_http_address() {
     for url in [
         "192.0.2.10",
         "https://192.0.2.10",
-        "http://user:secret@192.0.2.10",
+        "http://192.0.2.10:99999",
+        "http://192.0.2.10:0",
         "http://",
     ] {
         let error = parse_sign(
@@ -235,6 +242,38 @@ fn a_status_url_must_be_a_plain_http_address() {
                 .unwrap()
                 .starts_with("status_url: expected an address such as"),
             "{url}"
+        );
+    }
+}
+
+#[test]
+fn a_password_in_a_status_url_is_refused_and_not_repeated() {
+    let keys = "link = 'emulator'\nstatus_url = 'http://user:secret@192.0.2.10'";
+    let error = parse_sign("a", &format!("{SQUARE}\n{keys}")).err().unwrap();
+    assert!(
+        error.contains("password") && !error.contains("secret"),
+        "{error}"
+    );
+}
+
+#[test]
+fn the_state_is_read_beside_any_spelling_of_the_info_page() {
+    for path in ["/json/info/", "/json/info?a=1"] {
+        let mut rig = Rig::on(
+            &format!("{SQUARE}\nstatus_url = 'http://192.0.2.10{path}'"),
+            FOUR_COLORS,
+        );
+        rig.port.web = Some(Box::new(|url| {
+            let page = match url {
+                "http://192.0.2.10/json/state" => json!({ "lor": 1 }),
+                _ => json!({ "leds": { "count": 4 }, "live": true }),
+            };
+            Ok(page.to_string())
+        }));
+        let health = rig.run(9.0).health();
+        assert!(
+            matches!(&health, Some(Health::Failing(reason)) if reason.contains("overridden")),
+            "{health:?}"
         );
     }
 }

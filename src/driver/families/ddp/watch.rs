@@ -1,7 +1,8 @@
 //! Looks at a receiver's status page now and then, while its pictures go on being sent.
 
-use std::net::IpAddr;
 use std::time::Duration;
+
+use serde_json::Value as Json;
 
 use super::status::{self, Status};
 use super::{INFO_PATH, Settings, Wiring};
@@ -29,8 +30,8 @@ enum Stage {
     Blind,
     WaitingUntil(Duration),
     FetchingInfo,
-    /// The first page had this to say, and the second is on its way.
-    FetchingState(Status, Option<IpAddr>),
+    /// The first page was in order, and the one at this address is on its way.
+    FetchingState(String),
 }
 
 #[derive(Default)]
@@ -76,14 +77,9 @@ impl StatusWatch {
                 Some(page) => self.take_info(page, url, settings, port),
                 None => Stage::FetchingInfo,
             },
-            (Stage::FetchingState(mut status, host_address), _) => match port.take_fetched() {
-                Some(page) => {
-                    // The first page has said enough to go by, should this one be missing.
-                    status.is_overridden =
-                        page.ok().and_then(|page| status::is_overridden(&page.body));
-                    self.conclude(status.check_following(host_address), now)
-                }
-                None => Stage::FetchingState(status, host_address),
+            (Stage::FetchingState(url), _) => match port.take_fetched() {
+                Some(page) => self.conclude(read_page(page, &url, status::check_state), now),
+                None => Stage::FetchingState(url),
             },
         };
         match self.stage {
@@ -123,13 +119,11 @@ impl StatusWatch {
         let verdict = status
             .check_size(settings.common.panel, settings.wiring)
             .and_then(|()| status.check_following(host_address));
-        let state_url = url
-            .strip_suffix(INFO_PATH)
-            .map(|start| format!("{start}/json/state"));
         if verdict.is_ok()
-            && state_url.is_some_and(|url| port.start_fetch(&url, settings.common.timeout))
+            && let Some(url) = state_url(url)
+            && port.start_fetch(&url, settings.common.timeout)
         {
-            return Stage::FetchingState(status, host_address);
+            return Stage::FetchingState(url);
         }
         self.conclude(verdict, now)
     }
@@ -147,12 +141,34 @@ impl StatusWatch {
     }
 }
 
-/// Reads the outcome of fetching the status page at `url`. An error says what to check.
-pub fn read_status(page: Result<FetchedPage, String>, url: &str) -> Result<Status, String> {
+/// Returns the address of the page `/json/state` that is beside the page `/json/info`.
+fn state_url(info_url: &str) -> Option<String> {
+    let without_query = info_url.split(['?', '#']).next()?;
+    let start = without_query
+        .trim_end_matches('/')
+        .strip_suffix(INFO_PATH)?;
+    Some(format!("{start}/json/state"))
+}
+
+/// Passes the page that was fetched from `url` to `read`. An error says what to check.
+fn read_page<T>(
+    page: Result<FetchedPage, String>,
+    url: &str,
+    read: impl FnOnce(&Json) -> Result<T, String>,
+) -> Result<T, String> {
     let page = page.map_err(|cause| {
         format!(
-            "cannot read {url}: {cause}; check the receiver's power, the network and status_url"
+            "cannot read {url}: {cause}; check status_url, the network and the receiver's power"
         )
     })?;
-    Status::parse(&page.body).map_err(|cause| format!("cannot use {url}: {cause}"))
+    // WLED cuts a long name short, and may do so in the middle of a character.
+    let json = serde_json::from_str(&String::from_utf8_lossy(&page.body));
+    read(&json.unwrap_or_default())
+}
+
+/// Reads the outcome of fetching the status page at `url`.
+pub fn read_status(page: Result<FetchedPage, String>, url: &str) -> Result<Status, String> {
+    read_page(page, url, |json| {
+        Status::read(json).map_err(|cause| format!("cannot use {url}: {cause}"))
+    })
 }

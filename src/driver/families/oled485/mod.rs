@@ -84,15 +84,17 @@ impl SignConfig for Settings {
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {
-        let about = match requests::Requests::new(*self).ask_firmware(port)? {
-            Firmware::New => "a 16x4 character display",
-            Firmware::Old => {
-                "a 16x4 character display with the old firmware: add old_firmware = true"
-            }
+        let (about, other_keys) = match requests::Requests::new(*self).ask_firmware(port)? {
+            Firmware::New => ("a 16x4 character display", Vec::new()),
+            Firmware::Old => (
+                "a 16x4 character display with the old firmware",
+                vec![("old_firmware", true.into())],
+            ),
         };
         Ok(Identity {
             address: self.bus_address(),
             about: about.into(),
+            other_keys,
             ..Identity::default()
         })
     }

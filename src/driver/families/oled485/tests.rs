@@ -380,7 +380,9 @@ fn a_wide_dollar_or_tilde_is_sent_narrow() {
     );
     for settings in [OLED, OLD_OLED] {
         let script = "hall:playlist { function(c) c:text('$5~9', { scale = 2 }) end }";
-        assert_eq!(Rig::on(settings, script).run(1.0).fact("text"), "$ ５~ ９");
+        let mut rig = Rig::on(settings, script);
+        assert_eq!(rig.run(1.0).fact("text"), "$ ５~ ９");
+        assert_eq!(rig.look().frame, rig.rendered());
     }
 }
 
@@ -434,7 +436,7 @@ fn a_probe_names_the_old_firmware_and_changes_no_cell() {
         };
         let identity = site.signs["hall"].config.identify(&mut port).unwrap();
         assert_eq!(
-            identity.about.ends_with("add old_firmware = true"),
+            identity.other_keys == [("old_firmware", true.into())],
             firmware == Firmware::Old
         );
         assert_eq!(text_on(&mut board), "kept");
