@@ -8,7 +8,7 @@ use chrono::Utc;
 use clap::{ArgGroup, Args};
 
 use super::progress::Progress;
-use super::settings::{SignFlags, default_size};
+use super::settings::SignFlags;
 use super::{Failure, print, report};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
@@ -24,6 +24,8 @@ use crate::tools::commission::{DirectPort, send_to_emulator, send_to_sign};
 
 /// An upload that ends sooner than this shows no progress bar.
 const PROGRESS_DELAY: Duration = Duration::from_millis(400);
+/// The size that a sign is taken to have while it is asked for its own. It passes no limit.
+const STAND_IN_SIZE: (u16, u16) = (8, 8);
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("content").required(true))]
@@ -123,7 +125,7 @@ impl Send {
         if table.has("width") || family.size.is_some() || self.link == "emulator" {
             return table.sign();
         }
-        let sign = table.clone().or_size(Some(default_size(family))).sign()?;
+        let sign = table.clone().or_size(Some(STAND_IN_SIZE)).sign()?;
         let answer = sign
             .config
             .identify(&mut DirectPort::new(&sign.link, &report));
@@ -133,6 +135,9 @@ impl Send {
                 "{cause}. A sign that is running may not tell its size: give --width and --height"
             )
         })?;
+        if let Some(other) = identity.family.filter(|other| *other != family.name) {
+            return Err(format!("the sign is {}; give --driver {other}", identity.about).into());
+        }
         if identity.size.is_none() {
             return Err(Failure::Usage(
                 "the sign does not report its size; give --width and --height".into(),

@@ -15,6 +15,8 @@ use super::{Effect, Frame, Motion, Page, Pixel, Rect, ScrollDirection};
 const MAX_REPEATED_FRAMES: usize = 240;
 /// A view of scrolling text stays no longer than this, except for the last.
 const MAX_VIEW_STAY: Duration = Duration::from_secs(6);
+/// How long a sign that keeps its own pace is taken to rest on each view.
+const FIXED_REST: Duration = Duration::from_secs(2);
 
 /// A part of a page that has the size of the screen.
 pub struct Screenful {
@@ -85,6 +87,20 @@ impl Page {
             ..self.clone()
         };
         page.with_text_frames(strip.centred_parts())
+    }
+
+    /// Returns how long the page needs on a sign that cannot rest where it is told to. Such a sign
+    /// runs sideways text in and out, and rests on each view of text that moves up or down.
+    pub fn length_at_fixed_pace(&self, screen: Rect) -> Duration {
+        let needed = Strip::of(self, screen).map_or(Duration::ZERO, |strip| {
+            let entrance = self.time_per_pixel() * strip.screen_length as u32;
+            if strip.direction.is_sideways() {
+                entrance + self.time_per_pixel() * strip.length as u32
+            } else {
+                (entrance + FIXED_REST) * strip.views().len() as u32
+            }
+        });
+        needed.max(self.length(screen))
     }
 
     fn effect_without_scrolling(&self) -> Effect {

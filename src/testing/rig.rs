@@ -245,11 +245,15 @@ impl Rig {
     }
 
     pub fn stop(&mut self) {
+        self.try_stop().unwrap();
+    }
+
+    pub fn try_stop(&mut self) -> Result<(), crate::base::problem::Problem> {
         assert!(
             self.session.is_connected(),
             "a sign that is out of reach is not handed back"
         );
-        self.session.stop(&mut self.port).unwrap();
+        self.session.stop(&mut self.port)
     }
 
     pub fn emit(&mut self, name: &str) {

@@ -161,6 +161,11 @@ fn send_asks_the_size_and_shows_text_or_an_image() {
         code == 1 && log.contains("it is 8x6 rgb, but its settings say 9x6 rgb"),
         "{log}"
     );
+    let (code, _, log) = command(&format!(
+        "send --driver bx5e --link {} --text Hi",
+        card.link
+    ));
+    assert!(code == 1 && log.contains("give --driver bx5q"), "{log}");
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! What a passer-by sees is what `render` shows. For random texts, sizes and zones on every family,
-//! each character is whole on the emulator at some moment, and each picture that rests is one that
+//! each character is whole on the emulator at some moment and in its turn, and each picture that rests is one that
 //! the engine draws.
 
 use std::time::Duration;
@@ -10,14 +10,22 @@ use crate::engine::{Mode, Output};
 use crate::simulation::Simulation;
 use crate::testing::rig::{Rig, open};
 
-const CASES_PER_FAMILY: u64 = 12;
+const CASES_PER_FAMILY: u64 = 18;
 /// No letter here has the shape of a part of another. The two hanzi have gaps within them.
 const LETTERS: &str = "ABDEGHKMNQRSWXZ23456789#%&@abdefgkmpqy川三";
 const LOOK_INTERVAL: f64 = 0.05;
 /// A picture rests if it stays for this many looks, which is longer than any step of a move.
 const REST_LOOKS: usize = 10;
 /// This is time enough for the longest text to go by.
-const WATCH_TIME: f64 = 20.0;
+const WATCH_TIME: f64 = 30.0;
+
+/// The ways in which a text can reach a sign.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Still,
+    Changing,
+    Interrupt,
+}
 
 /// One random text in its place on a sign.
 struct Subject {
@@ -33,7 +41,7 @@ impl Subject {
         random: &mut fastrand::Rng,
         place: Rect,
         is_zone: bool,
-        is_changing: bool,
+        kind: Kind,
         palette: Palette,
     ) -> Self {
         let font = match place.height {
@@ -61,7 +69,7 @@ impl Subject {
             !text.contains('\n') && palette != Palette::Characters && random.u8(..4) == 0;
         let effect = if is_marquee { "scroll" } else { "cut" };
         // A slide that reads the store is a changing one, which reaches most signs in another way.
-        let source = if !is_changing {
+        let source = if kind != Kind::Changing {
             format!("{text:?}")
         } else {
             format!("function() return store.get('text', {text:?}) end")
@@ -77,9 +85,12 @@ impl Subject {
         } else {
             "hall".into()
         };
-        let script = format!(
-            "{region}:playlist {{ {{ text = {source}, font = '{font}', effect = '{effect}', duration = 4 }} }}\n"
-        );
+        let slide = format!("text = {source}, font = '{font}', effect = '{effect}'");
+        // An interrupt must last until its text has ended, however short its duration.
+        let script = match kind {
+            Kind::Interrupt => format!("{region}:show {{ {slide}, duration = 1 }}\n"),
+            _ => format!("{region}:playlist {{ {{ {slide}, duration = 4 }} }}\n"),
+        };
         Self {
             place,
             text,
@@ -178,9 +189,10 @@ fn check_case(family: &Family, seed: u64) -> usize {
     let sign = super::read_sign(&settings);
     let palette = sign.panel.palette;
     let (places, are_zones) = random_places(&mut random, sign.canvas().bounds(), palette);
+    let kind = [Kind::Still, Kind::Interrupt, Kind::Changing][seed as usize % 3];
     let subjects: Vec<Subject> = places
         .into_iter()
-        .map(|place| Subject::random(&mut random, place, are_zones, seed % 3 == 2, palette))
+        .map(|place| Subject::random(&mut random, place, are_zones, kind, palette))
         .collect();
     let script: String = subjects
         .iter()
@@ -215,17 +227,21 @@ fn check_case(family: &Family, seed: u64) -> usize {
             .iter()
             .map(|(frame, looks)| (frame.crop(place), *looks))
             .collect();
+        let mut first_looks = Vec::new();
         for letter in subject
             .text
             .chars()
             .filter(|letter| !letter.is_whitespace())
         {
             let shape = subject.shape_of(letter, sign.panel);
-            assert!(
-                parts.iter().any(|(part, _)| contains(part, &shape)),
-                "{letter} is never whole with {case}"
-            );
+            let first = parts.iter().position(|(part, _)| contains(part, &shape));
+            assert!(first.is_some(), "{letter} is never whole with {case}");
+            first_looks.push(first);
         }
+        assert!(
+            subject.text.contains('\n') || first_looks.is_sorted(),
+            "the letters come out of order with {case}"
+        );
         let rendered: Vec<Frame> = rendered.iter().map(|frame| frame.crop(place)).collect();
         for run in parts.chunk_by(|(a, _), (b, _)| a == b) {
             let (part, _) = &run[0];

@@ -178,6 +178,7 @@ impl Region {
         context: DrawContext,
     ) {
         interrupt.length = match interrupt.item.page(context, &self.spec, Duration::ZERO) {
+            Some(page) if self.spec.keeps_own_pace => page.length_at_fixed_pace(self.spec.screen()),
             Some(page) => page.length(self.spec.screen()),
             None => interrupt.item.slide.slide.duration,
         };

@@ -27,6 +27,8 @@ pub struct RegionSpec {
     pub place: Rect,
     /// The sign is sent each frame, so the engine does all the moving.
     pub takes_frames: bool,
+    /// The sign takes whole playlists, and decides by itself where moving text rests.
+    pub keeps_own_pace: bool,
     /// Text can scroll here, and the link is quick enough for that.
     pub scrolls: bool,
     /// The sign has pixels, and the link is quick enough for effects.
@@ -44,7 +46,8 @@ impl RegionSpec {
     pub fn new(sign: &Sign, zone: Option<Rect>) -> Self {
         let whole = sign.canvas().bounds();
         // Zones reach a sign that takes whole playlists as one slide show.
-        let is_in_slide_show = zone.is_some() && sign.family.content_kind == ContentKind::Playlists;
+        let keeps_own_pace = sign.family.content_kind == ContentKind::Playlists;
+        let is_in_slide_show = zone.is_some() && keeps_own_pace;
         let zone = zone.unwrap_or(whole);
         let palette = sign.panel.palette;
         let takes_frames = sign.family.content_kind == ContentKind::Frames;
@@ -61,6 +64,7 @@ impl RegionSpec {
             mount: sign.mount,
             place: sign.mount.rect(zone, (whole.width, whole.height)),
             takes_frames,
+            keeps_own_pace,
             scrolls: !is_in_slide_show
                 && time_to_send(zone.height.min(LINE_HEIGHT)) <= MAX_SCROLL_STEP_TIME,
             plays_effects: palette != Palette::Characters

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::upload::{LEFT, RIGHT};
 use super::wire::{self, MODES, Reader};
 use crate::draw::{Canvas, Effect, Frame, Palette, Pixel, Rect};
 use crate::driver::emulate::playback::{self, Entrance, Picture};
@@ -209,9 +210,15 @@ impl CoolLedEmulator {
 
     fn screenfuls(&self, strip: &Frame) -> Vec<Frame> {
         let screen = self.panel.bounds();
-        (0..strip.bounds().width)
+        let width = strip.bounds().width;
+        // A strip that moves right comes in with its right end.
+        let left_edge = |moved: i32| match self.mode {
+            RIGHT => width - screen.width - moved,
+            _ => moved,
+        };
+        (0..width)
             .step_by(screen.width as usize)
-            .map(|x| strip.crop(Rect { x, ..screen }))
+            .map(|moved| strip.crop(screen.moved_by(left_edge(moved), 0)))
             .collect()
     }
 
@@ -219,7 +226,7 @@ impl CoolLedEmulator {
         let (frames, effect, stay) = match self.content.as_ref()? {
             StoredContent::Animation(frames, delay) => (frames.clone(), Effect::CUT, *delay),
             StoredContent::Strip(strip) => {
-                let stay = if matches!(self.mode, 2 | 3) {
+                let stay = if matches!(self.mode, LEFT | RIGHT) {
                     Duration::ZERO
                 } else {
                     Duration::from_secs(2)

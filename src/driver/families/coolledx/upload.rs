@@ -10,8 +10,8 @@ use crate::driver::Panel;
 
 /// The mode in which nothing moves.
 pub const STILL: u8 = 1;
-const LEFT: u8 = 2;
-const RIGHT: u8 = 3;
+pub const LEFT: u8 = 2;
+pub const RIGHT: u8 = 3;
 const TEXT_HEADER_SIZE: usize = 23 + 2 + 80 + 2;
 const ANIMATION_HEADER_SIZE: usize = 24 + 1 + 2;
 pub const MAX_FRAMES: usize = 255;
@@ -300,12 +300,19 @@ fn strip(pages: &[Page], mode: u8, panel: Panel, entries: &mut Vec<LogEntry>) ->
             "the playlist is {width} columns wide and {limit}, so the end is left out"
         )));
         for part in &mut parts {
-            *part = part.crop(Rect {
-                width: part.width().min(room) as i32,
-                ..screen
-            });
-            room -= part.width();
+            let kept = part.width().min(room);
+            let x = if mode == RIGHT {
+                part.width() - kept
+            } else {
+                0
+            };
+            *part = part.crop(Rect::new(x as i32, 0, kept as i32, screen.height));
+            room -= kept;
         }
+    }
+    // A strip that moves right comes in with its right end.
+    if mode == RIGHT {
+        parts.reverse();
     }
     text(&parts.iter().collect::<Vec<_>>(), panel)
 }

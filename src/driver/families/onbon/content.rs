@@ -149,7 +149,7 @@ impl RegionState {
             .collect()
     }
 
-    /// Returns the areas for a playlist, and sets when it is next due.
+    /// Returns the areas for as much of a playlist as fits, and sets when it is next due.
     ///
     /// So that every slide gets its turn, a short playlist is sent again after a whole number of
     /// cycles. A long playlist is sent again between two slides, and starts with the next.
@@ -183,8 +183,8 @@ impl RegionState {
         self.due_at = now + wait;
         each.rotate_left(first);
         let pages = Pages::joined(each.into_iter(), self.place, settings);
-        let all = 0..pages.count();
-        self.areas(pages, all)
+        let fitting = 0..pages.count_that_fits(0).max(1);
+        self.areas(pages, fitting)
     }
 
     /// Returns the areas for a live slide, or for its next part, and sets when it is next due.

@@ -125,8 +125,7 @@ impl Regions {
         Ok(())
     }
 
-    /// Replaces each live slide with the still slides, or with darkness and a fault if those do
-    /// not fit.
+    /// Replaces each live slide with the still slides. It is a fault if only their start fits.
     pub fn leave_still_slides(
         &mut self,
         desired: &Desired,
@@ -142,15 +141,14 @@ impl Regions {
             if !region.is_live() {
                 continue;
             }
-            let mut slides = match zones.get(index) {
+            let slides = match zones.get(index) {
                 Some((_, zone)) => &zone.rotation[..],
                 None => desired.still_slides(port.now()),
             };
             if !region.can_hold(slides, &requests.settings) {
-                slides = &[];
                 outcome = Err(Fault::Refused(
-                    "its still slides do not fit in max_frame, so the card cannot play them by \
-                     itself, and is left dark"
+                    "its still slides do not fit in max_frame, so the card plays only their \
+                     start by itself; shorten them, or raise max_frame"
                         .into(),
                 ));
             }

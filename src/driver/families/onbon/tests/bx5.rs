@@ -242,6 +242,15 @@ fn a_playlist_past_the_largest_frame_is_stepped_through() {
 }
 
 #[test]
+fn a_stop_leaves_the_start_of_a_playlist_that_is_past_the_largest_frame() {
+    let mut rig = Rig::on(&format!("{DUAL}\nmax_frame = 500"), TWO);
+    let problem = rig.run(5.0).try_stop().unwrap_err();
+    assert!(problem.message.contains("only their start"), "{problem}");
+    rig.idle(100.0);
+    assert_eq!(rig.corner(), "R...");
+}
+
+#[test]
 fn tables_go_into_the_card_where_they_fit() {
     let mut rig = Rig::on(
         DUAL,
