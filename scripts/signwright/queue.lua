@@ -104,7 +104,9 @@ local function declare_counter(counter, counter_word)
     console.button { group = title, label = label, event = label:lower(), data = data, fields = fields }
   end
   if counter.sign then
-    counter.sign:playlist { { name = title, text = function() return title .. "\n" .. store.get(key, "-") end } }
+    ---@return string
+    local function text() return title .. "\n" .. store.get(key, "-") end
+    counter.sign:playlist { { name = title, text = text, shrink = true } }
   end
 end
 
@@ -151,7 +153,7 @@ return function(options)
     state.recent = recent
     if options.hall then
       local text = { { text = ticket, color = "green" }, { text = ("\n%s %s"):format(counter_word, counter.name) } }
-      options.hall:show { text = text, duration = options.duration or 5, wake = true }
+      options.hall:show { text = text, shrink = true, duration = options.duration or 5, wake = true }
     end
     return { counter = counter.name, ticket = ticket }
   end

@@ -71,8 +71,10 @@
 ---@field color? signwright.Color
 ---@field wrap? boolean Breaks lines between words.
 ---@field scale? integer Multiplies each pixel, 1 to 32 times.
----@field size? integer The size in pixels of a TTF or OTF font. With no `font`, the largest to use.
+---@field size? integer The size in pixels of a font file. With no `font`, the largest to use.
 ---@field ellipsis? boolean Ends text that does not fit with "…".
+---@field shrink? boolean Takes any bundled font in which the text fits whole, before it scrolls or is cut.
+---@field scroll? boolean|number Moves text that is too long. A number starts a pass every so many seconds.
 ---@field spacing? integer Extra pixels between characters.
 ---@field line_spacing? integer Extra pixels between lines.
 
@@ -80,6 +82,9 @@
 ---@class signwright.SymbolOptions: signwright.Placement
 ---@field color? signwright.Color
 ---@field scale? integer Multiplies each pixel.
+
+---The path of an image in the site, or the content of an image's file.
+---@alias signwright.Image string|{ bytes: string }
 
 ---@class signwright.ImageOptions: signwright.Placement
 ---@field fit? "none"|"shrink"|"contain"|"cover"|"stretch"
@@ -90,13 +95,13 @@
 ---One thing that a sign shows. A slide has exactly one of `text`, `image` and `draw`.
 ---@class signwright.Slide: signwright.TextOptions, signwright.ImageOptions
 ---@field text? signwright.Text|fun(now: signwright.Time): signwright.Text
----@field image? string The path of an image in the site.
+---@field image? signwright.Image
 ---@field draw? signwright.SlideDraw
 ---@field name? string Names the slide in the log, in tests and for `render --slide`.
 ---@field duration? signwright.Duration Default: 10 s.
 ---@field when? signwright.When
 ---@field effect? signwright.Effect
----@field speed? number The speed of the effect, in percent. Default: 50.
+---@field speed? number The speed of the effect and of scrolling, in percent. Default: 50.
 ---@field fps? number Runs `draw` this many times a second, up to 100.
 
 ---An item of a playlist: a slide, or its text or draw function alone. `false` is skipped, so that
@@ -206,10 +211,10 @@ function Canvas:text(text, options) end
 ---@return integer width, integer height
 function Canvas:measure(text, options) end
 
----Draws an image file of the site's.
----@param path string
+---Draws an image.
+---@param image signwright.Image
 ---@param options? signwright.ImageOptions
-function Canvas:image(path, options) end
+function Canvas:image(image, options) end
 
 ---Returns a canvas for a part of this one. It has its own origin, and clips what falls outside it.
 ---@param x number

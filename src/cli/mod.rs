@@ -10,6 +10,7 @@ mod progress;
 mod remote;
 mod render;
 mod run;
+mod sample;
 mod send;
 mod settings;
 mod simulate;
@@ -72,7 +73,7 @@ struct SiteArgument {
     /// The site's folder
     #[arg(default_value = ".")]
     site: PathBuf,
-    /// Where `run` keeps its state [default: .signwright in the site]
+    /// Where `run` keeps its state [default: .signwright in the site]. If it is given, `render` reads the store there
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
 }

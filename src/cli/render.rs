@@ -6,11 +6,12 @@ use std::time::Duration;
 use chrono::Utc;
 use clap::Args;
 
+use super::sample::SampleData;
 use super::{Failure, FailureWatch, SiteArgument, print, report};
 use crate::draw::{Export, ExportFormat, Frame};
-use crate::engine::{Mode, Output};
-use crate::schedule::{StatedTime, duration};
-use crate::simulation::Simulation;
+use crate::engine::Output;
+use crate::schedule::{Moment, StatedTime, duration};
+
 use crate::site::Site;
 
 /// GIF viewers slow down frames that are shorter than this.
@@ -45,6 +46,8 @@ pub struct Render {
     /// Draw round LEDs on a dark board
     #[arg(long, requires = "output")]
     led: bool,
+    #[command(flatten)]
+    sample: SampleData,
 }
 
 fn parse_image_file(text: &str) -> Result<(PathBuf, ExportFormat), String> {
@@ -85,7 +88,8 @@ impl Recording {
     }
 
     /// Returns each frame with how long it stays, in a recording of this `length`.
-    fn finish(self, length: Duration) -> Vec<(Frame, Duration)> {
+    fn finish(mut self, length: Duration) -> Vec<(Frame, Duration)> {
+        self.starts.retain(|(_, start)| *start < length);
         let later_starts = self.starts.iter().skip(1).map(|(_, start)| *start);
         let ends: Vec<Duration> = later_starts.chain([length]).collect();
         let frames = self.starts.into_iter().zip(ends);
@@ -106,15 +110,16 @@ impl Render {
             .at
             .map_or_else(Utc::now, |time| time.to_utc(&site.timezone));
         let sign = site.signs.get(&name).cloned();
-        let mut simulation = Simulation::start(folder, site, at, Mode::AllFrames);
-        let still = simulation.engine.picture(&name, self.slide.as_deref());
+        let state = self.site.state_dir.as_deref();
+        let mut simulation = self.sample.start(folder, site, at, state)?;
+        self.sample.emit_events(&mut simulation)?;
 
         let mut recording = Recording::default();
         let mut failures = FailureWatch::default();
         let end = self
             .length
             .map_or(Duration::ZERO, |length| length - Duration::from_nanos(1));
-        simulation.run_until(end, &mut |now, output| match (output, &sign) {
+        let mut observe = |now: Moment, output| match (output, &sign) {
             (Output::Log(entry), _) => {
                 failures.note(&entry);
                 report(&entry);
@@ -123,7 +128,12 @@ impl Render {
                 recording.add(sign.seen(&frame), now.steady)
             }
             _ => {}
-        });
+        };
+        if self.sample.needs_time() {
+            simulation.run_until_answered(&mut observe);
+        }
+        let still = simulation.engine.picture(&name, self.slide.as_deref());
+        simulation.run_until(end, &mut observe);
         let still = still?;
         let frames = match self.length {
             Some(length) if !recording.starts.is_empty() => recording.finish(length),

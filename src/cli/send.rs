@@ -1,5 +1,6 @@
 //! `signwright send`: shows a text, an image or the test pattern on one sign, with no site.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,8 +15,8 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
 use crate::draw::{
-    Canvas, Effect, Image, ImageStyle, Motion, Page, Palette, Percent, Text, TextStyle,
-    test_pattern,
+    Canvas, Effect, Flaw, Image, ImageDemand, ImageStyle, Motion, Page, Palette, Percent, Text,
+    TextStyle, View, test_pattern,
 };
 use crate::driver::{Brightness, Desired, DesiredBrightness, Panel, read_effect};
 use crate::link::Address;
@@ -189,12 +190,8 @@ impl Send {
             .filter_map(|(key, value)| Some((key, value.as_deref()?.into())))
             .collect();
         let style = TextStyle::of(&options, true).map_err(Failure::Usage)?;
-        let (page, missing) = style.slide(&Text::read(&text.into())?, blank, panel.palette)?;
-        if !missing.is_empty() {
-            let message = format!(
-                "the sign cannot show \"{}\" as typed",
-                missing.iter().collect::<String>()
-            );
+        let (page, flaws) = style.slide(&Text::read(&text.into())?, blank, panel.palette)?;
+        for message in Flaw::warnings(BTreeSet::from_iter(flaws)) {
             let problem = Problem::unplaced(ProblemKind::Appearance, message);
             report(&LogEntry::Warning(problem));
         }
@@ -216,9 +213,18 @@ fn image_page(path: &Path, blank: Page, panel: Panel) -> Result<Page, Failure> {
     let default_style = Fields::any(&Value::Nil)
         .and_then(|fields| ImageStyle::read(fields, true))
         .map_err(String::from)?;
+    let demand = ImageDemand::new(default_style, View::whole(&blank.picture, panel.palette));
     let page = std::fs::read(path)
         .map_err(|error| error.to_string())
-        .and_then(|bytes| Image::decode(&bytes))
+        .and_then(|bytes| Image::decode(&bytes, demand))
+        .inspect(|image| {
+            if let Some(warning) = image.warning {
+                report(&LogEntry::Warning(Problem::unplaced(
+                    ProblemKind::Appearance,
+                    warning,
+                )));
+            }
+        })
         .and_then(|image| default_style.slide(&image, blank, panel.palette));
     Ok(page.map_err(|cause| format!("{}: {cause}", path.display()))?)
 }

@@ -86,6 +86,11 @@ impl View {
         }
     }
 
+    /// Returns the part that is not clipped, in the view's own coordinates.
+    pub fn visible(self) -> Rect {
+        self.clip.moved_by(-self.area.x, -self.area.y)
+    }
+
     /// Returns a view of `part`, which is in this view's coordinates and is clipped by this view.
     pub fn region(self, part: Rect) -> Self {
         let area = Rect {
@@ -120,6 +125,11 @@ impl<'a> Canvas<'a> {
         }
     }
 
+    /// Returns a canvas for `part` of this one.
+    pub fn region(&mut self, part: Rect) -> Canvas<'_> {
+        Canvas::new(self.frame, self.view.region(part))
+    }
+
     pub fn size(&self) -> (i32, i32) {
         (self.view.area.width, self.view.area.height)
     }
@@ -128,10 +138,8 @@ impl<'a> Canvas<'a> {
         self.view.palette
     }
 
-    /// Returns the part that is not clipped, in the canvas's own coordinates.
     pub fn visible(&self) -> Rect {
-        let View { area, clip, .. } = self.view;
-        clip.moved_by(-area.x, -area.y)
+        self.view.visible()
     }
 
     /// Returns the column of the frame at which the canvas starts.

@@ -38,6 +38,11 @@ impl Frame {
         }
     }
 
+    /// Returns how many bytes the pixels of a frame of this size take.
+    pub fn memory_for(size: Rect) -> usize {
+        size.width as usize * size.height as usize * size_of::<Pixel>()
+    }
+
     pub fn width(&self) -> usize {
         self.width
     }

@@ -20,7 +20,7 @@ mod symbols;
 pub mod test_pattern;
 mod text;
 
-pub use self::image::{Image, ImageStyle};
+pub use self::image::{Image, ImageDemand, ImageStyle};
 pub use canvas::{Canvas, Rect, View, coordinate};
 pub use color::{Color, Palette, Pixel};
 pub use effect::{Effect, ScrollDirection};
@@ -32,4 +32,4 @@ pub use screenfuls::Screenful;
 pub use shapes::ShapeStyle;
 pub use split::split;
 pub use symbols::{draw_icon, draw_qr};
-pub use text::{FontFile, Text, TextStyle, cells};
+pub use text::{FallbackFonts, Flaw, FontFile, ScrollClock, ScrollTimes, Text, TextStyle, cells};

@@ -24,6 +24,8 @@ const EFFECT_FRAME_INTERVAL: Duration = Duration::from_millis(40);
 pub struct Percent(pub u8);
 
 impl Percent {
+    pub const DEFAULT_SPEED: Self = Self(50);
+
     /// Reads a number from 0 to 100, and rounds it.
     pub fn read(value: &Value) -> Result<Self, String> {
         match value.number() {
@@ -146,6 +148,15 @@ impl Page {
         self.with_animation(timed.collect())
     }
 
+    /// Returns how many bytes the page's pictures take.
+    pub fn memory_size(&self) -> usize {
+        let count = match &self.motion {
+            Motion::Animation(frames) => frames.len(),
+            _ => 1,
+        };
+        count * Frame::memory_for(self.picture.bounds())
+    }
+
     /// Returns the direction in which the page scrolls, if it does.
     pub fn direction(&self) -> Option<ScrollDirection> {
         match self.motion {
@@ -165,7 +176,9 @@ impl Page {
     }
 
     pub fn time_per_pixel(&self) -> Duration {
-        self.speed.unwrap_or(Percent(50)).time_per_pixel()
+        self.speed
+            .unwrap_or(Percent::DEFAULT_SPEED)
+            .time_per_pixel()
     }
 
     /// Returns how many pixels the picture moves in one pass.

@@ -32,7 +32,7 @@ use chrono::TimeDelta;
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
 use crate::schedule::{FOREVER, Moment};
-use crate::script::{Host, Runtime};
+use crate::script::{Host, Runtime, SlowImages};
 use crate::site::{Folder, Site};
 use crate::store::{SavedState, Store};
 pub use clock_trust::ClockTrust;
@@ -50,6 +50,9 @@ pub use sign::{CachedSlide, Region, SignState};
 
 /// The host's clock counts as stepped when it moves this far against the steady clock.
 const MIN_CLOCK_STEP: TimeDelta = TimeDelta::milliseconds(500);
+
+/// How often the engine looks for images that have been decoded, while there are any to come.
+const IMAGE_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// One running site: its scripts, its store and the state of its signs.
 pub struct Engine {
@@ -85,6 +88,7 @@ impl Engine {
             mode,
             SavedState::default(),
             ClockTrust::Given,
+            SlowImages::Wait,
         )
     }
 
@@ -96,8 +100,10 @@ impl Engine {
         mode: Mode,
         saved: SavedState,
         clock: ClockTrust,
+        slow_images: SlowImages,
     ) -> Self {
-        let host = Rc::new(Host::new(folder, &site, Store::holding(saved.values), now));
+        let store = Store::holding(saved.values);
+        let host = Rc::new(Host::new(folder, &site, store, now, slow_images));
         let signs = site
             .signs
             .iter()
@@ -147,6 +153,7 @@ impl Engine {
         let step = now.step_since(self.host.now());
         self.host.set_now(now);
         self.follow_clock(Some(step).filter(|step| step.abs() > MIN_CLOCK_STEP));
+        self.take_up_decoded_images();
         self.reload_stale_scripts();
         self.run_due_handlers();
         self.refresh_due_signs();
@@ -238,6 +245,11 @@ impl Engine {
             .chain(self.scripts.deadline(self.host.now()))
             .chain(self.reload_deadline())
             .chain(self.clock.deadline())
+            .chain(
+                self.host
+                    .is_decoding_images()
+                    .then(|| self.host.now().steady + IMAGE_POLL_INTERVAL),
+            )
             .fold(FOREVER, Duration::min)
     }
 

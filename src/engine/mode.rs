@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::sign::RegionSpec;
 use crate::driver::ContentKind;
 use crate::script::{AssetVersion, DrawSettings, Host};
 
@@ -52,10 +53,12 @@ impl<'a> DrawContext<'a> {
         }
     }
 
-    pub(super) fn settings(self) -> DrawSettings {
+    pub(super) fn settings(self, spec: &RegionSpec) -> DrawSettings {
         DrawSettings {
             assets: self.assets,
             keeps_texts: self.mode != Mode::Live,
+            slow_images: self.host.slow_images,
+            scrolls_smoothly: spec.is_sent_each_step,
         }
     }
 }

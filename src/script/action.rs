@@ -6,7 +6,7 @@ use super::callback::Callback;
 use super::slide::Slide;
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
-use crate::draw::Rect;
+use crate::draw::{Page, Rect};
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, Interrupt, Playlist, ShowNumber, WeekTable, Windows};
 
@@ -187,11 +187,11 @@ impl Action {
         match self {
             Self::Emit { data, .. } | Self::Control(data) => data.memory_size(),
             Self::Publish(message) => message.payload.len(),
-            Self::Native { call, .. } => call
-                .pictures
-                .iter()
-                .map(|page| 2 * page.picture.width() * page.picture.height())
-                .sum(),
+            Self::Native { call, .. } => call.pictures.iter().map(Page::memory_size).sum(),
+            Self::Playlist { playlist, .. } => {
+                playlist.slides.iter().filter_map(Slide::image_bytes).sum()
+            }
+            Self::Show { interrupt, .. } => interrupt.item.image_bytes().unwrap_or(0),
             _ => 0,
         }
     }

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::images::{Images, SlowImages};
 use super::sandbox::limits;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::draw::{FontFile, Image};
+use crate::draw::FontFile;
 use crate::site::{Fingerprint, Folder, SitePath};
 
 /// A script may try any number of names, so past this many files the failures are forgotten.
-const MAX_FILES: usize = 4096;
+pub(super) const MAX_FILES: usize = 4096;
 
 /// Which version to use of a file that was good once, and is broken now.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -30,13 +31,9 @@ struct CachedFile<T> {
 }
 
 impl<T> CachedFile<T> {
-    fn new(
-        path: &SitePath,
-        content: Result<Vec<u8>, Problem>,
-        decode: Decode<T>,
-        earlier: Option<Rc<T>>,
-    ) -> Self {
-        let fingerprint = Fingerprint::of(&content);
+    fn read(path: &SitePath, folder: &Folder, decode: Decode<T>, earlier: Option<Rc<T>>) -> Self {
+        let fingerprint = folder.stamp(path);
+        let content = folder.read_asset(path);
         let undecodable = |cause| Problem::new(Place::file(path), ProblemKind::BadFile, cause);
         let current = content.and_then(|bytes| decode(bytes).map(Rc::new).map_err(undecodable));
         let last_good = current.as_ref().ok().cloned().or(earlier);
@@ -44,6 +41,13 @@ impl<T> CachedFile<T> {
             fingerprint,
             current,
             last_good,
+        }
+    }
+
+    fn version(&self, version: AssetVersion) -> Result<Rc<T>, Problem> {
+        match (&self.last_good, version) {
+            (Some(asset), AssetVersion::LastGood) => Ok(asset.clone()),
+            _ => self.current.clone(),
         }
     }
 }
@@ -71,18 +75,20 @@ impl<T> DecodedFiles<T> {
         folder: &Folder,
         version: AssetVersion,
     ) -> Result<Rc<T>, Problem> {
+        if let Some(file) = self.files.get(path) {
+            return file.version(version);
+        }
         if self.files.len() >= MAX_FILES {
             self.files.retain(|_, file| file.last_good.is_some());
         }
         let read = || {
-            let read = || CachedFile::new(path, folder.read(path), self.decode, None);
+            let read = || CachedFile::read(path, folder, self.decode, None);
             limits::first_read(read, |file| file.current.is_ok())
         };
-        let file = self.files.entry(path.clone()).or_insert_with(read);
-        match (&file.last_good, version) {
-            (Some(asset), AssetVersion::LastGood) => Ok(asset.clone()),
-            _ => file.current.clone(),
-        }
+        self.files
+            .entry(path.clone())
+            .or_insert_with(read)
+            .version(version)
     }
 
     fn broken(&self) -> impl Iterator<Item = Problem> {
@@ -93,9 +99,8 @@ impl<T> DecodedFiles<T> {
     fn refresh(&mut self, folder: &Folder) -> Vec<ChangedAsset> {
         let mut changed = Vec::new();
         for (path, file) in &mut self.files {
-            let content = folder.read(path);
-            if Fingerprint::of(&content) != file.fingerprint {
-                *file = CachedFile::new(path, content, self.decode, file.last_good.take());
+            if folder.stamp(path) != file.fingerprint {
+                *file = CachedFile::read(path, folder, self.decode, file.last_good.take());
                 changed.push((path.clone(), file.current.as_ref().err().cloned()));
             }
         }
@@ -106,7 +111,7 @@ impl<T> DecodedFiles<T> {
 /// The files that drawings use.
 pub struct Assets {
     folder: Folder,
-    images: DecodedFiles<Image>,
+    pub images: Images,
     fonts: DecodedFiles<FontFile>,
     data: DecodedFiles<Vec<u8>>,
 }
@@ -114,19 +119,11 @@ pub struct Assets {
 impl Assets {
     pub(super) fn new(folder: Folder) -> Self {
         Self {
+            images: Images::new(folder.clone()),
             folder,
-            images: DecodedFiles::new(|bytes| Image::decode(&bytes)),
             fonts: DecodedFiles::new(FontFile::decode),
             data: DecodedFiles::new(Ok),
         }
-    }
-
-    pub(super) fn image(
-        &mut self,
-        path: &SitePath,
-        version: AssetVersion,
-    ) -> Result<Rc<Image>, Problem> {
-        self.images.get(path, &self.folder, version)
     }
 
     pub(super) fn font(
@@ -143,8 +140,7 @@ impl Assets {
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
         self.images
-            .files
-            .keys()
+            .paths()
             .chain(self.fonts.files.keys())
             .chain(self.data.files.keys())
     }
@@ -155,8 +151,8 @@ impl Assets {
     }
 
     /// Reads every file again, and returns the ones that have changed.
-    pub fn refresh(&mut self) -> Vec<ChangedAsset> {
-        let mut changed = self.images.refresh(&self.folder);
+    pub fn refresh(&mut self, slow_images: SlowImages) -> Vec<ChangedAsset> {
+        let mut changed = self.images.refresh(slow_images);
         changed.extend(self.fonts.refresh(&self.folder));
         changed.extend(self.data.refresh(&self.folder));
         changed
@@ -164,7 +160,7 @@ impl Assets {
 
     /// Forgets every file for which `keep` is false.
     pub fn retain(&mut self, keep: impl Fn(&SitePath) -> bool) {
-        self.images.files.retain(|path, _| keep(path));
+        self.images.retain(&keep);
         self.fonts.files.retain(|path, _| keep(path));
         self.data.files.retain(|path, _| keep(path));
     }

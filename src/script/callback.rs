@@ -1,7 +1,6 @@
 //! Lua functions that a script has handed to the engine: handlers, and functions that draw.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use mlua::{Function, MultiValue, Thread};
@@ -10,7 +9,7 @@ use super::api::canvas::LuaCanvas;
 use super::api::time::LuaTime;
 use super::context::Phase;
 use super::convert::{data_from_lua, from_lua, to_lua};
-use super::drawing::{DrawSettings, Reads};
+use super::drawing::{DrawSettings, Reads, SlideTime};
 use super::error;
 use super::interpreter::Script;
 use super::sandbox::resume::{resume, run_to_end};
@@ -95,20 +94,20 @@ impl Callback {
         self.script.enter(Phase::Loading, || self.place(), run)
     }
 
-    /// Runs the function as a slide's `draw`. The slide has been on for `elapsed`.
+    /// Runs the function as a slide's `draw`.
     pub(super) fn draw(
         &self,
         panel: Panel,
-        elapsed: Duration,
+        time: SlideTime,
         settings: DrawSettings,
         slide_place: &Place,
     ) -> (Result<Frame, Problem>, Reads) {
-        let (canvas, shared_frame) = LuaCanvas::new(&self.script.context, panel, elapsed, settings);
+        let (canvas, shared_frame) = LuaCanvas::new(&self.script.context, panel, time, settings);
         let (drawn, reads) = self.run_read_only(slide_place, |now| {
             self.function.call((
                 canvas,
                 self.takes_time.then_some(now),
-                elapsed.as_secs_f64(),
+                time.elapsed.as_secs_f64(),
             ))
         });
         let frame = shared_frame.take().unwrap_or_else(|| panel.blank());

@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use mlua::{Lua, Table};
 
+use super::decoder::ImageSource;
 use crate::base::value::Value;
 use crate::schedule::duration;
+use crate::site::SitePath;
 
 /// An argument of any Lua type. The API checks its own arguments, for the sake of better messages.
 pub type Any = mlua::Value;
@@ -89,6 +91,27 @@ pub fn read_interval(value: &Value) -> Result<Duration, String> {
     match duration(value)? {
         length if length >= MIN_INTERVAL => Ok(length),
         _ => Err(value.expected("at least 10 ms")),
+    }
+}
+
+/// Reads where an image is: the path of a file, or `{ bytes = … }` with a file's content.
+pub fn read_image(value: &mlua::Value) -> Result<ImageSource, String> {
+    const FORMS: &str = "a file's path, or its content as { bytes = … }";
+    if let mlua::Value::Table(table) = value {
+        let TableParts { items, named, .. } = TableParts::of(table)?;
+        return match named.get("bytes") {
+            Some(mlua::Value::String(bytes)) if items.is_empty() && named.len() == 1 => {
+                Ok(ImageSource::Bytes(bytes.as_bytes()[..].into()))
+            }
+            _ => Err(format!("expected {FORMS}")),
+        };
+    }
+    match from_lua(value) {
+        Ok(Value::Text(path)) if !path.contains(char::is_control) && !path.starts_with('<') => {
+            SitePath::new(&path).map(ImageSource::File)
+        }
+        Ok(Value::Text(_)) | Err(_) => Err(format!("expected {FORMS}")),
+        Ok(other) => Err(other.expected(FORMS)),
     }
 }
 

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::assets::AssetVersion;
-use crate::draw::Text;
+use super::decoder::ImageSource;
+use super::images::SlowImages;
+use crate::draw::{ScrollTimes, Text};
 use crate::schedule::TimeUnit;
 use crate::site::SitePath;
 
@@ -16,6 +18,19 @@ pub struct DrawSettings {
     pub assets: AssetVersion,
     /// Whether to fill [`Reads::texts`]. That costs a copy of each text, so a live engine does not.
     pub keeps_texts: bool,
+    pub slow_images: SlowImages,
+    /// The sign can be sent each step of a text that scrolls within a drawing.
+    pub scrolls_smoothly: bool,
+}
+
+/// How a slide that is being drawn stands in time.
+#[derive(Clone, Copy)]
+pub struct SlideTime {
+    /// How long the slide has been on.
+    pub elapsed: Duration,
+    pub duration: Duration,
+    /// How long scrolling text takes to move by a pixel.
+    pub time_per_pixel: Duration,
 }
 
 /// What a drawing looked at. The drawing is out of date once any of it changes.
@@ -28,6 +43,12 @@ pub struct Reads {
     pub files: BTreeSet<SitePath>,
     /// How soon an animated image in it moves to its next frame.
     pub next_frame: Option<Duration>,
+    /// The times of the texts that scroll in it.
+    pub scrolling: Option<ScrollTimes>,
+    /// The images that it drew from bytes. They stay decoded for as long as they are here.
+    pub images_from_bytes: BTreeSet<ImageSource>,
+    /// The images that it lacks, because they are still being decoded.
+    pub awaited_images: BTreeSet<ImageSource>,
     /// The first texts that it drew, which a site's tests can ask for.
     pub texts: Vec<String>,
 }

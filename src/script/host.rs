@@ -2,18 +2,22 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use chrono::NaiveDateTime;
 
 use super::assets::{AssetVersion, Assets};
-use super::drawing::Reads;
+use super::decoder::ImageSource;
+use super::drawing::{DrawSettings, Reads};
+use super::images::SlowImages;
+
 use super::sandbox::fairness::Round;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::spelling::quoted;
+
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::{Palette, TextStyle};
+use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, TextStyle};
 use crate::schedule::{Location, Moment, TimeZone, Windows};
 use crate::site::{Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
@@ -32,6 +36,9 @@ pub struct Host {
     pub assets: RefCell<Assets>,
     /// The scheduler's current round.
     pub round: Round,
+    pub slow_images: SlowImages,
+    /// How many bytes the pictures of all drawn slides take.
+    pub picture_bytes: Rc<Cell<usize>>,
 
     // These come from site.toml, and only `set_site` changes them.
     pub timezone: RefCell<TimeZone>,
@@ -39,6 +46,7 @@ pub struct Host {
     pub location: RefCell<Option<Arc<Location>>>,
     pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
     pub limits: Cell<Limits>,
+    pub fallback_fonts: RefCell<Vec<SitePath>>,
 
     now: Cell<Moment>,
     /// `now` as a wall time, once somebody has asked for it.
@@ -47,28 +55,36 @@ pub struct Host {
     last_id: Cell<u64>,
     /// The time zones that scripts have named, by name in lower case.
     other_timezones: RefCell<BTreeMap<String, TimeZone>>,
-    /// The characters that have been reported as missing, and whether on a sign of characters.
-    missing_glyphs: RefCell<BTreeSet<(char, bool)>>,
+    reported_flaws: RefCell<BTreeSet<Flaw>>,
 }
 
 impl Host {
-    pub fn new(folder: Folder, site: &Site, store: Store, now: Moment) -> Self {
+    pub fn new(
+        folder: Folder,
+        site: &Site,
+        store: Store,
+        now: Moment,
+        slow_images: SlowImages,
+    ) -> Self {
         Self {
             assets: Assets::new(folder.clone()).into(),
             folder,
             store: store.into(),
             round: Round::default(),
+            slow_images,
+            picture_bytes: Rc::default(),
             timezone: site.timezone.clone().into(),
             locale: site.locale.into(),
             location: site.location.clone().into(),
             signs: site.signs.clone().into(),
             limits: site.limits.into(),
+            fallback_fonts: site.fallback_fonts.clone().into(),
             now: now.into(),
             wall: Cell::default(),
             reports: RefCell::default(),
             last_id: 0.into(),
             other_timezones: RefCell::default(),
-            missing_glyphs: RefCell::default(),
+            reported_flaws: RefCell::default(),
         }
     }
 
@@ -99,6 +115,7 @@ impl Host {
         self.location.replace(site.location.clone());
         self.signs.replace(site.signs.clone());
         self.limits.set(site.limits);
+        self.fallback_fonts.replace(site.fallback_fonts.clone());
         self.wall.set(None);
     }
 
@@ -151,7 +168,7 @@ impl Host {
         Ok(timezones.entry(key).or_insert(timezone).clone())
     }
 
-    /// Reads the options of a text. If they name a font file, that is noted in `reads`.
+    /// Reads the options of a text. The font files that it may use are noted in `reads`.
     pub(super) fn text_style(
         &self,
         fields: Fields,
@@ -159,43 +176,82 @@ impl Host {
         version: AssetVersion,
         reads: &RefCell<Reads>,
     ) -> Result<TextStyle, FieldError> {
-        TextStyle::read(fields, centred, &|path, size| {
+        let mut style = TextStyle::read(fields, centred, &|path, size| {
             let path = SitePath::new(path)?;
             reads.borrow_mut().files.insert(path.clone());
             let font = self.assets.borrow_mut().font(&path, version);
             font.map_err(|problem| problem.to_string())?.at(size)
-        })
+        })?;
+        if !self.fallback_fonts.borrow().is_empty() {
+            style.set_fallbacks(self.load_fallback_fonts(&mut reads.borrow_mut()));
+        }
+        Ok(style)
     }
 
-    /// Warns of `characters` that could not be drawn. Each character is reported only once.
-    pub(super) fn report_missing(
+    /// A font that cannot be read is reported and left out, since most texts do not need it.
+    fn load_fallback_fonts(&self, reads: &mut Reads) -> FallbackFonts {
+        let mut fonts = Vec::new();
+        for path in self.fallback_fonts.borrow().iter() {
+            if !reads.files.contains(path) {
+                reads.files.insert(path.clone());
+            }
+            let font = self.assets.borrow_mut().font(path, AssetVersion::LastGood);
+            match font {
+                Ok(font) => fonts.push(font),
+                Err(problem) => self.report_once(LogEntry::Error(
+                    problem.followed_by("; this font of fallback_fonts in site.toml is left out"),
+                )),
+            }
+        }
+        FallbackFonts::new(fonts)
+    }
+
+    /// Returns an image for a drawing, unless it is still being decoded, and notes it in `reads`.
+    pub(super) fn image(
         &self,
-        characters: Vec<char>,
-        palette: Palette,
-        place: impl FnOnce() -> Place,
-    ) {
-        let in_cells = palette == Palette::Characters;
-        let is_new = |character: &char| {
-            self.missing_glyphs
-                .borrow_mut()
-                .insert((*character, in_cells))
+        source: &ImageSource,
+        demand: ImageDemand,
+        settings: DrawSettings,
+        reads: &mut Reads,
+    ) -> Result<Option<Rc<Image>>, Problem> {
+        let images = &mut self.assets.borrow_mut().images;
+        let image = images.get(source, demand, (settings.assets, settings.slow_images));
+        match source {
+            ImageSource::File(path) => reads.files.insert(path.clone()),
+            ImageSource::Bytes(_) => reads.images_from_bytes.insert(images.shared(source)),
         };
-        let new: String = characters.into_iter().filter(is_new).collect();
-        if new.is_empty() {
+        match &image {
+            Ok(None) => _ = reads.awaited_images.insert(images.shared(source)),
+            Ok(Some(image)) => {
+                if let Some(warning) = image.warning {
+                    self.report_once(LogEntry::Warning(
+                        source.problem(ProblemKind::Appearance, warning),
+                    ));
+                }
+            }
+            Err(_) => {}
+        }
+        image
+    }
+
+    pub fn is_decoding_images(&self) -> bool {
+        self.assets.borrow().images.is_decoding()
+    }
+
+    /// Warns of the `flaws` of a text. Each is reported only once.
+    #[inline]
+    pub(super) fn report_flaws(&self, mut flaws: Vec<Flaw>, place: impl FnOnce() -> Place) {
+        flaws.retain(|flaw| self.reported_flaws.borrow_mut().insert(*flaw));
+        if flaws.is_empty() {
             return;
         }
-        let message = if in_cells {
-            format!(
-                "the sign has no {}; it is spelt in ASCII, or shown as ?",
-                quoted(&new)
-            )
-        } else {
-            format!("no font has {}; a box is shown", quoted(&new))
-        };
-        self.report(LogEntry::Warning(Problem::new(
-            place(),
-            ProblemKind::Appearance,
-            message,
-        )));
+        let place = place();
+        for message in Flaw::warnings(flaws) {
+            self.report(LogEntry::Warning(Problem::new(
+                place.clone(),
+                ProblemKind::Appearance,
+                message,
+            )));
+        }
     }
 }

@@ -7,14 +7,17 @@ use std::time::Duration;
 
 use super::assets::AssetVersion;
 use super::callback::Callback;
-use super::convert::{TableParts, from_lua, read_interval};
-use super::drawing::{DrawSettings, Reads};
+use super::convert::{TableParts, from_lua, read_image, read_interval};
+use super::decoder::ImageSource;
+use super::drawing::{DrawSettings, Reads, SlideTime};
 use super::host::Host;
 use super::interpreter::Script;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
-use crate::draw::{Effect, Frame, ImageStyle, Page, Palette, Percent, Text, TextStyle};
+use crate::draw::{
+    Effect, Frame, ImageDemand, ImageStyle, Page, Palette, Percent, Text, TextStyle, View,
+};
 use crate::driver::{Panel, read_effect};
 use crate::schedule::Windows;
 use crate::site::SitePath;
@@ -37,7 +40,7 @@ enum SlideSource {
         text: TextSource,
         options: Value,
     },
-    Image(SitePath, ImageStyle),
+    Image(ImageSource, ImageStyle),
     Draw(Callback),
 }
 
@@ -48,6 +51,8 @@ pub struct SlideTable {
     pub options: Value,
     draw_function: Option<Callback>,
     text_function: Option<Callback>,
+    /// An image that is given as bytes, which are not plain data.
+    image_bytes: Option<ImageSource>,
 }
 
 impl SlideTable {
@@ -92,6 +97,12 @@ impl SlideTable {
         } else {
             None
         };
+        let image = parts.named.get("image").map(read_image).transpose();
+        let image = image.map_err(|cause| format!("image: {cause}"))?;
+        let image_bytes = image.filter(|image| matches!(image, ImageSource::Bytes(_)));
+        if image_bytes.is_some() {
+            parts.named.remove("image");
+        }
         let callback = |function| Callback::new(script, function);
         Ok(Self {
             options: parts.options()?,
@@ -100,6 +111,7 @@ impl SlideTable {
                 .transpose()
                 .map_err(|cause| format!("draw: {cause}"))?,
             text_function: text.map(callback).transpose()?,
+            image_bytes,
         })
     }
 
@@ -115,7 +127,8 @@ impl SlideTable {
                 .map_err(|error| format!("{} does not apply to {kind}", error.key))
         };
         let has_text = all.has("text") || self.text_function.is_some();
-        match (has_text, all.has("image"), &self.draw_function) {
+        let has_image = all.has("image") || self.image_bytes.is_some();
+        match (has_text, has_image, &self.draw_function) {
             (true, false, None) => {
                 host.text_style(
                     only_for("text", TextStyle::OPTIONS)?,
@@ -133,9 +146,14 @@ impl SlideTable {
                 })
             }
             (false, true, None) => {
-                let path = all.need("image", |value| SitePath::new(value.text()?))?;
+                let image = match &self.image_bytes {
+                    Some(bytes) => bytes.clone(),
+                    None => {
+                        ImageSource::File(all.need("image", |value| SitePath::new(value.text()?))?)
+                    }
+                };
                 let style = ImageStyle::read(only_for("an image", ImageStyle::OPTIONS)?, true)?;
-                Ok(SlideSource::Image(path, style))
+                Ok(SlideSource::Image(image, style))
             }
             (false, false, Some(function)) => {
                 only_for("a draw function", &[])?;
@@ -194,8 +212,10 @@ impl Slide {
                     text: TextSource::Fixed(text),
                     ..
                 } => text.joined(),
-                SlideSource::Image(path, _) => path.to_string(),
-                SlideSource::Text { .. } | SlideSource::Draw(_) => place.to_string(),
+                SlideSource::Image(ImageSource::File(path), _) => path.to_string(),
+                SlideSource::Text { .. } | SlideSource::Image(..) | SlideSource::Draw(_) => {
+                    place.to_string()
+                }
             });
         let frame_time = fields.get("fps", read_frame_time)?;
         let is_drawn_by_function = matches!(source, SlideSource::Draw(_));
@@ -227,6 +247,14 @@ impl Slide {
                 ..
             } => text.characters(),
             _ => 0,
+        }
+    }
+
+    /// Returns the size of the slide's image, if that was given as bytes.
+    pub(super) fn image_bytes(&self) -> Option<usize> {
+        match &self.source {
+            SlideSource::Image(ImageSource::Bytes(bytes), _) => Some(bytes.len()),
+            _ => None,
         }
     }
 
@@ -266,20 +294,31 @@ impl Slide {
                 });
                 (page, reads.take())
             }
-            SlideSource::Image(path, style) => {
-                let page = self.draw_image(host, path, style, panel, settings);
-                let reads = Reads {
-                    files: [path.clone()].into(),
-                    ..Reads::default()
-                };
+            SlideSource::Image(source, style) => {
+                let mut reads = Reads::default();
+                let page = self.draw_image(host, (source, style), panel, settings, &mut reads);
                 (
                     page.map_err(|problem| problem.at(self.place.clone())),
                     reads,
                 )
             }
             SlideSource::Draw(function) => {
-                let (frame, reads) = function.draw(panel, elapsed, settings, &self.place);
-                (frame.map(|frame| self.page_of(frame)), reads)
+                let time = SlideTime {
+                    elapsed,
+                    duration: self.duration,
+                    time_per_pixel: self
+                        .speed
+                        .unwrap_or(Percent::DEFAULT_SPEED)
+                        .time_per_pixel(),
+                };
+                let (frame, reads) = function.draw(panel, time, settings, &self.place);
+                // The slide stays until its scrolling texts have ended.
+                let pass = reads.scrolling.map_or(Duration::ZERO, |times| times.pass);
+                let page_of = |frame| Page {
+                    duration: self.duration.max(pass),
+                    ..self.page_of(frame)
+                };
+                (frame.map(page_of), reads)
             }
         }
     }
@@ -303,29 +342,38 @@ impl Slide {
     ) -> Result<Page, String> {
         reads.borrow_mut().note_text(text, settings);
         let style = host.text_style(Fields::any(options)?, true, settings.assets, reads)?;
-        let (page, missing) = style.slide(text, self.page_of(panel.blank()), panel.palette)?;
-        host.report_missing(missing, panel.palette, || self.place.clone());
+        let (page, flaws) = style.slide(text, self.page_of(panel.blank()), panel.palette)?;
+        host.report_flaws(flaws, || self.place.clone());
         Ok(page)
     }
 
     fn draw_image(
         &self,
         host: &Host,
-        path: &SitePath,
-        style: &ImageStyle,
+        (source, style): (&ImageSource, &ImageStyle),
         panel: Panel,
         settings: DrawSettings,
+        reads: &mut Reads,
     ) -> Result<Page, Problem> {
         if panel.palette == Palette::Characters {
-            let message = format!("this sign shows only text, so {path} is blank");
+            let name = match source {
+                ImageSource::File(path) => path.as_str(),
+                ImageSource::Bytes(_) => "the image",
+            };
+            let message = format!("this sign shows only text, so {name} is blank");
             host.report_once(LogEntry::Warning(Problem::new(
                 self.place.clone(),
                 ProblemKind::Appearance,
                 message,
             )));
         }
-        let image = host.assets.borrow_mut().image(path, settings.assets)?;
-        let page = style.slide(&image, self.page_of(panel.blank()), panel.palette);
-        page.map_err(|cause| Problem::new(Place::file(path), ProblemKind::BadFile, cause))
+        let blank = self.page_of(panel.blank());
+        let demand = ImageDemand::new(*style, View::whole(&blank.picture, panel.palette));
+        match host.image(source, demand, settings, reads)? {
+            Some(image) => style
+                .slide(&image, blank, panel.palette)
+                .map_err(|cause| source.problem(ProblemKind::BadFile, cause)),
+            None => Ok(blank),
+        }
     }
 }

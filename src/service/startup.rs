@@ -19,6 +19,7 @@ use super::{Input, LogFormat, Options, Service};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::{ClockTrust, Engine, Mode};
+use crate::script::SlowImages;
 use crate::site::{Folder, Site};
 use crate::store::{ClockKind, Database};
 
@@ -93,7 +94,15 @@ impl Service {
             ),
         };
         Ok(Self {
-            engine: Engine::resume(folder, site, clock.start(), Mode::Live, saved, trust),
+            engine: Engine::resume(
+                folder,
+                site,
+                clock.start(),
+                Mode::Live,
+                saved,
+                trust,
+                SlowImages::DrawLater,
+            ),
             boot,
             note_running_at: Duration::ZERO,
             problems: ProblemList::default(),

@@ -15,7 +15,7 @@ use chrono::{DateTime, Utc};
 use crate::base::value::Value;
 use crate::engine::{ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::schedule::Moment;
-use crate::script::Fetch;
+use crate::script::{Fetch, SlowImages};
 use crate::site::{Folder, Site};
 use crate::store::SavedState;
 pub use airtime::Airtime;
@@ -29,6 +29,18 @@ pub struct HttpStub {
     pub url_prefix: String,
     /// An error is the reason that the script is given.
     pub reply: Result<Value, String>,
+}
+
+impl HttpStub {
+    /// Returns a reply as a script gets it.
+    pub fn reply(status: i64, body: Value) -> Value {
+        Value::map([
+            ("status", Value::Integer(status)),
+            ("ok", Value::Bool(status / 100 == 2)),
+            ("headers", Value::map([])),
+            ("body", body),
+        ])
+    }
 }
 
 /// An event to be emitted at a steady time.
@@ -101,7 +113,15 @@ impl Simulation {
     ) -> Self {
         let now = Moment::start(at);
         Self {
-            engine: Engine::resume(folder, site, now, mode, saved, ClockTrust::Given),
+            engine: Engine::resume(
+                folder,
+                site,
+                now,
+                mode,
+                saved,
+                ClockTrust::Given,
+                SlowImages::Wait,
+            ),
             now,
             stubs: Vec::new(),
             scheduler: Scheduler::default(),
@@ -118,6 +138,21 @@ impl Simulation {
     /// goes to `observe`.
     pub fn run_until(&mut self, end: Duration, observe: &mut impl FnMut(Moment, Output)) {
         self.run_while(|| true, end, observe);
+    }
+
+    /// Does all that is due now, and goes on while a script waits for a reply. One that asks again
+    /// and again is left after half a second.
+    pub fn run_until_answered(&mut self, observe: &mut impl FnMut(Moment, Output)) {
+        let latest = self.now.steady + 50 * REPLY_TIME;
+        self.run_until(self.now.steady, observe);
+        while let Some(reply) = self
+            .future
+            .replies
+            .front()
+            .filter(|reply| reply.at <= latest)
+        {
+            self.run_until(reply.at, observe);
+        }
     }
 
     /// Runs as [`Self::run_until`] does, but stops early if `should_go_on` says so. Returns whether

@@ -9,6 +9,10 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::{self, quoted};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
+/// The limit for an image or a font.
+const MAX_ASSET_BYTES: u64 = 64 << 20;
+/// A larger file than this is not read just to see whether it has changed.
+const MAX_COMPARED_BYTES: u64 = 256 << 10;
 const SCRIPTS: &str = "scripts";
 
 /// A path inside a site, with `/` between its parts and no `.` or `..`.
@@ -118,6 +122,32 @@ impl Folder {
 
     /// Reads one of the site's files. A missing file is a problem of the kind `NotFound`.
     pub fn read(&self, path: &SitePath) -> Result<Vec<u8>, Problem> {
+        self.read_within(path, MAX_FILE_BYTES)
+    }
+
+    /// Reads an image or a font, which may be larger than other files.
+    pub fn read_asset(&self, path: &SitePath) -> Result<Vec<u8>, Problem> {
+        self.read_within(path, MAX_ASSET_BYTES)
+    }
+
+    /// Returns a fingerprint that changes when a file does. For a large file, it goes by the size
+    /// and the times instead of the content.
+    pub fn stamp(&self, path: &SitePath) -> Fingerprint {
+        match self.root.join(&path.0).metadata() {
+            Ok(file) if file.len() > MAX_COMPARED_BYTES => {
+                let facts = (
+                    file.len(),
+                    file.modified().ok(),
+                    file.created().ok(),
+                    file.permissions(),
+                );
+                Fingerprint::of(&Ok(format!("{facts:?}").into_bytes()))
+            }
+            _ => Fingerprint::of(&self.read(path)),
+        }
+    }
+
+    fn read_within(&self, path: &SitePath, max_bytes: u64) -> Result<Vec<u8>, Problem> {
         let unreadable = |cause: &str| Problem::new(Place::file(path), ProblemKind::BadFile, cause);
         let failed = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => {
@@ -139,8 +169,8 @@ impl Folder {
         if !metadata.is_file() {
             return Err(unreadable("this is not a file"));
         }
-        if metadata.len() > MAX_FILE_BYTES {
-            let mebibytes = MAX_FILE_BYTES >> 20;
+        if metadata.len() > max_bytes {
+            let mebibytes = max_bytes >> 20;
             return Err(unreadable(&format!(
                 "the file is past the limit of {mebibytes} MiB"
             )));

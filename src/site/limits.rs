@@ -13,6 +13,8 @@ pub struct Limits {
     pub time: Duration,
     /// The memory of the script's Lua state, in bytes.
     pub memory: usize,
+    /// The memory of the pictures of the slides that one run declares, in bytes.
+    pub pictures: usize,
 }
 
 impl Default for Limits {
@@ -20,16 +22,22 @@ impl Default for Limits {
         Self {
             time: Duration::from_millis(900),
             memory: 64 << 20,
+            pictures: 512 << 20,
         }
     }
 }
 
 impl Limits {
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
-        let fields = Fields::new(table, &[&["time", "memory"]])?;
+        let fields = Fields::new(table, &[&["time", "memory", "pictures"]])?;
         let mut limits = Self::default();
         if let Some(mebibytes) = fields.get("memory", |value| value.whole(1..=2047_u16))? {
             limits.memory = usize::from(mebibytes) << 20;
+        }
+        if let Some(mebibytes) = fields.get("pictures", |value| value.whole(1..=u16::MAX))? {
+            limits.pictures = usize::from(mebibytes)
+                .saturating_mul(1 << 20)
+                .min(usize::MAX / 4);
         }
         if let Some(time) = fields.get("time", read_time)? {
             limits.time = time;

@@ -37,6 +37,7 @@ const KEYS: &[&str] = &[
     "locale",
     "latitude",
     "longitude",
+    "fallback_fonts",
     "signs",
     "http",
     "mqtt",
@@ -51,6 +52,8 @@ pub struct Site {
     pub locale: Locale,
     /// The site's latitude and longitude, if they are set.
     pub location: Option<Arc<Location>>,
+    /// The fonts for characters that a text's own font lacks, in the order in which to try them.
+    pub fallback_fonts: Vec<SitePath>,
     /// The signs, by name. There is at least one.
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub services: Services,
@@ -114,6 +117,14 @@ impl Site {
             .map_err(at_top)?
             .unwrap_or_default();
         let location = read_location(fields, &timezone).map_err(at_top)?;
+        let read_paths = |paths: &Value| {
+            paths
+                .one_or_many()
+                .iter()
+                .map(|path| SitePath::new(path.text()?))
+                .collect()
+        };
+        let fallback_fonts = fields.get("fallback_fonts", read_paths).map_err(at_top)?;
         let signs = read_signs(&document)?;
         let warning_about = |(name, sign): (&String, &Arc<Sign>)| {
             Some(document.field_error(&["signs", name], sign.config.warning()?))
@@ -130,6 +141,7 @@ impl Site {
             timezone,
             locale,
             location,
+            fallback_fonts: fallback_fonts.unwrap_or_default(),
             signs,
             services,
             limits: limits.unwrap_or_default(),

@@ -104,6 +104,26 @@ fn read(connection: &Connection, clock: ClockKind) -> Result<Option<SavedState>,
     }))
 }
 
+/// Reads the store's values in a state folder, and changes nothing. An engine may be using it.
+pub fn read_store(state: &Path) -> Result<BTreeMap<String, Value>, Problem> {
+    let path = state.join(FILE_NAME);
+    let saved = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)
+        .map_err(OpenError::from)
+        .and_then(|connection| read(&connection, ClockKind::Host));
+    let cause = match saved {
+        Ok(saved) => return Ok(saved.unwrap_or_default().values),
+        Err(_) if !path.exists() => {
+            "there is no such file; has the site run with this state folder?".into()
+        }
+        Err(OpenError::LaterFormat(_)) => "a later release of Signwright wrote it".into(),
+        Err(OpenError::Damaged(cause) | OpenError::Other(cause)) => cause,
+    };
+    Err(storage_problem(format!(
+        "cannot read {}: {cause}",
+        path.display()
+    )))
+}
+
 fn read_values(connection: &Connection, table: &str) -> Result<BTreeMap<String, Value>, OpenError> {
     let mut values = BTreeMap::new();
     let mut query = connection.prepare(&format!("SELECT key, json FROM {table}"))?;

@@ -7,6 +7,6 @@ mod plays;
 mod values;
 
 pub use database::{Database, LastSeen, Play, SavedState};
-pub use file::ClockKind;
+pub use file::{ClockKind, read_store};
 pub use plays::plays_as_csv;
 pub use values::Store;

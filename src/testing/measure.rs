@@ -98,6 +98,7 @@ fn against_pillow(
         &site,
         Default::default(),
         Moment::start(DateTime::UNIX_EPOCH),
+        Default::default(),
     ));
     let transaction = Runtime::new(&host).begin();
     let _script = transaction

@@ -236,7 +236,15 @@ impl Rig {
 
     fn resume(&mut self, saved: SavedState, trust: ClockTrust) {
         let (root, site) = open(&self.folder);
-        self.engine = Engine::resume(root, site, self.port.now, Mode::Live, saved, trust);
+        self.engine = Engine::resume(
+            root,
+            site,
+            self.port.now,
+            Mode::Live,
+            saved,
+            trust,
+            Default::default(),
+        );
         self.session = self
             .sign
             .session(&self.sign.link, self.port.record.as_deref());

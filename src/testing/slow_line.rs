@@ -133,7 +133,15 @@ impl SlowLine {
         let (root, site) = open(&self.folder);
         let saved = self.disk.load();
         let trust = ClockTrust::of_host(self.now, saved.last_seen, None);
-        self.engine = Engine::resume(root, site, self.now, Mode::Live, saved, trust);
+        self.engine = Engine::resume(
+            root,
+            site,
+            self.now,
+            Mode::Live,
+            saved,
+            trust,
+            Default::default(),
+        );
         self.scheduler = Scheduler::default();
         self.mailbox = None;
         self.downtime = None;

@@ -2,6 +2,9 @@
 //! sign's colours.
 
 mod decode;
+mod jt;
+mod scale;
+mod svg;
 #[cfg(test)]
 mod tests;
 
@@ -13,55 +16,35 @@ use image::RgbaImage;
 use super::placement::Placement;
 use super::{Canvas, Color, Page, Palette, Rect};
 use crate::base::value::{FieldError, Fields, Value};
+pub use scale::ImageDemand;
+use scale::{Part, sample};
 
-/// A shrunk pixel is the average of at most this many source pixels along each axis, so that a
-/// photograph draws as fast as an icon.
-const MAX_SAMPLES: i64 = 8;
 /// This limits the memory that the frames of one animated slide take.
 const MAX_ANIMATION_PIXELS: usize = 1 << 24;
 /// The Bayer matrix for ordered dithering.
 const BAYER: [[i32; 4]; 4] = [[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]];
 
-/// A decoded image file: one or more frames of the same size, each with the time that it stays.
-pub struct Image(Vec<(RgbaImage, Duration)>);
+/// As much of an image as an [`ImageDemand`] has asked for.
+pub struct Image {
+    /// The size that the file gives.
+    source_size: (i32, i32),
+    is_vector: bool,
+    part: Part,
+    /// That part of each frame, with the time that the frame stays.
+    frames: Vec<(RgbaImage, Duration)>,
+    /// What has been left out of the image.
+    pub warning: Option<&'static str>,
+}
 
 impl Image {
     /// Returns the index of the frame that is on after `elapsed`. For an animation, also returns
     /// the time until the next frame.
     pub fn frame_at(&self, elapsed: Duration) -> (usize, Option<Duration>) {
         let (index, left) =
-            super::page::position_in_loop(self.0.iter().map(|(_, delay)| *delay), elapsed);
-        let is_animated = self.0.len() > 1;
+            super::page::position_in_loop(self.frames.iter().map(|(_, delay)| *delay), elapsed);
+        let is_animated = self.frames.len() > 1;
         (index, is_animated.then_some(left))
     }
-}
-
-/// Returns the mean colour and opacity of the source pixels that fall on the pixel `at`, when
-/// `source` is scaled to `size`.
-fn sample(source: &RgbaImage, at: (i32, i32), size: (i32, i32)) -> ([i32; 3], i32) {
-    // Gives the source coordinates to sample along one axis.
-    let sample_points = |at: i32, scaled_length: i32, source_length: u32| {
-        let to_source =
-            |at: i32| i64::from(at) * i64::from(source_length) / i64::from(scaled_length);
-        let first = to_source(at);
-        let covered = (to_source(at + 1) - first).max(1);
-        let samples = covered.min(MAX_SAMPLES);
-        (0..samples).map(move |index| (first + index * covered / samples) as u32)
-    };
-    let mut sums = [0; 3];
-    let mut opacity = 0;
-    let mut count = 0;
-    for y in sample_points(at.1, size.1, source.height()) {
-        for x in sample_points(at.0, size.0, source.width()) {
-            let [red, green, blue, alpha] = source.get_pixel(x, y).0.map(i32::from);
-            sums[0] += red * alpha;
-            sums[1] += green * alpha;
-            sums[2] += blue * alpha;
-            opacity += alpha;
-            count += 1;
-        }
-    }
-    (sums.map(|sum| sum / opacity.max(1)), opacity / count)
 }
 
 /// How an image is scaled to the space that it has.
@@ -148,7 +131,7 @@ impl ImageStyle {
 
     /// Puts `image`, with all its frames, on `blank`, which is a still page of the slide's size.
     pub fn slide(&self, image: &Image, blank: Page, palette: Palette) -> Result<Page, String> {
-        let count = image.0.len();
+        let count = image.frames.len();
         if count * blank.picture.width() * blank.picture.height() > MAX_ANIMATION_PIXELS {
             return Err(format!(
                 "the image's {count} frames take more than the limit of {MAX_ANIMATION_PIXELS} \
@@ -156,7 +139,7 @@ impl ImageStyle {
             ));
         }
         let mut frames = Vec::with_capacity(count);
-        for (index, (_, delay)) in image.0.iter().enumerate() {
+        for (index, (_, delay)) in image.frames.iter().enumerate() {
             let mut frame = (*blank.picture).clone();
             self.draw(image, index, &mut Canvas::whole(&mut frame, palette));
             frames.push((Arc::new(frame), *delay));
@@ -164,11 +147,11 @@ impl ImageStyle {
         Ok(blank.with_animation(frames))
     }
 
-    /// Returns the rectangle that `source` covers, once scaled, on a canvas of this `size`.
-    fn place(&self, source: &RgbaImage, size: (i32, i32)) -> Rect {
+    /// Returns the rectangle that an image of `source_size` covers on a canvas of this `size`.
+    fn place(&self, source_size: (i32, i32), size: (i32, i32)) -> Rect {
         let (room_width, room_height) = self.placement.room(size);
-        let source_width = f64::from(source.width());
-        let source_height = f64::from(source.height());
+        let source_width = f64::from(source_size.0);
+        let source_height = f64::from(source_size.1);
         let fill_width = f64::from(room_width) / source_width;
         let fill_height = f64::from(room_height) / source_height;
         let [scale_x, scale_y] = match self.fit {
@@ -190,9 +173,17 @@ impl ImageStyle {
 
     /// Draws the frame of `image` that has this `index`.
     pub fn draw(&self, image: &Image, index: usize, canvas: &mut Canvas) {
-        let (source, _) = &image.0[index];
+        let (frame, _) = &image.frames[index];
+        let Part {
+            size: kept_size,
+            window,
+        } = image.part;
+        let source = |x: i32, y: i32| {
+            let pixel = frame.get_pixel_checked((x - window.x) as u32, (y - window.y) as u32);
+            pixel.map_or([0; 4], |pixel| pixel.0)
+        };
         let palette = canvas.palette();
-        let place = self.place(source, canvas.size());
+        let place = self.place(image.source_size, canvas.size());
         let shown = place.intersect(canvas.visible());
         // The errors that diffusion has passed to this row and to the next, in sixteenths. Each row
         // has a spare column on either side.
@@ -200,7 +191,8 @@ impl ImageStyle {
         for y in shown.y..shown.y + shown.height {
             for (x, column) in (shown.x..shown.x + shown.width).zip(1..) {
                 let at = (x - place.x, y - place.y);
-                let (mut color, mut opacity) = sample(source, at, (place.width, place.height));
+                let (mut color, mut opacity) =
+                    sample(source, kept_size, at, (place.width, place.height));
                 if self.invert {
                     color = color.map(|level| 255 - level);
                 }

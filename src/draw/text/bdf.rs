@@ -2,11 +2,30 @@
 
 use std::collections::HashMap;
 
-use super::font_file::{MAX_PIXELS, SiteFont, is_within_limit};
+use encoding_rs::{BIG5, EUC_JP, EUC_KR, Encoding, GBK, SHIFT_JIS};
+
+use super::font_file::MAX_PIXELS;
 use super::glyph::{Bitmap, Glyph};
 
+/// The characters 128 to 255 of the IBM PC, for which many bitmap fonts were drawn.
+const CP437_UPPER_HALF: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»\
+                                ░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀\
+                                αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{A0}";
+
+pub struct BdfFont {
+    pub height: i32,
+    pub ascent: i32,
+    glyphs: HashMap<char, Glyph>,
+}
+
+impl BdfFont {
+    pub fn glyph(&self, character: char) -> Option<Glyph> {
+        self.glyphs.get(&character).cloned()
+    }
+}
+
 /// Reads a whole font. Its lines must end in `\n`.
-pub fn read(text: &str) -> Result<SiteFont, String> {
+pub fn read(text: &str) -> Result<BdfFont, String> {
     // These describe the font. A box is a width, a height, and the offset of its bottom left
     // corner.
     let mut font_box: Option<[i32; 4]> = None;
@@ -42,7 +61,15 @@ pub fn read(text: &str) -> Result<SiteFont, String> {
                 charset += &arguments.trim().trim_matches('"').to_lowercase();
                 charset.push('-');
             }
-            "ENCODING" => [code] = numbers(arguments).ok_or_else(malformed)?,
+            // After -1 may come the glyph's code in an encoding that has no standard.
+            "ENCODING" => {
+                code = match numbers(arguments) {
+                    Some([-1, private]) => private,
+                    _ => numbers(arguments)
+                        .map(|[code]| code)
+                        .ok_or_else(malformed)?,
+                }
+            }
             "DWIDTH" => advance = Some(one_length()?),
             "BBX" => glyph_box = Some(lengths(arguments).ok_or_else(malformed)?),
             "BITMAP" => {
@@ -66,8 +93,8 @@ pub fn read(text: &str) -> Result<SiteFont, String> {
                     scale: 1,
                     bitmap: Bitmap::Shared(bytes.into()),
                 };
-                if let Some(character) = character(code, charset.trim_end_matches('-'))? {
-                    glyphs.insert(character, Some(glyph));
+                if let Some(character) = character(code, charset.trim_end_matches('-')) {
+                    glyphs.insert(character, glyph);
                 }
             }
             "ENDFONT" => has_ended = true,
@@ -79,13 +106,40 @@ pub fn read(text: &str) -> Result<SiteFont, String> {
         ascent.get_or_insert(height + bottom);
         descent.get_or_insert(-bottom);
     }
-    match (ascent, descent) {
-        (Some(ascent), Some(descent))
-            if ascent > 0 && ascent + descent > 0 && has_ended && !glyphs.is_empty() =>
-        {
-            Ok(SiteFont::from_glyphs(ascent, descent, glyphs))
+    if !has_ended {
+        return Err("the BDF font is cut short: it has no ENDFONT".into());
+    }
+    if glyphs.is_empty() {
+        return Err("none of the BDF font's glyphs has a character's code as its ENCODING".into());
+    }
+    let (ascent, descent) = match ascent.zip(descent) {
+        Some((ascent, descent)) if ascent > 0 && ascent + descent > 0 => (ascent, descent),
+        // A set of icons may state no size.
+        _ => {
+            let most = |length: fn(&Glyph) -> i32| glyphs.values().map(length).fold(0, i32::max);
+            (
+                most(|glyph| glyph.top),
+                most(|glyph| glyph.height - glyph.top),
+            )
         }
-        _ => Err("the BDF font is cut short, or has no size or no characters".into()),
+    };
+    give_digits_one_width(&mut glyphs);
+    Ok(BdfFont {
+        height: (ascent + descent).max(1),
+        ascent,
+        glyphs,
+    })
+}
+
+/// Centres each digit in the width of the widest, so that a clock does not shift as it ticks.
+fn give_digits_one_width(glyphs: &mut HashMap<char, Glyph>) {
+    let advances = ('0'..='9').filter_map(|digit| Some(glyphs.get(&digit)?.advance));
+    let widest = advances.max().unwrap_or(0);
+    for digit in '0'..='9' {
+        if let Some(glyph) = glyphs.get_mut(&digit) {
+            glyph.left += (widest - glyph.advance) / 2;
+            glyph.advance = widest;
+        }
     }
 }
 
@@ -101,7 +155,11 @@ fn numbers<const N: usize>(text: &str) -> Option<[i32; N]> {
 
 /// Reads the first `N` words of `text` as numbers of pixels, which must be within the limit.
 fn lengths<const N: usize>(text: &str) -> Option<[i32; N]> {
-    numbers(text).filter(|numbers| numbers.iter().all(is_within_limit))
+    numbers(text).filter(|numbers| {
+        numbers
+            .iter()
+            .all(|number| (-MAX_PIXELS..=MAX_PIXELS).contains(number))
+    })
 }
 
 /// Reads one row of a bitmap that is `width` pixels wide. Bits beyond that width are cleared.
@@ -116,26 +174,51 @@ fn bitmap_row(hex: &str, width: i32) -> Option<Vec<u8>> {
 }
 
 /// Returns the character that has this `code` in `charset`, if there is one. `charset` is the
-/// font's registry and encoding in lower case, such as `koi8-r`.
-fn character(code: i32, charset: &str) -> Result<Option<char>, String> {
-    let Ok(code) = u32::try_from(code) else {
-        return Ok(None);
+/// font's registry and encoding in lower case, such as `koi8-r`. In a set that is not known, as in
+/// a font of icons, a code stands for the Unicode character of the same number.
+fn character(code: i32, charset: &str) -> Option<char> {
+    let as_unicode = char::from_u32(code.try_into().ok()?);
+    let Ok(code) = u16::try_from(code) else {
+        return as_unicode;
     };
-    let unicode_names = ["iso10646", "unicode", "fontspecific"];
-    if charset.is_empty() || unicode_names.iter().any(|name| charset.starts_with(name)) {
-        return Ok(char::from_u32(code));
-    }
-    let (label, bytes) = if charset.starts_with("gb2312") {
-        ("gbk", (code as u16 | 0x8080).to_be_bytes().to_vec())
-    } else {
-        (charset.trim_start_matches("microsoft-"), vec![code as u8])
+    let [high, low] = code.to_be_bytes();
+    let in_upper_half = (code | 0x8080).to_be_bytes();
+    let registry = charset.split(['.', '-']).next()?;
+    let (encoding, bytes) = match registry {
+        "gb2312" | "jisx0208" | "jisx0213" | "ksc5601" | "ksx1001" | "big5" | "gbk" | "gb18030"
+            if code < 0x80 =>
+        {
+            return as_unicode;
+        }
+        "gb2312" => (GBK, in_upper_half.to_vec()),
+        "gbk" | "gb18030" => (GBK, vec![high, low]),
+        "jisx0208" | "jisx0213" => (EUC_JP, in_upper_half.to_vec()),
+        "jisx0212" => (EUC_JP, [&[0x8F], &in_upper_half[..]].concat()),
+        "jisx0201" => (SHIFT_JIS, vec![low]),
+        "ksc5601" | "ksx1001" => (EUC_KR, in_upper_half.to_vec()),
+        "big5" => (BIG5, vec![high, low]),
+        _ if charset.ends_with("437") && (0x80..=0xFF).contains(&code) => {
+            return CP437_UPPER_HALF.chars().nth(usize::from(code) - 0x80);
+        }
+        _ => match single_byte_encoding(charset) {
+            Some(encoding) if high == 0 => (encoding, vec![low]),
+            _ => return as_unicode,
+        },
     };
-    let encoding = encoding_rs::Encoding::for_label(label.as_bytes())
-        .filter(|encoding| encoding.is_single_byte() || bytes.len() == 2)
-        .ok_or_else(|| {
-            format!("the font's character set, {label}, is not supported; convert it to ISO10646")
-        })?;
-    Ok(encoding
-        .decode_without_bom_handling_and_without_replacement(&bytes)
-        .and_then(|text| text.chars().next()))
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes)?;
+    text.chars().next()
+}
+
+/// Finds the encoding of a charset such as `iso8859-2`, `microsoft-cp1251` or `tis620.2533-0`.
+fn single_byte_encoding(charset: &str) -> Option<&'static Encoding> {
+    let label = match charset.split_once('-') {
+        _ if charset.starts_with("tis620") => "tis-620",
+        _ if charset == "apple-roman" => "macintosh",
+        Some(("microsoft" | "ibm" | "misc", code_page)) => code_page,
+        _ => charset,
+    };
+    let by_label = |label: &str| Encoding::for_label(label.as_bytes());
+    by_label(label)
+        .or_else(|| by_label(&label.replace("iso8859", "iso-8859")))
+        .filter(|encoding| encoding.is_single_byte())
 }

@@ -4,8 +4,10 @@
 //! Each "pixel" of its frames holds a character's code, or 0 for a space. A wide character starts
 //! on an even column and takes two cells. A wide Latin letter is stored as its full-width form.
 
+use super::flaw::Flaw;
 use super::font::Font;
-use super::layout::{is_invisible, may_break};
+use super::layout::is_invisible;
+use super::wrap::{self, Wrap};
 use crate::draw::placement::Placement;
 use crate::draw::{Canvas, Frame, Pixel, Rect};
 
@@ -142,17 +144,16 @@ pub fn picture(rows: &[Vec<CharacterCell>]) -> Frame {
 pub(super) struct CellText {
     /// A wide character is one item here. [`CharacterCell::RightHalf`] is added when it is painted.
     lines: Vec<Vec<CharacterCell>>,
-    /// The characters that the sign lacks.
-    missing: Vec<char>,
+    flaws: Vec<Flaw>,
 }
 
 impl CellText {
-    /// Lays out `text`. With `wide`, each ASCII character takes two cells. `wrap` is the number of
-    /// cells at which lines wrap.
-    pub fn new(text: &str, wide: bool, wrap: Option<i32>) -> Self {
+    /// Lays out `text`. With `wide`, each ASCII character takes two cells. `room` is the number of
+    /// cells in a line.
+    pub fn new(text: &str, wide: bool, room: i32, wrap: Wrap) -> Self {
         let mut result = Self {
             lines: Vec::new(),
-            missing: Vec::new(),
+            flaws: Vec::new(),
         };
         for paragraph in text.lines() {
             let mut cells = Vec::new();
@@ -162,38 +163,19 @@ impl CellText {
                     cells.extend(result.cells_for(character, wide));
                 }
             }
-            match wrap {
-                Some(width) => result.push_wrapped(&cells, width),
+            let line_count = |width| match break_lines(&cells, width) {
+                (lines, false) => Some(lines.len()),
+                (_, true) => None,
+            };
+            match wrap.width(room, line_count) {
+                Some(width) => result.lines.extend(break_lines(&cells, width).0),
                 None => result.lines.push(cells),
             }
         }
         result
     }
 
-    /// Adds a paragraph as lines of at most `width` cells. Spaces at a break are dropped.
-    fn push_wrapped(&mut self, paragraph: &[CharacterCell], width: i32) {
-        let mut rest = paragraph;
-        while let Some(fitting) = end_columns(rest, 0).position(|end| end > width) {
-            let character = |index: usize| match rest[index] {
-                CharacterCell::Hanzi(character) => character,
-                CharacterCell::Narrow(code) | CharacterCell::Wide(code) => code.into(),
-                CharacterCell::RightHalf => ' ',
-            };
-            let is_visible = |index: &usize| character(*index) != ' ';
-            let end = (1..=fitting)
-                .rfind(|end| may_break(character(end - 1), character(*end)))
-                .unwrap_or(fitting.max(1));
-            let trimmed_end = (0..end).rfind(is_visible).map_or(0, |last| last + 1);
-            self.lines.push(rest[..trimmed_end].to_vec());
-            let Some(next) = (end..rest.len()).find(is_visible) else {
-                return;
-            };
-            rest = &rest[next..];
-        }
-        self.lines.push(rest.to_vec());
-    }
-
-    /// Returns the cells for `character`. A character that the sign lacks is noted as missing, and
+    /// Returns the cells for `character`. A character that the sign lacks is noted as a flaw, and
     /// is spelt in ASCII or becomes a question mark.
     fn cells_for(&mut self, character: char, wide: bool) -> Vec<CharacterCell> {
         let ascii = if wide {
@@ -210,7 +192,7 @@ impl CellText {
             0x300..=0x36F => Vec::new(),
             _ if hanzi_code(character).is_some() => vec![CharacterCell::Hanzi(character)],
             _ => {
-                self.missing.push(character);
+                self.flaws.push(Flaw::NotInCells(character));
                 let spelling = ascii_spelling(character).unwrap_or("?");
                 spelling.bytes().map(ascii).collect()
             }
@@ -223,8 +205,8 @@ impl CellText {
         (width.unwrap_or(0), self.lines.len() as i32)
     }
 
-    /// Writes the text on `canvas`, and returns the characters that the sign lacks.
-    pub fn paint(self, placement: Placement, canvas: &mut Canvas) -> Vec<char> {
+    /// Writes the text on `canvas`, and returns its flaws.
+    pub fn paint(self, placement: Placement, canvas: &mut Canvas) -> Vec<Flaw> {
         let (width, height) = canvas.size();
         let top = placement.y.start(self.lines.len() as i32, height);
         for (line, y) in self.lines.iter().zip(top..) {
@@ -243,8 +225,32 @@ impl CellText {
                 canvas.overwrite(Rect::new(x, y, 1, 1), cell.to_pixel());
             }
         }
-        self.missing
+        self.flaws
     }
+}
+
+/// Breaks a paragraph into lines of at most `width` cells, and drops the spaces at each break. Also
+/// returns whether a word had to be broken.
+fn break_lines(paragraph: &[CharacterCell], width: i32) -> (Vec<Vec<CharacterCell>>, bool) {
+    let character = |index: usize| match paragraph[index] {
+        CharacterCell::Hanzi(character) => character,
+        CharacterCell::Narrow(code) | CharacterCell::Wide(code) => code.into(),
+        CharacterCell::RightHalf => ' ',
+    };
+
+    let count_fitting = |start: usize| {
+        end_columns(&paragraph[start..], 0)
+            .take_while(|end| *end <= width)
+            .count()
+    };
+    let (lines, has_broken_word) = wrap::break_lines(paragraph.len(), character, count_fitting);
+    (
+        lines
+            .into_iter()
+            .map(|line| paragraph[line].to_vec())
+            .collect(),
+        has_broken_word,
+    )
 }
 
 /// Returns up to four ASCII characters that can stand for `character`, such as "ss" for "ß".

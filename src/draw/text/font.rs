@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
+use super::bdf::BdfFont;
 use super::digits;
-use super::font_file::SiteFont;
 use super::glyph::Glyph;
+use super::opentype::SizedFace;
 use super::packed::PackedFont;
 
 macro_rules! bundled {
@@ -35,8 +36,8 @@ pub enum Font {
     Packed(PackedFont),
     /// The font of [`digits`], with the height and the width of one digit.
     Digits(i32, i32),
-    /// A font from one of the site's files.
-    Site(Rc<SiteFont>),
+    Bdf(Rc<BdfFont>),
+    OpenType(Rc<SizedFace>),
 }
 
 impl Font {
@@ -74,7 +75,8 @@ impl Font {
         match self {
             Self::Packed(font) => font.height(),
             Self::Digits(height, _) => *height,
-            Self::Site(font) => font.height,
+            Self::Bdf(font) => font.height,
+            Self::OpenType(font) => font.height,
         }
     }
 
@@ -83,23 +85,36 @@ impl Font {
         match self {
             Self::Packed(font) => font.ascent(),
             Self::Digits(height, _) => *height,
-            Self::Site(font) => font.ascent,
+            Self::Bdf(font) => font.ascent,
+            Self::OpenType(font) => font.ascent,
         }
     }
 
     /// Returns a character's glyph from this font, or else from a bundled font that has it.
     pub fn glyph(&self, character: char) -> Option<Glyph> {
-        let own = match self {
+        self.own_glyph(character)
+            .or_else(|| self.bundled_glyph(character))
+    }
+
+    pub fn own_glyph(&self, character: char) -> Option<Glyph> {
+        match self {
             Self::Packed(font) => font.glyph(character),
             Self::Digits(height, width) => digits::glyph(character, *height, *width),
-            Self::Site(font) => font.glyph(character),
-        };
-        own.or_else(|| self.fallback(character))
+            Self::Bdf(font) => font.glyph(character),
+            Self::OpenType(font) => font.glyph(character),
+        }
+    }
+
+    pub fn has(&self, character: char) -> bool {
+        match self {
+            Self::OpenType(font) => font.has(character),
+            _ => self.own_glyph(character).is_some(),
+        }
     }
 
     /// Looks for a glyph in the bundled fonts. It prefers the largest that is no taller than this
     /// font, enlarged if there is room. If all are taller, it takes the smallest.
-    fn fallback(&self, character: char) -> Option<Glyph> {
+    pub fn bundled_glyph(&self, character: char) -> Option<Glyph> {
         let candidates = NAMED
             .iter()
             .chain(&FALLBACK_ONLY)
@@ -125,7 +140,7 @@ impl Font {
     /// Returns the empty box that is drawn for a character that no font has.
     pub fn missing_box(&self) -> Glyph {
         let width = (self.height() / 2).max(4) - 1;
-        let height = self.ascent();
+        let height = self.ascent().max(3);
         let is_border = |x, y| x == 0 || x == width - 1 || y == 0 || y == height - 1;
         Glyph {
             advance: width + 1,

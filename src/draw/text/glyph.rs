@@ -2,7 +2,12 @@
 
 use std::rc::Rc;
 
-use crate::draw::{Canvas, Pixel, Rect};
+use image::RgbaImage;
+
+use crate::draw::{Canvas, Color, Pixel, Rect};
+
+/// A pixel of a colour glyph that is less opaque than this is left out.
+const MIN_OPACITY: u8 = 48;
 
 /// The bytes of a glyph's bitmap. Each row takes whole bytes, and its left pixel is in bit 7.
 #[derive(Clone)]
@@ -11,6 +16,8 @@ pub enum Bitmap {
     Static(&'static [u8]),
     /// A bitmap that was made at run time.
     Shared(Rc<[u8]>),
+    /// A bitmap of the pixels that a colour glyph covers, with the colours of all its pixels.
+    Colored(Rc<(Vec<u8>, Vec<Color>)>),
 }
 
 /// The picture of one character, and its position relative to the pen. The pen moves along the
@@ -68,13 +75,83 @@ impl Glyph {
         }
     }
 
-    /// Returns the bytes of each row of the bitmap.
-    fn rows(&self) -> impl Iterator<Item = &[u8]> {
-        let bytes: &[u8] = match &self.bitmap {
+    /// Makes a glyph with no pixels and no advance.
+    pub fn blank() -> Self {
+        Self::from_fn(0, 0, 0, |_, _| false)
+    }
+
+    /// Makes a colour glyph of the visible part of `picture`, if it has one. The picture's colours
+    /// are multiplied by their opacity, and its top left corner is at `left` and `top`.
+    pub fn in_color(picture: &RgbaImage, left: i32, top: i32) -> Option<Self> {
+        let visible = || {
+            picture
+                .enumerate_pixels()
+                .filter(|(_, _, pixel)| pixel[3] >= MIN_OPACITY)
+        };
+        let (columns, rows) = (
+            || visible().map(|(x, ..)| x),
+            || visible().map(|(_, y, _)| y),
+        );
+        let (columns, rows) = (
+            columns().min()?..columns().max()? + 1,
+            rows().min()?..rows().max()? + 1,
+        );
+        let at = |x: i32, y: i32| picture[(columns.start + x as u32, rows.start + y as u32)].0;
+        let (width, height) = (columns.len() as i32, rows.len() as i32);
+        let shape = Self::from_fn(width, height, top - rows.start as i32, |x, y| {
+            at(x, y)[3] >= MIN_OPACITY
+        });
+        let colors = (0..width * height).map(|index| {
+            let [red, green, blue, _] = at(index % width, index / width);
+            Color([red, green, blue])
+        });
+        Some(Self {
+            left: left + columns.start as i32,
+            bitmap: Bitmap::Colored(Rc::new((shape.bytes().to_vec(), colors.collect()))),
+            ..shape
+        })
+    }
+
+    pub fn has_colors(&self) -> bool {
+        matches!(self.bitmap, Bitmap::Colored(_))
+    }
+
+    fn bytes(&self) -> &[u8] {
+        match &self.bitmap {
             Bitmap::Static(bytes) => bytes,
             Bitmap::Shared(bytes) => bytes,
+            Bitmap::Colored(colored) => &colored.0,
+        }
+    }
+
+    /// Returns the bytes of each row of the bitmap.
+    fn rows(&self) -> impl Iterator<Item = &[u8]> {
+        self.bytes()
+            .chunks((self.width as usize).div_ceil(8).max(1))
+    }
+
+    /// Returns the glyph with no more than `max_rows` from its first lit row to its last. The rows
+    /// that go are those most like the row above them, so that strokes shorten and none is lost.
+    pub fn squeezed(&self, max_rows: i32) -> Self {
+        let (Some((above, below)), 1, false) = (self.lit_extent(), self.scale, self.has_colors())
+        else {
+            return self.clone();
         };
-        bytes.chunks((self.width as usize).div_ceil(8).max(1))
+        let lit_rows = self.rows().skip((self.top - above) as usize);
+        let mut rows: Vec<&[u8]> = lit_rows.take((above + below) as usize).collect();
+        while rows.len() > max_rows.max(1) as usize {
+            let difference = |index: &usize| -> u32 {
+                let pairs = rows[*index].iter().zip(rows[index - 1]);
+                pairs.map(|(byte, upper)| (byte ^ upper).count_ones()).sum()
+            };
+            rows.remove((1..rows.len()).min_by_key(difference).unwrap_or(0));
+        }
+        Self {
+            top: rows.len() as i32 - below,
+            height: rows.len() as i32,
+            bitmap: Bitmap::Shared(rows.concat().into()),
+            ..*self
+        }
     }
 
     /// Calls `visit` with the column and the row of each lit pixel of the bitmap.
@@ -97,6 +174,9 @@ impl Glyph {
         if place.intersect(canvas.visible()).width == 0 {
             return;
         }
+        if let Bitmap::Colored(colored) = &self.bitmap {
+            return self.paint_colors(&colored.1, place, scale, canvas);
+        }
         if scale == 1
             && let Some((pixels, stride)) = canvas.unclipped(place)
         {
@@ -105,6 +185,21 @@ impl Glyph {
         self.for_each_dot(|x, y| {
             let dot = Rect::new(left + x * scale, top + y * scale, scale, scale);
             canvas.fill(dot, ink);
+        });
+    }
+
+    /// Paints a colour glyph as an image would be: an LED that is only on or off is lit from half
+    /// brightness up.
+    #[cold]
+    fn paint_colors(&self, colors: &[Color], place: Rect, scale: i32, canvas: &mut Canvas) {
+        let palette = canvas.palette();
+        self.for_each_dot(|x, y| {
+            let levels = palette.channels(colors[(y * self.width + x) as usize].0.map(i32::from));
+            let pixel = palette.threshold(Color(levels.map(|level| level as u8)));
+            canvas.fill(
+                Rect::new(place.x + x * scale, place.y + y * scale, scale, scale),
+                pixel,
+            );
         });
     }
 

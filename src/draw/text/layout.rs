@@ -1,48 +1,38 @@
-//! Turns text into lines of glyphs. This composes accents, joins Arabic letters, wraps lines, and
-//! puts right-to-left text in order.
+//! Turns text into lines of glyphs. This wraps lines, puts right-to-left text in order, and
+//! measures the result.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use unicode_bidi::{Level, ParagraphBidiInfo};
 use unicode_normalization::UnicodeNormalization;
-use unicode_normalization::char::is_combining_mark;
 
-use super::font::{Font, is_ideographic};
-use super::glyph::Glyph;
+use super::cluster::{Cluster, Letter, Source, clusters};
+use super::flaw::Flaw;
+use super::font::Font;
+use super::style::FallbackFonts;
+use super::wrap::{self, Wrap};
 use super::{Text, digits};
-use crate::draw::Color;
 
 /// No character before this one, the start of Hebrew, is written from right to left.
 const FIRST_RIGHT_TO_LEFT: char = '\u{590}';
 
-/// One character of a layout, with all that is needed to paint it.
-#[derive(Clone)]
-pub struct ShapedChar {
-    pub character: char,
-    pub glyph: Glyph,
-    /// Accents that Unicode cannot compose with the character. They are painted over it.
-    pub marks: Vec<Glyph>,
-    pub color: Option<Color>,
-    /// How far the pen moves, including the spacing after the character.
-    pub advance: i32,
-    /// The embedding level in Unicode's bidirectional algorithm.
-    level: Level,
-}
-
 /// One line of a layout.
+#[derive(Clone)]
 pub struct TextLine {
-    /// The characters, in the order in which they appear from left to right.
-    pub chars: Vec<ShapedChar>,
+    /// The clusters, in the order in which they appear from left to right.
+    pub clusters: Vec<Cluster>,
     pub width: i32,
     /// The number of rows above the baseline.
     pub ascent: i32,
     pub height: i32,
 }
 
-/// The font and the spacing of a layout. Spacings are in the font's pixels, before `scale`.
+/// The fonts and the spacing of a layout. Spacings are in the font's pixels, before `scale`.
 #[derive(Clone)]
 pub struct Typography {
     pub font: Font,
+    pub fallbacks: FallbackFonts,
     pub scale: i32,
     pub spacing: i32,
     pub line_spacing: i32,
@@ -50,49 +40,52 @@ pub struct Typography {
 
 /// Text that is ready to paint. Lengths are in the font's pixels, before `scale`, unless a method
 /// says otherwise.
+#[derive(Clone)]
 pub struct Layout {
     pub typography: Typography,
     pub lines: Vec<TextLine>,
     /// Whether any paragraph runs from right to left.
     pub right_to_left: bool,
-    /// The characters that no font has.
-    pub missing: Vec<char>,
+    pub flaws: Vec<Flaw>,
     /// Whether a word was longer than a line, and had to be broken.
     pub has_broken_word: bool,
 }
 
 impl Layout {
-    /// Lays out `text`, with a new line at each newline. Given a `wrap` width, lines also break
-    /// between words, and between Chinese or Japanese characters. Given an `ellipsis` box, whatever
-    /// does not fit that box is replaced by "…".
+    /// Lays out `text` for a `room`, with a new line at each newline. With `ellipsis`, whatever does
+    /// not fit is replaced by "…".
     pub fn new(
         text: &Text,
         typography: Typography,
-        wrap: Option<i32>,
-        ellipsis: Option<(i32, i32)>,
+        room: (i32, i32),
+        wrap: Wrap,
+        ellipsis: bool,
     ) -> Self {
         let mut layout = Self {
             typography,
             lines: Vec::new(),
             right_to_left: false,
-            missing: Vec::new(),
+            flaws: Vec::new(),
             has_broken_word: false,
         };
-        let mut rows: Vec<Vec<ShapedChar>> = Vec::new();
-        for paragraph in paragraphs(text) {
-            let mut rest = layout.shape_paragraph(&paragraph);
-            let is_blank_line = rest.is_empty();
-            while let Some(end) = wrap.and_then(|width| layout.find_break(&rest, width)) {
-                let mut row: Vec<ShapedChar> = rest.drain(..end).collect();
-                trim_end(&mut row);
-                trim_start(&mut rest);
-                rows.push(row);
-            }
-            if is_blank_line || !rest.is_empty() {
-                rows.push(rest);
+        let mut rows: Vec<Vec<Cluster>> = Vec::new();
+        for mut paragraph in paragraphs(text) {
+            layout.right_to_left |= set_bidi_levels(&mut paragraph);
+            let all = clusters(&paragraph, &layout.typography, &mut layout.flaws);
+            let line_count = |width| match layout.break_lines(&all, width) {
+                (lines, false) => Some(lines.len()),
+                (_, true) => None,
+            };
+            match wrap.width(room.0, line_count) {
+                Some(width) => {
+                    let (lines, has_broken_word) = layout.break_lines(&all, width);
+                    layout.has_broken_word |= has_broken_word;
+                    rows.extend(lines.into_iter().map(|line| all[line].to_vec()));
+                }
+                None => rows.push(all),
             }
         }
-        if let Some(room) = ellipsis {
+        if ellipsis {
             layout.shorten(&mut rows, room);
         }
         layout.lines = rows
@@ -102,71 +95,8 @@ impl Layout {
         layout
     }
 
-    /// Finds the glyphs for a paragraph, in reading order.
-    fn shape_paragraph(&mut self, paragraph: &[(char, Option<Color>)]) -> Vec<ShapedChar> {
-        let levels = self.bidi_levels(paragraph);
-        let mut chars: Vec<ShapedChar> = Vec::with_capacity(paragraph.len());
-        for (index, &(character, color)) in paragraph.iter().enumerate() {
-            if is_invisible(character) {
-                continue;
-            }
-            let level = levels.as_ref().map_or(Level::ltr(), |levels| levels[index]);
-            let shown = if level.is_rtl() {
-                mirrored(character)
-            } else {
-                character
-            };
-            let shaped = self.shape(shown, color, level);
-            match chars.last_mut() {
-                Some(base) if is_combining_mark(character) => {
-                    let mark = shaped.glyph;
-                    // A mark with no advance is designed for a pen that has already passed the base
-                    // character. Any other mark is centred on the base character.
-                    let left = if mark.advance == 0 {
-                        mark.left + base.glyph.advance
-                    } else {
-                        (base.glyph.advance - mark.advance) / 2
-                    };
-                    base.marks.push(Glyph { left, ..mark });
-                }
-                _ => chars.push(shaped),
-            }
-        }
-        chars
-    }
-
-    /// Returns each character's embedding level, and notes whether the paragraph runs from right to
-    /// left. Returns `None` if no character in it could.
-    fn bidi_levels(&mut self, paragraph: &[(char, Option<Color>)]) -> Option<Vec<Level>> {
-        if paragraph.iter().all(|(c, _)| *c < FIRST_RIGHT_TO_LEFT) {
-            return None;
-        }
-        let text: String = paragraph.iter().map(|(c, _)| c).collect();
-        let bidi = ParagraphBidiInfo::new(&text, None);
-        self.right_to_left |= bidi.paragraph_level.is_rtl();
-        Some(text.char_indices().map(|(at, _)| bidi.levels[at]).collect())
-    }
-
-    fn shape(&mut self, character: char, color: Option<Color>, level: Level) -> ShapedChar {
-        let glyph = match self.typography.font.glyph(character) {
-            Some(glyph) => glyph,
-            None => {
-                self.missing.push(character);
-                self.typography.font.missing_box()
-            }
-        };
-        ShapedChar {
-            character,
-            advance: (glyph.advance + self.typography.spacing).max(0),
-            glyph,
-            marks: Vec::new(),
-            color,
-            level,
-        }
-    }
-
-    /// Returns the gap that each character's advance includes. The gap after the last character of
-    /// a line does not count towards the line's width.
+    /// Returns the gap that each cluster's advance includes. The gap after the last cluster of a
+    /// line does not count towards the line's width.
     fn trailing_gap(&self) -> i32 {
         let font_gap = match self.typography.font {
             Font::Digits(height, width) => digits::gap(height, width),
@@ -175,40 +105,36 @@ impl Layout {
         self.typography.spacing + font_gap
     }
 
-    fn width_of(&self, chars: &[ShapedChar]) -> i32 {
-        if chars.is_empty() {
+    fn width_of(&self, clusters: &[Cluster]) -> i32 {
+        if clusters.is_empty() {
             return 0;
         }
-        let advances: i32 = chars.iter().map(|shaped| shaped.advance).sum();
+        let advances: i32 = clusters.iter().map(|cluster| cluster.advance).sum();
         (advances - self.trailing_gap()).max(0)
     }
 
-    /// Returns how many of `chars`, from the start, fit in `width`.
-    fn count_fitting(&self, chars: &[ShapedChar], width: i32) -> usize {
+    /// Returns how many of `clusters`, from the start, fit in `width`.
+    fn count_fitting(&self, clusters: &[Cluster], width: i32) -> usize {
         let mut used = -self.trailing_gap();
-        for (index, shaped) in chars.iter().enumerate() {
-            used += shaped.advance;
+        for (index, cluster) in clusters.iter().enumerate() {
+            used += cluster.advance;
             if used > width {
                 return index;
             }
         }
-        chars.len()
+        clusters.len()
     }
 
-    /// Returns the index at which to start a new line, if `chars` are wider than `width`.
-    fn find_break(&mut self, chars: &[ShapedChar], width: i32) -> Option<usize> {
-        let fitting = self.count_fitting(chars, width);
-        if fitting == chars.len() {
-            return None;
-        }
-        let between_words =
-            (1..=fitting).rfind(|end| may_break(chars[end - 1].character, chars[*end].character));
-        self.has_broken_word |= between_words.is_none();
-        Some(between_words.unwrap_or(fitting.max(1)))
+    /// Does what [`wrap::break_lines`] does, for lines of at most `width`.
+    fn break_lines(&self, paragraph: &[Cluster], width: i32) -> (Vec<Range<usize>>, bool) {
+        let character = |index: usize| paragraph[index].letter.character;
+        wrap::break_lines(paragraph.len(), character, |start| {
+            self.count_fitting(&paragraph[start..], width)
+        })
     }
 
     /// Cuts `rows` down to the box, and puts an ellipsis wherever something was cut.
-    fn shorten(&mut self, rows: &mut Vec<Vec<ShapedChar>>, (width, height): (i32, i32)) {
+    fn shorten(&mut self, rows: &mut Vec<Vec<Cluster>>, (width, height): (i32, i32)) {
         let line_spacing = self.typography.line_spacing;
         let line_pitch = (self.typography.font.height() + line_spacing).max(1);
         let max_rows = ((height + line_spacing) / line_pitch).max(1) as usize;
@@ -221,42 +147,99 @@ impl Layout {
         };
         for (row, number) in rows.iter_mut().zip(1..) {
             if self.width_of(row) > width || (has_lost_rows && number == max_rows) {
-                let color = row.last().and_then(|shaped| shaped.color);
-                let ellipsis = self.shape('…', color, level);
-                row.truncate(self.count_fitting(row, width - ellipsis.advance));
-                trim_end(row);
-                row.push(ellipsis);
+                let letter = Letter {
+                    character: '…',
+                    color: row.last().and_then(|cluster| cluster.letter.color),
+                    level,
+                };
+                let ellipsis = clusters(&[letter], &self.typography, &mut self.flaws);
+                let advance: i32 = ellipsis.iter().map(|cluster| cluster.advance).sum();
+                row.truncate(self.count_fitting(row, width - advance));
+                while row
+                    .pop_if(|cluster| cluster.letter.character == ' ')
+                    .is_some()
+                {}
+                row.extend(ellipsis);
             }
         }
     }
 
-    /// Puts one line's characters in order from left to right, and measures the line.
-    fn finish_line(&self, mut chars: Vec<ShapedChar>) -> TextLine {
-        if chars.iter().any(|shaped| shaped.level != Level::ltr()) {
-            let levels: Vec<Level> = chars.iter().map(|shaped| shaped.level).collect();
+    /// Puts one line's clusters in order from left to right, and measures the line.
+    fn finish_line(&self, mut clusters: Vec<Cluster>) -> TextLine {
+        if clusters
+            .iter()
+            .any(|cluster| cluster.letter.level != Level::ltr())
+        {
+            let levels: Vec<Level> = clusters
+                .iter()
+                .map(|cluster| cluster.letter.level)
+                .collect();
             let order = ParagraphBidiInfo::reorder_visual(&levels);
-            chars = order
+            clusters = order
                 .into_iter()
-                .map(|index| chars[index].clone())
+                .map(|index| clusters[index].clone())
                 .collect();
         }
-        let mut ascent = self.typography.font.ascent();
-        let mut descent = self.typography.font.height() - ascent;
-        // A glyph from another font makes the line taller only if its lit pixels would stick out.
-        for glyph in chars.iter().flat_map(ShapedChar::glyphs) {
-            if (glyph.top > ascent || glyph.height * glyph.scale - glyph.top > descent)
-                && let Some((above, below)) = glyph.lit_extent()
+        let mut line = TextLine {
+            width: self.width_of(&clusters),
+            clusters,
+            ascent: 0,
+            height: 0,
+        };
+        line.measure_height(&self.typography.font);
+        line
+    }
+
+    /// Returns the layout with each glyph from a fallback font moved into the rows of the text's own
+    /// font, and squeezed if it is taller. A line that is mostly such glyphs stays as it is.
+    pub fn with_fallbacks_confined(&self) -> Self {
+        let font = &self.typography.font;
+        let descent = font.height() - font.ascent();
+        let mut layout = self.clone();
+        for line in &mut layout.lines {
+            let is_borrowed = |cluster: &Cluster| cluster.source != Source::Own;
+            let visible = line
+                .clusters
+                .iter()
+                .filter(|cluster| cluster.letter.character != ' ');
+            if 2 * visible
+                .clone()
+                .filter(|cluster| is_borrowed(cluster))
+                .count()
+                > visible.count()
             {
-                ascent = ascent.max(above);
-                descent = descent.max(below);
+                continue;
             }
+            let borrowed = line
+                .clusters
+                .iter_mut()
+                .filter(|cluster| is_borrowed(cluster));
+            for glyph in borrowed.flat_map(Cluster::glyphs_mut) {
+                *glyph = glyph.squeezed(font.height());
+                if let Some((above, below)) = glyph.lit_extent() {
+                    glyph.top += (below - descent).max(0).min(font.ascent() - above);
+                }
+            }
+            line.measure_height(font);
         }
-        TextLine {
-            width: self.width_of(&chars),
-            chars,
-            ascent,
-            height: ascent + descent,
-        }
+        layout
+    }
+
+    /// Returns whether a glyph from a fallback font may have made a line taller.
+    pub fn has_grown(&self) -> bool {
+        let has_grown = |line: &TextLine| {
+            line.height > self.typography.font.height()
+                && line
+                    .clusters
+                    .iter()
+                    .any(|cluster| cluster.source != Source::Own)
+        };
+        self.lines.iter().any(has_grown)
+    }
+
+    pub fn uses_site_fallback(&self) -> bool {
+        let mut clusters = self.lines.iter().flat_map(|line| &line.clusters);
+        clusters.any(|cluster| cluster.source == Source::SiteFallback)
     }
 
     /// Returns the width and the height, in the canvas's pixels.
@@ -277,20 +260,27 @@ impl Layout {
     }
 }
 
-impl ShapedChar {
-    /// Returns all the glyphs to paint: the accents, and then the character's own.
-    pub fn glyphs(&self) -> impl Iterator<Item = &Glyph> {
-        self.marks.iter().chain([&self.glyph])
-    }
-}
-
 impl TextLine {
+    /// Sets the line's height to that of its `font`, or more if lit pixels would stick out of it.
+    fn measure_height(&mut self, font: &Font) {
+        let mut ascent = font.ascent();
+        let mut descent = font.height() - ascent;
+        for glyph in self.clusters.iter().flat_map(Cluster::glyphs) {
+            if (glyph.top > ascent || glyph.height * glyph.scale - glyph.top > descent)
+                && let Some((above, below)) = glyph.lit_extent()
+            {
+                ascent = ascent.max(above);
+                descent = descent.max(below);
+            }
+        }
+        self.ascent = ascent;
+        self.height = ascent + descent;
+    }
+
     /// Returns the number of empty rows at the top and at the bottom. A blank line has no margins.
     fn margins(&self) -> (i32, i32) {
-        let extents = self
-            .chars
-            .iter()
-            .filter_map(|shaped| shaped.glyph.lit_extent());
+        let glyphs = self.clusters.iter().flat_map(Cluster::glyphs);
+        let extents = glyphs.filter_map(|glyph| glyph.lit_extent());
         match extents.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1))) {
             Some((above, below)) => (self.ascent - above, self.height - self.ascent - below),
             None => (0, 0),
@@ -298,57 +288,45 @@ impl TextLine {
     }
 }
 
-fn trim_start(chars: &mut Vec<ShapedChar>) {
-    let spaces = chars.iter().take_while(|shaped| shaped.character == ' ');
-    chars.drain(..spaces.count());
-}
-
-fn trim_end(chars: &mut Vec<ShapedChar>) {
-    while chars.last().is_some_and(|shaped| shaped.character == ' ') {
-        chars.pop();
+/// Gives each letter its embedding level. Returns whether the paragraph runs from right to left.
+fn set_bidi_levels(paragraph: &mut [Letter]) -> bool {
+    if paragraph
+        .iter()
+        .all(|letter| letter.character < FIRST_RIGHT_TO_LEFT)
+    {
+        return false;
     }
+    let text: String = paragraph.iter().map(|letter| letter.character).collect();
+    let bidi = ParagraphBidiInfo::new(&text, None);
+    for (letter, (at, _)) in paragraph.iter_mut().zip(text.char_indices()) {
+        letter.level = bidi.levels[at];
+    }
+    bidi.paragraph_level.is_rtl()
 }
 
-/// Splits `text` at its newlines, and pairs each character with its colour. Tabs become spaces.
-fn paragraphs(text: &Text) -> Vec<Vec<(char, Option<Color>)>> {
+/// Splits `text` at its newlines. Letters are composed with their accents, and tabs become spaces.
+fn paragraphs(text: &Text) -> Vec<Vec<Letter>> {
     let mut paragraphs = vec![Vec::new()];
     for (span, color) in &text.spans {
-        for (index, line) in normalised(span).split('\n').enumerate() {
+        let composed: Cow<str> = match span.is_ascii() {
+            true => span.into(),
+            false => span.nfc().collect(),
+        };
+        for (index, line) in composed.split('\n').enumerate() {
             if index > 0 {
                 paragraphs.push(Vec::new());
             }
-            let characters = line.chars().map(|c| if c == '\t' { ' ' } else { c });
             let last = paragraphs.len() - 1;
-            paragraphs[last].extend(characters.map(|c| (c, *color)));
+            paragraphs[last].reserve(line.len());
+            paragraphs[last].extend(line.chars().map(|character| Letter {
+                character: if character == '\t' { ' ' } else { character },
+                color: *color,
+                level: Level::ltr(),
+            }));
         }
     }
     paragraphs.pop_if(|last| last.is_empty());
     paragraphs
-}
-
-/// Composes letters with their accents, and replaces Arabic letters with their joined forms.
-fn normalised(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() {
-        return text.into();
-    }
-    let composed: String = text.nfc().collect();
-    if !composed.contains(|c| ('\u{600}'..='\u{6FF}').contains(&c)) {
-        return composed.into();
-    }
-    let lines: Vec<String> = composed
-        .split('\n')
-        .map(ar_reshaper::reshape_line)
-        .collect();
-    lines.join("\n").into()
-}
-
-/// Returns the opposite of a bracket, which is how it must look in right-to-left text.
-fn mirrored(character: char) -> char {
-    let pairs = ['(', ')', '[', ']', '{', '}', '<', '>', '«', '»', '‹', '›'];
-    pairs
-        .iter()
-        .position(|known| *known == character)
-        .map_or(character, |index| pairs[index ^ 1])
 }
 
 /// Returns whether a character must not be drawn. Pasted text often carries such characters, and
@@ -366,16 +344,6 @@ pub fn is_invisible(character: char) -> bool {
         )
 }
 
-/// Returns whether a line may break between two characters.
-pub fn may_break(before: char, after: char) -> bool {
-    // Korean is left out, because it has spaces between its words.
-    let is_unspaced = |c| is_ideographic(c) && !('\u{AC00}'..='\u{D7A3}').contains(&c);
-    // A line must not start with closing punctuation, nor end with an opening bracket.
-    let is_forbidden =
-        "、。，．！？：；）」』》ー,.!?:;)".contains(after) || "（「『《(".contains(before);
-    before == ' ' || after == ' ' || ((is_unspaced(before) || is_unspaced(after)) && !is_forbidden)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -383,15 +351,29 @@ mod tests {
     fn set(text: &str, wrap: Option<i32>, ellipsis: Option<(i32, i32)>) -> Vec<String> {
         let typography = Typography {
             font: Font::bundled("6x12").unwrap(),
+            fallbacks: FallbackFonts::default(),
             scale: 1,
             spacing: 0,
             line_spacing: 0,
         };
-        let layout = Layout::new(&Text::plain(text), typography, wrap, ellipsis);
+        let room = ellipsis.unwrap_or((wrap.unwrap_or(0), 0));
+        let breaking = wrap.map_or(Wrap::None, |_| Wrap::Full);
+        let layout = Layout::new(
+            &Text::plain(text),
+            typography,
+            room,
+            breaking,
+            ellipsis.is_some(),
+        );
         layout
             .lines
             .iter()
-            .map(|line| line.chars.iter().map(|shaped| shaped.character).collect())
+            .map(|line| {
+                line.clusters
+                    .iter()
+                    .map(|cluster| cluster.letter.character)
+                    .collect()
+            })
             .collect()
     }
 

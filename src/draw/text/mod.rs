@@ -1,25 +1,35 @@
 //! Text: fonts, layout and painting.
 //!
 //! A [`Text`] holds the words and their colours, and a [`TextStyle`] holds the options. The style
-//! chooses a font, has `layout` break the text into lines of glyphs, and paints those.
+//! chooses a font, `cluster` finds and shapes the glyphs, `layout` breaks them into lines, and
+//! `paint` puts those on a canvas.
 
 mod bdf;
+mod bitmap_text;
 pub mod cells;
+mod cluster;
 mod digits;
+mod flaw;
 mod font;
 mod font_file;
 mod glyph;
 mod layout;
+mod opentype;
 mod packed;
 mod paint;
 mod plain;
+mod scroll;
+mod shaper;
 mod slide;
 mod style;
 #[cfg(test)]
 mod tests;
+mod wrap;
 
+pub use flaw::Flaw;
 pub use font_file::FontFile;
-pub use style::TextStyle;
+pub use scroll::{ScrollClock, ScrollTimes};
+pub use style::{FallbackFonts, TextStyle};
 
 use super::Color;
 use crate::base::value::{Fields, Value};

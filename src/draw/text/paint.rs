@@ -2,16 +2,18 @@
 
 use std::ops::Range;
 
-use super::layout::{Layout, ShapedChar};
+use super::cluster::Cluster;
+use super::flaw::Flaw;
+use super::layout::Layout;
 use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Placement};
 use crate::draw::{Canvas, Palette, Rect, ScrollDirection};
 
 impl TextStyle {
-    /// Draws `text`, and returns the characters that had to be replaced because no font has them.
-    pub fn draw(&self, text: &Text, canvas: &mut Canvas) -> Vec<char> {
+    /// Draws `text`, and returns the ways in which the fonts at hand have failed it.
+    pub fn draw(&self, text: &Text, canvas: &mut Canvas) -> Vec<Flaw> {
         if canvas.palette() == Palette::Characters {
-            let cells = self.lay_out_cells(text, canvas.size(), false);
+            let cells = self.lay_out_cells(text, canvas.size(), self.wrapping());
             cells.paint(self.placement, canvas)
         } else if self.try_draw_plain_line(text, canvas) {
             Vec::new()
@@ -20,31 +22,35 @@ impl TextStyle {
         }
     }
 
-    /// Draws any text in pixels, by way of a layout. Returns the characters that no font has.
-    pub(super) fn draw_laid_out(&self, text: &Text, canvas: &mut Canvas) -> Vec<char> {
+    /// Draws any text in pixels, by way of a layout. Returns its flaws.
+    pub(super) fn draw_laid_out(&self, text: &Text, canvas: &mut Canvas) -> Vec<Flaw> {
         let layout = self.lay_out(text, canvas.size());
+        self.paint(&layout, self.placement_of(&layout), canvas);
+        layout.flaws
+    }
+
+    pub(super) fn placement_of(&self, layout: &Layout) -> Placement {
         let mut placement = self.placement;
         if layout.right_to_left && !self.is_placed {
             placement.x.align = Align::End;
         }
-        self.paint(&layout, placement, canvas);
-        layout.missing
+        placement
     }
 
     pub(super) fn paint(&self, layout: &Layout, placement: Placement, canvas: &mut Canvas) {
         let scale = layout.typography.scale;
         let palette = canvas.palette();
         let default_ink = palette.ink(self.color);
-        for_each_character(
+        for_each_cluster(
             layout,
             placement,
             canvas.size(),
-            |shaped, (pen, baseline)| {
-                let ink = match shaped.color {
+            |cluster, (pen, baseline)| {
+                let ink = match cluster.letter.color {
                     Some(color) => palette.ink(Some(color)),
                     None => default_ink,
                 };
-                for glyph in shaped.glyphs() {
+                for glyph in cluster.glyphs() {
                     let corner = (pen + glyph.left * scale, baseline - glyph.top * scale);
                     glyph.paint(corner, glyph.scale * scale, ink, canvas);
                 }
@@ -53,20 +59,20 @@ impl TextStyle {
     }
 }
 
-/// Calls `visit` with each character, and the position of the pen for it on a canvas of this size.
-fn for_each_character(
+/// Calls `visit` with each cluster, and the position of the pen for it on a canvas of this size.
+fn for_each_cluster(
     layout: &Layout,
     placement: Placement,
     (width, height): (i32, i32),
-    mut visit: impl FnMut(&ShapedChar, (i32, i32)),
+    mut visit: impl FnMut(&Cluster, (i32, i32)),
 ) {
     let scale = layout.typography.scale;
     let mut top = first_row(layout, placement, height);
     for line in &layout.lines {
         let mut pen = placement.x.start(line.width * scale, width);
-        for shaped in &line.chars {
-            visit(shaped, (pen, top + line.ascent * scale));
-            pen += shaped.advance * scale;
+        for cluster in &line.clusters {
+            visit(cluster, (pen, top + line.ascent * scale));
+            pen += cluster.advance * scale;
         }
         top += (line.height + layout.typography.line_spacing) * scale;
     }
@@ -83,9 +89,9 @@ pub(super) fn character_spans(
     let length = direction.extent(picture);
     let mut spans = Vec::new();
     let size = (picture.width, picture.height);
-    for_each_character(layout, placement, size, |shaped, (pen, baseline)| {
+    for_each_cluster(layout, placement, size, |cluster, (pen, baseline)| {
         let (mut start, mut end) = (i32::MAX, i32::MIN);
-        for glyph in shaped.glyphs() {
+        for glyph in cluster.glyphs() {
             let dot_size = glyph.scale * scale;
             glyph.for_each_dot(|x, y| {
                 let at = if direction.is_sideways() {

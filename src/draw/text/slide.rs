@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::flaw::Flaw;
 use super::font::Font;
 use super::layout::Layout;
 use super::paint::character_spans;
-use super::style::{FontChoice, MIN_LEGIBLE_HEIGHT};
+use super::style::FontChoice;
+use super::wrap::Wrap;
 use super::{Text, TextStyle};
 use crate::draw::placement::{Align, Anchor};
 use crate::draw::{Canvas, Effect, Frame, Motion, Page, Palette, Rect, ScrollDirection};
@@ -18,13 +20,13 @@ const MAX_SCROLLING_HEIGHT: i32 = 16;
 
 impl TextStyle {
     /// Puts `text` on `blank`, which is a still page of the slide's size. Returns the page, and the
-    /// characters that had to be replaced because no font has them.
+    /// ways in which the fonts at hand have failed the text.
     pub fn slide(
         &self,
         text: &Text,
         blank: Page,
         palette: Palette,
-    ) -> Result<(Page, Vec<char>), String> {
+    ) -> Result<(Page, Vec<Flaw>), String> {
         let screen = blank.picture.bounds();
         if palette == Palette::Characters {
             return Ok(self.slide_in_cells(text, screen, blank));
@@ -74,19 +76,32 @@ impl TextStyle {
             let picture = page.picture.bounds();
             page.characters = character_spans(&layout, placement, picture, direction).into();
         }
-        Ok((page, layout.missing))
+        Ok((page, layout.flaws))
     }
 
-    /// Lays out `text` so that it fits `room` at a legible size, or else for scrolling.
     pub(super) fn lay_out_slide(&self, text: &Text, room: (i32, i32), is_marquee: bool) -> Layout {
-        let min_height = Font::tallest_within(room.1.min(MIN_LEGIBLE_HEIGHT)).height();
+        let wrap = self
+            .wrap
+            .map(|wraps| if wraps { Wrap::Balanced } else { Wrap::None });
+        self.lay_out_or_scroll(text, room, wrap, is_marquee)
+    }
+
+    /// Lays out `text` so that it fits `room` at a legible size, or else for scrolling. With no
+    /// `wrap`, it wraps if that makes it fit, or if it must scroll upwards anyway.
+    pub(super) fn lay_out_or_scroll(
+        &self,
+        text: &Text,
+        room: (i32, i32),
+        wrap: Option<Wrap>,
+        is_marquee: bool,
+    ) -> Layout {
         if matches!(self.font, FontChoice::Largest)
             && !is_marquee
-            && let Some(layout) =
-                self.lay_out_largest(text, room, self.wrap.unwrap_or(true), min_height)
+            && let Some(layout) = self.lay_out_whole(text, room, wrap.unwrap_or(Wrap::Balanced))
         {
             return layout;
         }
+        let min_height = self.smallest_legible_font(room).height();
         let font = self.given_font(text, room).unwrap_or_else(|| {
             let scale = self.scale.unwrap_or(1);
             let per_line = room.1 / scale / text.joined().lines().count().max(1) as i32;
@@ -96,20 +111,27 @@ impl TextStyle {
                 scale,
             )
         });
-        let unwrapped = self.lay_out_in(text, font.clone(), room, false, self.ellipsis);
-        // Lines that must scroll upwards anyway wrap by default.
+        let lay_out = |wrap| {
+            self.fitted(
+                self.lay_out_in(text, font.clone(), room, wrap, self.ellipsis),
+                room,
+            )
+        };
+        let unwrapped = lay_out(Wrap::None);
         let scrolls_up = unwrapped.lines.len() > 1 && unwrapped.size().1 > room.1;
-        if self.wrap.unwrap_or(scrolls_up) && !is_marquee {
-            self.lay_out_in(text, font, room, true, self.ellipsis)
-        } else {
-            unwrapped
+        match wrap.or(scrolls_up.then_some(Wrap::Balanced)) {
+            None | Some(Wrap::None) => unwrapped,
+            _ if is_marquee => unwrapped,
+            // Shorter lines would lose more words to the ellipsis.
+            _ if self.ellipsis => lay_out(Wrap::Full),
+            Some(wrap) => lay_out(wrap),
         }
     }
 
     /// Makes a slide for a sign of character cells. Long text wraps, and is shown a screenful at a
     /// time if it still does not fit.
-    fn slide_in_cells(&self, text: &Text, screen: Rect, blank: Page) -> (Page, Vec<char>) {
-        let cells = self.lay_out_cells(text, (screen.width, screen.height), true);
+    fn slide_in_cells(&self, text: &Text, screen: Rect, blank: Page) -> (Page, Vec<Flaw>) {
+        let cells = self.lay_out_cells(text, (screen.width, screen.height), Wrap::Balanced);
         let (_, line_count) = cells.size();
         let screenfuls = (line_count as usize)
             .div_ceil(screen.height as usize)
@@ -123,11 +145,11 @@ impl TextStyle {
         }
         let mut picture = Frame::new(screen.width as usize, screenfuls * screen.height as usize);
         let mut canvas = Canvas::whole(&mut picture, Palette::Characters);
-        let missing = cells.paint(placement, &mut canvas);
+        let flaws = cells.paint(placement, &mut canvas);
         let frames = (0..screenfuls as i32)
             .map(|index| picture.crop(screen.moved_by(0, index * screen.height)))
             .collect();
-        (blank.with_text_frames(frames), missing)
+        (blank.with_text_frames(frames), flaws)
     }
 }
 

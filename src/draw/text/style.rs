@@ -2,9 +2,14 @@
 //!
 //! Throughout, `room` is the width and the height that the text may take, in the canvas's pixels.
 
+use std::rc::Rc;
+
 use super::cells::CellText;
 use super::font::Font;
+use super::font_file::FontFile;
 use super::layout::{Layout, Typography};
+use super::scroll::Scroll;
+use super::wrap::Wrap;
 use super::{Text, digits};
 use crate::base::spelling;
 use crate::base::value::{FieldError, Fields, Value};
@@ -13,7 +18,7 @@ use crate::draw::{Canvas, Color, Palette};
 
 /// Lower text is hard to read from afar. A slide scrolls, and text with `ellipsis` is cut short,
 /// rather than shrink below this height.
-pub(super) const MIN_LEGIBLE_HEIGHT: i32 = 10;
+const MIN_LEGIBLE_HEIGHT: i32 = 10;
 /// The `digits` font is chosen automatically only if the digits can be at least this tall.
 const MIN_DIGITS_HEIGHT: i32 = 10;
 
@@ -34,12 +39,33 @@ pub struct TextStyle {
     /// Whether the horizontal position was chosen. If not, right-to-left text starts at the right.
     pub(super) is_placed: bool,
     pub(super) font: FontChoice,
+    fallbacks: FallbackFonts,
     pub(super) color: Option<Color>,
     pub(super) wrap: Option<bool>,
     pub(super) ellipsis: bool,
+    shrink: bool,
+    pub(super) scroll: Option<Scroll>,
     pub(super) scale: Option<i32>,
     pub(super) spacing: i32,
     line_spacing: i32,
+}
+
+/// The site's own fonts for characters that a text's font lacks, in the order in which to try them.
+#[derive(Clone, Default)]
+pub struct FallbackFonts(Option<Rc<[Rc<FontFile>]>>);
+
+impl FallbackFonts {
+    pub fn new(files: Vec<Rc<FontFile>>) -> Self {
+        Self((!files.is_empty()).then(|| files.into()))
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Rc<FontFile>> {
+        self.0.iter().flat_map(|files| files.iter())
+    }
 }
 
 /// A function that loads a font, given the path of its file and a size.
@@ -57,6 +83,8 @@ impl TextStyle {
         "valign",
         "wrap",
         "ellipsis",
+        "shrink",
+        "scroll",
         "scale",
         "spacing",
         "line_spacing",
@@ -79,17 +107,35 @@ impl TextStyle {
             (None, None) => FontChoice::Largest,
         };
         let read_spacing = |value: &Value| value.whole(-8..=64);
+        let shrink = fields.get("shrink", |value| match (value.flag()?, &font) {
+            (true, FontChoice::Given(_)) => {
+                Err("only a text with no font and no size can shrink".into())
+            }
+            (shrink, _) => Ok(shrink),
+        })?;
+        let ellipsis = fields.get("ellipsis", Value::flag)?.unwrap_or(false);
+        let scroll = fields.get("scroll", |value| match Scroll::read(value)? {
+            Some(_) if ellipsis => Err("a text cannot both scroll and end in an ellipsis".into()),
+            scroll => Ok(scroll),
+        })?;
         Ok(Self {
             placement: Placement::read(fields, centred)?,
             is_placed: centred || fields.has("x") || fields.has("align"),
             font,
+            fallbacks: FallbackFonts::default(),
             color: fields.get("color", Color::read)?,
             wrap: fields.get("wrap", Value::flag)?,
-            ellipsis: fields.get("ellipsis", Value::flag)?.unwrap_or(false),
+            ellipsis,
+            shrink: shrink.unwrap_or(false),
+            scroll: scroll.flatten(),
             scale: fields.get("scale", |value| value.whole(1..=32))?,
             spacing: fields.get("spacing", read_spacing)?.unwrap_or(0),
             line_spacing: fields.get("line_spacing", read_spacing)?.unwrap_or(0),
         })
+    }
+
+    pub fn set_fallbacks(&mut self, fallbacks: FallbackFonts) {
+        self.fallbacks = fallbacks;
     }
 
     /// Makes a style from options that are given in Rust. Only the bundled fonts are available.
@@ -107,28 +153,66 @@ impl TextStyle {
     /// Returns the width and the height that `text` takes on `canvas`.
     pub fn measure(&self, text: &Text, canvas: &Canvas) -> (i32, i32) {
         match canvas.palette() {
-            Palette::Characters => self.lay_out_cells(text, canvas.size(), false).size(),
+            Palette::Characters => self
+                .lay_out_cells(text, canvas.size(), self.wrapping())
+                .size(),
             _ => self.lay_out(text, canvas.size()).size(),
         }
+    }
+
+    /// Returns how a text wraps that is not a whole slide.
+    pub(super) fn wrapping(&self) -> Wrap {
+        match self.wrap {
+            Some(true) => Wrap::Full,
+            _ => Wrap::None,
+        }
+    }
+
+    /// Returns the smallest font to try before text that is too long scrolls or is cut short.
+    pub(super) fn smallest_legible_font(&self, room: (i32, i32)) -> Font {
+        Font::tallest_within(room.1.min(MIN_LEGIBLE_HEIGHT))
+    }
+
+    /// Lays out `text` in the largest font in which it fits whole and is legible, or with `shrink`
+    /// in the largest in which it fits at all.
+    pub(super) fn lay_out_whole(
+        &self,
+        text: &Text,
+        room: (i32, i32),
+        wrap: Wrap,
+    ) -> Option<Layout> {
+        let min_height = match self.shrink {
+            true => 0,
+            false => self.smallest_legible_font(room).height(),
+        };
+        self.lay_out_largest(text, room, wrap, min_height)
     }
 
     /// Lays out `text` for a canvas of the given size, choosing a font if the options name none.
     pub(super) fn lay_out(&self, text: &Text, canvas_size: (i32, i32)) -> Layout {
         let room = self.placement.room(canvas_size);
-        let wrap = self.wrap == Some(true);
-        if let Some(font) = self.given_font(text, room) {
-            return self.lay_out_in(text, font, room, wrap, self.ellipsis);
+        let wrap = self.wrapping();
+        if self.scroll.is_some() {
+            return self.lay_out_or_scroll(text, room, Some(wrap), false);
         }
-        let smallest = if self.ellipsis {
-            Font::tallest_within(room.1.min(MIN_LEGIBLE_HEIGHT))
+        if let Some(font) = self.given_font(text, room) {
+            return self.fitted(self.lay_out_in(text, font, room, wrap, self.ellipsis), room);
+        }
+        let (whole, smallest) = if self.ellipsis {
+            (
+                self.lay_out_whole(text, room, wrap),
+                self.smallest_legible_font(room),
+            )
         } else {
-            Font::tallest_within(0)
+            (
+                self.lay_out_largest(text, room, wrap, 0),
+                Font::tallest_within(0),
+            )
         };
-        self.lay_out_largest(text, room, wrap, smallest.height())
-            .unwrap_or_else(|| {
-                let font = (smallest, self.scale.unwrap_or(1));
-                self.lay_out_in(text, font, room, wrap, self.ellipsis)
-            })
+        whole.unwrap_or_else(|| {
+            let font = (smallest, self.scale.unwrap_or(1));
+            self.fitted(self.lay_out_in(text, font, room, wrap, self.ellipsis), room)
+        })
     }
 
     /// Lays out `text` in one font, at one scale.
@@ -137,11 +221,12 @@ impl TextStyle {
         text: &Text,
         (font, scale): (Font, i32),
         (width, height): (i32, i32),
-        wrap: bool,
+        wrap: Wrap,
         ellipsis: bool,
     ) -> Layout {
         let typography = Typography {
             font,
+            fallbacks: self.fallbacks.clone(),
             scale,
             spacing: self.spacing,
             line_spacing: self.line_spacing,
@@ -149,37 +234,71 @@ impl TextStyle {
         Layout::new(
             text,
             typography,
-            wrap.then_some(width / scale),
-            ellipsis.then_some((width / scale, height / scale)),
+            (width / scale, height / scale),
+            wrap,
+            ellipsis,
         )
+    }
+
+    /// Returns whether all of `layout` can be seen in a room of this `height`, once its empty rows
+    /// at the top and the bottom are clipped. Only one line with no `y` is moved to allow for that.
+    fn is_ink_within(&self, layout: &Layout, height: i32) -> bool {
+        let (above, below) = layout.margins();
+        layout.lines.len() == 1
+            && self.placement.y.at.is_none()
+            && layout.size().1 - above - below <= height
+    }
+
+    /// Returns `layout` with its tall glyphs from other fonts confined to their lines, if they
+    /// would otherwise push any of the text out of the room.
+    fn confined(&self, layout: &Layout, room: (i32, i32)) -> Option<Layout> {
+        let is_pushed_out =
+            layout.has_grown() && layout.size().1 > room.1 && !self.is_ink_within(layout, room.1);
+        is_pushed_out
+            .then(|| layout.with_fallbacks_confined())
+            .filter(|confined| confined.lines.len() == 1 || confined.size().1 <= room.1)
+    }
+
+    pub(super) fn fitted(&self, layout: Layout, room: (i32, i32)) -> Layout {
+        self.confined(&layout, room).unwrap_or(layout)
     }
 
     /// Lays out `text` in the largest font in which all of it fits with no word broken. Returns
     /// `None` if that font would be lower than `min_height`.
-    pub(super) fn lay_out_largest(
+    fn lay_out_largest(
         &self,
         text: &Text,
         room: (i32, i32),
-        wrap: bool,
+        wrap: Wrap,
         min_height: i32,
     ) -> Option<Layout> {
         let fits = |layout: &Layout| {
             let (width, height) = layout.size();
-            !layout.has_broken_word && width <= room.0 && height <= room.1
+            // The glyphs of a site's fallback font seldom keep to the rows of a bundled font.
+            let is_low_enough = height <= room.1
+                || (layout.uses_site_fallback() && self.is_ink_within(layout, room.1));
+            !layout.has_broken_word && width <= room.0 && is_low_enough
         };
-        let in_bundled_font = self
-            .fonts_largest_first()
+        let mut largest_confined = None;
+        let whole = self
+            .fonts_largest_first(room.1)
             .into_iter()
-            .filter(|(font, scale)| (min_height..=room.1).contains(&(font.height() * scale)))
+            .filter(|(font, scale)| font.height() * scale >= min_height)
             .map(|font| self.lay_out_in(text, font, room, wrap, false))
+            .inspect(|layout| {
+                if largest_confined.is_none() {
+                    largest_confined = self.confined(layout, room).filter(fits);
+                }
+            })
             .find(fits);
+        let in_bundled_font = whole.or(largest_confined);
 
         // A number or a time may be larger in the `digits` font. A row stays clear above and below.
         let digits_room = (room.0, room.1 - 2);
         let joined = text.joined();
         if self.scale.is_none() && digits_room.1 >= MIN_DIGITS_HEIGHT && digits::suits(&joined) {
             let font = digits::fitting(&joined, digits_room);
-            let in_digits = self.lay_out_in(text, (font, 1), room, false, false);
+            let in_digits = self.lay_out_in(text, (font, 1), room, Wrap::None, false);
             // The digits of a bundled font take about five eighths of its height.
             let height_to_match = in_bundled_font.as_ref().map_or(min_height - 1, |layout| {
                 layout.typography.font.height() * layout.typography.scale * 5 / 8
@@ -191,18 +310,19 @@ impl TextStyle {
         in_bundled_font
     }
 
-    /// Returns the bundled fonts to try, each with its scale. Unless the options give a scale, the
-    /// two largest fonts are first tried enlarged.
-    fn fonts_largest_first(&self) -> Vec<(Font, i32)> {
+    /// Returns the bundled fonts that are no taller than `height`, each with its scale. Unless the
+    /// options give a scale, the two largest fonts are first tried enlarged.
+    fn fonts_largest_first(&self, height: i32) -> Vec<(Font, i32)> {
         let largest_first = || Font::smallest_first().rev();
         let mut fonts = Vec::new();
         if self.scale.is_none() {
-            for scale in (2..=8).rev() {
+            for scale in (2..=(height / 24).min(8)).rev() {
                 fonts.extend(largest_first().take(2).map(|font| (font, scale)));
             }
             fonts.sort_by_key(|(font, scale)| (-font.height() * scale, *scale));
         }
         fonts.extend(largest_first().map(|font| (font, self.scale.unwrap_or(1))));
+        fonts.retain(|(font, scale)| font.height() * scale <= height);
         fonts
     }
 
@@ -228,11 +348,11 @@ impl TextStyle {
         &self,
         text: &Text,
         canvas_size: (i32, i32),
-        always_wrap: bool,
+        wrap: Wrap,
     ) -> CellText {
         let (width, _) = self.placement.room(canvas_size);
-        let wrap = always_wrap || self.wrap == Some(true);
+
         let wide = self.scale.is_some_and(|scale| scale > 1);
-        CellText::new(&text.joined(), wide, wrap.then_some(width))
+        CellText::new(&text.joined(), wide, width, wrap)
     }
 }

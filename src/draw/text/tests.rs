@@ -176,7 +176,7 @@ fn no_sign_clips_tails_accents_or_ideographs() {
                 false,
             );
             let mut dots = 0;
-            for shaped in layout.lines.iter().flat_map(|line| &line.chars) {
+            for shaped in layout.lines.iter().flat_map(|line| &line.clusters) {
                 shaped.glyph.for_each_dot(|_, _| {
                     dots += (shaped.glyph.scale * layout.typography.scale).pow(2)
                 });

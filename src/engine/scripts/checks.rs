@@ -7,8 +7,8 @@ use super::actions::SlideAction;
 use super::running::RunningScript;
 use super::sections::Section;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::draw::Rect;
-use crate::engine::sign::{CachedPlaylist, Declarations, Origin, RegionSpec};
+use crate::draw::{Frame, Rect};
+use crate::engine::sign::{CachedPlaylist, Declarations, Origin, RegionSpec, picture_memory};
 use crate::engine::{DrawContext, Engine};
 use crate::script::{Action, Callback, Outcome, Slide, Wait};
 
@@ -109,6 +109,9 @@ impl Engine {
         context: DrawContext,
         is_wanted: impl Fn(&SlideAction, &Slide) -> bool,
     ) -> Result<(), Problem> {
+        // Each slide takes at least one picture, so too many are refused before any is drawn.
+        let mut to_draw = Vec::new();
+        let mut bytes = 0;
         for action in actions {
             let (sign, zone, slides) = match action {
                 Action::Playlist {
@@ -128,11 +131,22 @@ impl Engine {
                 continue;
             };
             let spec = RegionSpec::new(sign.sign(), *zone);
+            for cached in slides {
+                bytes += Frame::memory_for(spec.place);
+                picture_memory::check_run(bytes, context.host, &cached.slide.place)?;
+            }
+            to_draw.push((action, spec, slides));
+        }
+        for (action, spec, slides) in to_draw {
             for cached in slides
                 .iter()
                 .filter(|cached| is_wanted(action, &cached.slide))
             {
-                cached.draw_afresh(context, &spec, Duration::ZERO)?;
+                let page = cached.draw_afresh(context, &spec, Duration::ZERO)?;
+                bytes += page
+                    .memory_size()
+                    .saturating_sub(Frame::memory_for(spec.place));
+                picture_memory::check_run(bytes, context.host, &cached.slide.place)?;
             }
         }
         Ok(())

@@ -17,7 +17,7 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::sign::{Origin, SignState};
 use crate::engine::{DrawContext, Engine};
 use crate::schedule::Moment;
-use crate::script::{AssetVersion, LoadFailure, Sources};
+use crate::script::{AssetVersion, ChangedAsset, LoadFailure, Sources};
 use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
 
 /// After a load has hit the time limit, the signs get this long before the next script is loaded.
@@ -281,7 +281,7 @@ impl Engine {
     pub fn rescan(&mut self, now: Moment) {
         self.advance(now);
         let site_changes = self.reload_site_file();
-        let changed_assets = self.host.assets.borrow_mut().refresh();
+        let changed_assets = self.host.assets.borrow_mut().refresh(self.host.slow_images);
         if let Some(paths) = self.list_scripts() {
             self.unload_all_but(&paths);
             for path in paths {
@@ -297,6 +297,31 @@ impl Engine {
         self.follow_assets(&changed_assets);
         self.warn_of_no_scripts();
         self.advance(now);
+    }
+
+    /// Takes up the images that have been decoded since the last call.
+    pub(in crate::engine) fn take_up_decoded_images(&mut self) {
+        if !self.host.is_decoding_images() {
+            return;
+        }
+        let decoded = self.host.assets.borrow_mut().images.take_decoded();
+        if !decoded.changed.is_empty() {
+            // The change may mend a script or a section that has failed.
+            for path in self.loader.failures.keys() {
+                self.loader
+                    .stale
+                    .entry(path.clone())
+                    .or_insert(ReloadReason::Indirect);
+            }
+            self.mark_changed_sections(true);
+            self.follow_assets(&decoded.changed);
+        }
+        if !decoded.finished.is_empty() {
+            let context = DrawContext::new(&self.host, self.mode);
+            for sign in self.signs.values_mut() {
+                sign.take_up_images(&decoded.finished, context);
+            }
+        }
     }
 
     fn unload_all_but(&mut self, paths: &[SitePath]) {
@@ -316,7 +341,7 @@ impl Engine {
 
     /// Marks the slides that use a changed image, font or data file as stale, and forgets the
     /// files that no slide uses.
-    fn follow_assets(&mut self, changed: &[(SitePath, Option<Problem>)]) {
+    fn follow_assets(&mut self, changed: &[ChangedAsset]) {
         let is_in_use = |path: &SitePath| {
             let mut slides = self.signs.values().flat_map(SignState::slides);
             slides.any(|slide| slide.reads().files.contains(path))

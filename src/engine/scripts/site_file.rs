@@ -78,6 +78,11 @@ impl Engine {
         changes.has_moved = *self.host.location.borrow() != site.location;
         let has_time_changed =
             self.timezone() != site.timezone || self.host.locale.get() != site.locale;
+        if *self.host.fallback_fonts.borrow() != site.fallback_fonts {
+            for sign in self.signs.values_mut() {
+                sign.redraw_slides(|_| true);
+            }
+        }
         self.host.set_site(&site);
         if has_time_changed {
             self.reschedule_cron();

@@ -10,6 +10,7 @@ mod desired;
 mod kept;
 
 mod period;
+pub mod picture_memory;
 mod programme;
 mod published;
 mod region;

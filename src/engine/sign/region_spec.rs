@@ -31,6 +31,8 @@ pub struct RegionSpec {
     pub keeps_own_pace: bool,
     /// Text can scroll here, and the link is quick enough for that.
     pub scrolls: bool,
+    /// The sign can be sent each step of a text that scrolls within a drawing.
+    pub is_sent_each_step: bool,
     /// The sign has pixels, and the link is quick enough for effects.
     pub plays_effects: bool,
 }
@@ -51,13 +53,15 @@ impl RegionSpec {
         let zone = zone.unwrap_or(whole);
         let palette = sign.panel.palette;
         let takes_frames = sign.family.content_kind == ContentKind::Frames;
-        // A sign that moves things by itself needs nothing from the link to do so.
-        let byte_time = if takes_frames {
-            sign.link.byte_time().unwrap_or_default()
-        } else {
-            Duration::ZERO
-        };
+        let byte_time = sign.link.byte_time().unwrap_or_default();
         let time_to_send = |rows| byte_time * picture_bytes(zone.width, rows, palette);
+        // Only a sign that takes frames can be sent just the rows that have changed.
+        let rows_of_step = if takes_frames {
+            zone.height.min(LINE_HEIGHT)
+        } else {
+            zone.height
+        };
+        let is_quick_enough_to_scroll = time_to_send(rows_of_step) <= MAX_SCROLL_STEP_TIME;
         Self {
             sign: sign.name.clone(),
             canvas: sign.panel.resized(zone),
@@ -65,10 +69,11 @@ impl RegionSpec {
             place: sign.mount.rect(zone, (whole.width, whole.height)),
             takes_frames,
             keeps_own_pace,
-            scrolls: !is_in_slide_show
-                && time_to_send(zone.height.min(LINE_HEIGHT)) <= MAX_SCROLL_STEP_TIME,
+            // A sign that moves things by itself needs nothing from the link to do so.
+            scrolls: !is_in_slide_show && (!takes_frames || is_quick_enough_to_scroll),
+            is_sent_each_step: !keeps_own_pace && is_quick_enough_to_scroll,
             plays_effects: palette != Palette::Characters
-                && time_to_send(zone.height) <= MAX_EFFECT_FRAME_TIME,
+                && (!takes_frames || time_to_send(zone.height) <= MAX_EFFECT_FRAME_TIME),
         }
     }
 

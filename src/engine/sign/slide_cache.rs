@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use super::picture_memory::Charge;
 use super::region_spec::RegionSpec;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
-use crate::draw::{Motion, Page, Rect};
+use crate::draw::{Motion, Page, Rect, ScrollTimes};
 use crate::engine::DrawContext;
 use crate::schedule::{Moment, Scheduled, Windows};
 use crate::script::{Reads, Slide};
@@ -21,6 +22,8 @@ const RETRY_DELAY: Duration = Duration::from_secs(60);
 /// When a slide times out, that script's other slides are skipped for this long, since they may
 /// hang too.
 const SKIP_AFTER_TIMEOUT: Duration = Duration::from_secs(2);
+/// The most parts of a scrolling text that a sign which stores them is given.
+const MAX_STORED_PARTS: usize = 60;
 
 /// The result of drawing a slide, and how long it holds.
 struct Drawing {
@@ -32,6 +35,8 @@ struct Drawing {
     stale_at_utc: Option<DateTime<Utc>>,
     /// The steady time of the slide's next frame, or of the next try after a failure.
     stale_at_steady: Option<Duration>,
+    /// The memory of the pages counts against the site's limit for as long as this is kept.
+    _charge: Option<Charge>,
 }
 
 impl Drawing {
@@ -113,7 +118,22 @@ impl CachedSlide {
         spec: &RegionSpec,
         elapsed: Duration,
     ) -> Result<Page, Problem> {
-        self.keep(self.draw(context, spec, elapsed))
+        // The last drawing goes first, so that its memory is free for the new one.
+        let last = self.drawing.take().or(self.outdated_drawing.take());
+        let last_page = last.and_then(|last| last.page.ok());
+        let mut drawing = self.draw(context, spec, elapsed);
+        // While an image is decoded, the last picture is better than one with a hole in it.
+        if let (Ok(page), Some(last_page), true) =
+            (&mut drawing.page, last_page, self.awaits_image())
+        {
+            *page = last_page;
+        }
+        self.keep(drawing)
+    }
+
+    /// Returns whether the last drawing lacks an image that is still being decoded.
+    pub(in crate::engine) fn awaits_image(&self) -> bool {
+        !self.reads.borrow().awaited_images.is_empty()
     }
 
     fn keep(&self, drawing: Drawing) -> Result<Page, Problem> {
@@ -148,15 +168,57 @@ impl CachedSlide {
             scrolling_page: None,
             stale_at_utc: None,
             stale_at_steady: Some(until),
+            _charge: None,
         }
+    }
+
+    /// Draws the slide for its region. A sign that stores all its pictures cannot be sent each part
+    /// of a text that scrolls within a drawing, so the parts become one animation.
+    fn draw_page(
+        &self,
+        context: DrawContext,
+        spec: &RegionSpec,
+        elapsed: Duration,
+    ) -> (Result<Page, Problem>, Reads) {
+        let draw = |elapsed| {
+            self.slide
+                .draw(context.host, spec.canvas, elapsed, context.settings(spec))
+        };
+        let (page, mut reads) = draw(elapsed);
+        let is_stored = |times: &mut ScrollTimes| spec.keeps_own_pace && !times.follows_clock;
+        let (Ok(page), Some(times)) = (&page, reads.scrolling.take_if(is_stored)) else {
+            return (page, reads);
+        };
+        let mut frames = Vec::new();
+        let mut at = Duration::ZERO;
+        while at < times.pass && frames.len() < MAX_STORED_PARTS {
+            let (part, part_reads) = draw(at);
+            let stay = part_reads
+                .scrolling
+                .map_or(times.pass, |times| times.next_move);
+            match part {
+                Ok(part) => frames.push((part.picture, stay)),
+                Err(problem) => return (Err(problem), reads),
+            }
+            at += stay;
+        }
+        (Ok(page.clone().with_animation(frames)), reads)
     }
 
     fn draw(&self, context: DrawContext, spec: &RegionSpec, elapsed: Duration) -> Drawing {
         let host = context.host;
         let now = host.now();
-        let (page, reads) = self
-            .slide
-            .draw(host, spec.canvas, elapsed, context.settings());
+        let (page, reads) = self.draw_page(context, spec, elapsed);
+        let charged = page.and_then(|page| {
+            let (page, scrolling_page) = fit_to_region(page, spec);
+            let bytes = page.memory_size() + scrolling_page.as_ref().map_or(0, Page::memory_size);
+            Ok((
+                page,
+                scrolling_page,
+                Charge::new(bytes, host, &self.slide.place)?,
+            ))
+        });
+        let next_move = reads.scrolling.map(|times| times.next_move);
         let min_interval = context.mode.min_redraw_interval();
         let stale_at_utc = reads.time.map(|unit| {
             let change = host
@@ -165,19 +227,20 @@ impl CachedSlide {
                 .when_wall_reaches(now.utc, unit.next(host.wall()));
             change.max(now.utc + min_interval)
         });
-        let drawing = match page {
-            Ok(page) => {
+        let drawing = match charged {
+            Ok((page, scrolling_page, charge)) => {
                 let next_frame = self
                     .next_frame(elapsed)
                     .into_iter()
                     .chain(reads.next_frame)
+                    .chain(next_move)
                     .min();
-                let (page, scrolling_page) = fit_to_region(page, spec);
                 Drawing {
                     page: Ok(page),
                     scrolling_page,
                     stale_at_utc,
                     stale_at_steady: next_frame.map(|wait| now.steady + wait.max(min_interval)),
+                    _charge: Some(charge),
                 }
             }
             Err(problem) => Drawing {
@@ -189,6 +252,7 @@ impl CachedSlide {
                 stale_at_steady: Some(now.steady + RETRY_DELAY),
                 page: Err(problem),
                 scrolling_page: None,
+                _charge: None,
             },
         };
         let is_too_quick = drawing
@@ -198,6 +262,7 @@ impl CachedSlide {
         if reads.time.is_some()
             || !reads.keys.is_empty()
             || reads.next_frame.is_some()
+            || next_move.is_some()
             || is_too_quick
         {
             self.is_changing.set(true);

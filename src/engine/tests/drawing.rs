@@ -106,7 +106,9 @@ fn a_missing_glyph_is_reported_once() {
         Rig::new("hall:playlist { 'a😀', function(c, now) c:text('😀' .. now.second) end }");
     assert_eq!(
         rig.run(30.0).log(),
-        ["warning: scripts/main.lua:1: no font has \"😀\"; a box is shown"]
+        [
+            "warning: scripts/main.lua:1: no font has \"😀\"; a box is shown; copy the font Noto Color Emoji into the site, and add its path to fallback_fonts in site.toml"
+        ]
     );
 }
 

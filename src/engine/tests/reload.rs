@@ -99,7 +99,7 @@ fn an_image_is_redrawn_without_reloading_its_script_and_survives_damage() {
     assert_eq!(
         rig.log(),
         [
-            "error: a.png: this is not a PNG, JPEG, BMP, GIF or .jt image; the previous version stays",
+            "error: a.png: this is not a PNG, JPEG, GIF, WebP, SVG, BMP, ICO or .jt image; the previous version stays",
             "a.png: reloaded"
         ]
     );

@@ -2,23 +2,22 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::time::Duration;
 
+use chrono::DateTime;
 use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods, Variadic};
 
 use super::options::with_options;
 use crate::base::value::{Fields, Value};
 use crate::draw::{
-    Canvas, Color, Frame, ImageStyle, Rect, ShapeStyle, Text, TextStyle, View, coordinate,
-    draw_icon, draw_qr, split,
+    Canvas, Color, Frame, ImageDemand, ImageStyle, Rect, ScrollClock, ScrollTimes, ShapeStyle,
+    Text, TextStyle, View, coordinate, draw_icon, draw_qr, split,
 };
 use crate::driver::Panel;
 use crate::script::context::Context;
-use crate::script::convert::{Any, argument, from_lua, optional};
-use crate::script::drawing::DrawSettings;
+use crate::script::convert::{Any, argument, from_lua, optional, read_image};
+use crate::script::drawing::{DrawSettings, SlideTime};
 use crate::script::error::{no_member, raise};
 use crate::script::sandbox::limits;
-use crate::site::SitePath;
 
 const MEMBERS: &[&str] = &[
     "width", "height", "colors", "clear", "pixel", "pixels", "line", "rect", "circle", "arc",
@@ -36,8 +35,7 @@ pub struct LuaCanvas {
     context: Rc<Context>,
     frame: SharedFrame,
     view: View,
-    /// How long the slide has been on, which decides the frame of an animated image.
-    elapsed: Duration,
+    time: SlideTime,
     settings: DrawSettings,
 }
 
@@ -46,7 +44,7 @@ impl LuaCanvas {
     pub fn new(
         context: &Rc<Context>,
         panel: Panel,
-        elapsed: Duration,
+        time: SlideTime,
         settings: DrawSettings,
     ) -> (Self, SharedFrame) {
         let frame = panel.blank();
@@ -56,7 +54,7 @@ impl LuaCanvas {
             context: context.clone(),
             frame: frame.clone(),
             view,
-            elapsed,
+            time,
             settings,
         };
         (canvas, frame)
@@ -87,30 +85,51 @@ impl LuaCanvas {
         let (text, style) = self.text_and_style(lua, text, options)?;
         let context = &self.context;
         context.reads.borrow_mut().note_text(&text, self.settings);
-        let missing = self.paint(|c| style.draw(&text, c))?;
-        context
-            .host
-            .report_missing(missing, self.view.palette, || context.place(lua));
+        let flaws = if style.scrolls() {
+            let (flaws, times) =
+                self.paint(|c| style.draw_scrolling(&text, c, self.scroll_clock()))?;
+            let scrolling = &mut context.reads.borrow_mut().scrolling;
+            *scrolling = scrolling
+                .iter()
+                .copied()
+                .chain(times)
+                .reduce(ScrollTimes::combined);
+            flaws
+        } else {
+            self.paint(|c| style.draw(&text, c))?
+        };
+        context.host.report_flaws(flaws, || context.place(lua));
         Ok(())
     }
 
-    fn image(&self, path: &Any, options: &Any) -> Result<(), String> {
+    fn scroll_clock(&self) -> ScrollClock {
+        let since_1970 = self.context.host.now().utc - DateTime::UNIX_EPOCH;
+        ScrollClock {
+            elapsed: self.time.elapsed,
+            slide_duration: self.time.duration,
+            unix_time: since_1970.to_std().unwrap_or_default(),
+            time_per_pixel: self.time.time_per_pixel,
+            is_smooth: self.settings.scrolls_smoothly,
+        }
+    }
+
+    fn image(&self, source: &Any, options: &Any) -> Result<(), String> {
         limits::check_time()?;
-        let path = SitePath::new(from_lua(path)?.text()?)?;
+        let source = read_image(source)?;
         let style = ImageStyle::read(
             Fields::new(&from_lua(options)?, &[ImageStyle::OPTIONS])?,
             false,
         )?;
         let reads = &mut *self.context.reads.borrow_mut();
-        reads.files.insert(path.clone());
+        let demand = ImageDemand::new(style, self.view);
         let image = self
             .context
             .host
-            .assets
-            .borrow_mut()
-            .image(&path, self.settings.assets);
-        let image = image.map_err(|problem| problem.to_string())?;
-        let (frame, stay) = image.frame_at(self.elapsed);
+            .image(&source, demand, self.settings, reads);
+        let Some(image) = image.map_err(|problem| problem.to_string())? else {
+            return Ok(());
+        };
+        let (frame, stay) = image.frame_at(self.time.elapsed);
         reads.next_frame = reads.next_frame.into_iter().chain(stay).min();
         self.paint(|c| style.draw(&image, frame, c))
     }

@@ -90,7 +90,7 @@ fn draw_picture(caller: &Caller, slide: &Any, place: &Place, panel: Panel) -> Re
     let (slide, _) = caller.slide(slide, place, &[])?;
     let settings = DrawSettings {
         assets: caller.context.asset_version(),
-        keeps_texts: false,
+        ..DrawSettings::default()
     };
     let (page, _) = slide.draw(caller.host(), panel, Duration::ZERO, settings);
     page.map_err(|problem| problem.to_string())

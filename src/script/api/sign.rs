@@ -94,6 +94,9 @@ fn make_interrupt(
     if keep && slide.script().is_some() {
         return Err("a function cannot be kept across a restart; give text or an image".into());
     }
+    if keep && slide.image_bytes().is_some() {
+        return Err("an image from bytes cannot be kept across a restart; give a file".into());
+    }
     let default_expiry = if keep || slide.duration >= FOREVER {
         FOREVER
     } else {

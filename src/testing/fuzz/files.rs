@@ -7,7 +7,9 @@ use std::time::Duration;
 use chrono::DateTime;
 
 use crate::base::value::{Fields, Value};
-use crate::draw::{Canvas, FontFile, Frame, Image, ImageStyle, Page, Palette, Text, TextStyle};
+use crate::draw::{
+    Canvas, FontFile, Frame, Image, ImageDemand, ImageStyle, Page, Palette, Text, TextStyle, View,
+};
 use crate::engine::{Engine, Mode};
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
@@ -29,7 +31,7 @@ pub fn sites(data: &[u8]) {
     });
 }
 
-/// Reads the data as a BDF, TTF or OTF font, and draws with it.
+/// Reads the data as a font of any format, and draws with it.
 pub fn fonts(data: &[u8]) {
     let Ok(font) = FontFile::decode(data.to_vec()).and_then(|file| file.at(None)) else {
         return;
@@ -47,11 +49,9 @@ pub fn fonts(data: &[u8]) {
 /// Reads the data as an image of any format, and makes a slide of it.
 pub fn images(data: &[u8]) {
     let style = Fields::any(&Value::Nil).and_then(|fields| ImageStyle::read(fields, true));
-    _ = Image::decode(data).map(|image| {
-        style
-            .expect("there are no options")
-            .slide(&image, blank(), Palette::Seven)
-    });
+    let style = style.expect("there are no options");
+    let demand = ImageDemand::new(style, View::whole(&blank().picture, Palette::Seven));
+    _ = Image::decode(data, demand).map(|image| style.slide(&image, blank(), Palette::Seven));
 }
 
 /// Lays the data out as text, both in pixels and in character cells.

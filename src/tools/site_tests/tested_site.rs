@@ -192,10 +192,6 @@ fn read_stubbed_reply(reply: Value) -> Result<Result<Value, String>, String> {
     if let Some(error) = fields.get("error", Value::to_text)? {
         return Ok(Err(error));
     }
-    Ok(Ok(Value::map([
-        ("status", Value::Integer(status)),
-        ("ok", Value::Bool(status / 100 == 2)),
-        ("headers", Value::map([])),
-        ("body", Value::Text(json.or(body).unwrap_or_default())),
-    ])))
+    let body = Value::Text(json.or(body).unwrap_or_default());
+    Ok(Ok(HttpStub::reply(status, body)))
 }

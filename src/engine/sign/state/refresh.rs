@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{SignState, SiteState};
+use super::{SignState, SiteState, Stale};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::driver::{
@@ -18,7 +18,7 @@ use crate::engine::sign::published::{Pictures, Published};
 use crate::engine::sign::{CachedPlaylist, CachedSlide};
 use crate::engine::{Change, DrawContext, Mode, Output};
 use crate::schedule::{FOREVER, WeekTable, Windows};
-use crate::script::Host;
+use crate::script::{Host, ImageSource};
 
 /// A sign whose deadline does not advance is looked at only this often.
 const STUCK_SIGN_INTERVAL: Duration = Duration::from_secs(1);
@@ -39,10 +39,51 @@ impl SignState {
         }
     }
 
-    /// Returns whether a script that draws for this sign has used its share of the round.
+    /// Returns whether a script that draws for this sign has used its share of the round, or the
+    /// sign waits for an image.
     pub(in crate::engine) fn must_wait(&self, host: &Host) -> bool {
         let scripts = || self.slides().filter_map(|cached| cached.slide.script());
-        host.round.is_any_share_spent() && scripts().any(|script| !script.may_draw())
+        (host.round.is_any_share_spent() && scripts().any(|script| !script.may_draw()))
+            || self.awaits_image(host)
+    }
+
+    /// A sign stays as it is until the images of its slides are decoded, so that it shows no gap
+    /// and stores none. Only an interrupt that is ready does not wait.
+    fn awaits_image(&self, host: &Host) -> bool {
+        let mut interrupts = self.regions().flat_map(|region| region.interrupts.items());
+        host.is_decoding_images()
+            && self.slides().any(|slide| slide.awaits_image())
+            && interrupts.all(|show| show.slide.awaits_image())
+    }
+
+    /// Draws again the slides that have waited for one of the `finished` images.
+    pub(in crate::engine) fn take_up_images(
+        &mut self,
+        finished: &[ImageSource],
+        context: DrawContext,
+    ) {
+        let has_waited = |slide: &&Rc<CachedSlide>| {
+            finished
+                .iter()
+                .any(|source| slide.reads().awaited_images.contains(source))
+        };
+        let mut is_any_drawn = false;
+        for region in self.regions.values() {
+            for slide in region.slides().filter(has_waited) {
+                // This finds out whether the slide needs a further image.
+                if let Err(problem) = slide.draw_afresh(context, &region.spec, Duration::ZERO) {
+                    context.host.report_once(LogEntry::Error(
+                        problem.followed_by("; the slide is skipped"),
+                    ));
+                } else if slide.slide.script().is_some() {
+                    slide.outdate_drawing();
+                }
+                is_any_drawn = true;
+            }
+        }
+        if is_any_drawn {
+            self.cache.invalidate(Stale::Programme);
+        }
     }
 
     pub(in crate::engine) fn note_waiting(&mut self, now: Duration) {

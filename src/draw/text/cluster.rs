@@ -1,0 +1,335 @@
+//! Turns a paragraph into clusters of glyphs. This finds a font for each character, and shapes each
+//! run of one font, script and direction.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use unicode_bidi::Level;
+use unicode_normalization::char::is_combining_mark;
+use unicode_script::{Script, UnicodeScript};
+use unicode_segmentation::UnicodeSegmentation;
+
+use super::bitmap_text::BitmapText;
+use super::flaw::Flaw;
+use super::font::{Font, is_ideographic};
+use super::glyph::Glyph;
+use super::layout::{Typography, is_invisible};
+use super::opentype::SizedFace;
+use super::shaper::Run;
+use crate::draw::Color;
+
+/// One character of a paragraph.
+#[derive(Clone, Copy)]
+pub struct Letter {
+    pub character: char,
+    pub color: Option<Color>,
+    /// The embedding level in Unicode's bidirectional algorithm.
+    pub level: Level,
+}
+
+/// The least part of a text that a line may break around: a letter with its accents, a ligature,
+/// or a syllable.
+#[derive(Clone)]
+pub struct Cluster {
+    /// The first character of the cluster.
+    pub letter: Letter,
+    pub glyph: Glyph,
+    /// The further glyphs, such as accents. All are placed from the same pen as the first.
+    pub others: Vec<Glyph>,
+    /// How far the pen moves, including the spacing after the cluster.
+    pub advance: i32,
+    pub source: Source,
+}
+
+/// Which font a cluster is from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    /// The text's own font.
+    Own,
+    SiteFallback,
+    BundledFallback,
+}
+
+impl Cluster {
+    pub fn glyphs(&self) -> impl Iterator<Item = &Glyph> {
+        self.others.iter().chain([&self.glyph])
+    }
+
+    pub fn glyphs_mut(&mut self) -> impl Iterator<Item = &mut Glyph> {
+        self.others.iter_mut().chain([&mut self.glyph])
+    }
+}
+
+/// Returns the clusters of a paragraph in the order of reading, and adds to `flaws`.
+pub fn clusters(
+    letters: &[Letter],
+    typography: &Typography,
+    flaws: &mut Vec<Flaw>,
+) -> Vec<Cluster> {
+    let mut clusters = Vec::with_capacity(letters.len());
+    let is_all_bitmaps =
+        typography.fallbacks.is_empty() && !matches!(typography.font, Font::OpenType(_));
+    if is_all_bitmaps {
+        BitmapText::new(&typography.font, flaws, &mut clusters).add(letters);
+    } else {
+        for (range, choice, script) in runs(letters, typography) {
+            let start = clusters.len();
+            let letters = &letters[range];
+            match &choice {
+                Choice::Own(face) | Choice::Fallback(_, Font::OpenType(face)) => {
+                    add_shaped(letters, face, script, typography, flaws, &mut clusters);
+                }
+                Choice::Fallback(_, font) => {
+                    BitmapText::new(font, flaws, &mut clusters).add(letters)
+                }
+                Choice::Bitmaps => {
+                    BitmapText::new(&typography.font, flaws, &mut clusters).add(letters)
+                }
+            }
+            if let Choice::Fallback(_, font) = &choice {
+                for cluster in &mut clusters[start..] {
+                    adopt(cluster, font, &typography.font);
+                }
+            }
+        }
+    }
+    if typography.spacing != 0 {
+        for cluster in &mut clusters {
+            cluster.advance = (cluster.advance + typography.spacing).max(0);
+        }
+    }
+    clusters
+}
+
+/// The font that draws a character.
+enum Choice {
+    Own(Rc<SizedFace>),
+    /// The site's fallback font that has this index.
+    Fallback(usize, Font),
+    /// The text's font if that is of bitmaps, and the bundled fonts for whatever it lacks.
+    Bitmaps,
+}
+
+impl Choice {
+    fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Own(_), Self::Own(_)) | (Self::Bitmaps, Self::Bitmaps) => true,
+            (Self::Fallback(one, font), Self::Fallback(other, other_font)) => {
+                one == other && font.height() == other_font.height()
+            }
+            _ => false,
+        }
+    }
+}
+
+/// Cuts a paragraph where its font, its script or its direction changes.
+fn runs(letters: &[Letter], typography: &Typography) -> Vec<(Range<usize>, Choice, Script)> {
+    let text: String = letters.iter().map(|letter| letter.character).collect();
+    let mut runs: Vec<(Range<usize>, Choice, Script)> = Vec::new();
+    let mut end = 0;
+    for grapheme in text.graphemes(true) {
+        let start = end;
+        end += grapheme.chars().count();
+        // Digits, spaces and punctuation belong to the script beside them.
+        let script = match letters[start].character.script() {
+            Script::Inherited | Script::Unknown => Script::Common,
+            script => script,
+        };
+        let choice = choose(grapheme, script, typography);
+        match runs.last_mut() {
+            Some((range, run_choice, run_script))
+                if run_choice.is_same_as(&choice)
+                    && letters[range.start].level == letters[start].level
+                    && (script == *run_script
+                        || [script, *run_script].contains(&Script::Common)) =>
+            {
+                range.end = end;
+                if script != Script::Common {
+                    *run_script = script;
+                }
+            }
+            _ => runs.push((start..end, choice, script)),
+        }
+    }
+    runs
+}
+
+/// Returns whether a script's letters change their shape or their order with their neighbours.
+pub fn needs_shaping(script: Script) -> bool {
+    use Script::*;
+    matches!(
+        script,
+        Arabic
+            | Syriac
+            | Nko
+            | Mongolian
+            | Adlam
+            | Devanagari
+            | Bengali
+            | Gurmukhi
+            | Gujarati
+            | Oriya
+            | Tamil
+            | Telugu
+            | Kannada
+            | Malayalam
+            | Sinhala
+            | Tibetan
+            | Myanmar
+            | Khmer
+            | Balinese
+            | Javanese
+    )
+}
+
+/// Returns whether a grapheme is best shown as an emoji, even if a plain font has its character.
+fn prefers_color(grapheme: &str) -> bool {
+    let is_symbol = |character| matches!(character, '\u{231A}'..='\u{23FA}' | '\u{2600}'..='\u{27BF}' | '\u{2B00}'..='\u{2BFF}' | '\u{1F000}'..);
+    grapheme.contains(['\u{FE0F}', '\u{20E3}'])
+        || (grapheme.starts_with(is_symbol) && !grapheme.contains('\u{FE0E}'))
+}
+
+/// Chooses the font for one grapheme. The text's own comes first, unless it lacks the grapheme or a
+/// fallback font draws it better.
+fn choose(grapheme: &str, script: Script, typography: &Typography) -> Choice {
+    let own = &typography.font;
+    let is_in = |font: &Font| {
+        let is_tag = |character| ('\u{E0000}'..='\u{E01EF}').contains(&character);
+        let mut visible = grapheme
+            .chars()
+            .filter(|character| !is_invisible(*character) && !is_tag(*character));
+        visible.all(|character| font.has(character))
+    };
+    let is_best_in = |font: &Font| {
+        let face = match font {
+            Font::OpenType(sized) => Some(&sized.face),
+            _ => None,
+        };
+        (!needs_shaping(script) || face.is_some_and(|face| face.has_shaping_rules))
+            && (!prefers_color(grapheme) || face.is_some_and(|face| face.has_colors))
+            && is_in(font)
+    };
+    let own_choice = || match own {
+        Font::OpenType(face) => Choice::Own(face.clone()),
+        _ => Choice::Bitmaps,
+    };
+    let fallback = |suits: &dyn Fn(&Font) -> bool| {
+        let size = fallback_size(own, grapheme);
+        let mut fonts = typography
+            .fallbacks
+            .iter()
+            .map(|file| file.nearest(size))
+            .enumerate();
+        let (index, font) = fonts.find(|(_, font)| suits(font))?;
+        Some(Choice::Fallback(index, font))
+    };
+    is_best_in(own)
+        .then(own_choice)
+        .or_else(|| fallback(&is_best_in))
+        .or_else(|| is_in(own).then(own_choice))
+        .or_else(|| fallback(&is_in))
+        .unwrap_or(Choice::Bitmaps)
+}
+
+/// Returns the em at which a fallback font suits the text's `own` font. A bitmap font's height is
+/// that of its whole line. Ideographs fill their em, and other letters need room beyond it.
+fn fallback_size(own: &Font, grapheme: &str) -> i32 {
+    match own {
+        Font::OpenType(face) => face.size,
+        _ if grapheme.starts_with(is_ideographic) => own.height(),
+        _ => (own.height() * 13 + 8) / 16,
+    }
+}
+
+/// Marks a cluster as being from the site's fallback `font`. Beside a bitmap font, an emoji or an
+/// ideograph moves to the middle of the line.
+fn adopt(cluster: &mut Cluster, font: &Font, own: &Font) {
+    cluster.source = Source::SiteFallback;
+    let rise = match (own, font) {
+        (Font::OpenType(_), _) => 0,
+        _ if cluster.glyph.has_colors() => {
+            own.ascent() - (own.height() - cluster.glyph.height) / 2 - cluster.glyph.top
+        }
+        // Seven eighths of an ideograph's em lie above the baseline.
+        (_, Font::OpenType(face)) if is_ideographic(cluster.letter.character) => {
+            own.ascent() - (face.size * 7 + 4) / 8
+        }
+        _ => 0,
+    };
+    for glyph in cluster.glyphs_mut() {
+        glyph.top += rise;
+    }
+}
+
+/// Shapes a run in an OpenType font, and appends its clusters in the order of reading.
+fn add_shaped(
+    letters: &[Letter],
+    face: &SizedFace,
+    script: Script,
+    typography: &Typography,
+    flaws: &mut Vec<Flaw>,
+    clusters: &mut Vec<Cluster>,
+) {
+    let letters: Vec<Letter> = letters
+        .iter()
+        .copied()
+        .filter(|letter| !letter.character.is_control())
+        .collect();
+    let characters: Vec<char> = letters.iter().map(|letter| letter.character).collect();
+    let run = Run {
+        characters: &characters,
+        script,
+        is_right_to_left: letters.first().is_some_and(|letter| letter.level.is_rtl()),
+    };
+    if needs_shaping(script)
+        && !face.face.has_shaping_rules
+        && characters
+            .iter()
+            .any(|character| is_combining_mark(*character))
+    {
+        flaws.push(Flaw::Unshaped(script.full_name()));
+    }
+    // A ligature could not be spaced out, nor have two colours.
+    let has_ligatures = typography.spacing == 0
+        && letters
+            .windows(2)
+            .all(|pair| pair[0].color == pair[1].color);
+    let glyphs = face.shape(&run, has_ligatures);
+    if glyphs.is_empty() {
+        let visible = characters
+            .iter()
+            .filter(|character| !is_invisible(**character));
+        flaws.extend(visible.map(|character| Flaw::Missing(*character)));
+    }
+    let start = clusters.len();
+    for group in glyphs.chunk_by(|(one, _), (other, _)| one.cluster == other.cluster) {
+        let letter = letters[group[0].0.cluster];
+        let mut advance = 0;
+        let mut placed_glyphs = group.iter().map(|(placed, glyph)| {
+            let glyph = glyph.clone().unwrap_or_else(|| {
+                if !letter.character.is_whitespace() {
+                    flaws.push(Flaw::Missing(letter.character));
+                }
+                Glyph::blank()
+            });
+            advance += placed.advance;
+            Glyph {
+                left: glyph.left + placed.x + advance - placed.advance,
+                top: glyph.top + placed.y,
+                ..glyph
+            }
+        });
+        let glyph = placed_glyphs.next().unwrap_or_else(Glyph::blank);
+        let others = placed_glyphs.collect();
+        clusters.push(Cluster {
+            letter,
+            glyph,
+            others,
+            advance,
+            source: Source::Own,
+        });
+    }
+    if run.is_right_to_left {
+        clusters[start..].reverse();
+    }
+}
