@@ -69,7 +69,8 @@ def telltale_patterns() -> dict[str, str]:
     return {
         "Lua": r"\bmlua\b",
         "the real clock": r"\b(Instant|SystemTime|Utc|Local)::now\b|\btime::[^;]*\b(Instant|SystemTime)\b",
-        "I/O": r"\b(fs|net|thread|process)::|\buse std::[^;]*\b(fs|net|thread|process)\b",
+        # An IP address is only a number.
+        "I/O": r"\b(fs|net(?!::IpAddr)|thread|process)::|\buse std::[^;]*\b(fs|net(?!::IpAddr)|thread|process)\b",
         "links themselves": r"\blink::[^;]*\b(Link|Address|Bus|Transport)\b",
         "any one family": rf'"({"|".join(families)})"',
     }

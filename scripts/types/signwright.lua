@@ -173,7 +173,7 @@ function Canvas:clear(color) end
 ---@param color? signwright.Color
 function Canvas:pixel(x, y, color) end
 
----Sets the pixels from a list, row after row. The pixel (x, y) is at `y * c.width + x + 1`, and nil leaves one as it is.
+---Sets the pixels from a list, row after row. (x, y) is at `y * c.width + x + 1`, and nil leaves a pixel as it is.
 ---@param colors table<integer, signwright.Color>
 function Canvas:pixels(colors) end
 

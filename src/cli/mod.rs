@@ -73,7 +73,8 @@ struct SiteArgument {
     /// The site's folder
     #[arg(default_value = ".")]
     site: PathBuf,
-    /// Where `run` keeps its state [default: .signwright in the site]. If it is given, `render` reads the store there
+    /// Where `run` keeps its state [default: .signwright in the site]. If it is given, `render`
+    /// reads the store there
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
 }

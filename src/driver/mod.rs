@@ -118,8 +118,8 @@ pub trait Port {
         Ok(None)
     }
 
-    /// Starts to fetch a page from the sign's own web server, and does not wait for it. Returns false
-    /// if there is no such server to ask, as with an emulator.
+    /// Starts to fetch a page from the sign's own web server, and does not wait for it. Returns
+    /// false if there is no such server to ask, as with an emulator.
     fn start_fetch(&mut self, _url: &str, _timeout: Duration) -> bool {
         false
     }
@@ -221,7 +221,8 @@ pub trait Driver: Send {
     /// upload that cannot be split over several steps must call [`give_way`] between its parts.
     fn step(&mut self, desired: &Desired, port: &mut dyn Port) -> Result<Step, Fault>;
 
-    /// Says whether what the last step sent is known to arrive. It is, if the sign answers requests.
+    /// Says whether what the last step sent is known to arrive. It is, if the sign answers
+    /// requests.
     fn health(&self) -> Health {
         Health::Confirmed
     }

@@ -3,24 +3,12 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::asset_version::{AssetVersion, ChangedAsset, MAX_FILES};
 use super::images::{Images, SlowImages};
 use super::sandbox::limits;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::draw::FontFile;
 use crate::site::{Fingerprint, Folder, SitePath};
-
-/// A script may try any number of names, so past this many files the failures are forgotten.
-pub(super) const MAX_FILES: usize = 4096;
-
-/// Which version to use of a file that was good once, and is broken now.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum AssetVersion {
-    /// A running script carries on with the last version that could be read.
-    #[default]
-    LastGood,
-    /// A script that is loading gets the error. Otherwise it would fail only at the next restart.
-    Current,
-}
 
 type Decode<T> = fn(Vec<u8>) -> Result<T, String>;
 
@@ -51,9 +39,6 @@ impl<T> CachedFile<T> {
         }
     }
 }
-
-/// A file that has changed, with what is wrong with it now.
-pub type ChangedAsset = (SitePath, Option<Problem>);
 
 /// The decoded files of one kind.
 struct DecodedFiles<T> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use mlua::Lua;
 
-use super::assets::AssetVersion;
+use super::asset_version::AssetVersion;
 use super::drawing::Reads;
 use super::error;
 use super::host::Host;

@@ -2,7 +2,7 @@
 //! no sign.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use crate::base::problem::{Place, Problem, ProblemKind};
@@ -10,8 +10,6 @@ use crate::draw::{Image, ImageDemand};
 use crate::site::{Folder, SitePath};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// An SVG is drawn by recursion, which may go a thousand levels deep.
-const STACK_BYTES: usize = 64 << 20;
 
 /// Where an image's file is.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,13 +74,10 @@ impl Decoder {
         let Some((source, demand)) = self.waiting.pop_if(|_| is_free) else {
             return;
         };
-        let (sender, result) = channel();
-        let (folder, thread_source) = (self.folder.clone(), source.clone());
-        let work = move || _ = sender.send(thread_source.decode(&folder, demand));
-        // If the thread cannot start, the sender is dropped, and `next_result` reports that.
-        _ = std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn(work);
+        let thread_source = source.clone();
+        let result = self
+            .folder
+            .in_background(move |folder| thread_source.decode(folder, demand));
         self.running = Some(RunningJob {
             source,
             result,

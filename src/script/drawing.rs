@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::assets::AssetVersion;
+use super::asset_version::AssetVersion;
 use super::decoder::ImageSource;
 use super::images::SlowImages;
 use crate::draw::{ScrollTimes, Text};

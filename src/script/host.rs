@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use chrono::NaiveDateTime;
 
-use super::assets::{AssetVersion, Assets};
+use super::asset_version::AssetVersion;
+use super::assets::Assets;
 use super::decoder::ImageSource;
 use super::drawing::{DrawSettings, Reads};
 use super::images::SlowImages;

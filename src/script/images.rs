@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::assets::{AssetVersion, ChangedAsset, MAX_FILES};
+use super::asset_version::{AssetVersion, ChangedAsset, MAX_FILES};
 use super::decoder::{Decoder, ImageSource};
 use super::sandbox::limits;
 use crate::base::problem::Problem;
@@ -237,6 +237,11 @@ impl Images {
         }
         while self.wait_for_next(slow) {}
         std::mem::take(&mut self.decoded.changed)
+    }
+
+    #[cfg(test)]
+    pub fn count(&self) -> usize {
+        self.cached.len()
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {

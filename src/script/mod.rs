@@ -15,6 +15,7 @@
 mod action;
 mod action_queue;
 mod api;
+mod asset_version;
 mod assets;
 mod callback;
 mod context;
@@ -33,7 +34,7 @@ mod wait;
 
 pub use action::{Action, MqttMessage, Topic, Trigger};
 pub use api::read_interrupt;
-pub use assets::{AssetVersion, ChangedAsset};
+pub use asset_version::{AssetVersion, ChangedAsset};
 pub use callback::{Argument, Callback, Outcome, Task};
 pub use context::Sources;
 pub use convert::{from_lua, read_name, to_lua};

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::assets::AssetVersion;
+use super::asset_version::AssetVersion;
 use super::callback::Callback;
 use super::convert::{TableParts, from_lua, read_image, read_interval};
 use super::decoder::ImageSource;

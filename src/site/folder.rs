@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Receiver, channel};
 use std::{fmt, fs, io};
 
 use super::{SITE_FILE, encoding};
@@ -13,6 +14,8 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 const MAX_ASSET_BYTES: u64 = 64 << 20;
 /// A larger file than this is not read just to see whether it has changed.
 const MAX_COMPARED_BYTES: u64 = 256 << 10;
+/// An SVG is decoded by recursion, which may go a thousand levels deep.
+const BACKGROUND_STACK_BYTES: usize = 64 << 20;
 const SCRIPTS: &str = "scripts";
 
 /// A path inside a site, with `/` between its parts and no `.` or `..`.
@@ -128,6 +131,19 @@ impl Folder {
     /// Reads an image or a font, which may be larger than other files.
     pub fn read_asset(&self, path: &SitePath) -> Result<Vec<u8>, Problem> {
         self.read_within(path, MAX_ASSET_BYTES)
+    }
+
+    /// Has a new thread do `work`, which reads files and decodes them. If the thread cannot start,
+    /// or panics, the channel closes with no result.
+    pub fn in_background<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+    ) -> Receiver<T> {
+        let (sender, result) = channel();
+        let folder = self.clone();
+        let thread = std::thread::Builder::new().stack_size(BACKGROUND_STACK_BYTES);
+        _ = thread.spawn(move || _ = sender.send(work(&folder)));
+        result
     }
 
     /// Returns a fingerprint that changes when a file does. For a large file, it goes by the size

@@ -40,6 +40,24 @@ sign("hall"):playlist { function(c)
   c:text(("Frame %06d"):format(n), { x = 4, y = 17, font = "6x10" })
 end }"#;
 
+/// The engine chooses the fonts. Both lines have room for the same font as in [`CLOCK`].
+const CLOCK_WITH_NO_FONT: &str = r#"
+local n = 0
+sign("hall"):playlist { function(c)
+  n = n + 1
+  c:rect(0, 0, c.width, c.height, "red")
+  c:region(4, 4, 120, 10):text(("%02d:%02d:%02d"):format(n // 3600 % 24, n // 60 % 60, n % 60))
+  c:region(4, 17, 120, 10):text(("Frame %06d"):format(n))
+end }"#;
+
+const SHAPED: &str = r#"
+local n = 0
+sign("hall"):playlist { function(c)
+  n = n + 1
+  c:text(("Room %d"):format(n % 1000), { x = 4, y = 0, font = "OpenSans-Light.ttf", size = 12 })
+  c:text(("किसान धर्म %d"):format(n % 100), { x = 4, y = 16, font = "NotoSansDevanagari-Regular.ttf", size = 12 })
+end }"#;
+
 const PIXELS: &str = r#"
 local n = 0
 sign("hall"):playlist { function(c)
@@ -92,6 +110,10 @@ fn against_pillow(
     let site = site(settings);
     for (name, content) in [("site.toml", ""), ("slide.lua", script)] {
         std::fs::write(folder.path().join(name), content).unwrap();
+    }
+    for name in ["OpenSans-Light.ttf", "NotoSansDevanagari-Regular.ttf"] {
+        let source = format!("{}/tests/fonts/subsets/{name}", env!("CARGO_MANIFEST_DIR"));
+        std::fs::copy(source, folder.path().join(name)).unwrap();
     }
     let host = Rc::new(Host::new(
         Folder::open(folder.path()).unwrap(),
@@ -159,9 +181,15 @@ fn a_clock_against_pillow() {
         bytes
     };
     let settings = "driver = 'cl3000'\ncolors = 'mono'\nwidth = 128\nheight = 32";
-    let (figures, [first, second]) = against_pillow(settings, CLOCK, "clock", pack);
-    assert!(first.len() == 512 && first[..4] == [0xFF; 4] && first != second);
+    let (figures, clock) = against_pillow(settings, CLOCK, "clock", pack);
+    assert!(clock[0].len() == 512 && clock[0][..4] == [0xFF; 4] && clock[0] != clock[1]);
     println!("| a Lua clock, packed | {figures} |");
+    let (figures, pictures) = against_pillow(settings, CLOCK_WITH_NO_FONT, "clock", pack);
+    assert_eq!(pictures, clock);
+    println!("| the same clock with no font named | {figures} |");
+    let (figures, [first, second]) = against_pillow(settings, SHAPED, "shaped", pack);
+    assert!(first.iter().any(|byte| *byte != 0) && first != second);
+    println!("| shaped text in two TTF fonts, packed | {figures} |");
 }
 
 #[test]

@@ -117,8 +117,8 @@ pub fn send_to_emulator(
     })
 }
 
-/// Sends `desired` to `sign` over its link, and goes on sending for the time `hold`. Returns whether
-/// the sign has confirmed it.
+/// Sends `desired` to `sign` over its link, and goes on sending for the time `hold`. Returns
+/// whether the sign has confirmed it.
 pub fn send_to_sign(
     sign: &Sign,
     desired: &Desired,

@@ -17,8 +17,12 @@ fn the_gallery_is_up_to_date() {
         let words: Vec<&str> = rest.split(['x', ' ', ']', '(', ')']).collect();
         let path = rest.split(['(', ')']).nth(1).unwrap();
         let site = tempfile::tempdir().unwrap();
+        let keys = code
+            .lines()
+            .find_map(|line| line.strip_prefix("-- In site.toml: "));
         let toml = format!(
-            "timezone = 'UTC'\n[signs.hall]\ndriver = '{}'\nlink = 'emulator'\nwidth = {}\nheight = {}\ncolors = '{}'",
+            "timezone = 'UTC'\n{}\n[signs.hall]\ndriver = '{}'\nlink = 'emulator'\nwidth = {}\nheight = {}\ncolors = '{}'",
+            keys.unwrap_or_default(),
             if words[2] == "rgb" { "bx5q" } else { "cl3000" },
             words[0],
             words[1],
@@ -26,6 +30,15 @@ fn the_gallery_is_up_to_date() {
         );
         fs::write(site.path().join("site.toml"), toml).unwrap();
         fs::create_dir(site.path().join("scripts")).unwrap();
+        for (name, source) in [
+            ("fonts", "../tests/fonts/subsets"),
+            ("images", "images/gallery/sources"),
+        ] {
+            fs::create_dir(site.path().join(name)).unwrap();
+            for file in fs::read_dir(docs.join(source)).unwrap().map(Result::unwrap) {
+                fs::copy(file.path(), site.path().join(name).join(file.file_name())).unwrap();
+            }
+        }
         fs::write(
             site.path().join("scripts/main.lua"),
             format!("local hall = sign('hall')\n{code}"),

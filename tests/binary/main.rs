@@ -14,6 +14,7 @@ mod faults;
 mod fetch;
 mod gallery;
 mod http;
+mod images;
 mod links;
 mod live;
 mod mqtt;

@@ -161,6 +161,12 @@ impl<'a> BitmapText<'a> {
             script,
             is_right_to_left: false,
         });
+        // In these scripts, a line along the top joins the letters.
+        let has_headline = matches!(
+            script,
+            Script::Devanagari | Script::Bengali | Script::Gurmukhi
+        );
+        let gap = if has_headline { 0 } else { 1 };
         for syllable in ordered.chunk_by(|(_, one), (_, other)| one == other) {
             let letter = word[syllable[0].1];
             let mut glyphs = Vec::new();
@@ -171,7 +177,7 @@ impl<'a> BitmapText<'a> {
                 let mut glyph;
                 (glyph, source) = self.glyph(*character);
                 if is_combining_mark(*character) {
-                    match beside(&glyph) {
+                    match beside(&glyph, gap) {
                         Some(sign) => glyph = sign,
                         None => {
                             glyphs.push(over(glyph, base, pen - base));
@@ -185,13 +191,8 @@ impl<'a> BitmapText<'a> {
                 pen += glyph.advance;
                 glyphs.push(glyph);
             }
-            self.clusters.extend(glyphs.pop().map(|glyph| Cluster {
-                letter,
-                glyph,
-                others: glyphs,
-                advance: pen,
-                source,
-            }));
+            self.clusters
+                .push(Cluster::of_glyphs(letter, glyphs, pen, source));
         }
     }
 }
@@ -210,8 +211,9 @@ fn over(mark: Glyph, start: i32, advance: i32) -> Glyph {
 }
 
 /// A font of cells draws each vowel sign in a whole cell. If the sign reaches into the rows of the
-/// letters, it belongs beside them. This returns it with the width that it has in those rows.
-fn beside(sign: &Glyph) -> Option<Glyph> {
+/// letters, it belongs beside them. This returns it with the width that it has in those rows, and
+/// a `gap` on either side.
+fn beside(sign: &Glyph, gap: i32) -> Option<Glyph> {
     let baseline = sign.top / sign.scale;
     let letter_rows = baseline * 3 / 8..baseline * 6 / 8;
     // A hook above these rows hangs over the neighbouring letter.
@@ -225,8 +227,8 @@ fn beside(sign: &Glyph) -> Option<Glyph> {
         }
     });
     (is_beside && sign.advance > 0).then(|| Glyph {
-        left: -first * sign.scale,
-        advance: (last - first + 1) * sign.scale,
+        left: (gap - first) * sign.scale,
+        advance: (last - first + 1 + 2 * gap) * sign.scale,
         ..sign.clone()
     })
 }

@@ -87,8 +87,8 @@ pub fn hanzi_code(character: char) -> Option<[u8; 2]> {
 }
 
 /// Returns one row of `frame` as cells. If half of a wide character was overwritten or clipped, the
-/// other half becomes a space. A wide `$` or `~` becomes a narrow one and a space, because the sign's
-/// wide font has other characters in their places.
+/// other half becomes a space. A wide `$` or `~` becomes a narrow one and a space, because the
+/// sign's wide font has other characters in their places.
 pub fn row(frame: &Frame, y: usize) -> Vec<CharacterCell> {
     let mut cells: Vec<CharacterCell> = frame
         .row(y)

@@ -33,6 +33,7 @@ pub struct Letter {
 pub struct Cluster {
     /// The first character of the cluster.
     pub letter: Letter,
+    /// The glyph of the letter itself, or else the tallest.
     pub glyph: Glyph,
     /// The further glyphs, such as accents. All are placed from the same pen as the first.
     pub others: Vec<Glyph>,
@@ -51,6 +52,17 @@ pub enum Source {
 }
 
 impl Cluster {
+    pub fn of_glyphs(letter: Letter, mut glyphs: Vec<Glyph>, advance: i32, source: Source) -> Self {
+        glyphs.sort_by_key(|glyph| glyph.lit_extent().map(|(above, below)| above + below));
+        Self {
+            letter,
+            glyph: glyphs.pop().unwrap_or_else(Glyph::blank),
+            others: glyphs,
+            advance,
+            source,
+        }
+    }
+
     pub fn glyphs(&self) -> impl Iterator<Item = &Glyph> {
         self.others.iter().chain([&self.glyph])
     }
@@ -305,7 +317,7 @@ fn add_shaped(
     for group in glyphs.chunk_by(|(one, _), (other, _)| one.cluster == other.cluster) {
         let letter = letters[group[0].0.cluster];
         let mut advance = 0;
-        let mut placed_glyphs = group.iter().map(|(placed, glyph)| {
+        let placed_glyphs = group.iter().map(|(placed, glyph)| {
             let glyph = glyph.clone().unwrap_or_else(|| {
                 if !letter.character.is_whitespace() {
                     flaws.push(Flaw::Missing(letter.character));
@@ -319,15 +331,13 @@ fn add_shaped(
                 ..glyph
             }
         });
-        let glyph = placed_glyphs.next().unwrap_or_else(Glyph::blank);
-        let others = placed_glyphs.collect();
-        clusters.push(Cluster {
+        let placed_glyphs = placed_glyphs.collect();
+        clusters.push(Cluster::of_glyphs(
             letter,
-            glyph,
-            others,
+            placed_glyphs,
             advance,
-            source: Source::Own,
-        });
+            Source::Own,
+        ));
     }
     if run.is_right_to_left {
         clusters[start..].reverse();

@@ -139,12 +139,17 @@ impl Glyph {
         };
         let lit_rows = self.rows().skip((self.top - above) as usize);
         let mut rows: Vec<&[u8]> = lit_rows.take((above + below) as usize).collect();
+        // How many of the original rows each row stands for. Counting that spreads the loss.
+        let mut weights = vec![1; rows.len()];
         while rows.len() > max_rows.max(1) as usize {
-            let difference = |index: &usize| -> u32 {
+            let loss = |index: &usize| {
                 let pairs = rows[*index].iter().zip(rows[index - 1]);
-                pairs.map(|(byte, upper)| (byte ^ upper).count_ones()).sum()
+                let changed: u32 = pairs.map(|(byte, upper)| (byte ^ upper).count_ones()).sum();
+                changed * u32::pow(weights[*index] + weights[index - 1], 2)
             };
-            rows.remove((1..rows.len()).min_by_key(difference).unwrap_or(0));
+            let index = (1..rows.len()).min_by_key(loss).unwrap_or(1);
+            rows.remove(index);
+            weights[index - 1] += weights.remove(index);
         }
         Self {
             top: rows.len() as i32 - below,

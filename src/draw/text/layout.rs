@@ -52,8 +52,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Lays out `text` for a `room`, with a new line at each newline. With `ellipsis`, whatever does
-    /// not fit is replaced by "…".
+    /// Lays out `text` for a `room`, with a new line at each newline. With `ellipsis`, whatever
+    /// does not fit is replaced by "…".
     pub fn new(
         text: &Text,
         typography: Typography,
@@ -190,8 +190,8 @@ impl Layout {
         line
     }
 
-    /// Returns the layout with each glyph from a fallback font moved into the rows of the text's own
-    /// font, and squeezed if it is taller. A line that is mostly such glyphs stays as it is.
+    /// Returns the layout with each glyph from a fallback font moved into the rows of the text's
+    /// own font, and squeezed if it is taller. A line that is mostly such glyphs stays as it is.
     pub fn with_fallbacks_confined(&self) -> Self {
         let font = &self.typography.font;
         let descent = font.height() - font.ascent();
@@ -252,10 +252,23 @@ impl Layout {
         (width * scale, height.max(0) * scale)
     }
 
+    /// Returns the height from the first lit row to the last, in the canvas's pixels.
+    pub fn ink_height(&self) -> i32 {
+        let (above, below) = self.margins(true);
+        self.size().1 - above - below
+    }
+
     /// Returns the number of empty rows at the top and at the bottom, in the canvas's pixels.
-    pub fn margins(&self) -> (i32, i32) {
-        let top = self.lines.first().map_or(0, |line| line.margins().0);
-        let bottom = self.lines.last().map_or(0, |line| line.margins().1);
+    /// Unless `accents_count`, a row that has only accents is taken to be empty.
+    pub fn margins(&self, accents_count: bool) -> (i32, i32) {
+        let top = self
+            .lines
+            .first()
+            .map_or(0, |line| line.margins(accents_count).0);
+        let bottom = self
+            .lines
+            .last()
+            .map_or(0, |line| line.margins(accents_count).1);
         (top * self.typography.scale, bottom * self.typography.scale)
     }
 }
@@ -278,8 +291,17 @@ impl TextLine {
     }
 
     /// Returns the number of empty rows at the top and at the bottom. A blank line has no margins.
-    fn margins(&self) -> (i32, i32) {
-        let glyphs = self.clusters.iter().flat_map(Cluster::glyphs);
+    fn margins(&self, accents_count: bool) -> (i32, i32) {
+        let accents = self
+            .clusters
+            .iter()
+            .filter(|_| accents_count)
+            .flat_map(|cluster| &cluster.others);
+        let glyphs = self
+            .clusters
+            .iter()
+            .map(|cluster| &cluster.glyph)
+            .chain(accents);
         let extents = glyphs.filter_map(|glyph| glyph.lit_extent());
         match extents.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1))) {
             Some((above, below)) => (self.ascent - above, self.height - self.ascent - below),

@@ -9,6 +9,8 @@ mod bitmap_text;
 pub mod cells;
 mod cluster;
 mod digits;
+#[cfg(test)]
+mod fallback_tests;
 mod flaw;
 mod font;
 mod font_file;
@@ -17,6 +19,8 @@ mod layout;
 mod opentype;
 mod packed;
 mod paint;
+#[cfg(test)]
+mod pillow_tests;
 mod plain;
 mod scroll;
 mod shaper;

@@ -121,9 +121,9 @@ fn first_row(layout: &Layout, placement: Placement, canvas_height: i32) -> i32 {
     if text_height <= canvas_height || placement.y.at.is_some() || layout.lines.len() != 1 {
         return top;
     }
-    // One line is taller than the canvas. It is moved so that its empty rows are clipped first. If
-    // the lit rows are too tall as well, they are centred.
-    let (empty_above, empty_below) = layout.margins();
+    // One line is taller than the canvas. It is moved so that its empty rows are clipped first, and
+    // then its accents. If the letters are too tall as well, they are centred.
+    let (empty_above, empty_below) = layout.margins(layout.ink_height() <= canvas_height);
     let lit_rows_at_top = -empty_above;
     let lit_rows_at_bottom = canvas_height - text_height + empty_below;
     if lit_rows_at_top <= lit_rows_at_bottom {

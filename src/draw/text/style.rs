@@ -243,10 +243,7 @@ impl TextStyle {
     /// Returns whether all of `layout` can be seen in a room of this `height`, once its empty rows
     /// at the top and the bottom are clipped. Only one line with no `y` is moved to allow for that.
     fn is_ink_within(&self, layout: &Layout, height: i32) -> bool {
-        let (above, below) = layout.margins();
-        layout.lines.len() == 1
-            && self.placement.y.at.is_none()
-            && layout.size().1 - above - below <= height
+        layout.lines.len() == 1 && self.placement.y.at.is_none() && layout.ink_height() <= height
     }
 
     /// Returns `layout` with its tall glyphs from other fonts confined to their lines, if they

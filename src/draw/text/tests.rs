@@ -14,7 +14,7 @@ fn write(text: &str, options: &[(&str, Value)]) -> impl FnOnce(&mut Canvas) {
     move |canvas| drop(style.draw(&text, canvas))
 }
 
-fn slide(text: &str, options: &[(&str, Value)], (width, height): (usize, usize)) -> Page {
+pub fn slide(text: &str, options: &[(&str, Value)], (width, height): (usize, usize)) -> Page {
     let blank = Page::still(Arc::new(Frame::new(width, height)), Duration::from_secs(1));
     TextStyle::of(options, true)
         .unwrap()
@@ -216,7 +216,11 @@ fn a_slide_that_does_not_fit_scrolls() {
     );
 }
 
-fn in_file(bytes: &[u8], text: &str, size: Option<i64>) -> impl FnOnce(&mut Canvas) {
+pub fn font_bytes(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/fonts/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+pub fn style_in_file(bytes: &[u8], size: Option<i64>, centred: bool) -> TextStyle {
     let file = FontFile::decode(bytes.to_vec()).unwrap();
     let options = Value::Map(
         [("font".into(), "a.font".into())]
@@ -224,9 +228,12 @@ fn in_file(bytes: &[u8], text: &str, size: Option<i64>) -> impl FnOnce(&mut Canv
             .chain(size.map(|size| ("size".into(), size.into())))
             .collect(),
     );
-    let text = Text::plain(text);
     let fields = Fields::any(&options).unwrap();
-    let style = TextStyle::read(fields, false, &|_, size| file.at(size)).unwrap();
+    TextStyle::read(fields, centred, &|_, size| file.at(size)).unwrap()
+}
+
+pub fn in_file(bytes: &[u8], text: &str, size: Option<i64>) -> impl FnOnce(&mut Canvas) + use<> {
+    let (style, text) = (style_in_file(bytes, size, false), Text::plain(text));
     move |canvas| drop(style.draw(&text, canvas))
 }
 
@@ -253,10 +260,8 @@ fn a_bdf_font_keeps_its_offsets_and_gets_digits_of_one_width() {
 #[test]
 fn a_pixel_font_in_outlines_is_crisp_at_its_size() {
     // tests/fonts/README.md draws its one glyph.
-    for bytes in [
-        &include_bytes!("../../../tests/fonts/steps.ttf")[..],
-        include_bytes!("../../../tests/fonts/steps.otf"),
-    ] {
+    for format in ["ttf", "otf", "woff", "woff2"] {
+        let bytes = &font_bytes(&format!("steps.{format}"));
         assert_draws(
             "R...R... RR..RR.. R.R.R.R. ........",
             in_file(bytes, "AA", Some(4)),
@@ -275,18 +280,84 @@ fn a_damaged_font_is_an_error_or_draws_without_panic() {
     );
     assert!(FontFile::decode(BDF.as_bytes()[..150].into()).is_err());
     for whole in [
-        BDF.as_bytes(),
-        include_bytes!("../../../tests/fonts/steps.ttf"),
+        BDF.into(),
+        font_bytes("steps.ttf"),
+        font_bytes("steps-green.ttf"),
+        font_bytes("steps.woff"),
+        font_bytes("steps.woff2"),
+        font_bytes("subsets/bitmaps.otb"),
+        font_bytes("subsets/NotoSansTamil-Regular.ttf"),
     ] {
         for _ in 0..500 {
-            let mut bytes = whole.to_vec();
+            let mut bytes = whole.clone();
             bytes[random.usize(..whole.len())] = [b'-', b'9', 0, 255, 127][random.usize(..5)];
             if FontFile::decode(bytes.clone()).is_ok() {
-                in_file(&bytes, "A10у😀", None)(&mut Canvas::whole(
+                in_file(&bytes, "A10у😀 Gate சென்னை", None)(&mut Canvas::whole(
                     &mut Frame::new(32, 16),
                     Palette::Mono,
                 ));
             }
         }
     }
+}
+
+#[test]
+fn a_bdf_font_needs_no_ascent_and_may_be_in_a_legacy_charset() {
+    let font = |header: &str, code: u32| {
+        format!(
+            "STARTFONT 2.1\n{header}\nSTARTCHAR a\nENCODING {code}\nDWIDTH 2 0\nBBX 2 2 0 0\nBITMAP\n80\n40\nENDCHAR\nENDFONT"
+        )
+    };
+    let icons = font("FONT_ASCENT 0\nFONT_DESCENT 0", 0xE001);
+    assert_draws("R. .R", in_file(icons.as_bytes(), "\u{E001}", None));
+    // The codes are those of each standard's own table.
+    for (registry, encoding, code, character) in [
+        ("JISX0208.1983", "0", 0x2422, "あ"),
+        ("JISX0201.1976", "0", 0xB1, "ｱ"),
+        ("KSC5601.1987", "0", 0x3021, "가"),
+        ("GB2312.1980", "0", 0x3021, "啊"),
+        ("BIG5.ETen", "0", 0xA440, "一"),
+        ("ISO8859", "2", 0xA3, "Ł"),
+        ("microsoft", "cp1251", 0xC6, "Ж"),
+        ("IBM", "CP437", 0x81, "ü"),
+        ("TIS620.2529", "1", 0xA1, "ก"),
+        ("ISO646.1991", "IRV", 0x41, "A"),
+    ] {
+        let header = format!(
+            "FONTBOUNDINGBOX 2 2 0 0\nCHARSET_REGISTRY \"{registry}\"\nCHARSET_ENCODING \"{encoding}\""
+        );
+        assert_draws(
+            "R. .R",
+            in_file(font(&header, code).as_bytes(), character, None),
+        );
+    }
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named() {
+    for (start, name) in [
+        (&b"\x01fcp\x09"[..], "PCF"),
+        (b"\x1F\x8B\x08", "gzip"),
+        (b"%!PS-AdobeFont", "Type 1"),
+    ] {
+        assert!(FontFile::decode(start.into()).err().unwrap().contains(name));
+    }
+    let whole = font_bytes("subsets/OpenSans-Bold.ttf");
+    let cut_short = FontFile::decode(whole[..whole.len() - 100].into());
+    assert!(cut_short.err().unwrap().contains("cut short"));
+}
+
+#[test]
+fn the_digits_of_a_font_file_never_move_what_follows_them() {
+    let bytes = font_bytes("subsets/NotoSerif-Italic.ttf");
+    let end_of = |digits: &str| {
+        let mut frame = Frame::new(80, 24);
+        in_file(&bytes, &format!("{digits} Vi"), None)(&mut Canvas::whole(
+            &mut frame,
+            Palette::Mono,
+        ));
+        let lit = frame.difference(&Frame::new(80, 24)).unwrap();
+        lit.x + lit.width
+    };
+    assert_eq!([end_of("1111"), end_of("7474")], [end_of("0000"); 2]);
 }

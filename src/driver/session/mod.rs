@@ -42,8 +42,8 @@ pub struct Session {
     newer: Option<Desired>,
     /// The native calls that are waiting, each with its id.
     calls: VecDeque<(u64, NativeCall)>,
-    /// The driver's health after its last step, or `None` if it has completed no step since the last
-    /// fault.
+    /// The driver's health after its last step, or `None` if it has completed no step since the
+    /// last fault.
     health: Option<Health>,
     /// The link has broken since the last step.
     is_reset_due: bool,

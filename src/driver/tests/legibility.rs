@@ -1,6 +1,6 @@
 //! What a passer-by sees is what `render` shows. For random texts, sizes and zones on every family,
-//! each character is whole on the emulator at some moment and in its turn, and each picture that rests is one that
-//! the engine draws.
+//! each character is whole on the emulator at some moment and in its turn, and each picture that
+//! rests is one that the engine draws.
 
 use std::time::Duration;
 

@@ -15,7 +15,7 @@ use crate::draw::{Palette, Rect, coordinate};
 use crate::driver::Brightness;
 use crate::schedule::{FOREVER, Interrupt, Playlist, ShowNumber, WeekTable, Windows, duration};
 use crate::script::action::Action;
-use crate::script::assets::AssetVersion;
+use crate::script::asset_version::AssetVersion;
 use crate::script::convert::{Any, TableParts, argument, from_lua};
 use crate::script::error::{no_member, raise};
 use crate::script::host::Host;

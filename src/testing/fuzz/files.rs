@@ -40,7 +40,7 @@ pub fn fonts(data: &[u8]) {
     let style = Fields::any(&options)
         .and_then(|fields| TextStyle::read(fields, true, &|_, _| Ok(font.clone())));
     _ = style.expect("the options are right").slide(
-        &Text::plain("A0 б\u{301}\n欢"),
+        &Text::plain("A0 б\u{301}\n欢 Gate שָׁלוֹם"),
         blank(),
         Palette::Mono,
     );

@@ -48,6 +48,15 @@ impl Served {
     /// Sends a request, and returns the status and the body of the reply. `line` is a method and a
     /// path. Each of `headers` ends in CRLF.
     pub fn with(&self, line: &str, headers: &str, body: &str) -> (u16, String) {
+        let (status, reply) = self.exchange(line, headers, body);
+        (
+            status,
+            String::from_utf8_lossy(&reply).trim_end().to_owned(),
+        )
+    }
+
+    /// Does what [`Self::with`] does, but returns the body as it is.
+    pub fn exchange(&self, line: &str, headers: &str, body: &str) -> (u16, Vec<u8>) {
         let host = if headers.contains("Host:") {
             String::new()
         } else {
@@ -61,16 +70,9 @@ impl Served {
         );
         stream.write_all(request.as_bytes()).unwrap();
         _ = stream.read_to_end(&mut reply);
-        let reply = String::from_utf8_lossy(&reply);
-        (
-            reply[9..12].parse().unwrap(),
-            reply
-                .split_once("\r\n\r\n")
-                .unwrap()
-                .1
-                .trim_end()
-                .to_owned(),
-        )
+        let status = String::from_utf8_lossy(&reply[9..12]).parse().unwrap();
+        let head_size = reply.windows(4).position(|bytes| bytes == b"\r\n\r\n");
+        (status, reply.split_off(head_size.unwrap() + 4))
     }
 
     #[track_caller]

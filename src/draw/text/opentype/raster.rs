@@ -11,8 +11,8 @@ use crate::draw::text::glyph::Glyph;
 
 /// A curve is drawn as this many straight lines.
 const CURVE_STEPS: u8 = 16;
-/// Hinting puts many edges exactly on a pixel's centre. This keeps rounding from moving them off.
-const EPSILON: f32 = 1.0 / 4096.0;
+/// An edge that is this near to a pixel's centre is on it. Outlines have steps of 1/64 of a pixel.
+const EPSILON: f32 = 1.0 / 128.0;
 
 /// Which pixel mends a dropout.
 #[derive(Clone, Copy, PartialEq)]

@@ -77,7 +77,8 @@ impl DdpEmulator {
         Ok(Vec::new())
     }
 
-    /// Shows the pixels as WLED would, and only then refuses any that another receiver would misread.
+    /// Shows the pixels as WLED would, and only then refuses any that another receiver would
+    /// misread.
     fn take_pixels(&mut self, datagram: &Datagram, now: Duration) -> Result<(), RefusalReason> {
         let led_count = usize::from(self.panel.width) * usize::from(self.panel.height);
         self.session

@@ -21,7 +21,6 @@ use http::Uri;
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Effect, Palette};
 use crate::driver::{CommonSettings, Driver, Emulator, Family, Fault, Identity, Port, SignConfig};
-use crate::link::{Address, DefaultPorts};
 
 const PORT: u16 = 4048;
 /// The path of the page on which WLED describes itself.
@@ -127,14 +126,9 @@ fn read_status_url(value: &Value) -> Result<String, String> {
 
 /// Returns where a WLED on `link` has its status. WLED takes DDP on no other port than the usual.
 fn likely_status_url(link: &str) -> Option<String> {
-    let defaults = DefaultPorts {
-        udp: Some(PORT),
-        ..DefaultPorts::default()
-    };
-    let Ok(Address::Udp(place)) = Address::parse(link, defaults) else {
-        return None;
-    };
-    let host = place.strip_suffix(&format!(":{PORT}"))?;
+    let uri: Uri = link.trim().to_lowercase().parse().ok()?;
+    let is_usual = uri.scheme_str()? == "udp" && uri.port_u16().is_none_or(|port| port == PORT);
+    let host = uri.host().filter(|_| is_usual)?;
     Some(format!("http://{host}{INFO_PATH}"))
 }
 

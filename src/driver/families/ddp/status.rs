@@ -78,7 +78,8 @@ impl Status {
         let size = (u64::from(panel.width), u64::from(panel.height));
         let ours = format!("{}x{}", panel.width, panel.height);
         match self.matrix {
-            // If we put the LEDs in order ourselves, the shape that the receiver has does not count.
+            // If we put the LEDs in order ourselves, the shape that the receiver has does not
+            // count.
             Some((width, height)) if wiring == Wiring::default() && (width, height) != size => {
                 Err(format!(
                     "the receiver reports that it is {width}x{height}, but its settings say {ours}; \

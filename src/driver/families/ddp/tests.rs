@@ -1,4 +1,5 @@
-//! The expected bytes are those of LedFx's sender, and the expected pictures those of WLED's parser.
+//! The expected bytes are those of LedFx's sender, and the expected pictures those of WLED's
+//! parser.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -275,5 +276,20 @@ fn the_state_is_read_beside_any_spelling_of_the_info_page() {
             matches!(&health, Some(Health::Failing(reason)) if reason.contains("overridden")),
             "{health:?}"
         );
+    }
+}
+
+#[test]
+fn probe_looks_for_a_status_page_only_beside_the_usual_port() {
+    for (link, url) in [
+        ("udp://192.0.2.10", Some("http://192.0.2.10/json/info")),
+        (
+            "udp://[2001:db8::1]:4048",
+            Some("http://[2001:db8::1]/json/info"),
+        ),
+        ("udp://192.0.2.10:4049", None),
+        ("emulator", None),
+    ] {
+        assert_eq!(super::likely_status_url(link).as_deref(), url);
     }
 }

@@ -120,7 +120,8 @@ impl ClockState {
         })
     }
 
-    /// Sets the clock unless it is right. Returns whether it is right afterwards, as far as is known.
+    /// Sets the clock unless it is right. Returns whether it is right afterwards, as far as is
+    /// known.
     fn put_right(
         &mut self,
         desired: &Desired,

@@ -170,7 +170,8 @@ impl<'a> Pages<'a> {
         self.count_that_fits(0) == self.count()
     }
 
-    /// Returns how many pages, from the one with the index `first`, fit in one packet for each band.
+    /// Returns how many pages, from the one with the index `first`, fit in one packet for each
+    /// band.
     pub fn count_that_fits(&self, first: usize) -> usize {
         let generation = self.settings.series.generation();
         let count_in = |pages: &[AreaPage]| {

@@ -1,0 +1,147 @@
+//! Text that scrolls within a drawing, and slides that balance their lines or shrink.
+
+use crate::draw::{Frame, Palette, Rect};
+use crate::driver::Family;
+use crate::testing::rig::Rig;
+
+const DDP: &str = "driver = 'ddp'\nwidth = 64\nheight = 16";
+/// In this font, the text is 72 pixels long, and has room for 48.
+const SCROLLING: &str = "hall:playlist { { duration = 1, draw = function(c)
+    c:text('12', { font = '6x10' })
+    c:text('ABCDEFGHJKLM', { font = '6x10', x = 16, scroll = true })
+end } }";
+
+/// Returns what the sign shows with the text standing at `x`.
+fn standing(settings: &str, x: i32) -> Frame {
+    let script = format!(
+        "hall:playlist {{ function(c)
+           c:text('12', {{ font = '6x10' }})
+           c:region(16, 0, c.width, c.height):text('ABCDEFGHJKLM', {{ font = '6x10', x = {x} }})
+         end }}"
+    );
+    Rig::on(settings, &script).rendered()
+}
+
+#[test]
+fn one_text_rests_and_moves_to_its_end_while_the_rest_stands() {
+    // At 35 pixels a second, it has moved 14 pixels 0.41 s after its rest of 1 s. It reaches its
+    // end after 1.69 s, rests, and starts again at 2.69 s, although the slide asked for only 1 s.
+    let mut rig = Rig::on(DDP, SCROLLING);
+    for (wait, x) in [
+        (0.9, 0),
+        (0.51, -14),
+        (0.4, -24),
+        (0.8, -24),
+        (0.2, 0),
+        (1.29, -14),
+    ] {
+        assert_eq!(rig.run(wait).look().frame, standing(DDP, x), "at {x}");
+    }
+}
+
+#[test]
+fn every_family_shows_both_ends_and_a_flash_is_written_once() {
+    for family in Family::all().filter(|family| family.palettes != [Palette::Characters]) {
+        let settings = family.sample_sign(64, 16);
+        let mut rig = Rig::on(&settings, SCROLLING);
+        let width = rig.rendered().bounds().width;
+        let seen: Vec<Frame> = (0..60).map(|_| rig.run(0.2).look().frame).collect();
+        for x in [0, width - 16 - 72] {
+            assert!(
+                seen.contains(&standing(&settings, x)),
+                "{} at {x}",
+                family.name
+            );
+        }
+        let writes = rig.port.emulator.flash_writes();
+        assert_eq!(
+            rig.run(30.0).port.emulator.flash_writes(),
+            writes,
+            "{}",
+            family.name
+        );
+    }
+}
+
+#[test]
+fn text_that_fits_is_a_still_slide_and_hebrew_starts_with_its_right_end() {
+    let script = |text: &str, options: &str| {
+        format!(
+            "hall:playlist {{ function(c) print('drawn') c:text('{text}', {{ font = '6x12', {options} }}) end }}"
+        )
+    };
+    assert_eq!(
+        Rig::on(DDP, &script("Hi", "scroll = true"))
+            .run(30.0)
+            .log()
+            .len(),
+        1
+    );
+    let hebrew = "אבגדה וזחטי כלמנס";
+    let [scrolling, standing] =
+        ["scroll = true", ""].map(|options| Rig::on(DDP, &script(hebrew, options)).rendered());
+    assert_eq!(scrolling, standing);
+}
+
+#[test]
+fn text_scrolls_in_character_cells() {
+    let script = "hall:playlist { function(c) c:text('9:41') c:text('London Paddington', { x = 6, scroll = true }) end }";
+    let mut rig = Rig::on("driver = 'oled485'", script);
+    assert_eq!(rig.run(0.5).fact("text"), "9:41  London Pad");
+    assert_eq!(rig.run(2.8).fact("text"), "9:41  addington");
+}
+
+#[test]
+fn a_board_scrolls_one_column_and_each_page_waits_for_its_longest_cell() {
+    let script = "hall:playlist { require('signwright.board').table {
+        font = '6x10', page_time = 1, columns = { {}, { scroll = true } },
+        rows = { { 1, 'ABCDEFGHJKLMNPQRSTUV' }, { 2, 'abcdefghijklmnopqrst' } },
+    } }";
+    let expected = |number: u8, text: &str, align: &str| {
+        let script = format!(
+            "hall:playlist {{ function(c)
+               c:text({number}, {{ font = '6x10', valign = 'middle' }})
+               c:region(12, 0, 52, 16):text('{text}', {{ font = '6x10', valign = 'middle', align = '{align}' }})
+             end }}"
+        );
+        Rig::on(DDP, &script).rendered()
+    };
+    let mut rig = Rig::on(DDP, script);
+    let seen: Vec<Frame> = (0..90).map(|_| rig.run(0.1).look().frame).collect();
+    for (number, text) in [(1, "ABCDEFGHJKLMNPQRSTUV"), (2, "abcdefghijklmnopqrst")] {
+        for align in ["left", "right"] {
+            assert!(
+                seen.contains(&expected(number, text, align)),
+                "{number} {align}"
+            );
+        }
+    }
+    let first_column = |frame: &Frame| frame.crop(Rect::new(0, 0, 12, 16)).to_string();
+    let columns: std::collections::BTreeSet<String> = seen.iter().map(first_column).collect();
+    assert_eq!(columns.len(), 2);
+}
+
+#[test]
+fn a_slide_balances_its_lines_in_pixels_and_in_cells() {
+    for settings in [
+        "driver = 'ddp'\nwidth = 128\nheight = 32",
+        "driver = 'oled485'",
+    ] {
+        let picture =
+            |text: &str| Rig::on(settings, &format!("hall:playlist {{ '{text}' }}")).rendered();
+        assert_eq!(picture("Assembly (week A)"), picture("Assembly\\n(week A)"));
+    }
+}
+
+#[test]
+fn a_slide_can_shrink_instead_of_scrolling_and_the_queue_does() {
+    let picture = |script: &str| Rig::on(DDP, script).rendered();
+    let small = picture("hall:playlist { { text = 'Counter 1\\n-', font = '5x7' } }");
+    assert_eq!(
+        picture("hall:playlist { { text = 'Counter 1\\n-', shrink = true } }"),
+        small
+    );
+    assert_ne!(picture("hall:playlist { 'Counter 1\\n-' }"), small);
+    let queue = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = 1, sign = hall } } }";
+    assert_eq!(picture(queue), small);
+}
