@@ -93,27 +93,37 @@ local function choose_layout(c, rows, columns, fonts)
 end
 
 ---Returns the sizes for `c:columns`. To make the table fill the canvas, the columns that scroll grow or
----shrink, each in proportion to its width. If none scrolls, the widest column does.
----@param widths integer[]
+---shrink, each in proportion to its width. If none scrolls, the widest column does. If that would leave
+---too little of them, all columns shrink.
+---@param layout signwright.BoardLayout
 ---@param columns signwright.BoardColumn[]
+---@param room integer
 ---@return (integer|string)[]
-local function column_sizes(widths, columns)
-  ---@type (integer|string)[]
-  local sizes = {}
+local function column_sizes(layout, columns, room)
+  local widths = layout.widths
+  ---@type table<integer, boolean>
+  local is_flexible = {}
   local widest = 1
-  local does_any_scroll = false
   for column, width in ipairs(widths) do
-    sizes[column] = width
-    if scrolls(columns, column) then
-      sizes[column] = ("%d*"):format(math.max(1, math.min(width, 1000)))
-      does_any_scroll = true
-    end
+    is_flexible[column] = scrolls(columns, column) or nil
     if width > widths[widest] then
       widest = column
     end
   end
-  if not does_any_scroll then
-    sizes[widest] = "*"
+  if not next(is_flexible) then
+    is_flexible[widest] = true
+  end
+  local left_over = room - layout.total_width
+  for column in pairs(is_flexible) do
+    left_over = left_over + widths[column]
+  end
+  local is_cramped = layout.total_width > room and left_over < layout.gap
+
+  ---@type (integer|string)[]
+  local sizes = {}
+  for column, width in ipairs(widths) do
+    local share = math.min(width, is_cramped and MIN_SCROLLING_CHARACTERS * layout.gap or 1000)
+    sizes[column] = (is_cramped or is_flexible[column]) and ("%d*"):format(math.max(1, share)) or width
   end
   return sizes
 end
@@ -145,7 +155,7 @@ function board.table(table_options)
     if #layout.widths == 0 then
       return
     end
-    local sizes = column_sizes(layout.widths, columns)
+    local sizes = column_sizes(layout, columns, c.width)
 
     local rows_per_page = math.min(#body, math.max(1, c.height // layout.row_height - header_rows))
     local pages = #body > 0 and (#body + rows_per_page - 1) // rows_per_page or 1

@@ -69,21 +69,30 @@ end
 ---@param counter_word string
 ---@param idle_text string
 local function declare_hall_playlist(hall, counter_word, idle_text)
+  ---@type signwright.Text[][]
+  local rows = {}
   local draw_calls = board.table {
     columns = { { color = "green" }, { align = "right" } },
-    rows = function()
-      local rows = {}
-      for index, call in ipairs(store.get("queue").recent) do
-        rows[index] = { call[1], counter_word .. " " .. call[2] }
-      end
-      return rows
-    end,
+    rows = function() return rows end,
   }
 
   ---@param c signwright.Canvas
   ---@param time signwright.Time
   local function draw(c, time)
-    if #store.get("queue").recent > 0 then
+    ---@type [string, string][]
+    local recent = store.get("queue").recent
+    if #recent > 0 then
+      -- On a narrow sign, the word gives way to the counter's name.
+      local prefix = counter_word .. " "
+      for _, call in ipairs(recent) do
+        if c:measure(("%s %s %s"):format(call[1], counter_word, call[2]), { font = "5x7" }) > c.width then
+          prefix = ""
+        end
+      end
+      rows = {}
+      for index, call in ipairs(recent) do
+        rows[index] = { call[1], prefix .. call[2] }
+      end
       return draw_calls(c, time)
     end
     c:text(idle_text, { align = "center", valign = "middle", color = "green" })

@@ -101,20 +101,28 @@ impl Frame {
         let start = bytes.len();
         let bytes_per_column = area.rows().len().div_ceil(8);
         bytes.resize(start + bytes_per_column * area.columns().len(), 0);
-        // Eight rows are packed for a batch of columns at once, which the compiler turns into
-        // vector code. The bytes are moved to their columns afterwards.
+        // 32 rows are packed for a batch of columns at once, which the compiler turns into vector
+        // code. The bytes are moved to their columns afterwards.
         let outputs = bytes[start..].chunks_mut((BATCH_COLUMNS * bytes_per_column).max(1));
         for (left, output) in area.columns().step_by(BATCH_COLUMNS).zip(outputs) {
             let columns = left..area.columns().end.min(left + BATCH_COLUMNS);
-            for (byte_index, top) in area.rows().step_by(8).enumerate() {
-                let mut batch = [0; BATCH_COLUMNS];
-                for y in (top..area.rows().end.min(top + 8)).rev() {
-                    for (byte, pixel) in batch.iter_mut().zip(&self.row(y)[columns.clone()]) {
-                        *byte = *byte << 1 | u8::from(is_lit(*pixel));
+            for (top, first_byte) in area.rows().step_by(32).zip((0..).step_by(4)) {
+                let mut batch = [0_u32; BATCH_COLUMNS];
+                for y in (top..area.rows().end.min(top + 32)).rev() {
+                    for (bits, pixel) in batch.iter_mut().zip(&self.row(y)[columns.clone()]) {
+                        *bits = *bits << 1 | u32::from(is_lit(*pixel));
                     }
                 }
-                for (column, byte) in output.chunks_exact_mut(bytes_per_column).zip(&batch) {
-                    column[byte_index] = *byte;
+                for (column, bits) in output.chunks_exact_mut(bytes_per_column).zip(&batch) {
+                    let rest = &mut column[first_byte..];
+                    match rest.first_chunk_mut() {
+                        Some(bytes) => *bytes = bits.to_le_bytes(),
+                        None => {
+                            for (byte, value) in rest.iter_mut().zip(bits.to_le_bytes()) {
+                                *byte = value;
+                            }
+                        }
+                    }
                 }
             }
         }

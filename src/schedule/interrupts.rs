@@ -180,6 +180,11 @@ impl<T> Interrupts<T> {
         self.queue.iter().map(|queued| &queued.interrupt.item)
     }
 
+    pub fn find_mut(&mut self, is_wanted: impl Fn(&T) -> bool) -> Option<&mut Interrupt<T>> {
+        let mut interrupts = self.queue.iter_mut().map(|queued| &mut queued.interrupt);
+        interrupts.find(|interrupt| is_wanted(&interrupt.item))
+    }
+
     /// Returns the interrupts that have neither ended nor expired by `now`.
     pub fn unfinished(&self, now: Duration) -> impl Iterator<Item = &Interrupt<T>> {
         let queue = self.queue.iter();

@@ -18,7 +18,7 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 
 use crate::base::value::{FieldError, Fields, Value};
-use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, TextStyle};
+use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, Palette, TextStyle};
 use crate::schedule::{Location, Moment, TimeZone, Windows};
 use crate::site::{Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
@@ -174,6 +174,7 @@ impl Host {
         &self,
         fields: Fields,
         centred: bool,
+        palette: Palette,
         version: AssetVersion,
         reads: &RefCell<Reads>,
     ) -> Result<TextStyle, FieldError> {
@@ -184,13 +185,13 @@ impl Host {
             font.map_err(|problem| problem.to_string())?.at(size)
         })?;
         if !self.fallback_fonts.borrow().is_empty() {
-            style.set_fallbacks(self.load_fallback_fonts(&mut reads.borrow_mut()));
+            style.set_fallbacks(self.load_fallback_fonts(palette, &mut reads.borrow_mut()));
         }
         Ok(style)
     }
 
     /// A font that cannot be read is reported and left out, since most texts do not need it.
-    fn load_fallback_fonts(&self, reads: &mut Reads) -> FallbackFonts {
+    fn load_fallback_fonts(&self, palette: Palette, reads: &mut Reads) -> FallbackFonts {
         let mut fonts = Vec::new();
         for path in self.fallback_fonts.borrow().iter() {
             if !reads.files.contains(path) {
@@ -204,7 +205,7 @@ impl Host {
                 )),
             }
         }
-        FallbackFonts::new(fonts)
+        FallbackFonts::new(fonts, palette)
     }
 
     /// Returns an image for a drawing, unless it is still being decoded, and notes it in `reads`.

@@ -16,7 +16,8 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
 use crate::draw::{
-    Effect, Frame, ImageDemand, ImageStyle, Page, Palette, Percent, Text, TextStyle, View,
+    Effect, Frame, ImageDemand, ImageStyle, Motion, Page, Palette, Percent, Pixel, Text, TextStyle,
+    View,
 };
 use crate::driver::{Panel, read_effect};
 use crate::schedule::Windows;
@@ -133,6 +134,7 @@ impl SlideTable {
                 host.text_style(
                     only_for("text", TextStyle::OPTIONS)?,
                     true,
+                    Palette::Full,
                     version,
                     &RefCell::default(),
                 )?;
@@ -341,7 +343,13 @@ impl Slide {
         reads: &RefCell<Reads>,
     ) -> Result<Page, String> {
         reads.borrow_mut().note_text(text, settings);
-        let style = host.text_style(Fields::any(options)?, true, settings.assets, reads)?;
+        let style = host.text_style(
+            Fields::any(options)?,
+            true,
+            panel.palette,
+            settings.assets,
+            reads,
+        )?;
         let (page, flaws) = style.slide(text, self.page_of(panel.blank()), panel.palette)?;
         host.report_flaws(flaws, || self.place.clone());
         Ok(page)
@@ -369,11 +377,17 @@ impl Slide {
         }
         let blank = self.page_of(panel.blank());
         let demand = ImageDemand::new(*style, View::whole(&blank.picture, panel.palette));
-        match host.image(source, demand, settings, reads)? {
-            Some(image) => style
-                .slide(&image, blank, panel.palette)
-                .map_err(|cause| source.problem(ProblemKind::BadFile, cause)),
-            None => Ok(blank),
+        let Some(image) = host.image(source, demand, settings, reads)? else {
+            return Ok(blank);
+        };
+        let page = style.slide(&image, blank, panel.palette);
+        let page = page.map_err(|cause| source.problem(ProblemKind::BadFile, cause))?;
+        let is_dark = page.motion == Motion::Still && page.picture.is_all(Pixel::OFF);
+        if is_dark && panel.palette != Palette::Characters && image.is_cut_out() {
+            let message = "nothing of the image is lit; for a dark logo, add invert = true";
+            let problem = source.problem(ProblemKind::Appearance, message);
+            host.report_once(LogEntry::Warning(problem.at(self.place.clone())));
         }
+        Ok(page)
     }
 }

@@ -58,6 +58,20 @@ fn photographs_are_decoded_while_the_engine_goes_on() {
         pixel == [255, 0, 0]
     });
 
+    // An interrupt whose image turns out to be damaged never covers the playlist.
+    site.write("damaged.bmp", &photograph[..photograph.len() - 9000]);
+    let (status, _) = served.with(
+        "POST /api/signs/hall/show",
+        "",
+        r#"{"image":"damaged.bmp","duration":100}"#,
+    );
+    if status == 200 {
+        served
+            .running
+            .wait_for_log("damaged.bmp: the image is damaged");
+    }
+    assert_eq!(first_pixel(), [255, 0, 0]);
+
     let replace = |content: &[u8]| {
         site.write("new.tmp", content);
         std::fs::rename(site.path("new.tmp"), site.path("photo0.bmp")).unwrap();

@@ -137,6 +137,8 @@ fn check_does_the_arithmetic_of_flash_and_links() {
 fn the_manuals_scripts_load() {
     for code in manual()
         .iter()
+        // The gallery has a test of its own, which gives its scripts their fonts and images.
+        .filter(|page| !page.starts_with("# Gallery"))
         .flat_map(|page| page.split("```lua\n").skip(1))
         .map(|rest| rest.split("```").next().unwrap())
     {

@@ -143,6 +143,7 @@ impl Image {
                 let shrinker = prepare(&mut decoder, demand)?;
                 decode_animation(decoder, shrinker)
             }
+            Ok(ImageFormat::Jpeg) if !is_whole_jpeg(bytes) => Err(damaged("the file is cut short")),
             Ok(format @ (ImageFormat::Jpeg | ImageFormat::Bmp | ImageFormat::Ico)) => {
                 let decoder = ImageReader::with_format(reader, format).into_decoder();
                 decode_still(decoder.map_err(damaged)?, demand)
@@ -154,6 +155,21 @@ impl Image {
             Err(_) => decode_other(bytes, demand),
         }
     }
+}
+
+/// Returns whether a JPEG file has the marker that ends it. The decoder would paint a missing part
+/// grey, and say nothing.
+fn is_whole_jpeg(bytes: &[u8]) -> bool {
+    const START_OF_SCAN: u8 = 0xDA;
+    // The segments before the picture are skipped, since a thumbnail in one has an end of its own.
+    let mut rest = &bytes[2..];
+    while let [0xFF, marker @ 0xC0..=0xFE, high, low, ..] = *rest
+        && marker != START_OF_SCAN
+    {
+        let length = usize::from(u16::from_be_bytes([high, low]));
+        rest = rest.get(2 + length..).unwrap_or_default();
+    }
+    rest.windows(2).any(|pair| pair == [0xFF, 0xD9])
 }
 
 /// Returns the largest picture of an ICO file, if that is a PNG. The ICO decoder takes only those

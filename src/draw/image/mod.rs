@@ -37,6 +37,12 @@ pub struct Image {
 }
 
 impl Image {
+    /// Returns whether the image is a shape on a transparent background.
+    pub fn is_cut_out(&self) -> bool {
+        let opacities = || self.frames[0].0.pixels().map(|pixel| pixel[3]);
+        opacities().any(|opacity| opacity < 128) && opacities().any(|opacity| opacity >= 128)
+    }
+
     /// Returns the index of the frame that is on after `elapsed`. For an animation, also returns
     /// the time until the next frame.
     pub fn frame_at(&self, elapsed: Duration) -> (usize, Option<Duration>) {

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use image::RgbaImage;
 use resvg::tiny_skia::{Pixmap, Transform};
-use resvg::usvg::{ImageHrefResolver, Options, Resolvers, Tree, roxmltree};
+use resvg::usvg::{Group, ImageHrefResolver, Node, Options, Paint, Resolvers, Tree, roxmltree};
 
 use super::decode::{NOT_AN_IMAGE, check_kept_pixels, damaged};
 use super::{Image, ImageDemand};
 
 const MAX_BYTES: usize = 16 << 20;
+const MAX_BUFFER_PIXELS: f32 = 64e6;
 
 /// Returns the text of an SVG file, which may be compressed, unless it is no XML at all.
 pub fn text_of(bytes: &[u8]) -> Option<String> {
@@ -67,13 +68,18 @@ pub fn decode(text: &str, demand: ImageDemand) -> Result<Image, String> {
         Pixmap::new(window.width as u32, window.height as u32).ok_or("the image is empty")?;
     let transform = Transform::from_scale(part.size.0 as f32 / width, part.size.1 as f32 / height)
         .post_translate(-window.x as f32, -window.y as f32);
+    if largest_buffer(tree.root(), transform) > MAX_BUFFER_PIXELS {
+        return Err(
+            "a pattern or an image within this SVG is too large; save the whole as PNG".into(),
+        );
+    }
     resvg::render(&tree, transform, &mut canvas.as_mut());
     let picture = RgbaImage::from_raw(canvas.width(), canvas.height(), canvas.take_demultiplied());
 
     let has_text = document.descendants().any(|node| {
         let is_in_text = || {
             node.ancestors()
-                .any(|outer| outer.tag_name().name() == "text")
+                .any(|outer| matches!(outer.tag_name().name(), "text" | "flowRoot"))
         };
         node.is_text() && node.text().is_some_and(|text| !text.trim().is_empty()) && is_in_text()
     });
@@ -91,4 +97,42 @@ pub fn decode(text: &str, demand: ImageDemand) -> Result<Image, String> {
         frames: vec![(picture.ok_or("the image is empty")?, Duration::from_secs(1))],
         warning,
     })
+}
+
+/// Returns the most pixels that one tile of a pattern, or one embedded image, takes when `group` is
+/// drawn. resvg allocates those whole, and the process would end if the memory were not there.
+fn largest_buffer(group: &Group, transform: Transform) -> f32 {
+    let mut largest: f32 = 0.0;
+    for node in group.children() {
+        let mut inner_transform = transform;
+        match node {
+            Node::Group(inner) => {
+                inner_transform = transform.pre_concat(inner.transform());
+                largest = largest.max(largest_buffer(inner, inner_transform));
+            }
+            Node::Image(image) => {
+                largest = largest.max(image.size().width() * image.size().height())
+            }
+            Node::Path(path) => {
+                let fill = path.fill().map(|fill| fill.paint());
+                for paint in fill
+                    .into_iter()
+                    .chain(path.stroke().map(|stroke| stroke.paint()))
+                {
+                    if let Paint::Pattern(pattern) = paint {
+                        inner_transform = transform.pre_concat(pattern.transform());
+                        let (across, down) = inner_transform.get_scale();
+                        let tile = pattern.rect();
+                        largest = largest.max(
+                            (tile.width() * across).max(1.0) * (tile.height() * down).max(1.0),
+                        );
+                    }
+                }
+            }
+            Node::Text(_) => {}
+        }
+        // These are the contents of masks, patterns and embedded SVGs.
+        node.subroots(|root| largest = largest.max(largest_buffer(root, inner_transform)));
+    }
+    largest
 }

@@ -221,6 +221,14 @@ fn what_is_damaged_or_too_large_is_refused() {
         error(b"II*\0\0\0\0\0"),
         "this is a TIFF image; save it as PNG"
     );
+    let pattern = "<svg xmlns='http://www.w3.org/2000/svg' width='8' height='8'>
+        <pattern id='p' width='1e6' height='1e6' patternUnits='userSpaceOnUse'><rect width='1' height='1'/></pattern>
+        <rect width='8' height='8' fill='url(#p)'/></svg>";
+    assert!(error(pattern.as_bytes()).contains("too large"));
+    assert!(decode(pattern.replace("1e6", "2").as_bytes()).is_ok());
+    let photograph = content("turned.jpg");
+    assert!(error(&photograph[..photograph.len() - 6]).ends_with("cut short"));
+    assert!(decode(&[&photograph[..], b"a phone's video"].concat()).is_ok());
     assert!(error(b"\0\0\0\x18ftypheic\0\0\0\0").contains("HEIC"));
     for other in [&b""[..], b"<html><svg/></html>"] {
         assert!(error(other).starts_with("this is not a PNG, JPEG"));

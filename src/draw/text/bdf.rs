@@ -6,6 +6,7 @@ use encoding_rs::{BIG5, EUC_JP, EUC_KR, Encoding, GBK, SHIFT_JIS};
 
 use super::font_file::MAX_PIXELS;
 use super::glyph::{Bitmap, Glyph};
+use super::layout::is_invisible;
 
 /// The characters 128 to 255 of the IBM PC, for which many bitmap fonts were drawn.
 const CP437_UPPER_HALF: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»\
@@ -94,6 +95,12 @@ pub fn read(text: &str) -> Result<BdfFont, String> {
                     bitmap: Bitmap::Shared(bytes.into()),
                 };
                 if let Some(character) = character(code, charset.trim_end_matches('-')) {
+                    // A text cannot draw a control character, but an icon may have the code of one.
+                    // It is also put where Windows puts the glyphs of a symbol font.
+                    if let ('\0'..='\u{FF}', true) = (character, is_invisible(character)) {
+                        let private = char::from_u32(0xF000 + u32::from(character));
+                        glyphs.extend(private.map(|private| (private, glyph.clone())));
+                    }
                     glyphs.insert(character, glyph);
                 }
             }

@@ -194,11 +194,20 @@ pub fn needs_shaping(script: Script) -> bool {
     )
 }
 
-/// Returns whether a grapheme is best shown as an emoji, even if a plain font has its character.
-fn prefers_color(grapheme: &str) -> bool {
-    let is_symbol = |character| matches!(character, '\u{231A}'..='\u{23FA}' | '\u{2600}'..='\u{27BF}' | '\u{2B00}'..='\u{2BFF}' | '\u{1F000}'..);
-    grapheme.contains(['\u{FE0F}', '\u{20E3}'])
-        || (grapheme.starts_with(is_symbol) && !grapheme.contains('\u{FE0E}'))
+/// Returns whether Unicode wants a grapheme shown as an emoji, and not as a plain symbol.
+fn is_emoji(grapheme: &str) -> bool {
+    /// The characters of the Basic Multilingual Plane that have the property Emoji_Presentation.
+    const OLD_EMOJI: &str = "⌚⌛⏩⏪⏫⏬⏰⏳◽◾☔☕♈♉♊♋♌♍♎♏♐♑♒♓♿⚓⚡⚪⚫⚽⚾⛄⛅⛎⛔⛪⛲⛳⛵⛺⛽✅✊✋✨❌❎❓❔❕❗➕➖➗➰➿⬛⬜⭐⭕";
+    let is_by_default =
+        |first| first > '\u{2000}' && (first >= '\u{1F000}' || OLD_EMOJI.contains(first));
+    let is_asked_for = |character| {
+        matches!(
+            character,
+            '\u{FE0F}' | '\u{20E3}' | '\u{1F3FB}'..='\u{1F3FF}'
+        )
+    };
+    grapheme.contains(is_asked_for)
+        || (grapheme.starts_with(is_by_default) && !grapheme.contains('\u{FE0E}'))
 }
 
 /// Chooses the font for one grapheme. The text's own comes first, unless it lacks the grapheme or a
@@ -210,16 +219,24 @@ fn choose(grapheme: &str, script: Script, typography: &Typography) -> Choice {
         let mut visible = grapheme
             .chars()
             .filter(|character| !is_invisible(*character) && !is_tag(*character));
-        visible.all(|character| font.has(character))
+        let is_keycap = grapheme.ends_with('\u{20E3}');
+        visible.all(|character| (is_keycap && character.is_ascii()) || font.has(character))
     };
+    let wants_color = typography.fallbacks.suits_emoji && is_emoji(grapheme);
     let is_best_in = |font: &Font| {
         let face = match font {
             Font::OpenType(sized) => Some(&sized.face),
             _ => None,
         };
         (!needs_shaping(script) || face.is_some_and(|face| face.has_shaping_rules))
-            && (!prefers_color(grapheme) || face.is_some_and(|face| face.has_colors))
+            && wants_color == face.is_some_and(|face| face.has_colors)
             && is_in(font)
+    };
+    // A bundled arrow or tick is plainer than an emoji, and takes the text's colour.
+    let is_bundled_symbol = || {
+        !wants_color
+            && grapheme.starts_with(|first| own.bundled_glyph(first).is_some())
+            && script == Script::Common
     };
     let own_choice = || match own {
         Font::OpenType(face) => Choice::Own(face.clone()),
@@ -235,10 +252,12 @@ fn choose(grapheme: &str, script: Script, typography: &Typography) -> Choice {
         let (index, font) = fonts.find(|(_, font)| suits(font))?;
         Some(Choice::Fallback(index, font))
     };
-    is_best_in(own)
+    let is_own_in_color = matches!(own, Font::OpenType(sized) if sized.face.has_colors);
+    (is_best_in(own) || (is_own_in_color && is_in(own)))
         .then(own_choice)
         .or_else(|| fallback(&is_best_in))
         .or_else(|| is_in(own).then(own_choice))
+        .or_else(|| is_bundled_symbol().then_some(Choice::Bitmaps))
         .or_else(|| fallback(&is_in))
         .unwrap_or(Choice::Bitmaps)
 }

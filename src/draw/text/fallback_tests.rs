@@ -18,7 +18,10 @@ fn drawn(
         Rc::new(FontFile::decode(font_bytes(&format!("subsets/{name}.ttf"))).unwrap())
     };
     let mut style = TextStyle::of(options, false).unwrap();
-    style.set_fallbacks(FallbackFonts::new(fallbacks.iter().map(file).collect()));
+    style.set_fallbacks(FallbackFonts::new(
+        fallbacks.iter().map(file).collect(),
+        Palette::Full,
+    ));
     let mut frame = Frame::new(size.0, size.1);
     let flaws = style.draw(
         &Text::plain(text),
@@ -127,4 +130,22 @@ fn a_tall_glyph_from_another_font_leaves_the_other_letters_as_they_are() {
         .map(|text| slide(text, &[("align", "left".into())], (64, 8)).picture);
     assert!(with.crop(word) == without.crop(word));
     assert!(!with.crop(Rect::new(25, 0, 16, 8)).is_all(Pixel::OFF));
+}
+
+#[test]
+fn a_symbol_stays_plain_unless_it_is_asked_for_as_an_emoji_on_a_colour_sign() {
+    for font in ["8x16", "6x10"] {
+        let options = [("font", font.into())];
+        let plain = drawn("☀", &options, &[], (20, 20)).0;
+        assert!(drawn("☀", &options, &["NotoColorEmoji"], (20, 20)).0 == plain);
+        assert!(drawn("☀\u{FE0F}", &options, &["NotoColorEmoji"], (20, 20)).0 != plain);
+
+        let emoji = Rc::new(FontFile::decode(font_bytes("subsets/NotoColorEmoji.ttf")).unwrap());
+        let mut style = TextStyle::of(&options, false).unwrap();
+        style.set_fallbacks(FallbackFonts::new(vec![emoji], Palette::Mono));
+        let picture = plain.to_string().replace('W', "R");
+        assert_draws(&picture, |canvas| {
+            drop(style.draw(&Text::plain("☀\u{FE0F}"), canvas))
+        });
+    }
 }

@@ -37,7 +37,7 @@ impl Flaw {
                 }
                 Self::NotInCells(character) => not_in_cells.push(character),
                 Self::Unshaped(script) => warnings.push(format!(
-                    "the fonts at hand cannot join or stack {} letters rightly{}",
+                    "the fonts at hand cannot join or stack some letters of the {} script{}",
                     script.replace('_', " "),
                     remedy(&font_for(script))
                 )),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use image::RgbaImage;
 
-use crate::draw::{Canvas, Color, Pixel, Rect};
+use crate::draw::{Canvas, Color, Palette, Pixel, Rect};
 
 /// A pixel of a colour glyph that is less opaque than this is left out.
 const MIN_OPACITY: u8 = 48;
@@ -193,14 +193,30 @@ impl Glyph {
         });
     }
 
-    /// Paints a colour glyph as an image would be: an LED that is only on or off is lit from half
-    /// brightness up.
+    /// Paints a colour glyph as an image would be. In one colour, that would make a solid block of
+    /// a white arrow on blue, so there only what is darker than most of the glyph stays unlit.
     #[cold]
     fn paint_colors(&self, colors: &[Color], place: Rect, scale: i32, canvas: &mut Canvas) {
         let palette = canvas.palette();
+        let color = |x, y| colors[(y * self.width + x) as usize].0.map(i32::from);
+        let brightness = |[red, green, blue]: [i32; 3]| 3 * red + 6 * green + blue;
+        let (mut sum, mut count) = (0_i64, 0);
         self.for_each_dot(|x, y| {
-            let levels = palette.channels(colors[(y * self.width + x) as usize].0.map(i32::from));
-            let pixel = palette.threshold(Color(levels.map(|level| level as u8)));
+            // The pixels at the border are dim only because they are partly covered.
+            if (1..self.width - 1).contains(&x) && (1..self.height - 1).contains(&y) {
+                sum += i64::from(brightness(color(x, y)));
+                count += 1;
+            }
+        });
+        let mean = (sum / i64::max(count, 1)) as i32;
+        self.for_each_dot(|x, y| {
+            let pixel = match palette {
+                Palette::Mono if brightness(color(x, y)) * 100 >= mean * 97 => Pixel::RED,
+                Palette::Mono => Pixel::OFF,
+                _ => palette.threshold(Color(
+                    palette.channels(color(x, y)).map(|level| level as u8),
+                )),
+            };
             canvas.fill(
                 Rect::new(place.x + x * scale, place.y + y * scale, scale, scale),
                 pixel,
@@ -212,19 +228,8 @@ impl Glyph {
     /// corner, and each of their rows is `stride` long.
     #[inline]
     fn paint_unclipped(&self, pixels: &mut [Pixel], stride: usize, ink: Pixel) {
-        if let Bitmap::Static(bytes) = &self.bitmap
-            && self.width <= 8
-            && pixels.len() >= stride * self.height as usize + 8
-        {
-            // This writes eight pixels at a time with no branch, which becomes vector code. Pixels
-            // beyond the glyph's width keep their colour.
-            for (byte, y) in bytes.iter().zip(0..) {
-                if let Some(row) = pixels[y * stride..].first_chunk_mut::<8>() {
-                    let old = *row;
-                    let mask = PIXEL_MASKS[usize::from(*byte)];
-                    *row = std::array::from_fn(|x| Pixel(old[x].0 & !mask[x] | ink.0 & mask[x]));
-                }
-            }
+        if self.width <= 8 && pixels.len() >= stride * self.height as usize + 8 {
+            paint_narrow(self.bytes(), pixels, stride, ink);
         } else {
             self.for_each_dot(|x, y| pixels[y as usize * stride + x as usize] = ink);
         }
@@ -242,5 +247,20 @@ impl Glyph {
         let above = self.top - first * self.scale;
         let below = (last + 1) * self.scale - self.top;
         Some((above, below))
+    }
+}
+
+/// Paints a bitmap that has one byte for each row. `pixels` start at its top left corner, and go on
+/// for eight pixels in its last row.
+#[inline]
+pub fn paint_narrow(rows: &[u8], pixels: &mut [Pixel], stride: usize, ink: Pixel) {
+    // This writes eight pixels at a time with no branch, which becomes vector code. Pixels beyond
+    // the glyph's width keep their colour.
+    for (byte, y) in rows.iter().zip(0..) {
+        if let Some(row) = pixels[y * stride..].first_chunk_mut::<8>() {
+            let old = *row;
+            let mask = PIXEL_MASKS[usize::from(*byte)];
+            *row = std::array::from_fn(|x| Pixel(old[x].0 & !mask[x] | ink.0 & mask[x]));
+        }
     }
 }

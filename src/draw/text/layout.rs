@@ -334,7 +334,7 @@ fn paragraphs(text: &Text) -> Vec<Vec<Letter>> {
             true => span.into(),
             false => span.nfc().collect(),
         };
-        for (index, line) in composed.split('\n').enumerate() {
+        for (index, line) in composed.split(['\n', '\u{2028}', '\u{2029}']).enumerate() {
             if index > 0 {
                 paragraphs.push(Vec::new());
             }

@@ -1,10 +1,10 @@
 //! A fast path for the most common text, which needs no layout.
 
 use super::font::Font;
-use super::glyph::{Bitmap, Glyph};
+use super::glyph::{Bitmap, Glyph, paint_narrow};
 use super::style::FontChoice;
 use super::{Text, TextStyle};
-use crate::draw::Canvas;
+use crate::draw::{Canvas, Rect};
 
 impl TextStyle {
     /// Draws `text` if it is one line of ASCII, in a named bundled font, on a canvas that is tall
@@ -36,8 +36,30 @@ impl TextStyle {
         let top = self.placement.y.start(glyph_height * scale, height);
         let ink = canvas.palette().ink(self.color);
         let bitmap_size = (glyph_width as usize).div_ceil(8) * glyph_height as usize;
+        let bitmap_of =
+            |byte: u8| &bitmaps[usize::from(byte - b' ') * bitmap_size..][..bitmap_size];
+        // If nothing is clipped, that need not be found out again for each glyph.
+        let place = Rect::new(
+            left,
+            top,
+            advance * (line.len() as i32 - 1) + 8,
+            glyph_height,
+        );
+        if scale == 1
+            && glyph_width <= 8
+            && let Some((pixels, stride)) = canvas.unclipped(place)
+        {
+            for (index, byte) in line.bytes().enumerate() {
+                paint_narrow(
+                    bitmap_of(byte),
+                    &mut pixels[index * advance as usize..],
+                    stride,
+                    ink,
+                );
+            }
+            return true;
+        }
         for (byte, index) in line.bytes().zip(0..) {
-            let offset = usize::from(byte - b' ') * bitmap_size;
             let glyph = Glyph {
                 advance,
                 left: 0,
@@ -45,7 +67,7 @@ impl TextStyle {
                 width: glyph_width,
                 height: glyph_height,
                 scale: 1,
-                bitmap: Bitmap::Static(&bitmaps[offset..][..bitmap_size]),
+                bitmap: Bitmap::Static(bitmap_of(byte)),
             };
             glyph.paint((left + index * advance * scale, top), scale, ink, canvas);
         }

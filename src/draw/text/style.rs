@@ -52,19 +52,26 @@ pub struct TextStyle {
 
 /// The site's own fonts for characters that a text's font lacks, in the order in which to try them.
 #[derive(Clone, Default)]
-pub struct FallbackFonts(Option<Rc<[Rc<FontFile>]>>);
+pub struct FallbackFonts {
+    files: Option<Rc<[Rc<FontFile>]>>,
+    /// The sign has colours enough for an emoji to be better than a plain symbol.
+    pub(super) suits_emoji: bool,
+}
 
 impl FallbackFonts {
-    pub fn new(files: Vec<Rc<FontFile>>) -> Self {
-        Self((!files.is_empty()).then(|| files.into()))
+    pub fn new(files: Vec<Rc<FontFile>>, palette: Palette) -> Self {
+        Self {
+            files: (!files.is_empty()).then(|| files.into()),
+            suits_emoji: !matches!(palette, Palette::Mono | Palette::RedGreen),
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
+        self.files.is_none()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Rc<FontFile>> {
-        self.0.iter().flat_map(|files| files.iter())
+        self.files.iter().flat_map(|files| files.iter())
     }
 }
 

@@ -310,6 +310,7 @@ fn a_bdf_font_needs_no_ascent_and_may_be_in_a_legacy_charset() {
     };
     let icons = font("FONT_ASCENT 0\nFONT_DESCENT 0", 0xE001);
     assert_draws("R. .R", in_file(icons.as_bytes(), "\u{E001}", None));
+    assert_draws("R. .R", in_file(font("", 1).as_bytes(), "\u{F001}", None));
     // The codes are those of each standard's own table.
     for (registry, encoding, code, character) in [
         ("JISX0208.1983", "0", 0x2422, "あ"),

@@ -15,7 +15,7 @@ use crate::draw::{Frame, Page};
 use crate::driver::PowerState;
 use crate::engine::DrawContext;
 use crate::schedule::{Dropped, Interrupt, Interrupts, Rotation, ShowNumber, slides_in_rotation};
-use crate::script::Host;
+use crate::script::{Host, ImageSource};
 
 /// The slide of an interrupt, and who put it up.
 pub struct Show {
@@ -41,6 +41,7 @@ impl Show {
     fn page(&self, context: DrawContext, spec: &RegionSpec, elapsed: Duration) -> Option<Page> {
         let mut last_page = self.last_page.borrow_mut();
         match self.slide.page(context, spec, elapsed) {
+            Ok(_) if self.slide.awaits_image() => {}
             Ok(page) => *last_page = Some(page),
             Err(problem) => {
                 let ending = match *last_page {
@@ -60,7 +61,8 @@ impl Show {
 
     /// Returns whether the interrupt has a picture, or is due another try at one.
     fn may_have_page(&self, host: &Host) -> bool {
-        self.last_page.borrow().is_some() || !self.slide.is_failing(host.now())
+        self.last_page.borrow().is_some()
+            || !(self.slide.is_failing(host.now()) || self.slide.awaits_image())
     }
 
     /// Returns what the log calls the interrupt.
@@ -205,6 +207,57 @@ impl Region {
             Dropped::QueueFull(interrupt) => (interrupt, "too many are waiting"),
         };
         report_dropped(&self.spec.sign, &interrupt.item.name(), reason, host);
+    }
+
+    /// Returns whether the region has an interrupt that can be shown.
+    pub(super) fn has_ready_interrupt(&self, host: &Host) -> bool {
+        let mut unfinished = self.interrupts.unfinished(host.now().steady);
+        unfinished.any(|interrupt| interrupt.item.may_have_page(host))
+    }
+
+    /// Returns whether a slide in the region's rotation lacks an image that is being decoded.
+    pub(super) fn awaits_image(&self, host: &Host) -> bool {
+        let slides = slides_in_rotation(self.playlists.current(), host.wall(), |_| true);
+        slides.iter().any(|slide| slide.awaits_image())
+    }
+
+    /// Draws again the slides that have waited for one of the `finished` images. Returns whether
+    /// there were any.
+    pub(super) fn take_up_images(
+        &mut self,
+        finished: &[ImageSource],
+        context: DrawContext,
+    ) -> bool {
+        let has_waited = |slide: &&Rc<CachedSlide>| {
+            finished
+                .iter()
+                .any(|source| slide.reads().awaited_images.contains(source))
+        };
+        let slides: Vec<Rc<CachedSlide>> = self.slides().filter(has_waited).cloned().collect();
+        for slide in &slides {
+            // This also finds out whether the slide needs a further image.
+            let drawn = slide.draw_afresh(context, &self.spec, Duration::ZERO);
+            let interrupt = self
+                .interrupts
+                .find_mut(|show| Rc::ptr_eq(&show.slide, slide));
+            match (drawn, interrupt) {
+                (Ok(page), Some(interrupt)) => {
+                    interrupt.length = interrupt.length.max(page.length(self.spec.screen()))
+                }
+                (Ok(_), None) => {}
+                (Err(problem), _) => {
+                    context.host.report_once(LogEntry::Error(
+                        problem.followed_by("; the slide is skipped"),
+                    ));
+                    continue;
+                }
+            }
+            // A drawing may depend on how long its slide has been on.
+            if slide.slide.script().is_some() {
+                slide.outdate_drawing();
+            }
+        }
+        !slides.is_empty()
     }
 
     /// Returns whether the region has an interrupt that switches the sign on.

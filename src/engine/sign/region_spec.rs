@@ -31,6 +31,8 @@ pub struct RegionSpec {
     pub keeps_own_pace: bool,
     /// Text can scroll here, and the link is quick enough for that.
     pub scrolls: bool,
+    /// Each new picture is written to the sign's flash.
+    pub writes_flash: bool,
     /// The sign can be sent each step of a text that scrolls within a drawing.
     pub is_sent_each_step: bool,
     /// The sign has pixels, and the link is quick enough for effects.
@@ -49,6 +51,7 @@ impl RegionSpec {
         let whole = sign.canvas().bounds();
         // Zones reach a sign that takes whole playlists as one slide show.
         let keeps_own_pace = sign.family.content_kind == ContentKind::Playlists;
+        let writes_flash = sign.config.flash_budget().is_some();
         let is_in_slide_show = zone.is_some() && keeps_own_pace;
         let zone = zone.unwrap_or(whole);
         let palette = sign.panel.palette;
@@ -71,7 +74,8 @@ impl RegionSpec {
             keeps_own_pace,
             // A sign that moves things by itself needs nothing from the link to do so.
             scrolls: !is_in_slide_show && (!takes_frames || is_quick_enough_to_scroll),
-            is_sent_each_step: !keeps_own_pace && is_quick_enough_to_scroll,
+            writes_flash,
+            is_sent_each_step: !writes_flash && is_quick_enough_to_scroll,
             plays_effects: palette != Palette::Characters
                 && (!takes_frames || time_to_send(zone.height) <= MAX_EFFECT_FRAME_TIME),
         }

@@ -172,8 +172,8 @@ impl CachedSlide {
         }
     }
 
-    /// Draws the slide for its region. A sign that stores all its pictures cannot be sent each part
-    /// of a text that scrolls within a drawing, so the parts become one animation.
+    /// Draws the slide for its region. A sign that writes each picture to its flash cannot be sent
+    /// each part of a text that scrolls within a drawing, so the parts become one animation.
     fn draw_page(
         &self,
         context: DrawContext,
@@ -185,7 +185,7 @@ impl CachedSlide {
                 .draw(context.host, spec.canvas, elapsed, context.settings(spec))
         };
         let (page, mut reads) = draw(elapsed);
-        let is_stored = |times: &mut ScrollTimes| spec.keeps_own_pace && !times.follows_clock;
+        let is_stored = |times: &mut ScrollTimes| spec.writes_flash && !times.follows_clock;
         let (Ok(page), Some(times)) = (&page, reads.scrolling.take_if(is_stored)) else {
             return (page, reads);
         };

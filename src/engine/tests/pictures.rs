@@ -137,3 +137,17 @@ fn many_runs_together_cannot_pass_twice_the_limit_and_memory_is_given_back() {
     rig.emit("add");
     assert!(rig.run(1.0).log()[0].contains("all the site's slides are past the limit of 2 MiB"));
 }
+
+#[test]
+fn a_black_logo_that_lights_nothing_gets_a_warning() {
+    let image = "{ bytes = [[<svg xmlns='http://www.w3.org/2000/svg' width='4' height='1'><rect width='2' height='1'/></svg>]] }";
+    let log = |options| {
+        Rig::new(&format!(
+            "hall:playlist {{ {{ image = {image}, {options} }} }}"
+        ))
+        .run(1.0)
+        .log()
+    };
+    assert!(log("")[0].ends_with("add invert = true"));
+    assert_eq!(log("invert = true"), [""; 0]);
+}

@@ -42,7 +42,12 @@ fn one_text_rests_and_moves_to_its_end_while_the_rest_stands() {
 #[test]
 fn every_family_shows_both_ends_and_a_flash_is_written_once() {
     for family in Family::all().filter(|family| family.palettes != [Palette::Characters]) {
-        let settings = family.sample_sign(64, 16);
+        let in_flash = family
+            .sample
+            .flash
+            .as_ref()
+            .map_or("", |flash| flash.settings);
+        let settings = family.sample_sign(64, 16) + in_flash;
         let mut rig = Rig::on(&settings, SCROLLING);
         let width = rig.rendered().bounds().width;
         let seen: Vec<Frame> = (0..60).map(|_| rig.run(0.2).look().frame).collect();
@@ -144,4 +149,28 @@ fn a_slide_can_shrink_instead_of_scrolling_and_the_queue_does() {
     assert_ne!(picture("hall:playlist { 'Counter 1\\n-' }"), small);
     let queue = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = 1, sign = hall } } }";
     assert_eq!(picture(queue), small);
+}
+
+#[test]
+fn a_board_that_is_too_narrow_cuts_no_cell_without_an_ellipsis() {
+    let picture = |platform: &str| {
+        let columns = "columns = { {}, { scroll = true }, {} }";
+        let rows = format!("rows = {{ {{ '09:45', 'London Paddington', '{platform}' }} }}");
+        Rig::on(DDP, &format!("hall:playlist {{ require('signwright.board').table {{ font = '8x16', {columns}, {rows} }} }}")).rendered()
+    };
+    // The last column has room for one character, and that must not be the first digit.
+    assert_eq!(picture("12"), picture("34"));
+}
+
+#[test]
+fn the_queues_list_drops_the_word_before_it_would_cut_the_counters_number() {
+    let mut rig = Rig::on(
+        DDP,
+        "require('signwright.queue') { hall = hall, services = { { prefix = 'A' } }, counters = { { name = 12 } } }",
+    );
+    rig.emit("take");
+    rig.emit("next");
+    let list = "hall:playlist { require('signwright.board').table {
+        columns = { { color = 'green' }, { align = 'right' } }, rows = { { 'A1', '12' } } } }";
+    assert_eq!(rig.run(8.0).look().frame, Rig::on(DDP, list).rendered());
 }

@@ -76,7 +76,13 @@ impl LuaCanvas {
         limits::check_time()?;
         let Context { host, reads, .. } = &*self.context;
         let style = with_options(lua, options, TextStyle::OPTIONS, |fields| {
-            Ok(host.text_style(fields, false, self.settings.assets, reads)?)
+            Ok(host.text_style(
+                fields,
+                false,
+                self.view.palette,
+                self.settings.assets,
+                reads,
+            )?)
         })?;
         Ok((Text::from_value(from_lua(text)?)?, style))
     }

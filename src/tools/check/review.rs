@@ -119,8 +119,20 @@ fn warn_of_movement(region: &Region, zones: usize, sign: &Sign, host: &Host) {
     for playlist in region.playlists.current() {
         let movement = Movement::possible(region, zones, &playlist.slides, sign);
         for cached in &playlist.slides {
-            if let Some(difference) = movement.difference(cached) {
-                let message = format!("{difference} on {}: {}", sign.name, movement.reason);
+            let spec = &region.spec;
+            let jumps =
+                cached.reads().scrolling.is_some() && !spec.is_sent_each_step && !spec.writes_flash;
+            let jumping = jumps.then(|| {
+                (
+                    "text jumps instead of scrolling".into(),
+                    "its link is too slow to animate",
+                )
+            });
+            let difference = movement
+                .difference(cached)
+                .map(|difference| (difference, movement.reason));
+            for (difference, reason) in difference.into_iter().chain(jumping) {
+                let message = format!("{difference} on {}: {reason}", sign.name);
                 let problem =
                     Problem::new(cached.slide.place.clone(), ProblemKind::Appearance, message);
                 host.report_once(LogEntry::Warning(problem));

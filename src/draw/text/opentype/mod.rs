@@ -34,6 +34,8 @@ pub struct Face {
     /// The font has outlines or colour pictures, which can have any size.
     is_scalable: bool,
     pub has_colors: bool,
+    /// The font is for emoji. Its digits and its space are not fit for text, and count as missing.
+    is_for_emoji: bool,
     /// The font has the rules that join or reorder letters.
     pub has_shaping_rules: bool,
 }
@@ -73,6 +75,7 @@ impl Face {
             strikes,
             is_scalable,
             has_colors,
+            is_for_emoji: has_colors && font.charmap().map('A').is_none(),
             has_shaping_rules: font.gsub().is_ok() || font.morx().is_ok(),
             bytes,
         })
@@ -175,15 +178,20 @@ impl SizedFace {
         })
     }
 
+    fn glyph_id(&self, character: char) -> Option<u32> {
+        let id = self.face.shaper.glyph_id(character);
+        id.filter(|_| !(self.face.is_for_emoji && character.is_ascii()))
+    }
+
     /// Returns whether the font can draw `character`. Any font can draw a space that it maps.
     pub fn has(&self, character: char) -> bool {
-        let id = self.face.shaper.glyph_id(character);
+        let id = self.glyph_id(character);
         id.is_some_and(|id| character.is_whitespace() || self.glyph_by_id(id).is_some())
     }
 
     /// Returns the glyph for a character that stands alone.
     pub fn glyph(&self, character: char) -> Option<Glyph> {
-        let id = self.face.shaper.glyph_id(character)?;
+        let id = self.glyph_id(character)?;
         Some(Glyph {
             advance: to_pixels(self.advance(&self.shaper_font(), id.into())),
             ..self.glyph_by_id(id)?

@@ -47,13 +47,14 @@ impl SignState {
             || self.awaits_image(host)
     }
 
-    /// A sign stays as it is until the images of its slides are decoded, so that it shows no gap
-    /// and stores none. Only an interrupt that is ready does not wait.
+    /// A sign stays as it is until the images of the slides in rotation are decoded, so that it
+    /// shows no gap. Only an interrupt does not wait.
     fn awaits_image(&self, host: &Host) -> bool {
-        let mut interrupts = self.regions().flat_map(|region| region.interrupts.items());
         host.is_decoding_images()
-            && self.slides().any(|slide| slide.awaits_image())
-            && interrupts.all(|show| show.slide.awaits_image())
+            && self.regions().any(|region| region.awaits_image(host))
+            && !self
+                .regions()
+                .any(|region| region.has_ready_interrupt(host))
     }
 
     /// Draws again the slides that have waited for one of the `finished` images.
@@ -62,27 +63,10 @@ impl SignState {
         finished: &[ImageSource],
         context: DrawContext,
     ) {
-        let has_waited = |slide: &&Rc<CachedSlide>| {
-            finished
-                .iter()
-                .any(|source| slide.reads().awaited_images.contains(source))
-        };
-        let mut is_any_drawn = false;
-        for region in self.regions.values() {
-            for slide in region.slides().filter(has_waited) {
-                // This finds out whether the slide needs a further image.
-                if let Err(problem) = slide.draw_afresh(context, &region.spec, Duration::ZERO) {
-                    context.host.report_once(LogEntry::Error(
-                        problem.followed_by("; the slide is skipped"),
-                    ));
-                } else if slide.slide.script().is_some() {
-                    slide.outdate_drawing();
-                }
-                is_any_drawn = true;
+        for region in self.regions.values_mut() {
+            if region.take_up_images(finished, context) {
+                self.cache.invalidate(Stale::Programme);
             }
-        }
-        if is_any_drawn {
-            self.cache.invalidate(Stale::Programme);
         }
     }
 
@@ -170,7 +154,7 @@ impl SignState {
     }
 
     /// Returns whether the sign's stored programme is to be left alone.
-    fn keeps_programme(&self, site: SiteState) -> bool {
+    fn keeps_programme(&self, site: SiteState, host: &Host) -> bool {
         let playlists = || self.regions().flat_map(|region| region.playlists.current());
         let follows_clock = |playlist: &CachedPlaylist| {
             let reads_time = |cached: &Rc<CachedSlide>| cached.reads().time.is_some();
@@ -182,6 +166,7 @@ impl SignState {
         };
         (site.is_incomplete && playlists().next().is_none())
             || (site.is_clock_doubted && playlists().any(follows_clock))
+            || (host.is_decoding_images() && self.slides().any(|slide| slide.awaits_image()))
     }
 
     fn period(&mut self, host: &Host, site: SiteState) -> Period {
@@ -216,7 +201,7 @@ impl SignState {
         let (content, zone_programme) = snapshot.content();
         let programme = DesiredProgramme {
             spans: zone_programme.unwrap_or_else(|| self.programme(&period, context)),
-            keep_existing: self.keeps_programme(site),
+            keep_existing: self.keeps_programme(site, context.host),
         };
         let brightness = match self.brightness(site) {
             None if site.is_incomplete || self.settings.brightness.is_some() => {
