@@ -114,8 +114,8 @@ local function column_sizes(layout, columns, room)
     is_flexible[widest] = true
   end
   local left_over = room - layout.total_width
-  for column in pairs(is_flexible) do
-    left_over = left_over + widths[column]
+  for column, width in ipairs(widths) do
+    left_over = left_over + (is_flexible[column] and width or 0)
   end
   local is_cramped = layout.total_width > room and left_over < layout.gap
 

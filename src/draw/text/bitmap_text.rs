@@ -4,7 +4,8 @@
 use unicode_normalization::char::is_combining_mark;
 use unicode_script::{Script, UnicodeScript};
 
-use super::cluster::{Cluster, Letter, Source, needs_shaping};
+use super::cluster::{Cluster, Letter, Source};
+use super::fallback::needs_shaping;
 use super::flaw::Flaw;
 use super::font::Font;
 use super::glyph::Glyph;

@@ -8,9 +8,9 @@ use unicode_bidi::{Level, ParagraphBidiInfo};
 use unicode_normalization::UnicodeNormalization;
 
 use super::cluster::{Cluster, Letter, Source, clusters};
+use super::fallback::FallbackFonts;
 use super::flaw::Flaw;
 use super::font::Font;
-use super::style::FallbackFonts;
 use super::wrap::{self, Wrap};
 use super::{Text, digits};
 

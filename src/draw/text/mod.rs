@@ -1,6 +1,6 @@
 //! Text: fonts, layout and painting.
 //!
-//! A [`Text`] holds the words and their colours, and a [`TextStyle`] holds the options. The style
+//! A [`Text`] holds the words and their colours, and a [`TextStyle`] holds the options. `fitting`
 //! chooses a font, `cluster` finds and shapes the glyphs, `layout` breaks them into lines, and
 //! `paint` puts those on a canvas.
 
@@ -9,8 +9,10 @@ mod bitmap_text;
 pub mod cells;
 mod cluster;
 mod digits;
+mod fallback;
 #[cfg(test)]
 mod fallback_tests;
+mod fitting;
 mod flaw;
 mod font;
 mod font_file;
@@ -30,10 +32,11 @@ mod style;
 mod tests;
 mod wrap;
 
+pub use fallback::FallbackFonts;
 pub use flaw::Flaw;
 pub use font_file::FontFile;
 pub use scroll::{ScrollClock, ScrollTimes};
-pub use style::{FallbackFonts, TextStyle};
+pub use style::TextStyle;
 
 use super::Color;
 use crate::base::value::{Fields, Value};

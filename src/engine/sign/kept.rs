@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chrono::DateTime;
 
-use super::region::Show;
+use super::show::Show;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Rect, coordinate};
 use crate::schedule::{FOREVER, Interrupt, Moment, Progress};

@@ -16,13 +16,15 @@ mod published;
 mod region;
 mod region_spec;
 mod settings;
+mod show;
 mod slide_cache;
 mod state;
 
 pub use declarations::{CachedPlaylist, Declarations, Origin};
 pub use kept::{KeptShow, KeptState};
-pub use region::{Region, Show, report_dropped};
+pub use region::{Region, report_dropped};
 pub use region_spec::RegionSpec;
 pub use settings::Settings;
+pub use show::Show;
 pub use slide_cache::CachedSlide;
 pub use state::{SignState, SiteState};
