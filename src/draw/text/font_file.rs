@@ -14,7 +14,7 @@ use super::opentype::{Face, SizedFace};
 pub(super) const MAX_PIXELS: i32 = 512;
 const MAX_CACHED_SIZES: usize = 32;
 const DEFAULT_SIZE: i32 = 16;
-const MAX_UNPACKED_BYTES: u32 = 64 << 20;
+const MAX_UNPACKED_BYTES: u64 = 64 << 20;
 
 /// The first bytes of formats that are not read, with what to do about each.
 const OTHER_FORMATS: [(&[u8], &str); 6] = [
@@ -93,20 +93,25 @@ impl FontFile {
 
 /// Unpacks a font for the web, in WOFF or WOFF2.
 fn unpack_woff(bytes: &[u8]) -> Result<Vec<u8>, String> {
-    let damaged = || "the WOFF font is damaged or cut short".to_owned();
-    let stated_size = bytes
-        .get(16..)
-        .and_then(<[u8]>::first_chunk)
-        .ok_or_else(damaged)?;
-    if u32::from_be_bytes(*stated_size) > MAX_UNPACKED_BYTES {
-        let mebibytes = MAX_UNPACKED_BYTES >> 20;
-        return Err(format!(
-            "unpacked, the font is past the limit of {mebibytes} MiB"
-        ));
-    }
     let unpacked = match bytes[3] {
+        // The unpacker has a limit of its own only for WOFF2.
+        b'F' if unpacked_size(bytes).is_some_and(|size| size > MAX_UNPACKED_BYTES) => {
+            let mebibytes = MAX_UNPACKED_BYTES >> 20;
+            return Err(format!(
+                "unpacked, the font is past the limit of {mebibytes} MiB"
+            ));
+        }
         b'F' => wuff::decompress_woff1(bytes),
         _ => wuff::decompress_woff2(bytes),
     };
-    unpacked.map_err(|_| damaged())
+    unpacked.map_err(|_| "the WOFF font is damaged or cut short".into())
+}
+
+/// Adds up the sizes that a WOFF file's directory gives for its unpacked tables.
+fn unpacked_size(woff: &[u8]) -> Option<u64> {
+    let (header, directory) = woff.split_first_chunk::<44>()?;
+    let count = u16::from_be_bytes([header[12], header[13]]);
+    let entries = directory.as_chunks::<20>().0.iter().take(count.into());
+    let size = |entry: &[u8; 20]| u32::from_be_bytes(entry.as_chunks().0[3]);
+    Some(entries.map(size).map(u64::from).sum())
 }

@@ -343,6 +343,15 @@ fn a_format_that_is_not_read_is_named() {
     ] {
         assert!(FontFile::decode(start.into()).err().unwrap().contains(name));
     }
+    let mut woff = font_bytes("steps.woff");
+    // This is the high byte of the first table's unpacked size.
+    woff[56] = 0xF0;
+    assert!(
+        FontFile::decode(woff)
+            .err()
+            .unwrap()
+            .contains("past the limit")
+    );
     let whole = font_bytes("subsets/OpenSans-Bold.ttf");
     let cut_short = FontFile::decode(whole[..whole.len() - 100].into());
     assert!(cut_short.err().unwrap().contains("cut short"));
