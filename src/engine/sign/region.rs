@@ -59,7 +59,7 @@ struct RecentFrames {
     showing: u64,
     /// The latest frame of that showing.
     latest: Arc<Frame>,
-    /// The last frame of the showing before it.
+    /// The last frame of the showing before it, for as long as an effect needs that.
     previous: Arc<Frame>,
 }
 
@@ -397,16 +397,16 @@ impl Region {
     pub(super) fn frame(&mut self, current: &CurrentSlide) -> (Arc<Frame>, Option<Duration>) {
         let page = &current.page;
         let (mut frame, mut wait) = page.frame(self.spec.screen(), current.elapsed);
-        let previous = match self.recent_frames.take() {
+        let mut previous = match self.recent_frames.take() {
             Some(recent) if recent.showing == current.showing => recent.previous,
             Some(recent) => recent.latest,
             None => Arc::new(self.spec.blank()),
         };
-        if self.spec.plays_effects
-            && let Some(between) =
-                page.coming_on(&previous, &frame, current.elapsed, current.showing)
-        {
-            (frame, wait) = between;
+        let coming_on = || page.coming_on(&previous, &frame, current.elapsed, current.showing);
+        match self.spec.plays_effects.then(coming_on).flatten() {
+            Some(between) => (frame, wait) = between,
+            // The effect is over, so the frame that it began with need not take memory.
+            None => previous = frame.clone(),
         }
         self.recent_frames = Some(RecentFrames {
             showing: current.showing,
