@@ -70,9 +70,10 @@ impl Probe {
             if signs.is_empty() {
                 continue;
             }
-            for sign in &signs {
+            for (index, sign) in signs.iter().enumerate() {
                 // A card may answer to each family of its protocol.
                 if !previous_signs.contains(sign) {
+                    warn_of_shared_address(sign, &signs[..index]);
                     found += 1;
                     print(&sign_table(found, candidate, link, sign))?;
                     answered = Some(candidate);
@@ -229,6 +230,18 @@ impl Probe {
             }
         }
         Ok(signs)
+    }
+}
+
+/// Warns if `sign` has the address of one of the `others`, as cards from the factory do.
+fn warn_of_shared_address(sign: &Identity, others: &[Identity]) {
+    let is_twin = |other: &Identity| (other.family, other.address) == (sign.family, sign.address);
+    if let Some(address) = sign.address.filter(|_| others.iter().any(is_twin)) {
+        let message = format!(
+            "two signs have the address {address}; give each its own with the vendor's program"
+        );
+        let problem = Problem::unplaced(ProblemKind::Settings, message);
+        report(&LogEntry::Warning(problem));
     }
 }
 

@@ -196,18 +196,18 @@ fn describe_sign(sign: &Json) -> LogEntry {
         let fault = plain_text(&sign["fault"]);
         return LogEntry::Error(Problem::new(place, ProblemKind::Unreachable, fault));
     }
+    let doubt = if sign["confirmed"] == false {
+        " (sent, but not confirmed)"
+    } else {
+        ""
+    };
     if sign["on"] != true {
-        return LogEntry::Info(place, "off".into());
+        return LogEntry::Info(place, format!("off{doubt}"));
     }
     let brightness = plain_text(&sign["brightness"]);
     let slide = match &sign["slide"] {
         Json::Null => "nothing".into(),
         slide => slide.to_string(),
-    };
-    let doubt = if sign["confirmed"] == false {
-        " (sent, but not confirmed)"
-    } else {
-        ""
     };
     LogEntry::Info(
         place,

@@ -18,7 +18,7 @@ use crate::draw::{
     Canvas, Effect, Flaw, Image, ImageDemand, ImageStyle, Motion, Page, Palette, Percent, Text,
     TextStyle, View, test_pattern,
 };
-use crate::driver::{Brightness, Desired, DesiredBrightness, Panel, read_effect};
+use crate::driver::{Brightness, Desired, DesiredBrightness, Fault, Panel, read_effect};
 use crate::link::Address;
 use crate::site::{Sign, host_timezone};
 use crate::tools::commission::{DirectPort, send_to_emulator, send_to_sign};
@@ -132,9 +132,12 @@ impl Send {
             .identify(&mut DirectPort::new(&sign.link, &report));
         let identity = answer.map_err(|fault| {
             let cause = sign.description(&sign.link).problem(&fault).message;
-            format!(
-                "{cause}. A sign that is running may not tell its size: give --width and --height"
-            )
+            match fault {
+                Fault::Silent { .. } => format!(
+                    "{cause}. A sign that is running may not tell its size: give --width and --height"
+                ),
+                _ => cause,
+            }
         })?;
         if let Some(other) = identity.family.filter(|other| *other != family.name) {
             return Err(format!("the sign is {}; give --driver {other}", identity.about).into());

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Driver, Emulator, Fault, NativeCall, Panel, Port};
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields};
-use crate::draw::{Page, Palette};
+use crate::draw::{Page, Palette, Rect};
 use crate::link::Medium;
 
 /// The settings that a sign of any family has.
@@ -55,6 +55,11 @@ pub trait SignConfig: Send + Sync {
     /// rotation.
     fn review(&self, _pages: &[Page]) -> Vec<LogEntry> {
         Vec::new()
+    }
+
+    /// Says why the sign cannot scroll the long text of `page` at this `place`, if it cannot.
+    fn why_text_jumps(&self, _page: &Page, _place: Rect) -> Option<&'static str> {
+        None
     }
 
     /// Returns how many writes are allowed each day, if changing content goes to flash.

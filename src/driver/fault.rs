@@ -42,6 +42,8 @@ pub struct SignDescription {
     pub name: String,
     pub bus_address: Option<u32>,
     pub link: Box<dyn LinkDescription>,
+    /// The sign is off only for as long as it is sent black frames.
+    pub is_dimmed_by_driver: bool,
 }
 
 impl SignDescription {

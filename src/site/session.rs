@@ -19,6 +19,7 @@ impl Sign {
             name: self.name.clone(),
             bus_address: self.config.bus_address(),
             link: Box::new(link.clone()),
+            is_dimmed_by_driver: self.family.is_dimmed_by_driver,
         }
     }
 }

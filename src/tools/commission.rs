@@ -222,7 +222,7 @@ impl<'a> DirectPort<'a> {
         };
         session.stop(self)?;
         if self.has_logged_error {
-            let message = "the sign does not show all of it";
+            let message = "the sign has not taken all that it was sent";
             return Err(Problem::unplaced(ProblemKind::Refused, message));
         }
         Ok(is_confirmed)

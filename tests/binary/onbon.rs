@@ -44,6 +44,21 @@ fn probe_finds_every_card_behind_one_link() {
 }
 
 #[test]
+fn probe_warns_of_two_cards_with_one_address() {
+    let server = EmulatedLink::tcp();
+    for width in [32, 64] {
+        server.attach(&format!(
+            "driver = 'bx5e'\naddress = 1\nwidth = {width}\nheight = 16"
+        ));
+    }
+    let (_, _, log) = command(&format!(
+        "probe {} --driver bx5e --addresses 1 --timeout 500ms",
+        server.link
+    ));
+    assert!(log.contains("two signs have the address 1"), "{log}");
+}
+
+#[test]
 fn a_bx6_is_named_to_whoever_takes_it_for_a_bx5() {
     let card = EmulatedLink::tcp();
     card.attach("driver = 'bx6e'\nwidth = 32\nheight = 16");

@@ -408,8 +408,11 @@ impl Session {
             return Err(problem);
         }
         if !at_rest.power.is_on() {
-            let message =
-                "the sign is off, and stays off unless it has stored its own on and off times";
+            let message = if self.sign.is_dimmed_by_driver {
+                "the sign is off, but may light up with its own effects once it gets no more frames"
+            } else {
+                "the sign is off, and stays off unless it has stored its own on and off times"
+            };
             self.log(LogEntry::Info(self.sign.place(), message.into()));
         }
         Ok(())

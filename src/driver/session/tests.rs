@@ -153,6 +153,7 @@ impl Fixture {
     fn new() -> Self {
         let script = Arc::<Mutex<Script>>::default();
         let sign = SignDescription {
+            is_dimmed_by_driver: false,
             name: "hall".into(),
             bus_address: Some(7),
             link: Box::new("the cable"),

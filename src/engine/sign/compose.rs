@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::draw::{Frame, Page, Rect, position_in_loop};
+use crate::draw::{Frame, Page, Rect, in_passes, position_in_loop};
 
 const MAX_FRAMES: usize = 240;
 const MAX_STAY: Duration = Duration::from_secs(3600);
@@ -23,7 +23,7 @@ impl Track {
             ..place
         };
         let mut pictures = Vec::new();
-        for page in pages {
+        for page in &in_passes(pages, screen) {
             let page = if pages.len() == 1 {
                 &page.played_once()
             } else {

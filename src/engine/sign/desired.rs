@@ -13,7 +13,7 @@ use crate::driver::{
     ContentKind, DesiredContent, DesiredInterrupt, DesiredSlide, FrameContent, Panel,
     PlaylistContent, PowerState, Programme, RegionContent, SlideContent,
 };
-use crate::engine::{Change, DrawContext};
+use crate::engine::{Change, DrawContext, Mode};
 use crate::schedule::{FOREVER, ShowNumber, WeeklySpan};
 use crate::script::Host;
 use crate::site::Sign;
@@ -43,6 +43,9 @@ enum Zoning {
     Native,
     /// The zones are composed into one animated slide.
     Composed,
+    /// The zones are pasted into one still slide after another. An animation would start again
+    /// whenever one zone changed, and the others might never get to their ends.
+    Stepped,
 }
 
 /// What one region has on.
@@ -54,6 +57,8 @@ struct RegionSnapshot {
     current: Option<CurrentSlide>,
     /// The current slide with its movement and its effect, if frames are wanted.
     frame: Option<Arc<Frame>>,
+    /// The current slide with long text jumping from view to view, if the zones are stepped.
+    resting_frame: Option<Arc<Frame>>,
     /// The slides in rotation. See [`Region::drawn_rotation`] for when this is left empty.
     rotation: Vec<Rc<CachedSlide>>,
     /// The region shows still slides, and no interrupt.
@@ -89,7 +94,7 @@ impl Snapshot {
             PowerState::Off
         };
         let kind = sign.family.content_kind;
-        let zoning = zoning(regions, &current_slides, sign);
+        let mut zoning = zoning(regions, &current_slides, sign);
         let needs_rotation = zoning == Zoning::Composed || kind == ContentKind::Playlists;
 
         let mut snapshots = Vec::with_capacity(regions.len());
@@ -104,6 +109,7 @@ impl Snapshot {
                 deadline: region.deadline(current.as_ref(), host).unwrap_or(FOREVER),
                 current,
                 frame: None,
+                resting_frame: None,
                 rotation,
                 in_programme: is_still && shows_rotation,
             };
@@ -117,6 +123,19 @@ impl Snapshot {
                 snapshot.frame.get_or_insert_with(|| region.blank());
             }
             snapshots.push(snapshot);
+        }
+        let is_live = |region: &RegionSnapshot| region.current.is_some() && !region.in_programme;
+        if zoning == Zoning::Composed
+            && kind == ContentKind::Slides
+            && power != PowerState::Off
+            && snapshots.iter().any(is_live)
+        {
+            zoning = Zoning::Stepped;
+            if !matches!(context.mode, Mode::TimelineOnly(_)) {
+                for snapshot in &mut snapshots {
+                    snapshot.draw_resting_frame(host);
+                }
+            }
         }
         Self {
             panel: sign.panel,
@@ -198,6 +217,7 @@ impl Snapshot {
             Zoning::Pasted => (self.pasted_content(), None),
             Zoning::Native => (self.native_zones_content(), None),
             Zoning::Composed => self.composed_content(),
+            Zoning::Stepped => (self.stepped_content(), None),
         }
     }
 
@@ -248,6 +268,17 @@ impl Snapshot {
         DesiredContent::Slide(SlideContent::Zones(zones.collect()))
     }
 
+    fn stepped_content(&self) -> DesiredContent {
+        let mut frame = self.panel.blank();
+        for region in &self.regions {
+            if let Some(part) = &region.resting_frame {
+                frame.paste(part, region.place.x, region.place.y);
+            }
+        }
+        let page = Page::still(frame.into(), FOREVER);
+        DesiredContent::showing(page, self.kind, self.panel, false)
+    }
+
     fn composed_content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
         let layers: Vec<(Rect, Vec<Page>)> = self
             .visible()
@@ -277,6 +308,19 @@ impl RegionSnapshot {
         let Some(current) = &self.current else { return };
         let (frame, wait) = region.frame(current);
         self.frame = Some(frame);
+        self.wake_after(wait, host);
+    }
+
+    /// Does the same as [`Self::draw_frame`], for zones that are stepped.
+    fn draw_resting_frame(&mut self, host: &Host) {
+        let Some(current) = &self.current else { return };
+        let screen = self.place.moved_by(-self.place.x, -self.place.y);
+        let (frame, wait) = current.page.resting_frame(screen, current.elapsed);
+        self.resting_frame = Some(frame);
+        self.wake_after(wait, host);
+    }
+
+    fn wake_after(&mut self, wait: Option<Duration>, host: &Host) {
         if let Some(wait) = wait {
             self.deadline = self.deadline.min(host.now().steady + wait);
         }

@@ -49,11 +49,31 @@ fn zone_count(state: &SignState) -> usize {
     state.regions().count() - 1
 }
 
+/// Returns whether a playlist of another region is sure to be on behind or over the zone `region`.
+fn is_overlapped(region: &Region, state: &SignState) -> bool {
+    // The whole sign comes first. A playlist of higher priority there hides the zone.
+    let is_on_together = |(index, other): (usize, &Region)| {
+        let overlaps = other.spec.place.intersect(region.spec.place).width != 0;
+        let shares_time = region.playlists.current().any(|own| {
+            other.playlists.current().any(|playlist| {
+                (own.when.is_constant() || playlist.when.is_constant())
+                    && (index > 0 || playlist.priority <= own.priority)
+            })
+        });
+        !std::ptr::eq(region, other) && overlaps && shares_time
+    };
+    let is_zone = state
+        .regions()
+        .skip(1)
+        .any(|zone| std::ptr::eq(zone, region));
+    is_zone && state.regions().enumerate().any(is_on_together)
+}
+
 pub fn warn_of_appearance(state: &SignState, context: DrawContext) {
     let sign = state.sign();
     if sign.panel.palette != Palette::Characters {
         for region in state.regions() {
-            warn_of_movement(region, zone_count(state), sign, context.host);
+            warn_of_movement(region, state, context.host);
         }
     }
     if let Some(whole_sign) = state.regions().next() {
@@ -70,14 +90,18 @@ struct Movement {
 }
 
 impl Movement {
-    fn possible(region: &Region, zones: usize, slides: &[Rc<CachedSlide>], sign: &Sign) -> Self {
-        let spec = &region.spec;
+    fn possible(region: &Region, state: &SignState, slides: &[Rc<CachedSlide>]) -> Self {
+        let (spec, sign, zones) = (&region.spec, state.sign(), zone_count(state));
+        let none = |reason| Self {
+            effects: &[],
+            scrolls: false,
+            reason,
+        };
         if !spec.takes_frames && zones > sign.family.zones {
-            return Self {
-                effects: &[],
-                scrolls: false,
-                reason: "it cannot keep zones apart",
-            };
+            return none("it cannot keep zones apart");
+        }
+        if !spec.takes_frames && is_overlapped(region, state) {
+            return none("this zone overlaps another, or a playlist of the whole sign");
         }
         let is_moved_by_engine =
             spec.takes_frames && (zones > 0 || slides.iter().any(|slide| slide.is_changing()));
@@ -115,19 +139,24 @@ impl Movement {
     }
 }
 
-fn warn_of_movement(region: &Region, zones: usize, sign: &Sign, host: &Host) {
+/// Says why the long text of `cached` jumps from part to part, where it could otherwise scroll.
+fn why_text_jumps(cached: &CachedSlide, region: &Region, sign: &Sign) -> Option<&'static str> {
+    let spec = &region.spec;
+    if cached.reads().scrolling.is_some() && !spec.is_sent_each_step && !spec.writes_flash {
+        return Some("its link is too slow to animate");
+    }
+    let page = cached.page_for_sign()?;
+    page.direction()?;
+    sign.config.why_text_jumps(&page, spec.place)
+}
+
+fn warn_of_movement(region: &Region, state: &SignState, host: &Host) {
+    let sign = state.sign();
     for playlist in region.playlists.current() {
-        let movement = Movement::possible(region, zones, &playlist.slides, sign);
+        let movement = Movement::possible(region, state, &playlist.slides);
         for cached in &playlist.slides {
-            let spec = &region.spec;
-            let jumps =
-                cached.reads().scrolling.is_some() && !spec.is_sent_each_step && !spec.writes_flash;
-            let jumping = jumps.then(|| {
-                (
-                    "text jumps instead of scrolling".into(),
-                    "its link is too slow to animate",
-                )
-            });
+            let jumping = why_text_jumps(cached, region, sign)
+                .map(|reason| ("text jumps instead of scrolling".into(), reason));
             let difference = movement
                 .difference(cached)
                 .map(|difference| (difference, movement.reason));

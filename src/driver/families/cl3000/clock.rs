@@ -19,6 +19,8 @@ pub const MAX_CLOCK_ERROR: TimeDelta = TimeDelta::seconds(10);
 const MAX_CLOCK_DRIFT: TimeDelta = TimeDelta::milliseconds(2500);
 /// A clock that is still right this long after it was set cannot be standing still.
 const PROVING_TIME: Duration = Duration::from_secs(15);
+/// A clock that is wrong this soon after it was set has not lost the time in a power cut.
+const AT_ONCE: Duration = Duration::from_secs(2);
 /// An unusable clock is set this often, in case that mends it.
 const RETRY_INTERVAL: Duration = Duration::from_secs(60);
 /// An unusable clock is logged this often, which keeps it among the site's problems.
@@ -31,7 +33,7 @@ enum Timekeeping {
     Good,
     /// The card has lost the time that it was given at this steady time, as in a power cut.
     LostOnce(Duration),
-    /// The card has lost the time twice running.
+    /// The card has lost the time at once, or twice running.
     Bad,
 }
 
@@ -112,7 +114,9 @@ impl CardClock {
         };
         if self.is_out_by(MAX_CLOCK_ERROR, state, now) {
             let lost_once = Timekeeping::LostOnce(accepted.steady);
-            self.timekeeping = if [Timekeeping::Good, lost_once].contains(&self.timekeeping) {
+            let may_be_power_cut = [Timekeeping::Good, lost_once].contains(&self.timekeeping)
+                && now.steady > accepted.steady + AT_ONCE;
+            self.timekeeping = if may_be_power_cut {
                 lost_once
             } else {
                 Timekeeping::Bad

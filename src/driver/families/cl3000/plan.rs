@@ -9,7 +9,7 @@ use super::command::MAX_ITEMS;
 use super::item::{self, Hours, Item};
 use super::pack;
 use super::state::Capacity;
-use crate::draw::Page;
+use crate::draw::{Page, in_passes};
 use crate::driver::kit::flash_uploader::digest;
 use crate::driver::{Panel, Programme};
 use crate::schedule::{TimeOfDay, TimeUnit, WeeklySpan};
@@ -31,6 +31,15 @@ pub struct FlashPlan {
 impl FlashPlan {
     /// Makes the plan for `programme`. The error names the limit of the card that it passes.
     pub fn new(programme: &Programme, panel: Panel, capacity: Capacity) -> Result<Self, String> {
+        // Each pass of a long text takes list items of its own. With no room for those, it makes one.
+        let repeating = programme
+            .iter()
+            .map(|(span, pages)| (*span, in_passes(pages, panel.bounds())));
+        Self::of_spans(&repeating.collect(), panel, capacity)
+            .or_else(|_| Self::of_spans(programme, panel, capacity))
+    }
+
+    fn of_spans(programme: &Programme, panel: Panel, capacity: Capacity) -> Result<Self, String> {
         let mut plan = Self::default();
         for (span, pages) in programme {
             // The card counts whole minutes, so the span is rounded inwards.
@@ -46,11 +55,11 @@ impl FlashPlan {
             });
             for page in pages {
                 plan.add(page, hours, panel);
-            }
-            if plan.items.len() > MAX_ITEMS {
-                return Err(format!(
-                    "it needs more than the {MAX_ITEMS} list items that a card holds"
-                ));
+                if plan.items.len() > MAX_ITEMS {
+                    return Err(format!(
+                        "it needs more than the {MAX_ITEMS} list items that a card holds"
+                    ));
+                }
             }
         }
         plan.check_files(panel, capacity)?;

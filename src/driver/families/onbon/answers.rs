@@ -98,8 +98,9 @@ impl PingReply {
         // The size and the colours of such a card are only defaults.
         if !self.is_configured() {
             return Err(Fault::Refused(format!(
-                "the card, {}, has not been configured; load the screen's parameters into it \
-                 with Onbon's LedshowTW program",
+                "the card at address {}, {}, has not been configured; load the screen's parameters \
+                 into it with Onbon's LedshowTW program",
+                self.address(),
                 model::describe(device_type)
             )));
         }

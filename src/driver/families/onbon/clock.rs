@@ -48,12 +48,19 @@ struct ClockState {
     failed_readings: u32,
     /// How many times in a row the clock was still wrong after it had been set.
     failed_settings: u32,
+    /// The card has accepted the time and not kept it, and that has been logged.
+    has_lost_time: bool,
 }
 
 impl CardClock {
     /// Returns whether the card can be left to follow a brightness table and a timer.
     pub fn is_trusted(&self) -> bool {
         self.state.is_trusted
+    }
+
+    /// Returns whether the card has accepted the time, and then reported another.
+    pub fn has_lost_time(&self) -> bool {
+        self.state.has_lost_time
     }
 
     /// Marks the clock to be looked at in the next step.
@@ -86,7 +93,10 @@ impl CardClock {
             Some(is_right) => state.is_trusted = is_right,
             None if now < self.next_reading || !is_watched => return Ok(()),
             None => match state.read(desired, requests, port)? {
-                Reading::Right => state.is_trusted = true,
+                Reading::Right => {
+                    state.note_right();
+                    state.is_trusted = true;
+                }
                 Reading::Wrong => state.is_trusted = state.put_right(desired, requests, port)?,
                 Reading::Unknown => {}
             },
@@ -97,6 +107,11 @@ impl CardClock {
 }
 
 impl ClockState {
+    fn note_right(&mut self) {
+        self.failed_settings = 0;
+        self.has_lost_time = false;
+    }
+
     fn read(
         &mut self,
         desired: &Desired,
@@ -129,7 +144,7 @@ impl ClockState {
         port: &mut dyn Port,
     ) -> Result<bool, Fault> {
         if !self.was_set_slowly && self.read(desired, requests, port)? == Reading::Right {
-            self.failed_settings = 0;
+            self.note_right();
             return Ok(true);
         }
         let began = port.now();
@@ -137,12 +152,14 @@ impl ClockState {
         let is_accepted = requests.set("set its clock", &control::clock(time), port)?;
         self.was_set_slowly = port.now().steady > began.steady + MAX_SET_TIME;
         if is_accepted && self.read(desired, requests, port)? != Reading::Wrong {
-            self.failed_settings = 0;
+            self.note_right();
             return Ok(true);
         }
         self.failed_settings += 1;
-        // A refusal has been logged already.
-        if is_accepted && self.failed_settings == MAX_FAILURES {
+        // A refusal has been logged already. A time that was slow to arrive says little.
+        let is_plain = !self.was_set_slowly || self.failed_settings == MAX_FAILURES;
+        if is_accepted && is_plain && !self.has_lost_time {
+            self.has_lost_time = true;
             let message = "the card's clock does not keep the time that it is given, so the card \
                  will not follow its brightness and power times without the engine; check its battery";
             port.report(LogEntry::Warning(Problem::unplaced(

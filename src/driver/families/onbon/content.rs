@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::Settings;
 use super::area::{Area, EXPIRE};
 use super::pages::Pages;
-use crate::draw::{Effect, Frame, Motion, Page, Rect, position_in_loop};
+use crate::draw::{Effect, Frame, Motion, Page, Rect, in_passes, position_in_loop};
 use crate::driver::DesiredSlide;
 use crate::schedule::FOREVER;
 
@@ -155,6 +155,10 @@ impl RegionState {
     /// cycles. A long playlist is sent again between two slides, and starts with the next.
     fn playlist_areas(&mut self, slides: &[Page], now: Duration, settings: &Settings) -> Vec<Area> {
         let screen = self.place.moved_by(-self.place.x, -self.place.y);
+        // Each pass of a long text takes pages of its own. With no room for those, it makes one.
+        let passes = in_passes(slides, screen);
+        let has_room = passes.len() == slides.len() || self.can_hold(&passes, settings);
+        let slides = if has_room { &passes } else { slides };
         let mut each = self.pages_of_each(slides, settings);
         let turn = |(slide, pages): (&Page, &Pages)| match slide.direction() {
             Some(_) => {

@@ -329,6 +329,11 @@ impl Driver for Onbon {
         }
         self.regions
             .leave_still_slides(desired, &mut self.requests, port)?;
+        if self.clock.has_lost_time() {
+            return Err(Fault::Refused(
+                "the card took its content, but its clock is wrong".into(),
+            ));
+        }
         if self.answers_controls() {
             return Ok(());
         }

@@ -27,7 +27,7 @@ mod wire;
 use std::time::Duration;
 
 use crate::base::value::{FieldError, Fields};
-use crate::draw::Palette;
+use crate::draw::{Page, Palette, Rect};
 use crate::driver::{
     BaudRates, ContentKind, Driver, Emulator, Family, Fault, Identity, NativeCall, Panel, Port,
     SignConfig,
@@ -142,6 +142,11 @@ impl SignConfig for Settings {
         };
         self.has_password
             .then(|| FieldError::new("password", cause()))
+    }
+
+    fn why_text_jumps(&self, page: &Page, place: Rect) -> Option<&'static str> {
+        let jumps = pages::Pages::scrolling(page, true, place, self).is_none();
+        jumps.then_some("it is too large for max_frame; shorten it, or put it in a lower zone")
     }
 
     fn identify(&self, port: &mut dyn Port) -> Result<Identity, Fault> {

@@ -70,30 +70,44 @@ impl<'a> Pages<'a> {
         } else {
             slide
         };
+        Self::scrolling(slide, is_alone, place, settings).unwrap_or_else(|| {
+            let screenfuls = slide.resting_screenfuls(place.moved_by(-place.x, -place.y));
+            Self::of_screenfuls(&screenfuls, slide, is_alone, place, settings)
+        })
+    }
+
+    /// Makes the pages in which the card scrolls a slide's text, if it has such text and they fit.
+    pub fn scrolling(
+        slide: &Page,
+        is_alone: bool,
+        place: Rect,
+        settings: &'a Settings,
+    ) -> Option<Self> {
         let screen = place.moved_by(-place.x, -place.y);
-        let made_of = |screenfuls: Vec<Screenful>| {
-            let mut pages = Self::empty(place, settings);
-            for screenful in &screenfuls {
-                pages.add_screenful(screenful, slide, is_alone);
-            }
-            pages
-        };
-        let Some(direction) = slide.direction() else {
-            return made_of(slide.screenfuls(screen));
-        };
+        let is_sideways = slide.direction()?.is_sideways();
         // Only a sideways move can stop part of the way through a page.
-        let scrolling = made_of(if direction.is_sideways() {
+        let screenfuls = if is_sideways {
             slide.screenfuls(screen)
         } else {
             slide.pushing_screenfuls(screen)
-        });
+        };
+        let pages = Self::of_screenfuls(&screenfuls, slide, is_alone, place, settings);
         // Text cannot scroll on from one packet into the next, nor from one band into another.
-        if scrolling.fit_in_one_packet() && (direction.is_sideways() || scrolling.bands.len() == 1)
-        {
-            scrolling
-        } else {
-            made_of(slide.resting_screenfuls(screen))
+        (pages.fit_in_one_packet() && (is_sideways || pages.bands.len() == 1)).then_some(pages)
+    }
+
+    fn of_screenfuls(
+        screenfuls: &[Screenful],
+        slide: &Page,
+        is_alone: bool,
+        place: Rect,
+        settings: &'a Settings,
+    ) -> Self {
+        let mut pages = Self::empty(place, settings);
+        for screenful in screenfuls {
+            pages.add_screenful(screenful, slide, is_alone);
         }
+        pages
     }
 
     /// Joins the pages of several slides.

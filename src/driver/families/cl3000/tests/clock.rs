@@ -76,6 +76,17 @@ fn the_engine_keeps_the_time_for_a_card_that_cannot_and_says_so_every_hour() {
 }
 
 #[test]
+fn a_clock_that_ignores_the_time_is_never_left_a_list_with_times() {
+    let mut rig = rig_with(SOUND, "", SHOP);
+    // The running state always has another year.
+    rig.port.tamper = Box::new(|request, deliver| {
+        super::faults::rewrite(deliver(request), b'A', |data| data[3 + 26] ^= 1)
+    });
+    assert_eq!(rig.run(1.0).corner(), "G...");
+    assert_eq!(rig.fact("list"), "");
+}
+
+#[test]
 fn a_card_that_admits_to_a_bad_clock_is_sent_no_table() {
     for faults in [REPORTED, REFUSING] {
         assert_eq!(

@@ -61,6 +61,16 @@ fn a_faulty_clock_is_reported_and_left_no_times() {
 }
 
 #[test]
+fn a_clock_that_stays_wrong_is_reported_at_once_and_fails_a_send() {
+    let mut rig = Rig::on(DUAL, TWO);
+    // The hour is always 05.
+    edit_answers(&mut rig, control::STATUS, |data| data[18] = 5);
+    assert!(rig.run(1.0).log()[0].contains("check its battery"));
+    let problem = rig.try_stop().unwrap_err();
+    assert!(problem.message.contains("its clock is wrong"));
+}
+
+#[test]
 fn the_card_switches_itself_off_at_the_end_of_the_day() {
     let mut rig = Rig::on(DUAL, TIMES);
     assert_eq!(rig.run(1.0).fact("power times"), "07:30-24:00");

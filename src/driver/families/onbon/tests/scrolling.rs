@@ -79,3 +79,85 @@ fn still_text_that_takes_longer_than_the_refresh_reaches_its_end() {
         assert_eq!(green_sightings(&mut rig, 220), 2);
     }
 }
+
+/// The text is 144 columns long, so a pass over 64 takes 80 / 35 s, and two rests of 1 s.
+const LONG: &str =
+    "{ text = { ('x'):rep(21), { text = 'end', color = 'green' } }, font = '6x10', duration = 30 }";
+
+#[test]
+fn long_text_makes_as_many_passes_as_fit_in_its_duration() {
+    // Seven passes fit in 30 s. Both emulators move text at about the engine's pace.
+    for sign in [DUAL, "driver = 'cl3000'\nwidth = 64\nheight = 16"] {
+        let script = format!("hall:playlist {{ {LONG}, {{ text = 'a', duration = 600 }} }}");
+        let mut rig = Rig::on(sign, &script);
+        assert_eq!(green_sightings(&mut rig, 55), 7, "{sign}");
+        let mut alone = Rig::on(sign, &format!("hall:playlist {{ {LONG} }}"));
+        assert!(green_sightings(&mut alone, 30) >= 4, "{sign}");
+    }
+}
+
+#[test]
+fn a_playlist_with_no_room_for_every_pass_is_still_left_to_the_card() {
+    let sign = format!("{DUAL}\nmax_frame = 1500");
+    let mut rig = Rig::on(&sign, &format!("hall:playlist {{ {LONG}, 'a' }}"));
+    assert_eq!(valid_lengths(&last_area(rig.run(0.0))), [64, 64, 16, 64]);
+}
+
+#[test]
+fn combined_zones_go_on_while_one_of_them_changes_each_second() {
+    let clock =
+        "hall:zone { height = 9 }:playlist { { text = function(now) return now.second end } }";
+    // Each of these has a green end once in every 6 s.
+    for others in [
+        "{ text = { ('x'):rep(21), { text = 'end', color = 'green' } }, font = '5x7', duration = 1 }, { text = 'a', duration = 2.4 }",
+        "{ text = 'a', duration = 4 }, { text = 'b', color = 'green', duration = 2 }",
+    ] {
+        let script = format!("{clock} hall:zone {{ y = 8 }}:playlist {{ {others} }}");
+        let mut rig = Rig::on(DUAL, &script);
+        assert_eq!(green_sightings(&mut rig, 60), 10, "{others}");
+    }
+}
+
+#[test]
+fn check_says_when_text_will_not_scroll() {
+    let ticker = "playlist { { text = ('x'):rep(77), font = '8x16', effect = 'scroll' } }";
+    let large = "driver = 'bx6q'\nwidth = 128\nheight = 32";
+    let above = "hall:zone { height = 9 }:playlist { 'a' }";
+    for (sign, script, cause) in [
+        (large, format!("hall:{ticker}"), Some("max_frame")),
+        (large, format!("hall:zone {{ y = 16 }}:{ticker}"), None),
+        (
+            DUAL,
+            format!("{above} hall:zone {{ y = 9 }}:{ticker}"),
+            None,
+        ),
+        (
+            DUAL,
+            format!("{above} hall:zone {{ y = 8 }}:{ticker}"),
+            Some("overlaps"),
+        ),
+        (
+            DUAL,
+            format!("hall:playlist {{ 'a' }} hall:zone {{}}:{ticker}"),
+            Some("overlaps"),
+        ),
+        (
+            DUAL,
+            format!("hall:playlist {{ 'a', priority = 1 }} hall:zone {{}}:{ticker}"),
+            None,
+        ),
+    ] {
+        let mut rig = Rig::on(sign, &script);
+        crate::tools::check::check_site(&rig.engine);
+        let log = rig.run(0.0).log();
+        let warning = log
+            .iter()
+            .find(|line| line.contains("instead of scrolling"));
+        assert_eq!(warning.is_some(), cause.is_some(), "{script}: {log:?}");
+        assert!(
+            warning
+                .zip(cause)
+                .is_none_or(|(line, cause)| line.contains(cause))
+        );
+    }
+}
