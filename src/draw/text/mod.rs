@@ -89,6 +89,19 @@ impl Text {
         }
     }
 
+    /// Returns the text without the spaces at its end, if it has any.
+    fn without_padding(&self) -> Option<Self> {
+        let mut text = self.clone();
+        while let Some((last, _)) = text.spans.last_mut() {
+            last.truncate(last.trim_end().len());
+            if !last.is_empty() {
+                break;
+            }
+            text.spans.pop();
+        }
+        (text.characters() < self.characters()).then_some(text)
+    }
+
     /// Returns the number of characters.
     pub fn characters(&self) -> usize {
         self.spans

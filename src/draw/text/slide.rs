@@ -118,6 +118,13 @@ impl TextStyle {
             )
         };
         let unwrapped = lay_out(Wrap::None);
+        // Text rests on its end, which would be dark if a feed had padded it with spaces.
+        if !is_marquee
+            && unwrapped.size().0 > room.0
+            && let Some(trimmed) = text.without_padding()
+        {
+            return self.lay_out_or_scroll(&trimmed, room, wrap, is_marquee);
+        }
         let scrolls_up = unwrapped.lines.len() > 1 && unwrapped.size().1 > room.1;
         match wrap.or(scrolls_up.then_some(Wrap::Balanced)) {
             None | Some(Wrap::None) => unwrapped,

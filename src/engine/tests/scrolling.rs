@@ -174,3 +174,15 @@ fn the_queues_list_drops_the_word_before_it_would_cut_the_counters_number() {
         columns = { { color = 'green' }, { align = 'right' } }, rows = { { 'A1', '12' } } } }";
     assert_eq!(rig.run(8.0).look().frame, Rig::on(DDP, list).rendered());
 }
+
+#[test]
+fn text_that_is_padded_with_spaces_rests_on_its_last_letter() {
+    let at_end = |text: &str| {
+        let script =
+            format!("hall:playlist {{ {{ text = {text}, font = '8x16', duration = 1 }} }}");
+        // The text is 80 columns long, and has moved its 16 after 1.46 s.
+        Rig::on(DDP, &script).run(2.0).look().frame
+    };
+    let padded = at_end("{ 'Paddington   ', { text = '      ', color = 'red' } }");
+    assert_eq!(padded, at_end("'Paddington'"));
+}
