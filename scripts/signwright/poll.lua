@@ -11,6 +11,13 @@ local check = require("signwright.options").check
 ---@field timeout? signwright.Duration Default: 10 s.
 ---@field ca_file? string A PEM file in the site, with the authority that signed the server's certificate.
 
+---Returns whether a value from the store has the form in which polling keeps it.
+---@param stored any
+---@return boolean
+local function is_polled(stored)
+  return type(stored) == "table" and type(stored.minute) == "number"
+end
+
 ---Starts polling. Returns a function that gives the value and its age in whole minutes, or nil until
 ---the first fetch has succeeded.
 ---@param options signwright.Poll
@@ -50,7 +57,7 @@ return function(options)
   ---@return nil
   local function correct_age()
     local stored = store.get(options.key)
-    if not stored then
+    if not is_polled(stored) then
       return
     end
     local steady_age = math.floor((os.clock() - (fetched_at or started_at)) / 60)
@@ -84,6 +91,9 @@ return function(options)
 
   return function()
     local stored = store.get(options.key)
+    if stored and not is_polled(stored) then
+      error(("poll: the value of %q in the store was not fetched; for a preview, use --stub"):format(options.key), 2)
+    end
     -- A value from the clock's future must not pass for a fresh one.
     return stored and stored.value, stored and math.abs(now().unix_minute - stored.minute)
   end

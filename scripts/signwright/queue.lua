@@ -7,6 +7,8 @@ local queue_day = require("signwright.queue_day")
 
 -- The hall's sign lists this many of the latest calls.
 local MAX_RECENT_CALLS = 4
+-- The size of a character in the smallest font.
+local SMALLEST_WIDTH, SMALLEST_HEIGHT = 4, 6
 
 ---@class signwright.Service
 ---@field prefix string The letters that its tickets start with, such as "A".
@@ -64,6 +66,24 @@ local function remove_waiting(state, ticket)
   end
 end
 
+---Returns what `sign` calls a counter beside a ticket, and what goes between the two. A low sign has
+---them on one line, and on a narrow one the word gives way to the counter's name.
+---@param sign signwright.Sign
+---@param counter_word string
+---@param name string
+---@param ticket string
+---@return string, string
+local function counter_label(sign, counter_word, name, ticket)
+  local label = counter_word .. " " .. name
+  -- A sign with so few rows has character cells, and no fonts.
+  if sign.height < SMALLEST_HEIGHT then
+    return label, "\n"
+  end
+  local is_low = sign.height < 2 * SMALLEST_HEIGHT
+  local line = is_low and label .. " " .. ticket or label
+  return (utf8.len(line) or #line) * SMALLEST_WIDTH > sign.width and name or label, is_low and " " or "\n"
+end
+
 ---Declares the hall's playlist, which lists the latest calls.
 ---@param hall signwright.Sign
 ---@param counter_word string
@@ -112,10 +132,15 @@ local function declare_counter(counter, counter_word)
     local fields = label == "Call" and { "ticket" } or nil
     console.button { group = title, label = label, event = label:lower(), data = data, fields = fields }
   end
-  if counter.sign then
+  local own_sign = counter.sign
+  if own_sign then
     ---@return string
-    local function text() return title .. "\n" .. store.get(key, "-") end
-    counter.sign:playlist { { name = title, text = text, shrink = true } }
+    local function text()
+      local ticket = store.get(key, "-")
+      local label, between = counter_label(own_sign, counter_word, counter.name, ticket)
+      return label .. between .. ticket
+    end
+    own_sign:playlist { { name = title, text = text, shrink = true } }
   end
 end
 
@@ -161,7 +186,8 @@ return function(options)
     end
     state.recent = recent
     if options.hall then
-      local text = { { text = ticket, color = "green" }, { text = ("\n%s %s"):format(counter_word, counter.name) } }
+      local label, between = counter_label(options.hall, counter_word, counter.name, ticket)
+      local text = { { text = ticket, color = "green" }, { text = between .. label } }
       options.hall:show { text = text, shrink = true, duration = options.duration or 5, wake = true }
     end
     return { counter = counter.name, ticket = ticket }

@@ -17,6 +17,8 @@ use crate::site::Site;
 /// GIF viewers slow down frames that are shorter than this.
 const MIN_FRAME_TIME: Duration = Duration::from_millis(20);
 const MAX_LENGTH: Duration = Duration::from_secs(600);
+/// How long the scripts get to take up sample events and feeds, before a still picture is taken.
+const SAMPLE_TIME: Duration = Duration::from_millis(500);
 /// The most pixels that all frames together may have, before scaling.
 const MAX_PIXELS: usize = 1 << 28;
 
@@ -130,7 +132,7 @@ impl Render {
             _ => {}
         };
         if self.sample.needs_time() {
-            simulation.run_until_answered(&mut observe);
+            simulation.run_until(SAMPLE_TIME, &mut observe);
         }
         let still = simulation.engine.picture(&name, self.slide.as_deref());
         simulation.run_until(end, &mut observe);

@@ -76,11 +76,6 @@ impl<T> DecodedFiles<T> {
             .version(version)
     }
 
-    fn broken(&self) -> impl Iterator<Item = Problem> {
-        let once_good = self.files.values().filter(|file| file.last_good.is_some());
-        once_good.filter_map(|file| file.current.as_ref().err().cloned())
-    }
-
     fn refresh(&mut self, folder: &Folder) -> Vec<ChangedAsset> {
         let mut changed = Vec::new();
         for (path, file) in &mut self.files {
@@ -130,9 +125,14 @@ impl Assets {
             .chain(self.data.files.keys())
     }
 
-    /// Returns what is wrong with the images and fonts of which an earlier version is in use.
-    pub fn broken_files(&self) -> Vec<Problem> {
-        self.images.broken().chain(self.fonts.broken()).collect()
+    /// Returns what is wrong with the `fallback_fonts`, and with the images and fonts of which an
+    /// earlier version is in use. Any other file that is wrong makes its slide fail.
+    pub(super) fn broken_files(&self, fallback_fonts: &[SitePath]) -> Vec<Problem> {
+        let fonts = self.fonts.files.iter();
+        let broken_fonts = fonts
+            .filter(|(path, file)| file.last_good.is_some() || fallback_fonts.contains(path))
+            .filter_map(|(_, file)| file.current.as_ref().err().cloned());
+        self.images.broken().chain(broken_fonts).collect()
     }
 
     /// Reads every file again, and returns the ones that have changed.

@@ -1,6 +1,7 @@
 //! Decodes images one at a time, each on a thread of its own, so that a large photograph holds up
 //! no sign.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -47,8 +48,10 @@ struct RunningJob {
 pub struct Decoder {
     folder: Folder,
     running: Option<RunningJob>,
-    /// The latest goes first, since somebody may be waiting to see it.
-    waiting: Vec<(ImageSource, ImageDemand)>,
+    waiting: VecDeque<(ImageSource, ImageDemand)>,
+    /// Somebody may be waiting to see the latest image, but a stream of new ones must not starve
+    /// the rest. So the latest and the oldest take turns.
+    takes_latest: bool,
 }
 
 impl Decoder {
@@ -56,7 +59,8 @@ impl Decoder {
         Self {
             folder,
             running: None,
-            waiting: Vec::new(),
+            waiting: VecDeque::new(),
+            takes_latest: false,
         }
     }
 
@@ -65,15 +69,27 @@ impl Decoder {
     }
 
     pub fn add(&mut self, source: ImageSource, demand: ImageDemand) {
-        self.waiting.push((source, demand));
+        self.waiting.push_back((source, demand));
         self.start_next();
     }
 
+    /// Drops the waiting images for which `is_wanted` is false. Returns whether there were any.
+    pub fn drop_waiting(&mut self, is_wanted: impl Fn(&ImageSource) -> bool) -> bool {
+        let count = self.waiting.len();
+        self.waiting.retain(|(source, _)| is_wanted(source));
+        self.waiting.len() < count
+    }
+
     fn start_next(&mut self) {
-        let is_free = self.running.is_none();
-        let Some((source, demand)) = self.waiting.pop_if(|_| is_free) else {
+        let next = match (&self.running, self.takes_latest) {
+            (Some(_), _) => None,
+            (None, true) => self.waiting.pop_back(),
+            (None, false) => self.waiting.pop_front(),
+        };
+        let Some((source, demand)) = next else {
             return;
         };
+        self.takes_latest = !self.takes_latest;
         let thread_source = source.clone();
         let result = self
             .folder

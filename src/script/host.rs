@@ -169,7 +169,7 @@ impl Host {
         Ok(timezones.entry(key).or_insert(timezone).clone())
     }
 
-    /// Reads the options of a text. The font files that it may use are noted in `reads`.
+    /// Reads the options of a text. The font file that it names is noted in `reads`.
     pub(super) fn text_style(
         &self,
         fields: Fields,
@@ -185,18 +185,15 @@ impl Host {
             font.map_err(|problem| problem.to_string())?.at(size)
         })?;
         if !self.fallback_fonts.borrow().is_empty() {
-            style.set_fallbacks(self.load_fallback_fonts(palette, &mut reads.borrow_mut()));
+            style.set_fallbacks(self.load_fallback_fonts(palette));
         }
         Ok(style)
     }
 
     /// A font that cannot be read is reported and left out, since most texts do not need it.
-    fn load_fallback_fonts(&self, palette: Palette, reads: &mut Reads) -> FallbackFonts {
+    fn load_fallback_fonts(&self, palette: Palette) -> FallbackFonts {
         let mut fonts = Vec::new();
         for path in self.fallback_fonts.borrow().iter() {
-            if !reads.files.contains(path) {
-                reads.files.insert(path.clone());
-            }
             let font = self.assets.borrow_mut().font(path, AssetVersion::LastGood);
             match font {
                 Ok(font) => fonts.push(font),
@@ -234,6 +231,12 @@ impl Host {
             Err(_) => {}
         }
         image
+    }
+
+    /// Returns what is wrong with the images and fonts that slides go on without.
+    pub fn broken_files(&self) -> Vec<Problem> {
+        let assets = self.assets.borrow();
+        assets.broken_files(&self.fallback_fonts.borrow())
     }
 
     pub fn is_decoding_images(&self) -> bool {

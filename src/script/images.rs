@@ -56,6 +56,8 @@ enum State {
 pub struct DecodedImages {
     pub finished: Vec<ImageSource>,
     pub changed: Vec<ChangedAsset>,
+    /// An image from bytes was dropped, because its slide went before its turn to be decoded came.
+    pub has_dropped_any: bool,
 }
 
 pub struct Images {
@@ -117,7 +119,7 @@ impl Images {
                 (None, ..) if found.is_some() => return Ok(found.cloned()),
                 (_, _, State::Idle) => {
                     (image.state, image.last_demand) = (State::Decoding, demand);
-                    self.decoder.add(source.clone(), demand);
+                    self.decoder.add(self.shared(source), demand);
                 }
                 _ => {}
             }
@@ -214,6 +216,14 @@ impl Images {
     }
 
     pub fn take_decoded(&mut self) -> DecodedImages {
+        // The cache and the decoder each hold one reference to bytes that are waiting.
+        self.decoded.has_dropped_any = self.decoder.drop_waiting(|source| match source {
+            ImageSource::File(_) => true,
+            ImageSource::Bytes(bytes) => Arc::strong_count(bytes) > 2,
+        });
+        if self.decoded.has_dropped_any {
+            self.retain(|_| true);
+        }
         while self.take_result(Duration::ZERO) {}
         std::mem::take(&mut self.decoded)
     }
@@ -266,5 +276,35 @@ impl Images {
             ImageSource::File(path) => keep(path) || image.state != State::Idle,
             ImageSource::Bytes(bytes) => Arc::strong_count(bytes) > 1,
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::value::{Fields, Value};
+    use crate::draw::{Frame, ImageStyle, Palette, View};
+    use crate::testing::rig::png;
+
+    #[test]
+    fn bytes_that_nobody_holds_any_more_are_not_decoded() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("site.toml"), "").unwrap();
+        let mut images = Images::new(Folder::open(folder.path()).unwrap());
+        let style = ImageStyle::read(Fields::any(&Value::Nil).unwrap(), true).unwrap();
+        let demand = ImageDemand::new(style, View::whole(&Frame::new(4, 1), Palette::Full));
+        let [first, replaced, last] = ["R", "G", "B"].map(|picture| {
+            let source = ImageSource::Bytes(png(picture).into());
+            images.admit(&source, demand);
+            images.decoder.add(source.clone(), demand);
+            source
+        });
+        drop(replaced);
+
+        let mut decoded = images.take_decoded();
+        assert!(decoded.has_dropped_any);
+        while images.wait_for_next(SlowImages::Wait) {}
+        decoded.finished.extend(images.take_decoded().finished);
+        assert_eq!((decoded.finished, images.count()), (vec![first, last], 2));
     }
 }

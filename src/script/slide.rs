@@ -384,7 +384,8 @@ impl Slide {
         let page = page.map_err(|cause| source.problem(ProblemKind::BadFile, cause))?;
         let is_dark = page.motion == Motion::Still && page.picture.is_all(Pixel::OFF);
         if is_dark && panel.palette != Palette::Characters && image.is_cut_out() {
-            let message = "nothing of the image is lit; for a dark logo, add invert = true";
+            let message = "nothing of the image is lit; for thin lines, lower threshold, \
+                           and for a dark logo, add invert = true";
             let problem = source.problem(ProblemKind::Appearance, message);
             host.report_once(LogEntry::Warning(problem.at(self.place.clone())));
         }

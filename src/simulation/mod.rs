@@ -140,21 +140,6 @@ impl Simulation {
         self.run_while(|| true, end, observe);
     }
 
-    /// Does all that is due now, and goes on while a script waits for a reply. One that asks again
-    /// and again is left after half a second.
-    pub fn run_until_answered(&mut self, observe: &mut impl FnMut(Moment, Output)) {
-        let latest = self.now.steady + 50 * REPLY_TIME;
-        self.run_until(self.now.steady, observe);
-        while let Some(reply) = self
-            .future
-            .replies
-            .front()
-            .filter(|reply| reply.at <= latest)
-        {
-            self.run_until(reply.at, observe);
-        }
-    }
-
     /// Runs as [`Self::run_until`] does, but stops early if `should_go_on` says so. Returns whether
     /// it has reached `end`.
     pub fn run_while(

@@ -16,6 +16,11 @@ fn encoded(width: u32, height: u32, color: [u8; 3], format: ImageFormat) -> Vec<
     bytes.into_inner()
 }
 
+fn first_pixel(served: &Served) -> [u8; 3] {
+    let (_, picture) = served.exchange("GET /api/signs/hall/frame.png", "", "");
+    image::load_from_memory(&picture).map_or([9; 3], |picture| picture.into_rgb8()[(0, 0)].0)
+}
+
 const SIGN: &str = "driver = 'ddp'\nlink = 'emulator'\nwidth = 4\nheight = 1\n";
 
 #[test]
@@ -36,10 +41,7 @@ fn photographs_are_decoded_while_the_engine_goes_on() {
         .unwrap();
     }
     let served = Served::start(&site, &[]);
-    let first_pixel = || {
-        let (_, picture) = served.exchange("GET /api/signs/hall/frame.png", "", "");
-        image::load_from_memory(&picture).map_or([9; 3], |picture| picture.into_rgb8()[(0, 0)].0)
-    };
+    let first_pixel = || first_pixel(&served);
     wait_for("the first slide", || first_pixel() == [0, 0, 255]);
 
     let script = "local slides = {}
@@ -81,6 +83,48 @@ fn photographs_are_decoded_while_the_engine_goes_on() {
     assert_eq!(first_pixel(), [255, 0, 0]);
     replace(&encoded(3000, 2000, [0, 255, 0], ImageFormat::Bmp));
     wait_for("the new photograph", || first_pixel() == [0, 255, 0]);
+}
+
+/// Defines `photo`, which makes a BMP of 3000 by 2000 pixels in one shade of grey.
+const PHOTO: &str = "local function photo(level)
+      local header = ('<c2I4I4I4I4i4i4I2I2I4I4I4I4I4I4'):pack('BM', 0, 0, 54, 40, 3000, 2000, 1, 24, 0, 0, 0, 0, 0, 0)
+      return header .. string.char(level):rep(9000):rep(2000)
+    end
+    local function put(bytes) hall:playlist { name = 'radar', { image = { bytes = bytes }, fit = 'cover' } } end";
+
+#[test]
+fn a_damaged_download_leaves_the_last_picture_however_long_it_takes_to_decode() {
+    let script = format!(
+        "{PHOTO}
+        on('good', function(level) put(photo(level)) end)
+        on('bad', function() put(photo(9):sub(1, -9000)) end)"
+    );
+    let site = Site::new(
+        &format!("{SIGN}{HTTP}[limits]\ntime = 30\nmemory = 256"),
+        &script,
+    );
+    let served = Served::start(&site, &[]);
+    served.ok("POST /api/events/good", "100");
+    wait_for("the photograph", || first_pixel(&served) == [100; 3]);
+    served.with("POST /api/events/bad", "", "");
+    served.running.wait_for_log("the image is damaged");
+    assert_eq!(first_pixel(&served), [100; 3]);
+    served.ok("POST /api/events/good", "200");
+    wait_for("the next photograph", || first_pixel(&served) == [200; 3]);
+}
+
+#[test]
+fn a_still_picture_has_the_value_of_a_stubbed_feed() {
+    let script = "local feed = require('signwright.poll') { url = 'http://feed.test/', key = 'c' }
+        hall:playlist { function(c) c:pixel(0, 0, feed() or 0) end }";
+    let site = Site::new(SIGN, script);
+    site.write("data.json", "\"blue\"");
+    assert_eq!(
+        site.command(&["render", "--stub", "http://feed.test=data.json"]),
+        (0, "B...\n".into(), String::new())
+    );
+    let (code, _, log) = site.command(&["render", "--store", "c=blue"]);
+    assert!(code == 1 && log.contains("use --stub"), "{log}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use image::{
 };
 
 use super::scale::Part;
-use super::{Image, ImageDemand, jt, svg};
+use super::{Image, ImageDemand, apng, jt, svg};
 
 /// The limit on the pixels of one frame. A phone's photograph of 50 megapixels is within it.
 const MAX_FRAME_PIXELS: i64 = 64_000_000;
@@ -35,7 +35,7 @@ pub(super) fn check_kept_pixels(part: Part, frames: usize) -> Result<(), String>
     if i64::from(width) * i64::from(height) * frames as i64 > MAX_KEPT_PIXELS {
         return Err(format!(
             "at {width}x{height}, the image's frames take more than the limit of {MAX_KEPT_PIXELS} \
-             pixels; use fewer frames, or show it smaller"
+             pixels; use fewer frames, or show it smaller with fit"
         ));
     }
     Ok(())
@@ -118,22 +118,13 @@ impl Image {
                 decode_animation(decoder, shrinker)
             }
             Ok(ImageFormat::Png) => {
-                let mut decoder =
+                let decoder =
                     PngDecoder::with_limits(reader, Limits::default()).map_err(damaged)?;
-                if !decoder.is_apng().map_err(damaged)? {
-                    return decode_still(decoder, demand);
+                if decoder.is_apng().map_err(damaged)? {
+                    apng::decode(bytes, demand)
+                } else {
+                    decode_still(decoder, demand)
                 }
-                let format = decoder.color_type();
-                if format.bytes_per_pixel() > format.channel_count() {
-                    return Ok(Self {
-                        warning: Some(
-                            "only the first frame of this animation is shown; save it with 8 bits a channel",
-                        ),
-                        ..decode_still(decoder, demand)?
-                    });
-                }
-                let shrinker = prepare(&mut decoder, demand)?;
-                decode_animation(decoder.apng().map_err(damaged)?, shrinker)
             }
             Ok(ImageFormat::WebP) => {
                 let mut decoder = WebPDecoder::new(reader).map_err(damaged)?;
@@ -150,7 +141,9 @@ impl Image {
             }
             Ok(other) => {
                 let name = format!("{other:?}").to_uppercase();
-                Err(format!("this is a {name} image; save it as PNG"))
+                Err(format!(
+                    "this image is in the format {name}; save it as PNG"
+                ))
             }
             Err(_) => decode_other(bytes, demand),
         }

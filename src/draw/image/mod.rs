@@ -1,6 +1,7 @@
 //! Draws images on a canvas. An image is scaled, blended with what is behind it, and reduced to the
 //! sign's colours.
 
+mod apng;
 mod decode;
 mod jt;
 mod scale;
@@ -40,7 +41,7 @@ impl Image {
     /// Returns whether the image is a shape on a transparent background.
     pub fn is_cut_out(&self) -> bool {
         let opacities = || self.frames[0].0.pixels().map(|pixel| pixel[3]);
-        opacities().any(|opacity| opacity < 128) && opacities().any(|opacity| opacity >= 128)
+        opacities().any(|opacity| opacity < 128) && opacities().any(|opacity| opacity > 0)
     }
 
     /// Returns the index of the frame that is on after `elapsed`. For an animation, also returns
@@ -204,7 +205,10 @@ impl ImageStyle {
                 }
                 // An LED that is only on or off cannot blend, unless it is dithered.
                 if !palette.has_shades() && self.dither == Dither::None {
-                    opacity = if opacity >= 128 { 255 } else { 0 };
+                    // With a low threshold, a thin line is lit as it would be on black.
+                    let on_black = color.into_iter().fold(0, i32::max) * opacity / 255;
+                    let is_seen = opacity >= 128 || on_black >= self.threshold;
+                    opacity = if is_seen { 255 } else { 0 };
                 }
                 if opacity == 0 {
                     continue;

@@ -219,7 +219,7 @@ fn what_is_damaged_or_too_large_is_refused() {
     );
     assert_eq!(
         error(b"II*\0\0\0\0\0"),
-        "this is a TIFF image; save it as PNG"
+        "this image is in the format TIFF; save it as PNG"
     );
     let pattern = "<svg xmlns='http://www.w3.org/2000/svg' width='8' height='8'>
         <pattern id='p' width='1e6' height='1e6' patternUnits='userSpaceOnUse'><rect width='1' height='1'/></pattern>
@@ -350,4 +350,40 @@ fn of_a_photograph_that_is_not_scaled_only_what_is_near_the_canvas_is_kept() {
             window
         }
     );
+}
+
+#[test]
+fn an_apng_frame_that_is_undone_brings_back_nothing_that_was_cleared() {
+    use ::png::{BitDepth, BlendOp, ColorType, DisposeOp, Encoder};
+    for (depth, size) in [(BitDepth::Eight, 1), (BitDepth::Sixteen, 2)] {
+        let mut bytes = Vec::new();
+        let mut encoder = Encoder::new(&mut bytes, 2, 1);
+        encoder.set_color(ColorType::Rgba);
+        encoder.set_depth(depth);
+        encoder.set_animated(3, 0).unwrap();
+        let mut writer = encoder.write_header().unwrap();
+        writer.set_blend_op(BlendOp::Over).unwrap();
+        for (pixels, dispose) in [
+            ([255, 0, 0, 255, 0, 0, 0, 0], DisposeOp::Background),
+            ([0, 0, 0, 0, 0, 255, 0, 255], DisposeOp::Previous),
+            ([0, 0, 0, 0, 255, 255, 0, 255], DisposeOp::None),
+        ] {
+            writer.set_dispose_op(dispose).unwrap();
+            let levels = pixels.map(|level| vec![level; size]).concat();
+            writer.write_image_data(&levels).unwrap();
+        }
+        writer.finish().unwrap();
+        let image = decode(&bytes).unwrap();
+        for (frame, picture) in ["R.", ".G", ".Y"].into_iter().enumerate() {
+            assert_draws(picture, draw(&image, frame, ("fit", "none".into())));
+        }
+    }
+}
+
+#[test]
+fn a_low_threshold_lights_a_thin_line_on_a_transparent_background() {
+    // A white line that covers a fifth of a pixel is at 20% on black.
+    let faint = flat(1, 1, [255, 255, 255, 51]);
+    assert_draws(".", draw(&faint, 0, ("threshold", 25.into())));
+    assert_draws("Y", draw(&faint, 0, ("threshold", 15.into())));
 }

@@ -7,7 +7,7 @@
 use super::flaw::Flaw;
 use super::font::Font;
 use super::layout::is_invisible;
-use super::wrap::{self, Wrap};
+use super::wrap::{Paragraph, Wrap};
 use crate::draw::placement::Placement;
 use crate::draw::{Canvas, Frame, Pixel, Rect};
 
@@ -163,13 +163,9 @@ impl CellText {
                     cells.extend(result.cells_for(character, wide));
                 }
             }
-            let line_count = |width| match break_lines(&cells, width) {
-                (lines, false) => Some(lines.len()),
-                (_, true) => None,
-            };
-            match wrap.width(room, line_count) {
-                Some(width) => result.lines.extend(break_lines(&cells, width).0),
-                None => result.lines.push(cells),
+            match wrap {
+                Wrap::None => result.lines.push(cells),
+                _ => result.lines.extend(break_lines(&cells, room, wrap)),
             }
         }
         result
@@ -229,28 +225,26 @@ impl CellText {
     }
 }
 
-/// Breaks a paragraph into lines of at most `width` cells, and drops the spaces at each break. Also
-/// returns whether a word had to be broken.
-fn break_lines(paragraph: &[CharacterCell], width: i32) -> (Vec<Vec<CharacterCell>>, bool) {
-    let character = |index: usize| match paragraph[index] {
-        CharacterCell::Hanzi(character) => character,
-        CharacterCell::Narrow(code) | CharacterCell::Wide(code) => code.into(),
-        CharacterCell::RightHalf => ' ',
+/// Breaks a paragraph into lines of at most `width` cells, and drops the spaces at each break.
+fn break_lines(cells: &[CharacterCell], width: i32, wrap: Wrap) -> Vec<Vec<CharacterCell>> {
+    let item = |cell: &CharacterCell| {
+        let character = match *cell {
+            CharacterCell::Hanzi(character) => character,
+            CharacterCell::Narrow(code) | CharacterCell::Wide(code) => code.into(),
+            CharacterCell::RightHalf => ' ',
+        };
+        (character, cell.width() as i32)
     };
-
-    let count_fitting = |start: usize| {
-        end_columns(&paragraph[start..], 0)
-            .take_while(|end| *end <= width)
-            .count()
+    let paragraph = Paragraph {
+        items: cells.iter().map(item).collect(),
+        count_fitting: &|start| {
+            end_columns(&cells[start..], 0)
+                .take_while(|end| *end <= width)
+                .count()
+        },
     };
-    let (lines, has_broken_word) = wrap::break_lines(paragraph.len(), character, count_fitting);
-    (
-        lines
-            .into_iter()
-            .map(|line| paragraph[line].to_vec())
-            .collect(),
-        has_broken_word,
-    )
+    let lines = paragraph.lines(wrap).0.into_iter();
+    lines.map(|line| cells[line].to_vec()).collect()
 }
 
 /// Returns up to four ASCII characters that can stand for `character`, such as "ss" for "ß".

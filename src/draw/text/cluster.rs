@@ -5,17 +5,17 @@ use std::ops::Range;
 
 use unicode_bidi::Level;
 use unicode_normalization::char::is_combining_mark;
-use unicode_script::{Script, UnicodeScript};
-use unicode_segmentation::UnicodeSegmentation;
+use unicode_script::Script;
 
 use super::bitmap_text::BitmapText;
-use super::fallback::{Choice, choose, needs_shaping};
+use super::fallback::{Choice, choose_all, needs_shaping};
 use super::flaw::Flaw;
 use super::font::{Font, is_ideographic};
 use super::glyph::Glyph;
 use super::layout::{Typography, is_invisible};
 use super::opentype::SizedFace;
 use super::shaper::Run;
+use super::wrap::ZERO_WIDTH_SPACE;
 use crate::draw::Color;
 
 /// One character of a paragraph.
@@ -79,24 +79,40 @@ pub fn clusters(
     flaws: &mut Vec<Flaw>,
 ) -> Vec<Cluster> {
     let mut clusters = Vec::with_capacity(letters.len());
+    // Shaping would drop a zero-width space, but the line may have to break there.
+    for part in letters.split_inclusive(|letter| letter.character == ZERO_WIDTH_SPACE) {
+        add_clusters(part, typography, flaws, &mut clusters);
+        if let Some(space) = part
+            .last()
+            .filter(|last| last.character == ZERO_WIDTH_SPACE)
+        {
+            clusters.push(Cluster::of_glyphs(*space, Vec::new(), 0, Source::Own));
+        }
+    }
+    clusters
+}
+
+fn add_clusters(
+    letters: &[Letter],
+    typography: &Typography,
+    flaws: &mut Vec<Flaw>,
+    clusters: &mut Vec<Cluster>,
+) {
+    let first = clusters.len();
     let is_all_bitmaps =
         typography.fallbacks.is_empty() && !matches!(typography.font, Font::OpenType(_));
     if is_all_bitmaps {
-        BitmapText::new(&typography.font, flaws, &mut clusters).add(letters);
+        BitmapText::new(&typography.font, flaws, clusters).add(letters);
     } else {
         for (range, choice, script) in runs(letters, typography) {
             let start = clusters.len();
             let letters = &letters[range];
             match &choice {
                 Choice::Own(face) | Choice::Fallback(_, Font::OpenType(face)) => {
-                    add_shaped(letters, face, script, typography, flaws, &mut clusters);
+                    add_shaped(letters, face, script, typography, flaws, clusters);
                 }
-                Choice::Fallback(_, font) => {
-                    BitmapText::new(font, flaws, &mut clusters).add(letters)
-                }
-                Choice::Bitmaps => {
-                    BitmapText::new(&typography.font, flaws, &mut clusters).add(letters)
-                }
+                Choice::Fallback(_, font) => BitmapText::new(font, flaws, clusters).add(letters),
+                Choice::Bitmaps => BitmapText::new(&typography.font, flaws, clusters).add(letters),
             }
             if let Choice::Fallback(_, font) = &choice {
                 for cluster in &mut clusters[start..] {
@@ -106,11 +122,10 @@ pub fn clusters(
         }
     }
     if typography.spacing != 0 {
-        for cluster in &mut clusters {
+        for cluster in &mut clusters[first..] {
             cluster.advance = (cluster.advance + typography.spacing).max(0);
         }
     }
-    clusters
 }
 
 /// Cuts a paragraph where its font, its script or its direction changes.
@@ -118,15 +133,10 @@ fn runs(letters: &[Letter], typography: &Typography) -> Vec<(Range<usize>, Choic
     let text: String = letters.iter().map(|letter| letter.character).collect();
     let mut runs: Vec<(Range<usize>, Choice, Script)> = Vec::new();
     let mut end = 0;
-    for grapheme in text.graphemes(true) {
+    for (grapheme, script, choice) in choose_all(&text, &typography.font, &typography.fallbacks) {
         let start = end;
         end += grapheme.chars().count();
         // Digits, spaces and punctuation belong to the script beside them.
-        let script = match letters[start].character.script() {
-            Script::Inherited | Script::Unknown => Script::Common,
-            script => script,
-        };
-        let choice = choose(grapheme, script, &typography.font, &typography.fallbacks);
         match runs.last_mut() {
             Some((range, run_choice, run_script))
                 if run_choice.is_same_as(&choice)

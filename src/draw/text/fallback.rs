@@ -3,13 +3,17 @@
 
 use std::rc::Rc;
 
-use unicode_script::Script;
+use unicode_script::{Script, UnicodeScript};
+use unicode_segmentation::UnicodeSegmentation;
 
 use super::font::{Font, is_ideographic};
 use super::font_file::FontFile;
 use super::layout::is_invisible;
 use super::opentype::SizedFace;
 use crate::draw::Palette;
+
+/// Below this em, the letters of a script such as Devanagari or Thai run together.
+const MIN_LEGIBLE_SIZE: i32 = 11;
 
 /// The site's own fonts for characters that a text's font lacks, in the order in which to try them.
 #[derive(Clone, Default)]
@@ -37,6 +41,7 @@ impl FallbackFonts {
 }
 
 /// The font that draws a character.
+#[derive(Clone)]
 pub enum Choice {
     Own(Rc<SizedFace>),
     /// The site's fallback font that has this index.
@@ -82,6 +87,13 @@ pub fn needs_shaping(script: Script) -> bool {
             | Khmer
             | Balinese
             | Javanese
+            | Sundanese
+            | Buginese
+            | Cham
+            | Chakma
+            | Lepcha
+            | Meetei_Mayek
+            | Tai_Tham
     )
 }
 
@@ -101,17 +113,54 @@ fn is_emoji(grapheme: &str) -> bool {
         || (grapheme.starts_with(is_by_default) && !grapheme.contains('\u{FE0E}'))
 }
 
+fn has_grapheme(font: &Font, grapheme: &str) -> bool {
+    let is_tag = |character| ('\u{E0000}'..='\u{E01EF}').contains(&character);
+    let mut visible = grapheme
+        .chars()
+        .filter(|character| !is_invisible(*character) && !is_tag(*character));
+    let is_keycap = grapheme.ends_with('\u{20E3}');
+    visible.all(|character| (is_keycap && character.is_ascii()) || font.has(character))
+}
+
+/// Returns each grapheme of `text` with its script and its font. If a word needs a fallback font
+/// that has all its letters, they all come from that, so that they join and look alike.
+pub fn choose_all<'a>(
+    text: &'a str,
+    own: &Font,
+    fallbacks: &FallbackFonts,
+) -> Vec<(&'a str, Script, Choice)> {
+    let with_choice = |grapheme: &'a str| {
+        let script = match grapheme.chars().next().map(|first| first.script()) {
+            Some(Script::Inherited | Script::Unknown) | None => Script::Common,
+            Some(script) => script,
+        };
+        (grapheme, script, choose(grapheme, script, own, fallbacks))
+    };
+    let mut all: Vec<_> = text.graphemes(true).map(with_choice).collect();
+    let words =
+        all.chunk_by_mut(|(_, one, _), (_, other, _)| one == other && *one != Script::Common);
+    for word in words.filter(|word| word.len() > 1) {
+        let needed = word.iter().find_map(|(.., choice)| match choice {
+            Choice::Fallback(index, font) => Some((*index, font.clone())),
+            _ => None,
+        });
+        if let Some((index, font)) = needed
+            && word
+                .iter()
+                .all(|(grapheme, ..)| has_grapheme(&font, grapheme))
+        {
+            for (.., choice) in word {
+                *choice = Choice::Fallback(index, font.clone());
+            }
+        }
+    }
+    all
+}
+
 /// Chooses the font for one grapheme. The text's own comes first, unless it lacks the grapheme or a
 /// fallback font draws it better.
-pub fn choose(grapheme: &str, script: Script, own: &Font, fallbacks: &FallbackFonts) -> Choice {
-    let is_in = |font: &Font| {
-        let is_tag = |character| ('\u{E0000}'..='\u{E01EF}').contains(&character);
-        let mut visible = grapheme
-            .chars()
-            .filter(|character| !is_invisible(*character) && !is_tag(*character));
-        let is_keycap = grapheme.ends_with('\u{20E3}');
-        visible.all(|character| (is_keycap && character.is_ascii()) || font.has(character))
-    };
+fn choose(grapheme: &str, script: Script, own: &Font, fallbacks: &FallbackFonts) -> Choice {
+    let is_in = |font: &Font| has_grapheme(font, grapheme);
     let wants_color = fallbacks.suits_emoji && is_emoji(grapheme);
     let is_best_in = |font: &Font| {
         let face = match font {
@@ -133,7 +182,7 @@ pub fn choose(grapheme: &str, script: Script, own: &Font, fallbacks: &FallbackFo
         _ => Choice::Bitmaps,
     };
     let fallback = |suits: &dyn Fn(&Font) -> bool| {
-        let size = fallback_size(own, grapheme);
+        let size = fallback_size(own, grapheme, script);
         let mut fonts = fallbacks.iter().map(|file| file.nearest(size)).enumerate();
         let (index, font) = fonts.find(|(_, font)| suits(font))?;
         Some(Choice::Fallback(index, font))
@@ -150,10 +199,14 @@ pub fn choose(grapheme: &str, script: Script, own: &Font, fallbacks: &FallbackFo
 
 /// Returns the em at which a fallback font suits the text's `own` font. A bitmap font's height is
 /// that of its whole line. Ideographs fill their em, and other letters need room beyond it.
-fn fallback_size(own: &Font, grapheme: &str) -> i32 {
-    match own {
-        Font::OpenType(face) => face.size,
+fn fallback_size(own: &Font, grapheme: &str, script: Script) -> i32 {
+    let size = match own {
+        Font::OpenType(face) => return face.size,
         _ if grapheme.starts_with(is_ideographic) => own.height(),
         _ => (own.height() * 13 + 8) / 16,
+    };
+    match script {
+        Script::Common | Script::Latin | Script::Greek | Script::Cyrillic => size,
+        _ => size.max(MIN_LEGIBLE_SIZE),
     }
 }

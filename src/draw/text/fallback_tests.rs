@@ -149,3 +149,55 @@ fn a_symbol_stays_plain_unless_it_is_asked_for_as_an_emoji_on_a_colour_sign() {
         });
     }
 }
+
+#[test]
+fn a_word_that_needs_a_fallback_font_takes_all_its_letters_from_that() {
+    // The bold font has the last letter, which has no point.
+    let (word, name) = ("שָׁלוֹם", "NotoSansHebrew-Regular");
+    let mixed = drawn(word, &[("font", "8x16-bold".into())], &[name], (120, 24)).0;
+    let mut alone = Frame::new(120, 24);
+    let bytes = font_bytes(&format!("subsets/{name}.ttf"));
+    in_file(&bytes, word, Some(13))(&mut Canvas::whole(&mut alone, Palette::Full));
+    assert_eq!(lit_part(&mixed), lit_part(&alone));
+}
+
+#[test]
+fn a_fallback_font_stays_legible_beside_a_tiny_font() {
+    let name = "NotoSansDevanagari-Regular";
+    let beside = drawn("किसान", &[("font", "5x7".into())], &[name], (120, 24)).0;
+    let mut alone = Frame::new(120, 24);
+    let bytes = font_bytes(&format!("subsets/{name}.ttf"));
+    in_file(&bytes, "किसान", Some(11))(&mut Canvas::whole(&mut alone, Palette::Full));
+    assert_eq!(lit_part(&beside), lit_part(&alone));
+}
+
+#[test]
+fn a_line_that_loses_lit_rows_gets_a_warning_unless_it_has_a_y() {
+    let flaws = |text, options: &[(&str, Value)]| drawn(text, options, &[], (64, 8)).1;
+    assert!(matches!(
+        flaws("欢迎", &[])[..],
+        [Flaw::TooTall {
+            needed: 9..,
+            room: 8
+        }]
+    ));
+    assert_eq!(flaws("欢迎", &[("y", 0.into())]), []);
+    // The capitals of this font have 7 rows, so only empty ones are cut off.
+    assert_eq!(flaws("OPEN", &[("font", "6x10".into())]), []);
+}
+
+#[test]
+fn a_dark_emoji_is_seen_on_a_sign_with_no_shades() {
+    let grey = image::RgbaImage::from_pixel(4, 4, image::Rgba([70, 70, 70, 255]));
+    let glyph = super::glyph::Glyph::in_color(&grey, 0, 4).unwrap();
+    for palette in [Palette::Mono, Palette::RedGreen, Palette::Seven] {
+        let mut frame = Frame::new(4, 4);
+        glyph.paint(
+            (0, 0),
+            1,
+            Pixel::RED,
+            &mut Canvas::whole(&mut frame, palette),
+        );
+        assert!(!frame.pixels().contains(&Pixel::OFF), "{palette:?}");
+    }
+}

@@ -3,6 +3,7 @@
 //! Throughout, `room` is the width and the height that the text may take, in the canvas's pixels.
 
 use super::cells::CellText;
+use super::flaw::Flaw;
 use super::font::Font;
 use super::layout::{Layout, Typography};
 use super::style::FontChoice;
@@ -123,8 +124,19 @@ impl TextStyle {
             .filter(|confined| confined.lines.len() == 1 || confined.size().1 <= room.1)
     }
 
+    /// Does what can be done about a `layout` that is too tall, and notes a flaw if one line still
+    /// is. A text with a `y` may be meant to lie partly outside.
     pub(super) fn fitted(&self, layout: Layout, room: (i32, i32)) -> Layout {
-        self.confined(&layout, room).unwrap_or(layout)
+        let mut layout = self.confined(&layout, room).unwrap_or(layout);
+        let is_cut = layout.size().1 > room.1
+            && layout.lines.len() == 1
+            && self.placement.y.at.is_none()
+            && layout.ink_height() > room.1;
+        if is_cut && room.1 > 0 {
+            let (needed, room) = (layout.ink_height(), room.1);
+            layout.flaws.push(Flaw::TooTall { needed, room });
+        }
+        layout
     }
 
     /// Lays out `text` in the largest font in which all of it fits with no word broken. Returns

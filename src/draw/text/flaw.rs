@@ -6,7 +6,7 @@ use unicode_script::UnicodeScript;
 
 use crate::base::spelling::quoted;
 
-/// A character that is not drawn as it should be.
+/// A character or a line that is not drawn as it should be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Flaw {
     /// No font has it, so it is a box.
@@ -15,6 +15,8 @@ pub enum Flaw {
     NotInCells(char),
     /// Its font cannot join or stack it as its script demands. The field is the script's name.
     Unshaped(&'static str),
+    /// A line needs this many rows, and has only so many.
+    TooTall { needed: i32, room: i32 },
 }
 
 impl Flaw {
@@ -36,6 +38,10 @@ impl Flaw {
                         .push(character);
                 }
                 Self::NotInCells(character) => not_in_cells.push(character),
+                Self::TooTall { needed, room } => warnings.push(format!(
+                    "the text is {needed} rows tall and has room for {room}, so its top or bottom \
+                     is cut off; use a smaller font or size, or give it more rows"
+                )),
                 Self::Unshaped(script) => warnings.push(format!(
                     "the fonts at hand cannot join or stack some letters of the {} script{}",
                     script.replace('_', " "),
@@ -69,6 +75,7 @@ fn font_for(script: &str) -> String {
     match script {
         "Latin" | "Greek" | "Cyrillic" => "Noto Sans".into(),
         "Han" | "Hiragana" | "Katakana" | "Hangul" | "Bopomofo" => "Noto Sans CJK".into(),
+        "Nko" => "Noto Sans NKo".into(),
         "Tibetan" => "Noto Serif Tibetan".into(),
         _ => format!("Noto Sans {}", script.replace('_', " ")),
     }

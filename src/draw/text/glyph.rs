@@ -193,29 +193,37 @@ impl Glyph {
         });
     }
 
-    /// Paints a colour glyph as an image would be. In one colour, that would make a solid block of
-    /// a white arrow on blue, so there only what is darker than most of the glyph stays unlit.
+    /// Paints a colour glyph as an image would be. In one or two colours, that would make a solid
+    /// block of a white arrow on blue, and with no shades it would lose a grey telephone. There,
+    /// only what is darker than most of the glyph stays unlit.
     #[cold]
     fn paint_colors(&self, colors: &[Color], place: Rect, scale: i32, canvas: &mut Canvas) {
         let palette = canvas.palette();
         let color = |x, y| colors[(y * self.width + x) as usize].0.map(i32::from);
         let brightness = |[red, green, blue]: [i32; 3]| 3 * red + 6 * green + blue;
-        let (mut sum, mut count) = (0_i64, 0);
+        let as_in_image = |x, y| palette.threshold(Color(color(x, y).map(|level| level as u8)));
+        let (mut sum, mut count, mut lit_count) = (0_i64, 0, 0);
         self.for_each_dot(|x, y| {
             // The pixels at the border are dim only because they are partly covered.
             if (1..self.width - 1).contains(&x) && (1..self.height - 1).contains(&y) {
                 sum += i64::from(brightness(color(x, y)));
                 count += 1;
+                lit_count += i64::from(as_in_image(x, y) != Pixel::OFF);
             }
         });
         let mean = (sum / i64::max(count, 1)) as i32;
+        let suits_palette = match palette {
+            Palette::Mono | Palette::RedGreen => false,
+            Palette::Seven => 3 * lit_count >= count,
+            _ => true,
+        };
         self.for_each_dot(|x, y| {
-            let pixel = match palette {
-                Palette::Mono if brightness(color(x, y)) * 100 >= mean * 97 => Pixel::RED,
-                Palette::Mono => Pixel::OFF,
-                _ => palette.threshold(Color(
-                    palette.channels(color(x, y)).map(|level| level as u8),
-                )),
+            let pixel = if suits_palette {
+                as_in_image(x, y)
+            } else if brightness(color(x, y)) * 100 >= mean * 97 {
+                palette.ink(Some(Color(color(x, y).map(|level| level.max(1) as u8))))
+            } else {
+                Pixel::OFF
             };
             canvas.fill(
                 Rect::new(place.x + x * scale, place.y + y * scale, scale, scale),

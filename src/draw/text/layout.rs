@@ -2,7 +2,6 @@
 //! measures the result.
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use unicode_bidi::{Level, ParagraphBidiInfo};
 use unicode_normalization::UnicodeNormalization;
@@ -11,7 +10,7 @@ use super::cluster::{Cluster, Letter, Source, clusters};
 use super::fallback::FallbackFonts;
 use super::flaw::Flaw;
 use super::font::Font;
-use super::wrap::{self, Wrap};
+use super::wrap::{Paragraph, Wrap};
 use super::{Text, digits};
 
 /// No character before this one, the start of Hebrew, is written from right to left.
@@ -72,18 +71,18 @@ impl Layout {
         for mut paragraph in paragraphs(text) {
             layout.right_to_left |= set_bidi_levels(&mut paragraph);
             let all = clusters(&paragraph, &layout.typography, &mut layout.flaws);
-            let line_count = |width| match layout.break_lines(&all, width) {
-                (lines, false) => Some(lines.len()),
-                (_, true) => None,
-            };
-            match wrap.width(room.0, line_count) {
-                Some(width) => {
-                    let (lines, has_broken_word) = layout.break_lines(&all, width);
-                    layout.has_broken_word |= has_broken_word;
-                    rows.extend(lines.into_iter().map(|line| all[line].to_vec()));
-                }
-                None => rows.push(all),
+            if wrap == Wrap::None {
+                rows.push(all);
+                continue;
             }
+            let item = |cluster: &Cluster| (cluster.letter.character, cluster.advance);
+            let paragraph = Paragraph {
+                items: all.iter().map(item).collect(),
+                count_fitting: &|start| layout.count_fitting(&all[start..], room.0),
+            };
+            let (lines, has_broken_word) = paragraph.lines(wrap);
+            layout.has_broken_word |= has_broken_word;
+            rows.extend(lines.into_iter().map(|line| all[line].to_vec()));
         }
         if ellipsis {
             layout.shorten(&mut rows, room);
@@ -123,14 +122,6 @@ impl Layout {
             }
         }
         clusters.len()
-    }
-
-    /// Does what [`wrap::break_lines`] does, for lines of at most `width`.
-    fn break_lines(&self, paragraph: &[Cluster], width: i32) -> (Vec<Range<usize>>, bool) {
-        let character = |index: usize| paragraph[index].letter.character;
-        wrap::break_lines(paragraph.len(), character, |start| {
-            self.count_fitting(&paragraph[start..], width)
-        })
     }
 
     /// Cuts `rows` down to the box, and puts an ellipsis wherever something was cut.
@@ -406,6 +397,12 @@ mod tests {
             ["one two", "three", "", "four"]
         );
         assert_eq!(set("欢迎光，临", Some(36), None), ["欢迎", "光，临"]);
+    }
+
+    #[test]
+    fn a_zero_width_space_takes_no_room_and_allows_a_break() {
+        assert_eq!(set("abc\u{200B}def", Some(30), None), ["abc", "def"]);
+        assert_eq!(set("abc\u{200B}def", Some(36), None).len(), 1);
     }
 
     #[test]

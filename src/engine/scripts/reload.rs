@@ -90,7 +90,7 @@ impl Engine {
             .failure()
             .cloned()
             .into_iter()
-            .chain(self.host.assets.borrow().broken_files());
+            .chain(self.host.broken_files());
         let warnings = site_file.warnings().chain(self.lack_of_scripts());
         errors
             .map(LogEntry::Error)
@@ -305,6 +305,12 @@ impl Engine {
             return;
         }
         let decoded = self.host.assets.borrow_mut().images.take_decoded();
+        if decoded.has_dropped_any {
+            let message = "an image was replaced before it could be decoded, and was never shown; \
+                           replace it less often, or make it smaller";
+            let problem = Problem::unplaced(ProblemKind::Dropped, message);
+            self.host.report_once(LogEntry::Warning(problem));
+        }
         if !decoded.changed.is_empty() {
             // The change may mend a script or a section that has failed.
             for path in self.loader.failures.keys() {
@@ -342,9 +348,10 @@ impl Engine {
     /// Marks the slides that use a changed image, font or data file as stale, and forgets the
     /// files that no slide uses.
     fn follow_assets(&mut self, changed: &[ChangedAsset]) {
+        let is_fallback = |path: &SitePath| self.host.fallback_fonts.borrow().contains(path);
         let is_in_use = |path: &SitePath| {
             let mut slides = self.signs.values().flat_map(SignState::slides);
-            slides.any(|slide| slide.reads().files.contains(path))
+            is_fallback(path) || slides.any(|slide| slide.reads().files.contains(path))
         };
         for (path, problem) in changed.iter().filter(|(path, _)| is_in_use(path)) {
             self.host.report(match problem.clone() {
@@ -359,7 +366,10 @@ impl Engine {
             self.host.assets.borrow_mut().retain(is_in_use);
         }
         for sign in self.signs.values_mut() {
-            sign.redraw_slides(|reads| changed.iter().any(|(path, _)| reads.files.contains(path)));
+            sign.redraw_slides(|reads| {
+                let mut paths = changed.iter().map(|(path, _)| path);
+                paths.any(|path| reads.files.contains(path) || is_fallback(path))
+            });
         }
     }
 

@@ -155,6 +155,12 @@ impl Declarations {
                 .key
                 .replace(format!("{} {number} {position}", origin.script));
         }
+        if let Some(index) = namesake {
+            let earlier = &declared[index].current.playlist.slides;
+            for (slide, earlier) in playlist.slides.iter().zip(earlier) {
+                slide.take_over_from(earlier);
+            }
+        }
         let current = PlaylistVersion {
             origin: origin.clone(),
             playlist: Rc::new(playlist),

@@ -57,6 +57,8 @@ pub struct CachedSlide {
     drawing: RefCell<Option<Drawing>>,
     /// The drawing from before something that it read changed. It stands in while the script rests.
     outdated_drawing: RefCell<Option<Drawing>>,
+    /// The picture of the slide that this one has replaced, in case its image proves damaged.
+    stand_in: RefCell<Option<Page>>,
     reads: RefCell<Reads>,
     is_changing: Cell<bool>,
 }
@@ -76,6 +78,7 @@ impl CachedSlide {
             priority: 0.into(),
             drawing: None.into(),
             outdated_drawing: None.into(),
+            stand_in: None.into(),
             reads: RefCell::default(),
         })
     }
@@ -134,6 +137,16 @@ impl CachedSlide {
     /// Returns whether the last drawing lacks an image that is still being decoded.
     pub(in crate::engine) fn awaits_image(&self) -> bool {
         !self.reads.borrow().awaited_images.is_empty()
+    }
+
+    /// Notes that this slide replaces `earlier`. A handler whose image is damaged fails, and so
+    /// replaces nothing, but the damage in an image that is still being decoded shows too late.
+    pub(super) fn take_over_from(&self, earlier: &Self) {
+        if self.awaits_image() {
+            let picture = earlier.stand_in.borrow().clone();
+            self.stand_in
+                .replace(picture.or_else(|| earlier.last_page()));
+        }
     }
 
     fn keep(&self, drawing: Drawing) -> Result<Page, Problem> {
@@ -202,6 +215,15 @@ impl CachedSlide {
             }
             at += stay;
         }
+        if at < times.pass {
+            let message = format!(
+                "on {}, the end of the scrolling text is left out, since it needs more than \
+                 {MAX_STORED_PARTS} pictures; shorten it, or give it more room",
+                spec.sign
+            );
+            let problem = Problem::new(self.slide.place.clone(), ProblemKind::Appearance, message);
+            context.host.report_once(LogEntry::Warning(problem));
+        }
         (Ok(page.clone().with_animation(frames)), reads)
     }
 
@@ -209,8 +231,18 @@ impl CachedSlide {
         let host = context.host;
         let now = host.now();
         let (page, reads) = self.draw_page(context, spec, elapsed);
-        let charged = page.and_then(|page| {
-            let (page, scrolling_page) = fit_to_region(page, spec);
+        if page.is_ok() && reads.awaited_images.is_empty() {
+            self.stand_in.take();
+        }
+        let fitted = match (page, self.stand_in.borrow().clone()) {
+            (Err(problem), Some(stand_in)) => {
+                let problem = problem.followed_by("; the previous picture stays");
+                host.report_once(LogEntry::Error(problem));
+                Ok((stand_in, None))
+            }
+            (page, _) => page.map(|page| fit_to_region(page, spec)),
+        };
+        let charged = fitted.and_then(|(page, scrolling_page)| {
             let bytes = page.memory_size() + scrolling_page.as_ref().map_or(0, Page::memory_size);
             Ok((
                 page,
@@ -375,6 +407,7 @@ impl CachedSlide {
     pub(super) fn forget_drawing(&self) {
         self.drawing.take();
         self.outdated_drawing.take();
+        self.stand_in.take();
     }
 }
 

@@ -98,6 +98,15 @@ fn fallback_fonts_follow_site_toml_and_a_missing_one_is_an_error() {
         log.contains("error: emojis.ttf: no such file") && log.contains("fallback_fonts"),
         "{log}"
     );
+
+    // It is a problem for as long as the font is both listed and missing.
+    assert_eq!(rig.engine.problems().len(), 1);
+    rig.save("emojis.ttf", &font);
+    assert_eq!(rig.run(1.0).engine.problems(), []);
+    rig.save("emojis.ttf", "damaged");
+    assert_eq!(rig.run(1.0).engine.problems().len(), 1);
+    rig.save("site.toml", site);
+    assert_eq!(rig.run(1.0).engine.problems(), []);
 }
 
 #[test]

@@ -186,3 +186,34 @@ fn text_that_is_padded_with_spaces_rests_on_its_last_letter() {
     let padded = at_end("{ 'Paddington   ', { text = '      ', color = 'red' } }");
     assert_eq!(padded, at_end("'Paddington'"));
 }
+
+#[test]
+fn a_text_with_more_parts_than_a_sign_can_store_gets_a_warning() {
+    // Each part has four of these characters, so 240 make the 60 that are stored.
+    for (count, is_cut) in [(240, false), (244, true)] {
+        let script = format!(
+            "hall:playlist {{ function(c)
+               c:region(0, 0, 24, 10):text(('abcd'):rep({count} // 4), {{ font = '6x10', scroll = true }})
+             end }}"
+        );
+        let log = Rig::on("driver = 'lcy'", &script).run(1.0).log();
+        let has_warning = log
+            .iter()
+            .any(|line| line.contains("more than 60 pictures"));
+        assert_eq!(has_warning, is_cut, "{log:?}");
+    }
+}
+
+#[test]
+fn a_call_fits_whole_on_a_very_small_sign() {
+    let queue = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = 1 } }, hall = hall }
+        after(1, function() emit('call', { ticket = 'A42' }) end)";
+    for (width, height, rest) in [(32, 16, "\\n1"), (32, 8, " 1"), (64, 8, " Counter 1")] {
+        let sign = format!("driver = 'ddp'\nwidth = {width}\nheight = {height}");
+        let expected = format!(
+            "hall:playlist {{ {{ text = {{ {{ text = 'A42', color = 'green' }}, '{rest}' }}, shrink = true }} }}"
+        );
+        let expected = Rig::on(&sign, &expected).rendered();
+        assert_eq!(Rig::on(&sign, queue).run(5.0).look().frame, expected);
+    }
+}

@@ -4,7 +4,7 @@
 //! pass between two centres, which is called a *dropout*. One of those two pixels is then lit, so
 //! that no stroke vanishes.
 
-use resvg::tiny_skia::{Path, PathSegment, Point};
+use resvg::tiny_skia::{Path, PathSegment, Point, Rect};
 
 use crate::draw::text::font_file::MAX_PIXELS;
 use crate::draw::text::glyph::Glyph;
@@ -13,6 +13,8 @@ use crate::draw::text::glyph::Glyph;
 const CURVE_STEPS: u8 = 16;
 /// An edge that is this near to a pixel's centre is on it. Outlines have steps of 1/64 of a pixel.
 const EPSILON: f32 = 1.0 / 128.0;
+/// A contour that is smaller than this is a dot, which may be all stubs or cross no scan line.
+const MAX_DOT_SIZE: f32 = 1.5;
 
 /// Which pixel mends a dropout.
 #[derive(Clone, Copy, PartialEq)]
@@ -274,6 +276,19 @@ fn pixels_between(low: f32, high: f32) -> (i32, i32) {
     }
 }
 
+/// Returns the pixel at the middle of `contour`, if the contour is a dot of about a pixel or less.
+fn dot_of(contour: &[Point]) -> Option<(i32, i32)> {
+    let bounds = Rect::from_points(contour)?;
+    let size = bounds.width().max(bounds.height());
+    let middle = |low: f32, high| low.midpoint(high).floor() as i32;
+    (size > 0.0 && size < MAX_DOT_SIZE).then(|| {
+        (
+            middle(bounds.left(), bounds.right()),
+            middle(bounds.top(), bounds.bottom()),
+        )
+    })
+}
+
 /// Draws `path`, which is in pixels with y upwards. Returns `None` if it is past the size limit.
 pub fn rasterise(path: &Path, rule: DropoutRule) -> Option<Glyph> {
     let bounds = path.bounds();
@@ -281,9 +296,21 @@ pub fn rasterise(path: &Path, rule: DropoutRule) -> Option<Glyph> {
     if sides.iter().any(|side| side.abs() > MAX_PIXELS as f32) {
         return None;
     }
-    let (left, width) = pixels_between(bounds.left(), bounds.right());
-    let (bottom, height) = pixels_between(bounds.top(), bounds.bottom());
     let mut contours = contours(path);
+    let dots: Vec<(i32, i32)> = contours
+        .iter()
+        .filter_map(|contour| dot_of(contour))
+        .collect();
+    let widened = |(first, count): (i32, i32), pixel: i32| {
+        (
+            first.min(pixel),
+            (first + count).max(pixel + 1) - first.min(pixel),
+        )
+    };
+    let columns = pixels_between(bounds.left(), bounds.right());
+    let rows = pixels_between(bounds.top(), bounds.bottom());
+    let (left, width) = dots.iter().map(|(x, _)| *x).fold(columns, widened);
+    let (bottom, height) = dots.iter().map(|(_, y)| *y).fold(rows, widened);
     for point in contours.iter_mut().flatten() {
         point.x -= left as f32 + 0.5;
         point.y -= bottom as f32 + 0.5;
@@ -295,7 +322,13 @@ pub fn rasterise(path: &Path, rule: DropoutRule) -> Option<Glyph> {
     };
     grid.scan(&contours, false, rule);
     grid.scan(&contours, true, rule);
-    // A dot that is smaller than a pixel is all stubs, or crosses no scan line at all.
+    for (x, y) in dots.into_iter().map(|(x, y)| (x - left, y - bottom)) {
+        let mut near = (-1..=1).flat_map(|dx| (-1..=1).map(move |dy| (x + dx, y + dy)));
+        if !near.any(|at| grid.pixel(at).is_some_and(|is_lit| *is_lit)) {
+            grid.light((x, y));
+        }
+    }
+    // A whole glyph may be so thin that it is all stubs.
     if !grid.lit.contains(&true) {
         grid.light((width / 2, height / 2));
     }
@@ -304,4 +337,23 @@ pub fn rasterise(path: &Path, rule: DropoutRule) -> Option<Glyph> {
         left,
         ..Glyph::from_fn(width, height, bottom + height, is_lit)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use resvg::tiny_skia::PathBuilder;
+
+    use super::*;
+
+    #[test]
+    fn a_dot_that_crosses_no_scan_line_is_kept() {
+        // This is a hairline i. Its dot lies within the fourth row, and misses that row's centre.
+        let mut outline = PathBuilder::new();
+        outline.push_rect(Rect::from_ltrb(0.0, 0.0, 1.0, 2.0).unwrap());
+        outline.push_rect(Rect::from_ltrb(0.1, 3.1, 0.4, 3.4).unwrap());
+        let glyph = rasterise(&outline.finish().unwrap(), DropoutRule::Simple).unwrap();
+        let mut dots = Vec::new();
+        glyph.for_each_dot(|x, y| dots.push((x, glyph.top - y)));
+        assert_eq!(dots, [(0, 4), (0, 2), (0, 1)]);
+    }
 }
