@@ -1,10 +1,9 @@
 //! Long text makes pass after pass until its slide's time is up. This brings those passes to signs
 //! that are not sent each frame.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Effect, Frame, Motion, Page, Rect, position_in_loop};
+use super::{Effect, Motion, Page, Rect};
 
 /// The most passes that the slides of one playlist are split into, all together.
 const MAX_PASSES: usize = 240;
@@ -48,26 +47,12 @@ impl Page {
         };
         (1..=count).map(numbered).collect()
     }
-
-    /// Returns what [`Self::frame`] does, but with long text jumping from view to view.
-    pub fn resting_frame(&self, screen: Rect, elapsed: Duration) -> (Arc<Frame>, Option<Duration>) {
-        if self.direction().is_none() {
-            return self.frame(screen, elapsed);
-        }
-        let one_pass = Self {
-            duration: self.pass_time(screen),
-            ..self.clone()
-        };
-        let mut views = one_pass.resting_screenfuls(screen);
-        let (index, left) = position_in_loop(views.iter().map(|view| view.stay), elapsed);
-        (Arc::new(views.swap_remove(index).frame), Some(left))
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::draw::{Percent, ScrollDirection};
+    use crate::draw::{Frame, Percent, ScrollDirection};
 
     const SCREEN: Rect = Rect::new(0, 0, 2, 1);
 

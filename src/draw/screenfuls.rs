@@ -13,8 +13,8 @@ use super::{Effect, Frame, Motion, Page, Pixel, Rect, ScrollDirection};
 
 /// An animation is repeated to fill its slide's duration, but only up to this many frames.
 const MAX_REPEATED_FRAMES: usize = 240;
-/// A view of scrolling text stays no longer than this, except for the last.
-const MAX_VIEW_STAY: Duration = Duration::from_secs(6);
+/// Text that jumps from view to view is repeated only as often as lets each view stay this long.
+const MIN_VIEW_STAY: Duration = Duration::from_secs(3);
 /// How long a sign that keeps its own pace is taken to rest on each view.
 const FIXED_REST: Duration = Duration::from_secs(2);
 
@@ -65,13 +65,30 @@ impl Page {
         }
     }
 
-    /// Cuts the page for a sign that rests on every screenful. Each is a view that scrolling passes
-    /// through, and starts with the first character that has not been seen whole.
+    /// Turns a scrolling page into an animation of the views that scrolling passes through. Each
+    /// starts with the first character that has not been seen whole. The page keeps its length.
+    pub fn jumping(&self, screen: Rect) -> Self {
+        let Some(strip) = Strip::of(self, screen) else {
+            return self.clone();
+        };
+        let views = strip.views();
+        let length = self.length(screen);
+        let share = length / views.len() as u32;
+        let stay = share.div_f64(share.div_duration_f64(MIN_VIEW_STAY).floor().max(1.0));
+        // Rounding up leaves no instant for the first view at the end.
+        let stay = Duration::from_millis(stay.as_micros().div_ceil(1000) as u64);
+        let page = Self {
+            effect: self.effect_without_scrolling(),
+            duration: length,
+            characters: Arc::default(),
+            ..self.clone()
+        };
+        page.with_animation(views.into_iter().map(|view| (view.into(), stay)).collect())
+    }
+
+    /// Cuts the page for a sign that rests on every screenful, and repeats them by itself.
     pub fn resting_screenfuls(&self, screen: Rect) -> Vec<Screenful> {
-        match Strip::of(self, screen) {
-            Some(strip) => strip.views(),
-            None => self.screenfuls(screen),
-        }
+        self.jumping(screen).played_once().screenfuls(screen)
     }
 
     /// Turns a scrolling page into one that is shown a screenful at a time, for a link that is too
@@ -306,7 +323,7 @@ impl<'a> Strip<'a> {
         }))
     }
 
-    fn views(&self) -> Vec<Screenful> {
+    fn views(&self) -> Vec<Frame> {
         let cuts = self.cuts();
         let mut starts = vec![0];
         let mut start = 0;
@@ -315,15 +332,7 @@ impl<'a> Strip<'a> {
             start = next.min(self.last_view());
             starts.push(start);
         }
-        let length = self.page.length(self.screen);
-        let stay = (length / starts.len() as u32).min(MAX_VIEW_STAY);
-        let mut views: Vec<Screenful> = starts
-            .iter()
-            .map(|at| Screenful::new(self.view(*at), Effect::CUT, stay))
-            .collect();
-        views[0].effect = self.page.effect_without_scrolling();
-        views[starts.len() - 1].stay += length - stay * starts.len() as u32;
-        views
+        starts.into_iter().map(|at| self.view(at)).collect()
     }
 
     /// Cuts the picture at its dark gaps into parts that fit the screen, and centres each part.
@@ -419,6 +428,19 @@ mod tests {
     fn each_view_starts_with_the_character_that_the_one_before_cut() {
         let views = text("RRRGGGYYYRR").resting_screenfuls(SCREEN);
         assert_eq!(pictures(views), "RRRG GGGY YYYR YYRR");
+    }
+
+    #[test]
+    fn jumping_text_goes_round_as_often_as_it_can_be_read() {
+        // There are four views. In 30 s they go round twice, with 3.75 s for each.
+        for (seconds, stay) in [(8, 2000), (20, 5000), (30, 3750)] {
+            let page = Page {
+                duration: Duration::from_secs(seconds),
+                ..text("RRRGGGYYYRR")
+            };
+            let (_, wait) = page.jumping(SCREEN).frame(SCREEN, Duration::ZERO);
+            assert_eq!(wait, Some(Duration::from_millis(stay)));
+        }
     }
 
     #[test]

@@ -182,6 +182,7 @@ fn a_line_that_loses_lit_rows_gets_a_warning_unless_it_has_a_y() {
         }]
     ));
     assert_eq!(flaws("欢迎", &[("y", 0.into())]), []);
+    assert_eq!(flaws(" ", &[("font", "10x20".into())]), []);
     // The capitals of this font have 7 rows, so only empty ones are cut off.
     assert_eq!(flaws("OPEN", &[("font", "6x10".into())]), []);
 }

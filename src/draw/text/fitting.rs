@@ -131,6 +131,7 @@ impl TextStyle {
         let is_cut = layout.size().1 > room.1
             && layout.lines.len() == 1
             && self.placement.y.at.is_none()
+            && layout.has_ink()
             && layout.ink_height() > room.1;
         if is_cut && room.1 > 0 {
             let (needed, room) = (layout.ink_height(), room.1);

@@ -228,6 +228,13 @@ impl Layout {
         self.lines.iter().any(has_grown)
     }
 
+    pub fn has_ink(&self) -> bool {
+        let clusters = self.lines.iter().flat_map(|line| &line.clusters);
+        clusters
+            .flat_map(Cluster::glyphs)
+            .any(|glyph| glyph.lit_extent().is_some())
+    }
+
     pub fn uses_site_fallback(&self) -> bool {
         let mut clusters = self.lines.iter().flat_map(|line| &line.clusters);
         clusters.any(|cluster| cluster.source == Source::SiteFallback)

@@ -4,7 +4,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::draw::{Frame, Page, Rect, in_passes, position_in_loop};
+use crate::draw::{Frame, Page, Rect, position_in_loop};
+use crate::driver::Panel;
 
 const MAX_FRAMES: usize = 240;
 const MAX_STAY: Duration = Duration::from_secs(3600);
@@ -23,13 +24,13 @@ impl Track {
             ..place
         };
         let mut pictures = Vec::new();
-        for page in &in_passes(pages, screen) {
-            let page = if pages.len() == 1 {
-                &page.played_once()
+        for page in pages {
+            let screenfuls = if pages.len() == 1 {
+                page.resting_screenfuls(screen)
             } else {
-                page
+                page.jumping(screen).screenfuls(screen)
             };
-            for screenful in page.resting_screenfuls(screen) {
+            for screenful in screenfuls {
                 pictures.push((screenful.frame, screenful.stay.min(MAX_STAY)));
             }
         }
@@ -45,10 +46,29 @@ impl Track {
     }
 }
 
-/// Composes `layers`, each of which is a place and the slides that take turns there. The result
-/// lasts as long as the longest layer takes to go round. Text that would scroll jumps a
-/// screenful at a time instead.
-pub fn animation(blank: Frame, layers: &[(Rect, Vec<Page>)]) -> Page {
+/// A place, and the slides that take turns there.
+pub type Layer = (Rect, Vec<Page>);
+
+/// The last composition of a sign's still zones, which need not be made again each time that
+/// another zone changes.
+#[derive(Default)]
+pub struct StillZones(Option<(Vec<Layer>, Page)>);
+
+impl StillZones {
+    /// Returns what [`animation`] does.
+    pub fn animation(&mut self, panel: Panel, layers: Vec<Layer>) -> Page {
+        self.0.take_if(|(last, _)| *last != layers);
+        let (_, page) = self.0.get_or_insert_with(|| {
+            let page = animation(panel.blank(), &layers);
+            (layers, page)
+        });
+        page.clone()
+    }
+}
+
+/// Composes `layers`. The result lasts as long as the longest layer takes to go round. Text that
+/// would scroll jumps a screenful at a time instead.
+pub fn animation(blank: Frame, layers: &[Layer]) -> Page {
     let tracks: Vec<Track> = layers
         .iter()
         .map(|(place, pages)| Track::new(*place, pages))

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::compose;
+use super::compose::{self, Layer, StillZones};
 use super::region::{CurrentSlide, Region};
 use super::slide_cache::CachedSlide;
 use crate::draw::{Frame, Page, Rect};
@@ -61,6 +61,8 @@ struct RegionSnapshot {
     resting_frame: Option<Arc<Frame>>,
     /// The slides in rotation. See [`Region::drawn_rotation`] for when this is left empty.
     rotation: Vec<Rc<CachedSlide>>,
+    /// `rotation` has only still slides, which may stay up with no host.
+    is_still: bool,
     /// The region shows still slides, and no interrupt.
     in_programme: bool,
     /// The steady time at which the region may next look different.
@@ -111,6 +113,7 @@ impl Snapshot {
                 frame: None,
                 resting_frame: None,
                 rotation,
+                is_still,
                 in_programme: is_still && shows_rotation,
             };
             if power != PowerState::Off {
@@ -206,9 +209,12 @@ impl Snapshot {
         frame
     }
 
-    /// Returns the content for the sign's driver. Zones that are composed of still slides also give
-    /// a programme, which takes the place of the week's.
-    pub fn content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
+    /// Returns the content for the sign's driver. Zones that the engine combines also give a
+    /// programme of their still slides, which takes the place of the week's.
+    pub fn content(
+        &self,
+        still_zones: &mut StillZones,
+    ) -> (DesiredContent, Option<Arc<Programme>>) {
         if self.power == PowerState::Off {
             return (self.whole_sign_content(), None);
         }
@@ -216,8 +222,7 @@ impl Snapshot {
             Zoning::None => (self.whole_sign_content(), None),
             Zoning::Pasted => (self.pasted_content(), None),
             Zoning::Native => (self.native_zones_content(), None),
-            Zoning::Composed => self.composed_content(),
-            Zoning::Stepped => (self.stepped_content(), None),
+            Zoning::Composed | Zoning::Stepped => self.combined_content(still_zones),
         }
     }
 
@@ -268,26 +273,36 @@ impl Snapshot {
         DesiredContent::Slide(SlideContent::Zones(zones.collect()))
     }
 
-    fn stepped_content(&self) -> DesiredContent {
-        let mut frame = self.panel.blank();
-        for region in &self.regions {
-            if let Some(part) = &region.resting_frame {
-                frame.paste(part, region.place.x, region.place.y);
+    fn combined_content(
+        &self,
+        still_zones: &mut StillZones,
+    ) -> (DesiredContent, Option<Arc<Programme>>) {
+        let regions = || self.visible().map(|(region, _)| region);
+        let still_layers = regions().filter(|region| region.is_still).map(|region| {
+            let pages = region.rotation.iter().filter_map(|slide| slide.last_page());
+            (region.place, pages.collect())
+        });
+        let still_page = still_zones.animation(self.panel, still_layers.collect());
+        let in_programme = regions().all(|region| region.in_programme);
+        let page = if in_programme {
+            still_page.clone()
+        } else if self.zoning == Zoning::Stepped {
+            let mut frame = self.panel.blank();
+            for region in regions() {
+                if let Some(part) = &region.resting_frame {
+                    frame.paste(part, region.place.x, region.place.y);
+                }
             }
-        }
-        let page = Page::still(frame.into(), FOREVER);
-        DesiredContent::showing(page, self.kind, self.panel, false)
-    }
-
-    fn composed_content(&self) -> (DesiredContent, Option<Arc<Programme>>) {
-        let layers: Vec<(Rect, Vec<Page>)> = self
-            .visible()
-            .map(|(region, _)| (region.place, region.playlist(CachedSlide::last_page)))
-            .collect();
-        let page = compose::animation(self.panel.blank(), &layers);
-        let in_programme = self.visible().all(|(region, _)| region.in_programme);
-        let programme =
-            in_programme.then(|| Arc::new(vec![(WeeklySpan::ALWAYS, vec![page.clone()])]));
+            Page::still(frame.into(), FOREVER)
+        } else {
+            let layers: Vec<Layer> = regions()
+                .map(|region| (region.place, region.playlist(CachedSlide::last_page)))
+                .collect();
+            compose::animation(self.panel.blank(), &layers)
+        };
+        let programme = regions()
+            .any(|region| region.is_still)
+            .then(|| Arc::new(vec![(WeeklySpan::ALWAYS, vec![still_page])]));
         let content = DesiredContent::showing(page, self.kind, self.panel, in_programme);
         (content, programme)
     }
@@ -315,7 +330,7 @@ impl RegionSnapshot {
     fn draw_resting_frame(&mut self, host: &Host) {
         let Some(current) = &self.current else { return };
         let screen = self.place.moved_by(-self.place.x, -self.place.y);
-        let (frame, wait) = current.page.resting_frame(screen, current.elapsed);
+        let (frame, wait) = current.page.jumping(screen).frame(screen, current.elapsed);
         self.resting_frame = Some(frame);
         self.wake_after(wait, host);
     }

@@ -217,3 +217,16 @@ fn a_call_fits_whole_on_a_very_small_sign() {
         assert_eq!(Rig::on(&sign, queue).run(5.0).look().frame, expected);
     }
 }
+
+#[test]
+fn a_clean_stop_leaves_the_still_zones_of_a_sign_that_combines_them() {
+    let script = "hall:zone { width = 8 }:playlist { mark 'R' }
+        hall:zone { x = 2 }:playlist { function(c, now) c:pixel(0, 0, now.minute and 'red') end }";
+    for sign in ["driver = 'bx5e'\nwidth = 64\nheight = 16", "driver = 'lcy'"] {
+        let mut rig = Rig::on(sign, script);
+        assert_eq!(rig.run(5.0).corner(), "R.R.", "{sign}");
+        rig.stop();
+        rig.idle(100.0);
+        assert_eq!(rig.corner(), "R...", "{sign}");
+    }
+}

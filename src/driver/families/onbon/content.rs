@@ -137,6 +137,14 @@ impl RegionState {
         self.sent.clone()
     }
 
+    /// Returns `slide`, with text that the card cannot scroll made to jump from view to view.
+    fn as_played(&self, slide: &Page, settings: &Settings) -> Page {
+        match Pages::scrolling(slide, true, self.place, settings) {
+            Some(_) => slide.clone(),
+            None => slide.jumping(self.place.moved_by(-self.place.x, -self.place.y)),
+        }
+    }
+
     fn pages_of_each<'a>(&self, slides: &[Page], settings: &'a Settings) -> Vec<Pages<'a>> {
         let pages_of = |slide| Pages::of_slide(slide, slides.len() == 1, self.place, settings);
         slides.iter().map(pages_of).collect()
@@ -156,7 +164,8 @@ impl RegionState {
     fn playlist_areas(&mut self, slides: &[Page], now: Duration, settings: &Settings) -> Vec<Area> {
         let screen = self.place.moved_by(-self.place.x, -self.place.y);
         // Each pass of a long text takes pages of its own. With no room for those, it makes one.
-        let passes = in_passes(slides, screen);
+        let played = slides.iter().map(|slide| self.as_played(slide, settings));
+        let passes = in_passes(&played.collect::<Vec<_>>(), screen);
         let has_room = passes.len() == slides.len() || self.can_hold(&passes, settings);
         let slides = if has_room { &passes } else { slides };
         let mut each = self.pages_of_each(slides, settings);
@@ -198,7 +207,7 @@ impl RegionState {
         now: Duration,
         settings: &Settings,
     ) -> Vec<Area> {
-        let mut page = slide.page.clone();
+        let mut page = self.as_played(&slide.page, settings);
         let is_still = page.motion == Motion::Still;
         let is_already_on =
             matches!(&self.sent, Some(AreaContent::Live(sent)) if sent.showing == slide.showing);

@@ -65,13 +65,13 @@ impl<'a> Pages<'a> {
 
     /// Makes the pages of a slide that `is_alone` in its area, or that is one of several.
     pub fn of_slide(slide: &Page, is_alone: bool, place: Rect, settings: &'a Settings) -> Self {
-        let slide = if is_alone {
-            &slide.played_once()
-        } else {
-            slide
-        };
         Self::scrolling(slide, is_alone, place, settings).unwrap_or_else(|| {
-            let screenfuls = slide.resting_screenfuls(place.moved_by(-place.x, -place.y));
+            let screen = place.moved_by(-place.x, -place.y);
+            let screenfuls = if is_alone {
+                slide.resting_screenfuls(screen)
+            } else {
+                slide.jumping(screen).screenfuls(screen)
+            };
             Self::of_screenfuls(&screenfuls, slide, is_alone, place, settings)
         })
     }

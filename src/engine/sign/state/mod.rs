@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::compose::StillZones;
 use super::declarations::{Declarations, Playlists};
 use super::desired::InterruptTurns;
 use super::period::Period;
@@ -62,6 +63,7 @@ struct Cache {
     is_kept_state_taken: bool,
     period: Option<Period>,
     programme: Option<CachedProgramme>,
+    still_zones: StillZones,
     published: Option<Published>,
 }
 
@@ -74,6 +76,7 @@ impl Cache {
         }
         if stale >= Stale::Programme {
             self.programme = None;
+            self.still_zones = StillZones::default();
         }
         if stale >= Stale::Everything {
             self.published = None;

@@ -198,7 +198,7 @@ impl SignState {
         context: DrawContext,
         site: SiteState,
     ) -> Desired {
-        let (content, zone_programme) = snapshot.content();
+        let (content, zone_programme) = snapshot.content(&mut self.cache.still_zones);
         let programme = DesiredProgramme {
             spans: zone_programme.unwrap_or_else(|| self.programme(&period, context)),
             keep_existing: self.keeps_programme(site, context.host),

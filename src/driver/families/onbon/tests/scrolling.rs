@@ -41,18 +41,16 @@ fn a_ticker_whose_text_keeps_changing_reaches_its_end() {
     let in_zone = whole.replace("hall:playlist", "hall:zone { y = 6 }:playlist");
     let declared_again = format!("every(2, function() {whole} end) {whole}");
     let in_parts = format!("{DUAL}\nmax_frame = 700");
-    for (sign, script) in [
-        (DUAL, &whole),
-        (DUAL, &in_zone),
-        (DUAL, &declared_again),
-        (&in_parts, &whole),
+    // A pass moves 270 + 64 columns at 35 a second, so six of them end within a minute. The slide
+    // lasts for two passes, in which text that has to jump goes round once.
+    for (sign, script, count) in [
+        (DUAL, &whole, 6),
+        (DUAL, &in_zone, 6),
+        (DUAL, &declared_again, 6),
+        (&in_parts, &whole, 3),
     ] {
-        // A pass moves 270 + 64 columns at 35 a second, so six of them end within a minute.
-        assert_eq!(
-            green_sightings(&mut Rig::on(sign, script), 60),
-            6,
-            "{script}"
-        );
+        let sightings = green_sightings(&mut Rig::on(sign, script), 60);
+        assert_eq!(sightings, count, "{script}");
     }
 }
 
