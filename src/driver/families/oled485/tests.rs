@@ -138,11 +138,12 @@ fn long_text_wraps_and_then_pages() {
         "hall:playlist { { text = ('word '):rep(12) .. 'the end', align = 'left', duration = 1 }, 'next' }",
     );
     let pages = [0.0, 3.0, 3.0].map(|wait| rig.run(wait).fact("text"));
+    // The last two lines are more alike with 9 and 12 cells than with 14 and 7.
     assert_eq!(
         pages,
         [
-            ["word word word"; 4].join("\n"),
-            "the end".into(),
+            "word word word\n".repeat(3) + "word word",
+            "word the end".into(),
             "\n      next".into()
         ]
     );
