@@ -75,7 +75,7 @@ impl Page {
         let length = self.length(screen);
         let share = length / views.len() as u32;
         let stay = share.div_f64(share.div_duration_f64(MIN_VIEW_STAY).floor().max(1.0));
-        // Rounding up leaves no instant for the first view at the end.
+        // The stay is rounded up, so that the first view does not flash by as the slide ends.
         let stay = Duration::from_millis(stay.as_micros().div_ceil(1000) as u64);
         let page = Self {
             effect: self.effect_without_scrolling(),

@@ -96,14 +96,14 @@ impl Paragraph<'_> {
         for (index, (_, width)) in self.items.iter().enumerate() {
             offsets.push(offsets[index] + i64::from(*width));
         }
-        // Each is the index at which a line may end, and the one at which the next then starts.
+        // A break is the index at which a line may end, and the index at which the next starts.
         let breaks: Vec<(usize, usize)> = (1..=length)
             .filter(|end| !is_space(self.items[end - 1].0))
             .filter(|end| *end == length || self.may_break(*end))
             .map(|end| (end, self.next_visible(end).unwrap_or(length)))
             .collect();
 
-        // For each start, the best way to set the rest: its cost, and the first line's break.
+        // This holds the best way to set the text from each index on: its cost and first break.
         let mut best: Vec<Option<(Cost, (usize, usize))>> = vec![None; length + 1];
         best[length] = Some((Cost::default(), (length, length)));
         let starts = breaks.iter().rev().map(|(_, next)| *next).chain([0]);
@@ -111,7 +111,7 @@ impl Paragraph<'_> {
             let limit = start + (self.count_fitting)(start);
             let later = &breaks[breaks.partition_point(|(end, _)| *end <= start)..];
             let fitting = &later[..later.partition_point(|(end, _)| *end <= limit)];
-            // Of equal ways, the one with the longer first line wins.
+            // If two ways cost the same, the way with the longer first line wins.
             let ways = fitting.iter().rev().filter_map(|&(end, next)| {
                 let (rest, _) = best[next]?;
                 let cost = Cost {

@@ -156,7 +156,8 @@ impl ClockState {
             return Ok(true);
         }
         self.failed_settings += 1;
-        // A refusal has been logged already. A time that was slow to arrive says little.
+        // A refusal has been logged already. If the time was slow to arrive, the clock may be
+        // wrong for that reason alone.
         let is_plain = !self.was_set_slowly || self.failed_settings == MAX_FAILURES;
         if is_accepted && is_plain && !self.has_lost_time {
             self.has_lost_time = true;
