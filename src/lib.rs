@@ -13,9 +13,11 @@
 
 mod base;
 mod cli;
+mod device;
 mod draw;
 mod driver;
 mod engine;
+mod feed;
 mod link;
 mod schedule;
 mod script;

@@ -5,6 +5,9 @@
 /**
  * @typedef {{ name: string, connected: boolean, confirmed: boolean, fault: ?string, on: boolean,
  *   brightness: number | string, slide: ?string, next: ?string, picture: string }} Sign
+ * @typedef {{ name: string, driver: string, connected: boolean, confirmed: boolean, fault: ?string, waiting: number,
+ *   last: ?string, sound: ?number, plays_on_pages: boolean,
+ *   emulator: ?{ lines: string[], tickets: number, faults: string[], fault: string } }} Device
  * @typedef {{ label: string, group?: string, key?: string, value?: unknown, event?: string, data?: object,
  *   fields?: string[] }} Control
  * @typedef {{ level: string, ongoing: boolean, place: string, text: string }} Problem
@@ -12,10 +15,15 @@
 
 /** @type {Record<string, string>} */
 const COLORS = { ".": "#1c1c1c", B: "#36f", G: "#2e4", C: "#2ee", R: "#f32", M: "#f3f", Y: "#fd2", W: "#fff" };
-// The signs and controls that the cards were made for. The cards are made again only when these change, so that
-// what a user is typing is not lost.
+// The signs, devices and controls that the cards were made for. The cards are made again only when these change, so
+// that what a user is typing is not lost.
 let cardLayout = "";
 let answerTimer = 0;
+/**
+ * For each speaker that this page listens to: its output, and the number and the source of its last sound.
+ * @type {Map<string, { output: AudioContext, number?: ?number, source?: AudioBufferSourceNode }>}
+ */
+const speakers = new Map();
 
 /** @type {(selector: string, within?: ParentNode) => any} */
 const find = (selector, within = document) => within.querySelector(selector);
@@ -34,33 +42,44 @@ const describe = (value) =>
 
 /**
  * Makes a GET request, or a POST if there is a body. Shows the login form if the token is refused.
- * @type {(path: string, body?: unknown) => Promise<any>}
+ * @type {(path: string, body?: unknown) => Promise<Response>}
  */
-async function callApi(path, body = undefined) {
+async function request(path, body = undefined) {
   const headers = { authorization: `Bearer ${localStorage.getItem("token") ?? ""}` };
   const timeout = new AbortController();
   setTimeout(() => timeout.abort(), 60000);
   const post = body === undefined ? {} : { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(`api/${path}`, { headers, signal: timeout.signal, ...post });
-  const reply = await response.json();
   find("#login").hidden = response.status !== 401;
-  if (!response.ok) throw new Error(response.status === 401 ? "Enter the site's token" : reply.error);
-  return reply;
+  if (!response.ok) throw new Error(response.status === 401 ? "Enter the site's token" : (await response.json()).error);
+  return response;
 }
 
 /**
- * Posts a command or an event, and shows its result for a few seconds.
- * @type {(path: string, body: unknown) => Promise<void>}
+ * Makes a request, and returns its JSON.
+ * @type {(path: string, body?: unknown) => Promise<any>}
  */
-async function sendCommand(path, body) {
-  const answer = await callApi(path, body).then(
-    (reply) => ({ className: "", textContent: describe(reply.result ?? "Done") }),
-    (error) => ({ className: "error", textContent: error.message }),
-  );
-  Object.assign(find("#answer"), answer);
+const callApi = async (path, body = undefined) => (await request(path, body)).json();
+
+/**
+ * Shows a text at the foot of the page for a few seconds.
+ * @type {(textContent: string, className?: string) => void}
+ */
+function showAnswer(textContent, className = "") {
+  Object.assign(find("#answer"), { textContent, className });
   clearTimeout(answerTimer);
   answerTimer = window.setTimeout(() => find("#answer").replaceChildren(), 5000);
 }
+
+/** @type {(error: Error) => void} */
+const showFailure = (error) => showAnswer(error.message, "error");
+
+/**
+ * Posts a command or an event, and shows its result.
+ * @type {(path: string, body: unknown) => Promise<void>}
+ */
+const sendCommand = (path, body) =>
+  callApi(path, body).then((reply) => showAnswer(describe(reply.result ?? "Done")), showFailure);
 
 /**
  * Runs `action` when the form is submitted. The form's button is disabled until the action ends.
@@ -110,6 +129,78 @@ function signCard({ name }) {
 }
 
 /**
+ * Makes a device's card, with the controls of its emulator if it is one. `showDevice` fills it in.
+ * @type {(device: Device) => HTMLElement}
+ */
+function deviceCard({ name, driver, emulator, plays_on_pages }) {
+  const card = find("#device").content.firstElementChild.cloneNode(true);
+  const command = (/** @type {object} */ body) => sendCommand(`devices/${name}/emulator`, body);
+  find(".name", card).textContent = name;
+  find(".frame", card).hidden = !emulator || driver !== "raw";
+  onSubmit(find(".frame", card), command);
+  find(".set", card).hidden = !emulator || driver !== "modbus";
+  onSubmit(find(".set", card), ({ table, address, value }) =>
+    command({ set: { table, address: Number(address), values: Number(value) } }));
+  find(".fault", card).hidden = !emulator;
+  const faults = find(".fault select", card);
+  faults.append(...(emulator?.faults ?? []).map((fault) => new Option(fault)));
+  faults.onchange = () => command({ fault: faults.value });
+  find(".listen", card).hidden = !plays_on_pages;
+  find(".listen", card).onclick = () => {
+    // A browser lets a page make sound only after a press.
+    speakers.get(name)?.output.close();
+    if (!speakers.delete(name)) speakers.set(name, { output: new AudioContext() });
+  };
+  return card;
+}
+
+/**
+ * Plays a speaker's sound if it is new and this page listens, and cuts off the sound before it.
+ * @type {(device: Device) => Promise<void>}
+ */
+async function playSound({ name, sound }) {
+  const speaker = speakers.get(name);
+  if (!speaker || sound === null || sound === speaker.number) return;
+  speaker.number = sound;
+  const wav = await (await request(`devices/${name}/sound.wav`)).arrayBuffer();
+  const buffer = await speaker.output.decodeAudioData(wav);
+  speaker.source?.stop();
+  speaker.source = new AudioBufferSourceNode(speaker.output, { buffer });
+  speaker.source.connect(speaker.output.destination);
+  speaker.source.start();
+}
+
+/**
+ * Shows an emulated printer's last ticket, if it is new.
+ * @type {(image: HTMLImageElement & { number?: number }, device: Device) => Promise<void>}
+ */
+async function showTicket(image, { name, emulator }) {
+  if (!emulator?.tickets || image.number === emulator.tickets) return;
+  image.number = emulator.tickets;
+  // The picture needs the token, so it cannot be an image's own address.
+  const reader = new FileReader();
+  reader.onload = () => Object.assign(image, { src: reader.result, hidden: false });
+  reader.readAsDataURL(await (await request(`devices/${name}/ticket.png`)).blob());
+}
+
+/**
+ * Brings a device's card up to date.
+ * @type {(device: Device, card: HTMLElement) => void}
+ */
+function showDevice(device, card) {
+  const { connected, confirmed, fault, emulator } = device;
+  const state = emulator ? "emulated" : confirmed ? "connected" : "ready, but not yet heard from";
+  find(".health", card).textContent = fault ?? state;
+  find(".health", card).className = `health ${!connected ? "error" : fault ? "warning" : ""}`;
+  const kind = device.waiting ? `${device.driver}, ${device.waiting} waiting` : device.driver;
+  find(".facts", card).textContent = [kind, `Last: ${describe(device.last)}`, ...(emulator?.lines ?? [])].join("\n");
+  const faults = find(".fault select", card);
+  if (emulator && faults !== document.activeElement) faults.value = emulator.fault;
+  find(".listen", card).ariaPressed = String(speakers.has(device.name));
+  Promise.all([showTicket(find(".ticket", card), device), playSound(device)]).catch(showFailure);
+}
+
+/**
  * Makes a card for each group of the values and buttons that scripts have declared.
  * @type {(controls: Control[]) => HTMLElement[]}
  */
@@ -153,13 +244,19 @@ function showLines(selector, lines) {
 
 /**
  * Brings the page up to date with a reply from /api/status.
- * @type {(status: { time: string, signs: Sign[], controls: Control[], problems: Problem[], log: any[] }) => void}
+ * @type {(status: { time: string, signs: Sign[], devices: Device[], controls: Control[], problems: Problem[],
+ *   log: any[] }) => void}
  */
-function showStatus({ time, signs, controls, problems, log }) {
-  const wanted = JSON.stringify([signs.map((sign) => sign.name), controls.map((control) => ({ ...control, value: 0 }))]);
+function showStatus({ time, signs, devices, controls, problems, log }) {
+  const wanted = JSON.stringify([
+    signs.map((sign) => sign.name),
+    devices.map((device) => [device.name, device.driver, device.plays_on_pages, !device.emulator]),
+    controls.map((control) => ({ ...control, value: 0 })),
+  ]);
   if (wanted !== cardLayout) {
     cardLayout = wanted;
     find("#signs").replaceChildren(...signs.map(signCard));
+    find("#devices").replaceChildren(...devices.map(deviceCard));
     find("#controls").replaceChildren(...controlCards(controls));
   }
   signs.forEach((sign, index) => {
@@ -172,6 +269,7 @@ function showStatus({ time, signs, controls, problems, log }) {
     find("canvas", card).ariaLabel = describe(sign.slide);
     paint(find("canvas", card), sign.picture);
   });
+  devices.forEach((device, index) => showDevice(device, find("#devices").children[index]));
   controls.forEach((control, index) => find(`#value${index}`)?.replaceChildren(describe(control.value)));
   find("#time").textContent = time.slice(0, 19).replace("T", " ");
   find("main").hidden = false;
@@ -182,11 +280,12 @@ function showStatus({ time, signs, controls, problems, log }) {
 }
 
 /**
- * Fetches the status again and again while the page is visible.
+ * Fetches the status again and again while the page is visible or listens to a speaker.
  * @returns {Promise<void>}
  */
 async function poll() {
-  const failure = document.hidden ? null : await callApi("status").then(showStatus, (error) => error);
+  const isIdle = document.hidden && !speakers.size;
+  const failure = isIdle ? null : await callApi("status").then(showStatus, (error) => error);
   document.body.className = failure ? "stale" : "";
   if (failure) find("#time").textContent = failure instanceof TypeError ? "The engine does not answer" : failure.message;
   setTimeout(poll, failure ? 1000 : 200);

@@ -1,15 +1,73 @@
--- Fetches a web address again and again, and keeps the last good value in the store with its age.
+-- Fetches a web address or reads a Modbus unit again and again, and keeps the last good value in the store
+-- with its age.
 
 local check = require("signwright.options").check
 
 ---@class signwright.Poll
----@field url string
+---@field url? string
+---@field device? string The name of a Modbus device to read, instead of a url.
 ---@field key string The store key that holds the value.
----@field every? signwright.Duration The pause after each attempt. Default: 5 minutes.
----@field read? fun(body: string): any Turns the body into the value, or raises an error. Default: json.decode.
+---@field every? signwright.Duration The pause after each attempt. Default: 5 minutes, or 5 s for a device.
+---@field read? fun(got: any): any Makes the value of the body or the reading. Default for a url: json.decode.
 ---@field headers? table<string, string>
 ---@field timeout? signwright.Duration Default: 10 s.
 ---@field ca_file? string A PEM file in the site, with the authority that signed the server's certificate.
+---@field coil? integer The address to read. Give one of coil, discrete, input and holding.
+---@field discrete? integer
+---@field input? integer
+---@field holding? integer
+---@field count? integer With a count, the reading is a list.
+---@field type? signwright.RegisterType
+---@field word_order? signwright.WordOrder
+
+local URL_OPTIONS = "url key every read headers timeout ca_file"
+local DEVICE_OPTIONS = "device key every read coil discrete input holding count type word_order"
+
+---Returns a function that fetches the url's value, or raises an error that says why it could not.
+---@param options signwright.Poll
+---@param url string
+---@return fun(): any
+local function url_source(options, url)
+  return function()
+    local request = { headers = options.headers, timeout = options.timeout, ca_file = options.ca_file }
+    local reply, failure = http.get(url, request)
+    if not reply then
+      error(failure, 0)
+    elseif not reply.ok then
+      error(("the server answered %d"):format(reply.status), 0)
+    end
+    return (options.read or json.decode)(reply.body)
+  end
+end
+
+---Returns a function that reads the device's value, or raises an error that says why it could not.
+---@param options signwright.Poll
+---@param name string
+---@return fun(): any
+local function device_source(options, name)
+  local unit = device(name)
+  ---@type signwright.ModbusTable[]
+  local tables = {}
+  for _, candidate in ipairs { "coil", "discrete", "input", "holding" } do
+    tables[#tables + 1] = options[candidate] and candidate or nil
+  end
+  local area = tables[1]
+  if unit.driver ~= "modbus" or not area or #tables > 1 then
+    error("poll: give a modbus device, and one address as coil, discrete, input or holding", 3)
+  end
+  return function()
+    local form = { type = options.type, word_order = options.word_order }
+    local values, failure = unit:read(area, options[area] --[[@as integer]], options.count, form)
+    if not values then
+      error(failure, 0)
+    end
+    local reading = options.count and values or values[1]
+    if options.read then
+      return options.read(reading)
+    end
+    return reading
+  end
+end
 
 ---Returns whether a value from the store has the form in which polling keeps it.
 ---@param stored any
@@ -23,22 +81,18 @@ end
 ---@param options signwright.Poll
 ---@return fun(): any, integer?
 return function(options)
-  options = check("poll", options, "url key every read headers timeout ca_file")
-  if type(options.url) ~= "string" or type(options.key) ~= "string" then
-    error("poll: url and key are required, and both must be text", 2)
+  local is_of_device = type(options) == "table" and options.device ~= nil
+  options = check("poll", options, is_of_device and DEVICE_OPTIONS or URL_OPTIONS)
+  local source_name = options.device or options.url
+  if type(source_name) ~= "string" or type(options.key) ~= "string" then
+    error(("poll: %s and key are required, and both must be text"):format(is_of_device and "device" or "url"), 2)
   end
+  local source = (is_of_device and device_source or url_source)(options, source_name)
 
-  ---Fetches the value and stores it, or raises an error that says why it could not.
+  ---Gets the value and stores it, or raises an error that says why it could not.
   ---@return nil
   local function fetch()
-    local request = { headers = options.headers, timeout = options.timeout, ca_file = options.ca_file }
-    local reply, failure = http.get(options.url, request)
-    if not reply then
-      error(failure, 0)
-    elseif not reply.ok then
-      error(("the server answered %d"):format(reply.status), 0)
-    end
-    local value = (options.read or json.decode)(reply.body)
+    local value = source()
     if value == nil then
       error("the reply holds no value", 0)
     end
@@ -84,7 +138,7 @@ return function(options)
     local message = not ok and ("%s: %s; the last value stays"):format(options.key, tostring(failure):match("[^\n]*"))
     log.problem("poll " .. options.key:sub(-150), message or nil)
     was_ok = ok
-    after(options.every or "5m", poll)
+    after(options.every or (options.device and "5s" or "5m"), poll)
   end
   after(0, poll)
   every("1m", correct_age)

@@ -1,6 +1,6 @@
 ---@meta
 -- The API of a site's scripts, for a Lua language server. The manual explains it in
--- docs/scripting.md, docs/drawing.md and docs/live.md. The engine never runs this file.
+-- docs/scripting.md, drawing.md, live.md, devices.md and feeds.md. The engine never runs this file.
 
 ---A number of seconds, or text such as "500ms", "2m" or "1h30m". `math.huge` is for ever.
 ---@alias signwright.Duration number|string
@@ -11,8 +11,8 @@
 ---How a slide comes on. A sign that lacks the effect shows the nearest one that it has.
 ---@alias signwright.Effect signwright.EffectName|string
 
----The colours that a sign has. A "text" sign has character cells in place of pixels.
----@alias signwright.Palette "mono"|"red-green"|"rgb"|"text"
+---The colours that a sign has. A "text" sign has character cells in place of pixels. A ticket is "paper".
+---@alias signwright.Palette "mono"|"red-green"|"rgb"|"text"|"paper"
 
 ---A value that can be stored or sent. Its tables are lists, or have only text keys.
 ---@alias signwright.Data nil|boolean|number|string|table
@@ -353,6 +353,18 @@ function sleep(length) end
 ---@return signwright.Time
 function now() end
 
+time = {}
+
+---Reads RFC 3339, ISO 8601 or RFC 2822. A time with no offset is the site's. Returns nil and the reason for all else.
+---@param text string
+---@return signwright.Time? time, string? failure
+function time.parse(text) end
+
+---Returns the time that lies this many seconds after the start of 1970.
+---@param seconds number
+---@return signwright.Time
+function time.at(seconds) end
+
 ---Runs `handler` for each event of this name. The sender decides what `data` holds.
 ---@param name string
 ---@param handler fun(data: any): any
@@ -446,6 +458,53 @@ function json.encode(value) end
 ---@return any
 function json.decode(text) end
 
+---@class signwright.Element
+---@field name string The name as it is written, with any prefix.
+---@field attributes table<string, string>
+---@field children signwright.Element[]
+---@field text string All the text within the element, trimmed.
+
+---@class signwright.FeedItem
+---@field title string
+---@field summary string
+---@field link string
+---@field id string
+---@field unix? integer When the item was published, in seconds since 1970.
+
+xml = {}
+
+---Returns the root element.
+---@param text string
+---@return signwright.Element
+function xml.parse(text) end
+
+---Returns the first element of this name at any depth within `element`.
+---@param element signwright.Element
+---@param name string
+---@return signwright.Element?
+function xml.find(element, name) end
+
+---Returns all elements of this name at any depth within `element`.
+---@param element signwright.Element
+---@param name string
+---@return signwright.Element[]
+function xml.find_all(element, name) end
+
+---Reads an RSS or Atom feed. Its texts are plain, with no HTML.
+---@param text string
+---@return { title: string, items: signwright.FeedItem[] }
+function xml.feed(text) end
+
+---Returns the titles of the items in an RSS or Atom feed.
+---@param text string
+---@return string[]
+function xml.headlines(text) end
+
+---Returns HTML as one line of plain text.
+---@param text string
+---@return string
+function xml.strip_html(text) end
+
 ---@class signwright.HttpOptions
 ---@field headers? table<string, string>
 ---@field timeout? signwright.Duration Default: 10 s.
@@ -458,7 +517,7 @@ function json.decode(text) end
 ---@field headers table<string, string> The names are in lower case.
 ---@field body string Text in UTF-8 if its encoding is known, and otherwise the bytes as they came.
 
----Web requests. Each suspends the handler that makes it, and returns the reply, or nil and the reason.
+---Web requests. `get` and `post` suspend their handler, and return the reply, or nil and the reason.
 http = {}
 
 ---@param url string
@@ -471,6 +530,16 @@ function http.get(url, options) end
 ---@param options? signwright.HttpOptions
 ---@return signwright.HttpReply? reply, string? failure
 function http.post(url, body, options) end
+
+---Returns the text percent-encoded, as one part of a URL.
+---@param text string|number
+---@return string
+function http.escape(text) end
+
+---Returns the escaped pairs of a URL's query, such as "line=4&stop=A%201". A list repeats its name.
+---@param pairs table<string, string|number|boolean|(string|number)[]>
+---@return string
+function http.query(pairs) end
 
 ---Messages to and from the MQTT broker that site.toml names.
 mqtt = {}

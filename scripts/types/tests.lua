@@ -1,5 +1,5 @@
 ---@meta
--- What a site's tests/*.lua can use besides sign, emit, now and store, for a Lua language server.
+-- What a site's tests/*.lua can use besides sign, device, emit, now and store, for a Lua language server.
 -- The manual explains it in docs/proving.md. The engine never runs this file.
 
 -- A language server cannot tell a test from a script, so a sign has the fields of both. `brightness`
@@ -14,6 +14,19 @@
 ---@field picture string In a test, the sign's pixels, as rows of the letters ".BGCRMYW".
 ---@field brightness signwright.CurrentBrightness|function In a test, the percentage, or "auto".
 ---@field on boolean In a test, whether the sign is on.
+
+---In a test, a device is its emulator.
+---@class (partial) signwright.Device
+---@field sent string[] What a raw device has been sent.
+---@field printed string[] The text of each ticket that a printer has printed.
+---@field picture string A printer's last ticket, as rows of "#" and ".".
+---@field played string[] The name, the path or the words of each sound that a speaker has begun.
+---@field frame fun(self: signwright.Device, bytes: string) Makes a raw device send one frame.
+---@field feed fun(self: signwright.Device, bytes: string) Makes a raw device send exactly these bytes.
+---@field stub fun(self: signwright.Device, request: string, reply: string) Makes a raw device answer a request.
+---@field set fun(self: signwright.Device, table: signwright.ModbusTable, address: integer, values: any, ...: any)
+---@field get fun(self: signwright.Device, table: signwright.ModbusTable, address: integer, ...: any): any[]
+---@field fault fun(self: signwright.Device, fault: "none"|"unplugged"|"paper low"|"paper out"|"cover open")
 
 ---Runs one test, with a fresh engine and an empty store.
 ---@param name string
@@ -42,7 +55,7 @@ function set_clock(time) end
 function expect(actual, expected) end
 
 ---Fails the test unless the sign shows `picture`, with its top left corner at `place`.
----@param target signwright.Sign
+---@param target signwright.Sign|signwright.Device
 ---@param picture string Rows of the letters ".BGCRMYW".
 ---@param place? { x?: integer, y?: integer }
 function expect_picture(target, picture, place) end

@@ -85,7 +85,11 @@ impl LogEntry {
                 (&mut problem.place, &mut problem.message)
             }
         };
-        if let Place::File { path: name, .. } | Place::Sign(name) | Place::Part(name) = place {
+        if let Place::File { path: name, .. }
+        | Place::Sign(name)
+        | Place::Device(name)
+        | Place::Part(name) = place
+        {
             *name = edit(name);
         }
         *message = edit(message);
@@ -93,9 +97,10 @@ impl LogEntry {
     }
 
     /// Returns the problem if this entry says that something failed. A script's own call of
-    /// `log.error` is not a failure.
+    /// `log.error` is not a failure, and nor is the state of a device, which a test may have set.
     pub fn failure(&self) -> Option<&Problem> {
         match self {
+            Self::Error(problem) if matches!(problem.place, Place::Device(_)) => None,
             Self::Error(problem) if problem.kind != ProblemKind::Logged => Some(problem),
             _ => None,
         }

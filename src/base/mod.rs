@@ -8,4 +8,5 @@ pub mod rate;
 pub mod spelling;
 pub mod sync;
 pub mod topic_filter;
+pub mod url;
 pub mod value;

@@ -18,6 +18,7 @@ pub enum Place {
         line: Option<usize>,
     },
     Sign(String),
+    Device(String),
     /// Another part of the engine, such as `mqtt` or `input buttons`.
     Part(String),
 }
@@ -67,6 +68,7 @@ impl fmt::Display for Place {
                 line: None,
             }
             | Self::Sign(name)
+            | Self::Device(name)
             | Self::Part(name) => f.write_str(name),
         }
     }
@@ -100,9 +102,9 @@ pub enum ProblemKind {
     Appearance,
     /// A sign's flash is written so often that it would wear out.
     FlashWear,
-    /// A sign, a broker or a port is out of reach.
+    /// A sign, a device, a broker or a port is out of reach.
     Unreachable,
-    /// A sign answers, but refuses what it is sent.
+    /// A sign or a device is within reach, but cannot do what it is asked.
     Refused,
     /// The state folder cannot be read or written.
     Storage,

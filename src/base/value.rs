@@ -15,7 +15,7 @@ pub enum Value {
     Integer(i64),
     Number(f64),
     Text(String),
-    /// The body of a reply, which need not be text. Lua gets it as a string.
+    /// The body of a reply or a device's frame, which need not be text. Lua gets it as a string.
     Bytes(Vec<u8>),
     List(Vec<Value>),
     Map(BTreeMap<String, Value>),
@@ -79,6 +79,14 @@ impl Value {
         match self {
             Self::Text(text) => Ok(text),
             _ => Err(self.expected("text in quotes")),
+        }
+    }
+
+    /// Reads a string that need not be UTF-8.
+    pub fn bytes(&self) -> Result<&[u8], String> {
+        match self {
+            Self::Bytes(bytes) => Ok(bytes),
+            _ => self.text().map(str::as_bytes),
         }
     }
 

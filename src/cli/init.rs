@@ -9,7 +9,7 @@ use super::{Failure, print};
 use crate::script::BUILT_IN;
 
 /// The starter's files, each with its path in the new site.
-const FILES: [(&str, &str); 6] = [
+const FILES: [(&str, &str); 7] = [
     (
         "site.toml",
         include_str!("../../examples/starter/site.toml"),
@@ -29,6 +29,10 @@ const FILES: [(&str, &str); 6] = [
     (
         "types/signwright.lua",
         include_str!("../../scripts/types/signwright.lua"),
+    ),
+    (
+        "types/devices.lua",
+        include_str!("../../scripts/types/devices.lua"),
     ),
     (
         "types/tests.lua",

@@ -161,6 +161,7 @@ impl Status {
         let status = client.send(Method::GET, "/api/status", |request| request)?;
         let items = |key: &str| status[key].as_array().into_iter().flatten();
         let mut lines: Vec<LogEntry> = items("signs").map(describe_sign).collect();
+        lines.extend(items("devices").map(describe_device));
         // The API gives these as text alone, so their places and kinds are not known here.
         for error in items("errors") {
             lines.push(LogEntry::Error(Problem::unplaced(
@@ -213,6 +214,21 @@ fn describe_sign(sign: &Json) -> LogEntry {
         place,
         format!("on, brightness {brightness}, showing {slide}{doubt}"),
     )
+}
+
+/// Returns the line that `status` prints for one device in the API's reply.
+fn describe_device(device: &Json) -> LogEntry {
+    let place = Place::Device(plain_text(&device["name"]));
+    if device["connected"] != true {
+        let fault = plain_text(&device["fault"]);
+        return LogEntry::Error(Problem::new(place, ProblemKind::Unreachable, fault));
+    }
+    let state = match device["confirmed"] == true {
+        true => "connected",
+        false => "ready, but not yet heard from",
+    };
+    let last = device["last"].as_str().map(|last| format!("; last {last}"));
+    LogEntry::Info(place, format!("{state}{}", last.unwrap_or_default()))
 }
 
 /// Returns the line that `status` prints for a warning, or for a problem that is over.

@@ -152,6 +152,7 @@ impl Render {
         match (&self.sign, &names[..]) {
             (Some(name), _) => Ok(name.clone()),
             (None, [only]) => Ok((*only).to_owned()),
+            (None, []) => Err("the site has no sign to draw".to_owned().into()),
             (None, _) => Err(Failure::Usage(format!(
                 "say which sign to draw with --sign: {}",
                 names.join(", ")

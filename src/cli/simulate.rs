@@ -212,6 +212,7 @@ impl Timeline<'_> {
                 change,
                 first,
             } => &change.log_entry(sign, *first),
+            Output::Job(device, job) if !job.task.is_question() => &job.log_entry(device),
             _ => return None,
         };
         Some(format!(
@@ -234,6 +235,9 @@ fn json_line(time: DateTime<FixedOffset>, output: &Output) -> Option<String> {
             json!({ "kind": "error", "value": problem.to_string() })
         }
         Output::Log(entry) => json!({ "kind": "log", "value": entry.text() }),
+        Output::Job(device, job) if !job.task.is_question() => {
+            json!({ "kind": "device", "device": device, "value": job.task.describe() })
+        }
         Output::Change { sign, change, .. } => {
             let (kind, value) = match change {
                 Change::Slide { label, .. } => ("slide", json!(label)),

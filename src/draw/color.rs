@@ -124,6 +124,9 @@ impl Pixel {
     }
 }
 
+/// On paper, a colour counts as white if each of its channels has this level or more.
+const MIN_PAPER_LEVEL: u8 = 192;
+
 /// The colours that a sign can show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Palette {
@@ -138,6 +141,8 @@ pub enum Palette {
     Full,
     /// No pixels at all. A frame holds character cells instead, as [`super::cells`] describes.
     Characters,
+    /// A ticket, which starts white. A printed dot is stored as red.
+    Paper,
 }
 
 impl Palette {
@@ -146,13 +151,23 @@ impl Palette {
         matches!(self, Self::Rgb565 | Self::Full)
     }
 
-    /// Returns the pixel to draw with when a script asks for `color`. Every colour but black stays
-    /// visible. The default is white, or red on a sign that has no white.
+    /// Returns the colour of a canvas on which nothing has been drawn.
+    pub fn background(self) -> Color {
+        match self {
+            Self::Paper => Color([255; 3]),
+            _ => Color::BLACK,
+        }
+    }
+
+    /// Returns the pixel to draw with when a script asks for `color`. Every colour but that of the
+    /// background stays visible. The default is white, or red on a sign that has no white.
     pub fn ink(self, color: Option<Color>) -> Pixel {
         let [red, green, blue] = color.map_or([255, 0, 0], |color| color.0);
         // An LED that is only on or off is lit if its channel is at least half of the strongest.
         let is_lit = |level: u8, strongest: u8| u16::from(level) * 2 >= u16::from(strongest);
         match (self, color) {
+            (Self::Paper, _) if red.min(green).min(blue) >= MIN_PAPER_LEVEL => Pixel::OFF,
+            (Self::Paper, _) => Pixel::RED,
             (_, Some(Color::BLACK)) => Pixel::OFF,
             (Self::Seven | Self::Rgb565 | Self::Full, None) => Pixel::from_rgb([255; 3]),
             (Self::Full, _) => Pixel::from_rgb([red, green, blue]),
@@ -183,6 +198,7 @@ impl Palette {
     pub fn threshold(self, color: Color) -> Pixel {
         match self {
             Self::Full => Pixel::from_rgb(color.0),
+            Self::Paper => Self::Mono.threshold(color),
             Self::Rgb565 => Pixel::from_rgb565(Pixel::from_rgb(color.0).rgb565()),
             _ => self.ink(Some(Color(
                 color.0.map(|channel| if channel >= 128 { 255 } else { 0 }),
@@ -194,7 +210,7 @@ impl Palette {
     /// any blue in excess of the green is shown as red.
     pub fn channels(self, [red, green, blue]: [i32; 3]) -> [i32; 3] {
         match self {
-            Self::Mono => [red.max(green).max(blue), 0, 0],
+            Self::Mono | Self::Paper => [red.max(green).max(blue), 0, 0],
             Self::RedGreen => [red.max(blue - green), green, 0],
             _ => [red, green, blue],
         }
@@ -207,6 +223,7 @@ impl Palette {
             Self::RedGreen => "red-green",
             Self::Seven | Self::Rgb565 | Self::Full => "rgb",
             Self::Characters => "text",
+            Self::Paper => "paper",
         }
     }
 }

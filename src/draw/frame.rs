@@ -128,6 +128,14 @@ impl Frame {
         }
     }
 
+    /// Returns a ticket as it looks: black where a dot is printed, and white elsewhere.
+    pub fn on_paper(mut self) -> Self {
+        for pixel in &mut self.pixels {
+            *pixel = Pixel::from_rgb([255 * u8::from(*pixel == Pixel::OFF); 3]);
+        }
+        self
+    }
+
     /// Writes one bit for each pixel of row `y` into `bytes`, with the left pixel first and in the
     /// highest bit. The first `lead` bits, and all after the row's end, are 0.
     #[inline]

@@ -3,7 +3,7 @@
 use qrcode::{EcLevel, QrCode};
 
 use super::placement::Placement;
-use super::{Canvas, Color, Pixel, Rect};
+use super::{Canvas, Color, Palette, Pixel, Rect};
 use crate::base::value::{Fields, Value};
 
 const OPTIONS: &[&str] = &["x", "y", "align", "valign", "scale", "color"];
@@ -41,7 +41,7 @@ pub fn draw_icon(canvas: &mut Canvas, rows: &Value, options: &Value) -> Result<(
     let square = |letter| match letter {
         '.' | ' ' => Ok(None),
         '#' | 'X' => Ok(Some(ink)),
-        'K' => Ok(Some(Pixel::OFF)),
+        'K' => Ok(Some(palette.ink(Some(Color::BLACK)))),
         _ => match Pixel::from_letter(letter) {
             Some(pixel) => Ok(Some(palette.ink(Some(Color(pixel.rgb()))))),
             None => Err(format!(
@@ -92,14 +92,17 @@ pub fn draw_qr(canvas: &mut Canvas, text: &str, options: &Value) -> Result<(), S
             (side + 2) * scale
         ));
     }
-    let color = fields.get("color", Color::read)?.unwrap_or(Color([255; 3]));
-    let background = canvas.palette().ink(Some(color));
+    let color = fields.get("color", Color::read)?;
+    let (dark, light) = match canvas.palette() {
+        Palette::Paper => (Palette::Paper.ink(color), Pixel::OFF),
+        palette => (Pixel::OFF, palette.ink(color.or(Some(Color([255; 3]))))),
+    };
     let squares = code.to_colors();
     let square = |x: usize, y: usize| {
         let (x, y) = (x as i32 - margin, y as i32 - margin);
         let is_in_code = (0..side).contains(&x) && (0..side).contains(&y);
         let is_dark = is_in_code && squares[(y * side + x) as usize] == qrcode::Color::Dark;
-        Some(if is_dark { Pixel::OFF } else { background })
+        Some(if is_dark { dark } else { light })
     };
     let full_side = side + 2 * margin;
     draw_grid(canvas, placement, (full_side, full_side), scale, square);
@@ -113,8 +116,8 @@ fn read_scale(value: &Value) -> Result<i32, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::draw::Frame;
     use crate::draw::canvas::assert_draws;
-    use crate::draw::{Frame, Palette};
 
     #[test]
     fn an_icon_has_its_own_colours_and_is_clear_elsewhere() {

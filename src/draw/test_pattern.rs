@@ -27,7 +27,7 @@ pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
     }
 
     let letters: &[(&str, &str)] = match palette {
-        Palette::Mono | Palette::Characters => &[],
+        Palette::Mono | Palette::Characters | Palette::Paper => &[],
         Palette::RedGreen => &[("R", "red"), ("G", "green")],
         Palette::Seven | Palette::Rgb565 | Palette::Full => {
             &[("R", "red"), ("G", "green"), ("B", "blue")]
@@ -63,7 +63,7 @@ pub fn draw(canvas: &mut Canvas) -> Result<(), String> {
 pub fn legend(palette: Palette) -> &'static str {
     match palette {
         Palette::Characters => "expect four full rows, numbered 1 to 4 from the top",
-        Palette::Mono => {
+        Palette::Mono | Palette::Paper => {
             "expect a line along all four edges (else the size is wrong) and a filled top left corner (else it is mirrored)"
         }
         _ => {

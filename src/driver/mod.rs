@@ -37,7 +37,7 @@ pub use fault::{Fault, LinkDescription, SignDescription};
 pub use kit::explain::Explanation;
 pub use kit::flash_budget::occasional_writes_a_day;
 pub use panel::Panel;
-pub use session::{Session, SessionEvent, SessionWait};
+pub use session::{Outages, Session, SessionEvent, SessionWait};
 
 use crate::base::log::LogEntry;
 use crate::base::value::{FieldError, Fields, Value};

@@ -187,7 +187,12 @@ impl Engine {
         self.take_event(subject, vec![payload.into(), topic.into()], now);
     }
 
-    fn take_event(&mut self, subject: Subject, arguments: Vec<Value>, now: Moment) -> EventOutcome {
+    pub(super) fn take_event(
+        &mut self,
+        subject: Subject,
+        arguments: Vec<Value>,
+        now: Moment,
+    ) -> EventOutcome {
         self.advance(now);
         let (outcome, problems) =
             self.events
@@ -267,7 +272,7 @@ impl Engine {
 }
 
 /// Puts a result in Lua's usual form: the value, or else nil and the reason.
-fn lua_results(result: Result<Value, String>) -> Vec<Value> {
+pub(super) fn lua_results(result: Result<Value, String>) -> Vec<Value> {
     match result {
         Ok(value) => vec![value],
         Err(cause) => vec![Value::Nil, Value::Text(cause)],

@@ -11,6 +11,7 @@
 //! one sign's desired state.
 
 mod clock_trust;
+mod devices;
 mod input;
 mod mode;
 mod output;
@@ -123,7 +124,7 @@ impl Engine {
             cron: CronHistory::new(saved.last_cron_time, saved.last_seen.map(|seen| seen.time)),
             clock,
             kept: KeptSigns::default(),
-            outputs: vec![Output::Signs(site.signs)],
+            outputs: vec![Output::Signs(site.signs), Output::Devices(site.devices)],
             repeats: RepeatFilter::default(),
         };
         if let Some(problem) = clock.problem() {

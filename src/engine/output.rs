@@ -6,16 +6,21 @@ use std::sync::Arc;
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
 use crate::base::spelling::quoted;
+use crate::device::Job;
 use crate::draw::{Frame, Rect};
 use crate::driver::{Brightness, Desired, NativeCall};
 use crate::schedule::ShowNumber;
 use crate::script::{Fetch, MqttMessage};
-use crate::site::Sign;
+use crate::site::{Device, Sign};
 
 pub enum Output {
     Log(LogEntry),
     /// The site's signs. They are given at the start, and whenever site.toml changes.
     Signs(BTreeMap<String, Arc<Sign>>),
+    /// The site's devices, which are given whenever the signs are.
+    Devices(BTreeMap<String, Arc<Device>>),
+    /// A job for the device with this name. [`super::Engine::device_event`] takes its result.
+    Job(String, Box<Job>),
     /// The new state for the driver of the sign with this name.
     Desired(String, Desired),
     /// A sign's picture has changed. Only [`super::Mode::AllFrames`] gives these.

@@ -18,6 +18,8 @@ pub enum Address {
     Udp(String),
     /// The device's name or its Bluetooth address, and the service to use on it.
     Ble(String, Gatt),
+    /// The path of a printer's device file.
+    File(String),
 }
 
 /// A family's defaults for what the setting leaves out. A family with no `udp` or no `gatt` cannot
@@ -78,7 +80,7 @@ impl Address {
 
     pub fn medium(&self) -> Medium {
         match self {
-            Self::Emulator | Self::Serial(_) => Medium::Serial,
+            Self::Emulator | Self::Serial(_) | Self::File(_) => Medium::Serial,
             Self::Tcp(_) => Medium::Stream,
             Self::Udp(_) => Medium::Datagrams,
             Self::Ble(..) => Medium::Ble,
@@ -93,6 +95,7 @@ impl Address {
             Self::Tcp(host) => format!("tcp://{host}"),
             Self::Udp(host) => format!("udp://{host}"),
             Self::Ble(target, _) => format!("ble:{target}"),
+            Self::File(path) => format!("file:{path}"),
         }
     }
 }

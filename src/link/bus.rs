@@ -1,9 +1,10 @@
-//! A bus is one link and the signs that share it. It opens the link when it is needed, and lets
-//! one request use the link at a time.
+//! A bus is one link and the signs and devices that share it. It opens the link when it is needed,
+//! and lets one request use the link at a time.
 
+use std::collections::HashMap;
 use std::io;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -162,10 +163,13 @@ impl Bus {
     /// Sends a request that gets no reply, and then keeps the bus quiet for the request's timeout.
     pub fn send(&self, request: &Request) -> io::Result<()> {
         self.with_transport(request, |transport| {
+            let began = Instant::now();
             if !request.bytes.is_empty() {
                 transport.send(request.bytes)?;
             }
-            thread::sleep(self.wire_time(request.bytes.len()) + request.timeout);
+            // A long write returns only once most of its bytes have left.
+            let wire_time = self.wire_time(request.bytes.len());
+            thread::sleep(wire_time.saturating_sub(began.elapsed()) + request.timeout);
             Ok(None)
         })?;
         Ok(())
@@ -254,10 +258,34 @@ impl Bus {
     }
 }
 
+/// The buses that are in use. A link closes when the last that uses its bus has let go of it.
+#[derive(Default)]
+pub struct Buses(HashMap<Link, Weak<Bus>>);
+
+impl Buses {
+    /// Returns the bus of `link`. If nothing else uses the link, that is a new bus, which opens the
+    /// link with `open`.
+    pub fn get_or_open_with(
+        &mut self,
+        link: &Link,
+        open: fn(&Link) -> io::Result<Box<dyn Transport>>,
+    ) -> Arc<Bus> {
+        if let Some(bus) = self.0.get(link).and_then(Weak::upgrade) {
+            return bus;
+        }
+        let own_link = link.clone();
+        let bus = Arc::new(Bus::new(Box::new(move || open(&own_link)), link));
+        self.0.insert(link.clone(), Arc::downgrade(&bus));
+        bus
+    }
+
+    pub fn forget_unused(&mut self) {
+        self.0.retain(|_, bus| bus.strong_count() > 0);
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::link::turns::IDLE_DELAY;
 

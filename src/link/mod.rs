@@ -1,4 +1,4 @@
-//! Moves bytes to and from signs, without knowing what the bytes mean.
+//! Moves bytes to and from signs and devices, without knowing what the bytes mean.
 //!
 //! A [`Link`] is the settings for reaching a sign, and a [`Transport`] is a link that is open.
 //! Signs use a link through a [`Bus`], which opens it when it is needed and lets them take turns.
@@ -7,6 +7,8 @@ mod address;
 #[cfg(feature = "ble")]
 mod ble;
 mod bus;
+mod device_file;
+mod line;
 mod serial;
 mod silence;
 mod tcp;
@@ -20,11 +22,14 @@ use std::{fmt, io};
 pub use address::{Address, DefaultPorts, split_host_and_port};
 #[cfg(feature = "ble")]
 pub use ble::scan;
-pub use bus::{Bus, Heard, Request, Slicing};
-pub use serial::{open as open_serial, ports};
+pub use bus::{Bus, Buses, Heard, Request, Slicing};
+pub use line::LineSettings;
+pub use serial::ports;
 
 /// How long it may take to open a link, or to write to a peer that has stopped reading.
 const IO_TIMEOUT: Duration = Duration::from_secs(3);
+/// The most bytes that one read takes, and so the largest datagram.
+const MAX_READ_BYTES: usize = 8192;
 /// [`Transport::discard`] stops after this many reads, so that endless noise cannot hold it.
 const MAX_STALE_READS: usize = 64;
 
@@ -41,6 +46,17 @@ pub trait Transport: Send {
         Ok(())
     }
 
+    /// Returns a second handle on the link, with which another thread can receive.
+    fn try_clone(&self) -> io::Result<Box<dyn Transport>> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Makes the link give up bytes that it has not delivered within `limit`. A TCP connection
+    /// would otherwise deliver them when a cable is plugged in again, many minutes later.
+    fn limit_delivery_time(&self, _limit: Duration) -> io::Result<()> {
+        Ok(())
+    }
+
     /// Returns what the sign advertised before it was connected, if this is a BLE link.
     fn advertisement(&self) -> Option<Advertisement> {
         None
@@ -50,7 +66,7 @@ pub trait Transport: Send {
 /// How a link carries bytes. This is all that a driver needs to know about its link.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Medium {
-    /// A serial port, or the built-in emulator.
+    /// A serial port, a device file, or the built-in emulator.
     Serial,
     /// A TCP connection.
     Stream,
@@ -83,38 +99,46 @@ pub fn scan(_: Duration) -> io::Result<Vec<Advertisement>> {
     Err(io::Error::other("this build has no BLE"))
 }
 
-/// The settings for reaching a sign.
+/// The settings for reaching a sign or a device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Link {
     pub address: Address,
     /// The baud rate of the serial port, or of the wire behind a serial device server.
     pub baud: Option<u32>,
+    pub line: LineSettings,
     /// The pause between a reply and the next request, for adapters that are slow to switch between
     /// sending and receiving.
     pub turnaround: Duration,
     /// Over UDP, replies may come to the sign's own port number instead of the sender's.
     pub replies_to_own_port: bool,
+    /// Over UDP, the host's port to which a device sends without being asked.
+    pub local_port: Option<u16>,
 }
 
 impl Link {
     pub const EMULATOR: Self = Self {
         address: Address::Emulator,
         baud: None,
+        line: LineSettings::DEFAULT,
         turnaround: Duration::ZERO,
         replies_to_own_port: false,
+        local_port: None,
     };
 
-    /// Returns the time that one byte takes on the wire. With 8N1 framing, a byte is ten bits.
+    /// Returns the time that one byte takes on the wire.
     pub fn byte_time(&self) -> Option<Duration> {
-        self.baud
-            .and_then(|baud| Duration::from_secs(10).checked_div(baud))
+        Duration::from_secs(self.line.format.bits_per_byte()).checked_div(self.baud?)
     }
 
     pub fn open(&self) -> io::Result<Box<dyn Transport>> {
         match (&self.address, self.baud) {
-            (Address::Serial(port), Some(baud)) => serial::open(port, baud),
+            (Address::Serial(port), Some(baud)) => serial::open(port, baud, self.line),
+            (Address::File(path), _) => device_file::open(path),
             (Address::Tcp(host), _) => tcp::open(&resolve(host)?),
-            (Address::Udp(host), _) => udp::open(resolve(host)?[0], self.replies_to_own_port),
+            (Address::Udp(host), _) => match self.local_port {
+                Some(port) => udp::open_on_port(resolve(host)?[0], port),
+                None => udp::open(resolve(host)?[0], self.replies_to_own_port),
+            },
             #[cfg(feature = "ble")]
             (Address::Ble(target, gatt), _) => ble::open(target, *gatt),
             _ => Err(io::ErrorKind::Unsupported.into()),
@@ -142,6 +166,7 @@ impl Link {
                 "check the sign's power, its IP address, port and password, and that no other host holds it"
             }
             Address::Ble(..) => "move the host closer to the sign",
+            Address::File(_) => "check the power and the USB cable",
             Address::Emulator => "the emulator refused the request",
         }
     }
@@ -149,7 +174,14 @@ impl Link {
     /// Returns the message for a failure of the link itself, with what the installer should check.
     pub fn explain(&self, error: &io::Error) -> String {
         let serial = matches!(self.address, Address::Serial(_));
+        let is_file = matches!(self.address, Address::File(_));
         let advice = match error.kind() {
+            _ if self.address == Address::Emulator => return error.to_string(),
+            io::ErrorKind::PermissionDenied if is_file => {
+                "add this user to the file's group, usually lp"
+            }
+            _ if is_file => "check the file's name, and that the device is on and plugged in",
+            io::ErrorKind::AddrInUse => "another program or device has this local_port",
             _ if matches!(self.address, Address::Ble(..)) => {
                 "check that Bluetooth is on, and that the sign is on, in range, and not held by a phone"
             }
@@ -175,7 +207,13 @@ impl fmt::Display for Link {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.address {
             Address::Emulator => f.write_str("the emulator"),
-            Address::Serial(port) => write!(f, "{port} at {} baud", self.baud.unwrap_or_default()),
+            Address::Serial(port) => {
+                write!(f, "{port} at {} baud", self.baud.unwrap_or_default())?;
+                if self.line.format != LineSettings::DEFAULT.format {
+                    write!(f, ", {}", self.line.format)?;
+                }
+                Ok(())
+            }
             other => f.write_str(&other.setting()),
         }
     }
@@ -200,7 +238,7 @@ fn read_some(
     closed: Option<&str>,
 ) -> io::Result<Vec<u8>> {
     use io::ErrorKind::{BrokenPipe, Interrupted, TimedOut, WouldBlock};
-    let mut buffer = [0; 2048];
+    let mut buffer = [0; MAX_READ_BYTES];
     match (read(&mut buffer), closed) {
         (Ok(0), Some(closed)) => Err(io::Error::new(BrokenPipe, closed)),
         (Ok(count), _) => Ok(buffer[..count].to_vec()),

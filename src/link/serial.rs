@@ -1,12 +1,13 @@
-//! A serial port, with 8 data bits, no parity and 1 stop bit (8N1).
+//! A serial port.
 
 use std::io;
 use std::time::Duration;
 
 use serialport::SerialPortType::UsbPort;
-use serialport::{ClearBuffer, SerialPort, SerialPortInfo};
+use serialport::{ClearBuffer, FlowControl, SerialPort, SerialPortInfo};
 
-use super::{IO_TIMEOUT, Transport, explain_write_timeout, read_some};
+use super::line::Rts;
+use super::{IO_TIMEOUT, LineSettings, Transport, explain_write_timeout, read_some};
 
 /// Bytes are written in chunks of this size. One large write would ignore the timeout if the peer
 /// stopped reading.
@@ -18,6 +19,7 @@ struct Serial {
     path: String,
     /// The device that the path led to when the port was opened.
     device_number: Option<u64>,
+    rts: Option<Rts>,
 }
 
 #[cfg(unix)]
@@ -33,16 +35,36 @@ fn device_number(_: &str) -> Option<u64> {
 
 /// Opens a port by its path, or as `usb:NUMBER` by its adapter's serial number. The number is
 /// looked up each time, since an adapter that is plugged in again may get another path.
-pub fn open(port: &str, baud: u32) -> io::Result<Box<dyn Transport>> {
+pub fn open(port: &str, baud: u32, line: LineSettings) -> io::Result<Box<dyn Transport>> {
     let path = match port.strip_prefix("usb:") {
         Some(number) => by_serial_number(serialport::available_ports()?, number)?,
         None => port.to_owned(),
     };
-    Ok(Box::new(Serial {
+    let (data_bits, parity, stop_bits) = line.format.for_port();
+    let settings = serialport::new(&path, baud)
+        .data_bits(data_bits)
+        .parity(parity)
+        .stop_bits(stop_bits)
+        .flow_control(match line.rts {
+            Some(Rts::Handshake) => FlowControl::Hardware,
+            _ => FlowControl::None,
+        });
+    let mut serial = Serial {
         device_number: device_number(&path),
-        port: serialport::new(&path, baud).open().map_err(to_io_error)?,
+        port: settings.open().map_err(to_io_error)?,
         path,
-    }))
+        rts: line.rts,
+    };
+    if let Some(level) = line.dtr {
+        let outcome = serial.port.write_data_terminal_ready(level);
+        serial.check_control_line("DTR", outcome)?;
+    }
+    match line.rts {
+        Some(Rts::Fixed(level)) => serial.set_rts(level)?,
+        Some(Rts::Direction { while_sending }) => serial.set_rts(!while_sending)?,
+        Some(Rts::Handshake) | None => {}
+    }
+    Ok(Box::new(serial))
 }
 
 /// On Unix, serialport's `NoDevice` means that another program has the port. The crate's own
@@ -110,10 +132,23 @@ impl Serial {
     fn has_moved(&self) -> bool {
         device_number(&self.path) != self.device_number
     }
-}
 
-impl Transport for Serial {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+    fn set_rts(&mut self, level: bool) -> io::Result<()> {
+        let outcome = self.port.write_request_to_send(level);
+        self.check_control_line("RTS", outcome)
+    }
+
+    /// Passes on a failure to set the line `name`, except on a pty, which has no control lines.
+    fn check_control_line(&self, name: &str, outcome: serialport::Result<()>) -> io::Result<()> {
+        let is_pty =
+            || std::fs::canonicalize(&self.path).is_ok_and(|path| path.starts_with("/dev/pts"));
+        match outcome {
+            Err(error) if !is_pty() => Err(io::Error::other(format!("cannot set {name}: {error}"))),
+            _ => Ok(()),
+        }
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.port.set_timeout(IO_TIMEOUT)?;
         for chunk in bytes.chunks(WRITE_SIZE) {
             if let Err(error) = self.port.write_all(chunk) {
@@ -123,6 +158,27 @@ impl Transport for Serial {
             }
         }
         Ok(())
+    }
+}
+
+impl Transport for Serial {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let Some(Rts::Direction { while_sending }) = self.rts else {
+            return self.write(bytes);
+        };
+        self.set_rts(while_sending)?;
+        // A flush returns once the last byte has left the port.
+        let written = self.write(bytes).and_then(|()| self.port.flush());
+        let released = self.set_rts(!while_sending);
+        written.and(released)
+    }
+
+    fn try_clone(&self) -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(Self {
+            port: self.port.try_clone()?,
+            path: self.path.clone(),
+            ..*self
+        }))
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
@@ -191,8 +247,13 @@ mod tests {
         let (_master, slave) = serialport::TTYPort::pair().unwrap();
         let path = slave.name().unwrap();
         drop(slave);
-        let _holder = open(&path, 9600).unwrap();
-        let kind_of_failure = |path| open(path, 9600).err().unwrap().kind();
+        let _holder = open(&path, 9600, LineSettings::DEFAULT).unwrap();
+        let kind_of_failure = |path| {
+            open(path, 9600, LineSettings::DEFAULT)
+                .err()
+                .unwrap()
+                .kind()
+        };
         assert_eq!(kind_of_failure(&path), io::ErrorKind::Other);
         assert_eq!(
             kind_of_failure("/dev/no-such-port"),

@@ -46,4 +46,13 @@ impl Transport for TcpStream {
         drain(|buffer| self.read(buffer), CLOSED)?;
         self.set_nonblocking(false)
     }
+
+    fn try_clone(&self) -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(TcpStream::try_clone(self)?))
+    }
+
+    #[cfg(target_os = "linux")]
+    fn limit_delivery_time(&self, limit: Duration) -> io::Result<()> {
+        SockRef::from(self).set_tcp_user_timeout(Some(limit))
+    }
 }

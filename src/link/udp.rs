@@ -45,13 +45,21 @@ pub fn open(remote: SocketAddr, replies_to_own_port: bool) -> io::Result<Box<dyn
             return Ok(Box::new(port.link_to(remote)));
         }
     }
-    let socket = UdpSocket::bind((any, 0))?;
     if is_broadcast(remote.ip()) {
-        socket.set_broadcast(true)?;
-        return Ok(Box::new(BroadcastLink { socket, remote }));
+        return open_on_port(remote, 0);
     }
+    let socket = UdpSocket::bind((any, 0))?;
     socket.connect(remote)?;
     Ok(Box::new(socket))
+}
+
+/// Opens a link from the host's `local_port`, which takes datagrams from any port of `remote`.
+pub fn open_on_port(remote: SocketAddr, local_port: u16) -> io::Result<Box<dyn Transport>> {
+    let socket = UdpSocket::bind((any_address(remote), local_port))?;
+    if is_broadcast(remote.ip()) {
+        socket.set_broadcast(true)?;
+    }
+    Ok(Box::new(UnconnectedLink { socket, remote }))
 }
 
 /// Guesses whether `address` is a broadcast address, since the subnet's mask is not known here.
@@ -59,24 +67,38 @@ fn is_broadcast(address: IpAddr) -> bool {
     matches!(address, IpAddr::V4(address) if address.octets()[3] == 255)
 }
 
-/// A link that broadcasts, and accepts replies from any address. It reaches a card that is cabled
-/// directly to the host, and that replies from an address of its own.
-struct BroadcastLink {
+/// A link that accepts datagrams from any port of its peer. If it broadcasts, it accepts them from
+/// any address, and so reaches a card that is cabled directly to the host.
+struct UnconnectedLink {
     socket: UdpSocket,
     remote: SocketAddr,
 }
 
-impl Transport for BroadcastLink {
+impl Transport for UnconnectedLink {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.socket.send_to(bytes, self.remote).map(drop)
     }
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
-        self.socket.receive(wait)
+        self.socket.set_read_timeout(Some(wait))?;
+        let peer = self.remote.ip();
+        let receive_from_peer = |buffer: &mut [u8]| {
+            let (count, sender) = self.socket.recv_from(buffer)?;
+            let is_wanted = sender.ip() == peer || is_broadcast(peer);
+            Ok(if is_wanted { count } else { 0 })
+        };
+        read_some(receive_from_peer, None)
     }
 
     fn discard(&mut self) -> io::Result<()> {
         self.socket.discard()
+    }
+
+    fn try_clone(&self) -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(Self {
+            socket: self.socket.try_clone()?,
+            remote: self.remote,
+        }))
     }
 }
 
@@ -94,6 +116,10 @@ impl Transport for UdpSocket {
         self.set_nonblocking(true)?;
         drain(|buffer| self.recv(buffer), None)?;
         self.set_nonblocking(false)
+    }
+
+    fn try_clone(&self) -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(UdpSocket::try_clone(self)?))
     }
 }
 

@@ -27,6 +27,15 @@ pub fn duration(value: &Value) -> Result<Duration, String> {
         })
 }
 
+/// Reads how long to wait for a sign's or a device's reply.
+pub fn read_timeout(value: &Value) -> Result<Duration, String> {
+    let timeout = duration(value)?;
+    if !(Duration::from_millis(10)..=Duration::from_secs(60)).contains(&timeout) {
+        return Err(value.expected("0.01 to 60 seconds, or text such as \"500ms\""));
+    }
+    Ok(timeout)
+}
+
 /// Adds up one or more numbers, each followed by a unit. Returns the total in seconds.
 fn parse_with_units(mut text: &str) -> Option<f64> {
     if text.is_empty() {

@@ -22,7 +22,7 @@ mod window;
 pub use self::cron::Cron;
 pub use day_table::DayTable;
 pub use days::Weekdays;
-pub use duration::{FOREVER, duration};
+pub use duration::{FOREVER, duration, read_timeout};
 pub use interrupts::{Dropped, Interrupt, Interrupts, Progress, ShowNumber};
 pub use playlist::{Playlist, Scheduled, slides_in_rotation};
 pub use rotation::Rotation;

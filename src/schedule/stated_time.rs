@@ -1,8 +1,17 @@
-//! A date and time that a person has typed, as in `--from 2027-03-28T14:30`.
+//! A date and time that a person has typed, as in `--from 2027-03-28T14:30`, or that a feed has
+//! published.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Utc};
 
 use super::TimeZone;
+use crate::base::spelling::quoted;
+
+/// The time zones that RFC 2822 names. chrono takes any other letter for UTC, which may be wrong.
+const ZONE_NAMES: [&str; 11] = [
+    "UT", "GMT", "Z", "EST", "EDT", "CST", "CDT", "MST", "MDT", "PST", "PDT",
+];
+/// No time is written with more bytes than this.
+const MAX_BYTES: usize = 100;
 
 /// A date and time, with or without an offset from UTC.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,12 +25,7 @@ impl StatedTime {
     /// Parses ISO 8601. The seconds, or the whole time, may be left out, and a space may stand for
     /// the `T`.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let text = text
-            .trim()
-            .to_uppercase()
-            .replacen(' ', "T", 1)
-            .replace('Z', "+00:00");
-        match Self::parse_normalised(&text) {
+        match Self::parse_iso(text) {
             Some(time) if (1970..=9000).contains(&time.year()) => Ok(time),
             _ => Err(
                 "expected a time such as 2027-03-28T14:30, or with an offset, \
@@ -31,7 +35,44 @@ impl StatedTime {
         }
     }
 
-    fn parse_normalised(text: &str) -> Option<Self> {
+    /// Parses what feeds publish: ISO 8601, with RFC 3339 among its forms, and RFC 2822.
+    pub fn parse_published(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let start = text.bytes().take_while(u8::is_ascii_digit).count();
+        let time = match (text.len(), start) {
+            (MAX_BYTES.., _) => None,
+            // A year of two digits would pass for one in the first century.
+            (_, 4) => Self::parse_iso(&text.replace(',', ".")),
+            (_, 8) => with_separators(text).and_then(|text| Self::parse_iso(&text)),
+            _ => Self::parse_rfc_2822(text),
+        };
+        time.filter(|time| (1..=9999).contains(&time.year())).ok_or_else(|| {
+            format!(
+                "expected a time such as 2027-03-28T14:30:00+02:00 or Sun, 28 Mar 2027 14:30:00 \
+                 +0200, got {}",
+                quoted(text)
+            )
+        })
+    }
+
+    fn parse_rfc_2822(text: &str) -> Option<Self> {
+        // Many feeds write UTC, which the RFC does not have.
+        let text = text.to_ascii_uppercase().replace(" UTC", " GMT");
+        let zone = text.split('(').next()?.split_whitespace().next_back()?;
+        if zone.starts_with(char::is_alphabetic) && !ZONE_NAMES.contains(&zone) {
+            return None;
+        }
+        Some(Self::Instant(
+            DateTime::parse_from_rfc2822(&text).ok()?.to_utc(),
+        ))
+    }
+
+    fn parse_iso(text: &str) -> Option<Self> {
+        let text = &text
+            .trim()
+            .to_uppercase()
+            .replacen(' ', "T", 1)
+            .replace('Z', "+00:00");
         for format in ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"] {
             if let Ok(instant) = DateTime::parse_from_str(text, &format!("{format}%#z")) {
                 return Some(Self::Instant(instant.to_utc()));
@@ -58,6 +99,20 @@ impl StatedTime {
             Self::Instant(at) => at,
         }
     }
+}
+
+/// Rewrites ISO 8601's basic form, such as `20270328T143000Z`, in its usual one.
+fn with_separators(text: &str) -> Option<String> {
+    let mut usual = format!("{}-{}-{}", text.get(..4)?, text.get(4..6)?, text.get(6..8)?);
+    if text.len() > 8 {
+        usual += &format!("{}:{}", text.get(8..11)?, text.get(11..13)?);
+        let rest = text.get(13..)?;
+        if rest.starts_with(|c: char| c.is_ascii_digit()) {
+            usual.push(':');
+        }
+        usual += rest;
+    }
+    Some(usual)
 }
 
 #[cfg(test)]
@@ -87,6 +142,39 @@ mod tests {
             "2027-07-01T25:00",
         ] {
             assert!(StatedTime::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_published_time_is_read_in_each_standard_form_and_no_other() {
+        let berlin = TimeZone::bundled("Europe/Berlin").unwrap();
+        for text in [
+            "2027-07-01t00:00:00.000z",
+            "2027-07-01T05:30:00,0+0530",
+            "2027-07-01 01:00:00+01",
+            "2027-07-01T02:00",
+            "20270701T000000Z",
+            "20270701T0200",
+            " Thu, 01 Jul 2027 02:00:00 +0200 (CEST)",
+            "30 Jun 27 20:00 EDT",
+            "Thu, 1 Jul 2027 00:00:00 UTC",
+        ] {
+            let time = StatedTime::parse_published(text).map(|time| time.to_utc(&berlin));
+            assert_eq!(time, Ok(wall("2027-07-01T00:00").and_utc()), "{text}");
+        }
+        for text in [
+            "",
+            "14:30",
+            "01/07/2027",
+            "27-07-01",
+            "1814400000",
+            "2027-02-30",
+            "2027-07-01T02:00 tomorrow",
+            "Thu, 01 Jul 2027 02:00:00 CEST",
+            "Thu, 01 Jul 2027 02:00:00 B",
+            "Fri, 01 Jul 2027 00:00:00 GMT",
+        ] {
+            assert!(StatedTime::parse_published(text).is_err(), "{text}");
         }
     }
 }

@@ -6,6 +6,7 @@ use super::callback::Callback;
 use super::slide::Slide;
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
+use crate::device::Job;
 use crate::draw::{Page, Rect};
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, Interrupt, Playlist, ShowNumber, WeekTable, Windows};
@@ -48,6 +49,13 @@ pub enum Action<S = Slide> {
         /// The line that made the call.
         place: Place,
         /// The handler for the sign's answer.
+        done: Option<Callback>,
+    },
+    /// Gives a device a job.
+    Send {
+        device: String,
+        job: Box<Job>,
+        /// The handler for the job's result.
         done: Option<Callback>,
     },
     Timer {
@@ -96,7 +104,8 @@ impl<S> Action<S> {
             | Self::CancelShow { sign, .. }
             | Self::CancelId { sign, .. }
             | Self::Native { sign, .. } => Some(sign),
-            Self::Timer { .. }
+            Self::Send { .. }
+            | Self::Timer { .. }
             | Self::Listen { .. }
             | Self::Cancel { .. }
             | Self::Emit { .. }
@@ -169,6 +178,7 @@ impl<S> Action<S> {
                 topic,
                 callback,
             },
+            Self::Send { device, job, done } => Action::Send { device, job, done },
             Self::Cancel { id } => Action::Cancel { id },
             Self::Emit { name, data } => Action::Emit { name, data },
             Self::Publish(message) => Action::Publish(message),
@@ -187,6 +197,7 @@ impl Action {
         match self {
             Self::Emit { data, .. } | Self::Control(data) => data.memory_size(),
             Self::Publish(message) => message.payload.len(),
+            Self::Send { job, .. } => job.task.data_bytes(),
             Self::Native { call, .. } => call.pictures.iter().map(Page::memory_size).sum(),
             Self::Playlist { playlist, .. } => {
                 playlist.slides.iter().filter_map(Slide::image_bytes).sum()
@@ -219,6 +230,8 @@ pub enum Topic {
     Event(String),
     /// A change to this key of the store.
     StoreKey(String),
+    /// A frame from the device with this name.
+    Frame(String),
     Mqtt {
         filter: String,
         /// The listener also wants the messages that the broker has kept from before.
@@ -228,7 +241,10 @@ pub enum Topic {
 
 impl Topic {
     pub fn name(&self) -> &str {
-        let (Self::Event(name) | Self::StoreKey(name) | Self::Mqtt { filter: name, .. }) = self;
+        let (Self::Event(name)
+        | Self::StoreKey(name)
+        | Self::Frame(name)
+        | Self::Mqtt { filter: name, .. }) = self;
         name
     }
 }

@@ -14,7 +14,7 @@ use super::error;
 use super::host::Host;
 use crate::base::problem::{Place, Problem};
 use crate::base::spelling;
-use crate::site::{Fingerprint, Sign, SitePath};
+use crate::site::{Device, Fingerprint, Sign, SitePath};
 
 /// Which of a script's code is running. That decides what the code may do.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +39,7 @@ pub struct Sources {
     pub signs: BTreeSet<String>,
     /// The script asked for the list of all signs, so a new sign matters too.
     pub all_signs: bool,
+    pub devices: BTreeSet<String>,
 }
 
 impl Sources {
@@ -127,6 +128,17 @@ impl Context {
             .ok_or_else(|| spelling::unknown("sign", name, signs.keys().map(String::as_str)))?;
         self.sources.borrow_mut().signs.insert(name.to_owned());
         Ok(sign.clone())
+    }
+
+    /// Finds a device, and notes that the script depends on it.
+    pub fn device(&self, name: &str) -> Result<Arc<Device>, String> {
+        let devices = self.host.devices.borrow();
+        let device = devices.get(name).ok_or_else(|| match devices.is_empty() {
+            true => format!("site.toml has no device; add a table [devices.{name}]"),
+            false => spelling::unknown("device", name, devices.keys().map(String::as_str)),
+        })?;
+        self.sources.borrow_mut().devices.insert(name.to_owned());
+        Ok(device.clone())
     }
 
     /// Returns the line of the site's own code that is running.

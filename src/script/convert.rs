@@ -25,9 +25,18 @@ const MIN_INTERVAL: Duration = Duration::from_millis(10);
 struct Converter {
     /// How many more bytes the result may take.
     room: usize,
-    /// The result must give back the same value. Text that is not UTF-8 is then an error, where
-    /// otherwise its bad bytes become U+FFFD.
-    exact: bool,
+    purpose: Purpose,
+}
+
+/// What a value is converted for, which decides what becomes of a string that is not UTF-8.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    /// The bad bytes become U+FFFD.
+    Showing,
+    /// The result must give back the same value, and be JSON, so such a string is an error.
+    Storing,
+    /// The string stays bytes.
+    Sending,
 }
 
 /// Converts options, or text to show. A string that was cut in the middle of a character is
@@ -36,21 +45,27 @@ struct Converter {
 pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
     match value {
         mlua::Value::Integer(number) => Ok(Value::Integer(*number)),
-        _ => Converter {
-            room: MAX_BYTES,
-            exact: false,
-        }
-        .value(value, 0),
+        _ => Converter::new(Purpose::Showing).value(value, 0),
     }
 }
 
 /// Converts a value that must come back exactly as it was, such as one for the store.
 pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
-    Converter {
-        room: MAX_BYTES,
-        exact: true,
+    Converter::new(Purpose::Storing).value(value, 0)
+}
+
+/// Converts a value whose strings may be any bytes.
+pub fn binary_from_lua(value: &mlua::Value) -> Result<Value, String> {
+    Converter::new(Purpose::Sending).value(value, 0)
+}
+
+/// Reads a string whose bytes need not be text.
+pub fn bytes_from_lua(value: &mlua::Value) -> Result<Vec<u8>, String> {
+    match value {
+        mlua::Value::String(text) if text.as_bytes().len() > MAX_BYTES => Err(too_large()),
+        mlua::Value::String(text) => Ok(text.as_bytes().to_vec()),
+        other => Err(format!("expected a string, got {}", other.type_name())),
     }
-    .value(value, 0)
 }
 
 /// Reads an argument with `read`. An error begins with the argument's `name`.
@@ -165,11 +180,7 @@ impl TableParts {
 
     /// Returns the named values as plain data.
     pub fn options(&self) -> Result<Value, String> {
-        Converter {
-            room: MAX_BYTES,
-            exact: false,
-        }
-        .map(&self.named, 0)
+        Converter::new(Purpose::Showing).map(&self.named, 0)
     }
 }
 
@@ -178,15 +189,23 @@ fn too_large() -> String {
 }
 
 impl Converter {
+    fn new(purpose: Purpose) -> Self {
+        Self {
+            room: MAX_BYTES,
+            purpose,
+        }
+    }
+
     fn spend(&mut self, bytes: usize) -> Result<(), String> {
         self.room = self.room.checked_sub(bytes).ok_or_else(too_large)?;
         Ok(())
     }
 
-    /// Returns whether the sorted `indices` make a list. Exact data may have holes, since that is
+    /// Returns whether the sorted `indices` make a list. Stored data may have holes, since that is
     /// what JSON's nulls become.
     fn is_list(&self, indices: &[i64]) -> bool {
-        let most = indices.len() as i64 + if self.exact { MAX_HOLES } else { 0 };
+        let may_have_holes = self.purpose == Purpose::Storing;
+        let most = indices.len() as i64 + if may_have_holes { MAX_HOLES } else { 0 };
         indices
             .first()
             .zip(indices.last())
@@ -203,10 +222,13 @@ impl Converter {
             mlua::Value::String(text) => {
                 let bytes = text.as_bytes();
                 self.spend(bytes.len())?;
-                match str::from_utf8(&bytes) {
-                    Ok(text) => text.into(),
-                    Err(_) if self.exact => return Err("the text is not UTF-8".into()),
-                    Err(_) => Value::Text(String::from_utf8_lossy(&bytes).into_owned()),
+                match (str::from_utf8(&bytes), self.purpose) {
+                    (Ok(text), _) => text.into(),
+                    (_, Purpose::Showing) => {
+                        Value::Text(String::from_utf8_lossy(&bytes).into_owned())
+                    }
+                    (_, Purpose::Storing) => return Err("the text is not UTF-8".into()),
+                    (_, Purpose::Sending) => Value::Bytes(bytes.to_vec()),
                 }
             }
             mlua::Value::Table(_) if depth == MAX_DEPTH => {

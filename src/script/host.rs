@@ -20,7 +20,7 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, Palette, TextStyle};
 use crate::schedule::{Location, Moment, TimeZone, Windows};
-use crate::site::{Folder, Limits, Sign, Site, SitePath, named_timezone};
+use crate::site::{Device, Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
 
 /// A log entry that the engine has yet to give out.
@@ -46,6 +46,7 @@ pub struct Host {
     pub locale: Cell<chrono::Locale>,
     pub location: RefCell<Option<Arc<Location>>>,
     pub signs: RefCell<BTreeMap<String, Arc<Sign>>>,
+    pub devices: RefCell<BTreeMap<String, Arc<Device>>>,
     pub limits: Cell<Limits>,
     pub fallback_fonts: RefCell<Vec<SitePath>>,
 
@@ -78,6 +79,7 @@ impl Host {
             locale: site.locale.into(),
             location: site.location.clone().into(),
             signs: site.signs.clone().into(),
+            devices: site.devices.clone().into(),
             limits: site.limits.into(),
             fallback_fonts: site.fallback_fonts.clone().into(),
             now: now.into(),
@@ -115,6 +117,7 @@ impl Host {
         self.locale.set(site.locale);
         self.location.replace(site.location.clone());
         self.signs.replace(site.signs.clone());
+        self.devices.replace(site.devices.clone());
         self.limits.set(site.limits);
         self.fallback_fonts.replace(site.fallback_fonts.clone());
         self.wall.set(None);

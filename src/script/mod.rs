@@ -37,7 +37,7 @@ pub use api::read_interrupt;
 pub use asset_version::{AssetVersion, ChangedAsset};
 pub use callback::{Argument, Callback, Outcome, Task};
 pub use context::Sources;
-pub use convert::{from_lua, read_name, to_lua};
+pub use convert::{binary_from_lua, from_lua, read_name, to_lua};
 pub use decoder::ImageSource;
 pub use drawing::{DrawSettings, Reads};
 pub use host::{Host, Report};

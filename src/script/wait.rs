@@ -2,9 +2,13 @@
 
 use std::time::Duration;
 
+use crate::device::Job;
+
 pub enum Wait {
     Sleep(Duration),
     Fetch(Fetch),
+    /// A question for the device with this name.
+    Device(String, Box<Job>),
 }
 
 impl mlua::UserData for Wait {}

@@ -1,12 +1,14 @@
-//! The running process: the engine on the real clock, with a thread for each sign, the file
-//! watcher, the log, and the network services.
+//! The running process: the engine on the real clock, with a thread for each sign and each
+//! device, the file watcher, the log, and the network services.
 //!
 //! [`run`] is the whole life of the process. Other threads send [`Input`]s to the engine's thread,
 //! where [`Service`] handles them one at a time.
 
 pub mod clock;
+mod devices;
 mod inbox;
 pub mod log;
+mod mailbox;
 mod net;
 mod outputs;
 mod problems;
@@ -27,12 +29,15 @@ use tokio::sync::oneshot;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
+use crate::device::DeviceEvent;
 use crate::driver::DesiredInterrupt;
 use crate::engine::Engine;
+use crate::link::Buses;
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
 use crate::store::Database;
 use clock::Clock;
+use devices::fleet::{DeviceFleet, Receipt};
 use inbox::Inbox;
 pub use log::terminal::LogFormat;
 use log::terminal::Terminal;
@@ -78,8 +83,14 @@ pub enum Input {
         id: u64,
         result: Result<Value, String>,
     },
+    /// A device's session has an event.
+    Device {
+        device: String,
+        event: DeviceEvent,
+        receipt: Receipt,
+    },
     Log(LogEntry),
-    /// The HTTP server or a line input, which is at `place`, has opened its port or cannot.
+    /// The HTTP server or a line input, which is at `place`, has a problem or is well again.
     Port {
         place: Place,
         outcome: Result<(), Problem>,
@@ -98,10 +109,10 @@ pub enum Input {
         id: u64,
         result: Result<Value, String>,
     },
-    /// A line input has received a line.
+    /// A line input has received a frame.
     Line {
         event: String,
-        text: String,
+        data: Value,
     },
     Broker(MqttEvent),
     /// A signal asks for the site's files to be read again.
@@ -124,6 +135,9 @@ pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), Problem>
 pub struct Service {
     engine: Engine,
     fleet: Fleet,
+    devices: DeviceFleet,
+    /// The signs and the devices on one link share its bus.
+    buses: Buses,
     watcher: Watcher,
     terminal: Terminal,
     clock: Clock,
@@ -196,6 +210,20 @@ impl Service {
                 self.engine.delivered(&sign, interrupt, now);
             }
             Input::NativeDone { id, result } => self.engine.native_done(id, result, now),
+            Input::Device {
+                device,
+                event,
+                receipt,
+            } => {
+                if !receipt.is_outdated() {
+                    self.devices.note_event(&device, &event);
+                }
+                match event {
+                    // A trace must not be throttled, and the session limits its other entries.
+                    DeviceEvent::Log(entry) => self.log(entry),
+                    event => self.engine.device_event(&device, event, now),
+                }
+            }
             Input::Log(entry) => self.log(entry),
             Input::Port { place, outcome } => self.note_port(place, outcome),
             Input::Link { sign, link } => {
@@ -206,7 +234,7 @@ impl Service {
             Input::Http(request, client) => self.answer(request, client, now),
             Input::Fetched { id, result } => self.engine.fetched(id, result, now),
             // The engine logs a handler's failure by itself.
-            Input::Line { event, text } => _ = self.engine.emit(&event, Value::Text(text), now),
+            Input::Line { event, data } => _ = self.engine.emit(&event, data, now),
             Input::Broker(event) => self.handle_mqtt(event, now),
             Input::Rescan => {
                 self.watcher.renew();

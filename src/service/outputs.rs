@@ -1,4 +1,5 @@
-//! Where the engine's outputs go: to disk first, and then to the signs, the broker and the log.
+//! Where the engine's outputs go: to disk first, and then to the signs, the devices, the broker and
+//! the log.
 
 use std::time::Duration;
 
@@ -155,7 +156,8 @@ impl Service {
         let now = self.clock.now();
         self.status
             .follow_clock(now, self.engine.is_clock_believed());
-        // Saving comes first, so that no sign shows what a restart would take back.
+        // Saving comes first, so that no sign shows and no printer prints what a restart would take
+        // back.
         let saved = self.save(now);
         self.send_event_replies(&saved);
         // Desired states go out at once. Native calls build on them, so those wait, as does the
@@ -177,12 +179,18 @@ impl Service {
                 }
                 Output::Signs(signs) => {
                     self.terminal.set_timezone(self.engine.timezone());
-                    self.fleet.follow(&signs);
+                    self.buses.forget_unused();
+                    self.fleet.follow(&signs, &mut self.buses);
                     self.status.set_signs(&signs, now);
                     for sign in self.engine.signs_left_alone() {
                         self.status.note_left_alone(&sign.sign().name);
                     }
                     self.announce_signs();
+                }
+                Output::Devices(devices) => self.devices.follow(&devices, &mut self.buses),
+                Output::Job(device, job) => {
+                    entries.push(job.log_entry(&device));
+                    self.devices.send(&device, *job);
                 }
                 Output::Desired(sign, desired) => {
                     self.fleet.desire(&sign, desired.clone());

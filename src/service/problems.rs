@@ -37,7 +37,7 @@ impl ListedProblem {
 /// The problems that no other part of the service keeps track of.
 #[derive(Default)]
 pub struct ProblemList {
-    /// Why the HTTP server or a line input cannot open its port.
+    /// Why the HTTP server or a line input cannot open its port, or makes no frames.
     ports: BTreeMap<Place, Problem>,
     /// Each recent problem with the steady time at which it was last logged, oldest first.
     recent: VecDeque<(LogEntry, Duration)>,
@@ -86,15 +86,19 @@ impl ProblemList {
 }
 
 impl Service {
-    /// Takes note that the port of `place` has been opened, or why it cannot be. Only the start of
-    /// a failure is logged.
+    /// Takes note that the port of `place` works, or why it does not. Only the start of a failure
+    /// is logged.
     pub(super) fn note_port(&mut self, place: Place, outcome: Result<(), Problem>) {
         let Err(problem) = outcome else {
             self.problems.ports.remove(&place);
             return;
         };
-        if self.problems.ports.insert(place, problem.clone()).is_none() {
-            self.log(LogEntry::Error(problem.followed_by(" (still trying)")));
+        let earlier = self.problems.ports.insert(place, problem.clone());
+        if earlier.is_none_or(|earlier| earlier.kind != problem.kind) {
+            self.log(LogEntry::Error(match problem.kind {
+                ProblemKind::Unreachable => problem.followed_by(" (still trying)"),
+                _ => problem,
+            }));
         }
     }
 
@@ -116,6 +120,10 @@ impl Service {
                 .signs
                 .get(name)
                 .is_some_and(|status| status.link.as_ref().is_err_and(is_same)),
+            Place::Device(_) => self
+                .devices
+                .problems()
+                .any(|entry| entry.problem().is_some_and(is_same)),
             _ => self
                 .site_problems()
                 .iter()
@@ -127,7 +135,7 @@ impl Service {
         }
     }
 
-    /// Returns the ongoing problems, except those of the signs' links.
+    /// Returns the ongoing problems, except those of the signs' links and of the devices.
     fn site_problems(&self) -> Vec<LogEntry> {
         let mut problems = self.engine.problems();
         let store = self
@@ -142,7 +150,7 @@ impl Service {
         problems
     }
 
-    /// Returns the ongoing errors, except those of the signs' links, with secrets masked.
+    /// Returns the errors among those problems, with secrets masked.
     pub(super) fn site_errors(&self) -> Vec<String> {
         let problems = self.site_problems();
         let errors = problems
@@ -160,7 +168,10 @@ impl Service {
             .signs
             .values()
             .filter_map(|status| status.link.clone().err());
-        let ongoing = links.map(LogEntry::Error).chain(self.site_problems());
+        let ongoing = links
+            .map(LogEntry::Error)
+            .chain(self.devices.problems())
+            .chain(self.site_problems());
         let listed = |entry: LogEntry, is_ongoing| ListedProblem {
             entry: entry.edited(|text| self.mask_secrets(text)),
             is_ongoing,

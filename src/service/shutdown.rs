@@ -15,12 +15,13 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(80);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 impl Service {
-    /// Lets go of every sign, saves proof of play, and waits for the signs' threads.
+    /// Lets go of every sign and device, saves proof of play, and waits for their threads.
     pub(super) fn stop(&mut self, inputs: &Receiver<Input>) {
         self.engine.report_stop();
         self.pass_on_outputs();
         let no_signs = BTreeMap::new();
-        self.fleet.follow(&no_signs);
+        self.fleet.follow(&no_signs, &mut self.buses);
+        self.devices.stop_all();
         let now = self.clock.now();
         self.status.set_signs(&no_signs, now);
         if self.engine.is_clock_unset() {
@@ -45,7 +46,8 @@ impl Service {
                 replies_seen = replies;
                 deadline = (self.clock.now().steady + SILENCE_TIMEOUT).min(began + STOP_TIMEOUT);
             }
-            let busy = self.fleet.still_stopping();
+            let mut busy = self.fleet.still_stopping();
+            busy.extend(self.devices.still_stopping());
             let wait = if busy.is_empty() {
                 Duration::ZERO
             } else {
@@ -53,6 +55,11 @@ impl Service {
             };
             match inputs.recv_timeout(wait) {
                 Ok(Input::Log(entry)) => self.terminal.log(&entry),
+                Ok(Input::Device { device, event, .. }) => {
+                    if let Some(entry) = event.into_log_entry(&device) {
+                        self.terminal.log(&entry);
+                    }
+                }
                 Ok(Input::Stop) => return,
                 Err(_) if busy.is_empty() => return,
                 _ if !busy.is_empty() && self.clock.now().steady > deadline => {

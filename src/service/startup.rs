@@ -5,6 +5,7 @@ use std::sync::mpsc::Sender;
 use std::time::Duration;
 
 use super::clock::{self, Clock};
+use super::devices::fleet::DeviceFleet;
 use super::log::terminal::Terminal;
 use super::log::throttle::Throttle;
 use super::net::mqtt::MqttClient;
@@ -19,6 +20,7 @@ use super::{Input, LogFormat, Options, Service};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::{ClockTrust, Engine, Mode};
+use crate::link::Buses;
 use crate::script::SlowImages;
 use crate::site::{Folder, Site};
 use crate::store::{ClockKind, Database};
@@ -94,6 +96,8 @@ impl Service {
             ),
         };
         Ok(Self {
+            devices: DeviceFleet::new(clock, sender.clone(), folder.root().to_owned(), options),
+            buses: Buses::default(),
             engine: Engine::resume(
                 folder,
                 site,

@@ -1,10 +1,11 @@
 //! Runs the engine on a clock of our own, which jumps from one deadline to the next.
 //!
 //! `simulate`, `render`, a site's tests and the console's timeline use it. Its shortcuts are that
-//! an interrupt reaches its sign at once, that no native call is answered, and that HTTP requests
-//! get only the replies that have been stubbed.
+//! an interrupt reaches its sign at once, that no native call is answered, that HTTP requests
+//! get only the replies that have been stubbed, and that every device is an emulator.
 
 mod airtime;
+mod devices;
 pub mod traffic;
 
 use std::collections::VecDeque;
@@ -13,12 +14,14 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use crate::base::value::Value;
+use crate::device::{DeviceEvent, Job};
 use crate::engine::{ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::schedule::Moment;
 use crate::script::{Fetch, SlowImages};
 use crate::site::{Folder, Site};
 use crate::store::SavedState;
 pub use airtime::Airtime;
+pub use devices::SimulatedDevices;
 
 /// A reply takes some time, so that a handler which asks in a loop cannot stop the clock.
 const REPLY_TIME: Duration = Duration::from_millis(10);
@@ -61,6 +64,7 @@ struct PlannedReply {
 enum SimulatedInput {
     Event(PlannedEvent),
     Reply(PlannedReply),
+    Device(String, DeviceEvent),
 }
 
 /// The inputs that have yet to arrive, each kind in the order of time.
@@ -94,6 +98,7 @@ pub struct Simulation {
     pub now: Moment,
     /// If several stubs fit an address, the last one counts.
     pub stubs: Vec<HttpStub>,
+    pub devices: SimulatedDevices,
     scheduler: Scheduler,
     future: FutureInputs,
 }
@@ -113,6 +118,7 @@ impl Simulation {
     ) -> Self {
         let now = Moment::start(at);
         Self {
+            devices: SimulatedDevices::start(&site.devices),
             engine: Engine::resume(
                 folder,
                 site,
@@ -151,10 +157,13 @@ impl Simulation {
         self.engine.advance(self.now);
         while should_go_on() {
             let now = self.now.steady;
-            match self
-                .scheduler
-                .next(&self.engine, now, || self.future.pop_due(now))
-            {
+            let receive = || {
+                self.future.pop_due(now).or_else(|| {
+                    let (device, event) = self.devices.pop_due(now)?;
+                    Some(SimulatedInput::Device(device, event))
+                })
+            };
+            match self.scheduler.next(&self.engine, now, receive) {
                 Next::Input(input) => self.handle_input(input),
                 _ if self.engine.has_outputs() => {
                     for output in self.engine.take_outputs() {
@@ -164,10 +173,8 @@ impl Simulation {
                 }
                 Next::Advance => self.engine.advance(self.now),
                 Next::WaitUntil(deadline) => {
-                    let next = self
-                        .future
-                        .next_time()
-                        .map_or(deadline, |time| time.min(deadline));
+                    let inputs = [self.future.next_time(), self.devices.next_time()];
+                    let next = inputs.into_iter().flatten().fold(deadline, Duration::min);
                     if next > end && now >= end {
                         return true;
                     }
@@ -186,10 +193,13 @@ impl Simulation {
                 self.engine.emit(&event.name, event.data, self.now);
             }
             SimulatedInput::Reply(reply) => self.engine.fetched(reply.id, reply.reply, self.now),
+            SimulatedInput::Device(device, event) => {
+                self.engine.device_event(&device, event, self.now)
+            }
         }
     }
 
-    /// Does what the signs and the network would do about `output`.
+    /// Does what the signs, the devices and the network would do about `output`.
     fn answer_output(&mut self, output: &Output) {
         match output {
             Output::Desired(sign, desired) => {
@@ -197,6 +207,7 @@ impl Simulation {
                     self.engine.delivered(sign, interrupt, self.now);
                 }
             }
+            Output::Job(device, job) => self.devices.send(device, Job::clone(job), self.now.steady),
             Output::Native { id, .. } => self.engine.drop_native(*id),
             Output::Fetch(id, fetch) => self.future.replies.push_back(PlannedReply {
                 at: self.now.steady + REPLY_TIME,

@@ -11,6 +11,13 @@ const DEFAULT_LOCALES: &[&str] = &[
     "uk_UA", "nb_NO", "sl_SI", "et_EE", "vi_VN", "fa_IR", "hi_IN", "ca_ES", "sr_RS",
 ];
 
+/// Returns the code of a locale's language, such as "de".
+pub fn language(locale: Locale) -> String {
+    let name = locale.to_string();
+    let language = name.split_once('_').map_or("en", |(language, _)| language);
+    language.to_owned()
+}
+
 /// Returns the locale for a name such as "de", "pt_BR", "pt-br" or "pt_BR.UTF-8".
 pub fn named(name: &str) -> Result<Locale, String> {
     let bare = name.split('.').next().unwrap_or_default();

@@ -2,10 +2,12 @@
 //! checked types.
 
 mod codepage;
+mod device;
 mod document;
 mod encoding;
 mod folder;
 mod limits;
+mod link;
 mod locale;
 mod services;
 mod session;
@@ -15,6 +17,7 @@ mod timezone;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use device::{Device, read_expiry};
 pub use encoding::{decode as decode_text, decode_as as decode_text_as, named_encoding};
 pub use folder::{Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
@@ -39,6 +42,7 @@ const KEYS: &[&str] = &[
     "longitude",
     "fallback_fonts",
     "signs",
+    "devices",
     "http",
     "mqtt",
     "inputs",
@@ -54,8 +58,9 @@ pub struct Site {
     pub location: Option<Arc<Location>>,
     /// The fonts for characters that a text's own font lacks, in the order in which to try them.
     pub fallback_fonts: Vec<SitePath>,
-    /// The signs, by name. There is at least one.
+    /// The signs and the devices, by name. There is at least one of either.
     pub signs: BTreeMap<String, Arc<Sign>>,
+    pub devices: BTreeMap<String, Arc<Device>>,
     pub services: Services,
     pub limits: Limits,
     /// The keys that are valid, but do not do what they seem to.
@@ -126,6 +131,10 @@ impl Site {
         };
         let fallback_fonts = fields.get("fallback_fonts", read_paths).map_err(at_top)?;
         let signs = read_signs(&document)?;
+        let devices = read_devices(&document, &signs, locale)?;
+        if signs.is_empty() && devices.is_empty() {
+            return Err(document.error(&[], "there is no sign; add a table such as [signs.hall]"));
+        }
         let warning_about = |(name, sign): (&String, &Arc<Sign>)| {
             Some(document.field_error(&["signs", name], sign.config.warning()?))
         };
@@ -143,6 +152,7 @@ impl Site {
             location,
             fallback_fonts: fallback_fonts.unwrap_or_default(),
             signs,
+            devices,
             services,
             limits: limits.unwrap_or_default(),
             warnings,
@@ -189,9 +199,7 @@ fn read_signs(document: &Document) -> Result<BTreeMap<String, Arc<Sign>>, Proble
             let cause = value.expected("a table for each sign, such as [signs.hall]");
             return Err(document.field_error(&[], FieldError::new("signs", cause)));
         }
-        None => {
-            return Err(document.error(&[], "there is no sign; add a table such as [signs.hall]"));
-        }
+        None => return Ok(BTreeMap::new()),
     };
     // In the file's order, a clash between two signs is reported at the later one.
     let mut in_file_order: Vec<_> = tables.iter().collect();
@@ -208,17 +216,45 @@ fn read_signs(document: &Document) -> Result<BTreeMap<String, Arc<Sign>>, Proble
     Ok(signs)
 }
 
+fn read_devices(
+    document: &Document,
+    signs: &BTreeMap<String, Arc<Sign>>,
+    locale: Locale,
+) -> Result<BTreeMap<String, Arc<Device>>, Problem> {
+    let mut unchecked = Vec::new();
+    for (name, table) in named_tables(document, "devices", "device, such as [devices.printer]")? {
+        let device = Device::read(name, table, &locale::language(locale));
+        unchecked.push(device.map_err(|error| document.field_error(&["devices", name], error))?);
+    }
+    // From the end of the file back, a clash between two devices is reported at the later one.
+    unchecked.sort_by_cached_key(|device| document.line(&["devices", &device.name]));
+    let mut devices = BTreeMap::new();
+    for mut device in unchecked.iter().rev().cloned() {
+        device
+            .check_sharing(signs.values().map(Arc::as_ref), &unchecked)
+            .map_err(|error| document.field_error(&["devices", &device.name], error))?;
+        devices.insert(device.name.clone(), Arc::new(device));
+    }
+    Ok(devices)
+}
+
+/// Returns the tables within the top-level table `key`, which may be missing. An error says that a
+/// table was expected for each `example`.
+fn named_tables<'a>(
+    document: &'a Document,
+    key: &str,
+    example: &str,
+) -> Result<Vec<(&'a String, &'a Value)>, Problem> {
+    match document.get(key) {
+        Some(Value::Map(tables)) => Ok(tables.iter().collect()),
+        Some(_) => Err(document.error(&[key], &format!("expected a table for each {example}"))),
+        None => Ok(Vec::new()),
+    }
+}
+
 fn read_inputs(document: &Document) -> Result<Vec<LineInput>, Problem> {
-    let tables = match document.get("inputs") {
-        Some(Value::Map(tables)) => tables,
-        Some(_) => {
-            let message = "expected a table for each input, such as [inputs.buttons]";
-            return Err(document.error(&["inputs"], message));
-        }
-        None => return Ok(Vec::new()),
-    };
     let mut inputs = Vec::new();
-    for (name, table) in tables {
+    for (name, table) in named_tables(document, "inputs", "input, such as [inputs.buttons]")? {
         let in_table = |error| document.field_error(&["inputs", name], error);
         inputs.push(LineInput::read(name, table).map_err(in_table)?);
     }

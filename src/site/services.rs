@@ -7,7 +7,8 @@ use ipnet::IpNet;
 use percent_encoding::percent_decode_str;
 
 use crate::base::value::{FieldError, Fields, Value};
-use crate::link::split_host_and_port;
+use crate::device::Framing;
+use crate::link::{Address, LineSettings, Link, split_host_and_port};
 
 const DEFAULT_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7446);
 const DEFAULT_DISCOVERY_PREFIX: &str = "homeassistant";
@@ -183,8 +184,7 @@ impl Mqtt {
 /// Where a line input gets its lines. For TCP and UDP, the engine listens on the address.
 #[derive(Clone, PartialEq)]
 pub enum Source {
-    /// A port and its baud rate.
-    Serial(String, u32),
+    Serial(Link),
     Tcp(SocketAddr),
     Udp(SocketAddr),
 }
@@ -193,8 +193,9 @@ pub enum Source {
 #[derive(Clone, PartialEq)]
 pub struct LineInput {
     pub name: String,
-    /// The event that each line becomes.
+    /// The event that each frame becomes.
     pub event: String,
+    pub framing: Framing,
     pub source: Source,
     /// The networks that may send. `None` allows any sender.
     allow: Option<Vec<IpNet>>,
@@ -202,12 +203,25 @@ pub struct LineInput {
 
 impl LineInput {
     pub(super) fn read(name: &str, table: &Value) -> Result<Self, FieldError> {
-        let fields = Fields::new(table, &[&["link", "baud", "event", "allow"]])?;
+        let fields = Fields::new(
+            table,
+            &[
+                &["link", "baud", "event", "allow", "frame"],
+                LineSettings::OPTIONS,
+            ],
+        )?;
         let baud = fields
             .get("baud", |value| value.whole(50..=4_000_000))?
             .unwrap_or(9600);
+        let is_serial = fields.need("link", Value::text)?.starts_with("serial:");
+        let line = LineSettings::read(fields, is_serial)?;
         let source = fields.need("link", |value| match value.text()?.split_once(':') {
-            Some(("serial", port)) => Ok(Source::Serial(port.to_owned(), baud)),
+            Some(("serial", port)) => Ok(Source::Serial(Link {
+                address: Address::Serial(port.to_owned()),
+                baud: Some(baud),
+                line,
+                ..Link::EMULATOR
+            })),
             Some(("tcp", address)) => {
                 socket_address(address.trim_start_matches('/')).map(Source::Tcp)
             }
@@ -239,6 +253,9 @@ impl LineInput {
             event: fields
                 .get("event", Value::to_text)?
                 .unwrap_or(name.to_owned()),
+            framing: fields
+                .get("frame", Framing::read)?
+                .unwrap_or(Framing::LINES),
             source,
             allow,
         })

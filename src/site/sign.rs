@@ -1,13 +1,12 @@
 //! Reads and checks one `[signs.NAME]` table of site.toml.
 
-use std::time::Duration;
-
+use super::link::{check_name, check_whole_bytes, is_shared, read_link};
 use crate::base::spelling::{self, quoted};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{Frame, Mount, Palette};
 use crate::driver::{CommonSettings, Family, Panel, SignConfig};
 use crate::link::{Address, Advertisement, DefaultPorts, Link};
-use crate::schedule::duration;
+use crate::schedule::read_timeout;
 
 const DEFAULT_RETRIES: u32 = 2;
 
@@ -19,6 +18,9 @@ const OPTIONS: &[&str] = &[
     "height",
     "colors",
     "baud",
+    "format",
+    "dtr",
+    "rts",
     "timeout",
     "retries",
     "turnaround",
@@ -42,13 +44,7 @@ pub struct Sign {
 impl Sign {
     /// Reads the table of the sign that is called `name`.
     pub fn read(name: &str, table: &Value) -> Result<Self, FieldError> {
-        let is_allowed = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
-        if name.is_empty() || name.len() > 64 || !name.chars().all(is_allowed) {
-            return Err(FieldError::new(
-                "name",
-                "use up to 64 letters, digits, - and _",
-            ));
-        }
+        check_name(name)?;
         if Fields::any(table)?.has("timezone") {
             return Err(FieldError::new(
                 "timezone",
@@ -68,7 +64,7 @@ impl Sign {
             FieldError::new(&error.key, cause)
         })?;
 
-        let link = read_link(fields, family)?;
+        let link = read_sign_link(fields, family)?;
         let panel = read_panel(fields, family)?;
         let timeout = fields.get("timeout", read_timeout)?;
         let retries = fields.get("retries", |value| value.whole(0..=20))?;
@@ -127,28 +123,8 @@ impl Sign {
                 format!("it differs from {name} only in letter case"),
             );
         }
-        if self.link.address != other.link.address {
-            let device = self.serial_device();
-            if device.is_some() && device == other.serial_device() {
-                let cause =
-                    format!("{name} is on this port under another name; give both the same link");
-                return clash("link", cause);
-            }
+        if !is_shared(&self.link, &other.link, name)? {
             return Ok(());
-        }
-        // Each sign has an emulator of its own.
-        if self.link.address == Address::Emulator {
-            return Ok(());
-        }
-        if self.link.baud != other.link.baud {
-            return clash(
-                "baud",
-                format!("{name} shares this link, so both need the same rate"),
-            );
-        }
-        if self.link.turnaround != other.link.turnaround {
-            let cause = format!("{name} shares this link, so both need the same turnaround");
-            return clash("turnaround", cause);
         }
         match (self.config.bus_address(), other.config.bus_address()) {
             (Some(mine), Some(theirs)) if mine != theirs => Ok(()),
@@ -162,14 +138,6 @@ impl Sign {
                     "{name} is on this link too; only signs that each have an address can share one"
                 ),
             ),
-        }
-    }
-
-    /// Returns the path of the sign's serial port with symbolic links resolved, if the port exists.
-    fn serial_device(&self) -> Option<std::path::PathBuf> {
-        match &self.link.address {
-            Address::Serial(port) => std::fs::canonicalize(port).ok(),
-            _ => None,
         }
     }
 }
@@ -200,7 +168,7 @@ pub fn read_address(text: &str, family: &Family) -> Result<Address, String> {
     }
 }
 
-fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
+fn read_sign_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
     let address = fields.need("link", |value| read_address(value.text()?, family))?;
     let serial = family.serial.as_ref();
     let allowed_bauds = serial.map_or(1..=u32::MAX, |serial| serial.bauds.clone());
@@ -217,22 +185,12 @@ fn read_link(fields: Fields, family: &Family) -> Result<Link, FieldError> {
             message: "baud is missing: set it to the rate that the sign is set to".into(),
         });
     }
-    Ok(Link {
-        address,
-        baud,
-        turnaround: fields
-            .get("turnaround", read_turnaround)?
-            .unwrap_or_default(),
-        replies_to_own_port: family.replies_to_own_port,
-    })
-}
-
-fn read_turnaround(value: &Value) -> Result<Duration, String> {
-    let turnaround = duration(value)?;
-    if turnaround >= Duration::from_secs(1) {
-        return Err(value.expected("less than a second, such as \"5ms\""));
-    }
-    Ok(turnaround)
+    let link = Link {
+        replies_to_own_port: family.replies_to_own_port && matches!(address, Address::Udp(_)),
+        ..read_link(fields, address, baud)?
+    };
+    check_whole_bytes(&link, "a sign")?;
+    Ok(link)
 }
 
 fn read_panel(fields: Fields, family: &Family) -> Result<Panel, FieldError> {
@@ -302,12 +260,4 @@ fn read_palette(value: &Value, family: &Family) -> Result<Palette, String> {
             ),
         }
     })
-}
-
-fn read_timeout(value: &Value) -> Result<Duration, String> {
-    let timeout = duration(value)?;
-    if !(Duration::from_millis(10)..=Duration::from_secs(60)).contains(&timeout) {
-        return Err(value.expected("0.01 to 60 seconds, or text such as \"500ms\""));
-    }
-    Ok(timeout)
 }

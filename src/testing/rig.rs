@@ -375,6 +375,8 @@ impl Rig {
                 Output::Desired(..)
                 | Output::Frame(..)
                 | Output::Fetch(..)
+                | Output::Devices(_)
+                | Output::Job(..)
                 | Output::Publish(_) => {}
             }
         }

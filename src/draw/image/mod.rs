@@ -203,6 +203,10 @@ impl ImageStyle {
                 if self.invert {
                     color = color.map(|level| 255 - level);
                 }
+                if palette == Palette::Paper {
+                    // Ink stands for darkness as an LED does for light. The weights are BT.601's.
+                    color = [255 - (299 * color[0] + 587 * color[1] + 114 * color[2]) / 1000; 3];
+                }
                 // An LED that is only on or off cannot blend, unless it is dithered.
                 if !palette.has_shades() && self.dither == Dither::None {
                     // With a low threshold, a thin line is lit as it would be on black.

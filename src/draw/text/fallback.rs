@@ -27,7 +27,7 @@ impl FallbackFonts {
     pub fn new(files: Vec<Rc<FontFile>>, palette: Palette) -> Self {
         Self {
             files: (!files.is_empty()).then(|| files.into()),
-            suits_emoji: !matches!(palette, Palette::Mono | Palette::RedGreen),
+            suits_emoji: !matches!(palette, Palette::Mono | Palette::RedGreen | Palette::Paper),
         }
     }
 

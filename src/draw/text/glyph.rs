@@ -213,13 +213,16 @@ impl Glyph {
         });
         let mean = (sum / i64::max(count, 1)) as i32;
         let suits_palette = match palette {
-            Palette::Mono | Palette::RedGreen => false,
+            Palette::Mono | Palette::RedGreen | Palette::Paper => false,
             Palette::Seven => 3 * lit_count >= count,
             _ => true,
         };
         self.for_each_dot(|x, y| {
             let pixel = if suits_palette {
                 as_in_image(x, y)
+            } else if palette == Palette::Paper {
+                let is_dark = brightness(color(x, y)) * 97 <= mean * 100;
+                palette.ink((!is_dark).then(|| palette.background()))
             } else if brightness(color(x, y)) * 100 >= mean * 97 {
                 palette.ink(Some(Color(color(x, y).map(|level| level.max(1) as u8))))
             } else {

@@ -23,7 +23,7 @@ use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::schedule::FOREVER;
 use driver_port::DriverPort;
-use outages::Outages;
+pub use outages::Outages;
 
 /// A driver may name a deadline that has already passed, but not this often in a row.
 const MAX_PAST_DEADLINES: u32 = 100;

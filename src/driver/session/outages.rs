@@ -1,4 +1,4 @@
-//! When to try a sign that is out of reach again, and what to log of its outages.
+//! When to try a sign or a device that is out of reach again, and what to log of its outages.
 
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;

@@ -169,11 +169,19 @@ impl Engine {
                 if let Some(handler) = done {
                     running
                         .awaited_replies
-                        .insert(id, AwaitedReply::Native(handler));
+                        .insert(id, AwaitedReply::Done(handler));
                 } else {
                     self.unhandled_native_calls.insert(id, (place, call.name));
                 }
                 self.outputs.push(Output::Native { sign, id, call });
+            }
+            (Action::Send { device, job, done }, Some(running)) => {
+                if let Some(handler) = done {
+                    running
+                        .awaited_replies
+                        .insert(job.id, AwaitedReply::Done(handler));
+                }
+                self.outputs.push(Output::Job(device, job));
             }
             (
                 Action::Timer {

@@ -106,10 +106,10 @@ impl Engine {
                 }
             }
             Work::Reply => match running.arrived_replies.pop_front() {
-                Some((AwaitedReply::Fetch(handler), values)) => {
+                Some((AwaitedReply::Fetch(handler) | AwaitedReply::Device(handler), values)) => {
                     self.resume_handler(handler, &values)
                 }
-                Some((AwaitedReply::Native(handler), values)) => {
+                Some((AwaitedReply::Done(handler), values)) => {
                     let arguments: Vec<Argument> = values.iter().map(Argument::Data).collect();
                     // A failure of the handler has been logged.
                     _ = self.call_handler(&handler, &arguments, EventChain::from_outside(), None);
@@ -240,6 +240,12 @@ impl Engine {
                     .awaited_replies
                     .insert(id, AwaitedReply::Fetch(handler));
                 self.outputs.push(Output::Fetch(id, fetch));
+            }
+            Wait::Device(device, job) => {
+                running
+                    .awaited_replies
+                    .insert(job.id, AwaitedReply::Device(handler));
+                self.outputs.push(Output::Job(device, job));
             }
         }
     }

@@ -21,7 +21,7 @@ use crate::site::SitePath;
 /// A script's further problems are logged, but not listed.
 const MAX_PROBLEMS: usize = 100;
 
-/// A handler that waits for an event, a change in the store or an MQTT message.
+/// A handler that waits for an event, a change in the store, an MQTT message or a device's frame.
 #[derive(Clone)]
 pub struct Listener {
     /// Ids rise, so they give the order in which the listeners of all scripts were added.
@@ -50,10 +50,13 @@ impl Listener {
 /// A handler that waits for the answer to one request.
 pub enum AwaitedReply {
     Fetch(Suspended),
-    Native(Callback),
+    /// A handler that waits in a device's `request` or `read`.
+    Device(Suspended),
+    /// The function that was given to a native call, or to a device's job.
+    Done(Callback),
 }
 
-/// A handler that sleeps, or waits for the reply to an HTTP request.
+/// A handler that sleeps, or waits for the reply of an HTTP server or a device.
 pub struct Suspended {
     pub task: Task,
     /// A timer began the chain of events that the handler is part of.
@@ -159,7 +162,8 @@ impl RunningScript {
             .values()
             .map(Declarations::count_from_handlers)
             .sum();
-        let suspended = self.timers.sleeper_count() + self.fetch_count();
+        let suspended = self.timers.sleeper_count()
+            + self.count_replies(|reply| !matches!(reply, AwaitedReply::Done(_)));
         for (count, what) in [
             (playlists, "playlists that its handlers had declared"),
             (suspended, "handlers that were asleep or fetching"),
@@ -174,11 +178,13 @@ impl RunningScript {
     }
 
     pub fn fetch_count(&self) -> usize {
+        self.count_replies(|reply| matches!(reply, AwaitedReply::Fetch(_)))
+    }
+
+    fn count_replies(&self, is_counted: fn(&AwaitedReply) -> bool) -> usize {
         let arrived = self.arrived_replies.iter().map(|(reply, _)| reply);
         let replies = self.awaited_replies.values().chain(arrived);
-        replies
-            .filter(|reply| matches!(reply, AwaitedReply::Fetch(_)))
-            .count()
+        replies.filter(|reply| is_counted(reply)).count()
     }
 
     /// Returns the script's next handler that is due, and the steady time since which it has been.

@@ -50,6 +50,8 @@ pub struct SiteChanges {
     /// The signs that are gone, or have another size, other colours or another driver.
     altered_signs: BTreeSet<String>,
     is_any_sign_new: bool,
+    /// The devices that are gone, or have other methods or another width.
+    altered_devices: BTreeSet<String>,
     /// Sunrise and sunset fall at other times.
     has_moved: bool,
 }
@@ -60,6 +62,7 @@ impl SiteChanges {
         self.has_moved
             || (sources.all_signs && self.is_any_sign_new)
             || !sources.signs.is_disjoint(&self.altered_signs)
+            || !sources.devices.is_disjoint(&self.altered_devices)
     }
 }
 
@@ -75,6 +78,15 @@ impl Engine {
         self.host
             .report(LogEntry::Info(Place::file(SITE_FILE), "reloaded".into()));
         let mut changes = self.follow_signs(&mut site);
+        for (name, old) in &self.site().devices {
+            if site
+                .devices
+                .get(name)
+                .is_none_or(|new| !new.looks_like(old))
+            {
+                changes.altered_devices.insert(name.clone());
+            }
+        }
         changes.has_moved = *self.host.location.borrow() != site.location;
         let has_time_changed =
             self.timezone() != site.timezone || self.host.locale.get() != site.locale;
@@ -89,6 +101,7 @@ impl Engine {
             self.redraw_clocks();
         }
         self.outputs.push(Output::Signs(site.signs.clone()));
+        self.outputs.push(Output::Devices(site.devices.clone()));
         self.loader.site_file.site = site;
         self.note_reloaded();
         self.report_site_warnings();

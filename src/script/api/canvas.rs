@@ -233,8 +233,8 @@ impl UserData for LuaCanvas {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         methods.add_method("clear", |_, canvas, ink: Any| {
             raise("clear", || {
-                let ink = read_color(&ink)?.unwrap_or(Color::BLACK);
-                canvas.paint(|c| c.clear(ink))
+                let ink = read_color(&ink)?;
+                canvas.paint(|c| c.clear(ink.unwrap_or(c.palette().background())))
             })
         });
         methods.add_method("pixel", |_, canvas, (x, y, ink): (Any, Any, Any)| {

@@ -1,11 +1,17 @@
 //! `http.get` and `http.post`. They only describe a request. sandbox.lua yields it, the service
-//! makes it, and the handler is resumed with the reply.
+//! makes it, and the handler is resumed with the reply. `http.escape` and `http.query` help to
+//! write its address.
 
 use std::time::Duration;
 
+use percent_encoding::percent_encode;
+
 use super::binding::Api;
+use crate::base::url::ESCAPED;
 use crate::base::value::{Fields, Value};
-use crate::script::convert::{Any, data_from_lua, from_lua, read_interval, to_payload};
+use crate::script::convert::{
+    Any, bytes_from_lua, data_from_lua, from_lua, read_interval, to_payload,
+};
 use crate::script::host::Host;
 use crate::script::wait::{Fetch, Wait};
 use crate::site::SitePath;
@@ -75,6 +81,39 @@ fn read_request(
     })
 }
 
+/// Escapes a string's bytes, or a number or a flag as it is written.
+fn escape(value: &Any) -> Result<String, String> {
+    let bytes = match value {
+        Any::String(_) => bytes_from_lua(value)?,
+        _ => plain_text(&from_lua(value)?)?.into_bytes(),
+    };
+    Ok(percent_encode(&bytes, ESCAPED).to_string())
+}
+
+fn plain_text(value: &Value) -> Result<String, String> {
+    match value {
+        Value::Bool(flag) => Ok(flag.to_string()),
+        _ => value.to_text(),
+    }
+}
+
+/// Writes a table as `a=1&b=2`, in the order of its keys. A list repeats its key.
+fn query(table: &Any) -> Result<String, String> {
+    let table = data_from_lua(table)?;
+    let Fields::Map(map) = Fields::any(&table)? else {
+        return Ok(String::new());
+    };
+    let mut pairs = Vec::new();
+    for (key, values) in map {
+        for value in values.one_or_many() {
+            let value = plain_text(value).map_err(|cause| format!("{key}: {cause}"))?;
+            let [key, value] = [key, &value].map(|text| percent_encode(text.as_bytes(), ESCAPED));
+            pairs.push(format!("{key}={value}"));
+        }
+    }
+    Ok(pairs.join("&"))
+}
+
 pub fn install(api: &Api) -> mlua::Result<()> {
     let get = api.function("http.get", |lua, caller, (url, options): (Any, Any)| {
         caller.allow_wait(
@@ -91,5 +130,15 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             )
         },
     )?;
-    api.global_library("http", vec![("get", get), ("post", post)])
+    let escape = api.function("http.escape", |_, _, text: Any| escape(&text))?;
+    let query = api.function("http.query", |_, _, table: Any| query(&table))?;
+    api.global_library(
+        "http",
+        vec![
+            ("get", get),
+            ("post", post),
+            ("escape", escape),
+            ("query", query),
+        ],
+    )
 }

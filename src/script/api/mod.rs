@@ -9,6 +9,7 @@ mod binding;
 pub mod canvas;
 mod console;
 mod csv_table;
+mod device;
 mod events;
 mod files;
 mod handle;
@@ -20,8 +21,10 @@ mod options;
 mod os;
 mod sign;
 mod store;
+mod ticket;
 pub mod time;
 mod timers;
+mod xml;
 
 use std::rc::Rc;
 
@@ -41,12 +44,14 @@ pub fn install(script: &Rc<Script>, actions: &Rc<ActionQueue>) -> mlua::Result<(
         caller: &Caller::new(script, actions),
     };
     sign::install(&api)?;
+    device::install(&api)?;
     timers::install(&api)?;
     events::install(&api)?;
     os::install(&api)?;
     store::install(&api)?;
     log::install(&api)?;
     files::install(&api)?;
+    xml::install(&api)?;
     http::install(&api)?;
     mqtt::install(&api)?;
     console::install(&api)?;

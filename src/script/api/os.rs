@@ -1,4 +1,4 @@
-//! `now` and `os`, on the engine's clock and in the site's time zone.
+//! `now`, `time` and `os`, on the engine's clock and in the site's time zone.
 
 use std::ops::RangeInclusive;
 
@@ -6,9 +6,11 @@ use chrono::{DateTime, Datelike, Locale, NaiveDate, NaiveDateTime, TimeDelta, Ti
 
 use super::binding::Api;
 use super::time::{LuaTime, format_time};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::{Fields, Value};
-use crate::schedule::{TimeUnit, TimeZone};
-use crate::script::convert::{Any, optional, to_lua};
+use crate::schedule::{StatedTime, TimeUnit, TimeZone};
+use crate::script::convert::{Any, argument, from_lua, optional, to_lua};
 
 /// The Unix times from the year 1 to the year 9999.
 const TIMESTAMPS: RangeInclusive<i64> = -62_135_596_800..=253_402_300_799;
@@ -93,10 +95,43 @@ fn timestamp(table: &Value, timezone: &TimeZone) -> Result<i64, String> {
     Ok(if is_second_meant { second } else { first }.timestamp())
 }
 
-pub fn install(api: &Api) -> mlua::Result<()> {
-    api.global("now", |_, caller, ()| {
+fn install_time(api: &Api) -> mlua::Result<()> {
+    api.global("now", |lua, caller, ignored: Any| {
+        if !ignored.is_nil() {
+            let message = "now takes no argument, and gives the present; for another time use \
+                           time.parse or time.at, and for text now():format";
+            let problem = Problem::new(caller.context.place(lua), ProblemKind::Script, message);
+            caller.host().report_once(LogEntry::Warning(problem));
+        }
         Ok(LuaTime::new(&caller.context, caller.host().now().utc))
     })?;
+    let parse = api.function("time.parse", |_, caller, text: Any| {
+        let stated = from_lua(&text).and_then(|text| StatedTime::parse_published(text.text()?));
+        Ok(
+            match stated.map(|time| time.to_utc(&caller.host().timezone.borrow())) {
+                Ok(at) => (Some(LuaTime::stated(&caller.context, at)), None),
+                Err(reason) => (None, Some(reason)),
+            },
+        )
+    })?;
+    let at = api.function("time.at", |_, caller, seconds: Any| {
+        let at = argument("seconds", &seconds, |value| {
+            let second = read_timestamp(value).map_err(|cause| match value.number() {
+                Ok(_) => format!("{cause}; divide milliseconds by 1000"),
+                Err(_) => cause,
+            })?;
+            let milliseconds = (value.number()?.rem_euclid(1.0) * 1000.0)
+                .round()
+                .min(999.0);
+            Ok(second + TimeDelta::milliseconds(milliseconds as i64))
+        })?;
+        Ok(LuaTime::stated(&caller.context, at))
+    })?;
+    api.global_library("time", vec![("parse", parse), ("at", at)])
+}
+
+pub fn install(api: &Api) -> mlua::Result<()> {
+    install_time(api)?;
     let time = api.function("os.time", |_, caller, table: Any| {
         let host = caller.host();
         let given = optional("date", &table, |table| {

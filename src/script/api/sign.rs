@@ -77,7 +77,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     })
 }
 
-fn read_priority(value: &Value) -> Result<i32, String> {
+pub fn read_priority(value: &Value) -> Result<i32, String> {
     value.whole(-1_000_000..=1_000_000)
 }
 

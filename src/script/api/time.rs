@@ -46,6 +46,8 @@ pub struct LuaTime {
     at: DateTime<Utc>,
     /// The time zone from `in_zone`, or `None` for the site's own.
     timezone: Option<TimeZone>,
+    /// This is the present, and not a time that a script has stated.
+    is_present: bool,
 }
 
 impl LuaTime {
@@ -54,6 +56,15 @@ impl LuaTime {
             context: context.clone(),
             at,
             timezone: None,
+            is_present: true,
+        }
+    }
+
+    /// Makes a time that a script has stated. A slide that reads it need not be drawn again.
+    pub fn stated(context: &Rc<Context>, at: DateTime<Utc>) -> Self {
+        Self {
+            is_present: false,
+            ..Self::new(context, at)
         }
     }
 
@@ -64,6 +75,9 @@ impl LuaTime {
     }
 
     fn note_read(&self, mut unit: TimeUnit) {
+        if !self.is_present {
+            return;
+        }
         // Another time zone's hours and days need not start when the site's do.
         if self.timezone.is_some() {
             unit = unit.min(TimeUnit::Minute);
@@ -102,6 +116,7 @@ impl LuaTime {
         let timezone = self.context.host.other_timezone(from_lua(name)?.text()?)?;
         Ok(Self {
             timezone: Some(timezone),
+            is_present: self.is_present,
             ..Self::new(&self.context, self.at)
         })
     }

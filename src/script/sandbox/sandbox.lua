@@ -15,7 +15,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine dofile file http loadfile require sleep string table warn
+-- luacheck: globals coroutine device dofile file http loadfile require sleep string table warn xml
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -118,11 +118,62 @@ function sleep(length)
   yield(helpers.plan_sleep(length))
 end
 
--- Rust's http.get and http.post only describe the request. The handler yields that, and is resumed with the reply.
-for name, plan in pairs(http) do
-  http[name] = function(...)
-    return yield(plan(...))
+---Makes calls wait. Rust's versions only describe a request. The handler yields that, and is resumed with the reply.
+---@param library table
+---@param names string[] The names of the calls, some of which the library may lack.
+---@return table
+local function make_waiting(library, names)
+  for index = 1, #names do
+    local plan = rawget(library, names[index])
+    library[names[index]] = plan and function(...)
+      return yield(plan(...))
+    end
   end
+  return library
+end
+
+make_waiting(http, { "get", "post" })
+local find_device = device
+
+---@param name string
+---@return table
+function device(name)
+  return make_waiting(find_device(name), { "request", "read" })
+end
+
+---Adds the elements within `element` that have this name to `found`, until it has `wanted` of them.
+---@param element signwright.Element
+---@param name string With no prefix, it matches a name with any prefix.
+---@param found signwright.Element[]
+---@param wanted number
+---@return signwright.Element[]
+local function collect(element, name, found, wanted)
+  if type(element) ~= "table" or type(element.children) ~= "table" or type(name) ~= "string" then
+    error("xml: expected an element from xml.parse, and a name", 0)
+  end
+  for _, child in ipairs(element.children) do
+    if #found >= wanted then
+      break
+    elseif child.name == name or child.name:sub(-#name - 1) == ":" .. name then
+      found[#found + 1] = child
+    end
+    collect(child, name, found, wanted)
+  end
+  return found
+end
+
+---@param element signwright.Element
+---@param name string
+---@return signwright.Element?
+function xml.find(element, name)
+  return collect(element, name, {}, 1)[1]
+end
+
+---@param element signwright.Element
+---@param name string
+---@return signwright.Element[]
+function xml.find_all(element, name)
+  return collect(element, name, {}, math.huge)
 end
 
 -- The time limit cannot stop a loop inside Lua's own library, so the functions below first estimate their work.

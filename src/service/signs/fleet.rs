@@ -1,9 +1,9 @@
 //! Starts and stops the signs' threads to match site.toml, and passes the engine's output to them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Weak};
 
 use super::mailbox::Mailbox;
 use super::port::{PortContext, SignPort};
@@ -13,7 +13,7 @@ use super::thread;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::driver::{Desired, NativeCall};
-use crate::link::{Address, Bus, Link};
+use crate::link::{Address, Buses, Link};
 use crate::service::clock::Clock;
 use crate::service::{Input, Options};
 use crate::site::Sign;
@@ -35,8 +35,6 @@ pub struct Fleet {
     running: BTreeMap<String, ThreadHandle>,
     /// The threads that have been told to stop, and may still be handing their signs back.
     stopping: Vec<ThreadHandle>,
-    /// Signs on the same link share its bus. The link closes when the last of their threads ends.
-    buses: HashMap<Link, Weak<Bus>>,
 }
 
 impl Fleet {
@@ -51,15 +49,13 @@ impl Fleet {
             state_folder: options.state.clone(),
             running: BTreeMap::new(),
             stopping: Vec::new(),
-            buses: HashMap::new(),
         }
     }
 
     /// Starts and stops threads to match `signs`. A sign whose settings are unchanged is left
     /// alone.
-    pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>) {
+    pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, buses: &mut Buses) {
         self.forget_ended_threads();
-        self.buses.retain(|_, bus| bus.strong_count() > 0);
         let is_outdated = |name: &String, handle: &mut ThreadHandle| {
             signs
                 .get(name)
@@ -71,18 +67,21 @@ impl Fleet {
         }
         for (name, sign) in signs {
             if !self.running.contains_key(name) {
-                let handle = self.start(sign);
+                let handle = self.start(sign, buses);
                 self.running.insert(name.clone(), handle);
             }
         }
     }
 
-    fn start(&mut self, sign: &Arc<Sign>) -> ThreadHandle {
+    fn start(&mut self, sign: &Arc<Sign>, buses: &mut Buses) -> ThreadHandle {
         let is_emulated = self.emulates_all || sign.link.address == Address::Emulator;
         let emulated = is_emulated.then(|| SharedEmulator::new(sign.config.emulator()));
         let (link, bus) = match &emulated {
             Some(emulated) => (Link::EMULATOR, Arc::new(emulated.bus())),
-            None => (sign.link.clone(), self.bus(&sign.link)),
+            None => (
+                sign.link.clone(),
+                buses.get_or_open_with(&sign.link, Link::open),
+            ),
         };
         // An emulator starts empty, so it must not touch the record of the real sign.
         let record = (!is_emulated)
@@ -115,16 +114,6 @@ impl Fleet {
             mailbox,
             emulated,
         }
-    }
-
-    /// Returns the bus of `link`, which is a new one if no other sign uses the link.
-    fn bus(&mut self, link: &Link) -> Arc<Bus> {
-        if let Some(bus) = self.buses.get(link).and_then(Weak::upgrade) {
-            return bus;
-        }
-        let bus = Arc::new(Bus::of(link));
-        self.buses.insert(link.clone(), Arc::downgrade(&bus));
-        bus
     }
 
     /// Gives a sign its new desired state.

@@ -1,10 +1,7 @@
 //! What the engine's thread and one sign's thread share.
 
 use std::collections::VecDeque;
-use std::sync::{Condvar, Mutex, PoisonError};
-use std::time::Duration;
 
-use crate::base::sync::lock;
 use crate::driver::{Desired, NativeCall};
 
 /// The most native calls that may wait for one sign.
@@ -26,26 +23,9 @@ pub struct Mail {
     pub has_ended: bool,
 }
 
-/// [`Mail`] behind a lock, with a way to wait for it to change.
-#[derive(Default)]
-pub struct Mailbox {
-    mail: Mutex<Mail>,
-    changed: Condvar,
-}
+pub type Mailbox = crate::service::mailbox::Mailbox<Mail>;
 
 impl Mailbox {
-    /// Changes the mail, and wakes every thread that waits on it.
-    pub fn post<T>(&self, change: impl FnOnce(&mut Mail) -> T) -> T {
-        let outcome = change(&mut lock(&self.mail));
-        self.changed.notify_all();
-        outcome
-    }
-
-    /// Reads the mail, or takes from it, without waking any thread.
-    pub fn peek<T>(&self, look: impl FnOnce(&mut Mail) -> T) -> T {
-        look(&mut lock(&self.mail))
-    }
-
     /// Queues a native call. Returns false, and drops the call, if too many are waiting.
     pub fn post_call(&self, id: u64, call: NativeCall) -> bool {
         self.post(|mail| {
@@ -64,14 +44,5 @@ impl Mailbox {
                 mail.replies_since_stop += 1;
             }
         });
-    }
-
-    /// Waits until `condition` holds, but no longer than `timeout`. Returns whether it holds.
-    pub fn wait(&self, timeout: Duration, condition: impl Fn(&Mail) -> bool) -> bool {
-        let (_mail, outcome) = self
-            .changed
-            .wait_timeout_while(lock(&self.mail), timeout, |mail| !condition(mail))
-            .unwrap_or_else(PoisonError::into_inner);
-        !outcome.timed_out()
     }
 }

@@ -9,7 +9,7 @@ use crate::base::log::LogEntry;
 use crate::engine::Engine;
 
 /// Looks at a site that has loaded, and has the engine log what would go wrong later. Returns a
-/// line that sums up each sign, unless a script is broken.
+/// line that sums up each sign and each device, unless a script is broken.
 pub fn check_site(engine: &Engine) -> Vec<String> {
     let context = engine.draw_context();
     let shows_a_day = dry_run_timers(engine);
@@ -24,6 +24,12 @@ pub fn check_site(engine: &Engine) -> Vec<String> {
     for sign in engine.signs() {
         review::warn_of_appearance(sign, context);
         summaries.push(review::summary(sign));
+    }
+    for (name, device) in &engine.site().devices {
+        summaries.push(format!(
+            "{name}: {} on {device}",
+            device.config.driver_name()
+        ));
     }
     summaries
 }

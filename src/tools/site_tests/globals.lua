@@ -4,8 +4,8 @@
 ---@type fun(name: string, first: any, second: any): any, string?
 local ask_engine = ...
 
--- luacheck: globals advance advance_to dofile emit expect expect_picture load loadfile logged now set_clock sign start
--- luacheck: globals store stub_http test
+-- luacheck: globals advance advance_to device dofile emit expect expect_picture load loadfile logged now set_clock
+-- luacheck: globals sign start store stub_http test
 dofile, load, loadfile = nil, nil, nil
 
 local DEFAULT_START = "2027-01-04T12:00"
@@ -56,6 +56,59 @@ function sign(name)
   })
 end
 
+local call_device = request("device")
+
+---Returns `options` with more keys.
+---@param options table?
+---@param more table
+---@return table
+local function with(options, more)
+  for key, value in pairs(options or {}) do
+    more[key] = value
+  end
+  return more
+end
+
+---For each method of a device, a function that turns its arguments into that of the emulator's command.
+---@type table<string, fun(...: any): any>
+local DEVICE_METHODS = {
+  feed = function(bytes) return bytes end,
+  frame = function(bytes) return bytes end,
+  fault = function(fault) return fault or "none" end,
+  stub = function(asked, reply) return { request = asked, reply = reply } end,
+  set = function(area, address, values, options)
+    return with(options, { table = area, address = address, values = values })
+  end,
+  get = function(area, address, count, options)
+    return with(options, { table = area, address = address, count = count })
+  end,
+}
+
+---@param name string
+---@return table
+function device(name)
+  local target = { name = name }
+  for method, argument in pairs(DEVICE_METHODS) do
+    target[method] = function(own, ...)
+      if own ~= target then
+        error(("write :%s with a colon, not a dot"):format(method), 2)
+      end
+      local ok, result = pcall(call_device, { name, method }, argument(...))
+      return (not ok and error(result, 2)) or result
+    end
+  end
+  return setmetatable(target, {
+    __index = function(_, key)
+      local ok, state = pcall(call_device, { name, "look" })
+      if ok and state[key] == nil then
+        local known = "a raw device has sent, a printer has printed and picture, and a speaker has played"
+        error(("this device has no %s; %s"):format(key, known), 2)
+      end
+      return (ok and state or error(state, 2))[key]
+    end,
+  })
+end
+
 ---Writes a value as text, in such a way that equal values give equal texts.
 ---@param value any
 ---@return string
@@ -97,7 +150,7 @@ function expect_picture(target, picture, place)
   end
   local wanted, got = table.concat(expected, "\n"), table.concat(actual, "\n")
   if #got < #wanted then
-    error(("the picture reaches past the edge of %s, which is %dx%d"):format(target.name, #rows[1], #rows), 2)
+    error(("the picture reaches past the edge of %s, which is %dx%d"):format(target.name, #(rows[1] or ""), #rows), 2)
   elseif wanted ~= got or wanted == "" then
     error(("at %s, the picture of %s differs\nexpected:\n%s\nactual:\n%s"):format(now(), target.name, wanted, got), 2)
   end

@@ -3,6 +3,7 @@
 //! globals.lua has what a test calls, such as `advance` and `expect`. The calls that need the
 //! engine pass a request to [`TestedSite`].
 
+mod devices;
 mod tested_site;
 
 use std::cell::RefCell;
@@ -10,7 +11,7 @@ use std::cell::RefCell;
 use mlua::{Function, Lua, LuaString, Table};
 
 use crate::base::value::Value;
-use crate::script::{compile, from_lua, new_state, to_lua};
+use crate::script::{binary_from_lua, compile, from_lua, new_state, to_lua};
 use crate::site::{Folder, SitePath};
 use tested_site::TestedSite;
 
@@ -36,8 +37,13 @@ fn run_in(lua: &Lua, folder: &Folder, path: &SitePath) -> mlua::Result<Vec<TestR
     let source = Folder::text(path, folder.read(path)).map_err(mlua::Error::runtime)?;
     let site = RefCell::new(TestedSite::new(folder.clone()));
     let answer = move |name: &str, first, second| -> Result<Value, String> {
+        let convert = if name == "device" {
+            binary_from_lua
+        } else {
+            from_lua
+        };
         site.borrow_mut()
-            .answer(name, from_lua(&first)?, from_lua(&second)?)
+            .answer(name, convert(&first)?, convert(&second)?)
     };
     // A failure goes back as a second value, so that globals.lua can raise it at the test's line.
     let ask_engine = lua.create_function(move |lua, (name, first, second): (String, _, _)| {

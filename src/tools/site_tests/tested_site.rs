@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use super::devices;
 use crate::base::value::{Fields, Value};
 use crate::engine::{Change, Mode, Output};
 use crate::schedule::{StatedTime, TimeZone, duration};
@@ -108,6 +109,13 @@ impl TestRun {
                         result = returned;
                     }
                 }
+            }
+            "device" => {
+                let [name, call] = first.one_or_many() else {
+                    return Err("expected a device's name".into());
+                };
+                result =
+                    devices::answer(&mut self.simulation, name.text()?, call.text()?, &second)?;
             }
             "set" => engine
                 .set_stored(first.text()?, second, now)

@@ -10,6 +10,7 @@ use super::Reply;
 use crate::base::problem::{Problem, ProblemKind};
 use crate::base::spelling;
 use crate::base::value::Value;
+use crate::device::DeviceEmulator;
 use crate::draw::Export;
 use crate::engine::{SignCommand, asks_to_keep};
 use crate::schedule::{Moment, TimeZone};
@@ -62,6 +63,19 @@ pub enum Operation {
         command: SignCommand,
         body: Bytes,
     },
+    Devices,
+    /// Returns the last ticket of an emulated printer.
+    Ticket {
+        device: String,
+    },
+    /// Returns the sound that a speaker offers to open pages.
+    Sound {
+        device: String,
+    },
+    CommandEmulator {
+        device: String,
+        body: Bytes,
+    },
     ReadValue {
         key: String,
     },
@@ -99,6 +113,19 @@ fn optional_json(body: &[u8]) -> Result<Value, Problem> {
     }
     Value::parse_json(body)
         .map_err(|cause| bad_request(format!("{cause}; text needs double quotes")))
+}
+
+/// Reads a body that names one command, and gives its argument.
+fn only_entry(body: Value) -> Result<(String, Value), Problem> {
+    if let Value::Map(mut entries) = body
+        && let Some(entry) = entries.pop_first()
+        && entries.is_empty()
+    {
+        return Ok(entry);
+    }
+    Err(bad_request(
+        "expected one command, such as {\"frame\": \"12\"}",
+    ))
 }
 
 impl Service {
@@ -200,7 +227,32 @@ impl Service {
                     .map_err(bad_request)?;
                 done()
             }
-
+            Operation::Devices => Reply::json(&self.devices_json()),
+            Operation::Ticket { device } => {
+                let emulator = self.devices.find(&device)?.emulator.as_ref();
+                let ticket = emulator.and_then(DeviceEmulator::last_ticket);
+                let ticket = ticket
+                    .ok_or_else(|| not_found("no emulator of that name has printed".into()))?;
+                Reply::ok(
+                    "image/png",
+                    Export::PLAIN.png(&ticket.on_paper()).map_err(bad_request)?,
+                )
+            }
+            Operation::Sound { device } => {
+                let wav = self.devices.find(&device)?.page_sound.fetch();
+                Reply::ok(
+                    "audio/wav",
+                    wav.ok_or_else(|| not_found("no sound is playing".into()))?,
+                )
+            }
+            Operation::CommandEmulator { device, body } => {
+                let device = self.devices.find(&device)?;
+                let (command, argument) = only_entry(optional_json(&body)?)?;
+                let result = device
+                    .command_emulator(&command, &argument)
+                    .map_err(bad_request)?;
+                Reply::json(&json!({ "ok": true, "result": result.to_json() }))
+            }
             Operation::ReadValue { key } => match self.engine.stored(&key) {
                 Value::Nil => {
                     return Err(not_found(format!(

@@ -1,4 +1,5 @@
-//! What the API reports about the running engine: its status, its signs and its metrics.
+//! What the API reports about the running engine: its status, its signs, its devices and its
+//! metrics.
 
 use std::fmt::Write;
 
@@ -10,6 +11,7 @@ use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::schedule::Moment;
 use crate::service::Service;
+use crate::service::devices::fleet::RunningDevice;
 use crate::service::problems::ListedProblem;
 use crate::service::status::SignStatus;
 
@@ -58,6 +60,12 @@ impl Service {
         json
     }
 
+    /// Returns the body of `/api/devices`.
+    pub(super) fn devices_json(&self) -> Json {
+        let devices = self.devices.running.values();
+        devices.map(RunningDevice::to_json).collect()
+    }
+
     /// Returns the body of `/api/status`.
     pub(super) fn status_json(&self, now: Moment) -> Json {
         let with_picture = |status: &SignStatus| {
@@ -76,8 +84,9 @@ impl Service {
         json!({
             "time": time.to_rfc3339_opts(SecondsFormat::Secs, false),
             "signs": self.status.signs.values().map(with_picture).collect::<Json>(),
+            "devices": self.devices_json(),
             "errors": self.site_errors(),
-        "problems": self.listed_problems(now.steady).iter().map(ListedProblem::to_json).collect::<Json>(),
+            "problems": self.listed_problems(now.steady).iter().map(ListedProblem::to_json).collect::<Json>(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.status.log,
         })
@@ -142,6 +151,14 @@ impl Service {
                     value(status)
                 );
             }
+        }
+        text += &metric_heading("device_connected", "Whether the device has no error.");
+        for (name, device) in &self.devices.running {
+            let value = u8::from(device.is_connected());
+            _ = writeln!(
+                text,
+                "signwright_device_connected{{device=\"{name}\"}} {value}"
+            );
         }
         text
     }

@@ -12,13 +12,14 @@ use axum::middleware::{map_request, map_request_with_state};
 use axum::routing::{any_service, get, post};
 use http::StatusCode;
 use http::request::Parts;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::{percent_decode_str, utf8_percent_encode};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::api::Purpose;
 use super::reply::JSON;
 use super::{EngineRequest, HttpServer, Operation, Reply, access, slow_routes};
+use crate::base::url::ESCAPED;
 use crate::engine::SignCommand;
 use crate::service::Input;
 
@@ -73,6 +74,10 @@ fn api_routes() -> Router<Arc<HttpServer>> {
         .route("/api/signs", get(signs))
         .route("/api/signs/{name}", get(sign))
         .route("/api/signs/{name}/frame.png", get(sign_picture))
+        .route("/api/devices", get(devices))
+        .route("/api/devices/{name}/ticket.png", get(ticket))
+        .route("/api/devices/{name}/sound.wav", get(sound))
+        .route("/api/devices/{name}/emulator", post(command_emulator))
         .route("/api/events/{name}", post(emit))
         .route("/api/store/{name}", store.clone())
         // The router does not match an empty `{name}` at the end of a path.
@@ -131,6 +136,24 @@ async fn sign(engine: EngineClient, Name(sign): Name) -> Reply {
 
 async fn sign_picture(engine: EngineClient, Name(sign): Name) -> Reply {
     engine.ask(Operation::SignPicture { sign }).await
+}
+
+async fn devices(engine: EngineClient) -> Reply {
+    engine.ask(Operation::Devices).await
+}
+
+async fn ticket(engine: EngineClient, Name(device): Name) -> Reply {
+    engine.ask(Operation::Ticket { device }).await
+}
+
+async fn sound(engine: EngineClient, Name(device): Name) -> Reply {
+    engine.ask(Operation::Sound { device }).await
+}
+
+async fn command_emulator(engine: EngineClient, Name(device): Name, body: Bytes) -> Reply {
+    engine
+        .ask(Operation::CommandEmulator { device, body })
+        .await
 }
 
 async fn emit(engine: EngineClient, Name(event): Name, body: Bytes) -> Reply {
@@ -207,12 +230,6 @@ impl<S: Send + Sync> FromRequestParts<S> for Name {
 /// Gives each segment of the path one spelling before it is routed. The router would not take
 /// `/api/%73tatus` for `/api/status`, and would refuse a name that is not UTF-8.
 async fn normalise_path(mut request: Request) -> Request {
-    /// All but the characters that RFC 3986 calls unreserved.
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-        .remove(b'-')
-        .remove(b'.')
-        .remove(b'_')
-        .remove(b'~');
     let uri = request.uri();
     let segments: Vec<String> = uri
         .path()
