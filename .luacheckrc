@@ -8,13 +8,16 @@ local site = {
 }
 files["examples"] = site
 files["fuzz/site"] = site
+files["tests/devices"] = site
 files["scripts/signwright"] = site
 
 -- The type definitions declare globals, and their functions have no bodies to use the parameters.
 files["scripts/types"] = { allow_defined_top = true, unused = false, unused_args = false, ignore = { "131" } }
 
-files["examples/*/tests"] = {
+local tests = {
   read_globals = {
     "test", "start", "advance", "advance_to", "set_clock", "expect", "expect_picture", "logged", "stub_http",
   },
 }
+files["examples/*/tests"] = tests
+files["tests/devices/tests"] = tests

@@ -28,14 +28,14 @@ end"#;
 type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 
 /// A site, and the emulated cards that its signs are linked to.
-struct Cards {
-    site: Site,
+pub struct Cards {
+    pub site: Site,
     arrivals: Vec<Arrivals>,
     _runtime: Runtime,
 }
 
 impl Cards {
-    fn start(count: usize, tables: &str) -> Self {
+    pub fn start(count: usize, tables: &str) -> Self {
         _ = rlimit::increase_nofile_limit(u64::MAX);
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)
@@ -78,6 +78,16 @@ impl Cards {
             arrivals,
             _runtime: runtime,
         }
+    }
+
+    /// Returns when the first card got its first packet after the time `began`.
+    pub fn wait_for_packet_after(&self, began: f64) -> f64 {
+        let first = || {
+            let arrivals = self.arrivals[0].lock().unwrap();
+            arrivals.iter().map(|(at, _)| *at).find(|at| *at > began)
+        };
+        wait_for("the picture", || first().is_some());
+        first().unwrap()
     }
 
     /// For each of these seconds in which a card got a packet, returns how long after the start of
@@ -174,16 +184,7 @@ pub fn show() {
             "POST /api/signs/s0/show",
             &format!(r#"{{"text":"No. {number}","id":"a"}}"#),
         );
-        let first = || {
-            cards.arrivals[0]
-                .lock()
-                .unwrap()
-                .iter()
-                .map(|(at, _)| *at)
-                .find(|at| *at > began)
-        };
-        wait_for("the picture", || first().is_some());
-        shows.push(1000.0 * (first().unwrap() - began));
+        shows.push(1000.0 * (cards.wait_for_packet_after(began) - began));
         sleep(Duration::from_millis(10));
     }
     println!(

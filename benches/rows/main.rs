@@ -6,6 +6,8 @@ mod clocks;
 #[cfg(target_os = "linux")]
 mod ddp;
 #[cfg(target_os = "linux")]
+mod devices;
+#[cfg(target_os = "linux")]
 mod line;
 #[cfg(target_os = "linux")]
 mod others;
@@ -25,6 +27,7 @@ fn main() {
         ("one", clocks::one),
         ("many", clocks::many),
         ("ddp", ddp::ticker),
+        ("devices", devices::rows),
         ("outages", others::outages),
         ("runaways", others::runaways),
         ("year", others::year),

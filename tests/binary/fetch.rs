@@ -1,9 +1,10 @@
 //! `http.get` and `http.post`, against servers and a proxy on loopback.
 
-use crate::outside_tools::{free_port, listening, openssl};
+use crate::outside_tools::openssl;
 use crate::support::file_server::FileServer;
 use crate::support::web::{logged_after, site};
 use crate::support::{Running, Site, outcome, signwright};
+use crate::support::{free_port, listening};
 
 /// Runs a handler with this `body` and these environment variables, and returns what it returns.
 fn result_in(site: &Site, body: &str, variables: &[(&str, &str)]) -> String {

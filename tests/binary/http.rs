@@ -115,15 +115,27 @@ fn assert_fits(value: &Json, schema: &Json, document: &Json) {
 
 #[test]
 fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() {
-    let site = clinic(HTTP);
+    let site = clinic(&format!(
+        "{HTTP}[devices.hall]\ndriver = 'escpos'\nlink = 'emulator'\n[devices.page]\ndriver = 'speaker'\nlink = 'page'"
+    ));
+    site.write(
+        "scripts/devices.lua",
+        "device('hall'):print('a') for _ = 1, 9 do device('page'):play('bell') end",
+    );
     let served = Served::start(&site, &[]);
+    wait_for("a ticket and a sound", || {
+        let devices = served.ok("GET /api/devices", "");
+        devices[0]["emulator"]["tickets"] == 1 && devices[1]["sound"].is_number()
+    });
     let document = served.ok("GET /api/openapi.json", "");
     for (template, operations) in document["paths"].as_object().unwrap() {
         let path = template
             .replace("events/{name}", "events/take")
+            .replace("{name}/sound", "page/sound")
             .replace("{name}", "hall");
         let body = match path.rsplit('/').next().unwrap() {
             "show" => r#"{"text":"a"}"#,
+            "emulator" => r#"{"fault":"none"}"#,
             "take" => "\"A\"",
             "brightness" | "power" => "null",
             _ => "1",

@@ -8,6 +8,7 @@ mod clocks;
 mod commands;
 mod commissioning;
 mod ddp;
+mod devices;
 mod endurance;
 mod families;
 mod faults;
@@ -25,7 +26,9 @@ mod proving;
 mod released;
 mod reload;
 mod runaways;
+mod speakers;
 mod support;
 mod terminal;
+mod tickets;
 
 const CL3000: &str = "driver = 'cl3000'\nwidth = 16\nheight = 8\nbaud = 115200";

@@ -1,33 +1,13 @@
 //! Tests that need outside tools such as mosquitto, valgrind or Chromium, which .ci/run installs.
 //! Run them with `cargo test --test binary -- --ignored`.
 
-use std::fs;
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use nix::sys::signal::Signal;
-use serde_json::{Value, json};
 
+use crate::support::browser::Browser;
 use crate::support::web::{HTTP, Served, clinic};
-use crate::support::{Running, Site, outcome, wait_for};
-
-pub fn free_port() -> String {
-    TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
-        .to_string()
-}
-
-pub fn listening(command: &mut Command, port: &str) -> Running {
-    let running = Running::start(command.stdout(Stdio::null()));
-    wait_for("its port", || {
-        TcpStream::connect(format!("127.0.0.1:{port}")).is_ok()
-    });
-    running
-}
+use crate::support::{Running, Site, free_port, listening, outcome, wait_for};
 
 #[test]
 #[ignore = "needs mosquitto"]
@@ -207,107 +187,13 @@ fn check_and_run_work_under_valgrind() {
     engine.stop(Signal::SIGTERM);
 }
 
-/// A WebDriver session.
-struct Browser {
-    port: String,
-    session: String,
-    _driver: Running,
-}
-
-impl Browser {
-    fn call(&self, method: &str, path: &str, body: &Value) -> Value {
-        let (mut stream, body) = (
-            TcpStream::connect(format!("127.0.0.1:{}", self.port)).unwrap(),
-            body.to_string(),
-        );
-        let head = format!(
-            "{method} /session{}{path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}",
-            self.session,
-            body.len()
-        );
-        stream
-            .write_all(format!("{head}\r\n\r\n{body}").as_bytes())
-            .unwrap();
-        let (mut reply, mut buffer) = (Vec::new(), [0; 1 << 16]);
-        loop {
-            let count = stream.read(&mut buffer).unwrap();
-            reply.extend(&buffer[..count]);
-            if let Some(Ok(json)) = String::from_utf8_lossy(&reply)
-                .split_once("\r\n\r\n")
-                .map(|(_, json)| serde_json::from_str::<Value>(json))
-            {
-                return json["value"].clone();
-            }
-            assert!(count > 0);
-        }
-    }
-
-    fn run(&self, script: &str) -> Value {
-        self.call(
-            "POST",
-            "/execute/sync",
-            &json!({ "script": script, "args": [] }),
-        )
-    }
-
-    fn sees(&self, text: &str) {
-        wait_for(text, || {
-            self.run("return document.body.innerText")
-                .as_str()
-                .is_some_and(|page| page.contains(text))
-        });
-    }
-
-    /// Presses the first button with this label.
-    fn press(&self, label: &str) {
-        let script = format!(
-            "const b = [...document.querySelectorAll('button')].find(b => b.textContent == '{label}' && !b.disabled); b?.click(); return !!b"
-        );
-        wait_for(label, || self.run(&script) == true);
-    }
-}
-
-impl Drop for Browser {
-    fn drop(&mut self) {
-        self.call("DELETE", "", &json!({}));
-    }
-}
-
-/// `SCREENSHOTS=DIR` keeps pictures of the page there.
 #[test]
 #[ignore = "needs chromedriver"]
 fn the_console_runs_a_queue_in_a_browser() {
-    let (site, port) = (clinic(&format!("{HTTP}token = 'open-sesame'")), free_port());
+    let site = clinic(&format!("{HTTP}token = 'open-sesame'"));
     let served = Served::start(&site, &["--start-at", "2027-01-04T09:00"]);
-    let mut browser = Browser {
-        _driver: listening(
-            Command::new("chromedriver").arg(format!("--port={port}")),
-            &port,
-        ),
-        port,
-        session: String::new(),
-    };
-    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
-    let flags: Vec<&str> = flags
-        .split(' ')
-        .chain(nix::unistd::geteuid().is_root().then_some("--no-sandbox"))
-        .collect();
-    let session = browser.call(
-        "POST",
-        "",
-        &json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": { "args": flags } } } }),
-    );
-    browser.session = format!(
-        "/{}",
-        session["sessionId"]
-            .as_str()
-            .unwrap_or_else(|| panic!("{session}"))
-    );
-    browser.call(
-        "POST",
-        "/url",
-        &json!({ "url": format!("http://{}/", served.address) }),
-    );
+    let browser = Browser::start();
+    browser.open(&format!("http://{}/", served.address));
     browser.sees("Enter the site's token");
     browser.run("document.querySelector('[name=token]').value = 'open-sesame'");
     for label in ["Open", "Take: Reception", "Take: Blood tests"] {
@@ -316,34 +202,8 @@ fn the_console_runs_a_queue_in_a_browser() {
     browser.sees("Waiting2");
     browser.press("Next");
     browser.sees("Now: A1");
-    for (name, width, height) in [("desk", 1200, 860), ("phone", 390, 1500)] {
-        let metrics =
-            json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
-        browser.call(
-            "POST",
-            "/goog/cdp/execute",
-            &json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": metrics }),
-        );
-        assert_eq!(
-            browser.run("return document.documentElement.scrollWidth <= innerWidth"),
-            true,
-            "{name}"
-        );
-        if let Some(folder) = std::env::var_os("SCREENSHOTS") {
-            let png = base64::Engine::decode(
-                &base64::prelude::BASE64_STANDARD,
-                browser
-                    .call("GET", "/screenshot", &json!({}))
-                    .as_str()
-                    .unwrap(),
-            );
-            fs::write(
-                std::path::Path::new(&folder).join(format!("{name}.png")),
-                png.unwrap(),
-            )
-            .unwrap();
-        }
-    }
+    browser.check_size("desk", 1200, 860);
+    browser.check_size("phone", 390, 1500);
     browser.run("document.querySelectorAll('[name=text]')[0].value = '<b>x</b>'; document.querySelector('#today summary').click()");
     browser.press("Show");
     browser.sees("Now: <b>x</b>");

@@ -135,6 +135,16 @@ fn check_does_the_arithmetic_of_flash_and_links() {
 
 #[test]
 fn the_manuals_scripts_load() {
+    let page = include_str!("../../docs/devices.md");
+    let block = |start: &str| {
+        page.split_once(start)
+            .unwrap()
+            .1
+            .split("```")
+            .next()
+            .unwrap()
+    };
+    let devices = block("```toml\n");
     for code in manual()
         .iter()
         // The gallery has a test of its own, which gives its scripts their fonts and images.
@@ -146,13 +156,17 @@ fn the_manuals_scripts_load() {
         site.write(
             "site.toml",
             "latitude = 50\nlongitude = 8\n".to_owned()
-                + &fs::read_to_string(site.path("site.toml")).unwrap(),
+                + &fs::read_to_string(site.path("site.toml")).unwrap()
+                + "\n"
+                + devices,
         );
         site.write("notices.csv", "Message\nHello");
         let is_test = code.starts_with("test(");
         site.write(
             "scripts/main.lua",
-            if is_test {
+            if is_test && code.contains("device(") {
+                block("## raw\n\n```lua\n").into()
+            } else if is_test {
                 include_str!("../../examples/starter/scripts/main.lua").into()
             } else {
                 format!("local hall = sign 'hall'\n{code}")
@@ -167,17 +181,23 @@ fn the_manuals_scripts_load() {
 #[test]
 fn the_api_its_definitions_and_the_manual_name_the_same_calls() {
     // An API object lists its members when it is asked for one that it lacks.
-    let site = Site::new(HALL, "local function members(prefix, object) print('@', prefix, (tostring(select(2, pcall(function() return object.zzzzzzzzzz end))):match('one of: ([^\\n]*)'))) end
+    let devices = ["raw", "modbus", "escpos", "speaker"]
+        .map(|driver| format!("\n[devices.{driver}]\ndriver = '{driver}'\nlink = 'emulator'"));
+    let site = Site::new(&(HALL.to_owned() + &devices.concat()), "local function members(prefix, object) print('@', prefix, (tostring(select(2, pcall(function() return object.zzzzzzzzzz end))):match('one of: ([^\\n]*)'))) end
         local names = {}
         for name, value in pairs(_G) do
           if type(value) == 'function' then names[#names + 1] = name
           elseif type(value) == 'table' and getmetatable(value) and name ~= 'os' then members(name .. '.', value) end
         end
         print('@', '', table.concat(names, ', '))
+        for _, driver in ipairs { 'raw', 'modbus', 'escpos', 'speaker' } do members('Device:', device(driver)) end
         members('Sign:', hall) members('Zone:', hall:zone {}) members('Time:', now()) hall:playlist { function(c) members('Canvas:', c) end }");
     let (log, types, manual) = (
         site.command(&["check"]).2,
-        include_str!("../../scripts/types/signwright.lua"),
+        concat!(
+            include_str!("../../scripts/types/signwright.lua"),
+            include_str!("../../scripts/types/devices.lua")
+        ),
         manual().concat(),
     );
     let lua = "assert collectgarbage error getmetatable ipairs load next pairs pcall print rawequal rawget rawlen rawset require select setmetatable tonumber tostring type xpcall";

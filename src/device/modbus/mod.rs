@@ -1,6 +1,8 @@
 //! The driver `modbus`, which is the client of one unit, over RTU or TCP.
 
 pub mod emulator;
+#[cfg(test)]
+mod tests;
 mod values;
 pub mod wire;
 

@@ -2,10 +2,12 @@
 //! hang. This module is built only for fuzzing and for the tests.
 
 mod conversation;
+mod devices;
 mod files;
 mod times;
 
 pub use conversation::{emulators, frames, replies};
+pub use devices::{devices, feeds, framing};
 pub use files::{captures, fonts, images, scripts, sites, text};
 pub use times::{cron, windows};
 
@@ -55,9 +57,12 @@ mod tests {
         let targets: [(&str, Target); _] = [
             ("captures", super::captures),
             ("cron", super::cron),
+            ("devices", super::devices),
             ("emulators", super::emulators),
+            ("feeds", super::feeds),
             ("fonts", super::fonts),
             ("frames", super::frames),
+            ("framing", super::framing),
             ("images", super::images),
             ("replies", super::replies),
             ("scripts", super::scripts),

@@ -1,11 +1,14 @@
 //! Support for the binary's tests and the benchmark, starting with a site in a temporary folder.
 
 pub mod broker;
+pub mod browser;
+pub mod devices;
 pub mod emulated_link;
 pub mod emulator_process;
 pub mod families;
 pub mod file_server;
 pub mod outages;
+pub mod peer;
 mod process;
 pub mod runaways;
 pub mod web;
@@ -13,7 +16,7 @@ pub mod web;
 use std::fs;
 use std::path::PathBuf;
 
-pub use process::{Running, outcome, signwright, wait_for};
+pub use process::{Running, free_port, listening, outcome, signwright, wait_for};
 
 pub struct Site(tempfile::TempDir);
 
