@@ -11,6 +11,7 @@ local check = require("signwright.options").check
 ---@field read? fun(got: any): any Makes the value of the body or the reading. Default for a url: json.decode.
 ---@field headers? table<string, string>
 ---@field timeout? signwright.Duration Default: 10 s.
+---@field max_size? integer The largest reply to accept, in bytes. Default: 1 MiB.
 ---@field ca_file? string A PEM file in the site, with the authority that signed the server's certificate.
 ---@field coil? integer The address to read. Give one of coil, discrete, input and holding.
 ---@field discrete? integer
@@ -20,7 +21,7 @@ local check = require("signwright.options").check
 ---@field type? signwright.RegisterType
 ---@field word_order? signwright.WordOrder
 
-local URL_OPTIONS = "url key every read headers timeout ca_file"
+local URL_OPTIONS = "url key every read headers timeout max_size ca_file"
 local DEVICE_OPTIONS = "device key every read coil discrete input holding count type word_order"
 
 ---Returns a function that fetches the url's value, or raises an error that says why it could not.
@@ -29,8 +30,9 @@ local DEVICE_OPTIONS = "device key every read coil discrete input holding count 
 ---@return fun(): any
 local function url_source(options, url)
   return function()
-    local request = { headers = options.headers, timeout = options.timeout, ca_file = options.ca_file }
-    local reply, failure = http.get(url, request)
+    local reply, failure = http.get(url, {
+      headers = options.headers, timeout = options.timeout, max_size = options.max_size, ca_file = options.ca_file,
+    })
     if not reply then
       error(failure, 0)
     elseif not reply.ok then

@@ -2,6 +2,17 @@
 
 local options = require("signwright.options")
 
+-- A slide's text may be this long. The items past it are left out.
+local MAX_CHARACTERS = 4000
+
+---Returns the number of characters in an item.
+---@param item any
+---@return integer
+local function length_of(item)
+  local text = tostring(type(item) == "table" and item.text or item)
+  return utf8.len(text) or #text
+end
+
 ---@class signwright.Ticker
 ---@field [integer] signwright.Text? The items.
 ---@field items? signwright.Text[]|fun(now: signwright.Time): signwright.Text[] Use this for items that change.
@@ -23,10 +34,14 @@ return function(ticker)
   ---@param now signwright.Time
   ---@return signwright.Text
   local function text(now)
-    local spans = {}
+    local spans, characters = {}, 0
+    local separator = given.separator or " * "
     for index, item in ipairs(options.value(given.items, now) or given) do
-      if index > 1 then
-        spans[#spans + 1] = { text = given.separator or " * ", color = given.separator_color }
+      characters = characters + length_of(item) + (index > 1 and length_of(separator) or 0)
+      if index > 1 and characters > MAX_CHARACTERS then
+        break
+      elseif index > 1 then
+        spans[#spans + 1] = { text = separator, color = given.separator_color }
       end
       spans[#spans + 1] = item
     end

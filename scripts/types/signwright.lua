@@ -128,6 +128,7 @@
 
 ---A moment, in the site's time zone unless it comes from `in_zone`.
 ---@class signwright.Time
+---@operator sub(signwright.Time): number
 ---@field year integer
 ---@field month integer
 ---@field day integer
@@ -495,10 +496,11 @@ function xml.find_all(element, name) end
 ---@return { title: string, items: signwright.FeedItem[] }
 function xml.feed(text) end
 
----Returns the titles of the items in an RSS or Atom feed.
+---Returns the titles of the first items in an RSS or Atom feed.
 ---@param text string
+---@param count? integer Default: 20.
 ---@return string[]
-function xml.headlines(text) end
+function xml.headlines(text, count) end
 
 ---Returns HTML as one line of plain text.
 ---@param text string

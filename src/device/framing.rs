@@ -218,10 +218,18 @@ impl Framer {
         }
     }
 
-    /// Drops an unfinished frame, since its link has broken and the rest of it is lost.
+    /// Drops an unfinished frame, since the rest of it cannot come.
     pub fn break_off(&mut self, found: &mut Vec<Framed>) {
-        self.drop_unfinished("the link closed", found);
+        self.drop_unfinished("its connection or its datagram ended", found);
         self.await_next_frame();
+    }
+
+    /// Drops an unfinished frame that has had no byte since `time`, as a request is about to go.
+    pub fn drop_frame_older_than(&mut self, time: Duration, found: &mut Vec<Framed>) {
+        if self.has_begun_frame() && self.last_byte_at <= time {
+            self.drop_unfinished("a request was sent", found);
+            self.await_next_frame();
+        }
     }
 
     /// Returns when [`Self::push`] has work to do even if no byte comes.
@@ -349,7 +357,7 @@ impl Framer {
     fn drop_unfinished(&mut self, event: &str, found: &mut Vec<Framed>) {
         if self.has_begun_frame() {
             let bytes = quoted_bytes(&self.buffer);
-            let message = format!("dropped {bytes}, because {event} before its frame had ended");
+            let message = format!("dropped the unfinished frame {bytes}, because {event}");
             self.report_drop(message, found);
         }
     }

@@ -125,6 +125,8 @@ pub enum Failure {
     /// The device is within reach, but has not done the task. The text says why.
     Refused(String),
     Fault(Fault),
+    /// The fault came after the task had been sent, so the device may have done it.
+    Unconfirmed(Fault),
 }
 
 impl Failure {
@@ -155,8 +157,8 @@ pub enum Trouble {
 
 /// Speaks one device's protocol.
 pub trait DeviceDriver: Send {
-    /// Opens the link. If this fails, nothing has been sent, so a job can wait and be tried later.
-    fn open(&mut self) -> io::Result<()>;
+    /// Gets ready for a task, which opens the link. If this fails, jobs wait for the next try.
+    fn prepare(&mut self) -> Result<(), Fault>;
 
     /// Begins `task`, or goes on with it after [`Progress::Pending`].
     fn work(&mut self, task: &Task, step: &mut Step) -> Result<Progress, Failure>;
@@ -169,7 +171,7 @@ pub trait DeviceDriver: Send {
         Ok(())
     }
 
-    /// Finds out how an idle device is. This runs every few seconds, after [`Self::open`].
+    /// Finds out how an idle device is. This runs every few seconds, after [`Self::prepare`].
     fn check(&mut self) -> Result<(), Fault> {
         Ok(())
     }
@@ -184,8 +186,11 @@ pub trait DeviceDriver: Send {
     /// Returns whether the device has shown that it is there, and not only its link.
     fn is_confirmed(&self) -> bool;
 
-    /// Leaves the device in a safe state for good. An error says what could not be undone.
-    fn stop(&mut self) -> Result<(), String> {
-        Ok(())
+    /// Takes on the pulses that the driver before this one could not end.
+    fn take_over(&mut self, _coils_left_on: &[u16]) {}
+
+    /// Ends every pulse for good. Returns the coils that could not be switched off.
+    fn stop(&mut self) -> Vec<u16> {
+        Vec::new()
     }
 }

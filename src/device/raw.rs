@@ -1,5 +1,6 @@
 //! The driver `raw`, which passes bytes on unchanged in both directions.
 
+use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
@@ -10,6 +11,10 @@ use crate::schedule::FOREVER;
 
 /// One step takes in no more pieces than this, so that a flood cannot keep jobs waiting.
 const MAX_PIECES_IN_STEP: usize = 4;
+/// Before a request, an unfinished frame is dropped if no byte has come for this long. It would
+/// otherwise become the start of the reply.
+const STALE_FRAME_TIME: Duration = Duration::from_millis(100);
+const MAX_ECHO_BYTES: usize = 128 << 10;
 
 #[derive(Clone)]
 pub struct RawConfig {
@@ -18,6 +23,8 @@ pub struct RawConfig {
     pub timeout: Duration,
     /// The link keeps packets apart, as UDP does.
     pub has_datagrams: bool,
+    /// The adapter gives back all that is sent, which is then passed over.
+    pub has_echo: bool,
     /// Others use the link too, so the device is heard only when it answers a request.
     pub shares_link: bool,
 }
@@ -38,6 +45,8 @@ pub struct RawDevice {
     wire: Box<dyn Wire>,
     framer: Framer,
     request: Request,
+    /// What has been sent, and has yet to come back as an echo.
+    echo: VecDeque<u8>,
     /// A frame has come since the link was opened.
     is_heard: bool,
 }
@@ -49,6 +58,7 @@ impl RawDevice {
             config,
             wire,
             request: Request::Settled,
+            echo: VecDeque::new(),
             is_heard: false,
         }
     }
@@ -78,7 +88,8 @@ impl RawDevice {
                 self.framer.push(&[], now, found);
                 break;
             };
-            self.framer.push(&received.bytes, received.at, found);
+            let bytes = without_echo(&received.bytes, &mut self.echo);
+            self.framer.push(bytes, received.at, found);
             if self.config.has_datagrams {
                 self.framer.end_packet(found);
             }
@@ -86,8 +97,22 @@ impl RawDevice {
         Ok(())
     }
 
+    fn expect_echo(&mut self, bytes: &[u8]) {
+        // On a shared link, the echo of an earlier write has been thrown away.
+        if self.config.shares_link || self.echo.len() > MAX_ECHO_BYTES {
+            self.echo.clear();
+        }
+        if self.config.has_echo {
+            self.echo.extend(bytes);
+        }
+    }
+
     fn send_request(&mut self, bytes: &[u8], timeout: Duration, step: &mut Step) -> io::Result<()> {
+        self.expect_echo(bytes);
         if !self.config.shares_link {
+            let stale_time = step.now().saturating_sub(STALE_FRAME_TIME);
+            self.framer
+                .drop_frame_older_than(stale_time, &mut step.framed);
             self.wire.send(bytes, Duration::ZERO)?;
             self.request = Request::Awaited(step.now() + timeout);
             return Ok(());
@@ -96,7 +121,8 @@ impl RawDevice {
         let mut found = Vec::new();
         self.framer = Framer::new(self.config.framing.clone());
         self.wire.exchange(bytes, timeout, &mut |piece| {
-            self.framer.push(piece, step.now(), &mut found);
+            self.framer
+                .push(without_echo(piece, &mut self.echo), step.now(), &mut found);
             matches!(found.last(), Some(Framed::Frame(_)))
         })?;
         self.request = Request::Awaited(Duration::ZERO);
@@ -113,14 +139,31 @@ impl RawDevice {
     }
 }
 
+/// Takes the start of `echo` off the start of `bytes`. At a byte that differs, the echo is over.
+fn without_echo<'a>(bytes: &'a [u8], echo: &mut VecDeque<u8>) -> &'a [u8] {
+    let pairs = bytes.iter().zip(echo.iter());
+    let count = pairs
+        .take_while(|(received, sent)| received == sent)
+        .count();
+    echo.drain(
+        ..if count < bytes.len() {
+            echo.len()
+        } else {
+            count
+        },
+    );
+    &bytes[count..]
+}
+
 impl DeviceDriver for RawDevice {
-    fn open(&mut self) -> io::Result<()> {
-        self.wire.open()
+    fn prepare(&mut self) -> Result<(), Fault> {
+        Ok(self.wire.open()?)
     }
 
     fn work(&mut self, task: &Task, step: &mut Step) -> Result<Progress, Failure> {
         let (bytes, timeout) = match task {
             Task::Write(bytes) => {
+                self.expect_echo(bytes);
                 self.wire.send(bytes, Duration::ZERO)?;
                 return Ok(Progress::Done(Value::Bool(true)));
             }

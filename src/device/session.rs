@@ -60,7 +60,7 @@ pub struct DeviceSession {
     outages: Outages,
     /// Why the device is out of reach, during an outage.
     fault: Option<Problem>,
-    /// The last try to open the link has failed, so jobs wait for the next check.
+    /// The driver's last try to get ready has failed, so jobs wait for the next check.
     is_link_down: bool,
     /// The steady time of the next check, or during an outage of the next try.
     check_at: Duration,
@@ -158,8 +158,14 @@ impl DeviceSession {
         std::mem::take(&mut self.events)
     }
 
-    /// Ends the session. Each job that is left fails with `reason`.
-    pub fn stop(&mut self, reason: &str) {
+    /// Takes on what [`Self::stop`] has returned for the session before this one.
+    pub fn take_over(&mut self, coils_left_on: &[u16]) {
+        self.driver.take_over(coils_left_on);
+    }
+
+    /// Ends the session. Each job that is left fails with `reason`. Returns the coils that are left
+    /// on after a pulse.
+    pub fn stop(&mut self, reason: &str) -> Vec<u16> {
         self.driver.abandon();
         let current = self.current.take();
         for job in current
@@ -168,10 +174,15 @@ impl DeviceSession {
         {
             self.fail(job, reason.to_owned());
         }
-        if let Err(message) = self.driver.stop() {
-            let problem = Problem::unplaced(ProblemKind::Dropped, message);
-            self.log(LogEntry::Error(problem));
+        let coils_left_on = self.driver.stop();
+        for coil in &coils_left_on {
+            let message = format!("coil {coil} was still on after its pulse when {reason}");
+            self.log(LogEntry::Error(Problem::unplaced(
+                ProblemKind::Dropped,
+                message,
+            )));
         }
+        coils_left_on
     }
 
     fn has_job_to_try(&self) -> bool {
@@ -191,8 +202,7 @@ impl DeviceSession {
     }
 
     fn begin_job_or_check(&mut self, step: &mut Step) {
-        if let Err(error) = self.driver.open() {
-            let fault = Fault::Link(error);
+        if let Err(fault) = self.driver.prepare() {
             self.note_fault(&fault, step.now());
             self.is_link_down = true;
             for job in self.waiting.take_where(|job, _| job.task.is_question()) {
@@ -200,7 +210,7 @@ impl DeviceSession {
             }
             return;
         }
-        // Opening the link may have taken seconds.
+        // Getting ready may have taken seconds.
         self.drop_expired_jobs(step.now());
         self.is_link_down = false;
         match self.waiting.pop() {
@@ -224,6 +234,14 @@ impl DeviceSession {
             Err(Failure::Fault(fault)) => {
                 self.note_fault(&fault, step.now());
                 return self.fail(job, self.explain(&fault).message);
+            }
+            Err(Failure::Unconfirmed(fault)) => {
+                self.note_fault(&fault, step.now());
+                let cause = self.explain(&fault).message;
+                return self.fail(
+                    job,
+                    format!("some or all of it may have been done: {cause}"),
+                );
             }
         };
         self.note_success(step.now());
@@ -285,7 +303,11 @@ impl DeviceSession {
     fn note_success(&mut self, now: Duration) {
         self.fault = None;
         self.check_at = now + CHECK_INTERVAL;
-        if let Some(entry) = self.outages.note_success(&self.description.link, now) {
+        let entry = self.outages.note_success(&self.description.link, now);
+        // "Connected" would mislead just before an error, such as that the player is missing.
+        if let Some(entry) = entry
+            && !matches!(self.driver.trouble(), Some(Trouble::Error(_)))
+        {
             self.log(entry);
         }
     }

@@ -1,24 +1,32 @@
 //! Reduces a piece of HTML to one line of text.
 
+use std::collections::HashSet;
+
 /// The elements that stand within a word. Any other tag parts the words on its two sides.
 const INLINE: &str = "a abbr acronym b bdi bdo big cite code data del dfn em font i ins kbd mark \
-    nobr q s samp small span strike strong sub sup time tt u var wbr";
-/// The other elements that feeds commonly have.
-const BLOCKS: &str = "address article aside audio blockquote body br button caption center col \
-    colgroup dd details div dl dt embed figcaption figure footer form h1 h2 h3 h4 h5 h6 head header \
-    hr html iframe img input label li link main meta nav noscript object ol p param picture pre \
-    script section source style summary svg table tbody td tfoot th thead title tr ul video";
+    nobr q rt ruby s samp small span strike strong sub sup time tt u var wbr";
+/// The other elements that often come with no end tag, or in a summary that is cut off before it.
+const BLOCKS: &str = "blockquote body br center dd div dl dt figcaption figure h1 h2 h3 h4 h5 h6 \
+    hr html img li ol p pre table tbody td th thead tr ul";
 /// The elements whose content is no text.
-const HIDDEN: [&str; 2] = ["script", "style"];
+const HIDDEN: &str = "script style svg template";
+
+fn is_among(name: &str, names: &str) -> bool {
+    names.split(' ').any(|known| known == name)
+}
 
 /// Takes the tags out of `html`, replaces its entities, and turns each run of white space into one
-/// space. What only looks like a tag, as in `a < b` or `<Breaking>`, stays.
+/// space. What only looks like a tag, as in `a < b` or `<Main Street>`, stays.
 pub fn to_text(html: &str) -> String {
+    let end_tags = html.split("</").skip(1);
+    let ended = end_tags
+        .map(|tag| split_name(tag).0.to_ascii_lowercase())
+        .collect();
     let mut text = String::new();
     let mut rest = html;
     while let Some(at) = rest.find('<') {
         text += &htmlize::unescape(&rest[..at]);
-        let (replacement, length) = read_markup(&rest[at..]).unwrap_or(("<", 1));
+        let (replacement, length) = read_markup(&rest[at..], &ended).unwrap_or(("<", 1));
         text += replacement;
         rest = &rest[at + length..];
     }
@@ -26,59 +34,98 @@ pub fn to_text(html: &str) -> String {
     super::on_one_line(&text)
 }
 
-/// Reads the tag or the comment at the start of `html`, if there is one. Returns what stands for it
-/// in the text, and its length. A tag that a feed has cut short reaches to the end.
-fn read_markup(html: &str) -> Option<(&'static str, usize)> {
+/// Splits `text` after the name of an element at its start.
+fn split_name(text: &str) -> (&str, &str) {
+    let is_in_name = |c: char| c.is_ascii_alphanumeric() || c == ':' || c == '-';
+    text.split_at(text.len() - text.trim_start_matches(is_in_name).len())
+}
+
+/// Reads the markup at the start of `html`, if there is any. Returns what stands for it in the text,
+/// and its length. `ended` has the name of each element that has an end tag somewhere.
+fn read_markup<'a>(html: &'a str, ended: &HashSet<String>) -> Option<(&'a str, usize)> {
     let length_through = |end: &str| html.find(end).map_or(html.len(), |at| at + end.len());
+    if let Some(rest) = html.strip_prefix("<![CDATA[") {
+        let content = rest.split("]]>").next()?;
+        return Some((content, length_through("]]>")));
+    }
     if html.starts_with("<!--") {
         return Some(("", length_through("-->")));
     }
-    if html.starts_with("<?")
-        || html
-            .get(..9)
-            .is_some_and(|start| start.eq_ignore_ascii_case("<!doctype"))
-    {
+    let is_doctype = html
+        .get(..9)
+        .is_some_and(|start| start.eq_ignore_ascii_case("<!doctype"));
+    if is_doctype || html.starts_with("<?xml") || html.starts_with("<![") {
         return Some(("", length_through(">")));
     }
-    let after_bracket = html[1..].strip_prefix('/').unwrap_or(&html[1..]);
-    let is_in_name = |c: char| c.is_ascii_alphanumeric() || c == ':' || c == '-';
-    let after_name = after_bracket.trim_start_matches(is_in_name);
-    let written = &after_bracket[..after_bracket.len() - after_name.len()];
-    // XHTML may have a prefix, as in `<xhtml:p>`, and Word writes `<o:p>`.
-    let name = written.rsplit(':').next()?.to_ascii_lowercase();
-    let is_among = |names: &str| names.split(' ').any(|known| known == name);
+
+    let is_end_tag = html.starts_with("</");
+    let (written, after_name) = split_name(&html[1 + usize::from(is_end_tag)..]);
     let ends_name = after_name.starts_with(|c: char| c == '>' || c == '/' || c.is_whitespace());
-    let is_custom = written.starts_with(char::is_alphabetic) && written.contains('-');
-    if !ends_name || !(is_among(INLINE) || is_among(BLOCKS) || is_custom) {
+    if !ends_name || !written.starts_with(char::is_alphabetic) {
         return None;
     }
-    let mut length = tag_length(html);
-    if HIDDEN.contains(&name.as_str()) && !html.starts_with("</") && !html[..length].ends_with("/>")
-    {
-        let end_tag = format!("</{name}");
+    let full_name = written.to_ascii_lowercase();
+    // XHTML may have a prefix, as in `<xhtml:p>`, and Word writes `<o:p>`.
+    let name = full_name.rsplit(':').next()?;
+    let rest = TagRest::read(after_name);
+    let inside = rest.text.trim_end_matches('>').trim();
+    let is_in_one_case = written == full_name || written == written.to_ascii_uppercase();
+    let is_common = is_in_one_case && (is_among(name, INLINE) || is_among(name, BLOCKS));
+    let is_tag = rest.has_quoted_value
+        || rest.text.ends_with('>')
+            && (ended.contains(&full_name)
+                || inside == "/"
+                || is_common && (inside.is_empty() || inside.contains('=')));
+    if !is_tag {
+        return None;
+    }
+
+    let mut length = html.len() - after_name.len() + rest.text.len();
+    if is_among(name, HIDDEN) && !is_end_tag && !inside.ends_with('/') {
+        let end_tag = format!("</{full_name}");
         let mut windows = html.as_bytes()[length..].windows(end_tag.len());
         let content = windows.position(|window| window.eq_ignore_ascii_case(end_tag.as_bytes()));
         length = content.map_or(html.len(), |content| length + content);
     }
-    Some((if is_among(INLINE) { "" } else { " " }, length))
+    Some((if is_among(name, INLINE) { "" } else { " " }, length))
 }
 
-/// Returns the length of the tag at the start of `html`. A `>` in an attribute's quotes is no end.
-fn tag_length(html: &str) -> usize {
-    let mut quote = None;
-    let mut previous = b'<';
-    for (at, byte) in html.bytes().enumerate() {
-        match (quote, byte) {
-            (None, b'>') => return at + 1,
-            (None, b'"' | b'\'') if previous == b'=' => quote = Some(byte),
-            (Some(open), _) if byte == open => quote = None,
-            _ => {}
+/// What follows the name in something that may be a tag.
+struct TagRest<'a> {
+    /// It ends with its `>`, or before the next `<`, or with the text if a feed has cut that short.
+    text: &'a str,
+    /// It has an attribute with quotes, which running text does not.
+    has_quoted_value: bool,
+}
+
+impl<'a> TagRest<'a> {
+    fn read(html: &'a str) -> Self {
+        let mut has_quoted_value = false;
+        let mut quote = None;
+        let mut previous = b'<';
+        let mut length = html.len();
+        for (at, byte) in html.bytes().enumerate() {
+            match (quote, byte) {
+                (None, b'<' | b'>') => {
+                    length = at + usize::from(byte == b'>');
+                    break;
+                }
+                (None, b'"' | b'\'') if previous == b'=' => {
+                    quote = Some(byte);
+                    has_quoted_value = true;
+                }
+                (Some(open), _) if byte == open => quote = None,
+                _ => {}
+            }
+            if !byte.is_ascii_whitespace() {
+                previous = byte;
+            }
         }
-        if !byte.is_ascii_whitespace() {
-            previous = byte;
+        Self {
+            text: &html[..length],
+            has_quoted_value,
         }
     }
-    html.len()
 }
 
 #[cfg(test)]
@@ -108,6 +155,19 @@ mod tests {
             ("<o:p>cut</o:p> <img src=\"http://exa", "cut"),
         ] {
             assert_eq!(to_text(html), text);
+        }
+        let markup = "<svg><title>icon</title><path d=\"1\"/></svg><marquee>a</marquee><![if x]><![CDATA[<b>]]><img src=x>";
+        assert_eq!(to_text(markup), "a <b>");
+    }
+
+    #[test]
+    fn words_in_angle_brackets_stay() {
+        for text in [
+            "Delays on <A 7> and <S Bahn> at <Main Street> <Video>",
+            "The <style> element is back",
+            "if a<b and c>d, or a <b then more",
+        ] {
+            assert_eq!(to_text(text), text);
         }
     }
 }

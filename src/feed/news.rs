@@ -1,5 +1,7 @@
 //! Reads RSS 0.9 to 2.0, RSS 1.0 and Atom into one form.
 
+use chrono::{DateTime, Datelike};
+
 use super::{Document, Element, html, on_one_line};
 use crate::base::spelling::quoted;
 use crate::schedule::StatedTime;
@@ -35,7 +37,7 @@ impl Item {
 struct FeedReader<'a> {
     document: &'a Document<'a>,
     is_atom: bool,
-    /// The prefix of an Atom feed's own elements, such as `atom:`. Most have none.
+    /// The prefix of the feed's own elements, such as `atom:`. Most have none.
     prefix: &'a str,
 }
 
@@ -54,26 +56,27 @@ impl Feed {
         })?;
         let root = &document.root;
         let name = root.name.rsplit(':').next().unwrap_or_default();
-        let is_atom = name == "feed";
-        let reader = FeedReader {
-            document: &document,
-            is_atom,
-            prefix: root
-                .name
-                .strip_suffix("feed")
-                .filter(|_| is_atom)
-                .unwrap_or_default(),
-        };
-        let (head, items) = match (name, reader.children(root, "channel").next()) {
-            ("feed", _) => (root, reader.children(root, "entry")),
-            ("rss", Some(channel)) => (channel, reader.children(channel, "item")),
-            ("RDF", Some(channel)) => (channel, reader.children(root, "item")),
+        let mut children = root.children.iter();
+        let channel = children.find(|child| child.name.rsplit(':').next() == Some("channel"));
+        let head = match (name, channel) {
+            ("feed", _) if root.children.iter().all(|child| child.name != "error") => root,
+            ("rss" | "RDF", Some(channel)) => channel,
             _ => {
                 let root = quoted(&format!("<{}>", root.name));
                 return Err(format!(
-                    "this is no RSS or Atom feed; it starts with {root}"
+                    "this is no RSS or Atom feed: {root} has no channel and no entries"
                 ));
             }
+        };
+        let reader = FeedReader {
+            document: &document,
+            is_atom: name == "feed",
+            prefix: head.name.trim_end_matches(|c| c != ':'),
+        };
+        let items = match name {
+            "feed" => reader.children(root, "entry"),
+            "rss" => reader.children(head, "item"),
+            _ => reader.children(root, "item"),
         };
         Ok(Self {
             title: reader.words(head, &["title"]),
@@ -88,8 +91,8 @@ impl<'a> FeedReader<'a> {
         parent: &'a Element,
         name: &'a str,
     ) -> impl Iterator<Item = &'a Element> + use<'a> {
-        let prefix = self.prefix;
         let children = parent.children.iter();
+        let prefix = if name.contains(':') { "" } else { self.prefix };
         children.filter(move |child| child.name.strip_prefix(prefix) == Some(name))
     }
 
@@ -107,20 +110,20 @@ impl<'a> FeedReader<'a> {
                     .attribute("type")
                     .is_some_and(|kind| kind.ends_with("html"));
             if !element.children.is_empty() {
-                html::to_text(
-                    &self
-                        .document
-                        .source_of(element)
-                        .replace("<![CDATA[", "")
-                        .replace("]]>", ""),
-                )
+                html::to_text(self.document.source_of(element))
             } else if is_html {
                 html::to_text(text)
             } else {
                 on_one_line(text)
             }
         };
-        let mut texts = self.any_of(parent, names).map(words_of);
+        // Atom's content may also be a picture or other data, in base64.
+        let is_text = |element: &&Element| {
+            let kind = element.attribute("type").unwrap_or("text");
+            (kind.starts_with("text") || kind.contains("html") || kind == "plain")
+                && element.attribute("mode") != Some("base64")
+        };
+        let mut texts = self.any_of(parent, names).filter(is_text).map(words_of);
         texts.find(|text| !text.is_empty()).unwrap_or_default()
     }
 
@@ -131,18 +134,53 @@ impl<'a> FeedReader<'a> {
             is_main.then(|| link.attribute("href").unwrap_or(text_of(link)))
         });
         let id = self.any_of(item, &["id", "guid"]).next().map(text_of);
-        let mut times = self.any_of(item, &["published", "pubDate", "dc:date", "updated"]);
+        let id = id.or(item.attribute("rdf:about"));
+        let mut times = self.any_of(
+            item,
+            &[
+                "published",
+                "pubDate",
+                "dc:date",
+                "issued",
+                "updated",
+                "modified",
+            ],
+        );
         Item {
-            title: self.words(item, &["title"]),
+            title: self.words(item, &["title", "dc:title"]),
             summary: self.words(
                 item,
-                &["summary", "description", "content", "content:encoded"],
+                &[
+                    "summary",
+                    "description",
+                    "content",
+                    "content:encoded",
+                    "dc:description",
+                    "itunes:summary",
+                ],
             ),
             link: link.unwrap_or_default().to_owned(),
             id: id.or(link).unwrap_or_default().to_owned(),
-            time: times.find_map(|time| StatedTime::parse_published(text_of(time)).ok()),
+            time: times.find_map(|time| read_time(text_of(time))),
         }
     }
+}
+
+/// Reads an item's time, even with the slips that publishers often make in RFC 2822: a wrong or a
+/// long weekday, a long month, an hour of one digit, or a colon or a `GMT` in the offset.
+fn read_time(text: &str) -> Option<StatedTime> {
+    StatedTime::parse_published(text).ok().or_else(|| {
+        let date = text.split_once(',').map_or(text, |(_, date)| date).trim();
+        StatedTime::parse_published(date).ok().or_else(|| {
+            let date = date
+                .replace("UTC", "GMT")
+                .replace("GMT+", "+")
+                .replace("GMT-", "-");
+            let time =
+                DateTime::parse_from_str(&date.replace("GMT", "Z"), "%d %B %Y %T %#z").ok()?;
+            (time.year() >= 1970).then_some(StatedTime::Instant(time.to_utc()))
+        })
+    })
 }
 
 #[cfg(test)]
@@ -180,6 +218,20 @@ mod tests {
                 ("News", &expected[..])
             );
         }
+    }
+
+    #[test]
+    fn the_usual_slips_in_a_time_are_forgiven() {
+        for text in [
+            "Tue, 04 Jan 2027 09:00:00 GMT",
+            "Monday, 4 January 2027 9:00:00 UTC",
+            "Mon, 04 Jan 2027 10:00:00 +01:00",
+            "Mon, 04 Jan 2027 10:00:00 GMT+0100",
+        ] {
+            let expected = StatedTime::Instant(wall("2027-01-04T09:00").and_utc());
+            assert_eq!(read_time(text), Some(expected), "{text}");
+        }
+        assert_eq!(read_time("Mon, 04 Jan 2027 10:00:00 CET"), None);
     }
 
     #[test]

@@ -14,7 +14,7 @@ use crate::base::spelling::quoted;
 /// The limit on the XML, and also on its text and attributes once their entities are replaced.
 const MAX_BYTES: usize = 4 << 20;
 const MAX_DEPTH: usize = 64;
-const MAX_ELEMENTS: usize = 50_000;
+pub const MAX_ELEMENTS: usize = 50_000;
 const MAX_ATTRIBUTES: usize = 100_000;
 const MAX_ENTITY_NAME_BYTES: usize = 64;
 
@@ -58,10 +58,11 @@ impl<'a> Document<'a> {
         let mut builder = TreeBuilder::default();
         loop {
             let start = reader.buffer_position() as usize;
-            let event = reader.read_event().map_err(|error| error.to_string());
+            let event = reader.read_event().map_err(describe);
             let place = start..reader.buffer_position() as usize;
-            // What follows the root, such as a server's warning, is left alone.
-            match event.and_then(|event| builder.take(event, place)) {
+            let rest = source.get(place.end..).unwrap_or_default();
+            let root = event.and_then(|event| builder.take(event, place));
+            match root.and_then(|root| root.map(|root| check_alone(root, rest)).transpose()) {
                 Ok(None) => {}
                 Ok(Some(root)) => {
                     let text = builder.text;
@@ -84,6 +85,34 @@ impl<'a> Document<'a> {
     /// Returns what is written between the element's tags.
     pub fn source_of(&self, element: &Element) -> &str {
         self.source.get(element.source.clone()).unwrap_or_default()
+    }
+}
+
+/// Returns the name of the encoding in `<?xml version="1.0" encoding="ISO-8859-1"?>`.
+pub fn declared_encoding(bytes: &[u8]) -> Option<&str> {
+    let declaration = bytes
+        .trim_ascii_start()
+        .strip_prefix(b"<?xml")?
+        .split(|byte| *byte == b'>')
+        .next()?;
+    let (_, after_key) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
+    after_key.split(['"', '\'']).nth(1)
+}
+
+fn describe(error: quick_xml::Error) -> String {
+    match error {
+        quick_xml::Error::IllFormed(cause) => cause.to_string(),
+        quick_xml::Error::Syntax(cause) => cause.to_string(),
+        other => other.to_string(),
+    }
+}
+
+/// Fails if the `rest` of the source starts with another element like `root`, which would be lost.
+/// Anything else, such as a server's warning, is left alone.
+fn check_alone(root: Element, rest: &str) -> Result<Element, String> {
+    match rest.trim_start().starts_with(&format!("<{}", root.name)) {
+        true => Err("it has more than one root element".into()),
+        false => Ok(root),
     }
 }
 
@@ -143,7 +172,12 @@ impl TreeBuilder {
                     "it is past the limit of {MAX_ATTRIBUTES} attributes"
                 ));
             }
-            let attribute = attribute.map_err(|error| error.to_string())?;
+            let attribute = attribute.map_err(|_| {
+                format!(
+                    "{} is no tag; write a < in text as &lt;",
+                    quoted(&format!("<{}>", &**tag))
+                )
+            })?;
             let value = attribute
                 .value
                 .replace("\r\n", " ")
@@ -175,6 +209,10 @@ impl TreeBuilder {
     /// Takes each `<!ENTITY name "value">`. One that names a file or a URL has no quote in that
     /// place, and so stays unknown.
     fn declare(&mut self, declarations: &str) -> Result<(), String> {
+        let mut parts = declarations.split("<!--");
+        let first = parts.next().into_iter();
+        let after_comments = parts.filter_map(|part| Some(part.split_once("-->")?.1));
+        let declarations: String = first.chain(after_comments).collect();
         for declaration in declarations.split("<!ENTITY").skip(1) {
             if let Some((name, rest)) = declaration.trim_start().split_once(char::is_whitespace)
                 && let Some((quote @ ("\"" | "'"), rest)) = rest.trim_start().split_at_checked(1)
@@ -271,7 +309,11 @@ mod tests {
             ("", "line 1 of the XML: it has no element"),
             ("{ \"a\": 1 }", "line 1 of the XML: expected a tag"),
             ("<a>\n<b>cut", "line 2 of the XML: it ends within \"<b>\""),
-            ("<a>\n\n</b>", "line 3 of the XML: "),
+            ("<a>\n\n</b>", "line 3 of the XML: expected `</a>`"),
+            (
+                "<a>1</a><a>2</a>",
+                "line 1 of the XML: it has more than one root",
+            ),
         ] {
             assert!(text(source).unwrap_err().starts_with(start), "{source}");
         }

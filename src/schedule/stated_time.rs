@@ -1,6 +1,7 @@
 //! A date and time that a person has typed, as in `--from 2027-03-28T14:30`, or that a feed has
 //! published.
 
+use chrono::format::ParseErrorKind;
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Utc};
 
 use super::TimeZone;
@@ -42,29 +43,59 @@ impl StatedTime {
         let time = match (text.len(), start) {
             (MAX_BYTES.., _) => None,
             // A year of two digits would pass for one in the first century.
-            (_, 4) => Self::parse_iso(&text.replace(',', ".")),
-            (_, 8) => with_separators(text).and_then(|text| Self::parse_iso(&text)),
-            _ => Self::parse_rfc_2822(text),
+            (_, 4) => Self::parse_iso_in_full(&text.replace(',', ".")),
+            (_, 8) => with_separators(text).and_then(|text| Self::parse_iso_in_full(&text)),
+            _ => {
+                Self::parse_rfc_2822(text).map_err(|cause| format!("{}: {cause}", quoted(text)))?
+            }
         };
-        time.filter(|time| (1..=9999).contains(&time.year())).ok_or_else(|| {
-            format!(
-                "expected a time such as 2027-03-28T14:30:00+02:00 or Sun, 28 Mar 2027 14:30:00 \
-                 +0200, got {}",
-                quoted(text)
-            )
-        })
+        let expected = "a time that exists, written as 2027-03-28T14:30:00+02:00 or as Sun, 28 Mar \
+                        2027 14:30:00 +0200";
+        time.filter(|time| (1..=9999).contains(&time.year()))
+            .ok_or_else(|| format!("expected {expected}, got {}", quoted(text)))
     }
 
-    fn parse_rfc_2822(text: &str) -> Option<Self> {
+    /// Returns `None` for a text in another form, and an error for one that is nearly right.
+    fn parse_rfc_2822(text: &str) -> Result<Option<Self>, &'static str> {
         // Many feeds write UTC, which the RFC does not have.
         let text = text.to_ascii_uppercase().replace(" UTC", " GMT");
-        let zone = text.split('(').next()?.split_whitespace().next_back()?;
-        if zone.starts_with(char::is_alphabetic) && !ZONE_NAMES.contains(&zone) {
-            return None;
+        let before_comment = text.split('(').next().unwrap_or_default();
+        let zone = before_comment
+            .split_whitespace()
+            .next_back()
+            .unwrap_or_default();
+        if text.contains(':')
+            && zone.chars().all(char::is_alphabetic)
+            && !ZONE_NAMES.contains(&zone)
+        {
+            return Err(
+                "the zone's name is unknown or ambiguous; it needs an offset such as +0100",
+            );
         }
-        Some(Self::Instant(
-            DateTime::parse_from_rfc2822(&text).ok()?.to_utc(),
-        ))
+        match DateTime::parse_from_rfc2822(&text) {
+            Ok(time) => Ok(Some(Self::Instant(time.to_utc()))),
+            Err(error) if error.kind() == ParseErrorKind::Impossible => {
+                Err("the weekday does not fit the date")
+            }
+            Err(_) => Ok(None),
+        }
+    }
+
+    /// Also takes ISO 8601's hour with no minutes, and its 24:00 for the end of a day.
+    fn parse_iso_in_full(text: &str) -> Option<Self> {
+        let (start, rest) = text
+            .split_at_checked("2027-03-28T14".len())
+            .unwrap_or((text, ":"));
+        let text = match rest.starts_with(':') {
+            true => text.to_owned(),
+            false => format!("{start}:00{rest}"),
+        };
+        let Some((date, rest)) = text.split_once("T24:00") else {
+            return Self::parse_iso(&text);
+        };
+        let next_day = date.parse::<NaiveDate>().ok()?.succ_opt()?;
+        let is_midnight = !rest.starts_with(':') || rest.starts_with(":00");
+        Self::parse_iso(&format!("{next_day}T00:00{rest}")).filter(|_| is_midnight)
     }
 
     fn parse_iso(text: &str) -> Option<Self> {
@@ -155,6 +186,8 @@ mod tests {
             "2027-07-01T02:00",
             "20270701T000000Z",
             "20270701T0200",
+            "2027-07-01T00Z",
+            "2027-06-30T24:00:00Z",
             " Thu, 01 Jul 2027 02:00:00 +0200 (CEST)",
             "30 Jun 27 20:00 EDT",
             "Thu, 1 Jul 2027 00:00:00 UTC",

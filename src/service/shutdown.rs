@@ -40,6 +40,7 @@ impl Service {
         let began = self.clock.now().steady;
         let mut deadline = began + SILENCE_TIMEOUT;
         let mut replies_seen = 0;
+        let mut last_entry = None;
         loop {
             let replies = self.fleet.replies_since_stop();
             if replies != replies_seen {
@@ -47,7 +48,14 @@ impl Service {
                 deadline = (self.clock.now().steady + SILENCE_TIMEOUT).min(began + STOP_TIMEOUT);
             }
             let mut busy = self.fleet.still_stopping();
-            busy.extend(self.devices.still_stopping());
+            let busy_devices = self.devices.still_stopping();
+            // A device's job ends by itself, and half a ticket would spoil the next one.
+            let deadline = if busy_devices.is_empty() {
+                deadline
+            } else {
+                began + STOP_TIMEOUT
+            };
+            busy.extend(busy_devices);
             let wait = if busy.is_empty() {
                 Duration::ZERO
             } else {
@@ -56,8 +64,12 @@ impl Service {
             match inputs.recv_timeout(wait) {
                 Ok(Input::Log(entry)) => self.terminal.log(&entry),
                 Ok(Input::Device { device, event, .. }) => {
-                    if let Some(entry) = event.into_log_entry(&device) {
+                    // Many jobs may have been dropped with the same words.
+                    if let Some(entry) = event.into_log_entry(&device)
+                        && last_entry.as_ref() != Some(&entry)
+                    {
                         self.terminal.log(&entry);
+                        last_entry = Some(entry);
                     }
                 }
                 Ok(Input::Stop) => return,

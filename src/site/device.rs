@@ -3,8 +3,8 @@
 use std::time::Duration;
 use std::{fmt, io};
 
-use super::Sign;
-use super::link::{check_name, check_whole_bytes, is_shared, read_link};
+use super::link::{check_name, check_whole_bytes, is_same_port, is_shared, read_link};
+use super::{LineInput, Sign, Source};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::device::escpos::{DEFAULT_RASTER_ROWS, PrinterConfig};
 use crate::device::modbus::{ModbusConfig, Protocol, WordOrder};
@@ -43,7 +43,7 @@ impl Driver {
 
     fn options(self) -> [&'static [&'static str]; 3] {
         match self {
-            Self::Raw => [OPTIONS, LINK_OPTIONS, &["frame", "local_port"]],
+            Self::Raw => [OPTIONS, LINK_OPTIONS, &["frame", "echo", "local_port"]],
             Self::Modbus => [
                 OPTIONS,
                 LINK_OPTIONS,
@@ -97,9 +97,15 @@ pub fn read_expiry(value: &Value) -> Result<Duration, String> {
 }
 
 impl Device {
-    /// Reads the table of the device `name`. `language` is that of the site, such as "de".
+    /// Reads the table of the device `name`. `language` is that of the site, such as "pt-br".
     pub(super) fn read(name: &str, table: &Value, language: &str) -> Result<Self, FieldError> {
         check_name(name)?;
+        if Fields::any(table)?.has("address") {
+            return Err(FieldError::new(
+                "address",
+                "a Modbus device calls this setting unit",
+            ));
+        }
         let any_driver: Vec<_> = Driver::NAMES
             .iter()
             .flat_map(|(_, driver)| driver.options())
@@ -228,15 +234,46 @@ impl Device {
     ) -> DeviceSession {
         let description = SignDescription {
             name: self.name.clone(),
-            bus_address: match self.config {
-                DeviceConfig::Modbus(modbus) => Some(modbus.unit.into()),
-                _ => None,
-            },
-            link: Box::new(self.clone()),
+            bus_address: None,
+            link: Box::new(DeviceLink {
+                advice: self.advice(),
+                device: self.clone(),
+            }),
             is_dimmed_by_driver: false,
         };
         let wire = || wire(self.link.as_ref().unwrap_or(&Link::EMULATOR));
         DeviceSession::new(description, self.config.driver(wire, player))
+    }
+
+    /// Returns what to check when the device does not answer.
+    fn advice(&self) -> String {
+        let DeviceConfig::Modbus(modbus) = &self.config else {
+            return "check the printer's power and its cable".into();
+        };
+        let more = match modbus.protocol {
+            Protocol::Tcp => "for a serial device server, set protocol = \"rtu\"",
+            Protocol::Rtu => "check its power, its wiring, baud and format",
+        };
+        format!(
+            "check that it is unit {} and answers within timeout; {more}",
+            modbus.unit
+        )
+    }
+
+    /// Fails if a line input has the device's serial port.
+    pub(super) fn check_no_input_on_link(&self, inputs: &[LineInput]) -> Result<(), FieldError> {
+        for input in inputs {
+            if let (Source::Serial(other), Some(link)) = (&input.source, &self.link)
+                && is_same_port(link, other)
+            {
+                let cause = format!(
+                    "the input {} has this port, and cannot share it",
+                    input.name
+                );
+                return Err(FieldError::new("link", cause));
+            }
+        }
+        Ok(())
     }
 
     /// Returns the same device, but on an emulator.
@@ -275,23 +312,28 @@ impl fmt::Display for Device {
     }
 }
 
-impl LinkDescription for Device {
+/// The words that a message needs about a device's link.
+struct DeviceLink {
+    device: Device,
+    advice: String,
+}
+
+impl fmt::Display for DeviceLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.device.fmt(f)
+    }
+}
+
+impl LinkDescription for DeviceLink {
     fn explain(&self, error: &io::Error) -> String {
-        match &self.link {
+        match &self.device.link {
             Some(link) => link.explain(error),
             None => error.to_string(),
         }
     }
 
     fn advice(&self) -> &str {
-        match self.config {
-            DeviceConfig::Modbus(ModbusConfig {
-                protocol: Protocol::Tcp,
-                ..
-            }) => "check unit, and for a serial device server set protocol = \"rtu\"",
-            DeviceConfig::Modbus(_) => "check the power, unit, baud, format and the wiring",
-            _ => "check the printer's power and its cable",
-        }
+        &self.advice
     }
 }
 
@@ -305,6 +347,9 @@ fn read_address(value: &Value, driver: Driver) -> Result<Address, String> {
         Driver::Raw | Driver::Speaker => None,
     };
     match kind.to_ascii_lowercase().as_str() {
+        "file" if is_printer && cfg!(unix) && !rest.starts_with('/') => {
+            Err("give the file's whole path, as in file:/dev/usb/lp0".into())
+        }
         "file" if is_printer && !rest.is_empty() => Ok(Address::File(
             rest.strip_prefix("//").unwrap_or(rest).to_owned(),
         )),
@@ -374,6 +419,7 @@ fn read_raw(fields: Fields, link: &Link) -> Result<DeviceConfig, FieldError> {
             .unwrap_or(Framing::LINES),
         timeout: timeout(fields)?,
         has_datagrams: matches!(link.address, Address::Udp(_)),
+        has_echo: fields.get("echo", Value::flag)?.unwrap_or(false),
         shares_link: false,
     }))
 }

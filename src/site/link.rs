@@ -54,8 +54,7 @@ fn read_turnaround(value: &Value) -> Result<Duration, String> {
 /// the two lead to one place but have different settings.
 pub fn is_shared(link: &Link, other: &Link, name: &str) -> Result<bool, FieldError> {
     if link.address != other.address {
-        let port = real_port(link);
-        if port.is_some() && port == real_port(other) {
+        if is_same_port(link, other) {
             let cause =
                 format!("{name} is on this port under another name; give both the same link");
             return Err(FieldError::new("link", cause));
@@ -84,6 +83,12 @@ pub fn is_shared(link: &Link, other: &Link, name: &str) -> Result<bool, FieldErr
         )),
         None => Ok(true),
     }
+}
+
+/// Returns whether two links have one address, or lead to one serial port under different names.
+pub fn is_same_port(link: &Link, other: &Link) -> bool {
+    link.address == other.address
+        || real_port(link).is_some_and(|port| Some(port) == real_port(other))
 }
 
 /// Returns the path of a serial port with symbolic links resolved, if the port exists.

@@ -11,11 +11,12 @@ const DEFAULT_LOCALES: &[&str] = &[
     "uk_UA", "nb_NO", "sl_SI", "et_EE", "vi_VN", "fa_IR", "hi_IN", "ca_ES", "sr_RS",
 ];
 
-/// Returns the code of a locale's language, such as "de".
+/// Returns a locale's language as a tag in lower case, such as "pt-br".
 pub fn language(locale: Locale) -> String {
-    let name = locale.to_string();
-    let language = name.split_once('_').map_or("en", |(language, _)| language);
-    language.to_owned()
+    match locale.to_string().split(['_', '@']).collect::<Vec<_>>()[..] {
+        [language, country, ..] => format!("{language}-{}", country.to_lowercase()),
+        _ => "en".into(),
+    }
 }
 
 /// Returns the locale for a name such as "de", "pt_BR", "pt-br" or "pt_BR.UTF-8".

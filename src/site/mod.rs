@@ -140,6 +140,10 @@ impl Site {
         };
         let warnings = signs.iter().filter_map(warning_about).collect();
         let inputs = read_inputs(&document)?;
+        for (name, device) in &devices {
+            let in_table = |error| document.field_error(&["devices", name], error);
+            device.check_no_input_on_link(&inputs).map_err(in_table)?;
+        }
         let limits = document.read_table("limits", Limits::read)?;
         let services = Services {
             http: document.read_table("http", Http::read)?,

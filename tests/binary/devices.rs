@@ -168,7 +168,7 @@ fn a_relay_shares_a_bus_with_a_sign_and_a_dead_unit_and_is_left_off() {
         notes[0]
             .as_str()
             .unwrap()
-            .starts_with("no reply from address 2 on /dev/"),
+            .starts_with("no reply from /dev/"),
         "{notes}"
     );
     assert_eq!(
@@ -181,6 +181,51 @@ fn a_relay_shares_a_bus_with_a_sign_and_a_dead_unit_and_is_left_off() {
     assert_eq!((bus.count(COIL_ON), bus.count(COIL_OFF)), (1, 0));
     site.served.running.stop(Signal::SIGTERM);
     assert_eq!((bus.count(COIL_ON), bus.count(COIL_OFF)), (1, 1));
+}
+
+#[test]
+fn the_end_of_a_pulse_outlives_a_change_of_settings_while_the_unit_is_silent() {
+    let bus = Peer::pty();
+    bus.respond_with(|bytes| {
+        if bytes == COIL_ON {
+            bytes.to_vec()
+        } else {
+            Vec::new()
+        }
+    });
+    let site = DeviceSite::start(
+        &table("relay", "modbus", &bus.link, "timeout = 0.3"),
+        "",
+        &[],
+    );
+    assert_eq!(
+        site.notes_of("device('relay'):pulse(0, '1h', note)", 1),
+        json!([true])
+    );
+    site.edit_settings("timeout = 0.3", "timeout = 0.2");
+    site.served.running.wait_for_log("coil 0 was still on");
+    bus.respond_with(|bytes| {
+        if bytes == COIL_OFF {
+            bytes.to_vec()
+        } else {
+            Vec::new()
+        }
+    });
+    wait_for("the answer to the end of the pulse", || {
+        site.state("relay")["confirmed"] == true
+    });
+    assert!(bus.count(COIL_OFF) > 3);
+}
+
+#[test]
+fn an_adapters_echo_is_passed_over_if_site_toml_says_that_it_has_one() {
+    let peer = Peer::pty();
+    peer.respond_with(|bytes| [bytes, b"17\r"].concat());
+    let site = DeviceSite::start(&table("loop", "raw", &peer.link, "echo = true"), "", &[]);
+    assert_eq!(
+        site.notes_of("note(device('loop'):request('?\\r'))", 1),
+        json!(["17"])
+    );
 }
 
 #[test]
@@ -344,7 +389,8 @@ fn pymodbus_agrees_over_tcp_and_a_pty_and_is_found_again_after_a_restart() {
             let reads = "note(two:read('holding', 18, 2)) note(one:read('discrete', 0, 3))
                 note(one:read('input', 0, 1, { type = 'float32' })) note(one:read('input', 2, 1, { type = 'int32' }))
                 note(one:read('holding', 500))";
-            let refusal = "exception 2, illegal data address; addresses count from 0, so register 40001 is holding 0";
+            let refusal =
+                "exception 2, illegal data address; the unit lacks it, and addresses count from 0";
             assert_eq!(
                 site.notes_of(reads, 5),
                 json!([[218, 219], [true, false, true], [21.5], [-70000], refusal]),

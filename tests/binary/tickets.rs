@@ -1,5 +1,7 @@
 //! Ticket printers on real ptys, sockets and files.
 
+use std::io::Read;
+use std::net::TcpListener;
 use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
@@ -80,6 +82,37 @@ fn a_ticket_during_which_the_printer_stops_fails_and_is_not_sent_again() {
         site.wait_for_fault("printer", None);
         assert_eq!(peer.count(RASTER), 1);
     }
+}
+
+#[test]
+fn a_ticket_whose_connection_is_reset_fails_and_is_filled_up_before_the_next() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = printer(
+        &format!("tcp://{}", listener.local_addr().unwrap()),
+        "status = false\nwidth = 8",
+    );
+    site.run("for _, rows in ipairs { 200, 1 } do printer:print({ height = rows, draw = function(c) c:clear('black') end }, note) end");
+    // Closing a socket with bytes unread resets its connection.
+    listener
+        .accept()
+        .unwrap()
+        .0
+        .read_exact(&mut [0; 20])
+        .unwrap();
+    let expected = [&[0; 200], CUT, b"\x1B@\x1Dv0\0\x01\0\x01\0\xFF", CUT].concat();
+    let mut received = vec![0; expected.len()];
+    let (mut second, _) = listener.accept().unwrap();
+    second.read_exact(&mut received).unwrap();
+    assert_eq!(received, expected);
+    let notes = site.wait_for_notes(2);
+    assert!(
+        notes[0]
+            .as_str()
+            .unwrap()
+            .starts_with("some or all of it may have been done"),
+        "{notes}"
+    );
+    assert_eq!(notes[1], true);
 }
 
 #[test]

@@ -3,6 +3,7 @@ local URL, stop = "http://127.0.0.1:7446/api/store/sample", sign("stop")
 local function start_with_feed()
   stub_http(URL, { json = { departures = {
     { line = "7", to = "Harbour", expected = "2027-01-04T12:03:00Z" },
+    { line = "9", to = "A bus with no time" },
     { line = "12", to = "University Hospital", expected = "2027-01-04T13:10:30+01:00" },
   } } })
   start("2027-01-04T12:00Z")
@@ -27,7 +28,7 @@ end)
 
 test("old data gives way to a notice", function()
   start_with_feed()
-  stub_http(URL, { status = 503 })
+  stub_http(URL, { json = { error = "over quota" } })
   advance("2m")
   expect(stop.text:match("^7\nHarbour\n1 min") ~= nil, true)
   advance("1m")

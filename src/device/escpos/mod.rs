@@ -24,8 +24,9 @@ const ASK_PAPER: [u8; 3] = [0x10, 0x04, 4];
 
 /// The most rows of one `GS v 0` on Epson's TM-T printers.
 pub const DEFAULT_RASTER_ROWS: u16 = 2303;
-/// A slow printer does 100 mm a second, at 8 rows a millimetre.
+/// A usual printer does 100 mm a second or more, at 8 rows a millimetre. The slowest do 10 mm.
 const TIME_PER_ROW: Duration = Duration::from_micros(1250);
+const MAX_TIME_PER_ROW: Duration = Duration::from_micros(12_500);
 
 #[derive(Clone, Copy)]
 pub struct PrinterConfig {
@@ -66,13 +67,15 @@ impl Ticket {
         self.dots.len() / self.bytes_per_row
     }
 
+    /// Returns how many bytes of dots a raster of this many rows has.
+    fn raster_bytes(&self, rows: u16) -> usize {
+        self.bytes_per_row * usize::from(rows)
+    }
+
     /// Returns all the bytes that print the ticket and cut it off.
     fn commands(&self, raster_rows: u16) -> Vec<u8> {
         let mut bytes = INITIALISE.to_vec();
-        for band in self
-            .dots
-            .chunks(self.bytes_per_row * usize::from(raster_rows))
-        {
+        for band in self.dots.chunks(self.raster_bytes(raster_rows)) {
             bytes.extend(RASTER);
             bytes.extend((self.bytes_per_row as u16).to_le_bytes());
             bytes.extend(((band.len() / self.bytes_per_row) as u16).to_le_bytes());
@@ -122,6 +125,8 @@ pub struct Printer {
     config: PrinterConfig,
     wire: Box<dyn Wire>,
     has_answered: bool,
+    /// After a ticket has broken off, the printer may still be waiting for this many bytes of it.
+    max_missing_bytes: usize,
     trouble: Option<Trouble>,
 }
 
@@ -131,36 +136,38 @@ impl Printer {
             config,
             wire,
             has_answered: false,
+            max_missing_bytes: 0,
             trouble: None,
         }
     }
 
-    fn ask(&mut self, question: [u8; 3]) -> io::Result<Result<u8, Heard>> {
+    fn ask(&mut self, question: [u8; 3], timeout: Duration) -> io::Result<Result<u8, Heard>> {
         let mut status = None;
-        let heard = self
-            .wire
-            .exchange(&question, self.config.timeout, &mut |piece| {
-                status = piece.iter().copied().rfind(|byte| is_status(*byte));
-                status.is_some()
-            })?;
+        let heard = self.wire.exchange(&question, timeout, &mut |piece| {
+            status = piece.iter().copied().rfind(|byte| is_status(*byte));
+            status.is_some()
+        })?;
         Ok(status.ok_or(heard))
     }
 
-    /// Asks the printer how it is. Silence is a fault only in a printer that is known to answer.
-    fn update_status(&mut self) -> Result<(), Fault> {
+    /// Asks the printer how it is, and allows it `busy_time` before its timeout begins. Silence is
+    /// a fault only in a printer that is known to answer.
+    fn update_status(&mut self, busy_time: Duration) -> Result<(), Fault> {
         let must_answer = match self.config.reports_status {
             Some(false) => return Ok(()),
             Some(true) => true,
             None => self.has_answered,
         };
-        let mut answer = self.ask(ASK_OFFLINE_CAUSE)?;
+        let timeout = self.config.timeout;
+        let mut answer = self.ask(ASK_OFFLINE_CAUSE, busy_time + timeout)?;
         if answer.is_err() && must_answer {
-            answer = self.ask(ASK_OFFLINE_CAUSE)?;
+            answer = self.ask(ASK_OFFLINE_CAUSE, timeout)?;
         }
         match answer {
             Ok(offline_cause) => {
                 self.has_answered = true;
-                self.trouble = trouble_of(offline_cause, self.ask(ASK_PAPER)?.unwrap_or(0));
+                let paper = self.ask(ASK_PAPER, timeout)?.unwrap_or(0);
+                self.trouble = trouble_of(offline_cause, paper);
                 Ok(())
             }
             Err(heard) if must_answer => Err(Fault::Silent { tries: 2, heard }),
@@ -177,26 +184,49 @@ impl Printer {
 
     /// Sends the ticket, and finds out whether the printer got to its end.
     fn print(&mut self, ticket: &Ticket) -> Result<(), Fault> {
-        // A printer answers at once even while it prints, so the question waits for the ticket.
-        let print_time = TIME_PER_ROW * ticket.rows() as u32;
+        let rows = ticket.rows() as u32;
         let commands = ticket.commands(self.config.raster_rows);
-        self.wire.send(&commands, print_time)?;
+        self.max_missing_bytes = ticket
+            .dots
+            .len()
+            .min(ticket.raster_bytes(self.config.raster_rows));
+        // Most printers answer at once even while they print, so the question waits for the ticket.
+        self.wire.send(&commands, TIME_PER_ROW * rows)?;
+        // Some printers close the connection after each ticket. One that closes it before it has
+        // read all of the ticket resets it.
+        match self.wire.exchange(&[], Duration::ZERO, &mut |_| true) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => return Err(error.into()),
+            _ => self.wire.open()?,
+        }
+        self.max_missing_bytes = 0;
         if self.has_answered {
-            // Some printers close the connection after each ticket.
-            self.wire.open()?;
-            self.update_status()?;
+            self.update_status(MAX_TIME_PER_ROW * rows)?;
         }
         if self.error().is_some() {
             // Dots that happen to spell a question get an answer too, which may have misled us.
-            self.update_status()?;
+            self.update_status(Duration::ZERO)?;
+        }
+        Ok(())
+    }
+
+    /// Fills up a raster that has broken off, and cuts it off. The printer would otherwise take the
+    /// next ticket for the rest of it. A zero is blank within a raster, and is ignored outside one.
+    fn finish_broken_ticket(&mut self) -> io::Result<()> {
+        if self.max_missing_bytes > 0 {
+            let filler = vec![0; self.max_missing_bytes];
+            self.wire
+                .send(&[&filler, &FEED_AND_CUT[..]].concat(), Duration::ZERO)?;
+            self.max_missing_bytes = 0;
         }
         Ok(())
     }
 }
 
 impl DeviceDriver for Printer {
-    fn open(&mut self) -> io::Result<()> {
-        self.wire.open()
+    fn prepare(&mut self) -> Result<(), Fault> {
+        self.wire.open()?;
+        self.finish_broken_ticket()?;
+        self.update_status(Duration::ZERO)
     }
 
     fn work(&mut self, task: &Task, _: &mut Step) -> Result<Progress, Failure> {
@@ -204,21 +234,16 @@ impl DeviceDriver for Printer {
             return Err(Failure::wrong_driver());
         };
         // A printer with no paper would keep the ticket, and print it long after its time.
-        self.update_status()?;
         if let Some(error) = self.error() {
             return Err(Failure::Refused(error.to_owned()));
         }
-        self.print(ticket)?;
+        self.print(ticket).map_err(Failure::Unconfirmed)?;
         match self.error() {
             Some(error) => Err(Failure::Refused(format!(
                 "the printer has stopped during or just after the ticket: {error}"
             ))),
             None => Ok(Progress::Done(Value::Bool(true))),
         }
-    }
-
-    fn check(&mut self) -> Result<(), Fault> {
-        self.update_status()
     }
 
     fn trouble(&self) -> Option<Trouble> {

@@ -17,7 +17,7 @@ use crate::link::Heard;
 use crate::schedule::FOREVER;
 pub use values::{Location, Table, WordOrder};
 pub use wire::Protocol;
-use wire::{Packet, describe_exception, read_pdu, unpack, write_pdu};
+use wire::{Packet, address_in, describe_exception, read_pdu, unpack, write_pdu};
 
 /// No more than this is kept of what arrives after a request. A packet has up to 260 bytes.
 const MAX_RECEIVED_BYTES: usize = 1024;
@@ -85,8 +85,8 @@ pub struct ModbusUnit {
     unanswered: Option<(Table, u16)>,
     /// An RTU request has timed out, so its reply may yet come and pass for another's.
     may_reply_late: bool,
-    /// The adapter has been seen to give back what is sent.
-    has_echo: bool,
+    /// Whether the adapter gives back what is sent, once that is known.
+    has_echo: Option<bool>,
     has_answered: bool,
     /// The ends of pulses, by coil.
     releases: BTreeMap<u16, Release>,
@@ -100,7 +100,7 @@ impl ModbusUnit {
             transaction: 0,
             unanswered: None,
             may_reply_late: false,
-            has_echo: false,
+            has_echo: (config.protocol == Protocol::Tcp).then_some(false),
             has_answered: false,
             releases: BTreeMap::new(),
         }
@@ -113,13 +113,13 @@ impl ModbusUnit {
             Some(_) => 1,
             None => self.config.tries,
         };
-        let address = u16::from_be_bytes([pdu[1], pdu[2]]);
-        self.transaction = self.transaction.wrapping_add(1);
-        let request = Packet {
-            transaction: self.transaction,
-            unit: self.config.unit,
-            pdu,
-        };
+        let address = address_in(&pdu);
+        if self.has_echo.is_none() && wire::is_own_reply(&pdu) {
+            // Only a read can show whether the adapter echoes.
+            let read = self.next_packet(read_pdu(table, address, 1));
+            self.exchange(&read)?;
+        }
+        let request = self.next_packet(pdu);
         let mut heard = Heard::Nothing;
         for _ in 0..tries {
             let reply;
@@ -129,17 +129,24 @@ impl ModbusUnit {
                 self.has_answered = true;
                 return reply.map_err(|code| Failure::Refused(describe_exception(code)));
             }
-            self.may_reply_late = self.config.protocol == Protocol::Rtu;
         }
         self.unanswered = Some((table, address));
         Err(Fault::Silent { tries, heard }.into())
     }
 
+    fn next_packet(&mut self, pdu: Vec<u8>) -> Packet {
+        self.transaction = self.transaction.wrapping_add(1);
+        Packet {
+            transaction: self.transaction,
+            unit: self.config.unit,
+            pdu,
+        }
+    }
+
     fn exchange(&mut self, request: &Packet) -> io::Result<(Heard, Option<wire::Reply>)> {
         let ModbusConfig { protocol, gap, .. } = self.config;
         let bytes = request.encode(protocol);
-        // The reply to a single write is the request itself, so there an echo must be known of.
-        let is_own_reply = request.find_reply(&bytes, protocol).is_some();
+        let is_own_reply = wire::is_own_reply(&request.pdu);
         let mut received = Vec::new();
         let mut reply = None;
         let mut is_echoed = false;
@@ -150,13 +157,18 @@ impl ModbusUnit {
                 received.extend(piece);
                 received.drain(..received.len().saturating_sub(MAX_RECEIVED_BYTES));
                 let echo = received.strip_prefix(&bytes[..]);
-                let rest = echo.filter(|_| self.has_echo || !is_own_reply);
+                let rest = echo.filter(|_| self.has_echo == Some(true) || !is_own_reply);
                 is_echoed = rest.is_some();
                 reply = request.find_reply(rest.unwrap_or(&received), protocol);
                 reply.is_some()
             })?;
-        if !is_own_reply {
-            self.has_echo = is_echoed;
+        if protocol == Protocol::Rtu {
+            self.may_reply_late |= reply.is_none();
+            self.has_echo = if is_own_reply {
+                self.has_echo
+            } else {
+                Some(is_echoed)
+            };
         }
         Ok((heard, reply))
     }
@@ -164,24 +176,39 @@ impl ModbusUnit {
     fn read(&mut self, table: Table, address: u16, count: u16) -> Result<Vec<u16>, Failure> {
         let pdu = read_pdu(table, address, count);
         if self.may_reply_late {
-            // An RTU reply does not say which addresses it is about. A unit answers in order, so
-            // once it has answered and then gone quiet, no old reply is left.
-            if let Err(Failure::Fault(fault)) = self.ask(table, pdu.clone()) {
-                return Err(fault.into());
-            }
-            self.wait_for_quiet()?;
-            self.may_reply_late = false;
+            self.flush_late_replies(table, &pdu)?;
         }
         Ok(unpack(table, &self.ask(table, pdu)?, count.into()))
     }
 
+    /// An RTU reply does not say which addresses it is about, so a late one can pass for another's.
+    /// A unit answers in order. Once it has answered twice in quick succession and has then gone
+    /// quiet, no old reply is left. `pdu` is a read with which to find that out.
+    fn flush_late_replies(&mut self, table: Table, pdu: &[u8]) -> Result<(), Fault> {
+        let ask = |unit: &mut Self| match unit.ask(table, pdu.to_vec()) {
+            Err(Failure::Fault(fault)) => Err(fault),
+            _ => Ok(()),
+        };
+        ask(self)?;
+        for _ in 0..self.config.tries {
+            self.may_reply_late = false;
+            ask(self)?;
+            if !self.may_reply_late {
+                return Ok(self.wait_for_quiet()?);
+            }
+        }
+        self.unanswered = Some((table, address_in(pdu)));
+        Err(Fault::Refused(
+            "the unit answers, but too late; raise timeout".into(),
+        ))
+    }
+
     fn wait_for_quiet(&mut self) -> io::Result<()> {
         for _ in 0..MAX_LATE_WAITS {
-            if self
+            let heard = self
                 .wire
-                .exchange(&[], self.config.timeout, &mut |_| false)?
-                == Heard::Nothing
-            {
+                .exchange(&[], self.config.timeout, &mut |_| false)?;
+            if heard == Heard::Nothing {
                 break;
             }
         }
@@ -205,14 +232,6 @@ impl ModbusUnit {
         outcome
     }
 
-    fn describe_coils_left_on(&self) -> Option<String> {
-        let mut releases = self.releases.iter();
-        let (coil, _) = releases.find(|(_, release)| release.has_failed)?;
-        Some(format!(
-            "coil {coil} could not be switched off after its pulse"
-        ))
-    }
-
     /// Ends each pulse that is due at `now`. The coil of one that fails is tried again later.
     fn release_coils(&mut self, now: Duration) -> Result<(), Fault> {
         let due = self
@@ -230,7 +249,7 @@ impl ModbusUnit {
             match self.switch(coil, false) {
                 Ok(()) => _ = self.releases.remove(&coil),
                 Err(Failure::Refused(_)) => {}
-                Err(Failure::Fault(fault)) => return Err(fault),
+                Err(Failure::Fault(fault) | Failure::Unconfirmed(fault)) => return Err(fault),
             }
         }
         Ok(())
@@ -238,8 +257,8 @@ impl ModbusUnit {
 }
 
 impl DeviceDriver for ModbusUnit {
-    fn open(&mut self) -> io::Result<()> {
-        self.wire.open()
+    fn prepare(&mut self) -> Result<(), Fault> {
+        Ok(self.wire.open()?)
     }
 
     fn work(&mut self, task: &Task, step: &mut Step) -> Result<Progress, Failure> {
@@ -292,17 +311,29 @@ impl DeviceDriver for ModbusUnit {
     }
 
     fn trouble(&self) -> Option<Trouble> {
-        let message = self.describe_coils_left_on()?;
-        Some(Trouble::Error(format!("{message} (still trying)")))
+        let mut releases = self.releases.iter();
+        let (coil, _) = releases.find(|(_, release)| release.has_failed)?;
+        let message = format!("coil {coil} could not be switched off after its pulse");
+        Some(Trouble::Error(message))
     }
 
     fn is_confirmed(&self) -> bool {
         self.has_answered
     }
 
-    fn stop(&mut self) -> Result<(), String> {
+    fn take_over(&mut self, coils_left_on: &[u16]) {
+        for &coil in coils_left_on {
+            let release = Release {
+                at: Duration::ZERO,
+                has_failed: false,
+            };
+            self.releases.insert(coil, release);
+        }
+    }
+
+    fn stop(&mut self) -> Vec<u16> {
         // A fault shows in the coils that are left on.
         _ = self.release_coils(2 * FOREVER);
-        self.describe_coils_left_on().map_or(Ok(()), Err)
+        self.releases.keys().copied().collect()
     }
 }

@@ -22,6 +22,8 @@ struct Line {
     replies: VecDeque<Vec<u8>>,
     /// No reply arrives in this many more waits.
     stalls: usize,
+    /// The unit is slower than the timeout, so each wait that has had a reply is followed by a stall.
+    is_slow: bool,
     echoes: bool,
     requests: usize,
 }
@@ -55,6 +57,7 @@ impl Wire for Arc<Mutex<Line>> {
         }
         let mut heard = Heard::Nothing;
         while let Some(reply) = line.replies.pop_front() {
+            line.stalls = line.is_slow.into();
             if listen(&reply) {
                 return Ok(Heard::Reply);
             }
@@ -85,6 +88,7 @@ fn unit_on_line(
         unit,
         replies: VecDeque::new(),
         stalls,
+        is_slow: false,
         echoes,
         requests: 0,
     }));
@@ -111,11 +115,21 @@ fn a_late_reply_never_gives_a_wrong_value() {
 }
 
 #[test]
+fn a_unit_that_is_always_too_slow_gives_failures_and_no_wrong_value() {
+    let (mut unit, line) = unit_on_line(CONFIG, 1, false);
+    line.lock().unwrap().is_slow = true;
+    let values: Vec<_> = (0..6)
+        .map(|address| unit.read(Table::Holding, address, 1).ok())
+        .collect();
+    assert_eq!(values, [Some(vec![0]), None, None, None, None, None]);
+}
+
+#[test]
 fn a_silent_unit_gets_its_retries_once_and_then_one_try_at_a_time() {
     let (mut unit, line) = unit_on_line(CONFIG, 5, false);
     assert!(unit.check().is_ok());
     let requests = [(); 3].map(|()| {
-        assert!(unit.switch(0, true).is_err());
+        assert!(unit.read(Table::Coil, 0, 1).is_err());
         line.lock().unwrap().requests
     });
     assert_eq!(requests, [3, 4, 5]);
@@ -124,16 +138,15 @@ fn a_silent_unit_gets_its_retries_once_and_then_one_try_at_a_time() {
 
 #[test]
 fn an_adapters_echo_is_not_taken_for_the_reply_to_a_write() {
-    let (mut unit, line) = unit_on_line(CONFIG, 0, true);
+    let (mut unit, _) = unit_on_line(CONFIG, 4, true);
+    assert!(unit.switch(0, true).is_err());
+    assert!(unit.switch(0, false).is_ok());
     assert_eq!(unit.read(Table::Holding, 7, 1).ok(), Some(vec![7]));
-    assert!(unit.switch(0, true).is_ok());
-    line.lock().unwrap().stalls = 3;
-    assert!(unit.switch(0, false).is_err());
 }
 
 #[test]
 fn a_pulse_whose_start_got_no_reply_is_ended_all_the_same() {
-    let (mut unit, line) = unit_on_line(CONFIG, 3, false);
+    let (mut unit, line) = unit_on_line(CONFIG, 4, false);
     let step = Step {
         clock: &|| Duration::ZERO,
         framed: Vec::new(),

@@ -128,6 +128,16 @@ pub fn write_pdu(table: Table, address: u16, items: &[u16], as_multiple: bool) -
     [vec![function], head, vec![data.len() as u8], data].concat()
 }
 
+/// Returns the first address in the PDU of a request.
+pub fn address_in(pdu: &[u8]) -> u16 {
+    u16::from_be_bytes([pdu[1], pdu[2]])
+}
+
+/// Returns whether a good reply is the request itself, so that an echo of it looks like one.
+pub fn is_own_reply(pdu: &[u8]) -> bool {
+    matches!(pdu[0], 5 | 6)
+}
+
 /// Unpacks `count` bits or registers from the data of a reply.
 pub fn unpack(table: Table, data: &[u8], count: usize) -> Vec<u16> {
     if table.has_bits() {
@@ -142,7 +152,7 @@ pub fn unpack(table: Table, data: &[u8], count: usize) -> Vec<u16> {
 pub fn describe_exception(code: u8) -> String {
     let name = match code {
         1 => "illegal function; the unit lacks this table, or this way to write it",
-        2 => "illegal data address; addresses count from 0, so register 40001 is holding 0",
+        2 => "illegal data address; the unit lacks it, and addresses count from 0",
         3 => "illegal data value",
         4 => "server device failure",
         5 => "acknowledge; the unit is still working on the request",

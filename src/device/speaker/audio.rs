@@ -74,6 +74,9 @@ impl Reader {
         let decoder = symphonia::default::get_codecs()
             .make_audio_decoder(codec, &Default::default())
             .map_err(|_| NOT_A_SOUND)?;
+        if codec.sample_rate == Some(0) || track.num_frames == Some(0) {
+            return Err("the sound is empty".into());
+        }
         // A WAV file that was written to a pipe states a length of 2 GiB or more.
         let frames = track.num_frames.filter(|frames| *frames < 1 << 28);
         let stated_length = frames

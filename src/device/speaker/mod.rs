@@ -4,7 +4,6 @@ mod audio;
 mod programs;
 mod tones;
 
-use std::io;
 use std::time::Duration;
 
 use super::{DeviceDriver, Failure, Progress, Step, Task, Trouble};
@@ -82,7 +81,7 @@ pub trait Player: Send {
 pub(super) struct Speaker(pub Box<dyn Player>);
 
 impl DeviceDriver for Speaker {
-    fn open(&mut self) -> io::Result<()> {
+    fn prepare(&mut self) -> Result<(), Fault> {
         Ok(())
     }
 

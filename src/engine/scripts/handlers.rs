@@ -20,7 +20,7 @@ use crate::script::{Action, Argument, Callback, Outcome, Script, Transaction, Wa
 pub struct DryRun {
     /// How often the timer runs on a day of the coming week.
     pub runs_a_day: f64,
-    /// The sign of each `show` that the handler made.
+    /// The sign of each `show` that the handler made, or its error, or a problem that it raised.
     pub shows: Result<Vec<String>, Problem>,
 }
 
@@ -272,6 +272,16 @@ impl Engine {
         transaction.call(handler, &[Argument::Time(self.host.now().utc)])?;
         let actions = take_actions(&transaction);
         self.draw_new_slides(&actions, self.draw_context())?;
+        for action in &actions {
+            // `poll` catches a mistake in its options, and makes a problem of it.
+            if let Action::Problem {
+                problem: Some(problem),
+                ..
+            } = action
+            {
+                return Err(problem.clone());
+            }
+        }
         let sign_of_show = |action| match action {
             Action::Show { sign, .. } => Some(sign),
             _ => None,

@@ -105,7 +105,10 @@ fn install_time(api: &Api) -> mlua::Result<()> {
         }
         Ok(LuaTime::new(&caller.context, caller.host().now().utc))
     })?;
-    let parse = api.function("time.parse", |_, caller, text: Any| {
+    let parse = api.function("time.parse", |_, caller, (text, format): (Any, Any)| {
+        if format.is_string() {
+            return Err("it takes no format; for other forms, use string.match and os.time".into());
+        }
         let stated = from_lua(&text).and_then(|text| StatedTime::parse_published(text.text()?));
         Ok(
             match stated.map(|time| time.to_utc(&caller.host().timezone.borrow())) {

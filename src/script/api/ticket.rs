@@ -14,6 +14,8 @@ use crate::script::drawing::DrawSettings;
 
 /// This many dots are a metre of paper.
 const MAX_HEIGHT: u16 = 8000;
+/// A drawing that ends within this many rows of its canvas's foot may have more lines below.
+const FOOT_ROWS: i32 = 16;
 
 /// Draws `slide` on paper of this `width`. Also returns the slide's options.
 pub fn draw_ticket(
@@ -43,15 +45,30 @@ pub fn draw_ticket(
     if page.direction().is_some() || reads.scrolling.is_some() {
         return Err("the text would have to scroll; give it more height, or a smaller font".into());
     }
-    let printed = printed_rows(&page.picture);
-    if printed.is_none() {
-        let message = "print: the ticket is blank; on paper, white is not printed";
-        let problem = Problem::new(place.clone(), ProblemKind::Appearance, message);
+    let warn = |message: &str| {
+        let problem = Problem::new(
+            place.clone(),
+            ProblemKind::Appearance,
+            format!("print: {message}"),
+        );
         caller.host().report_once(LogEntry::Warning(problem));
+    };
+    let printed = printed_rows(&page.picture).unwrap_or_else(|| {
+        warn("the ticket is blank; on paper, white and the light parts of images are not printed");
+        Rect {
+            height: 1,
+            ..panel.bounds()
+        }
+    });
+    let is_at_foot = printed.y + printed.height + FOOT_ROWS > panel.bounds().height;
+    if height.is_none() && is_at_foot && slide.script().is_some() {
+        warn("the drawing reaches the foot of its canvas, and may be cut short; give it a height");
     }
-    let area = printed
-        .filter(|_| height.is_none())
-        .unwrap_or(panel.bounds());
+    let area = if height.is_some() {
+        panel.bounds()
+    } else {
+        printed
+    };
     let ticket = Ticket::new(&page.picture.crop(area), reads.texts.join("\n"));
     Ok((ticket, table.options))
 }

@@ -3,11 +3,12 @@
 //! Each look at it notes how fine a unit was read. A slide that shows only minutes is then drawn
 //! again once a minute, and not each second.
 
+use std::cmp::Ordering;
 use std::fmt::Write;
 use std::rc::Rc;
 
 use chrono::format::{Fixed, Item, Numeric, StrftimeItems};
-use chrono::{DateTime, Datelike, FixedOffset, Locale, Timelike, Utc};
+use chrono::{DateTime, Datelike, FixedOffset, Locale, TimeDelta, Timelike, Utc};
 use mlua::{MetaMethod, UserData, UserDataMethods};
 
 use crate::base::spelling::quoted;
@@ -62,6 +63,8 @@ impl LuaTime {
 
     /// Makes a time that a script has stated. A slide that reads it need not be drawn again.
     pub fn stated(context: &Rc<Context>, at: DateTime<Utc>) -> Self {
+        // A leap second becomes the second after it.
+        let at = DateTime::from_timestamp_micros(at.timestamp_micros()).unwrap_or(at);
         Self {
             is_present: false,
             ..Self::new(context, at)
@@ -121,6 +124,13 @@ impl LuaTime {
         })
     }
 
+    /// Returns how much later than `other` this time is.
+    fn since(&self, other: &Self) -> TimeDelta {
+        self.note_read(TimeUnit::Second);
+        other.note_read(TimeUnit::Second);
+        self.at - other.at
+    }
+
     fn field(&self, key: &Any) -> mlua::Result<i64> {
         let is_wanted = |(name, ..): &&TimeField| key.as_string().is_some_and(|key| key == name);
         let Some((_, unit, read)) = FIELDS.iter().find(is_wanted) else {
@@ -148,8 +158,31 @@ impl UserData for LuaTime {
         methods.add_meta_method(MetaMethod::ToString, |_, time, ()| {
             raise("format", || time.format("%Y-%m-%dT%H:%M:%S%:z"))
         });
+        for (operator, holds) in [
+            (MetaMethod::Lt, Ordering::is_lt as fn(Ordering) -> bool),
+            (MetaMethod::Le, Ordering::is_le),
+        ] {
+            methods.add_meta_function(operator, move |_, (first, second): (Any, Any)| {
+                difference(&first, &second).map(|length| holds(length.cmp(&TimeDelta::zero())))
+            });
+        }
+        methods.add_meta_function(MetaMethod::Eq, |_, (first, second): (Any, Any)| {
+            Ok(difference(&first, &second).is_ok_and(|length| length.is_zero()))
+        });
+        methods.add_meta_function(MetaMethod::Sub, |_, (first, second): (Any, Any)| {
+            difference(&first, &second).map(TimeDelta::as_seconds_f64)
+        });
         methods.add_meta_method(MetaMethod::Index, |_, time, key: Any| time.field(&key));
     }
+}
+
+/// Subtracts the two operands of one of Lua's operators, both of which must be times.
+fn difference(first: &Any, second: &Any) -> mlua::Result<TimeDelta> {
+    let time = |value: &Any| value.as_userdata()?.borrow::<LuaTime>().ok();
+    raise("time", || match (time(first), time(second)) {
+        (Some(first), Some(second)) => Ok(first.since(&second)),
+        _ => Err("a time goes only with another time; for its number of seconds, use .unix".into()),
+    })
 }
 
 /// Formats `at` with a strftime pattern. Also returns the finest unit of time in the text.

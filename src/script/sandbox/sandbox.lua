@@ -15,7 +15,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine device dofile file http loadfile require sleep string table warn xml
+-- luacheck: globals coroutine device dofile file http loadfile require sleep string table warn
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -139,41 +139,6 @@ local find_device = device
 ---@return table
 function device(name)
   return make_waiting(find_device(name), { "request", "read" })
-end
-
----Adds the elements within `element` that have this name to `found`, until it has `wanted` of them.
----@param element signwright.Element
----@param name string With no prefix, it matches a name with any prefix.
----@param found signwright.Element[]
----@param wanted number
----@return signwright.Element[]
-local function collect(element, name, found, wanted)
-  if type(element) ~= "table" or type(element.children) ~= "table" or type(name) ~= "string" then
-    error("xml: expected an element from xml.parse, and a name", 0)
-  end
-  for _, child in ipairs(element.children) do
-    if #found >= wanted then
-      break
-    elseif child.name == name or child.name:sub(-#name - 1) == ":" .. name then
-      found[#found + 1] = child
-    end
-    collect(child, name, found, wanted)
-  end
-  return found
-end
-
----@param element signwright.Element
----@param name string
----@return signwright.Element?
-function xml.find(element, name)
-  return collect(element, name, {}, 1)[1]
-end
-
----@param element signwright.Element
----@param name string
----@return signwright.Element[]
-function xml.find_all(element, name)
-  return collect(element, name, {}, math.huge)
 end
 
 -- The time limit cannot stop a loop inside Lua's own library, so the functions below first estimate their work.

@@ -170,11 +170,17 @@ impl DeviceFleet {
             last: None,
         };
         let address_of = |device: &Device| device.link.as_ref().map(|link| link.address.clone());
-        let predecessors: Vec<DeviceMailbox> = self
+        let predecessors: Vec<Predecessor> = self
             .stopping
             .iter()
-            .filter(|old| address_of(&old.settings) == address_of(settings))
-            .map(|old| old.mailbox.clone())
+            .map(|old| (old, old.settings.name == settings.name))
+            .filter(|(old, is_namesake)| {
+                *is_namesake || address_of(&old.settings) == address_of(settings)
+            })
+            .map(|(old, is_namesake)| Predecessor {
+                mailbox: old.mailbox.clone(),
+                is_namesake,
+            })
             .collect();
         let context = parts.context.clone();
         let spawned = std::thread::Builder::new()
@@ -277,6 +283,13 @@ fn report_error(context: &DeviceContext, message: &str) {
     }
 }
 
+/// A stopped thread that must end before a new one begins.
+struct Predecessor {
+    mailbox: DeviceMailbox,
+    /// The thread served the same device, and not only the same link.
+    is_namesake: bool,
+}
+
 /// What a device's thread makes its session from.
 struct SessionParts {
     device: Device,
@@ -290,13 +303,26 @@ struct SessionParts {
 }
 
 impl SessionParts {
-    /// The body of a device's thread. `predecessors` must let go of the link first.
-    fn run(self, predecessors: &[DeviceMailbox]) {
+    /// The body of a device's thread.
+    fn run(self, predecessors: &[Predecessor]) {
         let mailbox = self.context.mailbox.clone();
-        for predecessor in predecessors {
-            predecessor.wait(FOREVER, |mail| mail.has_ended);
+        let mut coils_left_on = Vec::new();
+        for Predecessor {
+            mailbox,
+            is_namesake,
+        } in predecessors
+        {
+            mailbox.wait(FOREVER, |mail| mail.has_ended);
+            if *is_namesake {
+                mailbox.peek(|mail| coils_left_on.append(&mut mail.coils_left_on));
+            }
         }
-        while catch_unwind(AssertUnwindSafe(|| self.context.serve(self.session()))).is_err() {
+        let serve = || {
+            let mut session = self.session();
+            session.take_over(&coils_left_on);
+            self.context.serve(session);
+        };
+        while catch_unwind(AssertUnwindSafe(serve)).is_err() {
             let message = "its driver has crashed; please report this fault in Signwright";
             report_error(&self.context, message);
             if mailbox.wait(CRASH_DELAY, |mail| mail.stop.is_some()) {

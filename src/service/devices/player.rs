@@ -13,8 +13,8 @@ use super::thread::DeviceContext;
 use super::wire::trace_line;
 use crate::device::speaker::{Audio, Player, Program, Sound, SpeakerConfig, speech_input};
 
-/// A speech program has this long, since piper first loads its model.
-const SPEECH_TIMEOUT: Duration = Duration::from_secs(60);
+/// A speech program has this long to load its model, and then as long as its words take to say.
+const SPEECH_TIMEOUT: Duration = Duration::from_secs(20);
 /// A player has hung if it takes this much longer than its sound.
 const PLAYER_GRACE: Duration = Duration::from_secs(10);
 
@@ -61,12 +61,15 @@ impl SoundSystem {
             Sound::Tone(tone) => tone.audio(),
             Sound::File(file) => Audio::decode(file.content.clone())
                 .map_err(|cause| (Stage::File, format!("{}: {cause}", file.path)))?,
-            Sound::Speech(text) => run(speech, speech_input(text).into(), SPEECH_TIMEOUT)
-                .and_then(|wav| {
-                    Audio::decode(wav.into())
-                        .map_err(|_| format!("{} has given no sound", speech.path))
-                })
-                .map_err(|cause| (Stage::Speech, cause))?,
+            Sound::Speech(text) => run(
+                speech,
+                speech_input(text).into(),
+                SPEECH_TIMEOUT + sound.estimated_length(),
+            )
+            .and_then(|wav| {
+                Audio::decode(wav.into()).map_err(|_| format!("{} has given no sound", speech.path))
+            })
+            .map_err(|cause| (Stage::Speech, cause))?,
         };
         let played = match &self.config.player {
             _ if is_cut_off(Duration::ZERO) => Ok(()),

@@ -49,7 +49,9 @@ impl Run<'_> {
     pub fn with_input(&self, input: Vec<u8>) -> Result<Vec<u8>, String> {
         let name = &self.program.path;
         let mut child = self.spawn().map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => self.program.describe_missing(),
+            io::ErrorKind::NotFound if !exists(self.program, self.folder) => {
+                self.program.describe_missing()
+            }
             _ => format!("cannot run {name}: {error}"),
         })?;
         let outcome = self.converse(&mut child, input);

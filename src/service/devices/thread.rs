@@ -29,6 +29,8 @@ pub struct DeviceMail {
     pub stop: Option<&'static str>,
     /// The thread has ended, and has let go of its link.
     pub has_ended: bool,
+    /// The coils whose pulses the thread could not end before it stopped.
+    pub coils_left_on: Vec<u16>,
     /// How many jobs wait in the session.
     pub waiting_jobs: usize,
     unhandled_events: usize,
@@ -112,7 +114,10 @@ impl DeviceContext {
                 session.check_soon();
             }
             match stop {
-                Some(reason) => session.stop(reason),
+                Some(reason) => {
+                    let coils = session.stop(reason);
+                    self.mailbox.peek(|mail| mail.coils_left_on = coils);
+                }
                 None => session.step(&|| self.now()),
             }
             self.mailbox

@@ -7,7 +7,9 @@ use crate::base::problem::Place;
 use crate::base::value::{Fields, Value};
 use crate::device::escpos::Ticket;
 use crate::device::modbus::{Location, Operation, WordOrder};
-use crate::device::{DeviceEmulator, Framed, Framer, Framing, Job, Received, Task, Wire};
+use crate::device::{
+    DeviceEmulator, DeviceEvent, Framed, Framer, Framing, Job, Received, Task, Wire,
+};
 use crate::draw::Frame;
 use crate::feed::{Document, Feed, html_to_text};
 use crate::link::Heard;
@@ -101,6 +103,7 @@ fn tasks() -> Vec<Task> {
 }
 
 /// Gives the data to the Modbus and printer drivers as replies, and to their emulators as requests.
+/// Checks that each job ends exactly once.
 pub fn devices(data: &[u8]) {
     let settings = "devices.rtu = { driver = 'modbus', link = 'emulator' }
                     devices.tcp = { driver = 'modbus', link = 'emulator', protocol = 'tcp' }
@@ -123,6 +126,11 @@ pub fn devices(data: &[u8]) {
             session.handle_job(job, Duration::ZERO);
             session.step(&|| Duration::ZERO);
         }
-        assert_eq!(session.waiting_jobs(), 0);
+        session.stop("the test has ended");
+        let events = session.take_events();
+        let ends = events
+            .iter()
+            .filter(|event| matches!(event, DeviceEvent::Done(..)));
+        assert_eq!(ends.count(), tasks().len());
     }
 }

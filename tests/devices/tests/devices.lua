@@ -44,6 +44,15 @@ test("a request takes the next frame, and the others go to the listener", functi
   expect(run("", 0.2)[1]:match("^nil no reply") ~= nil, true)
 end)
 
+test("what is left of a reply that was cut short does not join the next", function()
+  run("loop:request('?')")
+  loop:feed("\00212")
+  advance(2)
+  run("note(loop:request('?'))")
+  loop:feed("3\3\00234\3")
+  expect({ run(""), count_logged('dropped the unfinished frame "12"') }, { { "34" }, 1 })
+end)
+
 test("frames that nobody takes, and bytes that make none, are problems", function()
   loop:frame("1")
   loop:frame("2")

@@ -9,6 +9,7 @@ use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use mime::Mime;
 
 use crate::base::value::Value;
+use crate::feed::declared_encoding;
 
 pub fn check_size(bytes: &[u8], max_bytes: usize) -> Result<(), String> {
     if bytes.len() > max_bytes {
@@ -78,13 +79,7 @@ fn is_text(media_type: &Mime) -> bool {
 
 /// Reads the encoding in `<?xml version="1.0" encoding="ISO-8859-1"?>`.
 fn declared_in_xml(bytes: &[u8]) -> Option<&'static Encoding> {
-    let declaration = bytes
-        .trim_ascii_start()
-        .strip_prefix(b"<?xml")?
-        .split(|byte| *byte == b'>')
-        .next()?;
-    let (_, after_key) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
-    let label = after_key.split(['"', '\'']).nth(1)?;
+    let label = declared_encoding(bytes)?;
     // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
     Encoding::for_label_no_replacement(label.as_bytes()).map(Encoding::output_encoding)
 }
