@@ -17,6 +17,7 @@ files["scripts/types"] = { allow_defined_top = true, unused = false, unused_args
 local tests = {
   read_globals = {
     "test", "start", "advance", "advance_to", "set_clock", "expect", "expect_picture", "logged", "stub_http",
+    "open_page",
   },
 }
 files["examples/*/tests"] = tests

@@ -2,6 +2,9 @@
 // The console: it polls the engine's status, and sends commands and events.
 // Whatever comes from the engine is set as text, never as markup.
 
+import { Listener, describe, find, make, paint } from "./common.js";
+import { showPages } from "./links.js";
+
 /**
  * @typedef {{ name: string, connected: boolean, confirmed: boolean, fault: ?string, on: boolean,
  *   brightness: number | string, slide: ?string, next: ?string, picture: string }} Sign
@@ -13,32 +16,17 @@
  * @typedef {{ level: string, ongoing: boolean, place: string, text: string }} Problem
  */
 
-/** @type {Record<string, string>} */
-const COLORS = { ".": "#1c1c1c", B: "#36f", G: "#2e4", C: "#2ee", R: "#f32", M: "#f3f", Y: "#fd2", W: "#fff" };
-// The signs, devices and controls that the cards were made for. The cards are made again only when these change, so
-// that what a user is typing is not lost.
-let cardLayout = "";
+const SIGNS_PER_PAGE = 12;
+// Which of a large site's signs are shown.
+const signWindow = { filter: "", offset: 0 };
+// The engine's count of reloads when the list of pages was fetched.
+let listedAt = -1;
 let answerTimer = 0;
 /**
- * For each speaker that this page listens to: its output, and the number and the source of its last sound.
- * @type {Map<string, { output: AudioContext, number?: ?number, source?: AudioBufferSourceNode }>}
+ * The speakers that this page listens to.
+ * @type {Map<string, Listener>}
  */
 const speakers = new Map();
-
-/** @type {(selector: string, within?: ParentNode) => any} */
-const find = (selector, within = document) => within.querySelector(selector);
-
-/** @type {(tag: string, properties?: object) => any} */
-const makeElement = (tag, properties) => Object.assign(document.createElement(tag), properties);
-
-/**
- * Returns a JSON value as text for a person to read.
- * @type {(value: unknown) => string}
- */
-const describe = (value) =>
-  value && typeof value === "object"
-    ? Object.entries(value).map(([key, item]) => (Array.isArray(value) ? "" : `${key}: `) + describe(item)).join(", ")
-    : String(value ?? "–");
 
 /**
  * Makes a GET request, or a POST if there is a body. Shows the login form if the token is refused.
@@ -50,8 +38,9 @@ async function request(path, body = undefined) {
   setTimeout(() => timeout.abort(), 60000);
   const post = body === undefined ? {} : { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(`api/${path}`, { headers, signal: timeout.signal, ...post });
-  find("#login").hidden = response.status !== 401;
-  if (!response.ok) throw new Error(response.status === 401 ? "Enter the site's token" : (await response.json()).error);
+  const isRefused = response.status === 401 || response.status === 403;
+  find("#login").hidden = !isRefused && response.status !== 429;
+  if (!response.ok) throw new Error(isRefused ? "Enter the site's token" : (await response.json()).error);
   return response;
 }
 
@@ -96,24 +85,6 @@ function onSubmit(form, action) {
 }
 
 /**
- * Draws a sign's picture, which has one letter for each LED, as round dots.
- * @type {(canvas: HTMLCanvasElement & { drawn?: string }, picture: string) => void}
- */
-function paint(canvas, picture) {
-  const rows = picture.trim().split("\n");
-  const context = canvas.getContext("2d");
-  if (!context || canvas.drawn === picture) return;
-  const pitch = Math.max(1, Math.min(12, Math.floor(1024 / rows[0].length)));
-  Object.assign(canvas, { width: rows[0].length * pitch, height: rows.length * pitch, drawn: picture });
-  rows.forEach((row, y) => [...row].forEach((letter, x) => {
-    context.fillStyle = COLORS[letter];
-    context.beginPath();
-    context.arc((x + 0.5) * pitch, (y + 0.5) * pitch, pitch * 0.46, 0, 2 * Math.PI);
-    context.fill();
-  }));
-}
-
-/**
  * Makes a sign's card. `showStatus` fills it in.
  * @type {(sign: Sign) => HTMLElement}
  */
@@ -149,25 +120,9 @@ function deviceCard({ name, driver, emulator, plays_on_pages }) {
   find(".listen", card).onclick = () => {
     // A browser lets a page make sound only after a press.
     speakers.get(name)?.output.close();
-    if (!speakers.delete(name)) speakers.set(name, { output: new AudioContext() });
+    if (!speakers.delete(name)) speakers.set(name, new Listener());
   };
   return card;
-}
-
-/**
- * Plays a speaker's sound if it is new and this page listens, and cuts off the sound before it.
- * @type {(device: Device) => Promise<void>}
- */
-async function playSound({ name, sound }) {
-  const speaker = speakers.get(name);
-  if (!speaker || sound === null || sound === speaker.number) return;
-  speaker.number = sound;
-  const wav = await (await request(`devices/${name}/sound.wav`)).arrayBuffer();
-  const buffer = await speaker.output.decodeAudioData(wav);
-  speaker.source?.stop();
-  speaker.source = new AudioBufferSourceNode(speaker.output, { buffer });
-  speaker.source.connect(speaker.output.destination);
-  speaker.source.start();
 }
 
 /**
@@ -197,7 +152,8 @@ function showDevice(device, card) {
   const faults = find(".fault select", card);
   if (emulator && faults !== document.activeElement) faults.value = emulator.fault;
   find(".listen", card).ariaPressed = String(speakers.has(device.name));
-  Promise.all([showTicket(find(".ticket", card), device), playSound(device)]).catch(showFailure);
+  const playing = speakers.get(device.name)?.play(device.sound, () => request(`devices/${device.name}/sound.wav`));
+  Promise.all([showTicket(find(".ticket", card), device), playing]).catch(showFailure);
 }
 
 /**
@@ -207,19 +163,16 @@ function showDevice(device, card) {
 function controlCards(controls) {
   const groups = new Map();
   controls.forEach(({ group = "Controls", label, key, event = "", data, fields = [] }, index) => {
-    if (!groups.has(group)) {
-      groups.set(group, makeElement("section"));
-      groups.get(group).append(makeElement("h2", { textContent: group }));
-    }
-    const part = makeElement(key ? "p" : "form");
+    if (!groups.has(group)) groups.set(group, make("section", {}, make("h2", {}, String(group))));
+    const part = make(key ? "p" : "form");
     const names = [fields].flat();
     if (key) {
-      part.append(String(label), makeElement("output", { id: `value${index}` }));
+      part.append(String(label), make("output", { id: `value${index}` }));
     } else {
       for (const name of names) {
-        part.append(makeElement("input", { name, placeholder: name, ariaLabel: name, required: true }));
+        part.append(make("input", { name, placeholder: name, "aria-label": name, required: true }));
       }
-      part.append(makeElement("button", { textContent: label }));
+      part.append(make("button", {}, String(label)));
       const path = `events/${encodeURIComponent(event)}`;
       onSubmit(part, (typed) => sendCommand(path, names.length ? { ...data, ...typed } : data ?? null));
     }
@@ -237,27 +190,61 @@ function showLines(selector, lines) {
   const shown = JSON.stringify(lines);
   if (target.shown === shown) return;
   target.shown = shown;
-  const items = lines.map(({ time = "", level = "", text }) =>
-    makeElement("li", { className: level, textContent: `${time} ${text}` }));
+  const items = lines.map(({ time = "", level = "", text }) => make("li", { class: level }, `${time} ${text}`));
   target.replaceChildren(...items);
 }
 
 /**
- * Brings the page up to date with a reply from /api/status.
- * @type {(status: { time: string, signs: Sign[], devices: Device[], controls: Control[], problems: Problem[],
- *   log: any[] }) => void}
+ * Fills a list with cards. They are made again only when `layout` changes, so that what a user is typing is not lost.
+ * @type {(selector: string, layout: unknown, makeCards: () => HTMLElement[]) => void}
  */
-function showStatus({ time, signs, devices, controls, problems, log }) {
-  const wanted = JSON.stringify([
-    signs.map((sign) => sign.name),
-    devices.map((device) => [device.name, device.driver, device.plays_on_pages, !device.emulator]),
-    controls.map((control) => ({ ...control, value: 0 })),
-  ]);
-  if (wanted !== cardLayout) {
-    cardLayout = wanted;
-    find("#signs").replaceChildren(...signs.map(signCard));
-    find("#devices").replaceChildren(...devices.map(deviceCard));
-    find("#controls").replaceChildren(...controlCards(controls));
+function showCards(selector, layout, makeCards) {
+  const list = find(selector);
+  if (list.layout === JSON.stringify(layout)) return;
+  list.layout = JSON.stringify(layout);
+  list.replaceChildren(...makeCards());
+}
+
+/**
+ * Shows the ongoing problems, with the errors first. Those that are over are in the log.
+ * @type {(problems: Problem[], count: number) => void}
+ */
+function showProblems(problems, count) {
+  const ongoing = problems.filter((problem) => problem.ongoing);
+  ongoing.sort((a, b) => Number(b.level === "error") - Number(a.level === "error"));
+  const rest = { text: `and ${count - ongoing.length} more, which signwright status lists` };
+  showLines("#errors", count > ongoing.length ? [...ongoing, rest] : ongoing);
+  const heading = find("#problems h2");
+  heading.textContent = count ? `${count} ${count === 1 ? "problem" : "problems"}` : "No problems";
+  heading.className = count ? ongoing[0]?.level : "health";
+}
+
+/**
+ * Shows which of the `count` signs are on the page, if the site has more than fit.
+ * @type {(shown: number, count: number) => void}
+ */
+function showPager(shown, count) {
+  if (signWindow.offset >= count) signWindow.offset = 0;
+  const { filter, offset } = signWindow;
+  find("#pager").hidden = count <= SIGNS_PER_PAGE && !filter;
+  find("#pager span").textContent = count ? `${offset + 1} to ${offset + shown} of ${count}` : "No such sign";
+  find("#previous").disabled = offset === 0;
+  find("#following").disabled = offset + SIGNS_PER_PAGE >= count;
+}
+
+/**
+ * Brings the page up to date with a reply from /api/status.
+ * @type {(status: { time: string, signs: Sign[], sign_count: number, devices: Device[], controls: Control[],
+ *   problems: Problem[], ongoing_count: number, reloads: number, log: any[] }) => void}
+ */
+function showStatus({ time, signs, sign_count, devices, controls, problems, ongoing_count, reloads, log }) {
+  showCards("#signs", signs.map((sign) => sign.name), () => signs.map(signCard));
+  const deviceLayout = devices.map((device) => [device.name, device.driver, device.plays_on_pages, !device.emulator]);
+  showCards("#devices", deviceLayout, () => devices.map(deviceCard));
+  showCards("#controls", controls.map((control) => ({ ...control, value: 0 })), () => controlCards(controls));
+  if (listedAt !== reloads) {
+    listedAt = reloads;
+    callApi(`pages?base=${encodeURIComponent(new URL(".", location.href).href)}`).then(showPages, showFailure);
   }
   signs.forEach((sign, index) => {
     const card = find("#signs").children[index];
@@ -273,9 +260,8 @@ function showStatus({ time, signs, devices, controls, problems, log }) {
   controls.forEach((control, index) => find(`#value${index}`)?.replaceChildren(describe(control.value)));
   find("#time").textContent = time.slice(0, 19).replace("T", " ");
   find("main").hidden = false;
-  // The problems that are over are in the log, and a sign's card shows its own fault.
-  const ongoing = problems.filter(({ ongoing, place }) => ongoing && !signs.some(({ name }) => name === place));
-  showLines("#errors", ongoing);
+  showProblems(problems, ongoing_count);
+  showPager(signs.length, sign_count);
   showLines("#log", log.reverse());
 }
 
@@ -285,12 +271,23 @@ function showStatus({ time, signs, devices, controls, problems, log }) {
  */
 async function poll() {
   const isIdle = document.hidden && !speakers.size;
-  const failure = isIdle ? null : await callApi("status").then(showStatus, (error) => error);
+  const query = `filter=${encodeURIComponent(signWindow.filter)}&offset=${signWindow.offset}&limit=${SIGNS_PER_PAGE}`;
+  const failure = isIdle ? null : await callApi(`status?${query}`).then(showStatus, (error) => error);
+  if (failure) listedAt = -1;
   document.body.className = failure ? "stale" : "";
-  if (failure) find("#time").textContent = failure instanceof TypeError ? "The engine does not answer" : failure.message;
+  const notice = failure instanceof TypeError ? "The engine does not answer" : failure?.message;
+  if (notice) find("#time").textContent = notice;
   setTimeout(poll, failure ? 1000 : 200);
 }
 
+// A browser does not send the part of an address that follows "#", so this token reaches no proxy's log.
+if (location.hash.startsWith("#token=")) {
+  localStorage.setItem("token", decodeURIComponent(location.hash.slice("#token=".length)));
+  history.replaceState(null, "", location.pathname);
+}
+find("#pager input").oninput = () => Object.assign(signWindow, { filter: find("#pager input").value, offset: 0 });
+find("#previous").onclick = () => (signWindow.offset = Math.max(0, signWindow.offset - SIGNS_PER_PAGE));
+find("#following").onclick = () => (signWindow.offset += SIGNS_PER_PAGE);
 onSubmit(find("#login"), ({ token }) => localStorage.setItem("token", token));
 find("#today").ontoggle = async () => {
   if (!find("#today").open) return;

@@ -1,18 +1,24 @@
--- A queue of numbered tickets, with a sign in the hall and one at each counter. docs/live.md lists
--- its events. The whole state is one stored value, so an event changes all of it or none of it.
+-- A queue of numbered tickets, with signs, a printer, a voice and four web pages. docs/queue.md
+-- explains it. This file reads the options, and the modules named queue_* do the work.
 
-local board = require("signwright.board")
 local check = require("signwright.options").check
-local queue_day = require("signwright.queue_day")
+local queue_calls = require("signwright.queue_calls")
+local queue_events = require("signwright.queue_events")
+local queue_pages = require("signwright.queue_pages")
+local queue_signs = require("signwright.queue_signs")
+local queue_state = require("signwright.queue_state")
+local queue_ticket = require("signwright.queue_ticket")
+local queue_words = require("signwright.queue_words")
 
--- The hall's sign lists this many of the latest calls.
-local MAX_RECENT_CALLS = 4
--- The size of a character in the smallest font.
-local SMALLEST_WIDTH, SMALLEST_HEIGHT = 4, 6
+local OPTIONS = "services counters hall last reset duration counter_word idle printer ticket speaker open "
+  .. "title logo color ticker languages words pages keep"
 
 ---@class signwright.Service
 ---@field prefix string The letters that its tickets start with, such as "A".
----@field name? string The name on its button in the console. Default: the prefix.
+---@field name? string The name on its button. Default: the prefix.
+---@field weight? number While several services have people waiting, calls are spread in this ratio.
+---@field priority? number A service with a higher priority always goes first. Default: 0.
+---@field minutes? number How long a customer takes, until that has been measured. Default: 5.
 
 ---@class signwright.Counter
 ---@field name string
@@ -28,296 +34,129 @@ local SMALLEST_WIDTH, SMALLEST_HEIGHT = 4, 6
 ---@field duration? signwright.Duration How long the hall's sign shows a call. Default: 5 s.
 ---@field counter_word? string The word before a counter's name. Default: "Counter".
 ---@field idle? string The text in the hall until the first call. Default: "Welcome".
+---@field printer? signwright.Device|signwright.Device[] Prints each ticket.
+---@field ticket? fun(c: signwright.Canvas, ticket: signwright.QueueTicket) Draws a ticket of the site's own.
+---@field speaker? signwright.Device Chimes and speaks each call.
+---@field open? signwright.When When tickets can be taken. Default: always.
+---@field title? string The site's name, on the pages and the tickets.
+---@field logo? string The path of an image for the pages and the tickets.
+---@field color? signwright.Color The pages' main colour.
+---@field ticker? string|fun(): string? A line of text at the foot of the board.
+---@field languages? string[] The kiosk's languages. The first is the site's own.
+---@field words? table<string, table<string, string>> For each language, the words for English phrases.
+---@field pages? boolean With `false`, the queue declares no web page.
+---@field keep? signwright.Duration How long the report's records are kept. Default: 400 days.
 
----The value of the store key "queue". Sites keep it across releases, so its fields cannot change.
----@class signwright.QueueState
----@field day integer The day that the state belongs to, in days since 1970.
----@field issued table<string, integer> The last number issued for each prefix.
----@field waiting string[] The tickets that wait, with the next one first.
----@field serving table<string, string?> The ticket at each counter, by the counter's name.
----@field recent [string, string][] The ticket and the counter of each recent call, newest first.
-
----What an event returns to its sender: a ticket, or a message that says why there is none.
----@alias signwright.QueueReply { ticket?: string, counter?: string, waiting?: integer, message?: string }
-
----Returns the item whose `key` is `wanted`, in any letter case. If there is only one item, nil finds it too.
----@generic T: table
----@param items T[]
----@param key string
----@param wanted any
----@return T?
-local function find(items, key, wanted)
-  for _, item in ipairs(items) do
-    if (wanted == nil and #items == 1) or item[key]:upper() == tostring(wanted):upper() then
-      return item
+---Returns what is wrong with the numbers that a service has been given, if anything is.
+---@param service signwright.Service
+---@return string?
+local function fault_of_service(service)
+  for _, key in ipairs { "weight", "minutes" } do
+    ---@type any
+    local value = service[key]
+    if value ~= nil and not (type(value) == "number" and value > 0 and value < math.huge) then
+      return key .. " must be a number above 0"
     end
   end
-end
-
----Takes a ticket off the waiting list, if it is there.
----@param state signwright.QueueState
----@param ticket string
-local function remove_waiting(state, ticket)
-  for index, waiting in ipairs(state.waiting) do
-    if waiting == ticket then
-      table.remove(state.waiting, index)
-      return
-    end
+  if service.priority ~= nil and type(service.priority) ~= "number" then
+    return "priority must be a number"
   end
 end
 
----Returns what `sign` calls a counter beside a ticket, and what goes between the two. A low sign has
----them on one line, and on a narrow one the word gives way to the counter's name.
----@param sign signwright.Sign
----@param counter_word string
----@param name string
----@param ticket string
----@return string, string
-local function counter_label(sign, counter_word, name, ticket)
-  local label = counter_word .. " " .. name
-  -- A sign with so few rows has character cells, and no fonts.
-  if sign.height < SMALLEST_HEIGHT then
-    return label, "\n"
-  end
-  local is_low = sign.height < 2 * SMALLEST_HEIGHT
-  local line = is_low and label .. " " .. ticket or label
-  return (utf8.len(line) or #line) * SMALLEST_WIDTH > sign.width and name or label, is_low and " " or "\n"
+---@param given any
+---@param driver string
+---@return boolean
+local function is_device(given, driver)
+  local is_readable, own_driver = pcall(function() return given.driver end)
+  return is_readable and own_driver == driver
 end
 
----Declares the hall's playlist, which lists the latest calls.
----@param hall signwright.Sign
----@param counter_word string
----@param idle_text string
-local function declare_hall_playlist(hall, counter_word, idle_text)
-  ---@type signwright.Text[][]
-  local rows = {}
-  local draw_calls = board.table {
-    columns = { { color = "green" }, { align = "right" } },
-    rows = function() return rows end,
-  }
-
-  ---@param c signwright.Canvas
-  ---@param time signwright.Time
-  local function draw(c, time)
-    ---@type [string, string][]
-    local recent = store.get("queue").recent
-    if #recent > 0 then
-      -- On a narrow sign, the word gives way to the counter's name.
-      local prefix = counter_word .. " "
-      for _, call in ipairs(recent) do
-        if c:measure(("%s %s %s"):format(call[1], counter_word, call[2]), { font = "5x7" }) > c.width then
-          prefix = ""
-        end
-      end
-      rows = {}
-      for index, call in ipairs(recent) do
-        rows[index] = { call[1], prefix .. call[2] }
-      end
-      return draw_calls(c, time)
-    end
-    c:text(idle_text, { align = "center", valign = "middle", color = "green" })
-  end
-  hall:playlist { { name = "last calls", draw = draw } }
-end
-
----Declares a counter's controls in the console, and the playlist of its sign.
----@param counter signwright.Counter
----@param counter_word string
-local function declare_counter(counter, counter_word)
-  local title = counter_word .. " " .. counter.name
-  local key = "queue.counter." .. counter.name
-  local data = { counter = counter.name }
-  console.value { group = title, label = "Serving", key = key }
-  for _, label in ipairs { "Next", "Recall", "Skip", "Call" } do
-    local fields = label == "Call" and { "ticket" } or nil
-    console.button { group = title, label = label, event = label:lower(), data = data, fields = fields }
-  end
-  local own_sign = counter.sign
-  if own_sign then
-    ---@return string
-    local function text()
-      local ticket = store.get(key, "-")
-      local label, between = counter_label(own_sign, counter_word, counter.name, ticket)
-      return label .. between .. ticket
-    end
-    own_sign:playlist { { name = title, text = text, shrink = true } }
-  end
-end
-
----Declares the queue's handlers, playlists and console controls. Call this at a script's top level.
+---Returns what is wrong with the options for devices and opening hours, if anything is.
 ---@param options signwright.Queue
-return function(options)
-  options = check("queue", options, "services counters hall last reset duration counter_word idle")
-  local hour, minute = (options.reset or "00:00"):match("^([0-2]?%d):([0-5]%d)$")
-  if not hour or not minute or not options.services or not options.counters then
-    error('queue: services and counters are required, and reset must be a time such as "04:00"', 2)
+---@return string?
+local function fault_of_options(options)
+  for _, printer in ipairs(queue_ticket.printers(options)) do
+    if not is_device(printer, "escpos") then
+      return 'printer must be an escpos device, such as device("printer")'
+    end
   end
-  local reset_minutes = hour * 60 + minute
-  local last_number = options.last or 999
-  local counter_word = options.counter_word or "Counter"
+  if options.speaker and not is_device(options.speaker, "speaker") then
+    return 'speaker must be a speaker device, such as device("speaker")'
+  end
+  if options.ticket and type(options.ticket) ~= "function" then
+    return "ticket must be a function that draws a ticket"
+  end
+  local is_readable, failure = pcall(function() return options.open == nil or now():within(options.open) end)
+  if not is_readable then
+    return "open: " .. log.cause(failure)
+  end
+end
+
+---Warns of a counter's prefix that no service has, since its tickets would never be called.
+---@param options signwright.Queue
+local function warn_of_unknown_prefixes(options)
+  ---@type table<string, boolean>
+  local is_known = {}
+  for _, service in ipairs(options.services) do
+    is_known[service.prefix] = true
+  end
   for _, counter in ipairs(options.counters) do
-    counter.name = tostring(check("queue: counters", counter, "name sign services").name)
-  end
-
-  local load_state = queue_day.state_loader(reset_minutes)
-
-  ---Stores the state, and the values that the console and the counters' signs show.
-  ---@param state signwright.QueueState
-  local function save_state(state)
-    store.set("queue", state)
-    store.set("queue.waiting", #state.waiting)
-    for _, counter in ipairs(options.counters) do
-      store.set("queue.counter." .. counter.name, state.serving[counter.name])
-    end
-  end
-
-  ---Calls a ticket to a counter, and shows the call in the hall.
-  ---@param state signwright.QueueState
-  ---@param counter signwright.Counter
-  ---@param ticket string
-  ---@return signwright.QueueReply
-  local function announce(state, counter, ticket)
-    state.serving[counter.name] = ticket
-    local recent = { { ticket, counter.name } }
-    for _, call in ipairs(state.recent) do
-      if #recent < MAX_RECENT_CALLS and call[1] ~= ticket then
-        table.insert(recent, call)
-      end
-    end
-    state.recent = recent
-    if options.hall then
-      local label, between = counter_label(options.hall, counter_word, counter.name, ticket)
-      local text = { { text = ticket, color = "green" }, { text = between .. label } }
-      options.hall:show { text = text, shrink = true, duration = options.duration or 5, wake = true }
-    end
-    return { counter = counter.name, ticket = ticket }
-  end
-
-  ---Calls the first waiting ticket that the counter serves.
-  ---@param state signwright.QueueState
-  ---@param counter signwright.Counter
-  ---@return signwright.QueueReply
-  local function call_next(state, counter)
-    local prefixes = counter.services and " " .. table.concat(counter.services, " ") .. " "
-    for _, ticket in ipairs(state.waiting) do
-      if not prefixes or prefixes:find(" " .. ticket:match("^%D*") .. " ", 1, true) then
-        remove_waiting(state, ticket)
-        return announce(state, counter, ticket)
-      end
-    end
-    state.serving[counter.name] = nil
-    return { counter = counter.name, message = "Nobody is waiting" }
-  end
-
-  ---Calls the counter's current ticket again.
-  ---@param state signwright.QueueState
-  ---@param counter signwright.Counter
-  ---@return signwright.QueueReply
-  local function recall(state, counter)
-    local ticket = state.serving[counter.name]
-    return ticket and announce(state, counter, ticket) or { message = "Nobody has been called" }
-  end
-
-  ---Calls the next ticket, and puts the current one, whose holder did not come, at the back.
-  ---@param state signwright.QueueState
-  ---@param counter signwright.Counter
-  ---@return signwright.QueueReply
-  local function skip(state, counter)
-    local absent = state.serving[counter.name]
-    local reply = call_next(state, counter)
-    if absent then
-      table.insert(state.waiting, absent)
-    end
-    return reply
-  end
-
-  ---Calls the ticket that `data.ticket` names, wherever it is. "a03" means "A3".
-  ---@param state signwright.QueueState
-  ---@param counter signwright.Counter
-  ---@param data { ticket?: string|integer }
-  ---@return signwright.QueueReply
-  local function call_ticket(state, counter, data)
-    local prefix, digits = tostring(data.ticket):match("^%s*(%a*)%s*0*(%d%d?%d?%d?%d?%d?)%s*$")
-    local number = tonumber(digits)
-    local is_in_range = number and number >= 1 and number <= last_number
-    local service = is_in_range and find(options.services, "prefix", prefix ~= "" and prefix or nil)
-    if not service then
-      error(("%q is not a ticket"):format(data.ticket or ""), 0)
-    end
-    local ticket = service.prefix .. digits
-    for name, serving in pairs(state.serving) do
-      if serving == ticket then
-        state.serving[name] = nil
-      end
-    end
-    remove_waiting(state, ticket)
-    return announce(state, counter, ticket)
-  end
-
-  ---Advances the service's number, and returns the new ticket. A number that is still waiting is not
-  ---issued again, so this returns nil if every number is waiting.
-  ---@param state signwright.QueueState
-  ---@param prefix string
-  ---@return string?
-  local function next_free_ticket(state, prefix)
-    local waiting = " " .. table.concat(state.waiting, " ") .. " "
-    for _ = 1, last_number do
-      state.issued[prefix] = (state.issued[prefix] or 0) % last_number + 1
-      local ticket = prefix .. state.issued[prefix]
-      if not waiting:find(" " .. ticket .. " ", 1, true) then
-        return ticket
+    for _, prefix in ipairs(counter.services or {}) do
+      if not is_known[prefix] then
+        log.warn(("queue: counter %s serves %q, but no service has that prefix"):format(counter.name, prefix))
       end
     end
   end
+end
 
-  ---@type table<string, fun(state: signwright.QueueState, counter: signwright.Counter, data: table): table>
-  local counter_events = { next = call_next, recall = recall, skip = skip, call = call_ticket }
-  for name, action in pairs(counter_events) do
-    on(name, function(data)
-      data = type(data) == "table" and data or { counter = data }
-      local counter = find(options.counters, "name", data.counter)
-      if not counter then
-        error(("there is no counter %s"):format(data.counter), 0)
-      end
-      local state = load_state()
-      local reply = action(state, counter, data)
-      save_state(state)
-      return reply
-    end)
-  end
-
-  on("take", function(data)
-    data = type(data) == "table" and data or { service = data }
-    local service = find(options.services, "prefix", data.service)
-    if not service then
-      error(("there is no service %s"):format(data.service), 0)
-    end
-    local state = load_state()
-    local ticket = next_free_ticket(state, service.prefix)
-    if not ticket then
-      return { message = "The queue is full" }
-    end
-    table.insert(state.waiting, ticket)
-    save_state(state)
-    return { ticket = ticket, waiting = #state.waiting }
-  end)
-
-  -- The cron job alone would miss a reset while the engine is stopped, or when the clock is set
-  -- past it. So the day is also checked at the start and every minute.
-  save_state(load_state())
-  every("1m", function() save_state(load_state()) end)
-  cron(("%d %d * * *"):format(minute, hour), function() save_state(load_state(true)) end)
-
-  if options.hall then
-    declare_hall_playlist(options.hall, counter_word, options.idle or "Welcome")
-  end
+---Declares the cards with which an integrator can try the queue in the console.
+---@param options signwright.Queue
+local function declare_console(options)
   console.value { group = "Tickets", label = "Waiting", key = "queue.waiting" }
   for _, service in ipairs(options.services) do
-    check("queue: services", service, "prefix name")
     local label = ("Take: %s"):format(service.name or service.prefix)
     console.button { group = "Tickets", label = label, event = "take", data = { service = service.prefix } }
   end
   for _, counter in ipairs(options.counters) do
-    declare_counter(counter, counter_word)
+    local title = (options.counter_word or "Counter") .. " " .. counter.name
+    local data = { counter = counter.name }
+    console.value { group = title, label = "Serving", key = "queue.counter." .. counter.name }
+    for _, label in ipairs { "Next", "Recall", "Skip", "Call" } do
+      local fields = label == "Call" and { "ticket" } or nil
+      console.button { group = title, label = label, event = label:lower(), data = data, fields = fields }
+    end
+  end
+end
+
+---Declares the queue's handlers, playlists, pages and console controls. Call this at a script's top level.
+---@param options signwright.Queue
+return function(options)
+  options = check("queue", options, OPTIONS)
+  local hour, minute = (options.reset or "00:00"):match("^([0-2]?%d):([0-5]%d)$")
+  if not hour or not minute or not options.services or not options.counters then
+    error('queue: services and counters are required, and reset must be a time such as "04:00"', 2)
+  end
+  for _, counter in ipairs(options.counters) do
+    counter.name = tostring(check("queue: counters", counter, "name sign services").name)
+  end
+  for number, service in ipairs(options.services) do
+    local fault = fault_of_service(check("queue: services", service, "prefix name weight priority minutes"))
+    if fault then
+      error(("queue: service %d: %s"):format(number, fault), 2)
+    end
+  end
+  local fault = fault_of_options(options) or queue_words.check(options)
+  if fault then
+    error("queue: " .. fault, 2)
+  end
+  warn_of_unknown_prefixes(options)
+
+  local change = queue_state.keep(options, tonumber(hour) --[[@as integer]], tonumber(minute) --[[@as integer]])
+  change(queue_ticket.give_up_printing)
+  queue_events.declare(options, change, queue_calls.announcer(options, change))
+  queue_signs.declare(options)
+  declare_console(options)
+  if options.pages ~= false then
+    queue_pages.declare(options)
   end
 end

@@ -53,10 +53,10 @@ local function drop_old_tickets(state, is_old)
   log_dropped(dropped)
 end
 
----Returns a function that gives the queue's state for today. Its argument says that the reset time
----has just come. Call it once as the script loads.
+---Returns a function that turns the stored state, if there is one, into that for today. It returns
+---another table if it has emptied the queue. Call this once as the script loads.
 ---@param reset_minutes number
----@return fun(is_reset_time: boolean?): signwright.QueueState
+---@return fun(stored: signwright.QueueState?, is_reset_time: boolean?): signwright.QueueState
 function queue_day.state_loader(reset_minutes)
   local is_loading = true
   local known_start = engine_start()
@@ -86,7 +86,7 @@ function queue_day.state_loader(reset_minutes)
   ---@return signwright.QueueState
   local function bring_up_to_date(state, is_reset_time)
     local today = day_by_clock(reset_minutes)
-    local last_day = store.get(CLOCK_DAY_KEY, state.day)
+    local last_day = math.tointeger(tonumber((store.get(CLOCK_DAY_KEY)))) or state.day
     local is_early = os.clock() < FIRST_CORRECTION_TIME
     if math.abs(engine_start() - known_start) >= MIN_STEP then
       set_at = os.clock()
@@ -116,8 +116,8 @@ function queue_day.state_loader(reset_minutes)
     return state
   end
 
-  return function(is_reset_time)
-    local state = bring_up_to_date(store.get("queue") or empty_state(day_by_clock(reset_minutes)), is_reset_time)
+  return function(stored, is_reset_time)
+    local state = bring_up_to_date(stored or empty_state(day_by_clock(reset_minutes)), is_reset_time)
     if is_loading and os.clock() == 0 then
       for _, ticket in ipairs(state.waiting) do
         is_old[ticket] = true

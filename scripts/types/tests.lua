@@ -68,3 +68,9 @@ function logged() end
 ---@param url string
 ---@param reply string|{ status?: integer, body?: string, json?: any, error?: string }
 function stub_http(url, reply) end
+
+---Returns what a visitor with these choices sees of a web page. `text` has a line for each piece.
+---@param name string
+---@param choices? table<string, string|number>
+---@return { text: string, parts: table[] }
+function open_page(name, choices) end

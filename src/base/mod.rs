@@ -1,6 +1,7 @@
 //! Small pieces that every other folder uses: plain values, problems, spelling hints, rate
 //! limits and MQTT filters.
 
+pub mod csv_cell;
 mod json;
 pub mod log;
 pub mod problem;

@@ -136,6 +136,14 @@ impl Value {
         spelling::choose(kind, self.text()?, table)
     }
 
+    /// Returns a map's value for `key`. It is `Nil` if there is none, or if this is no map.
+    pub fn field(&self, key: &str) -> &Value {
+        match self {
+            Self::Map(map) => map.get(key).unwrap_or(&Self::Nil),
+            _ => &Self::Nil,
+        }
+    }
+
     /// Returns the items of a list, or else this value as the only item.
     pub fn one_or_many(&self) -> &[Value] {
         match self {

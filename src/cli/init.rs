@@ -9,7 +9,7 @@ use super::{Failure, print};
 use crate::script::BUILT_IN;
 
 /// The starter's files, each with its path in the new site.
-const FILES: [(&str, &str); 7] = [
+const FILES: [(&str, &str); 8] = [
     (
         "site.toml",
         include_str!("../../examples/starter/site.toml"),
@@ -33,6 +33,10 @@ const FILES: [(&str, &str); 7] = [
     (
         "types/devices.lua",
         include_str!("../../scripts/types/devices.lua"),
+    ),
+    (
+        "types/pages.lua",
+        include_str!("../../scripts/types/pages.lua"),
     ),
     (
         "types/tests.lua",

@@ -16,7 +16,7 @@ use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::schedule::StatedTime;
-use crate::service::fetch;
+use crate::service::{certificate, fetch};
 use crate::site::{Folder, Site};
 use crate::store::plays_as_csv;
 
@@ -36,6 +36,8 @@ struct ApiClient {
     base_url: String,
     token: Option<String>,
     is_token_from_environment: bool,
+    /// The settings with which to trust the site's own certificate, if it has one.
+    tls: Option<rustls::ClientConfig>,
 }
 
 impl ApiClient {
@@ -46,9 +48,10 @@ impl ApiClient {
                 base_url: url.trim_end_matches('/').to_owned(),
                 token: std::env::var("SIGNWRIGHT_TOKEN").ok(),
                 is_token_from_environment: true,
+                tls: None,
             });
         }
-        let (_, site) = site.open()?;
+        let (folder, site) = site.open()?;
         let Some(mut http) = site.services.http else {
             let message = "site.toml has no [http] table, so the engine does not listen";
             return Err(Problem::unplaced(ProblemKind::Settings, message).into());
@@ -57,7 +60,11 @@ impl ApiClient {
             http.listen.set_ip(Ipv4Addr::LOCALHOST.into());
         }
         Ok(Self {
-            base_url: format!("http://{}", http.listen),
+            base_url: format!("{}://{}", http.scheme(), http.listen),
+            tls: http
+                .tls
+                .map(|files| certificate::pinned_client(&files, folder.root()))
+                .transpose()?,
             token: http.token,
             is_token_from_environment: false,
         })
@@ -72,9 +79,11 @@ impl ApiClient {
         complete: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Json, String> {
         let url = &self.base_url;
-        let client = fetch::client(url.starts_with("https:"), None)?
-            .build()
-            .map_err(fetch::explain)?;
+        let mut client = fetch::client(url.starts_with("https:"), None)?;
+        if let Some(tls) = self.tls.clone() {
+            client = client.tls_backend_preconfigured(tls);
+        }
+        let client = client.build().map_err(fetch::explain)?;
         let mut request = complete(client.request(method, format!("{url}{path}")));
         if let Some(token) = &self.token {
             request = request.bearer_auth(token);

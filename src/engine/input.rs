@@ -236,7 +236,7 @@ impl Engine {
         self.advance(now);
     }
 
-    /// Takes the answer to an [`Output::Fetch`](super::Output::Fetch). An error is the text that
+    /// Takes the answer to an [`Output::Fetch`](super::Output::Fetch) or to a query. An error is the text that
     /// the script is given.
     pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);

@@ -15,6 +15,7 @@ mod devices;
 mod input;
 mod mode;
 mod output;
+mod pages;
 mod query;
 mod repeats;
 mod restart;
@@ -35,7 +36,7 @@ use crate::base::problem::Place;
 use crate::schedule::{FOREVER, Moment};
 use crate::script::{Host, Runtime, SlowImages};
 use crate::site::{Folder, Site};
-use crate::store::{SavedState, Store};
+use crate::store::{Record, SavedState, Store};
 pub use clock_trust::ClockTrust;
 pub use input::{SignCommand, asks_to_keep};
 pub use mode::{DrawContext, Mode};
@@ -75,6 +76,7 @@ pub struct Engine {
     cron: CronHistory,
     clock: ClockTrust,
     kept: KeptSigns,
+    unsaved_records: Vec<Record>,
     outputs: Vec<Output>,
     repeats: RepeatFilter,
 }
@@ -124,6 +126,7 @@ impl Engine {
             cron: CronHistory::new(saved.last_cron_time, saved.last_seen.map(|seen| seen.time)),
             clock,
             kept: KeptSigns::default(),
+            unsaved_records: Vec::new(),
             outputs: vec![Output::Signs(site.signs), Output::Devices(site.devices)],
             repeats: RepeatFilter::default(),
         };
@@ -134,6 +137,7 @@ impl Engine {
         engine.site_state.is_clock_doubted = clock.doubt().is_some();
         engine.restore(saved.kept);
         engine.load_all();
+        engine.report_role_warnings();
         // Every sign has its first state when this returns, however many rounds that takes.
         loop {
             engine.host.round.begin();

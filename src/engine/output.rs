@@ -12,6 +12,7 @@ use crate::driver::{Brightness, Desired, NativeCall};
 use crate::schedule::ShowNumber;
 use crate::script::{Fetch, MqttMessage};
 use crate::site::{Device, Sign};
+use crate::store::RecordQuery;
 
 pub enum Output {
     Log(LogEntry),
@@ -40,6 +41,8 @@ pub enum Output {
     },
     /// An HTTP request to make. [`super::Engine::fetched`] takes the answer, with this id.
     Fetch(u64, Fetch),
+    /// A query of records. [`super::Engine::fetched`] takes its answer too.
+    Query(u64, RecordQuery),
     Publish(MqttMessage),
 }
 

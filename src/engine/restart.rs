@@ -93,6 +93,7 @@ impl Engine {
             kept: self.take_unsaved_signs(),
             last_cron_time: self.cron.take_unsaved(),
             last_seen: None,
+            records: self.take_records(),
         }
     }
 

@@ -1,15 +1,18 @@
 //! What a script asks of the engine.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::callback::Callback;
 use super::slide::Slide;
+use super::web_page::WebPage;
 use crate::base::problem::{Place, Problem};
 use crate::base::value::Value;
 use crate::device::Job;
 use crate::draw::{Page, Rect};
 use crate::driver::{Brightness, NativeCall};
 use crate::schedule::{Cron, Interrupt, Playlist, ShowNumber, WeekTable, Windows};
+use crate::store::Record;
 
 /// One request from a script. `S` is the type of its slides, since the engine wraps each [`Slide`]
 /// to keep its drawing.
@@ -77,6 +80,8 @@ pub enum Action<S = Slide> {
         data: Value,
     },
     Publish(MqttMessage),
+    Record(Record),
+    Page(Rc<WebPage>),
     /// Adds a button or a value to the console.
     Control(Value),
     /// Raises the script's problem with this `id`, or with `None` ends it.
@@ -110,6 +115,8 @@ impl<S> Action<S> {
             | Self::Cancel { .. }
             | Self::Emit { .. }
             | Self::Publish(_)
+            | Self::Record(_)
+            | Self::Page(_)
             | Self::Control(_)
             | Self::Problem { .. }
             | Self::BeginSection { .. }
@@ -182,6 +189,8 @@ impl<S> Action<S> {
             Self::Cancel { id } => Action::Cancel { id },
             Self::Emit { name, data } => Action::Emit { name, data },
             Self::Publish(message) => Action::Publish(message),
+            Self::Record(record) => Action::Record(record),
+            Self::Page(page) => Action::Page(page),
             Self::Control(control) => Action::Control(control),
             Self::CancelId { sign, zone, id } => Action::CancelId { sign, zone, id },
             Self::Problem { id, problem } => Action::Problem { id, problem },
@@ -197,6 +206,7 @@ impl Action {
         match self {
             Self::Emit { data, .. } | Self::Control(data) => data.memory_size(),
             Self::Publish(message) => message.payload.len(),
+            Self::Record(record) => record.json.len(),
             Self::Send { job, .. } => job.task.data_bytes(),
             Self::Native { call, .. } => call.pictures.iter().map(Page::memory_size).sum(),
             Self::Playlist { playlist, .. } => {

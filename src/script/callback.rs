@@ -8,7 +8,7 @@ use mlua::{Function, MultiValue, Thread};
 use super::api::canvas::LuaCanvas;
 use super::api::time::LuaTime;
 use super::context::Phase;
-use super::convert::{data_from_lua, from_lua, to_lua};
+use super::convert::{data_from_lua, from_lua, page_data_from_lua, to_lua};
 use super::drawing::{DrawSettings, Reads, SlideTime};
 use super::error;
 use super::interpreter::Script;
@@ -119,6 +119,23 @@ impl Callback {
         self.run_read_only(slide_place, |now| {
             let value = self.function.call(now)?;
             error::raise("text", || Text::read(&from_lua(&value)?))
+        })
+    }
+
+    /// Runs the function as a web page's `parts`. It returns the parts, and may return changes to the
+    /// page's look as well.
+    pub(super) fn page_parts(
+        &self,
+        choices: &Value,
+        page_place: &Place,
+    ) -> (Result<(Value, Value), Problem>, Reads) {
+        self.run_read_only(page_place, |now| {
+            let (parts, look) = self
+                .function
+                .call((to_lua(&self.script.lua, choices)?, now))?;
+            error::raise("parts", || {
+                Ok((page_data_from_lua(&parts)?, page_data_from_lua(&look)?))
+            })
         })
     }
 

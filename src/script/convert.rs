@@ -35,6 +35,8 @@ enum Purpose {
     Showing,
     /// The result must give back the same value, and be JSON, so such a string is an error.
     Storing,
+    /// The bad bytes become U+FFFD, and a list may have holes where a part is left out.
+    WebPage,
     /// The string stays bytes.
     Sending,
 }
@@ -52,6 +54,11 @@ pub fn from_lua(value: &mlua::Value) -> Result<Value, String> {
 /// Converts a value that must come back exactly as it was, such as one for the store.
 pub fn data_from_lua(value: &mlua::Value) -> Result<Value, String> {
     Converter::new(Purpose::Storing).value(value, 0)
+}
+
+/// Converts a web page's options or its parts.
+pub fn page_data_from_lua(value: &mlua::Value) -> Result<Value, String> {
+    Converter::new(Purpose::WebPage).value(value, 0)
 }
 
 /// Converts a value whose strings may be any bytes.
@@ -204,7 +211,7 @@ impl Converter {
     /// Returns whether the sorted `indices` make a list. Stored data may have holes, since that is
     /// what JSON's nulls become.
     fn is_list(&self, indices: &[i64]) -> bool {
-        let may_have_holes = self.purpose == Purpose::Storing;
+        let may_have_holes = matches!(self.purpose, Purpose::Storing | Purpose::WebPage);
         let most = indices.len() as i64 + if may_have_holes { MAX_HOLES } else { 0 };
         indices
             .first()
@@ -224,7 +231,7 @@ impl Converter {
                 self.spend(bytes.len())?;
                 match (str::from_utf8(&bytes), self.purpose) {
                     (Ok(text), _) => text.into(),
-                    (_, Purpose::Showing) => {
+                    (_, Purpose::Showing | Purpose::WebPage) => {
                         Value::Text(String::from_utf8_lossy(&bytes).into_owned())
                     }
                     (_, Purpose::Storing) => return Err("the text is not UTF-8".into()),

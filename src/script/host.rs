@@ -12,6 +12,7 @@ use super::assets::Assets;
 use super::decoder::ImageSource;
 use super::drawing::{DrawSettings, Reads};
 use super::images::SlowImages;
+use super::page_queries::PageQueries;
 
 use super::sandbox::fairness::Round;
 use crate::base::log::LogEntry;
@@ -40,6 +41,8 @@ pub struct Host {
     pub slow_images: SlowImages,
     /// How many bytes the pictures of all drawn slides take.
     pub picture_bytes: Rc<Cell<usize>>,
+    /// The queries of the web page whose function is running, if one is.
+    pub(super) page_queries: RefCell<Option<PageQueries>>,
 
     // These come from site.toml, and only `set_site` changes them.
     pub timezone: RefCell<TimeZone>,
@@ -75,6 +78,7 @@ impl Host {
             round: Round::default(),
             slow_images,
             picture_bytes: Rc::default(),
+            page_queries: RefCell::default(),
             timezone: site.timezone.clone().into(),
             locale: site.locale.into(),
             location: site.location.clone().into(),

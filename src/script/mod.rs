@@ -8,7 +8,7 @@
 //! - [`Host`] is what all scripts share: the time, the store, the site's files and the log.
 //! - [`Script`] is one Lua state. Its `enter` is the only way into Lua, and applies the limits.
 //! - [`Callback`] is a function that a script has handed over: a handler, or a draw function.
-//! - [`Slide`] and [`Action`] are what a script declares and asks for.
+//! - [`Slide`], [`WebPage`] and [`Action`] are what a script declares and asks for.
 //! - `api/` has the Lua objects, a file for each. A new Lua call goes there.
 //! - [`Runtime`] begins transactions, in which the engine loads scripts and calls handlers.
 
@@ -27,10 +27,13 @@ mod host;
 mod images;
 mod interpreter;
 mod modules;
+mod page_queries;
+mod parts;
 mod sandbox;
 mod slide;
 mod transaction;
 mod wait;
+mod web_page;
 
 pub use action::{Action, MqttMessage, Topic, Trigger};
 pub use api::read_interrupt;
@@ -44,7 +47,10 @@ pub use host::{Host, Report};
 pub use images::SlowImages;
 pub use interpreter::Script;
 pub use modules::{BUILT_IN, compile};
+pub use page_queries::PageQueries;
+pub use parts::{PageUses, all_parts};
 pub use sandbox::limits::new_state;
 pub use slide::Slide;
 pub use transaction::{LoadFailure, Runtime, Transaction};
 pub use wait::{Fetch, Wait};
+pub use web_page::{Choices, PageInfo, WebPage};

@@ -33,7 +33,21 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(
     "options",
     "poll",
     "queue",
+    "queue_calls",
     "queue_day",
+    "queue_events",
+    "queue_order",
+    "queue_page_board",
+    "queue_page_counter",
+    "queue_page_kiosk",
+    "queue_page_report",
+    "queue_pages",
+    "queue_phrases",
+    "queue_report",
+    "queue_signs",
+    "queue_state",
+    "queue_ticket",
+    "queue_words",
     "ticker"
 );
 

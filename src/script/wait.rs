@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use crate::device::Job;
+use crate::store::RecordQuery;
 
 pub enum Wait {
     Sleep(Duration),
     Fetch(Fetch),
+    Records(RecordQuery),
     /// A question for the device with this name.
     Device(String, Box<Job>),
 }

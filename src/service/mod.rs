@@ -13,18 +13,21 @@ mod net;
 mod outputs;
 mod problems;
 pub mod process;
+mod records;
 mod shutdown;
 pub mod signs;
 mod startup;
 mod status;
+mod views;
 mod watcher;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem};
@@ -35,21 +38,23 @@ use crate::engine::Engine;
 use crate::link::Buses;
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
-use crate::store::Database;
+use crate::store::{Answer, Database, RecordQuery};
 use clock::Clock;
 use devices::fleet::{DeviceFleet, Receipt};
 use inbox::Inbox;
 pub use log::terminal::LogFormat;
 use log::terminal::Terminal;
 use log::throttle::Throttle;
-pub use net::fetch;
 use net::http;
 use net::mqtt::{MqttClient, MqttEvent};
+pub use net::{certificate, fetch};
 use outputs::SaveFailure;
 use problems::ProblemList;
 use process::supervisor::Supervisor;
+use records::{Asker, RecordReader};
 use signs::fleet::Fleet;
 use status::SiteStatus;
+use views::Views;
 use watcher::Watcher;
 
 /// The engine sleeps in steady time, so it is not woken when the host's clock is set. It wakes at
@@ -109,6 +114,14 @@ pub enum Input {
         id: u64,
         result: Result<Value, String>,
     },
+    /// A query of records has been answered.
+    Records {
+        asker: Asker,
+        query: RecordQuery,
+        answer: Answer,
+    },
+    /// A speaker has a new sound for the open pages.
+    PageSound,
     /// A line input has received a frame.
     Line {
         event: String,
@@ -142,6 +155,12 @@ pub struct Service {
     terminal: Terminal,
     clock: Clock,
     database: Database,
+    records: RecordReader,
+    views: Views,
+    /// The way to tell the HTTP server of tokens, roles and pages.
+    directory: watch::Sender<Arc<http::Directory>>,
+    /// The engine's count of reloads when the directory was last sent.
+    directory_version: Option<u64>,
     mqtt: Option<MqttClient>,
     /// Cloned for each new thread that sends inputs.
     sender: Sender<Input>,
@@ -193,10 +212,14 @@ impl Service {
 
     /// Returns the steady time by which the loop must run again, even if the engine has no work.
     fn latest_wake_up(&self) -> Duration {
-        [self.watcher.deadline(), self.terminal.deadline()]
-            .into_iter()
-            .flatten()
-            .fold(self.clock.now().steady + MAX_SLEEP, Duration::min)
+        [
+            self.watcher.deadline(),
+            self.terminal.deadline(),
+            self.views.deadline(),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(self.clock.now().steady + MAX_SLEEP, Duration::min)
     }
 
     fn handle(&mut self, input: Input, now: Moment) {
@@ -233,6 +256,16 @@ impl Service {
             Input::FlashWritten(sign) => self.status.count_flash_write(&sign),
             Input::Http(request, client) => self.answer(request, client, now),
             Input::Fetched { id, result } => self.engine.fetched(id, result, now),
+            Input::Records {
+                asker,
+                query,
+                answer,
+            } => match asker {
+                Asker::Handler(id) => self.engine.fetched(id, answer, now),
+                Asker::Page => self.views.note_answer(&query, &answer, now.steady),
+            },
+            // The views look for their sounds at each turn of the main loop.
+            Input::PageSound => {}
             // The engine logs a handler's failure by itself.
             Input::Line { event, data } => _ = self.engine.emit(&event, data, now),
             Input::Broker(event) => self.handle_mqtt(event, now),

@@ -1,11 +1,14 @@
 //! Where the engine's outputs go: to disk first, and then to the signs, the devices, the broker and
 //! the log.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::Service;
 use super::log::secrets;
 use super::net::fetch;
+use super::net::http::Directory;
+use super::records::Asker;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::Output;
@@ -52,7 +55,14 @@ impl Service {
 
     /// Writes what has changed to disk. A failure is logged once, and so is the recovery.
     pub(super) fn save(&mut self, now: Moment) -> Result<(), Problem> {
-        self.database.queue_changes(self.engine.take_unsaved());
+        let changes = self.engine.take_unsaved();
+        self.views.note_changes(&changes.values, &changes.records);
+        self.database.queue_changes(changes);
+        if self.save_failure.is_some()
+            && let Err(problem) = self.database.limit_unsaved_records()
+        {
+            self.log_throttled(LogEntry::Error(problem), now);
+        }
         self.save_event_replies();
         if let Some(failure) = &self.save_failure
             && now.steady < failure.retry_at
@@ -151,11 +161,28 @@ impl Service {
         }
     }
 
+    /// After a reload, gives the HTTP server the tokens, the roles and the pages that are in force.
+    fn follow_reloads(&mut self) {
+        let version = Some(self.engine.reload_count());
+        if std::mem::replace(&mut self.directory_version, version) == version {
+            return;
+        }
+        for secret in self.engine.site().secrets() {
+            if !self.secrets.contains(&secret) {
+                self.secrets.push(secret);
+            }
+        }
+        self.directory
+            .send_replace(Arc::new(Directory::of_engine(&self.engine)));
+        self.views.note_reload();
+    }
+
     /// Takes the engine's outputs, and sends each where it belongs.
     pub(super) fn pass_on_outputs(&mut self) {
         let now = self.clock.now();
         self.status
             .follow_clock(now, self.engine.is_clock_believed());
+        self.follow_reloads();
         // Saving comes first, so that no sign shows and no printer prints what a restart would take
         // back.
         let saved = self.save(now);
@@ -200,6 +227,7 @@ impl Service {
                 Output::Frame(..) => {}
                 Output::Native { sign, id, call } => native_calls.push((sign, id, call)),
                 Output::Fetch(id, fetch) => fetch::start(id, fetch, &self.sender),
+                Output::Query(id, query) => self.records.ask(Asker::Handler(id), query),
                 Output::Publish(message) => {
                     entries.extend(self.publish(&message.topic, &message.payload, message.retain));
                 }
@@ -208,6 +236,7 @@ impl Service {
         for (sign, id, call) in native_calls {
             self.fleet.call(&sign, id, call);
         }
+        self.refresh_views(now);
         for entry in entries {
             self.log_throttled(entry, now);
         }

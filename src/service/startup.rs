@@ -1,8 +1,11 @@
 //! Starts the service: signals, the log, the database, the watcher, the network, and the engine.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::time::Duration;
+
+use tokio::sync::watch;
 
 use super::clock::{self, Clock};
 use super::devices::fleet::DeviceFleet;
@@ -13,8 +16,10 @@ use super::net::{http, line_input};
 use super::outputs::SAVE_PLAYS_INTERVAL;
 use super::problems::ProblemList;
 use super::process::signals::{self, Signal};
+use super::records::RecordReader;
 use super::signs::fleet::Fleet;
 use super::status::SiteStatus;
+use super::views::Views;
 use super::watcher::Watcher;
 use super::{Input, LogFormat, Options, Service};
 use crate::base::log::LogEntry;
@@ -63,7 +68,8 @@ impl Service {
         terminal.log(&LogEntry::Info(Place::Nowhere, message));
 
         let services = site.services.clone();
-        let secrets = services.secrets();
+        let secrets = site.secrets().collect();
+        let (directory, _) = watch::channel(Arc::new(http::Directory::of_site(&site)));
         let mqtt = match services.mqtt {
             Some(settings) => Some(MqttClient::start(
                 settings,
@@ -81,6 +87,7 @@ impl Service {
                 options.state.clone(),
                 clock,
                 sender.clone(),
+                directory.subscribe(),
             );
         }
         for input in services.inputs {
@@ -98,6 +105,10 @@ impl Service {
         Ok(Self {
             devices: DeviceFleet::new(clock, sender.clone(), folder.root().to_owned(), options),
             buses: Buses::default(),
+            records: RecordReader::new(options.state.clone(), sender.clone()),
+            views: Views::default(),
+            directory,
+            directory_version: None,
             engine: Engine::resume(
                 folder,
                 site,

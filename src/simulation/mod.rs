@@ -13,13 +13,14 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use crate::base::problem::Problem;
 use crate::base::value::Value;
 use crate::device::{DeviceEvent, Job};
 use crate::engine::{ClockTrust, Engine, Mode, Next, Output, Scheduler};
 use crate::schedule::Moment;
-use crate::script::{Fetch, SlowImages};
+use crate::script::{Choices, Fetch, PageQueries, SlowImages};
 use crate::site::{Folder, Site};
-use crate::store::SavedState;
+use crate::store::{RecordsInMemory, SavedState};
 pub use airtime::Airtime;
 pub use devices::SimulatedDevices;
 
@@ -99,6 +100,7 @@ pub struct Simulation {
     /// If several stubs fit an address, the last one counts.
     pub stubs: Vec<HttpStub>,
     pub devices: SimulatedDevices,
+    records: RecordsInMemory,
     scheduler: Scheduler,
     future: FutureInputs,
 }
@@ -130,6 +132,7 @@ impl Simulation {
             ),
             now,
             stubs: Vec::new(),
+            records: RecordsInMemory::default(),
             scheduler: Scheduler::default(),
             future: FutureInputs::default(),
         }
@@ -157,6 +160,9 @@ impl Simulation {
         self.engine.advance(self.now);
         while should_go_on() {
             let now = self.now.steady;
+            for record in self.engine.take_records() {
+                self.records.add(record);
+            }
             let receive = || {
                 self.future.pop_due(now).or_else(|| {
                     let (device, event) = self.devices.pop_due(now)?;
@@ -186,6 +192,25 @@ impl Simulation {
         false
     }
 
+    /// Returns what a visitor sees of a web page, once it has the records that it asks for.
+    pub fn draw_page(&self, name: &str, choices: &Choices) -> Result<Value, Problem> {
+        let page = self.engine.page(name)?;
+        let mut queries = PageQueries::default();
+        // An answer may lead to another query, but a page can have only so many.
+        for _ in 0..PageQueries::MAX {
+            self.engine.draw_page(page, choices, &mut queries).0?;
+            let new: Vec<_> = queries.unanswered().cloned().collect();
+            if new.is_empty() {
+                break;
+            }
+            queries.answers.extend(
+                new.into_iter()
+                    .map(|query| (query.clone(), self.records.query(&query))),
+            );
+        }
+        self.engine.draw_page(page, choices, &mut queries).0
+    }
+
     fn handle_input(&mut self, input: SimulatedInput) {
         match input {
             SimulatedInput::Event(event) => {
@@ -208,6 +233,11 @@ impl Simulation {
                 }
             }
             Output::Job(device, job) => self.devices.send(device, Job::clone(job), self.now.steady),
+            Output::Query(id, query) => self.future.replies.push_back(PlannedReply {
+                at: self.now.steady + REPLY_TIME,
+                id: *id,
+                reply: self.records.query(query),
+            }),
             Output::Native { id, .. } => self.engine.drop_native(*id),
             Output::Fetch(id, fetch) => self.future.replies.push_back(PlannedReply {
                 at: self.now.steady + REPLY_TIME,

@@ -9,6 +9,7 @@ mod folder;
 mod limits;
 mod link;
 mod locale;
+mod roles;
 mod services;
 mod session;
 mod sign;
@@ -21,7 +22,9 @@ pub use device::{Device, read_expiry};
 pub use encoding::{decode as decode_text, decode_as as decode_text_as, named_encoding};
 pub use folder::{Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
-pub use services::{Http, LineInput, Mqtt, Services, Source};
+pub use link::check_name;
+pub use roles::{ADMINISTRATOR, Grants, Role};
+pub use services::{Http, LineInput, Mqtt, Services, Source, TlsFiles};
 pub use sign::{Sign, read_address};
 pub use timezone::{named as named_timezone, of_host as host_timezone};
 
@@ -44,6 +47,7 @@ const KEYS: &[&str] = &[
     "signs",
     "devices",
     "http",
+    "roles",
     "mqtt",
     "inputs",
     "limits",
@@ -62,6 +66,7 @@ pub struct Site {
     pub signs: BTreeMap<String, Arc<Sign>>,
     pub devices: BTreeMap<String, Arc<Device>>,
     pub services: Services,
+    pub roles: Vec<Role>,
     pub limits: Limits,
     /// The keys that are valid, but do not do what they seem to.
     pub warnings: Vec<Problem>,
@@ -94,6 +99,16 @@ impl Site {
             ));
         }
         Ok(site)
+    }
+
+    /// Returns the tokens and the password, which must never be shown.
+    pub fn secrets(&self) -> impl Iterator<Item = String> {
+        let Services { http, mqtt, .. } = &self.services;
+        let token = http.iter().filter_map(|http| http.token.clone());
+        let password = mqtt.iter().filter_map(|mqtt| mqtt.password.clone());
+        token
+            .chain(password)
+            .chain(self.roles.iter().map(|role| role.token.clone()))
     }
 
     /// Reads only the site's time zone. This works even if the environment lacks the site's
@@ -138,7 +153,7 @@ impl Site {
         let warning_about = |(name, sign): (&String, &Arc<Sign>)| {
             Some(document.field_error(&["signs", name], sign.config.warning()?))
         };
-        let warnings = signs.iter().filter_map(warning_about).collect();
+        let mut warnings: Vec<_> = signs.iter().filter_map(warning_about).collect();
         let inputs = read_inputs(&document)?;
         for (name, device) in &devices {
             let in_table = |error| document.field_error(&["devices", name], error);
@@ -150,7 +165,18 @@ impl Site {
             mqtt: document.read_table("mqtt", Mqtt::read)?,
             inputs,
         };
+        let admin_token = services
+            .http
+            .as_ref()
+            .and_then(|http| http.token.as_deref());
+        let roles = read_roles(&document, admin_token)?;
+        if !roles.is_empty() && admin_token.is_none() {
+            let message = "roles need an [http] table with a token; without one, anybody on this \
+                           host can do everything";
+            warnings.push(document.error(&["roles"], message));
+        }
         Ok(Self {
+            roles,
             timezone,
             locale,
             location,
@@ -240,6 +266,24 @@ fn read_devices(
         devices.insert(device.name.clone(), Arc::new(device));
     }
     Ok(devices)
+}
+
+fn read_roles(document: &Document, admin_token: Option<&str>) -> Result<Vec<Role>, Problem> {
+    let mut roles: Vec<Role> = Vec::new();
+    for (name, table) in named_tables(document, "roles", "role, such as [roles.kiosk]")? {
+        let in_table = |error| document.field_error(&["roles", name], error);
+        let role = Role::read(name, table).map_err(in_table)?;
+        let mut tokens = roles
+            .iter()
+            .map(|other| other.token.as_str())
+            .chain(admin_token);
+        if tokens.any(|token| token == role.token) {
+            let cause = "another role or [http] has this token; give each its own";
+            return Err(in_table(FieldError::new("token", cause)));
+        }
+        roles.push(role);
+    }
+    Ok(roles)
 }
 
 /// Returns the tables within the top-level table `key`, which may be missing. An error says that a

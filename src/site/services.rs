@@ -2,6 +2,7 @@
 //! `[inputs]`. No error message here may quote a secret.
 
 use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
 
 use ipnet::IpNet;
 use percent_encoding::percent_decode_str;
@@ -22,17 +23,22 @@ pub struct Services {
 }
 
 impl Services {
-    /// Returns the token and the password, which must never be shown.
-    pub fn secrets(&self) -> Vec<String> {
-        let token = self.http.iter().filter_map(|http| http.token.clone());
-        token
-            .chain(self.mqtt.iter().filter_map(|mqtt| mqtt.password.clone()))
-            .collect()
+    /// Returns whether these differ from the services that are `running` in more than the token,
+    /// which can change at any time.
+    pub fn needs_restart_after(&self, running: &Self) -> bool {
+        let without_token = |services: &Self| Self {
+            http: services.http.clone().map(|http| Http {
+                token: None,
+                ..http
+            }),
+            ..services.clone()
+        };
+        without_token(self) != without_token(running)
     }
 }
 
 /// Reads text that may be a secret, so the error does not quote the value.
-fn secret(value: &Value) -> Result<String, String> {
+pub(super) fn secret(value: &Value) -> Result<String, String> {
     value
         .text()
         .ok()
@@ -52,11 +58,31 @@ fn socket_address(text: &str) -> Result<SocketAddr, String> {
 pub struct Http {
     pub listen: SocketAddr,
     pub token: Option<String>,
+    pub tls: Option<TlsFiles>,
+}
+
+/// The server's PEM files. Unlike a script's paths, these may lead out of the site's folder.
+#[derive(Clone, PartialEq)]
+pub struct TlsFiles {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
 }
 
 impl Http {
+    pub fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
+    }
+
     pub(super) fn read(table: &Value) -> Result<Self, FieldError> {
-        let fields = Fields::new(table, &[&["listen", "token"]])?;
+        let fields = Fields::new(table, &[&["listen", "token", "certificate", "key"]])?;
+        let path = |key| fields.need(key, |value| secret(value).map(PathBuf::from));
+        let tls = match fields.has("certificate") || fields.has("key") {
+            true => Some(TlsFiles {
+                certificate: path("certificate")?,
+                key: path("key")?,
+            }),
+            false => None,
+        };
         let listen = fields
             .get("listen", |value| socket_address(value.text()?))?
             .unwrap_or(DEFAULT_LISTEN.into());
@@ -65,7 +91,7 @@ impl Http {
                 "listen",
                 "other hosts can reach this address, so it needs a token",
             )),
-            token => Ok(Self { listen, token }),
+            token => Ok(Self { listen, token, tls }),
         }
     }
 }

@@ -1,5 +1,5 @@
 //! What state.db holds: the store's values, what signs keep, the times of the last cron job and
-//! the last run, the replies to requests with an Idempotency-Key, and proof of play.
+//! the last run, the replies to requests with an Idempotency-Key, records, and proof of play.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
@@ -7,6 +7,7 @@ use std::path::Path;
 use chrono::{DateTime, Utc};
 use rusqlite::{Connection, OpenFlags, params};
 
+use super::Record;
 use super::file::{ClockKind, FILE_NAME, StateFile, storage_problem};
 use crate::base::problem::Problem;
 use crate::base::value::Value;
@@ -16,6 +17,7 @@ const MAX_REPLIES: usize = 10_000;
 const MAX_PLAYS: usize = 1_000_000;
 /// How many plays are kept in memory while the file cannot be written. Further ones are dropped.
 const MAX_UNSAVED_PLAYS: usize = 50_000;
+const MAX_UNSAVED_RECORDS: usize = 50_000;
 
 /// What the engine keeps across restarts. On its way to the database, it holds only the changes.
 #[derive(Default)]
@@ -27,6 +29,8 @@ pub struct SavedState {
     /// When a cron job last ran, so that a restart does not run it again.
     pub last_cron_time: Option<DateTime<Utc>>,
     pub last_seen: Option<LastSeen>,
+    /// The records that have been added. Those that are on disk are read only by a query.
+    pub records: Vec<Record>,
 }
 
 /// The latest time at which the engine is known to have been running, by a clock that was believed.
@@ -62,6 +66,7 @@ impl Unsaved {
             && self.changes.kept.is_empty()
             && self.changes.last_cron_time.is_none()
             && self.changes.last_seen.is_none()
+            && self.changes.records.is_empty()
             && self.replies.is_empty()
             && self.plays.is_empty()
     }
@@ -89,6 +94,9 @@ impl Unsaved {
         }
         for (key, json) in &self.replies {
             transaction.execute("REPLACE INTO replies VALUES (?, ?)", [key, json])?;
+        }
+        for record in &self.changes.records {
+            record.write(&transaction)?;
         }
         for play in &self.plays {
             let began = play.began.timestamp_millis();
@@ -169,8 +177,22 @@ impl Database {
         let queued = &mut self.unsaved.changes;
         queued.values.extend(changes.values);
         queued.kept.extend(changes.kept);
+        queued.records.extend(changes.records);
         queued.last_seen = changes.last_seen.or(queued.last_seen);
         queued.last_cron_time = changes.last_cron_time.or(queued.last_cron_time);
+    }
+
+    /// Drops the newest records if the disk has let too many wait, and says so.
+    pub fn limit_unsaved_records(&mut self) -> Result<(), Problem> {
+        let records = &mut self.unsaved.changes.records;
+        if records.len() <= MAX_UNSAVED_RECORDS {
+            return Ok(());
+        }
+        records.truncate(MAX_UNSAVED_RECORDS);
+        Err(storage_problem(format!(
+            "new records are lost, because {FILE_NAME} cannot be written and {MAX_UNSAVED_RECORDS} \
+             are waiting already"
+        )))
     }
 
     /// Queues plays. It fails, and drops some, only if earlier ones could not be saved and too many

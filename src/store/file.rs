@@ -22,6 +22,7 @@ const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS replies (key TEXT UNIQUE NOT NULL, json TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
     CREATE TABLE IF NOT EXISTS unconfirmed (sign TEXT NOT NULL, began_ms INTEGER NOT NULL, UNIQUE (sign, began_ms));
+    CREATE TABLE IF NOT EXISTS records (name TEXT NOT NULL, number INTEGER NOT NULL, time_ms INTEGER NOT NULL, json TEXT NOT NULL, PRIMARY KEY (name, number)) WITHOUT ROWID;
 ";
 
 /// Which clock the engine runs on. Each has its own marks of how far the engine has got, so that a
@@ -101,6 +102,7 @@ fn read(connection: &Connection, clock: ClockKind) -> Result<Option<SavedState>,
         last_seen: mark("seen")?
             .and_then(time)
             .map(|time| LastSeen { time, boot }),
+        records: Vec::new(),
     }))
 }
 
@@ -144,6 +146,7 @@ fn connect(path: &Path, clock: ClockKind) -> Result<(Connection, SavedState), Op
     if format_version(&connection)? == 0
         || !connection.table_exists(None, "unconfirmed")?
         || !connection.table_exists(None, "kept")?
+        || !connection.table_exists(None, "records")?
     {
         connection.execute_batch(&format!(
             "BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT_VERSION}; COMMIT"

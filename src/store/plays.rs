@@ -6,23 +6,8 @@ use chrono::{DateTime, SecondsFormat, Utc};
 
 use super::database::{Play, PlayLog};
 use super::file::FILE_NAME;
-use crate::base::log::escape_controls_except;
+use crate::base::csv_cell;
 use crate::schedule::TimeZone;
-
-/// Returns users' text as a cell. It keeps its line breaks, but any other control character is
-/// written as an escape, so that the text can neither steer a terminal nor cut a reader short.
-fn cell(text: &str) -> String {
-    let escaped = escape_controls_except(&text.replace("\r\n", "\n"), '\n');
-    escape_formula(&escaped)
-}
-
-/// Puts a `'` before text that starts like a formula, which a spreadsheet would otherwise run.
-fn escape_formula(text: &str) -> String {
-    let is_formula = text
-        .trim_start_matches(' ')
-        .starts_with(['=', '+', '-', '@', '\n']);
-    format!("{}{text}", if is_formula { "'" } else { "" })
-}
 
 /// Returns the plays that began in `span`, from the database in the folder `state`.
 pub fn plays_as_csv(
@@ -43,8 +28,8 @@ pub fn plays_as_csv(
             .local(play.began)
             .to_rfc3339_opts(SecondsFormat::Millis, false);
         let cells = [
-            cell(&play.sign),
-            cell(&play.slide),
+            csv_cell::of_text(&play.sign),
+            csv_cell::of_text(&play.slide),
             start,
             format!("{:.3}", play.milliseconds as f64 / 1000.0),
             play.is_confirmed.to_string(),
@@ -53,22 +38,4 @@ pub fn plays_as_csv(
     };
     log.read(span, write_row).map_err(explain)?;
     Ok(String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_cell_is_neither_a_formula_nor_a_command_to_a_terminal() {
-        for (text, expected) in [
-            ("欢迎\r\nA1", "欢迎\nA1"),
-            ("a\0b\x1b[2J\u{9b}", r"a\u{0}b\u{1b}[2J\u{9b}"),
-            (" =1+1", "' =1+1"),
-            ("\n@A1", "'\n@A1"),
-            ("\t=1\r", r"\t=1\r"),
-        ] {
-            assert_eq!(cell(text), expected);
-        }
-    }
 }

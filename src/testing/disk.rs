@@ -55,6 +55,7 @@ impl Disk {
             kept: read(&self.kept),
             last_cron_time: self.last_cron_time,
             last_seen: self.last_seen,
+            records: Vec::new(),
         }
     }
 }

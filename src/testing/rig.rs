@@ -377,6 +377,7 @@ impl Rig {
                 | Output::Fetch(..)
                 | Output::Devices(_)
                 | Output::Job(..)
+                | Output::Query(..)
                 | Output::Publish(_) => {}
             }
         }

@@ -196,7 +196,8 @@ fn the_api_its_definitions_and_the_manual_name_the_same_calls() {
         site.command(&["check"]).2,
         concat!(
             include_str!("../../scripts/types/signwright.lua"),
-            include_str!("../../scripts/types/devices.lua")
+            include_str!("../../scripts/types/devices.lua"),
+            include_str!("../../scripts/types/pages.lua")
         ),
         manual().concat(),
     );

@@ -140,6 +140,7 @@ impl Engine {
             }
             (Action::Emit { name, data }, _) => self.send_event(Topic::Event(name), data, run)?,
             (Action::Publish(message), _) => self.outputs.push(Output::Publish(message)),
+            (Action::Record(record), _) => self.unsaved_records.push(record),
             (_, None) => {}
 
             (
@@ -229,6 +230,9 @@ impl Engine {
                 if let Some(section) = running.open_section() {
                     section.controls.push(self.control_count);
                 }
+            }
+            (Action::Page(page), Some(running)) => {
+                _ = running.pages.insert(page.name.clone(), page)
             }
             (Action::Problem { id, problem }, Some(running)) => {
                 running.set_problem(id, problem, &self.host)

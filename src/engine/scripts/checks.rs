@@ -14,7 +14,7 @@ use crate::script::{Action, Callback, Outcome, Slide, Wait};
 
 /// The most timers, sleeping handlers and listeners that one script may have.
 const MAX_WAITING_HANDLERS: usize = 10_000;
-/// The most HTTP requests that one script may have under way.
+/// The most HTTP requests and queries of records that one script may have under way.
 const MAX_FETCHES: usize = 32;
 /// The most controls that all scripts together may put on the console.
 const MAX_CONTROLS: usize = 500;
@@ -205,7 +205,27 @@ impl Engine {
             self.check_zones(sign, zones, origin)
                 .map_err(|cause| past_limit(place, cause))?;
         }
+        self.check_page_names(actions, origin)?;
         self.check_controls(actions, origin, remaining)
+    }
+
+    /// Fails if another script has a page with the name of one in `actions`.
+    fn check_page_names(&self, actions: &[SlideAction], origin: &Origin) -> Result<(), Problem> {
+        for action in actions {
+            if let Action::Page(page) = action
+                && let Some(other) = self
+                    .other_scripts(origin)
+                    .find_map(|running| running.pages.get(&page.name))
+            {
+                let message = format!("http.page: {} has a page {} too", other.place, page.name);
+                return Err(Problem::new(
+                    page.place.clone(),
+                    ProblemKind::Script,
+                    message,
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Returns every running script but the one that `origin` names.
@@ -268,8 +288,10 @@ fn check_waiting_handlers(
     outcome: &Outcome,
 ) -> Result<(), Problem> {
     let script_place = || Place::file(running.script.path());
-    if matches!(outcome, Outcome::Waiting(_, Wait::Fetch(_)))
-        && running.fetch_count() >= MAX_FETCHES
+    if matches!(
+        outcome,
+        Outcome::Waiting(_, Wait::Fetch(_) | Wait::Records(_))
+    ) && running.fetch_count() >= MAX_FETCHES
     {
         let message = format!("past the limit of {MAX_FETCHES} HTTP requests at a time");
         return Err(past_limit(script_place(), message));

@@ -241,6 +241,12 @@ impl Engine {
                     .insert(id, AwaitedReply::Fetch(handler));
                 self.outputs.push(Output::Fetch(id, fetch));
             }
+            Wait::Records(query) => {
+                running
+                    .awaited_replies
+                    .insert(id, AwaitedReply::Fetch(handler));
+                self.outputs.push(Output::Query(id, query));
+            }
             Wait::Device(device, job) => {
                 running
                     .awaited_replies

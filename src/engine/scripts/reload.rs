@@ -91,7 +91,10 @@ impl Engine {
             .cloned()
             .into_iter()
             .chain(self.host.broken_files());
-        let warnings = site_file.warnings().chain(self.lack_of_scripts());
+        let warnings = site_file
+            .warnings()
+            .chain(self.lack_of_scripts())
+            .chain(self.role_warnings());
         errors
             .map(LogEntry::Error)
             .chain(warnings.map(LogEntry::Warning))
@@ -296,6 +299,7 @@ impl Engine {
         self.reload_stale_scripts();
         self.follow_assets(&changed_assets);
         self.warn_of_no_scripts();
+        self.report_role_warnings();
         self.advance(now);
     }
 

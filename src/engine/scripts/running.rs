@@ -15,7 +15,7 @@ use crate::base::topic_filter;
 use crate::base::value::Value;
 use crate::engine::sign::{Declarations, Settings, SignState, report_dropped};
 use crate::schedule::Moment;
-use crate::script::{Callback, Host, Script, Task, Topic};
+use crate::script::{Callback, Host, Script, Task, Topic, WebPage};
 use crate::site::SitePath;
 
 /// A script's further problems are logged, but not listed.
@@ -49,6 +49,7 @@ impl Listener {
 
 /// A handler that waits for the answer to one request.
 pub enum AwaitedReply {
+    /// A handler that waits for an HTTP server, or for records.
     Fetch(Suspended),
     /// A handler that waits in a device's `request` or `read`.
     Device(Suspended),
@@ -95,6 +96,7 @@ pub struct RunningScript {
     pub declarations: BTreeMap<String, Declarations>,
     /// The script's buttons and values for the console, each with its place in the order.
     pub controls: Vec<(u64, Value)>,
+    pub pages: BTreeMap<String, Rc<WebPage>>,
     /// The problems that the script has raised with `log.problem`, by id.
     pub problems: BTreeMap<String, Problem>,
     pub sections: BTreeMap<u64, Section>,
@@ -116,6 +118,7 @@ impl RunningScript {
             arrived_replies: VecDeque::new(),
             declarations: BTreeMap::new(),
             controls: Vec::new(),
+            pages: BTreeMap::new(),
             problems: BTreeMap::new(),
             sections: BTreeMap::new(),
             open_section: None,

@@ -38,7 +38,10 @@ impl SiteFile {
     /// restart.
     pub fn warnings(&self) -> impl Iterator<Item = Problem> {
         let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
-        let restart = (self.site.services != self.services_at_start)
+        let restart = self
+            .site
+            .services
+            .needs_restart_after(&self.services_at_start)
             .then(|| Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message));
         self.site.warnings.iter().cloned().chain(restart)
     }

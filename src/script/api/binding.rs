@@ -78,7 +78,7 @@ impl Caller {
         }
         let verb = match wait {
             Wait::Sleep(_) => "sleep",
-            Wait::Fetch(_) | Wait::Device(..) => "wait for a reply",
+            Wait::Fetch(_) | Wait::Records(_) | Wait::Device(..) => "wait for a reply",
         };
         Err(format!(
             "only a handler can {verb}, not the top level, a draw function or a coroutine; \

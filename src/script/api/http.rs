@@ -7,6 +7,7 @@ use std::time::Duration;
 use percent_encoding::percent_encode;
 
 use super::binding::Api;
+use super::web_page;
 use crate::base::url::ESCAPED;
 use crate::base::value::{Fields, Value};
 use crate::script::convert::{
@@ -139,6 +140,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             ("post", post),
             ("escape", escape),
             ("query", query),
+            ("page", api.function("http.page", web_page::declare)?),
         ],
     )
 }

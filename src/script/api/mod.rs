@@ -19,11 +19,13 @@ mod mqtt;
 mod native;
 mod options;
 mod os;
+mod records;
 mod sign;
 mod store;
 mod ticket;
 pub mod time;
 mod timers;
+mod web_page;
 mod xml;
 
 use std::rc::Rc;

@@ -169,6 +169,10 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             .note_time(TimeUnit::Second);
         Ok(caller.host().now().steady.as_secs_f64())
     })?;
+    let setlocale = api.function("os.setlocale", |_, caller, name: Any| match name {
+        Any::Nil => Ok(caller.host().locale.get().to_string()),
+        _ => Err("only site.toml can set the locale".into()),
+    })?;
     let difftime = api.function("os.difftime", |_, _, (later, earlier): (f64, f64)| {
         Ok(later - earlier)
     })?;
@@ -179,6 +183,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             ("date", date),
             ("clock", clock),
             ("difftime", difftime),
+            ("setlocale", setlocale),
         ],
     )
 }

@@ -2,6 +2,7 @@
 
 use super::binding::{Api, Caller};
 use super::events::listen;
+use super::records;
 use crate::base::value::Value;
 use crate::script::action::Topic;
 use crate::script::context::Phase;
@@ -58,6 +59,12 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     })?;
     api.global_library(
         "store",
-        vec![("get", get), ("set", set), ("incr", incr), ("watch", watch)],
+        vec![
+            ("get", get),
+            ("set", set),
+            ("incr", incr),
+            ("watch", watch),
+            ("records", api.function("store.records", records::open)?),
+        ],
     )
 }

@@ -15,7 +15,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine device dofile file http loadfile require sleep string table warn
+-- luacheck: globals coroutine device dofile file http loadfile require sleep store string table warn
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -126,19 +126,31 @@ local function make_waiting(library, names)
   for index = 1, #names do
     local plan = rawget(library, names[index])
     library[names[index]] = plan and function(...)
-      return yield(plan(...))
+      local request, failure = plan(...)
+      -- A page's function cannot wait, and is given its answer at once.
+      if type(request) ~= "userdata" then
+        return request, failure
+      end
+      return yield(request)
     end
   end
   return library
 end
 
 make_waiting(http, { "get", "post" })
-local find_device = device
+local find_device, open_records = device, store.records
 
 ---@param name string
 ---@return table
 function device(name)
   return make_waiting(find_device(name), { "request", "read" })
+end
+
+---@param name string
+---@param options table?
+---@return table
+function store.records(name, options)
+  return make_waiting(open_records(name, options), { "list", "summary" })
 end
 
 -- The time limit cannot stop a loop inside Lua's own library, so the functions below first estimate their work.

@@ -53,6 +53,10 @@ impl RunningDevice {
         problem.is_none_or(|problem| problem.severity() < Severity::Error)
     }
 
+    pub fn plays_on_pages(&self) -> bool {
+        self.emulator.is_none() && self.settings.plays_on_pages()
+    }
+
     /// Gives a command to the device's emulator, and lets its session see what follows.
     pub fn command_emulator(&self, command: &str, argument: &Value) -> Result<Value, String> {
         let emulator = self
@@ -76,7 +80,7 @@ impl RunningDevice {
             "waiting": self.mailbox.peek(|mail| mail.waiting_jobs + mail.jobs.len()),
             "last": self.last,
             "sound": self.page_sound.number(),
-            "plays_on_pages": self.emulator.is_none() && self.settings.plays_on_pages(),
+            "plays_on_pages": self.plays_on_pages(),
             "emulator": self.emulator.as_ref().map(|emulator| emulator.summary().to_json()),
         })
     }

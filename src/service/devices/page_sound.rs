@@ -1,10 +1,12 @@
 //! The sound that a speaker with `link = "page"` offers to the pages that are open.
 
+use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::base::sync::lock;
 use crate::device::speaker::Audio;
+use crate::service::Input;
 
 /// A sound fails if no page has fetched it in this time.
 const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
@@ -34,20 +36,29 @@ impl PageSound {
         Some(offer.wav.clone())
     }
 
-    /// Offers `audio`, and returns once a page has had the time to play it. `is_cut_off` waits for
-    /// up to the time that it is given.
-    pub fn play(&self, audio: &Audio, is_cut_off: &dyn Fn(Duration) -> bool) -> Result<(), String> {
+    /// Offers `audio`, tells the `engine` of that, and returns once a page has had the time to play
+    /// it. `is_cut_off` waits for up to the time that it is given.
+    pub fn play(
+        &self,
+        audio: &Audio,
+        engine: &Sender<Input>,
+        is_cut_off: &dyn Fn(Duration) -> bool,
+    ) -> Result<(), String> {
         *lock(&self.0) = Some(Offer {
             number: fastrand::u32(..).into(),
             wav: audio.to_wav(),
             is_fetched: false,
         });
+        _ = engine.send(Input::PageSound);
         let is_fetched = || lock(&self.0).as_ref().is_some_and(|offer| offer.is_fetched);
         let began = Instant::now();
         while !is_fetched() && began.elapsed() < FETCH_TIMEOUT && !is_cut_off(POLL_INTERVAL) {}
         let outcome = match is_fetched() {
             true => Ok(_ = is_cut_off(audio.length())),
-            false => Err("no open page is listening; open the console, and press Listen".into()),
+            false => Err(
+                "no open page is listening; open one that has this speaker, and turn its sound on"
+                    .into(),
+            ),
         };
         *lock(&self.0) = None;
         outcome

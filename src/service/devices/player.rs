@@ -74,7 +74,7 @@ impl SoundSystem {
         let played = match &self.config.player {
             _ if is_cut_off(Duration::ZERO) => Ok(()),
             Some(player) => run(player, audio.to_wav(), audio.length() + PLAYER_GRACE).map(drop),
-            None => self.page.play(&audio, &is_cut_off),
+            None => self.page.play(&audio, &self.context.inputs, &is_cut_off),
         };
         played.map_err(|cause| (Stage::Output, cause))
     }

@@ -1,5 +1,6 @@
 //! How other programs reach the engine, and how scripts reach them: HTTP, MQTT and line inputs.
 
+pub mod certificate;
 pub mod fetch;
 pub mod http;
 pub mod line_input;

@@ -13,7 +13,7 @@ use rustls::pki_types::{
 use rustls::{ClientConfig, RootCertStore, SignatureScheme};
 
 /// Returns the one TLS provider: ring, with P-521 signatures added.
-fn provider() -> CryptoProvider {
+pub(super) fn provider() -> CryptoProvider {
     // rustls needs `'static` lists, so they are built and leaked only once.
     static ALGORITHMS: LazyLock<WebPkiSupportedAlgorithms> =
         LazyLock::new(|| with_p521(ring_provider().signature_verification_algorithms));

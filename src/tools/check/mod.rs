@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use crate::base::log::LogEntry;
 use crate::engine::Engine;
+use crate::script::{Choices, PageQueries};
 
 /// Looks at a site that has loaded, and has the engine log what would go wrong later. Returns a
 /// line that sums up each sign and each device, unless a script is broken.
@@ -16,6 +17,10 @@ pub fn check_site(engine: &Engine) -> Vec<String> {
     for sign in engine.signs() {
         let shows = shows_a_day.get(&sign.sign().name).copied().unwrap_or(0.0);
         wear::warn_of_wear(sign, shows, context.host);
+    }
+    for page in engine.pages() {
+        // A failure is logged.
+        _ = engine.draw_page(page, &Choices::new(), &mut PageQueries::default());
     }
     if engine.has_broken_script() {
         return Vec::new();

@@ -5,7 +5,7 @@
 local ask_engine = ...
 
 -- luacheck: globals advance advance_to device dofile emit expect expect_picture load loadfile logged now set_clock
--- luacheck: globals sign start store stub_http test
+-- luacheck: globals open_page sign start store stub_http test
 dofile, load, loadfile = nil, nil, nil
 
 local DEFAULT_START = "2027-01-04T12:00"
@@ -39,6 +39,7 @@ emit = request("emit")
 now = request("now")
 logged = request("log")
 stub_http = request("stub")
+open_page = request("page")
 store = { get = request("get"), set = request("set") }
 local look = request("look")
 

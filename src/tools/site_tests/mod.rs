@@ -4,6 +4,7 @@
 //! engine pass a request to [`TestedSite`].
 
 mod devices;
+mod pages;
 mod tested_site;
 
 use std::cell::RefCell;

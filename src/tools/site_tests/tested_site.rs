@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::devices;
+use super::{devices, pages};
 use crate::base::value::{Fields, Value};
 use crate::engine::{Change, Mode, Output};
 use crate::schedule::{StatedTime, TimeZone, duration};
@@ -84,6 +84,7 @@ impl TestRun {
         match request {
             "get" => return Ok(engine.stored(first.text()?)),
             "look" => return self.look(first.text()?),
+            "page" => return pages::open(&self.simulation, first.text()?, &second),
             "log" => return Ok(Value::List(self.log.clone())),
             "now" => {
                 return Ok(Value::Text(

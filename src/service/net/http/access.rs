@@ -1,6 +1,7 @@
-//! The checks that a request must pass before a route sees it: its origin, its token, the rate of
+//! The checks that a request must pass before a route sees it: its origin, its caller, the rate of
 //! requests, and its size, in that order.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -10,9 +11,10 @@ use axum::extract::{Request, State};
 use http::request::Parts;
 use http::uri::Scheme;
 use http::{HeaderMap, StatusCode};
-use subtle::ConstantTimeEq;
 use tokio::time::timeout;
 
+use super::caller::is_for_page;
+use super::pages::sign_in_page;
 use super::{HttpServer, Reply};
 use crate::base::rate::RateLimit;
 use crate::base::sync::lock;
@@ -24,22 +26,9 @@ const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 200;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Anybody may ask for `/healthz`, so those requests have a limit of their own. They then cannot
-/// use up the limit of the clients that have the token.
-pub struct RateLimits {
-    health_checks: Mutex<RateLimit>,
-    others: Mutex<RateLimit>,
-}
-
-impl Default for RateLimits {
-    fn default() -> Self {
-        let limit = || RateLimit::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST);
-        Self {
-            health_checks: limit().into(),
-            others: limit().into(),
-        }
-    }
-}
+/// The rate of each role's requests, so that none can use up another's. Under `None` are those for
+/// `/healthz` that have no token.
+pub type RateLimits = Mutex<BTreeMap<Option<String>, RateLimit>>;
 
 /// Returns a header's value, or "?" if that is not ASCII.
 fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -62,7 +51,7 @@ pub async fn check_origin(
 ) -> Result<Request, Reply> {
     let headers = request.headers();
     let host = header(headers, "host").unwrap_or("localhost");
-    if server.settings.token.is_none() && !is_loopback(host) {
+    if server.directory().admin_token.is_none() && !is_loopback(host) {
         let message = "without a token, the host must be localhost";
         return Err(Reply::error(StatusCode::FORBIDDEN, message));
     }
@@ -94,21 +83,29 @@ fn is_origin_of(host: &str, origin: &str) -> bool {
         .is_some_and(|scheme| Scheme::try_from(scheme).is_ok())
 }
 
-/// Checks the token and the limits, and reads the whole body. Only the console's files and the
+/// Checks the caller and the limits, and reads the whole body. Only the pages' own files and the
 /// OpenAPI document are served without this.
 pub async fn admit(
     State(server): State<Arc<HttpServer>>,
     request: Request,
 ) -> Result<Request, Reply> {
-    let (head, body) = request.into_parts();
-    let has_token = has_token(&server, &head.headers);
-    if head.uri.path() == "/healthz" && !has_token {
-        check_rate(&server, &server.rates.health_checks)?;
-    } else if has_token || server.settings.token.is_none() {
-        check_rate(&server, &server.rates.others)?;
-    } else {
-        let message = "send the site's token, as Authorization: Bearer TOKEN";
-        return Err(Reply::error(StatusCode::UNAUTHORIZED, message));
+    let (mut head, body) = request.into_parts();
+    let is_health_check = head.uri.path() == "/healthz";
+    let refuse = |refusal: Reply| match is_for_page(&head) {
+        true => sign_in_page(&refusal, head.uri.path()),
+        false => refusal,
+    };
+    match server.caller_of(&head).await {
+        Ok(Some(caller)) if caller.credential.is_some() || !is_health_check => {
+            check_rate(&server, Some(caller.role.clone()))?;
+            head.extensions.insert(caller);
+        }
+        _ if is_health_check => check_rate(&server, None)?,
+        Ok(_) => {
+            let message = "send the site's token, as Authorization: Bearer TOKEN";
+            return Err(refuse(Reply::error(StatusCode::UNAUTHORIZED, message)));
+        }
+        Err(refusal) => return Err(refuse(refusal)),
     }
     let body = read_body(body).await?;
     if idempotency_key(&head).is_some_and(|key| key.len() > MAX_IDEMPOTENCY_KEY_BYTES) {
@@ -119,21 +116,11 @@ pub async fn admit(
     Ok(Request::from_parts(head, body))
 }
 
-/// Returns whether the site has a token, and the request carries it.
-fn has_token(server: &HttpServer, headers: &HeaderMap) -> bool {
-    const SCHEME: &[u8] = b"Bearer ";
-    let (Some(token), Some(value)) = (&server.settings.token, headers.get("authorization")) else {
-        return false;
-    };
-    let parts = value.as_bytes().split_at_checked(SCHEME.len());
-    parts.is_some_and(|(scheme, given)| {
-        scheme.eq_ignore_ascii_case(SCHEME) && bool::from(given.ct_eq(token.as_bytes()))
-    })
-}
-
-fn check_rate(server: &HttpServer, limit: &Mutex<RateLimit>) -> Result<(), Reply> {
-    let now = server.clock.now().steady;
-    lock(limit).spend(now).map_err(|_| {
+fn check_rate(server: &HttpServer, role: Option<String>) -> Result<(), Reply> {
+    let new_limit = || RateLimit::new(MAX_REQUESTS_PER_SECOND, Duration::from_secs(1), MAX_BURST);
+    let mut limits = lock(&server.rates);
+    let limit = limits.entry(role).or_insert_with(new_limit);
+    limit.spend(server.clock.now().steady).map_err(|_| {
         let message = format!("past the limit of {MAX_REQUESTS_PER_SECOND} requests a second");
         Reply::error(StatusCode::TOO_MANY_REQUESTS, message)
     })

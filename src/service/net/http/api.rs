@@ -7,15 +7,19 @@ use serde_json::json;
 use tokio::sync::oneshot;
 
 use super::Reply;
-use crate::base::problem::{Problem, ProblemKind};
+use super::reports::StatusWindow;
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling;
 use crate::base::value::Value;
 use crate::device::DeviceEmulator;
 use crate::draw::Export;
 use crate::engine::{SignCommand, asks_to_keep};
 use crate::schedule::{Moment, TimeZone};
+use crate::script::Choices;
 use crate::service::Service;
 use crate::service::status::SignStatus;
+use crate::service::views::ViewReceiver;
 use crate::site::Site;
 use crate::store::SavedState;
 
@@ -23,8 +27,11 @@ use crate::store::SavedState;
 pub struct EngineRequest {
     pub(super) purpose: Purpose,
     /// The key under which state.db keeps the reply, if the request has an Idempotency-Key. It
-    /// has the form `POST /api/events/next KEY`, with the path percent-decoded.
+    /// has the form `POST /api/events/next KEY`, with the path percent-decoded. A role's name
+    /// goes before that.
     pub(super) reply_key: Option<String>,
+    /// Who has asked for what, for the log. A request that only reads has none.
+    pub(super) change: Option<String>,
 }
 
 /// What a request asks for. A `body` is JSON that has yet to be parsed.
@@ -50,7 +57,13 @@ pub enum Operation {
     /// from.
     CopySite(oneshot::Sender<(Site, SavedState)>),
     Metrics,
-    Status,
+    Status(StatusWindow),
+    /// Sends back the way to follow what a visitor sees of a page.
+    OpenView {
+        page: String,
+        choices: Choices,
+        sender: oneshot::Sender<ViewReceiver>,
+    },
     Signs,
     Sign {
         sign: String,
@@ -136,7 +149,12 @@ impl Service {
         client: oneshot::Sender<Reply>,
         now: Moment,
     ) {
-        let EngineRequest { purpose, reply_key } = request;
+        let EngineRequest {
+            purpose,
+            reply_key,
+            change,
+        } = request;
+        let change = change.map(|change| LogEntry::Info(Place::part("http"), change));
         let is_durable = match &purpose {
             Purpose::Emit { .. } => true,
             Purpose::Operation(operation) => operation.is_durable(),
@@ -150,11 +168,15 @@ impl Service {
         ) {
             (Some(body), _) => Ok(Reply::from_stored(body)),
             (None, Purpose::Emit { event, body }) => match optional_json(&body) {
-                Ok(data) => return self.emit(event, data, reply_key, client, now),
+                Ok(data) => {
+                    self.log_change(change, now);
+                    return self.emit(event, data, reply_key, client, now);
+                }
                 Err(problem) => Err(problem),
             },
             (None, Purpose::Operation(operation)) => {
                 self.perform(operation, now).inspect(|reply| {
+                    self.log_change(change, now);
                     if let Some(key) = reply_key {
                         self.database.queue_reply(key, reply.stored_form());
                     }
@@ -163,6 +185,12 @@ impl Service {
         };
         let saved = self.save(now);
         _ = client.send(self.final_reply(outcome, if is_durable { &saved } else { &Ok(()) }));
+    }
+
+    fn log_change(&mut self, change: Option<LogEntry>, now: Moment) {
+        if let Some(entry) = change {
+            self.log_throttled(entry, now);
+        }
     }
 
     /// Returns the reply for an `outcome` whose effects were `saved`, or were not.
@@ -205,7 +233,16 @@ impl Service {
                 done()
             }
             Operation::Metrics => Reply::ok("text/plain; version=0.0.4", self.metrics(now)),
-            Operation::Status => Reply::json(&self.status_json(now)),
+            Operation::Status(window) => Reply::json(&self.status_json(&window, now)),
+            Operation::OpenView {
+                page,
+                choices,
+                sender,
+            } => {
+                self.engine.page(&page)?;
+                _ = sender.send(self.views.open(page, choices)?);
+                done()
+            }
             Operation::Signs => {
                 let signs = self.status.signs.values();
                 Reply::json(&signs.map(|sign| self.sign_json(sign)).collect())

@@ -15,6 +15,18 @@ use crate::service::devices::fleet::RunningDevice;
 use crate::service::problems::ListedProblem;
 use crate::service::status::SignStatus;
 
+/// With a `limit`, the status lists this many problems.
+const MAX_WINDOW_PROBLEMS: usize = 50;
+
+/// The part of a large site that the status is to list. By default it lists all.
+#[derive(Default)]
+pub struct StatusWindow {
+    /// Only the signs whose names have this in them are listed.
+    pub filter: String,
+    pub offset: usize,
+    pub limit: Option<usize>,
+}
+
 type SignValue = fn(&SignStatus) -> u64;
 
 /// The metrics that each sign has: the name, the description and the value.
@@ -42,7 +54,7 @@ const SIGN_METRICS: [(&str, &str, SignValue); 4] = [
 impl Service {
     /// Returns what a sign shows. For an emulated sign, that is what the emulator made of the bytes
     /// that it received.
-    pub(super) fn sign_picture(&self, status: &SignStatus) -> Frame {
+    pub(in crate::service) fn sign_picture(&self, status: &SignStatus) -> Frame {
         let sign = &status.sign;
         match self.fleet.emulated().find(|(name, _)| *name == sign.name) {
             // A text picture has no shades, so dimmed pixels would look dark in it.
@@ -67,7 +79,7 @@ impl Service {
     }
 
     /// Returns the body of `/api/status`.
-    pub(super) fn status_json(&self, now: Moment) -> Json {
+    pub(super) fn status_json(&self, window: &StatusWindow, now: Moment) -> Json {
         let with_picture = |status: &SignStatus| {
             let mut json = self.sign_json(status);
             json["picture"] = self.sign_picture(status).to_string().into();
@@ -80,13 +92,28 @@ impl Service {
             }
             control
         };
+        let filter = window.filter.to_lowercase();
+        let mut signs: Vec<&SignStatus> = self.status.signs.values().collect();
+        signs.retain(|status| status.sign.name.to_lowercase().contains(&filter));
+        let problems = self.listed_problems(now.steady);
+        let limit = window.limit.unwrap_or(usize::MAX);
+        if signs.len() > limit {
+            signs.sort_by_key(|status| status.link.is_ok());
+        }
+        let shown_signs = signs.iter().copied().skip(window.offset).take(limit);
+        let shown_problems = problems
+            .iter()
+            .take(window.limit.map_or(usize::MAX, |_| MAX_WINDOW_PROBLEMS));
         let time = self.engine.timezone().local(now.utc);
         json!({
             "time": time.to_rfc3339_opts(SecondsFormat::Secs, false),
-            "signs": self.status.signs.values().map(with_picture).collect::<Json>(),
+            "signs": shown_signs.map(with_picture).collect::<Json>(),
+            "sign_count": signs.len(),
             "devices": self.devices_json(),
             "errors": self.site_errors(),
-            "problems": self.listed_problems(now.steady).iter().map(ListedProblem::to_json).collect::<Json>(),
+            "problems": shown_problems.map(ListedProblem::to_json).collect::<Json>(),
+            "ongoing_count": problems.iter().filter(|problem| problem.is_ongoing).count(),
+            "reloads": self.engine.reload_count(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.status.log,
         })

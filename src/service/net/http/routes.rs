@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::Bytes;
-use axum::extract::{FromRequestParts, Path, Request};
+use axum::extract::{FromRequestParts, Path, RawQuery, Request};
 use axum::middleware::{map_request, map_request_with_state};
 use axum::routing::{any_service, get, post};
 use http::StatusCode;
@@ -17,33 +17,42 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::api::Purpose;
-use super::reply::JSON;
-use super::{EngineRequest, HttpServer, Operation, Reply, access, slow_routes};
+use super::caller::{Caller, form_pairs};
+use super::reply::{HTML, content_type_of};
+use super::reports::StatusWindow;
+use super::{EngineRequest, HttpServer, Operation, Reply, access, pages, slow_routes};
 use crate::base::url::ESCAPED;
 use crate::engine::SignCommand;
 use crate::service::Input;
 
 const ENGINE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// The files that anybody may fetch with no token: each one's path, type and content.
-const PUBLIC_FILES: [(&str, &str, &str); 4] = [
-    (
-        "/",
-        "text/html; charset=utf-8",
-        include_str!("../../../../web/console.html"),
-    ),
-    (
-        "/console.js",
-        "text/javascript; charset=utf-8",
-        include_str!("../../../../web/console.js"),
-    ),
-    (
-        "/console.css",
-        "text/css; charset=utf-8",
-        include_str!("../../../../web/console.css"),
-    ),
-    ("/api/openapi.json", JSON, include_str!("openapi.json")),
+/// The files that anybody may fetch with no token: each one's path, and its content.
+const PUBLIC_FILES: [(&str, &str); 12] = [
+    ("/", include_str!("../../../../web/console.html")),
+    ("/console.js", include_str!("../../../../web/console.js")),
+    ("/console.css", include_str!("../../../../web/console.css")),
+    ("/links.js", include_str!("../../../../web/links.js")),
+    ("/common.js", include_str!("../../../../web/common.js")),
+    ("/page.js", include_str!("../../../../web/page.js")),
+    ("/parts.js", include_str!("../../../../web/parts.js")),
+    ("/press.js", include_str!("../../../../web/press.js")),
+    ("/page.css", include_str!("../../../../web/page.css")),
+    ("/colors.js", include_str!("../../../../web/colors.js")),
+    ("/stream.js", include_str!("../../../../web/stream.js")),
+    ("/api/openapi.json", include_str!("openapi.json")),
 ];
+
+fn public_file(path: &str, content: &'static str) -> Reply {
+    Reply::ok(
+        if path == "/" {
+            HTML
+        } else {
+            content_type_of(path)
+        },
+        content,
+    )
+}
 
 /// Builds the whole server. Every request but a GET of a public file passes [`access::admit`]
 /// before it is routed, so a new route cannot be left unguarded by mistake.
@@ -54,8 +63,8 @@ pub fn router(server: &Arc<HttpServer>) -> Router {
         .layer(map_request(normalise_path))
         .layer(map_request_with_state(server.clone(), access::admit));
     let mut router = Router::new();
-    for (path, content_type, content) in PUBLIC_FILES {
-        let file = move || async move { Reply::ok(content_type, content) };
+    for (path, content) in PUBLIC_FILES {
+        let file = move || async move { public_file(path, content) };
         router = router.route(path, any_service(guarded.clone()).get(file));
     }
     router
@@ -74,6 +83,14 @@ fn api_routes() -> Router<Arc<HttpServer>> {
         .route("/api/signs", get(signs))
         .route("/api/signs/{name}", get(sign))
         .route("/api/signs/{name}/frame.png", get(sign_picture))
+        .route("/pages/{name}", get(pages::page))
+        .route("/pages/{name}/", get(pages::own_file))
+        .route("/pages/{name}/{*file}", get(pages::own_file))
+        .route("/api/pages", get(pages::links))
+        .route("/api/pages/{name}", get(pages::content))
+        .route("/api/pages/{name}/stream", get(pages::stream))
+        .route("/api/pages/{name}/logo", get(pages::logo))
+        .route("/api/pages/{name}/download", get(pages::download))
         .route("/api/devices", get(devices))
         .route("/api/devices/{name}/ticket.png", get(ticket))
         .route("/api/devices/{name}/sound.wav", get(sound))
@@ -95,8 +112,8 @@ fn api_routes() -> Router<Arc<HttpServer>> {
         router = router.route(&format!("/api/signs/{{name}}/{name}"), post(handler));
     }
     // The public files are here too, so that another method on their paths gets a 405.
-    for (path, content_type, content) in PUBLIC_FILES {
-        router = router.route(path, get(async move || Reply::ok(content_type, content)));
+    for (path, content) in PUBLIC_FILES {
+        router = router.route(path, get(async move || public_file(path, content)));
     }
     router
         .method_not_allowed_fallback(wrong_method)
@@ -122,8 +139,26 @@ async fn metrics(engine: EngineClient) -> Reply {
     engine.ask(Operation::Metrics).await
 }
 
-async fn status(engine: EngineClient) -> Reply {
-    engine.ask(Operation::Status).await
+async fn status(engine: EngineClient, RawQuery(query): RawQuery) -> Result<Reply, Reply> {
+    let mut window = StatusWindow::default();
+    for (name, value) in form_pairs(query.as_deref()) {
+        let number = || {
+            let wrong = |_| {
+                Reply::error(
+                    StatusCode::BAD_REQUEST,
+                    format!("{name}: expected a whole number"),
+                )
+            };
+            value.parse().map_err(wrong)
+        };
+        match name.as_str() {
+            "offset" => window.offset = number()?,
+            "limit" => window.limit = Some(number()?),
+            "filter" => window.filter = value,
+            _ => {}
+        }
+    }
+    Ok(engine.ask(Operation::Status(window)).await)
 }
 
 async fn signs(engine: EngineClient) -> Reply {
@@ -176,6 +211,7 @@ async fn delete_value(engine: EngineClient, Name(key): Name) -> Reply {
 pub struct EngineClient {
     pub server: Arc<HttpServer>,
     reply_key: Option<String>,
+    change: Option<String>,
 }
 
 impl FromRequestParts<Arc<HttpServer>> for EngineClient {
@@ -185,14 +221,23 @@ impl FromRequestParts<Arc<HttpServer>> for EngineClient {
         head: &mut Parts,
         server: &Arc<HttpServer>,
     ) -> Result<Self, Infallible> {
+        let request = format!("{} {}", head.method, percent_decode(head.uri.path()));
+        let caller = head.extensions.get::<Caller>();
+        // One role must not be given the reply to another's request.
+        let role = caller.filter(|caller| !caller.is_administrator());
+        let role = role.map_or(String::new(), |caller| format!("{} ", caller.role));
+        let change = caller.filter(|_| !head.method.is_safe());
+        let change =
+            change.map(|Caller { role, address, .. }| format!("{role} at {address}: {request}"));
         let reply_key = access::idempotency_key(head).map(|key| {
             // Each byte becomes one character, so that different keys stay different.
             let key: String = key.iter().copied().map(char::from).collect();
-            format!("{} {} {key}", head.method, percent_decode(head.uri.path()))
+            format!("{role}{request} {key}")
         });
         Ok(Self {
             server: server.clone(),
             reply_key,
+            change,
         })
     }
 }
@@ -202,6 +247,7 @@ impl EngineClient {
         let request = EngineRequest {
             purpose: purpose.into(),
             reply_key: self.reply_key,
+            change: self.change,
         };
         let (sender, receiver) = oneshot::channel();
         _ = self.server.engine.send(Input::Http(request, sender));
@@ -216,7 +262,7 @@ impl EngineClient {
 }
 
 /// The `{name}` in a route's path. It is empty on a route that has none.
-struct Name(String);
+pub struct Name(pub String);
 
 impl<S: Send + Sync> FromRequestParts<S> for Name {
     type Rejection = Infallible;

@@ -51,9 +51,9 @@ pub async fn plays(engine: EngineClient, RawQuery(query): RawQuery) -> Result<Re
 }
 
 /// Has the engine perform an operation that sends something back, and returns that.
-async fn ask_for<T>(
+pub async fn ask_for<T>(
     engine: EngineClient,
-    operation: fn(oneshot::Sender<T>) -> Operation,
+    operation: impl FnOnce(oneshot::Sender<T>) -> Operation,
 ) -> Result<T, Reply> {
     let (sender, mut receiver) = oneshot::channel();
     let reply = engine.ask(operation(sender)).await;

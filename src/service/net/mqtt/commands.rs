@@ -40,7 +40,8 @@ impl Commands {
         }
     }
 
-    /// Carries out a message that is an event or a command, and ignores any other.
+    /// Carries out a message that is an event or a command, and ignores any other. Returns whether
+    /// it has done anything.
     ///
     /// A broker sends a retained message again for each subscription. Such a message may therefore
     /// set power or brightness once on each connection, but it cannot emit an event, show or clear.
@@ -49,7 +50,7 @@ impl Commands {
         message: &Publish,
         engine: &mut Engine,
         now: Moment,
-    ) -> Result<(), Problem> {
+    ) -> Result<bool, Problem> {
         // One prefix may start with the other, as the defaults do. The longer one counts.
         let Some(subtopic) = [&self.prefix, &self.all_prefix]
             .into_iter()
@@ -61,12 +62,12 @@ impl Commands {
             })
             .min_by_key(|subtopic| subtopic.len())
         else {
-            return Ok(());
+            return Ok(false);
         };
         let mut data = Value::json_or_text(&message.payload);
         if let Some(event) = subtopic.strip_prefix("events/") {
             if message.retain {
-                return Ok(());
+                return Ok(false);
             }
             // The engine logs a handler's failure by itself.
             let is_unhandled = engine.emit(event, data, now).handler_count() == 0;
@@ -76,19 +77,19 @@ impl Commands {
                     "no script handles this event",
                 ));
             }
-            return Ok(());
+            return Ok(!is_unhandled);
         }
         let (signs, name) = match subtopic.splitn(3, '/').collect::<Vec<_>>()[..] {
             ["signs", sign, name] => (vec![sign.to_owned()], name),
             [name] => (engine.sign_names(), name),
-            _ => return Ok(()),
+            _ => return Ok(false),
         };
         let Some(command) = SignCommand::named(name) else {
-            return Ok(());
+            return Ok(false);
         };
         let is_setting = matches!(command, SignCommand::Brightness | SignCommand::Power);
         if message.retain && (!is_setting || self.obeyed_topics.contains(&message.topic)) {
-            return Ok(());
+            return Ok(false);
         }
         if command == SignCommand::Show && !matches!(data, Value::Map(_)) {
             data = Value::Text(String::from_utf8_lossy(&message.payload).into_owned());
@@ -101,6 +102,7 @@ impl Commands {
         if outcome.is_ok() {
             self.obeyed_topics.insert(message.topic.clone());
         }
-        outcome.map_err(|error| Problem::unplaced(ProblemKind::BadRequest, error.to_string()))
+        outcome.map_err(|error| Problem::unplaced(ProblemKind::BadRequest, error.to_string()))?;
+        Ok(true)
     }
 }

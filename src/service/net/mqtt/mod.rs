@@ -146,9 +146,19 @@ impl MqttClient {
                 {
                     return None;
                 }
-                let refusal = self.handle_message(&message, engine, now).err()?;
-                let text = format!("{}: {refusal}", message.topic);
-                Some(LogEntry::Warning(problem(refusal.kind, text)))
+                match self.handle_message(&message, engine, now) {
+                    // The broker decides who may publish, so it stands where a role would.
+                    Ok(is_change) => is_change.then(|| {
+                        LogEntry::Info(
+                            Place::part("mqtt"),
+                            format!("the broker: {}", message.topic),
+                        )
+                    }),
+                    Err(refusal) => {
+                        let text = format!("{}: {refusal}", message.topic);
+                        Some(LogEntry::Warning(problem(refusal.kind, text)))
+                    }
+                }
             }
             MqttEvent::SubscriptionSent(packet_id) => {
                 self.session.subscriptions.note_sent(packet_id);
@@ -170,7 +180,7 @@ impl MqttClient {
         message: &Publish,
         engine: &mut Engine,
         now: Moment,
-    ) -> Result<(), Problem> {
+    ) -> Result<bool, Problem> {
         if message.payload.len() > MAX_MESSAGE_BYTES {
             let text = format!(
                 "dropped a message of more than {} KiB",

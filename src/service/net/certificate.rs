@@ -1,0 +1,150 @@
+//! The HTTP server's own certificate. It is read again when its files change, so that a renewal needs
+//! no restart.
+
+use std::fs;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{verify_tls12_signature, verify_tls13_signature};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, Error, ServerConfig, SignatureScheme,
+};
+
+use super::tls::provider;
+use crate::base::sync::lock;
+use crate::site::TlsFiles;
+
+fn read_pem(key: &str, path: &Path) -> Result<Vec<u8>, String> {
+    let pem = fs::read(path)
+        .map_err(|error| format!("{key}: cannot read {}: {error}", path.display()))?;
+    Ok(pem
+        .strip_prefix("\u{FEFF}".as_bytes())
+        .unwrap_or(&pem)
+        .to_vec())
+}
+
+fn chain_in(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
+    let chain: Vec<_> = CertificateDer::pem_slice_iter(pem).flatten().collect();
+    if chain.is_empty() {
+        return Err("certificate: the file holds no certificate in the PEM format".into());
+    }
+    Ok(chain)
+}
+
+/// The content of the two files.
+type Pems = [Vec<u8>; 2];
+
+fn read_both(files: &TlsFiles, folder: &Path) -> Result<Pems, String> {
+    let certificate = read_pem("certificate", &folder.join(&files.certificate))?;
+    Ok([certificate, read_pem("key", &folder.join(&files.key))?])
+}
+
+fn server_config([certificate, key]: &Pems) -> Result<ServerConfig, String> {
+    let chain = chain_in(certificate)?;
+    let key = PrivateKeyDer::from_pem_slice(key).map_err(
+        |_| "key: the file holds no private key in the PEM format, or one with a password",
+    )?;
+    ServerConfig::builder_with_provider(Arc::new(provider()))
+        .with_safe_default_protocol_versions()
+        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+        .map_err(|error| match error {
+            Error::InconsistentKeys(_) => "key: it does not belong to the certificate".into(),
+            other => format!("certificate and key cannot be used: {other}"),
+        })
+}
+
+/// Checks that a server could use these files. A relative path starts in `folder`.
+pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
+    server_config(&read_both(files, folder)?).map(drop)
+}
+
+/// The last certificate that could be used.
+#[derive(Default)]
+pub struct ServerCertificate(Mutex<Option<(Pems, Arc<ServerConfig>)>>);
+
+impl ServerCertificate {
+    /// Takes up the files if they have changed. After an error, the last good certificate stays.
+    pub fn renew(&self, files: &TlsFiles, folder: &Path) -> Result<(), String> {
+        let pems = read_both(files, folder)?;
+        let mut current = lock(&self.0);
+        if current.as_ref().is_none_or(|(old, _)| *old != pems) {
+            let config = Arc::new(server_config(&pems)?);
+            *current = Some((pems, config));
+        }
+        Ok(())
+    }
+
+    pub fn config(&self) -> Option<Arc<ServerConfig>> {
+        lock(&self.0).as_ref().map(|(_, config)| config.clone())
+    }
+}
+
+/// Returns the settings for a client that trusts only the site's own certificate, whatever name that
+/// has. With them, `status` reaches the engine on loopback.
+pub fn pinned_client(files: &TlsFiles, folder: &Path) -> Result<ClientConfig, String> {
+    let mut chain = chain_in(&read_pem("certificate", &folder.join(&files.certificate))?)?;
+    let builder = ClientConfig::builder_with_provider(Arc::new(provider()))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?;
+    let verifier = Arc::new(PinnedCertificate(chain.swap_remove(0)));
+    Ok(builder
+        .dangerous()
+        .with_custom_certificate_verifier(verifier)
+        .with_no_client_auth())
+}
+
+#[derive(Debug)]
+struct PinnedCertificate(CertificateDer<'static>);
+
+impl ServerCertVerifier for PinnedCertificate {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer,
+        _: &[CertificateDer],
+        _: &ServerName,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        match *certificate == self.0 {
+            true => Ok(ServerCertVerified::assertion()),
+            false => Err(CertificateError::UnknownIssuer.into()),
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        verify_tls12_signature(
+            message,
+            certificate,
+            signature,
+            &provider().signature_verification_algorithms,
+        )
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        verify_tls13_signature(
+            message,
+            certificate,
+            signature,
+            &provider().signature_verification_algorithms,
+        )
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        provider()
+            .signature_verification_algorithms
+            .supported_schemes()
+    }
+}

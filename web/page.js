@@ -1,0 +1,268 @@
+// @ts-check
+// Shows a script's page. The engine pushes its content, and this file sends back presses and choices. The choices are
+// in the page's address.
+
+import { setColors } from "./colors.js";
+import { Listener, find, make } from "./common.js";
+import { showParts } from "./parts.js";
+import { sendEvent } from "./press.js";
+import { follow } from "./stream.js";
+
+/** @typedef {import("./parts.js").Part} Part */
+
+/** After a press that has sent an event, others are ignored for this many milliseconds. */
+const DOUBLE_TAP_TIME = 700;
+const ANSWER_TIME = 5000;
+/** A browser opens only six connections to a host, so a tab that has been hidden this long gives its own back. */
+const HIDDEN_TIME = 20000;
+
+const pageName = location.pathname.split("/").pop();
+const apiAddress = `../api/pages/${pageName}`;
+const storageKey = `signwright-page-${pageName}`;
+const main = find("main");
+const choices = new URLSearchParams(location.search);
+/** @type {Map<string, Listener>} */
+const listeners = new Map();
+
+/** @type {Record<string, any>} */
+let view = { parts: [] };
+/** The engine's time when `performance.now()` was 0, and the site's offset from UTC, in seconds. */
+let clock = { origin: 0, offset: 0 };
+/** @type {?() => void} */
+let stopFollowing = null;
+/** The view on the screen is the engine's latest for the present choices. */
+let isCurrent = false;
+let ignorePressesUntil = 0;
+/** The `after` part that is counting, together with the choices under which it began. */
+let countdown = "";
+const timers = { answer: 0, after: 0, hidden: 0 };
+
+/** @type {(phrase: string) => string} */
+const translate = (phrase) => (Object.hasOwn(view.words ?? {}, phrase) ? String(view.words[phrase]) : phrase);
+
+/**
+ * Says why the page cannot be used. With no `content`, takes that notice away.
+ * @type {(...content: (string | Node)[]) => void}
+ */
+function showNotice(...content) {
+  // A screen reader would read the same notice out again.
+  const notice = make("p", {}, ...content);
+  if (notice.textContent !== find("#notice").textContent) find("#notice").replaceChildren(...notice.childNodes);
+  main.inert = content.length > 0;
+}
+
+/** @type {(text: string) => void} */
+function showAnswer(text) {
+  find("#answer").textContent = text;
+  clearTimeout(timers.answer);
+  timers.answer = window.setTimeout(() => find("#answer").replaceChildren(), ANSWER_TIME);
+}
+
+/**
+ * Returns the language for dates and numbers. The browser's own stands in for one that it cannot read.
+ * @type {() => string}
+ */
+function language() {
+  try {
+    return new Intl.Locale(view.language ?? navigator.language).toString();
+  } catch {
+    return navigator.language;
+  }
+}
+
+/** @type {() => void} */
+function draw() {
+  showParts(main, view.parts, {
+    unix: clock.origin + performance.now() / 1000,
+    offset: clock.offset,
+    language: language(),
+    pictures: view.media?.pictures ?? {},
+    isMuted: (speaker) => listeners.get(speaker)?.output.state === "suspended",
+    translate,
+    downloadAddress: `${apiAddress}/download?${choices}`,
+  });
+}
+
+/** @type {() => void} */
+function showLook() {
+  const root = document.documentElement;
+  root.lang = view.language ?? "en";
+  root.dir = /^(ar|fa|he|ur)\b/.test(root.lang) ? "rtl" : "ltr";
+  root.classList.toggle("screen", view.screen === true);
+  setColors(view.color, view.background);
+  document.title = view.title;
+  find("h1").textContent = view.title;
+  find("#logo").hidden = !view.logo;
+  if (view.logo && !find("#logo").naturalWidth) find("#logo").src = `${apiAddress}/logo`;
+}
+
+/** @type {() => void} */
+function playSounds() {
+  for (const { source: part } of main.querySelectorAll(".sound")) {
+    const number = view.media.sounds[part.sound];
+    if (number === undefined) continue;
+    const listener = listeners.get(part.sound) ?? new Listener();
+    listeners.set(part.sound, listener);
+    listener.output.onstatechange = draw;
+    // The engine reports a sound that no page has fetched, and this one may be over already.
+    listener.play(number, () => fetch(`../api/devices/${encodeURIComponent(part.sound)}/sound.wav`)).catch(() => {});
+  }
+}
+
+/** @type {() => void} */
+function startCountdown() {
+  const part = find(".after", main)?.source;
+  const wanted = JSON.stringify([part, String(choices)]);
+  if (wanted === countdown) return;
+  countdown = wanted;
+  clearTimeout(timers.after);
+  if (part) timers.after = window.setTimeout(() => choose(part.choose), part.after * 1000);
+}
+
+/** @type {(fresh: Record<string, any>) => void} */
+function onView(fresh) {
+  if (fresh.failed) return showNotice(translate("This page has a fault. The log has the details."));
+  view = fresh;
+  isCurrent = true;
+  const remembered = (view.remember ?? []).filter((/** @type {string} */ name) => choices.has(name));
+  saveChoices(Object.fromEntries(remembered.map((/** @type {string} */ name) => [name, choices.get(name)])));
+  showNotice();
+  showLook();
+  draw();
+  playSounds();
+  startCountdown();
+}
+
+/** @type {(isSignedOut: boolean) => void} */
+function onLoss(isSignedOut) {
+  if (!isSignedOut) return showNotice(translate("No connection. Trying again…"));
+  view.parts = [];
+  draw();
+  showNotice(translate("This browser is not signed in."), " ", make("a", { href: "" }, translate("Sign in")));
+}
+
+/** @type {() => void} */
+function connect() {
+  stopFollowing?.();
+  isCurrent = false;
+  history.replaceState(null, "", String(choices) ? `?${choices}` : location.pathname);
+  stopFollowing = follow(`${apiAddress}/stream?${choices}`, {
+    onTime: ({ unix, offset }) => (clock = { origin: unix - performance.now() / 1000, offset }),
+    onView,
+    onLoss,
+  });
+}
+
+/**
+ * Changes the visitor's choices. `false` or an empty text takes one away.
+ * @type {(changes?: Record<string, unknown>) => void}
+ */
+function choose(changes = {}) {
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === false || value === "") choices.delete(name);
+    else choices.set(name, String(value));
+  }
+  connect();
+}
+
+/**
+ * Stores the choices that the page is to remember. A browser with no storage still has them in the address.
+ * @type {(remembered: Record<string, string>) => void}
+ */
+function saveChoices(remembered) {
+  try {
+    localStorage.setItem(storageKey, JSON.stringify(remembered));
+  } catch {}
+}
+
+/** @type {() => Record<string, string>} */
+function savedChoices() {
+  try {
+    return JSON.parse(localStorage.getItem(storageKey) ?? "{}");
+  } catch {
+    return {};
+  }
+}
+
+/**
+ * Carries out a press of a button or a form. `typed` has a form's fields. Returns whether the press has had its effect.
+ * @type {(element: HTMLElement, part: Part, typed?: Record<string, unknown>) => Promise<boolean>}
+ */
+async function press(element, part, typed = undefined) {
+  if (part.disabled || !isCurrent || performance.now() < ignorePressesUntil) return false;
+  if (part.confirm && !confirm(part.confirm)) return false;
+  if (!part.event) {
+    // The second tap of a double tap would land on whatever the choice brings up.
+    ignorePressesUntil = performance.now() + DOUBLE_TAP_TIME / 2;
+    choose(typed ?? part.choose);
+    return true;
+  }
+  ignorePressesUntil = Infinity;
+  find("#answer").replaceChildren();
+  document.body.classList.add("busy");
+  const pulse = element.animate({ opacity: [0.55, 0.8, 0.55] }, { duration: 800, iterations: Infinity });
+  const reply = await sendEvent(part.event, typed ? { ...part.data, ...typed } : part.data);
+  pulse.cancel();
+  document.body.classList.remove("busy");
+  ignorePressesUntil = performance.now() + DOUBLE_TAP_TIME;
+  if (!reply || reply.error) {
+    const failure = reply ? "That has not worked. The log has the details." : "There was no answer. Press again.";
+    showAnswer(translate(failure));
+    return false;
+  }
+  const { result } = reply;
+  if (typeof result?.message === "string") showAnswer(translate(result.message));
+  const kept = part.keep && result?.[part.keep] != null ? { [part.keep]: result[part.keep] } : undefined;
+  if (kept || part.choose) choose({ ...part.choose, ...kept });
+  return result?.message === undefined;
+}
+
+main.addEventListener("click", (/** @type {any} */ event) => {
+  const button = event.target.closest("button.button");
+  if (button) press(button, button.source);
+});
+
+main.addEventListener("submit", async (/** @type {any} */ event) => {
+  event.preventDefault();
+  const form = event.target;
+  const inputs = [...form.querySelectorAll("input, select")].filter((input) => input.value || !form.source.event);
+  const typed = inputs.map(({ name, type, value }) => [name, type === "number" && value ? Number(value) : value]);
+  if ((await press(find("button", form), form.source, Object.fromEntries(typed))) && form.source.event) {
+    HTMLFormElement.prototype.reset.call(form);
+    // The keys for buttons work again once the focus has left the field.
+    /** @type {any} */ (document.activeElement)?.blur();
+  }
+});
+
+document.addEventListener("keydown", (/** @type {any} */ event) => {
+  const isInField = event.target.matches("input, select");
+  if (event.key === "Escape" && isInField) event.target.blur();
+  if (event.key === "Enter" && event.target.matches("select")) find("button", event.target.form).click();
+  // A key that is held down must not press its button again and again.
+  if (event.repeat && event.target.matches("button")) event.preventDefault();
+  if (isInField || event.repeat || event.ctrlKey || event.altKey || event.metaKey || main.inert) return;
+  const button = [...main.querySelectorAll("[aria-keyshortcuts]")].find(
+    (own) => own.getAttribute("aria-keyshortcuts").toLowerCase() === event.key?.toLowerCase());
+  if (!button) return;
+  event.preventDefault();
+  const field = button.form && find("input, select", button.form);
+  if (field) field.focus();
+  else button.click();
+});
+
+for (const type of ["click", "keydown"]) {
+  document.addEventListener(type, () => listeners.forEach((listener) => listener.output.resume()));
+}
+
+document.addEventListener("visibilitychange", () => {
+  clearTimeout(timers.hidden);
+  if (!document.hidden && !stopFollowing) connect();
+  if (!document.hidden || listeners.size) return;
+  timers.hidden = window.setTimeout(() => {
+    stopFollowing?.();
+    stopFollowing = null;
+  }, HIDDEN_TIME);
+});
+
+setInterval(() => find(".since, .clock, .sound", main) && draw(), 500);
+choose({ ...savedChoices(), ...Object.fromEntries(choices) });
