@@ -9,6 +9,7 @@ local site = {
 files["examples"] = site
 files["fuzz/site"] = site
 files["tests/devices"] = site
+files["tests/queue"] = site
 files["scripts/signwright"] = site
 
 -- The type definitions declare globals, and their functions have no bodies to use the parameters.
@@ -22,3 +23,4 @@ local tests = {
 }
 files["examples/*/tests"] = tests
 files["tests/devices/tests"] = tests
+files["tests/queue/tests"] = tests

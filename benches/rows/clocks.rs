@@ -92,7 +92,7 @@ impl Cards {
 
     /// For each of these seconds in which a card got a packet, returns how long after the start of
     /// the second the first one came.
-    fn ticks(&self, card: usize, seconds: &std::ops::Range<u64>) -> Vec<f64> {
+    pub fn ticks(&self, card: usize, seconds: &std::ops::Range<u64>) -> Vec<f64> {
         let arrivals = self.arrivals[card].lock().unwrap();
         let mut seen = BTreeSet::new();
         let is_first = |at: &f64| seconds.contains(&(*at as u64)) && seen.insert(*at as u64);

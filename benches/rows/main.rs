@@ -12,6 +12,8 @@ mod line;
 #[cfg(target_os = "linux")]
 mod others;
 #[cfg(target_os = "linux")]
+mod queue;
+#[cfg(target_os = "linux")]
 #[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
@@ -28,6 +30,8 @@ fn main() {
         ("many", clocks::many),
         ("ddp", ddp::ticker),
         ("devices", devices::rows),
+        ("pages", queue::pages),
+        ("report", queue::report),
         ("outages", others::outages),
         ("runaways", others::runaways),
         ("year", others::year),

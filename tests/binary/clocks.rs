@@ -12,12 +12,21 @@ use crate::support::{Running, Site, signwright, wait_for};
 fn set_clock(site: &Site, time: &str) {
     let time: chrono::NaiveDateTime = time.parse().unwrap();
     let offset = (time.and_utc() - chrono::Utc::now()).num_seconds();
-    site.write("clock.new", format!("{offset:+}"));
+    write_clock(site, &format!("{offset:+}"));
+}
+
+/// Gives libfaketime an offset such as "+60", or a time such as "2027-01-04 09:00:00" to stand at.
+pub fn write_clock(site: &Site, setting: &str) {
+    site.write("clock.new", setting);
     fs::rename(site.path("clock.new"), site.path("clock")).unwrap();
 }
 
 fn boot(site: &Site, time: &str) -> Served {
     set_clock(site, time);
+    start_on_written_clock(site)
+}
+
+pub fn start_on_written_clock(site: &Site) -> Served {
     let library = format!(
         "/usr/lib/{}-linux-gnu/faketime/libfaketimeMT.so.1",
         std::env::consts::ARCH

@@ -122,6 +122,8 @@ fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() 
         "scripts/devices.lua",
         "device('hall'):print('a') for _ = 1, 9 do device('page'):play('bell') end",
     );
+    site.write("logo.svg", "<svg/>");
+    site.edit("scripts/main.lua", "last = 99,", "logo = 'logo.svg',");
     let served = Served::start(&site, &[]);
     wait_for("a ticket and a sound", || {
         let devices = served.ok("GET /api/devices", "");
@@ -132,6 +134,7 @@ fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() 
         let path = template
             .replace("events/{name}", "events/take")
             .replace("{name}/sound", "page/sound")
+            .replace("pages/{name}", "pages/report")
             .replace("{name}", "hall");
         let body = match path.rsplit('/').next().unwrap() {
             "show" => r#"{"text":"a"}"#,
@@ -156,7 +159,7 @@ fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() 
                 Some(content) => {
                     assert_fits(&served.ok(&line, body), &content["schema"], &document)
                 }
-                None => assert_eq!(served.with(&line, "", "").0, 200, "{line}"),
+                None => assert_eq!(served.status(&line, "", ""), 200, "{line}"),
             }
         }
     }

@@ -3,6 +3,8 @@
 #![cfg(unix)]
 
 mod alarms;
+mod bank;
+mod browser_pages;
 mod cl3000;
 mod clocks;
 mod commands;
@@ -21,10 +23,13 @@ mod live;
 mod mqtt;
 mod onbon;
 mod outside_tools;
+mod pages;
 mod problems;
 mod proving;
+mod queue;
 mod released;
 mod reload;
+mod roles;
 mod runaways;
 mod speakers;
 mod support;

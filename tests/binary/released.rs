@@ -1,7 +1,6 @@
 //! The sites and the state of earlier releases, in `tests/released/`, still run and open.
 
 use std::fs;
-use std::path::{Path, PathBuf};
 
 use nix::sys::signal::Signal;
 use serde_json::json;
@@ -9,33 +8,10 @@ use serde_json::json;
 use crate::support::Site;
 use crate::support::web::Served;
 
-fn released(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("tests/released/52ecf48")
-        .join(name)
-}
+const RELEASED: &str = "tests/released/52ecf48";
 
-fn copy(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-        if entry.path().is_dir() {
-            copy(&entry.path(), &to.join(entry.file_name()));
-        } else {
-            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
-        }
-    }
-}
-
-/// Copies a released site. Its server, if it has one, gets a free port.
 fn released_site(name: &str) -> Site {
-    let site = Site::empty();
-    copy(&released(name), &site.path(""));
-    let settings = fs::read_to_string(site.path("site.toml")).unwrap();
-    site.write(
-        "site.toml",
-        settings.replace("127.0.0.1:7446", "127.0.0.1:0"),
-    );
-    site
+    Site::copy_of(&format!("{RELEASED}/{name}"), "0")
 }
 
 #[test]
@@ -60,7 +36,7 @@ fn a_released_clinic_keeps_its_line_its_numbers_and_its_plays() {
     let site = released_site("clinic");
     let settings = fs::read_to_string(site.path("site.toml")).unwrap();
     site.write("site.toml", format!("timezone = 'UTC'\n{settings}"));
-    copy(&released("clinic-state"), &site.path(".signwright"));
+    site.copy_in(&format!("{RELEASED}/clinic-state"), ".signwright");
     let (_, plays, _) = site.command(&["plays"]);
     assert!(
         plays.contains("hall,\"A1\nCounter 1\",2027-01-04T10:00:02"),
@@ -86,4 +62,11 @@ fn a_released_clinic_keeps_its_line_its_numbers_and_its_plays() {
     for ticket in ["A2", "B1", "A3", "A4"] {
         assert_eq!(result("next", r#"{"counter":"1"}"#)["ticket"], ticket);
     }
+
+    // The old file has gained the table of records. Only A4 has a known time of arrival.
+    result("queue.finish", "1");
+    let (_, report) = served.with("GET /api/pages/report/download", "", "");
+    assert!(report.contains("\nAll,,5,0,0,"), "{report}");
+    let log = served.running.stop(Signal::SIGTERM);
+    assert!(!log.contains("damaged"), "{log}");
 }

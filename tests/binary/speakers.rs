@@ -171,7 +171,9 @@ fn the_console_steers_emulators_and_plays_a_speakers_sound() {
 
     let browser = Browser::start();
     browser.open(&format!("http://{}/", site.served.address));
-    browser.press("Listen");
+    // Only a real press lets a page make sound.
+    browser.check_size("devices", 1366, 1400);
+    browser.tap("Listen", 1);
     browser.run("const start = AudioBufferSourceNode.prototype.start;
         AudioBufferSourceNode.prototype.start = function () { window.heard = this.buffer.duration; start.call(this) }");
     assert_eq!(

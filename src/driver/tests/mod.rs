@@ -499,6 +499,34 @@ fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
 }
 
 #[test]
+fn a_counters_number_is_whole_and_as_large_as_fits() {
+    let script = "require('signwright.queue') { services = { { prefix = 'AB' } }, counters = { { name = '12', sign = hall } } }
+        after(1, function() emit('call', { ticket = 'AB888' }) end)";
+    // Five characters, in the tallest font and scale that each size has room for.
+    for (width, height, style) in [
+        (32, 8, "font = '5x7'"),
+        (32, 16, "font = '6x12'"),
+        (48, 12, "font = '6x12'"),
+        (64, 32, "font = '12x24'"),
+        (192, 64, "font = '16x32', scale = 2"),
+    ] {
+        let sign = format!("driver = 'ddp'\nwidth = {width}\nheight = {height}");
+        let expected = format!("hall:playlist {{ {{ text = 'AB888', {style} }} }}");
+        let expected = Rig::on(&sign, &expected).rendered();
+        assert_eq!(Rig::on(&sign, script).run(3.0).look().frame, expected);
+    }
+    for sign in &signs() {
+        let mut rig = Rig::on(sign, script);
+        let idle = rig.rendered();
+        let shown = undimmed(rig.run(10.0), sign);
+        assert_ne!(shown, idle, "{sign}");
+        assert_eq!(undimmed(rig.run(2.5), sign), shown, "{sign} moves");
+        let log = rig.log().concat();
+        assert!(!log.contains("warning"), "{sign}: {log}");
+    }
+}
+
+#[test]
 fn a_clock_that_took_three_tries_to_set_is_set_again() {
     for sign in &signs() {
         let facts = read_sign(sign).config.emulator().facts(Duration::ZERO);

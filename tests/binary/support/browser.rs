@@ -4,11 +4,15 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{Running, free_port, listening, wait_for};
+use super::{Running, free_port, listening, outcome, wait_for};
+
+/// A page takes presses that are closer together than this for a double tap.
+const PRESS_INTERVAL: Duration = Duration::from_millis(900);
 
 /// A WebDriver session.
 pub struct Browser {
@@ -98,11 +102,80 @@ impl Browser {
 
     #[track_caller]
     pub fn sees(&self, text: &str) {
-        wait_for(text, || {
-            self.run("return document.body.innerText")
-                .as_str()
-                .is_some_and(|page| page.contains(text))
-        });
+        wait_for(text, || self.text().contains(text));
+    }
+
+    /// Returns the page's text, with one line break in place of several.
+    pub fn text(&self) -> String {
+        let text = self.run("return document.body.innerText.replace(/\\n+/g, '\\n')");
+        text.as_str().unwrap_or_default().to_owned()
+    }
+
+    /// Returns the place on the screen of the enabled button whose text starts with `label`. The
+    /// button must be in view without scrolling, and not covered.
+    #[track_caller]
+    fn place_of(&self, label: &str) -> Value {
+        let script = format!(
+            "const b = [...document.querySelectorAll('button')].find(b => b.textContent.startsWith('{label}') && !b.ariaDisabled);
+             const box = b?.getBoundingClientRect() ?? new DOMRect();
+             const [x, y] = [box.x + box.width / 2, box.y + box.height / 2].map(Math.round);
+             return b?.contains(document.elementFromPoint(x, y)) && box.bottom <= innerHeight ? {{ x, y }} : null"
+        );
+        wait_for(label, || self.run(&script).is_object());
+        self.run(&script)
+    }
+
+    /// Taps a button `count` times in quick succession, as a finger would.
+    #[track_caller]
+    pub fn tap(&self, label: &str, count: usize) {
+        std::thread::sleep(PRESS_INTERVAL);
+        let place = self.place_of(label);
+        let mut actions =
+            vec![json!({ "type": "pointerMove", "x": place["x"], "y": place["y"], "duration": 0 })];
+        for _ in 0..count {
+            actions.extend(
+                ["pointerDown", "pointerUp"].map(|kind| json!({ "type": kind, "button": 0 })),
+            );
+            actions.push(json!({ "type": "pause", "duration": 120 }));
+        }
+        self.act(json!({ "type": "pointer", "id": "finger", "actions": actions }));
+    }
+
+    /// Presses these keys on a script's page. "\n" is Enter.
+    pub fn type_keys(&self, keys: &str) {
+        std::thread::sleep(PRESS_INTERVAL);
+        let keys = keys.replace('\n', "\u{E007}");
+        let actions = keys
+            .chars()
+            .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key })));
+        self.act(json!({ "type": "key", "id": "keyboard", "actions": actions.collect::<Value>() }));
+    }
+
+    fn act(&self, source: Value) {
+        let reply = self.call("POST", "/actions", &json!({ "actions": [source] }));
+        assert_eq!(reply, Value::Null);
+    }
+
+    /// Checks the page at a phone's size and at two screens'. At each, axe-core must find nothing
+    /// serious. If `must_fit`, the page must not scroll at all.
+    #[track_caller]
+    pub fn audit(&self, name: &str, must_fit: bool) {
+        let install = concat!(env!("CARGO_MANIFEST_DIR"), "/.ci/npm-install");
+        let (code, folder, log) = outcome(Command::new(install).arg("axe-core@4.14.1"));
+        assert_eq!(code, 0, "{log}");
+        self.run(&std::fs::read_to_string(format!("{}/axe.min.js", folder.trim())).unwrap());
+        for (width, height) in [(390, 844), (1920, 1080), (1366, 768)] {
+            let name = format!("{name}-{width}");
+            self.check_size(&name, width, height);
+            let findings = self.run(
+                "return axe.run().then(({ violations }) => violations
+                   .filter(({ impact }) => impact == 'serious' || impact == 'critical')
+                   .map(({ id, nodes }) => `${id}: ${nodes[0].html}`))",
+            );
+            assert_eq!(findings, json!([]), "{name}");
+            let fits = self.run("return document.documentElement.scrollHeight <= innerHeight");
+            assert!(!must_fit || fits == true, "{name} scrolls");
+        }
     }
 
     /// Presses the first button with this label.
@@ -117,6 +190,9 @@ impl Browser {
 
 impl Drop for Browser {
     fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("The browser shows:\n{}", self.text());
+        }
         self.call("DELETE", "", &json!({}));
     }
 }

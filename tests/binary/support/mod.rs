@@ -8,13 +8,14 @@ pub mod emulator_process;
 pub mod families;
 pub mod file_server;
 pub mod outages;
+pub mod page_stream;
 pub mod peer;
 mod process;
 pub mod runaways;
 pub mod web;
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use process::{Running, free_port, listening, outcome, signwright, wait_for};
 
@@ -34,6 +35,40 @@ impl Site {
         );
         site.write("scripts/main.lua", lua(script));
         site
+    }
+
+    /// Makes a site from a copy of the repository's `folder`. Its server, if it has one, gets `port`.
+    pub fn copy_of(folder: &str, port: &str) -> Self {
+        let site = Self::empty();
+        site.copy_in(folder, "");
+        site.edit(
+            "site.toml",
+            "127.0.0.1:7446\"",
+            &format!("127.0.0.1:{port}\""),
+        );
+        site
+    }
+
+    /// Copies the repository's folder `from` to the site's folder `to`, without any state folder.
+    pub fn copy_in(&self, from: &str, to: &str) {
+        let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(from)).unwrap();
+        for entry in entries.map(Result::unwrap) {
+            let name = entry.file_name().into_string().unwrap();
+            if entry.path().is_file() {
+                self.write(
+                    format!("{to}/{name}").trim_start_matches('/'),
+                    fs::read(entry.path()).unwrap(),
+                );
+            } else if name != ".signwright" {
+                self.copy_in(&format!("{from}/{name}"), &format!("{to}/{name}"));
+            }
+        }
+    }
+
+    /// Replaces `old` with `new` throughout a file.
+    pub fn edit(&self, name: &str, old: &str, new: &str) {
+        let text = fs::read_to_string(self.path(name)).unwrap();
+        self.write(name, text.replace(old, new));
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

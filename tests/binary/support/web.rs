@@ -1,6 +1,6 @@
 //! A running site with an HTTP server, and a plain client for it.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 
 use super::{Running, Site};
@@ -13,6 +13,11 @@ pub const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 64\nheight
 /// Returns a site with that sign and an HTTP server. `more` follows the `[http]` table.
 pub fn site(more: &str, script: &str) -> Site {
     Site::new(&format!("{HALL}{HTTP}{more}"), script)
+}
+
+/// Returns the header line that carries a token.
+pub fn bearer(token: &str) -> String {
+    format!("Authorization: Bearer {token}\r\n")
 }
 
 /// A running engine, and the address of its HTTP server.
@@ -57,22 +62,39 @@ impl Served {
 
     /// Does what [`Self::with`] does, but returns the body as it is.
     pub fn exchange(&self, line: &str, headers: &str, body: &str) -> (u16, Vec<u8>) {
+        let mut reply = Vec::new();
+        _ = self.send(line, headers, body).read_to_end(&mut reply);
+        let status = String::from_utf8_lossy(&reply[9..12]).parse().unwrap();
+        let head_size = reply.windows(4).position(|bytes| bytes == b"\r\n\r\n");
+        (status, reply.split_off(head_size.unwrap() + 4))
+    }
+
+    /// Returns the status line and the headers of the reply, and does not wait for its body.
+    pub fn head(&self, line: &str, headers: &str, body: &str) -> String {
+        let lines = BufReader::new(self.send(line, headers, body)).lines();
+        let lines = lines
+            .map(Result::unwrap)
+            .take_while(|line| !line.is_empty());
+        lines.collect::<Vec<_>>().join("\n")
+    }
+
+    pub fn status(&self, line: &str, headers: &str, body: &str) -> u16 {
+        self.head(line, headers, body)[9..12].parse().unwrap()
+    }
+
+    fn send(&self, line: &str, headers: &str, body: &str) -> TcpStream {
         let host = if headers.contains("Host:") {
             String::new()
         } else {
             format!("Host: {}\r\n", self.address)
         };
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        let mut reply = Vec::new();
         let request = format!(
             "{line} HTTP/1.1\r\n{host}{headers}Connection: close\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()
         );
         stream.write_all(request.as_bytes()).unwrap();
-        _ = stream.read_to_end(&mut reply);
-        let status = String::from_utf8_lossy(&reply[9..12]).parse().unwrap();
-        let head_size = reply.windows(4).position(|bytes| bytes == b"\r\n\r\n");
-        (status, reply.split_off(head_size.unwrap() + 4))
+        stream
     }
 
     #[track_caller]
