@@ -31,7 +31,7 @@ export function make(tag, attributes = {}, ...children) {
 export const describe = (value) =>
   value && typeof value === "object"
     ? Object.entries(value).map(([key, item]) => (Array.isArray(value) ? "" : `${key}: `) + describe(item)).join(", ")
-    : String(value ?? "–");
+    : String(typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(14)) : value ?? "–");
 
 /**
  * Draws a sign's picture, which has one letter for each LED, as round dots.

@@ -4,13 +4,14 @@
 
 import { setColors } from "./colors.js";
 import { Listener, find, make } from "./common.js";
+import { fit } from "./fit.js";
 import { showParts } from "./parts.js";
 import { sendEvent } from "./press.js";
 import { follow } from "./stream.js";
 
 /** @typedef {import("./parts.js").Part} Part */
 
-/** After a press that has sent an event, others are ignored for this many milliseconds. */
+/** A tap within this many milliseconds of the last is ignored. So is a key for the same button. */
 const DOUBLE_TAP_TIME = 700;
 const ANSWER_TIME = 5000;
 /** A browser opens only six connections to a host, so a tab that has been hidden this long gives its own back. */
@@ -32,7 +33,9 @@ let clock = { origin: 0, offset: 0 };
 let stopFollowing = null;
 /** The view on the screen is the engine's latest for the present choices. */
 let isCurrent = false;
-let ignorePressesUntil = 0;
+let isSending = false;
+/** The last press, and until when another counts as its double. */
+let lastPress = { element: /** @type {?HTMLElement} */ (null), until: 0 };
 /** The `after` part that is counting, together with the choices under which it began. */
 let countdown = "";
 const timers = { answer: 0, after: 0, hidden: 0 };
@@ -84,6 +87,12 @@ function draw() {
 }
 
 /** @type {() => void} */
+function redraw() {
+  draw();
+  fit();
+}
+
+/** @type {() => void} */
 function showLook() {
   const root = document.documentElement;
   root.lang = view.language ?? "en";
@@ -103,7 +112,7 @@ function playSounds() {
     if (number === undefined) continue;
     const listener = listeners.get(part.sound) ?? new Listener();
     listeners.set(part.sound, listener);
-    listener.output.onstatechange = draw;
+    listener.output.onstatechange = redraw;
     // The engine reports a sound that no page has fetched, and this one may be over already.
     listener.play(number, () => fetch(`../api/devices/${encodeURIComponent(part.sound)}/sound.wav`)).catch(() => {});
   }
@@ -130,15 +139,17 @@ function onView(fresh) {
   showLook();
   draw();
   playSounds();
+  redraw();
   startCountdown();
 }
 
-/** @type {(isSignedOut: boolean) => void} */
-function onLoss(isSignedOut) {
-  if (!isSignedOut) return showNotice(translate("No connection. Trying again…"));
+/** @type {(status: number) => void} */
+function onLoss(status) {
+  if (![401, 403, 404].includes(status)) return showNotice(translate("No connection. Trying again…"));
   view.parts = [];
   draw();
-  showNotice(translate("This browser is not signed in."), " ", make("a", { href: "" }, translate("Sign in")));
+  if (status === 404) showNotice(translate("This page is not available."));
+  else showNotice(translate("This browser is not signed in."), " ", make("a", { href: "" }, translate("Sign in")));
 }
 
 /** @type {() => void} */
@@ -185,26 +196,28 @@ function savedChoices() {
 }
 
 /**
- * Carries out a press of a button or a form. `typed` has a form's fields. Returns whether the press has had its effect.
- * @type {(element: HTMLElement, part: Part, typed?: Record<string, unknown>) => Promise<boolean>}
+ * Carries out a press of a button or a form. `typed` has a form's fields. Returns whether it has been handled.
+ * @type {(element: HTMLElement, part: Part, isTap: boolean, typed?: Record<string, unknown>) => Promise<boolean>}
  */
-async function press(element, part, typed = undefined) {
-  if (part.disabled || !isCurrent || performance.now() < ignorePressesUntil) return false;
+async function press(element, part, isTap, typed = undefined) {
+  // The second half of a double tap may land on whatever the first has brought up.
+  const isDouble = performance.now() < lastPress.until && (isTap || element === lastPress.element);
+  if (part.disabled || !isCurrent || isSending || isDouble) return false;
   if (part.confirm && !confirm(part.confirm)) return false;
   if (!part.event) {
-    // The second tap of a double tap would land on whatever the choice brings up.
-    ignorePressesUntil = performance.now() + DOUBLE_TAP_TIME / 2;
+    lastPress = { element, until: performance.now() + DOUBLE_TAP_TIME / 2 };
     choose(typed ?? part.choose);
     return true;
   }
-  ignorePressesUntil = Infinity;
+  isSending = true;
   find("#answer").replaceChildren();
   document.body.classList.add("busy");
   const pulse = element.animate({ opacity: [0.55, 0.8, 0.55] }, { duration: 800, iterations: Infinity });
   const reply = await sendEvent(part.event, typed ? { ...part.data, ...typed } : part.data);
   pulse.cancel();
   document.body.classList.remove("busy");
-  ignorePressesUntil = performance.now() + DOUBLE_TAP_TIME;
+  isSending = false;
+  lastPress = { element, until: performance.now() + DOUBLE_TAP_TIME };
   if (!reply || reply.error) {
     const failure = reply ? "That has not worked. The log has the details." : "There was no answer. Press again.";
     showAnswer(translate(failure));
@@ -214,12 +227,12 @@ async function press(element, part, typed = undefined) {
   if (typeof result?.message === "string") showAnswer(translate(result.message));
   const kept = part.keep && result?.[part.keep] != null ? { [part.keep]: result[part.keep] } : undefined;
   if (kept || part.choose) choose({ ...part.choose, ...kept });
-  return result?.message === undefined;
+  return true;
 }
 
 main.addEventListener("click", (/** @type {any} */ event) => {
   const button = event.target.closest("button.button");
-  if (button) press(button, button.source);
+  if (button) press(button, button.source, event.detail > 0);
 });
 
 main.addEventListener("submit", async (/** @type {any} */ event) => {
@@ -227,7 +240,7 @@ main.addEventListener("submit", async (/** @type {any} */ event) => {
   const form = event.target;
   const inputs = [...form.querySelectorAll("input, select")].filter((input) => input.value || !form.source.event);
   const typed = inputs.map(({ name, type, value }) => [name, type === "number" && value ? Number(value) : value]);
-  if ((await press(find("button", form), form.source, Object.fromEntries(typed))) && form.source.event) {
+  if ((await press(find("button", form), form.source, false, Object.fromEntries(typed))) && form.source.event) {
     HTMLFormElement.prototype.reset.call(form);
     // The keys for buttons work again once the focus has left the field.
     /** @type {any} */ (document.activeElement)?.blur();
@@ -254,15 +267,21 @@ for (const type of ["click", "keydown"]) {
   document.addEventListener(type, () => listeners.forEach((listener) => listener.output.resume()));
 }
 
-document.addEventListener("visibilitychange", () => {
+/** @type {() => void} */
+function followVisibility() {
   clearTimeout(timers.hidden);
   if (!document.hidden && !stopFollowing) connect();
-  if (!document.hidden || listeners.size) return;
+  if (!document.hidden) return;
   timers.hidden = window.setTimeout(() => {
+    if (listeners.size) return;
     stopFollowing?.();
     stopFollowing = null;
   }, HIDDEN_TIME);
-});
+}
 
-setInterval(() => find(".since, .clock, .sound", main) && draw(), 500);
+document.addEventListener("visibilitychange", followVisibility);
+addEventListener("resize", fit);
+find("#logo").onload = fit;
+setInterval(() => find(".since, .clock", main) && draw(), 500);
 choose({ ...savedChoices(), ...Object.fromEntries(choices) });
+followVisibility();

@@ -29,12 +29,15 @@ function stopwatch(seconds) {
 }
 
 /**
- * Makes an element with a text, whose length page.css uses to keep it within its room.
- * @type {(tag: string, text: string) => HTMLElement}
+ * Wraps content that fit.js makes smaller if it is too wide.
+ * @type {(tag: string, content: Node | string) => HTMLElement}
  */
-function fitted(tag, text) {
-  const element = make(tag, { class: "fitted" }, text);
-  element.style.setProperty("--length", String([...text].length || 1));
+const fitted = (tag, content) => make(tag, { class: "fitted" }, content);
+
+/** @type {(part: Part) => HTMLElement} */
+function ticker({ ticker: text }) {
+  const element = make("p", {}, make("span", {}, text));
+  element.style.setProperty("--length", String(text.length));
   return element;
 }
 
@@ -45,7 +48,7 @@ const labelled = ({ label }, text) =>
 /** @type {(part: Part, text: string, attributes?: object) => HTMLElement} */
 const button = ({ detail, shortcut, disabled }, text, attributes = {}) =>
   make("button", { "aria-disabled": disabled, "aria-keyshortcuts": shortcut, ...attributes },
-    make("span", {}, text), detail && make("small", {}, detail),
+    fitted("span", text), detail && make("small", {}, detail),
     shortcut && make("kbd", { "aria-hidden": true }, shortcut));
 
 /** @type {(field: Part, isDisabled: boolean) => HTMLElement} */
@@ -72,7 +75,8 @@ function table({ table: rows, columns, label, empty }, surroundings) {
     make("tbody", {}, ...rows.map((/** @type {any[]} */ row) => make("tr", {}, ...row.map(cell)))));
   // A table that is too wide scrolls by itself, which needs a stop for the Tab key.
   return make("div", { tabindex: rows.length > 0 && 0 },
-    label && make("h2", {}, label), rows.length ? content : empty && make("p", { class: "muted" }, empty));
+    label && make("h2", {}, label),
+    rows.length ? fitted("div", content) : empty && make("p", { class: "muted" }, empty));
 }
 
 /**
@@ -105,7 +109,7 @@ const KINDS = {
   card: group,
   table,
   chart,
-  heading: (part) => make("h2", {}, part.heading),
+  heading: (part) => make("h2", {}, fitted("span", part.heading)),
   text: (part) => make("p", {}, part.text),
   value: (part) => labelled(part, describe(part.value)),
   since: (part, { unix }) => labelled(part, stopwatch(Math.max(0, unix - part.since))),
@@ -113,7 +117,7 @@ const KINDS = {
     const local = new Date((unix + offset) * 1000);
     return make("p", {}, local.toLocaleTimeString(language, { timeStyle: "short", timeZone: "UTC" }));
   },
-  ticker: (part) => make("p", {}, fitted("span", part.ticker)),
+  ticker,
   button: (part) => button(part, part.button, { type: "button", "aria-pressed": part.selected?.toString() }),
   form: (part) =>
     make("form", {}, ...(part.fields ?? []).map((/** @type {Part} */ own) => field(own, part.disabled)),
@@ -146,6 +150,8 @@ const renderAll = (parts, surroundings) => parts.map((part) => render(part, surr
  * @type {(old: any, fresh: any) => void}
  */
 function copyAttributes(old, fresh) {
+  // fit.js has set this size.
+  if (old.style.fontSize) fresh.style.fontSize = old.style.fontSize;
   // The content security policy allows a style to be set as a property, but not as an attribute.
   if (old.style.cssText !== fresh.style.cssText) old.style.cssText = fresh.style.cssText;
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
@@ -158,26 +164,51 @@ function copyAttributes(old, fresh) {
 }
 
 /**
- * Makes the children of `parent` like the `wanted` nodes. It changes the nodes that are there where it can, so that
- * the focus and what somebody is typing stay.
+ * Returns what a node must have in common with another to take its place. A form, and a group with a form in it,
+ * stands only for the same form.
+ * @type {(node: any) => string}
+ */
+function identity(node) {
+  const forms = node.source ? [node, ...node.querySelectorAll("form")].map(({ source }) => source.form ?? "") : [];
+  return [node.nodeName, node.source?.kind, node.source?.event, ...forms].join(" ");
+}
+
+/**
+ * Makes the children of `parent` like the `wanted` nodes. It changes the nodes that are there where it can, and never
+ * moves one, so that the focus and what somebody is typing stay.
  * @type {(parent: Node, wanted: any[]) => void}
  */
 function update(parent, wanted) {
-  wanted.forEach((fresh, index) => {
-    const old = /** @type {any} */ (parent.childNodes[index]);
-    if (!old) {
-      parent.appendChild(fresh);
-    } else if (old.nodeName !== fresh.nodeName) {
-      old.replaceWith(fresh);
-    } else if (old instanceof Text) {
+  // For each identity, how many more old nodes there are than are wanted.
+  const surplus = new Map();
+  /** @type {(node: Node, step: number) => unknown} */
+  const count = (node, step) => surplus.set(identity(node), (surplus.get(identity(node)) ?? 0) + step);
+  parent.childNodes.forEach((node) => count(node, 1));
+  wanted.forEach((node) => count(node, -1));
+  let old = /** @type {any} */ (parent.firstChild);
+  const removeOld = () => {
+    const next = old.nextSibling;
+    count(old, -1);
+    old.remove();
+    old = next;
+  };
+  for (const fresh of wanted) {
+    while (old && identity(old) !== identity(fresh) && surplus.get(identity(old)) > 0) removeOld();
+    if (!old || identity(old) !== identity(fresh)) {
+      count(fresh, 1);
+      parent.insertBefore(fresh, old);
+      continue;
+    }
+    if (old instanceof Text) {
       if (old.data !== fresh.data) old.data = fresh.data;
     } else {
       copyAttributes(old, fresh);
       Object.assign(old, { source: fresh.source, picture: fresh.picture });
       update(old, [...fresh.childNodes]);
     }
-  });
-  while (parent.childNodes.length > wanted.length) parent.lastChild?.remove();
+    old = old.nextSibling;
+  }
+  while (old) removeOld();
 }
 
 /**

@@ -13,7 +13,7 @@ const SIGNED_OUT_RETRY_DELAY = 5000;
  * @typedef {object} Receiver
  * @property {(time: { unix: number, offset: number }) => void} onTime
  * @property {(view: any) => void} onView
- * @property {(isSignedOut: boolean) => void} onLoss
+ * @property {(status: number) => void} onLoss The status of the reply, or 0 if there was none.
  */
 
 /**
@@ -54,9 +54,8 @@ export function follow(address, receiver) {
       const status = await read(address, connection, receiver).catch(() => 0);
       connection.abort();
       if (isStopped) return;
-      const isSignedOut = status === 401 || status === 403;
-      receiver.onLoss(isSignedOut);
-      await pause(isSignedOut ? SIGNED_OUT_RETRY_DELAY : RETRY_DELAY);
+      receiver.onLoss(status);
+      await pause(status === 401 || status === 403 ? SIGNED_OUT_RETRY_DELAY : RETRY_DELAY);
     }
   })();
   return () => {

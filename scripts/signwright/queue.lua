@@ -3,12 +3,12 @@
 
 local check = require("signwright.options").check
 local queue_calls = require("signwright.queue_calls")
+local queue_check = require("signwright.queue_check")
 local queue_events = require("signwright.queue_events")
 local queue_pages = require("signwright.queue_pages")
 local queue_signs = require("signwright.queue_signs")
 local queue_state = require("signwright.queue_state")
 local queue_ticket = require("signwright.queue_ticket")
-local queue_words = require("signwright.queue_words")
 
 local OPTIONS = "services counters hall last reset duration counter_word idle printer ticket speaker open "
   .. "title logo color ticker languages words pages keep"
@@ -22,6 +22,7 @@ local OPTIONS = "services counters hall last reset duration counter_word idle pr
 
 ---@class signwright.Counter
 ---@field name string
+---@field label? string What it is called, in place of "Counter" and its name.
 ---@field sign? signwright.Sign The sign that shows which ticket it is serving.
 ---@field services? string[] The prefixes that it serves. Default: all.
 
@@ -45,69 +46,7 @@ local OPTIONS = "services counters hall last reset duration counter_word idle pr
 ---@field languages? string[] The kiosk's languages. The first is the site's own.
 ---@field words? table<string, table<string, string>> For each language, the words for English phrases.
 ---@field pages? boolean With `false`, the queue declares no web page.
----@field keep? signwright.Duration How long the report's records are kept. Default: 400 days.
-
----Returns what is wrong with the numbers that a service has been given, if anything is.
----@param service signwright.Service
----@return string?
-local function fault_of_service(service)
-  for _, key in ipairs { "weight", "minutes" } do
-    ---@type any
-    local value = service[key]
-    if value ~= nil and not (type(value) == "number" and value > 0 and value < math.huge) then
-      return key .. " must be a number above 0"
-    end
-  end
-  if service.priority ~= nil and type(service.priority) ~= "number" then
-    return "priority must be a number"
-  end
-end
-
----@param given any
----@param driver string
----@return boolean
-local function is_device(given, driver)
-  local is_readable, own_driver = pcall(function() return given.driver end)
-  return is_readable and own_driver == driver
-end
-
----Returns what is wrong with the options for devices and opening hours, if anything is.
----@param options signwright.Queue
----@return string?
-local function fault_of_options(options)
-  for _, printer in ipairs(queue_ticket.printers(options)) do
-    if not is_device(printer, "escpos") then
-      return 'printer must be an escpos device, such as device("printer")'
-    end
-  end
-  if options.speaker and not is_device(options.speaker, "speaker") then
-    return 'speaker must be a speaker device, such as device("speaker")'
-  end
-  if options.ticket and type(options.ticket) ~= "function" then
-    return "ticket must be a function that draws a ticket"
-  end
-  local is_readable, failure = pcall(function() return options.open == nil or now():within(options.open) end)
-  if not is_readable then
-    return "open: " .. log.cause(failure)
-  end
-end
-
----Warns of a counter's prefix that no service has, since its tickets would never be called.
----@param options signwright.Queue
-local function warn_of_unknown_prefixes(options)
-  ---@type table<string, boolean>
-  local is_known = {}
-  for _, service in ipairs(options.services) do
-    is_known[service.prefix] = true
-  end
-  for _, counter in ipairs(options.counters) do
-    for _, prefix in ipairs(counter.services or {}) do
-      if not is_known[prefix] then
-        log.warn(("queue: counter %s serves %q, but no service has that prefix"):format(counter.name, prefix))
-      end
-    end
-  end
-end
+---@field keep? signwright.Duration How long the report's records are kept. Default: "400d".
 
 ---Declares the cards with which an integrator can try the queue in the console.
 ---@param options signwright.Queue
@@ -133,23 +72,23 @@ end
 return function(options)
   options = check("queue", options, OPTIONS)
   local hour, minute = (options.reset or "00:00"):match("^([0-2]?%d):([0-5]%d)$")
-  if not hour or not minute or not options.services or not options.counters then
+  if not hour or not minute or tonumber(hour) > 23 or not options.services or not options.counters then
     error('queue: services and counters are required, and reset must be a time such as "04:00"', 2)
   end
   for _, counter in ipairs(options.counters) do
-    counter.name = tostring(check("queue: counters", counter, "name sign services").name)
+    counter.name = tostring(check("queue: counters", counter, "name label sign services").name)
   end
   for number, service in ipairs(options.services) do
-    local fault = fault_of_service(check("queue: services", service, "prefix name weight priority minutes"))
+    local fault = queue_check.fault_of_service(check("queue: services", service, "prefix name weight priority minutes"))
     if fault then
       error(("queue: service %d: %s"):format(number, fault), 2)
     end
   end
-  local fault = fault_of_options(options) or queue_words.check(options)
+  local fault = queue_check.fault_of_options(options)
   if fault then
     error("queue: " .. fault, 2)
   end
-  warn_of_unknown_prefixes(options)
+  queue_check.warn(options)
 
   local change = queue_state.keep(options, tonumber(hour) --[[@as integer]], tonumber(minute) --[[@as integer]])
   change(queue_ticket.give_up_printing)

@@ -69,6 +69,7 @@ end
 local function finish_visit(turn)
   local visit = vacate(turn)
   if visit then
+    turn.line.active_at[turn.counter.name] = now().unix
     local length = queue_report.seconds_since(visit.called)
     queue_report.record(turn.options, visit, { length = length })
     if length then
@@ -93,7 +94,7 @@ local function begin_visit(turn, visit)
   local line, name = turn.line, turn.counter.name
   visit.wait = visit.wait or queue_report.seconds_since(visit.since)
   visit.called, visit.counter = now().unix, name
-  line.serving[name], line.last_calls[name], line.paused[name] = visit, visit.called, nil
+  line.serving[name], line.active_at[name], line.paused[name] = visit, visit.called, nil
   turn.announce(line, visit)
   return reply_about(turn, visit)
 end
@@ -166,7 +167,7 @@ local function call_ticket(turn)
       visit, line.serving[name] = served, nil
     end
   end
-  local is_issued = number <= (line.issued[service.prefix] or 0)
+  local is_issued = number <= math.max(line.issued[service.prefix] or 0, line.highest[service.prefix] or 0)
   if is_strict and not visit and not is_issued then
     return { message = "There is no such ticket" }
   end
@@ -263,6 +264,7 @@ local function next_free_ticket(line, prefix, last_number)
     number = math.floor(number % last_number + 1)
     if not is_waiting[prefix .. number] then
       line.issued[prefix] = number
+      line.highest[prefix] = math.max(number, line.highest[prefix] or 0)
       return prefix .. number
     end
   end

@@ -3,12 +3,11 @@
 local queue_order = {}
 
 local DEFAULT_MINUTES = 5
--- A counter that has called nobody for this many seconds is taken to have no clerk.
+-- A counter that has done nothing for this many seconds longer than its customer should take is
+-- taken to have no clerk.
 local UNSTAFFED_TIME = 1800
 -- Each customer moves a service's pace this far towards the time that they have taken.
 local PACE_SHARE = 0.2
--- A longer time than this is more likely a clerk who has forgotten to press Finish.
-local MAX_PACE = 3600
 
 ---The places in the line of the people who wait for one service.
 ---@class signwright.Lane
@@ -177,32 +176,36 @@ end
 ---@param prefix string
 ---@param seconds integer
 function queue_order.note_pace(options, line, prefix, seconds)
-  if seconds <= MAX_PACE then
-    local pace = pace_of(options, line, prefix)
+  local pace = pace_of(options, line, prefix)
+  -- A far longer time is more likely a clerk who has forgotten to press Finish.
+  if seconds <= 2 * pace + UNSTAFFED_TIME then
     line.pace[prefix] = pace + (seconds - pace) * PACE_SHARE
   end
 end
 
 ---Returns the counters that have a clerk, each with the seconds until it is likely to be free. If none
----of them serves `prefix`, the first counter that does is added.
+---of them serves `prefix`, as before the day's first call, all that serve it are taken to be opening.
 ---@param options signwright.Queue
 ---@param line signwright.Line
 ---@param prefix string
 ---@return { counter: signwright.Counter, free_in: number }[]
 local function staffed_counters(options, line, prefix)
-  local time, staffed, is_served, stand_in = now().unix, {}, false, nil
+  local staffed, unstaffed, is_served = {}, {}, false
   for _, counter in ipairs(options.counters) do
-    local visit, last_call = line.serving[counter.name], line.last_calls[counter.name]
-    if last_call and time - last_call < UNSTAFFED_TIME and not line.paused[counter.name] then
-      local free_in = visit and pace_of(options, line, visit.service) - math.max(0, time - last_call) or 0
-      table.insert(staffed, { counter = counter, free_in = math.max(0, free_in) })
+    local visit, active_at = line.serving[counter.name], line.active_at[counter.name]
+    local pace = visit and pace_of(options, line, visit.service) or 0
+    local elapsed = math.max(0, now().unix - (active_at or 0))
+    if active_at and elapsed < pace + UNSTAFFED_TIME and not line.paused[counter.name] then
+      table.insert(staffed, { counter = counter, free_in = math.max(0, pace - elapsed) })
       is_served = is_served or queue_order.serves(counter, prefix)
     elseif queue_order.serves(counter, prefix) then
-      stand_in = stand_in or counter
+      table.insert(unstaffed, { counter = counter, free_in = 0 })
     end
   end
   if not is_served then
-    table.insert(staffed, { counter = stand_in or { name = "", services = { prefix } }, free_in = 0 })
+    -- A site may have no counter at all for the service.
+    unstaffed[1] = unstaffed[1] or { counter = { name = "", services = { prefix } }, free_in = 0 }
+    table.move(unstaffed, 1, #unstaffed, #staffed + 1, staffed)
   end
   return staffed
 end

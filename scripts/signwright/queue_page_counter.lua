@@ -1,6 +1,7 @@
 -- The page on which a clerk calls and serves tickets. Only signwright.queue uses this module.
 
 local queue_order = require("signwright.queue_order")
+local queue_ticket = require("signwright.queue_ticket")
 local queue_words = require("signwright.queue_words")
 
 local MAX_LISTED = 8
@@ -92,7 +93,7 @@ local function lists(view, counter, waiting)
   local translate = view.translate
   local rows, noshows = {}, {}
   for index, visit in ipairs { table.unpack(waiting, 1, MAX_LISTED) } do
-    rows[index] = { visit.ticket, service_name(view, visit.service), visit.arrived and { since = visit.arrived } or "" }
+    rows[index] = { visit.ticket, visit.arrived and { since = visit.arrived } or "", service_name(view, visit.service) }
   end
   for _, visit in ipairs(view.line.noshows) do
     if queue_order.serves(counter, visit.service) then
@@ -101,7 +102,7 @@ local function lists(view, counter, waiting)
       table.insert(noshows, { visit.ticket, service_name(view, visit.service), button })
     end
   end
-  local columns = { translate("Ticket"), translate("Service"), translate("Wait") }
+  local columns = { translate("Ticket"), translate("Wait"), translate("Service") }
   return {
     { card = {
       { table = rows, label = translate("Waiting"), columns = columns, empty = translate("Nobody is waiting") },
@@ -109,6 +110,17 @@ local function lists(view, counter, waiting)
     } },
     #noshows > 0 and { card = { { table = noshows, label = translate("No-shows") } } },
   }
+end
+
+---@param view signwright.QueueView
+---@return signwright.Part|false
+local function printer_warning(view)
+  for _, printer in ipairs(queue_ticket.printers(view.options)) do
+    if view.line.unprinted[printer.name] then
+      return { text = view.translate("The last ticket was not printed. Please check the printer."), tone = "error" }
+    end
+  end
+  return false
 end
 
 ---@param view signwright.QueueView
@@ -120,6 +132,7 @@ local function parts(view)
       local waiting = queue_order.waiting_for(view.options, view.line, counter)
       return {
         { heading = label },
+        printer_warning(view),
         { row = { { column = controls(view, counter, waiting) }, { column = lists(view, counter, waiting) } } },
       }
     end

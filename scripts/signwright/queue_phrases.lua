@@ -35,6 +35,13 @@ return {
       "此页面出错，详情见日志。",
     },
     {
+      "This page is not available.",
+      "Diese Seite ist nicht verfügbar.",
+      "Cette page n'est pas disponible.",
+      "Esta página no está disponible.",
+      "此页面不可用。",
+    },
+    {
       "This browser is not signed in.",
       "Dieser Browser ist nicht angemeldet.",
       "Ce navigateur n'est pas identifié.",
@@ -123,6 +130,13 @@ return {
       "Le ticket n'a pas pu être imprimé. Retenez votre numéro.",
       "No se ha podido imprimir el tique. Recuerde su número.",
       "号票无法打印，请记住您的号码。",
+    },
+    {
+      "The last ticket was not printed. Please check the printer.",
+      "Die letzte Marke wurde nicht gedruckt. Bitte den Drucker prüfen.",
+      "Le dernier ticket n'a pas été imprimé. Vérifiez l'imprimante.",
+      "El último tique no se ha imprimido. Revise la impresora.",
+      "上一张号票未能打印，请检查打印机。",
     },
     { "Done", "Fertig", "Terminé", "Listo", "完成" },
     { "Calls", "Aufrufe", "Appels", "Llamadas", "叫号" },

@@ -4,6 +4,7 @@ local queue_report = {}
 
 -- A longer wait or service time than this comes from a clock that was set meanwhile.
 local MAX_SECONDS = 86400
+local DEFAULT_KEEP = "400d"
 local GROUPINGS = { "service", "counter", "hour" }
 local COUNTS = { "tickets", "transfers", "noshows" }
 
@@ -19,8 +20,8 @@ local COUNTS = { "tickets", "transfers", "noshows" }
 
 ---@param options signwright.Queue
 ---@return signwright.Records
-local function records(options)
-  return store.records("queue", { keep = options.keep })
+function queue_report.records(options)
+  return store.records("queue", { keep = options.keep or DEFAULT_KEEP })
 end
 
 ---Returns the seconds that have passed since `time`, or nil if that is not known.
@@ -59,7 +60,7 @@ function queue_report.record(options, visit, outcome)
   if visit.counter and not outcome.is_noshow then
     record.wait, record.length = visit.wait, outcome.length
   end
-  records(options):add(record)
+  queue_report.records(options):add(record)
 end
 
 ---Returns the group with this key, which is added if it is missing.
@@ -104,7 +105,7 @@ end
 function queue_report.figures(options, line, from, to)
   local query = { from = from, to = to, by = GROUPINGS, sums = COUNTS, percentiles = { "wait", "length" } }
   ---@type any, string?
-  local figures, failure = records(options):summary(query)
+  local figures, failure = queue_report.records(options):summary(query)
   if not figures then
     return nil, failure
   end

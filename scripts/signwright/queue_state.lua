@@ -47,7 +47,9 @@ local DETAILS_KEY = "queue.details"
 ---@field serving table<string, signwright.Visit?> By the counter's name.
 ---@field noshows signwright.Visit[] The customers who can still be brought back, newest first.
 ---@field paused table<string, boolean?> By the counter's name.
----@field last_calls table<string, integer?> When each counter last called a ticket.
+---@field active_at table<string, integer?> When each counter last called or finished a ticket.
+---@field highest table<string, integer?> The highest number of each prefix today, even after they have come round.
+---@field unprinted table<string, boolean?> The printers whose last ticket has failed.
 ---@field credits table<string, number?> How far each service is behind its share of the calls.
 ---@field pace table<string, number?> The seconds that each service's customers have lately taken.
 ---@field calls signwright.Call[] The calls that are not yet over, starting with the one being spoken.
@@ -140,7 +142,9 @@ local is_line = with_fields {
   serving = table_of("string", is_visit),
   noshows = table_of("number", is_visit),
   paused = table_of("string", is_a("boolean")),
-  last_calls = table_of("string", is_whole),
+  active_at = table_of("string", is_whole),
+  highest = table_of("string", is_whole),
+  unprinted = table_of("string", is_a("boolean")),
   credits = table_of("string", is_a("number")),
   pace = table_of("string", is_a("number")),
   calls = table_of("number", with_fields { ticket = is_text, counter = is_text, time = is_whole }),
@@ -150,8 +154,8 @@ local is_line = with_fields {
 ---@return signwright.Line
 local function empty_line()
   return {
-    day = 0, issued = {}, recent = {}, waiting = {}, serving = {}, noshows = {}, paused = {}, last_calls = {},
-    credits = {}, pace = {}, calls = {}, shown = {},
+    day = 0, issued = {}, recent = {}, waiting = {}, serving = {}, noshows = {}, paused = {}, active_at = {},
+    highest = {}, unprinted = {}, credits = {}, pace = {}, calls = {}, shown = {},
   }
 end
 
@@ -231,7 +235,8 @@ local function read_sound_values(is_loading)
   local state, line = store.get("queue"), store.get(DETAILS_KEY)
   local has_state, has_line = is_state(state), is_line(line)
   if has_state and not has_line and not (is_loading and line == nil) then
-    log.warn('the stored value "queue.details" was deleted or damaged; every ticket keeps its place, but not its times')
+    log.warn('the stored value "queue.details" was deleted or damaged; the tickets keep their places, '
+      .. "but their times and transfers are lost")
   elseif has_line and not has_state then
     log.warn('the stored value "queue" was deleted or damaged, and has been mended from "queue.details"')
   elseif not has_state and not (is_loading and state == nil and line == nil) then
@@ -276,11 +281,14 @@ function queue_state.keep(options, hour, minute)
     for _, visit in ipairs(adopt(line, state)) do
       queue_report.record(options, visit)
     end
+    -- queue_day has emptied the queue.
     if state ~= old_state then
       for _, visit in ipairs(line.noshows) do
         queue_report.record(options, visit, { is_noshow = true })
       end
-      line.noshows, line.paused, line.last_calls, line.credits, line.calls, line.shown = {}, {}, {}, {}, {}, {}
+      local pace, unprinted = line.pace, line.unprinted
+      line = empty_line()
+      line.day, line.pace, line.unprinted = state.day, pace, unprinted
     end
     return line
   end

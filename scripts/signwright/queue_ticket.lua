@@ -72,6 +72,18 @@ function queue_ticket.find_visit(line, ticket)
   end
 end
 
+---@param printers signwright.Device[]
+---@param name any
+---@return signwright.Device
+local function need_printer(printers, name)
+  for _, printer in ipairs(printers) do
+    if printer.name == name then
+      return printer
+    end
+  end
+  error(("the queue has no printer %s"):format(name), 0)
+end
+
 ---Prints the ticket for a new visit, if the site has a printer. The visit stands whatever comes of that.
 ---@param options signwright.Queue
 ---@param change signwright.LineChanger
@@ -79,13 +91,10 @@ end
 ---@param data { language?: any, printer?: any } The data of the event `take`.
 function queue_ticket.print(options, change, visit, data)
   local printers = queue_ticket.printers(options)
-  local printer = data.printer == nil and printers[1]
-  for _, own in ipairs(printers) do
-    printer = own.name == data.printer and own or printer
-  end
-  if #printers == 0 then
+  if not printers[1] then
     return
   end
+  local name = data.printer or printers[1].name
   local language = queue_words.kiosk_language(options, data.language)
   local service = queue_order.service(options, visit.service)
   ---@type signwright.QueueTicket
@@ -111,12 +120,12 @@ function queue_ticket.print(options, change, visit, data)
     change(function(line)
       local own = queue_ticket.find_visit(line, visit.ticket) or {}
       own.paper = is_printed and "printed" or "failed"
+      line.unprinted[name] = not is_printed or nil
     end)
   end
 
   local is_sent, failure = pcall(function()
-    printer = printer or error(("the queue has no printer %s"):format(data.printer), 0)
-    printer:print({ expires = EXPIRY, draw = function(c)
+    need_printer(printers, name):print({ expires = EXPIRY, draw = function(c)
       if options.ticket then
         options.ticket(c, ticket)
       else

@@ -85,6 +85,11 @@ end
 ---@return string
 function queue_words.counter_label(options, language, name)
   local translate = queue_words.translator(options, language)
+  for _, counter in ipairs(options.counters) do
+    if counter.name == name and counter.label then
+      return translate(counter.label)
+    end
+  end
   if options.counter_word then
     return translate(options.counter_word) .. " " .. name
   end
@@ -115,6 +120,9 @@ local function known_phrases(options)
   end
   for _, service in ipairs(options.services) do
     known[service.name or service.prefix] = true
+  end
+  for _, counter in ipairs(options.counters) do
+    known[counter.label or "Counter"] = true
   end
   return known
 end

@@ -108,6 +108,6 @@ function http.page(name, page) end
 
 ---Returns the records of this name.
 ---@param name string
----@param options? { keep?: signwright.Duration } `keep` defaults to 400 days.
+---@param options? { keep?: signwright.Duration } Without `keep`, no record is deleted for its age.
 ---@return signwright.Records
 function store.records(name, options) end

@@ -41,7 +41,7 @@ impl Engine {
         (content, reads)
     }
 
-    /// Returns a warning for each page that a role is granted and no script declares.
+    /// Returns a warning for each page and each sign that a role is granted and the site lacks.
     pub(super) fn role_warnings(&self) -> Vec<Problem> {
         let mut warnings = Vec::new();
         for role in self
@@ -50,8 +50,18 @@ impl Engine {
             .iter()
             .filter(|_| !self.has_broken_script())
         {
-            for missing in role.pages.names().filter_map(|name| self.page(name).err()) {
-                let message = format!("[roles.{}] pages: {}", role.name, missing.message);
+            let pages = role.pages.names().filter_map(|name| self.page(name).err());
+            let pages = pages.map(|missing| ("pages", missing.message));
+            let known = &self.site().signs;
+            let signs = role.signs.names().filter(|name| !known.contains_key(*name));
+            let signs = signs.map(|name| {
+                (
+                    "signs",
+                    spelling::unknown("sign", name, known.keys().map(String::as_str)),
+                )
+            });
+            for (key, cause) in pages.chain(signs) {
+                let message = format!("[roles.{}] {key}: {cause}", role.name);
                 warnings.push(Problem::new(
                     Place::file(SITE_FILE),
                     ProblemKind::Settings,

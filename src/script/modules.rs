@@ -34,6 +34,7 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(
     "poll",
     "queue",
     "queue_calls",
+    "queue_check",
     "queue_day",
     "queue_events",
     "queue_order",

@@ -55,6 +55,7 @@ pub struct PartReader<'a> {
     stored: &'a dyn Fn(&str) -> Value,
     pub uses: PageUses,
     count: usize,
+    has_download: bool,
 }
 
 impl<'a> PartReader<'a> {
@@ -63,6 +64,7 @@ impl<'a> PartReader<'a> {
             stored,
             uses: PageUses::default(),
             count: 0,
+            has_download: false,
         }
     }
 
@@ -103,7 +105,7 @@ impl<'a> PartReader<'a> {
             let key = given
                 .keys()
                 .find(|key| !is_option(key))
-                .map_or("", String::as_str);
+                .ok_or("no key says what kind of part this is; is its text or its value nil?")?;
             return Err(spelling::unknown(
                 "kind of part",
                 key,
@@ -119,6 +121,12 @@ impl<'a> PartReader<'a> {
         }
         if kind == "button" && !fields.has("event") && !fields.has("choose") {
             return Err("a button needs an event, or something to choose".into());
+        }
+        if kind == "form" {
+            fields.get("data", |data| Ok(Fields::any(data)?))?;
+        }
+        if kind == "download" && std::mem::replace(&mut self.has_download, true) {
+            return Err("a page can have only one download".into());
         }
         if kind == "key" {
             checked.insert(
@@ -156,7 +164,10 @@ impl<'a> PartReader<'a> {
                 .iter()
                 .try_for_each(|row| items(row).map(drop))?,
             "fields" => items(value)?.iter().try_for_each(check_field)?,
-            "choose" => _ = Fields::any(value)?,
+            "choose" if Fields::any(value)?.has("token") => {
+                return Err("token is for signing in, and cannot be a choice".into());
+            }
+            "choose" => {}
             "data" | "value" => {}
             _ => return Ok(Some(Value::Text(value.to_text()?))),
         }

@@ -31,6 +31,8 @@ const OTHER_OPTIONS: &[&str] = &[
     "parts", "folder", "logo", "events", "store", "signs", "speakers",
 ];
 
+const LOGO_ENDINGS: [&str; 8] = ["png", "svg", "jpg", "jpeg", "gif", "webp", "bmp", "ico"];
+
 /// What one visitor has chosen on a page, such as a counter or a language.
 pub type Choices = BTreeMap<String, String>;
 
@@ -72,7 +74,17 @@ impl WebPage {
         check_name(&name)?;
         let fields = Fields::new(options, &[LOOK_OPTIONS, OTHER_OPTIONS])?;
         let read_path = |value: &Value| SitePath::new(value.text()?);
-        let logo = fields.get("logo", |value| existing(host, read_path(value)?))?;
+        let logo = fields.get("logo", |value| {
+            let path = read_path(value)?;
+            let ending = path.as_str().rsplit('.').next().unwrap_or_default();
+            if !LOGO_ENDINGS.contains(&ending.to_ascii_lowercase().as_str()) {
+                return Err(format!(
+                    "expected a file that ends in one of: {}",
+                    LOGO_ENDINGS.join(", ")
+                ));
+            }
+            existing(host, path)
+        })?;
         let folder = fields.get("folder", |value| {
             let folder = read_path(value)?;
             if ["", "scripts"].contains(&folder.as_str()) {
@@ -98,7 +110,7 @@ impl WebPage {
             let read = |list: &Value| {
                 list.one_or_many()
                     .iter()
-                    .map(read_name)
+                    .map(read_whole_name)
                     .collect::<Result<Vec<_>, _>>()
             };
             names.extend(fields.get(key, read)?.unwrap_or_default());
@@ -185,6 +197,15 @@ impl WebPage {
     }
 }
 
+fn read_whole_name(value: &Value) -> Result<String, String> {
+    match read_name(value)? {
+        name if name.ends_with('*') => {
+            Err("a page lists whole names; only a role's can end in *".into())
+        }
+        name => Ok(name),
+    }
+}
+
 fn existing(host: &Host, path: SitePath) -> Result<SitePath, String> {
     host.folder
         .read(&path)
@@ -226,6 +247,8 @@ fn read_look(fields: Fields) -> Result<BTreeMap<String, Value>, String> {
                     .map(|name| read_name(name).map(Value::Text));
                 names.collect::<Result<_, _>>().map(Value::List)
             }
+            // site.toml writes a locale as "de_DE", and a browser as "de-DE".
+            "language" => Ok(Value::Text(value.to_text()?.replace('_', "-"))),
             _ => value.to_text().map(Value::Text),
         })?;
         look.extend(value.map(|value| (key.to_owned(), value)));

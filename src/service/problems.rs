@@ -145,6 +145,7 @@ impl Service {
         let broker = self.mqtt.iter().flat_map(|mqtt| mqtt.problems());
         let errors = store
             .chain(broker)
+            .chain(self.views.problems())
             .chain(self.problems.ports.values().cloned());
         problems.extend(errors.map(LogEntry::Error));
         problems

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 
 use super::Service;
 use super::records::Asker;
-use crate::base::problem::{Problem, ProblemKind};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::engine::Engine;
 use crate::schedule::{Moment, TimeUnit};
@@ -42,6 +42,8 @@ pub type ViewReceiver = watch::Receiver<Arc<ViewUpdate>>;
 struct View {
     sender: watch::Sender<Arc<ViewUpdate>>,
     content: Value,
+    /// Why the page could not be drawn.
+    failure: Option<Problem>,
     /// The pictures and the sounds that were last sent.
     media: Json,
     reads: Reads,
@@ -68,6 +70,7 @@ impl View {
 
     fn draw(&mut self, engine: &Engine, page: &WebPage, choices: &Choices) {
         let (content, reads) = engine.draw_page(page, choices, &mut self.queries);
+        self.failure = content.as_ref().err().cloned();
         self.content = content.unwrap_or_default();
         self.reads = reads;
         self.drawn_at = Some(engine.now().utc.timestamp());
@@ -128,10 +131,23 @@ impl Views {
         let key = (page, choices);
         if self.0.len() >= MAX_VIEWS && !self.0.contains_key(&key) {
             let message =
-                format!("past the limit of {MAX_VIEWS} different views of pages at a time");
-            return Err(Problem::unplaced(ProblemKind::Limit, message));
+                format!("a page was refused, since {MAX_VIEWS} with different choices are open");
+            return Err(Problem::new(
+                Place::part("http"),
+                ProblemKind::Limit,
+                message,
+            ));
         }
         Ok(self.0.entry(key).or_default().sender.subscribe())
+    }
+
+    /// Returns the failure of each open page that cannot be drawn.
+    pub fn problems(&self) -> Vec<Problem> {
+        let by_page = self
+            .0
+            .iter()
+            .filter_map(|((page, _), view)| Some((page, view.failure.clone()?)));
+        by_page.collect::<BTreeMap<_, _>>().into_values().collect()
     }
 
     fn forget_closed(&mut self) {

@@ -56,7 +56,10 @@ impl Role {
         };
         Ok(Self {
             name: name.to_owned(),
-            token: fields.need("token", secret)?,
+            token: fields.need("token", |value| match secret(value)? {
+                token if token.trim() != token => Err("it starts or ends with a space".into()),
+                token => Ok(token),
+            })?,
             pages: grants("pages")?,
             events: grants("events")?,
             store: grants("store")?,

@@ -89,10 +89,11 @@ fn number(number: f64) -> Value {
     }
 }
 
-/// One field of a record, read without a copy. A flag counts as 0 or 1.
+/// One field of a record, read without a copy.
 #[derive(Clone)]
 enum Cell<'a> {
     Missing,
+    Flag(bool),
     Number(f64),
     Text(Cow<'a, str>),
 }
@@ -113,7 +114,7 @@ impl<'a> Visitor<'a> for CellVisitor {
     }
 
     fn visit_bool<E>(self, flag: bool) -> Result<Cell<'a>, E> {
-        Ok(Cell::Number(flag.into()))
+        Ok(Cell::Flag(flag))
     }
 
     fn visit_i64<E>(self, number: i64) -> Result<Cell<'a>, E> {
@@ -174,6 +175,7 @@ struct Grouping {
     /// bits.
     texts: BTreeMap<String, u16>,
     numbers: BTreeMap<u64, u16>,
+    flags: BTreeMap<bool, u16>,
     /// The index of each record's group.
     members: Vec<u16>,
 }
@@ -184,6 +186,7 @@ impl Grouping {
         let next = self.groups.len() as u16;
         let index = match key {
             Cell::Missing => NO_GROUP,
+            Cell::Flag(flag) => *self.flags.entry(*flag).or_insert(next),
             Cell::Number(number) => *self.numbers.entry(number.to_bits()).or_insert(next),
             Cell::Text(text) => match self.texts.get(&**text) {
                 Some(index) => *index,
@@ -198,6 +201,7 @@ impl Grouping {
                 key: match key {
                     Cell::Number(value) => number(*value),
                     Cell::Text(text) => Value::from(&**text),
+                    Cell::Flag(flag) => Value::Bool(*flag),
                     Cell::Missing => Value::Nil,
                 },
                 count: 0,
@@ -234,6 +238,7 @@ impl Grouping {
             let [first, second] = [a, b].map(|group| group.key.number().unwrap_or(f64::INFINITY));
             first
                 .total_cmp(&second)
+                .then(a.key.flag().ok().cmp(&b.key.flag().ok()))
                 .then(a.key.text().cmp(&b.key.text()))
         });
         let to_table = |(group, percentiles): (Group, _)| {
@@ -254,8 +259,10 @@ impl Grouping {
 }
 
 impl Cell<'_> {
+    /// Returns what the cell adds to a sum. A flag counts as 0 or 1.
     fn number(&self) -> Option<f64> {
         match self {
+            Self::Flag(flag) => Some((*flag).into()),
             Self::Number(number) => Some(*number),
             Self::Missing | Self::Text(_) => None,
         }

@@ -79,7 +79,7 @@ fn a_morning_with_a_kill_in_it_gives_the_report_that_was_worked_out() {
         text
     };
     take("09:50", "Cash", "A1");
-    assert!(take("09:51", "Cash", "A2").contains("Ahead of you\n1\nLikely wait\n3 min"));
+    assert!(take("09:51", "Cash", "A2").contains("Ahead of you\n1\nLikely wait\n1 min"));
     kiosk.tap("Español", 1);
     assert!(take("09:52", "Cuentas", "B1").contains("Delante de usted"));
     take("09:53", "Cash", "A3");
@@ -95,7 +95,7 @@ fn a_morning_with_a_kill_in_it_gives_the_report_that_was_worked_out() {
     assert!(!served.running.log().contains("no open page is listening"));
     at("09:57");
     cashier.type_keys("t\n");
-    adviser.sees("A1\tAccounts and loans");
+    adviser.sees("\tAccounts and loans");
     cashier.type_keys("n");
     cashier.sees("Serving\nA2");
     at("09:58");

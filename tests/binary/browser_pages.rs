@@ -131,3 +131,49 @@ fn the_console_leads_with_the_one_faulty_sign_of_a_thousand() {
     );
     wait_for("the sign that was looked for", || names() == "s997");
 }
+
+#[test]
+#[ignore = "needs chromedriver"]
+fn what_is_being_typed_stays_while_parts_come_and_go_above_it() {
+    let script = "http.page('p', { events = 'e', parts = function()
+          local parts = {}
+          for index = 1, store.get('count', 0) do parts[index] = { card = { 'order ' .. index } } end
+          table.insert(parts, { card = { { form = 'Send', event = 'e', shortcut = 's', fields = { { name = 'a' } } } } })
+          table.insert(parts, { card = { 'of ' .. store.get('count', 0) } })
+          return parts
+        end })
+        on('e', function(data) return { message = 'Got ' .. data.a } end)";
+    let site = site("", script);
+    let served = Served::start(&site, &[]);
+    let browser = open(&served, "pages/p");
+    browser.sees("of 0");
+    browser.type_keys("s");
+    for count in ["3", "1", "0"] {
+        browser.type_keys(count);
+        served.ok("PUT /api/store/count", count);
+        browser.sees(&format!("of {count}"));
+    }
+    browser.type_keys("\n");
+    browser.sees("Got 310");
+}
+
+#[test]
+#[ignore = "needs chromedriver and axe-core"]
+fn the_kiosk_and_the_board_fit_their_screens_with_many_long_names() {
+    let script = "local services, counters = {}, {}
+        for index, name in ipairs { 'Kasse', 'Vermögensverwaltung', 'Geschäftskundenbetreuung', 'Konto und Karte eröffnen', 'Kredit', 'Baufinanzierung', 'Termin' } do
+          services[index] = { prefix = 'G' .. string.char(64 + index), name = name }
+          counters[index] = { name = 9 + index, label = index > 3 and 'Geschäftskundenzentrum 1. OG' or nil }
+        end
+        require('signwright.queue') {
+          services = services, counters = counters, languages = { 'de', 'en', 'fr', 'es', 'zh' }, ticker = ('Text '):rep(50),
+        }
+        after(0, function() for name = 10, 14 do emit('call', { counter = name, ticket = 'GA8' .. name }) end end)";
+    let site = site("", script);
+    let served = Served::start(&site, &[]);
+    for (page, text) in [("kiosk", "Termin"), ("board", "GA814")] {
+        let browser = open(&served, &format!("pages/{page}"));
+        browser.sees(text);
+        browser.audit(&format!("long-{page}"), true);
+    }
+}

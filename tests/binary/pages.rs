@@ -24,8 +24,15 @@ fn a_page_is_pushed_what_it_has_read_and_follows_a_reload() {
     served
         .running
         .wait_for_log("attempt to concatenate a table");
+    let ongoing = || served.ok("GET /api/status", "")["ongoing_count"].clone();
+    assert_eq!(ongoing(), 1);
     served.ok("PUT /api/store/a", "3");
     first.wait_for("was 3");
+    assert_eq!(ongoing(), 0);
+    assert_eq!(served.status("POST /api/events/typo", "", ""), 404);
+    served
+        .running
+        .wait_for_log("no script handles the event \"typo\"");
 
     site.edit("scripts/main.lua", "was", "is");
     second.wait_for("is 2");
@@ -50,6 +57,25 @@ fn a_mistake_in_a_page_names_its_line_and_its_part() {
             "add \"e\" to its events",
         ),
         ("parts = function() store.set('a', 1) end", "store.set"),
+        (
+            "parts = { { value = nil, label = 'a' } }",
+            "is its text or its value nil?",
+        ),
+        (
+            "parts = { { button = 'b', choose = { token = 1 } } }",
+            "cannot be a choice",
+        ),
+        (
+            "parts = { { form = 'f', data = 'x' } }",
+            "data: expected a table",
+        ),
+        (
+            "parts = { { download = 'a' }, { download = 'b' } }",
+            "only one download",
+        ),
+        ("parts = {}, store = 'prices.*'", "whole names"),
+        ("parts = {}, logo = 'site.toml'", "ends in one of"),
+        ("parts = store.records('a').add { n = 1 }", "with a colon"),
         ("folder = '.'", "folder"),
         ("logo = 'gone.png', parts = {}", "gone.png"),
     ] {
@@ -113,4 +139,25 @@ fn a_download_waits_for_its_records_and_no_cell_is_a_formula() {
     page.wait_for("Zoë");
     let (_, text) = served.with("GET /api/pages/p/download", "", "");
     assert_eq!(text, "\u{FEFF}'=1+1,-1\n\"Zoë, \"\"Z\"\"\",-2");
+}
+
+#[test]
+fn records_expire_only_by_a_keep_that_was_given_and_flags_stay_flags() {
+    let script = "local function ask(records) print('answer', json.encode(records:summary { by = 'paid' }.by.paid)) end
+        after(0, function()
+          store.records('a'):add { unix = 0, paid = true }
+          store.records('a'):add { paid = false }
+          ask(store.records('a'))
+          store.records('a', { keep = '1d' }):add { paid = 1 }
+          ask(store.records('a'))
+        end)";
+    let site = site("", script);
+    let running = site.run(&[]);
+    crate::support::wait_for("two answers", || {
+        running.log().matches("answer").count() == 2
+    });
+    let log = running.log();
+    let keys = log.split("\"key\":").skip(1);
+    let keys: Vec<&str> = keys.map(|rest| rest.split(',').next().unwrap()).collect();
+    assert_eq!(keys, ["false", "true", "1", "false"]);
 }

@@ -142,6 +142,18 @@ fn a_sign_in_outlives_a_restart_and_ends_as_its_token_is_changed() {
 }
 
 #[test]
+fn the_form_for_a_token_keeps_the_choices_as_text() {
+    let site = site(ROLES, PAGES);
+    let served = Served::start(&site, &[]);
+    let (status, page) = served.with("GET /pages/granted?room=%22%3E%3Cb%3E&token=typo", "", "");
+    assert!(status == 401 && page.contains("That token is wrong") && !page.contains("typo"));
+    assert!(
+        page.contains(r#"name="room" value="&quot;&gt;&lt;b&gt;">"#),
+        "{page}"
+    );
+}
+
+#[test]
 fn guesses_are_slowed_and_do_not_lock_out_a_browser_that_is_signed_in() {
     let site = site(ROLES, PAGES);
     let served = Served::start(&site, &[]);
@@ -205,7 +217,7 @@ fn make_certificate(site: &Site, name: &str) {
 }
 
 #[test]
-#[ignore = "needs openssl and curl"]
+#[ignore = "needs openssl, curl and faketime"]
 fn tls_takes_up_a_renewed_certificate_and_keeps_the_last_good_one() {
     let site = site("certificate = 'server.pem'\nkey = 'server.key'", "");
     site.edit("site.toml", ":0'", &format!(":{}'", free_port()));
@@ -235,4 +247,12 @@ fn tls_takes_up_a_renewed_certificate_and_keeps_the_last_good_one() {
     install("new", "new");
     assert_eq!(["old", "new"].map(is_trusted_by), [false, true]);
     assert_eq!(site.command(&["status"]).0, 0);
+
+    let mut later = Command::new("faketime");
+    later.args(["+3 days", env!("CARGO_BIN_EXE_signwright"), "check"]);
+    assert!(
+        outcome(later.arg(site.path("")))
+            .2
+            .contains("it has expired")
+    );
 }

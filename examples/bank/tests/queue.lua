@@ -11,16 +11,17 @@ test("a ticket is printed in the customer's language, with those ahead and the w
   emit("take", { service = "A", language = "es" })
   advance(1)
   expect(printer.printed[3], table.concat({
-    "Harbour Bank", "Caja y pagos", "A3", "Delante de usted: 2", "Espera estimada: 6 min", "2027-01-04 12:00",
+    "Harbour Bank", "Caja y pagos", "A3", "Delante de usted: 2", "Espera estimada: 3 min", "2027-01-04 12:00",
   }, "\n"))
 end)
 
-test("with no paper, the kiosk keeps the number on its screen", function()
+test("with no paper, the kiosk keeps the number on its screen, and the clerks are told", function()
   printer:fault("paper out")
   take("A")
   advance(1)
   local text = open_page("kiosk", { ticket = "A1" }).text
   expect(text:find("A1\n.*could not be printed") ~= nil, true)
+  expect(open_page("counter", { counter = 1 }).text:find("check the printer") ~= nil, true)
 end)
 
 test("appointments go first, and cash gets three calls for each that accounts get", function()

@@ -14,7 +14,8 @@ use crate::script::convert::{Any, argument, data_from_lua, from_lua, read_name, 
 use crate::script::wait::Wait;
 use crate::store::{Record, RecordQuery, SummaryFields};
 
-const DEFAULT_KEEP: Duration = Duration::from_secs(400 * 86_400);
+/// A shorter `keep` is more likely a number of days that has been taken for seconds.
+const MIN_KEEP: Duration = Duration::from_secs(86_400);
 const MAX_RECORD_BYTES: usize = 2048;
 /// The most fields that a summary may have in each of its lists.
 const MAX_FIELDS: usize = 4;
@@ -23,26 +24,42 @@ const MAX_FIELDS: usize = 4;
 pub fn open(lua: &Lua, caller: &Rc<Caller>, (name, options): (Any, Any)) -> Result<Table, String> {
     let name = argument("name", &name, read_name)?;
     let options = from_lua(&options)?;
-    let keep = Fields::new(&options, &[&["keep"]])?.get("keep", duration)?;
-    make_table(&Api { lua, caller }, name, keep.unwrap_or(DEFAULT_KEEP))
-        .map_err(|error| error.to_string())
+    let keep = Fields::new(&options, &[&["keep"]])?.get("keep", read_keep)?;
+    make_table(&Api { lua, caller }, name, keep).map_err(|error| error.to_string())
 }
 
-fn make_table(api: &Api, name: String, keep: Duration) -> mlua::Result<Table> {
+fn read_keep(value: &Value) -> Result<Duration, String> {
+    match duration(value)? {
+        keep if keep < MIN_KEEP => Err("expected a day or more, such as \"90d\"".into()),
+        keep => Ok(keep),
+    }
+}
+
+/// Refuses a call with a dot, whose first argument is then not the records.
+fn check_self(first: &Table) -> Result<(), String> {
+    match first.raw_get::<Any>("summary") {
+        Ok(Any::Function(_)) => Ok(()),
+        _ => Err("call this with a colon, as in records:add { … }".into()),
+    }
+}
+
+fn make_table(api: &Api, name: String, keep: Option<Duration>) -> mlua::Result<Table> {
     let own_name = name.clone();
-    let add = api.function("add", move |_, caller, (_, fields): (Table, Any)| {
+    let add = api.function("add", move |_, caller, (own, fields): (Table, Any)| {
+        check_self(&own)?;
         let now = caller.host().now().utc.timestamp_millis();
         let (time, json) = read_record(data_from_lua(&fields)?)?;
         caller.act(Action::Record(Record {
             name: own_name.clone(),
             time: time.unwrap_or(now),
             json,
-            expiry: now - keep.as_millis() as i64,
+            expiry: keep.map_or(i64::MIN, |keep| now - keep.as_millis() as i64),
         }))
     })?;
     let query = |call: &'static str, has_summary: bool| {
         let name = name.clone();
-        api.function(call, move |lua, caller, (_, options): (Table, Any)| {
+        api.function(call, move |lua, caller, (own, options): (Table, Any)| {
+            check_self(&own)?;
             ask(
                 lua,
                 caller,

@@ -6,11 +6,14 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::{verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, Error, ServerConfig, SignatureScheme,
+    CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, ServerConfig,
+    SignatureScheme,
 };
 
 use super::tls::provider;
@@ -56,9 +59,25 @@ fn server_config([certificate, key]: &Pems) -> Result<ServerConfig, String> {
         })
 }
 
+/// Fails if the certificate has expired. rustls looks at the dates before it looks for an issuer, so
+/// it needs no authority for this.
+fn check_expiry(certificate: &CertificateDer) -> Result<(), String> {
+    let algorithms = provider().signature_verification_algorithms.all;
+    let verdict = ParsedCertificate::try_from(certificate).and_then(|parsed| {
+        let roots = RootCertStore::empty();
+        verify_server_cert_signed_by_trust_anchor(&parsed, &roots, &[], UnixTime::now(), algorithms)
+    });
+    match verdict {
+        Err(Error::InvalidCertificate(CertificateError::ExpiredContext { .. })) => {
+            Err("certificate: it has expired, so browsers will refuse it; renew it".into())
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Checks that a server could use these files. A relative path starts in `folder`.
 pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
-    server_config(&read_both(files, folder)?).map(drop)
+    ServerCertificate::default().renew(files, folder)
 }
 
 /// The last certificate that could be used.
@@ -66,15 +85,16 @@ pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
 pub struct ServerCertificate(Mutex<Option<(Pems, Arc<ServerConfig>)>>);
 
 impl ServerCertificate {
-    /// Takes up the files if they have changed. After an error, the last good certificate stays.
+    /// Takes up the files if they have changed. After an error, the last good certificate stays. One
+    /// that has expired is an error too, but is used.
     pub fn renew(&self, files: &TlsFiles, folder: &Path) -> Result<(), String> {
         let pems = read_both(files, folder)?;
         let mut current = lock(&self.0);
         if current.as_ref().is_none_or(|(old, _)| *old != pems) {
             let config = Arc::new(server_config(&pems)?);
-            *current = Some((pems, config));
+            *current = Some((pems.clone(), config));
         }
-        Ok(())
+        check_expiry(&chain_in(&pems[0])?[0])
     }
 
     pub fn config(&self) -> Option<Arc<ServerConfig>> {

@@ -56,6 +56,7 @@ impl Browser {
             json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
         let command = json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": metrics });
         self.call("POST", "/goog/cdp/execute", &command);
+        self.run("return new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))");
         if let Some(folder) = std::env::var_os("SCREENSHOTS") {
             let encoded = self.call("GET", "/screenshot", &json!({}));
             let png = BASE64_STANDARD.decode(encoded.as_str().unwrap()).unwrap();
@@ -116,7 +117,7 @@ impl Browser {
     #[track_caller]
     fn place_of(&self, label: &str) -> Value {
         let script = format!(
-            "const b = [...document.querySelectorAll('button')].find(b => b.textContent.startsWith('{label}') && !b.ariaDisabled);
+            "const b = [...document.querySelectorAll('button')].find(b => b.textContent.startsWith('{label}') && !b.ariaDisabled && b.checkVisibility());
              const box = b?.getBoundingClientRect() ?? new DOMRect();
              const [x, y] = [box.x + box.width / 2, box.y + box.height / 2].map(Math.round);
              return b?.contains(document.elementFromPoint(x, y)) && box.bottom <= innerHeight ? {{ x, y }} : null"
@@ -173,8 +174,8 @@ impl Browser {
                    .map(({ id, nodes }) => `${id}: ${nodes[0].html}`))",
             );
             assert_eq!(findings, json!([]), "{name}");
-            let fits = self.run("return document.documentElement.scrollHeight <= innerHeight");
-            assert!(!must_fit || fits == true, "{name} scrolls");
+            let fits = self.run("return document.documentElement.scrollHeight <= innerHeight && [...document.querySelectorAll('.fitted')].every((text) => text.scrollWidth <= text.clientWidth + 1)");
+            assert!(!must_fit || fits == true, "{name} does not fit");
         }
     }
 

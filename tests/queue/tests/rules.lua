@@ -221,3 +221,19 @@ test("no choice that a visitor can make up fails a page", function()
     end
   end
 end)
+
+test("a counter that is in a long consultation still counts for the likely wait", function()
+  take("BBBBBB")
+  emit("next", 1)
+  emit("next", 3)
+  advance("35m")
+  -- Both are overdue, so each takes two of the four who wait, for ten minutes each.
+  take("B")
+  expect(store.get("last.queue.taken").minutes, 20)
+end)
+
+test("a number from before the numbers came round can still be called strictly", function()
+  store.set("queue", { day = store.get("queue").day, issued = { A = 998 }, waiting = {}, serving = {}, recent = {} })
+  take("AA")
+  expect(emit("call", { counter = 1, ticket = "A998", strict = true }).ticket, "A998")
+end)

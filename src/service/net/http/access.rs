@@ -92,7 +92,7 @@ pub async fn admit(
     let (mut head, body) = request.into_parts();
     let is_health_check = head.uri.path() == "/healthz";
     let refuse = |refusal: Reply| match is_for_page(&head) {
-        true => sign_in_page(&refusal, head.uri.path()),
+        true => sign_in_page(&refusal, &head.uri),
         false => refusal,
     };
     match server.caller_of(&head).await {

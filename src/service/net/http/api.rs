@@ -240,7 +240,10 @@ impl Service {
                 sender,
             } => {
                 self.engine.page(&page)?;
-                _ = sender.send(self.views.open(page, choices)?);
+                let view = self.views.open(page, choices);
+                let warn =
+                    |problem: &Problem| self.log_throttled(LogEntry::Warning(problem.clone()), now);
+                _ = sender.send(view.inspect_err(warn)?);
                 done()
             }
             Operation::Signs => {

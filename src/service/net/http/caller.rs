@@ -17,7 +17,6 @@ use crate::base::sync::lock;
 use crate::base::url::ESCAPED;
 use crate::site::{ADMINISTRATOR, Role};
 
-const COOKIE_PREFIX: &str = "signwright-";
 /// Browsers keep a cookie for 400 days at most. Each visit to a page renews it.
 const COOKIE_SECONDS: u32 = 400 * 86_400;
 const MAX_COOKIES: usize = 16;
@@ -64,7 +63,8 @@ impl Caller {
             ""
         };
         Some(format!(
-            "{COOKIE_PREFIX}{name}={}; Max-Age={COOKIE_SECONDS}; Path=/; HttpOnly; SameSite=Lax{secure}",
+            "{}{name}={}; Max-Age={COOKIE_SECONDS}; Path=/; HttpOnly; SameSite=Lax{secure}",
+            server.cookie_prefix(),
             cookie_value(&token)
         ))
     }
@@ -96,12 +96,12 @@ fn link_token(head: &Parts) -> Option<Credential> {
     Some(Credential::Link(token.into()))
 }
 
-fn cookies(head: &Parts) -> Vec<Credential> {
+fn cookies(head: &Parts, prefix: &str) -> Vec<Credential> {
     let headers = head.headers.get_all(COOKIE).iter();
     let pairs = headers.flat_map(|header| header.as_bytes().split(|byte| *byte == b';'));
     let ours = pairs.filter_map(|pair| {
         let pair = str::from_utf8(pair).ok()?.trim();
-        let (role, value) = pair.strip_prefix(COOKIE_PREFIX)?.split_once('=')?;
+        let (role, value) = pair.strip_prefix(prefix)?.split_once('=')?;
         let role = percent_decode_str(role).decode_utf8().ok()?;
         Some(Credential::Cookie(role.into_owned(), value.to_owned()))
     });
@@ -114,6 +114,12 @@ pub fn is_for_page(head: &Parts) -> bool {
 }
 
 impl HttpServer {
+    /// Returns what a cookie's name has before the role. A host's ports share their cookies, so the
+    /// port keeps two engines' apart.
+    fn cookie_prefix(&self) -> String {
+        format!("signwright-{}-", self.settings.listen.port())
+    }
+
     /// Returns whether a request needs no token. The address that counts is the one in use, since a
     /// change of `listen` waits for a restart.
     pub(super) fn is_open_to_all(&self, directory: &Directory) -> bool {
@@ -139,7 +145,7 @@ impl HttpServer {
                     credential: None,
                 }));
             }
-            _ => cookies(head),
+            _ => cookies(head, &self.cookie_prefix()),
         };
         let mut refusal = None;
         for credential in credentials {

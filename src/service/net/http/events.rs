@@ -5,7 +5,8 @@ use serde_json::json;
 use tokio::sync::oneshot;
 
 use super::Reply;
-use crate::base::problem::{Problem, ProblemKind};
+use crate::base::log::LogEntry;
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
 use crate::engine::EventOutcome;
@@ -21,6 +22,11 @@ pub struct WaitingEvent {
     clients: Vec<oneshot::Sender<Reply>>,
     /// How many handlers had run when the database was last given a reply for the key.
     saved_results: usize,
+}
+
+fn unhandled(event: &str) -> Problem {
+    let message = format!("no script handles the event {}", quoted(event));
+    Problem::unplaced(ProblemKind::NotFound, message)
 }
 
 impl WaitingEvent {
@@ -39,8 +45,7 @@ impl WaitingEvent {
         let name = quoted(&self.name);
         let results = self.outcome.results();
         if self.outcome.handler_count() == 0 {
-            let message = format!("no script handles the event {name}");
-            return Err(Problem::unplaced(ProblemKind::NotFound, message));
+            return Err(unhandled(&self.name));
         }
         // The caller is not to blame, even if a handler failed on a missing file.
         let failure = |message| Err(Problem::unplaced(ProblemKind::Script, message));
@@ -73,8 +78,19 @@ impl Service {
             first_try.clients.retain(|client| !client.is_closed());
             return first_try.clients.push(client);
         }
+        let outcome = self.engine.emit(&name, data, now);
+        // The person who has pressed a page's button does not see the reply's text.
+        if outcome.handler_count() == 0 {
+            self.log_throttled(
+                LogEntry::Warning(Problem {
+                    place: Place::part("http"),
+                    ..unhandled(&name)
+                }),
+                now,
+            );
+        }
         self.waiting_events.push(WaitingEvent {
-            outcome: self.engine.emit(&name, data, now),
+            outcome,
             name,
             reply_key,
             clients: vec![client],

@@ -86,7 +86,7 @@ pub fn start(
         loop {
             if let Err(error) = server.serve() {
                 let message = format!("cannot listen on {}: {error}", server.settings.listen);
-                server.report_port(Err(message));
+                server.report_port(ProblemKind::Unreachable, Err(message));
             }
             std::thread::sleep(RETRY_DELAY);
         }
@@ -107,7 +107,7 @@ impl HttpServer {
                 listener.local_addr()?
             );
             self.log(LogEntry::Info(Place::Nowhere, message));
-            self.report_port(Ok(()));
+            self.report_port(ProblemKind::Unreachable, Ok(()));
             self.tls_config();
             connection::accept_all(listener, routes::router(self), self).await
         })
@@ -131,14 +131,16 @@ impl HttpServer {
     /// Returns the settings for the next TLS connection, and reports how the certificate is.
     fn tls_config(&self) -> Option<Arc<ServerConfig>> {
         let files = self.settings.tls.as_ref()?;
-        self.report_port(self.certificate.renew(files, self.folder.root()));
+        self.report_port(
+            ProblemKind::Settings,
+            self.certificate.renew(files, self.folder.root()),
+        );
         self.certificate.config()
     }
 
-    fn report_port(&self, outcome: Result<(), String>) {
+    fn report_port(&self, kind: ProblemKind, outcome: Result<(), String>) {
         let place = Place::part("http");
-        let outcome = outcome
-            .map_err(|message| Problem::new(place.clone(), ProblemKind::Unreachable, message));
+        let outcome = outcome.map_err(|message| Problem::new(place.clone(), kind, message));
         _ = self.engine.send(Input::Port { place, outcome });
     }
 

@@ -10,7 +10,7 @@ use axum::body::Body;
 use axum::extract::{Path, RawQuery};
 use axum::response::{IntoResponse, Response};
 use http::header::{HOST, LOCATION, SET_COOKIE};
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName, StatusCode, Uri};
 use percent_encoding::utf8_percent_encode;
 use qrcode::{EcLevel, QrCode};
 use serde_json::{Value as Json, json};
@@ -42,15 +42,29 @@ fn escape(text: &str) -> String {
 }
 
 /// Turns a refusal into the page on which a person can enter a token.
-pub fn sign_in_page(refusal: &Reply, path: &str) -> Reply {
+pub fn sign_in_page(refusal: &Reply, uri: &Uri) -> Reply {
+    let has_token = form_pairs(uri.query()).any(|(name, _)| name == "token");
     let notice = match refusal.status {
+        StatusCode::FORBIDDEN if has_token => "That token is not for this page.",
         StatusCode::FORBIDDEN => "You are signed in, but not for this page.",
         StatusCode::TOO_MANY_REQUESTS => "There have been too many wrong tokens. Wait a moment.",
+        _ if has_token => "That token is wrong, or no longer holds.",
         _ => "This browser is not signed in.",
     };
+    let hidden_field = |(name, value): (&String, &String)| {
+        let [name, value] = [name, value].map(quick_xml::escape::escape);
+        format!(r#"<input type="hidden" name="{name}" value="{value}">"#)
+    };
+    let choices = read_choices(uri.query()).unwrap_or_default();
     // The address is relative, so that it also holds behind a proxy that adds a folder.
-    let root = "../".repeat(path.matches('/').count() - 1);
-    let page = SIGN_IN.replace("{root}", &root).replace("{notice}", notice);
+    let root = "../".repeat(uri.path().matches('/').count() - 1);
+    let page = SIGN_IN
+        .replace("{root}", &root)
+        .replace("{notice}", notice)
+        .replace(
+            "{choices}",
+            &choices.iter().map(hidden_field).collect::<String>(),
+        );
     Reply::ok(HTML, page).with_status(refusal.status)
 }
 
@@ -140,7 +154,8 @@ pub async fn own_file(
         }
         (Some(folder), file) => {
             let file = file.map_or("index.html", String::as_str);
-            let is_hidden = file.split(['/', '\\']).any(|part| part.starts_with('.'));
+            let is_hidden =
+                file.ends_with('~') || file.split(['/', '\\']).any(|part| part.starts_with('.'));
             let path = SitePath::new(&format!("{folder}/{file}")).ok();
             site_file(server, path.filter(|_| !is_hidden))?.into_response()
         }

@@ -28,12 +28,13 @@ use crate::service::Input;
 const ENGINE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The files that anybody may fetch with no token: each one's path, and its content.
-const PUBLIC_FILES: [(&str, &str); 12] = [
+const PUBLIC_FILES: [(&str, &str); 13] = [
     ("/", include_str!("../../../../web/console.html")),
     ("/console.js", include_str!("../../../../web/console.js")),
     ("/console.css", include_str!("../../../../web/console.css")),
     ("/links.js", include_str!("../../../../web/links.js")),
     ("/common.js", include_str!("../../../../web/common.js")),
+    ("/fit.js", include_str!("../../../../web/fit.js")),
     ("/page.js", include_str!("../../../../web/page.js")),
     ("/parts.js", include_str!("../../../../web/parts.js")),
     ("/press.js", include_str!("../../../../web/press.js")),
