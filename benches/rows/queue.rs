@@ -1,4 +1,5 @@
-//! The rows of the queue: how soon a call reaches the open pages, and how long a year's report takes.
+//! The rows of the queue: how soon a call reaches the open pages, and how long a year's report
+//! takes.
 
 use std::sync::mpsc::channel;
 use std::thread::{self, sleep};
@@ -42,7 +43,8 @@ pub fn pages() {
     }
     let (sender, arrivals) = channel();
     for number in 0..PAGES {
-        // Each page has a choice of its own, so that the engine cannot share one drawing among them.
+        // Each page has a choice of its own, so that the engine cannot share one drawing among
+        // them.
         let name = ["counter", "counter", "counter", "board", "kiosk"][number % 5];
         let choices = format!("counter={}&own={number}", number % COUNTERS + 1);
         let mut page = PageStream::open(&served, name, &choices, "");

@@ -320,7 +320,8 @@ impl DeviceSession {
         }
     }
 
-    /// Gives out the device's health if it has changed, and logs each trouble as it begins and ends.
+    /// Gives out the device's health if it has changed, and logs each trouble as it begins and
+    /// ends.
     fn report_health(&mut self, now: Duration) {
         let trouble = self.driver.trouble();
         let trouble_entry = trouble.as_ref().map(|trouble| self.trouble_entry(trouble));

@@ -236,8 +236,8 @@ impl Engine {
         self.advance(now);
     }
 
-    /// Takes the answer to an [`Output::Fetch`](super::Output::Fetch) or to a query. An error is the text that
-    /// the script is given.
+    /// Takes the answer to an [`Output::Fetch`](super::Output::Fetch) or to a query. An error is
+    /// the text that the script is given.
     pub fn fetched(&mut self, id: u64, result: Result<Value, String>, now: Moment) {
         self.advance(now);
         self.scripts.note_reply(id, lua_results(result));

@@ -28,7 +28,8 @@ impl Engine {
         })
     }
 
-    /// Works out what a visitor sees of `page`, as [`WebPage::draw`] does. A failure is also logged.
+    /// Works out what a visitor sees of `page`, as [`WebPage::draw`] does. A failure is also
+    /// logged.
     pub fn draw_page(
         &self,
         page: &WebPage,

@@ -40,8 +40,8 @@ fn split_name(text: &str) -> (&str, &str) {
     text.split_at(text.len() - text.trim_start_matches(is_in_name).len())
 }
 
-/// Reads the markup at the start of `html`, if there is any. Returns what stands for it in the text,
-/// and its length. `ended` has the name of each element that has an end tag somewhere.
+/// Reads the markup at the start of `html`, if there is any. Returns what stands for it in the
+/// text, and its length. `ended` has the name of each element that has an end tag somewhere.
 fn read_markup<'a>(html: &'a str, ended: &HashSet<String>) -> Option<(&'a str, usize)> {
     let length_through = |end: &str| html.find(end).map_or(html.len(), |at| at + end.len());
     if let Some(rest) = html.strip_prefix("<![CDATA[") {

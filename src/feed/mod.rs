@@ -1,5 +1,5 @@
-//! Reads what other servers publish: XML, the RSS and Atom that are written in it, and the HTML that
-//! those carry.
+//! Reads what other servers publish: XML, the RSS and Atom that are written in it, and the HTML
+//! that those carry.
 
 mod html;
 mod news;

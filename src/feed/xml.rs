@@ -1,7 +1,7 @@
 //! Reads XML into a tree, within limits on size and depth.
 //!
-//! It is as lenient as feeds need: HTML's entities are known, and an `&` that starts no entity stays
-//! as it is. Nothing outside the text is ever fetched.
+//! It is as lenient as feeds need: HTML's entities are known, and an `&` that starts no entity
+//! stays as it is. Nothing outside the text is ever fetched.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -77,7 +77,8 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Returns all the text within `element`, with that of its children, and with no space round it.
+    /// Returns all the text within `element`, with that of its children, and with no space round
+    /// it.
     pub fn text_of(&self, element: &Element) -> &str {
         self.text[element.text.clone()].trim()
     }

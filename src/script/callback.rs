@@ -122,8 +122,8 @@ impl Callback {
         })
     }
 
-    /// Runs the function as a web page's `parts`. It returns the parts, and may return changes to the
-    /// page's look as well.
+    /// Runs the function as a web page's `parts`. It returns the parts, and may return changes to
+    /// the page's look as well.
     pub(super) fn page_parts(
         &self,
         choices: &Value,

@@ -1,5 +1,5 @@
-//! The queries of records that a page's function makes. The function cannot wait, so it is given the
-//! answers that have come, and runs again when more do.
+//! The queries of records that a page's function makes. The function cannot wait, so it is given
+//! the answers that have come, and runs again when more do.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -171,7 +171,8 @@ impl Views {
         }
     }
 
-    /// Has every view drawn again after a reload. Each visitor is woken, so that its role is checked.
+    /// Has every view drawn again after a reload. Each visitor is woken, so that its role is
+    /// checked.
     pub fn note_reload(&mut self) {
         for view in self.0.values_mut() {
             view.drawn_at = None;

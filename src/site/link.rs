@@ -7,7 +7,8 @@ use crate::base::value::{FieldError, Fields, Value};
 use crate::link::{Address, LineSettings, Link};
 use crate::schedule::duration;
 
-/// Checks the name of a sign, a device, a page or a role, which also appears in routes, topics and metrics.
+/// Checks the name of a sign, a device, a page or a role, which also appears in routes, topics and
+/// metrics.
 pub fn check_name(name: &str) -> Result<(), FieldError> {
     let is_allowed = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
     if name.is_empty() || name.len() > 64 || !name.chars().all(is_allowed) {

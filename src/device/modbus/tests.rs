@@ -22,7 +22,8 @@ struct Line {
     replies: VecDeque<Vec<u8>>,
     /// No reply arrives in this many more waits.
     stalls: usize,
-    /// The unit is slower than the timeout, so each wait that has had a reply is followed by a stall.
+    /// The unit is slower than the timeout, so each wait that has had a reply is followed by a
+    /// stall.
     is_slow: bool,
     echoes: bool,
     requests: usize,

@@ -1,7 +1,7 @@
 //! Modbus packets, after the Modbus Application Protocol Specification V1.1b3.
 //!
-//! A *PDU* is a function code and its data. RTU puts the unit before it and a CRC after it. TCP puts
-//! a header before it, which numbers the request.
+//! A *PDU* is a function code and its data. RTU puts the unit before it and a CRC after it. TCP
+//! puts a header before it, which numbers the request.
 
 use crc::{CRC_16_MODBUS, Crc};
 

@@ -15,7 +15,8 @@ use symphonia::core::io::MediaSourceStream;
 const MAX_LENGTH: Duration = Duration::from_secs(300);
 /// This many samples are five minutes of stereo at 48 kHz.
 const MAX_SAMPLES: usize = 300 * 2 * 48_000;
-/// A file that does not state its length is taken to be this long, where only an estimate is needed.
+/// A file that does not state its length is taken to be this long, where only an estimate is
+/// needed.
 const UNKNOWN_LENGTH: Duration = Duration::from_secs(3);
 const NOT_A_SOUND: &str = "this is not a sound in WAV, MP3, Ogg Vorbis or FLAC, or it is damaged";
 const TOO_LONG: &str = "the sound is past the limit of 5 minutes of stereo at 48 kHz";

@@ -66,7 +66,8 @@ impl Program {
         }
     }
 
-    /// Reads the settings `speech` and `voice`. The default voice speaks `language`, such as "pt-br".
+    /// Reads the settings `speech` and `voice`. The default voice speaks `language`, such as
+    /// "pt-br".
     pub fn read_speech(fields: Fields, language: &str) -> Result<Self, FieldError> {
         let voice = fields.get("voice", Value::text)?;
         let default = Value::from("espeak-ng");

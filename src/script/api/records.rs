@@ -1,5 +1,5 @@
-//! `store.records`. In a handler, a query is yielded by sandbox.lua. In a page's function it returns
-//! nil at first, and the page is drawn again once the answer has come.
+//! `store.records`. In a handler, a query is yielded by sandbox.lua. In a page's function it
+//! returns nil at first, and the page is drawn again once the answer has come.
 
 use std::rc::Rc;
 use std::time::Duration;

@@ -12,7 +12,8 @@ use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::service::mailbox::Mailbox;
 
-/// A device's thread waits while the engine has yet to handle this many of its events. A flood then waits in the device, and other inputs wait for no more than these.
+/// A device's thread waits while the engine has yet to handle this many of its events. A flood then
+/// waits in the device, and other inputs wait for no more than these.
 const MAX_UNHANDLED_EVENTS: usize = 32;
 
 #[derive(Default)]

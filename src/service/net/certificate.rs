@@ -1,5 +1,5 @@
-//! The HTTP server's own certificate. It is read again when its files change, so that a renewal needs
-//! no restart.
+//! The HTTP server's own certificate. It is read again when its files change, so that a renewal
+//! needs no restart.
 
 use std::fs;
 use std::path::Path;
@@ -59,8 +59,8 @@ fn server_config([certificate, key]: &Pems) -> Result<ServerConfig, String> {
         })
 }
 
-/// Fails if the certificate has expired. rustls looks at the dates before it looks for an issuer, so
-/// it needs no authority for this.
+/// Fails if the certificate has expired. rustls looks at the dates before it looks for an issuer,
+/// so it needs no authority for this.
 fn check_expiry(certificate: &CertificateDer) -> Result<(), String> {
     let algorithms = provider().signature_verification_algorithms.all;
     let verdict = ParsedCertificate::try_from(certificate).and_then(|parsed| {
@@ -85,8 +85,8 @@ pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
 pub struct ServerCertificate(Mutex<Option<(Pems, Arc<ServerConfig>)>>);
 
 impl ServerCertificate {
-    /// Takes up the files if they have changed. After an error, the last good certificate stays. One
-    /// that has expired is an error too, but is used.
+    /// Takes up the files if they have changed. After an error, the last good certificate stays.
+    /// One that has expired is an error too, but is used.
     pub fn renew(&self, files: &TlsFiles, folder: &Path) -> Result<(), String> {
         let pems = read_both(files, folder)?;
         let mut current = lock(&self.0);
@@ -102,8 +102,8 @@ impl ServerCertificate {
     }
 }
 
-/// Returns the settings for a client that trusts only the site's own certificate, whatever name that
-/// has. With them, `status` reaches the engine on loopback.
+/// Returns the settings for a client that trusts only the site's own certificate, whatever name
+/// that has. With them, `status` reaches the engine on loopback.
 pub fn pinned_client(files: &TlsFiles, folder: &Path) -> Result<ClientConfig, String> {
     let mut chain = chain_in(&read_pem("certificate", &folder.join(&files.certificate))?)?;
     let builder = ClientConfig::builder_with_provider(Arc::new(provider()))

@@ -1,5 +1,5 @@
-//! Line inputs: each line or other frame that arrives on a serial port, or on a TCP or UDP port on which the
-//! engine listens, becomes an event.
+//! Line inputs: each line or other frame that arrives on a serial port, or on a TCP or UDP port on
+//! which the engine listens, becomes an event.
 
 use std::io;
 use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};

@@ -48,8 +48,8 @@ impl Browser {
         self.call("POST", "/url", &json!({ "url": url }));
     }
 
-    /// Checks that the page does not scroll sideways at this size. `SCREENSHOTS=DIR` keeps a picture
-    /// of it there, under `name`.
+    /// Checks that the page does not scroll sideways at this size. `SCREENSHOTS=DIR` keeps a
+    /// picture of it there, under `name`.
     #[track_caller]
     pub fn check_size(&self, name: &str, width: u32, height: u32) {
         let metrics =

@@ -37,7 +37,8 @@ impl Site {
         site
     }
 
-    /// Makes a site from a copy of the repository's `folder`. Its server, if it has one, gets `port`.
+    /// Makes a site from a copy of the repository's `folder`. Its server, if it has one, gets
+    /// `port`.
     pub fn copy_of(folder: &str, port: &str) -> Self {
         let site = Self::empty();
         site.copy_in(folder, "");

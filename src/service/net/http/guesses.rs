@@ -1,8 +1,8 @@
 //! Slows down the guessing of tokens, for each address by itself.
 //!
-//! While an address has no guesses left, even a right token is not looked at, or guessing could go on
-//! at full speed. What the address has sent before is no guess, so a kiosk that is signed in is not
-//! locked out by another behind the same router, and nor is one that repeats an outdated token.
+//! While an address has no guesses left, even a right token is not looked at, or guessing could go
+//! on at full speed. What the address has sent before is no guess, so a kiosk that is signed in is
+//! not locked out by another behind the same router, and nor is one that repeats an outdated token.
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
