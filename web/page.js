@@ -6,13 +6,15 @@ import { setColors } from "./colors.js";
 import { Listener, find, make } from "./common.js";
 import { fit } from "./fit.js";
 import { showParts } from "./parts.js";
-import { sendEvent } from "./press.js";
+import { pause, sendEvent } from "./press.js";
 import { follow } from "./stream.js";
 
 /** @typedef {import("./parts.js").Part} Part */
 
 /** A tap within this many milliseconds of the last is ignored. So is a key for the same button. */
 const DOUBLE_TAP_TIME = 700;
+const TYPE_AHEAD_TIME = 1500;
+const CONTENT_DELAY = 100;
 const ANSWER_TIME = 5000;
 /** A browser opens only six connections to a host, so a tab that has been hidden this long gives its own back. */
 const HIDDEN_TIME = 20000;
@@ -247,20 +249,26 @@ main.addEventListener("submit", async (/** @type {any} */ event) => {
   }
 });
 
-document.addEventListener("keydown", (/** @type {any} */ event) => {
+document.addEventListener("keydown", async (/** @type {any} */ event) => {
   const isInField = event.target.matches("input, select");
   if (event.key === "Escape" && isInField) event.target.blur();
   if (event.key === "Enter" && event.target.matches("select")) find("button", event.target.form).click();
   // A key that is held down must not press its button again and again.
   if (event.repeat && event.target.matches("button")) event.preventDefault();
   if (isInField || event.repeat || event.ctrlKey || event.altKey || event.metaKey || main.inert) return;
-  const button = [...main.querySelectorAll("[aria-keyshortcuts]")].find(
+  const findButton = () => [...main.querySelectorAll("[aria-keyshortcuts]")].find(
     (own) => own.getAttribute("aria-keyshortcuts").toLowerCase() === event.key?.toLowerCase());
-  if (!button) return;
+  if (!findButton()) return;
   event.preventDefault();
-  const field = button.form && find("input, select", button.form);
+  // A quick typist's next key waits for the last one's answer, and for the content that follows it.
+  if (isSending) {
+    for (let waited = 0; isSending && waited < TYPE_AHEAD_TIME; waited += CONTENT_DELAY) await pause(CONTENT_DELAY);
+    await pause(CONTENT_DELAY);
+  }
+  const button = findButton();
+  const field = button?.form && find("input, select", button.form);
   if (field) field.focus();
-  else button.click();
+  else button?.click();
 });
 
 for (const type of ["click", "keydown"]) {

@@ -11,8 +11,8 @@ local MAX_RECENT_CALLS, MAX_SHOWN_CALLS = 4, 5
 local DEFAULT_DURATION = 5
 -- A call is not spoken if it has had to wait this many seconds, as after a power cut.
 local MAX_CALL_AGE = 120
--- A call's sounds wait this many seconds for the site's other sounds.
-local SOUND_EXPIRY = 20
+-- The hall's sign shows a call that is still to be spoken for at most this many seconds.
+local MAX_SHOWING_TIME = 55
 local INTERRUPT_ID = "queue.call"
 
 ---Announces that a visit has been called to its counter.
@@ -106,10 +106,10 @@ local function speak_in_turn(options, change, speaker)
         change(function(later) end_call(later, call) end)
       end
     end
-    show(options, line, call, { id = INTERRUPT_ID, duration = MAX_CALL_AGE, expires = MAX_CALL_AGE })
+    show(options, line, call, { id = INTERRUPT_ID, duration = MAX_SHOWING_TIME })
     after(options.duration or DEFAULT_DURATION, finish_one)
-    speaker:play("chime", { expires = SOUND_EXPIRY })
-    speaker:say(spoken_text(options, call), { expires = SOUND_EXPIRY }, function(_, failure)
+    speaker:play("chime")
+    speaker:say(spoken_text(options, call), function(_, failure)
       if failure then
         log.warn(("the call of %s was not spoken: %s"):format(call.ticket, failure))
       end
@@ -118,6 +118,10 @@ local function speak_in_turn(options, change, speaker)
   end
 
   change(function(line)
+    -- A reload, unlike a restart, leaves the sounds of the call that has begun with the speaker.
+    if os.clock() > 0 then
+      table.remove(line.calls, 1)
+    end
     if line.calls[1] then
       begin_next(line)
     end

@@ -14,12 +14,14 @@ local MIN_STEP = 5
 local CLOCK_DAY_KEY = "queue.clock_day"
 
 ---Returns the queue's day by the host's clock, in days since 1970. A day begins at the reset time.
----@param reset_minutes number
+---@param reset_minutes integer
 ---@return integer
 local function day_by_clock(reset_minutes)
   local t = now()
   local day = os.time { year = t.year, month = t.month, day = t.day, hour = 12 } // SECONDS_PER_DAY
-  return t.hour * 60 + t.minute < reset_minutes and day - 1 or day
+  -- When daylight saving time ends, the wall time falls back before a reset that has been already.
+  local reset = os.time { year = t.year, month = t.month, day = t.day, hour = 0, min = reset_minutes }
+  return t.hour * 60 + t.minute < reset_minutes and t.unix < reset and day - 1 or day
 end
 
 ---Returns the wall time at which the engine started, which changes only when the clock is set.
@@ -55,7 +57,7 @@ end
 
 ---Returns a function that turns the stored state, if there is one, into that for today. It returns
 ---another table if it has emptied the queue. Call this once as the script loads.
----@param reset_minutes number
+---@param reset_minutes integer
 ---@return fun(stored: signwright.QueueState?, is_reset_time: boolean?): signwright.QueueState
 function queue_day.state_loader(reset_minutes)
   local is_loading = true

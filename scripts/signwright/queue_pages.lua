@@ -51,8 +51,11 @@ function queue_pages.declare(options)
         language = language,
         translate = translate,
       }
-      local title = translate(options.title or page.title)
-      return page.parts(view), { title = title, language = language, words = queue_words.notices(translate) }
+      return page.parts(view), {
+        title = translate(options.title or page.title),
+        language = queue_words.with_region(language),
+        words = queue_words.notices(translate),
+      }
     end
     http.page(page.name, {
       title = page.title,

@@ -74,14 +74,13 @@ end
 
 ---@param printers signwright.Device[]
 ---@param name any
----@return signwright.Device
-local function need_printer(printers, name)
+---@return signwright.Device?
+local function find_printer(printers, name)
   for _, printer in ipairs(printers) do
     if printer.name == name then
       return printer
     end
   end
-  error(("the queue has no printer %s"):format(name), 0)
 end
 
 ---Prints the ticket for a new visit, if the site has a printer. The visit stands whatever comes of that.
@@ -95,6 +94,11 @@ function queue_ticket.print(options, change, visit, data)
     return
   end
   local name = data.printer or printers[1].name
+  local printer = find_printer(printers, name)
+  if not printer then
+    visit.paper = "failed"
+    return log.warn(("the ticket %s was not printed: the queue has no printer %s"):format(visit.ticket, name))
+  end
   local language = queue_words.kiosk_language(options, data.language)
   local service = queue_order.service(options, visit.service)
   ---@type signwright.QueueTicket
@@ -106,16 +110,11 @@ function queue_ticket.print(options, change, visit, data)
     language = language,
   }
 
-  ---@param failure string
-  local function warn(failure)
-    log.warn(("the ticket %s was not printed: %s"):format(visit.ticket, failure))
-  end
-
   ---@param is_printed boolean?
   ---@param failure string?
   local function note_outcome(is_printed, failure)
     if failure then
-      warn(failure)
+      log.warn(("the ticket %s was not printed: %s"):format(visit.ticket, failure))
     end
     change(function(line)
       local own = queue_ticket.find_visit(line, visit.ticket) or {}
@@ -125,7 +124,7 @@ function queue_ticket.print(options, change, visit, data)
   end
 
   local is_sent, failure = pcall(function()
-    need_printer(printers, name):print({ expires = EXPIRY, draw = function(c)
+    printer:print({ expires = EXPIRY, draw = function(c)
       if options.ticket then
         options.ticket(c, ticket)
       else
@@ -134,8 +133,11 @@ function queue_ticket.print(options, change, visit, data)
     end }, note_outcome)
   end)
   visit.paper = is_sent and "printing" or "failed"
-  if not is_sent then
-    warn(log.cause(failure))
+  if is_sent then
+    log.problem("queue.ticket")
+  else
+    log.error(("the ticket %s was not printed: %s"):format(visit.ticket, log.cause(failure)))
+    log.problem("queue.ticket", "tickets cannot be printed: " .. log.cause(failure))
   end
 end
 

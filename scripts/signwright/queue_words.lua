@@ -39,21 +39,29 @@ function queue_words.translator(options, language)
   end
 end
 
+---Returns the language and the region of the site's locale, such as "de" and "CH".
+---@return string?, string?
+local function locale()
+  -- With no argument, this only asks for the locale. The language server does not know that form.
+  ---@diagnostic disable-next-line: missing-parameter
+  return (os.setlocale() or ""):match("^(%l+)_(%u%u)")
+end
+
 ---Returns the first of the site's `languages`, or else that of its locale if there are words for that.
 ---@param options signwright.Queue
 ---@return string
 function queue_words.site_language(options)
-  if options.languages then
-    return options.languages[1] or "en"
-  end
-  -- With no argument, this only asks for the locale. The language server does not know that form.
-  ---@diagnostic disable-next-line: missing-parameter
-  local locale = os.setlocale() or ""
-  local language = locale:match("^%l+") or ""
-  -- The region decides how a page writes times and numbers.
-  local region = (options.words or {})[language] == nil and locale:match("^%l+_(%u%u)")
+  local language = options.languages and options.languages[1] or locale() or "en"
   local own, built_in = words_of(options, language)
-  return (own or built_in) and language .. (region and "-" .. region or "") or "en"
+  return (own or built_in) and language or "en"
+end
+
+---Adds the locale's region to its language, since that decides how a page writes times and numbers.
+---@param language string
+---@return string
+function queue_words.with_region(language)
+  local own, region = locale()
+  return language == own and language .. "-" .. region or language
 end
 
 ---Returns `chosen` if that is one of the site's languages, and otherwise the site's own.

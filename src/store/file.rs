@@ -23,6 +23,7 @@ const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS plays (sign TEXT NOT NULL, slide TEXT NOT NULL, began_ms INTEGER NOT NULL, length_ms INTEGER NOT NULL);
     CREATE TABLE IF NOT EXISTS unconfirmed (sign TEXT NOT NULL, began_ms INTEGER NOT NULL, UNIQUE (sign, began_ms));
     CREATE TABLE IF NOT EXISTS records (name TEXT NOT NULL, number INTEGER NOT NULL, time_ms INTEGER NOT NULL, json TEXT NOT NULL, PRIMARY KEY (name, number)) WITHOUT ROWID;
+    CREATE INDEX IF NOT EXISTS records_by_time ON records (name, time_ms);
 ";
 
 /// Which clock the engine runs on. Each has its own marks of how far the engine has got, so that a

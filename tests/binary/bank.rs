@@ -99,9 +99,7 @@ fn a_morning_with_a_kill_in_it_gives_the_report_that_was_worked_out() {
     cashier.type_keys("n");
     cashier.sees("Serving\nA2");
     at("09:58");
-    cashier.type_keys("x");
-    cashier.sees("Bring back");
-    cashier.tap("Next", 1);
+    cashier.type_keys("xn");
     cashier.sees("Serving\nA3");
     cashier.tap("No-show", 1);
     cashier.sees("No-shows\nA3");
@@ -146,6 +144,8 @@ fn a_morning_with_a_kill_in_it_gives_the_report_that_was_worked_out() {
     adviser.check_size("counter-on-a-phone", 390, 844);
     adviser.tap("Next", 1);
     board.sees("A1\nCounter 3");
+    board.sees("10:04");
+    assert!(!board.text().contains("AM"));
     board.audit("board", true);
     at("10:14");
     adviser.tap("Finish", 1);

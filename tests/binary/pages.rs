@@ -161,3 +161,19 @@ fn records_expire_only_by_a_keep_that_was_given_and_flags_stay_flags() {
     let keys: Vec<&str> = keys.map(|rest| rest.split(',').next().unwrap()).collect();
     assert_eq!(keys, ["false", "true", "1", "false"]);
 }
+
+#[test]
+fn a_sections_pages_replace_those_that_it_declared_before() {
+    let site = site(
+        "",
+        "file.follow(function() http.page(file.read('name.txt'), { parts = {} }) end)",
+    );
+    site.write("name.txt", "old");
+    let served = Served::start(&site, &[]);
+    served.ok("GET /api/pages/old", "");
+    site.write("name.txt", "new");
+    crate::support::wait_for("the new page", || {
+        served.status("GET /pages/new", "", "") == 200
+    });
+    assert_eq!(served.status("GET /pages/old", "", ""), 404);
+}

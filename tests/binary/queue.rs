@@ -94,3 +94,40 @@ fn a_call_that_waits_for_its_turn_is_spoken_after_a_kill() {
             .contains("Ticket A, 2. Counter 2.")
     });
 }
+
+#[test]
+fn a_reset_in_an_hour_that_is_repeated_or_skipped_happens_once() {
+    let script = "require('signwright.queue') { services = { { prefix = 'A' } }, counters = { { name = 1 } }, reset = '02:30' }";
+    let site = site("", script);
+    site.write(
+        "tests/night.lua",
+        "test('night', function()
+           for _, day in ipairs { '2027-03-28', '2027-10-31' } do
+             start(day .. 'T01:50')
+             local firsts = 0
+             for _ = 1, 18 do
+               firsts = firsts + (emit('take').ticket == 'A1' and 1 or 0)
+               advance('10m')
+             end
+             expect({ day, firsts }, { day, 2 })
+           end
+         end)",
+    );
+    let (code, text, log) = site.command(&["test"]);
+    assert_eq!(code, 0, "{text}{log}");
+}
+
+#[test]
+fn a_ticket_that_cannot_be_drawn_still_counts_and_is_an_ongoing_problem() {
+    let script = "require('signwright.queue') {
+        services = { { prefix = 'A' } }, counters = { { name = 1 } }, printer = device('p'), ticket = function() error('typo') end,
+    }";
+    let site = site("[devices.p]\ndriver = 'escpos'\nlink = 'emulator'", script);
+    let served = Served::start(&site, &[]);
+    assert_eq!(
+        served.ok("POST /api/events/take", "")["result"]["ticket"],
+        "A1"
+    );
+    served.running.wait_for_log("tickets cannot be printed");
+    assert_eq!(served.ok("GET /api/status", "")["ongoing_count"], 1);
+}

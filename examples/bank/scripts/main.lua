@@ -13,7 +13,7 @@ require("signwright.queue") {
   hall = sign("hall"), printer = device("printer"), speaker = device("speaker"),
   -- open = { days = "mon-fri", from = "09:00", to = "16:30" },
   ticker = "Please have your card or your ID ready.",
-  languages = { "en-GB", "es" },
+  languages = { "en", "es" },
   words = { es = {
     ["Cash and payments"] = "Caja y pagos", ["Accounts and loans"] = "Cuentas y préstamos", Appointments = "Citas",
   } },

@@ -232,7 +232,10 @@ impl Engine {
                 }
             }
             (Action::Page(page), Some(running)) => {
-                _ = running.pages.insert(page.name.clone(), page)
+                if let Some(section) = running.open_section() {
+                    section.pages.push(page.name.clone());
+                }
+                running.pages.insert(page.name.clone(), page);
             }
             (Action::Problem { id, problem }, Some(running)) => {
                 running.set_problem(id, problem, &self.host)

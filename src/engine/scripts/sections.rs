@@ -26,6 +26,8 @@ pub struct Section {
     handlers: Vec<u64>,
     /// The numbers of its controls on the console.
     pub controls: Vec<u64>,
+    /// The names of its web pages.
+    pub pages: Vec<String>,
     /// Why its latest run failed. What the run before declared is still in force.
     pub failure: Option<Problem>,
     /// While the section waits to run again, the files that have changed.
@@ -51,6 +53,7 @@ impl RunningScript {
             part,
             handlers: Vec::new(),
             controls: Vec::new(),
+            pages: Vec::new(),
             failure: None,
             changed_files: None,
         };
@@ -66,6 +69,7 @@ impl RunningScript {
             .retain(|listener| !section.handlers.contains(&listener.id));
         self.controls
             .retain(|(number, _)| !section.controls.contains(number));
+        self.pages.retain(|name, _| !section.pages.contains(name));
         for declarations in self.declarations.values_mut() {
             declarations.remove_part(section.part);
         }
