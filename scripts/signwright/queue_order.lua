@@ -137,17 +137,22 @@ function queue_order.take_next(options, line, counter)
   return place and table.remove(line.waiting, place)
 end
 
----Returns the visits that wait for `counter`, in the order in which it alone would call them.
+---Returns the first visits that wait for `counter`, in the order in which it alone would call them.
+---Also returns how many wait for it in all.
 ---@param options signwright.Queue
 ---@param line signwright.Line
 ---@param counter signwright.Counter
----@return signwright.Visit[]
-function queue_order.waiting_for(options, line, counter)
-  local lanes, credits, visits = lanes_of(options, line), copy_of(line.credits), {}
-  for place in function() return take_next(lanes, counter, credits) end do
-    table.insert(visits, line.waiting[place])
+---@param limit integer
+---@return signwright.Visit[], integer
+function queue_order.waiting_for(options, line, counter, limit)
+  local lanes, credits, visits, count = lanes_of(options, line), copy_of(line.credits), {}, 0
+  for _, lane in ipairs(lanes) do
+    count = count + (queue_order.serves(counter, lane.service.prefix) and #lane.places or 0)
   end
-  return visits
+  for index = 1, math.min(count, limit) do
+    visits[index] = line.waiting[take_next(lanes, counter, credits) or 0]
+  end
+  return visits, count
 end
 
 ---Puts a visit into the line, behind those who arrived no later.

@@ -42,9 +42,9 @@ end
 
 ---@param view signwright.QueueView
 ---@param counter signwright.Counter
----@param waiting signwright.Visit[]
+---@param count integer How many people wait for the counter.
 ---@return signwright.Parts
-local function controls(view, counter, waiting)
+local function controls(view, counter, count)
   local translate, visit = view.translate, view.line.serving[counter.name]
   local is_idle, is_paused = visit == nil, view.line.paused[counter.name] == true
   -- With `serving`, a press does nothing if another press has changed the counter since this was drawn.
@@ -55,11 +55,11 @@ local function controls(view, counter, waiting)
       table.insert(other_services, { service.prefix, service_name(view, service.prefix) })
     end
   end
-  local count = #waiting == 0 and "Nobody is waiting" or "{count} waiting"
+  local detail = count == 0 and "Nobody is waiting" or "{count} waiting"
   return {
     serving_card(view, counter),
     {
-      button = translate("Next"), detail = translate(count, { count = #waiting }), event = "next", data = data,
+      button = translate("Next"), detail = translate(detail, { count = count }), event = "next", data = data,
       shortcut = "n", tone = "main", size = "huge",
     },
     { row = {
@@ -88,11 +88,12 @@ end
 ---@param view signwright.QueueView
 ---@param counter signwright.Counter
 ---@param waiting signwright.Visit[]
+---@param count integer
 ---@return signwright.Parts
-local function lists(view, counter, waiting)
+local function lists(view, counter, waiting, count)
   local translate = view.translate
   local rows, noshows = {}, {}
-  for index, visit in ipairs { table.unpack(waiting, 1, MAX_LISTED) } do
+  for index, visit in ipairs(waiting) do
     rows[index] = { visit.ticket, visit.arrived and { since = visit.arrived } or "", service_name(view, visit.service) }
   end
   for _, visit in ipairs(view.line.noshows) do
@@ -106,7 +107,7 @@ local function lists(view, counter, waiting)
   return {
     { card = {
       { table = rows, label = translate("Waiting"), columns = columns, empty = translate("Nobody is waiting") },
-      #waiting > #rows and { text = translate("and {count} more", { count = #waiting - #rows }), tone = "muted" },
+      count > #rows and { text = translate("and {count} more", { count = count - #rows }), tone = "muted" },
     } },
     #noshows > 0 and { card = { { table = noshows, label = translate("No-shows") } } },
   }
@@ -129,11 +130,11 @@ local function parts(view)
   for _, counter in ipairs(view.options.counters) do
     local label = queue_words.counter_label(view.options, view.language, counter.name)
     if counter.name == view.choices.counter or #view.options.counters == 1 then
-      local waiting = queue_order.waiting_for(view.options, view.line, counter)
+      local waiting, count = queue_order.waiting_for(view.options, view.line, counter, MAX_LISTED)
       return {
         { heading = label },
         printer_warning(view),
-        { row = { { column = controls(view, counter, waiting) }, { column = lists(view, counter, waiting) } } },
+        { row = { { column = controls(view, counter, count) }, { column = lists(view, counter, waiting, count) } } },
       }
     end
   end

@@ -9,6 +9,8 @@ local queue_report = require("signwright.queue_report")
 local queue_state = {}
 
 local DETAILS_KEY = "queue.details"
+-- This key counts the changes to the details.
+local CHANGES_KEY = "queue.changes"
 
 ---The value of the store key "queue". Sites keep it across releases, so its fields cannot change.
 ---@class signwright.QueueState
@@ -159,11 +161,20 @@ local function empty_line()
   }
 end
 
----Returns the line as it is stored. A page can call this, since it changes nothing.
+---The stored line, which all the open pages share. Reading it for each would take most of their time.
+---@type signwright.Line?
+local shared_line
+
+---Returns the line as it is stored, for a page. The caller must not change it.
 ---@return signwright.Line
 function queue_state.read()
-  local line = store.get(DETAILS_KEY)
-  return is_line(line) and line or empty_line()
+  -- Reading this key has the page drawn again when the line changes.
+  store.get(CHANGES_KEY)
+  if not shared_line then
+    local line = store.get(DETAILS_KEY)
+    shared_line = is_line(line) and line or empty_line()
+  end
+  return shared_line
 end
 
 ---Returns the latest calls for the hall's sign, or none while the stored queue awaits its mending.
@@ -305,6 +316,11 @@ function queue_state.keep(options, hour, minute)
       end
     end)
   end
+  store.watch(DETAILS_KEY, function()
+    shared_line = nil
+    local count = store.get(CHANGES_KEY)
+    store.set(CHANGES_KEY, is_whole(count) and count + 1 or 1)
+  end)
 
   return function(action)
     local line = load()
