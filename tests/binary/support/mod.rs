@@ -10,6 +10,7 @@ pub mod file_server;
 pub mod outages;
 pub mod page_stream;
 pub mod peer;
+mod ports;
 mod process;
 pub mod runaways;
 pub mod web;
@@ -17,7 +18,8 @@ pub mod web;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-pub use process::{Running, free_port, listening, outcome, signwright, wait_for};
+pub use ports::{free_port, listening};
+pub use process::{Running, outcome, signwright, wait_for};
 
 pub struct Site(tempfile::TempDir);
 

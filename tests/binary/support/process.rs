@@ -1,7 +1,6 @@
 //! Runs the real binary.
 
 use std::io::{BufRead, BufReader};
-use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -105,21 +104,4 @@ impl Drop for Running {
             eprintln!("{}", self.log());
         }
     }
-}
-
-pub fn free_port() -> String {
-    TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
-        .to_string()
-}
-
-pub fn listening(command: &mut Command, port: &str) -> Running {
-    let running = Running::start(command.stdout(Stdio::null()));
-    wait_for("its port", || {
-        TcpStream::connect(format!("127.0.0.1:{port}")).is_ok()
-    });
-    running
 }
