@@ -13,8 +13,8 @@ import { follow } from "./stream.js";
 
 /** A tap within this many milliseconds of the last is ignored. So is a key for the same button. */
 const DOUBLE_TAP_TIME = 700;
-const TYPE_AHEAD_TIME = 1500;
-const CONTENT_DELAY = 100;
+/** A key waits this long for the answer to the press before it. */
+const TYPE_AHEAD_TIME = 2000;
 const ANSWER_TIME = 5000;
 /** A browser opens only six connections to a host, so a tab that has been hidden this long gives its own back. */
 const HIDDEN_TIME = 20000;
@@ -36,8 +36,8 @@ let stopFollowing = null;
 /** The view on the screen is the engine's latest for the present choices. */
 let isCurrent = false;
 let isSending = false;
-/** The last press, and until when another counts as its double. */
-let lastPress = { element: /** @type {?HTMLElement} */ (null), until: 0 };
+/** The last press, the content that it was made on, and until when another counts as its double. */
+let lastPress = { element: /** @type {?HTMLElement} */ (null), view, until: 0 };
 /** The `after` part that is counting, together with the choices under which it began. */
 let countdown = "";
 const timers = { answer: 0, after: 0, hidden: 0 };
@@ -207,11 +207,12 @@ async function press(element, part, isTap, typed = undefined) {
   if (part.disabled || !isCurrent || isSending || isDouble) return false;
   if (part.confirm && !confirm(part.confirm)) return false;
   if (!part.event) {
-    lastPress = { element, until: performance.now() + DOUBLE_TAP_TIME / 2 };
+    lastPress = { element, view, until: performance.now() + DOUBLE_TAP_TIME / 2 };
     choose(typed ?? part.choose);
     return true;
   }
   isSending = true;
+  lastPress = { element, view, until: Infinity };
   find("#answer").replaceChildren();
   document.body.classList.add("busy");
   const pulse = element.animate({ opacity: [0.55, 0.8, 0.55] }, { duration: 800, iterations: Infinity });
@@ -219,7 +220,7 @@ async function press(element, part, isTap, typed = undefined) {
   pulse.cancel();
   document.body.classList.remove("busy");
   isSending = false;
-  lastPress = { element, until: performance.now() + DOUBLE_TAP_TIME };
+  lastPress.until = performance.now() + DOUBLE_TAP_TIME;
   if (!reply || reply.error) {
     const failure = reply ? "That has not worked. The log has the details." : "There was no answer. Press again.";
     showAnswer(translate(failure));
@@ -230,6 +231,12 @@ async function press(element, part, isTap, typed = undefined) {
   const kept = part.keep && result?.[part.keep] != null ? { [part.keep]: result[part.keep] } : undefined;
   if (kept || part.choose) choose({ ...part.choose, ...kept });
   return true;
+}
+
+/** @type {(condition: () => boolean, limit: number) => Promise<void>} */
+async function waitUntil(condition, limit) {
+  const end = performance.now() + limit;
+  while (!condition() && performance.now() < end) await pause(10);
 }
 
 main.addEventListener("click", (/** @type {any} */ event) => {
@@ -258,13 +265,13 @@ document.addEventListener("keydown", async (/** @type {any} */ event) => {
   if (isInField || event.repeat || event.ctrlKey || event.altKey || event.metaKey || main.inert) return;
   const findButton = () => [...main.querySelectorAll("[aria-keyshortcuts]")].find(
     (own) => own.getAttribute("aria-keyshortcuts").toLowerCase() === event.key?.toLowerCase());
-  if (!findButton()) return;
+  const wanted = findButton();
+  if (!wanted) return;
   event.preventDefault();
+  if (wanted === lastPress.element && performance.now() < lastPress.until && !wanted.form) return;
   // A quick typist's next key waits for the last one's answer, and for the content that follows it.
-  if (isSending) {
-    for (let waited = 0; isSending && waited < TYPE_AHEAD_TIME; waited += CONTENT_DELAY) await pause(CONTENT_DELAY);
-    await pause(CONTENT_DELAY);
-  }
+  if (isSending) await waitUntil(() => !isSending, TYPE_AHEAD_TIME);
+  await waitUntil(() => view !== lastPress.view || performance.now() > lastPress.until, DOUBLE_TAP_TIME);
   const button = findButton();
   const field = button?.form && find("input, select", button.form);
   if (field) field.focus();
