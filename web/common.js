@@ -7,6 +7,9 @@ const LED_COLORS = { ".": "#1c1c1c", B: "#36f", G: "#2e4", C: "#2ee", R: "#f32",
 /** @type {(selector: string, within?: ParentNode) => any} */
 export const find = (selector, within = document) => within.querySelector(selector);
 
+/** @type {(milliseconds: number) => Promise<void>} */
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
 /**
  * Makes an element. A child that is a string becomes text, never markup. Attributes and children that are `false`,
  * `null` or `undefined` are left out.

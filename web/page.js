@@ -3,10 +3,10 @@
 // in the page's address.
 
 import { setColors } from "./colors.js";
-import { Listener, find, make } from "./common.js";
+import { Listener, find, make, pause } from "./common.js";
 import { fit } from "./fit.js";
 import { showParts } from "./parts.js";
-import { pause, sendEvent } from "./press.js";
+import { sendEvent } from "./press.js";
 import { follow } from "./stream.js";
 
 /** @typedef {import("./parts.js").Part} Part */
@@ -89,12 +89,6 @@ function draw() {
 }
 
 /** @type {() => void} */
-function redraw() {
-  draw();
-  fit();
-}
-
-/** @type {() => void} */
 function showLook() {
   const root = document.documentElement;
   root.lang = view.language ?? "en";
@@ -107,14 +101,27 @@ function showLook() {
   if (view.logo && !find("#logo").naturalWidth) find("#logo").src = `${apiAddress}/logo`;
 }
 
+/**
+ * Begins to listen to a speaker. The page is drawn again, since it may now need the button for sound.
+ * @type {(speaker: string) => Listener}
+ */
+function addListener(speaker) {
+  const listener = new Listener();
+  listeners.set(speaker, listener);
+  listener.output.onstatechange = () => {
+    draw();
+    fit();
+  };
+  draw();
+  return listener;
+}
+
 /** @type {() => void} */
 function playSounds() {
   for (const { source: part } of main.querySelectorAll(".sound")) {
     const number = view.media.sounds[part.sound];
     if (number === undefined) continue;
-    const listener = listeners.get(part.sound) ?? new Listener();
-    listeners.set(part.sound, listener);
-    listener.output.onstatechange = redraw;
+    const listener = listeners.get(part.sound) ?? addListener(part.sound);
     // The engine reports a sound that no page has fetched, and this one may be over already.
     listener.play(number, () => fetch(`../api/devices/${encodeURIComponent(part.sound)}/sound.wav`)).catch(() => {});
   }
@@ -141,7 +148,7 @@ function onView(fresh) {
   showLook();
   draw();
   playSounds();
-  redraw();
+  fit();
   startCountdown();
 }
 

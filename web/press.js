@@ -1,6 +1,8 @@
 // @ts-check
 // Sends a page's events, so that neither a double tap nor a retry has two effects.
 
+import { pause } from "./common.js";
+
 /** A press is sent again for this long, in milliseconds, while the engine does not answer. */
 const RETRY_TIME = 10000;
 const RETRY_DELAY = 500;
@@ -10,9 +12,6 @@ const UNANSWERED_TIME = 60000;
 
 /** @type {?{ request: string, key: string, time: number }} */
 let unanswered = null;
-
-/** @type {(milliseconds: number) => Promise<void>} */
-export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /**
  * Returns a new Idempotency-Key. A page that is not served over TLS has no `crypto.randomUUID`.

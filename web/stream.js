@@ -2,7 +2,7 @@
 // Follows a page's stream of server-sent events, and opens it again whenever it ends. EventSource would not tell a
 // browser that is signed out from an engine that is down, and gives up after an error status.
 
-import { pause } from "./press.js";
+import { pause } from "./common.js";
 
 /** The engine sends the time every 4 s, so this many milliseconds of silence mean that it is out of reach. */
 const SILENCE_TIMEOUT = 10000;

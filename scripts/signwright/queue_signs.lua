@@ -9,7 +9,7 @@ local queue_signs = {}
 -- The size of a character in the smallest font.
 local SMALLEST_WIDTH, SMALLEST_HEIGHT = 4, 6
 local MAX_SCALE = 32
--- The fonts for a ticket's number. Of two that make it equally tall, the earlier is taken.
+-- The fonts for a ticket's number. If two make it equally tall, the earlier font is taken.
 local FONTS = { "16x32", "12x24", "10x20", "8x16-bold", "6x12", "6x10", "5x7", "4x6" }
 
 ---Returns the font and the scale in which `text` is tallest within this room.
@@ -30,12 +30,19 @@ function queue_signs.largest_style(c, text, width, height)
   return best
 end
 
----Returns what a sign calls a counter. Signs stay in English unless the site lists its languages.
+---Returns the language of the signs, which stay in English unless the site lists its languages.
+---@param options signwright.Queue
+---@return string
+local function sign_language(options)
+  return options.languages and options.languages[1] or "en"
+end
+
+---Returns what a sign calls a counter.
 ---@param options signwright.Queue
 ---@param name string
 ---@return string
 local function label_of(options, name)
-  return queue_words.counter_label(options, options.languages and options.languages[1] or "en", name)
+  return queue_words.counter_label(options, sign_language(options), name)
 end
 
 ---Returns what `sign` calls a counter beside a ticket, and what goes between the two. A low sign has
@@ -70,7 +77,7 @@ end
 ---@param options signwright.Queue
 ---@param hall signwright.Sign
 local function declare_hall(options, hall)
-  local translate = queue_words.translator(options, options.languages and options.languages[1] or "en")
+  local translate = queue_words.translator(options, sign_language(options))
   ---@type signwright.Text[][]
   local rows = {}
   local draw_calls = board.table {

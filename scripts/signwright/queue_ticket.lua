@@ -83,6 +83,13 @@ local function find_printer(printers, name)
   end
 end
 
+---@param visit signwright.Visit
+---@param cause string
+---@return string
+local function describe_failure(visit, cause)
+  return ("the ticket %s was not printed: %s"):format(visit.ticket, cause)
+end
+
 ---Prints the ticket for a new visit, if the site has a printer. The visit stands whatever comes of that.
 ---@param options signwright.Queue
 ---@param change signwright.LineChanger
@@ -97,7 +104,7 @@ function queue_ticket.print(options, change, visit, data)
   local printer = find_printer(printers, name)
   if not printer then
     visit.paper = "failed"
-    return log.warn(("the ticket %s was not printed: the queue has no printer %s"):format(visit.ticket, name))
+    return log.warn(describe_failure(visit, "the queue has no printer " .. tostring(name)))
   end
   local language = queue_words.kiosk_language(options, data.language)
   local service = queue_order.service(options, visit.service)
@@ -114,7 +121,7 @@ function queue_ticket.print(options, change, visit, data)
   ---@param failure string?
   local function note_outcome(is_printed, failure)
     if failure then
-      log.warn(("the ticket %s was not printed: %s"):format(visit.ticket, failure))
+      log.warn(describe_failure(visit, failure))
     end
     change(function(line)
       local own = queue_ticket.find_visit(line, visit.ticket) or {}
@@ -136,7 +143,7 @@ function queue_ticket.print(options, change, visit, data)
   if is_sent then
     log.problem("queue.ticket")
   else
-    log.error(("the ticket %s was not printed: %s"):format(visit.ticket, log.cause(failure)))
+    log.error(describe_failure(visit, log.cause(failure)))
     log.problem("queue.ticket", "tickets cannot be printed: " .. log.cause(failure))
   end
 end

@@ -1,10 +1,14 @@
-//! What has to be escaped in a part of a URL.
+//! Escapes a part of a URL.
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
 /// All but the characters that RFC 3986 calls unreserved.
-pub const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
     .remove(b'_')
     .remove(b'~');
+
+pub fn escape(text: impl AsRef<[u8]>) -> String {
+    percent_encode(text.as_ref(), ESCAPED).to_string()
+}

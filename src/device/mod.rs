@@ -95,7 +95,9 @@ pub trait Wire: Send {
     ) -> io::Result<Heard>;
 
     /// Returns the next bytes from a device that is listened to, without waiting.
-    fn take_received(&mut self) -> io::Result<Option<Received>>;
+    fn take_received(&mut self) -> io::Result<Option<Received>> {
+        Ok(None)
+    }
 }
 
 /// What a driver has during one step of its session.

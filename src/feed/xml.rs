@@ -207,8 +207,8 @@ impl TreeBuilder {
         None
     }
 
-    /// Takes each `<!ENTITY name "value">`. One that names a file or a URL has no quote in that
-    /// place, and so stays unknown.
+    /// Takes each `<!ENTITY name "value">`. An entity that names a file or a URL has no quote in
+    /// that place, and so stays unknown.
     fn declare(&mut self, declarations: &str) -> Result<(), String> {
         let mut parts = declarations.split("<!--");
         let first = parts.next().into_iter();

@@ -107,10 +107,10 @@ impl Bus {
         }
     }
 
-    /// Makes a bus that opens `link` itself.
-    pub fn of(link: &Link) -> Self {
+    /// Makes a bus that opens `link` itself, with `open`.
+    pub fn of(link: &Link, open: fn(&Link) -> io::Result<Box<dyn Transport>>) -> Self {
         let own_link = link.clone();
-        Self::new(Box::new(move || own_link.open()), link)
+        Self::new(Box::new(move || open(&own_link)), link)
     }
 
     /// Sends the request, and passes the bytes that arrive to `listen`. It stops when `listen`
@@ -273,8 +273,7 @@ impl Buses {
         if let Some(bus) = self.0.get(link).and_then(Weak::upgrade) {
             return bus;
         }
-        let own_link = link.clone();
-        let bus = Arc::new(Bus::new(Box::new(move || open(&own_link)), link));
+        let bus = Arc::new(Bus::of(link, open));
         self.0.insert(link.clone(), Arc::downgrade(&bus));
         bus
     }

@@ -167,8 +167,7 @@ impl<'a> PartReader<'a> {
             "choose" if Fields::any(value)?.has("token") => {
                 return Err("token is for signing in, and cannot be a choice".into());
             }
-            "choose" => {}
-            "data" | "value" => {}
+            "choose" | "data" | "value" => {}
             _ => return Ok(Some(Value::Text(value.to_text()?))),
         }
         Ok(None)
@@ -226,15 +225,12 @@ fn check_field(field: &Value) -> Result<(), String> {
 }
 
 /// Returns every part in `parts` that [`PartReader::parts`] has returned, at any depth, in order.
-pub fn all_parts(parts: &Value) -> Vec<Fields<'_>> {
+pub fn all_parts(parts: &Value) -> Vec<&Value> {
     match parts {
         Value::List(items) => items.iter().flat_map(all_parts).collect(),
-        Value::Map(part) => {
-            let within = ["row", "column", "card", "table"]
-                .iter()
-                .filter_map(|key| part.get(*key));
-            let own = std::iter::once(Fields::Map(part));
-            own.chain(within.flat_map(all_parts)).collect()
+        Value::Map(_) => {
+            let within = ["row", "column", "card", "table"].map(|key| all_parts(parts.field(key)));
+            std::iter::once(parts).chain(within.concat()).collect()
         }
         _ => Vec::new(),
     }

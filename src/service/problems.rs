@@ -37,7 +37,7 @@ impl ListedProblem {
 /// The problems that no other part of the service keeps track of.
 #[derive(Default)]
 pub struct ProblemList {
-    /// Why the HTTP server or a line input cannot open its port, or makes no frames.
+    /// What is wrong with the HTTP server or a line input: its port, its certificate or its frames.
     ports: BTreeMap<Place, Problem>,
     /// Each recent problem with the steady time at which it was last logged, oldest first.
     recent: VecDeque<(LogEntry, Duration)>,

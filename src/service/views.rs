@@ -209,12 +209,10 @@ impl Service {
     pub(super) fn refresh_views(&mut self, now: Moment) {
         let mut views = std::mem::take(&mut self.views);
         views.forget_closed();
-        views
-            .0
-            .retain(|(name, _), _| self.engine.page(name).is_ok());
-        for ((name, choices), view) in &mut views.0 {
+        views.0.retain(|(name, choices), view| {
+            // A view ends with its page.
             let Ok(page) = self.engine.page(name) else {
-                continue;
+                return false;
             };
             let may_draw = page.script().is_none_or(|script| script.may_draw());
             let is_redrawn = may_draw && view.is_stale(self.engine.now().utc.timestamp());
@@ -233,7 +231,8 @@ impl Service {
                 view.running_query = Some((query.clone(), now.steady));
                 self.records.ask(Asker::Page, query);
             }
-        }
+            true
+        });
         self.views = views;
     }
 

@@ -198,10 +198,10 @@ impl Simulation {
         let mut queries = PageQueries::default();
         // An answer may lead to another query, but a page can have only so many.
         for _ in 0..PageQueries::MAX {
-            self.engine.draw_page(page, choices, &mut queries).0?;
+            let content = self.engine.draw_page(page, choices, &mut queries).0?;
             let new: Vec<_> = queries.unanswered().cloned().collect();
             if new.is_empty() {
-                break;
+                return Ok(content);
             }
             queries.answers.extend(
                 new.into_iter()

@@ -103,9 +103,12 @@ impl Site {
 
     /// Returns the tokens and the password, which must never be shown.
     pub fn secrets(&self) -> impl Iterator<Item = String> {
-        let Services { http, mqtt, .. } = &self.services;
-        let token = http.iter().filter_map(|http| http.token.clone());
-        let password = mqtt.iter().filter_map(|mqtt| mqtt.password.clone());
+        let token = self.services.admin_token().map(str::to_owned).into_iter();
+        let password = self
+            .services
+            .mqtt
+            .iter()
+            .filter_map(|mqtt| mqtt.password.clone());
         token
             .chain(password)
             .chain(self.roles.iter().map(|role| role.token.clone()))
@@ -165,10 +168,7 @@ impl Site {
             mqtt: document.read_table("mqtt", Mqtt::read)?,
             inputs,
         };
-        let admin_token = services
-            .http
-            .as_ref()
-            .and_then(|http| http.token.as_deref());
+        let admin_token = services.admin_token();
         let roles = read_roles(&document, admin_token)?;
         if !roles.is_empty() && admin_token.is_none() {
             let message = "roles need an [http] table with a token; without one, anybody on this \

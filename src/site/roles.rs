@@ -7,7 +7,7 @@ use crate::base::value::{FieldError, Fields, Value};
 /// What the log calls whoever has the token of `[http]`.
 pub const ADMINISTRATOR: &str = "admin";
 
-/// A list of names. One that ends in `*` stands for all that start with the rest of it.
+/// A list of names. A name that ends in `*` stands for all that start with the rest of it.
 #[derive(Clone, Default, PartialEq)]
 pub struct Grants(Vec<String>);
 

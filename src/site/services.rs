@@ -23,6 +23,11 @@ pub struct Services {
 }
 
 impl Services {
+    /// Returns the token of `[http]`, which can do everything.
+    pub fn admin_token(&self) -> Option<&str> {
+        self.http.as_ref()?.token.as_deref()
+    }
+
     /// Returns whether these differ from the services that are `running` in more than the token,
     /// which can change at any time.
     pub fn needs_restart_after(&self, running: &Self) -> bool {

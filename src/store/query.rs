@@ -171,8 +171,7 @@ struct Group {
 #[derive(Default)]
 struct Grouping {
     groups: Vec<Group>,
-    /// The index of each group whose key is a text, and of each whose key is a number with these
-    /// bits.
+    /// Each group's index, by its key. A number's key is its bits.
     texts: BTreeMap<String, u16>,
     numbers: BTreeMap<u64, u16>,
     flags: BTreeMap<bool, u16>,

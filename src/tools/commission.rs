@@ -168,7 +168,7 @@ pub struct DirectPort<'a> {
 
 impl<'a> DirectPort<'a> {
     pub fn new(link: &Link, report: &'a dyn Fn(&LogEntry)) -> Self {
-        Self::on_bus(link, Bus::of(link), None, report)
+        Self::on_bus(link, Bus::of(link, Link::open), None, report)
     }
 
     fn on_bus(

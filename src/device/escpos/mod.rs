@@ -192,8 +192,8 @@ impl Printer {
             .min(ticket.raster_bytes(self.config.raster_rows));
         // Most printers answer at once even while they print, so the question waits for the ticket.
         self.wire.send(&commands, TIME_PER_ROW * rows)?;
-        // Some printers close the connection after each ticket. One that closes it before it has
-        // read all of the ticket resets it.
+        // Some printers close the connection after each ticket. If a printer closes it before it
+        // has read all of the ticket, the connection is reset.
         match self.wire.exchange(&[], Duration::ZERO, &mut |_| true) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => return Err(error.into()),
             _ => self.wire.open()?,

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 
 use super::emulator::ModbusEmulator;
 use super::*;
-use crate::device::Received;
 
 const CONFIG: ModbusConfig = ModbusConfig {
     protocol: Protocol::Rtu,
@@ -65,10 +64,6 @@ impl Wire for Arc<Mutex<Line>> {
             heard = Heard::Noise;
         }
         Ok(heard)
-    }
-
-    fn take_received(&mut self) -> io::Result<Option<Received>> {
-        Ok(None)
     }
 }
 

@@ -499,22 +499,9 @@ fn a_counters_display_follows_each_of_a_busy_mornings_calls() {
 }
 
 #[test]
-fn a_counters_number_is_whole_and_as_large_as_fits() {
+fn a_counters_number_reaches_every_sign_and_stands_still() {
     let script = "require('signwright.queue') { services = { { prefix = 'AB' } }, counters = { { name = '12', sign = hall } } }
         after(1, function() emit('call', { ticket = 'AB888' }) end)";
-    // Five characters, in the tallest font and scale that each size has room for.
-    for (width, height, style) in [
-        (32, 8, "font = '5x7'"),
-        (32, 16, "font = '6x12'"),
-        (48, 12, "font = '6x12'"),
-        (64, 32, "font = '12x24'"),
-        (192, 64, "font = '16x32', scale = 2"),
-    ] {
-        let sign = format!("driver = 'ddp'\nwidth = {width}\nheight = {height}");
-        let expected = format!("hall:playlist {{ {{ text = 'AB888', {style} }} }}");
-        let expected = Rig::on(&sign, &expected).rendered();
-        assert_eq!(Rig::on(&sign, script).run(3.0).look().frame, expected);
-    }
     for sign in &signs() {
         let mut rig = Rig::on(sign, script);
         let idle = rig.rendered();

@@ -141,3 +141,13 @@ impl Api<'_> {
         self.lua.globals().set(name, self.library(name, members)?)
     }
 }
+
+/// Fails unless `own`, the first argument of a call, is a table that has the method `name`.
+pub fn check_method_call(own: &mlua::Value, name: &str) -> Result<(), String> {
+    match own.as_table().map(|table| table.raw_get::<Function>(name)) {
+        Some(Ok(_)) => Ok(()),
+        _ => Err(format!(
+            "this is a method: write :{name} with a colon, not a dot"
+        )),
+    }
+}

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use mlua::{IntoLua, Lua, Table, Variadic};
 
-use super::binding::{Api, Caller};
+use super::binding::{Api, Caller, check_method_call};
 use super::events::listen;
 use super::sign::read_priority;
 use super::ticket::draw_ticket;
@@ -67,15 +67,7 @@ fn make_table(api: &Api, device: &Arc<Device>) -> mlua::Result<Table> {
         let body = move |lua: &Lua, caller: &Rc<Caller>, arguments: Variadic<Any>| {
             caller.context.may_change()?;
             let mut arguments = Vec::from(arguments).into_iter();
-            let has_method = |table: &Table| table.raw_get::<mlua::Function>(name).is_ok();
-            if !arguments
-                .next()
-                .is_some_and(|own| own.as_table().is_some_and(has_method))
-            {
-                return Err(format!(
-                    "this is a method: write :{name} with a colon, not a dot"
-                ));
-            }
+            check_method_call(&arguments.next().unwrap_or(Any::Nil), name)?;
             // The settings are looked up each time, since site.toml may have changed them.
             let device = caller.context.device(&device_name)?;
             method(Call {

@@ -4,11 +4,9 @@
 
 use std::time::Duration;
 
-use percent_encoding::percent_encode;
-
 use super::binding::Api;
 use super::web_page;
-use crate::base::url::ESCAPED;
+use crate::base::url;
 use crate::base::value::{Fields, Value};
 use crate::script::convert::{
     Any, bytes_from_lua, data_from_lua, from_lua, read_interval, to_payload,
@@ -88,7 +86,7 @@ fn escape(value: &Any) -> Result<String, String> {
         Any::String(_) => bytes_from_lua(value)?,
         _ => plain_text(&from_lua(value)?)?.into_bytes(),
     };
-    Ok(percent_encode(&bytes, ESCAPED).to_string())
+    Ok(url::escape(bytes))
 }
 
 fn plain_text(value: &Value) -> Result<String, String> {
@@ -108,8 +106,7 @@ fn query(table: &Any) -> Result<String, String> {
     for (key, values) in map {
         for value in values.one_or_many() {
             let value = plain_text(value).map_err(|cause| format!("{key}: {cause}"))?;
-            let [key, value] = [key, &value].map(|text| percent_encode(text.as_bytes(), ESCAPED));
-            pairs.push(format!("{key}={value}"));
+            pairs.push(format!("{}={}", url::escape(key), url::escape(value)));
         }
     }
     Ok(pairs.join("&"))

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mlua::{Lua, Table};
 
-use super::binding::{Api, Caller};
+use super::binding::{Api, Caller, check_method_call};
 use crate::base::value::{Fields, Value};
 use crate::schedule::duration;
 use crate::script::action::Action;
@@ -35,18 +35,10 @@ fn read_keep(value: &Value) -> Result<Duration, String> {
     }
 }
 
-/// Refuses a call with a dot, whose first argument is then not the records.
-fn check_self(first: &Table) -> Result<(), String> {
-    match first.raw_get::<Any>("summary") {
-        Ok(Any::Function(_)) => Ok(()),
-        _ => Err("call this with a colon, as in records:add { … }".into()),
-    }
-}
-
 fn make_table(api: &Api, name: String, keep: Option<Duration>) -> mlua::Result<Table> {
     let own_name = name.clone();
-    let add = api.function("add", move |_, caller, (own, fields): (Table, Any)| {
-        check_self(&own)?;
+    let add = api.function("add", move |_, caller, (own, fields): (Any, Any)| {
+        check_method_call(&own, "add")?;
         let now = caller.host().now().utc.timestamp_millis();
         let (time, json) = read_record(data_from_lua(&fields)?)?;
         caller.act(Action::Record(Record {
@@ -58,8 +50,8 @@ fn make_table(api: &Api, name: String, keep: Option<Duration>) -> mlua::Result<T
     })?;
     let query = |call: &'static str, has_summary: bool| {
         let name = name.clone();
-        api.function(call, move |lua, caller, (own, options): (Table, Any)| {
-            check_self(&own)?;
+        api.function(call, move |lua, caller, (own, options): (Any, Any)| {
+            check_method_call(&own, call)?;
             ask(
                 lua,
                 caller,

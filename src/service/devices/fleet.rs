@@ -111,7 +111,8 @@ impl DeviceFleet {
         }
     }
 
-    /// Starts and stops threads to match `devices`. One whose settings are the same is left alone.
+    /// Starts and stops threads to match `devices`. A device whose settings are the same is left
+    /// alone.
     pub fn follow(&mut self, devices: &BTreeMap<String, Arc<Device>>, buses: &mut Buses) {
         self.stop_where("site.toml has changed the device", |running| {
             let new = devices.get(&running.settings.name);

@@ -67,10 +67,6 @@ impl Wire for BusWire {
         }
         Ok(heard)
     }
-
-    fn take_received(&mut self) -> io::Result<Option<Received>> {
-        Ok(None)
-    }
 }
 
 /// A wire that logs all that passes on it, for `--trace-wire`.

@@ -16,21 +16,16 @@ use rustls::{
     SignatureScheme,
 };
 
-use super::tls::provider;
+use super::tls::{certificates_in, provider, without_byte_order_mark};
 use crate::base::sync::lock;
 use crate::site::TlsFiles;
 
 fn read_pem(key: &str, path: &Path) -> Result<Vec<u8>, String> {
-    let pem = fs::read(path)
-        .map_err(|error| format!("{key}: cannot read {}: {error}", path.display()))?;
-    Ok(pem
-        .strip_prefix("\u{FEFF}".as_bytes())
-        .unwrap_or(&pem)
-        .to_vec())
+    fs::read(path).map_err(|error| format!("{key}: cannot read {}: {error}", path.display()))
 }
 
 fn chain_in(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
-    let chain: Vec<_> = CertificateDer::pem_slice_iter(pem).flatten().collect();
+    let chain: Vec<_> = certificates_in(pem).collect();
     if chain.is_empty() {
         return Err("certificate: the file holds no certificate in the PEM format".into());
     }
@@ -47,7 +42,7 @@ fn read_both(files: &TlsFiles, folder: &Path) -> Result<Pems, String> {
 
 fn server_config([certificate, key]: &Pems) -> Result<ServerConfig, String> {
     let chain = chain_in(certificate)?;
-    let key = PrivateKeyDer::from_pem_slice(key).map_err(
+    let key = PrivateKeyDer::from_pem_slice(without_byte_order_mark(key)).map_err(
         |_| "key: the file holds no private key in the PEM format, or one with a password",
     )?;
     ServerConfig::builder_with_provider(Arc::new(provider()))
@@ -85,8 +80,8 @@ pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
 pub struct ServerCertificate(Mutex<Option<(Pems, Arc<ServerConfig>)>>);
 
 impl ServerCertificate {
-    /// Takes up the files if they have changed. After an error, the last good certificate stays.
-    /// One that has expired is an error too, but is used.
+    /// Takes up the files if they have changed. If they cannot be used, the last good certificate
+    /// stays. An expired certificate is used, but is reported as an error.
     pub fn renew(&self, files: &TlsFiles, folder: &Path) -> Result<(), String> {
         let pems = read_both(files, folder)?;
         let mut current = lock(&self.0);

@@ -42,11 +42,19 @@ pub fn usual_roots() -> RootCertStore {
     roots
 }
 
+/// Leaves out the byte-order mark with which Windows may save a PEM file.
+pub(super) fn without_byte_order_mark(pem: &[u8]) -> &[u8] {
+    pem.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(pem)
+}
+
+pub(super) fn certificates_in(pem: &[u8]) -> impl Iterator<Item = CertificateDer<'static>> {
+    CertificateDer::pem_slice_iter(without_byte_order_mark(pem)).flatten()
+}
+
 /// Returns the root certificates in the content of a PEM file.
 pub fn roots_in(pem: &[u8]) -> Result<RootCertStore, String> {
     let mut roots = RootCertStore::empty();
-    let pem = pem.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(pem);
-    roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem).flatten());
+    roots.add_parsable_certificates(certificates_in(pem));
     if roots.is_empty() {
         return Err("it holds no certificate in the PEM format".into());
     }

@@ -7,9 +7,7 @@ use crate::base::problem::Place;
 use crate::base::value::{Fields, Value};
 use crate::device::escpos::Ticket;
 use crate::device::modbus::{Location, Operation, WordOrder};
-use crate::device::{
-    DeviceEmulator, DeviceEvent, Framed, Framer, Framing, Job, Received, Task, Wire,
-};
+use crate::device::{DeviceEmulator, DeviceEvent, Framed, Framer, Framing, Job, Task, Wire};
 use crate::draw::Frame;
 use crate::feed::{Document, Feed, html_to_text};
 use crate::link::Heard;
@@ -75,10 +73,6 @@ impl Wire for ScriptedWire {
             false if piece.is_empty() => Heard::Nothing,
             false => Heard::Noise,
         })
-    }
-
-    fn take_received(&mut self) -> io::Result<Option<Received>> {
-        Ok(None)
     }
 }
 

@@ -23,13 +23,15 @@ pub fn open(simulation: &Simulation, name: &str, choices: &Value) -> Result<Valu
     let parts = content.field("parts");
     let mut lines = Vec::new();
     for part in all_parts(parts) {
-        let field = |key| part.get(key, Ok).ok().flatten();
         lines.extend(
             WORDS
                 .into_iter()
-                .filter_map(|key| field(key)?.to_text().ok()),
+                .filter_map(|key| part.field(key).to_text().ok()),
         );
-        for row in field("table").map_or(&[][..], Value::one_or_many) {
+        let Value::List(rows) = part.field("table") else {
+            continue;
+        };
+        for row in rows {
             let cells: Vec<&str> = row
                 .one_or_many()
                 .iter()

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use http::header::{AUTHORIZATION, COOKIE};
 use http::request::Parts;
 use http::{Method, StatusCode};
-use percent_encoding::{percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 
 use super::directory::{Credential, Directory, Identity, cookie_value};
 use super::guesses::Verdict;
@@ -14,7 +14,7 @@ use super::{HttpServer, Reply};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::sync::lock;
-use crate::base::url::ESCAPED;
+use crate::base::url;
 use crate::site::{ADMINISTRATOR, Role};
 
 /// Browsers keep a cookie for 400 days at most. Each visit to a page renews it.
@@ -56,7 +56,7 @@ impl Caller {
         else {
             return None;
         };
-        let name = utf8_percent_encode(&name, ESCAPED);
+        let name = url::escape(name);
         let secure = if server.settings.tls.is_some() {
             "; Secure"
         } else {

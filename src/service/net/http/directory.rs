@@ -66,11 +66,7 @@ impl Directory {
     /// Makes the directory of a site whose scripts have yet to load.
     pub fn of_site(site: &Site) -> Self {
         Self {
-            admin_token: site
-                .services
-                .http
-                .as_ref()
-                .and_then(|http| http.token.clone()),
+            admin_token: site.services.admin_token().map(str::to_owned),
             roles: site.roles.clone(),
             pages: None,
             timezone: site.timezone.clone(),

@@ -11,7 +11,6 @@ use axum::extract::{Path, RawQuery};
 use axum::response::{IntoResponse, Response};
 use http::header::{HOST, LOCATION, SET_COOKIE};
 use http::{HeaderMap, HeaderName, StatusCode, Uri};
-use percent_encoding::utf8_percent_encode;
 use qrcode::{EcLevel, QrCode};
 use serde_json::{Value as Json, json};
 use tokio::sync::OwnedSemaphorePermit;
@@ -19,12 +18,12 @@ use tokio::time::timeout;
 
 use super::caller::{Caller, form_pairs};
 use super::directory::Credential;
-use super::reply::{HTML, JSON, content_type_of};
+use super::reply::{CSV, HTML, JSON, content_type_of};
 use super::routes::{EngineClient, Name};
 use super::slow_routes::ask_for;
 use super::{HttpServer, Operation, Reply};
 use crate::base::csv_cell;
-use crate::base::url::ESCAPED;
+use crate::base::url::escape;
 use crate::base::value::Value;
 use crate::script::{Choices, PageInfo, all_parts};
 use crate::service::views::{ViewReceiver, ViewUpdate};
@@ -36,10 +35,6 @@ const SIGN_IN: &str = include_str!("../../../../web/sign-in.html");
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(4);
 const CONTENT_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_CHOICES_BYTES: usize = 1024;
-
-fn escape(text: &str) -> String {
-    utf8_percent_encode(text, ESCAPED).to_string()
-}
 
 /// Turns a refusal into the page on which a person can enter a token.
 pub fn sign_in_page(refusal: &Reply, uri: &Uri) -> Reply {
@@ -235,7 +230,8 @@ pub async fn download(
     let parts = all_parts(update.content.field("parts"));
     let rows = parts
         .into_iter()
-        .find_map(|part| part.get("rows", Ok).ok()?);
+        .map(|part| part.field("rows"))
+        .find(|rows| **rows != Value::Nil);
     let rows =
         rows.ok_or_else(|| Reply::error(StatusCode::NOT_FOUND, "the page has no download"))?;
     // Excel needs the byte-order mark to read UTF-8.
@@ -250,10 +246,7 @@ pub async fn download(
         // Writing to memory cannot fail.
         _ = writer.write_record(cells);
     }
-    Ok(Reply::ok(
-        "text/csv; charset=utf-8",
-        writer.into_inner().unwrap_or_default(),
-    ))
+    Ok(Reply::ok(CSV, writer.into_inner().unwrap_or_default()))
 }
 
 /// One page's stream of server-sent events.

@@ -13,6 +13,7 @@ use serde_json::{Value as Json, json};
 use crate::base::problem::{Problem, ProblemKind};
 
 pub const JSON: &str = "application/json";
+pub const CSV: &str = "text/csv; charset=utf-8";
 pub const HTML: &str = "text/html; charset=utf-8";
 const SECURITY_POLICY: &str = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; \
                                base-uri 'none'; form-action 'self'; object-src 'none'";

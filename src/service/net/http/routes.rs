@@ -12,7 +12,7 @@ use axum::middleware::{map_request, map_request_with_state};
 use axum::routing::{any_service, get, post};
 use http::StatusCode;
 use http::request::Parts;
-use percent_encoding::{percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
@@ -21,7 +21,7 @@ use super::caller::{Caller, form_pairs};
 use super::reply::{HTML, content_type_of};
 use super::reports::StatusWindow;
 use super::{EngineRequest, HttpServer, Operation, Reply, access, pages, slow_routes};
-use crate::base::url::ESCAPED;
+use crate::base::url;
 use crate::engine::SignCommand;
 use crate::service::Input;
 
@@ -281,7 +281,7 @@ async fn normalise_path(mut request: Request) -> Request {
     let segments: Vec<String> = uri
         .path()
         .split('/')
-        .map(|segment| utf8_percent_encode(&percent_decode(segment), ESCAPED).to_string())
+        .map(|segment| url::escape(percent_decode(segment)))
         .collect();
     let query = uri.query().unwrap_or_default();
     if let Ok(normalised) = format!("{}?{query}", segments.join("/")).parse() {

@@ -8,6 +8,7 @@ use http::StatusCode;
 use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 
+use super::reply::CSV;
 use super::routes::{EngineClient, percent_decode};
 use super::{Operation, Reply, timeline};
 use crate::schedule::StatedTime;
@@ -47,7 +48,7 @@ pub async fn plays(engine: EngineClient, RawQuery(query): RawQuery) -> Result<Re
         csv
     });
     let csv = work.await.map_err(server_error)?.map_err(server_error)?;
-    Ok(Reply::ok("text/csv; charset=utf-8", csv))
+    Ok(Reply::ok(CSV, csv))
 }
 
 /// Has the engine perform an operation that sends something back, and returns that.
