@@ -77,17 +77,23 @@ local function named_groups(view, figures, field)
   return groups
 end
 
+---@param number number
+---@return integer
+local function whole(number)
+  return math.floor(number + 0.5)
+end
+
 ---@param seconds number
 ---@return string
 local function minutes_and_seconds(seconds)
-  local whole = math.floor(seconds + 0.5)
-  return ("%d:%02d"):format(whole // 60, whole % 60)
+  local rounded = whole(seconds)
+  return ("%d:%02d"):format(rounded // 60, rounded % 60)
 end
 
 ---@param seconds number
 ---@return number
 local function minutes(seconds)
-  return math.floor(seconds / 6 + 0.5) / 10
+  return whole(seconds / 6) / 10
 end
 
 ---Returns a group's three counts and four times. `format` is applied to each time that is known.
@@ -124,11 +130,6 @@ end
 ---@return any[][]
 local function csv_rows(view, figures)
   local translate = view.translate
-  ---@param seconds number
-  ---@return integer
-  local function whole(seconds)
-    return math.floor(seconds + 0.5)
-  end
   local rows = {
     { translate("Group"), translate("Name"), table.unpack(column_names(translate, " (s)")) },
     { translate("All"), "", table.unpack(cells(figures.all, whole, "")) },

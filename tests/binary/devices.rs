@@ -70,7 +70,7 @@ fn bytes_that_make_no_frame_are_a_problem_until_site_toml_is_mended() {
     let (_, metrics) = site.served.with("GET /metrics", "", "");
     assert!(metrics.contains("signwright_device_connected{device=\"loop\"} 0"));
 
-    site.edit_settings("# frame", STX_ETX);
+    site.site.edit("site.toml", "# frame", STX_ETX);
     site.wait_for_fault("loop", None);
     peer.send(b"\x0218\x03");
     assert_eq!(site.wait_for_notes(1), json!(["18"]));
@@ -202,7 +202,8 @@ fn the_end_of_a_pulse_outlives_a_change_of_settings_while_the_unit_is_silent() {
         site.notes_of("device('relay'):pulse(0, '1h', note)", 1),
         json!([true])
     );
-    site.edit_settings("timeout = 0.3", "timeout = 0.2");
+    site.site
+        .edit("site.toml", "timeout = 0.3", "timeout = 0.2");
     site.served.running.wait_for_log("coil 0 was still on");
     bus.respond_with(|bytes| {
         if bytes == COIL_OFF {

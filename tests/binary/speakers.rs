@@ -95,7 +95,8 @@ fn speech_is_what_espeak_ng_makes_of_the_text_in_the_sites_language() {
     let site = speaker(RECORDER);
     for (voice, text) in [("en", "Ticket A, 42"), ("de", "--Nummer fünf")] {
         if voice == "de" {
-            site.edit_settings("timezone", "locale = 'de'\ntimezone");
+            site.site
+                .edit("site.toml", "timezone", "locale = 'de'\ntimezone");
             site.served.running.wait_for_log("site.toml: reloaded");
         }
         assert_eq!(

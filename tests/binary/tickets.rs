@@ -160,7 +160,8 @@ fn file_printer(width: usize) -> DeviceSite {
         "'escpos'\nlink = 'file:{}'",
         site.site.path("paper").display()
     );
-    site.edit_settings("'escpos'\nlink = 'emulator'", &link);
+    site.site
+        .edit("site.toml", "'escpos'\nlink = 'emulator'", &link);
     site.served.running.wait_for_log("connected to file:");
     site
 }

@@ -75,11 +75,4 @@ impl DeviceSite {
             }
         });
     }
-
-    /// Replaces `old` with `new` in site.toml.
-    pub fn edit_settings(&self, old: &str, new: &str) {
-        let settings = std::fs::read_to_string(self.site.path("site.toml")).unwrap();
-        assert!(settings.contains(old));
-        self.site.write("site.toml", settings.replace(old, new));
-    }
 }

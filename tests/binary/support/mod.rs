@@ -44,11 +44,11 @@ impl Site {
     pub fn copy_of(folder: &str, port: &str) -> Self {
         let site = Self::empty();
         site.copy_in(folder, "");
-        site.edit(
-            "site.toml",
-            "127.0.0.1:7446\"",
-            &format!("127.0.0.1:{port}\""),
-        );
+        let (usual, own) = ("127.0.0.1:7446\"", format!("127.0.0.1:{port}\""));
+        let settings = fs::read_to_string(site.path("site.toml")).unwrap();
+        if settings.contains(usual) {
+            site.edit("site.toml", usual, &own);
+        }
         site
     }
 
@@ -68,9 +68,11 @@ impl Site {
         }
     }
 
-    /// Replaces `old` with `new` throughout a file.
+    /// Replaces `old` with `new` throughout a file, which must have `old` in it.
+    #[track_caller]
     pub fn edit(&self, name: &str, old: &str, new: &str) {
         let text = fs::read_to_string(self.path(name)).unwrap();
+        assert!(text.contains(old), "{name} does not have {old:?} in it");
         self.write(name, text.replace(old, new));
     }
 
