@@ -27,6 +27,7 @@ mod site;
 mod store;
 #[cfg(any(test, fuzzing))]
 mod testing;
+mod timetable;
 mod tools;
 
 pub use cli::main;

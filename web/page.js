@@ -5,8 +5,9 @@
 import { setColors } from "./colors.js";
 import { Listener, find, make, pause } from "./common.js";
 import { fit } from "./fit.js";
+import { followDraft, typedValues } from "./forms.js";
 import { showParts } from "./parts.js";
-import { sendEvent } from "./press.js";
+import { sendEvent, sendFile } from "./press.js";
 import { follow } from "./stream.js";
 
 /** @typedef {import("./parts.js").Part} Part */
@@ -16,6 +17,8 @@ const DOUBLE_TAP_TIME = 700;
 /** A key waits this long for the answer to the press before it. */
 const TYPE_AHEAD_TIME = 2000;
 const ANSWER_TIME = 5000;
+/** The engine refuses a larger file too, but the browser would not see why. */
+const MAX_FILE_BYTES = 4 << 20;
 /** A browser opens only six connections to a host, so a tab that has been hidden this long gives its own back. */
 const HIDDEN_TIME = 20000;
 
@@ -75,9 +78,9 @@ function language() {
   }
 }
 
-/** @type {() => void} */
-function draw() {
-  showParts(main, view.parts, {
+/** @type {(parent?: HTMLElement, parts?: Part[]) => void} */
+function draw(parent = main, parts = view.parts) {
+  showParts(parent, parts, {
     unix: clock.origin + performance.now() / 1000,
     offset: clock.offset,
     language: language(),
@@ -85,8 +88,15 @@ function draw() {
     isMuted: (speaker) => listeners.get(speaker)?.output.state === "suspended",
     translate,
     downloadAddress: `${apiAddress}/download?${choices}`,
+    choices: String(choices),
   });
 }
+
+const renewPreview = followDraft({
+  findForm: () => find("form[data-choices]", main),
+  address: (draft) => `${apiAddress}?${new URLSearchParams([...choices, ["draft", draft]])}`,
+  show: (form, parts) => draw(find(".preview", form), parts),
+});
 
 /** @type {() => void} */
 function showLook() {
@@ -148,6 +158,7 @@ function onView(fresh) {
   showLook();
   draw();
   playSounds();
+  renewPreview();
   fit();
   startCountdown();
 }
@@ -205,8 +216,9 @@ function savedChoices() {
 }
 
 /**
- * Carries out a press of a button or a form. `typed` has a form's fields. Returns whether it has been handled.
- * @type {(element: HTMLElement, part: Part, isTap: boolean, typed?: Record<string, unknown>) => Promise<boolean>}
+ * Carries out a press of a button or a form, or an upload. `typed` has a form's fields, or is the file. Returns
+ * whether it has been handled.
+ * @type {(element: HTMLElement, part: Part, isTap: boolean, typed?: any) => Promise<boolean>}
  */
 async function press(element, part, isTap, typed = undefined) {
   // The second half of a double tap may land on whatever the first has brought up.
@@ -215,7 +227,7 @@ async function press(element, part, isTap, typed = undefined) {
   if (part.confirm && !confirm(part.confirm)) return false;
   if (!part.event) {
     lastPress = { element, view, until: performance.now() + DOUBLE_TAP_TIME / 2 };
-    choose(typed ?? part.choose);
+    choose({ ...part.choose, ...typed });
     return true;
   }
   isSending = true;
@@ -223,7 +235,9 @@ async function press(element, part, isTap, typed = undefined) {
   find("#answer").replaceChildren();
   document.body.classList.add("busy");
   const pulse = element.animate({ opacity: [0.55, 0.8, 0.55] }, { duration: 800, iterations: Infinity });
-  const reply = await sendEvent(part.event, typed ? { ...part.data, ...typed } : part.data);
+  const reply = await (typed instanceof File
+    ? sendFile(part.event, typed)
+    : sendEvent(part.event, typed ? { ...part.data, ...typed } : part.data));
   pulse.cancel();
   document.body.classList.remove("busy");
   isSending = false;
@@ -235,6 +249,7 @@ async function press(element, part, isTap, typed = undefined) {
   }
   const { result } = reply;
   if (typeof result?.message === "string") showAnswer(translate(result.message));
+  if (result?.refused) return false;
   const kept = part.keep && result?.[part.keep] != null ? { [part.keep]: result[part.keep] } : undefined;
   if (kept || part.choose) choose({ ...part.choose, ...kept });
   return true;
@@ -254,13 +269,28 @@ main.addEventListener("click", (/** @type {any} */ event) => {
 main.addEventListener("submit", async (/** @type {any} */ event) => {
   event.preventDefault();
   const form = event.target;
-  const inputs = [...form.querySelectorAll("input, select")].filter((input) => input.value || !form.source.event);
-  const typed = inputs.map(({ name, type, value }) => [name, type === "number" && value ? Number(value) : value]);
-  if ((await press(find("button", form), form.source, false, Object.fromEntries(typed))) && form.source.event) {
+  const isHandled = await press(find("button", form), form.source, false, typedValues(form));
+  if (isHandled && form.source.event && !form.source.preview) {
     HTMLFormElement.prototype.reset.call(form);
     // The keys for buttons work again once the focus has left the field.
     /** @type {any} */ (document.activeElement)?.blur();
   }
+});
+
+main.addEventListener("input", renewPreview);
+
+main.addEventListener("change", async (/** @type {any} */ { target: input }) => {
+  const file = input.files?.[0];
+  if (!file) return;
+  const part = input.closest(".upload").source;
+  if (file.size > MAX_FILE_BYTES) showAnswer(translate("That file is too large. The limit is 4 MB."));
+  else {
+    // A file is no double of the tap before it.
+    await waitUntil(() => isCurrent && !isSending && performance.now() > lastPress.until, TYPE_AHEAD_TIME);
+    await press(input, part, false, file);
+  }
+  // The same file can then be chosen again.
+  input.value = "";
 });
 
 document.addEventListener("keydown", async (/** @type {any} */ event) => {

@@ -2,6 +2,7 @@
 // Turns a page's parts into elements. src/script/parts.rs has checked them. Every text is set as text, never as markup.
 
 import { describe, make, paint } from "./common.js";
+import { field } from "./forms.js";
 
 /**
  * @typedef {Record<string, any>} Part
@@ -13,6 +14,7 @@ import { describe, make, paint } from "./common.js";
  * @property {(speaker: string) => boolean} isMuted
  * @property {(phrase: string) => string} translate
  * @property {string} downloadAddress
+ * @property {string} choices The visitor's choices, as a query.
  */
 
 /** @type {(number: number) => string} */
@@ -51,19 +53,6 @@ const button = ({ detail, shortcut, disabled }, text, attributes = {}) =>
     fitted("span", text), detail && make("small", {}, detail),
     shortcut && make("kbd", { "aria-hidden": true }, shortcut));
 
-/** @type {(field: Part, isDisabled: boolean) => HTMLElement} */
-function field({ name, label = name, type = "text", options, value, optional }, isDisabled) {
-  const attributes = { name, required: !optional, disabled: isDisabled };
-  const choices = options?.map((/** @type {unknown} */ option) => {
-    const [own, text] = [option].flat().map(String);
-    return make("option", { value: own, selected: own === String(value) }, text ?? own);
-  });
-  const input = choices
-    ? make("select", attributes, ...choices)
-    : make("input", { ...attributes, type, value, step: type === "number" && "any", autocomplete: "off" });
-  return make("label", {}, String(label), input);
-}
-
 /** @type {(part: Part, surroundings: Surroundings) => HTMLElement} */
 function table({ table: rows, columns, label, empty }, surroundings) {
   /** @type {(content: string | Part) => HTMLElement} */
@@ -99,6 +88,19 @@ function chart({ chart: rows, columns = [], label }, { language }) {
   return make("div", {}, label && make("h2", {}, label), make("p", {}, ...legend), make("dl", {}, ...groups));
 }
 
+/**
+ * Makes a form. A form with a preview has its fields on one side, and the preview and its button on the other.
+ * @type {(part: Part, surroundings: Surroundings) => HTMLElement}
+ */
+function form(part, surroundings) {
+  const fields = (part.fields ?? []).map((/** @type {Part} */ own) => field(own, part.disabled));
+  if (!part.preview) return make("form", {}, ...fields, button(part, part.form));
+  return make("form", { "data-choices": `?${surroundings.choices}` },
+    make("div", { class: "fields" }, ...fields),
+    make("div", { class: "preview card" }, ...renderAll(part.preview, surroundings)),
+    button(part, part.form, { class: "main large" }));
+}
+
 /** @type {(part: Part, surroundings: Surroundings) => HTMLElement} */
 const group = (part, surroundings) => make("div", {}, ...renderAll(part[part.kind], surroundings));
 
@@ -119,9 +121,10 @@ const KINDS = {
   },
   ticker,
   button: (part) => button(part, part.button, { type: "button", "aria-pressed": part.selected?.toString() }),
-  form: (part) =>
-    make("form", {}, ...(part.fields ?? []).map((/** @type {Part} */ own) => field(own, part.disabled)),
-      button(part, part.form)),
+  form,
+  upload: (part) => make("label", {}, part.upload, make("input", { type: "file", accept: part.accept })),
+  picture: (part) =>
+    Object.assign(make("canvas", { role: "img", "aria-label": part.label ?? "" }), { picture: part.picture }),
   download: (part, { downloadAddress }) =>
     make("a", { href: downloadAddress, download: part.name ?? "download.csv" }, part.download),
   sign: (part, { pictures }) =>
@@ -170,7 +173,7 @@ function copyAttributes(old, fresh) {
  */
 function identity(node) {
   const forms = node.source ? [node, ...node.querySelectorAll("form")].map(({ source }) => source.form ?? "") : [];
-  return [node.nodeName, node.source?.kind, node.source?.event, ...forms].join(" ");
+  return [node.nodeName, node.source?.kind, node.source?.event, node.dataset?.choices, ...forms].join(" ");
 }
 
 /**
@@ -201,7 +204,8 @@ function update(parent, wanted) {
     }
     if (old instanceof Text) {
       if (old.data !== fresh.data) old.data = fresh.data;
-    } else {
+    } else if (!old.dataset.choices) {
+      // A form with a preview is left as it was opened, even if somebody else has changed what it edits.
       copyAttributes(old, fresh);
       Object.assign(old, { source: fresh.source, picture: fresh.picture });
       update(old, [...fresh.childNodes]);

@@ -7,6 +7,7 @@ import { pause } from "./common.js";
 const RETRY_TIME = 10000;
 const RETRY_DELAY = 500;
 const REQUEST_TIMEOUT = 5000;
+const UPLOAD_TIMEOUT = 60000;
 /** For this long after a press that got no answer, the same press counts as its retry. */
 const UNANSWERED_TIME = 60000;
 
@@ -19,21 +20,29 @@ let unanswered = null;
  */
 const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
-/**
- * Sends an event, and returns the engine's reply, or null if none has come.
- * @type {(event: string, data: unknown) => Promise<?{ result?: any, error?: string }>}
- */
-export async function sendEvent(event, data) {
+/** @typedef {Promise<?{ result?: any, error?: string }>} Reply The engine's reply, or null if none has come. */
+
+/** @type {(event: string, data: unknown) => Reply} */
+export function sendEvent(event, data) {
   const body = JSON.stringify(data ?? null);
-  const request = `${event} ${body}`;
+  return send(`../api/events/${encodeURIComponent(event)}`, body, REQUEST_TIMEOUT);
+}
+
+/** @type {(event: string, file: File) => Reply} */
+export const sendFile = (event, file) =>
+  send(`../api/uploads/${encodeURIComponent(event)}?name=${encodeURIComponent(file.name)}`, file, UPLOAD_TIMEOUT);
+
+/** @type {(address: string, body: string | File, timeLimit: number) => Reply} */
+async function send(address, body, timeLimit) {
+  const request = `${address} ${body instanceof File ? body.lastModified : body}`;
   const began = performance.now();
   const key = unanswered?.request === request && began < unanswered.time + UNANSWERED_TIME ? unanswered.key : newKey();
   while (performance.now() < began + RETRY_TIME) {
     const timeout = new AbortController();
-    setTimeout(() => timeout.abort(), REQUEST_TIMEOUT);
+    setTimeout(() => timeout.abort(), timeLimit);
     try {
       const options = { method: "POST", body, headers: { "idempotency-key": key }, signal: timeout.signal };
-      const response = await fetch(`../api/events/${encodeURIComponent(event)}`, options);
+      const response = await fetch(address, options);
       // These come from a proxy or a busy engine, and do not say whether the event has run.
       if (![429, 502, 503, 504].includes(response.status)) {
         const reply = await response.json();

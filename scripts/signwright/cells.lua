@@ -1,5 +1,8 @@
 -- Reads days, times and dates as people and spreadsheets write them, and returns them in the form
 -- that windows take. Text that cannot be read raises an error for the spreadsheet's author.
+--
+-- This module is kept as it is for the scripts that require it. It passes over parts of a cell that
+-- it does not understand, so new scripts should use signwright.timetable.
 
 local cells = {}
 
@@ -21,9 +24,6 @@ local SECONDS_PER_DAY = 86400
 local SPREADSHEET_UNIX_EPOCH = 25569
 -- A date with no year is checked in a leap year, so that 29 February passes.
 local LEAP_YEAR = 2000
-
----Whether the day or the month comes first in a date such as 3/4/2027.
----@alias signwright.DateOrder "dmy"|"mdy"
 
 ---Returns the text in lower case, with ASCII for its no-break spaces, en dashes, and wide colons and commas.
 ---@param cell string

@@ -1,7 +1,9 @@
 -- Declares the queue's four web pages. Only signwright.queue uses this module.
 
+local queue_phrases = require("signwright.queue_phrases")
 local queue_state = require("signwright.queue_state")
 local queue_words = require("signwright.queue_words")
+local words = require("signwright.words")
 
 local queue_pages = {}
 
@@ -53,8 +55,8 @@ function queue_pages.declare(options)
       }
       return page.parts(view), {
         title = translate(options.title or page.title),
-        language = queue_words.with_region(language),
-        words = queue_words.notices(translate),
+        language = words.with_region(language),
+        words = words.for_browser(translate, queue_phrases.notices),
       }
     end
     http.page(page.name, {

@@ -1,55 +1,10 @@
--- Every phrase that the queue shows or speaks, in its built-in languages. A language model wrote the
+-- Every phrase that the queue shows or speaks, in the languages of signwright.words. A language model wrote the
 -- translations. Only signwright.queue uses this module.
 
----@type { languages: string[], notices: string[][], others: string[][] }
+---@type { notices: string[][], others: string[][] }
 return {
-  languages = { "en", "de", "fr", "es", "zh" },
-  -- The browser looks these up by itself: its own notices, and the messages in the events' replies.
+  -- The browser looks these up by itself, since they are the messages in the events' replies.
   notices = {
-    {
-      "No connection. Trying again…",
-      "Keine Verbindung. Neuer Versuch läuft …",
-      "Pas de connexion. Nouvel essai…",
-      "Sin conexión. Reintentando…",
-      "连接已断开，正在重试…",
-    },
-    {
-      "There was no answer. Press again.",
-      "Keine Antwort. Bitte noch einmal drücken.",
-      "Pas de réponse. Appuyez à nouveau.",
-      "No hay respuesta. Pulse de nuevo.",
-      "没有响应，请再按一次。",
-    },
-    {
-      "That has not worked. The log has the details.",
-      "Das hat nicht geklappt. Näheres steht im Protokoll.",
-      "L'opération a échoué. Voir le journal.",
-      "No ha funcionado. Consulte el registro.",
-      "操作失败，详情见日志。",
-    },
-    {
-      "This page has a fault. The log has the details.",
-      "Diese Seite ist gestört. Näheres steht im Protokoll.",
-      "Cette page est en panne. Voir le journal.",
-      "Esta página tiene un fallo. Consulte el registro.",
-      "此页面出错，详情见日志。",
-    },
-    {
-      "This page is not available.",
-      "Diese Seite ist nicht verfügbar.",
-      "Cette page n'est pas disponible.",
-      "Esta página no está disponible.",
-      "此页面不可用。",
-    },
-    {
-      "This browser is not signed in.",
-      "Dieser Browser ist nicht angemeldet.",
-      "Ce navigateur n'est pas identifié.",
-      "Este navegador no ha iniciado sesión.",
-      "此浏览器尚未登录。",
-    },
-    { "Sign in", "Anmelden", "S'identifier", "Iniciar sesión", "登录" },
-    { "Turn the sound on", "Ton einschalten", "Activer le son", "Activar el sonido", "打开声音" },
     { "We are closed", "Wir haben geschlossen", "Nous sommes fermés", "Estamos cerrados", "现在是非营业时间" },
     {
       "The queue is full",

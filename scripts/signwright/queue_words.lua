@@ -1,23 +1,15 @@
 -- Puts the queue's English phrases into a language. Only signwright.queue uses this module.
 
 local phrases = require("signwright.queue_phrases")
+local words = require("signwright.words")
 
 local queue_words = {}
-
----Returns a phrase in one language, with each `{name}` replaced by that entry of `values`.
----@alias signwright.Translator fun(phrase: string, values?: table<string, any>): string
 
 ---For each built-in language, the words for each English phrase.
 ---@type table<string, table<string, string>?>
 local BUILT_IN = {}
-for column, language in ipairs(phrases.languages) do
-  local words = {}
-  for _, rows in ipairs { phrases.notices, phrases.others } do
-    for _, row in ipairs(rows) do
-      words[row[1]] = row[column]
-    end
-  end
-  BUILT_IN[language] = words
+for _, language in ipairs(words.LANGUAGES) do
+  BUILT_IN[language] = words.built_in(language, phrases.notices, phrases.others)
 end
 
 ---Returns the site's own words and the built-in ones. A language such as "de-CH" has those of "de" built in.
@@ -32,36 +24,16 @@ end
 ---@param language string
 ---@return signwright.Translator
 function queue_words.translator(options, language)
-  local own, built_in = words_of(options, language)
-  return function(phrase, values)
-    local text = own and own[phrase] or built_in and built_in[phrase] or phrase
-    return values and (text:gsub("{(%a+)}", values)) or text
-  end
-end
-
----Returns the language and the region of the site's locale, such as "de" and "CH".
----@return string?, string?
-local function locale()
-  -- With no argument, this only asks for the locale. The language server does not know that form.
-  ---@diagnostic disable-next-line: missing-parameter
-  return (os.setlocale() or ""):match("^(%l+)_(%u%u)")
+  return words.translator(words_of(options, language))
 end
 
 ---Returns the first of the site's `languages`, or else that of its locale if there are words for that.
 ---@param options signwright.Queue
 ---@return string
 function queue_words.site_language(options)
-  local language = options.languages and options.languages[1] or locale() or "en"
+  local language = options.languages and options.languages[1] or words.locale() or "en"
   local own, built_in = words_of(options, language)
   return (own or built_in) and language or "en"
-end
-
----Adds the locale's region to its language, since that decides how a page writes times and numbers.
----@param language string
----@return string
-function queue_words.with_region(language)
-  local own, region = locale()
-  return language == own and language .. "-" .. region or language
 end
 
 ---Returns `chosen` if that is one of the site's languages, and otherwise the site's own.
@@ -104,17 +76,6 @@ function queue_words.counter_label(options, language, name)
   return translate("Counter {name}", { name = name })
 end
 
----Returns the words that a page's browser needs.
----@param translate signwright.Translator
----@return table<string, string>
-function queue_words.notices(translate)
-  local words = {}
-  for _, row in ipairs(phrases.notices) do
-    words[row[1]] = translate(row[1])
-  end
-  return words
-end
-
 ---Returns the phrases that a site can give words for: the queue's own, and those in its options.
 ---@param options signwright.Queue
 ---@return table<any, any>
@@ -146,8 +107,8 @@ function queue_words.check(options)
   end
   local known = known_phrases(options)
   local wrong_words = 'words must have a table of texts for each language, such as { de = { Cash = "Kasse" } }'
-  for language, words in pairs(type(all_words) == "table" and all_words or { false }) do
-    for phrase, text in pairs(type(words) == "table" and words or { false }) do
+  for language, own in pairs(type(all_words) == "table" and all_words or { false }) do
+    for phrase, text in pairs(type(own) == "table" and own or { false }) do
       if type(text) ~= "string" then
         return wrong_words
       elseif not known[phrase] and type(options.ticker) ~= "function" then
@@ -158,7 +119,7 @@ function queue_words.check(options)
   for _, language in ipairs(languages) do
     local own, built_in = words_of(options, tostring(language))
     if not own and not built_in then
-      local built_in_names = table.concat(phrases.languages, ", ")
+      local built_in_names = table.concat(words.LANGUAGES, ", ")
       return ("the language %q needs an entry in words; built in are %s"):format(tostring(language), built_in_names)
     end
   end

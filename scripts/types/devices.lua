@@ -34,6 +34,10 @@ local Device = {}
 ---@return signwright.Device
 function device(name) end
 
+---Returns all the site's devices, in order of name.
+---@return signwright.Device[]
+function devices() end
+
 ---Runs `handler` for each frame from a raw device, without its start and stop bytes.
 ---@param handler fun(frame: string)
 ---@return signwright.Handle

@@ -11,10 +11,11 @@
 ---@class signwright.Field
 ---@field name string
 ---@field label? string
----@field type? "text"|"number"|"date"|"time"
+---@field type? "text"|"number"|"date"|"time"|"checkbox"
 ---@field options? (string|string[])[] Each is a text, or a value and its label.
----@field value? string|number
+---@field value? string|number|boolean|string[]
 ---@field optional? boolean
+---@field wide? boolean The field has a line to itself.
 
 ---A part has exactly one of the keys from `heading` to `card`, which says what kind it is.
 ---@class signwright.Part
@@ -30,7 +31,9 @@
 ---@field table? (string|number|signwright.Part)[][]
 ---@field chart? (string|number)[][] Each row is a name, and then its numbers.
 ---@field download? string The text of a link to `rows`.
+---@field upload? string The label of a field for a file.
 ---@field sign? string
+---@field picture? string A picture from `sign:preview`.
 ---@field sound? string The name of a speaker.
 ---@field after? number The seconds after which `choose` is applied.
 ---@field row? signwright.Parts
@@ -50,6 +53,8 @@
 ---@field disabled? boolean
 ---@field selected? boolean
 ---@field fields? signwright.Field[]
+---@field preview? signwright.Parts What is shown beside a form, and follows what is typed.
+---@field accept? string The endings that an upload offers, such as ".csv,.ics".
 ---@field columns? string[]
 ---@field empty? string What a table with no rows shows.
 ---@field rows? (string|number)[][]
@@ -72,6 +77,7 @@
 ---@field folder? string A folder with the site's own index.html.
 ---@field logo? string
 ---@field events? string[]
+---@field uploads? string[]
 ---@field store? string[]
 ---@field signs? string[]
 ---@field speakers? string[]

@@ -48,13 +48,28 @@
 ---@field radius? number Rounds the corners of a rectangle.
 ---@field thickness? number The thickness of an arc.
 
+---Says whether a date is meant. It is given that date's noon, and can change nothing.
+---@alias signwright.DateRule fun(date: signwright.Time): any
+
+---Dates such as "2027-12-24", "12-24", "easter-2" or "12-24..01-02", a function, or a list of these.
+---@alias signwright.Dates string|signwright.DateRule|table
+
+---One week in every so many.
+---@class signwright.Weeks
+---@field every integer
+---@field since string A date in the first week.
+---@field turn? integer Which week of each round is meant. Default: 1.
+---@field skip? signwright.Dates A week whose Monday to Friday are all among these does not count.
+
 ---The days and times when something applies.
 ---@class signwright.Window
----@field days? string|string[] Days of the week, such as "mon-fri" or "sat,sun".
+---@field days? string|string[] Days of the week, such as "mon-fri", "sat,sun" or "last fri".
 ---@field from? string The start, which is included, such as "08:00" or "sunset-30m".
----@field to? string The end, which is excluded.
----@field dates? string|string[] Dates such as "2027-12-24", "12-24" or "12-24..01-02".
----@field except? string|string[] Dates to leave out, written like `dates`.
+---@field to? string The end, which is excluded. If it equals the start, the window lasts 24 hours.
+---@field dates? signwright.Dates
+---@field except? signwright.Dates Dates to leave out.
+---@field weeks? signwright.Weeks
+---@field only? signwright.DateRule
 
 ---A window, or a list of windows. A list is open when any of its windows is.
 ---@alias signwright.When signwright.Window|signwright.Window[]
@@ -156,6 +171,12 @@ function Time:in_zone(zone) end
 ---@param when signwright.When
 ---@return boolean
 function Time:within(when) end
+
+---Returns the next periods in which the window is open, from one that is under way on.
+---@param when signwright.When
+---@param count? integer Default: 1.
+---@return { from: signwright.Time, to: signwright.Time }[]
+function Time:next(when, count) end
 
 ---What a draw function draws on. (0, 0) is the top left corner.
 ---@class signwright.Canvas
@@ -261,8 +282,20 @@ function Canvas:icon(rows, options) end
 ---@param options? signwright.SymbolOptions
 function Canvas:qr(text, options) end
 
+---How a text slide would look. A picture has a line of the letters ".BGCRMYW" for each row of pixels.
+---@class signwright.Preview
+---@field picture string
+---@field whole? string All of a text that scrolls.
+---@field warnings string[]
+
+---What will play on one date. Its times are texts such as "08:00".
+---@class signwright.DayPlan
+---@field on { from: string, to: string }[] When the sign is on.
+---@field slides { from: string, to: string, name: string }[] When each slide is among those that take turns.
+
 ---A part of a sign, with playlists and interrupts of its own.
 ---@class signwright.Zone
+---@field sign signwright.Sign
 ---@field width integer
 ---@field height integer
 local Zone = {}
@@ -279,6 +312,16 @@ function Zone:show(slide) end
 ---Ends the zone's interrupt that has this id, if there is one.
 ---@param id string
 function Zone:cancel(id) end
+
+---Draws a text slide, and shows it nowhere.
+---@param slide signwright.Slide
+---@return signwright.Preview
+function Zone:preview(slide) end
+
+---Returns what will play on a date such as "2027-01-04". Only a page's function can ask.
+---@param date string
+---@return signwright.DayPlan
+function Zone:schedule(date) end
 
 ---A sign that site.toml names.
 ---@class signwright.Sign
@@ -305,6 +348,16 @@ function Sign:show(slide) end
 ---Ends the interrupts that have this id, on the sign and in its zones.
 ---@param id string
 function Sign:cancel(id) end
+
+---Draws a text slide, and shows it nowhere.
+---@param slide signwright.Slide
+---@return signwright.Preview
+function Sign:preview(slide) end
+
+---Returns what will play on a date such as "2027-01-04". Only a page's function can ask.
+---@param date string
+---@return signwright.DayPlan
+function Sign:schedule(date) end
 
 ---Returns a part of the sign. By default it reaches to the sign's right and bottom edges.
 ---@param place { x?: integer, y?: integer, width?: integer, height?: integer }
@@ -430,14 +483,20 @@ file = {}
 
 ---Returns the text of a file of the site's, or nil and the reason if there is no such file.
 ---@param path string
----@param options? { encoding?: string }
+---@param options? { encoding?: string, binary?: boolean } With `binary`, it returns the very bytes.
 ---@return string? text, string? failure
 function file.read(path, options) end
+
+---Lets a handler have a section run again.
+---@class signwright.Section
+---@field refresh fun(self?: signwright.Section)
 
 ---Calls `section` now, and again whenever a file that it has read is saved. What it declared the time
 ---before is replaced, and the rest of the script runs on.
 ---@param section fun()
-function file.follow(section) end
+---@param options? { daily?: boolean } With `daily`, it also runs whenever the date changes.
+---@return signwright.Section?
+function file.follow(section, options) end
 
 csv = {}
 

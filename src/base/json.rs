@@ -8,7 +8,7 @@ impl Value {
     /// Converts to JSON. A number that is not finite becomes `null`.
     pub fn to_json(&self) -> Json {
         match self {
-            Self::Nil => Json::Null,
+            Self::Nil | Self::Function(_) => Json::Null,
             Self::Bool(flag) => (*flag).into(),
             Self::Integer(number) => (*number).into(),
             Self::Number(number) => (*number).into(),

@@ -19,6 +19,8 @@ pub enum Value {
     Bytes(Vec<u8>),
     List(Vec<Value>),
     Map(BTreeMap<String, Value>),
+    /// A function within a window, by its index in a list that goes with the value.
+    Function(usize),
 }
 
 impl Value {
@@ -62,6 +64,7 @@ impl Value {
             Self::Bytes(_) => "bytes".into(),
             Self::List(_) => "a list".into(),
             Self::Map(_) => "a table".into(),
+            Self::Function(_) => "a function".into(),
         };
         format!("expected {wanted}, got {found}")
     }

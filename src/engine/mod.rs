@@ -161,6 +161,8 @@ impl Engine {
         self.take_up_decoded_images();
         self.reload_stale_scripts();
         self.run_due_handlers();
+        self.mark_sections_to_refresh();
+        self.reload_stale_scripts();
         self.refresh_due_signs();
     }
 
@@ -249,6 +251,7 @@ impl Engine {
             .map(|sign| sign.deadline(self.site_state))
             .chain(self.scripts.deadline(self.host.now()))
             .chain(self.reload_deadline())
+            .chain(self.daily_refresh_deadline())
             .chain(self.clock.deadline())
             .chain(
                 self.host

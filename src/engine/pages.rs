@@ -36,7 +36,13 @@ impl Engine {
         choices: &Choices,
         queries: &mut PageQueries,
     ) -> (Result<Value, Problem>, Reads) {
+        let signs = page.info.uses.signs.iter();
+        let planners =
+            signs.filter_map(|name| Some((name.clone(), self.signs.get(name)?.planner())));
+        self.host.planners.replace(planners.collect());
         let (content, reads) = page.draw(&self.host, choices, queries);
+        // The planners hold slides, which would keep their scripts alive.
+        self.host.planners.take();
         let content =
             content.inspect_err(|problem| self.host.report_once(LogEntry::Error(problem.clone())));
         (content, reads)

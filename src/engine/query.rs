@@ -96,19 +96,14 @@ impl Engine {
             .load_errors()
             .cloned()
             .chain(self.slide_errors().into_iter().take(MAX_SLIDE_ERRORS));
-        let warnings = self.scripts.iter().flat_map(|running| {
-            let raised = running.problems.values().cloned();
+        let of_scripts = self.scripts.iter().flat_map(|running| {
+            let raised = running.problems.values().cloned().map(LogEntry::Warning);
             running.script.load_warnings().into_iter().chain(raised)
         });
         self.file_problems()
             .chain(errors.map(LogEntry::Error))
-            .chain(
-                self.clock
-                    .problem()
-                    .into_iter()
-                    .chain(warnings)
-                    .map(LogEntry::Warning),
-            )
+            .chain(self.clock.problem().map(LogEntry::Warning))
+            .chain(of_scripts)
             .collect()
     }
 

@@ -2,13 +2,14 @@
 //!
 //! The `cron` crate differs from crontab: it numbers weekdays from 1, needs both the day of the
 //! month and the weekday to match, and mishandles daylight saving. We therefore parse each field
-//! here, and give the crate only lists of numbers, and wall times that are labelled as UTC.
+//! here. The crate is given only the times of day and the months, as lists of numbers, and wall
+//! times that are labelled as UTC.
 
 use std::collections::BTreeSet;
 
-use chrono::{DateTime, NaiveDateTime, SubsecRound, TimeDelta, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, SubsecRound, TimeDelta, Utc, Weekday};
 
-use super::TimeZone;
+use super::{Days, NthWeekday, TimeOfDay, TimeZone, Weekdays};
 use crate::base::spelling::{self, quoted};
 
 const SECOND: TimeDelta = TimeDelta::seconds(1);
@@ -97,48 +98,117 @@ impl Field {
         }
     }
 
-    /// Expands a field such as `1-5,*/10` to a list of numbers, in the `cron` crate's numbering.
-    fn translate(&self, text: &str) -> Result<String, String> {
-        let is_weekday = self.name == WEEKDAYS.name;
+    /// Expands one item of a field, such as `1-5` or `*/10`.
+    fn expand(&self, item: &str) -> Result<Vec<u32>, String> {
         // Weekdays 0 and 7 are both Sunday, so a range that wraps must not count both.
-        let cycle = if is_weekday {
+        let cycle = if self.name == WEEKDAYS.name {
             7
         } else {
             self.high - self.low + 1
         };
-        let crate_low = if is_weekday { 1 } else { self.low };
+        let (range, step) = match item.split_once('/') {
+            Some((range, step)) => (range, Some(step)),
+            None => (item, None),
+        };
+        let (first, last) = match range.split_once('-') {
+            Some((first, last)) => (self.value(first)?, self.value(last)?),
+            None if range == "*" => (self.low, self.high),
+            None if step.is_some() => (self.value(range)?, self.high),
+            None => (self.value(range)?, self.value(range)?),
+        };
+        let step = match step.unwrap_or("1").parse() {
+            Ok(step) if (1..=cycle as usize).contains(&step) => step,
+            _ => return Err(format!("the step in {} must be 1 to {cycle}", quoted(item))),
+        };
+        let last = if last < first { last + cycle } else { last };
+        let wrapped = |value| self.low + (value - self.low) % cycle;
+        Ok((first..=last).step_by(step).map(wrapped).collect())
+    }
+
+    /// Expands a field such as `1-5,*/10` to a list of numbers for the `cron` crate.
+    fn translate(&self, text: &str) -> Result<String, String> {
         let mut values = BTreeSet::new();
-        for part in text.split(',') {
-            let (range, step) = match part.split_once('/') {
-                Some((range, step)) => (range, Some(step)),
-                None => (part, None),
-            };
-            let (first, last) = match range.split_once('-') {
-                Some((first, last)) => (self.value(first)?, self.value(last)?),
-                None if range == "*" => (self.low, self.high),
-                None if step.is_some() => (self.value(range)?, self.high),
-                None => (self.value(range)?, self.value(range)?),
-            };
-            let step = match step.unwrap_or("1").parse() {
-                Ok(step) if (1..=cycle as usize).contains(&step) => step,
-                _ => return Err(format!("the step in {} must be 1 to {cycle}", quoted(part))),
-            };
-            let last = if last < first { last + cycle } else { last };
-            for value in (first..=last).step_by(step) {
-                values.insert(crate_low + (value - self.low) % cycle);
-            }
+        for item in text.split(',') {
+            values.extend(self.expand(item)?);
         }
         let numbers: Vec<String> = values.iter().map(u32::to_string).collect();
         Ok(numbers.join(","))
     }
 }
 
+/// The dates that a line's day of the month and its weekday allow.
+#[derive(Clone, Debug, Default)]
+struct CronDays {
+    days_of_month: BTreeSet<u32>,
+    has_last_day: bool,
+    weekdays: Days,
+    /// The line limits both the day of the month and the weekday, so either may match.
+    is_either: bool,
+}
+
+impl CronDays {
+    fn parse(day: &str, weekday: &str) -> Result<Self, String> {
+        let [day, weekday] = [day, weekday].map(|field| if field == "?" { "*" } else { field });
+        let mut days = Self {
+            is_either: !day.starts_with('*') && !weekday.starts_with('*'),
+            ..Self::default()
+        };
+        for item in day.split(',') {
+            match item {
+                "L" | "l" => days.has_last_day = true,
+                _ => days.days_of_month.extend(DAYS.expand(item)?),
+            }
+        }
+        for item in weekday.split(',') {
+            days.add_weekdays(item)?;
+        }
+        Ok(days)
+    }
+
+    fn add_weekdays(&mut self, item: &str) -> Result<(), String> {
+        let weekday_of = |number| (0..number).fold(Weekday::Sun, |day, _| day.succ());
+        let (name, nth) = match (item.strip_suffix(['L', 'l']), item.split_once('#')) {
+            (Some(""), _) => return Err("L needs a weekday, as in 5L for the last Friday".into()),
+            (Some(name), _) => (name, -1),
+            (None, Some((name, nth))) => match nth.parse() {
+                Ok(nth @ 1..=5) => (name, nth),
+                _ => {
+                    return Err(format!(
+                        "the number after # must be 1 to 5, not {}",
+                        quoted(nth)
+                    ));
+                }
+            },
+            (None, None) => {
+                for number in WEEKDAYS.expand(item)? {
+                    self.weekdays.weekly.0 |= Weekdays::only(weekday_of(number)).0;
+                }
+                return Ok(());
+            }
+        };
+        let weekday = weekday_of(WEEKDAYS.value(name)?);
+        self.weekdays.add_monthly(NthWeekday { nth, weekday });
+        Ok(())
+    }
+
+    fn contains(&self, date: NaiveDate) -> bool {
+        let is_last_day = date.day() == u32::from(date.num_days_in_month());
+        let has_day =
+            self.days_of_month.contains(&date.day()) || (self.has_last_day && is_last_day);
+        if self.is_either {
+            has_day || self.weekdays.contains(date)
+        } else {
+            has_day && self.weekdays.contains(date)
+        }
+    }
+}
+
 /// A parsed crontab line.
 #[derive(Clone, Debug)]
 pub struct Cron {
-    /// There are two schedules if the line gives both a day of the month and a weekday, since
-    /// either may match.
-    schedules: Vec<cron::Schedule>,
+    /// The line's times of day, on every day of its months.
+    times: Box<cron::Schedule>,
+    days: CronDays,
     /// Whether the hour starts with `*`. Such a line follows real time when the clocks change, so
     /// it also fires in a repeated hour. A fixed hour fires once a day, whatever the clocks do.
     follows_real_time: bool,
@@ -164,29 +234,17 @@ impl Cron {
                 fields.len()
             ));
         };
-        let time = [
+        let times = format!(
+            "{} {} {} * {} *",
             SECONDS.translate(second)?,
             MINUTES.translate(minute)?,
             HOURS.translate(hour)?,
-        ]
-        .join(" ");
-        let days = DAYS.translate(day)?;
-        let months = MONTHS.translate(month)?;
-        let weekdays = WEEKDAYS.translate(weekday)?;
-        let lines = if day.starts_with('*') || weekday.starts_with('*') {
-            vec![format!("{time} {days} {months} {weekdays}")]
-        } else {
-            vec![
-                format!("{time} {days} {months} *"),
-                format!("{time} * {months} {weekdays}"),
-            ]
-        };
-        let schedules = lines
-            .iter()
-            .map(|line| line.parse())
-            .collect::<Result<_, cron::error::Error>>();
+            MONTHS.translate(month)?,
+        );
+        let times = times.parse::<cron::Schedule>();
         let cron = Self {
-            schedules: schedules.map_err(|error| error.to_string())?,
+            times: Box::new(times.map_err(|error| error.to_string())?),
+            days: CronDays::parse(day, weekday)?,
             follows_real_time: hour.starts_with('*'),
         };
         match cron.next_wall_time(DateTime::UNIX_EPOCH.naive_utc()) {
@@ -196,13 +254,15 @@ impl Cron {
     }
 
     /// Returns the first wall time after `wall` that matches, whether or not the clocks skip it.
-    fn next_wall_time(&self, wall: NaiveDateTime) -> Option<NaiveDateTime> {
-        let next = self
-            .schedules
-            .iter()
-            .filter_map(|schedule| schedule.after(&wall.and_utc()).next())
-            .min();
-        next.map(|time| time.naive_utc())
+    /// The crate's calendar ends with the year 2100, and so does the search.
+    fn next_wall_time(&self, mut wall: NaiveDateTime) -> Option<NaiveDateTime> {
+        loop {
+            let next = self.times.after(&wall.and_utc()).next()?.naive_utc();
+            if self.days.contains(next.date()) {
+                return Some(next);
+            }
+            wall = TimeOfDay::END.on_day_of(next) - SECOND;
+        }
     }
 
     /// Returns the first time later than `after` at which the line fires.
@@ -295,6 +355,24 @@ mod tests {
         assert_eq!(firings("0 0 13 * fri", "2025-01-04T00:00", 3), either);
     }
 
+    // In 2028, January ends on a Monday, and February on Tuesday the 29th.
+    #[test]
+    fn last_days_and_nth_weekdays_fire() {
+        for (days, expected) in [
+            ("L * *", ["Mon 01-31", "Tue 02-29"]),
+            ("15,L * ?", ["Sat 01-15", "Mon 01-31"]),
+            ("? * 5L", ["Fri 01-28", "Fri 02-25"]),
+            ("* * sunL", ["Sun 01-30", "Sun 02-27"]),
+            ("? * FRI#3", ["Fri 01-21", "Fri 02-18"]),
+            ("* * 1#1,7#5", ["Mon 01-03", "Sun 01-30"]),
+            ("L * mon#1", ["Mon 01-03", "Mon 01-31"]),
+        ] {
+            let expected = expected.map(|date| format!("{date} 09:00-05"));
+            let line = format!("0 9 {days}");
+            assert_eq!(firings(&line, "2028-01-01T00:00", 2), expected, "{line}");
+        }
+    }
+
     #[test]
     fn a_fixed_hour_fires_once_on_the_days_the_clocks_move() {
         assert_eq!(
@@ -329,6 +407,14 @@ mod tests {
             (
                 "0 0 * * mom",
                 "unknown weekday \"mom\"; did you mean \"mon\"?",
+            ),
+            (
+                "0 0 * * 5#6",
+                "the number after # must be 1 to 5, not \"6\"",
+            ),
+            (
+                "0 0 * * L",
+                "L needs a weekday, as in 5L for the last Friday",
             ),
             ("*/0 * * * *", "the step in \"*/0\" must be 1 to 60"),
             (

@@ -1,4 +1,4 @@
-//! Sets of days: weekdays, and ranges of dates.
+//! Sets of weekdays, such as "mon-fri" and "last fri".
 
 use chrono::{Datelike, NaiveDate, Weekday};
 
@@ -6,9 +6,43 @@ use crate::base::spelling;
 use crate::base::value::Value;
 
 const NAMES: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+const ORDINALS: [(&str, i32); 11] = [
+    ("1st", 1),
+    ("2nd", 2),
+    ("3rd", 3),
+    ("4th", 4),
+    ("5th", 5),
+    ("last", -1),
+    ("first", 1),
+    ("second", 2),
+    ("third", 3),
+    ("fourth", 4),
+    ("fifth", 5),
+];
+
+fn read_weekday(name: &str) -> Result<Weekday, String> {
+    name.trim()
+        .parse()
+        .map_err(|_| spelling::unknown("day", name.trim(), NAMES))
+}
+
+/// Returns the items between the commas of a text, or of a list of texts.
+fn items(value: &Value) -> Result<Vec<&str>, String> {
+    let mut items = Vec::new();
+    for item in value.one_or_many() {
+        let text = item
+            .text()
+            .map_err(|_| item.expected("days such as \"mon-fri\""))?;
+        items.extend(text.split(','));
+    }
+    if items.is_empty() {
+        return Err("the list of days is empty".into());
+    }
+    Ok(items)
+}
 
 /// A set of weekdays. Bit 0 is Monday, and bit 6 is Sunday.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Weekdays(pub u8);
 
 impl Weekdays {
@@ -18,38 +52,33 @@ impl Weekdays {
         Self(1 << day.num_days_from_monday())
     }
 
+    /// Returns the days from `first` to `last`, which may run across the weekend.
+    pub fn range(first: Weekday, last: Weekday) -> Self {
+        let mut days = Self::only(last);
+        let mut day = first;
+        while day != last {
+            days.0 |= Self::only(day).0;
+            day = day.succ();
+        }
+        days
+    }
+
     pub fn contains(self, day: Weekday) -> bool {
         self.0 & Self::only(day).0 != 0
     }
 
     /// Reads text such as `"mon-fri"`, `"sat,sun"` or `"fri-mon"`, or a list of such texts.
     pub fn read(value: &Value) -> Result<Self, String> {
-        let day = |name: &str| {
-            name.trim()
-                .parse::<Weekday>()
-                .map_err(|_| spelling::unknown("day", name.trim(), NAMES))
-        };
-        let mut days = 0;
-        for item in value.one_or_many() {
-            let text = item
-                .text()
-                .map_err(|_| item.expected("days such as \"mon-fri\""))?;
-            for range in text.split(',') {
-                let (first, last) = range.split_once(['-', '–']).unwrap_or((range, range));
-                let mut next = day(first)?;
-                let last = day(last)?;
-                while next != last {
-                    days |= Self::only(next).0;
-                    next = next.succ();
-                }
-                days |= Self::only(last).0;
-            }
+        let mut days = Self::default();
+        for item in items(value)? {
+            days.0 |= Self::parse_range(item)?.0;
         }
-        if days == 0 {
-            Err("the list of days is empty".into())
-        } else {
-            Ok(Self(days))
-        }
+        Ok(days)
+    }
+
+    fn parse_range(text: &str) -> Result<Self, String> {
+        let (first, last) = text.split_once(['-', '–']).unwrap_or((text, text));
+        Ok(Self::range(read_weekday(first)?, read_weekday(last)?))
     }
 }
 
@@ -63,64 +92,78 @@ impl std::fmt::Display for Weekdays {
     }
 }
 
-/// A range of dates that includes both of its ends.
+/// One day of each month, such as the second Tuesday.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum DateRange {
-    Once(NaiveDate, NaiveDate),
-    /// A range in every year, from one (month, day) to another. It may run across New Year.
-    Yearly((u32, u32), (u32, u32)),
+pub struct NthWeekday {
+    /// 1 is the month's first such weekday, and -1 is its last.
+    pub nth: i32,
+    pub weekday: Weekday,
 }
 
-impl DateRange {
-    /// Reads `"2027-12-24"`, `"12-24"`, a range of either kind with `..`, or a list of these.
-    pub fn read_list(value: &Value) -> Result<Vec<Self>, String> {
-        let wanted =
-            "a date such as \"2027-12-24\" or \"12-24\", or a range such as \"12-24..01-02\"";
-        let read = |item: &Value| {
-            item.text()
-                .ok()
-                .and_then(Self::parse)
-                .ok_or_else(|| item.expected(wanted))
-        };
-        let ranges: Vec<Self> = value
-            .one_or_many()
-            .iter()
-            .map(read)
-            .collect::<Result<_, _>>()?;
-        for range in &ranges {
-            if let Self::Once(first, last) = range
-                && first > last
-            {
-                return Err(format!("the range {first}..{last} ends before it starts"));
+impl NthWeekday {
+    pub fn is_on(self, date: NaiveDate) -> bool {
+        self.is_within(date, date.day0(), date.num_days_in_month().into())
+    }
+
+    /// Counts within any period of `length` days, of which `date` has the `index`, from 0.
+    pub fn is_within(self, date: NaiveDate, index: u32, length: u32) -> bool {
+        let from_start = (index / 7 + 1) as i32;
+        let from_end = ((length - 1 - index) / 7 + 1) as i32;
+        date.weekday() == self.weekday && (self.nth == from_start || self.nth == -from_end)
+    }
+}
+
+/// The `days` of a window: days of every week, and days of every month.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Days {
+    pub weekly: Weekdays,
+    pub monthly: Vec<NthWeekday>,
+}
+
+impl Days {
+    pub const ALL: Self = Self {
+        weekly: Weekdays::ALL,
+        monthly: Vec::new(),
+    };
+
+    /// Reads what [`Weekdays::read`] does, and items such as `"last fri"` and `"2nd tue"`.
+    pub fn read(value: &Value) -> Result<Self, String> {
+        let mut days = Self::default();
+        for item in items(value)? {
+            match item.split_whitespace().collect::<Vec<_>>()[..] {
+                [nth, weekday] if !item.contains(['-', '–']) && read_weekday(nth).is_err() => {
+                    days.add_monthly(NthWeekday {
+                        nth: spelling::choose("week of the month", nth, &ORDINALS)?,
+                        weekday: read_weekday(weekday)?,
+                    });
+                }
+                _ => days.weekly.0 |= Weekdays::parse_range(item)?.0,
             }
         }
-        Ok(ranges)
+        Ok(days)
     }
 
-    fn parse(text: &str) -> Option<Self> {
-        let (first, last) = text.split_once("..").unwrap_or((text, text));
-        let date = |text: &str| {
-            text.parse::<NaiveDate>()
-                .ok()
-                .filter(|date| date.year() >= 1970)
-        };
-        // 2000 was a leap year, so "02-29" passes.
-        let yearly = |text: &str| {
-            date(&format!("2000-{}", text.trim())).map(|date| (date.month(), date.day()))
-        };
-        match (date(first.trim()), date(last.trim())) {
-            (Some(first), Some(last)) => Some(Self::Once(first, last)),
-            _ => Some(Self::Yearly(yearly(first)?, yearly(last)?)),
+    pub fn add_monthly(&mut self, day: NthWeekday) {
+        if !self.monthly.contains(&day) {
+            self.monthly.push(day);
         }
     }
 
-    pub fn contains(self, date: NaiveDate) -> bool {
-        let day = (date.month(), date.day());
-        match self {
-            Self::Once(first, last) => (first..=last).contains(&date),
-            Self::Yearly(first, last) if first <= last => (first..=last).contains(&day),
-            Self::Yearly(first, last) => day >= first || day <= last,
-        }
+    pub fn contains(&self, date: NaiveDate) -> bool {
+        self.weekly.contains(date.weekday()) || self.monthly.iter().any(|day| day.is_on(date))
+    }
+}
+
+/// Writes the days as [`Days::read`] takes them.
+impl std::fmt::Display for Days {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let monthly = self.monthly.iter().filter_map(|day| {
+            let (ordinal, _) = ORDINALS.iter().find(|(_, nth)| *nth == day.nth)?;
+            Some(format!("{ordinal} {}", Weekdays::only(day.weekday)))
+        });
+        let weekly = Some(self.weekly.to_string()).filter(|text| !text.is_empty());
+        let items: Vec<String> = weekly.into_iter().chain(monthly).collect();
+        f.write_str(&items.join(","))
     }
 }
 
@@ -132,10 +175,10 @@ mod tests {
     fn day_ranges_wrap_and_take_any_case() {
         for (text, days) in [
             ("mon-fri", "mon,tue,wed,thu,fri"),
-            ("FRI-Mon", "mon,fri,sat,sun"),
+            ("FRI - Mon", "mon,fri,sat,sun"),
             ("Sunday, wed", "wed,sun"),
         ] {
-            assert_eq!(Weekdays::read(&text.into()).unwrap().to_string(), days);
+            assert_eq!(Days::read(&text.into()).unwrap().to_string(), days);
         }
         assert_eq!(
             Weekdays::read(&"mon-fry".into()).unwrap_err(),
@@ -143,30 +186,22 @@ mod tests {
         );
     }
 
+    // January 2027 begins on a Friday, and has five of them.
     #[test]
-    fn a_yearly_range_crosses_new_year() {
-        let range = DateRange::read_list(&"12-24..01-02".into()).unwrap()[0];
-        for (date, inside) in [
-            ("2026-12-23", false),
-            ("2026-12-24", true),
-            ("2031-01-02", true),
-            ("2031-01-03", false),
+    fn a_weekday_can_be_counted_from_either_end_of_its_month() {
+        for (text, expected) in [
+            ("last fri", &[29][..]),
+            ("Last Thursday", &[28]),
+            ("2nd tue, 1st fri", &[1, 12]),
+            ("5th mon", &[]),
+            ("fifth sun,sat", &[2, 9, 16, 23, 30, 31]),
         ] {
-            assert_eq!(range.contains(date.parse().unwrap()), inside, "{date}");
+            let days = Days::read(&text.into()).unwrap();
+            let is_on = |day: &u32| days.contains(NaiveDate::from_ymd_opt(2027, 1, *day).unwrap());
+            assert_eq!((1..=31).filter(is_on).collect::<Vec<_>>(), expected);
         }
-    }
-
-    #[test]
-    fn impossible_or_ambiguous_dates_are_refused() {
-        for text in [
-            "2027-02-29",
-            "13-01",
-            "24-12-27",
-            "01/02/2027",
-            "2027-01-05..2027-01-01",
-            "2027-01-01..02-01",
-        ] {
-            assert!(DateRange::read_list(&text.into()).is_err(), "{text}");
+        for text in ["6th mon", "last", "last mon-fri", "mon tue"] {
+            assert!(Days::read(&text.into()).is_err(), "{text}");
         }
     }
 }

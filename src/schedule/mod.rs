@@ -5,6 +5,7 @@
 //! [`Moment`].
 
 mod cron;
+mod dates;
 mod day_table;
 mod days;
 mod duration;
@@ -17,11 +18,13 @@ mod time;
 mod timezone;
 mod week;
 mod week_table;
+mod weeks;
 mod window;
 
 pub use self::cron::Cron;
+pub use dates::{DateRange, DateRule, YearlyDay, read_date};
 pub use day_table::DayTable;
-pub use days::Weekdays;
+pub use days::{Days, NthWeekday, Weekdays};
 pub use duration::{FOREVER, duration, read_timeout};
 pub use interrupts::{Dropped, Interrupt, Interrupts, Progress, ShowNumber};
 pub use playlist::{Playlist, Scheduled, slides_in_rotation};
@@ -30,7 +33,7 @@ pub use stated_time::StatedTime;
 pub use sun::Location;
 pub use time::{Moment, TimeOfDay, TimeUnit};
 pub use timezone::TimeZone;
-pub use week::{WeeklySpan, week_plan};
+pub use week::{WeeklySpan, day_plan, week_plan};
 pub use week_table::WeekTable;
 pub use window::Windows;
 

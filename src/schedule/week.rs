@@ -51,7 +51,7 @@ pub fn week_plan<'a, S: Scheduled>(
 }
 
 /// Returns what plays on one date, in order of time. Periods that have no slides are left out.
-fn day_plan<'a, S: Scheduled>(
+pub fn day_plan<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     date: NaiveDate,
     keep: impl Fn(&S) -> bool,

@@ -96,6 +96,12 @@ pub enum Action<S = Slide> {
         callback: Callback,
     },
     EndSection,
+    /// Has the section with this id run again.
+    RefreshSection {
+        id: u64,
+    },
+    /// Has the section that is open run again whenever the date changes.
+    RefreshSectionDaily,
 }
 
 impl<S> Action<S> {
@@ -120,7 +126,9 @@ impl<S> Action<S> {
             | Self::Control(_)
             | Self::Problem { .. }
             | Self::BeginSection { .. }
-            | Self::EndSection => None,
+            | Self::EndSection
+            | Self::RefreshSection { .. }
+            | Self::RefreshSectionDaily => None,
         }
     }
 
@@ -196,6 +204,8 @@ impl<S> Action<S> {
             Self::Problem { id, problem } => Action::Problem { id, problem },
             Self::BeginSection { id, callback } => Action::BeginSection { id, callback },
             Self::EndSection => Action::EndSection,
+            Self::RefreshSection { id } => Action::RefreshSection { id },
+            Self::RefreshSectionDaily => Action::RefreshSectionDaily,
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Lua functions that a script has handed to the engine: handlers, and functions that draw.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use mlua::{Function, MultiValue, Thread};
 
 use super::api::canvas::LuaCanvas;
@@ -137,6 +138,19 @@ impl Callback {
                 Ok((page_data_from_lua(&parts)?, page_data_from_lua(&look)?))
             })
         })
+    }
+
+    /// Runs the function as a window's function of a date, and gives it that date's noon. Also
+    /// returns the keys of the store that it has read.
+    pub(super) fn test_date(&self, date: NaiveDate) -> (Result<bool, Problem>, BTreeSet<String>) {
+        let context = &self.script.context;
+        let noon = date.and_time(Default::default()) + TimeDelta::hours(12);
+        let noon = context.host.timezone.borrow().instant(noon);
+        // A drawing may have asked, and must not lose what it has read so far.
+        let outer_reads = context.reads.take();
+        let call = || self.function.call(LuaTime::stated(context, noon));
+        let answer = self.script.enter(Phase::Drawing, || self.place(), call);
+        (answer, context.reads.replace(outer_reads).keys)
     }
 
     /// Runs `call` as a drawing, and also returns what it looked at. An error in a built-in

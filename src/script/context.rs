@@ -1,9 +1,9 @@
 //! What the API's functions need to know about the script that calls them.
 
-use std::cell::{Cell, RefCell};
-use std::collections::{BTreeMap, BTreeSet};
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ffi::c_void;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use mlua::Lua;
@@ -12,8 +12,10 @@ use super::asset_version::AssetVersion;
 use super::drawing::Reads;
 use super::error;
 use super::host::Host;
-use crate::base::problem::{Place, Problem};
+use crate::base::log::LogEntry;
+use crate::base::problem::Place;
 use crate::base::spelling;
+use crate::schedule::{DateRule, Windows};
 use crate::site::{Device, Fingerprint, Sign, SitePath};
 
 /// Which of a script's code is running. That decides what the code may do.
@@ -40,6 +42,8 @@ pub struct Sources {
     /// The script asked for the list of all signs, so a new sign matters too.
     pub all_signs: bool,
     pub devices: BTreeSet<String>,
+    /// The script asked for the list of all devices.
+    pub all_devices: bool,
 }
 
 impl Sources {
@@ -51,6 +55,9 @@ impl Sources {
     }
 }
 
+/// Reads a window that a script has given.
+pub type WindowReader = Box<dyn Fn(&mlua::Value) -> Result<Windows, String>>;
+
 /// The part of one script's state that its Lua objects can reach.
 pub struct Context {
     pub host: Rc<Host>,
@@ -61,13 +68,17 @@ pub struct Context {
     pub section: Cell<Option<u64>>,
     /// The warnings and errors that each section has logged, and under `None` those of the rest of
     /// the top level. They hold until that code runs again.
-    pub load_warnings: RefCell<BTreeMap<Option<u64>, Vec<Problem>>>,
+    pub load_warnings: RefCell<BTreeMap<Option<u64>, Vec<LogEntry>>>,
     /// What the drawing that is running has looked at so far.
     pub reads: RefCell<Reads>,
     /// How many lines the code that is running has logged.
     pub log_lines: Cell<usize>,
     /// The coroutine of the handler that is running. No other coroutine may wait.
     pub handler_coroutine: Cell<*const c_void>,
+    /// The rules of the functions in the script's windows, by each function's address.
+    pub date_rules: RefCell<HashMap<*const c_void, Weak<dyn DateRule>>>,
+    /// The API sets this, since a window's functions need the whole script in order to run.
+    pub window_reader: OnceCell<WindowReader>,
 }
 
 impl Context {
@@ -82,6 +93,8 @@ impl Context {
             reads: RefCell::default(),
             log_lines: 0.into(),
             handler_coroutine: Cell::new(std::ptr::null()),
+            date_rules: RefCell::default(),
+            window_reader: OnceCell::new(),
         }
     }
 
@@ -118,6 +131,11 @@ impl Context {
             Phase::Loading => AssetVersion::Current,
             _ => AssetVersion::LastGood,
         }
+    }
+
+    /// Reads a window or a list of windows.
+    pub fn windows(&self, value: &mlua::Value) -> Result<Windows, String> {
+        self.window_reader.get().ok_or("the script is not loaded")?(value)
     }
 
     /// Finds a sign, and notes that the script depends on it.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mlua::{Lua, Table};
+use mlua::{Function, Lua, Table};
 
 use super::decoder::ImageSource;
 use crate::base::value::Value;
@@ -26,6 +26,8 @@ struct Converter {
     /// How many more bytes the result may take.
     room: usize,
     purpose: Purpose,
+    /// The functions that have been met, if the value may have any.
+    functions: Option<Vec<Function>>,
 }
 
 /// What a value is converted for, which decides what becomes of a string that is not UTF-8.
@@ -64,6 +66,14 @@ pub fn page_data_from_lua(value: &mlua::Value) -> Result<Value, String> {
 /// Converts a value whose strings may be any bytes.
 pub fn binary_from_lua(value: &mlua::Value) -> Result<Value, String> {
     Converter::new(Purpose::Sending).value(value, 0)
+}
+
+/// Converts a window, and also returns the functions in it. Each has become a [`Value::Function`].
+pub fn window_from_lua(value: &mlua::Value) -> Result<(Value, Vec<Function>), String> {
+    let mut converter = Converter::new(Purpose::Showing);
+    converter.functions = Some(Vec::new());
+    let value = converter.value(value, 0)?;
+    Ok((value, converter.functions.unwrap_or_default()))
 }
 
 /// Reads a string whose bytes need not be text.
@@ -147,6 +157,7 @@ pub fn to_payload(value: &Value) -> String {
 }
 
 /// A table split into its numbered and its named values, which are still Lua's.
+#[derive(Default)]
 pub struct TableParts {
     /// The values that have numbers as keys, in that order, with any holes closed up.
     pub items: Vec<mlua::Value>,
@@ -200,6 +211,7 @@ impl Converter {
         Self {
             room: MAX_BYTES,
             purpose,
+            functions: None,
         }
     }
 
@@ -263,6 +275,10 @@ impl Converter {
                         .into(),
                 ),
             },
+            mlua::Value::Function(function) if let Some(functions) = &mut self.functions => {
+                functions.push(function.clone());
+                Value::Function(functions.len() - 1)
+            }
             other => return Err(format!("expected plain data, got a {}", other.type_name())),
         })
     }
@@ -288,7 +304,7 @@ impl Converter {
 
 pub fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<mlua::Value> {
     match value {
-        Value::Nil => Ok(mlua::Value::Nil),
+        Value::Nil | Value::Function(_) => Ok(mlua::Value::Nil),
         Value::Bool(flag) => lua.pack(*flag),
         Value::Integer(number) => lua.pack(*number),
         Value::Number(number) => lua.pack(*number),

@@ -15,7 +15,8 @@ const MAX_CHARACTERS: usize = 1000;
 /// The API's globals, for suggesting the right one when a script misspells it.
 const GLOBALS: &[&str] = &[
     "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log",
-    "print", "require", "file", "csv", "json", "http", "mqtt", "console", "device", "time", "xml",
+    "print", "require", "file", "csv", "json", "http", "mqtt", "console", "device", "devices",
+    "time", "xml",
 ];
 
 /// The error that a function of the API raises in Lua.

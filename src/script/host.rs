@@ -9,6 +9,7 @@ use chrono::NaiveDateTime;
 
 use super::asset_version::AssetVersion;
 use super::assets::Assets;
+use super::day_plans::Planners;
 use super::decoder::ImageSource;
 use super::drawing::{DrawSettings, Reads};
 use super::images::SlowImages;
@@ -20,7 +21,7 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 
 use crate::base::value::{FieldError, Fields, Value};
 use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, Palette, TextStyle};
-use crate::schedule::{Location, Moment, TimeZone, Windows};
+use crate::schedule::{DateRule, Location, Moment, TimeZone, Windows};
 use crate::site::{Device, Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
 
@@ -43,6 +44,8 @@ pub struct Host {
     pub picture_bytes: Rc<Cell<usize>>,
     /// The queries of the web page whose function is running, if one is.
     pub(super) page_queries: RefCell<Option<PageQueries>>,
+    /// The planners for the signs of that page.
+    pub planners: RefCell<Planners>,
 
     // These come from site.toml, and only `set_site` changes them.
     pub timezone: RefCell<TimeZone>,
@@ -79,6 +82,7 @@ impl Host {
             slow_images,
             picture_bytes: Rc::default(),
             page_queries: RefCell::default(),
+            planners: RefCell::default(),
             timezone: site.timezone.clone().into(),
             locale: site.locale.into(),
             location: site.location.clone().into(),
@@ -148,9 +152,20 @@ impl Host {
 
     /// Runs `work`, and throws away whatever it reports.
     pub fn without_reports<T>(&self, work: impl FnOnce() -> T) -> T {
-        let earlier = self.reports.take();
+        self.without_reports_of(|_| true, work)
+    }
+
+    /// Runs `work`, and throws away each of its reports for which `is_unwanted` is true.
+    pub fn without_reports_of<T>(
+        &self,
+        is_unwanted: impl Fn(&LogEntry) -> bool,
+        work: impl FnOnce() -> T,
+    ) -> T {
+        let mut reports = self.reports.take();
         let result = work();
-        self.reports.replace(earlier);
+        let new = self.reports.take().into_iter();
+        reports.extend(new.filter(|report| !is_unwanted(&report.entry)));
+        self.reports.replace(reports);
         result
     }
 
@@ -160,9 +175,13 @@ impl Host {
         self.last_id.get()
     }
 
-    /// Reads a `when`. Its sunrise and sunset are those of the site.
-    pub(super) fn windows(&self, value: &Value) -> Result<Windows, String> {
-        Windows::read(value, self.location.borrow().as_ref())
+    /// Reads a `when`, as [`Windows::read`] does. Its sunrise and sunset are those of the site.
+    pub(super) fn windows(
+        &self,
+        value: &Value,
+        rules: &[Rc<dyn DateRule>],
+    ) -> Result<Windows, String> {
+        Windows::read(value, self.location.borrow().as_ref(), rules)
     }
 
     /// Finds a time zone by name. Its rules are read from the disk only the first time.

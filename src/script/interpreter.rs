@@ -11,6 +11,7 @@ use super::error;
 use super::host::Host;
 use super::sandbox::fairness::{Rest, Usage};
 use super::sandbox::limits;
+use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::site::{Fingerprint, SitePath};
 
@@ -78,7 +79,7 @@ impl Script {
     }
 
     /// Returns the warnings and errors that the script's top level has logged.
-    pub fn load_warnings(&self) -> Vec<Problem> {
+    pub fn load_warnings(&self) -> Vec<LogEntry> {
         self.context
             .load_warnings
             .borrow()
@@ -86,6 +87,15 @@ impl Script {
             .flatten()
             .cloned()
             .collect()
+    }
+
+    /// Tells the functions in the script's windows that the store's values for these keys have
+    /// changed. Returns whether any of them had read one.
+    pub fn forget_date_answers(&self, changed_keys: &[String]) -> bool {
+        let rules = self.context.date_rules.borrow();
+        let living = rules.values().filter_map(|rule| rule.upgrade());
+        let affected = living.filter(|rule| rule.forget_answers(changed_keys));
+        affected.count() > 0
     }
 
     /// Runs `work`, which calls Lua, within the site's limits of time and memory. If Lua names no

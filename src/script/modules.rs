@@ -30,6 +30,27 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(
     "cells",
     "chart",
     "clock",
+    "notices_alarm",
+    "notices_check",
+    "notices_describe",
+    "notices_edits",
+    "notices_entries",
+    "notices_events",
+    "notices_form",
+    "notices_page",
+    "notices_page_changes",
+    "notices_page_files",
+    "notices_page_list",
+    "notices_page_week",
+    "notices_page_year",
+    "notices_paging",
+    "notices_phrases",
+    "notices_play",
+    "notices_rows",
+    "notices_source",
+    "notices_uploads",
+    "notices_words",
+    "notices_year",
     "options",
     "poll",
     "queue",
@@ -49,7 +70,9 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(
     "queue_state",
     "queue_ticket",
     "queue_words",
-    "ticker"
+    "ticker",
+    "timetable",
+    "words"
 );
 
 /// Compiles Lua source. Errors call it `name`.

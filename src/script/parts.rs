@@ -9,10 +9,10 @@ use crate::base::value::{Fields, Value};
 const MAX_PARTS: usize = 2000;
 const TONES: [&str; 5] = ["main", "muted", "good", "warning", "error"];
 const SIZES: [&str; 3] = ["small", "large", "huge"];
-const FIELD_TYPES: [&str; 4] = ["text", "number", "date", "time"];
+const FIELD_TYPES: [&str; 5] = ["text", "number", "date", "time", "checkbox"];
 
 /// The key that makes each kind of part, with that kind's other keys. Every part also takes `grow`.
-const KINDS: [(&str, &[&str]); 18] = [
+const KINDS: [(&str, &[&str]); 20] = [
     (
         "button",
         &[
@@ -20,7 +20,13 @@ const KINDS: [(&str, &[&str]); 18] = [
             "selected", "tone", "size",
         ],
     ),
-    ("form", &["fields", "event", "data", "shortcut", "disabled"]),
+    (
+        "form",
+        &[
+            "fields", "event", "data", "shortcut", "disabled", "choose", "preview",
+        ],
+    ),
+    ("upload", &["event", "accept", "choose", "keep"]),
     ("table", &["columns", "label", "empty", "size"]),
     ("chart", &["columns", "label"]),
     ("download", &["rows", "name"]),
@@ -32,6 +38,7 @@ const KINDS: [(&str, &[&str]); 18] = [
     ("clock", &["size"]),
     ("ticker", &[]),
     ("sign", &[]),
+    ("picture", &["label"]),
     ("sound", &[]),
     ("after", &["choose"]),
     ("row", &[]),
@@ -43,6 +50,8 @@ const KINDS: [(&str, &[&str]); 18] = [
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PageUses {
     pub events: BTreeSet<String>,
+    /// The events that may be sent a file.
+    pub uploads: BTreeSet<String>,
     /// The keys of the store that may be read.
     pub store: BTreeSet<String>,
     pub signs: BTreeSet<String>,
@@ -115,6 +124,10 @@ impl<'a> PartReader<'a> {
         let fields = Fields::new(part, &[&[kind, "grow"], keys])?;
         let mut checked = given.clone();
         for key in given.keys() {
+            // An upload's event is granted only as an upload.
+            if kind == "upload" && key == "event" {
+                continue;
+            }
             if let Some(value) = fields.need(key, |value| self.option(key, value))? {
                 checked.insert(key.clone(), value);
             }
@@ -124,6 +137,9 @@ impl<'a> PartReader<'a> {
         }
         if kind == "form" {
             fields.get("data", |data| Ok(Fields::any(data)?))?;
+        }
+        if kind == "upload" {
+            self.uses.uploads.insert(fields.need("event", read_name)?);
         }
         if kind == "download" && std::mem::replace(&mut self.has_download, true) {
             return Err("a page can have only one download".into());
@@ -149,7 +165,7 @@ impl<'a> PartReader<'a> {
         };
         let uses = &mut self.uses;
         match key {
-            "row" | "column" | "card" => return self.parts(value).map(Some),
+            "row" | "column" | "card" | "preview" => return self.parts(value).map(Some),
             "table" => return self.table(value).map(Some),
             "event" => _ = uses.events.insert(read_name(value)?),
             "key" => _ = uses.store.insert(read_name(value)?),
@@ -203,11 +219,21 @@ fn texts(value: &Value) -> Result<Vec<String>, String> {
 fn check_field(field: &Value) -> Result<(), String> {
     let fields = Fields::new(
         field,
-        &[&["name", "label", "type", "options", "value", "optional"]],
+        &[&[
+            "name", "label", "type", "options", "value", "optional", "wide",
+        ]],
     )?;
     fields.need("name", read_name)?;
     fields.get("label", Value::to_text)?;
-    fields.get("value", Value::to_text)?;
+    let is_checkbox = *field.field("type") == "checkbox".into();
+    fields.get("value", |value| {
+        match (is_checkbox, fields.has("options")) {
+            (true, true) => texts(value).map(drop),
+            (true, false) => value.flag().map(drop),
+            (false, _) => value.to_text().map(drop),
+        }
+    })?;
+    fields.get("wide", Value::flag)?;
     fields.get("optional", Value::flag)?;
     fields.get("type", |kind| {
         kind.choice("type", &FIELD_TYPES.map(|name| (name, ())))
@@ -229,7 +255,8 @@ pub fn all_parts(parts: &Value) -> Vec<&Value> {
     match parts {
         Value::List(items) => items.iter().flat_map(all_parts).collect(),
         Value::Map(_) => {
-            let within = ["row", "column", "card", "table"].map(|key| all_parts(parts.field(key)));
+            let within = ["row", "column", "card", "table", "preview"]
+                .map(|key| all_parts(parts.field(key)));
             std::iter::once(parts).chain(within.concat()).collect()
         }
         _ => Vec::new(),

@@ -54,6 +54,8 @@ pub struct SlideTable {
     text_function: Option<Callback>,
     /// An image that is given as bytes, which are not plain data.
     image_bytes: Option<ImageSource>,
+    /// A script's `when`, which may have functions. That of a request is among the `options`.
+    pub when: Option<Windows>,
 }
 
 impl SlideTable {
@@ -84,6 +86,8 @@ impl SlideTable {
             return Err("a slide has only named options, as in { text = \"Hello\" }".into());
         }
         let draw = parts.named.remove("draw");
+        let when = parts.named.remove("when");
+        let when = when.map(|when| script.context.windows(&when)).transpose();
         // Report a misspelt `draw` as misspelt, before its function is refused as not being data.
         if parts.named.values().any(mlua::Value::is_function) {
             let keys = parts.named.keys().map(|key| (key.clone(), Value::Nil));
@@ -113,6 +117,7 @@ impl SlideTable {
                 .map_err(|cause| format!("draw: {cause}"))?,
             text_function: text.map(callback).transpose()?,
             image_bytes,
+            when: when.map_err(|cause| format!("when: {cause}"))?,
         })
     }
 
@@ -225,7 +230,8 @@ impl Slide {
             label,
             place: place.clone(),
             when: fields
-                .get("when", |when| host.windows(when))?
+                .get("when", |when| host.windows(when, &[]))?
+                .or_else(|| table.when.clone())
                 .unwrap_or_else(Windows::always),
             effect: fields.get("effect", read_effect)?.unwrap_or(Effect::CUT),
             frame_time: if is_drawn_by_function {

@@ -28,7 +28,7 @@ const LOOK_OPTIONS: &[&str] = &[
     "remember",
 ];
 const OTHER_OPTIONS: &[&str] = &[
-    "parts", "folder", "logo", "events", "store", "signs", "speakers",
+    "parts", "folder", "logo", "events", "uploads", "store", "signs", "speakers",
 ];
 
 const LOGO_ENDINGS: [&str; 8] = ["png", "svg", "jpg", "jpeg", "gif", "webp", "bmp", "ico"];
@@ -103,6 +103,7 @@ impl WebPage {
         let mut uses = reader.uses;
         for (key, names) in [
             ("events", &mut uses.events),
+            ("uploads", &mut uses.uploads),
             ("store", &mut uses.store),
             ("signs", &mut uses.signs),
             ("speakers", &mut uses.speakers),
@@ -189,6 +190,7 @@ impl WebPage {
         content.insert("parts".into(), reader.parts(parts)?);
         let declared = &self.info.uses;
         check_declared("events", &reader.uses.events, &declared.events)?;
+        check_declared("uploads", &reader.uses.uploads, &declared.uploads)?;
         check_declared("signs", &reader.uses.signs, &declared.signs)?;
         check_declared("speakers", &reader.uses.speakers, &declared.speakers)?;
         let values = declared.store.iter().map(|key| (key.clone(), stored(key)));

@@ -163,7 +163,7 @@ impl Service {
 
     /// After a reload, gives the HTTP server the tokens, the roles and the pages that are in force.
     fn follow_reloads(&mut self) {
-        let version = Some(self.engine.reload_count());
+        let version = Some(self.engine.declarations_version());
         if std::mem::replace(&mut self.directory_version, version) == version {
             return;
         }

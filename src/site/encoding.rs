@@ -2,24 +2,9 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::charset::{self, Charset};
 use super::codepage;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::spelling::quoted;
-
-/// Returns the encoding that has this name, such as "gbk".
-pub fn named_encoding(name: &str) -> Result<&'static Encoding, String> {
-    let label = if name.eq_ignore_ascii_case("cp936") {
-        "gbk"
-    } else {
-        name
-    };
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-        format!(
-            "unknown encoding {}; use one such as \"gbk\" or \"windows-1252\"",
-            quoted(name)
-        )
-    })
-}
 
 /// Decodes a script or a TOML file, as [`decode_as`] does. The file may name its encoding in a
 /// comment on one of its first two lines. `name` is the file's name, for errors.
@@ -30,7 +15,7 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Problem> {
         .take(2)
         .find_map(label_in_comment);
     let encoding = label
-        .map(named_encoding)
+        .map(charset::named)
         .transpose()
         .map_err(|cause| bad_file(Place::line(name, 1), cause))?;
     decode_as(name, bytes, encoding, "start it with a comment that says")
@@ -55,7 +40,7 @@ fn label_in_comment(line: &[u8]) -> Option<&str> {
 pub fn decode_as(
     name: &str,
     bytes: &[u8],
-    legacy: Option<&'static Encoding>,
+    legacy: Option<Charset>,
     how_to_name: &str,
 ) -> Result<String, Problem> {
     // These start a zip archive, such as an .xlsx file, and an old Office file, such as an .xls.
@@ -65,10 +50,11 @@ pub fn decode_as(
             "this is a workbook or an archive, not text; save it as CSV",
         ));
     }
-    let (mut encoding, bom_length) =
+    let (unicode_form, bom_length) =
         Encoding::for_bom(bytes).unwrap_or_else(|| (guess_unicode_form(bytes), 0));
+    let mut encoding = Charset::Web(unicode_form);
     if let Err(error) = str::from_utf8(bytes)
-        && encoding == UTF_8
+        && unicode_form == UTF_8
         && bom_length == 0
         && !bytes.contains(&0)
     {
@@ -80,7 +66,7 @@ pub fn decode_as(
             })?,
         };
     }
-    let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[bom_length..]);
+    let (text, is_malformed) = encoding.decode(&bytes[bom_length..]);
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A');
     let text = text
@@ -96,10 +82,10 @@ pub fn decode_as(
     }
 }
 
-fn ambiguity_message(likely: &[&'static Encoding], how_to_name: &str) -> String {
+fn ambiguity_message(likely: &[Charset], how_to_name: &str) -> String {
     let choices: Vec<String> = likely
         .iter()
-        .map(|encoding| format!("encoding = \"{}\"", encoding.name().to_lowercase()))
+        .map(|encoding| format!("encoding = \"{}\"", encoding.name()))
         .collect();
     let choices = choices.join(" or ");
     format!(
@@ -200,5 +186,22 @@ mod tests {
             decode("f", b"-- encoding = \"gbk\"\n\xBB\xB6").unwrap(),
             "-- encoding = \"gbk\"\n欢"
         );
+    }
+
+    // The bytes are those of Python's codecs.
+    #[test]
+    fn dos_mac_and_korean_files_name_their_encoding_and_are_then_read() {
+        for (bytes, name, text) in [
+            (&b"Gro\xE1e Pause"[..], "cp850", "Große Pause"),
+            (b"Caf\x82 ouvert", "cp850", "Café ouvert"),
+            (b"Ma\xA4ana", "cp850", "Mañana"),
+            (b"Acci\x97n", "macintosh", "Acción"),
+            (b"\xC1\xA1\xBD\xC9\xBD\xC3\xB0\xA3", "cp949", "점심시간"),
+        ] {
+            let error = decode("f", bytes).unwrap_err().to_string();
+            assert!(error.contains(&format!("encoding = \"{name}\"")), "{error}");
+            let named = decode_as("f", bytes, charset::named(name).ok(), "");
+            assert_eq!(named.as_deref(), Ok(text));
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! A site as it lies on disk. [`Folder`] reads the site's files, and [`Site`] is its site.toml as
 //! checked types.
 
+mod charset;
 mod codepage;
 mod device;
 mod document;
@@ -18,8 +19,9 @@ mod timezone;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use charset::{Charset, named as named_encoding};
 pub use device::{Device, read_expiry};
-pub use encoding::{decode as decode_text, decode_as as decode_text_as, named_encoding};
+pub use encoding::{decode as decode_text, decode_as as decode_text_as};
 pub use folder::{Fingerprint, Folder, SitePath, is_script};
 pub use limits::Limits;
 pub use link::check_name;

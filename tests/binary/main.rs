@@ -31,6 +31,7 @@ mod released;
 mod reload;
 mod roles;
 mod runaways;
+mod school;
 mod speakers;
 mod support;
 mod terminal;

@@ -55,7 +55,15 @@ impl Engine {
     ) {
         let changed_keys = transaction.commit();
         if !changed_keys.is_empty() {
+            let scripts = self.scripts.iter().map(|running| &running.script);
+            let have_windows_changed = scripts
+                .filter(|script| script.forget_date_answers(&changed_keys))
+                .count()
+                > 0;
             for sign in self.signs.values_mut() {
+                if have_windows_changed {
+                    sign.note_windows_changed();
+                }
                 let shows_a_key = sign
                     .redraw_slides(|reads| changed_keys.iter().any(|key| reads.keys.contains(key)));
                 if shows_a_key && run.handles_outside_event() {
@@ -244,6 +252,16 @@ impl Engine {
                 running.begin_section(id, callback, self.host.now().utc)
             }
             (Action::EndSection, Some(running)) => running.open_section = None,
+            (Action::RefreshSection { id }, Some(running)) => {
+                if let Some(section) = running.sections.get_mut(&id) {
+                    section.is_refresh_wanted = true;
+                }
+            }
+            (Action::RefreshSectionDaily, Some(running)) => {
+                if let Some(section) = running.open_section() {
+                    section.daily_since = Some(self.host.wall().date());
+                }
+            }
         }
         Ok(())
     }

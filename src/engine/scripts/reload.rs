@@ -50,6 +50,8 @@ pub struct Loader {
     /// The scripts whose last load hit the time limit, each with the steady time of its next try.
     rests: BTreeMap<SitePath, Duration>,
     reload_count: u64,
+    /// How many times a section has been refreshed.
+    pub(super) refresh_count: u64,
 }
 
 impl Loader {
@@ -62,6 +64,7 @@ impl Loader {
             paused_until: Duration::ZERO,
             rests: BTreeMap::new(),
             reload_count: 0,
+            refresh_count: 0,
         }
     }
 }
@@ -103,6 +106,11 @@ impl Engine {
     /// Returns a number that rises whenever a script, a section or site.toml is loaded again.
     pub fn reload_count(&self) -> u64 {
         self.loader.reload_count
+    }
+
+    /// Returns a number that rises at each reload, and also when a section is refreshed.
+    pub fn declarations_version(&self) -> u64 {
+        self.loader.reload_count + self.loader.refresh_count
     }
 
     pub(super) fn note_reloaded(&mut self) {

@@ -1,10 +1,14 @@
 //! Runs a script's sections again when their files change. A *section* is a function that the top
 //! level gave to `file.follow`. The rest of the script runs on, with its variables, its interrupts
 //! and its settings.
+//!
+//! A section is *refreshed* when it runs again for a handler or for a new day. That is not a reload,
+//! so it is not logged, and makes the engine forget no problem.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 
 use super::actions::{CommittedRun, take_actions};
 use super::checks::Remaining;
@@ -14,6 +18,7 @@ use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::sign::{Origin, Settings};
 use crate::engine::{DrawContext, Engine};
+use crate::schedule::TimeUnit;
 use crate::script::{Action, AssetVersion, Callback, Script};
 use crate::site::SitePath;
 
@@ -32,20 +37,23 @@ pub struct Section {
     pub failure: Option<Problem>,
     /// While the section waits to run again, the files that have changed.
     pub changed_files: Option<BTreeSet<SitePath>>,
+    pub is_refresh_wanted: bool,
+    /// The date of its latest run, if it is refreshed daily.
+    pub daily_since: Option<NaiveDate>,
 }
 
 impl RunningScript {
     /// Begins to collect what the section `id` declares, in place of what it declared before.
     pub(super) fn begin_section(&mut self, id: u64, callback: Callback, now: DateTime<Utc>) {
-        let part = match self.sections.remove(&id) {
+        let (part, daily_since) = match self.sections.remove(&id) {
             Some(old) => {
                 self.take_back(&old, now);
-                old.part
+                (old.part, old.daily_since)
             }
             None => {
                 // The code after the section is another part.
                 self.last_part += 2;
-                self.last_part - 1
+                (self.last_part - 1, None)
             }
         };
         let section = Section {
@@ -56,6 +64,8 @@ impl RunningScript {
             pages: Vec::new(),
             failure: None,
             changed_files: None,
+            is_refresh_wanted: false,
+            daily_since,
         };
         self.sections.insert(id, section);
         self.open_section = Some(id);
@@ -130,6 +140,40 @@ impl Engine {
         }
     }
 
+    /// Marks each section to run again that is due to be refreshed. A new run replaces the
+    /// section's cron jobs, so any job that is due goes first.
+    pub(in crate::engine) fn mark_sections_to_refresh(&mut self) {
+        let now = self.host.now().utc;
+        for running in self.scripts.iter_mut() {
+            for section in running.sections.values_mut() {
+                let today = self.host.wall().date();
+                let is_new_day = section.daily_since.is_some_and(|date| date != today);
+                if (section.is_refresh_wanted || is_new_day) && !running.timers.is_cron_due(now) {
+                    section.is_refresh_wanted = false;
+                    section.daily_since = section.daily_since.and(Some(today));
+                    section.changed_files.get_or_insert_default();
+                }
+            }
+        }
+    }
+
+    /// Returns the steady time of the coming midnight, if a section is refreshed daily.
+    pub(in crate::engine) fn daily_refresh_deadline(&self) -> Option<Duration> {
+        let scripts = self.scripts.iter();
+        let mut sections = scripts.flat_map(|running| running.sections.values());
+        sections.find(|section| section.daily_since.is_some())?;
+        let now = self.host.now();
+        let midnight = TimeUnit::Day.next(self.host.wall());
+        Some(
+            now.steady_at(
+                self.host
+                    .timezone
+                    .borrow()
+                    .when_wall_reaches(now.utc, midnight),
+            ),
+        )
+    }
+
     /// Runs the first marked section of the script at `path` again, and logs the result. Returns
     /// the kind of its problem, if it has one.
     pub(super) fn rerun_marked_section(&mut self, path: &SitePath) -> Result<(), ProblemKind> {
@@ -143,8 +187,19 @@ impl Engine {
         else {
             return Ok(());
         };
-        let Err(problem) = self.rerun_section(&script, id) else {
-            self.note_reloaded();
+        let has_failed = running.sections[&id].failure.is_some();
+        let is_refresh = files.is_empty() && !has_failed;
+        // The warnings of the last run are still listed as problems.
+        let old_warnings = script.load_warnings();
+        let is_repeat = |entry: &LogEntry| is_refresh && old_warnings.contains(entry);
+        let host = self.host.clone();
+        let outcome = host.without_reports_of(is_repeat, || self.rerun_section(&script, id));
+        let Err(problem) = outcome else {
+            if is_refresh {
+                self.loader.refresh_count += 1;
+            } else {
+                self.note_reloaded();
+            }
             for file in files {
                 self.host
                     .report(LogEntry::Info(Place::file(file), "reloaded".into()));

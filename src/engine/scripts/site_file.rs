@@ -55,6 +55,7 @@ pub struct SiteChanges {
     is_any_sign_new: bool,
     /// The devices that are gone, or have other methods or another width.
     altered_devices: BTreeSet<String>,
+    is_any_device_new: bool,
     /// Sunrise and sunset fall at other times.
     has_moved: bool,
 }
@@ -64,6 +65,7 @@ impl SiteChanges {
     pub fn affect(&self, sources: &Sources) -> bool {
         self.has_moved
             || (sources.all_signs && self.is_any_sign_new)
+            || (sources.all_devices && self.is_any_device_new)
             || !sources.signs.is_disjoint(&self.altered_signs)
             || !sources.devices.is_disjoint(&self.altered_devices)
     }
@@ -90,6 +92,11 @@ impl Engine {
                 changes.altered_devices.insert(name.clone());
             }
         }
+        let known_devices = &self.site().devices;
+        changes.is_any_device_new = site
+            .devices
+            .keys()
+            .any(|name| !known_devices.contains_key(name));
         changes.has_moved = *self.host.location.borrow() != site.location;
         let has_time_changed =
             self.timezone() != site.timezone || self.host.locale.get() != site.locale;

@@ -295,6 +295,11 @@ impl Timers {
         }
     }
 
+    pub fn is_cron_due(&self, now: DateTime<Utc>) -> bool {
+        let is_due = |timer| matches!(timer, &Timer::Cron { due: Some(due), .. } if due <= now);
+        self.timers.values().any(is_due)
+    }
+
     /// Notes that the cron jobs which are due by `now` will not run.
     pub fn skip_due_jobs(&mut self, now: DateTime<Utc>, reason: SkipReason) {
         for timer in self.timers.values() {

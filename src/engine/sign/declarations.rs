@@ -245,7 +245,7 @@ fn lowest_free_number(declared: &[DeclaredPlaylist]) -> usize {
 }
 
 /// The playlists of one region, from all scripts, in the order of the scripts' names.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Playlists {
     current: Vec<Rc<CachedPlaylist>>,
     settled: Vec<Rc<CachedPlaylist>>,

@@ -11,6 +11,7 @@ mod kept;
 
 mod period;
 pub mod picture_memory;
+mod planner;
 mod programme;
 mod published;
 mod region;

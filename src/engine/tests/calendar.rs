@@ -254,14 +254,20 @@ fn a_bad_row_is_named_and_the_others_play() {
 #[test]
 fn what_could_be_misread_is_reported_instead() {
     for (csv, part) in [
-        ("Time\na,2:00-4:00 PM", "needs AM or PM"),
+        ("Time\na,\"2:00, 4:00 PM\"", "needs AM or PM"),
         ("From,To\na,9:00 AM,5:00", "needs AM or PM"),
         ("Time\na,\"9,15\"", "one time or two"),
         ("Time\na,0.25", "fraction"),
-        ("Date\na,Dec 24-26", "ambiguous"),
         ("Date\na,Jan-27", "ambiguous"),
         ("Date\na,30.02.2027", "not a date"),
-        ("Tme\na,8:00", "ignored: Tme"),
+        ("Tme\na,8:00", "\"Tme\" is not understood"),
+        ("Room\na,12", "ignored: Room"),
+        (
+            "Date\na,2026-12-24",
+            "a.csv:2: this row can never play again",
+        ),
+        ("Days,Date\na,Tue,2027-01-04", "never play again"),
+        ("Week\na,A", "needs an option such as weeks"),
         ("Time\n\"a,8:00\nb,9:00", "never closed"),
     ] {
         let log = announce(format!("Message,{csv}").as_bytes(), "").log();

@@ -52,6 +52,11 @@ fn methods(config: &DeviceConfig) -> &'static [(&'static str, Method)] {
 }
 
 pub fn install(api: &Api) -> mlua::Result<()> {
+    api.global("devices", |_, caller, ()| {
+        caller.context.sources.borrow_mut().all_devices = true;
+        let devices = caller.host().devices.borrow();
+        Ok(devices.keys().cloned().collect::<Vec<_>>())
+    })?;
     api.global("device", |lua, caller, name: Any| {
         let device = caller
             .context

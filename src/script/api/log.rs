@@ -42,14 +42,12 @@ fn writer(api: &Api, entry: fn(Place, String) -> LogEntry) -> mlua::Result<Funct
         if earlier_lines < MAX_LINES {
             let text = join(&parts)?;
             let entry = entry(context.place(lua), text);
-            if context.phase() == Phase::Loading
-                && let Some(problem) = entry.problem()
-            {
+            if context.phase() == Phase::Loading && entry.problem().is_some() {
                 let warnings = &mut context.load_warnings.borrow_mut();
                 warnings
                     .entry(context.section.get())
                     .or_default()
-                    .push(problem.clone());
+                    .push(entry.clone());
             }
             context.host.report(entry);
         } else if earlier_lines == MAX_LINES {

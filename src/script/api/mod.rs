@@ -8,7 +8,6 @@
 mod binding;
 pub mod canvas;
 mod console;
-mod csv_table;
 mod device;
 mod events;
 mod files;
@@ -19,12 +18,15 @@ mod mqtt;
 mod native;
 mod options;
 mod os;
+mod preview;
 mod records;
+mod section;
 mod sign;
 mod store;
 mod ticket;
 pub mod time;
 mod timers;
+mod timetable;
 mod web_page;
 mod xml;
 
@@ -34,8 +36,8 @@ use mlua::LuaString;
 
 use super::action_queue::ActionQueue;
 use super::interpreter::Script;
-use super::modules;
 use super::sandbox::{limits, patterns};
+use super::{date_rule, modules};
 use binding::{Api, Caller};
 pub use sign::read_interrupt;
 
@@ -45,6 +47,7 @@ pub fn install(script: &Rc<Script>, actions: &Rc<ActionQueue>) -> mlua::Result<(
         lua: &script.lua,
         caller: &Caller::new(script, actions),
     };
+    date_rule::install(script);
     sign::install(&api)?;
     device::install(&api)?;
     timers::install(&api)?;
@@ -78,12 +81,10 @@ fn run_sandbox(api: &Api) -> mlua::Result<()> {
     let find_module = lua.create_function(move |lua, name| modules::find(lua, &context, &name))?;
     let helpers = lua.create_table_from([
         ("is_overdue", is_overdue),
+        ("open_timetable", api.function("require", timetable::open)?),
         ("is_too_slow", is_too_slow),
         ("find_module", find_module),
-        (
-            "end_section",
-            api.function("file.follow", files::end_section)?,
-        ),
+        ("end_section", api.function("file.follow", section::end)?),
         ("plan_sleep", api.function("sleep", timers::plan_sleep)?),
     ])?;
     lua.load(include_str!("../sandbox/sandbox.lua"))

@@ -8,7 +8,7 @@ use mlua::{Lua, MetaMethod, UserData, UserDataFields, UserDataMethods};
 
 use super::binding::{Api, Caller};
 use super::handle::Handle;
-use super::native;
+use super::{native, preview};
 use crate::base::problem::Place;
 use crate::base::value::{Fields, Value};
 use crate::draw::{Palette, Rect, coordinate};
@@ -16,7 +16,7 @@ use crate::driver::Brightness;
 use crate::schedule::{FOREVER, Interrupt, Playlist, ShowNumber, WeekTable, Windows, duration};
 use crate::script::action::Action;
 use crate::script::asset_version::AssetVersion;
-use crate::script::convert::{Any, TableParts, argument, from_lua};
+use crate::script::convert::{Any, TableParts, argument, from_lua, to_lua};
 use crate::script::error::{no_member, raise};
 use crate::script::host::Host;
 use crate::script::slide::{Slide, SlideTable};
@@ -35,8 +35,12 @@ const SIGN_MEMBERS: &[&str] = &[
     "zone",
     "brightness",
     "power",
+    "preview",
+    "schedule",
 ];
-const ZONE_MEMBERS: &[&str] = &["width", "height", "playlist", "show", "cancel"];
+const ZONE_MEMBERS: &[&str] = &[
+    "sign", "width", "height", "playlist", "show", "cancel", "preview", "schedule",
+];
 const PLAYLIST_OPTIONS: &[&str] = &["name", "when", "priority"];
 /// The options that `show` takes besides those of a slide.
 const SHOW_OPTIONS: &[&str] = &["priority", "id", "wake", "expires", "keep"];
@@ -45,6 +49,7 @@ const DEFAULT_EXPIRY: Duration = Duration::from_secs(300);
 const MAX_PLAYLIST_SLIDES: usize = 2000;
 
 /// What `sign(name)` returns.
+#[derive(Clone)]
 struct LuaSign {
     caller: Rc<Caller>,
     sign: Arc<Sign>,
@@ -52,7 +57,7 @@ struct LuaSign {
     zone: Option<Rect>,
 }
 
-/// What `sign:zone{}` returns. It has only a size, `playlist`, `show` and `cancel`.
+/// What `sign:zone{}` returns. It has only the [`ZONE_MEMBERS`].
 struct LuaZone(LuaSign);
 
 fn find_sign(caller: &Rc<Caller>, name: &str) -> Result<LuaSign, String> {
@@ -141,7 +146,7 @@ impl LuaSign {
         let mlua::Value::Table(table) = value else {
             return Err(from_lua(value)?.expected("a table of slides"));
         };
-        let parts = TableParts::of(table)?;
+        let mut parts = TableParts::of(table)?;
         let is_present = |key: &&str| parts.named.contains_key(*key);
         if let Some(key) = ["text", "image", "draw"].into_iter().find(is_present) {
             return Err(format!(
@@ -151,12 +156,16 @@ impl LuaSign {
         if parts.items.len() > MAX_PLAYLIST_SLIDES {
             return Err(format!("past the limit of {MAX_PLAYLIST_SLIDES} slides"));
         }
+        let when = parts.named.remove("when");
+        let when = when
+            .map(|when| self.caller.context.windows(&when))
+            .transpose();
         let options = parts.options()?;
         let fields = Fields::new(&options, &[PLAYLIST_OPTIONS])?;
         let playlist = Playlist {
             name: fields.get("name", Value::to_text)?,
-            when: fields
-                .get("when", |when| self.caller.host().windows(when))?
+            when: when
+                .map_err(|cause| format!("when: {cause}"))?
                 .unwrap_or_else(Windows::always),
             priority: fields.get("priority", read_priority)?.unwrap_or(0),
             slides: Vec::new(),
@@ -248,16 +257,30 @@ impl LuaSign {
     }
 
     fn power(&self, value: &Any) -> Result<(), String> {
-        let when = match from_lua(value)? {
-            Value::Bool(true) => Windows::always(),
-            Value::Bool(false) => Windows::NEVER,
-            value @ (Value::Map(_) | Value::List(_)) => self.caller.host().windows(&value)?,
-            other => return Err(other.expected("true, false, a window or a list of windows")),
+        let when = match value {
+            Any::Boolean(true) => Windows::always(),
+            Any::Boolean(false) => Windows::NEVER,
+            Any::Table(_) => self.caller.context.windows(value)?,
+            _ => {
+                return Err(from_lua(value)?.expected("true, false, a window or a list of windows"));
+            }
         };
         self.caller.act(Action::Power {
             sign: self.sign.name.clone(),
             when,
         })
+    }
+
+    fn preview(&self, lua: &Lua, slide: &Any) -> mlua::Result<Any> {
+        let draw =
+            || preview::preview(self.caller.host(), &self.sign, self.zone, &from_lua(slide)?);
+        to_lua(lua, &raise("preview", draw)?)
+    }
+
+    fn schedule(&self, lua: &Lua, date: &Any) -> mlua::Result<Any> {
+        let host = self.caller.host();
+        let plan = || preview::schedule(host, &self.sign.name, self.zone, &from_lua(date)?);
+        to_lua(lua, &raise("schedule", plan)?)
     }
 }
 
@@ -292,6 +315,8 @@ impl UserData for LuaSign {
         methods.add_method("power", |_, this, value| {
             raise("power", || this.power(&value))
         });
+        methods.add_method("preview", |lua, this, slide| this.preview(lua, &slide));
+        methods.add_method("schedule", |lua, this, date| this.schedule(lua, &date));
         methods.add_meta_method(MetaMethod::ToString, |_, this, ()| {
             Ok(this.sign.name.clone())
         });
@@ -308,6 +333,12 @@ impl UserData for LuaSign {
 
 impl UserData for LuaZone {
     fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
+        fields.add_field_method_get("sign", |_, this| {
+            Ok(LuaSign {
+                zone: None,
+                ..this.0.clone()
+            })
+        });
         fields.add_field_method_get("width", |_, this| Ok(this.0.zone.map(|zone| zone.width)));
         fields.add_field_method_get("height", |_, this| Ok(this.0.zone.map(|zone| zone.height)));
     }
@@ -320,6 +351,8 @@ impl UserData for LuaZone {
         methods.add_method("cancel", |_, this, id| {
             raise("cancel", || this.0.cancel(&id))
         });
+        methods.add_method("preview", |lua, this, slide| this.0.preview(lua, &slide));
+        methods.add_method("schedule", |lua, this, date| this.0.schedule(lua, &date));
         methods.add_meta_method(MetaMethod::Index, |_, _, key: Any| {
             no_member::<()>("zone", &key, ZONE_MEMBERS)
         });

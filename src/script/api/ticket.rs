@@ -26,7 +26,7 @@ pub fn draw_ticket(
 ) -> Result<(Ticket, Value), String> {
     let (slide, table) = caller.slide(slide, place, &["height", "expires"])?;
     let fields = Fields::any(&table.options)?;
-    if fields.has("when") {
+    if table.when.is_some() {
         return Err("when does not apply to a ticket".into());
     }
     let height = fields.get("height", |value| value.whole(1..=MAX_HEIGHT))?;

@@ -14,7 +14,7 @@ use mlua::{MetaMethod, UserData, UserDataMethods};
 use crate::base::spelling::quoted;
 use crate::schedule::{TimeUnit, TimeZone};
 use crate::script::context::Context;
-use crate::script::convert::{Any, argument, from_lua};
+use crate::script::convert::{Any, argument, from_lua, optional};
 use crate::script::error::{no_member, raise};
 
 type LocalTime = DateTime<FixedOffset>;
@@ -40,7 +40,10 @@ const FIELDS: [TimeField; 11] = [
         time.timestamp().div_euclid(60)
     }),
 ];
-const METHODS: [&str; 3] = ["format", "in_zone", "within"];
+const METHODS: [&str; 4] = ["format", "in_zone", "within", "next"];
+const MAX_PERIODS: u8 = 100;
+/// `next` searches this many days, which is long enough to find a 29 February.
+const SEARCHED_DAYS: usize = 4 * 366;
 
 pub struct LuaTime {
     context: Rc<Context>,
@@ -102,7 +105,7 @@ impl LuaTime {
     }
 
     fn is_within(&self, when: &Any) -> Result<bool, String> {
-        let when = self.context.host.windows(&from_lua(when)?)?;
+        let when = self.context.windows(when)?;
         let wall = self.timezone().wall(self.at);
         let has_seconds = when
             .change_times(wall.date())
@@ -113,6 +116,22 @@ impl LuaTime {
             TimeUnit::Minute
         });
         Ok(when.is_open(wall))
+    }
+
+    /// Returns the start and the end of the next periods in which a window is open.
+    fn next_periods(&self, when: &Any, count: &Any) -> Result<Vec<[Self; 2]>, String> {
+        let when = self.context.windows(when)?;
+        let count = optional("count", count, |count| count.whole(1..=MAX_PERIODS))?;
+        let timezone = self.timezone();
+        self.note_read(TimeUnit::Minute);
+        let as_time = |wall| Self {
+            timezone: self.timezone.clone(),
+            ..Self::stated(&self.context, timezone.instant(wall))
+        };
+        let wall = timezone.wall(self.at);
+        let periods = when.periods_after(wall, count.unwrap_or(1).into(), SEARCHED_DAYS);
+        let ends = |(start, end)| [start, end].map(as_time);
+        Ok(periods.into_iter().map(ends).collect())
     }
 
     fn in_timezone(&self, name: &Any) -> Result<Self, String> {
@@ -151,6 +170,14 @@ impl UserData for LuaTime {
         });
         methods.add_method("within", |_, time, when: Any| {
             raise("within", || time.is_within(&when))
+        });
+        methods.add_method("next", |lua, time, (when, count): (Any, Any)| {
+            let periods = raise("next", || time.next_periods(&when, &count))?;
+            let table = |[from, to]: [Self; 2]| lua.create_table_from([("from", from), ("to", to)]);
+            periods
+                .into_iter()
+                .map(table)
+                .collect::<mlua::Result<Vec<_>>>()
         });
         methods.add_method("in_zone", |_, time, name: Any| {
             raise("in_zone", || time.in_timezone(&name))

@@ -8,7 +8,7 @@ use crate::feed::{Document, Element, Feed, MAX_ELEMENTS, declared_encoding, html
 use crate::schedule::TimeZone;
 use crate::script::convert::{Any, argument, bytes_from_lua, optional, to_lua};
 use crate::script::sandbox::limits;
-use crate::site::{decode_text, named_encoding};
+use crate::site::{Charset, decode_text, named_encoding};
 
 /// This many headlines take about as long to scroll past as a feed stays the same.
 const DEFAULT_HEADLINES: u16 = 20;
@@ -19,11 +19,14 @@ fn read_source(value: &Any) -> Result<String, String> {
     String::from_utf8(bytes_from_lua(value)?).or_else(|error| {
         let bytes = error.as_bytes();
         match declared_encoding(bytes) {
-            Some(name) => Ok(named_encoding(name)?
-                .output_encoding()
-                .decode(bytes)
-                .0
-                .into_owned()),
+            Some(name) => {
+                let charset = match named_encoding(name)? {
+                    // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+                    Charset::Web(encoding) => Charset::Web(encoding.output_encoding()),
+                    dos => dos,
+                };
+                Ok(charset.decode(bytes).0.into_owned())
+            }
             None => decode_text("the text", bytes)
                 .map_err(|_| "the text is not UTF-8, and does not say what its encoding is".into()),
         }

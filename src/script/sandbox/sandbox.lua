@@ -5,6 +5,7 @@
 ---@field is_overdue fun(): boolean
 ---@field is_too_slow fun(call: string, text: string, pattern: string, start: integer): boolean
 ---@field find_module fun(name: string): function
+---@field open_timetable fun(): table
 ---@field end_section fun()
 ---@field plan_sleep fun(length: any): userdata
 ---@type signwright.SandboxHelpers
@@ -15,7 +16,7 @@ local error, pcall, rawget, type = error, pcall, rawget, type
 local load, setmetatable, xpcall = load, setmetatable, xpcall
 local create, wrap, yield = coroutine.create, coroutine.wrap, coroutine.yield
 
--- luacheck: globals coroutine device dofile file http loadfile require sleep store string table warn
+-- luacheck: globals coroutine device devices dofile file http loadfile require sleep store string table warn
 dofile, loadfile, warn, string.dump = nil, nil, nil, nil
 
 -- Bytecode can corrupt memory, so only text is loaded.
@@ -97,20 +98,24 @@ function require(name)
     end
     loading[name] = true
     local _ <close> = setmetatable({}, { __close = function() loading[name] = nil end })
-    local module = chunk(name)
+    local module = chunk(name, name == "signwright.timetable" and helpers.open_timetable or nil)
     modules[name] = module == nil or module
   end
   return modules[name]
 end
 
 -- Rust's file.follow only begins the section.
----@type fun(body: function): boolean
+---@type fun(body: function, options: table?): boolean, signwright.Section?
 local begin_section = file.follow --[[@as any]]
 
 ---@param body function
-function file.follow(body)
-  local _ <close> = begin_section(body) and setmetatable({}, { __close = helpers.end_section })
+---@param options table?
+---@return signwright.Section?
+function file.follow(body, options)
+  local has_begun, section = begin_section(body, options)
+  local _ <close> = has_begun and setmetatable({}, { __close = helpers.end_section })
   body()
+  return section
 end
 
 ---@param length number|string
@@ -139,11 +144,23 @@ end
 
 make_waiting(http, { "get", "post" })
 local find_device, open_records = device, store.records
+-- Rust's `devices` gives only the names.
+---@type fun(): any[]
+local device_names = devices
 
 ---@param name string
 ---@return table
 function device(name)
   return make_waiting(find_device(name), { "request", "read" })
+end
+
+---@return table[]
+function devices()
+  local list = device_names()
+  for index = 1, #list do
+    list[index] = make_waiting(find_device(list[index]), { "request", "read" })
+  end
+  return list
 end
 
 ---@param name string

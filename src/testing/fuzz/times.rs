@@ -49,7 +49,7 @@ pub fn windows(data: &[u8]) {
         .text()
         .and_then(StatedTime::parse)
         .map(|time| time.to_utc(&BERLIN));
-    let when = Windows::read(&value, Some(&location));
+    let when = Windows::read(&value, Some(&location), &[]);
     let table = WeekTable::read(&value, Some(&location), Brightness::read);
     for wall in moments().map(|at| BERLIN.wall(at)) {
         if let Ok(when) = &when {

@@ -5,8 +5,8 @@ use crate::script::{Choices, all_parts};
 use crate::simulation::Simulation;
 
 /// The keys whose values a visitor reads, in the order in which a part shows them.
-const WORDS: [&str; 9] = [
-    "heading", "label", "text", "value", "button", "detail", "form", "ticker", "download",
+const WORDS: [&str; 10] = [
+    "heading", "label", "text", "value", "button", "detail", "form", "ticker", "download", "upload",
 ];
 
 /// Returns the `text` and the `parts` that a visitor with these `choices` sees.

@@ -152,6 +152,42 @@ impl Browser {
         self.act(json!({ "type": "key", "id": "keyboard", "actions": actions.collect::<Value>() }));
     }
 
+    /// Types into the field that `selector` finds, or gives it the path of a file.
+    #[track_caller]
+    pub fn fill(&self, selector: &str, text: &str) {
+        let find = json!({ "using": "css selector", "value": selector });
+        let id =
+            || self.call("POST", "/element", &find)["element-6066-11e4-a52e-4f735466cecf"].clone();
+        wait_for(selector, || id().is_string());
+        let path = format!("/element/{}/value", id().as_str().unwrap());
+        assert_eq!(
+            self.call("POST", &path, &json!({ "text": text })),
+            Value::Null
+        );
+    }
+
+    /// Sets a field as its picker would, since what has to be typed depends on the browser's locale.
+    pub fn pick(&self, name: &str, value: &str) {
+        let script = format!(
+            "const field = document.querySelector('[name={name}]');
+             field.value = '{value}';
+             field.dispatchEvent(new Event('input', {{ bubbles: true }}));"
+        );
+        assert_eq!(self.run(&script), Value::Null);
+    }
+
+    /// Answers the question that a button has asked, and returns its text.
+    pub fn answer(&self, is_yes: bool) -> String {
+        let question = self.call("GET", "/alert/text", &json!({}));
+        let path = if is_yes {
+            "/alert/accept"
+        } else {
+            "/alert/dismiss"
+        };
+        assert_eq!(self.call("POST", path, &json!({})), Value::Null);
+        question.as_str().unwrap().to_owned()
+    }
+
     fn act(&self, source: Value) {
         let reply = self.call("POST", "/actions", &json!({ "actions": [source] }));
         assert_eq!(reply, Value::Null);

@@ -12,6 +12,7 @@ use super::compose::StillZones;
 use super::declarations::{Declarations, Playlists};
 use super::desired::InterruptTurns;
 use super::period::Period;
+use super::planner::planner;
 use super::programme::CachedProgramme;
 use super::published::Published;
 use super::region::{Region, report_dropped};
@@ -25,7 +26,7 @@ use crate::draw::{Frame, Rect};
 use crate::driver::{ChangeCounts, DesiredInterrupt};
 use crate::engine::{Change, DrawContext};
 use crate::schedule::{FOREVER, Interrupt};
-use crate::script::{Host, Reads};
+use crate::script::{Host, Planner, Reads};
 use crate::site::{Sign, SitePath};
 
 /// What goes into the desired state of all signs alike.
@@ -241,6 +242,11 @@ impl SignState {
         self.cache.invalidate(Stale::Period);
     }
 
+    /// Notes that a function in some window may now give other answers.
+    pub(in crate::engine) fn note_windows_changed(&mut self) {
+        self.cache.invalidate(Stale::Programme);
+    }
+
     pub(in crate::engine) fn note_site_state_changed(&mut self) {
         self.cache.invalidate(Stale::CurrentSlide);
     }
@@ -292,6 +298,14 @@ impl SignState {
     /// Returns the slides of all playlists and interrupts.
     pub fn slides(&self) -> impl Iterator<Item = &Rc<CachedSlide>> {
         self.regions.values().flat_map(Region::slides)
+    }
+
+    /// Returns the means to work out what the sign will play on any date.
+    pub(in crate::engine) fn planner(&self) -> Planner {
+        let regions = self.regions.iter();
+        let playlists = regions.map(|(zone, region)| (*zone, region.playlists.clone()));
+        let power = self.settings.power.as_ref().map(|(_, when)| when.clone());
+        planner(playlists.collect(), power)
     }
 
     /// Returns each region's slide, the brightness and the power, as they were last given out.

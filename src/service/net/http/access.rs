@@ -6,11 +6,11 @@ use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
 use axum::extract::{Request, State};
 use http::request::Parts;
 use http::uri::Scheme;
-use http::{HeaderMap, StatusCode};
+use http::{HeaderMap, Method, StatusCode};
 use tokio::time::timeout;
 
 use super::caller::is_for_page;
@@ -22,9 +22,10 @@ use crate::link::split_host_and_port;
 
 const MAX_REQUESTS_PER_SECOND: u32 = 200;
 const MAX_BURST: u32 = 1000;
-const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 200;
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+/// The most bytes that a body may have, and the time in which they must arrive.
+const BODY_LIMITS: (usize, Duration) = (64 << 10, Duration::from_secs(10));
+const UPLOAD_LIMITS: (usize, Duration) = (4 << 20, Duration::from_secs(60));
 
 /// The rate of each role's requests, so that none can use up another's. Under `None` are those for
 /// `/healthz` that have no token.
@@ -107,7 +108,7 @@ pub async fn admit(
         }
         Err(refusal) => return Err(refuse(refusal)),
     }
-    let body = read_body(body).await?;
+    let body = read_body(&head, body).await?;
     if idempotency_key(&head).is_some_and(|key| key.len() > MAX_IDEMPOTENCY_KEY_BYTES) {
         let message =
             format!("Idempotency-Key is past the limit of {MAX_IDEMPOTENCY_KEY_BYTES} bytes");
@@ -126,13 +127,23 @@ fn check_rate(server: &HttpServer, role: Option<String>) -> Result<(), Reply> {
     })
 }
 
-async fn read_body(body: Body) -> Result<Body, Reply> {
-    match timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
+async fn read_body(head: &Parts, body: Body) -> Result<Body, Reply> {
+    let is_upload = head.method == Method::POST && head.uri.path().starts_with("/api/uploads/");
+    let (max_bytes, time) = if is_upload {
+        UPLOAD_LIMITS
+    } else {
+        BODY_LIMITS
+    };
+    let too_large = || {
+        let message = format!("the body is past the limit of {} KiB", max_bytes >> 10);
+        Reply::error(StatusCode::PAYLOAD_TOO_LARGE, message)
+    };
+    if is_upload && body.size_hint().lower() > max_bytes as u64 {
+        return Err(too_large());
+    }
+    match timeout(time, axum::body::to_bytes(body, max_bytes)).await {
         Ok(Ok(bytes)) => Ok(bytes.into()),
-        Ok(Err(_)) => Err(Reply::error(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            format!("the body is past the limit of {} KiB", MAX_BODY_BYTES >> 10),
-        )),
+        Ok(Err(_)) => Err(too_large()),
         Err(_) => Err(Reply::error(
             StatusCode::REQUEST_TIMEOUT,
             "the body did not arrive",

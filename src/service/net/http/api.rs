@@ -36,7 +36,16 @@ pub struct EngineRequest {
 
 /// What a request asks for. A `body` is JSON that has yet to be parsed.
 pub enum Purpose {
-    Emit { event: String, body: Bytes },
+    Emit {
+        event: String,
+        body: Bytes,
+    },
+    /// Emits an event whose data is a file's name and its content.
+    Upload {
+        event: String,
+        name: String,
+        content: Bytes,
+    },
     Operation(Operation),
 }
 
@@ -156,7 +165,7 @@ impl Service {
         } = request;
         let change = change.map(|change| LogEntry::Info(Place::part("http"), change));
         let is_durable = match &purpose {
-            Purpose::Emit { .. } => true,
+            Purpose::Emit { .. } | Purpose::Upload { .. } => true,
             Purpose::Operation(operation) => operation.is_durable(),
         };
         let finished_key = reply_key
@@ -174,6 +183,21 @@ impl Service {
                 }
                 Err(problem) => Err(problem),
             },
+            (
+                None,
+                Purpose::Upload {
+                    event,
+                    name,
+                    content,
+                },
+            ) => {
+                let file = [
+                    ("name", Value::Text(name)),
+                    ("content", Value::Bytes(content.into())),
+                ];
+                self.log_change(change, now);
+                return self.emit(event, Value::map(file), reply_key, client, now);
+            }
             (None, Purpose::Operation(operation)) => {
                 self.perform(operation, now).inspect(|reply| {
                     self.log_change(change, now);

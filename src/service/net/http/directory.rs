@@ -147,6 +147,7 @@ impl Directory {
             ("POST", ["api", "events", event]) => {
                 role.events.has(event) || is_used(&|uses| uses.events.contains(*event))
             }
+            ("POST", ["api", "uploads", event]) => is_used(&|uses| uses.uploads.contains(*event)),
             ("GET", ["api", "store", key]) => {
                 role.store.has(key) || is_used(&|uses| uses.store.contains(*key))
             }

@@ -34,7 +34,8 @@ const SIGN_IN: &str = include_str!("../../../../web/sign-in.html");
 /// A stream says the time this often, by which its page knows that the engine is there.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(4);
 const CONTENT_TIMEOUT: Duration = Duration::from_secs(30);
-const MAX_CHOICES_BYTES: usize = 1024;
+/// This leaves room for all that has been typed into a form with a preview.
+const MAX_CHOICES_BYTES: usize = 8 << 10;
 
 /// Turns a refusal into the page on which a person can enter a token.
 pub fn sign_in_page(refusal: &Reply, uri: &Uri) -> Reply {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::Bytes;
-use axum::extract::{FromRequestParts, Path, RawQuery, Request};
+use axum::extract::{DefaultBodyLimit, FromRequestParts, Path, RawQuery, Request};
 use axum::middleware::{map_request, map_request_with_state};
 use axum::routing::{any_service, get, post};
 use http::StatusCode;
@@ -28,7 +28,7 @@ use crate::service::Input;
 const ENGINE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The files that anybody may fetch with no token: each one's path, and its content.
-const PUBLIC_FILES: [(&str, &str); 13] = [
+const PUBLIC_FILES: [(&str, &str); 14] = [
     ("/", include_str!("../../../../web/console.html")),
     ("/console.js", include_str!("../../../../web/console.js")),
     ("/console.css", include_str!("../../../../web/console.css")),
@@ -37,6 +37,7 @@ const PUBLIC_FILES: [(&str, &str); 13] = [
     ("/fit.js", include_str!("../../../../web/fit.js")),
     ("/page.js", include_str!("../../../../web/page.js")),
     ("/parts.js", include_str!("../../../../web/parts.js")),
+    ("/forms.js", include_str!("../../../../web/forms.js")),
     ("/press.js", include_str!("../../../../web/press.js")),
     ("/page.css", include_str!("../../../../web/page.css")),
     ("/colors.js", include_str!("../../../../web/colors.js")),
@@ -97,6 +98,10 @@ fn api_routes() -> Router<Arc<HttpServer>> {
         .route("/api/devices/{name}/sound.wav", get(sound))
         .route("/api/devices/{name}/emulator", post(command_emulator))
         .route("/api/events/{name}", post(emit))
+        .route(
+            "/api/uploads/{name}",
+            post(upload).layer(DefaultBodyLimit::disable()),
+        )
         .route("/api/store/{name}", store.clone())
         // The router does not match an empty `{name}` at the end of a path.
         .route("/api/signs/", get(sign))
@@ -194,6 +199,24 @@ async fn command_emulator(engine: EngineClient, Name(device): Name, body: Bytes)
 
 async fn emit(engine: EngineClient, Name(event): Name, body: Bytes) -> Reply {
     engine.ask(Purpose::Emit { event, body }).await
+}
+
+/// [`access::admit`] has already limited the body's size.
+async fn upload(
+    engine: EngineClient,
+    Name(event): Name,
+    RawQuery(query): RawQuery,
+    content: Bytes,
+) -> Reply {
+    let name = form_pairs(query.as_deref()).find(|(key, _)| key == "name");
+    let name = name.map(|(_, name)| name).unwrap_or_default();
+    engine
+        .ask(Purpose::Upload {
+            event,
+            name,
+            content,
+        })
+        .await
 }
 
 async fn read_value(engine: EngineClient, Name(key): Name) -> Reply {

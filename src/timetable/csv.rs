@@ -1,14 +1,9 @@
-//! Reads CSV as spreadsheets save it, for `csv.parse`.
+//! Reads CSV as spreadsheets save it.
+
+use super::grid::{MAX_CELLS, Row};
 
 /// If two separators fit equally well, the later one here wins, since text is full of commas.
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
-const MAX_CELLS: usize = 200_000;
-
-pub struct Row {
-    /// The line of the text on which the row starts.
-    pub line: u64,
-    pub cells: Vec<String>,
-}
 
 /// Returns the rows that are not empty. With no `separator` given, the text decides.
 pub fn parse(text: &str, separator: Option<u8>) -> Result<Vec<Row>, String> {
@@ -30,15 +25,15 @@ pub fn parse(text: &str, separator: Option<u8>) -> Result<Vec<Row>, String> {
 
 /// Reads rows until the text ends, or until one row has taken the cells past their limit.
 fn read_rows(text: &str, separator: u8) -> Vec<Row> {
-    let mut reader = csv::ReaderBuilder::new()
+    let mut reader = ::csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
         .delimiter(separator)
         .from_reader(text.as_bytes());
     // The position that the reader gives for a record is that of the empty lines before it.
-    let first_line = |position: &csv::Position| {
+    let first_line = |position: &::csv::Position| {
         let rest = &text.as_bytes()[position.byte() as usize..];
-        position.line() + rest.iter().take_while(|byte| **byte == b'\n').count() as u64
+        position.line() as usize + rest.iter().take_while(|byte| **byte == b'\n').count()
     };
     let mut rows = Vec::new();
     let mut cell_count = 0;

@@ -1,0 +1,274 @@
+-- Handles the events with which the page `notices` changes things. Only that page uses this module.
+--
+-- Each event names the version of the item that its sender saw. So when two people change the same
+-- item, the second does not overwrite the first.
+
+local notices_check = require("signwright.notices_check")
+local notices_describe = require("signwright.notices_describe")
+local notices_edits = require("signwright.notices_edits")
+local notices_entries = require("signwright.notices_entries")
+local notices_form = require("signwright.notices_form")
+local notices_rows = require("signwright.notices_rows")
+local notices_uploads = require("signwright.notices_uploads")
+local notices_year = require("signwright.notices_year")
+
+local notices_events = {}
+
+local MAX_SUBJECT_CHARACTERS = 60
+local MAX_OTHER_ITEMS = 500
+local CHANGED_MEANWHILE = "Somebody else has changed this meanwhile. Please look at it again."
+local IN_USE = "That is still in use. Change the rows that name it first."
+local FULL = "The list is full. Remove something first."
+
+---What an event asks for: a change, or else only a `message` that says why it is refused.
+---@class signwright.Request
+---@field change? signwright.Change
+---@field replaced? table<string, signwright.Edit|false>
+---@field added? signwright.Edit[]
+---@field message? string
+
+---@alias signwright.NoticesHandler
+---| fun(view: signwright.NoticesView, data: table<string, any>, items: table<any, signwright.Edit?>): signwright.Request
+
+---@param phrase string
+---@param subject any
+---@return signwright.Change
+local function change_of(phrase, subject)
+  local text = tostring(subject or "♪")
+  local cut = (utf8.len(text) or 0) > MAX_SUBJECT_CHARACTERS and utf8.offset(text, MAX_SUBJECT_CHARACTERS)
+  return { phrase = phrase, subject = cut and text:sub(1, cut - 1) .. "…" or text }
+end
+
+---Returns the request to save `item`. If the item that it changes has changed meanwhile, both are kept.
+---@param item signwright.Edit
+---@param subject string?
+---@param data table<string, any>
+---@param items table<any, signwright.Edit?>
+---@return signwright.Request
+local function save(item, subject, data, items)
+  local stored = items[data.id]
+  if stored and stored.version == data.version and (stored.kind == "row") == (item.kind == "row") and tonumber(data.id) then
+    return { change = change_of("Changed “{subject}”", subject), replaced = { [data.id] = item } }
+  end
+  local message = data.id and "Somebody else had changed or removed it, so yours has been added to the list."
+  return { change = change_of("Added “{subject}”", subject), added = { item }, message = message }
+end
+
+---@param value any
+---@return string?
+local function date_of(value)
+  local date = type(value) == "string" and value:match("^%d%d%d%d%-%d%d%-%d%d$")
+  return date and time.parse(date) and date >= notices_describe.EARLIEST and date or nil
+end
+
+---@param value any
+---@return string?
+local function name_of(value)
+  local name = type(value) == "string" and value:match("^%s*(.-)%s*$")
+  return name and notices_check.is_name(name) and name or nil
+end
+
+---Returns whether some row or day would lose its meaning without the term, holiday or timetable `item`.
+---@param view signwright.NoticesView
+---@param item signwright.Edit
+---@param items table<any, signwright.Edit?>
+---@return boolean
+local function is_in_use(view, item, items)
+  local name, namesakes = tostring(item.name):lower(), 0
+  for _, other in pairs(items) do
+    namesakes = namesakes + (other.kind == item.kind and tostring(other.name):lower() == name and 1 or 0)
+    if item.kind == "timetable" and other.timetable == item.name and tostring(other.date) >= view.now:format("%F") then
+      return true
+    end
+  end
+  local options = view.notices.options
+  if namesakes > 1 or (options.terms or {})[item.name] or (options.holidays or {})[item.name] then
+    return false
+  end
+  for _, entry in ipairs(view.notices.entries) do
+    local cells = entry.cells
+    local list = item.kind == "timetable" and cells.timetable or ("%s, %s"):format(cells.dates, cells.except)
+    if (", %s, "):format(list):lower():find(", " .. name .. ", ", 1, true) then
+      return true
+    end
+  end
+  return false
+end
+
+---@type table<string, signwright.NoticesHandler>
+local HANDLERS = {}
+
+function HANDLERS.save(view, data, items)
+  local entry = notices_form.entry(view, data)
+  if entry.fault then
+    return { message = entry.fault }
+  end
+  local item, changed = { kind = "row", cells = entry.cells }, notices_rows.find(view.notices.entries, data.id)
+  if changed and changed.source then
+    local replaced = { [data.id] = notices_rows.removal(changed) }
+    return { change = change_of("Changed “{subject}”", entry.cells.message), replaced = replaced, added = { item } }
+  end
+  return save(item, entry.cells.message, data, items)
+end
+
+function HANDLERS.remove(view, data, items)
+  local entry, item = notices_rows.find(view.notices.entries, data.id), items[data.id]
+  if entry and entry.version == data.version then
+    local replaced = { [data.id] = notices_rows.removal(entry) }
+    return { change = change_of("Removed “{subject}”", entry.cells.message), replaced = replaced }
+  elseif not item or item.cells or item.version ~= data.version then
+    return { message = CHANGED_MEANWHILE }
+  elseif item.name and is_in_use(view, item, items) then
+    return { message = IN_USE }
+  end
+  return { change = change_of("Removed “{subject}”", item.name or item.date), replaced = { [data.id] = false } }
+end
+
+function HANDLERS.restore(_, data, items)
+  local item = items[data.id]
+  if not item or item.kind ~= "hidden" then
+    return { message = CHANGED_MEANWHILE }
+  end
+  return { change = change_of("Added “{subject}”", (item.cells or {}).message), replaced = { [data.id] = false } }
+end
+
+function HANDLERS.tidy(view)
+  local replaced, count = {}, 0
+  for _, entry in ipairs(view.notices.entries) do
+    if entry.id and not entry.source and entry.is_over then
+      replaced[entry.id], count = false, count + 1
+    end
+  end
+  return { change = change_of("Removed what was over ({subject})", count), replaced = replaced }
+end
+
+function HANDLERS.undo(_, data)
+  local change, before = notices_edits.to_undo(data.number)
+  if not change or not before then
+    return { message = change and "That has been changed again since. Undo the later change first." or CHANGED_MEANWHILE }
+  end
+  return { change = { phrase = change.phrase, subject = change.subject, undoes = change.number }, replaced = before }
+end
+
+function HANDLERS.day(view, data)
+  local date = date_of(data.date or view.now:format("%F"))
+  local is_known = data.timetable == nil
+  for _, name in ipairs(view.notices.year.timetables) do
+    is_known = is_known or name == data.timetable
+  end
+  if not date or date < view.now:format("%F") or not is_known then
+    return { message = is_known and "Choose today or a later day" or CHANGED_MEANWHILE }
+  end
+  local is_usual = data.timetable == view.notices.year.timetables[1]
+  local item = not is_usual and { kind = "day", date = date, timetable = data.timetable, is_silent = not data.timetable }
+  local subject = ("%s: %s"):format(notices_describe.dates(view, date), data.timetable or view.translate("No bells"))
+  return { change = change_of("{subject}", subject), replaced = { ["day " .. date] = item } }
+end
+
+function HANDLERS.week(view, data)
+  for turn, name in ipairs(view.notices.year.week_names) do
+    if name == data.name then
+      local since = notices_year.monday(view.now)
+      local item = { kind = "week", since = since, turn = turn, basis = assert(view.notices.options.weeks).since }
+      local subject = ("%s: %s"):format(notices_describe.dates(view, since), view.translate("Week {name}", { name = name }))
+      return { change = change_of("{subject}", subject), replaced = { week = item } }
+    end
+  end
+  return { message = CHANGED_MEANWHILE }
+end
+
+function HANDLERS.period(view, data, items)
+  local name, first, last = name_of(data.name), date_of(data.first), date_of(data.last or data.first)
+  local stored = items[data.id]
+  if not name then
+    return { message = "Give a short name with no comma" }
+  elseif not first or not last or last < first then
+    return { message = "The last day is before the first" }
+  elseif stored and stored.name and stored.name ~= name and is_in_use(view, stored, items) then
+    return { message = IN_USE }
+  end
+  local item = { kind = data.kind == "term" and "term" or "holiday", name = name, dates = first .. ".." .. last }
+  if stored then
+    item.origin, item.replaces = stored.origin, stored.replaces
+  elseif name_of(data.origin) and date_of(data.old_first) and date_of(data.old_last) and data.old_first <= data.old_last then
+    item.origin, item.replaces = data.origin, data.old_first .. ".." .. data.old_last
+  end
+  return save(item, name, data, items)
+end
+
+function HANDLERS.timetable(view, data, items)
+  local name = name_of(data.name)
+  for _, known in ipairs(view.notices.year.timetables) do
+    if not name or known:lower() == name:lower() then
+      return { message = name and "Already in the list" or "Give a short name with no comma" }
+    end
+  end
+  return save({ kind = "timetable", name = name }, name, {}, items)
+end
+
+function HANDLERS.accept(view, data)
+  local upload = notices_uploads.find(data.upload)
+  if not upload then
+    return { message = "Please upload the file again." }
+  end
+  local review, added, replaced = notices_uploads.review(view.notices, upload, data.order), {}, {}
+  if review.failure then
+    return { message = review.failure }
+  end
+  for _, row in ipairs(review.rows) do
+    added[#added + 1] = row.state == "new" and row.entry and { kind = "row", cells = row.entry.cells } or nil
+  end
+  for _, entry in ipairs(data.mode == "replace" and notices_uploads.missing(view.notices, upload, review) or {}) do
+    replaced[notices_rows.id_of(entry)] = notices_rows.removal(entry)
+  end
+  added = data.mode == "holidays" and (notices_uploads.holidays(review) or {}) or added
+  return { change = change_of("Uploaded “{subject}”", upload.name), added = added, replaced = replaced }
+end
+
+---Returns whether the items stay within their limits if a request is carried out.
+---@param request signwright.Request
+---@param items table<any, signwright.Edit?>
+---@return boolean
+local function has_room(request, items)
+  local replaced, counts = request.replaced or {}, { row = 0, hidden = 0, term = 0, holiday = 0, timetable = 0, day = 0, week = 0 }
+  for _, list in ipairs { items, replaced, request.added or {} } do
+    for id, item in pairs(list) do
+      if item and (list ~= items or replaced[id] == nil) then
+        counts[item.kind] = counts[item.kind] + 1
+      end
+    end
+  end
+  return counts.row <= notices_edits.MAX_ROWS and counts.term + counts.holiday + counts.timetable <= MAX_OTHER_ITEMS
+end
+
+---Declares the handlers, and returns the names of the events that the page's buttons and forms send.
+---@param view_for fun(choices: table): signwright.NoticesView
+---@param section signwright.Section The section that plays what the page has changed.
+---@return string[]
+function notices_events.declare(view_for, section)
+  local names = {}
+  for index, name in ipairs(notices_entries.names_of(HANDLERS)) do
+    names[index] = "notices." .. name
+    on(names[index], function(data)
+      local view, items = view_for {}, notices_edits.items()
+      local request = HANDLERS[name](view, type(data) == "table" and data or {}, items)
+      local change = request.change
+      if not change then
+        return { refused = true, message = view.translate(request.message or "") }
+      elseif not has_room(request, items) or not notices_edits.apply(change, request.replaced or {}, request.added) then
+        return { refused = true, message = view.translate(FULL) }
+      end
+      section:refresh()
+      return { message = view.translate(request.message or (change.undoes and "Undone" or "Saved")) }
+    end)
+  end
+  on("notices.upload", function(upload)
+    if type(upload) ~= "table" or type(upload.content) ~= "string" then
+      error("expected a file, which POST /api/uploads/notices.upload takes")
+    end
+    return { upload = notices_uploads.add(change_of("", upload.name or "").subject, upload.content) }
+  end)
+  return names
+end
+
+return notices_events

@@ -1,0 +1,87 @@
+//! Reads weekdays, such as "Mon to Fri", "Mo, Mi", "周一至周五" and "last Friday".
+
+use chrono::Weekday;
+
+use super::languages::Languages;
+use super::tokens::{Token, Word, fold, take, take_range_joiner, take_weekday, take_word};
+use crate::base::spelling::quoted;
+use crate::schedule::{Days, NthWeekday, Weekdays};
+
+pub fn read(cell: &str, languages: &Languages) -> Result<Days, String> {
+    languages
+        .read_days(&fold(cell), parse)
+        .ok_or_else(|| format!("{} is not days such as Mon-Fri, or last Fri", quoted(cell)))
+}
+
+fn parse(mut tokens: &[Token]) -> Option<Days> {
+    let tokens = &mut tokens;
+    let mut days = Days::default();
+    loop {
+        add_item(tokens, &mut days)?;
+        if tokens.is_empty() {
+            return Some(days);
+        }
+        // A space alone also separates items.
+        take_separator(tokens);
+    }
+}
+
+fn take_separator(tokens: &mut &[Token]) -> bool {
+    take_word(tokens, Word::And) || take(tokens, Token::Mark('/')) || take(tokens, Token::Mark('+'))
+}
+
+fn add_item(tokens: &mut &[Token], days: &mut Days) -> Option<()> {
+    if let [Token::Word(Word::Weekdays(set)), rest @ ..] = *tokens {
+        days.weekly.0 |= set.0;
+        *tokens = rest;
+        return Some(());
+    }
+    // Several numbers may share their weekday, as in "1st and 3rd Monday".
+    let mut numbers = Vec::new();
+    while let Some(nth) = take_nth(tokens) {
+        numbers.push(nth);
+        take_separator(tokens);
+    }
+    let needs_end = take_word(tokens, Word::From);
+    let first = take_weekday(tokens)?;
+    if !numbers.is_empty() {
+        for nth in numbers {
+            days.add_monthly(NthWeekday {
+                nth,
+                weekday: first,
+            });
+        }
+        // In "last Fri and Sat", the Saturday may be the last one too.
+        let mut rest = *tokens;
+        take_separator(&mut rest);
+        return take_weekday(&mut rest).is_none().then_some(());
+    }
+    let last = match take_range_joiner(tokens) {
+        true => take_weekday(tokens)?,
+        false if needs_end => return None,
+        false => first,
+    };
+    days.weekly.0 |= Weekdays::range(first, last).0;
+    Some(())
+}
+
+fn take_nth(tokens: &mut &[Token]) -> Option<i32> {
+    let (nth, rest) = match *tokens {
+        [Token::Word(Word::Nth(nth)), rest @ ..] => (*nth, rest),
+        [
+            Token::Number {
+                value: value @ 1..=5,
+                ..
+            },
+            ending,
+            rest @ ..,
+        ] => match (ending, value) {
+            (Token::Word(Word::NumberEnding) | Token::Mark('.'), _)
+            | (Token::Word(Word::Weekday(Weekday::Thu)), 4 | 5) => (*value as i32, rest),
+            _ => return None,
+        },
+        _ => return None,
+    };
+    *tokens = rest;
+    Some(nth)
+}
