@@ -10,6 +10,8 @@ mod devices;
 #[cfg(target_os = "linux")]
 mod line;
 #[cfg(target_os = "linux")]
+mod notices;
+#[cfg(target_os = "linux")]
 mod others;
 #[cfg(target_os = "linux")]
 mod queue;
@@ -32,6 +34,7 @@ fn main() {
         ("devices", devices::rows),
         ("pages", queue::pages),
         ("report", queue::report),
+        ("notices", notices::rows),
         ("outages", others::outages),
         ("runaways", others::runaways),
         ("year", others::year),

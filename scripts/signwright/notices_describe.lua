@@ -71,8 +71,8 @@ local function days(view, cell)
   for number, name in ipairs(notices_describe.WEEKDAYS) do
     words[name] = notices_describe.weekday(number)
   end
-  for number, ordinal in ipairs { "1st", "2nd", "3rd", "4th", "5th" } do
-    words[ordinal] = view.translate("1st") == "1st" and ordinal or number .. "."
+  for _, ordinal in ipairs { "1st", "2nd", "3rd", "4th", "5th" } do
+    words[ordinal] = view.translate(ordinal)
   end
   return (cell:gsub("%w+", words):gsub("%-", "–"))
 end

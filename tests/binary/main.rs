@@ -36,5 +36,6 @@ mod speakers;
 mod support;
 mod terminal;
 mod tickets;
+mod timetables;
 
 const CL3000: &str = "driver = 'cl3000'\nwidth = 16\nheight = 8\nbaud = 115200";

@@ -119,7 +119,46 @@ impl DateReader<'_> {
     }
 
     fn written_dates(self, cell: &str) -> Option<Vec<WrittenDate>> {
-        self.languages.read_dates(&fold(cell), parse)
+        let text = fold(cell);
+        let mut dates = self.languages.read_dates(&text, parse)?;
+        for index in (1..dates.len()).rev() {
+            self.settle_short_year(&mut dates, index, &text);
+        }
+        Some(dates)
+    }
+
+    /// Looks at the number at `index` in a cell such as "Mar 6, 27", which may be a day or a year.
+    fn settle_short_year(self, dates: &mut Vec<WrittenDate>, index: usize, text: &str) {
+        let (before, own) = (dates[index - 1], dates[index]);
+        let is_in_list = dates
+            .get(index + 1)
+            .is_some_and(|next| matches!(next.day, Day::Alone(_)));
+        let (
+            Day::InMonth {
+                day,
+                is_day_first: false,
+                ..
+            },
+            Day::Alone(number),
+        ) = (before.day, own.day)
+        else {
+            return;
+        };
+        let follows_comma = text.replace(' ', "").contains(&format!(",{number:02}"));
+        if own.link != Link::Item
+            || !follows_comma
+            || is_in_list
+            || before.year.or(own.year).is_some()
+        {
+            return;
+        }
+        let is_near = (-1..=3).contains(&(2000 + number as i32 - self.today.year()));
+        if number > 31 || (is_near && (number <= day || before.weekday.is_some())) {
+            dates[index - 1].year = Some(number);
+            dates.remove(index);
+        } else if is_near {
+            dates[index].day = Day::Ambiguous;
+        }
     }
 
     /// Returns each order in which the date's numbers make a real date that fits its weekday.
@@ -142,7 +181,11 @@ impl DateReader<'_> {
         let readings: Vec<_> = orders
             .filter_map(|(_, order)| Some((order, in_order(order)?)))
             .collect();
-        let fits = |(_, placed): &(_, PlacedDate)| self.with_weekday(*placed, date.weekday).is_ok();
+        let fits = |(_, placed): &(_, PlacedDate)| {
+            // Where the year comes first, 27/3/4 is not in 2004.
+            let is_long_ago = placed.year.is_some_and(|year| year < self.today.year() - 1);
+            !(may_be_year_first && is_long_ago) && self.with_weekday(*placed, date.weekday).is_ok()
+        };
         let fitting: Vec<_> = readings.iter().copied().filter(fits).collect();
         if fitting.is_empty() {
             readings
@@ -206,7 +249,9 @@ impl DateReader<'_> {
         let chosen = match (date.day, self.order, &readings[..]) {
             (Day::Dotted { .. }, Some(order @ DateOrder::YearFirst), _) => in_order(order),
             // A date with dots has its day first, unless it cannot.
-            (Day::Dotted { .. }, order, _) => {
+            (Day::Dotted { .. }, order, _)
+                if date.year.is_none_or(|year| year > 99) || !self.languages.has_year_first =>
+            {
                 in_order(DateOrder::DayFirst).or(order.and_then(in_order))
             }
             (_, Some(order), _) => in_order(order),

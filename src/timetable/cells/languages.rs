@@ -80,8 +80,11 @@ const DATE_WORDS: &[(&str, Word)] = &[
 
 const TIME_WORDS: &[(&str, Word)] = &[
     ("at|um|de|la|las|o'clock|整", Word::Filler),
-    ("am|a.m|a. m|a m|凌晨|午前|오전", Word::DayPart(0, 12)),
-    ("p|pm|p.m|p. m|p m|下午|午後|오후", Word::DayPart(12, 24)),
+    ("am|a.m|a. m|a m|vorm|凌晨|午前|오전", Word::DayPart(0, 12)),
+    (
+        "p|pm|p.m|p. m|p m|nachm|下午|午後|오후",
+        Word::DayPart(12, 24),
+    ),
     // 上午12点 is noon to some people, and midnight to others.
     ("上午|早上|早晨", Word::DayPart(1, 12)),
     ("中午", Word::DayPart(11, 14)),

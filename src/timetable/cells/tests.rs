@@ -60,7 +60,10 @@ fn dates_are_read_whole() {
          bis 5.1.2027 => 1970-01-01..2027-01-05
          Easter-2 to easter+1 => easter-2..easter+1
          3/4/2027 | 3/4 | 03-04-27 => !could be day/month or month/day
-         Jan-27 | 1-3, 5 Dec | 1-3, 5.12. | 1.1 => !is ambiguous
+         Thu, Mar 11, 27 => 2027-03-11
+         Mar 30, 27 => 2027-03-30
+         Mar 6 & 27 => 03-06 03-27
+         Mar 6, 27 | Jan-27 | 1-3, 5 Dec | 1-3, 5.12. | 1.1 => !is ambiguous
          Mon 24 Dec 2027 | Mon 12/24/2027 => !does not fit
          26-24 Dec | 2027-01-05 to 2027-01-01 => !ends before
          from 5 Jan | until 5 Jan => !needs a year
