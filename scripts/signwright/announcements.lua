@@ -109,8 +109,10 @@ function announcements.load(target, source, load_options)
       notices_source.keep_fetching(each, section)
     end
   end
-  if options.emergencies or options.page then
-    require("signwright.notices_alarm").declare(options)
+  -- An emergency can still be ended after it has been taken out of the options.
+  local alarm = store.get(notices_play.ALARM_KEY)
+  if options.emergencies or options.page or (type(alarm) == "table" and alarm.owner == notices.name) then
+    require("signwright.notices_alarm").declare(notices)
   end
   if options.page then
     require("signwright.notices_page").declare(notices, section)

@@ -21,9 +21,10 @@ local ALL_CLEAR_SECONDS = 30
 ---@field say? string|false What the speakers say. Default: the text.
 ---@field sound? string|false What the speakers play before that. Default: "chime".
 ---@field color? signwright.Color Default: red.
----@field pause? number The seconds between two announcements. Default: 5.
+---@field pause? signwright.Duration The pause between two announcements. Default: 5 s.
 ---@field all_clear? string|false What is shown and said at its end. Default: "All clear".
 ---@field unix? integer When it was raised.
+---@field owner? string The name of the call of `load` that raised it.
 
 ---@return signwright.Emergency?
 function notices_alarm.current()
@@ -96,7 +97,10 @@ end
 ---@param translate signwright.Translator
 local function clear(translate)
   local alarm = notices_alarm.current()
-  local text = alarm and alarm.all_clear ~= false and (alarm.all_clear or translate("All clear"))
+  if not alarm then
+    return
+  end
+  local text = alarm.all_clear ~= false and (alarm.all_clear or translate("All clear"))
   store.set(KEY, nil)
   log.problem(KEY)
   log.problem("notices.emergency")
@@ -112,10 +116,11 @@ local function clear(translate)
 end
 
 ---Declares the events that raise and end an emergency, and takes up one that is under way.
----@param options signwright.Announcements
-function notices_alarm.declare(options)
+---@param notices signwright.Notices
+function notices_alarm.declare(notices)
+  local options = notices.options
   local translate = notices_words.translator(options)
-  local by_name = {}
+  local by_name, names = {}, {}
   for _, emergency in ipairs(options.emergencies or {}) do
     -- A mistake must show now, and not in the emergency.
     for _, each in ipairs(signs()) do
@@ -123,14 +128,15 @@ function notices_alarm.declare(options)
         log.warn(("the emergency %q on %s: %s"):format(emergency.name, each.name, warning))
       end
     end
-    by_name[emergency.name] = emergency
+    by_name[emergency.name:lower()], names[#names + 1] = emergency, emergency.name
   end
   on("notices.alarm", function(data)
-    local name = type(data) == "table" and data.name or data
-    local emergency = by_name[name] or error(("there is no emergency named %q"):format(tostring(name)))
+    local name = type(data) == "table" and (data.name or "") or data or ""
+    local emergency = by_name[tostring(name):lower()]
+      or error(("there is no emergency %q; use one of: %s"):format(name, table.concat(names, ", ")), 0)
     -- A fire panel may send the same event again and again.
-    if (notices_alarm.current() or {}).name ~= name then
-      emergency.unix = now().unix
+    if (notices_alarm.current() or {}).name ~= emergency.name then
+      emergency.unix, emergency.owner = now().unix, notices.name
       store.set(KEY, emergency)
       sound(emergency)
     end

@@ -1,8 +1,10 @@
 -- Checks the arguments of announcements.load. Only signwright.announcements uses this module.
 
-local check = require("signwright.options").check
+local check_keys = require("signwright.options").check
 
 local notices_check = {}
+
+local MAX_SPOKEN_BYTES = 2000
 
 ---Returns the reason if `attempt` fails.
 ---@param attempt function
@@ -10,7 +12,20 @@ local notices_check = {}
 ---@return string?
 local function fault_of(attempt, ...)
   local ok, failure = pcall(attempt, ...)
-  return not ok and log.cause(failure) or nil
+  return not ok and (log.cause(failure):gsub("^[%w/_.]*:%d+: ", ""):gsub("^%a*: ", "")) or nil
+end
+
+---@param given any
+---@param known string The allowed keys, with spaces between them.
+---@return string?
+local function fault_of_keys(given, known)
+  return fault_of(check_keys, "", given, known)
+end
+
+---@param duration any
+---@return string?
+local function fault_of_duration(duration)
+  return duration ~= nil and fault_of(function() every(duration, print):cancel() end) or nil
 end
 
 ---@param value any
@@ -77,11 +92,29 @@ local function fault_of_names(names)
   if not is_list_of(names, "string") or #names == 0 then
     return "expected a list of names"
   end
+  local is_taken = {}
   for _, name in ipairs(names) do
-    if not notices_check.is_name(name) then
-      return ("%q cannot be a name"):format(name)
+    if not notices_check.is_name(name) or is_taken[name:lower()] then
+      return ("%q has a comma, or comes twice"):format(name)
+    end
+    is_taken[name:lower()] = true
+  end
+end
+
+---@param emergency table<string, any>
+---@return string|false|nil
+local function fault_of_emergency(emergency)
+  for _, key in ipairs { "name", "text", "say", "sound", "all_clear" } do
+    local value = emergency[key]
+    local is_left_out = not value and key ~= "name" and key ~= "text"
+    if not is_left_out and not (type(value) == "string" and value:find("%S") and #value <= MAX_SPOKEN_BYTES) then
+      return ("%s: expected a text of up to %d bytes"):format(key, MAX_SPOKEN_BYTES)
     end
   end
+  local pause_fault = fault_of_duration(emergency.pause)
+  return fault_of_keys(emergency, "name text say sound color pause all_clear")
+    or (pause_fault and "pause: " .. pause_fault)
+    or (emergency.sound and notices_check.fault_of_sound(emergency.sound))
 end
 
 ---@param value any
@@ -101,9 +134,14 @@ local FAULTS = {
   dates = function(order)
     return order ~= "dmy" and order ~= "mdy" and order ~= "ymd" and 'expected "dmy", "mdy" or "ymd"'
   end,
+  every = fault_of_duration,
+  duration = fault_of_duration,
+  priority = function(priority) return not math.tointeger(priority) and "expected a whole number" end,
   weeks = function(weeks)
-    check("announcements.load: weeks", weeks, "since names skip_holidays")
-    return weeks.names and fault_of_names(weeks.names) or fault_of_window { weeks = { every = 1, since = weeks.since } }
+    return fault_of_keys(weeks, "since names skip_holidays")
+      or (type(weeks.skip_holidays or false) ~= "boolean" and "skip_holidays: expected true or false")
+      or (weeks.names and fault_of_names(weeks.names))
+      or fault_of_window { weeks = { every = 1, since = weeks.since } }
   end,
   speaker = function(speaker)
     for _, each in ipairs(is_list_of(speaker, "table") and speaker or { speaker }) do
@@ -130,20 +168,26 @@ local FAULTS = {
         or not is_device(rawget(relay, "device"), "modbus") or math.type(rawget(relay, "coil")) ~= "integer" then
         return 'expected relays by name, such as { Yard = { device = device("plc"), coil = 0 } }'
       end
-      check("announcements.load: relays", relay, "device coil duration")
+      local fault = fault_of_keys(relay, "device coil duration") or fault_of_duration(relay.duration)
+        or ((relay.coil < 0 or relay.coil > 0xFFFF) and "a coil's address is from 0 to 65535")
+      if fault then
+        return ("%s: %s"):format(name, fault)
+      end
     end
   end,
   emergencies = function(emergencies)
-    for _, emergency in ipairs(is_list_of(emergencies, "table") and emergencies or { {} }) do
-      check("announcements.load: emergencies", emergency, "name text say sound color pause all_clear")
-      if type(emergency.name) ~= "string" or type(emergency.text) ~= "string" then
-        return 'expected a list such as { { name = "Fire", text = "Leave the building" } }'
-      end
-      local fault = emergency.sound and notices_check.fault_of_sound(emergency.sound)
-      if fault then
-        return fault
-      end
+    if not is_list_of(emergencies, "table") then
+      return 'expected a list such as { { name = "Fire", text = "Leave the building" } }'
     end
+    local names = {}
+    for index, emergency in ipairs(emergencies) do
+      local fault = fault_of_emergency(emergency)
+      if fault then
+        return ("number %d: %s"):format(index, fault)
+      end
+      names[index] = emergency.name
+    end
+    return #names > 0 and fault_of_names(names)
   end,
   words = function(words)
     for _, text in pairs(type(words) == "table" and words or { false }) do

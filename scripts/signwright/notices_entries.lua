@@ -15,6 +15,7 @@ local WEEK_WORDS = { "weeks", "week", "woche", "semaine", "semana", "周" }
 -- two are for one sign.
 local MAX_SLIDES, MAX_CHARACTERS, MAX_PIXELS = 9000, 250000, 100000000
 local LETTER_WIDTH = 8
+local LONGEST_HOLIDAY = 120 * 86400
 
 ---A row, with all that is needed to play it. An entry with a `fault` does not play.
 ---@class signwright.Entry: signwright.Schedule
@@ -145,9 +146,9 @@ end
 ---@param year signwright.SchoolYear
 ---@param timetables string[]|false
 ---@param is_bell boolean
----@param is_dated boolean
+---@param rings_on_days_off boolean
 ---@return (fun(date: signwright.Time): boolean)?
-local function day_rule(year, timetables, is_bell, is_dated)
+local function day_rule(year, timetables, is_bell, rings_on_days_off)
   if not timetables and not is_bell then
     return nil
   end
@@ -157,8 +158,25 @@ local function day_rule(year, timetables, is_bell, is_dated)
     for _, name in ipairs(timetables or {}) do
       has_timetable = has_timetable or name == in_use
     end
-    return has_timetable and not (is_bell and (is_silent or (not is_dated and year.is_day_off(date))))
+    return has_timetable and not (is_bell and (is_silent or (not rings_on_days_off and year.is_day_off(date))))
   end
+end
+
+---Returns whether an item of a bell's dates is plainly meant for days off too. That is so for a single
+---date, for a name, and for a range with no school day in it.
+---@param year signwright.SchoolYear
+---@param item any
+---@return boolean
+local function is_for_days_off(year, item)
+  local first, last = tostring(item):match("^(.*)%.%.(.*)$")
+  if not first or not last then
+    return true
+  end
+  local start, finish = time.parse(first), time.parse(last)
+  if start and finish and finish - start > LONGEST_HOLIDAY then
+    return false
+  end
+  return not (start or now()):next({ dates = item, except = year.is_day_off })[1]
 end
 
 ---Returns a copy of `window` for each of the `weeks`.
@@ -183,7 +201,7 @@ end
 ---@param notices signwright.Notices
 ---@return fun(entry: signwright.Entry)
 local function completer(notices)
-  local year, found, rules = notices.year, {}, {}
+  local year, found, rules, kinds = notices.year, {}, {}, {}
   ---@param column string
   ---@param cell string?
   ---@return any
@@ -195,13 +213,25 @@ local function completer(notices)
     return key and found[key] or false
   end
   ---@param cells signwright.Cells
-  ---@param is_bell boolean
+  ---@param kind "slide"|"school days"|"any day"
   ---@return (fun(date: signwright.Time): boolean)?
-  local function rule_for(cells, is_bell)
-    local is_dated = (cells.dates or cells.event) ~= nil
-    local key = (is_bell and (is_dated and "dated " or "bell ") or "slide ") .. (cells.timetable or "")
-    rules[key] = rules[key] or day_rule(year, look_up("timetable", cells.timetable), is_bell, is_dated)
+  local function rule_for(cells, kind)
+    local key = kind .. (cells.timetable or "")
+    rules[key] = rules[key] or day_rule(year, look_up("timetable", cells.timetable), kind ~= "slide", kind == "any day")
     return rules[key]
+  end
+  ---Divides a bell's dates into those on which it rings on any day, and those that need a school day.
+  ---@param cells signwright.Cells
+  ---@param dates any
+  ---@return table<"school days"|"any day", any>
+  local function dates_by_kind(cells, dates)
+    local by_kind = {}
+    for _, item in ipairs(not cells.event and dates or {}) do
+      kinds[item] = kinds[item] or (is_for_days_off(year, item) and "any day" or "school days")
+      by_kind[kinds[item]] = by_kind[kinds[item]] or {}
+      table.insert(by_kind[kinds[item]], item)
+    end
+    return next(by_kind) and by_kind or { ["school days"] = dates or false }
   end
   return function(entry)
     local cells, weeks = entry.cells, look_up("week", entry.cells.week)
@@ -211,12 +241,15 @@ local function completer(notices)
     entry.sound = look_up("sound", has_usual_sound and "yes" or cells.sound) or nil
     local slides, bells = {}, {}
     for _, window in ipairs(entry.slides) do
-      local windows = limited(window, rule_for(cells, false), weeks, year)
+      local windows = limited(window, rule_for(cells, "slide"), weeks, year)
       table.move(windows, 1, #windows, #slides + 1, slides)
     end
     for _, bell in ipairs(entry.bells) do
-      for _, window in ipairs(limited(bell.when, rule_for(cells, true), weeks, year)) do
-        bells[#bells + 1] = { time = bell.time, when = window, interrupts = bell.interrupts }
+      for kind, dates in pairs(dates_by_kind(cells, bell.when.dates)) do
+        bell.when.dates = dates or nil
+        for _, window in ipairs(limited(bell.when, rule_for(cells, kind), weeks, year)) do
+          bells[#bells + 1] = { time = bell.time, when = window, interrupts = bell.interrupts }
+        end
       end
     end
     entry.slides, entry.bells = slides, bells

@@ -3,6 +3,7 @@
 -- Each event names the version of the item that its sender saw. So when two people change the same
 -- item, the second does not overwrite the first.
 
+local check = require("signwright.options").check
 local notices_check = require("signwright.notices_check")
 local notices_describe = require("signwright.notices_describe")
 local notices_edits = require("signwright.notices_edits")
@@ -150,31 +151,40 @@ function HANDLERS.undo(_, data)
   return { change = { phrase = change.phrase, subject = change.subject, undoes = change.number }, replaced = before }
 end
 
+---Returns the number of the name that an event gives, in any letter case. Programs send the events that
+---use this too, so a mistake is an error, which is logged.
+---@param kind string
+---@param given any
+---@param names string[]
+---@return integer
+local function number_among(kind, given, names)
+  for number, name in ipairs(names) do
+    if name:lower() == tostring(given):lower() then
+      return number
+    end
+  end
+  error(("there is no %s %q; use one of: %s"):format(kind, tostring(given), table.concat(names, ", ")), 0)
+end
+
 function HANDLERS.day(view, data)
-  local date = date_of(data.date or view.now:format("%F"))
-  local is_known = data.timetable == nil
-  for _, name in ipairs(view.notices.year.timetables) do
-    is_known = is_known or name == data.timetable
+  check("notices.day", data, "timetable date name")
+  local timetables, given = view.notices.year.timetables, data.timetable or data.name
+  local timetable = given and timetables[number_among("timetable", given, timetables)]
+  local date = date_of(data.date or view.now:format("%F")) or error('date: expected a date such as "2027-01-04"', 0)
+  if date < view.now:format("%F") then
+    return { message = "Choose today or a later day" }
   end
-  if not date or date < view.now:format("%F") or not is_known then
-    return { message = is_known and "Choose today or a later day" or CHANGED_MEANWHILE }
-  end
-  local is_usual = data.timetable == view.notices.year.timetables[1]
-  local item = not is_usual and { kind = "day", date = date, timetable = data.timetable, is_silent = not data.timetable }
-  local subject = ("%s: %s"):format(notices_describe.dates(view, date), data.timetable or view.translate("No bells"))
+  local item = timetable ~= timetables[1] and { kind = "day", date = date, timetable = timetable, is_silent = not timetable }
+  local subject = ("%s: %s"):format(notices_describe.dates(view, date), timetable or view.translate("No bells"))
   return { change = change_of("{subject}", subject), replaced = { ["day " .. date] = item } }
 end
 
 function HANDLERS.week(view, data)
-  for turn, name in ipairs(view.notices.year.week_names) do
-    if name == data.name then
-      local since = notices_year.monday(view.now)
-      local item = { kind = "week", since = since, turn = turn, basis = assert(view.notices.options.weeks).since }
-      local subject = ("%s: %s"):format(notices_describe.dates(view, since), view.translate("Week {name}", { name = name }))
-      return { change = change_of("{subject}", subject), replaced = { week = item } }
-    end
-  end
-  return { message = CHANGED_MEANWHILE }
+  local names, since = view.notices.year.week_names, notices_year.monday(view.now)
+  local turn = number_among("week", data.name, names)
+  local item = { kind = "week", since = since, turn = turn, basis = assert(view.notices.options.weeks).since }
+  local subject = ("%s: %s"):format(notices_describe.dates(view, since), view.translate("Week {name}", { name = names[turn] }))
+  return { change = change_of("{subject}", subject), replaced = { week = item } }
 end
 
 function HANDLERS.period(view, data, items)
@@ -251,7 +261,7 @@ function notices_events.declare(view_for, section)
     names[index] = "notices." .. name
     on(names[index], function(data)
       local view, items = view_for {}, notices_edits.items()
-      local request = HANDLERS[name](view, type(data) == "table" and data or {}, items)
+      local request = HANDLERS[name](view, type(data) == "table" and data or { name = data }, items)
       local change = request.change
       if not change then
         return { refused = true, message = view.translate(request.message or "") }

@@ -72,6 +72,10 @@ local function take(source, content)
   if not read then
     return nil, failure
   end
+  local last_remark = read.remarks[#read.remarks]
+  if source.url and #read.rows == 0 and last_remark and last_remark.is_skipped then
+    return nil, ("%s: no row can be read; on line %d, %s"):format(source.name, last_remark.line, last_remark.message)
+  end
   local rows = {}
   for _, row in ipairs(read.rows) do
     -- A calendar's past events are no mistake. Past holidays still count, for the turns of the weeks.
@@ -155,8 +159,9 @@ end
 ---Returns a function that gives the name of the source's event on a date. It reads the store, so the
 ---windows that it is in follow the source.
 ---@param source signwright.Source
+---@param is_whole boolean? An event counts only for the days that it fills.
 ---@return fun(date: signwright.Time): string?
-function notices_source.days(source)
+function notices_source.days(source, is_whole)
   ---@type any, table<integer, table<integer, string?>?>
   local copy, years = nil, {}
   return function(date)
@@ -170,7 +175,7 @@ function notices_source.days(source)
       for _, row in ipairs((decode(copy) or { rows = {} }).rows) do
         dated[#dated + 1] = (row.cells.dates or row.cells.event or row.cells.days) and row or nil
       end
-      names = timetable.days(dated, date.year)
+      names = timetable.days(dated, date.year, is_whole)
       years[date.year] = names
     end
     return names[date.yearday]

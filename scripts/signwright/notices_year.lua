@@ -11,6 +11,7 @@ local HOLIDAY_WORDS = { "holidays", "Ferien", "vacances", "vacaciones", "假期"
 local TERM_WORDS = { "term time", "school days", "Schulzeit", "période scolaire", "días lectivos", "上课日" }
 -- The last term's end is announced when it is this near.
 local WARNING_DAYS = 30
+local KEPT_TURNS = 20
 
 ---A term or a holiday.
 ---@class signwright.Period
@@ -90,7 +91,7 @@ local function finder(list, kind, calendars)
   end
   local has_any = #own > 0
   for index, calendar in ipairs(calendars) do
-    others[index] = notices_source.days(calendar)
+    others[index] = notices_source.days(calendar, kind == "holiday")
     has_any = notices_source.report(calendar) or has_any
   end
   ---@param date signwright.Time
@@ -147,7 +148,7 @@ local function name_periods(year, is_day_off)
 end
 
 ---A week that is known to have the turn of the name with the number `turn`.
----@alias signwright.WeekAnchor { since: string, turn: integer, basis?: string }
+---@alias signwright.WeekAnchor { since: string, turn: integer }
 
 ---@param year signwright.SchoolYear
 ---@param anchor signwright.WeekAnchor
@@ -188,14 +189,17 @@ local function work_out_weeks(year, weeks, chosen, is_complete)
   end
   local key = "announcements.week " .. weeks.since
   local basis = ("%s %d of %d"):format(anchor.since, anchor.turn, #year.week_names)
-  local monday, stored = notices_year.monday(now()), store.get(key)
-  local has_stored = weeks.skip_holidays and type(stored) == "table" and stored.basis == basis
-  anchor = has_stored and stored.since <= monday and stored or anchor
+  local monday, stored, earlier = notices_year.monday(now()), store.get(key), {}
+  -- Several turns are kept, since the latest may be from a clock that was wrongly ahead.
+  for _, each in ipairs(weeks.skip_holidays and type(stored) == "table" and stored.basis == basis and stored.turns or {}) do
+    earlier[#earlier + 1] = each.since <= monday and each or nil
+  end
+  anchor = earlier[#earlier] or anchor
   set_weeks(year, anchor, weeks.skip_holidays)
-  local is_due = weeks.skip_holidays and is_complete and (has_stored and stored or anchor).since < monday
-  local turn = is_due and coming_turn(year)
+  local turn = weeks.skip_holidays and is_complete and anchor.since < monday and coming_turn(year)
   if turn then
-    store.set(key, { since = monday, turn = turn, basis = basis })
+    earlier[#earlier + 1] = { since = monday, turn = turn }
+    store.set(key, { basis = basis, turns = table.move(earlier, math.max(1, #earlier - KEPT_TURNS + 1), #earlier, 1, {}) })
     set_weeks(year, { since = monday, turn = turn }, true)
   end
 end

@@ -68,7 +68,7 @@
 ---@class signwright.TimetableModule
 ---@field read fun(content: string, options?: signwright.TimetableOptions): signwright.Timetable?, string?
 ---@field schedules fun(rows: signwright.Row[], options?: signwright.TimetableOptions): signwright.Schedule[]
----@field days fun(rows: signwright.Row[], year: integer): table<integer, string?>
+---@field days fun(rows: signwright.Row[], year: integer, is_whole?: boolean): table<integer, string?>
 
 ---`require` gives this module the function that makes it.
 ---@type any, fun(): signwright.TimetableModule

@@ -33,7 +33,7 @@ pub use stated_time::StatedTime;
 pub use sun::Location;
 pub use time::{Moment, TimeOfDay, TimeUnit};
 pub use timezone::TimeZone;
-pub use week::{WeeklySpan, day_plan, week_plan};
+pub use week::{WeeklySpan, day_plan, overlaps, week_plan};
 pub use week_table::WeekTable;
 pub use window::Windows;
 

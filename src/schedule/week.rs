@@ -1,9 +1,11 @@
 //! Flattens playlists, with their windows and priorities, to a weekly timetable. A sign that plays
 //! by itself can store nothing more complex than that.
 
+use std::cell::OnceCell;
+
 use chrono::{Datelike, NaiveDate};
 
-use super::{Playlist, Scheduled, TimeOfDay, Weekdays, slides_in_rotation};
+use super::{Playlist, Scheduled, TimeOfDay, Weekdays};
 
 /// A period within one day, on some weekdays. It includes `from` and excludes `to`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,29 +52,77 @@ pub fn week_plan<'a, S: Scheduled>(
     plan
 }
 
+/// A slide whose window and whose playlist's window are both open for some of a day.
+struct Candidate<'a, S> {
+    slide: &'a S,
+    priority: i32,
+    spans: Vec<(TimeOfDay, TimeOfDay)>,
+    is_kept: OnceCell<bool>,
+}
+
+/// Looks at each window only once, since a day can have thousands of slides and of changes.
+fn candidates_on<'a, S: Scheduled>(
+    playlists: &[&'a Playlist<S>],
+    date: NaiveDate,
+) -> Vec<Candidate<'a, S>> {
+    let mut candidates = Vec::new();
+    for playlist in playlists {
+        let outer = playlist.when.spans_on(date);
+        for slide in &playlist.slides {
+            let spans = overlaps(&slide.when().spans_on(date), &outer);
+            if !spans.is_empty() {
+                candidates.push(Candidate {
+                    slide,
+                    priority: playlist.priority,
+                    spans,
+                    is_kept: OnceCell::new(),
+                });
+            }
+        }
+    }
+    candidates
+}
+
+/// Returns the periods that lie in both lists.
+pub fn overlaps(
+    first: &[(TimeOfDay, TimeOfDay)],
+    second: &[(TimeOfDay, TimeOfDay)],
+) -> Vec<(TimeOfDay, TimeOfDay)> {
+    let pairs = first
+        .iter()
+        .flat_map(|a| second.iter().map(move |b| (a.0.max(b.0), a.1.min(b.1))));
+    pairs.filter(|(from, to)| from < to).collect()
+}
+
 /// Returns what plays on one date, in order of time. Periods that have no slides are left out.
 pub fn day_plan<'a, S: Scheduled>(
     playlists: &[&'a Playlist<S>],
     date: NaiveDate,
     keep: impl Fn(&S) -> bool,
 ) -> Vec<(WeeklySpan, Vec<&'a S>)> {
-    let mut times: Vec<TimeOfDay> = playlists
-        .iter()
-        .flat_map(|playlist| playlist.change_times(date))
-        .collect();
-    times.extend([TimeOfDay::MIDNIGHT, TimeOfDay::END]);
+    let candidates = candidates_on(playlists, date);
+    let spans = candidates.iter().flat_map(|candidate| &candidate.spans);
+    let mut times: Vec<TimeOfDay> = spans.flat_map(|(from, to)| [*from, *to]).collect();
     times.sort();
     times.dedup();
 
     let days = Weekdays::only(date.weekday());
     let mut plan: Vec<(WeeklySpan, Vec<&S>)> = Vec::new();
-    for (&from, &to) in times.iter().zip(&times[1..]) {
-        let mut slides = slides_in_rotation(
-            playlists.iter().copied(),
-            from.on_day_of(date.into()),
-            |_| true,
-        );
-        slides.retain(|slide| keep(slide));
+    for &[from, to] in times.array_windows() {
+        let is_open = |candidate: &&Candidate<S>| {
+            candidate
+                .spans
+                .iter()
+                .any(|span| span.0 <= from && from < span.1)
+        };
+        let open: Vec<&Candidate<S>> = candidates.iter().filter(is_open).collect();
+        let top_priority = open.iter().map(|candidate| candidate.priority).max();
+        let in_rotation = open
+            .into_iter()
+            .filter(|candidate| Some(candidate.priority) == top_priority);
+        let kept = in_rotation
+            .filter(|candidate| *candidate.is_kept.get_or_init(|| keep(candidate.slide)));
+        let slides: Vec<&S> = kept.map(|candidate| candidate.slide).collect();
         match plan.last_mut() {
             Some((span, previous)) if are_same(previous, &slides) => span.to = to,
             _ => plan.push((WeeklySpan { days, from, to }, slides)),

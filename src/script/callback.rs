@@ -1,6 +1,5 @@
 //! Lua functions that a script has handed to the engine: handlers, and functions that draw.
 
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
@@ -141,8 +140,8 @@ impl Callback {
     }
 
     /// Runs the function as a window's function of a date, and gives it that date's noon. Also
-    /// returns the keys of the store that it has read.
-    pub(super) fn test_date(&self, date: NaiveDate) -> (Result<bool, Problem>, BTreeSet<String>) {
+    /// returns what it has looked at.
+    pub(super) fn test_date(&self, date: NaiveDate) -> (Result<bool, Problem>, Reads) {
         let context = &self.script.context;
         let noon = date.and_time(Default::default()) + TimeDelta::hours(12);
         let noon = context.host.timezone.borrow().instant(noon);
@@ -150,7 +149,7 @@ impl Callback {
         let outer_reads = context.reads.take();
         let call = || self.function.call(LuaTime::stated(context, noon));
         let answer = self.script.enter(Phase::Drawing, || self.place(), call);
-        (answer, context.reads.replace(outer_reads).keys)
+        (answer, context.reads.replace(outer_reads))
     }
 
     /// Runs `call` as a drawing, and also returns what it looked at. An error in a built-in

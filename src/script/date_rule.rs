@@ -12,7 +12,7 @@ use super::context::Phase;
 use super::convert::{Any, window_from_lua};
 use super::interpreter::Script;
 use crate::base::log::LogEntry;
-use crate::base::problem::ProblemKind;
+use crate::base::problem::{Problem, ProblemKind};
 use crate::schedule::DateRule;
 
 /// With more answers than this, a rule forgets them all.
@@ -32,12 +32,18 @@ struct FunctionRule {
 impl FunctionRule {
     /// Runs the function. A failure is logged, and counts as `false`.
     fn ask(&self, date: NaiveDate) -> bool {
-        let (answer, keys) = self.callback.test_date(date);
-        self.keys.borrow_mut().extend(keys);
+        let host = &self.callback.script().context.host;
+        let (answer, reads) = self.callback.test_date(date);
+        self.keys.borrow_mut().extend(reads.keys);
+        if reads.time.is_some() {
+            let message = "a function of a date has read the present time, but its answers are \
+                           remembered; use only the date that it is given";
+            let problem = Problem::new(self.callback.place(), ProblemKind::Script, message);
+            host.report_once(LogEntry::Warning(problem));
+        }
         answer.unwrap_or_else(|problem| {
             self.is_stuck.set(problem.kind == ProblemKind::TimeLimit);
             let problem = problem.followed_by("; this function of a date counts as false");
-            let host = &self.callback.script().context.host;
             host.report_once(LogEntry::Error(problem));
             false
         })

@@ -67,11 +67,13 @@ impl Reader {
         })
     }
 
-    /// Returns each day of `year` that one of the `rows` touches, with that row's message.
+    /// Returns each day of `year` that one of the `rows` touches, with that row's message. With
+    /// `is_whole`, the row must fill the day.
     pub fn days_of_year(
         &self,
         rows: &[Cells],
         year: i32,
+        is_whole: bool,
     ) -> Result<BTreeMap<NaiveDate, String>, String> {
         let new_year = |year| NaiveDate::from_yo_opt(year, 1).ok_or("there is no such year");
         let dates = new_year(year)?..new_year(year + 1)?;
@@ -79,7 +81,8 @@ impl Reader {
         for row in rows {
             let schedule = self.schedule(row, dates.clone())?;
             let message = row.get(&Column::Message).cloned().unwrap_or_default();
-            for window in &schedule.windows {
+            let counts = |window: &&RowWindow| !is_whole || window.time == TimeItem::ALL_DAY;
+            for window in schedule.windows.iter().filter(counts) {
                 let starts = starts_from(
                     &schedule.days,
                     &window.dates,

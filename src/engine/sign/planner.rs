@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 
 use super::declarations::{CachedPlaylist, Playlists};
 use crate::draw::Rect;
-use crate::schedule::{TimeOfDay, Windows, day_plan};
+use crate::schedule::{TimeOfDay, Windows, day_plan, overlaps};
 use crate::script::{DayPlan, DaySpan, Planner};
 
 pub fn planner(regions: BTreeMap<Option<Rect>, Playlists>, power: Option<Rc<Windows>>) -> Planner {
@@ -33,10 +33,7 @@ fn slide_spans(
     // Where in `spans` each slide's latest period is.
     let mut latest = HashMap::new();
     for (span, slides) in day_plan(playlists, date, |_| true) {
-        let lit_parts = lit
-            .iter()
-            .map(|(on, off)| (span.from.max(*on), span.to.min(*off)));
-        for (from, to) in lit_parts.filter(|(from, to)| from < to) {
+        for (from, to) in overlaps(&[(span.from, span.to)], lit) {
             for cached in &slides {
                 let index = latest.entry(Rc::as_ptr(cached)).or_insert(usize::MAX);
                 match spans.get_mut(*index) {

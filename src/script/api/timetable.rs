@@ -237,10 +237,16 @@ fn schedules(
     read_rows(&rows)?.iter().map(schedule).collect()
 }
 
-fn days(lua: &Lua, caller: &Rc<Caller>, (rows, year): (Any, Any)) -> Result<Table, String> {
+fn days(
+    lua: &Lua,
+    caller: &Rc<Caller>,
+    (rows, year, is_whole): (Any, Any, bool),
+) -> Result<Table, String> {
     let call = Call::new(caller.host(), &Any::Nil)?;
     let year = argument("year", &year, |year| year.whole(1900..=9998))?;
-    let days = call.reader.days_of_year(&read_rows(&rows)?, year)?;
+    let days = call
+        .reader
+        .days_of_year(&read_rows(&rows)?, year, is_whole)?;
     let by_day_of_year = days
         .into_iter()
         .map(|(date, name)| (chrono::Datelike::ordinal(&date), name));

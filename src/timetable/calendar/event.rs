@@ -27,6 +27,9 @@ struct Stamp {
 impl Stamp {
     fn parse(value: &str, tzid: Option<&str>, zones: &CalendarZones) -> Result<Self, String> {
         let value = value.trim();
+        if value.contains('/') {
+            return Err("it has a PERIOD among its dates, which is not understood".into());
+        }
         let digits = value.trim_end_matches(['Z', 'z']);
         let is_date = digits.len() == 8;
         let wall = match is_date {
@@ -180,7 +183,9 @@ impl Event {
     pub(super) fn read(component: &Component, zones: &CalendarZones) -> Result<Self, String> {
         let (event, length) = Self::read_span(component, zones)?;
         let mut event = event.with_length(length.unwrap_or_default())?;
-        if component.all("RRULE").count() > 1 || component.property("EXRULE").is_some() {
+        let is_another_rule =
+            |rule: &Property| Some(rule.value.as_str()) != component.value("RRULE");
+        if component.all("RRULE").any(is_another_rule) || component.property("EXRULE").is_some() {
             return Err("it has several rules for repeating, which is not understood".into());
         }
         if let Some(text) = component.value("RRULE").filter(|text| !text.is_empty()) {
@@ -212,14 +217,12 @@ impl Event {
         event.with_length(length.or(of_series).unwrap_or_default())
     }
 
-    /// Takes out the instance that `change` replaces. Returns false if the `original` series has
-    /// deleted that instance, so that the change goes too.
+    /// Takes out the instance that `change` replaces. Returns its start.
     pub(super) fn remove_instance(
         &mut self,
         change: &Component,
         zones: &CalendarZones,
-        original: &Self,
-    ) -> Result<bool, String> {
+    ) -> Result<NaiveDateTime, String> {
         let id = change
             .property("RECURRENCE-ID")
             .ok_or("a change names no instance")?;
@@ -231,7 +234,11 @@ impl Event {
         stamp.is_date |= stamp.wall.time() == NaiveTime::MIN && stamp.zone != Some(Zone::utc());
         let start = self.instance_at(&stamp);
         self.removed.insert(start);
-        Ok(!original.removed.contains(&start))
+        Ok(start)
+    }
+
+    pub(super) fn has_deleted(&self, start: NaiveDateTime) -> bool {
+        self.removed.contains(&start)
     }
 
     /// Returns a stamp as a wall time of this event. A whole day is the same in every zone.

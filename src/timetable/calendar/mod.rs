@@ -12,6 +12,7 @@ mod zones;
 
 use std::collections::HashMap;
 
+use super::cells::fold;
 use super::cells::times::TimeItem;
 use super::column::{Cells, Column};
 use super::entry::Entry;
@@ -22,6 +23,16 @@ use lines::Component;
 pub use lines::{is_calendar, mend_split_characters};
 pub use windows::Context;
 use zones::CalendarZones;
+
+const CANCELLED_WORDS: [&str; 7] = [
+    "canceled",
+    "cancelled",
+    "abgesagt",
+    "annule",
+    "cancelado",
+    "cancelada",
+    "已取消",
+];
 
 /// A `VEVENT`, with the calendar that it is in.
 #[derive(Clone, Copy)]
@@ -34,6 +45,15 @@ impl Source<'_> {
     fn has(self, name: &str, values: &[&str]) -> bool {
         let value = self.component.value(name).unwrap_or_default().trim();
         values.iter().any(|known| known.eq_ignore_ascii_case(value))
+    }
+
+    /// Outlook keeps a meeting that its organiser has cancelled, frees its time, and renames it.
+    fn is_cancelled(self) -> bool {
+        let summary = fold(self.component.value("SUMMARY").unwrap_or_default());
+        let start = summary.split_once(':').map(|(start, _)| start.trim());
+        let is_renamed = start.is_some_and(|start| CANCELLED_WORDS.contains(&start));
+        self.has("STATUS", &["CANCELLED"])
+            || (is_renamed && self.has("X-MICROSOFT-CDO-BUSYSTATUS", &["FREE"]))
     }
 
     fn sequence(self) -> u64 {
@@ -112,20 +132,25 @@ fn series_of<'a>(calendar: &'a Component, zones: &'a CalendarZones) -> Vec<Vec<S
 fn add_series(reader: &Reader, sources: &[Source], timetable: &mut Timetable) {
     let is_change = |source: &&Source| source.component.property("RECURRENCE-ID").is_some();
     let master = sources.iter().find(|source| !is_change(source)).copied();
-    if master.is_some_and(|master| master.has("STATUS", &["CANCELLED"])) {
+    if master.is_some_and(|master| master.is_cancelled()) {
         return;
     }
     let original = master.map(|master| Event::read(master.component, master.zones));
     let mut series = original.clone();
     for change in sources.iter().filter(is_change) {
         if let (Some(Ok(original)), Some(Ok(event))) = (&original, &mut series) {
-            match event.remove_instance(change.component, change.zones, original) {
-                Ok(true) => {}
-                Ok(false) => continue,
+            // A change can be left over from before its series was moved to other times.
+            let is_older = master.is_some_and(|master| change.sequence() < master.sequence());
+            match event.remove_instance(change.component, change.zones) {
+                Ok(start) if original.has_deleted(start) => continue,
+                Ok(start) if is_older && !reader.calendars.has_instance_at(original, start) => {
+                    continue;
+                }
+                Ok(_) => {}
                 Err(cause) => series = Some(Err(cause)),
             }
         }
-        if !change.has("STATUS", &["CANCELLED"]) {
+        if !change.is_cancelled() {
             let event = Event::read_instance(change.component, change.zones, original.as_ref());
             add_row(reader, *change, master, event, timetable);
         }

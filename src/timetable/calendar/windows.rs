@@ -153,6 +153,11 @@ impl Context {
         self.check_work().map(|()| by_time.into_windows())
     }
 
+    pub(super) fn has_instance_at(&self, event: &Event, start: NaiveDateTime) -> bool {
+        let mut starts = event.starts_in(start.date()..start.date() + DAY, |days| self.spend(days));
+        starts.any(|own| own == start)
+    }
+
     pub fn is_over(&self, event: &Event, today: NaiveDate) -> bool {
         let midnight = NaiveDateTime::from(today);
         let mut instances = self.instances(event, today..today + SEARCHED_TIME);
