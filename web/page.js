@@ -156,7 +156,10 @@ function onView(fresh) {
   saveChoices(Object.fromEntries(remembered.map((/** @type {string} */ name) => [name, choices.get(name)])));
   showNotice();
   showLook();
+  const earlierForm = find("form[data-choices]", main);
   draw();
+  const form = find("form[data-choices]", main);
+  if (form !== earlierForm) form?.querySelector("input, select")?.focus();
   playSounds();
   renewPreview();
   fit();
@@ -225,6 +228,7 @@ async function press(element, part, isTap, typed = undefined) {
   const isDouble = performance.now() < lastPress.until && (isTap || element === lastPress.element);
   if (part.disabled || !isCurrent || isSending || isDouble) return false;
   if (part.confirm && !confirm(part.confirm)) return false;
+  find("#answer").replaceChildren();
   if (!part.event) {
     lastPress = { element, view, until: performance.now() + DOUBLE_TAP_TIME / 2 };
     choose({ ...part.choose, ...typed });
@@ -232,7 +236,6 @@ async function press(element, part, isTap, typed = undefined) {
   }
   isSending = true;
   lastPress = { element, view, until: Infinity };
-  find("#answer").replaceChildren();
   document.body.classList.add("busy");
   const pulse = element.animate({ opacity: [0.55, 0.8, 0.55] }, { duration: 800, iterations: Infinity });
   const reply = await (typed instanceof File

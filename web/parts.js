@@ -206,6 +206,9 @@ function update(parent, wanted) {
       if (old.data !== fresh.data) old.data = fresh.data;
     } else if (!old.dataset.choices) {
       // A form with a preview is left as it was opened, even if somebody else has changed what it edits.
+      // A second press of Enter must not act on the row that has moved up into this one's place.
+      const isOtherRow = JSON.stringify(old.source?.data) !== JSON.stringify(fresh.source?.data);
+      if (old === document.activeElement && old.closest("td") && isOtherRow) old.blur();
       copyAttributes(old, fresh);
       Object.assign(old, { source: fresh.source, picture: fresh.picture });
       update(old, [...fresh.childNodes]);

@@ -10,11 +10,12 @@ notices_describe.WEEKDAYS = { "mon", "tue", "wed", "thu", "fri", "sat", "sun" }
 notices_describe.EARLIEST, notices_describe.LATEST = "1970-01-01", "2999-12-31"
 
 ---Returns the short name of a weekday in the site's locale. Monday has the number 1.
+---@param view signwright.NoticesView
 ---@param number integer
 ---@return string
-function notices_describe.weekday(number)
+function notices_describe.weekday(view, number)
   -- 2024 began on a Monday.
-  return assert(time.parse(("2024-01-%02d"):format(number))):format("%a")
+  return assert(time.parse(("2024-01-%02d"):format(number))):format(view.translate("%a"))
 end
 
 ---Returns a day as "Today", "Tomorrow" or "Mon 4 Jan", with its year if that is far off.
@@ -60,7 +61,7 @@ function notices_describe.dates(view, dates)
   end)
   text = text:gsub("(%w) to easter", "%1 – easter"):gsub("(easter[%d+-]*) to ", "%1 – "):gsub("easter", view.translate("Easter"))
   text = text:gsub("%d%d%d%d%-%d%d%-%d%d", formatter("%-d %b %Y", "")):gsub("%d%d%-%d%d", formatter("%-d %b", "2024-"))
-  return (text:gsub("^holidays$", view.translate))
+  return (text == "holidays" or text == "term time") and view.translate(text) or text
 end
 
 ---@param view signwright.NoticesView
@@ -69,7 +70,7 @@ end
 local function days(view, cell)
   local words = { daily = view.translate("Every day"), last = view.translate("last") }
   for number, name in ipairs(notices_describe.WEEKDAYS) do
-    words[name] = notices_describe.weekday(number)
+    words[name] = notices_describe.weekday(view, number)
   end
   for _, ordinal in ipairs { "1st", "2nd", "3rd", "4th", "5th" } do
     words[ordinal] = view.translate(ordinal)
@@ -110,18 +111,28 @@ function notices_describe.span(view, from, to)
   return to and from .. "–" .. to or from
 end
 
+---Returns the next `count` periods in which an entry plays.
+---@param view signwright.NoticesView
+---@param entry signwright.Entry
+---@param count integer
+---@return { from: signwright.Time, to: signwright.Time }[]
+function notices_describe.next_periods(view, entry, count)
+  if entry.cells.event and not entry.fault then
+    -- The entry that plays has only its calendar's coming weeks.
+    entry = notices_entries.of_rows(view.notices, { entry }, 1500)[1] or entry
+  end
+  local windows = entry.fault and {} or notices_entries.windows(entry)
+  return #windows > 0 and view.now:next(windows, count) or {}
+end
+
 ---Returns the next `count` times at which an entry plays, each in words.
 ---@param view signwright.NoticesView
 ---@param entry signwright.Entry
 ---@param count integer
 ---@return string[]
 function notices_describe.next_times(view, entry, count)
-  if entry.cells.event and not entry.fault then
-    -- The entry that plays has only its calendar's coming weeks.
-    entry = notices_entries.of_rows(view.notices, { entry }, 1500)[1] or entry
-  end
-  local windows, texts = entry.fault and {} or notices_entries.windows(entry), {}
-  for index, period in ipairs(#windows > 0 and view.now:next(windows, count) or {}) do
+  local texts = {}
+  for index, period in ipairs(notices_describe.next_periods(view, entry, count)) do
     local is_bell = period.to - period.from <= 1
     local span = notices_describe.span(view, period.from:format("%H:%M"), not is_bell and period.to:format("%H:%M") or nil)
     texts[index] = ("%s, %s"):format(notices_describe.day(view, period.from), span)
@@ -139,7 +150,8 @@ function notices_describe.why_not(view, entry)
   elseif entry.cells.timetable and not entry.is_over then
     return view.translate("Plays when the timetable {name} is in use", { name = entry.cells.timetable })
   end
-  return view.translate("Will not play again")
+  local needs_hint = entry.cells.days and entry.cells.dates
+  return view.translate(needs_hint and "None of its coming dates is on one of its days" or "Will not play again")
 end
 
 ---Returns what kind of day a date is, such as "Spring term · Week A".

@@ -21,6 +21,7 @@ notices_edits.MAX_ROWS = 5000
 ---@field kind "row"|"hidden"|"term"|"holiday"|"timetable"|"day"|"week"
 ---@field version? integer The number of the change that made it as it is.
 ---@field cells? signwright.Cells A row's cells, or those of a file's row that is hidden.
+---@field original? string The id of the file's row that a row has taken the place of.
 ---@field name? string The name of a term, a holiday or a timetable.
 ---@field dates? string The dates of a term or a holiday, as a window takes them.
 ---@field replaces? string The dates that it takes the place of, in the script's term or holiday `origin`.
@@ -40,6 +41,7 @@ notices_edits.MAX_ROWS = 5000
 ---@field bytes? integer The size of what is kept to undo it.
 ---@field is_undone? boolean
 ---@field undoes? integer The number of the change that this one has undone.
+---@field is_reversal? boolean It has taken back what `phrase` says. The undo of an undo has not.
 
 ---@return table<string, signwright.Edit>
 function notices_edits.items()

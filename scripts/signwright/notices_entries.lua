@@ -23,6 +23,7 @@ local LONGEST_HOLIDAY = 120 * 86400
 ---@field line? integer
 ---@field id? string The id of the page's item that it is from. See `notices_rows.id_of` for a file's.
 ---@field version? integer The version of that item.
+---@field is_outdated? boolean It has taken the place of a file's row, which has since changed or gone.
 ---@field targets signwright.Target[]
 ---@field sound? string The name of a tone, or the path of a sound file.
 ---@field relays signwright.Relay[]
@@ -350,7 +351,7 @@ end
 
 ---Returns the page's rows in the order in which they were added.
 ---@param items table<string, signwright.Edit>
----@return { cells: signwright.Cells, id: string, version: integer }[]
+---@return { cells: signwright.Cells, id: string, version: integer, original: string? }[]
 local function page_rows(items)
   local numbers, rows = {}, {}
   for id, item in pairs(items) do
@@ -359,7 +360,7 @@ local function page_rows(items)
   table.sort(numbers)
   for index, number in ipairs(numbers) do
     local item = items[tostring(number)]
-    rows[index] = { cells = item.cells, id = tostring(number), version = item.version }
+    rows[index] = { cells = item.cells, id = tostring(number), version = item.version, original = item.original }
   end
   return rows
 end
@@ -370,17 +371,20 @@ end
 ---@return signwright.Entry[] entries, string[] problems
 function notices_entries.gather(notices, items)
   local entries, problems, keep_room = {}, {}, room_keeper()
-  local is_hidden = {}
-  for _, item in pairs(items) do
+  local hiding_ids, is_in_file = {}, {}
+  for id, item in pairs(items) do
     if item.kind == "hidden" then
-      is_hidden[notices_rows.key_of(item.cells)] = true
+      hiding_ids[notices_rows.key_of(item.cells)] = id
     end
   end
   for _, source in ipairs(notices.sources) do
     source.periods = notices.year.periods
     local read = notices_source.read(source) or { rows = {}, remarks = {}, is_calendar = false }
     for _, entry in ipairs(notices_entries.of_rows(notices, read.rows)) do
-      if not (next(is_hidden) and is_hidden[notices_rows.key_of(entry.cells)]) then
+      local hiding_id = next(hiding_ids) and hiding_ids[notices_rows.key_of(entry.cells)]
+      if hiding_id then
+        is_in_file[hiding_id] = true
+      else
         entry.source = source
         keep_room(entry)
         read.remarks[#read.remarks + 1] = remark_on(entry, read.is_calendar)
@@ -394,7 +398,7 @@ function notices_entries.gather(notices, items)
   local rows, faults = page_rows(items), {}
   for index, entry in ipairs(notices_entries.of_rows(notices, rows)) do
     local row = rows[index] or {}
-    entry.id, entry.version = row.id, row.version
+    entry.id, entry.version, entry.is_outdated = row.id, row.version, row.original and not is_in_file[row.original]
     keep_room(entry)
     entries[#entries + 1] = entry
     faults[#faults + 1] = entry.fault and { message = ("%q: %s"):format(entry.cells.message, entry.fault), is_skipped = true }

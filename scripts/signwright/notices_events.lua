@@ -49,7 +49,10 @@ end
 local function save(item, subject, data, items)
   local stored = items[data.id]
   if stored and stored.version == data.version and (stored.kind == "row") == (item.kind == "row") and tonumber(data.id) then
+    item.original = stored.original
     return { change = change_of("Changed “{subject}”", subject), replaced = { [data.id] = item } }
+  elseif item.origin and not data.id then
+    return { change = change_of("Changed “{subject}”", subject), added = { item } }
   end
   local message = data.id and "Somebody else had changed or removed it, so yours has been added to the list."
   return { change = change_of("Added “{subject}”", subject), added = { item }, message = message }
@@ -103,10 +106,13 @@ function HANDLERS.save(view, data, items)
   local entry = notices_form.entry(view, data)
   if entry.fault then
     return { message = entry.fault }
+  elseif entry.is_over then
+    return { message = notices_describe.why_not(view, entry) }
   end
   local item, changed = { kind = "row", cells = entry.cells }, notices_rows.find(view.notices.entries, data.id)
   if changed and changed.source then
     local replaced = { [data.id] = notices_rows.removal(changed) }
+    item.original = data.id
     return { change = change_of("Changed “{subject}”", entry.cells.message), replaced = replaced, added = { item } }
   end
   return save(item, entry.cells.message, data, items)
@@ -130,7 +136,13 @@ function HANDLERS.restore(_, data, items)
   if not item or item.kind ~= "hidden" then
     return { message = CHANGED_MEANWHILE }
   end
-  return { change = change_of("Added “{subject}”", (item.cells or {}).message), replaced = { [data.id] = false } }
+  local replaced = { [data.id] = false }
+  for id, other in pairs(items) do
+    if other.original == data.id then
+      replaced[id] = false
+    end
+  end
+  return { change = change_of("Brought back “{subject}”", (item.cells or {}).message), replaced = replaced }
 end
 
 function HANDLERS.tidy(view)
@@ -143,12 +155,22 @@ function HANDLERS.tidy(view)
   return { change = change_of("Removed what was over ({subject})", count), replaced = replaced }
 end
 
-function HANDLERS.undo(_, data)
+function HANDLERS.undo(view, data, items)
   local change, before = notices_edits.to_undo(data.number)
-  if not change or not before then
-    return { message = change and "That has been changed again since. Undo the later change first." or CHANGED_MEANWHILE }
+  if not change then
+    return { message = CHANGED_MEANWHILE }
+  elseif not before then
+    return { message = "That has been changed again since. Undo the later change first." }
   end
-  return { change = { phrase = change.phrase, subject = change.subject, undoes = change.number }, replaced = before }
+  for id, earlier in pairs(before) do
+    local item = items[id]
+    if item and item.name and not (earlier and earlier.name == item.name) and is_in_use(view, item, items) then
+      return { message = IN_USE }
+    end
+  end
+  local undoing = change_of(change.phrase, change.subject)
+  undoing.undoes, undoing.is_reversal = change.number, not change.is_reversal or nil
+  return { change = undoing, replaced = before }
 end
 
 ---Returns the number of the name that an event gives, in any letter case. Programs send the events that
@@ -203,7 +225,11 @@ function HANDLERS.period(view, data, items)
   elseif name_of(data.origin) and date_of(data.old_first) and date_of(data.old_last) and data.old_first <= data.old_last then
     item.origin, item.replaces = data.origin, data.old_first .. ".." .. data.old_last
   end
-  return save(item, name, data, items)
+  local request, options = save(item, name, data, items), view.notices.options
+  if not item.origin and ((options.terms or {})[name] or (options.holidays or {})[name]) then
+    request.message = "Saved. The site's own dates for this name count too; to replace those, use Change."
+  end
+  return request
 end
 
 function HANDLERS.timetable(view, data, items)
@@ -224,6 +250,8 @@ function HANDLERS.accept(view, data)
   local review, added, replaced = notices_uploads.review(view.notices, upload, data.order), {}, {}
   if review.failure then
     return { message = review.failure }
+  elseif data.mode == "replace" and review.counts.bad > 0 then
+    return { message = notices_uploads.CANNOT_REPLACE }
   end
   for _, row in ipairs(review.rows) do
     added[#added + 1] = row.state == "new" and row.entry and { kind = "row", cells = row.entry.cells } or nil

@@ -14,6 +14,7 @@ local COLORS = { red = "Red", green = "Green", yellow = "Yellow", blue = "Blue",
 local DAY_SETS = { ["mon-fri"] = "mon, tue, wed, thu, fri", daily = "mon, tue, wed, thu, fri, sat, sun" }
 local NEXT_TIME_COUNT = 4
 local MAX_PICTURES = 4
+local EARLIEST_DAYTIME = "06:00"
 
 ---@param value any
 ---@return string?
@@ -130,7 +131,7 @@ local function days_field(view, cell)
   end
   local options = {}
   for number, name in ipairs(notices_describe.WEEKDAYS) do
-    options[number] = { name, notices_describe.weekday(number) }
+    options[number] = { name, notices_describe.weekday(view, number) }
   end
   return { name = "days", label = label, type = "checkbox", options = options, value = items_of(DAY_SETS[cell] or cell) }
 end
@@ -178,8 +179,9 @@ end
 
 ---@param view signwright.NoticesView
 ---@param cells signwright.Cells
+---@param is_bell boolean
 ---@return signwright.Field[]
-local function box_fields(view, cells)
+local function box_fields(view, cells, is_bell)
   local translate, fields = view.translate, {}
   local signs, chosen = { table.unpack(view.sign_names) }, items_of(cells.signs)
   for _, name in ipairs(chosen) do
@@ -194,11 +196,18 @@ local function box_fields(view, cells)
   end
   if cells.except and cells.except ~= "holidays" then
     fields[#fields + 1] = { name = "except", label = translate("Except"), value = cells.except, optional = true }
-  else
+  elseif cells.except or not is_bell then
     local label = translate("Not in the holidays")
     fields[#fields + 1] = { name = "is_in_term", label = label, type = "checkbox", value = cells.except ~= nil }
   end
   return fields
+end
+
+---Returns a message as its field has it. A field cannot hold a line break.
+---@param cells signwright.Cells
+---@return string?
+local function one_line(cells)
+  return cells.message and (cells.message:gsub("[\r\n]+", " "))
 end
 
 ---Returns the entry for a form's values.
@@ -206,7 +215,10 @@ end
 ---@param values table<string, any>
 ---@return signwright.Entry
 function notices_form.entry(view, values)
-  local cells = notices_form.cells(values)
+  local cells, stored = notices_form.cells(values), notices_rows.find(view.notices.entries, values.id)
+  if stored and one_line(stored.cells) == cells.message then
+    cells.message = stored.cells.message
+  end
   -- A row for every sign is also for the signs that come later.
   cells.signs = cells.signs ~= table.concat(view.sign_names, ", ") and cells.signs or nil
   cells.days = cells.days ~= DAY_SETS.daily and cells.days or nil
@@ -228,13 +240,17 @@ end
 ---@param entry signwright.Entry
 ---@return signwright.Parts
 local function pictures(view, entry)
-  local cells, parts, is_shown, count = entry.cells, {}, {}, 0
+  local cells, parts, labels, count = entry.cells, {}, {}, 0
   for _, target in ipairs(entry.targets or view.notices.targets) do
     local name = notices_entries.sign_name(target)
     local ok, preview = pcall(target.preview, target, { text = cells.message or "", color = cells.color })
-    if ok and count < MAX_PICTURES and not is_shown[preview.picture] then
-      is_shown[preview.picture], count = true, count + 1
-      parts[#parts + 1] = #view.sign_names > 1 and { text = name, tone = "muted", size = "small" }
+    local label = ok and labels[preview.picture]
+    if label then
+      label.text = label.text .. ", " .. name
+    elseif ok and count < MAX_PICTURES then
+      count = count + 1
+      labels[preview.picture] = { text = name, tone = "muted", size = "small" }
+      parts[#parts + 1] = #view.sign_names > 1 and labels[preview.picture]
       parts[#parts + 1] = { picture = preview.picture, label = name }
       parts[#parts + 1] = preview.whole and { text = view.translate("It is too long to stand still, so it scrolls.") }
       parts[#parts + 1] = preview.whole and { picture = preview.whole, label = name }
@@ -244,6 +260,27 @@ local function pictures(view, entry)
     end
   end
   return parts
+end
+
+---Returns a warning if an entry's next time is probably not what was meant.
+---@param view signwright.NoticesView
+---@param entry signwright.Entry
+---@return string?
+local function doubt_about(view, entry)
+  local period = notices_describe.next_periods(view, entry, 1)[1]
+  local start, finish = (entry.cells.time or ""):match("^(%d%d:%d%d)%-?([%d:]*)$")
+  if start and (start > "00:00" and start < EARLIEST_DAYTIME or finish > "00:00" and finish <= start) then
+    return "This plays at night."
+  end
+  for _, target in ipairs(period and entry.targets or {}) do
+    local from, to = period.from:format("%H:%M:%S"), period.to:format("%H:%M:%S")
+    for _, span in ipairs(target:schedule(period.from:format("%F")).on) do
+      if from < span.to and (span.from < to or to <= from) then
+        return nil
+      end
+    end
+  end
+  return period and "The sign is off then."
 end
 
 ---Returns what is shown beside the form, for the values that have been typed so far.
@@ -271,6 +308,8 @@ local function preview(view, stored)
   parts[#parts + 1] = { heading = translate("Plays next") }
   parts[#parts + 1] = #times > 0 and { text = table.concat(times, "\n") }
     or { text = notices_describe.why_not(view, entry), tone = entry.fault and "error" or "warning" }
+  local doubt = doubt_about(view, entry)
+  parts[#parts + 1] = doubt and { text = translate(doubt), tone = "warning" }
   return parts
 end
 
@@ -286,14 +325,14 @@ function notices_form.parts(view)
   local cells = stored and stored.cells
     or { days = is_bell and "mon-fri" or "daily", timetable = is_bell and #timetables > 1 and timetables[1] or nil }
   ---@type signwright.Field[]
-  local fields = { { name = "message", label = translate("Message"), value = cells.message, wide = true, optional = is_bell } }
+  local fields = { { name = "message", label = translate("Message"), value = one_line(cells), wide = true, optional = is_bell } }
   for _, more in ipairs {
     cells.event and {} or time_fields(view, cells, is_bell),
     cells.event and {} or date_fields(view, cells),
     { days_field(view, cells.days or "daily") },
     school_fields(view, cells),
     output_fields(view, cells, is_bell),
-    box_fields(view, cells),
+    box_fields(view, cells, is_bell),
   } do
     table.move(more, 1, #more, #fields + 1, fields)
   end

@@ -14,7 +14,7 @@ local function row_of(view, change)
   local text = translate(change.phrase, { subject = change.subject })
   local about = {
     column = {
-      { text = change.undoes and translate("Undone: {change}", { change = text }) or text },
+      { text = change.is_reversal and translate("Undone: {change}", { change = text }) or text },
       { text = notices_describe.day(view, made) .. ", " .. made:format("%H:%M"), tone = "muted", size = "small" },
     },
   }

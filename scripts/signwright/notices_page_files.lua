@@ -60,9 +60,11 @@ end
 ---@return (string|signwright.Part)[]
 local function row_of(view, row)
   local entry, state = row.entry, STATES[row.state]
+  local coming = entry and entry.cells.event and notices_describe.next_times(view, entry, 1)[1]
   local about = {
     entry and { value = entry.cells.message or "♪" } or row.subject ~= nil and { value = row.subject },
     entry ~= nil and not entry.fault and { text = notices_describe.rule(view, entry), tone = "muted" },
+    coming ~= nil and { text = view.translate("Next: {time}", { time = coming }), size = "small" },
     row.remark ~= nil and { text = row.remark, tone = row.state == "bad" and "error" or "warning" },
   }
   return { tostring(row.line), { text = view.translate(state[1]), tone = state[2] }, { column = about } }
@@ -79,7 +81,8 @@ local function accept_buttons(view, upload, review)
   for index = 1, math.min(#missing, MAX_NAMED) do
     going[index] = missing[index].cells.message or "♪"
   end
-  local has_rows = #review.rows > review.counts.bad + review.counts.remark
+  local may_replace = #missing > 0 and #review.rows > review.counts.bad + review.counts.remark
+  local refusal = review.counts.bad > 0 and { text = translate(notices_uploads.CANNOT_REPLACE), tone = "muted" }
   ---@param text string
   ---@param mode string
   ---@param detail string?
@@ -97,7 +100,7 @@ local function accept_buttons(view, upload, review)
   return {
     row = {
       new > 0 and button("Add to the list", "add", added),
-      has_rows and #missing > 0 and button("Replace the list", "replace", added .. " · " .. removed),
+      may_replace and (refusal or button("Replace the list", "replace", added .. " · " .. removed)),
       notices_uploads.holidays(review) ~= nil and button("Add as holidays", "holidays"),
       { button = translate("Cancel"), choose = FORGET_UPLOAD },
     },

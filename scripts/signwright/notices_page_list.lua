@@ -65,6 +65,10 @@ local function row_of(view, entry)
     or { text = notices_describe.why_not(view, entry), size = "small", tone = entry.fault and "error" or "warning" }
   local place = entry.source and entry.source.name .. (entry.line and ":" .. entry.line or "")
   local origin = place and { text = translate("From the site's file {name}", { name = place }), tone = "muted", size = "small" }
+  if entry.is_outdated then
+    local warning = "The site's file has changed the row that this replaced. Both may now play."
+    origin = { text = translate(warning), tone = "warning", size = "small" }
+  end
   local rule = { text = notices_describe.rule(view, entry), tone = "muted" }
   local data = { id = notices_rows.id_of(entry), version = entry.version }
   local change = { button = translate("Change"), choose = { edit = data.id } }

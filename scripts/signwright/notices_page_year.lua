@@ -90,6 +90,9 @@ local function periods_card(view)
   local shown, pager = notices_paging(view, in_order(view))
   for index, period in ipairs(shown) do
     local about = translate(KIND_NAMES[period.kind]) .. " · " .. notices_describe.dates(view, period.written)
+    if period.replaced then
+      about = about .. " · " .. translate("Except {dates}", { dates = notices_describe.dates(view, period.replaced) })
+    end
     local origin = not period.id and { text = translate("From the site's script"), tone = "muted", size = "small" }
     local change = { button = translate("Change"), choose = { period = period.id or period.name } }
     rows[index] = {

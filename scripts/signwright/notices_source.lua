@@ -123,7 +123,7 @@ function notices_source.read(source)
     error(source.failure, 0)
   elseif not read then
     source.failure = source.failure .. (good and "; its last good copy plays" or "")
-    log.error(source.failure)
+    log.fail(source.failure)
   end
   return good
 end

@@ -11,6 +11,9 @@ local notices_uploads = {}
 
 local MAX_UPLOADS = 4
 
+-- A row with a slip in it would otherwise be removed, and not come back.
+notices_uploads.CANNOT_REPLACE = "The list can be replaced only by a file with no faults."
+
 ---One row of an upload.
 ---@class signwright.UploadedRow
 ---@field state "new"|"listed"|"over"|"bad"|"remark"

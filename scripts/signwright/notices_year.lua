@@ -19,6 +19,7 @@ local KEPT_TURNS = 20
 ---@field name string
 ---@field dates signwright.Dates
 ---@field written signwright.Dates Its dates before the page has replaced any of them.
+---@field replaced? string[] The dates that the page has replaced.
 ---@field id? string The id of its item, if it is the page's.
 ---@field version? integer
 
@@ -70,7 +71,8 @@ local function list_periods(options, items)
     for name, written in pairs(periods) do
       local window = { dates = written, except = replaced[name] }
       local dates = window.except and function(date) return date:within(window) end or written
-      list[#list + 1] = type(name) == "string" and { kind = kind, name = name, dates = dates, written = written } or nil
+      local period = { kind = kind, name = name, dates = dates, written = written, replaced = replaced[name] }
+      list[#list + 1] = type(name) == "string" and period or nil
     end
   end
   table.sort(list, function(a, b) return a.name .. (a.id or a.kind) < b.name .. (b.id or b.kind) end)

@@ -474,6 +474,10 @@ function log.error(...) end
 ---@return string
 function log.cause(caught) end
 
+---Logs an error that makes `signwright check` and a test fail, while the script goes on.
+---@param ... any
+function log.fail(...) end
+
 ---Raises a problem that stays in the site's status. With no message, ends the problem that has this id.
 ---@param id string
 ---@param message? string

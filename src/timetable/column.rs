@@ -29,6 +29,16 @@ pub enum Column {
     Event,
 }
 
+/// The columns that may hold dates.
+pub const DATE_COLUMNS: [Column; 6] = [
+    Column::Dates,
+    Column::Except,
+    Column::StartDate,
+    Column::EndDate,
+    Column::From,
+    Column::To,
+];
+
 /// Each column, with the name by which scripts know it and its other headings. A heading is written
 /// with no accents, spaces or punctuation.
 const COLUMNS: [(Column, &str, &str); 19] = [

@@ -7,7 +7,8 @@ use super::calendar::Event;
 use super::cells::dates::{DateReader, EARLIEST, LATEST};
 use super::cells::times::{Time, TimeItem};
 use super::cells::{days, duration, fold, times};
-use super::column::{Cells, Column};
+use super::column::{Cells, Column, DATE_COLUMNS};
+use super::grid::check_size;
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
 use crate::draw::Color;
@@ -16,7 +17,6 @@ use crate::schedule::{DateRange, Days, Weekdays};
 
 /// This is also the most that a speaker says at a time.
 const MAX_MESSAGE_CHARACTERS: usize = 2000;
-const MAX_CELL_BYTES: usize = 32 << 10;
 
 const YES_WORDS: &str = "yes y x true 1 on ja j wahr oui vrai si verdadero 是 ✓ ✔";
 const NO_WORDS: &str =
@@ -48,6 +48,12 @@ pub struct SheetFacts<'a> {
     pub dates: DateReader<'a>,
     pub duration_unit: Option<Duration>,
     pub from_to: FromToKind,
+}
+
+impl SheetFacts<'_> {
+    fn may_hold_dates(self, column: Column) -> bool {
+        self.from_to != FromToKind::Times || !matches!(column, Column::From | Column::To)
+    }
 }
 
 /// One item of the cells Dates and Except.
@@ -111,12 +117,16 @@ impl Entry {
         let mut entry = Self::default();
         let mut ends = [End::default(), End::default()];
         for (column, cell) in cells {
-            if cell.len() > MAX_CELL_BYTES {
+            check_size(cell)?;
+            if cell.starts_with('#') && is_among(ERROR_VALUES, cell) {
                 return Err(format!(
-                    "a cell is past the limit of {MAX_CELL_BYTES} bytes"
+                    "the formula in its {} has no result",
+                    column.name()
                 ));
-            } else if cell.starts_with('#') && is_among(ERROR_VALUES, cell) {
-                return Err(format!("a formula has no result, and shows {cell}"));
+            }
+            if DATE_COLUMNS.contains(column) && facts.may_hold_dates(*column) {
+                let doubt = || facts.dates.doubt_about(split_off_time(cell).0);
+                entry.warning = entry.warning.or_else(doubt);
             }
             let row = RowReader { reader, facts };
             match column {
@@ -160,7 +170,15 @@ impl Entry {
         if start.time.is_none() && end.time.is_none() {
             return Ok(());
         }
-        let from = start.time.unwrap_or(Time::DAY_START);
+        // Beside a column for the end, Time is the start.
+        let from = match (start.time, end.time, &self.times[..]) {
+            (from, _, []) | (from @ Some(_), Some(_), _) => from.unwrap_or(Time::DAY_START),
+            (None, _, &[TimeItem::Moment(clock)]) => {
+                self.times.clear();
+                Time::Clock(clock)
+            }
+            _ => return Err("it has a Time, and also a start or an end; use From and To".into()),
+        };
         let to = end.time.unwrap_or(Time::DAY_END);
         if (start.is_moment || end.is_moment) && start.date != end.date {
             let moment = |end: &End, time: Time| match (end.date, time.clock()) {

@@ -6,19 +6,27 @@ use super::Reader;
 use super::cells::dates::DateOrder;
 use super::cells::{days, duration, fold, times};
 use super::column::{self, Column};
-use super::grid::Row;
+use super::grid::{Row, check_size};
 use crate::base::spelling::quoted;
 
 /// A row with a single heading may be a title, so this many rows below it are looked at too.
 const MAX_TITLE_ROWS: usize = 20;
 /// This many cells of an unknown column are looked at.
 const SAMPLE_SIZE: usize = 50;
+/// With one of these in its heading's brackets, a column is not what it seems to be.
+const CONTRARY_ASIDES: [&str; 10] = [
+    "pm", "utc", "gmt", "not", "except", "excluded", "nicht", "außer", "sauf", "excepto",
+];
+/// Columns with these headings say when a row plays, in a way that we cannot read.
+const UNREADABLE_HEADINGS: [&str; 9] = [
+    "when", "wann", "quand", "cuando", "month", "monat", "hour", "minute", "ampm",
+];
 
 #[derive(Default)]
 pub struct Header {
     /// What each column holds, or `None` if it is ignored.
     pub columns: Vec<Option<Column>>,
-    /// The columns that are ignored because their headings are unknown or come twice.
+    /// The columns that are ignored because their headings are unknown, come twice or are missing.
     pub unknown: Vec<usize>,
     /// The unit in a heading such as "Duration (min)".
     pub duration_unit: Option<Duration>,
@@ -56,6 +64,10 @@ impl Header {
     pub fn read(reader: &Reader, row: &Row) -> Option<Self> {
         let mut header = Self::default();
         for (index, heading) in row.cells.iter().enumerate() {
+            if heading.is_empty() {
+                header.columns.push(None);
+                continue;
+            }
             let meaning = header.meaning_of(reader, heading);
             let column = meaning.flatten().filter(|column| !header.has(*column));
             if column.is_none() && meaning != Some(None) {
@@ -93,16 +105,19 @@ impl Header {
         match column {
             Column::Duration if !self.has(column) && !aside.is_empty() => {
                 self.duration_unit = unit_of(&aside).or_else(|| unit_of(aside.strip_prefix("en")?));
+                if ["hmm", "hhmm"].contains(&aside.as_str()) {
+                    self.duration_unit = Some(duration::HOUR);
+                }
                 let is_clock_form = ["mmss", "mss", "hhmmss", "hmmss"].contains(&aside.as_str());
                 let is_known = own.is_some() || is_clock_form || aside == "optional";
                 (self.duration_unit.is_some() || is_known).then_some(Some(column))
             }
-            // Such a column's times are not what they seem to be.
-            _ if own.is_none() && ["pm", "utc", "gmt"].contains(&aside.as_str()) => None,
+            _ if own.is_none() && CONTRARY_ASIDES.contains(&aside.as_str()) => None,
             _ => {
                 for (starts, order) in [
                     (&["ddmm", "ttmm", "jjmm"][..], DateOrder::DayFirst),
                     (&["mmdd"], DateOrder::MonthFirst),
+                    (&["yymmdd", "jjmmtt", "aammjj"], DateOrder::YearFirst),
                 ] {
                     if starts.iter().any(|start| aside.starts_with(start)) {
                         self.date_order = Some(order);
@@ -172,21 +187,33 @@ impl Header {
                 &is_dates,
             ),
         ];
-        let has_no_heading = |index: &usize| headings.cell(*index).is_empty();
-        let unheaded = (0..self.columns.len()).filter(has_no_heading);
-        for index in self.unknown.iter().copied().chain(unheaded) {
+        // A column for each weekday, with ticks in it, has the days in its headings.
+        let unknown_headings = self.unknown.iter().map(|index| headings.cell(*index));
+        let has_ticks = unknown_headings.filter(|heading| is_days(heading)).count() > 2;
+        for &index in &self.unknown {
+            let heading = headings.cell(index);
             let cells = rows.iter().map(|row| row.cell(index));
             let sample: Vec<&str> = cells
-                .filter(|cell| !cell.is_empty())
+                .filter(|cell| !cell.is_empty() && check_size(cell).is_ok())
                 .take(SAMPLE_SIZE)
                 .collect();
+            let is_unreadable = UNREADABLE_HEADINGS.contains(&split_heading(heading).0.as_str())
+                && !(self.has(Column::Time) && self.has(Column::Days));
+            if !sample.is_empty() && (is_unreadable || (has_ticks && is_days(heading))) {
+                return Err(format!(
+                    "the column {} seems to say when rows play, but cannot be read; put that into the \
+                     columns Days, Time and Dates, or rename it Notes",
+                    quoted(heading)
+                ));
+            }
             for (column, is_covered, is_of_kind) in kinds {
                 let count = || sample.iter().filter(|cell| is_of_kind(cell)).count();
-                if !is_covered
-                    && !self.has(column)
-                    && !sample.is_empty()
-                    && 2 * count() >= sample.len()
-                {
+                // A heading that is merged across two columns leaves the second with none.
+                let is_second_half = heading.is_empty()
+                    && index > 0
+                    && self.columns.get(index - 1) == Some(&Some(column));
+                let is_missed = is_second_half || !(is_covered || self.has(column));
+                if is_missed && !sample.is_empty() && 2 * count() >= sample.len() {
                     return Err(unknown_column(headings, index, column));
                 }
             }
@@ -200,7 +227,7 @@ fn unknown_column(headings: &Row, index: usize, column: Column) -> String {
     let title = name[..1].to_uppercase() + &name[1..];
     if heading.is_empty() {
         return format!(
-            "column {} has no heading, but seems to say when rows play; head it {title}, or Notes",
+            "column {} has no heading, but seems to say when rows play; give it one such as {title} or To, or else Notes",
             index + 1
         );
     }

@@ -135,6 +135,7 @@ impl Reader {
             languages: &self.languages,
             today: self.today,
             order,
+            is_order_strict: false,
         }
     }
 
@@ -146,6 +147,11 @@ impl Reader {
             return Err(bad_file(format!(
                 "the file is past the limit of {mebibytes} MiB"
             )));
+        }
+        if content.starts_with(b"%PDF") {
+            return Err(bad_file(
+                "this is a PDF file, and not a spreadsheet or a calendar".into(),
+            ));
         }
         let timetable = if workbook::is_workbook(content) {
             workbook::read(content).and_then(|sheets| sheet::read_workbook(self, sheets))

@@ -148,12 +148,14 @@ fn starts_from(
             .iter_days()
             .take(max_days)
             .take_while(move |date| *date <= end);
-        dates.filter(move |date| range.is_none_or(|range| range.contains(*date)))
+        dates.filter(move |date| {
+            range.is_none_or(|range| range.contains(*date))
+                && days.as_ref().is_none_or(|days| days.contains(*date))
+        })
     });
     candidates.filter(move |date| {
         let mut excepted = except.iter().flatten().filter_map(range_of);
-        days.as_ref().is_none_or(|days| days.contains(*date))
-            && !excepted.any(|range| range.contains(*date))
+        !excepted.any(|range| range.contains(*date))
     })
 }
 

@@ -1,10 +1,10 @@
 //! Reads the rows below a spreadsheet's header.
 
-use super::cells::dates::DateOrder;
-use super::cells::{fold, times};
-use super::column::{Cells, Column};
+use super::cells::dates::{DateOrder, DateReader};
+use super::cells::{days, fold, times};
+use super::column::{Cells, Column, DATE_COLUMNS};
 use super::entry::{Entry, FromToKind, SheetFacts, split_off_time};
-use super::grid::Row as GridRow;
+use super::grid::{Row as GridRow, check_size, width_of};
 use super::header::Header;
 use super::workbook::Sheet;
 use super::{Reader, Row, Timetable, check_row_count, csv, time_doubts};
@@ -12,14 +12,6 @@ use crate::base::spelling::quoted;
 
 const TOTAL_WORDS: &str = "total totals subtotal grandtotal sum count summe gesamt gesamtsumme \
     insgesamt somme totaux totalgeneral suma totales 合计 总计 小计 共计";
-const DATE_COLUMNS: [Column; 6] = [
-    Column::Dates,
-    Column::Except,
-    Column::StartDate,
-    Column::EndDate,
-    Column::From,
-    Column::To,
-];
 
 fn no_header() -> String {
     "no row has a column named Message".into()
@@ -40,6 +32,9 @@ pub fn read_csv(reader: &Reader, text: &str) -> Result<Timetable, String> {
 
 /// Reads the first sheet that has a header.
 pub fn read_workbook(reader: &Reader, sheets: Vec<Sheet>) -> Result<Timetable, String> {
+    sheets
+        .iter()
+        .try_for_each(|sheet| width_of(&sheet.rows).map(drop))?;
     let has_header = |sheet: &&Sheet| Header::find(reader, &sheet.rows).is_some();
     let mut with_header = sheets.iter().filter(has_header);
     let first = with_header.next().ok_or_else(no_header)?;
@@ -62,15 +57,25 @@ struct Body {
 }
 
 fn read_rows(reader: &Reader, rows: &[GridRow], is_csv: bool) -> Result<Timetable, String> {
+    let width = width_of(rows)?;
     let mut timetable = Timetable::default();
     let is_fence =
         |row: &&GridRow| row.cell(0).starts_with("```") || row.cell(0).starts_with("~~~");
     for fence in rows.iter().filter(is_fence) {
         timetable.warn(fence.line, "this line is a Markdown fence, and is left out");
     }
-    let (index, header) = Header::find(reader, rows).ok_or_else(no_header)?;
+    let (index, mut header) = Header::find(reader, rows).ok_or_else(no_header)?;
     let (titles, headings, below) = (&rows[..index], &rows[index], &rows[index + 1..]);
     check_row_count(below.len())?;
+    // In a CSV file, a cell past the header's end comes from a stray comma.
+    let width = if is_csv {
+        width.min(header.columns.len())
+    } else {
+        width
+    };
+    let is_filled = |index: &usize| below.iter().any(|row| !row.cell(*index).is_empty());
+    let unheaded = (0..width).filter(|index| headings.cell(*index).is_empty());
+    header.unknown.extend(unheaded.filter(is_filled));
     header.check_unknown(reader, headings, below)?;
     warn_of_ignored_cells(reader, &header, titles, headings, &mut timetable);
 
@@ -99,6 +104,12 @@ fn read_rows(reader: &Reader, rows: &[GridRow], is_csv: bool) -> Result<Timetabl
         {
             let message = "it has more cells than the header; put a message with a comma in quotes";
             timetable.skip(row.line, row.cells.first(), message);
+        } else if let Err(cause) = row.filled_cells().try_for_each(check_size) {
+            timetable.skip(row.line, row.cells.first(), cause);
+        } else if heads_section(reader, &header, row) {
+            let message =
+                "it seems to name the day of the rows below it, but those need a column Days";
+            timetable.skip(row.line, row.cells.first(), message);
         } else {
             bodies.extend(body_of(row, &header));
         }
@@ -114,11 +125,11 @@ fn warn_of_ignored_cells(
     headings: &GridRow,
     timetable: &mut Timetable,
 ) {
-    let unknown: Vec<&str> = header
-        .unknown
-        .iter()
-        .map(|index| headings.cell(*index))
-        .collect();
+    let name_of = |index: &usize| match headings.cell(*index) {
+        "" => format!("column {}", index + 1),
+        heading => heading.into(),
+    };
+    let unknown: Vec<String> = header.unknown.iter().map(name_of).collect();
     if !unknown.is_empty() {
         let message = format!("these columns are ignored: {}", unknown.join(", "));
         timetable.warn(headings.line, message);
@@ -135,6 +146,16 @@ fn warn_of_ignored_cells(
             );
         }
     }
+}
+
+/// Returns whether the row is only a word such as "Monday", in a table of times that has no days.
+fn heads_section(reader: &Reader, header: &Header, row: &GridRow) -> bool {
+    let has_times = header.has(Column::Time) || header.has(Column::From);
+    let is_days = |cell| days::read(cell, &reader.languages).is_ok();
+    has_times
+        && !header.has(Column::Days)
+        && row.filled_cells().count() == 1
+        && row.filled_cells().all(is_days)
 }
 
 /// Returns whether the row is a word such as "Total", and nothing else but numbers.
@@ -184,13 +205,16 @@ fn from_to_kind(reader: &Reader, header: &Header, bodies: &[Body]) -> FromToKind
 
 fn date_order(reader: &Reader, header: &Header, bodies: &[Body]) -> Option<DateOrder> {
     let cells = cells_in(bodies, &DATE_COLUMNS).map(|cell| split_off_time(cell).0);
-    let stated = reader.options.date_order.or(header.date_order);
+    let stated = header.date_order.or(reader.options.date_order);
     stated.or_else(|| reader.date_reader(None).find_order(cells))
 }
 
 fn read_bodies(reader: &Reader, header: &Header, bodies: &[Body], timetable: &mut Timetable) {
     let facts = SheetFacts {
-        dates: reader.date_reader(date_order(reader, header, bodies)),
+        dates: DateReader {
+            is_order_strict: header.date_order.is_some(),
+            ..reader.date_reader(date_order(reader, header, bodies))
+        },
         duration_unit: header.duration_unit,
         from_to: from_to_kind(reader, header, bodies),
     };

@@ -31,10 +31,26 @@ impl Doubt {
 
 /// Looks at the times of one row.
 pub fn of_row(items: &[TimeItem]) -> Option<Doubt> {
-    items
-        .iter()
-        .find_map(of_backward_range)
-        .or_else(|| of_mixed_clocks(items))
+    let of_range = |item| of_range_to_twelve(item).or_else(|| of_backward_range(item));
+    (items.iter().find_map(of_range)).or_else(|| of_mixed_clocks(items))
+}
+
+/// Finds a range such as "8pm-12" or "8-12am", whose end may be meant as noon or as midnight.
+fn of_range_to_twelve(item: &TimeItem) -> Option<Doubt> {
+    let TimeItem::Span(Time::Clock(from), Time::Clock(to)) = *item else {
+        return None;
+    };
+    let is_in_doubt = match (from.certainty, to.certainty) {
+        (Certainty::Stated, Certainty::Open) => to.hour() == 12 && from.seconds > to.seconds,
+        (Certainty::Open, Certainty::Stated) => to.hour() == 0,
+        _ => false,
+    };
+    is_in_doubt.then(|| Doubt {
+        message: "a range that ends at 12 could end at noon or at midnight; write it on the \
+            24-hour clock, as in 08:00-12:00 or 20:00-24:00"
+            .into(),
+        is_likely_wrong: true,
+    })
 }
 
 /// Finds a range such as "12:30-1:15", which would last through the night.
@@ -75,8 +91,9 @@ fn of_mixed_clocks(items: &[TimeItem]) -> Option<Doubt> {
 
 /// What the times of a whole sheet show about its day.
 pub struct DayOfSheet {
-    /// The sheet has times in the daytime, and none that is plainly at night.
-    is_daytime: bool,
+    has_daytime: bool,
+    /// Some time is plainly at night.
+    has_night: bool,
     /// Some time shows that the author uses the 24-hour clock.
     has_24_hours: bool,
 }
@@ -94,8 +111,8 @@ impl DayOfSheet {
                 || (clock.hour() < EARLY_HOUR && clock.in_afternoon().is_none())
         };
         Self {
-            is_daytime: clocks.iter().any(|clock| clock.hour() >= EARLY_HOUR)
-                && !clocks.iter().any(is_at_night),
+            has_daytime: clocks.iter().any(|clock| clock.hour() >= EARLY_HOUR),
+            has_night: clocks.iter().any(is_at_night),
             has_24_hours: clocks
                 .iter()
                 .any(|clock| clock.certainty == Certainty::Hour24),
@@ -114,13 +131,17 @@ impl DayOfSheet {
             TimeItem::Span(Time::DAY_START, end) => end.clock(),
             _ => item.clocks().next(),
         });
-        let mut early = starts.filter(|clock| self.is_daytime && clock.hour() < early_hour);
+        let mut early = starts.filter(|clock| !self.has_night && clock.hour() < early_hour);
         early.find_map(|clock| {
-            Some(Doubt::about(
-                clock,
-                clock.in_afternoon()?,
-                "the other times are in the daytime",
-            ))
+            let afternoon = clock.in_afternoon()?;
+            if self.has_daytime {
+                let reason = "the other times are in the daytime";
+                return Some(Doubt::about(clock, afternoon, reason));
+            }
+            (clock.certainty == Certainty::Open).then(|| Doubt {
+                is_likely_wrong: false,
+                ..Doubt::about(clock, afternoon, "it would play at night")
+            })
         })
     }
 }

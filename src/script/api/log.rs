@@ -68,6 +68,9 @@ pub fn install(api: &Api) -> mlua::Result<()> {
     let error = writer(api, |place, text| {
         LogEntry::Error(Problem::new(place, ProblemKind::Logged, text))
     })?;
+    let fail = writer(api, |place, text| {
+        LogEntry::Error(Problem::new(place, ProblemKind::Script, text))
+    })?;
     let cause = api
         .lua
         .create_function(|_, caught: Any| cause_of(&caught))?;
@@ -85,6 +88,7 @@ pub fn install(api: &Api) -> mlua::Result<()> {
             ("info", info),
             ("warn", warn),
             ("error", error),
+            ("fail", fail),
             ("problem", problem),
             ("cause", cause),
         ],

@@ -45,6 +45,9 @@ const FORMS: &[&str] = &[
     "d",
 ];
 
+/// No more days than a month has can share one.
+pub const MAX_DAYS_ALONE: usize = 31;
+
 /// The day of the year, as far as one date gives it by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Day {
@@ -59,6 +62,11 @@ pub enum Day {
         second: u32,
     },
     Dotted {
+        first: u32,
+        second: u32,
+    },
+    /// The form "12-24", in which a window has a date of every year.
+    Dashed {
         first: u32,
         second: u32,
     },
@@ -102,12 +110,35 @@ pub fn parse(tokens: &[Token]) -> Option<Vec<WrittenDate>> {
     let rest = &mut &tokens[..];
     let mut dates = Vec::new();
     let mut link = take_start(rest);
+    let mut earlier_form = "";
+    let mut days_alone = 0;
     loop {
         let weekday = take_weekday(rest);
         let (form, mut day, year) = take_date(rest)?;
         // In "1-3, 5 Dec", the "1-3" is not 3 January.
         if form == "m-d" && has_other_forms {
             day = Day::Ambiguous;
+        }
+        // In "2027.5.1-5.7", the first date shows the order of the second.
+        if let (Day::Dotted { first, second } | Day::Numbers { first, second }, None) = (day, year)
+            && earlier_form.starts_with('Y')
+            && earlier_form[1..2] == form[1..2]
+        {
+            day = Day::InMonth {
+                month: first,
+                day: second,
+                is_day_first: false,
+            };
+        } else {
+            earlier_form = form;
+        }
+        days_alone = if matches!(day, Day::Alone(_)) {
+            days_alone + 1
+        } else {
+            0
+        };
+        if days_alone > MAX_DAYS_ALONE {
+            return None;
         }
         dates.push(WrittenDate {
             link,
@@ -281,6 +312,10 @@ fn take_form(
             Day::Ambiguous
         }
         _ if form == "M-d" => Day::Ambiguous,
+        _ if form == "m-d" => Day::Dashed {
+            first: second,
+            second: first,
+        },
         _ if form.starts_with("a.") => Day::Dotted { first, second },
         _ if form.starts_with('a') => Day::Numbers { first, second },
         Some(month) => Day::InMonth {

@@ -5,7 +5,7 @@
 
 use chrono::{Datelike, NaiveDate, TimeDelta, Weekday};
 
-use super::date_forms::{Day, Link, WrittenDate, parse};
+use super::date_forms::{Day, Link, MAX_DAYS_ALONE, WrittenDate, parse};
 use super::languages::Languages;
 use super::tokens::fold;
 use crate::base::spelling::quoted;
@@ -48,6 +48,8 @@ pub struct DateReader<'a> {
     pub languages: &'a Languages,
     pub today: NaiveDate,
     pub order: Option<DateOrder>,
+    /// The order also holds for dates like "03.04." and "03-04", which otherwise have their own.
+    pub is_order_strict: bool,
 }
 
 /// A date whose numbers are in their places.
@@ -96,6 +98,32 @@ impl DateReader<'_> {
         })
     }
 
+    /// Returns a warning if the cell's dates may not be what its author meant.
+    pub fn doubt_about(self, cell: &str) -> Option<String> {
+        let written = self.written_dates(cell)?;
+        let ranges = self.ranges(&written).ok()?;
+        let strictly = Self {
+            is_order_strict: true,
+            ..self
+        };
+        let is_yearly = |range: &DateRange| matches!(range, DateRange::Yearly(..));
+        let is_as_in_window = |date: &WrittenDate| {
+            date.year.is_some() || matches!(date.day, Day::Dashed { .. } | Day::Easter(_))
+        };
+        let doubt = if strictly.ranges(&written).is_ok_and(|other| other != ranges) {
+            "is not read in the order of the other dates, since one with dots has its day first, \
+             and one like 01-03 its month; write it as 2027-12-24 or 24 Dec"
+        } else if ranges.iter().any(is_yearly)
+            && !ranges.iter().all(is_yearly)
+            && !written.iter().all(is_as_in_window)
+        {
+            "has a year for only some of its dates, so the others apply every year"
+        } else {
+            return None;
+        };
+        Some(format!("{} {doubt}", quoted(cell)))
+    }
+
     /// Returns whether a cell is written as dates, even if their order is unknown.
     pub fn is_dates(self, cell: &str) -> bool {
         self.written_dates(cell)
@@ -121,6 +149,7 @@ impl DateReader<'_> {
     fn written_dates(self, cell: &str) -> Option<Vec<WrittenDate>> {
         let text = fold(cell);
         let mut dates = self.languages.read_dates(&text, parse)?;
+        let text = text.replace(' ', "");
         for index in (1..dates.len()).rev() {
             self.settle_short_year(&mut dates, index, &text);
         }
@@ -144,7 +173,7 @@ impl DateReader<'_> {
         else {
             return;
         };
-        let follows_comma = text.replace(' ', "").contains(&format!(",{number:02}"));
+        let follows_comma = text.contains(&format!(",{number:02}"));
         if own.link != Link::Item
             || !follows_comma
             || is_in_list
@@ -224,6 +253,10 @@ impl DateReader<'_> {
                 day,
                 is_day_first,
             } => PlacedDate::new(date.year, month, day, is_day_first),
+            Day::Dashed { first, second } => match (self.is_order_strict, self.order) {
+                (true, Some(DateOrder::DayFirst)) => PlacedDate::new(None, second, first, true),
+                _ => PlacedDate::new(None, first, second, false),
+            },
             Day::Easter(offset) => YearlyDay::easter(offset).map(|day| PlacedDate {
                 year: None,
                 day,
@@ -247,10 +280,13 @@ impl DateReader<'_> {
         let in_order = |wanted| readings.iter().find(|(order, _)| *order == wanted);
         let is_alike = |a: &PlacedDate, b: &PlacedDate| (a.year, a.day) == (b.year, b.day);
         let chosen = match (date.day, self.order, &readings[..]) {
-            (Day::Dotted { .. }, Some(order @ DateOrder::YearFirst), _) => in_order(order),
-            // A date with dots has its day first, unless it cannot.
+            (_, Some(order), _) if self.is_order_strict || order == DateOrder::YearFirst => {
+                in_order(order)
+            }
+            // A date with dots has its day first, unless it cannot. Where the year comes first, only
+            // a whole year at its end shows that it has.
             (Day::Dotted { .. }, order, _)
-                if date.year.is_none_or(|year| year > 99) || !self.languages.has_year_first =>
+                if date.year.is_some_and(|year| year > 99) || !self.languages.has_year_first =>
             {
                 in_order(DateOrder::DayFirst).or(order.and_then(in_order))
             }
@@ -292,9 +328,9 @@ impl DateReader<'_> {
                 return (date.day == written[*owner].day).then_some(month_date);
             };
             // The days of one month share the year that any of them has, as in "Dec 24-26, 2027".
-            let mut fellows = written
-                .iter()
-                .zip(&owners)
+            let near = owner.saturating_sub(MAX_DAYS_ALONE)..;
+            let mut fellows = (written[near.clone()].iter().zip(&owners[near]))
+                .take(2 * MAX_DAYS_ALONE + 1)
                 .filter(|(_, other)| *other == owner);
             let year = month_date.year.map(|year| year as u32);
             let year = year.or_else(|| fellows.find_map(|(fellow, _)| fellow.year));

@@ -7,13 +7,48 @@ use super::tokens::{Token, Word, fold, take, take_range_joiner, take_weekday, ta
 use crate::base::spelling::quoted;
 use crate::schedule::{Days, NthWeekday, Weekdays};
 
+const DAILY: Token = Token::Word(Word::Weekdays(Weekdays::ALL));
+const EVERY_WORDS: [&str; 5] = ["every", "jeden", "jeder", "chaque", "cada"];
+const MONTH_WORDS: [&str; 4] = ["month", "monat", "mois", " mes"];
+
 pub fn read(cell: &str, languages: &Languages) -> Result<Days, String> {
-    languages
-        .read_days(&fold(cell), parse)
-        .ok_or_else(|| format!("{} is not days such as Mon-Fri, or last Fri", quoted(cell)))
+    let text = fold(cell);
+    let days = languages
+        .read_days(&text, parse)
+        .filter(|_| !counts_days(&text))
+        .ok_or_else(|| format!("{} is not days such as Mon-Fri, or last Fri", quoted(cell)))?;
+    let may_be_interval = matches!(days.monthly[..], [NthWeekday { nth: 2.., .. }])
+        && EVERY_WORDS.iter().any(|word| text.starts_with(word))
+        && !MONTH_WORDS.iter().any(|word| text.contains(word));
+    if may_be_interval {
+        return Err(format!(
+            "{} could mean once a month, or every few weeks; write {days}, or use the column Week",
+            quoted(cell)
+        ));
+    }
+    Ok(days)
 }
 
-fn parse(mut tokens: &[Token]) -> Option<Days> {
+/// Returns whether the text has a form such as 三天 or 一日. Those are "three days" and "the first",
+/// although each of their characters is also a weekday. Only 六日 is the usual "Saturday and Sunday".
+fn counts_days(text: &str) -> bool {
+    let mut pairs = text.chars().zip(text.chars().skip(1));
+    pairs.any(|pair| match pair {
+        ('六', '日') => false,
+        (number, unit) => "一二三四五六".contains(number) && "天日".contains(unit),
+    })
+}
+
+fn parse(tokens: &[Token]) -> Option<Days> {
+    // In "daily Mon-Fri" and "all Mondays", the days that are named are the ones meant.
+    let mut tokens = match tokens {
+        [DAILY] => tokens,
+        [DAILY, named @ ..] | [named @ .., DAILY] => named,
+        _ => tokens,
+    };
+    if tokens.len() > 1 && tokens.contains(&DAILY) {
+        return None;
+    }
     let tokens = &mut tokens;
     let mut days = Days::default();
     loop {
@@ -40,7 +75,10 @@ fn add_item(tokens: &mut &[Token], days: &mut Days) -> Option<()> {
     let mut numbers = Vec::new();
     while let Some(nth) = take_nth(tokens) {
         numbers.push(nth);
-        take_separator(tokens);
+        // The "2nd last" is not the 2nd and the last.
+        if !take_separator(tokens) {
+            break;
+        }
     }
     let needs_end = take_word(tokens, Word::From);
     let first = take_weekday(tokens)?;

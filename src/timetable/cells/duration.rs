@@ -7,7 +7,8 @@ use super::tokens::{Token, Word, fold};
 use crate::base::spelling::quoted;
 
 const SECOND: Duration = Duration::from_secs(1);
-const HOUR: Duration = Duration::from_secs(3600);
+const MINUTE: Duration = Duration::from_secs(60);
+pub const HOUR: Duration = Duration::from_secs(3600);
 /// This is the least that a slide can last.
 const SHORTEST: Duration = Duration::from_millis(10);
 
@@ -67,6 +68,8 @@ fn parse_clock_form(tokens: &[Token], column_unit: Duration) -> Option<Duration>
     let first = u64::from(*first);
     let seconds = match sixtieths.collect::<Option<Vec<_>>>()?[..] {
         [minutes] if column_unit == HOUR => (first * 60 + minutes) * 60,
+        // Under "Minutes", a spreadsheet's 0:05 may be five of them.
+        [_] if column_unit == MINUTE && first == 0 => return None,
         [seconds] => first * 60 + seconds,
         [minutes, seconds] => (first * 60 + minutes) * 60 + seconds,
         _ => return None,

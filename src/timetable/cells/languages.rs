@@ -11,7 +11,7 @@ use crate::schedule::Weekdays;
 const OTHER_LOCALES: [Locale; 4] = [Locale::de_DE, Locale::fr_FR, Locale::es_ES, Locale::zh_CN];
 
 const JOINERS: &[(&str, Word)] = &[
-    ("and|und|et|y|和|及|与", Word::And),
+    ("and|und|u.|et|y|和|及|与", Word::And),
     (
         "from|von|vom|ab|du|desde|a partir de|a partir du|从|自",
         Word::From,
@@ -23,23 +23,26 @@ const JOINERS: &[(&str, Word)] = &[
 
 const DAY_WORDS: &[(&str, Word)] = &[
     (
-        "every|each|on|the|of the month|jeden|jeder|am|im monat|des monats|le|les|tous les|chaque|de|\
+        "every|each|on|the|of the month|jeden|jeder|im monat|des monats|le|les|tous les|chaque|de|\
          du mois|el|los|todos los|cada|del mes|每|每月|每个月",
         Word::Filler,
     ),
     (
-        "daily|all|everyday|every day|all days|all week|täglich|alle|jeden tag|tous les jours|\
+        "daily|all|everyday|every day|all days|all week|täglich|tgl|alle|jeden tag|tous les jours|\
          quotidien|diario|todos los días|cada día|每天|每日",
         Word::Weekdays(Weekdays::ALL),
     ),
     (
-        "weekday|weekdays|m-f|wochentags|en semaine|entre semana|l-v|工作日",
+        "weekday|weekdays|m-f|wochentags|en semaine|entre semana|días laborables|l-v|工作日",
         Word::Weekdays(Weekdays(0x1F)),
     ),
     (
         "weekend|weekends|week-end|wochenende|fin de semana|fines de semana|周末",
         Word::Weekdays(Weekdays(0x60)),
     ),
+    ("mwf", Word::Weekdays(Weekdays(0x15))),
+    ("tth", Word::Weekdays(Weekdays(0x0A))),
+    ("am", Word::On),
     ("first|erster|ersten|premier|primer|第一个", Word::Nth(1)),
     (
         "second|zweiter|zweiten|deuxième|segundo|第二个",
@@ -69,7 +72,8 @@ const DAY_WORDS: &[(&str, Word)] = &[
 ];
 
 const DATE_WORDS: &[(&str, Word)] = &[
-    ("the|of|on|am|den|le|el|de|del", Word::Filler),
+    ("the|of|on|den|le|el|de|del", Word::Filler),
+    ("am", Word::On),
     ("st|nd|rd|th|er|o", Word::NumberEnding),
     ("年|년", Word::DateUnit('年')),
     ("月|월", Word::DateUnit('月')),

@@ -32,6 +32,7 @@ fn check_dates(locale: Locale, order: Option<DateOrder>, table: &str) {
         languages: &Languages::new(locale),
         today: "2027-01-01".parse().unwrap(),
         order,
+        is_order_strict: false,
     };
     check(table, |cell| reader.read(cell).map(joined));
 }
@@ -56,6 +57,8 @@ fn dates_are_read_whole() {
          20 Dec - 3 Jan 2028 | 20.12.2027-03.01. | Dec 20, 2027 - Jan 3, 2028 => 2027-12-20..2028-01-03
          Mon 4 Jan 2027, Tue 5 Jan 2027 => 2027-01-04 2027-01-05
          mar. 05/01/27 | Tue 1/5/27 => 2027-01-05
+         2027.5.1-5.7 | 2027/5/1-5/7 => 2027-05-01..2027-05-07
+         24 Dec am | 1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,2 Mar => !not a date
          from 5 Jan 2027 => 2027-01-05..2999-12-31
          bis 5.1.2027 => 1970-01-01..2027-01-05
          Easter-2 to easter+1 => easter-2..easter+1
@@ -76,7 +79,11 @@ fn dates_are_read_whole() {
 fn a_stated_order_settles_only_what_fits_it() {
     let table = "3/4/27 => 2027-03-04\n 3.4.27 => 2027-04-03\n 24/12/27 => !not a date";
     check_dates(Locale::en_US, Some(DateOrder::MonthFirst), table);
-    check_dates(Locale::zh_CN, None, "27/01/29 => !could be");
+    check_dates(
+        Locale::zh_CN,
+        None,
+        "27/01/29 | 3.8 => !could be\n 12.24 => 12-24",
+    );
     check_dates(
         Locale::zh_CN,
         Some(DateOrder::YearFirst),
@@ -111,6 +118,13 @@ fn days_are_read_whole() {
          last Fri | the last Friday of the month | letzter Freitag | 每月最后一个周五 => last fri
          1st and 3rd Mon => 1st mon,3rd mon
          4th Thu => 4th thu
+         all Mondays | am Montag => mon
+         daily Mon-Fri | täglich Mo-Fr | 周一至周五每天 | all weekdays => mon,tue,wed,thu,fri
+         周六日 | Sa u. So => sat,sun
+         MWF => mon,wed,fri
+         every second Tuesday of the month | 2nd Tue => 2nd tue
+         every 2nd Friday | jeden zweiten Montag => !once a month, or every few weeks
+         2nd last Fri | 每月一日 | 每周三天 | Mon AM | Mon am, Tue | daily, Sat => !is not days
          every other Monday | Mon-Fri except Wed | 1-5 | Mon (A) | T | Mon- | from Wed => !is not days
          last Fri and Sat | 6th Mon | not Mon | Mon 8:00 | - => !is not days",
         |cell| Ok(days::read(cell, &languages)?.to_string()),
@@ -161,5 +175,8 @@ fn durations_are_read_whole() {
         |cell| read(cell, None),
     );
     let minutes = duration::unit("min", &languages);
-    check("2 | 120 s | 2:00 => 120", |cell| read(cell, minutes));
+    check(
+        "2 | 120 s | 2:00 => 120\n 0:05 => !not a duration",
+        |cell| read(cell, minutes),
+    );
 }

@@ -234,7 +234,7 @@ fn parse_item(mut tokens: &[Token]) -> Option<TimeItem> {
 fn share_half(mut from: Time, mut to: Time, has_half_in_front: bool) -> TimeItem {
     if let (Time::Clock(start), Time::Clock(end)) = (&mut from, &mut to) {
         match (start.certainty, end.certainty) {
-            (Certainty::Open, Certainty::Stated) if end.seconds < DAY => {
+            (Certainty::Open, Certainty::Stated) if (HOUR..DAY).contains(&end.seconds) => {
                 // The range is the shorter of the two that it could be.
                 let length = |start: u32| (end.seconds + DAY - start - 1) % DAY;
                 let morning = start.seconds % HALF_DAY;

@@ -12,6 +12,8 @@ use crate::schedule::Weekdays;
 pub enum Word {
     /// A word such as "every", which changes nothing.
     Filler,
+    /// The German "am", which changes nothing before a day. After one, it is the English "AM".
+    On,
     /// A comma, or a word such as "and".
     And,
     From,
@@ -150,7 +152,11 @@ impl Lexicon {
             tokens.extend(token.filter(|_| !ends_word));
             text = &text[length..];
         }
-        tokens.retain(|token| *token != Token::Word(Word::Filler));
+        let mut items = tokens.split(|token| *token == Token::Word(Word::And));
+        if items.any(|item| item.last() == Some(&Token::Word(Word::On))) {
+            return None;
+        }
+        tokens.retain(|token| !matches!(token, Token::Word(Word::Filler | Word::On)));
         // A list may have a comma before its "and", or at its end.
         tokens.dedup_by(|token, before| *token == Token::Word(Word::And) && token == before);
         tokens.pop_if(|last| *last == Token::Word(Word::And));

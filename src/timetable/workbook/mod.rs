@@ -142,12 +142,17 @@ impl Collector {
     }
 }
 
-/// Writes a date, with its time unless that is midnight.
-fn date_text(date: NaiveDateTime) -> String {
-    match date.num_seconds_from_midnight() {
-        0 => date.format("%F").to_string(),
-        _ => date.format("%F %T").to_string(),
-    }
+/// Writes a date. A cell that shows only its month, or hides its time, does not mean the rest.
+fn date_text(date: NaiveDateTime, shows_day: bool, shows_time: bool) -> String {
+    let pattern = match (
+        shows_day,
+        shows_time && date.num_seconds_from_midnight() > 0,
+    ) {
+        (false, _) => "%B %Y",
+        (true, false) => "%F",
+        (true, true) => "%F %T",
+    };
+    date.format(pattern).to_string()
 }
 
 /// How a cell shows a time. The same time is read differently as "3:15", "03:15" and "3:15 AM",

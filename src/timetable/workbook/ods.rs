@@ -150,7 +150,15 @@ fn shown_text(reader: &mut Reader<&[u8]>) -> Result<String, String> {
 fn cell_text(tag: &BytesStart, shown: String) -> String {
     let date = attribute(tag, "office:date-value").and_then(|value| {
         let midnight = || value.parse::<NaiveDate>().ok().map(NaiveDateTime::from);
-        value.parse().ok().or_else(midnight).map(date_text)
+        let date: NaiveDateTime = value.parse().ok().or_else(midnight)?;
+        let numbers = shown.split(|character: char| !character.is_ascii_digit());
+        let numbers: Vec<&str> = numbers.filter(|number| !number.is_empty()).collect();
+        let is_month = numbers.last().is_some_and(|year| year.len() == 4) && numbers.len() == 1;
+        Some(date_text(
+            date,
+            !is_month,
+            shown.is_empty() || shown.contains(':') || numbers.len() > 3,
+        ))
     });
     let time = || {
         let style = TimeStyle {

@@ -12,6 +12,7 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// Several sheets can name the same part of the archive, which is then read for each.
 const MAX_SHEETS: usize = 50;
+const MAX_ZEROS: usize = 20;
 
 pub fn read(content: &[u8]) -> Result<Vec<Sheet>, String> {
     // calamine does not promise to survive every damaged file.
@@ -98,14 +99,64 @@ fn text_of(value: &DataRef, format: &str) -> String {
     }
 }
 
-/// Follows the formats that matter to a time, as in "8.30" and "0800", and that of a percentage.
+/// Follows a format's zeros, as in "8.30" and "0800", and the text around its number, as in "5 min".
 fn formatted_number(number: f64, format: &str) -> String {
-    match format {
-        "0.00" | "#,##0.00" => format!("{number:.2}"),
-        "0000" => format!("{number:04.0}"),
-        _ if format.ends_with('%') => number_text(number * 100.0) + "%",
-        _ => number_text(number),
+    if number < 0.0 || format.to_lowercase().contains("e+") || format.contains('/') {
+        return number_text(number);
     }
+    let (mut before, mut digits, mut after) = (String::new(), String::new(), String::new());
+    let mut characters = format.chars().take_while(|character| *character != ';');
+    while let Some(character) = characters.next() {
+        let is_past_number = !after.is_empty();
+        let text = if digits.is_empty() {
+            &mut before
+        } else {
+            &mut after
+        };
+        match character {
+            '"' => text.extend(characters.by_ref().take_while(|next| *next != '"')),
+            '\\' => text.extend(characters.next()),
+            // These two only pad the cell.
+            '_' | '*' => _ = characters.next(),
+            '[' => {
+                // Of all that can stand in brackets, only a currency shows, as in "[$£-809]".
+                let inside: String = characters
+                    .by_ref()
+                    .take_while(|next| *next != ']')
+                    .collect();
+                let currency = inside
+                    .strip_prefix('$')
+                    .and_then(|rest| rest.split('-').next());
+                text.push_str(currency.unwrap_or(""));
+            }
+            // Text within the number, as in 00":"00, is past this reader.
+            '0' | '#' if is_past_number => return number_text(number),
+            '0' | '#' | '.' => digits.push(character),
+            // "General" stands for the number as it is.
+            _ if character.is_ascii_alphabetic() => digits.push('#'),
+            ',' | '?' | '@' => {}
+            _ => text.push(character),
+        }
+    }
+    let number = if after.contains('%') {
+        number * 100.0
+    } else {
+        number
+    };
+    let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
+    let [width, decimals] = [whole, fraction].map(|part| part.matches('0').count().min(MAX_ZEROS));
+    let padded = format!("{number:00$.decimals$}", width + decimals + decimals.min(1));
+    // A format must not round a time or a duration.
+    let is_exact = padded
+        .parse::<f64>()
+        .is_ok_and(|shown| (shown - number).abs() < 1e-9);
+    before
+        + &if is_exact {
+            padded
+        } else {
+            number_text(number)
+        }
+        + &after
 }
 
 fn date_or_time(time: &ExcelDateTime, format: &str) -> String {
@@ -113,13 +164,13 @@ fn date_or_time(time: &ExcelDateTime, format: &str) -> String {
     if !(0.0..3_000_000.0).contains(&days) {
         return "#NUM!".into();
     }
+    // A format may begin with its locale, as in "[$-F400]h:mm".
+    let format = format.to_lowercase();
+    let code = format
+        .strip_prefix("[$")
+        .and_then(|rest| rest.split_once(']'));
+    let code = code.map_or(format.as_str(), |(_, code)| code);
     if days <= 1.0 || time.is_duration() {
-        // A format may begin with its locale, as in "[$-F400]h:mm".
-        let format = format.to_lowercase();
-        let code = format
-            .strip_prefix("[$")
-            .and_then(|rest| rest.split_once(']'));
-        let code = code.map_or(format.as_str(), |(_, code)| code);
         let style = TimeStyle {
             has_leading_zero: code.contains("hh"),
             has_seconds: code.contains('s'),
@@ -130,5 +181,8 @@ fn date_or_time(time: &ExcelDateTime, format: &str) -> String {
     let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
     NaiveDate::from_ymd_opt(year.into(), month.into(), day.into())
         .and_then(|date| date.and_hms_opt(hour.into(), minute.into(), second.into()))
-        .map_or("#NUM!".into(), date_text)
+        .map_or("#NUM!".into(), |date| {
+            let shows_day = code.contains('d') || !code.contains('y');
+            date_text(date, shows_day, code.contains('h') || !code.contains('d'))
+        })
 }
