@@ -86,26 +86,29 @@ end
 ---@param source? string|string[] The paths or the addresses of .csv, .xlsx, .ods or .ics files.
 ---@param load_options? signwright.Announcements
 function announcements.load(target, source, load_options)
-  local options = check("announcements.load", load_options, OPTIONS)
+  local options = check("announcements.load", load_options or {}, OPTIONS)
   local targets, locations = one_or_many(target), one_or_many(source)
   local fault = notices_check.fault_of_call(targets, locations, options)
   if fault then
     error("announcements.load: " .. fault, 2)
   end
+  local sources = notices_source.open_all(locations, "rows", options)
+  -- The section adds the other fields before anything reads them.
+  ---@type any
   local notices = {
     options = options,
+    name = sources[1] and sources[1].key or "notices",
     targets = targets,
-    sources = notices_source.open_all(locations, "rows", options),
+    sources = sources,
     calendars = {
       terms = notices_source.open_all(options.terms or {}, "days", options),
       holidays = notices_source.open_all(options.holidays or {}, "days", options),
     },
-  } --[[@as signwright.Notices]]
-  notices.name = notices.sources[1] and notices.sources[1].key or "notices"
+  }
 
   local section = file.follow(function() declare(notices) end, { daily = true })
-  for _, sources in ipairs { notices.sources, notices.calendars.terms, notices.calendars.holidays } do
-    for _, each in ipairs(sources) do
+  for _, list in ipairs { sources, notices.calendars.terms, notices.calendars.holidays } do
+    for _, each in ipairs(list) do
       notices_source.keep_fetching(each, section)
     end
   end
@@ -125,11 +128,11 @@ end
 ---@param source_options? { encoding?: string, dates?: signwright.DateOrder, every?: signwright.Duration }
 ---@return fun(date: signwright.Time): string? name_of The name of the event on a date, if there is one.
 function announcements.dates(source, source_options)
-  local options = check("announcements.dates", source_options, "encoding dates columns every")
+  local options = check("announcements.dates", source_options or {}, "encoding dates columns every")
   if type(source) ~= "string" then
     error("announcements.dates: expected the path or the address of a calendar", 2)
   end
-  local calendar = notices_source.open(source, "days", options)
+  local calendar = notices_source.open(source, "days", options --[[@as signwright.Announcements]])
   notices_source.keep_fetching(calendar, file.follow(function() notices_source.report(calendar) end))
   return notices_source.days(calendar)
 end

@@ -107,7 +107,9 @@ local function clear(translate)
   for _, each in ipairs(signs()) do
     each:cancel(KEY)
     if text then
-      each:show { id = KEY, wake = true, priority = PRIORITY, duration = ALL_CLEAR_SECONDS, text = text, color = "green" }
+      each:show {
+        id = KEY, wake = true, priority = PRIORITY, duration = ALL_CLEAR_SECONDS, text = text, color = "green",
+      }
     end
   end
   for _, speaker in ipairs(text and all_speakers() or {}) do

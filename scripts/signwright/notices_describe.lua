@@ -59,7 +59,8 @@ function notices_describe.dates(view, dates)
     return last == notices_describe.LATEST and view.translate("from {date}", { date = first })
       or first == last and first or first .. " – " .. last
   end)
-  text = text:gsub("(%w) to easter", "%1 – easter"):gsub("(easter[%d+-]*) to ", "%1 – "):gsub("easter", view.translate("Easter"))
+  text = text:gsub("(%w) to easter", "%1 – easter"):gsub("(easter[%d+-]*) to ", "%1 – ")
+  text = text:gsub("easter", view.translate("Easter"))
   text = text:gsub("%d%d%d%d%-%d%d%-%d%d", formatter("%-d %b %Y", "")):gsub("%d%d%-%d%d", formatter("%-d %b", "2024-"))
   return (text == "holidays" or text == "term time") and view.translate(text) or text
 end
@@ -89,7 +90,8 @@ function notices_describe.rule(view, entry)
   parts[#parts + 1] = cells.dates and notices_describe.dates(view, cells.dates)
   parts[#parts + 1] = cells.event and translate("As its calendar says")
   parts[1] = parts[1] or translate("All the time")
-  parts[#parts + 1] = cells.except and translate("Except {dates}", { dates = notices_describe.dates(view, cells.except) })
+  local except = cells.except and notices_describe.dates(view, cells.except)
+  parts[#parts + 1] = except and translate("Except {dates}", { dates = except })
   parts[#parts + 1] = cells.week and (#cells.week > 3 and cells.week or translate("Week {name}", { name = cells.week }))
   parts[#parts + 1] = cells.timetable
   parts[#parts + 1] = cells.signs
@@ -119,7 +121,7 @@ end
 function notices_describe.next_periods(view, entry, count)
   if entry.cells.event and not entry.fault then
     -- The entry that plays has only its calendar's coming weeks.
-    entry = notices_entries.of_rows(view.notices, { entry }, 1500)[1] or entry
+    entry = notices_entries.of_rows(view.notices, { { cells = entry.cells } }, 1500)[1] or entry
   end
   local windows = entry.fault and {} or notices_entries.windows(entry)
   return #windows > 0 and view.now:next(windows, count) or {}
@@ -134,7 +136,8 @@ function notices_describe.next_times(view, entry, count)
   local texts = {}
   for index, period in ipairs(notices_describe.next_periods(view, entry, count)) do
     local is_bell = period.to - period.from <= 1
-    local span = notices_describe.span(view, period.from:format("%H:%M"), not is_bell and period.to:format("%H:%M") or nil)
+    local to = not is_bell and period.to:format("%H:%M") or nil
+    local span = notices_describe.span(view, period.from:format("%H:%M"), to)
     texts[index] = ("%s, %s"):format(notices_describe.day(view, period.from), span)
   end
   return texts

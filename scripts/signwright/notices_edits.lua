@@ -37,7 +37,7 @@ notices_edits.MAX_ROWS = 5000
 ---@field phrase string What was done, as an English phrase.
 ---@field subject string What the phrase's `{subject}` stands for.
 ---@field number? integer
----@field unix? integer
+---@field unix? number
 ---@field bytes? integer The size of what is kept to undo it.
 ---@field is_undone? boolean
 ---@field undoes? integer The number of the change that this one has undone.
@@ -81,7 +81,7 @@ end
 ---@return boolean
 function notices_edits.apply(change, replaced, added)
   local items, changes = notices_edits.items(), notices_edits.changes()
-  local number = notices_edits.version() + 1
+  local number = notices_edits.version() + 1 --[[@as integer]]
   for index, item in ipairs(added or {}) do
     replaced[tostring(number * IDS_PER_CHANGE + index)] = item
   end

@@ -264,7 +264,8 @@ end
 ---@return signwright.Entry[]
 function notices_entries.of_rows(notices, rows, days)
   local complete = completer(notices)
-  local entries = timetable.schedules(rows, { periods = notices.year.periods, days = days }) --[[@as signwright.Entry[] ]]
+  local options = { periods = notices.year.periods, days = days }
+  local entries = timetable.schedules(rows, options) --[[@as signwright.Entry[] ]]
   for index, row in ipairs(rows) do
     local entry = entries[index] --[[@as signwright.Entry]]
     if not entry.fault then
@@ -283,13 +284,14 @@ function notices_entries.windows(entry)
   local windows = { table.unpack(entry.slides) }
   for _, bell in ipairs(entry.bells) do
     if bell.interrupts then
+      ---@type any
       local window = {}
       for key, value in pairs(bell.when) do
         window[key] = value
       end
       -- A window cannot be empty, so a bell's lasts for a second.
       local hour, minute, second = (bell.time .. ":00"):match("^(%d+):(%d+):(%d+)")
-      local after_it = hour * 3600 + minute * 60 + second + 1
+      local after_it = assert(hour) * 3600 + assert(minute) * 60 + assert(second) + 1
       window.from, window.to = bell.time, ("%d:%02d:%02d"):format(after_it // 3600, after_it // 60 % 60, after_it % 60)
       windows[#windows + 1] = window
     end
@@ -301,7 +303,7 @@ end
 ---engine's limits, the whole list would be refused.
 ---@return fun(entry: signwright.Entry)
 local function room_keeper()
-  ---@type table<signwright.Target, { slides: integer, characters: integer, width: integer, height: integer }?>
+  ---@type table<signwright.Target, { slides: integer, characters: number, width: integer, height: integer }?>, number
   local used, pixels = {}, 0
   return function(entry)
     local is_slide = not entry.fault and not entry.is_over and #entry.slides > 0
@@ -371,10 +373,11 @@ end
 ---@return signwright.Entry[] entries, string[] problems
 function notices_entries.gather(notices, items)
   local entries, problems, keep_room = {}, {}, room_keeper()
+  ---@type table<string, string?>, table<string, true?>
   local hiding_ids, is_in_file = {}, {}
   for id, item in pairs(items) do
     if item.kind == "hidden" then
-      hiding_ids[notices_rows.key_of(item.cells)] = id
+      hiding_ids[notices_rows.key_of(item.cells or {})] = id
     end
   end
   for _, source in ipairs(notices.sources) do
@@ -392,7 +395,7 @@ function notices_entries.gather(notices, items)
       end
     end
     table.sort(read.remarks, function(a, b) return (a.line or 0) < (b.line or 0) end)
-    local texts = notices_source.warn(source, read.remarks)
+    local texts = notices_source.warn(source.name, read.remarks)
     table.move(texts, 1, #texts, #problems + 1, problems)
   end
   local rows, faults = page_rows(items), {}
@@ -401,9 +404,10 @@ function notices_entries.gather(notices, items)
     entry.id, entry.version, entry.is_outdated = row.id, row.version, row.original and not is_in_file[row.original]
     keep_room(entry)
     entries[#entries + 1] = entry
-    faults[#faults + 1] = entry.fault and { message = ("%q: %s"):format(entry.cells.message, entry.fault), is_skipped = true }
+    local fault = entry.fault and ("%q: %s"):format(entry.cells.message, entry.fault)
+    faults[#faults + 1] = fault and { message = fault, is_skipped = true }
   end
-  notices_source.warn({ name = "the page notices" } --[[@as signwright.Source]], faults)
+  notices_source.warn("the page notices", faults)
   for _, warning in ipairs(missing_devices(notices.options, entries)) do
     log.warn(warning)
   end

@@ -28,8 +28,10 @@ local FULL = "The list is full. Remove something first."
 ---@field added? signwright.Edit[]
 ---@field message? string
 
+---@alias signwright.EditsById table<any, signwright.Edit?>
+
 ---@alias signwright.NoticesHandler
----| fun(view: signwright.NoticesView, data: table<string, any>, items: table<any, signwright.Edit?>): signwright.Request
+---| fun(view: signwright.NoticesView, data: table<string, any>, items: signwright.EditsById): signwright.Request
 
 ---@param phrase string
 ---@param subject any
@@ -44,11 +46,12 @@ end
 ---@param item signwright.Edit
 ---@param subject string?
 ---@param data table<string, any>
----@param items table<any, signwright.Edit?>
+---@param items signwright.EditsById
 ---@return signwright.Request
 local function save(item, subject, data, items)
   local stored = items[data.id]
-  if stored and stored.version == data.version and (stored.kind == "row") == (item.kind == "row") and tonumber(data.id) then
+  local is_as_seen = stored and stored.version == data.version and tonumber(data.id)
+  if stored and is_as_seen and (stored.kind == "row") == (item.kind == "row") then
     item.original = stored.original
     return { change = change_of("Changed “{subject}”", subject), replaced = { [data.id] = item } }
   elseif item.origin and not data.id then
@@ -75,7 +78,7 @@ end
 ---Returns whether some row or day would lose its meaning without the term, holiday or timetable `item`.
 ---@param view signwright.NoticesView
 ---@param item signwright.Edit
----@param items table<any, signwright.Edit?>
+---@param items signwright.EditsById
 ---@return boolean
 local function is_in_use(view, item, items)
   local name, namesakes = tostring(item.name):lower(), 0
@@ -196,7 +199,8 @@ function HANDLERS.day(view, data)
   if date < view.now:format("%F") then
     return { message = "Choose today or a later day" }
   end
-  local item = timetable ~= timetables[1] and { kind = "day", date = date, timetable = timetable, is_silent = not timetable }
+  local item = timetable ~= timetables[1]
+    and { kind = "day", date = date, timetable = timetable, is_silent = not timetable }
   local subject = ("%s: %s"):format(notices_describe.dates(view, date), timetable or view.translate("No bells"))
   return { change = change_of("{subject}", subject), replaced = { ["day " .. date] = item } }
 end
@@ -205,7 +209,8 @@ function HANDLERS.week(view, data)
   local names, since = view.notices.year.week_names, notices_year.monday(view.now)
   local turn = number_among("week", data.name, names)
   local item = { kind = "week", since = since, turn = turn, basis = assert(view.notices.options.weeks).since }
-  local subject = ("%s: %s"):format(notices_describe.dates(view, since), view.translate("Week {name}", { name = names[turn] }))
+  local week = view.translate("Week {name}", { name = names[turn] })
+  local subject = ("%s: %s"):format(notices_describe.dates(view, since), week)
   return { change = change_of("{subject}", subject), replaced = { week = item } }
 end
 
@@ -220,10 +225,11 @@ function HANDLERS.period(view, data, items)
     return { message = IN_USE }
   end
   local item = { kind = data.kind == "term" and "term" or "holiday", name = name, dates = first .. ".." .. last }
+  local old_first, old_last = date_of(data.old_first), date_of(data.old_last)
   if stored then
     item.origin, item.replaces = stored.origin, stored.replaces
-  elseif name_of(data.origin) and date_of(data.old_first) and date_of(data.old_last) and data.old_first <= data.old_last then
-    item.origin, item.replaces = data.origin, data.old_first .. ".." .. data.old_last
+  elseif name_of(data.origin) and old_first and old_last and old_first <= old_last then
+    item.origin, item.replaces = data.origin, old_first .. ".." .. old_last
   end
   local request, options = save(item, name, data, items), view.notices.options
   if not item.origin and ((options.terms or {})[name] or (options.holidays or {})[name]) then
@@ -265,10 +271,11 @@ end
 
 ---Returns whether the items stay within their limits if a request is carried out.
 ---@param request signwright.Request
----@param items table<any, signwright.Edit?>
+---@param items signwright.EditsById
 ---@return boolean
 local function has_room(request, items)
-  local replaced, counts = request.replaced or {}, { row = 0, hidden = 0, term = 0, holiday = 0, timetable = 0, day = 0, week = 0 }
+  local replaced = request.replaced or {}
+  local counts = { row = 0, hidden = 0, term = 0, holiday = 0, timetable = 0, day = 0, week = 0 }
   for _, list in ipairs { items, replaced, request.added or {} } do
     for id, item in pairs(list) do
       if item and (list ~= items or replaced[id] == nil) then

@@ -10,6 +10,7 @@ local notices_rows = require("signwright.notices_rows")
 
 local notices_form = {}
 
+---@type table<string, string>
 local COLORS = { red = "Red", green = "Green", yellow = "Yellow", blue = "Blue", white = "White" }
 local DAY_SETS = { ["mon-fri"] = "mon, tue, wed, thu, fri", daily = "mon, tue, wed, thu, fri, sat, sun" }
 local NEXT_TIME_COUNT = 4
@@ -133,7 +134,8 @@ local function days_field(view, cell)
   for number, name in ipairs(notices_describe.WEEKDAYS) do
     options[number] = { name, notices_describe.weekday(view, number) }
   end
-  return { name = "days", label = label, type = "checkbox", options = options, value = items_of(DAY_SETS[cell] or cell) }
+  local ticked = items_of(DAY_SETS[cell] or cell)
+  return { name = "days", label = label, type = "checkbox", options = options, value = ticked }
 end
 
 ---Returns the fields for the weeks and the timetables that the site has.
@@ -143,7 +145,8 @@ end
 local function school_fields(view, cells)
   local translate, year, fields = view.translate, view.notices.year, {}
   if #year.week_names > 0 or cells.week then
-    fields[1] = choice("week", translate("Week"), options_for({ { "", translate("All") } }, year.week_names), cells.week)
+    local options = options_for({ { "", translate("All") } }, year.week_names)
+    fields[1] = choice("week", translate("Week"), options, cells.week)
   end
   if #year.timetables > 1 or cells.timetable then
     local options = options_for({ { "", translate("All") } }, year.timetables)
@@ -163,10 +166,12 @@ local function output_fields(view, cells, is_bell)
   for _, name in ipairs(notices_entries.names_of(COLORS)) do
     colors[#colors + 1] = { name, translate(COLORS[name]) }
   end
-  local seconds = { name = "duration", label = translate("Seconds on the sign"), value = cells.duration, optional = true }
+  local label = translate("Seconds on the sign")
+  local seconds = { name = "duration", label = label, value = cells.duration, optional = true }
   local fields = { choice("color", translate("Colour"), colors, cells.color), seconds }
   if options.speaker or cells.sound then
-    local first = is_bell and { { "", translate("Usual") }, { "no", translate("None") } } or { { "", translate("None") } }
+    local none = translate("None")
+    local first = is_bell and { { "", translate("Usual") }, { "no", none } } or { { "", none } }
     local sounds = options_for(first, notices_entries.sound_names(options))
     fields[#fields + 1] = choice("sound", translate("Sound"), sounds, cells.sound)
   end
@@ -192,7 +197,8 @@ local function box_fields(view, cells, is_bell)
     fields[1] = { name = "signs", label = translate("Signs"), type = "checkbox", options = signs, value = value }
   end
   if view.notices.options.speaker or cells.speak then
-    fields[#fields + 1] = { name = "speak", label = translate("Spoken"), type = "checkbox", value = cells.speak == "yes" }
+    local is_spoken = cells.speak == "yes"
+    fields[#fields + 1] = { name = "speak", label = translate("Spoken"), type = "checkbox", value = is_spoken }
   end
   if cells.except and cells.except ~= "holidays" then
     fields[#fields + 1] = { name = "except", label = translate("Except"), value = cells.except, optional = true }
@@ -271,16 +277,18 @@ local function doubt_about(view, entry)
   local start, finish = (entry.cells.time or ""):match("^(%d%d:%d%d)%-?([%d:]*)$")
   if start and (start > "00:00" and start < EARLIEST_DAYTIME or finish > "00:00" and finish <= start) then
     return "This plays at night."
+  elseif not period then
+    return nil
   end
-  for _, target in ipairs(period and entry.targets or {}) do
-    local from, to = period.from:format("%H:%M:%S"), period.to:format("%H:%M:%S")
+  local from, to = period.from:format("%H:%M:%S"), period.to:format("%H:%M:%S")
+  for _, target in ipairs(entry.targets) do
     for _, span in ipairs(target:schedule(period.from:format("%F")).on) do
       if from < span.to and (span.from < to or to <= from) then
         return nil
       end
     end
   end
-  return period and "The sign is off then."
+  return "The sign is off then."
 end
 
 ---Returns what is shown beside the form, for the values that have been typed so far.
@@ -289,7 +297,7 @@ end
 ---@return signwright.Parts
 local function preview(view, stored)
   local translate = view.translate
-  local ok, values = pcall(json.decode, view.choices.draft)
+  local ok, values = pcall(json.decode, view.choices.draft or "")
   if not ok or type(values) ~= "table" then
     return {}
   end
@@ -325,7 +333,9 @@ function notices_form.parts(view)
   local cells = stored and stored.cells
     or { days = is_bell and "mon-fri" or "daily", timetable = is_bell and #timetables > 1 and timetables[1] or nil }
   ---@type signwright.Field[]
-  local fields = { { name = "message", label = translate("Message"), value = one_line(cells), wide = true, optional = is_bell } }
+  local fields = {
+    { name = "message", label = translate("Message"), value = one_line(cells), wide = true, optional = is_bell },
+  }
   for _, more in ipairs {
     cells.event and {} or time_fields(view, cells, is_bell),
     cells.event and {} or date_fields(view, cells),
@@ -337,9 +347,11 @@ function notices_form.parts(view)
     table.move(more, 1, #more, #fields + 1, fields)
   end
   local heading = id and "Change" or (is_bell and "Add a bell" or "Add a notice")
-  local data = { id = id, version = stored and stored.version, is_bell = is_bell, effect = cells.effect, event = cells.event }
+  local version = stored and stored.version
+  local data = { id = id, version = version, is_bell = is_bell, effect = cells.effect, event = cells.event }
+  local cancel = { button = translate("Cancel"), choose = { edit = false } }
   return {
-    { row = { { heading = translate(heading), grow = 9 }, { button = translate("Cancel"), choose = { edit = false } } } },
+    { row = { { heading = translate(heading), grow = 9 }, cancel } },
     {
       form = translate("Save"), event = "notices.save", data = data, fields = fields, preview = preview(view, stored),
       choose = { edit = false, find = false, page = false, tab = is_bell and "bells" },

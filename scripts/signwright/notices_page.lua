@@ -50,7 +50,8 @@ local function alarm_banner(view)
   if not alarm then
     return false
   end
-  local since = translate("{name}: on every sign since {time}", { name = alarm.name, time = time.at(alarm.unix or 0):format("%H:%M") })
+  local raised = time.at(alarm.unix or 0):format("%H:%M")
+  local since = translate("{name}: on every sign since {time}", { name = alarm.name, time = raised })
   local confirm = translate("End the emergency, and give the all-clear?")
   return {
     tone = "error",
@@ -68,7 +69,9 @@ end
 local function navigation(view, current)
   local buttons = {}
   for index, tab in ipairs(TABS) do
-    local choose = { tab = index > 1 and tab.name, edit = false, period = false, page = false, find = false, ahead = false }
+    local choose = {
+      tab = index > 1 and tab.name, edit = false, period = false, page = false, find = false, ahead = false,
+    }
     buttons[index] = { button = view.translate(tab.title), choose = choose, selected = tab.name == current }
   end
   for _, emergency in ipairs(view.notices.options.emergencies or {}) do
@@ -86,7 +89,7 @@ end
 ---@param view signwright.NoticesView
 ---@return signwright.Parts
 local function parts_of(view)
-  local tab = TABS[1]
+  local tab = assert(TABS[1])
   for _, each in ipairs(TABS) do
     tab = each.name == view.choices.tab and each or tab
   end

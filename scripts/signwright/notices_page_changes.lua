@@ -43,7 +43,8 @@ function notices_page_changes.parts(view)
   for index, change in ipairs(shown) do
     rows[index] = row_of(view, change)
   end
-  return { { table = rows, label = view.translate("Changes"), empty = view.translate("There is nothing here.") }, pager }
+  local empty = view.translate("There is nothing here.")
+  return { { table = rows, label = view.translate("Changes"), empty = empty }, pager }
 end
 
 return notices_page_changes

@@ -30,6 +30,7 @@ local STATES = {
 ---@param notices signwright.Notices
 ---@return string[][]
 local function spreadsheet(notices)
+  ---@type table<string, true?>
   local is_used = { message = true, time = true, days = true, dates = true }
   for _, entry in ipairs(notices.entries) do
     for name in pairs(entry.cells) do
@@ -79,7 +80,7 @@ local function accept_buttons(view, upload, review)
   local translate, new = view.translate, review.counts.new
   local missing, going = notices_uploads.missing(view.notices, upload, review), {}
   for index = 1, math.min(#missing, MAX_NAMED) do
-    going[index] = missing[index].cells.message or "♪"
+    going[index] = assert(missing[index]).cells.message or "♪"
   end
   local may_replace = #missing > 0 and #review.rows > review.counts.bad + review.counts.remark
   local refusal = review.counts.bad > 0 and { text = translate(notices_uploads.CANNOT_REPLACE), tone = "muted" }
@@ -180,7 +181,9 @@ function notices_page_files.parts(view)
       },
     },
     { download = translate("Download the list"), name = "notices.csv", rows = spreadsheet(view.notices) },
-    #problems > 0 and { card = { { heading = translate("Faults in the site's files") }, { text = listed } }, tone = "warning" },
+    #problems > 0 and {
+      card = { { heading = translate("Faults in the site's files") }, { text = listed } }, tone = "warning",
+    },
     hidden_rows(view),
   }
 end

@@ -64,7 +64,8 @@ local function row_of(view, entry)
   local status = coming and { text = translate("Next: {time}", { time = coming }), size = "small" }
     or { text = notices_describe.why_not(view, entry), size = "small", tone = entry.fault and "error" or "warning" }
   local place = entry.source and entry.source.name .. (entry.line and ":" .. entry.line or "")
-  local origin = place and { text = translate("From the site's file {name}", { name = place }), tone = "muted", size = "small" }
+  local origin = place
+    and { text = translate("From the site's file {name}", { name = place }), tone = "muted", size = "small" }
   if entry.is_outdated then
     local warning = "The site's file has changed the row that this replaced. Both may now play."
     origin = { text = translate(warning), tone = "warning", size = "small" }
@@ -99,7 +100,8 @@ local function parts_for(view, entries, add)
   return {
     warnings(view),
     { row = { { column = { add, { sign = view.sign_names[1] } } }, today_card(view) } },
-    (#entries > SEARCH_FROM or wanted ~= nil) and { form = translate("Search"), fields = { search }, choose = { page = false } },
+    (#entries > SEARCH_FROM or wanted ~= nil)
+      and { form = translate("Search"), fields = { search }, choose = { page = false } },
     { table = rows, empty = translate("There is nothing here.") },
     pager,
     has_past and { button = translate("Remove all that are over"), event = "notices.tidy" },

@@ -52,7 +52,8 @@ local function lines_of(view, target, date, rings_by_time)
     end
   end
   for index, span in ipairs(plan.slides) do
-    lines[#lines + 1] = index <= MAX_LINES + 1 and { from = span.from, to = span.to, text = span.name, number = #lines } or nil
+    local line = { from = span.from, to = span.to, text = span.name, number = #lines }
+    lines[#lines + 1] = index <= MAX_LINES + 1 and line or nil
   end
   if #plan.on == 0 then
     lines[#lines + 1] = { from = "00:00", to = "24:00", text = view.translate("The sign is off"), number = #lines }

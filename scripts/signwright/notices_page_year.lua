@@ -19,13 +19,16 @@ local function ends_of(view, period)
     return tostring(period.dates):match("^(.*)%.%.(.*)$")
   end
   local window = { dates = period.dates }
-  local first = (view.now:next(window)[1] or {}).from
-  local last = first
-  for _ = 1, first and 366 or 0 do
+  local coming = view.now:next(window)[1]
+  if not coming then
+    return nil, nil
+  end
+  local first, last = coming.from, coming.from
+  for _ = 1, 366 do
     first = notices_year.day(first, -1):within(window) and notices_year.day(first, -1) or first
     last = notices_year.day(last, 1):within(window) and notices_year.day(last, 1) or last
   end
-  return first and first:format("%F"), last and last:format("%F")
+  return first:format("%F"), last:format("%F")
 end
 
 ---Returns the form for the choice `period`, which is "new", the id of a period, or the name of the site's.
@@ -41,8 +44,9 @@ local function form(view)
   local first, last = ends_of(view, period)
   local kinds = { { "holiday", translate("Holiday") }, { "term", translate("Term") } }
   local hint = "Bells keep quiet in a holiday, and outside the terms."
+  local cancel = { button = translate("Cancel"), choose = { period = false } }
   return {
-    { row = { { heading = translate("Terms and holidays"), grow = 9 }, { button = translate("Cancel"), choose = { period = false } } } },
+    { row = { { heading = translate("Terms and holidays"), grow = 9 }, cancel } },
     {
       form = translate("Save"),
       event = "notices.period",
@@ -103,10 +107,13 @@ local function periods_card(view)
   for kind, sources in pairs { term = calendars.terms, holiday = calendars.holidays } do
     for _, source in ipairs(sources) do
       local origin = translate("From the site's file {name}", { name = source.name })
-      rows[#rows + 1] = { { column = { { value = translate(KIND_NAMES[kind]) }, { text = origin, tone = "muted" } } }, "" }
+      local about = { { value = translate(KIND_NAMES[kind]) }, { text = origin, tone = "muted" } }
+      rows[#rows + 1] = { { column = about }, "" }
     end
   end
-  local add = { button = translate("Add a term or a holiday"), choose = { period = "new" }, tone = "main", size = "large" }
+  local add = {
+    button = translate("Add a term or a holiday"), choose = { period = "new" }, tone = "main", size = "large",
+  }
   return { card = { add, { table = rows, empty = translate("There is nothing here.") }, pager }, grow = 2 }
 end
 
@@ -130,7 +137,8 @@ local function days_card(view)
   for _, date in ipairs(notices_entries.names_of(year.days)) do
     local day = year.days[date] --[[@as signwright.Edit]]
     if date >= view.now:format("%F") then
-      local about = notices_describe.day(view, assert(time.parse(date))) .. ": " .. (day.timetable or translate("No bells"))
+      local plan = day.timetable or translate("No bells")
+      local about = notices_describe.day(view, assert(time.parse(date))) .. ": " .. plan
       rows[#rows + 1] = { { text = about }, { row = { remove_button(view, "day " .. date, day.version) } } }
     end
   end
@@ -154,7 +162,8 @@ local function timetables_card(view)
     local added = year.added_timetables[name]
     rows[index] = { name, { row = { added and remove_button(view, added.id, added.version) or false } } }
   end
-  local add = { form = translate("Add"), event = "notices.timetable", fields = { { name = "name", label = translate("Name") } } }
+  local fields = { { name = "name", label = translate("Name") } }
+  local add = { form = translate("Add"), event = "notices.timetable", fields = fields }
   return { card = { { table = rows, label = translate("Timetables") }, add } }
 end
 

@@ -23,7 +23,8 @@ end
 ---@return signwright.Slide
 local function slide_of(entry, options)
   local cells = entry.cells
-  return { text = cells.message, color = cells.color, effect = cells.effect, duration = entry.seconds or options.duration }
+  local duration = entry.seconds or options.duration
+  return { text = cells.message, color = cells.color, effect = cells.effect, duration = duration }
 end
 
 ---@param notices signwright.Notices

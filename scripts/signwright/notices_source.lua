@@ -60,7 +60,9 @@ end
 ---@param periods table<string, signwright.Dates>?
 ---@return signwright.TimetableOptions
 function notices_source.read_options(options, name, periods)
-  return { name = name, encoding = options.encoding, dates = options.dates, columns = options.columns, periods = periods }
+  return {
+    name = name, encoding = options.encoding, dates = options.dates, columns = options.columns, periods = periods,
+  }
 end
 
 ---Reads a source's content, and makes that its copy.
@@ -68,7 +70,8 @@ end
 ---@param content string
 ---@return signwright.Timetable?, string?
 local function take(source, content)
-  local read, failure = timetable.read(content, notices_source.read_options(source.options, source.name, source.periods))
+  local options = notices_source.read_options(source.options, source.name, source.periods)
+  local read, failure = timetable.read(content, options)
   if not read then
     return nil, failure
   end
@@ -129,20 +132,20 @@ function notices_source.read(source)
 end
 
 ---Logs a source's remarks, and returns them as texts.
----@param source signwright.Source
+---@param name string The source's name.
 ---@param remarks signwright.Remark[]
 ---@return string[]
-function notices_source.warn(source, remarks)
+function notices_source.warn(name, remarks)
   local texts = {}
   for index, remark in ipairs(remarks) do
-    local place = remark.line and ("%s:%d"):format(source.name, remark.line) or source.name
+    local place = remark.line and ("%s:%d"):format(name, remark.line) or name
     texts[index] = ("%s: %s%s"):format(place, remark.message, remark.is_skipped and "; the row is skipped" or "")
     if index <= MAX_LISTED then
       log.warn(texts[index])
     end
   end
   if #texts > MAX_LISTED then
-    log.warn(("%s: %d more of its lines have faults"):format(source.name, #texts - MAX_LISTED))
+    log.warn(("%s: %d more of its lines have faults"):format(name, #texts - MAX_LISTED))
   end
   return texts
 end
@@ -152,7 +155,7 @@ end
 ---@return boolean
 function notices_source.report(source)
   local read = notices_source.read(source)
-  notices_source.warn(source, read and read.remarks or {})
+  notices_source.warn(source.name, read and read.remarks or {})
   return read ~= nil
 end
 

@@ -100,7 +100,7 @@ function notices_uploads.review(notices, upload, order)
     return upload.review
   end
   local options = notices_source.read_options(notices.options, upload.name, notices.year.periods)
-  options.dates = order or options.dates
+  options.dates = (order or options.dates) --[[@as signwright.DateOrder?]]
   local read, failure = timetable.read(upload.content, options)
   ---@type signwright.Review
   local review = {
@@ -152,7 +152,8 @@ function notices_uploads.holidays(review)
         return nil
       end
       local name = cells.message:gsub("[,;\n]", " ")
-      holidays[#holidays + 1] = { kind = "holiday", name = name, dates = first .. ".." .. (last ~= "" and last or first) }
+      local dates = first .. ".." .. (last ~= "" and last or first)
+      holidays[#holidays + 1] = { kind = "holiday", name = name, dates = dates }
     end
   end
   return holidays[1] and holidays

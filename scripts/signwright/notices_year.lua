@@ -60,7 +60,9 @@ local function list_periods(options, items)
   for id, item in pairs(items) do
     if item.kind == "term" or item.kind == "holiday" then
       local dates = item.dates
-      list[#list + 1] = { kind = item.kind, name = item.name, dates = dates, written = dates, id = id, version = item.version }
+      list[#list + 1] = {
+        kind = item.kind, name = item.name, dates = dates, written = dates, id = id, version = item.version,
+      }
     end
     if item.origin then
       replaced[item.origin] = replaced[item.origin] or {}
@@ -111,7 +113,7 @@ local function finder(list, kind, calendars)
       end
     end
   end
-  ---@type table<integer, string|false>
+  ---@type table<number, string|false>
   local known = {}
   return function(date)
     local key = date.year * 1000 + date.yearday
@@ -193,15 +195,17 @@ local function work_out_weeks(year, weeks, chosen, is_complete)
   local basis = ("%s %d of %d"):format(anchor.since, anchor.turn, #year.week_names)
   local monday, stored, earlier = notices_year.monday(now()), store.get(key), {}
   -- Several turns are kept, since the latest may be from a clock that was wrongly ahead.
-  for _, each in ipairs(weeks.skip_holidays and type(stored) == "table" and stored.basis == basis and stored.turns or {}) do
+  local is_usable = weeks.skip_holidays and type(stored) == "table" and stored.basis == basis
+  for _, each in ipairs(is_usable and stored.turns or {}) do
     earlier[#earlier + 1] = each.since <= monday and each or nil
   end
-  anchor = earlier[#earlier] or anchor
+  anchor = (earlier[#earlier] or anchor) --[[@as signwright.WeekAnchor]]
   set_weeks(year, anchor, weeks.skip_holidays)
   local turn = weeks.skip_holidays and is_complete and anchor.since < monday and coming_turn(year)
   if turn then
     earlier[#earlier + 1] = { since = monday, turn = turn }
-    store.set(key, { basis = basis, turns = table.move(earlier, math.max(1, #earlier - KEPT_TURNS + 1), #earlier, 1, {}) })
+    local latest = table.move(earlier, math.max(1, #earlier - KEPT_TURNS + 1), #earlier, 1, {})
+    store.set(key, { basis = basis, turns = latest })
     set_weeks(year, { since = monday, turn = turn }, true)
   end
 end

@@ -22,6 +22,8 @@ const UNREADABLE_HEADINGS: [&str; 9] = [
     "when", "wann", "quand", "cuando", "month", "monat", "hour", "minute", "ampm",
 ];
 
+type CellTest<'a> = &'a dyn Fn(&str) -> bool;
+
 #[derive(Default)]
 pub struct Header {
     /// What each column holds, or `None` if it is ignored.
@@ -115,9 +117,9 @@ impl Header {
             _ if own.is_none() && CONTRARY_ASIDES.contains(&aside.as_str()) => None,
             _ => {
                 for (starts, order) in [
-                    (&["ddmm", "ttmm", "jjmm"][..], DateOrder::DayFirst),
-                    (&["mmdd"], DateOrder::MonthFirst),
-                    (&["yymmdd", "jjmmtt", "aammjj"], DateOrder::YearFirst),
+                    (&["ddmm", "ttmm", "jjmm"][..], DateOrder::DayMonthYear),
+                    (&["mmdd"], DateOrder::MonthDayYear),
+                    (&["yymmdd", "jjmmtt", "aammjj"], DateOrder::YearMonthDay),
                 ] {
                     if starts.iter().any(|start| aside.starts_with(start)) {
                         self.date_order = Some(order);
@@ -178,7 +180,7 @@ impl Header {
         let is_times =
             |cell: &str| !is_number(cell) && times::read(cell, &reader.languages).is_ok();
         let is_dates = |cell: &str| reader.date_reader(None).is_dates(cell);
-        let kinds: [(Column, bool, &dyn Fn(&str) -> bool); 3] = [
+        let kinds: [(Column, bool, CellTest); 3] = [
             (Column::Days, false, &is_days),
             (Column::Time, has_both(Column::From, Column::To), &is_times),
             (

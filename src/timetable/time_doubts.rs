@@ -73,8 +73,7 @@ fn of_backward_range(item: &TimeItem) -> Option<Doubt> {
 /// morning. So "8:00, 2:00 PM" passes, and "2:00, 4:00 PM" does not.
 fn of_mixed_clocks(items: &[TimeItem]) -> Option<Doubt> {
     let clocks: Vec<Clock> = items.iter().flat_map(|item| item.clocks()).collect();
-    let is_stated =
-        |clock: &&Clock| clock.certainty == Certainty::Stated && clock.seconds % 86_400 > 0;
+    let is_stated = |clock: &&Clock| clock.certainty == Certainty::Stated && !clock.is_midnight();
     clocks.iter().enumerate().find_map(|(index, clock)| {
         let afternoon = clock
             .in_afternoon()
@@ -101,7 +100,7 @@ pub struct DayOfSheet {
 impl DayOfSheet {
     pub fn new<'a>(items: impl Iterator<Item = &'a TimeItem>) -> Self {
         // A range may start or end at midnight only because it is open at that end.
-        let is_in_day = |clock: &Clock| clock.seconds % 86_400 > 0;
+        let is_in_day = |clock: &Clock| !clock.is_midnight();
         let clocks: Vec<Clock> = items
             .flat_map(|item| item.clocks())
             .filter(is_in_day)

@@ -120,7 +120,7 @@ fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() 
     ));
     site.write(
         "scripts/devices.lua",
-        "device('hall'):print('a') for _ = 1, 9 do device('page'):play('bell') end",
+        "device('hall'):print('a') for _ = 1, 9 do device('page'):play('bell') end on('file', function() end)",
     );
     site.write("logo.svg", "<svg/>");
     site.edit("scripts/main.lua", "last = 99,", "logo = 'logo.svg',");
@@ -133,6 +133,7 @@ fn every_route_replies_as_the_openapi_document_says_and_refuses_other_methods() 
     for (template, operations) in document["paths"].as_object().unwrap() {
         let path = template
             .replace("events/{name}", "events/take")
+            .replace("uploads/{name}", "uploads/file")
             .replace("{name}/sound", "page/sound")
             .replace("pages/{name}", "pages/report")
             .replace("{name}", "hall");

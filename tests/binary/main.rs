@@ -21,6 +21,7 @@ mod images;
 mod links;
 mod live;
 mod mqtt;
+mod notices;
 mod onbon;
 mod outside_tools;
 mod pages;

@@ -158,9 +158,14 @@ fn the_manuals_scripts_load() {
             "latitude = 50\nlongitude = 8\n".to_owned()
                 + &fs::read_to_string(site.path("site.toml")).unwrap()
                 + "\n"
-                + devices,
+                + devices
+                + "[devices.speaker]\ndriver = 'speaker'\nlink = 'emulator'",
         );
-        site.write("notices.csv", "Message\nHello");
+        for name in ["notices.csv", "bells.csv", "holidays.ics"] {
+            site.write(name, "Message\nHello");
+        }
+        // `check` only looks whether a sound's file is there.
+        site.write("sounds/gong.wav", "");
         let is_test = code.starts_with("test(");
         site.write(
             "scripts/main.lua",

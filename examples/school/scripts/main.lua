@@ -11,7 +11,11 @@ require("signwright.announcements").load(signs(), { "bells.csv", "notices.csv" }
   relays = { yard = { device = device("relays"), coil = 0, duration = "4s" } },
   timetables = { "Normal", "Short day" },
   weeks = { since = "2026-09-07", skip_holidays = true },
-  terms = { ["Autumn term"] = "09-03..12-19", ["Spring term"] = "01-04..easter-3", ["Summer term"] = "easter+15..07-21" },
+  terms = {
+    ["Autumn term"] = "09-03..12-19",
+    ["Spring term"] = "01-04..easter-3",
+    ["Summer term"] = "easter+15..07-21",
+  },
   holidays = { Christmas = "12-20..01-03", ["Half term"] = { "10-26..10-30", "02-15..02-19" } },
   emergencies = {
     { name = "Fire", text = "FIRE! Leave the building", sound = "bell" },

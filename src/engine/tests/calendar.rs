@@ -1,4 +1,4 @@
-//! Schedules against a naive model, the sun, and spreadsheets.
+//! Schedules against a naive model, and the sun.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use crate::engine::{Change, Mode, Output};
 use crate::schedule::wall;
 use crate::simulation::Simulation;
 use crate::site::{Folder, Site};
-use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua};
+use crate::testing::rig::{NOON, Rig, SITE, SMALL};
 
 /// Time zones, each with a day shortly before its clocks move.
 const CHANGES: [(&str, &str); 8] = [
@@ -190,92 +190,5 @@ fn a_reload_after_a_step_back_repeats_no_job() {
             .filter(|line| line.ends_with("noon"))
             .count(),
         1
-    );
-}
-
-fn announce(csv: &[u8], options: &str) -> Rig {
-    let script = main_lua(&format!(
-        "require('signwright.announcements').load(hall, 'a.csv', {{ {options} }})"
-    ));
-    Rig::with(
-        SMALL,
-        "2027-01-04T13:59",
-        &[("scripts/main.lua", script.as_bytes()), ("a.csv", csv)],
-    )
-}
-
-#[test]
-fn a_spreadsheet_plays_the_same_however_it_was_saved() {
-    let saved = [
-        "message,days,times,dates\nCafé,mon-fri,14:00,2027-01-04\nOpen,,14:01-14:02,".as_bytes().to_vec(),
-        b"Notices, spring;;;\r\n;;;\r\nMESSAGE;Days;Time;Date\r\nCaf\xE9;Mon to Fri;14.00;04.01.2027\r\n\r\nOpen;;14.01 - 14.02;\r\n".to_vec(),
-        "\u{FEFF}Text\tDay\tAt\tDates\nCafé\tMonday\t2:00 PM\t1/4/27 - 1/15/27\nOpen\t\t2:01:00 pm to 2:02 p.m.\t".encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        "sep=;\nMessage;Time;Start;End;Date\n\"Café\";2 pm;;;4-Jan\nOpen;;14:01;14:02;46391".as_bytes().to_vec(),
-    ];
-    for csv in saved {
-        let mut rig = announce(&csv, "");
-        assert_eq!(
-            rig.run(200.0).timeline(),
-            "0:blank 60:Café 70:blank 120:Open 180:blank",
-            "{:?}",
-            rig.log()
-        );
-    }
-}
-
-#[test]
-fn a_bad_row_is_named_and_the_others_play() {
-    let csv = b"Message,Time,Date,Colour\n\nA,25:00,,\nB,,1/4/2027,\nC,14:00,,gren\nD,,,\nE,F,,,x";
-    let mut rig = announce(csv, "");
-    assert_eq!(rig.run(100.0).timeline(), "0:D");
-    let expected = [
-        "a.csv:3: \"25:00\" is not a time",
-        "a.csv:4: \"1/4/2027\" could be day/month or month/day",
-        "a.csv:5: color: unknown",
-        "a.csv:7: it has more cells",
-    ];
-    let log = rig.log();
-    assert!(
-        log.len() == 4
-            && log
-                .iter()
-                .zip(expected)
-                .all(|(line, part)| line.contains(part)),
-        "{log:?}"
-    );
-    assert_eq!(
-        announce(csv, "dates = 'mdy'").run(15.0).timeline(),
-        "0:B 10:D"
-    );
-    rig.save("a.csv", "Message\nNew");
-    assert_eq!(rig.timeline(), "100:New");
-}
-
-#[test]
-fn what_could_be_misread_is_reported_instead() {
-    for (csv, part) in [
-        ("Time\na,\"2:00, 4:00 PM\"", "needs AM or PM"),
-        ("From,To\na,9:00 AM,5:00", "needs AM or PM"),
-        ("Time\na,\"9,15\"", "one time or two"),
-        ("Time\na,0.25", "fraction"),
-        ("Date\na,Jan-27", "ambiguous"),
-        ("Date\na,30.02.2027", "not a date"),
-        ("Tme\na,8:00", "\"Tme\" is not understood"),
-        ("Room\na,12", "ignored: Room"),
-        (
-            "Date\na,2026-12-24",
-            "a.csv:2: this row can never play again",
-        ),
-        ("Days,Date\na,Tue,2027-01-04", "never play again"),
-        ("Week\na,A", "needs an option such as weeks"),
-        ("Time\n\"a,8:00\nb,9:00", "never closed"),
-    ] {
-        let log = announce(format!("Message,{csv}").as_bytes(), "").log();
-        assert!(log.len() == 1 && log[0].contains(part), "{csv}: {log:?}");
-    }
-    let csv = "Message,Time,Dates,Start Date,Duration\nA,8:00-4:00 PM,12-20 to 01-05,,00:00:05\nB,,,24-12-2027,\nC,,,04-01-2027,\nD,,\"Monday, January 4, 2027\",,";
-    assert_eq!(
-        announce(csv.as_bytes(), "").run(25.0).timeline(),
-        "0:A 5:C 15:D 25:A"
     );
 }

@@ -1,6 +1,7 @@
 //! Lua, the engine, a driver and its emulator together, on a simulated clock.
 
 mod alarms;
+mod announcements;
 mod calendar;
 mod clocks;
 mod drawing;

@@ -4,15 +4,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::DateTime;
+use chrono::{DateTime, Locale, NaiveDate, TimeDelta};
 
 use crate::base::value::{Fields, Value};
 use crate::draw::{
     Canvas, FontFile, Frame, Image, ImageDemand, ImageStyle, Page, Palette, Text, TextStyle, View,
 };
 use crate::engine::{Engine, Mode};
-use crate::schedule::Moment;
+use crate::schedule::{Moment, TimeZone};
 use crate::site::{Folder, Site};
+use crate::timetable;
 use crate::tools::capture;
 
 fn blank() -> Page {
@@ -88,4 +89,17 @@ pub fn scripts(data: &[u8]) {
             now,
         ),
     };
+}
+
+/// Reads the data as a spreadsheet or a calendar. Each row must then read again as it is spelled.
+pub fn timetables(data: &[u8]) {
+    let zone = TimeZone::bundled("Europe/Berlin").expect("the zone is bundled");
+    let today = NaiveDate::from_ymd_opt(2027, 1, 4).expect("the date is real");
+    let reader = timetable::Reader::new(Default::default(), Locale::de_DE, zone, today, true);
+    for row in reader.read("file", data).unwrap_or_default().rows {
+        let schedule = reader.schedule(&row.cells, today..today + TimeDelta::days(100));
+        if let Err(cause) = schedule {
+            assert!(cause.contains("limit"), "{cause}: {:?}", row.cells);
+        }
+    }
 }

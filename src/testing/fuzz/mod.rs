@@ -8,7 +8,7 @@ mod times;
 
 pub use conversation::{emulators, frames, replies};
 pub use devices::{devices, feeds, framing};
-pub use files::{captures, fonts, images, scripts, sites, text};
+pub use files::{captures, fonts, images, scripts, sites, text, timetables};
 pub use times::{cron, windows};
 
 #[cfg(test)]
@@ -68,6 +68,7 @@ mod tests {
             ("scripts", super::scripts),
             ("sites", super::sites),
             ("text", super::text),
+            ("timetables", super::timetables),
             ("windows", super::windows),
         ];
         assert_eq!(entries("fuzz/seeds").len(), targets.len());

@@ -117,7 +117,8 @@ fn series_of<'a>(calendar: &'a Component, zones: &'a CalendarZones) -> Vec<Vec<S
             Some(earlier) if source.sequence() > earlier.sequence() => *earlier = source,
             // Some programs give one UID to all their events.
             Some(earlier) if source.sequence() == earlier.sequence() && version.1.is_none() => {
-                if earlier.component.value("DTSTART") != component.value("DTSTART") {
+                let differs_in = |name| earlier.component.value(name) != component.value(name);
+                if differs_in("DTSTART") || differs_in("SUMMARY") {
                     series.push(vec![source]);
                 }
             }

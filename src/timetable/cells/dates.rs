@@ -20,16 +20,16 @@ const SERIAL_OF_EARLIEST: i64 = 25_569;
 /// The order of the numbers in a date such as 03/04/27.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum DateOrder {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    DayMonthYear,
+    MonthDayYear,
+    YearMonthDay,
 }
 
 impl DateOrder {
     pub const NAMES: [(&str, Self); 3] = [
-        ("dmy", Self::DayFirst),
-        ("mdy", Self::MonthFirst),
-        ("ymd", Self::YearFirst),
+        ("dmy", Self::DayMonthYear),
+        ("mdy", Self::MonthDayYear),
+        ("ymd", Self::YearMonthDay),
     ];
 }
 
@@ -196,14 +196,14 @@ impl DateReader<'_> {
             return Vec::new();
         };
         let may_be_year_first =
-            self.languages.has_year_first || self.order == Some(DateOrder::YearFirst);
+            self.languages.has_year_first || self.order == Some(DateOrder::YearMonthDay);
         let in_order = |order| match (order, date.year) {
-            (DateOrder::DayFirst, year) => PlacedDate::new(year, second, first, true),
-            (DateOrder::YearFirst, Some(day)) if may_be_year_first => {
+            (DateOrder::DayMonthYear, year) => PlacedDate::new(year, second, first, true),
+            (DateOrder::YearMonthDay, Some(day)) if may_be_year_first => {
                 PlacedDate::new(Some(first), second, day, false)
             }
-            (DateOrder::YearFirst, Some(_)) => None,
-            (DateOrder::YearFirst, None) if self.order != Some(order) => None,
+            (DateOrder::YearMonthDay, Some(_)) => None,
+            (DateOrder::YearMonthDay, None) if self.order != Some(order) => None,
             (_, year) => PlacedDate::new(year, first, second, false),
         };
         let orders = DateOrder::NAMES.into_iter();
@@ -254,7 +254,7 @@ impl DateReader<'_> {
                 is_day_first,
             } => PlacedDate::new(date.year, month, day, is_day_first),
             Day::Dashed { first, second } => match (self.is_order_strict, self.order) {
-                (true, Some(DateOrder::DayFirst)) => PlacedDate::new(None, second, first, true),
+                (true, Some(DateOrder::DayMonthYear)) => PlacedDate::new(None, second, first, true),
                 _ => PlacedDate::new(None, first, second, false),
             },
             Day::Easter(offset) => YearlyDay::easter(offset).map(|day| PlacedDate {
@@ -280,7 +280,7 @@ impl DateReader<'_> {
         let in_order = |wanted| readings.iter().find(|(order, _)| *order == wanted);
         let is_alike = |a: &PlacedDate, b: &PlacedDate| (a.year, a.day) == (b.year, b.day);
         let chosen = match (date.day, self.order, &readings[..]) {
-            (_, Some(order), _) if self.is_order_strict || order == DateOrder::YearFirst => {
+            (_, Some(order), _) if self.is_order_strict || order == DateOrder::YearMonthDay => {
                 in_order(order)
             }
             // A date with dots has its day first, unless it cannot. Where the year comes first, only
@@ -288,7 +288,7 @@ impl DateReader<'_> {
             (Day::Dotted { .. }, order, _)
                 if date.year.is_some_and(|year| year > 99) || !self.languages.has_year_first =>
             {
-                in_order(DateOrder::DayFirst).or(order.and_then(in_order))
+                in_order(DateOrder::DayMonthYear).or(order.and_then(in_order))
             }
             (_, Some(order), _) => in_order(order),
             (_, None, [(_, first), rest @ ..])

@@ -78,7 +78,7 @@ fn dates_are_read_whole() {
 #[test]
 fn a_stated_order_settles_only_what_fits_it() {
     let table = "3/4/27 => 2027-03-04\n 3.4.27 => 2027-04-03\n 24/12/27 => !not a date";
-    check_dates(Locale::en_US, Some(DateOrder::MonthFirst), table);
+    check_dates(Locale::en_US, Some(DateOrder::MonthDayYear), table);
     check_dates(
         Locale::zh_CN,
         None,
@@ -86,7 +86,7 @@ fn a_stated_order_settles_only_what_fits_it() {
     );
     check_dates(
         Locale::zh_CN,
-        Some(DateOrder::YearFirst),
+        Some(DateOrder::YearMonthDay),
         "27-1-29 => 2027-01-29",
     );
 }

@@ -39,6 +39,10 @@ impl Clock {
         self.seconds / HOUR
     }
 
+    pub fn is_midnight(self) -> bool {
+        self.seconds.is_multiple_of(DAY)
+    }
+
     /// Returns the time twelve hours later, if that may be what was meant.
     pub fn in_afternoon(self) -> Option<Self> {
         let is_in_doubt = matches!(self.certainty, Certainty::Open | Certainty::Padded);
