@@ -37,7 +37,7 @@ notices_edits.MAX_ROWS = 5000
 ---@field phrase string What was done, as an English phrase.
 ---@field subject string What the phrase's `{subject}` stands for.
 ---@field number? integer
----@field unix? number
+---@field unix? integer
 ---@field bytes? integer The size of what is kept to undo it.
 ---@field is_undone? boolean
 ---@field undoes? integer The number of the change that this one has undone.
@@ -63,6 +63,7 @@ end
 ---Drops the oldest changes while there are too many.
 ---@param changes signwright.Change[]
 local function trim(changes)
+  ---@type number
   local bytes = 0
   for _, change in ipairs(changes) do
     bytes = bytes + (change.bytes or 0)
@@ -81,7 +82,7 @@ end
 ---@return boolean
 function notices_edits.apply(change, replaced, added)
   local items, changes = notices_edits.items(), notices_edits.changes()
-  local number = notices_edits.version() + 1 --[[@as integer]]
+  local number = notices_edits.version() + 1
   for index, item in ipairs(added or {}) do
     replaced[tostring(number * IDS_PER_CHANGE + index)] = item
   end

@@ -75,6 +75,22 @@ local function name_of(value)
   return name and notices_check.is_name(name) and name or nil
 end
 
+---Returns whether some row names a term, a holiday or a timetable.
+---@param view signwright.NoticesView
+---@param kind string
+---@param name string
+---@return boolean
+local function is_named(view, kind, name)
+  for _, entry in ipairs(view.notices.entries) do
+    local cells = entry.cells
+    local list = kind == "timetable" and cells.timetable or ("%s, %s"):format(cells.dates, cells.except)
+    if (", %s, "):format(list):lower():find(", " .. name:lower() .. ", ", 1, true) then
+      return true
+    end
+  end
+  return false
+end
+
 ---Returns whether some row or day would lose its meaning without the term, holiday or timetable `item`.
 ---@param view signwright.NoticesView
 ---@param item signwright.Edit
@@ -92,14 +108,7 @@ local function is_in_use(view, item, items)
   if namesakes > 1 or (options.terms or {})[item.name] or (options.holidays or {})[item.name] then
     return false
   end
-  for _, entry in ipairs(view.notices.entries) do
-    local cells = entry.cells
-    local list = item.kind == "timetable" and cells.timetable or ("%s, %s"):format(cells.dates, cells.except)
-    if (", %s, "):format(list):lower():find(", " .. name .. ", ", 1, true) then
-      return true
-    end
-  end
-  return false
+  return is_named(view, item.kind, name)
 end
 
 ---@type table<string, signwright.NoticesHandler>
@@ -231,6 +240,9 @@ function HANDLERS.period(view, data, items)
   elseif name_of(data.origin) and old_first and old_last and old_first <= old_last then
     item.origin, item.replaces = data.origin, old_first .. ".." .. old_last
   end
+  if item.origin and item.origin ~= name and is_named(view, item.kind, item.origin) then
+    return { message = IN_USE }
+  end
   local request, options = save(item, name, data, items), view.notices.options
   if not item.origin and ((options.terms or {})[name] or (options.holidays or {})[name]) then
     request.message = "Saved. The site's own dates for this name count too; to replace those, use Change."
@@ -248,7 +260,7 @@ function HANDLERS.timetable(view, data, items)
   return save({ kind = "timetable", name = name }, name, {}, items)
 end
 
-function HANDLERS.accept(view, data)
+function HANDLERS.accept(view, data, items)
   local upload = notices_uploads.find(data.upload)
   if not upload then
     return { message = "Please upload the file again." }
@@ -256,14 +268,22 @@ function HANDLERS.accept(view, data)
   local review, added, replaced = notices_uploads.review(view.notices, upload, data.order), {}, {}
   if review.failure then
     return { message = review.failure }
-  elseif data.mode == "replace" and review.counts.bad > 0 then
+  elseif data.mode == "replace" and (review.counts.bad > 0 or #review.rows == review.counts.remark) then
     return { message = notices_uploads.CANNOT_REPLACE }
   end
-  for _, row in ipairs(review.rows) do
-    added[#added + 1] = row.state == "new" and row.entry and { kind = "row", cells = row.entry.cells } or nil
-  end
+  -- A new row with the message of a file's row that goes is the page's version of that.
+  local originals = {}
   for _, entry in ipairs(data.mode == "replace" and notices_uploads.missing(view.notices, upload, review) or {}) do
-    replaced[notices_rows.id_of(entry)] = notices_rows.removal(entry)
+    local id = notices_rows.id_of(entry)
+    replaced[id] = notices_rows.removal(entry)
+    originals[entry.cells.message or ""] = entry.source and id or (items[id] or {}).original
+  end
+  for _, row in ipairs(review.rows) do
+    local cells = row.state == "new" and row.entry and row.entry.cells
+    if cells then
+      added[#added + 1] = { kind = "row", cells = cells, original = originals[cells.message or ""] }
+      originals[cells.message or ""] = nil
+    end
   end
   added = data.mode == "holidays" and (notices_uploads.holidays(review) or {}) or added
   return { change = change_of("Uploaded “{subject}”", upload.name), added = added, replaced = replaced }

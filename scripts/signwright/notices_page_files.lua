@@ -14,6 +14,8 @@ local notices_page_files = {}
 local MAX_PROBLEMS = 100
 -- The question before the list is replaced names this many of the rows that go.
 local MAX_NAMED = 15
+---@type table<any, string?>
+local MONTHS = { "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec" }
 local FORGET_UPLOAD = { upload = false, order = false, page = false }
 
 ---For each state of an uploaded row, its phrase and its tone.
@@ -25,6 +27,16 @@ local STATES = {
   bad = { "Not understood", "error" },
   remark = { "Please note", "warning" },
 }
+
+---Writes "01-03" as "3 Jan". A spreadsheet would read the numbers in its own country's order.
+---@param cell string
+---@return string
+local function with_month_names(cell)
+  return (cell:gsub("%f[%w-]([01]%d)%-([0-3]%d)%f[^%w-]", function(month, day)
+    local name = MONTHS[tonumber(month)]
+    return name and ("%d %s"):format(tonumber(day), name)
+  end))
+end
 
 ---Returns every entry as a row of a spreadsheet, with only the columns that some entry has.
 ---@param notices signwright.Notices
@@ -48,7 +60,8 @@ local function spreadsheet(notices)
   for _, entry in ipairs(notices.entries) do
     local row = {}
     for index, name in ipairs(names) do
-      row[index] = (entry.cells --[[@as table<string, string?>]])[name] or ""
+      local cell = (entry.cells --[[@as table<string, string?>]])[name] or ""
+      row[index] = (name == "dates" or name == "except") and with_month_names(cell) or cell
     end
     row[#names + 1] = entry.source and entry.source.name
     rows[#rows + 1] = row

@@ -136,7 +136,7 @@ const COLUMNS: [(Column, &str, &str); 19] = [
 /// These head the messages only in a table that has no plainer heading for them.
 const OTHER_MESSAGE_HEADINGS: &str = "messages announcements notices title subject event description \
     period bell name betreff titel ereignis beschreibung titre objet evenement titulo asunto evento \
-    descripcion 标题 主题 事项";
+    descripcion 标题 主题 事项 activity lesson veranstaltung libelle activite actividad 活动 活动内容 项目";
 
 /// The columns with these headings are ignored without a warning.
 const IGNORED_HEADINGS: &str = "note notes comment comments remarks source id no nr author created \

@@ -22,6 +22,9 @@ const UNREADABLE_HEADINGS: [&str; 9] = [
     "when", "wann", "quand", "cuando", "month", "monat", "hour", "minute", "ampm",
 ];
 
+/// Outlook and Google have such a column. There, a day's event ends on the next day, or has no end.
+const CALENDAR_HEADINGS: [&str; 2] = ["alldayevent", "ganztagigesereignis"];
+
 type CellTest<'a> = &'a dyn Fn(&str) -> bool;
 
 #[derive(Default)]
@@ -194,6 +197,9 @@ impl Header {
         let has_ticks = unknown_headings.filter(|heading| is_days(heading)).count() > 2;
         for &index in &self.unknown {
             let heading = headings.cell(index);
+            if CALENDAR_HEADINGS.contains(&split_heading(heading).0.as_str()) {
+                return Err("this is a calendar's export, whose ends mean something else; save the calendar as .ics".into());
+            }
             let cells = rows.iter().map(|row| row.cell(index));
             let sample: Vec<&str> = cells
                 .filter(|cell| !cell.is_empty() && check_size(cell).is_ok())

@@ -11,6 +11,7 @@ pub mod csv;
 mod entry;
 mod grid;
 mod header;
+mod layout_doubts;
 mod schedule;
 mod sheet;
 #[cfg(test)]

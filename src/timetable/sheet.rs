@@ -7,7 +7,7 @@ use super::entry::{Entry, FromToKind, SheetFacts, split_off_time};
 use super::grid::{Row as GridRow, check_size, width_of};
 use super::header::Header;
 use super::workbook::Sheet;
-use super::{Reader, Row, Timetable, check_row_count, csv, time_doubts};
+use super::{Reader, Row, Timetable, check_row_count, csv, layout_doubts, time_doubts};
 use crate::base::spelling::quoted;
 
 const TOTAL_WORDS: &str = "total totals subtotal grandtotal sum count summe gesamt gesamtsumme \
@@ -51,9 +51,9 @@ pub fn read_workbook(reader: &Reader, sheets: Vec<Sheet>) -> Result<Timetable, S
 }
 
 /// A row below the header, with its cells in their columns.
-struct Body {
-    line: usize,
-    cells: Cells,
+pub struct Body {
+    pub line: usize,
+    pub cells: Cells,
 }
 
 fn read_rows(reader: &Reader, rows: &[GridRow], is_csv: bool) -> Result<Timetable, String> {
@@ -114,6 +114,8 @@ fn read_rows(reader: &Reader, rows: &[GridRow], is_csv: bool) -> Result<Timetabl
             bodies.extend(body_of(row, &header));
         }
     }
+    layout_doubts::warn(&header, &bodies, &mut timetable);
+    layout_doubts::warn_of_stray_days(reader, &header, titles, &below, &mut timetable);
     read_bodies(reader, &header, &bodies, &mut timetable);
     Ok(timetable)
 }

@@ -113,6 +113,69 @@ fn no_row_plays_if_a_column_that_says_when_is_not_understood() {
 }
 
 #[test]
+fn a_row_that_leans_on_its_neighbours_has_a_warning() {
+    check(&[
+        ("Message,Time\nWelcome,\nA,8:00", "Welcome; A | 08:00"),
+        (
+            "Message,Time\nUsual,\nA,8:00\nShort,\nA,9:00",
+            "…; warn 2: …no heading…; warn 4: …no heading…",
+        ),
+        (
+            "Message,Time\nMercredi matin :,\nA,8:00",
+            "…; warn 2: …no heading…",
+        ),
+        (
+            "Day,Time,Message\nMon,8:00,A\n,9:00,B",
+            "…; warn 3: …does not repeat…",
+        ),
+        (
+            "Message,Day,Time\nA,Mon,8:00\nB,,9:00",
+            "A | mon | 08:00; B | 09:00",
+        ),
+        (
+            "Wednesday Late Start\nMessage,Time\nA,8:00",
+            "A | 08:00; warn 1: \"Wednesday\" has no effect…",
+        ),
+        (
+            "Message,Time,Notes\nA,8:00,Fridays only",
+            "A | 08:00; warn 2: \"Fridays\" has no effect…",
+        ),
+        (
+            "Subject,Start Date,All Day Event\nA,3/22/2027,True",
+            "refused: …as .ics",
+        ),
+    ]);
+}
+
+#[test]
+fn a_date_against_the_locales_habit_has_a_warning() {
+    for (locale, cell, expected) in [
+        (Locale::en_GB, "04-03", "A | 04-03; warn 2: …another order…"),
+        (Locale::en_GB, "12-24", "A | 12-24"),
+        (Locale::en_US, "04-03", "A | 04-03"),
+        (
+            Locale::en_US,
+            "3.4.27",
+            "A | 2027-04-03; warn 2: …another order…",
+        ),
+        (
+            Locale::de_DE,
+            "Mrz 27",
+            "A | 03-27; warn 2: …a month and its year…",
+        ),
+    ] {
+        let reader = Reader {
+            languages: Languages::new(locale),
+            ..reader(None)
+        };
+        assert_like(
+            &outline(&reader, format!("Message,Date\nA,{cell}").as_bytes()),
+            expected,
+        );
+    }
+}
+
+#[test]
 fn a_heading_can_give_a_unit_or_an_order() {
     check(&[
         ("Message,Duration (min)\nA,2", "A | 120"),

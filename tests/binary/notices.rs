@@ -111,12 +111,33 @@ fn an_edit_that_would_lose_something_is_refused() {
             .send("save", never)
             .starts_with("None of its coming dates")
     );
+    let (first, last) = ("2027-12-20", "2028-01-03");
+    let renamed = json!({ "name": "Xmas", "origin": "Christmas", "first": first, "last": last, "old_first": first, "old_last": last });
+    assert!(office.send("period", renamed).contains("still in use"));
     let before = office.list();
     let slip = before.replace("Home time,15:15", "Home time,3:20");
     let upload = office.result("POST /api/uploads/notices.upload", &slip)["upload"].take();
     let answer = office.send("accept", json!({ "upload": upload, "mode": "replace" }));
     assert!(answer.contains("no faults"), "{answer}");
     assert_eq!(office.list(), before);
+}
+
+#[test]
+fn a_list_is_replaced_and_downloaded_with_the_names_of_its_months() {
+    let office = Office::start();
+    let id = office.id_after("bells", "\"Lunch\"");
+    let edited = office
+        .list()
+        .replace("Lunch,12:15", "Lunch,12:20")
+        .replace("Christmas", "12-20 to 01-03");
+    let upload = office.result("POST /api/uploads/notices.upload", &edited)["upload"].take();
+    assert_eq!(
+        office.send("accept", json!({ "upload": upload, "mode": "replace" })),
+        "Saved"
+    );
+    assert!(office.list().contains("Lunch,12:20") && office.list().contains(",20 Dec to 3 Jan,"));
+    office.send("restore", json!({ "id": id }));
+    assert!(office.list().contains("Lunch,12:15") && !office.list().contains("Lunch,12:20"));
 }
 
 #[test]

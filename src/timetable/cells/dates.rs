@@ -103,16 +103,26 @@ impl DateReader<'_> {
         let written = self.written_dates(cell)?;
         let ranges = self.ranges(&written).ok()?;
         let strictly = Self {
+            order: self.order.or(self
+                .languages
+                .usual_order
+                .filter(|_| !self.languages.has_year_first())),
             is_order_strict: true,
             ..self
         };
+        // Where the day comes first, a spreadsheet writes March 2027 as "Mar 27".
+        let may_be_month = self.languages.usual_order == Some(DateOrder::DayMonthYear)
+            && matches!(written[..], [WrittenDate { day: Day::InMonth { day, is_day_first: false, .. }, year: None, weekday: None, .. }]
+                if (0..=2).contains(&(2000 + day as i32 - self.today.year())));
         let is_yearly = |range: &DateRange| matches!(range, DateRange::Yearly(..));
         let is_as_in_window = |date: &WrittenDate| {
             date.year.is_some() || matches!(date.day, Day::Dashed { .. } | Day::Easter(_))
         };
         let doubt = if strictly.ranges(&written).is_ok_and(|other| other != ranges) {
-            "is not read in the order of the other dates, since one with dots has its day first, \
-             and one like 01-03 its month; write it as 2027-12-24 or 24 Dec"
+            "may be meant in another order: a date with dots has its day first, and one like 01-03 \
+             its month; write it as 2027-12-24 or 24 Dec"
+        } else if may_be_month {
+            "is read as one day, and not as a month and its year; write it as 24 Dec"
         } else if ranges.iter().any(is_yearly)
             && !ranges.iter().all(is_yearly)
             && !written.iter().all(is_as_in_window)
@@ -196,7 +206,7 @@ impl DateReader<'_> {
             return Vec::new();
         };
         let may_be_year_first =
-            self.languages.has_year_first || self.order == Some(DateOrder::YearMonthDay);
+            self.languages.has_year_first() || self.order == Some(DateOrder::YearMonthDay);
         let in_order = |order| match (order, date.year) {
             (DateOrder::DayMonthYear, year) => PlacedDate::new(year, second, first, true),
             (DateOrder::YearMonthDay, Some(day)) if may_be_year_first => {
@@ -286,7 +296,7 @@ impl DateReader<'_> {
             // A date with dots has its day first, unless it cannot. Where the year comes first, only
             // a whole year at its end shows that it has.
             (Day::Dotted { .. }, order, _)
-                if date.year.is_some_and(|year| year > 99) || !self.languages.has_year_first =>
+                if date.year.is_some_and(|year| year > 99) || !self.languages.has_year_first() =>
             {
                 in_order(DateOrder::DayMonthYear).or(order.and_then(in_order))
             }

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use chrono::{Locale, NaiveDate, Weekday};
 
+use super::dates::DateOrder;
 use super::tokens::{Lexicon, Token, Word, fold};
 use crate::schedule::Weekdays;
 
@@ -23,7 +24,7 @@ const JOINERS: &[(&str, Word)] = &[
 
 const DAY_WORDS: &[(&str, Word)] = &[
     (
-        "every|each|on|the|of the month|jeden|jeder|im monat|des monats|le|les|tous les|chaque|de|\
+        "every|each|only|nur|on|the|of the month|jeden|jeder|im monat|des monats|le|les|tous les|chaque|de|\
          du mois|el|los|todos los|cada|del mes|每|每月|每个月",
         Word::Filler,
     ),
@@ -209,8 +210,8 @@ pub struct Languages {
     others: OnceCell<[Language; 4]>,
     pub(super) times: Lexicon,
     pub(super) units: Lexicon,
-    /// The site's locale writes a date with its year first.
-    pub(super) has_year_first: bool,
+    /// The order in which the site's locale writes a date, if the site has one.
+    pub(super) usual_order: Option<DateOrder>,
 }
 
 impl Languages {
@@ -228,8 +229,17 @@ impl Languages {
             others: OnceCell::new(),
             times,
             units,
-            has_year_first: sample.starts_with("2027") || sample.starts_with("27"),
+            usual_order: match sample.get(..2).filter(|_| locale != Locale::POSIX) {
+                Some("24") => Some(DateOrder::DayMonthYear),
+                Some("12") => Some(DateOrder::MonthDayYear),
+                Some("20" | "27") => Some(DateOrder::YearMonthDay),
+                _ => None,
+            },
         }
+    }
+
+    pub(super) fn has_year_first(&self) -> bool {
+        self.usual_order == Some(DateOrder::YearMonthDay)
     }
 
     pub(super) fn read_days<T: PartialEq>(

@@ -153,7 +153,7 @@ fn times_are_read_whole() {
          8,15 | 8,15-9,15 | 9,15 Uhr => !one time or two
          0.25 | 0.354166667 => !fraction
          25:00 | 8:5 | 8.5 | 8:60 | 14:30 AM | 8:00ish | ca. 8 | 8:00- | 8 15 | 8:00 EST | 晚上12点 => !not a time
-         8:00-9:00-10:00 | 5/10 | sunset | 8:00+1 | 8:00 or 9:00 | 45000 => !not a time",
+         8:00-9:00-10:00 | 5/10 | 8h/12h | sunset | 8:00+1 | 8:00 or 9:00 | 45000 => !not a time",
         |cell| times::read(cell, &languages).map(joined),
     );
 }

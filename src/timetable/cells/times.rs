@@ -202,11 +202,11 @@ pub fn read(cell: &str, languages: &Languages) -> Result<Vec<TimeItem>, String> 
     let items =
         tokens.split(|token| matches!(token, Token::Word(Word::And) | Token::Mark('/' | '|')));
     let items: Option<Vec<TimeItem>> = items.map(parse_item).collect();
-    // "5/10" is more likely a date than two times.
+    // "5/10" is more likely a date than two times, and in French "8h/12h" is a range.
     let is_fraction = tokens.contains(&Token::Mark('/'))
         && tokens
             .iter()
-            .all(|token| matches!(token, Token::Number { .. } | Token::Mark('/')));
+            .all(|token| matches!(*token, Token::Number { .. } | Token::Mark('/') | HOUR_UNIT));
     items
         .filter(|_| !is_fraction)
         .ok_or_else(|| not_a_time(cell))
