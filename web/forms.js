@@ -60,6 +60,16 @@ export function typedValues(form) {
   return Object.fromEntries(values);
 }
 
+/**
+ * Lets the visitor type at once, after any text that the field has.
+ * @type {(form: any) => void}
+ */
+export function focusFirstField(form) {
+  const input = form.querySelector("input, select");
+  input?.focus();
+  if (input?.type === "text") input.setSelectionRange(input.value.length, input.value.length);
+}
+
 /** @type {(parts?: Part[]) => Part[] | undefined} */
 const findPreview = (parts) =>
   parts?.map((part) => part.preview ?? findPreview(part.row ?? part.column ?? part.card)).find(Boolean);

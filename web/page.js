@@ -5,7 +5,7 @@
 import { setColors } from "./colors.js";
 import { Listener, find, make, pause } from "./common.js";
 import { fit } from "./fit.js";
-import { followDraft, typedValues } from "./forms.js";
+import { focusFirstField, followDraft, typedValues } from "./forms.js";
 import { showParts } from "./parts.js";
 import { sendEvent, sendFile } from "./press.js";
 import { follow } from "./stream.js";
@@ -159,7 +159,7 @@ function onView(fresh) {
   const earlierForm = find("form[data-choices]", main);
   draw();
   const form = find("form[data-choices]", main);
-  if (form !== earlierForm) form?.querySelector("input, select")?.focus();
+  if (form && form !== earlierForm) focusFirstField(form);
   playSounds();
   renewPreview();
   fit();
