@@ -59,7 +59,7 @@ end
 ---Returns what is wrong with the name of a tone, or the path of a sound file.
 ---@param sound any
 ---@return string?
-function notices_check.fault_of_sound(sound)
+local function fault_of_sound(sound)
   if sound ~= "bell" and sound ~= "chime" then
     return type(sound) ~= "string" and "expected the path of a sound file"
       or select(2, file.read(sound, { binary = true }))
@@ -114,7 +114,7 @@ local function fault_of_emergency(emergency)
   local pause_fault = fault_of_duration(emergency.pause)
   return fault_of_keys(emergency, "name text say sound color pause all_clear")
     or (pause_fault and "pause: " .. pause_fault)
-    or (emergency.sound and notices_check.fault_of_sound(emergency.sound))
+    or (emergency.sound and fault_of_sound(emergency.sound))
 end
 
 ---@param value any
@@ -151,12 +151,12 @@ local FAULTS = {
     end
   end,
   sound = function(sound, options)
-    return sound and not (options.sounds or {})[sound] and notices_check.fault_of_sound(sound)
+    return sound and not (options.sounds or {})[sound] and fault_of_sound(sound)
   end,
   sounds = function(sounds)
     for name, path in pairs(type(sounds) == "table" and sounds or { false }) do
       local fault = not notices_check.is_name(name) and 'expected files by name, such as { Gong = "gong.wav" }'
-        or notices_check.fault_of_sound(path)
+        or fault_of_sound(path)
       if fault then
         return fault
       end

@@ -127,20 +127,24 @@ function notices_describe.next_periods(view, entry, count)
   return #windows > 0 and view.now:next(windows, count) or {}
 end
 
----Returns the next `count` times at which an entry plays, each in words.
+---Returns a period as "Today, 08:00–09:00".
+---@param view signwright.NoticesView
+---@param period { from: signwright.Time, to: signwright.Time }
+---@return string
+function notices_describe.period(view, period)
+  local is_bell = period.to - period.from <= 1
+  local to = not is_bell and period.to:format("%H:%M") or nil
+  local span = notices_describe.span(view, period.from:format("%H:%M"), to)
+  return ("%s, %s"):format(notices_describe.day(view, period.from), span)
+end
+
+---Returns the next time at which an entry plays, in words.
 ---@param view signwright.NoticesView
 ---@param entry signwright.Entry
----@param count integer
----@return string[]
-function notices_describe.next_times(view, entry, count)
-  local texts = {}
-  for index, period in ipairs(notices_describe.next_periods(view, entry, count)) do
-    local is_bell = period.to - period.from <= 1
-    local to = not is_bell and period.to:format("%H:%M") or nil
-    local span = notices_describe.span(view, period.from:format("%H:%M"), to)
-    texts[index] = ("%s, %s"):format(notices_describe.day(view, period.from), span)
-  end
-  return texts
+---@return string?
+function notices_describe.next_time(view, entry)
+  local period = notices_describe.next_periods(view, entry, 1)[1]
+  return period and notices_describe.period(view, period)
 end
 
 ---Returns why an entry that has no next time does not play.

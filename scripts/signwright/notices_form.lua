@@ -269,11 +269,10 @@ local function pictures(view, entry)
 end
 
 ---Returns a warning if an entry's next time is probably not what was meant.
----@param view signwright.NoticesView
 ---@param entry signwright.Entry
+---@param period { from: signwright.Time, to: signwright.Time }? Its next time, if it has one.
 ---@return string?
-local function doubt_about(view, entry)
-  local period = notices_describe.next_periods(view, entry, 1)[1]
+local function doubt_about(entry, period)
   local start, finish = (entry.cells.time or ""):match("^(%d%d:%d%d)%-?([%d:]*)$")
   if start and (start > "00:00" and start < EARLIEST_DAYTIME or finish > "00:00" and finish <= start) then
     return "This plays at night."
@@ -312,11 +311,14 @@ local function preview(view, stored)
   if values.is_bell and not values.time and not values.event then
     return parts
   end
-  local times = notices_describe.next_times(view, entry, NEXT_TIME_COUNT)
+  local periods, times = notices_describe.next_periods(view, entry, NEXT_TIME_COUNT), {}
+  for index, period in ipairs(periods) do
+    times[index] = notices_describe.period(view, period)
+  end
   parts[#parts + 1] = { heading = translate("Plays next") }
   parts[#parts + 1] = #times > 0 and { text = table.concat(times, "\n") }
     or { text = notices_describe.why_not(view, entry), tone = entry.fault and "error" or "warning" }
-  local doubt = doubt_about(view, entry)
+  local doubt = doubt_about(entry, periods[1])
   parts[#parts + 1] = doubt and { text = translate(doubt), tone = "warning" }
   return parts
 end

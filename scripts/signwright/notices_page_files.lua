@@ -74,7 +74,7 @@ end
 ---@return (string|signwright.Part)[]
 local function row_of(view, row)
   local entry, state = row.entry, STATES[row.state]
-  local coming = entry and entry.cells.event and notices_describe.next_times(view, entry, 1)[1]
+  local coming = entry and entry.cells.event and notices_describe.next_time(view, entry)
   local about = {
     entry and { value = entry.cells.message or "♪" } or row.subject ~= nil and { value = row.subject },
     entry ~= nil and not entry.fault and { text = notices_describe.rule(view, entry), tone = "muted" },

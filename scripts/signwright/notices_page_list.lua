@@ -60,7 +60,7 @@ end
 ---@return signwright.Part[]
 local function row_of(view, entry)
   local translate = view.translate
-  local coming = notices_describe.next_times(view, entry, 1)[1]
+  local coming = notices_describe.next_time(view, entry)
   local status = coming and { text = translate("Next: {time}", { time = coming }), size = "small" }
     or { text = notices_describe.why_not(view, entry), size = "small", tone = entry.fault and "error" or "warning" }
   local place = entry.source and entry.source.name .. (entry.line and ":" .. entry.line or "")

@@ -181,6 +181,18 @@ pub fn read_date(value: &Value) -> Result<NaiveDate, String> {
         .ok_or_else(|| value.expected("a date such as \"2027-01-04\""))
 }
 
+/// Sorts ranges of dates, and joins those that overlap or follow each other with no gap.
+pub fn join_ranges(ranges: &mut Vec<(NaiveDate, NaiveDate)>) {
+    ranges.sort_unstable();
+    ranges.dedup_by(|later, earlier| {
+        let joins = (later.0 - earlier.1).num_days() <= 1;
+        if joins {
+            earlier.1 = earlier.1.max(later.1);
+        }
+        joins
+    });
+}
+
 /// The `dates` or the `except` of a window.
 #[derive(Clone, Default)]
 pub struct Dates {
@@ -197,14 +209,7 @@ impl Dates {
     pub fn read(value: &Value, rules: &[Rc<dyn DateRule>]) -> Result<Self, String> {
         let mut dates = Self::default();
         dates.add(value, rules)?;
-        dates.once.sort_unstable();
-        dates.once.dedup_by(|later, earlier| {
-            let overlaps = later.0 <= earlier.1;
-            if overlaps {
-                earlier.1 = earlier.1.max(later.1);
-            }
-            overlaps
-        });
+        join_ranges(&mut dates.once);
         Ok(dates)
     }
 

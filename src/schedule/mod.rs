@@ -22,7 +22,7 @@ mod weeks;
 mod window;
 
 pub use self::cron::Cron;
-pub use dates::{DateRange, DateRule, YearlyDay, read_date};
+pub use dates::{DateRange, DateRule, YearlyDay, join_ranges, read_date};
 pub use day_table::DayTable;
 pub use days::{Days, NthWeekday, Weekdays};
 pub use duration::{FOREVER, duration, read_timeout};

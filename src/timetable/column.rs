@@ -143,8 +143,20 @@ const IGNORED_HEADINGS: &str = "note notes comment comments remarks source id no
     updated modified timestamp notiz notizen bemerkung bemerkungen kommentar remarque remarques \
     commentaire commentaires nota notas comentario comentarios observaciones 备注 说明 序号";
 
-fn is_among(headings: &str, heading: &str) -> bool {
-    headings.split_whitespace().any(|known| known == heading)
+/// Returns whether `word` is one of `words`, which have spaces between them.
+pub fn is_among(words: &str, word: &str) -> bool {
+    words.split_whitespace().any(|known| known == word)
+}
+
+/// Returns whether a row in its plain spelling has a cell in `column` that is not "no".
+pub fn is_set(cells: &Cells, column: Column) -> bool {
+    cells.get(&column).is_some_and(|cell| cell != "no")
+}
+
+/// Returns whether such a row asks for a sound, speech or a relay.
+pub fn is_heard(cells: &Cells) -> bool {
+    let outputs = [Column::Sound, Column::Speak, Column::Relay];
+    outputs.into_iter().any(|column| is_set(cells, column))
 }
 
 pub fn may_head_messages(heading: &str) -> bool {

@@ -7,7 +7,7 @@ use super::calendar::Event;
 use super::cells::dates::{DateReader, EARLIEST, LATEST};
 use super::cells::times::{Time, TimeItem};
 use super::cells::{days, duration, fold, times};
-use super::column::{Cells, Column, DATE_COLUMNS};
+use super::column::{Cells, Column, DATE_COLUMNS, is_among, is_heard, is_set};
 use super::grid::check_size;
 use crate::base::spelling::quoted;
 use crate::base::value::Value;
@@ -79,15 +79,11 @@ pub struct Entry {
     pub warning: Option<String>,
 }
 
-fn is_among(words: &str, cell: &str) -> bool {
-    let cell = fold(cell);
-    words.split_whitespace().any(|word| word == cell)
-}
-
 fn yes_or_no(cell: &str) -> Option<&'static str> {
+    let word = fold(cell);
     [("yes", YES_WORDS), ("no", NO_WORDS)]
         .into_iter()
-        .find_map(|(plain, words)| is_among(words, cell).then_some(plain))
+        .find_map(|(plain, words)| is_among(words, &word).then_some(plain))
 }
 
 /// Splits a cell such as "12/24/2027 8:00 AM" into its date and its time, which may be empty.
@@ -118,7 +114,7 @@ impl Entry {
         let mut ends = [End::default(), End::default()];
         for (column, cell) in cells {
             check_size(cell)?;
-            if cell.starts_with('#') && is_among(ERROR_VALUES, cell) {
+            if cell.starts_with('#') && is_among(ERROR_VALUES, &fold(cell)) {
                 return Err(format!(
                     "the formula in its {} has no result",
                     column.name()
@@ -195,7 +191,7 @@ impl Entry {
     }
 
     fn check(&self, reader: &Reader) -> Result<(), String> {
-        let is_set = |column| self.texts.get(&column).is_some_and(|text| text != "no");
+        let is_set = |column| is_set(&self.texts, column);
         let has_message = self.texts.contains_key(&Column::Message);
         let is_bell = |item: &TimeItem| matches!(item, TimeItem::Moment(_));
         let only_rings = !self.times.is_empty() && self.times.iter().all(is_bell);
@@ -206,9 +202,7 @@ impl Entry {
             TimeItem::Span(Time::Clock(from), _) => from.seconds > 0,
             _ => is_bell(item),
         };
-        let is_heard = [Column::Sound, Column::Speak, Column::Relay]
-            .into_iter()
-            .any(is_set);
+        let is_heard = is_heard(&self.texts);
         if is_heard && self.event.is_none() && !self.times.iter().any(has_start) {
             return Err(
                 "a sound, speech or a relay needs a time on the clock at which to start".into(),
@@ -311,8 +305,8 @@ fn read_text(column: Column, cell: &str) -> Result<String, String> {
             Ok(unescaped.unwrap_or(cell).into())
         }
         Column::Color => {
-            let mut translations = COLOR_WORDS.iter();
-            let name = translations.find(|(_, words)| is_among(words, cell));
+            let word = fold(cell);
+            let name = COLOR_WORDS.iter().find(|(_, words)| is_among(words, &word));
             let name = name.map_or(cell.to_lowercase(), |(name, _)| (*name).into());
             Color::read(&Value::Text(name.clone())).map_err(|cause| format!("color: {cause}"))?;
             Ok(name)

@@ -27,7 +27,7 @@ use crate::site::{Charset, decode_text_as};
 use cells::Languages;
 pub use cells::dates::DateOrder;
 use cells::dates::DateReader;
-pub use column::{Cells, Column};
+pub use column::{Cells, Column, is_heard};
 pub use entry::DateItem;
 pub use schedule::{RowWindow, Schedule};
 

@@ -2,7 +2,7 @@
 
 use super::cells::dates::{DateOrder, DateReader};
 use super::cells::{days, fold, times};
-use super::column::{Cells, Column, DATE_COLUMNS};
+use super::column::{Cells, Column, DATE_COLUMNS, is_among};
 use super::entry::{Entry, FromToKind, SheetFacts, split_off_time};
 use super::grid::{Row as GridRow, check_size, width_of};
 use super::header::Header;
@@ -164,7 +164,7 @@ fn heads_section(reader: &Reader, header: &Header, row: &GridRow) -> bool {
 fn is_total(row: &GridRow) -> bool {
     let text = fold(&row.filled_cells().collect::<String>());
     let letters: String = text.chars().filter(|c| c.is_alphabetic()).collect();
-    TOTAL_WORDS.split_whitespace().any(|word| word == letters)
+    is_among(TOTAL_WORDS, &letters)
 }
 
 /// Returns the row's cells by their columns, unless it has only cells that are ignored.

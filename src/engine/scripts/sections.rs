@@ -146,11 +146,11 @@ impl Engine {
         let now = self.host.now().utc;
         for running in self.scripts.iter_mut() {
             for section in running.sections.values_mut() {
-                let today = self.host.wall().date();
-                let is_new_day = section.daily_since.is_some_and(|date| date != today);
+                let today = section.daily_since.map(|_| self.host.wall().date());
+                let is_new_day = today != section.daily_since;
                 if (section.is_refresh_wanted || is_new_day) && !running.timers.is_cron_due(now) {
                     section.is_refresh_wanted = false;
-                    section.daily_since = section.daily_since.and(Some(today));
+                    section.daily_since = today;
                     section.changed_files.get_or_insert_default();
                 }
             }

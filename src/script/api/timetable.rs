@@ -12,7 +12,9 @@ use crate::script::convert::{Any, TableParts, argument, from_lua, to_lua};
 use crate::script::host::Host;
 use crate::script::sandbox::limits;
 use crate::site::named_encoding;
-use crate::timetable::{Cells, Column, DateItem, DateOrder, Options, Reader, RowWindow, Schedule};
+use crate::timetable::{
+    Cells, Column, DateItem, DateOrder, Options, Reader, RowWindow, Schedule, is_heard,
+};
 
 /// By default, the windows of a calendar's events hold for this many days.
 const DEFAULT_DAYS_AHEAD: u16 = 92;
@@ -114,10 +116,7 @@ impl Call {
     }
 
     fn schedule_to_lua(&self, lua: &Lua, schedule: &Schedule) -> mlua::Result<Table> {
-        let is_set = |column| schedule.cells.get(&column).is_some_and(|cell| cell != "no");
-        let is_heard = [Column::Sound, Column::Speak, Column::Relay]
-            .into_iter()
-            .any(is_set);
+        let is_heard = is_heard(&schedule.cells);
         let (slides, bells) = (lua.create_table()?, lua.create_table()?);
         for window in &schedule.windows {
             if let Some((from, to)) = window.span() {

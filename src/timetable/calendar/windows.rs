@@ -8,7 +8,7 @@ use chrono::{NaiveDate, NaiveDateTime, TimeDelta, Timelike};
 
 use super::event::Event;
 use super::zones::KnownZones;
-use crate::schedule::{DateRange, TimeZone};
+use crate::schedule::{DateRange, TimeZone, join_ranges};
 use crate::timetable::cells::dates::{EARLIEST, LATEST};
 use crate::timetable::cells::times::{Clock, Time, TimeItem};
 use crate::timetable::entry::DateItem;
@@ -67,14 +67,7 @@ impl DatesByTime {
 
     fn into_windows(self) -> Vec<RowWindow> {
         let window = |((from, to), mut ranges): ((u32, u32), Vec<(NaiveDate, NaiveDate)>)| {
-            ranges.sort_unstable();
-            ranges.dedup_by(|later, earlier| {
-                let joins = later.0 <= earlier.1 + DAY;
-                if joins {
-                    earlier.1 = earlier.1.max(later.1);
-                }
-                joins
-            });
+            join_ranges(&mut ranges);
             let item = |(first, last)| DateItem::Range(DateRange::Once(first, last));
             let [from, to] = [from, to].map(Clock::stated);
             RowWindow {

@@ -119,7 +119,8 @@ fn formatted_number(number: f64, format: &str) -> String {
             // These two only pad the cell.
             '_' | '*' => _ = characters.next(),
             '[' => {
-                // Of all that can stand in brackets, only a currency shows, as in "[$£-809]".
+                // A format's brackets hold a colour, a condition or a currency. The cell shows only
+                // a currency's sign, such as the £ of "[$£-809]".
                 let inside: String = characters
                     .by_ref()
                     .take_while(|next| *next != ']')
