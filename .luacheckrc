@@ -4,7 +4,7 @@ exclude_files = { "target", "fuzz/target", "tests/released" }
 
 local site = {
   read_globals = { "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log", "file", "csv", "json",
-    "http", "mqtt", "console", "device", "devices", "time", "xml" },
+    "http", "mqtt", "console", "device", "devices", "time", "xml", "site" },
 }
 files["examples"] = site
 files["fuzz/site"] = site

@@ -235,9 +235,9 @@ function showPager(shown, count) {
 /**
  * Brings the page up to date with a reply from /api/status.
  * @type {(status: { time: string, signs: Sign[], sign_count: number, devices: Device[], controls: Control[],
- *   problems: Problem[], ongoing_count: number, reloads: number, log: any[] }) => void}
+ *   problems: Problem[], ongoing_count: number, reloads: number, revision: string, log: any[] }) => void}
  */
-function showStatus({ time, signs, sign_count, devices, controls, problems, ongoing_count, reloads, log }) {
+function showStatus({ time, signs, sign_count, devices, controls, problems, ongoing_count, reloads, revision, log }) {
   showCards("#signs", signs.map((sign) => sign.name), () => signs.map(signCard));
   const deviceLayout = devices.map((device) => [device.name, device.driver, device.plays_on_pages, !device.emulator]);
   showCards("#devices", deviceLayout, () => devices.map(deviceCard));
@@ -259,6 +259,7 @@ function showStatus({ time, signs, sign_count, devices, controls, problems, ongo
   devices.forEach((device, index) => showDevice(device, find("#devices").children[index]));
   controls.forEach((control, index) => find(`#value${index}`)?.replaceChildren(describe(control.value)));
   find("#time").textContent = time.slice(0, 19).replace("T", " ");
+  find("#revision").textContent = `Revision ${revision}`;
   find("main").hidden = false;
   showProblems(problems, ongoing_count);
   showPager(signs.length, sign_count);

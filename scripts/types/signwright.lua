@@ -621,6 +621,13 @@ function mqtt.subscribe(filter, handler, options) end
 ---@param options? { retain?: boolean }
 function mqtt.publish(topic, payload, options) end
 
+---What site.toml says for scripts.
+site = {
+  ---The table `[vars]`, with that of site.local.toml laid over it.
+  ---@type table<string, any>
+  vars = {},
+}
+
 ---Adds controls to the web console.
 console = {}
 

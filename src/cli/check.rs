@@ -25,7 +25,7 @@ impl Check {
             .as_ref()
             .and_then(|http| http.tls.as_ref())
         {
-            certificate::check(files, folder.root())
+            certificate::check(files, &folder.root())
                 .map_err(|cause| format!("{SITE_FILE}: [http] {cause}"))?;
         }
         let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Mode::Live);

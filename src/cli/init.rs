@@ -1,46 +1,51 @@
-//! `signwright init`: writes a starter site.
+//! `signwright init`: writes a new site, from one of the examples.
 
 use std::fs;
 use std::path::PathBuf;
 
 use clap::Args;
+use clap::builder::PossibleValuesParser;
 
 use super::{Failure, print};
 use crate::script::BUILT_IN;
 
-/// The starter's files, each with its path in the new site.
-const FILES: [(&str, &str); 8] = [
-    (
-        "site.toml",
-        include_str!("../../examples/starter/site.toml"),
-    ),
-    (
-        "scripts/main.lua",
-        include_str!("../../examples/starter/scripts/main.lua"),
-    ),
-    (
-        "tests/main.lua",
-        include_str!("../../examples/starter/tests/main.lua"),
-    ),
-    (
-        ".luarc.json",
-        include_str!("../../examples/starter/.luarc.json"),
-    ),
-    (
+/// Files, each with its path in the new site.
+type Files = &'static [(&'static str, &'static [u8])];
+
+macro_rules! files {
+    ($folder:expr, $($path:literal),*) => {
+        &[$(($path, include_bytes!(concat!("../../", $folder, "/", $path)))),*]
+    };
+}
+
+macro_rules! examples {
+    ($($name:literal: [$($path:literal),*],)*) => {
+        &[$(($name, files!(concat!("examples/", $name), "site.toml", $($path),*))),*]
+    };
+}
+
+/// Each example's name and files. The first file after site.toml is its main script.
+const EXAMPLES: &[(&str, Files)] = examples! {
+    "starter": ["scripts/main.lua", "tests/main.lua"],
+    "shop": ["scripts/window.lua", "scripts/lib/hours.lua", "images/loaf.png", "tests/window.lua"],
+    "chain": ["scripts/main.lua", "shops/market.toml", "shops/station.toml", "tests/main.lua"],
+    "bank": ["scripts/main.lua", "images/logo.png", "tests/queue.lua"],
+    "clinic": ["scripts/main.lua", "tests/queue.lua"],
+    "school": ["scripts/main.lua", "bells.csv", "notices.csv", "tests/bells.lua"],
+    "departures": ["scripts/main.lua", "scripts/sample_feed.lua", "tests/main.lua"],
+    "carpark": ["scripts/main.lua", "tests/main.lua"],
+    "showroom": ["scripts/main.lua", "tests/main.lua"],
+};
+
+/// What a language server needs, in any site.
+const EDITOR_FILES: [Files; 2] = [
+    files!("examples/starter", ".luarc.json"),
+    files!(
+        "scripts",
         "types/signwright.lua",
-        include_str!("../../scripts/types/signwright.lua"),
-    ),
-    (
         "types/devices.lua",
-        include_str!("../../scripts/types/devices.lua"),
-    ),
-    (
         "types/pages.lua",
-        include_str!("../../scripts/types/pages.lua"),
-    ),
-    (
-        "types/tests.lua",
-        include_str!("../../scripts/types/tests.lua"),
+        "types/tests.lua"
     ),
 ];
 
@@ -49,21 +54,30 @@ pub struct Init {
     /// The folder for the new site. No file in it is overwritten
     #[arg(default_value = ".")]
     dir: PathBuf,
+    /// The example to start from
+    #[arg(long, value_name = "NAME", default_value = "starter")]
+    #[arg(value_parser = PossibleValuesParser::new(EXAMPLES.iter().map(|(name, _)| name)))]
+    example: String,
 }
 
 impl Init {
     pub(super) fn run(self) -> Result<(), Failure> {
+        let (_, example) = EXAMPLES
+            .iter()
+            .find(|(name, _)| *name == self.example)
+            .ok_or_else(|| Failure::Usage(format!("there is no example {}", self.example)))?;
         // The built-in modules go into types/ too, since a language server reads their annotations.
         let modules = BUILT_IN.iter().map(|(name, source)| {
             (
                 self.dir
                     .join(format!("types/{}.lua", name.replace('.', "/"))),
-                *source,
+                source.as_bytes(),
             )
         });
-        let files: Vec<_> = FILES
-            .into_iter()
-            .map(|(name, content)| (self.dir.join(name), content))
+        let files: Vec<_> = example
+            .iter()
+            .chain(EDITOR_FILES.into_iter().flatten())
+            .map(|(name, content)| (self.dir.join(name), *content))
             .chain(modules)
             .collect();
         if let Some((path, _)) = files
@@ -79,8 +93,9 @@ impl Init {
         }
         let dir = self.dir.display().to_string();
         let quote = if dir.contains(' ') { "\"" } else { "" };
+        let (script, _) = example[1];
         print(&format!(
-            "Made a site in {dir}. Run it, and edit scripts/main.lua while it runs:\n\n    signwright run {quote}{dir}{quote}\n"
+            "Made a site in {dir}. Run it, and edit {script} while it runs:\n\n    signwright run {quote}{dir}{quote}\n"
         ))
     }
 }

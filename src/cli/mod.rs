@@ -1,6 +1,7 @@
 //! The command line, with a file for each command. Results go to standard output, and everything
 //! else to standard error.
 
+mod backup;
 mod check;
 mod decode;
 mod emulate;
@@ -14,18 +15,21 @@ mod sample;
 mod send;
 mod settings;
 mod simulate;
+mod site_argument;
 mod test;
+#[cfg(windows)]
+mod windows_service;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::base::log::{LogEntry, escape_controls};
 use crate::base::problem::Problem;
 use crate::engine::Engine;
-use crate::site::{Folder, Site};
+use site_argument::SiteArgument;
 
 /// A scriptable signage engine: Lua draws and schedules, Signwright drives the signs
 #[derive(Parser)]
@@ -55,6 +59,13 @@ enum Command {
     Status(remote::Status),
     /// Print proof of play as CSV
     Plays(remote::Plays),
+    /// Write a site and its state to one file, even while it runs
+    Backup(backup::Backup),
+    /// Put a backup in the place of a site and its state
+    Restore(backup::Restore),
+    /// Install or remove the Windows service
+    #[cfg(windows)]
+    Service(windows_service::Service),
     /// List serial ports and BLE signs, or ask a link who is there
     Probe(probe::Probe),
     /// Show a text, an image or a test pattern on one sign
@@ -65,31 +76,9 @@ enum Command {
     Decode(decode::Decode),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
-}
-
-// The arguments of every command that works on a site.
-#[derive(Args)]
-struct SiteArgument {
-    /// The site's folder
-    #[arg(default_value = ".")]
-    site: PathBuf,
-    /// Where `run` keeps its state [default: .signwright in the site]. If it is given, `render`
-    /// reads the store there
-    #[arg(long, value_name = "DIR")]
-    state_dir: Option<PathBuf>,
-}
-
-impl SiteArgument {
-    fn state(&self, folder: &Folder) -> PathBuf {
-        self.state_dir
-            .clone()
-            .unwrap_or_else(|| folder.root().join(".signwright"))
-    }
-
-    fn open(&self) -> Result<(Folder, Site), Problem> {
-        let folder = Folder::open(&self.site)?;
-        Site::load(&folder).map(|site| (folder, site))
-    }
+    /// Write the manual pages for a package into a folder
+    #[command(hide = true)]
+    ManualPages { folder: PathBuf },
 }
 
 /// Why a command has failed, which decides its exit code.
@@ -132,6 +121,14 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "signwright", &mut script);
             print(&String::from_utf8_lossy(&script))
         }
+        Command::ManualPages { folder } => {
+            clap_mangen::generate_to(Cli::command().disable_help_subcommand(true), &folder)
+                .map_err(|error| format!("cannot write to {}: {error}", folder.display()).into())
+        }
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
+        #[cfg(windows)]
+        Command::Service(command) => command.run(),
         Command::Probe(command) => command.run(),
         Command::Send(command) => command.run(),
         Command::Emulate(command) => command.run(),

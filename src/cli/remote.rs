@@ -17,7 +17,7 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::Value;
 use crate::schedule::StatedTime;
 use crate::service::{certificate, fetch};
-use crate::site::{Folder, Site};
+use crate::site::Site;
 use crate::store::plays_as_csv;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
@@ -51,7 +51,8 @@ impl ApiClient {
                 tls: None,
             });
         }
-        let (folder, site) = site.open()?;
+        let folder = site.running_folder()?;
+        let site = Site::load(&folder)?;
         let Some(mut http) = site.services.http else {
             let message = "site.toml has no [http] table, so the engine does not listen";
             return Err(Problem::unplaced(ProblemKind::Settings, message).into());
@@ -63,7 +64,7 @@ impl ApiClient {
             base_url: format!("{}://{}", http.scheme(), http.listen),
             tls: http
                 .tls
-                .map(|files| certificate::pinned_client(&files, folder.root()))
+                .map(|files| certificate::pinned_client(&files, &folder.root()))
                 .transpose()?,
             token: http.token,
             is_token_from_environment: false,
@@ -182,6 +183,9 @@ impl Status {
         // The ongoing errors are among the lines already.
         let is_new = |problem: &&Json| problem["ongoing"] != true || problem["level"] != "error";
         lines.extend(items("problems").filter(is_new).map(describe_problem));
+        if let Some(revision) = status["revision"].as_str() {
+            lines.push(LogEntry::Info(Place::part("revision"), revision.into()));
+        }
         if self.json {
             print(&format!("{status}\n"))?;
         } else {
@@ -277,9 +281,9 @@ pub struct Plays {
 
 impl Plays {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let folder = Folder::open(&self.site.site)?;
+        let folder = self.site.running_folder()?;
         let timezone = Site::timezone_of(&folder)?;
         let span = [self.from, self.to].map(|time| time.map(|time| time.to_utc(&timezone)));
-        print(&plays_as_csv(&self.site.state(&folder), span, &timezone)?)
+        print(&plays_as_csv(&self.site.state(), span, &timezone)?)
     }
 }

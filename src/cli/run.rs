@@ -1,12 +1,20 @@
 //! `signwright run`: runs a site until it is stopped.
 
+use std::path::PathBuf;
+
+use chrono::Utc;
 use clap::Args;
 
-use super::{Failure, SiteArgument};
-use crate::schedule::StatedTime;
-use crate::service::{self, LogFormat, Options};
+use super::{Failure, SiteArgument, report};
+use crate::base::log::LogEntry;
+use crate::base::problem::Place;
+use crate::schedule::{Moment, StatedTime};
+use crate::service::process::restart::restart;
+use crate::service::{self, Ending, LogFormat, Options, Releases};
+use crate::site::{Folder, SiteLink};
+use crate::store::wait_for_restore;
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Run {
     #[command(flatten)]
     site: SiteArgument,
@@ -29,15 +37,57 @@ pub struct Run {
 
 impl Run {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let (folder, site) = self.site.open()?;
+        let program = std::env::current_exe();
+        match self.run_once(None)? {
+            Ending::Stop => Ok(()),
+            Ending::Restart => program
+                .and_then(|program| restart(&program))
+                .map_err(|error| format!("cannot start again: {error}").into()),
+        }
+    }
+
+    /// Runs the engine until it stops or must restart. With a `log_file`, the log goes there.
+    pub(super) fn run_once(&self, log_file: Option<PathBuf>) -> Result<Ending, Failure> {
+        let state = self.prepare_state();
+        wait_for_restore(&state);
+        let (releases, folder, site) = match SiteLink::of(&self.site.site) {
+            Some(link) => {
+                let now = Moment::start(Utc::now());
+                let (releases, folder, site) = Releases::open(link, &state, now)?;
+                (Some(releases), folder, site)
+            }
+            None => {
+                let (folder, site) = self.site.open()?;
+                (None, folder, site)
+            }
+        };
         let options = Options {
             emulate: self.emulate,
             start_at: self.start_at.map(|time| time.to_utc(&site.timezone)),
-            state: self.site.state(&folder),
+            state,
             verbose: self.verbose,
             log: self.log,
+            log_file,
             trace: self.trace_wire,
         };
-        Ok(service::run(folder, site, &options)?)
+        Ok(service::run(folder, site, releases, &options)?)
+    }
+
+    /// Returns the state folder. If SITE is a link, it first makes that outlive the releases. Should
+    /// that fail, the state stays within the release, and the next release warns of it.
+    pub(super) fn prepare_state(&self) -> PathBuf {
+        if self.site.state_dir.is_none()
+            && let Some(link) = SiteLink::of(&self.site.site)
+            && let Ok(release) = Folder::open(link.path())
+            && link.make_lasting_state_folder(&release).unwrap_or(false)
+        {
+            let folder = link.lasting_state_folder();
+            let message = format!(
+                "the state folder is now {}, so that it outlives each release",
+                folder.display()
+            );
+            report(&LogEntry::Info(Place::Nowhere, message));
+        }
+        self.site.state()
     }
 }

@@ -138,6 +138,7 @@ impl Engine {
         engine.restore(saved.kept);
         engine.load_all();
         engine.report_role_warnings();
+        engine.report_case_warnings();
         // Every sign has its first state when this returns, however many rounds that takes.
         loop {
             engine.host.round.begin();

@@ -97,7 +97,7 @@ impl Rts {
     }
 }
 
-/// How a serial port is set up. A control line with no setting is left as the system opens it.
+/// How a serial port is set up. A control line with no setting is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LineSettings {
     pub format: Format,

@@ -55,6 +55,14 @@ pub fn open(port: &str, baud: u32, line: LineSettings) -> io::Result<Box<dyn Tra
         path,
         rts: line.rts,
     };
+    // Linux turns both lines on as it opens a port, and some adapters take their power from them.
+    // On Windows they start off. A port that has no such lines is no fault unless they are set.
+    if cfg!(windows) && line.dtr.is_none() {
+        _ = serial.port.write_data_terminal_ready(true);
+    }
+    if cfg!(windows) && line.rts.is_none() {
+        _ = serial.port.write_request_to_send(true);
+    }
     if let Some(level) = line.dtr {
         let outcome = serial.port.write_data_terminal_ready(level);
         serial.check_control_line("DTR", outcome)?;

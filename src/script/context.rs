@@ -44,6 +44,7 @@ pub struct Sources {
     pub devices: BTreeSet<String>,
     /// The script asked for the list of all devices.
     pub all_devices: bool,
+    pub reads_vars: bool,
 }
 
 impl Sources {

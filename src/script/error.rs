@@ -16,7 +16,7 @@ const MAX_CHARACTERS: usize = 1000;
 const GLOBALS: &[&str] = &[
     "sign", "signs", "cron", "every", "after", "sleep", "now", "on", "emit", "store", "log",
     "print", "require", "file", "csv", "json", "http", "mqtt", "console", "device", "devices",
-    "time", "xml",
+    "time", "xml", "site",
 ];
 
 /// The error that a function of the API raises in Lua.

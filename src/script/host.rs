@@ -55,6 +55,7 @@ pub struct Host {
     pub devices: RefCell<BTreeMap<String, Arc<Device>>>,
     pub limits: Cell<Limits>,
     pub fallback_fonts: RefCell<Vec<SitePath>>,
+    pub vars: RefCell<Value>,
 
     now: Cell<Moment>,
     /// `now` as a wall time, once somebody has asked for it.
@@ -90,6 +91,7 @@ impl Host {
             devices: site.devices.clone().into(),
             limits: site.limits.into(),
             fallback_fonts: site.fallback_fonts.clone().into(),
+            vars: site.vars.clone().into(),
             now: now.into(),
             wall: Cell::default(),
             reports: RefCell::default(),
@@ -128,6 +130,7 @@ impl Host {
         self.devices.replace(site.devices.clone());
         self.limits.set(site.limits);
         self.fallback_fonts.replace(site.fallback_fonts.clone());
+        self.vars.replace(site.vars.clone());
         self.wall.set(None);
     }
 

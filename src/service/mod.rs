@@ -14,6 +14,7 @@ mod outputs;
 mod problems;
 pub mod process;
 mod records;
+mod release;
 mod shutdown;
 pub mod signs;
 mod startup;
@@ -38,7 +39,7 @@ use crate::engine::Engine;
 use crate::link::Buses;
 use crate::schedule::Moment;
 use crate::site::{Folder, Site};
-use crate::store::{Answer, Database, RecordQuery};
+use crate::store::{Answer, Database, RecordQuery, is_being_restored};
 use clock::Clock;
 use devices::fleet::{DeviceFleet, Receipt};
 use inbox::Inbox;
@@ -52,6 +53,8 @@ use outputs::SaveFailure;
 use problems::ProblemList;
 use process::supervisor::Supervisor;
 use records::{Asker, RecordReader};
+use release::Revision;
+pub use release::{LastGood, Releases};
 use signs::fleet::Fleet;
 use status::SiteStatus;
 use views::Views;
@@ -60,6 +63,9 @@ use watcher::Watcher;
 /// The engine sleeps in steady time, so it is not woken when the host's clock is set. It wakes at
 /// least this often to notice that.
 const MAX_SLEEP: Duration = Duration::from_secs(1);
+
+/// How often the engine looks where SITE leads, and whether a restore waits for it.
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// The flags of `signwright run`.
 pub struct Options {
@@ -70,6 +76,8 @@ pub struct Options {
     pub state: PathBuf,
     pub verbose: bool,
     pub log: LogFormat,
+    /// The log goes to this file, and not to standard error.
+    pub log_file: Option<PathBuf>,
     /// Logs every packet on every link.
     pub trace: bool,
 }
@@ -128,20 +136,37 @@ pub enum Input {
         data: Value,
     },
     Broker(MqttEvent),
+    /// The trial of a release has ended.
+    TrialEnded(Box<Result<Site, Problem>>),
     /// A signal asks for the site's files to be read again.
     Rescan,
     /// A signal asks the process to stop.
     Stop,
 }
 
-/// Runs the site until a signal stops it.
-pub fn run(folder: Folder, site: Site, options: &Options) -> Result<(), Problem> {
+/// Why the service has ended.
+pub enum Ending {
+    Stop,
+    /// The process must start again, for a release or after a restore.
+    Restart,
+}
+
+/// Runs the site until it is stopped or must restart. `releases` is given if SITE is a link.
+pub fn run(
+    folder: Folder,
+    site: Site,
+    releases: Option<Releases>,
+    options: &Options,
+) -> Result<Ending, Problem> {
     let (sender, inputs) = channel();
-    let mut service = Service::start(folder, site, options, sender)?;
+    let mut service = Service::start(folder, site, releases, options, sender)?;
     let mut inbox = Inbox::new(inputs, service.clock);
-    service.serve(&mut inbox);
-    service.stop(&inbox.channel);
-    Ok(())
+    let ending = service.serve(&mut inbox);
+    Ok(if service.stop(&inbox.channel) {
+        Ending::Stop
+    } else {
+        ending
+    })
 }
 
 /// Everything that the engine's thread owns.
@@ -151,7 +176,15 @@ pub struct Service {
     devices: DeviceFleet,
     /// The signs and the devices on one link share its bus.
     buses: Buses,
+    /// The site's folder, which moves with the engine's.
+    folder: Folder,
+    state_folder: PathBuf,
     watcher: Watcher,
+    releases: Option<Releases>,
+    revision: Revision,
+    /// The steady time from which [`Self::poll`] next looks at the disk.
+    poll_at: Duration,
+    wants_restart: bool,
     terminal: Terminal,
     clock: Clock,
     database: Database,
@@ -184,12 +217,13 @@ pub struct Service {
 }
 
 impl Service {
-    /// The main loop. It returns when a signal asks the process to stop.
-    fn serve(&mut self, inbox: &mut Inbox) {
+    /// The main loop. It returns when the process is to stop or to restart.
+    fn serve(&mut self, inbox: &mut Inbox) -> Ending {
         let mut supervisor = Supervisor::default();
 
-        loop {
+        while !self.wants_restart {
             self.pass_on_outputs();
+            self.poll(self.clock.now());
             supervisor.report_alive(self.clock.now().steady);
             self.terminal.draw(self.fleet.emulated());
             let latest = self.latest_wake_up();
@@ -199,14 +233,29 @@ impl Service {
             self.status
                 .follow_clock(now, self.engine.is_clock_believed());
             match input {
-                Some(Input::Stop) => return,
+                Some(Input::Stop) => return Ending::Stop,
                 Some(input) => self.handle(input, now),
                 None => {}
             }
             if self.watcher.take_rescan(now.steady) {
-                self.engine.rescan(now);
+                self.rescan(now);
             }
             self.engine.advance(now);
+        }
+        Ending::Restart
+    }
+
+    /// Looks for a release and for a restore, of which no event tells.
+    fn poll(&mut self, now: Moment) {
+        if now.steady < self.poll_at {
+            return;
+        }
+        self.poll_at = now.steady + POLL_INTERVAL;
+        self.follow_link(now);
+        if is_being_restored(&self.state_folder) {
+            self.wants_restart = true;
+            let message = "a backup is being restored, so the engine restarts";
+            self.log(LogEntry::Info(Place::Nowhere, message.into()));
         }
     }
 
@@ -225,7 +274,8 @@ impl Service {
     fn handle(&mut self, input: Input, now: Moment) {
         match input {
             Input::File(event) => {
-                let is_in_use = |path: &_| self.engine.depends_on(path);
+                let is_pending = self.releases.as_ref().is_some_and(Releases::is_pending);
+                let is_in_use = |path: &_| is_pending || self.engine.depends_on(path);
                 self.watcher.handle_event(event, is_in_use, now.steady);
             }
             Input::Delivered { sign, interrupt } => {
@@ -271,8 +321,9 @@ impl Service {
             Input::Broker(event) => self.handle_mqtt(event, now),
             Input::Rescan => {
                 self.watcher.renew();
-                self.engine.rescan(now);
+                self.rescan(now);
             }
+            Input::TrialEnded(outcome) => self.end_trial(*outcome, now),
             // The main loop ends before it gets here.
             Input::Stop => {}
         }

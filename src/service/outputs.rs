@@ -250,6 +250,7 @@ impl Service {
         if let Some(mqtt) = &mut self.mqtt {
             mqtt.update_subscriptions(&self.engine);
         }
+        self.follow_revision(now);
         // Proof of play comes last, so that no sign waits for it to reach the disk.
         let is_batch_full =
             self.status.play_count() >= MAX_PLAYS_IN_BATCH && self.engine.is_clock_believed();

@@ -143,7 +143,12 @@ impl Service {
             .iter()
             .map(|failure| failure.problem.clone());
         let broker = self.mqtt.iter().flat_map(|mqtt| mqtt.problems());
-        let errors = store
+        let refusal = self
+            .releases
+            .iter()
+            .filter_map(|releases| releases.refusal().cloned());
+        let errors = refusal
+            .chain(store)
             .chain(broker)
             .chain(self.views.problems())
             .chain(self.problems.ports.values().cloned());

@@ -16,7 +16,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 impl Service {
     /// Lets go of every sign and device, saves proof of play, and waits for their threads.
-    pub(super) fn stop(&mut self, inputs: &Receiver<Input>) {
+    /// Returns whether a signal to stop came meanwhile.
+    pub(super) fn stop(&mut self, inputs: &Receiver<Input>) -> bool {
         self.engine.report_stop();
         self.pass_on_outputs();
         let no_signs = BTreeMap::new();
@@ -29,14 +30,15 @@ impl Service {
         }
         self.note_running(self.engine.now());
         self.write_plays(now);
-        self.wait_for_signs(inputs);
+        let was_signalled = self.wait_for_signs(inputs);
         self.terminal
             .log(&LogEntry::Info(Place::Nowhere, "stopped".into()));
+        was_signalled
     }
 
-    /// Waits for as long as signs keep replying, and prints what they log. A second signal ends
-    /// the wait.
-    fn wait_for_signs(&mut self, inputs: &Receiver<Input>) {
+    /// Waits for as long as signs keep replying, and prints what they log. A signal ends the
+    /// wait, and then this returns true.
+    fn wait_for_signs(&mut self, inputs: &Receiver<Input>) -> bool {
         let began = self.clock.now().steady;
         let mut deadline = began + SILENCE_TIMEOUT;
         let mut replies_seen = 0;
@@ -72,13 +74,13 @@ impl Service {
                         last_entry = Some(entry);
                     }
                 }
-                Ok(Input::Stop) => return,
-                Err(_) if busy.is_empty() => return,
+                Ok(Input::Stop) => return true,
+                Err(_) if busy.is_empty() => return false,
                 _ if !busy.is_empty() && self.clock.now().steady > deadline => {
                     let message = format!("gave up waiting for {}", busy.join(", "));
                     let problem = Problem::unplaced(ProblemKind::Unreachable, message);
                     self.terminal.log(&LogEntry::Warning(problem));
-                    return;
+                    return false;
                 }
                 _ => {}
             }

@@ -21,7 +21,7 @@ use super::signs::fleet::Fleet;
 use super::status::SiteStatus;
 use super::views::Views;
 use super::watcher::Watcher;
-use super::{Input, LogFormat, Options, Service};
+use super::{Input, LogFormat, Options, Releases, Revision, Service};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::{ClockTrust, Engine, Mode};
@@ -38,6 +38,7 @@ impl Service {
     pub(super) fn start(
         folder: Folder,
         site: Site,
+        releases: Option<Releases>,
         options: &Options,
         sender: Sender<Input>,
     ) -> Result<Self, Problem> {
@@ -47,8 +48,13 @@ impl Service {
         let _ = rlimit::increase_nofile_limit(1 << 16);
         forward_signals(sender.clone())?;
         let clock = Clock::new(options.start_at);
-        let terminal =
-            Terminal::new(clock, site.timezone.clone(), options.verbose).in_format(options.log);
+        let terminal = Terminal::new(
+            clock,
+            site.timezone.clone(),
+            options.verbose,
+            options.log_file.clone(),
+        )
+        .in_format(options.log);
         let log = sender.clone();
         let clock_kind = if options.start_at.is_some() {
             ClockKind::Rehearsal
@@ -59,13 +65,22 @@ impl Service {
             _ = log.send(Input::Log(LogEntry::Error(problem)));
         })?;
         // The watcher starts before any script is read, so that no save can fall between the two.
-        let watcher = Watcher::new(&folder, sender.clone());
+        let watcher = Watcher::new(
+            releases
+                .as_ref()
+                .map_or(Some(folder.root()), Releases::folder_to_watch),
+            sender.clone(),
+        );
         let hint = match options.log {
-            LogFormat::Text => "; Ctrl-C stops it",
-            LogFormat::Journal | LogFormat::Json => "",
+            LogFormat::Text if options.log_file.is_none() => "; Ctrl-C stops it",
+            _ => "",
         };
         let message = format!("running {}{hint}", folder.root().display());
         terminal.log(&LogEntry::Info(Place::Nowhere, message));
+
+        if let Some(refusal) = releases.as_ref().and_then(Releases::refusal) {
+            _ = sender.send(Input::Log(LogEntry::Error(refusal.clone())));
+        }
 
         let services = site.services.clone();
         let secrets = site.secrets().collect();
@@ -103,14 +118,14 @@ impl Service {
             ),
         };
         Ok(Self {
-            devices: DeviceFleet::new(clock, sender.clone(), folder.root().to_owned(), options),
+            devices: DeviceFleet::new(clock, sender.clone(), folder.clone(), options),
             buses: Buses::default(),
             records: RecordReader::new(options.state.clone(), sender.clone()),
             views: Views::default(),
             directory,
             directory_version: None,
             engine: Engine::resume(
-                folder,
+                folder.clone(),
                 site,
                 clock.start(),
                 Mode::Live,
@@ -122,7 +137,13 @@ impl Service {
             note_running_at: Duration::ZERO,
             problems: ProblemList::default(),
             fleet: Fleet::new(clock, sender.clone(), options),
+            folder,
+            state_folder: options.state.clone(),
             watcher,
+            releases,
+            revision: Revision::default(),
+            poll_at: Duration::ZERO,
+            wants_restart: false,
             terminal,
             clock,
             database,

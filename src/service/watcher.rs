@@ -12,7 +12,7 @@ use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher as _};
 use super::Input;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Problem, ProblemKind};
-use crate::site::{Folder, SitePath};
+use crate::site::SitePath;
 
 /// Linux reports when a writer closes a file. On other systems, only a pause shows that a save has
 /// ended.
@@ -38,7 +38,9 @@ struct ChangedFile {
 
 /// Decides when the engine should read the site's files again.
 pub struct Watcher {
-    root: PathBuf,
+    /// `None` while SITE is a link that leads nowhere.
+    root: Option<PathBuf>,
+    sender: Sender<Input>,
     /// `None` if the host cannot watch the folder.
     watch: Option<RecommendedWatcher>,
     changed: BTreeMap<PathBuf, ChangedFile>,
@@ -66,9 +68,9 @@ fn watch(root: &Path, sender: Sender<Input>) -> notify::Result<RecommendedWatche
 
 impl Watcher {
     /// Starts to send the folder's events to `sender`. Pass each to [`Self::handle_event`].
-    pub(super) fn new(folder: &Folder, sender: Sender<Input>) -> Self {
-        let watch = watch(folder.root(), sender.clone());
-        if let Err(error) = &watch {
+    pub(super) fn new(root: Option<PathBuf>, sender: Sender<Input>) -> Self {
+        let watch = root.as_ref().map(|root| watch(root, sender.clone()));
+        if let Some(Err(error)) = &watch {
             let message = format!(
                 "cannot watch the site's files ({error}); comparing them every {} s instead",
                 POLL_INTERVAL.as_secs()
@@ -77,19 +79,25 @@ impl Watcher {
             _ = sender.send(Input::Log(LogEntry::Warning(problem)));
         }
         Self {
-            root: folder.root().to_owned(),
-            watch: watch.ok(),
+            root,
+            sender,
+            watch: watch.and_then(Result::ok),
             changed: BTreeMap::new(),
             burst_began: Duration::ZERO,
             has_changed_folder: false,
         }
     }
 
+    /// Watches another folder, and forgets the changes in the last one.
+    pub fn move_to(&mut self, root: Option<PathBuf>) {
+        *self = Self::new(root, self.sender.clone());
+    }
+
     /// Adds watches for folders that could not be read before, or that have been replaced. The
     /// existing watches stay.
     pub fn renew(&mut self) {
-        if let Some(watch) = &mut self.watch {
-            _ = watch.watch(&self.root, RecursiveMode::Recursive);
+        if let (Some(watch), Some(root)) = (&mut self.watch, &self.root) {
+            _ = watch.watch(root, RecursiveMode::Recursive);
         }
     }
 
@@ -109,7 +117,7 @@ impl Watcher {
                 saved_at: now + SAVED_DELAY,
                 is_open: false,
             };
-            self.changed.insert(self.root.clone(), everything);
+            self.changed.insert(PathBuf::new(), everything);
             return;
         };
         if matches!(event.kind, EventKind::Modify(ModifyKind::Metadata(_)))
@@ -125,7 +133,7 @@ impl Watcher {
     }
 
     fn site_path(&self, path: &Path) -> Option<SitePath> {
-        SitePath::new(path.strip_prefix(&self.root).ok()?.to_str()?).ok()
+        SitePath::new(path.strip_prefix(self.root.as_ref()?).ok()?.to_str()?).ok()
     }
 
     fn note_change(&mut self, path: &Path, kind: EventKind, now: Duration) {
@@ -155,7 +163,9 @@ impl Watcher {
     pub fn deadline(&self) -> Option<Duration> {
         match self.changed.values().map(|file| file.saved_at).max() {
             Some(all_saved_at) => Some(all_saved_at.min(self.burst_began + BURST_TIMEOUT)),
-            None if self.watch.is_none() => Some(self.burst_began + POLL_INTERVAL),
+            None if self.watch.is_none() && self.root.is_some() => {
+                Some(self.burst_began + POLL_INTERVAL)
+            }
             None => None,
         }
     }

@@ -1,13 +1,16 @@
 //! Reads a site's files, and refuses any path that leads outside the site.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, Mutex};
 use std::{fmt, fs, io};
 
-use super::{SITE_FILE, encoding};
+use super::path::SCRIPTS;
+use super::{Fingerprint, LOCAL_FILE, SITE_FILE, SitePath, encoding, is_script};
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::base::spelling::{self, quoted};
+use crate::base::spelling;
+use crate::base::sync::lock;
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 /// The limit for an image or a font.
@@ -16,97 +19,34 @@ const MAX_ASSET_BYTES: u64 = 64 << 20;
 const MAX_COMPARED_BYTES: u64 = 256 << 10;
 /// An SVG is decoded by recursion, which may go a thousand levels deep.
 const BACKGROUND_STACK_BYTES: usize = 64 << 20;
-const SCRIPTS: &str = "scripts";
+/// Whether the host's file systems usually take `Logo.png` and `logo.png` for one file.
+const IGNORES_CASE: bool = cfg!(any(windows, target_os = "macos"));
+const MAX_MISCASED_PATHS: usize = 100;
 
-/// A path inside a site, with `/` between its parts and no `.` or `..`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct SitePath(String);
-
-impl SitePath {
-    /// Normalises a path that a user wrote, with either kind of slash. The path must be relative,
-    /// and must stay inside the site.
-    pub fn new(path: &str) -> Result<Self, String> {
-        let outside = || {
-            format!(
-                "{} is outside the site; give a path within the site's folder",
-                quoted(path)
-            )
-        };
-        if path.starts_with(['/', '\\']) || path.get(1..2) == Some(":") {
-            return Err(outside());
-        }
-        let mut parts = Vec::new();
-        for part in path.split(['/', '\\']) {
-            match part {
-                "" | "." => {}
-                ".." if parts.is_empty() => return Err(outside()),
-                ".." => parts.truncate(parts.len() - 1),
-                _ => parts.push(part),
-            }
-        }
-        if parts.is_empty() {
-            Err(format!("{} names no file", quoted(path)))
-        } else {
-            Ok(Self(parts.join("/")))
-        }
-    }
-
-    /// Returns the path of site.toml.
-    pub fn site_file() -> Self {
-        Self(SITE_FILE.into())
-    }
-
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
+/// Returns whether the file at `path` may be a link to a place outside the site. The installer
+/// chooses where the settings are, whereas scripts choose every other path.
+pub(super) fn may_be_outside(path: &SitePath) -> bool {
+    [SITE_FILE, LOCAL_FILE].contains(&path.as_str())
 }
 
-impl fmt::Display for SitePath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-/// Returns whether `path` is `scripts/*.lua`, and is not an editor's lock file, a backup or a
-/// resource fork.
-pub fn is_script(path: &SitePath) -> bool {
-    path.0.split_once('/').is_some_and(|(folder, name)| {
-        folder == SCRIPTS
-            && !name.contains('/')
-            && !name.starts_with(['.', '#', '~'])
-            && name.to_lowercase().ends_with(".lua")
-    })
-}
-
-/// A hash of a file's content, which shows whether the file has changed. All files that are missing
-/// or unreadable have the same fingerprint.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Fingerprint(Option<u64>);
-
-impl Fingerprint {
-    /// Returns the fingerprint of what [`Folder::read`] returned.
-    pub fn of(content: &Result<Vec<u8>, Problem>) -> Self {
-        let hasher = BuildHasherDefault::<DefaultHasher>::default();
-        Self(content.as_ref().ok().map(|bytes| hasher.hash_one(bytes)))
-    }
-}
-
-/// The folder of a site, through which its files are read.
+/// The folder of a site, through which its files are read. A release moves the folder, and all its
+/// clones move with it.
 #[derive(Clone, Debug)]
 pub struct Folder {
-    root: PathBuf,
+    root: Arc<Mutex<PathBuf>>,
+    /// The paths that were found only because the host ignores letter case, with their true names.
+    miscased: Arc<Mutex<BTreeMap<SitePath, SitePath>>>,
 }
 
 impl Folder {
     /// Opens a site. `path` may be its folder, or the site.toml in that folder.
     pub fn open(path: &Path) -> Result<Self, Problem> {
-        let mut root = path
-            .canonicalize()
-            .map_err(|error| file_problem(path.display(), &error))?;
+        let mut root =
+            dunce::canonicalize(path).map_err(|error| file_problem(path.display(), &error))?;
         if root.is_file() && root.ends_with(SITE_FILE) {
             root.pop();
         }
-        let folder = Self { root };
+        let folder = Self::at(root);
         match folder.read(&SitePath::site_file()) {
             Err(missing) if missing.kind == ProblemKind::NotFound => {
                 let message = format!(
@@ -119,8 +59,21 @@ impl Folder {
         }
     }
 
-    pub fn root(&self) -> &Path {
-        &self.root
+    /// Makes the folder at `root`, which has no symbolic link in it, and need not exist.
+    pub fn at(root: PathBuf) -> Self {
+        Self {
+            root: Arc::new(root.into()),
+            miscased: Arc::default(),
+        }
+    }
+
+    pub fn root(&self) -> PathBuf {
+        lock(&self.root).clone()
+    }
+
+    /// Has this folder and its clones read from `root` from now on.
+    pub fn move_to(&self, root: PathBuf) {
+        *lock(&self.root) = root;
     }
 
     /// Reads one of the site's files. A missing file is a problem of the kind `NotFound`.
@@ -149,7 +102,7 @@ impl Folder {
     /// Returns a fingerprint that changes when a file does. For a large file, it goes by the size
     /// and the times instead of the content.
     pub fn stamp(&self, path: &SitePath) -> Fingerprint {
-        match self.root.join(&path.0).metadata() {
+        match self.root().join(&path.0).metadata() {
             Ok(file) if file.len() > MAX_COMPARED_BYTES => {
                 let facts = (
                     file.len(),
@@ -157,7 +110,7 @@ impl Folder {
                     file.created().ok(),
                     file.permissions(),
                 );
-                Fingerprint::of(&Ok(format!("{facts:?}").into_bytes()))
+                Fingerprint::of_bytes(format!("{facts:?}").as_bytes())
             }
             _ => Fingerprint::of(&self.read(path)),
         }
@@ -175,11 +128,20 @@ impl Folder {
             }
             _ => file_problem(path, &error),
         };
-        let real = self.root.join(&path.0).canonicalize().map_err(failed)?;
-        // Only site.toml may be a link to somewhere else. The installer chooses where that file
-        // is, whereas scripts choose every other path.
-        if !real.starts_with(&self.root) && path.0 != SITE_FILE {
-            return Err(unreadable("this is a link to a place outside the site"));
+        let root = self.root();
+        // On Windows, only the long form of a path keeps a name such as `aux.png` from a device.
+        let root = root.canonicalize().unwrap_or(root);
+        let named = path
+            .0
+            .split('/')
+            .fold(root.clone(), |folder, part| folder.join(part));
+        let real = named.canonicalize().map_err(failed)?;
+        match real.strip_prefix(&root) {
+            Ok(inner) if IGNORES_CASE => self.note_case(path, inner),
+            Err(_) if !may_be_outside(path) => {
+                return Err(unreadable("this is a link to a place outside the site"));
+            }
+            _ => {}
         }
         let metadata = real.metadata().map_err(failed)?;
         if !metadata.is_file() {
@@ -194,6 +156,33 @@ impl Folder {
         fs::read(real).map_err(failed)
     }
 
+    fn note_case(&self, asked: &SitePath, found: &Path) {
+        let mut miscased = lock(&self.miscased);
+        if let Ok(found) = SitePath::new(&found.to_string_lossy())
+            && found != *asked
+            && found.0.to_lowercase() == asked.0.to_lowercase()
+            && miscased.len() < MAX_MISCASED_PATHS
+        {
+            miscased.insert(asked.clone(), found);
+        }
+    }
+
+    /// Returns a warning for each file that has been read, since the last call, under a name in
+    /// the wrong letter case.
+    pub fn take_case_warnings(&self) -> Vec<Problem> {
+        let warning = |(asked, found): (SitePath, SitePath)| {
+            let message = format!(
+                "the file's name is \"{found}\"; write it in the same letter case, or the site \
+                 will not work on Linux"
+            );
+            Problem::new(Place::file(asked), ProblemKind::Settings, message)
+        };
+        std::mem::take(&mut *lock(&self.miscased))
+            .into_iter()
+            .map(warning)
+            .collect()
+    }
+
     /// Decodes what [`Self::read`] returned for `path` as text.
     pub fn text(path: &SitePath, content: Result<Vec<u8>, Problem>) -> Result<String, Problem> {
         encoding::decode(&path.0, &content?)
@@ -202,7 +191,7 @@ impl Folder {
     /// Returns the sorted names in one of the site's folders. A folder that cannot be read has
     /// none.
     pub fn names_in(&self, folder: &str) -> Vec<String> {
-        let Ok(entries) = fs::read_dir(self.root.join(folder)) else {
+        let Ok(entries) = fs::read_dir(self.root().join(folder)) else {
             return Vec::new();
         };
         let mut names: Vec<String> = entries
@@ -215,7 +204,7 @@ impl Folder {
     /// Returns the paths of the site's scripts, sorted by name. A site need not have a `scripts`
     /// folder, but it is an error if it has one that cannot be read.
     pub fn scripts(&self) -> Result<Vec<SitePath>, Problem> {
-        if let Err(error) = fs::read_dir(self.root.join(SCRIPTS))
+        if let Err(error) = fs::read_dir(self.root().join(SCRIPTS))
             && !matches!(
                 error.kind(),
                 io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
@@ -228,7 +217,7 @@ impl Folder {
             .into_iter()
             .map(|name| SitePath(format!("{SCRIPTS}/{name}")));
         Ok(paths
-            .filter(|path| is_script(path) && !self.root.join(&path.0).is_dir())
+            .filter(|path| is_script(path) && !self.root().join(&path.0).is_dir())
             .collect())
     }
 
@@ -256,37 +245,10 @@ fn cause(error: &io::Error) -> String {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_path_stays_inside_the_site() {
-        for path in [
-            "images/a.png",
-            "./images//a.png",
-            "images\\a.png",
-            "x/../images/a.png",
-        ] {
-            assert_eq!(SitePath::new(path).unwrap().as_str(), "images/a.png");
-        }
-        for path in [
-            "../a.png",
-            "x/../../a.png",
-            "/a.png",
-            "C:\\a.png",
-            "\\\\host\\a.png",
-        ] {
-            assert!(
-                SitePath::new(path)
-                    .unwrap_err()
-                    .contains("is outside the site"),
-                "{path}"
-            );
-        }
-    }
-
-    #[cfg(unix)]
     #[test]
     fn a_link_out_of_the_site_is_refused() {
         let outer = tempfile::tempdir().unwrap();
@@ -304,22 +266,5 @@ mod tests {
             error.to_string(),
             "link.txt: this is a link to a place outside the site"
         );
-    }
-
-    #[test]
-    fn editors_files_are_not_scripts() {
-        let is = |name| is_script(&SitePath(format!("scripts/{name}")));
-        assert!(["main.lua", "MAIN.LUA", "大厅.lua"].into_iter().all(is));
-        let litter = [
-            ".#main.lua",
-            "#main.lua#",
-            "main.lua~",
-            ".main.lua.swp",
-            "._main.lua",
-            "~$main.lua",
-            "4913",
-            "lib/a.lua",
-        ];
-        assert!(!litter.into_iter().any(is));
     }
 }

@@ -92,9 +92,23 @@ pub fn is_same_port(link: &Link, other: &Link) -> bool {
         || real_port(link).is_some_and(|port| Some(port) == real_port(other))
 }
 
+/// Returns the address of `link`, with symbolic links to a serial port resolved. An emulator has
+/// none, since it is never shared.
+pub fn real_address(link: &Link) -> Option<Address> {
+    match (real_port(link), &link.address) {
+        (_, Address::Emulator) => None,
+        (Some(port), _) => Some(Address::Serial(port.to_string_lossy().into_owned())),
+        (None, address) => Some(address.clone()),
+    }
+}
+
 /// Returns the path of a serial port with symbolic links resolved, if the port exists.
 fn real_port(link: &Link) -> Option<PathBuf> {
     match &link.address {
+        // Resolving a name on Windows would open the port, and so pulse its control lines.
+        Address::Serial(port) if cfg!(windows) => {
+            Some(port.trim_start_matches(r"\\.\").to_uppercase().into())
+        }
         Address::Serial(port) => std::fs::canonicalize(port).ok(),
         _ => None,
     }

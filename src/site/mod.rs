@@ -6,28 +6,39 @@ mod codepage;
 mod device;
 mod document;
 mod encoding;
+mod fingerprint;
 mod folder;
 mod limits;
 mod link;
+mod listing;
 mod locale;
+mod path;
 mod roles;
 mod services;
 mod session;
 mod sign;
+mod site_link;
+#[cfg(test)]
+mod tests;
 mod timezone;
+mod variables;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 pub use charset::{Charset, named as named_encoding};
 pub use device::{Device, read_expiry};
 pub use encoding::{decode as decode_text, decode_as as decode_text_as};
-pub use folder::{Fingerprint, Folder, SitePath, is_script};
+pub use fingerprint::Fingerprint;
+pub use folder::Folder;
 pub use limits::Limits;
 pub use link::check_name;
+pub use listing::{Listing, MAX_ENTRIES, SET_ASIDE_FOLDER};
+pub use path::{SitePath, is_script};
 pub use roles::{ADMINISTRATOR, Grants, Role};
 pub use services::{Http, LineInput, Mqtt, Services, Source, TlsFiles};
 pub use sign::{Sign, read_address};
+pub use site_link::SiteLink;
 pub use timezone::{named as named_timezone, of_host as host_timezone};
 
 use chrono::Locale;
@@ -36,8 +47,13 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::value::{FieldError, Fields, Value};
 use crate::schedule::{Location, TimeZone};
 use document::Document;
+use variables::Environment;
 
 pub const SITE_FILE: &str = "site.toml";
+/// The optional file with one host's own settings, which are laid over those of site.toml.
+pub const LOCAL_FILE: &str = "site.local.toml";
+/// The usual state folder, within the site's folder.
+pub const STATE_FOLDER: &str = ".signwright";
 
 /// The keys at the top level of site.toml.
 const KEYS: &[&str] = &[
@@ -53,6 +69,7 @@ const KEYS: &[&str] = &[
     "mqtt",
     "inputs",
     "limits",
+    "vars",
 ];
 
 /// The settings in site.toml, all of them checked.
@@ -72,23 +89,66 @@ pub struct Site {
     pub limits: Limits,
     /// The keys that are valid, but do not do what they seem to.
     pub warnings: Vec<Problem>,
-    /// The fingerprint of the site.toml from which these settings were read.
-    pub fingerprint: Fingerprint,
+    /// The table `[vars]`, which scripts read as `site.vars`.
+    pub vars: Value,
+    /// The fingerprints of the files from which these settings were read.
+    pub fingerprints: SettingsFingerprints,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct SettingsFingerprints {
+    pub shared: Fingerprint,
+    /// `None` if there is no site.local.toml.
+    pub local: Option<Fingerprint>,
+}
+
+/// site.toml and site.local.toml, as [`Folder::read`] has returned them.
+pub struct SettingsFiles {
+    shared: Result<Vec<u8>, Problem>,
+    local: Option<Result<Vec<u8>, Problem>>,
+}
+
+impl SettingsFiles {
+    pub fn read(folder: &Folder) -> Self {
+        // A link that leads nowhere is an error, and not a site with no local settings.
+        let has_local = folder.root().join(LOCAL_FILE).symlink_metadata().is_ok();
+        Self {
+            shared: folder.read(&SitePath::site_file()),
+            local: has_local.then(|| folder.read(&SitePath::local_file())),
+        }
+    }
+
+    pub fn fingerprints(&self) -> SettingsFingerprints {
+        SettingsFingerprints {
+            shared: Fingerprint::of(&self.shared),
+            local: self.local.as_ref().map(Fingerprint::of),
+        }
+    }
+
+    fn parse(self, environment: Environment) -> Result<Document, Problem> {
+        let shared = Folder::text(&SitePath::site_file(), self.shared)?;
+        let local = self
+            .local
+            .map(|content| Folder::text(&SitePath::local_file(), content));
+        let local = local.transpose()?.unwrap_or_default();
+        Document::parse(&[(SITE_FILE, &shared), (LOCAL_FILE, &local)], environment)
+    }
 }
 
 /// Reads the keys of one `[signs.NAME]` table, given as TOML without the heading.
 pub fn parse_sign(name: &str, settings: &str) -> Result<Sign, String> {
     let document = encoding::decode(name, settings.as_bytes())
-        .and_then(|text| Document::parse(&text, &|_| None))
+        .and_then(|text| Document::parse(&[(SITE_FILE, &text)], &|_| None))
         .map_err(|problem| problem.message)?;
     Sign::read(name, &document.root).map_err(|error| error.message)
 }
 
 impl Site {
-    /// Reads the site.toml in `folder`, with the process's environment variables.
+    /// Reads the settings in `folder`, with the process's environment variables.
     pub fn load(folder: &Folder) -> Result<Self, Problem> {
-        let content = folder.read(&SitePath::site_file());
-        let site = Self::parse(content, &|name| std::env::var(name).ok())?;
+        let files = SettingsFiles::read(folder);
+        let mut site = Self::from_files(files, &|name| std::env::var(name).ok())?;
+        site.warnings.extend(misnamed_local_file(folder));
         if let Some(mqtt) = &site.services.mqtt
             && let Some(ca_file) = &mqtt.ca_file
             && let Err(error) = folder.read(ca_file)
@@ -119,21 +179,26 @@ impl Site {
     /// Reads only the site's time zone. This works even if the environment lacks the site's
     /// secrets.
     pub fn timezone_of(folder: &Folder) -> Result<TimeZone, Problem> {
-        let path = SitePath::site_file();
-        let text = Folder::text(&path, folder.read(&path))?;
         let environment = |name: &str| Some(std::env::var(name).unwrap_or_default());
-        read_timezone(&Document::parse(&text, &environment)?)
+        read_timezone(&SettingsFiles::read(folder).parse(&environment)?)
     }
 
-    /// Checks the `content` of a site.toml, as [`Folder::read`] returned it. `environment` gives
-    /// the value of each `${NAME}`.
+    /// Checks the `content` of a site.toml that has no site.local.toml.
+    #[cfg(any(test, fuzzing))]
     pub fn parse(
         content: Result<Vec<u8>, Problem>,
-        environment: &dyn Fn(&str) -> Option<String>,
+        environment: Environment,
     ) -> Result<Self, Problem> {
-        let fingerprint = Fingerprint::of(&content);
-        let text = Folder::text(&SitePath::site_file(), content)?;
-        let document = Document::parse(&text, environment)?;
+        let files = SettingsFiles {
+            shared: content,
+            local: None,
+        };
+        Self::from_files(files, environment)
+    }
+
+    fn from_files(files: SettingsFiles, environment: Environment) -> Result<Self, Problem> {
+        let fingerprints = files.fingerprints();
+        let document = files.parse(environment)?;
         let at_top = |error| document.field_error(&[], error);
         let fields = Fields::new(&document.root, &[KEYS]).map_err(at_top)?;
         let timezone = read_timezone(&document)?;
@@ -141,7 +206,9 @@ impl Site {
             .get("locale", |value| locale::named(value.text()?))
             .map_err(at_top)?
             .unwrap_or_default();
-        let location = read_location(fields, &timezone).map_err(at_top)?;
+        let location = document.read(&[], &document.root, |root| {
+            read_location(Fields::any(root)?, &timezone)
+        })?;
         let read_paths = |paths: &Value| {
             paths
                 .one_or_many()
@@ -188,9 +255,29 @@ impl Site {
             services,
             limits: limits.unwrap_or_default(),
             warnings,
-            fingerprint,
+            vars: document.vars()?,
+            fingerprints,
         })
     }
+}
+
+/// Returns a warning if a file looks as if it was meant to be site.local.toml, as with the ending
+/// that Notepad adds. It would be ignored in silence.
+fn misnamed_local_file(folder: &Folder) -> Option<Problem> {
+    if folder.root().join(LOCAL_FILE).exists() {
+        return None;
+    }
+    let is_near = |name: &String| {
+        let name = name.to_lowercase().replace(['-', '_'], ".");
+        name.strip_suffix(".txt").unwrap_or(&name) == LOCAL_FILE
+    };
+    let name = folder.names_in("").into_iter().find(is_near)?;
+    let message = format!("this file is not read; rename it to {LOCAL_FILE}");
+    Some(Problem::new(
+        Place::file(name),
+        ProblemKind::Settings,
+        message,
+    ))
 }
 
 /// Reads `timezone`. The default is the host's time zone.
@@ -235,15 +322,28 @@ fn read_signs(document: &Document) -> Result<BTreeMap<String, Arc<Sign>>, Proble
     };
     // In the file's order, a clash between two signs is reported at the later one.
     let mut in_file_order: Vec<_> = tables.iter().collect();
-    in_file_order.sort_by_cached_key(|(name, _)| document.line(&["signs", name]));
+    in_file_order.sort_by_cached_key(|(name, _)| document.position(&["signs", name]));
     let mut signs: BTreeMap<String, Arc<Sign>> = BTreeMap::new();
+    // Each sign is compared only with those that have its name or its port, so that thousands of
+    // signs are read quickly.
+    let mut by_name: HashMap<String, Arc<Sign>> = HashMap::new();
+    let mut by_port: HashMap<_, Vec<Arc<Sign>>> = HashMap::new();
     for (name, table) in in_file_order {
-        let in_table = |error| document.field_error(&["signs", name], error);
-        let sign = Sign::read(name, table).map_err(in_table)?;
-        for other in signs.values() {
-            sign.check_no_clash(other).map_err(in_table)?;
+        let path = ["signs", name];
+        let sign = Arc::new(document.read(&path, table, |table| Sign::read(name, table))?);
+        let namesake = by_name.insert(name.to_ascii_lowercase(), sign.clone());
+        let on_port = link::real_address(&sign.link).map(|port| by_port.entry(port).or_default());
+        for other in namesake
+            .iter()
+            .chain(on_port.as_deref().into_iter().flatten())
+        {
+            sign.check_no_clash(other)
+                .map_err(|error| document.field_error(&path, error))?;
         }
-        signs.insert(name.clone(), Arc::new(sign));
+        if let Some(on_port) = on_port {
+            on_port.push(sign.clone());
+        }
+        signs.insert(name.clone(), sign);
     }
     Ok(signs)
 }
@@ -255,11 +355,11 @@ fn read_devices(
 ) -> Result<BTreeMap<String, Arc<Device>>, Problem> {
     let mut unchecked = Vec::new();
     for (name, table) in named_tables(document, "devices", "device, such as [devices.printer]")? {
-        let device = Device::read(name, table, &locale::language(locale));
-        unchecked.push(device.map_err(|error| document.field_error(&["devices", name], error))?);
+        let read = |table: &Value| Device::read(name, table, &locale::language(locale));
+        unchecked.push(document.read(&["devices", name], table, read)?);
     }
     // From the end of the file back, a clash between two devices is reported at the later one.
-    unchecked.sort_by_cached_key(|device| document.line(&["devices", &device.name]));
+    unchecked.sort_by_cached_key(|device| document.position(&["devices", &device.name]));
     let mut devices = BTreeMap::new();
     for mut device in unchecked.iter().rev().cloned() {
         device
@@ -274,7 +374,7 @@ fn read_roles(document: &Document, admin_token: Option<&str>) -> Result<Vec<Role
     let mut roles: Vec<Role> = Vec::new();
     for (name, table) in named_tables(document, "roles", "role, such as [roles.kiosk]")? {
         let in_table = |error| document.field_error(&["roles", name], error);
-        let role = Role::read(name, table).map_err(in_table)?;
+        let role = document.read(&["roles", name], table, |table| Role::read(name, table))?;
         let mut tokens = roles
             .iter()
             .map(|other| other.token.as_str())
@@ -305,174 +405,9 @@ fn named_tables<'a>(
 fn read_inputs(document: &Document) -> Result<Vec<LineInput>, Problem> {
     let mut inputs = Vec::new();
     for (name, table) in named_tables(document, "inputs", "input, such as [inputs.buttons]")? {
-        let in_table = |error| document.field_error(&["inputs", name], error);
-        inputs.push(LineInput::read(name, table).map_err(in_table)?);
+        inputs.push(document.read(&["inputs", name], table, |table| {
+            LineInput::read(name, table)
+        })?);
     }
     Ok(inputs)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const HALL: &str = "[signs.hall]\ndriver = \"cl3000\"\nlink = \"serial:COM4\"\nbaud = 9600\nwidth = 64\nheight = 16\n";
-
-    fn parse(text: &str) -> Result<Site, String> {
-        Site::parse(Ok(text.into()), &|name| {
-            (name == "PORT").then(|| "COM7".into())
-        })
-        .map_err(|problem| problem.to_string())
-    }
-
-    #[test]
-    fn each_mistake_has_its_line_and_a_way_out() {
-        for (from, to, message) in [
-            (
-                "width",
-                "widht",
-                "5: [signs.hall] unknown option \"widht\"; did you mean \"width\"?",
-            ),
-            (
-                "cl3000",
-                "cl300",
-                "2: [signs.hall] driver: unknown driver \"cl300\"; did you mean \"cl3000\"?",
-            ),
-            (
-                "driver",
-                "drvier",
-                "2: [signs.hall] unknown option \"drvier\"; did you mean \"driver\"?",
-            ),
-            (
-                "64",
-                "0",
-                "5: [signs.hall] width: expected a whole number from 1 to 4096, got 0",
-            ),
-            (
-                "64",
-                "\"64\"",
-                "5: [signs.hall] width: expected a whole number from 1 to 4096, got \"64\"",
-            ),
-            ("height = 16\n", "", "1: [signs.hall] height is missing"),
-            (
-                "baud = 9600\n",
-                "",
-                "1: [signs.hall] baud is missing: set it to the rate that the sign is set to",
-            ),
-            (
-                "9600",
-                "300",
-                "4: [signs.hall] baud: expected a whole number from 2400 to 115200, got 300",
-            ),
-            (
-                "serial:",
-                "seriel:",
-                "3: [signs.hall] link: unknown kind of link \"seriel\"; did you mean \"serial\"?",
-            ),
-            (
-                "COM4",
-                "${PROT}",
-                "3: link: the environment variable PROT is not set",
-            ),
-            (
-                "[signs.",
-                "[sign.",
-                "1: unknown option \"sign\"; did you mean \"signs\"?",
-            ),
-            (
-                "16\n",
-                "16\ncolors = \"rgb\"",
-                "7: [signs.hall] colors: a cl3000 has mono or red-green, not \"rgb\"",
-            ),
-            (
-                "[signs",
-                "timezone = \"Europe/Berln\"\n[signs",
-                "1: timezone: unknown time zone \"Europe/Berln\"; did you mean \"Europe/Berlin\"?",
-            ),
-        ] {
-            assert_eq!(
-                parse(&HALL.replace(from, to)).err(),
-                Some(format!("site.toml:{message}"))
-            );
-        }
-    }
-
-    #[test]
-    fn what_a_family_lacks_is_named() {
-        for (table, message) in [
-            (
-                "driver = 'lcy'\nlink = 'emulator'\nwidth = 44",
-                "width: it is 48 on every lcy, not 44; leave it out",
-            ),
-            (
-                "driver = 'lcy'\nlink = 'emulator'\naddress = 1",
-                "address: the driver lcy has no such setting",
-            ),
-            (
-                "driver = 'lcy'\nlink = 'udp://localhost:1'",
-                "link: this kind of sign has no UDP",
-            ),
-            (
-                "driver = 'bx5q'\nlink = 'serial:COM1'",
-                "link: a bx5q has no serial port",
-            ),
-            (
-                "driver = 'bx5q'\nlink = 'emulator'\nwidth = 256\nheight = 128",
-                "one 256x128 rgb page takes 65612 bytes, past the limit of 64512",
-            ),
-            (
-                "driver = 'lcy'\nlink = 'serial:a'\n[signs.b]\ndriver = 'lcy'\nlink = 'serial:a'",
-                "only signs that each have an address can share",
-            ),
-            (
-                "driver = 'lcy'\nlink = 'emulator'\ntimezone = 'UTC'",
-                "move it to the top of the file",
-            ),
-        ] {
-            let error = parse(&format!("[signs.a]\n{table}")).err().unwrap();
-            assert!(error.contains(message), "{error}");
-        }
-    }
-
-    #[test]
-    fn a_syntax_error_has_its_line() {
-        assert!(
-            parse(&HALL.replace("\"cl3000\"", "cl3000"))
-                .err()
-                .unwrap()
-                .starts_with("site.toml:2: ")
-        );
-    }
-
-    #[test]
-    fn text_reads_the_environment() {
-        let link = |port| {
-            parse(&HALL.replace("COM4", port)).unwrap().signs["hall"]
-                .link
-                .to_string()
-        };
-        assert_eq!(link("${PORT}"), "COM7 at 9600 baud");
-        assert_eq!(link("$${PORT}$"), "${PORT}$ at 9600 baud");
-    }
-
-    #[test]
-    fn signs_on_one_link_need_one_rate_and_two_addresses() {
-        let second = |extra: &str| {
-            parse(&format!(
-                "{HALL}{}{extra}",
-                HALL.replace("hall", "door").replace("baud = 9600\n", "")
-            ))
-            .err()
-        };
-        assert_eq!(second("baud = 9600\naddress = 1"), None);
-        assert!(
-            second("baud = 9600")
-                .unwrap()
-                .ends_with("[signs.door] address: hall is address 0 on this link too")
-        );
-        assert!(
-            second("baud = 4800\naddress = 1")
-                .unwrap()
-                .contains("baud: hall shares this link")
-        );
-    }
 }

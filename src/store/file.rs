@@ -14,6 +14,13 @@ use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 
 pub const FILE_NAME: &str = "state.db";
+pub const LOCK_FILE: &str = "lock";
+/// SQLite's way of reading a file without any lock.
+const LOCK_FREE_VFS: &str = if cfg!(windows) {
+    "vfs=win32-none"
+} else {
+    "vfs=unix-none"
+};
 const FORMAT_VERSION: u32 = 1;
 const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS store (key TEXT PRIMARY KEY, json TEXT NOT NULL);
@@ -173,7 +180,7 @@ fn connect_to_read(path: &Path, clock: ClockKind) -> Result<(Connection, SavedSt
     let address = format!(
         "file:{name}?{}",
         if has_journal {
-            "vfs=unix-none"
+            LOCK_FREE_VFS
         } else {
             "immutable=1"
         }
@@ -186,10 +193,10 @@ fn connect_to_read(path: &Path, clock: ClockKind) -> Result<(Connection, SavedSt
     read(&connection, clock).map(|saved| (connection, saved.unwrap_or_default()))
 }
 
-/// Renames a damaged database and its journal to a name that is free, and returns that name.
-fn set_aside(state: &Path) -> std::io::Result<String> {
+/// Renames the database and its journal to a free name with `reason` in it, and returns that name.
+pub fn set_aside(state: &Path, reason: &str) -> std::io::Result<String> {
     let name = (1..)
-        .map(|number| format!("state.damaged-{number}.db"))
+        .map(|number| format!("state.{reason}-{number}.db"))
         .find(|name| !state.join(name).exists())
         .unwrap_or_default();
     _ = fs::rename(
@@ -200,8 +207,8 @@ fn set_aside(state: &Path) -> std::io::Result<String> {
 }
 
 /// Locks the state folder against other engines. Returns `None` if there can be no lock file.
-fn lock(state: &Path) -> Result<Option<File>, String> {
-    let path = state.join("lock");
+pub fn lock(state: &Path) -> Result<Option<File>, String> {
+    let path = state.join(LOCK_FILE);
     let file = File::create(&path).or_else(|_| File::open(&path)).ok();
     match file.as_ref().map(File::try_lock) {
         Some(Err(TryLockError::WouldBlock)) => Err(format!(
@@ -263,7 +270,7 @@ impl StateFile {
         }
         let mut opened = connect(&path, clock);
         if let Err(OpenError::Damaged(cause)) = &opened
-            && let Ok(name) = set_aside(state)
+            && let Ok(name) = set_aside(state, "damaged")
         {
             report(storage_problem(format!(
                 "{} is damaged ({cause}); it is kept as {name}, and the store starts empty",

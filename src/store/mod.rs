@@ -6,11 +6,15 @@ mod file;
 mod plays;
 mod query;
 mod records;
+mod restore;
 mod values;
 
 pub use database::{Database, LastSeen, Play, SavedState};
-pub use file::{ClockKind, read_store};
+pub use file::{ClockKind, FILE_NAME, read_store};
 pub use plays::plays_as_csv;
 pub use query::{Answer, RecordQuery, SummaryFields};
 pub use records::{Record, RecordsInMemory, query_file};
+pub use restore::{
+    RestoreLock, copy_database, give_to_owner_of, is_being_restored, wait_for_restore,
+};
 pub use values::Store;

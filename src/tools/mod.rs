@@ -1,5 +1,6 @@
 //! The work behind the commands other than `run`, `simulate` and `render`.
 
+pub mod backup;
 pub mod capture;
 pub mod check;
 pub mod commission;

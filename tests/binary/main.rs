@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod alarms;
+mod backup;
 mod bank;
 mod browser_pages;
 mod cl3000;
@@ -16,6 +17,7 @@ mod families;
 mod faults;
 mod fetch;
 mod gallery;
+mod head_office;
 mod http;
 mod images;
 mod links;
@@ -29,6 +31,7 @@ mod problems;
 mod proving;
 mod queue;
 mod released;
+mod releases;
 mod reload;
 mod roles;
 mod runaways;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::support::{Site, outcome, signwright};
+use crate::support::Site;
 
 const HALL: &str = "driver = 'cl3000'\nlink = 'emulator'\nwidth = 128\nheight = 32";
 
@@ -89,10 +89,30 @@ fn a_failed_test_shows_its_line_and_both_pictures() {
 }
 
 #[test]
-fn every_example_passes_its_tests() {
+fn init_writes_every_example_whole_and_each_passes_its_tests() {
     for example in files_in("examples") {
-        let (code, text, log) = outcome(signwright().arg("test").arg(&example));
+        let name = example.file_name().unwrap().to_str().unwrap();
+        let site = Site::empty();
+        assert_eq!(site.command(&["init", "--example", name]).0, 0, "{name}");
+        assert_has_files_of(&example, &site.path(""));
+        let (code, text, log) = site.command(&["test"]);
         assert_eq!(code, 0, "{text}{log}");
+    }
+}
+
+fn assert_has_files_of(original: &Path, copy: &Path) {
+    for entry in fs::read_dir(original).unwrap().map(Result::unwrap) {
+        let (original, copy) = (entry.path(), copy.join(entry.file_name()));
+        if original.is_file() {
+            assert_eq!(
+                fs::read(&copy).ok(),
+                fs::read(&original).ok(),
+                "{}",
+                original.display()
+            );
+        } else if entry.file_name() != ".signwright" {
+            assert_has_files_of(&original, &copy);
+        }
     }
 }
 

@@ -7,6 +7,7 @@ mod event_queue;
 mod events;
 mod handlers;
 mod reload;
+mod rescan;
 mod running;
 mod sections;
 mod site_file;

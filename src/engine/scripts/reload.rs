@@ -1,5 +1,5 @@
-//! Loads the scripts, and follows changes to the site's files. A script's new version replaces the
-//! old one only if it loads and all its slides draw.
+//! Loads the scripts. A script's new version replaces the old one only if it loads and all its
+//! slides draw.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -10,15 +10,14 @@ use super::actions::{CommittedRun, take_actions};
 use super::checks::Remaining;
 
 use super::events::{EventChain, QueuedCall};
-use super::site_file::{SiteChanges, SiteFile};
+use super::site_file::SiteFile;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
-use crate::engine::sign::{Origin, SignState};
+use crate::engine::sign::Origin;
 use crate::engine::{DrawContext, Engine};
-use crate::schedule::Moment;
-use crate::script::{AssetVersion, ChangedAsset, LoadFailure, Sources};
-use crate::site::{Fingerprint, SITE_FILE, Site, SitePath, is_script};
+use crate::script::{AssetVersion, LoadFailure};
+use crate::site::{Site, SitePath};
 
 /// After a load has hit the time limit, the signs get this long before the next script is loaded.
 const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(200);
@@ -28,7 +27,7 @@ const TIME_LIMITS_BETWEEN_LOADS: u32 = 5;
 
 /// Why a script is to be loaded again.
 #[derive(Clone, Copy, PartialEq)]
-enum ReloadReason {
+pub(super) enum ReloadReason {
     /// The script is new, or one of the files that it read has changed.
     Edited,
     /// Something else has changed, such as a sign's size. A failure that is the same as last time
@@ -40,15 +39,15 @@ enum ReloadReason {
 pub struct Loader {
     pub(super) site_file: SiteFile,
     /// The scripts whose latest version did not load. An earlier version may still be running.
-    failures: BTreeMap<SitePath, LoadFailure>,
+    pub(super) failures: BTreeMap<SitePath, LoadFailure>,
     /// Why the scripts' folder cannot be read.
     folder_problem: Option<Problem>,
     /// The scripts that wait to be loaded again.
-    stale: BTreeMap<SitePath, ReloadReason>,
+    pub(super) stale: BTreeMap<SitePath, ReloadReason>,
     /// The steady time before which none of them is loaded.
-    paused_until: Duration,
+    pub(super) paused_until: Duration,
     /// The scripts whose last load hit the time limit, each with the steady time of its next try.
-    rests: BTreeMap<SitePath, Duration>,
+    pub(super) rests: BTreeMap<SitePath, Duration>,
     reload_count: u64,
     /// How many times a section has been refreshed.
     pub(super) refresh_count: u64,
@@ -146,16 +145,8 @@ impl Engine {
             .collect()
     }
 
-    /// Returns what the latest attempt to load a script has read, or `None` for a new script.
-    fn sources_of(&self, path: &SitePath) -> Option<Sources> {
-        match self.loader.failures.get(path) {
-            Some(failure) => Some(Sources::clone(&failure.sources)),
-            None => Some(self.scripts.get(path)?.script.sources()),
-        }
-    }
-
     /// Lists the scripts' folder, or returns `None` while it cannot be read.
-    fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
+    pub(super) fn list_scripts(&mut self) -> Option<Vec<SitePath>> {
         let listed = self.host.folder.scripts();
         if let (Err(problem), None) = (&listed, &self.loader.folder_problem) {
             self.host.report(LogEntry::Error(problem.clone()));
@@ -178,14 +169,14 @@ impl Engine {
         self.warn_of_no_scripts();
     }
 
-    fn warn_of_no_scripts(&self) {
+    pub(super) fn warn_of_no_scripts(&self) {
         if let Some(problem) = self.lack_of_scripts() {
             self.host.report_once(LogEntry::Warning(problem));
         }
     }
 
     /// Returns a warning if the site has no script at all.
-    fn lack_of_scripts(&self) -> Option<Problem> {
+    pub fn lack_of_scripts(&self) -> Option<Problem> {
         if self.script_count() > 0 || self.has_broken_script() {
             return None;
         }
@@ -268,81 +259,7 @@ impl Engine {
         running.queued_calls
     }
 
-    /// Returns whether a change to `path`, which is a file or a folder, could matter.
-    pub fn depends_on(&self, path: &SitePath) -> bool {
-        let is_within = |file: &SitePath| {
-            let rest = file.as_str().strip_prefix(path.as_str());
-            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-        };
-        let has_read_it = |sources: Sources| sources.all_files().any(|(file, _)| is_within(file));
-        let mut failed = self
-            .loader
-            .failures
-            .values()
-            .map(|failure| Sources::clone(&failure.sources));
-        let mut running = self.scripts.iter().map(|running| running.script.sources());
-        is_script(path)
-            || [SITE_FILE, "scripts"].contains(&path.as_str())
-            || self.host.assets.borrow().paths().any(is_within)
-            || failed.any(has_read_it)
-            || running.any(has_read_it)
-    }
-
-    /// Compares every file in use with what was loaded, and takes up whatever differs.
-    pub fn rescan(&mut self, now: Moment) {
-        self.advance(now);
-        let site_changes = self.reload_site_file();
-        let changed_assets = self.host.assets.borrow_mut().refresh(self.host.slow_images);
-        if let Some(paths) = self.list_scripts() {
-            self.unload_all_but(&paths);
-            for path in paths {
-                if let Some(reason) =
-                    self.reload_reason(&path, site_changes.as_ref(), !changed_assets.is_empty())
-                {
-                    self.loader.stale.insert(path, reason);
-                }
-            }
-        }
-        self.mark_changed_sections(!changed_assets.is_empty());
-        self.reload_stale_scripts();
-        self.follow_assets(&changed_assets);
-        self.warn_of_no_scripts();
-        self.report_role_warnings();
-        self.advance(now);
-    }
-
-    /// Takes up the images that have been decoded since the last call.
-    pub(in crate::engine) fn take_up_decoded_images(&mut self) {
-        if !self.host.is_decoding_images() {
-            return;
-        }
-        let decoded = self.host.assets.borrow_mut().images.take_decoded();
-        if decoded.has_dropped_any {
-            let message = "an image was replaced before it could be decoded, and was never shown; \
-                           replace it less often, or make it smaller";
-            let problem = Problem::unplaced(ProblemKind::Dropped, message);
-            self.host.report_once(LogEntry::Warning(problem));
-        }
-        if !decoded.changed.is_empty() {
-            // The change may mend a script or a section that has failed.
-            for path in self.loader.failures.keys() {
-                self.loader
-                    .stale
-                    .entry(path.clone())
-                    .or_insert(ReloadReason::Indirect);
-            }
-            self.mark_changed_sections(true);
-            self.follow_assets(&decoded.changed);
-        }
-        if !decoded.finished.is_empty() {
-            let context = DrawContext::new(&self.host, self.mode);
-            for sign in self.signs.values_mut() {
-                sign.take_up_images(&decoded.finished, context);
-            }
-        }
-    }
-
-    fn unload_all_but(&mut self, paths: &[SitePath]) {
+    pub(super) fn unload_all_but(&mut self, paths: &[SitePath]) {
         for gone in self
             .known_scripts()
             .iter()
@@ -355,58 +272,6 @@ impl Engine {
                 .report(LogEntry::Info(Place::file(gone), "removed".into()));
         }
         self.loader.stale.retain(|path, _| paths.contains(path));
-    }
-
-    /// Marks the slides that use a changed image, font or data file as stale, and forgets the
-    /// files that no slide uses.
-    fn follow_assets(&mut self, changed: &[ChangedAsset]) {
-        let is_fallback = |path: &SitePath| self.host.fallback_fonts.borrow().contains(path);
-        let is_in_use = |path: &SitePath| {
-            let mut slides = self.signs.values().flat_map(SignState::slides);
-            is_fallback(path) || slides.any(|slide| slide.reads().files.contains(path))
-        };
-        for (path, problem) in changed.iter().filter(|(path, _)| is_in_use(path)) {
-            self.host.report(match problem.clone() {
-                Some(problem) => {
-                    LogEntry::Error(problem.followed_by("; the previous version stays"))
-                }
-                None => LogEntry::Info(Place::file(path), "reloaded".into()),
-            });
-        }
-        // A broken script may be waiting for an image that nothing else uses.
-        if !self.has_broken_script() {
-            self.host.assets.borrow_mut().retain(is_in_use);
-        }
-        for sign in self.signs.values_mut() {
-            sign.redraw_slides(|reads| {
-                let mut paths = changed.iter().map(|(path, _)| path);
-                paths.any(|path| reads.files.contains(path) || is_fallback(path))
-            });
-        }
-    }
-
-    /// Returns why the script must be loaded again, if it must.
-    fn reload_reason(
-        &self,
-        path: &SitePath,
-        site_changes: Option<&SiteChanges>,
-        has_asset_changed: bool,
-    ) -> Option<ReloadReason> {
-        let Some(sources) = self.sources_of(path) else {
-            return Some(ReloadReason::Edited);
-        };
-        let read_again = |file| Fingerprint::of(&self.host.folder.read(file));
-        let has_changed = |(file, seen): (_, &Fingerprint)| read_again(file) != *seen;
-        // A version that has not loaded has no sections that could run by themselves.
-        let has_failed = self.loader.failures.contains_key(path);
-        if sources.files.iter().any(has_changed)
-            || (has_failed && sources.all_files().any(has_changed))
-        {
-            return Some(ReloadReason::Edited);
-        }
-        let is_affected = site_changes.is_some_and(|changes| changes.affect(&sources));
-        let may_be_mended = has_failed && (site_changes.is_some() || has_asset_changed);
-        (is_affected || may_be_mended).then_some(ReloadReason::Indirect)
     }
 
     /// Returns the scripts that wait to be loaded again, whole or in part, each with the steady

@@ -1,4 +1,4 @@
-//! Follows site.toml as it is saved. A version that is wrong changes nothing.
+//! Follows site.toml and site.local.toml as they are saved. A version that is wrong changes nothing.
 
 use std::collections::BTreeSet;
 
@@ -7,12 +7,12 @@ use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::sign::{SignState, report_dropped};
 use crate::engine::{Engine, Output};
 use crate::script::Sources;
-use crate::site::{Fingerprint, SITE_FILE, Services, Site, SitePath};
+use crate::site::{LOCAL_FILE, SITE_FILE, Services, SettingsFiles, SettingsFingerprints, Site};
 
 /// What the engine remembers of site.toml in order to notice changes.
 pub struct SiteFile {
-    /// The fingerprint of the version that was last read, right or wrong.
-    fingerprint: Fingerprint,
+    /// The fingerprints of the version that was last read, right or wrong.
+    fingerprints: SettingsFingerprints,
     /// The last version that was right, which is the one in force.
     site: Site,
     services_at_start: Services,
@@ -23,11 +23,16 @@ pub struct SiteFile {
 impl SiteFile {
     pub fn new(site: &Site) -> Self {
         Self {
-            fingerprint: site.fingerprint,
+            fingerprints: site.fingerprints,
             site: site.clone(),
             services_at_start: site.services.clone(),
             failure: None,
         }
+    }
+
+    /// Returns whether `site` can be taken up only by a restart.
+    pub fn needs_restart_for(&self, site: &Site) -> bool {
+        site.services.needs_restart_after(&self.services_at_start)
     }
 
     pub fn failure(&self) -> Option<&Problem> {
@@ -39,9 +44,7 @@ impl SiteFile {
     pub fn warnings(&self) -> impl Iterator<Item = Problem> {
         let message = "changes to [http], [mqtt] and [inputs] take effect at the next start";
         let restart = self
-            .site
-            .services
-            .needs_restart_after(&self.services_at_start)
+            .needs_restart_for(&self.site)
             .then(|| Problem::new(Place::file(SITE_FILE), ProblemKind::Settings, message));
         self.site.warnings.iter().cloned().chain(restart)
     }
@@ -58,12 +61,14 @@ pub struct SiteChanges {
     is_any_device_new: bool,
     /// Sunrise and sunset fall at other times.
     has_moved: bool,
+    has_other_vars: bool,
 }
 
 impl SiteChanges {
     /// Returns whether a script that was made from `sources` must be loaded again.
     pub fn affect(&self, sources: &Sources) -> bool {
         self.has_moved
+            || (sources.reads_vars && self.has_other_vars)
             || (sources.all_signs && self.is_any_sign_new)
             || (sources.all_devices && self.is_any_device_new)
             || !sources.signs.is_disjoint(&self.altered_signs)
@@ -80,8 +85,11 @@ impl Engine {
     /// Takes up site.toml. Returns `None` if it is unchanged, or wrong.
     pub(super) fn reload_site_file(&mut self) -> Option<SiteChanges> {
         let mut site = self.read_changed_site_file()?;
+        let is_only_local = site.fingerprints.shared == self.site().fingerprints.shared
+            && site.fingerprints.local != self.site().fingerprints.local;
+        let file = if is_only_local { LOCAL_FILE } else { SITE_FILE };
         self.host
-            .report(LogEntry::Info(Place::file(SITE_FILE), "reloaded".into()));
+            .report(LogEntry::Info(Place::file(file), "reloaded".into()));
         let mut changes = self.follow_signs(&mut site);
         for (name, old) in &self.site().devices {
             if site
@@ -98,6 +106,7 @@ impl Engine {
             .keys()
             .any(|name| !known_devices.contains_key(name));
         changes.has_moved = *self.host.location.borrow() != site.location;
+        changes.has_other_vars = self.site().vars != site.vars;
         let has_time_changed =
             self.timezone() != site.timezone || self.host.locale.get() != site.locale;
         if *self.host.fallback_fonts.borrow() != site.fallback_fonts {
@@ -125,8 +134,8 @@ impl Engine {
     }
 
     fn read_changed_site_file(&mut self) -> Option<Site> {
-        let fingerprint = Fingerprint::of(&self.host.folder.read(&SitePath::site_file()));
-        if std::mem::replace(&mut self.loader.site_file.fingerprint, fingerprint) == fingerprint {
+        let current = SettingsFiles::read(&self.host.folder).fingerprints();
+        if std::mem::replace(&mut self.loader.site_file.fingerprints, current) == current {
             return None;
         }
         let loaded = Site::load(&self.host.folder);
@@ -134,7 +143,10 @@ impl Engine {
         match loaded {
             Ok(site) => Some(site),
             Err(problem) => {
-                let ending = format!(" (the previous version of {SITE_FILE} keeps running)");
+                let is_local =
+                    matches!(&problem.place, Place::File { path, .. } if path == LOCAL_FILE);
+                let file = if is_local { LOCAL_FILE } else { SITE_FILE };
+                let ending = format!(" (the previous version of {file} keeps running)");
                 self.host
                     .report(LogEntry::Error(problem.followed_by(&ending)));
                 None

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua, png};
+use crate::testing::rig::{NOON, Rig, SITE, SMALL, main_lua, png, write};
 
 const GREEN: &str = "hall:playlist { mark('G') }";
 
@@ -232,4 +232,35 @@ fn a_folder_of_scripts_that_cannot_be_read_is_not_an_empty_one() {
         (rig.log(), rig.engine.has_broken_script()),
         (vec!["scripts/main.lua: loaded".into()], false)
     );
+}
+
+#[test]
+fn a_release_that_fails_as_it_is_taken_is_undone_before_any_sign_sees_it() {
+    let mut rig = Rig::new(GREEN);
+    rig.run(1.0).timeline();
+    let release = tempfile::tempdir().unwrap();
+    let settings = fs::read(rig.folder.path().join("site.toml")).unwrap();
+    write(&release, "site.toml", &settings);
+    write(
+        &release,
+        "scripts/main.lua",
+        main_lua("hall:playlist { { name = 'new', draw = mark('R') } }").as_bytes(),
+    );
+    write(&release, "scripts/z.lua", b"error('too late')");
+    let take = |rig: &mut Rig| {
+        rig.engine
+            .take_release(release.path().canonicalize().unwrap(), rig.now())
+    };
+
+    assert_eq!(
+        take(&mut rig).unwrap_err().to_string(),
+        "scripts/z.lua:1: too late"
+    );
+    assert_eq!(rig.run(1.0).corner(), "G...");
+    assert_eq!(rig.timeline(), "");
+    assert!(rig.engine.problems().is_empty());
+
+    write(&release, "scripts/z.lua", b"");
+    assert_eq!(take(&mut rig), Ok(()));
+    assert_eq!(rig.run(1.0).corner(), "R...");
 }

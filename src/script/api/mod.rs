@@ -22,6 +22,7 @@ mod preview;
 mod records;
 mod section;
 mod sign;
+mod site;
 mod store;
 mod ticket;
 pub mod time;
@@ -49,6 +50,7 @@ pub fn install(script: &Rc<Script>, actions: &Rc<ActionQueue>) -> mlua::Result<(
     };
     date_rule::install(script);
     sign::install(&api)?;
+    site::install(&api)?;
     device::install(&api)?;
     timers::install(&api)?;
     events::install(&api)?;

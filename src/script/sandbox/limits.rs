@@ -39,9 +39,18 @@ fn processor_time() -> Option<Duration> {
         .ok()
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 fn processor_time() -> Option<Duration> {
-    None
+    use windows_sys::Win32::Foundation::FILETIME;
+    use windows_sys::Win32::System::Threading::{GetCurrentThread, GetThreadTimes};
+
+    let mut times = [FILETIME::default(); 4];
+    let [created, ended, kernel, user] = &mut times;
+    // SAFETY: the handle stands for this thread, and each pointer is to a FILETIME of its own.
+    let is_known = unsafe { GetThreadTimes(GetCurrentThread(), created, ended, kernel, user) } != 0;
+    let ticks =
+        |time: &FILETIME| u64::from(time.dwHighDateTime) << 32 | u64::from(time.dwLowDateTime);
+    is_known.then(|| Duration::from_nanos((ticks(kernel) + ticks(user)) * 100))
 }
 
 fn limits() -> Limits {
@@ -183,7 +192,7 @@ pub fn first_read<T>(read: impl FnOnce() -> T, has_succeeded: impl FnOnce(&T) ->
     outcome
 }
 
-#[cfg(all(test, unix))]
+#[cfg(test)]
 mod tests {
     use super::*;
 

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
@@ -26,7 +25,7 @@ use crate::link::{Bus, Buses};
 use crate::schedule::FOREVER;
 use crate::service::clock::Clock;
 use crate::service::{Input, Options};
-use crate::site::Device;
+use crate::site::{Device, Folder};
 
 pub use super::thread::Receipt;
 
@@ -90,7 +89,7 @@ impl RunningDevice {
 pub struct DeviceFleet {
     clock: Clock,
     inputs: Sender<Input>,
-    folder: PathBuf,
+    folder: Folder,
     emulates_all: bool,
     traces_wire: bool,
     pub running: BTreeMap<String, RunningDevice>,
@@ -99,7 +98,7 @@ pub struct DeviceFleet {
 }
 
 impl DeviceFleet {
-    pub fn new(clock: Clock, inputs: Sender<Input>, folder: PathBuf, options: &Options) -> Self {
+    pub fn new(clock: Clock, inputs: Sender<Input>, folder: Folder, options: &Options) -> Self {
         Self {
             clock,
             inputs,
@@ -303,7 +302,7 @@ struct SessionParts {
     /// The bus of a device that is neither emulated nor listened to.
     bus: Option<Arc<Bus>>,
     page_sound: PageSound,
-    folder: PathBuf,
+    folder: Folder,
     traces_wire: bool,
 }
 

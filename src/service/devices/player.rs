@@ -1,7 +1,6 @@
 //! A speaker under `run`. Each sound has a thread, which makes it and hands it to the host's player
 //! or to the open pages.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, TryRecvError, channel};
 use std::thread;
@@ -12,6 +11,7 @@ use super::program::{self, Run};
 use super::thread::DeviceContext;
 use super::wire::trace_line;
 use crate::device::speaker::{Audio, Player, Program, Sound, SpeakerConfig, speech_input};
+use crate::site::Folder;
 
 /// A speech program has this long to load its model, and then as long as its words take to say.
 const SPEECH_TIMEOUT: Duration = Duration::from_secs(20);
@@ -22,7 +22,7 @@ const PLAYER_GRACE: Duration = Duration::from_secs(10);
 pub struct SoundSystem {
     pub config: SpeakerConfig,
     /// The site's folder, in which the programs run.
-    pub folder: PathBuf,
+    pub folder: Folder,
     pub page: PageSound,
     pub context: DeviceContext,
     pub traces_wire: bool,
@@ -50,7 +50,7 @@ impl SoundSystem {
             }
             let run = Run {
                 program,
-                folder: &self.folder,
+                folder: &self.folder.root(),
                 timeout,
                 is_cut_off: &is_cut_off,
             };
@@ -171,7 +171,7 @@ impl Player for HostPlayer {
             .player
             .iter()
             .chain(self.needs_speech.then_some(&config.speech));
-        let missing = needed.find(|program| !program::exists(program, folder));
+        let missing = needed.find(|program| !program::exists(program, &folder.root()));
         self.missing = missing.map(Program::describe_missing);
     }
 

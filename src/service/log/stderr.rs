@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
+use super::file::LogFile;
 use crate::base::sync::lock;
 
 /// Once this much is waiting, further writes are dropped.
@@ -31,7 +32,7 @@ pub struct Stderr(Arc<Shared>);
 
 impl Shared {
     /// Runs on the writing thread.
-    fn write_queued(&self) {
+    fn write_queued(&self, file: Option<&LogFile>) {
         loop {
             let waited = self
                 .changed
@@ -40,7 +41,10 @@ impl Shared {
             let text = std::mem::take(&mut queue.text);
             queue.is_writing = true;
             drop(queue);
-            _ = io::stderr().write_all(text.as_bytes());
+            match file {
+                Some(file) => file.write(&text),
+                None => _ = io::stderr().write_all(text.as_bytes()),
+            }
             lock(&self.queue).is_writing = false;
             self.changed.notify_all();
         }
@@ -48,10 +52,11 @@ impl Shared {
 }
 
 impl Stderr {
-    pub fn start() -> Self {
+    /// Starts the thread. With a `file`, that takes the place of standard error.
+    pub fn start(file: Option<LogFile>) -> Self {
         let shared = Arc::new(Shared::default());
         let writer = shared.clone();
-        std::thread::spawn(move || writer.write_queued());
+        std::thread::spawn(move || writer.write_queued(file.as_ref()));
         Self(shared)
     }
 

@@ -2,11 +2,13 @@
 //! signs below the log.
 
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use chrono::SecondsFormat;
 
 use super::blocks::{self, BlockStyle};
+use super::file::LogFile;
 use super::stderr::Stderr;
 use crate::base::log::{LogEntry, Severity};
 use crate::base::problem::{Problem, ProblemKind};
@@ -51,13 +53,14 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    pub fn new(clock: Clock, timezone: TimeZone, verbose: bool) -> Self {
-        let is_interactive = io::stdout().is_terminal()
+    pub fn new(clock: Clock, timezone: TimeZone, verbose: bool, file: Option<PathBuf>) -> Self {
+        let is_interactive = file.is_none()
+            && io::stdout().is_terminal()
             && io::stderr().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
             && anstyle_query::windows::enable_ansi_colors() != Some(false);
         Self {
-            out: Stderr::start(),
+            out: Stderr::start(file.map(LogFile::new)),
             format: LogFormat::Text,
             clock,
             timezone,

@@ -1,4 +1,5 @@
-//! The process and its host: signals, and the service manager.
+//! The process and its host: signals, restarts, and the service manager.
 
+pub mod restart;
 pub mod signals;
 pub mod supervisor;

@@ -12,12 +12,32 @@ pub struct RecordFile {
     heading: String,
 }
 
+/// Returns whether Windows takes a file of this name for a device, whatever its ending.
+fn is_device_name(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    matches!(
+        name.as_bytes(),
+        b"con"
+            | b"prn"
+            | b"aux"
+            | b"nul"
+            | [b'c', b'o', b'm', b'0'..=b'9']
+            | [b'l', b'p', b't', b'0'..=b'9']
+    )
+}
+
 impl RecordFile {
     /// `identity` is one line about the sign, such as its family and its link. It changes when
     /// site.toml gives the same name to another sign.
     pub fn new(state: &Path, sign: &str, identity: &str) -> Self {
+        // No sign's name has a plus.
+        let mark = if cfg!(windows) && is_device_name(sign) {
+            "+"
+        } else {
+            ""
+        };
         Self {
-            path: state.join("signs").join(format!("{sign}.toml")),
+            path: state.join("signs").join(format!("{sign}{mark}.toml")),
             heading: format!("# Signwright sign record 1: {identity}\n"),
         }
     }

@@ -130,7 +130,7 @@ pub fn serve(sign: &Sign, options: &EmulateOptions, print: impl Fn(&str)) -> io:
             }
         });
     }
-    let mut terminal = Terminal::new(Clock::new(None), host_timezone(), false);
+    let mut terminal = Terminal::new(Clock::new(None), host_timezone(), false, None);
     let mut shown = None;
     loop {
         match messages.recv_timeout(POLL_INTERVAL) {

@@ -13,13 +13,14 @@ pub mod peer;
 mod ports;
 mod process;
 pub mod runaways;
+pub mod shop;
 pub mod web;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 pub use ports::{free_port, listening};
-pub use process::{Running, outcome, signwright, wait_for};
+pub use process::{Running, binary, outcome, signwright, wait_for};
 
 pub struct Site(tempfile::TempDir);
 

@@ -23,8 +23,13 @@ pub fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// Returns the path of the binary. `.ci/platforms` names a program that runs another platform's.
+pub fn binary() -> String {
+    std::env::var("SIGNWRIGHT_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signwright").into())
+}
+
 pub fn signwright() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_signwright"));
+    let mut command = Command::new(binary());
     command.envs([("NO_PROXY", "127.0.0.1"), ("no_proxy", "127.0.0.1")]);
     command
 }

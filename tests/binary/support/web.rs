@@ -43,7 +43,10 @@ pub fn logged_after(running: &Running, start: &str) -> String {
 
 impl Served {
     pub fn start(site: &Site, arguments: &[&str]) -> Self {
-        let running = site.run(arguments);
+        Self::of(site.run(arguments))
+    }
+
+    pub fn of(running: Running) -> Self {
         Self {
             address: logged_after(&running, "the console is at http://"),
             running,

@@ -133,7 +133,7 @@ impl HttpServer {
         let files = self.settings.tls.as_ref()?;
         self.report_port(
             ProblemKind::Settings,
-            self.certificate.renew(files, self.folder.root()),
+            self.certificate.renew(files, &self.folder.root()),
         );
         self.certificate.config()
     }

@@ -10,10 +10,10 @@ use crate::base::log::Severity;
 use crate::base::value::Value;
 use crate::draw::Frame;
 use crate::schedule::Moment;
-use crate::service::Service;
 use crate::service::devices::fleet::RunningDevice;
 use crate::service::problems::ListedProblem;
 use crate::service::status::SignStatus;
+use crate::service::{Releases, Service};
 
 /// With a `limit`, the status lists this many problems.
 const MAX_WINDOW_PROBLEMS: usize = 50;
@@ -113,6 +113,7 @@ impl Service {
             "errors": self.site_errors(),
             "problems": shown_problems.map(ListedProblem::to_json).collect::<Json>(),
             "ongoing_count": problems.iter().filter(|problem| problem.is_ongoing).count(),
+            "revision": self.revision.as_str(),
             "reloads": self.engine.reload_count(),
             "controls": self.engine.controls().map(with_value).collect::<Json>(),
             "log": self.status.log,
@@ -147,8 +148,27 @@ impl Service {
                 "Whether state.db can be written.",
                 self.save_failure.is_none().into(),
             ),
+            (
+                "release_refused",
+                "Whether SITE leads to a release that has been refused.",
+                self.releases
+                    .as_ref()
+                    .and_then(Releases::refusal)
+                    .is_some()
+                    .into(),
+            ),
         ];
-        let mut text = String::new();
+        let mut text = metric_heading("revision_info", "Its label names what the engine runs.");
+        let revision = self
+            .revision
+            .as_str()
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('\n', "\\n");
+        _ = writeln!(
+            text,
+            "signwright_revision_info{{revision=\"{revision}\"}} 1"
+        );
         for (name, help, value) in site_metrics {
             text += &metric_heading(name, help);
             _ = writeln!(text, "signwright_{name} {value}");

@@ -76,7 +76,7 @@ pub fn start(
     Ok(client)
 }
 
-fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, Problem> {
+pub fn transport(settings: &Mqtt, folder: &Folder) -> Result<Transport, Problem> {
     if !settings.tls {
         return Ok(Transport::tcp());
     }

@@ -43,6 +43,7 @@ struct BrokerSession {
     copies: Copies,
     /// The state that was last published for each sign.
     published_states: BTreeMap<String, String>,
+    published_revision: String,
 }
 
 impl BrokerSession {
@@ -52,6 +53,7 @@ impl BrokerSession {
             subscriptions: Subscriptions::new(commands::filters(settings), &status_topic(settings)),
             copies: Copies::new(status_topic(settings)),
             published_states: BTreeMap::new(),
+            published_revision: String::new(),
         }
     }
 }
@@ -71,6 +73,11 @@ fn status_topic(settings: &Mqtt) -> String {
 
 fn problem(kind: ProblemKind, message: impl Into<String>) -> Problem {
     Problem::new(Place::part("mqtt"), kind, message)
+}
+
+/// Checks that a client could start with these settings.
+pub fn check_settings(settings: &Mqtt, folder: &Folder) -> Result<(), Problem> {
+    connection::transport(settings, folder).map(drop)
 }
 
 impl MqttClient {
@@ -247,6 +254,20 @@ impl MqttClient {
             && self.publish(&self.state_topic(sign), &state, true)
         {
             self.session.published_states.insert(sign.to_owned(), state);
+        }
+    }
+
+    /// Publishes the site's revision if it has changed.
+    pub fn publish_revision(&mut self, revision: &str) {
+        if self.connection == ConnectionState::Up
+            && self.session.published_revision != revision
+            && self.publish(
+                &format!("{}/revision", self.settings.prefix),
+                revision,
+                true,
+            )
+        {
+            self.session.published_revision = revision.to_owned();
         }
     }
 
