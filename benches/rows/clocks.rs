@@ -1,6 +1,6 @@
 //! The rows that run CL3000 cards on loopback UDP, each with a seconds clock and Chinese text.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, sleep};
 use std::time::Duration;
@@ -15,7 +15,7 @@ use tokio::runtime::{Builder, Runtime};
 use crate::quantile;
 use crate::support::web::{HTTP, Served};
 use crate::support::{Site, wait_for};
-use crate::timing::{now, receive, watch};
+use crate::timing::{now, receive, status_number, watch};
 
 const CLOCK: &str = r#"for _, each in ipairs(signs()) do
   each:playlist { function(c, now)
@@ -24,6 +24,22 @@ const CLOCK: &str = r#"for _, each in ipairs(signs()) do
   end }
 end"#;
 
+/// The same, but no two signs have the same picture.
+const NAMED_CLOCK: &str = r#"for _, each in ipairs(signs()) do
+  local name = each.name
+  each:playlist { function(c, now)
+    c:text(now:format("%H:%M:%S ") .. name, { font = "6x10" })
+    c:text("欢迎光临", { y = 16, font = "8x16" })
+  end }
+end"#;
+
+/// The pictures of one card in this many are kept.
+const SAMPLE_INTERVAL: usize = 97;
+const TABLE: &str = "driver = 'cl3000'\nwidth = 128\nheight = 32\n";
+
+/// The last whole picture of each sampled card, by its number, with the time at which it came.
+type Samples = Arc<Mutex<BTreeMap<usize, (f64, String)>>>;
+
 /// When each packet of a realtime picture came, and whether it was the picture's last.
 type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 
@@ -31,6 +47,7 @@ type Arrivals = Arc<Mutex<Vec<(f64, bool)>>>;
 pub struct Cards {
     pub site: Site,
     arrivals: Vec<Arrivals>,
+    samples: Samples,
     _runtime: Runtime,
 }
 
@@ -44,17 +61,15 @@ impl Cards {
             .unwrap();
         let site = Site::empty();
         let mut toml = tables.to_owned();
+        let samples = Samples::default();
         let card = |number: usize| {
             let socket = runtime.block_on(UdpSocket::bind("127.0.0.1:0")).unwrap();
             setsockopt(&socket, ReceiveTimestampns, &true).unwrap();
-            let table = format!(
-                "driver = 'cl3000'\nlink = 'udp://{}'\nwidth = 128\nheight = 32\n",
-                socket.local_addr().unwrap()
-            );
+            let table = format!("{TABLE}link = 'udp://{}'\n", socket.local_addr().unwrap());
             toml += &format!("[signs.s{number}]\n{table}");
             let mut card = Emulator::new(&table).unwrap();
             let arrivals = Arrivals::default();
-            let noted = arrivals.clone();
+            let (noted, samples) = (arrivals.clone(), samples.clone());
             runtime.spawn(async move {
                 let mut packet = [0; 2048];
                 while let Ok((length, host, at)) = socket
@@ -62,10 +77,14 @@ impl Cards {
                     .await
                 {
                     let reply = card.receive(&packet[..length]);
-                    if reply.ends_with(b"IOK") {
-                        noted.lock().unwrap().push((at, packet[17] == 1));
-                    }
                     _ = socket.send_to(&reply, host).await;
+                    if reply.ends_with(b"IOK") {
+                        let is_last = packet[17] == 1;
+                        noted.lock().unwrap().push((at, is_last));
+                        if is_last && number > 0 && number.is_multiple_of(SAMPLE_INTERVAL) {
+                            samples.lock().unwrap().insert(number, (at, card.picture()));
+                        }
+                    }
                 }
             });
             arrivals
@@ -76,6 +95,7 @@ impl Cards {
         Self {
             site,
             arrivals,
+            samples,
             _runtime: runtime,
         }
     }
@@ -88,6 +108,27 @@ impl Cards {
         };
         wait_for("the picture", || first().is_some());
         first().unwrap()
+    }
+
+    /// Compares each sampled picture with what `render` draws for a site of that sign alone.
+    /// Returns how many there are, and how many differ.
+    fn check_samples(&self, script: &str) -> (usize, usize) {
+        let samples = self.samples.lock().unwrap().clone();
+        let is_wrong = |(number, (at, picture)): &(&usize, &(f64, String))| {
+            let alone = Site::empty();
+            alone.write(
+                "site.toml",
+                format!("[signs.s{number}]\n{TABLE}link = 'emulator'"),
+            );
+            alone.write("scripts/main.lua", script);
+            let time = chrono::DateTime::from_timestamp(*at as i64, 0).unwrap();
+            alone
+                .command(&["render", "--at", &time.to_rfc3339()])
+                .1
+                .trim()
+                != picture.trim()
+        };
+        (samples.len(), samples.iter().filter(is_wrong).count())
     }
 
     /// For each of these seconds in which a card got a packet, returns how long after the start of
@@ -146,27 +187,45 @@ pub fn one() {
 }
 
 pub fn many() {
-    const SECONDS: u64 = 60;
-    for count in [100, 1000] {
-        let cards = Cards::start(count, "");
-        let engine = cards.site.run(&[]);
-        wait_for("every sign", || {
-            cards
-                .arrivals
-                .iter()
-                .all(|arrivals| !arrivals.lock().unwrap().is_empty())
-        });
-        let (seconds, load, memory) = watch(&engine, SECONDS);
-        let ticks: Vec<f64> = (0..count)
-            .flat_map(|card| cards.ticks(card, &seconds))
-            .collect();
-        println!(
-            "| {count} signs | {} ticks missed of {}, the latest after {:.0} ms; {load:.2}% of a core, {memory:.1} MiB |",
-            count * SECONDS as usize - ticks.len(),
-            count * SECONDS as usize,
-            1000.0 * quantile(&ticks, 1.0)
-        );
+    for count in [500, 1000, 10_000] {
+        run_many(count, "like", CLOCK);
     }
+    run_many(10_000, "unlike", NAMED_CLOCK);
+}
+
+fn run_many(count: usize, kind: &str, script: &str) {
+    const SECONDS: u64 = 60;
+    let cards = Cards::start(count, "");
+    cards.site.write("scripts/main.lua", script);
+    let began = now();
+    let engine = cards.site.run(&[]);
+    let first_picture = |arrivals: &Arrivals| {
+        let arrivals = arrivals.lock().unwrap();
+        arrivals
+            .iter()
+            .find(|(_, is_last)| *is_last)
+            .map(|(at, _)| *at)
+    };
+    let mut started = began;
+    for arrivals in &cards.arrivals {
+        wait_for("every sign", || first_picture(arrivals).is_some());
+        started = started.max(first_picture(arrivals).unwrap());
+    }
+    let (seconds, load, memory) = watch(&engine, SECONDS);
+    let threads = status_number(&engine, "Threads");
+    drop(engine);
+    let ticks: Vec<f64> = (0..count)
+        .flat_map(|card| cards.ticks(card, &seconds))
+        .collect();
+    let (sampled, wrong) = cards.check_samples(script);
+    println!(
+        "| {count} {kind} signs | started in {:.2} s; {} ticks missed of {}, the latest after {:.0} ms; {load:.2}% of a core, {:.1} µs a tick, {memory:.1} MiB, {threads} threads; {wrong} of {sampled} pictures wrong |",
+        started - began,
+        count * SECONDS as usize - ticks.len(),
+        count * SECONDS as usize,
+        1000.0 * quantile(&ticks, 1.0),
+        load * 1e4 / count as f64,
+    );
 }
 
 pub fn show() {

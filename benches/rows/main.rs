@@ -16,7 +16,9 @@ mod others;
 #[cfg(target_os = "linux")]
 mod queue;
 #[cfg(target_os = "linux")]
-#[expect(dead_code, reason = "the tests use the rest")]
+mod soak;
+#[cfg(target_os = "linux")]
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
 #[cfg(target_os = "linux")]
@@ -38,6 +40,7 @@ fn main() {
         ("outages", others::outages),
         ("runaways", others::runaways),
         ("year", others::year),
+        ("soak", soak::hour),
     ];
     let wanted: Vec<String> = std::env::args()
         .skip(1)
@@ -51,7 +54,8 @@ fn main() {
         );
     }
     for (name, run) in rows {
-        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+        // The soak takes an hour, so it must be asked for.
+        if (wanted.is_empty() && name != "soak") || wanted.iter().any(|word| word == name) {
             run();
         }
     }

@@ -9,6 +9,8 @@ use std::time::{Duration, SystemTime};
 
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, SockaddrIn, recvmsg};
 use nix::sys::time::TimeSpec;
+use nix::time::clock_getcpuclockid;
+use nix::unistd::Pid;
 
 use crate::support::Running;
 
@@ -41,26 +43,18 @@ pub fn receive(socket: &impl AsRawFd, packet: &mut [u8]) -> io::Result<(usize, S
     ))
 }
 
+/// Returns a number from the kernel's status of the engine, such as `VmRSS` in KiB.
+pub fn status_number(engine: &Running, key: &str) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{}/status", engine.child.id())).unwrap();
+    let (_, rest) = status.split_once(&format!("\n{key}:")).unwrap();
+    rest.split_whitespace().next().unwrap().parse().unwrap()
+}
+
 /// Returns the engine's processor time in seconds, and its peak resident memory in MiB.
 fn usage(engine: &Running) -> (f64, f64) {
-    let number = |text: &str| {
-        text.split_whitespace()
-            .next()
-            .unwrap()
-            .parse::<f64>()
-            .unwrap()
-    };
-    let root = format!("/proc/{}", engine.child.id());
-    let tasks = fs::read_dir(format!("{root}/task")).unwrap().flatten();
-    let nanoseconds: f64 = tasks
-        .flat_map(|task| fs::read_to_string(task.path().join("schedstat")))
-        .map(|text| number(&text))
-        .sum();
-    let status = fs::read_to_string(format!("{root}/status")).unwrap();
-    (
-        nanoseconds / 1e9,
-        number(status.split("VmHWM:").nth(1).unwrap()) / 1024.0,
-    )
+    let clock = clock_getcpuclockid(Pid::from_raw(engine.child.id() as i32)).unwrap();
+    let time = Duration::from(clock.now().unwrap());
+    (time.as_secs_f64(), status_number(engine, "VmHWM") / 1024.0)
 }
 
 /// Watches the engine. Returns the seconds that were watched, the percentage of a core that it used

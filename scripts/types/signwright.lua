@@ -622,11 +622,9 @@ function mqtt.subscribe(filter, handler, options) end
 function mqtt.publish(topic, payload, options) end
 
 ---What site.toml says for scripts.
-site = {
-  ---The table `[vars]`, with that of site.local.toml laid over it.
-  ---@type table<string, any>
-  vars = {},
-}
+---@class signwright.Site
+---@field vars table<string, any> The table `[vars]`, with that of site.local.toml laid over it.
+site = {}
 
 ---Adds controls to the web console.
 console = {}

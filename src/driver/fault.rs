@@ -29,7 +29,7 @@ impl From<io::Error> for Fault {
 }
 
 /// The words that a message needs about a link. `Display` names the link.
-pub trait LinkDescription: fmt::Display {
+pub trait LinkDescription: Send + fmt::Display {
     /// Describes a failure of the link itself, with its likely cause.
     fn explain(&self, error: &io::Error) -> String;
 

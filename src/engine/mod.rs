@@ -22,6 +22,7 @@ mod restart;
 mod scheduler;
 mod scripts;
 mod sign;
+mod signs;
 #[cfg(test)]
 mod tests;
 
@@ -33,7 +34,7 @@ use chrono::TimeDelta;
 
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
-use crate::schedule::{FOREVER, Moment};
+use crate::schedule::Moment;
 use crate::script::{Host, Runtime, SlowImages};
 use crate::site::{Folder, Site};
 use crate::store::{Record, SavedState, Store};
@@ -49,6 +50,7 @@ pub use scripts::EventOutcome;
 use scripts::{CronHistory, EventQueue, Loader, RunningScripts};
 use sign::SiteState;
 pub use sign::{CachedSlide, Region, SignState};
+use signs::Signs;
 
 /// The host's clock counts as stepped when it moves this far against the steady clock.
 const MIN_CLOCK_STEP: TimeDelta = TimeDelta::milliseconds(500);
@@ -66,7 +68,7 @@ pub struct Engine {
     events: EventQueue,
     /// A slow handler has run, and the work that was waiting meanwhile is not all done yet.
     is_catching_up: bool,
-    signs: BTreeMap<String, SignState>,
+    signs: Signs,
     site_state: SiteState,
     /// The native calls under way that have no handler, by id, with the line and the command that
     /// made each. A failure is logged even if the script has gone by then.
@@ -119,7 +121,7 @@ impl Engine {
             scripts: RunningScripts::default(),
             events: EventQueue::default(),
             is_catching_up: false,
-            signs: signs.collect(),
+            signs: Signs::new(signs.collect()),
             site_state: SiteState::default(),
             unhandled_native_calls: BTreeMap::new(),
             control_count: 0,
@@ -204,7 +206,7 @@ impl Engine {
 
     /// Marks every sign's state as stale, and every slide that reads the time.
     pub fn redraw_clocks(&mut self) {
-        for sign in self.signs.values_mut() {
+        for sign in self.signs.iter_mut() {
             sign.note_time_changed();
         }
     }
@@ -214,29 +216,18 @@ impl Engine {
         let is_incomplete = self.has_script_that_never_loaded();
         if self.site_state.is_incomplete != is_incomplete {
             self.site_state.is_incomplete = is_incomplete;
-            for sign in self.signs.values_mut() {
+            for sign in self.signs.iter_mut() {
                 sign.note_site_state_changed();
             }
         }
         let site_state = self.site_state;
         let context = DrawContext::new(&self.host, self.mode);
-        let mut due: Vec<&mut SignState> = self
-            .signs
-            .values_mut()
-            .filter(|sign| sign.deadline(site_state) <= now)
-            .collect();
-        // A sign that had to wait in an earlier round goes first, so that it cannot starve.
-        due.sort_by_key(|sign| sign.waiting_since().unwrap_or(FOREVER));
-        for sign in due {
-            if sign.must_wait(&self.host) {
-                sign.note_waiting(now);
-                continue;
-            }
+        self.signs.refresh_due(site_state, &self.host, |sign| {
             if sign.has_playlist_to_settle(now) {
                 self.scripts.settle_playlists(sign, now);
             }
             sign.refresh(context, site_state, &mut self.outputs);
-        }
+        });
     }
 
     /// Returns the steady time at which [`Self::advance`] next has work to do in this round.
@@ -244,13 +235,10 @@ impl Engine {
         if self.events.has_new_event() {
             return Duration::ZERO;
         }
-        let signs = self
-            .signs
-            .values()
-            .filter(|sign| !sign.must_wait(&self.host));
-        signs
-            .map(|sign| sign.deadline(self.site_state))
-            .chain(self.scripts.deadline(self.host.now()))
+        let signs = self.signs.deadline(self.site_state, &self.host);
+        self.scripts
+            .deadline(self.host.now())
+            .into_iter()
             .chain(self.reload_deadline())
             .chain(self.daily_refresh_deadline())
             .chain(self.clock.deadline())
@@ -259,7 +247,7 @@ impl Engine {
                     .is_decoding_images()
                     .then(|| self.host.now().steady + IMAGE_POLL_INTERVAL),
             )
-            .fold(FOREVER, Duration::min)
+            .fold(signs, Duration::min)
     }
 
     pub fn has_outputs(&self) -> bool {

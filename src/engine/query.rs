@@ -39,7 +39,7 @@ impl Engine {
 
     pub fn sign(&self, name: &str) -> Result<&SignState, Problem> {
         self.signs.get(name).ok_or_else(|| {
-            let known = self.signs.keys().map(String::as_str);
+            let known = self.signs.names();
             Problem::unplaced(
                 ProblemKind::NotFound,
                 spelling::unknown("sign", name, known),
@@ -48,11 +48,11 @@ impl Engine {
     }
 
     pub fn signs(&self) -> impl Iterator<Item = &SignState> {
-        self.signs.values()
+        self.signs.iter()
     }
 
     pub fn sign_names(&self) -> Vec<String> {
-        self.signs.keys().cloned().collect()
+        self.signs.names().map(str::to_owned).collect()
     }
 
     /// Returns what `sign` shows now, with moving text at its start. That needs
@@ -84,7 +84,7 @@ impl Engine {
 
     /// Returns the problems of the slides that are being skipped.
     pub fn slide_errors(&self) -> BTreeSet<Problem> {
-        let slides = self.signs.values().flat_map(SignState::slides);
+        let slides = self.signs.iter().flat_map(SignState::slides);
         slides
             .filter_map(|slide| slide.problem(self.host.now()))
             .collect()

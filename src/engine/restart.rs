@@ -101,17 +101,18 @@ impl Engine {
         let now = self.is_clock_believed().then(|| self.host.now());
         let KeptSigns { saved, outdated } = &mut self.kept;
         let nothing = KeptState::default();
-        for (name, sign) in &mut self.signs {
+        self.signs.for_each_changed(|sign| {
             if let Some(state) = sign.take_kept_state()
+                && let name = &sign.sign().name
                 && state != *saved.get(name).unwrap_or(&nothing)
             {
                 saved.insert(name.clone(), state);
                 outdated.push(name.clone());
             }
-        }
+        });
         let mut changes = BTreeMap::new();
         for name in outdated.drain(..) {
-            if !self.signs.contains_key(&name) {
+            if self.signs.get(&name).is_none() {
                 saved.remove(&name);
             }
             let value = saved.get(&name).unwrap_or(&nothing).to_value(now);
@@ -122,7 +123,7 @@ impl Engine {
 
     /// Logs all that is dropped because the engine stops.
     pub fn report_stop(&mut self) {
-        for sign in self.signs.values() {
+        for sign in self.signs.iter() {
             for loss in sign.losses_at_stop() {
                 report_dropped(&sign.sign().name, &loss, WITHOUT_KEEP, &self.host);
             }

@@ -89,6 +89,9 @@ impl Drop for TurnGuard<'_> {
         if !self.low_priority {
             counters.last_busy = Some(Instant::now());
         }
-        self.turns.turn_finished.notify_all();
+        // Waking costs a system call, even on a link that no other sign shares.
+        if counters.issued > counters.finished || self.low_priority {
+            self.turns.turn_finished.notify_all();
+        }
     }
 }

@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 
 use super::action::Action;
 
-const MAX_ACTIONS: usize = 10_000;
 /// Roughly what one character of a slide takes once it is drawn. The drawing comes after the
 /// script has run, so Lua's memory limit does not cover it.
 const BYTES_PER_CHARACTER: usize = 256;
@@ -24,12 +23,18 @@ struct QueueContents {
 pub struct ActionQueue(RefCell<QueueContents>);
 
 impl ActionQueue {
-    /// Adds `action`, unless the queue would then take more than `memory_limit` bytes.
-    pub fn push(&self, action: Action, memory_limit: usize) -> Result<(), String> {
+    /// Adds `action`, unless the queue would then have more than `max_actions`, or take more than
+    /// `memory_limit` bytes.
+    pub fn push(
+        &self,
+        action: Action,
+        max_actions: usize,
+        memory_limit: usize,
+    ) -> Result<(), String> {
         let queued = &mut *self.0.borrow_mut();
-        if queued.actions.len() >= MAX_ACTIONS {
+        if queued.actions.len() >= max_actions {
             return Err(format!(
-                "past the limit of {MAX_ACTIONS} calls such as show and emit in one run"
+                "past the limit of {max_actions} calls such as show and emit in one run"
             ));
         }
         queued.bytes += action.data_bytes();

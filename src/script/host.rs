@@ -16,6 +16,7 @@ use super::images::SlowImages;
 use super::page_queries::PageQueries;
 
 use super::sandbox::fairness::Round;
+use super::shared_pictures::SharedPictures;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 
@@ -24,6 +25,9 @@ use crate::draw::{FallbackFonts, Flaw, Image, ImageDemand, Palette, TextStyle};
 use crate::schedule::{DateRule, Location, Moment, TimeZone, Windows};
 use crate::site::{Device, Folder, Limits, Sign, Site, SitePath, named_timezone};
 use crate::store::Store;
+
+const MIN_CALL_LIMIT: usize = 10_000;
+const CALLS_FOR_EACH_SIGN: usize = 10;
 
 /// A log entry that the engine has yet to give out.
 pub struct Report {
@@ -42,6 +46,7 @@ pub struct Host {
     pub slow_images: SlowImages,
     /// How many bytes the pictures of all drawn slides take.
     pub picture_bytes: Rc<Cell<usize>>,
+    pub(super) shared_pictures: SharedPictures,
     /// The queries of the web page whose function is running, if one is.
     pub(super) page_queries: RefCell<Option<PageQueries>>,
     /// The planners for the signs of that page.
@@ -82,6 +87,7 @@ impl Host {
             round: Round::default(),
             slow_images,
             picture_bytes: Rc::default(),
+            shared_pictures: SharedPictures::default(),
             page_queries: RefCell::default(),
             planners: RefCell::default(),
             timezone: site.timezone.clone().into(),
@@ -99,6 +105,13 @@ impl Host {
             other_timezones: RefCell::default(),
             reported_flaws: RefCell::default(),
         }
+    }
+
+    /// Returns the limit on the calls that one run may make, and on the handlers that one script
+    /// may have waiting. It grows with the site, so that one script can serve every sign.
+    pub fn max_calls(&self) -> usize {
+        let signs_and_devices = self.signs.borrow().len() + self.devices.borrow().len();
+        MIN_CALL_LIMIT.max(CALLS_FOR_EACH_SIGN * signs_and_devices)
     }
 
     pub fn now(&self) -> Moment {

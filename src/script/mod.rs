@@ -32,6 +32,7 @@ mod modules;
 mod page_queries;
 mod parts;
 mod sandbox;
+mod shared_pictures;
 mod slide;
 mod transaction;
 mod wait;

@@ -287,6 +287,21 @@ impl Slide {
         elapsed: Duration,
         settings: DrawSettings,
     ) -> (Result<Page, Problem>, Reads) {
+        let (page, reads) = self.draw_source(host, panel, elapsed, settings);
+        let shared = |page: Page| Page {
+            picture: host.shared_pictures.share(page.picture),
+            ..page
+        };
+        (page.map(shared), reads)
+    }
+
+    fn draw_source(
+        &self,
+        host: &Host,
+        panel: Panel,
+        elapsed: Duration,
+        settings: DrawSettings,
+    ) -> (Result<Page, Problem>, Reads) {
         match &self.source {
             SlideSource::Text { text, options } => {
                 let (text, reads) = match text {

@@ -1,5 +1,5 @@
-//! The running process: the engine on the real clock, with a thread for each sign and each
-//! device, the file watcher, the log, and the network services.
+//! The running process: the engine on the real clock, with a task for each sign, a thread for
+//! each device, the file watcher, the log, and the network services.
 //!
 //! [`run`] is the whole life of the process. Other threads send [`Input`]s to the engine's thread,
 //! where [`Service`] handles them one at a time.

@@ -136,7 +136,7 @@ impl Service {
             boot,
             note_running_at: Duration::ZERO,
             problems: ProblemList::default(),
-            fleet: Fleet::new(clock, sender.clone(), options),
+            fleet: Fleet::new(clock, sender.clone(), options)?,
             folder,
             state_folder: options.state.clone(),
             watcher,

@@ -3,7 +3,8 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::Command;
+
+use crate::support::signwright;
 
 #[test]
 fn the_gallery_is_up_to_date() {
@@ -48,7 +49,7 @@ fn the_gallery_is_up_to_date() {
             docs.join(path),
             site.path().join(Path::new(path).file_name().unwrap()),
         );
-        let mut render = Command::new(env!("CARGO_BIN_EXE_signwright"));
+        let mut render = signwright();
         render
             .arg("render")
             .arg(site.path())

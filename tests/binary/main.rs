@@ -24,6 +24,7 @@ mod links;
 mod live;
 mod mqtt;
 mod notices;
+mod on_windows;
 mod onbon;
 mod outside_tools;
 mod pages;
@@ -41,5 +42,6 @@ mod support;
 mod terminal;
 mod tickets;
 mod timetables;
+mod tutorial;
 
 const CL3000: &str = "driver = 'cl3000'\nwidth = 16\nheight = 8\nbaud = 115200";

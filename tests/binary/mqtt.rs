@@ -160,10 +160,11 @@ fn home_assistant_is_told_of_each_sign_and_of_its_removal() {
             format!("{HTTP}{}{}", broker.table, String::from_iter(signs)),
         );
     };
-    // Each sign has a light, a notify entity, a button and a state. The site has its status.
+    // Each sign has a light, a notify entity, a button and a state. The site has its status and
+    // its revision.
     let wait_for_signs = |count: usize| {
         wait_for("the signs' topics", || {
-            broker.retained().len() == 4 * count + 1
+            broker.retained().len() == 4 * count + 2
         });
     };
     set_signs(&["door-1", "door_1", "hall"]);

@@ -167,8 +167,8 @@ fn the_manuals_scripts_load() {
     let devices = block("```toml\n");
     for code in manual()
         .iter()
-        // The gallery has a test of its own, which gives its scripts their fonts and images.
-        .filter(|page| !page.starts_with("# Gallery"))
+        // These pages have tests of their own, which give their scripts what they need.
+        .filter(|page| !page.starts_with("# Gallery") && !page.starts_with("# Your first sign"))
         .flat_map(|page| page.split("```lua\n").skip(1))
         .map(|rest| rest.split("```").next().unwrap())
     {
@@ -212,11 +212,11 @@ fn the_api_its_definitions_and_the_manual_name_the_same_calls() {
         local names = {}
         for name, value in pairs(_G) do
           if type(value) == 'function' then names[#names + 1] = name
-          elseif type(value) == 'table' and getmetatable(value) and name ~= 'os' then members(name .. '.', value) end
+          elseif type(value) == 'table' and getmetatable(value) and name ~= 'os' and name ~= 'site' then members(name .. '.', value) end
         end
         print('@', '', table.concat(names, ', '))
         for _, driver in ipairs { 'raw', 'modbus', 'escpos', 'speaker' } do members('Device:', device(driver)) end
-        members('Sign:', hall) members('Zone:', hall:zone {}) members('Time:', now()) hall:playlist { function(c) members('Canvas:', c) end }");
+        members('Sign:', hall) members('Zone:', hall:zone {}) members('Time:', now()) members('Site:', site) hall:playlist { function(c) members('Canvas:', c) end }");
     let (log, types, manual) = (
         site.command(&["check"]).2,
         concat!(

@@ -60,7 +60,7 @@ impl Engine {
                 .filter(|script| script.forget_date_answers(&changed_keys))
                 .count()
                 > 0;
-            for sign in self.signs.values_mut() {
+            for sign in self.signs.iter_mut() {
                 if have_windows_changed {
                     sign.note_windows_changed();
                 }

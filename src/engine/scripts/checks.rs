@@ -12,8 +12,6 @@ use crate::engine::sign::{CachedPlaylist, Declarations, Origin, RegionSpec, pict
 use crate::engine::{DrawContext, Engine};
 use crate::script::{Action, Callback, Outcome, Slide, Wait};
 
-/// The most timers, sleeping handlers and listeners that one script may have.
-const MAX_WAITING_HANDLERS: usize = 10_000;
 /// The most HTTP requests and queries of records that one script may have under way.
 const MAX_FETCHES: usize = 32;
 /// The most controls that all scripts together may put on the console.
@@ -77,7 +75,7 @@ impl Engine {
         let Some(running) = self.scripts.get(&origin.script) else {
             return Ok(());
         };
-        check_waiting_handlers(running, actions, outcome)?;
+        check_waiting_handlers(running, actions, outcome, self.host.max_calls())?;
         if actions.is_empty() {
             return Ok(());
         }
@@ -282,10 +280,12 @@ impl Engine {
 }
 
 /// Fails if committing this run would take the script past its limits on waiting handlers.
+/// `max_handlers` counts timers, sleeping handlers and listeners.
 fn check_waiting_handlers(
     running: &RunningScript,
     actions: &[SlideAction],
     outcome: &Outcome,
+    max_handlers: usize,
 ) -> Result<(), Problem> {
     let script_place = || Place::file(running.script.path());
     if matches!(
@@ -301,12 +301,12 @@ fn check_waiting_handlers(
         _ => None,
     });
     let count = new_handlers.clone().count() + running.listeners.len() + running.timers.count();
-    if count > MAX_WAITING_HANDLERS {
+    if count > max_handlers {
         let place = new_handlers
             .next_back()
             .map_or_else(script_place, Callback::place);
         let message = format!(
-            "past the limit of {MAX_WAITING_HANDLERS} timers and handlers; \
+            "past the limit of {max_handlers} timers and handlers; \
              is one made again and again?"
         );
         return Err(past_limit(place, message));

@@ -193,7 +193,7 @@ impl Engine {
         }
         if !decoded.finished.is_empty() {
             let context = DrawContext::new(&self.host, self.mode);
-            for sign in self.signs.values_mut() {
+            for sign in self.signs.iter_mut() {
                 sign.take_up_images(&decoded.finished, context);
             }
         }
@@ -204,7 +204,7 @@ impl Engine {
     fn follow_assets(&mut self, changed: &[ChangedAsset]) {
         let is_fallback = |path: &SitePath| self.host.fallback_fonts.borrow().contains(path);
         let is_in_use = |path: &SitePath| {
-            let mut slides = self.signs.values().flat_map(SignState::slides);
+            let mut slides = self.signs.iter().flat_map(SignState::slides);
             is_fallback(path) || slides.any(|slide| slide.reads().files.contains(path))
         };
         for (path, problem) in changed.iter().filter(|(path, _)| is_in_use(path)) {
@@ -219,7 +219,7 @@ impl Engine {
         if !self.has_broken_script() {
             self.host.assets.borrow_mut().retain(is_in_use);
         }
-        for sign in self.signs.values_mut() {
+        for sign in self.signs.iter_mut() {
             sign.redraw_slides(|reads| {
                 let mut paths = changed.iter().map(|(path, _)| path);
                 paths.any(|path| reads.files.contains(path) || is_fallback(path))

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::sign::{SignState, report_dropped};
+use crate::engine::signs::Signs;
 use crate::engine::{Engine, Output};
 use crate::script::Sources;
 use crate::site::{LOCAL_FILE, SITE_FILE, Services, SettingsFiles, SettingsFingerprints, Site};
@@ -110,7 +111,7 @@ impl Engine {
         let has_time_changed =
             self.timezone() != site.timezone || self.host.locale.get() != site.locale;
         if *self.host.fallback_fonts.borrow() != site.fallback_fonts {
-            for sign in self.signs.values_mut() {
+            for sign in self.signs.iter_mut() {
                 sign.redraw_slides(|_| true);
             }
         }
@@ -155,13 +156,11 @@ impl Engine {
     }
 
     /// Adds, changes and removes signs to match `site`. A sign whose table is unchanged keeps its
-    /// old `Arc` in `site`, by which the service knows to leave its thread alone.
+    /// old `Arc` in `site`, by which the service knows to leave its link alone.
     fn follow_signs(&mut self, site: &mut Site) -> SiteChanges {
         let mut changes = SiteChanges::default();
-        for (name, state) in self
-            .signs
-            .extract_if(.., |name, _| !site.signs.contains_key(name))
-        {
+        let mut signs = self.signs.take();
+        for (name, state) in signs.extract_if(.., |name, _| !site.signs.contains_key(name)) {
             for running in self.scripts.iter_mut() {
                 running.declarations.remove(&name);
             }
@@ -177,9 +176,9 @@ impl Engine {
             changes.altered_signs.insert(name);
         }
         for (name, new) in &mut site.signs {
-            let Some(state) = self.signs.get_mut(name) else {
+            let Some(state) = signs.get_mut(name) else {
                 changes.is_any_sign_new = true;
-                self.signs.insert(name.clone(), SignState::new(new.clone()));
+                signs.insert(name.clone(), SignState::new(new.clone()));
                 continue;
             };
             let old = state.sign();
@@ -192,6 +191,7 @@ impl Engine {
             }
             state.reconfigure(new.clone(), &self.host);
         }
+        self.signs = Signs::new(signs);
         changes
     }
 }

@@ -45,7 +45,11 @@ impl Caller {
     /// Queues `action`. The engine carries it out if the script's code ends without an error.
     pub fn act(&self, action: Action) -> Result<(), String> {
         self.context.may_change()?;
-        self.actions.push(action, self.host().limits.get().memory)
+        self.actions.push(
+            action,
+            self.host().max_calls(),
+            self.host().limits.get().memory,
+        )
     }
 
     /// Reads an argument that must be a function.

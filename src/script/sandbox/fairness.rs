@@ -37,6 +37,10 @@ impl Round {
         self.is_paused.set(false);
     }
 
+    pub fn number(&self) -> u64 {
+        self.number.get()
+    }
+
     /// Returns whether any script has used up a share. While none has, nothing needs to wait.
     pub fn is_any_share_spent(&self) -> bool {
         self.is_any_share_spent.get()

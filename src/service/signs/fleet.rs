@@ -1,6 +1,6 @@
-//! Starts and stops the signs' threads to match site.toml, and passes the engine's output to them.
+//! Starts and stops the signs' tasks to match site.toml, and passes the engine's output to them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
@@ -9,37 +9,50 @@ use super::mailbox::Mailbox;
 use super::port::{PortContext, SignPort};
 use super::record::RecordFile;
 use super::shared_emulator::SharedEmulator;
-use super::thread;
+use super::task::SignTask;
+use super::workers::{TaskId, Workers};
 use crate::base::log::LogEntry;
-use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::base::problem::{Problem, ProblemKind};
 use crate::driver::{Desired, NativeCall};
 use crate::link::{Address, Buses, Link};
 use crate::service::clock::Clock;
 use crate::service::{Input, Options};
 use crate::site::Sign;
 
-/// The fleet's side of one sign's thread.
-struct ThreadHandle {
+/// The fleet's side of one sign's task.
+struct TaskHandle {
     sign: Arc<Sign>,
     mailbox: Arc<Mailbox>,
+    task: TaskId,
     /// The emulator that stands in for the sign, if one does.
     emulated: Option<SharedEmulator>,
 }
 
-/// The threads of all of a site's signs.
+/// The tasks of all of a site's signs.
 pub struct Fleet {
     context: PortContext,
+    workers: Arc<Workers>,
     /// An emulator stands in for every sign, whatever its link.
     emulates_all: bool,
     state_folder: PathBuf,
-    running: BTreeMap<String, ThreadHandle>,
-    /// The threads that have been told to stop, and may still be handing their signs back.
-    stopping: Vec<ThreadHandle>,
+    running: BTreeMap<String, TaskHandle>,
+    /// The tasks that have been told to stop, and may still be handing their signs back.
+    stopping: Vec<TaskHandle>,
 }
 
 impl Fleet {
-    pub fn new(clock: Clock, inputs: Sender<Input>, options: &Options) -> Self {
-        Self {
+    pub fn new(clock: Clock, inputs: Sender<Input>, options: &Options) -> Result<Self, Problem> {
+        let problem = |error| {
+            let message = format!("cannot start a thread for the signs: {error}");
+            Problem::unplaced(ProblemKind::System, message)
+        };
+        let log = inputs.clone();
+        let report = move |error| {
+            let problem = problem(error).followed_by("; they must wait for each other");
+            _ = log.send(Input::Log(LogEntry::Error(problem)));
+        };
+        Ok(Self {
+            workers: Workers::start(report).map_err(problem)?,
             context: PortContext {
                 clock,
                 inputs,
@@ -49,31 +62,47 @@ impl Fleet {
             state_folder: options.state.clone(),
             running: BTreeMap::new(),
             stopping: Vec::new(),
-        }
+        })
     }
 
-    /// Starts and stops threads to match `signs`. A sign whose settings are unchanged is left
+    /// Starts and stops tasks to match `signs`. A sign whose settings are unchanged is left
     /// alone.
     pub fn follow(&mut self, signs: &BTreeMap<String, Arc<Sign>>, buses: &mut Buses) {
-        self.forget_ended_threads();
-        let is_outdated = |name: &String, handle: &mut ThreadHandle| {
+        self.forget_ended_tasks();
+        let is_outdated = |name: &String, handle: &mut TaskHandle| {
             signs
                 .get(name)
                 .is_none_or(|sign| !Arc::ptr_eq(sign, &handle.sign))
         };
         for (_, handle) in self.running.extract_if(.., is_outdated) {
-            handle.mailbox.post(|mail| mail.stop = true);
+            handle.mailbox.peek(|mail| mail.stop = true);
+            self.workers.wake(handle.task, false);
             self.stopping.push(handle);
+        }
+        let mut stopping_on: HashMap<Address, Vec<Arc<Mailbox>>> = HashMap::new();
+        // An emulator holds neither a link nor a record.
+        for old in self.stopping.iter().filter(|old| old.emulated.is_none()) {
+            let address = old.sign.link.address.clone();
+            stopping_on
+                .entry(address)
+                .or_default()
+                .push(old.mailbox.clone());
         }
         for (name, sign) in signs {
             if !self.running.contains_key(name) {
-                let handle = self.start(sign, buses);
+                let predecessors = stopping_on.get(&sign.link.address).cloned();
+                let handle = self.start(sign, predecessors.unwrap_or_default(), buses);
                 self.running.insert(name.clone(), handle);
             }
         }
     }
 
-    fn start(&mut self, sign: &Arc<Sign>, buses: &mut Buses) -> ThreadHandle {
+    fn start(
+        &mut self,
+        sign: &Arc<Sign>,
+        predecessors: Vec<Arc<Mailbox>>,
+        buses: &mut Buses,
+    ) -> TaskHandle {
         let is_emulated = self.emulates_all || sign.link.address == Address::Emulator;
         let emulated = is_emulated.then(|| SharedEmulator::new(sign.config.emulator()));
         let (link, bus) = match &emulated {
@@ -88,30 +117,13 @@ impl Fleet {
             .then(|| RecordFile::new(&self.state_folder, &sign.name, &sign.identity()));
         let port = SignPort::new(sign.clone(), &link, bus, record, self.context.clone());
         let mailbox = port.mailbox.clone();
-        let predecessors: Vec<Arc<Mailbox>> = self
-            .stopping
-            .iter()
-            .filter(|old| old.sign.link.address == sign.link.address)
-            .map(|old| old.mailbox.clone())
-            .collect();
-
-        let spawned = std::thread::Builder::new()
-            .name(sign.name.clone())
-            .spawn(move || thread::run(port, &link, &predecessors));
-        if let Err(error) = spawned {
-            mailbox.post(|mail| mail.has_ended = true);
-            let message = format!("cannot start its thread: {error}");
-            let problem = Problem::new(Place::sign(&sign.name), ProblemKind::System, message);
-            let inputs = &self.context.inputs;
-            _ = inputs.send(Input::Link {
-                sign: sign.name.clone(),
-                link: Err(problem.clone()),
-            });
-            _ = inputs.send(Input::Log(LogEntry::Error(problem)));
-        }
-        ThreadHandle {
+        let task = self
+            .workers
+            .add(Box::new(SignTask::new(port, link, predecessors)));
+        TaskHandle {
             sign: sign.clone(),
             mailbox,
+            task,
             emulated,
         }
     }
@@ -119,16 +131,24 @@ impl Fleet {
     /// Gives a sign its new desired state.
     pub fn desire(&self, sign: &str, desired: Desired) {
         if let Some(handle) = self.running.get(sign) {
-            handle.mailbox.post(|mail| mail.desired = Some(desired));
+            let is_urgent = desired
+                .interrupt
+                .is_some_and(|interrupt| interrupt.is_urgent);
+            handle.mailbox.peek(|mail| mail.desired = Some(desired));
+            self.workers.wake(handle.task, is_urgent);
         }
     }
 
     /// Queues a native call for a sign. The result comes back as an [`Input::NativeDone`].
     pub fn call(&self, sign: &str, id: u64, call: NativeCall) {
-        let handle = self.running.get(sign);
-        if !handle.is_some_and(|handle| handle.mailbox.post_call(id, call)) {
-            let result = Err(format!("too many calls are waiting for {sign}"));
-            _ = self.context.inputs.send(Input::NativeDone { id, result });
+        match self.running.get(sign) {
+            Some(handle) if handle.mailbox.post_call(id, call) => {
+                self.workers.wake(handle.task, false)
+            }
+            _ => {
+                let result = Err(format!("too many calls are waiting for {sign}"));
+                _ = self.context.inputs.send(Input::NativeDone { id, result });
+            }
         }
     }
 
@@ -139,6 +159,10 @@ impl Fleet {
             .filter_map(|(name, handle)| Some((name.as_str(), handle.emulated.as_ref()?)))
     }
 
+    pub fn emulator_of(&self, sign: &str) -> Option<&SharedEmulator> {
+        self.running.get(sign)?.emulated.as_ref()
+    }
+
     /// Returns a count that rises for as long as a stopped sign still answers.
     pub fn replies_since_stop(&self) -> u64 {
         self.stopping
@@ -147,16 +171,16 @@ impl Fleet {
             .sum()
     }
 
-    /// Returns the names of the stopped signs whose threads have not ended yet.
+    /// Returns the names of the stopped signs whose tasks have not ended yet.
     pub fn still_stopping(&mut self) -> Vec<&str> {
-        self.forget_ended_threads();
+        self.forget_ended_tasks();
         self.stopping
             .iter()
             .map(|handle| handle.sign.name.as_str())
             .collect()
     }
 
-    fn forget_ended_threads(&mut self) {
+    fn forget_ended_tasks(&mut self) {
         self.stopping
             .retain(|handle| !handle.mailbox.peek(|mail| mail.has_ended));
     }

@@ -1,4 +1,4 @@
-//! What the engine's thread and one sign's thread share.
+//! What the engine's thread and one sign's task share.
 
 use std::collections::VecDeque;
 
@@ -12,14 +12,14 @@ const MAX_CALLS: usize = 4096;
 pub struct Mail {
     /// The newest desired state. Only one is kept, so that a slow link builds no backlog.
     pub desired: Option<Desired>,
-    /// The native calls that the thread has not taken yet, each with its id.
+    /// The native calls that the task has not taken yet, each with its id.
     pub calls: VecDeque<(u64, NativeCall)>,
-    /// How many calls the thread has taken that still wait in its session.
+    /// How many calls the task has taken that still wait in its session.
     pub calls_in_session: usize,
-    /// The thread is to hand the sign back and end.
+    /// The task is to hand the sign back and end.
     pub stop: bool,
     pub replies_since_stop: u64,
-    /// The thread has ended, and has let go of its link.
+    /// The task has ended, and has let go of its link.
     pub has_ended: bool,
 }
 
@@ -28,7 +28,7 @@ pub type Mailbox = crate::service::mailbox::Mailbox<Mail>;
 impl Mailbox {
     /// Queues a native call. Returns false, and drops the call, if too many are waiting.
     pub fn post_call(&self, id: u64, call: NativeCall) -> bool {
-        self.post(|mail| {
+        self.peek(|mail| {
             let has_room = mail.calls.len() + mail.calls_in_session < MAX_CALLS;
             if has_room {
                 mail.calls.push_back((id, call));

@@ -1,4 +1,4 @@
-//! A thread for each sign, which connects its driver to a real link.
+//! A task for each sign, which connects its driver to a real link.
 
 pub mod fleet;
 mod mailbox;
@@ -6,5 +6,6 @@ pub mod page_fetcher;
 mod port;
 pub mod record;
 pub mod shared_emulator;
-mod thread;
+mod task;
 pub mod trace;
+mod workers;

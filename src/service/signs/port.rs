@@ -18,7 +18,7 @@ use crate::service::Input;
 use crate::service::clock::Clock;
 use crate::site::Sign;
 
-/// What the threads of all signs have in common.
+/// What the tasks of all signs have in common.
 #[derive(Clone)]
 pub struct PortContext {
     pub clock: Clock,
@@ -33,7 +33,7 @@ pub struct SignPort {
     pub sign: Arc<Sign>,
     pub bus: Arc<Bus>,
     pub mailbox: Arc<Mailbox>,
-    /// A copy of the session's `is_connected`, which the thread keeps up to date.
+    /// A copy of the session's `is_connected`, which the task keeps up to date.
     pub is_connected: bool,
     context: PortContext,
     pages: PageFetcher,

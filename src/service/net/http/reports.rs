@@ -56,9 +56,9 @@ impl Service {
     /// that it received.
     pub(in crate::service) fn sign_picture(&self, status: &SignStatus) -> Frame {
         let sign = &status.sign;
-        match self.fleet.emulated().find(|(name, _)| *name == sign.name) {
+        match self.fleet.emulator_of(&sign.name) {
             // A text picture has no shades, so dimmed pixels would look dark in it.
-            Some((_, emulated)) if !status.has_dimmed_pixels() => {
+            Some(emulated) if !status.has_dimmed_pixels() => {
                 sign.mount.seen(&emulated.look().frame)
             }
             _ => sign.seen(&status.desired_frame()),

@@ -1,4 +1,4 @@
-//! One sign's thread. It runs the sign's session on a real link and the real clock.
+//! One sign's task. It runs the sign's session on a real link and the real clock.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::mailbox::Mailbox;
 use super::port::SignPort;
+use super::workers::Task;
 use crate::driver::{Port, Session, SessionEvent, SessionWait};
 use crate::link::{Address, Link};
 use crate::schedule::FOREVER;
@@ -16,36 +17,70 @@ use crate::service::status::Reach;
 /// connection that has gone.
 const LINK_CHECK_INTERVAL: Duration = Duration::from_secs(2);
 
-/// The body of a sign's thread, which returns once the sign has been stopped.
-///
-/// `link` is the one that `port` uses. `predecessors` are the mailboxes of the threads that must
-/// let go of the link or the record first.
-pub fn run(port: SignPort, link: &Link, predecessors: &[Arc<Mailbox>]) {
-    let mailbox = port.mailbox.clone();
-    let _guard = EndGuard(&mailbox);
-    for predecessor in predecessors {
-        predecessor.wait(FOREVER, |mail| mail.has_ended);
-    }
-    mailbox.wait(FOREVER, |mail| mail.stop || mail.desired.is_some());
-    let mut thread = SignThread {
-        session: port.sign.session(link, port.load_record().as_deref()),
-        checks_link: matches!(link.address, Address::Serial(_) | Address::Tcp(_)),
-        known_breaks: port.bus.breaks(),
-        port,
-    };
-    thread.serve();
+/// A sign's task, whose first turn comes with its first mail. It ends once the sign has been
+/// stopped.
+pub struct SignTask {
+    /// What the first turn needs.
+    start: Option<Start>,
+    running: Option<RunningSign>,
+    /// This comes last, so that the link is let go of before it is dropped.
+    _end_guard: EndGuard,
 }
 
-/// Notes in the mailbox that the thread has ended, even if it panics.
-struct EndGuard<'a>(&'a Mailbox);
+struct Start {
+    port: SignPort,
+    link: Link,
+    predecessors: Vec<Arc<Mailbox>>,
+}
 
-impl Drop for EndGuard<'_> {
+impl SignTask {
+    /// `link` is the one that `port` uses. `predecessors` are the mailboxes of the tasks that must
+    /// let go of the link or the record first.
+    pub fn new(port: SignPort, link: Link, predecessors: Vec<Arc<Mailbox>>) -> Self {
+        Self {
+            _end_guard: EndGuard(port.mailbox.clone()),
+            start: Some(Start {
+                port,
+                link,
+                predecessors,
+            }),
+            running: None,
+        }
+    }
+}
+
+impl Task for SignTask {
+    fn take_turn(&mut self) -> Option<Duration> {
+        if let Some(Start {
+            port,
+            link,
+            predecessors,
+        }) = self.start.take()
+        {
+            for predecessor in predecessors {
+                predecessor.wait(FOREVER, |mail| mail.has_ended);
+            }
+            self.running = Some(RunningSign {
+                session: port.sign.session(&link, port.load_record().as_deref()),
+                checks_link: matches!(link.address, Address::Serial(_) | Address::Tcp(_)),
+                known_breaks: port.bus.breaks(),
+                port,
+            });
+        }
+        self.running.as_mut()?.take_turn()
+    }
+}
+
+/// Notes in the mailbox that the task has ended, even if it panics.
+struct EndGuard(Arc<Mailbox>);
+
+impl Drop for EndGuard {
     fn drop(&mut self) {
         self.0.post(|mail| mail.has_ended = true);
     }
 }
 
-struct SignThread {
+struct RunningSign {
     session: Session,
     port: SignPort,
     /// The link is of a kind that can be seen to break while it is idle.
@@ -54,19 +89,42 @@ struct SignThread {
     known_breaks: u64,
 }
 
-impl SignThread {
-    fn serve(&mut self) {
+impl RunningSign {
+    /// Steps until the session must wait, and returns for how long. Returns `None` after a stop.
+    fn take_turn(&mut self) -> Option<Duration> {
+        self.pass_on_input();
+        self.check_idle_link();
         loop {
             self.pass_on_input();
             if self.port.is_stopping() {
-                break;
+                _ = self.session.stop(&mut self.port);
+                self.pass_on_events();
+                return None;
             }
             self.step();
             self.pass_on_events();
-            self.wait();
+            match self.session.poll_wait() {
+                SessionWait::None => {}
+                SessionWait::Idle(until) if self.checks_link => {
+                    return Some(self.time_left(until).min(LINK_CHECK_INTERVAL));
+                }
+                SessionWait::Idle(until) | SessionWait::BackOff(until) => {
+                    return Some(self.time_left(until));
+                }
+            }
         }
-        _ = self.session.stop(&mut self.port);
-        self.pass_on_events();
+    }
+
+    /// Checks the link, if the session has nothing to do in this turn.
+    fn check_idle_link(&mut self) {
+        let now = self.port.now().steady;
+        if self.checks_link
+            && matches!(self.session.poll_wait(), SessionWait::Idle(until) if now < until)
+            && !self.port.is_stopping()
+            && let Err(error) = self.port.bus.check_idle_link()
+        {
+            self.session.handle_link_error(error, now);
+        }
     }
 
     /// Makes one step. A driver that panics is replaced by a new one.
@@ -127,44 +185,6 @@ impl SignThread {
         }
     }
 
-    /// Waits until the session has work, or the sign is stopped.
-    fn wait(&mut self) {
-        if let SessionWait::Idle(until) = self.session.poll_wait() {
-            self.wait_while_idle(until);
-        }
-        if let SessionWait::BackOff(until) = self.session.poll_wait() {
-            self.port
-                .mailbox
-                .wait(self.time_left(until), |mail| mail.stop);
-        }
-    }
-
-    /// Waits until the steady time `until`, or until there is mail or the link has broken.
-    fn wait_while_idle(&mut self, until: Duration) {
-        loop {
-            let left = self.time_left(until);
-            let part = if self.checks_link {
-                left.min(LINK_CHECK_INTERVAL)
-            } else {
-                left
-            };
-            let has_mail = self.port.mailbox.wait(part, |mail| {
-                mail.stop || mail.desired.is_some() || !mail.calls.is_empty()
-            });
-            if has_mail || part == left {
-                return;
-            }
-            if let Err(error) = self.port.bus.check_idle_link() {
-                self.session
-                    .handle_link_error(error, self.port.now().steady);
-                return self.pass_on_events();
-            }
-            if self.port.bus.breaks() != self.known_breaks {
-                return;
-            }
-        }
-    }
-
     fn time_left(&self, until: Duration) -> Duration {
         until.saturating_sub(self.port.now().steady)
     }
@@ -221,14 +241,16 @@ mod tests {
             offset,
         );
         mailbox.post(|mail| mail.desired = Some(desired));
+        let mut sign = RunningSign {
+            session: Session::new(Box::new(PanickingDriver), sign.description(&sign.link)),
+            port,
+            checks_link: false,
+            known_breaks: 0,
+        };
         std::thread::spawn(move || {
-            let mut thread = SignThread {
-                session: Session::new(Box::new(PanickingDriver), sign.description(&sign.link)),
-                port,
-                checks_link: false,
-                known_breaks: 0,
-            };
-            thread.serve();
+            while let Some(wait) = sign.take_turn() {
+                sign.port.mailbox.wait(wait, |mail| mail.stop);
+            }
         });
 
         let mut links = received.iter().filter_map(|input| match input {
