@@ -1,6 +1,7 @@
 ---@meta
 -- The API of a site's scripts, for a Lua language server. The manual explains it in
--- docs/scripting.md, drawing.md, live.md, devices.md and feeds.md. The engine never runs this file.
+-- docs/scripting.md, drawing.md, live.md, monitoring.md, devices.md and feeds.md.
+-- The engine never runs this file.
 
 ---A number of seconds, or text such as "500ms", "2m" or "1h30m". `math.huge` is for ever.
 ---@alias signwright.Duration number|string

@@ -7,6 +7,7 @@ use clap::Args;
 use super::{Failure, SiteArgument, print, report};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
+use crate::service::try_site;
 use crate::tools::backup::{back_up, restore};
 
 #[derive(Args)]
@@ -26,7 +27,8 @@ impl Backup {
             site: self.site,
             state_dir: self.state_dir,
         };
-        let (folder, state) = (site.running_folder()?, site.state());
+        let state = site.state();
+        let folder = site.running_folder_by(|root| try_site(root, &state))?;
         let no_state = format!("{} has no state.db", state.display());
         if site.state_dir.is_some() && !state.is_dir() {
             return Err(format!(
@@ -48,6 +50,13 @@ impl Backup {
                 Place::file(path),
                 format!("left out of the backup: {cause}"),
             );
+        }
+        if let Err(problem) = try_site(&folder.root(), &state)
+            && problem.kind != ProblemKind::System
+        {
+            report(&LogEntry::Warning(
+                problem.followed_by("; the backup has this error too"),
+            ));
         }
         if !backup.has_state {
             warn(
@@ -75,7 +84,7 @@ impl Backup {
 pub struct Restore {
     /// A file that `backup` has written
     file: PathBuf,
-    /// A new folder, or a site. What the site has now is set aside
+    /// A new folder, a site whose files are set aside, or a link, which gets a new release
     site: PathBuf,
     /// Where `run` keeps its state, if that is not the usual place
     #[arg(long, value_name = "DIR")]
@@ -88,9 +97,16 @@ impl Restore {
             site: self.site,
             state_dir: self.state_dir,
         };
-        let state = site.state();
+        let state = site.prepare_state();
         let restored = restore(&self.file, &site.site, &state)?;
-        let mut text = format!("Restored the site to {}\n", site.site.display());
+        if let Err(problem) = try_site(&restored.folder, &state) {
+            let ending = match problem.kind {
+                ProblemKind::System => "; the engine needs it to run the restored site",
+                _ => "; the restored site has this error",
+            };
+            report(&LogEntry::Warning(problem.followed_by(ending)));
+        }
+        let mut text = format!("Restored the site to {}\n", restored.folder.display());
         text += &match restored.has_state {
             true => format!("Restored its state to {}\n", state.display()),
             false => "The backup has no state, so the state is as it was\n".into(),

@@ -2,22 +2,19 @@
 
 use std::path::PathBuf;
 
-use chrono::Utc;
 use clap::Args;
 
-use super::{Failure, SiteArgument, report};
-use crate::base::log::LogEntry;
-use crate::base::problem::Place;
-use crate::schedule::{Moment, StatedTime};
+use super::{Failure, SiteArgument};
+use crate::schedule::StatedTime;
 use crate::service::process::restart::restart;
 use crate::service::{self, Ending, LogFormat, Options, Releases};
-use crate::site::{Folder, SiteLink};
+use crate::site::SiteLink;
 use crate::store::wait_for_restore;
 
 #[derive(Args, Clone)]
 pub struct Run {
     #[command(flatten)]
-    site: SiteArgument,
+    pub(super) site: SiteArgument,
     /// Swap every link for an emulator
     #[arg(long)]
     emulate: bool,
@@ -48,12 +45,11 @@ impl Run {
 
     /// Runs the engine until it stops or must restart. With a `log_file`, the log goes there.
     pub(super) fn run_once(&self, log_file: Option<PathBuf>) -> Result<Ending, Failure> {
-        let state = self.prepare_state();
+        let state = self.site.prepare_state();
         wait_for_restore(&state);
         let (releases, folder, site) = match SiteLink::of(&self.site.site) {
             Some(link) => {
-                let now = Moment::start(Utc::now());
-                let (releases, folder, site) = Releases::open(link, &state, now)?;
+                let (releases, folder, site) = Releases::open(link, &state)?;
                 (Some(releases), folder, site)
             }
             None => {
@@ -71,23 +67,5 @@ impl Run {
             trace: self.trace_wire,
         };
         Ok(service::run(folder, site, releases, &options)?)
-    }
-
-    /// Returns the state folder. If SITE is a link, it first makes that outlive the releases. Should
-    /// that fail, the state stays within the release, and the next release warns of it.
-    pub(super) fn prepare_state(&self) -> PathBuf {
-        if self.site.state_dir.is_none()
-            && let Some(link) = SiteLink::of(&self.site.site)
-            && let Ok(release) = Folder::open(link.path())
-            && link.make_lasting_state_folder(&release).unwrap_or(false)
-        {
-            let folder = link.lasting_state_folder();
-            let message = format!(
-                "the state folder is now {}, so that it outlives each release",
-                folder.display()
-            );
-            report(&LogEntry::Info(Place::Nowhere, message));
-        }
-        self.site.state()
     }
 }

@@ -175,7 +175,7 @@ fn serve(_: Vec<OsString>) {
     ) {
         REPORTER.get_or_init(|| reporter);
         report(ServiceState::Running);
-        let log_file = run.prepare_state().join(LOG_FILE);
+        let log_file = run.site.prepare_state().join(LOG_FILE);
         match run.run_once(Some(log_file.clone())) {
             Ok(Ending::Stop) => return report(ServiceState::Stopped),
             Err(Failure::Message(message)) => {

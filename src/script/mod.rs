@@ -50,7 +50,7 @@ pub use drawing::{DrawSettings, Reads};
 pub use host::{Host, Report};
 pub use images::SlowImages;
 pub use interpreter::Script;
-pub use modules::{BUILT_IN, compile};
+pub use modules::{BUILT_IN, check_syntax, compile};
 pub use page_queries::PageQueries;
 pub use parts::{PageUses, all_parts};
 pub use sandbox::limits::new_state;

@@ -5,9 +5,9 @@ use mlua::{Function, Lua};
 
 use super::context::Context;
 use super::convert::argument;
-use super::error::raise;
+use super::error::{raise, to_problem};
 use super::sandbox::limits;
-use crate::base::problem::{Problem, ProblemKind};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::spelling;
 use crate::site::{Fingerprint, Folder, SitePath};
 
@@ -85,6 +85,14 @@ pub fn compile(lua: &Lua, name: &str, mut source: &str) -> mlua::Result<Function
         .set_name(format!("@{name}"))
         .set_mode(ChunkMode::Text)
         .into_function()
+}
+
+/// Checks that one of the site's files is Lua, without running it.
+pub fn check_syntax(folder: &Folder, path: &SitePath) -> Result<(), Problem> {
+    let source = Folder::text(path, folder.read(path))?;
+    let compiled =
+        limits::new_state().and_then(|lua| compile(&lua, path.as_str(), &source).map(drop));
+    compiled.map_err(|error| to_problem(&error, || Place::file(path)))
 }
 
 /// Reads a file, and notes that the script must be loaded again when that file changes. With a

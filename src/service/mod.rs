@@ -54,7 +54,7 @@ use problems::ProblemList;
 use process::supervisor::Supervisor;
 use records::{Asker, RecordReader};
 use release::Revision;
-pub use release::{LastGood, Releases};
+pub use release::{LastGood, Releases, try_site};
 use signs::fleet::Fleet;
 use status::SiteStatus;
 use views::Views;

@@ -83,7 +83,10 @@ impl Document {
             Value::Text(text) if text.contains("${") => {
                 *text = variables::expand(text, environment).map_err(|cause| {
                     let key = path.last().map_or("", String::as_str);
-                    self.position_of(path).problem(format!("{key}: {cause}"))
+                    Problem {
+                        kind: cause.kind,
+                        ..self.position_of(path).problem(format!("{key}: {cause}"))
+                    }
                 })?;
                 self.from_environment.insert(path.clone());
             }

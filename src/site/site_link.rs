@@ -4,7 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Folder, SITE_FILE, STATE_FOLDER};
+use super::{SITE_FILE, STATE_FOLDER};
 
 #[derive(Clone)]
 pub struct SiteLink(PathBuf);
@@ -31,17 +31,28 @@ impl SiteLink {
         real.or_else(written).unwrap_or_else(|| self.0.clone())
     }
 
+    /// Points the link at `folder`. On Unix, that is one step.
+    pub fn point_at(&self, folder: &Path) -> io::Result<()> {
+        let draft = self.0.with_added_extension("new");
+        _ = fs::remove_file(&draft);
+        link_to_folder(folder, &draft)?;
+        if cfg!(windows) {
+            fs::remove_dir(&self.0)?;
+        }
+        fs::rename(draft, &self.0)
+    }
+
     /// Returns the place for a state folder that outlives the releases: `NAME.state`, beside
     /// the link.
     pub fn lasting_state_folder(&self) -> PathBuf {
         self.0.with_added_extension("state")
     }
 
-    /// Makes the lasting state folder, if there is none. The state that `release` already has is
+    /// Makes the lasting state folder, if there is none. The state that the release already has is
     /// moved there, and a link is left in its place. Returns whether state was moved.
-    pub fn make_lasting_state_folder(&self, release: &Folder) -> io::Result<bool> {
+    pub fn make_lasting_state_folder(&self) -> io::Result<bool> {
         let (inner, lasting) = (
-            release.root().join(STATE_FOLDER),
+            self.target().join(STATE_FOLDER),
             self.lasting_state_folder(),
         );
         if lasting.exists() {

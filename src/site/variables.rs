@@ -1,13 +1,15 @@
 //! `${NAME}` in site.toml, which stands for an environment variable.
 
+use crate::base::problem::{Problem, ProblemKind};
 use crate::base::value::Value;
 
 /// Gives the value of an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
 
 /// Replaces each `${NAME}` with that environment variable. `$${` gives a plain `${`. An error never
-/// quotes the text, since it may be a password.
-pub fn expand(mut text: &str, environment: Environment) -> Result<String, String> {
+/// quotes the text, since it may be a password. A variable that is not set is a problem of the kind
+/// `System`, since the file itself is sound.
+pub fn expand(mut text: &str, environment: Environment) -> Result<String, Problem> {
     let mut expanded = String::new();
     while let Some((before, after)) = text.split_once("${") {
         expanded += before;
@@ -20,9 +22,18 @@ pub fn expand(mut text: &str, environment: Environment) -> Result<String, String
             !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         };
         let reference = after.split_once('}').filter(|(name, _)| is_name(name));
-        let (name, rest) = reference.ok_or("expected ${NAME}; write $${ for a plain ${")?;
-        expanded += &environment(name)
-            .ok_or_else(|| format!("the environment variable {name} is not set"))?;
+        let (name, rest) = reference.ok_or_else(|| {
+            Problem::unplaced(
+                ProblemKind::Settings,
+                "expected ${NAME}; write $${ for a plain ${",
+            )
+        })?;
+        expanded += &environment(name).ok_or_else(|| {
+            Problem::unplaced(
+                ProblemKind::System,
+                format!("the environment variable {name} is not set"),
+            )
+        })?;
         text = rest;
     }
     Ok(expanded + text)

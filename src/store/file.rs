@@ -221,7 +221,7 @@ pub fn lock(state: &Path) -> Result<Option<File>, String> {
 
 /// Returns a number that changes if another file takes the place of the one at `path`. Only Unix
 /// allows that to happen to an open file.
-fn file_id(path: &Path) -> std::io::Result<u64> {
+pub fn file_id(path: &Path) -> std::io::Result<u64> {
     #[cfg(unix)]
     return path
         .metadata()

@@ -10,7 +10,7 @@ mod restore;
 mod values;
 
 pub use database::{Database, LastSeen, Play, SavedState};
-pub use file::{ClockKind, FILE_NAME, read_store};
+pub use file::{ClockKind, FILE_NAME, file_id, read_store};
 pub use plays::plays_as_csv;
 pub use query::{Answer, RecordQuery, SummaryFields};
 pub use records::{Record, RecordsInMemory, query_file};

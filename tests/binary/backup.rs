@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use nix::sys::signal::Signal::SIGINT;
 
-use crate::support::shop::{Shop, wait_for_release};
+use crate::support::shop::{Shop, slides, wait_for_release};
 use crate::support::web::{self, Served};
 use crate::support::{Site, free_port, wait_for};
 
@@ -113,8 +113,13 @@ fn a_backup_has_the_release_that_runs_and_is_private() {
     let good = wait_for_release(&served, "r1", None)["revision"].clone();
     shop.switch_to("r2");
     wait_for_release(&served, "r1", Some("r2"));
+    wait_for("the copy", || {
+        shop.disk.path("current.state/release").exists()
+    });
+    fs::remove_file(shop.disk.path("r1/scripts/door.lua")).unwrap();
+    succeeds(&shop.disk, &["backup", "current", "a.zip"]);
     assert!(
-        succeeds(&shop.disk, &["backup", "current", "a.zip"])
+        succeeds(&shop.disk, &["backup", "r1", "b.zip"])
             .contains("outside: left out of the backup")
     );
     served.running.stop(SIGINT);
@@ -133,6 +138,29 @@ fn a_backup_has_the_release_that_runs_and_is_private() {
     assert_eq!(
         good.as_str().unwrap().strip_prefix("r1@"),
         revision.as_str()
+    );
+}
+
+#[test]
+fn a_restore_through_a_link_is_a_new_release_and_a_broken_site_is_warned_of() {
+    let shop = Shop::new("");
+    shop.add_release("r1");
+    shop.switch_to("r1");
+    succeeds(&shop.disk, &["backup", "current", "good.zip"]);
+    shop.disk.write("r1/scripts/hall.lua", "error('no')");
+    assert!(
+        succeeds(&shop.disk, &["backup", "current", "bad.zip"])
+            .contains("hall.lua:1: no; the backup has this error")
+    );
+    shop.switch_to("gone");
+    assert!(
+        succeeds(&shop.disk, &["restore", "bad.zip", "current"])
+            .contains("the restored site has this error")
+    );
+    succeeds(&shop.disk, &["restore", "good.zip", "current"]);
+    assert_eq!(
+        slides(&wait_for_release(&shop.run(), "restored-2", None)),
+        ["r1 any"; 2]
     );
 }
 
@@ -197,13 +225,6 @@ fn a_wrong_file_or_folder_changes_nothing() {
     names.sort();
     assert_eq!(
         names,
-        [
-            ".signwright",
-            "a.zip",
-            "damaged.zip",
-            "scripts",
-            "short.zip",
-            "site.toml"
-        ]
+        ["a.zip", "damaged.zip", "scripts", "short.zip", "site.toml"]
     );
 }

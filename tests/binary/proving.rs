@@ -178,8 +178,7 @@ fn the_manuals_scripts_load() {
             "latitude = 50\nlongitude = 8\n".to_owned()
                 + &fs::read_to_string(site.path("site.toml")).unwrap()
                 + "\n"
-                + devices
-                + "[devices.speaker]\ndriver = 'speaker'\nlink = 'emulator'",
+                + devices,
         );
         for name in ["notices.csv", "bells.csv", "holidays.ics"] {
             site.write(name, "Message\nHello");
@@ -194,7 +193,7 @@ fn the_manuals_scripts_load() {
             } else if is_test {
                 include_str!("../../examples/starter/scripts/main.lua").into()
             } else {
-                format!("local hall = sign 'hall'\n{code}")
+                code.to_owned()
             },
         );
         site.write("tests/a.lua", code);

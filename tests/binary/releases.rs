@@ -112,8 +112,17 @@ fn thirty_engines_go_through_a_good_release_a_bad_one_a_restart_and_a_rollback()
 fn a_release_is_refused_for_any_fault_and_has_no_effect() {
     let (shop, served) = running_shop();
     served.ok("PUT /api/store/count", r#""many""#);
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let taken_port = format!("http.listen = '{}'", listener.local_addr().unwrap());
     for (number, (file, content, reason)) in [
         ("site.toml", "[signs", "site.toml:1: "),
+        ("site.local.toml", &taken_port, "cannot listen on"),
+        ("scripts/door.lua", "", "the file is empty"),
+        (
+            "scripts/lib/later.lua",
+            "return {",
+            "scripts/lib/later.lua:1: ",
+        ),
         (
             "site.local.toml",
             "signs.hall.width = 0",
@@ -224,6 +233,60 @@ fn the_last_good_release_outlives_its_folder() {
 }
 
 #[test]
+fn a_folder_that_takes_the_running_ones_name_is_a_release() {
+    let (shop, served) = running_shop();
+    wait_for("the copy", || {
+        shop.disk.path("current.state/release").exists()
+    });
+    let replace_by = |name: &str| {
+        fs::rename(
+            shop.disk.path("r1"),
+            shop.disk.path(&format!("before-{name}")),
+        )
+        .unwrap();
+        fs::rename(shop.disk.path(name), shop.disk.path("r1")).unwrap();
+    };
+    let wait_for_slides = |texts: [&str; 2]| {
+        wait_for(texts[0], || {
+            slides(&served.ok("GET /api/status", "")) == texts
+        })
+    };
+    shop.add_release("bad");
+    shop.disk.write("bad/scripts/hall.lua", "error('no')");
+    replace_by("bad");
+    served
+        .running
+        .wait_for_log("its last good version keeps running: scripts/hall.lua:1: no");
+    wait_for_slides(["r1 any"; 2]);
+    replace_by("r2");
+    wait_for_slides(["r2 any"; 2]);
+    shop.disk
+        .write("r1/scripts/door.lua", "sign('door'):playlist { 'saved' }");
+    wait_for_slides(["saved", "r2 any"]);
+}
+
+#[test]
+fn damage_to_the_last_good_release_does_not_outlive_a_restart() {
+    let (shop, served) = running_shop();
+    wait_for("the copy", || {
+        shop.disk.path("current.state/release").exists()
+    });
+    served.running.stop(SIGINT);
+    for (file, target) in [
+        ("scripts/hall.lua", "r1"),
+        ("site.toml", "r1"),
+        ("site.toml", "gone"),
+    ] {
+        shop.disk.write(&format!("r1/{file}"), "[[");
+        shop.switch_to(target);
+        assert_eq!(
+            slides(&wait_for_release(&shop.run(), "r1", Some(target))),
+            ["r1 any"; 2]
+        );
+    }
+}
+
+#[test]
 fn a_release_keeps_unchanged_scripts_running_and_may_move_a_page() {
     let shop = Shop::new("");
     let page = "http.page('menu', { parts = { { sign = 'hall' } } })";
@@ -233,7 +296,8 @@ fn a_release_keeps_unchanged_scripts_running_and_may_move_a_page() {
             &format!("{name}/scripts/count.lua"),
             "local n = 0 on('count', function() n = n + 1 return n end)",
         );
-        shop.disk.write(&format!("{name}/scripts/z.lua"), "");
+        shop.disk
+            .write(&format!("{name}/scripts/z.lua"), "-- no page");
         shop.disk
             .write(&format!("{name}/scripts/{script}.lua"), page);
     }

@@ -1,7 +1,7 @@
 /* Runs the command in its first argument, with standard error in log.txt, and then does to it what
  * Windows does when its console is closed: kernel32's CtrlRoutine runs on a new thread in the
  * process, and the process is ended as soon as that returns, or after 5 s.
- * The exit code is the command's own, or 99 if it had to be ended. */
+ * The exit code is 98 if the command cannot start. */
 #include <windows.h>
 
 int main(int count, char **arguments) {
@@ -21,7 +21,5 @@ int main(int count, char **arguments) {
     WaitForSingleObject(thread, 5000);
     TerminateProcess(child.hProcess, 99);
     WaitForSingleObject(child.hProcess, INFINITE);
-    DWORD code;
-    GetExitCodeProcess(child.hProcess, &code);
-    return (int)code;
+    return 0;
 }

@@ -122,6 +122,11 @@ impl Engine {
         self.load_errors().next().is_some()
     }
 
+    /// Returns whether any of the site's files is not in force as it is saved.
+    pub fn has_refused_file(&self) -> bool {
+        self.has_broken_script() || self.file_problems().any(|entry| entry.failure().is_some())
+    }
+
     /// Returns how many scripts are running.
     pub fn script_count(&self) -> usize {
         self.scripts.iter().count()

@@ -1,7 +1,5 @@
 //! Catches Ctrl-C and the other signals that stop or reload the engine.
 
-use std::io;
-
 /// What a signal asks of the process.
 #[derive(PartialEq)]
 pub enum Signal {
@@ -15,8 +13,9 @@ pub enum Signal {
 /// In a terminal, SIGHUP means that the terminal has closed, so it stops the engine. With no
 /// terminal, as under nohup or a service manager, it reloads the site.
 #[cfg(unix)]
-pub fn forward(handle: impl Fn(Signal) + Send + 'static) -> io::Result<()> {
-    use io::IsTerminal;
+pub fn forward(handle: impl Fn(Signal) + Send + 'static) -> std::io::Result<()> {
+    use std::io::{self, IsTerminal};
+
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
     let in_terminal = io::stderr().is_terminal();

@@ -47,47 +47,45 @@ impl LastGood {
         fs::read_to_string(self.state_folder.join(COPY_FOLDER).join(LABEL_FILE)).unwrap_or_default()
     }
 
-    fn copy_of(&self, release: &Path) -> Option<PathBuf> {
+    /// Returns the folder of the copy, if that is a copy of `release`.
+    pub(super) fn copy_of(&self, release: &Path) -> Option<PathBuf> {
         let copy = dunce::canonicalize(self.state_folder.join(COPY_FOLDER)).ok()?;
         self.label()
             .starts_with(&label(release, ""))
             .then_some(copy)
     }
 
-    /// Returns the release's own folder, or its copy if that folder has been removed.
-    pub fn folder(&self) -> Option<Folder> {
-        let release = self.release()?;
-        let folder = Folder::at(release.clone());
-        self.stand_in_if_gone(&release, &folder);
-        folder.root().exists().then_some(folder)
+    /// Returns the folders that have the last good release. The copy comes first, since nobody
+    /// edits it.
+    fn folders(&self) -> Vec<PathBuf> {
+        let release = self.release();
+        let copy = release.as_ref().and_then(|release| self.copy_of(release));
+        copy.into_iter().chain(release).collect()
     }
 
-    /// Opens the release's own folder, or its copy if only that passes `try_folder`. If neither
-    /// passes, it is still better to run the release in part than to run one that never worked.
-    pub fn open(
+    /// Returns the folder with what the engine runs, if that is not the link's `target` as it is
+    /// saved. `is_sound` says whether the engine would have taken the last saves there.
+    pub fn stand_in(&self, target: &Path, is_sound: impl FnOnce() -> bool) -> Option<Folder> {
+        let has_taken_it = self.release()? == target && is_sound();
+        let root = self.folders().into_iter().find(|root| root.is_dir());
+        root.filter(|_| !has_taken_it).map(Folder::at)
+    }
+
+    /// Opens the last good release, in the place of the `refused` folder. If it no longer passes
+    /// `try_folder`, it is still better to run it in part than to run one that never worked.
+    pub(super) fn open(
         &self,
+        refused: &Path,
         try_folder: impl Fn(&Path) -> Result<Site, Problem>,
     ) -> Option<(Folder, Site)> {
-        let release = self.release()?;
-        let roots: Vec<PathBuf> = [Some(release.clone()), self.copy_of(&release)]
-            .into_iter()
-            .flatten()
-            .collect();
         let first_that_passes = |check: &dyn Fn(&Path) -> Result<Site, Problem>| {
-            let open = |root: &PathBuf| Some((Folder::at(root.clone()), check(root).ok()?));
-            roots.iter().find_map(open)
+            let mut roots = self.folders().into_iter().filter(|root| root != refused);
+            roots.find_map(|root| check(&root).ok().map(|site| (Folder::at(root), site)))
         };
+        let load = |root: &Path| Site::load(&Folder::at(root.to_owned()));
+        let is_no_better = || self.release().as_deref() == Some(refused) && load(refused).is_ok();
         first_that_passes(&try_folder)
-            .or_else(|| first_that_passes(&|root| Site::load(&Folder::at(root.to_owned()))))
-    }
-
-    /// Moves `folder` to the copy, if the folder of `release` has been removed.
-    pub fn stand_in_if_gone(&self, release: &Path, folder: &Folder) {
-        if !folder.root().join(SITE_FILE).exists()
-            && let Some(copy) = self.copy_of(release)
-        {
-            folder.move_to(copy);
-        }
+            .or_else(|| first_that_passes(&load).filter(|_| !is_no_better()))
     }
 
     /// Remembers `release`, and has a thread copy it unless the copy has this `revision`.
@@ -143,6 +141,11 @@ impl LastGood {
         for file in listing.files {
             let path = draft.join(file.path.as_str());
             fs::create_dir_all(path.parent().unwrap_or(draft))?;
+            // A file that has not changed is not written again, to spare an SD card.
+            let last = self.state_folder.join(COPY_FOLDER).join(file.path.as_str());
+            if is_same_file(&last, &file.real_path) && fs::hard_link(last, &path).is_ok() {
+                continue;
+            }
             let mut copy = File::create(path)?;
             io::copy(&mut File::open(file.real_path)?, &mut copy)?;
             // A speaker's player may be a script in the site.
@@ -150,8 +153,16 @@ impl LastGood {
             copy.set_permissions(file.metadata.permissions())?;
             copy.sync_all()?;
         }
+        // The release may have been removed as it was listed.
+        folder.root().join(SITE_FILE).metadata()?;
         fs::write(draft.join(LABEL_FILE), label)
     }
+}
+
+/// Returns whether two files have the same permissions and content.
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    let read = |path: &Path| Some((path.metadata().ok()?.permissions(), fs::read(path).ok()?));
+    read(one).is_some_and(|one| Some(one) == read(other))
 }
 
 fn label(release: &Path, revision: &str) -> String {

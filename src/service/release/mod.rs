@@ -7,35 +7,40 @@ mod last_good;
 mod revision;
 mod trial;
 
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::{Input, Service};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::schedule::Moment;
-use crate::site::{Folder, Site, SiteLink};
-use crate::store::{SavedState, read_store};
+use crate::site::{Folder, SITE_FILE, Site, SiteLink};
+use crate::store::file_id;
 pub use last_good::LastGood;
 pub use revision::Revision;
+pub use trial::try_site;
 
 /// Single files may be saved very often, so the copy of the release follows them only this often.
-const COPY_INTERVAL: Duration = Duration::from_secs(3600);
+const COPY_INTERVAL: Duration = Duration::from_secs(60);
 
 /// Where the link leads.
 #[derive(Clone, PartialEq)]
 struct Target {
     path: PathBuf,
-    exists: bool,
+    /// Tells the folder from another that has taken its name. `None` if there is no folder.
+    identity: Option<(u64, Option<SystemTime>)>,
 }
 
 impl Target {
-    fn of(link: &SiteLink) -> Self {
-        let path = link.target();
-        Self {
-            exists: path.is_dir(),
-            path,
-        }
+    fn at(path: PathBuf) -> Self {
+        let folder = path.metadata().ok().filter(|folder| folder.is_dir());
+        let identity = folder.map(|folder| (file_id(&path).unwrap_or(0), folder.created().ok()));
+        Self { path, identity }
+    }
+
+    fn is_still_there(&self) -> bool {
+        self.identity.is_some() && *self == Self::at(self.path.clone())
     }
 }
 
@@ -51,8 +56,8 @@ enum Trial {
 pub struct Releases {
     link: SiteLink,
     target: Target,
-    /// The release that is running. If its folder has been removed, the engine reads a copy.
-    running: PathBuf,
+    /// The release that is running. If its folder has been removed or replaced, the engine reads a copy.
+    running: Target,
     trial: Trial,
     refusal: Option<Problem>,
     last_good: LastGood,
@@ -70,22 +75,37 @@ fn name_of(release: &Path) -> String {
 
 fn refusal(release: &Path, cause: &Problem, running: &Path) -> Problem {
     let (name, running) = (name_of(release), name_of(running));
+    let running = if name == running {
+        "its last good version"
+    } else {
+        &running
+    };
     let message = format!("{name} is refused, and {running} keeps running: {cause}");
     Problem::new(Place::part("release"), cause.kind, message)
 }
 
+/// Fails if `site` would move the HTTP server to a port on which it cannot listen. Head office
+/// could then no longer see the engine.
+fn check_port(site: &Site, running: &Site) -> Result<(), Problem> {
+    let [new, old] =
+        [site, running].map(|site| site.services.http.as_ref().map(|http| http.listen));
+    match new.filter(|new| old.is_none_or(|old| old.port() != new.port())) {
+        Some(address) => TcpListener::bind(address).map(drop).map_err(|error| {
+            let message = format!("[http] cannot listen on {address}: {error}");
+            Problem::new(Place::file(SITE_FILE), ProblemKind::Unreachable, message)
+        }),
+        None => Ok(()),
+    }
+}
+
 impl Releases {
-    /// Chooses the folder to start with. That is the link's own, unless it is new and fails its
-    /// trial while the last good release can still run.
-    pub fn open(
-        link: SiteLink,
-        state_folder: &Path,
-        now: Moment,
-    ) -> Result<(Self, Folder, Site), Problem> {
-        let target = Target::of(&link);
+    /// Chooses the folder to start with. That is the link's own, unless it fails its trial
+    /// while the last good release can still run.
+    pub fn open(link: SiteLink, state_folder: &Path) -> Result<(Self, Folder, Site), Problem> {
+        let target = Target::at(link.target());
         let mut releases = Self {
             link,
-            running: target.path.clone(),
+            running: target.clone(),
             target,
             trial: Trial::None,
             refusal: None,
@@ -93,25 +113,13 @@ impl Releases {
             copy_at: Duration::ZERO,
         };
         let target = &releases.target;
-        // An error in reading the store is reported as the service opens it.
-        let try_folder = |root: &Path| {
-            let values = read_store(state_folder).unwrap_or_default();
-            trial::run(
-                root,
-                SavedState {
-                    values,
-                    ..SavedState::default()
-                },
-                now,
-            )
-        };
+        let try_folder = |root: &Path| try_site(root, state_folder);
         if let Some(last) = releases.last_good.release()
-            && (last != target.path || !target.exists)
             && let Err(cause) = try_folder(&target.path)
-            && let Some((folder, site)) = releases.last_good.open(try_folder)
+            && let Some((folder, site)) = releases.last_good.open(&target.path, try_folder)
         {
             releases.refusal = Some(refusal(&target.path, &cause, &last));
-            releases.running = last;
+            releases.running = Target::at(last);
             return Ok((releases, folder, site));
         }
         let folder = Folder::open(releases.link.path())?;
@@ -121,7 +129,7 @@ impl Releases {
 
     /// Returns the link's folder, if there is one.
     pub fn folder_to_watch(&self) -> Option<PathBuf> {
-        self.target.exists.then(|| self.target.path.clone())
+        self.target.identity.map(|_| self.target.path.clone())
     }
 
     pub fn refusal(&self) -> Option<&Problem> {
@@ -140,11 +148,12 @@ impl Service {
         let Some(releases) = &mut self.releases else {
             return;
         };
-        let target = Target::of(&releases.link);
-        if releases.is_pending() || !target.exists {
-            releases
-                .last_good
-                .stand_in_if_gone(&releases.running, &self.folder);
+        let target = Target::at(releases.link.target());
+        if (releases.is_pending() || target != releases.target)
+            && !releases.running.is_still_there()
+            && let Some(copy) = releases.last_good.copy_of(&releases.running.path)
+        {
+            self.folder.move_to(copy);
         }
         if target != releases.target {
             releases.target = target;
@@ -174,12 +183,6 @@ impl Service {
         }
         releases.trial = Trial::Running;
         let root = releases.target.path.clone();
-        if root == self.folder.root() && releases.target.exists {
-            // The link is back at the release that is running.
-            releases.trial = Trial::None;
-            releases.refusal = None;
-            return self.rescan(now);
-        }
         let (store, inputs) = (self.engine.copy_of_store(), self.sender.clone());
         trial::start(root, store, now, move |outcome| {
             _ = inputs.send(Input::TrialEnded(Box::new(outcome)));
@@ -195,6 +198,7 @@ impl Service {
         if std::mem::replace(&mut releases.trial, Trial::None) == Trial::Overtaken {
             return self.begin_trial(now);
         }
+        let outcome = outcome.and_then(|site| check_port(&site, self.engine.site()).map(|()| site));
         let release = releases.target.path.clone();
         let name = name_of(&release);
         let announce = |message| LogEntry::Info(Place::part("release"), message);
@@ -209,15 +213,15 @@ impl Service {
         }
         match outcome.and_then(|_| self.engine.take_release(release.clone(), now)) {
             Ok(()) => {
-                let previous = std::mem::replace(&mut releases.running, release);
+                let previous = std::mem::replace(&mut releases.running, releases.target.clone());
                 releases.refusal = None;
                 releases.copy_at = Duration::ZERO;
                 self.revision.outdate();
                 self.log(announce(format!("{name} is running")));
-                self.warn_of_state_within(&previous);
+                self.warn_of_state_within(&previous.path);
             }
             Err(cause) => {
-                let problem = refusal(&release, &cause, &releases.running);
+                let problem = refusal(&release, &cause, &releases.running.path);
                 if releases.refusal.replace(problem.clone()).as_ref() != Some(&problem) {
                     self.log(LogEntry::Error(problem));
                 }
@@ -243,7 +247,7 @@ impl Service {
         let name = self
             .releases
             .as_ref()
-            .map(|releases| releases.running.as_path());
+            .map(|releases| releases.running.path.as_path());
         self.revision
             .update(name, &self.engine, &self.folder, &self.state_folder);
         if let Some(mqtt) = &mut self.mqtt {
@@ -251,16 +255,16 @@ impl Service {
         }
         if let Some(releases) = &mut self.releases
             && now.steady >= releases.copy_at
-            && releases.running == self.folder.root()
+            && releases.running.path == self.folder.root()
             && !releases.is_pending()
-            && !self.engine.has_broken_script()
+            && !self.engine.has_refused_file()
         {
             releases.copy_at = now.steady + COPY_INTERVAL;
             let inputs = self.sender.clone();
             let report = move |problem| _ = inputs.send(Input::Log(LogEntry::Warning(problem)));
             releases
                 .last_good
-                .keep(&releases.running, self.revision.as_str(), report);
+                .keep(&releases.running.path, self.revision.as_str(), report);
         }
     }
 }

@@ -15,7 +15,7 @@ use crate::site::{Fingerprint, Folder, LOCAL_FILE, Listing, SitePath, is_script}
 /// A file with one of these endings counts even if no script has read it yet. Other files, such as
 /// a log that somebody keeps in the site's folder, count only once a script has loaded them.
 const CONTENT_ENDINGS: &str = "lua png gif jpg jpeg bmp webp ico svg ttf otf ttc otb bdf pcf gz woff \
-                               woff2 wav mp3 ogg flac csv xlsx ods ics html css js";
+                               woff2 wav mp3 ogg flac csv xlsx ods ics txt json xml html css js";
 /// The engine reads nothing in these folders.
 const UNUSED_FOLDERS: [&str; 2] = ["tests/", "types/"];
 const CHECKSUM_DIGITS: usize = 12;

@@ -4,19 +4,34 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
+use chrono::Utc;
+
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::engine::{ClockTrust, Engine, Mode, Output};
 use crate::schedule::Moment;
-use crate::script::{Choices, PageQueries, SlowImages};
+use crate::script::{Choices, PageQueries, SlowImages, check_syntax};
 use crate::service::net::{certificate, mqtt};
-use crate::site::{Folder, SITE_FILE, Site, SitePath};
-use crate::store::SavedState;
+use crate::site::{Folder, Listing, SITE_FILE, Site, SitePath, is_script};
+use crate::store::{SavedState, read_store};
 
 /// A trial has as much stack as the engine's own thread.
 const STACK_BYTES: usize = 8 << 20;
 
+/// Tries the site at `root` now, with the store that is in `state_folder`, or else an empty one.
+pub fn try_site(root: &Path, state_folder: &Path) -> Result<Site, Problem> {
+    let values = read_store(state_folder).unwrap_or_default();
+    run(
+        root,
+        SavedState {
+            values,
+            ..SavedState::default()
+        },
+        Moment::start(Utc::now()),
+    )
+}
+
 /// Tries the release at `root`. Returns its settings, or else its first error.
-pub fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem> {
+fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem> {
     if !root.is_dir() {
         let message = format!("there is no folder {}", root.display());
         return Err(Problem::unplaced(ProblemKind::NotFound, message));
@@ -41,6 +56,7 @@ pub fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem>
     if let Some(settings) = &site.services.mqtt {
         mqtt::check_settings(settings, &folder)?;
     }
+    check_lua_files(&folder)?;
     let start = Moment::start(now.utc);
     let mut engine = Engine::resume(
         folder,
@@ -68,7 +84,28 @@ pub fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem>
         .map_or(Ok(site), Err)
 }
 
-/// Does the same on a thread of its own, so that no sign waits, and passes the outcome to `done`.
+/// Finds the marks of a copy that was cut short, which loading would miss: an empty script, and a
+/// broken module that only a handler requires.
+fn check_lua_files(folder: &Folder) -> Result<(), Problem> {
+    let is_visible = |name: &str| !name.starts_with(['.', '~', '#']);
+    for file in Listing::of(folder, Path::new(""), &is_visible).files {
+        let path = file.path.as_str();
+        if is_script(&file.path) && file.metadata.len() == 0 {
+            let message = "the file is empty; copy it again, or delete it";
+            return Err(Problem::new(
+                Place::file(path),
+                ProblemKind::BadFile,
+                message,
+            ));
+        }
+        if path.starts_with("scripts/lib/") && path.ends_with(".lua") {
+            check_syntax(folder, &file.path)?;
+        }
+    }
+    Ok(())
+}
+
+/// Does what [`run`] does on a thread of its own, so that no sign waits, and passes the outcome to `done`.
 pub fn start(
     root: PathBuf,
     store: SavedState,

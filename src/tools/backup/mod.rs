@@ -33,6 +33,14 @@ pub struct Backup {
 /// A file or a folder that is removed when this is dropped, unless it has been moved away.
 struct Scratch(PathBuf);
 
+impl Scratch {
+    /// Takes the name `path`, and removes what a run that was cut off has left there.
+    fn at(path: PathBuf) -> Self {
+        drop(Self(path.clone()));
+        Self(path)
+    }
+}
+
 impl Drop for Scratch {
     fn drop(&mut self) {
         _ = fs::remove_file(&self.0).or_else(|_| fs::remove_dir_all(&self.0));
@@ -48,16 +56,27 @@ pub fn back_up(folder: &Folder, state: &Path, path: &Path) -> Result<Backup, Str
             path.display()
         ));
     }
+    let scratch = |ending: &str| {
+        let scratch = Scratch::at(path.with_added_extension(ending));
+        create_private(&scratch.0)
+            .map(|file| (scratch, file))
+            .map_err(cannot_write)
+    };
+    let (draft, file) = scratch("unfinished")?;
+    let (database, _) = scratch("unfinished-db")?;
     let mut listing = Listing::of(folder, state, &Listing::is_content);
     if listing.is_cut_short() {
         return Err(format!(
             "the site is past the limit of {MAX_ENTRIES} files and folders"
         ));
     }
-    let own_path = path.canonicalize().ok();
+    let own_paths: Vec<PathBuf> = [path, &draft.0, &database.0]
+        .into_iter()
+        .flat_map(Path::canonicalize)
+        .collect();
     listing
         .files
-        .retain(|file| Some(&file.real_path) != own_path.as_ref());
+        .retain(|file| !own_paths.contains(&file.real_path));
     if !listing
         .files
         .iter()
@@ -68,16 +87,6 @@ pub fn back_up(folder: &Folder, state: &Path, path: &Path) -> Result<Backup, Str
             folder.root().display()
         ));
     }
-    let scratch = |ending: &str| {
-        let mut name = path.as_os_str().to_owned();
-        name.push(format!(".{}.{ending}", std::process::id()));
-        let scratch = Scratch(name.into());
-        create_private(&scratch.0)
-            .map(|file| (scratch, file))
-            .map_err(cannot_write)
-    };
-    let (draft, file) = scratch("new")?;
-    let (database, _) = scratch("db")?;
     let has_state = copy_database(state, &database.0)?;
 
     let mut members: Vec<(String, PathBuf)> = listing

@@ -7,11 +7,13 @@ use std::path::{Path, PathBuf};
 use zip::ZipArchive;
 
 use super::{ANNOUNCED_FILE, FORMAT, FORMAT_FILE, Scratch};
-use crate::site::{Listing, SET_ASIDE_FOLDER, SITE_FILE, STATE_FOLDER, SitePath};
+use crate::site::{Listing, SET_ASIDE_FOLDER, SITE_FILE, STATE_FOLDER, SiteLink, SitePath};
 use crate::store::{FILE_NAME, RestoreLock, give_to_owner_of, read_store};
 
 /// What a restore has done.
 pub struct Restored {
+    /// The folder that has the site's files.
+    pub folder: PathBuf,
     pub has_state: bool,
     pub has_paused_engine: bool,
     /// Where the site's earlier files and its earlier database are now.
@@ -39,7 +41,34 @@ pub(super) fn open(path: &Path) -> Result<ZipArchive<File>, String> {
 }
 
 /// Restores the backup at `path`. Nothing is replaced until all of it has been unpacked and checked.
+/// If `site` is a link, the backup becomes a new release beside the link's folder.
 pub fn restore(path: &Path, site: &Path, state: &Path) -> Result<Restored, String> {
+    let link = SiteLink::of(site);
+    let new_release = link.as_ref().and_then(|link| {
+        let target = link.target();
+        (1..)
+            .map(|number| target.with_file_name(format!("restored-{number}")))
+            .find(|name| !name.exists())
+    });
+    let folder = new_release.as_deref().unwrap_or(site);
+    let new_folders: Vec<&Path> = [state, folder]
+        .into_iter()
+        .filter(|folder| !folder.exists())
+        .collect();
+    restore_into(path, folder, state, link.as_ref()).inspect_err(|_| {
+        for folder in new_folders {
+            // This removes only a folder that is still empty.
+            _ = fs::remove_dir(folder);
+        }
+    })
+}
+
+fn restore_into(
+    path: &Path,
+    site: &Path,
+    state: &Path,
+    link: Option<&SiteLink>,
+) -> Result<Restored, String> {
     let mut zip = open(path)?;
     let failed = |error: io::Error| format!("cannot restore into {}: {error}", site.display());
     fs::create_dir_all(site).map_err(failed)?;
@@ -53,9 +82,8 @@ pub fn restore(path: &Path, site: &Path, state: &Path) -> Result<Restored, Strin
     fs::create_dir_all(state)
         .map_err(|error| format!("cannot make {}: {error}", state.display()))?;
     // Each part is unpacked beside its place, so that it can be moved there at once.
-    let [new_site, new_state] = [site, state].map(|folder| {
-        Scratch(folder.join(format!("{SET_ASIDE_FOLDER}-new-{}", std::process::id())))
-    });
+    let [new_site, new_state] =
+        [site, state].map(|folder| Scratch::at(folder.join(format!("{SET_ASIDE_FOLDER}-new"))));
     for index in 0..zip.len() {
         unpack(&mut zip, index, &new_site.0, &new_state.0).map_err(|cause| {
             format!(
@@ -84,6 +112,16 @@ pub fn restore(path: &Path, site: &Path, state: &Path) -> Result<Restored, Strin
         })?;
         set_aside.extend(old.map(|name| state.join(name)));
     }
+    let folder = dunce::canonicalize(site).map_err(failed)?;
+    if let Some(link) = link {
+        link.point_at(&folder).map_err(|error| {
+            format!(
+                "cannot point {} at {}: {error}",
+                link.path().display(),
+                folder.display()
+            )
+        })?;
+    }
     // The state folder's own record is nearer to what the broker holds now.
     if new_state.0.join(ANNOUNCED_FILE).exists() && !state.join(ANNOUNCED_FILE).exists() {
         move_within(
@@ -94,6 +132,7 @@ pub fn restore(path: &Path, site: &Path, state: &Path) -> Result<Restored, Strin
         .map_err(failed)?;
     }
     Ok(Restored {
+        folder,
         has_state,
         has_paused_engine: lock.has_paused_engine,
         set_aside,

@@ -1,11 +1,11 @@
 //! An emulated sign that runs as `signwright emulate --faults`, in a process of its own.
 
 use std::io::{BufRead, BufReader, Lines, Write};
-use std::process::{Child, ChildStdout, Stdio};
+use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::Value as Json;
 
-use super::{families, signwright};
+use super::families;
 
 pub struct EmulatorProcess {
     pub name: String,
@@ -31,7 +31,8 @@ impl EmulatorProcess {
         } else {
             None
         };
-        let mut command = signwright();
+        // The emulator is always this host's own build, whichever platform's engine is tested.
+        let mut command = Command::new(env!("CARGO_BIN_EXE_signwright"));
         command
             .args([
                 "emulate", "--faults", "--driver", driver, "--listen", &listen,

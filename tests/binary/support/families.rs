@@ -2,7 +2,7 @@
 
 use signwright::Emulator;
 
-use super::{outcome, signwright};
+use super::{is_other_platform, outcome, signwright};
 
 /// Returns the name of every family, from the binary's help.
 pub fn names() -> Vec<String> {
@@ -22,6 +22,9 @@ pub fn size_keys(driver: &str, width: u16, height: u16) -> String {
 
 /// Returns the families that run on this kind of link: `pty`, `tcp` or `udp`.
 pub fn on_link(kind: &str) -> Vec<String> {
+    if kind == "pty" && is_other_platform() {
+        return Vec::new();
+    }
     // An emulator never opens its link.
     let link = match kind {
         "pty" => "link = 'serial:port'\nbaud = 115200".to_owned(),

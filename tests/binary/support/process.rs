@@ -28,6 +28,11 @@ pub fn binary() -> String {
     std::env::var("SIGNWRIGHT_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signwright").into())
 }
 
+/// Returns whether that program is an emulator of another platform, which has no serial ports.
+pub fn is_other_platform() -> bool {
+    std::env::var_os("SIGNWRIGHT_PLATFORM").is_some()
+}
+
 pub fn signwright() -> Command {
     let mut command = Command::new(binary());
     command.envs([("NO_PROXY", "127.0.0.1"), ("no_proxy", "127.0.0.1")]);
@@ -88,6 +93,13 @@ impl Running {
     }
 
     pub fn signal(&self, signal: Signal) {
+        // Wine turns SIGINT into Ctrl-C, and Windows has nothing like SIGTERM.
+        let is_windows = std::env::var("SIGNWRIGHT_PLATFORM").is_ok_and(|name| name == "windows");
+        let signal = if is_windows && signal == Signal::SIGTERM {
+            Signal::SIGINT
+        } else {
+            signal
+        };
         kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
     }
 
