@@ -84,7 +84,11 @@ impl Init {
             .iter()
             .find(|(path, _)| path.symlink_metadata().is_ok())
         {
-            return Err(format!("{} exists already; nothing was written", path.display()).into());
+            return Err(format!(
+                "{} exists already; nothing was written",
+                path.components().collect::<PathBuf>().display()
+            )
+            .into());
         }
         for (path, content) in &files {
             let written = fs::create_dir_all(path.parent().unwrap_or(&self.dir))

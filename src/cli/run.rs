@@ -1,6 +1,7 @@
 //! `signwright run`: runs a site until it is stopped.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 
@@ -9,7 +10,9 @@ use crate::schedule::StatedTime;
 use crate::service::process::restart::restart;
 use crate::service::{self, Ending, LogFormat, Options, Releases};
 use crate::site::SiteLink;
-use crate::store::wait_for_restore;
+use crate::store::is_being_restored;
+
+const RESTORE_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Args, Clone)]
 pub struct Run {
@@ -46,7 +49,9 @@ impl Run {
     /// Runs the engine until it stops or must restart. With a `log_file`, the log goes there.
     pub(super) fn run_once(&self, log_file: Option<PathBuf>) -> Result<Ending, Failure> {
         let state = self.site.prepare_state();
-        wait_for_restore(&state);
+        while is_being_restored(&state) {
+            std::thread::sleep(RESTORE_POLL_INTERVAL);
+        }
         let (releases, folder, site) = match SiteLink::of(&self.site.site) {
             Some(link) => {
                 let (releases, folder, site) = Releases::open(link, &state)?;

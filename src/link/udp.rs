@@ -102,6 +102,14 @@ impl Transport for UnconnectedLink {
     }
 }
 
+/// Windows reports a closed UDP port as a connection that has been reset.
+fn closed_port_as_refusal(error: io::Error) -> io::Error {
+    match error.kind() {
+        io::ErrorKind::ConnectionReset => io::ErrorKind::ConnectionRefused.into(),
+        _ => error,
+    }
+}
+
 impl Transport for UdpSocket {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         UdpSocket::send(self, bytes).map(drop)
@@ -109,12 +117,18 @@ impl Transport for UdpSocket {
 
     fn receive(&mut self, wait: Duration) -> io::Result<Vec<u8>> {
         self.set_read_timeout(Some(wait))?;
-        read_some(|buffer| self.recv(buffer), None)
+        let datagram =
+            read_some(|buffer| self.recv(buffer), None).map_err(closed_port_as_refusal)?;
+        match datagram.is_empty() {
+            // A system may note that the port is closed without ending the wait.
+            true => self.take_error()?.map_or(Ok(datagram), Err),
+            false => Ok(datagram),
+        }
     }
 
     fn discard(&mut self) -> io::Result<()> {
         self.set_nonblocking(true)?;
-        drain(|buffer| self.recv(buffer), None)?;
+        drain(|buffer| self.recv(buffer), None).map_err(closed_port_as_refusal)?;
         self.set_nonblocking(false)
     }
 

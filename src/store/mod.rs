@@ -14,7 +14,5 @@ pub use file::{ClockKind, FILE_NAME, file_id, read_store};
 pub use plays::plays_as_csv;
 pub use query::{Answer, RecordQuery, SummaryFields};
 pub use records::{Record, RecordsInMemory, query_file};
-pub use restore::{
-    RestoreLock, copy_database, give_to_owner_of, is_being_restored, wait_for_restore,
-};
+pub use restore::{RestoreLock, copy_database, give_to_owner_of, is_being_restored};
 pub use values::Store;

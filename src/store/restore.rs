@@ -6,16 +6,12 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, OpenFlags};
 
 use super::file::{self, FILE_NAME};
 
 const LOCK_FILE: &str = "restoring";
-/// An engine's clean stop may take 80 s.
-const ENGINE_TIMEOUT: Duration = Duration::from_secs(90);
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Writes the database in `state` to the new file `copy`, as it is at one moment. An engine may be
 /// using it. Returns false if there is no database.
@@ -42,26 +38,17 @@ pub fn is_being_restored(state: &Path) -> bool {
     file.is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
-/// Waits until no restore is running on `state`.
-pub fn wait_for_restore(state: &Path) {
-    while is_being_restored(state) {
-        std::thread::sleep(POLL_INTERVAL);
-    }
-}
-
-/// The sole use of a state folder, for as long as this is kept.
+/// A request for the sole use of a state folder, which lasts for as long as this is kept.
 pub struct RestoreLock<'a> {
     state: &'a Path,
-    /// An engine was running, and will start again.
-    pub has_paused_engine: bool,
     // This is released first, so that the engine finds it free.
-    _folder_lock: Option<File>,
+    folder_lock: Option<File>,
     _request: File,
 }
 
 impl<'a> RestoreLock<'a> {
-    /// Has the engine that uses `state` let go of it, and waits for that.
-    pub fn take(state: &'a Path) -> Result<Self, String> {
+    /// Asks the engine that uses `state` to let go of it.
+    pub fn request(state: &'a Path) -> Result<Self, String> {
         let path = state.join(LOCK_FILE);
         let request = File::create(&path)
             .and_then(|file| {
@@ -70,28 +57,21 @@ impl<'a> RestoreLock<'a> {
                     .map(|()| file)
             })
             .map_err(|error| format!("cannot lock {}: {error}", path.display()))?;
-        let began = Instant::now();
-        let mut has_paused_engine = false;
-        let folder_lock = loop {
-            match file::lock(state) {
-                Ok(lock) => break lock,
-                Err(_) if began.elapsed() < ENGINE_TIMEOUT => has_paused_engine = true,
-                Err(_) => {
-                    return Err(format!(
-                        "the engine on {} does not pause; stop it, and try again",
-                        state.display()
-                    ));
-                }
-            }
-            std::thread::sleep(POLL_INTERVAL);
-        };
-        _ = give_to_owner_of(state, &state.join(file::LOCK_FILE));
         Ok(Self {
             state,
-            has_paused_engine,
-            _folder_lock: folder_lock,
+            folder_lock: None,
             _request: request,
         })
+    }
+
+    /// Takes the folder, unless an engine still has it. Returns whether it did.
+    pub fn try_take(&mut self) -> bool {
+        let Ok(lock) = file::lock(self.state) else {
+            return false;
+        };
+        self.folder_lock = lock;
+        _ = give_to_owner_of(self.state, &self.state.join(file::LOCK_FILE));
+        true
     }
 
     /// Moves the database in `new_state` into the state folder. Returns the name under which the
@@ -112,17 +92,18 @@ impl<'a> RestoreLock<'a> {
 }
 
 /// Gives `path` to the owner of `folder`. A restore often runs as root, and the engine does not.
+#[cfg(unix)]
 pub fn give_to_owner_of(folder: &Path, path: &Path) -> io::Result<()> {
-    let [wanted, found] = [folder.metadata()?, path.metadata()?];
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, chown};
-        if rustix::process::geteuid().is_root() && wanted.uid() != found.uid() {
-            chown(path, Some(wanted.uid()), Some(wanted.gid()))?;
-        }
+    use std::os::unix::fs::{MetadataExt, chown};
+    let owner = folder.metadata()?;
+    if rustix::process::geteuid().is_root() && owner.uid() != path.metadata()?.uid() {
+        chown(path, Some(owner.uid()), Some(owner.gid()))?;
     }
-    // On Windows, a new file has the access rules of its folder.
-    #[cfg(windows)]
-    drop((wanted, found));
+    Ok(())
+}
+
+/// On Windows, a new file has the access rules of its folder.
+#[cfg(windows)]
+pub fn give_to_owner_of(_: &Path, _: &Path) -> io::Result<()> {
     Ok(())
 }

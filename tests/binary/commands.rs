@@ -26,7 +26,7 @@ fn init_writes_a_site_that_runs_and_overwrites_nothing() {
     fs::remove_file(folder.path("new/site/site.toml")).unwrap();
     let (code, _, error) = folder.command(&["init", "new/site"]);
     assert_eq!(
-        (code, error.as_str()),
+        (code, error.replace('\\', "/").as_str()),
         (
             1,
             "error: new/site/scripts/main.lua exists already; nothing was written\n"

@@ -199,7 +199,7 @@ fn home_assistant_is_told_of_each_sign_and_of_its_removal() {
         ),
     );
     let _served = Served::start(&site, &[]);
-    wait_for("only the status and the state", || {
-        broker.retained().len() == 2
+    wait_for("only the status, the revision and the state", || {
+        broker.retained().len() == 3
     });
 }

@@ -8,7 +8,7 @@ use nix::sys::signal::Signal::SIGINT;
 
 use crate::support::emulator_process::EmulatorProcess;
 use crate::support::web::{self, HALL, Served};
-use crate::support::{Running, Site, free_port, outcome, signwright, wait_for};
+use crate::support::{Running, Site, free_port, outcome, wait_for};
 
 #[test]
 #[ignore = "needs the Windows binary"]
@@ -62,8 +62,8 @@ fn a_serial_port_is_opened_with_dtr_and_rts_on() {
     );
     // A pty has no such lines, so Wine's trace of the calls stands in for a meter.
     let running = Running::start(
-        signwright()
-            .arg("run")
+        Command::new("wine")
+            .args([&std::env::var("SIGNWRIGHT_EXE").unwrap(), "run"])
             .arg(site.path(""))
             .env("WINEDEBUG", "-all,+comm"),
     );

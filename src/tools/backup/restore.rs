@@ -3,12 +3,17 @@
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use zip::ZipArchive;
 
 use super::{ANNOUNCED_FILE, FORMAT, FORMAT_FILE, Scratch};
 use crate::site::{Listing, SET_ASIDE_FOLDER, SITE_FILE, STATE_FOLDER, SiteLink, SitePath};
 use crate::store::{FILE_NAME, RestoreLock, give_to_owner_of, read_store};
+
+/// An engine's clean stop may take 80 s.
+const ENGINE_TIMEOUT: Duration = Duration::from_secs(90);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// What a restore has done.
 pub struct Restored {
@@ -103,7 +108,7 @@ fn restore_into(
         read_store(&new_state.0).map_err(|problem| format!("{problem}; nothing was changed"))?;
     }
 
-    let lock = RestoreLock::take(state)?;
+    let (lock, has_paused_engine) = take_state_folder(state)?;
     let mut set_aside =
         Vec::from_iter(replace_site(site, &old_entries, &new_site.0).map_err(failed)?);
     if has_state {
@@ -134,9 +139,26 @@ fn restore_into(
     Ok(Restored {
         folder,
         has_state,
-        has_paused_engine: lock.has_paused_engine,
+        has_paused_engine,
         set_aside,
     })
+}
+
+/// Waits until no engine uses `state`. Also returns whether one did, and so will start again.
+fn take_state_folder(state: &Path) -> Result<(RestoreLock<'_>, bool), String> {
+    let mut lock = RestoreLock::request(state)?;
+    let (began, mut has_paused_engine) = (Instant::now(), false);
+    while !lock.try_take() {
+        if began.elapsed() > ENGINE_TIMEOUT {
+            return Err(format!(
+                "the engine on {} does not pause; stop it, and try again",
+                state.display()
+            ));
+        }
+        has_paused_engine = true;
+        std::thread::sleep(POLL_INTERVAL);
+    }
+    Ok((lock, has_paused_engine))
 }
 
 /// Lists what is in the site's folder, except for what a backup leaves out, and the backup itself.
