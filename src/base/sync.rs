@@ -1,4 +1,4 @@
-//! Locking that survives a panic in another thread, so that a bug in one sign's thread cannot stop
+//! Locking that survives a panic in another thread, so that a bug in one sign's driver cannot stop
 //! the other signs.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

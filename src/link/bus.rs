@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::silence::{LinkHealth, Silence};
+use super::silence::{BusUser, LinkHealth, Silence};
 use super::turns::Turns;
 use super::{Advertisement, Link, Medium, Transport};
 use crate::base::sync::lock;
@@ -43,6 +43,7 @@ pub struct Slicing {
 
 /// One use of the bus by one sign.
 pub struct Request<'a> {
+    pub user: BusUser,
     /// The bytes to send. If there are none, the request only listens.
     pub bytes: &'a [u8],
     pub slicing: Option<Slicing>,
@@ -59,6 +60,7 @@ impl<'a> Request<'a> {
     /// Makes a request that takes its turn in order, and is never abandoned.
     pub fn plain(bytes: &'a [u8], timeout: Duration) -> Self {
         Self {
+            user: BusUser::ANY,
             bytes,
             slicing: None,
             timeout,
@@ -68,7 +70,7 @@ impl<'a> Request<'a> {
     }
 }
 
-/// A link that the threads of several signs can share. It is opened again after it fails.
+/// A link that several signs can share. It is opened again after it fails.
 pub struct Bus {
     open: Opener,
     /// The time that one byte takes on the wire, or zero if the link has no baud rate.
@@ -225,7 +227,9 @@ impl Bus {
             _ => Some(Instant::now()),
         };
         if let Some(heard) = heard {
-            state.silence.record(heard, sends, began, self.is_stream);
+            state
+                .silence
+                .record(request.user, heard, sends, began, self.is_stream);
         }
         Ok(heard)
     }

@@ -25,6 +25,7 @@ pub use ble::scan;
 pub use bus::{Bus, Buses, Heard, Request, Slicing};
 pub use line::LineSettings;
 pub use serial::ports;
+pub use silence::BusUser;
 
 /// How long it may take to open a link, or to write to a peer that has stopped reading.
 const IO_TIMEOUT: Duration = Duration::from_secs(3);

@@ -2,7 +2,7 @@
 //!
 //! A TCP connection can be *half-open*: the other end has gone, but this end gets no error.
 
-use std::thread::{self, ThreadId};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use super::Heard;
@@ -15,6 +15,21 @@ const HALF_OPEN_TIMEOUT: Duration = Duration::from_secs(4);
 /// A connection that is only listened to is opened again after this long with nothing heard, since
 /// no missing reply would show that it is half-open.
 const LISTEN_TIMEOUT: Duration = Duration::from_secs(45);
+
+/// Tells apart the signs and the devices that share a bus.
+#[derive(Clone, Copy, PartialEq)]
+pub struct BusUser(u64);
+
+impl BusUser {
+    /// Stands for whoever has a bus to itself, or wants no reply.
+    pub(super) const ANY: Self = Self(0);
+
+    /// Returns one that differs from all others.
+    pub fn unique() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        Self(LAST.fetch_add(1, Ordering::Relaxed) + 1)
+    }
+}
 
 /// What the silence on a link says about it.
 pub enum LinkHealth {
@@ -31,8 +46,8 @@ pub enum LinkHealth {
 pub struct Silence {
     /// The number of requests in a row that have had no reply.
     unanswered: u32,
-    /// The sign that answered last. Each sign has its own thread, so the thread identifies it.
-    last_answered: Option<ThreadId>,
+    /// The sign that answered last.
+    last_answered: Option<BusUser>,
     /// Since when that sign's requests on a connection have met silence. Until a sign has answered,
     /// the requests of any sign count.
     silent_since: Option<Instant>,
@@ -56,9 +71,15 @@ impl Silence {
         }
     }
 
-    /// Records what a turn heard. This must be called from the thread that took the turn.
-    pub fn record(&mut self, heard: Heard, sends: bool, began: Instant, is_connection: bool) {
-        let sign = thread::current().id();
+    /// Records what a turn of `sign` heard.
+    pub fn record(
+        &mut self,
+        sign: BusUser,
+        heard: Heard,
+        sends: bool,
+        began: Instant,
+        is_connection: bool,
+    ) {
         if heard != Heard::Nothing {
             self.listening_since = None;
         } else if is_connection && !sends {
@@ -74,5 +95,24 @@ impl Silence {
         } else if sends {
             self.unanswered += 1;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_silence_of_the_sign_that_answered_breaks_a_connection_on_whichever_thread() {
+        let [alive, dead] = [BusUser::unique(), BusUser::unique()];
+        let long_ago = Instant::now() - HALF_OPEN_TIMEOUT;
+        let mut silence = Silence::default();
+        silence.record(alive, Heard::Reply, true, long_ago, true);
+        silence.record(dead, Heard::Nothing, true, long_ago, true);
+        assert!(matches!(silence.health(true), LinkHealth::Good));
+        std::thread::scope(|scope| {
+            scope.spawn(|| silence.record(alive, Heard::Nothing, true, long_ago, true));
+        });
+        assert!(matches!(silence.health(true), LinkHealth::Broken));
     }
 }

@@ -54,7 +54,7 @@ fn a_thousand_reloads_leave_no_thread_descriptor_or_lua_state_behind() {
             "ballast = ('x'):rep(100000) store.set('n', {number}) hall:playlist {{ bar(2) }} hall:show('a')
             on('a', print) every(9, print) after(0, function() sleep(99) end) store.watch('n', type)"
         );
-        // Every tenth save replaces the sign's thread and its connection, and every seventh has a
+        // Every tenth save replaces the sign's task and its connection, and every seventh has a
         // broken script.
         let table = emulator.table.replace("cl3000-tcp", "hall");
         site.write(

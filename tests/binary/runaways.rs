@@ -156,3 +156,25 @@ fn a_second_signal_ends_an_engine_that_a_script_holds() {
     engine.signal(SIGINT);
     assert_eq!(engine.child.wait().unwrap().code(), Some(1));
 }
+
+#[test]
+fn the_limit_on_calls_grows_with_the_site() {
+    let site = Site::empty();
+    let signs = (0..1100)
+        .map(|number| format!("[signs.s{number}]\ndriver = 'oled485'\nlink = 'emulator'\n"));
+    site.write(
+        "site.toml",
+        format!("limits.time = 30\n{}", String::from_iter(signs)),
+    );
+    let check = |calls: u32| {
+        site.write(
+            "scripts/main.lua",
+            format!(
+                "for _, each in ipairs(signs()) do for _ = 1, {calls} do each:power(true) end end"
+            ),
+        );
+        site.command(&["check"])
+    };
+    assert_eq!(check(10).0, 0);
+    assert!(check(11).2.contains("past the limit of 11000 calls"));
+}

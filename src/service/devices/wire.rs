@@ -8,7 +8,7 @@ use super::thread::DeviceContext;
 use crate::base::log::LogEntry;
 use crate::base::problem::Place;
 use crate::device::{DeviceConfig, DeviceEvent, Received, Wire, escpos, modbus, quoted_bytes};
-use crate::link::{Bus, Heard, Link, Request, Transport};
+use crate::link::{Bus, BusUser, Heard, Link, Request, Transport};
 use crate::service::signs::trace::keep_for_trace;
 
 /// Bytes that a TCP connection has not delivered in this time are given up.
@@ -27,6 +27,7 @@ pub fn open_link(link: &Link) -> io::Result<Box<dyn Transport>> {
 /// The wire of a device that speaks only when it is asked, and so can take turns with others.
 pub struct BusWire {
     bus: Arc<Bus>,
+    user: BusUser,
     /// The last request got no reply, so the next gives way to the others on the bus.
     was_unanswered: bool,
 }
@@ -35,6 +36,7 @@ impl BusWire {
     pub fn new(bus: Arc<Bus>) -> Self {
         Self {
             bus,
+            user: BusUser::unique(),
             was_unanswered: false,
         }
     }
@@ -58,6 +60,7 @@ impl Wire for BusWire {
         listen: &mut dyn FnMut(&[u8]) -> bool,
     ) -> io::Result<Heard> {
         let request = Request {
+            user: self.user,
             low_priority: self.was_unanswered,
             ..Request::plain(bytes, timeout)
         };

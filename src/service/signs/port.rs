@@ -12,7 +12,7 @@ use super::trace::{keep_for_trace, trace};
 use crate::base::log::LogEntry;
 use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::driver::{DesiredInterrupt, FetchedPage, Port};
-use crate::link::{Advertisement, Bus, Heard, Link, Request, Slicing};
+use crate::link::{Advertisement, Bus, BusUser, Heard, Link, Request, Slicing};
 use crate::schedule::Moment;
 use crate::service::Input;
 use crate::service::clock::Clock;
@@ -35,6 +35,7 @@ pub struct SignPort {
     pub mailbox: Arc<Mailbox>,
     /// A copy of the session's `is_connected`, which the task keeps up to date.
     pub is_connected: bool,
+    user: BusUser,
     context: PortContext,
     pages: PageFetcher,
     /// An emulated sign has no record.
@@ -59,6 +60,7 @@ impl SignPort {
             bus,
             mailbox: Arc::default(),
             is_connected: false,
+            user: BusUser::unique(),
             pages: PageFetcher::new(link),
             context,
             record,
@@ -90,6 +92,7 @@ impl SignPort {
             return Err(io::ErrorKind::Interrupted.into());
         }
         let request = Request {
+            user: self.user,
             bytes,
             slicing,
             timeout,
