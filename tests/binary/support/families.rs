@@ -2,7 +2,7 @@
 
 use signwright::Emulator;
 
-use super::{is_other_platform, outcome, signwright};
+use super::{outcome, signwright};
 
 /// Returns the name of every family, from the binary's help.
 pub fn names() -> Vec<String> {
@@ -22,7 +22,8 @@ pub fn size_keys(driver: &str, width: u16, height: u16) -> String {
 
 /// Returns the families that run on this kind of link: `pty`, `tcp` or `udp`.
 pub fn on_link(kind: &str) -> Vec<String> {
-    if kind == "pty" && is_other_platform() {
+    // Neither qemu nor Wine can open a pty by its path.
+    if kind == "pty" && std::env::var_os("SIGNWRIGHT_PLATFORM").is_some() {
         return Vec::new();
     }
     // An emulator never opens its link.

@@ -20,7 +20,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 pub use ports::{free_port, listening};
-pub use process::{Running, binary, is_other_platform, outcome, signwright, wait_for};
+pub use process::{Running, binary, outcome, signwright, wait_for};
 
 pub struct Site(tempfile::TempDir);
 

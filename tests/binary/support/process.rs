@@ -28,11 +28,6 @@ pub fn binary() -> String {
     std::env::var("SIGNWRIGHT_BINARY").unwrap_or(env!("CARGO_BIN_EXE_signwright").into())
 }
 
-/// Returns whether that program is an emulator of another platform, which has no serial ports.
-pub fn is_other_platform() -> bool {
-    std::env::var_os("SIGNWRIGHT_PLATFORM").is_some()
-}
-
 pub fn signwright() -> Command {
     let mut command = Command::new(binary());
     command.envs([("NO_PROXY", "127.0.0.1"), ("no_proxy", "127.0.0.1")]);
