@@ -7,7 +7,6 @@ use super::{Failure, FailureWatch, SiteArgument, print, report};
 use crate::engine::{Engine, Mode, Output};
 use crate::schedule::Moment;
 use crate::service::certificate;
-use crate::site::SITE_FILE;
 use crate::tools::check::check_site;
 
 #[derive(Args)]
@@ -19,15 +18,7 @@ pub struct Check {
 impl Check {
     pub(super) fn run(self) -> Result<(), Failure> {
         let (folder, site) = self.site.open()?;
-        if let Some(files) = site
-            .services
-            .http
-            .as_ref()
-            .and_then(|http| http.tls.as_ref())
-        {
-            certificate::check(files, &folder.root())
-                .map_err(|cause| format!("{SITE_FILE}: [http] {cause}"))?;
-        }
+        certificate::check(&site, &folder.root())?;
         let mut engine = Engine::start(folder, site, Moment::start(Utc::now()), Mode::Live);
         let signs = check_site(&engine);
         let mut failures = FailureWatch::default();

@@ -34,7 +34,7 @@ pub use folder::Folder;
 pub use limits::Limits;
 pub use link::check_name;
 pub use listing::{Listing, MAX_ENTRIES, SET_ASIDE_FOLDER};
-pub use path::{SitePath, is_script};
+pub use path::{SitePath, is_script, is_visible};
 pub use roles::{ADMINISTRATOR, Grants, Role};
 pub use services::{Http, LineInput, Mqtt, Services, Source, TlsFiles};
 pub use sign::{Sign, read_address};

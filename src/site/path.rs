@@ -62,13 +62,18 @@ impl fmt::Display for SitePath {
     }
 }
 
+/// Returns whether a file or a folder with this name is neither hidden nor an editor's own.
+pub fn is_visible(name: &str) -> bool {
+    !name.starts_with(['.', '#', '~'])
+}
+
 /// Returns whether `path` is `scripts/*.lua`, and is not an editor's lock file, a backup or a
 /// resource fork.
 pub fn is_script(path: &SitePath) -> bool {
     path.0.split_once('/').is_some_and(|(folder, name)| {
         folder == SCRIPTS
             && !name.contains('/')
-            && !name.starts_with(['.', '#', '~'])
+            && is_visible(name)
             && name.to_lowercase().ends_with(".lua")
     })
 }

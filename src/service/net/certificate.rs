@@ -17,8 +17,9 @@ use rustls::{
 };
 
 use super::tls::{certificates_in, provider, without_byte_order_mark};
+use crate::base::problem::{Place, Problem, ProblemKind};
 use crate::base::sync::lock;
-use crate::site::TlsFiles;
+use crate::site::{SITE_FILE, Site, TlsFiles};
 
 fn read_pem(key: &str, path: &Path) -> Result<Vec<u8>, String> {
     fs::read(path).map_err(|error| format!("{key}: cannot read {}: {error}", path.display()))
@@ -70,9 +71,26 @@ fn check_expiry(certificate: &CertificateDer) -> Result<(), String> {
     }
 }
 
-/// Checks that a server could use these files. A relative path starts in `folder`.
-pub fn check(files: &TlsFiles, folder: &Path) -> Result<(), String> {
-    ServerCertificate::default().renew(files, folder)
+/// Checks that the site's server could use its files, if it has any. A relative path starts in
+/// `folder`.
+pub fn check(site: &Site, folder: &Path) -> Result<(), Problem> {
+    let Some(files) = site
+        .services
+        .http
+        .as_ref()
+        .and_then(|http| http.tls.as_ref())
+    else {
+        return Ok(());
+    };
+    ServerCertificate::default()
+        .renew(files, folder)
+        .map_err(|cause| {
+            Problem::new(
+                Place::file(SITE_FILE),
+                ProblemKind::Settings,
+                format!("[http] {cause}"),
+            )
+        })
 }
 
 /// The last certificate that could be used.

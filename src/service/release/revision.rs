@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 use super::name_of;
 use crate::engine::Engine;
-use crate::site::{Fingerprint, Folder, LOCAL_FILE, Listing, SitePath, is_script};
+use crate::site::{Fingerprint, Folder, LOCAL_FILE, Listing, SitePath, is_script, is_visible};
 
 /// A file with one of these endings counts even if no script has read it yet. Other files, such as
 /// a log that somebody keeps in the site's folder, count only once a script has loaded them.
@@ -103,7 +103,6 @@ impl Revision {
             .seen
             .extract_if(.., |path, _| !held_back.contains(path))
             .collect();
-        let is_visible = |name: &str| !name.starts_with(['.', '~', '#']);
         for file in Listing::of(folder, state_folder, &is_visible).files {
             if !is_content(&file.path) || held_back.contains(&file.path) {
                 continue;

@@ -11,7 +11,7 @@ use crate::engine::{ClockTrust, Engine, Mode, Output};
 use crate::schedule::Moment;
 use crate::script::{Choices, PageQueries, SlowImages, check_syntax};
 use crate::service::net::{certificate, mqtt};
-use crate::site::{Folder, Listing, SITE_FILE, Site, SitePath, is_script};
+use crate::site::{Folder, Listing, Site, SitePath, is_script, is_visible};
 use crate::store::{SavedState, read_store};
 
 /// A trial has as much stack as the engine's own thread.
@@ -39,20 +39,7 @@ fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem> {
     let folder = Folder::at(root.to_owned());
     folder.read(&SitePath::site_file())?;
     let site = Site::load(&folder)?;
-    if let Some(files) = site
-        .services
-        .http
-        .as_ref()
-        .and_then(|http| http.tls.as_ref())
-    {
-        certificate::check(files, root).map_err(|cause| {
-            Problem::new(
-                Place::file(SITE_FILE),
-                ProblemKind::Settings,
-                format!("[http] {cause}"),
-            )
-        })?;
-    }
+    certificate::check(&site, root)?;
     if let Some(settings) = &site.services.mqtt {
         mqtt::check_settings(settings, &folder)?;
     }
@@ -87,7 +74,6 @@ fn run(root: &Path, store: SavedState, now: Moment) -> Result<Site, Problem> {
 /// Finds the marks of a copy that was cut short, which loading would miss: an empty script, and a
 /// broken module that only a handler requires.
 fn check_lua_files(folder: &Folder) -> Result<(), Problem> {
-    let is_visible = |name: &str| !name.starts_with(['.', '~', '#']);
     for file in Listing::of(folder, Path::new(""), &is_visible).files {
         let path = file.path.as_str();
         if is_script(&file.path) && file.metadata.len() == 0 {
